@@ -1,0 +1,38 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+const nodeGlobals = Object.fromEntries(Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly']));
+
+/** Lets the sources under `folder` import only the listed workspaces and native packages. */
+function mayImport(folder, allowed) {
+  const group = ['padlink', 'padlink/*', '@padlink/*', 'node-av', 'node-av/*', 'koffi'];
+  const regex = `^(?!(${allowed.join('|')})$)(${group.join('|').replaceAll('*', '.*')})$`;
+  const message = `${folder} may import only: ${allowed.join(', ') || 'Node and its own dependencies'}.`;
+  return {
+    files: [`${folder}/src/**/*.ts`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['**/dist/', '.tap/', '.nx/'] },
+  js.configs.recommended,
+  { files: ['**/*.js'], languageOptions: { globals: nodeGlobals } },
+  {
+    files: ['**/src/**/*.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+    },
+  },
+  mayImport('registry-cache', []),
+  mayImport('core', ['@padlink/registry-cache']),
+  mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
+  mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk']),
+  mayImport('plugins/*', ['@padlink/plugin-sdk']),
+  mayImport('plugins/libav', ['@padlink/plugin-sdk', 'node-av/lib', 'node-av/constants']),
+  mayImport('plugins/sdl', ['@padlink/plugin-sdk', 'koffi']),
+);
