@@ -1,1 +1,5 @@
-export {};
+export type * from './descriptions.js';
+export { digest, fingerprintPaths, verify, walk } from './fingerprint.js';
+export type { Fingerprint } from './fingerprint.js';
+export { defaultCacheFile, readCache, writeCache } from './storage.js';
+export type { CachedScan, RegistryCache } from './storage.js';

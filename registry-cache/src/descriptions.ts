@@ -1,0 +1,82 @@
+/** A pad template, with its caps as text. */
+export interface PadTemplateDescription {
+  readonly name: string;
+  readonly direction: 'src' | 'sink';
+  readonly presence: 'always' | 'sometimes' | 'request';
+  readonly caps: string;
+}
+
+/** A property of an element. */
+export interface PropertyDescription {
+  readonly name: string;
+  readonly type: string;
+  readonly description: string;
+  readonly default?: string | number | boolean;
+  readonly min?: number;
+  readonly max?: number;
+  readonly values?: readonly string[];
+  readonly readOnly?: boolean;
+}
+
+interface FeatureBase {
+  readonly name: string;
+  readonly description: string;
+  readonly rank: number;
+  /** The export of the plugin's module that is, or generates, this feature. */
+  readonly export: string;
+}
+
+/** An element. One with URI schemes is also a URI handler. */
+export interface ElementDescription extends FeatureBase {
+  readonly kind: 'element';
+  readonly klass: string;
+  readonly pads: readonly PadTemplateDescription[];
+  readonly properties: readonly PropertyDescription[];
+  readonly uriSchemes: readonly string[];
+}
+
+/** Bytes by offset, each character standing for one byte, all of which must be there. */
+export type Magic = Readonly<Record<number, string>>;
+
+/** A way to recognise a format from its content. */
+export interface TypefinderDescription extends FeatureBase {
+  readonly kind: 'typefinder';
+  readonly caps: string;
+  /** Any one of these identifies the format. Empty if it takes code to tell. */
+  readonly magic: readonly Magic[];
+  /** How sure a match of `magic` is, from 1 to 100. */
+  readonly probability: number;
+}
+
+/** A lister of devices. */
+export interface DeviceProviderDescription extends FeatureBase {
+  readonly kind: 'device-provider';
+  readonly klass: string;
+}
+
+/** Anything that a plugin provides. */
+export type FeatureDescription = ElementDescription | TypefinderDescription | DeviceProviderDescription;
+
+/** A package that says it is a plugin. Nothing here needs its code to run. */
+export interface PluginPackage {
+  readonly package: string;
+  readonly version: string;
+  readonly description: string;
+  /** Its real path. */
+  readonly directory: string;
+  /** The path of its module. */
+  readonly entry: string;
+  /** The versions of the SDK that it works with. */
+  readonly api: string;
+  /** The environment variables and paths that its features depend on. */
+  readonly watch: { readonly env: readonly string[]; readonly paths: readonly string[] };
+  /** Why it cannot be used, if its manifest shows that. */
+  readonly problem?: string;
+}
+
+/** What running a plugin's module showed. */
+export interface ScanResult {
+  readonly features: readonly FeatureDescription[];
+  /** Why it is set aside. */
+  readonly problem?: string;
+}
