@@ -1,0 +1,163 @@
+import { existsSync } from 'node:fs';
+import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { ElementDescription } from '@padlink/registry-cache';
+import type { Caps } from '../caps/caps.js';
+import { ElementFactory } from '../registry/factory.js';
+import type { Entry } from '../registry/factory.js';
+import { klassMatcher } from '../registry/klass.js';
+import { byRank, Rank } from '../registry/rank.js';
+import type { Registry } from '../registry/registry.js';
+import { MediaError } from '../support/errors.js';
+import { suggestion } from '../support/text.js';
+import type { CatalogueSource } from './catalogue.js';
+import { describeNeed, installerDetail } from './missing.js';
+import type { MissingPlugin, Need } from './missing.js';
+
+/** How an installation ended. */
+export type InstallResult = 'success' | 'not-found' | 'error' | 'partial' | 'refused';
+
+/** Installs packages for an application. Giving one to the runtime is the consent to call it. */
+export abstract class Installer {
+  /** Installs `missing.package`, whose name always comes from a catalogue. It is called once for each package. */
+  abstract install(missing: MissingPlugin & { package: string }): Promise<InstallResult>;
+}
+
+const OUR_CATALOGUE = fileURLToPath(new URL('../catalogue.json', import.meta.url));
+
+const FAILURES: Record<InstallResult, string> = {
+  success: 'it was installed, but the registry does not find it',
+  'not-found': 'it was not found',
+  error: 'installing it failed',
+  partial: 'it was only partly installed',
+  refused: 'installing it was refused',
+};
+
+const ROLES = {
+  decoder: klassMatcher('Decoder | Demuxer | Parser'),
+  encoder: klassMatcher('Encoder | Muxer'),
+  urisource: klassMatcher('Source'),
+  urisink: klassMatcher('Sink'),
+};
+const [isDemuxer, isParser] = [klassMatcher('Demuxer'), klassMatcher('Parser & !Demuxer & !Decoder')];
+
+/** Whether caps are of a stream that is already cut into frames, which a parser would take no further. */
+export function isFramed(caps: Caps): boolean {
+  return caps.structures.some((structure) => structure.boolean('parsed') || structure.boolean('framed'));
+}
+
+function meets(factory: ElementFactory, need: Need): boolean {
+  if (need.kind === 'element') return factory.name === need.name;
+  if (!ROLES[need.kind](factory.klass)) return false;
+  if ('scheme' in need) return factory.uriSchemes.includes(need.scheme);
+  if (factory._entry.description.pads.some(({ direction, caps }) => direction === 'sink' && caps === 'ANY'))
+    return false;
+  if (need.kind === 'encoder') return factory.produces(need.caps);
+  return factory.accepts(need.caps) && !(isParser(factory.klass) && isFramed(need.caps));
+}
+
+/** Answers "which package provides this?" from catalogues, and has it installed if the application allows that. */
+export class MissingPluginResolver {
+  readonly #registry: Registry;
+  readonly #installer: () => Installer | undefined;
+  readonly #sources: CatalogueSource[];
+  readonly #attempts = new Map<string, Promise<string>>();
+  #installing: Promise<unknown> = Promise.resolve();
+  #entries: Promise<Entry[]> | undefined;
+
+  /** @internal */
+  constructor(registry: Registry, installer: () => Installer | undefined, catalogues: readonly CatalogueSource[]) {
+    this.#registry = registry;
+    this.#installer = installer;
+    this.#sources = [...catalogues];
+  }
+
+  /** Adds a catalogue to those that are searched. */
+  addCatalogue(catalogue: CatalogueSource): void {
+    this.#sources.push(catalogue);
+    this.#entries = undefined;
+  }
+
+  /** Says what is missing and what to do. It installs nothing. */
+  async describe(need: Need): Promise<MissingPlugin> {
+    const entries = (await this._catalogued()).filter(
+      (entry): entry is Entry<ElementDescription> => entry.description.kind === 'element',
+    );
+    const offers = entries.map((entry) => new ElementFactory(entry)).filter((factory) => meets(factory, need));
+    const usable = offers.filter(({ rank }) => need.kind === 'element' || rank >= Rank.MARGINAL).sort(byRank);
+    const installed = this.#registry.find().filter((factory) => meets(factory, need));
+    const isContainer = need.kind === 'decoder' && [...installed, ...usable].some(({ klass }) => isDemuxer(klass));
+    const description = describeNeed(need, isContainer ? 'demuxer' : need.kind);
+    const application = basename(process.argv[1] ?? 'padlink').replace(/\.[cm]?js$/, '');
+    const detail = installerDetail(need, application, description);
+    return { ...need, description, installerDetail: detail, ...this.#advise(need, installed, usable) };
+  }
+
+  /** Meets a need if the application's installer can. Resolves with what is still missing, if anything. */
+  async resolve(need: Need): Promise<MissingPlugin | undefined> {
+    const missing = await this.describe(need);
+    const [installer, spec] = [this.#installer(), missing.package];
+    if (!installer || spec === undefined) return missing;
+    const attempt = this.#attempts.get(spec) ?? this.#install(installer, { ...missing, package: spec });
+    this.#attempts.set(spec, attempt);
+    const failure = await attempt;
+    const usable = this.#registry.find({ minRank: need.kind === 'element' ? Rank.NONE : Rank.MARGINAL });
+    if (usable.some((factory) => meets(factory, need))) return undefined;
+    const now = await this.describe(need);
+    return now.package === spec
+      ? { ...now, advice: `${spec} provides it, but ${failure}; run: npm install ${spec}` }
+      : now;
+  }
+
+  /** @internal */
+  _catalogued(): Promise<Entry[]> {
+    const sources = [...this.#sources, ...(existsSync(OUR_CATALOGUE) ? [OUR_CATALOGUE] : [])];
+    return (this.#entries ??= import('./catalogue.js').then(({ readCatalogues }) => readCatalogues(sources)));
+  }
+
+  /** One at a time, since package managers do not share a folder well. Resolves with the words for a failure. */
+  #install(installer: Installer, missing: MissingPlugin & { package: string }): Promise<string> {
+    const attempt = this.#installing.then(async () => {
+      const result = await installer.install(missing);
+      if (result === 'success' || result === 'partial') await this.#registry.rescan();
+      return FAILURES[result] ?? FAILURES.error;
+    });
+    return (this.#installing = attempt.catch((error) => `${FAILURES.error} (${MediaError.from(error).message})`));
+  }
+
+  #advise(
+    need: Need,
+    installed: ElementFactory[],
+    offers: ElementFactory[],
+  ): Pick<MissingPlugin, 'package' | 'advice'> {
+    const only = (advice: string): Pick<MissingPlugin, 'package' | 'advice'> => ({ package: undefined, advice });
+    const low = installed.find(({ rank }) => rank < Rank.MARGINAL);
+    if (low && need.kind !== 'element') {
+      return only(
+        `${low.name} is installed but ranked ${low.rank || 'NONE'}; to use it, set PADLINK_RANK=${low.name}:PRIMARY`,
+      );
+    }
+    const { plugins } = this.#registry;
+    for (const { plugin } of offers) {
+      const copies = plugins.filter((info) => info.package === plugin.package);
+      if (copies.length > 0 && copies.every(({ problem }) => problem !== undefined)) {
+        return only(`${plugin.package} provides it and is installed, but is set aside: ${copies[0].problem}`);
+      }
+      if (copies.some(({ version }) => version === plugin.version)) continue;
+      const spec = `${plugin.package}@^${plugin.version}`;
+      return { package: spec, advice: `to get it, run: npm install ${spec}` };
+    }
+    const near =
+      need.kind === 'element'
+        ? suggestion(
+            need.name,
+            this.#registry.find().map(({ name }) => name),
+          )
+        : '';
+    if (near) return only(near.slice(2));
+    const broken = plugins.filter(({ problem }) => problem !== undefined).map((info) => info.package);
+    return only(
+      `no known package provides it${broken.length > 0 ? ` (set aside: ${broken.join(', ')}; see padlink inspect)` : ''}`,
+    );
+  }
+}

@@ -1,0 +1,94 @@
+import type { Magic, TypefinderDescription } from '@padlink/registry-cache';
+import { Caps } from '../caps/caps.js';
+import type { Entry } from '../registry/factory.js';
+import type { Typefinder, TypefindInput } from '../registry/features.js';
+import type { Runtime } from '../runtime.js';
+import { MediaError } from '../support/errors.js';
+
+/** A format that was recognised. */
+export interface FoundType {
+  readonly caps: Caps;
+  readonly probability: number;
+  readonly typefinder: string;
+}
+
+type Finder = Entry<TypefinderDescription>;
+
+const CERTAIN = 100;
+
+/** How many bytes matched, or 0. */
+async function matchMagic(magic: Magic, input: TypefindInput): Promise<number> {
+  let matched = 0;
+  for (const [offset, bytes] of Object.entries(magic)) {
+    if ((await input.peek(Number(offset), bytes.length)).toString('latin1') !== bytes) return 0;
+    matched += bytes.length;
+  }
+  return matched;
+}
+
+/** The surest match, then the one of the highest rank, then the one that looks at the most bytes. */
+async function byMagic(
+  finders: Finder[],
+  input: TypefindInput,
+  rankOf: (finder: Finder) => number,
+): Promise<Finder | undefined> {
+  const matches: { finder: Finder; length: number }[] = [];
+  for (const finder of finders) {
+    for (const magic of finder.description.magic) {
+      const length = await matchMagic(magic, input);
+      if (length > 0) matches.push({ finder, length });
+    }
+  }
+  matches.sort(
+    (a, b) =>
+      b.finder.description.probability - a.finder.description.probability ||
+      rankOf(b.finder) - rankOf(a.finder) ||
+      b.length - a.length,
+  );
+  return matches[0]?.finder;
+}
+
+function foundBy(finder: Finder | undefined): FoundType | undefined {
+  if (!finder) return undefined;
+  const { caps, probability, name } = finder.description;
+  return { caps: Caps.parse(caps), probability, typefinder: name };
+}
+
+/**
+ * Recognises a format by its content. Magic bytes come first, and a certain match loads only typefinders that outrank
+ * it. If nothing installed knows the format, the catalogues' magic is tried, so that the missing plugin can be named.
+ */
+export async function findType(runtime: Runtime, input: TypefindInput): Promise<FoundType | undefined> {
+  const { registry } = runtime;
+  const finders = registry._entriesOf('typefinder');
+  const matched = await byMagic(finders, input, (finder) => registry._rankOf(finder));
+  let best = foundBy(matched);
+  for (const finder of finders.filter(({ description }) => description.magic.length === 0)) {
+    const outranksMatch =
+      matched !== undefined &&
+      best?.typefinder === matched.description.name &&
+      registry._rankOf(finder) > registry._rankOf(matched);
+    if (best?.probability === CERTAIN && !outranksMatch) break;
+    try {
+      const guess = await ((await finder.load()) as Typefinder).find?.(input);
+      if (!guess || !(guess.probability > (best?.probability ?? 0) || guess.probability === CERTAIN)) continue;
+      best = {
+        caps: Caps.from(guess.caps),
+        probability: Math.min(guess.probability, CERTAIN),
+        typefinder: finder.description.name,
+      };
+    } catch (error) {
+      // One faulty typefinder must not keep other formats from playing.
+      runtime.logger
+        .category('typefind')
+        .warning?.(`${finder.description.name} failed: ${MediaError.from(error).message}`);
+    }
+  }
+  if (best) return best;
+  const catalogued = (await runtime.resolver._catalogued()).filter(
+    (entry): entry is Finder => entry.description.kind === 'typefinder',
+  );
+  const known = new Set(registry.features.map(({ kind, name }) => `${kind} ${name}`));
+  const absent = catalogued.filter(({ description }) => !known.has(`typefinder ${description.name}`));
+  return foundBy(await byMagic(absent, input, ({ description }) => description.rank));
+}

@@ -1,0 +1,115 @@
+/** Memory that a native library holds. Only the package that made it knows what is inside. */
+export interface NativeMemory {
+  /** The length of what `read` returns. */
+  readonly size: number;
+  /** Copies the bytes into memory that JavaScript owns. */
+  read(): Buffer;
+  /** Called once, when the last buffer that holds it is released. */
+  free(): void;
+}
+
+/** What a buffer says about its bytes. */
+export interface BufferInfo {
+  /** When to present it, in the time of its segment. */
+  pts?: number;
+  /** When to decode it. */
+  dts?: number;
+  duration?: number;
+  /** Its place in the stream: a byte offset, or a frame or sample number. */
+  offset?: number;
+  /** It does not follow on from the buffer before. */
+  discont?: boolean;
+  /** It cannot be decoded without earlier buffers: it is not a keyframe. */
+  delta?: boolean;
+  /** Values that travel with it. Transforms carry them over. */
+  meta?: BufferMeta;
+}
+
+/** Metadata by name. A plugin declares the type of its own by augmenting this interface. */
+export interface BufferMeta {
+  readonly [name: string]: unknown;
+}
+
+const NO_BYTES = Buffer.alloc(0);
+
+/**
+ * A piece of media. Pushing hands it over: whoever has it last calls `release`. Forgetting to do so only keeps native
+ * memory until the garbage collector runs.
+ */
+export class MediaBuffer implements BufferInfo {
+  pts: number | undefined;
+  dts: number | undefined;
+  duration: number | undefined;
+  offset: number | undefined;
+  discont: boolean;
+  delta: boolean;
+  meta: BufferMeta | undefined;
+  #bytes: Buffer | undefined;
+  #handle: { memory: NativeMemory; holders: number } | undefined;
+  #shared = false;
+
+  /** Takes over `content` without copying it. Pass another buffer as `info` to copy its times, flags and metadata. */
+  constructor(content: ArrayBufferView | NativeMemory = NO_BYTES, info?: BufferInfo) {
+    if (content instanceof Buffer) this.#bytes = content;
+    else if (ArrayBuffer.isView(content))
+      this.#bytes = Buffer.from(content.buffer, content.byteOffset, content.byteLength);
+    else this.#handle = { memory: content, holders: 1 };
+    this.pts = info?.pts;
+    this.dts = info?.dts;
+    this.duration = info?.duration;
+    this.offset = info?.offset;
+    this.discont = info?.discont ?? false;
+    this.delta = info?.delta ?? false;
+    this.meta = info?.meta;
+  }
+
+  /** The number of bytes. Asking does not copy native memory. */
+  get size(): number {
+    return this.#bytes?.length ?? this.#handle?.memory.size ?? 0;
+  }
+
+  /** The bytes, to read. Native memory is copied the first time. */
+  get data(): Buffer {
+    if (this.#bytes !== undefined) return this.#bytes;
+    if (!this.#handle) throw new Error('this buffer was released before it was read; keep `buffer.share()` instead');
+    return (this.#bytes = this.#handle.memory.read());
+  }
+
+  /** The native memory behind it, until it is released or written to. */
+  get native(): NativeMemory | undefined {
+    return this.#handle?.memory;
+  }
+
+  /** The bytes, to change. They are copied first if another buffer shares them. */
+  writable(): Buffer {
+    const bytes = this.#shared && this.#bytes ? Buffer.from(this.#bytes) : this.data;
+    this.#shared = false;
+    this.release();
+    return (this.#bytes = bytes);
+  }
+
+  /** Another buffer with the same content, which is not copied. Each is released on its own. */
+  share(): MediaBuffer {
+    const other = new MediaBuffer(NO_BYTES, this);
+    other.#bytes = this.#bytes;
+    other.#handle = this.#handle;
+    if (this.#handle) this.#handle.holders++;
+    other.#shared = this.#shared = true;
+    return other;
+  }
+
+  /** A buffer of some of the bytes, which are not copied. It has no times unless `info` gives them. */
+  slice(start: number, end?: number, info?: BufferInfo): MediaBuffer {
+    const part = new MediaBuffer(this.data.subarray(start, end), info);
+    part.#shared = this.#shared = true;
+    return part;
+  }
+
+  /** Lets go of native memory. Bytes that were already read stay readable, and releasing twice does no harm. */
+  release(): void {
+    const handle = this.#handle;
+    if (handle === undefined) return;
+    this.#handle = undefined;
+    if (--handle.holders === 0) handle.memory.free();
+  }
+}

@@ -1,0 +1,62 @@
+import type { Caps } from '../caps/caps.js';
+import type { Structure } from '../caps/structure.js';
+import type { Format, Segment } from '../time/segment.js';
+import type { Stream, Tags } from './streams.js';
+
+/** Events that a pad remembers, and replays to whatever is linked to it later. */
+export type StickyEvent =
+  | { readonly type: 'stream-start'; readonly stream: Stream }
+  | { readonly type: 'caps'; readonly caps: Caps }
+  | { readonly type: 'segment'; readonly segment: Segment; readonly seqnum?: number }
+  | { readonly type: 'tag'; readonly tags: Tags; readonly scope: 'stream' | 'global' }
+  | { readonly type: 'eos'; readonly seqnum?: number };
+
+/** Events that travel with the data. All but `flush-start` keep their place among the buffers. */
+export type DownstreamEvent =
+  | StickyEvent
+  | { readonly type: 'gap'; readonly pts: number; readonly duration?: number }
+  | { readonly type: 'segment-done'; readonly position: number; readonly seqnum?: number }
+  | { readonly type: 'flush-start'; readonly seqnum?: number }
+  | { readonly type: 'flush-stop'; readonly resetTime: boolean; readonly seqnum?: number }
+  | { readonly type: 'custom'; readonly structure: Structure };
+
+/** Which keyframe a seek moves to. */
+export type Snap = 'before' | 'after' | 'nearest';
+
+/** A request to play another part of the media. */
+export interface SeekEvent {
+  readonly type: 'seek';
+  readonly format: Format;
+  readonly start: number;
+  readonly stop?: number;
+  readonly rate: number;
+  /** Throw away what is on its way, so that the new position shows at once. */
+  readonly flush: boolean;
+  /** Start at a keyframe near `start`, which is quick. Without it the seek is exact. */
+  readonly snap?: Snap;
+  /** End with `segment-done` in place of EOS, so that another seek can follow without a gap. */
+  readonly segment?: boolean;
+  /** The same for every copy of one seek, and for the events that it causes. */
+  readonly seqnum: number;
+}
+
+/** Events that travel against the data. */
+export type UpstreamEvent =
+  | SeekEvent
+  | { readonly type: 'reconfigure' }
+  /** The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. */
+  | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number }
+  | { readonly type: 'custom'; readonly structure: Structure };
+
+/** Any event. */
+export type PadEvent = DownstreamEvent | UpstreamEvent;
+
+/** The event of one type. */
+export type EventOf<T extends PadEvent['type']> = Extract<PadEvent, { type: T }>;
+
+let lastSeqnum = 0;
+
+/** A sequence number that no other event or message of this process has. */
+export function nextSeqnum(): number {
+  return ++lastSeqnum;
+}

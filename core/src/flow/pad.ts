@@ -1,0 +1,137 @@
+import { Caps } from '../caps/caps.js';
+import type { Element } from '../graph/element.js';
+import type { Segment } from '../time/segment.js';
+import type { StickyEvent } from './events.js';
+import { combineLatencies, handlerFor } from './queries.js';
+import type { Answer, Query, QueryHandlers } from './queries.js';
+import { StickyEvents } from './sticky-events.js';
+import type { Stream } from './streams.js';
+
+/** Data leaves an element through `src` pads and enters through `sink` pads. */
+export type PadDirection = 'src' | 'sink';
+
+/** Whether a pad is always there, appears with the media, or is made on request. */
+export type PadPresence = 'always' | 'sometimes' | 'request';
+
+/** The declaration of a pad, or with `%u` in its name, of a family of pads. */
+export interface PadTemplate {
+  readonly name: string;
+  readonly direction: PadDirection;
+  readonly presence: PadPresence;
+  readonly caps: Caps;
+}
+
+/** What both kinds of pad can be told. */
+export interface PadOptions<Opposite extends Pad> {
+  /** Answers queries. Those without a handler go on to the pads on the element's other side. */
+  readonly queries?: QueryHandlers;
+  /** The element does not change the format, so this pad takes whatever the other side's peers take. */
+  readonly proxyCaps?: boolean;
+  /** The pads on the element's other side that this one feeds or is fed by. By default, all of them. */
+  readonly across?: () => readonly Opposite[];
+}
+
+/** A point of an element that data passes through. */
+export abstract class Pad {
+  abstract readonly direction: PadDirection;
+  /** @internal */
+  readonly _sticky = new StickyEvents();
+  readonly #options: PadOptions<Pad>;
+
+  /** @internal */
+  constructor(
+    readonly element: Element,
+    readonly name: string,
+    readonly template: PadTemplate,
+    options: PadOptions<Pad>,
+  ) {
+    this.#options = options;
+  }
+
+  /** The pad that it is linked to. */
+  abstract get peer(): Pad | undefined;
+
+  /** The format that it carries now. */
+  get caps(): Caps | undefined {
+    return this._sticky.get('caps')?.caps;
+  }
+
+  /** The segment that it carries now. */
+  get segment(): Segment | undefined {
+    return this._sticky.get('segment')?.segment;
+  }
+
+  /** The stream that it carries now. */
+  get stream(): Stream | undefined {
+    return this._sticky.get('stream-start')?.stream;
+  }
+
+  /** The sticky events that it holds, in order. */
+  get stickyEvents(): StickyEvent[] {
+    return this._sticky.entries.map(({ event }) => event);
+  }
+
+  /** Asks this pad. */
+  query<Q extends Query>(query: Q): Answer<Q> {
+    try {
+      const handler = handlerFor(this.#options.queries, query);
+      return handler ? handler(query) : this.forwardQuery(query);
+    } catch (error) {
+      this.element.postError(error);
+      return undefined;
+    }
+  }
+
+  /** Asks the pad that this one is linked to. */
+  queryPeer<Q extends Query>(query: Q): Answer<Q> {
+    return this.peer?.query(query);
+  }
+
+  /** The formats that this pad can carry now, in the order of `filter`. */
+  queryCaps(filter = Caps.ANY): Caps {
+    return filter.intersect(this.query({ type: 'caps', filter }) ?? Caps.EMPTY);
+  }
+
+  /** The formats that the peer can carry, in the peer's order. An unlinked pad is free to carry any. */
+  peerCaps(filter = Caps.ANY): Caps {
+    return this.peer?.queryCaps().intersect(filter) ?? filter;
+  }
+
+  /** Answers a query as a pad with no handler for it does. */
+  forwardQuery<Q extends Query>(query: Q): Answer<Q> {
+    return this.#defaultAnswer(query) as Answer<Q>;
+  }
+
+  toString(): string {
+    return `${this.element.name}.${this.name}`;
+  }
+
+  /** @internal */
+  abstract _setActive(active: boolean): void;
+
+  /** @internal */
+  _across(): readonly Pad[] {
+    return this.#options.across?.() ?? this.element.pads.filter(({ direction }) => direction !== this.direction);
+  }
+
+  #defaultAnswer(query: Query): Answer<Query> {
+    const { proxyCaps } = this.#options;
+    switch (query.type) {
+      case 'caps':
+        if (proxyCaps) return this._across().reduce((caps, pad) => caps.intersect(pad.peerCaps()), this.template.caps);
+        return (this.direction === 'src' && this.caps) || this.template.caps;
+      case 'accept-caps':
+        if (!query.caps.isSubsetOf(this.template.caps)) return false;
+        if (proxyCaps) return this._across().every((pad) => pad.queryPeer(query) ?? true);
+        return !this.queryCaps(query.caps).isEmpty;
+      case 'latency':
+        return combineLatencies(this._across().map((pad) => pad.queryPeer(query)));
+      default:
+        for (const pad of this._across()) {
+          const answer = pad.queryPeer(query);
+          if (answer !== undefined) return answer;
+        }
+        return undefined;
+    }
+  }
+}

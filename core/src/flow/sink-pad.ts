@@ -1,0 +1,174 @@
+import type { Caps } from '../caps/caps.js';
+import type { Element } from '../graph/element.js';
+import { MediaError } from '../support/errors.js';
+import { after, all } from '../support/maybe-promise.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { MediaBuffer } from './buffer.js';
+import type { DownstreamEvent, UpstreamEvent } from './events.js';
+import type { Flow, FlowResult } from './flow.js';
+import { Pad } from './pad.js';
+import type { PadOptions, PadTemplate } from './pad.js';
+import type { PullResult, PullSource, SrcPad } from './src-pad.js';
+import { isSticky } from './sticky-events.js';
+
+/** How an element handles what arrives at a sink pad. Whatever these functions throw becomes an error message. */
+export interface SinkPadOptions extends PadOptions<SrcPad> {
+  /** Takes over a buffer. Nothing else arrives, except `flush-start`, until the result is there. */
+  readonly chain: (buffer: MediaBuffer) => FlowResult;
+  /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`. */
+  readonly event?: (event: DownstreamEvent) => MaybePromise<boolean>;
+  /** Called when upstream offers random access. Return `true` to read with `pullRange`; then nothing is pushed. */
+  readonly pull?: (source: PullSource) => boolean;
+}
+
+/** A pad through which data enters an element. */
+export class SinkPad extends Pad {
+  readonly direction = 'sink';
+  /** @internal */
+  _peer: SrcPad | undefined;
+  readonly #options: SinkPadOptions;
+  readonly #chain: SinkPadOptions['chain'];
+  #active = false;
+  #flushing = true;
+  #inFlight: Promise<Flow> | undefined;
+  /** Nothing stands in a buffer's way: the only check on the path that nearly every buffer takes. */
+  #open = false;
+
+  /** @internal */
+  constructor(element: Element, name: string, template: PadTemplate, options: SinkPadOptions) {
+    super(element, name, template, options);
+    this.#options = options;
+    this.#chain = options.chain;
+  }
+
+  get peer(): SrcPad | undefined {
+    return this._peer;
+  }
+
+  /** Whether it refuses data, because of a flush or because its element is stopped. */
+  get flushing(): boolean {
+    return this.#flushing;
+  }
+
+  /** Sends an event upstream, and says whether something handled it. */
+  pushEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    return this._peer?.sendEvent(event) ?? false;
+  }
+
+  /** Reads from upstream, once its offer of random access was taken. The result is short only at the end. */
+  pullRange(offset: number, size: number): PullResult {
+    return this.#flushing ? 'flushing' : (this._peer?._range(offset, size) ?? 'not-linked');
+  }
+
+  /** Passes an event on to the source pads across the element. */
+  forward(event: DownstreamEvent): MaybePromise<boolean> {
+    const results = (this._across() as SrcPad[]).map((pad) => pad.pushEvent(event));
+    return after(all(results), (handled) => handled.length === 0 || handled.includes(true));
+  }
+
+  /** Hands this pad an event as its peer would, and says whether it was accepted. */
+  sendEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    return after(this._receiveEvent(event), (flow) => flow === 'ok');
+  }
+
+  /** @internal */
+  _receive(buffer: MediaBuffer): FlowResult {
+    if (!this.#open) return this.#receiveBlocked(buffer);
+    try {
+      const flow = this.#chain(buffer);
+      return typeof flow === 'string' ? flow : this.#track(flow);
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  /** @internal */
+  _receiveEvent(event: DownstreamEvent): FlowResult {
+    if (!this.#active) return 'flushing';
+    if (event.type === 'flush-start') {
+      this.#flushing = true;
+      this.#update();
+      const flow = this.#handle(event);
+      return typeof flow === 'string' ? flow : flow.catch((error) => this.#fail(error));
+    }
+    if (this.#flushing && event.type !== 'flush-stop') return 'flushing';
+    if (this.#inFlight) return this.#inFlight.then(() => this._receiveEvent(event));
+    if (event.type === 'flush-stop') {
+      this.#flushing = false;
+      this._sticky.flush();
+    } else if (this._sticky.get('eos') && event.type !== 'stream-start') return 'eos';
+    else if (isSticky(event) && this._sticky.has(event)) return 'ok';
+    else if (event.type === 'caps' && !this.query({ type: 'accept-caps', caps: event.caps }))
+      return this.#refuse(event.caps);
+    else if (isSticky(event) && event.type !== 'caps') this._sticky.store(event);
+    this.#update();
+    const flow = this.#handle(event);
+    return typeof flow === 'string' ? flow : this.#track(flow);
+  }
+
+  /** @internal */
+  _offerPull(source: PullSource): boolean {
+    return this.#active && (this.#options.pull?.(source) ?? false);
+  }
+
+  /** @internal */
+  _setActive(active: boolean): void {
+    if (active === this.#active) return;
+    if (active) this._sticky.clear();
+    this.#active = active;
+    this.#flushing = !active;
+    this.#update();
+    if (active) this._peer?._replay();
+  }
+
+  /** @internal Resolves when the element has returned from what it was handed. */
+  async _idle(): Promise<void> {
+    while (this.#inFlight) await this.#inFlight;
+  }
+
+  #handle(event: DownstreamEvent): FlowResult {
+    try {
+      return after(this.#options.event ? this.#options.event(event) : this.forward(event), (accepted) => {
+        if (accepted === false && this.#flushing) return 'flushing';
+        if (accepted === false) return event.type === 'caps' ? 'not-negotiated' : 'error';
+        if (event.type === 'caps') this._sticky.store(event);
+        return 'ok';
+      });
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  #receiveBlocked(buffer: MediaBuffer): FlowResult {
+    if (this.#inFlight && !this.#flushing) return this.#inFlight.then(() => this._receive(buffer));
+    buffer.release();
+    return this.#flushing ? 'flushing' : 'eos';
+  }
+
+  #track(result: Promise<Flow>): Promise<Flow> {
+    const land = (flow: Flow): Flow => {
+      this.#inFlight = undefined;
+      this.#update();
+      return flow;
+    };
+    this.#open = false;
+    return (this.#inFlight = result.then(land, (error) => land(this.#fail(error))));
+  }
+
+  #update(): void {
+    this.#open = !this.#flushing && this.#inFlight === undefined && this._sticky.get('eos') === undefined;
+  }
+
+  #refuse(offered: Caps): Flow {
+    const accepted = this.queryCaps();
+    const sender = this._peer?.element.name ?? 'upstream';
+    const text = `not negotiated: ${sender} sends ${offered.summary()}, but ${this.element.name} takes ${accepted.summary()}`;
+    this.element.postError(new MediaError('negotiation', text, { details: { offered, accepted } }));
+    return 'not-negotiated';
+  }
+
+  #fail(error: unknown): Flow {
+    this.element.postError(error);
+    return error instanceof MediaError && error.code === 'negotiation' ? 'not-negotiated' : 'error';
+  }
+}

@@ -1,0 +1,36 @@
+import type { Caps } from '../caps/caps.js';
+
+/** Facts about media under GStreamer's names, such as `title`, `artist`, `language-code` and `bitrate`. */
+export type Tags = Readonly<Record<string, string | number | boolean | Uint8Array>>;
+
+/** The kind of an elementary stream. */
+export type StreamType = 'audio' | 'video' | 'text' | 'unknown';
+
+/** One stream of a file or device. */
+export interface Stream {
+  /** Unique within its pipeline. */
+  readonly id: string;
+  readonly type: StreamType;
+  /** Its format before decoding. */
+  readonly caps?: Caps;
+  readonly tags?: Tags;
+  /** It has long stretches without data, as subtitles do. */
+  readonly sparse?: boolean;
+  /** The file marks it as the one to play among those of its type. */
+  readonly preferred?: boolean;
+}
+
+const STREAM_TYPES = new Map<string, StreamType>([
+  ['audio', 'audio'],
+  ['video', 'video'],
+  ['image', 'video'],
+  ['text', 'text'],
+  ['subtitle', 'text'],
+  ['subpicture', 'text'],
+  ['closedcaption', 'text'],
+]);
+
+/** The kind of stream that caps describe, going by their media type. */
+export function streamTypeOf(caps: Caps): StreamType {
+  return STREAM_TYPES.get(caps.structures[0]?.name.split('/')[0]) ?? 'unknown';
+}

@@ -1,0 +1,105 @@
+import { combineLatencies } from '../flow/queries.js';
+import type { Answer, Query } from '../flow/queries.js';
+import type { Element } from './element.js';
+import type { Message } from './messages.js';
+
+/** The children in the order in which their states change: sinks first, and each before whatever feeds it. */
+export function sinksFirst(children: readonly Element[]): Element[] {
+  const sorted = new Set<Element>();
+  const entered = new Set<Element>();
+  const visit = (element: Element): void => {
+    if (entered.has(element) || !children.includes(element)) return;
+    entered.add(element);
+    for (const { peer } of element.srcPads) if (peer) visit(peer.element);
+    sorted.add(element);
+  };
+  // Branches that wait for a sometimes pad are not linked yet, but must be ready before the element that will feed them.
+  const feedsLater = (element: Element): boolean =>
+    element.padTemplates.some(({ presence }) => presence === 'sometimes');
+  const isFed = (element: Element): boolean => element.sinkPads.length > 0;
+  children.filter((element) => element.isSink).forEach(visit);
+  children.filter((element) => isFed(element) && !feedsLater(element)).forEach(visit);
+  children.filter(isFed).forEach(visit);
+  children.forEach(visit);
+  return [...sorted];
+}
+
+function combine(elements: readonly Element[], query: Query): Answer<Query> {
+  if (query.type === 'latency') return combineLatencies(elements.map((element) => element.query(query)));
+  if (query.type === 'position' || query.type === 'duration') {
+    const known = elements.flatMap((element) => element.query(query) ?? []);
+    if (known.length === 0 || (query.type === 'duration' && known.length < elements.length)) return undefined;
+    return Math.max(...known);
+  }
+  for (const element of elements) {
+    const answer = element.query(query);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+/** One answer from those of a bin's sinks. */
+export function askSinks<Q extends Query>(sinks: readonly Element[], query: Q): Answer<Q> {
+  return combine(sinks, query) as Answer<Q>;
+}
+
+/** Turns the messages that each child posts for itself into one for the whole bin. */
+export class MessageAggregator {
+  readonly #bin: Element;
+  readonly #sinks: () => readonly Element[];
+  readonly #started = new Set<Element>();
+  readonly #inSegment = new Set<Element>();
+
+  constructor(bin: Element, sinks: () => readonly Element[]) {
+    this.#bin = bin;
+    this.#sinks = sinks;
+  }
+
+  /** Returns whether the message was one to aggregate, and so goes no further. */
+  absorb(child: Element, message: Message): boolean {
+    switch (message.type) {
+      case 'eos':
+        this.checkEnd(message.seqnum);
+        return true;
+      case 'stream-start':
+        this.#started.add(child);
+        this.#checkStart();
+        return true;
+      case 'segment-start':
+        if (this.#inSegment.size === 0)
+          this.#bin.post({ type: 'segment-start', position: message.position }, message.seqnum);
+        this.#inSegment.add(child);
+        return true;
+      case 'segment-done':
+        this.#inSegment.delete(child);
+        if (this.#inSegment.size === 0)
+          this.#bin.post({ type: 'segment-done', position: message.position }, message.seqnum);
+        return true;
+      default:
+        return false;
+    }
+  }
+
+  checkEnd(seqnum?: number): void {
+    if (this.#bin.state === 'playing' && this.#bin.ended) this.#bin.post({ type: 'eos' }, seqnum);
+  }
+
+  /** The others no longer wait for a child that was removed. */
+  forget(child: Element): void {
+    this.#inSegment.delete(child);
+    this.#started.delete(child);
+    if (this.#started.size > 0) this.#checkStart();
+    if (child.isSink && !child.ended) this.checkEnd();
+  }
+
+  reset(): void {
+    this.#started.clear();
+    this.#inSegment.clear();
+  }
+
+  #checkStart(): void {
+    if (!this.#sinks().every((sink) => this.#started.has(sink))) return;
+    this.#started.clear();
+    this.#bin.post({ type: 'stream-start' });
+  }
+}

@@ -1,0 +1,233 @@
+import type { UpstreamEvent } from '../flow/events.js';
+import { GhostSinkPad, GhostSrcPad } from '../flow/ghost-pads.js';
+import type { PadDirection } from '../flow/pad.js';
+import type { Answer, Query } from '../flow/queries.js';
+import { SinkPad } from '../flow/sink-pad.js';
+import { SrcPad } from '../flow/src-pad.js';
+import { MediaError } from '../support/errors.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import { suggestion } from '../support/text.js';
+import type { Clock } from '../time/clock.js';
+import { askSinks, MessageAggregator, sinksFirst } from './aggregation.js';
+import { ChildProperties } from './child-properties.js';
+import { Element } from './element.js';
+import type { Message } from './messages.js';
+import { unlinkPad } from './pad-list.js';
+import { endsOf, isBelow } from './states.js';
+import type { State, Transition } from './states.js';
+
+/** An element that holds others, and changes their states together. */
+export class Bin extends Element {
+  #children: readonly Element[] = [];
+  readonly #aggregator = new MessageAggregator(this, () => this.#sinks);
+  readonly #childProperties = new ChildProperties(this);
+
+  /** Its own children, in the order in which they were added. */
+  get children(): readonly Element[] {
+    return this.#children;
+  }
+
+  /** The elements in it at any depth, each bin before its children. */
+  get descendants(): Element[] {
+    return this.#children.flatMap((child) => (child instanceof Bin ? [child, ...child.descendants] : [child]));
+  }
+
+  get #sinks(): Element[] {
+    return this.#children.filter((child) => child.isSink);
+  }
+
+  override get isSink(): boolean {
+    return this.#sinks.length > 0;
+  }
+
+  override get ended(): boolean {
+    return this.isSink && this.#sinks.every((sink) => sink.ended);
+  }
+
+  override get live(): boolean {
+    return this.#children.some((child) => child.live);
+  }
+
+  /** Takes in elements, and unlinks their pads. In a running bin, link them and then call `syncStateWithParent`. */
+  add(...elements: Element[]): this {
+    for (const element of elements) {
+      const refuse = (why: string): never => {
+        throw new MediaError('failed', `cannot add ${element.name} to ${this.name}: ${why}`);
+      };
+      if (element.parent) refuse(`it is in ${element.parent.name}`);
+      if (element === this || (element instanceof Bin && element.descendants.includes(this)))
+        refuse('it would hold itself');
+      if (this.#children.some(({ name }) => name === element.name)) refuse('that name is taken');
+      element.pads.forEach(unlinkPad);
+      element._parent = this;
+      this.#children = [...this.#children, element];
+      this.emit('element-added', element);
+      this.#announce('deep-element-added', element);
+      this._machine.reassess();
+    }
+    return this;
+  }
+
+  /** Lets go of elements, and unlinks their pads. Their states stay as they are. */
+  remove(...elements: Element[]): this {
+    for (const element of elements) {
+      if (element.parent !== this) throw new MediaError('failed', `${element.name} is not in ${this.name}`);
+      element.pads.forEach(unlinkPad);
+      element._parent = undefined;
+      this.#children = this.#children.filter((child) => child !== element);
+      if (this.clock && element.provideClock() === this.clock) this.post({ type: 'clock-lost', clock: this.clock });
+      this.emit('element-removed', element);
+      this.#announce('deep-element-removed', element);
+      this._machine.reassess();
+      this.#aggregator.forget(element);
+    }
+    return this;
+  }
+
+  /** The element of that name, its own children first and then at any depth. */
+  find(name: string): Element | undefined {
+    return [...this.#children, ...this.descendants].find((element) => element.name === name);
+  }
+
+  /** As `find`, but throws if there is none, or if it was not made by `factory`. */
+  get(name: string, factory?: string): Element {
+    const element = this.find(name);
+    if (!element) {
+      const help = suggestion(
+        name,
+        this.descendants.map((other) => other.name),
+      );
+      throw new MediaError('not-found', `${this.name} has no element named "${name}"${help}`);
+    }
+    if (factory === undefined || factory === element.factoryName) return element;
+    throw new MediaError('not-found', `${name} is a ${element.factoryName}, not a ${factory}`);
+  }
+
+  /** The first pad inside it that is not linked, looking from the end that data flows to or from. */
+  findUnlinkedPad(direction: 'src'): SrcPad | undefined;
+  findUnlinkedPad(direction: 'sink'): SinkPad | undefined;
+  findUnlinkedPad(direction: PadDirection): SrcPad | SinkPad | undefined {
+    if (direction === 'sink') return this.#children.flatMap((child) => child.sinkPads).find((pad) => !pad.peer);
+    return this.#children.flatMap((child) => child.srcPads).findLast((pad) => !pad.peer);
+  }
+
+  /** Gives the bin a pad that stands for a child's. With a direction in place of a pad, set its `target` later. */
+  addGhostPad(name: string, target: SrcPad | 'src'): GhostSrcPad;
+  addGhostPad(name: string, target: SinkPad | 'sink'): GhostSinkPad;
+  addGhostPad(name: string, target: SrcPad | SinkPad | PadDirection): GhostSrcPad | GhostSinkPad {
+    const direction = typeof target === 'string' ? target : target.direction;
+    const declared = this._pads.prepare(this.name, name, direction);
+    const ghost = direction === 'src' ? new GhostSrcPad(this, ...declared) : new GhostSinkPad(this, ...declared);
+    if (ghost instanceof GhostSrcPad && target instanceof SrcPad) ghost.target = target;
+    if (ghost instanceof GhostSinkPad && target instanceof SinkPad) ghost.target = target;
+    return this._addPad(ghost);
+  }
+
+  /** Also sets the properties of children, named `child::property`. */
+  override set(values: Readonly<Record<string, unknown>>): this {
+    const entries = Object.entries(values);
+    super.set(Object.fromEntries(entries.filter(([key]) => !key.includes('::'))));
+    for (const [key, value] of entries) if (key.includes('::')) this.#childProperties.set(key, value);
+    return this;
+  }
+
+  override provideClock(): Clock | undefined {
+    return sinksFirst(this.#children).reduce<Clock | undefined>(
+      (found, child) => child.provideClock() ?? found,
+      undefined,
+    );
+  }
+
+  override query<Q extends Query>(query: Q): Answer<Q> {
+    return this.isSink ? askSinks(this.#sinks, query) : super.query(query);
+  }
+
+  override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    return this.isSink ? this.#sendFromSinks(event) : super.sendEvent(event);
+  }
+
+  override endStream(): void {
+    for (const child of this.#children) child.endStream();
+  }
+
+  /** Sees each message from inside the bin, and returns `true` to keep it from going further. */
+  protected interceptMessage?(message: Message): boolean;
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    const [from, to] = endsOf(transition);
+    if (transition === 'ready-to-paused') this.#aggregator.reset();
+    if (isBelow(to, from)) {
+      if (to === 'ready') this._pads.setActive(false);
+      await this.#lowerChildren(to);
+      return super.changeState(transition, signal);
+    }
+    await super.changeState(transition, signal);
+    try {
+      for (const child of this.#eachChild()) {
+        signal.throwIfAborted();
+        if (isBelow(child._machine.target, to)) await child.setState(to);
+      }
+      signal.throwIfAborted();
+    } catch (error) {
+      this._machine.heading = from;
+      await this.changeState(`${to}-to-${from}` as Transition, signal);
+      throw error;
+    }
+  }
+
+  /** @internal */
+  _childMessage(child: Element, message: Message): void {
+    if (!this.interceptMessage?.(message) && !this.#aggregator.absorb(child, message)) this._relay(message);
+  }
+
+  /** @internal */
+  override _interrupt(): void {
+    super._interrupt();
+    for (const child of this.#children) if (!child.stateLocked) child._interrupt();
+  }
+
+  /** @internal */
+  override _needsData(): boolean {
+    return super._needsData() || this.#children.some((child) => child._machine.waiting);
+  }
+
+  /** @internal */
+  override _stateChanged(from: State, to: State, pending: State | undefined): void {
+    super._stateChanged(from, to, pending);
+    if (to === 'playing' && !this.live) this.#childProperties.warnOfUnused();
+    this.#aggregator.checkEnd();
+  }
+
+  async #lowerChildren(to: State): Promise<void> {
+    for (const child of this.#eachChild()) {
+      const { target } = child._machine;
+      await child.setState(isBelow(target, to) ? target : to).catch((error) => this.postError(error));
+    }
+  }
+
+  /** Yields each child once, sinks first, including those that are added meanwhile. */
+  *#eachChild(): Generator<Element> {
+    const done = new Set<Element>();
+    while (this.#children.some((child) => !done.has(child))) {
+      for (const child of sinksFirst(this.#children)) {
+        if (!done.has(child) && child.parent === this && !child.stateLocked) yield child;
+        done.add(child);
+      }
+    }
+  }
+
+  /** One sink after another, so that a demuxer has finished with a seek before its duplicate arrives. */
+  async #sendFromSinks(event: UpstreamEvent): Promise<boolean> {
+    let handled = false;
+    for (const sink of this.#sinks) handled = (await sink.sendEvent(event)) || handled;
+    return handled;
+  }
+
+  #announce(event: 'deep-element-added' | 'deep-element-removed', element: Element): void {
+    for (const each of element instanceof Bin ? [element, ...element.descendants] : [element]) {
+      if (event === 'deep-element-added') this.#childProperties.added(each);
+      this.emit(event, each);
+    }
+    if (this.parent) this.parent.#announce(event, element);
+  }
+}

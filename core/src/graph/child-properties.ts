@@ -1,0 +1,42 @@
+import { MediaError } from '../support/errors.js';
+import type { Bin } from './bin.js';
+import type { Element } from './element.js';
+
+/** Properties written `child::name`. A bin that plugs its own children sets them when the child appears. */
+export class ChildProperties {
+  readonly #bin: Bin;
+  readonly #deferred: { child: string; values: Record<string, unknown>; used: boolean }[] = [];
+
+  constructor(bin: Bin) {
+    this.#bin = bin;
+  }
+
+  set(path: string, value: unknown): void {
+    const [child, ...rest] = path.split('::');
+    const values = { [rest.join('::')]: value };
+    const makesChildren = this.#bin.klass !== 'Generic';
+    if (makesChildren && !this.#bin.find(child)) this.#deferred.push({ child, values, used: false });
+    else this.#bin.get(child).set(values);
+  }
+
+  /** A deferred child may be named by its factory, since its own name is not known beforehand. */
+  added(element: Element): void {
+    for (const entry of this.#deferred) {
+      if (entry.child !== element.name && entry.child !== element.factoryName) continue;
+      entry.used = true;
+      try {
+        element.set(entry.values);
+      } catch (error) {
+        this.#bin.postError(error);
+      }
+    }
+  }
+
+  warnOfUnused(): void {
+    for (const entry of this.#deferred.filter(({ used }) => !used)) {
+      entry.used = true;
+      const text = `${entry.child}::${Object.keys(entry.values)[0]} was not set: ${this.#bin.name} has no such child`;
+      this.#bin.postWarning(new MediaError('property', text));
+    }
+  }
+}

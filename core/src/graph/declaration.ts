@@ -1,0 +1,131 @@
+import { Caps } from '../caps/caps.js';
+import type { CapsLike } from '../caps/caps.js';
+import type { PadDirection, PadPresence, PadTemplate } from '../flow/pad.js';
+import { toRank } from '../registry/rank.js';
+import type { RankLike } from '../registry/rank.js';
+import { MediaError } from '../support/errors.js';
+import { injectable } from '../support/injection.js';
+import type { Element } from './element.js';
+import { specify } from './properties.js';
+import type { PropertyOptions, PropertySpec } from './properties.js';
+
+/** A class that the registry can build. */
+export type ElementClass<T extends Element = Element> = new (...services: never[]) => T;
+
+/** What `@element` says about a class. */
+export interface ElementOptions {
+  /** What launch lines call it. */
+  readonly name: string;
+  /** Keywords joined by `/`, such as `Filter/Effect/Audio`. */
+  readonly klass: string;
+  readonly description: string;
+  /** From `MARGINAL` up, autoplugging may choose it. The default is `NONE`. */
+  readonly rank?: RankLike;
+  /** The caps of the pads that its base class has. */
+  readonly caps?: CapsLike;
+  /** The caps of the pad `sink`. */
+  readonly sink?: CapsLike;
+  /** The caps of the pad `src`. */
+  readonly src?: CapsLike;
+  /** Further pad templates by name, such as `src_%u`. */
+  readonly pads?: Readonly<Record<string, { direction: PadDirection; presence: PadPresence; caps?: CapsLike }>>;
+  /** The URI schemes that it reads or writes through its `uri` property. */
+  readonly uriSchemes?: readonly string[];
+  /** Properties by field name, for code without decorator syntax. */
+  readonly properties?: Readonly<Record<string, PropertyOptions>>;
+}
+
+export interface Declaration {
+  readonly name: string;
+  readonly klass: string;
+  readonly description: string;
+  readonly rank: number;
+  readonly templates: readonly PadTemplate[];
+  readonly uriSchemes: readonly string[];
+}
+
+const ELEMENT = 'padlink:element';
+const PROPERTIES = 'padlink:properties';
+export const FEATURE_NAME = /^[a-z\d][\w+-]*$/i;
+
+function templatesOf(options: ElementOptions, basePads: readonly PadDirection[]): PadTemplate[] {
+  const templates: PadTemplate[] = [];
+  for (const direction of ['sink', 'src'] as const) {
+    const caps = options[direction] ?? (basePads.includes(direction) ? options.caps : undefined);
+    if (caps !== undefined) templates.push({ name: direction, direction, presence: 'always', caps: Caps.from(caps) });
+    else if (basePads.includes(direction)) throw new Error(`it needs \`caps\` or \`${direction}\`, even if only 'ANY'`);
+  }
+  for (const [name, { direction, presence, caps = options.caps ?? Caps.ANY }] of Object.entries(options.pads ?? {})) {
+    if (!['src', 'sink'].includes(direction)) throw new Error(`the direction of pad ${name} must be src or sink`);
+    if (!['always', 'sometimes', 'request'].includes(presence)) {
+      throw new Error(`the presence of pad ${name} must be always, sometimes or request`);
+    }
+    templates.push({ name, direction, presence, caps: Caps.from(caps) });
+  }
+  return templates;
+}
+
+function declare(target: ElementClass, options: ElementOptions): Declaration {
+  const { name, klass, description, uriSchemes = [] } = options;
+  const { basePads } = target as unknown as Partial<typeof Element>;
+  if (!basePads) throw new Error('it must extend Element or one of the base classes');
+  if (typeof name !== 'string' || !FEATURE_NAME.test(name))
+    throw new Error('its `name` must be letters, digits, - and _');
+  if (typeof klass !== 'string' || !klass) throw new Error("it needs a `klass`, such as 'Filter/Effect/Audio'");
+  if (typeof description !== 'string' || !description) throw new Error('it needs a `description`');
+  const schemes = uriSchemes.map((scheme) => scheme.toLowerCase());
+  return {
+    name,
+    klass,
+    description,
+    rank: toRank(options.rank),
+    templates: templatesOf(options, basePads),
+    uriSchemes: schemes,
+  };
+}
+
+function addProperty(target: object, field: string, options: PropertyOptions): void {
+  const known = Reflect.getMetadata(PROPERTIES, target) as Record<string, PropertyOptions> | undefined;
+  if (known?.[field] !== options) Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, target);
+}
+
+/** Declares an element. In plain JavaScript: `export const Gain = element({ … })(class extends AudioFilter { … })`. */
+export function element(options: ElementOptions): <C extends ElementClass>(target: C, context?: unknown) => C {
+  return (target) => {
+    try {
+      Reflect.defineMetadata(ELEMENT, declare(target, options), target);
+    } catch (error) {
+      throw MediaError.from(error, 'plugin', `element class ${target.name || options.name} is declared wrongly`);
+    }
+    for (const [field, property] of Object.entries(options.properties ?? {})) addProperty(target, field, property);
+    injectable()(target as unknown as new () => Element);
+    return target;
+  };
+}
+
+/** Declares a field or accessor as a property: its type, range check, launch-text form and documentation. */
+export function property(options: PropertyOptions): (target: unknown, field: string | DecoratorContext) => void {
+  return (target, field) => {
+    if (typeof field === 'string') return addProperty((target as object).constructor, field, options);
+    // A standard decorator is not told its class, so it waits for an instance.
+    (field as ClassFieldDecoratorContext<object>).addInitializer(function () {
+      addProperty(this.constructor, String(field.name), options);
+    });
+  };
+}
+
+/** What `@element` said about a class. With `inherited`, a subclass counts as its parent. */
+export function declarationOf(target: unknown, inherited = false): Declaration | undefined {
+  if (typeof target !== 'function') return undefined;
+  return (inherited ? Reflect.getMetadata(ELEMENT, target) : Reflect.getOwnMetadata(ELEMENT, target)) as
+    Declaration | undefined;
+}
+
+/** The properties of an element, with its present values as the initial ones. */
+export function specifyProperties(instance: object): PropertySpec[] {
+  const declared = Reflect.getMetadata(PROPERTIES, instance.constructor) as Record<string, PropertyOptions> | undefined;
+  const owner = instance.constructor.name || (declarationOf(instance.constructor, true)?.name ?? 'an element');
+  return Object.entries(declared ?? {}).map(([field, options]) =>
+    specify(owner, field, options, Reflect.get(instance, field)),
+  );
+}

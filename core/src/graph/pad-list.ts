@@ -1,0 +1,73 @@
+import { Caps } from '../caps/caps.js';
+import type { Pad, PadDirection, PadPresence, PadTemplate } from '../flow/pad.js';
+import { SinkPad } from '../flow/sink-pad.js';
+import { SrcPad } from '../flow/src-pad.js';
+import { MediaError } from '../support/errors.js';
+
+/** Whether a template, such as `video_%u`, stands for a pad of this name. */
+export function templateCovers(template: PadTemplate, name: string): boolean {
+  const [prefix, suffix] = template.name.split('%u');
+  if (suffix === undefined || name === template.name) return name === template.name;
+  return (
+    name.startsWith(prefix) &&
+    name.endsWith(suffix) &&
+    /^\d+$/.test(name.slice(prefix.length, name.length - suffix.length))
+  );
+}
+
+/** The pads of one element. The arrays are replaced, never changed, so they are safe to loop over. */
+export class PadList {
+  all: readonly Pad[] = [];
+  src: readonly SrcPad[] = [];
+  sink: readonly SinkPad[] = [];
+
+  /** Without templates, as in a plain bin, any pad may be added. */
+  constructor(readonly templates: readonly PadTemplate[] | undefined) {}
+
+  find(name: string): Pad | undefined {
+    return this.all.find((pad) => pad.name === name);
+  }
+
+  templateFor(name: string, direction?: PadDirection, presence?: PadPresence): PadTemplate | undefined {
+    return this.templates?.find(
+      (template) =>
+        template.direction === (direction ?? template.direction) &&
+        template.presence === (presence ?? template.presence) &&
+        templateCovers(template, name),
+    );
+  }
+
+  /** The name and template for a new pad. `%u` in the name becomes the lowest free number. */
+  prepare(owner: string, pattern: string, direction: PadDirection): [name: string, template: PadTemplate] {
+    let name = pattern.replace('%u', '0');
+    for (let index = 1; name !== pattern && this.find(name); index++) name = pattern.replace('%u', String(index));
+    if (this.find(name)) throw new MediaError('link', `${owner} already has a pad named ${name}`);
+    if (!this.templates) return [name, { name, direction, presence: 'always', caps: Caps.ANY }];
+    const template = this.templateFor(name, direction);
+    if (template) return [name, template];
+    throw new MediaError('plugin', `${owner} adds the ${direction} pad ${name}, which its @element does not declare`);
+  }
+
+  add(pad: Pad): void {
+    this.#assign([...this.all, pad]);
+  }
+
+  remove(pad: Pad): void {
+    this.#assign(this.all.filter((other) => other !== pad));
+  }
+
+  setActive(active: boolean): void {
+    for (const pad of [...this.src, ...this.sink]) pad._setActive(active);
+  }
+
+  #assign(pads: readonly Pad[]): void {
+    this.all = pads;
+    this.src = pads.filter((pad) => pad instanceof SrcPad);
+    this.sink = pads.filter((pad) => pad instanceof SinkPad);
+  }
+}
+
+export function unlinkPad(pad: Pad): void {
+  const src = pad instanceof SrcPad ? pad : pad.peer;
+  if (src instanceof SrcPad) src.unlink();
+}

@@ -1,0 +1,209 @@
+import { nextSeqnum } from '../flow/events.js';
+import type { SeekEvent } from '../flow/events.js';
+import { MediaError } from '../support/errors.js';
+import { Condition } from '../support/maybe-promise.js';
+import type { Clock } from '../time/clock.js';
+import { Bin } from './bin.js';
+import { Bus } from './bus.js';
+import type { Message, MessageOf } from './messages.js';
+import { PipelineTiming } from './pipeline-timing.js';
+import { isBelow } from './states.js';
+import type { State, StateChange, Transition } from './states.js';
+
+/** How far a pipeline has played, in nanoseconds. */
+export interface Progress {
+  readonly position: number | undefined;
+  readonly duration: number | undefined;
+}
+
+/** Options of `pipeline.run`. */
+export interface RunOptions {
+  /** Stops the pipeline, and rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called ten times a second, and once at the end. */
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+/** Options of `pipeline.seek`. By default it flushes, is exact, and plays to the end at normal speed. */
+export type SeekOptions = Partial<Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment'>>;
+
+const PROGRESS_INTERVAL = 100;
+
+/** The outermost bin. It has the bus, chooses the clock and keeps running time. */
+export class Pipeline extends Bin implements AsyncDisposable {
+  readonly bus = new Bus();
+  readonly #timing = new PipelineTiming(this);
+  readonly #news = new Condition();
+  #errorAtEnd: MessageOf<'error'> | undefined;
+  #finished = false;
+
+  override get clock(): Clock | undefined {
+    return this.parent ? super.clock : this.#timing.clock;
+  }
+
+  override get baseTime(): number {
+    return this.parent ? super.baseTime : this.#timing.baseTime;
+  }
+
+  override get pipelineLatency(): number {
+    return this.parent ? super.pipelineLatency : this.#timing.latency;
+  }
+
+  /** How long it has been PLAYING since it started, or since the last flushing seek. */
+  get runningTime(): number {
+    return this.#timing.runningTime;
+  }
+
+  /** Where it is in the media. */
+  get position(): number | undefined {
+    return this.query({ type: 'position', format: 'time' });
+  }
+
+  /** How long the media is. */
+  get duration(): number | undefined {
+    return this.query({ type: 'duration', format: 'time' });
+  }
+
+  /** Forces a clock. `null` runs without one, as fast as possible; `undefined` lets the pipeline choose again. */
+  useClock(clock: Clock | null | undefined): this {
+    this.#timing.forcedClock = clock;
+    this.#timing.stale = true;
+    this._machine.replay();
+    return this;
+  }
+
+  override setState(state: State): Promise<StateChange> {
+    if (state !== 'null') this.bus.flushing = false;
+    if (isBelow(this._machine.target, 'paused') && !isBelow(state, 'paused')) this._error = undefined;
+    this.#news.notify();
+    return super.setState(state);
+  }
+
+  /** Resolves once it is PLAYING, and rejects with the first error on the way. */
+  async play(): Promise<void> {
+    await this.setState('playing');
+    await this.#settled();
+  }
+
+  /** Resolves once it is PAUSED with data at every sink, and rejects with the first error on the way. */
+  async pause(): Promise<void> {
+    await this.setState('paused');
+    await this.#settled();
+  }
+
+  /** Stops it and lets go of everything. It can be played again. */
+  async dispose(): Promise<void> {
+    await this.setState('null');
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.dispose();
+  }
+
+  /** Plays to the end and then stops. Rejects with the first error. */
+  async run({ signal, onProgress }: RunOptions = {}): Promise<void> {
+    signal?.throwIfAborted();
+    const report = (): void => onProgress?.({ position: this.position, duration: this.duration });
+    const timer = onProgress && setInterval(report, PROGRESS_INTERVAL).unref();
+    const abort = (): void => void this.dispose();
+    signal?.addEventListener('abort', abort);
+    try {
+      await this.setState('playing');
+      await this.#until(() => this.#finished);
+      signal?.throwIfAborted();
+      if (this.#finished) report();
+    } finally {
+      clearInterval(timer);
+      signal?.removeEventListener('abort', abort);
+      await this.dispose();
+    }
+    if (this._error) throw this._error;
+  }
+
+  /** Moves to `start`, and resolves once the sinks have the data from there. Rejects if the media cannot seek. */
+  async seek(start: number, options: SeekOptions = {}): Promise<void> {
+    const { format = 'time', rate = 1, flush = true, stop } = options;
+    if (
+      !(start >= 0 && (stop === undefined || stop >= start)) ||
+      !Number.isFinite(start) ||
+      !Number.isFinite(rate) ||
+      !rate
+    ) {
+      throw new MediaError(
+        'seek',
+        'a seek needs a start of 0 or more, a stop that is not before it, and a rate other than 0',
+      );
+    }
+    if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
+    await this.#settled();
+    const handled = await this.sendEvent({
+      ...options,
+      type: 'seek',
+      format,
+      start,
+      rate,
+      flush,
+      seqnum: nextSeqnum(),
+    });
+    if (!handled) throw this._error ?? new MediaError('seek', `this media cannot seek${rate < 0 ? ' backwards' : ''}`);
+    await this.#settled();
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') this.#restart();
+    if (transition === 'paused-to-playing' && !this.parent) this.#timing.play();
+    await super.changeState(transition, signal);
+    if (transition === 'playing-to-paused') this.#timing.pause();
+    if (transition === 'paused-to-ready') {
+      this.#restart();
+      this.#timing.stale = true;
+    }
+  }
+
+  /** @internal */
+  override _relay(message: Message): void {
+    if (this.parent) return super._relay(message);
+    if (message.type === 'error' && message.atEnd) return void (this.#errorAtEnd ??= { ...message, atEnd: false });
+    if (message.type === 'eos' && this.#errorAtEnd) message = this.#errorAtEnd;
+    super._relay(message);
+    this.#react(message);
+    if (message.type !== 'clock-provide') this.bus.post(message);
+    this.#news.notify();
+  }
+
+  /** @internal */
+  override _stateChanged(from: State, to: State, pending: State | undefined): void {
+    super._stateChanged(from, to, pending);
+    if (to === 'null' && pending === undefined) this.bus.flushing = true;
+  }
+
+  #react({ type }: Message): void {
+    if (type === 'eos') this.#finished = true;
+    if (type === 'stream-start') this.#finished = false;
+    if (type === 'latency' && this._machine.level === 'playing') this.#timing.updateLatency();
+    if (type === 'clock-provide' || type === 'clock-lost') this.#timing.stale = true;
+    if (type === 'reset-time') this.#restart();
+    if (type === 'reset-time' || type === 'clock-lost') this._machine.replay();
+  }
+
+  #restart(): void {
+    this.#timing.reset();
+    this.#errorAtEnd = undefined;
+    this.#finished = false;
+  }
+
+  async #settled(): Promise<void> {
+    const machine = this._machine;
+    do {
+      await machine.idle();
+      await this.#until(() => !machine.waiting || this.live);
+      await machine.idle();
+    } while (machine.waiting && !this.live && !isBelow(machine.target, 'paused'));
+  }
+
+  /** Waits for a condition, and gives up if the pipeline is stopped or fails. */
+  async #until(reached: () => boolean): Promise<void> {
+    while (!this._error && !reached() && !isBelow(this._machine.target, 'paused')) await this.#news.wait();
+    if (this._error) throw this._error;
+  }
+}

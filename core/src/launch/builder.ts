@@ -1,0 +1,118 @@
+import { Bin } from '../graph/bin.js';
+import type { Element } from '../graph/element.js';
+import { Pipeline } from '../graph/pipeline.js';
+import type { Runtime } from '../runtime.js';
+import { MediaError } from '../support/errors.js';
+import { suggestion } from '../support/text.js';
+import { parseLaunchLine, pointAt } from './parser.js';
+import type { Assignment, Chain, LaunchNode } from './parser.js';
+
+/** Builds what a launch line describes. Every error points at the part of the line that caused it. */
+class Builder {
+  readonly #made = new Map<LaunchNode, Element>();
+  readonly #links: [from: LaunchNode, to: LaunchNode][] = [];
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly line: string,
+  ) {}
+
+  /** The one element that the line consists of if `standsAlone` says so, or else all of them inside `container`. */
+  async build(container: () => Promise<Bin>, standsAlone: (element: Element) => boolean): Promise<Element> {
+    const nodes = await this.#makeAll(parseLaunchLine(this.line));
+    const first = nodes.length === 1 ? this.#made.get(nodes[0]) : undefined;
+    const root = first && standsAlone(first) ? first : await this.#fill(await container(), nodes);
+    for (const [from, to] of this.#links) {
+      const source = await this.#at(from.at, () => this.#endOf(from, 'src'));
+      const sink = await this.#at(to.at, () => this.#endOf(to, 'sink'));
+      await this.#at(to.at, () => source.element.link(sink.element, { srcPad: source.pad, sinkPad: sink.pad }));
+    }
+    return root;
+  }
+
+  async #makeAll(chains: Chain[]): Promise<LaunchNode[]> {
+    for (const chain of chains) {
+      for (const [index, node] of chain.entries()) {
+        if (node.type !== 'reference') this.#made.set(node, await this.#make(node, index === 0));
+        else if (chain.length === 1)
+          await this.#at(node.at, () =>
+            Promise.reject(new MediaError('syntax', `"${node.element}." is linked to nothing`)),
+          );
+        if (index > 0) this.#links.push([chain[index - 1], node]);
+      }
+    }
+    return chains.flat().filter(({ type }) => type !== 'reference');
+  }
+
+  async #make(node: Exclude<LaunchNode, { type: 'reference' }>, isFirst: boolean): Promise<Element> {
+    const { runtime } = this;
+    if (node.type === 'caps') return this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps }));
+    const element = await this.#at(node.at, () => {
+      if (node.type === 'uri') return runtime.makeForUri(node.uri, isFirst ? 'source' : 'sink');
+      return node.factory === 'bin'
+        ? runtime.make(Bin)
+        : node.factory === 'pipeline'
+          ? runtime.make(Pipeline)
+          : runtime.make(node.factory);
+    });
+    if (node.type === 'bin') {
+      if (!(element instanceof Bin))
+        throw pointAt(new MediaError('syntax', `${node.factory} is not a bin`), this.line, node.at);
+      await this.#fill(element, await this.#makeAll(node.chains));
+    }
+    for (const assignment of node.properties) await this.#assign(element, assignment);
+    return element;
+  }
+
+  async #assign(element: Element, { at, name, value }: Assignment): Promise<void> {
+    await this.#at(at, () => this.runtime._configure(element, { [name]: value }));
+  }
+
+  async #fill(bin: Bin, nodes: LaunchNode[]): Promise<Bin> {
+    for (const node of nodes) await this.#at(node.at, () => bin.add(this.#made.get(node)!));
+    return bin;
+  }
+
+  #endOf(node: LaunchNode, direction: 'src' | 'sink'): { element: Element; pad?: string } {
+    if (node.type === 'reference') {
+      const known = [...this.#made.values()];
+      const element = known.find(({ name }) => name === node.element);
+      if (element) return { element, pad: node.pad };
+      const help =
+        suggestion(
+          node.element,
+          known.map(({ name }) => name),
+        ) || `; give one name=${node.element}`;
+      throw new MediaError('syntax', `no element is named "${node.element}"${help}`);
+    }
+    const inner =
+      node.type !== 'bin' ? undefined : direction === 'src' ? node.chains.at(-1)?.at(-1) : node.chains.at(0)?.at(0);
+    return inner ? this.#endOf(inner, direction) : { element: this.#made.get(node)! };
+  }
+
+  async #at<T>(offset: number, work: () => T | Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      throw pointAt(error, this.line, offset);
+    }
+  }
+}
+
+export async function buildPipeline(runtime: Runtime, line: string): Promise<Pipeline> {
+  const standsAlone = (element: Element): boolean => element instanceof Pipeline;
+  return (await new Builder(runtime, line).build(() => runtime.make(Pipeline), standsAlone)) as Pipeline;
+}
+
+/** One element as it is, or several in a bin whose loose ends become its `sink` and `src` pads. */
+export async function buildElement(runtime: Runtime, line: string): Promise<Element> {
+  const element = await new Builder(runtime, line).build(
+    () => runtime.make(Bin),
+    () => true,
+  );
+  if (!(element instanceof Bin) || Object.getPrototypeOf(element) !== Bin.prototype) return element;
+  const [sink, src] = [element.findUnlinkedPad('sink'), element.findUnlinkedPad('src')];
+  if (sink) element.addGhostPad('sink', sink);
+  if (src) element.addGhostPad('src', src);
+  return element;
+}

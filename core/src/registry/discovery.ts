@@ -1,0 +1,111 @@
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fingerprintPaths } from '@padlink/registry-cache';
+import type { Fingerprint, PluginPackage } from '@padlink/registry-cache';
+
+/** The version of the SDK, which a plugin's `api` range must include. */
+export const API_VERSION = '0.1.0';
+
+/** The `node_modules` folders in which Node would look for a package imported from `directory`, nearest first. */
+export function moduleFolders(directory: string): string[] {
+  const parent = dirname(directory);
+  const own = basename(directory) === 'node_modules' ? [] : [join(directory, 'node_modules')];
+  return parent === directory ? own : [...own, ...moduleFolders(parent)];
+}
+
+/** The folders that hold padlink's own and the application's packages. The current directory plays no part. */
+export function installedRoots(application: string | undefined): string[] {
+  const folders = [
+    ...(application === undefined ? [] : moduleFolders(application)),
+    ...moduleFolders(import.meta.dirname),
+  ];
+  return [...new Set(folders)].filter((folder) => existsSync(folder));
+}
+
+/** The folder of the script that Node was started with. */
+export function entryFolder(): string | undefined {
+  try {
+    const isScript = !process.execArgv.some((flag) => /^(-e|-p|-pe|--eval|--print)(=|$)/.test(flag));
+    return isScript && process.argv[1] ? dirname(realpathSync(process.argv[1])) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export interface Manifest {
+  name?: unknown;
+  version?: unknown;
+  description?: unknown;
+  dependencies?: object;
+  peerDependencies?: object;
+  optionalDependencies?: object;
+  padlink?: { plugin?: unknown; api?: unknown; watch?: { env?: unknown; paths?: unknown } };
+}
+
+export function readManifest(directory: string): Manifest | undefined {
+  try {
+    return (
+      (JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8').replace(/^\uFEFF/, '')) as Manifest) ??
+      undefined
+    );
+  } catch {
+    return undefined;
+  }
+}
+
+type Semver = typeof import('semver');
+
+function readPackage(found: string, semver: Semver): PluginPackage | undefined {
+  const manifest = readManifest(found);
+  if (manifest?.padlink === undefined) return undefined;
+  const text = (value: unknown, otherwise = ''): string => (typeof value === 'string' ? value : otherwise);
+  const texts = (value: unknown): string[] => [value].flat().filter((item) => typeof item === 'string');
+  const directory = realpathSync(found);
+  const { plugin, api, watch } = manifest.padlink ?? {};
+  let problem: string | undefined;
+  if (!text(plugin) || !text(api) || !semver.validRange(text(api))) {
+    problem = `its package.json needs "padlink": { "plugin": "./dist/index.js", "api": "^${API_VERSION}" }`;
+  } else if (!semver.satisfies(API_VERSION, text(api))) {
+    problem = `it needs padlink's SDK ${text(api)}, but this padlink has ${API_VERSION}; update one of the two`;
+  }
+  return {
+    package: text(manifest.name, basename(directory)),
+    version: semver.valid(text(manifest.version)) ?? '0.0.0',
+    description: text(manifest.description),
+    directory,
+    entry: resolve(directory, text(plugin)),
+    api: text(api),
+    watch: { env: texts(watch?.env), paths: texts(watch?.paths).map((path) => resolve(directory, path)) },
+    problem,
+  };
+}
+
+/** Of several copies of one package, keeps the highest compatible version, and the incompatible ones for the report. */
+function chooseVersions(packages: PluginPackage[], semver: Semver): PluginPackage[] {
+  const best = new Map<string, PluginPackage>();
+  for (const candidate of packages) {
+    const key = candidate.problem ? candidate.directory : candidate.package;
+    const rival = best.get(key);
+    if (!rival || semver.gt(candidate.version, rival.version)) best.set(key, candidate);
+  }
+  return [...best.values()];
+}
+
+/** Finds the plugin packages in `roots`, or that are roots themselves, by their manifests alone. */
+export async function discover(
+  roots: readonly string[],
+): Promise<{ packages: PluginPackage[]; fingerprint: Fingerprint }> {
+  const [{ default: glob }, { default: semver }] = await Promise.all([import('fast-glob'), import('semver')]);
+  const watched: string[] = [];
+  const folders: string[] = [];
+  for (const root of roots) {
+    const found = glob.sync(['*', '@*/*'], { cwd: root, onlyDirectories: true, suppressErrors: true }).sort();
+    const isScope = (name: string): boolean => /^@[^/]*$/.test(name);
+    watched.push(root, ...found.filter(isScope).map((scope) => join(root, scope)));
+    folders.push(root, ...found.filter((name) => !isScope(name)).map((name) => join(root, name)));
+  }
+  // Taken before the manifests are read, so that a change in between is noticed next time.
+  const fingerprint = fingerprintPaths([...watched, ...folders.map((folder) => join(folder, 'package.json'))]);
+  const packages = folders.flatMap((folder) => readPackage(folder, semver) ?? []);
+  return { packages: chooseVersions(packages, semver), fingerprint };
+}

@@ -1,0 +1,101 @@
+import type { ElementDescription, FeatureDescription, PropertyDescription } from '@padlink/registry-cache';
+import { Caps } from '../caps/caps.js';
+import type { CapsLike } from '../caps/caps.js';
+import type { PadDirection, PadTemplate } from '../flow/pad.js';
+import type { Feature } from './features.js';
+
+/** A plugin as the registry knows it. */
+export interface PluginInfo {
+  /** Its package's name without `@padlink/plugin-` or `padlink-plugin-`. */
+  readonly name: string;
+  readonly package: string;
+  readonly version: string;
+  readonly description: string;
+  /** Absent for features registered in code. */
+  readonly directory?: string;
+  /** Why it is set aside. Then none of its features can be used. */
+  readonly problem?: string;
+}
+
+/** A feature with what it takes to load it. */
+export interface Entry<D extends FeatureDescription = FeatureDescription> {
+  readonly plugin: PluginInfo;
+  readonly description: D;
+  load(): Promise<Feature>;
+}
+
+export function pluginName(packageName: string): string {
+  return packageName.replace(/^@padlink\/plugin-|^padlink-plugin-/, '');
+}
+
+/** What the registry knows about an element without loading its code. */
+export class ElementFactory {
+  readonly name: string;
+  /** Keywords joined by `/`. */
+  readonly klass: string;
+  readonly description: string;
+  readonly plugin: PluginInfo;
+  readonly properties: readonly PropertyDescription[];
+  readonly uriSchemes: readonly string[];
+  /** @internal */
+  readonly _entry: Entry<ElementDescription>;
+  readonly #ranks: ReadonlyMap<string, number> | undefined;
+  #templates: readonly PadTemplate[] | undefined;
+
+  /** @internal */
+  constructor(entry: Entry<ElementDescription>, ranks?: ReadonlyMap<string, number>) {
+    this._entry = entry;
+    this.#ranks = ranks;
+    this.plugin = entry.plugin;
+    this.name = entry.description.name;
+    this.klass = entry.description.klass;
+    this.description = entry.description.description;
+    this.properties = entry.description.properties;
+    this.uriSchemes = entry.description.uriSchemes;
+  }
+
+  /** Its rank, after any override. */
+  get rank(): number {
+    return this.#ranks?.get(this.name) ?? this._entry.description.rank;
+  }
+
+  get padTemplates(): readonly PadTemplate[] {
+    return (this.#templates ??= this._entry.description.pads.map((pad) => ({ ...pad, caps: Caps.parse(pad.caps) })));
+  }
+
+  /** Whether a sink pad can take some of these formats. */
+  accepts(caps: CapsLike): boolean {
+    return this.#intersects('sink', Caps.from(caps));
+  }
+
+  /** Whether a source pad can give some of these formats. */
+  produces(caps: CapsLike): boolean {
+    return this.#intersects('src', Caps.from(caps));
+  }
+
+  toJSON(): object {
+    const { name, klass, rank, description, uriSchemes, properties, plugin } = this;
+    const { pads } = this._entry.description;
+    return {
+      name,
+      plugin: plugin.name,
+      package: plugin.package,
+      klass,
+      rank,
+      description,
+      uriSchemes,
+      pads,
+      properties,
+    };
+  }
+
+  #intersects(direction: PadDirection, caps: Caps): boolean {
+    // Looking at the text first spares parsing the caps of the many elements that are for other media.
+    const mentions = (text: string): boolean =>
+      text === 'ANY' || caps.isAny || caps.structures.some(({ name }) => text.includes(name));
+    return this._entry.description.pads.some(
+      (pad, index) =>
+        pad.direction === direction && mentions(pad.caps) && this.padTemplates[index].caps.canIntersect(caps),
+    );
+  }
+}

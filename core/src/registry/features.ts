@@ -1,0 +1,191 @@
+import type { FeatureDescription, Magic, PropertyDescription } from '@padlink/registry-cache';
+import { Caps } from '../caps/caps.js';
+import type { CapsLike } from '../caps/caps.js';
+import { declarationOf, FEATURE_NAME } from '../graph/declaration.js';
+import type { ElementClass } from '../graph/declaration.js';
+import type { Element } from '../graph/element.js';
+import type { PropertySpec } from '../graph/properties.js';
+import { MediaError } from '../support/errors.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import { Rank, toRank } from './rank.js';
+import type { RankLike } from './rank.js';
+
+/** The start of a stream whose format is unknown. */
+export interface TypefindInput {
+  /** The length of the whole stream, if known. */
+  readonly size: number | undefined;
+  /** Reads bytes. The result is short at the end of the stream, or of the part that can be held in memory. */
+  peek(offset: number, length: number): MaybePromise<Buffer>;
+}
+
+/** A format, and how sure its typefinder is, from 1 to 100. At 100 no other is asked. */
+export interface TypeGuess {
+  readonly caps: CapsLike;
+  readonly probability: number;
+}
+
+/** The declaration of a typefinder. Give `magic` if you can: it is matched without loading your plugin. */
+export interface TypefinderOptions {
+  readonly name: string;
+  /** What `magic` identifies, or all that `find` may answer. */
+  readonly caps: CapsLike;
+  readonly description?: string;
+  /** The default is `PRIMARY`. */
+  readonly rank?: RankLike;
+  /** Bytes by offset, as in `{ 0: 'RIFF', 8: 'WAVE' }`, or a list of such alternatives. Write bytes as `'\xff'`. */
+  readonly magic?: Magic | readonly Magic[];
+  /** How sure a match of `magic` is. The default is 100. */
+  readonly probability?: number;
+  readonly find?: (input: TypefindInput) => MaybePromise<TypeGuess | undefined>;
+}
+
+/** A camera, a sound card or the like. */
+export interface Device {
+  readonly name: string;
+  /** Such as `Audio/Sink`. */
+  readonly klass: string;
+  readonly caps?: Caps;
+  /** The element that opens it, and the properties that choose it. */
+  readonly element: string;
+  readonly properties: Readonly<Record<string, string | number | boolean>>;
+}
+
+/** The declaration of a device provider. */
+export interface DeviceProviderOptions {
+  readonly name: string;
+  /** The keywords of all the devices that it can list, such as `Source/Sink/Audio/Device`. */
+  readonly klass: string;
+  readonly description: string;
+  /** The default is `PRIMARY`. */
+  readonly rank?: RankLike;
+  readonly list: () => MaybePromise<readonly Device[]>;
+}
+
+const KIND = Symbol.for('padlink.feature');
+
+/** A declared typefinder. */
+export type Typefinder = TypefinderOptions & { readonly [KIND]: 'typefinder' };
+/** A declared device provider. */
+export type DeviceProvider = DeviceProviderOptions & { readonly [KIND]: 'device-provider' };
+/** Something that a plugin provides. */
+export type Feature = ElementClass | Typefinder | DeviceProvider;
+/** Makes features. Given a name, it may skip all but the feature of that name. */
+export type GenerateFeatures = (only?: string) => MaybePromise<Iterable<Feature>>;
+/** A declared maker of features. */
+export type FeatureGenerator = { readonly [KIND]: 'generator'; readonly generate: GenerateFeatures };
+
+function check(kind: string, name: string, mistakes: Record<string, boolean>): void {
+  const named = typeof name === 'string' && FEATURE_NAME.test(name);
+  const mistake = named
+    ? Object.keys(mistakes).find((text) => mistakes[text])
+    : 'its `name` must be letters, digits, - and _';
+  if (mistake) throw new MediaError('plugin', `${kind} ${name} is declared wrongly: ${mistake}`);
+}
+
+/** Declares a way to recognise a format by its content. Export the result from the plugin's module. */
+export function typefinder(options: TypefinderOptions): Typefinder {
+  const { name, caps, magic, find } = options;
+  const patterns = [magic ?? []].flat().map((pattern) => Object.entries(pattern));
+  const isBytes = ([offset, bytes]: [string, unknown]): boolean =>
+    /^\d+$/.test(offset) && typeof bytes === 'string' && /^[^\u0100-\uffff]+$/.test(bytes);
+  check('typefinder', name, {
+    'it needs either `magic` or `find`': patterns.length > 0 === (find !== undefined),
+    'it needs `caps`, which with `magic` must be fixed': !caps || (magic !== undefined && !Caps.from(caps).isFixed),
+    "`magic` must map offsets to bytes, as in { 0: 'RIFF' }": !patterns.every(
+      (parts) => parts.length > 0 && parts.every(isBytes),
+    ),
+  });
+  return { ...options, [KIND]: 'typefinder' };
+}
+
+/** Declares a lister of devices. Export the result from the plugin's module. */
+export function deviceProvider(options: DeviceProviderOptions): DeviceProvider {
+  check('device provider', options.name, {
+    'it needs a `klass` and a `description`': !options.klass || !options.description,
+    'it needs a `list` function': typeof options.list !== 'function',
+  });
+  return { ...options, [KIND]: 'device-provider' };
+}
+
+/** Declares features that are made by code, such as one for each codec of a library. Export the result. */
+export function generateFeatures(generate: GenerateFeatures): FeatureGenerator {
+  return { [KIND]: 'generator', generate };
+}
+
+/** The features that one export of a plugin is or generates. */
+export async function featuresOf(exported: unknown, only?: string): Promise<Feature[]> {
+  if (declarationOf(exported)) return [exported as ElementClass];
+  const marked = exported as Typefinder | DeviceProvider | FeatureGenerator | undefined;
+  if (marked?.[KIND] === undefined) return [];
+  return marked[KIND] === 'generator' ? [...(await marked.generate(only))] : [marked];
+}
+
+export function identify(feature: Feature): { kind: FeatureDescription['kind']; name: string } {
+  if (typeof feature !== 'function' && feature?.[KIND]) return { kind: feature[KIND], name: feature.name };
+  const declaration = declarationOf(feature);
+  if (declaration) return { kind: 'element', name: declaration.name };
+  throw new MediaError(
+    'plugin',
+    `${feature?.name || 'this'} is not a feature: declare it with @element, typefinder or deviceProvider`,
+  );
+}
+
+function describeProperty({
+  name,
+  type,
+  description,
+  initial,
+  min,
+  max,
+  values,
+  readOnly,
+}: PropertySpec): PropertyDescription {
+  const shown = type === 'caps' || type === 'fraction' ? (initial as Caps | undefined)?.toString() : initial;
+  const finite = (bound: number | undefined): number | undefined => (Number.isFinite(bound) ? bound : undefined);
+  const isPlain = typeof shown === 'string' || typeof shown === 'boolean' || Number.isFinite(shown);
+  const value = isPlain ? (shown as string | number | boolean) : undefined;
+  return {
+    name,
+    type,
+    description,
+    default: value,
+    min: finite(min),
+    max: finite(max),
+    values: values && Object.keys(values),
+    readOnly,
+  };
+}
+
+/** A feature as plain data. An element is built once, since only an instance shows its properties' initial values. */
+export function describeFeature(
+  feature: Feature,
+  exportName: string,
+  build: (type: ElementClass) => Element,
+): FeatureDescription {
+  const common = { name: identify(feature).name, export: exportName };
+  if (typeof feature === 'function') {
+    const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
+    const properties = build(feature).propertySpecs.map(describeProperty);
+    check('element', common.name, {
+      'with `uriSchemes` it needs a `uri` property':
+        uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
+    });
+    const pads = templates.map((template) => ({ ...template, caps: template.caps.toString() }));
+    return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes };
+  }
+  const rank = toRank(feature.rank ?? Rank.PRIMARY);
+  if (feature[KIND] === 'device-provider') {
+    return { ...common, kind: 'device-provider', klass: feature.klass, description: feature.description, rank };
+  }
+  const caps = Caps.from(feature.caps);
+  const { description = `Recognises ${caps.structures[0]?.name ?? 'several formats'}`, probability = 100 } = feature;
+  return {
+    ...common,
+    kind: 'typefinder',
+    description,
+    rank,
+    caps: caps.toString(),
+    magic: [feature.magic ?? []].flat(),
+    probability,
+  };
+}

@@ -1,0 +1,246 @@
+import type { ElementDescription, FeatureDescription, RegistryCache } from '@padlink/registry-cache';
+import { Caps } from '../caps/caps.js';
+import type { CapsLike } from '../caps/caps.js';
+import type { ElementClass } from '../graph/declaration.js';
+import type { Element } from '../graph/element.js';
+import { MediaError } from '../support/errors.js';
+import type { Log } from '../support/logger.js';
+import { suggestion } from '../support/text.js';
+import { ElementFactory, pluginName } from './factory.js';
+import type { Entry, PluginInfo } from './factory.js';
+import { describeFeature } from './features.js';
+import type { Device, DeviceProvider, Feature } from './features.js';
+import { klassMatcher } from './klass.js';
+import { PluginLoader } from './loader.js';
+import { byRank, parseRanks, Rank, toRank } from './rank.js';
+import type { RankLike } from './rank.js';
+import { survey } from './survey.js';
+import type { SurveySettings } from './survey.js';
+
+/** What elements to find. Every condition that is given must hold. */
+export interface ElementQuery {
+  /** Keywords combined with `&`, `|`, `!` and parentheses, such as `Decoder & (Audio | Video)`. */
+  readonly klass?: string;
+  readonly accepts?: CapsLike;
+  readonly produces?: CapsLike;
+  readonly minRank?: RankLike;
+  readonly uriScheme?: string;
+  /** A plugin's name or its package's. */
+  readonly plugin?: string;
+}
+
+/** What a rescan found, compared with before. */
+export interface RegistryChanges {
+  readonly added: readonly PluginInfo[];
+  readonly removed: readonly PluginInfo[];
+  readonly changed: readonly PluginInfo[];
+}
+
+/** A feature of any kind, in a listing. */
+export interface FeatureInfo {
+  readonly kind: FeatureDescription['kind'];
+  readonly name: string;
+  readonly description: string;
+  readonly rank: number;
+  readonly plugin: PluginInfo;
+}
+
+interface Plugin {
+  readonly info: PluginInfo;
+  readonly entries: readonly Entry[];
+  /** What it was made from. A rescan that finds the same keeps the plugin. */
+  readonly identity?: string;
+}
+
+type EntryOf<K extends FeatureDescription['kind']> = Entry<Extract<FeatureDescription, { kind: K }>>;
+
+const APPLICATION: PluginInfo = {
+  name: 'application',
+  package: 'application',
+  version: '0.0.0',
+  description: 'Registered in code',
+};
+
+/** Knows every element, typefinder and device provider, and loads a plugin's code only when one is used. */
+export class Registry {
+  readonly #settings: SurveySettings;
+  readonly #log: Log;
+  readonly #build: (type: ElementClass) => Element;
+  readonly #ranks: Map<string, number>;
+  readonly #registered: Entry[] = [];
+  #plugins: readonly Plugin[] = [];
+  #cache: RegistryCache | undefined;
+  #revision = 0;
+  #scanning: Promise<unknown> = Promise.resolve();
+  #entries = new Map<string, Entry>();
+  #factories = new Map<string, ElementFactory>();
+  #ranked: ElementFactory[] | undefined;
+  #clashes: string[] = [];
+
+  /** @internal */
+  constructor(settings: SurveySettings, log: Log, build: (type: ElementClass) => Element) {
+    this.#settings = settings;
+    this.#log = log;
+    this.#build = build;
+    this.#ranks = parseRanks(settings.env.PADLINK_RANK);
+  }
+
+  /** Every plugin that was found, including those set aside. */
+  get plugins(): PluginInfo[] {
+    return this.#plugins.map(({ info }) => info);
+  }
+
+  /** Every feature that can be used. */
+  get features(): FeatureInfo[] {
+    return [...this.#entries.values()].map((entry) => {
+      const { kind, name, description } = entry.description;
+      return { kind, name, description, rank: this._rankOf(entry), plugin: entry.plugin };
+    });
+  }
+
+  /** What a user should know: plugins that are set aside and names that clash, each with the reason. */
+  get problems(): string[] {
+    const setAside = this.plugins.filter(({ problem }) => problem !== undefined);
+    return [
+      ...setAside.map((info) => `${info.package}@${info.version} is set aside: ${info.problem}`),
+      ...this.#clashes,
+    ];
+  }
+
+  /** The element of that name. */
+  get(name: string): ElementFactory | undefined {
+    return this.#factories.get(name);
+  }
+
+  /** The elements that fit a query, highest rank first and then by name. No plugin's code is loaded. */
+  find(query: ElementQuery = {}): ElementFactory[] {
+    const { klass, accepts, produces, minRank, uriScheme, plugin, ...unknown } = query;
+    for (const key of Object.keys(unknown)) {
+      const help = suggestion(key, ['klass', 'accepts', 'produces', 'minRank', 'uriScheme', 'plugin']);
+      throw new MediaError('syntax', `a registry query has no condition "${key}"${help}`);
+    }
+    const hasKlass = klass === undefined ? undefined : klassMatcher(klass);
+    const [input, output] = [accepts, produces].map((caps) => (caps === undefined ? undefined : Caps.from(caps)));
+    const [least, scheme] = [toRank(minRank), uriScheme?.toLowerCase()];
+    return (this.#ranked ??= [...this.#factories.values()].sort(byRank)).filter(
+      (factory) =>
+        (!hasKlass || hasKlass(factory.klass)) &&
+        (least === 0 || factory.rank >= least) &&
+        (plugin === undefined || factory.plugin.name === plugin || factory.plugin.package === plugin) &&
+        (scheme === undefined || factory.uriSchemes.includes(scheme)) &&
+        (!input || factory.accepts(input)) &&
+        (!output || factory.produces(output)),
+    );
+  }
+
+  /** Asks each device provider for its devices, and keeps those whose klass fits an expression. */
+  async devices(klass?: string): Promise<Device[]> {
+    const providers = await Promise.all(this._entriesOf('device-provider').map((entry) => entry.load()));
+    const lists = await Promise.all(providers.map(async (provider) => (provider as DeviceProvider).list()));
+    const wanted = klass === undefined ? undefined : klassMatcher(klass);
+    return lists.flat().filter((device) => wanted?.(`${device.klass}/Device`) ?? true);
+  }
+
+  /** Overrides the rank of a feature in this runtime. */
+  setRank(name: string, rank: RankLike): void {
+    if (!this.features.some((feature) => feature.name === name)) {
+      throw new MediaError('not-found', `no feature is named "${name}"${suggestion(name, this.#factories.keys())}`);
+    }
+    this.#ranks.set(name, toRank(rank));
+    this.#ranked = undefined;
+  }
+
+  /** Adds features from code. They take the place of any of the same name. */
+  register(...features: Feature[]): void {
+    for (const feature of features) {
+      const description = describeFeature(feature, '', this.#build);
+      this.#registered.unshift({ plugin: APPLICATION, description, load: () => Promise.resolve(feature) });
+    }
+    this.#index();
+  }
+
+  /** Looks for plugins again, and says what changed. Elements that exist are not affected. */
+  rescan(): Promise<RegistryChanges> {
+    const changes = this.#scanning.then(() => this.#rescan());
+    this.#scanning = changes.catch(() => {});
+    return changes;
+  }
+
+  /** @internal An element that would turn one format into another. */
+  _bridge(from: Caps, to: Caps): ElementFactory | undefined {
+    const fitting = this.find({
+      klass: 'Converter | Decoder | Parser | Encoder | Demuxer',
+      accepts: from,
+      produces: to,
+    });
+    const specific = fitting.filter(({ padTemplates }) => padTemplates.every(({ caps }) => !caps.isAny));
+    const isConverter = klassMatcher('Converter');
+    return specific.find(({ klass }) => isConverter(klass)) ?? specific.find(({ rank }) => rank >= Rank.MARGINAL);
+  }
+
+  /** @internal The features of one kind that are not ranked `NONE`, best first. */
+  _entriesOf<K extends FeatureDescription['kind']>(kind: K): EntryOf<K>[] {
+    const entries = [...this.#entries.values()].filter((entry): entry is EntryOf<K> => entry.description.kind === kind);
+    const keyed = entries.map((entry) => ({ entry, name: entry.description.name, rank: this._rankOf(entry) }));
+    return keyed
+      .filter(({ rank }) => rank > 0)
+      .sort(byRank)
+      .map(({ entry }) => entry);
+  }
+
+  /** @internal */
+  _rankOf({ description }: Entry): number {
+    return this.#ranks.get(description.name) ?? description.rank;
+  }
+
+  async #rescan(): Promise<RegistryChanges> {
+    const { plugins, cache } = await survey(this.#settings, this.#log, this.#cache);
+    const before = new Map(this.#plugins.map((plugin) => [plugin.info.directory, plugin]));
+    this.#cache = cache;
+    this.#plugins = plugins.map(({ found, scan, rescanned }) => {
+      const [old, identity] = [before.get(found.directory), `${found.package} ${found.version} ${scan.problem}`];
+      if (old?.identity === identity && (!rescanned || scan.problem !== undefined)) return old;
+      const { package: name, version, description, directory } = found;
+      const info = { name: pluginName(name), package: name, version, description, directory, problem: scan.problem };
+      const loader = new PluginLoader(found, old ? ++this.#revision : 0);
+      const entries = scan.features.map((feature) => ({
+        plugin: info,
+        description: feature,
+        load: () => loader.load(feature),
+      }));
+      return { info, entries, identity };
+    });
+    this.#index();
+    const [earlier, now] = [[...before.values()].map(({ info }) => info), this.plugins];
+    const [earlierNames, namesNow] = [earlier, now].map((list) => new Set(list.map((info) => info.package)));
+    const kept = new Set(earlier);
+    return {
+      added: now.filter((info) => !earlierNames.has(info.package)),
+      removed: earlier.filter((info) => !namesNow.has(info.package)),
+      changed: now.filter((info) => earlierNames.has(info.package) && !kept.has(info)),
+    };
+  }
+
+  /** The first claim to a name holds: code, then padlink's own plugins, then the others in the order they were found. */
+  #index(): void {
+    const isOurs = ({ info }: Plugin): number => Number(info.package.startsWith('@padlink/'));
+    const plugins = this.#plugins.toSorted((a, b) => isOurs(b) - isOurs(a));
+    this.#entries = new Map();
+    this.#factories = new Map();
+    this.#clashes = [];
+    this.#ranked = undefined;
+    for (const entry of [...this.#registered, ...plugins.flatMap(({ entries }) => entries)]) {
+      const { kind, name } = entry.description;
+      const holder = this.#entries.get(`${kind} ${name}`)?.plugin;
+      if (holder && holder !== APPLICATION) {
+        this.#clashes.push(
+          `${holder.package} and ${entry.plugin.package} both have the ${kind} ${name}; that of ${holder.package} is used`,
+        );
+      }
+      if (holder) continue;
+      this.#entries.set(`${kind} ${name}`, entry);
+      if (kind === 'element')
+        this.#factories.set(name, new ElementFactory(entry as Entry<ElementDescription>, this.#ranks));
+    }
+  }
+}

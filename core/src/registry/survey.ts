@@ -1,0 +1,78 @@
+import { readCache, verify, writeCache } from '@padlink/registry-cache';
+import type { CachedScan, PluginPackage, RegistryCache, ScanResult } from '@padlink/registry-cache';
+import type { Log } from '../support/logger.js';
+import { API_VERSION, discover } from './discovery.js';
+import type { Scanner } from './scanner.js';
+import { environmentOf, Sources } from './sources.js';
+
+export interface SurveySettings {
+  readonly roots: () => readonly string[];
+  readonly cacheFile: string | undefined;
+  readonly env: NodeJS.ProcessEnv;
+  /** For each plugin, in milliseconds. */
+  readonly scanTimeout: number;
+}
+
+export interface Survey {
+  readonly plugins: readonly {
+    readonly found: PluginPackage;
+    readonly scan: ScanResult;
+    readonly rescanned: boolean;
+  }[];
+  readonly cache: RegistryCache;
+}
+
+const HOST = `sdk ${API_VERSION} node ${process.versions.modules} ${process.platform} ${process.arch}`;
+
+/** Finds the plugins and their features, and scans only those that changed since `known` or the cache file. */
+export async function survey(settings: SurveySettings, log: Log, known?: RegistryCache): Promise<Survey> {
+  const stored = known ?? (settings.cacheFile === undefined ? undefined : readCache(settings.cacheFile));
+  const old = stored?.host === HOST ? stored : undefined;
+  const folders = settings.roots();
+  const roots = JSON.stringify(folders);
+  const fingerprint = old?.discovery.roots === roots ? verify(old.discovery.fingerprint) : undefined;
+  const discovery = old && fingerprint ? { ...old.discovery, fingerprint } : { roots, ...(await discover(folders)) };
+  const sources = new Sources(old?.sources ?? {});
+  const scans: Record<string, CachedScan> = {};
+  const plugins: Survey['plugins'][number][] = [];
+  let scanner: Scanner | undefined;
+  try {
+    for (const found of discovery.packages) {
+      const environment = environmentOf(found, settings.env);
+      const cached = old?.scans[found.directory];
+      // What a failed plugin lacked may have been installed without its manifest asking for it.
+      const worthRetrying = cached?.problem !== undefined && !fingerprint;
+      if (found.problem !== undefined) {
+        plugins.push({ found, scan: { features: [], problem: found.problem }, rescanned: false });
+      } else if (
+        cached?.environment === environment &&
+        !worthRetrying &&
+        cached.sources.every((key) => sources.unchanged(key))
+      ) {
+        plugins.push({ found, scan: (scans[found.directory] = cached), rescanned: false });
+      } else {
+        log.info?.(`scanning ${found.package}`);
+        const before = sources.record(found, false);
+        scanner ??= new (await import('./scanner.js')).Scanner(settings.env, settings.scanTimeout);
+        const { transient, ...scan } = await scanner.scan(found);
+        const keys = scan.problem === undefined ? before : sources.record(found, true);
+        if (!transient) scans[found.directory] = { ...scan, environment, sources: keys };
+        plugins.push({ found, scan, rescanned: true });
+      }
+    }
+  } finally {
+    scanner?.close();
+  }
+  const cache = {
+    host: HOST,
+    discovery,
+    scans,
+    sources: sources.pick(Object.values(scans).flatMap((scan) => scan.sources)),
+  };
+  const changed =
+    scanner !== undefined || sources.changed || fingerprint === undefined || fingerprint !== old?.discovery.fingerprint;
+  if (changed && settings.cacheFile !== undefined && !writeCache(settings.cacheFile, cache)) {
+    log.warning?.(`cannot write ${settings.cacheFile}, so every start scans again`);
+  }
+  return { plugins, cache };
+}

@@ -1,0 +1,204 @@
+import { delimiter, join, resolve } from 'node:path';
+import { defaultCacheFile } from '@padlink/registry-cache';
+import type { DependencyContainer } from 'tsyringe';
+import type { AutoplugHooks } from './autoplug/autoplugger.js';
+import type { CatalogueSource } from './autoplug/catalogue.js';
+import { missingPluginError } from './autoplug/missing.js';
+import type { Need } from './autoplug/missing.js';
+import { Installer, MissingPluginResolver } from './autoplug/resolver.js';
+import type { CapsLike } from './caps/caps.js';
+import { Caps } from './caps/caps.js';
+import type { ElementClass } from './graph/declaration.js';
+import { dumpDotFiles } from './graph/dot-files.js';
+import type { Element } from './graph/element.js';
+import { Pipeline } from './graph/pipeline.js';
+import { buildElement, buildPipeline } from './launch/builder.js';
+import { joinWords } from './launch/parser.js';
+import { entryFolder, installedRoots } from './registry/discovery.js';
+import type { ElementFactory } from './registry/factory.js';
+import { Registry } from './registry/registry.js';
+import { MediaError } from './support/errors.js';
+import { rootContainer } from './support/injection.js';
+import { Logger } from './support/logger.js';
+import { kebabCase, shorten } from './support/text.js';
+import { Clock, SystemClock } from './time/clock.js';
+import { MILLISECOND, SECOND } from './time/units.js';
+
+/** Options of `createRuntime`. */
+export interface RuntimeOptions {
+  /** Where the `PADLINK_` settings are read. The default is `process.env`. */
+  readonly env?: NodeJS.ProcessEnv;
+  /** Folders that hold plugin packages, or are one. They come before `PADLINK_PLUGIN_PATH`. */
+  readonly pluginPath?: readonly string[];
+  /**
+   * The folder of the application, whose installed packages are searched along with padlink's own. The default is that
+   * of the script that Node runs. With `false`, only the plugin path is searched.
+   */
+  readonly application?: string | false;
+  /** The registry's cache file, or `false` for none. */
+  readonly cache?: string | false;
+  /** How long one plugin may take to load when it is scanned, in nanoseconds. The default is 10 seconds. */
+  readonly scanTimeout?: number;
+  /** The clock of pipelines in which no element provides one. */
+  readonly clock?: Clock;
+  /** Catalogues of packages to suggest, besides padlink's own and those in `PADLINK_CATALOGUES`. */
+  readonly catalogues?: readonly CatalogueSource[];
+  /** Installs missing plugins. Without one, nothing is ever installed. */
+  readonly installer?: Installer;
+  readonly autoplug?: AutoplugHooks;
+}
+
+type Properties = Readonly<Record<string, unknown>>;
+
+function pathList(text = ''): string[] {
+  return text.split(delimiter).filter(Boolean);
+}
+
+/** One padlink: a registry, and the services that its elements use. Two runtimes share nothing. */
+export class Runtime {
+  readonly registry: Registry;
+  readonly resolver: MissingPluginResolver;
+  readonly logger: Logger;
+  readonly clock: Clock;
+  /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
+  readonly container: DependencyContainer = rootContainer.createChildContainer();
+  /** The application's part in autoplugging. */
+  autoplug: AutoplugHooks;
+  readonly #dotFolder: string | undefined;
+  readonly #counts = new Map<string, number>();
+
+  /** @internal */
+  constructor(options: RuntimeOptions = {}) {
+    const { env = process.env, application = entryFolder(), scanTimeout = 10 * SECOND } = options;
+    const folders = [...(options.pluginPath ?? []), ...pathList(env.PADLINK_PLUGIN_PATH)].map((folder) =>
+      resolve(folder),
+    );
+    const roots = (): string[] => [
+      ...folders.flatMap((folder) => [folder, join(folder, 'node_modules')]),
+      ...(application === false ? [] : installedRoots(application && resolve(application))),
+    ];
+    const cache =
+      options.cache ?? (env.PADLINK_REGISTRY || defaultCacheFile([import.meta.url, ...roots()].join('\n'), env));
+    const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: scanTimeout / MILLISECOND };
+    const { container } = this;
+    // tsyringe's types do not allow abstract classes as tokens, though it takes them.
+    const [installerToken, clockToken] = [
+      Installer as unknown as new () => Installer,
+      Clock as unknown as new () => Clock,
+    ];
+    const installer = (): Installer | undefined =>
+      container.isRegistered(installerToken) ? container.resolve(installerToken) : undefined;
+    this.logger = new Logger(env.PADLINK_DEBUG);
+    this.clock = options.clock ?? new SystemClock();
+    this.autoplug = options.autoplug ?? {};
+    this.registry = new Registry(settings, this.logger.category('registry'), (type) => this._build(type));
+    this.resolver = new MissingPluginResolver(this.registry, installer, [
+      ...(options.catalogues ?? []),
+      ...pathList(env.PADLINK_CATALOGUES),
+    ]);
+    this.#dotFolder = env.PADLINK_DOT_DIR || undefined;
+    container
+      .registerInstance(Runtime, this)
+      .registerInstance(Registry, this.registry)
+      .registerInstance(Logger, this.logger);
+    container.registerInstance(MissingPluginResolver, this.resolver).registerInstance(clockToken, this.clock);
+    if (options.installer) container.registerInstance(installerToken, options.installer);
+  }
+
+  /** Makes an element by its name or class. A property that takes an element may be given as a launch line. */
+  make<T extends Element>(type: ElementClass<T>, properties?: Properties): Promise<T>;
+  make(name: string, properties?: Properties): Promise<Element>;
+  async make(type: string | ElementClass, properties: Properties = {}): Promise<Element> {
+    if (typeof type === 'string') {
+      const name = type;
+      const [factory] = await this.#require({ kind: 'element', name }, () => [this.registry.get(name) ?? []].flat());
+      type = (await factory._entry.load()) as ElementClass;
+    }
+    const element = this._build(type);
+    const count = this.#counts.get(element.factoryName) ?? 0;
+    this.#counts.set(element.factoryName, count + 1);
+    element.name = `${element.factoryName}${/\d$/.test(element.factoryName) ? '-' : ''}${count}`;
+    if (element instanceof Pipeline && this.#dotFolder) dumpDotFiles(element, this.#dotFolder);
+    await this._configure(element, properties);
+    return element;
+  }
+
+  /** Makes the best element that reads or writes a URI. */
+  async makeForUri(uri: string, role: 'source' | 'sink' = 'source'): Promise<Element> {
+    const scheme = /^([a-z][a-z\d+.-]{1,31}):/i.exec(uri)?.[1].toLowerCase();
+    if (!scheme)
+      throw new MediaError('syntax', `"${shorten(uri, 200)}" is not a URI; a file is written file:///folder/name`);
+    const find = (): ElementFactory[] => this.registry.find({ klass: role, uriScheme: scheme, minRank: 'MARGINAL' });
+    return this.#makeFirst(await this.#require({ kind: `uri${role}`, scheme }, find), { uri });
+  }
+
+  /** Makes the best encoder or muxer that produces a format. */
+  async makeEncoder(format: CapsLike): Promise<Element> {
+    const caps = Caps.from(format);
+    const find = (): ElementFactory[] =>
+      this.registry.find({ klass: 'Encoder | Muxer', produces: caps, minRank: 'MARGINAL' });
+    return this.#makeFirst(await this.#require({ kind: 'encoder', caps }, find), {});
+  }
+
+  /** Builds a pipeline from a line in the syntax of `gst-launch-1.0`, or from the arguments of a command. */
+  launch(line: string | readonly string[]): Promise<Pipeline> {
+    return buildPipeline(this, typeof line === 'string' ? line : joinWords(line));
+  }
+
+  /** Builds part of a pipeline from a launch line: one element, or a bin with ghost pads for its loose ends. */
+  parseElement(line: string): Promise<Element> {
+    return buildElement(this, line);
+  }
+
+  /** @internal */
+  _build<T extends Element>(type: ElementClass<T>): T {
+    try {
+      const element = this.container.resolve(type as unknown as new () => T);
+      element._runtime = this;
+      void element.propertySpecs;
+      return element;
+    } catch (error) {
+      throw error instanceof MediaError
+        ? error
+        : MediaError.from(error, 'plugin', `cannot create ${type.name || 'an element'}`);
+    }
+  }
+
+  /** @internal */
+  async _configure(element: Element, properties: Properties): Promise<void> {
+    const values = { ...properties };
+    for (const [key, value] of Object.entries(values)) {
+      const takesElement = element.propertySpecs.some(
+        ({ name, type }) => type === 'element' && name === kebabCase(key),
+      );
+      if (takesElement && typeof value === 'string') values[key] = await this.parseElement(value);
+    }
+    element.set(values);
+  }
+
+  async #require(need: Need, find: () => ElementFactory[]): Promise<ElementFactory[]> {
+    const missing = find().length > 0 ? undefined : await this.resolver.resolve(need);
+    if (missing) throw missingPluginError(missing);
+    return find();
+  }
+
+  async #makeFirst(factories: ElementFactory[], properties: Properties): Promise<Element> {
+    const errors: unknown[] = [];
+    for (const { name } of factories) {
+      try {
+        return await this.make(name, properties);
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    throw errors[0];
+  }
+}
+
+/** Finds the installed plugins and returns a runtime for them. */
+export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
+  if (process.env.PADLINK_SCANNING) throw new MediaError('plugin', 'a plugin must not create a runtime while it loads');
+  const runtime = new Runtime(options);
+  await runtime.registry.rescan();
+  return runtime;
+}

@@ -1,0 +1,76 @@
+import { getSystemErrorMap } from 'node:util';
+
+const DOMAINS = {
+  failed: 'core',
+  syntax: 'core',
+  property: 'core',
+  link: 'core',
+  'not-linked': 'core',
+  negotiation: 'core',
+  'state-change': 'core',
+  seek: 'core',
+  clock: 'core',
+  'missing-plugin': 'core',
+  plugin: 'core',
+  library: 'library',
+  'not-found': 'resource',
+  'not-authorized': 'resource',
+  busy: 'resource',
+  open: 'resource',
+  read: 'resource',
+  write: 'resource',
+  'no-space': 'resource',
+  settings: 'resource',
+  empty: 'stream',
+  'unknown-type': 'stream',
+  'wrong-type': 'stream',
+  unsupported: 'stream',
+  truncated: 'stream',
+  corrupt: 'stream',
+  decode: 'stream',
+  encode: 'stream',
+} as const;
+
+/** What went wrong, for programs. */
+export type ErrorCode = keyof typeof DOMAINS;
+
+/** Whose fault it is: padlink's or the pipeline's, a native library's, a file's or device's, or the media's. */
+export type ErrorDomain = (typeof DOMAINS)[ErrorCode];
+
+const SYSTEM_CODES: Record<string, ErrorCode> = {
+  ENOENT: 'not-found',
+  EACCES: 'not-authorized',
+  EPERM: 'not-authorized',
+  EBUSY: 'busy',
+  ENOSPC: 'no-space',
+  EDQUOT: 'no-space',
+};
+
+/** Every error and warning of padlink. Its message is written for a person. */
+export class MediaError extends Error {
+  override readonly name = 'MediaError';
+  readonly domain: ErrorDomain;
+  /** Facts for programs, such as the caps that did not fit. */
+  readonly details: Record<string, unknown>;
+  /** The path of the element that posted it, such as `/pipeline0/filesrc0`. */
+  element: string | undefined;
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options: { details?: Record<string, unknown>; cause?: unknown } = {},
+  ) {
+    super(message, 'cause' in options ? { cause: options.cause } : undefined);
+    this.domain = DOMAINS[code];
+    this.details = { ...options.details };
+  }
+
+  /** Wraps anything thrown. With `doing`, such as `cannot open a.wav`, the text is `doing: reason`. */
+  static from(thrown: unknown, code: ErrorCode = 'failed', doing?: string): MediaError {
+    if (thrown instanceof MediaError && doing === undefined) return thrown;
+    const system: Partial<NodeJS.ErrnoException> = thrown instanceof Error ? thrown : {};
+    const reason = (system.errno && getSystemErrorMap().get(system.errno)?.[1]) || system.message || String(thrown);
+    const text = doing === undefined ? (system.message ?? reason) : `${doing}: ${reason}`;
+    return new MediaError(SYSTEM_CODES[system.code ?? ''] ?? code, text, { cause: thrown });
+  }
+}

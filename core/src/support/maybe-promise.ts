@@ -1,0 +1,30 @@
+/** A result that is a promise only when something had to wait. */
+export type MaybePromise<T> = T | Promise<T>;
+
+/** Calls `next` with the value: at once if it is there, else when it arrives. */
+export function after<T, R>(value: MaybePromise<T>, next: (value: T) => MaybePromise<R>): MaybePromise<R> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Joins results, and stays synchronous when all of them are. */
+export function all<T>(values: MaybePromise<T>[]): MaybePromise<T[]> {
+  return values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[]);
+}
+
+/** Lets streaming code sleep until other code changes what it is waiting for. Check the condition again on waking. */
+export class Condition {
+  #promise: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
+
+  /** Resolves at the next `notify`. */
+  wait(): Promise<void> {
+    return (this.#promise ??= new Promise((resolve) => (this.#wake = resolve)));
+  }
+
+  /** Wakes everything that waits. */
+  notify(): void {
+    if (this.#promise === undefined) return;
+    this.#promise = undefined;
+    this.#wake?.();
+  }
+}

@@ -1,0 +1,41 @@
+/** Makes text from files or users safe for a terminal: control and direction characters become escapes. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code}`;
+  });
+}
+
+/** Cuts text to `limit` characters. */
+export function shorten(text: string, limit: number): string {
+  return text.length <= limit ? text : `${text.slice(0, limit - 1)}…`;
+}
+
+/** `numBuffers` and `num_buffers` become `num-buffers`. */
+export function kebabCase(name: string): string {
+  return name.replace(/(?<=[a-z0-9])[A-Z]/g, (capital) => `-${capital.toLowerCase()}`).replaceAll('_', '-');
+}
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 1; i <= a.length; i++) {
+    const next = [i];
+    for (let j = 1; j <= b.length; j++) {
+      next[j] = Math.min(row[j] + 1, next[j - 1] + 1, row[j - 1] + (a[i - 1] === b[j - 1] ? 0 : 1));
+    }
+    row = next;
+  }
+  return row[b.length];
+}
+
+/** `; did you mean "x"?` for the known name nearest to a mistyped one, or nothing if none is near. */
+export function suggestion(typed: string, known: Iterable<string>): string {
+  let best: string | undefined;
+  let limit = Math.max(2, Math.floor(typed.length / 3)) + 1;
+  for (const name of known) {
+    if (Math.abs(name.length - typed.length) >= limit) continue;
+    const distance = editDistance(typed.toLowerCase(), name.toLowerCase());
+    if (distance < limit) [best, limit] = [name, distance];
+  }
+  return best === undefined ? '' : `; did you mean "${best}"?`;
+}
