@@ -1,1 +1,113 @@
-export {};
+export {
+  Bin,
+  Bitmask,
+  Caps,
+  Clock,
+  Double,
+  Element,
+  formatTime,
+  Fraction,
+  GhostSinkPad,
+  GhostSrcPad,
+  MediaBuffer,
+  MediaError,
+  MILLISECOND,
+  MissingPluginResolver,
+  Pipeline,
+  Range,
+  Rank,
+  Registry,
+  Runtime,
+  SECOND,
+  Segment,
+  SinkPad,
+  SrcPad,
+  Structure,
+  ValueList,
+} from '@padlink/core';
+export type {
+  Answer,
+  BufferInfo,
+  BufferMeta,
+  CapsLike,
+  ClockWait,
+  Device,
+  DownstreamEvent,
+  ElementEvents,
+  ElementFactory,
+  EventOf,
+  Fields,
+  Flow,
+  FlowResult,
+  Format,
+  Latency,
+  Message,
+  MissingPlugin,
+  Pad,
+  PadTemplate,
+  Query,
+  SeekEvent,
+  Snap,
+  Stream,
+  StreamType,
+  Tags,
+  UpstreamEvent,
+  Value,
+} from '@padlink/core';
+export {
+  after,
+  all,
+  Autoplugger,
+  combineFlows,
+  Condition,
+  deviceProvider,
+  element,
+  findType,
+  generateFeatures,
+  inject,
+  klassMatcher,
+  Logger,
+  MAX_INT,
+  missingPluginError,
+  nextSeqnum,
+  property,
+  streamTypeOf,
+  Task,
+  typefinder,
+} from '@padlink/core/plugin';
+export type {
+  ElementClass,
+  ElementOptions,
+  Feature,
+  MaybePromise,
+  NativeMemory,
+  PlugRequest,
+  PlugResult,
+  PropertyOptions,
+  PullResult,
+  PullSource,
+  QueryHandlers,
+  SinkPadOptions,
+  SrcPadOptions,
+  Transition,
+  TypefindInput,
+  TypeGuess,
+} from '@padlink/core/plugin';
+export { Adapter } from './adapter.js';
+export { ReadInterrupted } from './byte-reader.js';
+export type { ByteReader } from './byte-reader.js';
+export { ByteSource } from './byte-source.js';
+export { Decoder } from './decoder.js';
+export { Demuxer } from './demuxer.js';
+export type { Packet, StreamInit } from './demuxer.js';
+export { AudioFilter, VideoFilter } from './filters.js';
+export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';
+export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
+export { rawVideoCaps, VideoInfo } from './formats/video.js';
+export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
+export { Parser } from './parser.js';
+export type { DemuxStream } from './parts/demux-stream.js';
+export { Sink } from './sink.js';
+export { Source } from './source.js';
+export { Transform } from './transform.js';
+export type { TransformOutput } from './transform.js';

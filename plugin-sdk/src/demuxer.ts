@@ -1,0 +1,276 @@
+import { Element, MediaError, Segment } from '@padlink/core';
+import type {
+  Caps,
+  DownstreamEvent,
+  Flow,
+  FlowResult,
+  MediaBuffer,
+  PadDirection,
+  SeekEvent,
+  SinkPad,
+  Snap,
+} from '@padlink/core';
+import type { SrcPad, Stream, StreamType, Tags, UpstreamEvent } from '@padlink/core';
+import { after, all, combineFlows, streamTypeOf } from '@padlink/core/plugin';
+import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
+import { PadReader, ReadInterrupted } from './byte-reader.js';
+import type { ByteReader } from './byte-reader.js';
+import { StreamOutput } from './parts/demux-stream.js';
+import type { DemuxStream } from './parts/demux-stream.js';
+import { Streamer } from './parts/streamer.js';
+
+/** What a demuxer says about a stream. Its `type` follows from its caps unless given. */
+export type StreamInit = { readonly caps: Caps } & Partial<Pick<Stream, 'type' | 'tags' | 'sparse' | 'preferred'>>;
+
+/** A buffer for one of the streams. Its times count from the start of the media. */
+export interface Packet {
+  readonly stream: DemuxStream;
+  readonly buffer: MediaBuffer;
+}
+
+const PAD_NAMES: Record<StreamType, string> = {
+  audio: 'audio_%u',
+  video: 'video_%u',
+  text: 'subtitle_%u',
+  unknown: 'private_%u',
+};
+
+/**
+ * The base of elements that read a container. The same code serves pull and push mode. Declare sometimes pads named
+ * `audio_%u`, `video_%u`, `subtitle_%u` or `src_%u`; for a format of one stream, declare `src` and get an always pad.
+ */
+export abstract class Demuxer extends Element {
+  static override readonly basePads: readonly PadDirection[] = ['sink'];
+
+  protected readonly sink: SinkPad = this.addSinkPad('sink', {
+    chain: (buffer) => this.sinkBuffer(buffer),
+    event: (event) => this.sinkEvent(event),
+    pull: (source) => {
+      this.#reader.attach(source);
+      this.#streamer.start();
+      return true;
+    },
+  });
+
+  readonly #reader = new PadReader(this.sink);
+  readonly #streamer = new Streamer(this, {
+    pads: () => this.srcPads,
+    step: () => this.#step(),
+    wake: () => this.#reader.interrupt(),
+    reposition: (seek) => this.#reposition(seek),
+  });
+  #streams: StreamOutput[] = [];
+  #globalTags: Tags | undefined;
+  #duration: number | undefined;
+  #phase: 'idle' | 'header' | 'packets' = 'idle';
+  #stopped = AbortSignal.abort();
+
+  constructor() {
+    super();
+    if (this.padTemplates.some(({ name }) => name === 'src')) this.addSrcPad('src', this.#padOptions());
+  }
+
+  /** Reads up to the first packet, and calls `addStream` for each stream. */
+  protected abstract readHeader(input: ByteReader): MaybePromise<void>;
+
+  /** Reads the next packet, or returns `undefined` at the end. */
+  protected abstract readPacket(input: ByteReader): MaybePromise<Packet | undefined>;
+
+  /**
+   * Makes `readPacket` go on from the keyframe that `snap` chooses around `time`, and returns that keyframe's time, or
+   * `undefined` if it cannot. A demuxer that has this can seek. A `readPacket` before it may have been interrupted.
+   */
+  protected seekTo?(time: number, input: ByteReader, snap: Snap): MaybePromise<number | undefined>;
+
+  /** The length of the media, if known. */
+  protected get duration(): number | undefined {
+    return this.#duration;
+  }
+
+  protected set duration(duration: number | undefined) {
+    const changed = duration !== this.#duration && this.#phase === 'packets';
+    this.#duration = duration;
+    if (changed) this.post({ type: 'duration-changed' });
+  }
+
+  /** The part of the media that is being played. */
+  protected get segment(): Segment {
+    return this.#streamer.segment;
+  }
+
+  /** Whether `seekTo` can be called now. */
+  protected get seekable(): boolean {
+    return this.seekTo !== undefined && this.#phase === 'packets' && this.#reader.seekable;
+  }
+
+  /** Sets the tags of the whole file, such as its title. */
+  protected setTags(tags: Tags): void {
+    this.#globalTags = tags;
+    for (const { pad } of this.#streams) pad.store({ type: 'tag', tags, scope: 'global' });
+  }
+
+  /** Adds a stream, and its pad. */
+  protected addStream(init: StreamInit): DemuxStream {
+    const stream = { ...init, id: `${this.path}/${this.#streams.length}`, type: init.type ?? streamTypeOf(init.caps) };
+    const prepare = (pad: SrcPad): void => {
+      pad.store({ type: 'stream-start', stream });
+      pad.store({ type: 'caps', caps: init.caps });
+      pad.store(this.#streamer.segmentEvent);
+      if (init.tags) pad.store({ type: 'tag', tags: init.tags, scope: 'stream' });
+      if (this.#globalTags) pad.store({ type: 'tag', tags: this.#globalTags, scope: 'global' });
+    };
+    let pad = this.srcPads.at(this.#streams.length);
+    if (pad) prepare(pad);
+    else {
+      const declared = this.padTemplates.some(({ name }) => name === PAD_NAMES[stream.type]);
+      pad = this.addSrcPad(declared ? PAD_NAMES[stream.type] : 'src_%u', this.#padOptions(), prepare);
+    }
+    const output = new StreamOutput(pad, init.sparse ?? false);
+    this.#streams.push(output);
+    return output;
+  }
+
+  /** Takes a pushed buffer. */
+  protected sinkBuffer(buffer: MediaBuffer): FlowResult {
+    this.#startOnce();
+    return this.#reader.feed(buffer);
+  }
+
+  /** Handles an event from upstream. */
+  protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (this.#reader.absorb(event)) return true;
+    if (event.type === 'eos') this.#startOnce();
+    if (event.type === 'flush-start') void this.#streamer.interrupt();
+    if (event.type === 'flush-stop') return this.#startOver().then(() => this.sink.forward(event));
+    return event.type === 'flush-start' || event.type === 'custom' ? this.sink.forward(event) : true;
+  }
+
+  protected override halt(): Promise<void> {
+    return this.#streamer.halt();
+  }
+
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') {
+      this.#stopped = signal;
+      this.#reset();
+    }
+    return super.changeState(transition, signal);
+  }
+
+  #reset(): void {
+    this.#reader.reset();
+    this.#streamer.reset(new Segment());
+    [this.#streams, this.#globalTags, this.#duration, this.#phase] = [[], undefined, undefined, 'idle'];
+  }
+
+  /** After a flush that upstream began, the bytes that follow are a new stream, read with the pads that exist. */
+  async #startOver(): Promise<void> {
+    await this.#streamer.interrupt();
+    await this.stop?.();
+    this.#reset();
+    await this.start?.(this.#stopped);
+  }
+
+  #startOnce(): void {
+    if (this.#phase === 'idle') this.#streamer.start();
+  }
+
+  #padOptions(): SrcPadOptions {
+    const upstream = this.sink;
+    return {
+      event: (event) => this.#srcEvent(event),
+      queries: {
+        duration: (query) => (query.format === 'time' ? (this.#duration ?? upstream.queryPeer(query)) : undefined),
+        position: (query) =>
+          query.format !== 'time'
+            ? undefined
+            : this.#phase === 'idle'
+              ? upstream.queryPeer(query)
+              : this.#streamer.position,
+        seeking: (query) =>
+          query.format !== 'time'
+            ? { seekable: false }
+            : this.#phase === 'idle'
+              ? upstream.queryPeer(query)
+              : { seekable: this.seekable },
+      },
+    };
+  }
+
+  #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'reconfigure')
+      for (const stream of this.#streams) if (stream.flow === 'not-linked') stream.flow = 'ok';
+    if (event.type !== 'seek' || this.#phase === 'idle') return this.sink.pushEvent(event);
+    return this.seekable && event.format === 'time' && event.rate > 0 && this.#streamer.seek(event);
+  }
+
+  async #reposition({ start, snap }: SeekEvent): Promise<number | undefined> {
+    this.#reader.interrupt(false);
+    this.#reader.close(false);
+    const keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
+    for (const stream of this.#streams) stream.restart();
+    return keyframe === undefined ? undefined : snap ? Math.max(0, keyframe) : start;
+  }
+
+  #step(): MaybePromise<boolean> {
+    try {
+      const more =
+        this.#phase === 'packets'
+          ? after(this.readPacket(this.#reader), (packet) => this.#send(packet))
+          : this.#begin();
+      return more instanceof Promise ? more.catch((error) => this.#fail(error)) : more;
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  /** What was read before the damage still plays; then the pipeline fails. */
+  #fail(error: unknown): MaybePromise<boolean> {
+    if (error instanceof ReadInterrupted || this.#streamer.signal.aborted) return false;
+    if (this.#phase !== 'packets' || !(error instanceof MediaError) || error.domain !== 'stream') throw error;
+    this.failAtEnd(error);
+    return this.#finish();
+  }
+
+  async #begin(): Promise<boolean> {
+    this.#phase = 'header';
+    if ((await this.#reader.peek(1)).length === 0) throw new MediaError('empty', 'the file is empty');
+    await this.readHeader(this.#reader);
+    if (this.#streams.length === 0) throw new MediaError('corrupt', 'the file holds no audio, video or subtitles');
+    this.#phase = 'packets';
+    // The preferred streams first, so that a bin which takes the first of each type takes those.
+    const preference = ({ pad }: StreamOutput): number => Number(pad.stream?.preferred ?? false);
+    for (const { pad } of this.#streams.toSorted((a, b) => preference(b) - preference(a))) await pad.sendStored();
+    this.emit('no-more-pads');
+    return true;
+  }
+
+  #send(packet: Packet | undefined): MaybePromise<boolean> {
+    if (!packet) return !this.#streamer.signal.aborted && this.#finish();
+    const { segment } = this.#streamer;
+    const { pts, dts = pts, duration = 0 } = packet.buffer;
+    const stream = packet.stream as StreamOutput;
+    if (pts !== undefined && !stream.sparse)
+      this.#streamer.position = Math.max(this.#streamer.position, pts + duration);
+    return after(stream.push(packet.buffer, segment), (flow) => {
+      if (flow !== 'ok') return this.#goesOn(combineFlows(this.#streams.map((other) => other.flow)), dts);
+      return this.#streams.length === 1 || this.#goesOn('ok', dts);
+    });
+  }
+
+  #goesOn(flow: Flow, time: number | undefined): MaybePromise<boolean> {
+    if (flow === 'eos') return this.#finish();
+    if (flow === 'ok')
+      return (
+        time === undefined || after(all(this.#streams.map((stream) => stream.catchUp(time, this.segment))), () => true)
+      );
+    this.reportFlow(flow);
+    if (flow !== 'flushing') this.#reader.close();
+    return false;
+  }
+
+  #finish(): Promise<boolean> {
+    this.#reader.close();
+    return this.#streamer.finish();
+  }
+}

@@ -1,0 +1,36 @@
+import type { Caps, DownstreamEvent, FlowResult, MediaBuffer } from '@padlink/core';
+import type { MaybePromise, Transition } from '@padlink/core/plugin';
+import { Demuxer } from './demuxer.js';
+
+/**
+ * The base of elements that cut one elementary stream into frames. It reads bytes as a `Demuxer` of one stream does,
+ * and passes on a stream that a demuxer has framed already.
+ */
+export abstract class Parser extends Demuxer {
+  static override readonly basePads = ['sink', 'src'] as const;
+
+  #framed = false;
+
+  /** The output caps for input that is already in frames, or `undefined` if it has to be parsed. */
+  protected framedCaps(caps: Caps): Caps | undefined {
+    return caps.first.boolean('parsed') || caps.first.boolean('framed') ? caps : undefined;
+  }
+
+  protected override sinkBuffer(buffer: MediaBuffer): FlowResult {
+    return this.#framed ? this.srcPads[0].push(buffer) : super.sinkBuffer(buffer);
+  }
+
+  protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    const caps = event.type === 'caps' ? this.framedCaps(event.caps) : undefined;
+    if (!caps) return this.#framed ? this.sink.forward(event) : super.sinkEvent(event);
+    const [src] = this.srcPads;
+    if (!this.#framed) for (const earlier of this.sink.stickyEvents) src.store(earlier);
+    this.#framed = true;
+    return src.pushEvent({ type: 'caps', caps });
+  }
+
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') this.#framed = false;
+    return super.changeState(transition, signal);
+  }
+}

@@ -1,0 +1,60 @@
+import { MILLISECOND } from '@padlink/core';
+import type { Caps, MediaBuffer, Segment } from '@padlink/core';
+import { AudioInfo } from '../formats/audio.js';
+import { VideoInfo } from '../formats/video.js';
+
+/** Containers round timestamps. Audio that is off by less than this follows on from the buffer before. */
+const JITTER = 40 * MILLISECOND;
+
+/** Completes the times of decoded buffers, and clips them to the segment. */
+export class DecodedTiming {
+  audio: AudioInfo | undefined;
+  #frameDuration: number | undefined;
+  #next: number | undefined;
+  /** Audio is timed by counting frames from here, so that rounding never adds up. */
+  #origin = 0;
+  #frames = 0;
+
+  setFormat(caps: Caps): void {
+    const { name } = caps.first;
+    this.audio = name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
+    this.#frameDuration = name === 'video/x-raw' ? VideoInfo.fromCaps(caps).frameDuration : undefined;
+    [this.#origin, this.#frames] = [this.#next ?? 0, 0];
+  }
+
+  reset(): void {
+    this.#next = undefined;
+  }
+
+  stamp(buffer: MediaBuffer, segment: Segment | undefined): void {
+    const { audio } = this;
+    const pts = buffer.pts ?? this.#next ?? (segment?.format === 'time' ? segment.start : 0);
+    buffer.discont ||= this.#next === undefined;
+    buffer.dts = undefined;
+    if (audio) {
+      if (this.#next === undefined || Math.abs(pts - this.#next) > JITTER)
+        [this.#origin, this.#frames, buffer.discont] = [pts, 0, true];
+      buffer.pts = this.#origin + audio.durationOf(this.#frames);
+      this.#frames += buffer.size / audio.bytesPerFrame;
+      buffer.duration = this.#origin + audio.durationOf(this.#frames) - buffer.pts;
+    } else {
+      buffer.pts = pts;
+      buffer.duration ??= this.#frameDuration;
+    }
+    this.#next = buffer.pts + (buffer.duration ?? 0);
+  }
+
+  /** The part of a stamped buffer that is inside the segment. The buffer is released unless it is returned. */
+  clip(buffer: MediaBuffer, segment: Segment | undefined): MediaBuffer | undefined {
+    const { pts = 0, duration } = buffer;
+    if (segment?.format !== 'time') return buffer;
+    const inside = segment.clip(pts, pts + (duration ?? 0));
+    if (inside?.start === pts && inside.stop === pts + (duration ?? 0)) return buffer;
+    if (inside && !this.audio)
+      return Object.assign(buffer, { pts: inside.start, duration: inside.stop - inside.start });
+    const [start, end] = [inside?.start, inside?.stop].map((time) => this.audio?.framesIn((time ?? pts) - pts) ?? 0);
+    const part = end > start ? this.audio?.cut(buffer, start, end) : undefined;
+    buffer.release();
+    return part;
+  }
+}

@@ -1,0 +1,70 @@
+import { SECOND } from '@padlink/core';
+import type { Caps, Flow, FlowResult, MediaBuffer, Segment, SrcPad, Tags } from '@padlink/core';
+import { after } from '@padlink/core/plugin';
+import type { MaybePromise } from '@padlink/core/plugin';
+
+/** One stream of a demuxer. */
+export interface DemuxStream {
+  /** Whether anything takes its packets. A demuxer may skip those of a stream that is not wanted. */
+  readonly wanted: boolean;
+  /** Changes its format, from the next packet on. */
+  setCaps(caps: Caps): void;
+  /** Replaces its tags, from the next packet on. */
+  setTags(tags: Tags): void;
+}
+
+/** How far a stream may fall behind the others before downstream is told that there is nothing to wait for. */
+const LONGEST_LAG = { sparse: SECOND / 2, dense: 3 * SECOND };
+
+export class StreamOutput implements DemuxStream {
+  flow: Flow = 'ok';
+  #position: number | undefined;
+  #discont = true;
+
+  constructor(
+    readonly pad: SrcPad,
+    readonly sparse: boolean,
+  ) {}
+
+  get wanted(): boolean {
+    return this.flow === 'ok';
+  }
+
+  setCaps(caps: Caps): void {
+    this.pad.store({ type: 'caps', caps });
+  }
+
+  setTags(tags: Tags): void {
+    this.pad.store({ type: 'tag', tags, scope: 'stream' });
+  }
+
+  restart(): void {
+    [this.flow, this.#position, this.#discont] = ['ok', undefined, true];
+  }
+
+  push(buffer: MediaBuffer, segment: Segment): FlowResult {
+    const time = buffer.dts ?? buffer.pts;
+    this.#position = time ?? this.#position;
+    // Decoding order, so that the frames which the last ones refer to are still sent.
+    if (this.flow === 'eos' || (time !== undefined && time >= (segment.stop ?? Infinity))) {
+      buffer.release();
+      return (this.flow = 'eos');
+    }
+    if (this.#discont) [buffer.discont, this.#discont] = [true, false];
+    const result = this.pad.push(buffer);
+    return typeof result === 'string' ? (this.flow = result) : result.then((flow) => (this.flow = flow));
+  }
+
+  /** Sends a gap if the other streams have left this one behind, so that its sink does not wait for data to preroll. */
+  catchUp(time: number, segment: Segment): MaybePromise<unknown> {
+    const pts = Math.max(this.#position ?? 0, segment.start);
+    const lag = LONGEST_LAG[this.sparse ? 'sparse' : 'dense'];
+    if (this.flow !== 'ok' || time - pts < lag) return undefined;
+    this.#position = time - lag / 2;
+    const ended = pts >= (segment.stop ?? Infinity);
+    return after(this.pad.pushEvent({ type: 'gap', pts, duration: this.#position - pts }), (taken) => {
+      if (ended) this.flow = 'eos';
+      else if (!taken && !this.pad.peer) this.flow = 'not-linked';
+    });
+  }
+}

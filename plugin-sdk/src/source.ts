@@ -1,0 +1,191 @@
+import { Caps, Element, MediaError, Segment } from '@padlink/core';
+import type { ClockWait, Flow, Format, MediaBuffer, SeekEvent, SrcPad } from '@padlink/core';
+import { after, Condition, property, streamTypeOf } from '@padlink/core/plugin';
+import type { MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
+import { Streamer } from './parts/streamer.js';
+
+/** The base of elements that produce a stream. It runs the task, negotiates, seeks, and keeps live sources in time. */
+export abstract class Source extends Element {
+  static override readonly basePads = ['src'] as const;
+
+  @property({ type: 'int', min: -1, description: 'Buffers to send before ending; -1 for no limit' })
+  numBuffers = -1;
+
+  protected readonly src: SrcPad = this.addSrcPad('src', {
+    event: (event) => (event.type === 'seek' ? this.#seek(event) : event.type === 'reconfigure'),
+    range: (offset, size) => this.readRange?.(offset, size) ?? 'error',
+    queries: {
+      caps: () => this.availableCaps?.() ?? this.src.template.caps,
+      position: ({ format }) => (format === this.format ? this.#streamer.position : undefined),
+      duration: ({ format }) => (format === this.format ? this.length : undefined),
+      seeking: ({ format }) => ({ seekable: format === this.format && this.seekable }),
+      latency: () => ({ live: this.live, min: this.latency, max: Infinity }),
+      uri: () =>
+        this.propertySpecs.some(({ name }) => name === 'uri')
+          ? (this.getProperty('uri') as string | undefined)
+          : undefined,
+    },
+  });
+
+  readonly #streamer = new Streamer(this, {
+    pads: () => this.srcPads,
+    step: () => this.#step(),
+    wake: () => this.#wake(),
+    reposition: ({ start }) => after(this.seekTo?.(start), () => ((this.#discont = true), start)),
+  });
+  readonly #stateChanged = new Condition();
+  #clockWait: ClockWait | undefined;
+  #playing = false;
+  #ending = false;
+  #discont = true;
+  #sent = 0;
+  /** The running time at which a live source's own timestamps are zero. */
+  #liveOffset: number | undefined;
+  #bufferDuration = 0;
+
+  /** Makes the next buffer, or returns `undefined` at the end. If it waits, it must give up when `signal` aborts. */
+  protected abstract create(signal: AbortSignal): MaybePromise<MediaBuffer | undefined>;
+
+  /** The formats that it can produce now, if fewer than its template's. */
+  protected availableCaps?(): Caps;
+
+  /** Chooses one of the formats that both sides can do, as in `caps.fixate({ rate: 44100 })`. */
+  protected fixate(caps: Caps): Caps {
+    return caps.fixate();
+  }
+
+  /** Called with the chosen format before the first `create`, and again whenever it changes. */
+  protected configure?(caps: Caps): void;
+
+  /** Makes `create` go on from a position. A source that has this can seek. */
+  protected seekTo?(position: number): MaybePromise<void>;
+
+  /** Serves random access. `ByteSource` implements it. */
+  protected readRange?(offset: number, size: number): PullResult;
+
+  /** Offers random access in place of running the task, and says whether it was taken. `ByteSource` implements it. */
+  protected offerPull?(): boolean;
+
+  /** The unit of its positions. */
+  protected get format(): Format {
+    return 'time';
+  }
+
+  /** The length of the stream, if known. */
+  protected get length(): number | undefined {
+    return undefined;
+  }
+
+  protected get seekable(): boolean {
+    return this.seekTo !== undefined && !this.live;
+  }
+
+  /** The part of the stream that is being played. */
+  protected get segment(): Segment {
+    return this.#streamer.segment;
+  }
+
+  /** How long after its timestamp a live buffer is ready. By default, the length of one buffer. */
+  protected get latency(): number {
+    return this.#bufferDuration;
+  }
+
+  override endStream(): void {
+    if (this.#ending || this.src.flushing) return;
+    this.#ending = true;
+    void this.#streamer.interrupt().then(() => this.offerPull?.() || this.#streamer.start());
+  }
+
+  /** Whether it was told to end the stream early. */
+  protected get ending(): boolean {
+    return this.#ending;
+  }
+
+  protected override halt(): Promise<void> {
+    return this.#streamer.halt();
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    await super.changeState(transition, signal);
+    this.#playing = transition === 'paused-to-playing';
+    this.#wake();
+    if (transition !== 'ready-to-paused') return;
+    [this.#sent, this.#ending, this.#discont, this.#liveOffset] = [0, false, true, undefined];
+    this.#streamer.reset(new Segment({ format: this.format }));
+    this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
+    this.src.store(this.#streamer.segmentEvent);
+    if (!this.offerPull?.()) this.#streamer.start();
+  }
+
+  #wake(): void {
+    this.#clockWait?.cancel();
+    this.#stateChanged.notify();
+  }
+
+  #seek(event: SeekEvent): MaybePromise<boolean> {
+    return this.seekable && event.format === this.format && event.rate > 0 && this.#streamer.seek(event);
+  }
+
+  #step(): MaybePromise<boolean> {
+    const streamer = this.#streamer;
+    const { stop } = streamer.segment;
+    const done = this.#ending || this.#sent === this.numBuffers || (stop !== undefined && streamer.position >= stop);
+    if (!done && !this.#playing && this.live) return this.#stateChanged.wait().then(() => true);
+    if (this.src.takeReconfigure()) this.#negotiate();
+    if (done) return streamer.finish();
+    const made = this.create(streamer.signal);
+    return made instanceof Promise ? made.then((buffer) => this.#send(buffer)) : this.#send(made);
+  }
+
+  #send(buffer: MediaBuffer | undefined): MaybePromise<boolean> {
+    if (buffer === undefined) return !this.#streamer.signal.aborted && this.#streamer.finish();
+    this.#sent++;
+    if (this.#discont) [buffer.discont, this.#discont] = [true, false];
+    return this.live ? this.#keepTime(buffer).then(() => this.#push(buffer)) : this.#push(buffer);
+  }
+
+  #push(buffer: MediaBuffer): MaybePromise<boolean> {
+    if (this.format === 'bytes') this.#streamer.position += buffer.size;
+    else if (buffer.pts !== undefined) this.#streamer.position = buffer.pts + (buffer.duration ?? 0);
+    const flow = this.src.push(buffer);
+    return flow === 'ok' || after(flow, (settled) => this.#goesOn(settled));
+  }
+
+  #goesOn(flow: Flow): MaybePromise<boolean> {
+    if (flow === 'eos') return this.#streamer.finish();
+    this.reportFlow(flow);
+    return flow === 'ok';
+  }
+
+  /** Stamps a live buffer with running time, and holds one that was made ahead of time until it could have been captured. */
+  async #keepTime(buffer: MediaBuffer): Promise<void> {
+    const now = (): number => (this.clock ? Math.max(0, this.clock.now() - this.baseTime) : 0);
+    const duration = buffer.duration ?? 0;
+    if (duration > this.#bufferDuration) {
+      this.#bufferDuration = duration;
+      this.post({ type: 'latency' });
+    }
+    if (buffer.pts === undefined) return void (buffer.pts = Math.max(0, now() - duration));
+    buffer.pts += this.#liveOffset ??= now() - buffer.pts;
+    const { signal } = this.#streamer;
+    while (!signal.aborted && this.clock) {
+      this.#clockWait = this.#playing ? this.clock.waitUntil(this.baseTime + buffer.pts + duration) : undefined;
+      if (await (this.#clockWait?.done ?? this.#stateChanged.wait())) return;
+    }
+  }
+
+  #negotiate(): void {
+    const offered = this.src.queryCaps();
+    if (offered.isAny) return;
+    const common = this.src.peerCaps(offered);
+    if (common.isEmpty) {
+      const accepted = this.src.peerCaps(Caps.ANY);
+      const text = `not negotiated: ${this.name} offers ${offered.summary()}, but ${this.src.peer?.element.name} takes ${accepted.summary()}`;
+      throw new MediaError('negotiation', text, { details: { offered, accepted } });
+    }
+    if (this.src.caps?.isSubsetOf(common)) return;
+    const caps = this.fixate(common);
+    this.configure?.(caps);
+    this.src.store({ type: 'caps', caps });
+  }
+}
