@@ -19,7 +19,14 @@ export { displayUri } from './graph/failures.js';
 export type { PropertyOptions } from './graph/properties.js';
 export type { Transition } from './graph/states.js';
 export { deviceProvider, generateFeatures, typefinder } from './registry/features.js';
-export type { Feature, TypefindInput, TypeGuess } from './registry/features.js';
+export type {
+  DeviceProvider,
+  Feature,
+  FeatureGenerator,
+  Typefinder,
+  TypefindInput,
+  TypeGuess,
+} from './registry/features.js';
 export { klassMatcher } from './registry/klass.js';
 export { inject } from './support/injection.js';
 export { Logger } from './support/logger.js';

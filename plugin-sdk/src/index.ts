@@ -76,9 +76,11 @@ export {
   typefinder,
 } from '@padlink/core/plugin';
 export type {
+  DeviceProvider,
   ElementClass,
   ElementOptions,
   Feature,
+  FeatureGenerator,
   MaybePromise,
   NativeMemory,
   PlugRequest,
@@ -90,6 +92,7 @@ export type {
   SinkPadOptions,
   SrcPadOptions,
   Transition,
+  Typefinder,
   TypefindInput,
   TypeGuess,
 } from '@padlink/core/plugin';
