@@ -1,1 +1,4 @@
-export {};
+export * from './convert/index.js';
+export { decoders } from './decode/index.js';
+export { demuxers } from './demux/index.js';
+export { signatures, streams } from './typefind/index.js';

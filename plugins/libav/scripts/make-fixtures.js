@@ -1,0 +1,53 @@
+#!/usr/bin/env node
+// Makes the files in test/fixtures from synthetic tones and pictures. Needs the ffmpeg command; the tests do not.
+import { execFileSync } from 'node:child_process';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const cwd = join(import.meta.dirname, '../test/fixtures');
+const tone = (rate, seconds) => `-f lavfi -i sine=440:r=${rate}:d=${seconds}`;
+const pictures = (size, seconds) => `-f lavfi -i testsrc=s=${size}:r=10:d=${seconds}`;
+const TONE = tone(8000, 1);
+const CLIP = `${pictures('32x24', 2)} ${tone(8000, 2)} -pix_fmt yuv420p -g 5`;
+const X264 = '-c:v libx264 -crf 35 -sc_threshold 0 -bsf:v filter_units=remove_types=6';
+const STILL = `${pictures('33x17', 1)} -frames:v 1`;
+
+const recipes = {
+  'clip.mp4': `${CLIP} ${X264} -c:a aac -b:a 8k -movflags faststart -metadata title=Café`,
+  'clip.mkv': `${CLIP} ${X264} -c:a libvorbis -q:a 0 -metadata:s:a language=fra -disposition:a default -disposition:v 0`,
+  'clip.webm': `${CLIP} -c:v libvpx -b:v 10k -c:a libopus -b:a 6k`,
+  'clip.m2t': `${CLIP} ${X264} -c:a aac -b:a 8k -f mpegts`,
+  'clip.mpg': `${pictures('32x24', 0.4)} ${tone(32000, 0.4)} -r 25 -c:v mpeg1video -c:a mp2 -b:a 32k`,
+  'clip.avi': `${pictures('32x24', 0.5)} ${tone(8000, 0.5)} -c:v mpeg4 -c:a adpcm_ms`,
+  'clip.flv': `${pictures('32x24', 0.5)} ${tone(11025, 0.5)} -c:v flv -c:a libmp3lame -b:a 8k`,
+  'clip.wmv': `${pictures('32x24', 0.5)} ${tone(8000, 0.5)} -c:v wmv2 -c:a wmav2 -b:a 24k`,
+  'clip.ivf': `${pictures('32x24', 0.5)} -pix_fmt yuv420p -c:v libvpx-vp9`,
+  'clip.h265': `${pictures('32x24', 0.5)} -pix_fmt yuv420p -c:v libx265 -x265-params log-level=none:info=0`,
+  'large.h264': `${pictures('48x32', 0.5)} -pix_fmt yuv420p ${X264}`,
+  'small.h264': `${pictures('32x24', 0.5)} -pix_fmt yuv420p ${X264}`,
+  'odd.y4m': `${pictures('10x6', 0.2)} -pix_fmt yuv420p`,
+  'still.png': `${STILL} -pix_fmt pal8`,
+  'still.jpg': `${STILL} -pix_fmt yuvj420p`,
+  'moving.gif': pictures('16x16', 0.3),
+  'index-last.m4a': `${TONE} -c:a aac -b:a 8k`,
+  'tone.flac': `${TONE} -frame_size 512`,
+  'tone.mp3': `${TONE} -b:a 8k`,
+  'cover.mp3': `${TONE} -i still.jpg -map 0 -map 1 -c:v copy -b:a 8k -metadata artist=Ünï -metadata track=3/12`,
+  'tone.ogg': `${TONE} -c:a libvorbis -q:a 0`,
+  'tone.opus': `${TONE} -b:a 6k`,
+  'tone.aac': `${TONE} -b:a 8k`,
+  'tone.ac3': `${tone(32000, 0.48)} -b:a 32k`,
+  'tone.wv': tone(8000, 0.2),
+  'tone.aiff': tone(8000, 0.1),
+  'tone.au': `${tone(8000, 0.1)} -c:a pcm_mulaw`,
+  'tone.caf': tone(8000, 0.1),
+  'tone.nut': `${tone(8000, 0.1)} -c:a pcm_s16le`,
+};
+
+for (const [name, recipe] of Object.entries(recipes)) {
+  execFileSync('ffmpeg', ['-v', 'error', '-y', ...recipe.split(' '), '-fflags', '+bitexact', name], { cwd });
+}
+
+const parts = ['small.h264', 'large.h264'].map((name) => join(cwd, name));
+writeFileSync(join(cwd, 'resizing.h264'), Buffer.concat(parts.map((path) => readFileSync(path))));
+for (const path of parts) rmSync(path);

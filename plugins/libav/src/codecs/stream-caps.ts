@@ -1,0 +1,71 @@
+import { AudioInfo, Bitmask, Caps, Fraction, VideoInfo, type Fields } from '@padlink/plugin-sdk';
+import { avGetPixFmtFromName } from 'node-av/lib';
+import type { Ratio, StreamFacts } from '../container/types.js';
+import { channelMaskOf } from '../formats/channels.js';
+import { colorimetryOf } from '../formats/colorimetry.js';
+import { videoFormatOf } from '../formats/pixel-formats.js';
+import { pcmFormatOf } from '../formats/sample-formats.js';
+import { codecRow } from './table.js';
+
+function fractionOf({ num, den }: Ratio): Fraction | undefined {
+  return num > 0 ? new Fraction(num, den) : undefined;
+}
+
+/** The format of a stream whose packets are plain samples or pictures, which need no decoder. */
+export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined {
+  const { codec, rate, layout, width, height } = facts;
+  const pcm = pcmFormatOf(codec);
+  if (pcm) return new AudioInfo({ format: pcm, rate, channels: layout.nbChannels, channelMask: channelMaskOf(layout) });
+  // A stated depth means a layout of AVI or QuickTime, perhaps upside down or padded, which the decoder undoes.
+  if (codec !== 'rawvideo' || facts.bitsPerSample > 0) return undefined;
+  const format = videoFormatOf(avGetPixFmtFromName(facts.pixelFormat ?? ''));
+  const [framerate, pixelAspectRatio] = [facts.frameRate, facts.pixelAspect].map(fractionOf);
+  return (
+    format &&
+    new VideoInfo({ format, width, height, framerate, pixelAspectRatio, colorimetry: colorimetryOf(facts.color) })
+  );
+}
+
+/** The `stream-format` of a stream that repeats its set-up in its packets, or undefined when that is apart. */
+function inBandFormat({ codec, extradata }: StreamFacts): string | undefined {
+  if (codec === 'aac') return extradata ? undefined : 'adts';
+  const hasStartCode = extradata?.[0] === 0 && extradata[1] === 0 && extradata[2] <= 1;
+  return ['h264', 'hevc', 'vvc'].includes(codec) && (!extradata || hasStartCode) ? 'byte-stream' : undefined;
+}
+
+function audioFields({ rate, layout, blockAlign, bitRate }: StreamFacts): Fields {
+  const mask = channelMaskOf(layout);
+  return {
+    rate: rate || undefined,
+    channels: layout.nbChannels || undefined,
+    'channel-mask': mask === undefined ? undefined : new Bitmask(mask),
+    block_align: blockAlign || undefined,
+    // Only codecs with blocks of one size need it to decode.
+    bitrate: (blockAlign && bitRate) || undefined,
+  };
+}
+
+function videoFields({ codec, width, height, frameRate, pixelAspect, color, pixelFormat }: StreamFacts): Fields {
+  return {
+    width: width || undefined,
+    height: height || undefined,
+    framerate: fractionOf(frameRate) ?? new Fraction(0),
+    'pixel-aspect-ratio': fractionOf(pixelAspect),
+    colorimetry: colorimetryOf(color),
+    'av-pixel-format': codec === 'rawvideo' ? pixelFormat : undefined,
+  };
+}
+
+/** The caps of an encoded stream. They hold all that `applyCaps` needs to set up its decoder. */
+export function encodedCapsOf(facts: StreamFacts): Caps {
+  const { caps, framing } = codecRow(facts.codec, facts.type);
+  const named = Caps.parse(caps).fixate({ 'stream-format': inBandFormat(facts) });
+  if (facts.type === 'subtitle') return named.with({ codec_data: facts.extradata });
+  return named.with({
+    ...(framing && { [framing]: true }),
+    ...(facts.type === 'audio' ? audioFields(facts) : videoFields(facts)),
+    depth: facts.bitsPerSample || undefined,
+    'av-codec-tag': facts.codecTag | 0 || undefined,
+    codec_data: facts.extradata,
+  });
+}

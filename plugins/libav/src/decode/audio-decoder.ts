@@ -1,0 +1,69 @@
+import { AudioInfo, MediaBuffer, MediaError, type Caps } from '@padlink/plugin-sdk';
+import type { CodecContext, Frame, Packet } from 'node-av/lib';
+import { channelMaskOf } from '../formats/channels.js';
+import { sampleLayoutOf } from '../formats/sample-formats.js';
+import { FrameMemory } from '../native/frame-memory.js';
+import { toNanoseconds } from '../native/library.js';
+import { LibraryDecoder } from './library-decoder.js';
+
+/** The format of the frames that the library is giving. */
+interface Output {
+  readonly sampleFormat: number;
+  readonly info: AudioInfo;
+  /** The frames are planar, but what follows takes only interleaved samples. */
+  readonly interleaves: boolean;
+}
+
+function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }: AudioInfo): Buffer {
+  const mixed = Buffer.allocUnsafe(planes.length);
+  for (let channel = 0, from = 0; channel < channels; channel++) {
+    for (let to = channel * bytesPerSample; to < mixed.length; to += bytesPerFrame) {
+      for (let byte = 0; byte < bytesPerSample; byte++) mixed[to + byte] = planes[from++];
+    }
+  }
+  return mixed;
+}
+
+/** Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. */
+export abstract class AudioDecoder extends LibraryDecoder {
+  #output: Output | undefined;
+
+  protected prepare(): void {
+    this.#output = undefined;
+  }
+
+  protected run(context: CodecContext, packet: Packet | null): void {
+    let code = context.sendPacketSync(packet);
+    while (code >= 0) {
+      const frame = this.frames.take();
+      code = context.receiveFrameSync(frame);
+      if (code >= 0) this.#emit(frame);
+      else this.frames.recycle(frame);
+    }
+    if (!this.isExhausted(code)) throw this.damage(code);
+  }
+
+  #emit(frame: Frame): void {
+    const { info, interleaves } = this.#outputFor(frame);
+    const times = { pts: toNanoseconds(frame.pts, 1) };
+    const memory = new FrameMemory(frame, info, this.frames);
+    this.output(new MediaBuffer(interleaves ? interleave(memory.read(), info) : memory, times));
+    if (interleaves) memory.free();
+  }
+
+  #outputFor(frame: Frame): Output {
+    const { format: sampleFormat, sampleRate: rate, channels } = frame;
+    const known = this.#output;
+    if (known?.sampleFormat === sampleFormat && known.info.rate === rate && known.info.channels === channels)
+      return known;
+    const layout = sampleLayoutOf(sampleFormat);
+    if (!layout) throw new MediaError('unsupported', '64-bit integer samples are not supported');
+    const fields = { format: layout.format, rate, channels, channelMask: channelMaskOf(frame.channelLayout) };
+    const info = new AudioInfo({ ...fields, planar: layout.planar && channels > 1 });
+    const interleaved = new AudioInfo(fields).toCaps();
+    const takes = (caps: Caps): boolean => this.src.queryPeer({ type: 'accept-caps', caps }) ?? false;
+    const interleaves = info.planar && !takes(info.toCaps()) && takes(interleaved);
+    this.setOutputCaps(interleaves ? interleaved : info.toCaps());
+    return (this.#output = { sampleFormat, info, interleaves });
+  }
+}

@@ -1,0 +1,100 @@
+import { Fraction, MediaBuffer, property, VideoInfo, type Caps, type Structure } from '@padlink/plugin-sdk';
+import type { CodecContext, Frame, Packet } from 'node-av/lib';
+import { colorimetryOf } from '../formats/colorimetry.js';
+import { videoFormatOf } from '../formats/pixel-formats.js';
+import { FrameMemory } from '../native/frame-memory.js';
+import { toNanoseconds, toTimestamp } from '../native/library.js';
+import { LibraryDecoder } from './library-decoder.js';
+import { PictureFitter } from './picture-fitter.js';
+
+/** Failures in a row, with no new packet, after which a decoder is taken to hold nothing more. */
+const RECEIVE_ATTEMPTS = 32;
+
+/** Decodes video off the pipeline's thread, on as many cores as the codec can use. */
+export abstract class VideoDecoder extends LibraryDecoder {
+  @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
+  maxThreads = 0;
+
+  readonly #fitter = new PictureFitter(this.frames);
+  #input: Structure | undefined;
+  #output: { readonly key: string; readonly info: VideoInfo } | undefined;
+  /** Until a keyframe, failing is normal for a stream that was joined in the middle. */
+  #hadKeyframe = false;
+  #earlyFailure: number | undefined;
+
+  protected prepare(context: CodecContext, caps: Caps): void {
+    context.threadCount = this.maxThreads;
+    this.#input = caps.first;
+    this.#output = this.#earlyFailure = undefined;
+    this.#hadKeyframe = false;
+  }
+
+  protected override stamp(packet: Packet, { pts, dts, duration, delta }: MediaBuffer): void {
+    packet.pts = toTimestamp(pts);
+    packet.dts = toTimestamp(dts);
+    packet.duration = toTimestamp(duration ?? 0);
+    this.#hadKeyframe ||= !delta;
+  }
+
+  protected async run(context: CodecContext, packet: Packet | null): Promise<void> {
+    const sent = await context.sendPacket(packet);
+    let failure = sent < 0 && !this.isExhausted(sent) ? sent : undefined;
+    // With threads, a damaged packet is reported late, between good frames that must still be taken.
+    for (let failures = 0; failures < RECEIVE_ATTEMPTS;) {
+      const frame = this.frames.take();
+      const code = await context.receiveFrame(frame);
+      if (code >= 0) {
+        this.#emit(await this.#fitter.fit(frame));
+        continue;
+      }
+      this.frames.recycle(frame);
+      if (this.isExhausted(code)) break;
+      failure ??= code;
+      failures++;
+    }
+    if (!this.#hadKeyframe)
+      [this.#earlyFailure, failure] = [failure ?? this.#earlyFailure, packet ? undefined : this.#earlyFailure];
+    if (failure !== undefined) throw this.damage(failure);
+  }
+
+  protected override stop(): void {
+    super.stop();
+    this.#fitter.close();
+  }
+
+  #emit(frame: Frame): void {
+    const times = {
+      pts: toNanoseconds(frame.bestEffortTimestamp, 1),
+      duration: toNanoseconds(frame.duration, 1) || undefined,
+    };
+    this.output(new MediaBuffer(new FrameMemory(frame, this.#infoFor(frame), this.frames), times));
+  }
+
+  #infoFor(frame: Frame): VideoInfo {
+    const { width, height, sampleAspectRatio: aspect } = frame;
+    const format = videoFormatOf(frame.format) ?? 'I420';
+    const colorimetry = colorimetryOf(frame);
+    const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();
+    if (this.#output?.key === key) return this.#output.info;
+    const info = new VideoInfo({
+      format,
+      width,
+      height,
+      colorimetry,
+      framerate: this.#input?.fraction('framerate'),
+      pixelAspectRatio: this.#aspectOf(frame),
+    });
+    this.setOutputCaps(info.toCaps());
+    this.#output = { key, info };
+    return info;
+  }
+
+  /** The container overrules the codec, but only for the picture size that it describes. */
+  #aspectOf({ width, height, sampleAspectRatio: { num, den } }: Frame): Fraction | undefined {
+    const stated = this.#input?.fraction('pixel-aspect-ratio');
+    const own = num > 0 && den > 0 ? new Fraction(num, den) : undefined;
+    return this.#input?.number('width') === width && this.#input.number('height') === height
+      ? (stated ?? own)
+      : (own ?? stated);
+  }
+}

@@ -1,0 +1,47 @@
+import {
+  Demuxer,
+  element,
+  generateFeatures,
+  Parser,
+  type Caps,
+  type ElementClass,
+  type ElementOptions,
+} from '@padlink/plugin-sdk';
+import { libraryDemuxer } from './library-demuxer.js';
+import { FORMATS, type FormatRow } from './table.js';
+
+const STREAM_PADS: ElementOptions['pads'] = {
+  'audio_%u': { direction: 'src', presence: 'sometimes' },
+  'video_%u': { direction: 'src', presence: 'sometimes' },
+  'subtitle_%u': { direction: 'src', presence: 'sometimes' },
+};
+
+/** Stream formats that have no sync words, and so exist only as whole frames. */
+const PACKETIZED = ['avc', 'avc3', 'hvc1', 'hev1', 'vvc1', 'vvi1', 'raw'];
+
+abstract class CodecParser extends Parser {
+  protected override framedCaps(caps: Caps): Caps | undefined {
+    return PACKETIZED.includes(caps.first.string('stream-format') ?? '') ? caps : super.framedCaps(caps);
+  }
+}
+
+function declare(row: FormatRow): ElementClass {
+  const { element: name, title, single } = row;
+  const sink = row.sink ?? row.types.map(({ caps }) => caps).join('; ');
+  const common = { name, sink, rank: 'PRIMARY' } as const;
+  if (single?.src === sink) {
+    const description = `Cuts ${title} into frames`;
+    return element({ ...common, klass: `Codec/Parser/${single.klass}`, description, src: sink })(
+      libraryDemuxer(CodecParser, row),
+    );
+  }
+  const outputs = single
+    ? { klass: `Codec/Demuxer/${single.klass}`, src: single.src }
+    : { klass: 'Codec/Demuxer', pads: STREAM_PADS };
+  return element({ ...common, ...outputs, description: `Reads ${title} files` })(libraryDemuxer(Demuxer, row));
+}
+
+/** An element for each container and each raw stream format. */
+export const demuxers = generateFeatures((only) =>
+  FORMATS.filter((row) => (only ?? row.element) === row.element).map(declare),
+);

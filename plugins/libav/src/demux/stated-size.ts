@@ -1,0 +1,37 @@
+/** Reads from a file's first bytes how long it should be. Gives undefined when its writer left that open. */
+export type StatedSize = (firstBytes: Buffer) => number | undefined;
+
+const MATROSKA_SEGMENT = Buffer.from('18538067', 'hex');
+const ASF_FILE_PROPERTIES = Buffer.from('a1dcab8c47a9cf118ee400c00c205365', 'hex');
+/** A writer that cannot seek back leaves 0 or a number from about here up. */
+const PLACEHOLDER = 0x7f000000;
+
+function plus(start: number, length: number): number | undefined {
+  return length > 0 && length < PLACEHOLDER ? start + length : undefined;
+}
+
+/** RIFF and IFF files may leave out the padding byte that their size counts. */
+export const riffSize: StatedSize = (bytes) => plus(7, bytes.readUInt32LE(4));
+
+/** As `riffSize`, for the big-endian original. */
+export const iffSize: StatedSize = (bytes) => plus(7, bytes.readUInt32BE(4));
+
+/** The start of the samples plus their length. */
+export const auSize: StatedSize = (bytes) => plus(bytes.readUInt32BE(4), bytes.readUInt32BE(8));
+
+/** The end of the segment. Its length is a number of variable width in which all ones mean unknown. */
+export const matroskaSize: StatedSize = (bytes) => {
+  const at = bytes.indexOf(MATROSKA_SEGMENT) + MATROSKA_SEGMENT.length;
+  const width = Math.clz32(bytes[at]) - 23;
+  if (at < MATROSKA_SEGMENT.length || width > 8 || at + width > bytes.length) return undefined;
+  const allOnes = (1n << BigInt(7 * width)) - 1n;
+  const length = BigInt(`0x${bytes.toString('hex', at, at + width)}`) & allOnes;
+  return length === allOnes ? undefined : at + width + Number(length);
+};
+
+/** The size in the file properties, unless they mark a broadcast. */
+export const asfSize: StatedSize = (bytes) => {
+  const at = bytes.indexOf(ASF_FILE_PROPERTIES);
+  if (at < 0 || at + 92 > bytes.length || bytes[at + 88] & 1) return undefined;
+  return Number(bytes.readBigUInt64LE(at + 40));
+};

@@ -1,0 +1,59 @@
+import type { AVColorPrimaries, AVColorRange, AVColorSpace, AVColorTransferCharacteristic } from 'node-av/constants';
+
+/** How samples map to colours, in the library's numbers. Frames and codec contexts have these very fields. */
+export interface Color {
+  readonly colorRange: AVColorRange;
+  readonly colorSpace: AVColorSpace;
+  readonly colorTrc: AVColorTransferCharacteristic;
+  readonly colorPrimaries: AVColorPrimaries;
+}
+
+/**
+ * The four parts of a `colorimetry` field, in order. A part's number in caps is an index into `values`, which holds
+ * the library's numbers, those of ITU-T H.273. Index 0 is unknown.
+ */
+const PARTS = [
+  { field: 'colorRange', values: [0, 2, 1] },
+  { field: 'colorSpace', values: [2, 0, 4, 1, 6, 7, 9] },
+  { field: 'colorTrc', values: [2, 8, 2, 2, 4, 1, 7, 13, 5, 9, 10, 15, 2, 14, 16, 18, 6] },
+  { field: 'colorPrimaries', values: [2, 1, 4, 5, 6, 7, 8, 9, 2, 11, 12, 22] },
+] as const;
+
+/** BT.470 BG has a number of its own, but is the same matrix as BT.601. */
+const BT470BG_MATRIX = 5;
+const BT601_MATRIX = 6;
+
+const NAMED = new Map([
+  ['bt601', '2:4:16:4'],
+  ['bt709', '2:3:5:1'],
+  ['smpte240m', '2:5:6:5'],
+  ['sRGB', '1:1:7:1'],
+  ['bt2020', '2:6:11:7'],
+  ['bt2020-10', '2:6:13:7'],
+  ['bt2100-pq', '2:6:14:7'],
+  ['bt2100-hlg', '2:6:15:7'],
+]);
+const NAMES = new Map([...NAMED].map(([name, numbers]) => [numbers, name]));
+
+/** The `colorimetry` field for a colour, or undefined when nothing about it is known. */
+export function colorimetryOf(color: Color): string | undefined {
+  const numbers = PARTS.map(({ field, values }) => {
+    const value: number = color[field];
+    const same = field === 'colorSpace' && value === BT470BG_MATRIX ? BT601_MATRIX : value;
+    return Math.max(
+      0,
+      values.findIndex((each) => each === same),
+    );
+  });
+  const text = numbers.join(':');
+  return numbers.some(Boolean) ? (NAMES.get(text) ?? text) : undefined;
+}
+
+/** The colour that a `colorimetry` field stands for. What it does not say is the library's "unspecified". */
+export function colorOf(colorimetry = ''): Color {
+  const numbers = (NAMED.get(colorimetry) ?? colorimetry).split(':').map(Number);
+  const [colorRange, colorSpace, colorTrc, colorPrimaries] = PARTS.map(
+    ({ values }, i): number => values[numbers[i]] ?? values[0],
+  );
+  return { colorRange, colorSpace, colorTrc, colorPrimaries } as Color;
+}

@@ -1,0 +1,36 @@
+import { Frame, Packet } from 'node-av/lib';
+
+const SPARE_LIMIT = 64;
+
+/** Reuses the JavaScript shells of frames or packets, which cost more to make than a small frame does to decode. */
+export class Pool<T extends Frame | Packet> {
+  private readonly spare: T[] = [];
+
+  private constructor(private readonly Shell: new () => T) {}
+
+  /** A pool of frames. */
+  static ofFrames(): Pool<Frame> {
+    return new Pool(Frame);
+  }
+
+  /** A pool of packets. */
+  static ofPackets(): Pool<Packet> {
+    return new Pool(Packet);
+  }
+
+  /** An empty frame or packet. */
+  take(): T {
+    const spare = this.spare.pop();
+    if (spare) return spare;
+    const shell = new this.Shell();
+    shell.alloc();
+    return shell;
+  }
+
+  /** Releases the contents of `shell` at once. The caller must not touch it again. */
+  recycle(shell: T): void {
+    if (this.spare.length >= SPARE_LIMIT) return shell.free();
+    shell.unref();
+    this.spare.push(shell);
+  }
+}

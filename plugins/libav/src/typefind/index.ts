@@ -1,0 +1,22 @@
+import { generateFeatures, typefinder } from '@padlink/plugin-sdk';
+import { FORMATS } from '../demux/table.js';
+import { sniff } from './sniff.js';
+
+const TYPES = FORMATS.flatMap(({ title, types }) => types.map((type) => ({ ...type, title })));
+
+/** The formats with a signature. The registry keeps these as data, so matching them loads no code. */
+export const signatures = generateFeatures(() =>
+  TYPES.filter(({ magic }) => magic).map(({ caps, magic, title }) =>
+    typefinder({ name: caps.replace(/\W+/g, '-'), description: `Recognises ${title}`, caps, magic }),
+  ),
+);
+
+/** The formats that take code to recognise. */
+export const streams = typefinder({
+  name: 'libav-streams',
+  description: 'Recognises raw audio and video streams, transport streams and rarer formats',
+  caps: [...new Set(TYPES.filter(({ magic, probed }) => probed ?? !magic).map(({ caps }) => caps.split(',')[0]))].join(
+    '; ',
+  ),
+  find: sniff,
+});
