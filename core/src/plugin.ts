@@ -2,6 +2,7 @@
 export { Autoplugger } from './autoplug/autoplugger.js';
 export type { PlugRequest, PlugResult } from './autoplug/autoplugger.js';
 export { missingPluginError } from './autoplug/missing.js';
+export { isFramed } from './autoplug/resolver.js';
 export { findType } from './autoplug/typefind.js';
 export type { FoundType } from './autoplug/typefind.js';
 export { MAX_INT } from './caps/values.js';

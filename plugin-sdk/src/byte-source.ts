@@ -43,6 +43,7 @@ export abstract class ByteSource extends Source {
 
   protected override seekTo(offset: number): void {
     this.#offset = offset;
+    this.#pulled = false;
   }
 
   protected override offerPull(): boolean {

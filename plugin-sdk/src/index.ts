@@ -65,6 +65,7 @@ export {
   findType,
   generateFeatures,
   inject,
+  isFramed,
   klassMatcher,
   Logger,
   MAX_INT,

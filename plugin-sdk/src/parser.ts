@@ -1,4 +1,5 @@
 import type { Caps, DownstreamEvent, FlowResult, MediaBuffer } from '@padlink/core';
+import { isFramed } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { Demuxer } from './demuxer.js';
 
@@ -13,7 +14,7 @@ export abstract class Parser extends Demuxer {
 
   /** The output caps for input that is already in frames, or `undefined` if it has to be parsed. */
   protected framedCaps(caps: Caps): Caps | undefined {
-    return caps.first.boolean('parsed') || caps.first.boolean('framed') ? caps : undefined;
+    return isFramed(caps) ? caps : undefined;
   }
 
   protected override sinkBuffer(buffer: MediaBuffer): FlowResult {

@@ -4,6 +4,7 @@ import type { SrcPad } from '../flow/src-pad.js';
 import type { Stream } from '../flow/streams.js';
 import type { Bin } from '../graph/bin.js';
 import type { Element } from '../graph/element.js';
+import { displayUri } from '../graph/failures.js';
 import type { Message } from '../graph/messages.js';
 import type { ElementFactory } from '../registry/factory.js';
 import { klassMatcher } from '../registry/klass.js';
@@ -95,8 +96,10 @@ export class Autoplugger {
         break;
       } catch (error) {
         if (request.signal.aborted) return { failures: [] };
-        failures.push(MediaError.from(error));
-        reasons.set(factory, `it failed: ${MediaError.from(error).message}`);
+        const { code, message, details } = MediaError.from(error);
+        const reason = message.replace(`${displayUri(String(details.uri))}: `, '');
+        failures.push(new MediaError(code, `${factory.name} failed: ${reason}`, { cause: error }));
+        reasons.set(factory, `it failed: ${reason}`);
       }
     }
     const losers = [...reasons].filter(([factory]) => factory !== chosen);

@@ -1,4 +1,3 @@
-import type { Stream } from '../flow/streams.js';
 import type { MediaBuffer } from '../flow/buffer.js';
 import type { Caps } from '../caps/caps.js';
 import type { Pad } from '../flow/pad.js';
@@ -20,8 +19,6 @@ export interface ElementEvents {
   'deep-element-removed': [element: Element];
   /** From `typefind`. */
   'have-type': [caps: Caps];
-  /** From `parsebin`, for a stream that no element can take further. */
-  'unknown-type': [caps: Caps, stream: Stream | undefined];
   /** From `fakesrc`, `fakesink` and `identity`. To keep the buffer past the call, `share` it. */
   handoff: [buffer: MediaBuffer];
 }

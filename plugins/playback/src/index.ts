@@ -1,1 +1,6 @@
-export {};
+export { AutoAudioSink, AutoVideoSink } from './auto-sinks.js';
+export { DecodeBin, DecodeBin3 } from './decodebin.js';
+export { ParseBin } from './parsebin.js';
+export { PlayBin, PlayBin3 } from './playbin.js';
+export { Typefind } from './typefind.js';
+export { UriDecodeBin } from './uridecodebin.js';
