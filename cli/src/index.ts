@@ -1,16 +1,39 @@
-import { reportError } from './terminal.js';
+import { readFileSync } from 'node:fs';
+import { suggestion } from '@padlink/core/plugin';
+import { parse, usageError } from './arguments.js';
+import type { Command } from './arguments.js';
+import { print, reportError } from './terminal.js';
 
 /** Each command's module is loaded only when it is used. */
 const COMMANDS = {
+  play: 'Play files',
   launch: 'Run a pipeline, written as for gst-launch-1.0',
+  inspect: 'List, search and describe elements and plugins',
+  explain: 'Show how the elements for a file are chosen',
+  catalogue: 'Write a catalogue of plugin packages, for suggesting what to install',
 };
 
-type Command = { run: (args: string[]) => Promise<void> };
-
-const [name, ...args] = process.argv.slice(2);
-try {
-  if (Object.hasOwn(COMMANDS, name)) await ((await import(`./commands/${name}.js`)) as Command).run(args);
-} catch (error) {
-  reportError(error);
-  process.exitCode ||= 1;
+function version(): string {
+  return (JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as { version: string }).version;
 }
+
+function overview(): string[] {
+  const rows = Object.entries(COMMANDS).map(([name, summary]) => `  ${name.padEnd(11)}${summary}`);
+  return ['Usage: padlink COMMAND ...', '', ...rows, '', 'padlink COMMAND --help shows the options of one.'];
+}
+
+async function main([name, ...args]: string[]): Promise<void> {
+  if (name === '--version' || name === '-V') return print(version());
+  if (name === 'help' && args.length > 0) return main([args[0], '--help']);
+  if ([undefined, 'help', '--help', '-h'].includes(name)) return print(...overview());
+  if (!Object.hasOwn(COMMANDS, name)) {
+    throw usageError(
+      `there is no command "${name}"${suggestion(name, Object.keys(COMMANDS)) || '; see padlink --help'}`,
+    );
+  }
+  const { command } = (await import(`./commands/${name}.js`)) as { command: Command };
+  const parsed = parse(name, command, args);
+  if (parsed) await command.run(parsed.words, parsed.options);
+}
+
+await main(process.argv.slice(2)).catch(reportError);

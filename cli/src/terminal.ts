@@ -2,22 +2,68 @@ import { MediaError } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
+const CLEAR_LINE = '\r\x1b[K';
 
-/** Colours text, if `stream` is a terminal that wants colour. */
+let statusShown = false;
+
+/** Text from anywhere, made safe, and coloured if `stream` is a terminal that wants colour. */
 export function paint(style: keyof typeof STYLES, text: string, stream: NodeJS.WriteStream = process.stdout): string {
-  return stream.isTTY && stream.hasColors() ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+  return stream.isTTY && stream.hasColors() ? `\x1b[${STYLES[style]}m${printable(text)}\x1b[0m` : printable(text);
+}
+
+/** A reader that has seen enough, such as `head`, is no error. */
+function endQuietly(error: NodeJS.ErrnoException): void {
+  if (error.code !== 'EPIPE') reportError(MediaError.from(error, 'write', 'cannot write to standard output'));
+  process.exit();
+}
+
+/** Writes lines to standard output. What comes from users or media must have passed `printable` or `paint`. */
+export function print(...lines: string[]): void {
+  clearStatus();
+  if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', endQuietly);
+  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+}
+
+/** Writes lines to standard error, which is where everything goes that could mix with media. */
+export function note(...lines: string[]): void {
+  clearStatus();
+  process.stderr.write(lines.map((line) => `${line}\n`).join(''));
+}
+
+/** Shows a line that the next one replaces, if standard error is a terminal. */
+export function showStatus(text: string): void {
+  if (!process.stderr.isTTY) return;
+  process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || 80) - 1));
+  statusShown = true;
+}
+
+export function clearStatus(): void {
+  if (statusShown) process.stderr.write(CLEAR_LINE);
+  statusShown = false;
+}
+
+/** Rows with their columns aligned. The first column is coloured. */
+export function table(rows: string[][], indent = ''): string[] {
+  const cells = rows.map((row) => row.map(printable));
+  const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => row[column].length)));
+  return cells.map((row) => {
+    const [first, ...rest] = row.map((cell, column) => (column < row.length - 1 ? cell.padEnd(widths[column]) : cell));
+    return (indent + [paint('green', first), ...rest].join('  ')).trimEnd();
+  });
 }
 
 function report(label: string, error: MediaError): void {
   const { excerpt, column } = error.details;
-  const origin = error.element === undefined ? '' : paint('dim', ` [${printable(error.element)}]`, process.stderr);
-  const place = typeof excerpt === 'string' ? `  ${printable(excerpt)}\n  ${' '.repeat(Number(column))}^\n` : '';
-  process.stderr.write(`${label} ${printable(error.message)}${origin}\n${place}`);
+  const origin =
+    error.element === undefined ? '' : paint('dim', ` [${error.element.split('/').at(-1)}]`, process.stderr);
+  const place = typeof excerpt === 'string' ? [`  ${printable(excerpt)}`, `  ${' '.repeat(Number(column))}^`] : [];
+  note(`${label} ${printable(error.message)}${origin}`, ...place);
 }
 
-/** Writes an error for a person: no stack, and the place in the launch line if it has one. */
+/** Writes an error for a person, with no stack, and makes the exit code say that something failed. */
 export function reportError(thrown: unknown): void {
   report(paint('red', 'error:', process.stderr), MediaError.from(thrown));
+  process.exitCode = 1;
 }
 
 export function reportWarning(error: MediaError): void {

@@ -1,6 +1,7 @@
 // What the SDK and the command build on, beyond the application's API. Plugins import it from the SDK.
 export { Autoplugger } from './autoplug/autoplugger.js';
 export type { PlugRequest, PlugResult } from './autoplug/autoplugger.js';
+export { catalogueOf } from './autoplug/catalogue.js';
 export { missingPluginError } from './autoplug/missing.js';
 export { isFramed } from './autoplug/resolver.js';
 export { findType } from './autoplug/typefind.js';

@@ -4,6 +4,7 @@ import { Caps } from '../caps/caps.js';
 import { API_VERSION } from '../registry/discovery.js';
 import { pluginName } from '../registry/factory.js';
 import type { Entry } from '../registry/factory.js';
+import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
 
 const VERSION = 1;
@@ -29,11 +30,17 @@ export interface Catalogue {
 /** A catalogue, or the path of a JSON file that holds one. */
 export type CatalogueSource = Catalogue | string;
 
-/** A catalogue of scanned packages, without what matching does not need. */
-export function toCatalogue(packages: readonly CataloguePackage[]): Catalogue {
+/** A catalogue of a registry's plugins, without what matching does not need. */
+export function catalogueOf(registry: Registry): Catalogue {
   const slim = (feature: FeatureDescription): FeatureDescription =>
     feature.kind === 'element' ? { ...feature, properties: [] } : feature;
-  return { version: VERSION, packages: packages.map((entry) => ({ ...entry, features: entry.features.map(slim) })) };
+  const packages = registry._packages.map(({ info, entries }) => ({
+    package: info.package,
+    version: info.version,
+    api: info.api,
+    features: entries.map(({ description }) => slim(description)),
+  }));
+  return { version: VERSION, packages };
 }
 
 function readFile(path: string): Catalogue {
@@ -97,8 +104,8 @@ export async function readCatalogues(sources: readonly CatalogueSource[]): Promi
       );
     }
   }
-  return [...best.values()].flatMap(({ package: name, version, features }) => {
-    const plugin = { name: pluginName(name), package: name, version, description: '' };
+  return [...best.values()].flatMap(({ package: name, version, api, features }) => {
+    const plugin = { name: pluginName(name), package: name, version, api, description: '' };
     const load = (): Promise<never> => Promise.reject(new MediaError('plugin', `${name} is not installed`));
     return features.map((description) => ({ plugin, description, load }));
   });

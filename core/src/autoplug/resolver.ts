@@ -10,6 +10,7 @@ import { byRank, Rank } from '../registry/rank.js';
 import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
+import { readCatalogues } from './catalogue.js';
 import type { CatalogueSource } from './catalogue.js';
 import { describeNeed, installerDetail } from './missing.js';
 import type { MissingPlugin, Need } from './missing.js';
@@ -112,7 +113,7 @@ export class MissingPluginResolver {
   /** @internal */
   _catalogued(): Promise<Entry[]> {
     const sources = [...this.#sources, ...(existsSync(OUR_CATALOGUE) ? [OUR_CATALOGUE] : [])];
-    return (this.#entries ??= import('./catalogue.js').then(({ readCatalogues }) => readCatalogues(sources)));
+    return (this.#entries ??= readCatalogues(sources));
   }
 
   /** One at a time, since package managers do not share a folder well. Resolves with the words for a failure. */

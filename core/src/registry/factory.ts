@@ -11,6 +11,8 @@ export interface PluginInfo {
   readonly package: string;
   readonly version: string;
   readonly description: string;
+  /** The versions of the SDK that it works with. */
+  readonly api: string;
   /** Absent for features registered in code. */
   readonly directory?: string;
   /** Why it is set aside. Then none of its features can be used. */

@@ -58,6 +58,7 @@ const APPLICATION: PluginInfo = {
   name: 'application',
   package: 'application',
   version: '0.0.0',
+  api: '*',
   description: 'Registered in code',
 };
 
@@ -166,6 +167,11 @@ export class Registry {
     return changes;
   }
 
+  /** @internal */
+  get _packages(): readonly Plugin[] {
+    return this.#plugins;
+  }
+
   /** @internal An element that would turn one format into another. */
   _bridge(from: Caps, to: Caps): ElementFactory | undefined {
     const fitting = this.find({
@@ -200,8 +206,16 @@ export class Registry {
     this.#plugins = plugins.map(({ found, scan, rescanned }) => {
       const [old, identity] = [before.get(found.directory), `${found.package} ${found.version} ${scan.problem}`];
       if (old?.identity === identity && (!rescanned || scan.problem !== undefined)) return old;
-      const { package: name, version, description, directory } = found;
-      const info = { name: pluginName(name), package: name, version, description, directory, problem: scan.problem };
+      const { package: name, version, api, description, directory } = found;
+      const info = {
+        name: pluginName(name),
+        package: name,
+        version,
+        api,
+        description,
+        directory,
+        problem: scan.problem,
+      };
       const loader = new PluginLoader(found, old ? ++this.#revision : 0);
       const entries = scan.features.map((feature) => ({
         plugin: info,

@@ -1,0 +1,49 @@
+import { createRuntime, MediaError, Pipeline } from '@padlink/core';
+import type { AutoplugStep, Element } from '@padlink/core';
+import { klassMatcher, printable } from '@padlink/core/plugin';
+import { defineCommand } from '../arguments.js';
+import { describeStream } from '../describe.js';
+import { supervise, toUri } from '../supervise.js';
+import { paint, print, reportWarning } from '../terminal.js';
+
+function describeStep({ caps, klass, chosen, rejected }: AutoplugStep): string[] {
+  const wanted = klassMatcher(klass)('Decoder') ? 'decoder' : 'demuxer or parser';
+  const outcome = chosen
+    ? `  ${paint('green', chosen.name)} is chosen ${printable(`(rank ${chosen.rank}, from ${chosen.plugin.package})`)}`
+    : `  no ${rejected.length > 0 ? 'other ' : ''}${wanted} takes it`;
+  const losers = rejected.map(
+    ({ factory, reason }) =>
+      `  ${paint('yellow', factory.name)} ${printable(`(rank ${factory.rank}) is not: ${reason}`)}`,
+  );
+  return [
+    '',
+    `A ${wanted} for ${paint('bold', caps.summary())}`,
+    ...(chosen ? [outcome, ...losers] : [...losers, outcome]),
+  ];
+}
+
+export const command = defineCommand({
+  words: 'FILE|URL',
+  options: {},
+
+  async run([location]) {
+    const runtime = await createRuntime({ autoplug: { onStep: (step) => print(...describeStep(step)) } });
+    const player = await runtime.make('playbin', {
+      uri: toUri(location),
+      audioSink: 'fakesink',
+      videoSink: 'fakesink',
+    });
+    if (!(player instanceof Pipeline)) throw new MediaError('plugin', 'playbin is not a pipeline');
+    for (const problem of runtime.registry.problems) reportWarning(new MediaError('plugin', problem));
+    player.on('deep-element-added', (element: Element) => {
+      element.on('have-type', (caps) =>
+        print(`The content of ${printable(location)} is ${paint('bold', caps.summary())}`),
+      );
+    });
+    player.bus.on('warning', ({ error }) => reportWarning(error));
+    player.bus.on('streams-selected', ({ streams }) =>
+      print('', ...streams.map((stream) => `Plays ${stream.type}: ${describeStream(stream)}`)),
+    );
+    await supervise(player, () => player.pause());
+  },
+});

@@ -1,0 +1,102 @@
+import { createRuntime, formatTime, MediaError, Pipeline, SECOND } from '@padlink/core';
+import type { Progress, Stream } from '@padlink/core';
+import { printable } from '@padlink/core/plugin';
+import { defineCommand, usageError } from '../arguments.js';
+import { describeStream } from '../describe.js';
+import { supervise, toUri } from '../supervise.js';
+import { clearStatus, note, paint, reportError, reportWarning, showStatus } from '../terminal.js';
+
+interface Range {
+  readonly start: number;
+  readonly stop: number | undefined;
+  readonly rate: number;
+}
+
+const BAR_WIDTH = 30;
+
+function readRange(options: { start?: string; end?: string; rate?: string }): Range | undefined {
+  const [start = 0, end, rate = 1] = (['start', 'end', 'rate'] as const).map((name) => {
+    const text = options[name];
+    if (text === undefined || /^(\d+\.?\d*|\.\d+)$/.test(text)) return text === undefined ? undefined : Number(text);
+    throw usageError(
+      `--${name} takes ${name === 'rate' ? 'a speed above 0, such as 1.5' : 'seconds, such as 90.5'}, not "${text}"`,
+    );
+  });
+  if (rate === 0) throw usageError('--rate must be above 0');
+  if (end !== undefined && end <= start) throw usageError('--end must be after --start');
+  if (start === 0 && end === undefined && rate === 1) return undefined;
+  return { start: Math.round(start * SECOND), stop: end === undefined ? undefined : Math.round(end * SECOND), rate };
+}
+
+function showProgress({ position, duration }: Progress): void {
+  const done = duration ? Math.round(Math.min(1, (position ?? 0) / duration) * BAR_WIDTH) : undefined;
+  const bar = done === undefined ? '' : `  [${'#'.repeat(done).padEnd(BAR_WIDTH, '-')}]`;
+  showStatus(`  ${formatTime(position, 1)} / ${formatTime(duration, 1)}${bar}`);
+}
+
+function announceStreams(player: Pipeline): void {
+  let streams: readonly Stream[] = [];
+  player.bus.on('stream-collection', (message) => (streams = message.streams));
+  player.bus.on('streams-selected', ({ streams: selected }) => {
+    const mark = ({ id }: Stream): string => (selected.some((stream) => stream.id === id) ? '' : ' (not played)');
+    note(...streams.map((stream) => `  ${stream.type}: ${describeStream(stream)}${mark(stream)}`));
+  });
+}
+
+async function playRange(player: Pipeline, location: string, range: Range | undefined, quiet: boolean): Promise<void> {
+  if (range) {
+    await player.pause();
+    if (player.state !== 'paused') return;
+    const { duration = Infinity } = player;
+    if (range.start > 0 && range.start >= duration)
+      throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);
+    await player.seek(range.start, range).catch((error: MediaError) => {
+      throw error.code === 'seek' ? MediaError.from(error, 'seek', location) : error;
+    });
+    if (player.state !== 'paused') return;
+  }
+  let reached: Progress | undefined;
+  await player.run({ onProgress: quiet ? undefined : (progress) => showProgress((reached = progress)) });
+  if (reached) note(`  ${formatTime(reached.position, 1)} / ${formatTime(reached.duration, 1)}`);
+}
+
+export const command = defineCommand({
+  words: 'FILE|URL...',
+  options: {
+    quiet: { short: 'q', help: 'Show only warnings and errors' },
+    start: { value: 'SECONDS', help: 'Begin here' },
+    end: { value: 'SECONDS', help: 'Stop here' },
+    rate: { value: 'SPEED', help: 'Play faster or slower, such as 1.5' },
+    'audio-sink': { value: 'LINE', help: 'Send sound to these elements' },
+    'video-sink': { value: 'LINE', help: 'Send pictures to these elements' },
+    'install-missing': { help: 'Install with npm the plugin that a file needs' },
+  },
+
+  async run(locations, { quiet = false, ...options }) {
+    const range = readRange(options);
+    const installer = options['install-missing'] ? new (await import('../npm-installer.js')).NpmInstaller() : undefined;
+    const runtime = await createRuntime({ installer });
+    const player = await runtime.make('playbin', {
+      audioSink: options['audio-sink'],
+      videoSink: options['video-sink'],
+    });
+    if (!(player instanceof Pipeline)) throw new MediaError('plugin', 'playbin is not a pipeline');
+    const warned = new Set<string>();
+    player.bus.on('warning', ({ error }) => {
+      if (!warned.has(error.message)) reportWarning(error);
+      warned.add(error.message);
+    });
+    if (!quiet) announceStreams(player);
+    for (const location of locations) {
+      if (!quiet) note(`Playing ${paint('bold', location, process.stderr)}`);
+      player.set({ uri: toUri(location) });
+      try {
+        if (!(await supervise(player, () => playRange(player, printable(location), range, quiet)).finally(clearStatus)))
+          return;
+      } catch (error) {
+        if (error instanceof MediaError && error.details.windowClosed) return;
+        reportError(error);
+      }
+    }
+  },
+});

@@ -1,0 +1,43 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { MediaError } from '@padlink/core';
+import type { Pipeline } from '@padlink/core';
+import { note } from './terminal.js';
+
+const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
+
+/** A path or a URL as a URI. A file that exists wins, whatever its name looks like. */
+export function toUri(location: string): string {
+  return /^[a-z][a-z\d+.-]+:\/\//i.test(location) && !existsSync(location) ? location : pathToFileURL(location).href;
+}
+
+/**
+ * Does `work` on a pipeline and then stops it. A signal stops it early, after the stream has been finished if
+ * `finishFirst` is set. Resolves with `false` if that happened.
+ */
+export async function supervise(pipeline: Pipeline, work: () => Promise<void>, finishFirst = false): Promise<boolean> {
+  let interrupts = 0;
+  const interrupt = (signal: keyof typeof EXIT_CODES): void => {
+    if (++interrupts === 1 && finishFirst && pipeline.state === 'playing') {
+      note('Finishing the stream; interrupt again to stop at once.');
+      return pipeline.endStream();
+    }
+    if (process.exitCode === EXIT_CODES[signal]) process.exit();
+    process.exitCode = EXIT_CODES[signal];
+    void pipeline.dispose();
+  };
+  // Node runs out of things to wait for only if no element can ever go on.
+  const stalled = (): void => {
+    const text =
+      'the pipeline is stuck: every element waits for another; put a queue at the start of each branch, and link every sink';
+    pipeline.postError(new MediaError('failed', text));
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt).once('beforeExit', stalled);
+  try {
+    await work();
+  } finally {
+    await pipeline.dispose();
+    process.off('SIGINT', interrupt).off('SIGTERM', interrupt).off('beforeExit', stalled);
+  }
+  return interrupts === 0;
+}

@@ -1,0 +1,41 @@
+// Finishes a build: writes the catalogue of our plugins, and the root package's entry points in dist/.
+// For a tarball the workspaces are copied into dist/node_modules. In a checkout they are not, so that the entry points
+// reach the workspaces themselves and only one copy of the core is ever loaded.
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const root = join(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+const ENTRY_POINTS = { index: '@padlink/core', sdk: '@padlink/plugin-sdk', testing: '@padlink/plugin-sdk/testing' };
+
+/** An unchanged file keeps its stamp, so the registry has nothing to check. */
+function update(path, content, mode) {
+  if (!existsSync(path) || readFileSync(path, 'utf8') !== content) writeFileSync(path, content, { mode });
+}
+
+function stage(folder) {
+  const { name, files } = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
+  for (const part of ['package.json', ...files.filter((pattern) => !pattern.startsWith('!'))]) {
+    const filter = (path) => !path.endsWith('.tsbuildinfo');
+    cpSync(join(root, folder, part), join(dist, 'node_modules', name, part), { recursive: true, filter });
+  }
+}
+
+const command = [join(root, 'cli/bin/padlink.js'), 'catalogue', join(root, 'plugins')];
+const catalogue = execFileSync(process.execPath, command, { encoding: 'utf8', maxBuffer: 1 << 26 });
+update(join(root, 'core/dist/catalogue.json'), catalogue);
+
+mkdirSync(dist, { recursive: true });
+update(join(dist, 'cli.js'), "#!/usr/bin/env node\nimport '@padlink/cli';\n", 0o755);
+for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
+  for (const extension of ['js', 'd.ts']) update(join(dist, `${file}.${extension}`), `export * from '${workspace}';\n`);
+}
+
+// npm installs from git by cloning into its cache's tmp folder, running `prepare` there and packing the result.
+const packing = ['pack', 'publish'].includes(process.env.npm_command) || /[\\/]tmp[\\/]git-clone\w+$/.test(root);
+rmSync(join(dist, 'node_modules'), { recursive: true, force: true });
+if (packing && !process.argv.includes('--linked')) {
+  const plugins = readdirSync(join(root, 'plugins')).map((name) => `plugins/${name}`);
+  ['registry-cache', 'core', 'plugin-sdk', 'cli', ...plugins].forEach(stage);
+}
