@@ -42,7 +42,10 @@ export abstract class Sink extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(event),
-    queries: { caps: () => this.acceptedCaps?.() ?? this.sink.template.caps },
+    queries: {
+      caps: () => this.acceptedCaps?.() ?? this.sink.template.caps,
+      seeking: ({ format }) => ({ seekable: format === 'bytes' && this.seekable }),
+    },
   });
 
   readonly #changed = new Condition();
@@ -86,6 +89,11 @@ export abstract class Sink extends Element {
   /** How long before a buffer is due `render` is called, for a sink that queues its output. */
   protected get lead(): number {
     return 0;
+  }
+
+  /** Whether it writes where byte segments say, so that a muxer can go back to its header. */
+  protected get seekable(): boolean {
+    return false;
   }
 
   protected get segment(): Segment {
