@@ -1,0 +1,18 @@
+import { element, property, Sink } from '@padlink/plugin-sdk';
+import type { MediaBuffer } from '@padlink/plugin-sdk';
+import { describeBuffer, LAST_MESSAGE, SIGNAL_HANDOFFS, SILENT } from './describe.js';
+
+/** Discards what it gets. */
+@element({ name: 'fakesink', klass: 'Sink', description: 'Discards everything', caps: 'ANY' })
+export class FakeSink extends Sink {
+  override sync = false;
+
+  @property(SIGNAL_HANDOFFS) signalHandoffs = false;
+  @property(SILENT) silent = true;
+  @property(LAST_MESSAGE) lastMessage = '';
+
+  protected render(buffer: MediaBuffer): void {
+    if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
+    if (this.signalHandoffs) this.emit('handoff', buffer);
+  }
+}

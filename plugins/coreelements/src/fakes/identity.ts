@@ -1,0 +1,95 @@
+import { Condition, Element, element, MediaError, property } from '@padlink/plugin-sdk';
+import type { ClockWait, Flow, FlowResult, MediaBuffer, SinkPad, SrcPad, Transition } from '@padlink/plugin-sdk';
+import { describeBuffer, LAST_MESSAGE, SIGNAL_HANDOFFS, SILENT } from './describe.js';
+
+/** Passes buffers on unchanged, and on request shows, paces, drops or fails them. */
+@element({ name: 'identity', klass: 'Generic', description: 'Passes data on unchanged', sink: 'ANY', src: 'ANY' })
+export class Identity extends Element {
+  @property({ description: 'Hold each buffer until its time on the clock' })
+  sync = false;
+
+  @property({ min: 0, max: 1, description: 'The chance that a buffer is dropped' })
+  dropProbability = 0;
+
+  @property({ type: 'int', min: -1, description: 'Fail at the buffer of this number, counted from 1; -1 for never' })
+  errorAfter = -1;
+
+  @property({ type: 'int', min: -1, description: 'End at the buffer of this number, counted from 1; -1 for never' })
+  eosAfter = -1;
+
+  @property(SIGNAL_HANDOFFS) signalHandoffs = true;
+  @property(SILENT) silent = true;
+  @property(LAST_MESSAGE) lastMessage = '';
+
+  readonly #sink: SinkPad = this.addSinkPad('sink', {
+    proxyCaps: true,
+    chain: (buffer) => this.#chain(buffer),
+    event: (event) => {
+      if (event.type === 'flush-start') this.#wake();
+      return this.#sink.forward(event);
+    },
+  });
+  readonly #src: SrcPad = this.addSrcPad('src', { proxyCaps: true });
+  readonly #changed = new Condition();
+  #clockWait: ClockWait | undefined;
+  #playing = false;
+  #count = 0;
+
+  /** Holding buffers for the clock keeps a sink from prerolling, just as a live source does. */
+  override get live(): boolean {
+    return this.sync;
+  }
+
+  protected override start(): void {
+    this.#count = 0;
+  }
+
+  protected override halt(): void {
+    this.#wake();
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    await super.changeState(transition, signal);
+    this.#playing = transition === 'paused-to-playing';
+    this.#wake();
+  }
+
+  #chain(buffer: MediaBuffer): FlowResult {
+    this.#count++;
+    if (this.errorAfter >= 0 || this.eosAfter >= 0 || this.dropProbability > 0) {
+      const fault = this.#fault();
+      if (fault) {
+        buffer.release();
+        return fault;
+      }
+    }
+    if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
+    if (this.signalHandoffs) this.emit('handoff', buffer);
+    return this.sync ? this.#pushInTime(buffer) : this.#src.push(buffer);
+  }
+
+  /** What to answer in place of passing this buffer on, if anything. */
+  #fault(): Flow | undefined {
+    if (this.errorAfter >= 0 && this.#count >= this.errorAfter) {
+      this.postError(new MediaError('failed', `${this.name} failed at buffer ${this.#count}, as error-after asks`));
+      return 'error';
+    }
+    if (this.eosAfter >= 0 && this.#count >= this.eosAfter) return 'eos';
+    return Math.random() < this.dropProbability ? 'ok' : undefined;
+  }
+
+  async #pushInTime(buffer: MediaBuffer): Promise<Flow> {
+    const { segment } = this.#sink;
+    const runningTime = segment?.format === 'time' ? segment.toRunningTime(buffer.dts ?? buffer.pts) : undefined;
+    while (runningTime !== undefined && !this.#sink.flushing) {
+      if (!this.#playing) await this.#changed.wait();
+      else if (!this.clock || (await (this.#clockWait = this.clock.waitUntil(this.baseTime + runningTime)).done)) break;
+    }
+    return this.#src.push(buffer);
+  }
+
+  #wake(): void {
+    this.#clockWait?.cancel();
+    this.#changed.notify();
+  }
+}

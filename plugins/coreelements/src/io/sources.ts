@@ -1,0 +1,83 @@
+import { ByteSource, element, MAX_INT, MediaError, property, Rank } from '@padlink/plugin-sdk';
+import type { MaybePromise } from '@padlink/plugin-sdk';
+import { explained } from './channel.js';
+import type { Channel } from './channel.js';
+import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
+import { borrowDescriptor, openPath } from './open.js';
+
+abstract class ChannelSource extends ByteSource {
+  #channel: Channel | undefined;
+  #label = '';
+
+  /** Reads from the channel until it stops. Errors call it `label`. */
+  protected async attach(label: string, opening: Promise<Channel>): Promise<void> {
+    this.#label = label;
+    this.#channel = await explained(
+      () => opening,
+      (error) => MediaError.from(error, 'open', `cannot open ${label}`),
+    );
+  }
+
+  protected override stop(): void {
+    this.#channel?.close();
+    this.#channel = undefined;
+  }
+
+  protected override get seekable(): boolean {
+    return this.#channel?.seekable ?? false;
+  }
+
+  protected override get immediate(): boolean {
+    return this.seekable;
+  }
+
+  protected override get length(): number | undefined {
+    return this.#channel?.size;
+  }
+
+  protected read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
+    return explained(
+      () => this.#channel?.read(offset, size, signal) ?? new Uint8Array(),
+      (error) => MediaError.from(error, 'read', `cannot read ${this.#label}`),
+    );
+  }
+}
+
+/** Reads a file, a named pipe or a device. */
+@element({
+  name: 'filesrc',
+  klass: 'Source/File',
+  description: 'Reads a file',
+  rank: Rank.PRIMARY,
+  caps: 'ANY',
+  uriSchemes: ['file'],
+})
+export class FileSrc extends ChannelSource {
+  @property({ type: 'string', description: 'The path of the file' })
+  location: string | undefined;
+
+  @property({ type: 'string', description: 'The location as a file: URI' })
+  get uri(): string | undefined {
+    return uriOf(this.location);
+  }
+
+  set uri(uri: string | undefined) {
+    this.location = locationOf(uri);
+  }
+
+  protected override start(signal: AbortSignal): Promise<void> {
+    const location = requireLocation(this.name, this.location);
+    return this.attach(location, openPath(location, 'read', signal));
+  }
+}
+
+/** Reads a descriptor, and leaves it open. */
+@element({ name: 'fdsrc', klass: 'Source/File', description: 'Reads an open file descriptor', caps: 'ANY' })
+export class FdSrc extends ChannelSource {
+  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The descriptor; 0 is standard input' })
+  fd = 0;
+
+  protected override start(): Promise<void> {
+    return this.attach(describeDescriptor(this.fd), borrowDescriptor(this.fd, 'read'));
+  }
+}

@@ -1,0 +1,130 @@
+import { MediaBuffer, SECOND } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, Segment } from '@padlink/plugin-sdk';
+
+/** What waits in a queue. */
+export type Item = MediaBuffer | DownstreamEvent;
+
+/** How much a queue may hold. A limit of 0 is none. */
+export interface Limits {
+  readonly maxSizeBuffers: number;
+  readonly maxSizeBytes: number;
+  readonly maxSizeTime: number;
+}
+
+interface Entry {
+  readonly item: Item;
+  readonly bytes: number;
+  /** The playing time that it added. */
+  readonly time: number;
+  readonly ticket: number;
+  next: Entry | undefined;
+}
+
+/** Timestamps that go back by less than this are reordered frames; by more, a new start. */
+const LONGEST_REORDERING = SECOND;
+
+/** Buffers and events in order of arrival, and how much they amount to. */
+export class Backlog {
+  buffers = 0;
+  bytes = 0;
+  time = 0;
+  #first: Entry | undefined;
+  #last: Entry | undefined;
+  #segment: Segment | undefined;
+  #reached: number | undefined;
+
+  get isEmpty(): boolean {
+    return this.#first === undefined;
+  }
+
+  /** The ticket of the item that has waited longest; `Infinity` if there is none. */
+  get oldestTicket(): number {
+    return this.#first?.ticket ?? Infinity;
+  }
+
+  /** The timestamp up to which data has arrived, in a segment of time. */
+  get position(): number | undefined {
+    return this.#segment?.format === 'time' ? (this.#reached ?? this.#segment.start) : undefined;
+  }
+
+  /** Whether it has reached any of the limits, each multiplied by `scale`. */
+  fills({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits, scale = 1): boolean {
+    return (
+      (maxSizeBuffers > 0 && this.buffers >= maxSizeBuffers * scale) ||
+      (maxSizeBytes > 0 && this.bytes >= maxSizeBytes * scale) ||
+      (maxSizeTime > 0 && this.time >= maxSizeTime * scale)
+    );
+  }
+
+  /** Adds an item. Tickets order the items of several backlogs. */
+  add(item: Item, ticket: number): void {
+    let [bytes, time] = [0, 0];
+    if (item instanceof MediaBuffer) {
+      this.buffers++;
+      bytes = item.size;
+      time = this.#advance(item.dts ?? item.pts, item.duration);
+    } else if (item.type === 'gap') time = this.#advance(item.pts, item.duration);
+    else if (item.type === 'segment') [this.#segment, this.#reached] = [item.segment, undefined];
+    this.bytes += bytes;
+    this.time += time;
+    const entry: Entry = { item, bytes, time, ticket, next: undefined };
+    if (this.#last) this.#last.next = entry;
+    else this.#first = entry;
+    this.#last = entry;
+  }
+
+  /** Removes the item that has waited longest. */
+  take(): Item | undefined {
+    return this.#first && this.#remove(this.#first, undefined);
+  }
+
+  /** Releases the oldest buffer or gap, and says whether there was one. Other events keep their place. */
+  dropOldest(): boolean {
+    let previous: Entry | undefined;
+    for (let entry = this.#first; entry; previous = entry, entry = entry.next) {
+      const { item } = entry;
+      if (item instanceof MediaBuffer) item.release();
+      else if (item.type !== 'gap') continue;
+      this.#remove(entry, previous);
+      return true;
+    }
+    return false;
+  }
+
+  /** Releases the buffers, and returns the events. */
+  clear(): DownstreamEvent[] {
+    const events: DownstreamEvent[] = [];
+    for (let item = this.take(); item; item = this.take()) {
+      if (item instanceof MediaBuffer) item.release();
+      else events.push(item);
+    }
+    this.#segment = this.#reached = undefined;
+    return events;
+  }
+
+  #remove(entry: Entry, previous: Entry | undefined): Item {
+    if (previous) previous.next = entry.next;
+    else this.#first = entry.next;
+    if (entry === this.#last) this.#last = previous;
+    entry.next = undefined;
+    if (entry.item instanceof MediaBuffer) this.buffers--;
+    this.bytes -= entry.bytes;
+    this.time -= entry.time;
+    return entry.item;
+  }
+
+  /** The playing time by which data at `start` extends what has arrived. */
+  #advance(start: number | undefined, duration = 0): number {
+    if (this.#segment?.format !== 'time') return 0;
+    const { rate } = this.#segment;
+    let added = duration;
+    if (start !== undefined) {
+      const end = start + duration;
+      const step = this.#reached === undefined || rate < 0 ? -Infinity : end - this.#reached;
+      if (step <= 0 && step > -LONGEST_REORDERING) return 0;
+      if (step > 0) added = step;
+      this.#reached = end;
+    } else if (this.#reached !== undefined) this.#reached += duration;
+    return Math.round(added / Math.abs(rate));
+  }
+}

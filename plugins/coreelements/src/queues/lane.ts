@@ -1,0 +1,213 @@
+import { Condition, MediaBuffer, Task } from '@padlink/plugin-sdk';
+import type {
+  DownstreamEvent,
+  Flow,
+  FlowResult,
+  Latency,
+  MaybePromise,
+  SinkPad,
+  SinkPadOptions,
+  SrcPad,
+  SrcPadOptions,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
+import { Backlog } from './backlog.js';
+import type { Item } from './backlog.js';
+
+/** What to do with arriving data: take it, hold up the sender, drop it, or drop the oldest data to make room. */
+export type Admission = 'take' | 'wait' | 'drop' | 'displace';
+
+/** What an element decides for its lanes. */
+export interface LanePolicy {
+  addSinkPad(options: SinkPadOptions): SinkPad;
+  /** The element tells of the pad when it is added, so `adopt` must be called before. */
+  addSrcPad(options: SrcPadOptions, adopt: (pad: SrcPad) => void): void;
+  admit(lane: Lane): Admission;
+  /** Whether the oldest item of a lane that is not linked may go out, most likely to be lost. */
+  mayDiscard(lane: Lane): boolean;
+  /** The playing time that a lane can hold; 0 for no limit. */
+  capacity(): number;
+  /** A number that grows with each item. */
+  nextTicket(): number;
+  /** Called when a lane's level has fallen, or its flow has changed, or its input has ended. */
+  changed(lane: Lane): void;
+}
+
+/** One stream's way through a queue: a sink pad, a backlog, and a task that empties it into a source pad. */
+export class Lane {
+  readonly backlog = new Backlog();
+  readonly sink: SinkPad;
+  src!: SrcPad;
+  /** What downstream answered last. Upstream hears it with its next buffer. */
+  flow: Flow = 'ok';
+  /** Upstream has sent all that it has, and so will not hear of a failure. */
+  ended = false;
+  readonly #policy: LanePolicy;
+  readonly #room = new Condition();
+  readonly #work = new Condition();
+  readonly #task = new Task(
+    () => this.#step(),
+    (error) => this.sink.element.postError(error),
+  );
+  /** Segments and streams that are still queued. An EOS answer from before them does not concern upstream. */
+  #queuedStarts = 0;
+  #lostInput = false;
+  #lostOutput = false;
+
+  constructor(policy: LanePolicy) {
+    this.#policy = policy;
+    this.sink = policy.addSinkPad({
+      proxyCaps: true,
+      across: () => (this.src ? [this.src] : []),
+      chain: (buffer) => this.#offer(buffer),
+      event: (event) => this.#sinkEvent(event),
+    });
+    const options: SrcPadOptions = {
+      proxyCaps: true,
+      across: () => [this.sink],
+      event: (event) => this.#srcEvent(event),
+      queries: { latency: () => this.#latency() },
+    };
+    policy.addSrcPad(options, (pad) => (this.src = pad));
+  }
+
+  /** Makes both sides look again at what they wait for. */
+  wake(): void {
+    this.#room.notify();
+    this.#work.notify();
+  }
+
+  /** Adds an item whatever the level. */
+  enqueue(item: Item): void {
+    this.backlog.add(item, this.#policy.nextTicket());
+    this.#task.start();
+    this.#work.notify();
+  }
+
+  /** Ends the task and forgets everything. The pads must refuse data by now. */
+  async halt(): Promise<void> {
+    this.backlog.clear();
+    await this.#stopTask();
+    this.#reset();
+  }
+
+  #offer(item: Item): FlowResult {
+    const refusal = this.#refusal();
+    const admission = refusal ? 'drop' : this.#policy.admit(this);
+    if (admission === 'wait') return this.#room.wait().then(() => this.#offer(item));
+    if (admission === 'drop') {
+      if (item instanceof MediaBuffer) item.release();
+      this.#lostInput = true;
+    } else {
+      if (admission === 'displace') this.#makeRoom();
+      if (this.#lostInput && item instanceof MediaBuffer) [item.discont, this.#lostInput] = [true, false];
+      this.enqueue(item);
+    }
+    return refusal ?? (this.flow === 'not-linked' ? 'not-linked' : 'ok');
+  }
+
+  #refusal(): Flow | undefined {
+    const { flow } = this;
+    if (this.sink.flushing) return 'flushing';
+    return flow === 'ok' || flow === 'not-linked' || (flow === 'eos' && this.#queuedStarts > 0) ? undefined : flow;
+  }
+
+  #makeRoom(): void {
+    while (this.#policy.admit(this) === 'displace' && this.backlog.dropOldest()) this.#lostOutput = true;
+  }
+
+  #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    switch (event.type) {
+      case 'flush-start':
+        void this.#stopTask();
+        return this.src.pushEvent(event);
+      case 'flush-stop':
+        return this.#finishFlush(event);
+      case 'gap': {
+        const flow = this.#offer(event);
+        return typeof flow === 'string' || flow.then(() => true);
+      }
+      case 'stream-start':
+      case 'segment':
+        this.#queuedStarts++;
+        this.ended = false;
+        if (event.type === 'stream-start' && this.flow !== 'eos') this.flow = 'ok';
+        break;
+      case 'eos':
+      case 'segment-done':
+        this.ended = true;
+    }
+    this.enqueue(event);
+    if (this.ended) this.#policy.changed(this);
+    return true;
+  }
+
+  async #finishFlush(event: DownstreamEvent): Promise<boolean> {
+    await this.#stopTask();
+    // The format and the tags outlast a flush, and upstream will not send them again.
+    for (const queued of this.backlog.clear()) {
+      if (queued.type === 'stream-start' || queued.type === 'caps' || queued.type === 'tag') this.src.store(queued);
+    }
+    this.#reset();
+    return this.src.pushEvent(event);
+  }
+
+  #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'reconfigure' && this.flow !== 'eos' && this.flow !== 'error') this.#setFlow('ok');
+    return this.src.forward(event);
+  }
+
+  #latency(): Latency | undefined {
+    const upstream = this.sink.queryPeer({ type: 'latency' });
+    return upstream && { ...upstream, max: upstream.max + (this.#policy.capacity() || Infinity) };
+  }
+
+  /** Waking only settles a promise, so each side runs until it must wait, and items cross in batches. */
+  #step(): MaybePromise<boolean> {
+    const item = this.flow === 'not-linked' && !this.#policy.mayDiscard(this) ? undefined : this.backlog.take();
+    if (item === undefined) return this.#work.wait().then(() => true);
+    this.#room.notify();
+    this.#policy.changed(this);
+    if (!(item instanceof MediaBuffer)) return this.#pushEvent(item);
+    if (this.flow !== 'ok' && this.flow !== 'not-linked') {
+      item.release();
+      return true;
+    }
+    if (this.#lostOutput) [item.discont, this.#lostOutput] = [true, false];
+    const flow = this.src.push(item);
+    return typeof flow === 'string' ? this.#pushed(flow) : flow.then((settled) => this.#pushed(settled));
+  }
+
+  #pushed(flow: Flow): true {
+    if (flow === 'not-linked') this.#lostOutput = true;
+    this.#setFlow(flow);
+    return true;
+  }
+
+  #pushEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'stream-start' || event.type === 'segment') {
+      this.#queuedStarts--;
+      if (this.flow === 'eos') this.#setFlow('ok');
+    }
+    const accepted = this.src.pushEvent(event);
+    return typeof accepted === 'boolean' || accepted.then(() => true);
+  }
+
+  #setFlow(flow: Flow): void {
+    if (flow === this.flow) return;
+    this.flow = flow;
+    this.wake();
+    this.#policy.changed(this);
+  }
+
+  #stopTask(): Promise<void> {
+    this.wake();
+    return this.#task.stop();
+  }
+
+  #reset(): void {
+    this.flow = 'ok';
+    this.#queuedStarts = 0;
+    this.ended = this.#lostInput = this.#lostOutput = false;
+  }
+}
