@@ -47,7 +47,7 @@ export class PlayBin extends Pipeline {
     const known = type === 'unknown' ? pad.stream?.type : type;
     if (known !== 'audio' && known !== 'video') return;
     const chosen = known === 'audio' ? this.audioSink : this.videoSink;
-    const sink = chosen ?? (await this.runtime.make(known === 'audio' ? AutoAudioSink : AutoVideoSink));
+    const sink = chosen ?? (await this.runtime.make<Element>(known === 'audio' ? AutoAudioSink : AutoVideoSink));
     await new OutputBranch(this, pad, known, signal).connect(sink);
   }
 
