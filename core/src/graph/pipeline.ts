@@ -180,7 +180,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   #react({ type }: Message): void {
     if (type === 'eos') this.#finished = true;
     if (type === 'stream-start') this.#finished = false;
-    if (type === 'latency' && this._machine.level === 'playing') this.#timing.updateLatency();
+    if (type === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
     if (type === 'clock-provide' || type === 'clock-lost') this.#timing.stale = true;
     if (type === 'reset-time') this.#restart();
     if (type === 'reset-time' || type === 'clock-lost') this._machine.replay();

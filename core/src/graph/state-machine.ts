@@ -54,9 +54,9 @@ export class StateMachine {
 
   /** Takes note that the need for data may have changed. */
   reassess(): void {
-    if (this.heading !== this.level) return;
-    const waiting = !isBelow(this.level, 'paused') && this.#host.needsData();
-    if (waiting === this.waiting) return;
+    const waiting = !isBelow(this.heading, 'paused') && this.#host.needsData();
+    // Within a step, children that have not had their turn may yet need data, so a wait cannot end before the step does.
+    if (waiting === this.waiting || (!waiting && this.heading !== this.level)) return;
     this.waiting = waiting;
     if (!waiting) this.#commit();
     this.#host.announceWaiting(waiting);
@@ -94,6 +94,7 @@ export class StateMachine {
       await this.#host.step(`${this.level}-to-${next}` as Transition, signal);
     } catch (error) {
       if (upward) this.heading = this.level;
+      this.reassess();
       if (upward && signal.aborted) return false;
       const failure = this.#host.fail(error);
       // The way down must always be open, or nothing could be cleaned up.
