@@ -9,6 +9,7 @@ import type {
   MediaBuffer,
   Query,
   SinkPad,
+  Tags,
 } from '@padlink/core';
 import { after, Condition, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
@@ -82,6 +83,9 @@ export abstract class Sink extends Element {
 
   /** Called with each new segment. A byte segment tells a sink that can seek where the next buffer belongs. */
   protected segmentChanged?(segment: Segment): MaybePromise<void>;
+
+  /** Called with the tags of its stream, and with those of the whole file. */
+  protected tagsChanged?(tags: Tags, scope: 'stream' | 'global'): void;
 
   /** Called when it starts and stops following the clock. */
   protected playingChanged?(playing: boolean): void;
@@ -224,6 +228,7 @@ export abstract class Sink extends Element {
         [this.#segment, this.#shown, this.#shownEnd] = [event.segment, undefined, undefined];
         return after(this.segmentChanged?.(event.segment), () => true);
       case 'tag':
+        this.tagsChanged?.(event.tags, event.scope);
         this.post({ type: 'tag', tags: event.tags });
         return true;
       case 'gap':
