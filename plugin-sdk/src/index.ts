@@ -98,6 +98,7 @@ export type {
   TypeGuess,
 } from '@padlink/core/plugin';
 export { Adapter } from './adapter.js';
+export { AudioSink } from './audio-sink.js';
 export { ReadInterrupted } from './byte-reader.js';
 export type { ByteReader } from './byte-reader.js';
 export { ByteSource } from './byte-source.js';
@@ -110,6 +111,7 @@ export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
 export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
 export { Parser } from './parser.js';
+export type { AudioOutput } from './parts/audio-writer.js';
 export type { DemuxStream } from './parts/demux-stream.js';
 export { Sink } from './sink.js';
 export { Source } from './source.js';
