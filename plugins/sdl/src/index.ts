@@ -1,1 +1,2 @@
-export {};
+export { SdlAudioSink } from './audio-sink.js';
+export { SdlVideoSink } from './video-sink.js';

@@ -1,0 +1,138 @@
+import { closeSync, openSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { MediaError } from '@padlink/plugin-sdk';
+import type { KoffiFunc, LibraryHandle } from 'koffi';
+
+/** The address of something that SDL owns. */
+export type Pointer = bigint;
+
+/** An `SDL_Rect`: x, y, width and height. */
+type Rect = Int32Array;
+
+interface Platform {
+  readonly files: readonly string[];
+  readonly install: string;
+}
+
+const PLATFORMS: Partial<Record<NodeJS.Platform, Platform>> = {
+  darwin: {
+    files: ['', '/opt/homebrew/lib/', '/usr/local/lib/', '/opt/local/lib/']
+      .map((folder) => `${folder}libSDL2-2.0.0.dylib`)
+      .concat('/Library/Frameworks/SDL2.framework/SDL2'),
+    install: 'run `brew install sdl2`',
+  },
+  win32: { files: ['SDL2.dll'], install: 'put SDL2.dll from libsdl.org in a folder on the PATH' },
+};
+const UNIX: Platform = {
+  files: ['libSDL2-2.0.so.0', 'libSDL2.so'],
+  install: 'install it, on Debian or Ubuntu with `apt install libsdl2-2.0-0`',
+};
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
+function bind(library: LibraryHandle) {
+  const func = <T extends (...args: never[]) => unknown>(prototype: string): KoffiFunc<T> =>
+    library.func(prototype) as unknown as KoffiFunc<T>;
+  // prettier-ignore
+  return {
+    getVersion: func<(version: Uint8Array) => void>('void SDL_GetVersion(void *)'),
+    getError: func<() => string>('const char *SDL_GetError()'),
+    setHint: func<(name: string, value: string) => number>('int SDL_SetHint(const char *, const char *)'),
+    initSubSystem: func<(flags: number) => number>('int SDL_InitSubSystem(uint32_t)'),
+    quitSubSystem: func<(flags: number) => void>('void SDL_QuitSubSystem(uint32_t)'),
+    pollEvent: func<(event: Buffer) => number>('int SDL_PollEvent(void *)'),
+
+    openAudioDevice: func<(name: null, capture: 0, wanted: Buffer, obtained: null, changes: 0) => number>(
+      'uint32_t SDL_OpenAudioDevice(const char *, int, void *, void *, int)'),
+    closeAudioDevice: func<(device: number) => void>('void SDL_CloseAudioDevice(uint32_t)'),
+    pauseAudioDevice: func<(device: number, paused: number) => void>('void SDL_PauseAudioDevice(uint32_t, int)'),
+    getAudioDeviceStatus: func<(device: number) => number>('int SDL_GetAudioDeviceStatus(uint32_t)'),
+    queueAudio: func<(device: number, data: Buffer, size: number) => number>(
+      'int SDL_QueueAudio(uint32_t, void *, uint32_t)'),
+    getQueuedAudioSize: func<(device: number) => number>('uint32_t SDL_GetQueuedAudioSize(uint32_t)'),
+    clearQueuedAudio: func<(device: number) => void>('void SDL_ClearQueuedAudio(uint32_t)'),
+
+    getCurrentVideoDriver: func<() => string>('const char *SDL_GetCurrentVideoDriver()'),
+    getDisplayUsableBounds: func<(display: number, bounds: Rect) => number>(
+      'int SDL_GetDisplayUsableBounds(int, void *)'),
+    createWindow: func<(title: string, x: number, y: number, w: number, h: number, flags: number) => Pointer | null>(
+      'void *SDL_CreateWindow(const char *, int, int, int, int, uint32_t)'),
+    destroyWindow: func<(window: Pointer) => void>('void SDL_DestroyWindow(void *)'),
+    getWindowId: func<(window: Pointer) => number>('uint32_t SDL_GetWindowID(void *)'),
+    setWindowTitle: func<(window: Pointer, title: string) => void>('void SDL_SetWindowTitle(void *, const char *)'),
+
+    createRenderer: func<(window: Pointer, driver: number, flags: number) => Pointer | null>(
+      'void *SDL_CreateRenderer(void *, int, uint32_t)'),
+    destroyRenderer: func<(renderer: Pointer) => void>('void SDL_DestroyRenderer(void *)'),
+    getRendererOutputSize: func<(renderer: Pointer, width: Int32Array, height: Int32Array) => number>(
+      'int SDL_GetRendererOutputSize(void *, void *, void *)'),
+    setRenderDrawColor: func<(renderer: Pointer, r: number, g: number, b: number, a: number) => number>(
+      'int SDL_SetRenderDrawColor(void *, uint8_t, uint8_t, uint8_t, uint8_t)'),
+    renderClear: func<(renderer: Pointer) => number>('int SDL_RenderClear(void *)'),
+    renderCopy: func<(renderer: Pointer, texture: Pointer, from: null, to: Rect | null) => number>(
+      'int SDL_RenderCopy(void *, void *, void *, void *)'),
+    renderPresent: func<(renderer: Pointer) => void>('void SDL_RenderPresent(void *)'),
+
+    setYuvConversionMode: func<(mode: number) => void>('void SDL_SetYUVConversionMode(int)'),
+    createTexture: func<(renderer: Pointer, format: number, access: number, w: number, h: number) => Pointer | null>(
+      'void *SDL_CreateTexture(void *, uint32_t, int, int, int)'),
+    destroyTexture: func<(texture: Pointer) => void>('void SDL_DestroyTexture(void *)'),
+    updateTexture: func<(texture: Pointer, area: null, pixels: ArrayBufferView, stride: number) => number>(
+      'int SDL_UpdateTexture(void *, void *, void *, int)'),
+    updateYuvTexture: func<(texture: Pointer, area: null, ...planesAndStrides: (Uint8Array | number)[]) => number>(
+      'int SDL_UpdateYUVTexture(void *, void *, void *, int, void *, int, void *, int)'),
+  };
+}
+
+/** The functions of SDL2 that the sinks use. */
+export type Sdl = ReturnType<typeof bind> & {
+  /** Runs a call with standard error shut: the libraries that SDL tries in turn each complain there. */
+  quietly<T>(call: () => T): T;
+};
+
+function silencer(libc: LibraryHandle): Sdl['quietly'] {
+  const dup = libc.func('int dup(int)') as (from: number) => number;
+  const dup2 = libc.func('int dup2(int, int)') as (from: number, to: number) => number;
+  const close = libc.func('int close(int)') as (descriptor: number) => number;
+  return (call) => {
+    const nowhere = openSync(devNull, 'w');
+    const saved = dup(2);
+    if (saved >= 0) dup2(nowhere, 2);
+    closeSync(nowhere);
+    try {
+      return call();
+    } finally {
+      if (saved >= 0) {
+        dup2(saved, 2);
+        close(saved);
+      }
+    }
+  };
+}
+
+function openLibrary(load: (file: string) => LibraryHandle): LibraryHandle {
+  const { files, install } = PLATFORMS[process.platform] ?? UNIX;
+  let cause: unknown;
+  for (const file of files) {
+    try {
+      return load(file);
+    } catch (error) {
+      cause ??= error;
+    }
+  }
+  throw new MediaError('library', `cannot load SDL2 (${files[0]}); ${install}`, { cause });
+}
+
+/** SDL's state belongs to the process, so there is one binding to it. */
+let loaded: Sdl | undefined;
+
+/** Loads koffi and SDL2 on first use. */
+export async function loadSdl(): Promise<Sdl> {
+  const { load } = await import('koffi').catch((cause: unknown) => {
+    const text = 'cannot load koffi, through which SDL2 is called; reinstall with optional dependencies';
+    throw new MediaError('library', text, { cause });
+  });
+  if (loaded) return loaded;
+  const functions = bind(openLibrary(load));
+  functions.setHint('SDL_NO_SIGNAL_HANDLERS', '1');
+  return (loaded = { ...functions, quietly: process.platform === 'win32' ? (call) => call() : silencer(load(null)) });
+}

@@ -1,0 +1,98 @@
+import { MediaError } from '@padlink/plugin-sdk';
+import type { VideoInfo } from '@padlink/plugin-sdk';
+import { watchWindow } from './display.js';
+import type { Pointer, Sdl } from './library.js';
+import { Texture } from './texture.js';
+
+const CENTRED = 0x2fff0000;
+const [RESIZABLE, HIGH_DPI] = [0x20, 0x2000];
+const ANY_DRIVER = -1;
+
+type Size = readonly [width: number, height: number];
+
+/** The size of a picture in square pixels. */
+function displaySize({ width, height, pixelAspectRatio }: VideoInfo): Size {
+  const ratio = Number(pixelAspectRatio);
+  return [ratio > 0 ? width * ratio : width, height];
+}
+
+/** The largest size of the same shape inside `bounds`, enlarged by at most `limit`. */
+function fit([width, height]: Size, bounds: Size, limit = Infinity): Size {
+  const scale = Math.min(bounds[0] / width, bounds[1] / height, limit);
+  return [Math.max(1, Math.round(width * scale)), Math.max(1, Math.round(height * scale))];
+}
+
+/** What a window asks of its owner. */
+export interface WindowOwner {
+  keepsAspectRatio(): boolean;
+  closeRequested(): void;
+}
+
+/** A window that shows the latest frame. It opens at the size of the first, and from then on its size is the user's. */
+export class VideoWindow {
+  readonly #sdl: Sdl;
+  readonly #owner: WindowOwner;
+  readonly #window: Pointer;
+  readonly #renderer: Pointer;
+  readonly #unwatch: () => void;
+  #texture: Texture | undefined;
+
+  constructor(sdl: Sdl, title: string, info: VideoInfo, owner: WindowOwner) {
+    const screen = new Int32Array(4);
+    const known = sdl.getDisplayUsableBounds(0, screen) === 0;
+    const size = fit(displaySize(info), known ? [screen[2], screen[3]] : [Infinity, Infinity], 1);
+    const window = sdl.quietly(() => sdl.createWindow(title, CENTRED, CENTRED, ...size, RESIZABLE | HIGH_DPI));
+    // No flag asks for vertical sync, which would hold up the event loop at every frame.
+    const renderer = window && sdl.quietly(() => sdl.createRenderer(window, ANY_DRIVER, 0));
+    if (!window || !renderer) {
+      const error = new MediaError('open', `cannot open a window of ${size.join('x')}: ${sdl.getError()}`);
+      if (window) sdl.destroyWindow(window);
+      throw error;
+    }
+    this.#sdl = sdl;
+    this.#owner = owner;
+    this.#window = window;
+    this.#renderer = renderer;
+    sdl.setRenderDrawColor(renderer, 0, 0, 0, 255);
+    this.#unwatch = watchWindow(sdl, sdl.getWindowId(window), {
+      damaged: () => this.draw(),
+      closeRequested: () => owner.closeRequested(),
+    });
+  }
+
+  setTitle(title: string): void {
+    this.#sdl.setWindowTitle(this.#window, title);
+  }
+
+  /** Shows a frame, which may be of another format than the one before. */
+  show(frame: Buffer, info: VideoInfo): void {
+    if (this.#texture?.info !== info) {
+      const texture = new Texture(this.#sdl, this.#renderer, info);
+      this.#texture?.destroy();
+      this.#texture = texture;
+    }
+    this.#texture.upload(frame);
+    this.draw();
+  }
+
+  /** Draws the latest frame again. */
+  draw(): void {
+    this.#sdl.renderClear(this.#renderer);
+    this.#texture?.draw(this.#owner.keepsAspectRatio() ? this.#letterbox(this.#texture.info) : null);
+    this.#sdl.renderPresent(this.#renderer);
+  }
+
+  destroy(): void {
+    this.#unwatch();
+    this.#texture?.destroy();
+    this.#sdl.destroyRenderer(this.#renderer);
+    this.#sdl.destroyWindow(this.#window);
+  }
+
+  #letterbox(info: VideoInfo): Int32Array {
+    const output = new Int32Array(2);
+    this.#sdl.getRendererOutputSize(this.#renderer, output, output.subarray(1));
+    const [width, height] = fit(displaySize(info), [output[0], output[1]]);
+    return Int32Array.of((output[0] - width) / 2, (output[1] - height) / 2, width, height);
+  }
+}
