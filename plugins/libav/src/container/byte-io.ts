@@ -22,7 +22,12 @@ export class ByteIo {
     private readonly request: OpenRequest,
     private readonly readBytes: ReadBytes,
   ) {
-    const seek = request.seekable ? (offset: bigint, whence: number) => this.seek(offset, whence) : null;
+    // The MP3 reader drops its gapless figures if asking for the size fails, and it only steps back over recent
+    // bytes, which the worker keeps. So to that reader a pipe is a file of size zero.
+    const seek =
+      request.seekable || request.formats.join() === 'mp3'
+        ? (offset: bigint, whence: number) => this.seek(offset, whence)
+        : null;
     this.context.allocContextWithCallbacks(BUFFER_SIZE, 0, (length) => this.read(length), null, seek);
   }
 
@@ -61,8 +66,8 @@ export class ByteIo {
   }
 
   private seek(offset: bigint, whence: number): bigint {
-    const { size } = this.request;
-    if (whence === AVSEEK_SIZE) return size === undefined ? REFUSED : BigInt(size);
+    const size = this.request.seekable ? this.request.size : undefined;
+    if (whence === AVSEEK_SIZE) return BigInt(size ?? (this.request.seekable ? REFUSED : 0));
     const origin = whence === AVSEEK_END ? size : whence === AVSEEK_CUR ? this.position : 0;
     const target = origin === undefined ? -1 : origin + Number(offset);
     if (target < 0 || !Number.isSafeInteger(target)) return REFUSED;

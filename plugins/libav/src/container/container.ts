@@ -29,6 +29,8 @@ interface Track {
   /** How long the samples last that the decoder drops at the start. */
   readonly priming: number;
   announced: boolean;
+  /** No keyframe has been read since the input was opened. */
+  atStart: boolean;
 }
 
 function tickOf({ timeBase }: Stream): number {
@@ -123,7 +125,6 @@ export class Container implements ContainerReader {
       duration: duration !== undefined && duration > 0 ? duration : undefined,
       metadata: this.context.metadata?.getAll() ?? {},
       cover: this.readCover(streams),
-      firstBytes: this.io.firstBytes,
     };
   }
 
@@ -144,7 +145,9 @@ export class Container implements ContainerReader {
     const facts = factsOf(stream);
     if (!facts) stream.discard = AVDISCARD_ALL;
     const priming = facts?.rate ? Math.round((1e9 * stream.codecpar.initialPadding) / facts.rate) : 0;
-    return (this.tracks[stream.index] = facts ? { facts, tick: tickOf(stream), priming, announced: false } : null);
+    return (this.tracks[stream.index] = facts
+      ? { facts, tick: tickOf(stream), priming, announced: false, atStart: true }
+      : null);
   }
 
   private readNext(): Sample | Stop {
@@ -172,16 +175,21 @@ export class Container implements ContainerReader {
     const track = known === undefined ? this.addTrack(this.context.streams[stream]) : known;
     if (!track) return undefined;
     const newStream = track.announced ? undefined : track.facts;
+    const key = (flags & AV_PKT_FLAG_KEY) !== 0;
+    const dts = this.timeOf(packet.dts, track);
+    // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
+    const pts = this.timeOf(packet.pts, track) ?? (key && track.atStart && dts === undefined ? 0 : undefined);
     track.announced = true;
+    track.atStart &&= !key;
     return {
       kind: 'sample',
       stream,
       packet,
       size,
-      pts: this.timeOf(packet.pts, track),
-      dts: this.timeOf(packet.dts, track),
+      pts,
+      dts,
       duration: toNanoseconds(packet.duration, track.tick) || undefined,
-      key: (flags & AV_PKT_FLAG_KEY) !== 0,
+      key,
       corrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0,
       newStream,
     };
@@ -196,7 +204,8 @@ export class Container implements ContainerReader {
   }
 
   private stop(code: number | undefined): Stop {
-    return { kind: 'stop', code, starvedAt: this.io.starvedAt, skipped: this.skipped };
+    const { starvedAt, firstBytes } = this.io;
+    return { kind: 'stop', code, starvedAt, skipped: this.skipped, firstBytes };
   }
 
   /** Formats without an index land near a time, not on a keyframe: this steps back until one comes early enough. */
@@ -223,6 +232,7 @@ export class Container implements ContainerReader {
   private rewind(): boolean {
     this.closeInput();
     this.io.starvedAt = undefined;
+    for (const track of this.tracks) if (track) track.atStart = true;
     return this.io.context.seekSync(0n, AVSEEK_SET) === 0n && this.openInput() >= 0;
   }
 

@@ -43,8 +43,6 @@ export interface Header {
   readonly metadata: Readonly<Record<string, string>>;
   /** The first attached picture, still encoded. */
   readonly cover: Uint8Array | undefined;
-  /** The first bytes of the input, where containers state their own length. */
-  readonly firstBytes: Uint8Array;
 }
 
 /** One packet. Times are nanoseconds from the container's start; priming comes before zero. */
@@ -71,6 +69,8 @@ export interface Stop {
   readonly starvedAt: number | undefined;
   /** How many reads failed but were followed by good ones. */
   readonly skipped: number;
+  /** The first bytes of the input, where containers state their own length. */
+  readonly firstBytes: Uint8Array;
 }
 
 /** What to open, and what the input allows. */

@@ -13,6 +13,8 @@ import {
 } from './protocol.js';
 
 const BATCH_LIMIT = 128;
+/** How many of the latest bytes can be read again without asking for them. */
+const HISTORY = 512 * 1024;
 
 /** Unwinds a call whose wait for bytes was answered by another command. */
 class Superseded extends Error {
@@ -25,7 +27,8 @@ const { request, port, signals } = workerData as WorkerSetup;
 const pool = Pool.ofPackets();
 const container = new Container(request, readBytes, pool);
 let samples: PackedSample[] = [];
-let held: { readonly position: number; readonly bytes: Uint8Array } = { position: 0, bytes: new Uint8Array() };
+const chunks: { readonly position: number; readonly bytes: Uint8Array }[] = [];
+let heldSize = 0;
 
 /** Hands over what was read, and sleeps until the next command. */
 function reply(outcome: Outcome): Command {
@@ -40,13 +43,15 @@ function reply(outcome: Outcome): Command {
 }
 
 function readBytes(position: number, length: number): Uint8Array {
-  if (position < held.position || position >= held.position + held.bytes.length) {
-    const command = reply({ kind: 'hungry', position });
-    if (command.kind !== 'bytes') throw new Superseded(command);
-    held = { position, bytes: command.bytes };
-  }
-  const start = position - held.position;
-  return held.bytes.subarray(start, start + length);
+  const held = chunks.findLast((chunk) => position >= chunk.position && position < chunk.position + chunk.bytes.length);
+  if (held) return held.bytes.subarray(position - held.position).subarray(0, length);
+  const command = reply({ kind: 'hungry', position });
+  if (command.kind !== 'bytes') throw new Superseded(command);
+  const { bytes } = command;
+  while (heldSize > HISTORY) heldSize -= chunks.shift()?.bytes.length ?? 0;
+  heldSize += bytes.length;
+  if (bytes.length > 0) chunks.push({ position, bytes });
+  return bytes.subarray(0, length);
 }
 
 function readBatch(): Outcome {

@@ -26,7 +26,7 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
       this.#container = await this.#connect(request, input);
       const header = await this.#container.open();
       if (header.kind === 'stop') throw openingError(row, request, header);
-      this.#diagnosis = new Diagnosis(row, request, header);
+      this.#diagnosis = new Diagnosis(row, request, header.duration);
       this.duration = header.duration;
       this.setTags(fileTags(header, row.single ? undefined : row.title));
       for (const facts of header.streams) this.#addWriter(facts);

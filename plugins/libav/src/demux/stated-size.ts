@@ -19,6 +19,18 @@ export const iffSize: StatedSize = (bytes) => plus(7, bytes.readUInt32BE(4));
 /** The start of the samples plus their length. */
 export const auSize: StatedSize = (bytes) => plus(bytes.readUInt32BE(4), bytes.readUInt32BE(8));
 
+/** The end of the last top-level box of an MP4 file whose header is among the first bytes. */
+export const boxesSize: StatedSize = (bytes) => {
+  let at = 0;
+  while (at + 16 <= bytes.length) {
+    const short = bytes.readUInt32BE(at);
+    const length = short === 1 ? Number(bytes.readBigUInt64BE(at + 8)) : short;
+    if (length < 8 || !/^[a-z]{4}$/.test(bytes.toString('latin1', at + 4, at + 8))) return undefined;
+    at += length;
+  }
+  return at;
+};
+
 /** The end of the segment. Its length is a number of variable width in which all ones mean unknown. */
 export const matroskaSize: StatedSize = (bytes) => {
   const at = bytes.indexOf(MATROSKA_SEGMENT) + MATROSKA_SEGMENT.length;

@@ -1,4 +1,4 @@
-import { asfSize, auSize, iffSize, matroskaSize, riffSize, type StatedSize } from './stated-size.js';
+import { asfSize, auSize, boxesSize, iffSize, matroskaSize, riffSize, type StatedSize } from './stated-size.js';
 
 /** Bytes by offset. */
 export type Signature = Readonly<Record<number, string>>;
@@ -26,8 +26,11 @@ export interface FormatRow {
   readonly sink?: string;
   /** For a format of one stream, which gets an always pad: the kind of the stream and the caps of that pad. */
   readonly single?: { readonly klass: 'Audio' | 'Video' | 'Image'; readonly src: string };
+  /** Its packets can be found only through an index, which may come after them. */
+  readonly indexed?: boolean;
+  readonly statedSize?: StatedSize;
   /** How a cut-off file shows: by its stated size, by a last packet cut short, or by its stated duration. */
-  readonly cutOff?: StatedSize | 'packet' | 'duration';
+  readonly cutOff?: 'size' | 'packet' | 'duration';
 }
 
 const EBML = '\x1a\x45\xdf\xa3';
@@ -57,11 +60,17 @@ const CONTAINERS: readonly FormatRow[] = [
     element: 'qtdemux',
     title: 'MP4 or QuickTime',
     sink: 'video/quicktime; video/mj2; audio/x-m4a; application/x-3gp',
+    indexed: true,
+    statedSize: boxesSize,
     cutOff: 'packet',
     types: [
       // Old files start with any box. The zero in its size keeps text from matching.
-      signed('video/quicktime', 'mov', ...['moov', 'free', 'skip', 'wide', 'pnot'].map((box) => ({ 0: '\0', 4: box }))),
-      probed('video/quicktime', 'mov'),
+      signed(
+        'video/quicktime',
+        'mov',
+        { 4: 'mdat' },
+        ...['moov', 'free', 'skip', 'wide', 'pnot'].map((box) => ({ 0: '\0', 4: box })),
+      ),
       signed('video/quicktime, variant=iso', 'mov', { 0: '\0', 4: 'ftyp' }, { 0: '\0', 4: 'styp' }),
       signed('video/quicktime, variant=apple', 'mov', { 0: '\0', 4: 'ftypqt  ' }),
       signed('audio/x-m4a', 'mov', { 0: '\0', 4: 'ftypM4A ' }, { 0: '\0', 4: 'ftypM4B ' }),
@@ -72,7 +81,8 @@ const CONTAINERS: readonly FormatRow[] = [
     element: 'matroskademux',
     title: 'Matroska or WebM',
     sink: 'video/x-matroska; audio/x-matroska; video/webm; audio/webm',
-    cutOff: matroskaSize,
+    statedSize: matroskaSize,
+    cutOff: 'size',
     types: [
       signed('video/x-matroska', 'matroska', EBML),
       // Where the common muxers put the document type. A miss only costs the more exact name.
@@ -98,11 +108,18 @@ const CONTAINERS: readonly FormatRow[] = [
   {
     element: 'avidemux',
     title: 'AVI',
-    cutOff: riffSize,
+    statedSize: riffSize,
+    cutOff: 'size',
     types: [signed('video/x-msvideo', 'avi', { 0: 'RIFF', 8: 'AVI ' })],
   },
   { element: 'flvdemux', title: 'Flash Video', cutOff: 'packet', types: [signed('video/x-flv', 'flv', 'FLV\x01')] },
-  { element: 'asfdemux', title: 'ASF', cutOff: asfSize, types: [signed('video/x-ms-asf', 'asf', ASF_HEADER)] },
+  {
+    element: 'asfdemux',
+    title: 'ASF',
+    statedSize: asfSize,
+    cutOff: 'size',
+    types: [signed('video/x-ms-asf', 'asf', ASF_HEADER)],
+  },
   {
     element: 'rmdemux',
     title: 'RealMedia',
@@ -129,14 +146,16 @@ const WRAPPERS: readonly FormatRow[] = [
     element: 'aiffparse',
     title: 'AIFF',
     single: { klass: 'Audio', src: 'ANY' },
-    cutOff: iffSize,
+    statedSize: iffSize,
+    cutOff: 'size',
     types: [signed('audio/x-aiff', 'aiff', { 0: 'FORM', 8: 'AIFF' }, { 0: 'FORM', 8: 'AIFC' })],
   },
   {
     element: 'auparse',
     title: 'Sun AU',
     single: { klass: 'Audio', src: 'ANY' },
-    cutOff: auSize,
+    statedSize: auSize,
+    cutOff: 'size',
     types: [signed('audio/x-au', 'au', '.snd\0')],
   },
   {

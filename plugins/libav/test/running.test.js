@@ -1,0 +1,126 @@
+import { Caps, MILLISECOND } from '@padlink/plugin-sdk';
+import { Harness } from '@padlink/plugin-sdk/testing';
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import t from 'tap';
+import { build, fixture, play, runtime } from './support/play.js';
+
+const ms = (count) => count * MILLISECOND;
+const cut = (name, share) => fixture(name).subarray(0, Math.floor(fixture(name).length * share));
+
+for (const [name, line, mode] of [
+  ['clip.mp4', 'qtdemux ! h264parse ! avdec_h264', 'file'],
+  ['clip.mkv', 'matroskademux ! avdec_h264', 'remote'],
+  ['clip.m2t', 'tsdemux ! avdec_h264', 'file'],
+  ['resizing.h264', 'h264parse ! avdec_h264', 'file'],
+]) {
+  t.test(`a seek in ${name} is exact to the frame`, async (t) => {
+    const { buffers } = await play(fixture(name), line);
+    const sought = await play(fixture(name), line, { mode, seek: [buffers[7].pts] });
+    t.same(sought.buffers, buffers.slice(7));
+  });
+}
+
+t.test('a seek snaps to the keyframe that it asks for', async (t) => {
+  const startOf = async (time, snap) =>
+    (await play(fixture('clip.mp4'), 'qtdemux ! avdec_h264', { seek: [ms(time), { snap }] })).buffers[0].pts;
+  t.equal(await startOf(900, 'before'), ms(500));
+  t.equal(await startOf(600, 'after'), ms(1000));
+  t.equal(await startOf(900, 'nearest'), ms(1000));
+  t.equal(await startOf(100, 'nearest'), 0);
+});
+
+t.test('a seek in audio is exact to the sample, and one to the start drops the priming again', async (t) => {
+  const flac = await play(fixture('tone.flac'), 'flacparse ! flacdec');
+  const part = await play(fixture('tone.flac'), 'flacparse ! flacdec', { seek: [ms(500), { stop: ms(750) }] });
+  t.equal(flac.duration, ms(1000));
+  t.same(part.bytes, flac.bytes.subarray(2 * 4000, 2 * 6000));
+  const line = 'mpegaudioparse ! avdec_mp3';
+  t.same((await play(fixture('tone.mp3'), line, { seek: [0] })).bytes, (await play(fixture('tone.mp3'), line)).bytes);
+});
+
+for (const [name, line, mode] of [
+  ['clip.mp4', 'qtdemux ! avdec_h264', 'file'],
+  ['clip.mp4', 'qtdemux ! avdec_h264', 'pipe'],
+  ['clip.webm', 'matroskademux ! vp8dec', 'file'],
+  ['tone.flac', 'flacparse ! flacdec', 'file'],
+  ['tone.aiff', 'aiffparse', 'pipe'],
+]) {
+  t.test(`a cut-off ${name} from a ${mode} plays what is there, then fails`, async (t) => {
+    const { buffers, error } = await play(cut(name, 0.7), line, { mode });
+    t.ok(buffers.length > 0);
+    t.match(error, { code: 'truncated', message: /truncated: its .* data ends at/ });
+  });
+}
+
+t.test('a file that cannot be opened gives its cause', async (t) => {
+  t.match((await play(Buffer.alloc(0), 'qtdemux')).error, { code: 'empty' });
+  t.match((await play(cut('index-last.m4a', 0.5), 'qtdemux')).error, { code: 'truncated', message: /index/ });
+  t.match((await play(fixture('tone.flac'), 'avidemux')).error, { message: /is not AVI/ });
+});
+
+t.test('an MP4 file with its index last says that it needs to seek', async (t) => {
+  const file = fixture('index-last.m4a');
+  const indexAt = file.indexOf('moov') - 4;
+  const padding = Buffer.concat([Buffer.from('\0\x02\0\0free', 'latin1')], 0x20000);
+  const { error } = await play(Buffer.concat([file.subarray(0, indexAt), padding, file.subarray(indexAt)]), 'qtdemux', {
+    mode: 'pipe',
+  });
+  t.match(error, { code: 'unsupported', message: /cannot seek; save it to a file first/ });
+});
+
+t.test('a damaged packet only warns', async (t) => {
+  const bytes = fixture('tone.aac');
+  const { buffers } = await play(bytes, 'aacparse');
+  const at = bytes.indexOf(buffers[5].data);
+  const result = await play(bytes.fill(0x5a, at + 7, at + 30), 'aacparse ! avdec_aac');
+  t.equal(result.error, undefined);
+  t.match(result.warnings, [/damaged packets were skipped: the AAC data is corrupt/]);
+  t.equal(result.buffers.length, buffers.length - 1);
+});
+
+t.test('decoders take plain bytes with the caps that a WAV parser gives', async (t) => {
+  const decode = async (name, caps, bytes) => {
+    const harness = await Harness.create(name, { runtime, input: `${caps}, rate=8000, channels=1` });
+    t.teardown(() => harness.dispose());
+    await harness.push(bytes);
+    return Buffer.concat((await harness.end()).map(({ data }) => data));
+  };
+  t.same(
+    await decode('mulawdec', 'audio/x-mulaw', Buffer.from([0xff, 0x80])),
+    Buffer.from(Int16Array.of(0, 32124).buffer),
+  );
+  t.equal(
+    (await decode('avdec_adpcm_ima_wav', 'audio/x-adpcm, layout=dvi, block_align=256', Buffer.alloc(512))).length,
+    2 * 2 * 505,
+  );
+  t.equal((await decode('avdec_gsm_ms', 'audio/ms-gsm', Buffer.alloc(130))).length, 2 * 2 * 320);
+  await t.rejects(decode('flacdec', 'audio/x-flac, framed=false', fixture('tone.flac')), /put a parser before it/);
+});
+
+t.test('a pipeline stops while its source is stalled', async (t) => {
+  const accepts = Caps.parse('audio/x-flac');
+  let onStall;
+  const stalled = new Promise((resolve) => (onStall = resolve));
+  const { pipeline, messages } = await build(cut('tone.flac', 0.1), 'flacparse', { mode: 'stalled', accepts, onStall });
+  await pipeline.setState('playing');
+  await stalled;
+  await pipeline.dispose();
+  t.same(
+    messages.filter(({ type }) => type === 'error'),
+    [],
+  );
+});
+
+t.test('the process can exit while the library waits for input, and prints nothing', async (t) => {
+  const script = `
+    import { build, fixture } from ${JSON.stringify(new URL('./support/play.js', import.meta.url))};
+    const { pipeline } = await build(fixture('tone.flac'), 'flacparse ! flacdec', { mode: 'stalled', onStall() {} });
+    await pipeline.pause();
+    process.exit(0);`;
+  const env = { ...process.env, NODE_OPTIONS: '' };
+  t.same(await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], { env }), {
+    stdout: '',
+    stderr: '',
+  });
+});
