@@ -6,6 +6,8 @@ import type { KoffiFunc, LibraryHandle } from 'koffi';
 /** The address of something that SDL owns. */
 export type Pointer = bigint;
 
+type Koffi = typeof import('koffi');
+
 /** An `SDL_Rect`: x, y, width and height. */
 type Rect = Int32Array;
 
@@ -29,9 +31,12 @@ const UNIX: Platform = {
 };
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
-function bind(library: LibraryHandle) {
+function bind(koffi: Koffi, library: LibraryHandle) {
   const func = <T extends (...args: never[]) => unknown>(prototype: string): KoffiFunc<T> =>
     library.func(prototype) as unknown as KoffiFunc<T>;
+  const glFunction = func<(name: string) => Pointer | null>('void *SDL_GL_GetProcAddress(const char *)');
+  const glContext = func<() => Pointer | null>('void *SDL_GL_GetCurrentContext()');
+  const glGetString = koffi.proto('const char *', ['uint32_t']);
   // prettier-ignore
   return {
     getVersion: func<(version: Uint8Array) => void>('void SDL_GetVersion(void *)'),
@@ -60,6 +65,11 @@ function bind(library: LibraryHandle) {
     getWindowId: func<(window: Pointer) => number>('uint32_t SDL_GetWindowID(void *)'),
     setWindowTitle: func<(window: Pointer, title: string) => void>('void SDL_SetWindowTitle(void *, const char *)'),
 
+    /** What OpenGL says about itself, if it is in use. */
+    glString(name: number): string | null {
+      const address = glContext() && glFunction('glGetString');
+      return address ? (koffi.call(address, glGetString, name) as string | null) : null;
+    },
     createRenderer: func<(window: Pointer, driver: number, flags: number) => Pointer | null>(
       'void *SDL_CreateRenderer(void *, int, uint32_t)'),
     destroyRenderer: func<(renderer: Pointer) => void>('void SDL_DestroyRenderer(void *)'),
@@ -109,12 +119,12 @@ function silencer(libc: LibraryHandle): Sdl['quietly'] {
   };
 }
 
-function openLibrary(load: (file: string) => LibraryHandle): LibraryHandle {
+function openLibrary(koffi: Koffi): LibraryHandle {
   const { files, install } = PLATFORMS[process.platform] ?? UNIX;
   let cause: unknown;
   for (const file of files) {
     try {
-      return load(file);
+      return koffi.load(file);
     } catch (error) {
       cause ??= error;
     }
@@ -127,12 +137,15 @@ let loaded: Sdl | undefined;
 
 /** Loads koffi and SDL2 on first use. */
 export async function loadSdl(): Promise<Sdl> {
-  const { load } = await import('koffi').catch((cause: unknown) => {
+  const koffi = await import('koffi').catch((cause: unknown) => {
     const text = 'cannot load koffi, through which SDL2 is called; reinstall with optional dependencies';
     throw new MediaError('library', text, { cause });
   });
   if (loaded) return loaded;
-  const functions = bind(openLibrary(load));
+  const functions = bind(koffi, openLibrary(koffi));
   functions.setHint('SDL_NO_SIGNAL_HANDLERS', '1');
-  return (loaded = { ...functions, quietly: process.platform === 'win32' ? (call) => call() : silencer(load(null)) });
+  return (loaded = {
+    ...functions,
+    quietly: process.platform === 'win32' ? (call) => call() : silencer(koffi.load(null)),
+  });
 }

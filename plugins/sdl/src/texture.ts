@@ -26,6 +26,16 @@ export const PIXEL_FORMATS: Partial<Record<VideoFormat, number>> = {
 
 const STREAMING = 1;
 
+/** SDL's software renderer takes NV12 to have no padding, whatever stride it is given. */
+function withoutPadding(frame: Buffer, { planes, size }: VideoInfo): Buffer {
+  if (planes.reduce((sum, { rows, rowBytes }) => sum + rows * rowBytes, 0) === size) return frame;
+  return Buffer.concat(
+    planes.flatMap(({ offset, stride, rows, rowBytes }) =>
+      Array.from({ length: rows }, (_, row) => frame.subarray(offset + row * stride, offset + row * stride + rowBytes)),
+    ),
+  );
+}
+
 /** Holds one frame of one format where a renderer can draw it. */
 export class Texture {
   readonly #sdl: Sdl;
@@ -79,14 +89,11 @@ export class Texture {
   #update(frame: Buffer): number {
     const [sdl, texture, { format, width, planes }] = [this.#sdl, this.#texture, this.info];
     if (this.#toRgb) return sdl.updateTexture(texture, null, this.#toRgb(frame), width * Int32Array.BYTES_PER_ELEMENT);
-    const parts = planes.map(({ offset, stride, rows }) => frame.subarray(offset, offset + stride * rows));
-    if (planes.length === 3) {
-      const order = format === 'YV12' ? [0, 2, 1] : [0, 1, 2];
-      return sdl.updateYuvTexture(texture, null, ...order.flatMap((plane) => [parts[plane], planes[plane].stride]));
-    }
-    // SDL wants NV12's chroma right after the luma, where a frame of odd height has a row of padding.
-    const padded = planes.length === 2 && planes[1].offset > parts[0].length;
-    return sdl.updateTexture(texture, null, padded ? Buffer.concat(parts) : frame, planes[0].stride);
+    if (planes.length === 1) return sdl.updateTexture(texture, null, frame, planes[0].stride);
+    if (format === 'NV12') return sdl.updateTexture(texture, null, withoutPadding(frame, this.info), width);
+    const [y, u, v] = format === 'YV12' ? [planes[0], planes[2], planes[1]] : planes;
+    const planesAndStrides = [y, u, v].flatMap(({ offset, stride }) => [frame.subarray(offset), stride]);
+    return sdl.updateYuvTexture(texture, null, ...planesAndStrides);
   }
 
   /** The mode is one setting for the whole process, and renderers differ in when they read it. */

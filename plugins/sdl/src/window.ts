@@ -7,6 +7,9 @@ import { Texture } from './texture.js';
 const CENTRED = 0x2fff0000;
 const [RESIZABLE, HIGH_DPI] = [0x20, 0x2000];
 const ANY_DRIVER = -1;
+const SOFTWARE = 1;
+const GL_RENDERER = 0x1f01;
+const EMULATED_GL = /llvmpipe|softpipe|swrast/i;
 
 type Size = readonly [width: number, height: number];
 
@@ -20,6 +23,17 @@ function displaySize({ width, height, pixelAspectRatio }: VideoInfo): Size {
 function fit([width, height]: Size, bounds: Size, limit = Infinity): Size {
   const scale = Math.min(bounds[0] / width, bounds[1] / height, limit);
   return [Math.max(1, Math.round(width * scale)), Math.max(1, Math.round(height * scale))];
+}
+
+/** No flag asks for vertical sync, which would hold up the event loop at every frame. */
+function createRenderer(sdl: Sdl, window: Pointer): Pointer | null {
+  const renderer = sdl.createRenderer(window, ANY_DRIVER, 0);
+  if (!renderer || process.env.SDL_RENDER_DRIVER || sdl.getCurrentVideoDriver() !== 'x11') return renderer;
+  if (!EMULATED_GL.test(sdl.glString(GL_RENDERER) ?? '')) return renderer;
+  // With no graphics card, SDL's own drawing is several times faster than OpenGL, which the hint keeps it from using.
+  sdl.destroyRenderer(renderer);
+  sdl.setHint('SDL_FRAMEBUFFER_ACCELERATION', '0');
+  return sdl.createRenderer(window, ANY_DRIVER, SOFTWARE);
 }
 
 /** What a window asks of its owner. */
@@ -42,8 +56,7 @@ export class VideoWindow {
     const known = sdl.getDisplayUsableBounds(0, screen) === 0;
     const size = fit(displaySize(info), known ? [screen[2], screen[3]] : [Infinity, Infinity], 1);
     const window = sdl.quietly(() => sdl.createWindow(title, CENTRED, CENTRED, ...size, RESIZABLE | HIGH_DPI));
-    // No flag asks for vertical sync, which would hold up the event loop at every frame.
-    const renderer = window && sdl.quietly(() => sdl.createRenderer(window, ANY_DRIVER, 0));
+    const renderer = window && sdl.quietly(() => createRenderer(sdl, window));
     if (!window || !renderer) {
       const error = new MediaError('open', `cannot open a window of ${size.join('x')}: ${sdl.getError()}`);
       if (window) sdl.destroyWindow(window);

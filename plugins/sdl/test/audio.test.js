@@ -65,6 +65,7 @@ if (canRun(t)) {
     const running = runScript(
       `console.log(process.report.getReport().sharedObjects.filter((file) => /koffi|libSDL/.test(file)));
       await (await runtime.make(SdlAudioSink)).setState('ready');
+      setTimeout(() => {}, 60_000);
       process.kill(process.pid, 'SIGINT');`,
       { SDL_AUDIODRIVER: 'dummy' },
     );

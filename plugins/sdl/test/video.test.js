@@ -103,28 +103,32 @@ if (canRun(t, { display: true })) {
     t.notOk(openWindow());
   });
 
-  t.test('shows every format, matrix and range in its true colours, changing in mid-stream', async (t) => {
-    const harness = await start(t, video());
-    const formats = harness.element.sinkPads[0].template.caps.toString().match(/\{(.*)\}/)[1];
-    const cases = [
-      ...formats.match(/\w+/g).map((format) => [{ format, width: 81, height: 61 }]),
-      [{ colorimetry: 'bt709' }, { weights: BT709 }],
-      [{ width: 800, height: 600 }, { weights: BT709 }],
-      [{ width: 800, height: 600, colorimetry: 'bt601' }],
-      [{ colorimetry: '1:4:0:0' }, { full: true }],
-      [{ colorimetry: '1:3:5:1' }, { weights: BT709, full: true }],
-      [{ format: 'NV12', colorimetry: 'bt709' }, { weights: BT709 }],
-      [{ format: 'NV12', colorimetry: 'bt2020' }, { weights: BT2020 }],
-      [{ format: 'YV12', colorimetry: 'bt2020', width: 81, height: 61 }, { weights: BT2020 }],
-    ];
-    await harness.push(quarters(video()));
-    for (const [index, [fields, coding]] of cases.entries()) {
-      const colours = index % 2 ? COLOURS : COLOURS.toReversed();
-      await harness.pushEvent({ type: 'caps', caps: video(fields).toCaps() });
-      await harness.push(quarters(video(fields), { colours, ...coding }));
-      await shows(t, inQuarters(colours), JSON.stringify(fields));
-    }
-  });
+  for (const driver of ['opengl', 'software']) {
+    t.test(`${driver} shows every format, matrix and range in its true colours, changing in mid-stream`, async (t) => {
+      process.env.SDL_RENDER_DRIVER = driver;
+      t.teardown(() => delete process.env.SDL_RENDER_DRIVER);
+      const harness = await start(t, video());
+      const formats = harness.element.sinkPads[0].template.caps.toString().match(/\{(.*)\}/)[1];
+      const cases = [
+        ...formats.match(/\w+/g).map((format) => [{ format, width: 81, height: 61 }]),
+        [{ colorimetry: 'bt709' }, { weights: BT709 }],
+        [{ width: 800, height: 600 }, { weights: BT709 }],
+        [{ width: 800, height: 600, colorimetry: 'bt601' }],
+        [{ colorimetry: '1:4:0:0' }, { full: true }],
+        [{ colorimetry: '1:3:5:1' }, { weights: BT709, full: true }],
+        [{ format: 'NV12', colorimetry: 'bt709' }, { weights: BT709 }],
+        [{ format: 'NV12', colorimetry: 'bt2020' }, { weights: BT2020 }],
+        [{ format: 'YV12', colorimetry: 'bt2020', width: 81, height: 61 }, { weights: BT2020 }],
+      ];
+      await harness.push(quarters(video()));
+      for (const [index, [fields, coding]] of cases.entries()) {
+        const colours = index % 2 ? COLOURS : COLOURS.toReversed();
+        await harness.pushEvent({ type: 'caps', caps: video(fields).toCaps() });
+        await harness.push(quarters(video(fields), { colours, ...coding }));
+        await shows(t, inQuarters(colours), JSON.stringify(fields));
+      }
+    });
+  }
 
   t.test('keeps the display aspect ratio, unless told to fill the window', async (t) => {
     const harness = await start(t, video());
