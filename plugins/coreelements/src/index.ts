@@ -6,4 +6,8 @@ export { FdSink, FileSink } from './io/sinks.js';
 export { FdSrc, FileSrc } from './io/sources.js';
 export { MultiQueue } from './queues/multiqueue.js';
 export { Queue } from './queues/queue.js';
+export { Funnel } from './routing/funnel.js';
+export { InputSelector } from './routing/input-selector.js';
+export { OutputSelector } from './routing/output-selector.js';
 export { Tee } from './routing/tee.js';
+export { Valve } from './routing/valve.js';

@@ -47,12 +47,17 @@ export class Backlog {
     return this.#segment?.format === 'time' ? (this.#reached ?? this.#segment.start) : undefined;
   }
 
-  /** Whether it has reached any of the limits, each multiplied by `scale`. */
-  fills({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits, scale = 1): boolean {
+  /** The running time up to which data has arrived, if its timestamps tell. */
+  get runningTime(): number | undefined {
+    return this.#segment?.toRunningTime(this.#reached);
+  }
+
+  /** Whether it has reached any of the limits. */
+  fills({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits): boolean {
     return (
-      (maxSizeBuffers > 0 && this.buffers >= maxSizeBuffers * scale) ||
-      (maxSizeBytes > 0 && this.bytes >= maxSizeBytes * scale) ||
-      (maxSizeTime > 0 && this.time >= maxSizeTime * scale)
+      (maxSizeBuffers > 0 && this.buffers >= maxSizeBuffers) ||
+      (maxSizeBytes > 0 && this.bytes >= maxSizeBytes) ||
+      (maxSizeTime > 0 && this.time >= maxSizeTime)
     );
   }
 

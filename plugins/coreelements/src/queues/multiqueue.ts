@@ -6,6 +6,11 @@ import type { Admission } from './lane.js';
 /** What a buffer is taken to cost beyond its bytes, so that the hard limit also bounds tiny ones. */
 const BUFFER_OVERHEAD = 256;
 
+/** How far an empty stream is read ahead of a full one at first, which covers the delay of decoders and devices. */
+const FIRST_LEAD = SECOND;
+/** How long a full stream may stand still beside an empty one before the lead is taken to be too short. */
+const STALL_MS = 100;
+
 function isSparse(lane: Lane): boolean {
   return lane.sink.stream?.sparse ?? false;
 }
@@ -50,6 +55,8 @@ export class MultiQueue extends Element {
   /** Starving lanes that were sent a gap, and have had no data since. */
   readonly #excused = new WeakSet<Lane>();
   #tickets = 0;
+  #lead = FIRST_LEAD;
+  #stallTimer: NodeJS.Timeout | undefined;
 
   protected override padRequested(name: string): Pad {
     let srcName = '';
@@ -76,7 +83,7 @@ export class MultiQueue extends Element {
     this.#lanes = this.#lanes.filter((other) => other !== lane);
     this.removePad(lane.src);
     void lane.halt();
-    this.propertyChanged();
+    this.#wakeAll();
   }
 
   /** A source pad lasts as long as its sink pad, so that its link outlives a stop. */
@@ -85,10 +92,12 @@ export class MultiQueue extends Element {
   }
 
   protected override propertyChanged(): void {
-    for (const lane of this.#lanes) lane.wake();
+    this.#wakeAll();
   }
 
   protected override async halt(): Promise<void> {
+    clearTimeout(this.#stallTimer);
+    this.#lead = FIRST_LEAD;
     await Promise.all(this.#lanes.map((lane) => lane.halt()));
   }
 
@@ -100,9 +109,32 @@ export class MultiQueue extends Element {
     if (lane.flow === 'not-linked') return atHardLimit ? 'displace' : 'take';
     if (isSparse(lane)) return atHardLimit ? 'wait' : 'take';
     const starving = this.#lanes.filter((other) => other !== lane && isStarving(other));
-    if (!atHardLimit) return starving.length > 0 ? 'take' : 'wait';
-    for (const other of starving) this.#excuse(other);
+    if (starving.length === 0) return 'wait';
+    if (atHardLimit) for (const other of starving) this.#excuse(other);
+    else if (starving.some((other) => !this.#leads(other, lane))) return 'take';
+    else this.#watchForStall(lane);
     return 'wait';
+  }
+
+  /** A stream that is empty only because it is consumed faster must not pull the whole file into memory. */
+  #leads(empty: Lane, full: Lane): boolean {
+    const leaving = (full.backlog.runningTime ?? Infinity) - full.backlog.time;
+    return (empty.backlog.runningTime ?? -Infinity) >= leaving + this.#lead;
+  }
+
+  /** Something downstream, such as an encoder, may need more of the empty stream before the full one can move. */
+  #watchForStall({ backlog }: Lane): void {
+    const ticket = backlog.oldestTicket;
+    clearTimeout(this.#stallTimer);
+    this.#stallTimer = setTimeout(() => {
+      if (backlog.oldestTicket !== ticket) return;
+      this.#lead *= 2;
+      this.#wakeAll();
+    }, STALL_MS);
+  }
+
+  #wakeAll(): void {
+    for (const lane of this.#lanes) lane.wake();
   }
 
   /** Sends a gap down a lane whose data is out of reach, so that its sink does not keep the rest from playing. */
@@ -119,8 +151,8 @@ export class MultiQueue extends Element {
   }
 
   #changed(lane: Lane): void {
-    const starving = lane.backlog.buffers === 0;
-    for (const other of this.#lanes) if (other !== lane && (starving || other.flow === 'not-linked')) other.wake();
+    const matters = lane.backlog.buffers === 0 || lane.flow !== 'ok';
+    for (const other of this.#lanes) if (other !== lane && (matters || other.flow === 'not-linked')) other.wake();
     if (!lane.ended || lane.flow === 'ok') return;
     if (lane.flow !== 'not-linked' || this.#lanes.every(({ flow }) => flow === 'not-linked'))
       this.reportFlow(lane.flow);
