@@ -3,6 +3,9 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 
 /** How long a task runs before it lets timers and I/O have a turn, in milliseconds. */
 const TIME_SLICE = 4;
+/** Reading the time costs as much as a short step, so steps that take under `SHORT_BURST` together share one reading. */
+const SHORT_BURST = 0.02;
+const LONGEST_BURST = 16;
 
 /** The loop that drives data out of a source, a demuxer or a queue. */
 export class Task {
@@ -36,16 +39,28 @@ export class Task {
 
   async #loop(run: { stopped: boolean }): Promise<void> {
     try {
-      for (let deadline = performance.now() + TIME_SLICE; !run.stopped;) {
-        const more = this.#step();
+      let now = performance.now();
+      for (let deadline = now + TIME_SLICE, burst = 1; !run.stopped;) {
+        const more = this.#steps(burst, run);
         if (more !== true && !(await more)) break;
-        if (performance.now() < deadline) continue;
+        const before = now;
+        now = performance.now();
+        burst = now - before < SHORT_BURST ? Math.min(burst * 2, LONGEST_BURST) : 1;
+        if (now < deadline) continue;
         await nextTurn();
-        deadline = performance.now() + TIME_SLICE;
+        now = performance.now();
+        deadline = now + TIME_SLICE;
       }
     } catch (error) {
       this.#onError(error);
     }
     run.stopped = true;
+  }
+
+  /** Does up to `count` steps, until one has to wait. */
+  #steps(count: number, run: { stopped: boolean }): MaybePromise<boolean> {
+    let more = this.#step();
+    while (more === true && --count > 0 && !run.stopped) more = this.#step();
+    return more;
   }
 }

@@ -115,6 +115,11 @@ export class Element {
     return this.#emitter.on(event, listener);
   }
 
+  /** Whether an event may have listeners. Ask before emitting one for every buffer. */
+  protected isHeard(event: keyof ElementEvents): boolean {
+    return this.#emitter.has(event);
+  }
+
   /** Tells its listeners. */
   protected emit<K extends keyof ElementEvents>(event: K, ...args: ElementEvents[K]): void {
     this.#emitter.emit(event, args);

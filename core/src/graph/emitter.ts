@@ -44,6 +44,10 @@ export class Emitter {
       );
   }
 
+  has(event: string): boolean {
+    return this.#listeners.size > 0 && this.#listeners.has(event);
+  }
+
   emit(event: string, args: unknown[]): void {
     for (const listener of this.#listeners.get(event) ?? []) {
       try {
