@@ -63,7 +63,8 @@ export class Backlog {
 
   /** Adds an item. Tickets order the items of several backlogs. */
   add(item: Item, ticket: number): void {
-    let [bytes, time] = [0, 0];
+    let bytes = 0;
+    let time = 0;
     if (item instanceof MediaBuffer) {
       this.buffers++;
       bytes = item.size;

@@ -17,7 +17,8 @@ export class Funnel extends Element {
     const pad: SinkPad = this.addSinkPad(name, {
       proxyCaps: true,
       chain: (buffer) => this.#junction.push(pad, buffer),
-      event: (event) => (event.type === 'eos' && !this.sinkPads.every(hasEnded)) || this.#junction.pushEvent(pad, event),
+      event: (event) =>
+        (event.type === 'eos' && !this.sinkPads.every(hasEnded)) || this.#junction.pushEvent(pad, event),
     });
     return pad;
   }

@@ -11,7 +11,8 @@ export class Valve extends Element {
 
   @property({
     values: DROP_MODES,
-    description: 'What passes while it drops: nothing, sticky events such as caps and EOS, or those and a gap per buffer',
+    description:
+      'What passes while it drops: nothing, sticky events such as caps and EOS, or those and a gap per buffer',
   })
   dropMode: (typeof DROP_MODES)[number] = 'drop-all';
 

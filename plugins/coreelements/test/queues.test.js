@@ -1,0 +1,200 @@
+import { MILLISECOND, SECOND, Segment } from '@padlink/plugin-sdk';
+import t from 'tap';
+import { counted, isPending, range, rig, runtime, settle } from './rig.js';
+
+async function queue(t, properties) {
+  const parts = await rig(t, 'queue', properties);
+  return { ...parts, drain: await parts.output(), feed: await parts.input() };
+}
+
+async function multiqueue(t, properties, secondStream) {
+  const parts = await rig(t, 'multiqueue', { maxSizeBuffers: 2, ...properties });
+  return { ...parts, a: await parts.input(), b: await parts.input(undefined, secondStream) };
+}
+
+t.test('queue keeps events in their place among buffers', async (t) => {
+  const { feed, drain } = await queue(t);
+  await feed.push(0);
+  await feed.event({ type: 'gap', pts: 0 });
+  await feed.push(1);
+  await feed.event({ type: 'eos' });
+  await drain.until('eos');
+  t.same(drain.log, ['stream-start', 'caps', 'segment', 0, 'gap', 1, 'eos']);
+});
+
+for (const limit of [{ maxSizeBuffers: 3 }, { maxSizeBytes: 3 }, { maxSizeTime: 300 * MILLISECOND }]) {
+  t.test(`queue holds up the sender at ${Object.keys(limit)}`, async (t) => {
+    const { feed, drain, element } = await queue(t, limit);
+    drain.hold();
+    const pushing = feed.push(...range(0, 9));
+    t.ok(await isPending(pushing));
+    t.match(element, { currentLevelBuffers: 3, currentLevelBytes: 3, currentLevelTime: 300 * MILLISECOND });
+    drain.hold(false);
+    await drain.until(8);
+    t.same(drain.values, range(0, 9));
+  });
+}
+
+t.test('raising a limit lets the sender go on', async (t) => {
+  const { feed, drain, element } = await queue(t, { maxSizeBuffers: 1 });
+  drain.hold();
+  const pushing = feed.push(0, 1, 2);
+  t.ok(await isPending(pushing));
+  element.set({ maxSizeBuffers: 2 });
+  t.equal(await pushing, 'ok');
+});
+
+for (const [leaky, kept, dropped] of [
+  ['upstream', [0, 1, 2], [3, 4]],
+  ['downstream', [0, 3, 4], [1, 2]],
+]) {
+  t.test(`a queue that leaks ${leaky} releases what it drops`, async (t) => {
+    const { feed, drain } = await queue(t, { maxSizeBuffers: 2, leaky });
+    const freed = [];
+    drain.hold();
+    await feed.push(0);
+    await drain.until(0);
+    for (const index of range(1, 5)) t.equal(feed.src.push(counted(index, freed)), 'ok');
+    t.same(freed, dropped);
+    await drain.hold(false).until(kept.at(-1));
+    await feed.push(5);
+    await drain.until(5);
+    t.same(drain.values, [...kept, 5]);
+    t.equal(drain.buffers.filter(({ discont }) => discont).length, 1);
+  });
+}
+
+t.test('a flush frees the sender and the data, and keeps queued tags', async (t) => {
+  const { feed, drain } = await queue(t, { maxSizeBuffers: 1 });
+  const freed = [];
+  drain.hold();
+  await feed.push(0);
+  await feed.src.push(counted(1, freed));
+  await feed.event({ type: 'tag', tags: { title: 'kept' }, scope: 'stream' });
+  const waiting = feed.src.push(counted(2, freed));
+  await feed.flush();
+  t.equal(await waiting, 'flushing');
+  t.same(freed.sort(), [1, 2]);
+  await feed.push(3);
+  await drain.until(3);
+  t.same(drain.values, [0, 3]);
+  t.ok(drain.log.includes('tag'));
+});
+
+t.test('queue passes EOS from downstream up, and takes a new segment afterwards', async (t) => {
+  const { feed, drain } = await queue(t);
+  drain.flow = 'eos';
+  await feed.push(0);
+  await settle();
+  t.equal(await feed.push(1), 'eos');
+  drain.flow = 'ok';
+  await feed.event({ type: 'segment', segment: new Segment() });
+  t.equal(await feed.push(2), 'ok');
+  await drain.until(2);
+  t.same(drain.values, [0, 2]);
+});
+
+t.test('an unlinked queue says so, and carries on when it is linked', async (t) => {
+  const { input, output } = await rig(t, 'queue');
+  const feed = await input();
+  await feed.push(0);
+  await settle();
+  t.equal(await feed.push(1), 'not-linked');
+  const drain = await output();
+  t.equal(await feed.push(2), 'ok');
+  await drain.until(2);
+  t.same(drain.log, ['stream-start', 'caps', 'segment', 1, 2]);
+});
+
+for (const name of ['queue', 'multiqueue']) {
+  t.test(`${name} reports a loose end that upstream will not hear of`, async (t) => {
+    const pipeline = await runtime.launch(`fakesrc num-buffers=2 ! ${name}`);
+    await t.rejects(pipeline.run(), { code: 'not-linked' });
+  });
+
+  t.test(`${name} plays again after a stop`, async (t) => {
+    const pipeline = await runtime.launch(`fakesrc num-buffers=500 ! ${name} ! fakesink name=out signal-handoffs=true`);
+    let count = 0;
+    pipeline.get('out').on('handoff', () => count++);
+    await pipeline.run();
+    await pipeline.run();
+    t.equal(count, 1000);
+  });
+}
+
+t.test('queue adds its capacity to the most latency', async (t) => {
+  const { element } = await queue(t);
+  t.same(element.query({ type: 'latency' }), { live: true, min: 10, max: SECOND + 20 });
+  t.equal(element.set({ maxSizeTime: 0 }).query({ type: 'latency' }).max, Infinity);
+});
+
+t.test('multiqueue makes and removes pads in pairs', async (t) => {
+  const { element } = await rig(t, 'multiqueue');
+  const pad = element.requestPad('sink_7');
+  t.ok(element.pad('src_7'));
+  element.releasePad(pad);
+  t.same(element.pads, []);
+});
+
+t.test('a full stream grows only while another starves', async (t) => {
+  const { a, b, output } = await multiqueue(t);
+  for (const name of ['src_0', 'src_1']) (await output(name)).hold();
+  t.equal(await a.push(...range(0, 50)), 'ok');
+  await b.push(0, 1);
+  t.ok(await isPending(a.push(50)));
+});
+
+for (const [reason, stream, prepare] of [
+  ['has ended', {}, (feed) => feed.event({ type: 'eos' })],
+  ['is sparse', { sparse: true }, () => {}],
+]) {
+  t.test(`a stream that ${reason} does not starve`, async (t) => {
+    const { a, b, output } = await multiqueue(t, {}, stream);
+    (await output('src_0')).hold();
+    await output('src_1');
+    await prepare(b);
+    t.ok(await isPending(a.push(...range(0, 5))));
+  });
+}
+
+t.test('a sparse stream never holds up the sender', async (t) => {
+  const { b, output } = await multiqueue(t, {}, { sparse: true });
+  (await output('src_1')).hold();
+  t.equal(await b.push(...range(0, 50)), 'ok');
+});
+
+t.test('a stream that stands still grows even when the empty one is far ahead', async (t) => {
+  const { a, b, output } = await multiqueue(t);
+  (await output('src_0')).hold();
+  const fast = await output('src_1');
+  await b.push(...range(0, 30));
+  await fast.until(29);
+  t.equal(await a.push(...range(0, 10)), 'ok');
+});
+
+t.test('at the hard limit a starving stream gets a gap to preroll on', async (t) => {
+  const { a, output } = await multiqueue(t, { hardLimitBytes: 4096 });
+  (await output('src_0')).hold();
+  const starved = await output('src_1');
+  const pushing = a.push(...range(0, 50));
+  await starved.until('gap');
+  t.ok(await isPending(pushing));
+  t.same(starved.log, ['stream-start', 'caps', 'segment', 'gap']);
+});
+
+t.test('an unlinked stream is dropped in step with the others, and resumes from there', async (t) => {
+  const { a, b, output, errors } = await multiqueue(t, { maxSizeBuffers: 10 });
+  const playing = await output('src_0');
+  await b.push(0);
+  await settle();
+  t.equal(await b.push(1), 'not-linked');
+  playing.hold();
+  await a.push(2, 3);
+  await b.push(...range(3, 30));
+  await settle();
+  const resumed = await output('src_1');
+  await resumed.until(29);
+  t.same(resumed.values, range(3, 30));
+  t.ok(resumed.buffers[0].discont);
+  t.same(errors, []);
+});
