@@ -1,0 +1,63 @@
+import { AudioInfo, element, MediaBuffer, MediaError, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import type { Caps } from '@padlink/plugin-sdk';
+import { Planes, SampleCodec } from './samples/encoding.js';
+import { leastLossy } from './samples/fixation.js';
+import { Mixer } from './samples/mixer.js';
+
+/** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
+@element({
+  name: 'audioconvert',
+  klass: 'Filter/Converter/Audio',
+  description: 'Converts the sample format, layout and channels of raw audio',
+  caps: rawAudioCaps(undefined, true),
+})
+export class AudioConvert extends Transform {
+  readonly #planes = new Planes();
+  #from!: SampleCodec;
+  #to!: SampleCodec;
+  #mixer!: Mixer;
+  /** The start of a frame that the last buffer cut in two, as a source of plain bytes may. */
+  #partial: Buffer | undefined;
+
+  protected override transformCaps(caps: Caps): Caps {
+    return caps.without('format', 'layout', 'channels', 'channel-mask');
+  }
+
+  protected override fixate(choices: Caps, input: Caps): Caps {
+    return leastLossy(choices, AudioInfo.fromCaps(input));
+  }
+
+  protected override configure(input: Caps, output: Caps): void {
+    this.#from = new SampleCodec(AudioInfo.fromCaps(input));
+    this.#to = new SampleCodec(AudioInfo.fromCaps(output));
+    this.#mixer = new Mixer(this.#from.info, this.#to.info);
+    this.passthrough = output.isSubsetOf(input);
+    this.flush();
+  }
+
+  protected override flush(): void {
+    this.#partial = undefined;
+  }
+
+  protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
+    const bytes = this.#wholeFrames(buffer);
+    const { channels, bytesPerFrame } = this.#from.info;
+    const frames = bytes.length / bytesPerFrame;
+    if (frames === 0) return undefined;
+    const planes = this.#planes.reserve(channels, frames);
+    this.#from.read(bytes, planes, frames);
+    return new MediaBuffer(this.#to.write(this.#mixer.mix(planes, frames), frames), buffer);
+  }
+
+  #wholeFrames({ data, discont }: MediaBuffer): Buffer {
+    const { planar, bytesPerFrame } = this.#from.info;
+    const bytes = this.#partial && !discont ? Buffer.concat([this.#partial, data]) : data;
+    const extra = bytes.length % bytesPerFrame;
+    if (extra > 0 && planar) {
+      const text = `a non-interleaved buffer of ${bytes.length} bytes is not a whole number of ${bytesPerFrame}-byte frames; check the caps before ${this.name}`;
+      throw new MediaError('corrupt', text);
+    }
+    this.#partial = extra > 0 ? Buffer.from(bytes.subarray(-extra)) : undefined;
+    return extra > 0 ? bytes.subarray(0, -extra) : bytes;
+  }
+}

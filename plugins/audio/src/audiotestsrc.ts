@@ -1,0 +1,91 @@
+import { AudioInfo, Bitmask, element, MediaBuffer, property, rawAudioCaps, Source } from '@padlink/plugin-sdk';
+import type { Caps } from '@padlink/plugin-sdk';
+import { Planes, SampleCodec } from './samples/encoding.js';
+import { usualMask } from './samples/speakers.js';
+import { frameFrom, timeOf } from './samples/timing.js';
+import { WAVE_NUMBERS, WAVES } from './waves.js';
+import type { Oscillator, Wave } from './waves.js';
+
+/** Makes a tone or noise, the same on every channel. */
+@element({
+  name: 'audiotestsrc',
+  klass: 'Source/Audio',
+  description: 'Makes a test tone or noise',
+  caps: rawAudioCaps(undefined, true),
+})
+export class AudioTestSrc extends Source {
+  @property({ values: WAVE_NUMBERS, description: 'The shape of the wave' })
+  wave: Wave = 'sine';
+
+  @property({ min: 0, description: 'The frequency of the tone, in hertz' })
+  freq = 440;
+
+  @property({ min: 0, max: 1, description: 'The peak level, where 1 is full scale' })
+  volume = 0.8;
+
+  @property({ type: 'int', min: 1, max: 1 << 22, description: 'The samples of each channel in one buffer' })
+  samplesperbuffer = 1024;
+
+  @property({ description: 'Produce only while playing and in time with the clock, as a microphone does' })
+  isLive = false;
+
+  readonly #planes = new Planes();
+  #codec!: SampleCodec;
+  #oscillators: Partial<Record<Wave, Oscillator>> = {};
+  #time = 0;
+  /** Carried from buffer to buffer, so that a change of frequency makes no click. */
+  #phase: number | undefined;
+
+  override get live(): boolean {
+    return this.isLive;
+  }
+
+  protected override start(): void {
+    this.seekTo(0);
+  }
+
+  protected override seekTo(time: number): void {
+    this.#time = time;
+    this.#phase = undefined;
+    this.#oscillators = {};
+  }
+
+  protected override fixate(caps: Caps): Caps {
+    const fixed = caps.fixate({ format: 'S16LE', layout: 'interleaved', rate: 44100, channels: 1 });
+    const { channels, channelMask = usualMask(channels) } = AudioInfo.fromCaps(fixed);
+    return channels > 2 ? fixed.with({ 'channel-mask': new Bitmask(channelMask) }) : fixed;
+  }
+
+  protected override configure(caps: Caps): void {
+    this.#codec = new SampleCodec(AudioInfo.fromCaps(caps));
+    this.#phase = undefined;
+  }
+
+  protected create(): MediaBuffer | undefined {
+    const { rate, channels } = this.#codec.info;
+    const { stop } = this.segment;
+    const first = frameFrom(this.#time, rate);
+    const frames = Math.min(this.samplesperbuffer, stop === undefined ? Infinity : frameFrom(stop, rate) - first);
+    if (frames <= 0) return undefined;
+    const planes = new Array<Float64Array>(channels).fill(this.#synthesize(first, frames));
+    const pts = timeOf(first, rate);
+    this.#time = timeOf(first + frames, rate);
+    return new MediaBuffer(this.#codec.write(planes, frames), { pts, duration: this.#time - pts, offset: first });
+  }
+
+  #synthesize(first: number, frames: number): Float64Array {
+    const [plane] = this.#planes.reserve(1, frames);
+    const oscillator: Oscillator = (this.#oscillators[this.wave] ??= WAVES[this.wave]());
+    const { volume, freq } = this;
+    const { rate } = this.#codec.info;
+    // Counted in cycles times the rate, which is exact for a whole frequency.
+    let phase = this.#phase ?? (first * freq) % rate;
+    for (let i = 0; i < frames; i++) {
+      plane[i] = volume * oscillator(phase / rate);
+      phase += freq;
+      if (phase >= rate) phase %= rate;
+    }
+    this.#phase = phase;
+    return plane;
+  }
+}

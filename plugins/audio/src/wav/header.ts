@@ -1,0 +1,156 @@
+import { MediaError } from '@padlink/plugin-sdk';
+import type { ByteReader, Tags } from '@padlink/plugin-sdk';
+import { readFormat } from './format.js';
+import type { WavFormat, WrittenFormat } from './format.js';
+import { readInfoTags } from './info-tags.js';
+import { chunk, CHUNK_HEADER, chunkHeader, readUint, uint, UNKNOWN_SIZE } from './riff.js';
+
+/** What a file may begin with. */
+export const SIGNATURES = ['RIFF', 'RIFX', 'RF64', 'BW64'];
+
+/** Sizes that GStreamer, SoX and arecord write when they cannot come back to fill in the real one. */
+const PLACEHOLDERS = new Set([0x7fff0000, 0x7ffff000, 0x7fffffff, 0x80000000]);
+/** No more of a chunk than this is read. */
+const LARGEST_CHUNK = 1 << 20;
+const CHUNK_ID = /^[ -~]{4}$/;
+
+/** Where the audio of a file lies. */
+interface DataRange {
+  readonly start: number;
+  /** Undefined when the audio goes on to the end of the input. */
+  readonly size: number | undefined;
+}
+
+/** What the chunks of a file say. */
+export interface WavHeader {
+  readonly format: WavFormat;
+  readonly data: DataRange;
+  readonly tags: Tags;
+}
+
+class HeaderReader {
+  readonly #input: ByteReader;
+  #bigEndian = false;
+  #riffEnd = 0;
+  #longDataSize: number | undefined;
+  #format: WavFormat | undefined;
+  #data: DataRange | undefined;
+  #tags: Tags = {};
+
+  constructor(input: ByteReader) {
+    this.#input = input;
+  }
+
+  async read(): Promise<WavHeader> {
+    const input = this.#input;
+    await this.#readSignature();
+    while (!this.#format || !this.#data) await this.#readChunk();
+    const { start, size } = this.#data;
+    if (size !== undefined && input.seekable && input.position > start) await this.#readTrailingTags();
+    return { format: this.#format, data: this.#data, tags: this.#tags };
+  }
+
+  async #readSignature(): Promise<void> {
+    const bytes = await this.#input.readExactly(12, 'the WAV header');
+    const signature = bytes.toString('latin1', 0, 4);
+    if (!SIGNATURES.includes(signature) || bytes.toString('latin1', 8) !== 'WAVE') {
+      throw new MediaError('wrong-type', 'this is not a WAV file; use decodebin to find out what it is');
+    }
+    this.#bigEndian = signature === 'RIFX';
+    this.#riffEnd = CHUNK_HEADER + readUint(bytes, 4, 4, this.#bigEndian);
+  }
+
+  async #readChunk(): Promise<void> {
+    const input = this.#input;
+    const header = await input.readExactly(CHUNK_HEADER, 'the WAV header');
+    const id = header.toString('latin1', 0, 4);
+    const size = readUint(header, 4, 4, this.#bigEndian);
+    const start = input.position;
+    if (id === 'data') return this.#noteData(size);
+    if (!CHUNK_ID.test(id)) {
+      throw new MediaError('corrupt', `the file is corrupt: no WAV chunk begins at byte ${start - CHUNK_HEADER}`);
+    }
+    if (id === 'fmt ' || id === 'ds64' || id === 'LIST') {
+      const body = await input.readExactly(Math.min(size, LARGEST_CHUNK), 'the WAV header');
+      if (id === 'fmt ') this.#format ??= readFormat(body, this.#bigEndian);
+      else if (id === 'LIST') this.#noteTags(body);
+      else if (size >= 16) this.#longDataSize = Number(body.readBigUInt64LE(8));
+    }
+    await this.#skipTo(start + size, size);
+  }
+
+  async #noteData(stated: number): Promise<void> {
+    const input = this.#input;
+    const start = input.position;
+    const size = await this.#dataSize(stated);
+    this.#data ??= { start, size };
+    if (size === undefined && !this.#format) {
+      throw new MediaError('corrupt', 'the file is corrupt: its WAV header does not describe the format');
+    }
+    const followed = size !== undefined && input.seekable && start + size + CHUNK_HEADER < (input.size ?? 0);
+    if (size !== undefined && (followed || !this.#format)) await this.#skipTo(start + size, size);
+  }
+
+  /** A writer that was cut off, or wrote to a pipe, leaves a size that means nothing. */
+  async #dataSize(stated: number): Promise<number | undefined> {
+    const input = this.#input;
+    if (stated === UNKNOWN_SIZE) {
+      return Number.isSafeInteger(this.#longDataSize) ? this.#longDataSize || undefined : undefined;
+    }
+    if (PLACEHOLDERS.has(stated)) return input.position + stated <= (input.size ?? 0) ? stated : undefined;
+    if (stated > 0) return stated;
+    const chunkFollows = this.#riffEnd > input.position && CHUNK_ID.test((await input.peek(4)).toString('latin1'));
+    return chunkFollows ? 0 : undefined;
+  }
+
+  /** A chunk of odd size should be padded with a zero, but some writers begin the next one straight away. */
+  async #skipTo(end: number, size: number): Promise<void> {
+    this.#input.seek(end);
+    if (size % 2 === 0) return;
+    const next = (await this.#input.peek(4)).toString('latin1');
+    if (!/^[A-Za-z][ -~]{3}$/.test(next)) this.#input.seek(end + 1);
+  }
+
+  /** The audio is already found, so whatever is not a chunk here only ends the search. */
+  async #readTrailingTags(): Promise<void> {
+    const input = this.#input;
+    for (;;) {
+      const header = await input.read(CHUNK_HEADER);
+      const id = header.toString('latin1', 0, 4);
+      if (header.length < CHUNK_HEADER || !CHUNK_ID.test(id)) return;
+      const size = readUint(header, 4, 4, this.#bigEndian);
+      const end = input.position + size;
+      if (id === 'LIST') this.#noteTags(await input.read(Math.min(size, LARGEST_CHUNK)));
+      if (end + CHUNK_HEADER >= (input.size ?? 0)) return;
+      await this.#skipTo(end, size);
+    }
+  }
+
+  #noteTags(list: Buffer): void {
+    this.#tags = { ...this.#tags, ...readInfoTags(list, this.#bigEndian) };
+  }
+}
+
+/** Reads the chunks before the audio, and those after it if the input can seek. */
+export function readHeader(input: ByteReader): Promise<WavHeader> {
+  return new HeaderReader(input).read();
+}
+
+/** All that comes before the audio. Its length does not depend on `dataSize`, so it can be written over itself. */
+export function writeHeader(format: WrittenFormat, list: Buffer, rf64: boolean, dataSize?: number): Buffer {
+  const frames = Math.floor((dataSize ?? 0) / format.frameSize);
+  const short = (size: number): number => (rf64 || dataSize === undefined ? UNKNOWN_SIZE : size);
+  const ds64 = (riffSize: number): Buffer[] =>
+    rf64 ? [chunk('ds64', uint(8, riffSize), uint(8, dataSize ?? 0), uint(8, frames), uint(4, 0))] : [];
+  const build = (riffSize: number): Buffer =>
+    Buffer.concat([
+      chunkHeader(rf64 ? 'RF64' : 'RIFF', short(riffSize)),
+      Buffer.from('WAVE'),
+      ...ds64(riffSize),
+      format.fmt,
+      ...(format.needsFact ? [chunk('fact', uint(4, short(frames)))] : []),
+      list,
+      chunkHeader('data', short(dataSize ?? 0)),
+    ]);
+  return build(dataSize === undefined ? 0 : build(0).length - CHUNK_HEADER + dataSize + (dataSize % 2));
+}
