@@ -1,1 +1,1 @@
-export {};
+export { VideoTestSrc } from './videotestsrc.js';

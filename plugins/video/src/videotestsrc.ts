@@ -1,0 +1,112 @@
+import { element, Fraction, MediaBuffer, property, rawVideoCaps, SECOND, Source, VideoInfo } from '@padlink/plugin-sdk';
+import type { Caps } from '@padlink/plugin-sdk';
+import { LAYOUTS } from './layouts.js';
+import { Painter, usualColorimetry } from './painter.js';
+import { PATTERNS } from './patterns.js';
+import type { Pattern, PatternName, Scene } from './patterns.js';
+
+const PATTERN_NUMBERS = Object.fromEntries(Object.entries(PATTERNS).map(([name, { number }]) => [name, number]));
+const COLOUR = { type: 'int', min: 0, max: 0xffffffff } as const;
+
+/** Makes test pictures. A still pattern is drawn once, and of a moving one only the rows that change. */
+@element({
+  name: 'videotestsrc',
+  klass: 'Source/Video',
+  description: 'Makes test pictures',
+  caps: rawVideoCaps([...LAYOUTS.keys()]),
+})
+export class VideoTestSrc extends Source {
+  @property({ values: PATTERN_NUMBERS, description: 'The picture to draw' })
+  pattern: PatternName = 'smpte';
+
+  @property({ ...COLOUR, description: 'The colour of solid-color, the ball and other shapes, as 0xAARRGGBB' })
+  foregroundColor = 0xffffffff;
+
+  @property({ ...COLOUR, description: 'The colour behind the ball and other shapes, as 0xAARRGGBB' })
+  backgroundColor = 0xff000000;
+
+  @property({ description: 'Produce only while playing and in time with the clock, as a camera does' })
+  isLive = false;
+
+  #painter!: Painter;
+  #last: { pattern: Pattern; scene: Scene; picture: MediaBuffer } | undefined;
+  /** Where the next frame begins, or undefined once the one frame of a still picture is sent. */
+  #time: number | undefined;
+  /** The frame and time that the present rate counts from. */
+  #origin = { frame: 0, time: 0 };
+  #frame: number | undefined;
+
+  override get live(): boolean {
+    return this.isLive;
+  }
+
+  protected override start(): void {
+    this.seekTo(0);
+  }
+
+  protected override stop(): void {
+    this.#last = undefined;
+  }
+
+  protected override seekTo(time: number): void {
+    [this.#time, this.#frame, this.#origin] = [time, undefined, { frame: 0, time: 0 }];
+  }
+
+  protected override fixate(caps: Caps): Caps {
+    const square = new Fraction(1);
+    const usual = { width: 320, height: 240, framerate: new Fraction(30), 'pixel-aspect-ratio': square };
+    const fixed = caps.fixate({ ...usual, format: 'I420', 'interlace-mode': 'progressive' });
+    const info = VideoInfo.fromCaps(fixed);
+    const colorimetry = info.colorimetry ?? usualColorimetry(info);
+    return fixed.with({ 'pixel-aspect-ratio': info.pixelAspectRatio, colorimetry });
+  }
+
+  protected override configure(caps: Caps): void {
+    this.#painter = new Painter(VideoInfo.fromCaps(caps));
+    this.#last = undefined;
+    if (this.#frame !== undefined && this.#time !== undefined) this.#origin = { frame: this.#frame, time: this.#time };
+  }
+
+  protected create(): MediaBuffer | undefined {
+    const time = this.#time;
+    if (time === undefined) return undefined;
+    const still = this.#painter.info.framerate.numerator === 0;
+    const frame = this.#frame ?? (still ? 0 : this.#frameAt(time));
+    const buffer = this.#draw(frame).share();
+    this.#frame = frame + 1;
+    this.#time = still ? undefined : this.#timeOf(frame + 1);
+    buffer.pts = time;
+    buffer.offset = frame;
+    if (this.#time !== undefined) buffer.duration = Math.min(this.#time, this.segment.stop ?? Infinity) - time;
+    return buffer;
+  }
+
+  #timeOf(frame: number): number {
+    const { numerator, denominator } = this.#painter.info.framerate;
+    return this.#origin.time + Math.round(((frame - this.#origin.frame) * denominator * SECOND) / numerator);
+  }
+
+  /** The frame that is showing at a time. */
+  #frameAt(time: number): number {
+    const nearest = Math.round((time / SECOND) * Number(this.#painter.info.framerate));
+    return this.#timeOf(nearest) > time ? nearest - 1 : nearest;
+  }
+
+  #draw(frame: number): MediaBuffer {
+    const { width, height, size } = this.#painter.info;
+    const pattern: Pattern = PATTERNS[this.pattern];
+    const [foreground, background] = [this.foregroundColor | 0, this.backgroundColor | 0];
+    const scene = { width, height, frame, foreground, background };
+    const last = this.#last;
+    let bytes: Buffer;
+    if (last?.pattern !== pattern || last.scene.foreground !== foreground || last.scene.background !== background) {
+      this.#painter.paint((bytes = Buffer.alloc(size)), pattern.shader(scene));
+    } else if (pattern.movingRows) {
+      const rows = [...pattern.movingRows(last.scene), ...pattern.movingRows(scene)];
+      bytes = Buffer.from(last.picture.data);
+      this.#painter.paint(bytes, pattern.shader(scene), Math.min(...rows), Math.max(...rows));
+    } else return last.picture;
+    this.#last = { pattern, scene, picture: new MediaBuffer(bytes) };
+    return this.#last.picture;
+  }
+}
