@@ -96,9 +96,9 @@ export class Autoplugger {
         break;
       } catch (error) {
         if (request.signal.aborted) return { failures: [] };
-        const { code, message, details } = MediaError.from(error);
+        const { message, details } = MediaError.from(error);
         const reason = message.replace(`${displayUri(String(details.uri))}: `, '');
-        failures.push(new MediaError(code, `${factory.name} failed: ${reason}`, { cause: error }));
+        failures.push(new MediaError('unsupported', `${factory.name} failed: ${reason}`, { cause: error }));
         reasons.set(factory, `it failed: ${reason}`);
       }
     }
