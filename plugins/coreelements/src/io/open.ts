@@ -45,6 +45,8 @@ export async function borrowDescriptor(fd: number, access: Access): Promise<Chan
   }
   if (stats.isCharacterDevice()) return borrowDevice(fd, access);
   const own = fd <= LAST_STANDARD_FD ? fd : stats.isFIFO() ? reopen(fd, access) : undefined;
+  // The event loop is never told of the end of a named pipe whose writer left before it was opened again.
+  if (own !== undefined && own !== fd && access === 'read') return new PolledChannel(own);
   try {
     // Wrapping makes a descriptor non-blocking, which is all that is wanted of a wrapper that may not close it.
     const socket = await wrap(own ?? fd, own === undefined ? undefined : access);
