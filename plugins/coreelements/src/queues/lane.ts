@@ -94,7 +94,7 @@ export class Lane {
   #offer(item: Item): FlowResult {
     const refusal = this.#refusal();
     const admission = refusal ? 'drop' : this.#policy.admit(this);
-    if (admission === 'wait') return this.#room.wait().then(() => this.#offer(item));
+    if (admission === 'wait') return this.#offerLater(item);
     if (admission === 'drop') {
       if (item instanceof MediaBuffer) item.release();
       this.#lostInput = true;
@@ -104,6 +104,11 @@ export class Lane {
       this.enqueue(item);
     }
     return refusal ?? (this.flow === 'not-linked' ? 'not-linked' : 'ok');
+  }
+
+  /** Apart from `#offer`, which would otherwise allocate the closure's scope for every buffer. */
+  #offerLater(item: Item): Promise<Flow> {
+    return this.#room.wait().then(() => this.#offer(item));
   }
 
   #refusal(): Flow | undefined {
@@ -175,14 +180,14 @@ export class Lane {
     }
     if (this.#lostOutput) [item.discont, this.#lostOutput] = [true, false];
     const flow = this.src.push(item);
-    return typeof flow === 'string' ? this.#pushed(flow) : flow.then((settled) => this.#pushed(settled));
+    return typeof flow === 'string' ? this.#pushed(flow) : flow.then(this.#pushed);
   }
 
-  #pushed(flow: Flow): true {
+  readonly #pushed = (flow: Flow): true => {
     if (flow === 'not-linked') this.#lostOutput = true;
     this.#setFlow(flow);
     return true;
-  }
+  };
 
   #pushEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'stream-start' || event.type === 'segment') {
