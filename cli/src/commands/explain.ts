@@ -1,5 +1,5 @@
 import { createRuntime, MediaError, Pipeline } from '@padlink/core';
-import type { AutoplugStep, Element } from '@padlink/core';
+import type { AutoplugStep, Element, Stream } from '@padlink/core';
 import { klassMatcher, printable } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
 import { describeStream } from '../describe.js';
@@ -27,7 +27,9 @@ export const command = defineCommand({
   options: {},
 
   async run([location]) {
-    const runtime = await createRuntime({ autoplug: { onStep: (step) => print(...describeStep(step)) } });
+    const steps: AutoplugStep[] = [];
+    let played: readonly Stream[] = [];
+    const runtime = await createRuntime({ autoplug: { onStep: (step) => steps.push(step) } });
     const player = await runtime.make('playbin', {
       uri: toUri(location),
       audioSink: 'fakesink',
@@ -41,9 +43,12 @@ export const command = defineCommand({
       );
     });
     player.bus.on('warning', ({ error }) => reportWarning(error));
-    player.bus.on('streams-selected', ({ streams }) =>
-      print('', ...streams.map((stream) => `Plays ${stream.type}: ${describeStream(stream)}`)),
-    );
-    await supervise(player, () => player.pause());
+    player.bus.on('streams-selected', ({ streams }) => (played = streams));
+    try {
+      await supervise(player, () => player.pause());
+    } finally {
+      print(...steps.sort((a, b) => a.seqnum - b.seqnum).flatMap(describeStep), '');
+    }
+    print(...played.map((stream) => `Plays ${stream.type}: ${describeStream(stream)}`));
   },
 });

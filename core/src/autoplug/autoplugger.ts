@@ -1,4 +1,5 @@
 import type { Caps } from '../caps/caps.js';
+import { nextSeqnum } from '../flow/events.js';
 import type { SinkPad } from '../flow/sink-pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
 import type { Stream } from '../flow/streams.js';
@@ -13,6 +14,8 @@ import { MediaError } from '../support/errors.js';
 
 /** One choice that autoplugging made. */
 export interface AutoplugStep {
+  /** Rises in the order in which the steps began. A step can end after those that its element led to. */
+  readonly seqnum: number;
   readonly caps: Caps;
   /** The klass expression of what was looked for. */
   readonly klass: string;
@@ -79,6 +82,7 @@ export class Autoplugger {
   /** Tries the candidates in order, until one loads, links, starts and takes the caps. */
   async plug(request: PlugRequest): Promise<PlugResult> {
     const { caps, klass } = request;
+    const seqnum = nextSeqnum();
     const { registry, autoplug: hooks, logger } = this.#bin.runtime;
     const related = registry.find({ klass, accepts: caps.first.name });
     const reasons = new Map(related.map((factory) => [factory, objection(factory, request)]));
@@ -108,7 +112,7 @@ export class Autoplugger {
       reason: reason ?? `${chosen?.name} comes before it`,
     }));
     logger.category('autoplug').info?.(`${chosen?.name ?? 'nothing'} for ${caps.summary()}`);
-    hooks.onStep?.({ caps, klass, chosen, rejected });
+    hooks.onStep?.({ seqnum, caps, klass, chosen, rejected });
     return { element, failures };
   }
 

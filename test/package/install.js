@@ -1,0 +1,102 @@
+// Installs the packed tarball as a user would. It needs npm's registry for the dependencies, so `npm test` leaves it out.
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import t from 'tap';
+import { ROOT, run, SAMPLE } from '../support/command.js';
+import { TOY_DEMUXER, toyDecoder, toyFile, writeFiles, writePlugin } from '../support/packages.js';
+
+const folder = mkdtempSync(join(tmpdir(), 'padlink-package-'));
+const app = writeFiles(join(folder, 'app'), { 'package.json': { name: 'app', type: 'module' }, 'one.toy': toyFile() });
+const env = { XDG_CACHE_HOME: join(folder, 'cache'), npm_config_local_prefix: '' };
+t.teardown(() => rmSync(folder, { recursive: true }));
+
+async function npm(cwd, ...args) {
+  const { code, stdout, stderr } = await run('npm', [...args, '--no-audit', '--no-fund'], {
+    cwd,
+    env: { ...env, SKIP_FFMPEG: 'true' },
+  });
+  if (code !== 0) throw new Error(`npm ${args.join(' ')} failed: ${stderr}`);
+  return stdout.trim().split('\n').at(-1);
+}
+
+const pack = async (source) => join(folder, await npm(source, 'pack', '--pack-destination', folder));
+const padlink = (args, more) =>
+  run(join(app, 'node_modules/.bin/padlink'), args, { cwd: app, env: { ...env, ...more } });
+
+await npm(app, 'install', await pack(ROOT));
+
+t.test('the command plays, and the checkout is left with one copy of the core', async (t) => {
+  const { code, bytes } = await padlink(['play', '-q', '--audio-sink', 'fakesink', '--video-sink', 'fdsink', SAMPLE]);
+  t.same([code, bytes.length], [0, 100 * 480 * 270 * 1.5]);
+  t.notOk(existsSync(join(ROOT, 'dist/node_modules')));
+});
+
+for (const experimentalDecorators of [true, false]) {
+  t.test(`types and ${experimentalDecorators ? 'legacy' : 'standard'} decorators work`, async (t) => {
+    const typeRoots = [join(ROOT, 'node_modules/@types')];
+    const compilerOptions = {
+      strict: true,
+      module: 'nodenext',
+      target: 'es2022',
+      types: ['node'],
+      typeRoots,
+      experimentalDecorators,
+    };
+    const example = /```ts\n(import [^`]*class Gain[^`]*)```/.exec(
+      readFileSync(join(ROOT, 'docs/plugins.md'), 'utf8'),
+    )[1];
+    const main = `import { createRuntime } from 'padlink';
+      import { Harness } from 'padlink/sdk/testing';
+      import { Gain } from './gain.js';
+      const input = 'audio/x-raw, format=F32LE, layout=interleaved, rate=8000, channels=1';
+      const harness = await Harness.create(Gain, { input, properties: { factor: 3 }, runtime: await createRuntime() });
+      await harness.push(Float32Array.of(0.25));
+      console.log((await harness.pull())?.data.readFloatLE());
+      await harness.dispose();`;
+    writeFiles(app, { 'tsconfig.json': { compilerOptions, files: ['main.ts'] }, 'gain.ts': example, 'main.ts': main });
+    t.equal((await run(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd: app })).stdout, '');
+    t.equal((await run(process.execPath, ['main.js'], { cwd: app, env })).stdout, '0.75\n');
+  });
+}
+
+t.test('--install-missing', async (t) => {
+  const options = { sdk: 'padlink/sdk', peerDependencies: { padlink: '^0.1.0' } };
+  const good = writePlugin(join(app, 'good'), '@toys/plugin', TOY_DEMUXER + toyDecoder(), options);
+  const broken = writePlugin(join(app, 'broken'), '@toys/plugin', "throw new Error('wrong libc');", options);
+  writeFiles(folder, { 'catalogue.json': (await padlink(['catalogue', good])).stdout });
+
+  let tarball;
+  const server = createServer((request, response) => {
+    const dist = { tarball: `http://${request.headers.host}/plugin.tgz` };
+    const packument = { name: '@toys/plugin', versions: { '1.0.0': { name: '@toys/plugin', version: '1.0.0', dist } } };
+    response.statusCode = tarball ? 200 : 404;
+    response.end(tarball && (request.url.endsWith('.tgz') ? tarball : JSON.stringify(packument)));
+  });
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  t.teardown(() => server.close());
+  writeFiles(app, { '.npmrc': `@toys:registry=http://127.0.0.1:${server.address().port}/\nnoproxy=127.0.0.1\n` });
+
+  let attempt = 0;
+  const play = (...flags) => {
+    const cache = join(folder, `npm-${attempt++}`);
+    mkdirSync(cache);
+    const more = { PADLINK_CATALOGUES: join(folder, 'catalogue.json'), npm_config_cache: cache };
+    return padlink(['play', '-q', '--audio-sink', 'fdsink', ...flags, 'one.toy'], more);
+  };
+  t.match(await play('--install-missing'), {
+    code: 1,
+    stderr: /@toys\/plugin@\^1\.0\.0 provides it, but it was not found/,
+  });
+
+  tarball = readFileSync(await pack(broken));
+  t.match(await play(), { code: 1, stderr: /run: npm install @toys\/plugin@\^1\.0\.0/ });
+  t.notOk(existsSync(join(app, 'node_modules/@toys/plugin')), 'nothing is installed without consent');
+  t.match(await play('--install-missing'), { code: 1, stderr: /is installed, but is set aside: wrong libc/ });
+
+  await npm(app, 'uninstall', '@toys/plugin');
+  tarball = readFileSync(await pack(good));
+  const { code, bytes } = await play('--install-missing');
+  t.same([code, bytes], [0, Buffer.concat([1, 2, 3].map((value) => Buffer.alloc(100, value)))]);
+});
