@@ -37,7 +37,7 @@ export abstract class AudioDecoder extends LibraryDecoder {
     while (code >= 0) {
       const frame = this.frames.take();
       code = context.receiveFrameSync(frame);
-      if (code >= 0) this.#emit(frame);
+      if (code >= 0 && frame.nbSamples > 0) this.#emit(frame);
       else this.frames.recycle(frame);
     }
     if (!this.isExhausted(code)) throw this.damage(code);

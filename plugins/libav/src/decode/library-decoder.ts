@@ -1,8 +1,8 @@
 import { Decoder, MediaError, type Caps, type MaybePromise, type MediaBuffer } from '@padlink/plugin-sdk';
 import { AVERROR_EOF } from 'node-av/constants';
-import { CodecContext, FFmpegError, PosixError, type Codec, type Packet } from 'node-av/lib';
+import { avGetCodecName, CodecContext, FFmpegError, PosixError, type Codec, type Packet } from 'node-av/lib';
 import { applyCaps } from '../codecs/apply-caps.js';
-import { describeCode, toTimestamp } from '../native/library.js';
+import { detailsOf, toTimestamp } from '../native/library.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
 
@@ -37,7 +37,8 @@ export abstract class LibraryDecoder extends Decoder {
     this.stop();
     throw new MediaError(
       'unsupported',
-      `the header of the ${this.#title} stream is corrupt or of a kind that is not supported (${describeCode(code)})`,
+      `the header of the ${this.#title} stream is corrupt or of a kind that is not supported`,
+      detailsOf(code),
     );
   }
 
@@ -79,11 +80,11 @@ export abstract class LibraryDecoder extends Decoder {
 
   /** The error for a packet that the library refused. The base class skips a few of them. */
   protected damage(code: number): MediaError {
-    return new MediaError('decode', `the ${this.#title} data is corrupt (${describeCode(code)})`);
+    return new MediaError('decode', `the ${this.#title} data is corrupt or cut short`, detailsOf(code));
   }
 
   get #title(): string {
-    return titleOf(this.codec);
+    return (avGetCodecName(this.codec.id) ?? '').toUpperCase();
   }
 
   #carry(buffer: MediaBuffer): Packet {
@@ -93,9 +94,4 @@ export abstract class LibraryDecoder extends Decoder {
     packet.isKeyframe = !buffer.delta;
     return packet;
   }
-}
-
-/** A short name of a codec for people, such as `H.264`. */
-export function titleOf({ longName, name }: Codec): string {
-  return (longName ?? name ?? '').split(/ [(/]/)[0];
 }

@@ -19,11 +19,17 @@ const FULL_RANGE = new Map(
   ]),
 );
 
+/** Formats for which the library would choose badly. A palette may hold any colours, and transparency. */
+const EXPANSIONS = new Map<string, VideoFormat>([
+  ['pal8', 'RGBA'],
+  ['monob', 'GRAY8'],
+  ['monow', 'GRAY8'],
+]);
+
 /** The format that loses the least of one that caps have no name for. */
 function nearestTo(pixelFormat: AVPixelFormat): AVPixelFormat {
-  // A palette may hold any colours, and transparency.
-  const candidates: readonly VideoFormat[] = avGetPixFmtName(pixelFormat) === 'pal8' ? ['RGBA'] : VIDEO_FORMATS;
-  return avcodecFindBestPixFmtOfList(candidates.map(pixelFormatOf), pixelFormat);
+  const chosen = EXPANSIONS.get(avGetPixFmtName(pixelFormat) ?? '');
+  return chosen ? pixelFormatOf(chosen) : avcodecFindBestPixFmtOfList(VIDEO_FORMATS.map(pixelFormatOf), pixelFormat);
 }
 
 /** Brings decoded pictures into a pixel format that caps can name. Nearly all of them are in one already. */

@@ -1,4 +1,5 @@
 import { Fraction, MediaBuffer, property, VideoInfo, type Caps, type Structure } from '@padlink/plugin-sdk';
+import { AVERROR_INVALIDDATA } from 'node-av/constants';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
@@ -20,19 +21,20 @@ export abstract class VideoDecoder extends LibraryDecoder {
   #output: { readonly key: string; readonly info: VideoInfo } | undefined;
   /** Until a keyframe, failing is normal for a stream that was joined in the middle. */
   #hadKeyframe = false;
-  #earlyFailure: number | undefined;
+  #hadPacket = false;
 
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
     this.#input = caps.first;
-    this.#output = this.#earlyFailure = undefined;
-    this.#hadKeyframe = false;
+    this.#output = undefined;
+    this.#hadKeyframe = this.#hadPacket = false;
   }
 
   protected override stamp(packet: Packet, { pts, dts, duration, delta }: MediaBuffer): void {
     packet.pts = toTimestamp(pts);
     packet.dts = toTimestamp(dts);
     packet.duration = toTimestamp(duration ?? 0);
+    this.#hadPacket = true;
     this.#hadKeyframe ||= !delta;
   }
 
@@ -42,7 +44,8 @@ export abstract class VideoDecoder extends LibraryDecoder {
     // With threads, a damaged packet is reported late, between good frames that must still be taken.
     for (let failures = 0; failures < RECEIVE_ATTEMPTS;) {
       const frame = this.frames.take();
-      const code = await context.receiveFrame(frame);
+      // Sending did the decoding, so taking a frame waits for the threads only while they drain.
+      const code = packet ? context.receiveFrameSync(frame) : await context.receiveFrame(frame);
       if (code >= 0) {
         this.#emit(await this.#fitter.fit(frame));
         continue;
@@ -52,9 +55,8 @@ export abstract class VideoDecoder extends LibraryDecoder {
       failure ??= code;
       failures++;
     }
-    if (!this.#hadKeyframe)
-      [this.#earlyFailure, failure] = [failure ?? this.#earlyFailure, packet ? undefined : this.#earlyFailure];
-    if (failure !== undefined) throw this.damage(failure);
+    if (!packet && this.#hadPacket && !this.#output) throw this.damage(failure ?? AVERROR_INVALIDDATA);
+    if (failure !== undefined && this.#hadKeyframe) throw this.damage(failure);
   }
 
   protected override stop(): void {

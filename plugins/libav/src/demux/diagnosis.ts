@@ -1,8 +1,8 @@
 import { formatTime, MediaError, MILLISECOND } from '@padlink/plugin-sdk';
 import { AVERROR_PATCHWELCOME } from 'node-av/constants';
 import type { OpenRequest, Sample, Stop } from '../container/types.js';
-import { asBuffer, describeCode } from '../native/library.js';
-import type { FormatRow } from './table.js';
+import { asBuffer, detailsOf } from '../native/library.js';
+import type { FormatRow } from './formats/index.js';
 
 /** Stated durations are a little off in sound files too, through rounding and priming. */
 const DURATION_SLACK = 100 * MILLISECOND;
@@ -32,7 +32,8 @@ export function openingError(row: FormatRow, request: OpenRequest, stop: Stop): 
   const otherwise = request.seekable ? '' : ', or needs a source that can seek';
   return new MediaError(
     'corrupt',
-    `the file is corrupt or is not ${title}${otherwise}: its header cannot be read (${describeCode(code)})`,
+    `the file is corrupt or is not ${title}${otherwise}: its header cannot be read`,
+    detailsOf(code),
   );
 }
 
@@ -74,6 +75,11 @@ export class Diagnosis {
         `this ${title} file has its index last, so it cannot be read from a source that cannot seek; save it to a file first`,
       );
     }
+    if (code === AVERROR_PATCHWELCOME)
+      return new MediaError(
+        'unsupported',
+        `the ${title} data changes at ${this.#place} in a way that is not supported`,
+      );
     if (this.#isCutOff(stop))
       return new MediaError('truncated', `the file is truncated: its ${title} data ends at ${this.#place}`);
     if (!this.#hadData)
@@ -82,7 +88,8 @@ export class Diagnosis {
       return undefined;
     return new MediaError(
       'corrupt',
-      `the file is corrupt: its ${title} data cannot be read past ${this.#place} (${describeCode(code)})`,
+      `the file is corrupt: its ${title} data cannot be read past ${this.#place}`,
+      detailsOf(code),
     );
   }
 

@@ -8,7 +8,7 @@ import {
   type ElementOptions,
 } from '@padlink/plugin-sdk';
 import { libraryDemuxer } from './library-demuxer.js';
-import { FORMATS, type FormatRow } from './table.js';
+import { FORMATS, type FormatRow } from './formats/index.js';
 
 const STREAM_PADS: ElementOptions['pads'] = {
   'audio_%u': { direction: 'src', presence: 'sometimes' },

@@ -4,7 +4,7 @@ import type { ContainerReader, OpenRequest, Sample, Stop, StreamFacts } from '..
 import { Pool } from '../native/pool.js';
 import { Diagnosis, openingError } from './diagnosis.js';
 import { StreamWriter } from './stream-writer.js';
-import type { FormatRow } from './table.js';
+import type { FormatRow } from './formats/index.js';
 import { fileTags } from './tags.js';
 
 /** The formats that input with these caps may be in. */

@@ -4,15 +4,14 @@ import { FFmpegError, Log } from 'node-av/lib';
 // The library writes to standard error by itself. Our elements report on the bus instead.
 Log.setLevel(AV_LOG_QUIET);
 
-/** The library's words for one of its negative result codes, fit to follow a colon. */
-export function describeCode(code: number): string {
-  const text = FFmpegError.strerror(code).replace(' found when processing input', '');
-  return text.charAt(0).toLowerCase() + text.slice(1);
+/** Error options with the library's words for a result code. Those, such as "Device busy", would mislead in a message. */
+export function detailsOf(code: number): { details: Record<string, unknown> } {
+  return { details: { libraryError: FFmpegError.strerror(code) } };
 }
 
 /** Throws when a call that has no reason to fail, such as an allocation, gave a negative result code. */
 export function check(code: number, action: string): void {
-  if (code < 0) throw new Error(`cannot ${action}: ${describeCode(code)}`);
+  if (code < 0) throw new Error(`cannot ${action}: ${FFmpegError.strerror(code)}`);
 }
 
 /** A timestamp in nanoseconds, given how many of them one of its ticks lasts. */

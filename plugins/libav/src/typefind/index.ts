@@ -1,5 +1,5 @@
 import { generateFeatures, typefinder } from '@padlink/plugin-sdk';
-import { FORMATS } from '../demux/table.js';
+import { FORMATS } from '../demux/formats/index.js';
 import { sniff } from './sniff.js';
 
 const TYPES = FORMATS.flatMap(({ title, types }) => types.map((type) => ({ ...type, title })));

@@ -1,6 +1,6 @@
 import type { TypefindInput, TypeGuess } from '@padlink/plugin-sdk';
 import { InputFormat } from 'node-av/lib';
-import { FORMATS } from '../demux/table.js';
+import { FORMATS } from '../demux/formats/index.js';
 import { HEADER_READERS, HEADER_SIZE, type HeaderReader } from './frame-headers.js';
 
 /** Most streams show in the first window, so a live one is not kept waiting for the others. */
@@ -30,7 +30,8 @@ function followFrames(
   needed: number,
 ): string | undefined {
   const first = read(bytes, start);
-  if (!first) return undefined;
+  // The header of Layer I can be two bytes of ones, which tables of negative numbers repeat at even steps.
+  if (!first || (start > 0 && bytes[start + 1] >= 0xfe && bytes[start] === 0xff)) return undefined;
   let [at, count] = [start, 0];
   for (; count < needed && at + HEADER_SIZE <= bytes.length; count++) {
     const header = read(bytes, at);

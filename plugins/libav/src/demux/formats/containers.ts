@@ -1,0 +1,142 @@
+import { probed, signed, type FormatRow } from './row.js';
+import { asfSize, auSize, boxesSize, iffSize, matroskaSize, riffSize } from './stated-size.js';
+
+const EBML = '\x1a\x45\xdf\xa3';
+const ASF_HEADER = '\x30\x26\xb2\x75\x8e\x66\xcf\x11';
+
+/** Files of any number of streams. */
+export const CONTAINERS: readonly FormatRow[] = [
+  {
+    element: 'qtdemux',
+    title: 'MP4 or QuickTime',
+    sink: 'video/quicktime; video/mj2; audio/x-m4a; application/x-3gp',
+    indexed: true,
+    statedSize: boxesSize,
+    cutOff: 'packet',
+    types: [
+      // Old files start with any box. The zero in its size keeps text from matching.
+      signed(
+        'video/quicktime',
+        'mov',
+        { 4: 'mdat' },
+        ...['moov', 'free', 'skip', 'wide', 'pnot'].map((box) => ({ 0: '\0', 4: box })),
+      ),
+      signed('video/quicktime, variant=iso', 'mov', { 0: '\0', 4: 'ftyp' }, { 0: '\0', 4: 'styp' }),
+      signed('video/quicktime, variant=apple', 'mov', { 0: '\0', 4: 'ftypqt  ' }),
+      signed('audio/x-m4a', 'mov', { 0: '\0', 4: 'ftypM4A ' }, { 0: '\0', 4: 'ftypM4B ' }),
+      signed('application/x-3gp', 'mov', { 0: '\0', 4: 'ftyp3g' }),
+    ],
+  },
+  {
+    element: 'matroskademux',
+    title: 'Matroska or WebM',
+    sink: 'video/x-matroska; audio/x-matroska; video/webm; audio/webm',
+    statedSize: matroskaSize,
+    cutOff: 'size',
+    types: [
+      signed('video/x-matroska', 'matroska', EBML),
+      // Where the common muxers put the document type. A miss only costs the more exact name.
+      signed('video/webm', 'matroska', ...[8, 15, 24, 31].map((offset) => ({ 0: EBML, [offset]: 'webm' }))),
+    ],
+  },
+  {
+    element: 'oggdemux',
+    title: 'Ogg',
+    sink: 'application/ogg; audio/ogg; video/ogg',
+    types: [signed('application/ogg', 'ogg', 'OggS\0')],
+  },
+  {
+    element: 'tsdemux',
+    title: 'MPEG transport stream',
+    types: [{ caps: 'video/mpegts, systemstream=true', formats: ['mpegts'] }],
+  },
+  {
+    element: 'mpegpsdemux',
+    title: 'MPEG program stream',
+    types: [signed('video/mpeg, systemstream=true', 'mpeg', '\0\0\x01\xba')],
+  },
+  {
+    element: 'avidemux',
+    title: 'AVI',
+    statedSize: riffSize,
+    cutOff: 'size',
+    types: [signed('video/x-msvideo', 'avi', { 0: 'RIFF', 8: 'AVI ' })],
+  },
+  { element: 'flvdemux', title: 'Flash Video', cutOff: 'packet', types: [signed('video/x-flv', 'flv', 'FLV\x01')] },
+  {
+    element: 'asfdemux',
+    title: 'ASF',
+    statedSize: asfSize,
+    cutOff: 'size',
+    types: [signed('video/x-ms-asf', 'asf', ASF_HEADER)],
+  },
+  {
+    element: 'rmdemux',
+    title: 'RealMedia',
+    types: [signed('application/vnd.rn-realmedia', 'rm', '.RMF\0', '.ra\xfd')],
+  },
+  { element: 'mxfdemux', title: 'MXF', cutOff: 'packet', types: [probed('application/mxf', 'mxf')] },
+  { element: 'dvdemux', title: 'DV', types: [probed('video/x-dv, systemstream=true', 'dv')] },
+  {
+    element: 'avdemux_caf',
+    title: 'Core Audio Format',
+    cutOff: 'duration',
+    types: [signed('audio/x-caf', 'caf', 'caff\0\x01')],
+  },
+  { element: 'avdemux_nut', title: 'NUT', types: [signed('application/x-nut', 'nut', 'nut/multimedia container\0')] },
+  { element: 'avdemux_ape', title: "Monkey's Audio", types: [probed('application/x-ape', 'ape')] },
+  { element: 'avdemux_tta', title: 'True Audio', types: [probed('audio/x-ttafile', 'tta')] },
+  { element: 'avdemux_w64', title: 'Wave64', types: [probed('audio/x-w64', 'w64')] },
+  { element: 'avdemux_voc', title: 'Creative Voice', types: [probed('audio/x-voc', 'voc')] },
+];
+
+/** Files of one stream, in a wrapping that only they use. */
+export const WRAPPERS: readonly FormatRow[] = [
+  {
+    element: 'aiffparse',
+    title: 'AIFF',
+    single: { klass: 'Audio', src: 'ANY' },
+    statedSize: iffSize,
+    cutOff: 'size',
+    types: [signed('audio/x-aiff', 'aiff', { 0: 'FORM', 8: 'AIFF' }, { 0: 'FORM', 8: 'AIFC' })],
+  },
+  {
+    element: 'auparse',
+    title: 'Sun AU',
+    single: { klass: 'Audio', src: 'ANY' },
+    statedSize: auSize,
+    cutOff: 'size',
+    types: [signed('audio/x-au', 'au', '.snd\0')],
+  },
+  {
+    element: 'amrparse',
+    title: 'AMR',
+    single: { klass: 'Audio', src: 'audio/AMR; audio/AMR-WB' },
+    types: [signed('audio/x-amr-nb-sh', 'amr', '#!AMR\n'), signed('audio/x-amr-wb-sh', 'amr', '#!AMR-WB\n')],
+  },
+  {
+    element: 'ivfparse',
+    title: 'IVF',
+    single: { klass: 'Video', src: 'ANY' },
+    cutOff: 'packet',
+    types: [signed('video/x-ivf', 'ivf', 'DKIF\0\0')],
+  },
+  {
+    element: 'y4mdec',
+    title: 'YUV4MPEG',
+    single: { klass: 'Video', src: 'video/x-raw; video/x-av-rawvideo' },
+    types: [signed('application/x-yuv4mpeg, y4mversion=2', 'yuv4mpegpipe', 'YUV4MPEG2 ')],
+  },
+];
+
+/** Further formats that hold all of their media themselves and that the library's probe knows by a signature. */
+export const OTHERS =
+  `4xm adx apm argo_asf ast bink brstm dds_pipe dirac dnxhd dpx_pipe dsf dtshd exr_pipe film_cpk flic gxf hca iff ipmovie
+  ircam j2k_pipe jpegxl_anim jpegxl_pipe mlp mmf mpc mpc8 nistsphere nsv nuv oma pam_pipe pbm_pipe pgm_pipe ppm_pipe psd_pipe qcp
+  qoa qoi_pipe roq sgi_pipe shn smk sox tak thp truehd vc1test vqf webp_anim wtv xwma`
+    .split(/\s+/)
+    .map((format): FormatRow => ({
+      element: `avdemux_${format}`,
+      title: format.replace('_pipe', '').toUpperCase(),
+      types: [probed(`application/x-av-${format}`, format)],
+    }));

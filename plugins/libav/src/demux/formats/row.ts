@@ -1,0 +1,44 @@
+import type { StatedSize } from './stated-size.js';
+
+/** Bytes by offset. */
+export type Signature = Readonly<Record<number, string>>;
+
+/** One kind of file that an element reads. */
+export interface FileType {
+  /** Fixed caps, which typefinding answers. */
+  readonly caps: string;
+  /** The library's formats for it. With several, the content decides. */
+  readonly formats: readonly string[];
+  /** Signatures, any of which makes it certain. */
+  readonly magic?: readonly Signature[];
+  /** The library's probe for it is strict enough to be believed. */
+  readonly probed?: boolean;
+}
+
+/** One demuxer or parser. */
+export interface FormatRow {
+  readonly element: string;
+  /** What people call the format. */
+  readonly title: string;
+  /** The first is assumed for input that has no caps. */
+  readonly types: readonly FileType[];
+  /** The caps of its sink pad, where they are wider than its types. */
+  readonly sink?: string;
+  /** For a format of one stream, which gets an always pad: the kind of the stream and the caps of that pad. */
+  readonly single?: { readonly klass: 'Audio' | 'Video' | 'Image'; readonly src: string };
+  /** Its packets can be found only through an index, which may come after them. */
+  readonly indexed?: boolean;
+  readonly statedSize?: StatedSize;
+  /** How a cut-off file shows: by its stated size, by a last packet cut short, or by its stated duration. */
+  readonly cutOff?: 'size' | 'packet' | 'duration';
+}
+
+/** A type known by its signatures. A string is one at offset 0. */
+export function signed(caps: string, format: string, ...magic: (Signature | string)[]): FileType {
+  return { caps, formats: [format], magic: magic.map((each) => (typeof each === 'string' ? { 0: each } : each)) };
+}
+
+/** A type that the library's probe recognises. */
+export function probed(caps: string, format: string): FileType {
+  return { caps, formats: [format], probed: true };
+}
