@@ -98,7 +98,10 @@ export class Diagnosis {
     const { title, cutOff } = this.row;
     if (cutOff === 'duration' && this.#fallsShort())
       return new MediaError('corrupt', `the file is damaged or truncated: its ${title} data ends at ${this.#place}`);
-    return skipped + this.#damaged > 0 ? new MediaError('corrupt', `some of the ${title} data is damaged`) : undefined;
+    // Readers of fixed blocks mark a short last one as damaged even in a whole file.
+    return skipped + this.#damaged > Number(this.#lastWasShort)
+      ? new MediaError('corrupt', `some of the ${title} data is damaged`)
+      : undefined;
   }
 
   get #place(): string {

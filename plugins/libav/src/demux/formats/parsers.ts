@@ -61,7 +61,7 @@ export const PARSERS: readonly FormatRow[] = [
     'MPEG-4 video',
     'Video',
     `${MPEG_VIDEO}, mpegversion=4`,
-    probed(`${MPEG_VIDEO}, mpegversion=4, parsed=false`, 'm4v'),
+    signed(`${MPEG_VIDEO}, mpegversion=4, parsed=false`, 'm4v', '\0\0\x01\xb0', '\0\0\x01\0\0\0\x01\x20'),
   ),
   parser(
     'h263parse',
