@@ -1,1 +1,2 @@
-export {};
+export { AudioResample } from './audioresample.js';
+export { VideoConvert, VideoConvertScale, VideoScale } from './video-converters.js';

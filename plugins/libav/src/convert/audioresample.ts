@@ -1,0 +1,117 @@
+import {
+  after,
+  AudioInfo,
+  element,
+  MediaBuffer,
+  MediaError,
+  MILLISECOND,
+  property,
+  rawAudioCaps,
+  Transform,
+} from '@padlink/plugin-sdk';
+import type { BufferInfo, Caps, DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
+import { AUDIO_FORMATS } from '../formats/sample-formats.js';
+import { Resampler } from './resampler.js';
+
+const RESAMPLED_CAPS = rawAudioCaps(AUDIO_FORMATS, true);
+/** The length of the filter, by quality. */
+const TAPS = [8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256];
+/** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
+const LARGEST_JITTER = 30 * MILLISECOND;
+/** What follows these events does not go on from the samples before them. */
+const BREAKS: readonly DownstreamEvent['type'][] = ['segment', 'segment-done', 'gap'];
+
+/** Samples that follow on from each other, and are timed by counting from the first. */
+interface Run {
+  readonly resampler: Resampler;
+  readonly start: number | undefined;
+  discont: boolean;
+}
+
+/** Changes the sample rate. Formats that the library lacks, such as S24LE, pass at their own rate only. */
+@element({
+  name: 'audioresample',
+  klass: 'Filter/Converter/Audio',
+  description: 'Changes the sample rate of raw audio',
+  caps: rawAudioCaps(undefined, true),
+})
+export class AudioResample extends Transform {
+  @property({ type: 'int', min: 0, max: 10, description: 'From 0, the fastest, to 10, the sharpest filter' })
+  quality = 4;
+
+  #input!: AudioInfo;
+  #output!: AudioInfo;
+  #run: Run | undefined;
+  /** The start of a frame that the last buffer cut in two, as a source of plain bytes may. */
+  #partial: Buffer | undefined;
+
+  protected override transformCaps(caps: Caps): Caps {
+    return caps.union(caps.intersect(RESAMPLED_CAPS).without('rate'));
+  }
+
+  protected override configure(input: Caps, output: Caps): void {
+    this.#input = AudioInfo.fromCaps(input);
+    this.#output = AudioInfo.fromCaps(output);
+    this.passthrough = this.#input.rate === this.#output.rate;
+  }
+
+  protected transform(buffer: MediaBuffer): MediaBuffer[] {
+    const rest = this.#breaksRun(buffer) ? this.drain() : [];
+    const bytes = this.#wholeFrames(buffer.data);
+    if (bytes.length === 0) return rest;
+    const run = (this.#run ??= {
+      resampler: new Resampler(this.#input, this.#output, TAPS[this.quality]),
+      start: buffer.pts,
+      discont: buffer.discont,
+    });
+    return [...rest, ...this.#stamp(run, run.resampler.convert(bytes), buffer)];
+  }
+
+  protected override drain(): MediaBuffer[] {
+    const rest = this.#run ? this.#stamp(this.#run, this.#run.resampler.finish()) : [];
+    this.flush();
+    return rest;
+  }
+
+  protected override flush(): void {
+    this.#run?.resampler.close();
+    this.#run = this.#partial = undefined;
+  }
+
+  protected override stop(): void {
+    this.flush();
+  }
+
+  protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    const [rest] = BREAKS.includes(event.type) ? this.drain() : [];
+    return rest ? after(this.src.push(rest), () => super.sinkEvent(event)) : super.sinkEvent(event);
+  }
+
+  #breaksRun({ pts, discont }: MediaBuffer): boolean {
+    const run = this.#run;
+    if (discont || pts === undefined || run?.start === undefined) return discont;
+    return Math.abs(pts - run.start - this.#input.durationOf(run.resampler.framesIn)) > LARGEST_JITTER;
+  }
+
+  #wholeFrames(data: Buffer): Buffer {
+    const { planar, bytesPerFrame } = this.#input;
+    const bytes = this.#partial ? Buffer.concat([this.#partial, data]) : data;
+    const extra = bytes.length % bytesPerFrame;
+    if (extra > 0 && planar) {
+      const text = `a non-interleaved buffer of ${bytes.length} bytes is not a whole number of ${bytesPerFrame}-byte frames; check the caps before ${this.name}`;
+      throw new MediaError('corrupt', text);
+    }
+    this.#partial = extra > 0 ? Buffer.from(bytes.subarray(-extra)) : undefined;
+    return extra > 0 ? bytes.subarray(0, -extra) : bytes;
+  }
+
+  #stamp(run: Run, bytes: Buffer, { meta }: BufferInfo = {}): MediaBuffer[] {
+    if (bytes.length === 0) return [];
+    const end = run.resampler.framesOut;
+    const from = this.#output.durationOf(end - bytes.length / this.#output.bytesPerFrame);
+    const pts = run.start === undefined ? undefined : run.start + from;
+    const info = { pts, duration: this.#output.durationOf(end) - from, discont: run.discont, meta };
+    run.discont = false;
+    return [new MediaBuffer(bytes, info)];
+  }
+}

@@ -1,0 +1,57 @@
+import { MediaBuffer, MediaError, type BufferInfo, type VideoFormat, type VideoInfo } from '@padlink/plugin-sdk';
+import type { AVPixelFormat } from 'node-av/constants';
+import type { Frame } from 'node-av/lib';
+import { pixelFormatOf } from '../formats/pixel-formats.js';
+import { tightSize } from '../formats/planes.js';
+import { FrameMemory } from '../native/frame-memory.js';
+import { check } from '../native/library.js';
+import type { Pool } from '../native/pool.js';
+
+/** The library's format that holds a picture. YV12 is held as I420, its planes swapped on the way in and out. */
+export function storageOf(format: VideoFormat): AVPixelFormat {
+  return pixelFormatOf(format === 'YV12' ? 'I420' : format);
+}
+
+function swapChroma(bytes: Buffer, { planes, size }: VideoInfo): Buffer {
+  const [first, second] = [planes[1].offset, planes[2].offset];
+  return Buffer.concat([bytes.subarray(0, first), bytes.subarray(second, size), bytes.subarray(first, second)]);
+}
+
+function withoutPadding(bytes: Buffer, info: VideoInfo): Buffer {
+  if (tightSize(info) === info.size) return bytes;
+  const tight = Buffer.allocUnsafe(tightSize(info));
+  let to = 0;
+  for (const { offset, stride, rowBytes, rows } of info.planes) {
+    for (let row = 0, from = offset; row < rows; row++, from += stride)
+      to += bytes.copy(tight, to, from, from + rowBytes);
+  }
+  return tight;
+}
+
+/** Gives an empty frame room for a picture. */
+export function allocate(frame: Frame, { format, width, height }: VideoInfo): void {
+  Object.assign(frame, { format: storageOf(format), width, height });
+  check(frame.getBuffer(), `allocate a ${width}x${height} picture`);
+}
+
+/** Puts a buffer's picture into an empty frame. One that is in the library's memory already is not copied. */
+export function load(frame: Frame, buffer: MediaBuffer, info: VideoInfo): void {
+  const { format, width, height, size } = info;
+  const native = FrameMemory.frameOf(buffer);
+  if (native?.width === width && native.height === height && native.format === storageOf(format) && format !== 'YV12') {
+    return check(frame.ref(native), 'share a picture');
+  }
+  if (buffer.size < size) {
+    const text = `a ${width}x${height} ${format} picture takes ${size} bytes, but the buffer has ${buffer.size}; each buffer must hold one whole picture`;
+    throw new MediaError('corrupt', text);
+  }
+  allocate(frame, info);
+  const bytes = format === 'YV12' ? swapChroma(buffer.data, info) : buffer.data;
+  check(frame.fromBuffer(withoutPadding(bytes, info)), 'copy a picture');
+}
+
+/** A buffer that takes over a frame. */
+export function wrap(frame: Frame, info: VideoInfo, pool: Pool<Frame>, times: BufferInfo): MediaBuffer {
+  const buffer = new MediaBuffer(new FrameMemory(frame, info, pool), times);
+  return info.format === 'YV12' ? new MediaBuffer(swapChroma(buffer.writable(), info), times) : buffer;
+}

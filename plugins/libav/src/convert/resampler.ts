@@ -1,0 +1,77 @@
+import { MediaError, type AudioInfo } from '@padlink/plugin-sdk';
+import { SoftwareResampleContext } from 'node-av/lib';
+import { channelLayoutOf } from '../formats/channels.js';
+import { sampleFormatOf } from '../formats/sample-formats.js';
+import { detailsOf } from '../native/library.js';
+
+/** The frames that are fed at a time to push the last real ones out of the filter. */
+const PADDING_FRAMES = 1024;
+
+function planesOf(bytes: Buffer, { planar, channels }: AudioInfo): Buffer[] {
+  if (!planar) return [bytes];
+  const size = bytes.length / channels;
+  return Array.from({ length: channels }, (_, channel) => bytes.subarray(channel * size, (channel + 1) * size));
+}
+
+/** Changes the rate of one unbroken run of samples. Its output lasts as long as its input, to the next whole frame. */
+export class Resampler {
+  framesIn = 0;
+  framesOut = 0;
+  readonly #context = new SoftwareResampleContext();
+  /** The last frame that was fed, by plane. */
+  #last: Buffer[] = [];
+
+  constructor(
+    private readonly input: AudioInfo,
+    private readonly output: AudioInfo,
+    taps: number,
+  ) {
+    const layout = channelLayoutOf(input.channels);
+    const format = sampleFormatOf(input);
+    this.#check(this.#context.allocSetOpts2(layout, format, output.rate, layout, format, input.rate));
+    this.#context.setOption('filter_size', taps);
+    this.#check(this.#context.init());
+  }
+
+  /** Takes whole frames, and gives as many as are ready. */
+  convert(bytes: Buffer): Buffer {
+    const frames = bytes.length / this.input.bytesPerFrame;
+    const planes = planesOf(bytes, this.input);
+    this.framesIn += frames;
+    this.#last = planes.map((plane) => Buffer.from(plane.subarray(-plane.length / frames)));
+    return this.#join([this.#run(planes, frames, Infinity)]);
+  }
+
+  /** Gives the rest. The library's own flush loses a run shorter than its filter, so the last frame is held instead. */
+  finish(): Buffer {
+    const total = Math.ceil((this.framesIn * this.output.rate) / this.input.rate);
+    const padding = this.#last.map((frame) => Buffer.alloc(frame.length * PADDING_FRAMES, frame));
+    const pieces: Buffer[][] = [];
+    while (this.framesOut < total) pieces.push(this.#run(padding, PADDING_FRAMES, total - this.framesOut));
+    return this.#join(pieces);
+  }
+
+  /** Frees the filter. */
+  close(): void {
+    this.#context.free();
+  }
+
+  #run(planes: Buffer[], frames: number, most: number): Buffer[] {
+    const room = Math.max(1, Math.min(most, this.#check(this.#context.getOutSamples(frames))));
+    const targets = planesOf(Buffer.allocUnsafe(room * this.output.bytesPerFrame), this.output);
+    const made = this.#check(this.#context.convertSync(targets, room, planes, frames));
+    this.framesOut += made;
+    return targets.map((plane) => plane.subarray(0, (plane.length / room) * made));
+  }
+
+  #join(pieces: Buffer[][]): Buffer {
+    const parts = (pieces[0] ?? []).flatMap((_, plane) => pieces.map((piece) => piece[plane]));
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+
+  #check(code: number): number {
+    if (code >= 0) return code;
+    const text = `cannot resample from ${this.input.rate} Hz to ${this.output.rate} Hz; try another rate`;
+    throw new MediaError('library', text, detailsOf(code));
+  }
+}

@@ -1,0 +1,88 @@
+import { after, MediaError, type MaybePromise, type MediaBuffer, type VideoInfo } from '@padlink/plugin-sdk';
+import { AVCOL_PRI_UNSPECIFIED, AVCOL_TRC_UNSPECIFIED } from 'node-av/constants';
+import { SoftwareScaleContext, type Frame } from 'node-av/lib';
+import { check, detailsOf } from '../native/library.js';
+import { Pool } from '../native/pool.js';
+import { codingOf } from './colors.js';
+import { allocate, load, wrap } from './pictures.js';
+
+const cubic = (b: number, c: number): Record<string, string> => ({
+  sws_flags: 'bicubic',
+  param0: `${b}`,
+  param1: `${c}`,
+});
+
+/** The library's options for each method, in the order of GStreamer's numbers for them. */
+export const METHODS = {
+  'nearest-neighbour': { sws_flags: 'neighbor' },
+  bilinear: { sws_flags: 'bilinear' },
+  '4-tap': { sws_flags: 'bicubic' },
+  lanczos: { sws_flags: 'lanczos' },
+  bilinear2: { sws_flags: 'bilinear' },
+  sinc: { sws_flags: 'sinc' },
+  hermite: cubic(0, 0),
+  spline: { sws_flags: 'spline' },
+  catrom: cubic(0, 0.5),
+  mitchell: cubic(1 / 3, 1 / 3),
+};
+
+/** A way to interpolate between pixels. */
+export type Method = keyof typeof METHODS;
+
+/** Up to this many pixels, handing a picture to another thread costs about as much as converting it. */
+const SMALL_PICTURE = 320 * 240;
+
+/** The same on both sides, or the library would map the gamut, which is slow and which GStreamer does not do. */
+const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_UNSPECIFIED };
+
+/** Converts pictures of one format and size to another in one pass. */
+export class Scaler {
+  readonly #context = new SoftwareScaleContext();
+  readonly #frames = Pool.ofFrames();
+  readonly #small: boolean;
+  readonly #colors: readonly [input: object, output: object];
+
+  constructor(
+    private readonly input: VideoInfo,
+    private readonly output: VideoInfo,
+    readonly method: Method,
+    readonly threads: number,
+  ) {
+    this.#small = [input, output].every(({ width, height }) => width * height <= SMALL_PICTURE);
+    this.#colors = [
+      { ...codingOf(input), ...SAME_GAMUT },
+      { ...codingOf(output), ...SAME_GAMUT },
+    ];
+    this.#context.allocContext();
+    for (const [name, value] of Object.entries({ ...METHODS[method], threads: `${this.#small ? 1 : threads}` })) {
+      check(this.#context.setOption(name, value), `set the scaler's ${name}`);
+    }
+  }
+
+  /** The converted picture, with the times of `buffer`. */
+  scale(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+    const [source, target] = [this.#frames.take(), this.#frames.take()];
+    load(source, buffer, this.input);
+    allocate(target, this.output);
+    Object.assign(source, this.#colors[0]);
+    Object.assign(target, this.#colors[1]);
+    target.flags = source.flags;
+    const result = this.#small
+      ? this.#context.scaleFrameSync(target, source)
+      : this.#context.scaleFrame(target, source);
+    return after(result, (code) => this.#finish(code, source, target, buffer));
+  }
+
+  /** Frees the scaler. No call may be under way. */
+  close(): void {
+    this.#context.freeContext();
+  }
+
+  #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer): MediaBuffer {
+    this.#frames.recycle(source);
+    if (code >= 0) return wrap(target, this.output, this.#frames, buffer);
+    this.#frames.recycle(target);
+    const [from, to] = [this.input, this.output].map(({ width, height, format }) => `${width}x${height} ${format}`);
+    throw new MediaError('library', `cannot convert ${from} to ${to}; try another size or format`, detailsOf(code));
+  }
+}

@@ -1,0 +1,102 @@
+import { after, element, property, rawVideoCaps, Transform, VideoInfo } from '@padlink/plugin-sdk';
+import type { Caps, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
+import { Borders } from './borders.js';
+import { sameCoding } from './colors.js';
+import { METHODS, Scaler, type Method } from './scaler.js';
+import { fixateVideo } from './video-fixation.js';
+
+const CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
+
+/** What the video converters share. They differ in which fields they let change. */
+abstract class VideoConverter extends Transform {
+  @property({ type: 'int', min: 0, max: 64, description: 'Threads to convert on; 0 suits the number of cores' })
+  nThreads = 0;
+
+  protected abstract readonly method: Method;
+  protected abstract readonly addBorders: boolean;
+
+  #input!: VideoInfo;
+  #output!: VideoInfo;
+  #borders: Borders | undefined;
+  #scaler: Scaler | undefined;
+  #bordered = false;
+
+  protected override transformCaps(caps: Caps): Caps {
+    return caps.without('format', 'colorimetry', 'chroma-site');
+  }
+
+  protected override fixate(choices: Caps, input: Caps): Caps {
+    return fixateVideo(choices, input);
+  }
+
+  protected override configure(inputCaps: Caps, outputCaps: Caps): void {
+    const input = (this.#input = VideoInfo.fromCaps(inputCaps));
+    const output = (this.#output = VideoInfo.fromCaps(outputCaps));
+    this.#borders = Borders.between(input, output);
+    const sameLayout = input.format === output.format && input.width === output.width && input.height === output.height;
+    this.passthrough = sameLayout && sameCoding(input, output) && !(this.addBorders && this.#borders);
+    this.#closeScaler();
+  }
+
+  protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+    const { method, nThreads, addBorders } = this;
+    const borders = addBorders ? this.#borders : undefined;
+    if (this.#scaler?.method !== method || this.#scaler.threads !== nThreads || this.#bordered !== addBorders) {
+      this.#closeScaler();
+    }
+    this.#bordered = addBorders;
+    this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads);
+    const scaled = this.#scaler.scale(buffer);
+    return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;
+  }
+
+  protected override stop(): void {
+    this.#closeScaler();
+  }
+
+  #closeScaler(): void {
+    this.#scaler?.close();
+    this.#scaler = undefined;
+  }
+}
+
+/** Converts the pixel format, colour matrix and range. */
+@element({
+  name: 'videoconvert',
+  klass: 'Filter/Converter/Video/Colorspace',
+  description: 'Converts the pixel format, colour matrix and range of raw video',
+  caps: CAPS,
+})
+export class VideoConvert extends VideoConverter {
+  protected readonly method = '4-tap';
+  protected readonly addBorders = false;
+}
+
+/** Converts and resizes in one pass. */
+@element({
+  name: 'videoconvertscale',
+  klass: 'Filter/Converter/Video/Scaler/Colorspace',
+  description: 'Resizes raw video and converts its pixel format',
+  caps: CAPS,
+})
+export class VideoConvertScale extends VideoConverter {
+  @property({ values: Object.keys(METHODS), description: 'How to interpolate between pixels' })
+  method: Method = 'bilinear';
+
+  @property({ description: 'Keep the shape of the picture with black bars, where the output has another shape' })
+  addBorders = true;
+
+  protected override transformCaps(caps: Caps): Caps {
+    return super.transformCaps(caps).without('width', 'height', 'pixel-aspect-ratio');
+  }
+}
+
+/** Resizes. It converts too, so that in `videoconvert ! videoscale` the first passes through and one pass does both. */
+@element({
+  name: 'videoscale',
+  klass: 'Filter/Converter/Video/Scaler',
+  description: 'Resizes raw video',
+  caps: CAPS,
+})
+export class VideoScale extends VideoConvertScale {}
