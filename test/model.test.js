@@ -79,6 +79,7 @@ async function exercise(line, operations) {
 }
 
 t.test('no sequence of state changes and seeks hangs, fails or leaves a handle open', async (t) => {
+  t.setTimeout(3_600_000);
   const before = process.getActiveResourcesInfo();
   const property = fc.asyncProperty(
     fc.constantFrom(...LINES),

@@ -56,7 +56,7 @@ export abstract class Sink extends Element {
   #segment = NO_SEGMENT;
   #playing = false;
   #prerolled = false;
-  /** It has an item in hand, and so needs no other to pause on. */
+  /** It has an item in hand, so the stream goes on at least until that is due. */
   #holding = false;
   #ended = false;
   /** The timestamps of the latest buffer's start (or of where it paused) and end. */
@@ -140,8 +140,8 @@ export abstract class Sink extends Element {
     if (transition === 'paused-to-playing') this.#setPlaying(true);
     if (transition === 'playing-to-paused') {
       if (this.#playing && this.#shown !== undefined) this.#shown = this.#position();
+      // It does not wait for another buffer: a paused branch beside it could keep that from ever coming.
       this.#setPlaying(false);
-      if (!this.#holding && !this.#ended) this.#awaitData();
     }
   }
 

@@ -129,14 +129,21 @@ export class SinkPad extends Pad {
   #handle(event: DownstreamEvent): FlowResult {
     try {
       return after(this.#options.event ? this.#options.event(event) : this.forward(event), (accepted) => {
-        if (accepted === false && this.#flushing) return 'flushing';
-        if (accepted === false) return event.type === 'caps' ? 'not-negotiated' : 'error';
+        if (accepted === false) return this.#whyRefused(event);
         if (event.type === 'caps') this._sticky.store(event);
         return 'ok';
       });
     } catch (error) {
       return this.#fail(error);
     }
+  }
+
+  /** An element that only passed on a refusal from further down has not failed itself. */
+  #whyRefused(event: DownstreamEvent): Flow {
+    const beyond = (this._across() as SrcPad[]).map((pad) => pad._eventFlow);
+    if (this.#flushing || beyond.includes('flushing')) return 'flushing';
+    if (beyond.includes('eos')) return 'eos';
+    return event.type === 'caps' ? 'not-negotiated' : event.type === 'tag' ? 'ok' : 'error';
   }
 
   #receiveBlocked(buffer: MediaBuffer): FlowResult {

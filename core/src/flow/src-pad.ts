@@ -35,6 +35,8 @@ export interface SrcPadOptions extends PadOptions<SinkPad> {
 /** A pad through which data leaves an element. */
 export class SrcPad extends Pad {
   readonly direction = 'src';
+  /** @internal What became of the latest event. */
+  _eventFlow: Flow = 'ok';
   readonly #options: SrcPadOptions;
   #peer: SinkPad | undefined;
   /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing. */
@@ -107,19 +109,13 @@ export class SrcPad extends Pad {
   /** Sends an event downstream, and says whether it was accepted. An unlinked pad accepts and keeps sticky ones. */
   pushEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-start' || event.type === 'flush-stop') return this.#flush(event);
-    if (this.#flushing) return false;
-    if (isSticky(event)) {
-      this.store(event);
-      return after(this.sendStored(), (flow) => flow === 'ok' || flow === 'not-linked');
-    }
-    const send = (passed: DownstreamEvent | 'drop' | 'flushing'): FlowResult => {
-      if (typeof passed === 'string') return passed === 'drop' ? 'ok' : passed;
-      return after(this.#sendStored(), (flow) =>
-        flow === 'ok' && this.#peer ? this.#peer._receiveEvent(passed) : flow,
-      );
-    };
-    const flow = after(this.#sendStored(), () => after(this.#probeEvent(event), send));
-    return typeof flow === 'string' ? flow === 'ok' : this.#untilStopped(flow).then((result) => result === 'ok');
+    const sticky = isSticky(event);
+    if (sticky && !this.#flushing) this.store(event);
+    const result = sticky ? this.#sendStored() : this.#sendPassing(event);
+    return after(typeof result === 'string' ? result : this.#untilStopped(result), (flow) => {
+      this._eventFlow = flow;
+      return flow === 'ok' || (sticky && flow === 'not-linked');
+    });
   }
 
   /** Hands this pad an event as its peer would, and says whether it was handled. */
@@ -226,6 +222,14 @@ export class SrcPad extends Pad {
         send,
       );
     });
+  }
+
+  #sendPassing(event: DownstreamEvent): FlowResult {
+    const send = (passed: DownstreamEvent | 'drop' | 'flushing'): FlowResult => {
+      if (typeof passed === 'string') return passed === 'drop' ? 'ok' : passed;
+      return after(this.#sendStored(), (flow) => (flow === 'ok' && this.#peer ? this.#peer._receiveEvent(passed) : flow));
+    };
+    return after(this.#sendStored(), (flow) => (flow === 'flushing' ? flow : after(this.#probeEvent(event), send)));
   }
 
   #sendStored(): FlowResult {
