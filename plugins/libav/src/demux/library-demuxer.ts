@@ -84,7 +84,9 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
       }
       this.#diagnosis?.note(result);
       if (result.newStream) this.#addWriter(result.newStream);
-      const writer = this.#writers.get(result.stream);
+      // A packet that the end cut short would add a decoder's warning to the error that follows.
+      const isCutShort = result.corrupt && row.cutOff === 'packet';
+      const writer = isCutShort ? undefined : this.#writers.get(result.stream);
       if (!writer) this.#pool.recycle(result.packet);
       return writer?.wrap(result);
     }
