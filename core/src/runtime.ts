@@ -50,6 +50,10 @@ export interface RuntimeOptions {
 
 type Properties = Readonly<Record<string, unknown>>;
 
+// tsyringe takes abstract classes as tokens, though its types do not say so.
+const INSTALLER = Installer as unknown as new () => Installer;
+const CLOCK = Clock as unknown as new () => Clock;
+
 function pathList(text = ''): string[] {
   return text.split(delimiter).filter(Boolean);
 }
@@ -81,13 +85,8 @@ export class Runtime {
       options.cache ?? (env.PADLINK_REGISTRY || defaultCacheFile([import.meta.url, ...roots()].join('\n'), env));
     const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: scanTimeout / MILLISECOND };
     const { container } = this;
-    // tsyringe's types do not allow abstract classes as tokens, though it takes them.
-    const [installerToken, clockToken] = [
-      Installer as unknown as new () => Installer,
-      Clock as unknown as new () => Clock,
-    ];
     const installer = (): Installer | undefined =>
-      container.isRegistered(installerToken) ? container.resolve(installerToken) : undefined;
+      container.isRegistered(INSTALLER) ? container.resolve(INSTALLER) : undefined;
     this.logger = new Logger(env.PADLINK_DEBUG);
     this.clock = options.clock ?? new SystemClock();
     this.autoplug = options.autoplug ?? {};
@@ -101,8 +100,8 @@ export class Runtime {
       .registerInstance(Runtime, this)
       .registerInstance(Registry, this.registry)
       .registerInstance(Logger, this.logger);
-    container.registerInstance(MissingPluginResolver, this.resolver).registerInstance(clockToken, this.clock);
-    if (options.installer) container.registerInstance(installerToken, options.installer);
+    container.registerInstance(MissingPluginResolver, this.resolver).registerInstance(CLOCK, this.clock);
+    if (options.installer) container.registerInstance(INSTALLER, options.installer);
   }
 
   /** Makes an element by its name or class. A property that takes an element may be given as a launch line. */

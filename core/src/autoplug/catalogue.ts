@@ -54,13 +54,12 @@ function readFile(path: string): Catalogue {
 
 function checkFeature(feature: FeatureDescription): void {
   const isText = (value: unknown): boolean => typeof value === 'string';
+  const isList = (value: unknown): boolean => Array.isArray(value);
   const whole =
     isText(feature?.name) &&
     typeof feature.rank === 'number' &&
-    (feature.kind !== 'element' ||
-      (isText(feature.klass) && Array.isArray(feature.pads) && Array.isArray(feature.uriSchemes))) &&
-    (feature.kind !== 'typefinder' ||
-      (Array.isArray(feature.magic) && feature.magic.flatMap(Object.values).every(isText)));
+    (feature.kind !== 'element' || (isText(feature.klass) && isList(feature.pads) && isList(feature.uriSchemes))) &&
+    (feature.kind !== 'typefinder' || (isList(feature.magic) && feature.magic.flatMap(Object.values).every(isText)));
   if (!whole) throw new Error(`the feature ${JSON.stringify(feature?.name)} is incomplete`);
   const caps =
     feature.kind === 'element'

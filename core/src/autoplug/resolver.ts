@@ -6,7 +6,7 @@ import type { Caps } from '../caps/caps.js';
 import { ElementFactory } from '../registry/factory.js';
 import type { Entry } from '../registry/factory.js';
 import { klassMatcher } from '../registry/klass.js';
-import { byRank, Rank } from '../registry/rank.js';
+import { Rank, sortedByRank } from '../registry/rank.js';
 import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
@@ -85,7 +85,7 @@ export class MissingPluginResolver {
       (entry): entry is Entry<ElementDescription> => entry.description.kind === 'element',
     );
     const offers = entries.map((entry) => new ElementFactory(entry)).filter((factory) => meets(factory, need));
-    const usable = offers.filter(({ rank }) => need.kind === 'element' || rank >= Rank.MARGINAL).sort(byRank);
+    const usable = sortedByRank(offers.filter(({ rank }) => need.kind === 'element' || rank >= Rank.MARGINAL));
     const installed = this.#registry.find().filter((factory) => meets(factory, need));
     const isContainer = need.kind === 'decoder' && [...installed, ...usable].some(({ klass }) => isDemuxer(klass));
     const description = describeNeed(need, isContainer ? 'demuxer' : need.kind);

@@ -227,7 +227,9 @@ export class SrcPad extends Pad {
   #sendPassing(event: DownstreamEvent): FlowResult {
     const send = (passed: DownstreamEvent | 'drop' | 'flushing'): FlowResult => {
       if (typeof passed === 'string') return passed === 'drop' ? 'ok' : passed;
-      return after(this.#sendStored(), (flow) => (flow === 'ok' && this.#peer ? this.#peer._receiveEvent(passed) : flow));
+      return after(this.#sendStored(), (flow) =>
+        flow === 'ok' && this.#peer ? this.#peer._receiveEvent(passed) : flow,
+      );
     };
     return after(this.#sendStored(), (flow) => (flow === 'flushing' ? flow : after(this.#probeEvent(event), send)));
   }

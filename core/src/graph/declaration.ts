@@ -98,7 +98,7 @@ export function element(options: ElementOptions): <C extends ElementClass>(targe
       throw MediaError.from(error, 'plugin', `element class ${target.name || options.name} is declared wrongly`);
     }
     for (const [field, property] of Object.entries(options.properties ?? {})) addProperty(target, field, property);
-    injectable()(target as unknown as new () => Element);
+    injectable()(target);
     return target;
   };
 }

@@ -29,6 +29,7 @@ export function parseRanks(text = ''): Map<string, number> {
 }
 
 /** Highest rank first, then by name. */
-export function byRank(a: { rank: number; name: string }, b: { rank: number; name: string }): number {
-  return b.rank - a.rank || (a.name < b.name ? -1 : a.name > b.name ? 1 : 0);
+export function sortedByRank<T extends { rank: number; name: string }>(items: Iterable<T>): T[] {
+  const keyed = Array.from(items, (item) => ({ item, rank: item.rank, name: item.name }));
+  return keyed.sort((a, b) => b.rank - a.rank || (a.name < b.name ? -1 : 1)).map(({ item }) => item);
 }

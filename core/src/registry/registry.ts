@@ -12,7 +12,7 @@ import { describeFeature } from './features.js';
 import type { Device, DeviceProvider, Feature } from './features.js';
 import { klassMatcher } from './klass.js';
 import { PluginLoader } from './loader.js';
-import { byRank, parseRanks, Rank, toRank } from './rank.js';
+import { parseRanks, Rank, sortedByRank, toRank } from './rank.js';
 import type { RankLike } from './rank.js';
 import { survey } from './survey.js';
 import type { SurveySettings } from './survey.js';
@@ -123,7 +123,7 @@ export class Registry {
     const hasKlass = klass === undefined ? undefined : klassMatcher(klass);
     const [input, output] = [accepts, produces].map((caps) => (caps === undefined ? undefined : Caps.from(caps)));
     const [least, scheme] = [toRank(minRank), uriScheme?.toLowerCase()];
-    return (this.#ranked ??= [...this.#factories.values()].sort(byRank)).filter(
+    return (this.#ranked ??= sortedByRank(this.#factories.values())).filter(
       (factory) =>
         (!hasKlass || hasKlass(factory.klass)) &&
         (least === 0 || factory.rank >= least) &&
@@ -188,10 +188,7 @@ export class Registry {
   _entriesOf<K extends FeatureDescription['kind']>(kind: K): EntryOf<K>[] {
     const entries = [...this.#entries.values()].filter((entry): entry is EntryOf<K> => entry.description.kind === kind);
     const keyed = entries.map((entry) => ({ entry, name: entry.description.name, rank: this._rankOf(entry) }));
-    return keyed
-      .filter(({ rank }) => rank > 0)
-      .sort(byRank)
-      .map(({ entry }) => entry);
+    return sortedByRank(keyed.filter(({ rank }) => rank > 0)).map(({ entry }) => entry);
   }
 
   /** @internal */

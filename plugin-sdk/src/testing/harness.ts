@@ -37,6 +37,7 @@ export class Harness implements AsyncDisposable {
   readonly #output = new Ends();
   readonly #changed = new Condition();
   #error: MediaError | undefined;
+  #sinkEnded = false;
 
   private constructor(
     readonly element: Element,
@@ -102,7 +103,7 @@ export class Harness implements AsyncDisposable {
   }
 
   get #ended(): boolean {
-    return this.element.ended || this.#output.sinkPads[0].stickyEvents.some(({ type }) => type === 'eos');
+    return this.#sinkEnded || this.#output.sinkPads[0].stickyEvents.some(({ type }) => type === 'eos');
   }
 
   async #until(reached: () => boolean): Promise<void> {
@@ -125,6 +126,7 @@ export class Harness implements AsyncDisposable {
     );
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'error') this.#error ??= message.error;
+      this.#sinkEnded = element.ended && (this.#sinkEnded || message.type === 'eos');
       note(this.messages, message);
     };
     pipeline.useClock(this.clock).add(this.#input, element, this.#output);

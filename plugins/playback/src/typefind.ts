@@ -12,7 +12,6 @@ import type {
   Caps,
   DownstreamEvent,
   Flow,
-  FlowResult,
   MaybePromise,
   PullSource,
   SinkPad,
