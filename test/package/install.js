@@ -10,6 +10,7 @@ import { TOY_DEMUXER, toyDecoder, toyFile, writeFiles, writePlugin } from '../su
 const folder = mkdtempSync(join(tmpdir(), 'padlink-package-'));
 const app = writeFiles(join(folder, 'app'), { 'package.json': { name: 'app', type: 'module' }, 'one.toy': toyFile() });
 const env = { XDG_CACHE_HOME: join(folder, 'cache'), npm_config_local_prefix: '' };
+t.setTimeout(600_000);
 t.teardown(() => rmSync(folder, { recursive: true }));
 
 async function npm(cwd, ...args) {

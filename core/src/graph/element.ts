@@ -1,5 +1,3 @@
-import type { MissingPlugin } from '../autoplug/missing.js';
-import { nextSeqnum } from '../flow/events.js';
 import type { UpstreamEvent } from '../flow/events.js';
 import type { Flow } from '../flow/flow.js';
 import type { Pad, PadDirection, PadTemplate } from '../flow/pad.js';
@@ -8,43 +6,29 @@ import { SinkPad } from '../flow/sink-pad.js';
 import type { SinkPadOptions } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
 import type { SrcPadOptions } from '../flow/src-pad.js';
-import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
-import type { Log } from '../support/logger.js';
 import { after, all } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
-import { MILLISECOND } from '../time/units.js';
-import type { Bin } from './bin.js';
-import { declarationOf, specifyProperties } from './declaration.js';
-import { Emitter } from './emitter.js';
-import type { ElementEvents } from './emitter.js';
-import { attribute, flowFailure } from './failures.js';
+import { Component } from './component.js';
+import { declarationOf } from './declaration.js';
+import { flowFailure } from './failures.js';
 import { linkElements } from './linking.js';
 import type { LinkOptions } from './linking.js';
-import type { Message, MessageBody } from './messages.js';
 import { PadList, unlinkPad } from './pad-list.js';
-import { coerce, findProperty } from './properties.js';
-import type { PropertySpec } from './properties.js';
 import { StateMachine } from './state-machine.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
 
 /** A node of a pipeline, with pads, properties and a state. */
-export class Element {
+export class Element extends Component {
   /** The always pads that a base class makes, to which `caps` of `@element` applies. */
   static readonly basePads: readonly PadDirection[] = [];
 
   /** While set, its bin leaves its state alone. */
   stateLocked = false;
   /** @internal */
-  _parent: Bin | undefined;
-  /** @internal */
-  _runtime: Runtime | undefined;
-  /** @internal The first error since it was last stopped, its own or from anything inside it. */
-  _error: MediaError | undefined;
-  /** @internal */
-  readonly _pads: PadList;
+  readonly _pads = new PadList(declarationOf(this.constructor, true)?.templates);
   /** @internal */
   readonly _machine = new StateMachine({
     step: (transition, signal) => this.changeState(transition, signal),
@@ -55,105 +39,8 @@ export class Element {
     isLive: () => this.live,
     isTopLevel: () => this._parent === undefined,
   });
-  readonly #declaration = declarationOf(this.constructor, true);
-  readonly #emitter = new Emitter((error) => this.postError(error));
-  #name: string | undefined;
-  #specs: readonly PropertySpec[] | undefined;
-  #log: Log | undefined;
   #streaming = false;
   #awaitingData = false;
-
-  constructor() {
-    this._pads = new PadList(this.#declaration?.templates);
-  }
-
-  /** The name under which the registry knows its class, such as `filesrc`. */
-  get factoryName(): string {
-    return this.#declaration?.name ?? this.constructor.name.toLowerCase();
-  }
-
-  /** Its keywords, such as `Sink/Audio`. */
-  get klass(): string {
-    return this.#declaration?.klass ?? 'Generic';
-  }
-
-  /** Unique within its bin. It cannot change while the element is in one. */
-  get name(): string {
-    return this.#name ?? this.factoryName;
-  }
-
-  set name(name: string) {
-    if (this._parent) throw new MediaError('property', `${this.name} cannot be renamed while it is in a bin`);
-    this.#name = name;
-    this.#log = undefined;
-  }
-
-  /** Its name after those of the bins around it, such as `/pipeline0/filesrc0`. */
-  get path(): string {
-    return `${this._parent?.path ?? ''}/${this.name}`;
-  }
-
-  /** The bin that it is in. */
-  get parent(): Bin | undefined {
-    return this._parent;
-  }
-
-  /** The runtime that made it, or that made a bin around it. */
-  get runtime(): Runtime {
-    const runtime = this._runtime ?? this._parent?.runtime;
-    if (!runtime) throw new MediaError('failed', `${this.name} belongs to no runtime; create it with runtime.make()`);
-    return runtime;
-  }
-
-  /** Writes to the debug log, as in `this.log.debug?.('text')`. The category is its factory name. */
-  protected get log(): Log {
-    return (this.#log ??= this._runtime?.logger.category(this.factoryName, this.name) ?? {});
-  }
-
-  /** Calls `listener` inside the call that causes each such event, until the returned function is called. */
-  on<K extends keyof ElementEvents>(event: K, listener: (...args: ElementEvents[K]) => unknown): () => void {
-    return this.#emitter.on(event, listener);
-  }
-
-  /** Whether an event may have listeners. Ask before emitting one for every buffer. */
-  protected isHeard(event: keyof ElementEvents): boolean {
-    return this.#emitter.has(event);
-  }
-
-  /** Tells its listeners. */
-  protected emit<K extends keyof ElementEvents>(event: K, ...args: ElementEvents[K]): void {
-    this.#emitter.emit(event, args);
-  }
-
-  /** Its declared properties. */
-  get propertySpecs(): readonly PropertySpec[] {
-    return (this.#specs ??= specifyProperties(this));
-  }
-
-  /** Sets properties, named `numBuffers` or `num-buffers`, from values or launch text. If one is wrong, none is set. */
-  set(values: Readonly<Record<string, unknown>>): this {
-    const { name, ...others } = values;
-    const changes = Object.entries(others).map(([key, given]) => {
-      const spec = findProperty(this.factoryName, this.propertySpecs, key);
-      return { spec, value: coerce(this.factoryName, spec, given) };
-    });
-    if (typeof name === 'string') this.name = name;
-    else if (name !== undefined) throw new MediaError('property', `name of ${this.factoryName} must be text`);
-    for (const { spec, value } of changes) {
-      Reflect.set(this, spec.field, value);
-      this.propertyChanged?.(spec.field);
-      this.emit('notify', spec.name, value);
-    }
-    return this;
-  }
-
-  /** The value of a property. */
-  getProperty(name: string): unknown {
-    return Reflect.get(this, findProperty(this.factoryName, this.propertySpecs, name).field);
-  }
-
-  /** Called after `set` has changed a field. */
-  protected propertyChanged?(field: string): void;
 
   /** The pads that it has or can have. */
   get padTemplates(): readonly PadTemplate[] {
@@ -338,41 +225,10 @@ export class Element {
   /** Tells a source, or the sources in a bin, to end the stream now, so that what is being written is whole. */
   endStream(): void {}
 
-  /** Sends a message towards the application. */
-  post(body: MessageBody, seqnum = nextSeqnum()): void {
-    this._relay({ ...body, source: this, time: Math.round(performance.now() * MILLISECOND), seqnum });
-  }
-
-  /** Posts an error, and returns it as posted. Throwing from a pad or state method does this for you. */
-  postError(thrown: unknown): MediaError {
-    const error = MediaError.from(thrown);
-    if (error.element !== undefined) return error;
-    this.#postMissing(error);
-    this.post({ type: 'error', error: attribute(error, this) });
-    return error;
-  }
-
-  /** Posts a warning: something is wrong, but the stream goes on. */
-  postWarning(thrown: unknown): void {
-    const error = MediaError.from(thrown);
-    this.#postMissing(error);
-    this.post({ type: 'warning', error: attribute(error, this) });
-  }
-
-  /** Lets what has been sent play to its end, and then fails the pipeline, as for a file that was cut short. */
-  protected failAtEnd(thrown: unknown): void {
-    this.post({ type: 'error', error: attribute(MediaError.from(thrown), this), atEnd: true });
-  }
-
   /** For an element with a task that `flow` has stopped: posts an error if that is a failure and none was posted. */
   protected reportFlow(flow: Flow): void {
     const failure = flowFailure(this, flow);
     if (failure) this.postError(failure);
-  }
-
-  #postMissing({ code, details }: MediaError): void {
-    if (code === 'missing-plugin' && details.missing)
-      this.post({ type: 'missing-plugin', missing: details.missing as MissingPlugin });
   }
 
   /** @internal */
@@ -381,12 +237,6 @@ export class Element {
     pad._setActive(this.#streaming);
     this.emit('pad-added', pad);
     return pad;
-  }
-
-  /** @internal Passes a message up, its own or a child's. */
-  _relay(message: Message): void {
-    if (message.type === 'error' && !message.atEnd) this._error ??= message.error;
-    this._parent?._childMessage(this, message);
   }
 
   /** @internal */

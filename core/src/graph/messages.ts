@@ -37,6 +37,8 @@ export type MessageBody =
   /** A buffer was dropped for being late. The counts are since the element started. */
   | { readonly type: 'qos'; readonly lateness: number; readonly processed: number; readonly dropped: number }
   | { readonly type: 'missing-plugin'; readonly missing: MissingPlugin }
+  /** A property that `watchProperties` covers was set. */
+  | { readonly type: 'property-notify'; readonly name: string; readonly value: unknown }
   /** Defined by an element. */
   | { readonly type: 'element'; readonly structure: Structure }
   /** Defined by the application. */
