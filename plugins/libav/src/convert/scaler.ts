@@ -15,7 +15,8 @@ const cubic = (b: number, c: number): Record<string, string> => ({
 /** The library's options for each method, in the order of GStreamer's numbers for them. */
 export const METHODS = {
   'nearest-neighbour': { sws_flags: 'neighbor' },
-  bilinear: { sws_flags: 'bilinear' },
+  // Two taps when enlarging, and an average when shrinking. The library's fast_bilinear shifts the picture.
+  bilinear: { sws_flags: 'area' },
   '4-tap': { sws_flags: 'bicubic' },
   lanczos: { sws_flags: 'lanczos' },
   bilinear2: { sws_flags: 'bilinear' },
