@@ -61,6 +61,14 @@ function quantize(to: Samples, start: number, step: number, scale: number, plane
   }
 }
 
+/** The one packed format that is common enough for a loop of its own. */
+function unpackS24(bytes: Buffer, samples: Int32Array): Int32Array {
+  for (let i = 0, at = 0; i < samples.length; i++, at += 3) {
+    samples[i] = ((bytes[at] << 8) | (bytes[at + 1] << 16) | (bytes[at + 2] << 24)) >> 8;
+  }
+  return samples;
+}
+
 /** Room for the samples of each channel, reused from buffer to buffer. */
 export class Planes {
   #planes: Float64Array[] = [];
@@ -120,6 +128,7 @@ export class SampleCodec {
     const signBit = unsigned ? 1 << (bits - 1) : 0;
     const spare = 32 - bits;
     const samples = new Int32Array(bytes.length / size);
+    if (this.info.format === 'S24LE') return unpackS24(bytes, samples);
     for (let i = 0, at = 0; i < samples.length; i++, at += size) {
       let value = 0;
       for (let byte = 0; byte < size; byte++) value = (value << 8) | bytes[at + (bigEndian ? byte : size - 1 - byte)];

@@ -10,6 +10,8 @@ export const SIGNATURES = ['RIFF', 'RIFX', 'RF64', 'BW64'];
 
 /** Sizes that GStreamer, SoX and arecord write when they cannot come back to fill in the real one. */
 const PLACEHOLDERS = new Set([0x7fff0000, 0x7ffff000, 0x7fffffff, 0x80000000]);
+/** The size of an RF64 stream that has no known end. FFmpeg reads nothing if it is 0, and refuses all ones. */
+const ENDLESS = 2 ** 48 - 1;
 /** No more of a chunk than this is read. */
 const LARGEST_CHUNK = 1 << 20;
 const CHUNK_ID = /^[ -~]{4}$/;
@@ -32,7 +34,7 @@ class HeaderReader {
   readonly #input: ByteReader;
   #bigEndian = false;
   #riffEnd = 0;
-  #longDataSize: number | undefined;
+  #longDataSize = 0;
   #format: WavFormat | undefined;
   #data: DataRange | undefined;
   #tags: Tags = {};
@@ -95,7 +97,7 @@ class HeaderReader {
   async #dataSize(stated: number): Promise<number | undefined> {
     const input = this.#input;
     if (stated === UNKNOWN_SIZE) {
-      return Number.isSafeInteger(this.#longDataSize) ? this.#longDataSize || undefined : undefined;
+      return this.#longDataSize > 0 && this.#longDataSize < ENDLESS ? this.#longDataSize : undefined;
     }
     if (PLACEHOLDERS.has(stated)) return input.position + stated <= (input.size ?? 0) ? stated : undefined;
     if (stated > 0) return stated;
@@ -141,7 +143,7 @@ export function writeHeader(format: WrittenFormat, list: Buffer, rf64: boolean, 
   const frames = Math.floor((dataSize ?? 0) / format.frameSize);
   const short = (size: number): number => (rf64 || dataSize === undefined ? UNKNOWN_SIZE : size);
   const ds64 = (riffSize: number): Buffer[] =>
-    rf64 ? [chunk('ds64', uint(8, riffSize), uint(8, dataSize ?? 0), uint(8, frames), uint(4, 0))] : [];
+    rf64 ? [chunk('ds64', uint(8, riffSize), uint(8, dataSize ?? ENDLESS), uint(8, frames), uint(4, 0))] : [];
   const build = (riffSize: number): Buffer =>
     Buffer.concat([
       chunkHeader(rf64 ? 'RF64' : 'RIFF', short(riffSize)),
@@ -152,5 +154,5 @@ export function writeHeader(format: WrittenFormat, list: Buffer, rf64: boolean, 
       list,
       chunkHeader('data', short(dataSize ?? 0)),
     ]);
-  return build(dataSize === undefined ? 0 : build(0).length - CHUNK_HEADER + dataSize + (dataSize % 2));
+  return build(dataSize === undefined ? ENDLESS : build(0).length - CHUNK_HEADER + dataSize + (dataSize % 2));
 }
