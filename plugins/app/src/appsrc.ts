@@ -1,0 +1,246 @@
+import { Readable, Writable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { after, ByteSource, element, MediaError, property } from '@padlink/plugin-sdk';
+import type { Caps, Format, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import { isRaw } from './framer.js';
+import { ignore, isInput, isMemory, randomAccessTo, readAt, sequenceOf } from './input.js';
+import type { Chunk, Input, RandomAccess, Sequence } from './input.js';
+import { Intake } from './intake.js';
+import type { Entry } from './intake.js';
+import { OutcomeWatch } from './outcome.js';
+
+/** Feeds a pipeline from the application. Either set `input`, or call `push` and `end`. */
+@element({ name: 'appsrc', klass: 'Generic/Source', description: 'Takes data from the application', caps: 'ANY' })
+export class AppSrc extends ByteSource {
+  @property({ type: 'caps', description: 'The format of what is pushed from now on; unset, it is found downstream' })
+  caps: Caps | undefined;
+
+  @property({ description: 'Send only while playing, and stamp buffers that have no time with that of their arrival' })
+  isLive = false;
+
+  @property({ type: 'int', min: 0, description: 'The bytes held at which a push waits; 0 for no limit' })
+  maxBytes = 200_000;
+
+  @property({ type: 'int', min: 0, description: 'The buffers held at which a push waits; 0 for no limit' })
+  maxBuffers = 256;
+
+  readonly #outcome = new OutcomeWatch(this, (error) => this.#shut(error));
+  readonly #streams = new Set<(error: MediaError) => void>();
+  #intake = new Intake(this);
+  #input: Input | undefined;
+  #format: Format | undefined;
+  #random: RandomAccess | undefined;
+  #sequence: Sequence | undefined;
+  /** The caps of the latest buffer sent. `caps` may be ahead of them. */
+  #sentCaps: Caps | undefined;
+  #phase: 'new' | 'started' | 'stopped' = 'new';
+  #wakeSignal: AbortSignal | undefined;
+
+  @property({ type: 'object', description: 'What to read: bytes, a Blob, { size, read }, an iterable or a stream' })
+  get input(): Input | undefined {
+    return this.#input;
+  }
+
+  set input(input: Input | undefined) {
+    if (this.#phase === 'started') throw new MediaError('property', `stop ${this.name} before changing its input`);
+    if (input !== undefined && !(input && isInput(input))) {
+      const kinds = 'bytes, a Blob, { size, read }, an iterable or a stream';
+      throw new MediaError('property', `input of ${this.name} must be ${kinds}`);
+    }
+    // An error before the start would otherwise end the process. The stream keeps it for the first read.
+    if (input instanceof Readable) input.on('error', ignore);
+    this.#input = input;
+  }
+
+  @property({
+    values: { bytes: 2, time: 3 },
+    description: 'The unit of positions; time if it is live or its caps are raw',
+  })
+  override get format(): Format {
+    return this.#format ?? (this.isLive || isRaw(this.caps) ? 'time' : 'bytes');
+  }
+
+  override set format(format: Format) {
+    this.#format = format;
+  }
+
+  @property({ type: 'int', readOnly: true, description: 'The bytes that it holds now' })
+  get currentLevelBytes(): number {
+    return this.#intake.bytes;
+  }
+
+  override get live(): boolean {
+    return this.isLive;
+  }
+
+  /**
+   * Sends a chunk, and resolves when there is room for another: with `false` if the stream has ended and no more is
+   * wanted. Rejects if the pipeline fails or is stopped first.
+   */
+  async push(chunk: Chunk): Promise<boolean> {
+    if (this.#input) throw new MediaError('failed', `${this.name} reads its input, so nothing can be pushed to it`);
+    this.#outcome.follow();
+    // The turn keeps a loop that ignores the answer from starving the rest of the process.
+    return (await this.#intake.put(chunk)) || nextTurn(false);
+  }
+
+  /** Ends the stream after what was pushed. */
+  end(): void {
+    this.#intake.end();
+  }
+
+  /** A Node stream that pushes. Ending it ends the media, and destroying it before that fails the pipeline. */
+  toNodeStream(): Writable {
+    const stream: Writable = new Writable({
+      write: (chunk: Buffer, _, done) => void this.#write(chunk).then(() => done(), done),
+      final: (done) => (this.end(), done()),
+      destroy: (error, done) => {
+        this.#streams.delete(fail);
+        this.#inputBroke(error ?? new Error('it was destroyed'));
+        done(error);
+      },
+    });
+    const fail = this.#adopt((error) => stream.destroy(error));
+    return stream;
+  }
+
+  /** A web stream that pushes. Closing it ends the media, and aborting it fails the pipeline. */
+  toWebStream(): WritableStream<Chunk> {
+    return new WritableStream({
+      start: (controller) => {
+        const fail = this.#adopt((error) => controller.error(error));
+        // The stream's own `abort` is not called while a write waits for room.
+        const { signal } = controller as { signal?: AbortSignal };
+        signal?.addEventListener('abort', () => {
+          this.#streams.delete(fail);
+          this.#inputBroke(signal.reason);
+        });
+      },
+      write: (chunk) => this.#write(chunk).catch((error: Error) => (this.#inputBroke(error), Promise.reject(error))),
+      close: () => this.end(),
+    });
+  }
+
+  override endStream(): void {
+    if (this.#random) super.endStream();
+    else if (this.#phase === 'started') this.#shut(undefined);
+  }
+
+  protected override get seekable(): boolean {
+    return this.#random !== undefined;
+  }
+
+  protected override get immediate(): boolean {
+    return isMemory(this.#input);
+  }
+
+  protected override get length(): number | undefined {
+    return this.#random?.size;
+  }
+
+  protected override availableCaps(): Caps {
+    return this.#sentCaps ?? this.caps ?? this.src.template.caps;
+  }
+
+  protected override propertyChanged(): void {
+    this.#intake.wake();
+  }
+
+  protected override open(): void {
+    this.#renew();
+  }
+
+  protected override start(): void {
+    this.#renew();
+    if (this.#intake.error) throw this.#intake.error;
+    const input = this.#input;
+    this.#random = input && this.format === 'bytes' ? randomAccessTo(input) : undefined;
+    if (input && !this.#random) {
+      const intake = this.#intake;
+      const broke = (error: unknown): unknown => intake === this.#intake && this.#inputBroke(error);
+      this.#sequence = sequenceOf(input, this.blocksize, broke);
+      pump(this.#sequence, intake).catch(broke);
+    }
+    this.#phase = 'started';
+  }
+
+  protected override stop(): void {
+    this.#shut(new MediaError('state-change', `${this.name} was stopped before its stream ended`));
+    this.#intake.discard();
+    [this.#phase, this.#random, this.#sentCaps] = ['stopped', undefined, undefined];
+  }
+
+  protected override close(): void {
+    this.stop();
+    this.#outcome.forget();
+  }
+
+  protected read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
+    return this.#random ? readAt(this.#random, offset, size, signal) : new Uint8Array();
+  }
+
+  protected override create(signal: AbortSignal): MaybePromise<MediaBuffer | undefined> {
+    if (this.#random) return super.create(signal);
+    if (signal !== this.#wakeSignal) signal.addEventListener('abort', () => this.#intake.wake());
+    this.#wakeSignal = signal;
+    return after(this.#intake.take(signal), (entry) => {
+      if (entry) return this.#announce(entry);
+      const { shortfall } = this.#intake;
+      if (shortfall && !signal.aborted)
+        this.failAtEnd(new MediaError('truncated', `the data of ${this.name} ends ${shortfall}; check its caps`));
+      return undefined;
+    });
+  }
+
+  #announce({ buffer, caps }: Entry): MediaBuffer {
+    if (caps && caps !== this.#sentCaps) {
+      this.#sentCaps = caps;
+      const common = this.src.peerCaps(caps);
+      this.src.store({ type: 'caps', caps: (common.isEmpty ? caps : common).fixate() });
+    }
+    return buffer;
+  }
+
+  /** What was pushed before the first start is kept; a later run begins empty. */
+  #renew(): void {
+    if (this.#phase === 'stopped') [this.#intake, this.#phase] = [new Intake(this), 'new'];
+    this.#outcome.follow();
+  }
+
+  async #write(chunk: Chunk): Promise<void> {
+    const wanted = this.#intake.open;
+    await this.push(chunk);
+    if (!wanted) throw new MediaError('write', `the stream of ${this.name} has ended, and it takes no more`);
+  }
+
+  #adopt(fail: (error: MediaError) => void): (error: MediaError) => void {
+    this.#outcome.follow();
+    this.#streams.add(fail);
+    return fail;
+  }
+
+  #inputBroke(cause: unknown): void {
+    if (!this.#intake.open) return;
+    const error = MediaError.from(cause, 'read', `cannot read the input of ${this.name}`);
+    this.#shut(this.#phase === 'started' ? this.postError(error) : error);
+  }
+
+  /** Takes no more, because of an error or because the stream is over, and lets go of whatever was feeding it. */
+  #shut(error: MediaError | undefined): void {
+    const broken = this.#intake.open && error;
+    if (error) this.#intake.fail(error);
+    else this.#intake.end();
+    this.#sequence?.cancel();
+    this.#sequence = undefined;
+    if (this.#input instanceof Readable) this.#input.destroy();
+    if (broken) for (const fail of this.#streams) fail(broken);
+    this.#streams.clear();
+  }
+}
+
+async function pump(sequence: Sequence, intake: Intake): Promise<void> {
+  for (let step = await sequence.next(); !step.done; step = await sequence.next()) {
+    if (!(await intake.put(step.value))) return;
+  }
+  intake.end();
+}

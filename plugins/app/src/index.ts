@@ -1,0 +1,4 @@
+export { AppSink } from './appsink.js';
+export type { Sample } from './appsink.js';
+export { AppSrc } from './appsrc.js';
+export type { Chunk, Input, RandomAccess } from './input.js';
