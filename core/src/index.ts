@@ -11,7 +11,15 @@ export { Bitmask, Double, Fraction, Range, ValueList } from './caps/values.js';
 export type { Value } from './caps/values.js';
 export { MediaBuffer } from './flow/buffer.js';
 export type { BufferInfo, BufferMeta } from './flow/buffer.js';
-export type { DownstreamEvent, EventOf, SeekEvent, Snap, StickyEvent, UpstreamEvent } from './flow/events.js';
+export type {
+  DownstreamEvent,
+  EventOf,
+  Navigation,
+  SeekEvent,
+  Snap,
+  StickyEvent,
+  UpstreamEvent,
+} from './flow/events.js';
 export type { Flow, FlowResult } from './flow/flow.js';
 export { GhostSinkPad, GhostSrcPad } from './flow/ghost-pads.js';
 export type { Pad, PadDirection, PadPresence, PadTemplate } from './flow/pad.js';
@@ -19,15 +27,18 @@ export type { Probe } from './flow/probes.js';
 export type { Answer, Latency, Query } from './flow/queries.js';
 export { SinkPad } from './flow/sink-pad.js';
 export { SrcPad } from './flow/src-pad.js';
-export type { Stream, StreamType, Tags } from './flow/streams.js';
+export type { Stream, StreamType } from './flow/streams.js';
+export { mergeTags } from './flow/tags.js';
+export type { TagMergeMode, Tags, TagValue } from './flow/tags.js';
 export { Bin } from './graph/bin.js';
 export type { Bus } from './graph/bus.js';
 export { toDot } from './graph/dot.js';
 export { Element } from './graph/element.js';
 export type { ElementEvents } from './graph/emitter.js';
-export type { Message, MessageOf, MessageType } from './graph/messages.js';
+export type { Message, MessageOf, MessageType, TocEntry } from './graph/messages.js';
 export { Pipeline } from './graph/pipeline.js';
 export type { Progress, RunOptions, SeekOptions } from './graph/pipeline.js';
+export type { StepAmount } from './graph/stepping.js';
 export type { State, StateChange } from './graph/states.js';
 export type { ElementFactory, PluginInfo } from './registry/factory.js';
 export type { Device } from './registry/features.js';
@@ -43,4 +54,6 @@ export { Clock } from './time/clock.js';
 export type { ClockWait } from './time/clock.js';
 export { Segment } from './time/segment.js';
 export type { Format } from './time/segment.js';
+export { SlavedClock } from './time/slaved-clock.js';
+export type { Calibration } from './time/slaved-clock.js';
 export { formatTime, MILLISECOND, SECOND } from './time/units.js';

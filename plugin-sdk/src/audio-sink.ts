@@ -8,8 +8,13 @@ import { AudioWriter } from './parts/audio-writer.js';
 import type { AudioOutput } from './parts/audio-writer.js';
 import { Sink } from './sink.js';
 
+interface Samples {
+  readonly data: Buffer;
+  readonly pts: number | undefined;
+}
+
 const MICROSECOND = 1000;
-/** Outside these rates, and backwards, sound is of no use and is left out. */
+/** Outside these speeds sound is of no use and is left out. */
 const [SLOWEST, FASTEST] = [1 / 16, 16];
 
 /**
@@ -116,8 +121,8 @@ export abstract class AudioSink extends Sink {
   }
 
   #write(writer: AudioWriter, buffer: MediaBuffer): void {
-    const { rate } = this.segment;
-    const { data, pts } = this.#clip(buffer, writer.info);
+    const rate = Math.abs(this.segment.rate);
+    const { data, pts } = this.#inPlayingOrder(this.#clip(buffer, writer.info), writer.info);
     if (data.length === 0 || rate < SLOWEST || rate > FASTEST) return;
     const [due, now] = [this.dueTime(pts), this.clock?.now()];
     if (due === undefined || now === undefined) return writer.write(data, rate);
@@ -132,8 +137,18 @@ export abstract class AudioSink extends Sink {
     if (starting) this.#deviceClock?.catchUp();
   }
 
+  /** In reverse, buffers arrive last first but each still holds its frames forwards. */
+  #inPlayingOrder({ data, pts }: Samples, info: AudioInfo): Samples {
+    if (this.segment.rate > 0) return { data, pts };
+    const [reversed, size] = [Buffer.allocUnsafe(data.length), info.bytesPerFrame];
+    for (let from = 0, to = data.length - size; to >= 0; from += size, to -= size) {
+      for (let byte = 0; byte < size; byte++) reversed[to + byte] = data[from + byte];
+    }
+    return { data: reversed, pts: pts === undefined ? undefined : pts + info.durationOf(data.length / size) };
+  }
+
   /** The whole frames of a buffer that lie inside the segment. */
-  #clip({ data, pts }: MediaBuffer, info: AudioInfo): { data: Buffer; pts: number | undefined } {
+  #clip({ data, pts }: MediaBuffer, info: AudioInfo): Samples {
     const { format, start, stop = Infinity } = this.segment;
     const frames = Math.floor(data.length / info.bytesPerFrame);
     if (pts === undefined || format !== 'time') return { data: data.subarray(0, frames * info.bytesPerFrame), pts };

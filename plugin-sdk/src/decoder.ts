@@ -1,12 +1,27 @@
 import { Caps, Element, MediaError, SECOND } from '@padlink/core';
-import type { DownstreamEvent, Flow, FlowResult, MediaBuffer, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
+import type {
+  DownstreamEvent,
+  EventOf,
+  Flow,
+  FlowResult,
+  MediaBuffer,
+  Segment,
+  SinkPad,
+  SrcPad,
+  UpstreamEvent,
+} from '@padlink/core';
 import { after, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { DecodedTiming } from './parts/decoded-timing.js';
+import { QosTracker } from './parts/qos-tracker.js';
+import { ReverseWindow } from './parts/reverse.js';
+
+/** Later than this, dropping decoded pictures is not enough, and it stops decoding until the next keyframe. */
+const HOPELESS = SECOND / 2;
 
 /**
- * The base of audio and video decoders. It completes timestamps, clips to the segment, drops video that would be late,
- * rests while its output is unlinked, and rides out damaged packets.
+ * The base of audio and video decoders. It completes timestamps, clips to the segment, skips video that would be late,
+ * plays in reverse, rests while its output is unlinked, and rides out damaged packets.
  */
 export abstract class Decoder extends Element {
   static override readonly basePads = ['sink', 'src'] as const;
@@ -31,9 +46,10 @@ export abstract class Decoder extends Element {
   #unlinked = false;
   #needsKeyframe = false;
   #discont = false;
-  /** Video that is due before this running time would reach the sink too late. */
-  #earliest = -Infinity;
-  #tally = { decoded: 0, dropped: 0, errorsInRow: 0, firstError: undefined as MediaError | undefined };
+  readonly #qos = new QosTracker(this);
+  /** In reverse, the packets of the chunk that is arriving. */
+  #chunk: MediaBuffer[] = [];
+  #tally = { decoded: 0, errorsInRow: 0, firstError: undefined as MediaError | undefined };
 
   /** Gets ready for a format, or throws if it cannot decode it. Called again, after `drain`, if the format changes. */
   protected abstract configure(caps: Caps): MaybePromise<void>;
@@ -66,7 +82,7 @@ export abstract class Decoder extends Element {
     this.#forget();
     this.#outputCaps = undefined;
     this.#pending = [];
-    this.#tally = { decoded: 0, dropped: 0, errorsInRow: 0, firstError: undefined };
+    this.#tally = { decoded: 0, errorsInRow: 0, firstError: undefined };
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
@@ -76,15 +92,59 @@ export abstract class Decoder extends Element {
         'negotiation',
         `${this.name} got data of no known format; put a parser or demuxer before it`,
       );
-    if (this.#unlinked || (this.#needsKeyframe && buffer.delta)) {
+    const { rate = 1, keyframesOnly } = this.sink.segment ?? {};
+    const hopeless = buffer.delta && rate > 0 && this.#qos.lateness > HOPELESS;
+    if (this.#unlinked || hopeless || (this.#needsKeyframe && buffer.delta)) {
+      if (hopeless) this.#qos.drop(this.#qos.lateness);
       buffer.release();
       this.#needsKeyframe = true;
       return this.#unlinked ? 'not-linked' : 'ok';
     }
-    if (!this.#needsKeyframe) return this.#run(() => this.decode(buffer), buffer);
-    this.#needsKeyframe = false;
-    this.#forget();
-    return after(this.flush?.(), () => this.#chain(buffer));
+    if (this.#needsKeyframe) {
+      this.#needsKeyframe = false;
+      this.#forget();
+      return after(this.flush?.(), () => this.#chain(buffer));
+    }
+    if (rate < 0) {
+      this.#chunk.push(buffer);
+      return 'ok';
+    }
+    const flow = this.#run(() => this.decode(buffer), buffer);
+    // A decoder that holds pictures back would otherwise show each keyframe only some keyframes later.
+    return keyframesOnly && this.sink.stream?.type === 'video'
+      ? after(flow, (sent) => (sent === 'ok' ? this.#drain() : sent))
+      : flow;
+  }
+
+  /** Decodes a chunk forwards and sends it backwards: as much of its end as fits in memory, and so on for the rest. */
+  async #playBackwards({ start, stop }: EventOf<'reverse-chunk'>, segment: Segment): Promise<boolean> {
+    const packets = this.#chunk.splice(0);
+    let flow: Flow = this.#unlinked ? 'not-linked' : 'ok';
+    for (let end: number | undefined = stop; end !== undefined && end > start && flow === 'ok';) {
+      const window: ReverseWindow = new ReverseWindow(segment, start, end);
+      await this.#decodeInto(window, packets);
+      end = window.lostBefore;
+      flow = await window.send(this.src).finally(() => window.release());
+    }
+    for (const packet of packets) packet.release();
+    return this.#refused(flow) === 'ok';
+  }
+
+  async #decodeInto(window: ReverseWindow, packets: MediaBuffer[]): Promise<void> {
+    const attempt = async (work: () => MaybePromise<void>): Promise<void> => {
+      await Promise.resolve()
+        .then(work)
+        .catch((error) => this.#tolerate(error));
+      for (const item of this.#pending.splice(0)) {
+        window.add(item);
+        if (item instanceof Caps) this.#sendCaps(item);
+        else [this.#tally.decoded, this.#tally.errorsInRow] = [this.#tally.decoded + 1, 0];
+      }
+    };
+    await this.flush?.();
+    if (this.#outputCaps) window.add(this.#outputCaps);
+    for (const packet of packets) if (!window.full && !this.sink.flushing) await attempt(() => this.decode(packet));
+    await attempt(() => this.drain?.());
   }
 
   /** Runs the subclass's work, then sends what it put out. */
@@ -138,10 +198,8 @@ export abstract class Decoder extends Element {
     this.#discont ||= decoded.discont;
     const buffer = this.#timing.clip(decoded, segment);
     if (!buffer) return (decoded.pts ?? 0) >= (segment?.stop ?? Infinity) ? 'eos' : 'ok';
-    const lateness = this.#earliest - (segment?.toRunningTime(buffer.pts) ?? Infinity);
-    if (lateness > 0 && !this.#timing.audio) {
+    if (!this.#timing.audio && this.#qos.skips(buffer.pts, segment)) {
       buffer.release();
-      this.post({ type: 'qos', lateness, processed: tally.decoded - ++tally.dropped, dropped: tally.dropped });
       return 'ok';
     }
     [buffer.discont, this.#discont] = [this.#discont, false];
@@ -162,7 +220,8 @@ export abstract class Decoder extends Element {
   #forget(): void {
     this.#discardBuffers();
     this.#timing.reset();
-    this.#earliest = -Infinity;
+    this.#qos.reset();
+    for (const packet of this.#chunk.splice(0)) packet.release();
   }
 
   #drain(): FlowResult {
@@ -182,6 +241,9 @@ export abstract class Decoder extends Element {
         if (event.type === 'segment') this.#timing.reset();
         this.src.store(event);
         return true;
+      case 'reverse-chunk':
+        return this.sink.segment !== undefined && this.#playBackwards(event, this.sink.segment);
+      case 'stream-group-done':
       case 'segment-done':
       case 'eos':
         return after(this.#drain(), () => {
@@ -201,9 +263,7 @@ export abstract class Decoder extends Element {
   }
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    // Skipping further than the lateness lets it catch up; the cap keeps the picture moving if it never can.
-    if (event.type === 'qos')
-      this.#earliest = event.lateness > 0 ? event.runningTime + Math.min(2 * event.lateness, SECOND) : -Infinity;
+    if (event.type === 'qos') this.#qos.note(event);
     return this.src.forward(event);
   }
 }

@@ -10,13 +10,14 @@ import type {
   SinkPad,
   Snap,
 } from '@padlink/core';
-import type { SrcPad, Stream, StreamType, Tags, UpstreamEvent } from '@padlink/core';
+import type { Answer, Format, Query, SrcPad, Stream, StreamType, Tags, UpstreamEvent } from '@padlink/core';
 import { after, all, combineFlows, streamTypeOf } from '@padlink/core/plugin';
 import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
 import { PadReader, ReadInterrupted } from './byte-reader.js';
 import type { ByteReader } from './byte-reader.js';
 import { StreamOutput } from './parts/demux-stream.js';
 import type { DemuxStream } from './parts/demux-stream.js';
+import { sendChunk } from './parts/reverse-demuxing.js';
 import { Streamer } from './parts/streamer.js';
 
 /** What a demuxer says about a stream. Its `type` follows from its caps unless given. */
@@ -175,53 +176,63 @@ export abstract class Demuxer extends Element {
     if (this.#phase === 'idle') this.#streamer.start();
   }
 
+  /** Until it reads a stream of its own, as a parser of framed input never does, upstream answers for it. */
   #padOptions(): SrcPadOptions {
-    const upstream = this.sink;
+    const answer = <Q extends Query & { format: Format }>(query: Q, inTime: Answer<Q>): Answer<Q> =>
+      query.format !== 'time'
+        ? undefined
+        : ((this.#phase === 'idle' ? undefined : inTime) ?? this.sink.queryPeer(query));
     return {
       event: (event) => this.#srcEvent(event),
       queries: {
-        duration: (query) => (query.format === 'time' ? (this.#duration ?? upstream.queryPeer(query)) : undefined),
-        position: (query) =>
-          query.format !== 'time'
-            ? undefined
-            : this.#phase === 'idle'
-              ? upstream.queryPeer(query)
-              : this.#streamer.position,
-        seeking: (query) =>
-          query.format !== 'time'
-            ? { seekable: false }
-            : this.#phase === 'idle'
-              ? upstream.queryPeer(query)
-              : { seekable: this.seekable },
+        duration: (query) => answer(query, this.#duration),
+        position: (query) => answer(query, this.#streamer.position),
+        seeking: (query) => answer(query, { seekable: this.seekable }) ?? { seekable: false },
       },
     };
   }
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'reconfigure')
+    if (event.type === 'reconfigure') {
       for (const stream of this.#streams) if (stream.flow === 'not-linked') stream.flow = 'ok';
+    }
     if (event.type !== 'seek' || this.#phase === 'idle') return this.sink.pushEvent(event);
-    return this.seekable && event.format === 'time' && event.rate > 0 && this.#streamer.seek(event);
+    if (!this.seekable || event.format !== 'time') return false;
+    if (event.rate > 0) return this.#streamer.seek(event);
+    const stop = Math.min(event.stop ?? Infinity, this.#duration ?? Infinity);
+    return stop < Infinity && this.#streamer.seek({ ...event, stop });
   }
 
-  async #reposition({ start, snap }: SeekEvent): Promise<number | undefined> {
+  async #reposition({ start, snap, rate }: SeekEvent): Promise<number | undefined> {
     this.#reader.interrupt(false);
     this.#reader.close(false);
     const keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
     for (const stream of this.#streams) stream.restart();
-    return keyframe === undefined ? undefined : snap ? Math.max(0, keyframe) : start;
+    return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
   }
 
   #step(): MaybePromise<boolean> {
     try {
       const more =
-        this.#phase === 'packets'
-          ? after(this.readPacket(this.#reader), (packet) => this.#send(packet))
-          : this.#begin();
+        this.#phase !== 'packets' ? this.#begin() : this.segment.rate < 0 ? this.#stepBack() : this.#stepOn();
       return more instanceof Promise ? more.catch((error) => this.#fail(error)) : more;
     } catch (error) {
       return this.#fail(error);
     }
+  }
+
+  #stepOn(): MaybePromise<boolean> {
+    return after(this.readPacket(this.#reader), (packet) => this.#send(packet));
+  }
+
+  async #stepBack(): Promise<boolean> {
+    const [reader, streamer, { segment }] = [this.#reader, this.#streamer, this];
+    if (streamer.position <= segment.start) return this.#finish();
+    const seekTo = (time: number): MaybePromise<number | undefined> => this.seekTo?.(time, reader, 'before');
+    const read = (): MaybePromise<Packet | undefined> => this.readPacket(reader);
+    const { start, flow } = await sendChunk({ streams: this.#streams, segment, seekTo, read }, streamer.position);
+    streamer.position = start;
+    return this.#goesOn(flow, undefined);
   }
 
   /** What was read before the damage still plays; then the pipeline fails. */

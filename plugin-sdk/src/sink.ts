@@ -1,21 +1,23 @@
-import { Element, Segment } from '@padlink/core';
+import { Element } from '@padlink/core';
 import type {
   Answer,
   Caps,
-  ClockWait,
   DownstreamEvent,
   Flow,
   FlowResult,
   MediaBuffer,
   Query,
+  Segment,
   SinkPad,
   Tags,
+  UpstreamEvent,
 } from '@padlink/core';
-import { after, Condition, property } from '@padlink/core/plugin';
+import { after, BufferPool, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { LatenessJudge } from './parts/lateness.js';
-
-const NO_SEGMENT = new Segment({ format: 'bytes' });
+import { SinkGate } from './parts/sink-gate.js';
+import { answerAtSink } from './parts/sink-queries.js';
+import { SinkTimeline } from './parts/sink-timeline.js';
 
 /** The base of elements that consume a stream. It prerolls, waits for the clock, drops what is late, and posts EOS. */
 export abstract class Sink extends Element {
@@ -46,22 +48,25 @@ export abstract class Sink extends Element {
     queries: {
       caps: () => this.acceptedCaps?.() ?? this.sink.template.caps,
       seeking: ({ format }) => ({ seekable: format === 'bytes' && this.seekable }),
+      allocation: () => (this.keepsBytes ? undefined : new BufferPool()),
     },
   });
 
-  readonly #changed = new Condition();
+  readonly #timeline = new SinkTimeline();
+  readonly #gate = new SinkGate({
+    timeline: this.#timeline,
+    clock: () => this.clock,
+    dueTime: (timestamp) => {
+      const due = this.dueTime(timestamp);
+      return due === undefined ? undefined : due - this.lead;
+    },
+    preroll: (buffer) => this.preroll?.(buffer),
+    prerolled: () => this.setAwaitingData(false),
+  });
   #judge = new LatenessJudge(this);
-  #interrupter = new AbortController();
-  #clockWait: ClockWait | undefined;
-  #segment = NO_SEGMENT;
-  #playing = false;
-  #prerolled = false;
   /** It has an item in hand, so the stream goes on at least until that is due. */
   #holding = false;
   #ended = false;
-  /** The timestamps of the latest buffer's start (or of where it paused) and end. */
-  #shown: number | undefined;
-  #shownEnd: number | undefined;
 
   /** Outputs a buffer, which is released afterwards. If it waits, it must give up when `signal` aborts. */
   protected abstract render(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void>;
@@ -100,13 +105,19 @@ export abstract class Sink extends Element {
     return false;
   }
 
+  /** Whether it may use a buffer's bytes after `render`. If not, upstream can use the same memory again. */
+  protected get keepsBytes(): boolean {
+    return true;
+  }
+
+  /** The part of the stream that is being played, at the rate at which it is. */
   protected get segment(): Segment {
-    return this.#segment;
+    return this.#timeline.segment;
   }
 
   /** The time on the pipeline's clock at which a timestamp is due, if it is to be waited for. */
   protected dueTime(timestamp: number | undefined): number | undefined {
-    const runningTime = this.#runningTime(timestamp);
+    const runningTime = this.#timeline.runningTime(timestamp);
     if (runningTime === undefined || !this.sync || !this.clock) return undefined;
     return this.baseTime + runningTime + this.pipelineLatency + this.tsOffset;
   }
@@ -121,12 +132,22 @@ export abstract class Sink extends Element {
 
   override query<Q extends Query>(query: Q): Answer<Q> {
     if (query.type === 'latency' && !this.sync) return undefined;
-    const own = query.type === 'position' && query.format === 'time' && this.#segment.format === 'time';
-    return own ? (this.#segment.toStreamTime(this.#position()) as Answer<Q>) : super.query(query);
+    return (answerAtSink(query, this.sink, this.#timeline, () => this.#position()) as Answer<Q>) ?? super.query(query);
+  }
+
+  override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    const timeline = this.#timeline;
+    if (event.type === 'step') return timeline.isTimed && !this.#ended && this.#gate.step(event.until);
+    if (event.type !== 'instant-rate-change' && event.type !== 'instant-rate-sync') return super.sendEvent(event);
+    if (!timeline.canChangeRate(event.rate) || this.sink.queryPeer({ type: 'latency' })?.live) return false;
+    if (event.type === 'instant-rate-sync') timeline.changeRate(event.rate, event.runningTime);
+    else this.post({ type: 'instant-rate-request', rate: event.rate }, event.seqnum);
+    this.#gate.wake();
+    return true;
   }
 
   protected override halt(): void {
-    this.#interrupt();
+    this.#gate.interrupt();
   }
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
@@ -139,172 +160,146 @@ export abstract class Sink extends Element {
     if (transition === 'ready-to-paused') this.#awaitData();
     if (transition === 'paused-to-playing') this.#setPlaying(true);
     if (transition === 'playing-to-paused') {
-      if (this.#playing && this.#shown !== undefined) this.#shown = this.#position();
+      if (this.#gate.playing && this.#timeline.shown !== undefined) this.#timeline.shown = this.#position();
       // It does not wait for another buffer: a paused branch beside it could keep that from ever coming.
       this.#setPlaying(false);
     }
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
-    if (this.#playing && this.#prerolled && !this.sync) return this.#render(buffer);
+    if (!this.sync && this.#gate.playing && this.#gate.prerolled) return this.#render(buffer);
     const { pts, duration } = buffer;
-    const outside =
-      this.#segment.format === 'time' &&
-      pts !== undefined &&
-      !this.#segment.clip(pts, duration ? pts + duration : undefined);
-    if (this.sync && outside) {
+    const { segment, isTimed } = this.#timeline;
+    if (this.sync && isTimed && pts !== undefined && !segment.clip(pts, duration ? pts + duration : undefined)) {
       buffer.release();
-      return this.#segment.rate > 0 && pts >= (this.#segment.stop ?? Infinity) ? 'eos' : 'ok';
+      return segment.rate > 0 && pts >= (segment.stop ?? Infinity) ? 'eos' : 'ok';
     }
     return this.#hold(() => this.#renderInTime(buffer));
   }
 
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
-    const go = await this.#waitFor(buffer.pts, this.lead, buffer);
-    if (go && !this.#isTooLate(buffer)) return this.#render(buffer);
-    buffer.release();
-    return go ? 'ok' : 'flushing';
-  }
-
-  #render(buffer: MediaBuffer): FlowResult {
-    this.#judge.processed++;
-    if (buffer.pts !== undefined) this.#shownEnd = (this.#shown = buffer.pts) + (buffer.duration ?? 0);
-    const rendered = this.render(buffer, this.#interrupter.signal);
-    if (rendered instanceof Promise)
-      return this.#hold(() => rendered.then((): Flow => 'ok').finally(() => buffer.release()));
+    const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(buffer) });
+    if (verdict === 'due' && !this.#isTooLate(buffer)) return this.#render(buffer);
     buffer.release();
     return 'ok';
   }
 
-  /** Runs work that an abort may cut short. */
-  async #hold(work: () => Promise<Flow>): Promise<Flow> {
-    const { signal } = this.#interrupter;
+  #render(buffer: MediaBuffer): FlowResult {
+    const span = this.#timeline.span(buffer);
+    if (span) [this.#timeline.shown, this.#timeline.shownEnd] = [span.from, span.to];
+    this.#judge.processed++;
+    const rendered = this.render(buffer, this.#gate.signal);
+    if (rendered instanceof Promise) return this.#holdRendering(rendered, buffer);
+    buffer.release();
+    return 'ok';
+  }
+
+  #holdRendering(rendered: Promise<void>, buffer: MediaBuffer): Promise<Flow> {
+    return this.#hold(() => rendered.finally(() => buffer.release()));
+  }
+
+  /** Runs work that a flush or a stop may cut short. */
+  async #hold(work: () => Promise<unknown>): Promise<Flow> {
+    const { signal } = this.#gate;
     this.#holding = true;
     try {
-      const flow = await work();
-      return signal.aborted ? 'flushing' : flow;
+      await work();
     } catch (error) {
-      if (signal.aborted) return 'flushing';
-      throw error;
+      if (!signal.aborted) throw error;
     } finally {
       this.#holding = false;
     }
+    return signal.aborted ? 'flushing' : 'ok';
   }
 
-  /** Prerolls, then waits for PLAYING and for the clock. Resolves with `false` at a flush or a stop. */
-  async #waitFor(timestamp: number | undefined, lead: number, buffer?: MediaBuffer): Promise<boolean> {
-    if (!this.#prerolled) {
-      if (buffer && !this.#playing) await this.preroll?.(buffer);
-      if (this.sink.flushing) return false;
-      this.#shown ??= buffer?.pts;
-      this.#prerolled = true;
-      this.setAwaitingData(false);
-    }
-    while (!this.sink.flushing) {
-      const due = this.dueTime(timestamp);
-      if (!this.#playing) await this.#changed.wait();
-      else if (due === undefined || (await (this.#clockWait = this.clock?.waitUntil(due - lead))?.done))
-        return !this.sink.flushing;
-    }
-    return false;
-  }
-
-  #isTooLate({ pts, duration = 0 }: MediaBuffer): boolean {
-    const [due, runningTime] = [this.dueTime(pts), this.#runningTime(pts)];
+  #isTooLate(buffer: MediaBuffer): boolean {
+    const timeline = this.#timeline;
+    const from = timeline.span(buffer)?.from;
+    const [due, runningTime] = [this.dueTime(from), timeline.runningTime(from)];
     if (due === undefined || runningTime === undefined || !this.clock) return false;
-    const allowed = this.maxLateness < 0 ? Infinity : this.maxLateness + duration / Math.abs(this.#segment.rate);
-    return this.#judge.isTooLate(runningTime, this.clock.now() - due, allowed, this.qos ? this.sink : undefined);
+    const lateness = this.clock.now() - due;
+    const [upstreamDue, upstreamNow] = [runningTime, runningTime + lateness].map((time) => timeline.upstreamTime(time));
+    if (this.qos)
+      void this.sink.pushEvent({ type: 'qos', runningTime: upstreamDue, lateness: upstreamNow - upstreamDue });
+    const allowed =
+      this.maxLateness < 0 ? Infinity : this.maxLateness + (buffer.duration ?? 0) / Math.abs(this.segment.rate);
+    return this.#judge.isTooLate(runningTime, lateness, allowed, this.qos);
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     switch (event.type) {
-      case 'stream-start':
-        this.#ended = false;
-        this.post({ type: 'stream-start' });
-        return true;
       case 'caps':
         return after(this.configure?.(event.caps), () => true);
       case 'segment':
-        [this.#segment, this.#shown, this.#shownEnd] = [event.segment, undefined, undefined];
+        this.#timeline.begin(event.segment);
         return after(this.segmentChanged?.(event.segment), () => true);
-      case 'tag':
-        this.tagsChanged?.(event.tags, event.scope);
-        this.post({ type: 'tag', tags: event.tags });
-        return true;
       case 'gap':
-        return this.#hold(async () => ((await this.#waitFor(undefined, 0)) ? 'ok' : 'flushing')).then(
+        return this.#hold(() => this.#gate.admit({ kind: 'gap', span: this.#timeline.span(event) })).then(
           (flow) => flow === 'ok',
         );
       case 'eos':
         return this.#hold(() => this.#end(event.seqnum)).then((flow) => flow === 'ok');
+      case 'stream-start':
+        this.#ended = false;
+        this.post({ type: 'stream-start' });
+        break;
+      case 'tag':
+        this.tagsChanged?.(event.tags, event.scope);
+        this.post({ type: 'tag', tags: event.tags });
+        break;
+      case 'stream-group-done':
+        this.setAwaitingData(false);
+        break;
       case 'flush-start':
-        this.#interrupt();
+        this.#gate.interrupt();
         this.#ended = false;
         this.#awaitData();
-        return true;
+        break;
       case 'flush-stop':
         this.#restart();
         this.flush?.();
         // The pipeline answers by choosing a new base time and setting this sink to PLAYING again.
         if (event.resetTime && this.parent) this.#setPlaying(false);
         if (event.resetTime) this.post({ type: 'reset-time' }, event.seqnum);
-        return true;
-      default:
-        return true;
     }
+    return true;
   }
 
-  async #end(seqnum: number | undefined): Promise<Flow> {
-    const { signal } = this.#interrupter;
-    if (!(await this.#waitFor(this.#shownEnd, this.lead))) return 'flushing';
-    await this.finish?.(signal);
-    if (signal.aborted) return 'flushing';
+  async #end(seqnum: number | undefined): Promise<void> {
+    const { signal } = this.#gate;
+    if ((await this.#gate.admit({ kind: 'eos', span: undefined })) === 'due') await this.finish?.(signal);
+    if (signal.aborted) return;
     this.#ended = true;
     this.post({ type: 'eos' }, seqnum);
-    return 'ok';
-  }
-
-  #withinSegment(timestamp: number): number {
-    return Math.max(this.#segment.start, Math.min(timestamp, this.#segment.stop ?? Infinity));
-  }
-
-  #runningTime(timestamp: number | undefined): number | undefined {
-    return timestamp === undefined || this.#segment.format !== 'time'
-      ? undefined
-      : this.#segment.toRunningTime(this.#withinSegment(timestamp));
   }
 
   /** The timestamp that is being shown. */
   #position(): number {
-    if (this.#ended || !this.#playing || !this.sync || !this.clock) {
-      return this.#withinSegment((this.#ended ? this.#shownEnd : this.#shown) ?? 0);
+    const timeline = this.#timeline;
+    if (this.#ended || !this.#gate.playing || !this.sync || !this.clock) {
+      return timeline.within(this.#ended ? timeline.shownEnd : timeline.shown);
     }
-    const now = this.#segment.fromRunningTime(this.clock.now() - this.baseTime - this.pipelineLatency - this.tsOffset);
-    return this.#holding ? now : this.#withinSegment(Math.min(now, this.#shownEnd ?? 0));
+    const now = this.clock.now() - this.baseTime - this.pipelineLatency - this.tsOffset;
+    const reached = this.#holding ? Infinity : (timeline.runningTime(timeline.shownEnd) ?? -Infinity);
+    return timeline.segment.fromRunningTime(Math.min(now, reached));
   }
 
   #setPlaying(playing: boolean): void {
-    if (playing === this.#playing) return;
-    this.#playing = playing;
+    if (playing === this.#gate.playing) return;
+    this.#gate.playing = playing;
     this.playingChanged?.(playing);
-    this.#clockWait?.cancel();
-    this.#changed.notify();
+    this.#gate.wake();
   }
 
   #awaitData(): void {
-    this.#prerolled = false;
+    this.#gate.prerolled = false;
     if (this.async) this.setAwaitingData(true);
   }
 
-  #interrupt(): void {
-    this.#interrupter.abort();
-    this.#clockWait?.cancel();
-    this.#changed.notify();
-  }
-
   #restart(): void {
-    this.#interrupter = new AbortController();
+    this.#gate.rearm();
     this.#judge.flush();
-    [this.#segment, this.#shown, this.#shownEnd, this.#ended] = [NO_SEGMENT, undefined, undefined, false];
+    this.#timeline.reset();
+    this.#ended = false;
   }
 }

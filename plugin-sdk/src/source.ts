@@ -1,7 +1,7 @@
-import { Caps, Element, MediaError, Segment } from '@padlink/core';
-import type { ClockWait, Flow, Format, MediaBuffer, SeekEvent, SrcPad } from '@padlink/core';
+import { Caps, Element, MediaBuffer, MediaError, Segment } from '@padlink/core';
+import type { ClockWait, BufferInfo, Flow, Format, SrcPad, UpstreamEvent } from '@padlink/core';
 import { after, Condition, property, streamTypeOf } from '@padlink/core/plugin';
-import type { MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
+import type { BufferPool, MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
 import { Streamer } from './parts/streamer.js';
 
 /** The base of elements that produce a stream. It runs the task, negotiates, seeks, and keeps live sources in time. */
@@ -12,13 +12,15 @@ export abstract class Source extends Element {
   numBuffers = -1;
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
-    event: (event) => (event.type === 'seek' ? this.#seek(event) : event.type === 'reconfigure'),
+    event: (event) => this.#event(event),
     range: (offset, size) => this.readRange?.(offset, size) ?? 'error',
     queries: {
       caps: () => this.availableCaps?.() ?? this.src.template.caps,
       position: ({ format }) => (format === this.format ? this.#streamer.position : undefined),
       duration: ({ format }) => (format === this.format ? this.length : undefined),
       seeking: ({ format }) => ({ seekable: format === this.format && this.seekable }),
+      formats: () => [this.format],
+      scheduling: () => ({ pull: this.readRange !== undefined && this.seekable }),
       latency: () => ({ live: this.live, min: this.latency, max: Infinity }),
       uri: () =>
         this.propertySpecs.some(({ name }) => name === 'uri')
@@ -31,10 +33,13 @@ export abstract class Source extends Element {
     pads: () => this.srcPads,
     step: () => this.#step(),
     wake: () => this.#wake(),
-    reposition: ({ start }) => after(this.seekTo?.(start), () => ((this.#discont = true), start)),
+    reposition: ({ start }) => this.#reposition(start),
   });
   readonly #stateChanged = new Condition();
   #clockWait: ClockWait | undefined;
+  #pool: BufferPool | undefined;
+  /** Downstream knows what it can lend only once a buffer has brought it the format. */
+  #askForPoolAt = 0;
   #playing = false;
   #ending = false;
   #discont = true;
@@ -90,6 +95,15 @@ export abstract class Source extends Element {
     return this.#bufferDuration;
   }
 
+  /** A buffer for `create`, in memory that downstream lends if it offers any. `fill` must write every byte. */
+  protected allocate(size: number, fill: (bytes: Buffer) => void, info?: BufferInfo): MediaBuffer {
+    if (this.#sent === this.#askForPoolAt) this.#pool = this.src.queryPeer({ type: 'allocation' });
+    if (this.#pool) return this.#pool.acquire(size, fill, info);
+    const bytes = Buffer.allocUnsafeSlow(size);
+    fill(bytes);
+    return new MediaBuffer(bytes, info);
+  }
+
   override endStream(): void {
     if (this.#ending || this.src.flushing) return;
     this.#ending = true;
@@ -122,8 +136,27 @@ export abstract class Source extends Element {
     this.#stateChanged.notify();
   }
 
-  #seek(event: SeekEvent): MaybePromise<boolean> {
+  #event(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush' && this.live) {
+      return this.#streamer.seek({
+        type: 'seek',
+        format: this.format,
+        start: 0,
+        rate: 1,
+        flush: true,
+        seqnum: event.seqnum,
+      });
+    }
+    if (event.type !== 'seek') return event.type === 'reconfigure';
     return this.seekable && event.format === this.format && event.rate > 0 && this.#streamer.seek(event);
+  }
+
+  #reposition(start: number): MaybePromise<number> {
+    this.#discont = true;
+    if (!this.live) return after(this.seekTo?.(start), () => start);
+    // Its timestamps must wait for the base time that follows the flush.
+    [this.#liveOffset, this.#playing] = [undefined, false];
+    return start;
   }
 
   #step(): MaybePromise<boolean> {
@@ -175,6 +208,7 @@ export abstract class Source extends Element {
   }
 
   #negotiate(): void {
+    [this.#pool, this.#askForPoolAt] = [undefined, this.#sent + 1];
     const offered = this.src.queryCaps();
     if (offered.isAny) return;
     const common = this.src.peerCaps(offered);

@@ -1,20 +1,26 @@
 import { Element, MediaBuffer, MediaError } from '@padlink/core';
 import type { Caps, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
-import { after } from '@padlink/core/plugin';
+import { after, klassMatcher } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
-import { pushAll } from './parts/push-all.js';
+import { QosTracker } from './parts/qos-tracker.js';
 
 /** What a transform gives for one input: a buffer, which may be the input itself, several, or none. */
 export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | undefined;
 
-/** The base of elements with one input and one output. It negotiates, prefers passthrough, and forwards events. */
+/**
+ * The base of elements with one input and one output. It negotiates, prefers passthrough, forwards events and metadata,
+ * and with `Video` in its klass skips pictures that would be late.
+ */
 export abstract class Transform extends Element {
   static override readonly basePads = ['sink', 'src'] as const;
 
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.sinkEvent(event),
-    queries: { caps: () => this.#capsThrough(this.src, this.sink) },
+    queries: {
+      caps: () => this.#capsThrough(this.src, this.sink),
+      allocation: (query) => (this.passthrough ? this.src.queryPeer(query) : undefined),
+    },
   });
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
@@ -24,6 +30,9 @@ export abstract class Transform extends Element {
 
   /** While set, buffers go straight through and `transform` is not called. Set it in `configure` if nothing needs doing. */
   protected passthrough = false;
+
+  readonly #qos = new QosTracker(this);
+  #skipsLate = false;
 
   /** Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. */
   protected abstract transform(buffer: MediaBuffer): MaybePromise<TransformOutput>;
@@ -54,11 +63,13 @@ export abstract class Transform extends Element {
 
   /** Handles an event from upstream. Override it to watch events, and call `super` to pass them on. */
   protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush-stop' || event.type === 'stream-start') this.#qos.reset();
     if (event.type === 'flush-stop') this.flush?.();
     if (event.type !== 'caps' && event.type !== 'eos') return this.sink.forward(event);
     return after(this.#drain(), () => {
       if (event.type === 'eos') return this.sink.forward(event);
       this.src.takeReconfigure();
+      this.#skipsLate = event.caps.first.name === 'video/x-raw' && klassMatcher('Video')(this.klass);
       const caps = this.#chooseOutput(event.caps);
       this.configure?.(event.caps, caps);
       return this.src.pushEvent({ type: 'caps', caps });
@@ -67,12 +78,14 @@ export abstract class Transform extends Element {
 
   /** Handles an event from downstream. Override it to watch events, and call `super` to pass them on. */
   protected srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'qos') this.#qos.note(event);
     return this.src.forward(event);
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
     if (this.src.takeReconfigure()) return this.#reconfigure(buffer);
     if (this.passthrough) return this.src.push(buffer);
+    if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return this.#push(undefined, buffer);
     const output = this.transform(buffer);
     return output === buffer ? this.src.push(buffer) : after(output, (settled) => this.#push(settled, buffer));
   }
@@ -101,7 +114,8 @@ export abstract class Transform extends Element {
   #push(output: TransformOutput, input?: MediaBuffer): FlowResult {
     const buffers = output instanceof MediaBuffer ? [output] : (output ?? []);
     if (input && !buffers.includes(input)) input.release();
-    return pushAll(this.src, buffers);
+    if (input?.meta) for (const buffer of buffers) buffer.meta = { ...input.meta, ...buffer.meta };
+    return this.src.pushList(buffers);
   }
 
   /** What `pad` can carry, given what the peer of `far` can. Formats that need no conversion come first. */

@@ -278,11 +278,11 @@ t.test('resamples to the rate of the segment', async (t) => {
   t.same(slow.output.played, [5, 10, 15, 20, 25, 30, 35, 40]);
 });
 
-t.test('is silent backwards, while time goes on', async (t) => {
+t.test('plays frames last first in reverse', async (t) => {
   const rig = await start(t, { segment: { rate: -1, stop: 100 * MILLISECOND } });
   rig.push(50, ramp(1, 50));
   await rig.run(100);
-  t.same(rig.output.played, []);
+  t.same(rig.output.played, ramp(1, 50).toReversed());
   t.equal(rig.time, 100);
 });
 

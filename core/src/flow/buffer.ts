@@ -46,6 +46,7 @@ export class MediaBuffer implements BufferInfo {
   meta: BufferMeta | undefined;
   #bytes: Buffer | undefined;
   #handle: { memory: NativeMemory; holders: number } | undefined;
+  #loan: { giveBack: () => unknown; holders: number } | undefined;
   #shared = false;
 
   /** Takes over `content` without copying it. Pass another buffer as `info` to copy its times, flags and metadata. */
@@ -83,6 +84,7 @@ export class MediaBuffer implements BufferInfo {
   /** The bytes, to change. They are copied first if another buffer shares them. */
   writable(): Buffer {
     const bytes = this.#shared && this.#bytes ? Buffer.from(this.#bytes) : this.data;
+    if (!this.#shared) this.#loan = undefined;
     this.#shared = false;
     this.release();
     return (this.#bytes = bytes);
@@ -93,7 +95,9 @@ export class MediaBuffer implements BufferInfo {
     const other = new MediaBuffer(NO_BYTES, this);
     other.#bytes = this.#bytes;
     other.#handle = this.#handle;
+    other.#loan = this.#loan;
     if (this.#handle) this.#handle.holders++;
+    if (this.#loan) this.#loan.holders++;
     other.#shared = this.#shared = true;
     return other;
   }
@@ -102,14 +106,22 @@ export class MediaBuffer implements BufferInfo {
   slice(start: number, end?: number, info?: BufferInfo): MediaBuffer {
     const part = new MediaBuffer(this.data.subarray(start, end), info);
     part.#shared = this.#shared = true;
+    this.#loan = undefined;
     return part;
   }
 
   /** Lets go of native memory. Bytes that were already read stay readable, and releasing twice does no harm. */
   release(): void {
     const handle = this.#handle;
-    if (handle === undefined) return;
-    this.#handle = undefined;
-    if (--handle.holders === 0) handle.memory.free();
+    const loan = this.#loan;
+    this.#handle = this.#loan = undefined;
+    if (handle !== undefined && --handle.holders === 0) handle.memory.free();
+    if (loan !== undefined && --loan.holders === 0) loan.giveBack();
+  }
+
+  /** @internal Its bytes belong to a pool. A holder that forgets the loan keeps them from ever going back. */
+  _lend(giveBack: () => unknown): this {
+    this.#loan = { giveBack, holders: 1 };
+    return this;
   }
 }

@@ -1,7 +1,8 @@
 import type { Caps } from '../caps/caps.js';
 import type { Structure } from '../caps/structure.js';
 import type { Format, Segment } from '../time/segment.js';
-import type { Stream, Tags } from './streams.js';
+import type { Stream } from './streams.js';
+import type { Tags } from './tags.js';
 
 /** Events that a pad remembers, and replays to whatever is linked to it later. */
 export type StickyEvent =
@@ -16,6 +17,10 @@ export type DownstreamEvent =
   | StickyEvent
   | { readonly type: 'gap'; readonly pts: number; readonly duration?: number }
   | { readonly type: 'segment-done'; readonly position: number; readonly seqnum?: number }
+  /** No more data comes until another segment or stream, so a sink must not wait for any. */
+  | { readonly type: 'stream-group-done' }
+  /** In reverse playback: the packets since the last such event, sent forwards, cover these timestamps. */
+  | { readonly type: 'reverse-chunk'; readonly start: number; readonly stop: number }
   | { readonly type: 'flush-start'; readonly seqnum?: number }
   | { readonly type: 'flush-stop'; readonly resetTime: boolean; readonly seqnum?: number }
   | { readonly type: 'custom'; readonly structure: Structure };
@@ -36,14 +41,36 @@ export interface SeekEvent {
   readonly snap?: Snap;
   /** End with `segment-done` in place of EOS, so that another seek can follow without a gap. */
   readonly segment?: boolean;
+  /** Leave out all pictures but keyframes, for scanning at a high rate. */
+  readonly keyframesOnly?: boolean;
   /** The same for every copy of one seek, and for the events that it causes. */
   readonly seqnum: number;
 }
 
-/** Events that travel against the data. */
+/** What the user did in a video window. Positions are in pixels of the picture. */
+export type Navigation =
+  | { readonly action: 'key-press' | 'key-release'; readonly key: string }
+  | { readonly action: 'mouse-move'; readonly x: number; readonly y: number }
+  | {
+      readonly action: 'mouse-button-press' | 'mouse-button-release';
+      readonly button: number;
+      readonly x: number;
+      readonly y: number;
+    };
+
+/** Events that travel against the data. The pipeline's `step` and `setRate` send the ones that end at the sinks. */
 export type UpstreamEvent =
   | SeekEvent
   | { readonly type: 'reconfigure' }
+  /** Has live sources flush the pipeline, which starts running time again. */
+  | { readonly type: 'flush'; readonly seqnum: number }
+  | ({ readonly type: 'navigation' } & Navigation)
+  /** Moves a paused sink on to a running time, or without one to its next buffer. It is refused at the end. */
+  | { readonly type: 'step'; readonly until?: number }
+  /** Asks sinks for another speed. One that can follow posts `instant-rate-request`. */
+  | { readonly type: 'instant-rate-change'; readonly rate: number; readonly seqnum: number }
+  /** Makes every sink change its speed at the same running time. */
+  | { readonly type: 'instant-rate-sync'; readonly rate: number; readonly runningTime: number }
   /** The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. */
   | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number }
   | { readonly type: 'custom'; readonly structure: Structure };

@@ -15,12 +15,18 @@ function passDown(src: () => SrcPad): SinkPadOptions {
     proxyCaps: true,
     across: () => [src()],
     chain: (buffer) => src().push(buffer),
+    chainList: (buffers) => src().pushList(buffers),
     pull: (source) => src().offerPull(source),
   };
 }
 
 function passUp(sink: () => SinkPad): SrcPadOptions {
-  return { proxyCaps: true, across: () => [sink()], range: (offset, size) => sink().pullRange(offset, size) };
+  return {
+    proxyCaps: true,
+    across: () => [sink()],
+    range: (offset, size) => sink().pullRange(offset, size),
+    queries: { scheduling: (query) => sink().queryPeer(query) },
+  };
 }
 
 /** A sink pad of a bin, which stands for a sink pad of an element inside it. */

@@ -2,6 +2,7 @@ import { Caps } from '../caps/caps.js';
 import type { Element } from '../graph/element.js';
 import type { Segment } from '../time/segment.js';
 import type { StickyEvent } from './events.js';
+import type { ProbeList } from './probes.js';
 import { combineLatencies, handlerFor } from './queries.js';
 import type { Answer, Query, QueryHandlers } from './queries.js';
 import { StickyEvents } from './sticky-events.js';
@@ -74,6 +75,8 @@ export abstract class Pad {
   /** Asks this pad. */
   query<Q extends Query>(query: Q): Answer<Q> {
     try {
+      const probed = this._probes?.query(query);
+      if (probed !== undefined) return (probed === 'drop' ? undefined : probed) as Answer<Q>;
       const handler = handlerFor(this.#options.queries, query);
       return handler ? handler(query) : this.forwardQuery(query);
     } catch (error) {
@@ -106,6 +109,9 @@ export abstract class Pad {
     return `${this.element.name}.${this.name}`;
   }
 
+  /** @internal The probes of the link that it is an end of. */
+  abstract readonly _probes: ProbeList | undefined;
+
   /** @internal */
   abstract _setActive(active: boolean): void;
 
@@ -126,12 +132,25 @@ export abstract class Pad {
         return !this.queryCaps(query.caps).isEmpty;
       case 'latency':
         return combineLatencies(this._across().map((pad) => pad.queryPeer(query)));
+      case 'allocation':
+        // Only an element that passes buffers on untouched is sure not to keep their bytes.
+        return proxyCaps && this._across().length === 1 ? this.#askAcross(query) : undefined;
+      case 'scheduling':
+        return { pull: false };
+      case 'drain':
+        return Promise.all(this._across().map(async (pad) => pad.queryPeer(query))).then(() => {});
+      case 'context':
+        return this.element._contexts.get(query.name) ?? this.#askAcross(query);
       default:
-        for (const pad of this._across()) {
-          const answer = pad.queryPeer(query);
-          if (answer !== undefined) return answer;
-        }
-        return undefined;
+        return this.#askAcross(query);
     }
+  }
+
+  #askAcross(query: Query): Answer<Query> {
+    for (const pad of this._across()) {
+      const answer = pad.queryPeer(query);
+      if (answer !== undefined) return answer;
+    }
+    return undefined;
   }
 }

@@ -1,6 +1,7 @@
 import type { Caps } from '../caps/caps.js';
 import type { Structure } from '../caps/structure.js';
-import type { Format } from '../time/segment.js';
+import type { Format, Segment } from '../time/segment.js';
+import type { BufferPool } from './buffer-pool.js';
 
 /** How long data takes to arrive from a live source (`min`), and how long it can be held without loss (`max`). */
 export interface Latency {
@@ -18,7 +19,21 @@ export type Query =
   | { readonly type: 'duration'; readonly format: Format }
   | { readonly type: 'seeking'; readonly format: Format }
   | { readonly type: 'convert'; readonly value: number; readonly from: Format; readonly to: Format }
+  | { readonly type: 'formats' }
+  | { readonly type: 'segment' }
+  | { readonly type: 'rate' }
+  /** The running time of what a sink shows. */
+  | { readonly type: 'running-time' }
   | { readonly type: 'latency' }
+  /** How full the queues are. */
+  | { readonly type: 'buffering' }
+  /** Whether upstream can offer random access. */
+  | { readonly type: 'scheduling' }
+  /** Asks downstream for memory to put buffers in. */
+  | { readonly type: 'allocation' }
+  /** Asks downstream to say when everything pushed so far has been rendered or flushed. */
+  | { readonly type: 'drain' }
+  | { readonly type: 'context'; readonly name: string }
   | { readonly type: 'uri' }
   | { readonly type: 'custom'; readonly structure: Structure };
 
@@ -30,7 +45,16 @@ export interface Answers {
   duration: number;
   seeking: { readonly seekable: boolean };
   convert: number;
+  formats: readonly Format[];
+  segment: Segment;
+  rate: number;
+  'running-time': number;
   latency: Latency;
+  buffering: { readonly percent: number };
+  scheduling: { readonly pull: boolean };
+  allocation: BufferPool;
+  drain: Promise<void>;
+  context: NonNullable<unknown>;
   uri: string;
   custom: Structure;
 }

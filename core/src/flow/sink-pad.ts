@@ -8,6 +8,7 @@ import type { DownstreamEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
 import { Pad } from './pad.js';
 import type { PadOptions, PadTemplate } from './pad.js';
+import type { ProbeList } from './probes.js';
 import type { PullResult, PullSource, SrcPad } from './src-pad.js';
 import { isSticky } from './sticky-events.js';
 
@@ -15,6 +16,8 @@ import { isSticky } from './sticky-events.js';
 export interface SinkPadOptions extends PadOptions<SrcPad> {
   /** Takes over a buffer. Nothing else arrives, except `flush-start`, until the result is there. */
   readonly chain: (buffer: MediaBuffer) => FlowResult;
+  /** Takes over several buffers at once. Without this, `chain` gets them one by one. */
+  readonly chainList?: (buffers: readonly MediaBuffer[]) => FlowResult;
   /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`. */
   readonly event?: (event: DownstreamEvent) => MaybePromise<boolean>;
   /** Called when upstream offers random access. Return `true` to read with `pullRange`; then nothing is pushed. */
@@ -80,6 +83,21 @@ export class SinkPad extends Pad {
     } catch (error) {
       return this.#fail(error);
     }
+  }
+
+  /** @internal Returns `undefined` if the buffers must come one by one. */
+  _receiveList(buffers: readonly MediaBuffer[]): FlowResult | undefined {
+    try {
+      const flow = this.#open ? this.#options.chainList?.(buffers) : undefined;
+      return flow instanceof Promise ? this.#track(flow) : flow;
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  /** @internal */
+  get _probes(): ProbeList | undefined {
+    return this._peer?._probes;
   }
 
   /** @internal */

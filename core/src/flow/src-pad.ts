@@ -1,17 +1,17 @@
 import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
-import { after, all } from '../support/maybe-promise.js';
+import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
 import type { DownstreamEvent, StickyEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
 import { Pad } from './pad.js';
 import type { PadOptions, PadTemplate } from './pad.js';
-import { runProbes } from './probes.js';
-import type { Probe } from './probes.js';
+import { ProbeList } from './probes.js';
+import type { Probe, Verdict } from './probes.js';
 import type { SinkPad } from './sink-pad.js';
 import { isSticky } from './sticky-events.js';
-import type { StickyEntry } from './sticky-events.js';
+import { StickySender } from './sticky-sender.js';
 
 /** What a source that offers random access says about itself. */
 export interface PullSource {
@@ -32,11 +32,27 @@ export interface SrcPadOptions extends PadOptions<SinkPad> {
   readonly range?: (offset: number, size: number) => PullResult;
 }
 
+function pushEach(pad: SrcPad, buffers: readonly MediaBuffer[], from = 0): FlowResult {
+  for (let index = from; index < buffers.length; index++) {
+    const result = pad.push(buffers[index]);
+    if (result === 'ok') continue;
+    return after(result, (flow) => {
+      if (flow === 'ok') return pushEach(pad, buffers, index + 1);
+      for (const unsent of buffers.slice(index + 1)) unsent.release();
+      return flow;
+    });
+  }
+  return 'ok';
+}
+
 /** A pad through which data leaves an element. */
 export class SrcPad extends Pad {
   readonly direction = 'src';
   /** @internal What became of the latest event. */
   _eventFlow: Flow = 'ok';
+  /** @internal */
+  readonly _probes = new ProbeList((error) => this.element.postError(error));
+  readonly #sender = new StickySender(this);
   readonly #options: SrcPadOptions;
   #peer: SinkPad | undefined;
   /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing. */
@@ -44,9 +60,7 @@ export class SrcPad extends Pad {
   #active = false;
   #flushing = true;
   #reconfigure = true;
-  #probes: readonly Probe[] = [];
   #abandonPush: ((flow: 'flushing') => void) | undefined;
-  #abandonProbe: ((verdict: 'flushing') => void) | undefined;
 
   /** @internal */
   constructor(element: Element, name: string, template: PadTemplate, options: SrcPadOptions) {
@@ -61,6 +75,16 @@ export class SrcPad extends Pad {
   /** Whether it refuses data, because of a flush or because its element is stopped. */
   get flushing(): boolean {
     return this.#flushing;
+  }
+
+  /** Nanoseconds by which what leaves it is played later; negative is earlier. It can change at any time. */
+  get offset(): number {
+    return this.#sender.offset;
+  }
+
+  set offset(offset: number) {
+    this.#sender.offset = offset;
+    this.#direct = undefined;
   }
 
   /** Links it to a pad of an element in the same bin. Throws, with both sides' caps, if they share no format. */
@@ -80,14 +104,22 @@ export class SrcPad extends Pad {
 
   /** Undoes `link`. */
   unlink(): void {
-    if (this.#peer) this.#peer._peer = undefined;
-    this.#peer = this.#direct = undefined;
+    const peer = this.#peer;
+    if (!peer) return;
+    peer._peer = this.#peer = this.#direct = undefined;
+    if (this.#active) this.element.post({ type: 'structure-change', pad: this, peer, linked: false });
   }
 
   /** Hands a buffer to the peer, after any events that are stored. Wait for the result before pushing again. */
   push(buffer: MediaBuffer): FlowResult {
     const flow = this.#direct === undefined ? this.#pushChecked(buffer) : this.#direct._receive(buffer);
     return typeof flow === 'string' ? flow : this.#untilStopped(flow);
+  }
+
+  /** Pushes buffers in order, in one call if the peer takes lists. Those left when one is refused are released. */
+  pushList(buffers: readonly MediaBuffer[]): FlowResult {
+    const flow = buffers.length > 1 ? this.#direct?._receiveList(buffers) : undefined;
+    return flow instanceof Promise ? this.#untilStopped(flow) : (flow ?? pushEach(this, buffers));
   }
 
   /** Remembers a sticky event, which goes out before the next buffer or event. */
@@ -120,13 +152,15 @@ export class SrcPad extends Pad {
 
   /** Hands this pad an event as its peer would, and says whether it was handled. */
   sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'reconfigure') this.#reconfigure = true;
-    const fail = (error: unknown): boolean => {
-      this.element.postError(error);
-      return false;
+    const handle = (passed: Verdict<UpstreamEvent>): MaybePromise<boolean> => {
+      if (typeof passed === 'string') return false;
+      if (passed.type === 'reconfigure') this.#reconfigure = true;
+      if (passed.type === 'qos') passed = { ...passed, runningTime: passed.runningTime - this.offset };
+      return this.#options.event ? this.#options.event(passed) : this.forward(passed);
     };
+    const fail = (error: unknown): boolean => !this.#fail(error);
     try {
-      const handled = this.#options.event ? this.#options.event(event) : this.forward(event);
+      const handled = after(this._probes.upstreamEvent(event), handle);
       return handled instanceof Promise ? handled.catch(fail) : handled;
     } catch (error) {
       return fail(error);
@@ -153,9 +187,24 @@ export class SrcPad extends Pad {
 
   /** Shows `probe` what leaves this pad, linked or not, until the returned function is called. */
   addProbe(probe: Probe): () => void {
-    this.#probes = [...this.#probes, probe];
     this.#direct = undefined;
-    return () => void (this.#probes = this.#probes.filter((other) => other !== probe));
+    return this._probes.add(probe);
+  }
+
+  /**
+   * Holds its data, and resolves once the link is idle, with the function that lets the data go on. While the pipeline
+   * is paused, a link that leads straight to a sink is not idle.
+   */
+  async block(): Promise<() => void> {
+    const released = new Condition();
+    const remove = this.addProbe({ buffer: () => released.wait(), event: () => released.wait() });
+    // The caller may be inside a push on this very pad, which must return before its result can be awaited.
+    await Promise.resolve();
+    await this.#peer?._idle();
+    return () => {
+      remove();
+      released.notify();
+    };
   }
 
   /** @internal Links without checks. */
@@ -164,6 +213,7 @@ export class SrcPad extends Pad {
     sink._peer = this;
     this._replay();
     void this.sendEvent({ type: 'reconfigure' });
+    if (this.#active) this.element.post({ type: 'structure-change', pad: this, peer: sink, linked: true });
   }
 
   /** @internal The peer has none of the sticky events. */
@@ -189,7 +239,7 @@ export class SrcPad extends Pad {
     this.#active = this.#reconfigure = active;
     this.#flushing = !active;
     this.#direct = undefined;
-    this.#abandonProbe?.('flushing');
+    this._probes.abandon();
     this.#abandonPush?.('flushing');
   }
 
@@ -197,7 +247,7 @@ export class SrcPad extends Pad {
     if (!this.#active) return false;
     this.#direct = undefined;
     this.#flushing = event.type === 'flush-start';
-    if (this.#flushing) this.#abandonProbe?.('flushing');
+    if (this.#flushing) this._probes.abandon();
     else this._sticky.flush();
     return this.#peer?.sendEvent(event) ?? true;
   }
@@ -217,10 +267,7 @@ export class SrcPad extends Pad {
     };
     return after(this.#sendStored(), (flow) => {
       if (flow !== 'ok' && flow !== 'not-linked') return discard(flow);
-      return after(
-        this.#probe(buffer, (probe, item) => probe.buffer?.(item)),
-        send,
-      );
+      return after(this._probes.buffer(buffer), send);
     });
   }
 
@@ -231,56 +278,13 @@ export class SrcPad extends Pad {
         flow === 'ok' && this.#peer ? this.#peer._receiveEvent(passed) : flow,
       );
     };
-    return after(this.#sendStored(), (flow) => (flow === 'flushing' ? flow : after(this.#probeEvent(event), send)));
+    return after(this.#sendStored(), (flow) => (flow === 'flushing' ? flow : after(this._probes.event(event), send)));
   }
 
   #sendStored(): FlowResult {
-    if (this.#flushing) return 'flushing';
-    const { entries } = this._sticky;
-    const unprobed = entries.find(({ probed }) => !probed);
-    if (unprobed) return after(this.#probeEvent(unprobed.event), (verdict) => this.#applyVerdict(unprobed, verdict));
-    const peer = this.#peer;
-    if (!peer) return 'not-linked';
-    const entry = entries.find(({ delivered }) => !delivered);
-    if (!entry) {
-      if (this.#probes.length === 0 && !this._sticky.get('eos')) this.#direct = peer;
-      return 'ok';
-    }
-    return after(peer._receiveEvent(entry.event), (flow) => {
-      if (flow !== 'ok') return flow;
-      entry.delivered = peer === this.#peer;
-      return this.#sendStored();
-    });
-  }
-
-  #applyVerdict(entry: StickyEntry, verdict: DownstreamEvent | 'drop' | 'flushing'): FlowResult {
-    if (verdict === 'flushing') return verdict;
-    entry.probed = true;
-    if (verdict !== entry.event) this._sticky.remove(entry);
-    if (verdict !== entry.event && verdict !== 'drop' && isSticky(verdict)) this._sticky.store(verdict, true);
-    return this.#sendStored();
-  }
-
-  #probeEvent(event: DownstreamEvent): MaybePromise<DownstreamEvent | 'drop' | 'flushing'> {
-    return this.#probe(event, (probe, item) => probe.event?.(item));
-  }
-
-  /** Runs the probes. One that holds the flow is given up at a flush; one that throws fails the element. */
-  #probe<T>(item: T, show: Parameters<typeof runProbes<T>>[2]): MaybePromise<T | 'drop' | 'flushing'> {
-    const fail = (error: unknown): 'flushing' => {
-      this.element.postError(error);
-      return 'flushing';
-    };
-    try {
-      const verdict = runProbes(this.#probes, item, show);
-      if (!(verdict instanceof Promise)) return verdict;
-      return new Promise((resolve) => {
-        this.#abandonProbe = resolve;
-        verdict.then(resolve, (error) => resolve(fail(error)));
-      });
-    } catch (error) {
-      return fail(error);
-    }
+    const flow = this.#sender.send();
+    if (flow === 'ok' && this._probes.isEmpty && !this._sticky.get('eos')) this.#direct = this.#peer;
+    return flow;
   }
 
   /** Lets an element stop even while something downstream, which goes on running, holds its buffer. */

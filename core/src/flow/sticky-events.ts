@@ -2,6 +2,7 @@ import type { DownstreamEvent, EventOf, StickyEvent } from './events.js';
 
 const SLOTS = { 'stream-start': 0, caps: 1, segment: 2, tag: 3, eos: 5 };
 
+/** Whether pads remember an event. */
 export function isSticky(event: DownstreamEvent): event is StickyEvent {
   return event.type in SLOTS;
 }

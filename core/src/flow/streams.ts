@@ -1,7 +1,5 @@
 import type { Caps } from '../caps/caps.js';
-
-/** Facts about media under GStreamer's names, such as `title`, `artist`, `language-code` and `bitrate`. */
-export type Tags = Readonly<Record<string, string | number | boolean | Uint8Array>>;
+import type { Tags } from './tags.js';
 
 /** The kind of an elementary stream. */
 export type StreamType = 'audio' | 'video' | 'text' | 'unknown';

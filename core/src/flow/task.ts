@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Element } from '../graph/element.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 
 /** How long a task runs before it lets timers and I/O have a turn, in milliseconds. */
@@ -11,13 +12,18 @@ const LONGEST_BURST = 16;
 export class Task {
   readonly #step: () => MaybePromise<boolean>;
   readonly #onError: (error: unknown) => void;
+  readonly #owner: Element | undefined;
   #run: { stopped: boolean } | undefined;
   #finished: Promise<void> = Promise.resolve();
 
-  /** `step` does one piece of work and says whether to go on. What it throws ends the loop and goes to `onError`. */
-  constructor(step: () => MaybePromise<boolean>, onError: (error: unknown) => void) {
+  /**
+   * `step` does one piece of work and says whether to go on. What it throws ends the loop and goes to `onError`.
+   * An `owner` posts `stream-status` as the loop starts and ends.
+   */
+  constructor(step: () => MaybePromise<boolean>, onError: (error: unknown) => void, owner?: Element) {
     this.#step = step;
     this.#onError = onError;
+    this.#owner = owner;
   }
 
   get running(): boolean {
@@ -38,6 +44,7 @@ export class Task {
   }
 
   async #loop(run: { stopped: boolean }): Promise<void> {
+    this.#owner?.post({ type: 'stream-status', status: 'enter' });
     try {
       let now = performance.now();
       for (let deadline = now + TIME_SLICE, burst = 1; !run.stopped;) {
@@ -55,6 +62,7 @@ export class Task {
       this.#onError(error);
     }
     run.stopped = true;
+    this.#owner?.post({ type: 'stream-status', status: 'leave' });
   }
 
   /** Does up to `count` steps, until one has to wait. */

@@ -1,5 +1,6 @@
 import { combineLatencies } from '../flow/queries.js';
 import type { Answer, Query } from '../flow/queries.js';
+import { streamTypeOf } from '../flow/streams.js';
 import type { Element } from './element.js';
 import type { Message } from './messages.js';
 
@@ -24,7 +25,16 @@ export function sinksFirst(children: readonly Element[]): Element[] {
   return [...sorted];
 }
 
+/** The sink whose frames count: one that shows pictures, if there is one. */
+export function leadSink(sinks: readonly Element[]): Element | undefined {
+  return sinks.find(({ sinkPads: [pad] }) => pad?.caps && streamTypeOf(pad.caps) === 'video') ?? sinks[0];
+}
+
 function combine(elements: readonly Element[], query: Query): Answer<Query> {
+  const units = query.type === 'convert' ? [query.from, query.to] : 'format' in query ? [query.format] : [];
+  if (units.includes('frames')) return leadSink(elements)?.query(query);
+  if (query.type === 'buffering')
+    return elements.flatMap((element) => element.query(query) ?? []).sort((a, b) => a.percent - b.percent)[0];
   if (query.type === 'latency') return combineLatencies(elements.map((element) => element.query(query)));
   if (query.type === 'position' || query.type === 'duration') {
     const known = elements.flatMap((element) => element.query(query) ?? []);
@@ -42,6 +52,8 @@ function combine(elements: readonly Element[], query: Query): Answer<Query> {
 export function askSinks<Q extends Query>(sinks: readonly Element[], query: Q): Answer<Q> {
   return combine(sinks, query) as Answer<Q>;
 }
+
+export const AGGREGATED: readonly Message['type'][] = ['eos', 'stream-start', 'segment-start', 'segment-done'];
 
 /** Turns the messages that each child posts for itself into one for the whole bin. */
 export class MessageAggregator {

@@ -4,22 +4,31 @@ import type { PadDirection } from '../flow/pad.js';
 import type { Answer, Query } from '../flow/queries.js';
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
+import { klassMatcher } from '../registry/klass.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import { suggestion } from '../support/text.js';
 import type { Clock } from '../time/clock.js';
-import { askSinks, MessageAggregator, sinksFirst } from './aggregation.js';
+import { AGGREGATED, askSinks, MessageAggregator, sinksFirst } from './aggregation.js';
 import { ChildProperties } from './child-properties.js';
+import { property } from './declaration.js';
 import { Element } from './element.js';
 import type { Message } from './messages.js';
 import { unlinkPad } from './pad-list.js';
 import { endsOf, isBelow } from './states.js';
 import type { State, Transition } from './states.js';
+import { swapElement } from './swapping.js';
 
 /** An element that holds others, and changes their states together. */
 export class Bin extends Element {
+  @property({ description: 'Keep the bins around it from waiting for its sinks to have data' })
+  asyncHandling = false;
+
+  @property({ description: "Also post, as forwarded, the children's messages that it merges into its own" })
+  messageForward = false;
+
   #children: readonly Element[] = [];
-  readonly #aggregator = new MessageAggregator(this, () => this.#sinks);
+  readonly #aggregator = new MessageAggregator(this, () => this.sinks);
   readonly #childProperties = new ChildProperties(this);
 
   /** Its own children, in the order in which they were added. */
@@ -32,16 +41,33 @@ export class Bin extends Element {
     return this.#children.flatMap((child) => (child instanceof Bin ? [child, ...child.descendants] : [child]));
   }
 
-  get #sinks(): Element[] {
+  /** Its children in the order in which their states change: sinks first, and each before whatever feeds it. */
+  get sorted(): Element[] {
+    return sinksFirst(this.#children);
+  }
+
+  /** Its children that data starts from. */
+  get sources(): Element[] {
+    return this.#children.filter((child) =>
+      child instanceof Bin
+        ? child.sources.length > 0
+        : child.sinkPads.length === 0 &&
+          child.srcPads.length > 0 &&
+          !child.padTemplates.some(({ direction }) => direction === 'sink'),
+    );
+  }
+
+  /** Its children that data ends in. */
+  get sinks(): Element[] {
     return this.#children.filter((child) => child.isSink);
   }
 
   override get isSink(): boolean {
-    return this.#sinks.length > 0;
+    return this.sinks.length > 0;
   }
 
   override get ended(): boolean {
-    return this.isSink && this.#sinks.every((sink) => sink.ended);
+    return this.isSink && this.sinks.every((sink) => sink.ended);
   }
 
   override get live(): boolean {
@@ -103,6 +129,28 @@ export class Bin extends Element {
     throw new MediaError('not-found', `${name} is a ${element.factoryName}, not a ${factory}`);
   }
 
+  /** The elements at any depth that are of a class, or whose klass fits an expression such as `Decoder & Video`. */
+  findAll<T extends Element>(type: abstract new (...services: never[]) => T): T[];
+  findAll(klass: string): Element[];
+  findAll(kind: string | (abstract new (...services: never[]) => Element)): Element[] {
+    if (typeof kind !== 'string') return this.descendants.filter((element) => element instanceof kind);
+    const matches = klassMatcher(kind);
+    return this.descendants.filter(({ klass }) => matches(klass));
+  }
+
+  /**
+   * Puts `fresh` in the place of a child that has one input and at most one output, and loses no buffer: the old element
+   * first gives out what it holds. If it is paused, that waits until it plays. The old element ends up in NULL.
+   */
+  replace(old: Element, fresh: Element): Promise<void> {
+    return swapElement(this, old, fresh);
+  }
+
+  /** Brings the children that were added while it ran into its state, sinks first. */
+  async syncChildStates(): Promise<void> {
+    for (const child of this.#eachChild()) await child.syncStateWithParent();
+  }
+
   /** The first pad inside it that is not linked, looking from the end that data flows to or from. */
   findUnlinkedPad(direction: 'src'): SrcPad | undefined;
   findUnlinkedPad(direction: 'sink'): SinkPad | undefined;
@@ -139,7 +187,7 @@ export class Bin extends Element {
   }
 
   override query<Q extends Query>(query: Q): Answer<Q> {
-    return this.isSink ? askSinks(this.#sinks, query) : super.query(query);
+    return this.isSink ? askSinks(this.sinks, query) : super.query(query);
   }
 
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
@@ -177,7 +225,10 @@ export class Bin extends Element {
 
   /** @internal */
   _childMessage(child: Element, message: Message): void {
-    if (!this.interceptMessage?.(message) && !this.#aggregator.absorb(child, message)) this._relay(message);
+    if (this.interceptMessage?.(message)) return;
+    if (this.messageForward && AGGREGATED.includes(message.type))
+      this.post({ type: 'forwarded', message }, message.seqnum);
+    if (!this.#aggregator.absorb(child, message)) this._relay(message);
   }
 
   /** @internal */
@@ -188,7 +239,10 @@ export class Bin extends Element {
 
   /** @internal */
   override _needsData(): boolean {
-    return super._needsData() || this.#children.some((child) => child._machine.waiting);
+    return (
+      super._needsData() ||
+      this.#children.some((child) => child._machine.waiting && !(child instanceof Bin && child.asyncHandling))
+    );
   }
 
   /** @internal */
@@ -216,10 +270,12 @@ export class Bin extends Element {
     }
   }
 
-  /** One sink after another, so that a demuxer has finished with a seek before its duplicate arrives. */
+  /** A seek goes from one sink after another, so that a demuxer has finished with it before its duplicate arrives. */
   async #sendFromSinks(event: UpstreamEvent): Promise<boolean> {
+    if (event.type !== 'seek')
+      return (await Promise.all(this.sinks.map(async (sink) => sink.sendEvent(event)))).includes(true);
     let handled = false;
-    for (const sink of this.#sinks) handled = (await sink.sendEvent(event)) || handled;
+    for (const sink of this.sinks) handled = (await sink.sendEvent(event)) || handled;
     return handled;
   }
 

@@ -6,6 +6,7 @@ import type { Log } from '../support/logger.js';
 import { kebabCase } from '../support/text.js';
 import { MILLISECOND } from '../time/units.js';
 import type { Bin } from './bin.js';
+import { findContext } from './contexts.js';
 import { declarationOf, specifyProperties } from './declaration.js';
 import type { Element } from './element.js';
 import { Emitter } from './emitter.js';
@@ -23,6 +24,8 @@ export abstract class Component {
   _runtime: Runtime | undefined;
   /** @internal The first error since it was last stopped, its own or from anything inside it. */
   _error: MediaError | undefined;
+  /** @internal */
+  readonly _contexts = new Map<string, unknown>();
   readonly #declaration = declarationOf(this.constructor, true);
   readonly #emitter = new Emitter((error) => this.postError(error));
   #name: string | undefined;
@@ -59,6 +62,11 @@ export abstract class Component {
   /** The bin that it is in. */
   get parent(): Bin | undefined {
     return this._parent;
+  }
+
+  /** The element of that name in its bin, or else in the next bin out, and so on. */
+  findNearest(name: string): Element | undefined {
+    return this._parent && (this._parent.find(name) ?? this._parent.findNearest(name));
   }
 
   /** The runtime that made it, or that made a bin around it. */
@@ -130,6 +138,18 @@ export abstract class Component {
   /** Called after `set` has changed a field. */
   protected propertyChanged?(field: string): void;
 
+  /** Gives it, and for a bin everything inside it, something that elements share, such as a connection. */
+  setContext(name: string, value: unknown): void {
+    this._contexts.set(name, value);
+  }
+
+  /** Finds what is shared under a name. If nobody has it, `create` makes it, and it is shared from then on. */
+  protected findContext<T>(name: string, create: () => T): T;
+  protected findContext<T>(name: string): T | undefined;
+  protected findContext<T>(name: string, create?: () => T): T | undefined {
+    return findContext(this.#element, name, create);
+  }
+
   /** Sends a message towards the application. */
   post(body: MessageBody, seqnum = nextSeqnum()): void {
     this._relay({ ...body, source: this.#element, time: Math.round(performance.now() * MILLISECOND), seqnum });
@@ -159,6 +179,7 @@ export abstract class Component {
   /** @internal Passes a message up, its own or a child's. */
   _relay(message: Message): void {
     if (message.type === 'error' && !message.atEnd) this._error ??= message.error;
+    if (message.type === 'have-context') this._contexts.set(message.name, message.value);
     this._parent?._childMessage(this.#element, message);
   }
 

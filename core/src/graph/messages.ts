@@ -1,10 +1,22 @@
 import type { Structure } from '../caps/structure.js';
 import type { MissingPlugin } from '../autoplug/missing.js';
-import type { Stream, Tags } from '../flow/streams.js';
+import type { Pad } from '../flow/pad.js';
+import type { Stream } from '../flow/streams.js';
+import type { Tags } from '../flow/tags.js';
+import type { Device } from '../registry/features.js';
+import type { StepAmount } from './stepping.js';
 import type { MediaError } from '../support/errors.js';
 import type { Clock } from '../time/clock.js';
 import type { Element } from './element.js';
 import type { State } from './states.js';
+
+/** A chapter or the like, with the ones inside it. */
+export interface TocEntry {
+  readonly start: number;
+  readonly stop?: number;
+  readonly tags: Tags;
+  readonly entries?: readonly TocEntry[];
+}
 
 /** What a message says. */
 export type MessageBody =
@@ -13,7 +25,41 @@ export type MessageBody =
   /** With `atEnd`, the pipeline holds it back until what was read has played, then posts it in place of EOS. */
   | { readonly type: 'error'; readonly error: MediaError; readonly atEnd?: boolean }
   | { readonly type: 'warning'; readonly error: MediaError }
+  /** Something that a user may want to know, and that is no fault. */
+  | { readonly type: 'info'; readonly text: string; readonly details: Readonly<Record<string, unknown>> }
   | { readonly type: 'tag'; readonly tags: Tags }
+  | { readonly type: 'toc'; readonly entries: readonly TocEntry[] }
+  /** Below 100, a queue is filling, and the application does best to pause. */
+  | { readonly type: 'buffering'; readonly percent: number }
+  /** Slow work other than streaming, such as opening or installing. `code` names the work. */
+  | {
+      readonly type: 'progress';
+      readonly phase: 'start' | 'complete' | 'cancelled' | 'error';
+      readonly code: string;
+      readonly text: string;
+    }
+  /** The media is elsewhere; any one of the entries will do. */
+  | { readonly type: 'redirect'; readonly entries: readonly { readonly uri: string; readonly tags: Tags }[] }
+  /** An element asks the application for a state, as for a key pressed in a window. */
+  | { readonly type: 'request-state'; readonly state: State }
+  | { readonly type: 'step-start'; readonly amount: StepAmount }
+  /** `duration` is the running time that the step covered, and `eos` says that the end cut it short. */
+  | { readonly type: 'step-done'; readonly amount: StepAmount; readonly duration: number; readonly eos: boolean }
+  /** Asks the pipeline to change the speed of all its sinks at once. */
+  | { readonly type: 'instant-rate-request'; readonly rate: number }
+  /** A pad of a running element was linked or unlinked. */
+  | { readonly type: 'structure-change'; readonly pad: Pad; readonly peer: Pad; readonly linked: boolean }
+  /** An element's task began or ended. */
+  | { readonly type: 'stream-status'; readonly status: 'enter' | 'leave' }
+  /** Answer it with `source.setContext`, from the bus's `syncHandler`. */
+  | { readonly type: 'need-context'; readonly name: string }
+  /** An element made a context, which its bins now share. */
+  | { readonly type: 'have-context'; readonly name: string; readonly value: unknown }
+  | { readonly type: 'device-added'; readonly device: Device }
+  | { readonly type: 'device-removed'; readonly device: Device }
+  | { readonly type: 'device-changed'; readonly device: Device; readonly previous: Device }
+  /** From a bin with `messageForward`: a child's message that would otherwise have ended there. */
+  | { readonly type: 'forwarded'; readonly message: Message }
   | { readonly type: 'state-changed'; readonly from: State; readonly to: State; readonly pending: State | undefined }
   /** The pipeline waits for data to reach its sinks. */
   | { readonly type: 'async-start' }

@@ -1,7 +1,7 @@
 import { MediaError } from '../support/errors.js';
 import type { Clock } from '../time/clock.js';
 import { MILLISECOND } from '../time/units.js';
-import type { Element } from './element.js';
+import type { Pipeline } from './pipeline.js';
 
 /** A pipeline's clock, base time and latency. */
 export class PipelineTiming {
@@ -10,24 +10,26 @@ export class PipelineTiming {
   latency = 0;
   /** The application's choice of clock; `null` is none at all. */
   forcedClock: Clock | null | undefined;
+  /** The application's choice of base time, which then holds through pauses and flushes. */
+  forcedBaseTime: number | undefined;
   /** Whether the clock is to be chosen again the next time the pipeline plays. */
   stale = true;
-  readonly #pipeline: Element;
+  readonly #pipeline: Pipeline;
   /** The running time at which playing goes on. */
   #played = 0;
   #running = false;
 
-  constructor(pipeline: Element) {
+  constructor(pipeline: Pipeline) {
     this.#pipeline = pipeline;
   }
 
   get runningTime(): number {
-    return this.#running && this.clock ? this.clock.now() - this.baseTime : this.#played;
+    return this.#running && this.clock ? Math.max(this.#played, this.clock.now() - this.baseTime) : this.#played;
   }
 
   play(): void {
     if (this.stale) this.#chooseClock();
-    this.baseTime = (this.clock?.now() ?? 0) - this.#played;
+    this.baseTime = this.forcedBaseTime ?? (this.clock?.now() ?? 0) - this.#played + this.#pipeline.delay;
     this.#running = true;
     this.updateLatency();
   }
@@ -37,17 +39,21 @@ export class PipelineTiming {
     this.#running = false;
   }
 
-  /** Running time starts again from zero, and stands still until the next `play`. */
-  reset(): void {
-    this.#played = 0;
+  /** Running time is set, and stands still until the next `play`. */
+  reset(runningTime = 0): void {
+    this.#played = runningTime;
     this.#running = false;
   }
 
   updateLatency(): void {
     const { min = 0, max = Infinity } = this.#pipeline.query({ type: 'latency' }) ?? {};
-    this.latency = min;
-    if (min <= max) return;
-    const [needed, held] = [min, max].map((time) => Math.round(time / MILLISECOND));
+    this.latency = this.#pipeline.latency < 0 ? min : this.#pipeline.latency;
+    if (this.latency < min) {
+      const text = `the latency is fixed below the ${Math.round(min / MILLISECOND)} ms that the sources need, so data will be late`;
+      this.#pipeline.postWarning(new MediaError('clock', text, { details: { min, max } }));
+    }
+    if (this.latency <= max) return;
+    const [needed, held] = [this.latency, max].map((time) => Math.round(time / MILLISECOND));
     const text = `one branch needs ${needed} ms of latency, but another holds only ${held} ms; add a queue to the latter`;
     this.#pipeline.postWarning(new MediaError('clock', text, { details: { min, max } }));
   }

@@ -5,10 +5,13 @@ import { Condition } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
 import { Bin } from './bin.js';
 import { Bus } from './bus.js';
+import { property } from './declaration.js';
 import type { Message, MessageOf } from './messages.js';
 import { PipelineTiming } from './pipeline-timing.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
+import { stepSinks } from './stepping.js';
+import type { StepAmount } from './stepping.js';
 
 /** How far a pipeline has played, in nanoseconds. */
 export interface Progress {
@@ -20,22 +23,34 @@ export interface Progress {
 export interface RunOptions {
   /** Stops the pipeline, and rejects with the signal's reason. */
   readonly signal?: AbortSignal;
+  /** Makes `signal` end the stream in good order, so that what is being written is whole; `run` then resolves. */
+  readonly finish?: boolean;
   /** Called ten times a second, and once at the end. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
 /** Options of `pipeline.seek`. By default it flushes, is exact, and plays to the end at normal speed. */
-export type SeekOptions = Partial<Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment'>>;
+export type SeekOptions = Partial<
+  Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment' | 'keyframesOnly'>
+>;
 
 const PROGRESS_INTERVAL = 100;
 
 /** The outermost bin. It has the bus, chooses the clock and keeps running time. */
 export class Pipeline extends Bin implements AsyncDisposable {
+  @property({ type: 'int', min: -1, description: 'Nanoseconds of latency; -1 for what the live sources need' })
+  latency = -1;
+
+  @property({ type: 'int', min: 0, description: 'Nanoseconds to wait each time it starts to play' })
+  delay = 0;
+
   readonly bus = new Bus();
   readonly #timing = new PipelineTiming(this);
   readonly #news = new Condition();
   #errorAtEnd: MessageOf<'error'> | undefined;
   #finished = false;
+  #rateRequest: number | undefined;
+  #steps: Promise<unknown> = Promise.resolve();
 
   override get clock(): Clock | undefined {
     return this.parent ? super.clock : this.#timing.clock;
@@ -54,6 +69,12 @@ export class Pipeline extends Bin implements AsyncDisposable {
     return this.#timing.runningTime;
   }
 
+  /** Sets where running time goes on from. Only while PAUSED. */
+  set runningTime(runningTime: number) {
+    if (this._machine.heading !== 'paused') throw new MediaError('clock', 'running time can be set only while PAUSED');
+    this.#timing.reset(runningTime);
+  }
+
   /** Where it is in the media. */
   get position(): number | undefined {
     return this.query({ type: 'position', format: 'time' });
@@ -68,6 +89,13 @@ export class Pipeline extends Bin implements AsyncDisposable {
   useClock(clock: Clock | null | undefined): this {
     this.#timing.forcedClock = clock;
     this.#timing.stale = true;
+    this._machine.replay();
+    return this;
+  }
+
+  /** Fixes the base time, through pauses and flushes too. Pipelines with one clock and base time play in step. */
+  useBaseTime(baseTime: number | undefined): this {
+    this.#timing.forcedBaseTime = baseTime;
     this._machine.replay();
     return this;
   }
@@ -101,16 +129,17 @@ export class Pipeline extends Bin implements AsyncDisposable {
   }
 
   /** Plays to the end and then stops. Rejects with the first error. */
-  async run({ signal, onProgress }: RunOptions = {}): Promise<void> {
+  async run({ signal, finish, onProgress }: RunOptions = {}): Promise<void> {
     signal?.throwIfAborted();
     const report = (): void => onProgress?.({ position: this.position, duration: this.duration });
     const timer = onProgress && setInterval(report, PROGRESS_INTERVAL).unref();
-    const abort = (): void => void this.dispose();
+    const finishes = (): boolean => finish === true && !isBelow(this._machine.level, 'paused');
+    const abort = (): void => (finishes() ? this.endStream() : void this.dispose());
     signal?.addEventListener('abort', abort);
     try {
       await this.setState('playing');
       await this.#until(() => this.#finished);
-      signal?.throwIfAborted();
+      if (!(finish && this.#finished)) signal?.throwIfAborted();
       if (this.#finished) report();
     } finally {
       clearInterval(timer);
@@ -136,17 +165,62 @@ export class Pipeline extends Bin implements AsyncDisposable {
     }
     if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
     await this.#settled();
-    const handled = await this.sendEvent({
-      ...options,
-      type: 'seek',
-      format,
-      start,
-      rate,
-      flush,
-      seqnum: nextSeqnum(),
-    });
+    const seek = { ...options, type: 'seek', format, start, rate, flush, seqnum: nextSeqnum() } as const;
+    const inTime = (value: number | undefined): number | undefined =>
+      value === undefined ? undefined : this.query({ type: 'convert', value, from: format, to: 'time' });
+    const time = format === 'time' ? undefined : inTime(start);
+    const handled = await this.sendEvent(
+      time === undefined ? seek : { ...seek, format: 'time', start: time, stop: inTime(stop) },
+    );
     if (!handled) throw this._error ?? new MediaError('seek', `this media cannot seek${rate < 0 ? ' backwards' : ''}`);
     await this.#settled();
+  }
+
+  /** Throws away what a live pipeline holds, and starts its running time again. Other pipelines flush by seeking. */
+  async flush(): Promise<void> {
+    await this.#settled();
+    if (!(await this.sendEvent({ type: 'flush', seqnum: nextSeqnum() })))
+      throw new MediaError('seek', 'only a running live pipeline can be flushed; seek instead');
+    await this.#settled();
+  }
+
+  /** Changes the speed at once, with no flush. It holds until the next flushing seek, and cannot change the direction. */
+  async setRate(rate: number): Promise<void> {
+    await this.#settled();
+    if (Number.isFinite(rate) && (await this.sendEvent({ type: 'instant-rate-change', rate, seqnum: nextSeqnum() })))
+      return;
+    throw new MediaError(
+      'seek',
+      `cannot change to rate ${rate} at once; that needs timed media, playing in the same direction`,
+    );
+  }
+
+  /** Moves on by some frames or some time while PAUSED. Resolves with `false` if the end cut it short. */
+  step(amount: StepAmount): Promise<boolean> {
+    const result = this.#steps.then(async () => {
+      await this.#settled();
+      const valid =
+        'frames' in amount
+          ? Number.isInteger(amount.frames) && amount.frames >= 0
+          : amount.time >= 0 && amount.time < Infinity;
+      if (!valid) throw new MediaError('seek', 'a step is a whole number of frames, or a time, of 0 or more');
+      if (this._machine.target !== 'paused' || this.live)
+        throw new MediaError('seek', 'stepping needs a paused pipeline that is not live');
+      const [from, seqnum] = [this.runningTime, nextSeqnum()];
+      this.post({ type: 'step-start', amount }, seqnum);
+      const { runningTime, eos } = await stepSinks(this, amount, from);
+      // A seek or a change of state meanwhile has a running time of its own.
+      if (this._machine.heading === 'paused' && this.runningTime === from && !this._machine.waiting)
+        this.#timing.reset(runningTime);
+      this.post({ type: 'step-done', amount, duration: runningTime - from, eos }, seqnum);
+      return !eos;
+    });
+    this.#steps = result.catch(() => {});
+    return result;
+  }
+
+  protected override propertyChanged(field: string): void {
+    if (field === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
   }
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
@@ -177,7 +251,12 @@ export class Pipeline extends Bin implements AsyncDisposable {
     if (to === 'null' && pending === undefined) this.bus.flushing = true;
   }
 
-  #react({ type }: Message): void {
+  #react(message: Message): void {
+    const { type } = message;
+    if (type === 'instant-rate-request' && message.seqnum !== this.#rateRequest) {
+      this.#rateRequest = message.seqnum;
+      void this.sendEvent({ type: 'instant-rate-sync', rate: message.rate, runningTime: this.runningTime });
+    }
     if (type === 'eos') this.#finished = true;
     if (type === 'stream-start') this.#finished = false;
     if (type === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();

@@ -44,6 +44,14 @@ export class StateMachine {
     this.#stopper?.abort();
   }
 
+  /** Calls back when the element is told to stop, or at once if it is not running, until the result is called. */
+  onInterrupt(listener: () => void): () => void {
+    const signal = this.#stopper?.signal;
+    if (!signal || signal.aborted || isBelow(this.heading, 'paused')) listener();
+    signal?.addEventListener('abort', listener);
+    return () => signal?.removeEventListener('abort', listener);
+  }
+
   /** Passes through PAUSED and back, if playing, so that the clock and base time are chosen anew. */
   replay(): void {
     this.#inBackground(async () => {

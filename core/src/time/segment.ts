@@ -3,7 +3,7 @@ export type Format = 'time' | 'bytes' | 'frames';
 
 /** The fields of a segment. */
 export type SegmentInit = Partial<
-  Pick<Segment, 'format' | 'rate' | 'appliedRate' | 'start' | 'stop' | 'time' | 'base'>
+  Pick<Segment, 'format' | 'rate' | 'appliedRate' | 'start' | 'stop' | 'time' | 'base' | 'keyframesOnly'>
 >;
 
 /** The part of a stream that plays, and how its timestamps map to running time and stream time. Immutable. */
@@ -21,8 +21,19 @@ export class Segment {
   readonly time: number;
   /** The running time at which it begins. */
   readonly base: number;
+  /** Pictures other than keyframes are left out. */
+  readonly keyframesOnly: boolean;
 
-  constructor({ format = 'time', rate = 1, appliedRate = 1, start = 0, stop, time = 0, base = 0 }: SegmentInit = {}) {
+  constructor({
+    format = 'time',
+    rate = 1,
+    appliedRate = 1,
+    start = 0,
+    stop,
+    time = 0,
+    base = 0,
+    keyframesOnly = false,
+  }: SegmentInit = {}) {
     if (!rate || !appliedRate) throw new RangeError('the rate of a segment cannot be 0');
     if (stop !== undefined && stop < start)
       throw new RangeError(`a segment cannot stop (${stop}) before it starts (${start})`);
@@ -33,6 +44,7 @@ export class Segment {
     this.stop = stop;
     this.time = time;
     this.base = base;
+    this.keyframesOnly = keyframesOnly;
   }
 
   /** A copy with some fields changed. */

@@ -44,11 +44,16 @@ export class StreamOutput implements DemuxStream {
 
   push(buffer: MediaBuffer, segment: Segment): FlowResult {
     const time = buffer.dts ?? buffer.pts;
-    this.#position = time ?? this.#position;
+    const skipped = segment.keyframesOnly && buffer.delta && this.pad.stream?.type === 'video';
+    if (!skipped) this.#position = time ?? this.#position;
     // Decoding order, so that the frames which the last ones refer to are still sent.
-    if (this.flow === 'eos' || (time !== undefined && time >= (segment.stop ?? Infinity))) {
+    if (this.flow === 'eos' || (segment.rate > 0 && time !== undefined && time >= (segment.stop ?? Infinity))) {
       buffer.release();
       return (this.flow = 'eos');
+    }
+    if (skipped) {
+      buffer.release();
+      return this.flow;
     }
     if (this.#discont) [buffer.discont, this.#discont] = [true, false];
     const result = this.pad.push(buffer);

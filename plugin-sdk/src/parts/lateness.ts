@@ -1,7 +1,7 @@
 import { SECOND } from '@padlink/core';
-import type { Element, SinkPad } from '@padlink/core';
+import type { Element } from '@padlink/core';
 
-/** Tells upstream how late a sink's buffers are, and decides which are too late to show. */
+/** Decides which of a sink's buffers are too late to show. */
 export class LatenessJudge {
   processed = 0;
   dropped = 0;
@@ -18,8 +18,7 @@ export class LatenessJudge {
   }
 
   /** A machine that cannot keep up still shows one buffer a second. */
-  isTooLate(runningTime: number, lateness: number, allowed: number, report: SinkPad | undefined): boolean {
-    void report?.pushEvent({ type: 'qos', runningTime, lateness });
+  isTooLate(runningTime: number, lateness: number, allowed: number, report: boolean): boolean {
     const now = runningTime + lateness;
     if (lateness <= allowed || this.#lastShown === undefined || now - this.#lastShown > SECOND) {
       this.#lastShown = now;

@@ -16,7 +16,7 @@ export interface StreamerHost {
 /** The task, segment and seek protocol of an element that drives data: a source or a demuxer. */
 export class Streamer {
   segment = new Segment();
-  /** The end of the latest data sent, in the segment's format. */
+  /** How far the data that was sent reaches, in the segment's format. */
   position = 0;
   readonly #element: Element;
   readonly #host: StreamerHost;
@@ -32,6 +32,7 @@ export class Streamer {
     this.#task = new Task(
       () => host.step(),
       (error) => this.signal.aborted || element.postError(error),
+      element,
     );
   }
 
@@ -79,8 +80,12 @@ export class Streamer {
   /** Ends the segment as its seek asked. Resolves with `false`, for the task. */
   async finish(): Promise<boolean> {
     const seqnum = this.#seek?.seqnum;
-    const position = this.segment.stop ?? this.position;
-    if (this.#seek?.segment) this.#element.post({ type: 'segment-done', position }, seqnum);
+    const { rate, start, stop } = this.segment;
+    const position = rate < 0 ? start : (stop ?? this.position);
+    if (this.#seek?.segment) {
+      await this.broadcast({ type: 'stream-group-done' });
+      if (!this.signal.aborted) this.#element.post({ type: 'segment-done', position }, seqnum);
+    }
     await this.broadcast(this.#seek?.segment ? { type: 'segment-done', position, seqnum } : { type: 'eos', seqnum });
     return false;
   }
@@ -100,7 +105,7 @@ export class Streamer {
   }
 
   async #perform(event: SeekEvent): Promise<boolean> {
-    const { flush, seqnum, rate } = event;
+    const { flush, seqnum, rate, keyframesOnly } = event;
     if (this.#halted) return false;
     if (flush) await this.broadcast({ type: 'flush-start', seqnum });
     await (flush ? this.interrupt() : this.#task.stop());
@@ -114,8 +119,8 @@ export class Streamer {
     if (start === undefined) this.segment = old.with({ start: reached, time: reached, base });
     else {
       const stop = event.stop === undefined ? undefined : Math.max(start, event.stop);
-      this.segment = new Segment({ format: old.format, rate, start, stop, time: start, base });
-      this.position = start;
+      this.segment = new Segment({ format: old.format, rate, start, stop, time: start, base, keyframesOnly });
+      this.position = rate < 0 ? (stop ?? start) : start;
       this.#seek = event;
       if (event.segment) this.#element.post({ type: 'segment-start', position: start }, seqnum);
     }

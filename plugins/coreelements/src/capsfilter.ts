@@ -9,6 +9,7 @@ export class CapsFilter extends Element {
     event: (event) => this.#event(event),
     queries: {
       caps: () => this.#filter.intersect(this.#src.peerCaps()),
+      allocation: (query) => this.#src.queryPeer(query),
       'accept-caps': ({ caps }) => {
         const output = this.#outputFor(caps);
         return output !== undefined && (this.#src.queryPeer({ type: 'accept-caps', caps: output }) ?? true);

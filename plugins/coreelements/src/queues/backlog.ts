@@ -61,6 +61,17 @@ export class Backlog {
     );
   }
 
+  /** How near it is to the nearest limit. */
+  percentOf({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits): number {
+    const share = (level: number, limit: number): number => (limit > 0 ? level / limit : 0);
+    const most = Math.max(
+      share(this.buffers, maxSizeBuffers),
+      share(this.bytes, maxSizeBytes),
+      share(this.time, maxSizeTime),
+    );
+    return Math.min(100, Math.floor(most * 100));
+  }
+
   /** Adds an item. Tickets order the items of several backlogs. */
   add(item: Item, ticket: number): void {
     let bytes = 0;

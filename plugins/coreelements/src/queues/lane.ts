@@ -12,7 +12,7 @@ import type {
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { Backlog } from './backlog.js';
-import type { Item } from './backlog.js';
+import type { Item, Limits } from './backlog.js';
 
 /** What to do with arriving data: take it, hold up the sender, drop it, or drop the oldest data to make room. */
 export type Admission = 'take' | 'wait' | 'drop' | 'displace';
@@ -25,6 +25,8 @@ export interface LanePolicy {
   admit(lane: Lane): Admission;
   /** Whether the oldest item of a lane that is not linked may go out, most likely to be lost. */
   mayDiscard(lane: Lane): boolean;
+  /** The levels at which a lane counts as full. */
+  limits(): Limits;
   /** The playing time that a lane can hold; 0 for no limit. */
   capacity(): number;
   /** A number that grows with each item. */
@@ -45,10 +47,10 @@ export class Lane {
   readonly #policy: LanePolicy;
   readonly #room = new Condition();
   readonly #work = new Condition();
-  readonly #task = new Task(
-    () => this.#step(),
-    (error) => this.sink.element.postError(error),
-  );
+  readonly #task: Task;
+  /** The task has nothing to do, and no push is under way. */
+  #idle = true;
+  readonly #drained = new Condition();
   /** Segments and streams that are still queued. An EOS answer from before them does not concern upstream. */
   #queuedStarts = 0;
   #lostInput = false;
@@ -61,12 +63,22 @@ export class Lane {
       across: () => (this.src ? [this.src] : []),
       chain: (buffer) => this.#offer(buffer),
       event: (event) => this.#sinkEvent(event),
+      queries: { drain: () => this.#drain() },
     });
+    const { element } = this.sink;
+    this.#task = new Task(
+      () => this.#step(),
+      (error) => element.postError(error),
+      element,
+    );
     const options: SrcPadOptions = {
       proxyCaps: true,
       across: () => [this.sink],
       event: (event) => this.#srcEvent(event),
-      queries: { latency: () => this.#latency() },
+      queries: {
+        latency: () => this.#latency(),
+        buffering: () => ({ percent: this.backlog.percentOf(policy.limits()) }),
+      },
     };
     policy.addSrcPad(options, (pad) => (this.src = pad));
   }
@@ -75,6 +87,7 @@ export class Lane {
   wake(): void {
     this.#room.notify();
     this.#work.notify();
+    this.#drained.notify();
   }
 
   /** Adds an item whatever the level. */
@@ -162,6 +175,12 @@ export class Lane {
     return this.src.forward(event);
   }
 
+  async #drain(): Promise<void> {
+    while (!(this.#idle && this.backlog.isEmpty) && !this.sink.flushing && this.flow === 'ok')
+      await this.#drained.wait();
+    await this.src.queryPeer({ type: 'drain' });
+  }
+
   #latency(): Latency | undefined {
     const upstream = this.sink.queryPeer({ type: 'latency' });
     return upstream && { ...upstream, max: upstream.max + (this.#policy.capacity() || Infinity) };
@@ -170,7 +189,11 @@ export class Lane {
   /** Waking only settles a promise, so each side runs until it must wait, and items cross in batches. */
   #step(): MaybePromise<boolean> {
     const item = this.flow === 'not-linked' && !this.#policy.mayDiscard(this) ? undefined : this.backlog.take();
-    if (item === undefined) return this.#work.wait().then(() => true);
+    this.#idle = item === undefined;
+    if (item === undefined) {
+      this.#drained.notify();
+      return this.#work.wait().then(() => true);
+    }
     this.#room.notify();
     this.#policy.changed(this);
     if (!(item instanceof MediaBuffer)) return this.#pushEvent(item);
@@ -213,6 +236,7 @@ export class Lane {
   #reset(): void {
     this.flow = 'ok';
     this.#queuedStarts = 0;
+    this.#idle = true;
     this.ended = this.#lostInput = this.#lostOutput = false;
   }
 }

@@ -69,6 +69,7 @@ export class MultiQueue extends Element {
       addSrcPad: (options, adopt) => this.addSrcPad(srcName, options, adopt),
       admit: (asking) => this.#admit(asking),
       mayDiscard: (asking) => this.#mayDiscard(asking),
+      limits: () => this,
       capacity: () => this.maxSizeTime,
       nextTicket: () => this.#tickets++,
       changed: (changed) => this.#changed(changed),

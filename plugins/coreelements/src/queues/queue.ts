@@ -33,6 +33,7 @@ export class Queue extends Element {
     addSrcPad: (options, adopt) => this.addSrcPad('src', options, adopt),
     admit: (lane) => this.#admit(lane),
     mayDiscard: () => false,
+    limits: () => this,
     capacity: () => this.maxSizeTime,
     nextTicket: () => 0,
     changed: ({ ended, flow }) => {

@@ -1,5 +1,15 @@
 import { after, all, combineFlows, Element, element, property } from '@padlink/plugin-sdk';
-import type { Caps, Flow, FlowResult, MediaBuffer, Pad, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import type {
+  Caps,
+  Flow,
+  FlowResult,
+  MaybePromise,
+  MediaBuffer,
+  Pad,
+  SinkPad,
+  SrcPad,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
 
 /** Gives every branch each buffer before it waits for any, so that all their sinks can preroll. */
 @element({
@@ -30,7 +40,10 @@ export class Tee extends Element {
   }
 
   protected override padRequested(name: string): Pad {
-    return this.addSrcPad(name, { proxyCaps: true }, (pad) => {
+    // One slow branch must not make upstream skip what the others need.
+    const event = (upstream: UpstreamEvent): MaybePromise<boolean> =>
+      (upstream.type !== 'qos' || this.srcPads.length === 1) && this.#sink.pushEvent(upstream);
+    return this.addSrcPad(name, { proxyCaps: true, event }, (pad) => {
       for (const event of this.#sink.stickyEvents) pad.store(event);
       if (this.#caps) pad.store({ type: 'caps', caps: this.#caps });
     });

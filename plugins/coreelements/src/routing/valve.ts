@@ -1,4 +1,4 @@
-import { after, Element, element, property } from '@padlink/plugin-sdk';
+import { after, Element, element, isSticky, property } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 const DROP_MODES = ['drop-all', 'forward-sticky-events', 'transform-to-gap'] as const;
@@ -48,8 +48,8 @@ export class Valve extends Element {
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     if (!this.drop || event.type === 'flush-start' || event.type === 'flush-stop') return this.#src.pushEvent(event);
-    if (event.type === 'custom' || event.type === 'segment-done') return true;
     if (event.type === 'gap') return this.dropMode !== 'transform-to-gap' || this.#src.pushEvent(event);
+    if (!isSticky(event)) return true;
     this.#src.store(event);
     return this.dropMode === 'drop-all' || after(this.#src.sendStored(), () => true);
   }

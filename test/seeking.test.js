@@ -1,0 +1,204 @@
+// Seeking and trick modes on real compressed media, judged against the same file played straight through.
+import { createHash } from 'node:crypto';
+import { createRuntime, SECOND } from '@padlink/core';
+import t from 'tap';
+import { SAMPLE } from './support/command.js';
+import { crankUntil, launch } from './support/elements.js';
+
+const FRAME = SECOND / 25;
+const runtime = await createRuntime();
+const hash = (bytes) => createHash('md5').update(bytes).digest('hex');
+
+/** The sample clip, with what reaches each sink. */
+async function clip(t, { push = false, sync = false, source = `filesrc location="${SAMPLE}"` } = {}) {
+  const sink = `fakesink signal-handoffs=true sync=${sync}`;
+  const line = `${source} ${push ? '! queue' : ''} ! decodebin name=d d. ! video/x-raw ! ${sink} name=video d. ! audio/x-raw ! ${sink} name=audio`;
+  const rig = await launch(t, line, runtime);
+  const [pictures, sound] = [[], []];
+  rig.pipeline.get('video').on('handoff', ({ data }) => pictures.push(hash(data)));
+  rig.pipeline.get('audio').on('handoff', ({ data }) => sound.push(data));
+  await rig.pipeline.pause();
+  return { ...rig, pictures, sound };
+}
+
+const whole = await clip(t);
+await whole.pipeline.run();
+const samples = (parts) => new Float32Array(Uint8Array.from(Buffer.concat(parts)).buffer);
+const allSamples = samples(whole.sound);
+const numbers = (pictures) => pictures.map((picture) => whole.pictures.indexOf(picture));
+const count = (from, to, step = 1) =>
+  Array.from({ length: Math.ceil((to - from) / step) }, (_, index) => from + index * step);
+
+/** AAC fills in noise at random, so decoding from elsewhere is close but not equal. A shift of one sample is 0.017 off. */
+function soundsLike(t, parts, from, to) {
+  const got = samples(parts);
+  t.equal(got.length, to - from, 'the number of samples');
+  t.ok(
+    got.every((sample, index) => Math.abs(sample - allSamples[from + index]) < 0.008),
+    'the samples',
+  );
+}
+
+for (const push of [false, true]) {
+  t.test(`an accurate seek is exact to the frame and the sample, in ${push ? 'push' : 'pull'} mode`, async (t) => {
+    const { pipeline, pictures, sound } = await clip(t, { push });
+    await pipeline.seek(3.5 * SECOND);
+    await pipeline.seek(1.08 * SECOND, { stop: 2.12 * SECOND });
+    t.equal(pipeline.position, 1.08 * SECOND);
+    await pipeline.run();
+    t.same(numbers(pictures), count(27, 53));
+    soundsLike(t, sound, 51840, 101760);
+  });
+
+  t.test(`reverse playback gives every frame and sample once, in ${push ? 'push' : 'pull'} mode`, async (t) => {
+    const { pipeline, pictures, sound } = await clip(t, { push });
+    await pipeline.seek(0.4 * SECOND, { rate: -1, stop: 3.6 * SECOND });
+    t.equal(pipeline.position, 3.6 * SECOND);
+    await pipeline.run();
+    t.same(numbers(pictures), count(89, 9, -1));
+    soundsLike(t, sound.toReversed(), 19200, 172800);
+  });
+}
+
+t.test('a key-unit seek snaps before, after or to the nearest keyframe', async (t) => {
+  const { pipeline } = await clip(t);
+  for (const [time, snap, keyframe] of [
+    [1.7, 'before', 1],
+    [1.2, 'after', 2],
+    [1.2, 'nearest', 1],
+    [1.7, 'nearest', 2],
+  ]) {
+    await pipeline.seek(time * SECOND, { snap });
+    t.equal(pipeline.position, keyframe * SECOND, `${snap} ${time}`);
+  }
+});
+
+t.test('positions can be given and asked for in frames, samples and bytes', async (t) => {
+  const { pipeline, pictures } = await clip(t);
+  await pipeline.seek(60, { format: 'frames', stop: 63 });
+  const ask = (element, type, format) => element.query({ type, format });
+  const audio = pipeline.get('audio');
+  t.same(
+    [ask(pipeline, 'position', 'frames'), ask(pipeline, 'duration', 'frames'), ask(audio, 'position', 'frames')],
+    [60, 100, 115200],
+  );
+  t.same(
+    [audio.query({ type: 'formats' }), audio.query({ type: 'convert', value: 4, from: 'frames', to: 'bytes' })],
+    [['time', 'frames', 'bytes'], 16],
+  );
+  t.same(
+    [ask(pipeline, 'seeking', 'frames'), pipeline.query({ type: 'segment' }).stop],
+    [{ seekable: true }, 63 * FRAME],
+  );
+  await pipeline.run();
+  t.same(numbers(pictures), [60, 61, 62]);
+
+  const bytes = await launch(t, `filesrc location="${SAMPLE}" ! fakesink name=out signal-handoffs=true`, runtime);
+  const read = [];
+  bytes.pipeline.get('out').on('handoff', ({ data }) => read.push(String(data)));
+  await bytes.pipeline.pause();
+  await bytes.pipeline.seek(4, { format: 'bytes', stop: 8 });
+  await bytes.pipeline.run();
+  t.same(read, ['ftyp']);
+});
+
+t.test('segment seeks loop real media without a gap', async (t) => {
+  const { pipeline, clock, next, posted, pictures, sound } = await clip(t, { sync: true });
+  await pipeline.seek(SECOND, { stop: 1.2 * SECOND, segment: true });
+  await pipeline.play();
+  await crankUntil(clock, next('segment-done'));
+  await crankUntil(clock, pipeline.seek(SECOND, { stop: 1.2 * SECOND, flush: false }));
+  await crankUntil(clock, next('eos'));
+  t.same(
+    [numbers(pictures), samples(sound).length, pipeline.runningTime],
+    [[...count(25, 30), ...count(25, 30)], 19200, 0.4 * SECOND],
+  );
+  t.equal(posted('segment-start')[0].seqnum, posted('segment-done')[0].seqnum);
+});
+
+t.test('a rate changes how long it takes, in both directions', async (t) => {
+  for (const rate of [4, 0.5, -2]) {
+    const { pipeline, clock, next, pictures } = await clip(t, { sync: true });
+    await pipeline.seek(SECOND, { stop: 2 * SECOND, rate });
+    await pipeline.play();
+    t.equal(pipeline.query({ type: 'rate' }), rate);
+    await crankUntil(clock, next('eos'));
+    t.same([pictures.length, pipeline.runningTime], [25, SECOND / Math.abs(rate)]);
+  }
+});
+
+t.test('an instant rate change needs no flush and skips nothing', async (t) => {
+  const { pipeline, clock, posted, next, pictures } = await clip(t, { sync: true });
+  await pipeline.play();
+  await clock.nextWait(2);
+  clock.advance(SECOND / 100);
+  await pipeline.setRate(3);
+  t.same([Math.round(pipeline.position / 1000), pipeline.query({ type: 'rate' })], [10_000, 3]);
+  await t.rejects(pipeline.setRate(-1), /same direction/);
+  await crankUntil(clock, next('eos'));
+  t.same([numbers(pictures), posted('reset-time'), posted('instant-rate-request')[0].rate], [count(0, 100), [], 3]);
+  t.ok(Math.abs(pipeline.runningTime - (0.01 + 3.99 / 3) * SECOND) < SECOND / 100);
+});
+
+t.test('keyframes only, forwards and backwards', async (t) => {
+  for (const [rate, expected] of [
+    [8, [0, 25, 50, 75]],
+    [-8, [75, 50, 25, 0]],
+  ]) {
+    const { pipeline, pictures } = await clip(t);
+    await pipeline.seek(0, { rate, keyframesOnly: true });
+    await pipeline.run();
+    t.same(numbers(pictures), expected);
+  }
+});
+
+t.test('stepping moves all sinks on while paused, and playing goes on from there', async (t) => {
+  const { pipeline, clock, next, posted, pictures } = await clip(t, { sync: true });
+  t.ok(await pipeline.step({ frames: 1 }));
+  t.equal(pipeline.position, FRAME);
+  await pipeline.step({ frames: 60 });
+  await pipeline.step({ time: 1.5 * FRAME });
+  t.same(
+    [pipeline.position, pipeline.get('audio').query({ type: 'position', format: 'time' })],
+    [62.5 * FRAME, 62.5 * FRAME],
+  );
+  t.same(
+    [posted('step-start').length, posted('step-done').map(({ duration }) => duration / FRAME), pictures],
+    [3, [1, 60, 1.5], []],
+  );
+  const origin = clock.now();
+  await pipeline.play();
+  await t.rejects(pipeline.step({ frames: 1 }), /needs a paused pipeline/);
+  await crankUntil(clock, next('eos'));
+  t.same(numbers(pictures), count(62, 100));
+  t.ok(Math.abs(clock.now() - origin - 1.5 * SECOND) < SECOND / 50, 'the stepped time is not waited for');
+});
+
+t.test('stepping works backwards, and stops at the end', async (t) => {
+  const { pipeline, posted } = await clip(t, { sync: true });
+  await pipeline.seek(0, { rate: -1, stop: 10 * FRAME });
+  await pipeline.step({ frames: 3 });
+  t.equal(pipeline.position, 7 * FRAME);
+  t.same([await pipeline.step({ frames: 50 }), posted('step-done').at(-1).eos], [false, true]);
+});
+
+t.test('raw audio plays backwards with no decoder', async (t) => {
+  const file = `${t.testdir()}/tone.wav`;
+  await (
+    await runtime.launch(['audiotestsrc wave=white-noise num-buffers=130 ! wavenc ! filesink', `location=${file}`])
+  ).run();
+  const heard = async (rate) => {
+    const { pipeline } = await launch(
+      t,
+      ['filesrc', `location=${file}`, '! wavparse ! fakesink name=out signal-handoffs=true'],
+      runtime,
+    );
+    const parts = [];
+    pipeline.get('out').on('handoff', ({ data }) => parts.push(data));
+    await pipeline.pause();
+    await pipeline.seek(0, { rate });
+    await pipeline.run();
+    return parts;
+  };
+  t.equal(hash(Buffer.concat((await heard(-1)).toReversed())), hash(Buffer.concat(await heard(1))));
+});
