@@ -10,23 +10,50 @@ import { SAMPLE } from './support/command.js';
 const runtime = await createRuntime();
 const sample = `filesrc location="${SAMPLE}"`;
 const tone = 'audiotestsrc num-buffers=40 samplesperbuffer=4410';
+const spare = 'identity name=spare';
 const LINES = [
-  `${tone} ! audioconvert ! fakesink sync=true`,
-  `${tone} ! tee name=t ! queue max-size-buffers=2 ! fakesink sync=true t. ! ( queue ! audioconvert ! fakesink )`,
-  `${tone} is-live=true ! queue ! fakesink sync=true`,
-  `${tone} ! wavenc ! decodebin ! fakesink sync=true`,
-  `${sample} ! decodebin name=d ! queue ! video/x-raw ! fakesink sync=true d. ! queue ! audioconvert ! fakesink sync=true`,
-  `${sample} blocksize=8192 ! queue ! qtdemux name=d d.audio_0 ! queue ! avdec_aac ! fakesink sync=true`,
-  `playbin uri="${pathToFileURL(SAMPLE)}" video-sink="fakesink sync=true" audio-sink="fakesink sync=true"`,
+  `${tone} ! ${spare} ! audioconvert ! fakesink sync=true`,
+  `${tone} ! tee name=t ! queue max-size-buffers=2 ! fakesink sync=true t. ! ( queue ! ${spare} ! audioconvert ! fakesink )`,
+  `${tone} is-live=true ! ${spare} ! queue ! fakesink sync=true`,
+  `${tone} ! wavenc ! decodebin ! ${spare} ! fakesink sync=true`,
+  `${sample} ! decodebin name=d ! queue ! video/x-raw ! ${spare} ! fakesink sync=true d. ! queue ! audioconvert ! fakesink sync=true`,
+  `${sample} blocksize=8192 ! queue ! qtdemux name=d d.audio_0 ! queue ! ${spare} ! avdec_aac ! fakesink sync=true`,
+  `playbin uri="${pathToFileURL(SAMPLE)}" video-sink="( queue ! ${spare} ! fakesink sync=true )" audio-sink="fakesink sync=true"`,
 ];
 
+/** Swaps the spare element for a new one, a queue or not. */
+async function relink(pipeline, { start }) {
+  const old = pipeline.descendants.find(
+    ({ name, stateLocked, busy }) => name.startsWith('spare') && !stateLocked && !busy,
+  );
+  if (!old?.pad('sink').peer) return;
+  const fresh = await runtime.make(start % 2 ? 'queue' : 'identity');
+  fresh.name = `spare-${fresh.name}`;
+  if (old.busy) return;
+  old.busy = fresh.busy = true;
+  await old.parent.replace(old, fresh);
+  fresh.busy = false;
+}
+
+const OPERATIONS = {
+  null: (pipeline) => pipeline.setState('null'),
+  ready: (pipeline) => pipeline.setState('ready'),
+  pause: (pipeline) => pipeline.pause(),
+  play: (pipeline) => pipeline.play(),
+  seek: (pipeline, { start, ...options }) => pipeline.seek((start * SECOND) / 10, options),
+  flush: (pipeline) => pipeline.flush(),
+  step: (pipeline, { start }) => pipeline.step(start % 2 ? { frames: start % 7 } : { time: (start * SECOND) / 50 }),
+  rate: (pipeline, { rate }) => pipeline.setRate(rate),
+  relink,
+};
+
 const operation = fc.record({
-  kind: fc.constantFrom('null', 'ready', 'paused', 'playing', 'playing', 'seek', 'seek', 'seek'),
+  kind: fc.constantFrom(...Object.keys(OPERATIONS), 'play', 'play', 'pause', 'seek', 'seek'),
   awaited: fc.boolean(),
   turns: fc.constantFrom(0, 0, 1, 3, 10),
-  seek: fc.record({
+  values: fc.record({
     start: fc.integer({ min: 0, max: 45 }),
-    rate: fc.constantFrom(1, 1, 4),
+    rate: fc.constantFrom(1, 1, 4, -2),
     snap: fc.constantFrom(undefined, 'before', 'after'),
   }),
 });
@@ -60,12 +87,11 @@ async function exercise(line, operations) {
   const [breaches, pending] = [[], []];
   const refusal = (error) => error.code === 'seek' || breaches.push(error.stack);
   police(pipeline, breaches);
-  for (const { kind, awaited, turns, seek } of operations) {
-    const change =
-      { playing: () => pipeline.play(), paused: () => pipeline.pause() }[kind] ?? (() => pipeline.setState(kind));
-    const done = (kind === 'seek' ? pipeline.seek((seek.start * SECOND) / 10, seek) : change()).catch(refusal);
+  for (const { kind, awaited, turns, values } of operations) {
+    const done = OPERATIONS[kind](pipeline, values).catch(refusal);
     pending.push(done);
-    if (awaited) await done;
+    // A swap waits for the data to move, which it does not while paused.
+    if (awaited && kind !== 'relink') await done;
     for (let turn = 0; turn < turns; turn++) await nextTurn();
   }
   // Whatever came before, it can still play to the end.
@@ -78,7 +104,7 @@ async function exercise(line, operations) {
   );
 }
 
-t.test('no sequence of state changes and seeks hangs, fails or leaves a handle open', async (t) => {
+t.test('no sequence of operations hangs, fails or leaves a handle open', async (t) => {
   t.setTimeout(3_600_000);
   const before = process.getActiveResourcesInfo();
   const property = fc.asyncProperty(

@@ -206,7 +206,12 @@ export abstract class Demuxer extends Element {
   async #reposition({ start, snap, rate }: SeekEvent): Promise<number | undefined> {
     this.#reader.interrupt(false);
     this.#reader.close(false);
-    const keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
+    let keyframe: number | undefined;
+    try {
+      keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
+    } catch (error) {
+      if (!(error instanceof ReadInterrupted)) throw error;
+    }
     for (const stream of this.#streams) stream.restart();
     return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
   }

@@ -27,6 +27,8 @@ export class Element extends Component {
 
   /** While set, its bin leaves its state alone. */
   stateLocked = false;
+  /** @internal What `bin.replace` put in its place. */
+  _replacement: Element | undefined;
   /** @internal */
   readonly _pads = new PadList(declarationOf(this.constructor, true)?.templates);
   /** @internal */

@@ -86,15 +86,20 @@ function mismatch(from: Element, to: Element, offered: Caps, accepted: Caps): Me
 /** Links whichever sometimes pad fits first, each time the element runs. It is an error if none does. */
 function linkLater(from: Element, to: Element, { srcPad, sinkPad }: LinkOptions): void {
   let linked: Pad | undefined;
+  /** The inputs that still wait. The element may have been replaced or removed since the link was asked for. */
+  const waiting = (): Opening[] => {
+    while (to._replacement && !to.parent) to = to._replacement;
+    return ancestors(from).at(-1) === ancestors(to).at(-1) ? openings(to, 'sink', sinkPad) : [];
+  };
   from.on('pad-added', (pad) => {
     if (linked || !(pad instanceof SrcPad) || pad.name !== (srcPad ?? pad.name)) return;
-    if (linkOpenings(openings(from, 'src', pad.name), openings(to, 'sink', sinkPad))) linked = pad;
+    if (linkOpenings(openings(from, 'src', pad.name), waiting())) linked = pad;
   });
   from.on('pad-removed', (pad) => {
     if (pad === linked) linked = undefined;
   });
   from.on('no-more-pads', () => {
-    const inputs = openings(to, 'sink', sinkPad);
+    const inputs = waiting();
     if (linked || inputs.length === 0) return;
     const streams = from.srcPads.map((pad) => `${pad.name} (${pad.queryCaps().structures[0]?.name ?? 'any'})`);
     const wanted = srcPad ?? `stream for ${to.name}, which takes ${capsOf(inputs).summary()}`;

@@ -50,6 +50,7 @@ export async function swapElement(bin: Bin, old: Element, fresh: Element): Promi
     if (!old.sinkPads[0].stickyEvents.some(({ type }) => type === 'eos')) await drain(old);
     const downstream = old.srcPads.at(0)?.peer;
     old.stateLocked = true;
+    [old._replacement, fresh._replacement] = [fresh, undefined];
     bin.remove(old);
     if (downstream) fresh.srcPads[0]._connect(downstream);
     upstream._connect(fresh.sinkPads[0]);
