@@ -253,7 +253,7 @@ t.test("a bin can handle its own preroll, and forward its children's messages", 
     'ticks count=0 ! ( message-forward=true collect name=done ) ( async-handling=true collect name=starved )';
   const { pipeline, next, posted } = await launch(t, line);
   await pipeline.play();
-  for (let message; (message = await next('forwarded')).message.type !== 'eos';);
+  while ((await next('forwarded')).message.type !== 'eos');
   t.same([pipeline.state, posted('forwarded').at(-1).message.source.name, posted('eos')], ['playing', 'done', []]);
 });
 

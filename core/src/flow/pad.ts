@@ -76,7 +76,7 @@ export abstract class Pad {
   query<Q extends Query>(query: Q): Answer<Q> {
     try {
       const probed = this._probes?.query(query);
-      if (probed !== undefined) return (probed === 'drop' ? undefined : probed) as Answer<Q>;
+      if (probed !== undefined) return (probed ?? undefined) as Answer<Q>;
       const handler = handlerFor(this.#options.queries, query);
       return handler ? handler(query) : this.forwardQuery(query);
     } catch (error) {

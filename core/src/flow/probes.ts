@@ -13,8 +13,8 @@ export interface Probe {
   /** Sees every downstream event but flushes, which cannot be held or dropped. */
   event?(event: DownstreamEvent): ProbeResult<DownstreamEvent>;
   upstreamEvent?(event: UpstreamEvent): ProbeResult<UpstreamEvent>;
-  /** Sees queries in both directions. It may return an answer of its own, or `drop` to leave one unanswered. */
-  query?(query: Query): Answer<Query> | 'drop' | void;
+  /** Sees queries in both directions. It may return an answer of its own, or `null` to leave one unanswered. */
+  query?(query: Query): Answer<Query> | null | void;
 }
 
 /** An item that passed the probes, or why it did not. */
@@ -59,7 +59,7 @@ export class ProbeList {
     return this.#run(event, (probe, item) => probe.upstreamEvent?.(item));
   }
 
-  query(query: Query): Answer<Query> | 'drop' {
+  query(query: Query): Answer<Query> | null {
     for (const probe of this.#probes) {
       const answer = probe.query?.(query);
       if (answer !== undefined) return answer;
