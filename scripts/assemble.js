@@ -1,13 +1,18 @@
-// Finishes a build: writes the catalogue of our plugins, and the root package's entry points in dist/.
+// Finishes a build: writes the catalogue and the types of our plugins, and the root package's entry points in dist/.
 // For a tarball the workspaces are copied into dist/node_modules. In a checkout they are not, so that the entry points
 // reach the workspaces themselves and only one copy of the core is ever loaded.
-import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { catalogueOf } from '@padlink/core/plugin';
+import { registryOf } from '../cli/dist/folders.js';
+import { typingsOf } from '../cli/dist/typings.js';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 const ENTRY_POINTS = { index: '@padlink/core', sdk: '@padlink/plugin-sdk', testing: '@padlink/plugin-sdk/testing' };
+const APPLICATION_TYPES = `import './elements.js';
+export type { Chunk, Input, RandomAccess, Sample } from '@padlink/plugin-app';
+`;
 
 /** An unchanged file keeps its stamp, so the registry has nothing to check. */
 function update(path, content, mode) {
@@ -22,14 +27,16 @@ function stage(folder) {
   }
 }
 
-const command = [join(root, 'cli/bin/padlink.js'), 'catalogue', join(root, 'plugins')];
-const catalogue = execFileSync(process.execPath, command, { encoding: 'utf8', maxBuffer: 1 << 26 });
-update(join(root, 'core/dist/catalogue.json'), catalogue);
+const registry = await registryOf([join(root, 'plugins')], 'assemble');
+update(join(root, 'core/dist/catalogue.json'), `${JSON.stringify(catalogueOf(registry))}\n`);
 
 mkdirSync(dist, { recursive: true });
+update(join(dist, 'elements.d.ts'), `${typingsOf(registry.find()).join('\n')}\n`);
 update(join(dist, 'cli.js'), "#!/usr/bin/env node\nimport '@padlink/cli';\n", 0o755);
 for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
-  for (const extension of ['js', 'd.ts']) update(join(dist, `${file}.${extension}`), `export * from '${workspace}';\n`);
+  const code = `export * from '${workspace}';\n`;
+  update(join(dist, `${file}.js`), code);
+  update(join(dist, `${file}.d.ts`), file === 'index' ? code + APPLICATION_TYPES : code);
 }
 
 // npm installs from git by cloning into its cache's tmp folder, running `prepare` there and packing the result.

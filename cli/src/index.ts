@@ -10,6 +10,7 @@ const COMMANDS = {
   launch: 'Run a pipeline, written as for gst-launch-1.0',
   inspect: 'List, search and describe elements and plugins',
   explain: 'Show how the elements for a file are chosen',
+  types: 'Write TypeScript declarations for the elements of plugin packages',
   catalogue: 'Write a catalogue of plugin packages, for suggesting what to install',
 };
 

@@ -9,6 +9,8 @@ export { Structure } from './caps/structure.js';
 export type { Fields } from './caps/structure.js';
 export { Bitmask, Double, Fraction, Range, ValueList } from './caps/values.js';
 export type { Value } from './caps/values.js';
+export type { Link, Step } from './compose/composer.js';
+export type { BufferFunction } from './compose/function-element.js';
 export { MediaBuffer } from './flow/buffer.js';
 export type { BufferInfo, BufferMeta } from './flow/buffer.js';
 export type {
@@ -40,6 +42,7 @@ export { Pipeline } from './graph/pipeline.js';
 export type { Progress, RunOptions, SeekOptions } from './graph/pipeline.js';
 export type { StepAmount } from './graph/stepping.js';
 export type { State, StateChange } from './graph/states.js';
+export type { ElementName, ElementNamed, Elements, ElementWith, PropertiesOf } from './registry/element-types.js';
 export type { ElementFactory, PluginInfo } from './registry/factory.js';
 export type { Device } from './registry/features.js';
 export { Rank } from './registry/rank.js';

@@ -8,6 +8,9 @@ import type { Need } from './autoplug/missing.js';
 import { Installer, MissingPluginResolver } from './autoplug/resolver.js';
 import type { CapsLike } from './caps/caps.js';
 import { Caps } from './caps/caps.js';
+import { composeBin, composePipeline } from './compose/composer.js';
+import type { Step } from './compose/composer.js';
+import type { Bin } from './graph/bin.js';
 import type { ElementClass } from './graph/declaration.js';
 import { dumpDotFiles } from './graph/dot-files.js';
 import type { Element } from './graph/element.js';
@@ -15,6 +18,7 @@ import { Pipeline } from './graph/pipeline.js';
 import { buildElement, buildPipeline } from './launch/builder.js';
 import { joinWords } from './launch/parser.js';
 import { entryFolder, installedRoots } from './registry/discovery.js';
+import type { ElementName, ElementNamed, PropertiesOf } from './registry/element-types.js';
 import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
 import { MediaError } from './support/errors.js';
@@ -105,8 +109,11 @@ export class Runtime {
   }
 
   /** Makes an element by its name or class. A property that takes an element may be given as a launch line. */
+  make<N extends string>(
+    name: ElementName<N>,
+    properties?: NoInfer<PropertiesOf<ElementNamed<N>>>,
+  ): Promise<ElementNamed<N>>;
   make<T extends Element>(type: ElementClass<T>, properties?: Properties): Promise<T>;
-  make(name: string, properties?: Properties): Promise<Element>;
   async make(type: string | ElementClass, properties: Properties = {}): Promise<Element> {
     if (typeof type === 'string') {
       const name = type;
@@ -147,6 +154,16 @@ export class Runtime {
   /** Builds part of a pipeline from a launch line: one element, or a bin with ghost pads for its loose ends. */
   parseElement(line: string): Promise<Element> {
     return buildElement(this, line);
+  }
+
+  /** Builds a pipeline by linking steps in a row. A list among them fans out to branches. */
+  pipeline(...steps: Step[]): Promise<Pipeline> {
+    return composePipeline(this, steps);
+  }
+
+  /** As `pipeline`, but builds a bin whose loose ends become its `sink` and `src` pads. */
+  bin(...steps: Step[]): Promise<Bin> {
+    return composeBin(this, steps);
   }
 
   /** @internal */

@@ -4,6 +4,7 @@ import type { PadDirection } from '../flow/pad.js';
 import type { Answer, Query } from '../flow/queries.js';
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
+import type { ElementName, ElementNamed } from '../registry/element-types.js';
 import { klassMatcher } from '../registry/klass.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
@@ -116,6 +117,7 @@ export class Bin extends Element {
   }
 
   /** As `find`, but throws if there is none, or if it was not made by `factory`. */
+  get<N extends string = string>(name: string, factory?: ElementName<N>): ElementNamed<N>;
   get(name: string, factory?: string): Element {
     const element = this.find(name);
     if (!element) {

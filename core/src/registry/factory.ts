@@ -56,6 +56,11 @@ export class ElementFactory {
     this.uriSchemes = entry.description.uriSchemes;
   }
 
+  /** The export of the plugin's module that is, or generates, its class. */
+  get exportName(): string {
+    return this._entry.description.export;
+  }
+
   /** Its rank, after any override. */
   get rank(): number {
     return this.#ranks?.get(this.name) ?? this._entry.description.rank;
