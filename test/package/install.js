@@ -1,11 +1,14 @@
 // Installs the packed tarball as a user would. It needs npm's registry for the dependencies, so `npm test` leaves it out.
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import t from 'tap';
 import { ROOT, run, SAMPLE } from '../support/command.js';
 import { TOY_DEMUXER, toyDecoder, toyFile, writeFiles, writePlugin } from '../support/packages.js';
+
+const SAMPLE_VIDEO_BYTES = 100 * 480 * 270 * 1.5;
 
 const folder = mkdtempSync(join(tmpdir(), 'padlink-package-'));
 const app = writeFiles(join(folder, 'app'), { 'package.json': { name: 'app', type: 'module' }, 'one.toy': toyFile() });
@@ -26,11 +29,11 @@ const pack = async (source) => join(folder, await npm(source, 'pack', '--pack-de
 const padlink = (args, more) =>
   run(join(app, 'node_modules/.bin/padlink'), args, { cwd: app, env: { ...env, ...more } });
 
-await npm(app, 'install', await pack(ROOT));
+const packed = await pack(ROOT);
+await npm(app, 'install', packed);
 
 t.test('the command plays, and the checkout is left with one copy of the core', async (t) => {
-  const { code, bytes } = await padlink(['play', '-q', '--audio-sink', 'fakesink', '--video-sink', 'fdsink', SAMPLE]);
-  t.same([code, bytes.length], [0, 100 * 480 * 270 * 1.5]);
+  await plays(t, join(app, 'node_modules/.bin/padlink'));
   t.notOk(existsSync(join(ROOT, 'dist/node_modules')));
 });
 
@@ -61,6 +64,64 @@ for (const experimentalDecorators of [true, false]) {
     t.equal((await run(process.execPath, ['main.js'], { cwd: app, env })).stdout, '0.75\n');
   });
 }
+
+const EMBEDDING = `import { readFileSync } from 'node:fs';
+  import { createRuntime } from 'padlink';
+  const padlink = await createRuntime();
+  await using pipeline = await padlink.launch('appsrc name=in ! decodebin ! video/x-raw ! appsink name=out');
+  pipeline.get('in', 'appsrc').set({ input: readFileSync(process.argv[2]) });
+  await pipeline.play();
+  let bytes = 0;
+  for await (const { data } of pipeline.get('out', 'appsink')) bytes += data.length;
+  console.log(bytes);
+  // @ts-expect-error
+  void (() => padlink.make('filesrc', { location: 1 }));`;
+
+async function embeds(t, cwd) {
+  const typeRoots = [join(ROOT, 'node_modules/@types')];
+  const lib = ['es2023', 'esnext.disposable'];
+  const compilerOptions = { strict: true, module: 'nodenext', target: 'es2022', lib, types: ['node'], typeRoots };
+  writeFiles(cwd, { 'tsconfig.json': { compilerOptions, files: ['embed.ts'] }, 'embed.ts': EMBEDDING });
+  t.equal((await run(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd })).stdout, '');
+  t.equal((await run(process.execPath, ['embed.js', SAMPLE], { cwd, env })).stdout, `${SAMPLE_VIDEO_BYTES}\n`);
+}
+
+async function plays(t, command) {
+  const args = ['play', '-q', '--audio-sink', 'fakesink', '--video-sink', 'fdsink', SAMPLE];
+  const { code, bytes } = await run(command, args, { cwd: folder, env });
+  t.same([code, bytes.length], [0, SAMPLE_VIDEO_BYTES]);
+}
+
+const project = (name) => writeFiles(join(folder, name), { 'package.json': { name, type: 'module' } });
+
+t.test('an application embeds it, with checked names', (t) => embeds(t, app));
+
+t.test('a global install plays', async (t) => {
+  await npm(folder, 'install', '--global', '--prefix', join(folder, 'global'), packed);
+  await plays(t, join(folder, 'global/bin/padlink'));
+});
+
+t.test("the workspaces' own tarballs install together", async (t) => {
+  const cwd = project('parts');
+  await npm(ROOT, 'pack', '--workspaces', '--pack-destination', cwd);
+  await npm(
+    cwd,
+    'install',
+    ...readdirSync(cwd)
+      .filter((name) => name.endsWith('.tgz'))
+      .map((name) => `./${name}`),
+  );
+  await plays(t, join(cwd, 'node_modules/.bin/padlink'));
+});
+
+const skip = !process.env.PADLINK_TEST_GIT && 'it builds the last commit from nothing; set PADLINK_TEST_GIT=1';
+t.test('an install from git plays and embeds', { skip }, async (t) => {
+  const cwd = project('from-git');
+  const commit = (await run('git', ['rev-parse', 'HEAD'], { cwd: ROOT })).stdout.trim();
+  await npm(cwd, 'install', `git+${pathToFileURL(ROOT)}#${commit}`);
+  await plays(t, join(cwd, 'node_modules/.bin/padlink'));
+  await embeds(t, cwd);
+});
 
 t.test('--install-missing', async (t) => {
   const options = { sdk: 'padlink/sdk', peerDependencies: { padlink: '^0.1.0' } };
