@@ -1,0 +1,66 @@
+// Writes the checked-in files that follow from the code: the element reference and the API reports. With --check it
+// only compares them, so that a change to the public surface is always a change that somebody saw. Build first.
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { registryOf } from '../cli/dist/folders.js';
+import { referenceOf } from './reference.js';
+
+const root = join(import.meta.dirname, '..');
+
+/** Each report's workspace and entry point. `core-plugin` lists only its exports, since `core` has what they refer to. */
+const REPORTS = {
+  core: ['core', 'index'],
+  'core-plugin': ['core', 'plugin'],
+  sdk: ['plugin-sdk', 'index'],
+  'sdk-testing': ['plugin-sdk', 'testing/index'],
+  app: ['plugins/app', 'index'],
+};
+
+function apiReports() {
+  const folder = mkdtempSync(join(tmpdir(), 'padlink-api-'));
+  const entryOf = ([workspace, entry]) => join(root, workspace, 'dist', `${entry}.d.ts`);
+  const files = Object.values(REPORTS).map(entryOf);
+  const { target, lib, module, types } = JSON.parse(readFileSync(join(root, 'tsconfig.base.json'))).compilerOptions;
+  let compilerState;
+  try {
+    return Object.entries(REPORTS).map(([name, report]) => {
+      const config = ExtractorConfig.prepare({
+        packageJsonFullPath: join(root, report[0], 'package.json'),
+        configObject: {
+          projectFolder: root,
+          mainEntryPointFilePath: entryOf(report),
+          compiler: { overrideTsconfig: { files, compilerOptions: { target, lib, module, types, strict: true } } },
+          newlineKind: 'lf',
+          apiReport: {
+            enabled: true,
+            reportFileName: name,
+            reportFolder: folder,
+            reportTempFolder: folder,
+            includeForgottenExports: name !== 'core-plugin',
+          },
+        },
+      });
+      compilerState ??= CompilerState.create(config);
+      Extractor.invoke(config, { compilerState, localBuild: true, messageCallback: (note) => (note.handled = true) });
+      return [`docs/api/${name}.api.md`, readFileSync(join(folder, `${name}.api.md`), 'utf8')];
+    });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+const reference = referenceOf(await registryOf([join(root, 'plugins')], 'describe'));
+for (const [name, content] of [['docs/elements.md', reference], ...apiReports()]) {
+  const path = join(root, name);
+  if (process.argv.includes('--check')) {
+    if (spawnSync('diff', ['-uN', path, '-'], { input: content, stdio: ['pipe', 2, 2] }).status === 0) continue;
+    console.error(`${name} is out of date. If the change is meant, run: npm run generate`);
+    process.exitCode = 1;
+  } else {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+  }
+}
