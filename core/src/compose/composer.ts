@@ -22,7 +22,7 @@ interface Span {
 }
 
 const isList = (step: unknown): step is readonly Step[] => Array.isArray(step);
-const linksOf = (step: Step): Link[] => (isList(step) ? step.flatMap(linksOf) : [step as Link]);
+const linksOf = (step: Step): Link[] => (isList(step) ? step.flatMap(linksOf) : [step]);
 
 function isElementClass(link: Link): link is ElementClass {
   return typeof link === 'function' && link.prototype instanceof Element;
@@ -48,7 +48,7 @@ class Composer {
     if (steps.length === 0) throw new MediaError('syntax', 'a chain or a branch needs at least one step');
     let heads: readonly Element[] | undefined;
     for (const step of steps) {
-      const span = isList(step) ? await this.#fanOut(step, tails) : await this.#append(step as Link, tails);
+      const span = isList(step) ? await this.#fanOut(step, tails) : await this.#append(step, tails);
       heads ??= span.heads;
       tails = span.tails;
     }

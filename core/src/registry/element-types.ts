@@ -12,10 +12,9 @@ export interface ElementWith<Properties extends Readonly<Record<string, unknown>
   set(values: Properties): this;
 }
 
-/** `N`, unless it is a literal that names no element. */
-export type ElementName<N extends string> =
-  | keyof Elements
-  | ([keyof Elements] extends [never] ? N : Record<never, never> extends Record<N, true> ? N : N & keyof Elements);
+/** The names in `Known`, which the editor offers, and `N` itself unless it is a literal that names no element. */
+export type ElementName<N extends string, Known = keyof Elements> =
+  Known | ([Known] extends [never] ? N : Record<never, never> extends Record<N, true> ? N : N & Known);
 
 /** The element of a name. */
 export type ElementNamed<N extends string> = N extends keyof Elements ? Elements[N] : Element;
