@@ -197,6 +197,18 @@ t.test('finishing the stream sends what was pushed, and wants no more', async (t
   t.equal((await samplesOf(sink)).length, 50);
 });
 
+t.test('a run that finishes at its signal keeps what a stalled input gave', async (t) => {
+  const { pipeline, src, sink } = await between(t);
+  const [input, controller] = [new PassThrough(), new AbortController()];
+  src.set({ input });
+  input.write('so far');
+  const running = pipeline.run({ signal: controller.signal, finish: true });
+  t.equal(String((await sink.pull()).data), 'so far');
+  controller.abort();
+  await running;
+  t.same([await sink.pull(), input.destroyed], [undefined, true]);
+});
+
 t.test('an input that breaks fails the run and the reader', async (t) => {
   const cause = new Error('cable cut');
   const cases = {
