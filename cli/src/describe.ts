@@ -1,5 +1,5 @@
-import { Element, formatTime, MediaError, Structure } from '@padlink/core';
-import type { Message, Stream, Tags } from '@padlink/core';
+import { Element, formatTime } from '@padlink/core';
+import type { Message, Stream, Structure, Tags } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 
 export function describeTags(tags: Tags): string[] {
@@ -25,20 +25,32 @@ export function describeStream({ type, caps, tags }: Stream): string {
   return printable(parts.filter(Boolean).join(', '));
 }
 
-function show(value: unknown): string {
-  if (value instanceof MediaError) return value.message;
-  if (value instanceof Structure) return value.toString();
+/** Elements, pads and clocks go by their names, and bytes by their number. */
+function simplify(value: unknown): unknown {
+  if (value instanceof Error) return value.message;
   if (value instanceof Element) return value.name;
-  return JSON.stringify(value, (_, part: unknown) =>
-    part instanceof Object && 'data' in part && 'type' in part ? '…' : part,
-  );
+  if (value instanceof Uint8Array) return `${value.length} bytes`;
+  if (typeof value === 'bigint') return String(value);
+  if (
+    typeof value !== 'object' ||
+    value === null ||
+    Array.isArray(value) ||
+    Object.getPrototypeOf(value) === Object.prototype
+  )
+    return value;
+  return value.toString === Object.prototype.toString ? value.constructor.name : (value as Structure).toString();
+}
+
+function show(value: unknown): string {
+  const simple = simplify(value);
+  if (typeof simple !== 'object' || simple === null) return String(simple);
+  if (Array.isArray(simple)) return `[${simple.map(show).join(', ')}]`;
+  const fields = Object.entries(simple).filter(([, field]) => field !== undefined);
+  return `{ ${fields.map(([name, field]) => `${name}=${show(field)}`).join(', ')} }`;
 }
 
 export function describeMessage(message: Message): string {
   const { type, source, time, seqnum, ...body } = message;
-  const fields = Object.entries(body).filter(([, value]) => value !== undefined);
-  const shown = fields.map(
-    ([name, value]) => ` ${name}=${name === 'clock' ? (value as object).constructor.name : show(value)}`,
-  );
-  return printable(`${formatTime(time)} #${seqnum} ${source.name} ${type}${shown.join('')}`);
+  const shown = Object.keys(body).length > 0 ? ` ${show(body)}` : '';
+  return printable(`${formatTime(time)} #${seqnum} ${source.name} ${type}${shown}`);
 }

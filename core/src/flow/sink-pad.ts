@@ -1,7 +1,7 @@
 import type { Caps } from '../caps/caps.js';
 import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
-import { after, all } from '../support/maybe-promise.js';
+import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
 import type { DownstreamEvent, UpstreamEvent } from './events.js';
@@ -29,6 +29,8 @@ export class SinkPad extends Pad {
   readonly direction = 'sink';
   /** @internal */
   _peer: SrcPad | undefined;
+  /** @internal Notified when a flush starts or ends here. */
+  readonly _flushChanged = new Condition();
   readonly #options: SinkPadOptions;
   readonly #chain: SinkPadOptions['chain'];
   #active = false;
@@ -105,6 +107,7 @@ export class SinkPad extends Pad {
     if (!this.#active) return 'flushing';
     if (event.type === 'flush-start') {
       this.#flushing = true;
+      this._flushChanged.notify();
       this.#update();
       const flow = this.#handle(event);
       return typeof flow === 'string' ? flow : flow.catch((error) => this.#fail(error));
@@ -113,6 +116,7 @@ export class SinkPad extends Pad {
     if (this.#inFlight) return this.#inFlight.then(() => this._receiveEvent(event));
     if (event.type === 'flush-stop') {
       this.#flushing = false;
+      this._flushChanged.notify();
       this._sticky.flush();
     } else if (this._sticky.get('eos') && event.type !== 'stream-start') return 'eos';
     else if (isSticky(event) && this._sticky.has(event)) return 'ok';

@@ -75,6 +75,11 @@ export class Pipeline extends Bin implements AsyncDisposable {
     this.#timing.reset(runningTime);
   }
 
+  /** The first error since it last started. */
+  get error(): MediaError | undefined {
+    return this._error;
+  }
+
   /** Where it is in the media. */
   get position(): number | undefined {
     return this.query({ type: 'position', format: 'time' });

@@ -3,17 +3,33 @@ import { MediaError } from '../support/errors.js';
 import type { Bin } from './bin.js';
 import type { Element } from './element.js';
 
-/** Ends an element's stream, and resolves once all that it held has come out. The EOS itself goes no further. */
-async function drain(element: Element): Promise<void> {
-  const src = element.srcPads.at(0);
-  const cleanUps: (() => void)[] = [];
-  await new Promise<void>((resolve) => {
-    cleanUps.push(element._machine.onInterrupt(resolve));
-    if (src) cleanUps.push(src.addProbe({ event: ({ type }) => (type === 'eos' ? (resolve(), 'drop') : undefined) }));
-    const sent = Promise.resolve(element.sinkPads[0].sendEvent({ type: 'eos' }));
-    void sent.then((accepted) => (!accepted || !src) && resolve());
+/** Ends an element's stream, and resolves once all that it held has come out or been flushed. The EOS goes no further. */
+async function drain(element: Element, stopped: Promise<unknown>): Promise<void> {
+  const [[sink], src] = [element.sinkPads, element.srcPads.at(0)];
+  let removeProbe: (() => void) | undefined;
+  const drained = new Promise<void>((resolve) => {
+    removeProbe = src?.addProbe({ event: ({ type }) => (type === 'eos' ? (resolve(), 'drop') : undefined) });
+    void Promise.resolve(sink.sendEvent({ type: 'eos' })).then((accepted) => (!accepted || !src) && resolve());
   });
-  for (const cleanUp of cleanUps) cleanUp();
+  await Promise.race([drained, sink._flushChanged.wait(), stopped]);
+  removeProbe?.();
+}
+
+/** Empties an element whose input is blocked, and calls `then` when no flush is passing through it. */
+async function whenEmpty(element: Element, then: () => void): Promise<void> {
+  let [running, stopWatching] = [true, (): void => {}];
+  const stopped = new Promise<void>((resolve) => {
+    stopWatching = element._machine.onInterrupt(() => {
+      running = false;
+      resolve();
+    });
+  });
+  if (!element.sinkPads[0].stickyEvents.some(({ type }) => type === 'eos')) await drain(element, stopped);
+  const pads = [element.sinkPads[0], element.srcPads.at(0)?.peer];
+  for (let pad; running && (pad = pads.find((each) => each?.flushing));)
+    await Promise.race([pad._flushChanged.wait(), stopped]);
+  stopWatching();
+  then();
 }
 
 function checkFit(bin: Bin, old: Element, fresh: Element): SrcPad {
@@ -46,17 +62,14 @@ export async function swapElement(bin: Bin, old: Element, fresh: Element): Promi
   }
   await fresh.syncStateWithParent();
   const unblock = await upstream.block();
-  try {
-    if (!old.sinkPads[0].stickyEvents.some(({ type }) => type === 'eos')) await drain(old);
+  await whenEmpty(old, () => {
     const downstream = old.srcPads.at(0)?.peer;
     old.stateLocked = true;
     [old._replacement, fresh._replacement] = [fresh, undefined];
     bin.remove(old);
     if (downstream) fresh.srcPads[0]._connect(downstream);
     upstream._connect(fresh.sinkPads[0]);
-  } finally {
-    unblock();
-  }
+  }).finally(unblock);
   // After EOS nothing more is pushed that would carry the sticky events along.
   if (upstream.stickyEvents.some(({ type }) => type === 'eos')) void upstream.sendStored();
   await old.setState('null');

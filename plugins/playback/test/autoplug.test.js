@@ -76,7 +76,7 @@ t.test('a candidate that fails to load, start or take the caps is passed over qu
     toyDecoder('unranked', 0),
     toyDecoder('spare', 64),
   ];
-  const noLoad = `if (!process.send) throw new Error('not today');\n${toyDecoder('noload', 300)}`;
+  const noLoad = `if (!process.env.PADLINK_SCANNING) throw new Error('not today');\n${toyDecoder('noload', 300)}`;
   const plugins = [
     writePlugin(join(folder, 'faulty'), 'faulty', faulty.join('')),
     writePlugin(join(folder, 'noload'), 'noload', noLoad),
