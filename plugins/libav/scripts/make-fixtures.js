@@ -35,6 +35,8 @@ const recipes = {
   'cover.mp3': `${TONE} -i still.jpg -map 0 -map 1 -c:v copy -b:a 8k -metadata artist=Ünï -metadata track=3/12`,
   'tone.ogg': `${TONE} -c:a libvorbis -q:a 0`,
   'stereo.ogg': `${tone(8000, 0.2)} -af pan=stereo|c0=c0|c1=-0.5*c0 -c:a libvorbis -q:a 0`,
+  'mp3.wav': `${TONE} -c:a libmp3lame -b:a 8k`,
+  'moving.webp': pictures('16x16', 0.3),
   'tone.opus': `${TONE} -b:a 6k`,
   'tone.aac': `${TONE} -b:a 8k`,
   'tone.ac3': `${tone(32000, 0.48)} -b:a 32k`,

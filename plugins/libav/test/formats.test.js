@@ -25,6 +25,8 @@ const FILES = [
   ['still.png', 'image/png', 'pngparse', { video: ['pngdec', 1] }],
   ['still.jpg', 'image/jpeg', 'jpegparse', { video: ['jpegdec', 1] }],
   ['moving.gif', 'image/gif', 'gifparse', { video: ['avdec_gif', 3] }],
+  ['moving.webp', 'application/x-av-webp_anim', 'avdemux_webp_anim', { video: ['avdec_webp_anim', 3] }],
+  ['mp3.wav', 'application/x-av-wav', 'avdemux_wav', { audio: ['avdec_mp3float', 9216] }],
   ['tone.flac', 'audio/x-flac', 'flacparse', { audio: ['flacdec', 8000] }],
   ['tone.mp3', 'audio/mpeg', 'mpegaudioparse', { audio: ['avdec_mp3float', 8000] }],
   ['cover.mp3', 'audio/mpeg', 'mpegaudioparse', { audio: ['avdec_mp3float', 8000] }],

@@ -45,6 +45,11 @@ for (const [name, line, mode] of [
   ['clip.webm', 'matroskademux ! vp8dec', 'file'],
   ['tone.flac', 'flacparse ! flacdec', 'file'],
   ['tone.aiff', 'aiffparse', 'pipe'],
+  ['tone.caf', 'avdemux_caf', 'file'],
+  ['tone.mp3', 'mpegaudioparse', 'file'],
+  ['odd.y4m', 'y4mdec', 'file'],
+  ['odd.y4m', 'y4mdec', 'pipe'],
+  ['still.jpg', 'jpegparse', 'file'],
 ]) {
   t.test(`a cut-off ${name} from a ${mode} plays what is there, then fails`, async (t) => {
     const { buffers, error } = await play(cut(name, 0.7), line, { mode });
@@ -57,16 +62,6 @@ t.test('a file that cannot be opened gives its cause', async (t) => {
   t.match((await play(Buffer.alloc(0), 'qtdemux')).error, { code: 'empty' });
   t.match((await play(cut('index-last.m4a', 0.5), 'qtdemux')).error, { code: 'truncated', message: /index/ });
   t.match((await play(fixture('tone.flac'), 'avidemux')).error, { message: /is not AVI/ });
-});
-
-t.test('an MP4 file with its index last says that it needs to seek', async (t) => {
-  const file = fixture('index-last.m4a');
-  const indexAt = file.indexOf('moov') - 4;
-  const padding = Buffer.concat([Buffer.from('\0\x02\0\0free', 'latin1')], 0x20000);
-  const { error } = await play(Buffer.concat([file.subarray(0, indexAt), padding, file.subarray(indexAt)]), 'qtdemux', {
-    mode: 'pipe',
-  });
-  t.match(error, { code: 'unsupported', message: /cannot seek; save it to a file first/ });
 });
 
 t.test('a damaged packet only warns', async (t) => {

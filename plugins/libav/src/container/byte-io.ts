@@ -1,20 +1,24 @@
-import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/constants';
+import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SET, AVSEEK_SIZE } from 'node-av/constants';
 import { IOContext } from 'node-av/lib';
+import { id3Size } from '../formats/id3.js';
 import { asBuffer } from '../native/library.js';
 import type { OpenRequest, ReadBytes } from './types.js';
 
 // The binding never frees this buffer, so it stays small.
 const BUFFER_SIZE = 32 * 1024;
-const FIRST_BYTES = 512;
+const FIRST_BYTES = 8192;
 const REFUSED = -1n;
 
 /** The library's only way to its input: callbacks over a function that reads bytes. */
 export class ByteIo {
   readonly context = new IOContext();
-  /** The first bytes of the input. */
+  /** The first bytes of the input after its ID3 tag. */
   firstBytes = Buffer.alloc(0);
+  tagSize = 0;
   /** The input's length, once a read has run into it. */
   starvedAt: number | undefined;
+  /** Where in the input the library's file begins. */
+  start = 0;
   private position = 0;
   private failure: { readonly cause: unknown } | undefined;
 
@@ -22,13 +26,7 @@ export class ByteIo {
     private readonly request: OpenRequest,
     private readonly readBytes: ReadBytes,
   ) {
-    // The MP3 reader drops its gapless figures if asking for the size fails, and it only steps back over recent
-    // bytes, which the worker keeps. So to that reader a pipe is a file of size zero.
-    const seek =
-      request.seekable || request.formats.join() === 'mp3'
-        ? (offset: bigint, whence: number) => this.seek(offset, whence)
-        : null;
-    this.context.allocContextWithCallbacks(BUFFER_SIZE, 0, (length) => this.read(length), null, seek);
+    this.allocate();
   }
 
   /** Whether a read threw during the library's last call. */
@@ -44,6 +42,42 @@ export class ByteIo {
     throw failure.cause;
   }
 
+  /** How far into the input the library has read. */
+  get reached(): number {
+    return this.position;
+  }
+
+  /** Makes the input from `start` on look like a file of its own, for the library to open. */
+  restartAt(start: number): boolean {
+    this.starvedAt = undefined;
+    if (start === this.start) return this.context.seekSync(0n, AVSEEK_SET) === 0n;
+    this.context.freeContext();
+    this.start = this.position = start;
+    this.allocate();
+    return true;
+  }
+
+  /** Reads `length` bytes of the input behind the library's back, or fewer at its end. */
+  peek(position: number, length: number): Buffer {
+    const parts: Uint8Array[] = [];
+    for (let got = 0; got < length; got += parts[parts.length - 1].length) {
+      parts.push(this.readBytes(position + got, length - got));
+      if (parts[parts.length - 1].length === 0) break;
+    }
+    return Buffer.concat(parts);
+  }
+
+  private allocate(): void {
+    const { request } = this;
+    // The MP3 reader drops its gapless figures if asking for the size fails, and it only steps back over recent
+    // bytes, which the worker keeps. So to that reader a pipe is a file of size zero.
+    const seek =
+      request.seekable || request.formats.join() === 'mp3'
+        ? (offset: bigint, whence: number) => this.seek(offset, whence)
+        : null;
+    this.context.allocContextWithCallbacks(BUFFER_SIZE, 0, (length) => this.read(length), null, seek);
+  }
+
   // An exception must not cross the binding, which would deadlock. The library is told of an end rather than an
   // error, because it forgets an end at the next seek and an error never.
   private read(length: number): Buffer | number {
@@ -54,9 +88,7 @@ export class ByteIo {
         this.starvedAt = Math.min(this.position, this.request.size ?? Infinity);
         return AVERROR_EOF;
       }
-      if (this.position === this.firstBytes.length && this.position < FIRST_BYTES) {
-        this.firstBytes = Buffer.concat([this.firstBytes, bytes.subarray(0, FIRST_BYTES - this.position)]);
-      }
+      this.keepFirst(bytes);
       this.position += bytes.length;
       return bytes;
     } catch (cause) {
@@ -65,13 +97,22 @@ export class ByteIo {
     }
   }
 
+  private keepFirst(bytes: Buffer): void {
+    const missing = FIRST_BYTES - this.firstBytes.length;
+    if (missing === 0) return;
+    if (this.position === 0) this.tagSize = id3Size(bytes);
+    const from = this.tagSize + this.firstBytes.length - this.position;
+    if (from >= 0) this.firstBytes = Buffer.concat([this.firstBytes, bytes.subarray(from, from + missing)]);
+  }
+
   private seek(offset: bigint, whence: number): bigint {
     const size = this.request.seekable ? this.request.size : undefined;
-    if (whence === AVSEEK_SIZE) return BigInt(size ?? (this.request.seekable ? REFUSED : 0));
-    const origin = whence === AVSEEK_END ? size : whence === AVSEEK_CUR ? this.position : 0;
+    if (whence === AVSEEK_SIZE)
+      return size === undefined ? (this.request.seekable ? REFUSED : 0n) : BigInt(size - this.start);
+    const origin = whence === AVSEEK_END ? size : whence === AVSEEK_CUR ? this.position : this.start;
     const target = origin === undefined ? -1 : origin + Number(offset);
-    if (target < 0 || !Number.isSafeInteger(target)) return REFUSED;
+    if (target < this.start || !Number.isSafeInteger(target)) return REFUSED;
     this.position = target;
-    return BigInt(target);
+    return BigInt(target - this.start);
   }
 }

@@ -4,14 +4,17 @@ import {
   AV_PKT_FLAG_KEY,
   AVDISCARD_ALL,
   AVERROR_EOF,
+  AVERROR_INVALIDDATA,
   AVSEEK_FLAG_BACKWARD,
-  AVSEEK_SET,
 } from 'node-av/constants';
 import { Dictionary, FormatContext, InputFormat, type Packet, type Stream } from 'node-av/lib';
 import { toNanoseconds } from '../native/library.js';
 import type { Pool } from '../native/pool.js';
 import { ByteIo } from './byte-io.js';
+import { trimToFlacFrame } from './flac-frames.js';
+import { findLink, LONGEST_PAGE } from './ogg-pages.js';
 import { factsOf, isCover } from './stream-facts.js';
+import { LONGEST_PAUSE, Timeline } from './timeline.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop, StreamFacts } from './types.js';
 
 /** Failed reads in a row after which the rest of the input counts as lost. */
@@ -21,6 +24,10 @@ const AUDIO_PREROLL = 200e6;
 const FIRST_STEP_BACK = 500e6;
 /** Packets of other streams that are kept while a seek looks for a keyframe. */
 const BACKLOG_LIMIT = 256;
+/** The Ogg reader can give the last packet of a short file a negative duration, as an unsigned 32-bit number. */
+const WRAPPED_DURATION = 1n << 31n;
+/** Formats whose files stay playable when they are joined end to end. */
+const JOINABLE = ['mpegts', 'mpeg', 'ogg'];
 
 interface Track {
   readonly facts: StreamFacts;
@@ -42,7 +49,11 @@ export class Container implements ContainerReader {
   private context = new FormatContext();
   private readonly io: ByteIo;
   /** By stream index; null marks a stream that is not played. */
-  private readonly tracks: (Track | null | undefined)[] = [];
+  private tracks: (Track | null | undefined)[] = [];
+  private readonly format: string;
+  private readonly timeline: Timeline | undefined;
+  private lastPacketAt: number | undefined;
+  private nextLink: number | undefined;
   private backlog: Sample[] = [];
   private origin = 0;
   private skipped = 0;
@@ -54,6 +65,8 @@ export class Container implements ContainerReader {
     private readonly pool: Pool<Packet>,
   ) {
     this.io = new ByteIo(request, readBytes);
+    this.format = request.formats.join();
+    this.timeline = JOINABLE.includes(this.format) ? new Timeline(this.format !== 'ogg') : undefined;
   }
 
   open(): Header | Stop {
@@ -63,10 +76,16 @@ export class Container implements ContainerReader {
 
   read(): Sample | Stop {
     if (!this.isOpen) throw new Error('the container is not open');
-    return this.backlog.shift() ?? this.readNext();
+    const result = this.backlog.shift() ?? this.readNext();
+    if (result.kind === 'sample') return result;
+    if (this.openNextLink()) return this.read();
+    const end = this.request.keepsTail ? (result.starvedAt ?? 0) : 0;
+    const length = Math.min(end, 2 * LONGEST_PAGE);
+    return { ...result, lastBytes: length > 0 ? this.io.peek(end - length, length) : undefined };
   }
 
   seek(time: number, snap: Snap): number | undefined {
+    if (this.io.start > 0 && !this.rewind()) return undefined;
     const tracks = this.tracks.filter((track) => !!track);
     const first = (type: string): Track | undefined => tracks.find(({ facts }) => facts.type === type);
     const video = first('video');
@@ -110,13 +129,47 @@ export class Container implements ContainerReader {
     this.isOpen = false;
   }
 
-  private describe(): Header {
+  /**
+   * Whether a new link of a chained Ogg file begins before what the library has just read. It cannot follow a change of
+   * format there, and starts its times again at any link, so each is opened as a file of its own.
+   */
+  private crossesLink(packet: Packet | undefined): boolean {
+    const { io, lastPacketAt } = this;
+    if (this.format !== 'ogg' || lastPacketAt === undefined || io.failed) return false;
+    const limit = packet ? io.start + Number(packet.pos) + 1 : io.reached;
+    this.nextLink = findLink((position, length) => io.peek(position, length), lastPacketAt, limit);
+    return this.nextLink !== undefined;
+  }
+
+  private openNextLink(): boolean {
+    if (this.nextLink === undefined || !this.reopenAt(this.nextLink)) return false;
+    this.addTracks();
+    this.timeline?.splice();
+    return true;
+  }
+
+  private reopenAt(position: number): boolean {
+    this.closeInput();
+    this.lastPacketAt = this.nextLink = undefined;
+    return this.io.restartAt(position) && this.openInput() >= 0;
+  }
+
+  private addTracks(): Track[] {
     const { streams } = this.context;
+    this.tracks = [];
     const tracks = streams.map((stream) => this.addTrack(stream)).filter((track) => !!track);
     const starts = tracks
       .filter(({ facts }) => facts.type !== 'subtitle')
       .flatMap(({ facts, tick }) => toNanoseconds(streams[facts.index].startTime, tick) ?? []);
-    if (starts.length > 0) this.origin = Math.min(...starts);
+    // Further programs of a transport stream may run on other clocks.
+    const related = starts.filter((start) => !this.timeline || start >= starts[0] - LONGEST_PAUSE);
+    if (starts.length > 0) this.origin = Math.min(...related);
+    return tracks;
+  }
+
+  private describe(): Header {
+    const { streams } = this.context;
+    const tracks = this.addTracks();
     for (const track of tracks) track.announced = true;
     const duration = toNanoseconds(this.context.duration, 1000);
     return {
@@ -156,13 +209,15 @@ export class Container implements ContainerReader {
     for (;;) {
       const packet = this.pool.take();
       const code = this.context.readFrameSync(packet);
-      const sample = code >= 0 && !this.io.failed ? this.sampleOf(packet) : undefined;
+      const crossed = this.crossesLink(code >= 0 ? packet : undefined);
+      const sample = code >= 0 && !crossed && !this.io.failed ? this.sampleOf(packet) : undefined;
       if (sample) {
         this.skipped += failures;
         return sample;
       }
       this.pool.recycle(packet);
       this.io.rethrow();
+      if (crossed) return this.stop(AVERROR_INVALIDDATA);
       if (code >= 0) continue;
       if (code !== AVERROR_EOF) firstFailure ??= code;
       if (code === AVERROR_EOF || ++failures > RETRY_LIMIT) return this.stop(firstFailure);
@@ -170,7 +225,7 @@ export class Container implements ContainerReader {
   }
 
   private sampleOf(packet: Packet): Sample | undefined {
-    const { streamIndex: stream, flags, size } = packet;
+    const { streamIndex: stream, flags } = packet;
     const known = this.tracks[stream];
     const track = known === undefined ? this.addTrack(this.context.streams[stream]) : known;
     if (!track) return undefined;
@@ -179,19 +234,30 @@ export class Container implements ContainerReader {
     const dts = this.timeOf(packet.dts, track);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
     const pts = this.timeOf(packet.pts, track) ?? (key && track.atStart && dts === undefined ? 0 : undefined);
+    const ticks = packet.duration;
+    const duration =
+      ((ticks < WRAPPED_DURATION || this.format !== 'ogg') && toNanoseconds(ticks, track.tick)) || undefined;
+    const offset = this.timeline?.offsetOf(stream, track.facts.type === 'subtitle' ? undefined : dts, duration) ?? 0;
+    const position = Number(packet.pos);
+    if (position >= 0) this.lastPacketAt = this.io.start + position;
+    const isCutShort = this.format === 'flac' && this.io.starvedAt !== undefined && !trimToFlacFrame(packet);
+    const spliced = this.timeline?.spliced ?? false;
+    // The library works out the times of audio frames that state none from the rate that it saw first.
+    const isGuess = spliced && position < 0 && track.facts.type === 'audio';
     track.announced = true;
     track.atStart &&= !key;
     return {
       kind: 'sample',
       stream,
       packet,
-      size,
-      pts,
-      dts,
-      duration: toNanoseconds(packet.duration, track.tick) || undefined,
+      size: packet.size,
+      pts: pts === undefined || isGuess ? undefined : pts + offset,
+      dts: dts === undefined || isGuess ? undefined : dts + offset,
+      duration,
       key,
-      corrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0,
+      corrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0 || isCutShort,
       newStream,
+      spliced,
     };
   }
 
@@ -204,8 +270,9 @@ export class Container implements ContainerReader {
   }
 
   private stop(code: number | undefined): Stop {
-    const { starvedAt, firstBytes } = this.io;
-    return { kind: 'stop', code, starvedAt, skipped: this.skipped, firstBytes };
+    const { starvedAt, firstBytes, tagSize } = this.io;
+    const { skipped, lastPacketAt } = this;
+    return { kind: 'stop', code, starvedAt, skipped, firstBytes, tagSize, lastBytes: undefined, lastPacketAt };
   }
 
   /** Formats without an index land near a time, not on a keyframe: this steps back until one comes early enough. */
@@ -220,6 +287,8 @@ export class Container implements ContainerReader {
 
   private moveTo({ facts, tick }: Track, time: number): boolean {
     this.dropBacklog();
+    this.timeline?.reset();
+    this.lastPacketAt = this.nextLink = undefined;
     // Half a nanosecond makes up for the rounding of a time that came from this very stream.
     const timestamp = BigInt(Math.floor((time + this.origin + 0.5) / tick));
     const code = this.context.seekFrameSync(facts.index, timestamp, AVSEEK_FLAG_BACKWARD);
@@ -230,10 +299,12 @@ export class Container implements ContainerReader {
 
   /** Opens the input afresh, which alone brings back the priming and works for streams that have no timestamps. */
   private rewind(): boolean {
-    this.closeInput();
-    this.io.starvedAt = undefined;
+    const wasInLaterLink = this.io.start > 0;
+    this.timeline?.reset();
     for (const track of this.tracks) if (track) track.atStart = true;
-    return this.io.context.seekSync(0n, AVSEEK_SET) === 0n && this.openInput() >= 0;
+    if (!this.reopenAt(0)) return false;
+    if (wasInLaterLink) this.addTracks();
+    return true;
   }
 
   /** Reads up to the next keyframe of `lead` and gives its time, unless that is after `time`. */

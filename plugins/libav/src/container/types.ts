@@ -56,8 +56,10 @@ export interface Sample {
   readonly duration: number | undefined;
   readonly key: boolean;
   readonly corrupt: boolean;
-  /** Set on the first packet of a stream that the header did not list. */
+  /** Set on the first packet of a stream that the header did not list, or whose format has changed. */
   readonly newStream: StreamFacts | undefined;
+  /** Its times were moved, because the input's clock has jumped. */
+  readonly spliced: boolean;
 }
 
 /** Why opening or reading went no further. */
@@ -69,8 +71,14 @@ export interface Stop {
   readonly starvedAt: number | undefined;
   /** How many reads failed but were followed by good ones. */
   readonly skipped: number;
-  /** The first bytes of the input, where containers state their own length. */
+  /** The first bytes of the input after any ID3 tag, where containers state their own length. */
   readonly firstBytes: Uint8Array;
+  /** The length of that tag. */
+  readonly tagSize: number;
+  /** The last bytes of the input, if it was read to its end. */
+  readonly lastBytes: Uint8Array | undefined;
+  /** The position of the last packet, if known. */
+  readonly lastPacketAt: number | undefined;
 }
 
 /** What to open, and what the input allows. */
@@ -78,6 +86,8 @@ export interface OpenRequest {
   /** The library's names of the formats that the input may be in. With several, the content decides. */
   readonly formats: readonly string[];
   readonly seekable: boolean;
+  /** Whether `lastBytes` are wanted at the end. */
+  readonly keepsTail: boolean;
   readonly size: number | undefined;
 }
 

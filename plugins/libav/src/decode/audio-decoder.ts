@@ -27,12 +27,21 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
 /** Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. */
 export abstract class AudioDecoder extends LibraryDecoder {
   #output: Output | undefined;
+  /** A seek may land inside a frame, so the first packet after one need not decode. */
+  #afterSeek = false;
 
   protected prepare(): void {
     this.#output = undefined;
   }
 
+  protected override flush(): void {
+    super.flush();
+    this.#afterSeek = true;
+  }
+
   protected run(context: CodecContext, packet: Packet | null): void {
+    const mayFail = this.#afterSeek;
+    this.#afterSeek = false;
     let code = context.sendPacketSync(packet);
     while (code >= 0) {
       const frame = this.frames.take();
@@ -40,7 +49,7 @@ export abstract class AudioDecoder extends LibraryDecoder {
       if (code >= 0 && frame.nbSamples > 0) this.#emit(frame);
       else this.frames.recycle(frame);
     }
-    if (!this.isExhausted(code)) throw this.damage(code);
+    if (!this.isExhausted(code) && !mayFail) throw this.damage(code);
   }
 
   #emit(frame: Frame): void {

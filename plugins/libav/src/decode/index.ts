@@ -11,18 +11,33 @@ import { codecRow } from '../codecs/table.js';
 import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { AUDIO_FORMATS, pcmFormatOf } from '../formats/sample-formats.js';
 import { AudioDecoder } from './audio-decoder.js';
+import { ImageDecoder } from './image-decoder.js';
 import { VideoDecoder } from './video-decoder.js';
 
 const PREFIX = 'avdec_';
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
 /** The library's own AV1 decoder only drives hardware, one takes pointers for packets, and two output nothing. */
 const EXCLUDED = ['av1', 'wrapped_avframe', 'vnull', 'anull'];
+/** The image codecs that are decoded straight from a file's bytes. */
+const SPLIT_BY_DECODER = ['mjpeg', 'png', 'webp', 'bmp'];
+
+/** Names of GStreamer's decoders from other libraries. They serve launch lines, and are never autoplugged. */
+const OTHER_NAMES: Readonly<Record<string, { readonly name: string; readonly sink?: string }>> = {
+  mp3: { name: 'mpg123audiodec', sink: 'audio/mpeg, mpegversion=1, layer=[1,3]' },
+  aac: { name: 'faad' },
+  ac3: { name: 'a52dec' },
+  dca: { name: 'dtsdec' },
+  mpeg2video: { name: 'mpeg2dec', sink: 'video/mpeg, mpegversion=[1,2], systemstream=false' },
+  h264: { name: 'openh264dec' },
+  libdav1d: { name: 'dav1ddec' },
+};
 
 /** One element to be. */
 interface Offer {
   readonly name: string;
   readonly codec: Codec;
-  readonly isFirstChoice: boolean;
+  readonly rank: 'PRIMARY' | 'MARGINAL' | 'NONE';
+  readonly sink?: string;
 }
 
 function isUsable(codec: Codec): boolean {
@@ -41,19 +56,23 @@ function typeOf(codec: Codec): 'audio' | 'video' {
 function offersOf(codec: Codec): Offer[] {
   const isFirstChoice = Codec.findDecoder(codec.id)?.name === codec.name;
   const known = isFirstChoice ? codecRow(avGetCodecName(codec.id) ?? '', typeOf(codec)).decoder : undefined;
-  const own = { name: PREFIX + codec.name?.replace(/\W/g, '_'), codec, isFirstChoice: isFirstChoice && !known };
-  return known ? [{ name: known, codec, isFirstChoice }, own] : [own];
+  const other = OTHER_NAMES[codec.name ?? ''];
+  const name = PREFIX + codec.name?.replace(/\W/g, '_');
+  const offers: Offer[] = [{ name, codec, rank: isFirstChoice && !known ? 'PRIMARY' : 'MARGINAL' }];
+  if (known) offers.unshift({ name: known, codec, rank: 'PRIMARY' });
+  if (other) offers.push({ ...other, codec, rank: 'NONE' });
+  return offers;
 }
 
-function declare({ name, codec, isFirstChoice }: Offer): ElementClass {
+function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
   const type = typeOf(codec);
-  const sink = codecRow(avGetCodecName(codec.id) ?? '', type).caps;
+  const sink = offer.sink ?? codecRow(avGetCodecName(codec.id) ?? '', type).caps;
   const medium = type === 'audio' ? 'Audio' : sink.startsWith('image/') ? 'Video/Image' : 'Video';
   const declaration = element({
     name,
     klass: `Codec/Decoder/${medium}`,
     description: `Decodes ${codec.longName ?? codec.name}`,
-    rank: isFirstChoice ? 'PRIMARY' : 'MARGINAL',
+    rank,
     sink,
     src: type === 'audio' ? rawAudioCaps(AUDIO_FORMATS, true) : rawVideoCaps(VIDEO_FORMATS),
   });
@@ -63,8 +82,9 @@ function declare({ name, codec, isFirstChoice }: Offer): ElementClass {
         protected readonly codec = codec;
       },
     );
+  const Base: typeof VideoDecoder = SPLIT_BY_DECODER.includes(codec.name ?? '') ? ImageDecoder : VideoDecoder;
   return declaration(
-    class extends VideoDecoder {
+    class extends Base {
       protected readonly codec = codec;
     },
   );

@@ -6,19 +6,21 @@ import type { FormatRow } from './formats/index.js';
 
 /** Stated durations are a little off in sound files too, through rounding and priming. */
 const DURATION_SLACK = 100 * MILLISECOND;
-/** Damage in the middle also makes a stream come out short, but seldom by more than this share. */
-const SHARE_LOST_TO_DAMAGE = 0.1;
+/** A duration that counts samples is off by no more than rounding. */
+const EXACT_SLACK = MILLISECOND;
+/** A stated duration may be wrong, and a file may end in other data, but hardly both by more than this share. */
+const SHARE_LOST = 0.1;
 /** No container states its size in fewer bytes. */
 const SHORTEST_HEADER = 12;
 
 function isShorterThanStated(
   { statedSize }: FormatRow,
   request: OpenRequest,
-  { starvedAt, firstBytes }: Stop,
+  { starvedAt, firstBytes, tagSize }: Stop,
 ): boolean {
   const size = request.size ?? starvedAt;
   if (size === undefined || firstBytes.length < SHORTEST_HEADER) return false;
-  return size < (statedSize?.(asBuffer(firstBytes)) ?? 0);
+  return size - tagSize < (statedSize?.(asBuffer(firstBytes)) ?? 0);
 }
 
 /** Says why the library could not open an input. */
@@ -43,16 +45,20 @@ export class Diagnosis {
   #damaged = 0;
   #reached = 0;
   #lastWasShort = false;
+  #lastPacketSize = 0;
+  #spliced = false;
 
   constructor(
     private readonly row: FormatRow,
     private readonly request: OpenRequest,
-    private readonly duration: number | undefined,
+    private duration: number | undefined,
   ) {}
 
   /** Notes a packet that was read. */
-  note({ pts, dts, duration = 0, corrupt }: Sample): void {
+  note({ pts, dts, duration = 0, corrupt, size, spliced }: Sample): void {
+    if (spliced) [this.duration, this.#spliced] = [undefined, true];
     this.#hadData = true;
+    this.#lastPacketSize = size;
     this.#reached = Math.max(this.#reached, (pts ?? dts ?? this.#reached) + duration);
     this.#lastWasShort = corrupt;
     if (corrupt) this.#damaged++;
@@ -69,7 +75,7 @@ export class Diagnosis {
   errorAt(stop: Stop): MediaError | undefined {
     const { title } = this.row;
     const { code, starvedAt } = stop;
-    if (!this.#hadData && code !== undefined && !this.request.seekable && this.row.indexed) {
+    if (!this.#hadData && code !== undefined && !this.request.seekable && this.row.indexLast) {
       return new MediaError(
         'unsupported',
         `this ${title} file has its index last, so it cannot be read from a source that cannot seek; save it to a file first`,
@@ -84,40 +90,64 @@ export class Diagnosis {
       return new MediaError('truncated', `the file is truncated: its ${title} data ends at ${this.#place}`);
     if (!this.#hadData)
       return new MediaError('corrupt', `the file is truncated or corrupt: it holds no ${title} data that can be read`);
-    if (code === undefined || starvedAt !== undefined || (this.duration !== undefined && !this.#fallsShort()))
-      return undefined;
+    const gaveUp = code !== undefined && starvedAt === undefined && (this.duration === undefined || this.#fallsShort());
+    if (!gaveUp && !this.#restIsLost(stop)) return undefined;
     return new MediaError(
       'corrupt',
       `the file is corrupt: its ${title} data cannot be read past ${this.#place}`,
-      detailsOf(code),
+      code === undefined ? undefined : detailsOf(code),
     );
   }
 
   /** The warning, if damage was passed over. */
-  warningAt({ skipped }: Stop): MediaError | undefined {
+  warningAt(stop: Stop): MediaError | undefined {
     const { title, cutOff } = this.row;
-    if (cutOff === 'duration' && this.#fallsShort())
-      return new MediaError('corrupt', `the file is damaged or truncated: its ${title} data ends at ${this.#place}`);
+    if (cutOff === 'recording' && this.#endsEarly(stop))
+      return new MediaError('truncated', `the ${title} breaks off at ${this.#place}`);
+    // Packet counters jump at a splice, which the library takes for damage.
+    if (this.#spliced) return undefined;
     // Readers of fixed blocks mark a short last one as damaged even in a whole file.
-    return skipped + this.#damaged > Number(this.#lastWasShort)
+    return stop.skipped + this.#damaged > Number(this.#lastWasShort)
       ? new MediaError('corrupt', `some of the ${title} data is damaged`)
       : undefined;
   }
 
   get #place(): string {
-    return formatTime(this.#reached) + (this.duration === undefined ? '' : ` of ${formatTime(this.duration)}`);
+    return formatTime(this.#reached) + (this.#fallsShort() ? ` of ${formatTime(this.duration)}` : '');
   }
 
-  #fallsShort(share = 0): boolean {
-    const { duration = 0 } = this;
-    return this.#reached < duration - Math.max(DURATION_SLACK, share * duration);
+  #fallsShort(slack = DURATION_SLACK): boolean {
+    return this.#reached < (this.duration ?? 0) - slack;
+  }
+
+  /** The library skips what it cannot read in silence, such as the zeros at the end of an unfinished download. */
+  #restIsLost(stop: Stop): boolean {
+    const slack = DURATION_SLACK + SHARE_LOST * (this.duration ?? 0);
+    return !this.row.single && (this.#shareUnread(stop) ?? 0) > SHARE_LOST && this.#fallsShort(slack);
+  }
+
+  /** How much of the file comes after its last packet. */
+  #shareUnread({ starvedAt, lastPacketAt }: Stop): number | undefined {
+    const size = this.request.size ?? starvedAt;
+    if (size === undefined || lastPacketAt === undefined) return undefined;
+    return (size - lastPacketAt - this.#lastPacketSize) / size;
+  }
+
+  #endsEarly({ firstBytes, lastBytes, starvedAt: size }: Stop): boolean {
+    const lastPacketSize = this.#lastPacketSize;
+    if (!lastBytes || size === undefined || lastPacketSize === 0) return false;
+    const ending = { firstBytes: asBuffer(firstBytes), lastBytes: asBuffer(lastBytes), size, lastPacketSize };
+    return this.row.endsEarly?.(ending) ?? false;
   }
 
   #isCutOff(stop: Stop): boolean {
     const { row, request } = this;
-    if (row.cutOff === 'size') return isShorterThanStated(row, request, stop);
-    if (row.cutOff === undefined || stop.starvedAt === undefined) return false;
-    if (row.cutOff === 'duration') return this.#fallsShort(SHARE_LOST_TO_DAMAGE);
+    if (row.cutOff === 'recording') return false;
+    if (row.cutOff === undefined) return isShorterThanStated(row, request, stop) || this.#endsEarly(stop);
+    if (stop.starvedAt === undefined) return false;
+    // An excerpt that was copied frame by frame keeps the length of its original, but ends with a whole frame.
+    if (row.cutOff === 'duration')
+      return this.#lastWasShort || (this.#fallsShort(EXACT_SLACK) && this.#shareUnread(stop) !== 0);
     // A pipe is always read to its end, so there only an error shows that more was due.
     return this.#lastWasShort || (this.#fallsShort() && (stop.code !== undefined || request.seekable));
   }

@@ -1,12 +1,5 @@
-import {
-  Demuxer,
-  element,
-  generateFeatures,
-  Parser,
-  type Caps,
-  type ElementClass,
-  type ElementOptions,
-} from '@padlink/plugin-sdk';
+import { Demuxer, element, generateFeatures, type ElementClass, type ElementOptions } from '@padlink/plugin-sdk';
+import { CodecParser } from '../parse/codec-parser.js';
 import { libraryDemuxer } from './library-demuxer.js';
 import { FORMATS, type FormatRow } from './formats/index.js';
 
@@ -15,15 +8,6 @@ const STREAM_PADS: ElementOptions['pads'] = {
   'video_%u': { direction: 'src', presence: 'sometimes' },
   'subtitle_%u': { direction: 'src', presence: 'sometimes' },
 };
-
-/** Stream formats that have no sync words, and so exist only as whole frames. */
-const PACKETIZED = ['avc', 'avc3', 'hvc1', 'hev1', 'vvc1', 'vvi1', 'raw'];
-
-abstract class CodecParser extends Parser {
-  protected override framedCaps(caps: Caps): Caps | undefined {
-    return PACKETIZED.includes(caps.first.string('stream-format') ?? '') ? caps : super.framedCaps(caps);
-  }
-}
 
 function declare(row: FormatRow): ElementClass {
   const { element: name, title, single } = row;

@@ -1,11 +1,15 @@
 import type { Caps, ByteReader, Demuxer, ElementClass, MaybePromise, Packet, Snap } from '@padlink/plugin-sdk';
 import { Container } from '../container/container.js';
+import { Spool } from '../container/spool.js';
 import type { ContainerReader, OpenRequest, Sample, Stop, StreamFacts } from '../container/types.js';
 import { Pool } from '../native/pool.js';
 import { Diagnosis, openingError } from './diagnosis.js';
 import { StreamWriter } from './stream-writer.js';
 import type { FormatRow } from './formats/index.js';
 import { fileTags } from './tags.js';
+
+/** Enough to see whether the index or the media comes first. */
+const FIRST_BYTES = 512;
 
 /** The formats that input with these caps may be in. */
 function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
@@ -20,9 +24,17 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     readonly #writers = new Map<number, StreamWriter>();
     #container: ContainerReader | undefined;
     #diagnosis: Diagnosis | undefined;
+    #spool: Spool | undefined;
 
     protected async readHeader(input: ByteReader): Promise<void> {
-      const request = { formats: formatsFor(row, this.sink.caps), seekable: input.seekable, size: input.size };
+      if (!input.seekable && row.indexLast?.(await input.peek(FIRST_BYTES))) this.#spool = await Spool.of(input);
+      const seekable = input.seekable || this.#spool !== undefined;
+      const request = {
+        formats: formatsFor(row, this.sink.caps),
+        seekable,
+        size: this.#spool?.size ?? input.size,
+        keepsTail: row.endsEarly !== undefined,
+      };
       this.#container = await this.#connect(request, input);
       const header = await this.#container.open();
       if (header.kind === 'stop') throw openingError(row, request, header);
@@ -47,13 +59,16 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     }
 
     protected override async stop(): Promise<void> {
-      const container = this.#container;
-      this.#container = this.#diagnosis = undefined;
+      const [container, spool] = [this.#container, this.#spool];
+      this.#container = this.#diagnosis = this.#spool = undefined;
       this.#writers.clear();
       await container?.close();
+      await spool?.close();
     }
 
     async #connect(request: OpenRequest, input: ByteReader): Promise<ContainerReader> {
+      const spool = this.#spool;
+      if (spool) return new Container(request, (position, length) => spool.read(position, length), this.#pool);
       const at = (position: number): ByteReader => {
         input.seek(position);
         return input;
@@ -65,6 +80,8 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     }
 
     #addWriter(facts: StreamFacts): void {
+      const known = this.#writers.get(facts.index);
+      if (known?.type === facts.type) return known.describe(facts);
       if (row.single && this.#writers.size > 0) return;
       this.#writers.set(facts.index, new StreamWriter(facts, this.#pool, (init) => this.addStream(init)));
     }
@@ -83,12 +100,13 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
         return undefined;
       }
       this.#diagnosis?.note(result);
+      if (result.spliced) this.duration = undefined;
       if (result.newStream) this.#addWriter(result.newStream);
       // A packet that the end cut short would add a decoder's warning to the error that follows.
-      const isCutShort = result.corrupt && row.cutOff === 'packet';
+      const isCutShort = result.corrupt && (row.cutOff === 'packet' || row.cutOff === 'duration');
       const writer = isCutShort ? undefined : this.#writers.get(result.stream);
       if (!writer) this.#pool.recycle(result.packet);
-      return writer?.wrap(result);
+      return writer?.wrap(result, this.segment);
     }
   };
 }

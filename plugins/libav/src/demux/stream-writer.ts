@@ -5,6 +5,7 @@ import {
   type BufferInfo,
   type DemuxStream,
   type Packet as DemuxPacket,
+  type Segment,
   type StreamInit,
 } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
@@ -17,15 +18,15 @@ import { streamTags } from './tags.js';
 
 /** Turns the samples of one stream into buffers for its pad. */
 export class StreamWriter {
+  readonly type: StreamFacts['type'];
   readonly #stream: DemuxStream;
-  readonly #raw: AudioInfo | VideoInfo | undefined;
-  readonly #isVideo: boolean;
+  #raw: AudioInfo | VideoInfo | undefined;
   readonly #pool: Pool<Packet>;
 
   constructor(facts: StreamFacts, pool: Pool<Packet>, addStream: (init: StreamInit) => DemuxStream) {
     const sparse = facts.type === 'subtitle';
     this.#raw = rawInfoOf(facts);
-    this.#isVideo = facts.type === 'video';
+    this.type = facts.type;
     this.#pool = pool;
     this.#stream = addStream({
       caps: this.#raw?.toCaps() ?? encodedCapsOf(facts),
@@ -36,13 +37,33 @@ export class StreamWriter {
     });
   }
 
-  /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture. */
-  wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
-    const info = { pts, dts, duration, delta: this.#isVideo && !key };
-    const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
-    const whole = this.#raw ? wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts }) : buffer;
-    return whole && { stream: this.#stream, buffer: whole };
+  /** Changes the format and tags, from the next sample on. */
+  describe(facts: StreamFacts): void {
+    this.#raw = rawInfoOf(facts);
+    this.#stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
+    this.#stream.setTags(streamTags(facts));
   }
+
+  /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
+  wrap({ packet, size, pts, dts, duration, key }: Sample, segment: Segment): DemuxPacket | undefined {
+    const info = { pts, dts, duration, delta: this.type === 'video' && !key };
+    const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
+    if (!this.#raw) return { stream: this.#stream, buffer };
+    const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });
+    const inside = whole && clip(whole, this.#raw, segment);
+    return inside && { stream: this.#stream, buffer: inside };
+  }
+}
+
+/** Raw media meets no decoder that would clip it. What lies after the segment is left for the demuxer to stop at. */
+function clip(buffer: MediaBuffer, format: AudioInfo | VideoInfo, segment: Segment): MediaBuffer | undefined {
+  const { pts, duration } = buffer;
+  const { start, stop = Infinity } = segment;
+  if (pts === undefined || duration === undefined || pts >= stop) return buffer;
+  if (pts >= start && pts + duration <= stop) return buffer;
+  if (format instanceof VideoInfo) return pts + duration > start ? buffer : undefined;
+  const [from, to] = [Math.max(0, start - pts), Math.min(duration, stop - pts)].map((time) => format.framesIn(time));
+  return to > from ? format.cut(buffer, from, to) : undefined;
 }
 
 /** Raw media in the layout that its caps promise, which the last packet of a cut-off file is not. */

@@ -1,6 +1,7 @@
 import type { TypefindInput, TypeGuess } from '@padlink/plugin-sdk';
 import { InputFormat } from 'node-av/lib';
 import { FORMATS } from '../demux/formats/index.js';
+import { ID3_HEADER_SIZE, id3Size } from '../formats/id3.js';
 import { HEADER_READERS, HEADER_SIZE, type HeaderReader } from './frame-headers.js';
 
 /** Most streams show in the first window, so a live one is not kept waiting for the others. */
@@ -10,7 +11,6 @@ const LIKELY = 70;
 const FRAMES_AT_START = 4;
 const FRAMES_AFTER_JUNK = 8;
 const TRANSPORT_PACKETS = 5;
-const ID3_HEADER_SIZE = 10;
 const ID3_TAG_LIMIT = 16;
 /** The library's probes read a little past the end. */
 const PROBE_PADDING = 64;
@@ -94,12 +94,9 @@ function probe({ bytes }: Window): string | undefined {
 async function skipTags(input: TypefindInput): Promise<number> {
   let offset = 0;
   for (let count = 0; count < ID3_TAG_LIMIT; count++) {
-    const header = await input.peek(offset, ID3_HEADER_SIZE);
-    const sizeBytes = header.subarray(6);
-    const isTag = header.toString('latin1', 0, 3) === 'ID3' && header[3] <= 4 && sizeBytes.length === 4;
-    if (!isTag || sizeBytes.some((byte) => byte > 0x7f)) break;
-    const hasFooter = (header[5] & 0x10) !== 0;
-    offset += ID3_HEADER_SIZE * (hasFooter ? 2 : 1) + sizeBytes.reduce((size, byte) => size * 128 + byte, 0);
+    const size = id3Size(await input.peek(offset, ID3_HEADER_SIZE));
+    if (size === 0) break;
+    offset += size;
   }
   return offset;
 }

@@ -1,8 +1,26 @@
+import { oggEndsEarly, transportEndsEarly, y4mEndsEarly } from './endings.js';
+import { mediaBoxFirst, packetTableLast } from './index-last.js';
 import { probed, signed, type FormatRow } from './row.js';
-import { asfSize, auSize, boxesSize, iffSize, matroskaSize, riffSize } from './stated-size.js';
+import {
+  asfSize,
+  auSize,
+  boxesSize,
+  cafSize,
+  iffSize,
+  matroskaSize,
+  realMediaSize,
+  riffSize,
+  wave64Size,
+} from './stated-size.js';
 
 const EBML = '\x1a\x45\xdf\xa3';
 const ASF_HEADER = '\x30\x26\xb2\x75\x8e\x66\xcf\x11';
+/** The flag for animation, with every choice of the four above it. */
+const ANIMATED_WEBP = Array.from({ length: 16 }, (_, others) => ({
+  0: 'RIFF',
+  8: 'WEBPVP8X',
+  20: String.fromCharCode((others << 2) | 2),
+}));
 
 /** Files of any number of streams. */
 export const CONTAINERS: readonly FormatRow[] = [
@@ -10,7 +28,7 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'qtdemux',
     title: 'MP4 or QuickTime',
     sink: 'video/quicktime; video/mj2; audio/x-m4a; application/x-3gp',
-    indexed: true,
+    indexLast: mediaBoxFirst,
     statedSize: boxesSize,
     cutOff: 'packet',
     types: [
@@ -32,7 +50,6 @@ export const CONTAINERS: readonly FormatRow[] = [
     title: 'Matroska or WebM',
     sink: 'video/x-matroska; audio/x-matroska; video/webm; audio/webm',
     statedSize: matroskaSize,
-    cutOff: 'size',
     types: [
       signed('video/x-matroska', 'matroska', EBML),
       // Where the common muxers put the document type. A miss only costs the more exact name.
@@ -43,11 +60,14 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'oggdemux',
     title: 'Ogg',
     sink: 'application/ogg; audio/ogg; video/ogg',
+    endsEarly: oggEndsEarly,
     types: [signed('application/ogg', 'ogg', 'OggS\0')],
   },
   {
     element: 'tsdemux',
     title: 'MPEG transport stream',
+    endsEarly: transportEndsEarly,
+    cutOff: 'recording',
     types: [{ caps: 'video/mpegts, systemstream=true', formats: ['mpegts'] }],
   },
   {
@@ -59,7 +79,6 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'avidemux',
     title: 'AVI',
     statedSize: riffSize,
-    cutOff: 'size',
     types: [signed('video/x-msvideo', 'avi', { 0: 'RIFF', 8: 'AVI ' })],
   },
   { element: 'flvdemux', title: 'Flash Video', cutOff: 'packet', types: [signed('video/x-flv', 'flv', 'FLV\x01')] },
@@ -67,12 +86,12 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'asfdemux',
     title: 'ASF',
     statedSize: asfSize,
-    cutOff: 'size',
     types: [signed('video/x-ms-asf', 'asf', ASF_HEADER)],
   },
   {
     element: 'rmdemux',
     title: 'RealMedia',
+    statedSize: realMediaSize,
     types: [signed('application/vnd.rn-realmedia', 'rm', '.RMF\0', '.ra\xfd')],
   },
   { element: 'mxfdemux', title: 'MXF', cutOff: 'packet', types: [probed('application/mxf', 'mxf')] },
@@ -80,13 +99,20 @@ export const CONTAINERS: readonly FormatRow[] = [
   {
     element: 'avdemux_caf',
     title: 'Core Audio Format',
-    cutOff: 'duration',
+    indexLast: packetTableLast,
+    statedSize: cafSize,
     types: [signed('audio/x-caf', 'caf', 'caff\0\x01')],
   },
   { element: 'avdemux_nut', title: 'NUT', types: [signed('application/x-nut', 'nut', 'nut/multimedia container\0')] },
   { element: 'avdemux_ape', title: "Monkey's Audio", types: [probed('application/x-ape', 'ape')] },
-  { element: 'avdemux_tta', title: 'True Audio', types: [probed('audio/x-ttafile', 'tta')] },
-  { element: 'avdemux_w64', title: 'Wave64', types: [probed('audio/x-w64', 'w64')] },
+  { element: 'avdemux_tta', title: 'True Audio', cutOff: 'packet', types: [probed('audio/x-ttafile', 'tta')] },
+  { element: 'avdemux_w64', title: 'Wave64', statedSize: wave64Size, types: [probed('audio/x-w64', 'w64')] },
+  {
+    element: 'avdemux_webp_anim',
+    title: 'animated WebP',
+    statedSize: riffSize,
+    types: [signed('application/x-av-webp_anim', 'webp_anim', ...ANIMATED_WEBP)],
+  },
   { element: 'avdemux_voc', title: 'Creative Voice', types: [probed('audio/x-voc', 'voc')] },
 ];
 
@@ -97,7 +123,6 @@ export const WRAPPERS: readonly FormatRow[] = [
     title: 'AIFF',
     single: { klass: 'Audio', src: 'ANY' },
     statedSize: iffSize,
-    cutOff: 'size',
     types: [signed('audio/x-aiff', 'aiff', { 0: 'FORM', 8: 'AIFF' }, { 0: 'FORM', 8: 'AIFC' })],
   },
   {
@@ -105,7 +130,6 @@ export const WRAPPERS: readonly FormatRow[] = [
     title: 'Sun AU',
     single: { klass: 'Audio', src: 'ANY' },
     statedSize: auSize,
-    cutOff: 'size',
     types: [signed('audio/x-au', 'au', '.snd\0')],
   },
   {
@@ -113,6 +137,26 @@ export const WRAPPERS: readonly FormatRow[] = [
     title: 'AMR',
     single: { klass: 'Audio', src: 'audio/AMR; audio/AMR-WB' },
     types: [signed('audio/x-amr-nb-sh', 'amr', '#!AMR\n'), signed('audio/x-amr-wb-sh', 'amr', '#!AMR-WB\n')],
+  },
+  {
+    element: 'id3demux',
+    title: 'ID3-tagged audio',
+    single: { klass: 'Audio', src: 'ANY' },
+    // Typefinding looks past the tag and the parsers read it themselves, so only launch lines come here.
+    types: [{ caps: 'application/x-id3', formats: ['mp3', 'aac', 'flac'] }],
+  },
+  {
+    element: 'avdemux_wav',
+    title: 'WAV',
+    single: { klass: 'Audio', src: 'audio/mpeg; audio/x-ac3; audio/x-dts' },
+    // These codecs have no blocks of one size, so only a reader that knows their frames can seek.
+    types: [
+      signed(
+        'application/x-av-wav',
+        'wav',
+        ...['\x50\0', '\x55\0', '\0\x20', '\x01\x20'].map((tag) => ({ 0: 'RIFF', 8: 'WAVEfmt ', 20: tag })),
+      ),
+    ],
   },
   {
     element: 'ivfparse',
@@ -125,6 +169,7 @@ export const WRAPPERS: readonly FormatRow[] = [
     element: 'y4mdec',
     title: 'YUV4MPEG',
     single: { klass: 'Video', src: 'video/x-raw; video/x-av-rawvideo' },
+    endsEarly: y4mEndsEarly,
     types: [signed('application/x-yuv4mpeg, y4mversion=2', 'yuv4mpegpipe', 'YUV4MPEG2 ')],
   },
 ];
@@ -133,7 +178,7 @@ export const WRAPPERS: readonly FormatRow[] = [
 export const OTHERS =
   `4xm adx apm argo_asf ast bink brstm dds_pipe dirac dnxhd dpx_pipe dsf dtshd exr_pipe film_cpk flic gxf hca iff ipmovie
   ircam j2k_pipe jpegxl_anim jpegxl_pipe mlp mmf mpc mpc8 nistsphere nsv nuv oma pam_pipe pbm_pipe pgm_pipe ppm_pipe psd_pipe qcp
-  qoa qoi_pipe roq sgi_pipe shn smk sox tak thp truehd vc1test vqf webp_anim wtv xwma`
+  qoa qoi_pipe roq sgi_pipe shn smk sox tak thp truehd vc1test vqf wtv xwma`
     .split(/\s+/)
     .map((format): FormatRow => ({
       element: `avdemux_${format}`,

@@ -1,4 +1,6 @@
+import { gifEndsEarly, jpegEndsEarly } from './endings.js';
 import { probed, signed, type FileType, type FormatRow } from './row.js';
+import { xingSize } from './stated-size.js';
 
 /** A parser, which takes a codec's stream whether or not it is cut into frames already. */
 function parser(
@@ -70,10 +72,13 @@ export const PARSERS: readonly FormatRow[] = [
     'video/x-h263',
     signed('video/x-h263, variant=itu, parsed=false', 'h263', '\0\0\x80\x02'),
   ),
-  parser('mpegaudioparse', 'MPEG audio', 'Audio', 'audio/mpeg, mpegversion=1', {
-    caps: 'audio/mpeg, mpegversion=1',
-    formats: ['mp3'],
-  }),
+  {
+    ...parser('mpegaudioparse', 'MPEG audio', 'Audio', 'audio/mpeg, mpegversion=1', {
+      caps: 'audio/mpeg, mpegversion=1',
+      formats: ['mp3'],
+    }),
+    statedSize: xingSize,
+  },
   parser(
     'aacparse',
     'AAC',
@@ -108,13 +113,25 @@ export const PARSERS: readonly FormatRow[] = [
     ),
     cutOff: 'duration',
   },
-  parser('jpegparse', 'JPEG', 'Image', 'image/jpeg', signed('image/jpeg, parsed=false', 'jpeg_pipe', '\xff\xd8\xff')),
+  {
+    ...parser(
+      'jpegparse',
+      'JPEG',
+      'Image',
+      'image/jpeg',
+      signed('image/jpeg, parsed=false', 'jpeg_pipe', '\xff\xd8\xff'),
+    ),
+    endsEarly: jpegEndsEarly,
+  },
   parser('pngparse', 'PNG', 'Image', 'image/png; image/apng', {
     caps: 'image/png, parsed=false',
     formats: ['png_pipe', 'apng'],
     magic: [{ 0: '\x89PNG\r\n\x1a\n' }],
   }),
-  parser('gifparse', 'GIF', 'Image', 'image/gif', probed('image/gif, parsed=false', 'gif')),
+  {
+    ...parser('gifparse', 'GIF', 'Image', 'image/gif', probed('image/gif, parsed=false', 'gif')),
+    endsEarly: gifEndsEarly,
+  },
   parser(
     'webpparse',
     'WebP',

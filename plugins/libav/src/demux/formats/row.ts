@@ -1,3 +1,5 @@
+import type { EndsEarly } from './endings.js';
+import type { IndexLast } from './index-last.js';
 import type { StatedSize } from './stated-size.js';
 
 /** Bytes by offset. */
@@ -26,11 +28,15 @@ export interface FormatRow {
   readonly sink?: string;
   /** For a format of one stream, which gets an always pad: the kind of the stream and the caps of that pad. */
   readonly single?: { readonly klass: 'Audio' | 'Video' | 'Image'; readonly src: string };
-  /** Its packets can be found only through an index, which may come after them. */
-  readonly indexed?: boolean;
+  /** For a format whose packets can be found only through an index, which may come after them. */
+  readonly indexLast?: IndexLast;
   readonly statedSize?: StatedSize;
-  /** How a cut-off file shows: by its stated size, by a last packet cut short, or by its stated duration. */
-  readonly cutOff?: 'size' | 'packet' | 'duration';
+  readonly endsEarly?: EndsEarly;
+  /**
+   * How else a cut-off file shows: by a last packet cut short, or also by a duration that is exact. A `recording` is
+   * often stopped at any byte, so that is only worth a warning.
+   */
+  readonly cutOff?: 'packet' | 'duration' | 'recording';
 }
 
 /** A type known by its signatures. A string is one at offset 0. */

@@ -47,3 +47,33 @@ export const asfSize: StatedSize = (bytes) => {
   if (at < 0 || at + 92 > bytes.length || bytes[at + 88] & 1) return undefined;
   return Number(bytes.readBigUInt64LE(at + 40));
 };
+
+/** The size of the whole file, in 64 bits. */
+export const wave64Size: StatedSize = (bytes) => {
+  const size = bytes.length < 24 ? 0 : Number(bytes.readBigInt64LE(16));
+  return Number.isSafeInteger(size) ? size : undefined;
+};
+
+/** The end of the last chunk whose header is among the first bytes. A length of -1 means up to the end. */
+export const cafSize: StatedSize = (bytes) => {
+  let at = 8;
+  while (at + 12 <= bytes.length) {
+    const length = Number(bytes.readBigInt64BE(at + 4));
+    if (length < 0 || !/^[a-z]{4}$/.test(bytes.toString('latin1', at, at + 4))) return undefined;
+    at += 12 + length;
+  }
+  return at;
+};
+
+/** The end of the data chunk, less its header, which writers count in different ways. */
+export const realMediaSize: StatedSize = (bytes) => {
+  const at = bytes.indexOf('DATA');
+  return at < 0 || at + 8 > bytes.length ? undefined : plus(at - 18, bytes.readUInt32BE(at + 4));
+};
+
+/** The byte count in the first frame of an MP3 file. Encoders differ on whether tags count, so a twentieth is let off. */
+export const xingSize: StatedSize = (bytes) => {
+  const at = bytes.toString('latin1', 0, 42).search(/Xing|Info/);
+  const hasBothCounts = at >= 0 && at + 16 <= bytes.length && (bytes[at + 7] & 3) === 3;
+  return hasBothCounts ? 0.95 * bytes.readUInt32BE(at + 12) : undefined;
+};
