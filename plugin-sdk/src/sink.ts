@@ -1,11 +1,10 @@
-import { Element } from '@padlink/core';
+import { Element, MediaBuffer } from '@padlink/core';
 import type {
   Answer,
   Caps,
   DownstreamEvent,
   Flow,
   FlowResult,
-  MediaBuffer,
   Query,
   Segment,
   SinkPad,
@@ -18,6 +17,9 @@ import { LatenessJudge } from './parts/lateness.js';
 import { SinkGate } from './parts/sink-gate.js';
 import { answerAtSink } from './parts/sink-queries.js';
 import { SinkTimeline } from './parts/sink-timeline.js';
+
+/** Above this many bytes, copying a buffer costs more than the system call that it saves. */
+const LARGEST_JOINED = 4096;
 
 /** The base of elements that consume a stream. It prerolls, waits for the clock, drops what is late, and posts EOS. */
 export abstract class Sink extends Element {
@@ -44,6 +46,7 @@ export abstract class Sink extends Element {
 
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
+    chainList: (buffers) => this.#chainList(buffers),
     event: (event) => this.#event(event),
     queries: {
       caps: () => this.acceptedCaps?.() ?? this.sink.template.caps,
@@ -108,6 +111,11 @@ export abstract class Sink extends Element {
   /** Whether it may use a buffer's bytes after `render`. If not, upstream can use the same memory again. */
   protected get keepsBytes(): boolean {
     return true;
+  }
+
+  /** Whether only the bytes matter to it, so that a list of small buffers may be rendered as one. */
+  protected get joinsLists(): boolean {
+    return false;
   }
 
   /** The part of the stream that is being played, at the rate at which it is. */
@@ -177,6 +185,14 @@ export abstract class Sink extends Element {
     return this.#hold(() => this.#renderInTime(buffer));
   }
 
+  #chainList(buffers: readonly MediaBuffer[]): FlowResult | undefined {
+    if (!this.joinsLists || this.sync || !this.#gate.playing || !this.#gate.prerolled) return undefined;
+    if (buffers.some(({ size }) => size > LARGEST_JOINED)) return undefined;
+    const joined = new MediaBuffer(Buffer.concat(buffers.map(({ data }) => data)), buffers.at(-1));
+    for (const buffer of buffers) buffer.release();
+    return this.#render(joined);
+  }
+
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
     const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(buffer) });
     if (verdict === 'due' && !this.#isTooLate(buffer)) return this.#render(buffer);
@@ -188,6 +204,8 @@ export abstract class Sink extends Element {
     const span = this.#timeline.span(buffer);
     if (span) [this.#timeline.shown, this.#timeline.shownEnd] = [span.from, span.to];
     this.#judge.processed++;
+    // It may have been lent before this sink was linked.
+    if (this.keepsBytes) buffer.keep();
     const rendered = this.render(buffer, this.#gate.signal);
     if (rendered instanceof Promise) return this.#holdRendering(rendered, buffer);
     buffer.release();

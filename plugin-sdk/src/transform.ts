@@ -86,7 +86,7 @@ export abstract class Transform extends Element {
     if (this.src.takeReconfigure()) return this.#reconfigure(buffer);
     if (this.passthrough) return this.src.push(buffer);
     if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return this.#push(undefined, buffer);
-    const output = this.transform(buffer);
+    const output = this.transform(buffer.keep());
     return output === buffer ? this.src.push(buffer) : after(output, (settled) => this.#push(settled, buffer));
   }
 

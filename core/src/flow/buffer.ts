@@ -110,6 +110,12 @@ export class MediaBuffer implements BufferInfo {
     return part;
   }
 
+  /** Makes sure that its bytes stay as they are after it is released, by keeping them from going back to a pool. */
+  keep(): this {
+    this.#loan = undefined;
+    return this;
+  }
+
   /** Lets go of native memory. Bytes that were already read stay readable, and releasing twice does no harm. */
   release(): void {
     const handle = this.#handle;

@@ -48,7 +48,7 @@ export class ProbeList {
   }
 
   buffer(buffer: MediaBuffer): MaybePromise<Verdict<MediaBuffer>> {
-    return this.#run(buffer, (probe, item) => probe.buffer?.(item));
+    return this.#run(buffer, (probe, item) => probe.buffer?.(item.keep()));
   }
 
   event(event: DownstreamEvent): MaybePromise<Verdict<DownstreamEvent>> {

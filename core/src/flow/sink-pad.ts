@@ -16,8 +16,8 @@ import { isSticky } from './sticky-events.js';
 export interface SinkPadOptions extends PadOptions<SrcPad> {
   /** Takes over a buffer. Nothing else arrives, except `flush-start`, until the result is there. */
   readonly chain: (buffer: MediaBuffer) => FlowResult;
-  /** Takes over several buffers at once. Without this, `chain` gets them one by one. */
-  readonly chainList?: (buffers: readonly MediaBuffer[]) => FlowResult;
+  /** Takes over several buffers at once. Without this, or if it returns `undefined`, `chain` gets them one by one. */
+  readonly chainList?: (buffers: readonly MediaBuffer[]) => FlowResult | undefined;
   /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`. */
   readonly event?: (event: DownstreamEvent) => MaybePromise<boolean>;
   /** Called when upstream offers random access. Return `true` to read with `pullRange`; then nothing is pushed. */

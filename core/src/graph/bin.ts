@@ -88,6 +88,8 @@ export class Bin extends Element {
       element.pads.forEach(unlinkPad);
       element._parent = this;
       this.#children = [...this.#children, element];
+      const clock = element.provideClock();
+      if (clock) this.post({ type: 'clock-provide', clock });
       this.emit('element-added', element);
       this.#announce('deep-element-added', element);
       this._machine.reassess();
