@@ -1,5 +1,5 @@
-import { AudioInfo, Bitmask, element, MediaBuffer, property, rawAudioCaps, Source } from '@padlink/plugin-sdk';
-import type { Caps } from '@padlink/plugin-sdk';
+import { AudioInfo, Bitmask, element, property, rawAudioCaps, Source } from '@padlink/plugin-sdk';
+import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { usualMask } from './samples/speakers.js';
 import { frameFrom, timeOf } from './samples/timing.js';
@@ -62,7 +62,7 @@ export class AudioTestSrc extends Source {
   }
 
   protected create(): MediaBuffer | undefined {
-    const { rate, channels } = this.#codec.info;
+    const { rate, channels, bytesPerFrame } = this.#codec.info;
     const { stop } = this.segment;
     const first = frameFrom(this.#time, rate);
     const frames = Math.min(this.samplesperbuffer, stop === undefined ? Infinity : frameFrom(stop, rate) - first);
@@ -70,7 +70,8 @@ export class AudioTestSrc extends Source {
     const planes = new Array<Float64Array>(channels).fill(this.#synthesize(first, frames));
     const pts = timeOf(first, rate);
     this.#time = timeOf(first + frames, rate);
-    return new MediaBuffer(this.#codec.write(planes, frames), { pts, duration: this.#time - pts, offset: first });
+    const info = { pts, duration: this.#time - pts, offset: first };
+    return this.allocate(frames * bytesPerFrame, (bytes) => this.#codec.write(planes, frames, bytes), info);
   }
 
   #synthesize(first: number, frames: number): Float64Array {

@@ -11,3 +11,4 @@ export { InputSelector } from './routing/input-selector.js';
 export { OutputSelector } from './routing/output-selector.js';
 export { Tee } from './routing/tee.js';
 export { Valve } from './routing/valve.js';
+export { TagInject } from './taginject.js';

@@ -29,6 +29,8 @@ abstract class AutoSink extends Bin {
       this.#warned = true;
     }
     this.add(sink);
+    const details = { sink: sink.factoryName, refused: reasons };
+    this.post({ type: 'info', text: `${this.media} goes to ${sink.factoryName}`, details });
     this.#sink.target = sink.sinkPads[0];
     this.propertyChanged();
   }

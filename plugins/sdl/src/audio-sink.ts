@@ -63,6 +63,10 @@ export class SdlAudioSink extends AudioSink {
     this.#sdl = undefined;
   }
 
+  protected override get keepsBytes(): boolean {
+    return false;
+  }
+
   protected override acceptedCaps(): Caps {
     return this.#caps;
   }

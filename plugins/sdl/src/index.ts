@@ -1,2 +1,3 @@
 export { SdlAudioSink } from './audio-sink.js';
 export { SdlVideoSink } from './video-sink.js';
+export type { WindowContext } from './window-context.js';

@@ -63,6 +63,8 @@ function bind(koffi: Koffi, library: LibraryHandle) {
       'void *SDL_CreateWindow(const char *, int, int, int, int, uint32_t)'),
     destroyWindow: func<(window: Pointer) => void>('void SDL_DestroyWindow(void *)'),
     getWindowId: func<(window: Pointer) => number>('uint32_t SDL_GetWindowID(void *)'),
+    getWindowSize: func<(window: Pointer, width: Int32Array, height: Int32Array) => void>(
+      'void SDL_GetWindowSize(void *, void *, void *)'),
     setWindowTitle: func<(window: Pointer, title: string) => void>('void SDL_SetWindowTitle(void *, const char *)'),
 
     /** What OpenGL says about itself, if it is in use. */

@@ -1,14 +1,30 @@
-import { element, MediaError, MILLISECOND, property, Rank, rawVideoCaps, Sink, VideoInfo } from '@padlink/plugin-sdk';
-import type { Caps, MediaBuffer, Tags, VideoFormat } from '@padlink/plugin-sdk';
+import {
+  element,
+  MediaError,
+  MILLISECOND,
+  property,
+  Rank,
+  rawVideoCaps,
+  Sink,
+  Structure,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
+import type { Caps, MediaBuffer, Navigation, Tags, VideoFormat } from '@padlink/plugin-sdk';
 import { closeDisplay, openDisplay } from './display.js';
 import { loadSdl } from './library.js';
 import type { Sdl } from './library.js';
 import { PIXEL_FORMATS } from './texture.js';
+import { checkWindowContext, leaveWindow, takeWindow } from './window-context.js';
+import type { WindowContext } from './window-context.js';
 import { VideoWindow } from './window.js';
+import type { WindowOwner } from './window.js';
 
 const UNTITLED = 'padlink';
 
-/** Shows video in a window. Closing that posts a `not-found` error whose `details.windowClosed` is true. */
+/**
+ * Shows video in a window. Closing that posts a `not-found` error whose `details.windowClosed` is true. Keys and the
+ * mouse go upstream as navigation events, and one that nothing handles is posted as an `element` message.
+ */
 @element({
   name: 'sdlvideosink',
   klass: 'Sink/Video',
@@ -25,9 +41,14 @@ export class SdlVideoSink extends Sink {
 
   #sdl: Sdl | undefined;
   #window: VideoWindow | undefined;
+  #context: WindowContext = {};
   #info: VideoInfo | undefined;
   #titles: { global?: string; stream?: string } = {};
   #closed: MediaError | undefined;
+
+  protected override get keepsBytes(): boolean {
+    return false;
+  }
 
   protected override async open(): Promise<void> {
     const sdl = await loadSdl();
@@ -35,8 +56,13 @@ export class SdlVideoSink extends Sink {
     this.#sdl = sdl;
   }
 
+  protected override start(): void {
+    this.#context = checkWindowContext(this.findContext<WindowContext>('video-window', () => ({})));
+  }
+
   protected override stop(): void {
-    this.#closeWindow();
+    if (this.#window) leaveWindow(this.#context, this.#window, this.forceAspectRatio);
+    this.#window = undefined;
     [this.#info, this.#closed, this.#titles] = [undefined, undefined, {}];
   }
 
@@ -50,7 +76,10 @@ export class SdlVideoSink extends Sink {
   }
 
   protected override tagsChanged({ title }: Tags, scope: 'stream' | 'global'): void {
-    this.#titles[scope] = typeof title === 'string' ? title : undefined;
+    this.#titles[scope] = [title ?? []]
+      .flat()
+      .filter((value) => typeof value !== 'object')
+      .join(', ');
     this.#window?.setTitle(this.#title);
   }
 
@@ -67,25 +96,41 @@ export class SdlVideoSink extends Sink {
     if (this.#closed) throw this.#closed;
     if (!sdl || !info)
       throw new MediaError('negotiation', `${this.name} got data with no format; put a decoder before it`);
-    this.#window ??= new VideoWindow(sdl, this.#title, info, {
-      keepsAspectRatio: () => this.forceAspectRatio,
-      closeRequested: () => this.#closedByUser(),
-    });
+    this.#window ??= this.#openWindow(sdl, info);
     this.#window.show(buffer.data, info);
   }
 
   get #title(): string {
-    return this.#titles.global || this.#titles.stream || UNTITLED;
+    return [this.#titles.global || this.#titles.stream, this.#context.title].filter(Boolean).join(' – ') || UNTITLED;
+  }
+
+  #openWindow(sdl: Sdl, info: VideoInfo): VideoWindow {
+    const context = this.#context;
+    const owner: WindowOwner = {
+      keepsAspectRatio: () => this.forceAspectRatio,
+      closeRequested: () => this.#closedByUser(),
+      resized: (width, height) => void (Object.isFrozen(context) || Object.assign(context, { width, height })),
+      input: (navigation, repeated) =>
+        void this.#navigate(navigation, repeated).catch((error) => this.postError(error)),
+    };
+    const window = takeWindow(context);
+    if (!window) return new VideoWindow(sdl, { ...context, title: this.#title }, info, owner);
+    window.owner = owner;
+    window.setTitle(this.#title);
+    return window;
+  }
+
+  async #navigate(navigation: Navigation, repeated: boolean): Promise<void> {
+    if (await this.sink.pushEvent({ type: 'navigation', ...navigation })) return;
+    this.post({ type: 'element', structure: new Structure('navigation', navigation) });
+    if (navigation.action === 'key-press' && navigation.key === 'space' && !repeated)
+      this.post({ type: 'request-state', state: this.state === 'playing' ? 'paused' : 'playing' });
   }
 
   #closedByUser(): void {
-    this.#closeWindow();
-    this.#closed = new MediaError('not-found', 'the video window was closed', { details: { windowClosed: true } });
-    this.postError(this.#closed);
-  }
-
-  #closeWindow(): void {
     this.#window?.destroy();
     this.#window = undefined;
+    this.#closed = new MediaError('not-found', 'the video window was closed', { details: { windowClosed: true } });
+    this.postError(this.#closed);
   }
 }

@@ -1,6 +1,7 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import type { VideoInfo } from '@padlink/plugin-sdk';
-import { watchWindow } from './display.js';
+import type { Navigation, VideoInfo } from '@padlink/plugin-sdk';
+import { closeDisplay, openDisplay } from './display.js';
+import { watchWindow } from './events.js';
 import type { Pointer, Sdl } from './library.js';
 import { Texture } from './texture.js';
 
@@ -40,36 +41,56 @@ function createRenderer(sdl: Sdl, window: Pointer): Pointer | null {
 export interface WindowOwner {
   keepsAspectRatio(): boolean;
   closeRequested(): void;
+  resized?(width: number, height: number): void;
+  /** Positions are in pixels of the picture. */
+  input?(navigation: Navigation, repeated: boolean): void;
+}
+
+/** How a window opens. A side that is not given follows from the shape of the picture. */
+export interface WindowOptions {
+  readonly title: string;
+  readonly width?: number;
+  readonly height?: number;
+}
+
+function openingSize(sdl: Sdl, info: VideoInfo, { width, height }: WindowOptions): Size {
+  if (width && height) return [width, height];
+  if (width || height) return fit(displaySize(info), [width ?? Infinity, height ?? Infinity]);
+  const screen = new Int32Array(4);
+  const known = sdl.getDisplayUsableBounds(0, screen) === 0;
+  return fit(displaySize(info), known ? [screen[2], screen[3]] : [Infinity, Infinity], 1);
 }
 
 /** A window that shows the latest frame. It opens at the size of the first, and from then on its size is the user's. */
 export class VideoWindow {
+  owner: WindowOwner;
   readonly #sdl: Sdl;
-  readonly #owner: WindowOwner;
   readonly #window: Pointer;
   readonly #renderer: Pointer;
   readonly #unwatch: () => void;
   #texture: Texture | undefined;
 
-  constructor(sdl: Sdl, title: string, info: VideoInfo, owner: WindowOwner) {
-    const screen = new Int32Array(4);
-    const known = sdl.getDisplayUsableBounds(0, screen) === 0;
-    const size = fit(displaySize(info), known ? [screen[2], screen[3]] : [Infinity, Infinity], 1);
-    const window = sdl.quietly(() => sdl.createWindow(title, CENTRED, CENTRED, ...size, RESIZABLE | HIGH_DPI));
+  constructor(sdl: Sdl, options: WindowOptions, info: VideoInfo, owner: WindowOwner) {
+    const size = openingSize(sdl, info, options);
+    const window = sdl.quietly(() => sdl.createWindow(options.title, CENTRED, CENTRED, ...size, RESIZABLE | HIGH_DPI));
     const renderer = window && sdl.quietly(() => createRenderer(sdl, window));
     if (!window || !renderer) {
       const error = new MediaError('open', `cannot open a window of ${size.join('x')}: ${sdl.getError()}`);
       if (window) sdl.destroyWindow(window);
       throw error;
     }
+    // It may outlive the sink that connected.
+    openDisplay(sdl);
     this.#sdl = sdl;
-    this.#owner = owner;
+    this.owner = owner;
     this.#window = window;
     this.#renderer = renderer;
     sdl.setRenderDrawColor(renderer, 0, 0, 0, 255);
     this.#unwatch = watchWindow(sdl, sdl.getWindowId(window), {
       damaged: () => this.draw(),
-      closeRequested: () => owner.closeRequested(),
+      closeRequested: () => this.owner.closeRequested(),
+      resized: (width, height) => this.owner.resized?.(width, height),
+      input: (navigation, repeated) => this.owner.input?.(this.#inPicture(navigation), repeated),
     });
   }
 
@@ -91,7 +112,7 @@ export class VideoWindow {
   /** Draws the latest frame again. */
   draw(): void {
     this.#sdl.renderClear(this.#renderer);
-    this.#texture?.draw(this.#owner.keepsAspectRatio() ? this.#letterbox(this.#texture.info) : null);
+    this.#texture?.draw(this.owner.keepsAspectRatio() ? this.#letterbox(this.#texture.info) : null);
     this.#sdl.renderPresent(this.#renderer);
   }
 
@@ -100,6 +121,19 @@ export class VideoWindow {
     this.#texture?.destroy();
     this.#sdl.destroyRenderer(this.#renderer);
     this.#sdl.destroyWindow(this.#window);
+    closeDisplay(this.#sdl);
+  }
+
+  /** A position on the bars counts as the nearest in the picture. The mouse is in points, which may be several pixels. */
+  #inPicture(navigation: Navigation): Navigation {
+    const info = this.#texture?.info;
+    if (!info || !('x' in navigation)) return navigation;
+    const size = new Int32Array(2);
+    this.#sdl.getWindowSize(this.#window, size, size.subarray(1));
+    const shown = this.owner.keepsAspectRatio() ? fit(displaySize(info), [size[0], size[1]]) : size;
+    const along = (axis: number, at: number, pixels: number): number =>
+      Math.max(0, Math.min(pixels - 1, ((at - (size[axis] - shown[axis]) / 2) * pixels) / shown[axis]));
+    return { ...navigation, x: along(0, navigation.x, info.width), y: along(1, navigation.y, info.height) };
   }
 
   #letterbox(info: VideoInfo): Int32Array {

@@ -179,6 +179,79 @@ if (canRun(t, { display: true })) {
     t.notOk(openWindow());
   });
 
+  /** Queues an `SDL_Event` for the open window. The words are those after the window's ID. */
+  const happen = (type, ...words) => {
+    const event = new Int32Array(14);
+    event.set([type, 0, openWindow().id, ...words]);
+    sdl.func('int SDL_PushEvent(void *)')(event);
+  };
+
+  t.test('keys and the mouse go upstream, in pixels of the picture, and space asks for a pause', async (t) => {
+    const pipeline = await runtime.launch('videotestsrc name=in ! video/x-raw,width=40,height=20 ! sdlvideosink');
+    t.teardown(() => pipeline.dispose());
+    pipeline.setContext('video-window', { width: WIDTH, height: HEIGHT });
+    await pipeline.play();
+    const [seen, posted] = [[], []];
+    const upstreamEvent = ({ type, ...rest }) => void (type === 'navigation' && seen.push(Object.values(rest).join()));
+    pipeline.get('in').pad('src').addProbe({ upstreamEvent });
+    pipeline.bus.on('element', ({ structure }) => posted.push(structure.get('key')));
+    happen(0x400, 0, 0, 40, 40);
+    happen(0x401, 0, 3, 40, 5);
+    happen(0x300, 1, 80, 0x40000050);
+    happen(0x300, 1, 46, '='.charCodeAt(0));
+    happen(0x303, '+'.charCodeAt(0));
+    happen(0x301, 0, 46, '='.charCodeAt(0));
+    happen(0x300, 1, 44, 32);
+    await eventually(() => posted.includes('space'));
+    const realPointer = 'mouse-move,20,10';
+    t.same(
+      seen.filter((event) => event !== realPointer),
+      [
+        'mouse-move,10,5',
+        'mouse-button-press,3,10,0',
+        'key-press,Left',
+        'key-press,plus',
+        'key-release,plus',
+        'key-press,space',
+      ],
+    );
+    t.equal((await pipeline.bus.pop({ types: ['request-state'] })).state, 'paused');
+  });
+
+  t.test('the video-window context names the window, and hands it from sink to sink', async (t) => {
+    const keeper = new AbortController();
+    const context = { title: 'Player', keepUntil: keeper.signal };
+    const windows = [];
+    for (const tags of ['title={A,B}', 'album=C']) {
+      const pipeline = await runtime.launch(`videotestsrc num-buffers=1 ! taginject tags="${tags}" ! sdlvideosink`);
+      pipeline.bus.syncHandler = ({ type, source, name }) =>
+        void (type === 'need-context' && source.setContext(name, context));
+      await pipeline.run();
+      windows.push([openWindow().id, sdl.func('const char *SDL_GetWindowTitle(void *)')(openWindow().address)]);
+    }
+    const [[id]] = windows;
+    t.same(windows.flat(), [id, 'A, B – Player', id, 'Player']);
+    keeper.abort();
+    t.notOk(openWindow());
+  });
+
+  t.test('with no context it makes one, which remembers the size that the user chose', async (t) => {
+    const pipeline = await runtime.launch('videotestsrc ! sdlvideosink');
+    t.teardown(() => pipeline.dispose());
+    await pipeline.pause();
+    const { value } = await pipeline.bus.pop({ types: ['have-context'] });
+    happen(0x200, 5, 64, 48);
+    await eventually(() => value.width);
+    await pipeline.dispose();
+    await pipeline.pause();
+    const size = new Int32Array(2);
+    sdl.func('void SDL_GetWindowSize(void *, void *, void *)')(openWindow().address, size, size.subarray(1));
+    t.same([...size], [64, 48]);
+    await pipeline.dispose();
+    value.width = -1;
+    await t.rejects(pipeline.pause(), { code: 'settings', message: /video-window context/ });
+  });
+
   t.test('a frame that is too short is an error', async (t) => {
     const harness = await start(t, video());
     await t.rejects(harness.push(Buffer.alloc(100)), { code: 'corrupt', message: /takes 28800 bytes, not 100/ });

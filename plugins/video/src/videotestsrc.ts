@@ -1,5 +1,5 @@
-import { element, Fraction, MediaBuffer, property, rawVideoCaps, SECOND, Source, VideoInfo } from '@padlink/plugin-sdk';
-import type { Caps } from '@padlink/plugin-sdk';
+import { element, Fraction, property, rawVideoCaps, SECOND, Source, VideoInfo } from '@padlink/plugin-sdk';
+import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import { LAYOUTS } from './layouts.js';
 import { Painter, usualColorimetry } from './painter.js';
 import { PATTERNS } from './patterns.js';
@@ -98,15 +98,18 @@ export class VideoTestSrc extends Source {
     const [foreground, background] = [this.foregroundColor | 0, this.backgroundColor | 0];
     const scene = { width, height, frame, foreground, background };
     const last = this.#last;
-    let bytes: Buffer;
+    let fill: (bytes: Buffer) => void;
     if (last?.pattern !== pattern || last.scene.foreground !== foreground || last.scene.background !== background) {
-      this.#painter.paint((bytes = Buffer.alloc(size)), pattern.shader(scene));
+      fill = (bytes) => this.#painter.paint(bytes.fill(0), pattern.shader(scene));
     } else if (pattern.movingRows) {
       const rows = [...pattern.movingRows(last.scene), ...pattern.movingRows(scene)];
-      bytes = Buffer.from(last.picture.data);
-      this.#painter.paint(bytes, pattern.shader(scene), Math.min(...rows), Math.max(...rows));
+      fill = (bytes) => {
+        last.picture.data.copy(bytes);
+        this.#painter.paint(bytes, pattern.shader(scene), Math.min(...rows), Math.max(...rows));
+      };
     } else return last.picture;
-    this.#last = { pattern, scene, picture: new MediaBuffer(bytes) };
+    this.#last = { pattern, scene, picture: this.allocate(size, fill) };
+    last?.picture.release();
     return this.#last.picture;
   }
 }

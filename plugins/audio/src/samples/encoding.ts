@@ -107,9 +107,12 @@ export class SampleCodec {
   }
 
   /** The bytes of the first `frames` samples of each plane. Integers are rounded and clipped. */
-  write(planes: readonly Float64Array[], frames: number): Buffer {
-    const { planar, channels, bytesPerSample, bytesPerFrame } = this.info;
-    const bytes = Buffer.allocUnsafe(frames * bytesPerFrame);
+  write(
+    planes: readonly Float64Array[],
+    frames: number,
+    bytes: Buffer = Buffer.allocUnsafe(frames * this.info.bytesPerFrame),
+  ): Buffer {
+    const { planar, channels, bytesPerSample } = this.info;
     const count = frames * channels;
     const samples = this.#array ? new this.#array(bytes.buffer, bytes.byteOffset, count) : new Int32Array(count);
     for (let channel = 0; channel < channels; channel++) {

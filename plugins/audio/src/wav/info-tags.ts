@@ -39,7 +39,8 @@ export function readInfoTags(list: Buffer, bigEndian: boolean): Tags {
 export function writeInfoTags(tags: Tags): Buffer {
   const entries = Object.entries(tags).flatMap(([name, value]) => {
     const id = [...TAG_NAMES].find(([, known]) => known === name)?.[0];
-    return id && typeof value !== 'object' ? [chunk(id, Buffer.from(`${value}\0`))] : [];
+    const texts = [value].flat().filter((each) => typeof each !== 'object');
+    return id && texts.length > 0 ? [chunk(id, Buffer.from(`${texts.join(', ')}\0`))] : [];
   });
   return entries.length > 0 ? chunk('LIST', Buffer.from('INFO'), ...entries) : Buffer.alloc(0);
 }

@@ -11,6 +11,10 @@ export class FakeSink extends Sink {
   @property(SILENT) silent = true;
   @property(LAST_MESSAGE) lastMessage = '';
 
+  protected override get keepsBytes(): boolean {
+    return this.signalHandoffs;
+  }
+
   protected render(buffer: MediaBuffer): void {
     if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
     if (this.signalHandoffs) this.emit('handoff', buffer);

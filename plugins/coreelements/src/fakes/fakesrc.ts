@@ -49,7 +49,7 @@ export class FakeSrc extends Source {
   }
 
   protected create(): MediaBuffer {
-    const buffer = new MediaBuffer(this.sizetype === 'empty' ? undefined : this.#content());
+    const buffer = this.sizetype === 'empty' ? new MediaBuffer() : this.allocate(this.#nextSize(), this.#fill);
     buffer.offset = this.#offset;
     this.#offset += buffer.size;
     if (this.datarate > 0) {
@@ -57,18 +57,20 @@ export class FakeSrc extends Source {
       buffer.duration = Math.round((this.#offset / this.datarate) * SECOND) - buffer.pts;
     }
     if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
-    if (this.signalHandoffs) this.emit('handoff', buffer);
+    if (this.signalHandoffs) this.emit('handoff', buffer.keep());
     return buffer;
   }
 
-  #content(): Buffer {
-    const { sizemin, sizemax, filltype } = this;
-    const size = this.sizetype === 'fixed' ? sizemax : sizemin + Math.floor(Math.random() * (sizemax - sizemin + 1));
-    const bytes = Buffer.alloc(size);
-    if (filltype === 'nothing' || filltype === 'zero') return bytes;
-    const first = filltype === 'pattern-span' ? this.#offset : 0;
-    for (let index = 0; index < size; index++)
-      bytes[index] = filltype === 'random' ? Math.random() * 256 : first + index;
-    return bytes;
+  #nextSize(): number {
+    const { sizemin, sizemax } = this;
+    return this.sizetype === 'fixed' ? sizemax : sizemin + Math.floor(Math.random() * (sizemax - sizemin + 1));
   }
+
+  readonly #fill = (bytes: Buffer): void => {
+    const { filltype } = this;
+    if (filltype === 'nothing' || filltype === 'zero') return void bytes.fill(0);
+    const first = filltype === 'pattern-span' ? this.#offset : 0;
+    for (let index = 0; index < bytes.length; index++)
+      bytes[index] = filltype === 'random' ? Math.random() * 256 : first + index;
+  };
 }

@@ -64,7 +64,7 @@ export class Identity extends Element {
       }
     }
     if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
-    if (this.signalHandoffs && this.isHeard('handoff')) this.emit('handoff', buffer);
+    if (this.signalHandoffs && this.isHeard('handoff')) this.emit('handoff', buffer.keep());
     return this.sync ? this.#pushInTime(buffer) : this.#src.push(buffer);
   }
 

@@ -6,6 +6,8 @@ export interface Channel {
   readonly seekable: boolean;
   /** The number of bytes in it, if known. */
   readonly size?: number;
+  /** Whether a write that was given up goes on in the background, from the bytes that it was given. */
+  readonly keepsBytes?: boolean;
   /** Reads up to `size` bytes; none means the end. A wait rejects when `signal` aborts. */
   read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array>;
   /** Writes all of `bytes`. A wait rejects when `signal` aborts. */

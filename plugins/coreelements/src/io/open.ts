@@ -1,10 +1,12 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, statSync } from 'node:fs';
 import type { Stats } from 'node:fs';
 import type { Socket } from 'node:net';
+import type { Element } from '@padlink/plugin-sdk';
 import { hasCode } from './channel.js';
 import type { Channel } from './channel.js';
 import { FileChannel } from './file-channel.js';
 import { poll, PolledChannel } from './polled-channel.js';
+import { withProgress } from './progress.js';
 import { SocketChannel } from './socket-channel.js';
 
 /** What a channel is opened for. */
@@ -17,8 +19,8 @@ const FLAGS = { read: O_RDONLY, write: O_WRONLY | O_CREAT | O_TRUNC, append: O_W
 const LAST_STANDARD_FD = 2;
 
 /** Opens a path. A named pipe that is to be written is waited on until it has a reader, or `signal` aborts. */
-export async function openPath(path: string, access: Access, signal: AbortSignal): Promise<Channel> {
-  const fd = await poll(() => {
+export async function openPath(path: string, access: Access, signal: AbortSignal, owner: Element): Promise<Channel> {
+  const opening = poll(() => {
     try {
       return openSync(path, FLAGS[access] | NO_WAITING);
     } catch (error) {
@@ -26,6 +28,7 @@ export async function openPath(path: string, access: Access, signal: AbortSignal
       throw error;
     }
   }, signal);
+  const fd = await withProgress(owner, `waiting for a reader of ${path}`, opening, signal);
   try {
     const stats = inspect(fd);
     if (stats.isFIFO()) return new SocketChannel(fd, await wrap(fd, access));

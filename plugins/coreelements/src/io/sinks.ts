@@ -31,6 +31,14 @@ abstract class ChannelSink extends Sink {
     return this.#channel?.seekable ?? false;
   }
 
+  protected override get keepsBytes(): boolean {
+    return this.#channel?.keepsBytes ?? false;
+  }
+
+  protected override get joinsLists(): boolean {
+    return true;
+  }
+
   protected override segmentChanged({ format, start }: Segment): void {
     if (format === 'bytes') this.#offset = start;
   }
@@ -75,7 +83,7 @@ export class FileSink extends ChannelSink {
 
   protected override start(signal: AbortSignal): Promise<void> {
     const location = requireLocation(this.name, this.location);
-    return this.attach(location, openPath(location, this.append ? 'append' : 'write', signal));
+    return this.attach(location, openPath(location, this.append ? 'append' : 'write', signal, this));
   }
 }
 

@@ -7,6 +7,7 @@ import { writeSome } from './polled-channel.js';
 /** A pipe, socket or terminal that the event loop watches. */
 export class SocketChannel implements Channel {
   readonly seekable = false;
+  readonly keepsBytes = true;
   readonly #fd: number;
   readonly #socket: Socket;
   readonly #changed = new Condition();

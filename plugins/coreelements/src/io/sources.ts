@@ -4,6 +4,7 @@ import { explained } from './channel.js';
 import type { Channel } from './channel.js';
 import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
 import { borrowDescriptor, openPath } from './open.js';
+import { withProgress } from './progress.js';
 
 abstract class ChannelSource extends ByteSource {
   #channel: Channel | undefined;
@@ -67,7 +68,13 @@ export class FileSrc extends ChannelSource {
 
   protected override start(signal: AbortSignal): Promise<void> {
     const location = requireLocation(this.name, this.location);
-    return this.attach(location, openPath(location, 'read', signal));
+    return this.attach(location, openPath(location, 'read', signal, this));
+  }
+
+  /** A named pipe opens at once, so it is the first read that waits for a writer. */
+  protected override read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
+    const bytes = super.read(offset, size, signal);
+    return offset === 0 ? withProgress(this, `waiting for data from ${this.location}`, bytes, signal) : bytes;
   }
 }
 

@@ -29,6 +29,9 @@ function blackPicture(info: VideoInfo): MaybePromise<Buffer> {
 export class Borders {
   /** The picture between the bars. */
   readonly inner: VideoInfo;
+  /** The pixels of the bars before the picture. */
+  readonly left: number;
+  readonly top: number;
   readonly #outer: VideoInfo;
   /** Where the picture begins in each plane. */
   readonly #starts: number[];
@@ -47,6 +50,7 @@ export class Borders {
     });
     const blocksLeft = Math.floor((outer.width - this.inner.width) / 2 / across);
     const blocksAbove = Math.floor((outer.height - this.inner.height) / 2 / down);
+    [this.left, this.top] = [blocksLeft * across, blocksAbove * down];
     this.#starts = planesAt(outer, across, down).map(({ rowBytes, rows }, index) => {
       const { offset, stride } = outer.planes[index];
       return offset + blocksAbove * rows * stride + blocksLeft * rowBytes;

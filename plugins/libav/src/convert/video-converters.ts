@@ -1,5 +1,5 @@
 import { after, element, property, rawVideoCaps, Transform, VideoInfo } from '@padlink/plugin-sdk';
-import type { Caps, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import type { Caps, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
 import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
@@ -49,6 +49,15 @@ abstract class VideoConverter extends Transform {
     this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads);
     const scaled = this.#scaler.scale(buffer);
     return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;
+  }
+
+  protected override srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type !== 'navigation' || !('x' in event) || !this.src.caps || this.passthrough)
+      return super.srcEvent(event);
+    const { inner = this.#output, left = 0, top = 0 } = (this.addBorders && this.#borders) || {};
+    const back = (at: number, side: 'width' | 'height'): number =>
+      Math.max(0, Math.min(this.#input[side] - 1, (at * this.#input[side]) / inner[side]));
+    return super.srcEvent({ ...event, x: back(event.x - left, 'width'), y: back(event.y - top, 'height') });
   }
 
   protected override stop(): void {
