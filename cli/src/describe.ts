@@ -1,10 +1,10 @@
 import { Element, formatTime } from '@padlink/core';
-import type { Message, Stream, Structure, Tags } from '@padlink/core';
+import type { Message, Stream, Structure, Tags, TagValue } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 
 export function describeTags(tags: Tags): string[] {
-  const show = (value: Tags[string]): string => (value instanceof Uint8Array ? `${value.length} bytes` : String(value));
-  return Object.entries(tags).map(([name, value]) => printable(`${name}: ${show(value)}`));
+  const show = (value: TagValue): string => (value instanceof Uint8Array ? `${value.length} bytes` : String(value));
+  return Object.entries(tags).map(([name, value]) => printable(`${name}: ${[value].flat().map(show).join(', ')}`));
 }
 
 /** Such as `video/x-h264, 1280x720, 25 fps`. */
@@ -22,7 +22,7 @@ export function describeStream({ type, caps, tags }: Stream): string {
     channels && (['mono', 'stereo'][channels - 1] ?? `${channels} channels`),
     tags?.['language-code'],
   ];
-  return printable(parts.filter(Boolean).join(', '));
+  return printable(parts.flat().filter(Boolean).join(', '));
 }
 
 /** Elements, pads and clocks go by their names, and bytes by their number. */

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { MediaError } from '@padlink/core';
-import type { Pipeline } from '@padlink/core';
+import type { Pipeline, State } from '@padlink/core';
 import { note } from './terminal.js';
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
@@ -13,12 +13,23 @@ export function toUri(location: string): string {
 
 /**
  * Does `work` on a pipeline and then stops it. A signal stops it early, after the stream has been finished if
- * `finishFirst` is set. Resolves with `false` if that happened.
+ * `finishFirst` is set. Resolves with `false` if that happened. Meanwhile it obeys `request-state`.
  */
 export async function supervise(pipeline: Pipeline, work: () => Promise<void>, finishFirst = false): Promise<boolean> {
   let interrupts = 0;
+  let pause: NodeJS.Timeout | undefined;
+  const obey = (state: State): void => {
+    clearInterval(pause);
+    // A pipeline that was asked to pause is not stuck, though it may leave Node nothing to wait for.
+    pause = state === 'paused' ? setInterval(() => {}, 2 ** 30) : undefined;
+    // A failure is on the bus too, where `work` finds it.
+    pipeline.setState(state).catch(() => {});
+  };
+  const stopObeying = pipeline.bus.on('request-state', ({ state }) => obey(state));
   const interrupt = (signal: keyof typeof EXIT_CODES): void => {
-    if (++interrupts === 1 && finishFirst && pipeline.state === 'playing') {
+    stopObeying();
+    if (++interrupts === 1 && finishFirst && (pause || pipeline.state === 'playing')) {
+      if (pause) obey('playing');
       note('Finishing the stream; interrupt again to stop at once.');
       return pipeline.endStream();
     }
@@ -36,6 +47,8 @@ export async function supervise(pipeline: Pipeline, work: () => Promise<void>, f
   try {
     await work();
   } finally {
+    stopObeying();
+    clearInterval(pause);
     await pipeline.dispose();
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt).off('beforeExit', stalled);
   }

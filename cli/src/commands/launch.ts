@@ -40,6 +40,10 @@ export const command = defineCommand({
     const { bus } = pipeline;
     let started: number | undefined;
     bus.on('warning', ({ error }) => reportWarning(error));
+    if (!quiet) {
+      bus.on('info', ({ source, text }) => note(printable(`${source.name}: ${text}`)));
+      bus.on('progress', ({ source, phase, text }) => phase === 'start' && note(printable(`${source.name}: ${text}`)));
+    }
     if (verbose) watchCaps(pipeline, say);
     if (messages) bus.on('message', (message) => say(describeMessage(message)));
     if (tags)

@@ -1,16 +1,13 @@
+import { basename } from 'node:path';
 import { createRuntime, formatTime, MediaError, Pipeline, SECOND } from '@padlink/core';
 import type { Progress, Stream } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
+import { Controls } from '../controls.js';
+import type { Range } from '../controls.js';
 import { describeStream } from '../describe.js';
 import { supervise, toUri } from '../supervise.js';
 import { clearStatus, note, paint, reportError, reportWarning, showStatus } from '../terminal.js';
-
-interface Range {
-  readonly start: number;
-  readonly stop: number | undefined;
-  readonly rate: number;
-}
 
 const BAR_WIDTH = 30;
 
@@ -28,10 +25,10 @@ function readRange(options: { start?: string; end?: string; rate?: string }): Ra
   return { start: Math.round(start * SECOND), stop: end === undefined ? undefined : Math.round(end * SECOND), rate };
 }
 
-function showProgress({ position, duration }: Progress): void {
+function showProgress({ position, duration }: Progress, status: string): void {
   const done = duration ? Math.round(Math.min(1, (position ?? 0) / duration) * BAR_WIDTH) : undefined;
   const bar = done === undefined ? '' : `  [${'#'.repeat(done).padEnd(BAR_WIDTH, '-')}]`;
-  showStatus(`  ${formatTime(position, 1)} / ${formatTime(duration, 1)}${bar}`);
+  showStatus(`  ${formatTime(position, 1)} / ${formatTime(duration, 1)}${bar}${status}`);
 }
 
 function announceStreams(player: Pipeline): void {
@@ -43,21 +40,46 @@ function announceStreams(player: Pipeline): void {
   });
 }
 
-async function playRange(player: Pipeline, location: string, range: Range | undefined, quiet: boolean): Promise<void> {
+/** Keeps one window open from file to file, until one has no picture or the returned `close` is called. */
+function shareWindow(player: Pipeline): { title: string; close(): void } {
+  let keeper = new AbortController();
+  const window = {
+    title: '',
+    keepUntil: keeper.signal,
+    close(): void {
+      keeper.abort();
+      window.keepUntil = (keeper = new AbortController()).signal;
+    },
+  };
+  player.setContext('video-window', window);
+  player.bus.on('streams-selected', ({ streams }) => streams.some(({ type }) => type === 'video') || window.close());
+  return window;
+}
+
+/** Resolves with whether the user quit. */
+async function playRange(
+  player: Pipeline,
+  location: string,
+  range: Range | undefined,
+  quiet: boolean,
+): Promise<boolean> {
   if (range) {
     await player.pause();
-    if (player.state !== 'paused') return;
+    if (player.state !== 'paused') return false;
     const { duration = Infinity } = player;
     if (range.start > 0 && range.start >= duration)
       throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);
     await player.seek(range.start, range).catch((error: MediaError) => {
       throw error.code === 'seek' ? MediaError.from(error, 'seek', location) : error;
     });
-    if (player.state !== 'paused') return;
+    if (player.state !== 'paused') return false;
   }
   let reached: Progress | undefined;
-  await player.run({ onProgress: quiet ? undefined : (progress) => showProgress((reached = progress)) });
+  const controls = new Controls(player, range);
+  const onProgress = (progress: Progress): void => showProgress((reached = progress), controls.status);
+  await controls.during(() => player.run({ onProgress: quiet ? undefined : onProgress }));
   if (reached) note(`  ${formatTime(reached.position, 1)} / ${formatTime(reached.duration, 1)}`);
+  return controls.quit;
 }
 
 export const command = defineCommand({
@@ -87,16 +109,21 @@ export const command = defineCommand({
       warned.add(error.message);
     });
     if (!quiet) announceStreams(player);
+    if (!quiet) player.bus.on('progress', ({ phase, text }) => phase === 'start' && note(`  ${printable(text)}`));
+    const window = shareWindow(player);
     for (const location of locations) {
       if (!quiet) note(`Playing ${paint('bold', location, process.stderr)}`);
       player.set({ uri: toUri(location) });
+      window.title = printable(basename(location));
+      let quit = false;
+      const work = async (): Promise<void> => void (quit = await playRange(player, printable(location), range, quiet));
       try {
-        if (!(await supervise(player, () => playRange(player, printable(location), range, quiet)).finally(clearStatus)))
-          return;
+        if (!(await supervise(player, work).finally(clearStatus)) || quit) break;
       } catch (error) {
-        if (error instanceof MediaError && error.details.windowClosed) return;
+        if (error instanceof MediaError && error.details.windowClosed) break;
         reportError(error);
       }
     }
+    window.close();
   },
 });
