@@ -9,6 +9,7 @@ const COMMANDS = {
   play: 'Play files',
   launch: 'Run a pipeline, written as for gst-launch-1.0',
   inspect: 'List, search and describe elements and plugins',
+  discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',
   types: 'Write TypeScript declarations for the elements of plugin packages',
   catalogue: 'Write a catalogue of plugin packages, for suggesting what to install',

@@ -24,6 +24,12 @@ export function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(''));
 }
 
+export function printJson(value: unknown, indent = 2): void {
+  // JSON leaves these characters as they are, and a terminal would act on them.
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  print(JSON.stringify(value, undefined, indent).replace(/[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, escape));
+}
+
 /** Writes lines to standard error, which is where everything goes that could mix with media. */
 export function note(...lines: string[]): void {
   clearStatus();

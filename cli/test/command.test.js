@@ -121,3 +121,17 @@ t.test('explain shows each step in order, and why a candidate lost', async (t) =
     /is video\/quicktime[^]*qtdemux is chosen[^]*h264parse is chosen[^]*avdec_h264 is chosen[^]*avdec_aac \(rank 0\) is not: its rank is NONE/,
   );
 });
+
+t.test('discover describes each file, and one bad file does not stop the rest', async (t) => {
+  const env = { PADLINK_RANK: 'avdec_h264:NONE,avdec_libopenh264:NONE' };
+  const { code, stdout } = await padlink(['discover', '--json', 'page.mp4', SAMPLE], { cwd, env });
+  const [bad, good] = stdout.trim().split('\n').map(JSON.parse);
+  t.same([code, Object.keys(bad), good.streams.map(({ type }) => type)], [1, ['uri', 'error'], ['video', 'audio']]);
+  t.match(good, {
+    duration: 4e9,
+    seekable: true,
+    tags: { 'container-format': /MP4/ },
+    missing: [{ description: 'H264 decoder' }],
+  });
+  t.match((await padlink(['discover', SAMPLE])).stdout, /duration: 0:00:04.000\n {2}video: .*480x270/);
+});

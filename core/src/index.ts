@@ -1,5 +1,6 @@
 export type { AutoplugHooks, AutoplugStep } from './autoplug/autoplugger.js';
 export type { Catalogue, CatalogueSource } from './autoplug/catalogue.js';
+export type { DiscoverOptions, MediaInfo } from './autoplug/media-info.js';
 export type { MissingPlugin, Need } from './autoplug/missing.js';
 export { Installer, MissingPluginResolver } from './autoplug/resolver.js';
 export type { InstallResult } from './autoplug/resolver.js';

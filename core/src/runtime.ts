@@ -3,6 +3,8 @@ import { defaultCacheFile } from '@padlink/registry-cache';
 import type { DependencyContainer } from 'tsyringe';
 import type { AutoplugHooks } from './autoplug/autoplugger.js';
 import type { CatalogueSource } from './autoplug/catalogue.js';
+import { discover } from './autoplug/media-info.js';
+import type { DiscoverOptions, MediaInfo } from './autoplug/media-info.js';
 import { missingPluginError } from './autoplug/missing.js';
 import type { Need } from './autoplug/missing.js';
 import { Installer, MissingPluginResolver } from './autoplug/resolver.js';
@@ -149,6 +151,11 @@ export class Runtime {
   /** Builds a pipeline from a line in the syntax of `gst-launch-1.0`, or from the arguments of a command. */
   launch(line: string | readonly string[]): Promise<Pipeline> {
     return buildPipeline(this, typeof line === 'string' ? line : joinWords(line));
+  }
+
+  /** Finds the duration, streams and tags of a URI without decoding it. */
+  discover(uri: string, options: DiscoverOptions = {}): Promise<MediaInfo> {
+    return discover(this, uri, options);
   }
 
   /** Builds part of a pipeline from a launch line: one element, or a bin with ghost pads for its loose ends. */

@@ -2,17 +2,11 @@ import { createRuntime, MediaError, Rank } from '@padlink/core';
 import type { ElementFactory, FeatureInfo, PluginInfo, Registry, Runtime } from '@padlink/core';
 import { missingPluginError, printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
-import { note, paint, print, table } from '../terminal.js';
+import { note, paint, print, printJson, table } from '../terminal.js';
 
 function rankName(rank: number): string {
   const name = Object.entries(Rank).find(([, value]) => value === rank)?.[0];
   return name ? `${name} (${rank})` : String(rank);
-}
-
-function printJson(value: unknown): void {
-  // JSON leaves these characters as they are, and a terminal would act on them.
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  print(JSON.stringify(value, undefined, 2).replace(/[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, escape));
 }
 
 function section(title: string, lines: string[]): string[] {

@@ -22,6 +22,7 @@ export class OutcomeWatch {
     this.forget();
     if (!(root instanceof Pipeline)) return;
     this.#watched = root;
+    if (root.error) this.#listener(root.error);
     this.#unsubscribe = root.bus.on('message', (message) => {
       if (message.type === 'error') this.#listener(message.error);
       else if (message.type === 'eos') this.#listener(undefined);

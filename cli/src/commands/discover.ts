@@ -1,0 +1,56 @@
+import { createRuntime, formatTime, MediaError, SECOND } from '@padlink/core';
+import type { MediaInfo, Tags } from '@padlink/core';
+import { displayUri, printable } from '@padlink/core/plugin';
+import { defineCommand, usageError } from '../arguments.js';
+import { describeStream, describeTags } from '../describe.js';
+import { toUri } from '../supervise.js';
+import { paint, print, printJson, reportError } from '../terminal.js';
+
+/** Pictures and other bytes go by their size. */
+function plainTags(tags: Tags): object {
+  const plain = (value: unknown): unknown =>
+    value instanceof Uint8Array ? { bytes: value.length } : Array.isArray(value) ? value.map(plain) : value;
+  return Object.fromEntries(Object.entries(tags).map(([name, value]) => [name, plain(value)]));
+}
+
+function toJson(info: MediaInfo): object {
+  return {
+    ...info,
+    streams: info.streams.map((stream) => ({ ...stream, tags: plainTags(stream.tags) })),
+    tags: plainTags(info.tags),
+  };
+}
+
+function toText({ uri, duration, seekable, streams, tags, missing }: MediaInfo): string[] {
+  const lines = [
+    `duration: ${duration === undefined ? 'unknown' : formatTime(duration)}${seekable ? '' : ', cannot seek'}`,
+    ...streams.map((stream) => `${stream.type}: ${describeStream({ ...stream, id: '' })}`),
+    ...describeTags(tags),
+    ...missing.map(({ description, advice }) => printable(`missing: ${description}; ${advice}`)),
+  ];
+  return [paint('bold', displayUri(uri)), ...lines.map((line) => `  ${line}`)];
+}
+
+export const command = defineCommand({
+  words: 'FILE|URL...',
+  options: {
+    json: { help: 'Write a line of JSON for each file, with times in nanoseconds' },
+    timeout: { value: 'SECONDS', help: 'Give up on a file after this long; 15 by default' },
+  },
+
+  async run(locations, { json, timeout = '15' }) {
+    if (!(Number(timeout) > 0)) throw usageError(`--timeout takes seconds above 0, not "${timeout}"`);
+    const runtime = await createRuntime();
+    for (const uri of locations.map(toUri)) {
+      try {
+        const info = await runtime.discover(uri, { timeout: Number(timeout) * SECOND });
+        if (json) printJson(toJson(info), 0);
+        else print(...toText(info));
+      } catch (error) {
+        if (json) printJson({ uri, error: MediaError.from(error).message }, 0);
+        else reportError(error);
+        process.exitCode = 1;
+      }
+    }
+  },
+});

@@ -1,0 +1,120 @@
+import type { Caps } from '../caps/caps.js';
+import { SrcPad } from '../flow/src-pad.js';
+import { streamTypeOf } from '../flow/streams.js';
+import type { StreamType } from '../flow/streams.js';
+import type { Tags } from '../flow/tags.js';
+import type { Element } from '../graph/element.js';
+import { displayUri } from '../graph/failures.js';
+import { Pipeline } from '../graph/pipeline.js';
+import type { Runtime } from '../runtime.js';
+import { MediaError } from '../support/errors.js';
+import { MILLISECOND, SECOND } from '../time/units.js';
+import type { MissingPlugin } from './missing.js';
+
+/** What a file holds. */
+export interface MediaInfo {
+  readonly uri: string;
+  /** In nanoseconds; absent if it is not known. */
+  readonly duration?: number;
+  readonly seekable: boolean;
+  readonly streams: readonly { readonly type: StreamType; readonly caps: Caps; readonly tags: Tags }[];
+  readonly tags: Tags;
+  /** What would have to be installed to play all of its audio and video. */
+  readonly missing: readonly MissingPlugin[];
+}
+
+/** Options of `runtime.discover`. */
+export interface DiscoverOptions {
+  /** In nanoseconds. The default is 15 seconds. */
+  readonly timeout?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** The longest delay that a timer can have, in milliseconds. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+function tagsOf(pad: SrcPad | undefined, scope: 'stream' | 'global'): Tags {
+  return (
+    pad?.stickyEvents.flatMap((event) => (event.type === 'tag' && event.scope === scope ? [event.tags] : []))[0] ?? {}
+  );
+}
+
+/** Resolves when every stream has its pad and the first packet is on its way, so that the tags have gone ahead of it. */
+function described(parser: Element): Promise<void> {
+  return new Promise((resolve) => {
+    let complete = false;
+    const arrive = (): 'drop' | Promise<never> => (complete ? new Promise(() => resolve()) : 'drop');
+    parser.on('no-more-pads', () => (complete = true));
+    parser.on('pad-added', (pad) => {
+      if (pad instanceof SrcPad)
+        pad.addProbe({ buffer: arrive, event: ({ type }) => (type === 'eos' ? resolve() : undefined) });
+    });
+  });
+}
+
+async function describe(runtime: Runtime, uri: string, pads: readonly SrcPad[]): Promise<MediaInfo> {
+  const streams = pads.flatMap((pad) => {
+    const { caps, stream } = pad;
+    return caps
+      ? [
+          {
+            type: stream && stream.type !== 'unknown' ? stream.type : streamTypeOf(caps),
+            caps,
+            tags: tagsOf(pad, 'stream'),
+          },
+        ]
+      : [];
+  });
+  const durations = pads
+    .flatMap((pad) => pad.query({ type: 'duration', format: 'time' }) ?? [])
+    .filter(Number.isFinite);
+  const seekable = pads[0]?.query({ type: 'seeking', format: 'time' })?.seekable ?? false;
+  const tags = tagsOf(pads[0], 'global');
+  const isDecodable = (caps: Caps): boolean =>
+    caps.first.name.endsWith('/x-raw') ||
+    runtime.registry.find({ klass: 'Decoder', accepts: caps, minRank: 'MARGINAL' }).length > 0;
+  const lacking = streams.filter(({ type, caps }) => (type === 'audio' || type === 'video') && !isDecodable(caps));
+  const missing = await Promise.all(lacking.map(({ caps }) => runtime.resolver.describe({ kind: 'decoder', caps })));
+  return { uri, ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
+}
+
+async function makeParser(runtime: Runtime): Promise<Element> {
+  const factory = runtime.registry.find({ klass: 'Bin & Parser', accepts: 'ANY' }).at(0);
+  if (!factory)
+    throw new MediaError('missing-plugin', 'discovering needs an element of klass Bin/Parser, and none is installed');
+  return runtime.make(factory.name);
+}
+
+export async function discover(
+  runtime: Runtime,
+  uri: string,
+  { timeout = 15 * SECOND, signal }: DiscoverOptions,
+): Promise<MediaInfo> {
+  const pipeline = await runtime.make(Pipeline);
+  let timer: NodeJS.Timeout | undefined;
+  let abort = (): void => {};
+  try {
+    const [source, parser] = [await runtime.makeForUri(uri), await makeParser(runtime)];
+    signal?.throwIfAborted();
+    pipeline.add(source, parser);
+    source.link(parser);
+    await new Promise<void>((resolve, reject) => {
+      const late = (): void =>
+        reject(new MediaError('read', `${displayUri(uri)}: nothing was found within ${timeout / SECOND} s`));
+      timer = setTimeout(late, Math.min(timeout / MILLISECOND, LONGEST_TIMER));
+      signal?.addEventListener('abort', (abort = () => reject(signal.reason as Error)));
+      pipeline.bus.on('error', ({ error }) => reject(error));
+      void described(parser).then(resolve);
+      pipeline.setState('paused').catch(reject);
+    });
+    return await describe(runtime, uri, parser.srcPads);
+  } catch (error) {
+    const missing = error instanceof MediaError ? (error.details.missing as MissingPlugin | undefined) : undefined;
+    if (missing?.kind !== 'decoder') throw error;
+    return { uri, seekable: false, streams: [], tags: {}, missing: [missing] };
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', abort);
+    await pipeline.dispose();
+  }
+}

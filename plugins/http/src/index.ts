@@ -1,0 +1,1 @@
+export { HttpSource, SoupHttpSource } from './httpsrc.js';
