@@ -298,6 +298,8 @@ t.test(
   'keys in a terminal steer play, which leaves the terminal as it was',
   { skip: spawnSync('script', ['-V']).status !== 0 },
   async (t) => {
+    const noDevices = { DISPLAY: '', WAYLAND_DISPLAY: '', SDL_AUDIODRIVER: 'none' };
+    const env = { ...noDevices, NODE: process.execPath, ROOT, SAMPLE, SHELL: '/bin/sh' };
     /** Types each key when the output has shown what comes before it. */
     const session = async (...steps) => {
       const sinks = '--video-sink "fakesink sync=true" --audio-sink "fakesink sync=true"';
@@ -311,7 +313,6 @@ t.test(
         });
       };
       const line = `trap : INT; stty -g; ${play}; echo "exit $?"; stty -g`;
-      const env = { NODE: process.execPath, ROOT, SAMPLE, SHELL: '/bin/sh' };
       const { stdout } = await run('script', ['-qec', line, '/dev/null'], { env, started });
       const lines = stdout.trim().split('\r\n');
       t.same([steps, lines.at(-1)], [[], lines[0]]);
@@ -326,6 +327,9 @@ t.test(
     );
     t.match(steered, 'exit 0');
     t.notMatch(steered, /error|warning/);
+    const background = `set -m; "$NODE" "$ROOT/cli/bin/padlink.js" play -q --rate 100 "$SAMPLE" & wait $!`;
+    const { code } = await run('script', ['-qec', background, '/dev/null'], { env, input: 'q\n' });
+    t.equal(code, 0, 'in the background it leaves the terminal alone');
     const interrupted = await session([/0\.125x/, ' '], [/paused/, '\x03']);
     t.same([interrupted.includes('exit 130'), interrupted.match(/Playing/g).length], [true, 1]);
   },

@@ -32,7 +32,8 @@ function inForeground(): boolean {
 /** Passes on the keys that are typed, if standard input is a terminal, until the returned function restores that. */
 export async function readKeys(pressed: (key: string) => void): Promise<() => void> {
   if (!(await import('node:tty')).isatty(0)) return () => {};
-  const { stdin } = process;
+  // Paused, or listening for keys would begin to read even in the background.
+  const stdin = process.stdin.pause();
   (await import('node:readline')).emitKeypressEvents(stdin);
   const take = (): void => void (inForeground() && stdin.setRawMode(true).resume().unref());
   const giveBack = (): void => void (stdin.isRaw && stdin.setRawMode(false).pause());
