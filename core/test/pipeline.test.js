@@ -207,6 +207,21 @@ t.test('the bus is bounded, keeps errors longest, and is flushed at NULL', async
   t.same([await waiting, pipeline.bus.peek()], [undefined, undefined]);
 });
 
+t.test('the bus can be read by iterating, by type with a timeout, and by listeners', async (t) => {
+  const { pipeline } = await launch(t, 'ticks count=1 ! collect sync=false');
+  const [heard, read] = [[], []];
+  pipeline.bus.on('eos', ({ source }) => heard.push(source));
+  await pipeline.play();
+  for await (const message of pipeline.bus) {
+    read.push(message);
+    if (message.type === 'eos') await pipeline.dispose();
+  }
+  t.same([heard, read.at(-1).type], [[pipeline], 'eos']);
+  t.ok(read.every(({ time, seqnum }, index) => seqnum > 0 && time >= (read[index - 1]?.time ?? 0)));
+  await pipeline.setState('ready');
+  t.equal(await pipeline.bus.pop({ types: ['eos'], timeout: 1 }), undefined);
+});
+
 t.test('a wrong declaration names the class and the mistake', async (t) => {
   const { runtime } = await launch(t);
   const options = { name: 'x', klass: 'Generic', description: 'x' };

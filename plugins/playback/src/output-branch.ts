@@ -39,6 +39,9 @@ export class OutputBranch {
 
   async connect(sink: Element): Promise<void> {
     const elements = this.#type === 'video' ? [await this.#bin.runtime.make('queue', VIDEO_QUEUE), sink] : [sink];
+    const orientation = this.#pad.stream?.tags?.['image-orientation'] ?? 'rotate-0';
+    if (orientation !== 'rotate-0')
+      elements.unshift(await this.#bin.runtime.make('videoflip', { method: 'automatic' }));
     if (this.#signal.aborted) return;
     if (sink.sinkPads.length === 0)
       throw new MediaError('link', `${sink.name} cannot be the ${this.#type} sink: it has no input`);

@@ -1,1 +1,2 @@
 export { VideoTestSrc } from './videotestsrc.js';
+export { VideoFlip } from './videoflip.js';
