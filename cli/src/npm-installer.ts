@@ -13,7 +13,8 @@ function destination(): string[] {
   if (!parts.includes('node_modules')) return ['--no-save', '--prefix', resolve(import.meta.dirname, '../..')];
   const project = parts.slice(0, parts.indexOf('node_modules')).join(sep);
   if (existsSync(join(project, 'package.json'))) return ['--prefix', project];
-  return ['--global', '--prefix', process.platform === 'win32' ? project : dirname(project)];
+  // A global package would be given a second padlink, as its peer.
+  return ['--global', '--legacy-peer-deps', '--prefix', process.platform === 'win32' ? project : dirname(project)];
 }
 
 /** On Windows `npm` is a batch file, which would need a shell, so its script is run directly. */

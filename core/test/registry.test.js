@@ -1,7 +1,20 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createRuntime, Element, Registry, SECOND } from '@padlink/core';
 import { element, inject } from '@padlink/plugin-sdk';
+import { readCache } from '@padlink/registry-cache';
 import t from 'tap';
 import { padlink, run } from '../../test/support/command.js';
 import { elementSource, writeFiles, writePlugin } from '../../test/support/packages.js';
@@ -136,7 +149,7 @@ t.test('a bad cache costs a scan, never an error', async (t) => {
   shop.add('one');
   await shop.open();
   writeFileSync(shop.cache, readFileSync(shop.cache).subarray(0, 100));
-  for (const cache of [shop.cache, join(shop.folder, 'log/cache'), shop.folder])
+  for (const cache of [shop.cache, join(shop.folder, 'log/cache'), shop.folder, join(shop.folder, 'a'.repeat(300))])
     t.ok((await shop.open({ cache })).registry.get('one'));
 });
 
@@ -190,6 +203,66 @@ t.test('a plugin that loops for ever is stopped at the deadline', async (t) => {
   const shop = workshop(t);
   shop.add('loops', 'for (;;);');
   t.match((await shop.open({ scanTimeout: SECOND / 5 })).registry.problems, [/did not finish loading within 0.2 s/]);
+});
+
+t.test('a plugin that was only slow is tried again, with a longer deadline or after a while', async (t) => {
+  const shop = workshop(t);
+  const busy = JSON.stringify(join(writeFiles(shop.folder, { busy: '' }), 'busy'));
+  shop.add('slow', `while ((await import('node:fs')).existsSync(${busy}));\n${elementSource('slow')}`);
+  const late = async (scanTimeout) => (await shop.open({ scanTimeout })).registry.problems.length === 1;
+  t.ok(await late(SECOND / 5));
+  const { now } = Date;
+  const lastTry = () => Object.values(readCache(shop.cache).scans)[0].late.at;
+  const first = lastTry();
+  t.ok(await late(SECOND / 5));
+  t.equal(lastTry(), first, 'not at once');
+  Date.now = () => now() + 120_000;
+  await late(SECOND / 5).finally(() => (Date.now = now));
+  t.not(lastTry(), first, 'after a while');
+  rmSync(JSON.parse(busy));
+  t.notOk(await late(60 * SECOND));
+});
+
+t.test('a scan that never ends does not outlive the program', { skip: process.platform === 'win32' }, async (t) => {
+  const shop = workshop(t);
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  t.teardown(() => server.close());
+  const connect = `(await import('node:net')).connect(${server.address().port}, '127.0.0.1', () => { for (;;); });`;
+  const env = { PADLINK_PLUGIN_PATH: shop.add('loops', `${connect} await new Promise(() => {});`) };
+  let command;
+  const ended = padlink(['inspect'], { env: { ...env, PADLINK_REGISTRY: shop.cache }, started: (c) => (command = c) });
+  const [scanner] = await once(server, 'connection');
+  command.kill('SIGKILL');
+  await t.resolves(Promise.all([ended, once(scanner.resume(), 'close')]));
+});
+
+t.test('a default export may hold the features, and odd packages say what is wrong', async (t) => {
+  const shop = workshop(t);
+  const made = (name) => elementSource(name).replace(/^export const \w+ = |;\n$/g, '');
+  const common = `module.exports = { a: ${made('first')}, b: ${made('second')} };`;
+  shop.add('common', `import load from './all.cjs'; export default load(sdk);`, {
+    files: { 'all.cjs': `module.exports = (sdk) => { ${common} return module.exports; };` },
+  });
+  shop.add('bare', 'export class Undeclared extends sdk.Element {}');
+  shop.add('folder', '', { padlink: { plugin: '.' } });
+  writeFiles(shop.plugins, { 'typo/package.json': '{ "padlink": { "plugin": "./index.js", } }' });
+  const runtime = await shop.open();
+  t.equal((await runtime.make('second')).name, 'second0');
+  t.match(runtime.registry.problems, [/bare.*exports nothing/, /folder.*is not a file/, /typo.*is not JSON/]);
+});
+
+t.test("a plugin gets the running padlink's SDK, whether it has a copy of its own or none", async (t) => {
+  const folder = mkdtempSync(join(tmpdir(), 'padlink-'));
+  t.teardown(() => rmSync(folder, { recursive: true }));
+  const files = {
+    'node_modules/padlink/package.json': { name: 'padlink', exports: { './sdk': './sdk.js' } },
+    'node_modules/padlink/sdk.js': "throw new Error('the wrong copy');",
+  };
+  writePlugin(join(folder, 'own'), 'own', elementSource('own'), { sdk: 'padlink/sdk', files });
+  writePlugin(join(folder, 'none'), 'none', elementSource('none'), { sdk: 'padlink/sdk' });
+  const runtime = await createRuntime({ application: false, pluginPath: [folder], cache: false });
+  for (const name of ['own', 'none']) t.type(await runtime.make(name), Element);
 });
 
 t.test('a plugin that failed is tried again when a dependency appears or changes', async (t) => {

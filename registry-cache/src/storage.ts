@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
@@ -6,7 +6,7 @@ import type { PluginPackage, ScanResult } from './descriptions.js';
 import type { Fingerprint } from './fingerprint.js';
 
 /** Raised whenever the shape of `RegistryCache` changes. A file of any other version is ignored and rebuilt. */
-const VERSION = 1;
+const VERSION = 2;
 
 /** A scanned plugin, with what the scan depended on. */
 export interface CachedScan extends ScanResult {
@@ -14,6 +14,8 @@ export interface CachedScan extends ScanResult {
   readonly sources: readonly string[];
   /** A digest of the environment variables that it watches. */
   readonly environment: string;
+  /** If it missed the deadline: what that was, when, and how long to wait before the next try, in milliseconds. */
+  readonly late?: { readonly timeout: number; readonly at: number; readonly pause: number };
 }
 
 /** Everything that the registry remembers between runs. */
@@ -31,11 +33,19 @@ export interface RegistryCache {
   readonly sources: Readonly<Record<string, Fingerprint>>;
 }
 
-/** The cache file of one installation, in the user's cache folder. */
-export function defaultCacheFile(installation: string, env: NodeJS.ProcessEnv): string {
-  const usual = process.platform === 'darwin' ? join(homedir(), 'Library', 'Caches') : join(homedir(), '.cache');
-  const folder = env.XDG_CACHE_HOME || (process.platform === 'win32' && env.LOCALAPPDATA) || usual;
-  return join(folder, 'padlink', `registry-${crc32(Buffer.from(installation)).toString(16)}.cache`);
+function usualCacheFolder(): string | undefined {
+  try {
+    const home = homedir();
+    return home ? join(home, process.platform === 'darwin' ? 'Library/Caches' : '.cache') : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The cache file of one installation, in the user's cache folder. A container's user may have no such folder. */
+export function defaultCacheFile(installation: string, env: NodeJS.ProcessEnv): string | undefined {
+  const folder = env.XDG_CACHE_HOME || (process.platform === 'win32' && env.LOCALAPPDATA) || usualCacheFolder();
+  return folder && join(folder, 'padlink', `registry-${crc32(Buffer.from(installation)).toString(16)}.cache`);
 }
 
 function header(body: Uint8Array): string {
@@ -57,13 +67,24 @@ export function readCache(file: string): RegistryCache | undefined {
   }
 }
 
+/** Node's own recursive `mkdir` never returns on a file system that answers ENOENT under a folder that exists. */
+function makeFolder(folder: string): void {
+  if (existsSync(folder) || dirname(folder) === folder) return;
+  makeFolder(dirname(folder));
+  try {
+    mkdirSync(folder);
+  } catch (error) {
+    if (!existsSync(folder)) throw error;
+  }
+}
+
 /** Replaces the file in one step, so that readers see the old cache or the new. Returns whether it could. */
 export function writeCache(file: string, cache: RegistryCache): boolean {
-  const draft = `${file}.${process.pid}.${Math.random().toString(36).slice(2)}`;
+  const draft = join(dirname(file), `.padlink-${process.pid}-${Math.random().toString(36).slice(2)}`);
   try {
     // A device such as /dev/null must not be replaced by a file.
     if (statSync(file, { throwIfNoEntry: false })?.isFile() === false) return false;
-    mkdirSync(dirname(file), { recursive: true });
+    makeFolder(dirname(file));
   } catch {
     return false;
   }
@@ -73,7 +94,7 @@ export function writeCache(file: string, cache: RegistryCache): boolean {
     renameSync(draft, file);
     return true;
   } catch {
-    rmSync(draft, { force: true });
+    if (existsSync(draft)) rmSync(draft, { force: true });
     return false;
   }
 }

@@ -15,7 +15,7 @@ t.test('a damaged file, or one of another version, reads as no cache', async (t)
   const file = join(t.testdir(), 'cache');
   writeCache(file, CACHE);
   const text = readFileSync(file, 'utf8');
-  const versions = [0, 2].map((version) => text.replace('registry 1', `registry ${version}`));
+  const versions = [0, 99].map((version) => text.replace(/registry \d+/, `registry ${version}`));
   for (const damaged of ['', 'null', text.slice(0, -9), text.replace('test', 'tost'), ...versions]) {
     writeFileSync(file, damaged);
     t.equal(readCache(file), undefined);

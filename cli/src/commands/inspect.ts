@@ -1,6 +1,6 @@
 import { createRuntime, MediaError, Rank } from '@padlink/core';
-import type { ElementFactory, FeatureInfo, PluginInfo, Registry, Runtime } from '@padlink/core';
-import { missingPluginError, printable } from '@padlink/core/plugin';
+import type { ElementFactory, ElementQuery, FeatureInfo, PluginInfo, Registry, Runtime } from '@padlink/core';
+import { missingPluginError, printable, suggestion } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import { note, paint, print, printJson, table } from '../terminal.js';
 
@@ -74,7 +74,15 @@ async function describe({ registry, resolver }: Runtime, name: string, json: boo
   else print(...table(plain.map((feature) => [feature.name, feature.kind, feature.plugin, feature.description])));
 }
 
-function list(registry: Registry, found: ElementFactory[], json: boolean): void {
+/** Points out a keyword that no element has, which is most often a slip. */
+function unknownKeyword(registry: Registry, expression = ''): string {
+  const word = expression.match(/[^\s&|!()/]+/g)?.find((klass) => registry.find({ klass }).length === 0);
+  const keywords = new Set(registry.find().flatMap(({ klass }) => klass.split('/')));
+  return word === undefined ? '' : printable(` None has the keyword ${word}${suggestion(word, keywords) || '.'}`);
+}
+
+function list(registry: Registry, query: ElementQuery, json: boolean): void {
+  const found = registry.find(query);
   const rows = found.map(({ name, rank, klass, plugin, description }) => [
     name,
     String(rank),
@@ -84,7 +92,7 @@ function list(registry: Registry, found: ElementFactory[], json: boolean): void 
   ]);
   if (json) printJson(found);
   else print(...table(rows));
-  if (found.length === 0 && !json) note('No element matches.');
+  if (found.length === 0 && !json) note(`No element matches.${unknownKeyword(registry, query.klass)}`);
   for (const problem of registry.problems) note(`${paint('yellow', 'warning:', process.stderr)} ${printable(problem)}`);
 }
 
@@ -116,6 +124,6 @@ export const command = defineCommand({
         `no plugin is named "${query.plugin}"; there are ${registry.plugins.map((info) => info.name).join(', ')}`,
       );
     }
-    return name === undefined ? list(registry, registry.find(query), json) : describe(runtime, name, json);
+    return name === undefined ? list(registry, query, json) : describe(runtime, name, json);
   },
 });

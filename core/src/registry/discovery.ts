@@ -33,6 +33,7 @@ export function entryFolder(): string | undefined {
 }
 
 export interface Manifest {
+  syntaxError?: string;
   name?: unknown;
   version?: unknown;
   description?: unknown;
@@ -42,14 +43,14 @@ export interface Manifest {
   padlink?: { plugin?: unknown; api?: unknown; watch?: { env?: unknown; paths?: unknown } };
 }
 
+/** A manifest that is not JSON counts only if it was meant to be a plugin's, so that the mistake is reported. */
 export function readManifest(directory: string): Manifest | undefined {
+  let text = '';
   try {
-    return (
-      (JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8').replace(/^\uFEFF/, '')) as Manifest) ??
-      undefined
-    );
-  } catch {
-    return undefined;
+    text = readFileSync(join(directory, 'package.json'), 'utf8').replace(/^\uFEFF/, '');
+    return (JSON.parse(text) as Manifest) ?? undefined;
+  } catch (error) {
+    return /"padlink"\s*:\s*\{/.test(text) ? { padlink: {}, syntaxError: (error as Error).message } : undefined;
   }
 }
 
@@ -63,7 +64,8 @@ function readPackage(found: string, semver: Semver): PluginPackage | undefined {
   const directory = realpathSync(found);
   const { plugin, api, watch } = manifest.padlink ?? {};
   let problem: string | undefined;
-  if (!text(plugin) || !text(api) || !semver.validRange(text(api))) {
+  if (manifest.syntaxError) problem = `its package.json is not JSON: ${manifest.syntaxError}`;
+  else if (!text(plugin) || !text(api) || !semver.validRange(text(api))) {
     problem = `its package.json needs "padlink": { "plugin": "./dist/index.js", "api": "^${API_VERSION}" }`;
   } else if (!semver.satisfies(API_VERSION, text(api))) {
     problem = `it needs padlink's SDK ${text(api)}, but this padlink has ${API_VERSION}; update one of the two`;

@@ -3,7 +3,7 @@ import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
 import { declarationOf, FEATURE_NAME } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
-import type { Element } from '../graph/element.js';
+import { Element } from '../graph/element.js';
 import type { PropertySpec } from '../graph/properties.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
@@ -112,6 +112,17 @@ export function generateFeatures(generate: GenerateFeatures): FeatureGenerator {
   return { [KIND]: 'generator', generate };
 }
 
+/** What a plugin's module exports, with what its default export holds, as a CommonJS module's does. */
+export function exportsOf(module: Record<string, unknown>): Record<string, unknown> {
+  const holder = module.default;
+  return typeof holder === 'object' && holder !== null && !(KIND in holder) ? { ...holder, ...module } : module;
+}
+
+/** Whether an export is a feature or makes some. */
+export function isDeclared(exported: unknown): boolean {
+  return declarationOf(exported) !== undefined || (exported as Typefinder | undefined)?.[KIND] !== undefined;
+}
+
 /** The features that one export of a plugin is or generates. */
 export async function featuresOf(exported: unknown, only?: string): Promise<Feature[]> {
   if (declarationOf(exported)) return [exported as ElementClass];
@@ -167,6 +178,9 @@ export function describeFeature(
     const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
     const properties = build(feature).propertySpecs.map(describeProperty);
     check('element', common.name, {
+      'it is built on another copy of padlink; load the SDK with `import`, not `require`, or remove that copy': !(
+        feature.prototype instanceof Element
+      ),
       'with `uriSchemes` it needs a `uri` property':
         uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
     });

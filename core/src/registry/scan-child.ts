@@ -1,8 +1,10 @@
-import { existsSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import type { FeatureDescription, ScanResult } from '@padlink/registry-cache';
+import type { FeatureDescription, PluginPackage, ScanResult } from '@padlink/registry-cache';
 import { Runtime } from '../runtime.js';
-import { describeFeature, featuresOf } from './features.js';
+import { endWithParent } from './child-process.js';
+import { describeFeature, exportsOf, featuresOf, isDeclared } from './features.js';
+import { lendSdk } from './host-sdk.js';
 
 const send = process.send?.bind(process);
 const runtime = new Runtime({ env: {} });
@@ -15,9 +17,15 @@ function fail(error: unknown): void {
   reply({ features: [], problem: error instanceof Error ? error.message : `it threw ${String(error)}` });
 }
 
-async function scan(entry: string): Promise<void> {
-  if (!existsSync(entry)) throw new Error(`its module ${entry} does not exist; build the package`);
-  const module = (await import(pathToFileURL(entry).href)) as Record<string, unknown>;
+async function scan({ directory, entry }: PluginPackage): Promise<void> {
+  const stats = statSync(entry, { throwIfNoEntry: false });
+  if (!stats) throw new Error(`its module ${entry} does not exist; build the package`);
+  if (!stats.isFile()) throw new Error(`"plugin" in its package.json must name a module, but ${entry} is not a file`);
+  lendSdk(directory, 'process');
+  const module = exportsOf((await import(pathToFileURL(entry).href)) as Record<string, unknown>);
+  if (!Object.values(module).some(isDeclared)) {
+    throw new Error('its module exports nothing that is declared with element, typefinder or deviceProvider');
+  }
   const features = new Map<string, FeatureDescription>();
   for (const [name, exported] of Object.entries(module)) {
     const isAlias = Object.keys(module).find((other) => module[other] === exported) !== name;
@@ -31,7 +39,7 @@ async function scan(entry: string): Promise<void> {
   reply({ features: [...features.values()] });
 }
 
-process.on('message', (entry: string) => void scan(entry).catch(fail));
+process.on('message', (plugin: PluginPackage) => void scan(plugin).catch(fail));
 process.on('uncaughtException', fail);
-process.on('disconnect', () => process.exit());
+endWithParent();
 reply('ready');

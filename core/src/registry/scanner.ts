@@ -1,13 +1,12 @@
-import { fork } from 'node:child_process';
 import type { ChildProcess } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
 import type { PluginPackage, ScanResult } from '@padlink/registry-cache';
 import { shorten } from '../support/text.js';
+import { endChild, startChild } from './child-process.js';
 
-const CHILD = fileURLToPath(new URL('./scan-child.js', import.meta.url));
+const CHILD = new URL('./scan-child.js', import.meta.url);
 
-/** A scan, and whether it says more about the machine than about the plugin, so that it must not be cached. */
-export type ScanOutcome = ScanResult & { readonly transient?: boolean };
+/** A scan, and any doubt that a failure was the plugin's own: it was `killed` from outside, or only `late`. */
+export type ScanOutcome = ScanResult & { readonly doubt?: 'killed' | 'late' };
 
 /** Runs plugins' modules in a child process, where they can crash or hang without harm. */
 export class Scanner {
@@ -31,18 +30,14 @@ export class Scanner {
   }
 
   close(): void {
-    this.#child?.kill('SIGKILL');
+    if (this.#child) endChild(this.#child);
     this.#child = undefined;
   }
 
   #ask(plugin: PluginPackage): Promise<ScanOutcome> {
     const fresh = this.#child === undefined;
     const env = { ...this.#env, PADLINK_SCANNING: '1' };
-    const child = (this.#child ??= fork(CHILD, [], {
-      env,
-      execArgv: [],
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-    }));
+    const child = (this.#child ??= startChild(CHILD, env));
     return new Promise((resolve) => {
       let timer: NodeJS.Timeout | undefined;
       const settle = (result: ScanOutcome): void => {
@@ -50,12 +45,15 @@ export class Scanner {
         child.removeAllListeners().on('error', () => {});
         resolve(result);
       };
-      const fail = (problem: string, transient = false): void =>
-        settle({ features: [], problem: shorten(problem, 500), transient });
+      const fail = (problem: string, doubt?: ScanOutcome['doubt']): void =>
+        settle({ features: [], problem: shorten(problem.replace(/\s*\n\s*/g, ' '), 500), doubt });
       // The deadline starts once the child is up, so that a busy machine does not count against the plugin.
       const begin = (): void => {
-        timer = setTimeout(() => fail(`it did not finish loading within ${this.#timeout / 1000} s`), this.#timeout);
-        child.send(plugin.entry);
+        timer = setTimeout(
+          () => fail(`it did not finish loading within ${this.#timeout / 1000} s`, 'late'),
+          this.#timeout,
+        );
+        child.send(plugin);
       };
       child.on('message', (message: { padlink?: 'ready' | ScanResult } | null) => {
         const reply = message?.padlink;
@@ -63,12 +61,12 @@ export class Scanner {
         else if (reply?.problem !== undefined) fail(reply.problem);
         else if (reply) settle(reply);
       });
-      child.on('error', (error) => fail(`it could not be scanned: ${error.message}`, true));
+      child.on('error', (error) => fail(`it could not be scanned: ${error.message}`, 'killed'));
       child.on('exit', (code, signal) => {
         const fromOutside = signal === 'SIGKILL' || signal === 'SIGINT' || signal === 'SIGTERM' || timer === undefined;
         fail(
           signal ? `it crashed with ${signal} while loading` : `it exited with code ${code} while loading`,
-          fromOutside,
+          fromOutside ? 'killed' : undefined,
         );
       });
       if (!fresh) begin();

@@ -24,6 +24,14 @@ export interface Survey {
 
 const HOST = `sdk ${API_VERSION} node ${process.versions.modules} ${process.platform} ${process.arch}`;
 
+const FIRST_PAUSE = 60_000;
+const LONGEST_PAUSE = 24 * 3_600_000;
+
+/** A plugin that missed the deadline may only have met a busy machine, so it is tried again at growing intervals. */
+function deservesMoreTime({ late }: CachedScan, timeout: number): boolean {
+  return late !== undefined && (timeout > late.timeout || Math.abs(Date.now() - late.at) > late.pause);
+}
+
 /** Finds the plugins and their features, and scans only those that changed since `known` or the cache file. */
 export async function survey(settings: SurveySettings, log: Log, known?: RegistryCache): Promise<Survey> {
   const stored = known ?? (settings.cacheFile === undefined ? undefined : readCache(settings.cacheFile));
@@ -47,6 +55,7 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
       } else if (
         cached?.environment === environment &&
         !worthRetrying &&
+        !deservesMoreTime(cached, settings.scanTimeout) &&
         cached.sources.every((key) => sources.unchanged(key))
       ) {
         plugins.push({ found, scan: (scans[found.directory] = cached), rescanned: false });
@@ -54,9 +63,11 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
         log.info?.(`scanning ${found.package}`);
         const before = sources.record(found, false);
         scanner ??= new (await import('./scanner.js')).Scanner(settings.env, settings.scanTimeout);
-        const { transient, ...scan } = await scanner.scan(found);
+        const { doubt, ...scan } = await scanner.scan(found);
         const keys = scan.problem === undefined ? before : sources.record(found, true);
-        if (!transient) scans[found.directory] = { ...scan, environment, sources: keys };
+        const pause = Math.min(cached?.late ? cached.late.pause * 10 : FIRST_PAUSE, LONGEST_PAUSE);
+        const late = doubt === 'late' ? { timeout: settings.scanTimeout, at: Date.now(), pause } : undefined;
+        if (doubt !== 'killed') scans[found.directory] = { ...scan, environment, sources: keys, late };
         plugins.push({ found, scan, rescanned: true });
       }
     }
