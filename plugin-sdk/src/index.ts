@@ -106,6 +106,7 @@ export type {
   TypeGuess,
 } from '@padlink/core/plugin';
 export { Adapter } from './adapter.js';
+export { Aggregator } from './aggregator.js';
 export { AudioSink } from './audio-sink.js';
 export { ReadInterrupted } from './byte-reader.js';
 export type { ByteReader } from './byte-reader.js';
@@ -113,12 +114,14 @@ export { ByteSource } from './byte-source.js';
 export { Decoder } from './decoder.js';
 export { Demuxer } from './demuxer.js';
 export type { Packet, StreamInit } from './demuxer.js';
+export { Encoder } from './encoder.js';
 export { AudioFilter, VideoFilter } from './filters.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';
 export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
 export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
 export { Parser } from './parser.js';
+export type { AggregatorInput } from './parts/aggregator-input.js';
 export type { AudioOutput } from './parts/audio-writer.js';
 export type { DemuxStream } from './parts/demux-stream.js';
 export { Sink } from './sink.js';

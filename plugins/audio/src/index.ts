@@ -1,4 +1,6 @@
 export { AudioConvert } from './audioconvert.js';
+export { AudioMixer } from './audiomixer.js';
 export { AudioTestSrc } from './audiotestsrc.js';
+export { ALawEnc, MuLawEnc } from './companding.js';
 export { WavEnc } from './wav/wavenc.js';
 export { WavParse, wavTypefinder } from './wav/wavparse.js';

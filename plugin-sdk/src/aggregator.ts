@@ -1,0 +1,309 @@
+import { Element, MediaError, Segment } from '@padlink/core';
+import type {
+  Caps,
+  ClockWait,
+  Flow,
+  Format,
+  Latency,
+  MediaBuffer,
+  Pad,
+  SeekEvent,
+  SinkPad,
+  SrcPad,
+} from '@padlink/core';
+import { after, Condition, property, streamTypeOf, Task } from '@padlink/core/plugin';
+import type { MaybePromise, Transition } from '@padlink/core/plugin';
+import { InputQueue } from './parts/aggregator-input.js';
+import type { AggregatorInput } from './parts/aggregator-input.js';
+import { Outbox } from './parts/outbox.js';
+
+/**
+ * The base of mixers and muxers. Declare its inputs as request pads, such as `sink_%u`. It waits until every input has
+ * data, or in a live pipeline until the data is overdue, and handles flushes, seeks and the end of the streams.
+ */
+export abstract class Aggregator extends Element {
+  static override readonly basePads = ['src'] as const;
+
+  @property({ type: 'int', min: 0, description: 'Further nanoseconds to wait for a live input that is late' })
+  latency = 0;
+
+  protected readonly src: SrcPad = this.addSrcPad('src', {
+    event: (event) => (event.type === 'seek' ? this.#seek(event) : this.src.forward(event)),
+    queries: {
+      latency: () => this.#liveLatency() ?? this.src.forwardQuery({ type: 'latency' }),
+      position: ({ format }) => (format === 'time' ? this.#segment.toStreamTime(this.#position) : undefined),
+      duration: (query) => {
+        const lengths = query.format === 'time' ? this.sinkPads.map((pad) => pad.queryPeer(query)) : [];
+        return lengths.length > 0 && lengths.every((length) => length !== undefined) ? Math.max(...lengths) : undefined;
+      },
+      seeking: (query) => ({
+        seekable: this.format === 'time' && this.sinkPads.every((pad) => pad.queryPeer(query)?.seekable),
+      }),
+    },
+  });
+
+  readonly #outbox = new Outbox(this.src);
+  readonly #changed = new Condition();
+  readonly #task = new Task(
+    () => this.#step(),
+    (error) => {
+      this.postError(error);
+      this.#stopInputs('error');
+    },
+  );
+  #inputs: InputQueue[] = [];
+  #segment = new Segment();
+  #position: number | undefined;
+  #clockWait: ClockWait | undefined;
+  /** How long a late live input is waited for. The others must be able to queue that much meanwhile. */
+  #patience: number | undefined;
+  #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
+  #seeking: SeekEvent | undefined;
+  #awaited: SeekEvent | undefined;
+  #is = { running: false, playing: false, flushing: false, configured: false, progressing: false };
+
+  /** Returns the output's format, out of what downstream `allowed`. Called again when either side changes. */
+  protected abstract configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps;
+
+  /**
+   * Takes from the inputs, outputs, or both. Each input has a `head` or has `ended`, unless `overdue` is set: then a
+   * live input is late, and the output must go on without it.
+   */
+  protected abstract aggregate(inputs: readonly AggregatorInput[], overdue: boolean): MaybePromise<void>;
+
+  /** Outputs what it still holds, once every input has ended. */
+  protected drain?(): MaybePromise<void>;
+
+  /** Forgets what it holds, at a flush and when a seek begins a new segment. */
+  protected flush?(): void;
+
+  /** The formats that an input can take now, if fewer than its template's. */
+  protected acceptedCaps?(input: AggregatorInput): Caps;
+
+  /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which then cannot seek. */
+  protected get format(): Format {
+    return 'time';
+  }
+
+  /** How much of its input it gathers for one buffer of output, in nanoseconds. */
+  protected get span(): number {
+    return 0;
+  }
+
+  /** The running time at which the next output starts. By default that of the earliest input. */
+  protected get nextTime(): number | undefined {
+    return (this.earliest as InputQueue | undefined)?.headTime;
+  }
+
+  protected get inputs(): readonly AggregatorInput[] {
+    return this.#inputs;
+  }
+
+  /** The input whose head is first in running time, which is the one that a muxer writes next. */
+  protected get earliest(): AggregatorInput | undefined {
+    const waiting = this.#inputs.filter(({ head }) => head !== undefined);
+    return waiting.length === 0 ? undefined : waiting.reduce((a, b) => (b.headTime < a.headTime ? b : a));
+  }
+
+  /** The segment of the output. */
+  protected get segment(): Segment {
+    return this.#segment;
+  }
+
+  /** Hands over a buffer. A muxer goes back to its header by giving a byte segment that starts there. */
+  protected output(item: MediaBuffer | Segment): void {
+    if (item instanceof Segment) return this.#outbox.add({ type: 'segment', segment: item });
+    if (item.pts !== undefined) this.#position = item.pts + (item.duration ?? 0);
+    this.#outbox.add(item);
+  }
+
+  protected override padRequested(name: string): SinkPad {
+    // Listeners hear of the pad, and may ask for its caps, before its queue exists.
+    let queue: InputQueue | undefined = undefined;
+    const pad: SinkPad = this.addSinkPad(name, {
+      chain: (buffer) => queue?.chain(buffer) ?? 'flushing',
+      event: (event) => queue?.event(event) ?? false,
+      queries: { caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps },
+    });
+    queue = new InputQueue(pad, {
+      capacity: () => this.#patience ?? this.latency + this.span,
+      awaitedSeek: () => this.#awaited?.seqnum,
+      changed: (what) => this.#inputChanged(what),
+    });
+    this.#inputs = [...this.#inputs, queue];
+    return pad;
+  }
+
+  protected override padReleased(released: Pad): void {
+    this.#inputs.find(({ pad }) => pad === released)?.clear('flushing');
+    this.#inputs = this.#inputs.filter(({ pad }) => pad !== released);
+    this.#wake();
+  }
+
+  protected override propertyChanged(field: string): void {
+    if (field === 'latency') this.post({ type: 'latency' });
+  }
+
+  protected override async halt(): Promise<void> {
+    this.#is.running = false;
+    this.#stopInputs('flushing');
+    await this.#pause();
+    this.#outbox.reset();
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') {
+      this.#is = { running: true, playing: false, flushing: false, configured: false, progressing: false };
+      for (const input of this.#inputs) Object.assign(input, { caps: undefined, tags: {} }).restart();
+    }
+    await super.changeState(transition, signal);
+    this.#is.playing = transition === 'paused-to-playing';
+    this.#wake();
+    if (transition !== 'ready-to-paused') return;
+    this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
+    this.#begin(new Segment({ format: this.format }));
+  }
+
+  #begin(segment: Segment, seqnum?: number): void {
+    if (!this.#is.running) return;
+    [this.#segment, this.#position, this.#awaited] = [segment, segment.start, undefined];
+    for (const input of this.#inputs) input.held = false;
+    this.flush?.();
+    this.src.store({ type: 'segment', segment, seqnum });
+    this.#task.start();
+  }
+
+  #wake(): void {
+    this.#clockWait?.cancel();
+    this.#changed.notify();
+  }
+
+  #pause(): Promise<void> {
+    const stopped = this.#task.stop();
+    this.#wake();
+    return stopped;
+  }
+
+  #stopInputs(flow: Flow): void {
+    for (const input of this.#inputs) input.clear(flow);
+  }
+
+  #inputChanged(what: 'data' | 'caps' | 'taken' | 'flush'): MaybePromise<void> {
+    if (what === 'taken') return void (this.#is.progressing = true);
+    if (what === 'caps') this.#is.configured = false;
+    this.#wake();
+    if (what !== 'flush') return;
+    // Outside a seek, the flush of one input is that input's own affair.
+    const flushing = this.#inputs.filter((input) => input.flushing).length;
+    if (flushing > 0 && (this.#seeking || flushing === this.#inputs.length)) return this.#startFlush();
+    if (flushing === 0 && !this.#seeking && this.#is.flushing)
+      return this.#stopFlush().then(() => this.#begin(new Segment({ format: this.format })));
+  }
+
+  async #startFlush(): Promise<void> {
+    if (this.#is.flushing) return;
+    this.#is.flushing = true;
+    void this.#pause();
+    await this.src.pushEvent({ type: 'flush-start', seqnum: this.#seeking?.seqnum });
+  }
+
+  async #stopFlush(): Promise<void> {
+    await this.#pause();
+    this.#outbox.discard();
+    this.#is.flushing = false;
+    await this.src.pushEvent({ type: 'flush-stop', resetTime: true, seqnum: this.#seeking?.seqnum });
+  }
+
+  #seek(event: SeekEvent): MaybePromise<boolean> {
+    if (this.format !== 'time' || event.format !== 'time' || event.rate < 0) return false;
+    if (this.#lastSeek?.seqnum !== event.seqnum) {
+      const perform = (): Promise<boolean> => this.#perform(event).finally(() => (this.#seeking = undefined));
+      this.#lastSeek = { seqnum: event.seqnum, done: this.#lastSeek?.done.then(perform, perform) ?? perform() };
+    }
+    return this.#lastSeek.done;
+  }
+
+  async #perform(event: SeekEvent): Promise<boolean> {
+    if (event.flush) this.#seeking = event;
+    else this.#awaited = event;
+    const moved = await this.src.forward(event);
+    if (!moved && this.#awaited === event) this.#awaited = undefined;
+    this.#wake();
+    if (!event.flush || !this.#is.flushing) return moved;
+    await this.#stopFlush();
+    const { start, rate } = moved ? event : { start: this.#position ?? 0, rate: this.#segment.rate };
+    this.#begin(new Segment({ start, time: start, rate }), event.seqnum);
+    return moved;
+  }
+
+  #liveLatency(): Latency | undefined {
+    const upstream = this.src.forwardQuery({ type: 'latency' });
+    const own = this.latency + this.span;
+    return upstream?.live ? { live: true, min: upstream.min + own, max: upstream.max + own } : undefined;
+  }
+
+  #step(): MaybePromise<boolean> {
+    const inputs = this.#inputs;
+    if (inputs.length === 0 || !inputs.every(({ head, ended }) => head || ended)) return this.#wait();
+    if (inputs.every(({ ended }) => ended)) return this.#finish();
+    return this.#aggregate(false);
+  }
+
+  async #wait(): Promise<boolean> {
+    const { clock, nextTime } = this;
+    const latency = this.#is.playing && this.#inputs.some(({ caps }) => caps) ? this.#liveLatency() : undefined;
+    this.#patience = latency?.min;
+    if (!clock || !latency || nextTime === undefined) return this.#changed.wait().then(() => true);
+    const wait = (this.#clockWait = clock.waitUntil(this.baseTime + Math.max(0, nextTime) + latency.min));
+    return (await wait.done) && this.#task.running ? this.#aggregate(true) : true;
+  }
+
+  #negotiate(): boolean {
+    if (this.#inputs.every(({ caps, pad }) => !caps && !pad.template.caps.isAny)) return false;
+    if (!this.src.takeReconfigure() && this.#is.configured) return true;
+    this.#is.configured = true;
+    const caps = this.configure(this.#inputs, this.src.peerCaps(this.src.template.caps));
+    if (!this.#outbox.caps?.equals(caps)) this.#outbox.setCaps(caps);
+    return true;
+  }
+
+  #aggregate(overdue: boolean): MaybePromise<boolean> {
+    if (!this.#negotiate()) {
+      // Only gaps can come before any format.
+      for (const input of this.#inputs) input.take()?.release();
+      return true;
+    }
+    this.#is.progressing = false;
+    return after(this.aggregate(this.#inputs, overdue), () => {
+      if (this.#is.progressing || !this.#outbox.isEmpty)
+        return after(this.#outbox.send(), (flow) => this.#goesOn(flow));
+      if (overdue) return this.#changed.wait().then(() => true);
+      throw new MediaError('plugin', `aggregate of ${this.factoryName} must take a buffer or output one`);
+    });
+  }
+
+  #goesOn(flow: Flow): MaybePromise<boolean> {
+    if (flow === 'ok' || flow === 'flushing') return flow === 'ok';
+    this.#stopInputs(flow);
+    this.reportFlow(flow);
+    return flow === 'eos' && after(this.src.pushEvent({ type: 'eos' }), () => false);
+  }
+
+  async #finish(): Promise<boolean> {
+    if (this.#negotiate()) await this.drain?.();
+    const flow = await this.#outbox.send();
+    if (flow !== 'ok') return this.#goesOn(flow);
+    if (!this.#task.running || !this.#inputs.every(({ ended }) => ended)) return true;
+    const [held, seqnum] = [this.#inputs.filter((input) => input.held), this.#lastSeek?.seqnum];
+    if (this.#awaited && held.length > 0) {
+      const { start, rate } = this.#awaited;
+      const base = Math.min(...held.map(({ segment }) => segment.base));
+      this.#begin(new Segment({ start, time: start, rate, base }), seqnum);
+      return true;
+    }
+    const looping = this.#inputs.filter(({ end }) => end === 'segment-done');
+    if (looping.length === 0) return after(this.src.pushEvent({ type: 'eos', seqnum }), () => false);
+    for (const input of looping) input.end = undefined;
+    return after(this.src.pushEvent({ type: 'segment-done', position: this.#position ?? 0, seqnum }), () => true);
+  }
+}

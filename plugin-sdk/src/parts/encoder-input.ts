@@ -1,0 +1,99 @@
+import { MediaBuffer, MediaError } from '@padlink/core';
+import type { Caps, Segment } from '@padlink/core';
+import { Adapter } from '../adapter.js';
+import type { AudioInfo } from '../formats/audio.js';
+import { DecodedTiming } from './decoded-timing.js';
+
+/** Cuts an encoder's input into timed blocks, and remembers their times for the packets that come of them. */
+export class EncoderInput {
+  /** Whether anything has arrived since the last reset. */
+  started = false;
+  readonly #timing = new DecodedTiming();
+  readonly #held = new Adapter();
+  /** The start of a frame that a source of plain bytes cut in two. */
+  #partial: Buffer | undefined;
+  /** Held audio is timed by counting frames from here. */
+  #origin = 0;
+  #frames = 0;
+  #discont = false;
+  #unanswered: { pts: number; duration: number | undefined; discont: boolean }[] = [];
+  #end = 0;
+
+  get audio(): AudioInfo | undefined {
+    return this.#timing.audio;
+  }
+
+  setFormat(caps: Caps): void {
+    this.#timing.setFormat(caps);
+  }
+
+  reset(): void {
+    this.#timing.reset();
+    this.#held.clear();
+    [this.started, this.#partial, this.#unanswered] = [false, undefined, []];
+  }
+
+  /** Takes over a buffer, and returns the blocks that are now whole. */
+  accept(arrived: MediaBuffer, segment: Segment | undefined, blockFrames: number | undefined): MediaBuffer[] {
+    const { audio } = this;
+    const whole = audio ? this.#wholeFrames(arrived, audio) : arrived;
+    this.started = true;
+    this.#timing.stamp(whole, segment);
+    const buffer = this.#timing.clip(whole, segment);
+    if (buffer?.size === 0) buffer.release();
+    if (!buffer || buffer.size === 0) return [];
+    if (!audio || blockFrames === undefined) return [this.#note(buffer)];
+    if (audio.planar || !(blockFrames >= 1))
+      throw new MediaError('plugin', 'blockFrames must be 1 or more, and needs interleaved audio');
+    if (buffer.discont || this.#held.size === 0) {
+      this.#origin = (buffer.pts ?? 0) - audio.durationOf(this.#held.size / audio.bytesPerFrame);
+      this.#frames = 0;
+      this.#discont ||= buffer.discont;
+    }
+    this.#held.push(buffer.data);
+    buffer.release();
+    const count = Math.floor(this.#held.size / audio.bytesPerFrame / blockFrames);
+    return Array.from({ length: count }, () => this.#block(blockFrames, audio));
+  }
+
+  /** The short block at the end, if there is one. */
+  rest(): MediaBuffer[] {
+    const { audio } = this;
+    return audio && this.#held.size > 0 ? [this.#block(this.#held.size / audio.bytesPerFrame, audio)] : [];
+  }
+
+  /** Completes a packet's times. */
+  stamp(packet: MediaBuffer): void {
+    const inputs = this.#unanswered;
+    const later = inputs.findIndex(({ pts }) => pts > (packet.dts ?? packet.pts ?? pts));
+    const answered = inputs.splice(0, packet.pts === undefined ? 1 : later < 0 ? inputs.length : later);
+    packet.pts ??= answered.at(0)?.pts ?? this.#end;
+    packet.duration ??= answered.at(-1)?.duration;
+    packet.discont ||= answered.some(({ discont }) => discont);
+    this.#end = packet.pts + (packet.duration ?? 0);
+  }
+
+  #wholeFrames(buffer: MediaBuffer, { bytesPerFrame }: AudioInfo): MediaBuffer {
+    if (!this.#partial && buffer.size % bytesPerFrame === 0) return buffer;
+    const bytes = this.#partial ? Buffer.concat([this.#partial, buffer.data]) : buffer.data;
+    const length = bytes.length - (bytes.length % bytesPerFrame);
+    this.#partial = length < bytes.length ? bytes.subarray(length) : undefined;
+    buffer.release();
+    return new MediaBuffer(bytes, buffer).slice(0, length, buffer);
+  }
+
+  #block(frames: number, audio: AudioInfo): MediaBuffer {
+    const pts = this.#origin + audio.durationOf(this.#frames);
+    const duration = this.#origin + audio.durationOf((this.#frames += frames)) - pts;
+    const bytes = this.#held.take(frames * audio.bytesPerFrame);
+    // As a slice it counts as shared, so an encoder that writes to it gets a copy.
+    const block = new MediaBuffer(bytes).slice(0, undefined, { pts, duration, discont: this.#discont });
+    this.#discont = false;
+    return this.#note(block);
+  }
+
+  #note(block: MediaBuffer): MediaBuffer {
+    this.#unanswered.push({ pts: block.pts ?? 0, duration: block.duration, discont: block.discont });
+    return block;
+  }
+}

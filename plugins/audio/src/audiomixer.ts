@@ -1,0 +1,154 @@
+import {
+  Aggregator,
+  AudioInfo,
+  Element,
+  element,
+  MediaBuffer,
+  MediaError,
+  MILLISECOND,
+  property,
+  rawAudioCaps,
+  SECOND,
+} from '@padlink/plugin-sdk';
+import type { AggregatorInput, Caps, Pad } from '@padlink/plugin-sdk';
+import { Planes, SampleCodec } from './samples/encoding.js';
+import { leastLossy } from './samples/fixation.js';
+import { MixTrack } from './samples/mix-track.js';
+import { timeOf } from './samples/timing.js';
+
+const PAD_PROPERTY = /^(sink_\d+)::(.*)$/;
+
+/** The properties of one input. It is an element only so that they are checked as any others are. */
+class MixerPad extends Element {
+  @property({ min: 0, max: 10, description: 'The factor for its samples' })
+  volume = 1;
+
+  @property({ description: 'Leave it out of the mix' })
+  mute = false;
+}
+
+/** Adds its inputs by running time. They may differ in sample format and channels, but not in rate. */
+@element({
+  name: 'audiomixer',
+  klass: 'Generic/Audio',
+  description: 'Mixes audio streams; set sink_0::volume and sink_0::mute for each',
+  caps: rawAudioCaps(),
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+})
+export class AudioMixer extends Aggregator {
+  @property({ type: 'int', min: 1, max: 10 * SECOND, description: 'The length of an output buffer, in nanoseconds' })
+  outputBufferDuration = 10 * MILLISECOND;
+
+  @property({ type: 'int', min: 0, description: 'Nanoseconds that a timestamp may be off and still follow on' })
+  alignmentThreshold = 40 * MILLISECOND;
+
+  readonly #levels = new Map<string, MixerPad>();
+  readonly #planes = new Planes();
+  #tracks = new WeakMap<AggregatorInput, MixTrack>();
+  #codec: SampleCodec | undefined;
+  /** The block being mixed. Frames count from the start of the segment. */
+  #block: { planes: readonly Float64Array[]; end: number } | undefined;
+  #frame = 0;
+
+  /** Also sets the `volume` and `mute` of inputs, named as in `sink_0::volume`. */
+  override set(values: Readonly<Record<string, unknown>>): this {
+    const entries = Object.entries(values);
+    for (const [key, value] of entries) {
+      const [, pad, name] = PAD_PROPERTY.exec(key) ?? [];
+      if (pad) this.#level(pad).set({ [name]: value });
+    }
+    return super.set(Object.fromEntries(entries.filter(([key]) => !PAD_PROPERTY.test(key))));
+  }
+
+  override getProperty(key: string): unknown {
+    const [, pad, name] = PAD_PROPERTY.exec(key) ?? [];
+    return pad ? this.#level(pad).getProperty(name) : super.getProperty(key);
+  }
+
+  protected override padReleased(pad: Pad): void {
+    this.#levels.delete(pad.name);
+    super.padReleased(pad);
+  }
+
+  protected override get span(): number {
+    return this.outputBufferDuration;
+  }
+
+  protected override get nextTime(): number | undefined {
+    return this.segment.toRunningTime(this.#timeOf(this.#frame));
+  }
+
+  protected override stop(): void {
+    this.#codec = undefined;
+  }
+
+  protected override flush(): void {
+    [this.#tracks, this.#block, this.#frame] = [new WeakMap(), undefined, 0];
+  }
+
+  /** What needs no conversion comes first. */
+  protected override acceptedCaps(): Caps {
+    const rate = this.#codec?.info.rate ?? this.inputs.find(({ caps }) => caps)?.caps?.first.number('rate');
+    const { caps } = this.src.template;
+    const wanted = this.src.peerCaps(rate === undefined ? caps : caps.with({ rate }));
+    return wanted.union(wanted.without('format', 'channels', 'channel-mask').intersect(caps));
+  }
+
+  protected configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps {
+    const current = this.#codec?.info;
+    if (current?.toCaps().isSubsetOf(allowed)) return current.toCaps();
+    const model = current ?? inputs.flatMap(({ caps }) => (caps ? AudioInfo.fromCaps(caps) : []))[0];
+    const choices = allowed.intersect(`audio/x-raw, rate=${model.rate}`);
+    if (choices.isEmpty) {
+      const text = `not negotiated: ${this.name} mixes at ${model.rate} Hz, but downstream takes ${this.src.peerCaps().summary()}; put audioresample after it`;
+      throw new MediaError('negotiation', text);
+    }
+    this.drain();
+    const same = model.toCaps().intersect(choices);
+    this.#codec = new SampleCodec(AudioInfo.fromCaps(same.isEmpty ? leastLossy(choices, model) : same.fixate()));
+    return this.#codec.info.toCaps();
+  }
+
+  protected aggregate(inputs: readonly AggregatorInput[], overdue: boolean): void {
+    const { info } = this.#codec!;
+    const frames = Math.max(1, info.framesIn(this.outputBufferDuration));
+    const { planes, end } = (this.#block ??= {
+      planes: this.#planes.reserve(info.channels, frames).map((plane) => plane.fill(0)),
+      end: this.#frame + frames,
+    });
+    const block = { planes, start: this.#frame, end, info, segment: this.segment, tolerance: this.alignmentThreshold };
+    const reached = inputs.map((input) => {
+      const { volume, mute } = this.#level(input.pad.name);
+      const track = this.#tracks.get(input) ?? new MixTrack(input);
+      this.#tracks.set(input, track);
+      return track.addTo(block, mute ? 0 : volume);
+    });
+    const whole = inputs.every(({ ended }, index) => ended || reached[index] >= end);
+    if (overdue || (whole && Math.max(...reached) >= end)) this.#emit(end);
+  }
+
+  protected override drain(): void {
+    const reached = this.inputs.map((input) => this.#tracks.get(input)?.reached ?? 0);
+    this.#emit(Math.min(Math.max(...reached), this.#block?.end ?? 0));
+  }
+
+  #emit(end: number): void {
+    const [start, planes] = [this.#frame, this.#block?.planes];
+    this.#block = undefined;
+    if (!planes || !this.#codec || end <= start) return;
+    const pts = this.#timeOf(start);
+    const times = { pts, duration: this.#timeOf(end) - pts, discont: start === 0 };
+    this.output(new MediaBuffer(this.#codec.write(planes, end - start), times));
+    this.#frame = end;
+  }
+
+  #timeOf(frame: number): number {
+    return this.segment.start + timeOf(frame, this.#codec?.info.rate ?? 1);
+  }
+
+  #level(pad: string): MixerPad {
+    const level = this.#levels.get(pad) ?? new MixerPad();
+    this.#levels.set(pad, level);
+    return level;
+  }
+}
