@@ -31,7 +31,7 @@ export default defineConfig(
   mayImport('registry-cache', []),
   mayImport('core', ['@padlink/registry-cache']),
   mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
-  mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk']),
+  mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk(/testing|/scaffold)?']),
   mayImport('plugins/*', ['@padlink/plugin-sdk']),
   mayImport('plugins/libav', ['@padlink/plugin-sdk', 'node-av/lib', 'node-av/constants']),
   mayImport('plugins/sdl', ['@padlink/plugin-sdk', 'koffi']),

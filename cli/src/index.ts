@@ -13,6 +13,8 @@ const COMMANDS = {
   explain: 'Show how the elements for a file are chosen',
   types: 'Write TypeScript declarations for the elements of plugin packages',
   catalogue: 'Write a catalogue of plugin packages, for suggesting what to install',
+  'new-plugin': 'Write a plugin package to start from',
+  'check-plugin': 'Test the elements of a plugin package against the element contract',
 };
 
 function version(): string {
@@ -20,7 +22,7 @@ function version(): string {
 }
 
 function overview(): string[] {
-  const rows = Object.entries(COMMANDS).map(([name, summary]) => `  ${name.padEnd(11)}${summary}`);
+  const rows = Object.entries(COMMANDS).map(([name, summary]) => `  ${name.padEnd(14)}${summary}`);
   return ['Usage: padlink COMMAND ...', '', ...rows, '', 'padlink COMMAND --help shows the options of one.'];
 }
 

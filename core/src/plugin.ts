@@ -22,6 +22,7 @@ export type { ElementClass, ElementOptions } from './graph/declaration.js';
 export { displayUri } from './graph/failures.js';
 export type { PropertyOptions } from './graph/properties.js';
 export type { Transition } from './graph/states.js';
+export { endChild, endWithParent, startChild } from './registry/child-process.js';
 export { API_VERSION } from './registry/discovery.js';
 export { deviceProvider, generateFeatures, typefinder } from './registry/features.js';
 export type {
