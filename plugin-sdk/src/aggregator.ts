@@ -123,7 +123,7 @@ export abstract class Aggregator extends Element {
     const pad: SinkPad = this.addSinkPad(name, {
       chain: (buffer) => queue?.chain(buffer) ?? 'flushing',
       event: (event) => queue?.event(event) ?? false,
-      queries: { caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps },
+      queries: { caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps, allocation: () => undefined },
     });
     queue = new InputQueue(pad, {
       capacity: () => this.#patience ?? this.latency + this.span,
@@ -301,9 +301,16 @@ export abstract class Aggregator extends Element {
       this.#begin(new Segment({ start, time: start, rate, base }), seqnum);
       return true;
     }
-    const looping = this.#inputs.filter(({ end }) => end === 'segment-done');
-    if (looping.length === 0) return after(this.src.pushEvent({ type: 'eos', seqnum }), () => false);
-    for (const input of looping) input.end = undefined;
-    return after(this.src.pushEvent({ type: 'segment-done', position: this.#position ?? 0, seqnum }), () => true);
+    const resting = this.#inputs.filter(({ end }) => end !== 'eos');
+    const type = resting.at(0)?.end ?? 'eos';
+    for (const input of resting) input.end = undefined;
+    await this.src.pushEvent(
+      type === 'segment-done'
+        ? { type, position: this.#position ?? 0, seqnum }
+        : type === 'eos'
+          ? { type, seqnum }
+          : { type },
+    );
+    return type !== 'eos';
   }
 }

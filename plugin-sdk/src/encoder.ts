@@ -18,7 +18,7 @@ export abstract class Encoder extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#sinkEvent(event),
-    queries: { caps: () => this.#inputCaps() },
+    queries: { caps: () => this.#inputCaps(), allocation: () => undefined },
   });
 
   protected readonly src: SrcPad = this.addSrcPad('src', { queries: { latency: () => this.#latency() } });
@@ -110,6 +110,7 @@ export abstract class Encoder extends Element {
           this.src.store(event.segment.format === 'time' ? event : { ...event, segment: new Segment() });
           return true;
         });
+      case 'stream-group-done':
       case 'segment-done':
       case 'eos':
         return after(this.#drain(), () => this.sink.forward(event));

@@ -162,3 +162,21 @@ t.test('--install-missing', async (t) => {
   const { code, bytes } = await play('--install-missing');
   t.same([code, bytes], [0, Buffer.concat([1, 2, 3].map((value) => Buffer.alloc(100, value)))]);
 });
+
+t.test("a new plugin passes its tests at once, and runs on an application's own padlink", async (t) => {
+  const plugin = join(folder, 'padlink-plugin-echo');
+  // Written by the checkout, so that the plugin's padlink is not the application's.
+  await run(process.execPath, [join(ROOT, 'dist/cli.js'), 'new-plugin', plugin], { env });
+  await npm(plugin, 'install');
+  t.match(await npm(plugin, 'test'), /^1 passed/);
+  const line = ['launch', '-q', ...'fakesrc num-buffers=4 sizetype=fixed sizemax=1 ! echo every=2 ! fdsink'.split(' ')];
+  for (const source of [plugin, await pack(plugin)]) {
+    await npm(app, 'install', source);
+    t.match(await padlink(line), { code: 0, bytes: { length: 2 } }, source === plugin ? 'linked' : 'packed');
+    await npm(app, 'uninstall', 'padlink-plugin-echo');
+  }
+
+  rmSync(join(plugin, '.padlink'), { recursive: true });
+  await padlink(['new-plugin', '--link', plugin]);
+  t.match(await npm(plugin, 'test'), /^1 passed/, 'it also builds on an installed padlink');
+});

@@ -30,7 +30,7 @@ export class InputQueue implements AggregatorInput {
   caps: Caps | undefined;
   segment = new Segment();
   tags: Tags = {};
-  end: 'eos' | 'segment-done' | undefined;
+  end: 'eos' | 'segment-done' | 'stream-group-done' | undefined;
   flushing = false;
   /** It has reached the segment of the awaited seek, and looks ended until the others have. */
   held = false;
@@ -107,6 +107,7 @@ export class InputQueue implements AggregatorInput {
         return true;
       case 'eos':
       case 'segment-done':
+      case 'stream-group-done':
         this.end = event.type;
         return after(this.#host.changed('data'), () => true);
       case 'caps':

@@ -50,7 +50,8 @@ export class EncoderInput {
       this.#frames = 0;
       this.#discont ||= buffer.discont;
     }
-    this.#held.push(buffer.data);
+    // A slice keeps the bytes from going back to a pool.
+    this.#held.push(buffer.slice(0).data);
     buffer.release();
     const count = Math.floor(this.#held.size / audio.bytesPerFrame / blockFrames);
     return Array.from({ length: count }, () => this.#block(blockFrames, audio));
@@ -75,7 +76,7 @@ export class EncoderInput {
 
   #wholeFrames(buffer: MediaBuffer, { bytesPerFrame }: AudioInfo): MediaBuffer {
     if (!this.#partial && buffer.size % bytesPerFrame === 0) return buffer;
-    const bytes = this.#partial ? Buffer.concat([this.#partial, buffer.data]) : buffer.data;
+    const bytes = this.#partial ? Buffer.concat([this.#partial, buffer.data]) : buffer.slice(0).data;
     const length = bytes.length - (bytes.length % bytesPerFrame);
     this.#partial = length < bytes.length ? bytes.subarray(length) : undefined;
     buffer.release();

@@ -106,6 +106,8 @@ export class Examination {
         throw error;
       } finally {
         if (!this.#stuck) await rig.dispose().catch((error: Error) => this.#notStopped(error));
+        // Node reports an unhandled rejection only between turns, and it must be laid at this check's door.
+        await new Promise(setImmediate);
       }
     };
   }
