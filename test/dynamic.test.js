@@ -88,12 +88,12 @@ t.test('two pipelines on one clock and base time play in step, whenever each sta
 });
 
 t.test('latency is shared by all sinks, can be fixed, and changes while playing', async (t) => {
-  const { pipeline, clock, posted } = await launch(
+  const { pipeline, next, posted } = await launch(
     t,
     'ticks is-live=true count=99 ! collect ticks ! collect name=other',
   );
   await pipeline.play();
-  await clock.crank();
+  await next('latency');
   t.same([pipeline.query({ type: 'latency' }).live, pipeline.get('other').pipelineLatency], [true, TICK]);
   pipeline.set({ latency: 4 * TICK });
   t.same([pipeline.pipelineLatency, posted('warning')], [4 * TICK, []]);
@@ -293,9 +293,10 @@ t.test('a context comes from a bin, a neighbour or the application, or is made o
 });
 
 t.test('queues answer the buffering and drain queries, and tasks report their status', async (t) => {
-  const { pipeline, clock, posted } = await launch(t, 'ticks name=in ! queue max-size-buffers=8 ! collect name=out');
+  const { pipeline, clock, next, posted } = await launch(t, 'ticks name=in ! queue max-size-buffers=8 ! collect name=out');
   const pad = pipeline.get('in').pad('src');
   await pipeline.play();
+  while ((await next('stream-status')).status !== 'leave');
   await clock.nextWait();
   t.same(pipeline.query({ type: 'buffering' }), { percent: 37 });
   await crankUntil(clock, pad.queryPeer({ type: 'drain' }));

@@ -65,6 +65,11 @@ export class SinkGate {
     const { timeline } = this.#host;
     const now = timeline.runningTime(timeline.within(timeline.shown)) ?? 0;
     this.#endStep(false);
+    // It needs no data to get there, and one that ran ahead of the others might not be given any.
+    if (until !== undefined && until < (timeline.runningTime(timeline.shownEnd) ?? -Infinity)) {
+      timeline.shown = timeline.segment.fromRunningTime(Math.max(now, until));
+      return Promise.resolve(true);
+    }
     return new Promise((settle) => {
       this.#step = { until: until ?? now, next: until === undefined, settle };
       this.wake();
