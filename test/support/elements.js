@@ -1,4 +1,5 @@
 // Small elements for tests of the core and the SDK, and a runtime that knows only them.
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Caps, createRuntime, MediaBuffer, Pipeline, SECOND } from '@padlink/core';
 import { element, Sink, Source, Transform } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
@@ -110,6 +111,8 @@ export async function crankUntil(clock, promise) {
   const result = promise.finally(() => (done = true));
   while (!done) {
     await Promise.race([result, clock.nextWait()]);
+    // Tasks that have yielded get their turn first, so that the clock cannot run away from them.
+    await nextTurn();
     if (!done && clock.pending.length > 0) await clock.crank();
   }
   return result;
