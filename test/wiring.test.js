@@ -135,7 +135,10 @@ t.test('a leaky queue keeps a live source going while its branch is blocked', as
   const buffer = () => held;
   pipeline.get('leaky').pad('src').addProbe({ buffer });
   await pipeline.play();
-  while (pipeline.get('fast').seen.length < 10) await crankUntil(clock, new Promise(setImmediate));
+  const allSeen = async () => {
+    while (pipeline.get('fast').seen.length < 10) await new Promise(setImmediate);
+  };
+  await crankUntil(clock, allSeen());
   unblock();
   await crankUntil(clock, next('eos'));
   t.same([pipeline.get('fast').seen, pipeline.get('slow').seen], [upTo(10), [0, 8, 9]]);
