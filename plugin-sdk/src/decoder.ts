@@ -12,7 +12,7 @@ import type {
 } from '@padlink/core';
 import { after, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
-import { DecodedTiming } from './parts/decoded-timing.js';
+import { clipRaw, DecodedTiming } from './parts/decoded-timing.js';
 import { QosTracker } from './parts/qos-tracker.js';
 import { ReverseWindow } from './parts/reverse.js';
 
@@ -196,7 +196,7 @@ export abstract class Decoder extends Element {
     tally.errorsInRow = 0;
     this.#timing.stamp(decoded, segment);
     this.#discont ||= decoded.discont;
-    const buffer = this.#timing.clip(decoded, segment);
+    const buffer = clipRaw(decoded, segment, this.#timing.audio);
     if (!buffer) return (decoded.pts ?? 0) >= (segment?.stop ?? Infinity) ? 'eos' : 'ok';
     if (!this.#timing.audio && this.#qos.skips(buffer.pts, segment)) {
       buffer.release();

@@ -6,7 +6,7 @@ import { VideoInfo } from '../formats/video.js';
 /** Containers round timestamps. Audio that is off by less than this follows on from the buffer before. */
 const JITTER = 40 * MILLISECOND;
 
-/** Completes the times of decoded buffers, and clips them to the segment. */
+/** Completes the times of decoded buffers. */
 export class DecodedTiming {
   audio: AudioInfo | undefined;
   #frameDuration: number | undefined;
@@ -43,18 +43,21 @@ export class DecodedTiming {
     }
     this.#next = buffer.pts + (buffer.duration ?? 0);
   }
+}
 
-  /** The part of a stamped buffer that is inside the segment. The buffer is released unless it is returned. */
-  clip(buffer: MediaBuffer, segment: Segment | undefined): MediaBuffer | undefined {
-    const { pts = 0, duration } = buffer;
-    if (segment?.format !== 'time') return buffer;
-    const inside = segment.clip(pts, pts + (duration ?? 0));
-    if (inside?.start === pts && inside.stop === pts + (duration ?? 0)) return buffer;
-    if (inside && !this.audio)
-      return Object.assign(buffer, { pts: inside.start, duration: inside.stop - inside.start });
-    const [start, end] = [inside?.start, inside?.stop].map((time) => this.audio?.framesIn((time ?? pts) - pts) ?? 0);
-    const part = end > start ? this.audio?.cut(buffer, start, end) : undefined;
-    buffer.release();
-    return part;
-  }
+/** The part of a raw buffer that is inside the segment. The buffer is released unless it is returned. */
+export function clipRaw(
+  buffer: MediaBuffer,
+  segment: Segment | undefined,
+  audio: AudioInfo | undefined,
+): MediaBuffer | undefined {
+  const { pts = 0, duration } = buffer;
+  if (segment?.format !== 'time') return buffer;
+  const inside = segment.clip(pts, pts + (duration ?? 0));
+  if (inside?.start === pts && inside.stop === pts + (duration ?? 0)) return buffer;
+  if (inside && !audio) return Object.assign(buffer, { pts: inside.start, duration: inside.stop - inside.start });
+  const [start, end] = [inside?.start, inside?.stop].map((time) => audio?.framesIn((time ?? pts) - pts) ?? 0);
+  const part = end > start ? audio?.cut(buffer, start, end) : undefined;
+  buffer.release();
+  return part;
 }

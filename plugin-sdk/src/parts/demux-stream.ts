@@ -2,6 +2,8 @@ import { SECOND } from '@padlink/core';
 import type { Caps, Flow, FlowResult, MediaBuffer, Segment, SrcPad, Tags } from '@padlink/core';
 import { after } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
+import { AudioInfo } from '../formats/audio.js';
+import { clipRaw } from './decoded-timing.js';
 
 /** One stream of a demuxer. */
 export interface DemuxStream {
@@ -51,12 +53,11 @@ export class StreamOutput implements DemuxStream {
       buffer.release();
       return (this.flow = 'eos');
     }
-    if (skipped) {
-      buffer.release();
-      return this.flow;
-    }
-    if (this.#discont) [buffer.discont, this.#discont] = [true, false];
-    const result = this.pad.push(buffer);
+    if (skipped) buffer.release();
+    const inside = skipped ? undefined : this.#clip(buffer, segment);
+    if (!inside) return this.flow;
+    if (this.#discont) [inside.discont, this.#discont] = [true, false];
+    const result = this.pad.push(inside);
     return typeof result === 'string' ? (this.flow = result) : result.then((flow) => (this.flow = flow));
   }
 
@@ -71,5 +72,15 @@ export class StreamOutput implements DemuxStream {
       if (ended) this.flow = 'eos';
       else if (!taken && !this.pad.peer) this.flow = 'not-linked';
     });
+  }
+
+  /** Raw media meets no decoder that would clip it. */
+  #clip(buffer: MediaBuffer, segment: Segment): MediaBuffer | undefined {
+    const { pts, duration } = buffer;
+    if (pts === undefined || !duration || (pts >= segment.start && pts + duration <= (segment.stop ?? Infinity)))
+      return buffer;
+    const { caps } = this.pad;
+    if (caps?.first.name === 'audio/x-raw') return clipRaw(buffer, segment, AudioInfo.fromCaps(caps));
+    return caps?.first.name === 'video/x-raw' ? clipRaw(buffer, segment, undefined) : buffer;
   }
 }

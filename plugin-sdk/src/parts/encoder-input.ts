@@ -2,7 +2,7 @@ import { MediaBuffer, MediaError } from '@padlink/core';
 import type { Caps, Segment } from '@padlink/core';
 import { Adapter } from '../adapter.js';
 import type { AudioInfo } from '../formats/audio.js';
-import { DecodedTiming } from './decoded-timing.js';
+import { clipRaw, DecodedTiming } from './decoded-timing.js';
 
 /** Cuts an encoder's input into timed blocks, and remembers their times for the packets that come of them. */
 export class EncoderInput {
@@ -39,7 +39,7 @@ export class EncoderInput {
     const whole = audio ? this.#wholeFrames(arrived, audio) : arrived;
     this.started = true;
     this.#timing.stamp(whole, segment);
-    const buffer = this.#timing.clip(whole, segment);
+    const buffer = clipRaw(whole, segment, this.#timing.audio);
     if (buffer?.size === 0) buffer.release();
     if (!buffer || buffer.size === 0) return [];
     if (!audio || blockFrames === undefined) return [this.#note(buffer)];

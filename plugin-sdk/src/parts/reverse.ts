@@ -1,6 +1,6 @@
 import { Caps, SECOND } from '@padlink/core';
 import type { Flow, MediaBuffer, Segment, SrcPad } from '@padlink/core';
-import { DecodedTiming } from './decoded-timing.js';
+import { clipRaw, DecodedTiming } from './decoded-timing.js';
 
 /** The decoded media that is held at one time. A chunk with more is decoded again for each part, last part first. */
 const MOST_HELD = 96 << 20;
@@ -40,7 +40,7 @@ export class ReverseWindow {
     // Sound is cut at the edges. A picture belongs to the span that it starts in, so that none shows twice.
     const foreign = !this.#timing.audio && (pts >= stop || (pts < start && start > this.#segment.start));
     if (foreign || !this.#caps) return item.release();
-    const buffer = this.#timing.clip(item, this.#timing.audio ? this.#span : this.#segment);
+    const buffer = clipRaw(item, this.#timing.audio ? this.#span : this.#segment, this.#timing.audio);
     if (!buffer) return;
     this.#kept.push({ buffer, caps: this.#caps });
     for (this.#bytes += buffer.size; this.#bytes > MOST_HELD && this.#kept.length > 1; this.#overflowed = true) {

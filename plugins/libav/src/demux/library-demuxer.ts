@@ -106,7 +106,7 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
       const isCutShort = result.corrupt && (row.cutOff === 'packet' || row.cutOff === 'duration');
       const writer = isCutShort ? undefined : this.#writers.get(result.stream);
       if (!writer) this.#pool.recycle(result.packet);
-      return writer?.wrap(result, this.segment);
+      return writer?.wrap(result);
     }
   };
 }

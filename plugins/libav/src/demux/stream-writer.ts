@@ -5,7 +5,6 @@ import {
   type BufferInfo,
   type DemuxStream,
   type Packet as DemuxPacket,
-  type Segment,
   type StreamInit,
 } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
@@ -45,25 +44,13 @@ export class StreamWriter {
   }
 
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
-  wrap({ packet, size, pts, dts, duration, key }: Sample, segment: Segment): DemuxPacket | undefined {
+  wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
     const info = { pts, dts, duration, delta: this.type === 'video' && !key };
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
     if (!this.#raw) return { stream: this.#stream, buffer };
     const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });
-    const inside = whole && clip(whole, this.#raw, segment);
-    return inside && { stream: this.#stream, buffer: inside };
+    return whole && { stream: this.#stream, buffer: whole };
   }
-}
-
-/** Raw media meets no decoder that would clip it. What lies after the segment is left for the demuxer to stop at. */
-function clip(buffer: MediaBuffer, format: AudioInfo | VideoInfo, segment: Segment): MediaBuffer | undefined {
-  const { pts, duration } = buffer;
-  const { start, stop = Infinity } = segment;
-  if (pts === undefined || duration === undefined || pts >= stop) return buffer;
-  if (pts >= start && pts + duration <= stop) return buffer;
-  if (format instanceof VideoInfo) return pts + duration > start ? buffer : undefined;
-  const [from, to] = [Math.max(0, start - pts), Math.min(duration, stop - pts)].map((time) => format.framesIn(time));
-  return to > from ? format.cut(buffer, from, to) : undefined;
 }
 
 /** Raw media in the layout that its caps promise, which the last packet of a cut-off file is not. */
