@@ -1,7 +1,9 @@
-import { fork } from 'node:child_process';
 import type { ChildProcess } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { Worker } from 'node:worker_threads';
+
+// Node's modules for processes and threads are loaded on use, since a warm start needs neither.
+const require = createRequire(import.meta.url);
 
 /** Where there are process groups, the child leads one, so that what a plugin starts ends with it. */
 const GROUPS = process.platform !== 'win32';
@@ -13,6 +15,7 @@ const WATCHDOG = `
 
 /** Starts a module that runs plugins' code. What it prints is discarded. It must call `endWithParent`. */
 export function startChild(module: URL, env: NodeJS.ProcessEnv): ChildProcess {
+  const { fork } = require('node:child_process') as typeof import('node:child_process');
   return fork(fileURLToPath(module), [String(process.pid)], {
     env,
     execArgv: [],
@@ -32,6 +35,7 @@ export function endChild(child: ChildProcess): void {
 
 /** Ends this process when its parent has gone. A thread watches, since a plugin may never give the main one back. */
 export function endWithParent(): void {
+  const { Worker } = require('node:worker_threads') as typeof import('node:worker_threads');
   const workerData = { parent: Number(process.argv[2]), target: GROUPS ? -process.pid : process.pid };
   process.on('disconnect', () => process.kill(workerData.target, 'SIGKILL'));
   new Worker(WATCHDOG, { eval: true, workerData }).on('error', () => {}).unref();
