@@ -106,10 +106,9 @@ t.test('inspect lists, searches and describes', async (t) => {
     (await padlink(['inspect', 'wavparse'])).stdout,
     /Klass +Codec\/Demuxer\/Audio[^]*sink: sink, always\n +audio\/x-wav/,
   );
-  t.match(JSON.parse((await padlink(['inspect', 'video', '--json'])).stdout), {
-    package: '@padlink/plugin-video',
-    features: [{ name: 'videotestsrc' }],
-  });
+  const plugin = JSON.parse((await padlink(['inspect', 'video', '--json'])).stdout);
+  t.equal(plugin.package, '@padlink/plugin-video');
+  t.ok(plugin.features.some(({ name }) => name === 'videotestsrc'));
   t.match(await padlink(['inspect', '--klas', 'x']), { code: 1, stderr: /did you mean "--klass"/ });
 });
 
