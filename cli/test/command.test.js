@@ -85,6 +85,12 @@ t.test('a mistake in a launch line is marked', async (t) => {
   });
 });
 
+t.test('a mismatch names the element that refuses, and what to put before it', async (t) => {
+  const advice = async (rest) => (await launch(`filesrc location=${SAMPLE} ! ${rest} ! fakesink`)).stderr;
+  t.match(await advice('decodebin ! queue ! video/x-raw,format=RGB'), /capsfilter0 takes .*RGB; put videoconvert or/);
+  t.match(await advice('qtdemux ! videoconvert'), /no stream for videoconvert0, .* put avdec_h264 between/);
+});
+
 t.test('a pipeline that can never go on is an error', async (t) => {
   t.match(await launch('fakesrc ! fakesink fakesink'), { code: 1, stderr: /the pipeline is stuck/ });
 });

@@ -134,13 +134,14 @@ export class Caps {
     return this.map((structure) => structure.without(...fields));
   }
 
-  /** A short form for messages to people: no types, no binary fields, and at most a few lines. */
+  /** A short form for messages to people: no types, no binary fields, no long lists, and at most a few lines. */
   summary(): string {
+    if (this.isEmpty) return 'no format, since the elements around it contradict each other';
     const readable = this.map((structure) =>
       structure.without(...[...structure.fields.keys()].filter((field) => structure.get(field) instanceof Uint8Array)),
     );
     const text = readable.toString().replace(/=\(\w+\)/g, '=');
-    return shorten(text.replaceAll('2147483647', 'MAX'), 320);
+    return shorten(text.replaceAll('2147483647', 'MAX').replace(/(\{ (?:[^,{}]+, ){6})[^{}]+\}/g, '$1… }'), 320);
   }
 
   toString(): string {

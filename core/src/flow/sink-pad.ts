@@ -188,10 +188,21 @@ export class SinkPad extends Pad {
     this.#open = !this.#flushing && this.#inFlight === undefined && this._sticky.get('eos') === undefined;
   }
 
+  /** The pad that a refusal comes from, past queues and bins that only pass it on. */
+  #refuser(caps: Caps): SinkPad {
+    const passesOn = this.#options.proxyCaps && caps.isSubsetOf(this.template.caps);
+    const next = (this._across() as SrcPad[]).find(
+      (pad) => passesOn && pad.queryPeer({ type: 'accept-caps', caps }) === false,
+    );
+    return next?.peer ? next.peer.#refuser(caps) : this;
+  }
+
   #refuse(offered: Caps): Flow {
-    const accepted = this.queryCaps();
+    const refuser = this.#refuser(offered);
+    const accepted = refuser.queryCaps();
     const sender = this._peer?.element.name ?? 'upstream';
-    const text = `not negotiated: ${sender} sends ${offered.summary()}, but ${this.element.name} takes ${accepted.summary()}`;
+    const fix = this.element._runtime?.registry._bridgeAdvice(offered, accepted) ?? '';
+    const text = `not negotiated: ${sender} sends ${offered.summary()}, but ${refuser.element.name} takes ${accepted.summary()}${fix}`;
     this.element.postError(new MediaError('negotiation', text, { details: { offered, accepted } }));
     return 'not-negotiated';
   }

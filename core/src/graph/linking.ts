@@ -77,8 +77,7 @@ function whyNoPad(element: Element, direction: PadDirection, name: string | unde
 }
 
 function mismatch(from: Element, to: Element, offered: Caps, accepted: Caps): MediaError {
-  const bridge = (from._runtime ?? to._runtime)?.registry._bridge(offered, accepted);
-  const fix = bridge ? `; put ${bridge.name} between them` : '';
+  const fix = (from._runtime ?? to._runtime)?.registry._bridgeAdvice(offered, accepted) ?? '';
   const text = `${from.name} offers ${offered.summary()}, ${to.name} takes ${accepted.summary()}${fix}`;
   return new MediaError('link', `cannot link ${from.name} to ${to.name}: ${text}`, { details: { offered, accepted } });
 }
@@ -102,7 +101,8 @@ function linkLater(from: Element, to: Element, { srcPad, sinkPad }: LinkOptions)
     const inputs = waiting();
     if (linked || inputs.length === 0) return;
     const streams = from.srcPads.map((pad) => `${pad.name} (${pad.queryCaps().structures[0]?.name ?? 'any'})`);
-    const wanted = srcPad ?? `stream for ${to.name}, which takes ${capsOf(inputs).summary()}`;
+    const fix = from._runtime?.registry._bridgeAdvice(capsOf(openings(from, 'src', undefined)), capsOf(inputs)) ?? '';
+    const wanted = srcPad ?? `stream for ${to.name}, which takes ${capsOf(inputs).summary()}${fix}`;
     from.postError(
       new MediaError('wrong-type', `${from.name} found ${streams.join(', ') || 'nothing'}, but no ${wanted}`),
     );

@@ -172,16 +172,19 @@ export class Registry {
     return this.#plugins;
   }
 
-  /** @internal An element that would turn one format into another. */
-  _bridge(from: Caps, to: Caps): ElementFactory | undefined {
+  /** @internal Words to end an error with, which name the elements that could turn one format into another. */
+  _bridgeAdvice(from: Caps, to: Caps): string {
     const fitting = this.find({
       klass: 'Converter | Decoder | Parser | Encoder | Demuxer',
       accepts: from,
       produces: to,
     });
     const specific = fitting.filter(({ padTemplates }) => padTemplates.every(({ caps }) => !caps.isAny));
+    // Templates do not show which fields a converter can change, so all that fit are named.
     const isConverter = klassMatcher('Converter');
-    return specific.find(({ klass }) => isConverter(klass)) ?? specific.find(({ rank }) => rank >= Rank.MARGINAL);
+    const converters = specific.filter(({ klass }) => isConverter(klass));
+    const named = converters.length > 0 ? converters : specific.filter(({ rank }) => rank >= Rank.MARGINAL).slice(0, 1);
+    return named.length > 0 ? `; put ${named.map(({ name }) => name).join(' or ')} between them` : '';
   }
 
   /** @internal The features of one kind that are not ranked `NONE`, best first. */
