@@ -293,7 +293,10 @@ t.test('a context comes from a bin, a neighbour or the application, or is made o
 });
 
 t.test('queues answer the buffering and drain queries, and tasks report their status', async (t) => {
-  const { pipeline, clock, next, posted } = await launch(t, 'ticks name=in ! queue max-size-buffers=8 ! collect name=out');
+  const { pipeline, clock, next, posted } = await launch(
+    t,
+    'ticks name=in ! queue max-size-buffers=8 ! collect name=out',
+  );
   const pad = pipeline.get('in').pad('src');
   await pipeline.play();
   while ((await next('stream-status')).status !== 'leave');
