@@ -80,6 +80,16 @@ export class AudioInfo {
     return Math.round((duration / SECOND) * this.rate);
   }
 
+  /** The whole frames of some bytes, after what was `left` of those before, and what is left now. */
+  wholeFrames(data: Buffer, left?: Buffer): [whole: Buffer, left: Buffer | undefined] {
+    const bytes = left ? Buffer.concat([left, data]) : data;
+    const extra = bytes.length % this.bytesPerFrame;
+    if (extra === 0) return [bytes, undefined];
+    if (!this.planar) return [bytes.subarray(0, -extra), Buffer.from(bytes.subarray(-extra))];
+    const text = `a non-interleaved buffer of ${bytes.length} bytes is not a whole number of ${this.bytesPerFrame}-byte frames; check its caps`;
+    throw new MediaError('corrupt', text);
+  }
+
   /** A buffer of the frames from `start` up to `end`, with its times moved to match. */
   cut(buffer: MediaBuffer, start: number, end: number): MediaBuffer {
     const pts = buffer.pts === undefined ? undefined : buffer.pts + this.durationOf(start);

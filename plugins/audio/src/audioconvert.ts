@@ -1,4 +1,4 @@
-import { AudioInfo, element, MediaBuffer, MediaError, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import { AudioInfo, element, MediaBuffer, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
@@ -50,14 +50,8 @@ export class AudioConvert extends Transform {
   }
 
   #wholeFrames({ data, discont }: MediaBuffer): Buffer {
-    const { planar, bytesPerFrame } = this.#from.info;
-    const bytes = this.#partial && !discont ? Buffer.concat([this.#partial, data]) : data;
-    const extra = bytes.length % bytesPerFrame;
-    if (extra > 0 && planar) {
-      const text = `a non-interleaved buffer of ${bytes.length} bytes is not a whole number of ${bytesPerFrame}-byte frames; check the caps before ${this.name}`;
-      throw new MediaError('corrupt', text);
-    }
-    this.#partial = extra > 0 ? Buffer.from(bytes.subarray(-extra)) : undefined;
-    return extra > 0 ? bytes.subarray(0, -extra) : bytes;
+    const [whole, left] = this.#from.info.wholeFrames(data, discont ? undefined : this.#partial);
+    this.#partial = left;
+    return whole;
   }
 }

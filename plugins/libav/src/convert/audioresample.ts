@@ -3,7 +3,6 @@ import {
   AudioInfo,
   element,
   MediaBuffer,
-  MediaError,
   MILLISECOND,
   property,
   rawAudioCaps,
@@ -94,15 +93,9 @@ export class AudioResample extends Transform {
   }
 
   #wholeFrames(data: Buffer): Buffer {
-    const { planar, bytesPerFrame } = this.#input;
-    const bytes = this.#partial ? Buffer.concat([this.#partial, data]) : data;
-    const extra = bytes.length % bytesPerFrame;
-    if (extra > 0 && planar) {
-      const text = `a non-interleaved buffer of ${bytes.length} bytes is not a whole number of ${bytesPerFrame}-byte frames; check the caps before ${this.name}`;
-      throw new MediaError('corrupt', text);
-    }
-    this.#partial = extra > 0 ? Buffer.from(bytes.subarray(-extra)) : undefined;
-    return extra > 0 ? bytes.subarray(0, -extra) : bytes;
+    const [whole, left] = this.#input.wholeFrames(data, this.#partial);
+    this.#partial = left;
+    return whole;
   }
 
   #stamp(run: Run, bytes: Buffer, { meta }: BufferInfo = {}): MediaBuffer[] {
