@@ -54,6 +54,7 @@ export { createRuntime, Runtime } from './runtime.js';
 export type { RuntimeOptions } from './runtime.js';
 export { MediaError } from './support/errors.js';
 export type { ErrorCode, ErrorDomain } from './support/errors.js';
+export type { LimitName, Limits } from './support/limits.js';
 export { Clock } from './time/clock.js';
 export type { ClockWait } from './time/clock.js';
 export { Segment } from './time/segment.js';

@@ -25,6 +25,8 @@ import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
 import { MediaError } from './support/errors.js';
 import { rootContainer } from './support/injection.js';
+import { Limits } from './support/limits.js';
+import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
 import { kebabCase, shorten } from './support/text.js';
 import { Clock, SystemClock } from './time/clock.js';
@@ -52,6 +54,8 @@ export interface RuntimeOptions {
   /** Installs missing plugins. Without one, nothing is ever installed. */
   readonly installer?: Installer;
   readonly autoplug?: AutoplugHooks;
+  /** Other limits than the usual ones on what media may hold. They come before `PADLINK_LIMITS`. */
+  readonly limits?: Partial<Record<LimitName, number>>;
 }
 
 type Properties = Readonly<Record<string, unknown>>;
@@ -70,6 +74,7 @@ export class Runtime {
   readonly resolver: MissingPluginResolver;
   readonly logger: Logger;
   readonly clock: Clock;
+  readonly limits: Limits;
   /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
   readonly container: DependencyContainer = rootContainer.createChildContainer();
   /** The application's part in autoplugging. */
@@ -95,6 +100,7 @@ export class Runtime {
       container.isRegistered(INSTALLER) ? container.resolve(INSTALLER) : undefined;
     this.logger = new Logger(env.PADLINK_DEBUG);
     this.clock = options.clock ?? new SystemClock();
+    this.limits = new Limits(env.PADLINK_LIMITS, options.limits);
     this.autoplug = options.autoplug ?? {};
     this.registry = new Registry(settings, this.logger.category('registry'), (type) => this._build(type));
     this.resolver = new MissingPluginResolver(this.registry, installer, [
