@@ -66,8 +66,8 @@ export abstract class Aggregator extends Element {
   protected abstract configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps;
 
   /**
-   * Takes from the inputs, outputs, or both. Each input has a `head` or has `ended`, unless `overdue` is set: then a
-   * live input is late, and the output must go on without it.
+   * Takes from the inputs, outputs, or both. It is `ready`, unless `overdue` is set: then a live input is late, and the
+   * output must go on without it.
    */
   protected abstract aggregate(inputs: readonly AggregatorInput[], overdue: boolean): MaybePromise<void>;
 
@@ -79,6 +79,14 @@ export abstract class Aggregator extends Element {
 
   /** The formats that an input can take now, if fewer than its template's. */
   protected acceptedCaps?(input: AggregatorInput): Caps;
+
+  /** Whether an input takes a format that is sent to it, if that is not the same as fitting `acceptedCaps`. */
+  protected accepts?(input: AggregatorInput, caps: Caps): boolean;
+
+  /** Whether `aggregate` has work to do. By default, when each input has a `head` or has `ended`. */
+  protected get ready(): boolean {
+    return this.#inputs.every(({ head, ended }) => head || ended);
+  }
 
   /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which then cannot seek. */
   protected get format(): Format {
@@ -123,7 +131,11 @@ export abstract class Aggregator extends Element {
     const pad: SinkPad = this.addSinkPad(name, {
       chain: (buffer) => queue?.chain(buffer) ?? 'flushing',
       event: (event) => queue?.event(event) ?? false,
-      queries: { caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps, allocation: () => undefined },
+      queries: {
+        caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps,
+        allocation: () => undefined,
+        ...(this.accepts && { 'accept-caps': ({ caps }) => queue && this.accepts?.(queue, caps) }),
+      },
     });
     queue = new InputQueue(pad, {
       capacity: () => this.#patience ?? this.latency + this.span,
@@ -244,9 +256,9 @@ export abstract class Aggregator extends Element {
 
   #step(): MaybePromise<boolean> {
     const inputs = this.#inputs;
-    if (inputs.length === 0 || !inputs.every(({ head, ended }) => head || ended)) return this.#wait();
+    if (inputs.length === 0) return this.#wait();
     if (inputs.every(({ ended }) => ended)) return this.#finish();
-    return this.#aggregate(false);
+    return this.ready ? this.#aggregate(false) : this.#wait();
   }
 
   async #wait(): Promise<boolean> {
@@ -278,6 +290,7 @@ export abstract class Aggregator extends Element {
       if (this.#is.progressing || !this.#outbox.isEmpty)
         return after(this.#outbox.send(), (flow) => this.#goesOn(flow));
       if (overdue) return this.#changed.wait().then(() => true);
+      if (!this.ready) return true;
       throw new MediaError('plugin', `aggregate of ${this.factoryName} must take a buffer or output one`);
     });
   }

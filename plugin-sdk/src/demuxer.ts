@@ -46,6 +46,8 @@ export abstract class Demuxer extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.sinkBuffer(buffer),
     event: (event) => this.sinkEvent(event),
+    // A muxer before it cannot go back, whatever comes after it.
+    queries: { seeking: () => ({ seekable: false }) },
     pull: (source) => {
       this.#reader.attach(source);
       this.#streamer.start();

@@ -26,7 +26,7 @@ function openings(element: Element, direction: PadDirection, name: string | unde
     .map((pad) => ({ caps: pad.queryCaps(), take: () => pad }));
   if (name !== undefined && element.pad(name)) return found;
   for (const template of element.padTemplates) {
-    if (template.direction !== direction || template.presence !== 'request') continue;
+    if (template.direction !== direction || template.presence !== 'request' || element.pad(template.name)) continue;
     if (name !== undefined && !templateCovers(template, name)) continue;
     found.push({ caps: template.caps, take: () => element.requestPad(name ?? template.name) });
   }
@@ -69,7 +69,7 @@ function whyNoPad(element: Element, direction: PadDirection, name: string | unde
   const side = direction === 'src' ? 'output' : 'input';
   const pads = element.pads.filter((pad) => pad.direction === direction);
   if (name !== undefined && !pads.some((pad) => pad.name === name)) {
-    const names = [...pads, ...element.padTemplates].map((pad) => pad.name.replace('%u', '0'));
+    const names = [...pads, ...element.padTemplates].map((pad) => pad.name.replace(/%[ud]/, '0'));
     return `${element.name} has no ${side} pad "${name}"${suggestion(name, names)}`;
   }
   if (pads.length === 0) return `${element.name} has no ${side}`;

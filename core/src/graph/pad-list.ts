@@ -4,9 +4,11 @@ import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
 import { MediaError } from '../support/errors.js';
 
+const NUMBER = /%[ud]/;
+
 /** Whether a template, such as `video_%u`, stands for a pad of this name. */
 export function templateCovers(template: PadTemplate, name: string): boolean {
-  const [prefix, suffix] = template.name.split('%u');
+  const [prefix, suffix] = template.name.split(NUMBER);
   if (suffix === undefined || name === template.name) return name === template.name;
   return (
     name.startsWith(prefix) &&
@@ -39,8 +41,8 @@ export class PadList {
 
   /** The name and template for a new pad. `%u` in the name becomes the lowest free number. */
   prepare(owner: string, pattern: string, direction: PadDirection): [name: string, template: PadTemplate] {
-    let name = pattern.replace('%u', '0');
-    for (let index = 1; name !== pattern && this.find(name); index++) name = pattern.replace('%u', String(index));
+    let name = pattern.replace(NUMBER, '0');
+    for (let index = 1; name !== pattern && this.find(name); index++) name = pattern.replace(NUMBER, String(index));
     if (this.find(name)) throw new MediaError('link', `${owner} already has a pad named ${name}`);
     if (!this.templates) return [name, { name, direction, presence: 'always', caps: Caps.ANY }];
     const template = this.templateFor(name, direction);

@@ -11,6 +11,11 @@ export class FakeSink extends Sink {
   @property(SILENT) silent = true;
   @property(LAST_MESSAGE) lastMessage = '';
 
+  /** So that a muxer which must go back to its header can end here. */
+  protected override get seekable(): boolean {
+    return true;
+  }
+
   protected override get keepsBytes(): boolean {
     return this.signalHandoffs;
   }

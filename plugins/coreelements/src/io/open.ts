@@ -17,6 +17,8 @@ const NO_WAITING = O_NONBLOCK | O_NOCTTY;
 const FLAGS = { read: O_RDONLY, write: O_WRONLY | O_CREAT | O_TRUNC, append: O_WRONLY | O_CREAT | O_APPEND };
 /** Destroying a socket closes its descriptor, unless that is one of the standard three. */
 const LAST_STANDARD_FD = 2;
+/** Devices that take a write at any position, as a file does. */
+const FILE_LIKE = ['/dev/null', '/dev/zero', '/dev/full'];
 
 /** Opens a path. A named pipe that is to be written is waited on until it has a reader, or `signal` aborts. */
 export async function openPath(path: string, access: Access, signal: AbortSignal, owner: Element): Promise<Channel> {
@@ -32,7 +34,7 @@ export async function openPath(path: string, access: Access, signal: AbortSignal
   try {
     const stats = inspect(fd);
     if (stats.isFIFO()) return new SocketChannel(fd, await wrap(fd, access));
-    if (stats.isCharacterDevice()) return new PolledChannel(fd);
+    if (stats.isCharacterDevice() && !(access === 'write' && isFileLike(stats))) return new PolledChannel(fd);
     return new FileChannel(fd, extentOf(stats, access, access === 'append' ? undefined : 0));
   } catch (error) {
     closeSync(fd);
@@ -66,6 +68,10 @@ async function borrowDevice(fd: number, access: Access): Promise<Channel> {
   if (access === 'read' && fd <= LAST_STANDARD_FD && isatty(fd)) return new SocketChannel(fd, new ReadStream(fd));
   const own = reopen(fd, access);
   return new PolledChannel(own ?? fd, { borrowed: own === undefined });
+}
+
+function isFileLike({ rdev }: Stats): boolean {
+  return FILE_LIKE.some((path) => statSync(path, { throwIfNoEntry: false })?.rdev === rdev);
 }
 
 function inspect(fd: number): Stats {
