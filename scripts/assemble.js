@@ -10,6 +10,8 @@ import { typingsOf } from '../cli/dist/typings.js';
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 const ENTRY_POINTS = { index: '@padlink/core', sdk: '@padlink/plugin-sdk', testing: '@padlink/plugin-sdk/testing' };
+/** Users install these beside padlink, whose catalogue and types know them all the same. */
+const SEPARATE_PLUGINS = ['alsa', 'v4l2'];
 const APPLICATION_TYPES = `import './elements.js';
 export type { Chunk, Input, RandomAccess, Sample } from '@padlink/plugin-app';
 `;
@@ -43,6 +45,6 @@ for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
 const packing = ['pack', 'publish'].includes(process.env.npm_command) || /[\\/]tmp[\\/]git-clone\w+$/.test(root);
 rmSync(join(dist, 'node_modules'), { recursive: true, force: true });
 if (packing && !process.argv.includes('--linked')) {
-  const plugins = readdirSync(join(root, 'plugins')).map((name) => `plugins/${name}`);
-  ['registry-cache', 'core', 'plugin-sdk', 'cli', ...plugins].forEach(stage);
+  const plugins = readdirSync(join(root, 'plugins')).filter((name) => !SEPARATE_PLUGINS.includes(name));
+  ['registry-cache', 'core', 'plugin-sdk', 'cli', ...plugins.map((name) => `plugins/${name}`)].forEach(stage);
 }

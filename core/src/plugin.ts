@@ -24,7 +24,7 @@ export type { PropertyOptions } from './graph/properties.js';
 export type { Transition } from './graph/states.js';
 export { endChild, endWithParent, startChild } from './registry/child-process.js';
 export { API_VERSION } from './registry/discovery.js';
-export { deviceProvider, generateFeatures, typefinder } from './registry/features.js';
+export { deviceProvider, generateFeatures, requirement, typefinder } from './registry/features.js';
 export type {
   DeviceProvider,
   Feature,

@@ -83,6 +83,7 @@ export {
   nextSeqnum,
   printable,
   property,
+  requirement,
   streamTypeOf,
   Task,
   typefinder,

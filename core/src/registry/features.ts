@@ -112,6 +112,17 @@ export function generateFeatures(generate: GenerateFeatures): FeatureGenerator {
   return { [KIND]: 'generator', generate };
 }
 
+/**
+ * Declares what a plugin needs of the machine, such as a system library. Export the result. If `check` throws when the
+ * plugin is scanned, the plugin is set aside with that reason. Catalogues and types describe it all the same.
+ */
+export function requirement(check: () => MaybePromise<unknown>): FeatureGenerator {
+  return generateFeatures(async () => {
+    if (!process.env.PADLINK_DESCRIBING) await check();
+    return [];
+  });
+}
+
 /** What a plugin's module exports, with what its default export holds, as a CommonJS module's does. */
 export function exportsOf(module: Record<string, unknown>): Record<string, unknown> {
   const holder = module.default;
