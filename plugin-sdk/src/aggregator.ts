@@ -10,6 +10,7 @@ import type {
   SeekEvent,
   SinkPad,
   SrcPad,
+  UpstreamEvent,
 } from '@padlink/core';
 import { after, Condition, property, streamTypeOf, Task } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
@@ -28,7 +29,7 @@ export abstract class Aggregator extends Element {
   latency = 0;
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
-    event: (event) => (event.type === 'seek' ? this.#seek(event) : this.src.forward(event)),
+    event: (event) => this.#srcEvent(event),
     queries: {
       latency: () => this.#liveLatency() ?? this.src.forwardQuery({ type: 'latency' }),
       position: ({ format }) => (format === 'time' ? this.#segment.toStreamTime(this.#position) : undefined),
@@ -224,6 +225,12 @@ export abstract class Aggregator extends Element {
     this.#outbox.discard();
     this.#is.flushing = false;
     await this.src.pushEvent({ type: 'flush-stop', resetTime: true, seqnum: this.#seeking?.seqnum });
+  }
+
+  #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'seek') return this.#seek(event);
+    // One input that changed its speed by itself would fall out of step with the others.
+    return event.type !== 'instant-rate-sync' && this.src.forward(event);
   }
 
   #seek(event: SeekEvent): MaybePromise<boolean> {

@@ -128,6 +128,7 @@ export { Parser } from './parser.js';
 export type { AggregatorInput } from './parts/aggregator-input.js';
 export type { AudioOutput } from './parts/audio-writer.js';
 export type { DemuxStream } from './parts/demux-stream.js';
+export { RateWarp } from './parts/rate-warp.js';
 export { Sink } from './sink.js';
 export { Source } from './source.js';
 export { Transform } from './transform.js';

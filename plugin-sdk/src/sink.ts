@@ -148,10 +148,16 @@ export abstract class Sink extends Element {
     if (event.type === 'step') return timeline.isTimed && !this.#ended && this.#gate.step(event.until);
     if (event.type !== 'instant-rate-change' && event.type !== 'instant-rate-sync') return super.sendEvent(event);
     if (!timeline.canChangeRate(event.rate) || this.sink.queryPeer({ type: 'latency' })?.live) return false;
-    if (event.type === 'instant-rate-sync') timeline.changeRate(event.rate, event.runningTime);
-    else this.post({ type: 'instant-rate-request', rate: event.rate }, event.seqnum);
-    this.#gate.wake();
-    return true;
+    if (event.type === 'instant-rate-change') {
+      this.post({ type: 'instant-rate-request', rate: event.rate }, event.seqnum);
+      return true;
+    }
+    return after(this.sink.pushEvent(event), (delegated) => {
+      if (delegated) timeline.delegatedRate = event.rate;
+      else timeline.changeRate(event.rate, event.runningTime);
+      this.#gate.wake();
+      return true;
+    });
   }
 
   protected override halt(): void {

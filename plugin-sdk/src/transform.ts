@@ -7,6 +7,15 @@ import { QosTracker } from './parts/qos-tracker.js';
 /** What a transform gives for one input: a buffer, which may be the input itself, several, or none. */
 export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | undefined;
 
+/** What follows these events does not go on from the data before them. */
+const BREAKS = new Set<DownstreamEvent['type']>([
+  'stream-start',
+  'segment',
+  'gap',
+  'segment-done',
+  'stream-group-done',
+]);
+
 /**
  * The base of elements with one input and one output. It negotiates, prefers passthrough, forwards events and metadata,
  * and with `Video` in its klass skips pictures that would be late.
@@ -25,14 +34,25 @@ export abstract class Transform extends Element {
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.srcEvent(event),
-    queries: { caps: () => this.#capsThrough(this.sink, this.src) },
+    queries: {
+      caps: () => this.#capsThrough(this.sink, this.src),
+      latency: (query) => {
+        const upstream = this.src.forwardQuery(query);
+        const held = this.#held;
+        return upstream?.live ? { live: true, min: upstream.min + held, max: upstream.max + held } : upstream;
+      },
+    },
   });
 
   /** While set, buffers go straight through and `transform` is not called. Set it in `configure` if nothing needs doing. */
   protected passthrough = false;
 
+  /** Set it to have `drain` called wherever the timeline breaks too: before a segment or a gap, and after a segment. */
+  protected drainsAtBreaks = false;
+
   readonly #qos = new QosTracker(this);
   #skipsLate = false;
+  #announcedHold = 0;
 
   /** Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. */
   protected abstract transform(buffer: MediaBuffer): MaybePromise<TransformOutput>;
@@ -53,6 +73,9 @@ export abstract class Transform extends Element {
   /** Gives what it still holds, at the end of the stream and before the format changes. */
   protected drain?(): MaybePromise<TransformOutput>;
 
+  /** The nanoseconds by which it holds data back, which add to the latency of a live pipeline. */
+  protected heldTime?(): number;
+
   /** Forgets what it holds, at a flush. */
   protected flush?(): void;
 
@@ -65,13 +88,14 @@ export abstract class Transform extends Element {
   protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-stop' || event.type === 'stream-start') this.#qos.reset();
     if (event.type === 'flush-stop') this.flush?.();
-    if (event.type !== 'caps' && event.type !== 'eos') return this.sink.forward(event);
+    const drains = event.type === 'caps' || event.type === 'eos' || (this.drainsAtBreaks && BREAKS.has(event.type));
+    if (!drains) return this.sink.forward(event);
     return after(this.#drain(), () => {
-      if (event.type === 'eos') return this.sink.forward(event);
+      if (event.type !== 'caps') return this.sink.forward(event);
       this.src.takeReconfigure();
       this.#skipsLate = event.caps.first.name === 'video/x-raw' && klassMatcher('Video')(this.klass);
       const caps = this.#chooseOutput(event.caps);
-      this.configure?.(event.caps, caps);
+      this.#configure(event.caps, caps);
       return this.src.pushEvent({ type: 'caps', caps });
     });
   }
@@ -99,10 +123,21 @@ export abstract class Transform extends Element {
     const caps = input && this.#chooseOutput(input);
     if (!caps || this.src.caps?.equals(caps)) return this.#chain(buffer);
     return after(this.#drain(), () => {
-      this.configure?.(input, caps);
+      this.#configure(input, caps);
       this.src.store({ type: 'caps', caps });
       return this.#chain(buffer);
     });
+  }
+
+  get #held(): number {
+    return this.passthrough ? 0 : (this.heldTime?.() ?? 0);
+  }
+
+  #configure(input: Caps, output: Caps): void {
+    this.configure?.(input, output);
+    const held = this.#held;
+    if (held !== this.#announcedHold) this.post({ type: 'latency' });
+    this.#announcedHold = held;
   }
 
   #drain(): FlowResult {

@@ -69,7 +69,7 @@ export type UpstreamEvent =
   | { readonly type: 'step'; readonly until?: number }
   /** Asks sinks for another speed. One that can follow posts `instant-rate-request`. */
   | { readonly type: 'instant-rate-change'; readonly rate: number; readonly seqnum: number }
-  /** Makes every sink change its speed at the same running time. */
+  /** Makes every sink change its speed at the same running time. An element upstream that takes it does so instead. */
   | { readonly type: 'instant-rate-sync'; readonly rate: number; readonly runningTime: number }
   /** The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. */
   | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number }

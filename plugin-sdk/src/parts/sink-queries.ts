@@ -32,7 +32,7 @@ export function answerAtSink(
 ): Answer<Query> {
   const { caps } = pad;
   if (query.type === 'segment') return pad.segment && timeline.segment;
-  if (query.type === 'rate') return pad.segment && timeline.segment.rate;
+  if (query.type === 'rate') return pad.segment && timeline.rate;
   if (!timeline.isTimed) return undefined;
   switch (query.type) {
     case 'position':

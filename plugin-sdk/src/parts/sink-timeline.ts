@@ -1,5 +1,6 @@
 import { Segment } from '@padlink/core';
 import type { BufferInfo } from '@padlink/core';
+import { RateWarp } from './rate-warp.js';
 
 const NO_SEGMENT = new Segment({ format: 'bytes' });
 
@@ -16,23 +17,30 @@ export class SinkTimeline {
   /** The timestamp that is being shown, and the one at which the latest buffer ends. */
   shown: number | undefined;
   shownEnd: number | undefined;
+  /** The rate of an instant change that an element upstream works into the data. */
+  delegatedRate: number | undefined;
   #given = NO_SEGMENT;
-  /** From `actual` on, running time passes `speedup` times as fast upstream, where that moment is `given`. */
-  #warp = { given: 0, actual: 0, speedup: 1 };
+  #warp = new RateWarp();
 
   get isTimed(): boolean {
     return this.segment.format === 'time';
   }
 
+  /** The speed of the media, whether the sink or an element before it brings that about. */
+  get rate(): number {
+    return this.delegatedRate ?? this.segment.rate * this.segment.appliedRate;
+  }
+
   reset(): void {
-    this.#warp = { given: 0, actual: 0, speedup: 1 };
+    this.#warp = new RateWarp();
+    this.delegatedRate = undefined;
     this.begin(NO_SEGMENT);
   }
 
   begin(segment: Segment): void {
     this.#given = segment;
     this.shown = this.shownEnd = undefined;
-    this.#applyWarp();
+    this.segment = this.#warp.apply(segment);
   }
 
   canChangeRate(rate: number): boolean {
@@ -40,14 +48,12 @@ export class SinkTimeline {
   }
 
   changeRate(rate: number, runningTime: number): void {
-    this.#warp = { given: this.upstreamTime(runningTime), actual: runningTime, speedup: rate / this.#given.rate };
-    this.#applyWarp();
+    this.#warp.change(this.#given, rate, runningTime);
+    this.segment = this.#warp.apply(this.#given);
   }
 
-  /** A running time as the elements upstream, which know nothing of instant rate changes, count it. */
   upstreamTime(runningTime: number): number {
-    const { given, actual, speedup } = this.#warp;
-    return given + (runningTime - actual) * speedup;
+    return this.#warp.upstreamTime(runningTime);
   }
 
   span({ pts, duration = 0 }: BufferInfo): Span | undefined {
@@ -63,14 +69,5 @@ export class SinkTimeline {
 
   runningTime(timestamp: number | undefined): number | undefined {
     return timestamp === undefined || !this.isTimed ? undefined : this.segment.toRunningTime(this.within(timestamp));
-  }
-
-  #applyWarp(): void {
-    const { given, actual, speedup } = this.#warp;
-    const { rate, base } = this.#given;
-    const unchanged = speedup === 1 && given === actual;
-    this.segment = unchanged
-      ? this.#given
-      : this.#given.with({ rate: rate * speedup, base: actual + Math.round((base - given) / speedup) });
   }
 }

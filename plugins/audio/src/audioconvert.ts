@@ -2,6 +2,7 @@ import { AudioInfo, element, MediaBuffer, rawAudioCaps, Transform } from '@padli
 import type { Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
+import { FrameJoiner } from './samples/frame-joiner.js';
 import { Mixer } from './samples/mixer.js';
 
 /** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
@@ -13,11 +14,10 @@ import { Mixer } from './samples/mixer.js';
 })
 export class AudioConvert extends Transform {
   readonly #planes = new Planes();
+  readonly #joiner = new FrameJoiner();
   #from!: SampleCodec;
   #to!: SampleCodec;
   #mixer!: Mixer;
-  /** The start of a frame that the last buffer cut in two, as a source of plain bytes may. */
-  #partial: Buffer | undefined;
 
   protected override transformCaps(caps: Caps): Caps {
     return caps.without('format', 'layout', 'channels', 'channel-mask');
@@ -36,22 +36,16 @@ export class AudioConvert extends Transform {
   }
 
   protected override flush(): void {
-    this.#partial = undefined;
+    this.#joiner.clear();
   }
 
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
-    const bytes = this.#wholeFrames(buffer);
+    const bytes = this.#joiner.join(buffer, this.#from.info);
     const { channels, bytesPerFrame } = this.#from.info;
     const frames = bytes.length / bytesPerFrame;
     if (frames === 0) return undefined;
     const planes = this.#planes.reserve(channels, frames);
     this.#from.read(bytes, planes, frames);
     return new MediaBuffer(this.#to.write(this.#mixer.mix(planes, frames), frames), buffer);
-  }
-
-  #wholeFrames({ data, discont }: MediaBuffer): Buffer {
-    const [whole, left] = this.#from.info.wholeFrames(data, discont ? undefined : this.#partial);
-    this.#partial = left;
-    return whole;
   }
 }

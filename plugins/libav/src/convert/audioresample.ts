@@ -1,14 +1,5 @@
-import {
-  after,
-  AudioInfo,
-  element,
-  MediaBuffer,
-  MILLISECOND,
-  property,
-  rawAudioCaps,
-  Transform,
-} from '@padlink/plugin-sdk';
-import type { BufferInfo, Caps, DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
+import { AudioInfo, element, MediaBuffer, MILLISECOND, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import type { BufferInfo, Caps } from '@padlink/plugin-sdk';
 import { AUDIO_FORMATS } from '../formats/sample-formats.js';
 import { Resampler } from './resampler.js';
 
@@ -17,8 +8,6 @@ const RESAMPLED_CAPS = rawAudioCaps(AUDIO_FORMATS, true);
 const TAPS = [8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256];
 /** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
 const LARGEST_JITTER = 30 * MILLISECOND;
-/** What follows these events does not go on from the samples before them. */
-const BREAKS: readonly DownstreamEvent['type'][] = ['segment', 'segment-done', 'gap'];
 
 /** Samples that follow on from each other, and are timed by counting from the first. */
 interface Run {
@@ -37,6 +26,8 @@ interface Run {
 export class AudioResample extends Transform {
   @property({ type: 'int', min: 0, max: 10, description: 'From 0, the fastest, to 10, the sharpest filter' })
   quality = 4;
+
+  protected override drainsAtBreaks = true;
 
   #input!: AudioInfo;
   #output!: AudioInfo;
@@ -79,11 +70,6 @@ export class AudioResample extends Transform {
 
   protected override stop(): void {
     this.flush();
-  }
-
-  protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
-    const [rest] = BREAKS.includes(event.type) ? this.drain() : [];
-    return rest ? after(this.src.push(rest), () => super.sinkEvent(event)) : super.sinkEvent(event);
   }
 
   #breaksRun({ pts, discont }: MediaBuffer): boolean {

@@ -1,0 +1,30 @@
+import { element, MediaBuffer, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import { SampleTransform } from './sample-transform.js';
+
+/** Scales samples. Integers are rounded and clipped; floats are not clipped. */
+@element({
+  name: 'volume',
+  klass: 'Filter/Effect/Audio',
+  description: 'Makes audio louder or quieter',
+  caps: rawAudioCaps(undefined, true),
+})
+export class Volume extends SampleTransform {
+  @property({ min: 0, max: 10, description: 'The factor for the samples; 1 leaves them as they are' })
+  volume = 1;
+
+  @property({ description: 'Put out silence' })
+  mute = false;
+
+  protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
+    const gain = this.mute ? 0 : this.volume;
+    // Not `passthrough`, which would lose track of where frames begin by the time that the volume changes.
+    if (gain === 1 && this.joiner.isWhole(buffer, this.codec.info)) return buffer;
+    const { planes, frames } = this.read(buffer);
+    if (frames === 0) return undefined;
+    for (const plane of planes) {
+      if (gain === 0) plane.fill(0, 0, frames);
+      else for (let i = 0; i < frames; i++) plane[i] *= gain;
+    }
+    return new MediaBuffer(this.codec.write(planes, frames), buffer);
+  }
+}
