@@ -20,7 +20,7 @@ import { ReverseWindow } from './parts/reverse.js';
 const HOPELESS = SECOND / 2;
 
 /**
- * The base of audio and video decoders. It completes timestamps, clips to the segment, skips video that would be late,
+ * The base of audio, video and text decoders. It completes timestamps, clips to the segment, skips video that would be late,
  * plays in reverse, rests while its output is unlinked, and rides out damaged packets.
  */
 export abstract class Decoder extends Element {
@@ -109,11 +109,24 @@ export abstract class Decoder extends Element {
       this.#chunk.push(buffer);
       return 'ok';
     }
+    if (this.sink.stream?.sparse) return this.#decodeSparse(buffer);
     const flow = this.#run(() => this.decode(buffer), buffer);
     // A decoder that holds pictures back would otherwise show each keyframe only some keyframes later.
     return keyframesOnly && this.sink.stream?.type === 'video'
       ? after(flow, (sent) => (sent === 'ok' ? this.#drain() : sent))
       : flow;
+  }
+
+  /** A packet that gives nothing, such as an empty subtitle, becomes a gap, since upstream sends none for its time. */
+  #decodeSparse(buffer: MediaBuffer): FlowResult {
+    const [{ pts, duration }, { decoded }] = [buffer, this.#tally];
+    return after(
+      this.#run(() => this.decode(buffer), buffer),
+      (flow) =>
+        flow === 'ok' && pts !== undefined && this.#tally.decoded === decoded
+          ? after(this.src.pushEvent({ type: 'gap', pts, duration }), () => flow)
+          : flow,
+    );
   }
 
   /** Decodes a chunk forwards and sends it backwards: as much of its end as fits in memory, and so on for the rest. */
@@ -231,7 +244,9 @@ export abstract class Decoder extends Element {
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     switch (event.type) {
       case 'caps':
-        return after(this.#drain(), () => after(this.configure(event.caps), () => true));
+        return after(this.#drain(), () =>
+          after(this.configure(event.caps), () => after(this.#sendPending(), () => true)),
+        );
       case 'flush-stop':
         this.#forget();
         return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));

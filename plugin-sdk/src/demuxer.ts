@@ -10,18 +10,18 @@ import type {
   SinkPad,
   Snap,
 } from '@padlink/core';
-import type { Answer, Format, Query, SrcPad, Stream, StreamType, Tags, UpstreamEvent } from '@padlink/core';
-import { after, all, combineFlows, streamTypeOf } from '@padlink/core/plugin';
+import type { Answer, Format, Query, StreamType, Tags, TocEntry, UpstreamEvent } from '@padlink/core';
+import { after, all, combineFlows } from '@padlink/core/plugin';
 import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
 import { PadReader, ReadInterrupted } from './byte-reader.js';
 import type { ByteReader } from './byte-reader.js';
-import { StreamOutput } from './parts/demux-stream.js';
-import type { DemuxStream } from './parts/demux-stream.js';
+import type { DemuxStream, StreamOutput } from './parts/demux-stream.js';
+import { DemuxStreams } from './parts/demux-streams.js';
+import type { StreamInit } from './parts/demux-streams.js';
 import { sendChunk } from './parts/reverse-demuxing.js';
 import { Streamer } from './parts/streamer.js';
 
-/** What a demuxer says about a stream. Its `type` follows from its caps unless given. */
-export type StreamInit = { readonly caps: Caps } & Partial<Pick<Stream, 'type' | 'tags' | 'sparse' | 'preferred'>>;
+export type { StreamInit };
 
 /** A buffer for one of the streams. Its times count from the start of the media. */
 export interface Packet {
@@ -62,8 +62,18 @@ export abstract class Demuxer extends Element {
     wake: () => this.#reader.interrupt(),
     reposition: (seek) => this.#reposition(seek),
   });
-  #streams: StreamOutput[] = [];
-  #globalTags: Tags | undefined;
+  readonly #streams = new DemuxStreams({
+    sink: this.sink,
+    segmentEvent: () => this.#streamer.segmentEvent,
+    padFor: (index, type, prepare) => {
+      const existing = this.srcPads.at(index);
+      if (existing) prepare(existing);
+      const declared = this.padTemplates.some(({ name }) => name === PAD_NAMES[type]);
+      return existing ?? this.addSrcPad(declared ? PAD_NAMES[type] : 'src_%u', this.#padOptions(), prepare);
+    },
+    removePad: (pad) => this.removePad(pad),
+    noMorePads: () => this.emit('no-more-pads'),
+  });
   #duration: number | undefined;
   #phase: 'idle' | 'header' | 'packets' = 'idle';
   #stopped = AbortSignal.abort();
@@ -108,29 +118,23 @@ export abstract class Demuxer extends Element {
 
   /** Sets the tags of the whole file, such as its title. */
   protected setTags(tags: Tags): void {
-    this.#globalTags = tags;
-    for (const { pad } of this.#streams) pad.store({ type: 'tag', tags, scope: 'global' });
+    this.#streams.setGlobalTags(tags);
   }
 
-  /** Adds a stream, and its pad. */
+  /** Tells the application the chapters of the file, in a `toc` message. */
+  protected setChapters(entries: readonly TocEntry[]): void {
+    if (entries.length > 0) this.post({ type: 'toc', entries });
+  }
+
+  /** Adds a stream, and its pad. After the header, `no-more-pads` is announced again before the next packet. */
   protected addStream(init: StreamInit): DemuxStream {
-    const stream = { ...init, id: `${this.path}/${this.#streams.length}`, type: init.type ?? streamTypeOf(init.caps) };
-    const prepare = (pad: SrcPad): void => {
-      pad.store({ type: 'stream-start', stream });
-      pad.store({ type: 'caps', caps: init.caps });
-      pad.store(this.#streamer.segmentEvent);
-      if (init.tags) pad.store({ type: 'tag', tags: init.tags, scope: 'stream' });
-      if (this.#globalTags) pad.store({ type: 'tag', tags: this.#globalTags, scope: 'global' });
-    };
-    let pad = this.srcPads.at(this.#streams.length);
-    if (pad) prepare(pad);
-    else {
-      const declared = this.padTemplates.some(({ name }) => name === PAD_NAMES[stream.type]);
-      pad = this.addSrcPad(declared ? PAD_NAMES[stream.type] : 'src_%u', this.#padOptions(), prepare);
-    }
-    const output = new StreamOutput(pad, init.sparse ?? false);
-    this.#streams.push(output);
-    return output;
+    this.runtime.limits.enforce('streams', this.#streams.all.length + 1);
+    return this.#streams.add(init);
+  }
+
+  /** Ends a stream that has a sometimes pad, and removes that, once the streams that replace it have been announced. */
+  protected removeStream(stream: DemuxStream): void {
+    this.#streams.remove(stream);
   }
 
   /** Takes a pushed buffer. */
@@ -163,7 +167,8 @@ export abstract class Demuxer extends Element {
   #reset(): void {
     this.#reader.reset();
     this.#streamer.reset(new Segment());
-    [this.#streams, this.#globalTags, this.#duration, this.#phase] = [[], undefined, undefined, 'idle'];
+    this.#streams.reset();
+    [this.#duration, this.#phase] = [undefined, 'idle'];
   }
 
   /** After a flush that upstream began, the bytes that follow are a new stream, read with the pads that exist. */
@@ -196,7 +201,7 @@ export abstract class Demuxer extends Element {
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (event.type === 'reconfigure') {
-      for (const stream of this.#streams) if (stream.flow === 'not-linked') stream.flow = 'ok';
+      for (const stream of this.#streams.all) if (stream.flow === 'not-linked') stream.flow = 'ok';
     }
     if (event.type !== 'seek' || this.#phase === 'idle') return this.sink.pushEvent(event);
     if (!this.seekable || event.format !== 'time') return false;
@@ -214,7 +219,7 @@ export abstract class Demuxer extends Element {
     } catch (error) {
       if (!(error instanceof ReadInterrupted)) throw error;
     }
-    for (const stream of this.#streams) stream.restart();
+    for (const stream of this.#streams.all) stream.restart();
     return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
   }
 
@@ -237,7 +242,7 @@ export abstract class Demuxer extends Element {
     if (streamer.position <= segment.start) return this.#finish();
     const seekTo = (time: number): MaybePromise<number | undefined> => this.seekTo?.(time, reader, 'before');
     const read = (): MaybePromise<Packet | undefined> => this.readPacket(reader);
-    const { start, flow } = await sendChunk({ streams: this.#streams, segment, seekTo, read }, streamer.position);
+    const { start, flow } = await sendChunk({ streams: this.#streams.all, segment, seekTo, read }, streamer.position);
     streamer.position = start;
     return this.#goesOn(flow, undefined);
   }
@@ -254,25 +259,23 @@ export abstract class Demuxer extends Element {
     this.#phase = 'header';
     if ((await this.#reader.peek(1)).length === 0) throw new MediaError('empty', 'the file is empty');
     await this.readHeader(this.#reader);
-    if (this.#streams.length === 0) throw new MediaError('corrupt', 'the file holds no audio, video or subtitles');
+    if (this.#streams.all.length === 0) throw new MediaError('corrupt', 'the file holds no audio, video or subtitles');
     this.#phase = 'packets';
-    // The preferred streams first, so that a bin which takes the first of each type takes those.
-    const preference = ({ pad }: StreamOutput): number => Number(pad.stream?.preferred ?? false);
-    for (const { pad } of this.#streams.toSorted((a, b) => preference(b) - preference(a))) await pad.sendStored();
-    this.emit('no-more-pads');
+    await this.#streams.announce();
     return true;
   }
 
   #send(packet: Packet | undefined): MaybePromise<boolean> {
     if (!packet) return !this.#streamer.signal.aborted && this.#finish();
+    if (this.#streams.changed) return this.#streams.announce().then(() => this.#send(packet));
     const { segment } = this.#streamer;
     const { pts, dts = pts, duration = 0 } = packet.buffer;
     const stream = packet.stream as StreamOutput;
     if (pts !== undefined && !stream.sparse)
       this.#streamer.position = Math.max(this.#streamer.position, pts + duration);
     return after(stream.push(packet.buffer, segment), (flow) => {
-      if (flow !== 'ok') return this.#goesOn(combineFlows(this.#streams.map((other) => other.flow)), dts);
-      return this.#streams.length === 1 || this.#goesOn('ok', dts);
+      if (flow !== 'ok') return this.#goesOn(combineFlows(this.#streams.all.map((other) => other.flow)), dts);
+      return this.#streams.all.length === 1 || this.#goesOn('ok', dts);
     });
   }
 
@@ -280,7 +283,8 @@ export abstract class Demuxer extends Element {
     if (flow === 'eos') return this.#finish();
     if (flow === 'ok')
       return (
-        time === undefined || after(all(this.#streams.map((stream) => stream.catchUp(time, this.segment))), () => true)
+        time === undefined ||
+        after(all(this.#streams.all.map((stream) => stream.catchUp(time, this.segment))), () => true)
       );
     this.reportFlow(flow);
     if (flow !== 'flushing') this.#reader.close();

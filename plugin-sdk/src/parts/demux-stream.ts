@@ -47,7 +47,8 @@ export class StreamOutput implements DemuxStream {
   push(buffer: MediaBuffer, segment: Segment): FlowResult {
     const time = buffer.dts ?? buffer.pts;
     const skipped = segment.keyframesOnly && buffer.delta && this.pad.stream?.type === 'video';
-    if (!skipped) this.#position = time ?? this.#position;
+    if (this.sparse) this.#position = Math.max(this.#position ?? -Infinity, (time ?? 0) + (buffer.duration ?? 0));
+    else if (!skipped) this.#position = time ?? this.#position;
     // Decoding order, so that the frames which the last ones refer to are still sent.
     if (this.flow === 'eos' || (segment.rate > 0 && time !== undefined && time >= (segment.stop ?? Infinity))) {
       buffer.release();
@@ -65,8 +66,10 @@ export class StreamOutput implements DemuxStream {
   catchUp(time: number, segment: Segment): MaybePromise<unknown> {
     const pts = Math.max(this.#position ?? 0, segment.start);
     const lag = LONGEST_LAG[this.sparse ? 'sparse' : 'dense'];
-    if (this.flow !== 'ok' || time - pts < lag) return undefined;
-    this.#position = time - lag / 2;
+    // The first gap of a sparse stream goes at once, as no queue may be there to let the others run ahead.
+    const isDue = time - pts >= lag || (this.sparse && (this.#position ?? -Infinity) < segment.start);
+    if (this.flow !== 'ok' || !isDue) return undefined;
+    this.#position = Math.max(pts, time - lag / 2);
     const ended = pts >= (segment.stop ?? Infinity);
     return after(this.pad.pushEvent({ type: 'gap', pts, duration: this.#position - pts }), (taken) => {
       if (ended) this.flow = 'eos';

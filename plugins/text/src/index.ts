@@ -1,1 +1,1 @@
-export {};
+export { SsaParse, SubRipDec, Tx3gDec, WebVttDec } from './embedded/index.js';

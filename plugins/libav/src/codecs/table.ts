@@ -103,9 +103,10 @@ const CODECS: Readonly<Record<string, CodecRow>> = {
   adpcm_g726: { caps: 'audio/x-adpcm, layout=g726' },
   adpcm_g722: { caps: 'audio/G722' },
 
-  subrip: { caps: 'text/x-raw, format=utf8' },
+  subrip: { caps: 'subtitle/x-subrip' },
   text: { caps: 'text/x-raw, format=utf8' },
-  webvtt: { caps: 'text/x-raw, format=utf8' },
+  webvtt: { caps: 'subtitle/x-webvtt' },
+  mov_text: { caps: 'subtitle/x-tx3g' },
   ass: { caps: 'application/x-ass' },
   dvd_subtitle: { caps: 'subpicture/x-dvd' },
   dvb_subtitle: { caps: 'subpicture/x-dvb' },
