@@ -50,7 +50,14 @@ export interface Answers {
   rate: number;
   'running-time': number;
   latency: Latency;
-  buffering: { readonly percent: number };
+  buffering: {
+    readonly percent: number;
+    /** The bytes a second that have lately arrived, and left. */
+    readonly inputRate?: number;
+    readonly outputRate?: number;
+    /** The nanoseconds that it should take to reach 100 percent. */
+    readonly timeLeft?: number;
+  };
   scheduling: { readonly pull: boolean };
   allocation: BufferPool;
   drain: Promise<void>;

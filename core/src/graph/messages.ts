@@ -1,6 +1,7 @@
 import type { Structure } from '../caps/structure.js';
 import type { MissingPlugin } from '../autoplug/missing.js';
 import type { Pad } from '../flow/pad.js';
+import type { Answers } from '../flow/queries.js';
 import type { Stream } from '../flow/streams.js';
 import type { Tags } from '../flow/tags.js';
 import type { Device } from '../registry/features.js';
@@ -30,7 +31,7 @@ export type MessageBody =
   | { readonly type: 'tag'; readonly tags: Tags }
   | { readonly type: 'toc'; readonly entries: readonly TocEntry[] }
   /** Below 100, a queue is filling, and the application does best to pause. */
-  | { readonly type: 'buffering'; readonly percent: number }
+  | ({ readonly type: 'buffering' } & Answers['buffering'])
   /** Slow work other than streaming, such as opening or installing. `code` names the work. */
   | {
       readonly type: 'progress';

@@ -14,6 +14,8 @@ import type { RankLike } from './rank.js';
 export interface TypefindInput {
   /** The length of the whole stream, if known. */
   readonly size: number | undefined;
+  /** Where it comes from, if known. Its extension may help with a format that content cannot tell. */
+  readonly uri?: string;
   /** Reads bytes. The result is short at the end of the stream, or of the part that can be held in memory. */
   peek(offset: number, length: number): MaybePromise<Buffer>;
 }

@@ -147,7 +147,7 @@ export class Typefind extends Element {
   }
 
   async #find(input: TypefindInput): Promise<boolean> {
-    const found = await findType(this.runtime, input);
+    const found = await findType(this.runtime, { ...input, uri: this.#sink.queryPeer({ type: 'uri' }) });
     if (this.#sink.flushing) return false;
     if (!found) throw unknownType(await input.peek(0, 512));
     this.#announce(found.caps);
