@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { unescape } from 'node:querystring';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+
+/** Where an entry leads, or why it is not followed. */
+export type Resolved = { readonly uri: string } | { readonly refusal: string };
+
+/** All that a playlist from elsewhere may lead to. Any other scheme may be some plugin's way into this machine. */
+const NETWORK = /^(?:https?|ftps?|rtsps?|rtmps?|mms[hu]?):$/;
+/** A colon alone makes no URI, as in `Live: Berlin.mp3`. */
+const URI = /^(?:[a-z][a-z\d+.-]+:\/|(?:file|fd|data):)/i;
+const DRIVE = /^[a-z]:[\\/]/i;
+const SHARE = /^\\\\/;
+
+const NOT_A_URI = { refusal: 'is not a valid URI' };
+const LOCAL = { refusal: 'is not on the network, and only a playlist in a local file may name such a thing' };
+
+function parse(text: string, base?: string): URL | undefined {
+  return URL.canParse(text, base) ? new URL(text, base) : undefined;
+}
+
+/** Escapes the characters of a name that a URI would take for its own. */
+function escapeName(name: string, special: RegExp): string {
+  return name.replace(/%(?![\da-f]{2})/gi, '%25').replace(special, encodeURIComponent);
+}
+
+/** The file that a path means. Players write `\` for `/`, escape names as in a URI, and compose accents either way. */
+function findFile(path: string, folder: string): string {
+  const portable = path.replaceAll('\\', '/');
+  const spellings = new Set([path, portable, unescape(portable), portable.normalize('NFC'), portable.normalize('NFD')]);
+  const found = spellings.size > 1 && [...spellings].find((spelling) => existsSync(resolve(folder, spelling)));
+  return resolve(folder, found || portable);
+}
+
+function fromLocal(location: string, playlist: string): Resolved {
+  let url: URL | undefined;
+  if (/^file:/i.test(location)) url = parse(escapeName(location, /[#?]/g), playlist);
+  else if (URI.test(location)) url = parse(location);
+  else if (DRIVE.test(location) || SHARE.test(location))
+    url = parse(`file:${DRIVE.test(location) ? '///' : ''}${location.replace(/[%#?]/g, encodeURIComponent)}`);
+  else url = pathToFileURL(findFile(location, dirname(fileURLToPath(playlist))));
+  return url ? { uri: url.href } : NOT_A_URI;
+}
+
+function fromElsewhere(location: string, playlist: string | undefined): Resolved {
+  if (DRIVE.test(location) || SHARE.test(location)) return LOCAL;
+  const absolute = URI.test(location);
+  if (!absolute && playlist === undefined) return LOCAL;
+  const relative = location.replace(/^(?=[^/\\]*:)/, './');
+  const url = absolute ? parse(location) : parse(escapeName(relative, /#/g), playlist);
+  if (!url) return NOT_A_URI;
+  return NETWORK.test(url.protocol) ? { uri: url.href } : LOCAL;
+}
+
+/** Resolves an entry against the URI of its playlist, which a pipe does not have. */
+export function resolveEntry(written: string, playlist: string | undefined): Resolved {
+  const location = written.replace(/^"(.+)"$/, '$1');
+  if (/[^\P{Cc}\x7f-\x9f]/u.test(location)) return { refusal: 'has control characters in it' };
+  return playlist?.startsWith('file:') ? fromLocal(location, playlist) : fromElsewhere(location, playlist);
+}
