@@ -22,10 +22,7 @@ export abstract class Source extends Element {
       formats: () => [this.format],
       scheduling: () => ({ pull: this.readRange !== undefined && this.seekable }),
       latency: () => ({ live: this.live, min: this.latency, max: Infinity }),
-      uri: () =>
-        this.propertySpecs.some(({ name }) => name === 'uri')
-          ? (this.getProperty('uri') as string | undefined)
-          : undefined,
+      uri: () => this.streamUri,
     },
   });
 
@@ -79,6 +76,12 @@ export abstract class Source extends Element {
   /** The length of the stream, if known. */
   protected get length(): number | undefined {
     return undefined;
+  }
+
+  /** Where the stream really comes from. By default, its `uri` property. */
+  protected get streamUri(): string | undefined {
+    const declared = this.propertySpecs.some(({ name }) => name === 'uri');
+    return declared ? (this.getProperty('uri') as string | undefined) : undefined;
   }
 
   protected get seekable(): boolean {

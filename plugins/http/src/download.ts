@@ -16,6 +16,8 @@ export class Download {
   size: number | undefined;
   /** Whether the server honours ranges. */
   seekable = false;
+  /** Where the first request led, after redirects. */
+  finalUrl: URL | undefined;
   readonly #url: URL;
   readonly #options: RequestOptions & { readonly retries: number };
   readonly #changed = new Condition();
@@ -113,7 +115,9 @@ export class Download {
   async #connect(offset: number, first = false): Promise<IncomingMessage | undefined> {
     this.close();
     const headers = { ...this.#options.headers, range: `bytes=${offset}-`, 'accept-encoding': 'identity' };
-    const response = (this.#response = await request(this.#url, { ...this.#options, headers }));
+    const { response, url } = await request(this.#url, { ...this.#options, headers });
+    this.#response = response;
+    if (first) this.finalUrl = url;
     const wake = (): void => this.#changed.notify();
     response.on('readable', wake).on('close', wake);
     [this.#recent, this.#position, this.#rangeEnd] = [[], offset, undefined];

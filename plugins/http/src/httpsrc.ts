@@ -40,6 +40,10 @@ export class HttpSource extends ByteSource {
     return this.#open?.download.seekable ?? false;
   }
 
+  protected override get streamUri(): string | undefined {
+    return this.#open?.download.finalUrl?.href ?? this.location;
+  }
+
   protected override get length(): number | undefined {
     return this.#open?.download.size;
   }

@@ -39,13 +39,13 @@ async function send(
 }
 
 /** The response to a GET, after redirects, whatever its status. */
-export async function request(first: URL, options: RequestOptions): Promise<IncomingMessage> {
+export async function request(first: URL, options: RequestOptions): Promise<{ response: IncomingMessage; url: URL }> {
   for (let [url, hops] = [first, 0]; ; hops++) {
     const trusted = url.origin === first.origin;
     const target = trusted ? Object.assign(new URL(url), { username: first.username, password: first.password }) : url;
     const response = await send(target, { ...options.headers, ...(trusted && options.privateHeaders) }, options);
     const { statusCode = 0, headers } = response.on('error', () => {});
-    if (!REDIRECTS.includes(statusCode) || headers.location === undefined) return response;
+    if (!REDIRECTS.includes(statusCode) || headers.location === undefined) return { response, url: target };
     response.destroy();
     // Node reads headers as Latin-1, and servers write UTF-8.
     const next = parseHttpUrl(Buffer.from(headers.location, 'latin1').toString(), url);

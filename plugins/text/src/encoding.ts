@@ -14,7 +14,8 @@ const WESTERN = 'windows-1252';
 const WESTERN_EXTRAS = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 /** Other scripts, read as Windows-1252, give runs of accented letters, or signs in the middle of words. */
-const NOT_WESTERN = /[\xc0-\xff][\x80-\x9f\xa1-\xff]{3}|[a-z][\xa3\xa5\xb1\xb3\xb9\xbe\xbf][a-z]|[\x81\x8d\x8f\x90\x9d]/;
+const NOT_WESTERN =
+  /[\xc0-\xff][\x80-\x9f\xa1-\xff]{3}|[a-z][\xa3\xa5\xb1\xb3\xb9\xbe\xbf][a-z]|[\x81\x8d\x8f\x90\x9d]/;
 
 /** Names from iconv and Windows that the Encoding Standard lacks. */
 const ALIASES = new Map(

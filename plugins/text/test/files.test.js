@@ -35,7 +35,11 @@ const SAVED_AS = {
   'UTF-16BE': (text) => utf16(`\ufeff${text}`).swap16(),
   'UTF-16BE with no BOM': (text) => utf16(text).swap16(),
   'UTF-32': (text) => Buffer.from(Uint32Array.from(`\ufeff${text}`, (letter) => letter.codePointAt(0)).buffer),
-  'Windows-1252': (text) => Buffer.from(text.replace(/[“”€]/g, (sign) => WESTERN[sign]), 'latin1'),
+  'Windows-1252': (text) =>
+    Buffer.from(
+      text.replace(/[“”€]/g, (sign) => WESTERN[sign]),
+      'latin1',
+    ),
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
   CR: (text) => text.replaceAll('\n', '\r'),
   'double spacing': (text) => `\n \n${text.replaceAll('\n', ' \n\n')}`,
@@ -155,7 +159,8 @@ t.test('text past the limit is refused, even from a source with no end', async (
 });
 
 const M3U = '#EXTM3U\n#EXTINF:61.5 logo="a,b",Café, “live”\nsub\\é.mp3\n\n#EXTINF:-1,\nhttp://radio.test/a b?x=1\n';
-const PLS = '[playlist]\nFile2=http://radio.test/a b?x=1\nLength2=-1\nfile1 = sub\\é.mp3\nTitle1=Café, “live”\nLength1=61.5\n';
+const PLS =
+  '[playlist]\nFile2=http://radio.test/a b?x=1\nLength2=-1\nfile1 = sub\\é.mp3\nTitle1=Café, “live”\nLength1=61.5\n';
 const urisOf = ({ redirects }) => redirects.flat().map(({ uri }) => uri);
 
 t.test('a playlist is one redirect and then an error, however it was saved', async (t) => {
@@ -226,7 +231,13 @@ t.test('any cues come back as they were written', async (t) => {
     t.same(result, { cues: cues.sort((a, b) => a[0] - b[0]), warnings: [], redirects: [] });
   };
   const cues = fc.array(cue, { minLength: 1, maxLength: 5 });
-  const property = fc.asyncProperty(cues, fc.constantFrom('', 'WEBVTT\n\n'), fc.boolean(), fc.constantFrom(...ways), holds);
+  const property = fc.asyncProperty(
+    cues,
+    fc.constantFrom('', 'WEBVTT\n\n'),
+    fc.boolean(),
+    fc.constantFrom(...ways),
+    holds,
+  );
   await fc.assert(property, { seed: 6, numRuns: 100 });
 });
 
@@ -237,7 +248,9 @@ t.test('no damage gives a crash, a cue out of order or a bad URI', async () => {
     const parser = text === M3U || text === PLS ? 'playlistdemux' : 'subparse';
     const result = await read(damaged, { parser });
     const inOrder = result.cues.every(([start, end], i, cues) => start <= end && start >= (cues[i - 1]?.[0] ?? 0));
-    return inOrder && urisOf(result).every((uri) => URL.canParse(uri)) && (result.error?.domain ?? 'stream') === 'stream';
+    return (
+      inOrder && urisOf(result).every((uri) => URL.canParse(uri)) && (result.error?.domain ?? 'stream') === 'stream'
+    );
   };
   await fc.assert(fc.asyncProperty(fc.constantFrom(SRT, VTT, ASS, M3U, PLS), edits, holds), { seed: 6, numRuns: 200 });
 });

@@ -68,5 +68,8 @@ export function parsePls(lines: readonly string[]): Listed[] {
   });
   return files
     .sort((a, b) => a.number - b.number)
-    .map(({ number, ...file }) => ({ ...file, tags: tagsOf(facts.get(`title${number}`), facts.get(`length${number}`)) }));
+    .map(({ number, ...file }) => ({
+      ...file,
+      tags: tagsOf(facts.get(`title${number}`), facts.get(`length${number}`)),
+    }));
 }

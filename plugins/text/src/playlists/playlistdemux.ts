@@ -16,7 +16,8 @@ function m3uProbability(lines: readonly string[], uri: string | undefined): numb
   if (/^#EXTM3U/i.test(lines[0] ?? '')) return 100;
   if (/^<[!?a-z]|^[{[]\s*(?:["{]|$)/i.test(entries[0] ?? '')) return 0;
   if (lines.some((line) => /^#EXT(?:M3U|INF)/i.test(line))) return 90;
-  const isEntry = (line: string): boolean => /^(?:https?|rtsp|rtmp|mms|file):\/\/\S+$/i.test(line) || hasMediaExtension(line);
+  const isEntry = (line: string): boolean =>
+    /^(?:https?|rtsp|rtmp|mms|file):\/\/\S+$/i.test(line) || hasMediaExtension(line);
   return /^[^?#]*\.m3u8?(?:$|[?#])/i.test(uri ?? '') || (entries.length > 0 && entries.every(isEntry)) ? 50 : 0;
 }
 

@@ -47,7 +47,8 @@ function isLabel(line: Line, head: Line, before: Block | undefined, webVtt: bool
   const hasWords = before.body.length > 1;
   if (line.afterBlank && !head.afterBlank) return numeric || webVtt || (hasWords && /^\W*\d+\W*$/.test(line.text));
   if (!before.label) return false;
-  if (numeric) return !head.afterBlank || (hasWords && line.afterBlank) || (line.afterBlank && isNextNumber(line, before));
+  if (numeric)
+    return !head.afterBlank || (hasWords && line.afterBlank) || (line.afterBlank && isNextNumber(line, before));
   // A name with a blank line after it is a label only where the cue before was written in the same way.
   return webVtt && hasWords && line.afterBlank && before.head.afterBlank;
 }
