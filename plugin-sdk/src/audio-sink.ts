@@ -37,10 +37,12 @@ export abstract class AudioSink extends Sink {
   protected abstract openOutput(info: AudioInfo): MaybePromise<AudioOutput>;
 
   override provideClock(): Clock {
-    return (this.#deviceClock ??= new AudioClock(this.runtime.clock, () => {
-      const heard = this.#playing && this.#leading ? this.#writer?.heard : undefined;
-      return heard === undefined ? undefined : this.baseTime + heard;
-    }));
+    const heard = (): number | undefined => {
+      const time = this.#playing && this.#leading ? this.#writer?.heard : undefined;
+      return time === undefined ? undefined : this.baseTime + time;
+    };
+    const starting = (): boolean => this.#writer?.output.starting ?? false;
+    return (this.#deviceClock ??= new AudioClock(this.runtime.clock, heard, starting));
   }
 
   override query<Q extends Query>(query: Q): Answer<Q> {
@@ -51,7 +53,7 @@ export abstract class AudioSink extends Sink {
   }
 
   protected override get lead(): number {
-    return this.bufferTime * MICROSECOND + (this.#writer?.output.latency ?? 0);
+    return this.#depth + (this.#writer?.output.latency ?? 0);
   }
 
   protected override async configure(caps: Caps): Promise<void> {
@@ -91,6 +93,11 @@ export abstract class AudioSink extends Sink {
     await this.#close();
   }
 
+  /** How much sound is kept queued. */
+  get #depth(): number {
+    return Math.max(this.bufferTime * MICROSECOND, 2 * (this.#writer?.output.period ?? 0));
+  }
+
   get #leading(): boolean {
     return this.#deviceClock !== undefined && this.clock === this.#deviceClock;
   }
@@ -116,7 +123,7 @@ export abstract class AudioSink extends Sink {
       await this.#close();
       writer = await this.#open(info);
     }
-    await this.#waitOut(() => writer.queuedTime - this.bufferTime * MICROSECOND, signal);
+    await this.#waitOut(() => writer.queuedTime - this.#depth, signal);
     if (!signal.aborted) this.#write(writer, buffer);
   }
 
@@ -125,7 +132,7 @@ export abstract class AudioSink extends Sink {
     const { data, pts } = this.#inPlayingOrder(this.#clip(buffer, writer.info), writer.info);
     if (data.length === 0 || rate < SLOWEST || rate > FASTEST) return;
     const [due, now] = [this.dueTime(pts), this.clock?.now()];
-    if (due === undefined || now === undefined) return writer.write(data, rate);
+    if (due === undefined || now === undefined || writer.output.unpaced) return writer.write(data, rate);
     const { baseTime } = this;
     const starting = writer.heard === undefined;
     writer.write(data, rate, {
@@ -163,6 +170,7 @@ export abstract class AudioSink extends Sink {
   async #drain(signal: AbortSignal): Promise<void> {
     const writer = this.#writer;
     if (!writer) return;
+    writer.output.finish?.();
     await this.#waitOut(() => writer.queuedTime, signal);
     const { clock } = this.runtime;
     const silent = clock.now() + writer.output.latency;

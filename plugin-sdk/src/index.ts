@@ -111,6 +111,8 @@ export type {
 } from '@padlink/core/plugin';
 export { Adapter } from './adapter.js';
 export { Aggregator } from './aggregator.js';
+export { AudioDeviceSink } from './audio-device-sink.js';
+export { AudioDeviceSource } from './audio-device-source.js';
 export { AudioSink } from './audio-sink.js';
 export { ReadInterrupted } from './byte-reader.js';
 export type { ByteReader } from './byte-reader.js';
@@ -126,6 +128,7 @@ export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
 export { Parser } from './parser.js';
 export type { AggregatorInput } from './parts/aggregator-input.js';
+export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './parts/audio-ring/driver.js';
 export type { AudioOutput } from './parts/audio-writer.js';
 export type { DemuxStream } from './parts/demux-stream.js';
 export { RateWarp } from './parts/rate-warp.js';

@@ -21,7 +21,7 @@ export abstract class Source extends Element {
       seeking: ({ format }) => ({ seekable: format === this.format && this.seekable }),
       formats: () => [this.format],
       scheduling: () => ({ pull: this.readRange !== undefined && this.seekable }),
-      latency: () => ({ live: this.live, min: this.latency, max: Infinity }),
+      latency: () => ({ live: this.live, min: this.latency, max: this.maxLatency }),
       uri: () => this.streamUri,
     },
   });
@@ -96,6 +96,16 @@ export abstract class Source extends Element {
   /** How long after its timestamp a live buffer is ready. By default, the length of one buffer. */
   protected get latency(): number {
     return this.#bufferDuration;
+  }
+
+  /** How long it can hold live data that downstream is not ready for. */
+  protected get maxLatency(): number {
+    return Infinity;
+  }
+
+  /** Whether its live timestamps are running times already. If not, the first is taken to be now. */
+  protected get stampsRunningTime(): boolean {
+    return false;
   }
 
   /** A buffer for `create`, in memory that downstream lends if it offers any. `fill` must write every byte. */
@@ -202,7 +212,7 @@ export abstract class Source extends Element {
       this.post({ type: 'latency' });
     }
     if (buffer.pts === undefined) return void (buffer.pts = Math.max(0, now() - duration));
-    buffer.pts += this.#liveOffset ??= now() - buffer.pts;
+    if (!this.stampsRunningTime) buffer.pts += this.#liveOffset ??= now() - buffer.pts;
     const { signal } = this.#streamer;
     while (!signal.aborted && this.clock) {
       this.#clockWait = this.#playing ? this.clock.waitUntil(this.baseTime + buffer.pts + duration) : undefined;

@@ -9,14 +9,20 @@ const [SHORTEST_SLEEP, LONGEST_SLEEP] = [MILLISECOND, 100 * MILLISECOND];
 export class AudioClock extends Clock {
   readonly #reference: Clock;
   readonly #heard: () => number | undefined;
+  readonly #starting: () => boolean;
+  #wasStarting = false;
   #readAt: number;
   #estimate: number;
   /** The latest reading. While the estimate is behind it, the clock stands still. */
   #shown: number;
 
-  /** `heard` gives the time on this clock of the sample that is coming out, or `undefined` if none is. */
-  constructor(reference: Clock, heard: () => number | undefined) {
+  /**
+   * `heard` gives the time on this clock of the sample that is coming out, or `undefined` if none is. While the device
+   * is `starting`, and once more after that, its word is taken without smoothing.
+   */
+  constructor(reference: Clock, heard: () => number | undefined, starting = () => false) {
     super();
+    this.#starting = starting;
     this.#reference = reference;
     this.#heard = heard;
     this.#readAt = this.#estimate = this.#shown = reference.now();
@@ -25,8 +31,11 @@ export class AudioClock extends Clock {
   now(): number {
     const elapsed = this.#reference.now() - this.#readAt;
     const heard = this.#heard();
+    const exact = this.#wasStarting;
+    this.#wasStarting = this.#starting();
     this.#readAt += elapsed;
     if (heard === undefined) this.#estimate = Math.max(this.#estimate, this.#shown) + elapsed;
+    else if (exact || this.#wasStarting) this.#estimate = heard;
     else this.#estimate += elapsed + (heard - this.#estimate - elapsed) * (1 - Math.exp(-elapsed / SMOOTHING));
     return (this.#shown = Math.max(this.#shown, Math.round(this.#estimate)));
   }

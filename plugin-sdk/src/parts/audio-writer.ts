@@ -9,8 +9,16 @@ export interface AudioOutput {
   readonly queued: number;
   /** The nanoseconds from when it takes a frame until that is heard. */
   readonly latency: number;
+  /** The nanoseconds of sound that it takes at a time. At least two such periods are kept queued. */
+  readonly period?: number;
+  /** It has frames to play, but none has come out yet. The clock waits for it. */
+  readonly starting?: boolean;
+  /** It has no clock and takes frames as they come, as a file does. So none is ever added or dropped for timing. */
+  readonly unpaced?: boolean;
   /** Queues whole interleaved frames, however many, without blocking. It must not change them. */
   write(frames: Buffer): void;
+  /** Called when no more frames follow for now, so that it holds none back. */
+  finish?(): void;
   /** Stops or goes on taking frames. What is queued stays. */
   setPaused(paused: boolean): void;
   /** Throws away what is queued. */

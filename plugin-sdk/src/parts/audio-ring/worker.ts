@@ -1,0 +1,69 @@
+// The thread of one sound device. Every call of the driver is made here.
+import { parentPort, workerData } from 'node:worker_threads';
+import type { AudioDevice, AudioSettings, AudioStream } from './driver.js';
+import type { Command, Direction, Reply, WorkerSetup } from './protocol.js';
+import { CapturePump, PlaybackPump } from './pumps.js';
+import { monotonicTime, RingBuffer, STATE_BYTES } from './ring-buffer.js';
+
+const { module, options } = workerData as WorkerSetup;
+let device: AudioDevice | undefined;
+
+function reply(message: Reply): void {
+  parentPort?.postMessage(message);
+}
+
+function end(): void {
+  parentPort?.close();
+  device?.close();
+}
+
+function fail(thrown: unknown): void {
+  const { code, message = String(thrown) } = Object(thrown) as { code?: unknown; message?: string };
+  reply({ type: 'failed', code, message });
+  end();
+}
+
+function ringFor(direction: Direction, settings: AudioSettings, stream: AudioStream): RingBuffer {
+  const { rate, bytesPerFrame } = settings;
+  const { periodFrames, unpaced = false } = stream;
+  const bufferFrames = Math.max(Math.min(settings.bufferFrames, stream.bufferFrames), 2 * periodFrames);
+  const wanted = Math.max(settings.bufferFrames, bufferFrames);
+  // A sink is handed whole buffers, and so holds more than its buffer time.
+  const capacity = direction === 'capture' ? wanted : 2 * wanted + rate;
+  const [state, samples] = [STATE_BYTES, capacity * bytesPerFrame].map((size) => new SharedArrayBuffer(size));
+  return new RingBuffer({ state, samples, rate, bytesPerFrame, periodFrames, bufferFrames, unpaced });
+}
+
+function run(device: AudioDevice, direction: Direction, settings: AudioSettings): void {
+  const stream = device.configure(settings);
+  try {
+    const ring = ringFor(direction, settings, stream);
+    const pump = new (direction === 'capture' ? CapturePump : PlaybackPump)(ring, stream, device.name, monotonicTime);
+    reply({ type: 'configured', memory: ring.memory });
+    let announced = 0;
+    ring.serve(() => {
+      const sleep = pump.step();
+      if (direction === 'capture' && announced !== (announced = ring.report.position)) reply({ type: 'captured' });
+      return sleep;
+    });
+  } finally {
+    stream.close();
+  }
+  reply({ type: 'stopped' });
+}
+
+try {
+  const driver = (await import(module)) as { open(options: unknown): AudioDevice | Promise<AudioDevice> };
+  const opened = (device = await driver.open(options));
+  parentPort?.on('message', (command: Command) => {
+    if (command.type === 'close') return end();
+    try {
+      run(opened, command.direction, command.settings);
+    } catch (error) {
+      fail(error);
+    }
+  });
+  reply({ type: 'opened', caps: opened.caps });
+} catch (error) {
+  fail(error);
+}
