@@ -1,4 +1,5 @@
 export * from './convert/index.js';
 export { decoders } from './decode/index.js';
 export { demuxers } from './demux/index.js';
+export * from './filter/index.js';
 export { signatures, streams } from './typefind/index.js';

@@ -1,11 +1,26 @@
-import { MediaBuffer, MediaError, type BufferInfo, type VideoFormat, type VideoInfo } from '@padlink/plugin-sdk';
+import {
+  MediaBuffer,
+  MediaError,
+  rawVideoCaps,
+  type BufferInfo,
+  type VideoFormat,
+  type VideoInfo,
+} from '@padlink/plugin-sdk';
 import type { AVPixelFormat } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
-import { pixelFormatOf } from '../formats/pixel-formats.js';
+import { pixelFormatOf, VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { tightSize } from '../formats/planes.js';
 import { FrameMemory } from '../native/frame-memory.js';
 import { check } from '../native/library.js';
 import type { Pool } from '../native/pool.js';
+
+/** The raw video that the library can hold. */
+export const PICTURE_CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
+
+/** Whether handing such a picture to another thread costs about as much as working on it. */
+export function isSmall({ width, height }: VideoInfo): boolean {
+  return width * height <= 320 * 240;
+}
 
 /** The library's format that holds a picture. YV12 is held as I420, its planes swapped on the way in and out. */
 export function storageOf(format: VideoFormat): AVPixelFormat {

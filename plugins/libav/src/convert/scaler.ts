@@ -4,7 +4,7 @@ import { SoftwareScaleContext, type Frame } from 'node-av/lib';
 import { check, detailsOf } from '../native/library.js';
 import { Pool } from '../native/pool.js';
 import { codingOf } from './colors.js';
-import { allocate, load, wrap } from './pictures.js';
+import { allocate, isSmall, load, wrap } from './pictures.js';
 
 const cubic = (b: number, c: number): Record<string, string> => ({
   sws_flags: 'bicubic',
@@ -30,9 +30,6 @@ export const METHODS = {
 /** A way to interpolate between pixels. */
 export type Method = keyof typeof METHODS;
 
-/** Up to this many pixels, handing a picture to another thread costs about as much as converting it. */
-const SMALL_PICTURE = 320 * 240;
-
 /** The same on both sides, or the library would map the gamut, which is slow and which GStreamer does not do. */
 const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_UNSPECIFIED };
 
@@ -49,7 +46,7 @@ export class Scaler {
     readonly method: Method,
     readonly threads: number,
   ) {
-    this.#small = [input, output].every(({ width, height }) => width * height <= SMALL_PICTURE);
+    this.#small = [input, output].every(isSmall);
     this.#colors = [
       { ...codingOf(input), ...SAME_GAMUT },
       { ...codingOf(output), ...SAME_GAMUT },

@@ -1,12 +1,10 @@
-import { after, element, property, rawVideoCaps, Transform, VideoInfo } from '@padlink/plugin-sdk';
+import { after, element, property, Transform, VideoInfo } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
-import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
+import { PICTURE_CAPS } from './pictures.js';
 import { METHODS, Scaler, type Method } from './scaler.js';
 import { fixateVideo } from './video-fixation.js';
-
-const CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
 
 /** What the video converters share. They differ in which fields they let change. */
 abstract class VideoConverter extends Transform {
@@ -75,7 +73,7 @@ abstract class VideoConverter extends Transform {
   name: 'videoconvert',
   klass: 'Filter/Converter/Video/Colorspace',
   description: 'Converts the pixel format, colour matrix and range of raw video',
-  caps: CAPS,
+  caps: PICTURE_CAPS,
 })
 export class VideoConvert extends VideoConverter {
   protected readonly method = '4-tap';
@@ -87,7 +85,7 @@ export class VideoConvert extends VideoConverter {
   name: 'videoconvertscale',
   klass: 'Filter/Converter/Video/Scaler/Colorspace',
   description: 'Resizes raw video and converts its pixel format',
-  caps: CAPS,
+  caps: PICTURE_CAPS,
 })
 export class VideoConvertScale extends VideoConverter {
   @property({ values: Object.keys(METHODS), description: 'How to interpolate between pixels' })
@@ -106,6 +104,6 @@ export class VideoConvertScale extends VideoConverter {
   name: 'videoscale',
   klass: 'Filter/Converter/Video/Scaler',
   description: 'Resizes raw video',
-  caps: CAPS,
+  caps: PICTURE_CAPS,
 })
 export class VideoScale extends VideoConvertScale {}

@@ -1,0 +1,1 @@
+export { TextOverlay } from './textoverlay.js';
