@@ -18,6 +18,8 @@ export class EncoderInput {
   #discont = false;
   #unanswered: { pts: number; duration: number | undefined; discont: boolean }[] = [];
   #end = 0;
+  /** What moves a time of the segment that is arriving into the one that it was joined to. */
+  #shift = 0;
 
   get audio(): AudioInfo | undefined {
     return this.#timing.audio;
@@ -30,7 +32,15 @@ export class EncoderInput {
   reset(): void {
     this.#timing.reset();
     this.#held.clear();
-    [this.started, this.#partial, this.#unanswered] = [false, undefined, []];
+    [this.started, this.#partial, this.#unanswered, this.#shift] = [false, undefined, [], 0];
+  }
+
+  /** Times what comes in `next` as a part of `current`, if it can, and returns the segment that holds both. */
+  join(current: Segment | undefined, next: Segment): Segment | undefined {
+    if (!this.started || current?.rate !== 1 || next.rate !== 1) return undefined;
+    this.#shift = current.start - current.base + next.base - next.start;
+    this.#timing.reset();
+    return current.with({ stop: undefined });
   }
 
   /** Takes over a buffer, and returns the blocks that are now whole. */
@@ -42,11 +52,12 @@ export class EncoderInput {
     const buffer = clipRaw(whole, segment, this.#timing.audio);
     if (buffer?.size === 0) buffer.release();
     if (!buffer || buffer.size === 0) return [];
+    buffer.pts = (buffer.pts ?? 0) + this.#shift;
     if (!audio || blockFrames === undefined) return [this.#note(buffer)];
     if (audio.planar || !(blockFrames >= 1))
       throw new MediaError('plugin', 'blockFrames must be 1 or more, and needs interleaved audio');
     if (buffer.discont || this.#held.size === 0) {
-      this.#origin = (buffer.pts ?? 0) - audio.durationOf(this.#held.size / audio.bytesPerFrame);
+      this.#origin = buffer.pts - audio.durationOf(this.#held.size / audio.bytesPerFrame);
       this.#frames = 0;
       this.#discont ||= buffer.discont;
     }

@@ -1,13 +1,15 @@
 import { MediaBuffer } from '@padlink/core';
-import type { Caps, FlowResult, SrcPad, StickyEvent } from '@padlink/core';
+import type { Caps, EventOf, FlowResult, SrcPad, StickyEvent } from '@padlink/core';
 import { after } from '@padlink/core/plugin';
+
+type Item = MediaBuffer | StickyEvent | EventOf<'custom'>;
 
 /** Holds what a subclass puts out, so that it never has to wait for downstream itself. */
 export class Outbox {
   /** The latest format, which may not have been sent yet. */
   caps: Caps | undefined;
   readonly #pad: SrcPad;
-  #items: (MediaBuffer | StickyEvent)[] = [];
+  #items: Item[] = [];
 
   constructor(pad: SrcPad) {
     this.#pad = pad;
@@ -22,14 +24,14 @@ export class Outbox {
     this.add({ type: 'caps', caps });
   }
 
-  add(item: MediaBuffer | StickyEvent): void {
+  add(item: Item): void {
     this.#items.push(item);
   }
 
   /** Sends everything in order. Once a buffer is refused, the rest are dropped. */
   send(): FlowResult {
     for (let item; (item = this.#items.shift());) {
-      const result = item instanceof MediaBuffer ? this.#pad.push(item) : (this.#pad.store(item), 'ok');
+      const result = item instanceof MediaBuffer ? this.#pad.push(item) : this.#sendEvent(item);
       if (result !== 'ok') return after(result, (flow) => (flow === 'ok' ? this.send() : (this.discard(), flow)));
     }
     return 'ok';
@@ -44,5 +46,11 @@ export class Outbox {
   reset(): void {
     this.discard();
     [this.#items, this.caps] = [[], undefined];
+  }
+
+  #sendEvent(event: Exclude<Item, MediaBuffer>): FlowResult {
+    if (event.type === 'custom') return after(this.#pad.pushEvent(event), () => 'ok');
+    this.#pad.store(event);
+    return 'ok';
   }
 }

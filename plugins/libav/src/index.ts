@@ -1,5 +1,6 @@
 export * from './convert/index.js';
 export { decoders } from './decode/index.js';
+export { encoders } from './encode/index.js';
 export { demuxers } from './demux/index.js';
 export * from './filter/index.js';
 export { signatures, streams } from './typefind/index.js';

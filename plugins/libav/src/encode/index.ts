@@ -1,0 +1,102 @@
+import { Caps, element, generateFeatures, ValueList, type ElementClass } from '@padlink/plugin-sdk';
+import { AV_CODEC_CAP_EXPERIMENTAL, AV_CODEC_CAP_HARDWARE, AV_CODEC_CAP_HYBRID } from 'node-av/constants';
+import { AVMEDIA_TYPE_AUDIO, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
+import { avGetCodecName, Codec } from 'node-av/lib';
+import { codecRow } from '../codecs/table.js';
+import { pcmFormatOf } from '../formats/sample-formats.js';
+import { AudioEncoder } from './audio-encoder.js';
+import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
+import type { AudioRow, VideoRow } from './row.js';
+import { aac, flac, lame, opus, vorbis } from './rows/audio.js';
+import { x264, x265 } from './rows/h26x.js';
+import { jpeg, png, webp } from './rows/images.js';
+import { anyAudio, anyVideo } from './rows/others.js';
+import { av1, svtAv1, theora, vp8, vp9 } from './rows/web-video.js';
+import { VideoEncoder } from './video-encoder.js';
+import { videoCapsOf, videoFormatsOf } from './video-formats.js';
+
+const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp];
+const AUDIO_ROWS = [aac, opus, vorbis, lame, flac];
+
+const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
+/** These output nothing, pointers, or what is raw already. */
+const EXCLUDED = ['vnull', 'anull', 'wrapped_avframe', 'rawvideo'];
+
+function isUsable(codec: Codec): boolean {
+  const name = codec.name ?? '';
+  return codec.isEncoder() && !(codec.capabilities & UNUSABLE) && !EXCLUDED.includes(name) && !pcmFormatOf(name);
+}
+
+/** The rows of an encoder: those written for it, or else `avenc_NAME`. */
+function rowsOf<Row extends AudioRow | VideoRow>(
+  codec: Codec,
+  known: readonly Row[],
+  any: (name: string, encoder: string, rank: Row['rank']) => Row,
+): Row[] {
+  const encoder = codec.name ?? '';
+  const rows = known.filter((row) => row.encoder === encoder);
+  if (rows.length > 0) return rows;
+  const isFirstChoice = Codec.findEncoder(codec.id)?.name === encoder;
+  return [any(`avenc_${encoder.replace(/\W/g, '_')}`, encoder, isFirstChoice ? 'SECONDARY' : 'NONE')];
+}
+
+function declaration(row: AudioRow | VideoRow, codec: Codec, type: 'audio' | 'video', sink: Caps) {
+  const { name, rank, streamFormats, properties } = row;
+  const { caps, framing } = codecRow(avGetCodecName(codec.id) ?? '', type);
+  const medium = type === 'audio' ? 'Audio' : caps.startsWith('image/') ? 'Video/Image' : 'Video';
+  const src = Caps.parse(caps)
+    .fixate()
+    .with({
+      ...(streamFormats && { 'stream-format': new ValueList(streamFormats) }),
+      ...(framing && { [framing]: true }),
+    });
+  const description = `Encodes ${codec.longName ?? codec.name}`;
+  return element({ name, klass: `Codec/Encoder/${medium}`, description, rank, sink, src, properties });
+}
+
+function declareAudio(row: AudioRow, codec: Codec): ElementClass {
+  return declaration(
+    row,
+    codec,
+    'audio',
+    audioCapsOf(row, codec),
+  )(
+    class extends AudioEncoder {
+      constructor() {
+        super(row, codec);
+      }
+    },
+  );
+}
+
+function declareVideo(row: VideoRow, codec: Codec): ElementClass {
+  return declaration(
+    row,
+    codec,
+    'video',
+    videoCapsOf(row, videoFormatsOf(row, codec)),
+  )(
+    class extends VideoEncoder {
+      constructor() {
+        super(row, codec);
+      }
+    },
+  );
+}
+
+/** An element for each encoder of the library that works without special hardware, on a format that caps can name. */
+export const encoders = generateFeatures((only) => {
+  const isWanted = ({ name }: { name: string }): boolean => (only ?? name) === name;
+  return Codec.getCodecList()
+    .filter(isUsable)
+    .flatMap((codec) => {
+      if (codec.type === AVMEDIA_TYPE_AUDIO)
+        return rowsOf(codec, AUDIO_ROWS, anyAudio)
+          .filter((row) => isWanted(row) && audioFormatsOf(row, codec).length > 0)
+          .map((row) => declareAudio(row, codec));
+      if (codec.type !== AVMEDIA_TYPE_VIDEO) return [];
+      return rowsOf(codec, VIDEO_ROWS, anyVideo)
+        .filter((row) => isWanted(row) && videoFormatsOf(row, codec).length > 0)
+        .map((row) => declareVideo(row, codec));
+    });
+});

@@ -1,0 +1,64 @@
+import { Fraction, SECOND, type BufferInfo, type VideoInfo } from '@padlink/plugin-sdk';
+import { AV_NOPTS_VALUE } from 'node-av/constants';
+
+/** What rate control assumes of a stream whose rate varies, and the ticks in a second of one. */
+const USUAL_RATE = new Fraction(25);
+const FINE_RATE = new Fraction(1000);
+/** MPEG-4 counts no more ticks than this in a second. */
+const MOST_TICKS = 65535;
+
+/** An encoder counts time in whole ticks. This gives its packets back the exact times of their pictures. */
+export class PictureClock {
+  /** Pictures in a second. */
+  readonly rate: Fraction;
+  /** Ticks in a second. */
+  readonly tickRate: Fraction;
+  /** How long a picture lasts at `rate`. */
+  readonly period: number;
+  readonly #tick: number;
+  /** By tick, in order, until no packet can mention it again. */
+  readonly #pictures = new Map<number, BufferInfo>();
+  #origin: number | undefined;
+  #last = -1;
+
+  constructor({ framerate }: VideoInfo) {
+    const isKnown = framerate.numerator > 0;
+    const usable =
+      framerate.numerator > MOST_TICKS ? new Fraction(Math.round(Number(framerate) * 100) || 1, 100) : framerate;
+    this.rate = isKnown ? usable : USUAL_RATE;
+    this.tickRate = isKnown ? usable : FINE_RATE;
+    this.period = Math.round(SECOND / Number(this.rate));
+    this.#tick = SECOND / Number(this.tickRate);
+  }
+
+  /** How many pictures have gone in that a decoder of the packets so far could not yet show. */
+  get held(): number {
+    return this.#pictures.size;
+  }
+
+  /** The ticks for a picture, which always come after those of the one before. */
+  enter({ pts = 0, duration, meta }: BufferInfo): { pts: bigint; duration: bigint } {
+    this.#origin ??= pts;
+    this.#last = Math.max(this.#last + 1, Math.round((pts - this.#origin) / this.#tick));
+    this.#pictures.set(this.#last, { pts, duration, meta });
+    return {
+      pts: BigInt(this.#last),
+      duration: BigInt(Math.max(1, Math.round((duration ?? this.period) / this.#tick))),
+    };
+  }
+
+  /** The times for a packet with these ticks. */
+  leave(pts: bigint, dts: bigint): BufferInfo {
+    const [shown, decoded] = [pts, dts === AV_NOPTS_VALUE ? pts : dts].map(Number);
+    const times = { ...this.#timesAt(shown), dts: this.#timesAt(decoded).pts };
+    for (const tick of this.#pictures.keys()) {
+      if (tick > decoded) break;
+      this.#pictures.delete(tick);
+    }
+    return times;
+  }
+
+  #timesAt(tick: number): BufferInfo {
+    return this.#pictures.get(tick) ?? { pts: (this.#origin ?? 0) + Math.round(tick * this.#tick) };
+  }
+}

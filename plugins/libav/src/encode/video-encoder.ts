@@ -1,0 +1,180 @@
+import { Caps, MediaBuffer, VideoInfo, type MaybePromise } from '@padlink/plugin-sdk';
+import {
+  AV_CODEC_FLAG_GLOBAL_HEADER,
+  AV_PICTURE_TYPE_I,
+  AV_PICTURE_TYPE_NONE,
+  FF_THREAD_SLICE,
+} from 'node-av/constants';
+import { CodecParameters, Rational, type CodecContext, type Packet } from 'node-av/lib';
+import { codingOf, sameCoding } from '../convert/colors.js';
+import { load, storageOf } from '../convert/pictures.js';
+import { Scaler } from '../convert/scaler.js';
+import { colorOf, type Color } from '../formats/colorimetry.js';
+import { check } from '../native/library.js';
+import { PacketMemory } from '../native/packet-memory.js';
+import { LibraryEncoder } from './library-encoder.js';
+import { PictureClock } from './picture-clock.js';
+import type { Options, VideoRow } from './row.js';
+import { videoCapsOf, videoFormatsOf } from './video-formats.js';
+
+/** The `hvcC` record for H.265 parameter sets that each follow a length of four bytes. */
+function hevcRecordOf(context: CodecContext): Buffer | undefined {
+  const units = Buffer.from(context.extraData ?? []);
+  for (let at = 0, length; at + 4 <= units.length; at += 4 + length) {
+    length = units.readUInt32BE(at);
+    units.writeUInt32BE(1, at);
+  }
+  const parameters = new CodecParameters();
+  parameters.alloc();
+  Object.assign(parameters, { codecType: context.codecType, codecId: context.codecId, extradata: units });
+  const record = parameters.getDecoderConfigurationRecord();
+  parameters.free();
+  return record ?? undefined;
+}
+
+/** Encodes pictures off the pipeline's thread, while upstream makes the next. */
+export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
+  /** A property of the image encoders. */
+  declare protected snapshot: boolean | undefined;
+
+  /** The form in which the encoder gets pictures. */
+  #stored!: VideoInfo;
+  #color!: Color;
+  #scaler: Scaler | undefined;
+  #clock!: PictureClock;
+  /** The options that the open encoder has. */
+  #applied: Options = {};
+  #retune = false;
+  #latency = 0;
+  #hasOutput = false;
+
+  protected override get latency(): number {
+    return this.#latency;
+  }
+
+  protected override get satisfied(): boolean {
+    return this.#hasOutput && this.snapshot === true;
+  }
+
+  protected override propertyChanged(): void {
+    this.#retune = true;
+  }
+
+  protected override inputCapsFor(allowed: Caps): Caps {
+    const { profiles } = this.row;
+    if (!profiles || allowed.structures.some((structure) => structure.get('profile') === undefined))
+      return this.sink.template.caps;
+    const asked = Object.keys(profiles).filter((profile) => allowed.canIntersect(allowed.with({ profile })));
+    const fitting = videoFormatsOf(this.row, this.codec).filter((format) =>
+      asked.some((profile) => profiles[profile].includes(format)),
+    );
+    return videoCapsOf(this.row, fitting);
+  }
+
+  protected async configure(caps: Caps, allowed: Caps): Promise<void> {
+    const info = VideoInfo.fromCaps(caps);
+    const profiles = Object.entries(this.row.profiles ?? {}).filter(([, formats]) => formats.includes(info.format));
+    this.negotiate(
+      caps,
+      info,
+      allowed,
+      profiles.map(([profile]) => profile),
+    );
+    const stored = (this.#stored = this.row.stored?.(info) ?? info);
+    // What a decoder would assume is left unsaid, unless the input says it.
+    this.#color = { ...colorOf(stored.colorimetry), ...(stored.colorimetry && codingOf(stored)) };
+    this.#scaler?.close();
+    const isSame = stored.format === info.format && sameCoding(info, stored);
+    this.#scaler = isSame ? undefined : new Scaler(info, stored, '4-tap', 0);
+    await this.#open();
+  }
+
+  protected async encode(buffer: MediaBuffer, keyframe: boolean): Promise<void> {
+    this.concurrent = !this.snapshot;
+    if (this.#retune) await this.#followProperties();
+    const context = this.context ?? (await this.#open());
+    const picture = this.#scaler ? await this.#scaler.scale(buffer) : buffer;
+    const frame = this.frames.take();
+    try {
+      load(frame, picture, this.#stored);
+      Object.assign(frame, this.#color, this.#clock.enter(buffer), {
+        // A decoded frame still has the type that it had in its source, which the encoder would take for an order.
+        pictType: keyframe ? AV_PICTURE_TYPE_I : AV_PICTURE_TYPE_NONE,
+        quality: context.globalQuality,
+        sampleAspectRatio: context.sampleAspectRatio,
+      });
+      this.collect(context, await context.sendFrame(frame));
+    } finally {
+      this.frames.recycle(frame);
+      if (picture !== buffer) picture.release();
+    }
+    if (this.#hasOutput) this.#latency = Math.max(this.#latency, this.#clock.held * this.#clock.period);
+  }
+
+  protected override async drain(): Promise<void> {
+    const { context } = this;
+    if (!context) return;
+    await context.sendFrame(null);
+    for (let packet = this.packets.take(); this.take(packet, await context.receivePacket(packet));)
+      packet = this.packets.take();
+    this.closeContext();
+  }
+
+  protected emitPacket(packet: Packet): void {
+    const times = { ...this.#clock.leave(packet.pts, packet.dts), delta: !packet.isKeyframe };
+    this.#hasOutput = true;
+    this.output(new MediaBuffer(new PacketMemory(packet, packet.size, this.packets), times));
+  }
+
+  protected override flush(): void {
+    super.flush();
+    this.#hasOutput = false;
+  }
+
+  protected override stop(): void {
+    super.stop();
+    this.#scaler?.close();
+    [this.#scaler, this.#latency] = [undefined, 0];
+  }
+
+  async #open(): Promise<CodecContext> {
+    const { info, streamFormat, level } = this.negotiated;
+    const { width, height, format, framerate, pixelAspectRatio: aspect } = this.#stored;
+    const { rate, tickRate } = (this.#clock = new PictureClock(info));
+    [this.#applied, this.#retune] = [this.options, false];
+    const context = await this.openContext(
+      (context) => {
+        Object.assign(context, this.#color, {
+          width,
+          height,
+          pixelFormat: storageOf(format),
+          sampleAspectRatio: new Rational(aspect.numerator, aspect.denominator),
+          framerate: new Rational(rate.numerator, rate.denominator),
+          timeBase: new Rational(tickRate.denominator, tickRate.numerator),
+          threadCount: 0,
+          // Threads that each take a picture would hold that many back.
+          threadType: FF_THREAD_SLICE,
+        });
+        if (this.row.streamFormats && streamFormat !== 'byte-stream') context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
+      },
+      (context) => context.open2(this.codec, null),
+    );
+    this.announce(context, {
+      framerate,
+      level: this.row.hasLevels ? level : undefined,
+      ...(/^h(vc|ev)1$/.test(streamFormat ?? '') && { codec_data: hevcRecordOf(context) }),
+    });
+    return context;
+  }
+
+  /** Gives the open encoder the options that it can follow. For any other it ends, and a new one takes over. */
+  #followProperties(): MaybePromise<void> {
+    const [before, now] = [this.#applied, this.options];
+    const changed = Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
+    const isLive = (name: string): boolean =>
+      !!this.row.liveOptions?.includes(name) && before[name] !== undefined && now[name] !== undefined;
+    [this.#applied, this.#retune] = [now, false];
+    if (!changed.every(isLive)) return this.drain();
+    for (const name of changed) check(this.context?.setOption(name, String(now[name])) ?? 0, `change ${name}`);
+  }
+}
