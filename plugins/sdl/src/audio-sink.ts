@@ -1,6 +1,7 @@
-import { AudioInfo, AudioSink, Caps, element, Rank } from '@padlink/plugin-sdk';
-import type { AudioOutput } from '@padlink/plugin-sdk';
-import { noSoundDevice, SAMPLE_FORMATS, SdlAudioOutput } from './audio-output.js';
+import { promisify } from 'node:util';
+import { AudioDeviceSink, AudioInfo, Caps, element, Rank } from '@padlink/plugin-sdk';
+import type { AudioDriver, AudioOutput } from '@padlink/plugin-sdk';
+import { noSoundDevice, openDevice, SAMPLE_FORMATS } from './audio-device.js';
 import { loadSdl } from './library.js';
 import type { Sdl } from './library.js';
 
@@ -38,16 +39,22 @@ const OLDER_CAPS = capsOf(SURROUND.filter(({ channels }) => channels % 2 === 0))
   rank: Rank.SECONDARY,
   caps: CAPS,
 })
-export class SdlAudioSink extends AudioSink {
+export class SdlAudioSink extends AudioDeviceSink {
   #sdl: Sdl | undefined;
   #caps = CAPS;
 
-  protected override async open(): Promise<void> {
+  protected get driver(): AudioDriver {
+    return { module: new URL('./audio-driver.js', import.meta.url) };
+  }
+
+  protected override async open(signal: AbortSignal): Promise<void> {
     const sdl = await loadSdl();
     if (sdl.quietly(() => sdl.initSubSystem(AUDIO_SUBSYSTEM)) < 0) throw noSoundDevice(sdl);
     try {
       // A driver starts even with no sound card behind it. Only opening a device tells.
-      await new SdlAudioOutput(sdl, new AudioInfo({ format: 'S16LE', rate: 48000, channels: 2 })).close();
+      const { id } = openDevice(sdl, new AudioInfo({ format: 'S16LE', rate: 48000, channels: 2 }), this.latencyTime);
+      await promisify(sdl.closeAudioDevice.async)(id);
+      await super.open(signal);
     } catch (error) {
       sdl.quitSubSystem(AUDIO_SUBSYSTEM);
       throw error;
@@ -58,20 +65,18 @@ export class SdlAudioSink extends AudioSink {
     this.#sdl = sdl;
   }
 
-  protected override close(): void {
+  protected override async close(): Promise<void> {
+    await super.close();
     this.#sdl?.quitSubSystem(AUDIO_SUBSYSTEM);
     this.#sdl = undefined;
-  }
-
-  protected override get keepsBytes(): boolean {
-    return false;
   }
 
   protected override acceptedCaps(): Caps {
     return this.#caps;
   }
 
-  protected async openOutput(info: AudioInfo): Promise<AudioOutput> {
-    return new SdlAudioOutput(await loadSdl(), info);
+  /** SDL opens devices safely only on the thread that started it, so the worker is handed one that is open. */
+  protected override async openOutput(info: AudioInfo): Promise<AudioOutput> {
+    return super.openOutput(info, openDevice(await loadSdl(), info, this.latencyTime));
   }
 }

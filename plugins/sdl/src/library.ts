@@ -1,6 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { MediaError } from '@padlink/plugin-sdk';
 import type { KoffiFunc, LibraryHandle } from 'koffi';
 
 /** The address of something that SDL owns. */
@@ -51,7 +50,7 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     closeAudioDevice: func<(device: number) => void>('void SDL_CloseAudioDevice(uint32_t)'),
     pauseAudioDevice: func<(device: number, paused: number) => void>('void SDL_PauseAudioDevice(uint32_t, int)'),
     getAudioDeviceStatus: func<(device: number) => number>('int SDL_GetAudioDeviceStatus(uint32_t)'),
-    queueAudio: func<(device: number, data: Buffer, size: number) => number>(
+    queueAudio: func<(device: number, data: Uint8Array, size: number) => number>(
       'int SDL_QueueAudio(uint32_t, void *, uint32_t)'),
     getQueuedAudioSize: func<(device: number) => number>('uint32_t SDL_GetQueuedAudioSize(uint32_t)'),
     clearQueuedAudio: func<(device: number) => void>('void SDL_ClearQueuedAudio(uint32_t)'),
@@ -121,7 +120,13 @@ function silencer(libc: LibraryHandle): Sdl['quietly'] {
   };
 }
 
-function openLibrary(koffi: Koffi): LibraryHandle {
+/** The audio worker loads this module too, and starts sooner without the SDK. */
+async function fail(text: string, cause: unknown): Promise<never> {
+  const { MediaError } = await import('@padlink/plugin-sdk');
+  throw new MediaError('library', text, { cause });
+}
+
+async function openLibrary(koffi: Koffi): Promise<LibraryHandle> {
   const { files, install } = PLATFORMS[process.platform] ?? UNIX;
   let cause: unknown;
   for (const file of files) {
@@ -131,7 +136,7 @@ function openLibrary(koffi: Koffi): LibraryHandle {
       cause ??= error;
     }
   }
-  throw new MediaError('library', `cannot load SDL2 (${files[0]}); ${install}`, { cause });
+  return fail(`cannot load SDL2 (${files[0]}); ${install}`, cause);
 }
 
 /** SDL's state belongs to the process, so there is one binding to it. */
@@ -139,14 +144,13 @@ let loaded: Sdl | undefined;
 
 /** Loads koffi and SDL2 on first use. */
 export async function loadSdl(): Promise<Sdl> {
-  const koffi = await import('koffi').catch((cause: unknown) => {
-    const text = 'cannot load koffi, through which SDL2 is called; reinstall with optional dependencies';
-    throw new MediaError('library', text, { cause });
-  });
+  const koffi = await import('koffi').catch((cause: unknown) =>
+    fail('cannot load koffi, through which SDL2 is called; reinstall with optional dependencies', cause),
+  );
   if (loaded) return loaded;
-  const functions = bind(koffi, openLibrary(koffi));
+  const functions = bind(koffi, await openLibrary(koffi));
   functions.setHint('SDL_NO_SIGNAL_HANDLERS', '1');
-  return (loaded = {
+  return (loaded ??= {
     ...functions,
     quietly: process.platform === 'win32' ? (call) => call() : silencer(koffi.load(null)),
   });
