@@ -1,4 +1,5 @@
 export { AutoAudioSink, AutoVideoSink } from './auto-sinks.js';
+export { AutoAudioSrc, AutoVideoSrc } from './auto-sources.js';
 export { DecodeBin, DecodeBin3 } from './decodebin.js';
 export { ParseBin } from './parsebin.js';
 export { PlayBin, PlayBin3 } from './playbin.js';
