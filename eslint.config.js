@@ -34,5 +34,6 @@ export default defineConfig(
   mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk(/testing|/scaffold)?']),
   mayImport('plugins/*', ['@padlink/plugin-sdk']),
   mayImport('plugins/libav', ['@padlink/plugin-sdk', 'node-av/lib', 'node-av/constants']),
+  mayImport('plugins/alsa', ['@padlink/plugin-sdk', 'koffi']),
   mayImport('plugins/sdl', ['@padlink/plugin-sdk', 'koffi']),
 );

@@ -23,6 +23,12 @@ export function run(program, args, { env, cwd, input, started } = {}) {
 
 /** Runs the checkout's `padlink` command, with no display and no sound card. */
 export function padlink(args, options = {}) {
-  const env = { DISPLAY: '', WAYLAND_DISPLAY: '', SDL_AUDIODRIVER: 'none', ...options.env };
+  const env = {
+    DISPLAY: '',
+    WAYLAND_DISPLAY: '',
+    SDL_AUDIODRIVER: 'none',
+    ALSA_CONFIG_PATH: '/dev/null',
+    ...options.env,
+  };
   return run(process.execPath, [join(ROOT, 'cli/bin/padlink.js'), ...args], { ...options, env });
 }

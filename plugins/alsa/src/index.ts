@@ -1,0 +1,5 @@
+import { requirement } from '@padlink/plugin-sdk';
+import { loadAlsa } from './native/library.js';
+
+export { AlsaSink, AlsaSrc } from './elements.js';
+export const libasound = requirement(loadAlsa);
