@@ -3,6 +3,7 @@ import type {
   Caps,
   ClockWait,
   Flow,
+  FlowResult,
   Format,
   Latency,
   MediaBuffer,
@@ -124,6 +125,11 @@ export abstract class Aggregator extends Element {
     if (item instanceof Segment) return this.#outbox.add({ type: 'segment', segment: item });
     if (item.pts !== undefined) this.#position = item.pts + (item.duration ?? 0);
     this.#outbox.add(item);
+  }
+
+  /** Sends what `output` was given now, so that a long output need not be held whole. */
+  protected sendOutput(): FlowResult {
+    return this.#outbox.send();
   }
 
   protected override padRequested(name: string): SinkPad {

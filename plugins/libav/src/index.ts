@@ -3,4 +3,5 @@ export { decoders } from './decode/index.js';
 export { encoders } from './encode/index.js';
 export { demuxers } from './demux/index.js';
 export * from './filter/index.js';
+export { muxers } from './mux/index.js';
 export { signatures, streams } from './typefind/index.js';

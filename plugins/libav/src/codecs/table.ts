@@ -1,3 +1,4 @@
+import { Caps } from '@padlink/plugin-sdk';
 import type { StreamFacts } from '../container/types.js';
 
 /** How one of the library's codecs appears in pipelines. */
@@ -116,4 +117,15 @@ const CODECS: Readonly<Record<string, CodecRow>> = {
 /** The row for a codec. One that GStreamer has no caps for gets a type made from its name. */
 export function codecRow(codec: string, type: StreamFacts['type']): CodecRow {
   return CODECS[codec] ?? { caps: `${type}/x-av-${codec}` };
+}
+
+let parsedRows: [codec: string, caps: Caps][] | undefined;
+
+/** The library's name for the codec of fixed caps. Raw media is PCM or `rawvideo`. */
+export function codecOf(caps: Caps): string | undefined {
+  const { first } = caps;
+  if (first.name === 'audio/x-raw') return `pcm_${first.string('format')?.toLowerCase()}`;
+  if (first.name === 'video/x-raw') return 'rawvideo';
+  parsedRows ??= Object.entries(CODECS).map(([codec, row]) => [codec, Caps.parse(row.caps).without('alignment')]);
+  return parsedRows.find(([, row]) => row.canIntersect(caps))?.[0];
 }

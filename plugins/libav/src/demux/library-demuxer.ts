@@ -27,7 +27,8 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     #spool: Spool | undefined;
 
     protected async readHeader(input: ByteReader): Promise<void> {
-      if (!input.seekable && row.indexLast?.(await input.peek(FIRST_BYTES))) this.#spool = await Spool.of(input);
+      if (!input.seekable && row.indexLast?.(await input.peek(FIRST_BYTES)))
+        this.#spool = await Spool.of(input, this.runtime.limits);
       const seekable = input.seekable || this.#spool !== undefined;
       const request = {
         formats: formatsFor(row, this.sink.caps),
@@ -63,7 +64,7 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
       this.#container = this.#diagnosis = this.#spool = undefined;
       this.#writers.clear();
       await container?.close();
-      await spool?.close();
+      spool?.close();
     }
 
     async #connect(request: OpenRequest, input: ByteReader): Promise<ContainerReader> {

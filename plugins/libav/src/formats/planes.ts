@@ -15,3 +15,11 @@ export function padRows(tight: Buffer, info: VideoInfo): Buffer {
   }
   return padded;
 }
+
+/** The reverse of `padRows`. */
+export function unpadRows(padded: Buffer, info: VideoInfo): Buffer {
+  if (tightSize(info) === info.size) return padded;
+  const rowsOf = ({ offset, stride, rowBytes, rows }: VideoInfo['planes'][number]): Buffer[] =>
+    Array.from({ length: rows }, (_, row) => padded.subarray(offset + row * stride, offset + row * stride + rowBytes));
+  return Buffer.concat(info.planes.flatMap(rowsOf));
+}

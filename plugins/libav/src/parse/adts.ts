@@ -1,24 +1,64 @@
 import { MediaError } from '@padlink/plugin-sdk';
+import { BitReader } from './bit-reader.js';
 
 const HEADER_SIZE = 7;
 const LONGEST_FRAME = 0x1fff;
 const [SBR, PARAMETRIC_STEREO] = [5, 29];
-const EXPLICIT_RATE = 15;
+const RATES = [96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350];
+/** The element that lists the channels where a header states none. */
+const PROGRAM = 5;
+
+/** Copies the program element at bit `start`, after the bits of `prefix`. Its comment starts at a whole byte. */
+function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buffer; end: number } {
+  const fields = new BitReader(bytes);
+  fields.position = start + 10;
+  const counts = [4, 4, 4, 2, 3, 4].map((width) => fields.bits(width));
+  for (const width of [4, 4, 3]) if (fields.flag()) fields.bits(width);
+  [5, 5, 5, 4, 4, 5].forEach((width, i) => fields.bits(width * counts[i]));
+  const comment = Math.ceil(fields.position / 8);
+  const source = [...bytes.subarray(0, comment)].map((byte) => byte.toString(2).padStart(8, '0')).join('');
+  const digits = prefix + source.slice(start, fields.position);
+  const head = Buffer.from((digits.match(/.{1,8}/g) ?? []).map((byte) => parseInt(byte.padEnd(8, '0'), 2)));
+  const end = comment + 1 + (bytes.at(comment) ?? 0);
+  return { moved: Buffer.concat([head, bytes.subarray(comment, end)]), end };
+}
 
 /** Makes the function that puts a header before each raw AAC frame, unless ADTS cannot describe the set-up. */
 export function adtsFramer(setup: Buffer): ((frame: Buffer) => Buffer) | undefined {
-  const bits = Buffer.concat([setup], 4).readUInt32BE(0);
-  const field = (start: number, width: number): number => (bits << start) >>> (32 - width);
-  const [type, rate, channels] = [field(0, 5), field(5, 4), field(9, 4)];
+  const fields = new BitReader(Buffer.concat([setup, Buffer.alloc(4)]));
+  const [type, rate, channels] = [fields.bits(5), fields.bits(4), fields.bits(4)];
   // A header names only the core of HE-AAC. Decoders find the extension by themselves.
-  const core = type === SBR || type === PARAMETRIC_STEREO ? field(17, 5) : type;
-  if (core < 1 || core > 4 || rate === EXPLICIT_RATE || channels < 1 || channels > 7) return undefined;
+  const core = type === SBR || type === PARAMETRIC_STEREO ? fields.bits(9) & 31 : type;
+  if (core < 1 || core > 4 || rate >= RATES.length || channels > 7 || fields.bits(3) > 1) return undefined;
+  const program = channels > 0 ? Buffer.alloc(0) : moveProgram(setup, fields.position, PROGRAM.toString(2)).moved;
   return (frame) => {
-    const size = HEADER_SIZE + frame.length;
+    const size = HEADER_SIZE + program.length + frame.length;
     if (size > LONGEST_FRAME)
       throw new MediaError('corrupt', `an AAC frame of ${frame.length} bytes is too long for ADTS`);
     const format = ((core - 1) << 6) | (rate << 2) | (channels >> 2);
     const header = Buffer.of(0xff, 0xf1, format, (channels << 6) | (size >> 11), size >> 3, (size << 5) | 0x1f, 0xfc);
-    return Buffer.concat([header, frame]);
+    return Buffer.concat([header, program, frame]);
   };
+}
+
+/** An ADTS frame taken apart. */
+export interface AdtsFrame {
+  readonly payload: Buffer;
+  /** What it says of the stream, unless it leaves that to an earlier frame. `setup` is the `codec_data`. */
+  readonly format?: { readonly setup: Buffer; readonly rate: number; readonly channels: number | undefined };
+}
+
+/** Takes the header off a frame. A damaged one is left as it is, for the decoder to skip. */
+export function readAdts(frame: Buffer): AdtsFrame {
+  if (frame.length <= HEADER_SIZE || (frame.readUInt16BE(0) & 0xfff6) !== 0xfff0) return { payload: frame };
+  const hasChecksum = (frame[1] & 1) === 0;
+  const payload = frame.subarray(HEADER_SIZE + (hasChecksum ? 2 : 0));
+  const [type, rate, channels] = [(frame[2] >> 6) + 1, (frame[2] >> 2) & 15, (frame.readUInt16BE(2) >> 6) & 7];
+  const program = channels === 0 && payload[0] >> 5 === PROGRAM ? moveProgram(payload, 3, '') : undefined;
+  if (rate >= RATES.length || (channels === 0 && !program)) return { payload };
+  if ((frame[6] & 3) !== 0)
+    throw new MediaError('unsupported', 'this ADTS stream has several AAC frames to a header; encode it again');
+  const setup = Buffer.of((type << 3) | (rate >> 1), (rate << 7) | (channels << 3), ...(program?.moved ?? []));
+  const format = { setup, rate: RATES[rate], channels: channels === 7 ? 8 : channels || undefined };
+  return { payload: payload.subarray(program?.end), format };
 }

@@ -1,6 +1,6 @@
 import { MediaBuffer, Parser, type Caps, type FlowResult } from '@padlink/plugin-sdk';
 import { adtsFramer } from './adts.js';
-import { readAvcSetup, readHevcSetup, toByteStream } from './nal-units.js';
+import { readAvcSetup, readHevcSetup, joinUnits, splitUnits, type NalSetup } from './nal-units.js';
 
 type Convert = (frame: Buffer, isKey: boolean) => Buffer;
 
@@ -8,6 +8,12 @@ type Convert = (frame: Buffer, isKey: boolean) => Buffer;
 interface Conversion {
   readonly to: string;
   prepare(setup: Buffer): Convert | undefined;
+}
+
+function toByteStream(frame: Buffer, isKey: boolean, setup: NalSetup, isDelimiter: (unit: Buffer) => boolean): Buffer {
+  const units = splitUnits(frame, setup.lengthSize);
+  if (isKey && units.length > 0) units.splice(Number(isDelimiter(units[0])), 0, ...setup.parameterSets);
+  return joinUnits(units, 0);
 }
 
 const AVC: Conversion = {

@@ -1,6 +1,8 @@
 import { MediaError } from '@padlink/plugin-sdk';
+import { BitReader } from './bit-reader.js';
 
 const START_CODE = Buffer.of(0, 0, 0, 1);
+const SHORT_START_CODE = START_CODE.subarray(1);
 
 /** What the `codec_data` of H.264 or H.265 in MP4's form holds. */
 export interface NalSetup {
@@ -55,15 +57,37 @@ export function readHevcSetup(record: Buffer): NalSetup {
   return { lengthSize, parameterSets: lists.flat() };
 }
 
-/** A frame with start codes in place of lengths. A keyframe gets the parameter sets, so decoding can begin at any. */
-export function toByteStream(
-  frame: Buffer,
-  isKey: boolean,
-  setup: NalSetup,
-  isDelimiter: (unit: Buffer) => boolean,
-): Buffer {
+/** The units of a frame. Each follows its length in `lengthSize` bytes or, if that is 0, a start code. */
+export function splitUnits(frame: Buffer, lengthSize: number): Buffer[] {
   const units: Buffer[] = [];
-  for (const reader = new UnitReader(frame); !reader.done;) units.push(reader.unit(setup.lengthSize));
-  if (isKey && units.length > 0) units.splice(Number(isDelimiter(units[0])), 0, ...setup.parameterSets);
-  return Buffer.concat(units.flatMap((unit) => [START_CODE, unit]));
+  if (lengthSize > 0) for (const reader = new UnitReader(frame); !reader.done;) units.push(reader.unit(lengthSize));
+  else {
+    for (let code = frame.indexOf(SHORT_START_CODE); code >= 0;) {
+      const start = code + SHORT_START_CODE.length;
+      code = frame.indexOf(SHORT_START_CODE, start);
+      let end = code < 0 ? frame.length : code;
+      while (end > start && frame[end - 1] === 0) end--;
+      units.push(frame.subarray(start, end));
+    }
+  }
+  return units.filter((unit) => unit.length > 0);
+}
+
+/** The reverse of `splitUnits`. */
+export function joinUnits(units: readonly Buffer[], lengthSize: number): Buffer {
+  const prefixOf = ({ length }: Buffer): Buffer => {
+    if (lengthSize === 0) return START_CODE;
+    if (length >= 256 ** lengthSize)
+      throw new MediaError('unsupported', `a NAL unit of ${length} bytes is too long for the stream's length fields`);
+    const prefix = Buffer.allocUnsafe(lengthSize);
+    prefix.writeUIntBE(length, 0, lengthSize);
+    return prefix;
+  };
+  return Buffer.concat(units.flatMap((unit) => [prefixOf(unit), unit]));
+}
+
+/** Reads the fields between two offsets of a unit, without the bytes that keep it from holding a start code. */
+export function fieldsOf(unit: Buffer, start: number, end = unit.length): BitReader {
+  const escaped = unit.subarray(start, end);
+  return new BitReader(escaped.filter((byte, i) => byte !== 3 || escaped[i - 1] !== 0 || escaped[i - 2] !== 0));
 }

@@ -1,0 +1,129 @@
+import { AudioInfo, MediaError, MILLISECOND, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
+import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import { PacketMemory } from '../native/packet-memory.js';
+import type { TimingStage } from './frame-times.js';
+
+const OPUS_RATE = 48000;
+const VORBIS_BLOCK = 64;
+const PADDING = 'libav.padding';
+/** The number of samples that each packet of a codec has a multiple of. */
+// prettier-ignore
+const BLOCKS: Partial<Record<string, number>> = {
+  aac: 1024, aac_latm: 1024, mp1: 384, mp2: 1152, mp3: 576, ac3: 1536, eac3: 256, dts: 256, opus: 120,
+  vorbis: VORBIS_BLOCK,
+};
+/** How far two times that were each rounded to a millisecond can be off. */
+const ROUNDING = 1.05 * MILLISECOND;
+/** Audio that starts earlier than this before zero comes from a seek, not from an encoder. */
+const LONGEST_PRIMING = 400 * MILLISECOND;
+
+/** The rate in which a codec counts its samples. */
+export function clockRateOf(codec: string, caps: Caps): number {
+  return codec === 'opus' ? OPUS_RATE : (caps.first.number('rate') ?? 0);
+}
+
+/** How many samples a packet tells its decoder to drop from its start and from its end. */
+function trimOf(frame: MediaBuffer): [start: number, end: number] {
+  const data = PacketMemory.packetOf(frame)?.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
+  return data && data.length >= 8 ? [data.readUInt32LE(0), data.readUInt32LE(4)] : [0, 0];
+}
+
+/** How many samples come before the sound of a stream that begins with `first`. */
+export function primingOf(codec: string, caps: Caps, first: MediaBuffer | undefined): number {
+  const header = caps.first.bytes('codec_data');
+  if (codec === 'opus' && header && header.length >= 12) return header.readUInt16LE(10);
+  const early = -(first?.pts ?? 0);
+  const beforeZero = early > 0 && early < LONGEST_PRIMING ? Math.round((early * clockRateOf(codec, caps)) / SECOND) : 0;
+  return beforeZero || (first ? trimOf(first)[0] : 0);
+}
+
+/** The samples in an Opus packet, by its first bytes. */
+function opusSamples(packet: Buffer): number {
+  const config = packet[0] >> 3;
+  const each =
+    config < 12 ? [480, 960, 1920, 2880][config % 4] : config < 16 ? 480 << (config % 2) : 120 << (config % 4);
+  return each * [1, 2, 2, packet[1] & 63][packet[0] & 3];
+}
+
+/** The samples that a decoder is to drop from the end of a frame that has passed `AudioTimes`. */
+export function paddingOf({ meta }: MediaBuffer): number {
+  return Number(meta?.[PADDING] ?? 0);
+}
+
+/**
+ * Fills in the times of audio, and restores to the sample those that a container has rounded to milliseconds. Some
+ * containers state the padding of the last frame and others only its shorter duration, so it gives it both.
+ */
+export class AudioTimes implements TimingStage {
+  readonly #raw: AudioInfo | undefined;
+  /** The nanoseconds of a sample, and of a block if the codec has them. */
+  readonly #sample: number;
+  readonly #block: number | undefined;
+  #anchor: number | undefined;
+  #end: number | undefined = 0;
+  #usualDuration: number | undefined;
+  /** A frame that is shorter than its samples, which are padding only if it is the last. */
+  #short: { frame: MediaBuffer; padding: number } | undefined;
+
+  constructor(
+    private readonly codec: string,
+    caps: Caps,
+  ) {
+    this.#raw = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
+    this.#sample = SECOND / (clockRateOf(codec, caps) || OPUS_RATE);
+    this.#block = BLOCKS[codec] && BLOCKS[codec] * this.#sample;
+  }
+
+  push(frame: MediaBuffer): MediaBuffer[] {
+    const time = frame.pts ?? frame.dts ?? this.#end;
+    if (time === undefined) {
+      frame.release();
+      throw new MediaError('unsupported', 'the audio has neither timestamps nor durations; put a parser before it');
+    }
+    const anchor = this.#anchor ?? time;
+    const exact = this.#wholeBlocks(time - anchor);
+    this.#anchor = exact === undefined ? time : anchor;
+    frame.pts = frame.dts = exact === undefined ? time : anchor + exact;
+    const earlier = this.#short ? [this.#short.frame] : [];
+    this.#short = undefined;
+    this.#measure(frame);
+    this.#end = frame.duration === undefined ? undefined : frame.pts + frame.duration;
+    return this.#short ? earlier : [...earlier, frame];
+  }
+
+  drain(): MediaBuffer[] {
+    if (!this.#short) return [];
+    const { frame, padding } = this.#short;
+    frame.meta = { [PADDING]: padding };
+    this.#short = undefined;
+    return [frame];
+  }
+
+  #measure(frame: MediaBuffer): void {
+    const [, padding] = trimOf(frame);
+    const stated = this.#raw?.durationOf(frame.size / this.#raw.bytesPerFrame) ?? frame.duration;
+    const isShort = stated === undefined || stated < (this.#usualDuration ?? 0) - ROUNDING;
+    const full = padding > 0 || isShort ? this.#fullDuration(frame, padding) : undefined;
+    if (padding > 0) {
+      frame.meta = { [PADDING]: padding };
+      frame.duration = full === undefined ? stated : Math.max(this.#sample, full - padding * this.#sample);
+    } else if (full !== undefined && stated !== undefined && stated < full - ROUNDING) {
+      this.#short = { frame, padding: Math.round((full - stated) / this.#sample) };
+    } else frame.duration = this.#usualDuration = full ?? (this.#wholeBlocks(stated ?? 0) || stated);
+  }
+
+  /** How long a frame lasts with its padding, if that can be told. */
+  #fullDuration(frame: MediaBuffer, padding: number): number | undefined {
+    if (this.codec === 'opus') return opusSamples(frame.data) * this.#sample;
+    if (this.codec !== 'vorbis') return this.#block && this.#usualDuration;
+    const { duration = 0 } = frame;
+    const isTrimmed = (Math.round(duration / this.#sample) + padding) % VORBIS_BLOCK === 0;
+    return padding === 0 ? undefined : isTrimmed ? duration + padding * this.#sample : this.#wholeBlocks(duration);
+  }
+
+  /** The length of the whole blocks that `length` stands for, if it does. */
+  #wholeBlocks(length: number): number | undefined {
+    const nearest = this.#block && Math.round(length / this.#block) * this.#block;
+    return nearest !== undefined && Math.abs(nearest - length) <= ROUNDING ? nearest : undefined;
+  }
+}

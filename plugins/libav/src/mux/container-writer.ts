@@ -1,0 +1,139 @@
+import { MediaError, SECOND, type MediaBuffer } from '@padlink/plugin-sdk';
+import {
+  AV_PKT_DATA_SKIP_SAMPLES,
+  AV_PKT_FLAG_KEY,
+  AVFMT_FLAG_CUSTOM_IO,
+  AVFMT_TS_NONSTRICT,
+  type AVPacketFlag,
+} from 'node-av/constants';
+import { Dictionary, FormatContext, type Packet } from 'node-av/lib';
+import { check, detailsOf } from '../native/library.js';
+import { PacketMemory } from '../native/packet-memory.js';
+import { Pool } from '../native/pool.js';
+import { paddingOf } from './audio-times.js';
+import { ByteOutput } from './byte-output.js';
+import { addCover } from './cover.js';
+import type { MuxFormat } from './formats.js';
+import { describeStream, type StreamPlan } from './stream-setup.js';
+
+const NO_FLAGS = 0 as AVPacketFlag;
+
+/** A file that is about to begin. */
+export interface FilePlan {
+  readonly streams: readonly StreamPlan[];
+  readonly metadata: Readonly<Record<string, string>>;
+  readonly cover: Uint8Array | undefined;
+  /** The library's options for the format. */
+  readonly options: Readonly<Record<string, string | number>>;
+  readonly seekable: boolean;
+  /** The running time that is zero in the file. */
+  readonly origin: number;
+}
+
+function withDictionary<T>(entries: Readonly<Record<string, string | number>>, use: (dictionary: Dictionary) => T): T {
+  const dictionary = Dictionary.fromObject(entries);
+  try {
+    return use(dictionary);
+  } finally {
+    dictionary.free();
+  }
+}
+
+/** Has the library write one file. Its calls do not wait, as the bytes are only gathered in `output`. */
+export class ContainerWriter {
+  readonly output: ByteOutput;
+  readonly #context = new FormatContext();
+  readonly #packet: Packet = Pool.ofPackets().take();
+  /** For each stream, the nanoseconds in a tick, and the tick at which its latest frame is decoded. */
+  #clocks: { readonly tick: number; last: number }[] = [];
+  /** The least number of ticks from one frame to the next. */
+  #step = 1;
+
+  constructor(
+    private readonly row: MuxFormat,
+    private readonly plan: FilePlan,
+  ) {
+    this.output = new ByteOutput(plan.seekable);
+    check(this.#context.allocOutputContext2(null, row.format, null), `prepare to write ${row.title}`);
+    this.#context.pb = this.output.context;
+    this.#context.setFlags(AVFMT_FLAG_CUSTOM_IO);
+  }
+
+  /** Writes the header. */
+  begin(): void {
+    const [context, { row, plan }] = [this.#context, this];
+    for (const each of plan.streams) {
+      const stream = context.newStream(null);
+      describeStream(stream, row, each);
+      withDictionary(each.metadata, (metadata) => (stream.metadata = metadata));
+    }
+    const cover = plan.cover && addCover(context, row, plan.cover);
+    this.setMetadata({ ...plan.metadata, ...cover?.metadata });
+    const options = { avoid_negative_ts: 'disabled', ...plan.options };
+    const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
+    this.#check(
+      withDictionary(options, (dictionary) => context.writeHeaderSync(dictionary)),
+      `${row.title} cannot hold ${streams} as they are; encode them again, or use matroskamux`,
+    );
+    this.#clocks = context.streams.map(({ timeBase }) => ({
+      tick: (SECOND * timeBase.num) / timeBase.den,
+      last: -Infinity,
+    }));
+    if (context.oformat?.hasFlags(AVFMT_TS_NONSTRICT)) this.#step = 0;
+    if (cover?.frame) this.#send(plan.streams.length, cover.frame, 0, 0, 0);
+    this.output.context.flushSync();
+  }
+
+  /** Replaces the tags of the file, for a container that has them at its end. */
+  setMetadata(entries: Readonly<Record<string, string>>): void {
+    withDictionary(entries, (metadata) => (this.#context.metadata = metadata));
+  }
+
+  /** Writes a frame that is timed in running time. It stays the caller's. */
+  write(index: number, frame: MediaBuffer): void {
+    const clock = this.#clocks[index];
+    const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
+    const ticksAt = (time: number): number => Math.round((time - this.plan.origin) / clock.tick);
+    const { unsigned, statesPriming } = this.row;
+    const earliest = unsigned === 'dts' ? 0 : -Infinity;
+    // Times that stall or go back, as at a splice, are moved on as little as the container allows.
+    const dts = (clock.last = Math.max(ticksAt(Math.min(decoded, shown)), clock.last + this.#step, earliest));
+    const isPriming = statesPriming && this.plan.streams[index].priming > 0;
+    const pts = Math.max(ticksAt(shown), dts, unsigned && !isPriming ? 0 : -Infinity);
+    this.#send(index, frame, pts, dts, Math.round(duration / clock.tick));
+  }
+
+  /** Writes the index, and whatever else ends the file. */
+  finish(): void {
+    this.#check(this.#context.writeTrailerSync(), `the ${this.row.title} file cannot be finished`);
+  }
+
+  close(): void {
+    this.#packet.free();
+    this.#context.pb = null;
+    this.#context.freeContext();
+    this.output.context.freeContext();
+  }
+
+  #send(streamIndex: number, frame: MediaBuffer, pts: number, dts: number, duration: number): void {
+    const [packet, native] = [this.#packet, PacketMemory.packetOf(frame)];
+    if (native) check(packet.ref(native), 'share a packet');
+    else packet.data = frame.data;
+    packet.streamIndex = streamIndex;
+    packet.pts = BigInt(pts);
+    packet.dts = BigInt(dts);
+    packet.duration = BigInt(duration);
+    packet.flags = frame.delta ? NO_FLAGS : AV_PKT_FLAG_KEY;
+    const padding = paddingOf(frame);
+    if (padding > 0) packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, Buffer.from(Uint32Array.of(0, padding, 0).buffer));
+    const code = this.#context.writeFrameSync(packet);
+    packet.unref();
+    if (code >= 0) return;
+    const { name = 'the cover' } = this.plan.streams.at(streamIndex) ?? {};
+    this.#check(code, `a frame at ${name} is corrupt, or of a kind that ${this.row.title} cannot hold`);
+  }
+
+  #check(code: number, failure: string): void {
+    if (code < 0) throw new MediaError('encode', failure, detailsOf(code));
+  }
+}

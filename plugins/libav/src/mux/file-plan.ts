@@ -1,0 +1,62 @@
+import { SECOND, type Tags } from '@padlink/plugin-sdk';
+import { clockRateOf, primingOf } from './audio-times.js';
+import type { FilePlan } from './container-writer.js';
+import type { MuxFormat } from './formats.js';
+import type { StreamPlan } from './stream-setup.js';
+import { coverOf, displayMatrixOf, fileMetadata, streamMetadata } from './tags.js';
+import type { Track } from './track.js';
+
+/** The packet identifiers that a transport stream leaves to its streams. */
+const PIDS = { first: 0x20, last: 0x1ffe };
+
+/** The tags that a track has of its own. */
+function ownTagsOf({ input, fileTags }: Track): Tags {
+  return Object.fromEntries(Object.entries(input.tags).filter(([name, value]) => fileTags[name] !== value));
+}
+
+/** The tags of the file: those that came as such, and what streams say of the work. A lone title names only its stream. */
+export function fileTagsOf(tracks: readonly Track[]): Pick<FilePlan, 'metadata' | 'cover'> {
+  const describesWork = (tags: Tags): boolean =>
+    tracks.length === 1 ||
+    coverOf(tags) !== undefined ||
+    Object.keys(fileMetadata(tags)).some((key) => key !== 'title');
+  const lists = [...tracks.map(({ fileTags }) => fileTags), ...tracks.map(ownTagsOf).filter(describesWork)];
+  const tags = lists.reduce((earlier, later) => ({ ...later, ...earlier }), {});
+  return { metadata: fileMetadata(tags), cover: coverOf(tags) };
+}
+
+/** How a track goes into the file, unless it has ended without a format. */
+export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined {
+  const { input, type, codec, caps, queue } = track;
+  if (!type || !caps) return undefined;
+  const tags = ownTagsOf(track);
+  const number = Number(/\d+$/.exec(input.pad.name)?.[0]);
+  return {
+    name: input.pad.toString(),
+    type,
+    codec,
+    caps,
+    frames: queue,
+    priming: type === 'audio' ? primingOf(codec, caps, queue.at(0)) : 0,
+    metadata: streamMetadata(tags),
+    displayMatrix: displayMatrixOf(input.tags),
+    id: row.headerless && number >= PIDS.first && number <= PIDS.last ? number : undefined,
+  };
+}
+
+/**
+ * The running time that is zero in the file: `wanted`, or else the start of the earliest stream. It is earlier than that
+ * if the container cannot hold the negative times that would follow.
+ */
+export function originOf(row: MuxFormat, streams: readonly StreamPlan[], wanted: number | undefined): number {
+  const earliest = (time: 'pts' | 'dts', skipsPriming: boolean | undefined): number =>
+    Math.min(
+      ...streams.map(({ frames, priming, codec, caps }) => {
+        const first = frames.reduce((least, frame) => Math.min(least, frame[time] ?? least), Infinity);
+        return skipsPriming && priming > 0 ? first + (priming * SECOND) / clockRateOf(codec, caps) : first;
+      }),
+    );
+  const start = earliest('pts', true);
+  const origin = wanted ?? (start < Infinity ? Math.max(0, start) : 0);
+  return row.unsigned ? Math.min(origin, earliest(row.unsigned, row.statesPriming)) : origin;
+}

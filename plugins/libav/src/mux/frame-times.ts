@@ -1,0 +1,125 @@
+import { MILLISECOND, type MediaBuffer, type Structure } from '@padlink/plugin-sdk';
+import { isNalCodec, NalStream } from '../parse/nal-stream.js';
+
+/** The most pictures that are decoded before one and shown after it. */
+const DEEPEST_REORDERING = 16;
+
+/** A step that frames pass in decoding order, and that may hold some back. */
+export interface TimingStage {
+  /** Takes a frame, and gives those whose times are now known. */
+  push(frame: MediaBuffer): MediaBuffer[];
+  /** Gives all that it holds. */
+  drain(): MediaBuffer[];
+}
+
+/**
+ * Gives presentation times to pictures that have none, as in AVI files and raw H.264. It works out the order in which
+ * they are shown, and hands out the times at which they are decoded, or else one duration after another, in that order.
+ */
+export class PresentationTimes implements TimingStage {
+  readonly #nal: NalStream | undefined;
+  /** In decoding order. */
+  readonly #held: MediaBuffer[] = [];
+  /** Those of them whose turn to be shown has not come. */
+  readonly #waiting = new Map<MediaBuffer, number>();
+  readonly #decodingTimes: (number | undefined)[] = [];
+  #state: 'first' | 'second' | 'passing' | 'filling' = 'first';
+  #hasOwnTimes = false;
+  #shown = -Infinity;
+  #end = 0;
+
+  constructor(codec: string) {
+    this.#nal = isNalCodec(codec) ? new NalStream(codec) : undefined;
+  }
+
+  setCaps(caps: Structure): void {
+    this.#nal?.setCaps(caps);
+  }
+
+  push(frame: MediaBuffer): MediaBuffer[] {
+    // The first frame of a raw stream has a time, so it takes the second to tell.
+    if (frame.pts === undefined && this.#state !== 'filling') {
+      this.#state = 'filling';
+      for (const first of this.#held) this.#enter(first);
+    }
+    this.#held.push(frame);
+    if (this.#state === 'filling') this.#enter(frame);
+    else {
+      this.#end = Math.max(this.#end, (frame.pts ?? 0) + (frame.duration ?? 0));
+      this.#state = this.#state === 'first' ? 'second' : 'passing';
+    }
+    return this.#state === 'second' ? [] : this.#release();
+  }
+
+  drain(): MediaBuffer[] {
+    this.#show(0);
+    return this.#release();
+  }
+
+  #enter(frame: MediaBuffer): void {
+    // In the older codecs, a picture is either shown at once or held until the next such picture is decoded.
+    const isShownAtOnce = frame.pts !== undefined && frame.pts === frame.dts;
+    const order = this.#nal
+      ? this.#nal.orderOf(frame.data)
+      : { restarts: !isShownAtOnce, count: Number(!isShownAtOnce) };
+    if (this.#nal || this.#waiting.size > 0) this.#decodingTimes.push(frame.dts);
+    this.#hasOwnTimes ||= frame.pts !== undefined;
+    // A count that has been used has started again without an IDR picture.
+    const isUsed = ({ count }: { count: number }): boolean =>
+      this.#nal !== undefined && (count < this.#shown || [...this.#waiting.values()].includes(count));
+    if (!order || order.restarts || isUsed(order)) {
+      this.#show(0);
+      this.#shown = -Infinity;
+    }
+    this.#waiting.set(frame, order?.count ?? -Infinity);
+    // Each field may be a packet of its own.
+    this.#show(this.#held.length > 8 * DEEPEST_REORDERING ? 0 : 2 * DEEPEST_REORDERING);
+  }
+
+  #show(keeping: number): void {
+    const inOrder = [...this.#waiting].sort(([, a], [, b]) => a - b);
+    for (const [frame, count] of inOrder.slice(0, Math.max(0, inOrder.length - keeping))) {
+      const decoded = this.#decodingTimes.shift();
+      frame.pts ??= (this.#nal && this.#hasOwnTimes ? undefined : decoded) ?? this.#end;
+      [frame.dts, this.#end, this.#shown] = [undefined, frame.pts + (frame.duration ?? 0), count];
+      this.#waiting.delete(frame);
+    }
+  }
+
+  #release(): MediaBuffer[] {
+    const blocked = this.#held.findIndex((frame) => this.#waiting.has(frame));
+    return this.#held.splice(0, blocked < 0 ? this.#held.length : blocked);
+  }
+}
+
+/** Gives decoding times to pictures that have none, as in Matroska: their presentation times, sorted and made earlier. */
+export class DecodingTimes implements TimingStage {
+  readonly #held: MediaBuffer[] = [];
+  readonly #sorted: number[] = [];
+  #isFilling = false;
+  #lead: number | undefined;
+
+  push(frame: MediaBuffer): MediaBuffer[] {
+    this.#isFilling ||= frame.dts === undefined;
+    if (!this.#isFilling) return [frame];
+    const { pts = 0 } = frame;
+    this.#held.push(frame);
+    this.#sorted.splice(this.#sorted.findLastIndex((time) => time <= pts) + 1, 0, pts);
+    return this.#release(DEEPEST_REORDERING);
+  }
+
+  drain(): MediaBuffer[] {
+    return this.#release(0);
+  }
+
+  #release(keeping: number): MediaBuffer[] {
+    const released: MediaBuffer[] = [];
+    for (const held = this.#held; held.length > keeping; released.push(...held.splice(0, 1))) {
+      this.#lead ??= Math.max(...held.map(({ pts = 0 }, i) => this.#sorted[i] - pts));
+      // Where pictures are reordered further than at the start, those before them are decoded sooner.
+      const latest = held.map(({ pts = 0 }, i) => pts - i * MILLISECOND);
+      held[0].dts = Math.min(this.#sorted.splice(0, 1)[0] - this.#lead, ...latest);
+    }
+    return released;
+  }
+}

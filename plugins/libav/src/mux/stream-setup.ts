@@ -1,0 +1,128 @@
+import { MediaError, VideoInfo, type Caps, type MediaBuffer, type Structure } from '@padlink/plugin-sdk';
+import { AV_PKT_DATA_DISPLAYMATRIX } from 'node-av/constants';
+import {
+  avChannelLayoutDefault,
+  avGetCodecName,
+  avGetPixFmtFromName,
+  Codec,
+  CodecContext,
+  Rational,
+  type Stream,
+} from 'node-av/lib';
+import { applyCaps } from '../codecs/apply-caps.js';
+import { pixelFormatOf } from '../formats/pixel-formats.js';
+import { tightSize } from '../formats/planes.js';
+import { check } from '../native/library.js';
+import { clockRateOf } from './audio-times.js';
+import type { MuxFormat, TrackType } from './formats.js';
+import { TIMED_TEXT_SETUP } from './payloads.js';
+
+/** One stream of a file that is about to begin. */
+export interface StreamPlan {
+  /** What errors call it. */
+  readonly name: string;
+  readonly type: TrackType;
+  readonly codec: string;
+  readonly caps: Caps;
+  /** Its first frames, if any have come. */
+  readonly frames: readonly MediaBuffer[];
+  /** The samples that a decoder drops at the start. */
+  readonly priming: number;
+  readonly metadata: Readonly<Record<string, string>>;
+  readonly displayMatrix: Buffer | undefined;
+  /** The number by which the container is to know it, if that matters. */
+  readonly id: number | undefined;
+}
+
+const NEEDED_FIELDS = { video: ['width', 'height'], audio: ['rate', 'channels'], subtitle: [] };
+/** Codecs that cannot be decoded without their `codec_data`. */
+const NEED_SETUP = ['vorbis', 'opus', 'theora', 'flac', 'alac', 'speex'];
+const VIDEO_CLOCK = 90000;
+const SUBTITLE_CLOCK = 1000;
+
+function complain({ name, caps }: StreamPlan, field: string): never {
+  const text = `${name} needs the ${field} of its ${caps.first.name} stream; put a parser before it, or state it in the caps`;
+  throw new MediaError('negotiation', text);
+}
+
+/** The ticks of a video track, of which each frame has a whole number. */
+function videoTimeBase({ countsFrames }: MuxFormat, plan: StreamPlan): Rational {
+  const rate = plan.caps.first.fraction('framerate');
+  const { numerator = 0, denominator = 1 } = rate ?? {};
+  if (countsFrames) return numerator > 0 ? new Rational(denominator, numerator) : complain(plan, 'framerate');
+  const fits = numerator === 0 || numerator > VIDEO_CLOCK || (VIDEO_CLOCK * denominator) % numerator === 0;
+  return new Rational(1, fits ? VIDEO_CLOCK : numerator * Math.ceil(VIDEO_CLOCK / numerator));
+}
+
+/** The tag of a codec whose tag says more than its name. The library chooses the others. */
+function codecTagOf({ format }: MuxFormat, { codec, caps: { first } }: StreamPlan): string | number {
+  if (codec === 'prores') return (first.number('av-codec-tag') ?? 0) >>> 0;
+  const isQuickTime = format === 'mp4' || format === 'mov';
+  if (codec === 'rawvideo') return isQuickTime ? 0 : (first.string('format') ?? 0);
+  return codec === 'hevc' && isQuickTime ? 'hvc1' : 0;
+}
+
+function pixelFormatNameOf(caps: Structure): string {
+  const depth = caps.number('bit-depth-luma') ?? 8;
+  return `yuv${(caps.string('chroma-format') ?? '420').replaceAll(':', '')}p${depth > 8 ? `${depth}le` : ''}`;
+}
+
+function describeVideo(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
+  const { codecpar } = stream;
+  const { codec, caps, frames, displayMatrix } = plan;
+  const [rate, aspect] = ['framerate', 'pixel-aspect-ratio'].map((field) => caps.first.fraction(field));
+  stream.timeBase = videoTimeBase(row, plan);
+  if (rate?.numerator) stream.avgFrameRate = new Rational(rate.numerator, rate.denominator);
+  if (aspect)
+    stream.sampleAspectRatio = codecpar.sampleAspectRatio = new Rational(aspect.numerator, aspect.denominator);
+  if (displayMatrix) codecpar.addCodedSideData(AV_PKT_DATA_DISPLAYMATRIX, displayMatrix);
+  if (codec === 'vp9') codecpar.format = avGetPixFmtFromName(pixelFormatNameOf(caps.first));
+  // The library picks the sequence header out of it.
+  if (codec === 'av1' && !codecpar.extradata && frames.length > 0) codecpar.extradata = frames[0].data;
+  if (codec !== 'rawvideo') return;
+  const info = VideoInfo.fromCaps(caps);
+  codecpar.format = pixelFormatOf(info.format);
+  codecpar.bitsPerCodedSample = Math.floor((8 * tightSize(info)) / (info.width * info.height));
+}
+
+function describeAudio(stream: Stream, { codec, caps, frames, priming }: StreamPlan): void {
+  const { codecpar } = stream;
+  const rate = clockRateOf(codec, caps);
+  stream.timeBase = new Rational(1, rate);
+  codecpar.sampleRate = rate;
+  codecpar.initialPadding = priming;
+  if (!codecpar.channelLayout.mask && codecpar.channels <= 2)
+    codecpar.channelLayout = avChannelLayoutDefault(codecpar.channels);
+  const [{ duration = 0, size = 0 } = {}] = frames;
+  if (codec.startsWith('pcm_') || duration === 0) return;
+  if (['aac', 'mp2', 'mp3', 'ac3', 'amr_nb', 'amr_wb', 'speex'].includes(codec))
+    codecpar.frameSize = Math.round((Math.max(...frames.map((frame) => frame.duration ?? 0).slice(0, 8)) * rate) / 1e9);
+  if (codec === 'ac3' || codec === 'mp2') codecpar.bitRate ||= BigInt(Math.round((8e6 * size) / duration) * 1000);
+}
+
+/** Tells the library's stream all that the container states about it. */
+export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
+  const { type, caps } = plan;
+  const name = plan.codec === 'text' ? (row.text ?? plan.codec) : plan.codec;
+  const setupField = NEED_SETUP.includes(name) || caps.first.string('stream-format') === 'raw' ? ['codec_data'] : [];
+  for (const field of [...NEEDED_FIELDS[type], ...setupField]) if (!caps.first.get(field)) complain(plan, field);
+  // Only a codec context takes a block alignment.
+  const context = new CodecContext();
+  context.allocContext3(codecNamed(name));
+  if (type !== 'subtitle') applyCaps(context, caps.first);
+  else context.extraData = caps.first.bytes('codec_data') ?? (name === 'mov_text' ? TIMED_TEXT_SETUP : null);
+  check(stream.codecpar.fromContext(context), 'describe a stream');
+  context.freeContext();
+  stream.codecpar.codecTag = codecTagOf(row, plan);
+  if (plan.id !== undefined) stream.id = plan.id;
+  if (type === 'video') describeVideo(stream, row, plan);
+  else if (type === 'audio') describeAudio(stream, plan);
+  else stream.timeBase = new Rational(1, SUBTITLE_CLOCK);
+}
+
+/** A decoder that stands for the codec of this name. */
+export function codecNamed(name: string): Codec {
+  const codec = Codec.getCodecList().find(({ id }) => avGetCodecName(id) === name);
+  if (!codec) throw new MediaError('unsupported', `the library does not know the codec ${name}`);
+  return codec;
+}

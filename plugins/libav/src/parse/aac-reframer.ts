@@ -1,0 +1,32 @@
+import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
+import { adtsFramer, readAdts } from './adts.js';
+import { withBytes, type Reframer } from './reframer.js';
+
+/** Converts AAC between raw frames, whose set-up is in their caps, and ADTS, which has a header on each. */
+export class AacReframer implements Reframer {
+  caps: Caps | undefined;
+  #converted!: Caps;
+  #convert: ((frame: Buffer) => Buffer) | undefined;
+
+  setCaps(caps: Caps, format: string | undefined): void {
+    const [change, setup] = [`${caps.first.string('stream-format')} to ${format}`, caps.first.bytes('codec_data')];
+    this.#converted = caps.without('codec_data', 'av-codec-tag').with({ 'stream-format': format });
+    this.#convert = change === 'raw to adts' && setup ? adtsFramer(setup) : undefined;
+    this.caps = this.#convert ? this.#converted : caps;
+    if (change === 'adts to raw') [this.caps, this.#convert] = [undefined, (frame) => this.#removeHeader(frame)];
+  }
+
+  convert(frame: MediaBuffer): MediaBuffer {
+    return this.#convert ? withBytes(frame, this.#convert(frame.data)) : frame;
+  }
+
+  #removeHeader(frame: Buffer): Buffer {
+    const { payload, format } = readAdts(frame);
+    if (!format || this.caps?.first.bytes('codec_data')?.equals(format.setup)) return payload;
+    const [converted, { setup, ...stated }] = [this.#converted, format];
+    // The caps know better at first, as HE-AAC has twice the rate of its headers.
+    const isDescribed = !this.caps && converted.first.number('rate') && converted.first.number('channels');
+    this.caps = (isDescribed ? converted : converted.without('channel-mask').with(stated)).with({ codec_data: setup });
+    return payload;
+  }
+}

@@ -1,0 +1,115 @@
+import type { BitReader } from './bit-reader.js';
+import { setKey, SLICE_HEADER_BYTES, unwrap } from './nal-syntax.js';
+import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
+import { fieldsOf, readAvcSetup } from './nal-units.js';
+
+const [IDR, SPS] = [5, 7];
+const ROLES: Partial<Record<number, ReturnType<NalSyntax['roleOf']>>> = {
+  1: 'slice',
+  2: 'slice',
+  5: 'key',
+  7: 'set',
+  8: 'set',
+  9: 'delimiter',
+};
+const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
+
+interface Sequence {
+  readonly separatePlanes: boolean;
+  readonly frameNumberBits: number;
+  /** How many low bits of its order count a slice states, if any. */
+  readonly countBits: number | undefined;
+  /** In place of those, the steps of the count from one reference picture to the next, which repeat. */
+  readonly cycle: { steps: number[]; hasDeltas: boolean; nonReference: number; bottomField: number } | undefined;
+  readonly framesOnly: boolean;
+}
+
+function skipScalingLists(fields: BitReader, count: number): void {
+  for (let list = 0; list < count; list++) {
+    if (!fields.flag()) continue;
+    for (let left = list < 6 ? 16 : 64, scale = 8; left > 0 && scale !== 0; left--)
+      scale = (scale + fields.signed()) & 0xff;
+  }
+}
+
+function readCycle(fields: BitReader): Sequence['cycle'] {
+  const [hasDeltas, nonReference, bottomField] = [!fields.flag(), fields.signed(), fields.signed()];
+  const steps = Array.from({ length: fields.unsigned(255) }, () => fields.signed());
+  return { steps, hasDeltas, nonReference, bottomField };
+}
+
+function sum(numbers: number[]): number {
+  return numbers.reduce((total, each) => total + each, 0);
+}
+
+/** The headers of H.264. */
+export class H264Syntax implements NalSyntax {
+  readonly kindsOfSet = 2;
+  readonly readSetup = readAvcSetup;
+  readonly #sequences = new Map<number, Sequence>();
+  /** For each picture parameter set, its sequence's number. */
+  readonly #pictureSets = new Map<number, number>();
+  #count = 0;
+  #frameNumber = 0;
+
+  roleOf(unit: Buffer): ReturnType<NalSyntax['roleOf']> {
+    return ROLES[unit[0] & 31] ?? 'other';
+  }
+
+  readSet(unit: Buffer): ParameterSet {
+    const fields = fieldsOf(unit, 1);
+    if ((unit[0] & 31) === SPS) return this.#readSequence(fields);
+    const id = fields.unsigned(255);
+    this.#pictureSets.set(id, fields.unsigned(31));
+    return { key: setKey(1, id) };
+  }
+
+  orderOf(slice: Buffer): PictureOrder | undefined {
+    const fields = fieldsOf(slice, 1, SLICE_HEADER_BYTES);
+    const [restarts, isReference] = [(slice[0] & 31) === IDR, slice[0] >> 5 !== 0];
+    const [, , pictureSet] = [fields.unsigned(), fields.unsigned(), fields.unsigned()];
+    const sequence = this.#sequences.get(this.#pictureSets.get(pictureSet) ?? -1);
+    if (!sequence) return undefined;
+    const { separatePlanes, frameNumberBits, countBits, cycle, framesOnly } = sequence;
+    if (restarts) this.#count = this.#frameNumber = 0;
+    if (separatePlanes) fields.bits(2);
+    this.#frameNumber += (fields.bits(frameNumberBits) - this.#frameNumber) & (2 ** frameNumberBits - 1);
+    const isBottomField = !framesOnly && fields.flag() && fields.flag();
+    if (restarts) fields.unsigned();
+    if (countBits !== undefined) {
+      const count = unwrap(fields.bits(countBits), countBits, this.#count);
+      if (isReference) this.#count = count;
+      return { restarts, count };
+    }
+    if (!cycle) return { restarts: true, count: 0 };
+    const { steps, hasDeltas, nonReference, bottomField } = cycle;
+    const taken = Math.max(0, this.#frameNumber - Number(!isReference));
+    const expected = steps.length && Math.floor(taken / steps.length) * sum(steps);
+    const offsets = [isReference ? 0 : nonReference, isBottomField ? bottomField : 0, hasDeltas ? fields.signed() : 0];
+    return { restarts, count: expected + sum(steps.slice(0, taken % steps.length)) + sum(offsets) };
+  }
+
+  #readSequence(fields: BitReader): ParameterSet {
+    const profile = fields.bits(24) >> 16;
+    const id = fields.unsigned(31);
+    const statesChroma = PROFILES_WITH_CHROMA_FORMAT.includes(profile);
+    const chroma = statesChroma ? fields.unsigned(3) : 1;
+    const separatePlanes = chroma === 3 && fields.flag();
+    if (statesChroma) {
+      const [, , , hasMatrices] = [fields.unsigned(), fields.unsigned(), fields.flag(), fields.flag()];
+      if (hasMatrices) skipScalingLists(fields, chroma === 3 ? 12 : 8);
+    }
+    const frameNumberBits = fields.unsigned(12) + 4;
+    const orderType = fields.unsigned(2);
+    const countBits = orderType === 0 ? fields.unsigned(12) + 4 : undefined;
+    const cycle = orderType === 1 ? readCycle(fields) : undefined;
+    const [, , columns, rows] = [fields.unsigned(), fields.flag(), fields.unsigned() + 1, fields.unsigned() + 1];
+    const framesOnly = fields.flag();
+    fields.bits(framesOnly ? 1 : 2);
+    const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
+    const width = 16 * columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
+    const height = (16 * rows - (top + bottom) * (chroma === 1 ? 2 : 1)) * (framesOnly ? 1 : 2);
+    this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly });
+    return { key: setKey(0, id), size: { width, height } };
+  }
+}

@@ -1,0 +1,106 @@
+import { MediaError, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
+import { AV_CODEC_ID_H264, AV_CODEC_ID_HEVC, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
+import { CodecParameters } from 'node-av/lib';
+import { NalStream, USUAL_LENGTH_SIZE, type NalCodec } from './nal-stream.js';
+import { joinUnits } from './nal-units.js';
+import { withBytes, type Reframer } from './reframer.js';
+
+const CODEC_IDS = { h264: AV_CODEC_ID_H264, hevc: AV_CODEC_ID_HEVC };
+/** The formats whose parameter sets belong in `codec_data` alone. */
+const OUT_OF_BAND = ['avc', 'hvc1'];
+
+/** The `avcC` or `hvcC` record for parameter sets. */
+function recordOf(codec: NalCodec, sets: readonly Buffer[]): Buffer {
+  const parameters = new CodecParameters();
+  parameters.alloc();
+  Object.assign(parameters, {
+    codecType: AVMEDIA_TYPE_VIDEO,
+    codecId: CODEC_IDS[codec],
+    extradata: joinUnits(sets, 0),
+  });
+  const record = parameters.getDecoderConfigurationRecord();
+  parameters.free();
+  if (!record?.length) throw new MediaError('corrupt', 'the video is corrupt: its parameter sets cannot be read');
+  return record;
+}
+
+/** Converts H.264 or H.265 between start codes and lengths, and sees that parameter sets are where they are needed. */
+export class NalReframer implements Reframer {
+  caps: Caps | undefined;
+  readonly #stream: NalStream;
+  #input!: Caps;
+  #format = '';
+  #lengthSize = 0;
+  #described = 0;
+  /** The revision of the first `codec_data` given out. Once the sets differ from that, they also go with the frames. */
+  #first: number | undefined;
+  #setsSentAt = -Infinity;
+
+  /** `interval` gives the seconds between repeats of the parameter sets: 0 for no wish, -1 for every keyframe. */
+  constructor(
+    private readonly codec: NalCodec,
+    private readonly interval: () => number = () => 0,
+  ) {
+    this.#stream = new NalStream(codec);
+  }
+
+  setCaps(caps: Caps, format = caps.first.string('stream-format') ?? 'byte-stream'): void {
+    const keepsLengths = this.#lengthSize > 0 && this.#first !== undefined;
+    this.#stream.setCaps(caps.first);
+    if (format === 'byte-stream') this.#lengthSize = 0;
+    else if (!keepsLengths) this.#lengthSize = this.#stream.lengthSize || USUAL_LENGTH_SIZE;
+    [this.#input, this.#format] = [caps, format];
+    this.#describe(false);
+  }
+
+  convert(frame: MediaBuffer): MediaBuffer {
+    const [stream, { first: input }] = [this.#stream, this.#input];
+    // Only a parser or a container knows keyframes, and those formats come from one.
+    const isMarked = input.boolean('parsed') === true || stream.lengthSize > 0;
+    const isSame = stream.lengthSize === this.#lengthSize;
+    if (isSame && isMarked && this.caps && !this.#repeatsSets(frame)) return frame;
+    const units = stream.read(frame.data);
+    const roles = units.map((unit) => stream.syntax.roleOf(unit));
+    if (!isMarked) frame.delta = !roles.includes('key');
+    if (stream.revision !== this.#described) this.#describe(true);
+    const sets = this.#repeatsSets(frame) ? stream.sets : undefined;
+    if (isSame && !sets) return frame;
+    const dropsSets = sets !== undefined || (OUT_OF_BAND.includes(this.#format) && this.#first === stream.revision);
+    const kept = units.filter((_, i) => !dropsSets || roles[i] !== 'set');
+    if (sets) {
+      kept.splice(Number(roles[0] === 'delimiter'), 0, ...sets);
+      this.#setsSentAt = frame.dts ?? frame.pts ?? -Infinity;
+    }
+    return withBytes(frame, joinUnits(kept, this.#lengthSize));
+  }
+
+  #repeatsSets({ delta, pts, dts = pts }: MediaBuffer): boolean {
+    const [interval, stream] = [this.interval(), this.#stream];
+    if (delta) return false;
+    if (this.#lengthSize > 0 && this.#first !== undefined && this.#first !== stream.revision) return true;
+    if (interval === 0) return this.#lengthSize === 0 && stream.lengthSize > 0;
+    return dts === undefined || Math.abs(dts - this.#setsSentAt) >= interval * SECOND;
+  }
+
+  /** With `fromFrames`, the parameter sets are newer than the input's caps. */
+  #describe(fromFrames: boolean): void {
+    const [stream, input] = [this.#stream, this.#input];
+    const { sets, size, revision } = stream;
+    const isSame = stream.lengthSize === this.#lengthSize;
+    const given = isSame && !(fromFrames && this.#lengthSize > 0) ? input.first.bytes('codec_data') : undefined;
+    const record = given ?? (this.#lengthSize > 0 && sets ? recordOf(this.codec, sets) : undefined);
+    const hasSize = input.first.number('width') !== undefined;
+    this.#described = revision;
+    if ((this.#lengthSize > 0 && !record) || (!hasSize && !size)) return void (this.caps = undefined);
+    if (sets) this.#first ??= revision;
+    const isResized = fromFrames && this.caps !== undefined;
+    const keepsFormat = input.first.string('stream-format') === this.#format;
+    this.caps = input.without('codec_data', ...(keepsFormat ? [] : ['av-codec-tag'])).with({
+      'stream-format': this.#format,
+      alignment: 'au',
+      parsed: true,
+      ...((isResized || !hasSize) && size),
+      codec_data: record,
+    });
+  }
+}
