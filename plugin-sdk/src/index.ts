@@ -130,6 +130,7 @@ export { Parser } from './parser.js';
 export type { AggregatorInput } from './parts/aggregator-input.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './parts/audio-ring/driver.js';
 export type { AudioOutput } from './parts/audio-writer.js';
+export { clipRaw } from './parts/decoded-timing.js';
 export type { DemuxStream } from './parts/demux-stream.js';
 export { RateWarp } from './parts/rate-warp.js';
 export { Sink } from './sink.js';

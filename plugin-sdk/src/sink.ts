@@ -145,7 +145,7 @@ export abstract class Sink extends Element {
 
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
     const timeline = this.#timeline;
-    if (event.type === 'step') return timeline.isTimed && !this.#ended && this.#gate.step(event.until);
+    if (event.type === 'step') return this.#step(event.until);
     if (event.type !== 'instant-rate-change' && event.type !== 'instant-rate-sync') return super.sendEvent(event);
     if (!timeline.canChangeRate(event.rate) || this.sink.queryPeer({ type: 'latency' })?.live) return false;
     if (event.type === 'instant-rate-change') {
@@ -178,6 +178,13 @@ export abstract class Sink extends Element {
       // It does not wait for another buffer: a paused branch beside it could keep that from ever coming.
       this.#setPlaying(false);
     }
+  }
+
+  #step(until: number | undefined): MaybePromise<boolean> {
+    if (!this.#timeline.isTimed || this.#ended || this.#gate.resting) return false;
+    const stepped = this.#gate.step(until);
+    // The next subtitle may be out of reach until the other sinks have moved on.
+    return this.sink.stream?.sparse ? false : stepped;
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
@@ -272,6 +279,7 @@ export abstract class Sink extends Element {
         this.post({ type: 'tag', tags: event.tags });
         break;
       case 'stream-group-done':
+        this.#gate.rest();
         this.setAwaitingData(false);
         break;
       case 'flush-start':

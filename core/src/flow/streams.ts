@@ -12,6 +12,8 @@ export interface Stream {
   /** Its format before decoding. */
   readonly caps?: Caps;
   readonly tags?: Tags;
+  /** Its `language-code` tag, such as `fr`. */
+  readonly language?: string;
   /** It has long stretches without data, as subtitles do. */
   readonly sparse?: boolean;
   /** The file marks it as the one to play among those of its type. */

@@ -25,8 +25,15 @@ export function sinksFirst(children: readonly Element[]): Element[] {
   return [...sorted];
 }
 
+/** Sinks of subtitles, or of no stream for now, tell the time only if there are no others. */
+function withoutSparse(sinks: readonly Element[]): readonly Element[] {
+  const dense = sinks.filter(({ sinkPads: [pad] }) => !pad?.stream?.sparse);
+  return dense.length > 0 ? dense : sinks;
+}
+
 /** The sink whose frames count: one that shows pictures, if there is one. */
-export function leadSink(sinks: readonly Element[]): Element | undefined {
+export function leadSink(all: readonly Element[]): Element | undefined {
+  const sinks = withoutSparse(all);
   return sinks.find(({ sinkPads: [pad] }) => pad?.caps && streamTypeOf(pad.caps) === 'video') ?? sinks[0];
 }
 
@@ -37,11 +44,12 @@ function combine(elements: readonly Element[], query: Query): Answer<Query> {
     return elements.flatMap((element) => element.query(query) ?? []).sort((a, b) => a.percent - b.percent)[0];
   if (query.type === 'latency') return combineLatencies(elements.map((element) => element.query(query)));
   if (query.type === 'position' || query.type === 'duration') {
-    const known = elements.flatMap((element) => element.query(query) ?? []);
-    if (known.length === 0 || (query.type === 'duration' && known.length < elements.length)) return undefined;
+    const asked = withoutSparse(elements);
+    const known = asked.flatMap((element) => element.query(query) ?? []);
+    if (known.length === 0 || (query.type === 'duration' && known.length < asked.length)) return undefined;
     return Math.max(...known);
   }
-  for (const element of elements) {
+  for (const element of withoutSparse(elements)) {
     const answer = element.query(query);
     if (answer !== undefined) return answer;
   }

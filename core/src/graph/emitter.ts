@@ -19,6 +19,10 @@ export interface ElementEvents {
   'deep-element-removed': [element: Element];
   /** From `typefind`. */
   'have-type': [caps: Caps];
+  /** From `playbin`, shortly before the last file that it knows of ends. A `uri` set now plays next, with no gap. */
+  'about-to-finish': [];
+  /** From `playbin` and `uridecodebin`, with each source that they make, before it starts. */
+  'source-setup': [source: Element];
   /** From `fakesrc`, `fakesink` and `identity`. To keep the buffer past the call, `share` it. */
   handoff: [buffer: MediaBuffer];
 }

@@ -73,7 +73,7 @@ export class StreamOutput implements DemuxStream {
     const ended = pts >= (segment.stop ?? Infinity);
     return after(this.pad.pushEvent({ type: 'gap', pts, duration: this.#position - pts }), (taken) => {
       if (ended) this.flow = 'eos';
-      else if (!taken && !this.pad.peer) this.flow = 'not-linked';
+      else if (!taken && !this.pad.flushing) this.flow = 'not-linked';
     });
   }
 

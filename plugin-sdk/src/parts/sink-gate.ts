@@ -29,6 +29,8 @@ interface Step {
 export class SinkGate {
   playing = false;
   prerolled = false;
+  /** It was told that nothing comes for now, so a step must not wait for anything. */
+  resting = false;
   readonly #host: GateHost;
   readonly #changed = new Condition();
   #interrupter = new AbortController();
@@ -56,7 +58,13 @@ export class SinkGate {
     this.wake();
   }
 
+  rest(): void {
+    this.resting = true;
+    this.#endStep(false);
+  }
+
   rearm(): void {
+    this.resting = false;
     this.#interrupter = new AbortController();
   }
 
@@ -79,6 +87,7 @@ export class SinkGate {
   async admit(arrival: Arrival): Promise<'due' | 'skip' | 'flushing'> {
     const { signal } = this;
     const { timeline } = this.#host;
+    this.resting = false;
     while (!signal.aborted) {
       const step = this.#step;
       if (step && this.#passes(step, arrival)) return 'skip';
