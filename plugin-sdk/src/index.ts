@@ -135,5 +135,6 @@ export type { DemuxStream } from './parts/demux-stream.js';
 export { RateWarp } from './parts/rate-warp.js';
 export { Sink } from './sink.js';
 export { Source } from './source.js';
+export { Spool } from './spool.js';
 export { Transform } from './transform.js';
 export type { TransformOutput } from './transform.js';
