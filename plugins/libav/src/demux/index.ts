@@ -1,5 +1,5 @@
 import { Demuxer, element, generateFeatures, type ElementClass, type ElementOptions } from '@padlink/plugin-sdk';
-import { CodecParser } from '../parse/codec-parser.js';
+import { parserClass } from '../parse/index.js';
 import { libraryDemuxer } from './library-demuxer.js';
 import { FORMATS, type FormatRow } from './formats/index.js';
 
@@ -16,7 +16,7 @@ function declare(row: FormatRow): ElementClass {
   if (single?.src === sink) {
     const description = `Cuts ${title} into frames`;
     return element({ ...common, klass: `Codec/Parser/${single.klass}`, description, src: sink })(
-      libraryDemuxer(CodecParser, row),
+      parserClass(sink, (Base) => libraryDemuxer(Base, row)),
     );
   }
   const outputs = single

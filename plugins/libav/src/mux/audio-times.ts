@@ -1,9 +1,9 @@
 import { AudioInfo, MediaError, MILLISECOND, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import { PacketMemory } from '../native/packet-memory.js';
+import { OPUS_RATE } from '../parse/opus-reframer.js';
 import type { TimingStage } from './frame-times.js';
 
-const OPUS_RATE = 48000;
 const VORBIS_BLOCK = 64;
 const PADDING = 'libav.padding';
 /** The number of samples that each packet of a codec has a multiple of. */

@@ -193,6 +193,7 @@ export abstract class LibraryMuxer extends Aggregator {
       throw error;
     }
     [this.#writer, this.#written, this.#interleaver.hasBegun] = [writer, written, true];
+    for (const track of written) track.isFixed = true;
     for (const chunk of writer.output.take()) this.deliver(chunk);
     return writer;
   }

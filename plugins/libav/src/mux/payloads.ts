@@ -1,4 +1,4 @@
-import { MediaError, type MediaBuffer, type VideoInfo } from '@padlink/plugin-sdk';
+import { MediaError, VideoInfo, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
 import { unpadRows } from '../formats/planes.js';
 import { withBytes } from '../parse/reframer.js';
 import type { MuxFormat } from './formats.js';
@@ -22,13 +22,23 @@ function cueText(text: Buffer): Buffer {
   return Buffer.from(escaped);
 }
 
-/** The function that gives frames of text or raw video the bytes that the container stores. Others stay as they are. */
+/** The function that gives frames the bytes that the container stores, where those are not what a reframer gives. */
 export function storedForm(
-  { text }: MuxFormat,
+  { text, headerless }: MuxFormat,
   codec: string,
-  pictures: VideoInfo | undefined,
+  caps: Caps,
 ): (frame: MediaBuffer) => MediaBuffer {
-  if (pictures) return (frame) => withBytes(frame, unpadRows(frame.data, pictures));
-  if (codec !== 'text' || text === 'subrip') return (frame) => frame;
-  return (frame) => withBytes(frame, (text === 'mov_text' ? timedText : cueText)(frame.data));
+  if (codec === 'rawvideo') {
+    const info = VideoInfo.fromCaps(caps);
+    return (frame) => withBytes(frame, unpadRows(frame.data, info));
+  }
+  if (codec === 'text' && text !== 'subrip')
+    return (frame) => withBytes(frame, (text === 'mov_text' ? timedText : cueText)(frame.data));
+  const headers = headerless && /^mpeg\d/.test(codec) ? caps.first.bytes('codec_data') : undefined;
+  if (!headers) return (frame) => frame;
+  const startCode = headers.subarray(0, 4);
+  return (frame) =>
+    frame.delta || startCode.equals(frame.data.subarray(0, 4))
+      ? frame
+      : withBytes(frame, Buffer.concat([headers, frame.data]));
 }

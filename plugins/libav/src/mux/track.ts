@@ -1,4 +1,4 @@
-import { MediaError, SECOND, VideoInfo } from '@padlink/plugin-sdk';
+import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { AggregatorInput, Caps, MediaBuffer, Segment, Tags } from '@padlink/plugin-sdk';
 import { codecOf } from '../codecs/table.js';
 import type { Reframer } from '../parse/reframer.js';
@@ -39,6 +39,8 @@ export class Track {
   /** The others go on without it, until it has data again. */
   isLate = false;
   ended = false;
+  /** It has had a frame, or a header has described it, so its format can change only as the container allows. */
+  isFixed = false;
   #given: Caps | undefined;
   #reframer: Reframer | undefined;
   #stages: TimingStage[] = [];
@@ -75,13 +77,14 @@ export class Track {
     if (first.boolean('parsed') === false || first.boolean('framed') === false)
       throw new MediaError('negotiation', `${this.#name} needs ${first.name} in whole frames; put a parser before it`);
     const codec = codecOf(caps) ?? '';
-    if (!this.#given) this.#begin(codec, caps);
+    if (!this.#given || !this.isFixed) this.#begin(codec, caps);
     else if (codec !== this.codec) throw this.#cannotChange(`from ${this.#given.first.name} to ${first.name}`);
     if (this.type === 'audio') {
       this.#drain();
       this.#stages = [new AudioTimes(codec, caps)];
     }
     this.#given = caps;
+    this.#store = storedForm(this.row, codec, caps);
     this.#reframer?.setCaps(caps, this.row.stores[codec]);
     for (const stage of this.#stages) if (stage instanceof PresentationTimes) stage.setCaps(first);
     this.#setCaps(this.#reframer ? this.#reframer.caps : caps);
@@ -104,6 +107,7 @@ export class Track {
     if (this.type === 'video') frame.duration ??= this.#frameDuration(frame);
     this.reached = dts ?? (this.reached ?? 0) + (frame.duration ?? 0);
     this.#held++;
+    this.isFixed = true;
     this.#enqueue(this.#stages.reduce((frames, stage) => frames.flatMap((each) => stage.push(each)), [frame]));
   }
 
@@ -131,10 +135,10 @@ export class Track {
 
   #begin(codec: string, caps: Caps): void {
     const types = ['video', 'audio', 'subtitle'] as const;
-    this.codec = codec;
+    [this.codec, this.caps, this.#stages] = [codec, undefined, []];
     this.type = types.find((type) => caps.canIntersect(sinkCapsOf(this.row, [type])));
     this.#reframer = reframerFor(codec);
-    this.#store = storedForm(this.row, codec, caps.first.name === 'video/x-raw' ? VideoInfo.fromCaps(caps) : undefined);
+
     if (REORDERING.includes(codec)) this.#stages = [new PresentationTimes(codec), new DecodingTimes()];
   }
 

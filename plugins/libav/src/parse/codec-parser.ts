@@ -1,72 +1,113 @@
-import { MediaBuffer, Parser, type Caps, type FlowResult } from '@padlink/plugin-sdk';
-import { adtsFramer } from './adts.js';
-import { readAvcSetup, readHevcSetup, joinUnits, splitUnits, type NalSetup } from './nal-units.js';
-
-type Convert = (frame: Buffer, isKey: boolean) => Buffer;
-
-/** The way from frames whose set-up is in their caps to a stream that stands alone. */
-interface Conversion {
-  readonly to: string;
-  prepare(setup: Buffer): Convert | undefined;
-}
-
-function toByteStream(frame: Buffer, isKey: boolean, setup: NalSetup, isDelimiter: (unit: Buffer) => boolean): Buffer {
-  const units = splitUnits(frame, setup.lengthSize);
-  if (isKey && units.length > 0) units.splice(Number(isDelimiter(units[0])), 0, ...setup.parameterSets);
-  return joinUnits(units, 0);
-}
-
-const AVC: Conversion = {
-  to: 'byte-stream',
-  prepare(record) {
-    const setup = readAvcSetup(record);
-    return (frame, isKey) => toByteStream(frame, isKey, setup, (unit) => (unit[0] & 31) === 9);
-  },
-};
-
-const HEVC: Conversion = {
-  to: 'byte-stream',
-  prepare(record) {
-    const setup = readHevcSetup(record);
-    return (frame, isKey) => toByteStream(frame, isKey, setup, (unit) => unit[0] >> 1 === 35);
-  },
-};
-
-/** By `stream-format`. */
-const CONVERSIONS = new Map(
-  Object.entries({ avc: AVC, avc3: AVC, hvc1: HEVC, hev1: HEVC, raw: { to: 'adts', prepare: adtsFramer } }),
-);
+import { after, Caps, isFramed, Parser } from '@padlink/plugin-sdk';
+import type { DemuxStream, DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import type { Packet, StreamInit } from '@padlink/plugin-sdk';
+import { codecOf, codecRow } from '../codecs/table.js';
+import { isNalCodec } from './nal-stream.js';
+import type { Reframer } from './reframer.js';
+import { reframerFor } from './reframers.js';
 
 /** Stream formats that have no sync words, and so exist only as whole frames. */
-const PACKETIZED = [...CONVERSIONS.keys(), 'vvc1', 'vvi1'];
+const PACKETIZED = ['avc', 'avc3', 'hvc1', 'hev1', 'vvc1', 'vvi1', 'raw'];
 
-/** Passes whole frames on, as a byte stream if what follows takes nothing else. */
+/** Gives its frames the `stream-format` that what follows takes, and the caps that a muxer needs. */
 export abstract class CodecParser extends Parser {
-  #convert: Convert | undefined;
+  #codec: string | undefined;
+  #reframer: Reframer | undefined;
+  /** The format of the frames before they are converted. */
+  #input: Caps | undefined;
+  /** The format after that, as far as it is known before any frame is seen. */
+  #provisional = Caps.EMPTY;
+  #sent: Caps | undefined;
+  /** Whether the frames come whole from upstream, and are not cut here. */
+  #isFed = false;
+
+  /** The seconds between repeats of the parameter sets, as for `NalReframer`. */
+  protected get repeatInterval(): number {
+    return 0;
+  }
 
   protected override start(): void {
-    this.#convert = undefined;
+    this.#codec = this.#reframer = this.#input = this.#sent = undefined;
+    this.#isFed = false;
   }
 
   protected override framedCaps(caps: Caps): Caps | undefined {
-    const format = caps.first.string('stream-format') ?? '';
-    this.#convert = undefined;
-    if (!PACKETIZED.includes(format)) return super.framedCaps(caps);
-    const [conversion, setup] = [CONVERSIONS.get(format), caps.first.bytes('codec_data')];
-    if (!conversion || !setup || this.#isTaken(caps)) return caps;
-    const converted = caps.without('codec_data', 'av-codec-tag').with({ 'stream-format': conversion.to });
-    if (this.#isTaken(converted)) this.#convert = conversion.prepare(setup);
-    return this.#convert ? converted : caps;
+    const { first } = caps;
+    const isWhole =
+      first.string('alignment') === 'au' && first.boolean('parsed') !== false && isNalCodec(codecOf(caps));
+    return isWhole || PACKETIZED.includes(first.string('stream-format') ?? '') ? caps : super.framedCaps(caps);
+  }
+
+  protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'caps' && this.framedCaps(event.caps)) {
+      this.#isFed = true;
+      this.#negotiate(event.caps);
+      // Caps that the first frame will complete wait for it.
+      const isPassed = isFramed(event.caps) && this.#provisional.equals(event.caps);
+      return this.#announce(this.#output ?? (isPassed ? event.caps : undefined));
+    }
+    const needsCaps = this.#isFed && !this.#sent && !['stream-start', 'segment', 'tag'].includes(event.type);
+    const announced = !needsCaps || this.#announce(this.#provisional);
+    return after(event.type === 'flush-start' || announced, () => super.sinkEvent(event));
   }
 
   protected override sinkBuffer(buffer: MediaBuffer): FlowResult {
-    if (!this.#convert) return super.sinkBuffer(buffer);
-    const { data } = buffer;
-    buffer.release();
-    return super.sinkBuffer(new MediaBuffer(this.#convert(data, !buffer.delta), buffer));
+    if (!this.#isFed) return super.sinkBuffer(buffer);
+    const frame = this.#convert(buffer);
+    return after(this.#announce(this.#output), () => {
+      if (this.#sent) return super.sinkBuffer(frame);
+      // Nothing can decode what comes before the first headers.
+      frame.release();
+      return 'ok';
+    });
   }
 
-  #isTaken(caps: Caps): boolean {
-    return this.srcPads[0].queryPeer({ type: 'accept-caps', caps }) ?? true;
+  protected override addStream(init: StreamInit): DemuxStream {
+    this.#negotiate(init.caps);
+    return super.addStream({ ...init, caps: (this.#sent = this.#output ?? this.#provisional) });
+  }
+
+  /** Converts a frame that was cut here. */
+  protected converted(packet: Packet | undefined): Packet | undefined {
+    if (!packet || !this.#reframer) return packet;
+    const { stream } = packet;
+    const { caps } = this.srcPads[0];
+    // The reader has found another format.
+    if (caps && this.#sent && caps !== this.#sent && !caps.equals(this.#sent)) this.#negotiate(caps);
+    const buffer = this.#convert(packet.buffer);
+    const output = this.#output ?? this.#provisional;
+    if (output !== this.#sent) stream.setCaps((this.#sent = output));
+    return { stream, buffer };
+  }
+
+  get #output(): Caps | undefined {
+    return this.#reframer ? this.#reframer.caps : this.#input;
+  }
+
+  #negotiate(input: Caps): void {
+    const [codec, [src]] = [codecOf(input), this.srcPads];
+    if (codec !== this.#codec) [this.#codec, this.#reframer] = [codec, reframerFor(codec, () => this.repeatInterval)];
+    src.takeReconfigure();
+    const known = codec && this.#reframer ? Caps.parse(codecRow(codec, 'video').caps).normalize().structures : [];
+    const own = input.first.string('stream-format');
+    const inFormat = (format: string | undefined): Caps =>
+      format === own ? input : input.without('codec_data', 'av-codec-tag').with({ 'stream-format': format });
+    const formats = [own, ...known.map((structure) => structure.string('stream-format'))];
+    const allowed = known.length > 1 ? src.peerCaps() : Caps.ANY;
+    const format = formats.find((each) => allowed.canIntersect(inFormat(each))) ?? own;
+    [this.#input, this.#provisional] = [input, inFormat(format)];
+    this.#reframer?.setCaps(input, format);
+  }
+
+  #convert(frame: MediaBuffer): MediaBuffer {
+    if (!this.#reframer || !this.#input) return frame;
+    if (!frame.delta && this.srcPads[0].takeReconfigure()) this.#negotiate(this.#input);
+    return this.#reframer.convert(frame);
+  }
+
+  #announce(caps: Caps | undefined): MaybePromise<boolean> {
+    if (!caps || caps === this.#sent) return true;
+    this.#sent = caps;
+    return super.sinkEvent({ type: 'caps', caps });
   }
 }

@@ -57,7 +57,7 @@ export class NalReframer implements Reframer {
     const [stream, { first: input }] = [this.#stream, this.#input];
     // Only a parser or a container knows keyframes, and those formats come from one.
     const isMarked = input.boolean('parsed') === true || stream.lengthSize > 0;
-    const isSame = stream.lengthSize === this.#lengthSize;
+    const isSame = this.#isSame;
     if (isSame && isMarked && this.caps && !this.#repeatsSets(frame)) return frame;
     const units = stream.read(frame.data);
     const roles = units.map((unit) => stream.syntax.roleOf(unit));
@@ -74,6 +74,13 @@ export class NalReframer implements Reframer {
     return withBytes(frame, joinUnits(kept, this.#lengthSize));
   }
 
+  /** Whether frames are in the right form as they come. */
+  get #isSame(): boolean {
+    const given = this.#input.first.string('stream-format') ?? '';
+    const movesSets = OUT_OF_BAND.includes(this.#format) && !OUT_OF_BAND.includes(given);
+    return this.#stream.lengthSize === this.#lengthSize && !movesSets;
+  }
+
   #repeatsSets({ delta, pts, dts = pts }: MediaBuffer): boolean {
     const [interval, stream] = [this.interval(), this.#stream];
     if (delta) return false;
@@ -86,7 +93,7 @@ export class NalReframer implements Reframer {
   #describe(fromFrames: boolean): void {
     const [stream, input] = [this.#stream, this.#input];
     const { sets, size, revision } = stream;
-    const isSame = stream.lengthSize === this.#lengthSize;
+    const isSame = this.#isSame;
     const given = isSame && !(fromFrames && this.#lengthSize > 0) ? input.first.bytes('codec_data') : undefined;
     const record = given ?? (this.#lengthSize > 0 && sets ? recordOf(this.codec, sets) : undefined);
     const hasSize = input.first.number('width') !== undefined;

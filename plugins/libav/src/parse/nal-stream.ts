@@ -42,9 +42,9 @@ export class NalStream {
   setCaps(caps: Structure): void {
     const record = caps.bytes('codec_data');
     const hasStartCodes = (caps.string('stream-format') ?? 'byte-stream') === 'byte-stream';
-    const setup = record && !hasStartCodes ? this.syntax.readSetup(record) : undefined;
+    const setup = record && !hasStartCodes ? unlessDamaged(() => this.syntax.readSetup(record)) : undefined;
     this.lengthSize = hasStartCodes ? 0 : (setup?.lengthSize ?? USUAL_LENGTH_SIZE);
-    for (const unit of setup?.parameterSets ?? (record ? splitUnits(record, 0) : [])) this.#note(unit);
+    for (const unit of setup?.parameterSets ?? (record && hasStartCodes ? splitUnits(record, 0) : [])) this.#note(unit);
   }
 
   /** The units of the next frame. */

@@ -1,11 +1,19 @@
 import { AacReframer } from './aac-reframer.js';
 import { NalReframer } from './nal-reframer.js';
 import { isNalCodec } from './nal-stream.js';
+import { OpusReframer } from './opus-reframer.js';
 import type { Reframer } from './reframer.js';
 import { Vp9Reframer } from './vp9-reframer.js';
+
+const REFRAMERS: Partial<Record<string, new () => Reframer>> = {
+  aac: AacReframer,
+  opus: OpusReframer,
+  vp9: Vp9Reframer,
+};
 
 /** The reframer for one of the library's codecs, if it needs one. `interval` is as for `NalReframer`. */
 export function reframerFor(codec: string | undefined, interval?: () => number): Reframer | undefined {
   if (isNalCodec(codec)) return new NalReframer(codec, interval);
-  return codec === 'aac' ? new AacReframer() : codec === 'vp9' ? new Vp9Reframer() : undefined;
+  const Reframer = REFRAMERS[codec ?? ''];
+  return Reframer && new Reframer();
 }
