@@ -68,8 +68,8 @@ export function parse(
     const { value } = command.options[token.name];
     if (!value !== (token.value === undefined)) throw usageError(`${token.rawName} takes ${value ?? 'no value'}`);
   }
-  const tooFew = positionals.length === 0 && !command.words.startsWith('[');
-  if (tooFew || (positionals.length > 1 && !command.words.includes('...')))
-    throw usageError(`usage: padlink ${name} ${command.words}`);
+  const most = command.words.includes('...') ? Infinity : command.words.split(' ').filter(Boolean).length;
+  const tooFew = positionals.length === 0 && most > 0 && !command.words.startsWith('[');
+  if (tooFew || positionals.length > most) throw usageError(`usage: padlink ${name} ${command.words || '[OPTIONS]'}`);
   return { words: positionals, options: values as Values<Options> };
 }

@@ -11,6 +11,7 @@ const COMMANDS = {
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',
+  devices: 'List cameras and sound cards, and watch them come and go',
   types: 'Write TypeScript declarations for the elements of plugin packages',
   catalogue: 'Write a catalogue of plugin packages, for suggesting what to install',
   'new-plugin': 'Write a plugin package to start from',

@@ -43,6 +43,8 @@ export { Pipeline } from './graph/pipeline.js';
 export type { Progress, RunOptions, SeekOptions } from './graph/pipeline.js';
 export type { StepAmount } from './graph/stepping.js';
 export type { State, StateChange } from './graph/states.js';
+export type { DeviceMonitor } from './registry/device-monitor.js';
+export type { DeviceFilter } from './registry/devices.js';
 export type { ElementName, ElementNamed, Elements, ElementWith, PropertiesOf } from './registry/element-types.js';
 export type { ElementFactory, PluginInfo } from './registry/factory.js';
 export type { Device } from './registry/features.js';

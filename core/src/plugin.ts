@@ -27,6 +27,7 @@ export { API_VERSION } from './registry/discovery.js';
 export { deviceProvider, generateFeatures, requirement, typefinder } from './registry/features.js';
 export type {
   DeviceProvider,
+  DeviceWatcher,
   Feature,
   FeatureGenerator,
   Typefinder,

@@ -19,6 +19,8 @@ import type { Element } from './graph/element.js';
 import { Pipeline } from './graph/pipeline.js';
 import { buildElement, buildPipeline } from './launch/builder.js';
 import { joinWords } from './launch/parser.js';
+import { DeviceMonitor } from './registry/device-monitor.js';
+import type { DeviceFilter } from './registry/devices.js';
 import { entryFolder, installedRoots } from './registry/discovery.js';
 import type { ElementName, ElementNamed, PropertiesOf } from './registry/element-types.js';
 import type { ElementFactory } from './registry/factory.js';
@@ -162,6 +164,11 @@ export class Runtime {
   /** Finds the duration, streams and tags of a URI without decoding it. */
   discover(uri: string, options: DiscoverOptions = {}): Promise<MediaInfo> {
     return discover(this, uri, options);
+  }
+
+  /** Makes a monitor of the devices that pass any of the filters, or of all devices. */
+  deviceMonitor(...filters: DeviceFilter[]): DeviceMonitor {
+    return new DeviceMonitor(this, filters);
   }
 
   /** Builds part of a pipeline from a launch line: one element, or a bin with ghost pads for its loose ends. */

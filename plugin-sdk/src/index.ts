@@ -90,6 +90,7 @@ export {
 } from '@padlink/core/plugin';
 export type {
   DeviceProvider,
+  DeviceWatcher,
   ElementClass,
   ElementOptions,
   Feature,
@@ -120,6 +121,7 @@ export { ByteSource } from './byte-source.js';
 export { Decoder } from './decoder.js';
 export { Demuxer } from './demuxer.js';
 export type { Packet, StreamInit } from './demuxer.js';
+export { watchDeviceFiles } from './device-files.js';
 export { Encoder } from './encoder.js';
 export { AudioFilter, VideoFilter } from './filters.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';

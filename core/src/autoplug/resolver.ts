@@ -110,6 +110,20 @@ export class MissingPluginResolver {
       : now;
   }
 
+  /** For each known package that lists devices and is absent or set aside, a sentence that says what to do. */
+  async adviseOnDevices(): Promise<string[]> {
+    const offers = (await this._catalogued()).filter(({ description }) => description.kind === 'device-provider');
+    return offers.flatMap(({ plugin, description }) => {
+      const copies = this.#registry.plugins.filter((info) => info.package === plugin.package);
+      if (copies.some(({ problem }) => problem === undefined)) return [];
+      const remedy =
+        copies.length > 0
+          ? `is set aside: ${copies[0].problem}`
+          : `is not installed; run: npm install ${plugin.package}`;
+      return `${plugin.package} (${description.description}) ${remedy}`;
+    });
+  }
+
   /** @internal */
   _catalogued(): Promise<Entry[]> {
     const sources = [...this.#sources, ...(existsSync(OUR_CATALOGUE) ? [OUR_CATALOGUE] : [])];

@@ -52,6 +52,16 @@ export interface Device {
   readonly properties: Readonly<Record<string, string | number | boolean>>;
 }
 
+/** What a provider's `watch` reports to. */
+export interface DeviceWatcher {
+  /** Has the devices listed again. Calling it needlessly does no harm. */
+  readonly changed: () => void;
+  /** Warns that changes may go unnoticed from now on. */
+  readonly failed: (error: unknown) => void;
+  /** Aborts when the watch must end and let go of everything. */
+  readonly signal: AbortSignal;
+}
+
 /** The declaration of a device provider. */
 export interface DeviceProviderOptions {
   readonly name: string;
@@ -60,7 +70,10 @@ export interface DeviceProviderOptions {
   readonly description: string;
   /** The default is `PRIMARY`. */
   readonly rank?: RankLike;
-  readonly list: () => MaybePromise<readonly Device[]>;
+  /** The devices that are there now. `warn` tells the user of one that it had to leave out, and why. */
+  readonly list: (warn: (problem: unknown) => void) => MaybePromise<readonly Device[]>;
+  /** Begins to watch for hot-plugging, for one monitor. */
+  readonly watch?: (watcher: DeviceWatcher) => MaybePromise<void>;
 }
 
 const KIND = Symbol.for('padlink.feature');
@@ -105,6 +118,7 @@ export function deviceProvider(options: DeviceProviderOptions): DeviceProvider {
   check('device provider', options.name, {
     'it needs a `klass` and a `description`': !options.klass || !options.description,
     'it needs a `list` function': typeof options.list !== 'function',
+    'its `watch` must be a function': options.watch !== undefined && typeof options.watch !== 'function',
   });
   return { ...options, [KIND]: 'device-provider' };
 }

@@ -6,10 +6,12 @@ import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
 import type { Log } from '../support/logger.js';
 import { suggestion } from '../support/text.js';
+import { DeviceSelection, listDevices } from './devices.js';
+import type { ProviderEntry } from './devices.js';
 import { ElementFactory, pluginName } from './factory.js';
 import type { Entry, PluginInfo } from './factory.js';
 import { describeFeature } from './features.js';
-import type { Device, DeviceProvider, Feature } from './features.js';
+import type { Device, Feature } from './features.js';
 import { klassMatcher } from './klass.js';
 import { PluginLoader } from './loader.js';
 import { parseRanks, Rank, sortedByRank, toRank } from './rank.js';
@@ -134,12 +136,12 @@ export class Registry {
     );
   }
 
-  /** Asks each device provider for its devices, and keeps those whose klass fits an expression. */
+  /** The devices whose klass fits an expression. A provider that fails is logged; a `DeviceMonitor` also posts that. */
   async devices(klass?: string): Promise<Device[]> {
-    const providers = await Promise.all(this._entriesOf('device-provider').map((entry) => entry.load()));
-    const lists = await Promise.all(providers.map(async (provider) => (provider as DeviceProvider).list()));
-    const wanted = klass === undefined ? undefined : klassMatcher(klass);
-    return lists.flat().filter((device) => wanted?.(`${device.klass}/Device`) ?? true);
+    const selection = new DeviceSelection([{ klass }]);
+    const listings = await Promise.all(this._providersFor(selection).map((entry) => listDevices(entry, selection)));
+    for (const { message } of listings.flatMap(({ problems }) => problems)) this.#log.warning?.(message);
+    return listings.flatMap(({ devices = [] }) => devices);
   }
 
   /** Overrides the rank of a feature in this runtime. */
@@ -192,6 +194,11 @@ export class Registry {
     const entries = [...this.#entries.values()].filter((entry): entry is EntryOf<K> => entry.description.kind === kind);
     const keyed = entries.map((entry) => ({ entry, name: entry.description.name, rank: this._rankOf(entry) }));
     return sortedByRank(keyed.filter(({ rank }) => rank > 0)).map(({ entry }) => entry);
+  }
+
+  /** @internal */
+  _providersFor(selection: DeviceSelection): ProviderEntry[] {
+    return this._entriesOf('device-provider').filter((entry) => selection.concerns(entry));
   }
 
   /** @internal */

@@ -1,0 +1,143 @@
+import { nextSeqnum } from '../flow/events.js';
+import { Bus } from '../graph/bus.js';
+import { Element } from '../graph/element.js';
+import type { MessageBody } from '../graph/messages.js';
+import type { Runtime } from '../runtime.js';
+import { MediaError } from '../support/errors.js';
+import { MILLISECOND } from '../time/units.js';
+import { DeviceSelection, listDevices } from './devices.js';
+import type { DeviceFilter, Listing, ProviderEntry } from './devices.js';
+import type { Device, DeviceProvider } from './features.js';
+
+/** A device stays the same one for as long as the same element and properties open it. */
+function identityOf({ element, properties }: Device): string {
+  return JSON.stringify([element, Object.entries(properties).sort()]);
+}
+
+function looksOf({ name, klass, caps }: Device): string {
+  return JSON.stringify([name, klass, caps]);
+}
+
+/** Keeps the devices of one provider up to date, and posts how they change, until `signal` aborts. */
+class Tracker {
+  devices = new Map<string, Device>();
+  /** Messages come from elements, so one stands for the provider. */
+  readonly #source = new Element();
+  #reported = new Set<string>();
+  #listing: Promise<void> = Promise.resolve();
+  #queued = false;
+
+  constructor(
+    private readonly entry: ProviderEntry,
+    private readonly selection: DeviceSelection,
+    private readonly bus: Bus,
+    private readonly signal: AbortSignal,
+  ) {
+    this.#source.name = entry.description.name;
+  }
+
+  /** Watches first and lists second, so that nothing can come or go in between. */
+  async start(): Promise<void> {
+    // The listing reports a provider that does not load.
+    const provider = (await this.entry.load().catch(() => undefined)) as DeviceProvider | undefined;
+    const failed = (cause: unknown): void => {
+      const error = MediaError.from(cause, 'plugin', `${this.#source.name} cannot watch its devices`);
+      this.#post({ type: 'warning', error });
+    };
+    try {
+      if (!this.signal.aborted)
+        await provider?.watch?.({ changed: () => void this.#refresh(), failed, signal: this.signal });
+    } catch (error) {
+      failed(error);
+    }
+    await this.#refresh();
+  }
+
+  /** One listing runs at a time, and any number of changes during it cause one more. */
+  #refresh(): Promise<void> {
+    if (this.#queued) return this.#listing;
+    this.#queued = true;
+    return (this.#listing = this.#listing.then(async () => {
+      this.#queued = false;
+      if (!this.signal.aborted) this.#update(await listDevices(this.entry, this.selection));
+    }));
+  }
+
+  #update({ devices, problems }: Listing): void {
+    for (const error of problems) if (!this.#reported.has(error.message)) this.#post({ type: 'warning', error });
+    this.#reported = new Set(problems.map(({ message }) => message));
+    if (!devices) return;
+    const before = this.devices;
+    this.devices = new Map(devices.map((device) => [identityOf(device), device]));
+    for (const [identity, device] of before) {
+      if (!this.devices.has(identity)) this.#post({ type: 'device-removed', device });
+    }
+    for (const [identity, device] of this.devices) {
+      const previous = before.get(identity);
+      if (!previous) this.#post({ type: 'device-added', device });
+      else if (looksOf(previous) !== looksOf(device)) this.#post({ type: 'device-changed', device, previous });
+      else this.devices.set(identity, previous);
+    }
+  }
+
+  #post(body: MessageBody): void {
+    if (this.signal.aborted) return;
+    const time = Math.round(performance.now() * MILLISECOND);
+    this.bus.post({ ...body, source: this.#source, time, seqnum: nextSeqnum() });
+  }
+}
+
+/** Lists cameras, sound cards and the like, and follows them as they are plugged in and out. */
+export class DeviceMonitor implements AsyncDisposable {
+  /** Carries `device-added`, `device-removed` and `device-changed`, and a `warning` for what cannot be listed. */
+  readonly bus = new Bus();
+  readonly #runtime: Runtime;
+  readonly #selection: DeviceSelection;
+  #running: { stopper: AbortController; trackers: Tracker[]; started: Promise<unknown> } | undefined;
+
+  /** @internal */
+  constructor(runtime: Runtime, filters: readonly DeviceFilter[]) {
+    this.#runtime = runtime;
+    this.#selection = new DeviceSelection(filters);
+  }
+
+  /** The devices that pass its filters, those of the best provider first. It has none unless it is started. */
+  get devices(): Device[] {
+    return this.#running?.trackers.flatMap(({ devices }) => [...devices.values()]) ?? [];
+  }
+
+  /**
+   * Begins to watch, which keeps the process alive. It posts `device-added` for each device that is there already, and
+   * resolves once every provider has answered or the monitor is disposed.
+   */
+  async start(): Promise<void> {
+    if (!this.#running) {
+      const stopper = new AbortController();
+      const { signal } = stopper;
+      const entries = this.#runtime.registry._providersFor(this.#selection);
+      const trackers = entries.map((entry) => new Tracker(entry, this.#selection, this.bus, signal));
+      const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve));
+      this.bus.flushing = false;
+      const started = Promise.race([stopped, Promise.all(trackers.map((tracker) => tracker.start()))]);
+      this.#running = { stopper, trackers, started };
+    }
+    await this.#running.started;
+  }
+
+  /** Makes the element that opens a device, with any further properties. */
+  make(device: Device, properties: Readonly<Record<string, unknown>> = {}): Promise<Element> {
+    return this.#runtime.make<string>(device.element, { ...device.properties, ...properties });
+  }
+
+  /** Stops watching and flushes the bus, which ends a loop over it. It can be started again. */
+  dispose(): Promise<void> {
+    this.#running?.stopper.abort();
+    this.#running = undefined;
+    this.bus.flushing = true;
+    return Promise.resolve();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.dispose();
+  }
+}
