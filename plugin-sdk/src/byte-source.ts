@@ -11,7 +11,9 @@ export abstract class ByteSource extends Source {
 
   #offset = 0;
   #pulled: boolean | undefined;
-  #stopped = AbortSignal.abort();
+  /** Aborts at a stop, or when a pull comes while another is `#waiting`: its reader has given that one up. */
+  #pulling = new AbortController();
+  #waiting = false;
 
   /** Reads up to `size` bytes; none means the end. Unless it is `seekable`, `offset` follows on from the last read. */
   protected abstract read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array>;
@@ -53,22 +55,33 @@ export abstract class ByteSource extends Source {
 
   protected override readRange(offset: number, size: number): PullResult {
     if (this.ending) return 'eos';
-    const result = after(this.#fill(offset, Math.min(size, (this.length ?? Infinity) - offset), []), (parts) =>
+    if (this.#waiting) {
+      this.#pulling.abort();
+      this.#pulling = new AbortController();
+    }
+    const { signal } = this.#pulling;
+    const result = after(this.#fill(offset, Math.min(size, (this.length ?? Infinity) - offset), [], signal), (parts) =>
       parts.length === 0 ? 'eos' : new MediaBuffer(parts.length === 1 ? parts[0] : Buffer.concat(parts), { offset }),
     );
+    this.#waiting = result instanceof Promise;
     if (!(result instanceof Promise)) return result;
-    return result.catch((error) => (this.#stopped.aborted ? 'flushing' : Promise.reject(error as Error)));
+    return result
+      .catch((error) => (signal.aborted ? ('flushing' as const) : Promise.reject(error as Error)))
+      .finally(() => (this.#waiting &&= signal.aborted));
   }
 
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
-    if (transition === 'ready-to-paused') [this.#offset, this.#pulled, this.#stopped] = [0, undefined, signal];
+    if (transition === 'ready-to-paused') {
+      [this.#offset, this.#pulled, this.#pulling, this.#waiting] = [0, undefined, new AbortController(), false];
+      signal.addEventListener('abort', () => this.#pulling.abort(signal.reason), { once: true });
+    }
     return super.changeState(transition, signal);
   }
 
-  #fill(offset: number, size: number, parts: Uint8Array[]): MaybePromise<Uint8Array[]> {
+  #fill(offset: number, size: number, parts: Uint8Array[], signal: AbortSignal): MaybePromise<Uint8Array[]> {
     if (size <= 0) return parts;
-    return after(this.read(offset, size, this.#stopped), (bytes) =>
-      bytes.length === 0 ? parts : this.#fill(offset + bytes.length, size - bytes.length, [...parts, bytes]),
+    return after(this.read(offset, size, signal), (bytes) =>
+      bytes.length === 0 ? parts : this.#fill(offset + bytes.length, size - bytes.length, [...parts, bytes], signal),
     );
   }
 }

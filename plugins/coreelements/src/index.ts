@@ -6,6 +6,7 @@ export { FdSink, FileSink } from './io/sinks.js';
 export { FdSrc, FileSrc } from './io/sources.js';
 export { MultiQueue } from './queues/multiqueue.js';
 export { Queue } from './queues/queue.js';
+export { Queue2 } from './queues/queue2.js';
 export { Funnel } from './routing/funnel.js';
 export { InputSelector } from './routing/input-selector.js';
 export { OutputSelector } from './routing/output-selector.js';

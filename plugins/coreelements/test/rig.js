@@ -98,9 +98,9 @@ class Drain extends Element {
 }
 
 /** Plays an element with any number of inputs and outputs that the test controls. */
-export async function rig(t, name, properties) {
-  const pipeline = await runtime.make(Pipeline);
-  const element = await runtime.make(name, properties);
+export async function rig(t, name, properties, using = runtime) {
+  const pipeline = await using.make(Pipeline);
+  const element = await using.make(name, properties);
   const errors = [];
   pipeline.bus.on('error', ({ error }) => errors.push(error));
   await pipeline.add(element).play();

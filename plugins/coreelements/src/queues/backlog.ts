@@ -11,6 +11,23 @@ export interface Limits {
   readonly maxSizeTime: number;
 }
 
+/** How much a queue holds. */
+export interface Level {
+  readonly buffers: number;
+  readonly bytes: number;
+  readonly time: number;
+}
+
+/** How near a level is to the nearest limit, which is at 1. */
+export function shareOf({ buffers, bytes, time }: Level, limits: Limits): number {
+  const share = (level: number, limit: number): number => (limit > 0 ? level / limit : 0);
+  return Math.max(
+    share(buffers, limits.maxSizeBuffers),
+    share(bytes, limits.maxSizeBytes),
+    share(time, limits.maxSizeTime),
+  );
+}
+
 interface Entry {
   readonly item: Item;
   readonly bytes: number;
@@ -62,14 +79,8 @@ export class Backlog {
   }
 
   /** How near it is to the nearest limit. */
-  percentOf({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits): number {
-    const share = (level: number, limit: number): number => (limit > 0 ? level / limit : 0);
-    const most = Math.max(
-      share(this.buffers, maxSizeBuffers),
-      share(this.bytes, maxSizeBytes),
-      share(this.time, maxSizeTime),
-    );
-    return Math.min(100, Math.floor(most * 100));
+  percentOf(limits: Limits): number {
+    return Math.min(100, Math.floor(shareOf(this, limits) * 100));
   }
 
   /** Adds an item. Tickets order the items of several backlogs. */

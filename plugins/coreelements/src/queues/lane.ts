@@ -33,6 +33,8 @@ export interface LanePolicy {
   nextTicket(): number;
   /** Called when a lane's level has fallen, or its flow has changed, or its input has ended. */
   changed(lane: Lane): void;
+  /** Called when bytes have entered or left a lane, and with neither when it has run dry. */
+  moved?(entered: number, left: number): void;
 }
 
 /** One stream's way through a queue: a sink pad, a backlog, and a task that empties it into a source pad. */
@@ -83,6 +85,11 @@ export class Lane {
     policy.addSrcPad(options, (pad) => (this.src = pad));
   }
 
+  /** Whether downstream would take more than it has. */
+  get starving(): boolean {
+    return this.#idle && this.backlog.isEmpty;
+  }
+
   /** Makes both sides look again at what they wait for. */
   wake(): void {
     this.#room.notify();
@@ -95,6 +102,7 @@ export class Lane {
     this.backlog.add(item, this.#policy.nextTicket());
     this.#task.start();
     this.#work.notify();
+    this.#policy.moved?.(item instanceof MediaBuffer ? item.size : 0, 0);
   }
 
   /** Ends the task and forgets everything. The pads must refuse data by now. */
@@ -176,8 +184,7 @@ export class Lane {
   }
 
   async #drain(): Promise<void> {
-    while (!(this.#idle && this.backlog.isEmpty) && !this.sink.flushing && this.flow === 'ok')
-      await this.#drained.wait();
+    while (!this.starving && !this.sink.flushing && this.flow === 'ok') await this.#drained.wait();
     await this.src.queryPeer({ type: 'drain' });
   }
 
@@ -190,6 +197,7 @@ export class Lane {
   #step(): MaybePromise<boolean> {
     const item = this.flow === 'not-linked' && !this.#policy.mayDiscard(this) ? undefined : this.backlog.take();
     this.#idle = item === undefined;
+    this.#policy.moved?.(0, item instanceof MediaBuffer ? item.size : 0);
     if (item === undefined) {
       this.#drained.notify();
       return this.#work.wait().then(() => true);

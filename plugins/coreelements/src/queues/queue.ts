@@ -1,6 +1,8 @@
-import { Element, element, property, SECOND } from '@padlink/plugin-sdk';
+import { element, property } from '@padlink/plugin-sdk';
+import type { Level } from './backlog.js';
 import { Lane } from './lane.js';
 import type { Admission } from './lane.js';
+import { SizedQueue } from './sized-queue.js';
 
 const WHEN_FULL = { no: 'wait', upstream: 'drop', downstream: 'displace' } as const;
 
@@ -12,16 +14,7 @@ const WHEN_FULL = { no: 'wait', upstream: 'drop', downstream: 'displace' } as co
   sink: 'ANY',
   src: 'ANY',
 })
-export class Queue extends Element {
-  @property({ type: 'int', min: 0, description: 'The most buffers that it holds; 0 for no limit' })
-  maxSizeBuffers = 200;
-
-  @property({ type: 'int', min: 0, description: 'The bytes at which it is full; 0 for no limit' })
-  maxSizeBytes = 10 * 1024 * 1024;
-
-  @property({ type: 'int', min: 0, description: 'The nanoseconds of media at which it is full; 0 for no limit' })
-  maxSizeTime = SECOND;
-
+export class Queue extends SizedQueue {
   @property({
     values: Object.keys(WHEN_FULL),
     description: 'When full: wait (no), drop the new buffer (upstream), or drop the oldest (downstream)',
@@ -41,19 +34,8 @@ export class Queue extends Element {
     },
   });
 
-  @property({ type: 'int', readOnly: true, description: 'The buffers that it holds now' })
-  get currentLevelBuffers(): number {
-    return this.#lane.backlog.buffers;
-  }
-
-  @property({ type: 'int', readOnly: true, description: 'The bytes that it holds now' })
-  get currentLevelBytes(): number {
-    return this.#lane.backlog.bytes;
-  }
-
-  @property({ type: 'int', readOnly: true, description: 'The nanoseconds of media that it holds now' })
-  get currentLevelTime(): number {
-    return this.#lane.backlog.time;
+  protected get level(): Level {
+    return this.#lane.backlog;
   }
 
   protected override propertyChanged(): void {

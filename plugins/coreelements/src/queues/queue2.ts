@@ -1,0 +1,204 @@
+import { element, MediaError, property, SECOND, Spool } from '@padlink/plugin-sdk';
+import type {
+  Answer,
+  DownstreamEvent,
+  MaybePromise,
+  PullSource,
+  SinkPadOptions,
+  SrcPadOptions,
+  Query,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
+import { Buffering } from './buffering.js';
+import type { Supply } from './buffering.js';
+import { Download } from './download/download.js';
+import { Pusher } from './download/pusher.js';
+import { Lane } from './lane.js';
+import { SizedQueue } from './sized-queue.js';
+
+/**
+ * A queue for slow sources, which says when to pause. Bytes that it can fetch from anywhere, or keeps in a temporary
+ * file, are a `Download` that downstream may pull from. Anything else passes through a `Lane`, as in `queue`.
+ */
+@element({
+  name: 'queue2',
+  klass: 'Generic',
+  description: 'Reads ahead of a slow source, in memory or a temporary file, and reports its buffering',
+  sink: 'ANY',
+  src: 'ANY',
+})
+export class Queue2 extends SizedQueue {
+  override maxSizeBuffers = 100;
+  override maxSizeBytes = 2 * 1024 * 1024;
+  override maxSizeTime = 2 * SECOND;
+
+  @property({ description: 'Post buffering messages' })
+  useBuffering = false;
+
+  @property({ min: 0, max: 1, description: 'The share of the limits below which buffering starts' })
+  lowWatermark = 0.01;
+
+  @property({ min: 0, max: 1, description: 'The share of the limits at which buffering ends' })
+  highWatermark = 0.99;
+
+  @property({ description: 'For buffering, take data without timestamps to play as fast as it arrives' })
+  useRateEstimate = true;
+
+  @property({ type: 'string', description: 'Keep all bytes in a temporary file, given as in /var/tmp/film-XXXXXX' })
+  tempTemplate: string | undefined;
+
+  readonly #lane: Lane = new Lane({
+    addSinkPad: (options) => this.addSinkPad('sink', this.#sinkOptions(options)),
+    addSrcPad: (options, adopt) => this.addSrcPad('src', this.#srcOptions(options), adopt),
+    admit: ({ backlog, flow }) => (!backlog.fills(this) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
+    mayDiscard: () => false,
+    limits: () => this,
+    capacity: () => this.maxSizeTime,
+    nextTicket: () => 0,
+    changed: ({ ended, flow }) => {
+      if (ended && flow !== 'ok') this.reportFlow(flow);
+      if (flow !== 'ok') this.#buffering?.update();
+    },
+    moved: (entered, left) => this.#buffering?.update(entered, left),
+  });
+  #buffering: Buffering | undefined;
+  #random: { readonly download: Download; readonly pusher: Pusher } | undefined;
+
+  @property({ type: 'int', readOnly: true, description: 'The bytes a second that have lately arrived' })
+  get avgInRate(): number {
+    return this.#buffering?.report.inputRate ?? 0;
+  }
+
+  protected get level(): Supply {
+    const unlimited = this.maxSizeBytes + this.maxSizeTime === 0 && (!!this.#random || this.maxSizeBuffers === 0);
+    if (this.#random) {
+      const { supply } = this.#random.download;
+      const { flow } = this.#random.pusher;
+      return { ...supply, complete: supply.complete || unlimited || (flow !== 'ok' && flow !== 'flushing') };
+    }
+    const { backlog, starving, ended, flow } = this.#lane;
+    const complete = ended || unlimited || backlog.fills(this) || (flow !== 'ok' && flow !== 'flushing');
+    return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
+  }
+
+  protected override start(): void {
+    if (!(this.lowWatermark < this.highWatermark))
+      throw new MediaError('settings', `low-watermark of ${this.name} must be below its high-watermark`);
+    if (this.tempTemplate && !this.tempTemplate.includes('XXXXXX'))
+      throw new MediaError('settings', `temp-template of ${this.name} needs XXXXXX, as in /var/tmp/film-XXXXXX`);
+    this.#buffering = new Buffering(
+      this.runtime.clock,
+      this,
+      () => this.level,
+      (report) => this.post({ type: 'buffering', ...report }),
+    );
+  }
+
+  protected override propertyChanged(): void {
+    this.#lane.wake();
+    this.#random?.download.wake();
+    this.#buffering?.update();
+  }
+
+  protected override async halt(): Promise<void> {
+    this.#buffering?.stop();
+    this.#buffering = undefined;
+    await Promise.all([this.#lane.halt(), this.#closeDownload()]);
+  }
+
+  #sinkOptions(lane: SinkPadOptions): SinkPadOptions {
+    return {
+      ...lane,
+      pull: (source) => this.#takePull(source),
+      chain: (buffer) => {
+        if (!this.#random) return lane.chain(buffer);
+        this.#random.download.append(buffer.data);
+        buffer.release();
+        return 'ok';
+      },
+      event: (event) => {
+        const queue = (): MaybePromise<boolean> => lane.event?.(event) ?? true;
+        // After a flush from upstream, the bytes are those of another stream.
+        return event.type === 'flush-stop' ? this.#closeDownload().then(queue) : (this.#spoolEvent(event) ?? queue());
+      },
+      queries: {
+        ...lane.queries,
+        // What is spooled may have been read already, so a muxer cannot go back and change it.
+        seeking: (query) => (this.tempTemplate ? { seekable: false } : this.#lane.sink.forwardQuery(query)),
+      },
+    };
+  }
+
+  #srcOptions(lane: SrcPadOptions): SrcPadOptions {
+    const pass = <Q extends Query>(query: Q): Answer<Q> => this.#lane.src.forwardQuery(query);
+    return {
+      ...lane,
+      range: (offset, size) => this.#random?.download.read(offset, size) ?? 'flushing',
+      event: (event) => this.#seekDownload(event) ?? lane.event?.(event) ?? false,
+      queries: {
+        ...lane.queries,
+        buffering: () => this.#buffering?.report,
+        scheduling: () => ({ pull: this.#random !== undefined }),
+        seeking: (query) => (this.#random ? { seekable: query.format === 'bytes' } : pass(query)),
+        duration: (query) => (query.format === 'bytes' ? this.#random?.download.size : undefined) ?? pass(query),
+      },
+    };
+  }
+
+  #openDownload(size: number | undefined): { download: Download; pusher: Pusher; pulled: boolean } {
+    const { sink, src } = this.#lane;
+    const { limits } = this.runtime;
+    if (this.tempTemplate) limits.enforce('spoolBytes', size ?? 0);
+    const moved = (entered = 0, left = 0): void => this.#buffering?.update(entered, left);
+    const spool = this.tempTemplate ? new Spool(limits, this.tempTemplate) : undefined;
+    const download = new Download({ sink, readAhead: () => this.maxSizeBytes, moved }, size, spool);
+    const pusher = new Pusher(src, download, (flow) => (this.reportFlow(flow), moved()));
+    this.#random = { download, pusher };
+    if (!src.stream) src.store({ type: 'stream-start', stream: sink.stream ?? { id: this.path, type: 'unknown' } });
+    if (sink.caps) src.store({ type: 'caps', caps: sink.caps });
+    const pulled = src.offerPull({
+      immediate: false,
+      get size() {
+        return download.size;
+      },
+    });
+    return { download, pusher, pulled };
+  }
+
+  async #closeDownload(): Promise<void> {
+    const { download, pusher } = this.#random ?? {};
+    this.#random = undefined;
+    await Promise.all([pusher?.halt(), download?.close()]);
+  }
+
+  /** Without a file to fill or a peer that pulls, random access has no use, and upstream is left to push. */
+  #takePull({ size }: PullSource): boolean {
+    if (this.#random) return false;
+    const { download, pusher, pulled } = this.#openDownload(size);
+    if (!pulled && !this.tempTemplate) {
+      this.#random = undefined;
+      return false;
+    }
+    download.fetch();
+    if (!pulled) pusher.start();
+    return true;
+  }
+
+  /** Handles an event of a stream that is pushed into the temporary file, and returns `undefined` for any other. */
+  #spoolEvent(event: DownstreamEvent): MaybePromise<boolean> | undefined {
+    const { sink, src } = this.#lane;
+    if (!this.#random) {
+      if (!this.tempTemplate || event.type !== 'segment' || event.segment.format !== 'bytes') return undefined;
+      const { pusher, pulled } = this.#openDownload(sink.queryPeer({ type: 'duration', format: 'bytes' }));
+      if (!pulled) pusher.start();
+    } else if (event.type === 'eos') this.#random.download.end();
+    else if (event.type === 'caps' || event.type === 'tag') src.store(event);
+    return event.type === 'flush-start' ? undefined : true;
+  }
+
+  #seekDownload(event: UpstreamEvent): MaybePromise<boolean> | undefined {
+    if (!this.#random || event.type !== 'seek') return undefined;
+    const possible = event.format === 'bytes' && event.rate > 0 && !event.segment;
+    return possible && this.#random.pusher.seek(event);
+  }
+}
