@@ -55,7 +55,7 @@ export abstract class ByteSource extends Source {
 
   protected override readRange(offset: number, size: number): PullResult {
     if (this.ending) return 'eos';
-    if (this.#waiting) {
+    if (this.#waiting && !this.#pulling.signal.aborted) {
       this.#pulling.abort();
       this.#pulling = new AbortController();
     }
