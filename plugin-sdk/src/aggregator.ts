@@ -59,6 +59,8 @@ export abstract class Aggregator extends Element {
   #clockWait: ClockWait | undefined;
   /** How long a late live input is waited for. The others must be able to queue that much meanwhile. */
   #patience: number | undefined;
+  /** The latency of the live inputs. It outlasts them, so that the output keeps its pace while none is there. */
+  #upstreamLatency: Latency | undefined;
   #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
   #seeking: SeekEvent | undefined;
   #awaited: SeekEvent | undefined;
@@ -132,6 +134,11 @@ export abstract class Aggregator extends Element {
     return this.#outbox.send();
   }
 
+  /** Has `configure` called again before the next output. */
+  protected renegotiate(): void {
+    this.#is.configured = false;
+  }
+
   protected override padRequested(name: string): SinkPad {
     // Listeners hear of the pad, and may ask for its caps, before its queue exists.
     let queue: InputQueue | undefined = undefined;
@@ -168,6 +175,7 @@ export abstract class Aggregator extends Element {
     this.#stopInputs('flushing');
     await this.#pause();
     this.#outbox.reset();
+    this.#patience = this.#upstreamLatency = undefined;
   }
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
@@ -262,9 +270,10 @@ export abstract class Aggregator extends Element {
   }
 
   #liveLatency(): Latency | undefined {
-    const upstream = this.src.forwardQuery({ type: 'latency' });
+    const answer = this.src.forwardQuery({ type: 'latency' });
+    const upstream = answer?.live ? (this.#upstreamLatency = answer) : this.#upstreamLatency;
     const own = this.latency + this.span;
-    return upstream?.live ? { live: true, min: upstream.min + own, max: upstream.max + own } : undefined;
+    return upstream ? { live: true, min: upstream.min + own, max: upstream.max + own } : undefined;
   }
 
   #step(): MaybePromise<boolean> {
@@ -275,16 +284,20 @@ export abstract class Aggregator extends Element {
   }
 
   async #wait(): Promise<boolean> {
-    const { clock, nextTime } = this;
-    const latency = this.#is.playing && this.#inputs.some(({ caps }) => caps) ? this.#liveLatency() : undefined;
+    const hasFormat = this.#outbox.caps !== undefined || this.#inputs.some(({ caps }) => caps);
+    const latency = this.#is.playing && hasFormat ? this.#liveLatency() : undefined;
+    const changed = latency !== undefined && latency.min !== this.#patience;
     this.#patience = latency?.min;
+    // An input that joins, or a format that becomes known, changes how long the sinks have to wait.
+    if (changed) return (this.post({ type: 'latency' }), true);
+    const { clock, nextTime } = this;
     if (!clock || !latency || nextTime === undefined) return this.#changed.wait().then(() => true);
     const wait = (this.#clockWait = clock.waitUntil(this.baseTime + Math.max(0, nextTime) + latency.min));
     return (await wait.done) && this.#task.running ? this.#aggregate(true) : true;
   }
 
   #negotiate(): boolean {
-    if (this.#inputs.every(({ caps, pad }) => !caps && !pad.template.caps.isAny)) return false;
+    if (!this.#outbox.caps && this.#inputs.every(({ caps, pad }) => !caps && !pad.template.caps.isAny)) return false;
     if (!this.src.takeReconfigure() && this.#is.configured) return true;
     this.#is.configured = true;
     const caps = this.configure(this.#inputs, this.src.peerCaps(this.src.template.caps));

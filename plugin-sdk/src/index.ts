@@ -128,6 +128,7 @@ export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js
 export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
 export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
+export { Mixer } from './mixer.js';
 export { Parser } from './parser.js';
 export type { AggregatorInput } from './parts/aggregator-input.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './parts/audio-ring/driver.js';

@@ -1,11 +1,19 @@
+import { setImmediate } from 'node:timers/promises';
 import { Element, MediaBuffer, MediaError } from '@padlink/core';
 import type { Caps, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
 import { after, klassMatcher } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
 import { QosTracker } from './parts/qos-tracker.js';
 
-/** What a transform gives for one input: a buffer, which may be the input itself, several, or none. */
-export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | undefined;
+/**
+ * What a transform gives for one input: a buffer, which may be the input itself, several, or none. Where there
+ * may be very many, a generator of new buffers makes each only when downstream has taken the one before;
+ * it gives them their metadata itself.
+ */
+export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | Generator<MediaBuffer> | undefined;
+
+/** How many buffers of a generator go out before the event loop gets a turn. */
+const BURST = 32;
 
 /** What follows these events does not go on from the data before them. */
 const BREAKS = new Set<DownstreamEvent['type']>([
@@ -84,6 +92,11 @@ export abstract class Transform extends Element {
     void this.src.sendEvent({ type: 'reconfigure' });
   }
 
+  /** Sends buffers from `sinkEvent`, as for a gap that it fills. */
+  protected pushOutput(output: TransformOutput): FlowResult {
+    return this.#push(output);
+  }
+
   /** Handles an event from upstream. Override it to watch events, and call `super` to pass them on. */
   protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-stop' || event.type === 'stream-start') this.#qos.reset();
@@ -147,10 +160,22 @@ export abstract class Transform extends Element {
   }
 
   #push(output: TransformOutput, input?: MediaBuffer): FlowResult {
+    if (output && 'next' in output) return after(this.#pushLazily(output), (flow) => (input?.release(), flow));
     const buffers = output instanceof MediaBuffer ? [output] : (output ?? []);
     if (input && !buffers.includes(input)) input.release();
     if (input?.meta) for (const buffer of buffers) buffer.meta = { ...input.meta, ...buffer.meta };
     return this.src.pushList(buffers);
+  }
+
+  #pushLazily(buffers: Generator<MediaBuffer>): FlowResult {
+    for (let count = 0; count < BURST; count++) {
+      const next = buffers.next();
+      if (next.done) return 'ok';
+      const result = this.src.push(next.value);
+      if (result === 'ok') continue;
+      return after(result, (flow) => (flow === 'ok' ? this.#pushLazily(buffers) : (buffers.return(undefined), flow)));
+    }
+    return setImmediate().then(() => this.#pushLazily(buffers));
   }
 
   /** What `pad` can carry, given what the peer of `far` can. Formats that need no conversion come first. */

@@ -1,24 +1,22 @@
 import {
-  Aggregator,
   AudioInfo,
   Element,
   element,
   MediaBuffer,
   MediaError,
   MILLISECOND,
+  Mixer,
   property,
   rawAudioCaps,
   SECOND,
 } from '@padlink/plugin-sdk';
-import type { AggregatorInput, Caps, Pad } from '@padlink/plugin-sdk';
+import type { AggregatorInput, Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
 import { MixTrack } from './samples/mix-track.js';
 import { timeOf } from './samples/timing.js';
 
-const PAD_PROPERTY = /^(sink_\d+)::(.*)$/;
-
-/** The properties of one input. It is an element only so that they are checked as any others are. */
+/** The properties of one input. */
 class MixerPad extends Element {
   @property({ min: 0, max: 10, description: 'The factor for its samples' })
   volume = 1;
@@ -30,44 +28,28 @@ class MixerPad extends Element {
 /** Adds its inputs by running time. They may differ in sample format and channels, but not in rate. */
 @element({
   name: 'audiomixer',
-  klass: 'Generic/Audio',
+  klass: 'Generic/Mixer/Audio',
   description: 'Mixes audio streams; set sink_0::volume and sink_0::mute for each',
   caps: rawAudioCaps(),
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
 })
-export class AudioMixer extends Aggregator {
+export class AudioMixer extends Mixer<MixerPad> {
   @property({ type: 'int', min: 1, max: 10 * SECOND, description: 'The length of an output buffer, in nanoseconds' })
   outputBufferDuration = 10 * MILLISECOND;
 
   @property({ type: 'int', min: 0, description: 'Nanoseconds that a timestamp may be off and still follow on' })
   alignmentThreshold = 40 * MILLISECOND;
 
-  readonly #levels = new Map<string, MixerPad>();
   readonly #planes = new Planes();
   #tracks = new WeakMap<AggregatorInput, MixTrack>();
   #codec: SampleCodec | undefined;
   /** The block being mixed. Frames count from the start of the segment. */
   #block: { planes: readonly Float64Array[]; end: number } | undefined;
-  #frame = 0;
+  #frame: number | undefined;
+  #discont = true;
 
-  /** Also sets the `volume` and `mute` of inputs, named as in `sink_0::volume`. */
-  override set(values: Readonly<Record<string, unknown>>): this {
-    const entries = Object.entries(values);
-    for (const [key, value] of entries) {
-      const [, pad, name] = PAD_PROPERTY.exec(key) ?? [];
-      if (pad) this.#level(pad).set({ [name]: value });
-    }
-    return super.set(Object.fromEntries(entries.filter(([key]) => !PAD_PROPERTY.test(key))));
-  }
-
-  override getProperty(key: string): unknown {
-    const [, pad, name] = PAD_PROPERTY.exec(key) ?? [];
-    return pad ? this.#level(pad).getProperty(name) : super.getProperty(key);
-  }
-
-  protected override padReleased(pad: Pad): void {
-    this.#levels.delete(pad.name);
-    super.padReleased(pad);
+  protected createSettings(): MixerPad {
+    return new MixerPad();
   }
 
   protected override get span(): number {
@@ -75,7 +57,7 @@ export class AudioMixer extends Aggregator {
   }
 
   protected override get nextTime(): number | undefined {
-    return this.segment.toRunningTime(this.#timeOf(this.#frame));
+    return this.segment.toRunningTime(this.#frame === undefined ? this.origin : this.#timeOf(this.#frame));
   }
 
   protected override stop(): void {
@@ -83,7 +65,8 @@ export class AudioMixer extends Aggregator {
   }
 
   protected override flush(): void {
-    [this.#tracks, this.#block, this.#frame] = [new WeakMap(), undefined, 0];
+    super.flush();
+    [this.#tracks, this.#block, this.#frame, this.#discont] = [new WeakMap(), undefined, undefined, true];
   }
 
   /** What needs no conversion comes first. */
@@ -112,13 +95,14 @@ export class AudioMixer extends Aggregator {
   protected aggregate(inputs: readonly AggregatorInput[], overdue: boolean): void {
     const { info } = this.#codec!;
     const frames = Math.max(1, info.framesIn(this.outputBufferDuration));
+    const start = (this.#frame ??= info.framesIn((this.origin ?? this.segment.start) - this.segment.start));
     const { planes, end } = (this.#block ??= {
       planes: this.#planes.reserve(info.channels, frames).map((plane) => plane.fill(0)),
-      end: this.#frame + frames,
+      end: start + frames,
     });
-    const block = { planes, start: this.#frame, end, info, segment: this.segment, tolerance: this.alignmentThreshold };
+    const block = { planes, start, end, info, segment: this.segment, tolerance: this.alignmentThreshold };
     const reached = inputs.map((input) => {
-      const { volume, mute } = this.#level(input.pad.name);
+      const { volume, mute } = this.settingsOf(input.pad);
       const track = this.#tracks.get(input) ?? new MixTrack(input);
       this.#tracks.set(input, track);
       return track.addTo(block, mute ? 0 : volume);
@@ -133,22 +117,16 @@ export class AudioMixer extends Aggregator {
   }
 
   #emit(end: number): void {
-    const [start, planes] = [this.#frame, this.#block?.planes];
+    const [start, planes] = [this.#frame ?? 0, this.#block?.planes];
     this.#block = undefined;
     if (!planes || !this.#codec || end <= start) return;
     const pts = this.#timeOf(start);
-    const times = { pts, duration: this.#timeOf(end) - pts, discont: start === 0 };
+    const times = { pts, duration: this.#timeOf(end) - pts, discont: this.#discont };
     this.output(new MediaBuffer(this.#codec.write(planes, end - start), times));
-    this.#frame = end;
+    [this.#frame, this.#discont] = [end, false];
   }
 
   #timeOf(frame: number): number {
     return this.segment.start + timeOf(frame, this.#codec?.info.rate ?? 1);
-  }
-
-  #level(pad: string): MixerPad {
-    const level = this.#levels.get(pad) ?? new MixerPad();
-    this.#levels.set(pad, level);
-    return level;
   }
 }

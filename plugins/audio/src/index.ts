@@ -1,7 +1,9 @@
 export { AudioConvert } from './audioconvert.js';
 export { AudioMixer } from './audiomixer.js';
+export { AudioRate } from './audiorate.js';
 export { AudioTestSrc } from './audiotestsrc.js';
 export { ALawEnc, MuLawEnc } from './companding.js';
+export { Level } from './level.js';
 export { ScaleTempo } from './scaletempo.js';
 export { Volume } from './volume.js';
 export { WavEnc } from './wav/wavenc.js';

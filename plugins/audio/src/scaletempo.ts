@@ -105,7 +105,7 @@ export class ScaleTempo extends SampleTransform {
   }
 
   #sendSegment(event: DownstreamEvent & { type: 'segment' }): MaybePromise<boolean> {
-    return after(this.src.pushList(this.drain()), () =>
+    return after(this.pushOutput(this.drain()), () =>
       super.sinkEvent({ ...event, segment: this.#follow(this.#warp.apply(event.segment)) }),
     );
   }

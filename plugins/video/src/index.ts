@@ -1,2 +1,4 @@
 export { VideoTestSrc } from './videotestsrc.js';
 export { VideoFlip } from './videoflip.js';
+export { VideoRate } from './videorate.js';
+export { WaveScope } from './wavescope.js';

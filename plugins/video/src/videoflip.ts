@@ -18,6 +18,7 @@ import type {
   VideoFormat,
   VideoPlane,
 } from '@padlink/plugin-sdk';
+import { LAYOUTS, type Component } from './layouts.js';
 
 /** How a pixel of the output is found in the input: whether the axes swap, and then which of the input's are mirrored. */
 interface Turn {
@@ -39,10 +40,19 @@ const TURNS = {
   'upper-right-diagonal': { swap: true, mirrorX: true, mirrorY: true, tag: 'flip-rotate-90' },
 } satisfies Record<string, Turn>;
 
+/** The same turns by the names of `video-direction`. */
+const DIRECTIONS = ['identity', '90r', '180', '90l', 'horiz', 'vert', 'ul-lr', 'ur-ll', 'auto'] as const;
+const METHODS = [...Object.keys(TURNS), 'automatic'] as (keyof typeof TURNS | 'automatic')[];
+
 /** The formats whose colour is subsampled alike in both directions, so that they stay the same format when turned. */
 const FORMATS =
   `I420 YV12 NV12 NV21 Y444 A420 RGBA BGRA ARGB ABGR RGBx BGRx xRGB xBGR RGB BGR I420_10LE Y444_10LE P010_10LE
-  GRAY8 GRAY16_LE GRAY16_BE`.split(/\s+/) as VideoFormat[];
+  GRAY8 GRAY16_LE GRAY16_BE GBR GBRA GBR_10LE GBR_12LE I420_12LE Y444_12LE Y444_16LE RGB16 RGB15 YUV9`.split(
+    /\s+/,
+  ) as VideoFormat[];
+
+/** The formats with half the colour across and all of it down, which have to be sampled anew. */
+const UNEVEN_FORMATS: VideoFormat[] = ['YUY2', 'UYVY', 'YVYU', 'Y42B', 'I422_10LE'];
 
 /** A turned plane is read down its columns, which stays in the processor's cache only for a tile at a time. */
 const TILE = 64;
@@ -92,6 +102,30 @@ function turnPlane(
   }
 }
 
+/** Turns one channel of an uneven format, giving each sample that of the first pixel that it stands for. */
+function turnComponent(
+  input: Buffer,
+  from: VideoInfo,
+  output: Buffer,
+  to: VideoInfo,
+  { plane, offset, step, across, bits }: Component,
+  { swap, mirrorX, mirrorY }: Turn,
+): void {
+  const [source, target] = [from.planes[plane], to.planes[plane]];
+  const shift = Math.log2(across);
+  for (let row = 0; row < to.height; row++) {
+    let at = target.offset + row * target.stride + offset;
+    for (let column = 0; column < to.width; column += across, at += step) {
+      const x = swap ? row : column;
+      const y = swap ? column : row;
+      const start = source.offset + (mirrorY ? from.height - 1 - y : y) * source.stride + offset;
+      const found = start + ((mirrorX ? from.width - 1 - x : x) >> shift) * step;
+      output[at] = input[found];
+      if (bits > 8) output[at + 1] = input[found + 1];
+    }
+  }
+}
+
 function transposed(structure: Structure): Structure {
   const ratio = structure.fraction('pixel-aspect-ratio');
   const inverse = ratio && ratio.numerator > 0 ? new Fraction(ratio.denominator, ratio.numerator) : undefined;
@@ -107,14 +141,17 @@ function transposed(structure: Structure): Structure {
   name: 'videoflip',
   klass: 'Filter/Effect/Video',
   description: 'Turns and mirrors pictures',
-  caps: rawVideoCaps(FORMATS),
+  caps: rawVideoCaps([...FORMATS, ...UNEVEN_FORMATS]),
 })
 export class VideoFlip extends Transform {
   @property({
-    values: [...Object.keys(TURNS), 'automatic'],
+    values: METHODS,
     description: 'How to turn; automatic follows the image-orientation tag',
   })
   method: keyof typeof TURNS | 'automatic' = 'none';
+
+  @property({ values: DIRECTIONS, description: 'Another way to set method' })
+  videoDirection: (typeof DIRECTIONS)[number] = 'identity';
 
   #tagged: Turn = TURNS.none;
   #formats: { input: VideoInfo; output: VideoInfo; pixelBytes: number[] } | undefined;
@@ -123,7 +160,9 @@ export class VideoFlip extends Transform {
     return this.method === 'automatic' ? this.#tagged : TURNS[this.method];
   }
 
-  protected override propertyChanged(): void {
+  protected override propertyChanged(field?: string): void {
+    if (field === 'videoDirection') this.method = METHODS[DIRECTIONS.indexOf(this.videoDirection)];
+    this.videoDirection = DIRECTIONS[METHODS.indexOf(this.method)];
     this.passthrough = this.#turn === TURNS.none;
     this.renegotiate();
   }
@@ -147,9 +186,12 @@ export class VideoFlip extends Transform {
     }
     const { input, output, pixelBytes } = this.#formats;
     const bytes = Buffer.alloc(output.size);
-    input.planes.forEach((plane, index) =>
-      turnPlane(buffer.data, plane, bytes, output.planes[index], pixelBytes[index], this.#turn),
-    );
+    const components = UNEVEN_FORMATS.includes(input.format) && LAYOUTS.get(input.format);
+    if (components) for (const each of components) turnComponent(buffer.data, input, bytes, output, each, this.#turn);
+    else
+      input.planes.forEach((plane, index) =>
+        turnPlane(buffer.data, plane, bytes, output.planes[index], pixelBytes[index], this.#turn),
+      );
     return new MediaBuffer(bytes, buffer);
   }
 

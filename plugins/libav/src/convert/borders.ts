@@ -1,20 +1,7 @@
-import { after, MediaBuffer, VideoInfo, type MaybePromise, type VideoPlane } from '@padlink/plugin-sdk';
-import { colorimetryOf, colorOf } from '../formats/colorimetry.js';
-import { codingOf } from './colors.js';
+import { after, MediaBuffer, VideoInfo, type MaybePromise } from '@padlink/plugin-sdk';
+import { blockOf } from '../formats/planes.js';
+import { resized } from './colors.js';
 import { Scaler } from './scaler.js';
-
-function planesAt({ format }: VideoInfo, width: number, height: number): readonly VideoPlane[] {
-  return new VideoInfo({ format, width, height }).planes;
-}
-
-/** The fewest pixels along one side that share no sample with their neighbours. */
-function blockOf(info: VideoInfo, side: 'rowBytes' | 'rows'): number {
-  const isWhole = (pixels: number): boolean => {
-    const twice = planesAt(info, 2 * pixels, 2 * pixels);
-    return planesAt(info, pixels, pixels).every((plane, index) => 2 * plane[side] === twice[index][side]);
-  };
-  return [1, 2].find(isWhole) ?? 4;
-}
 
 function blackPicture(info: VideoInfo): MaybePromise<Buffer> {
   const source = new VideoInfo({ format: 'RGB', width: info.width, height: info.height });
@@ -38,20 +25,15 @@ export class Borders {
   #black: Buffer | undefined;
 
   private constructor(outer: VideoInfo, width: number, height: number) {
-    const [across, down] = [blockOf(outer, 'rowBytes'), blockOf(outer, 'rows')];
+    const [across, down] = blockOf(outer.format);
     const fit = (side: number, room: number, block: number): number =>
       Math.min(room, Math.max(1, Math.round(side / block)) * block);
     this.#outer = outer;
-    this.inner = new VideoInfo({
-      format: outer.format,
-      width: fit(width, outer.width, across),
-      height: fit(height, outer.height, down),
-      colorimetry: colorimetryOf({ ...colorOf(), ...codingOf(outer) }),
-    });
+    this.inner = resized(outer, fit(width, outer.width, across), fit(height, outer.height, down));
     const blocksLeft = Math.floor((outer.width - this.inner.width) / 2 / across);
     const blocksAbove = Math.floor((outer.height - this.inner.height) / 2 / down);
     [this.left, this.top] = [blocksLeft * across, blocksAbove * down];
-    this.#starts = planesAt(outer, across, down).map(({ rowBytes, rows }, index) => {
+    this.#starts = resized(outer, across, down).planes.map(({ rowBytes, rows }, index) => {
       const { offset, stride } = outer.planes[index];
       return offset + blocksAbove * rows * stride + blocksLeft * rowBytes;
     });

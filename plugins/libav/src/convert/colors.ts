@@ -1,4 +1,4 @@
-import type { VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import { VideoInfo, type VideoFormat } from '@padlink/plugin-sdk';
 import { AVCOL_RANGE_UNSPECIFIED, AVCOL_SPC_RGB, AVCOL_SPC_UNSPECIFIED } from 'node-av/constants';
 import { colorimetryOf, colorOf, type Color } from '../formats/colorimetry.js';
 
@@ -8,7 +8,8 @@ const STANDARD_DEFINITION = 576;
 /** The parts of a colour that conversion acts on. Primaries and transfer functions are left as they are. */
 export type Coding = Pick<Color, 'colorRange' | 'colorSpace'>;
 
-function familyOf(format: VideoFormat): 'rgb' | 'grey' | 'yuv' {
+/** The kind of colour that a format holds. */
+export function familyOf(format: VideoFormat): 'rgb' | 'grey' | 'yuv' {
   return /RGB|BGR|GBR/.test(format) ? 'rgb' : format.startsWith('GRAY') ? 'grey' : 'yuv';
 }
 
@@ -26,6 +27,11 @@ export function codingOf(info: VideoInfo): Coding {
   };
 }
 
+/** A picture of another size, and perhaps format, whose samples mean what those of `info` do. */
+export function resized(info: VideoInfo, width: number, height: number, format = info.format): VideoInfo {
+  return new VideoInfo({ format, width, height, colorimetry: colorimetryOf({ ...colorOf(), ...codingOf(info) }) });
+}
+
 /** Whether the same samples mean the same colours in both. */
 export function sameCoding(a: VideoInfo, b: VideoInfo): boolean {
   const [first, second] = [codingOf(a), codingOf(b)];
@@ -37,4 +43,9 @@ export function colorimetryFor(input: VideoInfo, output: VideoInfo): string | un
   if (familyOf(input.format) !== familyOf(output.format)) return usualColorimetry(output);
   if (input.colorimetry === undefined) return usualColorimetry(input);
   return colorimetryOf({ ...colorOf(input.colorimetry), ...codingOf(input) });
+}
+
+/** Whether a format says how opaque its pixels are. */
+export function hasAlpha(format: VideoFormat): boolean {
+  return /^A|(RGB|BGR|GBR)A/.test(format);
 }

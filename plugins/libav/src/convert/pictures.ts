@@ -1,4 +1,5 @@
 import {
+  MAX_INT,
   MediaBuffer,
   MediaError,
   rawVideoCaps,
@@ -16,6 +17,9 @@ import type { Pool } from '../native/pool.js';
 
 /** The raw video that the library can hold. */
 export const PICTURE_CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
+
+/** The most pixels that caps allow along a side. */
+export const LONGEST_SIDE = Number(PICTURE_CAPS.fixate({ width: MAX_INT }).first.number('width'));
 
 /** Whether handing such a picture to another thread costs about as much as working on it. */
 export function isSmall({ width, height }: VideoInfo): boolean {
@@ -49,19 +53,23 @@ export function allocate(frame: Frame, { format, width, height }: VideoInfo): vo
   check(frame.getBuffer(), `allocate a ${width}x${height} picture`);
 }
 
+/** The bytes of a buffer that must hold a picture. */
+export function wholePicture(buffer: MediaBuffer, { format, width, height, size }: VideoInfo): Buffer {
+  if (buffer.size >= size) return buffer.data;
+  const text = `a ${width}x${height} ${format} picture takes ${size} bytes, but the buffer has ${buffer.size}; each buffer must hold one whole picture`;
+  throw new MediaError('corrupt', text);
+}
+
 /** Puts a buffer's picture into an empty frame. One that is in the library's memory already is not copied. */
 export function load(frame: Frame, buffer: MediaBuffer, info: VideoInfo): void {
-  const { format, width, height, size } = info;
+  const { format, width, height } = info;
   const native = FrameMemory.frameOf(buffer);
   if (native?.width === width && native.height === height && native.format === storageOf(format) && format !== 'YV12') {
     return check(frame.ref(native), 'share a picture');
   }
-  if (buffer.size < size) {
-    const text = `a ${width}x${height} ${format} picture takes ${size} bytes, but the buffer has ${buffer.size}; each buffer must hold one whole picture`;
-    throw new MediaError('corrupt', text);
-  }
+  const given = wholePicture(buffer, info);
   allocate(frame, info);
-  const bytes = format === 'YV12' ? swapChroma(buffer.data, info) : buffer.data;
+  const bytes = format === 'YV12' ? swapChroma(given, info) : given;
   check(frame.fromBuffer(withoutPadding(bytes, info)), 'copy a picture');
 }
 

@@ -5,12 +5,14 @@ import { storageOf } from './pictures.js';
 
 const ASPECT = 'pixel-aspect-ratio';
 
-function formatsIn(choice: Structure): VideoFormat[] {
+/** The formats that a structure of raw video allows. */
+export function formatsIn(choice: Structure): VideoFormat[] {
   const formats = choice.get('format');
   return (formats instanceof ValueList ? formats.items : [formats]) as VideoFormat[];
 }
 
-function leastLossy(formats: VideoFormat[], input: VideoFormat): VideoFormat {
+/** The one of `formats` that holds most of what `input` does. */
+export function leastLossy(formats: readonly VideoFormat[], input: VideoFormat): VideoFormat {
   if (formats.includes(input)) return input;
   const best = avcodecFindBestPixFmtOfList(formats.map(storageOf), storageOf(input));
   return formats.find((format) => storageOf(format) === best) ?? formats[0];

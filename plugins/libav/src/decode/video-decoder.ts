@@ -1,5 +1,13 @@
-import { Fraction, MediaBuffer, property, VideoInfo, type Caps, type Structure } from '@padlink/plugin-sdk';
-import { AVERROR_INVALIDDATA } from 'node-av/constants';
+import {
+  Fraction,
+  MediaBuffer,
+  property,
+  VideoInfo,
+  type Caps,
+  type Fields,
+  type Structure,
+} from '@padlink/plugin-sdk';
+import { AV_FRAME_FLAG_INTERLACED, AV_FRAME_FLAG_TOP_FIELD_FIRST, AVERROR_INVALIDDATA } from 'node-av/constants';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
@@ -22,11 +30,13 @@ export abstract class VideoDecoder extends LibraryDecoder {
   /** Until a keyframe, failing is normal for a stream that was joined in the middle. */
   #hadKeyframe = false;
   #hadPacket = false;
+  /** What the caps say from the first interlaced picture on. Later ones may not be, which their frames tell. */
+  #interlacing: Fields | undefined;
 
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
     this.#input = caps.first;
-    this.#output = undefined;
+    this.#output = this.#interlacing = undefined;
     this.#hadKeyframe = this.#hadPacket = false;
   }
 
@@ -76,6 +86,11 @@ export abstract class VideoDecoder extends LibraryDecoder {
     const { width, height, sampleAspectRatio: aspect } = frame;
     const format = videoFormatOf(frame.format) ?? 'I420';
     const colorimetry = colorimetryOf(frame);
+    if (!this.#interlacing && frame.hasFlags(AV_FRAME_FLAG_INTERLACED)) {
+      const first = frame.hasFlags(AV_FRAME_FLAG_TOP_FIELD_FIRST) ? 'top' : 'bottom';
+      this.#interlacing = { 'interlace-mode': 'mixed', 'field-order': `${first}-field-first` };
+      this.#output = undefined;
+    }
     const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();
     if (this.#output?.key === key) return this.#output.info;
     const info = new VideoInfo({
@@ -86,7 +101,7 @@ export abstract class VideoDecoder extends LibraryDecoder {
       framerate: this.#input?.fraction('framerate'),
       pixelAspectRatio: this.#aspectOf(frame),
     });
-    this.setOutputCaps(info.toCaps());
+    this.setOutputCaps(info.toCaps().with(this.#interlacing ?? {}));
     this.#output = { key, info };
     return info;
   }

@@ -1,4 +1,30 @@
-import type { VideoInfo } from '@padlink/plugin-sdk';
+import { VideoInfo, type VideoFormat } from '@padlink/plugin-sdk';
+
+/** A plane stores `bytes` for each cell of `across` by `down` pixels. */
+export interface Cell {
+  readonly bytes: number;
+  readonly across: number;
+  readonly down: number;
+}
+
+/** No cell of any format has a longer side. */
+const LARGEST_CELL = 4;
+
+/** The cell of each plane. */
+export function cellsOf(format: VideoFormat): Cell[] {
+  const [one, many] = [1, LARGEST_CELL].map((side) => new VideoInfo({ format, width: side, height: side }).planes);
+  return one.map(({ rowBytes: bytes }, index) => ({
+    bytes,
+    across: (LARGEST_CELL * bytes) / many[index].rowBytes,
+    down: LARGEST_CELL / many[index].rows,
+  }));
+}
+
+/** The fewest pixels, across and down, that share no sample with their neighbours. */
+export function blockOf(format: VideoFormat): [across: number, down: number] {
+  const cells = cellsOf(format);
+  return [Math.max(...cells.map(({ across }) => across)), Math.max(...cells.map(({ down }) => down))];
+}
 
 /** The bytes of a picture whose rows have no padding, as the library writes them out. */
 export function tightSize({ planes }: VideoInfo): number {

@@ -1,0 +1,66 @@
+import type { VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import { cellsOf } from '../../formats/planes.js';
+
+/** The formats that can be blended in, all of a byte to a sample. */
+export const CANVAS_FORMATS = 'I420 YV12 NV12 NV21 Y42B Y444 RGBA BGRA ARGB ABGR RGBx BGRx xRGB xBGR RGB BGR'.split(
+  ' ',
+) as VideoFormat[];
+
+/** Bytes, and how they are laid out. */
+export interface Picture {
+  readonly bytes: Buffer;
+  readonly info: VideoInfo;
+}
+
+/** A picture in the format of the canvas, and where it goes. `x` and `y` lie between samples of every plane. */
+export interface Layer extends Picture {
+  readonly x: number;
+  readonly y: number;
+  readonly alpha: number;
+  /** The same picture in a format of four bytes with alpha, unless it is opaque. */
+  readonly mask: Picture | undefined;
+}
+
+/** Weights are whole numbers, of which this is all. */
+const WHOLE = 1 << 16;
+
+function fade(to: Buffer, at: number, from: Buffer, start: number, length: number, weight: number): void {
+  for (const end = at + length; at < end; at++, start++) to[at] += ((from[start] - to[at]) * weight + WHOLE / 2) >> 16;
+}
+
+/** Puts one pixel over another that may be transparent too. Neither has its colours multiplied by its alpha. */
+function over(to: Buffer, at: number, from: Buffer, start: number, weight: number, alphaByte: number): void {
+  const cover = weight + ((WHOLE - weight) * to[at + alphaByte]) / 255;
+  fade(to, at, from, start, 4, Math.round((weight * WHOLE) / cover));
+  to[at + alphaByte] = (cover * 255 + WHOLE / 2) >> 16;
+}
+
+/** Draws the part of a layer that falls on the canvas. */
+export function blend(canvas: Picture, layer: Layer): void {
+  const [to, from, { mask }] = [canvas.bytes, layer.bytes, layer];
+  const alphaByte = canvas.info.format.indexOf('A');
+  const weight = Math.round(layer.alpha * WHOLE);
+  cellsOf(canvas.info.format).forEach(({ bytes, across, down }, index) => {
+    const [target, source] = [canvas.info.planes[index], layer.info.planes[index]];
+    const [x, y] = [layer.x / across, layer.y / down];
+    const [left, top] = [Math.max(0, -x), Math.max(0, -y)];
+    const length = Math.min(source.rowBytes, target.rowBytes - x * bytes) - left * bytes;
+    for (let row = top; length > 0 && row < Math.min(source.rows, target.rows - y); row++) {
+      const at = target.offset + (y + row) * target.stride + (x + left) * bytes;
+      const start = source.offset + row * source.stride + left * bytes;
+      if (!mask && weight === WHOLE) from.copy(to, at, start, start + length);
+      else if (!mask && alphaByte < 0) fade(to, at, from, start, length, weight);
+      else {
+        let opacity = mask
+          ? row * down * mask.info.planes[0].stride + 4 * left * across + mask.info.format.indexOf('A')
+          : 0;
+        for (let done = 0; done < length; done += bytes, opacity += 4 * across) {
+          const share = mask ? ((mask.bytes[opacity] * weight) / 255) | 0 : weight;
+          if (share === 0) continue;
+          if (alphaByte < 0) fade(to, at + done, from, start + done, bytes, share);
+          else over(to, at + done, from, start + done, share, alphaByte);
+        }
+      }
+    }
+  });
+}

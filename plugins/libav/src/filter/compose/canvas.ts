@@ -1,0 +1,70 @@
+import { MediaBuffer, VideoInfo } from '@padlink/plugin-sdk';
+import { colorimetryFor, familyOf, hasAlpha } from '../../convert/colors.js';
+import { leastLossy } from '../../convert/video-fixation.js';
+import { blend, CANVAS_FORMATS, type Layer } from './blend.js';
+import { Converter } from './converter.js';
+
+/** What shows where no input does. */
+export const BACKGROUNDS = ['checker', 'black', 'white', 'transparent'] as const;
+
+export type Background = (typeof BACKGROUNDS)[number];
+
+const SQUARE = 8;
+
+function paint(background: Background, { width, height, format }: VideoInfo): Buffer {
+  const bytes = Buffer.alloc(4 * width * height);
+  if (background === 'transparent') return bytes;
+  // The samples of the checker are 80 and 160, whether they are luma or colours.
+  const checker = familyOf(format) === 'yuv' ? [75, 168] : [80, 160];
+  const greys = { checker, black: [0, 0], white: [255, 255] }[background];
+  const rows = [0, 1].map((phase) =>
+    Uint8Array.from({ length: 4 * width }, (_, at) =>
+      at % 4 === 3 ? 255 : greys[(phase + Math.floor(at / 4 / SQUARE)) % 2],
+    ),
+  );
+  for (let y = 0; y < height; y++) bytes.set(rows[Math.floor(y / SQUARE) % 2], 4 * width * y);
+  return bytes;
+}
+
+/** Makes frames of one format out of layers. */
+export class Canvas {
+  /** The format that layers must have: the output's, or the nearest one that can be blended in. */
+  readonly info: VideoInfo;
+  readonly #finisher = new Converter();
+  #blank: { background: Background; bytes: Buffer } | undefined;
+
+  constructor(readonly output: VideoInfo) {
+    const format = leastLossy(
+      hasAlpha(output.format) ? CANVAS_FORMATS.filter(hasAlpha) : CANVAS_FORMATS,
+      output.format,
+    );
+    this.info = new VideoInfo({
+      ...output,
+      format,
+      colorimetry: colorimetryFor(output, new VideoInfo({ ...output, format })),
+    });
+  }
+
+  /** The bytes of a frame with these layers, the lowest first. */
+  async draw(background: Background, layers: readonly Layer[]): Promise<Buffer> {
+    if (this.#blank?.background !== background) this.#blank = { background, bytes: await this.#fill(background) };
+    const canvas = { bytes: Buffer.from(this.#blank.bytes), info: this.info };
+    for (const layer of layers) blend(canvas, layer);
+    return this.#finisher.convert(new MediaBuffer(canvas.bytes), this.info, this.output);
+  }
+
+  close(): void {
+    this.#finisher.close();
+  }
+
+  async #fill(background: Background): Promise<Buffer> {
+    const { width, height } = this.info;
+    const converter = new Converter();
+    try {
+      const painted = new MediaBuffer(paint(background, this.info));
+      return await converter.convert(painted, new VideoInfo({ format: 'RGBA', width, height }), this.info);
+    } finally {
+      converter.close();
+    }
+  }
+}

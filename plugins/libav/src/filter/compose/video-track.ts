@@ -1,0 +1,102 @@
+import { MILLISECOND, VideoInfo } from '@padlink/plugin-sdk';
+import type { AggregatorInput, MediaBuffer, Runtime } from '@padlink/plugin-sdk';
+import { hasAlpha, resized } from '../../convert/colors.js';
+import { blockOf } from '../../formats/planes.js';
+import { runningSpan, type RunningSpan } from '../running-span.js';
+import type { Layer } from './blend.js';
+import { Converter } from './converter.js';
+import type { CompositorPad } from './placement.js';
+
+/** The running times of one frame of the output. */
+export interface Slot {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** The moment that a frame shows. It is just after its start, since containers round the times of pictures. */
+function nowIn({ from, to }: Slot): number {
+  return from + Math.min(MILLISECOND, (to - from) / 2);
+}
+
+/** Follows one input of a compositor, and holds the picture that it shows. */
+export class VideoTrack {
+  readonly #input: AggregatorInput;
+  readonly #settings: CompositorPad;
+  readonly #colors = new Converter();
+  readonly #mask = new Converter();
+  /** `buffer` is a share of `head`, which stays with the input for as long as it lasts, so that none is waited for. */
+  #picture: (RunningSpan & { head: MediaBuffer; buffer: MediaBuffer; info: VideoInfo; shown: boolean }) | undefined;
+
+  constructor(input: AggregatorInput, settings: CompositorPad) {
+    this.#input = input;
+    this.#settings = settings;
+  }
+
+  get zorder(): number {
+    return this.#settings.zorder;
+  }
+
+  /** Whether it holds a picture of no stated length, such as a still, that no frame has shown. */
+  get owesPicture(): boolean {
+    return this.#picture?.shown === false && this.#picture.to === undefined;
+  }
+
+  /** Moves on to the picture for a frame, as far as the input has come. */
+  advance(slot: Slot): void {
+    const now = nowIn(slot);
+    for (let head; (head = this.#input.head); this.#input.take()?.release()) {
+      const span = head === this.#picture?.head ? this.#picture : this.#spanOf(head, slot);
+      if (!span) continue;
+      if (span.from > (this.#picture ? now : slot.to - (now - slot.from))) return;
+      if (head.size > 0 && head !== this.#picture?.head) this.#adopt(head, span);
+      if (span.to !== undefined && span.to > now) return;
+    }
+  }
+
+  /** What it adds to a frame, if anything. */
+  async layerFor(slot: Slot, canvas: VideoInfo, { limits }: Runtime): Promise<Layer | undefined> {
+    const picture = this.#picture;
+    const { alpha, repeatAfterEos, maxLastBufferRepeat } = this.#settings;
+    if (!picture) return undefined;
+    picture.shown = true;
+    const stalledStay = maxLastBufferRepeat < 0 ? Infinity : maxLastBufferRepeat;
+    const stay = this.#input.ended ? (repeatAfterEos ? Infinity : 0) : stalledStay;
+    const { filled } = this.#settings.place(picture.info, Number(canvas.pixelAspectRatio) || 1);
+    const [across, down] = blockOf(canvas.format);
+    const [x, y] = [Math.ceil(filled.x / across) * across, Math.ceil(filled.y / down) * down];
+    const outside = x >= canvas.width || y >= canvas.height || x + filled.width <= 0 || y + filled.height <= 0;
+    if (alpha === 0 || outside || nowIn(slot) >= (picture.to ?? Infinity) + stay) return undefined;
+    limits.enforce('pixels', filled.width * filled.height);
+    const info = resized(canvas, filled.width, filled.height);
+    const bytes = await this.#colors.convert(picture.buffer, picture.info, info);
+    const layer = { bytes, info, x, y, alpha };
+    if (!hasAlpha(picture.info.format)) return { ...layer, mask: undefined };
+    if (hasAlpha(canvas.format)) return { ...layer, mask: layer };
+    const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');
+    return {
+      ...layer,
+      mask: { bytes: await this.#mask.convert(picture.buffer, picture.info, maskInfo), info: maskInfo },
+    };
+  }
+
+  /** No call may be under way. */
+  close(): void {
+    this.#picture?.buffer.release();
+    this.#colors.close();
+    this.#mask.close();
+  }
+
+  /** A picture with no timestamp follows the one before. */
+  #spanOf(buffer: MediaBuffer, slot: Slot): RunningSpan | undefined {
+    const { caps, segment } = this.#input;
+    const duration = buffer.duration ?? (caps && buffer.size > 0 ? VideoInfo.fromCaps(caps).frameDuration : undefined);
+    if (buffer.pts !== undefined) return runningSpan({ pts: buffer.pts, duration }, segment);
+    const from = this.#picture?.to ?? slot.from;
+    return { from, to: duration === undefined ? slot.to : from + duration };
+  }
+
+  #adopt(head: MediaBuffer, span: RunningSpan): void {
+    this.#picture?.buffer.release();
+    this.#picture = { ...span, head, buffer: head.share(), info: VideoInfo.fromCaps(this.#input.caps!), shown: false };
+  }
+}

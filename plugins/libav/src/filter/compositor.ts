@@ -1,0 +1,169 @@
+import {
+  Caps,
+  element,
+  Fraction,
+  MediaBuffer,
+  MediaError,
+  Mixer,
+  property,
+  SECOND,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
+import type { AggregatorInput, Pad, VideoFormat } from '@padlink/plugin-sdk';
+import { colorimetryFor, hasAlpha } from '../convert/colors.js';
+import { PICTURE_CAPS } from '../convert/pictures.js';
+import { formatsIn, leastLossy } from '../convert/video-fixation.js';
+import { BACKGROUNDS, Canvas, type Background } from './compose/canvas.js';
+import { CompositorPad } from './compose/placement.js';
+import { VideoTrack, type Slot } from './compose/video-track.js';
+
+const ASPECT = 'pixel-aspect-ratio';
+/** The frame rate when no input has one. */
+const USUAL_RATE = new Fraction(25);
+
+function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: VideoInfo }[] {
+  return inputs.flatMap(({ pad, caps }) => (caps ? { pad, info: VideoInfo.fromCaps(caps) } : []));
+}
+
+/**
+ * Lays its inputs over each other by running time. Unless downstream says otherwise, the output is just large enough
+ * for all of them, at the highest of their rates, in the format of the first.
+ */
+@element({
+  name: 'compositor',
+  klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
+  description: 'Lays videos over each other; set sink_0::xpos, ypos, width, height, alpha and zorder for each',
+  caps: PICTURE_CAPS,
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+})
+export class Compositor extends Mixer<CompositorPad> {
+  @property({ values: BACKGROUNDS, description: 'What shows where no input does' })
+  background: Background = 'checker';
+
+  readonly #tracks = new Map<AggregatorInput, VideoTrack>();
+  #canvas: Canvas | undefined;
+  /** Frames are timed by counting, at a rate, from a timestamp. */
+  #count: { readonly start: number; readonly period: number; frames: number } | undefined;
+  #discont = true;
+
+  protected createSettings(index: number): CompositorPad {
+    return Object.assign(new CompositorPad(), { zorder: index });
+  }
+
+  protected override settingsChanged(): void {
+    this.renegotiate();
+  }
+
+  protected override padReleased(pad: Pad): void {
+    this.renegotiate();
+    super.padReleased(pad);
+  }
+
+  protected override get span(): number {
+    return Math.round(this.#period);
+  }
+
+  protected override get nextTime(): number | undefined {
+    return this.segment.toRunningTime(this.#count ? this.#timeOf(this.#count.frames) : this.origin);
+  }
+
+  protected override flush(): void {
+    super.flush();
+    this.#keepTracksOf([]);
+    [this.#count, this.#discont] = [undefined, true];
+  }
+
+  protected override stop(): void {
+    this.flush();
+    this.#canvas?.close();
+    this.#canvas = undefined;
+  }
+
+  protected configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps {
+    if (allowed.isEmpty) {
+      const text = `not negotiated: ${this.name} makes raw video, but downstream takes ${this.src.peerCaps().summary()}`;
+      throw new MediaError('negotiation', text);
+    }
+    const caps = this.#fixate(picturesOf(inputs), allowed);
+    const output = VideoInfo.fromCaps(caps);
+    if (this.#canvas?.output.toCaps().equals(output.toCaps())) return caps;
+    this.runtime.limits.enforce('pixels', output.width * output.height);
+    this.#canvas?.close();
+    this.#canvas = new Canvas(output);
+    this.#count &&= { start: this.#timeOf(this.#count.frames), period: this.#period, frames: 0 };
+    return caps;
+  }
+
+  protected async aggregate(inputs: readonly AggregatorInput[], overdue: boolean): Promise<void> {
+    this.#keepTracksOf(inputs);
+    const slot = this.#nextSlot();
+    for (const input of inputs) this.#trackOf(input).advance(slot);
+    if (overdue || (this.ready && inputs.some(({ ended }) => !ended))) await this.#emit(inputs, slot);
+  }
+
+  protected override async drain(): Promise<void> {
+    if ([...this.#tracks.values()].some(({ owesPicture }) => owesPicture))
+      await this.#emit(this.inputs, this.#nextSlot());
+  }
+
+  get #period(): number {
+    return SECOND / (Number(this.#canvas?.output.framerate) || Number(USUAL_RATE));
+  }
+
+  #fixate(pictures: { pad: Pad; info: VideoInfo }[], allowed: Caps): Caps {
+    const model = this.#canvas?.output ?? pictures[0].info;
+    const wanted: VideoFormat = this.background === 'transparent' && !hasAlpha(model.format) ? 'BGRA' : model.format;
+    const format = leastLossy(allowed.structures.flatMap(formatsIn), wanted);
+    const choice = new Caps([allowed.intersect(Caps.of('video/x-raw', { format })).first]);
+    const aspect = choice.fixate({ [ASPECT]: new Fraction(1) }).first.fraction(ASPECT) ?? new Fraction(1);
+    const rooms = pictures.map(({ pad, info }) => this.settingsOf(pad).place(info, Number(aspect) || 1).room);
+    const rates = pictures.map(({ info }) => info.framerate).sort((a, b) => Number(b) - Number(a));
+    const sized = {
+      width: rooms.length > 0 ? Math.max(...rooms.map(({ x, width }) => x + width)) : model.width,
+      height: rooms.length > 0 ? Math.max(...rooms.map(({ y, height }) => y + height)) : model.height,
+      framerate: [rates.at(0), model.framerate].find((rate) => Number(rate) > 0) ?? USUAL_RATE,
+      [ASPECT]: aspect,
+    };
+    const colorimetry = colorimetryFor(model, VideoInfo.fromCaps(choice.fixate(sized)));
+    const fixed = choice.fixate({ ...sized, colorimetry, 'interlace-mode': 'progressive' });
+    return fixed.with({ [ASPECT]: aspect, colorimetry: fixed.first.string('colorimetry') ?? colorimetry });
+  }
+
+  #nextSlot(): Slot {
+    const { frames } = (this.#count ??= { start: this.origin ?? this.segment.start, period: this.#period, frames: 0 });
+    const [from = 0, to = 0] = [frames, frames + 1].map((frame) => this.segment.toRunningTime(this.#timeOf(frame)));
+    return { from, to };
+  }
+
+  async #emit(inputs: readonly AggregatorInput[], slot: Slot): Promise<void> {
+    const [canvas, count] = [this.#canvas!, this.#count!];
+    const tracks = inputs.map((input) => this.#trackOf(input)).sort((a, b) => a.zorder - b.zorder);
+    const layers = [];
+    // One at a time, so that none is still at work when another has failed and they are closed.
+    for (const track of tracks) layers.push(await track.layerFor(slot, canvas.info, this.runtime));
+    const bytes = await canvas.draw(
+      this.background,
+      layers.filter((layer) => layer !== undefined),
+    );
+    const pts = this.#timeOf(count.frames);
+    this.output(new MediaBuffer(bytes, { pts, duration: this.#timeOf(++count.frames) - pts, discont: this.#discont }));
+    this.#discont = false;
+  }
+
+  #timeOf(frame: number): number {
+    const { start, period } = this.#count!;
+    return start + Math.round(frame * period);
+  }
+
+  #trackOf(input: AggregatorInput): VideoTrack {
+    const track = this.#tracks.get(input) ?? new VideoTrack(input, this.settingsOf(input.pad));
+    this.#tracks.set(input, track);
+    return track;
+  }
+
+  #keepTracksOf(inputs: readonly AggregatorInput[]): void {
+    for (const [input, track] of this.#tracks) {
+      if (!inputs.includes(input) && this.#tracks.delete(input)) track.close();
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import {
+  Transform,
+  VideoInfo,
+  type Caps,
+  type MaybePromise,
+  type MediaBuffer,
+  type TransformOutput,
+} from '@padlink/plugin-sdk';
+import { VideoGraph, type Step } from './video-graph.js';
+
+/** The base of video effects that are a chain of the library's filters. */
+export abstract class GraphTransform extends Transform {
+  protected input!: VideoInfo;
+  protected output!: VideoInfo;
+  #graph: VideoGraph | undefined;
+  /** A property has changed. The graph may be at work, so it is replaced only at the next picture. */
+  #stale = false;
+
+  /** The filters for the present properties and formats. With none, pictures pass as they are. */
+  protected abstract steps(): readonly Step[];
+
+  /** The graph, which is made when it is first needed. */
+  protected get graph(): VideoGraph {
+    return (this.#graph ??= new VideoGraph(this.input, this.steps(), this.output));
+  }
+
+  protected override configure(input: Caps, output: Caps): void {
+    [this.input, this.output] = [VideoInfo.fromCaps(input), VideoInfo.fromCaps(output)];
+    this.closeGraph();
+    this.passthrough = this.steps().length === 0;
+  }
+
+  protected override propertyChanged(): void {
+    [this.#stale, this.passthrough] = [true, false];
+  }
+
+  protected transform(buffer: MediaBuffer): MaybePromise<TransformOutput> {
+    if (this.#stale) {
+      this.closeGraph();
+      this.passthrough = this.steps().length === 0;
+    }
+    return this.passthrough ? buffer : this.graph.filter(buffer);
+  }
+
+  protected override stop(): void {
+    this.closeGraph();
+  }
+
+  protected closeGraph(): void {
+    this.#graph?.close();
+    [this.#graph, this.#stale] = [undefined, false];
+  }
+}

@@ -1,0 +1,133 @@
+import { Adapter, AudioInfo, element, Fraction, MediaBuffer, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import { Range, rawVideoCaps, SECOND, Transform, VideoInfo, viewAs } from '@padlink/plugin-sdk';
+import type { Caps } from '@padlink/plugin-sdk';
+
+const AUDIO = rawAudioCaps(['F32LE', 'S16LE']);
+const VIDEO = rawVideoCaps(['BGRx']).with({ framerate: new Range(new Fraction(1), new Fraction(1000)) });
+const USUAL = { width: 320, height: 200, framerate: new Fraction(25) };
+/** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
+const LARGEST_JITTER = SECOND / 25;
+const WHITE = 0xffffff;
+
+/** Draws the wave of every channel, each frame showing the sound that plays during it. */
+@element({
+  name: 'wavescope',
+  klass: 'Visualization',
+  description: 'Draws audio as an oscilloscope does',
+  sink: AUDIO,
+  src: VIDEO,
+})
+export class WaveScope extends Transform {
+  @property({ values: ['dots', 'lines'], description: 'Draw each sample, or join them' })
+  style: 'dots' | 'lines' = 'dots';
+
+  @property({ values: ['none', 'fade'], description: 'Draw on black, or on the frame before, darkened' })
+  shader: 'none' | 'fade' = 'fade';
+
+  @property({ type: 'int', min: 0, max: 0xffffffff, description: 'What fading takes from each colour, as 0xRRGGBB' })
+  shadeAmount = 0x0a0a0a;
+
+  protected override drainsAtBreaks = true;
+
+  readonly #sound = new Adapter();
+  #audio!: AudioInfo;
+  #video!: VideoInfo;
+  #picture: Uint8Array | undefined;
+  /** The timestamp from which sound has followed on, with the bytes of it that came and the frames made of them. */
+  #run: { readonly start: number; bytes: number; frames: number } | undefined;
+  #end = 0;
+
+  protected override transformCaps(_caps: Caps, towards: 'src' | 'sink'): Caps {
+    return towards === 'src' ? VIDEO : AUDIO;
+  }
+
+  protected override fixate(choices: Caps): Caps {
+    return choices.fixate({ ...USUAL, 'pixel-aspect-ratio': new Fraction(1) });
+  }
+
+  protected override configure(input: Caps, output: Caps): void {
+    [this.#audio, this.#video, this.#picture] = [AudioInfo.fromCaps(input), VideoInfo.fromCaps(output), undefined];
+    this.runtime.limits.enforce('pixels', this.#video.width * this.#video.height);
+  }
+
+  protected override heldTime(): number {
+    return this.#timeOf(1);
+  }
+
+  protected override flush(): void {
+    this.#sound.clear();
+    [this.#run, this.#picture, this.#end] = [undefined, undefined, 0];
+  }
+
+  protected override stop(): void {
+    this.flush();
+  }
+
+  protected *transform({ data, pts }: MediaBuffer): Generator<MediaBuffer> {
+    const { bytesPerFrame } = this.#audio;
+    const expected = this.#run ? this.#run.start + this.#audio.durationOf(this.#run.bytes / bytesPerFrame) : this.#end;
+    if (Math.abs((pts ?? expected) - expected) > LARGEST_JITTER) yield* this.drain();
+    const run = (this.#run ??= { start: pts ?? expected, bytes: 0, frames: 0 });
+    this.#sound.push(data);
+    run.bytes += data.length;
+    while (this.#bytesBefore(run.frames + 1) <= run.bytes) yield this.#frame(run);
+  }
+
+  protected override drain(): MediaBuffer[] {
+    const last = this.#run && this.#sound.size >= this.#audio.bytesPerFrame ? [this.#frame(this.#run)] : [];
+    this.#sound.clear();
+    this.#run = undefined;
+    return last;
+  }
+
+  #timeOf(frame: number): number {
+    return Math.round((frame * SECOND) / Number(this.#video.framerate));
+  }
+
+  #bytesBefore(frame: number): number {
+    return this.#audio.framesIn(this.#timeOf(frame)) * this.#audio.bytesPerFrame;
+  }
+
+  #frame(run: { readonly start: number; frames: number }): MediaBuffer {
+    const index = run.frames++;
+    const bytes = this.#sound.take(this.#bytesBefore(index + 1) - this.#bytesBefore(index));
+    const picture = (this.#picture = this.#background());
+    this.#draw(viewAs(Uint32Array, picture), bytes);
+    const pts = run.start + this.#timeOf(index);
+    this.#end = run.start + this.#timeOf(index + 1);
+    // The next frame starts from this one, so whoever changes it downstream must get a copy.
+    return new MediaBuffer(picture, { pts, duration: this.#end - pts, discont: index === 0 }).share();
+  }
+
+  #background(): Uint8Array {
+    const [before, picture] = [this.#picture, new Uint8ClampedArray(this.#video.size)];
+    for (let color = 0; before && this.shader === 'fade' && color < 3; color++) {
+      const amount = (this.shadeAmount >>> (8 * color)) & 255;
+      for (let at = color; at < picture.length; at += 4) picture[at] = before[at] - amount;
+    }
+    return new Uint8Array(picture.buffer);
+  }
+
+  #draw(pixels: Uint32Array, bytes: Buffer): void {
+    const [{ channels, format }, { width, height }] = [this.#audio, this.#video];
+    const [samples, scale] = format === 'F32LE' ? [viewAs(Float32Array, bytes), 1] : [viewAs(Int16Array, bytes), 32768];
+    const frames = Math.floor(samples.length / channels);
+    const joins = this.style === 'lines';
+    const rowOf = (frame: number, channel: number): number => {
+      const row = Math.floor(((1 - (samples[frame * channels + channel] || 0) / scale) * height) / 2);
+      return Math.max(0, Math.min(row, height - 1));
+    };
+    // Lines take a step for each column at least, between the samples if there are fewer of those.
+    const steps = joins && frames > 0 ? Math.max(frames, width) : frames;
+    for (let channel = 0; channel < channels; channel++) {
+      for (let step = 0, last = rowOf(0, channel); step < steps; step++) {
+        const [x, place] = [Math.floor((step * width) / steps), (step * frames) / steps];
+        const before = rowOf(Math.floor(place), channel);
+        const y = Math.round(before + (rowOf(Math.min(Math.ceil(place), frames - 1), channel) - before) * (place % 1));
+        const from = joins ? last : y;
+        for (let row = Math.min(from, y); row <= Math.max(from, y); row++) pixels[row * width + x] = WHITE;
+        last = y;
+      }
+    }
+  }
+}
