@@ -110,3 +110,50 @@ t.test('scaletempo takes over instant changes of rate, in step with a sink that 
     near(t, pitchOf(samplesOf(buffers)), 440, 4, `pitch at ${rate}`);
   }
 });
+
+t.test('level reports each channel for each interval, and holds a peak before it falls', async (t) => {
+  const harness = await harnessOf(t, 'level peak-ttl=100000000 peak-falloff=20', caps('F32LE', 2, 'non-interleaved'));
+  await harness.pushEvent({ type: 'segment', segment: new Segment({ start: SECOND, time: 5 * SECOND }) });
+  const samples = new Float32Array(2 * 2800).fill(0.1, 0, 2800).fill(1, 0, 200);
+  const buffer = new MediaBuffer(samples, { pts: SECOND });
+  await harness.push(buffer);
+  t.equal((await harness.end())[0], buffer);
+  const reports = harness.messages.filter(({ type }) => type === 'element').map(({ structure }) => structure);
+  const column = (field, channel) => reports.map((report) => Math.round(report.get(field)[channel]) + 0);
+  t.same(column('rms', 0), [-6, -20, -20, -20]);
+  t.same(column('peak', 0), [0, -20, -20, -20]);
+  t.same(column('decay', 0), [0, 0, -2, -3]);
+  t.same([column('rms', 1)[0], column('peak', 1)[0]], [-700, -350]);
+  const times = ['timestamp', 'stream-time', 'running-time', 'duration', 'endtime'];
+  t.same(
+    times.map((field) => reports.at(-1).number(field) / MILLISECOND),
+    [1300, 5300, 300, 50, 5350],
+  );
+});
+
+t.test('audiorate fills holes and gaps with silence, drops overlaps, and lets jitter be', async (t) => {
+  const harness = await harnessOf(t, 'audiorate tolerance=1000000', caps('U8'));
+  const push = (value, at) => harness.push(new MediaBuffer(Buffer.alloc(32, value), { pts: at * MILLISECOND }));
+  await push(1, 2);
+  await push(2, 6.5);
+  await push(3, 8);
+  await push(4, 0);
+  await harness.pushEvent({ type: 'gap', pts: 12 * MILLISECOND, duration: 3 * MILLISECOND });
+  const found = (await harness.end()).map(({ data, pts, size }) => [data[0], pts / MILLISECOND, size]);
+  t.same(found, [
+    [128, 0, 16],
+    [1, 2, 32],
+    [2, 6, 32],
+    [3, 10, 16],
+    [128, 12, 24],
+  ]);
+  t.match(harness.element, { in: 128, out: 120, add: 40, drop: 48 });
+});
+
+t.test('audiorate makes a hole of years only as it is taken, and a flush ends it', async (t) => {
+  const harness = await harnessOf(t, 'audiorate');
+  const pushed = harness.push(new MediaBuffer(new Float32Array(1), { pts: 1e8 * SECOND }));
+  await harness.pull();
+  await harness.pushEvent({ type: 'flush-start' });
+  t.equal(await pushed, 'flushing');
+});

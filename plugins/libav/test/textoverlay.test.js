@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { createRuntime, MediaBuffer, MILLISECOND, SECOND, Segment } from '@padlink/core';
 import { rawVideoCaps, VideoInfo } from '@padlink/plugin-sdk';
@@ -26,7 +27,9 @@ async function overlay(t, properties = {}) {
   t.teardown(() => harness.dispose());
   const show = async (milliseconds = 0, background = 0) => {
     const times = { pts: milliseconds * MILLISECOND, duration: 40 * MILLISECOND };
-    await harness.push(new MediaBuffer(Buffer.alloc(INFO.size, background), times));
+    const bytes = Buffer.alloc(INFO.size, background);
+    await harness.push(new MediaBuffer(bytes, times).share());
+    assert.equal(inkOf({ data: bytes }, background), undefined, 'shared bytes are not drawn on');
     return inkOf(await harness.pull(), background);
   };
   const draw = (changes, background) => (harness.element.set(changes), show(0, background));

@@ -35,6 +35,16 @@ t.test('each method turns a picture its way, also when changed while playing', a
   }
 });
 
+t.test("a camera's packed format is turned too, and video-direction sets the method", async (t) => {
+  const input = 'video/x-raw, format=YUY2, width=4, height=2, framerate=1/1';
+  const harness = await Harness.create('videoflip video-direction=horiz', { runtime, input });
+  t.teardown(() => harness.dispose());
+  const turned = async () => (await harness.push(Buffer.from('a1b2c3d4e5f6g7h8')), String((await harness.pull()).data));
+  t.same([await turned(), harness.element.method], ['d3c4b1a2h7g8f5e6', 'horizontal-flip']);
+  harness.element.set({ method: 'clockwise' });
+  t.same([await turned(), harness.element.videoDirection], ['e5a6f5b6g7c8h7d8', '90r']);
+});
+
 t.test('playbin shows a phone video upright', async (t) => {
   const file = readFileSync(SAMPLE);
   const matrix = file.indexOf('tkhd') + 44;

@@ -19,7 +19,8 @@ export interface Feed {
 
 const CHUNKS = 12;
 const CHUNK_DURATION = 40 * MILLISECOND;
-const RAW = rawAudioCaps(undefined, true).union(rawVideoCaps());
+const RAW = rawAudioCaps(undefined, true).union(rawVideoCaps()).union('text/x-raw, format=utf8');
+const CUE_BYTES = 8;
 
 /** Two sets of values to fixate near, which differ in every field that an element might cache. */
 const TASTES: Record<string, Fields[]> = {
@@ -31,6 +32,7 @@ const TASTES: Record<string, Fields[]> = {
     { width: 64, height: 48, framerate: new Fraction(25, 1) },
     { width: 96, height: 80, framerate: new Fraction(25, 1) },
   ],
+  'text/x-raw': [{}],
 };
 
 /** One raw format out of `caps`, if they hold any. With `unlike`, one that differs from that. */
@@ -44,12 +46,12 @@ export function rawFormat(caps: Caps, unlike?: Caps): Caps | undefined {
 /** Half a second of a pattern from `start`. Each `seed` gives other bytes. */
 export function madeUpFeed(caps: Caps, seed = 1, start = 0): Feed {
   const audio = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-  const video = audio ? undefined : VideoInfo.fromCaps(caps);
+  const video = caps.first.name === 'video/x-raw' ? VideoInfo.fromCaps(caps) : undefined;
   const frames = Math.max(1, audio?.framesIn(CHUNK_DURATION) ?? 1);
   const duration = audio?.durationOf(frames) ?? video?.frameDuration ?? CHUNK_DURATION;
   const chunks = Array.from({ length: CHUNKS }, (_, index) => {
-    const bytes = Buffer.alloc(video?.size ?? frames * (audio?.bytesPerFrame ?? 1));
-    // Bytes from 0x38 to 0x3e make a float of a sane size, in either width and byte order.
+    const bytes = Buffer.alloc(video?.size ?? frames * (audio?.bytesPerFrame ?? CUE_BYTES));
+    // Bytes from 0x38 to 0x3e make a float of a sane size, in either width and byte order, and are printable text.
     for (let i = 0; i < bytes.length; i++) bytes[i] = 0x38 + ((i * seed + index + (i >> 5) + seed) % 7);
     return { bytes, pts: start + index * duration, duration, discont: index === 0 && start === 0 };
   });

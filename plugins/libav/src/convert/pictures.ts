@@ -60,17 +60,33 @@ export function wholePicture(buffer: MediaBuffer, { format, width, height, size 
   throw new MediaError('corrupt', text);
 }
 
-/** Puts a buffer's picture into an empty frame. One that is in the library's memory already is not copied. */
-export function load(frame: Frame, buffer: MediaBuffer, info: VideoInfo): void {
+/**
+ * Lets an empty frame read a buffer's picture where it lies. The frame does not keep JavaScript's bytes alive, so the
+ * caller must hold what is returned, and must neither write to the frame nor let the library keep it.
+ */
+export function lend(frame: Frame, buffer: MediaBuffer, info: VideoInfo): Buffer | undefined {
   const { format, width, height } = info;
   const native = FrameMemory.frameOf(buffer);
   if (native?.width === width && native.height === height && native.format === storageOf(format) && format !== 'YV12') {
-    return check(frame.ref(native), 'share a picture');
+    return void check(frame.ref(native), 'share a picture');
   }
   const given = wholePicture(buffer, info);
+  const bytes = withoutPadding(format === 'YV12' ? swapChroma(given, info) : given, info);
   allocate(frame, info);
-  const bytes = format === 'YV12' ? swapChroma(given, info) : given;
-  check(frame.fromBuffer(withoutPadding(bytes, info)), 'copy a picture');
+  // Whatever its documentation says, this only points the frame at the bytes.
+  check(frame.fromBuffer(bytes), 'read a picture');
+  return bytes;
+}
+
+/** Puts a buffer's picture into an empty frame for good. One that is in the library's memory already is not copied. */
+export function load(frame: Frame, buffer: MediaBuffer, info: VideoInfo): void {
+  const lent = lend(frame, buffer, info);
+  if (!lent) return;
+  // A frame that is shared gets a copy of its own when it is made writable.
+  const sharer = frame.clone();
+  const code = frame.makeWritable();
+  sharer?.free();
+  check(code, `copy a picture of ${lent.length} bytes`);
 }
 
 /** A buffer that takes over a frame. */

@@ -4,7 +4,7 @@ import { SoftwareScaleContext, type Frame } from 'node-av/lib';
 import { check, detailsOf } from '../native/library.js';
 import { Pool } from '../native/pool.js';
 import { codingOf } from './colors.js';
-import { allocate, isSmall, load, wrap } from './pictures.js';
+import { allocate, isSmall, lend, wrap } from './pictures.js';
 
 const cubic = (b: number, c: number): Record<string, string> => ({
   sws_flags: 'bicubic',
@@ -37,6 +37,8 @@ const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_
 export class Scaler {
   readonly #context = new SoftwareScaleContext();
   readonly #frames = Pool.ofFrames();
+  /** Keeps alive the bytes that a call under way reads. */
+  readonly #lent = new Set<Buffer | undefined>();
   readonly #small: boolean;
   readonly #colors: readonly [input: object, output: object];
 
@@ -60,7 +62,7 @@ export class Scaler {
   /** The converted picture, with the times of `buffer`. */
   scale(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
     const [source, target] = [this.#frames.take(), this.#frames.take()];
-    load(source, buffer, this.input);
+    this.#lent.add(lend(source, buffer, this.input));
     allocate(target, this.output);
     Object.assign(source, this.#colors[0]);
     Object.assign(target, this.#colors[1]);
@@ -78,6 +80,7 @@ export class Scaler {
 
   #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer): MediaBuffer {
     this.#frames.recycle(source);
+    this.#lent.clear();
     if (code >= 0) return wrap(target, this.output, this.#frames, buffer);
     this.#frames.recycle(target);
     const [from, to] = [this.input, this.output].map(({ width, height, format }) => `${width}x${height} ${format}`);

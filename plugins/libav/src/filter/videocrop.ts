@@ -1,4 +1,4 @@
-import { element, MediaError, property, Range, ValueList, VideoInfo } from '@padlink/plugin-sdk';
+import { element, property, Range, ValueList, VideoInfo } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, UpstreamEvent, Value, VideoFormat } from '@padlink/plugin-sdk';
 import { colorimetryFor, sameCoding } from '../convert/colors.js';
 import { LONGEST_SIDE, PICTURE_CAPS } from '../convert/pictures.js';
@@ -11,7 +11,7 @@ const EDGE = { type: 'int', min: AUTOMATIC, max: LONGEST_SIDE } as const;
 /** The formats in which two pixels share bytes, so that they can only be cut between the two once they are planar. */
 // prettier-ignore
 const PLANAR: Partial<Record<VideoFormat, VideoFormat>> = {
-  NV12: 'I420', NV21: 'I420', P010_10LE: 'I420_10LE', YUY2: 'Y42B', UYVY: 'Y42B', YVYU: 'Y42B',
+  NV12: 'I420', NV21: 'I420', P010_10LE: 'I420_10LE', YUY2: 'Y444', UYVY: 'Y444', YVYU: 'Y444',
 };
 
 function between(least: number, most: number): Value[] {
@@ -73,13 +73,8 @@ export class VideoCrop extends GraphTransform {
       const heights = sidesFor(structure.get('height'), [this.top, this.bottom], towards);
       return widths.flatMap((width) => heights.map((height) => structure.with({ width, height })));
     });
-    if (towards === 'sink' || !caps.isFixed) return cropped;
+    if (towards === 'sink' || !caps.isFixed || cropped.isEmpty) return cropped;
     const input = VideoInfo.fromCaps(caps);
-    if (cropped.isEmpty && caps === this.sink.caps) {
-      const text = `${this.name} would leave nothing of a ${input.width}x${input.height} picture; cut less`;
-      throw new MediaError('negotiation', text);
-    }
-    if (cropped.isEmpty) return cropped;
     // Colours that only the height implied must be spelled out once the height changes.
     const output = VideoInfo.fromCaps(cropped.fixate({ height: 1 }));
     return sameCoding(input, output) ? cropped : cropped.with({ colorimetry: colorimetryFor(input, output) });
@@ -89,7 +84,7 @@ export class VideoCrop extends GraphTransform {
     const { input, output } = this;
     if (input.width === output.width && input.height === output.height) return [];
     const { x, y } = this.#corner;
-    const planar = x % 2 === 1 || output.width % 2 === 1 ? PLANAR[input.format] : undefined;
+    const planar = x % 2 === 1 ? PLANAR[input.format] : undefined;
     return [convertTo(planar ?? input.format), ['crop', { x, y, w: output.width, h: output.height, exact: 1 }]];
   }
 

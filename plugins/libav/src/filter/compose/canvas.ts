@@ -1,4 +1,4 @@
-import { MediaBuffer, VideoInfo } from '@padlink/plugin-sdk';
+import { MediaBuffer, VideoInfo, type VideoFormat } from '@padlink/plugin-sdk';
 import { colorimetryFor, familyOf, hasAlpha } from '../../convert/colors.js';
 import { leastLossy } from '../../convert/video-fixation.js';
 import { blend, CANVAS_FORMATS, type Layer } from './blend.js';
@@ -26,6 +26,12 @@ function paint(background: Background, { width, height, format }: VideoInfo): Bu
   return bytes;
 }
 
+function canvasFormatFor({ format, width }: VideoInfo): VideoFormat {
+  const nearest = leastLossy(hasAlpha(format) ? CANVAS_FORMATS.filter(hasAlpha) : CANVAS_FORMATS, format);
+  // The library's quick way from Y42B to the packed formats leaves out an odd column.
+  return nearest === 'Y42B' && format !== 'Y42B' && width % 2 === 1 ? 'Y444' : nearest;
+}
+
 /** Makes frames of one format out of layers. */
 export class Canvas {
   /** The format that layers must have: the output's, or the nearest one that can be blended in. */
@@ -34,10 +40,7 @@ export class Canvas {
   #blank: { background: Background; bytes: Buffer } | undefined;
 
   constructor(readonly output: VideoInfo) {
-    const format = leastLossy(
-      hasAlpha(output.format) ? CANVAS_FORMATS.filter(hasAlpha) : CANVAS_FORMATS,
-      output.format,
-    );
+    const format = canvasFormatFor(output);
     this.info = new VideoInfo({
       ...output,
       format,
