@@ -1,94 +1,120 @@
-import { element, MediaError, missingPluginError, property, SinkPad, SrcPad, streamTypeOf } from '@padlink/plugin-sdk';
-import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
-import { AutoplugBin, holdUntil, Outstanding, STREAM_PADS } from './dynamic-bin.js';
+import { element, MediaError, property, SrcPad } from '@padlink/plugin-sdk';
+import type { Caps, Message, Pad, SinkPad, Stream, StreamType } from '@padlink/plugin-sdk';
+import { idOf } from './collection.js';
+import { Selector } from './decode/selector.js';
+import type { Preference } from './decode/selector.js';
+import type { SideText } from './decode/side-text.js';
+import { StreamSwitch } from './decode/stream-switch.js';
+import { AutoplugBin, STREAM_PADS } from './dynamic-bin.js';
 import { ParseBin, RAW_CAPS } from './parsebin.js';
 
-/** What one start of the bin shares among its streams. */
-interface Run {
-  readonly signal: AbortSignal;
-  readonly multiqueue: Element;
-  readonly selected: Map<StreamType, Stream>;
-  /** Why streams cannot be decoded. */
-  readonly problems: MediaError[];
+/** The streams of a type, with those that the file prefers first. */
+export function preferredFirst(streams: readonly Stream[], type: StreamType): Stream[] {
+  return streams.filter((stream) => stream.type === type).sort((a, b) => Number(b.preferred) - Number(a.preferred));
+}
+
+/** Subtitles only where there is nothing else, as a line that ends in one sink is not meant to get them. */
+const USUAL_PREFERENCE: Preference = (streams, type) =>
+  type === 'text' && streams.some((stream) => stream.type === 'audio' || stream.type === 'video')
+    ? []
+    : preferredFirst(streams, type);
+
+/** The ids of a selection, which must not be empty. */
+export function selectionIds(streams: readonly (Stream | string)[]): string[] {
+  if (streams.length === 0) throw new MediaError('settings', 'select at least one stream');
+  return streams.map(idOf);
+}
+
+/** A bin that splits its input into streams, and decodes the selected ones. */
+export abstract class DecodingBin extends AutoplugBin {
+  @property({ description: 'The formats at which decoding stops' })
+  caps: Caps = RAW_CAPS;
+
+  /** @internal */
+  _preference = USUAL_PREFERENCE;
+  /** @internal Throws if these streams may not be selected together. */
+  _check: ((streams: readonly Stream[]) => void) | undefined;
+  #selector: Selector | undefined;
+  #wanted: readonly string[] | undefined;
+
+  /** The streams that the media holds, from its `stream-collection` message on. */
+  get streams(): readonly Stream[] {
+    return this.#selector?.streams ?? [];
+  }
+
+  /** The streams that are decoded. */
+  get selectedStreams(): readonly Stream[] {
+    return this.#selector?.selected ?? [];
+  }
+
+  /**
+   * Decodes these streams, given as they are or by their ids, and no others. Call it before the start, on hearing
+   * `stream-collection`, or while playing. If it rejects, the selection stays as it was.
+   */
+  async selectStreams(streams: readonly (Stream | string)[]): Promise<void> {
+    const ids = selectionIds(streams);
+    if (this.#selector) await this.#selector.select(ids);
+    else this.#wanted = ids;
+  }
+
+  /** Builds the insides, and returns the pad to feed. `sideText` adds its subtitles to the streams. */
+  protected async assemble(signal: AbortSignal, sideText?: SideText): Promise<SinkPad> {
+    const { runtime } = this;
+    const [parsebin, multiqueue, switcher] = await Promise.all([
+      runtime.make(ParseBin),
+      runtime.make('multiqueue'),
+      runtime.make(StreamSwitch),
+    ]);
+    const selector = new Selector(
+      {
+        bin: this,
+        plugger: this.plugger,
+        signal,
+        multiqueue,
+        switcher,
+        preference: (streams, type) => this._preference(streams, type),
+        check: (streams) => this._check?.(streams),
+        isFinal: (caps) => caps.isSubsetOf(this.caps),
+        removePad: (pad) => this.removePad(pad),
+        exposed: () => this.emit('no-more-pads'),
+      },
+      this.#wanted,
+    );
+    [this.#selector, this.#wanted] = [selector, undefined];
+    this.add(parsebin, multiqueue, switcher, ...(sideText ? [sideText] : []));
+    const retirements = new WeakMap<Pad, () => void>();
+    parsebin.on('pad-added', (pad) => {
+      if (!(pad instanceof SrcPad) || !pad.caps) return;
+      const paces = sideText && !sideText.sink.peer && !pad.stream?.sparse;
+      retirements.set(pad, selector.add(paces ? sideText.follow(pad) : pad, pad.caps));
+      if (paces && sideText.text.caps) selector.add(sideText.text, sideText.text.caps);
+    });
+    parsebin.on('pad-removed', (pad) => retirements.get(pad)?.());
+    parsebin.on('no-more-pads', () => selector.complete());
+    return parsebin.sinkPads[0];
+  }
+
+  protected override interceptMessage(message: Message): boolean {
+    if (message.type !== 'stream-collection' || message.source.parent !== this) return super.interceptMessage(message);
+    this.#selector?.order(message.streams);
+    return true;
+  }
+
+  protected override stop(): Promise<void> {
+    this.#selector = undefined;
+    return super.stop();
+  }
 }
 
 const OPTIONS = { klass: 'Generic/Bin/Decoder', sink: 'ANY', pads: STREAM_PADS };
 
-/** Decodes the first audio and the first video stream that it can. */
+/** Decodes the selected streams: by default the best audio and the best video stream that it can. */
 @element({ ...OPTIONS, name: 'decodebin', description: 'Decodes any format to raw audio and video' })
-export class DecodeBin extends AutoplugBin {
-  @property({ description: 'The formats at which decoding stops' })
-  caps: Caps = RAW_CAPS;
-
+export class DecodeBin extends DecodingBin {
   readonly #sink = this.addGhostPad('sink', 'sink');
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    const [parsebin, multiqueue] = await Promise.all([this.runtime.make(ParseBin), this.runtime.make('multiqueue')]);
-    const run: Run = { signal, multiqueue, selected: new Map(), problems: [] };
-    const outstanding = new Outstanding(() => signal.aborted || this.#complete(run));
-    let turn = Promise.resolve();
-    this.add(parsebin, multiqueue);
-    this.#sink.target = parsebin.sinkPads[0];
-    outstanding.awaitPadsOf(parsebin);
-    parsebin.on('pad-added', (pad) => {
-      if (!(pad instanceof SrcPad)) return;
-      outstanding.add(pad);
-      // One stream after another, so that the order of the file decides which is selected.
-      turn = turn.then(() => this.#consider(pad, run)).catch((error) => void this.postError(error));
-      void holdUntil(
-        pad,
-        turn.then(() => outstanding.finish(pad)),
-      );
-    });
-  }
-
-  async #consider(pad: SrcPad, run: Run): Promise<void> {
-    const { caps, stream = { id: pad.toString(), type: 'unknown' } } = pad;
-    if (!caps || run.signal.aborted) return;
-    const type = stream.type === 'unknown' ? streamTypeOf(caps) : stream.type;
-    if (type === 'text' || run.selected.has(type)) return;
-    const input = run.multiqueue.requestPad('sink_%u');
-    const queued = run.multiqueue.pad(input.name.replace('sink', 'src'));
-    if (!(input instanceof SinkPad && queued instanceof SrcPad))
-      throw new MediaError('plugin', 'multiqueue made no pair of pads');
-    pad.link(input);
-    const output = caps.isSubsetOf(this.caps)
-      ? queued
-      : await this.#plugDecoder(queued, caps, { ...stream, type }, run);
-    if (run.signal.aborted) return;
-    if (!output) return run.multiqueue.releasePad(input);
-    run.selected.set(type, { ...stream, type, caps });
-    output.store({ type: 'stream-start', stream: { ...stream, type } });
-    this.addGhostPad('src_%u', output);
-  }
-
-  async #plugDecoder(pad: SrcPad, caps: Caps, stream: Stream, { signal, problems }: Run): Promise<SrcPad | undefined> {
-    const request = { pad, caps, stream, klass: 'Decoder & !Bin', signal };
-    let { element, failures } = await this.plugger.plug(request);
-    // Data tracks, such as time codes, are not something that a user misses.
-    if (!element && failures.length === 0 && !signal.aborted && stream.type !== 'unknown') {
-      const missing = await this.runtime.resolver.resolve({ kind: 'decoder', caps });
-      if (missing) failures = [missingPluginError(missing)];
-      else ({ element, failures } = await this.plugger.plug(request));
-      if (!element && failures.length === 0) {
-        failures = [
-          new MediaError('unsupported', `no decoder was chosen for ${caps.summary()}; padlink explain shows why`),
-        ];
-      }
-    }
-    if (!element) problems.push(...failures.slice(0, 1));
-    return element?.srcPads[0];
-  }
-
-  #complete({ selected, problems }: Run): void {
-    const fatal =
-      selected.size > 0
-        ? undefined
-        : (problems.shift() ?? new MediaError('unsupported', 'the file holds no audio or video to decode'));
-    for (const problem of problems) this.postWarning(problem);
-    if (fatal) return void this.postError(fatal);
-    this.post({ type: 'streams-selected', streams: [...selected.values()] });
-    this.emit('no-more-pads');
+    this.#sink.target = await this.assemble(signal);
   }
 }
 

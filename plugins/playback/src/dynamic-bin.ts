@@ -1,27 +1,34 @@
 import { Autoplugger, Bin } from '@padlink/plugin-sdk';
-import type { Element, Message, SrcPad } from '@padlink/plugin-sdk';
+import type { Element, Message } from '@padlink/plugin-sdk';
 
 /** The pads of a bin that has a source pad for each stream that it finds. */
 export const STREAM_PADS = { 'src_%u': { direction: 'src', presence: 'sometimes', caps: 'ANY' } } as const;
 
+/** Stops an element and takes it out of its bin, which may be running. */
+export async function discard(element: Element | undefined): Promise<void> {
+  if (!element) return;
+  element.stateLocked = true;
+  await element.setState('null');
+  element.parent?.remove(element);
+  element.stateLocked = false;
+}
+
 /** Stops and removes every child of a bin that builds its insides anew for each stream. */
 export async function empty(bin: Bin): Promise<void> {
-  for (const child of bin.children) {
-    await child.setState('null');
-    if (child.parent === bin) bin.remove(child);
-  }
+  while (bin.children.length > 0) await discard(bin.children[0]);
 }
 
-/** Holds the data of a pad until `work` has settled. */
-export function holdUntil(pad: SrcPad, work: Promise<void>): Promise<void> {
-  const done: Promise<void> = work.finally(pad.addProbe({ event: () => done, buffer: () => done }));
-  return done;
+/** Has a row of elements give out what they hold, with an event that goes no further than the last of them. */
+export async function drain(row: readonly Element[], type: 'eos' | 'stream-group-done'): Promise<void> {
+  const removeProbe = row.at(-1)?.srcPads[0].addProbe({ event: (event) => (event.type === type ? 'drop' : undefined) });
+  await row.at(0)?.sinkPads[0].sendEvent({ type });
+  removeProbe?.();
 }
 
-/** Counts the work that may still lead to a pad, and calls back once when none is left. */
+/** Counts the work that may still lead to a pad, and calls back whenever the last of it is done. */
 export class Outstanding {
   readonly #items = new Set<object>();
-  #onDone: (() => void) | undefined;
+  readonly #onDone: () => void;
 
   constructor(onDone: () => void) {
     this.#onDone = onDone;
@@ -32,15 +39,14 @@ export class Outstanding {
   }
 
   finish(...items: object[]): void {
-    for (const item of items) this.#items.delete(item);
-    const onDone = this.#items.size === 0 ? this.#onDone : undefined;
-    if (onDone) this.#onDone = undefined;
-    onDone?.();
+    const known = items.filter((item) => this.#items.delete(item));
+    if (known.length > 0 && this.#items.size === 0) this.#onDone();
   }
 
-  /** Waits for an element's `no-more-pads`. */
+  /** Waits for an element's `no-more-pads`, and again whenever it adds a pad after that. */
   awaitPadsOf(element: Element): void {
     this.add(element);
+    element.on('pad-added', () => this.add(element));
     element.on('no-more-pads', () => this.finish(element));
   }
 }

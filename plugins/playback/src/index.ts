@@ -4,4 +4,4 @@ export { DecodeBin, DecodeBin3 } from './decodebin.js';
 export { ParseBin } from './parsebin.js';
 export { PlayBin, PlayBin3 } from './playbin.js';
 export { Typefind } from './typefind.js';
-export { UriDecodeBin } from './uridecodebin.js';
+export { UriDecodeBin, UriDecodeBin3 } from './uridecodebin.js';

@@ -1,6 +1,7 @@
 import { Caps, element, isFramed, missingPluginError, SrcPad, streamTypeOf } from '@padlink/plugin-sdk';
-import type { Element } from '@padlink/plugin-sdk';
-import { AutoplugBin, Outstanding, STREAM_PADS } from './dynamic-bin.js';
+import type { Element, GhostSrcPad, Pad, Stream } from '@padlink/plugin-sdk';
+import { listStream } from './collection.js';
+import { AutoplugBin, discard, Outstanding, STREAM_PADS } from './dynamic-bin.js';
 import { Typefind } from './typefind.js';
 
 /** What needs no parser or decoder. */
@@ -10,6 +11,14 @@ export const RAW_CAPS = Caps.parse('audio/x-raw; video/x-raw; text/x-raw');
 interface Run {
   readonly signal: AbortSignal;
   readonly outstanding: Outstanding;
+}
+
+/** The way that a stream has come. */
+interface Route {
+  /** The names of the elements that it has passed. */
+  readonly chain: readonly string[];
+  /** Its place in the file: how many pads the demuxers had added before its own. */
+  readonly place: number;
 }
 
 /** Finds the format, then plugs demuxers and parsers until each stream is ready for a decoder. */
@@ -22,25 +31,46 @@ interface Run {
 })
 export class ParseBin extends AutoplugBin {
   readonly #sink = this.addGhostPad('sink', 'sink');
+  readonly #exposed = new Map<GhostSrcPad, { readonly stream: Stream; readonly place: number }>();
+  #places = 0;
 
   protected override async start(signal: AbortSignal): Promise<void> {
+    this.#exposed.clear();
     const typefind = await this.runtime.make(Typefind);
     const outstanding = new Outstanding(() => signal.aborted || this.#complete());
     const forget = this.on('element-removed', (removed) => outstanding.finish(removed, ...removed.pads));
     signal.addEventListener('abort', forget);
     this.add(typefind);
     this.#sink.target = typefind.sinkPads[0];
-    this.#watchElement(typefind, [], { signal, outstanding });
+    this.#watchElement(typefind, { chain: [], place: 0 }, { signal, outstanding });
   }
 
-  #watchElement(element: Element, chain: string[], run: Run): void {
+  #watchElement(element: Element, route: Route, run: Run): void {
     if (element.padTemplates.some(({ presence }) => presence === 'sometimes')) run.outstanding.awaitPadsOf(element);
-    for (const pad of element.srcPads) this.#watchPad(pad, chain, run);
-    element.on('pad-added', (pad) => pad instanceof SrcPad && this.#watchPad(pad, chain, run));
+    for (const pad of element.srcPads) this.#watchPad(pad, route, run);
+    element.on('pad-added', (pad) => {
+      if (pad instanceof SrcPad) this.#watchPad(pad, { ...route, place: ++this.#places }, run);
+    });
+    element.on('pad-removed', (pad) => run.signal.aborted || this.#prune(pad, run));
+  }
+
+  /** Takes away what a stream that has ended for good was passing through. */
+  async #prune(pad: Pad, run: Run): Promise<void> {
+    const isLoose = (element: Element): boolean => element.sinkPads.every(({ peer }) => !peer);
+    const isFed = (from: Element | undefined): boolean =>
+      from instanceof Typefind || (from !== undefined && !isLoose(from) && isFed(from.sinkPads[0].peer?.element));
+    const ended = [...this.#exposed.keys()].filter(({ target }) => !isFed(target?.element));
+    for (const ghost of ended) {
+      this.#exposed.delete(ghost);
+      this.removePad(ghost);
+    }
+    run.outstanding.finish(pad);
+    if (ended.length > 0) this.#announce();
+    for (const child of this.children.filter((child) => !isFed(child) && !child.stateLocked)) await discard(child);
   }
 
   /** Holds a pad at its first caps, until it has been linked or exposed. */
-  #watchPad(pad: SrcPad, chain: string[], run: Run): void {
+  #watchPad(pad: SrcPad, route: Route, run: Run): void {
     let advancing: Promise<void> | undefined;
     const finish = (): void => {
       removeProbe();
@@ -48,7 +78,7 @@ export class ParseBin extends AutoplugBin {
     };
     const removeProbe = pad.addProbe({
       event: (event) => {
-        if (event.type === 'caps') advancing ??= this.#advance(pad, event.caps, chain, run).finally(finish);
+        if (event.type === 'caps') advancing ??= this.#advance(pad, event.caps, route, run).finally(finish);
         else if (event.type === 'eos' && !advancing) finish();
         return advancing;
       },
@@ -56,19 +86,22 @@ export class ParseBin extends AutoplugBin {
     run.outstanding.add(pad);
   }
 
-  async #advance(pad: SrcPad, caps: Caps, chain: string[], run: Run): Promise<void> {
+  async #advance(pad: SrcPad, caps: Caps, route: Route, run: Run): Promise<void> {
     try {
-      const plugged = !caps.isSubsetOf(RAW_CAPS) && (await this.#plug(pad, caps, chain, run));
-      if (!plugged && !run.signal.aborted) this.addGhostPad('src_%u', pad);
+      const plugged = !caps.isSubsetOf(RAW_CAPS) && (await this.#plug(pad, caps, route, run));
+      if (plugged || run.signal.aborted) return;
+      this.#exposed.set(this.addGhostPad('src_%u', pad), { stream: listStream(pad, caps), place: route.place });
     } catch (error) {
       pad.element.postError(error);
     }
   }
 
   /** Resolves with `false` for a stream that goes out as it is. Only a whole file that nothing can read is an error. */
-  async #plug(pad: SrcPad, caps: Caps, chain: string[], run: Run): Promise<boolean> {
+  async #plug(pad: SrcPad, caps: Caps, { chain, place }: Route, run: Run): Promise<boolean> {
     const { signal } = run;
-    const prepare = (next: Element): void => this.#watchElement(next, [...chain, next.factoryName], run);
+    this.runtime.limits.enforce('autoplugDepth', chain.length);
+    const prepare = (next: Element): void =>
+      this.#watchElement(next, { chain: [...chain, next.factoryName], place }, run);
     const request = {
       pad,
       caps,
@@ -96,10 +129,12 @@ export class ParseBin extends AutoplugBin {
   }
 
   #complete(): void {
-    const streams = this.srcPads.flatMap(({ stream, caps }) =>
-      stream && caps ? [{ ...stream, caps, type: stream.type === 'unknown' ? streamTypeOf(caps) : stream.type }] : [],
-    );
-    if (streams.length > 0) this.post({ type: 'stream-collection', streams });
+    this.#announce();
     this.emit('no-more-pads');
+  }
+
+  #announce(): void {
+    const streams = [...this.#exposed.values()].sort((a, b) => a.place - b.place).map(({ stream }) => stream);
+    if (streams.length > 0) this.post({ type: 'stream-collection', streams: Object.freeze(streams) });
   }
 }

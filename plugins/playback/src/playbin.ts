@@ -1,17 +1,34 @@
-import { element, MediaError, Pipeline, property, SrcPad, streamTypeOf } from '@padlink/plugin-sdk';
-import type { Element } from '@padlink/plugin-sdk';
-import { AutoAudioSink, AutoVideoSink } from './auto-sinks.js';
-import { empty, holdUntil, Outstanding } from './dynamic-bin.js';
-import { OutputBranch } from './output-branch.js';
+import { element, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
+import type { Element, Message, Stream, StreamType } from '@padlink/plugin-sdk';
+import { preferredFirst, selectionIds } from './decodebin.js';
+import { empty } from './dynamic-bin.js';
+import type { Entry } from './play/item.js';
+import { Joiner } from './play/joiner.js';
+import { Outputs } from './play/outputs.js';
+import { Sequence } from './play/sequence.js';
 import { UriDecodeBin } from './uridecodebin.js';
 
 const klass = 'Generic/Bin/Player';
 
-/** A whole pipeline that plays a URI. */
-@element({ name: 'playbin', klass, description: 'Plays the sound and picture of a URI' })
+/** For each type of stream that it plays, the property that picks one by its number. */
+const PICKS = { audio: 'currentAudio', video: 'currentVideo', text: 'currentText' } as const;
+const PICK = { type: 'int', min: -1 } as const;
+
+function isPlayed(type: StreamType): type is keyof typeof PICKS {
+  return type in PICKS;
+}
+
+/** A whole pipeline that plays a URI, and then the next without a gap. */
+@element({ name: 'playbin', klass, description: 'Plays the sound, picture and subtitles of a URI' })
 export class PlayBin extends Pipeline {
   @property({ type: 'string', description: 'What to play, such as file:///films/clip.mp4' })
   uri: string | undefined;
+
+  @property({ type: 'string', description: 'A subtitle file to go with the uri' })
+  suburi: string | undefined;
+
+  @property({ type: 'string', readOnly: true, description: 'What is playing, which may be an entry of a playlist' })
+  currentUri: string | undefined;
 
   @property({ type: 'element', description: 'Where sound goes; by default autoaudiosink' })
   audioSink: Element | undefined;
@@ -19,41 +36,158 @@ export class PlayBin extends Pipeline {
   @property({ type: 'element', description: 'Where pictures go; by default autovideosink' })
   videoSink: Element | undefined;
 
+  @property({ type: 'element', description: 'Where subtitles go; by default they are drawn, and posted as messages' })
+  textSink: Element | undefined;
+
+  @property({ type: 'element', description: 'What sound passes through on the way to its sink' })
+  audioFilter: Element | undefined;
+
+  @property({ type: 'element', description: 'What pictures pass through on the way to their sink' })
+  videoFilter: Element | undefined;
+
+  @property({ min: 0, max: 10, description: 'The factor for the samples; 1 leaves them as they are' })
+  volume = 1;
+
+  @property({ description: 'Play silence' })
+  mute = false;
+
+  @property({ ...PICK, description: 'The audio stream to play, counted from 0; -1 for the one that the file prefers' })
+  currentAudio = -1;
+
+  @property({ ...PICK, description: 'The video stream to play, counted from 0; -1 for the one that the file prefers' })
+  currentVideo = -1;
+
+  @property({ ...PICK, description: 'The subtitles to show, counted from 0; -1 for those that the file prefers' })
+  currentText = -1;
+
+  #sequence: Sequence | undefined;
+  #outputs: Outputs | undefined;
+  #wanted: readonly string[] | undefined;
+  /** `suburi` was set since the latest file was queued. */
+  #freshSubtitles = false;
+
+  /** The streams of what is playing. */
+  get streams(): readonly Stream[] {
+    return this.#decoder?.streams ?? [];
+  }
+
+  /** The streams that are played. */
+  get selectedStreams(): readonly Stream[] {
+    return this.#decoder?.selectedStreams ?? [];
+  }
+
+  /**
+   * Plays these streams, given as they are or by their ids, and no others: at most one of each type. Call it before the
+   * start, on hearing `stream-collection`, or while playing. If it rejects, the selection stays as it was.
+   */
+  async selectStreams(streams: readonly (Stream | string)[]): Promise<void> {
+    const ids = selectionIds(streams);
+    const open = this.#sequence?.decoders ?? [];
+    const holds = (decoder: UriDecodeBin | undefined): boolean => !!decoder?.streams.some(({ id }) => id === ids[0]);
+    const decoder =
+      open.find((each) => each.streams.some((stream) => stream === streams[0])) ??
+      [this.#decoder, ...open].find(holds) ??
+      this.#decoder;
+    if (decoder) await decoder.selectStreams(ids);
+    else this.#wanted = ids;
+    if (decoder === this.#sequence?.current?.bin) await this.#sequence?.reconnect();
+  }
+
+  /** Goes on at once with what follows. Resolves with `false`, and plays on, if nothing does. */
+  async next(): Promise<boolean> {
+    return (await this.#sequence?.skip()) ?? false;
+  }
+
   protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to play; set its uri`);
-    const decoder = await this.runtime.make(UriDecodeBin, { uri: this.uri });
-    // Until every stream has its sink, there may be nothing else that keeps the pipeline from playing.
-    const outstanding = new Outstanding(() => signal.aborted || this.#complete(decoder));
-    this.setAwaitingData(true);
-    outstanding.awaitPadsOf(decoder);
-    decoder.on('pad-added', (pad) => {
-      if (!(pad instanceof SrcPad)) return;
-      outstanding.add(pad);
-      const connected = this.#connect(pad, signal).then(() => outstanding.finish(pad));
-      void holdUntil(
-        pad,
-        connected.catch((error) => void this.postError(error)),
-      );
+    const joiner = await this.runtime.make(Joiner);
+    this.add(joiner);
+    this.#outputs = new Outputs(this, joiner, signal);
+    this.#sequence = new Sequence({
+      bin: this,
+      joiner,
+      outputs: this.#outputs,
+      signal,
+      makeDecoder: (entry) => this.#makeDecoder(entry),
+      ask: () => {
+        this.emit('about-to-finish');
+        return this.isHeard('about-to-finish');
+      },
+      began: ({ uri }) => this.emit('notify', 'current-uri', (this.currentUri = uri)),
+      // Until every stream has its sink, there may be nothing else that keeps the pipeline from playing.
+      setBusy: (busy) => this.setAwaitingData(busy),
     });
-    this.add(decoder);
+    this.#freshSubtitles = false;
+    await this.#sequence.begin({ uri: this.uri, suburi: this.suburi, depth: 0 });
   }
 
-  protected override stop(): Promise<void> {
-    return empty(this);
+  protected override async stop(): Promise<void> {
+    await empty(this);
+    this.#sequence = this.#outputs = this.currentUri = undefined;
   }
 
-  async #connect(pad: SrcPad, signal: AbortSignal): Promise<void> {
-    const type = streamTypeOf(pad.queryCaps());
-    const known = type === 'unknown' ? pad.stream?.type : type;
-    if (known !== 'audio' && known !== 'video') return;
-    const chosen = known === 'audio' ? this.audioSink : this.videoSink;
-    const sink = chosen ?? (await this.runtime.make<Element>(known === 'audio' ? AutoAudioSink : AutoVideoSink));
-    await new OutputBranch(this, pad, known, signal).connect(sink);
+  protected override interceptMessage(message: Message): boolean {
+    if (this.#sequence?.intercept(message)) return true;
+    if (message.type === 'streams-selected' && message.source === this.#sequence?.current?.bin)
+      this.#inBackground(this.#sequence.reconnect());
+    return false;
   }
 
-  #complete(decoder: Element): void {
-    if (this.isSink) this.setAwaitingData(false);
-    else decoder.postError(new MediaError('unsupported', 'there is no audio or video that ends in a sink'));
+  protected override propertyChanged(field: string): void {
+    super.propertyChanged(field);
+    if (field === 'volume' || field === 'mute') this.#inBackground(this.#outputs?.applyVolume());
+    if (field === 'suburi') this.#freshSubtitles = true;
+    if (field === 'uri' && this.uri) this.#sequence?.offer({ uri: this.uri, depth: 0 });
+    const type = Object.entries(PICKS).find(([, name]) => name === field)?.[0] as StreamType | undefined;
+    if (!type || this.selectedStreams.length === 0) return;
+    const kept = this.selectedStreams.filter((stream) => stream.type !== type);
+    const chosen = this.#preferred(this.streams, type).slice(0, 1);
+    this.selectStreams([...kept, ...chosen]).catch((error) => this.postWarning(error));
+  }
+
+  get #decoder(): UriDecodeBin | undefined {
+    return this.#sequence?.current?.bin ?? this.#sequence?.decoders.at(0);
+  }
+
+  #inBackground(work: Promise<void> | undefined): void {
+    work?.catch((error) => this.postError(error));
+  }
+
+  async #makeDecoder({ uri, suburi, depth }: Entry): Promise<UriDecodeBin> {
+    // Subtitles belong to one file, so those of the file before do not carry over.
+    if (this.#freshSubtitles && depth === 0) [suburi, this.#freshSubtitles] = [this.suburi, false];
+    const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi });
+    decoder._preference = (streams, type) => this.#preferred(streams, type);
+    decoder._check = refuseUnplayable;
+    decoder.on('source-setup', (source) => this.emit('source-setup', source));
+    if (this.#wanted) await decoder.selectStreams(this.#wanted);
+    this.#wanted = undefined;
+    return decoder;
+  }
+
+  #preferred(streams: readonly Stream[], type: StreamType): Stream[] {
+    if (!isPlayed(type)) return [];
+    const [all, index] = [streams.filter((stream) => stream.type === type), this[PICKS[type]]];
+    if (index >= 0 && index < all.length) return [all[index]];
+    if (index >= 0) {
+      const text = `current-${type} is ${index}, but the file has ${all.length} ${type} streams, counted from 0`;
+      this.postWarning(new MediaError('not-found', text));
+    }
+    if (type !== 'text') return preferredFirst(all, type);
+    // Subtitles that are pictures are passed over without a warning, and those of `suburi`, which come last, win.
+    const isText = ({ caps }: Stream): boolean =>
+      caps?.first.name === 'text/x-raw' ||
+      this.runtime.registry.find({ klass: 'Decoder', accepts: caps, produces: 'text/x-raw' }).length > 0;
+    return [...all.filter(({ id }) => id.endsWith('/external')), ...preferredFirst(all.filter(isText), type)];
+  }
+}
+
+function refuseUnplayable(streams: readonly Stream[]): void {
+  for (const [index, { id, type }] of streams.entries()) {
+    if (!isPlayed(type))
+      throw new MediaError('unsupported', `playbin cannot play ${id}: it is no audio, video or text`);
+    if (streams.findIndex((other) => other.type === type) < index)
+      throw new MediaError('unsupported', `playbin plays one ${type} stream at a time; use decodebin for several`);
   }
 }
 

@@ -1,34 +1,70 @@
-import { Bin, element, MediaError, property, SrcPad } from '@padlink/plugin-sdk';
-import type { Caps } from '@padlink/plugin-sdk';
-import { DecodeBin } from './decodebin.js';
-import { empty, STREAM_PADS } from './dynamic-bin.js';
-import { RAW_CAPS } from './parsebin.js';
+import { element, klassMatcher, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
+import type { Answer, Element, Query } from '@padlink/plugin-sdk';
+import type { SideText } from './decode/side-text.js';
+import { DecodeBin, DecodingBin } from './decodebin.js';
+import { STREAM_PADS } from './dynamic-bin.js';
 
-/** The source that the registry has for a URI, followed by `decodebin`. */
-@element({
-  name: 'uridecodebin',
-  klass: 'Generic/Bin/Decoder',
-  description: 'Reads a URI and decodes it',
-  pads: STREAM_PADS,
-})
-export class UriDecodeBin extends Bin {
+const isNetwork = klassMatcher('Network');
+
+const OPTIONS = { klass: 'Generic/Bin/Decoder', pads: STREAM_PADS };
+
+/** The source that the registry has for a URI, a buffer if that is on the network, and the work of `decodebin`. */
+@element({ ...OPTIONS, name: 'uridecodebin', description: 'Reads a URI and decodes it' })
+export class UriDecodeBin extends DecodingBin {
   @property({ type: 'string', description: 'What to read, such as file:///music/song.flac' })
   uri: string | undefined;
 
-  @property({ description: 'The formats at which decoding stops' })
-  caps: Caps = RAW_CAPS;
+  @property({ type: 'string', description: 'A subtitle file, which becomes one more of the streams' })
+  suburi: string | undefined;
 
-  protected override async start(): Promise<void> {
+  @property({ type: 'int', min: -1, description: 'The bytes to buffer from the network; -1 for the usual amount' })
+  bufferSize = -1;
+
+  override query<Q extends Query>(query: Q): Answer<Q> {
+    return query.type === 'uri' ? (this.uri as Answer<Q>) : super.query(query);
+  }
+
+  protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to read; set its uri`);
     const source = await this.runtime.makeForUri(this.uri);
-    const decoder = await this.runtime.make(DecodeBin, { caps: this.caps });
-    decoder.on('pad-added', (pad) => pad instanceof SrcPad && this.addGhostPad('src_%u', pad));
-    decoder.on('no-more-pads', () => this.emit('no-more-pads'));
-    this.add(source, decoder);
-    source.link(decoder);
+    this.emit('source-setup', source);
+    const buffer = isNetwork(source.klass) ? await this.#makeBuffer() : undefined;
+    const input = await this.assemble(signal, this.suburi ? await this.#readSubtitles(this.suburi, signal) : undefined);
+    this.add(source, ...(buffer ? [buffer] : []));
+    (buffer ? source.link(buffer) : source).link(input.element);
   }
 
-  protected override stop(): Promise<void> {
-    return empty(this);
+  #makeBuffer(): Promise<Element> {
+    const size = this.bufferSize < 0 ? {} : { maxSizeBytes: this.bufferSize };
+    return this.runtime.make('queue2', { useBuffering: true, ...size });
+  }
+
+  /** Reads the whole file first. The media plays without it if that fails. */
+  async #readSubtitles(uri: string, signal: AbortSignal): Promise<SideText | undefined> {
+    const { runtime } = this;
+    const { CueCollector, SideText } = await import('./decode/side-text.js');
+    try {
+      const source = await runtime.makeForUri(uri);
+      this.emit('source-setup', source);
+      const [reader, decoder, collector] = await Promise.all([
+        runtime.make(Pipeline),
+        runtime.make(DecodeBin),
+        runtime.make(CueCollector),
+      ]);
+      decoder._preference = (streams, type) => streams.filter((stream) => type === 'text' && stream.type === type);
+      reader.add(source, decoder, collector);
+      source.link(decoder).link(collector);
+      reader.bus.on('warning', ({ error }) => this.postWarning(error));
+      await reader.run({ signal });
+      return (await runtime.make(SideText)).load(collector);
+    } catch (error) {
+      signal.throwIfAborted();
+      this.postWarning(MediaError.from(error, 'read', 'playing without the subtitles'));
+      return undefined;
+    }
   }
 }
+
+/** The name that `uridecodebin` also goes by in GStreamer. */
+@element({ ...OPTIONS, name: 'uridecodebin3', description: 'Another name for uridecodebin' })
+export class UriDecodeBin3 extends UriDecodeBin {}

@@ -1,0 +1,290 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { MediaError, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
+import { listStream } from '../collection.js';
+import type { Track } from './output.js';
+import { Slot, whyUndecodable } from './slot.js';
+import type { SlotHost } from './slot.js';
+import type { StreamSwitch, SwitchListener } from './stream-switch.js';
+
+/** The streams to try for a type when the application has selected none, best first. It may throw. */
+export type Preference = (streams: readonly Stream[], type: StreamType) => readonly Stream[];
+
+export interface SelectorHost extends SlotHost {
+  readonly multiqueue: Element;
+  readonly switcher: StreamSwitch;
+  readonly preference: Preference;
+  /** Throws if these streams may not be selected together. */
+  check(streams: readonly Stream[]): void;
+  /** The first selection has its pads. */
+  exposed(): void;
+}
+
+/** Decides which of a file's streams are decoded, and changes that while they play. */
+export class Selector implements SwitchListener {
+  /** The collection that was announced last. */
+  streams: readonly Stream[] = [];
+  readonly #host: SelectorHost;
+  /** For each track, the pad of the multiqueue at which it enters. */
+  readonly #inputs = new Map<Track, SinkPad>();
+  readonly #slots = new Map<Track, Slot>();
+  /** The ids in the order of the file. */
+  #order: readonly string[] = [];
+  /** What the application asked for, once it has. */
+  #wanted: readonly string[] | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+  #first: Promise<void> | undefined;
+
+  constructor(host: SelectorHost, wanted: readonly string[] | undefined) {
+    this.#host = host;
+    this.#wanted = wanted;
+    host.switcher.listener = this;
+  }
+
+  get selected(): readonly Stream[] {
+    return Object.freeze(this.streams.filter((stream) => [...this.#slots.keys()].some((on) => on.stream === stream)));
+  }
+
+  /** Queues a stream, whether or not it will be selected. Returns the function that says when it has ended for good. */
+  add(pad: SrcPad, caps: Caps): () => void {
+    const { multiqueue, switcher } = this.#host;
+    const input = multiqueue.requestPad('sink_%u');
+    const queued = multiqueue.pad(input.name.replace('sink', 'src'));
+    if (!(input instanceof SinkPad && queued instanceof SrcPad))
+      throw new MediaError('plugin', 'multiqueue made no pair of pads');
+    const track = switcher.addTrack(listStream(pad, caps));
+    this.#inputs.set(track, input);
+    queued.link(track.pad);
+    pad.link(input);
+    return () => void (track.retired = true);
+  }
+
+  /** Tells it the order of the streams in the file. */
+  order(streams: readonly Stream[]): void {
+    this.#order = streams.map(({ id }) => id);
+  }
+
+  /** Every stream that the file has for now was added. */
+  complete(): void {
+    if (this.#first) void this.#inTurn(() => this.#takeUpNewcomers());
+    else void this.impatient();
+  }
+
+  /** Resolves when the streams have their pads. If it rejects, the selection is as it was. */
+  select(ids: readonly string[]): Promise<void> {
+    if (!this.#host.switcher.undecided || this.#slots.size > 0) return this.#change(ids);
+    if (this.streams.length > 0) this.#find(ids);
+    this.#wanted = ids;
+    return this.#first ?? Promise.resolve();
+  }
+
+  impatient(): Promise<void> {
+    return (this.#first ??= this.#inTurn(() => this.#selectFirst()));
+  }
+
+  retire(ended?: Track): Promise<void> {
+    return this.#inTurn(async () => {
+      const { switcher, multiqueue } = this.#host;
+      for (const track of switcher.tracks.filter((each) => each.retired && each === (ended ?? each))) {
+        await this.#succeed(track);
+        if (this.#slots.has(track)) continue;
+        const input = this.#inputs.get(track);
+        this.#inputs.delete(track);
+        if (input) multiqueue.releasePad(input);
+        switcher.removeTrack(track);
+      }
+    });
+  }
+
+  get #live(): Track[] {
+    const place = ({ stream }: Track): number => this.#order.indexOf(stream.id) >>> 0;
+    return this.#host.switcher.tracks.filter(({ retired }) => !retired).sort((a, b) => place(a) - place(b));
+  }
+
+  /** Runs work after the work before it. What it throws is the bin's error. */
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const { bin, signal } = this.#host;
+    return this.#queue(work).catch((error) => void (signal.aborted || bin.postError(error)));
+  }
+
+  #queue(work: () => Promise<void>): Promise<void> {
+    const done = this.#turn.then(() => (this.#host.signal.aborted ? undefined : work()));
+    this.#turn = done.catch(() => {});
+    return done;
+  }
+
+  #find(ids: readonly string[]): Track[] {
+    const live = this.#live;
+    const tracks = [...new Set(ids)].map((id) => {
+      const track = live.find(({ stream }) => stream.id === id);
+      if (track) return track;
+      const known = live.map(({ stream }) => `${stream.id} (${stream.type})`).join(', ');
+      throw new MediaError('not-found', `cannot select the stream "${id}": there are only ${known}`);
+    });
+    this.#host.check(tracks.map(({ stream }) => stream));
+    return tracks;
+  }
+
+  /** The tracks that the bin would take for a type, best first. */
+  #candidates(type: StreamType): Track[] {
+    const live = this.#live;
+    const streams = live.map(({ stream }) => stream);
+    return this.#host.preference(streams, type).flatMap((best) => live.filter(({ stream }) => stream === best));
+  }
+
+  /** Says whether the collection has changed. */
+  #announce(): boolean {
+    const streams = this.#live.map(({ stream }) => stream);
+    if (streams.length === this.streams.length && streams.every((each, at) => each === this.streams[at])) return false;
+    this.streams = Object.freeze(streams);
+    this.#host.bin.post({ type: 'stream-collection', streams: this.streams });
+    return true;
+  }
+
+  #announceSelection(): void {
+    this.#host.bin.post({ type: 'streams-selected', streams: this.selected });
+  }
+
+  async #selectFirst(): Promise<void> {
+    const { bin, switcher } = this.#host;
+    // The application's listeners get their turn to select.
+    if (this.#announce()) await nextTurn();
+    const problems: MediaError[] = [];
+    if (this.#wanted) for (const track of this.#find(this.#wanted)) await this.#tryOpening([track], problems);
+    else await this.#openDefaults(problems);
+    const nothing = new MediaError('unsupported', 'the file holds no audio or video to decode');
+    const playable = [...this.#slots.keys()].some(({ stream }) => !stream.sparse || problems.length === 0);
+    const fatal = playable ? undefined : (problems.shift() ?? nothing);
+    for (const problem of problems) bin.postWarning(problem);
+    if (fatal) throw fatal;
+    this.#announceSelection();
+    this.#host.exposed();
+    await switcher.steady(this.#host.signal);
+    switcher.undecided = false;
+    for (const [track, { output }] of this.#slots) output.carry(track);
+  }
+
+  /** Gives each type that has no stream its best one. Pads come in the order in which the demuxer showed them. */
+  async #openDefaults(problems: MediaError[]): Promise<Track[]> {
+    const opened: Track[] = [];
+    const covered = new Set([...this.#slots.keys()].map(({ stream }) => stream.type));
+    const types = new Set(this.#host.switcher.tracks.map(({ stream }) => stream.type));
+    for (const type of [...types].sort((a, b) => Number(a === 'text') - Number(b === 'text')))
+      if (!covered.has(type)) opened.push(...(await this.#tryOpening(this.#candidates(type), problems)));
+    return opened;
+  }
+
+  /** Opens a slot for the first of the tracks that can be decoded. */
+  async #tryOpening(tracks: readonly Track[], problems: MediaError[]): Promise<Track[]> {
+    for (const track of tracks) {
+      try {
+        await this.#open(track);
+        return [track];
+      } catch (error) {
+        this.#host.signal.throwIfAborted();
+        if (track.stream.type !== 'unknown' || this.#wanted) problems.push(MediaError.from(error));
+      }
+    }
+    return [];
+  }
+
+  async #open(track: Track): Promise<void> {
+    const { switcher } = this.#host;
+    const slot = new Slot(this.#host, switcher.addOutput());
+    try {
+      await slot.open(track.stream);
+    } catch (error) {
+      switcher.removeOutput(slot.output);
+      throw error;
+    }
+    this.#slots.set(track, slot);
+  }
+
+  #close(track: Track): void {
+    const slot = this.#slots.get(track);
+    this.#slots.delete(track);
+    void slot?.close().then(() => this.#host.switcher.removeOutput(slot.output));
+  }
+
+  /** Gives the slot of one track to another, which goes on from a timestamp or from its beginning. */
+  #handOver(old: Track, heir: Track, from: number | undefined): void {
+    const slot = this.#slots.get(old);
+    if (!slot) return;
+    this.#slots.delete(old);
+    this.#slots.set(heir, slot);
+    slot.output.carry(heir, from);
+  }
+
+  #change(ids: readonly string[]): Promise<void> {
+    return this.#queue(async () => {
+      const { switcher, signal } = this.#host;
+      const tracks = this.#find(ids);
+      const arriving = tracks.filter((track) => !this.#slots.has(track));
+      for (const { stream } of arriving) {
+        const problem = await whyUndecodable(this.#host, stream.caps);
+        if (problem) throw problem;
+      }
+      const leaving = [...this.#slots.keys()].filter((track) => !tracks.includes(track));
+      const heirs = new Map<Track, Track>();
+      for (const track of arriving) {
+        const old = leaving.find((each) => each.stream.type === track.stream.type && !heirs.has(each));
+        if (old) heirs.set(old, track);
+      }
+      const added = arriving.filter((track) => ![...heirs.values()].includes(track));
+      try {
+        for (const track of added) await this.#open(track);
+      } catch (error) {
+        for (const track of added) this.#close(track);
+        throw error;
+      }
+      await switcher.steady(signal);
+      const now = this.#shown();
+      for (const [old, heir] of heirs) this.#handOver(old, heir, old.stream.sparse ? now : old.output?.complete);
+      for (const track of added) this.#slots.get(track)?.output.carry(track, now);
+      for (const track of leaving) this.#close(track);
+      this.#wanted = ids;
+      this.#announceSelection();
+    });
+  }
+
+  /** The timestamp that the sinks have come to. */
+  #shown(): number {
+    const { switcher, bin } = this.#host;
+    const sent = switcher.position ?? Math.max(0, ...switcher.outputs.map(({ reached }) => reached ?? 0));
+    let root = bin;
+    while (root.parent) root = root.parent;
+    const position = root.isSink ? root.query({ type: 'position', format: 'time' }) : undefined;
+    const segment = switcher.outputs.find(({ pad }) => pad.segment)?.pad.segment;
+    return position === undefined || !segment ? sent : Math.min(sent, segment.start + position - segment.time);
+  }
+
+  /** Streams that appear while others play. Those that replace one wait until it has played to its end. */
+  async #takeUpNewcomers(): Promise<void> {
+    // The streams that they replace end right after.
+    await nextTurn();
+    if (!this.#announce() || this.#wanted) return;
+    const problems: MediaError[] = [];
+    const opened = await this.#openDefaults(problems);
+    for (const problem of problems) this.#host.bin.postWarning(problem);
+    await this.#host.switcher.steady(this.#host.signal);
+    for (const track of opened) this.#slots.get(track)?.output.carry(track);
+    if (opened.length > 0) this.#announceSelection();
+  }
+
+  /** Puts the best other stream of its type in the place of one that has retired. */
+  async #succeed(old: Track): Promise<void> {
+    this.#announce();
+    if (!this.#slots.has(old)) return;
+    const { type, language } = old.stream;
+    const free = this.#live.filter((track) => track.stream.type === type && !this.#slots.has(track));
+    const rank = ({ stream }: Track): number => 2 * Number(stream.language === language) + Number(stream.preferred);
+    for (const heir of free.sort((a, b) => rank(b) - rank(a))) {
+      const problem = await whyUndecodable(this.#host, heir.stream.caps);
+      if (problem) this.#host.bin.postWarning(problem);
+      else this.#handOver(old, heir, undefined);
+      if (!problem) break;
+    }
+    this.#close(old);
+    this.#announceSelection();
+  }
+}

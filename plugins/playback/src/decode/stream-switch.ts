@@ -1,0 +1,161 @@
+import { after, Condition, Element, element, SECOND } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
+import type { ListedStream } from '../collection.js';
+import { History } from './history.js';
+import type { Item } from './history.js';
+import { Output } from './output.js';
+import type { Track } from './output.js';
+
+/** The bytes that the histories of all tracks may hold together. */
+const BUDGET = 64 * 1024 * 1024;
+/** How far back a history reaches, which covers what decoders, queues and devices hold. */
+const MEMORY = 2 * SECOND;
+
+/** What the switch tells the one who selects. Data waits for a promise that is returned. */
+export interface SwitchListener {
+  /** The first selection cannot wait any longer, since a track has ended or the histories are full. */
+  impatient(): Promise<void>;
+  /** Retired tracks are to make way now: this one has played to its end, or without one, a seek is about to go up. */
+  retire(track?: Track): Promise<void>;
+}
+
+/**
+ * Joins the selected streams to their decoders. It remembers the latest packets of the others, so that one of them can
+ * take over at the very timestamp where a selected one stops.
+ */
+@element({
+  name: 'streamswitch',
+  klass: 'Generic',
+  description: 'Passes on the selected streams',
+  pads: {
+    'sink_%u': { direction: 'sink', presence: 'sometimes' },
+    'src_%u': { direction: 'src', presence: 'sometimes' },
+  },
+})
+export class StreamSwitch extends Element {
+  tracks: readonly Track[] = [];
+  outputs: readonly Output[] = [];
+  /** Until the first selection, nothing is forgotten. */
+  undecided = true;
+  listener: SwitchListener | undefined;
+  readonly #flushEnded = new Condition();
+  /** The tracks that may be taken up again after they were left: those with a rival, and subtitles. */
+  #contested = new Set<Track>();
+
+  addTrack(stream: ListedStream): Track {
+    const track: Track = {
+      stream,
+      history: new History(),
+      output: undefined,
+      retired: false,
+      pad: this.addSinkPad('sink_%u', {
+        chain: (buffer) => this.#chain(track, buffer),
+        event: (event) => this.#event(track, event),
+        across: () => (track.output ? [track.output.pad] : []),
+        // A decoder that does not take a new format is replaced.
+        queries: { 'accept-caps': () => true },
+      }),
+    };
+    this.#setTracks([...this.tracks, track]);
+    return track;
+  }
+
+  removeTrack(track: Track): void {
+    this.#setTracks(this.tracks.filter((other) => other !== track));
+    track.history.clear();
+    this.removePad(track.pad);
+  }
+
+  addOutput(): Output {
+    const output: Output = new Output(
+      this.addSrcPad('src_%u', {
+        across: () => (output?.track ? [output.track.pad] : []),
+        event: (event) => this.#upstream(output, event),
+      }),
+    );
+    this.outputs = [...this.outputs, output];
+    return output;
+  }
+
+  removeOutput(output: Output): void {
+    if (output.track?.output === output) output.track.output = undefined;
+    this.outputs = this.outputs.filter((other) => other !== output);
+    if (this.pads.includes(output.pad)) this.removePad(output.pad);
+  }
+
+  /** The timestamp that the picture and sound have reached. */
+  get position(): number | undefined {
+    let least = Infinity;
+    for (const { track, reached, ended, closing } of this.outputs)
+      if (reached !== undefined && !ended && !closing && !track?.stream.sparse) least = Math.min(least, reached);
+    return least === Infinity ? undefined : least;
+  }
+
+  /** Resolves between flushes. An output that changed its track within one would get only half of it. */
+  async steady(stopped: AbortSignal): Promise<void> {
+    while (!stopped.aborted && this.tracks.some(({ pad }) => pad.flushing)) await this.#flushEnded.wait();
+  }
+
+  protected override halt(): void {
+    this.#flushEnded.notify();
+  }
+
+  protected override stop(): void {
+    for (const { history } of this.tracks) history.clear();
+  }
+
+  #setTracks(tracks: readonly Track[]): void {
+    const hasRival = (track: Track): boolean =>
+      tracks.some((other) => other !== track && other.stream.type === track.stream.type);
+    this.tracks = tracks;
+    this.#contested = new Set(tracks.filter((track) => track.stream.sparse || hasRival(track)));
+  }
+
+  #chain(track: Track, buffer: MediaBuffer): FlowResult {
+    const { output } = track;
+    if (output && !output.closing) {
+      if (this.#contested.has(track)) this.#remember(track, buffer.share());
+      else this.#keepEventsOnly(track);
+      return output.push(buffer);
+    }
+    // Its queue marks every buffer after one that went nowhere.
+    if (!this.undecided) buffer.discont = false;
+    this.#remember(track, buffer);
+    if (!this.undecided) return 'not-linked';
+    return track.history.cost < BUDGET / this.tracks.length ? 'ok' : after(this.listener?.impatient(), () => 'ok');
+  }
+
+  #keepEventsOnly({ history }: Track): void {
+    if (history.cost > 0) history.fit(0);
+  }
+
+  #remember(track: Track, item: Item): void {
+    const { history, stream, pad } = track;
+    history.add(item);
+    if (this.undecided) return;
+    const latest = 'pts' in item ? item.pts : undefined;
+    history.forgetBefore((this.position ?? latest ?? -Infinity) - MEMORY, stream.sparse ?? false);
+    // In reverse, a track that is selected begins with its next chunk.
+    history.fit((pad.segment?.rate ?? 1) < 0 ? 0 : BUDGET / this.tracks.length);
+  }
+
+  #event(track: Track, event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush-stop') this.#flushEnded.notify();
+    if (event.type === 'flush-start' || event.type === 'flush-stop') {
+      if (event.type === 'flush-stop') track.history.clear();
+      return track.output?.pushEvent(event) ?? true;
+    }
+    if (event.type === 'eos' && track.retired && !this.undecided)
+      return after(this.listener?.retire(track), () => true);
+    if (event.type === 'segment' && !this.undecided) track.history.clear();
+    this.#remember(track, event);
+    const { output } = track;
+    if (output && !output.closing) return output.pushEvent(event);
+    return event.type === 'eos' && this.undecided ? after(this.listener?.impatient(), () => true) : true;
+  }
+
+  #upstream(output: Output, event: UpstreamEvent): MaybePromise<boolean> {
+    const retiring = event.type === 'seek' && this.tracks.some(({ retired }) => retired);
+    return after(retiring ? this.listener?.retire() : undefined, () => output.pad.forward(event));
+  }
+}

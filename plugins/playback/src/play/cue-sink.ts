@@ -1,0 +1,21 @@
+import { Bin, element, Sink, Structure } from '@padlink/plugin-sdk';
+import type { Element, MediaBuffer } from '@padlink/plugin-sdk';
+
+function keepsTime(sink: Element): boolean {
+  if (sink instanceof Bin) return sink.sinks.some(keepsTime);
+  return sink instanceof Sink && !(sink instanceof CueSink) && sink.sync;
+}
+
+/** Posts each subtitle as a message when it is due. It waits for the clock only if another sink of its bin does. */
+@element({ name: 'cuesink', klass: 'Sink/Text', description: 'Posts subtitles as messages', caps: 'text/x-raw' })
+export class CueSink extends Sink {
+  protected override segmentChanged(): void {
+    const others = this.parent?.sinks.filter((sink) => sink !== this) ?? [];
+    this.sync = others.length === 0 || others.some(keepsTime);
+  }
+
+  protected render({ data, pts, duration }: MediaBuffer): void {
+    const fields = { text: data.toString(), position: this.segment.toStreamTime(pts), duration };
+    this.post({ type: 'element', structure: new Structure('subtitle', fields) });
+  }
+}

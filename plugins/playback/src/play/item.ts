@@ -1,0 +1,95 @@
+import { klassMatcher, MediaError } from '@padlink/plugin-sdk';
+import type { Message, Runtime } from '@padlink/plugin-sdk';
+import type { UriDecodeBin } from '../uridecodebin.js';
+
+/** Something to play. */
+export interface Entry {
+  readonly uri: string;
+  readonly suburi?: string;
+  /** How many playlists have led to it. */
+  readonly depth: number;
+}
+
+/** What the application hears of a file only when its turn comes. */
+const DEFERRED = new Set<Message['type']>([
+  'streams-selected',
+  'warning',
+  'missing-plugin',
+  'toc',
+  'buffering',
+  'error',
+]);
+
+const isNetwork = klassMatcher('Network');
+
+function schemeOf(uri: string): string {
+  return uri.slice(0, Math.max(0, uri.indexOf(':'))).toLowerCase();
+}
+
+/** One file on its way through a player, from being opened to being thrown away. */
+export class Item {
+  readonly entry: Entry;
+  readonly bin: UriDecodeBin;
+  /** Resolves when it has its pads, or has failed, or has turned out to be a playlist. */
+  readonly opened: Promise<void>;
+  phase: 'opening' | 'playing' | 'over' = 'opening';
+  /** Why it cannot be opened. */
+  error: MediaError | undefined;
+  /** What it lists, if it is a playlist. */
+  listed: readonly string[] | undefined;
+  #deferred: Message[] = [];
+  #settle = (): void => {};
+  #ready = false;
+
+  constructor(entry: Entry, bin: UriDecodeBin, stopped: AbortSignal) {
+    this.entry = entry;
+    this.bin = bin;
+    this.opened = new Promise((resolve) => {
+      this.#settle = () => {
+        stopped.removeEventListener('abort', this.#settle);
+        resolve();
+      };
+    });
+    stopped.addEventListener('abort', this.#settle);
+    bin.on('no-more-pads', () => {
+      this.#ready = true;
+      this.#settle();
+    });
+  }
+
+  /** Takes note of a message from before its turn, and says whether that is to be kept from the application for now. */
+  defers(message: Message): boolean {
+    if (message.type === 'redirect' && !this.#ready) {
+      this.listed = message.entries.map(({ uri }) => uri);
+      this.#settle();
+    }
+    if (message.type === 'error' && !message.atEnd && !this.#ready) {
+      if (!this.listed) this.error ??= message.error;
+      this.#settle();
+      return true;
+    }
+    if (!DEFERRED.has(message.type)) return false;
+    if (message.type === 'buffering') this.#deferred = this.#deferred.filter(({ type }) => type !== 'buffering');
+    this.#deferred.push(message);
+    return true;
+  }
+
+  /** Takes the messages that were kept back. */
+  takeDeferred(): Message[] {
+    return this.#deferred.splice(0);
+  }
+
+  /** The entries of its playlist, without the local ones if it is not local itself. `refuse` is told of each. */
+  entries({ limits, registry }: Runtime, refuse: (error: MediaError) => void): Entry[] {
+    const depth = this.entry.depth + 1;
+    limits.enforce('redirects', depth);
+    const isLocal = schemeOf(this.entry.uri) === 'file';
+    return (this.listed ?? []).flatMap((uri) => {
+      const sources = isLocal ? [] : registry.find({ klass: 'Source', uriScheme: schemeOf(uri) });
+      if (isLocal || (sources.length > 0 && sources.every(({ klass }) => isNetwork(klass)))) return [{ uri, depth }];
+      const text = `a remote playlist may lead only to what an installed network source reads, so ${uri} is left out`;
+      refuse(new MediaError('not-authorized', text));
+      return [];
+    });
+  }
+}

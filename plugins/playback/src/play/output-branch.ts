@@ -1,0 +1,71 @@
+import { MediaError } from '@padlink/plugin-sdk';
+import type { Bin, Element, SrcPad } from '@padlink/plugin-sdk';
+import { discard } from '../dynamic-bin.js';
+import { Coupling, insert } from './coupling.js';
+
+/** The way from a pad to a sink: a row of named places, some of which are filled only when the need arises. */
+export class OutputBranch<Place extends string> {
+  readonly pad: SrcPad;
+  /** The link out of `pad`. */
+  readonly head: Coupling;
+  readonly #bin: Bin;
+  readonly #places: readonly Place[];
+  readonly #signal: AbortSignal;
+  readonly #elements = new Map<Place, Element>();
+  readonly #couplings = new Map<SrcPad, Coupling>();
+  #rewiring: Promise<void> | undefined;
+  #removeProbe: (() => void) | undefined;
+
+  constructor(bin: Bin, pad: SrcPad, places: readonly Place[], signal: AbortSignal) {
+    this.#bin = bin;
+    this.pad = pad;
+    this.#places = places;
+    this.#signal = signal;
+    this.head = this.#couplingOf(pad);
+  }
+
+  get(place: Place): Element | undefined {
+    return this.#elements.get(place);
+  }
+
+  /** Starts elements for some of the places. In a branch that is in use, they are linked in before its next buffer. */
+  async fill(elements: Partial<Record<Place, Element>>): Promise<void> {
+    const isNew = this.#elements.size === 0;
+    for (const place of this.#places.toReversed()) {
+      const element = elements[place];
+      if (!element || this.#signal.aborted) continue;
+      const lacks = element.sinkPads.length === 0 ? 'input' : element.srcPads.length === 0 ? 'output' : undefined;
+      if (lacks === 'input' || (lacks && place !== this.#places.at(-1)))
+        throw new MediaError('link', `${element.name} cannot be the ${this.pad.name} ${place}: it has no ${lacks}`);
+      this.#elements.set(place, element);
+      await insert(this.#bin, [element]);
+    }
+    if (isNew) return this.#rewire();
+    const rewire = (): Promise<void> => (this.#rewiring ??= this.#rewire());
+    this.#removeProbe ??= this.pad.addProbe({ buffer: rewire, event: rewire });
+  }
+
+  /** Stops and removes all of it. */
+  async dismantle(): Promise<void> {
+    const converters = [...this.#couplings.values()].flatMap((coupling) => coupling.converters);
+    for (const element of [...this.#elements.values(), ...converters]) await discard(element);
+  }
+
+  #couplingOf(pad: SrcPad): Coupling {
+    const coupling = this.#couplings.get(pad) ?? new Coupling(this.#bin, pad, this.#signal);
+    this.#couplings.set(pad, coupling);
+    return coupling;
+  }
+
+  /** From the sink back, so that each link knows what the ones after it take. */
+  async #rewire(): Promise<void> {
+    for (let count = 0; count !== this.#elements.size;) {
+      const row = this.#places.flatMap((place) => this.#elements.get(place) ?? []);
+      count = row.length;
+      for (let index = row.length - 1; index >= 0; index--)
+        await this.#couplingOf(index === 0 ? this.pad : row[index - 1].srcPads[0]).aim(row[index].sinkPads[0]);
+    }
+    this.#removeProbe?.();
+    this.#rewiring = this.#removeProbe = undefined;
+  }
+}

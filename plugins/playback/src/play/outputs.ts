@@ -1,0 +1,153 @@
+import { AudioSink, Bin } from '@padlink/plugin-sdk';
+import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
+import { AutoAudioSink, AutoVideoSink } from '../auto-sinks.js';
+import { CueSink } from './cue-sink.js';
+import type { Joiner } from './joiner.js';
+import { OutputBranch } from './output-branch.js';
+
+/** The properties of `playbin` that concern its outputs. */
+export interface OutputSettings {
+  readonly audioSink: Element | undefined;
+  readonly videoSink: Element | undefined;
+  readonly textSink: Element | undefined;
+  readonly audioFilter: Element | undefined;
+  readonly videoFilter: Element | undefined;
+  readonly volume: number;
+  readonly mute: boolean;
+}
+
+const AUDIO_PLACES = ['filter', 'tempo', 'volume', 'sink'] as const;
+const VIDEO_PLACES = ['rotation', 'filter', 'overlay', 'queue', 'sink'] as const;
+const TEXT_PLACES = ['tee', 'queue', 'sink'] as const;
+
+/** A few decoded frames in hand keep the picture even when one takes long to decode. */
+const VIDEO_QUEUE = { maxSizeBuffers: 3, maxSizeBytes: 0, maxSizeTime: 0 };
+/** Lets subtitles reach the picture while their sink waits for an earlier one. */
+const TEXT_QUEUE = { maxSizeTime: 0 };
+/** A device that is open at a lower rate is opened anew for a better file. */
+const FULL_RATE = 44100;
+
+function isDevice(sink: Element | undefined): boolean {
+  return sink instanceof AudioSink || (sink instanceof Bin && sink.sinks.some(isDevice));
+}
+
+/** Whether converting sound from one format to another would take away something that a listener would miss. */
+function degrades({ first: from }: Caps, { first: to }: Caps): boolean {
+  const lessThan = (field: string, enough = Infinity): boolean =>
+    (to.number(field) ?? Infinity) < Math.min(from.number(field) ?? 0, enough);
+  return lessThan('rate', FULL_RATE) || lessThan('channels');
+}
+
+/** The sinks of a player and the filters before them. Each is set up when a file first has a stream for it. */
+export class Outputs {
+  readonly #bin: Bin & OutputSettings;
+  readonly #joiner: Joiner;
+  readonly #signal: AbortSignal;
+  #audio: OutputBranch<(typeof AUDIO_PLACES)[number]> | undefined;
+  #video: OutputBranch<(typeof VIDEO_PLACES)[number]> | undefined;
+  #text: OutputBranch<(typeof TEXT_PLACES)[number]> | undefined;
+  #work = Promise.resolve();
+
+  constructor(bin: Bin & OutputSettings, joiner: Joiner, signal: AbortSignal) {
+    this.#bin = bin;
+    this.#joiner = joiner;
+    this.#signal = signal;
+  }
+
+  /** Gets ready for these streams. */
+  provide(streams: readonly Pick<Stream, 'type' | 'tags'>[]): Promise<void> {
+    const of = (type: StreamType): Pick<Stream, 'tags'> | undefined => streams.find((stream) => stream.type === type);
+    return this.#inTurn(async () => {
+      const video = of('video');
+      if (of('text') && !this.#text) await this.#addText();
+      if (video) await this.#provideVideo((video.tags?.['image-orientation'] ?? 'rotate-0') !== 'rotate-0');
+      if (of('audio') && !this.#audio) await this.#addAudio();
+    });
+  }
+
+  /** Converts the sound that follows to the format that the sink has now, so that it need not stop to change. */
+  keepAudioFormat(): void {
+    const audio = this.#audio;
+    const held = AUDIO_PLACES.flatMap((place) => audio?.get(place)?.sinkPads[0].caps ?? []).at(0);
+    if (!audio || !held || !this.#bin.runtime.registry.get('audioresample')) return;
+    const mayReopen = isDevice(audio.get('sink'));
+    audio.head.insist = (caps) => (mayReopen && degrades(caps, held) ? undefined : held);
+  }
+
+  /** Closes a window of its own, once it has shown all that it has, if `isIdle` still holds then. */
+  async closeWindow(isIdle: () => boolean): Promise<void> {
+    if (this.#bin.videoSink) return;
+    await this.#video?.pad.queryPeer({ type: 'drain' });
+    await this.#inTurn(async () => {
+      const video = this.#video;
+      if (!video || !isIdle()) return;
+      this.#video = undefined;
+      const feed = video.get('overlay')?.pad('text_sink')?.peer;
+      this.#joiner.removeOutlet(video.pad);
+      if (feed) feed.element.releasePad(feed);
+      await video.dismantle();
+    });
+  }
+
+  /** Passes on the volume, which needs the plugin for it only if it changes the sound. */
+  applyVolume(): Promise<void> {
+    const { volume, mute } = this.#bin;
+    const element = this.#audio?.get('volume')?.set({ volume, mute });
+    return this.#inTurn(async () => {
+      if (element || !this.#audio || this.#audio.get('volume')) return;
+      await this.#audio.fill({ volume: await this.#makeVolume() });
+    });
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.#work.then(() => (this.#signal.aborted ? undefined : work()));
+    this.#work = done.catch(() => {});
+    return done;
+  }
+
+  #branch<Place extends string>(type: StreamType, places: readonly Place[]): OutputBranch<Place> {
+    return new OutputBranch(this.#bin, this.#joiner.addOutlet(type), places, this.#signal);
+  }
+
+  async #makeIfInstalled(name: string): Promise<Element | undefined> {
+    return this.#bin.runtime.registry.get(name) && this.#bin.runtime.make(name);
+  }
+
+  async #makeVolume(): Promise<Element | undefined> {
+    const bin = this.#bin;
+    const needed = bin.volume !== 1 || bin.mute;
+    const element = await (needed ? bin.runtime.make('volume') : this.#makeIfInstalled('volume'));
+    return element?.set({ volume: bin.volume, mute: bin.mute });
+  }
+
+  async #addAudio(): Promise<void> {
+    const { runtime, audioSink, audioFilter: filter } = this.#bin;
+    const [sink, tempo] = [audioSink ?? (await runtime.make(AutoAudioSink)), await this.#makeIfInstalled('scaletempo')];
+    const volume = await this.#makeVolume();
+    await (this.#audio = this.#branch('audio', AUDIO_PLACES)).fill({ filter, tempo, volume, sink });
+  }
+
+  async #addText(): Promise<void> {
+    const { runtime, textSink } = this.#bin;
+    const [tee, queue] = [await runtime.make('tee'), await runtime.make('queue', TEXT_QUEUE)];
+    const sink = textSink ?? (await runtime.make(CueSink));
+    tee.requestPad('src_%u');
+    await (this.#text = this.#branch('text', TEXT_PLACES)).fill({ tee, queue, sink });
+  }
+
+  async #provideVideo(rotated: boolean): Promise<void> {
+    const { runtime, videoSink, videoFilter: filter, textSink } = this.#bin;
+    const [video, tee] = [this.#video, textSink ? undefined : this.#text?.get('tee')];
+    const rotation =
+      rotated && !video?.get('rotation') ? await runtime.make('videoflip', { method: 'automatic' }) : undefined;
+    const overlay = tee && !video?.get('overlay') ? await this.#makeIfInstalled('textoverlay') : undefined;
+    if (!video) {
+      const [queue, sink] = [
+        await runtime.make('queue', VIDEO_QUEUE),
+        videoSink ?? (await runtime.make(AutoVideoSink)),
+      ];
+      await (this.#video = this.#branch('video', VIDEO_PLACES)).fill({ rotation, filter, overlay, queue, sink });
+    } else if (rotation || overlay) await video.fill({ rotation, overlay });
+    if (overlay?.parent) tee?.link(overlay, { sinkPad: 'text_sink' });
+  }
+}
