@@ -33,7 +33,11 @@ export abstract class Aggregator extends Element {
     event: (event) => this.#srcEvent(event),
     queries: {
       latency: () => this.#liveLatency() ?? this.src.forwardQuery({ type: 'latency' }),
-      position: ({ format }) => (format === 'time' ? this.#segment.toStreamTime(this.#position) : undefined),
+      position: (query) => {
+        if (query.format !== 'time') return undefined;
+        if (this.format === 'time') return this.#segment.toStreamTime(this.#position);
+        return Math.max(0, ...this.#inputs.map(({ position }) => position));
+      },
       duration: (query) => {
         const lengths = query.format === 'time' ? this.sinkPads.map((pad) => pad.queryPeer(query)) : [];
         return lengths.length > 0 && lengths.every((length) => length !== undefined) ? Math.max(...lengths) : undefined;
@@ -62,6 +66,7 @@ export abstract class Aggregator extends Element {
   /** The latency of the live inputs. It outlasts them, so that the output keeps its pace while none is there. */
   #upstreamLatency: Latency | undefined;
   #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
+  #hasPlayed = false;
   #seeking: SeekEvent | undefined;
   #awaited: SeekEvent | undefined;
   #is = { running: false, playing: false, flushing: false, configured: false, progressing: false };
@@ -92,7 +97,7 @@ export abstract class Aggregator extends Element {
     return this.#inputs.every(({ head, ended }) => head || ended);
   }
 
-  /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which then cannot seek. */
+  /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which can seek only before it plays. */
   protected get format(): Format {
     return 'time';
   }
@@ -185,6 +190,7 @@ export abstract class Aggregator extends Element {
     }
     await super.changeState(transition, signal);
     this.#is.playing = transition === 'paused-to-playing';
+    this.#hasPlayed = this.#is.playing || transition === 'playing-to-paused';
     this.#wake();
     if (transition !== 'ready-to-paused') return;
     this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
@@ -248,7 +254,9 @@ export abstract class Aggregator extends Element {
   }
 
   #seek(event: SeekEvent): MaybePromise<boolean> {
-    if (this.format !== 'time' || event.format !== 'time' || event.rate < 0) return false;
+    if (event.format !== 'time' || event.rate < 0) return false;
+    // A file can be begun elsewhere in the media, but not once some of it has gone out to stay.
+    if (this.format !== 'time') return !(event.flush && this.#hasPlayed) && this.src.forward(event);
     if (this.#lastSeek?.seqnum !== event.seqnum) {
       const perform = (): Promise<boolean> => this.#perform(event).finally(() => (this.#seeking = undefined));
       this.#lastSeek = { seqnum: event.seqnum, done: this.#lastSeek?.done.then(perform, perform) ?? perform() };

@@ -137,6 +137,10 @@ export abstract class Pad {
         return proxyCaps && this._across().length === 1 ? this.#askAcross(query) : undefined;
       case 'scheduling':
         return { pull: false };
+      case 'seeking':
+        // A muxer can go back in its output only if every branch of a tee can.
+        if (this.direction === 'src' || this._across().length < 2) return this.#askAcross(query);
+        return { seekable: this._across().every((pad) => !pad.peer || pad.queryPeer(query)?.seekable) };
       case 'drain':
         return Promise.all(this._across().map(async (pad) => pad.queryPeer(query))).then(() => {});
       case 'context':

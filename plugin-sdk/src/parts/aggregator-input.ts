@@ -32,6 +32,8 @@ export class InputQueue implements AggregatorInput {
   tags: Tags = {};
   end: 'eos' | 'segment-done' | 'stream-group-done' | undefined;
   flushing = false;
+  /** The stream time at which what has been taken ends. */
+  position = 0;
   /** It has reached the segment of the awaited seek, and looks ended until the others have. */
   held = false;
   readonly #host: InputHost;
@@ -66,6 +68,9 @@ export class InputQueue implements AggregatorInput {
   take(): MediaBuffer | undefined {
     const buffer = this.held ? undefined : this.#buffers.shift();
     this.#room.notify();
+    const { pts, duration = 0 } = buffer ?? {};
+    if (pts !== undefined && this.segment.format === 'time')
+      this.position = Math.max(this.position, this.segment.toStreamTime(pts + duration) ?? 0);
     if (buffer) void this.#host.changed('taken');
     return buffer;
   }
@@ -79,6 +84,7 @@ export class InputQueue implements AggregatorInput {
 
   restart(): void {
     this.clear('ok');
+    this.position = 0;
     [this.end, this.flushing, this.held, this.segment] = [undefined, false, false, new Segment()];
   }
 

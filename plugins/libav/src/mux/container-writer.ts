@@ -69,7 +69,7 @@ export class ContainerWriter {
     }
     const cover = plan.cover && addCover(context, row, plan.cover);
     this.setMetadata({ ...plan.metadata, ...cover?.metadata });
-    const options = { avoid_negative_ts: 'disabled', ...plan.options };
+    const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...plan.options };
     const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
     this.#check(
       withDictionary(options, (dictionary) => context.writeHeaderSync(dictionary)),
