@@ -1,0 +1,264 @@
+import {
+  all,
+  after,
+  Bin,
+  Caps,
+  Condition,
+  element,
+  MAX_INT,
+  MediaError,
+  property,
+  SECOND,
+  streamTypeOf,
+  Structure,
+} from '@padlink/plugin-sdk';
+import type {
+  Answer,
+  DownstreamEvent,
+  Element,
+  MaybePromise,
+  Pad,
+  Query,
+  SinkPad,
+  Transition,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
+import { FilePattern } from './pattern.js';
+import { Cutter, type Item } from './splitmux-cutter.js';
+import { EventListener, Merger } from './splitmux-merger.js';
+import { leadQueue } from './splitmux-part.js';
+import { Series } from './splitmux-series.js';
+
+const INPUT = { direction: 'sink', presence: 'request' } as const;
+/** An encoder works ahead of what it gives out, so keyframes are asked for this early, though only so many at once. */
+const REQUESTS = { ahead: 60 * SECOND, most: 256 };
+
+/** Writes streams into a sequence of files, each of which starts at a keyframe and plays by itself. */
+@element({
+  name: 'splitmuxsink',
+  klass: 'Sink/File/Bin',
+  description: 'Writes a sequence of files, cut at keyframes',
+  pads: { video: INPUT, 'audio_%u': INPUT, 'subtitle_%u': INPUT, 'video_aux_%u': INPUT },
+})
+export class SplitMuxSink extends Bin {
+  @property({ type: 'string', description: 'The pattern of the file names, such as part%05d.mp4' })
+  location: string | undefined;
+
+  @property({ type: 'int', min: 0, description: 'The most nanoseconds in a file; 0 for no limit' })
+  maxSizeTime = 0;
+
+  @property({ type: 'int', min: 0, description: 'The most bytes in a file; 0 for no limit' })
+  maxSizeBytes = 0;
+
+  @property({ min: 0, max: 1, description: "The share that the container adds to the streams' bytes" })
+  muxOverhead = 0.02;
+
+  @property({
+    type: 'int',
+    min: 0,
+    max: MAX_INT,
+    description: 'Use the names again after this many files; 0 for never',
+  })
+  maxFiles = 0;
+
+  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The number of the first file' })
+  startIndex = 0;
+
+  @property({ description: 'Ask the encoder for a keyframe every max-size-time' })
+  sendKeyframeRequests = false;
+
+  @property({ type: 'element', description: 'The muxer for all files, in place of one from muxer-factory' })
+  muxer: Element | undefined;
+
+  @property({ description: 'The name of the muxer to make for each file' })
+  muxerFactory = 'mp4mux';
+
+  @property({ type: 'caps', description: 'Properties for each muxer, as in properties,faststart=true' })
+  muxerProperties: Caps | undefined;
+
+  @property({ description: 'Begin the next file while the last is being finished. It needs muxer-factory' })
+  asyncFinalize = false;
+
+  readonly #merger = new Merger();
+  #cutter = new Cutter(this);
+  #accepted = Caps.ANY;
+  #series: Series | undefined;
+  readonly #changed = new Condition();
+  #isPrerolling = false;
+  #isPlaying = false;
+  /** For each pad, the running time of the last keyframe that was asked for. */
+  #requested = new WeakMap<SinkPad, number>();
+  #position: number | undefined;
+  #ended = false;
+  #stopped = AbortSignal.abort();
+
+  constructor() {
+    super();
+    this.#merger.host = {
+      acceptedCaps: () => this.#accepted,
+      take: (item) => this.#take(item),
+      finish: () => this.#finish(),
+    };
+    const listener = new EventListener((event) => this.#event(event));
+    this.add(this.#merger, listener);
+    this.#merger.link(listener);
+  }
+
+  override get isSink(): boolean {
+    return true;
+  }
+
+  override get ended(): boolean {
+    return this.#ended;
+  }
+
+  override query<Q extends Query>(query: Q): Answer<Q> {
+    if (query.type === 'position' && query.format === 'time') return this.#position as Answer<Q>;
+    return query.type === 'latency' ? undefined : this.sinkPads.at(0)?.queryPeer(query);
+  }
+
+  override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    return after(all(this.sinkPads.map((pad) => pad.pushEvent(event))), (handled) => handled.includes(true));
+  }
+
+  protected override padRequested(name: string): SinkPad {
+    const pad = this.addGhostPad(name, 'sink');
+    const queue = leadQueue(pad.name);
+    this.add(queue);
+    const input = this.#merger.addInput();
+    queue.srcPads[0].link(input);
+    pad.target = queue.sinkPads[0];
+    // Before any data, as an encoder takes in many pictures before it gives out its first.
+    queue.srcPads[0].addProbe({
+      event: (event) =>
+        void (event.type === 'stream-start' && event.stream.type === 'video' && this.#requestKeyframes(input, 0)),
+    });
+    if (this.state !== 'null') void queue.syncStateWithParent();
+    return pad;
+  }
+
+  protected override padReleased(pad: Pad): void {
+    const queue = this.get(pad.name);
+    const input = queue.srcPads[0].peer;
+    if (input) this.#merger.releasePad(input);
+    this.remove(queue);
+    void queue.setState('null');
+  }
+
+  protected override async start(signal: AbortSignal): Promise<void> {
+    const { name, location, maxSizeTime, maxSizeBytes } = this;
+    const pattern = new FilePattern(name, location);
+    if (!pattern.numbered && maxSizeTime + maxSizeBytes > 0)
+      throw new MediaError(
+        'settings',
+        `each file of ${name} would replace the last; put a number such as %05d in its location`,
+      );
+    if (this.muxer && this.asyncFinalize)
+      throw new MediaError(
+        'settings',
+        `with async-finalize, ${name} needs a muxer for each file; set muxer-factory in place of muxer`,
+      );
+    const { padTemplates } = await this.#makeMuxer();
+    const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
+    this.#accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
+    this.#stopped = signal;
+    signal.addEventListener('abort', () => this.#changed.notify());
+    this.#series = new Series({
+      bin: this,
+      stopped: signal,
+      inputs: () => this.#merger.inputs,
+      makeMuxer: () => this.#makeMuxer(),
+      locationOf: (index) => pattern.at(this.startIndex + (this.maxFiles > 0 ? index % this.maxFiles : index)),
+      waitsForEarlier: (index) => !this.asyncFinalize || (this.maxFiles > 0 && index >= this.maxFiles),
+    });
+    this.#restart();
+  }
+
+  protected override async stop(): Promise<void> {
+    await this.#endPart();
+    this.#ended = false;
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    this.#isPlaying = false;
+    await super.changeState(transition, signal);
+    this.#isPlaying = transition === 'paused-to-playing';
+    this.#changed.notify();
+  }
+
+  async #makeMuxer(): Promise<Element> {
+    const muxer = this.muxer ?? (await this.runtime.make(this.muxerFactory));
+    if (muxer.propertySpecs.some(({ name }) => name === 'offset-to-zero')) muxer.set({ offsetToZero: true });
+    for (const [field, value] of this.muxerProperties?.structures[0]?.fields ?? [])
+      muxer.set({ [field]: value.valueOf() });
+    return muxer;
+  }
+
+  /** Asks for those keyframes that are due soon after `now`, and were not asked for yet. */
+  #requestKeyframes(pad: SinkPad, now: number): void {
+    const { maxSizeTime: step, sendKeyframeRequests } = this;
+    if (!sendKeyframeRequests || step === 0) return;
+    const last = now + step + Math.min(REQUESTS.ahead, REQUESTS.most * step);
+    let time = Math.max(this.#requested.get(pad) ?? 0, now - (now % step));
+    while (time + step <= last) {
+      const structure = new Structure('GstForceKeyUnit', {
+        'running-time': (time += step),
+        'all-headers': true,
+        count: 0,
+      });
+      void pad.pushEvent({ type: 'custom', structure });
+    }
+    this.#requested.set(pad, time);
+  }
+
+  /** Waits until it plays, which is its way to preroll. Says whether the stream of `cutter` still goes on then. */
+  async #whenPlaying(cutter: Cutter): Promise<boolean> {
+    if (this.#isPrerolling) this.post({ type: 'stream-start' });
+    this.setAwaitingData((this.#isPrerolling = false));
+    while (!this.#isPlaying && this.#goesOn(cutter)) await this.#changed.wait();
+    return this.#goesOn(cutter);
+  }
+
+  #goesOn(cutter: Cutter): boolean {
+    return cutter === this.#cutter && !this.#stopped.aborted;
+  }
+
+  async #take(item: Item): Promise<void> {
+    const [cutter, { input, leads, time, segment, buffer }] = [this.#cutter, item];
+    if (!(await this.#whenPlaying(cutter))) return buffer.release();
+    if (leads) {
+      if (item.caps && streamTypeOf(item.caps) === 'video') this.#requestKeyframes(input.pad, Math.max(0, time));
+      this.#position = segment.toStreamTime(buffer.pts) ?? this.#position;
+    }
+    await this.#series?.write(cutter.push(item));
+  }
+
+  /** Writes what is held, and ends the file. What comes next begins another. */
+  async #endPart(): Promise<void> {
+    void this.#series?.write(this.#cutter.drain());
+    this.#cutter = new Cutter(this);
+    this.#changed.notify();
+    await this.#series?.close();
+  }
+
+  async #finish(): Promise<void> {
+    if (!(await this.#whenPlaying(this.#cutter))) return;
+    const [ending, cutter] = [this.#endPart(), this.#cutter];
+    await ending;
+    this.#ended = this.#goesOn(cutter);
+    if (this.#ended) this.post({ type: 'eos' });
+  }
+
+  #event(event: DownstreamEvent): boolean {
+    if (event.type === 'flush-stop') this.post({ type: 'reset-time' }, event.seqnum);
+    if (event.type !== 'flush-start') return true;
+    void this.#endPart();
+    this.#restart();
+    return true;
+  }
+
+  #restart(): void {
+    [this.#position, this.#ended, this.#requested] = [undefined, false, new WeakMap()];
+    this.setAwaitingData((this.#isPrerolling = true));
+  }
+}
