@@ -1,6 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
-import { Condition, MediaError } from '@padlink/plugin-sdk';
+import { MediaError } from '@padlink/plugin-sdk';
+import type { Tags } from '@padlink/plugin-sdk';
+import { Body } from './body.js';
+import { stationTags } from './icy.js';
 import { request, statusError } from './request.js';
 import type { RequestOptions } from './request.js';
 
@@ -10,6 +13,30 @@ const LONGEST_SKIP = 1 << 20;
 const LOOK_BEHIND = 1 << 20;
 /** The wait before the second retry, in milliseconds. It doubles each time; the first retry is at once. */
 const BACKOFF = 250;
+/** The statuses that may pass. */
+const BUSY = [408, 429, 500, 502, 503, 504];
+
+export interface DownloadOptions extends RequestOptions {
+  readonly retries: number;
+  /** Told what a radio station says of itself and of what it plays. */
+  readonly announce: (tags: Tags) => void;
+}
+
+/** What tells one version of a file from another. */
+interface Version {
+  readonly size: number | undefined;
+  readonly etag: string | undefined;
+  readonly modified: string | undefined;
+  readonly isDecoded: boolean;
+}
+
+const changed = (): MediaError => new MediaError('read', 'it changed on the server while it was being read');
+
+function differ(was: Version, is: Version): boolean {
+  const known = (key: keyof Version): boolean => was[key] !== undefined && is[key] !== undefined;
+  const keys = ['size', 'isDecoded', known('etag') ? 'etag' : 'modified'] as const;
+  return keys.some((key) => known(key) && was[key] !== is[key]);
+}
 
 /** One remote file, read at any offset through as many requests as that takes. */
 export class Download {
@@ -19,23 +46,24 @@ export class Download {
   /** Where the first request led, after redirects. */
   finalUrl: URL | undefined;
   readonly #url: URL;
-  readonly #options: RequestOptions & { readonly retries: number };
-  readonly #changed = new Condition();
-  #response: IncomingMessage | undefined;
-  /** The offset of the next byte of the response, and the one at which it ends if it is a range. */
+  readonly #options: DownloadOptions;
+  #body: Body | undefined;
+  /** The offset of the next byte of the body, and the one at which it ends if it is a range. */
   #position = 0;
   #rangeEnd: number | undefined;
+  /** The server started where it was last asked to, so another request would get further than reading on. */
+  #obeys = true;
   #recent: { offset: number; bytes: Buffer }[] = [];
-  #version: string | undefined;
+  #version: Version | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(url: URL, options: RequestOptions & { retries: number }) {
+  constructor(url: URL, options: DownloadOptions) {
     this.#url = url;
     this.#options = options;
   }
 
-  async open(): Promise<void> {
-    await this.#connect(0, true);
+  async open(signal: AbortSignal): Promise<void> {
+    await this.#connect(0, signal);
   }
 
   /** Some bytes from `offset`, or none at the end. A read that was given up on may still be running, so they queue. */
@@ -46,8 +74,13 @@ export class Download {
   }
 
   close(): void {
-    this.#response?.destroy();
-    this.#response = undefined;
+    this.#body?.close();
+    this.#body = undefined;
+  }
+
+  /** A stream with no length, ranges or version may be live: a new request would give other bytes for its offsets. */
+  get #resumable(): boolean {
+    return this.seekable || (this.size ?? this.#version?.etag ?? this.#version?.modified) !== undefined;
   }
 
   async #readRetrying(offset: number, length: number, signal: AbortSignal): Promise<Buffer> {
@@ -57,9 +90,8 @@ export class Download {
       } catch (error) {
         if (signal.aborted) throw error;
         this.close();
-        // A stream of no length may be live: a new request would give other bytes for the same offsets.
-        const isFinal = error instanceof MediaError && !(Number(error.details.status) >= 500);
-        if (isFinal || attempt >= this.#options.retries || (this.size === undefined && !this.seekable)) throw error;
+        const isFinal = error instanceof MediaError && !BUSY.includes(Number(error.details.status));
+        if (isFinal || attempt >= this.#options.retries || !this.#resumable) throw error;
         if (attempt > 0) await delay(BACKOFF * 2 ** Math.min(attempt - 1, 5), undefined, { signal });
       }
     }
@@ -67,87 +99,64 @@ export class Download {
 
   async #read(offset: number, length: number, signal: AbortSignal): Promise<Buffer> {
     for (;;) {
-      const held = this.#recent.find((chunk) => chunk.offset <= offset && offset < chunk.offset + chunk.bytes.length);
+      const held = this.#recent.findLast((chunk) => chunk.offset <= offset);
       // A copy, since downstream may write to it.
-      if (held) return Buffer.from(held.bytes.subarray(offset - held.offset, offset - held.offset + length));
+      if (held && offset < this.#position)
+        return Buffer.from(held.bytes.subarray(offset - held.offset, offset - held.offset + length));
       if (offset >= (this.size ?? Infinity)) return Buffer.alloc(0);
-      const far = offset < this.#position || (this.seekable && offset > this.#position + LONGEST_SKIP);
-      const response =
-        this.#response && !far && this.#position !== this.#rangeEnd ? this.#response : await this.#connect(offset);
-      const bytes = response && (await this.#next(response, signal));
-      if (!bytes && this.#position < (this.size ?? 0)) throw new Error('the connection ended early');
+      const far = offset < this.#position || (this.seekable && this.#obeys && offset > this.#position + LONGEST_SKIP);
+      if (!this.#body || far || this.#position === this.#rangeEnd) await this.#connect(offset, signal);
+      const bytes = await this.#body?.next(this.#options.timeout, signal);
+      if (!bytes && this.#body && this.#position < (this.#rangeEnd ?? this.size ?? 0))
+        throw new Error('the connection ended early');
       if (!bytes) return Buffer.alloc(0);
-      this.#recent = [
-        ...this.#recent.filter((chunk) => chunk.offset > this.#position - LOOK_BEHIND),
-        { offset: this.#position, bytes },
-      ];
+      while (this.#recent.length > 0 && this.#recent[0].offset <= this.#position - LOOK_BEHIND) this.#recent.shift();
+      this.#recent.push({ offset: this.#position, bytes });
       this.#position += bytes.length;
     }
   }
 
-  async #next(response: IncomingMessage, signal: AbortSignal): Promise<Buffer | undefined> {
-    const { timeout } = this.#options;
-    const wake = (): void => this.#changed.notify();
-    const timer =
-      timeout > 0
-        ? setTimeout(() => response.destroy(new Error(`no data for ${timeout / 1000} s`)), timeout)
-        : undefined;
-    signal.addEventListener('abort', wake);
-    try {
-      for (;;) {
-        signal.throwIfAborted();
-        const bytes = response.read() as Buffer | null;
-        if (bytes) return bytes;
-        if (response.complete && response.readableLength === 0) return undefined;
-        if (response.destroyed)
-          throw response.errored?.message.startsWith('no data')
-            ? response.errored
-            : new Error('the connection was dropped');
-        await this.#changed.wait();
-      }
-    } finally {
-      clearTimeout(timer);
-      signal.removeEventListener('abort', wake);
-    }
-  }
-
-  /** Resolves with `undefined` if there is nothing at that offset. */
-  async #connect(offset: number, first = false): Promise<IncomingMessage | undefined> {
+  /** Leaves no body if there is nothing at that offset. */
+  async #connect(offset: number, signal: AbortSignal): Promise<void> {
     this.close();
-    const headers = { ...this.#options.headers, range: `bytes=${offset}-`, 'accept-encoding': 'identity' };
-    const { response, url } = await request(this.#url, { ...this.#options, headers });
-    this.#response = response;
-    if (first) this.finalUrl = url;
-    const wake = (): void => this.#changed.notify();
-    response.on('readable', wake).on('close', wake);
-    [this.#recent, this.#position, this.#rangeEnd] = [[], offset, undefined];
-    if (response.statusCode === 416) {
+    const range = `bytes=${this.#version?.isDecoded ? 0 : offset}-`;
+    const headers = { ...this.#options.headers, range, 'accept-encoding': 'identity' };
+    const { response, url } = await request(this.#url, { ...this.#options, headers }, signal);
+    this.finalUrl ??= url;
+    try {
+      if (response.statusCode === 200 || response.statusCode === 206) {
+        this.#body = await Body.of(response, this.#options.announce);
+        signal.throwIfAborted();
+        return this.#adopt(response, this.#body, offset);
+      }
+      if (response.statusCode !== 416) throw statusError(response);
+      if (this.size !== undefined) throw changed();
+      if (offset === this.#position) this.size = offset;
+    } catch (error) {
       this.close();
-      if (first || this.size === undefined) this.size = offset;
-      return undefined;
+      throw error;
+    } finally {
+      if (!this.#body) response.destroy();
     }
-    this.#adopt(response, offset, first);
-    return response;
   }
 
-  #adopt(response: IncomingMessage, offset: number, first: boolean): void {
-    const { statusCode, headers } = response;
-    if (statusCode !== 200 && statusCode !== 206) throw statusError(response);
-    const encoding = headers['content-encoding'] ?? 'identity';
-    if (encoding !== 'identity')
-      throw new MediaError('read', `the server sends it as ${encoding}, although it was asked not to`);
-    const [, from, to, total] = /^bytes (\d+)-(\d+)\/(\d+)?/.exec(headers['content-range'] ?? '') ?? [];
-    const ranged = statusCode === 206;
+  #adopt({ statusCode, headers }: IncomingMessage, { isDecoded }: Body, offset: number): void {
+    const ranged = statusCode === 206 && !isDecoded;
+    const [, from, to, total] = /^bytes[ =](\d+)-(\d+)\/(\d+)?/i.exec(headers['content-range'] ?? '') ?? [];
+    const length = isDecoded ? undefined : ranged ? total : headers['content-length'];
+    const size = length === undefined ? undefined : Number(length);
+    const version = { size, etag: headers.etag, modified: headers['last-modified'], isDecoded };
+    if (this.#version && differ(this.#version, version)) throw changed();
     if (ranged && !(Number(from) <= offset && Number(to) >= offset))
       throw new MediaError('read', 'the server sent another range than was asked for');
-    const length = ranged ? total : headers['content-length'];
-    const size = length === undefined ? undefined : Number(length);
-    const version = headers.etag ?? headers['last-modified'];
-    if (first) [this.size, this.#version, this.seekable] = [size, version, ranged];
-    const differs = <T>(was: T | undefined, is: T | undefined): boolean =>
-      was !== undefined && is !== undefined && was !== is;
-    if (differs(this.size, size) || differs(this.#version, version))
-      throw new MediaError('read', 'it changed on the server while it was being read');
+    if (!this.#version) {
+      // Some servers answer a range that is the whole file as if none had been asked for.
+      const seekable = ranged || (size !== undefined && headers['accept-ranges'] === 'bytes');
+      [this.size, this.#version, this.seekable] = [size, version, seekable];
+      const tags = stationTags(headers);
+      if (Object.keys(tags).length > 0) this.#options.announce(tags);
+    }
     [this.#position, this.#rangeEnd] = ranged ? [Number(from), Number(to) + 1] : [0, undefined];
+    [this.#recent, this.#obeys] = [[], this.#position === offset];
   }
 }

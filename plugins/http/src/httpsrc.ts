@@ -1,7 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { ByteSource, element, MediaError, property } from '@padlink/plugin-sdk';
 import { Download } from './download.js';
-import { parseHttpUrl, withoutCredentials } from './request.js';
+import { hasCode, parseHttpUrl, withoutCredentials } from './request.js';
 
+/** A download that breaks off before this many bytes has nothing to play, and fails at once. */
+const LEAST_PLAYABLE = 4096;
 const OPTIONS = { klass: 'Source/Network', caps: 'ANY', uriSchemes: ['http', 'https'] };
 
 /** Reads a file from a web server. It seeks by range requests, and resumes after a dropped connection. */
@@ -25,7 +28,22 @@ export class HttpSource extends ByteSource {
   @property({ type: 'int', min: 0, description: 'Attempts in a row to resume after the connection drops' })
   retries = 3;
 
-  #open: { download: Download; shown: string } | undefined;
+  @property({ type: 'string', description: 'The user name for basic authentication' })
+  userId: string | undefined;
+
+  @property({ type: 'string', description: 'The password for basic authentication' })
+  userPw: string | undefined;
+
+  @property({ description: 'Refuse a server whose certificate cannot be verified' })
+  sslStrict = true;
+
+  @property({ type: 'string', description: "A PEM file of the certificate authorities to trust, in place of Node's" })
+  sslCaFile: string | undefined;
+
+  @property({ description: 'Ask radio stations for the titles of what they play, and post them as tags' })
+  iradioMode = true;
+
+  #open: { readonly download: Download; readonly url: URL; reached: number; brokenAt?: number } | undefined;
 
   @property({ type: 'string', description: 'Another name for location' })
   get uri(): string | undefined {
@@ -51,34 +69,55 @@ export class HttpSource extends ByteSource {
   protected override async start(signal: AbortSignal): Promise<void> {
     const url = parseHttpUrl(this.location ?? '');
     if (!url) throw new MediaError('settings', `${this.name} needs a location that is an http:// or https:// URL`);
-    const { retries, userAgent, extraHeaders = {} } = this;
-    const headers = { 'user-agent': userAgent };
     const download = new Download(url, {
-      headers,
-      privateHeaders: extraHeaders,
+      headers: { 'user-agent': this.userAgent, ...(this.iradioMode && { 'icy-metadata': '1' }) },
+      privateHeaders: this.#privateHeaders(),
       timeout: this.timeout * 1000,
-      retries,
-      signal,
+      retries: this.retries,
+      tls: { ca: this.#authorities(), rejectUnauthorized: this.sslStrict ? undefined : false },
+      announce: (tags) => this.post({ type: 'tag', tags }),
     });
-    const shown = withoutCredentials(url);
-    await download.open().catch((error) => {
-      download.close();
-      throw describe(error, 'open', shown);
-    });
-    this.#open = { download, shown };
+    await download.open(signal).catch((error) => Promise.reject(describe(error, 'open', url)));
+    this.#open = { download, url, reached: 0 };
   }
 
   protected async read(offset: number, size: number, signal: AbortSignal): Promise<Uint8Array> {
     const open = this.#open;
-    if (!open) return Buffer.alloc(0);
-    return open.download
-      .read(offset, size, signal)
-      .catch((error) => Promise.reject(describe(error, 'read', open.shown)));
+    if (!open || offset === open.brokenAt) return Buffer.alloc(0);
+    try {
+      const bytes = await open.download.read(offset, size, signal);
+      open.reached = offset + bytes.length;
+      return bytes;
+    } catch (thrown) {
+      const error = describe(thrown, 'read', open.url);
+      if (signal.aborted || offset !== open.reached || offset < LEAST_PLAYABLE) throw error;
+      // Queues may hold minutes of what came before. The warning gives the cause, should a demuxer fail first.
+      open.brokenAt = offset;
+      this.postWarning(new MediaError(error.code, `${error.message}; it ends after ${offset} bytes`, error));
+      this.failAtEnd(error);
+      return Buffer.alloc(0);
+    }
   }
 
   protected override stop(): void {
     this.#open?.download.close();
     this.#open = undefined;
+  }
+
+  #privateHeaders(): Record<string, string> {
+    const { userId, userPw = '' } = this;
+    const login = userId && { authorization: `Basic ${Buffer.from(`${userId}:${userPw}`).toString('base64')}` };
+    if (Object.keys(this.extraHeaders ?? {}).some((name) => name.toLowerCase() === 'range'))
+      throw new MediaError('settings', `${this.name} writes the Range header itself; seek to read a part`);
+    return { ...login, ...this.extraHeaders };
+  }
+
+  #authorities(): Buffer | undefined {
+    try {
+      return this.sslCaFile ? readFileSync(this.sslCaFile) : undefined;
+    } catch (error) {
+      throw MediaError.from(error, 'settings', `cannot read ${this.sslCaFile}, the ssl-ca-file of ${this.name}`);
+    }
   }
 }
 
@@ -86,9 +125,17 @@ export class HttpSource extends ByteSource {
 @element({ ...OPTIONS, name: 'souphttpsrc', description: 'Another name for httpsrc' })
 export class SoupHttpSource extends HttpSource {}
 
-function describe(thrown: unknown, doing: 'open' | 'read', url: string): MediaError {
+function adviceOn(cause: unknown, url: URL): string {
+  if (hasCode(cause, /SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)/))
+    return '; to trust its authority, give its certificate in ssl-ca-file or NODE_EXTRA_CA_CERTS';
+  const isMissing = cause instanceof MediaError && cause.code === 'not-found';
+  return isMissing && url.hash ? '; if the # is part of its name, write %23' : '';
+}
+
+function describe(thrown: unknown, doing: 'open' | 'read', url: URL): MediaError {
   // A host with several addresses fails once for each.
   const cause: unknown = thrown instanceof AggregateError ? thrown.errors[0] : thrown;
-  if (!(cause instanceof MediaError)) return MediaError.from(cause, doing, `cannot ${doing} ${url}`);
-  return new MediaError(cause.code, `cannot ${doing} ${url}: ${cause.message}`, { details: cause.details, cause });
+  const { code, message } = MediaError.from(cause, doing, `cannot ${doing} ${withoutCredentials(url)}`);
+  const known = cause instanceof MediaError ? cause : undefined;
+  return new MediaError(known?.code ?? code, message + adviceOn(cause, url), { details: known?.details, cause });
 }

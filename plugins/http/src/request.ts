@@ -1,5 +1,8 @@
 import type { IncomingMessage } from 'node:http';
+import type { RequestOptions as NodeOptions } from 'node:https';
+import { unescape } from 'node:querystring';
 import { MediaError } from '@padlink/plugin-sdk';
+import { withHttpStatus } from './icy.js';
 
 const MOST_REDIRECTS = 10;
 const REDIRECTS = [301, 302, 303, 307, 308];
@@ -11,7 +14,7 @@ export interface RequestOptions {
   readonly privateHeaders: Readonly<Record<string, string>>;
   /** In milliseconds; 0 for none. */
   readonly timeout: number;
-  readonly signal: AbortSignal;
+  readonly tls: Pick<NodeOptions, 'ca' | 'rejectUnauthorized'>;
 }
 
 /** A URL for messages, without its user name and password. */
@@ -19,38 +22,80 @@ export function withoutCredentials(url: URL): string {
   return Object.assign(new URL(url), { username: '', password: '' }).href;
 }
 
+/** A `%` that starts no escape stands for itself, as in `100%.mp3`. */
 export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
-  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') return undefined;
+  return Object.assign(url, { pathname: url.pathname.replace(/%(?![\da-f]{2})/gi, '%25') });
 }
 
-async function send(
-  url: URL,
-  headers: Record<string, string>,
-  { timeout, signal }: RequestOptions,
-): Promise<IncomingMessage> {
+/** Whether a system call or a parser failed with a code like this. */
+export function hasCode(error: unknown, code: RegExp): boolean {
+  return error instanceof Error && 'code' in error && code.test(String(error.code));
+}
+
+/** `signal` and `timeout` apply until the headers have come. */
+async function send(url: URL, options: NodeOptions, timeout: number, signal: AbortSignal): Promise<IncomingMessage> {
   const { get } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
+  const auth = url.username || url.password ? `${unescape(url.username)}:${unescape(url.password)}` : undefined;
   let timer: NodeJS.Timeout | undefined;
+  let abort = (): void => {};
+  signal.throwIfAborted();
   return new Promise<IncomingMessage>((resolve, reject) => {
-    const request = get(url, { headers, signal, agent: false }, resolve).on('error', reject);
+    const request = get(withoutCredentials(url), { ...options, auth }, (response) =>
+      resolve(response.on('error', () => {})),
+    ).on('error', reject);
+    request.on('upgrade', (response, socket) => (socket.destroy(), resolve(response)));
+    signal.addEventListener('abort', (abort = () => request.destroy(signal.reason as Error)));
     if (timeout > 0)
       timer = setTimeout(() => request.destroy(new Error(`no answer within ${timeout / 1000} s`)), timeout);
-  }).finally(() => clearTimeout(timer));
+  }).finally(() => {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', abort);
+  });
 }
 
-/** The response to a GET, after redirects, whatever its status. */
-export async function request(first: URL, options: RequestOptions): Promise<{ response: IncomingMessage; url: URL }> {
+/** Old radio servers do not quite speak HTTP, so one whose answer cannot be parsed is asked again, with more tolerance. */
+async function ask(url: URL, options: NodeOptions, timeout: number, signal: AbortSignal): Promise<IncomingMessage> {
+  try {
+    return await send(url, { ...options, agent: false }, timeout, signal);
+  } catch (error) {
+    if (url.protocol !== 'http:' || !hasCode(error, /^HPE_/)) throw error;
+    const { connect } = await import('node:net');
+    const createConnection: NodeOptions['createConnection'] = ({ port, host }) =>
+      withHttpStatus(connect(Number(port), host ?? undefined));
+    return send(url, { ...options, defaultPort: 80, createConnection, insecureHTTPParser: true }, timeout, signal);
+  }
+}
+
+/** The response to a GET, whatever its status, and the URL that redirects led to. */
+export async function request(
+  first: URL,
+  { headers, privateHeaders, timeout, tls }: RequestOptions,
+  signal: AbortSignal,
+): Promise<{ response: IncomingMessage; url: URL }> {
   for (let [url, hops] = [first, 0]; ; hops++) {
     const trusted = url.origin === first.origin;
-    const target = trusted ? Object.assign(new URL(url), { username: first.username, password: first.password }) : url;
-    const response = await send(target, { ...options.headers, ...(trusted && options.privateHeaders) }, options);
-    const { statusCode = 0, headers } = response.on('error', () => {});
-    if (!REDIRECTS.includes(statusCode) || headers.location === undefined) return { response, url: target };
+    if (trusted && !url.username) Object.assign(url, { username: first.username, password: first.password });
+    const response = await ask(
+      url,
+      { ...tls, headers: { ...headers, ...(trusted && privateHeaders) } },
+      timeout,
+      signal,
+    );
+    const {
+      statusCode: status = 0,
+      headers: { location },
+    } = response;
+    if (!REDIRECTS.includes(status) || location === undefined) return { response, url };
     response.destroy();
     // Node reads headers as Latin-1, and servers write UTF-8.
-    const next = parseHttpUrl(Buffer.from(headers.location, 'latin1').toString(), url);
-    if (!next) throw new MediaError('not-authorized', 'it redirects to something other than HTTP or HTTPS');
-    if (hops === MOST_REDIRECTS) throw new MediaError('open', `it redirects more than ${MOST_REDIRECTS} times`);
+    const next = parseHttpUrl(Buffer.from(location, 'latin1').toString(), url);
+    const details = { status };
+    if (!next)
+      throw new MediaError('not-authorized', 'it redirects to something other than HTTP or HTTPS', { details });
+    if (hops === MOST_REDIRECTS)
+      throw new MediaError('open', `it redirects more than ${MOST_REDIRECTS} times`, { details });
     url = next;
   }
 }

@@ -59,7 +59,8 @@ export abstract class TextFileReader extends Demuxer {
       const remedy = `save it as UTF-8, or set ${this.encodingProperty} to its encoding`;
       this.postWarning(new MediaError('decode', `it is not valid UTF-8, and some letters may be wrong; ${remedy}`));
     }
-    return linesOf(text);
+    // The last line of a download that broke off could be the start of a name or a time.
+    return linesOf(text).slice(0, input.position < (input.size ?? 0) ? -1 : undefined);
   }
 
   /** Posts a warning for each of the first few faults, and one for the rest. */
