@@ -19,6 +19,8 @@ export interface PropertyOptions {
   readonly values?: readonly string[] | Readonly<Record<string, number>>;
   /** It reports something and cannot be set. */
   readonly readOnly?: boolean;
+  /** Reads a value from the text of a launch line, which an `object` otherwise cannot be given in. */
+  readonly parse?: (text: string) => unknown;
 }
 
 /** A declared property, complete. */
@@ -102,7 +104,7 @@ export function coerce(owner: string, spec: PropertySpec, given: unknown): unkno
   if (spec.readOnly) throw new MediaError('property', `${spec.name} of ${owner} cannot be set: it is read-only`);
   if (given === undefined && spec.initial === undefined) return undefined;
   const byNumber = Object.entries(spec.values ?? {}).find(([, number]) => String(number) === String(given))?.[0];
-  const { read } = TYPES[spec.type];
+  const read = spec.parse ?? TYPES[spec.type].read;
   const value = byNumber ?? (typeof given === 'string' && read ? read(given) : given);
   if (fits(spec, value)) return value;
   throw new MediaError('property', `${spec.name} of ${owner} must be ${expectation(spec)}, not ${show(given)}`);
