@@ -8,6 +8,7 @@ import { print, reportError } from './terminal.js';
 const COMMANDS = {
   play: 'Play files',
   launch: 'Run a pipeline, written as for gst-launch-1.0',
+  convert: 'Convert a file to the format that the name of the output asks for',
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',

@@ -1,11 +1,13 @@
-import { after, AudioInfo, MediaBuffer, MediaError, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
-import { AV_CODEC_FLAG_GLOBAL_HEADER } from 'node-av/constants';
-import { Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
+import { after, AudioInfo, MediaBuffer, MediaError, Segment, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
+import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import { avGetCodecName, Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
 import { sampleFormatOf } from '../formats/sample-formats.js';
+import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/library.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { adtsFramer } from '../parse/adts.js';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
+import { BareFile } from './bare-file.js';
 import { LibraryEncoder } from './library-encoder.js';
 import type { AudioRow } from './row.js';
 import { SampleClock } from './sample-clock.js';
@@ -13,14 +15,27 @@ import { SampleClock } from './sample-clock.js';
 /** The block for an encoder that takes any. */
 const USUAL_BLOCK = 1024;
 
+/** Opus is decoded at one rate whatever went in, but its encoder counts the samples to drop at the input's. */
+function rescaleTrim(packet: Packet, factor: number): void {
+  const trim = packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
+  if (!trim) return;
+  const scaled = Buffer.from(trim);
+  for (const at of [0, 4]) scaled.writeUInt32LE(scaled.readUInt32LE(at) * factor, at);
+  packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, scaled);
+}
+
 /** Encodes sound on the pipeline's thread: a block takes less time than handing it to another would. */
 export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
   protected override seamless = true;
-  protected samples!: SampleClock;
+  #samples!: SampleClock;
   #shape!: Pick<Frame, 'format' | 'sampleRate' | 'channelLayout'>;
   #planar = false;
+  #trimFactor = 1;
   #frame: ((packet: Buffer) => Buffer) | undefined;
   #latency = 0;
+  #caps!: Caps;
+  /** The file that the frames make; null once it is known that they make none. */
+  #file: BareFile | null | undefined;
 
   protected override get latency(): number {
     return this.#latency;
@@ -32,8 +47,18 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
     this.postWarning(new MediaError('property', text));
   }
 
+  protected override inputCapsFor(): Caps {
+    // A file has one format, so once it is begun a converter upstream must keep to that.
+    return (this.#file && this.sink.caps) || this.sink.template.caps;
+  }
+
   protected configure(caps: Caps, allowed: Caps): MaybePromise<void> {
-    this.negotiate(caps, AudioInfo.fromCaps(caps), allowed);
+    const [was, now] = [this.#file && this.negotiated.info, AudioInfo.fromCaps(caps)];
+    if (was && (!this.row.bare?.isOptional || was.rate !== now.rate)) {
+      const text = `the file that ${this.name} writes cannot change its format to ${caps.summary()}; put audioconvert ! audioresample before it`;
+      throw new MediaError('negotiation', text);
+    }
+    this.negotiate(caps, now, allowed);
     return after(this.#open(), () => {});
   }
 
@@ -42,13 +67,13 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
       const { info } = this.negotiated;
       const nbSamples = buffer.size / info.bytesPerFrame;
       const frame = Object.assign(this.frames.take(), this.#shape, { nbSamples });
-      frame.pts = this.samples.enter(buffer.pts ?? 0, nbSamples);
+      frame.pts = this.#samples.enter(buffer.pts ?? 0, nbSamples);
       check(frame.getBuffer(), 'allocate a block of samples');
       check(frame.fromBuffer(toStorage(buffer.data, info, this.#planar)), 'copy a block of samples');
       const code = context.sendFrameSync(frame);
       this.frames.recycle(frame);
       this.collect(context, code);
-      if (this.samples.hasOutput) this.#latency = Math.max(this.#latency, this.samples.held);
+      if (this.#samples.hasOutput) this.#latency = Math.max(this.#latency, this.#samples.held);
     });
   }
 
@@ -57,18 +82,48 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
     this.closeContext();
   }
 
+  protected override async finish(): Promise<void> {
+    if (this.#file === undefined) {
+      const header = this.#beginFile(undefined);
+      if (header) await this.src.push(header);
+    }
+    for (const { position, bytes } of this.#file?.finish() ?? []) {
+      this.src.store({ type: 'segment', segment: new Segment({ format: 'bytes', start: position }) });
+      await this.src.push(new MediaBuffer(bytes));
+    }
+    this.flush();
+  }
+
   protected emitPacket(packet: Packet): void {
     const { size } = packet;
-    if (size === 0) return this.packets.recycle(packet);
-    const times = this.samples.leave(packet.pts, packet.duration);
+    if (this.#trimFactor !== 1) rescaleTrim(packet, this.#trimFactor);
     const memory = new PacketMemory(packet, size, this.packets);
-    this.output(new MediaBuffer(this.#frame ? this.#frame(memory.read()) : memory, times));
+    // An empty packet only brings the finished header of a FLAC stream.
+    const times = size > 0 ? this.#samples.leave(packet.pts, packet.duration) : undefined;
+    const frame = new MediaBuffer(this.#frame ? this.#frame(memory.read()) : memory, times);
     if (this.#frame) memory.free();
+    const header = this.#file === undefined && this.#beginFile(frame.pts);
+    if (header) this.output(header);
+    this.#file?.count(frame);
+    if (size > 0) this.output(frame);
+    else frame.release();
+  }
+
+  protected override flush(): void {
+    super.flush();
+    this.#file?.close();
+    this.#file = undefined;
   }
 
   protected override stop(): void {
     super.stop();
     this.#latency = 0;
+  }
+
+  #beginFile(pts: number | undefined): MediaBuffer | undefined {
+    const beginning = { input: this.sink, output: this.src, caps: this.#caps, priming: this.#samples.delay, pts };
+    this.#file = (this.row.bare && BareFile.begin(this.row.bare, beginning)) ?? null;
+    return this.#file?.header;
   }
 
   #open(): MaybePromise<CodecContext> {
@@ -77,7 +132,7 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
     const [sampleRate, channelLayout] = [info.rate, speakersFor(this.row, this.codec, info)];
     const sampleFormat = sampleFormatOf(storage);
     [this.#shape, this.#planar] = [{ format: sampleFormat, sampleRate, channelLayout }, storage.planar];
-    this.samples = new SampleClock(info);
+    this.#samples = new SampleClock(info);
     const opened = this.openContext(
       (context) => {
         Object.assign(context, { sampleFormat, sampleRate, channelLayout, timeBase: new Rational(1, sampleRate) });
@@ -89,7 +144,8 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
     return after(opened, (context) => {
       this.blockFrames = context.frameSize || USUAL_BLOCK;
       this.#frame = streamFormat === 'adts' ? adtsFramer(context.extraData ?? Buffer.alloc(0)) : undefined;
-      this.announce(context, this.#frame ? { codec_data: undefined } : {});
+      this.#caps = this.announce(context, this.#frame ? { codec_data: undefined } : {});
+      this.#trimFactor = clockRateOf(avGetCodecName(this.codec.id) ?? '', this.#caps) / sampleRate;
       return context;
     });
   }

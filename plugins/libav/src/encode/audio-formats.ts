@@ -35,8 +35,8 @@ function twinOf({ mask }: ChannelLayout): ChannelLayout {
 
 /** The caps of the sound that an encoder element takes. */
 export function audioCapsOf(row: AudioRow, codec: Codec): Caps {
-  const listed = codec.supportedSamplerates?.toSorted((a, b) => b - a) ?? [];
-  const rate = listed.length > 1 ? new ValueList(listed) : (listed[0] ?? new Range(...(row.rates ?? [1, MAX_INT])));
+  const listed = (row.rates ?? codec.supportedSamplerates)?.toSorted((a, b) => b - a) ?? [];
+  const rate = listed.length > 1 ? new ValueList(listed) : (listed[0] ?? new Range(1, row.highestRate ?? MAX_INT));
   const layouts = speakerLayoutsOf(row, codec);
   const fieldsOf = (layout: ChannelLayout): Fields[] => {
     const [channels, mask] = [layout.nbChannels, channelMaskOf(layout)];

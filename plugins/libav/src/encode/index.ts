@@ -19,8 +19,12 @@ const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp];
 const AUDIO_ROWS = [aac, opus, vorbis, lame, flac];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
-/** These output nothing, pointers, or what is raw already. */
-const EXCLUDED = ['vnull', 'anull', 'wrapped_avframe', 'rawvideo'];
+/** These output nothing, pointers, what is raw already, or packets that only a container of their own makes whole. */
+// prettier-ignore
+const EXCLUDED = [
+  'vnull', 'anull', 'wrapped_avframe', 'rawvideo', 'libx264rgb', 'a64multi', 'a64multi5', 'apng', 'bitpacked', 'fits',
+  'libjxl_anim', 'libwebp_anim', 'ljpeg', 'rv10', 'rv20', 'tta',
+];
 
 function isUsable(codec: Codec): boolean {
   const name = codec.name ?? '';

@@ -19,6 +19,7 @@ export class PictureClock {
   /** By tick, in order, until no packet can mention it again. */
   readonly #pictures = new Map<number, BufferInfo>();
   #origin: number | undefined;
+  #latest: number | undefined;
   #last = -1;
 
   constructor({ framerate }: VideoInfo) {
@@ -37,13 +38,16 @@ export class PictureClock {
   }
 
   /** The ticks for a picture, which always come after those of the one before. */
-  enter({ pts = 0, duration, meta }: BufferInfo): { pts: bigint; duration: bigint } {
+  enter({ pts = 0, duration: stated, meta }: BufferInfo): { pts: bigint; duration: bigint } {
+    // A container would not show a last picture that has no length.
+    const duration = stated || Math.max(0, pts - (this.#latest ?? pts)) || this.period;
+    this.#latest = pts;
     this.#origin ??= pts;
     this.#last = Math.max(this.#last + 1, Math.round((pts - this.#origin) / this.#tick));
     this.#pictures.set(this.#last, { pts, duration, meta });
     return {
       pts: BigInt(this.#last),
-      duration: BigInt(Math.max(1, Math.round((duration ?? this.period) / this.#tick))),
+      duration: BigInt(Math.max(1, Math.round(duration / this.#tick))),
     };
   }
 

@@ -1,4 +1,5 @@
 import type { AudioFormat, AudioInfo, PropertyOptions, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type { BareFormat } from './bare-file.js';
 
 /** The library's options by name. One that is undefined is left as the library has it. */
 export type Options = Readonly<Record<string, string | number | boolean | undefined>>;
@@ -57,10 +58,13 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
 export interface AudioRow<S extends Settings = Settings> extends EncoderRow<AudioInfo, S> {
   /** The formats that it takes, if not all of the encoder's. */
   readonly formats?: readonly AudioFormat[];
-  /** The lowest and highest rate, for an encoder that lists none. */
-  readonly rates?: readonly [number, number];
+  /** The rates that it takes, or the highest, for an encoder that lists none. */
+  readonly rates?: readonly number[];
+  readonly highestRate?: number;
   /** The library's masks of the layouts that it takes, or the most channels in any layout, where it lists none. */
   readonly layouts?: readonly bigint[] | number;
+  /** The file that it writes when no muxer follows. */
+  readonly bare?: BareFormat;
 }
 
 /** Declares a row, with its properties' types known to its `options`. */

@@ -1,4 +1,5 @@
 import { element, generateFeatures, type ElementClass } from '@padlink/plugin-sdk';
+import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from './audio-files.js';
 import * as formats from './formats.js';
 import type { LibraryMuxer } from './library-muxer.js';
 import { AviMuxer, FlvMuxer, MatroskaMuxer, OggMuxer, QuickTimeMuxer, TransportMuxer } from './muxers.js';
@@ -13,6 +14,8 @@ const MUXERS: Record<string, [row: formats.MuxFormat, Base: abstract new () => L
   mpegtsmux: [formats.TRANSPORT_STREAM, TransportMuxer],
   flvmux: [formats.FLV, FlvMuxer],
   avimux: [formats.AVI, AviMuxer],
+  id3v2mux: [MP3_FILE, AudioFileMuxer],
+  avmux_adts: [ADTS_FILE, AudioFileMuxer],
 };
 
 function declare(name: string): ElementClass {

@@ -1,4 +1,5 @@
 import { MAX_INT } from '@padlink/plugin-sdk';
+import { FLAC_FILE, MP3_FILE } from '../../mux/audio-files.js';
 import { audioRow, choice, fixedQuality, flag, int, real } from '../row.js';
 
 /** The layouts from mono to 7.1 that Vorbis and Opus define. */
@@ -30,7 +31,7 @@ export const opus = audioRow({
   rank: 'PRIMARY',
   layouts: XIPH_LAYOUTS,
   properties: {
-    bitrate: int(64_000, 4000, 650_000, 'The bit rate in bit/s'),
+    bitrate: int(64_000, 0, 650_000, 'The bit rate in bit/s; 0 suits the number of channels'),
     bitrateType: choice('constrained-vbr', ['cbr', 'vbr', 'constrained-vbr'], 'How far the bit rate may vary'),
     audioType: choice('generic', { generic: 2049, voice: 2048, 'restricted-lowdelay': 2051 }, 'What to favour'),
     bandwidth: choice(
@@ -62,7 +63,7 @@ export const vorbis = audioRow({
   name: 'vorbisenc',
   encoder: 'libvorbis',
   rank: 'PRIMARY',
-  rates: [1, 200_000],
+  highestRate: 200_000,
   layouts: XIPH_LAYOUTS,
   properties: {
     quality: real(0.3, -0.1, 1, 'The quality when there is no bit rate; higher is better'),
@@ -84,6 +85,7 @@ export const lame = audioRow({
   name: 'lamemp3enc',
   encoder: 'libmp3lame',
   rank: 'PRIMARY',
+  bare: { format: MP3_FILE, isOptional: true },
   properties: {
     target: choice('quality', ['quality', 'bitrate'], 'What to aim for; setting bitrate or cbr implies bitrate'),
     quality: real(4, 0, 9.999, 'The quality for target=quality; lower is better'),
@@ -103,8 +105,9 @@ export const flac = audioRow({
   encoder: 'flac',
   rank: 'PRIMARY',
   formats: ['S16LE', 'S24LE', 'S24_32LE'],
-  rates: [1, 655_350],
+  highestRate: 655_350,
   layouts: 8,
+  bare: { format: FLAC_FILE },
   properties: {
     quality: int(5, 0, 9, 'Higher is smaller and slower; nothing is lost at any'),
     blocksize: int(undefined, 16, 65_535, 'The samples of each channel in a frame'),

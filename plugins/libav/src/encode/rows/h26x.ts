@@ -68,7 +68,7 @@ export const x264 = videoRow({
     intraRefresh: flag(undefined, 'Refresh the picture in a moving stripe, in place of keyframes'),
     slicedThreads: flag(undefined, 'Share each picture among the threads, which is slower but holds none back'),
     threads: int(0, 0, 128, 'Threads to encode on; 0 suits the number of cores'),
-    aud: flag(true, 'Begin each picture with an access unit delimiter'),
+    aud: flag(true, 'In a byte stream, begin each picture with an access unit delimiter'),
     byteStream: flag(false, 'Write start codes, and fail if downstream does not take them'),
     optionString: text("Further options of x264's own, as key=value:key=value"),
   },
@@ -104,7 +104,7 @@ export const x264 = videoRow({
       threads: values.threads,
       // Any other value would overrule the choice that zerolatency makes.
       thread_type: 0,
-      aud: values.aud,
+      aud: values.aud && streamFormat !== 'avc',
       'forced-idr': true,
       // Unlike x264-params, this refuses a key that it does not know, and is overruled by the profile.
       x264opts: parameterText(parameters, values.optionString),

@@ -5,6 +5,19 @@ import { audioRow, fixedQuality, int, real, videoRow, type AudioRow, type VideoR
 const BITS_PER_PIXEL = 0.2;
 const USUAL_FRAME_RATE = 25;
 
+const TELEPHONY = { rates: [8000], layouts: [0x4n] };
+/** The limits of encoders that do not list theirs. */
+const UNLISTED: Partial<Record<string, Pick<AudioRow, 'rates' | 'highestRate' | 'layouts'>>> = {
+  g722: { rates: [16000] },
+  g723_1: TELEPHONY,
+  g726: TELEPHONY,
+  g726le: TELEPHONY,
+  nellymoser: { rates: [44100, 22050, 16000, 11025, 8000] },
+  roq_dpcm: { rates: [22050], layouts: [0x4n, 0x3n] },
+  wmav1: { highestRate: 48000, layouts: 2 },
+  wmav2: { highestRate: 48000, layouts: 2 },
+};
+
 const bitrate = int(0, 0, MAX_INT, 'The bit rate in bit/s, for a codec that has one; 0 suits the input');
 
 /** The row for any encoder of pictures. */
@@ -31,6 +44,7 @@ export function anyVideo(name: string, encoder: string, rank: VideoRow['rank']):
 /** The row for any encoder of sound. */
 export function anyAudio(name: string, encoder: string, rank: AudioRow['rank']): AudioRow {
   return audioRow({
+    ...UNLISTED[encoder],
     name,
     encoder,
     rank,

@@ -1,0 +1,111 @@
+import { statSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { createRuntime, formatTime, MediaError, MILLISECOND } from '@padlink/core';
+import type { Element, Runtime, Stream } from '@padlink/core';
+import { printable } from '@padlink/core/plugin';
+import { defineCommand, usageError } from '../arguments.js';
+import { Conversion, type Job } from '../convert/conversion.js';
+import { formatFor, TUNING } from '../convert/formats.js';
+import { OutputFile } from '../convert/output-file.js';
+import { describeStream } from '../describe.js';
+import { progressLine } from '../progress.js';
+import { supervise, toUri } from '../supervise.js';
+import { clearStatus, note, reportWarning, showStatus } from '../terminal.js';
+
+const REFRESH_MS = 200;
+/** The first moments are spent filling the encoders, and say nothing of the speed. */
+const SETTLING_MS = 1000;
+
+function showProgress({ progress }: Conversion, elapsed: number): void {
+  const { position, duration } = progress;
+  if (position === undefined) return;
+  const left = duration && position > 0 && elapsed > SETTLING_MS && elapsed * Math.max(0, duration / position - 1);
+  showStatus(progressLine(progress) + (left ? `  about ${formatTime(Math.round(left * MILLISECOND), 0)} left` : ''));
+}
+
+/** Resolves with `false` if it was interrupted. */
+async function convert(
+  runtime: Runtime,
+  job: Job,
+  quiet: boolean,
+  warn: (error: MediaError) => void,
+): Promise<boolean> {
+  const conversion = await Conversion.create(runtime, job);
+  const { pipeline } = conversion;
+  const started = performance.now();
+  pipeline.bus.on('warning', ({ error }) => warn(error));
+  const timer = quiet
+    ? undefined
+    : setInterval(() => showProgress(conversion, performance.now() - started), REFRESH_MS);
+  timer?.unref();
+  try {
+    return await supervise(pipeline, () => pipeline.run());
+  } finally {
+    clearInterval(timer);
+    clearStatus();
+  }
+}
+
+/** Whether a muxer gave up on a stream, as on one whose format changes half-way. Encoding it would mend that. */
+function isRefusal(error: unknown): error is MediaError {
+  const isOfStream =
+    error instanceof MediaError && ['negotiation', 'encode', 'corrupt', 'unsupported'].includes(error.code);
+  return isOfStream && /\/encodebin\d+\/[^/]*mux[^/]*$/.test(error.element ?? '');
+}
+
+function isRereadable(path: string | undefined): boolean {
+  return path === undefined || (statSync(path, { throwIfNoEntry: false })?.isFile() ?? false);
+}
+
+export const command = defineCommand({
+  words: 'IN OUT',
+  options: {
+    overwrite: { short: 'y', help: 'Replace OUT if it exists' },
+    reencode: { help: 'Encode every stream, also one that fits as it is' },
+    quiet: { short: 'q', help: 'Show only warnings and errors' },
+  },
+
+  async run(words, { overwrite = false, reencode = false, quiet = false }) {
+    if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
+    const [uri, name] = [toUri(words[0]), words[1]];
+    const format = formatFor(name);
+    const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;
+    const output = new OutputFile(name, path, overwrite);
+    const warned = new Set<string>();
+    const warn = (error: MediaError): void => {
+      if (!warned.has(error.message)) reportWarning(error);
+      warned.add(error.message);
+    };
+    const onLeftOut = (stream: Stream, why: string): void =>
+      warn(
+        new MediaError(
+          'unsupported',
+          `leaving out the ${stream.type === 'unknown' ? 'data' : stream.type} stream (${describeStream(stream)}): ${why}`,
+        ),
+      );
+    const encoders: string[] = [];
+    const setup = (element: Element): void => {
+      element.set(TUNING[element.factoryName] ?? {});
+      if (element.klass.includes('Encoder')) encoders.push(element.factoryName);
+    };
+    try {
+      const runtime = await createRuntime({ autoplug: { setup } });
+      const job = { uri, location: output.draft, format, reencode, onLeftOut };
+      const isWhole = await convert(runtime, job, quiet, warn).catch((error: unknown) => {
+        if (reencode || !isRefusal(error) || !isRereadable(path)) throw error;
+        if (!quiet) note('The streams cannot be copied as they are; encoding them.');
+        encoders.length = 0;
+        return convert(runtime, { ...job, reencode: true }, quiet, warn);
+      });
+      if (!isWhole) return;
+      output.commit();
+      const how = encoders.length > 0 ? `encoded with ${[...new Set(encoders)].join(' and ')}` : 'without encoding';
+      if (!quiet) note(printable(`Wrote ${name}, ${how}`));
+    } catch (error) {
+      if (error instanceof MediaError) error.message = error.message.replaceAll(output.draft, name);
+      throw error;
+    } finally {
+      output.discard();
+    }
+  },
+});

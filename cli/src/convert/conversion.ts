@@ -1,0 +1,165 @@
+import { MediaError, Pipeline, SinkPad, SrcPad } from '@padlink/core';
+import type { Bin, Element, Progress, Runtime, Stream } from '@padlink/core';
+import { streamTypeOf } from '@padlink/core/plugin';
+import { profileOf, type OutputFormat } from './formats.js';
+
+/** Streams wait here until all are known. Later it lets each run ahead of the others. */
+const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
+
+const PLAIN_TEXT = 'text/x-raw, format=utf8';
+
+/** What to convert to what. */
+export interface Job {
+  readonly uri: string;
+  readonly location: string;
+  readonly format: OutputFormat;
+  /** Encode every stream, also one that fits as it is. */
+  readonly reencode: boolean;
+  /** Told of each stream that does not go into the output. */
+  readonly onLeftOut: (stream: Stream, why: string) => void;
+}
+
+/** A stream of the input. */
+interface Found {
+  readonly stream: Stream;
+  /** The pad at which it waits, and what lets it go on. */
+  readonly pad: SrcPad;
+  readonly release: () => void;
+}
+
+function streamAt({ stream, caps, name }: SrcPad): Stream {
+  const type = stream && stream.type !== 'unknown' ? stream.type : caps ? streamTypeOf(caps) : 'unknown';
+  return { id: name, ...stream, type, caps };
+}
+
+/** One run from a URI to a file: `source ! parsebin`, a queue for each stream, and `encodebin ! filesink`. */
+export class Conversion {
+  /** How far each stream of sound or pictures has come, until it ends. */
+  readonly #positions = new Map<SrcPad, number>();
+  readonly #found: Promise<Found>[] = [];
+  #isDecided = false;
+
+  private constructor(
+    readonly pipeline: Pipeline,
+    private readonly parser: Element,
+    private readonly encoder: Element,
+    private readonly job: Job,
+  ) {
+    parser.on('pad-added', (pad) => {
+      if (!(pad instanceof SrcPad)) return;
+      if (this.#isDecided) return job.onLeftOut(streamAt(pad), 'it begins after the others');
+      const found = this.#hold(pad);
+      const waiting = found.then(
+        () => stopWaiting(),
+        (error) => void pipeline.postError(error),
+      );
+      const stopWaiting = pad.addProbe({ event: () => waiting, buffer: () => waiting });
+      this.#found.push(found);
+    });
+    parser.on('no-more-pads', this.#decide);
+  }
+
+  static async create(runtime: Runtime, job: Job): Promise<Conversion> {
+    const { format, location, reencode } = job;
+    const passthrough = reencode ? 'none' : format.only ? 'profile' : 'container';
+    const [pipeline, source, parser, encoder, sink] = await Promise.all([
+      runtime.make(Pipeline),
+      runtime.makeForUri(job.uri),
+      runtime.make('parsebin'),
+      runtime.make('encodebin', { profile: profileOf(format), passthrough, upright: !format.statesOrientation }),
+      runtime.make('filesink', { location }),
+    ]);
+    pipeline.add(source, parser, encoder, sink);
+    source.link(parser);
+    encoder.link(sink);
+    return new Conversion(pipeline, parser, encoder, job);
+  }
+
+  /** How far the slowest stream has come, and how long the input lasts. */
+  get progress(): Progress {
+    const duration = this.parser.srcPads.at(0)?.query({ type: 'duration', format: 'time' });
+    return { position: this.#positions.size > 0 ? Math.min(...this.#positions.values()) : undefined, duration };
+  }
+
+  async #hold(pad: SrcPad): Promise<Found> {
+    const stream = streamAt(pad);
+    const queue = await this.pipeline.runtime.make('queue', WAITING_ROOM);
+    this.pipeline.add(queue);
+    const release = await queue.srcPads[0].block();
+    // A stream that is announced and never comes must not keep the others waiting.
+    let waiting = 0;
+    pad.addProbe({ buffer: ({ size }) => void ((waiting += size) >= WAITING_ROOM.maxSizeBytes && this.#decide()) });
+    pad.link(queue.sinkPads[0]);
+    await queue.syncStateWithParent();
+    return { stream, pad: queue.srcPads[0], release };
+  }
+
+  readonly #decide = (): void => {
+    if (this.#isDecided) return;
+    this.#isDecided = true;
+    Promise.all(this.#found)
+      .then((found) => this.#connect(found))
+      .catch((error) => this.pipeline.postError(error));
+  };
+
+  async #connect(found: Found[]): Promise<void> {
+    const inOrder = found.toSorted((a, b) => a.stream.id.localeCompare(b.stream.id, 'en', { numeric: true }));
+    const streams = inOrder.map(({ stream }) => stream);
+    const objections = streams.map((stream) => this.#objectionTo(stream, streams));
+    if (!streams.some(({ type }, i) => !objections[i] && type !== 'text')) {
+      const wanted = this.job.format.video ? 'audio or video' : 'audio';
+      throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
+    }
+    for (const [i, { stream, pad }] of inOrder.entries()) {
+      const objection = objections[i];
+      if (objection) this.job.onLeftOut(stream, objection);
+      else if (stream.type !== 'text') this.#follow(pad);
+      const kind = stream.type === 'text' ? 'subtitle' : stream.type;
+      const input = objection ? await this.#drain() : this.encoder.requestPad(`${kind}_%u`);
+      if (input instanceof SinkPad) pad.link(input);
+    }
+    for (const { release } of found) release();
+  }
+
+  #objectionTo(stream: Stream, all: Stream[]): string | undefined {
+    const { type, caps } = stream;
+    const { format } = this.job;
+    if (type === 'audio' || type === 'video') {
+      if (!format[type]) return `this format holds no ${type}`;
+      const alike = all.filter((other) => other.type === type);
+      const isFirstChoice = stream === (alike.find(({ preferred }) => preferred) ?? alike[0]);
+      return format.single && !isFirstChoice ? `this format holds one ${type} stream` : undefined;
+    }
+    const muxer = (this.encoder as Bin).findAll('Muxer').at(0);
+    const decoders = caps
+      ? this.pipeline.runtime.registry.find({
+          klass: 'Decoder',
+          accepts: caps,
+          produces: PLAIN_TEXT,
+          minRank: 'MARGINAL',
+        })
+      : [];
+    const forms = [caps ?? [], decoders.length > 0 ? PLAIN_TEXT : []].flat();
+    const fits = muxer?.padTemplates.some(
+      (pad) => pad.direction === 'sink' && forms.some((form) => pad.caps.canIntersect(form)),
+    );
+    return type === 'text' && format.video && fits ? undefined : 'this format cannot hold it';
+  }
+
+  async #drain(): Promise<SinkPad> {
+    const sink = await this.pipeline.runtime.make('fakesink', { async: false, sync: false });
+    this.pipeline.add(sink);
+    await sink.syncStateWithParent();
+    return sink.sinkPads[0];
+  }
+
+  #follow(pad: SrcPad): void {
+    pad.addProbe({
+      buffer: ({ pts, dts = pts }) => {
+        const time = pad.segment?.toStreamTime(dts);
+        if (time !== undefined) this.#positions.set(pad, time);
+      },
+      event: ({ type }) => void (type === 'eos' && this.#positions.delete(pad)),
+    });
+  }
+}

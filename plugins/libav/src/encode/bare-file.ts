@@ -1,0 +1,97 @@
+import {
+  GhostSinkPad,
+  klassMatcher,
+  MediaBuffer,
+  mergeTags,
+  type Caps,
+  type SinkPad,
+  type SrcPad,
+} from '@padlink/plugin-sdk';
+import type { Chunk } from '../mux/byte-output.js';
+import { ContainerWriter } from '../mux/container-writer.js';
+import type { MuxFormat } from '../mux/formats.js';
+import { coverOf, fileMetadata } from '../mux/tags.js';
+
+/** The file that a codec's frames make with a header before them. */
+export interface BareFormat {
+  readonly format: MuxFormat;
+  /** The frames play without it, so it is only worth having where it can be finished. */
+  readonly isOptional?: boolean;
+}
+
+/** An encoder's pads, and what is known of its stream at the first frame. */
+interface Beginning {
+  readonly input: SinkPad;
+  readonly output: SrcPad;
+  readonly caps: Caps;
+  readonly priming: number;
+  readonly pts: number | undefined;
+}
+
+const takesFrames = klassMatcher('Muxer | Formatter | Decoder | Payloader');
+
+/** The pads at which the bytes from a pad end up, or undefined if anything on the way takes them for frames. */
+function endsOf({ peer }: SrcPad): SinkPad[] | undefined {
+  let pad = peer;
+  while (pad instanceof GhostSinkPad && pad.target) pad = pad.target;
+  if (!pad) return [];
+  const { klass, srcPads } = pad.element;
+  if (takesFrames(klass)) return undefined;
+  if (srcPads.length === 0) return [pad];
+  const ends = srcPads.map(endsOf);
+  return ends.every((each) => each !== undefined) ? ends.flat() : undefined;
+}
+
+/** The header that makes an encoder's frames a file of their own, when they go to no muxer. */
+export class BareFile {
+  /** What goes before the first frame. */
+  readonly header: MediaBuffer;
+  readonly #writer: ContainerWriter;
+
+  private constructor(writer: ContainerWriter, pts: number | undefined) {
+    this.#writer = writer;
+    writer.begin();
+    this.header = new MediaBuffer(Buffer.concat(writer.output.take().map(({ bytes }) => bytes)), { pts, duration: 0 });
+  }
+
+  /** Begins a file, if the frames go to one. */
+  static begin(
+    { format: row, isOptional }: BareFormat,
+    { input, output, caps, priming, pts }: Beginning,
+  ): BareFile | undefined {
+    const ends = endsOf(output);
+    const seekable = !!ends?.length && ends.every((pad) => pad.query({ type: 'seeking', format: 'bytes' })?.seekable);
+    if (!ends || (isOptional && !seekable)) return undefined;
+    const tags = input.stickyEvents.reduce(
+      (all, event) => (event.type === 'tag' ? mergeTags(all, event.tags) : all),
+      {},
+    );
+    const stream = { name: input.element.name, type: 'audio', codec: row.audio, caps, frames: [], priming } as const;
+    const streams = [{ ...stream, metadata: {}, displayMatrix: undefined, id: undefined }];
+    const plan = {
+      streams,
+      metadata: fileMetadata(tags),
+      cover: coverOf(tags),
+      options: {},
+      seekable,
+      origin: pts ?? 0,
+    };
+    return new BareFile(new ContainerWriter(row, plan), pts);
+  }
+
+  /** Takes note of a frame, which stays the caller's to send. */
+  count(frame: MediaBuffer): void {
+    this.#writer.write(0, frame);
+    this.#writer.output.take();
+  }
+
+  /** The parts of the header that could be known only at the end. There are none where the sink cannot go back. */
+  finish(): Chunk[] {
+    this.#writer.finish();
+    return this.#writer.output.take().filter(({ position }) => position < this.header.size);
+  }
+
+  close(): void {
+    this.#writer.close();
+  }
+}

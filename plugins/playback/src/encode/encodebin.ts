@@ -1,0 +1,158 @@
+import { Autoplugger, Bin, Caps, element, GhostSinkPad, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
+import type { Element, Message, Pad } from '@padlink/plugin-sdk';
+import { Branch, type Site } from './branch.js';
+import { Inlet } from './inlet.js';
+import { planFor } from './plan.js';
+import { readProfile, type Profile, type StreamProfile } from './profile.js';
+import { inputCapsOf, inputFor, makeWriter } from './writers.js';
+
+/** A stream whose format is known. It has no branch if it ended without one. */
+interface Arrival {
+  readonly profile?: StreamProfile;
+  readonly branch?: Branch;
+  /** Lets its data on to the muxer. It is set from when the branch is built until it is linked. */
+  release?: () => void;
+  isBuilt: boolean;
+}
+
+/** What one start of the bin shares among its streams. */
+interface Run extends Site {
+  readonly profile: Profile;
+  readonly muxer: Element | undefined;
+  readonly arrivals: Map<Inlet, Arrival>;
+}
+
+const REQUEST = { direction: 'sink', presence: 'request', caps: 'ANY' } as const;
+const OPTIONS = {
+  klass: 'Generic/Bin/Encoder',
+  src: 'ANY',
+  pads: { 'video_%u': REQUEST, 'audio_%u': REQUEST, 'subtitle_%u': REQUEST },
+};
+
+/** Plugs what it takes to write its inputs, raw or encoded, in the formats of a profile. */
+@element({ ...OPTIONS, name: 'encodebin', description: 'Converts, encodes and muxes streams as a profile says' })
+export class EncodeBin extends Bin {
+  @property({ description: 'The formats to write, as container:video:audio' })
+  profile = '';
+
+  @property({
+    values: ['profile', 'container', 'none'],
+    description:
+      'Which streams are not encoded again: those in a format of the profile, or all that the container holds',
+  })
+  passthrough: 'profile' | 'container' | 'none' = 'profile';
+
+  @property({ description: 'Turn pictures as their tags say, for a format that cannot state an orientation' })
+  upright = false;
+
+  readonly #src = this.addGhostPad('src', 'src');
+  readonly #plugger = new Autoplugger(this);
+  readonly #inlets = new Map<Pad, Inlet>();
+  #run: Run | undefined;
+
+  protected override interceptMessage(message: Message): boolean {
+    return this.#plugger.intercept(message);
+  }
+
+  protected override padRequested(name: string): Pad {
+    const ghost: GhostSinkPad = this.addGhostPad(name, 'sink');
+    const inlet = new Inlet(ghost.name, (asking, caps) => this.#settle(asking, caps));
+    this.#inlets.set(ghost, inlet);
+    this.add(inlet);
+    ghost.target = inlet.sink;
+    if (this.#run) void inlet.syncStateWithParent();
+    return ghost;
+  }
+
+  protected override padReleased(pad: Pad): void {
+    const inlet = this.#inlets.get(pad);
+    if (!inlet) return;
+    this.#inlets.delete(pad);
+    // What the branch holds still belongs in the file.
+    const ended = Promise.resolve(this.#run?.arrivals.get(inlet)?.isBuilt && inlet.src.pushEvent({ type: 'eos' }));
+    ended
+      .then(() => this.#discard(inlet))
+      .then(() => this.#run && this.#join(this.#run))
+      .catch((error) => this.postError(error));
+  }
+
+  protected override async start(signal: AbortSignal): Promise<void> {
+    const profile = await readProfile(this.runtime, this.profile);
+    const formats = profile.streams.map(({ format }) => format);
+    const muxer =
+      profile.container && (await makeWriter(this.runtime, profile.container, 'Muxer | Formatter', formats));
+    const storable = muxer && inputCapsOf(muxer);
+    const misfit = storable && formats.find((format) => !format.canIntersect(storable));
+    if (misfit) {
+      await muxer.setState('null');
+      throw new MediaError(
+        'property',
+        `${muxer.factoryName} cannot hold ${misfit.first.name}; change the profile of ${this.name}`,
+      );
+    }
+    if (muxer) {
+      const filter = await this.runtime.make('capsfilter', { caps: profile.container?.format ?? Caps.ANY });
+      this.add(muxer, filter);
+      this.#src.target = muxer.link(filter).srcPads[0];
+    }
+    this.#run = { bin: this, plugger: this.#plugger, signal, storable, profile, muxer, arrivals: new Map() };
+  }
+
+  protected override async stop(): Promise<void> {
+    this.#run = undefined;
+    for (const child of this.children) if (!(child instanceof Inlet)) await this.#discard(child);
+  }
+
+  async #discard(child: Element): Promise<void> {
+    await child.setState('null');
+    if (child.parent === this) this.remove(child);
+  }
+
+  async #settle(inlet: Inlet, caps: Caps | undefined): Promise<void> {
+    const run = this.#run;
+    if (!run) return;
+    if (caps) await this.#build(run, inlet, caps);
+    else run.arrivals.set(inlet, { isBuilt: true });
+    if (!run.signal.aborted) this.#join(run);
+  }
+
+  async #build(run: Run, inlet: Inlet, caps: Caps): Promise<void> {
+    const taken = [...run.arrivals.values()].map(({ profile }) => profile);
+    const profiles = run.profile.streams.filter((each) => taken.filter((one) => one === each).length < each.presence);
+    const orientation = inlet.sink.stream?.tags?.['image-orientation'] ?? 'rotate-0';
+    const turns = this.upright && streamTypeOf(caps) === 'video';
+    const keep = turns && orientation !== 'rotate-0' ? 'none' : this.passthrough;
+    const plan = planFor(caps, { profiles, storable: run.storable, keep });
+    const branch = new Branch(run);
+    const arrival: Arrival = { profile: plan.profile, branch, isBuilt: false };
+    run.arrivals.set(inlet, arrival);
+    await branch.build(inlet.src, caps, plan, turns);
+    if (run.signal.aborted) return;
+    arrival.release = await branch.output.block();
+    arrival.isBuilt = true;
+  }
+
+  /** Links the branches once all are built, so that the muxer knows of every stream, in the order of the pads. */
+  #join({ arrivals, muxer }: Run): void {
+    const all = [...this.#inlets.values()].map((inlet) => arrivals.get(inlet));
+    if (!all.every((arrival) => arrival?.isBuilt)) return;
+    const ordered = new Set([...all, ...arrivals.values()]);
+    if (all.length > 0 && ![...ordered].some((arrival) => arrival?.branch))
+      throw new MediaError('empty', `the streams of ${this.name} ended before they had a format`);
+    const releases = [...ordered].flatMap((arrival) => {
+      if (!arrival?.branch || !arrival.release) return [];
+      const { branch, release } = arrival;
+      arrival.release = undefined;
+      if (muxer) branch.output.link(inputFor(muxer, branch.format));
+      else if (this.#src.target)
+        throw new MediaError('link', `${this.name} needs a container in its profile to write several streams`);
+      else this.#src.target = branch.output;
+      return [release];
+    });
+    for (const release of releases) release();
+  }
+}
+
+/** The name that `encodebin` also goes by in GStreamer. */
+@element({ ...OPTIONS, name: 'encodebin2', description: 'Another name for encodebin' })
+export class EncodeBin2 extends EncodeBin {}
