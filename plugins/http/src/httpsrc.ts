@@ -1,11 +1,19 @@
 import { readFileSync } from 'node:fs';
-import { ByteSource, element, MediaError, property } from '@padlink/plugin-sdk';
+import { ByteSource, Caps, element, MediaError, property } from '@padlink/plugin-sdk';
 import { Download } from './download.js';
 import { hasCode, parseHttpUrl, withoutCredentials } from './request.js';
 
 /** A download that breaks off before this many bytes has nothing to play, and fails at once. */
 const LEAST_PLAYABLE = 4096;
 const OPTIONS = { klass: 'Source/Network', caps: 'ANY', uriSchemes: ['http', 'https'] };
+
+/** A launch line gives headers as the fields of a structure, as in `headers, Referer="http://example.com/"`. */
+function parseHeaders(text: string): Record<string, string> {
+  const fields = [...Caps.parse(text).first.fields];
+  const unquoted = fields.find(([, value]) => typeof value !== 'string' && typeof value !== 'number');
+  if (unquoted) throw new MediaError('property', `the value of ${unquoted[0]} in extra-headers must be in quotes`);
+  return Object.fromEntries(fields.map(([name, value]) => [name, `${value as string | number}`]));
+}
 
 /** Reads a file from a web server. It seeks by range requests, and resumes after a dropped connection. */
 @element({ ...OPTIONS, name: 'httpsrc', description: 'Reads over HTTP or HTTPS', rank: 'PRIMARY' })
@@ -19,7 +27,11 @@ export class HttpSource extends ByteSource {
   @property({ description: 'The User-Agent header' })
   userAgent = 'padlink';
 
-  @property({ type: 'object', description: 'Further headers by name, which are not sent on to another origin' })
+  @property({
+    type: 'object',
+    parse: parseHeaders,
+    description: 'Further headers by name, which are not sent on to another origin',
+  })
   extraHeaders: Readonly<Record<string, string>> | undefined;
 
   @property({ min: 0, max: 3600, description: 'Seconds to wait for an answer or for more data; 0 for no limit' })

@@ -105,6 +105,8 @@ t.test('names and passwords arrive as they were typed, whatever is in them', asy
   for (const { headers } of requests)
     t.equal(Buffer.from(headers.authorization.slice(6), 'base64').toString(), 'ann:5%é');
   t.equal(requests[1].headers['user-agent'], 'test');
+  await digest(String.raw`httpsrc extra-headers="h, X-Key=\"a, b\", X-Try=2"`, { location: url });
+  t.match(requests[2].headers, { 'x-key': 'a, b', 'x-try': '2' });
   await t.rejects(digest('httpsrc', { location: `${url}a#1.mp3` }), /404.*write %23/);
   await t.rejects(digest('httpsrc', { location: url, extraHeaders: { a: 'b\r\nc: d' } }), /Invalid character/);
 });

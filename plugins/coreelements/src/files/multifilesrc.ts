@@ -1,0 +1,102 @@
+import { readFileSync, statSync } from 'node:fs';
+import { Caps, element, MAX_INT, MediaBuffer, MediaError, property, SECOND, Source } from '@padlink/plugin-sdk';
+import type { Format } from '@padlink/plugin-sdk';
+import { hasCode } from '../io/channel.js';
+import { FilePattern } from './pattern.js';
+
+/** Reads numbered files, each as one buffer, until one is missing. With a frame rate in `caps` they are timed. */
+@element({ name: 'multifilesrc', klass: 'Source/File', description: 'Reads a sequence of files', caps: 'ANY' })
+export class MultiFileSrc extends Source {
+  @property({ description: 'The pattern of the paths, as in frame%05d.png' })
+  location = '%05d';
+
+  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The number of the first file, if above start-index' })
+  index = 0;
+
+  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The number of the first file, and of each loop' })
+  startIndex = 0;
+
+  @property({ type: 'int', min: -1, max: MAX_INT, description: 'The number of the last file; -1 for no limit' })
+  stopIndex = -1;
+
+  @property({ description: 'Start again after the last file' })
+  loop = false;
+
+  @property({ type: 'caps', description: 'The format of the files, as in image/png,framerate=25/1' })
+  caps: Caps | undefined;
+
+  #pattern: FilePattern | undefined;
+  #next = 0;
+  /** The buffers that come before the next, since the start of the stream. */
+  #count = 0;
+
+  protected override get format(): Format {
+    return this.#timeOf(0) === undefined ? 'bytes' : 'time';
+  }
+
+  protected override get length(): number | undefined {
+    return this.loop || this.stopIndex < 0 ? undefined : this.#timeOf(this.stopIndex + 1 - this.#first);
+  }
+
+  protected override get seekable(): boolean {
+    return this.format === 'time' && !this.loop;
+  }
+
+  protected override availableCaps(): Caps {
+    return this.caps ?? Caps.ANY;
+  }
+
+  protected override start(): void {
+    this.#pattern = new FilePattern(this.name, this.location);
+    if (this.stopIndex >= 0 && this.stopIndex < this.#first)
+      throw new MediaError('settings', `stop-index of ${this.name} is below the number of its first file`);
+    this.seekTo(0);
+  }
+
+  protected override seekTo(time: number): void {
+    const rate = this.#rate;
+    // Times are rounded, so that of a frame may lie just before the exact one.
+    this.#count = rate ? Math.floor(((time + 0.5) * rate) / SECOND) : 0;
+    this.#next = this.#first + this.#count;
+  }
+
+  protected create(): MediaBuffer | undefined {
+    let bytes = this.#read(this.#count === 0);
+    if (!bytes && this.loop) {
+      this.#next = this.startIndex;
+      bytes = this.#read(true);
+    }
+    if (!bytes) return undefined;
+    this.#next++;
+    const [pts, end] = [this.#timeOf(this.#count), this.#timeOf(++this.#count)];
+    return new MediaBuffer(bytes, { pts, duration: pts === undefined || end === undefined ? undefined : end - pts });
+  }
+
+  get #first(): number {
+    return Math.max(this.index, this.startIndex);
+  }
+
+  get #rate(): number {
+    return Number(this.caps?.structures.at(0)?.fraction('framerate') ?? 0);
+  }
+
+  #timeOf(count: number): number | undefined {
+    return this.#rate > 0 ? Math.round((count * SECOND) / this.#rate) : undefined;
+  }
+
+  #read(required: boolean): Buffer | undefined {
+    if (!this.#pattern || (this.stopIndex >= 0 && this.#next > this.stopIndex)) return undefined;
+    const path = this.#pattern.at(this.#next);
+    try {
+      if (!statSync(path).isFile()) throw new Error('it is not a regular file');
+      return readFileSync(path);
+    } catch (cause) {
+      const { code, message } = MediaError.from(cause, 'read', `cannot read ${path}`);
+      if (!hasCode(cause, 'ENOENT')) throw new MediaError(code, message, { cause });
+      const advice = this.#pattern.numbered ? `; start-index gives the number of the first file` : '';
+      if (required) throw new MediaError(code, message + advice, { cause });
+      if (this.stopIndex >= 0) this.postWarning(new MediaError(code, `${message}; the sequence ends before it`));
+      return undefined;
+    }
+  }
+}

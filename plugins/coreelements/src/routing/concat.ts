@@ -1,0 +1,134 @@
+import { Condition, Element, element, property } from '@padlink/plugin-sdk';
+import type {
+  DownstreamEvent,
+  FlowResult,
+  MaybePromise,
+  MediaBuffer,
+  Pad,
+  Segment,
+  SinkPad,
+  SrcPad,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
+import { hasEnded } from './junction.js';
+
+/** Events that wait on their pad until its turn comes. */
+const KEPT = ['stream-start', 'caps', 'segment', 'tag', 'eos'];
+
+/** Plays its inputs one after another, in the order in which their pads were requested. A seek acts on the current one. */
+@element({
+  name: 'concat',
+  klass: 'Generic',
+  description: 'Passes on several streams, one after another',
+  src: 'ANY',
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+})
+export class Concat extends Element {
+  @property({ description: 'Make each stream go on from the running time at which the last one ended' })
+  adjustBase = true;
+
+  readonly #src: SrcPad = this.addSrcPad('src', {
+    across: () => (this.activePad ? [this.activePad] : []),
+    event: (event) => this.#srcEvent(event),
+    queries: {
+      // One input cannot speak for the bytes of them all.
+      seeking: (query) => (query.format === 'bytes' ? { seekable: false } : this.#src.forwardQuery(query)),
+      duration: (query) => (query.format === 'bytes' ? undefined : this.#src.forwardQuery(query)),
+    },
+  });
+  readonly #turnChanged = new Condition();
+  #active: SinkPad | undefined;
+  /** The running time, or the byte offset, at which the active input began, and the one that the output has reached. */
+  #began = 0;
+  #reached = 0;
+  #offset = 0;
+
+  @property({ type: 'object', readOnly: true, description: 'The sink pad whose turn it is' })
+  get activePad(): SinkPad | undefined {
+    return this.#active ?? this.sinkPads.at(0);
+  }
+
+  protected override padRequested(name: string): Pad {
+    const pad: SinkPad = this.addSinkPad(name, {
+      proxyCaps: true,
+      chain: (buffer) => this.#chain(pad, buffer),
+      event: (event) => this.#sinkEvent(pad, event),
+    });
+    return pad;
+  }
+
+  protected override padReleased(pad: Pad): void {
+    if (!this.#src.flushing && (pad === this.#active || !this.#active)) void this.#advance();
+    else if (pad === this.#active) this.#active = undefined;
+    this.#turnChanged.notify();
+  }
+
+  protected override halt(): void {
+    this.#turnChanged.notify();
+  }
+
+  protected override stop(): void {
+    [this.#active, this.#began, this.#reached, this.#offset] = [undefined, 0, 0, 0];
+  }
+
+  #hasTurn(pad: SinkPad): boolean {
+    this.#active ??= this.sinkPads.at(0);
+    return pad === this.#active;
+  }
+
+  #chain(pad: SinkPad, buffer: MediaBuffer): FlowResult {
+    if (pad.flushing) {
+      buffer.release();
+      return 'flushing';
+    }
+    if (!this.#hasTurn(pad)) return this.#turnChanged.wait().then(() => this.#chain(pad, buffer));
+    if (pad.segment?.format === 'bytes') this.#reached = Math.max(this.#reached, (this.#offset += buffer.size));
+    else this.#reach(buffer.pts ?? buffer.dts, buffer.duration);
+    return this.#src.push(buffer);
+  }
+
+  #sinkEvent(pad: SinkPad, event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush-start') this.#turnChanged.notify();
+    if (!this.#hasTurn(pad)) {
+      if (pad.flushing || event.type === 'flush-stop' || KEPT.includes(event.type)) return true;
+      return this.#turnChanged.wait().then(() => this.#sinkEvent(pad, event));
+    }
+    if (event.type === 'eos') return this.#advance(event);
+    if (event.type === 'gap') this.#reach(event.pts, event.duration);
+    if (event.type === 'flush-stop' && event.resetTime) this.#began = this.#reached = 0;
+    return this.#src.pushEvent(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
+  }
+
+  #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'reconfigure') for (const pad of this.sinkPads) void pad.pushEvent(event);
+    if (event.type === 'qos' && this.adjustBase) event = { ...event, runningTime: event.runningTime - this.#began };
+    return event.type === 'reconfigure' || this.#src.forward(event);
+  }
+
+  /** Gives the turn to the next input that has not ended, or ends the stream. */
+  #advance(end: DownstreamEvent = { type: 'eos' }): MaybePromise<boolean> {
+    const next = this.sinkPads.find((pad) => !hasEnded(pad));
+    if (!next) return this.#src.pushEvent(end);
+    [this.#active, this.#began] = [next, this.#reached];
+    for (const event of next.stickyEvents)
+      this.#src.store(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
+    this.#turnChanged.notify();
+    this.emit('notify', 'active-pad', next);
+    return true;
+  }
+
+  /** Bytes are always moved, as a sink would otherwise write each stream over the last. */
+  #shift(segment: Segment): Segment {
+    if (segment.format !== 'bytes')
+      return this.adjustBase ? segment.with({ base: segment.base + this.#began }) : segment;
+    this.#offset = segment.start + this.#began;
+    return segment.with({ start: this.#offset, stop: undefined });
+  }
+
+  #reach(start: number | undefined, duration = 0): void {
+    const { segment } = this.#src;
+    const inside = start === undefined ? undefined : segment?.clip(start, start + duration);
+    const ends = [inside?.start, inside?.stop].map((time) => segment?.toRunningTime(time) ?? 0);
+    this.#reached = Math.max(this.#reached, ...ends);
+  }
+}
