@@ -89,7 +89,11 @@ export abstract class AudioDeviceSource extends Source {
   protected async create(signal: AbortSignal): Promise<MediaBuffer | undefined> {
     const { thread } = this.#device;
     const input = this.#input && this.#input.info === this.#info ? this.#input : await this.#setUp();
-    await thread.until(() => input.ready || thread.failure !== undefined, signal);
+    await thread.until(
+      () => input.ready || thread.failure !== undefined,
+      signal,
+      () => this.#playing,
+    );
     if (signal.aborted) return undefined;
     if (thread.failure) throw thread.failure;
     // A pause may have come between the wait and now.
@@ -105,6 +109,7 @@ export abstract class AudioDeviceSource extends Source {
     this.#playing = transition === 'paused-to-playing';
     if (this.#playing) this.#earliest = this.#runningTime ?? this.#earliest;
     this.#input?.ring.setRunning(this.#playing);
+    if (this.#input) this.#device.thread.wake();
     await super.changeState(transition, signal);
   }
 

@@ -24,6 +24,7 @@ export class RingInput {
   constructor(
     readonly ring: RingBuffer,
     readonly info: AudioInfo,
+    private readonly now = monotonicTime,
   ) {}
 
   get period(): number {
@@ -75,7 +76,7 @@ export class RingInput {
 
   /** How long ago a frame was captured. */
   #ageOf(frame: number, { time, position, latency }: Report): number {
-    return monotonicTime() - time + this.info.durationOf(position + latency - frame);
+    return this.now() - time + this.info.durationOf(position + latency - frame);
   }
 
   #correction(behind: number, duration: number): number {

@@ -87,8 +87,10 @@ export class PlaybackPump extends Pump {
       return this.reset();
     }
     if (!this.started) return;
-    this.position = Math.max(this.position, this.moved - Math.min(status.buffered, status.delay));
-    this.#latency = Math.max(0, status.delay - (this.moved - this.position));
+    // A buffer's level moves in steps, so the delay may be less, but one that is much less is a wrong guess.
+    const delay = Math.max(status.delay, status.buffered - 2 * this.stream.periodFrames);
+    this.position = Math.max(this.position, this.moved - Math.min(status.buffered, delay));
+    this.#latency = Math.max(0, delay - (this.moved - this.position));
   }
 
   /** Returns how long it is holding the frames back, if it is. */

@@ -108,16 +108,27 @@ export class AudioThread {
     await this.until(() => this.#exited);
   }
 
-  /** Resolves when `done` holds or `signal` aborts. It looks at each word from the worker, and at each `wake`. */
-  async until(done: () => boolean, signal?: AbortSignal): Promise<void> {
+  /**
+   * Resolves when `done` holds or `signal` aborts. It looks at each word from the worker, and at each `wake`. Meanwhile
+   * Node keeps running, as long as a word is `expected`.
+   */
+  async until(done: () => boolean, signal?: AbortSignal, expected = () => true): Promise<void> {
     signal?.addEventListener('abort', this.wake);
-    if (this.#waiting++ === 0) this.#worker.ref();
-    while (!done() && !signal?.aborted) await this.#changed.wait();
-    if (--this.#waiting === 0) this.#worker.unref();
+    while (!done() && !signal?.aborted) {
+      const holds = Number(expected());
+      this.#hold(holds);
+      await this.#changed.wait();
+      this.#hold(-holds);
+    }
     signal?.removeEventListener('abort', this.wake);
   }
 
   readonly wake = (): void => this.#changed.notify();
+
+  #hold(change: number): void {
+    if ((this.#waiting += change) > 0) this.#worker.ref();
+    else this.#worker.unref();
+  }
 
   #send(command: Command): void {
     this.#reply = undefined;

@@ -13,7 +13,8 @@ function reply(message: Reply): void {
 }
 
 function end(): void {
-  parentPort?.close();
+  // A closed port still delivers what it has received, which must not reach a closed device.
+  parentPort?.removeAllListeners('message').close();
   device?.close();
 }
 
