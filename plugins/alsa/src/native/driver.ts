@@ -6,7 +6,7 @@ import type { PcmOptions } from './pcm.js';
 import { probeCaps } from './probe.js';
 import { PcmStream } from './stream.js';
 
-export async function open(options: PcmOptions): Promise<AudioDevice> {
+export async function open(options: PcmOptions): Promise<AudioDevice & { caps: string }> {
   const pcm = new Pcm(await loadAlsa(), options);
   try {
     const caps = probeCaps(pcm);

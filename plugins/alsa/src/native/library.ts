@@ -7,7 +7,10 @@ export type Pointer = bigint;
 export type Cell<T = number> = [T];
 
 type Koffi = typeof import('koffi');
-type Space = Uint8Array;
+/** An opaque structure, in memory of ours. */
+export type Space = Uint8Array;
+/** Reads the least or the greatest value that a parameter can have. */
+export type Bound = (space: Space, value: Cell, ...direction: null[]) => number;
 
 const FILE = 'libasound.so.2';
 
@@ -19,13 +22,13 @@ export function failure(code: string, message: string, cause?: unknown): Error {
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
 function bind(koffi: Koffi, library: LibraryHandle) {
   const func = <A extends unknown[], R = number>(prototype: string): ((...args: A) => R) => library.func(prototype);
-  const bounds = (name: string, more = '') =>
+  const bounds = (name: string, more = ''): Bound[] =>
     (['min', 'max'] as const).map((end) =>
-      func<[Space, Cell, ...null[]]>(`int snd_pcm_hw_params_get_${name}_${end}(void *, _Out_ uint32_t *${more})`),
+      func<Parameters<Bound>>(`int snd_pcm_hw_params_get_${name}_${end}(void *, _Out_ uint32_t *${more})`),
     );
-  const space = (type: string) => {
+  const space = (type: string): (() => Space) => {
     const size = func(`size_t snd_${type}_sizeof()`)();
-    return (): Space => new Uint8Array(size);
+    return () => new Uint8Array(size);
   };
   // prettier-ignore
   return {
@@ -59,9 +62,9 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     channelBounds: bounds('channels'),
     rateBounds: bounds('rate', ', void *'),
     setPeriodNear: func<[Pointer, Space, Cell, null]>(
-      'int snd_pcm_hw_params_set_period_size_near(void *, void *, _Inout_ unsigned long *, void *)'),
-    setBufferNear: func<[Pointer, Space, Cell]>(
-      'int snd_pcm_hw_params_set_buffer_size_near(void *, void *, _Inout_ unsigned long *)'),
+      'int snd_pcm_hw_params_set_period_time_near(void *, void *, _Inout_ uint32_t *, void *)'),
+    setBufferNear: func<[Pointer, Space, Cell, null]>(
+      'int snd_pcm_hw_params_set_buffer_time_near(void *, void *, _Inout_ uint32_t *, void *)'),
     applyHardware: func<[Pointer, Space]>('int snd_pcm_hw_params(void *, void *)'),
     freeHardware: func<[Pointer]>('int snd_pcm_hw_free(void *)'),
     sizes: func<[Pointer, Cell, Cell]>('int snd_pcm_get_params(void *, _Out_ unsigned long *, _Out_ unsigned long *)'),
@@ -78,7 +81,6 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     getMap: func<[Pointer], Pointer | null>('void *snd_pcm_get_chmap(void *)'),
     setMap: func<[Pointer, Uint32Array]>('int snd_pcm_set_chmap(void *, void *)'),
 
-    nextCard: func<[Cell]>('int snd_card_next(_Inout_ int *)'),
     openControl: func<[Cell<Pointer>, string, number]>('int snd_ctl_open(_Out_ void **, const char *, int)'),
     closeControl: func<[Pointer]>('int snd_ctl_close(void *)'),
     cardSpace: space('ctl_card_info'),

@@ -33,18 +33,27 @@ const OPENING_FAULTS = [
   { numbers: [ECONNREFUSED], code: 'not-found', text: 'its sound server does not answer; start the server' },
 ];
 
-/** libasound takes a card that it may not open for one that is not there. */
-function allCardsForbidden(): boolean {
-  const cards = existsSync(DEVICE_FOLDER) ? readdirSync(DEVICE_FOLDER).filter((name) => /^controlC/.test(name)) : [];
-  const forbidden = (name: string): boolean => {
-    try {
-      closeSync(openSync(`${DEVICE_FOLDER}/${name}`, 'r'));
-      return false;
-    } catch (error) {
-      return ['EACCES', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '');
-    }
-  };
-  return cards.length > 0 && cards.every(forbidden);
+/** The numbers of the sound cards. */
+export function cardNumbers(): number[] {
+  const names = existsSync(DEVICE_FOLDER) ? readdirSync(DEVICE_FOLDER) : [];
+  return names.flatMap((name) => (/^controlC\d+$/.test(name) ? Number(name.slice(8)) : [])).sort((a, b) => a - b);
+}
+
+function isForbidden(card: number): boolean {
+  try {
+    closeSync(openSync(`${DEVICE_FOLDER}/controlC${card}`, 'r'));
+    return false;
+  } catch (error) {
+    return ['EACCES', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '');
+  }
+}
+
+/** The error for failing to open something. libasound takes a card that it may not open for one that is not there. */
+export function openingFailure(alsa: Alsa, what: string, result: number, cards: readonly number[]): Error {
+  const number = cards.length > 0 && cards.every(isForbidden) ? EACCES : -result;
+  const fault = OPENING_FAULTS.find(({ numbers }) => numbers.includes(number));
+  const text = fault?.text ?? `${alsa.strerror(result)}; check its name and ALSA's configuration`;
+  return failure(fault?.code ?? 'open', `cannot open ${what}: ${text}`);
 }
 
 /** An open ALSA device, which never blocks. */
@@ -69,10 +78,8 @@ export class Pcm {
     this.handle = handle[0];
     if (result >= 0) return;
     this.#restoreErrors();
-    const number = /card/i.test(this.#complaint ?? '') && allCardsForbidden() ? EACCES : -result;
-    const fault = OPENING_FAULTS.find(({ numbers }) => numbers.includes(number));
-    const text = fault?.text ?? `${alsa.strerror(result)}; check its name and ALSA's configuration`;
-    throw failure(fault?.code ?? 'open', `cannot open ${this.name}${this.#aside}: ${text}`);
+    const cards = /card/i.test(this.#aside) ? cardNumbers() : [];
+    throw openingFailure(alsa, this.name + this.#aside, result, cards);
   }
 
   get isHardware(): boolean {

@@ -1,7 +1,7 @@
 import { FORMATS, SND } from './abi.js';
 import { layoutsOf } from './channels.js';
 import { failure } from './library.js';
-import type { Alsa, Cell } from './library.js';
+import type { Bound, Cell, Space } from './library.js';
 import type { Pcm } from './pcm.js';
 
 const MOST_CHANNELS = 64;
@@ -13,9 +13,6 @@ const USUAL_RATES = [
   5512, 8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000, 128000, 176400, 192000,
   352800, 384000, 705600, 768000,
 ];
-
-/** The set-ups that a device allows, narrowed down by each choice. */
-type Space = Uint8Array;
 
 /** All the set-ups in which the device reads or writes interleaved frames. */
 export function interleavedSpace(pcm: Pcm): Space {
@@ -32,7 +29,7 @@ function narrowed(space: Space, choose: (copy: Space) => number): Space | undefi
   return choose(copy) < 0 ? undefined : copy;
 }
 
-function boundsOf(space: Space, getters: Alsa['rateBounds'], most: number, ...rest: null[]): number[] {
+function boundsOf(space: Space, getters: readonly Bound[], most: number, ...rest: null[]): number[] {
   return getters.map((get) => {
     const value: Cell = [0];
     get(space, value, ...rest);

@@ -2,11 +2,12 @@ import { constants } from 'node:os';
 import type { AudioSettings, AudioStatus, AudioStream } from '@padlink/plugin-sdk';
 import { ERRNO, FORMATS, SND } from './abi.js';
 import { layoutsOf, reorder } from './channels.js';
+import type { Layout } from './channels.js';
 import type { Cell } from './library.js';
 import type { Pcm } from './pcm.js';
 import { interleavedSpace } from './probe.js';
 
-const { EAGAIN, EINTR, ENODEV, EPIPE } = constants.errno;
+const { EAGAIN, EINTR, EINVAL, ENODEV, EPIPE } = constants.errno;
 const STEREO = 0x3n;
 
 /** The interruptions that a reset ends, by the device's state and by the result of a call. */
@@ -28,10 +29,17 @@ function setUpHardware(pcm: Pcm, { format, rate, channels, bufferFrames, periodF
   check(alsa.setFormat(handle, space, FORMATS[format][1]));
   check(alsa.setChannels(handle, space, channels));
   check(alsa.setRate(handle, space, rate, 0));
-  // The sizes are wishes. Where one cannot be met, the device chooses.
-  alsa.setBufferNear(handle, space, [bufferFrames]);
-  alsa.setPeriodNear(handle, space, [periodFrames], null);
-  check(alsa.applyHardware(handle, space));
+  const microseconds = (frames: number): Cell => [Math.round((frames * 1e6) / rate)];
+  const period = (copy: Uint8Array): number => alsa.setPeriodNear(handle, copy, microseconds(periodFrames), null);
+  const buffer = (copy: Uint8Array): number => alsa.setBufferNear(handle, copy, microseconds(bufferFrames), null);
+  // Behind a rate converter, sizes that were granted may still not fit together. Then fewer are asked for.
+  let result = 0;
+  for (const wishes of [[period, buffer], [buffer, period], [period], [buffer], []]) {
+    const copy = space.slice();
+    for (const wish of wishes) wish(copy);
+    if ((result = alsa.applyHardware(handle, copy)) !== -EINVAL) break;
+  }
+  check(result);
 }
 
 /** Has the driver wipe what it has played, so that a device which runs dry does not repeat old sound. */
@@ -47,7 +55,8 @@ function playSilenceWhenDry(pcm: Pcm): void {
 /** For each of the device's channels, its index in a buffer. Channels without positions keep their order. */
 function channelOrder(pcm: Pcm, { channels, channelMask }: AudioSettings): readonly number[] | undefined {
   const wanted = channels === 2 ? STEREO : channelMask;
-  const among = (maps: number[][]) => layoutsOf(channels, maps, pcm.capture).find(({ mask }) => mask === wanted);
+  const among = (maps: number[][]): Layout | undefined =>
+    layoutsOf(channels, maps, pcm.capture).find(({ mask }) => mask === wanted);
   const offered = among(pcm.maps);
   if (!offered) return undefined;
   pcm.requestMap(offered.map);
@@ -66,6 +75,8 @@ export class PcmStream implements AudioStream {
   readonly #bytesPerFrame: number;
   /** Where frames lie in the device's order of channels, and how to get from one order to the other. */
   readonly #shuffle: { readonly frames: Uint8Array; readonly order: readonly number[] } | undefined;
+  /** It is prepared only as it starts: a sound server's timing is wrong for a stream that has stood prepared. */
+  #standing = true;
 
   constructor(pcm: Pcm, settings: AudioSettings) {
     setUpHardware(pcm, settings);
@@ -81,12 +92,16 @@ export class PcmStream implements AudioStream {
       frames: new Uint8Array(this.periodFrames * settings.bytesPerFrame),
       order: pcm.capture ? order.map((_, index) => order.indexOf(index)) : order,
     };
+    this.reset();
   }
 
   transfer(bytes: Uint8Array): number {
     const { alsa, handle, capture } = this.#pcm;
     const [shuffle, size] = [this.#shuffle, this.#bytesPerFrame];
-    const frames = shuffle?.frames.subarray(0, bytes.length) ?? bytes;
+    if (this.#standing) this.#check(alsa.prepare(handle));
+    this.#standing = false;
+    // Plugins lose count of a transfer as large as their whole buffer.
+    const frames = (shuffle?.frames ?? bytes).subarray(0, Math.min(bytes.length, this.periodFrames * size));
     if (shuffle && !capture) reorder(bytes.subarray(0, frames.length), frames, shuffle.order, size);
     const result = (capture ? alsa.read : alsa.write)(handle, frames, frames.length / size);
     if (result === -EAGAIN || result === -EINTR || this.#interruption(result)) return 0;
@@ -97,9 +112,8 @@ export class PcmStream implements AudioStream {
 
   status(): AudioStatus {
     const { alsa, handle, capture } = this.#pcm;
-    const state = alsa.state(handle);
-    if (state === SND.PCM_STATE_DISCONNECTED) this.#check(-ENODEV);
-    if (this.unpaced || state === SND.PCM_STATE_PREPARED) return { buffered: 0, delay: 0 };
+    if (alsa.state(handle) === SND.PCM_STATE_DISCONNECTED) this.#check(-ENODEV);
+    if (this.unpaced || this.#standing) return { buffered: 0, delay: 0 };
     const [avail, delay]: Cell[] = [[0], [0]];
     const result = alsa.availAndDelay(handle, avail, delay);
     const interruption = this.#interruption(result);
@@ -110,21 +124,19 @@ export class PcmStream implements AudioStream {
   }
 
   reset(): void {
-    const { alsa, handle } = this.#pcm;
-    alsa.drop(handle);
-    this.#check(alsa.prepare(handle));
+    this.#pcm.alsa.drop(this.#pcm.handle);
+    this.#standing = true;
   }
 
   close(): void {
-    const { alsa, handle } = this.#pcm;
-    alsa.drop(handle);
-    alsa.freeHardware(handle);
+    this.reset();
+    this.#pcm.alsa.freeHardware(this.#pcm.handle);
   }
 
   /** Plugins do not all report an interruption in the same way. */
   #interruption(result: number): AudioStatus | undefined {
-    const state = this.#pcm.alsa.state(this.#pcm.handle);
     if (result > 0) return undefined;
+    const state = this.#pcm.alsa.state(this.#pcm.handle);
     return INTERRUPTIONS.find((known) => known.result === result || known.state === state)?.status;
   }
 
