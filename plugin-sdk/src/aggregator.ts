@@ -97,7 +97,7 @@ export abstract class Aggregator extends Element {
     return this.#inputs.every(({ head, ended }) => head || ended);
   }
 
-  /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which can seek only before it plays. */
+  /** The unit of the output: `time` for a mixer, `bytes` for a muxer, which can seek only before it plays, by `flush`. */
   protected get format(): Format {
     return 'time';
   }
@@ -255,8 +255,9 @@ export abstract class Aggregator extends Element {
 
   #seek(event: SeekEvent): MaybePromise<boolean> {
     if (event.format !== 'time' || event.rate < 0) return false;
-    // A file can be begun elsewhere in the media, but not once some of it has gone out to stay.
-    if (this.format !== 'time') return !(event.flush && this.#hasPlayed) && this.src.forward(event);
+    // A muxer that has `flush` can begin its file elsewhere in the media, but not once some has gone out to stay.
+    const canBeginAgain = this.flush !== undefined && !(event.flush && this.#hasPlayed);
+    if (this.format !== 'time') return canBeginAgain && this.src.forward(event);
     if (this.#lastSeek?.seqnum !== event.seqnum) {
       const perform = (): Promise<boolean> => this.#perform(event).finally(() => (this.#seeking = undefined));
       this.#lastSeek = { seqnum: event.seqnum, done: this.#lastSeek?.done.then(perform, perform) ?? perform() };
