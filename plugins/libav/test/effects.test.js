@@ -109,11 +109,16 @@ for (const [properties, marks, rate, values] of [
   });
 }
 
-t.test('deinterlace lets progressive video pass', async (t) => {
-  const { harness, pass } = await harnessOf(t, 'deinterlace', video('GRAY8', 16, 16));
+t.test('deinterlace lets progressive video pass, until it is told otherwise', async (t) => {
+  const { harness, pass } = await harnessOf(t, 'deinterlace', video('GRAY8', 16, 16, 'framerate=25/1, interlace-mode=progressive'));
   const buffer = woven(0, 255, 0);
   t.equal(await pass(buffer), buffer);
   t.equal(Number(VideoInfo.fromCaps(harness.caps).framerate), 25);
+  harness.element.set({ mode: 'interlaced', fields: 'top' });
+  await harness.push(woven(0, 255, 1));
+  harness.element.set({ mode: 'disabled' });
+  await harness.push(woven(0, 255, 2));
+  t.same(harness.buffers.map(({ data }) => data[9 * 16 + 8]), [0, 255]);
 });
 
 const solid = (argb, caps, count = 1) =>

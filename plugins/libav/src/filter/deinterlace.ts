@@ -41,6 +41,7 @@ export class Deinterlace extends Transform {
   #owed: BufferInfo[] = [];
 
   protected override propertyChanged(): void {
+    this.passthrough = false;
     this.renegotiate();
   }
 
@@ -67,6 +68,8 @@ export class Deinterlace extends Transform {
 
   protected async transform(buffer: MediaBuffer): Promise<MediaBuffer[]> {
     const { method, fields } = this;
+    this.passthrough = !this.#worksOn(this.#input);
+    if (this.passthrough) return [...(await this.drain()), buffer];
     const settings = `${method} ${fields}`;
     const rest = this.#graph?.settings === settings ? [] : await this.drain();
     const options = { mode: fields === 'all' ? 'send_field' : 'send_frame', deint: 'interlaced' };
