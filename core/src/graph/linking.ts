@@ -20,9 +20,13 @@ interface Opening {
   take(): Pad;
 }
 
+/** Request pads that wait for a link to be made later. Only their name gives them to another. */
+const reserved = new WeakSet<Pad>();
+
 function openings(element: Element, direction: PadDirection, name: string | undefined): Opening[] {
   const found: Opening[] = element.pads
     .filter((pad) => pad.direction === direction && !pad.peer && pad.name === (name ?? pad.name))
+    .filter((pad) => name !== undefined || !reserved.has(pad))
     .map((pad) => ({ caps: pad.queryCaps(), take: () => pad }));
   if (name !== undefined && element.pad(name)) return found;
   for (const template of element.padTemplates) {
@@ -82,13 +86,24 @@ function mismatch(from: Element, to: Element, offered: Caps, accepted: Caps): Me
   return new MediaError('link', `cannot link ${from.name} to ${to.name}: ${text}`, { details: { offered, accepted } });
 }
 
+/** Requests the input for a later link now, if only one would do, so that a mixer or muxer does not start without it. */
+function reserve(to: Element, name: string | undefined): Pad | undefined {
+  const inputs = openings(to, 'sink', name);
+  const pad = inputs.length === 1 ? inputs[0].take() : undefined;
+  if (pad?.template.presence !== 'request') return undefined;
+  reserved.add(pad);
+  return pad;
+}
+
 /** Links whichever sometimes pad fits first, each time the element runs. It is an error if none does. */
 function linkLater(from: Element, to: Element, { srcPad, sinkPad }: LinkOptions): void {
+  const kept = reserve(to, sinkPad);
   let linked: Pad | undefined;
   /** The inputs that still wait. The element may have been replaced or removed since the link was asked for. */
   const waiting = (): Opening[] => {
     while (to._replacement && !to.parent) to = to._replacement;
-    return ancestors(from).at(-1) === ancestors(to).at(-1) ? openings(to, 'sink', sinkPad) : [];
+    const name = kept?.element === to && !kept.peer ? kept.name : sinkPad;
+    return ancestors(from).at(-1) === ancestors(to).at(-1) ? openings(to, 'sink', name) : [];
   };
   from.on('pad-added', (pad) => {
     if (linked || !(pad instanceof SrcPad) || pad.name !== (srcPad ?? pad.name)) return;

@@ -65,6 +65,19 @@ t.test('audiomixer places buffers by running time, ignores jitter and fills hole
   await harness.dispose();
 });
 
+t.test('audiomixer waits for inputs whose pads appear with the media', async (t) => {
+  const file = `filesrc location="${import.meta.dirname}/fixtures/tone.wav" ! decodebin`;
+  const { pipeline, buffers } = await watch(t, `audiomixer name=m ! fakesink name=out ${file} ! m. ${file} ! m.`);
+  t.same(
+    pipeline.get('m').sinkPads.map(({ peer }) => peer !== undefined),
+    [false, false],
+  );
+  await pipeline.run();
+  const twice = await watch(t, `${file} ! volume volume=2 ! fakesink name=out`);
+  await twice.pipeline.run();
+  t.ok(Buffer.concat(buffers.map(({ data }) => data)).equals(Buffer.concat(twice.buffers.map(({ data }) => data))));
+});
+
 t.test('audiomixer says what to do about a second rate', async (t) => {
   const line = `audiomixer name=m ! fakesink ${level(1)} ! ${caps()} ! m. ${level(1)} ! audio/x-raw, rate=44100 ! m.`;
   await t.rejects((await runtime.launch(line)).run(), { code: 'negotiation' });

@@ -110,7 +110,11 @@ for (const [properties, marks, rate, values] of [
 }
 
 t.test('deinterlace lets progressive video pass, until it is told otherwise', async (t) => {
-  const { harness, pass } = await harnessOf(t, 'deinterlace', video('GRAY8', 16, 16, 'framerate=25/1, interlace-mode=progressive'));
+  const { harness, pass } = await harnessOf(
+    t,
+    'deinterlace',
+    video('GRAY8', 16, 16, 'framerate=25/1, interlace-mode=progressive'),
+  );
   const buffer = woven(0, 255, 0);
   t.equal(await pass(buffer), buffer);
   t.equal(Number(VideoInfo.fromCaps(harness.caps).framerate), 25);
@@ -118,7 +122,10 @@ t.test('deinterlace lets progressive video pass, until it is told otherwise', as
   await harness.push(woven(0, 255, 1));
   harness.element.set({ mode: 'disabled' });
   await harness.push(woven(0, 255, 2));
-  t.same(harness.buffers.map(({ data }) => data[9 * 16 + 8]), [0, 255]);
+  t.same(
+    harness.buffers.map(({ data }) => data[9 * 16 + 8]),
+    [0, 255],
+  );
 });
 
 const solid = (argb, caps, count = 1) =>
@@ -152,6 +159,14 @@ t.test('compositor places, scales, orders and blends inputs of any format', asyn
     t.equal(await rowOf('sink_1::width=12 sink_1::height=2 sink_1::sizing-policy=keep-aspect-ratio'), 'rrbb..');
   }
   t.same(await compose('background=white sink_0::xpos=2', [red], video('Y444', 12, 2)), ['wrrrrw']);
+});
+
+t.test('each pixel of an input is as opaque as its alpha says', async (t) => {
+  const picture = Buffer.from([255, 255, 0, 51, 255, 0].flatMap((alpha) => [200, 0, 0, alpha]));
+  for (const format of ['RGBA', 'RGBx']) {
+    const { pass } = await harnessOf(t, 'compositor background=black', video('RGBA', 6, 1), video(format, 6, 1));
+    t.same([...(await pass(picture)).data.filter((_, at) => at % 4 === 0)], [200, 200, 0, 40, 200, 0], format);
+  }
 });
 
 t.test('a transparent background keeps what is left of alpha', async (t) => {

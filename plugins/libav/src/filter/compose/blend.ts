@@ -35,10 +35,37 @@ function over(to: Buffer, at: number, from: Buffer, start: number, weight: numbe
   to[at + alphaByte] = (cover * 255 + WHOLE / 2) >> 16;
 }
 
+/** A row of cells to draw, and the byte of a cell that holds its alpha, or -1. */
+interface Row {
+  readonly to: Buffer;
+  readonly at: number;
+  readonly from: Buffer;
+  readonly start: number;
+  readonly length: number;
+  readonly cell: number;
+  readonly alphaByte: number;
+}
+
+/** Draws a row cell by cell, each as opaque as its byte in `mask` says. Runs of opaque cells are copied. */
+function mix(row: Row, weight: number, mask: Buffer | undefined, opacity: number, step: number): void {
+  const { to, at, from, start, length, cell, alphaByte } = row;
+  for (let done = 0; done < length; done += cell, opacity += step) {
+    const share = mask ? ((mask[opacity] * weight) / 255) | 0 : weight;
+    if (share === WHOLE) {
+      const first = done;
+      for (; done + cell < length && mask?.[opacity + step] === 255; done += cell) opacity += step;
+      from.copy(to, at + first, start + first, start + done + cell);
+    } else if (share === 0) continue;
+    else if (alphaByte < 0) fade(to, at + done, from, start + done, cell, share);
+    else over(to, at + done, from, start + done, share, alphaByte);
+  }
+}
+
 /** Draws the part of a layer that falls on the canvas. */
 export function blend(canvas: Picture, layer: Layer): void {
   const [to, from, { mask }] = [canvas.bytes, layer.bytes, layer];
   const alphaByte = canvas.info.format.indexOf('A');
+  const maskByte = mask?.info.format.indexOf('A') ?? 0;
   const weight = Math.round(layer.alpha * WHOLE);
   cellsOf(canvas.info.format).forEach(({ bytes, across, down }, index) => {
     const [target, source] = [canvas.info.planes[index], layer.info.planes[index]];
@@ -51,15 +78,8 @@ export function blend(canvas: Picture, layer: Layer): void {
       if (!mask && weight === WHOLE) from.copy(to, at, start, start + length);
       else if (!mask && alphaByte < 0) fade(to, at, from, start, length, weight);
       else {
-        let opacity = mask
-          ? row * down * mask.info.planes[0].stride + 4 * left * across + mask.info.format.indexOf('A')
-          : 0;
-        for (let done = 0; done < length; done += bytes, opacity += 4 * across) {
-          const share = mask ? ((mask.bytes[opacity] * weight) / 255) | 0 : weight;
-          if (share === 0) continue;
-          if (alphaByte < 0) fade(to, at + done, from, start + done, bytes, share);
-          else over(to, at + done, from, start + done, share, alphaByte);
-        }
+        const opacity = mask ? row * down * mask.info.planes[0].stride + 4 * left * across + maskByte : 0;
+        mix({ to, at, from, start, length, cell: bytes, alphaByte }, weight, mask?.bytes, opacity, 4 * across);
       }
     }
   });
