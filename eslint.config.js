@@ -36,4 +36,5 @@ export default defineConfig(
   mayImport('plugins/libav', ['@padlink/plugin-sdk', 'node-av/lib', 'node-av/constants']),
   mayImport('plugins/alsa', ['@padlink/plugin-sdk', 'koffi']),
   mayImport('plugins/sdl', ['@padlink/plugin-sdk', 'koffi']),
+  mayImport('plugins/v4l2', ['@padlink/plugin-sdk', 'koffi']),
 );

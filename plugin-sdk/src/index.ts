@@ -85,6 +85,7 @@ export {
   property,
   requirement,
   streamTypeOf,
+  suggestion,
   Task,
   typefinder,
 } from '@padlink/core/plugin';
@@ -126,6 +127,7 @@ export { Encoder } from './encoder.js';
 export { AudioFilter, VideoFilter } from './filters.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';
 export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
+export { COLORIMETRIES } from './formats/colorimetry.js';
 export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
 export { Mixer } from './mixer.js';

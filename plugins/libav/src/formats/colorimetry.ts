@@ -1,3 +1,4 @@
+import { COLORIMETRIES } from '@padlink/plugin-sdk';
 import type { AVColorPrimaries, AVColorRange, AVColorSpace, AVColorTransferCharacteristic } from 'node-av/constants';
 
 /** How samples map to colours, in the library's numbers. Frames and codec contexts have these very fields. */
@@ -23,17 +24,7 @@ const PARTS = [
 const BT470BG_MATRIX = 5;
 const BT601_MATRIX = 6;
 
-const NAMED = new Map([
-  ['bt601', '2:4:16:4'],
-  ['bt709', '2:3:5:1'],
-  ['smpte240m', '2:5:6:5'],
-  ['sRGB', '1:1:7:1'],
-  ['bt2020', '2:6:11:7'],
-  ['bt2020-10', '2:6:13:7'],
-  ['bt2100-pq', '2:6:14:7'],
-  ['bt2100-hlg', '2:6:15:7'],
-]);
-const NAMES = new Map([...NAMED].map(([name, numbers]) => [numbers, name]));
+const NAMES = new Map([...COLORIMETRIES].map(([name, numbers]) => [numbers, name]));
 
 /** The `colorimetry` field for a colour, or undefined when nothing about it is known. */
 export function colorimetryOf(color: Color): string | undefined {
@@ -51,7 +42,7 @@ export function colorimetryOf(color: Color): string | undefined {
 
 /** The colour that a `colorimetry` field stands for. What it does not say is the library's "unspecified". */
 export function colorOf(colorimetry = ''): Color {
-  const numbers = (NAMED.get(colorimetry) ?? colorimetry).split(':').map(Number);
+  const numbers = (COLORIMETRIES.get(colorimetry) ?? colorimetry).split(':').map(Number);
   const [colorRange, colorSpace, colorTrc, colorPrimaries] = PARTS.map(
     ({ values }, i): number => values[numbers[i]] ?? values[0],
   );
