@@ -15,7 +15,7 @@ export function describeStream({ type, caps, tags }: Stream): string {
   );
   const framerate = Number(structure?.fraction('framerate') ?? 0);
   const parts = [
-    tags?.[`${type}-codec`] ?? structure?.name,
+    tags?.[`${type === 'text' ? 'subtitle' : type}-codec`] ?? structure?.name,
     width && height && `${width}x${height}`,
     framerate && `${Number(framerate.toFixed(2))} fps`,
     rate && `${rate} Hz`,

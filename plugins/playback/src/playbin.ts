@@ -14,7 +14,7 @@ const klass = 'Generic/Bin/Player';
 const PICKS = { audio: 'currentAudio', video: 'currentVideo', text: 'currentText' } as const;
 const PICK = { type: 'int', min: -1 } as const;
 
-function isPlayed(type: StreamType): type is keyof typeof PICKS {
+function isPlayed(type: string): type is keyof typeof PICKS {
   return type in PICKS;
 }
 
@@ -59,6 +59,9 @@ export class PlayBin extends Pipeline {
 
   @property({ ...PICK, description: 'The subtitles to show, counted from 0; -1 for those that the file prefers' })
   currentText = -1;
+
+  @property({ description: 'Show subtitles without being asked for a stream of them' })
+  subtitles = true;
 
   #sequence: Sequence | undefined;
   #outputs: Outputs | undefined;
@@ -138,7 +141,10 @@ export class PlayBin extends Pipeline {
     if (field === 'volume' || field === 'mute') this.#inBackground(this.#outputs?.applyVolume());
     if (field === 'suburi') this.#freshSubtitles = true;
     if (field === 'uri' && this.uri) this.#sequence?.offer({ uri: this.uri, depth: 0 });
-    const type = Object.entries(PICKS).find(([, name]) => name === field)?.[0] as StreamType | undefined;
+    const picked = field === 'subtitles' ? PICKS.text : field;
+    const type = Object.keys(PICKS)
+      .filter(isPlayed)
+      .find((each) => PICKS[each] === picked);
     if (!type || this.selectedStreams.length === 0) return;
     const kept = this.selectedStreams.filter((stream) => stream.type !== type);
     const chosen = this.#preferred(this.streams, type).slice(0, 1);
@@ -174,6 +180,7 @@ export class PlayBin extends Pipeline {
       this.postWarning(new MediaError('not-found', text));
     }
     if (type !== 'text') return preferredFirst(all, type);
+    if (!this.subtitles) return [];
     // Subtitles that are pictures are passed over without a warning, and those of `suburi`, which come last, win.
     const isText = ({ caps }: Stream): boolean =>
       caps?.first.name === 'text/x-raw' ||

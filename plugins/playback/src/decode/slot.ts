@@ -92,8 +92,11 @@ export class Slot {
     const input = this.#decoder?.sinkPads[0];
     const fits = this.#host.isFinal(caps) ? !input : input?.query({ type: 'accept-caps', caps });
     if (fits) return undefined;
+    const { signal } = this.#host;
     return this.#replace(caps).catch((error) => {
-      if (!this.#host.signal.aborted) throw error;
+      if (!signal.aborted) throw error;
+      // The old decoder would refuse the format, and fail a bin that is only stopping.
+      this.output.pad.unlink();
     });
   }
 
@@ -109,7 +112,8 @@ export class Slot {
   async #replace(caps: Caps): Promise<void> {
     const [ghost, { pad }] = [this.#ghost, this.output];
     await this.#drain();
-    if (!ghost || this.#host.signal.aborted) return;
+    this.#host.signal.throwIfAborted();
+    if (!ghost) return;
     this.#replacing = true;
     ghost.target = undefined;
     await discard(this.#decoder);

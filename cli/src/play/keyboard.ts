@@ -4,7 +4,8 @@ import type { Key } from 'node:readline';
 /** The names that a video window gives the same keys. */
 const KEY_NAMES = new Map(
   Object.entries({ left: 'Left', right: 'Right', up: 'Up', down: 'Down', space: 'space' }).concat(
-    Object.entries({ '+': 'plus', '=': 'equal', '-': 'minus', '.': 'period' }),
+    Object.entries({ '+': 'plus', '=': 'equal', '-': 'minus', '.': 'period', '/': 'slash', '*': 'asterisk' }),
+    Object.entries({ '>': 'greater', return: 'Return', enter: 'Return' }),
   ),
 );
 

@@ -1,0 +1,108 @@
+import { basename } from 'node:path';
+import { formatTime, MediaError } from '@padlink/core';
+import type { Progress } from '@padlink/core';
+import { displayUri, printable } from '@padlink/core/plugin';
+import { usageError } from '../arguments.js';
+import { supervise, toUri } from '../supervise.js';
+import { clearStatus, note, paint, reportError } from '../terminal.js';
+import { Controls } from './controls.js';
+import type { Range } from './controls.js';
+import { shareWindow, showProgress } from './display.js';
+import type { Player } from './player.js';
+
+export interface PlayOptions {
+  readonly range: Range | undefined;
+  readonly quiet: boolean;
+  /** The subtitle file that goes with a location. */
+  subtitlesFor(location: string): string | undefined;
+}
+
+/** Plays locations in turn: without a gap, unless one fails or each must first be sought to `range`. */
+export class Programme {
+  readonly #player: Player;
+  /** What to play, and in their turn, the reasons why something cannot be. */
+  readonly #locations: readonly (string | MediaError)[];
+  readonly #options: PlayOptions;
+  readonly #window: ReturnType<typeof shareWindow>;
+  #index = 0;
+  #location = '';
+  /** The location after the current one, once the player has been given it. */
+  #queued: string | undefined;
+
+  constructor(player: Player, locations: readonly (string | MediaError)[], options: PlayOptions) {
+    this.#player = player;
+    this.#locations = locations;
+    this.#options = options;
+    this.#window = shareWindow(player);
+    player.on('notify', (name, uri) => name === 'current-uri' && this.#began(String(uri)));
+    if (options.range || locations.length < 2) return;
+    player.on('about-to-finish', () => {
+      const next = locations.at(this.#index + 1);
+      if (typeof next === 'string') this.#load((this.#queued = next));
+    });
+  }
+
+  async run(): Promise<void> {
+    for (this.#index = 0; this.#index < this.#locations.length; this.#index++) {
+      const location = this.#locations[this.#index];
+      if (typeof location !== 'string') {
+        reportError(location);
+        continue;
+      }
+      this.#queued = undefined;
+      this.#announce((this.#location = location));
+      this.#load(location);
+      const controls = new Controls(this.#player, this.#options.range);
+      try {
+        if (!(await supervise(this.#player, () => this.#play(controls)).finally(clearStatus))) break;
+      } catch (error) {
+        if (error instanceof MediaError && error.details.windowClosed) break;
+        reportError(error);
+      }
+      if (controls.quit) break;
+    }
+    this.#window.close();
+  }
+
+  #load(location: string): void {
+    const subtitles = this.#options.subtitlesFor(location);
+    this.#player.set({ uri: toUri(location), suburi: subtitles && toUri(subtitles) });
+  }
+
+  #announce(location: string, indent = ''): void {
+    if (!this.#options.quiet) note(`${indent}Playing ${paint('bold', location, process.stderr)}`);
+    this.#window.title = printable(basename(location));
+  }
+
+  #began(uri: string): void {
+    if (this.#queued !== undefined) {
+      [this.#location, this.#queued] = [this.#queued, undefined];
+      this.#index++;
+      this.#announce(this.#location);
+    }
+    if (uri !== toUri(this.#location)) this.#announce(displayUri(uri), '  ');
+  }
+
+  async #play(controls: Controls): Promise<void> {
+    const [player, { range, quiet }] = [this.#player, this.#options];
+    if (range && !(await this.#seekTo(range))) return;
+    let reached: Progress | undefined;
+    const onProgress = (progress: Progress): void => showProgress((reached = progress), controls.status);
+    await controls.during(() => player.run({ onProgress: quiet ? undefined : onProgress }));
+    if (reached) note(`  ${formatTime(reached.position, 1)} / ${formatTime(reached.duration, 1)}`);
+  }
+
+  /** Resolves with `false` if the player was stopped meanwhile. */
+  async #seekTo(range: Range): Promise<boolean> {
+    const [player, location] = [this.#player, printable(this.#location)];
+    await player.pause();
+    if (player.state !== 'paused') return false;
+    const { duration = Infinity } = player;
+    if (range.start > 0 && range.start >= duration)
+      throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);
+    await player.seek(range.start, range).catch((error: MediaError) => {
+      throw error.code === 'seek' ? MediaError.from(error, 'seek', location) : error;
+    });
+    return player.state === 'paused';
+  }
+}
