@@ -12,6 +12,8 @@ const BLOCKS: Partial<Record<string, number>> = {
   aac: 1024, aac_latm: 1024, mp1: 384, mp2: 1152, mp3: 576, ac3: 1536, eac3: 256, dts: 256, opus: 120,
   vorbis: VORBIS_BLOCK,
 };
+/** Codecs whose frames all have the same number of samples. */
+export const FIXED_FRAMES = ['aac', 'mp2', 'mp3', 'ac3', 'amr_nb', 'amr_wb', 'speex'];
 /** How far two times that were each rounded to a millisecond can be off. */
 const ROUNDING = 1.05 * MILLISECOND;
 /** Audio that starts earlier than this before zero comes from a seek, not from an encoder. */
@@ -20,6 +22,14 @@ const LONGEST_PRIMING = 400 * MILLISECOND;
 /** The rate in which a codec counts its samples. */
 export function clockRateOf(codec: string, caps: Caps): number {
   return codec === 'opus' ? OPUS_RATE : (caps.first.number('rate') ?? 0);
+}
+
+/** The samples in each frame of a codec whose frames are all alike, or 0. */
+export function frameSizeOf(codec: string, caps: Caps, frames: readonly MediaBuffer[]): number {
+  if (!FIXED_FRAMES.includes(codec)) return 0;
+  const rate = clockRateOf(codec, caps);
+  const longest = Math.max(0, ...frames.slice(0, 8).map(({ duration = 0 }) => duration));
+  return Math.round((longest * rate) / SECOND) || (BLOCKS[codec] ?? 0) * (codec === 'mp3' && rate >= 32000 ? 2 : 1);
 }
 
 /** How many samples a packet tells its decoder to drop from its start and from its end. */
@@ -60,6 +70,8 @@ export class AudioTimes implements TimingStage {
   readonly #sample: number;
   readonly #block: number | undefined;
   #anchor: number | undefined;
+  /** The times of the latest frame. */
+  #start = 0;
   #end: number | undefined = 0;
   #usualDuration: number | undefined;
   /** A frame that is shorter than its samples, which are padding only if it is the last. */
@@ -80,7 +92,9 @@ export class AudioTimes implements TimingStage {
       frame.release();
       throw new MediaError('unsupported', 'the audio has neither timestamps nor durations; put a parser before it');
     }
+    if (this.#end === undefined) this.#usualDuration = this.#wholeBlocks(time - this.#start) || time - this.#start;
     const anchor = this.#anchor ?? time;
+    this.#start = time;
     const exact = this.#wholeBlocks(time - anchor);
     this.#anchor = exact === undefined ? time : anchor;
     frame.pts = frame.dts = exact === undefined ? time : anchor + exact;
@@ -115,7 +129,7 @@ export class AudioTimes implements TimingStage {
   /** How long a frame lasts with its padding, if that can be told. */
   #fullDuration(frame: MediaBuffer, padding: number): number | undefined {
     if (this.codec === 'opus') return opusSamples(frame.data) * this.#sample;
-    if (this.codec !== 'vorbis') return this.#block && this.#usualDuration;
+    if (this.codec !== 'vorbis') return this.#block || frame.duration === undefined ? this.#usualDuration : undefined;
     const { duration = 0 } = frame;
     const isTrimmed = (Math.round(duration / this.#sample) + padding) % VORBIS_BLOCK === 0;
     return padding === 0 ? undefined : isTrimmed ? duration + padding * this.#sample : this.#wholeBlocks(duration);

@@ -1,4 +1,4 @@
-import { MediaError, SECOND, type MediaBuffer } from '@padlink/plugin-sdk';
+import { MediaBuffer, MediaError, SECOND } from '@padlink/plugin-sdk';
 import {
   AV_PKT_DATA_SKIP_SAMPLES,
   AV_PKT_FLAG_KEY,
@@ -16,6 +16,8 @@ import { addCover } from './cover.js';
 import type { MuxFormat } from './formats.js';
 import { describeStream, type StreamPlan } from './stream-setup.js';
 
+/** More than the decoding of reordered pictures runs ahead. */
+const NOTICEABLE_DELAY = SECOND / 4;
 const NO_FLAGS = 0 as AVPacketFlag;
 
 /** A file that is about to begin. */
@@ -89,9 +91,10 @@ export class ContainerWriter {
     withDictionary(entries, (metadata) => (this.#context.metadata = metadata));
   }
 
-  /** Writes a frame that is timed in running time. It stays the caller's. */
-  write(index: number, frame: MediaBuffer): void {
+  /** Writes a frame that is timed in running time. It stays the caller's. Gives a warning if its time is lost. */
+  write(index: number, frame: MediaBuffer): MediaError | undefined {
     const clock = this.#clocks[index];
+    const warning = this.row.startsTogether && clock.last === -Infinity ? this.#startLate(index, frame) : undefined;
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
     const ticksAt = (time: number): number => Math.round((time - this.plan.origin) / clock.tick);
     const { unsigned, statesPriming } = this.row;
@@ -101,6 +104,7 @@ export class ContainerWriter {
     const isPriming = statesPriming && this.plan.streams[index].priming > 0;
     const pts = Math.max(ticksAt(shown), dts, unsigned && !isPriming ? 0 : -Infinity);
     this.#send(index, frame, pts, dts, Math.round(duration / clock.tick));
+    return warning;
   }
 
   /** Writes the index, and whatever else ends the file. */
@@ -113,6 +117,14 @@ export class ContainerWriter {
     this.#context.pb = null;
     this.#context.freeContext();
     this.output.context.freeContext();
+  }
+
+  #startLate(index: number, { dts = 0 }: MediaBuffer): MediaError | undefined {
+    const [{ type, name }, delay] = [this.plan.streams[index], dts - this.plan.origin];
+    if (type === 'video' && delay > this.#clocks[index].tick / 2) this.#send(index, new MediaBuffer(), 0, 0, 0);
+    if (type === 'video' || delay < NOTICEABLE_DELAY) return undefined;
+    const text = `the audio at ${name} starts ${(delay / SECOND).toFixed(2)} s late, which ${this.row.title} cannot state`;
+    return new MediaError('unsupported', `${text}, so it will play early; use matroskamux or mp4mux`);
   }
 
   #send(streamIndex: number, frame: MediaBuffer, pts: number, dts: number, duration: number): void {

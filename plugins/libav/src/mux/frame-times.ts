@@ -23,6 +23,8 @@ export class PresentationTimes implements TimingStage {
   /** Those of them whose turn to be shown has not come. */
   readonly #waiting = new Map<MediaBuffer, number>();
   readonly #decodingTimes: (number | undefined)[] = [];
+  /** The latest frames that had times of their own and have gone on. */
+  readonly #passed: { pts: number; dts: number | undefined; end: number }[] = [];
   #state: 'first' | 'second' | 'passing' | 'filling' = 'first';
   #hasOwnTimes = false;
   #shown = -Infinity;
@@ -40,12 +42,16 @@ export class PresentationTimes implements TimingStage {
     // The first frame of a raw stream has a time, so it takes the second to tell.
     if (frame.pts === undefined && this.#state !== 'filling') {
       this.#state = 'filling';
+      this.#passed.sort((a, b) => a.pts - b.pts);
+      const decoded = Math.max(...this.#passed.map(({ pts, dts = pts }) => dts));
+      if (this.#passed.length > 0) this.#end = Math.max(decoded, this.#passed[0].pts);
       for (const first of this.#held) this.#enter(first);
     }
     this.#held.push(frame);
     if (this.#state === 'filling') this.#enter(frame);
     else {
-      this.#end = Math.max(this.#end, (frame.pts ?? 0) + (frame.duration ?? 0));
+      const { pts = 0, dts, duration = 0 } = frame;
+      if (this.#passed.push({ pts, dts, end: pts + duration }) > DEEPEST_REORDERING) this.#passed.shift();
       this.#state = this.#state === 'first' ? 'second' : 'passing';
     }
     return this.#state === 'second' ? [] : this.#release();
@@ -80,6 +86,7 @@ export class PresentationTimes implements TimingStage {
     const inOrder = [...this.#waiting].sort(([, a], [, b]) => a - b);
     for (const [frame, count] of inOrder.slice(0, Math.max(0, inOrder.length - keeping))) {
       const decoded = this.#decodingTimes.shift();
+      for (const { pts, end } of this.#passed) if (pts <= this.#end + MILLISECOND) this.#end = Math.max(this.#end, end);
       frame.pts ??= (this.#nal && this.#hasOwnTimes ? undefined : decoded) ?? this.#end;
       [frame.dts, this.#end, this.#shown] = [undefined, frame.pts + (frame.duration ?? 0), count];
       this.#waiting.delete(frame);
@@ -95,17 +102,19 @@ export class PresentationTimes implements TimingStage {
 /** Gives decoding times to pictures that have none, as in Matroska: their presentation times, sorted and made earlier. */
 export class DecodingTimes implements TimingStage {
   readonly #held: MediaBuffer[] = [];
+  /** The presentation times that have not been given out as decoding times. */
   readonly #sorted: number[] = [];
+  /** How many more frames must be in order before it believes that each is decoded when it is shown. */
+  #doubted = 4;
   #isFilling = false;
   #lead: number | undefined;
 
   push(frame: MediaBuffer): MediaBuffer[] {
-    this.#isFilling ||= frame.dts === undefined;
-    if (!this.#isFilling) return [frame];
-    const { pts = 0 } = frame;
+    const { pts = 0, dts } = frame;
+    this.#isFilling ||= dts === undefined || (this.#doubted > 0 && dts <= (this.#held.at(-1)?.dts ?? -Infinity));
+    this.#doubted = dts === pts ? this.#doubted - 1 : 0;
     this.#held.push(frame);
-    this.#sorted.splice(this.#sorted.findLastIndex((time) => time <= pts) + 1, 0, pts);
-    return this.#release(DEEPEST_REORDERING);
+    return this.#release(this.#isFilling || this.#doubted > 0 ? DEEPEST_REORDERING : 0);
   }
 
   drain(): MediaBuffer[] {
@@ -113,7 +122,10 @@ export class DecodingTimes implements TimingStage {
   }
 
   #release(keeping: number): MediaBuffer[] {
+    if (!this.#isFilling) return this.#held.length > keeping ? this.#held.splice(0) : [];
     const released: MediaBuffer[] = [];
+    for (const { pts = 0 } of this.#held.slice(this.#sorted.length))
+      this.#sorted.splice(this.#sorted.findLastIndex((time) => time <= pts) + 1, 0, pts);
     for (const held = this.#held; held.length > keeping; released.push(...held.splice(0, 1))) {
       this.#lead ??= Math.max(...held.map(({ pts = 0 }, i) => this.#sorted[i] - pts));
       // Where pictures are reordered further than at the start, those before them are decoded sooner.

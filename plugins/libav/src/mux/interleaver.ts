@@ -33,9 +33,14 @@ export class Interleaver {
     return earliest && this.#awaited(earliest).length === 0 ? earliest : undefined;
   }
 
+  /** A track that holds frames back during a gap, though another has queued all that it may. */
+  get stalled(): Track | undefined {
+    return this.#isFull ? this.tracks.find(({ isHolding, isInGap }) => isHolding && isInGap) : undefined;
+  }
+
   /** A track that keeps the file from beginning though the others have queued all that they may. */
   get undescribed(): Track | undefined {
-    if (this.hasBegun || !this.tracks.some(({ bytes }) => bytes > MOST_QUEUED_BYTES)) return undefined;
+    if (this.hasBegun || !this.#isFull) return undefined;
     return this.tracks.find(
       (track) => !track.caps && !track.ended && (track.isInGap || track.isLate || track.bytes > MOST_QUEUED_BYTES),
     );
@@ -63,6 +68,10 @@ export class Interleaver {
     return (earliest ? this.#awaited(earliest) : []).filter(
       (track) => !track.isLate && (which === 'all' || isSparse(track)),
     );
+  }
+
+  get #isFull(): boolean {
+    return this.tracks.some(({ bytes }) => bytes > MOST_QUEUED_BYTES);
   }
 
   #awaited(earliest: Track): Track[] {

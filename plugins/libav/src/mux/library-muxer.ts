@@ -59,7 +59,7 @@ export abstract class LibraryMuxer extends Aggregator {
     const interleaver = this.#track();
     return (
       interleaver.tracks.some((track) => this.#hasNews(track)) ||
-      (interleaver.next ?? interleaver.undescribed) !== undefined ||
+      (interleaver.next ?? interleaver.stalled ?? interleaver.undescribed) !== undefined ||
       this.#isHeldUpBySparse
     );
   }
@@ -107,6 +107,7 @@ export abstract class LibraryMuxer extends Aggregator {
       do {
         for (const track of interleaver.tracks) this.#read(track);
         if (this.#isHeldUpBySparse) interleaver.giveUp('sparse');
+        interleaver.stalled?.drain();
         this.#writeReady();
       } while (this.ready);
     } catch (error) {
@@ -203,7 +204,8 @@ export abstract class LibraryMuxer extends Aggregator {
     try {
       const index = this.#written.indexOf(track);
       if (index < 0) throw this.#cameLate(track);
-      writer.write(index, frame);
+      const warning = writer.write(index, frame);
+      if (warning) this.postWarning(warning);
     } finally {
       frame.release();
     }

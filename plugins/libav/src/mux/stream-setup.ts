@@ -13,7 +13,7 @@ import { applyCaps } from '../codecs/apply-caps.js';
 import { pixelFormatOf } from '../formats/pixel-formats.js';
 import { tightSize } from '../formats/planes.js';
 import { check } from '../native/library.js';
-import { clockRateOf } from './audio-times.js';
+import { clockRateOf, FIXED_FRAMES, frameSizeOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
 import { TIMED_TEXT_SETUP } from './payloads.js';
 
@@ -49,6 +49,14 @@ function complain({ name, caps }: StreamPlan, field: string): never {
 function videoTimeBase({ countsFrames }: MuxFormat, plan: StreamPlan): Rational {
   const rate = plan.caps.first.fraction('framerate');
   const { numerator = 0, denominator = 1 } = rate ?? {};
+  const shown = plan.frames
+    .slice(0, 16)
+    .map(({ pts = 0 }) => pts)
+    .sort((a, b) => a - b);
+  const steps = shown.slice(1).map((time, i) => time - shown[i] || Infinity);
+  const microseconds = Math.round(Math.min(plan.frames.at(0)?.duration ?? Infinity, ...steps) / 1000);
+  // Frames that come quicker than the stated rate would each be moved on to a place of their own.
+  if (countsFrames && microseconds * numerator < 0.9e6 * denominator) return new Rational(microseconds || 1, 1e6);
   if (countsFrames) return numerator > 0 ? new Rational(denominator, numerator) : complain(plan, 'framerate');
   const fits = numerator === 0 || numerator > VIDEO_CLOCK || (VIDEO_CLOCK * denominator) % numerator === 0;
   return new Rational(1, fits ? VIDEO_CLOCK : numerator * Math.ceil(VIDEO_CLOCK / numerator));
@@ -85,19 +93,26 @@ function describeVideo(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
   codecpar.bitsPerCodedSample = Math.floor((8 * tightSize(info)) / (info.width * info.height));
 }
 
-function describeAudio(stream: Stream, { codec, caps, frames, priming }: StreamPlan): void {
+function describeAudio(stream: Stream, { format }: MuxFormat, { codec, caps, frames, priming }: StreamPlan): void {
   const { codecpar } = stream;
   const rate = clockRateOf(codec, caps);
+  // The library would announce more channels in a tag that few readers of FLV know. They go by the codec_data.
+  const channels = format === 'flv' ? Math.min(2, codecpar.channels) : codecpar.channels;
   stream.timeBase = new Rational(1, rate);
-  codecpar.sampleRate = rate;
-  codecpar.initialPadding = priming;
-  if (!codecpar.channelLayout.mask && codecpar.channels <= 2)
-    codecpar.channelLayout = avChannelLayoutDefault(codecpar.channels);
+  Object.assign(codecpar, { sampleRate: rate, initialPadding: priming, frameSize: frameSizeOf(codec, caps, frames) });
+  if (channels <= 2) codecpar.channelLayout = avChannelLayoutDefault(channels);
   const [{ duration = 0, size = 0 } = {}] = frames;
-  if (codec.startsWith('pcm_') || duration === 0) return;
-  if (['aac', 'mp2', 'mp3', 'ac3', 'amr_nb', 'amr_wb', 'speex'].includes(codec))
-    codecpar.frameSize = Math.round((Math.max(...frames.map((frame) => frame.duration ?? 0).slice(0, 8)) * rate) / 1e9);
-  if (codec === 'ac3' || codec === 'mp2') codecpar.bitRate ||= BigInt(Math.round((8e6 * size) / duration) * 1000);
+  if (duration > 0 && ['ac3', 'mp2', 'mp3'].includes(codec))
+    codecpar.bitRate ||= BigInt(Math.round((8e6 * size) / duration) * 1000);
+}
+
+/** Caps that state a size of blocks if, and only if, the stream is made of those rather than of frames. */
+function withBlocks(codec: string, caps: Structure): Structure {
+  if (FIXED_FRAMES.includes(codec)) return caps.without('block_align');
+  if (!codec.startsWith('pcm_')) return caps;
+  const depth = Number(/\d+/.exec(codec)?.[0] ?? 8);
+  const bits = depth * (caps.number('channels') ?? 0);
+  return caps.with({ depth, block_align: bits / 8, bitrate: bits * (caps.number('rate') ?? 0) });
 }
 
 /** Tells the library's stream all that the container states about it. */
@@ -109,14 +124,14 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
   // Only a codec context takes a block alignment.
   const context = new CodecContext();
   context.allocContext3(codecNamed(name));
-  if (type !== 'subtitle') applyCaps(context, caps.first);
+  if (type !== 'subtitle') applyCaps(context, withBlocks(name, caps.first));
   else context.extraData = caps.first.bytes('codec_data') ?? (name === 'mov_text' ? TIMED_TEXT_SETUP : null);
   check(stream.codecpar.fromContext(context), 'describe a stream');
   context.freeContext();
   stream.codecpar.codecTag = codecTagOf(row, plan);
   if (plan.id !== undefined) stream.id = plan.id;
   if (type === 'video') describeVideo(stream, row, plan);
-  else if (type === 'audio') describeAudio(stream, plan);
+  else if (type === 'audio') describeAudio(stream, row, plan);
   else stream.timeBase = new Rational(1, SUBTITLE_CLOCK);
 }
 

@@ -16,6 +16,8 @@ const RESIZABLE = ['h264', 'hevc', 'vp8', 'vp9', 'av1', 'mpeg1video', 'mpeg2vide
 const FIXED_FIELDS = ['rate', 'channels', 'format', 'width', 'height', 'codec_data'];
 /** The rate assumed of pictures that have neither times nor a frame rate, as players do. */
 const USUAL_FRAME_RATE = 25;
+/** After a gap this long, the next picture is not expected to be shown before any that came earlier. */
+const LONGEST_STILL = 30 * SECOND;
 /** What a frame costs to keep, beside its bytes. */
 const FRAME_OVERHEAD = 512;
 
@@ -45,6 +47,8 @@ export class Track {
   #reframer: Reframer | undefined;
   #stages: TimingStage[] = [];
   #held = 0;
+  /** When the latest frame from its input is decoded. */
+  #latest = -Infinity;
   #store: (frame: MediaBuffer) => MediaBuffer = (frame) => frame;
   #interval: number | undefined;
 
@@ -80,7 +84,7 @@ export class Track {
     if (!this.#given || !this.isFixed) this.#begin(codec, caps);
     else if (codec !== this.codec) throw this.#cannotChange(`from ${this.#given.first.name} to ${first.name}`);
     if (this.type === 'audio') {
-      this.#drain();
+      this.drain();
       this.#stages = [new AudioTimes(codec, caps)];
     }
     this.#given = caps;
@@ -100,21 +104,28 @@ export class Track {
     [this.isLate, this.isInGap] = [false, size === 0];
     if (size === 0) {
       frame.release();
-      this.#drain();
-      this.reached = this.position = Math.max(this.position, (dts ?? -Infinity) + duration);
-      return;
+      return this.#skipTo((dts ?? -Infinity) + duration);
     }
     if (this.type === 'video') frame.duration ??= this.#frameDuration(frame);
     this.reached = dts ?? (this.reached ?? 0) + (frame.duration ?? 0);
+    this.#latest = this.reached;
     this.#held++;
     this.isFixed = true;
     this.#enqueue(this.#stages.reduce((frames, stage) => frames.flatMap((each) => stage.push(each)), [frame]));
   }
 
-  /** Queues what it still holds. */
+  /** Queues the frames that it holds back. */
+  drain(): void {
+    const drain = (frames: MediaBuffer[], stage: TimingStage): MediaBuffer[] => [
+      ...frames.flatMap((frame) => stage.push(frame)),
+      ...stage.drain(),
+    ];
+    this.#enqueue(this.#stages.reduce(drain, []));
+  }
+
   end(): void {
     this.ended = true;
-    this.#drain();
+    this.drain();
   }
 
   /** Removes the first frame of `queue`. */
@@ -166,17 +177,15 @@ export class Track {
   #frameDuration({ pts, dts = pts }: MediaBuffer): number | undefined {
     const rate = this.#given?.first.fraction('framerate')?.valueOf();
     if (rate || dts === undefined) return SECOND / (rate || USUAL_FRAME_RATE);
-    const step = Math.abs(dts - (this.reached ?? dts));
+    const step = this.#latest > -Infinity ? Math.abs(dts - this.#latest) : 0;
     if (step > 0) this.#interval = REORDERING.includes(this.codec) ? Math.min(step, this.#interval ?? step) : step;
     return this.#interval;
   }
 
-  #drain(): void {
-    const drain = (frames: MediaBuffer[], stage: TimingStage): MediaBuffer[] => [
-      ...frames.flatMap((frame) => stage.push(frame)),
-      ...stage.drain(),
-    ];
-    this.#enqueue(this.#stages.reduce(drain, []));
+  #skipTo(time: number): void {
+    this.reached = Math.max(this.reached ?? time, time);
+    if (time - this.#latest > LONGEST_STILL) this.drain();
+    if (!this.isHolding) this.position = Math.max(this.position, time);
   }
 
   #enqueue(frames: MediaBuffer[]): void {

@@ -1,4 +1,4 @@
-import { after, Caps, isFramed, Parser } from '@padlink/plugin-sdk';
+import { after, Caps, isFramed, MediaError, Parser } from '@padlink/plugin-sdk';
 import type { DemuxStream, DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import type { Packet, StreamInit } from '@padlink/plugin-sdk';
 import { codecOf, codecRow } from '../codecs/table.js';
@@ -9,7 +9,10 @@ import { reframerFor } from './reframers.js';
 /** Stream formats that have no sync words, and so exist only as whole frames. */
 const PACKETIZED = ['avc', 'avc3', 'hvc1', 'hev1', 'vvc1', 'vvi1', 'raw'];
 
-/** Gives its frames the `stream-format` that what follows takes, and the caps that a muxer needs. */
+/**
+ * Gives its frames the `stream-format` that what follows takes, and the caps that a muxer needs. They must come whole,
+ * unless a subclass reads them from bytes.
+ */
 export abstract class CodecParser extends Parser {
   #codec: string | undefined;
   #reframer: Reframer | undefined;
@@ -24,6 +27,14 @@ export abstract class CodecParser extends Parser {
   /** The seconds between repeats of the parameter sets, as for `NalReframer`. */
   protected get repeatInterval(): number {
     return 0;
+  }
+
+  protected readHeader(): MaybePromise<void> {
+    throw new MediaError('negotiation', `${this.name} cannot find frames in plain bytes; put a demuxer before it`);
+  }
+
+  protected readPacket(): MaybePromise<Packet | undefined> {
+    return undefined;
   }
 
   protected override start(): void {

@@ -1,5 +1,5 @@
-import { after, element, generateFeatures, MediaError, property } from '@padlink/plugin-sdk';
-import type { ByteReader, Caps, Demuxer, ElementClass, MaybePromise, Packet } from '@padlink/plugin-sdk';
+import { after, element, generateFeatures, property } from '@padlink/plugin-sdk';
+import type { Caps, Demuxer, ElementClass, MaybePromise, Packet } from '@padlink/plugin-sdk';
 import { CodecParser } from './codec-parser.js';
 
 /** The parser of H.264 or H.265. */
@@ -17,17 +17,12 @@ abstract class NalParser extends CodecParser {
   }
 }
 
-/** What `reader` makes of `CodecParser`: a class that cuts bytes into frames. */
-declare class Cutter extends CodecParser {
-  protected readHeader(input: ByteReader): MaybePromise<void>;
-  protected readPacket(input: ByteReader): MaybePromise<Packet | undefined>;
-}
-
 /** The class of the parser for these caps. `reader` extends a base class with the reading of bytes. */
 export function parserClass(caps: string, reader: (Base: typeof Demuxer) => ElementClass): ElementClass {
-  return class extends (reader(/^video\/x-h26[45]$/.test(caps) ? NalParser : CodecParser) as typeof Cutter) {
-    protected override readPacket(input: ByteReader): MaybePromise<Packet | undefined> {
-      return after(super.readPacket(input), (packet) => this.converted(packet));
+  const Reader: unknown = reader(/^video\/x-h26[45]$/.test(caps) ? NalParser : CodecParser);
+  return class extends (Reader as typeof CodecParser) {
+    protected override readPacket(): MaybePromise<Packet | undefined> {
+      return after(super.readPacket(), (packet) => this.converted(packet));
     }
   };
 }
@@ -36,14 +31,6 @@ export function parserClass(caps: string, reader: (Base: typeof Demuxer) => Elem
 abstract class PacketParser extends CodecParser {
   protected override framedCaps(caps: Caps): Caps {
     return caps;
-  }
-
-  protected readHeader(): never {
-    throw new MediaError('negotiation', `${this.name} cannot find frames in plain bytes; put a demuxer before it`);
-  }
-
-  protected readPacket(): undefined {
-    return undefined;
   }
 }
 
