@@ -58,6 +58,8 @@ export interface RuntimeOptions {
   readonly autoplug?: AutoplugHooks;
   /** Other limits than the usual ones on what media may hold. They come before `PADLINK_LIMITS`. */
   readonly limits?: Partial<Record<LimitName, number>>;
+  /** The encoding of tags that are not Unicode, such as `shift_jis`. It comes before `PADLINK_TAG_ENCODING`. */
+  readonly tagEncoding?: string;
 }
 
 type Properties = Readonly<Record<string, unknown>>;
@@ -65,6 +67,17 @@ type Properties = Readonly<Record<string, unknown>>;
 // tsyringe takes abstract classes as tokens, though its types do not say so.
 const INSTALLER = Installer as unknown as new () => Installer;
 const CLOCK = Clock as unknown as new () => Clock;
+
+function encodingNamed(label: string | undefined): string {
+  try {
+    return label ? new TextDecoder(label).encoding : 'windows-1252';
+  } catch {
+    throw new MediaError(
+      'settings',
+      `"${label}" is no known encoding for tags; try a name such as windows-1251 or gbk`,
+    );
+  }
+}
 
 function pathList(text = ''): string[] {
   return text.split(delimiter).filter(Boolean);
@@ -77,6 +90,8 @@ export class Runtime {
   readonly logger: Logger;
   readonly clock: Clock;
   readonly limits: Limits;
+  /** The encoding of tags that are not Unicode. The default is `windows-1252`. */
+  readonly tagEncoding: string;
   /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
   readonly container: DependencyContainer = rootContainer.createChildContainer();
   /** The application's part in autoplugging. */
@@ -103,6 +118,7 @@ export class Runtime {
     this.logger = new Logger(env.PADLINK_DEBUG);
     this.clock = options.clock ?? new SystemClock();
     this.limits = new Limits(env.PADLINK_LIMITS, options.limits);
+    this.tagEncoding = encodingNamed(options.tagEncoding ?? env.PADLINK_TAG_ENCODING);
     this.autoplug = options.autoplug ?? {};
     this.registry = new Registry(settings, this.logger.category('registry'), (type) => this._build(type));
     this.resolver = new MissingPluginResolver(this.registry, installer, [

@@ -4,7 +4,7 @@ import { after, Condition, nextSeqnum } from '@padlink/core/plugin';
 import type { MaybePromise, PullResult, PullSource } from '@padlink/core/plugin';
 import { Adapter } from './adapter.js';
 
-/** The most bytes in one read. A length from a damaged file is refused, not allocated. */
+/** The most bytes in one read, unless tags may be larger. A length from a damaged file is refused, not allocated. */
 const LARGEST_READ = 1 << 28;
 /** How far pushed bytes may run ahead of the reader, and how far it reads on rather than ask upstream to seek. */
 const READ_AHEAD = 1 << 18;
@@ -167,10 +167,12 @@ export class PadReader implements ByteReader {
 
   #peek(most: number, least: number): MaybePromise<Buffer> {
     if (this.#interrupted) throw new ReadInterrupted();
-    if (!(most >= 0 && most <= LARGEST_READ)) {
+    const limit =
+      most > LARGEST_READ ? Math.max(LARGEST_READ, this.#pad.element.runtime.limits.get('tagBytes')) : LARGEST_READ;
+    if (!(most >= 0 && most <= limit)) {
       throw new MediaError(
         'corrupt',
-        `the file is corrupt: it has a piece of ${most} bytes, and the limit is ${LARGEST_READ}`,
+        `the file is corrupt: it has a piece of ${most} bytes, and the limit is ${limit}`,
       );
     }
     if (this.#source) return this.#pull(this.#pad.pullRange(this.position, most));

@@ -141,5 +141,8 @@ export { RateWarp } from './parts/rate-warp.js';
 export { Sink } from './sink.js';
 export { Source } from './source.js';
 export { Spool } from './spool.js';
+export type { TagField } from './tags/names.js';
+export { TagReader } from './tags/tag-reader.js';
+export type { TagSettings } from './tags/tag-reader.js';
 export { Transform } from './transform.js';
 export type { TransformOutput } from './transform.js';

@@ -1,5 +1,5 @@
 import { createRuntime, formatTime, MediaError, SECOND } from '@padlink/core';
-import type { MediaInfo, Tags } from '@padlink/core';
+import type { MediaInfo, Tags, TocEntry } from '@padlink/core';
 import { displayUri, printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import { describeStream, describeTags } from '../describe.js';
@@ -13,19 +13,30 @@ function plainTags(tags: Tags): object {
   return Object.fromEntries(Object.entries(tags).map(([name, value]) => [name, plain(value)]));
 }
 
+function plainChapter({ tags, entries, ...times }: TocEntry): object {
+  return { ...times, tags: plainTags(tags), entries: entries?.map(plainChapter) };
+}
+
+function describeChapter({ start, tags, entries = [] }: TocEntry): string[] {
+  const line = printable(`chapter: ${formatTime(start)} ${[tags.title ?? []].flat().join(', ')}`.trimEnd());
+  return [line, ...entries.flatMap(describeChapter).map((inner) => `  ${inner}`)];
+}
+
 function toJson(info: MediaInfo): object {
   return {
     ...info,
     streams: info.streams.map((stream) => ({ ...stream, tags: plainTags(stream.tags) })),
     tags: plainTags(info.tags),
+    chapters: info.chapters.map(plainChapter),
   };
 }
 
-function toText({ uri, duration, seekable, streams, tags, missing }: MediaInfo): string[] {
+function toText({ uri, duration, seekable, streams, tags, chapters, missing }: MediaInfo): string[] {
   const lines = [
     `duration: ${duration === undefined ? 'unknown' : formatTime(duration)}${seekable ? '' : ', cannot seek'}`,
-    ...streams.map((stream) => `${stream.type}: ${describeStream({ ...stream, id: '' })}`),
+    ...streams.map((stream) => `${stream.type}: ${describeStream(stream)}`),
     ...describeTags(tags),
+    ...chapters.flatMap(describeChapter),
     ...missing.map(({ description, advice }) => printable(`missing: ${description}; ${advice}`)),
   ];
   return [paint('bold', displayUri(uri)), ...lines.map((line) => `  ${line}`)];
@@ -41,8 +52,10 @@ export const command = defineCommand({
   async run(locations, { json, timeout = '15' }) {
     if (!(Number(timeout) > 0)) throw usageError(`--timeout takes seconds above 0, not "${timeout}"`);
     const runtime = await createRuntime();
-    for (const uri of locations.map(toUri)) {
+    for (const location of locations) {
+      let uri = location;
       try {
+        uri = toUri(location);
         const info = await runtime.discover(uri, { timeout: Number(timeout) * SECOND });
         if (json) printJson(toJson(info), 0);
         else print(...toText(info));

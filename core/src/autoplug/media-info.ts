@@ -1,10 +1,11 @@
 import type { Caps } from '../caps/caps.js';
 import { SrcPad } from '../flow/src-pad.js';
 import { streamTypeOf } from '../flow/streams.js';
-import type { StreamType } from '../flow/streams.js';
+import type { Stream } from '../flow/streams.js';
 import type { Tags } from '../flow/tags.js';
 import type { Element } from '../graph/element.js';
 import { displayUri } from '../graph/failures.js';
+import type { TocEntry } from '../graph/messages.js';
 import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
@@ -17,8 +18,10 @@ export interface MediaInfo {
   /** In nanoseconds; absent if it is not known. */
   readonly duration?: number;
   readonly seekable: boolean;
-  readonly streams: readonly { readonly type: StreamType; readonly caps: Caps; readonly tags: Tags }[];
+  readonly streams: readonly (Stream & { readonly caps: Caps; readonly tags: Tags })[];
   readonly tags: Tags;
+  /** In order; empty if it has none. */
+  readonly chapters: readonly TocEntry[];
   /** What would have to be installed to play all of its audio and video. */
   readonly missing: readonly MissingPlugin[];
 }
@@ -52,18 +55,12 @@ function described(parser: Element): Promise<void> {
   });
 }
 
-async function describe(runtime: Runtime, uri: string, pads: readonly SrcPad[]): Promise<MediaInfo> {
+async function describe(runtime: Runtime, pads: readonly SrcPad[]): Promise<Omit<MediaInfo, 'uri' | 'chapters'>> {
   const streams = pads.flatMap((pad) => {
-    const { caps, stream } = pad;
-    return caps
-      ? [
-          {
-            type: stream && stream.type !== 'unknown' ? stream.type : streamTypeOf(caps),
-            caps,
-            tags: tagsOf(pad, 'stream'),
-          },
-        ]
-      : [];
+    const { caps, stream = { id: pad.name, type: 'unknown' } } = pad;
+    if (!caps) return [];
+    const type = stream.type === 'unknown' ? streamTypeOf(caps) : stream.type;
+    return [{ ...stream, type, caps, tags: tagsOf(pad, 'stream') }];
   });
   const durations = pads
     .flatMap((pad) => pad.query({ type: 'duration', format: 'time' }) ?? [])
@@ -75,7 +72,7 @@ async function describe(runtime: Runtime, uri: string, pads: readonly SrcPad[]):
     runtime.registry.find({ klass: 'Decoder', accepts: caps, minRank: 'MARGINAL' }).length > 0;
   const lacking = streams.filter(({ type, caps }) => (type === 'audio' || type === 'video') && !isDecodable(caps));
   const missing = await Promise.all(lacking.map(({ caps }) => runtime.resolver.describe({ kind: 'decoder', caps })));
-  return { uri, ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
+  return { ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
 }
 
 async function makeParser(runtime: Runtime): Promise<Element> {
@@ -90,7 +87,9 @@ export async function discover(
   uri: string,
   { timeout = 15 * SECOND, signal }: DiscoverOptions,
 ): Promise<MediaInfo> {
+  if (!(timeout > 0)) throw new MediaError('settings', `the timeout must be nanoseconds above 0, not ${timeout}`);
   const pipeline = await runtime.make(Pipeline);
+  let chapters: readonly TocEntry[] = [];
   let timer: NodeJS.Timeout | undefined;
   let abort = (): void => {};
   try {
@@ -104,14 +103,15 @@ export async function discover(
       timer = setTimeout(late, Math.min(timeout / MILLISECOND, LONGEST_TIMER));
       signal?.addEventListener('abort', (abort = () => reject(signal.reason as Error)));
       pipeline.bus.on('error', ({ error }) => reject(error));
+      pipeline.bus.syncHandler = (message) => void (message.type === 'toc' && (chapters = message.entries));
       void described(parser).then(resolve);
       pipeline.setState('paused').catch(reject);
     });
-    return await describe(runtime, uri, parser.srcPads);
+    return { uri, ...(await describe(runtime, parser.srcPads)), chapters };
   } catch (error) {
     const missing = error instanceof MediaError ? (error.details.missing as MissingPlugin | undefined) : undefined;
     if (missing?.kind !== 'decoder') throw error;
-    return { uri, seekable: false, streams: [], tags: {}, missing: [missing] };
+    return { uri, seekable: false, streams: [], tags: {}, missing: [missing], chapters };
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', abort);

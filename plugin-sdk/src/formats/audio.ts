@@ -10,14 +10,14 @@ const SAMPLE_SIZES = {
 /** A sample format: Float, Signed or Unsigned, the number of bits, and the byte order. */
 export type AudioFormat = keyof typeof SAMPLE_SIZES;
 
-/** Caps of raw audio in these formats, at any rate and with up to 64 channels. */
+/** Caps of raw audio in these formats, at any rate and with as many channels as a file can state. */
 export function rawAudioCaps(
   formats: readonly AudioFormat[] = Object.keys(SAMPLE_SIZES) as AudioFormat[],
   planarToo = false,
 ): Caps {
   const format = formats.length === 1 ? formats[0] : `{ ${formats.join(', ')} }`;
   const layout = planarToo ? '{ interleaved, non-interleaved }' : 'interleaved';
-  return Caps.parse(`audio/x-raw, format=${format}, layout=${layout}, rate=[ 1, MAX ], channels=[ 1, 64 ]`);
+  return Caps.parse(`audio/x-raw, format=${format}, layout=${layout}, rate=[ 1, MAX ], channels=[ 1, 65535 ]`);
 }
 
 /** Interleaved 32-bit float audio, which is what an `AudioFilter` processes. */

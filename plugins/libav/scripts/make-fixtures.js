@@ -12,7 +12,27 @@ const CLIP = `${pictures('32x24', 2)} ${tone(8000, 2)} -pix_fmt yuv420p -g 5`;
 const X264 = '-c:v libx264 -crf 35 -sc_threshold 0 -bsf:v filter_units=remove_types=6';
 const STILL = `${pictures('33x17', 1)} -frames:v 1`;
 
+const TEXT = `${pictures('16x16', 2)} -i cues.srt -i notes.txt -map_metadata 2 -pix_fmt yuv420p -map 0 -map 1`;
+const inputs = {
+  'cues.srt':
+    '1\n00:00:00,700 --> 00:00:01,000\n<i>Héllo</i>, you\nthere\n\n2\n00:00:01,500 --> 00:00:01,750\n日本語\n',
+  'notes.txt': `;FFMETADATA1\ntitle=Привет\nalbum_artist=שלום\ntrack=3/12\n${['Один', 'Two']
+    .map((title, i) => `[CHAPTER]\nTIMEBASE=1/1\nSTART=${i}\nEND=${i + 1}\ntitle=${title}\n`)
+    .join('')}`,
+};
+const NOTED = `${tone(8000, 2)} -i notes.txt -map_metadata 1`;
+
 const recipes = {
+  'text.mkv': `${TEXT} -map 1 ${X264} -c:s:0 srt -c:s:1 ass -metadata:s:s:1 language=jpn -disposition:s:0 0 -disposition:s:1 default`,
+  'text.webm': `${TEXT} -c:v libvpx -b:v 10k`,
+  'text.mp4': `${TEXT} ${X264} -c:s mov_text -movflags faststart`,
+  'noted.opus': `${NOTED} -b:a 6k`,
+  'noted.mp3': `${NOTED} -b:a 8k -id3v2_version 3`,
+  'noted.aiff': `${tone(8000, 0.01)} -i notes.txt -map_metadata 1 -write_id3v2 1`,
+  'other.m2t': `${pictures('48x32', 1)} ${tone(32000, 1)} -c:a mp2 -b:a 32k -mpegts_start_pid 0x200 -f mpegts`,
+  'longer.vob': `${pictures('32x24', 2)} -c:v mpeg2video -g 5 -q:v 20 -packetsize 512 -f vob`,
+  'clip.ogv': `${CLIP} -c:v libtheora -q:v 0 -c:a libvorbis -q:a 0`,
+  'opus.mp4': `${tone(48000, 0.25)} -c:a libopus -b:a 6k`,
   'clip.mp4': `${CLIP} ${X264} -c:a aac -b:a 8k -movflags faststart -metadata title=Café`,
   'clip.mkv': `${CLIP} ${X264} -c:a libvorbis -q:a 0 -metadata:s:a language=fra -disposition:a default -disposition:v 0`,
   'clip.webm': `${CLIP} -c:v libvpx -b:v 10k -ar 48000 -c:a libopus -b:a 6k`,
@@ -47,10 +67,11 @@ const recipes = {
   'tone.nut': `${tone(8000, 0.1)} -c:a pcm_s16le`,
 };
 
+for (const [name, text] of Object.entries(inputs)) writeFileSync(join(cwd, name), text);
 for (const [name, recipe] of Object.entries(recipes)) {
   execFileSync('ffmpeg', ['-v', 'error', '-y', ...recipe.split(' '), '-fflags', '+bitexact', name], { cwd });
 }
 
 const parts = ['small.h264', 'large.h264'].map((name) => join(cwd, name));
 writeFileSync(join(cwd, 'resizing.h264'), Buffer.concat(parts.map((path) => readFileSync(path))));
-for (const path of parts) rmSync(path);
+for (const path of [...parts, ...Object.keys(inputs).map((name) => join(cwd, name))]) rmSync(path);

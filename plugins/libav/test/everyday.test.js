@@ -32,26 +32,26 @@ for (const mode of ['file', 'pipe']) {
     t.ok(worstJoint(result) < ms(50));
   });
 
-  t.test(`Ogg from a ${mode} that ends inside a page is an error`, async (t) => {
-    const { error } = await play(joined('tone.opus', 'tone.opus').subarray(0, -10), 'oggdemux', { mode });
-    t.match(error, { code: 'truncated' });
+  t.test(`Ogg from a ${mode} that ends inside a page warns`, async (t) => {
+    const { error, warnings } = await play(joined('tone.opus', 'tone.opus').subarray(0, -10), 'oggdemux', { mode });
+    t.match([error, warnings], [undefined, [/truncated/]]);
   });
 }
 
-t.test('FLAC that ends inside its last frame is one error', async (t) => {
+t.test('FLAC that ends inside its last frame gives one warning', async (t) => {
   const { error, warnings } = await play(fixture('tone.flac').subarray(0, -5), 'flacparse ! flacdec');
-  t.same([error?.code, warnings], ['truncated', []]);
+  t.match([error, warnings.length, warnings], [undefined, 1, [/truncated/]]);
 });
 
-t.test('a container that ends in zeros is an error', async (t) => {
+t.test('a container that ends in zeros warns', async (t) => {
   const bytes = fixture('clip.webm');
-  t.match((await play(bytes.fill(0, bytes.length >> 1), 'matroskademux')).error, { code: 'corrupt' });
+  t.match((await play(bytes.fill(0, bytes.length >> 1), 'matroskademux')).warnings, [/cannot be read past/]);
 });
 
 t.test('a transport stream that breaks off only warns', async (t) => {
   const { error, warnings } = await play(fixture('clip.m2t').subarray(0, -100), 'tsdemux');
   t.equal(error, undefined);
-  t.match(warnings, [/breaks off/]);
+  t.match(warnings, [/truncated/]);
 });
 
 t.test('what follows a whole file is not damage', async (t) => {

@@ -77,13 +77,7 @@ for (const [name, line, mode] of [
 
 t.test('text and noise are not taken for media', async (t) => {
   const noise = (seed) => createHash('shake256', { outputLength: 20_000 }).update(`${seed}`).digest();
-  const texts = [
-    'The free world',
-    'GGGG'.repeat(500),
-    'ID3 tags',
-    'BMX bikes',
-    '#EXTM3U\n#EXT-X-TARGETDURATION:1\na.ts',
-  ];
+  const texts = ['The free world', 'GGGG'.repeat(500), 'ID3 tags', 'BMX bikes'];
   const utf16 = Buffer.from('\ufeffSome words. '.repeat(200), 'utf16le');
   const inputs = [
     ...texts.map((text) => Buffer.from(text)),
@@ -92,6 +86,7 @@ t.test('text and noise are not taken for media', async (t) => {
     ...Array.from({ length: 20 }, (_, i) => noise(i)),
   ];
   t.same((await Promise.all(inputs.map(typeOf))).filter(Boolean), []);
+  t.equal((await typeOf(Buffer.from('#EXTM3U\n#EXT-X-TARGETDURATION:1\na.ts'))).first.name, 'audio/x-mpegurl');
 });
 
 t.test('streams are recognised behind tags and junk', async (t) => {

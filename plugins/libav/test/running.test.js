@@ -47,14 +47,17 @@ for (const [name, line, mode] of [
   ['tone.aiff', 'aiffparse', 'pipe'],
   ['tone.caf', 'avdemux_caf', 'file'],
   ['tone.mp3', 'mpegaudioparse', 'file'],
+  ['tone.aac', 'aacparse', 'pipe'],
+  ['clip.flv', 'flvdemux', 'file'],
   ['odd.y4m', 'y4mdec', 'file'],
   ['odd.y4m', 'y4mdec', 'pipe'],
   ['still.jpg', 'jpegparse', 'file'],
 ]) {
-  t.test(`a cut-off ${name} from a ${mode} plays what is there, then fails`, async (t) => {
-    const { buffers, error } = await play(cut(name, 0.7), line, { mode });
+  t.test(`a cut-off ${name} from a ${mode} plays what is there, with a warning`, async (t) => {
+    const { buffers, error, warnings } = await play(cut(name, 0.7), line, { mode });
     t.ok(buffers.length > 0);
-    t.match(error, { code: 'truncated', message: /truncated: its .* data ends at/ });
+    t.equal(error, undefined);
+    t.match(warnings, [/truncated: its .* data ends at/]);
   });
 }
 

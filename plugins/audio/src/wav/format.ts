@@ -1,5 +1,5 @@
 import { AudioInfo, Caps, MAX_INT, MediaError } from '@padlink/plugin-sdk';
-import type { AudioFormat, Fields } from '@padlink/plugin-sdk';
+import type { AudioFormat, Fields, Limits } from '@padlink/plugin-sdk';
 import { encodingOf } from '../samples/encoding.js';
 import { usualMask } from '../samples/speakers.js';
 import { fromWavMask, toWavMask } from './channels.js';
@@ -13,7 +13,6 @@ const MU_LAW = 0x7;
 const EXTENSIBLE = 0xfffe;
 /** What follows the format tag in the GUID of an extensible format. */
 const GUID_TAIL = Buffer.from('000000001000800000aa00389b71', 'hex');
-const MOST_CHANNELS = 64;
 
 /** How the data of a file is laid out. A block is the least that can be read by itself: for PCM, one frame. */
 export interface WavFormat {
@@ -120,7 +119,7 @@ export const CODED_CAPS = Caps.parse(
 );
 
 /** Reads the body of a fmt chunk. */
-export function readFormat(body: Buffer, bigEndian: boolean): WavFormat {
+export function readFormat(body: Buffer, bigEndian: boolean, limits: Limits): WavFormat {
   const field = (offset: number, size: number): number =>
     offset + size <= body.length ? readUint(body, offset, size, bigEndian) : 0;
   const extensible = field(0, 2) === EXTENSIBLE;
@@ -139,9 +138,7 @@ export function readFormat(body: Buffer, bigEndian: boolean): WavFormat {
   };
   const { tag, channels, rate } = fmt;
   if (channels === 0 || rate === 0 || rate > MAX_INT) throw corrupt(`gives ${channels} channels at ${rate} Hz`);
-  if (channels > MOST_CHANNELS) {
-    throw new MediaError('unsupported', `the file has ${channels} channels, and the limit is ${MOST_CHANNELS}`);
-  }
+  limits.enforce('channels', channels);
   const describe = FORMATS.get(tag);
   if (describe) return describe(fmt);
   const text = `WAV with the format tag 0x${tag.toString(16).padStart(4, '0')} is not supported; convert it to PCM`;

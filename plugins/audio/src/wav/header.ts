@@ -1,8 +1,8 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import type { ByteReader, Tags } from '@padlink/plugin-sdk';
+import type { ByteReader, Runtime } from '@padlink/plugin-sdk';
 import { readFormat } from './format.js';
 import type { WavFormat, WrittenFormat } from './format.js';
-import { readInfoTags } from './info-tags.js';
+import { WavNotes } from './notes.js';
 import { chunk, CHUNK_HEADER, chunkHeader, readUint, uint, UNKNOWN_SIZE } from './riff.js';
 
 /** What a file may begin with. */
@@ -12,8 +12,8 @@ export const SIGNATURES = ['RIFF', 'RIFX', 'RF64', 'BW64'];
 const PLACEHOLDERS = new Set([0x7fff0000, 0x7ffff000, 0x7fffffff, 0x80000000]);
 /** The size of an RF64 stream that has no known end. FFmpeg reads nothing if it is 0, and refuses all ones. */
 const ENDLESS = 2 ** 48 - 1;
-/** No more of a chunk than this is read. */
-const LARGEST_CHUNK = 1 << 20;
+/** A format chunk counts its extra bytes in 16 bits. */
+const LARGEST_FORMAT = 18 + 0xffff;
 const CHUNK_ID = /^[ -~]{4}$/;
 
 /** Where the audio of a file lies. */
@@ -27,7 +27,7 @@ interface DataRange {
 export interface WavHeader {
   readonly format: WavFormat;
   readonly data: DataRange;
-  readonly tags: Tags;
+  readonly notes: WavNotes;
 }
 
 class HeaderReader {
@@ -37,19 +37,21 @@ class HeaderReader {
   #longDataSize = 0;
   #format: WavFormat | undefined;
   #data: DataRange | undefined;
-  #tags: Tags = {};
+  readonly #runtime: Runtime;
+  readonly #notes: WavNotes;
 
-  constructor(input: ByteReader) {
-    this.#input = input;
+  constructor(input: ByteReader, runtime: Runtime) {
+    [this.#input, this.#runtime, this.#notes] = [input, runtime, new WavNotes(runtime)];
   }
 
   async read(): Promise<WavHeader> {
-    const input = this.#input;
+    const [input, notes] = [this.#input, this.#notes];
+    while (await notes.readLooseTag(input));
     await this.#readSignature();
     while (!this.#format || !this.#data) await this.#readChunk();
     const { start, size } = this.#data;
-    if (size !== undefined && input.seekable && input.position > start) await this.#readTrailingTags();
-    return { format: this.#format, data: this.#data, tags: this.#tags };
+    if (size !== undefined && input.seekable && input.position > start) await readTrailingTags(input, notes);
+    return { format: this.#format, data: this.#data, notes };
   }
 
   async #readSignature(): Promise<void> {
@@ -58,8 +60,8 @@ class HeaderReader {
     if (!SIGNATURES.includes(signature) || bytes.toString('latin1', 8) !== 'WAVE') {
       throw new MediaError('wrong-type', 'this is not a WAV file; use decodebin to find out what it is');
     }
-    this.#bigEndian = signature === 'RIFX';
-    this.#riffEnd = CHUNK_HEADER + readUint(bytes, 4, 4, this.#bigEndian);
+    this.#bigEndian = this.#notes.bigEndian = signature === 'RIFX';
+    this.#riffEnd = this.#input.position - 4 + readUint(bytes, 4, 4, this.#bigEndian);
   }
 
   async #readChunk(): Promise<void> {
@@ -72,13 +74,12 @@ class HeaderReader {
     if (!CHUNK_ID.test(id)) {
       throw new MediaError('corrupt', `the file is corrupt: no WAV chunk begins at byte ${start - CHUNK_HEADER}`);
     }
-    if (id === 'fmt ' || id === 'ds64' || id === 'LIST') {
-      const body = await input.readExactly(Math.min(size, LARGEST_CHUNK), 'the WAV header');
-      if (id === 'fmt ') this.#format ??= readFormat(body, this.#bigEndian);
-      else if (id === 'LIST') this.#noteTags(body);
+    if (id === 'fmt ' || id === 'ds64') {
+      const body = await input.readExactly(Math.min(size, LARGEST_FORMAT), 'the WAV header');
+      if (id === 'fmt ') this.#format ??= readFormat(body, this.#bigEndian, this.#runtime.limits);
       else if (size >= 16) this.#longDataSize = Number(body.readBigUInt64LE(8));
-    }
-    await this.#skipTo(start + size, size);
+    } else await this.#notes.readChunk(input, id, size);
+    await skipTo(input, start + size, size);
   }
 
   async #noteData(stated: number): Promise<void> {
@@ -90,7 +91,7 @@ class HeaderReader {
       throw new MediaError('corrupt', 'the file is corrupt: its WAV header does not describe the format');
     }
     const followed = size !== undefined && input.seekable && start + size + CHUNK_HEADER < (input.size ?? 0);
-    if (size !== undefined && (followed || !this.#format)) await this.#skipTo(start + size, size);
+    if (size !== undefined && (followed || !this.#format)) await skipTo(input, start + size, size);
   }
 
   /** A writer that was cut off, or wrote to a pipe, leaves a size that means nothing. */
@@ -104,38 +105,34 @@ class HeaderReader {
     const chunkFollows = this.#riffEnd > input.position && CHUNK_ID.test((await input.peek(4)).toString('latin1'));
     return chunkFollows ? 0 : undefined;
   }
+}
 
-  /** A chunk of odd size should be padded with a zero, but some writers begin the next one straight away. */
-  async #skipTo(end: number, size: number): Promise<void> {
-    this.#input.seek(end);
-    if (size % 2 === 0) return;
-    const next = (await this.#input.peek(4)).toString('latin1');
-    if (!/^[A-Za-z][ -~]{3}$/.test(next)) this.#input.seek(end + 1);
-  }
+/** Goes to the `end` of a chunk. One of odd `size` should be padded with a zero, but some writers leave that out. */
+export async function skipTo(input: ByteReader, end: number, size: number): Promise<void> {
+  input.seek(end);
+  if (size % 2 === 0) return;
+  const next = (await input.peek(4)).toString('latin1');
+  if (!/^([A-Za-z][ -~]{3}|ID3.|TAG.)$/s.test(next)) input.seek(end + 1);
+}
 
-  /** The audio is already found, so whatever is not a chunk here only ends the search. */
-  async #readTrailingTags(): Promise<void> {
-    const input = this.#input;
-    for (;;) {
-      const header = await input.read(CHUNK_HEADER);
-      const id = header.toString('latin1', 0, 4);
-      if (header.length < CHUNK_HEADER || !CHUNK_ID.test(id)) return;
-      const size = readUint(header, 4, 4, this.#bigEndian);
-      const end = input.position + size;
-      if (id === 'LIST') this.#noteTags(await input.read(Math.min(size, LARGEST_CHUNK)));
-      if (end + CHUNK_HEADER >= (input.size ?? 0)) return;
-      await this.#skipTo(end, size);
-    }
-  }
-
-  #noteTags(list: Buffer): void {
-    this.#tags = { ...this.#tags, ...readInfoTags(list, this.#bigEndian) };
+/** Reads what follows the audio. That is already found, so whatever is not a chunk here only ends the search. */
+export async function readTrailingTags(input: ByteReader, notes: WavNotes): Promise<void> {
+  while (input.position + CHUNK_HEADER < (input.size ?? Infinity)) {
+    if (await notes.readLooseTag(input)) continue;
+    const header = await input.read(CHUNK_HEADER);
+    const id = header.toString('latin1', 0, 4);
+    if (header.length < CHUNK_HEADER || !CHUNK_ID.test(id)) return;
+    const size = readUint(header, 4, 4, notes.bigEndian);
+    const end = input.position + size;
+    await notes.readChunk(input, id, size);
+    if (end >= (input.size ?? Infinity)) return;
+    await skipTo(input, end, size);
   }
 }
 
 /** Reads the chunks before the audio, and those after it if the input can seek. */
-export function readHeader(input: ByteReader): Promise<WavHeader> {
-  return new HeaderReader(input).read();
+export function readHeader(input: ByteReader, runtime: Runtime): Promise<WavHeader> {
+  return new HeaderReader(input, runtime).read();
 }
 
 /** All that comes before the audio. Its length does not depend on `dataSize`, so it can be written over itself. */

@@ -17,7 +17,7 @@ import { writeHeader } from './header.js';
 import { writeInfoTags } from './info-tags.js';
 import { UNKNOWN_SIZE } from './riff.js';
 
-const COMPANDED = ['audio/x-alaw', 'audio/x-mulaw'].map((name) => `${name}, rate=[ 1, MAX ], channels=[ 1, 64 ]`);
+const COMPANDED = ['audio/x-alaw', 'audio/x-mulaw'].map((name) => `${name}, rate=[ 1, MAX ], channels=[ 1, 65535 ]`);
 
 /** A file whose header has been sent. */
 interface OpenFile {

@@ -14,7 +14,7 @@ import { frameFrom, timeOf } from '../samples/timing.js';
 import { reorder } from './channels.js';
 import { CODED_CAPS } from './format.js';
 import type { WavFormat } from './format.js';
-import { readHeader, SIGNATURES } from './header.js';
+import { readHeader, readTrailingTags, SIGNATURES, skipTo } from './header.js';
 import type { WavHeader } from './header.js';
 
 const PACKETS_PER_SECOND = 25;
@@ -50,12 +50,14 @@ export class WavParse extends Demuxer {
   #offset = 0;
   #afterJump = true;
   #warned = false;
+  #hadChapters = false;
 
   protected async readHeader(input: ByteReader): Promise<void> {
-    const { format, data, tags } = (this.#header = await readHeader(input));
+    const { format, data } = (this.#header = await readHeader(input, this.runtime));
     const size = this.#presentSize(input);
     if (size < Infinity && format.blocksPerSecond > 0) this.duration = this.#timeAt(size);
-    if (Object.keys(tags).length > 0) this.setTags(tags);
+    this.#hadChapters = false;
+    this.#announceNotes();
     const bitrate = Math.round(format.blocksPerSecond * format.blockSize * 8);
     this.#stream = this.addStream({ caps: format.caps, tags: bitrate > 0 ? { bitrate } : undefined });
     [this.#offset, this.#afterJump, this.#warned] = [0, true, false];
@@ -69,7 +71,7 @@ export class WavParse extends Demuxer {
       stop !== undefined && format.framing === 'samples' ? frameFrom(stop, format.blocksPerSecond) : Infinity;
     const end = Math.min(data.size ?? Infinity, stopsAt * format.blockSize);
     const wanted = Math.min(blocksPerPacket(format) * format.blockSize, end - this.#offset);
-    if (wanted <= 0) return undefined;
+    if (wanted <= 0) return this.#offset === data.size && !input.seekable ? this.#finishPipe(input) : undefined;
     return after(input.read(wanted), (bytes) => {
       if (bytes.length < wanted) this.#warnOfEarlyEnd(input);
       return this.#packetOf(bytes);
@@ -88,6 +90,25 @@ export class WavParse extends Demuxer {
     this.#afterJump = true;
     input.seek(this.#header.data.start + this.#offset);
     return this.#timeAt(this.#offset);
+  }
+
+  #announceNotes(): void {
+    const { notes, format } = this.#header;
+    const rate = format.caps.first.number('rate') ?? 1;
+    const chapters = notes.chaptersAt((frame) => timeOf(frame, rate), this.duration);
+    if (Object.keys(notes.tags).length > 0) this.setTags(notes.tags);
+    if (!this.#hadChapters) this.setChapters(chapters);
+    this.#hadChapters = chapters.length > 0;
+  }
+
+  /** Only now can the tags that follow the audio be reached. */
+  async #finishPipe(input: ByteReader): Promise<undefined> {
+    const { notes } = this.#header;
+    await skipTo(input, input.position, this.#offset);
+    if ((await input.peek(1)).length === 0) return undefined;
+    await readTrailingTags(input, notes);
+    this.#announceNotes();
+    return undefined;
   }
 
   #presentSize(input: ByteReader): number {

@@ -1,335 +1,256 @@
-import type { Snap } from '@padlink/plugin-sdk';
-import {
-  AV_PKT_FLAG_CORRUPT,
-  AV_PKT_FLAG_KEY,
-  AVDISCARD_ALL,
-  AVERROR_EOF,
-  AVERROR_INVALIDDATA,
-  AVSEEK_FLAG_BACKWARD,
-} from 'node-av/constants';
-import { Dictionary, FormatContext, InputFormat, type Packet, type Stream } from 'node-av/lib';
-import { toNanoseconds } from '../native/library.js';
+import { MILLISECOND, SECOND, type Snap } from '@padlink/plugin-sdk';
+import type { Packet } from 'node-av/lib';
+import { HEADER_READERS } from '../formats/frame-headers.js';
 import type { Pool } from '../native/pool.js';
-import { ByteIo } from './byte-io.js';
-import { trimToFlacFrame } from './flac-frames.js';
-import { findLink, LONGEST_PAGE } from './ogg-pages.js';
-import { factsOf, isCover } from './stream-facts.js';
-import { LONGEST_PAUSE, Timeline } from './timeline.js';
-import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop, StreamFacts } from './types.js';
+import { lengthOf, listParts, type Entry } from './contents.js';
+import { Input } from './input.js';
+import { OverLimit } from './limits.js';
+import { readClosingTags, readTrailingTags } from './metadata/loose-tags.js';
+import { Notes } from './metadata/notes.js';
+import { LONGEST_PAGE } from './ogg-pages.js';
+import { Part } from './part.js';
+import { seekIn } from './seeking.js';
+import { survey, type Layout } from './survey.js';
+import { Timeline } from './timeline.js';
+import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
 
-/** Failed reads in a row after which the rest of the input counts as lost. */
-const RETRY_LIMIT = 64;
-/** Lossy audio needs some of what came before to sound right. */
-const AUDIO_PREROLL = 200e6;
-const FIRST_STEP_BACK = 500e6;
-/** Packets of other streams that are kept while a seek looks for a keyframe. */
-const BACKLOG_LIMIT = 256;
-/** The Ogg reader can give the last packet of a short file a negative duration, as an unsigned 32-bit number. */
-const WRAPPED_DURATION = 1n << 31n;
-/** Formats whose files stay playable when they are joined end to end. */
-const JOINABLE = ['mpegts', 'mpeg', 'ogg'];
+/** Containers state their own length within this many bytes. */
+const FIRST_BYTES = 8192;
+/** The formats that taggers append to. */
+const TAGGED_AT_END = new Set([...HEADER_READERS.keys(), 'flac', 'dts', 'wv', 'ape', 'tta', 'mpc', 'mpc8', 'tak']);
+/** The packets of a part run past its stated duration by no more padding than this. */
+const LONGEST_PADDING = 200 * MILLISECOND;
 
-interface Track {
-  readonly facts: StreamFacts;
-  /** Nanoseconds per tick of the stream's timestamps. */
-  readonly tick: number;
-  /** How long the samples last that the decoder drops at the start. */
-  readonly priming: number;
-  announced: boolean;
-  /** No keyframe has been read since the input was opened. */
-  atStart: boolean;
-}
-
-function tickOf({ timeBase }: Stream): number {
-  return (1e9 * timeBase.num) / timeBase.den;
-}
-
-/** Reads a container with the library's blocking calls, so its bytes must be at hand or this thread free to wait. */
+/**
+ * Reads a container with the library's blocking calls, so its bytes must be at hand or this thread free to wait. Files
+ * that were joined end to end are opened one after another, and play as one.
+ */
 export class Container implements ContainerReader {
-  private context = new FormatContext();
-  private readonly io: ByteIo;
-  /** By stream index; null marks a stream that is not played. */
-  private tracks: (Track | null | undefined)[] = [];
-  private readonly format: string;
-  private readonly timeline: Timeline | undefined;
-  private lastPacketAt: number | undefined;
-  private nextLink: number | undefined;
-  private backlog: Sample[] = [];
-  private origin = 0;
-  private skipped = 0;
-  private isOpen = false;
+  readonly #input: Input;
+  readonly #timeline: Timeline;
+  #part: Part | undefined;
+  /** Where the open part was surveyed from. */
+  #from: number | undefined;
+  /** The parts that are known beforehand, each with the time at which it starts. */
+  #entries: (Entry & { readonly time: number })[] = [];
+  /** Where the media ends and its tags begin. */
+  #end: number | undefined;
+  /** How far the samples of the open part have reached. */
+  #reached = 0;
+  #firstBytes: Buffer = Buffer.alloc(0);
+  /** The part's header, until that has gone out. */
+  #header: Header | undefined;
+  /** The indexes of the streams that have been described. */
+  #announced = new Set<number>();
+  /** Bytes after the last part that are neither media nor tags. */
+  #junk = 0;
 
   constructor(
     private readonly request: OpenRequest,
     readBytes: ReadBytes,
     private readonly pool: Pool<Packet>,
   ) {
-    this.io = new ByteIo(request, readBytes);
-    this.format = request.formats.join();
-    this.timeline = JOINABLE.includes(this.format) ? new Timeline(this.format !== 'ogg') : undefined;
+    this.#input = new Input(request, readBytes);
+    this.#timeline = new Timeline(/^mpeg(ts)?$/.test(request.formats.join()));
   }
 
   open(): Header | Stop {
-    const code = this.openInput();
-    return code < 0 ? this.stop(code) : this.describe();
+    try {
+      const [input, { request }] = [this.#input, this];
+      const end = (this.#end = input.seekable ? input.size : undefined);
+      // Its length is needed to survey it, and the tags that come first must be noted first.
+      if (end !== undefined && this.#isTaggedAtEnd) this.#end = readTrailingTags(input, 0, end, new Notes(request));
+      const whole = survey(input, request, 0, this.#end);
+      if (end !== undefined && end !== this.#end) readTrailingTags(input, 0, end, whole.notes);
+      const total = this.#measure(listParts(input, request, whole), whole);
+      const [first] = this.#entries;
+      const code = this.#enter(first.from > 0 ? this.#survey(first) : { ...whole, end: first.end }, first.from);
+      // A part may be all header, as where a recording of a stream was restarted at once.
+      if (code < 0 && !(this.#part && this.#goOn(this.#part))) return this.#stop(code);
+      const header = this.#takeHeader();
+      return { ...header, duration: total === 'unjoined' ? header.duration : total };
+    } catch (error) {
+      return this.#refuse(error);
+    }
   }
 
   read(): Sample | Stop {
-    if (!this.isOpen) throw new Error('the container is not open');
-    const result = this.backlog.shift() ?? this.readNext();
-    if (result.kind === 'sample') return result;
-    if (this.openNextLink()) return this.read();
-    const end = this.request.keepsTail ? (result.starvedAt ?? 0) : 0;
-    const length = Math.min(end, 2 * LONGEST_PAGE);
-    return { ...result, lastBytes: length > 0 ? this.io.peek(end - length, length) : undefined };
+    try {
+      for (let part; (part = this.#part);) {
+        const sample = part.backlog.shift() ?? part.next();
+        if (sample) return this.#place(sample, part);
+        if (!this.#goOn(part)) return this.#finish(part);
+      }
+      throw new Error('the container is not open');
+    } catch (error) {
+      return this.#refuse(error);
+    }
   }
 
   seek(time: number, snap: Snap): number | undefined {
-    if (this.io.start > 0 && !this.rewind()) return undefined;
-    const tracks = this.tracks.filter((track) => !!track);
-    const first = (type: string): Track | undefined => tracks.find(({ facts }) => facts.type === type);
-    const video = first('video');
-    // Audio can start anywhere, since decoders clip it to the sample.
-    if (!video)
-      return this.seekBefore(first('audio') ?? tracks[0], time, AUDIO_PREROLL) === undefined ? undefined : time;
-    const before = this.seekBefore(video, time, 0);
-    if (snap === 'before' || before === undefined || before === time) return before;
-    let [earlier, later] = [before, this.findKeyframe(video, Infinity)];
-    while (later !== undefined && later < time) [earlier, later] = [later, this.findKeyframe(video, Infinity)];
-    const chosen = later !== undefined && (snap === 'after' || later - time < time - earlier) ? later : earlier;
-    return this.seekBefore(video, chosen, 0);
+    const entry = this.#entries.findLast((each) => each.time <= time) ?? this.#entries[0];
+    try {
+      const isOpen = this.#from === entry.from;
+      if (!isOpen && this.#enter(this.#survey(entry), entry.from) < 0) return undefined;
+      this.#timeline.startAt((this.#reached = entry.time), true);
+      const found = this.#part && seekIn(this.#part, time - entry.time, snap);
+      return found === undefined ? undefined : entry.time + found;
+    } catch (error) {
+      if (error instanceof OverLimit) return undefined;
+      throw error;
+    }
   }
 
   close(): void {
-    this.closeInput();
-    this.io.context.freeContext();
+    this.#part?.close();
+    this.#part = this.#from = undefined;
   }
 
-  private openInput(): number {
-    const { formats } = this.request;
-    const context = (this.context = new FormatContext());
-    context.allocContext();
-    context.pb = this.io.context;
-    // Without the whitelists, a file that names other files would make the library open them.
-    const options = Dictionary.fromObject({ protocol_whitelist: 'none', format_whitelist: formats.join() });
-    const format = formats.length === 1 ? InputFormat.findInputFormat(formats[0]) : null;
-    const code = context.openInputSync('', format, options);
-    options.free();
-    this.isOpen = code >= 0;
-    // A stream whose details stay unknown here may still decode, so the result does not matter.
-    if (this.isOpen) context.findStreamInfoSync();
-    if (this.io.failed) this.closeInput();
-    this.io.rethrow();
-    return code;
+  get #isTaggedAtEnd(): boolean {
+    return TAGGED_AT_END.has(this.request.formats[0]);
   }
 
-  private closeInput(): void {
-    this.dropBacklog();
-    if (this.isOpen) this.context.closeInputSync();
-    this.isOpen = false;
+  /** Makes a part the open one, unless the library refuses it. */
+  #enter(layout: Layout, from = 0): number {
+    const part = new Part(this.#input, this.request, layout, this.pool);
+    let isKept = false;
+    try {
+      const code = part.open();
+      const bytes = Buffer.from(this.#input.peekArrived(layout.start, FIRST_BYTES));
+      if (code < 0 && this.#part) return code;
+      const header = code < 0 ? undefined : describe(part);
+      this.close();
+      [this.#part, this.#from, this.#header, this.#firstBytes, isKept] = [part, from, header, bytes, true];
+      return code;
+    } finally {
+      if (!isKept) part.close();
+    }
   }
 
-  /**
-   * Whether a new link of a chained Ogg file begins before what the library has just read. It cannot follow a change of
-   * format there, and starts its times again at any link, so each is opened as a file of its own.
-   */
-  private crossesLink(packet: Packet | undefined): boolean {
-    const { io, lastPacketAt } = this;
-    if (this.format !== 'ogg' || lastPacketAt === undefined || io.failed) return false;
-    const limit = packet ? io.start + Number(packet.pos) + 1 : io.reached;
-    this.nextLink = findLink((position, length) => io.peek(position, length), lastPacketAt, limit);
-    return this.nextLink !== undefined;
+  #takeHeader(): Header {
+    const header = this.#header;
+    if (!header) throw new Error('the header was already taken');
+    this.#header = undefined;
+    this.#announced = new Set(header.streams.map(({ index }) => index));
+    return header;
   }
 
-  private openNextLink(): boolean {
-    if (this.nextLink === undefined || !this.reopenAt(this.nextLink)) return false;
-    this.addTracks();
-    this.timeline?.splice();
-    return true;
+  #survey({ from, end }: Entry): Layout {
+    return survey(this.#input, this.request, from, end);
   }
 
-  private reopenAt(position: number): boolean {
-    this.closeInput();
-    this.lastPacketAt = this.nextLink = undefined;
-    return this.io.restartAt(position) && this.openInput() >= 0;
+  /** Notes when each part starts, and gives the duration of all, if there are several. */
+  #measure(entries: Entry[] | undefined, { end }: Layout): number | 'unjoined' | undefined {
+    let time = 0;
+    for (const entry of entries?.length === 1 ? [] : (entries ?? [])) {
+      const length = lengthOf(new Part(this.#input, this.request, this.#survey(entry), this.pool));
+      if (length > 0) this.#entries.push({ ...entry, time });
+      time += length;
+    }
+    if (time === 0) this.#entries = [{ from: 0, end, time }];
+    return time || (entries && 'unjoined');
   }
 
-  private addTracks(): Track[] {
-    const { streams } = this.context;
-    this.tracks = [];
-    const tracks = streams.map((stream) => this.addTrack(stream)).filter((track) => !!track);
-    const starts = tracks
-      .filter(({ facts }) => facts.type !== 'subtitle')
-      .flatMap(({ facts, tick }) => toNanoseconds(streams[facts.index].startTime, tick) ?? []);
-    // Further programs of a transport stream may run on other clocks.
-    const related = starts.filter((start) => !this.timeline || start >= starts[0] - LONGEST_PAUSE);
-    if (starts.length > 0) this.origin = Math.min(...related);
-    return tracks;
-  }
-
-  private describe(): Header {
-    const { streams } = this.context;
-    const tracks = this.addTracks();
-    for (const track of tracks) track.announced = true;
-    const duration = toNanoseconds(this.context.duration, 1000);
-    return {
-      kind: 'header',
-      streams: tracks.map(({ facts }) => facts),
-      duration: duration !== undefined && duration > 0 ? duration : undefined,
-      metadata: this.context.metadata?.getAll() ?? {},
-      cover: this.readCover(streams),
-    };
-  }
-
-  // The binding crashes on `attachedPic`, but the library also sends the pictures ahead of all other packets.
-  private readCover(streams: readonly Stream[]): Uint8Array | undefined {
-    if (!streams.some(isCover)) return undefined;
-    const packet = this.pool.take();
-    const wasRead = this.context.readFrameSync(packet) >= 0;
-    const sample = wasRead ? this.sampleOf(packet) : undefined;
-    const cover = wasRead && !sample ? packet.data : null;
-    if (sample) this.backlog.push(sample);
-    else this.pool.recycle(packet);
-    this.io.rethrow();
-    return cover ?? undefined;
-  }
-
-  private addTrack(stream: Stream): Track | null {
-    const facts = factsOf(stream);
-    if (!facts) stream.discard = AVDISCARD_ALL;
-    const priming = facts?.rate ? Math.round((1e9 * stream.codecpar.initialPadding) / facts.rate) : 0;
-    return (this.tracks[stream.index] = facts
-      ? { facts, tick: tickOf(stream), priming, announced: false, atStart: true }
-      : null);
-  }
-
-  private readNext(): Sample | Stop {
-    let failures = 0;
-    let firstFailure: number | undefined;
-    for (;;) {
-      const packet = this.pool.take();
-      const code = this.context.readFrameSync(packet);
-      const crossed = this.crossesLink(code >= 0 ? packet : undefined);
-      const sample = code >= 0 && !crossed && !this.io.failed ? this.sampleOf(packet) : undefined;
-      if (sample) {
-        this.skipped += failures;
-        return sample;
+  /** Opens the part that follows one which has ended, if there is any. */
+  #goOn(ended: Part): boolean {
+    const input = this.#input;
+    const duration = ended.duration ?? 0;
+    this.#junk = 0;
+    // A frame that is cut short must not be found again.
+    const isCutShort = ended.io.cutter?.isCutShort ?? false;
+    for (let at = ended.io.end; at !== undefined && at > ended.layout.start;) {
+      const from = readClosingTags(input, at + Number(isCutShort), ended.layout.notes);
+      if (from >= (this.#end ?? Infinity) || input.peek(from, 1).length === 0) break;
+      const end = this.#entries.find((entry) => (entry.end ?? 0) > from)?.end ?? this.#end;
+      const layout = this.#survey({ from, end });
+      if (layout.hasMedia && this.#enter(layout, from) >= 0) {
+        this.#carryOn(ended, duration);
+        return true;
       }
-      this.pool.recycle(packet);
-      this.io.rethrow();
-      if (crossed) return this.stop(AVERROR_INVALIDDATA);
-      if (code >= 0) continue;
-      if (code !== AVERROR_EOF) firstFailure ??= code;
-      if (code === AVERROR_EOF || ++failures > RETRY_LIMIT) return this.stop(firstFailure);
+      this.#junk += layout.hasMedia ? (end ?? input.size ?? from + 1) - from : layout.junk;
+      at = end;
     }
+    return false;
   }
 
-  private sampleOf(packet: Packet): Sample | undefined {
-    const { streamIndex: stream, flags } = packet;
-    const known = this.tracks[stream];
-    const track = known === undefined ? this.addTrack(this.context.streams[stream]) : known;
-    if (!track) return undefined;
-    const newStream = track.announced ? undefined : track.facts;
-    const key = (flags & AV_PKT_FLAG_KEY) !== 0;
-    const dts = this.timeOf(packet.dts, track);
-    // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
-    const pts = this.timeOf(packet.pts, track) ?? (key && track.atStart && dts === undefined ? 0 : undefined);
-    const ticks = packet.duration;
-    const duration =
-      ((ticks < WRAPPED_DURATION || this.format !== 'ogg') && toNanoseconds(ticks, track.tick)) || undefined;
-    const offset = this.timeline?.offsetOf(stream, track.facts.type === 'subtitle' ? undefined : dts, duration) ?? 0;
-    const position = Number(packet.pos);
-    if (position >= 0) this.lastPacketAt = this.io.start + position;
-    const isCutShort = this.format === 'flac' && this.io.starvedAt !== undefined && !trimToFlacFrame(packet);
-    const spliced = this.timeline?.spliced ?? false;
+  /** Puts the part that was just opened on the timeline. */
+  #carryOn(ended: Part, duration: number): void {
+    const [{ offset }, end] = [this.#timeline, this.#reached];
+    const byClock = offset + (this.#part?.origin ?? 0) - ended.origin;
+    const isSameClock = ended.format.startsWith('mpeg') && Math.abs(byClock - end) < SECOND && byClock > offset;
+    const isPadded =
+      (ended.layout.xing || ended.format === 'ogg') && Math.abs(end - offset - duration) < LONGEST_PADDING;
+    this.#reached = isPadded ? offset + duration : isSameClock ? byClock : end;
+    this.#timeline.startAt(this.#reached, false);
+  }
+
+  /** Gives a sample its times in the whole, and what must be said before it. */
+  #place(sample: Sample, part: Part): Sample {
+    const { stream, pts, dts, duration, position } = sample;
+    const { facts } = part.tracks[stream] ?? {};
+    if (this.#header) sample.newPart = this.#takeHeader();
+    if (!this.#announced.has(stream)) {
+      this.#announced.add(stream);
+      sample.newStream = facts;
+    }
+    const timeline = this.#timeline;
+    const offset = timeline.offsetOf(stream, facts?.type === 'subtitle' ? undefined : (dts ?? pts), duration);
     // The library works out the times of audio frames that state none from the rate that it saw first.
-    const isGuess = spliced && position < 0 && track.facts.type === 'audio';
-    track.announced = true;
-    track.atStart &&= !key;
+    const isGuess = timeline.hasJumped && position === undefined && facts?.type === 'audio';
+    sample.pts = pts === undefined || isGuess ? undefined : pts + offset;
+    sample.dts = dts === undefined || isGuess ? undefined : dts + offset;
+    if (pts !== undefined && facts?.type !== 'subtitle')
+      this.#reached = Math.max(this.#reached, pts + offset + (duration ?? 0));
+    sample.spliced = timeline.hasJumped;
+    return sample;
+  }
+
+  /** At the end of a pipe, the tags that were out of reach are read. */
+  #finish(part: Part): Stop {
+    const [input, { notes, start }] = [this.#input, part.layout];
+    const stop = this.#stop(part.failure);
+    if (input.seekable || input.size === undefined || !this.#isTaggedAtEnd) return stop;
+    const tagsSize = input.size - readTrailingTags(input, start, input.size, notes);
+    const isAllTags = (part.io.end ?? input.size) >= input.size - tagsSize;
+    const tags = tagsSize > 0 || part.io.end !== undefined ? notes.tags : undefined;
+    return { ...stop, junk: isAllTags ? 0 : stop.junk, tags };
+  }
+
+  #refuse(error: unknown): Stop {
+    if (!(error instanceof OverLimit)) throw error;
+    return { ...this.#stop(undefined), excess: error.excess };
+  }
+
+  #stop(code: number | undefined): Stop {
+    const { io, layout, skipped = 0, lastPacketAt } = this.#part ?? {};
+    const [start, starvedAt] = [layout?.start ?? 0, io?.starvedAt];
+    const tail = this.request.keepsTail && starvedAt ? Math.min(starvedAt - start, 2 * LONGEST_PAGE) : 0;
     return {
-      kind: 'sample',
-      stream,
-      packet,
-      size: packet.size,
-      pts: pts === undefined || isGuess ? undefined : pts + offset,
-      dts: dts === undefined || isGuess ? undefined : dts + offset,
-      duration,
-      key,
-      corrupt: (flags & AV_PKT_FLAG_CORRUPT) !== 0 || isCutShort,
-      newStream,
-      spliced,
+      kind: 'stop',
+      code,
+      start,
+      starvedAt,
+      skipped,
+      lastPacketAt,
+      junk: this.#junk,
+      isCutShort: io?.cutter?.isCutShort ?? false,
+      firstBytes: this.#firstBytes,
+      lastBytes: starvedAt && tail > 0 ? Buffer.from(this.#input.peek(starvedAt - tail, tail)) : undefined,
     };
   }
+}
 
-  private timeOf(timestamp: bigint, track: Track): number | undefined {
-    const time = toNanoseconds(timestamp, track.tick);
-    if (time === undefined) return undefined;
-    const relative = time - this.origin;
-    // Coarse ticks can put the end of the priming before zero, where good samples would be clipped.
-    return relative < 0 && Math.abs(relative + track.priming) < track.tick ? -track.priming : relative;
-  }
-
-  private stop(code: number | undefined): Stop {
-    const { starvedAt, firstBytes, tagSize } = this.io;
-    const { skipped, lastPacketAt } = this;
-    return { kind: 'stop', code, starvedAt, skipped, firstBytes, tagSize, lastBytes: undefined, lastPacketAt };
-  }
-
-  /** Formats without an index land near a time, not on a keyframe: this steps back until one comes early enough. */
-  private seekBefore(lead: Track, time: number, preroll: number): number | undefined {
-    const latest = time - preroll;
-    for (let step = 0; this.isOpen && step < latest; step = Math.max(2 * step, FIRST_STEP_BACK)) {
-      const found = this.moveTo(lead, latest - step) ? this.findKeyframe(lead, time) : undefined;
-      if (found !== undefined) return found;
-    }
-    return this.rewind() ? 0 : undefined;
-  }
-
-  private moveTo({ facts, tick }: Track, time: number): boolean {
-    this.dropBacklog();
-    this.timeline?.reset();
-    this.lastPacketAt = this.nextLink = undefined;
-    // Half a nanosecond makes up for the rounding of a time that came from this very stream.
-    const timestamp = BigInt(Math.floor((time + this.origin + 0.5) / tick));
-    const code = this.context.seekFrameSync(facts.index, timestamp, AVSEEK_FLAG_BACKWARD);
-    this.io.starvedAt = undefined;
-    this.io.rethrow();
-    return code >= 0;
-  }
-
-  /** Opens the input afresh, which alone brings back the priming and works for streams that have no timestamps. */
-  private rewind(): boolean {
-    const wasInLaterLink = this.io.start > 0;
-    this.timeline?.reset();
-    for (const track of this.tracks) if (track) track.atStart = true;
-    if (!this.reopenAt(0)) return false;
-    if (wasInLaterLink) this.addTracks();
-    return true;
-  }
-
-  /** Reads up to the next keyframe of `lead` and gives its time, unless that is after `time`. */
-  private findKeyframe(lead: Track, time: number): number | undefined {
-    for (;;) {
-      const sample = this.readNext();
-      if (sample.kind === 'stop') return undefined;
-      const isLead = sample.stream === lead.facts.index;
-      if (isLead && !sample.key) this.discard(sample);
-      else if (this.backlog.push(sample) > BACKLOG_LIMIT) this.discard(this.backlog.splice(0, 1)[0]);
-      if (!isLead) continue;
-      const at = sample.pts ?? sample.dts;
-      if (at !== undefined && at > time) return undefined;
-      if (sample.key) return at;
-    }
-  }
-
-  private discard(sample: Sample): void {
-    const track = this.tracks[sample.stream];
-    if (track && sample.newStream) track.announced = false;
-    this.pool.recycle(sample.packet);
-  }
-
-  private dropBacklog(): void {
-    for (const sample of this.backlog) this.discard(sample);
-    this.backlog = [];
-  }
+function describe(part: Part): Header {
+  const { notes, junk, xing } = part.layout;
+  const cover = part.readCover();
+  notes.addFallback([...Object.entries(part.metadata), ...(cover ? [['image', cover] as const] : [])]);
+  return {
+    kind: 'header',
+    streams: part.played.map(({ facts }) => facts),
+    duration: part.duration,
+    tags: notes.tags,
+    chapters: notes.chapters(part.duration),
+    junk,
+    isWholeFile: xing !== undefined || part.format === 'ogg',
+  };
 }

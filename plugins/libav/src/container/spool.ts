@@ -22,7 +22,8 @@ export class Spool {
 
   /** A copy of an input that cannot seek, which is read to its end. */
   static async of(input: ByteReader, limits: Limits): Promise<Spool> {
-    const why = 'the file has its index last and its source cannot seek';
+    limits.enforce('spoolBytes', input.size ?? 0);
+    const why = 'the file must be read out of order and its source cannot seek';
     const spool = new Spool(limits, { why, alternative: 'save it to a file first' });
     try {
       for (let bytes; (bytes = await input.readSome(CHUNK_SIZE)).length > 0;) spool.write(spool.size, bytes);

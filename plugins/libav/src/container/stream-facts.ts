@@ -1,3 +1,4 @@
+import { TagReader, type Tags } from '@padlink/plugin-sdk';
 import {
   AV_DISPOSITION_ATTACHED_PIC,
   AV_DISPOSITION_DEFAULT,
@@ -37,16 +38,25 @@ export function isCover(stream: Stream): boolean {
   return stream.hasDisposition(AV_DISPOSITION_ATTACHED_PIC);
 }
 
+/** What is known of a stream besides what the library says. */
+export interface Known {
+  /** The container numbers its streams, so their order means nothing. */
+  readonly numbered?: boolean;
+  readonly subtitleCodec?: string;
+  readonly tags?: Tags;
+}
+
 /** Describes a stream, unless it is nothing to play: cover art, an attachment, timecodes or other data. */
-export function factsOf(stream: Stream): StreamFacts | undefined {
+export function factsOf(stream: Stream, { numbered, subtitleCodec, tags }: Known = {}): StreamFacts | undefined {
   const parameters = stream.codecpar;
   const type = TYPES.get(parameters.codecType);
   if (!type || isCover(stream)) return undefined;
   const { colorRange, colorSpace, colorTrc, colorPrimaries } = parameters;
-  const codec = avGetCodecName(parameters.codecId) ?? 'none';
+  const codec = (type === 'subtitle' ? subtitleCodec : undefined) ?? avGetCodecName(parameters.codecId) ?? 'none';
   const pixelFormat = type === 'video' ? avGetPixFmtName(parameters.format as AVPixelFormat) : null;
   return {
     index: stream.index,
+    id: `${numbered ? stream.id : stream.index}-${codec}`,
     type,
     codec,
     codecTitle: Codec.findDecoder(parameters.codecId)?.longName ?? codec,
@@ -65,6 +75,6 @@ export function factsOf(stream: Stream): StreamFacts | undefined {
     color: { colorRange, colorSpace, colorTrc, colorPrimaries },
     displayMatrix: parameters.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ?? undefined,
     isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
-    metadata: stream.metadata?.getAll() ?? {},
+    tags: tags ?? TagReader.translate(Object.entries(stream.metadata?.getAll() ?? {})),
   };
 }

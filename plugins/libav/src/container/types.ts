@@ -1,6 +1,7 @@
-import type { Snap } from '@padlink/plugin-sdk';
+import type { Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
 import type { ChannelLayout, Packet } from 'node-av/lib';
 import type { Color } from '../formats/colorimetry.js';
+import type { Excess, LimitValues } from './limits.js';
 
 /** A ratio as the library gives it; a zero term means unknown. */
 export interface Ratio {
@@ -11,6 +12,8 @@ export interface Ratio {
 /** What a container says about one stream, as plain data that can cross between threads. */
 export interface StreamFacts {
   readonly index: number;
+  /** What tells it from the other streams of the file, also those in later parts. */
+  readonly id: string;
   readonly type: 'audio' | 'video' | 'subtitle';
   /** The library's name for the codec. */
   readonly codec: string;
@@ -31,18 +34,21 @@ export interface StreamFacts {
   readonly color: Color;
   readonly displayMatrix: Uint8Array | undefined;
   readonly isDefault: boolean;
-  readonly metadata: Readonly<Record<string, string>>;
+  readonly tags: Tags;
 }
 
-/** What is known once a container is open. */
+/** What is known once a container, or a further part of a joined one, is open. */
 export interface Header {
   readonly kind: 'header';
   readonly streams: readonly StreamFacts[];
   /** In nanoseconds, from the first stream's start. */
   readonly duration: number | undefined;
-  readonly metadata: Readonly<Record<string, string>>;
-  /** The first attached picture, still encoded. */
-  readonly cover: Uint8Array | undefined;
+  readonly tags: Tags;
+  readonly chapters: readonly TocEntry[];
+  /** How many bytes before it were passed over. */
+  readonly junk: number;
+  /** It was encoded on its own, so a decoder must forget what came before. */
+  readonly isWholeFile: boolean;
 }
 
 /** One packet. Times are nanoseconds from the container's start; priming comes before zero. */
@@ -51,15 +57,19 @@ export interface Sample {
   readonly stream: number;
   readonly packet: Packet;
   readonly size: number;
-  readonly pts: number | undefined;
-  readonly dts: number | undefined;
+  /** Where it is in the input, if known. */
+  readonly position: number | undefined;
+  pts: number | undefined;
+  dts: number | undefined;
   readonly duration: number | undefined;
   readonly key: boolean;
   readonly corrupt: boolean;
-  /** Set on the first packet of a stream that the header did not list, or whose format has changed. */
-  readonly newStream: StreamFacts | undefined;
+  /** Set on the first packet of a stream that the header did not list. */
+  newStream?: StreamFacts;
+  /** Set on the first packet after another part was opened. */
+  newPart?: Header;
   /** Its times were moved, because the input's clock has jumped. */
-  readonly spliced: boolean;
+  spliced?: boolean;
 }
 
 /** Why opening or reading went no further. */
@@ -67,14 +77,22 @@ export interface Stop {
   readonly kind: 'stop';
   /** The library's result code, or undefined at an orderly end. */
   readonly code: number | undefined;
-  /** The input's length, if the library asked for bytes beyond it. */
+  /** Where the last part ends, if the library asked for bytes beyond that. */
   readonly starvedAt: number | undefined;
   /** How many reads failed but were followed by good ones. */
   readonly skipped: number;
-  /** The first bytes of the input after any ID3 tag, where containers state their own length. */
+  /** Where the last part begins, after any tags. */
+  readonly start: number;
+  /** Its first bytes, where containers state their own length. */
   readonly firstBytes: Uint8Array;
-  /** The length of that tag. */
-  readonly tagSize: number;
+  /** How many bytes after it are neither media nor tags. */
+  readonly junk: number;
+  /** It is raw audio that ends inside a frame. */
+  readonly isCutShort: boolean;
+  /** The file's tags, if more of them came to light at its end. */
+  readonly tags?: Tags;
+  /** The limit that the input is past. */
+  readonly excess?: Excess;
   /** The last bytes of the input, if it was read to its end. */
   readonly lastBytes: Uint8Array | undefined;
   /** The position of the last packet, if known. */
@@ -89,9 +107,13 @@ export interface OpenRequest {
   /** Whether `lastBytes` are wanted at the end. */
   readonly keepsTail: boolean;
   readonly size: number | undefined;
+  /** Reading here and there in it costs little. */
+  readonly isLocal: boolean;
+  readonly limits: LimitValues;
+  readonly tagEncoding: string;
 }
 
-/** Gives up to `length` bytes from `position`, and none at the end of the input. */
+/** Gives about `length` bytes from `position`, and none at the end of the input. */
 export type ReadBytes<Result = Uint8Array> = (position: number, length: number) => Result;
 
 /** A container being read, on this thread or another. One call runs at a time. */

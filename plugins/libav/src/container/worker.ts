@@ -13,8 +13,6 @@ import {
 } from './protocol.js';
 
 const BATCH_LIMIT = 128;
-/** How many of the latest bytes can be read again without asking for them. */
-const HISTORY = 512 * 1024;
 
 /** Unwinds a call whose wait for bytes was answered by another command. */
 class Superseded extends Error {
@@ -27,8 +25,6 @@ const { request, port, signals } = workerData as WorkerSetup;
 const pool = Pool.ofPackets();
 const container = new Container(request, readBytes, pool);
 let samples: PackedSample[] = [];
-const chunks: { readonly position: number; readonly bytes: Uint8Array }[] = [];
-let heldSize = 0;
 
 /** Hands over what was read, and sleeps until the next command. */
 function reply(outcome: Outcome): Command {
@@ -42,16 +38,11 @@ function reply(outcome: Outcome): Command {
   }
 }
 
-function readBytes(position: number, length: number): Uint8Array {
-  const held = chunks.findLast((chunk) => position >= chunk.position && position < chunk.position + chunk.bytes.length);
-  if (held) return held.bytes.subarray(position - held.position).subarray(0, length);
+/** It may give more than was asked for, which saves turns. */
+function readBytes(position: number): Uint8Array {
   const command = reply({ kind: 'hungry', position });
   if (command.kind !== 'bytes') throw new Superseded(command);
-  const { bytes } = command;
-  while (heldSize > HISTORY) heldSize -= chunks.shift()?.bytes.length ?? 0;
-  heldSize += bytes.length;
-  if (bytes.length > 0) chunks.push({ position, bytes });
-  return bytes.subarray(0, length);
+  return command.bytes;
 }
 
 function readBatch(): Outcome {

@@ -1,4 +1,4 @@
-import { AudioInfo, MediaBuffer, MediaError, type Caps } from '@padlink/plugin-sdk';
+import { AudioInfo, MediaBuffer, MediaError, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { channelMaskOf } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
@@ -29,14 +29,24 @@ export abstract class AudioDecoder extends LibraryDecoder {
   #output: Output | undefined;
   /** A seek may land inside a frame, so the first packet after one need not decode. */
   #afterSeek = false;
+  /** It holds something of the packets so far. */
+  #isPrimed = false;
 
   protected prepare(): void {
     this.#output = undefined;
+    this.#isPrimed = false;
+  }
+
+  /** What came before a discontinuity, such as the last link of a chained file, must not sound in what follows. */
+  protected override decode(buffer: MediaBuffer): MaybePromise<void> {
+    const restarts = buffer.discont && this.#isPrimed;
+    this.#isPrimed = true;
+    return restarts ? this.drain().then(() => super.decode(buffer)) : super.decode(buffer);
   }
 
   protected override flush(): void {
     super.flush();
-    this.#afterSeek = true;
+    [this.#afterSeek, this.#isPrimed] = [true, false];
   }
 
   protected run(context: CodecContext, packet: Packet | null): void {
@@ -65,6 +75,7 @@ export abstract class AudioDecoder extends LibraryDecoder {
     const known = this.#output;
     if (known?.sampleFormat === sampleFormat && known.info.rate === rate && known.info.channels === channels)
       return known;
+    this.runtime.limits.enforce('channels', channels);
     const layout = sampleLayoutOf(sampleFormat);
     if (!layout) throw new MediaError('unsupported', '64-bit integer samples are not supported');
     const fields = { format: layout.format, rate, channels, channelMask: channelMaskOf(frame.channelLayout) };

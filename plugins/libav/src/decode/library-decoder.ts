@@ -27,6 +27,9 @@ export abstract class LibraryDecoder extends Decoder {
     if (first.boolean('parsed') === false || first.boolean('framed') === false) {
       throw new MediaError('negotiation', `${this.name} needs ${first.name} in whole frames; put a parser before it`);
     }
+    const { limits } = this.runtime;
+    limits.enforce('channels', first.number('channels') ?? 0);
+    limits.enforce('pixels', (first.number('width') ?? 0) * (first.number('height') ?? 0));
     this.#context?.freeContext();
     const context = (this.#context = new CodecContext());
     context.allocContext3(this.codec);

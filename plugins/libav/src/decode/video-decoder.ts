@@ -19,6 +19,9 @@ import { PictureFitter } from './picture-fitter.js';
 /** Failures in a row, with no new packet, after which a decoder is taken to hold nothing more. */
 const RECEIVE_ATTEMPTS = 32;
 
+/** A picture of this many pixels is cheap to decode. */
+const SMALL_PICTURE = 4096 * 4096;
+
 /** Decodes video off the pipeline's thread, on as many cores as the codec can use. */
 export abstract class VideoDecoder extends LibraryDecoder {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
@@ -35,6 +38,9 @@ export abstract class VideoDecoder extends LibraryDecoder {
 
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
+    // The library's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.
+    const pixels = this.runtime.limits.get('pixels');
+    context.setOption('max_pixels', BigInt(Math.min(2 ** 31 - 1, Math.max(4 * pixels, SMALL_PICTURE))));
     this.#input = caps.first;
     this.#output = this.#interlacing = undefined;
     this.#hadKeyframe = this.#hadPacket = false;
@@ -93,6 +99,7 @@ export abstract class VideoDecoder extends LibraryDecoder {
     }
     const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();
     if (this.#output?.key === key) return this.#output.info;
+    this.runtime.limits.enforce('pixels', width * height);
     const info = new VideoInfo({
       format,
       width,

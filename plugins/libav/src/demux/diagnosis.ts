@@ -8,6 +8,8 @@ import type { FormatRow } from './formats/index.js';
 const DURATION_SLACK = 100 * MILLISECOND;
 /** A duration that counts samples is off by no more than rounding. */
 const EXACT_SLACK = MILLISECOND;
+/** The parts of a joined file overlap by their padding. */
+const JOINED_SLACK = 500 * MILLISECOND;
 /** A stated duration may be wrong, and a file may end in other data, but hardly both by more than this share. */
 const SHARE_LOST = 0.1;
 /** No container states its size in fewer bytes. */
@@ -16,11 +18,11 @@ const SHORTEST_HEADER = 12;
 function isShorterThanStated(
   { statedSize }: FormatRow,
   request: OpenRequest,
-  { starvedAt, firstBytes, tagSize }: Stop,
+  { starvedAt, firstBytes, start }: Stop,
 ): boolean {
   const size = request.size ?? starvedAt;
   if (size === undefined || firstBytes.length < SHORTEST_HEADER) return false;
-  return size - tagSize < (statedSize?.(asBuffer(firstBytes)) ?? 0);
+  return size - start < (statedSize?.(asBuffer(firstBytes)) ?? 0);
 }
 
 /** Says why the library could not open an input. */
@@ -39,6 +41,14 @@ export function openingError(row: FormatRow, request: OpenRequest, stop: Stop): 
   );
 }
 
+/** Says that bytes which are no media were passed over. */
+export function junkWarning({ title }: FormatRow, bytes: number, place: 'before' | 'after'): MediaError {
+  return new MediaError(
+    'corrupt',
+    `skipped ${bytes} byte${bytes === 1 ? '' : 's'} of other data ${place} the ${title} data`,
+  );
+}
+
 /** Follows the packets of a file, to tell at its end whether some were lost. To the library, any end looks whole. */
 export class Diagnosis {
   #hadData = false;
@@ -47,21 +57,25 @@ export class Diagnosis {
   #lastWasShort = false;
   #lastPacketSize = 0;
   #spliced = false;
+  #isJoined = false;
 
   constructor(
     private readonly row: FormatRow,
     private readonly request: OpenRequest,
-    private duration: number | undefined,
+    public duration: number | undefined,
   ) {}
 
   /** Notes a packet that was read. */
-  note({ pts, dts, duration = 0, corrupt, size, spliced }: Sample): void {
-    if (spliced) [this.duration, this.#spliced] = [undefined, true];
+  note({ pts, dts, duration = 0, corrupt, size, spliced, newPart }: Sample): void {
     this.#hadData = true;
     this.#lastPacketSize = size;
     this.#reached = Math.max(this.#reached, (pts ?? dts ?? this.#reached) + duration);
     this.#lastWasShort = corrupt;
     if (corrupt) this.#damaged++;
+    this.#spliced ||= spliced === true;
+    this.#isJoined ||= this.#spliced || newPart !== undefined;
+    // A joint that was not foreseen makes the stated duration that of the first part.
+    if (this.#isJoined && this.#reached > (this.duration ?? Infinity) + JOINED_SLACK) this.duration = undefined;
   }
 
   /** Notes that the packets before `time` were passed over on purpose. */
@@ -71,25 +85,44 @@ export class Diagnosis {
     this.#lastWasShort = false;
   }
 
-  /** The error, if the file did not end where it should. */
+  /** The error, if nothing could be played. */
   errorAt(stop: Stop): MediaError | undefined {
-    const { title } = this.row;
-    const { code, starvedAt } = stop;
-    if (!this.#hadData && code !== undefined && !this.request.seekable && this.row.indexLast) {
+    const { title, indexLast } = this.row;
+    if (this.#hadData) return undefined;
+    if (stop.code !== undefined && !this.request.seekable && indexLast) {
       return new MediaError(
         'unsupported',
         `this ${title} file has its index last, so it cannot be read from a source that cannot seek; save it to a file first`,
       );
     }
+    const text = `the file is truncated or corrupt: it holds no ${title} data that can be read`;
+    return this.#lossAt(stop) ?? new MediaError('corrupt', text);
+  }
+
+  /** The warning, if something was lost or passed over. */
+  warningAt(stop: Stop): MediaError | undefined {
+    const { title } = this.row;
+    const loss = this.#lossAt(stop);
+    if (loss || stop.junk > 0) return loss ?? junkWarning(this.row, stop.junk, 'after');
+    // Packet counters jump at a splice, which the library takes for damage.
+    if (this.#spliced) return undefined;
+    // Readers of fixed blocks mark a short last one as damaged even in a whole file.
+    return stop.skipped + this.#damaged > Number(this.#lastWasShort)
+      ? new MediaError('corrupt', `some of the ${title} data is damaged`)
+      : undefined;
+  }
+
+  /** What is wrong, if the file did not end where it should. */
+  #lossAt(stop: Stop): MediaError | undefined {
+    const { title } = this.row;
+    const { code, starvedAt } = stop;
     if (code === AVERROR_PATCHWELCOME)
       return new MediaError(
         'unsupported',
         `the ${title} data changes at ${this.#place} in a way that is not supported`,
       );
-    if (this.#isCutOff(stop))
+    if (stop.isCutShort || this.#isCutOff(stop))
       return new MediaError('truncated', `the file is truncated: its ${title} data ends at ${this.#place}`);
-    if (!this.#hadData)
-      return new MediaError('corrupt', `the file is truncated or corrupt: it holds no ${title} data that can be read`);
     const gaveUp = code !== undefined && starvedAt === undefined && (this.duration === undefined || this.#fallsShort());
     if (!gaveUp && !this.#restIsLost(stop)) return undefined;
     return new MediaError(
@@ -97,19 +130,6 @@ export class Diagnosis {
       `the file is corrupt: its ${title} data cannot be read past ${this.#place}`,
       code === undefined ? undefined : detailsOf(code),
     );
-  }
-
-  /** The warning, if damage was passed over. */
-  warningAt(stop: Stop): MediaError | undefined {
-    const { title, cutOff } = this.row;
-    if (cutOff === 'recording' && this.#endsEarly(stop))
-      return new MediaError('truncated', `the ${title} breaks off at ${this.#place}`);
-    // Packet counters jump at a splice, which the library takes for damage.
-    if (this.#spliced) return undefined;
-    // Readers of fixed blocks mark a short last one as damaged even in a whole file.
-    return stop.skipped + this.#damaged > Number(this.#lastWasShort)
-      ? new MediaError('corrupt', `some of the ${title} data is damaged`)
-      : undefined;
   }
 
   get #place(): string {
@@ -128,21 +148,21 @@ export class Diagnosis {
 
   /** How much of the file comes after its last packet. */
   #shareUnread({ starvedAt, lastPacketAt }: Stop): number | undefined {
-    const size = this.request.size ?? starvedAt;
+    const size = starvedAt ?? this.request.size;
     if (size === undefined || lastPacketAt === undefined) return undefined;
     return (size - lastPacketAt - this.#lastPacketSize) / size;
   }
 
-  #endsEarly({ firstBytes, lastBytes, starvedAt: size }: Stop): boolean {
+  #endsEarly({ firstBytes, lastBytes, start, starvedAt }: Stop): boolean {
     const lastPacketSize = this.#lastPacketSize;
-    if (!lastBytes || size === undefined || lastPacketSize === 0) return false;
+    if (!lastBytes || starvedAt === undefined || lastPacketSize === 0) return false;
+    const size = starvedAt - start;
     const ending = { firstBytes: asBuffer(firstBytes), lastBytes: asBuffer(lastBytes), size, lastPacketSize };
     return this.row.endsEarly?.(ending) ?? false;
   }
 
   #isCutOff(stop: Stop): boolean {
     const { row, request } = this;
-    if (row.cutOff === 'recording') return false;
     if (row.cutOff === undefined) return isShorterThanStated(row, request, stop) || this.#endsEarly(stop);
     if (stop.starvedAt === undefined) return false;
     // An excerpt that was copied frame by frame keeps the length of its original, but ends with a whole frame.

@@ -1,15 +1,12 @@
-import type { Caps, ByteReader, Demuxer, ElementClass, MaybePromise, Packet, Snap } from '@padlink/plugin-sdk';
+import type { Caps, ByteReader, Demuxer, ElementClass, MaybePromise, Packet, Snap, Tags } from '@padlink/plugin-sdk';
 import { Container } from '../container/container.js';
+import { LIMIT_NAMES, type LimitValues } from '../container/limits.js';
 import { Spool } from '../container/spool.js';
-import type { ContainerReader, OpenRequest, Sample, Stop, StreamFacts } from '../container/types.js';
+import type { ContainerReader, Header, OpenRequest, Sample, Stop, StreamFacts } from '../container/types.js';
 import { Pool } from '../native/pool.js';
-import { Diagnosis, openingError } from './diagnosis.js';
+import { Diagnosis, junkWarning, openingError } from './diagnosis.js';
 import { StreamWriter } from './stream-writer.js';
 import type { FormatRow } from './formats/index.js';
-import { fileTags } from './tags.js';
-
-/** Enough to see whether the index or the media comes first. */
-const FIRST_BYTES = 512;
 
 /** The formats that input with these caps may be in. */
 function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
@@ -21,28 +18,35 @@ function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
 export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass {
   return class LibraryDemuxer extends Base {
     readonly #pool = Pool.ofPackets();
-    readonly #writers = new Map<number, StreamWriter>();
+    /** By the id of their stream, and by its index in the part that is being read. */
+    readonly #writers = new Map<string, StreamWriter>();
+    #byIndex: (StreamWriter | undefined)[] = [];
     #container: ContainerReader | undefined;
     #diagnosis: Diagnosis | undefined;
     #spool: Spool | undefined;
 
     protected async readHeader(input: ByteReader): Promise<void> {
-      if (!input.seekable && row.indexLast?.(await input.peek(FIRST_BYTES)))
-        this.#spool = await Spool.of(input, this.runtime.limits);
-      const seekable = input.seekable || this.#spool !== undefined;
+      const { runtime } = this;
+      if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await Spool.of(input, runtime.limits);
       const request = {
         formats: formatsFor(row, this.sink.caps),
-        seekable,
+        seekable: input.seekable || this.#spool !== undefined,
+        isLocal: input.immediate || this.#spool !== undefined,
         size: this.#spool?.size ?? input.size,
         keepsTail: row.endsEarly !== undefined,
+        limits: Object.fromEntries(LIMIT_NAMES.map((name) => [name, runtime.limits.get(name)])) as LimitValues,
+        tagEncoding: runtime.tagEncoding,
       };
       this.#container = await this.#connect(request, input);
       const header = await this.#container.open();
-      if (header.kind === 'stop') throw openingError(row, request, header);
+      if (header.kind === 'stop') {
+        this.#refuseExcess(header);
+        throw openingError(row, request, header);
+      }
       this.#diagnosis = new Diagnosis(row, request, header.duration);
       this.duration = header.duration;
-      this.setTags(fileTags(header, row.single ? undefined : row.title));
-      for (const facts of header.streams) this.#addWriter(facts);
+      this.setChapters(header.chapters);
+      this.#beginPart(header);
     }
 
     protected readPacket(): MaybePromise<Packet | undefined> {
@@ -80,11 +84,35 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
       return new ThreadedContainer(request, (position, length) => at(position).readSome(length), this.#pool);
     }
 
-    #addWriter(facts: StreamFacts): void {
-      const known = this.#writers.get(facts.index);
-      if (known?.type === facts.type) return known.describe(facts);
-      if (row.single && this.#writers.size > 0) return;
-      this.#writers.set(facts.index, new StreamWriter(facts, this.#pool, (init) => this.addStream(init)));
+    #refuseExcess({ excess }: Stop): void {
+      if (excess) this.runtime.limits.enforce(excess.limit, excess.amount);
+    }
+
+    #setFileTags(tags: Tags): void {
+      this.setTags(row.single ? tags : { ...tags, 'container-format': row.title });
+    }
+
+    /** Streams that go on keep their pads. Those that do not are ended only if others take their place. */
+    #beginPart({ streams, tags, junk, isWholeFile }: Header): void {
+      if (junk > 0) this.postWarning(junkWarning(row, junk, 'before'));
+      if (this.#writers.size === 0 || isWholeFile || Object.keys(tags).length > 0) this.#setFileTags(tags);
+      const bringsOthers = !row.single && streams.some(({ id, type }) => type !== 'subtitle' && !this.#writers.has(id));
+      for (const [id, { stream }] of bringsOthers ? this.#writers : []) {
+        if (streams.some((facts) => facts.id === id)) continue;
+        this.removeStream(stream);
+        this.#writers.delete(id);
+      }
+      this.#byIndex = [];
+      for (const facts of streams) this.#addWriter(facts, isWholeFile);
+    }
+
+    #addWriter(facts: StreamFacts, restarts = false): void {
+      if (row.single && this.#byIndex.length > 0) return;
+      const id = row.single ? '' : facts.id;
+      const known = this.#writers.get(id);
+      known?.describe(facts, restarts);
+      const writer = known ?? new StreamWriter(facts, this.#pool, (init) => this.addStream(init));
+      this.#writers.set(id, (this.#byIndex[facts.index] = writer));
     }
 
     #next(previous: Sample | Stop): MaybePromise<Packet | undefined> {
@@ -94,6 +122,8 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     /** Gives nothing at the end, and for a sample that is not sent on. */
     #take(result: Sample | Stop): Packet | undefined {
       if (result.kind === 'stop') {
+        this.#refuseExcess(result);
+        if (result.tags) this.#setFileTags(result.tags);
         const error = this.#diagnosis?.errorAt(result);
         if (error) throw error;
         const warning = this.#diagnosis?.warningAt(result);
@@ -101,11 +131,12 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
         return undefined;
       }
       this.#diagnosis?.note(result);
-      if (result.spliced) this.duration = undefined;
+      this.duration = this.#diagnosis?.duration;
+      if (result.newPart) this.#beginPart(result.newPart);
       if (result.newStream) this.#addWriter(result.newStream);
-      // A packet that the end cut short would add a decoder's warning to the error that follows.
+      // A packet that the end cut short would add a decoder's warning to the one that follows.
       const isCutShort = result.corrupt && (row.cutOff === 'packet' || row.cutOff === 'duration');
-      const writer = isCutShort ? undefined : this.#writers.get(result.stream);
+      const writer = isCutShort ? undefined : this.#byIndex[result.stream];
       if (!writer) this.#pool.recycle(result.packet);
       return writer?.wrap(result);
     }

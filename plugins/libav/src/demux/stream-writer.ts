@@ -18,38 +18,40 @@ import { streamTags } from './tags.js';
 /** Turns the samples of one stream into buffers for its pad. */
 export class StreamWriter {
   readonly type: StreamFacts['type'];
-  readonly #stream: DemuxStream;
+  readonly stream: DemuxStream;
+  #restarts = false;
   #raw: AudioInfo | VideoInfo | undefined;
   readonly #pool: Pool<Packet>;
 
   constructor(facts: StreamFacts, pool: Pool<Packet>, addStream: (init: StreamInit) => DemuxStream) {
-    const sparse = facts.type === 'subtitle';
     this.#raw = rawInfoOf(facts);
     this.type = facts.type;
     this.#pool = pool;
-    this.#stream = addStream({
+    this.stream = addStream({
       caps: this.#raw?.toCaps() ?? encodedCapsOf(facts),
-      type: sparse ? 'text' : facts.type,
+      id: facts.id,
+      type: facts.type === 'subtitle' ? 'text' : facts.type,
       tags: streamTags(facts),
-      sparse,
       preferred: facts.isDefault,
     });
   }
 
-  /** Changes the format and tags, from the next sample on. */
-  describe(facts: StreamFacts): void {
+  /** Changes the format and tags, from the next sample on. With `restarts`, that does not follow on from the last. */
+  describe(facts: StreamFacts, restarts: boolean): void {
+    this.#restarts = restarts;
     this.#raw = rawInfoOf(facts);
-    this.#stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
-    this.#stream.setTags(streamTags(facts));
+    this.stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
+    this.stream.setTags(streamTags(facts));
   }
 
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
   wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
-    const info = { pts, dts, duration, delta: this.type === 'video' && !key };
+    const info = { pts, dts, duration, delta: this.type === 'video' && !key, discont: this.#restarts };
+    this.#restarts = false;
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
-    if (!this.#raw) return { stream: this.#stream, buffer };
+    if (!this.#raw) return { stream: this.stream, buffer };
     const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });
-    return whole && { stream: this.#stream, buffer: whole };
+    return whole && { stream: this.stream, buffer: whole };
   }
 }
 

@@ -1,56 +1,36 @@
-import type { TypefindInput, TypeGuess } from '@padlink/plugin-sdk';
+import { TagReader, type TypefindInput, type TypeGuess } from '@padlink/plugin-sdk';
 import { InputFormat } from 'node-av/lib';
 import { FORMATS } from '../demux/formats/index.js';
-import { ID3_HEADER_SIZE, id3Size } from '../formats/id3.js';
-import { HEADER_READERS, HEADER_SIZE, type HeaderReader } from './frame-headers.js';
+import type { Signature } from '../demux/formats/row.js';
+import { HEADER_READERS } from '../formats/frame-headers.js';
+import { findFrames, FRAMES_AFTER_JUNK, FRAMES_AT_START, WINDOWS, type Window } from '../formats/frame-runs.js';
+import { findSignature } from '../formats/signatures.js';
 
-/** Most streams show in the first window, so a live one is not kept waiting for the others. */
-const WINDOWS = [4 << 10, 32 << 10, 256 << 10];
 const SURE = 95;
 const LIKELY = 70;
-const FRAMES_AT_START = 4;
-const FRAMES_AFTER_JUNK = 8;
 const TRANSPORT_PACKETS = 5;
-const ID3_TAG_LIMIT = 16;
+const ID3_TAG_LIMIT = 1000;
 /** The library's probes read a little past the end. */
 const PROBE_PADDING = 64;
 
-/** The bytes under examination. */
-interface Window {
-  readonly bytes: Buffer;
-  /** The stream ends with them. */
-  readonly isWhole: boolean;
+const READERS = [...new Set(HEADER_READERS.values())];
+const TYPES = FORMATS.flatMap(({ types }) => types);
+/** Another plugin reads WAV, but only this one looks behind tags. */
+const WAV = { caps: 'audio/x-wav', magic: [{ 0: 'RIFF', 8: 'WAVE' }] };
+
+/** The format whose signature the bytes start with. */
+function matchSignature({ bytes }: Window): string | undefined {
+  const matches = (signature: Signature): boolean =>
+    Object.entries(signature).every(
+      ([at, text]) => bytes.toString('latin1', Number(at), Number(at) + text.length) === text,
+    );
+  return [WAV, ...TYPES].findLast(({ magic }) => magic?.some(matches))?.caps;
 }
 
-/** The caps of a run of `needed` frames from `start`. A stream that is all frames may have fewer. */
-function followFrames(
-  { bytes, isWhole }: Window,
-  start: number,
-  read: HeaderReader,
-  needed: number,
-): string | undefined {
-  const first = read(bytes, start);
-  // The header of Layer I can be two bytes of ones, which tables of negative numbers repeat at even steps.
-  if (!first || (start > 0 && bytes[start + 1] >= 0xfe && bytes[start] === 0xff)) return undefined;
-  let [at, count] = [start, 0];
-  for (; count < needed && at + HEADER_SIZE <= bytes.length; count++) {
-    const header = read(bytes, at);
-    if (header?.constant !== first.constant || header.length < HEADER_SIZE) break;
-    at += header.length;
-  }
-  const endsHere =
-    at === bytes.length || (count > 1 && (at > bytes.length || bytes.toString('latin1', at, at + 3) === 'TAG'));
-  return count === needed || (start === 0 && isWhole && endsHere) ? first.caps : undefined;
-}
-
-function findFrames(window: Window, end: number, needed: number): string | undefined {
-  for (let start = 0; start < end && start + HEADER_SIZE <= window.bytes.length; start++) {
-    for (const read of HEADER_READERS) {
-      const caps = followFrames(window, start, read, needed);
-      if (caps) return caps;
-    }
-  }
-  return undefined;
+/** The format whose signature comes after junk. */
+function searchSignature({ bytes }: Window): string | undefined {
+  const near = bytes.subarray(0, WINDOWS[1]);
+  return TYPES.find(({ formats, magic }) => magic && findSignature(near, formats[0]) >= 0)?.caps;
 }
 
 function findTransportPackets({ bytes, isWhole }: Window): string | undefined {
@@ -87,14 +67,14 @@ function beginsAUnit(bytes: Buffer, start: number, size: number): boolean {
 function probe({ bytes }: Window): string | undefined {
   const padded = Buffer.concat([bytes], bytes.length + PROBE_PADDING);
   const format = InputFormat.probe(padded.subarray(0, bytes.length))?.name?.split(',')[0];
-  return FORMATS.flatMap(({ types }) => types).find((type) => type.probed && type.formats[0] === format)?.caps;
+  return TYPES.find((type) => type.probed && type.formats[0] === format)?.caps;
 }
 
 /** Where the content starts, after any ID3v2 tags. */
 async function skipTags(input: TypefindInput): Promise<number> {
   let offset = 0;
   for (let count = 0; count < ID3_TAG_LIMIT; count++) {
-    const size = id3Size(await input.peek(offset, ID3_HEADER_SIZE));
+    const size = TagReader.id3Size(await input.peek(offset, TagReader.ID3_HEADER_SIZE));
     if (size === 0) break;
     offset += size;
   }
@@ -110,10 +90,16 @@ export async function sniff(input: TypefindInput): Promise<TypeGuess | undefined
     if (bytes.length === 0)
       return offset > 0 ? { caps: 'audio/mpeg, mpegversion=1, parsed=false', probability: 30 } : undefined;
     const window = { bytes, isWhole: bytes.length < length };
-    const sure = findFrames(window, 1, FRAMES_AT_START) ?? findTransportPackets(window) ?? probe(window);
+    const sure =
+      (offset > 0 ? matchSignature(window) : undefined) ??
+      findFrames(window, READERS, 1, FRAMES_AT_START)?.caps ??
+      findTransportPackets(window) ??
+      probe(window);
     if (sure) return { caps: sure, probability: SURE };
     // Frames further in may be the payload of a container, which gets the second window to show itself.
-    const likely = (window.isWhole || length > WINDOWS[0]) && findFrames(window, bytes.length, FRAMES_AFTER_JUNK);
+    const likely =
+      (window.isWhole || length > WINDOWS[0]) &&
+      (searchSignature(window) ?? findFrames(window, READERS, bytes.length, FRAMES_AFTER_JUNK)?.caps);
     if (likely) return { caps: likely, probability: LIKELY };
     if (window.isWhole) break;
   }

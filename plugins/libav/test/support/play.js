@@ -3,7 +3,8 @@ import { ByteSource, element, findType, Sink } from '@padlink/plugin-sdk';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-export const runtime = await createRuntime({ cache: false });
+const usual = await createRuntime({ cache: false });
+export { usual as runtime };
 
 /** The bytes of a file in test/fixtures. */
 export const fixture = (name) => readFileSync(join(import.meta.dirname, '../fixtures', name));
@@ -11,7 +12,7 @@ export const fixture = (name) => readFileSync(join(import.meta.dirname, '../fixt
 /** The caps that typefinding gives for these bytes, if any. */
 export async function typeOf(bytes) {
   const peek = (offset, length) => bytes.subarray(offset, offset + length);
-  return (await findType(runtime, { size: bytes.length, peek }))?.caps;
+  return (await findType(usual, { size: bytes.length, peek }))?.caps;
 }
 
 /** Bytes that behave as a local `file`, a `remote` one, a `pipe`, or a pipe that has `stalled` after them. */
@@ -60,7 +61,7 @@ const Collector = element({ name: 'collector', klass: 'Sink', description: 'Keep
 );
 
 /** Builds `bytes ! line ! collector`, where `line` is element names joined by ` ! `. */
-export async function build(bytes, line, { mode = 'file', accepts, onStall } = {}) {
+export async function build(bytes, line, { mode = 'file', accepts, onStall, runtime = usual } = {}) {
   const source = Object.assign(await runtime.make(Memory), { bytes, mode, onStall });
   const sink = Object.assign(await runtime.make(Collector), { accepts });
   const chain = [source, ...(await Promise.all(line.split(' ! ').map((name) => runtime.make(name)))), sink];
@@ -97,6 +98,7 @@ export async function play(bytes, line, options = {}) {
     duration,
     error,
     warnings: ofType('warning').map((message) => message.error.message),
+    chapters: ofType('toc').flatMap((message) => message.entries),
     tags: Object.assign({}, ...ofType('tag').map((message) => message.tags)),
   };
 }

@@ -1,11 +1,12 @@
 import { oggEndsEarly, transportEndsEarly, y4mEndsEarly } from './endings.js';
-import { mediaBoxFirst, packetTableLast } from './index-last.js';
+import { cafNeedsSeeking, mediaBoxFirst } from './index-last.js';
 import { probed, signed, type FormatRow } from './row.js';
 import {
   asfSize,
   auSize,
   boxesSize,
   cafSize,
+  flvSize,
   iffSize,
   matroskaSize,
   realMediaSize,
@@ -67,7 +68,6 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'tsdemux',
     title: 'MPEG transport stream',
     endsEarly: transportEndsEarly,
-    cutOff: 'recording',
     types: [{ caps: 'video/mpegts, systemstream=true', formats: ['mpegts'] }],
   },
   {
@@ -81,7 +81,7 @@ export const CONTAINERS: readonly FormatRow[] = [
     statedSize: riffSize,
     types: [signed('video/x-msvideo', 'avi', { 0: 'RIFF', 8: 'AVI ' })],
   },
-  { element: 'flvdemux', title: 'Flash Video', cutOff: 'packet', types: [signed('video/x-flv', 'flv', 'FLV\x01')] },
+  { element: 'flvdemux', title: 'Flash Video', statedSize: flvSize, types: [signed('video/x-flv', 'flv', 'FLV\x01')] },
   {
     element: 'asfdemux',
     title: 'ASF',
@@ -99,7 +99,7 @@ export const CONTAINERS: readonly FormatRow[] = [
   {
     element: 'avdemux_caf',
     title: 'Core Audio Format',
-    indexLast: packetTableLast,
+    indexLast: cafNeedsSeeking,
     statedSize: cafSize,
     types: [signed('audio/x-caf', 'caf', 'caff\0\x01')],
   },

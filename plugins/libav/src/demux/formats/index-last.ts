@@ -1,15 +1,34 @@
-/** Tells from a file's first bytes that its packets come before the index that is needed to find them. */
-export type IndexLast = (firstBytes: Buffer) => boolean;
+import type { ByteReader } from '@padlink/plugin-sdk';
+
+/** Tells from the start of a file that its packets cannot be found without seeking. */
+export type IndexLast = (input: Pick<ByteReader, 'peek'>) => Promise<boolean>;
+
+/** What comes first is not looked past if it is larger. */
+const LONGEST_START = 16 * 1024 * 1024;
+/** The chunks of a CAF file that the library can get past in a pipe. */
+const CAF_STREAMED = ['desc', 'chan', 'kuki', 'pakt', 'info'];
 
 /** The media box comes before the movie box. */
-export const mediaBoxFirst: IndexLast = (bytes) => {
-  for (let at = 0; at + 8 <= bytes.length; at += Math.max(8, bytes.readUInt32BE(at))) {
-    const type = bytes.toString('latin1', at + 4, at + 8);
-    if (type === 'mdat' || type === 'moov') return type === 'mdat';
+export const mediaBoxFirst: IndexLast = async (input) => {
+  for (let at = 0; at < LONGEST_START;) {
+    const header = (await input.peek(at + 8)).subarray(at);
+    const type = header.toString('latin1', 4);
+    if (type === 'mdat') return true;
+    if (header.length < 8 || type === 'moov' || type === 'moof' || header.readUInt32BE(0) < 8) return false;
+    at += header.readUInt32BE(0);
   }
-  return false;
+  return true;
 };
 
-/** The description gives no bytes per packet, so there is a table of packets, and it has not come yet. */
-export const packetTableLast: IndexLast = (bytes) =>
-  bytes.length >= 40 && bytes.readUInt32BE(36) === 0 && !bytes.includes('pakt');
+/** Its packets vary in size and their table has not come by the time that they do, or there is a chunk to skip. */
+export const cafNeedsSeeking: IndexLast = async (input) => {
+  for (let at = 8, needsTable = false; at < LONGEST_START;) {
+    const chunk = (await input.peek(at + 32)).subarray(at);
+    const type = chunk.toString('latin1', 0, 4);
+    if (chunk.length < 32 || type === 'data') return needsTable;
+    if (!CAF_STREAMED.includes(type)) return true;
+    needsTable = type === 'desc' ? chunk.readUInt32BE(28) === 0 : needsTable && type !== 'pakt';
+    at += 12 + Number(chunk.readBigUInt64BE(4));
+  }
+  return true;
+};

@@ -32,11 +32,8 @@ export interface FormatRow {
   readonly indexLast?: IndexLast;
   readonly statedSize?: StatedSize;
   readonly endsEarly?: EndsEarly;
-  /**
-   * How else a cut-off file shows: by a last packet cut short, or also by a duration that is exact. A `recording` is
-   * often stopped at any byte, so that is only worth a warning.
-   */
-  readonly cutOff?: 'packet' | 'duration' | 'recording';
+  /** How else a cut-off file shows: by a last packet cut short, or also by a duration that is exact. */
+  readonly cutOff?: 'packet' | 'duration';
 }
 
 /** A type known by its signatures. A string is one at offset 0. */

@@ -1,8 +1,11 @@
+import { xingBytes } from '../../formats/frame-headers.js';
+
 /** Reads from a file's first bytes how long it should be. Gives undefined when its writer left that open. */
 export type StatedSize = (firstBytes: Buffer) => number | undefined;
 
 const MATROSKA_SEGMENT = Buffer.from('18538067', 'hex');
 const ASF_FILE_PROPERTIES = Buffer.from('a1dcab8c47a9cf118ee400c00c205365', 'hex');
+const FLV_FILE_SIZE = '\0\x08filesize\0';
 /** A writer that cannot seek back leaves 0 or a number from about here up. */
 const PLACEHOLDER = 0x7f000000;
 
@@ -73,7 +76,12 @@ export const realMediaSize: StatedSize = (bytes) => {
 
 /** The byte count in the first frame of an MP3 file. Encoders differ on whether tags count, so a twentieth is let off. */
 export const xingSize: StatedSize = (bytes) => {
-  const at = bytes.toString('latin1', 0, 42).search(/Xing|Info/);
-  const hasBothCounts = at >= 0 && at + 16 <= bytes.length && (bytes[at + 7] & 3) === 3;
-  return hasBothCounts ? 0.95 * bytes.readUInt32BE(at + 12) : undefined;
+  const counted = xingBytes(bytes);
+  return counted && 0.95 * counted;
+};
+
+/** The `filesize` in the metadata, which is a double. */
+export const flvSize: StatedSize = (bytes) => {
+  const at = bytes.indexOf(FLV_FILE_SIZE) + FLV_FILE_SIZE.length;
+  return at < FLV_FILE_SIZE.length || at + 8 > bytes.length ? undefined : bytes.readDoubleBE(at);
 };

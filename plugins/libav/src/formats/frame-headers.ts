@@ -76,5 +76,19 @@ const ac3: HeaderReader = (bytes, at) => {
   return words ? { length: 2 * words, constant, caps: 'audio/x-ac3, framed=false' } : undefined;
 };
 
-/** The raw audio formats that have no signature but a short sync word on every frame. */
-export const HEADER_READERS: readonly HeaderReader[] = [mpegAudio, adts, loas, ac3];
+/** By the library's name, the raw audio formats that have no signature but a short sync word on every frame. */
+export const HEADER_READERS = new Map(Object.entries({ mp3: mpegAudio, aac: adts, loas, ac3, eac3: ac3 }));
+
+/** Whether the MP3 frame at `at` holds no audio, but describes the stream that it begins. */
+export function isXingFrame(bytes: Buffer, at: number): boolean {
+  const [isMpeg1, isMono] = [(bytes[at + 1] & 0x18) === 0x18, bytes[at + 3] >> 6 === 3];
+  const from = at + 4 + (isMpeg1 ? (isMono ? 17 : 32) : isMono ? 9 : 17);
+  return (bytes[from] === 0x58 || bytes[from] === 0x49) && /Xing|Info/.test(bytes.toString('latin1', from, from + 4));
+}
+
+/** The bytes of the stream that the Xing frame at the start of `bytes` counts, if it does. */
+export function xingBytes(bytes: Buffer): number | undefined {
+  const at = bytes.toString('latin1', 0, 42).search(/Xing|Info/);
+  const hasBothCounts = at >= 0 && at + 16 <= bytes.length && (bytes[at + 7] & 3) === 3;
+  return hasBothCounts ? bytes.readUInt32BE(at + 12) : undefined;
+}
