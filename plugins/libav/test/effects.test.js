@@ -109,6 +109,14 @@ for (const [properties, marks, rate, values] of [
   });
 }
 
+t.test('a decoder marks interlaced video, which deinterlace then works on', async (t) => {
+  // Two grey pictures of 16x32, encoded by x264 with the bottom field first.
+  const stream = 'AAAAAWdkABWs2VtgIgAAAwACAAADAGQ+KFMsAAAAAWj7o8siwAAAAWWIggsC//b2rvzcWAb5AAAAAUGaIN5Cv/7w';
+  const file = `${t.testdir({ 'fields.h264': Buffer.from(stream, 'base64') })}/fields.h264`;
+  const marks = 'video/x-raw, interlace-mode=mixed, field-order=bottom-field-first';
+  t.equal((await run(`filesrc location="${file}" ! decodebin ! ${marks} ! deinterlace`)).length, 4);
+});
+
 t.test('deinterlace lets progressive video pass, until it is told otherwise', async (t) => {
   const { harness, pass } = await harnessOf(
     t,

@@ -113,7 +113,7 @@ export class VideoRate extends Transform {
     });
   }
 
-  protected *transform(buffer: MediaBuffer): Generator<MediaBuffer> {
+  protected *transform(buffer: MediaBuffer): Generator<MediaBuffer, void, void> {
     const { output } = this.#periods;
     this.in++;
     if (output === undefined) {
@@ -137,7 +137,7 @@ export class VideoRate extends Transform {
     yield* this.#fill(this.#timeOf(frame) + 1);
   }
 
-  protected override *drain(): Generator<MediaBuffer> {
+  protected override *drain(): Generator<MediaBuffer, void, void> {
     const held = this.#held;
     if (held && !this.#onlyDrops) {
       const untimedEnd = held.shown ? held.from : Math.max(held.from, this.#timeOf(this.#frames)) + 1;
@@ -154,7 +154,7 @@ export class VideoRate extends Transform {
   }
 
   /** Shows the held picture in every frame that starts before `end`. */
-  *#fill(end: number): Generator<MediaBuffer> {
+  *#fill(end: number): Generator<MediaBuffer, void, void> {
     const { start, stop = Infinity, rate } = this.#segment;
     for (let held; (held = this.#held) && this.#timeOf(this.#frames) < Math.min(end, stop - start);) {
       const [from, to] = [this.#timeOf(this.#frames), this.#timeOf(++this.#frames)];
