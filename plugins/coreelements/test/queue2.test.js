@@ -75,6 +75,43 @@ t.test('a slow stream of bytes is buffered by time, with its rate and the time l
   t.equal((await taken()).at(-1), 100);
 });
 
+t.test('bytes that wait further down count, so a reader that takes them all causes no pause', async (t) => {
+  const clock = new TestClock();
+  const { pipeline, element, input, output } = await rig(
+    t,
+    'queue',
+    { maxSizeBuffers: 0 },
+    await createRuntime({ clock }),
+  );
+  const drain = (await output()).hold();
+  const buffer = await pipeline.runtime.make('queue2', { useBuffering: true });
+  const feed = await input();
+  feed.unlink(element);
+  pipeline.add(buffer);
+  feed.link(buffer).link(element);
+  await buffer.syncStateWithParent();
+  await feed.event({ type: 'segment', segment: new Segment({ format: 'bytes' }) });
+  const percents = [];
+  pipeline.bus.on('buffering', ({ percent }) => percents.push(percent));
+  const receive = async (tenths) => {
+    for (let count = 0; count < tenths; count++) {
+      clock.advance(SECOND / 10);
+      await feed.src.push(new MediaBuffer(Buffer.alloc(1600)));
+      await settle();
+    }
+  };
+  await receive(40);
+  t.same([percents.indexOf(100), buffer.currentLevelBytes], [percents.length - 1, 0], 'it reaches 100 once');
+  drain.hold(false);
+  await settle();
+  clock.advance(5 * SECOND);
+  await settle();
+  t.equal(percents.at(-1), 0, 'until they run out');
+  drain.hold();
+  await receive(10);
+  t.equal(Math.round(percents.at(-1) / 50), 1, 'and an outage does not make a little look like enough');
+});
+
 /** Has random access to `bytes`, and never answers for the offsets from `stallsFrom` to `stallsTo`. */
 class Remote extends ByteSource {
   reads = [];

@@ -9,7 +9,9 @@ const MEMORY = 2 * SECOND;
 const SHORTEST_SPAN = SECOND / 20;
 /** With no data coming or going for this long, waiting is of no use. */
 const PATIENCE = 2 * SECOND;
-const TICK = SECOND / 4;
+/** After this long without data, the old rate says nothing of the new one. */
+const OUTAGE = SECOND;
+const TICK = SECOND / 10;
 
 /** What a `buffering` message and the query of that name say. */
 export type Report = NonNullable<Answer<{ type: 'buffering' }>>;
@@ -37,6 +39,7 @@ class RateMeter {
   #bytes = 0;
 
   add(bytes: number, now: number): void {
+    if (now - this.#last > OUTAGE) [this.#first, this.#bytes] = [now, 0];
     this.#bytes = this.#remembered(now) + bytes;
     this.#first ??= now;
     this.#last = now;
@@ -52,30 +55,42 @@ class RateMeter {
   }
 }
 
-/** Decides when a queue is buffering: from when it falls below its low watermark until it reaches the high one. */
+/** What buffering needs of its queue. */
+export interface BufferingHost {
+  readonly clock: Clock;
+  readonly settings: Watermarks;
+  supply(): Supply;
+  /** Whether bytes that have left the queue are still waiting further down. */
+  isHeldDownstream(): boolean;
+  post(report: Report): void;
+}
+
+/**
+ * Decides when a queue is buffering: from when it falls below its low watermark until it reaches the high one. A
+ * demuxer may take many seconds of bytes at once, so an empty queue is no shortage while they wait further down.
+ */
 export class Buffering {
+  readonly #host: BufferingHost;
   readonly #input = new RateMeter();
   readonly #output = new RateMeter();
   #lastMovement: number;
   #filling = true;
+  /** The bytes that have arrived since it started to fill. */
+  #gathered = 0;
   #posted: number | undefined;
   #tick: ClockWait | undefined;
 
-  constructor(
-    private readonly clock: Clock,
-    private readonly settings: Watermarks,
-    private readonly supply: () => Supply,
-    private readonly post: (report: Report) => void,
-  ) {
-    this.#lastMovement = clock.now();
+  constructor(host: BufferingHost) {
+    this.#host = host;
+    this.#lastMovement = host.clock.now();
   }
 
   /** The percentage is 100 unless it is buffering. */
   get report(): Report {
-    const now = this.clock.now();
+    const now = this.#host.clock.now();
     const [inputRate, outputRate] = [this.#input.at(now), this.#output.at(now)];
-    const supply = this.supply();
-    const done = this.#filling && this.settings.useBuffering ? this.#progress(supply, now) : 1;
+    const supply = this.#fillLevel();
+    const done = this.#filling ? this.#progress(supply, now) : 1;
     const timeLeft = done >= 1 ? 0 : Math.round((((supply.bytes * (1 - done)) / done) * SECOND) / inputRate);
     return {
       percent: Math.min(100, Math.floor(done * 100)),
@@ -87,33 +102,47 @@ export class Buffering {
 
   /** Notes that bytes have entered or left, or that something else has changed, and posts any new percentage. */
   update(entered = 0, left = 0): void {
-    const now = this.clock.now();
+    const { clock, settings } = this.#host;
+    const now = clock.now();
     if (entered > 0) this.#input.add(entered, now);
     if (left > 0) this.#output.add(left, now);
     if (entered + left > 0) this.#lastMovement = now;
-    const { useBuffering, lowWatermark, highWatermark } = this.settings;
-    if (!useBuffering && (this.#posted ?? 100) === 100) return;
-    const supply = this.supply();
-    const done = useBuffering ? this.#progress(supply, now) : 1;
-    this.#filling = done < 1 && (this.#filling || supply.starving || done * highWatermark < lowWatermark);
-    if (this.#filling) this.#keepTicking(now);
-    else this.stop();
-    const percent = this.#filling ? Math.floor(done * 100) : 100;
+    if (!settings.useBuffering && (this.#posted ?? 100) === 100) return;
+    const supply = this.#host.supply();
+    const share = this.#progress(supply, now);
+    const isLow = share < 1 && (supply.starving || share * settings.highWatermark < settings.lowWatermark);
+    if (this.#filling) this.#gathered += entered;
+    else if (isLow && !this.#host.isHeldDownstream()) [this.#filling, this.#gathered] = [true, 0];
+    const done = this.#filling ? this.#progress(this.#fillLevel(), now) : 1;
+    this.#filling = done < 1;
+    if (this.#filling || isLow) this.#keepTicking(now);
+    const percent = Math.min(100, Math.floor(done * 100));
     if (percent === this.#posted) return;
     this.#posted = percent;
-    this.post({ ...this.report, percent });
+    this.#host.post({ ...this.report, percent });
   }
 
-  /** Stops looking at the clock, until the next `update`. */
+  /** What it had gathered is gone. */
+  flush(): void {
+    this.#gathered = 0;
+  }
+
+  /** Stops looking at the clock. */
   stop(): void {
     this.#tick?.cancel();
     this.#tick = undefined;
   }
 
+  #fillLevel(): Supply {
+    const supply = this.#host.supply();
+    if (!this.#host.isHeldDownstream()) return supply;
+    return { ...supply, bytes: Math.max(supply.bytes, this.#gathered), starving: false };
+  }
+
   /** The level as a share of the high watermark. */
   #progress(supply: Supply, now: number): number {
-    const { settings } = this;
-    if (supply.complete) return 1;
+    const { settings } = this.#host;
+    if (supply.complete || !settings.useBuffering) return 1;
     if (supply.starving) return 0;
     if (now - this.#lastMovement >= PATIENCE) return 1;
     // Bytes tell no time, so they are taken to play as fast as they arrive, as those of a live stream do.
@@ -123,7 +152,7 @@ export class Buffering {
 
   #keepTicking(now: number): void {
     if (this.#tick) return;
-    const tick = (this.#tick = this.clock.waitUntil(now + TICK));
+    const tick = (this.#tick = this.#host.clock.waitUntil(now + TICK));
     void tick.done.then(() => {
       if (tick !== this.#tick) return;
       this.#tick = undefined;

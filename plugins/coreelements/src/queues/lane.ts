@@ -65,7 +65,7 @@ export class Lane {
       across: () => (this.src ? [this.src] : []),
       chain: (buffer) => this.#offer(buffer),
       event: (event) => this.#sinkEvent(event),
-      queries: { drain: () => this.#drain() },
+      queries: { drain: () => this.#drain(), buffering: (query) => this.#reserve() ?? this.sink.forwardQuery(query) },
     });
     const { element } = this.sink;
     this.#task = new Task(
@@ -85,9 +85,9 @@ export class Lane {
     policy.addSrcPad(options, (pad) => (this.src = pad));
   }
 
-  /** Whether downstream would take more than it has. */
+  /** Whether downstream has taken all that it was offered, and waits for more. */
   get starving(): boolean {
-    return this.#idle && this.backlog.isEmpty;
+    return this.#idle;
   }
 
   /** Makes both sides look again at what they wait for. */
@@ -184,8 +184,15 @@ export class Lane {
   }
 
   async #drain(): Promise<void> {
-    while (!this.starving && !this.sink.flushing && this.flow === 'ok') await this.#drained.wait();
+    while (!(this.#idle && this.backlog.isEmpty) && !this.sink.flushing && this.flow === 'ok')
+      await this.#drained.wait();
     await this.src.queryPeer({ type: 'drain' });
+  }
+
+  /** Tells a queue upstream that playback has something to go on with. */
+  #reserve(): { percent: number } | undefined {
+    const isFed = !this.#idle && this.flow === 'ok' && !this.sink.flushing && !this.sink.stream?.sparse;
+    return isFed ? { percent: this.backlog.percentOf(this.#policy.limits()) } : undefined;
   }
 
   #latency(): Latency | undefined {

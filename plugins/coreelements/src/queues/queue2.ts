@@ -86,12 +86,14 @@ export class Queue2 extends SizedQueue {
       throw new MediaError('settings', `low-watermark of ${this.name} must be below its high-watermark`);
     if (this.tempTemplate && !this.tempTemplate.includes('XXXXXX'))
       throw new MediaError('settings', `temp-template of ${this.name} needs XXXXXX, as in /var/tmp/film-XXXXXX`);
-    this.#buffering = new Buffering(
-      this.runtime.clock,
-      this,
-      () => this.level,
-      (report) => this.post({ type: 'buffering', ...report }),
-    );
+    const { sink, src } = this.#lane;
+    this.#buffering = new Buffering({
+      clock: this.runtime.clock,
+      settings: this,
+      supply: () => this.level,
+      isHeldDownstream: () => sink.segment?.format !== 'time' && src.queryPeer({ type: 'buffering' }) !== undefined,
+      post: (report) => this.post({ type: 'buffering', ...report }),
+    });
   }
 
   protected override propertyChanged(): void {
@@ -118,8 +120,10 @@ export class Queue2 extends SizedQueue {
       },
       event: (event) => {
         const queue = (): MaybePromise<boolean> => lane.event?.(event) ?? true;
+        if (event.type !== 'flush-stop') return this.#spoolEvent(event) ?? queue();
         // After a flush from upstream, the bytes are those of another stream.
-        return event.type === 'flush-stop' ? this.#closeDownload().then(queue) : (this.#spoolEvent(event) ?? queue());
+        this.#buffering?.flush();
+        return this.#closeDownload().then(queue);
       },
       queries: {
         ...lane.queries,
