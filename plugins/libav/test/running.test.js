@@ -3,6 +3,7 @@ import { Harness } from '@padlink/plugin-sdk/testing';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import t from 'tap';
+import { Input } from '../dist/container/input.js';
 import { build, fixture, play, runtime } from './support/play.js';
 
 const ms = (count) => count * MILLISECOND;
@@ -121,4 +122,13 @@ t.test('the process can exit while the library waits for input, and prints nothi
     stdout: '',
     stderr: '',
   });
+});
+
+t.test('looking ahead in a pipe that trickles loses none of the bytes before', async (t) => {
+  const bytes = Buffer.from('0123456789');
+  const asked = [];
+  const trickle = (position) => (asked.push(position), bytes.subarray(position, position + 2));
+  const input = new Input({ seekable: false, limits: { tagBytes: 100 } }, trickle);
+  t.same([input.text(0, 1), input.text(7, 1), input.text(2, 6)], ['0', '7', '234567']);
+  t.same(asked, [0, 2, 4, 6]);
 });

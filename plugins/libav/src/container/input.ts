@@ -80,7 +80,8 @@ export class Input {
   #fetch(wanted: number): Chunk {
     const isHeld = this.#heldFrom !== undefined;
     for (;;) {
-      const position = isHeld ? Math.min(wanted, Math.max(this.#frontier, this.#heldFrom ?? 0)) : wanted;
+      // A pipe is read without holes, as a look ahead must not lose the bytes before it.
+      const position = this.seekable ? wanted : Math.min(wanted, Math.max(this.#frontier, this.#heldFrom ?? 0));
       const chunk = { position, bytes: asBuffer(this.#readBytes(position, CHUNK_SIZE)) };
       if (chunk.bytes.length === 0) {
         if (position === this.#frontier) this.size ??= position;
