@@ -10,14 +10,20 @@ import type { Limits } from '@padlink/core';
  */
 export class Spool {
   readonly #limits: Limits;
-  readonly #folder: string;
+  readonly #failure: string;
+  readonly #remedy: string;
   #fd: number | undefined;
   #size = 0;
 
-  /** The last `XXXXXX` in `template` becomes a random name. By default the file is in the system's temporary folder. */
-  constructor(limits: Limits, template = join(tmpdir(), 'padlink-XXXXXX')) {
-    const path = template.replace(/XXXXXX(?!.*XXXXXX)/s, crypto.randomUUID());
-    [this.#limits, this.#folder] = [limits, dirname(path)];
+  /**
+   * An error says `why` it is needed, and gives the `alternative`. It is in the system's temporary folder, or at
+   * `template` with a random name for the last `XXXXXX`.
+   */
+  constructor(limits: Limits, { why, alternative, template }: { why: string; alternative: string; template?: string }) {
+    const path = (template ?? join(tmpdir(), 'padlink-XXXXXX')).replace(/XXXXXX(?!.*XXXXXX)/s, crypto.randomUUID());
+    this.#limits = limits;
+    this.#failure = `${why}, and it cannot be stored in ${dirname(path)}`;
+    this.#remedy = template === undefined ? `${alternative}, or set TMPDIR` : alternative;
     this.#explained(() => {
       this.#fd = openSync(path, 'wx+', 0o600);
       unlinkSync(path);
@@ -29,8 +35,8 @@ export class Spool {
     return this.#size;
   }
 
-  /** Writes at `offset`, or else at the end. */
-  write(bytes: Uint8Array, offset = this.#size): void {
+  /** Writes anywhere; to append, at `size`. */
+  write(offset: number, bytes: Uint8Array): void {
     this.#limits.enforce('spoolBytes', offset + bytes.length);
     this.#explained(() => {
       for (let done = 0; done < bytes.length;)
@@ -55,9 +61,8 @@ export class Spool {
     try {
       work();
     } catch (cause) {
-      const { code, message } = MediaError.from(cause, 'write', `cannot keep a temporary file in ${this.#folder}`);
-      const remedy = this.#folder === tmpdir() ? 'set TMPDIR to another folder' : 'choose another folder';
-      throw new MediaError(code, `${message}; ${remedy}`, { cause });
+      const { code, message } = MediaError.from(cause, 'write', this.#failure);
+      throw new MediaError(code === 'no-space' ? code : 'write', `${message}; ${this.#remedy}`, { cause });
     }
   }
 }

@@ -59,6 +59,14 @@ t.test('it does not wait for a level that it cannot reach', async (t) => {
   }
 });
 
+t.test('it posts nothing once it is told to stop', async (t) => {
+  const { pipeline, feed, taken } = await buffering(t, { maxSizeBuffers: 2 });
+  await feed.push(0, 1, 2);
+  await taken();
+  await pipeline.setState('ready');
+  t.same(await taken(), []);
+});
+
 t.test('a slow stream of bytes is buffered by time, with its rate and the time left', async (t) => {
   const { feed, clock, element, taken } = await buffering(t, { maxSizeBuffers: 0, highWatermark: 1 });
   await feed.event({ type: 'segment', segment: new Segment({ format: 'bytes' }) });
@@ -235,7 +243,7 @@ t.test('a spool that is too large, or cannot be made, is an error that says so',
     );
   await t.rejects(
     digest(`fakesrc ! queue2 temp-template="${folder}/no/XXXXXX"`),
-    /cannot keep a temporary file in .*no: /,
+    /cannot be stored in .*no: .*temp-template/,
   );
   await t.rejects(digest('fakesrc ! queue2 temp-template=plain'), /needs XXXXXX/);
 });

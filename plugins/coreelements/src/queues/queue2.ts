@@ -81,7 +81,7 @@ export class Queue2 extends SizedQueue {
     return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
   }
 
-  protected override start(): void {
+  protected override start(signal: AbortSignal): void {
     if (!(this.lowWatermark < this.highWatermark))
       throw new MediaError('settings', `low-watermark of ${this.name} must be below its high-watermark`);
     if (this.tempTemplate && !this.tempTemplate.includes('XXXXXX'))
@@ -92,7 +92,8 @@ export class Queue2 extends SizedQueue {
       settings: this,
       supply: () => this.level,
       isHeldDownstream: () => sink.segment?.format !== 'time' && src.queryPeer({ type: 'buffering' }) !== undefined,
-      post: (report) => this.post({ type: 'buffering', ...report }),
+      // An application that answers with a change of state must not undo a stop.
+      post: (report) => signal.aborted || this.post({ type: 'buffering', ...report }),
     });
   }
 
@@ -154,7 +155,8 @@ export class Queue2 extends SizedQueue {
     const { limits } = this.runtime;
     if (this.tempTemplate) limits.enforce('spoolBytes', size ?? 0);
     const moved = (entered = 0, left = 0): void => this.#buffering?.update(entered, left);
-    const spool = this.tempTemplate ? new Spool(limits, this.tempTemplate) : undefined;
+    const need = { why: `${this.name} is to keep its input`, alternative: 'change its temp-template' };
+    const spool = this.tempTemplate ? new Spool(limits, { ...need, template: this.tempTemplate }) : undefined;
     const download = new Download({ sink, readAhead: () => this.maxSizeBytes, moved }, size, spool);
     const pusher = new Pusher(src, download, (flow) => (this.reportFlow(flow), moved()));
     this.#random = { download, pusher };

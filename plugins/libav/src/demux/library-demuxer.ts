@@ -1,7 +1,17 @@
-import type { Caps, ByteReader, Demuxer, ElementClass, MaybePromise, Packet, Snap, Tags } from '@padlink/plugin-sdk';
+import type {
+  Caps,
+  ByteReader,
+  Demuxer,
+  ElementClass,
+  MaybePromise,
+  Packet,
+  Snap,
+  Spool,
+  Tags,
+} from '@padlink/plugin-sdk';
 import { Container } from '../container/container.js';
 import { LIMIT_NAMES, type LimitValues } from '../container/limits.js';
-import { Spool } from '../container/spool.js';
+import { spoolOf } from '../container/spool.js';
 import type { ContainerReader, Header, OpenRequest, Sample, Stop, StreamFacts } from '../container/types.js';
 import { Pool } from '../native/pool.js';
 import { Diagnosis, junkWarning, openingError } from './diagnosis.js';
@@ -27,7 +37,7 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
 
     protected async readHeader(input: ByteReader): Promise<void> {
       const { runtime } = this;
-      if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await Spool.of(input, runtime.limits);
+      if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await spoolOf(input, runtime.limits);
       const request = {
         formats: formatsFor(row, this.sink.caps),
         seekable: input.seekable || this.#spool !== undefined,

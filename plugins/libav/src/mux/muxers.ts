@@ -1,5 +1,4 @@
-import { MAX_INT, property, SECOND, type BufferInfo } from '@padlink/plugin-sdk';
-import { Spool } from '../container/spool.js';
+import { MAX_INT, property, SECOND, Spool, type BufferInfo } from '@padlink/plugin-sdk';
 import type { Chunk } from './byte-output.js';
 import { withIndexFirst } from './faststart.js';
 import { LibraryMuxer, type MuxSettings } from './library-muxer.js';

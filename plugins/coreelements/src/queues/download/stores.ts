@@ -44,7 +44,7 @@ export class FileStore extends Stretches implements Store {
   }
 
   write(offset: number, bytes: Buffer): void {
-    this.spool.write(bytes, offset);
+    this.spool.write(offset, bytes);
     this.add(offset, offset + bytes.length);
   }
 
