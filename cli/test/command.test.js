@@ -39,16 +39,16 @@ t.test('bad input gives one error that names the file and the cause, and later f
     'empty.mp4': 'empty',
     'page.mp4': 'web page',
     'header.mp4': 'truncated',
-    'half.mp4': 'truncated',
     folder: 'folder',
   };
-  const { code, bytes, stderr } = await play('-q', ...Object.keys(causes), SAMPLE);
+  const { code, bytes, stderr } = await play('-q', ...Object.keys(causes), 'half.mp4', SAMPLE);
   const errors = stderr.split('\n').filter((line) => line && !line.startsWith('warning:'));
-  t.same([code, errors.length], [1, 6]);
+  t.same([code, errors.length], [1, 5]);
   t.match(
     errors,
     Object.entries(causes).map(([name, cause]) => new RegExp(`^error: .*${name}: .*${cause}`)),
   );
+  t.match(stderr, /^warning: .*half\.mp4: the file is truncated/m);
   t.ok(bytes.length > 130 * FRAME, 'the part of the truncated file that is there plays');
 });
 

@@ -65,6 +65,7 @@ function fieldsOfFrame({ id, body }: Id3Frame, decode: Decode): TagField[] {
     return strings.all().map((value) => (isComment || key ? [key, value] : ['comment', value]));
   }
   if (/^TCON?$/.test(id)) return strings.all().flatMap((value) => genresOf(value).map((name) => ['genre', name]));
+  if (/^WXXX?$/.test(id)) return [[strings.next() || 'URL', decode(strings.rest)]];
   if (id.startsWith('W')) return [[id, decode(body)]];
   return id.startsWith('T') || id === 'GRP1' ? strings.all().map((value) => [id, value]) : [];
 }

@@ -31,6 +31,7 @@ const recipes = {
   'noted.aiff': `${tone(8000, 0.01)} -i notes.txt -map_metadata 1 -write_id3v2 1`,
   'other.m2t': `${pictures('48x32', 1)} ${tone(32000, 1)} -c:a mp2 -b:a 32k -mpegts_start_pid 0x200 -f mpegts`,
   'longer.vob': `${pictures('32x24', 2)} -c:v mpeg2video -g 5 -q:v 20 -packetsize 512 -f vob`,
+  'faster.mp3': `${tone(16000, 0.25)} -b:a 8k`,
   'clip.ogv': `${CLIP} -c:v libtheora -q:v 0 -c:a libvorbis -q:a 0`,
   'opus.mp4': `${tone(48000, 0.25)} -c:a libopus -b:a 6k`,
   'clip.mp4': `${CLIP} ${X264} -c:a aac -b:a 8k -movflags faststart -metadata title=Café`,

@@ -131,6 +131,33 @@ for (const [name, line] of [
   });
 }
 
+t.test('decodebin plays every picture of programs that follow one another closely', async (t) => {
+  const accepts = Caps.parse('video/x-raw');
+  const { error, buffers } = await play(joined('clip.m2t', 'other.m2t', 'clip.m2t'), 'decodebin', { accepts });
+  t.same([error, buffers.length], [undefined, 20 + 10 + 20]);
+});
+
+t.test('a chained Ogg file may change its codec', async (t) => {
+  t.equal((await play(joined('tone.ogg', 'tone.opus'), 'decodebin')).bytes.length, 4 * (8000 + 48000));
+});
+
+t.test('sizes that a writer left open do not keep AIFF from playing, and AU ends where it says', async (t) => {
+  const aiff = fixture('tone.aiff');
+  for (const id of ['FORM', 'SSND']) aiff.writeUInt32BE(0, aiff.indexOf(id) + 4);
+  for (const mode of ['file', 'pipe']) {
+    t.same((await play(aiff, 'aiffparse', { mode })).bytes, aiff.subarray(-1600));
+    t.equal((await play(bytes(fixture('tone.au'), noise(500)), 'auparse', { mode })).bytes.length, 800);
+  }
+});
+
+t.test('raw audio plays through a change of rate, with times that follow on', async (t) => {
+  const { formats, buffers } = await play(joined('tone.mp3', 'faster.mp3'), MP3);
+  t.same(
+    [formats.map(({ first }) => first.get('rate')), buffers.at(-1).pts + buffers.at(-1).duration],
+    [[8000, 16000], ms(1250)],
+  );
+});
+
 t.test('an edit list trims Opus at both ends', async (t) => {
   t.equal((await play(fixture('opus.mp4'), 'qtdemux ! opusdec')).bytes.length, 4 * 12000);
 });

@@ -19,8 +19,8 @@ import type {
   TypefindInput,
 } from '@padlink/plugin-sdk';
 
-/** The most that is held of a stream that cannot be read twice. It is large because tags with cover art come first. */
-const MOST_HELD = 16 << 20;
+/** The most that is held of a stream that cannot be read twice, besides the tags that may come first. */
+const MOST_HELD = 1 << 20;
 
 function unknownType(start: Buffer): MediaError {
   if (start.length === 0) return new MediaError('empty', 'the file is empty');
@@ -110,8 +110,9 @@ export class Typefind extends Element {
   }
 
   async #searchHeld(): Promise<Flow> {
+    const most = this.runtime.limits.get('tagBytes') + MOST_HELD;
     const peek = async (offset: number, length: number): Promise<Buffer> => {
-      while (this.#held.size < Math.min(offset + length, MOST_HELD) && !this.#ended && !this.#sink.flushing) {
+      while (this.#held.size < Math.min(offset + length, most) && !this.#ended && !this.#sink.flushing) {
         this.#starving = true;
         this.#changed.notify();
         await this.#changed.wait();

@@ -64,12 +64,21 @@ export class ByteIo {
       if (read.length > 0) this.cutter?.follow(read, position, this.isPlaying);
       const bytes = read.subarray(0, left());
       this.#position += bytes.length;
-      if (bytes.length > 0) return bytes;
+      if (bytes.length > 0) return this.#mended(bytes, position);
       this.starvedAt = Math.min(position, this.end ?? Infinity, this.input.size ?? Infinity);
     } catch (cause) {
       this.#failure = { cause };
     }
     return AVERROR_EOF;
+  }
+
+  #mended(bytes: Buffer, position: number): Buffer {
+    for (const [at, mend] of this.layout.notes.mends) {
+      if (at >= position + bytes.length || at + mend.length <= position) continue;
+      bytes = Buffer.from(bytes);
+      mend.copy(bytes, Math.max(0, at - position), Math.max(0, position - at));
+    }
+    return bytes;
   }
 
   #seek(offset: bigint, whence: number): bigint {

@@ -158,7 +158,7 @@ export class Container implements ContainerReader {
     this.#junk = 0;
     // A frame that is cut short must not be found again.
     const isCutShort = ended.io.cutter?.isCutShort ?? false;
-    for (let at = ended.io.end; at !== undefined && at > ended.layout.start;) {
+    for (let at = ended.io.end; at !== undefined && at > ended.layout.start && at !== this.#end;) {
       const from = readClosingTags(input, at + Number(isCutShort), ended.layout.notes);
       if (from >= (this.#end ?? Infinity) || input.peek(from, 1).length === 0) break;
       const end = this.#entries.find((entry) => (entry.end ?? 0) > from)?.end ?? this.#end;

@@ -1,3 +1,4 @@
+import { auSize } from '../demux/formats/stated-size.js';
 import { HEADER_READERS, isXingFrame, xingBytes } from '../formats/frame-headers.js';
 import type { FrameRun } from '../formats/frame-runs.js';
 import { findSignature, LONG_SIGNATURES } from '../formats/signatures.js';
@@ -31,7 +32,7 @@ export interface Layout {
 }
 
 /** The bytes from `from` to `to`, unless they are padding. */
-export function junkIn(input: Input, from: number, to: number): number {
+function junkIn(input: Input, from: number, to: number): number {
   return input.peek(from, Math.max(0, Math.min(to - from, FRAME_SEARCH))).some(Boolean) ? to - from : 0;
 }
 
@@ -74,6 +75,9 @@ export function survey(input: Input, request: OpenRequest, from: number, end: nu
     const xing = fitting[0] === 'mp3' && isXingFrame(header, 0) ? { bytes: xingBytes(header) } : undefined;
     return { ...plain, start: run.at, formats: fitting, junk, xing, cutter: () => new FrameCutter(input, run, end) };
   }
+  // The library would play whatever follows the samples of an AU file.
+  const stated = format === 'au' && input.peek(start, 12).length === 12 ? auSize(input.peek(start, 12)) : undefined;
+  if (stated !== undefined) return { ...plain, end: Math.min(end ?? Infinity, start + stated) };
   const signature = LONG_SIGNATURES.get(format)?.slice(0, 4);
   const isBehindJunk = signature !== undefined && input.text(start, signature.length) !== signature;
   const at = start + (isBehindJunk ? Math.max(0, findSignature(input.peek(start, FRAME_SEARCH), format)) : 0);

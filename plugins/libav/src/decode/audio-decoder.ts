@@ -37,9 +37,9 @@ export abstract class AudioDecoder extends LibraryDecoder {
     this.#isPrimed = false;
   }
 
-  /** What came before a discontinuity, such as the last link of a chained file, must not sound in what follows. */
+  /** One file must not sound in the next that was joined to it. */
   protected override decode(buffer: MediaBuffer): MaybePromise<void> {
-    const restarts = buffer.discont && this.#isPrimed;
+    const restarts = buffer.meta?.startsFile === true && this.#isPrimed;
     this.#isPrimed = true;
     return restarts ? this.drain().then(() => super.decode(buffer)) : super.decode(buffer);
   }

@@ -11,7 +11,7 @@ import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
 import type { Sample, StreamFacts } from '../container/types.js';
 import { padRows, tightSize } from '../formats/planes.js';
-import { PacketMemory } from '../native/packet-memory.js';
+import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
 import { streamTags } from './tags.js';
 
@@ -46,7 +46,13 @@ export class StreamWriter {
 
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
   wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
-    const info = { pts, dts, duration, delta: this.type === 'video' && !key, discont: this.#restarts };
+    const info = {
+      pts,
+      dts,
+      duration,
+      delta: this.type === 'video' && !key,
+      ...(this.#restarts && { discont: true, meta: NEW_FILE }),
+    };
     this.#restarts = false;
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
     if (!this.#raw) return { stream: this.stream, buffer };

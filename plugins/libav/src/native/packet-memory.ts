@@ -2,6 +2,9 @@ import type { MediaBuffer, NativeMemory } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { Pool } from './pool.js';
 
+/** The metadata of the first packet of a file that was joined to another. Queues mark a `discont` for less. */
+export const NEW_FILE = { startsFile: true } as const;
+
 /** An encoded packet that stays in the library's memory, with the flags and side data that its decoder needs. */
 export class PacketMemory implements NativeMemory {
   #packet: Packet | undefined;

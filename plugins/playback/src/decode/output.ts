@@ -12,6 +12,8 @@ export interface Track {
   output: Output | undefined;
   /** Its demuxer has ended it for good, as when a broadcast goes on to another programme. */
   retired: boolean;
+  /** How many sets of streams were complete before it appeared. */
+  readonly generation: number;
 }
 
 /** Audio decoders need this much before the first sample that is to be right. */

@@ -66,6 +66,7 @@ export class Selector implements SwitchListener {
 
   /** Every stream that the file has for now was added. */
   complete(): void {
+    this.#host.switcher.generation++;
     if (this.#first) void this.#inTurn(() => this.#takeUpNewcomers());
     else void this.impatient();
   }
@@ -276,9 +277,12 @@ export class Selector implements SwitchListener {
     this.#announce();
     if (!this.#slots.has(old)) return;
     const { type, language } = old.stream;
-    const free = this.#live.filter((track) => track.stream.type === type && !this.#slots.has(track));
+    // The demuxer may be so far ahead that what comes next has retired too.
+    const waiting = this.#host.switcher.tracks.filter((track) => track.retired && track.generation > old.generation);
+    const free = [...waiting, ...this.#live].filter((track) => track.stream.type === type && !this.#slots.has(track));
+    const turn = ({ retired, generation }: Track): number => (retired ? generation : Number.MAX_SAFE_INTEGER);
     const rank = ({ stream }: Track): number => 2 * Number(stream.language === language) + Number(stream.preferred);
-    for (const heir of free.sort((a, b) => rank(b) - rank(a))) {
+    for (const heir of free.sort((a, b) => turn(a) - turn(b) || rank(b) - rank(a))) {
       const problem = await whyUndecodable(this.#host, heir.stream.caps);
       if (problem) this.#host.bin.postWarning(problem);
       else this.#handOver(old, heir, undefined);

@@ -1,5 +1,5 @@
 import { after, Condition, Element, element, SECOND } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, Flow, FlowResult, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
 import type { ListedStream } from '../collection.js';
 import { History } from './history.js';
 import type { Item } from './history.js';
@@ -38,6 +38,9 @@ export class StreamSwitch extends Element {
   /** Until the first selection, nothing is forgotten. */
   undecided = true;
   listener: SwitchListener | undefined;
+  /** That of the tracks that are added now. */
+  generation = 0;
+  readonly #changed = new Condition();
   readonly #flushEnded = new Condition();
   /** The tracks that may be taken up again after they were left: those with a rival, and subtitles. */
   #contested = new Set<Track>();
@@ -48,6 +51,7 @@ export class StreamSwitch extends Element {
       history: new History(),
       output: undefined,
       retired: false,
+      generation: this.generation,
       pad: this.addSinkPad('sink_%u', {
         chain: (buffer) => this.#chain(track, buffer),
         event: (event) => this.#event(track, event),
@@ -97,6 +101,7 @@ export class StreamSwitch extends Element {
   }
 
   protected override halt(): void {
+    this.#changed.notify();
     this.#flushEnded.notify();
   }
 
@@ -108,6 +113,7 @@ export class StreamSwitch extends Element {
     const hasRival = (track: Track): boolean =>
       tracks.some((other) => other !== track && other.stream.type === track.stream.type);
     this.tracks = tracks;
+    this.#changed.notify();
     this.#contested = new Set(tracks.filter((track) => track.stream.sparse || hasRival(track)));
   }
 
@@ -118,11 +124,26 @@ export class StreamSwitch extends Element {
       else this.#keepEventsOnly(track);
       return output.push(buffer);
     }
+    if (this.#isNext(track)) return this.#awaitTurn(track, buffer);
     // Its queue marks every buffer after one that went nowhere.
     if (!this.undecided) buffer.discont = false;
     this.#remember(track, buffer);
     if (!this.undecided) return 'not-linked';
     return track.history.cost < BUDGET / this.tracks.length ? 'ok' : after(this.listener?.impatient(), () => 'ok');
+  }
+
+  /** Whether a stream that it may replace is still playing out. */
+  #isNext({ generation, stream }: Track): boolean {
+    const precedes = (old: Track): boolean => old.generation < generation && old.stream.type === stream.type;
+    return this.tracks.some((old) => old.retired && old.output && precedes(old));
+  }
+
+  /** Called unlinked, it would be read to its end and forgotten, or fail its demuxer. */
+  async #awaitTurn(track: Track, buffer: MediaBuffer): Promise<Flow> {
+    await this.#changed.wait();
+    if (!track.pad.flushing) return this.#chain(track, buffer);
+    buffer.release();
+    return 'flushing';
   }
 
   #keepEventsOnly({ history }: Track): void {
@@ -140,6 +161,7 @@ export class StreamSwitch extends Element {
   }
 
   #event(track: Track, event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush-start') this.#changed.notify();
     if (event.type === 'flush-stop') this.#flushEnded.notify();
     if (event.type === 'flush-start' || event.type === 'flush-stop') {
       if (event.type === 'flush-stop') track.history.clear();

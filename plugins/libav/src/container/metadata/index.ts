@@ -1,5 +1,5 @@
 import type { Input } from '../input.js';
-import { scanChunks } from './chunks.js';
+import { scanChunks, scanWave64 } from './chunks.js';
 import { scanMatroska } from './matroska.js';
 import { scanMp4 } from './mp4.js';
 import type { Notes, Scan } from './notes.js';
@@ -14,6 +14,7 @@ const SCANS: Readonly<Record<string, Scan | undefined>> = {
   avi: scanChunks,
   wav: scanChunks,
   aiff: scanChunks,
+  w64: scanWave64,
 };
 
 /** Takes notes of the file at `start`. Damage only ends that, since the media may still play. */

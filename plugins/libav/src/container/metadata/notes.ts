@@ -11,6 +11,8 @@ export class Notes extends TagReader {
   readonly chapterTracks: number[] = [];
   /** For each subtitle stream in turn, its codec, if the library does not know it. */
   readonly subtitleCodecs: (string | undefined)[] = [];
+  /** By position, what the library is to read in place of sizes that a writer never filled in. */
+  readonly mends = new Map<number, Buffer>();
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
 
