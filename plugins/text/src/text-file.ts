@@ -6,6 +6,8 @@ import { decodeText, encodingNamed } from './encoding.js';
 const SAMPLE_SIZE = 4096;
 const READ_SIZE = 1 << 16;
 const MOST_WARNINGS = 10;
+/** A control character that text may have, as in ISO-2022-JP. */
+const ESCAPE = '\x1b';
 
 /** A part of a file that was left out. */
 export interface Fault {
@@ -29,7 +31,7 @@ export async function sampleLines(input: TypefindInput): Promise<string[] | unde
   const lines = linesOf(decodeText(bytes).text);
   if (bytes.length === SAMPLE_SIZE && lines.length > 1) lines.pop();
   const filled = lines.filter((line) => line !== '');
-  const binary = filled.findIndex((line) => /[^\P{Cc}\t\x1b\x7f-\x9f]/u.test(line));
+  const binary = filled.findIndex((line) => /[^\P{Cc}\t\x7f-\x9f]/u.test(line.replaceAll(ESCAPE, '')));
   // A few good lines are text, whatever damage follows them.
   if (binary >= 0) return binary < 3 ? undefined : filled.slice(0, binary);
   return bytes.some((byte) => byte !== 0) ? filled : undefined;

@@ -106,7 +106,7 @@ export class MultiFileSink extends Sink {
   /** What a later file of a stream needs at its start to play by itself. */
   #headersBefore(data: Buffer): Buffer[] {
     const stated = this.sink.caps?.structures.at(0)?.get('streamheader');
-    const headers = Array.isArray(stated) ? stated.filter((part) => part instanceof Buffer) : [];
+    const headers: Buffer[] = Array.isArray(stated) ? stated.filter((part: unknown) => Buffer.isBuffer(part)) : [];
     const isWanted = this.nextFile !== 'buffer' && this.#written.length > 0;
     return isWanted && !headers[0]?.equals(data.subarray(0, headers[0].length)) ? headers : [];
   }

@@ -21,18 +21,7 @@ export class Queue extends SizedQueue {
   })
   leaky: keyof typeof WHEN_FULL = 'no';
 
-  readonly #lane: Lane = new Lane({
-    addSinkPad: (options) => this.addSinkPad('sink', options),
-    addSrcPad: (options, adopt) => this.addSrcPad('src', options, adopt),
-    admit: (lane) => this.#admit(lane),
-    mayDiscard: () => false,
-    limits: () => this,
-    capacity: () => this.maxSizeTime,
-    nextTicket: () => 0,
-    changed: ({ ended, flow }) => {
-      if (ended && flow !== 'ok') this.reportFlow(flow);
-    },
-  });
+  readonly #lane: Lane = new Lane({ ...this.plainLane, admit: (lane) => this.#admit(lane) });
 
   protected get level(): Level {
     return this.#lane.backlog;
@@ -46,8 +35,8 @@ export class Queue extends SizedQueue {
     return this.#lane.halt();
   }
 
-  #admit({ backlog, flow }: Lane): Admission {
-    if (!backlog.fills(this)) return 'take';
-    return flow === 'not-linked' ? 'drop' : WHEN_FULL[this.leaky];
+  #admit(lane: Lane): Admission {
+    const admission = this.plainLane.admit(lane);
+    return admission === 'wait' ? WHEN_FULL[this.leaky] : admission;
   }
 }

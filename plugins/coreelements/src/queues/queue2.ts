@@ -48,16 +48,12 @@ export class Queue2 extends SizedQueue {
   tempTemplate: string | undefined;
 
   readonly #lane: Lane = new Lane({
+    ...this.plainLane,
     addSinkPad: (options) => this.addSinkPad('sink', this.#sinkOptions(options)),
     addSrcPad: (options, adopt) => this.addSrcPad('src', this.#srcOptions(options), adopt),
-    admit: ({ backlog, flow }) => (!backlog.fills(this) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
-    mayDiscard: () => false,
-    limits: () => this,
-    capacity: () => this.maxSizeTime,
-    nextTicket: () => 0,
-    changed: ({ ended, flow }) => {
-      if (ended && flow !== 'ok') this.reportFlow(flow);
-      if (flow !== 'ok') this.#buffering?.update();
+    changed: (lane) => {
+      this.plainLane.changed(lane);
+      if (lane.flow !== 'ok') this.#buffering?.update();
     },
     moved: (entered, left) => this.#buffering?.update(entered, left),
   });
