@@ -32,6 +32,11 @@ export interface FilePlan {
   readonly origin: number;
 }
 
+/** Rounds halves away from zero, as the library does with the delay of a codec, so that the two cancel. */
+function rounded(ticks: number): number {
+  return Math.sign(ticks) * Math.round(Math.abs(ticks));
+}
+
 function withDictionary<T>(entries: Readonly<Record<string, string | number>>, use: (dictionary: Dictionary) => T): T {
   const dictionary = Dictionary.fromObject(entries);
   try {
@@ -96,7 +101,7 @@ export class ContainerWriter {
     const clock = this.#clocks[index];
     const warning = this.row.startsTogether && clock.last === -Infinity ? this.#startLate(index, frame) : undefined;
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
-    const ticksAt = (time: number): number => Math.round((time - this.plan.origin) / clock.tick);
+    const ticksAt = (time: number): number => rounded((time - this.plan.origin) / clock.tick);
     const { unsigned, statesPriming } = this.row;
     const earliest = unsigned === 'dts' ? 0 : -Infinity;
     // Times that stall or go back, as at a splice, are moved on as little as the container allows.

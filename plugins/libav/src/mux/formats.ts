@@ -1,8 +1,16 @@
-import { Caps, rawAudioCaps, rawVideoCaps, type AudioFormat, type VideoFormat } from '@padlink/plugin-sdk';
+import {
+  Caps,
+  rawAudioCaps,
+  rawVideoCaps,
+  type AudioFormat,
+  type Structure,
+  type VideoFormat,
+} from '@padlink/plugin-sdk';
 import { codecRow } from '../codecs/table.js';
 
 /** The kinds of stream, as the library calls them. */
-export type TrackType = 'video' | 'audio' | 'subtitle';
+export const TRACK_TYPES = ['video', 'audio', 'subtitle'] as const;
+export type TrackType = (typeof TRACK_TYPES)[number];
 
 /** What one container can hold, and how. */
 export interface MuxFormat {
@@ -121,7 +129,7 @@ export const TRANSPORT_STREAM: MuxFormat = {
   title: 'MPEG transport stream',
   format: 'mpegts',
   src: 'video/mpegts, systemstream=true, packetsize=188',
-  pads: { 'sink_%d': ['video', 'audio', 'subtitle'] },
+  pads: { 'sink_%d': TRACK_TYPES },
   video: 'h264 hevc vvc mpeg2video mpeg1video mpeg4',
   audio: 'aac mp3 mp2 ac3 eac3 dts opus aac_latm',
   subtitle: 'dvb_subtitle',
@@ -166,18 +174,23 @@ export const AVI: MuxFormat = {
   startsTogether: true,
 };
 
-/** The caps of the streams of these kinds that a container takes. The form in which it stores a codec comes first. */
-export function sinkCapsOf(row: MuxFormat, types: readonly TrackType[]): Caps {
+function structuresOf(row: MuxFormat, type: TrackType): readonly Structure[] {
   const limited = (caps: Caps, name: string): Caps =>
     row.limits?.[name] ? caps.intersect(`${caps.first.name}, ${row.limits[name]}`) : caps;
-  const all = types.flatMap((type) => {
-    const coded = (row[type]?.split(' ') ?? []).flatMap((codec) => {
-      const caps = limited(Caps.parse(codecRow(codec, type).caps), codec);
-      return row.stores[codec] ? [caps.with({ 'stream-format': row.stores[codec] }), caps] : [caps];
-    });
-    if (type === 'video' && row.pictures) coded.push(rawVideoCaps(row.pictures));
-    if (type === 'audio' && row.samples) coded.push(limited(rawAudioCaps(row.samples), 'samples'));
-    return coded;
+  const all = (row[type]?.match(/\S+/g) ?? []).flatMap((codec) => {
+    const caps = limited(Caps.parse(codecRow(codec, type).caps), codec);
+    return row.stores[codec] ? [caps.with({ 'stream-format': row.stores[codec] }), caps] : [caps];
   });
-  return new Caps(all.flatMap(({ structures }) => structures));
+  if (type === 'video' && row.pictures) all.push(rawVideoCaps(row.pictures));
+  if (type === 'audio' && row.samples) all.push(limited(rawAudioCaps(row.samples), 'samples'));
+  return all.flatMap(({ structures }) => structures);
+}
+
+const parsed = new Map<MuxFormat, Partial<Record<TrackType, readonly Structure[]>>>();
+
+/** The caps of the streams of these kinds that a container takes. The form in which it stores a codec comes first. */
+export function sinkCapsOf(row: MuxFormat, types: readonly TrackType[]): Caps {
+  const known = parsed.get(row) ?? {};
+  parsed.set(row, known);
+  return new Caps(types.flatMap((type) => (known[type] ??= structuresOf(row, type))));
 }

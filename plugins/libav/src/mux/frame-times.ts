@@ -1,4 +1,4 @@
-import { MILLISECOND, type MediaBuffer, type Structure } from '@padlink/plugin-sdk';
+import { MILLISECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
 import { isNalCodec, NalStream } from '../parse/nal-stream.js';
 
 /** The most pictures that are decoded before one and shown after it. */
@@ -26,16 +26,17 @@ export class PresentationTimes implements TimingStage {
   /** The latest frames that had times of their own and have gone on. */
   readonly #passed: { pts: number; dts: number | undefined; end: number }[] = [];
   #state: 'first' | 'second' | 'passing' | 'filling' = 'first';
+  #described: Caps | undefined;
   #hasOwnTimes = false;
   #shown = -Infinity;
   #end = 0;
 
-  constructor(codec: string) {
+  /** `caps` gives the format of the frame that is being pushed. */
+  constructor(
+    codec: string,
+    private readonly caps: () => Caps | undefined,
+  ) {
     this.#nal = isNalCodec(codec) ? new NalStream(codec) : undefined;
-  }
-
-  setCaps(caps: Structure): void {
-    this.#nal?.setCaps(caps);
   }
 
   push(frame: MediaBuffer): MediaBuffer[] {
@@ -63,6 +64,8 @@ export class PresentationTimes implements TimingStage {
   }
 
   #enter(frame: MediaBuffer): void {
+    const caps = this.caps();
+    if (caps && caps !== this.#described) this.#nal?.setCaps((this.#described = caps).first);
     // In the older codecs, a picture is either shown at once or held until the next such picture is decoded.
     const isShownAtOnce = frame.pts !== undefined && frame.pts === frame.dts;
     const order = this.#nal

@@ -42,7 +42,8 @@ export class Interleaver {
   get undescribed(): Track | undefined {
     if (this.hasBegun || !this.#isFull) return undefined;
     return this.tracks.find(
-      (track) => !track.caps && !track.ended && (track.isInGap || track.isLate || track.bytes > MOST_QUEUED_BYTES),
+      (track) =>
+        !track.format.first && !track.ended && (track.isInGap || track.isLate || track.bytes > MOST_QUEUED_BYTES),
     );
   }
 
@@ -64,7 +65,8 @@ export class Interleaver {
   /** The tracks that hold up the earliest frame, and have not been given up on. */
   waitedFor(which: 'all' | 'sparse'): Track[] {
     const { earliest } = this;
-    const isSparse = ({ type, input }: Track): boolean => type === 'subtitle' || input.pad.stream?.sparse === true;
+    const isSparse = ({ format, input }: Track): boolean =>
+      format.type === 'subtitle' || input.pad.stream?.sparse === true;
     return (earliest ? this.#awaited(earliest) : []).filter(
       (track) => !track.isLate && (which === 'all' || isSparse(track)),
     );
@@ -79,7 +81,7 @@ export class Interleaver {
     return this.tracks.filter((track) => {
       if (track.ended) return false;
       const isEmpty = track.queue.length === 0;
-      if (!this.hasBegun && (!track.caps || (isEmpty && track.isHolding))) return true;
+      if (!this.hasBegun && (!track.format.first || (isEmpty && track.isHolding))) return true;
       return isEmpty && !track.isLate && track.position < time;
     });
   }

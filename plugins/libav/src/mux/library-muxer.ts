@@ -3,7 +3,7 @@ import type { AggregatorInput, BufferInfo, Caps, Format, MaybePromise, SinkPad }
 import type { Chunk } from './byte-output.js';
 import { ContainerWriter, type FilePlan } from './container-writer.js';
 import { fileTagsOf, originOf, planStream } from './file-plan.js';
-import { sinkCapsOf, type MuxFormat } from './formats.js';
+import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
 import { Track } from './track.js';
 
@@ -76,8 +76,8 @@ export abstract class LibraryMuxer extends Aggregator {
   }
 
   protected override acceptedCaps(input: AggregatorInput): Caps {
-    const { caps } = this.#written.find((track) => track.input === input && track.type === 'audio') ?? {};
-    if (!caps || this.row.headerless) return this.#capsOf(input);
+    const isWrittenAudio = this.#written.some((track) => track.input === input && track.format.type === 'audio');
+    if (!isWrittenAudio || this.row.headerless) return this.#capsOf(input);
     // So that a converter upstream keeps to what the header says.
     const [rate, channels] = ['rate', 'channels'].map((field) => input.caps?.first.get(field));
     return this.#capsOf(input).with({ rate, channels });
@@ -111,7 +111,7 @@ export abstract class LibraryMuxer extends Aggregator {
         this.#writeReady();
       } while (this.ready);
     } catch (error) {
-      if (!this.#writer || !(error instanceof MediaError)) throw error;
+      if (!(error instanceof MediaError)) throw error;
       return this.#failAfterFinishing(error);
     }
   }
@@ -133,7 +133,7 @@ export abstract class LibraryMuxer extends Aggregator {
   }
 
   #capsOf({ pad }: AggregatorInput): Caps {
-    return this.#undecided.has(pad) ? sinkCapsOf(this.row, ['video', 'audio', 'subtitle']) : pad.template.caps;
+    return this.#undecided.has(pad) ? sinkCapsOf(this.row, TRACK_TYPES) : pad.template.caps;
   }
 
   /** The interleaver, with a track for each input. */
@@ -194,7 +194,7 @@ export abstract class LibraryMuxer extends Aggregator {
       throw error;
     }
     [this.#writer, this.#written, this.#interleaver.hasBegun] = [writer, written, true];
-    for (const track of written) track.isFixed = true;
+    for (const track of written) track.format.fix();
     for (const chunk of writer.output.take()) this.deliver(chunk);
     return writer;
   }
@@ -209,7 +209,7 @@ export abstract class LibraryMuxer extends Aggregator {
     } finally {
       frame.release();
     }
-    const lead = this.#written.find(({ type }) => type === 'video') ?? this.#written[0];
+    const lead = this.#written.find(({ format }) => format.type === 'video') ?? this.#written[0];
     writer.output.take().forEach((chunk, i) => {
       const delta = frame.delta || track !== lead || i > 0;
       this.deliver(chunk, this.row.headerless ? { pts: Math.max(0, frame.dts ?? 0), delta } : undefined);
@@ -225,7 +225,7 @@ export abstract class LibraryMuxer extends Aggregator {
     const { tracks } = this.#interleaver;
     for (const track of tracks) track.end();
     this.#writeReady();
-    if (!this.#writer && tracks.every(({ caps }) => !caps)) return;
+    if (!this.#writer && tracks.every(({ format }) => !format.first)) return;
     const writer = this.#writer ?? this.#begin();
     writer.setMetadata(fileTagsOf(this.#written).metadata);
     writer.finish();
@@ -235,9 +235,14 @@ export abstract class LibraryMuxer extends Aggregator {
 
   /** What came before the fault is kept as a file that plays. */
   async #failAfterFinishing(error: MediaError): Promise<never> {
-    const interleaver = this.#interleaver;
-    for (const track of interleaver.tracks) track.clear();
-    await this.#finish().catch(() => {});
+    // Should one of the frames that wait be faulty too, the file is finished without them.
+    const withoutRest = (): Promise<void> => {
+      for (const track of this.#interleaver.tracks) track.clear();
+      return this.#finish();
+    };
+    await this.#finish()
+      .catch(withoutRest)
+      .catch(() => {});
     await this.sendOutput();
     await this.src.queryPeer({ type: 'drain' });
     throw error;

@@ -26,7 +26,7 @@ export abstract class QuickTimeMuxer extends LibraryMuxer {
       return { seekable: false, options: { ...options, movflags, frag_duration: 1000 * this.fragmentDuration } };
     }
     const need = { why: 'with faststart the media waits for its index', alternative: 'turn faststart off' };
-    if (this.faststart) this.#spool = new Spool(this.runtime.limits, need);
+    if (this.faststart) this.#spool ??= new Spool(this.runtime.limits, need);
     else if (!seekable) throw this.cannotSeek('set fragment-duration=1000 to stream it, or faststart=true');
     return { seekable: true, options };
   }

@@ -5,10 +5,10 @@ import type { MuxFormat } from './formats.js';
 
 const LONGEST_TIMED_TEXT = 0xffff;
 
-/** The sample description of MP4's timed text: white, 18 points, centred at the bottom, in one font. */
+/** The sample description of MP4's timed text: white, 16 points, centred at the bottom, in one font. */
 export const TIMED_TEXT_SETUP = Buffer.concat([
-  Buffer.from('00000000' + '01ff' + '00000000' + '0000000000000000' + '0000000000010012ffffffff', 'hex'),
-  Buffer.from('\0\0\0\x17ftab\0\x01\0\x01\x0aSans-Serif', 'latin1'),
+  Buffer.from('00000000' + '01ff' + '00000000' + '0000000000000000' + '0000000000010010ffffffff', 'hex'),
+  Buffer.from('\0\0\0\x12ftab\0\x01\0\x01\x05Arial', 'latin1'),
 ]);
 
 function timedText(text: Buffer): Buffer {

@@ -1,5 +1,5 @@
 import { MediaError, VideoInfo, type Caps, type MediaBuffer, type Structure } from '@padlink/plugin-sdk';
-import { AV_PKT_DATA_DISPLAYMATRIX } from 'node-av/constants';
+import { AV_PKT_DATA_DISPLAYMATRIX, type FFDecoderCodec } from 'node-av/constants';
 import {
   avChannelLayoutDefault,
   avGetCodecName,
@@ -37,6 +37,7 @@ export interface StreamPlan {
 const NEEDED_FIELDS = { video: ['width', 'height'], audio: ['rate', 'channels'], subtitle: [] };
 /** Codecs that cannot be decoded without their `codec_data`. */
 const NEED_SETUP = ['vorbis', 'opus', 'theora', 'flac', 'alac', 'speex'];
+const QUICKTIME_PICTURES: Partial<Record<string, string>> = { UYVY: '2vuy', RGB: 'raw ' };
 const VIDEO_CLOCK = 90000;
 const SUBTITLE_CLOCK = 1000;
 
@@ -66,7 +67,8 @@ function videoTimeBase({ countsFrames }: MuxFormat, plan: StreamPlan): Rational 
 function codecTagOf({ format }: MuxFormat, { codec, caps: { first } }: StreamPlan): string | number {
   if (codec === 'prores') return (first.number('av-codec-tag') ?? 0) >>> 0;
   const isQuickTime = format === 'mp4' || format === 'mov';
-  if (codec === 'rawvideo') return isQuickTime ? 0 : (first.string('format') ?? 0);
+  const pixels = first.string('format') ?? '';
+  if (codec === 'rawvideo') return (isQuickTime ? QUICKTIME_PICTURES[pixels] : pixels) ?? 0;
   return codec === 'hevc' && isQuickTime ? 'hvc1' : 0;
 }
 
@@ -137,7 +139,8 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
 
 /** A decoder that stands for the codec of this name. */
 export function codecNamed(name: string): Codec {
-  const codec = Codec.getCodecList().find(({ id }) => avGetCodecName(id) === name);
+  const isIt = ({ id }: Codec): boolean => avGetCodecName(id) === name;
+  const codec = Codec.findDecoderByName(name as FFDecoderCodec) ?? Codec.getCodecList().find(isIt);
   if (!codec) throw new MediaError('unsupported', `the library does not know the codec ${name}`);
   return codec;
 }

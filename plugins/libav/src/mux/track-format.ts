@@ -1,0 +1,99 @@
+import { MediaError, type Caps, type MediaBuffer, type SinkPad } from '@padlink/plugin-sdk';
+import { codecOf } from '../codecs/table.js';
+import type { Reframer } from '../parse/reframer.js';
+import { reframerFor } from '../parse/reframers.js';
+import { sinkCapsOf, TRACK_TYPES, type MuxFormat, type TrackType } from './formats.js';
+import { storedForm } from './payloads.js';
+
+/** Codecs whose frames say for themselves what size they are. */
+const RESIZABLE = ['h264', 'hevc', 'vp8', 'vp9', 'av1', 'mpeg1video', 'mpeg2video', 'mjpeg', 'png'];
+/** What a header states of a stream, so that it must not change. */
+const FIXED_FIELDS = ['rate', 'channels', 'format', 'width', 'height'];
+/** The bytes of `codec_data` that decoding depends on, where that is not all of them. */
+const ESSENTIAL_SETUP: Partial<Record<string, [start: number, end?: number]>> = {
+  aac: [0, 2],
+  opus: [18],
+  flac: [0, 0],
+};
+
+/** Follows the format of one input of a muxer, and brings its frames into the form that the container stores. */
+export class TrackFormat {
+  /** The library's name for the codec, and its kind, from the first caps on. */
+  codec = '';
+  type: TrackType | undefined;
+  /** The caps that came from upstream last. */
+  given: Caps | undefined;
+  /** The format of the frames that `convert` gives now, once all of it is known. */
+  current: Caps | undefined;
+  /** The format for the header: that of the first frame. */
+  first: Caps | undefined;
+  #isFixed = false;
+  #reframer: Reframer | undefined;
+  #store: (frame: MediaBuffer) => MediaBuffer = (frame) => frame;
+
+  constructor(
+    private readonly pad: SinkPad,
+    private readonly row: MuxFormat,
+  ) {}
+
+  /** Takes the caps of the frames that follow. Says whether they begin the track afresh, as nothing depends on the last. */
+  setCaps(caps: Caps): boolean {
+    const [{ first }, codec, isFresh] = [caps, codecOf(caps) ?? '', !this.#isFixed];
+    if (first.boolean('parsed') === false || first.boolean('framed') === false) {
+      const text = `${this.pad.toString()} needs ${first.name} in whole frames; put a parser before it`;
+      throw new MediaError('negotiation', text);
+    }
+    if (isFresh) {
+      [this.codec, this.first, this.current, this.#reframer] = [codec, undefined, undefined, reframerFor(codec)];
+      this.type = TRACK_TYPES.find((type) => caps.canIntersect(sinkCapsOf(this.row, [type])));
+    } else if (codec !== this.codec) throw this.#cannotChange(`from ${this.codec} to ${codec}`);
+    [this.given, this.#store] = [caps, storedForm(this.row, codec, caps)];
+    this.#reframer?.setCaps(caps, this.row.stores[codec]);
+    this.#follow(this.#reframer ? this.#reframer.caps : caps);
+    return isFresh;
+  }
+
+  /** Takes over a frame. */
+  convert(frame: MediaBuffer): MediaBuffer {
+    let converted = frame;
+    try {
+      converted = this.#reframer?.convert(frame) ?? frame;
+      this.#follow(this.#reframer?.caps);
+      this.fix();
+      return this.#store(converted);
+    } catch (error) {
+      converted.release();
+      throw error;
+    }
+  }
+
+  /** From now on, the format may change only as the container allows. */
+  fix(): void {
+    this.#isFixed = true;
+  }
+
+  #follow(caps: Caps | undefined): void {
+    if (!caps || caps === this.current) return;
+    if (this.#isFixed && this.first) this.#checkChange(this.first, caps);
+    else this.first = caps;
+    this.current = caps;
+  }
+
+  #checkChange({ first: before }: Caps, { first: now }: Caps): void {
+    const { codec } = this;
+    if (RESIZABLE.includes(codec) || (this.row.headerless && codec !== 'opus')) return;
+    for (const field of FIXED_FIELDS) {
+      const [from, to] = [before, now].map((caps) => caps.number(field) ?? caps.string(field));
+      if (from !== to) throw this.#cannotChange(`its ${field} from ${from} to ${to}`);
+    }
+    const essential = ESSENTIAL_SETUP[codec] ?? [0];
+    const [from, to] = [before, now].map((caps) => caps.bytes('codec_data')?.toString('hex', ...essential));
+    if (from !== to) throw this.#cannotChange('its codec_data');
+  }
+
+  #cannotChange(what: string): MediaError {
+    const converter = this.type === 'audio' ? 'audioconvert ! audioresample' : 'videoconvert ! videoscale';
+    const text = `the stream at ${this.pad.toString()} changes ${what}, which ${this.row.title} cannot hold`;
+    return new MediaError('negotiation', `${text}, so the file ends here; decode it, and encode it after ${converter}`);
+  }
+}
