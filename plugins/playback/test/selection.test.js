@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SECOND } from '@padlink/core';
 import t from 'tap';
@@ -190,4 +191,22 @@ t.test('stepping and positions do not wait for subtitles', async (t) => {
   await pipeline.pause();
   await pipeline.step({ frames: 12 });
   t.equal(pipeline.position, 1.2 * SECOND);
+});
+
+t.test("a broadcast's next programme takes over the pads, with other decoders", async (t) => {
+  const parts = ['clip.m2t', 'other.m2t'].map((name) => join(import.meta.dirname, '../../libav/test/fixtures', name));
+  const joined = join(t.testdir({ 'joined.ts': Buffer.concat(parts.map((path) => readFileSync(path))) }), 'joined.ts');
+  const pictures = async (path) => {
+    const line = ['filesrc', `location=${path}`, '! queue ! decodebin ! video/x-raw ! fakesink name=out'];
+    const { pipeline, posted } = await launch(t, line, runtime);
+    const { buffers } = record(pipeline.get('out'));
+    await pipeline.run();
+    return { frames: buffers.map(({ data }) => data), collections: posted('stream-collection') };
+  };
+  const [first, second, both] = [await pictures(parts[0]), await pictures(parts[1]), await pictures(joined)];
+  t.same(both.frames, [...first.frames, ...second.frames]);
+  t.same(
+    both.collections.at(-1).streams.map(({ caps }) => caps.first.name),
+    second.collections[0].streams.map(({ caps }) => caps.first.name),
+  );
 });

@@ -61,7 +61,9 @@ export class SideText extends Element {
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
-    return after(this.#sendUpTo(buffer.dts ?? buffer.pts), () => this.src.push(buffer));
+    const flow = after(this.#sendUpTo(buffer.dts ?? buffer.pts), () => this.src.push(buffer));
+    // The stream must go on coming when only the subtitles are selected.
+    return after(flow, (result) => (result === 'not-linked' ? 'ok' : result));
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {

@@ -56,6 +56,8 @@ export class Joiner extends Element {
   #offset = 0;
   #speed = 1;
   #flushing = false;
+  /** The sinks have been sent EOS. */
+  #ended = false;
   /** That of the latest EOS. */
   #seqnum: number | undefined;
 
@@ -111,7 +113,7 @@ export class Joiner extends Element {
     this.#offset = Math.max(this.#offset, ...(dense.length > 0 ? dense : this.#current).map(endOf));
     this.#speed = Math.abs(this.#lead?.segment?.rate ?? this.#speed);
     for (const outlet of this.#outlets) [outlet.joining, outlet.resting] = [outlet.input !== undefined, false];
-    this.#file = file;
+    [this.#file, this.#ended] = [file, false];
     this.connect();
   }
 
@@ -126,7 +128,7 @@ export class Joiner extends Element {
         void outlet.serial.run(() => known.forEach((event) => outlet.pad.store(event)));
       }
       outlet.input = input;
-      if (!input && !outlet.resting) this.#rest(outlet);
+      if (!input && !outlet.resting && !this.#ended) this.#rest(outlet);
     }
     this.#changed.notify();
   }
@@ -149,6 +151,7 @@ export class Joiner extends Element {
 
   /** Tells the sinks that nothing follows. */
   end(): void {
+    this.#ended = true;
     for (const outlet of this.#outlets) void this.#send(outlet, { type: 'eos', seqnum: this.#seqnum });
   }
 
@@ -225,6 +228,7 @@ export class Joiner extends Element {
     input.ended = false;
     this.#changed.notify();
     if (!own) return true;
+    this.#ended = false;
     if (event.type === 'flush-stop' && event.resetTime) [this.#offset, this.#speed, own.joining] = [0, 1, false];
     const resting = input === this.#lead ? this.#outlets.filter((outlet) => !outlet.input) : [];
     const sent = all([own, ...resting].map((outlet) => this.#send(outlet, event)));

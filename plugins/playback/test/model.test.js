@@ -1,0 +1,91 @@
+// Random sequences of what a user does to a player. MODEL_SEED and MODEL_RUNS choose other and longer searches.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { SECOND } from '@padlink/core';
+import fc from 'fast-check';
+import t from 'tap';
+import { player, ramp, TRACKS, uriOf, wav } from './support.js';
+
+const folder = t.testdir({
+  'ramp.wav': wav(ramp(1, 0, 16000)),
+  'side.srt': '00:00:01,000 --> 00:00:02,000\nSide\n',
+  'list.m3u': `#EXTM3U\n${TRACKS}\nramp.wav\nabsent.wav\n${TRACKS}\n`,
+});
+const STARTS = [[uriOf(TRACKS), `suburi=${uriOf(folder, 'side.srt')}`], [uriOf(folder, 'list.m3u')]];
+
+const pick = (streams, type, index) => streams.filter((stream) => stream.type === type).slice(index, index + 1);
+const ACTIONS = {
+  play: ({ pipeline }) => pipeline.play(),
+  pause: ({ pipeline }) => pipeline.pause(),
+  seek: ({ pipeline }, n) => pipeline.seek((n % 9) * 0.5 * SECOND, { snap: n > 40 ? 'before' : undefined }),
+  next: ({ pipeline }) => pipeline.next(),
+  restart: ({ pipeline }) => pipeline.dispose().then(() => pipeline.pause()),
+  step: ({ pipeline }, n) => pipeline.pause().then(() => pipeline.step({ time: (n % 4) * 0.1 * SECOND })),
+  select({ pipeline }, n) {
+    const { streams } = pipeline;
+    const chosen = [pick(streams, 'audio', n % 4), pick(streams, 'video', (n >> 2) % 3), pick(streams, 'text', n >> 4)];
+    // The file may have made way for the next, which has other streams.
+    const excuse = (error) => (error.code === 'not-found' ? undefined : Promise.reject(error));
+    return chosen.flat().length > 0 && pipeline.selectStreams(chosen.flat()).catch(excuse);
+  },
+  async wait({ clock }, n) {
+    for (let turn = 0; turn < n; turn++) await nextTurn().then(() => clock.pending.length > 0 && clock.crank());
+  },
+};
+
+const action = fc.record({
+  name: fc.constantFrom(...Object.keys(ACTIONS), 'select', 'wait'),
+  n: fc.nat(63),
+  // Without waiting, a selection races with the action after it.
+  overlaps: fc.boolean(),
+});
+
+/** Moves the clock until `work` is done, and fails if nothing happens for long. */
+async function finish({ clock }, work, what) {
+  let done = false;
+  const result = Promise.resolve(work).finally(() => (done = true));
+  result.catch(() => {});
+  for (let idle = 0; !done; idle++) {
+    if (idle > 3000) throw new Error(`${what} hangs`);
+    await new Promise((resolve) => (idle < 50 ? setImmediate(resolve) : setTimeout(resolve, 2)));
+    if (!done && what === 'the end' && clock.pending.length > 0) idle = await clock.crank().then(() => 0);
+  }
+  return result;
+}
+
+t.test('a player never hangs or fails, and plays every sample at its own time', { timeout: 0 }, async (t) => {
+  const property = fc.asyncProperty(
+    fc.constantFrom(...STARTS),
+    fc.array(action, { maxLength: 10 }),
+    async (start, actions) => {
+      const rig = await player({ teardown() {} }, ...start);
+      const { pipeline, audio } = rig;
+      for (const sink of [pipeline.audioSink, pipeline.videoSink]) sink.set({ sync: true });
+      try {
+        await finish(rig, pipeline.pause(), 'preroll');
+        const racing = [];
+        for (const { name, n, overlaps } of actions) {
+          const done = finish(rig, ACTIONS[name](rig, n), name);
+          done.catch(() => {});
+          if (overlaps && name === 'select') racing.push(done);
+          else await done;
+        }
+        await Promise.all(racing);
+        await finish(rig, pipeline.run(), 'the end');
+      } finally {
+        await finish(rig, pipeline.dispose(), 'stopping');
+      }
+      const isInPlace = ({ data, pts }) =>
+        [-1, 1, 2].some((factor) => data.readInt16LE(0) === factor * Math.round(pts / 250_000));
+      return audio.buffers.every(isInPlace) && rig.posted('error').length === 0;
+    },
+  );
+  const { MODEL_SEED = 1, MODEL_RUNS = 25 } = process.env;
+  await t.resolves(
+    fc.assert(property, {
+      seed: Number(MODEL_SEED),
+      numRuns: Number(MODEL_RUNS),
+      includeErrorInReport: true,
+      endOnFailure: true,
+    }),
+  );
+});
