@@ -114,6 +114,23 @@ t.test("the workspaces' own tarballs install together", async (t) => {
   await plays(t, join(cwd, 'node_modules/.bin/padlink'));
 });
 
+t.test('each device package is named when it is missing, and installs from its own tarball', async (t) => {
+  const more = {
+    ALSA_CONFIG_PATH: join(writeFiles(folder, { 'alsa.conf': 'pcm.default { type null }' }), 'alsa.conf'),
+  };
+  const PACKAGES = {
+    alsa: ['audiotestsrc num-buffers=2 ! alsasink', { code: 0, stderr: /^$/ }],
+    v4l2: ['v4l2src device=no-camera ! fakesink', { code: 1, stderr: /no-camera.*padlink devices/ }],
+  };
+  for (const [name, [line, outcome]] of Object.entries(PACKAGES)) {
+    const launch = () => padlink(['launch', '-q', ...line.split(' ')], more);
+    t.match(await launch(), { code: 1, stderr: new RegExp(`npm install @padlink/plugin-${name}@`) }, `without ${name}`);
+    await npm(app, 'install', '--prefer-offline', await pack(join(ROOT, 'plugins', name)));
+    t.match(await launch(), outcome, `with ${name}`);
+  }
+  t.same(readdirSync(join(app, 'node_modules/@padlink')), ['plugin-alsa', 'plugin-v4l2'], 'they bring no second SDK');
+});
+
 const skip = !process.env.PADLINK_TEST_GIT && 'it builds the last commit from nothing; set PADLINK_TEST_GIT=1';
 t.test('an install from git plays and embeds', { skip }, async (t) => {
   const cwd = project('from-git');
