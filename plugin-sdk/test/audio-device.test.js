@@ -95,7 +95,7 @@ t.test('a flush drops what the ring and the card hold', async (t) => {
 });
 
 for (const Pump of [PlaybackPump, CapturePump]) {
-  t.test(`${Pump.name} gives up on a card that hangs, but not on one that is paused`, async (t) => {
+  t.test(`${Pump.name} gives up on a card that hangs, but not over a pause or a stopped process`, async (t) => {
     const { ring, card, run, write } = rig(Pump, 100);
     ring.setRunning(false);
     write(ramp(1, 100));
@@ -103,6 +103,9 @@ for (const Pump of [PlaybackPump, CapturePump]) {
     ring.setRunning(true);
     run(5);
     card.state = 'hung';
+    run(1);
+    card.time += 60_000;
+    run(1);
     t.throws(() => run(11_000), { message: /^the card has not moved a sample for 10 s; reconnect it/ });
   });
 }

@@ -17,7 +17,8 @@ abstract class Pump {
   protected position = 0;
   /** The end of the frames that have been moved. */
   protected moved = 0;
-  #progress = { position: 0, time: 0 };
+  #seen = { position: 0, time: 0 };
+  #stalled = 0;
 
   constructor(
     protected readonly ring: RingBuffer,
@@ -46,8 +47,11 @@ abstract class Pump {
   /** Throws if the device has stood still for too long while it was `expected` to move. */
   protected watch(expected: boolean): void {
     const [time, { position }] = [this.now(), this];
-    if (!expected || position !== this.#progress.position) this.#progress = { position, time };
-    if (time - this.#progress.time < PATIENCE) return;
+    // The time for which the whole process was stopped is not the device's fault.
+    const watched = Math.min(time - this.#seen.time, IDLE);
+    this.#stalled = expected && position === this.#seen.position ? this.#stalled + watched : 0;
+    this.#seen = { position, time };
+    if (this.#stalled < PATIENCE) return;
     const text = `${this.name} has not moved a sample for ${PATIENCE / SECOND} s; reconnect it or restart the sound server`;
     throw Object.assign(new Error(text), { code: this instanceof PlaybackPump ? 'write' : 'read' });
   }
