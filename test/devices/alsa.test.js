@@ -127,10 +127,10 @@ test("5.1 goes to a card without positions in ALSA's order", async (t) => {
 });
 
 test('the end of the sound gets through a rate converter', async (t) => {
-  const samples = new Int16Array(2 * 2300).fill(1000);
+  const samples = new Int16Array(2 * 2300).fill(1000).fill(20_000, -2 * 8);
   const caps = STEREO.replace(RATE, 11025);
   const { heard } = await loop(t, samples, { caps, capture: STEREO, device: `plug${PLAYBACK}` });
-  assert.ok(heard.length / 2 >= Math.floor((2300 * RATE) / 11025) - 1, `${heard.length / 2} frames`);
+  assert.ok(Math.max(...heard) > 15_000);
 });
 
 /** Where the frames that were heard do not follow on, as the values on either side. Silence is left out. */
