@@ -1,5 +1,15 @@
 import { Caps, Element, MediaError, Segment, Structure } from '@padlink/core';
-import type { DownstreamEvent, EventOf, Flow, FlowResult, Latency, MediaBuffer, SinkPad, SrcPad } from '@padlink/core';
+import type {
+  DownstreamEvent,
+  EventOf,
+  Flow,
+  FlowResult,
+  Latency,
+  MediaBuffer,
+  SinkPad,
+  SrcPad,
+  Tags,
+} from '@padlink/core';
 import { after } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { EncoderInput } from './parts/encoder-input.js';
@@ -8,6 +18,11 @@ import { Outbox } from './parts/outbox.js';
 
 /** Fields that encoding leaves as they are, so that what downstream asks of them is asked of upstream. */
 const SHARED_FIELDS = ['rate', 'channels', 'width', 'height', 'framerate', 'pixel-aspect-ratio'];
+
+/** Tags that describe how the input had been encoded are untrue of the output. */
+function withoutCodecTags(tags: Tags): Tags {
+  return Object.fromEntries(Object.entries(tags).filter(([name]) => !/^(audio|video)-codec$|bitrate$/.test(name)));
+}
 
 /**
  * The base of audio and video encoders. It passes downstream's limits upstream, clips to the segment, cuts audio into
@@ -153,13 +168,14 @@ export abstract class Encoder extends Element {
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     switch (event.type) {
       case 'caps':
+        if (this.seamless && this.#input.continuesAs(event.caps)) return true;
         return after(this.#drain(), () => this.#configure(event.caps));
       case 'flush-stop':
         this.#forget();
         return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
       // Stored, not sent, so that they follow the caps, which a codec may know only with its first packet.
       case 'tag':
-        this.src.store(event);
+        this.src.store({ ...event, tags: withoutCodecTags(event.tags) });
         return true;
       case 'segment':
         return this.#beginSegment(event.segment.format === 'time' ? event : { ...event, segment: new Segment() });

@@ -9,6 +9,7 @@ import { formatFor, TUNING } from '../convert/formats.js';
 import { OutputFile } from '../convert/output-file.js';
 import { describeStream } from '../describe.js';
 import { progressLine } from '../progress.js';
+import { readSpan } from '../range.js';
 import { supervise, toUri } from '../supervise.js';
 import { clearStatus, note, reportWarning, showStatus } from '../terminal.js';
 
@@ -62,13 +63,17 @@ export const command = defineCommand({
   options: {
     overwrite: { short: 'y', help: 'Replace OUT if it exists' },
     reencode: { help: 'Encode every stream, also one that fits as it is' },
+    start: { value: 'SECONDS', help: 'Begin here; the streams are then encoded' },
+    end: { value: 'SECONDS', help: 'Stop here; the streams are then encoded' },
     quiet: { short: 'q', help: 'Show only warnings and errors' },
   },
 
-  async run(words, { overwrite = false, reencode = false, quiet = false }) {
+  async run(words, { overwrite = false, quiet = false, ...options }) {
     if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
     const [uri, name] = [toUri(words[0]), words[1]];
-    const format = formatFor(name);
+    const [format, span] = [formatFor(name), readSpan(options)];
+    // Only a keyframe could begin a copy.
+    const reencode = options.reencode === true || span !== undefined;
     const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;
     const output = new OutputFile(name, path, overwrite);
     const warned = new Set<string>();
@@ -90,7 +95,7 @@ export const command = defineCommand({
     };
     try {
       const runtime = await createRuntime({ autoplug: { setup } });
-      const job = { uri, location: output.draft, format, reencode, onLeftOut };
+      const job = { uri, location: output.draft, format, span, reencode, onLeftOut };
       const isWhole = await convert(runtime, job, quiet, warn).catch((error: unknown) => {
         if (reencode || !isRefusal(error) || !isRereadable(path)) throw error;
         if (!quiet) note('The streams cannot be copied as they are; encoding them.');

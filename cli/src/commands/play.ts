@@ -1,4 +1,4 @@
-import { createRuntime, SECOND } from '@padlink/core';
+import { createRuntime } from '@padlink/core';
 import type { MediaError } from '@padlink/core';
 import { defineCommand, usageError } from '../arguments.js';
 import type { Range } from '../play/controls.js';
@@ -6,31 +6,13 @@ import { showNews, showWarnings } from '../play/display.js';
 import { expand, subtitlesBeside } from '../play/files.js';
 import { makePlayer } from '../play/player.js';
 import { Programme } from '../play/programme.js';
+import { readNumber, readSpan } from '../range.js';
 
-const SECONDS = 'seconds, such as 90.5';
-/** What each option that is a number takes. */
-const NUMBERS = {
-  start: SECONDS,
-  end: SECONDS,
-  rate: 'a speed above 0, such as 1.5',
-  volume: 'a factor from 0 to 10, such as 0.5',
-};
-
-type Numbers = { readonly [name in keyof typeof NUMBERS]?: string };
-
-function readNumber(options: Numbers, name: keyof Numbers): number | undefined {
-  const text = options[name];
-  if (text === undefined) return undefined;
-  if (/^(\d+\.?\d*|\.\d+)$/.test(text)) return Number(text);
-  throw usageError(`--${name} takes ${NUMBERS[name]}, not "${text}"`);
-}
-
-function readRange(options: Numbers): Range | undefined {
-  const [start = 0, end, rate = 1] = (['start', 'end', 'rate'] as const).map((name) => readNumber(options, name));
+function readRange(options: { start?: string; end?: string; rate?: string }): Range | undefined {
+  const span = readSpan(options);
+  const rate = readNumber('rate', options.rate, 'a speed above 0, such as 1.5') ?? 1;
   if (rate === 0) throw usageError('--rate must be above 0');
-  if (end !== undefined && end <= start) throw usageError('--end must be after --start');
-  if (start === 0 && end === undefined && rate === 1) return undefined;
-  return { start: Math.round(start * SECOND), stop: end === undefined ? undefined : Math.round(end * SECOND), rate };
+  return span || rate !== 1 ? { start: 0, stop: undefined, ...span, rate } : undefined;
 }
 
 export const command = defineCommand({
@@ -55,7 +37,7 @@ export const command = defineCommand({
     const player = await makePlayer(runtime, {
       audioSink: options['audio-sink'],
       videoSink: options['video-sink'],
-      volume: readNumber(options, 'volume') ?? 1,
+      volume: readNumber('volume', options.volume, 'a factor from 0 to 10, such as 0.5') ?? 1,
       subtitles: !options['no-subtitles'],
     });
     showWarnings(player);

@@ -1,6 +1,7 @@
-import { MediaError, Pipeline, SinkPad, SrcPad } from '@padlink/core';
+import { formatTime, MediaError, Pipeline, SinkPad, SrcPad } from '@padlink/core';
 import type { Bin, Element, Progress, Runtime, Stream } from '@padlink/core';
-import { streamTypeOf } from '@padlink/core/plugin';
+import { nextSeqnum, streamTypeOf } from '@padlink/core/plugin';
+import type { Span } from '../range.js';
 import { profileOf, type OutputFormat } from './formats.js';
 
 /** Streams wait here until all are known. Later it lets each run ahead of the others. */
@@ -13,6 +14,8 @@ export interface Job {
   readonly uri: string;
   readonly location: string;
   readonly format: OutputFormat;
+  /** The part to convert, if not all of it. */
+  readonly span: Span | undefined;
   /** Encode every stream, also one that fits as it is. */
   readonly reencode: boolean;
   /** Told of each stream that does not go into the output. */
@@ -37,6 +40,8 @@ export class Conversion {
   /** How far each stream of sound or pictures has come, until it ends. */
   readonly #positions = new Map<SrcPad, number>();
   readonly #found: Promise<Found>[] = [];
+  /** The streams in the order of the file, which need not be that of their pads. */
+  #collection: readonly Stream[] = [];
   #isDecided = false;
 
   private constructor(
@@ -56,6 +61,9 @@ export class Conversion {
       const stopWaiting = pad.addProbe({ event: () => waiting, buffer: () => waiting });
       this.#found.push(found);
     });
+    pipeline.bus.syncHandler = (message) => {
+      if (message.type === 'stream-collection') this.#collection = message.streams;
+    };
     parser.on('no-more-pads', this.#decide);
   }
 
@@ -77,8 +85,24 @@ export class Conversion {
 
   /** How far the slowest stream has come, and how long the input lasts. */
   get progress(): Progress {
-    const duration = this.parser.srcPads.at(0)?.query({ type: 'duration', format: 'time' });
-    return { position: this.#positions.size > 0 ? Math.min(...this.#positions.values()) : undefined, duration };
+    const { start = 0, stop = Infinity } = this.job.span ?? {};
+    const [position, duration] = [
+      Math.min(...this.#positions.values()),
+      Math.min(stop, this.#duration ?? Infinity),
+    ].map((time) => (time < Infinity ? Math.max(0, time - start) : undefined));
+    return { position, duration };
+  }
+
+  get #duration(): number | undefined {
+    return this.parser.srcPads.at(0)?.query({ type: 'duration', format: 'time' });
+  }
+
+  async #seek({ start, stop }: Span): Promise<void> {
+    if (start >= (this.#duration ?? Infinity))
+      throw new MediaError('seek', `--start is past the end of the input at ${formatTime(this.#duration)}`);
+    const seek = { type: 'seek', format: 'time', start, stop, rate: 1, flush: true, seqnum: nextSeqnum() } as const;
+    if (!(await this.parser.sendEvent(seek)))
+      throw new MediaError('seek', 'the input cannot seek, which --start and --end need');
   }
 
   async #hold(pad: SrcPad): Promise<Found> {
@@ -103,13 +127,15 @@ export class Conversion {
   };
 
   async #connect(found: Found[]): Promise<void> {
-    const inOrder = found.toSorted((a, b) => a.stream.id.localeCompare(b.stream.id, 'en', { numeric: true }));
+    const placeOf = ({ stream }: Found): number => this.#collection.findIndex(({ id }) => id === stream.id);
+    const inOrder = found.toSorted((a, b) => placeOf(a) - placeOf(b));
     const streams = inOrder.map(({ stream }) => stream);
     const objections = streams.map((stream) => this.#objectionTo(stream, streams));
     if (!streams.some(({ type }, i) => !objections[i] && type !== 'text')) {
       const wanted = this.job.format.video ? 'audio or video' : 'audio';
       throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
     }
+    if (this.job.span) await this.#seek(this.job.span);
     for (const [i, { stream, pad }] of inOrder.entries()) {
       const objection = objections[i];
       if (objection) this.job.onLeftOut(stream, objection);

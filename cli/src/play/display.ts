@@ -1,16 +1,12 @@
-import { formatTime } from '@padlink/core';
 import type { Progress, Stream } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { describeStream } from '../describe.js';
+import { progressLine } from '../progress.js';
 import { note, paint, reportWarning, showStatus } from '../terminal.js';
 import type { Player } from './player.js';
 
-const BAR_WIDTH = 30;
-
-export function showProgress({ position, duration }: Progress, status: string): void {
-  const done = duration ? Math.round(Math.min(1, (position ?? 0) / duration) * BAR_WIDTH) : undefined;
-  const bar = done === undefined ? '' : `  [${'#'.repeat(done).padEnd(BAR_WIDTH, '-')}]`;
-  showStatus(`  ${formatTime(position, 1)} / ${formatTime(duration, 1)}${bar}${status}`);
+export function showProgress(progress: Progress, status: string): void {
+  showStatus(progressLine(progress) + status);
 }
 
 /** Writes each warning once. */

@@ -17,7 +17,8 @@ export function sinksFirst(children: readonly Element[]): Element[] {
   // Branches that wait for a sometimes pad are not linked yet, but must be ready before the element that will feed them.
   const feedsLater = (element: Element): boolean =>
     element.padTemplates.some(({ presence }) => presence === 'sometimes');
-  const isFed = (element: Element): boolean => element.sinkPads.length > 0;
+  const isFed = (element: Element): boolean =>
+    element.sinkPads.length > 0 || element.padTemplates.some(({ direction }) => direction === 'sink');
   children.filter((element) => element.isSink).forEach(visit);
   children.filter((element) => isFed(element) && !feedsLater(element)).forEach(visit);
   children.filter(isFed).forEach(visit);

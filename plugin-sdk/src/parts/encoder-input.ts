@@ -1,7 +1,7 @@
 import { MediaBuffer, MediaError } from '@padlink/core';
 import type { Caps, Segment } from '@padlink/core';
 import { Adapter } from '../adapter.js';
-import type { AudioInfo } from '../formats/audio.js';
+import { AudioInfo } from '../formats/audio.js';
 import { clipRaw, DecodedTiming } from './decoded-timing.js';
 
 /** Cuts an encoder's input into timed blocks, and remembers their times for the packets that come of them. */
@@ -33,6 +33,14 @@ export class EncoderInput {
     this.#timing.reset();
     this.#held.clear();
     [this.started, this.#partial, this.#unanswered, this.#shift] = [false, undefined, [], 0];
+  }
+
+  /** Whether these caps describe the audio that is arriving, if in other words. */
+  continuesAs(caps: Caps): boolean {
+    const [was, now] = [this.audio, this.started && this.audio && AudioInfo.fromCaps(caps)];
+    if (!was || !now) return false;
+    const isSame = (['format', 'rate', 'channels', 'planar'] as const).every((field) => was[field] === now[field]);
+    return isSame && (now.channels <= 2 || was.channelMask === now.channelMask);
   }
 
   /** Times what comes in `next` as a part of `current`, if it can, and returns the segment that holds both. */

@@ -64,6 +64,19 @@ t.test('reordered pictures are decoded in order, and never after they are shown'
   t.ok(buffers.every(({ pts, dts }, i) => dts <= pts && (i === 0 || dts > buffers[i - 1].dts)));
 });
 
+t.test('a picture that does not change is still a frame in Theora', async (t) => {
+  for (const size of [
+    'format=I420, width=32, height=32',
+    'format=Y42B, width=100, height=70',
+    'format=Y444, width=1400, height=1100',
+  ]) {
+    const { buffers } = await run(
+      `videotestsrc pattern=black num-buffers=3 ! video/x-raw, ${size} ! theoraenc ! theoradec`,
+    );
+    t.ok(buffers.length === 3 && buffers[2].data.equals(buffers[1].data), size);
+  }
+});
+
 t.test('the keyframes of the source are not forced on the output', async (t) => {
   const { buffers } = await run(`${moving(6)} ! x264enc key-int-max=1 ! avdec_h264 ! x264enc`);
   t.equal(buffers.filter(({ delta }) => !delta).length, 1);
@@ -160,6 +173,7 @@ t.test('a live pipeline is told how long the encoder holds pictures back', async
 t.test('settings that cannot work are refused by name', async (t) => {
   await t.rejects(run(`${moving(1)} ! x264enc tune=fast`), /tune of x264enc must be any of stillimage/);
   await t.rejects(run(`${moving(1)} ! x264enc option-string=nonsense=1`), /with option-string=nonsense=1/);
+  await t.rejects(run(`${moving(1)} ! x265enc option-string=nonsense=1`), /nonsense/);
   await t.rejects(run(`${moving(1)} ! svtav1enc parameters-string=nonsense=1`), /with parameters-string=nonsense=1/);
   await t.rejects(run(`${moving(1, 'video/x-raw, format=Y444')} ! x264enc ! video/x-h264, profile=high`), /Y444/);
 });

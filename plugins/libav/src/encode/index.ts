@@ -44,7 +44,12 @@ function rowsOf<Row extends AudioRow | VideoRow>(
   return [any(`avenc_${encoder.replace(/\W/g, '_')}`, encoder, isFirstChoice ? 'SECONDARY' : 'NONE')];
 }
 
-function declaration(row: AudioRow | VideoRow, codec: Codec, type: 'audio' | 'video', sink: Caps) {
+function declaration(
+  row: AudioRow | VideoRow,
+  codec: Codec,
+  type: 'audio' | 'video',
+  sink: Caps,
+): ReturnType<typeof element> {
   const { name, rank, streamFormats, properties } = row;
   const { caps, framing } = codecRow(avGetCodecName(codec.id) ?? '', type);
   const medium = type === 'audio' ? 'Audio' : caps.startsWith('image/') ? 'Video/Image' : 'Video';

@@ -50,6 +50,10 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
   readonly hasLevels?: boolean;
   /** The form in which the codec needs a picture, where the element converts to that itself. */
   stored?(info: VideoInfo): VideoInfo;
+  /** What to write in place of an empty packet, by which the encoder repeats a picture. */
+  repeat?(info: VideoInfo): Buffer;
+  /** The property that holds options which the encoder only warns of when they are wrong. */
+  readonly unchecked?: string;
   /** The options that an open encoder follows, which spares it a new start when their properties change. */
   readonly liveOptions?: readonly string[];
 }

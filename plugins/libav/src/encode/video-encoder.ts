@@ -1,4 +1,4 @@
-import { Caps, MediaBuffer, VideoInfo, type MaybePromise } from '@padlink/plugin-sdk';
+import { Caps, MediaBuffer, MediaError, VideoInfo, type MaybePromise } from '@padlink/plugin-sdk';
 import {
   AV_CODEC_FLAG_GLOBAL_HEADER,
   AV_PICTURE_TYPE_I,
@@ -12,6 +12,7 @@ import { Scaler } from '../convert/scaler.js';
 import { colorOf, type Color } from '../formats/colorimetry.js';
 import { check } from '../native/library.js';
 import { PacketMemory } from '../native/packet-memory.js';
+import { listIgnoredOptions } from './ignored-options.js';
 import { LibraryEncoder } from './library-encoder.js';
 import { PictureClock } from './picture-clock.js';
 import type { Options, VideoRow } from './row.js';
@@ -123,7 +124,9 @@ export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
   protected emitPacket(packet: Packet): void {
     const times = { ...this.#clock.leave(packet.pts, packet.dts), delta: !packet.isKeyframe };
     this.#hasOutput = true;
-    this.output(new MediaBuffer(new PacketMemory(packet, packet.size, this.packets), times));
+    const repeat = packet.size === 0 ? this.row.repeat?.(this.#stored) : undefined;
+    if (repeat) this.packets.recycle(packet);
+    this.output(new MediaBuffer(repeat ?? new PacketMemory(packet, packet.size, this.packets), times));
   }
 
   protected override flush(): void {
@@ -142,6 +145,8 @@ export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
     const { width, height, format, framerate, pixelAspectRatio: aspect } = this.#stored;
     const { rate, tickRate } = (this.#clock = new PictureClock(info));
     [this.#applied, this.#retune] = [this.options, false];
+    const { unchecked } = this.row;
+    let ignored: string[] = [];
     const context = await this.openContext(
       (context) => {
         Object.assign(context, this.#color, {
@@ -157,8 +162,16 @@ export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
         });
         if (this.row.streamFormats && streamFormat !== 'byte-stream') context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
       },
-      (context) => context.open2(this.codec, null),
+      async (context) => {
+        let code = 0;
+        const open = async (): Promise<number> => (code = await context.open2(this.codec, null));
+        if (unchecked && this.getProperty(unchecked)) ignored = await listIgnoredOptions(open);
+        else await open();
+        return code;
+      },
     );
+    if (ignored.length > 0)
+      throw new MediaError('property', `${unchecked} of ${this.name} is wrong. ${ignored.join(' ')}`);
     this.announce(context, {
       framerate,
       level: this.row.hasLevels ? level : undefined,

@@ -86,7 +86,7 @@ export class Branch {
       event(event) {
         if (event.type !== 'caps') return;
         stopWatching();
-        if (storable) raw.set({ caps: event.caps.without('framerate') });
+        if (storable || type === 'audio') raw.set({ caps: fixesRate ? event.caps : event.caps.without('framerate') });
       },
     });
     return [

@@ -133,6 +133,7 @@ export const x265 = videoRow({
   evenSides: true,
   streamFormats: ['byte-stream', 'hvc1', 'hev1'],
   profiles: HEVC_PROFILES,
+  unchecked: 'option-string',
   properties: {
     bitrate: int(2048, 1, 102_400, 'The bit rate in kbit/s'),
     qp: int(-1, -1, 51, 'A constant quantizer in place of the bit rate; -1 is none'),

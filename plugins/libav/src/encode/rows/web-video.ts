@@ -1,5 +1,6 @@
 import { MAX_INT, type VideoInfo } from '@padlink/plugin-sdk';
 import { choice, fixedQuality, flag, int, parameterText, text, videoRow, type Options, type Values } from '../row.js';
+import { theoraRepeat } from '../theora-repeat.js';
 
 /** The bits for each pixel of each picture that a `target-bitrate` of 0 stands for. */
 const BITS_PER_PIXEL = { vp8: 0.0434, vp9: 0.0289 };
@@ -162,6 +163,7 @@ export const theora = videoRow({
   name: 'theoraenc',
   encoder: 'libtheora',
   rank: 'PRIMARY',
+  repeat: theoraRepeat,
   properties: {
     bitrate: int(0, 0, 16_777, 'The bit rate in kbit/s; 0 keeps the quality constant instead'),
     quality: int(48, 0, 63, 'The quality when there is no bit rate; higher is better'),

@@ -1,0 +1,118 @@
+import { linkSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { SECOND } from 'padlink';
+import t from 'tap';
+import { padlink, ROOT, SAMPLE } from './support/command.js';
+import { collect, factsOf, launch, packetsOf, picturesOf, runtime, soundOf } from './support/written.js';
+
+process.chdir(t.testdir({ 'words.srt': '1\n00:00:00,200 --> 00:00:00,800\nHello\n' }));
+t.teardown(() => process.chdir(ROOT));
+const PICTURES =
+  'videotestsrc pattern=ball num-buffers=10 ! video/x-raw, format=I420, width=96, height=64, framerate=10/1';
+const TONE = 'audiotestsrc num-buffers=10 samplesperbuffer=4410 ! audio/x-raw, rate=44100';
+await launch(`matroskamux name=m ! filesink location=in.mkv
+  ${PICTURES} ! taginject tags="image-orientation=rotate-90" ! x264enc ! m.
+  ${TONE} ! taginject tags="title=Holiday,artist=Ann" scope=global ! taginject tags="language-code=en" ! flacenc ! m.
+  ${TONE} ! taginject tags="language-code=fr" ! avenc_aac ! m.
+  filesrc location=words.srt ! subparse ! text/x-raw, format=utf8 ! m.`);
+
+const convert = (...args) => padlink(['convert', ...args]);
+const sizeOf = ({ caps }) => ['width', 'height'].map((side) => caps.first.number(side)).join('x');
+const encodebin = (profile, location) => `encodebin name=e profile="${profile}" ! filesink location=${location}`;
+
+t.test('encodebin converts raw streams to a profile, and keeps the distance between them', async (t) => {
+  const profile = 'video/webm:video/x-raw,width=48,height=32->video/x-vp8|element-properties,deadline=1:audio/x-opus';
+  const pipeline = await runtime.launch(
+    `${encodebin(profile, 'raw.webm')} ${PICTURES} ! e. ${TONE} ! identity name=late ! e.`,
+  );
+  pipeline.get('late').srcPads[0].offset = SECOND / 2;
+  await pipeline.run();
+  t.strictSame((await factsOf('raw.webm')).types, ['audio/x-opus', 'video/x-vp8']);
+  t.strictSame((await picturesOf('raw.webm')).map(sizeOf), Array(10).fill('48x32'));
+  const [first] = await collect('filesrc location=raw.webm ! decodebin ! audioconvert');
+  t.ok(Math.abs(first.pts - SECOND / 2) < SECOND / 100);
+  t.equal((await soundOf('raw.webm')).length, 48000);
+});
+
+t.test('encodebin copies a stream that fits, and encodes one that breaks a restriction', async (t) => {
+  const input = 'filesrc location=in.mkv ! parsebin ! video/x-h264';
+  const original = await packetsOf('in.mkv', 'video/x-h264');
+  await launch(`${input} ! ${encodebin('mp4mux,faststart=true:video/x-raw,width=96->video/x-h264', 'same.mp4')}`);
+  t.ok(original.equals(await packetsOf('same.mp4', 'video/x-h264')));
+  await launch(`${input} ! ${encodebin('video/quicktime:video/x-raw,width=48,height=32->video/x-h264', 'less.mp4')}`);
+  t.equal(sizeOf((await picturesOf('less.mp4'))[0]), '48x32');
+});
+
+t.test('encodebin holds a stream that changes its format to the first', async (t) => {
+  const parts = `${TONE}, channels=2 ! c. ${TONE.replace('44100', '22050')}, channels=1 ! c.`;
+  await launch(`concat name=c ! ${encodebin('audio/x-flac', 'joined.flac')} ${parts}`);
+  t.equal((await soundOf('joined.flac')).length, 3 * 44100);
+});
+
+t.test('encodebin says what is missing or wrong', async (t) => {
+  const failure = (profile) => launch(`${TONE} ! ${encodebin(profile, 'none')}`).catch((error) => error);
+  t.match(await failure('audio/x-toy'), { code: 'missing-plugin', details: { missing: { kind: 'encoder' } } });
+  t.match(await failure('video/x-toybox:audio/x-opus'), { code: 'missing-plugin', message: /x-toybox/ });
+  t.match(await failure('video/webm:audio/x-flac'), { message: /webmmux cannot hold audio\/x-flac/ });
+  t.match(await failure('video/webm:video/x-vp8'), { message: /no place for this audio stream/ });
+  t.match(await failure(''), { message: /container:video:audio/ });
+});
+
+t.test('encodebin runs again after a stop', async (t) => {
+  const pipeline = await runtime.launch(`${TONE} ! ${encodebin('application/ogg:audio/x-opus', 'twice.ogg')}`);
+  await pipeline.pause();
+  await pipeline.setState('ready');
+  await pipeline.run();
+  t.equal((await soundOf('twice.ogg')).length, 48000);
+});
+
+t.test('convert keeps every stream, the tags and the rotation', async (t) => {
+  t.match(await convert('in.mkv', 'all.mov'), { code: 0, stderr: /^Wrote all.mov, encoded with avenc_aac\n$/ });
+  const { streams, tags } = await factsOf('all.mov');
+  t.match(tags, { title: 'Holiday', artist: 'Ann' });
+  t.match(
+    streams.toSorted((a, b) => a.id.localeCompare(b.id)),
+    [
+      { tags: { 'image-orientation': 'rotate-90' } },
+      { tags: { 'language-code': /^en/ } },
+      { tags: { 'language-code': /^fr/ } },
+      { type: 'text' },
+    ],
+  );
+});
+
+t.test('convert warns of what a format cannot hold, and turns pictures where it cannot state a rotation', async (t) => {
+  const { code, stderr } = await convert('-q', 'in.mkv', 'one.flv');
+  t.equal(code, 0);
+  t.match(stderr, /^warning: leaving out the audio stream .*fr.*one audio stream\nwarning: leaving out the text .*\n$/);
+  t.strictSame((await picturesOf('one.flv')).map(sizeOf), Array(10).fill('64x96'));
+});
+
+t.test('convert replaces a file only when asked and on success, and never its input', async (t) => {
+  mkdirSync('kept');
+  writeFileSync('kept/old.mkv', 'old', { mode: 0o600 });
+  writeFileSync('cut.mp4', readFileSync(SAMPLE).subarray(0, 600));
+  symlinkSync('in.mkv', 'soft.mkv');
+  linkSync('in.mkv', 'hard.mkv');
+  t.match(await convert('in.mkv', 'kept/old.mkv'), { code: 1, stderr: /exists; add --overwrite/ });
+  for (const name of ['soft.mkv', 'hard.mkv'])
+    t.match(await convert('-y', 'in.mkv', name), { code: 1, stderr: /is the input/ });
+  t.match(await convert('-y', 'cut.mp4', 'kept/old.mkv'), { code: 1, stderr: /cut\.mp4/ });
+  t.strictSame([readdirSync('kept'), readFileSync('kept/old.mkv', 'utf8')], [['old.mkv'], 'old']);
+  t.match(await convert('-y', 'in.mkv', 'kept/old.mkv'), { code: 0, stderr: /without encoding/ });
+  t.strictSame([(await factsOf('kept/old.mkv')).streams.length, statSync('kept/old.mkv').mode & 0o77], [4, 0]);
+});
+
+t.test('convert leaves nothing after Ctrl-C', async (t) => {
+  mkdirSync('stopped');
+  let child;
+  const server = createServer((_, response) =>
+    response.write(readFileSync(SAMPLE).subarray(0, 50000), () => child.kill('SIGINT')),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close().closeAllConnections());
+  const args = ['convert', `http://127.0.0.1:${server.address().port}/`, 'stopped/out.mkv'];
+  const { code, stderr } = await padlink(args, { started: (started) => (child = started) });
+  t.strictSame([code, stderr, readdirSync('stopped')], [130, '', []]);
+});
