@@ -192,6 +192,14 @@ t.test('it reads ahead to its limit, and leaves a stalled place for the one that
   t.equal(await stalled, 'flushing');
 });
 
+t.test('after a look at the end, it goes on from where the reader was', async (t) => {
+  const { source, puller } = await pulling(t, { maxSizeBytes: 1 << 16 });
+  await puller.read(0, 1 << 17);
+  await puller.read(NUMBERS.length - 9, 9);
+  await settle();
+  t.ok(source.reads.includes(11 << 14));
+});
+
 async function digest(line, { prepare, using = runtime } = {}) {
   const pipeline = await using.launch(`${line} ! fakesink name=out signal-handoffs=true`);
   const [hash, percents] = [createHash('md5'), []];

@@ -8,7 +8,7 @@ import { request, statusError } from './request.js';
 import type { RequestOptions } from './request.js';
 
 /** Reading on through this many unwanted bytes is quicker than a new request. */
-const LONGEST_SKIP = 1 << 20;
+const LONGEST_SKIP = 1 << 18;
 /** The bytes kept from before the read position, since demuxers often step back a little. */
 const LOOK_BEHIND = 1 << 20;
 /** The wait before the second retry, in milliseconds. It doubles each time; the first retry is at once. */

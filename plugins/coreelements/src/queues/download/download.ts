@@ -31,6 +31,8 @@ export class Download {
   #waiting: { readonly end: number } | undefined;
   /** The reader's place in the stretch that is being fetched. It may also read elsewhere, from what is stored. */
   #served = 0;
+  /** The place that the reader left for another, as it does for an index at the end. */
+  #left: number | undefined;
   #fetching: { readonly offset: number } | undefined;
   /** The part of a block for which upstream last had nothing to give. */
   #lacking = { start: 0, end: 0 };
@@ -77,6 +79,8 @@ export class Download {
     this.#position = offset;
     const result = this.#take(most, least);
     if (result) return result;
+    const frontier = this.#store.missingFrom(this.#served);
+    if (frontier !== this.#store.missingFrom(offset) && !this.#endsAt(frontier)) this.#left = this.#served;
     this.#served = offset;
     const waiting = (this.#waiting = { end: offset + least });
     this.#host.moved(0, 0);
@@ -137,6 +141,8 @@ export class Download {
 
   /** The offset of the block to fetch, if any is wanted now. */
   #wanted(): number | undefined {
+    if (this.#left !== undefined && !this.#waiting && this.#endsAt(this.#store.missingFrom(this.#served)))
+      [this.#served, this.#left] = [this.#left, undefined];
     const offset = this.#store.missingFrom(this.#served);
     const needed = offset < (this.#waiting?.end ?? 0) || this.#toFile || offset - this.#served < this.#reach;
     return needed && !this.#endsAt(offset) ? offset - (offset % BLOCK) : undefined;
