@@ -159,6 +159,18 @@ for (const speed of [0.995, 1.005]) {
   });
 }
 
+t.test('the clock stands until a device that is slow to start has begun', async (t) => {
+  const rig = await start(t);
+  rig.pushRamp(0, 400);
+  await rig.run(0);
+  Object.assign(rig.output, { starting: true, paused: true });
+  await rig.run(80, () => rig.time);
+  t.equal(rig.time, 0);
+  Object.assign(rig.output, { starting: false, paused: false });
+  await rig.run(40, () => rig.time);
+  near(t, rig.time, 40, PERIOD, 'running time');
+});
+
 t.test('the clock runs before the first sample, through an underrun and after EOS', async (t) => {
   const rig = await start(t);
   rig.event({ type: 'gap', pts: 0, duration: 300 * MILLISECOND });

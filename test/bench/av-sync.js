@@ -13,7 +13,7 @@ import { RATE, startPulse } from './pulse-server.js';
 const GOAL = 20;
 const seconds = Number(process.argv[2] ?? 60);
 const folder = mkdtempSync(join(tmpdir(), 'padlink-sync-'));
-process.on('beforeExit', () => rmSync(folder, { recursive: true }));
+process.on('exit', () => rmSync(folder, { recursive: true }));
 
 const file = join(folder, 'counted.mkv');
 const counter = `aevalsrc='mod(n,32768)/32768|(floor(n/32768)+1)/32768':sample_rate=${RATE}`;
