@@ -96,6 +96,8 @@ export class Runtime {
   readonly container: DependencyContainer = rootContainer.createChildContainer();
   /** The application's part in autoplugging. */
   autoplug: AutoplugHooks;
+  /** @internal The options with which a worker makes a runtime that knows the same plugins. */
+  readonly _portableOptions: RuntimeOptions;
   readonly #dotFolder: string | undefined;
   readonly #counts = new Map<string, number>();
 
@@ -125,6 +127,16 @@ export class Runtime {
       ...(options.catalogues ?? []),
       ...pathList(env.PADLINK_CATALOGUES),
     ]);
+    const { limits, tagEncoding } = options;
+    this._portableOptions = {
+      env: { ...env },
+      pluginPath: folders,
+      application,
+      cache,
+      scanTimeout,
+      limits,
+      tagEncoding,
+    };
     this.#dotFolder = env.PADLINK_DOT_DIR || undefined;
     container
       .registerInstance(Runtime, this)
@@ -134,7 +146,10 @@ export class Runtime {
     if (options.installer) container.registerInstance(INSTALLER, options.installer);
   }
 
-  /** Makes an element by its name or class. A property that takes an element may be given as a launch line. */
+  /**
+   * Makes an element by its name or class. A property that takes an element may be given as a launch line. With
+   * `worker: true` it runs on a thread of its own; for a class from no plugin, give the URL of its module.
+   */
   make<N extends string>(
     name: ElementName<N>,
     properties?: NoInfer<PropertiesOf<ElementNamed<N>>>,
@@ -146,7 +161,12 @@ export class Runtime {
       const [factory] = await this.#require({ kind: 'element', name }, () => [this.registry.get(name) ?? []].flat());
       type = (await factory._entry.load()) as ElementClass;
     }
-    const element = this._build(type);
+    let element = this._build(type);
+    if ('worker' in properties && !element.propertySpecs.some(({ name }) => name === 'worker')) {
+      const { worker, ...rest } = properties;
+      element = (await import('./threads/on-worker.js')).onWorker(element, worker);
+      properties = rest;
+    }
     const count = this.#counts.get(element.factoryName) ?? 0;
     this.#counts.set(element.factoryName, count + 1);
     element.name = `${element.factoryName}${/\d$/.test(element.factoryName) ? '-' : ''}${count}`;

@@ -115,6 +115,11 @@ export abstract class Pad {
   /** @internal */
   abstract _setActive(active: boolean): void;
 
+  /** @internal The types of query that it does not simply pass on. */
+  get _handledQueries(): Query['type'][] {
+    return Object.keys(this.#options.queries ?? {}) as Query['type'][];
+  }
+
   /** @internal */
   _across(): readonly Pad[] {
     return this.#options.across?.() ?? this.element.pads.filter(({ direction }) => direction !== this.direction);

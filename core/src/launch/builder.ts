@@ -47,20 +47,22 @@ class Builder {
   async #make(node: Exclude<LaunchNode, { type: 'reference' }>, isFirst: boolean): Promise<Element> {
     const { runtime } = this;
     if (node.type === 'caps') return this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps }));
+    // It decides what is made, so it cannot be set afterwards as the others are.
+    const worker = node.type === 'element' ? node.properties.findLast(({ name }) => name === 'worker') : undefined;
     const element = await this.#at(node.at, () => {
       if (node.type === 'uri') return runtime.makeForUri(node.uri, isFirst ? 'source' : 'sink');
       return node.factory === 'bin'
         ? runtime.make(Bin)
         : node.factory === 'pipeline'
           ? runtime.make(Pipeline)
-          : runtime.make(node.factory);
+          : runtime.make(node.factory, worker && { worker: worker.value });
     });
     if (node.type === 'bin') {
       if (!(element instanceof Bin))
         throw pointAt(new MediaError('syntax', `${node.factory} is not a bin`), this.line, node.at);
       await this.#fill(element, await this.#makeAll(node.chains));
     }
-    for (const assignment of node.properties) await this.#assign(element, assignment);
+    for (const assignment of node.properties) if (assignment !== worker) await this.#assign(element, assignment);
     return element;
   }
 

@@ -21,5 +21,5 @@ export type ElementNamed<N extends string> = N extends keyof Elements ? Elements
 
 /** The properties with which an element can be made. One that takes an element also takes a launch line. */
 export type PropertiesOf<E> = E extends { set(values: infer P): unknown }
-  ? { [K in keyof P]: Element extends P[K] ? P[K] | string : P[K] }
+  ? { [K in keyof P]: Element extends P[K] ? P[K] | string : P[K] } & Omit<{ worker?: boolean | string | URL }, keyof P>
   : never;

@@ -80,10 +80,18 @@ t.test('a next file that cannot be opened lets the current one finish, and then 
   t.same([audio.samples().length, played.length], [5001, 2]);
 });
 
-t.test('a file that is cut off fails at its end, and the next does not hide that', async (t) => {
-  const { pipeline, played } = await inTurn(t, ['cut.mkv', 'a.wav'].map(file));
-  await t.rejects(pipeline.run(), { code: 'truncated' });
-  t.same(played, [file('cut.mkv')]);
+t.test('a file that is cut off gets its warning, and the next follows', async (t) => {
+  const { pipeline, played, warnings } = await inTurn(t, ['cut.mkv', 'a.wav'].map(file));
+  await pipeline.run();
+  t.match([played.length, ...warnings()], [2, /cut\.mkv: the file is truncated/]);
+});
+
+t.test('a file that fails at its end is the error, and the next does not hide that', async (t) => {
+  const { pipeline, played, audio } = await inTurn(t, ['a.wav', 'c.wav'].map(file));
+  await pipeline.pause();
+  pipeline.findAll('Demuxer')[0].failAtEnd(new Error('bad checksum'));
+  await t.rejects(pipeline.run(), /bad checksum/);
+  t.same([played, audio.samples().length], [[file('a.wav')], 5001]);
 });
 
 t.test('a playlist plays in order, through other playlists and past entries that fail', async (t) => {

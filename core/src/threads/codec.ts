@@ -1,0 +1,95 @@
+import { Caps } from '../caps/caps.js';
+import { Structure } from '../caps/structure.js';
+import type { Value } from '../caps/values.js';
+import { Bitmask, Double, Fraction, Range, ValueList } from '../caps/values.js';
+import { MediaBuffer } from '../flow/buffer.js';
+import type { BufferInfo } from '../flow/buffer.js';
+import { MediaError } from '../support/errors.js';
+import { Segment } from '../time/segment.js';
+
+/** What is left of an instance of one of our classes between threads. */
+interface Packed {
+  readonly $padlink: string;
+  readonly parts: unknown;
+}
+
+interface Packing<T, Parts> {
+  is(value: object): boolean;
+  pack(value: T, transfer: ArrayBuffer[]): Parts;
+  unpack(parts: Parts): T;
+}
+
+function packing<T extends object, Parts>(
+  type: { prototype: T },
+  pack: (value: T, transfer: ArrayBuffer[]) => Parts,
+  unpack: (parts: Parts) => T,
+): Packing<T, Parts> {
+  return { is: (value) => Object.prototype.isPrototypeOf.call(type.prototype, value), pack, unpack };
+}
+
+/** For a class whose public fields are all that there is to it. */
+function byFields<T extends object>(type: { prototype: T }): Packing<T, object> {
+  return packing(
+    type,
+    (value) => ({ ...value }),
+    (fields) => Object.assign(Object.create(type.prototype) as T, fields),
+  );
+}
+
+const PACKINGS: Record<string, Packing<unknown, unknown>> = {
+  buffer: packing(
+    MediaBuffer,
+    ({ data, pts, dts, duration, offset, discont, delta, meta }, transfer): [Uint8Array, BufferInfo] => {
+      // A copy, since whoever made the bytes may still be using the memory around them.
+      const bytes = new Uint8Array(data);
+      transfer.push(bytes.buffer);
+      return [bytes, { pts, dts, duration, offset, discont, delta, meta }];
+    },
+    ([bytes, info]) => new MediaBuffer(bytes, info),
+  ),
+  caps: packing(Caps, String, (text) => Caps.parse(text)),
+  structure: packing(
+    Structure,
+    ({ name, fields, features }): [string, [string, Value][], readonly string[]] => [name, [...fields], features],
+    (parts) => new Structure(...parts),
+  ),
+  error: packing(
+    MediaError,
+    ({ code, message, details, cause, stack }) => ({ code, message, details, cause, stack }),
+    ({ code, message, stack, ...options }) => Object.assign(new MediaError(code, message, options), { stack }),
+  ),
+  segment: packing(
+    Segment,
+    (segment) => ({ ...segment }),
+    (fields) => new Segment(fields),
+  ),
+  fraction: byFields(Fraction),
+  double: byFields(Double),
+  bitmask: byFields(Bitmask),
+  range: byFields(Range),
+  list: byFields(ValueList),
+};
+
+function mapInside(value: object, map: (part: unknown) => unknown): unknown {
+  if (Array.isArray(value)) return value.map(map);
+  if (Object.getPrototypeOf(value) !== Object.prototype) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, map(part)]));
+}
+
+/** Makes a value fit for `postMessage`, and lists in `transfer` the memory that can move without another copy. */
+export function pack(value: unknown, transfer: ArrayBuffer[]): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Object.getPrototypeOf(value) !== Object.prototype) {
+    for (const [name, packing] of Object.entries(PACKINGS))
+      if (packing.is(value)) return { $padlink: name, parts: pack(packing.pack(value, transfer), transfer) };
+  }
+  return mapInside(value, (part) => pack(part, transfer));
+}
+
+/** Undoes `pack`. */
+export function unpack(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  const { $padlink, parts } = value as Partial<Packed>;
+  return $padlink === undefined ? mapInside(value, unpack) : PACKINGS[$padlink].unpack(unpack(parts));
+}
