@@ -117,8 +117,11 @@ t.test('a stream that starts late keeps its place, and AVI says that it cannot',
     `${into('matroskamux', 'late.mkv')} ${video(25)} name=late ! m. ${tone(330)} ! flacenc ! m.`,
     delayed(12),
   );
-  await remux('late.mkv', 'mp4mux');
-  t.same(timesOf((await read('out')).video, 12000), timesOf(source.video), 'reordered pictures after gaps');
+  for (const muxer of ['mp4mux', 'mp4mux fragment-duration=1000']) {
+    await remux('late.mkv', muxer);
+    t.same(timesOf((await read('out')).video, 12000), timesOf(source.video), `reordered pictures in ${muxer}`);
+  }
+  t.ok(readFileSync('out', 'latin1').split('moof').length > 13, 'fragments do not wait for the late stream');
 });
 
 t.test('tags go to the file or to their stream', async (t) => {
@@ -226,6 +229,13 @@ t.test('what can be streamed goes to a Node stream, and what cannot names the fi
   await t.rejects(stream('mp4mux'), /cannot seek; set fragment-duration=1000 .* or faststart=true/);
   await t.rejects(stream('avimux'), /cannot seek; write to a file/);
   await t.rejects(stream('mp4mux ! tee name=t ! queue ! fakesink t. ! queue'), /cannot seek/, 'one branch is enough');
+});
+
+t.test('mpegtsmux gives buffers of as many packets as asked', async (t) => {
+  const frames = await framesAfter('filesrc location=source.mp4 ! qtdemux ! mpegtsmux alignment=7');
+  t.same([...new Set(frames.map(({ data }) => data.length))], [7 * 188]);
+  writeFileSync('out', Buffer.concat(frames.map(({ data }) => data)));
+  t.same(await picturesOf('out'), pictures);
 });
 
 t.test('a change of format ends the file in good order, unless the container can hold it', async (t) => {

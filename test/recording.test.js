@@ -80,6 +80,10 @@ t.test('splitmuxsink gets the keyframes that it asks for', async (t) => {
 
 t.test('splitmuxsink refuses names that would lose parts, and reports a file that it cannot write', async (t) => {
   await t.rejects(split('location=part max-size-time=1'), /would replace the last/);
+  await t.rejects(
+    launch('videotestsrc ! vp8enc ! splitmuxsink location=part%d'),
+    /mp4mux .* cannot hold .*muxer-factory/,
+  );
   await t.rejects(split('location=absent/part%d'), /absent\/part0/);
 });
 

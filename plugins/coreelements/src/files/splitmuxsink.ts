@@ -158,9 +158,15 @@ export class SplitMuxSink extends Bin {
         'settings',
         `with async-finalize, ${name} needs a muxer for each file; set muxer-factory in place of muxer`,
       );
-    const { padTemplates } = await this.#makeMuxer();
+    const { padTemplates, factoryName } = await this.#makeMuxer();
     const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
-    this.#accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
+    const accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
+    const refused = this.sinkPads.find(({ peer }) => peer?.template.caps.canIntersect(accepted) === false)?.peer;
+    if (refused) {
+      const text = `${factoryName} in ${name} cannot hold the ${refused.template.caps.summary()} of ${refused.element.name}`;
+      throw new MediaError('negotiation', `${text}; encode it otherwise, or set muxer-factory, as to matroskamux`);
+    }
+    this.#accepted = accepted;
     this.#stopped = signal;
     signal.addEventListener('abort', () => this.#changed.notify());
     this.#series = new Series({

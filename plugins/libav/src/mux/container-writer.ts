@@ -18,6 +18,8 @@ import { describeStream, type StreamPlan } from './stream-setup.js';
 
 /** More than the decoding of reordered pictures runs ahead. */
 const NOTICEABLE_DELAY = SECOND / 4;
+/** Codecs whose entry in an MP4 header the library takes from their first frame. */
+const DESCRIBED_BY_FRAMES = ['ac3', 'eac3'];
 const NO_FLAGS = 0 as AVPacketFlag;
 
 /** A file that is about to begin. */
@@ -30,6 +32,8 @@ export interface FilePlan {
   readonly seekable: boolean;
   /** The running time that is zero in the file. */
   readonly origin: number;
+  /** For MP4 in fragments, the longest that one lasts. */
+  readonly fragment?: number;
 }
 
 /** Rounds halves away from zero, as the library does with the delay of a codec, so that the two cancel. */
@@ -51,10 +55,13 @@ export class ContainerWriter {
   readonly output: ByteOutput;
   readonly #context = new FormatContext();
   readonly #packet: Packet = Pool.ofPackets().take();
-  /** For each stream, the nanoseconds in a tick, and the tick at which its latest frame is decoded. */
-  #clocks: { readonly tick: number; last: number }[] = [];
+  /** For each stream, the nanoseconds in a tick, the tick of its latest frame, and the running time of tick zero. */
+  #clocks: { readonly tick: number; last: number; origin: number }[] = [];
   /** The least number of ticks from one frame to the next. */
   #step = 1;
+  /** Whether the header of a fragmented file has gone out, and if that was before some stream had begun. */
+  #header: 'held' | 'complete' | 'early' = 'held';
+  #hasSteppedBack = false;
 
   constructor(
     private readonly row: MuxFormat,
@@ -74,7 +81,8 @@ export class ContainerWriter {
       describeStream(stream, row, each);
       withDictionary(each.metadata, (metadata) => (stream.metadata = metadata));
     }
-    const cover = plan.cover && addCover(context, row, plan.cover);
+    // A fragmented file would list the picture as a track that nothing can play.
+    const cover = plan.cover && !plan.fragment ? addCover(context, row, plan.cover) : undefined;
     this.setMetadata({ ...plan.metadata, ...cover?.metadata });
     const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...plan.options };
     const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
@@ -85,6 +93,7 @@ export class ContainerWriter {
     this.#clocks = context.streams.map(({ timeBase }) => ({
       tick: (SECOND * timeBase.num) / timeBase.den,
       last: -Infinity,
+      origin: plan.origin,
     }));
     if (context.oformat?.hasFlags(AVFMT_TS_NONSTRICT)) this.#step = 0;
     if (cover?.frame) this.#send(plan.streams.length, cover.frame, 0, 0, 0);
@@ -99,9 +108,11 @@ export class ContainerWriter {
   /** Writes a frame that is timed in running time. It stays the caller's. Gives a warning if its time is lost. */
   write(index: number, frame: MediaBuffer): MediaError | undefined {
     const clock = this.#clocks[index];
-    const warning = this.row.startsTogether && clock.last === -Infinity ? this.#startLate(index, frame) : undefined;
+    const isFirst = clock.last === -Infinity;
+    if (this.plan.fragment) this.#mindLateStreams(this.plan.fragment, index, frame);
+    const warning = this.row.startsTogether && isFirst ? this.#startLate(index, frame) : undefined;
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
-    const ticksAt = (time: number): number => rounded((time - this.plan.origin) / clock.tick);
+    const ticksAt = (time: number): number => rounded((time - clock.origin) / clock.tick);
     const { unsigned, statesPriming } = this.row;
     const earliest = unsigned === 'dts' ? 0 : -Infinity;
     // Times that stall or go back, as at a splice, are moved on as little as the container allows.
@@ -109,7 +120,7 @@ export class ContainerWriter {
     const isPriming = statesPriming && this.plan.streams[index].priming > 0;
     const pts = Math.max(ticksAt(shown), dts, unsigned && !isPriming ? 0 : -Infinity);
     this.#send(index, frame, pts, dts, Math.round(duration / clock.tick));
-    return warning;
+    return warning ?? this.#noteStepBack(index, (pts - ticksAt(shown)) * clock.tick);
   }
 
   /** Writes the index, and whatever else ends the file. */
@@ -122,6 +133,29 @@ export class ContainerWriter {
     this.#context.pb = null;
     this.#context.freeContext();
     this.output.context.freeContext();
+  }
+
+  /** The library holds the header, and so all media, until each stream has begun. Here it waits for one fragment. */
+  #mindLateStreams(fragment: number, index: number, { pts = 0, dts = pts }: MediaBuffer): void {
+    const { streams, origin } = this.plan;
+    const isAwaited = (i: number): boolean => this.#clocks[i].last === -Infinity && streams[i].type !== 'subtitle';
+    if (this.#header === 'held' && dts - origin >= fragment) {
+      const awaited = streams.filter((_, i) => isAwaited(i));
+      const canBegin = awaited.length > 0 && !awaited.some(({ codec }) => DESCRIBED_BY_FRAMES.includes(codec));
+      this.#header = canBegin ? 'early' : 'complete';
+      if (canBegin) this.#check(this.#context.writeFrameSync(null), `the ${this.row.title} file cannot be begun`);
+    }
+    if (this.#header !== 'early' || !isAwaited(index)) return;
+    // With no edit list, the first fragment says when the stream starts. The library has it decoded when it is due.
+    this.#context.setOption('movflags', '+frag_discont');
+    this.#clocks[index].origin += pts - dts;
+  }
+
+  #noteStepBack(index: number, moved: number): MediaError | undefined {
+    if (moved < NOTICEABLE_DELAY || this.#hasSteppedBack) return undefined;
+    this.#hasSteppedBack = true;
+    const text = `the times at ${this.plan.streams[index].name} go back by ${(moved / SECOND).toFixed(2)} s`;
+    return new MediaError('encode', `${text}, so some frames are crowded together; join streams with concat`);
   }
 
   #startLate(index: number, { dts = 0 }: MediaBuffer): MediaError | undefined {

@@ -39,6 +39,7 @@ export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined
     frames: queue,
     priming: type === 'audio' ? primingOf(codec, caps, queue.at(0)) : 0,
     metadata: streamMetadata(tags),
+    preferred: input.pad.stream?.preferred ?? false,
     displayMatrix: displayMatrixOf(input.tags),
     id: row.headerless && number >= PIDS.first && number <= PIDS.last ? number : undefined,
   };

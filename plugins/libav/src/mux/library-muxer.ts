@@ -18,6 +18,7 @@ export interface MuxSettings {
   readonly seekable?: boolean;
   /** The running time that is to be zero in the file, if not the start of its earliest stream. */
   readonly origin?: number;
+  readonly fragment?: FilePlan['fragment'];
 }
 
 /** A muxer that has the library write the container of `row`. */
@@ -112,6 +113,7 @@ export abstract class LibraryMuxer extends Aggregator {
       } while (this.ready);
     } catch (error) {
       if (!(error instanceof MediaError)) throw error;
+      if (interleaver.tracks.every(({ format }) => !format.first)) throw error;
       return this.#failAfterFinishing(error);
     }
   }
@@ -183,9 +185,16 @@ export abstract class LibraryMuxer extends Aggregator {
     const lost = planned.find(({ track, plan }) => !plan && track.queue.length > 0)?.track.input.pad.toString();
     if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
     const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
-    const { options = {}, seekable = canSeek, origin } = this.settings(canSeek);
+    const { options = {}, seekable = canSeek, origin, fragment } = this.settings(canSeek);
     const written = planned.flatMap(({ track, plan }) => (plan ? track : []));
-    const plan = { streams, options, seekable, origin: originOf(row, streams, origin), ...fileTagsOf(written) };
+    const plan = {
+      streams,
+      options,
+      seekable,
+      fragment,
+      origin: originOf(row, streams, origin),
+      ...fileTagsOf(written),
+    };
     const writer = new ContainerWriter(row, plan);
     try {
       writer.begin();
@@ -225,7 +234,8 @@ export abstract class LibraryMuxer extends Aggregator {
     const { tracks } = this.#interleaver;
     for (const track of tracks) track.end();
     this.#writeReady();
-    if (!this.#writer && tracks.every(({ format }) => !format.first)) return;
+    if (!this.#writer && tracks.every(({ format }) => !format.first))
+      return this.postWarning(new MediaError('empty', `${this.name} got no media, so it writes nothing`));
     const writer = this.#writer ?? this.#begin();
     writer.setMetadata(fileTagsOf(this.#written).metadata);
     writer.finish();

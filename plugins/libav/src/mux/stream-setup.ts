@@ -1,5 +1,5 @@
 import { MediaError, VideoInfo, type Caps, type MediaBuffer, type Structure } from '@padlink/plugin-sdk';
-import { AV_PKT_DATA_DISPLAYMATRIX, type FFDecoderCodec } from 'node-av/constants';
+import { AV_DISPOSITION_DEFAULT, AV_PKT_DATA_DISPLAYMATRIX, type FFDecoderCodec } from 'node-av/constants';
 import {
   avChannelLayoutDefault,
   avGetCodecName,
@@ -29,6 +29,8 @@ export interface StreamPlan {
   /** The samples that a decoder drops at the start. */
   readonly priming: number;
   readonly metadata: Readonly<Record<string, string>>;
+  /** It is the one to play among those of its kind. */
+  readonly preferred?: boolean;
   readonly displayMatrix: Buffer | undefined;
   /** The number by which the container is to know it, if that matters. */
   readonly id: number | undefined;
@@ -39,6 +41,8 @@ const NEEDED_FIELDS = { video: ['width', 'height'], audio: ['rate', 'channels'],
 const NEED_SETUP = ['vorbis', 'opus', 'theora', 'flac', 'alac', 'speex'];
 const QUICKTIME_PICTURES: Partial<Record<string, string>> = { UYVY: '2vuy', RGB: 'raw ' };
 const VIDEO_CLOCK = 90000;
+/** For pictures at no fixed rate, in a container that fills the places between them with empty frames. */
+const UNEVEN_FRAME_RATE = 100;
 const SUBTITLE_CLOCK = 1000;
 
 function complain({ name, caps }: StreamPlan, field: string): never {
@@ -47,7 +51,7 @@ function complain({ name, caps }: StreamPlan, field: string): never {
 }
 
 /** The ticks of a video track, of which each frame has a whole number. */
-function videoTimeBase({ countsFrames }: MuxFormat, plan: StreamPlan): Rational {
+function videoTimeBase({ countsFrames, startsTogether }: MuxFormat, plan: StreamPlan): Rational {
   const rate = plan.caps.first.fraction('framerate');
   const { numerator = 0, denominator = 1 } = rate ?? {};
   const shown = plan.frames
@@ -58,6 +62,7 @@ function videoTimeBase({ countsFrames }: MuxFormat, plan: StreamPlan): Rational 
   const microseconds = Math.round(Math.min(plan.frames.at(0)?.duration ?? Infinity, ...steps) / 1000);
   // Frames that come quicker than the stated rate would each be moved on to a place of their own.
   if (countsFrames && microseconds * numerator < 0.9e6 * denominator) return new Rational(microseconds || 1, 1e6);
+  if (startsTogether && numerator === 0) return new Rational(1, UNEVEN_FRAME_RATE);
   if (countsFrames) return numerator > 0 ? new Rational(denominator, numerator) : complain(plan, 'framerate');
   const fits = numerator === 0 || numerator > VIDEO_CLOCK || (VIDEO_CLOCK * denominator) % numerator === 0;
   return new Rational(1, fits ? VIDEO_CLOCK : numerator * Math.ceil(VIDEO_CLOCK / numerator));
@@ -131,6 +136,7 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
   check(stream.codecpar.fromContext(context), 'describe a stream');
   context.freeContext();
   stream.codecpar.codecTag = codecTagOf(row, plan);
+  if (plan.preferred) stream.disposition = AV_DISPOSITION_DEFAULT;
   if (plan.id !== undefined) stream.id = plan.id;
   if (type === 'video') describeVideo(stream, row, plan);
   else if (type === 'audio') describeAudio(stream, row, plan);
