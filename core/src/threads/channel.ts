@@ -122,11 +122,8 @@ export class Channel<Far extends Service<Far>> {
       }
     };
     try {
-      const result = Reflect.apply(
-        Reflect.get(this.#near, method) as () => unknown,
-        this.#near,
-        unpack(args) as [],
-      ) as unknown;
+      const served = Reflect.get(this.#near, method) as (...args: unknown[]) => unknown;
+      const result = served(...(unpack(args) as unknown[]));
       if (result instanceof Promise) result.then((settled) => this.#post({ id, result: settled })).catch(fail);
       else this.#post({ id, result });
     } catch (error) {

@@ -45,7 +45,9 @@ class Surroundings extends Portal {
 }
 
 class Host extends Bin {
-  protected override interceptMessage({ source, time, seqnum, ...body }: Message): boolean {
+  protected override interceptMessage(message: Message): boolean {
+    const { seqnum } = message;
+    const body = { ...message, source: undefined };
     if (LOCAL.has(body.type)) return false;
     channel.call('post', body, seqnum).catch((error) => {
       // The news of an error matters more than details that cannot cross.
