@@ -315,3 +315,18 @@ t.test('bare Opus packets without times make a file', async (t) => {
   );
   t.equal(await samplesOf('out'), 960 * frames.length);
 });
+
+t.test('raw AAC frames get their times, and a long one before a gap does not shorten the last', async (t) => {
+  const frames = source.audio.frames.slice(0, 5);
+  const caps = new Caps([source.audio.caps]);
+  const written = async (timed) => {
+    await launch(`appsrc name=in format=time ! ${into('matroskamux')}`, (pipeline) =>
+      pipeline.get('in').set({ caps, input: frames.map(({ data }, i) => new MediaBuffer(data, timed(i))) }),
+    );
+    return [timesOf((await read('out')).audio), await samplesOf('out')];
+  };
+  const frame = (1024 * SECOND) / 48000;
+  t.same(await written(() => ({})), [[0, 21, 43, 64, 85], 5 * 1024]);
+  const withGap = (i) => ({ pts: (i < 4 ? i : 6) * frame, duration: (i === 3 ? 3 : 1) * frame });
+  t.same(await written(withGap), [[0, 21, 43, 64, 128], 5 * 1024]);
+});

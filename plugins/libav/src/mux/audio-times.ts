@@ -69,6 +69,8 @@ export class AudioTimes implements TimingStage {
   /** The nanoseconds of a sample, and of a block if the codec has them. */
   readonly #sample: number;
   readonly #block: number | undefined;
+  /** How long a frame of this codec lasts if nothing says otherwise, or 0. */
+  readonly #nominal: number;
   #anchor: number | undefined;
   /** The times of the latest frame. */
   #start = 0;
@@ -84,10 +86,11 @@ export class AudioTimes implements TimingStage {
     this.#raw = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
     this.#sample = SECOND / (clockRateOf(codec, caps) || OPUS_RATE);
     this.#block = BLOCKS[codec] && BLOCKS[codec] * this.#sample;
+    this.#nominal = frameSizeOf(codec, caps, []) * this.#sample;
   }
 
   push(frame: MediaBuffer): MediaBuffer[] {
-    const time = frame.pts ?? frame.dts ?? this.#end;
+    const time = frame.pts ?? frame.dts ?? this.#end ?? (this.#nominal ? this.#start + this.#nominal : undefined);
     if (time === undefined) {
       frame.release();
       throw new MediaError('unsupported', 'the audio has neither timestamps nor durations; put a parser before it');
@@ -123,7 +126,12 @@ export class AudioTimes implements TimingStage {
       frame.duration = full === undefined ? stated : Math.max(this.#sample, full - padding * this.#sample);
     } else if (full !== undefined && stated !== undefined && stated < full - ROUNDING) {
       this.#short = { frame, padding: Math.round((full - stated) / this.#sample) };
-    } else frame.duration = this.#usualDuration = full ?? (this.#wholeBlocks(stated ?? 0) || stated);
+    } else {
+      const whole = full ?? this.#wholeBlocks(stated ?? 0);
+      frame.duration = whole || stated;
+      // The shortest, since a frame before a gap may be stated to last until the next.
+      if (whole) this.#usualDuration = Math.min(whole, this.#usualDuration ?? whole);
+    }
   }
 
   /** How long a frame lasts with its padding, if that can be told. */
