@@ -85,6 +85,7 @@ const rows = Object.keys(PHASES).map((name) => {
     phase: name,
     pictures: pictures.length,
     unheard: pictures.length - offsets.length,
+    'over the goal': offsets.filter((offset) => Math.abs(offset) > GOAL).length,
     earliest,
     median,
     latest,
@@ -93,8 +94,6 @@ const rows = Object.keys(PHASES).map((name) => {
 console.log('Milliseconds by which pictures followed their sound:');
 console.table(rows);
 const enough = 0.9 * (seconds / 3) * 25;
-const met = rows.every(
-  (row) => row.pictures > enough && row.unheard <= 2 && Math.max(-row.earliest, row.latest) <= GOAL,
-);
+const met = rows.every((row) => row.pictures > enough && row.unheard <= 2 && row['over the goal'] === 0);
 console.log(`The goal of ${GOAL} ms is ${met ? 'met' : 'missed'}.`);
 process.exitCode = met ? 0 : 1;
