@@ -4,11 +4,15 @@ import { join } from 'node:path';
 import { createRuntime, SECOND } from 'padlink';
 import { ROOT } from '../support/command.js';
 
+/** The guest reads every file of a plugin once, so it gets only those that the tests use. */
+const PLUGINS = ['alsa', 'app', 'audio', 'coreelements', 'playback', 'v4l2'];
+
 /** A runtime with the checkout's plugins. The host has scanned them, and the guest starts from its cache. */
 export function deviceRuntime(options) {
   // The guest's clock leaps ahead whenever it waits for the host's files, so no deadline holds there.
   const scanTimeout = 1e6 * SECOND;
-  return createRuntime({ application: false, pluginPath: [join(ROOT, 'plugins')], scanTimeout, ...options });
+  const pluginPath = PLUGINS.map((name) => join(ROOT, 'plugins', name));
+  return createRuntime({ application: false, pluginPath, scanTimeout, ...options });
 }
 
 function tell(driver, file) {

@@ -1,12 +1,12 @@
 /**
- * Keeps what a pipeline's fakesink named `out` is handed, and the messages. `until(count)` waits for that many buffers,
+ * Keeps what a pipeline's fakesink named `out` is handed until it stops, and the messages. `until(count)` waits for that many buffers,
  * and rejects with the pipeline's error.
  */
 export function observe(pipeline) {
   const [buffers, messages] = [[], []];
   const sink = pipeline.get('out').set({ signalHandoffs: true });
   let wake = () => {};
-  sink.on('handoff', (buffer) => {
+  const stop = sink.on('handoff', (buffer) => {
     const { pts, duration, offset, discont, delta } = buffer;
     const [data, caps, arrived] = [Buffer.from(buffer.data), sink.sinkPads[0].caps, pipeline.runningTime];
     buffers.push({ pts, duration, offset, discont, delta, data, caps, arrived });
@@ -14,6 +14,13 @@ export function observe(pipeline) {
   });
   pipeline.bus.syncHandler = (message) => {
     messages.push(message);
+    if (
+      message.type === 'state-changed' &&
+      message.source === sink &&
+      message.from === 'paused' &&
+      message.to === 'ready'
+    )
+      stop();
     wake();
   };
   const until = async (count) => {

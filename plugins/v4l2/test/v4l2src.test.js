@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createRuntime, MILLISECOND } from '@padlink/core';
 import { element } from '@padlink/plugin-sdk';
 import t from 'tap';
-import { padlink, ROOT } from '../../../test/support/command.js';
+import { ROOT } from '../../../test/support/command.js';
 import { V4l2Src } from '../dist/index.js';
 import { V4L2 } from '../dist/native/abi.js';
 import { observe } from './support.js';
@@ -201,9 +201,11 @@ t.test('wrong settings are refused', async (t) => {
   for (const [line, message] of Object.entries(cases)) await t.rejects(play(t, line, { formats: GREY }), message);
 });
 
-t.test('on another platform, inspect says why it is unavailable', async (t) => {
-  writeFileSync(join(folder, 'darwin.cjs'), "Object.defineProperty(process, 'platform', { value: 'darwin' });");
-  const env = { NODE_OPTIONS: '--require ./darwin.cjs', PADLINK_REGISTRY: join(folder, 'registry.json') };
-  const { code, stderr } = await padlink(['inspect', 'v4l2src'], { env, cwd: folder });
-  t.match([code, stderr], [1, /@padlink\/plugin-v4l2 .* set aside: Video4Linux is only on Linux, and this is darwin/]);
+t.test('on another platform it is set aside, with the reason', async (t) => {
+  const env = {
+    NODE_OPTIONS: `--import=data:text/javascript,Object.defineProperty(process,'platform',{value:'darwin'})`,
+  };
+  const pluginPath = [join(ROOT, 'plugins/v4l2')];
+  const elsewhere = await createRuntime({ env, pluginPath, application: false, cache: false });
+  await t.rejects(elsewhere.make('v4l2src'), /set aside: Video4Linux is only on Linux, and this is darwin/);
 });
