@@ -6,8 +6,8 @@ import { AudioInfo, rawAudioCaps } from '@padlink/plugin-sdk';
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { padlink as command, run, SAMPLE } from '../../../test/support/command.js';
+import { canRun } from '../../../test/support/native.js';
 import { loadAlsa } from '../dist/native/library.js';
-import { canRun } from './support.js';
 
 const folder = t.testdir({ lib: { 'libasound.so.2': 'not a library' } });
 const [played, heard] = ['played.raw', 'heard.raw'].map((name) => join(folder, name));
