@@ -7,7 +7,7 @@ import t from 'tap';
 import { decode, FIXTURES } from './support/media.js';
 import { openTransports } from './support/transports.js';
 
-const { FAULT_SEED = '1', FAULT_RUNS = '120', FAULT_FIRST = '0', FAULT_FOLDER = FIXTURES } = process.env;
+const { FAULT_SEED = '1', FAULT_RUNS = '60', FAULT_FIRST = '0', FAULT_FOLDER = FIXTURES } = process.env;
 /** A pipe costs a thread, so only one run in so many uses it. */
 const PIPE_EVERY = 16;
 

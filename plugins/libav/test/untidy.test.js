@@ -158,6 +158,12 @@ t.test('raw audio plays through a change of rate, with times that follow on', as
   );
 });
 
+t.test('a picture that is taller than any format blames the file', async (t) => {
+  const gif = fixture('moving.gif');
+  gif.writeUInt16LE(40_000, 8);
+  t.match((await play(gif, 'gifparse ! avdec_gif')).error, { code: 'unsupported', message: /16x40000/ });
+});
+
 t.test('an edit list trims Opus at both ends', async (t) => {
   t.equal((await play(fixture('opus.mp4'), 'qtdemux ! opusdec')).bytes.length, 4 * 12000);
 });

@@ -11,6 +11,7 @@ import { AV_FRAME_FLAG_INTERLACED, AV_FRAME_FLAG_TOP_FIELD_FIRST, AVERROR_INVALI
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
+import { asStated } from '../formats/stated.js';
 import { FrameMemory } from '../native/frame-memory.js';
 import { toNanoseconds, toTimestamp } from '../native/library.js';
 import { LibraryDecoder } from './library-decoder.js';
@@ -100,14 +101,17 @@ export abstract class VideoDecoder extends LibraryDecoder {
     const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();
     if (this.#output?.key === key) return this.#output.info;
     this.runtime.limits.enforce('pixels', width * height);
-    const info = new VideoInfo({
-      format,
-      width,
-      height,
-      colorimetry,
-      framerate: this.#input?.fraction('framerate'),
-      pixelAspectRatio: this.#aspectOf(frame),
-    });
+    const info = asStated(
+      () =>
+        new VideoInfo({
+          format,
+          width,
+          height,
+          colorimetry,
+          framerate: this.#input?.fraction('framerate'),
+          pixelAspectRatio: this.#aspectOf(frame),
+        }),
+    );
     this.setOutputCaps(info.toCaps().with(this.#interlacing ?? {}));
     this.#output = { key, info };
     return info;

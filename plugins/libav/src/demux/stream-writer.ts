@@ -11,6 +11,7 @@ import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
 import type { Sample, StreamFacts } from '../container/types.js';
 import { padRows, tightSize } from '../formats/planes.js';
+import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
 import { streamTags } from './tags.js';
@@ -24,7 +25,7 @@ export class StreamWriter {
   readonly #pool: Pool<Packet>;
 
   constructor(facts: StreamFacts, pool: Pool<Packet>, addStream: (init: StreamInit) => DemuxStream) {
-    this.#raw = rawInfoOf(facts);
+    this.#raw = asStated(() => rawInfoOf(facts));
     this.type = facts.type;
     this.#pool = pool;
     this.stream = addStream({
@@ -39,7 +40,7 @@ export class StreamWriter {
   /** Changes the format and tags, from the next sample on. With `restarts`, that does not follow on from the last. */
   describe(facts: StreamFacts, restarts: boolean): void {
     this.#restarts = restarts;
-    this.#raw = rawInfoOf(facts);
+    this.#raw = asStated(() => rawInfoOf(facts));
     this.stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
     this.stream.setTags(streamTags(facts));
   }
