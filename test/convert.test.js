@@ -89,6 +89,13 @@ t.test('convert warns of what a format cannot hold, and turns pictures where it 
   t.strictSame((await picturesOf('one.flv')).map(sizeOf), Array(10).fill('64x96'));
 });
 
+t.test('convert writes 16-bit WAV from a lossy input', async (t) => {
+  await launch(`${TONE} ! lamemp3enc ! filesink location=tone.mp3`);
+  t.match(await convert('tone.mp3', 'tone.wav'), { code: 0 });
+  t.equal((await factsOf('tone.wav')).streams[0].caps.first.string('format'), 'S16LE');
+  t.equal((await soundOf('tone.wav')).length, 44100);
+});
+
 t.test('convert replaces a file only when asked and on success, and never its input', async (t) => {
   mkdirSync('kept');
   writeFileSync('kept/old.mkv', 'old', { mode: 0o600 });

@@ -17,11 +17,20 @@ const REFRESH_MS = 200;
 /** The first moments are spent filling the encoders, and say nothing of the speed. */
 const SETTLING_MS = 1000;
 
-function showProgress({ progress }: Conversion, elapsed: number): void {
-  const { position, duration } = progress;
-  if (position === undefined) return;
-  const left = duration && position > 0 && elapsed > SETTLING_MS && elapsed * Math.max(0, duration / position - 1);
-  showStatus(progressLine(progress) + (left ? `  about ${formatTime(Math.round(left * MILLISECOND), 0)} left` : ''));
+/** Makes the function that shows how far a conversion is, and how long the rest will take at its speed so far. */
+function progressDisplay(conversion: Conversion): () => void {
+  let first: { readonly at: number; readonly position: number } | undefined;
+  return () => {
+    const { position, duration } = conversion.progress;
+    if (!position) return;
+    const now = performance.now();
+    first ??= { at: now, position };
+    const [elapsed, done] = [now - first.at, position - first.position];
+    const isKnown = duration !== undefined && done > 0 && elapsed > SETTLING_MS;
+    const left =
+      isKnown && formatTime(Math.round((Math.max(0, duration - position) / done) * elapsed * MILLISECOND), 0);
+    showStatus(progressLine({ position, duration }) + (left ? `  about ${left} left` : ''));
+  };
 }
 
 /** Resolves with `false` if it was interrupted. */
@@ -33,11 +42,8 @@ async function convert(
 ): Promise<boolean> {
   const conversion = await Conversion.create(runtime, job);
   const { pipeline } = conversion;
-  const started = performance.now();
   pipeline.bus.on('warning', ({ error }) => warn(error));
-  const timer = quiet
-    ? undefined
-    : setInterval(() => showProgress(conversion, performance.now() - started), REFRESH_MS);
+  const timer = quiet ? undefined : setInterval(progressDisplay(conversion), REFRESH_MS);
   timer?.unref();
   try {
     return await supervise(pipeline, () => pipeline.run());

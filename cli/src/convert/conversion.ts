@@ -74,9 +74,11 @@ export class Conversion {
       runtime.make(Pipeline),
       runtime.makeForUri(job.uri),
       runtime.make('parsebin'),
-      runtime.make('encodebin', { profile: profileOf(format), passthrough, upright: !format.statesOrientation }),
+      runtime.make('encodebin', { passthrough, upright: !format.statesOrientation }),
       runtime.make('filesink', { location }),
     ]);
+    // It starts once the streams are known, since its profile depends on them.
+    encoder.stateLocked = true;
     pipeline.add(source, parser, encoder, sink);
     source.link(parser);
     encoder.link(sink);
@@ -130,6 +132,9 @@ export class Conversion {
     const placeOf = ({ stream }: Found): number => this.#collection.findIndex(({ id }) => id === stream.id);
     const inOrder = found.toSorted((a, b) => placeOf(a) - placeOf(b));
     const streams = inOrder.map(({ stream }) => stream);
+    const sound = streams.find((stream) => stream.type === 'audio' && !this.#objectionTo(stream, streams));
+    this.encoder.set({ profile: profileOf(this.job.format, sound?.caps) }).stateLocked = false;
+    await this.encoder.syncStateWithParent();
     const objections = streams.map((stream) => this.#objectionTo(stream, streams));
     if (!streams.some(({ type }, i) => !objections[i] && type !== 'text')) {
       const wanted = this.job.format.video ? 'audio or video' : 'audio';

@@ -1,4 +1,5 @@
 import { extname } from 'node:path';
+import type { Caps } from '@padlink/core';
 import { suggestion } from '@padlink/core/plugin';
 import { usageError } from '../arguments.js';
 
@@ -10,6 +11,8 @@ export interface OutputFormat {
   readonly audio?: string;
   /** Further formats that go in as they are, for a name that promises less than its container can hold. */
   readonly only?: readonly string[];
+  /** Its samples have as many bits as they are given. */
+  readonly keepsDepth?: boolean;
   /** It holds one stream of each kind. */
   readonly single?: boolean;
   /** It can say which way up its pictures are. */
@@ -22,6 +25,8 @@ const H264 = `${EIGHT_BITS}->video/x-h264`;
 const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
 const [OPUS, VORBIS] = ['audio/x-opus', 'audio/x-vorbis'];
+const LOSSLESS =
+  'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
 const OGG = 'application/ogg';
 
 const MP4 = { container: 'video/quicktime,variant=iso', video: H264, audio: AAC, statesOrientation: true };
@@ -45,8 +50,8 @@ const FORMATS: Readonly<Record<string, OutputFormat>> = {
   oga: { container: OGG, audio: VORBIS },
   opus: { container: OGG, audio: OPUS, only: [] },
   mp3: { container: 'application/x-id3', audio: MP3, single: true },
-  wav: { container: 'audio/x-wav', audio: 'audio/x-raw', only: [], single: true },
-  flac: { audio: 'audio/x-flac', single: true },
+  wav: { container: 'audio/x-wav', audio: 'audio/x-raw', only: [], single: true, keepsDepth: true },
+  flac: { audio: 'audio/x-flac', single: true, keepsDepth: true },
   aac: { container: `${AAC},stream-format=adts`, audio: AAC, single: true },
   ac3: { audio: 'audio/x-ac3', single: true },
 };
@@ -70,7 +75,12 @@ export function formatFor(path: string): OutputFormat {
   throw usageError(`cannot tell a format to write from the name ${path}${help}`);
 }
 
-/** The `profile` of the encodebin that writes a format. */
-export function profileOf({ container = '', video, audio, only = [] }: OutputFormat): string {
-  return [container, ...[video, audio].filter(Boolean), ...only].join(':');
+/** The `profile` of the encodebin that writes a format, given the input's sound. */
+export function profileOf(
+  { container = '', video, audio, only = [], keepsDepth }: OutputFormat,
+  sound: Caps | undefined,
+): string {
+  // Lossy codecs decode to floats, which hold no more than 16 bits would and which fewer programs read.
+  const depth = keepsDepth && !sound?.canIntersect(LOSSLESS) ? 'audio/x-raw,format=S16LE->' : '';
+  return [container, ...[video, audio && depth + audio].filter(Boolean), ...only].join(':');
 }

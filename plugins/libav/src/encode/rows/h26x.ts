@@ -54,7 +54,10 @@ export const x264 = videoRow({
     quantizer: int(21, 0, 50, 'The quantizer or quality for pass=quant and pass=qual; lower is better'),
     vbvBufCapacity: int(600, 0, 10_000, 'The milliseconds over which the bit rate is held; 0 lifts the limit'),
     speedPreset,
-    tune: text(`What to suit the stream to: any of ${TUNINGS.join(', ')}, joined by +`),
+    tune: {
+      ...text(`What to suit the stream to: any of ${TUNINGS.join(', ')}, joined by +`),
+      parse: (flags: string) => tuningsOf(flags).join('+'),
+    },
     psyTune: choice('none', ['none', 'film', 'animation', 'grain', 'psnr', 'ssim'], 'The kind of picture to favour'),
     keyIntMax,
     bframes: int(undefined, 0, 16, 'The most B-frames in a row'),
