@@ -50,6 +50,19 @@ t.test('encodebin holds a stream that changes its format to the first', async (t
   t.equal((await soundOf('joined.flac')).length, 3 * 44100);
 });
 
+t.test('encodebin waits for a pad that has no stream yet, and loses nothing meanwhile', async (t) => {
+  const pipeline = await runtime.launch(
+    `${TONE} ! identity name=in ! ${encodebin('audio/x-matroska:audio/x-flac', 'wait.mka')}`,
+  );
+  const spare = pipeline.get('e').requestPad('audio_%u');
+  pipeline
+    .get('in')
+    .srcPads[0].addProbe({ event: ({ type }) => void (type === 'eos' && pipeline.get('e').releasePad(spare)) });
+  await pipeline.run();
+  t.equal((await packetsOf('wait.mka', 'audio/x-flac')).readUInt16BE(0), 0xfff8, 'the first packet is a frame');
+  t.equal((await soundOf('wait.mka')).length, 44100);
+});
+
 t.test('encodebin says what is missing or wrong', async (t) => {
   const failure = (profile) => launch(`${TONE} ! ${encodebin(profile, 'none')}`).catch((error) => error);
   t.match(await failure('audio/x-toy'), { code: 'missing-plugin', details: { missing: { kind: 'encoder' } } });

@@ -30,11 +30,11 @@ interface Beginning {
 
 const takesFrames = klassMatcher('Muxer | Formatter | Decoder | Payloader');
 
-/** The pads at which the bytes from a pad end up, or undefined if anything on the way takes them for frames. */
+/** The pads at which the bytes from a pad end up, or undefined if something takes them for frames or is yet to be linked. */
 function endsOf({ peer }: SrcPad): SinkPad[] | undefined {
   let pad = peer;
   while (pad instanceof GhostSinkPad && pad.target) pad = pad.target;
-  if (!pad) return [];
+  if (!pad) return undefined;
   const { klass, srcPads } = pad.element;
   if (takesFrames(klass)) return undefined;
   if (srcPads.length === 0) return [pad];
@@ -60,7 +60,7 @@ export class BareFile {
     { input, output, caps, priming, pts }: Beginning,
   ): BareFile | undefined {
     const ends = endsOf(output);
-    const seekable = !!ends?.length && ends.every((pad) => pad.query({ type: 'seeking', format: 'bytes' })?.seekable);
+    const seekable = ends?.every((pad) => pad.query({ type: 'seeking', format: 'bytes' })?.seekable) ?? false;
     if (!ends || (isOptional && !seekable)) return undefined;
     const tags = input.stickyEvents.reduce(
       (all, event) => (event.type === 'tag' ? mergeTags(all, event.tags) : all),

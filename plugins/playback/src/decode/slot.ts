@@ -7,6 +7,7 @@ import type {
   Element,
   GhostSrcPad,
   MediaBuffer,
+  SrcPad,
   Stream,
 } from '@padlink/plugin-sdk';
 import type { ListedStream } from '../collection.js';
@@ -32,6 +33,30 @@ export async function whyUndecodable(host: SlotHost, caps: Caps): Promise<MediaE
   if (host.isFinal(caps) || registry.find({ klass: DECODERS, accepts: caps, minRank: 'MARGINAL' }).length > 0) return;
   const missing = await resolver.resolve({ kind: 'decoder', caps });
   return missing && missingPluginError(missing);
+}
+
+/** Links a decoder to a pad whose data is held, or throws why there is none. */
+export async function plugDecoder(
+  { bin, plugger, signal }: Pick<SlotHost, 'bin' | 'plugger' | 'signal'>,
+  pad: SrcPad,
+  caps: Caps,
+  stream: Stream | undefined,
+): Promise<Element> {
+  const request = { pad, caps, stream, klass: DECODERS, signal };
+  let { element, failures } = await plugger.plug(request);
+  signal.throwIfAborted();
+  // Data tracks, such as time codes, are not something that a user misses.
+  if (!element && failures.length === 0 && stream?.type !== 'unknown') {
+    const missing = await bin.runtime.resolver.resolve({ kind: 'decoder', caps });
+    if (missing) throw missingPluginError(missing);
+    ({ element, failures } = await plugger.plug(request));
+    signal.throwIfAborted();
+  }
+  if (element) return element;
+  throw (
+    failures[0] ??
+    new MediaError('unsupported', `no decoder was chosen for ${caps.summary()}; padlink explain shows why`)
+  );
 }
 
 /** The way from an output of the switch to a pad of the bin. Its decoder stays for as long as it takes what comes. */
@@ -67,21 +92,7 @@ export class Slot {
   }
 
   async #plug(caps: Caps, stream: Stream | undefined): Promise<void> {
-    const { bin, plugger, signal } = this.#host;
-    if (this.#host.isFinal(caps)) return;
-    const request = { pad: this.output.pad, caps, stream, klass: DECODERS, signal };
-    let { element, failures } = await plugger.plug(request);
-    signal.throwIfAborted();
-    // Data tracks, such as time codes, are not something that a user misses.
-    if (!element && failures.length === 0 && stream?.type !== 'unknown') {
-      const missing = await bin.runtime.resolver.resolve({ kind: 'decoder', caps });
-      if (missing) throw missingPluginError(missing);
-      ({ element, failures } = await plugger.plug(request));
-      signal.throwIfAborted();
-    }
-    const unexplained = `no decoder was chosen for ${caps.summary()}; padlink explain shows why`;
-    if (!element) throw failures[0] ?? new MediaError('unsupported', unexplained);
-    this.#decoder = element;
+    if (!this.#host.isFinal(caps)) this.#decoder = await plugDecoder(this.#host, this.output.pad, caps, stream);
   }
 
   #prepareFor(event: DownstreamEvent): Promise<void> | undefined {

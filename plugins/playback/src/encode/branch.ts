@@ -1,5 +1,6 @@
-import { Caps, MediaError, missingPluginError } from '@padlink/plugin-sdk';
+import { Caps } from '@padlink/plugin-sdk';
 import type { Autoplugger, Bin, Element, SrcPad } from '@padlink/plugin-sdk';
+import { plugDecoder } from '../decode/slot.js';
 import { isRaw, PLAIN_TEXT, type Plan } from './plan.js';
 import type { StreamProfile } from './profile.js';
 import { makeWriter } from './writers.js';
@@ -18,47 +19,26 @@ export interface Site {
 
 /** The way of one stream from its inlet to the queue before the muxer. */
 export class Branch {
-  readonly elements: Element[] = [];
+  /** The pad that it ends in, once it is built. */
+  output!: SrcPad;
   /** The formats that may leave it. */
   format = Caps.ANY;
 
   constructor(private readonly site: Site) {}
 
-  /** The pad that it ends in. */
-  get output(): SrcPad {
-    return this.elements[this.elements.length - 1].srcPads[0];
-  }
-
   /** Adds, links and starts its elements. With `upright`, pictures are turned as their tags say. */
   async build(input: SrcPad, caps: Caps, { passes, profile }: Plan, upright: boolean): Promise<void> {
     const { bin, signal } = this.site;
-    const source = passes || isRaw(caps) ? input : await this.#decode(input, caps);
+    const source = passes || isRaw(caps) ? input : (await plugDecoder(this.site, input, caps, input.stream)).srcPads[0];
     const chain = passes || !profile ? [] : await this.#encoding(profile, upright);
     if (chain.length === 0) this.format = passes ? caps : PLAIN_TEXT;
     chain.push(await bin.runtime.make('queue', WAITING_ROOM));
     if (signal.aborted) return void (await Promise.all(chain.map((element) => element.setState('null'))));
     bin.add(...chain);
-    this.elements.push(...chain);
+    this.output = chain[chain.length - 1].srcPads[0];
     for (let i = chain.length - 1; i > 0; i--) chain[i - 1].link(chain[i]);
-    source?.link(chain[0].sinkPads[0]);
+    source.link(chain[0].sinkPads[0]);
     for (const element of chain.toReversed()) if (!signal.aborted) await element.syncStateWithParent();
-  }
-
-  async #decode(pad: SrcPad, caps: Caps): Promise<SrcPad | undefined> {
-    const { bin, plugger, signal } = this.site;
-    const request = { pad, caps, stream: pad.stream, klass: 'Decoder & !Bin', signal };
-    let { element, failures } = await plugger.plug(request);
-    if (!element && failures.length === 0 && !signal.aborted) {
-      const missing = await bin.runtime.resolver.resolve({ kind: 'decoder', caps });
-      if (missing) throw missingPluginError(missing);
-      ({ element, failures } = await plugger.plug(request));
-    }
-    if (element) this.elements.push(element);
-    if (element || signal.aborted) return element?.srcPads[0];
-    throw (
-      failures.at(0) ??
-      new MediaError('unsupported', `no decoder takes ${caps.summary()}; put parsebin before ${bin.name}`)
-    );
   }
 
   async #encoding(profile: StreamProfile, upright: boolean): Promise<Element[]> {

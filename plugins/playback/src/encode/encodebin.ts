@@ -1,5 +1,6 @@
 import { Autoplugger, Bin, Caps, element, GhostSinkPad, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
 import type { Element, Message, Pad } from '@padlink/plugin-sdk';
+import { discard } from '../dynamic-bin.js';
 import { Branch, type Site } from './branch.js';
 import { Inlet } from './inlet.js';
 import { planFor } from './plan.js';
@@ -71,7 +72,7 @@ export class EncodeBin extends Bin {
     // What the branch holds still belongs in the file.
     const ended = Promise.resolve(this.#run?.arrivals.get(inlet)?.isBuilt && inlet.src.pushEvent({ type: 'eos' }));
     ended
-      .then(() => this.#discard(inlet))
+      .then(() => discard(inlet))
       .then(() => this.#run && this.#join(this.#run))
       .catch((error) => this.postError(error));
   }
@@ -100,20 +101,19 @@ export class EncodeBin extends Bin {
 
   protected override async stop(): Promise<void> {
     this.#run = undefined;
-    for (const child of this.children) if (!(child instanceof Inlet)) await this.#discard(child);
-  }
-
-  async #discard(child: Element): Promise<void> {
-    await child.setState('null');
-    if (child.parent === this) this.remove(child);
+    for (const child of this.children) if (!(child instanceof Inlet)) await discard(child);
   }
 
   async #settle(inlet: Inlet, caps: Caps | undefined): Promise<void> {
     const run = this.#run;
     if (!run) return;
-    if (caps) await this.#build(run, inlet, caps);
-    else run.arrivals.set(inlet, { isBuilt: true });
-    if (!run.signal.aborted) this.#join(run);
+    try {
+      if (caps) await this.#build(run, inlet, caps);
+      else run.arrivals.set(inlet, { isBuilt: true });
+      if (!run.signal.aborted) this.#join(run);
+    } catch (error) {
+      if (!run.signal.aborted) throw error;
+    }
   }
 
   async #build(run: Run, inlet: Inlet, caps: Caps): Promise<void> {
