@@ -1,6 +1,5 @@
 import { Element, MediaError, Segment } from '@padlink/core';
 import type {
-  Caps,
   DownstreamEvent,
   Flow,
   FlowResult,
