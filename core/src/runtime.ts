@@ -225,7 +225,9 @@ export class Runtime {
   /** @internal */
   _build<T extends Element>(type: ElementClass<T>): T {
     try {
-      const element = this.container.resolve(type as unknown as new () => T);
+      // A container keeps for good whatever it builds that can be disposed of, as a pipeline can.
+      const builder = 'dispose' in type.prototype ? this.container.createChildContainer() : this.container;
+      const element = builder.resolve(type as unknown as new () => T);
       element._runtime = this;
       void element.propertySpecs;
       return element;
