@@ -4,9 +4,16 @@ import type { Input } from './input.js';
 import type { Cutter } from './joints/cutter.js';
 import type { Layout } from './survey.js';
 
-// The binding never frees this buffer, so it stays small.
-const BUFFER_SIZE = 32 * 1024;
+const [SMALLEST_BUFFER, LARGEST_BUFFER] = [2 * 1024, 32 * 1024];
+/** Refilling the buffer this many times costs little beside reading a file. */
+const REFILLS = 8192;
 const REFUSED = -1n;
+
+/** The binding never frees the buffer, so it is no larger than speed needs. In a pipe the library steps back within it. */
+function bufferSizeFor({ seekable, size }: Input): number {
+  const wanted = seekable && size !== undefined ? Math.ceil(size / REFILLS) : Infinity;
+  return Math.min(LARGEST_BUFFER, Math.max(SMALLEST_BUFFER, wanted));
+}
 
 /** The library's only way to its input: callbacks that make one part of that look like a whole file. */
 export class ByteIo {
@@ -28,7 +35,8 @@ export class ByteIo {
     // The MP3 reader only steps back over recent bytes, so it can be let to seek in a pipe.
     const seeks = input.seekable || this.#isMp3;
     const seek = (offset: bigint, whence: number): bigint => this.#seek(offset, whence);
-    this.context.allocContextWithCallbacks(BUFFER_SIZE, 0, (length) => this.#read(length), null, seeks ? seek : null);
+    const read = (length: number): Buffer | number => this.#read(length);
+    this.context.allocContextWithCallbacks(bufferSizeFor(input), 0, read, null, seeks ? seek : null);
   }
 
   /** Whether a read threw during the library's last call. */

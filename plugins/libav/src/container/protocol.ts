@@ -22,7 +22,7 @@ export const Signal = {
   finished: 1,
 } as const;
 
-/** What the worker is started with. */
+/** What a worker is sent to begin on a container. */
 export interface WorkerSetup {
   readonly request: OpenRequest;
   readonly port: MessagePort;

@@ -1,17 +1,10 @@
 import type { Snap } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
-import { MessageChannel, Worker, type MessagePort } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import type { Pool } from '../native/pool.js';
-import {
-  Signal,
-  unpack,
-  type Command,
-  type Outcome,
-  type PackedSample,
-  type Reply,
-  type WorkerSetup,
-} from './protocol.js';
+import { Signal, unpack, type Command, type Outcome, type PackedSample, type Reply } from './protocol.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
+import { WorkerLease } from './worker-lease.js';
 
 const CHUNK_SIZE = 256 * 1024;
 const EXIT_WAIT_MS = 2000;
@@ -31,7 +24,7 @@ export class ThreadedContainer implements ContainerReader {
   private readonly signals = new Int32Array(new SharedArrayBuffer(8));
   private readonly port: MessagePort;
   private readonly worker: Worker;
-  private readonly exited: Promise<void>;
+  private readonly ended: Promise<void>;
   private waiter: { resolve(reply: Reply): void; reject(error: Error): void } | undefined;
   private failure: Error | undefined;
   private closing = false;
@@ -45,19 +38,13 @@ export class ThreadedContainer implements ContainerReader {
     private readonly pool: Pool<Packet>,
   ) {
     const { port1, port2 } = new MessageChannel();
-    const workerData: WorkerSetup = { request, port: port2, signals: this.signals };
     this.port = port1.on('message', (reply: Reply) => this.waiter?.resolve(reply));
     this.port.unref();
-    // The application's own flags, such as loaders, mean nothing to this worker, and some are refused in one.
-    this.worker = new Worker(new URL('./worker.js', import.meta.url), {
-      workerData,
-      transferList: [port2],
-      execArgv: [],
-    });
-    this.worker.on('error', (error) => (this.failure = error));
+    const { worker, ended } = new WorkerLease({ request, port: port2, signals: this.signals });
+    this.worker = worker;
     if (running.size === 0) process.on('exit', finishAll);
     running.add(this.finish);
-    this.exited = new Promise((resolve) => this.worker.once('exit', () => resolve(this.onExit())));
+    this.ended = ended.then((reason) => this.onEnd(reason));
   }
 
   async open(): Promise<Header | Stop> {
@@ -83,10 +70,11 @@ export class ThreadedContainer implements ContainerReader {
   }
 
   close(): Promise<void> {
+    if (this.closing) return this.ended;
     this.closing = true;
     this.send({ kind: 'close' });
     this.worker.ref();
-    return this.exited;
+    return this.ended;
   }
 
   private readonly finish = (): void => {
@@ -94,11 +82,11 @@ export class ThreadedContainer implements ContainerReader {
     Atomics.wait(this.signals, Signal.finished, 0, EXIT_WAIT_MS);
   };
 
-  private onExit(): void {
+  private onEnd(reason: Error): void {
     running.delete(this.finish);
     if (running.size === 0) process.off('exit', finishAll);
     this.port.close();
-    this.failure ??= new Error('the demuxing thread has ended');
+    this.failure = reason;
     this.waiter?.reject(this.failure);
   }
 

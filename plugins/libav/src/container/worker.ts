@@ -1,5 +1,6 @@
-// Runs a Container on a thread that may sleep inside the library's read callback. It never returns to its event loop.
-import { receiveMessageOnPort, workerData } from 'node:worker_threads';
+// Runs one Container after another on a thread that may sleep inside the library's read callback.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { parentPort, receiveMessageOnPort } from 'node:worker_threads';
 import { Pool } from '../native/pool.js';
 import { Container } from './container.js';
 import {
@@ -21,59 +22,71 @@ class Superseded extends Error {
   }
 }
 
-const { request, port, signals } = workerData as WorkerSetup;
 const pool = Pool.ofPackets();
-const container = new Container(request, readBytes, pool);
-let samples: PackedSample[] = [];
 
-/** Hands over what was read, and sleeps until the next command. */
-function reply(outcome: Outcome): Command {
-  port.postMessage({ samples, outcome } satisfies Reply);
-  samples = [];
-  for (;;) {
-    const seen = Atomics.load(signals, Signal.commands);
-    const received = receiveMessageOnPort(port);
-    if (received) return received.message as Command;
-    Atomics.wait(signals, Signal.commands, seen);
+/** Obeys commands until it is told to close. */
+async function serve({ request, port, signals }: WorkerSetup): Promise<void> {
+  const container = new Container(request, readBytes, pool);
+  let samples: PackedSample[] = [];
+
+  /** Hands over what was read, and sleeps until the next command. */
+  function reply(outcome: Outcome): Command {
+    port.postMessage({ samples, outcome } satisfies Reply);
+    samples = [];
+    for (;;) {
+      const seen = Atomics.load(signals, Signal.commands);
+      const received = receiveMessageOnPort(port);
+      if (received) return received.message as Command;
+      Atomics.wait(signals, Signal.commands, seen);
+    }
   }
-}
 
-/** It may give more than was asked for, which saves turns. */
-function readBytes(position: number): Uint8Array {
-  const command = reply({ kind: 'hungry', position });
-  if (command.kind !== 'bytes') throw new Superseded(command);
-  return command.bytes;
-}
-
-function readBatch(): Outcome {
-  while (samples.length < BATCH_LIMIT) {
-    const result = container.read();
-    if (result.kind === 'stop') return result;
-    samples.push(pack(result, pool));
+  /** It may give more than was asked for, which saves turns. */
+  function readBytes(position: number): Uint8Array {
+    const command = reply({ kind: 'hungry', position });
+    if (command.kind !== 'bytes') throw new Superseded(command);
+    return command.bytes;
   }
-  return { kind: 'batch-full' };
-}
 
-/** Does one job and gives the command that follows it. */
-function perform(job: () => Outcome): Command {
+  function readBatch(): Outcome {
+    while (samples.length < BATCH_LIMIT) {
+      const result = container.read();
+      if (result.kind === 'stop') return result;
+      samples.push(pack(result, pool));
+    }
+    return { kind: 'batch-full' };
+  }
+
+  /** Does one job and gives the command that follows it. */
+  function perform(job: () => Outcome): Command {
+    try {
+      return reply(job());
+    } catch (error) {
+      if (error instanceof Superseded) return error.command;
+      throw error;
+    }
+  }
+
   try {
-    return reply(job());
-  } catch (error) {
-    if (error instanceof Superseded) return error.command;
-    throw error;
+    let command = perform(() => container.open());
+    while (command.kind !== 'close') {
+      // The copies of packets are freed only between turns of the event loop.
+      await nextTurn();
+      const current = command;
+      command = perform(
+        current.kind === 'seek'
+          ? () => ({ kind: 'moved', time: container.seek(current.time, current.snap) })
+          : readBatch,
+      );
+    }
+  } finally {
+    container.close();
+    port.close();
+    Atomics.store(signals, Signal.finished, 1);
+    Atomics.notify(signals, Signal.finished);
   }
 }
 
-try {
-  let command = perform(() => container.open());
-  while (command.kind !== 'close') {
-    const current = command;
-    command = perform(
-      current.kind === 'seek' ? () => ({ kind: 'moved', time: container.seek(current.time, current.snap) }) : readBatch,
-    );
-  }
-} finally {
-  container.close();
-  Atomics.store(signals, Signal.finished, 1);
-  Atomics.notify(signals, Signal.finished);
-}
+parentPort?.on('message', (setup: WorkerSetup) => {
+  void serve(setup).then(() => parentPort?.postMessage('free'));
+});
