@@ -1,9 +1,10 @@
-// Times the registry, each opening in a fresh process. Run it with `npm run bench`.
+// Times the registry, each opening in a fresh process. Run it with `npm run bench -- registry`.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/command.js';
 import { elementSource, writePlugin } from '../support/packages.js';
+import { median, printTable } from './tables.js';
 
 const RUNS = 9;
 const KLASSES = [
@@ -31,9 +32,9 @@ function open(options) {
 }
 
 function row(name, samples, field, goal) {
-  const median = samples.map((sample) => sample[field]).sort((a, b) => a - b)[samples.length >> 1];
-  const ratio = goal ? (median / goal).toFixed(2) : '';
-  return { name, elements: samples[0].elements, ms: median.toFixed(2), goal: goal ?? '', 'of goal': ratio };
+  const time = median(samples.map((sample) => sample[field]));
+  const ratio = goal ? (time / goal).toFixed(2) : '';
+  return { Case: name, Elements: samples[0].elements, ms: time.toFixed(2), Goal: goal, 'Of the goal': ratio };
 }
 
 const repeat = (options) => Array.from({ length: RUNS }, () => open(options));
@@ -53,7 +54,7 @@ for (let plugin = 0; plugin < 500; plugin++) {
 }
 
 const many = warm({ application: false, pluginPath: [join(folder, 'many')], cache: join(folder, 'many.cache') });
-console.table([
+printTable('The registry', [
   row('cold scan of our plugins', repeat({ cache: false }), 'opening', 2000),
   row('warm open', warm({ cache: join(folder, 'ours.cache') }), 'opening', 30),
   row('warm open, 500 plugins', many, 'opening', 150),

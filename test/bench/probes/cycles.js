@@ -1,0 +1,31 @@
+// Opens, plays, seeks and closes one launch line again and again, and prints what the process gained after warming up.
+import { readdirSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createRuntime } from '@padlink/core';
+
+const [line, cycles] = [process.argv[2], Number(process.argv[3])];
+const runtime = await createRuntime();
+
+async function repeat(count) {
+  for (let cycle = 0; cycle < count; cycle++) {
+    const pipeline = await runtime.launch(line);
+    await pipeline.play();
+    await pipeline.seek(Math.round((pipeline.duration * (cycle % 8)) / 10));
+    await pipeline.dispose();
+  }
+}
+
+async function holdings() {
+  // Native objects are finalized some turns after a collection.
+  for (let round = 0; round < 3; round++) await sleep(50, globalThis.gc());
+  const [descriptors, threads] = ['fd', 'task'].map((kind) => readdirSync(`/proc/self/${kind}`).length);
+  const { rss, heapUsed } = process.memoryUsage();
+  return { megabytes: rss / 1e6, heap: heapUsed / 1e6, descriptors, threads };
+}
+
+await repeat(cycles / 5);
+const before = await holdings();
+await repeat(cycles);
+
+const gains = Object.entries(await holdings()).map(([name, amount]) => [name, amount - before[name]]);
+console.log(JSON.stringify(Object.fromEntries(gains)));

@@ -1,0 +1,43 @@
+// The benchmark: `npm run bench [-- PART...]`, on a quiet Linux machine with GNU time. It prints Markdown.
+// A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated.
+import { availableParallelism, cpus } from 'node:os';
+import { measureCycles, measureLengths, measureTexts, timeEventLoop, timeWorkers } from './host.js';
+import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
+import { isInstalled, launching, measure } from './measure.js';
+
+const PARTS = {
+  flow: () => timeJobs('Data flow and start-up', ['start', 'push', 'queue']),
+  video: () => timeJobs('Video', ['h264', 'rgb', 'transcode']),
+  audio: () => timeJobs('Audio', ['mp3', 'aac', 'flac', 'speech']),
+  seek: timeSeeks,
+  discover: timeDiscovery,
+  registry: () => import('./registry.js'),
+  workers: timeWorkers,
+  delay: timeEventLoop,
+  length: measureLengths,
+  cycles: measureCycles,
+  text: measureTexts,
+};
+
+function refuse(problem) {
+  console.error(problem);
+  process.exit(2);
+}
+
+const known = [...Object.keys(PARTS), ...Object.keys(JOBS)];
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+for (const name of chosen)
+  if (!known.includes(name)) refuse(`there is no part "${name}"; there are ${known.join(', ')}`);
+if (!isInstalled('time')) refuse('the benchmark needs GNU time, which is in the package "time"');
+
+// Neither side is to be timed while it builds its registry.
+const NOTHING = 'fakesrc num-buffers=1 ! fakesink';
+await measure(launching(NOTHING));
+if (isInstalled('gst-launch-1.0')) await measure(launching(NOTHING, ['gst-launch-1.0']));
+
+console.log(`${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.versions.node}\n`);
+for (const name of chosen) {
+  const started = performance.now();
+  await (PARTS[name]?.() ?? timeJobs(name, [name]));
+  console.error(`${name} took ${Math.round((performance.now() - started) / 1000)} s\n`);
+}
