@@ -15,6 +15,7 @@ export interface Range {
 const RATES = [0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4, 8];
 /** A key that is held down repeats faster than a seek is done. Beyond this many, presses are dropped. */
 const MOST_PENDING = 8;
+const NEXT_KEYS = ['n', 'greater', 'Return'];
 /** In percent. */
 const [VOLUME_STEP, LOUDEST] = [10, 200];
 
@@ -29,6 +30,8 @@ export class Controls {
   #queue: Promise<unknown> = Promise.resolve();
   #active = false;
   #leaving = false;
+  /** The player is opening the next file, which may take long. */
+  #skipping = false;
   /** Marks the requests for a state that are not the user's. */
   readonly #own = nextSeqnum();
 
@@ -47,7 +50,7 @@ export class Controls {
     ['a', () => this.#cycle('audio')],
     ['v', () => this.#cycle('video')],
     ['s', () => this.#cycle('text')],
-    ...['n', 'greater', 'Return'].map((key) => [key, () => this.#next()] as const),
+    ...NEXT_KEYS.map((key) => [key, () => this.#next()] as const),
   ]);
   #paused = false;
   /** The latest word from a queue that is filling, while one is. */
@@ -77,8 +80,6 @@ export class Controls {
     const undo = [
       bus.on('request-state', ({ state, seqnum }) => seqnum === this.#own || (this.#paused = state === 'paused')),
       bus.on('buffering', (message) => this.#setBuffering(message.percent < 100 ? message : undefined)),
-      // What was filling for the file before says no more.
-      this.#player.on('notify', (name) => name === 'current-uri' && this.#setBuffering(undefined)),
       bus.on('element', ({ structure }) => {
         const key =
           structure.name === 'navigation' && structure.get('action') === 'key-press' && structure.string('key');
@@ -111,13 +112,15 @@ export class Controls {
     const action = this.#actions.get(key);
     if (!action || this.#pending === MOST_PENDING) return;
     this.#pending++;
-    this.#queue = this.#queue
+    const isUrgent = this.#skipping && NEXT_KEYS.includes(key);
+    const done = (isUrgent ? Promise.resolve() : this.#queue)
       .then(() => (this.#active ? action() : undefined))
       // The pipeline reports its own failure.
       .catch(
         (error) => this.#active && error instanceof MediaError && error !== this.#player.error && reportWarning(error),
       )
       .finally(() => this.#pending--);
+    this.#queue = Promise.all([this.#queue, done]).then(() => {});
   }
 
   async #skip(seconds: number): Promise<void> {
@@ -152,7 +155,9 @@ export class Controls {
   }
 
   async #next(): Promise<void> {
-    if (await this.#player.next()) return this.#rate === 1 ? undefined : this.#setRate(this.#rate);
+    this.#skipping = true;
+    const hasMoved = await this.#player.next().finally(() => (this.#skipping = false));
+    if (hasMoved) return this.#rate === 1 ? undefined : this.#setRate(this.#rate);
     this.#leaving = true;
     await this.#player.dispose();
   }

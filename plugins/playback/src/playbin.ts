@@ -6,6 +6,7 @@ import type { Entry } from './play/item.js';
 import { Joiner } from './play/joiner.js';
 import { Outputs } from './play/outputs.js';
 import { Sequence } from './play/sequence.js';
+import { Serial } from './serial.js';
 import { UriDecodeBin } from './uridecodebin.js';
 
 const klass = 'Generic/Bin/Player';
@@ -65,6 +66,8 @@ export class PlayBin extends Pipeline {
 
   #sequence: Sequence | undefined;
   #outputs: Outputs | undefined;
+  /** Each change of a property that picks a stream builds on the selection that the one before has made. */
+  readonly #picks = new Serial();
   #wanted: readonly string[] | undefined;
   /** `suburi` was set since the latest file was queued. */
   #freshSubtitles = false;
@@ -145,10 +148,16 @@ export class PlayBin extends Pipeline {
     const type = Object.keys(PICKS)
       .filter(isPlayed)
       .find((each) => PICKS[each] === picked);
-    if (!type || this.selectedStreams.length === 0) return;
-    const kept = this.selectedStreams.filter((stream) => stream.type !== type);
-    const chosen = this.#preferred(this.streams, type).slice(0, 1);
-    this.selectStreams([...kept, ...chosen]).catch((error) => this.postWarning(error));
+    if (!type) return;
+    for (const decoder of this.#sequence?.decoders ?? []) void this.#picks.run(() => this.#pickAnew(decoder, type));
+  }
+
+  async #pickAnew(decoder: UriDecodeBin, type: StreamType): Promise<void> {
+    const { streams, selectedStreams } = decoder;
+    if (selectedStreams.length === 0) return;
+    const kept = selectedStreams.filter((stream) => stream.type !== type);
+    const chosen = this.#preferred(streams, type).slice(0, 1);
+    await this.selectStreams([...kept, ...chosen]).catch((error) => this.postWarning(error));
   }
 
   get #decoder(): UriDecodeBin | undefined {

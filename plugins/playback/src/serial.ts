@@ -1,6 +1,6 @@
 import type { MaybePromise } from '@padlink/plugin-sdk';
 
-/** Lets several senders use one pad in turn. It stays synchronous for as long as nothing has to wait. */
+/** Lets pieces of work take turns, such as senders at one pad. It stays synchronous for as long as nothing has to wait. */
 export class Serial {
   #last: Promise<unknown> | undefined;
 
@@ -10,5 +10,10 @@ export class Serial {
     const done = (): void => void (this.#last === last && (this.#last = undefined));
     const last: Promise<unknown> = (this.#last = result.then(done, done));
     return result;
+  }
+
+  /** As `run`, but the work never begins at once, and is left out if `stopped` has aborted by its turn. */
+  async later<T>(stopped: AbortSignal, work: () => Promise<T>): Promise<T | undefined> {
+    return this.run(() => Promise.resolve().then(() => (stopped.aborted ? undefined : work())));
   }
 }

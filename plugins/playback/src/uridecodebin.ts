@@ -1,5 +1,6 @@
 import { element, klassMatcher, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
 import type { Answer, Element, Query } from '@padlink/plugin-sdk';
+import type { Preference } from './decode/selector.js';
 import type { SideText } from './decode/side-text.js';
 import { DecodeBin, DecodingBin } from './decodebin.js';
 import { STREAM_PADS } from './dynamic-bin.js';
@@ -7,6 +8,12 @@ import { STREAM_PADS } from './dynamic-bin.js';
 const isNetwork = klassMatcher('Network');
 
 const OPTIONS = { klass: 'Generic/Bin/Decoder', pads: STREAM_PADS };
+
+const subtitlesOnly: Preference = (streams, type) => {
+  const texts = streams.filter((stream) => stream.type === 'text');
+  if (texts.length === 0) throw new MediaError('unsupported', 'the file holds no subtitles');
+  return type === 'text' ? texts : [];
+};
 
 /** The source that the registry has for a URI, a buffer if that is on the network, and the work of `decodebin`. */
 @element({ ...OPTIONS, name: 'uridecodebin', description: 'Reads a URI and decodes it' })
@@ -51,7 +58,7 @@ export class UriDecodeBin extends DecodingBin {
         runtime.make(DecodeBin),
         runtime.make(CueCollector),
       ]);
-      decoder._preference = (streams, type) => streams.filter((stream) => type === 'text' && stream.type === type);
+      decoder._preference = subtitlesOnly;
       reader.add(source, decoder, collector);
       source.link(decoder).link(collector);
       reader.bus.on('warning', ({ error }) => this.postWarning(error));

@@ -18,6 +18,8 @@ const ACTIONS = {
   pause: ({ pipeline }) => pipeline.pause(),
   seek: ({ pipeline }, n) => pipeline.seek((n % 9) * 0.5 * SECOND, { snap: n > 40 ? 'before' : undefined }),
   next: ({ pipeline }) => pipeline.next(),
+  queue: ({ pipeline }, n) => pipeline.set({ uri: n % 2 ? uriOf(TRACKS) : uriOf(folder, 'ramp.wav') }),
+  pick: ({ pipeline }, n) => pipeline.set({ currentAudio: n % 3, currentVideo: (n >> 2) % 2, subtitles: n < 32 }),
   restart: ({ pipeline }) => pipeline.dispose().then(() => pipeline.pause()),
   step: ({ pipeline }, n) => pipeline.pause().then(() => pipeline.step({ time: (n % 4) * 0.1 * SECOND })),
   select({ pipeline }, n) {
@@ -33,9 +35,9 @@ const ACTIONS = {
 };
 
 const action = fc.record({
-  name: fc.constantFrom(...Object.keys(ACTIONS), 'select', 'wait'),
+  name: fc.constantFrom(...Object.keys(ACTIONS), 'select', 'next', 'wait'),
   n: fc.nat(63),
-  // Without waiting, a selection races with the action after it.
+  // Without waiting, a selection or a skip races with the action after it.
   overlaps: fc.boolean(),
 });
 
@@ -52,6 +54,7 @@ async function finish({ clock }, work, what) {
   return result;
 }
 
+t.setTimeout(0);
 t.test('a player never hangs or fails, and plays every sample at its own time', { timeout: 0 }, async (t) => {
   const property = fc.asyncProperty(
     fc.constantFrom(...STARTS),
@@ -66,7 +69,7 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
         for (const { name, n, overlaps } of actions) {
           const done = finish(rig, ACTIONS[name](rig, n), name);
           done.catch(() => {});
-          if (overlaps && name === 'select') racing.push(done);
+          if (overlaps && (name === 'select' || name === 'next')) racing.push(done);
           else await done;
         }
         await Promise.all(racing);

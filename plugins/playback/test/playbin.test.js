@@ -5,7 +5,7 @@ import { createRuntime, MediaBuffer, SECOND } from '@padlink/core';
 import { element, Demuxer, typefinder } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { crankUntil, launch } from '../../../test/support/elements.js';
-import { player, ramp, TRACKS, uriOf, wav } from './support.js';
+import { player, ramp, runtime, TRACKS, uriOf, wav } from './support.js';
 
 const folder = t.testdir({
   'a.wav': wav(ramp(1, 0, 5001)),
@@ -21,6 +21,21 @@ const folder = t.testdir({
   'skip.m3u': '#EXTM3U\nlong.wav\nc.wav\n',
 });
 const file = (name) => uriOf(folder, name);
+
+async function serve(t, answer) {
+  const server = createServer(answer);
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  t.teardown(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** Serves a file that stops short of its first sample. `asked` resolves at the first request. */
+async function stalling(t, start = 'RIFF') {
+  let heard;
+  const asked = new Promise((resolve) => (heard = resolve));
+  const origin = await serve(t, (_, response) => heard(start && response.write(start)));
+  return { uri: `${origin}/slow.wav`, asked };
+}
 
 /** A player that is given each URI when it asks. */
 async function inTurn(t, [first, ...rest], ...settings) {
@@ -118,11 +133,59 @@ t.test('next() leaves a file at once, if another follows', async (t) => {
   t.same([audio.samples(), audio.buffers[0].at], [ramp(1, 9000, 9100), 0]);
 });
 
+t.test('each of several calls of next() leaves one file', async (t) => {
+  const { pipeline, played, audio } = await inTurn(t, ['long.wav', 'long.wav', 'long.wav', 'c.wav'].map(file));
+  await pipeline.pause();
+  t.same(await Promise.all([pipeline.next(), pipeline.next(), pipeline.next()]), [true, true, true]);
+  await pipeline.run();
+  t.same([played.length, audio.samples()], [4, ramp(1, 9000, 9100)]);
+});
+
+t.test('next() does not wait for a file that is slow to open', async (t) => {
+  for (const [before, start] of [[[], 'RIFF'], [[], ''], [[file('long.wav')], '']]) {
+    const { uri, asked } = await stalling(t, start);
+    const uris = [...before, uri, file('c.wav')];
+    const { pipeline, played, audio } = await inTurn(t, uris);
+    const pausing = pipeline.pause();
+    const first = before.length === 0 || pausing.then(() => pipeline.next());
+    await asked;
+    t.same([await pipeline.next(), await first], [true, true]);
+    await pipeline.run();
+    t.same([played, audio.samples()], [uris, ramp(1, 9000, 9100)]);
+  }
+});
+
+t.test('a uri that is set long before the end plays next, and the latest wins', async (t) => {
+  const { pipeline, audio } = await player(t, file('long.wav'));
+  await pipeline.pause();
+  pipeline.set({ uri: file('a.wav') }).set({ uri: file('c.wav') });
+  t.equal(await pipeline.next(), true);
+  await pipeline.run();
+  t.same(audio.samples(), ramp(1, 9000, 9100));
+});
+
+t.test("a playlist's first entry tells of its buffering, which ends if it is left", async (t) => {
+  const { uri } = await stalling(t);
+  writeFileSync(join(folder, 'radio.m3u'), `#EXTM3U\n${uri}\nc.wav\n`);
+  const { pipeline, posted, next } = await player(t, file('radio.m3u'));
+  const filling = next('buffering');
+  const running = pipeline.run();
+  t.ok((await filling).percent < 100);
+  await pipeline.next();
+  await running;
+  t.equal(posted('buffering').at(-1).percent, 100);
+});
+
+t.test('a sink that is none, and subtitles that are none, are named as such', async (t) => {
+  const { pipeline } = await launch(t, `playbin uri=${file('a.wav')} audio-sink=audioconvert`, runtime);
+  await t.rejects(pipeline.run(), /audioconvert\d+ cannot be the audio sink: it does not end in a sink; add one/);
+  const rig = await player(t, file('a.wav'), `suburi=${file('c.wav')}`);
+  await rig.pipeline.run();
+  t.match(rig.warnings(), [/c\.wav: the file holds no subtitles/]);
+});
+
 t.test('remote media cannot open a local file, whichever plugin reads it', async (t) => {
-  const server = createServer(({ url }, response) => response.end(url === '/c.wav' ? wav(ramp(1, 0, 9)) : 'GOTO'));
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-  t.teardown(() => server.close());
-  const origin = `http://127.0.0.1:${server.address().port}`;
+  const origin = await serve(t, ({ url }, response) => response.end(url === '/c.wav' ? wav(ramp(1, 0, 9)) : 'GOTO'));
   const pads = { 'src_%u': { direction: 'src', presence: 'sometimes' } };
   const Goto = element({ name: 'goto', klass: 'Demuxer', description: 'x', rank: 256, sink: 'test/goto', pads })(
     class extends Demuxer {

@@ -148,6 +148,20 @@ t.test('a type can be left out and taken up again, and the subtitle that is due 
   );
 });
 
+t.test('properties that pick streams can be set together, and reach a next file that is open', async (t) => {
+  const { pipeline, next, audio, subtitles } = await player(t, URI);
+  const selected = () => pipeline.selectedStreams.map((stream) => pipeline.streams.indexOf(stream));
+  await pipeline.pause();
+  pipeline.set({ uri: URI });
+  await pipeline.seek(3.5 * SECOND);
+  while (pipeline.findAll('Decoder & Audio').length < 2) await next('state-changed');
+  pipeline.set({ currentAudio: 0, currentVideo: 1, currentText: 1 });
+  while (!selected().includes(6)) await next('streams-selected');
+  t.same(selected(), [1, 2, 6]);
+  await pipeline.run();
+  t.same([audio.samples().slice(-16000), subtitles().slice(-3)], [ramp(1, 0, 16000), ['Un', 'Deux', 'Trois']]);
+});
+
 t.test('a selection that cannot be played is refused, and playback goes on', async (t) => {
   const { pipeline, audio } = await player(t, URI);
   await pipeline.pause();

@@ -2,10 +2,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MediaError, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
 import { listStream } from '../collection.js';
+import { Serial } from '../serial.js';
 import type { Track } from './output.js';
 import { Slot, whyUndecodable } from './slot.js';
 import type { SlotHost } from './slot.js';
 import type { StreamSwitch, SwitchListener } from './stream-switch.js';
+import { pairHeirs, successorsOf } from './succession.js';
 
 /** The streams to try for a type when the application has selected none, best first. It may throw. */
 export type Preference = (streams: readonly Stream[], type: StreamType) => readonly Stream[];
@@ -32,7 +34,7 @@ export class Selector implements SwitchListener {
   #order: readonly string[] = [];
   /** What the application asked for, once it has. */
   #wanted: readonly string[] | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #serial = new Serial();
   #first: Promise<void> | undefined;
 
   constructor(host: SelectorHost, wanted: readonly string[] | undefined) {
@@ -105,13 +107,7 @@ export class Selector implements SwitchListener {
   /** Runs work after the work before it. What it throws is the bin's error. */
   #inTurn(work: () => Promise<void>): Promise<void> {
     const { bin, signal } = this.#host;
-    return this.#queue(work).catch((error) => void (signal.aborted || bin.postError(error)));
-  }
-
-  #queue(work: () => Promise<void>): Promise<void> {
-    const done = this.#turn.then(() => (this.#host.signal.aborted ? undefined : work()));
-    this.#turn = done.catch(() => {});
-    return done;
+    return this.#serial.later(signal, work).catch((error) => void (signal.aborted || bin.postError(error)));
   }
 
   #find(ids: readonly string[]): Track[] {
@@ -217,8 +213,8 @@ export class Selector implements SwitchListener {
   }
 
   #change(ids: readonly string[]): Promise<void> {
-    return this.#queue(async () => {
-      const { switcher, signal } = this.#host;
+    const { switcher, signal } = this.#host;
+    return this.#serial.later(signal, async () => {
       const tracks = this.#find(ids);
       const arriving = tracks.filter((track) => !this.#slots.has(track));
       for (const { stream } of arriving) {
@@ -226,11 +222,7 @@ export class Selector implements SwitchListener {
         if (problem) throw problem;
       }
       const leaving = [...this.#slots.keys()].filter((track) => !tracks.includes(track));
-      const heirs = new Map<Track, Track>();
-      for (const track of arriving) {
-        const old = leaving.find((each) => each.stream.type === track.stream.type && !heirs.has(each));
-        if (old) heirs.set(old, track);
-      }
+      const heirs = pairHeirs(leaving, arriving);
       const added = arriving.filter((track) => ![...heirs.values()].includes(track));
       try {
         for (const track of added) await this.#open(track);
@@ -276,13 +268,9 @@ export class Selector implements SwitchListener {
   async #succeed(old: Track): Promise<void> {
     this.#announce();
     if (!this.#slots.has(old)) return;
-    const { type, language } = old.stream;
-    // The demuxer may be so far ahead that what comes next has retired too.
-    const waiting = this.#host.switcher.tracks.filter((track) => track.retired && track.generation > old.generation);
-    const free = [...waiting, ...this.#live].filter((track) => track.stream.type === type && !this.#slots.has(track));
-    const turn = ({ retired, generation }: Track): number => (retired ? generation : Number.MAX_SAFE_INTEGER);
-    const rank = ({ stream }: Track): number => 2 * Number(stream.language === language) + Number(stream.preferred);
-    for (const heir of free.sort((a, b) => turn(a) - turn(b) || rank(b) - rank(a))) {
+    const all = [...this.#host.switcher.tracks.filter(({ retired }) => retired), ...this.#live];
+    const free = all.filter((track) => !this.#slots.has(track));
+    for (const heir of successorsOf(old, free)) {
       const problem = await whyUndecodable(this.#host, heir.stream.caps);
       if (problem) this.#host.bin.postWarning(problem);
       else this.#handOver(old, heir, undefined);

@@ -1,6 +1,7 @@
 import { Caps } from '@padlink/plugin-sdk';
 import type { Bin, Element, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 import { discard, drain } from '../dynamic-bin.js';
+import { Serial } from '../serial.js';
 
 /** For each kind of raw media, ever longer chains of converters, with the fields that each chain can change. */
 const CONVERSIONS: Record<string, { elements: string[]; fields: string[] }[] | undefined> = {
@@ -37,7 +38,7 @@ export class Coupling {
   readonly #signal: AbortSignal;
   #input: SinkPad | undefined;
   #target: Caps | undefined;
-  #work = Promise.resolve();
+  readonly #serial = new Serial();
 
   constructor(bin: Bin, pad: SrcPad, signal: AbortSignal) {
     this.#bin = bin;
@@ -67,9 +68,7 @@ export class Coupling {
 
   /** A flush makes a probe see its event again, perhaps before the work that the first sight began is done. */
   #inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.#work.then(() => (this.#signal.aborted ? undefined : work()));
-    this.#work = done.catch(() => {});
-    return done;
+    return this.#serial.later(this.#signal, work);
   }
 
   async #clear(): Promise<void> {

@@ -1,5 +1,5 @@
 import { klassMatcher, MediaError } from '@padlink/plugin-sdk';
-import type { Message, Runtime } from '@padlink/plugin-sdk';
+import type { Bin, Message, Runtime } from '@padlink/plugin-sdk';
 import type { UriDecodeBin } from '../uridecodebin.js';
 
 /** Something to play. */
@@ -74,9 +74,20 @@ export class Item {
     return true;
   }
 
-  /** Takes the messages that were kept back. */
-  takeDeferred(): Message[] {
-    return this.#deferred.splice(0);
+  /** Gives up the wait for it to open. */
+  abandon(): void {
+    this.phase = 'over';
+    this.#settle();
+  }
+
+  /** Posts the messages that were kept back, as its turn has come. */
+  releaseDeferred(): void {
+    for (const message of this.#deferred.splice(0)) message.source.post(message);
+  }
+
+  /** Has the player post what was kept back of a file that will not play. */
+  postDeferred(player: Bin): void {
+    for (const message of this.#deferred.splice(0)) if (message.type !== 'buffering') player.post(message);
   }
 
   /** The entries of its playlist, without the local ones if it is not local itself. `refuse` is told of each. */

@@ -34,11 +34,16 @@ export class OutputBranch<Place extends string> {
     for (const place of this.#places.toReversed()) {
       const element = elements[place];
       if (!element || this.#signal.aborted) continue;
-      const lacks = element.sinkPads.length === 0 ? 'input' : element.srcPads.length === 0 ? 'output' : undefined;
-      if (lacks === 'input' || (lacks && place !== this.#places.at(-1)))
-        throw new MediaError('link', `${element.name} cannot be the ${this.pad.name} ${place}: it has no ${lacks}`);
+      const isLast = place === this.#places.at(-1);
+      const refusal = (why: string): MediaError =>
+        new MediaError('link', `${element.name} cannot be the ${this.pad.name} ${place}: ${why}`);
+      if (element.sinkPads.length === 0) throw refusal('it has no input');
+      if (element.srcPads.length === 0 && !isLast) throw refusal('it has no output');
       this.#elements.set(place, element);
       await insert(this.#bin, [element]);
+      // Asked only now, since a bin may make its sink when it starts.
+      if (isLast && !element.isSink && !this.#signal.aborted)
+        throw refusal('it does not end in a sink; add one, as in "... ! fakesink"');
     }
     if (isNew) return this.#rewire();
     const rewire = (): Promise<void> => (this.#rewiring ??= this.#rewire());

@@ -1,6 +1,7 @@
 import { AudioSink, Bin } from '@padlink/plugin-sdk';
 import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
 import { AutoAudioSink, AutoVideoSink } from '../auto-sinks.js';
+import { Serial } from '../serial.js';
 import { CueSink } from './cue-sink.js';
 import type { Joiner } from './joiner.js';
 import { OutputBranch } from './output-branch.js';
@@ -46,7 +47,7 @@ export class Outputs {
   #audio: OutputBranch<(typeof AUDIO_PLACES)[number]> | undefined;
   #video: OutputBranch<(typeof VIDEO_PLACES)[number]> | undefined;
   #text: OutputBranch<(typeof TEXT_PLACES)[number]> | undefined;
-  #work = Promise.resolve();
+  readonly #serial = new Serial();
 
   constructor(bin: Bin & OutputSettings, joiner: Joiner, signal: AbortSignal) {
     this.#bin = bin;
@@ -100,9 +101,7 @@ export class Outputs {
   }
 
   #inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.#work.then(() => (this.#signal.aborted ? undefined : work()));
-    this.#work = done.catch(() => {});
-    return done;
+    return this.#serial.later(this.#signal, work);
   }
 
   #branch<Place extends string>(type: StreamType, places: readonly Place[]): OutputBranch<Place> {

@@ -1,10 +1,12 @@
-import { MediaError, SECOND, SrcPad } from '@padlink/plugin-sdk';
-import type { Bin, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
+import { SECOND, SrcPad } from '@padlink/plugin-sdk';
+import type { Bin, MediaError, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
+import { Serial } from '../serial.js';
 import type { UriDecodeBin } from '../uridecodebin.js';
 import { Item } from './item.js';
 import type { Entry } from './item.js';
 import type { Input, Joiner, JoinerListener } from './joiner.js';
+import { Lineup } from './lineup.js';
 import type { Outputs } from './outputs.js';
 
 /** How long before a file ends the next one is opened. */
@@ -25,27 +27,37 @@ export interface SequenceHost {
   setBusy(busy: boolean): void;
 }
 
-/** The files of a player in their order: it opens the next while one plays, and puts a playlist's in its place. */
+/** The files of a player in their order: it goes from one to the next, and decides what the application hears of each. */
 export class Sequence implements JoinerListener {
   current: Item | undefined;
   readonly #host: SequenceHost;
   readonly #items = new Set<Item>();
-  #queue: Entry[] = [];
-  /** Resolves when `#next` is set, or there is nothing to set it to. */
-  #preparing: Promise<void> | undefined;
-  #next: Item | undefined;
+  readonly #lineup: Lineup;
+  readonly #skips = new Serial();
+  /** A call of `skip` is waiting for the next file to open. */
+  #impatient = false;
+  /** The file that the player starts along with itself, whose messages need not wait. */
+  #first: Item | undefined;
+  #announced: Item | undefined;
   #switching: Promise<void> | undefined;
-  /** The application was asked what follows, and has not said. */
-  #asked = false;
   /** The current file is damaged, so the player fails at its end. */
   #doomed = false;
-  /** Something of the playlist that is being followed has played. */
-  #heardAny = false;
   /** The timestamp at which to look again at how near the end is. */
   #checkAt = -Infinity;
+  /** The latest `buffering` message that the application got, while that is below 100 percent. */
+  #filling: { readonly item: Item; readonly message: Message & { type: 'buffering' } } | undefined;
 
   constructor(host: SequenceHost) {
     this.#host = host;
+    this.#lineup = new Lineup({
+      bin: host.bin,
+      signal: host.signal,
+      ask: () => host.ask(),
+      add: (entry) => this.#add(entry),
+      remove: (item) => this.#remove(item),
+      prepared: () => this.#advance(),
+      fail: this.#fail,
+    });
     host.joiner.listener = this;
   }
 
@@ -60,44 +72,29 @@ export class Sequence implements JoinerListener {
   /** Adds the first file, which the player starts along with itself. */
   async begin(entry: Entry): Promise<void> {
     this.#host.setBusy(true);
-    this.#prepare(await this.#add(entry));
+    this.#lineup.prepare((this.#first = await this.#add(entry)));
   }
 
-  /** Takes the application's answer to what follows. At other times it does nothing. */
+  /** Takes what the application wants to follow. */
   offer(entry: Entry): void {
-    if (!this.#asked) return;
-    [this.#asked, this.#queue] = [false, [entry]];
-    queueMicrotask(() => this.#queue.length > 0 && this.#prepare());
+    this.#lineup.offer(entry);
   }
 
   /** Leaves the current file at once. Resolves with `false`, and changes nothing, if none follows. */
   async skip(): Promise<boolean> {
-    await this.#switching;
-    const leaving = this.current;
-    this.#prepare();
-    await this.#preparing;
-    await this.#switching;
-    if (!leaving || this.current !== leaving) return this.current !== leaving;
-    if (!this.#next || this.#host.signal.aborted) return false;
-    leaving.phase = 'over';
-    this.#doomed = false;
-    this.#host.setBusy(true);
-    await (this.#switching = this.#host.joiner.cut(() => leaving.bin.setState('null').then(() => {})));
-    this.#switching = undefined;
-    this.#advance();
-    await this.#switched();
-    return true;
+    if (this.#passOver()) return this.#settled().then(() => true);
+    return (await this.#skips.later(this.#host.signal, () => this.#leave())) ?? false;
   }
 
   progressed({ pad, reached, segment }: Input): void {
     if (reached === undefined || Math.abs(reached - this.#checkAt) < SECOND / 4) return;
     this.#checkAt = reached;
     const duration = pad.queryPeer({ type: 'duration', format: 'time' }) ?? Infinity;
-    if (segment && segment.rate > 0 && duration - reached <= NOTICE * segment.rate) this.#prepare();
+    if (segment && segment.rate > 0 && duration - reached <= NOTICE * segment.rate) this.#lineup.prepare();
   }
 
   drained(): void {
-    if (!this.#doomed && !this.#host.joiner.isReversed) this.#prepare();
+    if (!this.#doomed && !this.#host.joiner.isReversed) this.#lineup.prepare();
     this.#advance();
   }
 
@@ -107,21 +104,80 @@ export class Sequence implements JoinerListener {
     while (child.parent && child.parent !== this.#host.bin) child = child.parent;
     const item = [...this.#items].find(({ bin }) => bin === child);
     if (!item || item.phase === 'over') return item !== undefined;
-    if (item.phase === 'playing') return message.type === 'error' && this.#survives(item, message);
-    const isFirst = !this.current && item.entry.depth === 0 && !item.listed;
-    return (
-      (!isFirst || message.type === 'redirect' || (message.type === 'error' && !!message.atEnd)) && item.defers(message)
-    );
+    if (this.#withholds(item, message)) return true;
+    if (message.type === 'buffering') this.#filling = message.percent < 100 ? { item, message } : undefined;
+    return false;
   }
 
-  #switched(): Promise<void> | undefined {
-    return this.#switching;
+  /** Gives the streams that are selected now their sinks. */
+  async reconnect(): Promise<void> {
+    const { joiner, outputs } = this.#host;
+    await outputs.provide(this.current?.bin.selectedStreams ?? []);
+    joiner.connect();
+  }
+
+  #withholds(item: Item, message: Message): boolean {
+    if (item.phase === 'playing') return message.type === 'error' && this.#survives(item, message);
+    if (message.type === 'buffering' && !this.current) return false;
+    const isFirst = item === this.#first && !item.listed;
+    const steers = message.type === 'redirect' || (message.type === 'error' && !!message.atEnd);
+    return (!isFirst || steers) && item.defers(message);
+  }
+
+  /** An application that has paused for a file to fill must not wait for one that is gone. */
+  #endBuffering(item: Item | undefined): void {
+    const filling = this.#filling;
+    if (!filling || filling.item !== item) return;
+    this.#filling = undefined;
+    this.#host.bin.post({ ...filling.message, percent: 100, timeLeft: 0 });
+  }
+
+  #announce(item: Item): void {
+    if (this.#announced !== item) this.#host.began((this.#announced = item).entry);
+  }
+
+  /** Resolves when no file is being opened or switched to. */
+  async #settled(): Promise<void> {
+    await this.#lineup.preparing;
+    await this.#switching;
+  }
+
+  /** Gives up a file that is slow to open, if the listener is waiting for it and another follows. */
+  #passOver(): boolean {
+    const { opening } = this.#lineup;
+    const isAwaited = this.#impatient || this.#host.joiner.isDrained;
+    if (opening?.phase !== 'opening' || !isAwaited) return false;
+    // An application answers with the file after the one that it last heard of.
+    this.#announce(opening);
+    if (!this.#lineup.refill()) return false;
+    opening.abandon();
+    return true;
+  }
+
+  async #leave(): Promise<boolean> {
+    const { joiner, signal } = this.#host;
+    await (this.current ? this.#switching : this.#settled());
+    const leaving = this.current;
+    if (!leaving) return false;
+    this.#lineup.prepare();
+    this.#impatient = true;
+    await this.#settled();
+    this.#impatient = false;
+    if (this.current !== leaving) return true;
+    if (!this.#lineup.next || signal.aborted) return false;
+    leaving.phase = 'over';
+    this.#doomed = false;
+    this.#host.setBusy(true);
+    await (this.#switching = joiner.cut(() => leaving.bin.setState('null').then(() => {})));
+    this.#switching = undefined;
+    this.#advance();
+    await this.#settled();
+    return true;
   }
 
   /** A playlist goes on after an entry that fails. */
   #survives(item: Item, { error, atEnd }: Message & { type: 'error' }): boolean {
-    const followed = this.#next ? this.#next.entry.depth > 0 : this.#preparing || this.#queue.at(0)?.depth;
-    if (item.entry.depth === 0 || !followed) {
+    if (item.entry.depth === 0 || !this.#lineup.continuesPlaylist) {
       this.#doomed = true;
       return false;
     }
@@ -152,15 +208,9 @@ export class Sequence implements JoinerListener {
     return item;
   }
 
-  /** Gives the streams that are selected now their sinks. */
-  async reconnect(): Promise<void> {
-    const { joiner, outputs } = this.#host;
-    await outputs.provide(this.current?.bin.selectedStreams ?? []);
-    joiner.connect();
-  }
-
   async #remove(item: Item): Promise<void> {
     item.phase = 'over';
+    this.#endBuffering(item);
     this.#host.joiner.removeInputs(item);
     await discard(item.bin);
     this.#items.delete(item);
@@ -168,68 +218,13 @@ export class Sequence implements JoinerListener {
 
   #fail = (error: unknown): void => void (this.#host.signal.aborted || this.#host.bin.postError(error));
 
-  #prepare(first?: Item): void {
-    if (this.#preparing || this.#next || (this.#asked && !first)) return;
-    this.#preparing = this.#findNext(first)
-      .then((item) => {
-        [this.#next, this.#preparing] = [item, undefined];
-        this.#advance();
-      })
-      .catch(this.#fail);
-  }
-
-  async #openNext(): Promise<Item | undefined> {
-    if (this.#queue.length === 0) {
-      this.#asked = true;
-      if (!this.#host.ask()) this.#asked = false;
-    }
-    const entry = this.#queue.shift();
-    if (!entry) return undefined;
-    if (entry.depth === 0) this.#heardAny = false;
-    const item = await this.#add(entry);
-    // It is started by hand, so that a failure to open it is not the player's.
-    item.bin.stateLocked = true;
-    item.bin.setState('paused').catch(() => {});
-    return item;
-  }
-
-  /** Opens entries until one can be played, or is one whose failure is the player's. */
-  async #findNext(first: Item | undefined): Promise<Item | undefined> {
-    const { bin, signal } = this.#host;
-    // So that `#preparing` is set before the application is asked.
-    await Promise.resolve();
-    for (let item = first ?? (await this.#openNext()); item; item = await this.#openNext()) {
-      await item.opened;
-      signal.throwIfAborted();
-      if (!item.listed && !item.error) return item;
-      await this.#remove(item);
-      if (item.listed) this.#follow(item);
-      const isSpared = item.entry.depth > 0 && (this.#queue.length > 0 || this.#heardAny);
-      if (item.error && (!isSpared || item.error.details.limit === 'redirects')) return item;
-      for (const message of item.takeDeferred()) if (message.type !== 'buffering') bin.post(message);
-      if (item.error) bin.post({ type: 'warning', error: item.error });
-    }
-    return undefined;
-  }
-
-  #follow(item: Item): void {
-    const { bin } = this.#host;
-    try {
-      const entries = item.entries(bin.runtime, (error) => bin.postWarning(error));
-      if (entries.length === 0) throw new MediaError('empty', 'the playlist has nothing that may be played');
-      this.#queue = entries.concat(this.#queue);
-    } catch (error) {
-      item.error = MediaError.from(error);
-    }
-  }
-
   /** Once the current file has passed and it is known what follows, goes on with that or ends. */
   #advance(): void {
     const { joiner, signal } = this.#host;
     if (this.#switching || !joiner.isDrained || signal.aborted) return;
     if (this.#doomed || joiner.isReversed) return this.#end();
-    if (this.#preparing) return;
-    const next = this.#next;
+    const { next, preparing } = this.#lineup;
+    if (preparing) return;
     if (next && !next.error) {
       this.#switching = this.#switchTo(next).then(() => {
         this.#switching = undefined;
@@ -242,36 +237,36 @@ export class Sequence implements JoinerListener {
   }
 
   #end(): void {
-    this.#asked = false;
+    this.#lineup.stopAsking();
     this.#host.joiner.end();
   }
 
   #report(item: Item, error: MediaError): void {
     const { bin } = this.#host;
-    this.#host.began(item.entry);
-    for (const message of item.takeDeferred()) if (message.type !== 'buffering') bin.post(message);
+    this.#announce(item);
+    item.postDeferred(bin);
     bin.post({ type: 'error', error, atEnd: this.current?.phase === 'playing' });
   }
 
   async #switchTo(item: Item): Promise<void> {
-    const { bin, joiner, outputs, signal } = this.#host;
+    const { joiner, outputs, signal } = this.#host;
     await outputs.provide(item.bin.selectedStreams);
     signal.throwIfAborted();
     // A seek has brought the current file back meanwhile.
     if (!joiner.isDrained) return joiner.connect();
     const previous = this.current;
     if (previous) outputs.keepAudioFormat();
-    [this.current, this.#next, this.#checkAt, item.phase] = [item, undefined, -Infinity, 'playing'];
-    this.#heardAny = item.entry.depth > 0;
+    [this.current, this.#checkAt, item.phase] = [item, -Infinity, 'playing'];
+    this.#lineup.take();
     joiner.play(item);
-    this.#host.began(item.entry);
-    for (const message of item.takeDeferred()) message.source.post(message);
+    this.#announce(item);
+    this.#endBuffering(previous);
+    item.releaseDeferred();
     this.#host.setBusy(false);
     item.bin.stateLocked = false;
     if (previous) await this.#remove(previous);
-    if (!signal.aborted && (previous || item.entry.depth > 0)) await item.bin.syncStateWithParent();
+    if (!signal.aborted && item !== this.#first) await item.bin.syncStateWithParent();
     const isIdle = (): boolean => !this.current?.bin.streams.some(({ type }) => type === 'video');
     if (isIdle()) void outputs.closeWindow(isIdle).catch(this.#fail);
-    if (!bin.isSink) throw new MediaError('unsupported', 'there is no audio or video that ends in a sink');
   }
 }
