@@ -133,6 +133,16 @@ t.test('next() leaves a file at once, if another follows', async (t) => {
   t.same([audio.samples(), audio.buffers[0].at], [ramp(1, 9000, 9100), 0]);
 });
 
+t.test('the position does not run ahead while a file is being opened', async (t) => {
+  const { pipeline } = await inTurn(t, [uriOf(TRACKS), uriOf(TRACKS)]);
+  const positions = new Set();
+  pipeline.bus.syncHandler = () => void positions.add(pipeline.position ?? 0);
+  await pipeline.pause();
+  await pipeline.next();
+  await pipeline.pause();
+  t.same([...positions], [0]);
+});
+
 t.test('each of several calls of next() leaves one file', async (t) => {
   const { pipeline, played, audio } = await inTurn(t, ['long.wav', 'long.wav', 'long.wav', 'c.wav'].map(file));
   await pipeline.pause();
@@ -142,7 +152,11 @@ t.test('each of several calls of next() leaves one file', async (t) => {
 });
 
 t.test('next() does not wait for a file that is slow to open', async (t) => {
-  for (const [before, start] of [[[], 'RIFF'], [[], ''], [[file('long.wav')], '']]) {
+  for (const [before, start] of [
+    [[], 'RIFF'],
+    [[], ''],
+    [[file('long.wav')], ''],
+  ]) {
     const { uri, asked } = await stalling(t, start);
     const uris = [...before, uri, file('c.wav')];
     const { pipeline, played, audio } = await inTurn(t, uris);

@@ -96,7 +96,8 @@ export class Joiner extends Element {
     const pad: SrcPad = this.addSrcPad(type, {
       across: () => [this.#outlets.find((outlet) => outlet.pad === pad)?.input?.pad ?? this.#lead?.pad ?? []].flat(),
       event: (event) => this.#upstream(pad, event),
-      queries: { caps: () => pad.caps ?? Caps.ANY },
+      // A sink asks for the position until it has shown something, and a demuxer would say how far it has read.
+      queries: { caps: () => pad.caps ?? Caps.ANY, position: ({ format }) => beginningOf(pad.segment, format) },
     });
     this.#outlets.push({ type, pad, serial: new Serial(), resting: false, joining: false });
     return pad;
@@ -247,6 +248,11 @@ export class Joiner extends Element {
     const runningTime = (event.runningTime - this.#offset) * this.#speed;
     return runningTime >= 0 && pad.forward({ ...event, runningTime });
   }
+}
+
+function beginningOf(segment: Segment | undefined, format: Segment['format']): number | undefined {
+  if (segment?.format !== format) return undefined;
+  return segment.toStreamTime(segment.rate < 0 ? segment.stop : segment.start);
 }
 
 /** The running time at which the data of an input ends. */
