@@ -1,7 +1,7 @@
 import { linkSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { SECOND } from 'padlink';
+import { MediaBuffer, SECOND } from 'padlink';
 import t from 'tap';
 import { padlink, ROOT, SAMPLE } from './support/command.js';
 import { collect, factsOf, launch, packetsOf, picturesOf, runtime, soundOf } from './support/written.js';
@@ -48,6 +48,19 @@ t.test('encodebin holds a stream that changes its format to the first', async (t
   const parts = `${TONE}, channels=2 ! c. ${TONE.replace('44100', '22050')}, channels=1 ! c.`;
   await launch(`concat name=c ! ${encodebin('audio/x-flac', 'joined.flac')} ${parts}`);
   t.equal((await soundOf('joined.flac')).length, 3 * 44100);
+});
+
+t.test('encodebin gives pictures of no stated rate a usual one where the profile needs one', async (t) => {
+  const pipeline =
+    await runtime.launch(`appsrc name=in caps="video/x-raw, format=I420, width=16, height=16, framerate=0/1"
+    ! ${encodebin('video/x-msvideo:video/x-raw,framerate=[1/1,240/1]->image/jpeg', 'steady.avi')}`);
+  const source = pipeline.get('in');
+  const done = pipeline.run();
+  for (const pts of [0, SECOND / 2])
+    await source.push(new MediaBuffer(Buffer.alloc(384), { pts, duration: SECOND / 2 }));
+  source.end();
+  await done;
+  t.equal((await picturesOf('steady.avi')).length, 30);
 });
 
 t.test('encodebin waits for a pad that has no stream yet, and loses nothing meanwhile', async (t) => {

@@ -1,4 +1,4 @@
-import { Caps } from '@padlink/plugin-sdk';
+import { Caps, Fraction } from '@padlink/plugin-sdk';
 import type { Autoplugger, Bin, Element, SrcPad } from '@padlink/plugin-sdk';
 import { plugDecoder } from '../decode/slot.js';
 import { isRaw, PLAIN_TEXT, type Plan } from './plan.js';
@@ -7,6 +7,16 @@ import { makeWriter } from './writers.js';
 
 /** An encoder may hold pictures back for a long time, during which the other streams wait here, already encoded. */
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 32 * 1024 * 1024 };
+
+const USUAL_FRAME_RATE = new Fraction(30);
+
+/** Of a range of frame rates, a stream that states none gets a usual one, and not the lowest. */
+function restrictionFor({ first }: Caps, { restriction = Caps.ANY }: StreamProfile): Caps {
+  if (first.fraction('framerate')?.numerator) return restriction;
+  return restriction.map((limits) =>
+    limits.with({ framerate: limits.fixate({ framerate: USUAL_FRAME_RATE }).get('framerate') }),
+  );
+}
 
 /** What a branch needs of its bin. */
 export interface Site {
@@ -30,7 +40,7 @@ export class Branch {
   async build(input: SrcPad, caps: Caps, { passes, profile }: Plan, upright: boolean): Promise<void> {
     const { bin, signal } = this.site;
     const source = passes || isRaw(caps) ? input : (await plugDecoder(this.site, input, caps, input.stream)).srcPads[0];
-    const chain = passes || !profile ? [] : await this.#encoding(profile, upright);
+    const chain = passes || !profile ? [] : await this.#encoding(profile, restrictionFor(caps, profile), upright);
     if (chain.length === 0) this.format = passes ? caps : PLAIN_TEXT;
     chain.push(await bin.runtime.make('queue', WAITING_ROOM));
     if (signal.aborted) return void (await Promise.all(chain.map((element) => element.setState('null'))));
@@ -41,12 +51,12 @@ export class Branch {
     for (const element of chain.toReversed()) if (!signal.aborted) await element.syncStateWithParent();
   }
 
-  async #encoding(profile: StreamProfile, upright: boolean): Promise<Element[]> {
+  async #encoding(profile: StreamProfile, restriction: Caps, upright: boolean): Promise<Element[]> {
     const {
       bin: { runtime },
       storable,
     } = this.site;
-    const { type, restriction = Caps.ANY } = profile;
+    const { type } = profile;
     this.format = storable ? profile.format.intersect(storable) : profile.format;
     const fixesRate = restriction.structures.some((limits) => limits.get('framerate') !== undefined);
     const steps =
