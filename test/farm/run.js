@@ -40,7 +40,9 @@ function start(t, program, ...args) {
   return { child, exited, says };
 }
 
-await start(t, 'redis-server', '--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', folder).says(/Ready to accept/);
+await start(t, 'redis-server', '--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', folder).says(
+  /Ready to accept/,
+);
 
 t.test("a killed worker's job is redone, and leaves no partial output", async (t) => {
   const sample = readFileSync(SAMPLE);
@@ -67,10 +69,7 @@ t.test("a killed worker's job is redone, and leaves no partial output", async (t
   t.equal(await client.exited, 0);
   t.strictSame(readdirSync(out), ['film.webm']);
   const { duration, streams } = await (await createRuntime()).discover(pathToFileURL(output).href);
-  t.strictSame(
-    streams.map(({ caps }) => caps.first.name).sort(),
-    ['audio/x-opus', 'video/x-vp8'],
-  );
+  t.strictSame(streams.map(({ caps }) => caps.first.name).sort(), ['audio/x-opus', 'video/x-vp8']);
   t.ok(Math.abs(duration - 4 * SECOND) < SECOND / 25);
 
   const refused = start(t, process.execPath, 'submit.js', join(folder, 'text.mp4'), join(out, 'text.webm'));
