@@ -31,6 +31,7 @@ function stage(folder) {
 
 const registry = await registryOf([join(root, 'plugins')], 'assemble');
 update(join(root, 'core/dist/catalogue.json'), `${JSON.stringify(catalogueOf(registry))}\n`);
+update(join(root, 'core/dist/substitutes.json'), readFileSync(join(root, 'scripts/substitutes.json'), 'utf8'));
 
 mkdirSync(dist, { recursive: true });
 update(join(dist, 'elements.d.ts'), `${typingsOf(registry.find()).join('\n')}\n`);

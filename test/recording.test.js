@@ -23,7 +23,7 @@ const split = (settings) =>
 t.test('splitmuxsink cuts at the last keyframe that fits, and loses and doubles nothing', async (t) => {
   for (const muxer of [
     '',
-    'muxer=matroskamux',
+    'muxer=matroskamux sink=filesink',
     'muxer-factory=qtmux async-finalize=true muxer-properties=p,faststart=true',
   ]) {
     const messages = await split(`max-size-time=1000000000 ${muxer}`);
@@ -84,6 +84,7 @@ t.test('splitmuxsink refuses names that would lose parts, and reports a file tha
     launch('videotestsrc ! vp8enc ! splitmuxsink location=part%d'),
     /mp4mux .* cannot hold .*muxer-factory/,
   );
+  await t.rejects(split('sink=fakesink'), /must have a location property/);
   await t.rejects(split('location=absent/part%d'), /absent\/part0/);
 });
 

@@ -17,6 +17,7 @@ import { after, Condition, property, streamTypeOf, Task } from '@padlink/core/pl
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { InputQueue } from './parts/aggregator-input.js';
 import type { AggregatorInput } from './parts/aggregator-input.js';
+import { Seeker } from './parts/aggregator-seeker.js';
 import { Outbox } from './parts/outbox.js';
 
 /**
@@ -57,6 +58,13 @@ export abstract class Aggregator extends Element {
       this.#stopInputs('error');
     },
   );
+  readonly #seeker = new Seeker(this.src, {
+    pause: () => this.#pause(),
+    discard: () => this.#outbox.discard(),
+    wake: () => this.#wake(),
+    begin: (segment, seqnum) => this.#begin(segment, seqnum),
+    place: () => ({ start: this.#position ?? 0, rate: this.#segment.rate }),
+  });
   #inputs: InputQueue[] = [];
   #segment = new Segment();
   #position: number | undefined;
@@ -65,11 +73,8 @@ export abstract class Aggregator extends Element {
   #patience: number | undefined;
   /** The latency of the live inputs. It outlasts them, so that the output keeps its pace while none is there. */
   #upstreamLatency: Latency | undefined;
-  #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
   #hasPlayed = false;
-  #seeking: SeekEvent | undefined;
-  #awaited: SeekEvent | undefined;
-  #is = { running: false, playing: false, flushing: false, configured: false, progressing: false };
+  #is = { running: false, playing: false, configured: false, progressing: false };
 
   /** Returns the output's format, out of what downstream `allowed`. Called again when either side changes. */
   protected abstract configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps;
@@ -158,7 +163,7 @@ export abstract class Aggregator extends Element {
     });
     queue = new InputQueue(pad, {
       capacity: () => this.#patience ?? this.latency + this.span,
-      awaitedSeek: () => this.#awaited?.seqnum,
+      awaitedSeek: () => this.#seeker.awaited?.seqnum,
       changed: (what) => this.#inputChanged(what),
     });
     this.#inputs = [...this.#inputs, queue];
@@ -185,7 +190,8 @@ export abstract class Aggregator extends Element {
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
-      this.#is = { running: true, playing: false, flushing: false, configured: false, progressing: false };
+      this.#is = { running: true, playing: false, configured: false, progressing: false };
+      this.#seeker.reset();
       for (const input of this.#inputs) Object.assign(input, { caps: undefined, tags: {} }).restart();
     }
     await super.changeState(transition, signal);
@@ -194,12 +200,12 @@ export abstract class Aggregator extends Element {
     this.#wake();
     if (transition !== 'ready-to-paused') return;
     this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
-    this.#begin(new Segment({ format: this.format }));
+    this.#begin();
   }
 
-  #begin(segment: Segment, seqnum?: number): void {
+  #begin(segment = new Segment({ format: this.format }), seqnum?: number): void {
     if (!this.#is.running) return;
-    [this.#segment, this.#position, this.#awaited] = [segment, segment.start, undefined];
+    [this.#segment, this.#position, this.#seeker.awaited] = [segment, segment.start, undefined];
     for (const input of this.#inputs) input.held = false;
     this.flush?.();
     this.src.store({ type: 'segment', segment, seqnum });
@@ -225,26 +231,7 @@ export abstract class Aggregator extends Element {
     if (what === 'taken') return void (this.#is.progressing = true);
     if (what === 'caps') this.#is.configured = false;
     this.#wake();
-    if (what !== 'flush') return;
-    // Outside a seek, the flush of one input is that input's own affair.
-    const flushing = this.#inputs.filter((input) => input.flushing).length;
-    if (flushing > 0 && (this.#seeking || flushing === this.#inputs.length)) return this.#startFlush();
-    if (flushing === 0 && !this.#seeking && this.#is.flushing)
-      return this.#stopFlush().then(() => this.#begin(new Segment({ format: this.format })));
-  }
-
-  async #startFlush(): Promise<void> {
-    if (this.#is.flushing) return;
-    this.#is.flushing = true;
-    void this.#pause();
-    await this.src.pushEvent({ type: 'flush-start', seqnum: this.#seeking?.seqnum });
-  }
-
-  async #stopFlush(): Promise<void> {
-    await this.#pause();
-    this.#outbox.discard();
-    this.#is.flushing = false;
-    await this.src.pushEvent({ type: 'flush-stop', resetTime: true, seqnum: this.#seeking?.seqnum });
+    if (what === 'flush') return this.#seeker.inputFlushed(this.#inputs);
   }
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
@@ -258,24 +245,7 @@ export abstract class Aggregator extends Element {
     // A muxer that has `flush` can begin its file elsewhere in the media, but not once some has gone out to stay.
     const canBeginAgain = this.flush !== undefined && !(event.flush && this.#hasPlayed);
     if (this.format !== 'time') return canBeginAgain && this.src.forward(event);
-    if (this.#lastSeek?.seqnum !== event.seqnum) {
-      const perform = (): Promise<boolean> => this.#perform(event).finally(() => (this.#seeking = undefined));
-      this.#lastSeek = { seqnum: event.seqnum, done: this.#lastSeek?.done.then(perform, perform) ?? perform() };
-    }
-    return this.#lastSeek.done;
-  }
-
-  async #perform(event: SeekEvent): Promise<boolean> {
-    if (event.flush) this.#seeking = event;
-    else this.#awaited = event;
-    const moved = await this.src.forward(event);
-    if (!moved && this.#awaited === event) this.#awaited = undefined;
-    this.#wake();
-    if (!event.flush || !this.#is.flushing) return moved;
-    await this.#stopFlush();
-    const { start, rate } = moved ? event : { start: this.#position ?? 0, rate: this.#segment.rate };
-    this.#begin(new Segment({ start, time: start, rate }), event.seqnum);
-    return moved;
+    return this.#seeker.seek(event);
   }
 
   #liveLatency(): Latency | undefined {
@@ -342,13 +312,8 @@ export abstract class Aggregator extends Element {
     const flow = await this.#outbox.send();
     if (flow !== 'ok') return this.#goesOn(flow);
     if (!this.#task.running || !this.#inputs.every(({ ended }) => ended)) return true;
-    const [held, seqnum] = [this.#inputs.filter((input) => input.held), this.#lastSeek?.seqnum];
-    if (this.#awaited && held.length > 0) {
-      const { start, rate } = this.#awaited;
-      const base = Math.min(...held.map(({ segment }) => segment.base));
-      this.#begin(new Segment({ start, time: start, rate, base }), seqnum);
-      return true;
-    }
+    if (this.#seeker.moveOn(this.#inputs)) return true;
+    const { seqnum } = this.#seeker;
     const resting = this.#inputs.filter(({ end }) => end !== 'eos');
     const type = resting.at(0)?.end ?? 'eos';
     for (const input of resting) input.end = undefined;

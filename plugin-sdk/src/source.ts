@@ -117,6 +117,11 @@ export abstract class Source extends Element {
     return new MediaBuffer(bytes, info);
   }
 
+  /** Chooses the format again after a reconfigure event. Call it in `create` if the format becomes known only there. */
+  protected negotiateIfAsked(): void {
+    if (this.src.takeReconfigure()) this.#negotiate();
+  }
+
   override endStream(): void {
     if (this.#ending || this.src.flushing) return;
     this.#ending = true;
@@ -177,7 +182,7 @@ export abstract class Source extends Element {
     const { stop } = streamer.segment;
     const done = this.#ending || this.#sent === this.numBuffers || (stop !== undefined && streamer.position >= stop);
     if (!done && !this.#playing && this.live) return this.#stateChanged.wait().then(() => true);
-    if (this.src.takeReconfigure()) this.#negotiate();
+    this.negotiateIfAsked();
     if (done) return streamer.finish();
     const made = this.create(streamer.signal);
     return made instanceof Promise ? made.then((buffer) => this.#send(buffer)) : this.#send(made);

@@ -14,6 +14,7 @@ import { readCatalogues } from './catalogue.js';
 import type { CatalogueSource } from './catalogue.js';
 import { describeNeed, installerDetail } from './missing.js';
 import type { MissingPlugin, Need } from './missing.js';
+import { substituteFor } from './substitutes.js';
 
 /** How an installation ended. */
 export type InstallResult = 'success' | 'not-found' | 'error' | 'partial' | 'refused';
@@ -162,6 +163,8 @@ export class MissingPluginResolver {
       const spec = `${plugin.package}@^${plugin.version}`;
       return { package: spec, advice: `to get it, run: npm install ${spec}` };
     }
+    const substitute = need.kind === 'element' && substituteFor(need.name);
+    if (substitute) return only(`in its place, use ${substitute}`);
     const near =
       need.kind === 'element'
         ? suggestion(

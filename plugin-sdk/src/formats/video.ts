@@ -28,6 +28,7 @@ const SHAPES = {
   YUY2: packed(4, 2),
   UYVY: packed(4, 2),
   YVYU: packed(4, 2),
+  AYUV: packed(4),
   RGBA: packed(4),
   BGRA: packed(4),
   ARGB: packed(4),

@@ -6,11 +6,17 @@ import { VideoInfo } from '../formats/video.js';
 /** Containers round timestamps. Audio that is off by less than this follows on from the buffer before. */
 const JITTER = 40 * MILLISECOND;
 
+/** How far apart pictures are put that have neither times nor a frame rate. */
+const UNTIMED_PERIOD = 40 * MILLISECOND;
+
 /** Completes the times of decoded buffers. */
 export class DecodedTiming {
   audio: AudioInfo | undefined;
+  #isVideo = false;
   #frameDuration: number | undefined;
   #next: number | undefined;
+  /** Whether the latest picture had no duration, so that `#next` is where it starts. */
+  #isOpenEnded = false;
   /** Audio is timed by counting frames from here, so that rounding never adds up. */
   #origin = 0;
   #frames = 0;
@@ -18,7 +24,8 @@ export class DecodedTiming {
   setFormat(caps: Caps): void {
     const { name } = caps.first;
     this.audio = name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-    this.#frameDuration = name === 'video/x-raw' ? VideoInfo.fromCaps(caps).frameDuration : undefined;
+    this.#isVideo = name === 'video/x-raw';
+    this.#frameDuration = this.#isVideo ? VideoInfo.fromCaps(caps).frameDuration : undefined;
     [this.#origin, this.#frames] = [this.#next ?? 0, 0];
   }
 
@@ -38,8 +45,10 @@ export class DecodedTiming {
       this.#frames += buffer.size / audio.bytesPerFrame;
       buffer.duration = this.#origin + audio.durationOf(this.#frames) - buffer.pts;
     } else {
-      buffer.pts = pts;
-      buffer.duration ??= this.#frameDuration;
+      const followsUntimed = this.#isVideo && buffer.pts === undefined && this.#next !== undefined;
+      buffer.pts = followsUntimed && this.#isOpenEnded ? pts + UNTIMED_PERIOD : pts;
+      buffer.duration ??= this.#frameDuration ?? (followsUntimed ? UNTIMED_PERIOD : undefined);
+      this.#isOpenEnded = buffer.duration === undefined;
     }
     this.#next = buffer.pts + (buffer.duration ?? 0);
   }

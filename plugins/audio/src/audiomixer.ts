@@ -16,6 +16,12 @@ import { leastLossy } from './samples/fixation.js';
 import { MixTrack } from './samples/mix-track.js';
 import { timeOf } from './samples/timing.js';
 
+const MIXER = {
+  klass: 'Generic/Mixer/Audio',
+  caps: rawAudioCaps(),
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+} as const;
+
 /** The properties of one input. */
 class MixerPad extends Element {
   @property({ min: 0, max: 10, description: 'The factor for its samples' })
@@ -27,11 +33,9 @@ class MixerPad extends Element {
 
 /** Adds its inputs by running time. They may differ in sample format and channels, but not in rate. */
 @element({
+  ...MIXER,
   name: 'audiomixer',
-  klass: 'Generic/Mixer/Audio',
   description: 'Mixes audio streams; set sink_0::volume and sink_0::mute for each',
-  caps: rawAudioCaps(),
-  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
 })
 export class AudioMixer extends Mixer<MixerPad> {
   @property({ type: 'int', min: 1, max: 10 * SECOND, description: 'The length of an output buffer, in nanoseconds' })
@@ -130,3 +134,7 @@ export class AudioMixer extends Mixer<MixerPad> {
     return this.segment.start + timeOf(frame, this.#codec?.info.rate ?? 1);
   }
 }
+
+/** The name that older launch lines use. */
+@element({ ...MIXER, name: 'adder', description: 'The older name of audiomixer' })
+export class Adder extends AudioMixer {}

@@ -1,5 +1,5 @@
 export { AudioConvert } from './audioconvert.js';
-export { AudioMixer } from './audiomixer.js';
+export { Adder, AudioMixer } from './audiomixer.js';
 export { AudioRate } from './audiorate.js';
 export { AudioTestSrc } from './audiotestsrc.js';
 export { ALawEnc, MuLawEnc } from './companding.js';

@@ -2,6 +2,7 @@ import { createRuntime, MediaBuffer, MILLISECOND, SECOND } from '@padlink/core';
 import { rawVideoCaps, VideoInfo } from '@padlink/plugin-sdk';
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
+import { runLine } from './support/run-line.js';
 
 const runtime = await createRuntime();
 const FORMATS = rawVideoCaps().first.get('format').items;
@@ -15,15 +16,7 @@ async function harnessOf(t, line, input, output) {
   return { harness, pass: async (bytes) => (await harness.push(bytes), harness.pull()) };
 }
 
-/** The buffers that come out of a line. */
-async function run(line) {
-  const pipeline = await runtime.launch(`${line} ! fakesink name=out`);
-  const buffers = [];
-  const probe = (buffer) => void buffers.push(new MediaBuffer(Buffer.from(buffer.data), buffer));
-  pipeline.get('out').sinkPads[0].peer.addProbe({ buffer: probe });
-  await pipeline.run();
-  return buffers;
-}
+const run = (line) => runLine(runtime, line);
 
 t.test('videocrop cuts any edge, follows changes, and can leave the amount to downstream', async (t) => {
   const [input, picture] = [video('GRAY8', 4, 3), Buffer.from('abcdefghijkl')];

@@ -1,3 +1,4 @@
+export { ImageFreeze } from './imagefreeze.js';
 export { VideoTestSrc } from './videotestsrc.js';
 export { VideoFlip } from './videoflip.js';
 export { VideoRate } from './videorate.js';

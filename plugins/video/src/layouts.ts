@@ -56,6 +56,7 @@ export const LAYOUTS: ReadonlyMap<VideoFormat, readonly Component[]> = new Map<V
   ['YUY2', packed422(0, 1, 3)],
   ['UYVY', packed422(1, 0, 2)],
   ['YVYU', packed422(0, 3, 1)],
+  ['AYUV', packed('A', 'Y', 'U', 'V')],
   ['RGBA', packed('R', 'G', 'B', 'A')],
   ['BGRA', packed('B', 'G', 'R', 'A')],
   ['ARGB', packed('A', 'R', 'G', 'B')],

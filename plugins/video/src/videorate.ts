@@ -13,6 +13,21 @@ interface Picture {
   shown: boolean;
 }
 
+/** A segment that plays in less time. Its stream time stays that of the media, so positions and seeks need no change. */
+function hastened(segment: Segment, speed: number): Segment {
+  const { start, stop, time, base, rate, appliedRate } = segment;
+  if (speed === 1) return segment;
+  const end = stop === undefined ? undefined : start + Math.round((stop - start) / speed);
+  return new Segment({
+    start,
+    stop: end,
+    time,
+    base: Math.round(base / speed),
+    rate,
+    appliedRate: appliedRate * speed,
+  });
+}
+
 /** Gives video a steady frame rate: each frame of the output is the picture of the input that is nearest in time. */
 @element({
   name: 'videorate',
@@ -33,6 +48,9 @@ export class VideoRate extends Transform {
   @property({ type: 'int', min: 0, description: 'Leave holes longer than this many nanoseconds unfilled; 0 fills all' })
   maxDuplicationTime = 0;
 
+  @property({ min: 1e-3, max: 1e6, description: 'How many times faster the video goes, from the next start or seek' })
+  rate = 1;
+
   @property({ ...COUNTER, description: 'The pictures that came in' })
   in = 0;
 
@@ -47,7 +65,9 @@ export class VideoRate extends Transform {
 
   protected override drainsAtBreaks = true;
 
+  /** The segment of the output, and how many times shorter it is than that of the input. */
   #segment = new Segment();
+  #speed = 1;
   /** The nanoseconds from one frame to the next, unless the rate is variable. */
   #periods: { input?: number; output?: number } = {};
   #held: Picture | undefined;
@@ -104,11 +124,13 @@ export class VideoRate extends Transform {
   }
 
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'gap' && this.#held) return this.#repeatThrough(event);
+    if (event.type === 'gap') return this.#repeatThrough({ ...event, ...this.#hasten(event) });
     if (event.type !== 'segment') return super.sinkEvent(event);
-    return after(super.sinkEvent(event), (accepted) => {
+    const speed = this.rate;
+    const segment = hastened(event.segment.format === 'time' ? event.segment : new Segment(), speed);
+    return after(super.sinkEvent(speed === 1 ? event : { ...event, segment }), (accepted) => {
       this.flush();
-      this.#segment = event.segment.format === 'time' ? event.segment : new Segment();
+      [this.#segment, this.#speed] = [segment, speed];
       return accepted;
     });
   }
@@ -118,9 +140,10 @@ export class VideoRate extends Transform {
     this.in++;
     if (output === undefined) {
       this.out++;
-      return yield buffer.share();
+      return yield Object.assign(buffer.share(), this.#hasten(buffer));
     }
-    const span = this.#spanOf(buffer);
+    const times = { pts: buffer.pts, duration: buffer.duration ?? this.#periods.input };
+    const span = this.#spanOf({ ...times, ...this.#hasten(times) });
     const previous = this.#held;
     if (previous && span.from < previous.from) return void this.drop++;
     const hole = span.from - (previous?.from ?? span.from);
@@ -148,6 +171,7 @@ export class VideoRate extends Transform {
 
   /** Nothing new comes during a gap, so the latest picture is the one for all of it. */
   #repeatThrough(gap: DownstreamEvent & { type: 'gap' }): MaybePromise<boolean> {
+    if (!this.#held) return super.sinkEvent(gap);
     if (this.#onlyDrops || this.maxDuplicationTime > 0) return this.sink.forward(gap);
     const { from, to = from } = this.#spanOf({ ...gap, duration: gap.duration ?? 0 });
     return after(this.pushOutput(this.#fill(to - ROUNDING)), (flow) => flow === 'ok');
@@ -166,7 +190,17 @@ export class VideoRate extends Transform {
     }
   }
 
-  #spanOf({ pts, duration = this.#periods.input }: BufferInfo): Pick<Picture, 'from' | 'to'> {
+  /** Those of a buffer's times that the speed changes. */
+  #hasten({ pts, duration }: BufferInfo): { pts?: number; duration?: number } {
+    const [speed, { start }] = [this.#speed, this.#segment];
+    if (speed === 1) return {};
+    return {
+      ...(pts !== undefined && { pts: start + Math.round((pts - start) / speed) }),
+      ...(duration !== undefined && { duration: Math.round(duration / speed) }),
+    };
+  }
+
+  #spanOf({ pts, duration }: BufferInfo): Pick<Picture, 'from' | 'to'> {
     const { start, stop = 0, rate } = this.#segment;
     const following = this.#held?.to ?? (this.#held ? this.#timeOf(this.#frames) : 0);
     const from = pts === undefined ? following : rate > 0 ? pts - start : stop - pts - (duration ?? 0);

@@ -28,6 +28,9 @@ export class VideoTestSrc extends Source {
   @property({ description: 'Produce only while playing and in time with the clock, as a camera does' })
   isLive = false;
 
+  @property({ type: 'int', min: 0, description: 'Nanoseconds to add to every timestamp' })
+  timestampOffset = 0;
+
   #painter!: Painter;
   #last: { pattern: Pattern; scene: Scene; picture: MediaBuffer } | undefined;
   /** Where the next frame begins, or undefined once the one frame of a still picture is sent. */
@@ -75,7 +78,7 @@ export class VideoTestSrc extends Source {
     const buffer = this.#draw(frame).share();
     this.#frame = frame + 1;
     this.#time = still ? undefined : this.#timeOf(frame + 1);
-    buffer.pts = time;
+    buffer.pts = time + this.timestampOffset;
     buffer.offset = frame;
     if (this.#time !== undefined) buffer.duration = Math.min(this.#time, this.segment.stop ?? Infinity) - time;
     return buffer;

@@ -35,6 +35,13 @@ const CASES = {
   'fills holes at the same rate': [{ from: '10/1', times: [100, 400] }, 'aaabb', [0, 100, 200, 300, 400]],
   'takes rounded timestamps as they are meant': [{ from: '30/1', times: [0, 33, 67, 100, 133, 167] }, 'abcdef'],
   'drops pictures that go back in time': [{ from: '10/1', times: [0, 100, 50, 200] }, 'abd'],
+  'speeds up': [{ line: 'videorate rate=2', from: '10/1', times: TENTHS }, 'ace', [0, 100, 200]],
+  'slows down, to the end of a segment': [
+    { line: 'videorate rate=0.5', from: '10/1', times: [100, 200], segment: { start: 1e8, stop: 3e8 } },
+    'aabb',
+    [100, 200, 300, 400],
+  ],
+  'speeds up a variable rate': [{ line: 'videorate rate=2', from: '0/1', to: '0/1', times: [0, 90] }, 'ab', [0, 45]],
   'shows a single still': [{ from: '0/1', to: '10/1', times: [0] }, 'a'],
   'can skip to the first': [
     { line: 'videorate skip-to-first=true', from: '10/1', times: [250, 350] },
@@ -102,5 +109,21 @@ t.test('wavescope draws the sound of each frame, over the one before', async (t)
   t.same(
     frames.map(({ pts }) => pts / MILLISECOND),
     [1000, 1100, 1200],
+  );
+});
+
+t.test('imagefreeze repeats its first picture through the part that a seek asks for', async (t) => {
+  const pipeline = await runtime.launch(
+    `videotestsrc pattern=snow ! ${grey('30/1')} ! imagefreeze ! video/x-raw,framerate=2/1 ! appsink name=out`,
+  );
+  t.teardown(() => pipeline.dispose());
+  await pipeline.setState('paused');
+  await pipeline.seek(10 * SECOND, { stop: 11.5 * SECOND });
+  await pipeline.play();
+  const frames = [];
+  for await (const { pts, data } of pipeline.get('out')) frames.push([pts / SECOND, data[0]]);
+  t.same(
+    frames,
+    [10, 10.5, 11].map((time) => [time, frames[0][1]]),
   );
 });

@@ -1,6 +1,5 @@
 import { Bin, Element, SECOND } from '@padlink/plugin-sdk';
 import type { AggregatorInput, Message, SrcPad } from '@padlink/plugin-sdk';
-import { FileSink } from '../io/sinks.js';
 import { Queue } from '../queues/queue.js';
 import type { Item } from './splitmux-cutter.js';
 
@@ -42,9 +41,10 @@ export class Part extends Bin {
   constructor(
     readonly location: string,
     private readonly muxer: Element,
+    private readonly sink: Element,
   ) {
     super();
-    this.add(this.#feeder, muxer, new FileSink().set({ location }));
+    this.add(this.#feeder, muxer, sink.set({ location }));
   }
 
   /** Links the muxer to each input, in the format of that input's first item if there is one. */
@@ -60,7 +60,7 @@ export class Part extends Bin {
       pad.link(queue.sinkPads[0]);
       queue.link(this.muxer);
     }
-    this.muxer.link(this.sinks[0]);
+    this.muxer.link(this.sink);
   }
 
   /** Takes over an item. That of an input which was added after it began has no place, and is dropped. */
@@ -82,7 +82,7 @@ export class Part extends Bin {
     await this.#settled;
   }
 
-  /** Stops, and gives the muxer back as it came. */
+  /** Stops, and gives the muxer and the sink back as they came. */
   async dismantle(): Promise<void> {
     const { muxer } = this;
     this.#settle();
@@ -90,6 +90,7 @@ export class Part extends Bin {
     if (muxer.parent !== this) return;
     for (const pad of muxer.sinkPads) if (pad.template.presence === 'request') muxer.releasePad(pad);
     this.remove(muxer);
+    this.remove(this.sink);
     this.parent?.remove(this);
   }
 

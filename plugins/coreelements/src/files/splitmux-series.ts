@@ -8,6 +8,7 @@ export interface SeriesHost {
   readonly stopped: AbortSignal;
   inputs(): readonly AggregatorInput[];
   makeMuxer(): Promise<Element>;
+  makeSink(): Element;
   locationOf(index: number): string;
   /** Whether the part with this index uses a name or a muxer that the parts before must first let go of. */
   waitsForEarlier(index: number): boolean;
@@ -59,7 +60,7 @@ export class Series {
     if (host.waitsForEarlier(index)) await this.#closing;
     const muxer = await host.makeMuxer();
     if (host.stopped.aborted) return;
-    const part = new Part(host.locationOf(index), muxer).set({ name: `part${index}` });
+    const part = new Part(host.locationOf(index), muxer, host.makeSink()).set({ name: `part${index}` });
     host.bin.add(part);
     part.connect(host.inputs(), items);
     await part.setState('playing');

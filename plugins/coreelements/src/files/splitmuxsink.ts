@@ -23,6 +23,7 @@ import type {
   Transition,
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
+import { FileSink } from '../io/sinks.js';
 import { FilePattern } from './pattern.js';
 import { Cutter, type Item } from './splitmux-cutter.js';
 import { EventListener, Merger } from './splitmux-merger.js';
@@ -75,6 +76,12 @@ export class SplitMuxSink extends Bin {
 
   @property({ type: 'caps', description: 'Properties for each muxer, as in properties,faststart=true' })
   muxerProperties: Caps | undefined;
+
+  @property({
+    type: 'element',
+    description: 'The sink for all files, in place of a filesink. It is given each location',
+  })
+  sink: Element | undefined;
 
   @property({ description: 'Begin the next file while the last is being finished. It needs muxer-factory' })
   asyncFinalize = false;
@@ -158,6 +165,10 @@ export class SplitMuxSink extends Bin {
         'settings',
         `with async-finalize, ${name} needs a muxer for each file; set muxer-factory in place of muxer`,
       );
+    if (this.sink && this.asyncFinalize)
+      throw new MediaError('settings', `with async-finalize, ${name} needs a sink for each file; leave sink unset`);
+    if (this.sink && !this.sink.propertySpecs.some((spec) => spec.name === 'location'))
+      throw new MediaError('settings', `the sink of ${name} must have a location property, as filesink has`);
     const { padTemplates, factoryName } = await this.#makeMuxer();
     const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
     const accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
@@ -174,6 +185,7 @@ export class SplitMuxSink extends Bin {
       stopped: signal,
       inputs: () => this.#merger.inputs,
       makeMuxer: () => this.#makeMuxer(),
+      makeSink: () => this.sink ?? new FileSink(),
       locationOf: (index) => pattern.at(this.startIndex + (this.maxFiles > 0 ? index % this.maxFiles : index)),
       waitsForEarlier: (index) => !this.asyncFinalize || (this.maxFiles > 0 && index >= this.maxFiles),
     });

@@ -174,7 +174,11 @@ export class Part {
     context.pb = this.io.context;
     context.maxStreams = Math.min(this.request.limits.streams + SPARE_STREAMS, 2 ** 31 - 1);
     // Without the whitelists, a file that names other files would make the library open them.
-    const options = Dictionary.fromObject({ protocol_whitelist: 'none', format_whitelist: formats.join() });
+    const options = Dictionary.fromObject({
+      protocol_whitelist: 'none',
+      format_whitelist: formats.join(),
+      ...(this.request.frameRate && { framerate: this.request.frameRate }),
+    });
     const format = formats.length === 1 ? InputFormat.findInputFormat(formats[0]) : null;
     const code = context.openInputSync('', format, options);
     options.free();

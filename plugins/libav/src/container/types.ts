@@ -101,6 +101,8 @@ export interface Stop {
 
 /** What to open, and what the input allows. */
 export interface OpenRequest {
+  /** The frame rate that the input's caps state, such as `30/1`, for a bare stream that has none of its own. */
+  readonly frameRate?: string;
   /** The library's names of the formats that the input may be in. With several, the content decides. */
   readonly formats: readonly string[];
   readonly seekable: boolean;

@@ -33,6 +33,12 @@ export type Method = keyof typeof METHODS;
 /** The same on both sides, or the library would map the gamut, which is slow and which GStreamer does not do. */
 const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_UNSPECIFIED };
 
+/** The library's quick way from planes to packed pairs leaves out an odd column, so it is told of one column more. */
+function needsEvenWidth(input: VideoInfo, output: VideoInfo): boolean {
+  const packs = ['I420', 'YV12', 'Y42B'].includes(input.format) && ['YUY2', 'UYVY'].includes(output.format);
+  return packs && input.width % 2 === 1 && input.width === output.width && input.height === output.height;
+}
+
 /** Converts pictures of one format and size to another in one pass. */
 export class Scaler {
   readonly #context = new SoftwareScaleContext();
@@ -40,6 +46,7 @@ export class Scaler {
   /** Keeps alive the bytes that a call under way reads. */
   readonly #lent = new Set<Buffer | undefined>();
   readonly #small: boolean;
+  readonly #widens: boolean;
   readonly #colors: readonly [input: object, output: object];
 
   constructor(
@@ -49,6 +56,7 @@ export class Scaler {
     readonly threads: number,
   ) {
     this.#small = [input, output].every(isSmall);
+    this.#widens = needsEvenWidth(input, output);
     this.#colors = [
       { ...codingOf(input), ...SAME_GAMUT },
       { ...codingOf(output), ...SAME_GAMUT },
@@ -67,6 +75,7 @@ export class Scaler {
     Object.assign(source, this.#colors[0]);
     Object.assign(target, this.#colors[1]);
     target.flags = source.flags;
+    if (this.#widens) source.width = target.width = this.output.width + 1;
     const result = this.#small
       ? this.#context.scaleFrameSync(target, source)
       : this.#context.scaleFrame(target, source);
@@ -81,6 +90,7 @@ export class Scaler {
   #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer): MediaBuffer {
     this.#frames.recycle(source);
     this.#lent.clear();
+    if (this.#widens) target.width = this.output.width;
     if (code >= 0) return wrap(target, this.output, this.#frames, buffer);
     this.#frames.recycle(target);
     const [from, to] = [this.input, this.output].map(({ width, height, format }) => `${width}x${height} ${format}`);

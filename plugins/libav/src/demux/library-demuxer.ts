@@ -38,7 +38,9 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     protected async readHeader(input: ByteReader): Promise<void> {
       const { runtime } = this;
       if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await spoolOf(input, runtime.limits);
+      const rate = this.sink.caps?.structures.at(0)?.fraction('framerate');
       const request = {
+        frameRate: rate && Number(rate) > 0 ? `${rate.numerator}/${rate.denominator}` : undefined,
         formats: formatsFor(row, this.sink.caps),
         seekable: input.seekable || this.#spool !== undefined,
         isLocal: input.immediate || this.#spool !== undefined,

@@ -7,7 +7,7 @@ import { pcmFormatOf } from '../formats/sample-formats.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
 import type { AudioRow, VideoRow } from './row.js';
-import { aac, flac, lame, opus, vorbis } from './rows/audio.js';
+import { aac, flac, lame, opus, otherAac, vorbis } from './rows/audio.js';
 import { x264, x265 } from './rows/h26x.js';
 import { jpeg, png, webp } from './rows/images.js';
 import { anyAudio, anyVideo } from './rows/others.js';
@@ -16,7 +16,7 @@ import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
 const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp];
-const AUDIO_ROWS = [aac, opus, vorbis, lame, flac];
+const AUDIO_ROWS = [aac, ...otherAac, opus, vorbis, lame, flac];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
 /** These output nothing, pointers, what is raw already, or packets that only a container of their own makes whole. */

@@ -21,6 +21,12 @@ const ASPECT = 'pixel-aspect-ratio';
 /** The frame rate when no input has one. */
 const USUAL_RATE = new Fraction(25);
 
+const MIXER = {
+  klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
+  caps: PICTURE_CAPS,
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+} as const;
+
 function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: VideoInfo }[] {
   return inputs.flatMap(({ pad, caps }) => (caps ? { pad, info: VideoInfo.fromCaps(caps) } : []));
 }
@@ -30,11 +36,9 @@ function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: Video
  * for all of them, at the highest of their rates, in the format of the first.
  */
 @element({
+  ...MIXER,
   name: 'compositor',
-  klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
   description: 'Lays videos over each other; set sink_0::xpos, ypos, width, height, alpha and zorder for each',
-  caps: PICTURE_CAPS,
-  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
 })
 export class Compositor extends Mixer<CompositorPad> {
   @property({ values: BACKGROUNDS, description: 'What shows where no input does' })
@@ -167,3 +171,7 @@ export class Compositor extends Mixer<CompositorPad> {
     }
   }
 }
+
+/** The name that older launch lines use. */
+@element({ ...MIXER, name: 'videomixer', description: 'The older name of compositor' })
+export class VideoMixer extends Compositor {}

@@ -39,9 +39,10 @@ export class VideoGraph {
         range: colorRange,
       },
     ];
+    const wanted = codingOf(output);
     const sink: Step = [
       'buffersink',
-      { pixel_formats: storageOf(output.format), colorspaces: colorSpace, colorranges: colorRange },
+      { pixel_formats: storageOf(output.format), colorspaces: wanted.colorSpace, colorranges: wanted.colorRange },
     ];
     this.#graph.alloc();
     if (isSmall(input)) this.#graph.nbThreads = 1;

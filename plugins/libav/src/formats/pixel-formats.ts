@@ -6,7 +6,7 @@ import { avGetPixFmtFromName } from 'node-av/lib';
 // prettier-ignore
 const NAMES = {
   I420: 'yuv420p', NV12: 'nv12', NV21: 'nv21', Y42B: 'yuv422p', Y444: 'yuv444p', Y41B: 'yuv411p', YUV9: 'yuv410p',
-  A420: 'yuva420p', YUY2: 'yuyv422', UYVY: 'uyvy422', YVYU: 'yvyu422',
+  A420: 'yuva420p', AYUV: 'ayuv', YUY2: 'yuyv422', UYVY: 'uyvy422', YVYU: 'yvyu422',
   RGBA: 'rgba', BGRA: 'bgra', ARGB: 'argb', ABGR: 'abgr', RGBx: 'rgb0', BGRx: 'bgr0', xRGB: '0rgb', xBGR: '0bgr',
   RGB: 'rgb24', BGR: 'bgr24', RGB16: 'rgb565le', RGB15: 'rgb555le', GBR: 'gbrp', GBRA: 'gbrap',
   I420_10LE: 'yuv420p10le', I422_10LE: 'yuv422p10le', Y444_10LE: 'yuv444p10le',

@@ -15,9 +15,13 @@ export const aac = audioRow({
   properties: {
     bitrate: int(0, 0, MAX_INT, 'The bit rate in bit/s; 0 is about 64000 for each channel'),
     aacCoder: choice('twoloop', { twoloop: 1, fast: 2 }, 'How to search for quantizers'),
+    compliance: int(0, -2, 2, 'How strictly to keep to the standard; -2 allows what is experimental'),
   },
-  options: ({ bitrate, aacCoder }) => ({ b: bitrate, aac_coder: aacCoder }),
+  options: ({ bitrate, aacCoder, compliance }) => ({ b: bitrate, aac_coder: aacCoder, strict: compliance }),
 });
+
+/** The same encoder by the names of GStreamer's others. They serve launch lines, and are never autoplugged. */
+export const otherAac = ['voaacenc', 'fdkaacenc', 'faac'].map((name) => audioRow({ ...aac, name, rank: 'NONE' }));
 
 const OPUS_APPLICATIONS = { generic: 'audio', voice: 'voip', 'restricted-lowdelay': 'lowdelay' };
 const OPUS_RATE_CONTROLS = { cbr: 'off', vbr: 'on', 'constrained-vbr': 'constrained' };

@@ -6,6 +6,11 @@ export const CANVAS_FORMATS = 'I420 YV12 NV12 NV21 Y42B Y444 RGBA BGRA ARGB ABGR
   ' ',
 ) as VideoFormat[];
 
+/** The ways in which a layer meets what is below it. */
+export const OPERATORS = ['source', 'over', 'add'] as const;
+
+export type Operator = (typeof OPERATORS)[number];
+
 /** Bytes, and how they are laid out. */
 export interface Picture {
   readonly bytes: Buffer;
@@ -17,6 +22,7 @@ export interface Layer extends Picture {
   readonly x: number;
   readonly y: number;
   readonly alpha: number;
+  readonly operator: Operator;
   /** The same picture in a format of four bytes with alpha, unless it is opaque. */
   readonly mask: Picture | undefined;
 }
@@ -61,6 +67,16 @@ function mix(row: Row, weight: number, mask: Buffer | undefined, opacity: number
   }
 }
 
+/** Draws a row with its own opacity in place of that of the canvas, or added to it. Both have alpha. */
+function combine({ to, at, from, start, length, alphaByte }: Row, { alpha, operator }: Layer): void {
+  for (let done = 0; done < length; done += 4) {
+    const own = from[start + done + alphaByte] * alpha;
+    const sum = operator === 'add' ? Math.min(255, own + to[at + done + alphaByte]) : own;
+    fade(to, at + done, from, start + done, 4, sum > 0 ? Math.round((WHOLE * own) / sum) : WHOLE);
+    to[at + done + alphaByte] = Math.round(sum);
+  }
+}
+
 /** Draws the part of a layer that falls on the canvas. */
 export function blend(canvas: Picture, layer: Layer): void {
   const [to, from, { mask }] = [canvas.bytes, layer.bytes, layer];
@@ -75,7 +91,10 @@ export function blend(canvas: Picture, layer: Layer): void {
     for (let row = top; length > 0 && row < Math.min(source.rows, target.rows - y); row++) {
       const at = target.offset + (y + row) * target.stride + (x + left) * bytes;
       const start = source.offset + row * source.stride + left * bytes;
-      if (!mask && weight === WHOLE) from.copy(to, at, start, start + length);
+      if ((!mask && weight === WHOLE) || (alphaByte < 0 && layer.operator === 'source'))
+        from.copy(to, at, start, start + length);
+      else if (alphaByte >= 0 && layer.operator !== 'over')
+        combine({ to, at, from, start, length, cell: bytes, alphaByte }, layer);
       else if (!mask && alphaByte < 0) fade(to, at, from, start, length, weight);
       else {
         const opacity = mask ? row * down * mask.info.planes[0].stride + 4 * left * across + maskByte : 0;

@@ -26,10 +26,8 @@ function paint(background: Background, { width, height, format }: VideoInfo): Bu
   return bytes;
 }
 
-function canvasFormatFor({ format, width }: VideoInfo): VideoFormat {
-  const nearest = leastLossy(hasAlpha(format) ? CANVAS_FORMATS.filter(hasAlpha) : CANVAS_FORMATS, format);
-  // The library's quick way from Y42B to the packed formats leaves out an odd column.
-  return nearest === 'Y42B' && format !== 'Y42B' && width % 2 === 1 ? 'Y444' : nearest;
+function canvasFormatFor({ format }: VideoInfo): VideoFormat {
+  return leastLossy(hasAlpha(format) ? CANVAS_FORMATS.filter(hasAlpha) : CANVAS_FORMATS, format);
 }
 
 /** Makes frames of one format out of layers. */

@@ -1,5 +1,6 @@
 import { Element, MAX_INT, property, type VideoInfo } from '@padlink/plugin-sdk';
 import { LONGEST_SIDE } from '../../convert/pictures.js';
+import { OPERATORS, type Operator } from './blend.js';
 
 const PLACE = { type: 'int', min: -MAX_INT, max: MAX_INT } as const;
 const SIDE = { type: 'int', min: -1, max: LONGEST_SIDE } as const;
@@ -31,6 +32,9 @@ export class CompositorPad extends Element {
 
   @property({ min: 0, max: 1, description: 'How opaque it is' })
   alpha = 1;
+
+  @property({ values: OPERATORS, description: 'Replace what is below, cover it, or cover it and add the opacities' })
+  operator: Operator = 'over';
 
   @property({ type: 'int', min: 0, description: 'Higher ones cover lower ones; at first the number of its pad' })
   zorder = 0;

@@ -56,7 +56,7 @@ export class VideoTrack {
   /** What it adds to a frame, if anything. */
   async layerFor(slot: Slot, canvas: VideoInfo, { limits }: Runtime): Promise<Layer | undefined> {
     const picture = this.#picture;
-    const { alpha, repeatAfterEos, maxLastBufferRepeat } = this.#settings;
+    const { alpha, operator, repeatAfterEos, maxLastBufferRepeat } = this.#settings;
     if (!picture) return undefined;
     picture.shown = true;
     const stalledStay = maxLastBufferRepeat < 0 ? Infinity : maxLastBufferRepeat;
@@ -69,7 +69,7 @@ export class VideoTrack {
     limits.enforce('pixels', filled.width * filled.height);
     const info = resized(canvas, filled.width, filled.height);
     const bytes = await this.#colors.convert(picture.buffer, picture.info, info);
-    const layer = { bytes, info, x, y, alpha };
+    const layer = { bytes, info, x, y, alpha, operator };
     if (!hasAlpha(picture.info.format)) return { ...layer, mask: undefined };
     if (hasAlpha(canvas.format)) return { ...layer, mask: layer };
     const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');

@@ -1,0 +1,104 @@
+import { after, MediaError, property, VideoInfo } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import type { SinkPad, SrcPad, UpstreamEvent } from '@padlink/plugin-sdk';
+import { PICTURE_CAPS } from '../../convert/pictures.js';
+import type { VideoGraph } from '../video-graph.js';
+import { hasFont, lettering } from './lettering.js';
+import { TextStyle } from './text-style.js';
+
+const NO_FONT =
+  'cannot draw text: this system has no fonts; install some, as with "apt install fonts-dejavu-core", or fonts-noto for most scripts';
+
+/** What every overlay declares. */
+export const OVERLAY = {
+  klass: 'Filter/Editor/Effect/Video/Overlay',
+  pads: {
+    video_sink: { direction: 'sink', presence: 'always', caps: PICTURE_CAPS },
+    src: { direction: 'src', presence: 'always', caps: PICTURE_CAPS },
+  },
+} as const;
+
+/** The base of elements that draw a text on each picture. */
+export abstract class Overlay extends TextStyle {
+  @property({ description: 'Draw nothing' })
+  silent = false;
+
+  protected readonly video: SinkPad = this.addSinkPad('video_sink', {
+    proxyCaps: true,
+    chain: (buffer) => this.show(buffer),
+    event: (event) => this.videoEvent(event),
+  });
+
+  readonly #src: SrcPad = this.addSrcPad('src', {
+    proxyCaps: true,
+    across: () => [this.video],
+    event: (event) => this.srcEvent(event),
+  });
+
+  #info: VideoInfo | undefined;
+  #graph: VideoGraph | undefined;
+  /** The text that the graph draws, unless the format or a property has changed since it was made. */
+  #drawn: string | undefined;
+  #hasFont: boolean | undefined;
+
+  /** What to draw on a picture. */
+  protected abstract textFor(buffer: MediaBuffer): string;
+
+  /** Whether the video is worth having without the text, as a film is without its subtitles. */
+  protected get isOptional(): boolean {
+    return false;
+  }
+
+  protected override propertyChanged(): void {
+    this.#drawn = undefined;
+  }
+
+  protected override stop(): void {
+    this.#closeGraph();
+    this.#info = this.#drawn = this.#hasFont = undefined;
+  }
+
+  protected videoEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'caps') {
+      this.#info = VideoInfo.fromCaps(event.caps);
+      this.#drawn = undefined;
+    }
+    return this.video.forward(event);
+  }
+
+  protected srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    return this.#src.forward(event);
+  }
+
+  /** Draws on a picture and sends it on. */
+  protected show(buffer: MediaBuffer): FlowResult {
+    const text = this.textFor(buffer);
+    if (this.silent || this.#hasFont === false || !text.trim()) return this.#src.push(buffer);
+    return after(text === this.#drawn ? this.#graph : this.#prepare(text), (graph) => {
+      if (!graph) return this.#src.push(buffer);
+      return after(graph.filter(buffer), (lettered) => {
+        buffer.release();
+        return lettered ? this.#src.push(lettered) : 'ok';
+      });
+    });
+  }
+
+  async #prepare(text: string): Promise<VideoGraph | undefined> {
+    const info = this.#info;
+    if (!info)
+      throw new MediaError('negotiation', `${this.name} got video of no known format; put a decoder before it`);
+    this.#closeGraph();
+    this.#drawn = text;
+    const layout = await this.layOut(text, info);
+    if ((this.#hasFont ??= await hasFont(layout))) return (this.#graph = lettering(text, layout, info));
+    const error = new MediaError('not-found', NO_FONT);
+    if (!this.isOptional) throw error;
+    this.postWarning(error);
+    return undefined;
+  }
+
+  #closeGraph(): void {
+    this.#graph?.close();
+    this.#graph = undefined;
+  }
+}
