@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { createRuntime, MILLISECOND, SECOND } from '@padlink/core';
 import t from 'tap';
-import { strftime } from '../dist/filter/text/strftime.js';
 import { runLine } from './support/run-line.js';
 
 const runtime = await createRuntime();
@@ -71,9 +70,9 @@ t.test('timeoverlay and clockoverlay draw what textoverlay would for the time', 
   const date = new Date(2024, 1, 5, 0, 7, 9);
   t.capture(Date, 'now', () => date.getTime());
   t.same(await drawn('clockoverlay time-format="%F %T"'), await plain('2024-02-05 00:07:09'));
-  t.equal(
-    strftime('%c|%D|%j|%r|%A %B|%%T', date),
-    'Mon Feb  5 00:07:09 2024|02/05/24|036|12:07:09 AM|Monday February|%T',
+  t.same(
+    await drawn('clockoverlay time-format="%c|%D|%j|%r|%A %B|%%T"'),
+    await plain('Mon Feb  5 00:07:09 2024|02/05/24|036|12:07:09 AM|Monday February|%T'),
   );
   await t.rejects(drawn('clockoverlay time-format=%Q'), /time-format has no "%Q"; it has %a/);
 });
@@ -97,4 +96,12 @@ t.test('other names of elements work, or say what to use', async (t) => {
   t.same(await bytesOf(`${tone} ! adder`), await bytesOf(`${tone} ! audiomixer`));
   for (const [name, substitute] of Object.entries({ openh264enc: 'x264enc', avmux_mp4: 'mp4mux', xingmux: 'id3v2mux' }))
     await t.rejects(runtime.make(name), new RegExp(`in its place, use ${substitute}`));
+});
+
+t.test('x264enc hands its settings for analysis to the encoder', async (t) => {
+  const settings = 'me=umh subme=3 trellis=false b-pyramid=false weightb=false mb-tree=false noise-reduction=90';
+  const [{ data }] = await run(`${picture('white', 'I420', 16, 16)} ! x264enc ${settings}`);
+  const stated = data.toString('latin1').split(' ');
+  for (const pair of ['me=umh', 'subme=3', 'trellis=0', 'b_pyramid=0', 'weightb=0', 'mbtree=0', 'nr=90'])
+    t.ok(stated.includes(pair), pair);
 });
