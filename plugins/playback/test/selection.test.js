@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SECOND } from '@padlink/core';
 import t from 'tap';
@@ -223,4 +223,23 @@ t.test("a broadcast's next programme takes over the pads, with other decoders", 
     both.collections.at(-1).streams.map(({ caps }) => caps.first.name),
     second.collections[0].streams.map(({ caps }) => caps.first.name),
   );
+});
+
+t.test('every link of a chained Ogg file plays, however short, and whichever codec follows', async (t) => {
+  const folder = t.testdir();
+  const encode = async (encoder) => {
+    const tone = 'audiotestsrc num-buffers=1 samplesperbuffer=1000 ! audio/x-raw,rate=48000 ! audioconvert';
+    const path = join(folder, encoder);
+    await (await runtime.launch([tone, `! ${encoder} ! oggmux ! filesink`, `location=${path}`])).run();
+    return readFileSync(path);
+  };
+  const [vorbis, opus] = [await encode('vorbisenc'), await encode('opusenc')];
+  const links = [vorbis, opus, vorbis, opus, vorbis, opus];
+  for (let count = 1; count <= links.length; count++) {
+    writeFileSync(join(folder, 'chain.ogg'), Buffer.concat(links.slice(0, count)));
+    const { pipeline, audio } = await player(t, uriOf(folder, 'chain.ogg'));
+    await pipeline.run();
+    const bytes = audio.buffers.reduce((sum, { data }) => sum + data.length, 0);
+    t.same([bytes / Float32Array.BYTES_PER_ELEMENT, audio.gaps()], [1000 * count, []]);
+  }
 });

@@ -19,9 +19,14 @@ export function pageSize(bytes: Buffer, at = 0): number | undefined {
   return bytes.subarray(at + HEADER_SIZE, at + headerSize).reduce((sum, size) => sum + size, headerSize);
 }
 
+/** Whether the page that these bytes begin closes its stream. */
+export function isLastPage(page: Buffer): boolean {
+  return (page[5] & LAST_PAGE) !== 0;
+}
+
 /** Whether the last bytes of a file end with a whole page. Only one that closes its stream may be followed by a tag. */
 export function endsWithPage(tail: Buffer): boolean {
   const page = tail.subarray(Math.max(0, tail.lastIndexOf(CAPTURE)));
   const size = pageSize(page) ?? Infinity;
-  return size === page.length || (size < page.length && (page[5] & LAST_PAGE) !== 0);
+  return size === page.length || (size < page.length && isLastPage(page));
 }

@@ -17,6 +17,7 @@ import { readMetadata } from './metadata/index.js';
 import { factsOf, isCover } from './stream-facts.js';
 import type { Layout } from './survey.js';
 import { LONGEST_PAUSE } from './timeline.js';
+import { isLastPage, SEGMENTS_AT } from './ogg-pages.js';
 import { Track } from './track.js';
 import type { OpenRequest, Sample } from './types.js';
 
@@ -233,6 +234,8 @@ export class Part {
     if (!track || (track.firstPage !== undefined && isInFirstPage(track, packet))) return undefined;
     const { format, origin } = this;
     const key = (flags & AV_PKT_FLAG_KEY) !== 0;
+    if (format === 'ogg' && track.facts.codec === 'vorbis')
+      track.mendVorbis(packet, () => isLastPage(this.input.peek(this.layout.start + Number(packet.pos), SEGMENTS_AT)));
     const dts = track.timeOf(packet.dts, origin, size);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
     const pts = track.timeOf(packet.pts, origin, size) ?? (key && track.atStart && dts === undefined ? 0 : undefined);

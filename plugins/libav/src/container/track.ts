@@ -27,6 +27,8 @@ export class Track {
   /** After a seek in Ogg, where its first page is, or `next` until that is known. */
   firstPage: number | 'next' | undefined;
   readonly #frameSize: number;
+  /** The ticks by which the library's times are late. */
+  #lateness = 0n;
   /** Of audio whose ticks are longer than a sample: its first packet, and the steps in which the others follow. */
   #grid: { readonly stated: number; readonly exact: number; readonly step: number } | undefined;
 
@@ -72,6 +74,24 @@ export class Track {
     const skip = Buffer.from(packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES) ?? Buffer.alloc(10));
     skip.writeUInt32LE(excess, 4);
     packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
+  }
+
+  /**
+   * Where all of Vorbis is in one Ogg page, the library takes its first packet to give samples, and so trims as many
+   * too much at the end. `endsInPage` says whether the packet's page is the last.
+   */
+  mendVorbis(packet: Packet, endsInPage: () => boolean): void {
+    if (packet.pts === 0n && endsInPage()) this.#lateness = packet.duration;
+    const lateness = this.#lateness;
+    if (lateness === 0n) return;
+    if (toNanoseconds(packet.pts, this.tick) !== undefined) packet.dts = packet.pts -= lateness;
+    const skip = packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
+    const excess = skip?.readUInt32LE(4);
+    if (!skip || !excess) return;
+    const mended = Buffer.from(skip);
+    mended.writeUInt32LE(Math.max(0, excess - Number(lateness)), 4);
+    packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, mended);
+    packet.duration = BigInt.asUintN(32, packet.duration + lateness);
   }
 
   #stepFor(packetSize: number): number {

@@ -43,8 +43,9 @@ export class Selector implements SwitchListener {
     host.switcher.listener = this;
   }
 
+  /** In the order of the file. One that has retired is among them for as long as it plays. */
   get selected(): readonly Stream[] {
-    return Object.freeze(this.streams.filter((stream) => [...this.#slots.keys()].some((on) => on.stream === stream)));
+    return Object.freeze(this.#inOrder([...this.#slots.keys()]).map(({ stream }) => stream));
   }
 
   /** Queues a stream, whether or not it will be selected. Returns the function that says when it has ended for good. */
@@ -63,7 +64,10 @@ export class Selector implements SwitchListener {
 
   /** Tells it the order of the streams in the file. */
   order(streams: readonly Stream[]): void {
-    this.#order = streams.map(({ id }) => id);
+    const ids = streams.map(({ id }) => id);
+    const earlier = this.#host.switcher.tracks.map(({ stream }) => stream.id);
+    // Streams that the demuxer has left behind may be yet to play.
+    this.#order = [...this.#order.filter((id) => earlier.includes(id) && !ids.includes(id)), ...ids];
   }
 
   /** Every stream that the file has for now was added. */
@@ -99,9 +103,15 @@ export class Selector implements SwitchListener {
     });
   }
 
+  /** The tracks that can be selected. However far the demuxer is ahead, the first selection is of the first set. */
   get #live(): Track[] {
+    const { tracks, undecided } = this.#host.switcher;
+    return this.#inOrder(tracks.filter(({ retired, generation }) => (undecided ? generation === 0 : !retired)));
+  }
+
+  #inOrder(tracks: readonly Track[]): Track[] {
     const place = ({ stream }: Track): number => this.#order.indexOf(stream.id) >>> 0;
-    return this.#host.switcher.tracks.filter(({ retired }) => !retired).sort((a, b) => place(a) - place(b));
+    return tracks.toSorted((a, b) => place(a) - place(b));
   }
 
   /** Runs work after the work before it. What it throws is the bin's error. */
@@ -157,7 +167,7 @@ export class Selector implements SwitchListener {
     this.#announceSelection();
     this.#host.exposed();
     await switcher.steady(this.#host.signal);
-    switcher.undecided = false;
+    switcher.decide();
     for (const [track, { output }] of this.#slots) output.carry(track);
   }
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { after, Condition, Element, element, SECOND } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, Flow, FlowResult, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
 import type { ListedStream } from '../collection.js';
@@ -35,15 +36,25 @@ export interface SwitchListener {
 export class StreamSwitch extends Element {
   tracks: readonly Track[] = [];
   outputs: readonly Output[] = [];
-  /** Until the first selection, nothing is forgotten. */
-  undecided = true;
   listener: SwitchListener | undefined;
   /** That of the tracks that are added now. */
   generation = 0;
+  #undecided = true;
   readonly #changed = new Condition();
   readonly #flushEnded = new Condition();
   /** The tracks that may be taken up again after they were left: those with a rival, and subtitles. */
   #contested = new Set<Track>();
+
+  /** Until the first selection, nothing is forgotten, and only the first set of streams comes in. */
+  get undecided(): boolean {
+    return this.#undecided;
+  }
+
+  /** The first selection is made. */
+  decide(): void {
+    this.#undecided = false;
+    this.#changed.notify();
+  }
 
   addTrack(stream: ListedStream): Track {
     const track: Track = {
@@ -132,8 +143,9 @@ export class StreamSwitch extends Element {
     return track.history.cost < BUDGET / this.tracks.length ? 'ok' : after(this.listener?.impatient(), () => 'ok');
   }
 
-  /** Whether a stream that it may replace is still playing out. */
+  /** Whether a stream that it may replace is yet to play, or still playing out. */
   #isNext({ generation, stream }: Track): boolean {
+    if (this.undecided) return generation > 0;
     const precedes = (old: Track): boolean => old.generation < generation && old.stream.type === stream.type;
     return this.tracks.some((old) => old.retired && old.output && precedes(old));
   }
@@ -167,13 +179,24 @@ export class StreamSwitch extends Element {
       if (event.type === 'flush-stop') track.history.clear();
       return track.output?.pushEvent(event) ?? true;
     }
-    if (event.type === 'eos' && track.retired && !this.undecided)
-      return after(this.listener?.retire(track), () => true);
     if (event.type === 'segment' && !this.undecided) track.history.clear();
+    return event.type === 'eos' ? this.#end(track, event) : this.#pass(track, event);
+  }
+
+  #pass(track: Track, event: DownstreamEvent): MaybePromise<boolean> {
     this.#remember(track, event);
     const { output } = track;
-    if (output && !output.closing) return output.pushEvent(event);
-    return event.type === 'eos' && this.undecided ? after(this.listener?.impatient(), () => true) : true;
+    return output && !output.closing ? output.pushEvent(event) : true;
+  }
+
+  async #end(track: Track, eos: DownstreamEvent): Promise<boolean> {
+    if (this.undecided) await this.listener?.impatient();
+    // A demuxer retires a stream just after its EOS, which may have come through the queue by then.
+    await nextTurn();
+    if (track.pad.flushing) return false;
+    if (!track.retired) return this.#pass(track, eos);
+    await this.listener?.retire(track);
+    return true;
   }
 
   #upstream(output: Output, event: UpstreamEvent): MaybePromise<boolean> {
