@@ -234,6 +234,10 @@ export abstract class Decoder extends Element {
     this.#discardBuffers();
     this.#timing.reset();
     this.#qos.reset();
+    this.#dropChunk();
+  }
+
+  #dropChunk(): void {
     for (const packet of this.#chunk.splice(0)) packet.release();
   }
 
@@ -256,6 +260,9 @@ export abstract class Decoder extends Element {
         if (event.type === 'segment') this.#timing.reset();
         this.src.store(event);
         return true;
+      case 'stream-start':
+        this.#dropChunk();
+        return this.sink.forward(event);
       case 'reverse-chunk':
         return this.sink.segment !== undefined && this.#playBackwards(event, this.sink.segment);
       case 'stream-group-done':

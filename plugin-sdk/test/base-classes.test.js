@@ -118,6 +118,21 @@ t.test('a decoder rides out damage with one warning, but not a stream that is no
   await t.rejects(ruined.end(), /a bad packet/);
 });
 
+t.test('in reverse, a decoder does not mix the packets of one stream into a chunk of the next', async (t) => {
+  const subject = await harness(t, decoder(true), { input: 'a/b' });
+  const segment = new Segment({ rate: -1, stop: SECOND });
+  await subject.pushEvent({ type: 'segment', segment });
+  await subject.push(packet(1, 100));
+  await subject.pushEvent({ type: 'stream-start', stream: { id: 'other', type: 'video' } });
+  await subject.pushEvent({ type: 'segment', segment });
+  for (const value of [2, 3]) await subject.push(packet(value, 100 * value));
+  await subject.pushEvent({ type: 'reverse-chunk', start: 0, stop: SECOND });
+  t.same(
+    subject.buffers.map(({ data }) => data[0]),
+    [3, 2],
+  );
+});
+
 t.test('a decoder drops the pictures that would be late', async (t) => {
   const subject = await harness(t, decoder(true), { input: 'a/b' });
   await subject.sendUpstream({ type: 'qos', runningTime: 0, lateness: SECOND / 10 });
