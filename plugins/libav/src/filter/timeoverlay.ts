@@ -1,4 +1,4 @@
-import { element, formatTime, property, type MediaBuffer } from '@padlink/plugin-sdk';
+import { element, formatTime, MILLISECOND, property, type MediaBuffer } from '@padlink/plugin-sdk';
 import { Overlay, OVERLAY } from './text/overlay.js';
 import { strftime } from './text/strftime.js';
 
@@ -15,7 +15,11 @@ abstract class StampOverlay extends Overlay {
   protected abstract stampFor(buffer: MediaBuffer): string;
 
   protected textFor(buffer: MediaBuffer): string {
-    return [this.text, this.stampFor(buffer)].filter(Boolean).join(' ');
+    return this.labelled(this.stampFor(buffer));
+  }
+
+  protected labelled(stamp: string): string {
+    return [this.text, stamp].filter(Boolean).join(' ');
   }
 }
 
@@ -26,6 +30,7 @@ export class TimeOverlay extends StampOverlay {
   timeMode: keyof typeof TIME_MODES = 'buffer-time';
 
   #first: number | undefined;
+  #latest: number | undefined;
 
   protected override start(): void {
     this.#first = undefined;
@@ -35,13 +40,20 @@ export class TimeOverlay extends StampOverlay {
     const { segment } = this.video;
     const running = segment?.toRunningTime(pts);
     this.#first ??= running;
-    const time = {
+    this.#latest = {
       'buffer-time': pts,
       'stream-time': segment?.toStreamTime(pts),
       'running-time': running,
       'elapsed-running-time': running && running - (this.#first ?? 0),
     }[this.timeMode];
-    return time === undefined ? '' : formatTime(time);
+    return this.#latest === undefined ? '' : formatTime(this.#latest);
+  }
+
+  /** Every millisecond of the next second, since cameras and containers do not keep to a frame rate. */
+  protected override upcoming(): string[] {
+    const now = this.#latest;
+    if (now === undefined) return [];
+    return Array.from({ length: 1000 }, (_, index) => this.labelled(formatTime(now + (index + 1) * MILLISECOND)));
   }
 }
 

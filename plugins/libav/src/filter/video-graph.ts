@@ -58,7 +58,7 @@ export class VideoGraph {
   }
 
   /** Puts a picture in, and leaves `buffer` as it is. `fields` are set on its frame. */
-  send(buffer: MediaBuffer, fields?: Partial<Pick<Frame, 'flags' | 'repeatPict'>>): void {
+  send(buffer: MediaBuffer, fields?: Partial<Pick<Frame, 'flags' | 'repeatPict' | 'pts'>>): void {
     const frame = this.#frames.take();
     try {
       load(frame, buffer, this.input);

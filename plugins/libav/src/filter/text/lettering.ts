@@ -8,16 +8,16 @@ export type Bounds = readonly [across: readonly [number, number], down: readonly
 
 const WHITE = 0xffffffff;
 
-/** A graph that draws text with libass, which shapes any script and looks through the system's fonts for each letter. */
-export function lettering(text: string, layout: Layout, info: VideoInfo): VideoGraph {
-  const filename = `data:text/plain;base64,${Buffer.from(scriptFor(text, layout, info)).toString('base64')}`;
+/** A graph that draws one of the texts with libass, which shapes any script and looks through the system's fonts for each letter. */
+export function lettering(texts: readonly string[], layout: Layout, info: VideoInfo): VideoGraph {
+  const filename = `data:text/plain;base64,${Buffer.from(scriptFor(texts, layout, info)).toString('base64')}`;
   return new VideoGraph(info, [['subtitles', { filename, wrap_unicode: 1, alpha: 1 }]]);
 }
 
 /** Where text lands in a picture, if any of it shows. */
 export async function measure(text: string, layout: Layout, picture: VideoInfo): Promise<Bounds | undefined> {
   const info = new VideoInfo({ ...picture, format: 'GRAY8' });
-  const graph = lettering(text, { ...layout, color: WHITE, outlineColor: layout.outlineColor && WHITE }, info);
+  const graph = lettering([text], { ...layout, color: WHITE, outlineColor: layout.outlineColor && WHITE }, info);
   try {
     const pixels = (await graph.filter(new MediaBuffer(Buffer.alloc(info.size))))?.writable() ?? Buffer.alloc(0);
     const { stride } = info.planes[0];

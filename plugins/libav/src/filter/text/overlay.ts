@@ -4,6 +4,7 @@ import type { SinkPad, SrcPad, UpstreamEvent } from '@padlink/plugin-sdk';
 import { PICTURE_CAPS } from '../../convert/pictures.js';
 import type { VideoGraph } from '../video-graph.js';
 import { hasFont, lettering } from './lettering.js';
+import { momentOf } from './script.js';
 import { TextStyle } from './text-style.js';
 
 const NO_FONT =
@@ -37,12 +38,17 @@ export abstract class Overlay extends TextStyle {
 
   #info: VideoInfo | undefined;
   #graph: VideoGraph | undefined;
-  /** The text that the graph draws, unless the format or a property has changed since it was made. */
-  #drawn: string | undefined;
+  /** The texts that the graph can draw, unless the format or a property has changed since it was made. */
+  #drawn: readonly string[] | undefined;
   #hasFont: boolean | undefined;
 
   /** What to draw on a picture. */
   protected abstract textFor(buffer: MediaBuffer): string;
+
+  /** Texts that may soon follow the latest. Readying the renderer takes far longer than drawing, so they share one. */
+  protected upcoming(): string[] {
+    return [];
+  }
 
   /** Whether the video is worth having without the text, as a film is without its subtitles. */
   protected get isOptional(): boolean {
@@ -74,9 +80,11 @@ export abstract class Overlay extends TextStyle {
   protected show(buffer: MediaBuffer): FlowResult {
     const text = this.textFor(buffer);
     if (this.silent || this.#hasFont === false || !text.trim()) return this.#src.push(buffer);
-    return after(text === this.#drawn ? this.#graph : this.#prepare(text), (graph) => {
+    const index = this.#drawn?.indexOf(text) ?? -1;
+    return after(index >= 0 ? this.#graph : this.#prepare(text), (graph) => {
       if (!graph) return this.#src.push(buffer);
-      return after(graph.filter(buffer), (lettered) => {
+      graph.send(buffer, { pts: momentOf(Math.max(0, index)) });
+      return after(graph.receive(buffer), (lettered) => {
         buffer.release();
         return lettered ? this.#src.push(lettered) : 'ok';
       });
@@ -88,9 +96,9 @@ export abstract class Overlay extends TextStyle {
     if (!info)
       throw new MediaError('negotiation', `${this.name} got video of no known format; put a decoder before it`);
     this.#closeGraph();
-    this.#drawn = text;
+    const texts = (this.#drawn = [text, ...this.upcoming()]);
     const layout = await this.layOut(text, info);
-    if ((this.#hasFont ??= await hasFont(layout))) return (this.#graph = lettering(text, layout, info));
+    if ((this.#hasFont ??= await hasFont(layout))) return (this.#graph = lettering(texts, layout, info));
     const error = new MediaError('not-found', NO_FONT);
     if (!this.isOptional) throw error;
     this.postWarning(error);

@@ -1,4 +1,4 @@
-import type { VideoInfo } from '@padlink/plugin-sdk';
+import { formatTime, SECOND, type VideoInfo } from '@padlink/plugin-sdk';
 import type { Font } from './font.js';
 
 /** How text looks, and where it goes. Lengths are in pixels of the picture, and colours are ARGB. */
@@ -29,6 +29,8 @@ const MOST_CHARACTERS = 4096;
 const ZERO_WIDTH_SPACE = '\u200b';
 const WORD_JOINER = '\u2060';
 
+let segmenter: Intl.Segmenter | undefined;
+
 function colorCode(argb: number): string {
   const bytes = [255 - (argb >>> 24), argb & 255, (argb >>> 8) & 255, (argb >>> 16) & 255];
   return `&H${Buffer.from(bytes).toString('hex')}`;
@@ -39,7 +41,7 @@ function breakable(text: string, longest: number): string {
   return text.replace(/\S+/gu, (word) =>
     word.length <= longest
       ? word
-      : Array.from(new Intl.Segmenter().segment(word), ({ segment }) => segment).join(ZERO_WIDTH_SPACE),
+      : Array.from((segmenter ??= new Intl.Segmenter()).segment(word), ({ segment }) => segment).join(ZERO_WIDTH_SPACE),
   );
 }
 
@@ -53,8 +55,17 @@ function literal(text: string): string {
     .replace(/\p{Cc}/gu, '');
 }
 
-/** A script in the ASS format that shows `text` on pictures of this format for as long as they come. */
-export function scriptFor(text: string, layout: Layout, { width, height, pixelAspectRatio }: VideoInfo): string {
+/** The time of a picture, in milliseconds, at which a script shows the text with this index. */
+export function momentOf(index: number): bigint {
+  return BigInt(index * 1000 + 500);
+}
+
+/** A script in the ASS format for pictures of this format. Each text has a second of its own. */
+export function scriptFor(
+  texts: readonly string[],
+  layout: Layout,
+  { width, height, pixelAspectRatio }: VideoInfo,
+): string {
   const { font, outlineColor, shading, wrap, margin, anchor } = layout;
   const narrowing = 1 / (Number(pixelAspectRatio) || 1);
   const fitting = (width - 2 * margin) / (font.size * narrowing);
@@ -81,6 +92,10 @@ export function scriptFor(text: string, layout: Layout, { width, height, pixelAs
     Encoding: -1,
   };
   const commands = `{\\pos(${layout.x},${layout.y})\\b${font.weight}}`;
+  const events = texts.map((text, index) => {
+    const [start, end] = [index, index + 1].map((second) => formatTime(second * SECOND, 2));
+    return `Dialogue: 0,${start},${end},Default,${commands}${literal(breakable(text.slice(0, MOST_CHARACTERS), longest))}`;
+  });
   return `[Script Info]
 ScriptType: v4.00+
 PlayResX: ${width}
@@ -95,6 +110,6 @@ Style: ${Object.values(style).join(',')}
 
 [Events]
 Format: Layer,Start,End,Style,Text
-Dialogue: 0,0:00:00.00,500:00:00.00,Default,${commands}${literal(breakable(text.slice(0, MOST_CHARACTERS), longest))}
+${events.join('\n')}
 `;
 }
