@@ -63,7 +63,7 @@ async function checkForgets(trial: Trial, rule: Rule, interrupt: (rig: Rig) => P
       else await rig.push(seed === 2 ? firstHalf : (feeder) => firstHalf(feeder).slice(0, 1));
       await interrupt(rig);
       await playOut(rig);
-      if (rig.feeders.length === 0) return '';
+      if (rig.feeders.length === 0 || (rig.isSource && rule === 'flush')) return '';
       // A codec may rightly keep some state across a flush, so of a sample only the amount is compared.
       return rig.observers.map(({ digest, bytes }) => (madeUp ? digest : bytes)).join();
     });
@@ -175,7 +175,7 @@ export const STREAM_CHECKS: readonly Check[] = [
   {
     rule: 'flush',
     doing: 'playing on after a flush',
-    run: (trial) => checkForgets(trial, 'flush', async (rig) => (rig.feeders.length > 0 ? flush(rig) : undefined)),
+    run: (trial) => checkForgets(trial, 'flush', async (rig) => (rig.isSource ? undefined : flush(rig))),
   },
   { rule: 'restart', doing: 'playing again after a stop', run: (trial) => checkForgets(trial, 'restart', restart) },
   {

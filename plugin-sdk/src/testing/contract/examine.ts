@@ -96,7 +96,7 @@ export class Examination {
         if (check !== STATE_CHECK) await this.#provide(rig);
         this.#examiner.begin(check);
         rig.prepare = (observer) => {
-          observer.limit = rig.feeders.length === 0 ? SOURCE_BUFFERS : Infinity;
+          observer.limit = rig.isSource ? SOURCE_BUFFERS : Infinity;
           observer.timed = true;
         };
         rig.observers.forEach(rig.prepare);

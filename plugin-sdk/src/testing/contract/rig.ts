@@ -1,6 +1,7 @@
 import { Pipeline, SinkPad, SrcPad } from '@padlink/core';
 import type { DownstreamEvent, Element, Flow, MediaError, Pad, Runtime, State } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
+import { Source } from '../../source.js';
 import { Feeder } from './feeder.js';
 import type { Chunk } from './feeds.js';
 import { Broken } from './findings.js';
@@ -46,6 +47,11 @@ export class Rig {
   get ended(): boolean {
     if (this.observers.length === 0) return this.element.isSink ? this.element.ended : !this.#hasOutputs;
     return this.observers.every((observer) => observer.saw('eos'));
+  }
+
+  /** Whether it makes a stream of its own, which no input ends or flushes. One such as `imagefreeze` has an input too. */
+  get isSource(): boolean {
+    return this.feeders.length === 0 || this.element instanceof Source;
   }
 
   get #hasOutputs(): boolean {
