@@ -34,10 +34,12 @@ const ACTIONS = {
   },
 };
 
+const RACERS = ['select', 'next', 'seek', 'play', 'pause'];
+
 const action = fc.record({
   name: fc.constantFrom(...Object.keys(ACTIONS), 'select', 'next', 'wait'),
   n: fc.nat(63),
-  // Without waiting, a selection or a skip races with the action after it.
+  // Without waiting, one of RACERS races with the action after it.
   overlaps: fc.boolean(),
 });
 
@@ -69,7 +71,7 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
         for (const { name, n, overlaps } of actions) {
           const done = finish(rig, ACTIONS[name](rig, n), name);
           done.catch(() => {});
-          if (overlaps && (name === 'select' || name === 'next')) racing.push(done);
+          if (overlaps && RACERS.includes(name)) racing.push(done);
           else await done;
         }
         await Promise.all(racing);
