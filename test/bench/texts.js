@@ -15,19 +15,19 @@ export const SHAPES = {
   },
   'elements in a row': {
     kind: 'line',
-    most: 5000,
+    most: 1000,
     write: (count) => `fakesrc ! ${'identity ! '.repeat(count)}fakesink`,
   },
-  'separate chains': { kind: 'line', most: 5000, write: (count) => 'fakesrc ! fakesink '.repeat(count) },
+  'separate chains': { kind: 'line', most: 1000, write: (count) => 'fakesrc ! fakesink '.repeat(count) },
   'named references': {
     kind: 'line',
-    most: 5000,
+    most: 1000,
     write: (count) => series(count, (n) => `fakesrc name=s${n} fakesink name=k${n} s${n}. ! k${n}.`, ' '),
   },
   'branches of a tee': {
     kind: 'line',
-    most: 5000,
+    most: 1000,
     write: (count) => `fakesrc ! tee name=t ${'t. ! fakesink '.repeat(count)}`,
   },
-  properties: { kind: 'line', most: 5000, write: (count) => `fakesrc ${'num-buffers=1 '.repeat(count)}! fakesink` },
+  properties: { kind: 'line', most: 1000, write: (count) => `fakesrc ${'num-buffers=1 '.repeat(count)}! fakesink` },
 };

@@ -10,6 +10,7 @@ const NAME = /[A-Za-z][\w+\-/:.]*/y;
 const WORD = /[\w+\-/:.]+/y;
 const QUOTED = /"[^"\\]*(?:\\[^][^"\\]*)*"/y;
 const DEEPEST_NESTING = 16;
+const LONGEST_TEXT = 1 << 24;
 
 function unescape(quoted: string): string {
   return quoted.slice(1, -1).replace(/(?:\\[0-3][0-7]{2})+|\\[^]/g, (escape) => {
@@ -25,6 +26,7 @@ class CapsParser {
   constructor(readonly text: string) {}
 
   structures(): Structure[] {
+    if (this.text.length > LONGEST_TEXT) this.#fail(`caps may have at most ${LONGEST_TEXT} characters`);
     const structures = [this.#structure()];
     while (this.#take(';') && !this.#atEnd()) structures.push(this.#structure());
     if (!this.#atEnd()) this.#fail('expected "," or ";"');

@@ -32,6 +32,28 @@ export interface PadOptions<Opposite extends Pad> {
   readonly across?: () => readonly Opposite[];
 }
 
+/** How many more elements a caps query may pass. */
+let reach = Infinity;
+const LINKING_REACH = 32;
+
+/**
+ * Runs a check of a new link, in which caps queries take whatever is far away to allow any format. Asking a whole row
+ * for each link would take the square of its length, and negotiation still finds a mismatch between distant elements.
+ */
+export function askingNearby<T>(check: () => T): T {
+  return withReach(LINKING_REACH, check);
+}
+
+function withReach<T>(elements: number, ask: () => T): T {
+  const before = reach;
+  reach = elements;
+  try {
+    return ask();
+  } finally {
+    reach = before;
+  }
+}
+
 /** A point of an element that data passes through. */
 export abstract class Pad {
   abstract readonly direction: PadDirection;
@@ -97,7 +119,9 @@ export abstract class Pad {
 
   /** The formats that the peer can carry, in the peer's order. An unlinked pad is free to carry any. */
   peerCaps(filter = Caps.ANY): Caps {
-    return this.peer?.queryCaps().intersect(filter) ?? filter;
+    const { peer } = this;
+    if (!peer || reach === 0) return filter;
+    return (reach === Infinity ? peer.queryCaps() : withReach(reach - 1, () => peer.queryCaps())).intersect(filter);
   }
 
   /** Answers a query as a pad with no handler for it does. */

@@ -6,6 +6,7 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
 import type { DownstreamEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
+import { nested } from './nesting.js';
 import { Pad } from './pad.js';
 import type { PadOptions, PadTemplate } from './pad.js';
 import type { ProbeList } from './probes.js';
@@ -57,7 +58,7 @@ export class SinkPad extends Pad {
 
   /** Sends an event upstream, and says whether something handled it. */
   pushEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    return this._peer?.sendEvent(event) ?? false;
+    return nested(() => this._peer?.sendEvent(event) ?? false);
   }
 
   /** Reads from upstream, once its offer of random access was taken. The result is short only at the end. */
@@ -150,7 +151,8 @@ export class SinkPad extends Pad {
 
   #handle(event: DownstreamEvent): FlowResult {
     try {
-      return after(this.#options.event ? this.#options.event(event) : this.forward(event), (accepted) => {
+      const handled = nested(() => (this.#options.event ? this.#options.event(event) : this.forward(event)));
+      return after(handled, (accepted) => {
         if (accepted === false) return this.#whyRefused(event);
         if (event.type === 'caps') this._sticky.store(event);
         return 'ok';

@@ -5,7 +5,8 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
 import type { DownstreamEvent, StickyEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
-import { Pad } from './pad.js';
+import { nested } from './nesting.js';
+import { askingNearby, Pad } from './pad.js';
 import type { PadOptions, PadTemplate } from './pad.js';
 import { ProbeList } from './probes.js';
 import type { Probe, Verdict } from './probes.js';
@@ -95,7 +96,7 @@ export class SrcPad extends Pad {
     if (this.#peer) refuse(`the first is already linked to ${this.#peer.toString()}; use a tee to feed several`);
     if (sink.peer) refuse(`the second is already linked to ${sink.peer.toString()}`);
     if (this.element.parent !== sink.element.parent) refuse('they are not in the same bin; use element.link()');
-    const [offered, accepted] = [this.queryCaps(), sink.queryCaps()];
+    const [offered, accepted] = askingNearby(() => [this.queryCaps(), sink.queryCaps()]);
     if (!offered.canIntersect(accepted)) {
       refuse(`the first offers ${offered.summary()}, the second takes ${accepted.summary()}`, { offered, accepted });
     }
@@ -212,7 +213,10 @@ export class SrcPad extends Pad {
     this.#peer = sink;
     sink._peer = this;
     this._replay();
-    void this.sendEvent({ type: 'reconfigure' });
+    // While a pipeline is being built, no format has been chosen that could be chosen again.
+    let top = this.element;
+    while (top.parent) top = top.parent;
+    if (this.#active || top._machine.heading !== 'null') void this.sendEvent({ type: 'reconfigure' });
     if (this.#active) this.element.post({ type: 'structure-change', pad: this, peer: sink, linked: true });
   }
 
@@ -261,9 +265,10 @@ export class SrcPad extends Pad {
     const send = (passed: MediaBuffer | 'drop' | 'flushing'): FlowResult => {
       if (typeof passed === 'string') return discard(passed === 'drop' ? 'ok' : passed);
       // A probe may have linked this pad anew, and the new peer needs the sticky events first.
-      return after(this.#sendStored(), (flow) =>
-        flow === 'ok' && this.#peer ? this.#peer._receive(passed) : discard(flow),
-      );
+      return after(this.#sendStored(), (flow) => {
+        const peer = this.#peer;
+        return flow === 'ok' && peer ? nested(() => peer._receive(passed)) : discard(flow);
+      });
     };
     return after(this.#sendStored(), (flow) => {
       if (flow !== 'ok' && flow !== 'not-linked') return discard(flow);

@@ -7,10 +7,9 @@ import type { Message } from './messages.js';
 /** The children in the order in which their states change: sinks first, and each before whatever feeds it. */
 export function sinksFirst(children: readonly Element[]): Element[] {
   const sorted = new Set<Element>();
-  const entered = new Set<Element>();
+  const unvisited = new Set(children);
   const visit = (element: Element): void => {
-    if (entered.has(element) || !children.includes(element)) return;
-    entered.add(element);
+    if (!unvisited.delete(element)) return;
     for (const { peer } of element.srcPads) if (peer) visit(peer.element);
     sorted.add(element);
   };

@@ -1,4 +1,5 @@
 import { Caps } from '../caps/caps.js';
+import { askingNearby } from '../flow/pad.js';
 import type { Pad, PadDirection } from '../flow/pad.js';
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
@@ -130,7 +131,10 @@ export function linkElements(from: Element, to: Element, options: LinkOptions): 
   };
   if (from === to) refuse('an element cannot feed itself');
   if (ancestors(from).at(-1) !== ancestors(to).at(-1)) refuse('add both to one pipeline first');
-  const [outputs, inputs] = [openings(from, 'src', options.srcPad), openings(to, 'sink', options.sinkPad)];
+  const [outputs, inputs] = askingNearby(() => [
+    openings(from, 'src', options.srcPad),
+    openings(to, 'sink', options.sinkPad),
+  ]);
   if (inputs.length === 0) refuse(whyNoPad(to, 'sink', options.sinkPad));
   if (linkOpenings(outputs, inputs)) return;
   const later = from.padTemplates.filter(

@@ -22,12 +22,15 @@ export class PadList {
   all: readonly Pad[] = [];
   src: readonly SrcPad[] = [];
   sink: readonly SinkPad[] = [];
+  readonly #named = new Map<string, Pad>();
+  /** For each pattern of names, the number below which none is free. */
+  readonly #firstFree = new Map<string, number>();
 
   /** Without templates, as in a plain bin, any pad may be added. */
   constructor(readonly templates: readonly PadTemplate[] | undefined) {}
 
   find(name: string): Pad | undefined {
-    return this.all.find((pad) => pad.name === name);
+    return this.#named.get(name);
   }
 
   templateFor(name: string, direction?: PadDirection, presence?: PadPresence): PadTemplate | undefined {
@@ -41,8 +44,7 @@ export class PadList {
 
   /** The name and template for a new pad. `%u` in the name becomes the lowest free number. */
   prepare(owner: string, pattern: string, direction: PadDirection): [name: string, template: PadTemplate] {
-    let name = pattern.replace(NUMBER, '0');
-    for (let index = 1; name !== pattern && this.find(name); index++) name = pattern.replace(NUMBER, String(index));
+    const name = NUMBER.test(pattern) ? this.#freeName(pattern) : pattern;
     if (this.find(name)) throw new MediaError('link', `${owner} already has a pad named ${name}`);
     if (!this.templates) return [name, { name, direction, presence: 'always', caps: Caps.ANY }];
     const template = this.templateFor(name, direction);
@@ -51,21 +53,30 @@ export class PadList {
   }
 
   add(pad: Pad): void {
-    this.#assign([...this.all, pad]);
+    this.#named.set(pad.name, pad);
+    this.all = [...this.all, pad];
+    if (pad instanceof SrcPad) this.src = [...this.src, pad];
+    if (pad instanceof SinkPad) this.sink = [...this.sink, pad];
   }
 
   remove(pad: Pad): void {
-    this.#assign(this.all.filter((other) => other !== pad));
+    if (this.find(pad.name) === pad) this.#named.delete(pad.name);
+    this.#firstFree.clear();
+    this.all = this.all.filter((other) => other !== pad);
+    this.src = this.src.filter((other) => other !== pad);
+    this.sink = this.sink.filter((other) => other !== pad);
   }
 
   setActive(active: boolean): void {
     for (const pad of [...this.src, ...this.sink]) pad._setActive(active);
   }
 
-  #assign(pads: readonly Pad[]): void {
-    this.all = pads;
-    this.src = pads.filter((pad) => pad instanceof SrcPad);
-    this.sink = pads.filter((pad) => pad instanceof SinkPad);
+  #freeName(pattern: string): string {
+    for (let index = this.#firstFree.get(pattern) ?? 0; ; index++) {
+      const name = pattern.replace(NUMBER, String(index));
+      this.#firstFree.set(pattern, index);
+      if (!this.find(name)) return name;
+    }
   }
 }
 

@@ -10,6 +10,8 @@ import type { Assignment, Chain, LaunchNode } from './parser.js';
 /** Builds what a launch line describes. Every error points at the part of the line that caused it. */
 class Builder {
   readonly #made = new Map<LaunchNode, Element>();
+  /** The first element of each name. */
+  readonly #named = new Map<string, Element>();
   readonly #links: [from: LaunchNode, to: LaunchNode][] = [];
 
   constructor(
@@ -22,6 +24,7 @@ class Builder {
     const nodes = await this.#makeAll(parseLaunchLine(this.line));
     const first = nodes.length === 1 ? this.#made.get(nodes[0]) : undefined;
     const root = first && standsAlone(first) ? first : await this.#fill(await container(), nodes);
+    for (const element of [...this.#made.values()].reverse()) this.#named.set(element.name, element);
     for (const [from, to] of this.#links) {
       const source = await this.#at(from.at, () => this.#endOf(from, 'src'));
       const sink = await this.#at(to.at, () => this.#endOf(to, 'sink'));
@@ -77,14 +80,9 @@ class Builder {
 
   #endOf(node: LaunchNode, direction: 'src' | 'sink'): { element: Element; pad?: string } {
     if (node.type === 'reference') {
-      const known = [...this.#made.values()];
-      const element = known.find(({ name }) => name === node.element);
+      const element = this.#named.get(node.element);
       if (element) return { element, pad: node.pad };
-      const help =
-        suggestion(
-          node.element,
-          known.map(({ name }) => name),
-        ) || `; give one name=${node.element}`;
+      const help = suggestion(node.element, [...this.#named.keys()].reverse()) || `; give one name=${node.element}`;
       throw new MediaError('syntax', `no element is named "${node.element}"${help}`);
     }
     const inner =

@@ -27,6 +27,9 @@ const REFERENCE = /([\w+-]+)\.([\w%-]+)?/y;
 const NAME = /\w[\w+-]*/y;
 const LONGEST_LINE = 1 << 20;
 const DEEPEST_NESTING = 64;
+const MOST_ELEMENTS = 4096;
+/** Queries and buffers go through a row in nested calls, which must fit on the stack. */
+const LONGEST_ROW = 1024;
 
 /** Adds to an error the part of the line that it is about, with a mark under the place. */
 export function pointAt(thrown: unknown, line: string, offset: number): MediaError {
@@ -40,6 +43,7 @@ export function pointAt(thrown: unknown, line: string, offset: number): MediaErr
 class LaunchParser {
   #at = 0;
   #depth = 0;
+  #elements = 0;
 
   constructor(readonly line: string) {}
 
@@ -54,8 +58,13 @@ class LaunchParser {
   #chains(): Chain[] {
     const chains: Chain[] = [];
     while (this.#peek() !== undefined && this.#peek() !== ')') {
-      const chain = [this.#node()];
-      while (this.#match(/!/y)) chain.push(this.#node());
+      const chain: Chain = [];
+      do {
+        const node = this.#node();
+        if (chain.push(node) > LONGEST_ROW) this.#fail(`at most ${LONGEST_ROW} elements may be in a row`, node.at);
+        if (node.type !== 'reference' && ++this.#elements > MOST_ELEMENTS)
+          this.#fail(`a launch line may have at most ${MOST_ELEMENTS} elements`, node.at);
+      } while (this.#match(/!/y));
       chains.push(chain);
     }
     return chains;
