@@ -87,11 +87,12 @@ export class Track {
     if (toNanoseconds(packet.pts, this.tick) !== undefined) packet.dts = packet.pts -= lateness;
     const skip = packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
     const excess = skip?.readUInt32LE(4);
-    if (!skip || !excess) return;
+    // A trim of more than the whole packet is ignored and loses nothing, as in FFmpeg and GStreamer.
+    if (!skip || !excess || BigInt.asIntN(32, packet.duration) < 0n) return;
     const mended = Buffer.from(skip);
     mended.writeUInt32LE(Math.max(0, excess - Number(lateness)), 4);
     packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, mended);
-    packet.duration = BigInt.asUintN(32, packet.duration + lateness);
+    packet.duration += lateness;
   }
 
   #stepFor(packetSize: number): number {
