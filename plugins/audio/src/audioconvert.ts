@@ -4,6 +4,7 @@ import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
 import { FrameJoiner } from './samples/frame-joiner.js';
 import { Mixer } from './samples/mixer.js';
+import { shortcut } from './samples/shortcut.js';
 
 /** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
 @element({
@@ -18,6 +19,7 @@ export class AudioConvert extends Transform {
   #from!: SampleCodec;
   #to!: SampleCodec;
   #mixer!: Mixer;
+  #shortcut: ((bytes: Buffer) => Buffer) | undefined;
 
   protected override transformCaps(caps: Caps): Caps {
     return caps.without('format', 'layout', 'channels', 'channel-mask');
@@ -31,6 +33,7 @@ export class AudioConvert extends Transform {
     this.#from = new SampleCodec(AudioInfo.fromCaps(input));
     this.#to = new SampleCodec(AudioInfo.fromCaps(output));
     this.#mixer = new Mixer(this.#from.info, this.#to.info);
+    this.#shortcut = shortcut(this.#from, this.#mixer, this.#to);
     this.passthrough = output.isSubsetOf(input);
     this.flush();
   }
@@ -44,6 +47,7 @@ export class AudioConvert extends Transform {
     const { channels, bytesPerFrame } = this.#from.info;
     const frames = bytes.length / bytesPerFrame;
     if (frames === 0) return undefined;
+    if (this.#shortcut) return new MediaBuffer(this.#shortcut(bytes), buffer);
     const planes = this.#planes.reserve(channels, frames);
     this.#from.read(bytes, planes, frames);
     return new MediaBuffer(this.#to.write(this.#mixer.mix(planes, frames), frames), buffer);

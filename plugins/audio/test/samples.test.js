@@ -147,3 +147,24 @@ t.test('a live source holds each buffer until it could have been captured', asyn
   await harness.clock.crank();
   t.match(await harness.pull(), { pts: 0, duration: 10 * MILLISECOND });
 });
+
+t.test('the usual formats, which are converted in one pass, give what the others do', async (t) => {
+  const doubles = Float64Array.from({ length: 96 }, (_, i) => Math.sin(i * i) * 1.2);
+  const swap = { S16: 'swap16', S32: 'swap32', F32: 'swap32', F64: 'swap64' };
+  const differing = [];
+  for (const from of ['S16', 'S32', 'F32']) {
+    for (const [to, inputs, outputs, layout] of [
+      ['S16', 2, 1, 'interleaved'],
+      ['S32', 1, 2, 'non-interleaved'],
+      ['F32', 3, 2, 'interleaved'],
+      ['F64', 2, 2, 'non-interleaved'],
+    ]) {
+      const input = raw(`${from}LE`, inputs, from === 'F32' ? 'non-interleaved' : 'interleaved');
+      const bytes = await convert(t, raw('F64LE', inputs), input, doubles);
+      const quick = await convert(t, input, raw(`${to}LE`, outputs, layout), bytes);
+      const slow = await convert(t, input, raw(`${to}BE`, outputs, layout), bytes);
+      if (quick.length === 0 || !quick.equals(slow[swap[to]]())) differing.push(`${from} to ${to}`);
+    }
+  }
+  t.same(differing, []);
+});

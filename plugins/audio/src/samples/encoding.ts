@@ -20,7 +20,7 @@ export function encodingOf(format: AudioFormat): Encoding {
   };
 }
 
-type Samples = Int16Array | Int32Array | Float32Array | Float64Array;
+export type Samples = Int16Array | Int32Array | Float32Array | Float64Array;
 interface SamplesClass {
   readonly BYTES_PER_ELEMENT: number;
   new (buffer: ArrayBufferLike, byteOffset: number, length: number): Samples;
@@ -39,7 +39,7 @@ const ARRAYS: Partial<Record<AudioFormat, SamplesClass>> = {
 };
 
 /** Adding this to a double and taking it away again rounds to the nearest integer, ties to even. */
-const ROUNDER = 2 ** 52 + 2 ** 51;
+export const ROUNDER = 2 ** 52 + 2 ** 51;
 
 function swapBytes(bytes: Buffer, size: number): Buffer {
   return size === 2 ? bytes.swap16() : size === 4 ? bytes.swap32() : bytes.swap64();
@@ -92,6 +92,12 @@ export class SampleCodec {
     this.#encoding = encodingOf(info.format);
     this.#array = ARRAYS[info.format];
     this.#fullScale = this.#encoding.float ? 1 : 2 ** (this.#encoding.bits - 1);
+  }
+
+  /** The array that its bytes are as they stand, and the value in it of full scale, if there is such an array. */
+  get plain(): { readonly array: SamplesClass; readonly fullScale: number; readonly float: boolean } | undefined {
+    const { bigEndian, float } = this.#encoding;
+    return this.#array && !bigEndian ? { array: this.#array, fullScale: this.#fullScale, float } : undefined;
   }
 
   /** Fills the start of each plane from the bytes of `frames` frames. */

@@ -78,19 +78,20 @@ function addScaled(sum: Float64Array, plane: Float64Array, gain: number, frames:
 
 /** Mixes the channels of one format into those of another. */
 export class Mixer {
-  readonly #outputs: { channel: number; gain: number }[][];
+  /** For each output channel, the input channels that it is the sum of. */
+  readonly outputs: readonly (readonly { readonly channel: number; readonly gain: number }[])[];
   readonly #sums = new Planes();
 
   constructor(input: AudioInfo, output: AudioInfo) {
-    this.#outputs = matrixFor(input, output).map((gains) =>
+    this.outputs = matrixFor(input, output).map((gains) =>
       gains.flatMap((gain, channel) => (gain === 0 ? [] : { channel, gain })),
     );
   }
 
   /** The output's planes, valid until the next call. One that equals an input's plane is that very plane. */
   mix(planes: readonly Float64Array[], frames: number): Float64Array[] {
-    const sums = this.#sums.reserve(this.#outputs.length, frames);
-    return this.#outputs.map((terms, output) => {
+    const sums = this.#sums.reserve(this.outputs.length, frames);
+    return this.outputs.map((terms, output) => {
       if (terms.length === 1 && terms[0].gain === 1) return planes[terms[0].channel];
       const sum = sums[output].fill(0, 0, frames);
       for (const { channel, gain } of terms) addScaled(sum, planes[channel], gain, frames);

@@ -19,13 +19,14 @@ export class Resampler {
   framesOut = 0;
   readonly #context = new SoftwareResampleContext();
   /** The last frame that was fed, by plane. */
-  #last: Buffer[] = [];
+  readonly #last: Buffer[];
 
   constructor(
     private readonly input: AudioInfo,
     private readonly output: AudioInfo,
     taps: number,
   ) {
+    this.#last = planesOf(Buffer.alloc(input.bytesPerFrame), input);
     const layout = channelLayoutOf(input.channels);
     const format = sampleFormatOf(input);
     this.#check(this.#context.allocSetOpts2(layout, format, output.rate, layout, format, input.rate));
@@ -38,8 +39,12 @@ export class Resampler {
     const frames = bytes.length / this.input.bytesPerFrame;
     const planes = planesOf(bytes, this.input);
     this.framesIn += frames;
-    this.#last = planes.map((plane) => Buffer.from(plane.subarray(-plane.length / frames)));
-    return this.#join([this.#run(planes, frames, Infinity)]);
+    for (let index = 0; index < planes.length; index++) {
+      const [plane, last] = [planes[index], this.#last[index]];
+      for (let byte = 0; byte < last.length; byte++) last[byte] = plane[plane.length - last.length + byte];
+    }
+    const converted = this.#run(planes, frames, Infinity);
+    return converted.length === 1 ? converted[0] : Buffer.concat(converted);
   }
 
   /** Gives the rest. The library's own flush loses a run shorter than its filter, so the last frame is held instead. */
@@ -48,7 +53,7 @@ export class Resampler {
     const padding = this.#last.map((frame) => Buffer.alloc(frame.length * PADDING_FRAMES, frame));
     const pieces: Buffer[][] = [];
     while (this.framesOut < total) pieces.push(this.#run(padding, PADDING_FRAMES, total - this.framesOut));
-    return this.#join(pieces);
+    return Buffer.concat((pieces[0] ?? []).flatMap((_, plane) => pieces.map((piece) => piece[plane])));
   }
 
   /** Frees the filter. */
@@ -62,11 +67,6 @@ export class Resampler {
     const made = this.#check(this.#context.convertSync(targets, room, planes, frames));
     this.framesOut += made;
     return targets.map((plane) => plane.subarray(0, (plane.length / room) * made));
-  }
-
-  #join(pieces: Buffer[][]): Buffer {
-    const parts = (pieces[0] ?? []).flatMap((_, plane) => pieces.map((piece) => piece[plane]));
-    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
   }
 
   #check(code: number): number {
