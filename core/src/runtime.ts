@@ -26,7 +26,7 @@ import type { ElementName, ElementNamed, PropertiesOf } from './registry/element
 import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
 import { MediaError } from './support/errors.js';
-import { rootContainer } from './support/injection.js';
+import { takesServices, tsyringe } from './support/injection.js';
 import { Limits } from './support/limits.js';
 import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
@@ -92,13 +92,13 @@ export class Runtime {
   readonly limits: Limits;
   /** The encoding of tags that are not Unicode. The default is `windows-1252`. */
   readonly tagEncoding: string;
-  /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
-  readonly container: DependencyContainer = rootContainer.createChildContainer();
   /** The application's part in autoplugging. */
   autoplug: AutoplugHooks;
   /** @internal The options with which a worker makes a runtime that knows the same plugins. */
   readonly _portableOptions: RuntimeOptions;
   readonly #dotFolder: string | undefined;
+  readonly #installer: Installer | undefined;
+  #container: DependencyContainer | undefined;
   readonly #counts = new Map<string, number>();
 
   /** @internal */
@@ -114,9 +114,9 @@ export class Runtime {
     const cache =
       options.cache ?? (env.PADLINK_REGISTRY || defaultCacheFile([import.meta.url, ...roots()].join('\n'), env));
     const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: scanTimeout / MILLISECOND };
-    const { container } = this;
+    this.#installer = options.installer;
     const installer = (): Installer | undefined =>
-      container.isRegistered(INSTALLER) ? container.resolve(INSTALLER) : undefined;
+      this.#container?.isRegistered(INSTALLER) ? this.#container.resolve(INSTALLER) : this.#installer;
     this.logger = new Logger(env.PADLINK_DEBUG);
     this.clock = options.clock ?? new SystemClock();
     this.limits = new Limits(env.PADLINK_LIMITS, options.limits);
@@ -138,12 +138,19 @@ export class Runtime {
       tagEncoding,
     };
     this.#dotFolder = env.PADLINK_DOT_DIR || undefined;
+  }
+
+  /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
+  get container(): DependencyContainer {
+    if (this.#container) return this.#container;
+    const container = (this.#container = tsyringe().container.createChildContainer());
     container
       .registerInstance(Runtime, this)
       .registerInstance(Registry, this.registry)
       .registerInstance(Logger, this.logger);
     container.registerInstance(MissingPluginResolver, this.resolver).registerInstance(CLOCK, this.clock);
-    if (options.installer) container.registerInstance(INSTALLER, options.installer);
+    if (this.#installer) container.registerInstance(INSTALLER, this.#installer);
+    return container;
   }
 
   /**
@@ -225,9 +232,7 @@ export class Runtime {
   /** @internal */
   _build<T extends Element>(type: ElementClass<T>): T {
     try {
-      // A container keeps for good whatever it builds that can be disposed of, as a pipeline can.
-      const builder = 'dispose' in type.prototype ? this.container.createChildContainer() : this.container;
-      const element = builder.resolve(type as unknown as new () => T);
+      const element = this.#container || takesServices(type) ? this.#resolve(type) : new type();
       element._runtime = this;
       void element.propertySpecs;
       return element;
@@ -248,6 +253,12 @@ export class Runtime {
       if (takesElement && typeof value === 'string') values[key] = await this.parseElement(value);
     }
     element.set(values);
+  }
+
+  #resolve<T extends Element>(type: ElementClass<T>): T {
+    // A container keeps for good whatever it builds that can be disposed of, as a pipeline can.
+    const builder = 'dispose' in type.prototype ? this.container.createChildContainer() : this.container;
+    return builder.resolve(type as unknown as new () => T);
   }
 
   async #require(need: Need, find: () => ElementFactory[]): Promise<ElementFactory[]> {

@@ -15,12 +15,16 @@ export interface FoundType {
 type Finder = Entry<TypefinderDescription>;
 
 const CERTAIN = 100;
+/** Nearly all magic lies within this many bytes, which are read once for all of it. */
+const HEAD = 16;
 
 /** How many bytes matched, or 0. */
-async function matchMagic(magic: Magic, input: TypefindInput): Promise<number> {
+async function matchMagic(magic: Magic, head: string, input: TypefindInput): Promise<number> {
   let matched = 0;
   for (const [offset, bytes] of Object.entries(magic)) {
-    if ((await input.peek(Number(offset), bytes.length)).toString('latin1') !== bytes) return 0;
+    const [start, end] = [Number(offset), Number(offset) + bytes.length];
+    const found = end <= HEAD ? head.slice(start, end) : (await input.peek(start, bytes.length)).toString('latin1');
+    if (found !== bytes) return 0;
     matched += bytes.length;
   }
   return matched;
@@ -32,10 +36,11 @@ async function byMagic(
   input: TypefindInput,
   rankOf: (finder: Finder) => number,
 ): Promise<Finder | undefined> {
+  const head = finders.length > 0 ? (await input.peek(0, HEAD)).toString('latin1') : '';
   const matches: { finder: Finder; length: number }[] = [];
   for (const finder of finders) {
     for (const magic of finder.description.magic) {
-      const length = await matchMagic(magic, input);
+      const length = await matchMagic(magic, head, input);
       if (length > 0) matches.push({ finder, length });
     }
   }

@@ -4,7 +4,7 @@ import type { PadDirection, PadPresence, PadTemplate } from '../flow/pad.js';
 import { toRank } from '../registry/rank.js';
 import type { RankLike } from '../registry/rank.js';
 import { MediaError } from '../support/errors.js';
-import { injectable } from '../support/injection.js';
+import { takesServices, tsyringe } from '../support/injection.js';
 import type { Element } from './element.js';
 import { specify } from './properties.js';
 import type { PropertyOptions, PropertySpec } from './properties.js';
@@ -98,7 +98,7 @@ export function element(options: ElementOptions): <C extends ElementClass>(targe
       throw MediaError.from(error, 'plugin', `element class ${target.name || options.name} is declared wrongly`);
     }
     for (const [field, property] of Object.entries(options.properties ?? {})) addProperty(target, field, property);
-    injectable()(target);
+    if (takesServices(target)) tsyringe().injectable()(target);
     return target;
   };
 }

@@ -15,6 +15,9 @@ export interface StateHost {
   isTopLevel(): boolean;
 }
 
+/** One reason for every stop, since making one takes a stack trace. */
+const STOPPED = new DOMException('the element was told to stop', 'AbortError');
+
 /** Walks an element through its states, one request and one step at a time. */
 export class StateMachine {
   /** The state whose work has been done. */
@@ -41,7 +44,7 @@ export class StateMachine {
 
   /** Ends whatever the `open` or `start` under way is waiting for. */
   interrupt(): void {
-    this.#stopper?.abort();
+    this.#stopper?.abort(STOPPED);
   }
 
   /** Calls back when the element is told to stop, or at once if it is not running, until the result is called. */

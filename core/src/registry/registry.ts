@@ -64,6 +64,9 @@ const APPLICATION: PluginInfo = {
   description: 'Registered in code',
 };
 
+/** Autoplugging asks for the same few again and again. */
+const REMEMBERED_KLASSES = 64;
+
 /** Knows every element, typefinder and device provider, and loads a plugin's code only when one is used. */
 export class Registry {
   readonly #settings: SurveySettings;
@@ -77,7 +80,8 @@ export class Registry {
   #scanning: Promise<unknown> = Promise.resolve();
   #entries = new Map<string, Entry>();
   #factories = new Map<string, ElementFactory>();
-  #ranked: ElementFactory[] | undefined;
+  /** The elements in order of rank, for each of the klass expressions that were asked for lately. */
+  readonly #ranked = new Map<string | undefined, readonly ElementFactory[]>();
   #clashes: string[] = [];
 
   /** @internal */
@@ -122,12 +126,10 @@ export class Registry {
       const help = suggestion(key, ['klass', 'accepts', 'produces', 'minRank', 'uriScheme', 'plugin']);
       throw new MediaError('syntax', `a registry query has no condition "${key}"${help}`);
     }
-    const hasKlass = klass === undefined ? undefined : klassMatcher(klass);
     const [input, output] = [accepts, produces].map((caps) => (caps === undefined ? undefined : Caps.from(caps)));
     const [least, scheme] = [toRank(minRank), uriScheme?.toLowerCase()];
-    return (this.#ranked ??= sortedByRank(this.#factories.values())).filter(
+    return this.#ofKlass(klass).filter(
       (factory) =>
-        (!hasKlass || hasKlass(factory.klass)) &&
         (least === 0 || factory.rank >= least) &&
         (plugin === undefined || factory.plugin.name === plugin || factory.plugin.package === plugin) &&
         (scheme === undefined || factory.uriSchemes.includes(scheme)) &&
@@ -150,7 +152,7 @@ export class Registry {
       throw new MediaError('not-found', `no feature is named "${name}"${suggestion(name, this.#factories.keys())}`);
     }
     this.#ranks.set(name, toRank(rank));
-    this.#ranked = undefined;
+    this.#ranked.clear();
   }
 
   /** Adds features from code. They take the place of any of the same name. */
@@ -206,6 +208,18 @@ export class Registry {
     return this.#ranks.get(description.name) ?? description.rank;
   }
 
+  #ofKlass(klass: string | undefined): readonly ElementFactory[] {
+    const known = this.#ranked.get(klass);
+    if (known) return known;
+    const matches = klass === undefined ? undefined : klassMatcher(klass);
+    const found = matches
+      ? this.#ofKlass(undefined).filter((factory) => matches(factory.klass))
+      : sortedByRank(this.#factories.values());
+    if (this.#ranked.size >= REMEMBERED_KLASSES) this.#ranked.clear();
+    this.#ranked.set(klass, found);
+    return found;
+  }
+
   async #rescan(): Promise<RegistryChanges> {
     const { plugins, cache } = await survey(this.#settings, this.#log, this.#cache);
     const before = new Map(this.#plugins.map((plugin) => [plugin.info.directory, plugin]));
@@ -249,7 +263,7 @@ export class Registry {
     this.#entries = new Map();
     this.#factories = new Map();
     this.#clashes = [];
-    this.#ranked = undefined;
+    this.#ranked.clear();
     for (const entry of [...this.#registered, ...plugins.flatMap(({ entries }) => entries)]) {
       const { kind, name } = entry.description;
       const holder = this.#entries.get(`${kind} ${name}`)?.plugin;
