@@ -1,11 +1,12 @@
 // Finishes a build: writes the catalogue and the types of our plugins, and the root package's entry points in dist/.
 // For a tarball the workspaces are copied into dist/node_modules. In a checkout they are not, so that the entry points
 // reach the workspaces themselves and only one copy of the core is ever loaded.
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { catalogueOf } from '@padlink/core/plugin';
-import { registryOf } from '../cli/dist/folders.js';
-import { typingsOf } from '../cli/dist/typings.js';
+import { registryOf } from '../cli/build/folders.js';
+import { typingsOf } from '../cli/build/typings.js';
+import { workspaces } from './workspaces.js';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -22,10 +23,10 @@ function update(path, content, mode) {
 }
 
 function stage(folder) {
-  const { name, files } = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
+  const { name, files } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
   for (const part of ['package.json', ...files.filter((pattern) => !pattern.startsWith('!'))]) {
     const filter = (path) => !path.endsWith('.tsbuildinfo');
-    cpSync(join(root, folder, part), join(dist, 'node_modules', name, part), { recursive: true, filter });
+    cpSync(join(folder, part), join(dist, 'node_modules', name, part), { recursive: true, filter });
   }
 }
 
@@ -46,6 +47,5 @@ for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
 const packing = ['pack', 'publish'].includes(process.env.npm_command) || /[\\/]tmp[\\/]git-clone\w+$/.test(root);
 rmSync(join(dist, 'node_modules'), { recursive: true, force: true });
 if (packing && !process.argv.includes('--linked')) {
-  const plugins = readdirSync(join(root, 'plugins')).filter((name) => !SEPARATE_PLUGINS.includes(name));
-  ['registry-cache', 'core', 'plugin-sdk', 'cli', ...plugins.map((name) => `plugins/${name}`)].forEach(stage);
+  workspaces.filter((folder) => !SEPARATE_PLUGINS.includes(basename(folder))).forEach(stage);
 }

@@ -24,4 +24,5 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== lock) {
   writeFileSync(stamp, lock);
 }
 run(process.execPath, ['node_modules/typescript/bin/tsc', '-b']);
+run(process.execPath, ['scripts/bundle.js']);
 run(process.execPath, ['scripts/assemble.js', '--linked']);

@@ -6,7 +6,7 @@ import { element } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { ROOT } from '../../../test/support/command.js';
 import { V4l2Src } from '../dist/index.js';
-import { V4L2 } from '../dist/native/abi.js';
+import { V4L2 } from '../build/native/abi.js';
 import { observe } from './support.js';
 
 const folder = t.testdir();
