@@ -4,9 +4,16 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 
 /** How long a task runs before it lets timers and I/O have a turn, in milliseconds. */
 const TIME_SLICE = 4;
+/** Many busy tasks share this much of a turn, down to a slice that still outweighs the cost of yielding. */
+const [SHARED_TIME, SHORTEST_SLICE] = [8, 0.2];
 /** Reading the time costs as much as a short step, so steps that take under `SHORT_BURST` together share one reading. */
 const SHORT_BURST = 0.02;
 const LONGEST_BURST = 16;
+
+/** How many tasks wait for the next turn of this thread's event loop. */
+let yielding = 0;
+
+const timeSlice = (): number => Math.min(TIME_SLICE, Math.max(SHORTEST_SLICE, SHARED_TIME / (yielding + 1)));
 
 /** The loop that drives data out of a source, a demuxer or a queue. */
 export class Task {
@@ -47,16 +54,18 @@ export class Task {
     this.#owner?.post({ type: 'stream-status', status: 'enter' });
     try {
       let now = performance.now();
-      for (let deadline = now + TIME_SLICE, burst = 1; !run.stopped;) {
+      for (let deadline = now + timeSlice(), burst = 1; !run.stopped;) {
         const more = this.#steps(burst, run);
         if (more !== true && !(await more)) break;
         const before = now;
         now = performance.now();
         burst = now - before < SHORT_BURST ? Math.min(burst * 2, LONGEST_BURST) : 1;
         if (now < deadline) continue;
+        yielding++;
         await nextTurn();
+        yielding--;
         now = performance.now();
-        deadline = now + TIME_SLICE;
+        deadline = now + timeSlice();
       }
     } catch (error) {
       this.#onError(error);
