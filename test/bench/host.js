@@ -7,7 +7,6 @@ import { decoding, input } from './inputs.js';
 import { JOBS, lineOf } from './jobs.js';
 import { FOLDER, launching, measure, probe } from './measure.js';
 import { printTable } from './tables.js';
-import { SHAPES } from './texts.js';
 
 const CYCLES = Number(process.env.BENCH_CYCLES ?? 2000);
 
@@ -23,8 +22,14 @@ async function overHttp(name, use) {
 
 export async function timeEventLoop() {
   const rows = [];
-  for (const name of ['transcode', 'aac', 'speech']) {
-    const { median, p99, most } = await probe('delay', await lineOf(JOBS[name]));
+  const lines = {
+    transcode: await lineOf(JOBS.transcode),
+    aac: await lineOf(JOBS.aac),
+    speech: await lineOf(JOBS.speech),
+    'sixteen MP3s at once': `${await lineOf({ file: '3min.mp3' })} `.repeat(16),
+  };
+  for (const [name, line] of Object.entries(lines)) {
+    const { median, p99, most } = await probe('delay', line);
     const cells = {
       'Median ms': median.toFixed(1),
       '99th percentile ms': p99.toFixed(1),
@@ -78,40 +83,35 @@ export async function measureLengths() {
 
 export async function measureCycles() {
   const file = await input('clip.mp4');
-  const decoder = (source) => `${source} ! decodebin ! video/x-raw ! fakesink`;
-  const player = (uri) => `playbin uri=${uri} audio-sink=fakesink video-sink=fakesink`;
-  const cycle = async (title, line) => {
-    const { megabytes, heap, descriptors, threads } = await probe('cycles', line, CYCLES);
+  const cycle = async (title, uri) => {
+    const lines = [
+      `${uri} ! decodebin ! video/x-raw ! fakesink`,
+      `playbin uri=${uri} audio-sink=fakesink video-sink=fakesink`,
+    ];
+    const { megabytes, heap, descriptors, threads } = await probe('cycles', CYCLES, ...lines);
     return {
-      Case: title,
+      'decodebin and playbin in turn': title,
       'Resident MB': megabytes.toFixed(1),
       'Heap MB': heap.toFixed(1),
       Descriptors: descriptors,
       Threads: threads,
     };
   };
-  const rows = await overHttp(file, (url) =>
-    Promise.all([
-      cycle('decodebin, file', decoder(`filesrc location=${file}`)),
-      cycle('decodebin, HTTP', decoder(`httpsrc location=${url}`)),
-      cycle('playbin, file', player(pathToFileURL(join(FOLDER, file)))),
-      cycle('playbin, HTTP', player(url)),
-    ]),
-  );
+  const local = pathToFileURL(join(FOLDER, file));
+  const rows = await overHttp(file, (url) => Promise.all([cycle('from a file', local), cycle('over HTTP', url)]));
   printTable(`Growth in ${CYCLES} cycles of open, play, seek and close (goal: 20 MB, and nothing else)`, rows);
 }
 
 export async function measureTexts() {
   const rows = [];
-  for (const [shape, { kind, most }] of Object.entries(SHAPES)) {
-    const [few, many] = [await probe('text', shape, most / 10), await probe('text', shape, most)];
+  for (const { shape, kind, most, few, many } of (await probe('text')).shapes) {
     rows.push({
       Text: `${kind}: ${shape}`,
       Parts: most,
-      'CPU ms': many.milliseconds.toFixed(0),
+      'Best ms': many.milliseconds.toFixed(0),
       'Over a tenth as many': (many.milliseconds / few.milliseconds).toFixed(1),
-      'Heap MB': many.megabytes.toFixed(1),
-      'Heap at a tenth': few.megabytes.toFixed(1),
+      'Heap MB': many.megabytes.toFixed(2),
+      'Heap at a tenth': few.megabytes.toFixed(2),
     });
   }
   printTable('Long caps and launch lines (goal: ten times the cost for ten times the parts)', rows);

@@ -42,7 +42,9 @@ async function compare(ours, others) {
   const rounds = [];
   for (let count = 0; count < ROUNDS; count++) {
     rounds.push({ ours: await measure(ours) });
-    for (const [name, command] of rivals) rounds[count][name] = await measure(command);
+    // The goals are set against GStreamer, so the others run only once.
+    for (const [name, command] of rivals)
+      rounds[count][name] = count > 0 && name !== 'GStreamer' ? rounds[0][name] : await measure(command);
   }
   const middle = (figure, digits) => median(rounds.map(figure)).toFixed(digits);
   const ratios = rivals.flatMap(([name]) =>

@@ -1,16 +1,16 @@
-// Opens, plays, seeks and closes one launch line again and again, and prints what the process gained after warming up.
+// Opens, plays, seeks and closes launch lines in turn, and prints what the process gained after warming up.
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createRuntime } from '@padlink/core';
 
-const [line, cycles] = [process.argv[2], Number(process.argv[3])];
+const [cycles, lines] = [Number(process.argv[2]), process.argv.slice(3)];
 const runtime = await createRuntime();
 
 async function repeat(count) {
   for (let cycle = 0; cycle < count; cycle++) {
-    const pipeline = await runtime.launch(line);
+    const pipeline = await runtime.launch(lines[cycle % lines.length]);
     await pipeline.play();
-    await pipeline.seek(Math.round((pipeline.duration * (cycle % 8)) / 10));
+    await pipeline.seek(Math.round((pipeline.duration * (cycle % 9)) / 10));
     await pipeline.dispose();
   }
 }
@@ -23,7 +23,7 @@ async function holdings() {
   return { megabytes: rss / 1e6, heap: heapUsed / 1e6, descriptors, threads };
 }
 
-await repeat(cycles / 5);
+await repeat(cycles / 10);
 const before = await holdings();
 await repeat(cycles);
 

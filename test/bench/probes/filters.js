@@ -4,7 +4,7 @@ import { createRuntime } from '@padlink/core';
 
 const runtime = await createRuntime({ pluginPath: [join(import.meta.dirname, '../blur-plugin')] });
 const blur = `boxblur worker=${process.argv[2]}`;
-const source = 'videotestsrc num-buffers=200 pattern=ball ! video/x-raw,format=GRAY8,width=640,height=360';
+const source = 'videotestsrc num-buffers=150 pattern=ball ! video/x-raw,format=GRAY8,width=640,height=360';
 const pipeline = await runtime.launch(`${source} ! ${blur} ! ${blur} ! fakesink`);
 await pipeline.pause();
 const started = performance.now();

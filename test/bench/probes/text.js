@@ -1,15 +1,24 @@
-// Prints the CPU time and the memory that it takes to read a caps string or a launch line of so many parts.
+// Prints the best time and the memory that it takes to read each shape of text, at its longest and at a tenth of that.
 import { Caps, createRuntime } from '@padlink/core';
+import { median } from '../tables.js';
 import { SHAPES } from '../texts.js';
 
-const [shape, parts] = process.argv.slice(2);
 const runtime = await createRuntime();
-const { kind, write } = SHAPES[shape];
-const read = (count) => (kind === 'caps' ? Caps.parse(write(count)) : runtime.launch(write(count)));
 const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed);
 
-for (let round = 0; round < 20; round++) await read(100);
-const [before, started] = [heap(), process.cpuUsage()];
-globalThis.kept = await read(Number(parts));
-const { user, system } = process.cpuUsage(started);
-console.log(JSON.stringify({ milliseconds: (user + system) / 1000, megabytes: (heap() - before) / 1e6 }));
+async function cost(kind, text) {
+  const [times, sizes] = [[], []];
+  globalThis.kept = [];
+  for (let round = 0; round < 5; round++) {
+    const [before, started] = [heap(), performance.now()];
+    globalThis.kept.push(await (kind === 'caps' ? Caps.parse(text) : runtime.launch(text)));
+    times.push(performance.now() - started);
+    sizes.push(heap() - before);
+  }
+  return { milliseconds: Math.min(...times), megabytes: median(sizes) / 1e6 };
+}
+
+const shapes = [];
+for (const [shape, { kind, most, write }] of Object.entries(SHAPES))
+  shapes.push({ shape, kind, most, many: await cost(kind, write(most)), few: await cost(kind, write(most / 10)) });
+console.log(JSON.stringify({ shapes }));
