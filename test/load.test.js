@@ -86,6 +86,13 @@ t.test('a pipeline that is aborted at any moment stops cleanly', { timeout: 0 },
   }
 });
 
+t.test('a link that goes away while the pipeline stops is no error', async (t) => {
+  const pipeline = await runtime.launch('fakesrc name=in ! fakesink async=false');
+  const [[pad], stopper] = [pipeline.get('in').srcPads, new AbortController()];
+  pad.addProbe({ buffer: () => (stopper.abort('enough'), pad.unlink()) });
+  t.equal(await pipeline.run({ signal: stopper.signal }).catch((thrown) => thrown), 'enough');
+});
+
 /** Exits when the decoder has put out so many pictures. */
 const EXITING = `
 import { createRuntime } from '@padlink/core';

@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import type { Flow } from '../flow/flow.js';
 import { MediaError } from '../support/errors.js';
 import type { Element } from './element.js';
+import { isBelow } from './states.js';
 
 /** A URI as a person would write it: a file as its path, and anything else without its password. */
 export function displayUri(uri: string): string {
@@ -41,6 +42,9 @@ export function flowFailure(element: Element, flow: Flow): MediaError | undefine
   while (root.parent) root = root.parent;
   if (root._error || flow === 'ok' || flow === 'eos' || flow === 'flushing') return undefined;
   if (flow === 'not-linked') {
+    // Bins take their insides apart as they stop, which can be before the source has its turn.
+    const { target, level, heading } = root._machine;
+    if (isBelow(target, 'paused') && !(isBelow(level, 'paused') && isBelow(heading, 'paused'))) return undefined;
     const pad = looseEnd(element) ?? 'a pad downstream';
     return new MediaError('not-linked', `the data of ${element.name} has nowhere to go: ${pad} is not linked`);
   }

@@ -4,6 +4,13 @@ import type { WorkerSetup } from './protocol.js';
 /** Starting a worker and loading the library there costs far more than opening a file, so one waits this long for the next. */
 const SPARE_MS = 1000;
 
+const OPTIONS = {
+  // The application's own flags, such as loaders, mean nothing to this worker, and some are refused in one.
+  execArgv: [],
+  // Its garbage is small objects that hold packets, which a larger heap would let pile up.
+  resourceLimits: { maxYoungGenerationSizeMb: 2 },
+};
+
 let spare: { readonly worker: Worker; readonly timer: NodeJS.Timeout } | undefined;
 
 function takeSpare(): Worker | undefined {
@@ -20,8 +27,7 @@ export class WorkerLease {
   readonly ended: Promise<Error>;
 
   constructor(setup: WorkerSetup) {
-    // The application's own flags, such as loaders, mean nothing to this worker, and some are refused in one.
-    const worker = (this.worker = takeSpare() ?? new Worker(new URL('./worker.js', import.meta.url), { execArgv: [] }));
+    const worker = (this.worker = takeSpare() ?? new Worker(new URL('./worker.js', import.meta.url), OPTIONS));
     worker.postMessage(setup, [setup.port]);
     this.ended = new Promise((resolve) => {
       let reason = new Error('the demuxing thread has ended');
