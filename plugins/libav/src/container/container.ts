@@ -154,7 +154,7 @@ export class Container implements ContainerReader {
   /** Opens the part that follows one which has ended, if there is any. */
   #goOn(ended: Part): boolean {
     const input = this.#input;
-    const duration = ended.duration ?? 0;
+    const { duration } = ended;
     this.#junk = 0;
     // A frame that is cut short must not be found again.
     const isCutShort = ended.io.cutter?.isCutShort ?? false;
@@ -174,13 +174,13 @@ export class Container implements ContainerReader {
   }
 
   /** Puts the part that was just opened on the timeline. */
-  #carryOn(ended: Part, duration: number): void {
+  #carryOn(ended: Part, duration: number | undefined): void {
     const [{ offset }, end] = [this.#timeline, this.#reached];
     const byClock = offset + (this.#part?.origin ?? 0) - ended.origin;
     const isSameClock = ended.format.startsWith('mpeg') && Math.abs(byClock - end) < SECOND && byClock > offset;
-    const isPadded =
-      (ended.layout.xing || ended.format === 'ogg') && Math.abs(end - offset - duration) < LONGEST_PADDING;
-    this.#reached = isPadded ? offset + duration : isSameClock ? byClock : end;
+    const stated = offset + (duration ?? Infinity);
+    const isPadded = (ended.layout.xing || ended.format === 'ogg') && Math.abs(end - stated) < LONGEST_PADDING;
+    this.#reached = isPadded ? stated : isSameClock ? byClock : end;
     this.#timeline.startAt(this.#reached, false);
   }
 
