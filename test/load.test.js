@@ -18,6 +18,9 @@ const { transports, close } = await openTransports();
 t.teardown(close);
 t.setTimeout(0);
 
+setFlagsFromString('--expose-gc');
+const collect = runInNewContext('gc');
+
 const decodeFixture = (name) => decode(runtime, `filesrc location="${join(FIXTURES, name)}"`);
 
 t.test('sixty-four pipelines at once each give what they give alone', async (t) => {
@@ -115,8 +118,6 @@ t.test('process.exit() in mid-play gives its code, with no crash', { timeout: 0 
 });
 
 t.test('a pipeline that was played and disposed of can be collected', async (t) => {
-  setFlagsFromString('--expose-gc');
-  const collect = runInNewContext('gc');
   const cycle = async (source) => {
     const pipeline = await runtime.launch(`${source} ! decodebin ! video/x-raw ! fakesink`);
     await pipeline.play();
@@ -130,4 +131,24 @@ t.test('a pipeline that was played and disposed of can be collected', async (t) 
   const left = () => parts.flatMap((part) => part.deref()?.name ?? []);
   for (let round = 0; round < 10 && left().length > 0; round++) collect(await nextTurn());
   t.same(left(), []);
+});
+
+t.test('what a demuxer has read from a slow source does not stay in memory', async (t) => {
+  const SIZE = 64_000_000;
+  const header = Buffer.from(
+    'RIFF....WAVEfmt \x10\0\0\0\x01\0\x01\0\0\xee\x02\0\0\xdc\x05\0\x02\0\x10\0data....',
+    'latin1',
+  );
+  header.writeUInt32LE(SIZE - 8, 4);
+  header.writeUInt32LE(SIZE - header.length, 40);
+  // The second collection waits for the first to have freed its buffers.
+  const held = () => (collect(), collect(), process.memoryUsage().arrayBuffers);
+  const before = held();
+  let growth;
+  async function read(offset, length) {
+    if (offset + length >= SIZE) growth = held() - before;
+    return Buffer.concat([header.subarray(offset)], length);
+  }
+  await (await runtime.pipeline(runtime.make('appsrc', { input: { size: SIZE, read } }), 'wavparse ! fakesink')).run();
+  t.ok(growth < SIZE / 4, `${growth} bytes are held at the end`);
 });

@@ -192,7 +192,10 @@ export class PadReader implements ByteReader {
   async #awaitPulled(pending: Extract<PullResult, Promise<unknown>>): Promise<Buffer> {
     while (!this.#interrupted) {
       const result = await Promise.race([pending, this.#changed.wait()]);
-      if (result !== undefined) return this.#pull(result);
+      if (result === undefined) continue;
+      // Until the loser of a race settles, it keeps the winner's result in memory.
+      this.#changed.notify();
+      return this.#pull(result);
     }
     throw new ReadInterrupted();
   }
