@@ -129,7 +129,8 @@ t.test('a pipeline that was played and disposed of can be collected', async (t) 
   const parts = [];
   for (const way of ['file', 'HTTP with ranges']) parts.push(...(await transports[way](fixture('clip.mp4'), cycle)));
   const left = () => parts.flatMap((part) => part.deref()?.name ?? []);
-  for (let round = 0; round < 10 && left().length > 0; round++) collect(await nextTurn());
+  // A thread or a socket that is closing holds on to its pipeline until it has.
+  for (let round = 0; round < 500 && left().length > 0; round++) collect(await new Promise((go) => setTimeout(go, 10)));
   t.same(left(), []);
 });
 
