@@ -20,6 +20,11 @@ function takeSpare(): Worker | undefined {
   return worker;
 }
 
+/** Apart from any lease, so that its timer keeps no pipeline in memory. */
+function dismissSpare(): void {
+  void takeSpare()?.terminate();
+}
+
 /** The use of a worker thread for one container. */
 export class WorkerLease {
   readonly worker: Worker;
@@ -37,7 +42,7 @@ export class WorkerLease {
       worker.once('message', () => {
         if (spare) return void worker.terminate();
         worker.off('error', fail).off('exit', end).unref();
-        spare = { worker, timer: setTimeout(() => void takeSpare()?.terminate(), SPARE_MS).unref() };
+        spare = { worker, timer: setTimeout(dismissSpare, SPARE_MS).unref() };
         end();
       });
     });
