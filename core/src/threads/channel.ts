@@ -132,9 +132,8 @@ export class Channel<Far extends Service<Far>> {
   }
 
   #post(message: Call | Reply): void {
-    const transfer: ArrayBuffer[] = [];
     try {
-      this.#port.postMessage(pack(message, transfer), transfer);
+      this.#port.postMessage(pack(message));
     } catch (error) {
       throw MediaError.from(error, 'unsupported', 'only plain data can go from one thread to another');
     }

@@ -15,13 +15,13 @@ interface Packed {
 
 interface Packing<T, Parts> {
   is(value: object): boolean;
-  pack(value: T, transfer: ArrayBuffer[]): Parts;
+  pack(value: T): Parts;
   unpack(parts: Parts): T;
 }
 
 function packing<T extends object, Parts>(
   type: { prototype: T },
-  pack: (value: T, transfer: ArrayBuffer[]) => Parts,
+  pack: (value: T) => Parts,
   unpack: (parts: Parts) => T,
 ): Packing<T, Parts> {
   return { is: (value) => Object.prototype.isPrototypeOf.call(type.prototype, value), pack, unpack };
@@ -39,10 +39,10 @@ function byFields<T extends object>(type: { prototype: T }): Packing<T, object> 
 const PACKINGS: Record<string, Packing<unknown, unknown>> = {
   buffer: packing(
     MediaBuffer,
-    ({ data, pts, dts, duration, offset, discont, delta, meta }, transfer): [Uint8Array, BufferInfo] => {
-      // A copy, since whoever made the bytes may still be using the memory around them.
-      const bytes = new Uint8Array(data);
-      transfer.push(bytes.buffer);
+    ({ data, pts, dts, duration, offset, discont, delta, meta }): [Uint8Array, BufferInfo] => {
+      // Posting copies all of the memory that a view is on. Moving it would slow every typed array of both threads.
+      const bytes =
+        data.length === data.buffer.byteLength && data.buffer instanceof ArrayBuffer ? data : new Uint8Array(data);
       return [bytes, { pts, dts, duration, offset, discont, delta, meta }];
     },
     ([bytes, info]) => new MediaBuffer(bytes, info),
@@ -76,14 +76,14 @@ function mapInside(value: object, map: (part: unknown) => unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, map(part)]));
 }
 
-/** Makes a value fit for `postMessage`, and lists in `transfer` the memory that can move without another copy. */
-export function pack(value: unknown, transfer: ArrayBuffer[]): unknown {
+/** Makes a value fit for `postMessage`. */
+export function pack(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (Object.getPrototypeOf(value) !== Object.prototype) {
     for (const [name, packing] of Object.entries(PACKINGS))
-      if (packing.is(value)) return { $padlink: name, parts: pack(packing.pack(value, transfer), transfer) };
+      if (packing.is(value)) return { $padlink: name, parts: pack(packing.pack(value)) };
   }
-  return mapInside(value, (part) => pack(part, transfer));
+  return mapInside(value, (part) => pack(part));
 }
 
 /** Undoes `pack`. */
