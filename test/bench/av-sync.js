@@ -58,9 +58,16 @@ padlink.registry.register(Screen);
 const pipeline = await padlink.launch(['playbin', `uri=file://${file}`, 'audio-sink=alsasink', 'video-sink=screen']);
 // The null sink takes up the recorder's low latency only after the block that it is playing.
 await sleep(2500);
+const pause = {};
 const PHASES = {
   'from the start': () => pipeline.play(),
-  'after a pause': () => pipeline.pause().then(() => sleep(1000).then(() => pipeline.play())),
+  async 'after a pause'() {
+    await pipeline.pause();
+    pause.from = performance.now();
+    await sleep(1000);
+    pause.to = performance.now();
+    await pipeline.play();
+  },
   'after a seek': () => pipeline.seek(((2 * seconds) / 3 + 10.3) * SECOND),
 };
 for (const [name, begin] of Object.entries(PHASES)) {
@@ -71,10 +78,13 @@ for (const [name, begin] of Object.entries(PHASES)) {
 await pipeline.dispose();
 for (const child of [recorder, pulse.server]) child.kill();
 
+/** The pause may fall between a sound and its picture, and is no part of their distance. */
+const played = (time) => time - Math.min(Math.max(0, time - pause.from), pause.to - pause.from);
+
 /** How many milliseconds after its sound a picture was shown, unless that sound was cut off by the seek or the end. */
 function offsetOf({ time, frame }) {
   const run = heard.findLast(({ start, end }) => start <= frame && frame < end);
-  return run ? time - run.time - ((frame - run.start) / RATE) * 1000 : [];
+  return run ? played(time) - played(run.time + ((frame - run.start) / RATE) * 1000) : [];
 }
 
 const rows = Object.keys(PHASES).map((name) => {
