@@ -16,7 +16,7 @@ function mayImport(folder, allowed) {
 }
 
 export default defineConfig(
-  { ignores: ['**/dist/', '**/build/', '.tap/', '.nx/'] },
+  { ignores: ['**/dist/', '**/.build/', '.tap/', '.nx/'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: nodeGlobals } },
   {

@@ -4,8 +4,8 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { catalogueOf } from '@padlink/core/plugin';
-import { registryOf } from '../cli/build/folders.js';
-import { typingsOf } from '../cli/build/typings.js';
+import { registryOf } from '../cli/.build/folders.js';
+import { typingsOf } from '../cli/.build/typings.js';
 import { workspaces } from './workspaces.js';
 
 const root = join(import.meta.dirname, '..');

@@ -1,4 +1,4 @@
-// Joins the modules that tsc wrote to a workspace's build/ into a few files in its dist/, since Node spends more time
+// Joins the modules that tsc wrote to a workspace's .build/ into a few files in its dist/, since Node spends more time
 // finding and linking hundreds of small modules than running them. Takes workspace folders; by default, all.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
@@ -24,7 +24,7 @@ function entryPoints(folder, modules) {
   return [...entries];
 }
 
-/** Lets each module believe that it lies in dist/ where it lay in build/. */
+/** Lets each module believe that it lies in dist/ where it lay in .build/. */
 const keepLocations = (modules) => ({
   name: 'keep-locations',
   setup({ onLoad }) {
@@ -40,7 +40,7 @@ const keepLocations = (modules) => ({
 });
 
 async function bundle(folder) {
-  const [modules, dist] = [join(folder, 'build'), join(folder, 'dist')];
+  const [modules, dist] = [join(folder, '.build'), join(folder, 'dist')];
   const { outputFiles } = await build({
     absWorkingDir: folder,
     entryPoints: entryPoints(folder, modules),

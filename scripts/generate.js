@@ -5,7 +5,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
-import { registryOf } from '../cli/build/folders.js';
+import { registryOf } from '../cli/.build/folders.js';
 import { referenceOf } from './reference.js';
 
 const root = join(import.meta.dirname, '..');

@@ -7,7 +7,7 @@ import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { padlink as command, run, SAMPLE } from '../../../test/support/command.js';
 import { canRun } from '../../../test/support/native.js';
-import { loadAlsa } from '../build/native/library.js';
+import { loadAlsa } from '../.build/native/library.js';
 
 const folder = t.testdir({ lib: { 'libasound.so.2': 'not a library' } });
 const [played, heard] = ['played.raw', 'heard.raw'].map((name) => join(folder, name));

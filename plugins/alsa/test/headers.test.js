@@ -1,6 +1,6 @@
 import t from 'tap';
 import { testAgainstHeaders } from '../../../test/support/native.js';
-import { ERRNO, FORMATS, OFFSETS, POSITIONS, SND } from '../build/native/abi.js';
+import { ERRNO, FORMATS, OFFSETS, POSITIONS, SND } from '../.build/native/abi.js';
 
 testAgainstHeaders(t, ['alsa/asoundlib.h'], 'libasound2-dev', [
   ...Object.entries(SND).map(([name, value]) => `SND_${name} == ${value}`),

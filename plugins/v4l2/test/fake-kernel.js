@@ -6,9 +6,9 @@
 //   fails    error names by ioctl
 // On closing it writes to that path with `.left` added how many buffers were still mapped.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { V4L2, VIDIOC } from '../build/native/abi.js';
-import { DeviceError, monotonicTime } from '../build/native/protocol.js';
-import { decode, encode } from '../build/native/struct.js';
+import { V4L2, VIDIOC } from '../.build/native/abi.js';
+import { DeviceError, monotonicTime } from '../.build/native/protocol.js';
+import { decode, encode } from '../.build/native/struct.js';
 
 const BUFFER_SIZE = 1 << 16;
 const codeOf = (text) => Buffer.from(text).readUInt32LE();

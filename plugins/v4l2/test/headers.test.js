@@ -1,8 +1,8 @@
 import t from 'tap';
 import { testAgainstHeaders } from '../../../test/support/native.js';
-import { PIXEL_FORMATS } from '../build/formats.js';
-import { LIBC, PLANE, POLLFD, V4L2, VIDEO_MAX_PLANES, VIDIOC } from '../build/native/abi.js';
-import { sizeOf } from '../build/native/struct.js';
+import { PIXEL_FORMATS } from '../.build/formats.js';
+import { LIBC, PLANE, POLLFD, V4L2, VIDEO_MAX_PLANES, VIDIOC } from '../.build/native/abi.js';
+import { sizeOf } from '../.build/native/struct.js';
 
 const C_TYPES = { u8: '__u8', u16: 'short', u32: '__u32', i32: '__s32' };
 

@@ -5,8 +5,8 @@ import { createRuntime, MILLISECOND } from '@padlink/core';
 import { element } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { ROOT } from '../../../test/support/command.js';
-import { V4l2Src } from '../build/index.js';
-import { V4L2 } from '../build/native/abi.js';
+import { V4l2Src } from '../.build/index.js';
+import { V4L2 } from '../.build/native/abi.js';
 import { observe } from './support.js';
 
 const folder = t.testdir();
