@@ -149,3 +149,11 @@ t.test('convert leaves nothing after Ctrl-C', async (t) => {
   const { code, stderr } = await padlink(args, { started: (started) => (child = started) });
   t.strictSame([code, stderr, readdirSync('stopped')], [130, '', []]);
 });
+
+t.test('convert keeps ASS subtitles, as plain text where the format has no ASS', async (t) => {
+  for (const name of ['ass.mp4', 'ass.mkv']) {
+    const { code } = await convert(`${ROOT}/plugins/playback/test/fixtures/tracks.mkv`, name);
+    const { stderr } = await padlink(['play', '--audio-sink', 'fakesink', '--video-sink', 'fakesink', name]);
+    t.same([code, stderr.match(/(?<=^ {4}).*/gm)], [0, ['One', 'Two', 'Three']], name);
+  }
+});

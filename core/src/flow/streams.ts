@@ -28,9 +28,12 @@ const STREAM_TYPES = new Map<string, StreamType>([
   ['subtitle', 'text'],
   ['subpicture', 'text'],
   ['closedcaption', 'text'],
+  ['application/x-ass', 'text'],
+  ['application/x-ssa', 'text'],
 ]);
 
 /** The kind of stream that caps describe, going by their media type. */
 export function streamTypeOf(caps: Caps): StreamType {
-  return STREAM_TYPES.get(caps.structures[0]?.name.split('/')[0]) ?? 'unknown';
+  const name = caps.structures.at(0)?.name ?? '';
+  return STREAM_TYPES.get(name) ?? STREAM_TYPES.get(name.split('/')[0]) ?? 'unknown';
 }
