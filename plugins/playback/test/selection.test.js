@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SECOND } from '@padlink/core';
 import t from 'tap';
 import { crankUntil, launch } from '../../../test/support/elements.js';
@@ -14,15 +15,14 @@ const swap = (pipeline, type, index) =>
     ...(index === undefined ? [] : [ofType(pipeline, type)[index]]),
   ]);
 
-/** Plays on the test clock up to a position, and leaves it playing. */
-async function playTo({ pipeline, clock }, position) {
+/** Sets the test clock to a position, and resolves when picture and sound have caught up with it. */
+async function playTo({ pipeline, clock, audio, video }, position) {
   for (const sink of [pipeline.audioSink, pipeline.videoSink]) sink.set({ sync: true });
   await pipeline.play();
-  while (pipeline.position < position) {
-    await clock.nextWait();
-    await new Promise(setImmediate);
-    await clock.crank();
-  }
+  clock.advance(pipeline.baseTime + position - clock.now());
+  const selected = pipeline.selectedStreams.flatMap(({ type }) => ({ audio, video })[type] ?? []);
+  const isThere = ({ buffers }) => buffers.some(({ pts, duration }) => pts + duration > position);
+  while (!selected.every(isThere)) await nextTurn();
 }
 
 t.test('the collection lists every stream in the order of the file, and cannot be changed', async (t) => {
@@ -109,6 +109,24 @@ for (const [index, factor, reused] of [
     t.same([audio.gaps(), video.buffers.length], [[], 40]);
   });
 }
+
+t.test('a switch is exact to and from packets that are long and state no duration', async (t) => {
+  const factors = [1, -1, 2];
+  for (const [from, to] of [
+    [1, 2],
+    [2, 0],
+  ])
+    for (const position of [0.1, 0.6, 1.5]) {
+      const rig = await player(t, URI, `current-audio=${from}`);
+      await playTo(rig, position * SECOND);
+      await swap(rig.pipeline, 'audio', to);
+      await crankUntil(rig.clock, rig.pipeline.bus.pop({ types: ['eos', 'error'] }));
+      const turn = rig.audio.samples().findIndex((sample, at) => sample !== factors[from] * at);
+      const expected = [...ramp(factors[from], 0, turn), ...ramp(factors[to], turn, 16000)];
+      t.ok(turn > 0, `from stream ${from} to ${to} at ${position} s`);
+      t.same([rig.audio.samples(), rig.audio.gaps()], [expected, []]);
+    }
+});
 
 t.test('a switch of video loses no picture, though it falls between keyframes', async (t) => {
   const rig = await player(t, URI, 'text-sink=fakesink');

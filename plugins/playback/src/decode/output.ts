@@ -83,6 +83,11 @@ export class Output {
     void this.#serial.run(() => replay().catch((error) => void this.pad.element.postError(error)));
   }
 
+  /** Notes that a packet, a gap or what was decoded of them has gone out. */
+  advance({ pts, duration = 0 }: { readonly pts?: number; readonly duration?: number }): void {
+    if (pts !== undefined && pts + duration > (this.reached ?? -Infinity)) this.reached = pts + duration;
+  }
+
   /** Sends what has arrived on its track. */
   push(buffer: MediaBuffer): FlowResult {
     const epoch = this.#epoch;
@@ -127,7 +132,7 @@ export class Output {
     if (event.type === 'segment') [this.reached, this.#reordered, this.handover] = [event.segment.start, [], undefined];
     if (event.type === 'flush-stop') this.reached = undefined;
     if (event.type === 'eos') this.ended = true;
-    if (event.type === 'gap') this.#advance(event);
+    if (event.type === 'gap') this.advance(event);
     return after(this.beforeEvent?.(event), () => this.pad.pushEvent(event));
   }
 
@@ -139,7 +144,7 @@ export class Output {
     this.#needsKeyframe = false;
     const kept = this.#joining ? this.#join(buffer) : buffer;
     if (!kept) return 'ok';
-    this.#advance(kept);
+    this.advance(kept);
     this.#noteOrder(kept);
     return this.pad.push(kept);
   }
@@ -147,7 +152,8 @@ export class Output {
   /** Leaves out what comes before the change of track. A decoder clips for itself, and needs a run-up. */
   #join(buffer: MediaBuffer): MediaBuffer | undefined {
     const { caps, segment } = this.pad;
-    const { pts = Infinity, duration = 0 } = buffer;
+    // A packet that states no duration may reach any distance.
+    const { pts = Infinity, duration = Infinity } = buffer;
     if (!caps || !segment || pts >= segment.start) {
       this.#joining = false;
       return buffer;
@@ -163,9 +169,5 @@ export class Output {
   #noteOrder({ pts, dts, duration = 0 }: MediaBuffer): void {
     if (pts === undefined || dts === undefined || (pts === dts && this.#reordered.length === 0)) return;
     if (this.#reordered.push({ dts, pts, end: pts + duration }) > DEEPEST_REORDERING) this.#reordered.shift();
-  }
-
-  #advance({ pts, duration = 0 }: { readonly pts?: number; readonly duration?: number }): void {
-    if (pts !== undefined && pts + duration > (this.reached ?? -Infinity)) this.reached = pts + duration;
   }
 }

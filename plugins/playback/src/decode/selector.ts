@@ -14,7 +14,6 @@ export type Preference = (streams: readonly Stream[], type: StreamType) => reado
 
 export interface SelectorHost extends SlotHost {
   readonly multiqueue: Element;
-  readonly switcher: StreamSwitch;
   readonly preference: Preference;
   /** Throws if these streams may not be selected together. */
   check(streams: readonly Stream[]): void;

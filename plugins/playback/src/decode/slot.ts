@@ -13,11 +13,13 @@ import type {
 import type { ListedStream } from '../collection.js';
 import { discard, drain } from '../dynamic-bin.js';
 import type { Output } from './output.js';
+import type { StreamSwitch } from './stream-switch.js';
 
 /** What a slot needs of the bin that it is in. */
 export interface SlotHost {
   readonly bin: Bin;
   readonly plugger: Autoplugger;
+  readonly switcher: StreamSwitch;
   /** Aborts when the bin stops. */
   readonly signal: AbortSignal;
   /** Whether a format goes out as it is. */
@@ -92,7 +94,12 @@ export class Slot {
   }
 
   async #plug(caps: Caps, stream: Stream | undefined): Promise<void> {
-    if (!this.#host.isFinal(caps)) this.#decoder = await plugDecoder(this.#host, this.output.pad, caps, stream);
+    if (this.#host.isFinal(caps)) return;
+    this.#decoder = await plugDecoder(this.#host, this.output.pad, caps, stream);
+    // Another stream would take over where this one stops, and only the samples show that if packets state no duration.
+    const sounds = this.#host.switcher.tracks.filter((track) => track.stream.type === 'audio');
+    if (stream?.type === 'audio' && sounds.length > 1)
+      this.#decoder.srcPads[0].addProbe({ buffer: (samples) => this.output.advance(samples) });
   }
 
   #prepareFor(event: DownstreamEvent): Promise<void> | undefined {
