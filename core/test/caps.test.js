@@ -131,3 +131,38 @@ t.test('a segment maps timestamps to running time and back', async (t) => {
   t.equal(segment.toRunningTime(SECOND), undefined);
   t.same(segment.clip(SECOND, 3 * SECOND), { start: 2 * SECOND, stop: 3 * SECOND });
 });
+
+const series = (count, write, between) => Array.from({ length: count }, (_, index) => write(index)).join(between);
+
+t.test('caps of many structures, or with long lists, give the answers that short ones do', async (t) => {
+  const MANY = 30_000;
+  for (const write of [
+    (count, step) => series(count, (n) => `a/x, n=${n * step}, m=[1,9]`, ';'),
+    (count, step) => series(count, (n) => `a/x${n * step}`, ';'),
+    (count, step) => `a/x, n={${series(count, (n) => n * step, ',')}}`,
+    (count, step) => `a/x, n={${series(count, (n) => `${n * step}/7`, ',')}}`,
+  ]) {
+    const [twos, threes, sixes] = [2, 3, 6].map((step) => Caps.parse(write(MANY / step, step)));
+    t.equal(String(twos.intersect(threes)), String(sixes));
+    t.same([sixes.isSubsetOf(twos), threes.isSubsetOf(twos), twos.union(sixes).equals(twos)], [true, false, true]);
+  }
+  const mixed = Caps.parse(`a/x, n=[70,80]; ${series(100, (n) => `a/x, n=${n}, m=1`, ';')}; a/x, m=2`);
+  t.equal(
+    String(Caps.parse('a/x, n=75, m={1,2}').intersect(mixed)),
+    'a/x, n=(int)75, m=(int){ 1, 2 }',
+    'a structure with a range in that field keeps its place',
+  );
+  t.equal(String(Caps.parse('a/x, n=5').intersect(mixed)), 'a/x, n=(int)5, m=(int)1; a/x, n=(int)5, m=(int)2');
+  const all = `a/x, n={${series(MANY, (n) => (n * 7) % MANY, ',')}}`;
+  t.same(
+    [`[0,${MANY - 1}]`, `[0,${MANY}]`].map((n) => Caps.parse(`a/x, n=${n}`).isSubsetOf(all)),
+    [true, false],
+  );
+});
+
+t.test('caps that could only be compared pair by pair are refused past a limit', async (t) => {
+  const range = (n) => `[${2 * n},${2 * n + 1}]`;
+  t.throws(() => Caps.parse(`a/x, n={${series(257, range, ',')}}`), /at most 256 ranges/);
+  const caps = Caps.parse(series(5000, (n) => `a/x, n=${range(n)}`, ';'));
+  t.throws(() => caps.intersect('a/x'), /at most 1000000 comparisons/);
+});

@@ -1,5 +1,6 @@
 import { shorten } from '../support/text.js';
 import { parseStructures } from './parser.js';
+import { StructureIndex } from './structure-index.js';
 import { Structure } from './structure.js';
 import type { Fields } from './structure.js';
 import { ValueList } from './values.js';
@@ -8,10 +9,12 @@ import { ValueList } from './values.js';
 export type CapsLike = Caps | string;
 
 /** Drops each structure that an earlier one covers. */
-function distinct(structures: readonly Structure[]): Structure[] {
-  const kept: Structure[] = [];
-  for (const structure of structures) if (!kept.some((earlier) => structure.isSubsetOf(earlier))) kept.push(structure);
-  return kept;
+function distinct(structures: readonly Structure[]): readonly Structure[] {
+  if (structures.length < 2) return structures;
+  const kept = new StructureIndex(structures);
+  for (const structure of structures)
+    if (!kept.near(structure).some((earlier) => structure.isSubsetOf(earlier))) kept.add(structure);
+  return kept.all;
 }
 
 /** A set of media formats: a list of structures in order of preference. Immutable. */
@@ -64,14 +67,16 @@ export class Caps {
     const theirs = Caps.from(other);
     if (this.isAny) return theirs;
     if (theirs.isAny || theirs === this) return this;
-    return new Caps(distinct(this.structures.flatMap((a) => theirs.structures.flatMap((b) => a.intersect(b) ?? []))));
+    const index = StructureIndex.of(theirs.structures);
+    return new Caps(distinct(this.structures.flatMap((a) => index.near(a).flatMap((b) => a.intersect(b) ?? []))));
   }
 
   /** Whether any format is in both. */
   canIntersect(other: CapsLike): boolean {
     const theirs = Caps.from(other);
     if (this.isEmpty || theirs.isEmpty) return false;
-    return this.isAny || theirs.isAny || this.structures.some((a) => theirs.structures.some((b) => a.intersect(b)));
+    const index = StructureIndex.of(theirs.structures);
+    return this.isAny || theirs.isAny || this.structures.some((a) => index.near(a).some((b) => a.intersect(b)));
   }
 
   /** The formats in either, this one's first. */
@@ -94,7 +99,8 @@ export class Caps {
   isSubsetOf(other: CapsLike): boolean {
     const theirs = Caps.from(other);
     if (theirs.isAny || this.isAny) return theirs.isAny;
-    return this.structures.every((a) => theirs.structures.some((b) => a.isSubsetOf(b)));
+    const index = StructureIndex.of(theirs.structures);
+    return this.structures.every((a) => index.near(a).some((b) => a.isSubsetOf(b)));
   }
 
   /** Whether each is a subset of the other. */

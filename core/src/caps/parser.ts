@@ -1,6 +1,7 @@
 import { MediaError } from '../support/errors.js';
 import { shorten } from '../support/text.js';
 import { Structure } from './structure.js';
+import { keyOf, MOST_COMPOUNDS } from './value-index.js';
 import { guessScalar, SCALAR_READERS, TYPE_NAMES } from './value-text.js';
 import { Double, Fraction, Range, ValueList } from './values.js';
 import type { Ordered, Value, ValueType } from './values.js';
@@ -52,7 +53,7 @@ class CapsParser {
     const type = this.#take('(') ? this.#type() : inherited;
     const item = (): Value => this.#value(type, depth + 1);
     if (this.#take('[')) return this.#range(this.#items(']', item));
-    if (this.#take('{')) return new ValueList(this.#items('}', item));
+    if (this.#take('{')) return this.#list(this.#items('}', item));
     if (this.#take('<')) return this.#take('>') ? [] : this.#items('>', item);
     const quoted = this.#match(QUOTED);
     const text = quoted === undefined ? (this.#match(WORD) ?? this.#fail('expected a value')) : unescape(quoted);
@@ -64,6 +65,12 @@ class CapsParser {
     const name = this.#match(NAME) ?? '';
     const type = TYPE_NAMES.get(name) ?? this.#fail(`unknown type "${name}"`);
     return this.#take(')') ? type : this.#fail('expected ")"');
+  }
+
+  #list(items: Value[]): ValueList {
+    if (items.length > MOST_COMPOUNDS && items.filter((item) => keyOf(item) === undefined).length > MOST_COMPOUNDS)
+      this.#fail(`a list may hold at most ${MOST_COMPOUNDS} ranges or tuples`);
+    return new ValueList(items);
   }
 
   #range(items: Value[]): Range {

@@ -1,3 +1,5 @@
+import { MediaError } from '../support/errors.js';
+import { keyOf, MOST_COMPOUNDS, ValueIndex } from './value-index.js';
 import { Bitmask, compare, Double, Fraction, gcd, isArray, Range, typeOf, ValueList } from './values.js';
 import type { Ordered, Value } from './values.js';
 
@@ -31,13 +33,33 @@ function span(min: Ordered, max: Ordered, step: number): Value | undefined {
   return order > 0 ? undefined : order === 0 ? min : new Range(min, max, step);
 }
 
+/** Whether one of the values allows all that `value` does. */
+function covers(index: ValueIndex, value: Value): boolean {
+  return index.has(value) || index.compounds.some((compound) => isSubsetValue(value, compound));
+}
+
+/** Whether a list allows all of a range, by its items together. */
+function fills(list: ValueList, range: Range): boolean {
+  const index = ValueIndex.of(list);
+  if (!covers(index, range.min) || !covers(index, range.max)) return false;
+  if (index.compounds.length > 0 || typeof range.min !== 'number') return subtractValues(range, list) === undefined;
+  let member = range.min;
+  while (member < Number(range.max) && index.has(member)) member += range.step;
+  return member === range.max;
+}
+
 /** The simplest value that offers these choices, in order. */
 export function choiceOf(choices: readonly (Value | undefined)[]): Value | undefined {
   const items: Value[] = [];
+  const index = new ValueIndex();
   for (const choice of choices) {
     if (choice === undefined) continue;
     for (const item of choice instanceof ValueList ? choice.items : [choice]) {
-      if (!items.some((earlier) => isSubsetValue(item, earlier))) items.push(item);
+      if (covers(index, item)) continue;
+      items.push(item);
+      index.add(item);
+      if (index.compounds.length > MOST_COMPOUNDS)
+        throw new MediaError('negotiation', `a list in caps may hold at most ${MOST_COMPOUNDS} ranges or tuples`);
     }
   }
   return items.length > 1 ? new ValueList(items) : items[0];
@@ -48,7 +70,7 @@ export function intersectValues(a: Value, b: Value): Value | undefined {
   if (a === b) return a;
   if (a instanceof ValueList) return choiceOf(a.items.map((item) => intersectValues(item, b)));
   if (b instanceof ValueList) {
-    if (typeof a !== 'object' && b.items.includes(a)) return a;
+    if (keyOf(a) !== undefined) return covers(ValueIndex.of(b), a) ? a : undefined;
     return choiceOf(b.items.map((item) => intersectValues(a, item)));
   }
   if (isRange(a) && isRange(b)) {
@@ -91,7 +113,7 @@ function subtractFromRange(range: Range, other: Value): Value | undefined {
 /** What `a` allows and `b` does not. Where that cannot be written down, the result keeps more of `a`, never less. */
 export function subtractValues(a: Value, b: Value): Value | undefined {
   if (a instanceof ValueList) return choiceOf(a.items.map((item) => subtractValues(item, b)));
-  if (b instanceof ValueList) {
+  if (b instanceof ValueList && keyOf(a) === undefined) {
     let rest: Value | undefined = a;
     for (const item of b.items) if (rest !== undefined) rest = subtractValues(rest, item);
     return rest;
@@ -104,9 +126,7 @@ export function subtractValues(a: Value, b: Value): Value | undefined {
 export function isSubsetValue(a: Value, b: Value): boolean {
   if (a === b) return true;
   if (a instanceof ValueList) return a.items.every((item) => isSubsetValue(item, b));
-  if (b instanceof ValueList) {
-    return b.items.some((item) => isSubsetValue(a, item)) || (isRange(a) && subtractValues(a, b) === undefined);
-  }
+  if (b instanceof ValueList) return covers(ValueIndex.of(b), a) || (isRange(a) && fills(b, a));
   if (isRange(b))
     return isRange(a) ? contains(b, a.min) && contains(b, a.max) && a.step % b.step === 0 : contains(b, a);
   if (isArray(a)) return isArray(b) && a.length === b.length && a.every((item, index) => isSubsetValue(item, b[index]));

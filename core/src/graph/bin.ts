@@ -29,6 +29,7 @@ export class Bin extends Element {
   messageForward = false;
 
   #children: readonly Element[] = [];
+  readonly #names = new Set<string>();
   readonly #aggregator = new MessageAggregator(this, () => this.sinks);
   readonly #childProperties = new ChildProperties(this);
 
@@ -84,10 +85,11 @@ export class Bin extends Element {
       if (element.parent) refuse(`it is in ${element.parent.name}`);
       if (element === this || (element instanceof Bin && element.descendants.includes(this)))
         refuse('it would hold itself');
-      if (this.#children.some(({ name }) => name === element.name)) refuse('that name is taken');
+      if (this.#names.has(element.name)) refuse('that name is taken');
       element.pads.forEach(unlinkPad);
       element._parent = this;
       this.#children = [...this.#children, element];
+      this.#names.add(element.name);
       const clock = element.provideClock();
       if (clock) this.post({ type: 'clock-provide', clock });
       this.emit('element-added', element);
@@ -104,6 +106,7 @@ export class Bin extends Element {
       element.pads.forEach(unlinkPad);
       element._parent = undefined;
       this.#children = this.#children.filter((child) => child !== element);
+      this.#names.delete(element.name);
       if (this.clock && element.provideClock() === this.clock) this.post({ type: 'clock-lost', clock: this.clock });
       this.emit('element-removed', element);
       this.#announce('deep-element-removed', element);
