@@ -4,9 +4,10 @@ import { dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import type { PluginPackage, ScanResult } from './descriptions.js';
 import type { Fingerprint } from './fingerprint.js';
+import { parseShared, stringifyShared } from './sharing.js';
 
 /** Raised whenever the shape of `RegistryCache` changes. A file of any other version is ignored and rebuilt. */
-const VERSION = 2;
+const VERSION = 3;
 
 /** A scanned plugin, with what the scan depended on. */
 export interface CachedScan extends ScanResult {
@@ -59,9 +60,7 @@ export function readCache(file: string): RegistryCache | undefined {
     const bytes = readFileSync(file);
     const end = bytes.indexOf('\n');
     const body = bytes.subarray(end + 1);
-    return bytes.toString('latin1', 0, end) === header(body)
-      ? (JSON.parse(body.toString()) as RegistryCache)
-      : undefined;
+    return bytes.toString('latin1', 0, end) === header(body) ? parseShared<RegistryCache>(body.toString()) : undefined;
   } catch {
     return undefined;
   }
@@ -89,7 +88,7 @@ export function writeCache(file: string, cache: RegistryCache): boolean {
     return false;
   }
   try {
-    const body = Buffer.from(JSON.stringify(cache));
+    const body = Buffer.from(stringifyShared(cache));
     writeFileSync(draft, Buffer.concat([Buffer.from(`${header(body)}\n`), body]), { flag: 'wx' });
     renameSync(draft, file);
     return true;

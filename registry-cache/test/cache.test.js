@@ -11,6 +11,16 @@ t.test('a cache reads back, and leaves no draft behind', async (t) => {
   t.same([readCache(file), readdirSync(join(file, '..'))], [CACHE, ['cache']]);
 });
 
+t.test('pads and properties that elements have in common are stored once, and read back for each', async (t) => {
+  const file = join(t.testdir(), 'cache');
+  const pad = (caps) => ({ name: 'sink', direction: 'sink', presence: 'always', caps });
+  const element = (caps) => ({ kind: 'element', pads: [pad('a/common'), pad(caps)], properties: [{ name: 'pads' }] });
+  const features = [element('a/one'), { kind: 'typefinder', magic: [] }, element('a/two')];
+  const cache = { ...CACHE, scans: { pads: { features }, other: { features } } };
+  writeCache(file, cache);
+  t.strictSame([readCache(file), readFileSync(file, 'utf8').match(/a\/common/g).length], [cache, 1]);
+});
+
 t.test('a damaged file, or one of another version, reads as no cache', async (t) => {
   const file = join(t.testdir(), 'cache');
   writeCache(file, CACHE);
