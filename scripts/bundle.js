@@ -2,7 +2,8 @@
 // finding and linking hundreds of small modules than running them. Takes workspace folders; by default, all.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
-import { build } from 'esbuild';
+import { fileURLToPath } from 'node:url';
+import { build, transform } from 'esbuild';
 import { workspaces } from './workspaces.js';
 
 const ROOT_MARK = '@@dist@@';
@@ -24,20 +25,49 @@ function entryPoints(folder, modules) {
   return [...entries];
 }
 
-/** Lets each module believe that it lies in dist/ where it lay in .build/. */
-const keepLocations = (modules) => ({
-  name: 'keep-locations',
+/** Lets a module believe that it lies in dist/ where it lay in .build/. */
+function relocated(code, path, modules) {
+  const url = `new URL('${ROOT_MARK}/${posix(relative(modules, path))}', import.meta.url).href`;
+  const folder = `(import.meta.dirname + '/${ROOT_MARK}/${posix(relative(modules, dirname(path)))}')`;
+  const moved = code.replaceAll('import.meta.url', url);
+  if (!moved.includes('import.meta.dirname')) return moved;
+  const located = moved.replaceAll('import.meta.dirname', `resolvePath${folder}`);
+  return `import { resolve as resolvePath } from 'node:path';\n${located}`;
+}
+
+/** Also drops the comments, which Node would scan at every start. The bundle is laid out anew, and stays readable. */
+const loadModules = (modules) => ({
+  name: 'load-modules',
   setup({ onLoad }) {
-    onLoad({ filter: /\.js$/ }, ({ path }) => {
-      const url = `new URL('${ROOT_MARK}/${posix(relative(modules, path))}', import.meta.url).href`;
-      const folder = `(import.meta.dirname + '/${ROOT_MARK}/${posix(relative(modules, dirname(path)))}')`;
-      const code = readFileSync(path, 'utf8').replaceAll('import.meta.url', url);
-      if (!code.includes('import.meta.dirname')) return { contents: code };
-      const located = code.replaceAll('import.meta.dirname', `resolvePath${folder}`);
-      return { contents: `import { resolve as resolvePath } from 'node:path';\n${located}` };
+    onLoad({ filter: /\.js$/ }, async ({ path }) => {
+      const code = relocated(readFileSync(path, 'utf8'), path, modules);
+      return { contents: (await transform(code, { minifyWhitespace: true })).code };
     });
   },
 });
+
+/**
+ * Takes in the parts of node-av's JavaScript that are used, since its forty modules take as long to load as all of the
+ * core. Its native binding, and the module that finds that, stay where npm put them.
+ */
+const inlineNodeAv = {
+  name: 'inline-node-av',
+  setup({ onResolve, onLoad }) {
+    const library = fileURLToPath(import.meta.resolve('node-av/lib'));
+    const licence = readFileSync(join(library, '../../../LICENSE.md'), 'utf8');
+    onResolve({ filter: /^node-av\// }, ({ path }) => ({
+      path: fileURLToPath(import.meta.resolve(path)),
+      sideEffects: false,
+    }));
+    onResolve({ filter: /^\./ }, ({ path, resolveDir }) =>
+      resolveDir.startsWith(join(library, '../..')) ? { path: join(resolveDir, path), sideEffects: false } : undefined,
+    );
+    onLoad({ filter: /node-av.dist.lib.binding\.js$/ }, () => ({
+      contents: `/*! This package holds parts of node-av.\n\n${licence}*/
+        export const { bindings } = await import(new URL('binding.js', import.meta.resolve('node-av/lib')));`,
+    }));
+  },
+};
 
 async function bundle(folder) {
   const [modules, dist] = [join(folder, '.build'), join(folder, 'dist')];
@@ -51,7 +81,7 @@ async function bundle(folder) {
     format: 'esm',
     platform: 'node',
     packages: 'external',
-    plugins: [keepLocations(modules)],
+    plugins: [inlineNodeAv, loadModules(modules)],
     write: false,
   });
   for (const old of scriptsIn(dist)) if (!outputFiles.some(({ path }) => path === old)) rmSync(old);

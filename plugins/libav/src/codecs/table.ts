@@ -119,6 +119,11 @@ export function codecRow(codec: string, type: StreamFacts['type']): CodecRow {
   return CODECS[codec] ?? { caps: `${type}/x-av-${codec}` };
 }
 
+/** The codec whose first-choice decoder goes by a name of GStreamer's. */
+export function codecOfDecoder(element: string): string | undefined {
+  return Object.keys(CODECS).find((codec) => CODECS[codec].decoder === element);
+}
+
 let parsedRows: [codec: string, caps: Caps][] | undefined;
 
 /** The library's name for the codec of fixed caps. Raw media is PCM or `rawvideo`. */

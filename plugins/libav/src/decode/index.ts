@@ -5,9 +5,10 @@ import {
   AV_CODEC_CAP_HYBRID,
   AVMEDIA_TYPE_AUDIO,
   AVMEDIA_TYPE_VIDEO,
+  type FFDecoderCodec,
 } from 'node-av/constants';
 import { avGetCodecName, Codec } from 'node-av/lib';
-import { codecRow } from '../codecs/table.js';
+import { codecOfDecoder, codecRow } from '../codecs/table.js';
 import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { AUDIO_FORMATS, pcmFormatOf } from '../formats/sample-formats.js';
 import { AudioDecoder } from './audio-decoder.js';
@@ -90,9 +91,18 @@ function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
   );
 }
 
+/** The decoders that could have an element of this name. Asking the library about all takes longer than opening a file. */
+function codecsFor(element: string): Codec[] {
+  const [other] = Object.entries(OTHER_NAMES).find(([, { name }]) => name === element) ?? [];
+  const guesses = [element.replace(PREFIX, ''), other, codecOfDecoder(element)];
+  const named = guesses.flatMap((name) => (name && Codec.findDecoderByName(name as FFDecoderCodec)) || []);
+  const fitting = named.find((codec) => isUsable(codec) && offersOf(codec).some(({ name }) => name === element));
+  return fitting ? [fitting] : Codec.getCodecList();
+}
+
 /** An element for each decoder of the library that works without special hardware. */
 export const decoders = generateFeatures((only) =>
-  Codec.getCodecList()
+  (only === undefined ? Codec.getCodecList() : codecsFor(only))
     .filter(isUsable)
     .flatMap(offersOf)
     .filter(({ name }) => (only ?? name) === name)
