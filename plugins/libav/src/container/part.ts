@@ -28,6 +28,9 @@ const WRAPPED_DURATION = 1n << 31n;
 /** The library's own refusal says nothing, so it may make this many more streams than are allowed. */
 const SPARE_STREAMS = 10_000;
 
+/** The library feeds its FLAC parser 1 KiB at a time unless told otherwise, which doubles the cost of parsing. */
+const FLAC_READ_SIZE = '8192';
+
 /** An Ogg page has its time at its end, so after a seek the library can only guess those of the first page's packets. */
 function isInFirstPage(track: Track, { pos, pts }: Packet): boolean {
   const position = Number(pos);
@@ -178,6 +181,7 @@ export class Part {
     const options = Dictionary.fromObject({
       protocol_whitelist: 'none',
       format_whitelist: formats.join(),
+      ...(this.format === 'flac' && this.request.isLocal && { raw_packet_size: FLAC_READ_SIZE }),
       ...(this.request.frameRate && { framerate: this.request.frameRate }),
     });
     const format = formats.length === 1 ? InputFormat.findInputFormat(formats[0]) : null;
@@ -236,19 +240,23 @@ export class Part {
     const key = (flags & AV_PKT_FLAG_KEY) !== 0;
     if (format === 'ogg' && track.facts.codec === 'vorbis')
       track.mendVorbis(packet, () => isLastPage(this.input.peek(this.layout.start + Number(packet.pos), SEGMENTS_AT)));
-    const dts = track.timeOf(packet.dts, origin, size);
+    const stated = track.timeOf(packet.pts, origin, size);
+    // Sound is never out of order, and each call into the library counts.
+    const dts = track.facts.type === 'audio' && stated !== undefined ? stated : track.timeOf(packet.dts, origin, size);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
-    const pts = track.timeOf(packet.pts, origin, size) ?? (key && track.atStart && dts === undefined ? 0 : undefined);
+    const pts = stated ?? (key && track.atStart && dts === undefined ? 0 : undefined);
     const ticks = packet.duration;
     const duration = ((ticks < WRAPPED_DURATION || format !== 'ogg') && toNanoseconds(ticks, track.tick)) || undefined;
     const offset = Number(packet.pos);
     const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);
-    const isCutShort = format === 'flac' && this.io.starvedAt !== undefined && !trimToFlacFrame(packet);
+    const mayBeLast = format === 'flac' && this.io.starvedAt !== undefined;
+    const isCutShort = mayBeLast && !trimToFlacFrame(packet);
     // The Opus decoder reads past a packet's end, where one that shares its block has the next and not zeros.
     if (format === 'matroska' && track.facts.codec === 'opus') packet.makeWritable();
     if (format === 'mov' && track.facts.codec === 'opus') track.trimOpus(packet);
     track.atStart &&= !key;
     const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || isCutShort;
-    return { kind: 'sample', stream, packet, size: packet.size, position, pts, dts, duration, key, corrupt };
+    const left = mayBeLast ? packet.size : size;
+    return { kind: 'sample', stream, packet, size: left, position, pts, dts, duration, key, corrupt };
   }
 }

@@ -1,10 +1,13 @@
-import { AudioInfo, MediaBuffer, MediaError, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
+import { AudioInfo, MediaBuffer, MediaError, MILLISECOND, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { channelMaskOf } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
 import { FrameMemory } from '../native/frame-memory.js';
 import { toNanoseconds } from '../native/library.js';
 import { LibraryDecoder } from './library-decoder.js';
+
+/** Containers round times by up to this much. */
+const ROUNDING = MILLISECOND;
 
 /** The format of the frames that the library is giving. */
 interface Output {
@@ -24,16 +27,23 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
   return mixed;
 }
 
-/** Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. */
+/**
+ * Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. Each call into the
+ * library costs a fiftieth of decoding a frame, so nothing is asked of it that is known already.
+ */
 export abstract class AudioDecoder extends LibraryDecoder {
   #output: Output | undefined;
   /** A seek may land inside a frame, so the first packet after one need not decode. */
   #afterSeek = false;
   /** It holds something of the packets so far. */
   #isPrimed = false;
+  /** Where the frames so far end. */
+  #end: number | undefined;
+  /** The packet begins there, so its time need not go through the library. */
+  #followsOn = false;
 
   protected prepare(): void {
-    this.#output = undefined;
+    this.#output = this.#end = undefined;
     this.#isPrimed = false;
   }
 
@@ -46,7 +56,14 @@ export abstract class AudioDecoder extends LibraryDecoder {
 
   protected override flush(): void {
     super.flush();
-    [this.#afterSeek, this.#isPrimed] = [true, false];
+    [this.#afterSeek, this.#isPrimed, this.#end] = [true, false, undefined];
+  }
+
+  protected override stamp(packet: Packet, buffer: MediaBuffer): void {
+    const { pts = NaN, discont } = buffer;
+    this.#followsOn = !discont && Math.abs(pts - (this.#end ?? NaN)) < ROUNDING;
+    if (this.#followsOn) this.#end = pts;
+    else super.stamp(packet, buffer);
   }
 
   protected run(context: CodecContext, packet: Packet | null): void {
@@ -56,17 +73,21 @@ export abstract class AudioDecoder extends LibraryDecoder {
     while (code >= 0) {
       const frame = this.frames.take();
       code = context.receiveFrameSync(frame);
-      if (code >= 0 && frame.nbSamples > 0) this.#emit(frame);
-      else this.frames.recycle(frame);
+      if (code >= 0) this.#emit(frame);
+      else this.frames.putBack(frame);
     }
     if (!this.isExhausted(code) && !mayFail) throw this.damage(code);
   }
 
   #emit(frame: Frame): void {
+    const { nbSamples } = frame;
+    if (nbSamples === 0) return this.frames.recycle(frame);
     const { info, interleaves } = this.#outputFor(frame);
-    const times = { pts: toNanoseconds(frame.pts, 1) };
-    const memory = new FrameMemory(frame, info, this.frames);
-    this.output(new MediaBuffer(interleaves ? interleave(memory.read(), info) : memory, times));
+    const pts = this.#followsOn ? this.#end : toNanoseconds(frame.pts, 1);
+    const start = pts ?? this.#end;
+    this.#end = start === undefined ? undefined : start + info.durationOf(nbSamples);
+    const memory = new FrameMemory(frame, info, this.frames, nbSamples * info.bytesPerFrame);
+    this.output(new MediaBuffer(interleaves ? interleave(memory.read(), info) : memory, { pts }));
     if (interleaves) memory.free();
   }
 

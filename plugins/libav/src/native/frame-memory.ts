@@ -6,6 +6,10 @@ import type { Pool } from './pool.js';
 /** A frame has this many `data` pointers. Further channels are only in `extendedData`. */
 const DIRECT_PLANES = 8;
 
+function sizeOf(frame: Frame, info: AudioInfo | VideoInfo): number {
+  return info instanceof VideoInfo ? info.size : frame.nbSamples * info.bytesPerFrame;
+}
+
 /** A picture or a run of samples that stays in the library's memory until something asks for its bytes. */
 export class FrameMemory implements NativeMemory {
   readonly size: number;
@@ -14,8 +18,8 @@ export class FrameMemory implements NativeMemory {
   readonly #pool: Pool<Frame>;
 
   /** Takes over `frame`, which is in the format of `info`, and gives it back to `pool` when freed. */
-  constructor(frame: Frame, info: AudioInfo | VideoInfo, pool: Pool<Frame>) {
-    this.size = info instanceof VideoInfo ? info.size : frame.nbSamples * info.bytesPerFrame;
+  constructor(frame: Frame, info: AudioInfo | VideoInfo, pool: Pool<Frame>, size = sizeOf(frame, info)) {
+    this.size = size;
     this.#frame = frame;
     this.#info = info;
     this.#pool = pool;

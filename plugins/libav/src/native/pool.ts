@@ -27,6 +27,11 @@ export class Pool<T extends Frame | Packet> {
     return shell;
   }
 
+  /** Takes back a shell that is still empty. */
+  putBack(shell: T): void {
+    this.spare.push(shell);
+  }
+
   /** Releases the contents of `shell` at once. The caller must not touch it again. */
   recycle(shell: T): void {
     if (this.spare.length >= SPARE_LIMIT) return shell.free();
