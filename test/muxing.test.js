@@ -101,7 +101,7 @@ t.test('raw sound and pictures come back as they went in', async (t) => {
   }
 });
 
-t.test('a stream that starts late keeps its place, and AVI says that it cannot', async (t) => {
+t.test('a stream that starts late keeps its place, and AVI says that it may not', async (t) => {
   const delayed = (seconds) => (pipeline) => void (pipeline.get('late').srcPads[0].offset = seconds * SECOND);
   const late = (muxer) => launch(`${into(muxer)} ${video(10)} ! m. ${tone(5)} ! lamemp3enc name=late ! m.`, delayed(5));
   for (const muxer of ['mp4mux', 'matroskamux', 'mpegtsmux']) {
@@ -122,6 +122,86 @@ t.test('a stream that starts late keeps its place, and AVI says that it cannot',
     t.same(timesOf((await read('out')).video, 12000), timesOf(source.video), `reordered pictures in ${muxer}`);
   }
   t.ok(readFileSync('out', 'latin1').split('moof').length > 13, 'fragments do not wait for the late stream');
+});
+
+t.test('AVI keeps sound within half a frame of the pictures, whichever starts first', async (t) => {
+  for (const [encoder, rate, priming, seconds] of [
+    ['avenc_aac', 48000, 1024, 0],
+    ['avenc_aac', 8000, 1024, 0.1],
+    ['lamemp3enc', 44100, 1105, 0.7],
+    ['lamemp3enc', 44100, 1105, -0.3],
+    ['identity', 48000, 0, 0.21],
+  ]) {
+    const sound = `audiotestsrc num-buffers=20 ! audioconvert ! audio/x-raw,rate=${rate} ! ${encoder} name=sound`;
+    await launch(`${into('avimux')} ${video(25)} name=pictures ! m. ${sound} ! m.`, (pipeline) => {
+      pipeline.get(seconds > 0 ? 'sound' : 'pictures').srcPads[0].offset = Math.abs(seconds) * SECOND;
+    });
+    const file = await read('out', 'decodebin');
+    const offset = file.audio.frames[0].pts + (1000 * priming) / rate - file.video.frames[0].pts;
+    near(t, offset, 1000 * seconds, 20, `${encoder} at ${rate} Hz`);
+  }
+});
+
+t.test('AVI states the start of each of its sounds, and warns of a pause that it cannot', async (t) => {
+  const sound = (name) => `${tone(5)} ! audio/x-raw,format=S16LE ! identity name=${name} ! m.`;
+  await launch(`${into('avimux')} ${sound('first')} ${sound('second')}`, (pipeline) => {
+    pipeline.get('second').srcPads[0].offset = 100 * MILLISECOND;
+  });
+  const file = readFileSync('out');
+  const starts = [file.indexOf('auds'), file.lastIndexOf('auds')].map((at) => file.readUInt32LE(at + 28));
+  t.same(starts.toSorted(), [0, 4800]);
+  const caps = Caps.parse('audio/x-raw, format=S16LE, layout=interleaved, rate=8000, channels=1');
+  const messages = await launch(`appsrc name=in format=time ! ${into('avimux')}`, (pipeline) =>
+    pipeline.get('in').set({ caps, input: [0, SECOND].map((pts) => new MediaBuffer(Buffer.alloc(1600), { pts })) }),
+  );
+  t.match(messages.find(({ type }) => type === 'warning').error.message, /resumes 0.90 s late/);
+});
+
+/** Writes pictures that all differ, at these milliseconds. Gives the warnings, and the times that they come back at. */
+async function timesThrough(line, framerate, times) {
+  const caps = Caps.parse(`video/x-raw, format=I420, width=32, height=32, framerate=${framerate}`);
+  const timed = (time, next = time + 20) => ({ pts: time * MILLISECOND, duration: (next - time) * MILLISECOND });
+  const input = times.map((time, i) => new MediaBuffer(Buffer.alloc(1536, 7 * i), timed(time, times[i + 1])));
+  const messages = await launch(`appsrc name=in format=time ! ${line} ! filesink location=out`, (pipeline) =>
+    pipeline.get('in').set({ caps, input }),
+  );
+  const warnings = messages.filter(({ type }) => type === 'warning').map(({ error }) => error.message);
+  return { warnings, times: timesOf((await read('out', 'decodebin')).video) };
+}
+
+t.test('containers that count frames keep the times of pictures whose rate varies', async (t) => {
+  const uneven = [0, 100, 120, 140, 160, 180, 200, 220, 240, 260, 280, 300, 700, 1500, 1520, 1600];
+  for (const line of ['theoraenc ! oggmux', 'vp8enc ! oggmux', 'jpegenc ! avimux']) {
+    for (const framerate of ['50/1', '75/8', '0/1']) {
+      const { warnings, times } = await timesThrough(line, framerate, uneven);
+      t.same([warnings, times.length], [[], uneven.length], `${line} at ${framerate}`);
+      near(t, Math.max(...times.map((time, i) => Math.abs(time - uneven[i]))), 0, 20, 'the worst error');
+    }
+  }
+});
+
+t.test('a steady frame rate is kept as it is, however odd', async (t) => {
+  for (const line of ['theoraenc ! oggmux', 'jpegenc ! avimux']) {
+    await launch(
+      `videotestsrc num-buffers=3 ! video/x-raw,width=32,height=32,framerate=250/11 ! ${line} ! filesink location=out`,
+    );
+    t.equal(String((await read('out')).video.caps.fraction('framerate')), '250/11', line);
+  }
+});
+
+t.test('pictures that outrun a steady frame rate get a warning that names the fix', async (t) => {
+  const quick = Array.from({ length: 30 }, (_, i) => (i < 20 ? 200 * i : 3800 + i));
+  t.match((await timesThrough('theoraenc ! oggmux', '5/1', quick)).warnings, [/quicker than.*videorate/]);
+});
+
+t.test('AAC of eight channels goes into ADTS', async (t) => {
+  const sound = 'audiotestsrc num-buffers=3 ! audioconvert ! audio/x-raw,channels=8,channel-mask=(bitmask)0xc3f';
+  await launch(`${sound} ! avenc_aac ! ${into('mp4mux', 'eight.m4a')}`);
+  for (const muxer of ['mpegtsmux', 'avmux_adts']) {
+    await launch(`filesrc location=eight.m4a ! qtdemux ! ${into(muxer)}`);
+    const { caps, frames } = (await read('out', 'decodebin')).audio;
+    t.same([caps.number('channels'), caps.bitmask('channel-mask'), frames.length], [8, 0xc3fn, 4], muxer);
+  }
 });
 
 t.test('tags go to the file or to their stream', async (t) => {
@@ -200,17 +280,28 @@ t.test('a text input that says nothing does not hold up the others', async (t) =
 
 t.test('a live input that stalls does not hold up the others', async (t) => {
   const stalling = `${tone(-1, 'is-live=true')} ! audio/x-raw,format=S16LE ! valve name=valve ! m.`;
-  const live = 'videotestsrc is-live=true ! video/x-raw,format=I420,width=16,height=16,framerate=25/1 ! m.';
-  const pipeline = await runtime.launch(`${into('matroskamux')} ${stalling} ${live}`);
-  const clock = new TestClock();
+  const live =
+    'videotestsrc is-live=true pattern=white ! video/x-raw,format=I420,width=16,height=16,framerate=25/1 ! m.';
+  const pipeline = await runtime.launch(`matroskamux name=m ! fakesink sync=false ${stalling} ${live}`);
+  const [clock, valve, written] = [new TestClock(), pipeline.get('valve'), []];
+  valve.srcPads[0].addProbe({ buffer: ({ pts }) => void valve.set({ drop: pts >= 360 * MILLISECOND }) });
+  const picturesWritten = () => Buffer.concat(written).toString('latin1').split('\xeb'.repeat(256)).length - 1;
+  const goesOn = new Promise((resolve) =>
+    pipeline.get('m').srcPads[0].addProbe({
+      buffer({ data }) {
+        written.push(data);
+        if (picturesWritten() > 50) resolve();
+      },
+    }),
+  );
   await pipeline.useClock(clock).play();
-  for (let step = 0; step < 100; step++) {
-    if (step === 10) pipeline.get('valve').set({ drop: true });
-    clock.advance(40 * MILLISECOND);
-    for (let turn = 0; turn < 4; turn++) await new Promise(setImmediate);
-  }
+  while ((await clock.crank()) < 4 * SECOND);
+  await goesOn;
   await pipeline.dispose();
-  t.ok((await read('out')).video.frames.length > 50);
+  writeFileSync('out', Buffer.concat(written));
+  const { video, audio } = await read('out');
+  t.ok(video.frames.length > 50);
+  t.equal(audio.frames.length, 10);
 });
 
 t.test('what can be streamed goes to a Node stream, and what cannot names the fix', async (t) => {

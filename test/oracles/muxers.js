@@ -70,7 +70,26 @@ async function checkWithGstreamer(t, name, demuxer) {
   t.ok(gives('audio', written.audio.frames.slice(...(demuxer === 'qtdemux' ? [1, -1] : []))), 'and the sound');
 }
 
+/** The seconds from the first picture to the first sound that ffprobe decodes. */
+async function offsetIn(name) {
+  const entries = 'frame=media_type,best_effort_timestamp_time';
+  const { frames } = JSON.parse(await tool('ffprobe', `-v error -show_entries ${entries} -of json ${name}`));
+  const startOf = (type) => frames.find((frame) => frame.media_type === type).best_effort_timestamp_time;
+  return startOf('audio') - startOf('video');
+}
+
 t.jobs = 2;
+
+t.test('ffprobe finds the sound of an AVI file in its place beside reordered pictures', async (t) => {
+  await launch(
+    `avimux name=m ! filesink location="${join(folder, 'late')}" ${H264} ! m. ${tone(5)} ! identity name=late ! m.`,
+    (pipeline) => {
+      pipeline.get('late').srcPads[0].offset = 0.1e9;
+    },
+  );
+  t.ok(Math.abs((await offsetIn('late')) - 0.1) <= 0.02);
+});
+
 for (const [index, [muxer, pictures, sound, codecs, demuxer]] of CASES.entries()) {
   t.test(muxer, async (t) => {
     const name = `file${index}`;

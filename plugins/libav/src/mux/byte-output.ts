@@ -27,6 +27,16 @@ export class ByteOutput {
     this.context.allocContextWithCallbacks(BUFFER_SIZE, 1, null, write, seekable ? seek : null);
   }
 
+  /** What `take` would give. */
+  get written(): readonly Chunk[] {
+    return this.#chunks;
+  }
+
+  /** Writes over bytes that the library has already given out. */
+  mend(chunk: Chunk): void {
+    this.#chunks.push(chunk);
+  }
+
   /** What was written since the last call. */
   take(): Chunk[] {
     return this.#chunks.splice(0);

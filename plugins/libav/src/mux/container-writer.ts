@@ -6,18 +6,19 @@ import {
   AVFMT_TS_NONSTRICT,
   type AVPacketFlag,
 } from 'node-av/constants';
-import { Dictionary, FormatContext, type Packet } from 'node-av/lib';
+import { FormatContext, type Packet } from 'node-av/lib';
 import { check, detailsOf } from '../native/library.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
 import { paddingOf } from './audio-times.js';
+import { AviAudioTiming } from './avi-timing.js';
 import { ByteOutput } from './byte-output.js';
 import { addCover } from './cover.js';
+import { withDictionary } from './dictionary.js';
 import type { MuxFormat } from './formats.js';
 import { describeStream, type StreamPlan } from './stream-setup.js';
+import { NOTICEABLE_DELAY, type StreamClock } from './time-base.js';
 
-/** More than the decoding of reordered pictures runs ahead. */
-const NOTICEABLE_DELAY = SECOND / 4;
 /** Codecs whose entry in an MP4 header the library takes from their first frame. */
 const DESCRIBED_BY_FRAMES = ['ac3', 'eac3'];
 const NO_FLAGS = 0 as AVPacketFlag;
@@ -41,27 +42,18 @@ function rounded(ticks: number): number {
   return Math.sign(ticks) * Math.round(Math.abs(ticks));
 }
 
-function withDictionary<T>(entries: Readonly<Record<string, string | number>>, use: (dictionary: Dictionary) => T): T {
-  const dictionary = Dictionary.fromObject(entries);
-  try {
-    return use(dictionary);
-  } finally {
-    dictionary.free();
-  }
-}
-
 /** Has the library write one file. Its calls do not wait, as the bytes are only gathered in `output`. */
 export class ContainerWriter {
   readonly output: ByteOutput;
   readonly #context = new FormatContext();
   readonly #packet: Packet = Pool.ofPackets().take();
-  /** For each stream, the nanoseconds in a tick, the tick of its latest frame, and the running time of tick zero. */
-  #clocks: { readonly tick: number; last: number; origin: number }[] = [];
+  #clocks: StreamClock[] = [];
   /** The least number of ticks from one frame to the next. */
   #step = 1;
   /** Whether the header of a fragmented file has gone out, and if that was before some stream had begun. */
   #header: 'held' | 'complete' | 'early' = 'held';
-  #hasSteppedBack = false;
+  #hasMovedFrames = false;
+  #aviTiming: AviAudioTiming | undefined;
 
   constructor(
     private readonly row: MuxFormat,
@@ -98,6 +90,7 @@ export class ContainerWriter {
     if (context.oformat?.hasFlags(AVFMT_TS_NONSTRICT)) this.#step = 0;
     if (cover?.frame) this.#send(plan.streams.length, cover.frame, 0, 0, 0);
     this.output.context.flushSync();
+    if (row.format === 'avi') this.#aviTiming = new AviAudioTiming(this.output, plan.streams, this.#clocks);
   }
 
   /** Replaces the tags of the file, for a container that has them at its end. */
@@ -110,17 +103,23 @@ export class ContainerWriter {
     const clock = this.#clocks[index];
     const isFirst = clock.last === -Infinity;
     if (this.plan.fragment) this.#mindLateStreams(this.plan.fragment, index, frame);
-    const warning = this.row.startsTogether && isFirst ? this.#startLate(index, frame) : undefined;
+    const { type, priming } = this.plan.streams[index];
+    const warning = type === 'audio' ? this.#aviTiming?.note(index, frame) : undefined;
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
     const ticksAt = (time: number): number => rounded((time - clock.origin) / clock.tick);
-    const { unsigned, statesPriming } = this.row;
-    const earliest = unsigned === 'dts' ? 0 : -Infinity;
+    const { unsigned, statesPriming, countsFrames } = this.row;
+    const isCounted = countsFrames === true && type === 'video';
+    const next = clock.last + (isCounted ? 1 : this.#step);
     // Times that stall or go back, as at a splice, are moved on as little as the container allows.
-    const dts = (clock.last = Math.max(ticksAt(Math.min(decoded, shown)), clock.last + this.#step, earliest));
-    const isPriming = statesPriming && this.plan.streams[index].priming > 0;
+    const dts = (clock.last = Math.max(ticksAt(Math.min(decoded, shown)), next, unsigned === 'dts' ? 0 : -Infinity));
+    const isPriming = statesPriming && priming > 0;
     const pts = Math.max(ticksAt(shown), dts, unsigned && !isPriming ? 0 : -Infinity);
-    this.#send(index, frame, pts, dts, Math.round(duration / clock.tick));
-    return warning ?? this.#noteStepBack(index, (pts - ticksAt(shown)) * clock.tick);
+    // Readers take each counted frame to follow the one before, so an empty one marks where a pause ends.
+    if (isCounted && !isFirst && dts > next) this.#sendEmpty(index, dts - 1);
+    // AVI has no other way than such frames to make pictures wait.
+    if (isCounted && isFirst && dts > 0 && this.#aviTiming) this.#sendEmpty(index, 0);
+    this.#send(index, frame, pts, dts, isCounted ? 1 : Math.round(duration / clock.tick));
+    return warning ?? this.#noteMove(index, (pts - ticksAt(shown)) * clock.tick, isCounted);
   }
 
   /** Writes the index, and whatever else ends the file. */
@@ -151,19 +150,18 @@ export class ContainerWriter {
     this.#clocks[index].origin += pts - dts;
   }
 
-  #noteStepBack(index: number, moved: number): MediaError | undefined {
-    if (moved < NOTICEABLE_DELAY || this.#hasSteppedBack) return undefined;
-    this.#hasSteppedBack = true;
-    const text = `the times at ${this.plan.streams[index].name} go back by ${(moved / SECOND).toFixed(2)} s`;
-    return new MediaError('encode', `${text}, so some frames are crowded together; join streams with concat`);
+  #noteMove(index: number, moved: number, isCounted: boolean): MediaError | undefined {
+    if (moved < NOTICEABLE_DELAY || this.#hasMovedFrames) return undefined;
+    this.#hasMovedFrames = true;
+    const [{ name }, seconds] = [this.plan.streams[index], (moved / SECOND).toFixed(2)];
+    const text = isCounted
+      ? `the pictures at ${name} come quicker than their frame rate, so ${this.row.title} shows them ${seconds} s late; encode them after videorate`
+      : `the times at ${name} go back by ${seconds} s, so some frames are crowded together; join streams with concat`;
+    return new MediaError('encode', text);
   }
 
-  #startLate(index: number, { dts = 0 }: MediaBuffer): MediaError | undefined {
-    const [{ type, name }, delay] = [this.plan.streams[index], dts - this.plan.origin];
-    if (type === 'video' && delay > this.#clocks[index].tick / 2) this.#send(index, new MediaBuffer(), 0, 0, 0);
-    if (type === 'video' || delay < NOTICEABLE_DELAY) return undefined;
-    const text = `the audio at ${name} starts ${(delay / SECOND).toFixed(2)} s late, which ${this.row.title} cannot state`;
-    return new MediaError('unsupported', `${text}, so it will play early; use matroskamux or mp4mux`);
+  #sendEmpty(index: number, tick: number): void {
+    this.#send(index, new MediaBuffer(Buffer.alloc(0), { delta: true }), tick, tick, 1);
   }
 
   #send(streamIndex: number, frame: MediaBuffer, pts: number, dts: number, duration: number): void {

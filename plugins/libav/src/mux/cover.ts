@@ -1,7 +1,8 @@
 import { MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_DISPOSITION_ATTACHED_PIC, AVMEDIA_TYPE_ATTACHMENT, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
-import { Dictionary, Rational, type FormatContext } from 'node-av/lib';
+import { Rational, type FormatContext } from 'node-av/lib';
 import { asBuffer } from '../native/library.js';
+import { withDictionary } from './dictionary.js';
 import type { MuxFormat } from './formats.js';
 import { codecNamed } from './stream-setup.js';
 
@@ -37,9 +38,7 @@ export function addCover(
   stream.codecpar.codecId = codecNamed(codec).id;
   if (cover === 'attachment') {
     Object.assign(stream.codecpar, { codecType: AVMEDIA_TYPE_ATTACHMENT, extradata: picture });
-    const metadata = Dictionary.fromObject({ mimetype, filename });
-    stream.metadata = metadata;
-    metadata.free();
+    withDictionary({ mimetype, filename }, (metadata) => (stream.metadata = metadata));
     return {};
   }
   // The library insists on a size, though it writes none.

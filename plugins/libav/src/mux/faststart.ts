@@ -37,7 +37,7 @@ function shifted(boxes: Buffer, shift: number): Buffer[] {
 }
 
 /** The `moov` box as it must be if it is put before the media that it indexes. */
-export function movedIndex(index: Buffer): Buffer {
+function movedIndex(index: Buffer): Buffer {
   for (let size = index.length; ;) {
     const [moved] = shifted(index, size);
     if (moved.length === size) return moved;

@@ -40,8 +40,6 @@ export interface MuxFormat {
   readonly statesPriming?: boolean;
   /** Its video has no times, only a frame rate. */
   readonly countsFrames?: boolean;
-  /** Each of its streams runs from the start of the file. Only video can wait, as empty frames. */
-  readonly startsTogether?: boolean;
   /** It has no header that a change of format would belie, and can be entered at any keyframe. */
   readonly headerless?: boolean;
   readonly cover?: 'stream' | 'attachment' | 'comment';
@@ -171,7 +169,6 @@ export const AVI: MuxFormat = {
   stores: { h264: 'byte-stream', aac: 'raw' },
   unsigned: 'dts',
   countsFrames: true,
-  startsTogether: true,
 };
 
 function structuresOf(row: MuxFormat, type: TrackType): readonly Structure[] {

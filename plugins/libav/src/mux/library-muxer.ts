@@ -57,7 +57,7 @@ export abstract class LibraryMuxer extends Aggregator {
   }
 
   protected override get ready(): boolean {
-    const interleaver = this.#track();
+    const interleaver = this.#followInputs();
     return (
       interleaver.tracks.some((track) => this.#hasNews(track)) ||
       (interleaver.next ?? interleaver.stalled ?? interleaver.undescribed) !== undefined ||
@@ -102,7 +102,7 @@ export abstract class LibraryMuxer extends Aggregator {
   }
 
   protected aggregate(_: readonly AggregatorInput[], overdue: boolean): MaybePromise<void> {
-    const interleaver = this.#track();
+    const interleaver = this.#followInputs();
     try {
       if (overdue) interleaver.giveUp('all');
       do {
@@ -119,7 +119,7 @@ export abstract class LibraryMuxer extends Aggregator {
   }
 
   protected override drain(): MaybePromise<void> {
-    const { tracks } = this.#track();
+    const { tracks } = this.#followInputs();
     for (const track of tracks) track.update();
     return this.#finish();
   }
@@ -138,8 +138,8 @@ export abstract class LibraryMuxer extends Aggregator {
     return this.#undecided.has(pad) ? sinkCapsOf(this.row, TRACK_TYPES) : pad.template.caps;
   }
 
-  /** The interleaver, with a track for each input. */
-  #track(): Interleaver {
+  /** Gives each new input a track in the interleaver, and returns that. */
+  #followInputs(): Interleaver {
     const { tracks } = this.#interleaver;
     for (const input of this.inputs)
       if (!tracks.some((track) => track.input === input)) tracks.push(new Track(input, this.row));

@@ -16,6 +16,7 @@ import { check } from '../native/library.js';
 import { clockRateOf, FIXED_FRAMES, frameSizeOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
 import { TIMED_TEXT_SETUP } from './payloads.js';
+import { videoTimeBase } from './time-base.js';
 
 /** One stream of a file that is about to begin. */
 export interface StreamPlan {
@@ -40,32 +41,22 @@ const NEEDED_FIELDS = { video: ['width', 'height'], audio: ['rate', 'channels'],
 /** Codecs that cannot be decoded without their `codec_data`. */
 const NEED_SETUP = ['vorbis', 'opus', 'theora', 'flac', 'alac', 'speex'];
 const QUICKTIME_PICTURES: Partial<Record<string, string>> = { UYVY: '2vuy', RGB: 'raw ' };
-const VIDEO_CLOCK = 90000;
-/** For pictures at no fixed rate, in a container that fills the places between them with empty frames. */
-const UNEVEN_FRAME_RATE = 100;
 const SUBTITLE_CLOCK = 1000;
+/** Where the first header of Theora states the frame rate. */
+const THEORA_RATE_AT = 22;
 
 function complain({ name, caps }: StreamPlan, field: string): never {
   const text = `${name} needs the ${field} of its ${caps.first.name} stream; put a parser before it, or state it in the caps`;
   throw new MediaError('negotiation', text);
 }
 
-/** The ticks of a video track, of which each frame has a whole number. */
-function videoTimeBase({ countsFrames, startsTogether }: MuxFormat, plan: StreamPlan): Rational {
-  const rate = plan.caps.first.fraction('framerate');
-  const { numerator = 0, denominator = 1 } = rate ?? {};
-  const shown = plan.frames
-    .slice(0, 16)
-    .map(({ pts = 0 }) => pts)
-    .sort((a, b) => a - b);
-  const steps = shown.slice(1).map((time, i) => time - shown[i] || Infinity);
-  const microseconds = Math.round(Math.min(plan.frames.at(0)?.duration ?? Infinity, ...steps) / 1000);
-  // Frames that come quicker than the stated rate would each be moved on to a place of their own.
-  if (countsFrames && microseconds * numerator < 0.9e6 * denominator) return new Rational(microseconds || 1, 1e6);
-  if (startsTogether && numerator === 0) return new Rational(1, UNEVEN_FRAME_RATE);
-  if (countsFrames) return numerator > 0 ? new Rational(denominator, numerator) : complain(plan, 'framerate');
-  const fits = numerator === 0 || numerator > VIDEO_CLOCK || (VIDEO_CLOCK * denominator) % numerator === 0;
-  return new Rational(1, fits ? VIDEO_CLOCK : numerator * Math.ceil(VIDEO_CLOCK / numerator));
+/** Theora's headers with another frame rate, which is the only clock that its stream has in Ogg. */
+function theoraHeadersAt(headers: Buffer, { num, den }: Rational): Buffer {
+  const [changed, at] = [Buffer.from(headers), headers.indexOf('\x80theora', 0, 'latin1') + THEORA_RATE_AT];
+  if (at < THEORA_RATE_AT || at + 8 > changed.length) return headers;
+  changed.writeUInt32BE(den, at);
+  changed.writeUInt32BE(num, at + 4);
+  return changed;
 }
 
 /** The tag of a codec whose tag says more than its name. The library chooses the others. */
@@ -86,12 +77,14 @@ function describeVideo(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
   const { codecpar } = stream;
   const { codec, caps, frames, displayMatrix } = plan;
   const [rate, aspect] = ['framerate', 'pixel-aspect-ratio'].map((field) => caps.first.fraction(field));
-  stream.timeBase = videoTimeBase(row, plan);
+  stream.timeBase = videoTimeBase(row, rate, frames);
   if (rate?.numerator) stream.avgFrameRate = new Rational(rate.numerator, rate.denominator);
   if (aspect)
     stream.sampleAspectRatio = codecpar.sampleAspectRatio = new Rational(aspect.numerator, aspect.denominator);
   if (displayMatrix) codecpar.addCodedSideData(AV_PKT_DATA_DISPLAYMATRIX, displayMatrix);
   if (codec === 'vp9') codecpar.format = avGetPixFmtFromName(pixelFormatNameOf(caps.first));
+  if (codec === 'theora' && row.countsFrames && codecpar.extradata)
+    codecpar.extradata = theoraHeadersAt(codecpar.extradata, stream.timeBase);
   // The library picks the sequence header out of it.
   if (codec === 'av1' && !codecpar.extradata && frames.length > 0) codecpar.extradata = frames[0].data;
   if (codec !== 'rawvideo') return;

@@ -1,5 +1,5 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import { BitReader } from './bit-reader.js';
+import { BitReader, bytesOfDigits } from './bit-reader.js';
 
 const HEADER_SIZE = 7;
 const LONGEST_FRAME = 0x1fff;
@@ -7,6 +7,8 @@ const [SBR, PARAMETRIC_STEREO] = [5, 29];
 const RATES = [96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350];
 /** The element that lists the channels where a header states none. */
 const PROGRAM = 5;
+/** The two numbers for eight channels. Their frames have the same elements, and only the first fits in a header. */
+const [EIGHT_CHANNELS, EIGHT_WITH_BACK_PAIR] = [7, 12];
 
 /** Copies the program element at bit `start`, after the bits of `prefix`. Its comment starts at a whole byte. */
 function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buffer; end: number } {
@@ -17,8 +19,7 @@ function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buf
   [5, 5, 5, 4, 4, 5].forEach((width, i) => fields.bits(width * counts[i]));
   const comment = Math.ceil(fields.position / 8);
   const source = [...bytes.subarray(0, comment)].map((byte) => byte.toString(2).padStart(8, '0')).join('');
-  const digits = prefix + source.slice(start, fields.position);
-  const head = Buffer.from((digits.match(/.{1,8}/g) ?? []).map((byte) => parseInt(byte.padEnd(8, '0'), 2)));
+  const head = bytesOfDigits(prefix + source.slice(start, fields.position));
   const end = comment + 1 + (bytes.at(comment) ?? 0);
   return { moved: Buffer.concat([head, bytes.subarray(comment, end)]), end };
 }
@@ -26,10 +27,11 @@ function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buf
 /** Makes the function that puts a header before each raw AAC frame, unless ADTS cannot describe the set-up. */
 export function adtsFramer(setup: Buffer): ((frame: Buffer) => Buffer) | undefined {
   const fields = new BitReader(Buffer.concat([setup, Buffer.alloc(4)]));
-  const [type, rate, channels] = [fields.bits(5), fields.bits(4), fields.bits(4)];
+  const [type, rate, layout] = [fields.bits(5), fields.bits(4), fields.bits(4)];
+  const channels = layout === EIGHT_WITH_BACK_PAIR ? EIGHT_CHANNELS : layout;
   // A header names only the core of HE-AAC. Decoders find the extension by themselves.
   const core = type === SBR || type === PARAMETRIC_STEREO ? fields.bits(9) & 31 : type;
-  if (core < 1 || core > 4 || rate >= RATES.length || channels > 7 || fields.bits(3) > 1) return undefined;
+  if (core < 1 || core > 4 || rate >= RATES.length || channels > EIGHT_CHANNELS || fields.bits(3) > 1) return undefined;
   const program = channels > 0 ? Buffer.alloc(0) : moveProgram(setup, fields.position, PROGRAM.toString(2)).moved;
   return (frame) => {
     const size = HEADER_SIZE + program.length + frame.length;
@@ -59,6 +61,6 @@ export function readAdts(frame: Buffer): AdtsFrame {
   if ((frame[6] & 3) !== 0)
     throw new MediaError('unsupported', 'this ADTS stream has several AAC frames to a header; encode it again');
   const setup = Buffer.of((type << 3) | (rate >> 1), (rate << 7) | (channels << 3), ...(program?.moved ?? []));
-  const format = { setup, rate: RATES[rate], channels: channels === 7 ? 8 : channels || undefined };
+  const format = { setup, rate: RATES[rate], channels: channels === EIGHT_CHANNELS ? 8 : channels || undefined };
   return { payload: payload.subarray(program?.end), format };
 }

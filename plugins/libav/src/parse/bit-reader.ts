@@ -37,6 +37,11 @@ export class BitReader {
   }
 }
 
+/** The bytes that binary digits spell, with zeros to fill the last. */
+export function bytesOfDigits(digits: string): Buffer {
+  return Buffer.from((digits.match(/.{1,8}/g) ?? []).map((byte) => parseInt(byte.padEnd(8, '0'), 2)));
+}
+
 function corrupt(): MediaError {
   return new MediaError('corrupt', 'the stream is corrupt: a header of its codec is cut short or out of range');
 }

@@ -1,0 +1,14 @@
+import { Dictionary } from 'node-av/lib';
+
+/** Calls `use` with entries as one of the library's dictionaries, which is freed afterwards. */
+export function withDictionary<T>(
+  entries: Readonly<Record<string, string | number>>,
+  use: (dictionary: Dictionary) => T,
+): T {
+  const dictionary = Dictionary.fromObject(entries);
+  try {
+    return use(dictionary);
+  } finally {
+    dictionary.free();
+  }
+}
