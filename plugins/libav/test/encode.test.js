@@ -77,6 +77,18 @@ t.test('a picture that does not change is still a frame in Theora', async (t) =>
   }
 });
 
+t.test('VC-2 gets enough bits for a small picture', async (t) => {
+  for (const [width, height] of [
+    [64, 48],
+    [32, 16],
+  ]) {
+    const { buffers } = await run(
+      `videotestsrc num-buffers=2 ! video/x-raw, width=${width}, height=${height} ! avenc_vc2`,
+    );
+    t.equal(buffers.length, 2);
+  }
+});
+
 t.test('the keyframes of the source are not forced on the output', async (t) => {
   const { buffers } = await run(`${moving(6)} ! x264enc key-int-max=1 ! avdec_h264 ! x264enc`);
   t.equal(buffers.filter(({ delta }) => !delta).length, 1);
@@ -124,7 +136,8 @@ t.test("downstream's profile and stream format decide what is written", async (t
 t.test('the bit rate is kept, and can change while it runs', async (t) => {
   for (const [line, name, unit] of [
     ['x264enc tune=zerolatency', 'bitrate', 1],
-    ['vp8enc end-usage=cbr deadline=1 buffer-size=500', 'target-bitrate', 1000],
+    // A negative cpu-used keeps libvpx from suiting its work to the speed of the machine.
+    ['vp8enc end-usage=cbr deadline=1 cpu-used=-4 buffer-size=500', 'target-bitrate', 1000],
   ]) {
     const harness = await Harness.create(line, { runtime, input: PICTURES, properties: { [name]: 600 * unit } });
     for (let i = 0; i < 100; i++) {

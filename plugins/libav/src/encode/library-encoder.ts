@@ -1,13 +1,11 @@
 import { after, Caps, Encoder, MediaError, type Fields, type MaybePromise } from '@padlink/plugin-sdk';
-import { AVERROR_EOF } from 'node-av/constants';
-import { CodecContext, FFmpegError, FormatContext, PosixError, type Codec, type Packet } from 'node-av/lib';
+import { AVERROR_EAGAIN, AVERROR_EOF } from 'node-av/constants';
+import { CodecContext, FormatContext, type Codec, type Packet } from 'node-av/lib';
 import { encodedCapsOf } from '../codecs/stream-caps.js';
 import { factsOf } from '../container/stream-facts.js';
 import { check, detailsOf } from '../native/library.js';
 import { Pool } from '../native/pool.js';
 import type { EncoderRow, Negotiated, Options } from './row.js';
-
-const AGAIN = FFmpegError.AVERROR(PosixError.EAGAIN);
 
 /** The caps that a demuxer would give the stream of an open encoder. */
 function capsOf(context: CodecContext): Caps {
@@ -116,9 +114,12 @@ export abstract class LibraryEncoder<Info, Row extends EncoderRow<Info>> extends
 
   /** Deals with the result of asking for a packet, and says whether there may be more. */
   protected take(packet: Packet, code: number): boolean {
-    if (code >= 0) return (this.emitPacket(packet), true);
+    if (code >= 0) {
+      this.emitPacket(packet);
+      return true;
+    }
     this.packets.recycle(packet);
-    if (code === AGAIN || code === AVERROR_EOF) return false;
+    if (code === AVERROR_EAGAIN || code === AVERROR_EOF) return false;
     throw this.#failure(code);
   }
 

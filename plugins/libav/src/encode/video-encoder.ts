@@ -5,32 +5,25 @@ import {
   AV_PICTURE_TYPE_NONE,
   FF_THREAD_SLICE,
 } from 'node-av/constants';
-import { CodecParameters, Rational, type CodecContext, type Packet } from 'node-av/lib';
+import { Rational, type CodecContext, type Packet } from 'node-av/lib';
 import { codingOf, sameCoding } from '../convert/colors.js';
 import { load, storageOf } from '../convert/pictures.js';
 import { Scaler } from '../convert/scaler.js';
 import { colorOf, type Color } from '../formats/colorimetry.js';
 import { check } from '../native/library.js';
 import { PacketMemory } from '../native/packet-memory.js';
+import { recordOf } from '../parse/nal-reframer.js';
+import { USUAL_LENGTH_SIZE } from '../parse/nal-stream.js';
+import { splitUnits } from '../parse/nal-units.js';
 import { listIgnoredOptions } from './ignored-options.js';
 import { LibraryEncoder } from './library-encoder.js';
 import { PictureClock } from './picture-clock.js';
 import type { Options, VideoRow } from './row.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
-/** The `hvcC` record for H.265 parameter sets that each follow a length of four bytes. */
-function hevcRecordOf(context: CodecContext): Buffer | undefined {
-  const units = Buffer.from(context.extraData ?? []);
-  for (let at = 0, length; at + 4 <= units.length; at += 4 + length) {
-    length = units.readUInt32BE(at);
-    units.writeUInt32BE(1, at);
-  }
-  const parameters = new CodecParameters();
-  parameters.alloc();
-  Object.assign(parameters, { codecType: context.codecType, codecId: context.codecId, extradata: units });
-  const record = parameters.getDecoderConfigurationRecord();
-  parameters.free();
-  return record ?? undefined;
+/** The `hvcC` record of an encoder that puts a length before each unit, also among its parameter sets. */
+function hevcRecordOf({ extraData }: CodecContext): Buffer {
+  return recordOf('hevc', splitUnits(extraData ?? Buffer.alloc(0), USUAL_LENGTH_SIZE));
 }
 
 /** Encodes pictures off the pipeline's thread, while upstream makes the next. */

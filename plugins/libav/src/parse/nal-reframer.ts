@@ -10,7 +10,7 @@ const CODEC_IDS = { h264: AV_CODEC_ID_H264, hevc: AV_CODEC_ID_HEVC };
 const OUT_OF_BAND = ['avc', 'hvc1'];
 
 /** The `avcC` or `hvcC` record for parameter sets. */
-function recordOf(codec: NalCodec, sets: readonly Buffer[]): Buffer {
+export function recordOf(codec: NalCodec, sets: readonly Buffer[]): Buffer {
   const parameters = new CodecParameters();
   parameters.alloc();
   Object.assign(parameters, {

@@ -1,9 +1,16 @@
-import { MAX_INT } from '@padlink/plugin-sdk';
+import { MAX_INT, type VideoInfo } from '@padlink/plugin-sdk';
 import { audioRow, fixedQuality, int, real, videoRow, type AudioRow, type VideoRow } from '../row.js';
 
 /** The bits for each pixel of each picture that give a fair result with the codecs of MPEG-4's age. */
 const BITS_PER_PIXEL = 0.2;
 const USUAL_FRAME_RATE = 25;
+/** VC-2 codes each picture alone, and fails if the bits do not cover the headers of the picture and its slices. */
+const VC2_BITS = { perPixel: 3, perPicture: 2048 };
+
+function usualBitRate(encoder: string, { width, height, framerate }: VideoInfo): number {
+  const { perPixel, perPicture } = encoder === 'vc2' ? VC2_BITS : { perPixel: BITS_PER_PIXEL, perPicture: 0 };
+  return Math.ceil((width * height * perPixel + perPicture) * (Number(framerate) || USUAL_FRAME_RATE));
+}
 
 const TELEPHONY = { rates: [8000], layouts: [0x4n] };
 /** The limits of encoders that do not list theirs. */
@@ -32,8 +39,8 @@ export function anyVideo(name: string, encoder: string, rank: VideoRow['rank']):
       gopSize: int(undefined, 0, MAX_INT, 'The most pictures from one keyframe to the next'),
       maxBframes: int(undefined, 0, 16, 'The most B-frames in a row, for a codec that has them'),
     },
-    options: ({ bitrate, quantizer, gopSize, maxBframes }, { info: { width, height, framerate } }) => ({
-      b: bitrate || Math.ceil(width * height * (Number(framerate) || USUAL_FRAME_RATE) * BITS_PER_PIXEL),
+    options: ({ bitrate, quantizer, gopSize, maxBframes }, { info }) => ({
+      b: bitrate || usualBitRate(encoder, info),
       ...(quantizer > 0 && fixedQuality(quantizer)),
       g: gopSize,
       bf: maxBframes,
