@@ -94,6 +94,19 @@ t.test('the audio is found however the chunks are written', async (t) => {
   t.equal((await parse(t, wav(fmt(), chunk('data', bytesOf()), info('x')))).data.length, 0, 'no audio at all');
 });
 
+t.test('junk before the header is skipped with a warning, and zeros without one', async (t) => {
+  const file = wav(fmt(), chunk('data', SAMPLES), info('Café'));
+  const piped = await parse(t, bytesOf('RIFF is not here'.repeat(20), file));
+  t.same([piped.data, piped.warnings], [SAMPLES, ['corrupt']]);
+  const padded = await parse(t, bytesOf(Buffer.alloc(7), file));
+  t.same([padded.data, padded.warnings], [SAMPLES, []]);
+  const junkFirst = bytesOf([1, 2, 3], file);
+  const harness = await open(t, junkFirst);
+  t.same([joined(await drain(harness)), tagsOf(harness)], [SAMPLES, { title: 'Café' }]);
+  const peek = (at, length) => junkFirst.subarray(at, at + length);
+  t.equal((await findType(runtime, { size: junkFirst.length, peek })).caps.first.name, 'audio/x-wav');
+});
+
 t.test('the format becomes caps', async (t) => {
   const formats = [
     [{ bits: 8 }, 'audio/x-raw, format=U8'],

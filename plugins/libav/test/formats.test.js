@@ -2,6 +2,8 @@ import { AudioInfo, Caps, VideoInfo } from '@padlink/plugin-sdk';
 import { createHash } from 'node:crypto';
 import t from 'tap';
 import { fixture, play, runtime, typeOf } from './support/play.js';
+import { runLine } from './support/run-line.js';
+import { little, riffChunk } from './support/tags.js';
 
 const VIDEO = Caps.parse('video/x-raw');
 const AUDIO = Caps.parse('audio/x-raw');
@@ -74,6 +76,22 @@ for (const [name, line, mode] of [
     t.same(other.buffers, local.buffers);
   });
 }
+
+t.test('WAV with a rarer codec is read by the library', async (t) => {
+  const g722 = riffChunk('fmt ', 0x8f, 2, 1, 0, little(16000), little(8000), 1, 0, 4, 0);
+  const file = riffChunk('RIFF', 'WAVE', g722, riffChunk('data', Buffer.alloc(800, 0xfa)));
+  const result = await play(file, 'decodebin');
+  t.same([result.error, samplesIn(result), result.formats[0].first.get('rate')], [undefined, 1600, 16000]);
+});
+
+t.test('bare MPEG-4 video has the frame rate of its own times', async (t) => {
+  for (const rate of ['30000/1001', '15/1']) {
+    const source = `videotestsrc num-buffers=12 ! video/x-raw,width=32,height=32,framerate=${rate}`;
+    const frames = await runLine(runtime, `${source} ! avenc_mpeg4`);
+    const { formats } = await play(Buffer.concat(frames.map(({ data }) => data)), 'mpeg4videoparse');
+    t.equal(String(formats[0].first.fraction('framerate')), rate);
+  }
+});
 
 t.test('text and noise are not taken for media', async (t) => {
   const noise = (seed) => createHash('shake256', { outputLength: 20_000 }).update(`${seed}`).digest();

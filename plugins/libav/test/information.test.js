@@ -158,6 +158,32 @@ t.test('WAV and AIFF have INFO, ID3 and cue points, before or after the audio', 
   t.has(await tagsOf(fixture('noted.aiff')), { title: 'Привет', 'track-number': 3 });
 });
 
+/** A Matroska file with its tags moved behind its clusters, where tag editors put them. */
+function withTagsLast(file) {
+  const find = (hex, from) => file.indexOf(hex, from, 'hex');
+  const [segment, listed] = [find('18538067'), find('1254c367')];
+  const [origin, tagsAt] = [segment + 12, find('1254c367', listed + 4)];
+  const tags = Buffer.from(file.subarray(tagsAt, tagsAt + 6 + (file.readUInt16BE(tagsAt + 4) & 0x3fff)));
+  file.fill(0, tagsAt, tagsAt + tags.length).writeUIntBE(0xec4000 + tags.length - 3, tagsAt, 3);
+  file.writeUInt16BE(file.length - origin, listed + 7);
+  file.writeUInt32BE(file.length + tags.length - origin, origin - 4);
+  return bytes(file, tags);
+}
+
+t.test('a pipe gives the tags that follow the media of Matroska, AIFF and AVI', async (t) => {
+  const avi = bytes(fixture('clip.avi'), riffChunk('LIST', 'INFO', riffChunk('INAM', 'Привет\0')));
+  avi.writeUInt32LE(avi.length - 8, 4);
+  for (const [file, line] of [
+    [withTagsLast(fixture('text.mkv')), 'matroskademux'],
+    [fixture('noted.aiff'), 'aiffparse'],
+    [avi, 'avidemux'],
+  ]) {
+    const [local, piped] = [await play(file, line), await play(file, line, { mode: 'pipe' })];
+    t.has(piped.tags, { title: 'Привет', ...(file !== avi && { 'album-artist': 'שלום', 'track-number': 3 }) }, line);
+    t.same([piped.tags, piped.warnings], [local.tags, []]);
+  }
+});
+
 t.test('a chapter of ID3 may have no end and no title', async (t) => {
   const chapter = (start, ...frames) => ['CHAP', bytes('id\0', big(start), big(0), big(-1), big(-1), ...frames)];
   const { chapters } = await discover(

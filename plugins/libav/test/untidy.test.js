@@ -1,7 +1,8 @@
 import { AudioInfo, Caps, MILLISECOND } from '@padlink/plugin-sdk';
 import { createHash } from 'node:crypto';
 import t from 'tap';
-import { fixture, play, typeOf } from './support/play.js';
+import { fixture, play, runtime, typeOf } from './support/play.js';
+import { runLine } from './support/run-line.js';
 import { bytes, id3, id3v1 } from './support/tags.js';
 
 const ms = (count) => count * MILLISECOND;
@@ -26,6 +27,42 @@ for (const [name, line] of [
     t.match(result.warnings, [/skipped 5000 bytes of other data before/]);
   });
 }
+
+for (const [name, line] of Object.entries({
+  'clip.mp4': 'qtdemux',
+  'text.mp4': 'qtdemux',
+  'index-last.m4a': 'qtdemux',
+  'clip.avi': 'avidemux',
+  'clip.flv': 'flvdemux',
+  'clip.wmv': 'asfdemux',
+  'clip.mpg': 'mpegpsdemux',
+  'clip.ivf': 'ivfparse',
+  'odd.y4m': 'y4mdec',
+  'mp3.wav': 'avdemux_wav',
+  'noted.aiff': 'aiffparse',
+  'tone.au': 'auparse',
+  'tone.caf': 'avdemux_caf',
+  'tone.nut': 'avdemux_nut',
+  'tone.wv': 'wavpackparse',
+})) {
+  t.test(`${name} is recognised and plays whole behind junk`, async (t) => {
+    const [file, padded] = [noise(5001), Buffer.alloc(300)].map((junk) => bytes(junk, fixture(name)));
+    const outcome = ({ error, buffers, tags, chapters }) => ({ error, buffers, tags, chapters });
+    t.same(await typeOf(file), await typeOf(fixture(name)));
+    for (const mode of ['file', 'pipe']) {
+      const [clean, result] = [await play(fixture(name), line, { mode }), await play(file, line, { mode })];
+      t.same(outcome(result), { ...outcome(clean), error: undefined }, mode);
+      t.match([result.warnings.length, result.warnings], [1, [/skipped 5001 bytes of other data before/]]);
+    }
+    const quiet = await play(padded, line, { mode: 'pipe' });
+    t.same([quiet.warnings, quiet.bytes], [[], (await play(fixture(name), line)).bytes], 'zeros are only padding');
+  });
+}
+
+t.test('the names of containers among other data are not taken for their headers', async (t) => {
+  const names = 'RIFF\0WAVE\0AVI \0\0\0\0ftyp\0moov\0FORM\0AIFF\0FLV\x01\0.snd\0caff\0wvpk\0OggS\0fLaC\0YUV4MPEG2 \0';
+  t.equal(await typeOf(bytes(noise(100), names, noise(100))), undefined);
+});
 
 t.test('junk after MP3 is reported and not played, and padding is neither', async (t) => {
   const clean = await play(fixture('tone.mp3'), MP3);
@@ -139,6 +176,15 @@ t.test('decodebin plays every picture of programs that follow one another closel
 
 t.test('a chained Ogg file may change its codec', async (t) => {
   t.equal((await play(joined('tone.ogg', 'tone.opus'), 'decodebin')).bytes.length, 4 * (8000 + 48000));
+});
+
+t.test('a Vorbis link of one page is whole after a link of another codec', async (t) => {
+  const flac = await runLine(runtime, 'audiotestsrc num-buffers=2 ! flacenc ! oggmux');
+  const first = bytes(...flac.map(({ data }) => data));
+  for (const mode of ['file', 'pipe']) {
+    const result = await play(bytes(first, fixture('tone.ogg')), 'decodebin', { mode });
+    t.equal(result.bytes.length, 2 * 2048 + 4 * 8000, mode);
+  }
 });
 
 t.test('sizes that a writer left open do not keep AIFF from playing, and AU ends where it says', async (t) => {

@@ -14,6 +14,10 @@ const PLACEHOLDERS = new Set([0x7fff0000, 0x7ffff000, 0x7fffffff, 0x80000000]);
 const ENDLESS = 2 ** 48 - 1;
 /** A format chunk counts its extra bytes in 16 bits. */
 const LARGEST_FORMAT = 18 + 0xffff;
+/** How far into other data a header is looked for. */
+const LONGEST_JUNK = 192 << 10;
+const SIGNATURE_SIZE = 12;
+const SIGNATURE = new RegExp(`(?:${SIGNATURES.join('|')}).{4}WAVE`, 's');
 const CHUNK_ID = /^[ -~]{4}$/;
 
 /** Where the audio of a file lies. */
@@ -28,6 +32,8 @@ export interface WavHeader {
   readonly format: WavFormat;
   readonly data: DataRange;
   readonly notes: WavNotes;
+  /** How many bytes before the header are neither tags nor padding. */
+  readonly junk: number;
 }
 
 class HeaderReader {
@@ -47,20 +53,31 @@ class HeaderReader {
   async read(): Promise<WavHeader> {
     const [input, notes] = [this.#input, this.#notes];
     while (await notes.readLooseTag(input));
+    const junk = await this.#skipJunk();
     await this.#readSignature();
     while (!this.#format || !this.#data) await this.#readChunk();
     const { start, size } = this.#data;
     if (size !== undefined && input.seekable && input.position > start) await readTrailingTags(input, notes);
-    return { format: this.#format, data: this.#data, notes };
+    return { format: this.#format, data: this.#data, notes, junk };
+  }
+
+  /** Moves on to the header if other data comes first, and gives the length of that unless it is only zeros. */
+  async #skipJunk(): Promise<number> {
+    const input = this.#input;
+    if (SIGNATURE.test((await input.peek(SIGNATURE_SIZE)).toString('latin1'))) return 0;
+    const bytes = await input.peek(LONGEST_JUNK);
+    const junk = bytes.subarray(0, Math.max(0, bytes.toString('latin1').search(SIGNATURE)));
+    input.seek(input.position + junk.length);
+    return junk.some(Boolean) ? junk.length : 0;
   }
 
   async #readSignature(): Promise<void> {
-    const bytes = await this.#input.readExactly(12, 'the WAV header');
-    const signature = bytes.toString('latin1', 0, 4);
-    if (!SIGNATURES.includes(signature) || bytes.toString('latin1', 8) !== 'WAVE') {
+    const bytes = await this.#input.readExactly(SIGNATURE_SIZE, 'the WAV header');
+    const signature = bytes.toString('latin1');
+    if (!SIGNATURE.test(signature)) {
       throw new MediaError('wrong-type', 'this is not a WAV file; use decodebin to find out what it is');
     }
-    this.#bigEndian = this.#notes.bigEndian = signature === 'RIFX';
+    this.#bigEndian = this.#notes.bigEndian = signature.startsWith('RIFX');
     this.#riffEnd = this.#input.position - 4 + readUint(bytes, 4, 4, this.#bigEndian);
   }
 

@@ -53,7 +53,11 @@ export class WavParse extends Demuxer {
   #hadChapters = false;
 
   protected async readHeader(input: ByteReader): Promise<void> {
-    const { format, data } = (this.#header = await readHeader(input, this.runtime));
+    const { format, data, junk } = (this.#header = await readHeader(input, this.runtime));
+    if (junk > 0) {
+      const text = `skipped ${junk} byte${junk === 1 ? '' : 's'} of other data before the WAV data`;
+      this.postWarning(new MediaError('corrupt', text));
+    }
     const size = this.#presentSize(input);
     if (size < Infinity && format.blocksPerSecond > 0) this.duration = this.#timeAt(size);
     this.#hadChapters = false;

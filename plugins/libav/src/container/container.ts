@@ -5,6 +5,7 @@ import type { Pool } from '../native/pool.js';
 import { lengthOf, listParts, type Entry } from './contents.js';
 import { Input } from './input.js';
 import { OverLimit } from './limits.js';
+import { readLateMetadata } from './metadata/index.js';
 import { readClosingTags, readTrailingTags } from './metadata/loose-tags.js';
 import { Notes } from './metadata/notes.js';
 import { LONGEST_PAGE } from './ogg-pages.js';
@@ -62,13 +63,15 @@ export class Container implements ContainerReader {
       if (end !== undefined && this.#isTaggedAtEnd) this.#end = readTrailingTags(input, 0, end, new Notes(request));
       const whole = survey(input, request, 0, this.#end);
       if (end !== undefined && end !== this.#end) readTrailingTags(input, 0, end, whole.notes);
-      const total = this.#measure(listParts(input, request, whole), whole);
+      const parts = listParts(input, request, whole);
+      const total = this.#measure(parts ?? [], whole);
       const [first] = this.#entries;
       const code = this.#enter(first.from > 0 ? this.#survey(first) : { ...whole, end: first.end }, first.from);
       // A part may be all header, as where a recording of a stream was restarted at once.
       if (code < 0 && !(this.#part && this.#goOn(this.#part))) return this.#stop(code);
       const header = this.#takeHeader();
-      return { ...header, duration: total === 'unjoined' ? header.duration : total };
+      // Of parts that are too many to list, the first says nothing about the length of all.
+      return { ...header, duration: parts && (total || header.duration) };
     } catch (error) {
       return this.#refuse(error);
     }
@@ -139,16 +142,16 @@ export class Container implements ContainerReader {
     return survey(this.#input, this.request, from, end);
   }
 
-  /** Notes when each part starts, and gives the duration of all, if there are several. */
-  #measure(entries: Entry[] | undefined, { end }: Layout): number | 'unjoined' | undefined {
+  /** Notes when each part starts, and gives the duration of all, or 0 unless there are several. */
+  #measure(entries: Entry[], { end }: Layout): number {
     let time = 0;
-    for (const entry of entries?.length === 1 ? [] : (entries ?? [])) {
+    for (const entry of entries.length > 1 ? entries : []) {
       const length = lengthOf(new Part(this.#input, this.request, this.#survey(entry), this.pool));
       if (length > 0) this.#entries.push({ ...entry, time });
       time += length;
     }
     if (time === 0) this.#entries = [{ from: 0, end, time }];
-    return time || (entries && 'unjoined');
+    return time;
   }
 
   /** Opens the part that follows one which has ended, if there is any. */
@@ -209,6 +212,7 @@ export class Container implements ContainerReader {
   #finish(part: Part): Stop {
     const [input, { notes, start }] = [this.#input, part.layout];
     const stop = this.#stop(part.failure);
+    if (part.failure === undefined && readLateMetadata(notes)) return { ...stop, tags: notes.tags };
     if (input.seekable || input.size === undefined || !this.#isTaggedAtEnd) return stop;
     const tagsSize = input.size - readTrailingTags(input, start, input.size, notes);
     const isAllTags = (part.io.end ?? input.size) >= input.size - tagsSize;

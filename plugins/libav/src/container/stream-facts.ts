@@ -20,16 +20,19 @@ const TYPES = new Map<number, StreamFacts['type']>([
 
 /** Anything higher is the container's clock rate, which the library gives when it finds no frame rate. */
 const HIGHEST_FRAME_RATE = 500;
+/** The ticks in a second that the library gives video with no container. Such MPEG-4 has times in its frames. */
+const BARE_STREAM_CLOCK = 1_200_000;
 
 function firstKnown(...ratios: Ratio[]): Ratio {
   const known = ratios.find(({ num, den }) => num > 0 && den > 0);
   return { num: known?.num ?? 0, den: known?.den ?? 1 };
 }
 
-function frameRateOf({ startTime, avgFrameRate, rFrameRate, codecpar }: Stream): Ratio {
-  // Without timestamps in the input, the stream's own rates are only the library's default of 25.
-  const rates =
-    startTime === AV_NOPTS_VALUE ? [codecpar.frameRate, avgFrameRate] : [avgFrameRate, codecpar.frameRate, rFrameRate];
+function frameRateOf({ startTime, timeBase, avgFrameRate, rFrameRate, codecpar }: Stream): Ratio {
+  // Without a container's timestamps, the average rate is only the library's default of 25.
+  const timed =
+    timeBase.den === BARE_STREAM_CLOCK ? [rFrameRate, avgFrameRate] : [avgFrameRate, codecpar.frameRate, rFrameRate];
+  const rates = startTime === AV_NOPTS_VALUE ? [codecpar.frameRate, avgFrameRate] : timed;
   return firstKnown(...rates.filter(({ num, den }) => num <= HIGHEST_FRAME_RATE * den));
 }
 

@@ -1,7 +1,7 @@
 import { auSize } from '../demux/formats/stated-size.js';
 import { HEADER_READERS, isXingFrame, xingBytes } from '../formats/frame-headers.js';
 import type { FrameRun } from '../formats/frame-runs.js';
-import { findSignature, LONG_SIGNATURES } from '../formats/signatures.js';
+import { CONTAINER_SEARCH, findContainer, mayFollowJunk, OPENING_SIZE } from '../formats/signatures.js';
 import type { Input } from './input.js';
 import type { Cutter } from './joints/cutter.js';
 import { FRAME_SEARCH, FrameCutter, framesNear } from './joints/frames.js';
@@ -49,12 +49,13 @@ function findAudio(
   for (let at = from; at < Math.min(end, from + LONGEST_JUNK) && input.peek(at, 1).length > 0;) {
     const run = framesNear(input, readers, at, end);
     const before = input.peek(at, (run?.at ?? Math.min(end, at + FRAME_SEARCH)) - at);
-    const tagAt = before.indexOf('ID3');
-    const afterTag = tagAt < 0 ? at : readLeadingTags(input, at + tagAt, notes);
-    const skipped = afterTag > at + Math.max(0, tagAt) ? before.subarray(0, tagAt) : before;
+    const tagAt = at + before.indexOf('ID3');
+    const afterTag = tagAt < at ? tagAt : readLeadingTags(input, tagAt, notes);
+    const hasTag = afterTag > tagAt;
+    const skipped = hasTag ? before.subarray(0, tagAt - at) : before;
     if (skipped.some(Boolean)) junk += skipped.length;
-    if (run && skipped === before) return { run, junk };
-    at = skipped === before ? at + before.length : afterTag;
+    if (run && !hasTag) return { run, junk };
+    at = hasTag ? afterTag : at + before.length;
   }
   return { junk };
 }
@@ -75,11 +76,11 @@ export function survey(input: Input, request: OpenRequest, from: number, end: nu
     const xing = fitting[0] === 'mp3' && isXingFrame(header, 0) ? { bytes: xingBytes(header) } : undefined;
     return { ...plain, start: run.at, formats: fitting, junk, xing, cutter: () => new FrameCutter(input, run, end) };
   }
+  const isBehindJunk = mayFollowJunk(input.peek(start, OPENING_SIZE), format);
+  const at = start + (isBehindJunk ? (findContainer(input.peek(start, CONTAINER_SEARCH), format)?.at ?? 0) : 0);
+  const found = { ...plain, start: at, junk: junkIn(input, start, at) };
   // The library would play whatever follows the samples of an AU file.
-  const stated = format === 'au' && input.peek(start, 12).length === 12 ? auSize(input.peek(start, 12)) : undefined;
-  if (stated !== undefined) return { ...plain, end: Math.min(end ?? Infinity, start + stated) };
-  const signature = LONG_SIGNATURES.get(format)?.slice(0, 4);
-  const isBehindJunk = signature !== undefined && input.text(start, signature.length) !== signature;
-  const at = start + (isBehindJunk ? Math.max(0, findSignature(input.peek(start, FRAME_SEARCH), format)) : 0);
-  return { ...plain, start: at, junk: junkIn(input, start, at), cutter: () => JOININGS[format]?.cutter?.(input, at) };
+  const stated = format === 'au' && input.peek(at, 12).length === 12 ? auSize(input.peek(at, 12)) : undefined;
+  if (stated !== undefined) return { ...found, end: Math.min(end ?? Infinity, at + stated) };
+  return { ...found, cutter: () => JOININGS[format]?.cutter?.(input, at) };
 }

@@ -22,7 +22,10 @@ export class TextOverlay extends Overlay {
   readonly #text: SinkPad = this.addSinkPad('text_sink', {
     across: () => [],
     chain: (buffer) => this.#cues.chain(buffer, this.#text.segment),
-    event: (event) => (this.#cues.event(event, this.#text.segment), true),
+    event: (event) => {
+      this.#cues.event(event, this.#text.segment);
+      return true;
+    },
   });
 
   #cues = new Cues();

@@ -4,7 +4,7 @@ import { FORMATS } from '../demux/formats/index.js';
 import type { Signature } from '../demux/formats/row.js';
 import { HEADER_READERS } from '../formats/frame-headers.js';
 import { findFrames, FRAMES_AFTER_JUNK, FRAMES_AT_START, WINDOWS, type Window } from '../formats/frame-runs.js';
-import { findSignature } from '../formats/signatures.js';
+import { findContainer } from '../formats/signatures.js';
 
 const SURE = 95;
 const LIKELY = 70;
@@ -15,11 +15,11 @@ const PROBE_PADDING = 64;
 
 const READERS = [...new Set(HEADER_READERS.values())];
 const TYPES = FORMATS.flatMap(({ types }) => types);
-/** Another plugin reads WAV, but only this one looks behind tags. */
-const WAV = { caps: 'audio/x-wav', magic: [{ 0: 'RIFF', 8: 'WAVE' }] };
+/** Another plugin reads WAV, but only this one looks behind tags and junk. */
+const WAV = { caps: 'audio/x-wav', magic: ['RIFF', 'RIFX', 'RF64', 'BW64'].map((id) => ({ 0: id, 8: 'WAVE' })) };
 
 /** The format whose signature the bytes start with. */
-function matchSignature({ bytes }: Window): string | undefined {
+function matchSignature(bytes: Buffer): string | undefined {
   const matches = (signature: Signature): boolean =>
     Object.entries(signature).every(
       ([at, text]) => bytes.toString('latin1', Number(at), Number(at) + text.length) === text,
@@ -29,8 +29,9 @@ function matchSignature({ bytes }: Window): string | undefined {
 
 /** The format whose signature comes after junk. */
 function searchSignature({ bytes }: Window): string | undefined {
-  const near = bytes.subarray(0, WINDOWS[1]);
-  return TYPES.find(({ formats, magic }) => magic && findSignature(near, formats[0]) >= 0)?.caps;
+  const found = findContainer(bytes.subarray(0, WINDOWS[1]));
+  if (!found) return undefined;
+  return matchSignature(bytes.subarray(found.at)) ?? TYPES.find(({ formats }) => formats[0] === found.format)?.caps;
 }
 
 function findTransportPackets({ bytes, isWhole }: Window): string | undefined {
@@ -91,7 +92,7 @@ export async function sniff(input: TypefindInput): Promise<TypeGuess | undefined
       return offset > 0 ? { caps: 'audio/mpeg, mpegversion=1, parsed=false', probability: 30 } : undefined;
     const window = { bytes, isWhole: bytes.length < length };
     const sure =
-      (offset > 0 ? matchSignature(window) : undefined) ??
+      (offset > 0 ? matchSignature(bytes) : undefined) ??
       findFrames(window, READERS, 1, FRAMES_AT_START)?.caps ??
       findTransportPackets(window) ??
       probe(window);

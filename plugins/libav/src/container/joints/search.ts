@@ -71,14 +71,9 @@ export class JointSearch {
     const bytes = this.input.peek(from, to - from);
     const marks = this.joining.marks(bytes, from);
     for (let at = Math.max(from, this.#joints.at(-1) ?? from); this.budget >= 0; this.budget--) {
-      const [start, rest] = [at, bytes.subarray(at - from)];
-      at = Math.min(
-        this.#cutIn(rest, start),
-        this.#jumpIn(
-          marks.filter(({ position }) => position >= start),
-          start,
-        ),
-      );
+      const start = at;
+      const later = marks.filter(({ position }) => position >= start);
+      at = Math.min(this.#cutIn(bytes.subarray(start - from), start), this.#jumpIn(later, start));
       if (at === Infinity) return;
       this.#joints.push(at);
     }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Input } from '../input.js';
 import { scanChunks, scanWave64 } from './chunks.js';
 import { scanMatroska } from './matroska.js';
@@ -17,11 +18,24 @@ const SCANS: Readonly<Record<string, Scan | undefined>> = {
   w64: scanWave64,
 };
 
-/** Takes notes of the file at `start`. Damage only ends that, since the media may still play. */
-export function readMetadata(format: string, input: Input, start: number, notes: Notes): void {
+/** Damage only ends the reading of metadata, since the media may still play. */
+function asFarAsWhole(read: () => void): void {
   try {
-    SCANS[format]?.(input, start, notes);
+    read();
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
   }
+}
+
+/** Takes notes of the file at `start`. */
+export function readMetadata(format: string, input: Input, start: number, notes: Notes): void {
+  asFarAsWhole(() => SCANS[format]?.(input, start, notes));
+}
+
+/** Takes notes of what follows the media in a pipe that has been played to its end. Says whether that changed the tags. */
+export function readLateMetadata(notes: Notes): boolean {
+  const { readRest, tags } = notes;
+  notes.readRest = undefined;
+  if (readRest) asFarAsWhole(readRest);
+  return !isDeepStrictEqual(notes.tags, tags);
 }

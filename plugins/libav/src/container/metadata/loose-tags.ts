@@ -66,6 +66,13 @@ export function readClosingTags(input: Input, position: number, notes: Notes): n
   return next + ID3V1_SIZE;
 }
 
+/** The length of the ID3 tag that ends at `end`, or 0. The footer of version 2 is its header with the name reversed. */
+function id3SizeBefore(input: Input, end: number): number {
+  const footer = input.text(end - ID3_HEADER_SIZE, ID3_HEADER_SIZE);
+  const size = footer.startsWith('3DI') ? TagReader.id3Size(Buffer.from(`ID3${footer.slice(3)}`, 'latin1')) : 0;
+  return size || (input.text(end - ID3V1_SIZE, 3) === 'TAG' ? ID3V1_SIZE : 0);
+}
+
 /** The tag that ends at `end`: its length, and how to read it. */
 function tagBefore(input: Input, end: number, notes: Notes): { size: number; read?: () => void } | undefined {
   const ape = apeFrameAt(input, end - APE_FRAME_SIZE);
@@ -76,9 +83,7 @@ function tagBefore(input: Input, end: number, notes: Notes): { size: number; rea
   }
   const footer = input.text(end - LYRICS_FOOTER_SIZE, LYRICS_FOOTER_SIZE);
   if (/^\d{6}LYRICS200$/.test(footer)) return { size: parseInt(footer, 10) + LYRICS_FOOTER_SIZE };
-  const asHeader = footer.slice(-ID3_HEADER_SIZE).replace(/^(3DI|...)/s, (id) => (id === '3DI' ? 'ID3' : ''));
-  const size =
-    TagReader.id3Size(Buffer.from(asHeader, 'latin1')) || (input.text(end - ID3V1_SIZE, 3) === 'TAG' ? ID3V1_SIZE : 0);
+  const size = id3SizeBefore(input, end);
   return size > 0 ? { size, read: () => notes.addId3(notes.take(input, end - size, size)) } : undefined;
 }
 

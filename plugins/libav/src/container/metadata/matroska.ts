@@ -1,4 +1,5 @@
 import { TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
+import type { Input } from '../input.js';
 import type { Notes, Scan } from './notes.js';
 
 // prettier-ignore
@@ -12,6 +13,7 @@ const ID = {
 /** The ids of the track, edition, chapter or attachment that a tag is about. */
 const TARGET_IDS = [0x63c5, 0x63c9, 0x63c4, 0x63c6];
 const LONGEST_HEADER = 12;
+const LARGEST_STRUCTURE = 1 << 24;
 const SUBTITLE_TRACK = 0x11;
 const ALBUM_LEVEL = 50;
 const DEEPEST_CHAPTER = 8;
@@ -94,35 +96,51 @@ const READERS = new Map([
   [ID.tracks, readTracks],
 ]);
 
-/** Reads what comes before the first cluster, and if the input can seek, what that lists of the rest. */
+const isWanted = (id: number): boolean => id === ID.seekHead || READERS.has(id);
+
+function headerAt(input: Input, position: number): ReturnType<typeof headerOf> {
+  return headerOf(input.peek(position, LONGEST_HEADER));
+}
+
+/** Where the content of the segment begins. */
+function segmentAfter(input: Input, start: number): number | undefined {
+  for (let at = start, header; (header = headerAt(input, at)); at += header.length + header.size) {
+    if (header.id === ID.segment) return at + header.length;
+  }
+  return undefined;
+}
+
+/** Reads one child of the segment. For a list of the others, it gives the offsets of those that are wanted. */
+function readChild(input: Input, position: number, notes: Notes): number[] {
+  const { id = 0, length = 0, size = 0 } = headerAt(input, position) ?? {};
+  if (!isWanted(id)) return [];
+  // These are no tags, so they do not count as such, but one that is absurdly large is not read.
+  const isStructure = id === ID.seekHead || id === ID.tracks;
+  const element = isStructure
+    ? input.peek(position + length, Math.min(size, LARGEST_STRUCTURE))
+    : notes.take(input, position + length, size);
+  READERS.get(id)?.(element, notes);
+  return (id === ID.seekHead ? all(element, ID.seek) : [])
+    .filter((entry) => isWanted(numberOf(first(entry, ID.seekId)) ?? 0))
+    .map((entry) => numberOf(first(entry, ID.seekPosition)) ?? 0);
+}
+
+/** Reads what comes before the first cluster, and what that lists of the rest. */
 export const scanMatroska: Scan = (input, start, notes) => {
-  const headerAt = (position: number): ReturnType<typeof headerOf> => headerOf(input.peek(position, LONGEST_HEADER));
-  let origin = start;
-  for (let header; (header = headerAt(origin))?.id !== ID.segment; origin += header.length + header.size) {
-    if (!header) return;
+  const origin = segmentAfter(input, start);
+  if (origin === undefined) return;
+  const [listed, early] = [new Set<number>(), new Set<number>()];
+  for (let at = origin, header; (header = headerAt(input, at)) && header.id !== ID.cluster;) {
+    if (isWanted(header.id)) early.add(at);
+    at += header.length + header.size;
   }
-  origin += headerAt(origin)?.length ?? 0;
-  const positions = new Set<number>();
-  for (
-    let at = origin, header;
-    (header = headerAt(at)) && header.id !== ID.cluster;
-    at += header.length + header.size
-  ) {
-    if (header.id === ID.seekHead || READERS.has(header.id)) positions.add(at);
-  }
-  for (const position of positions) {
-    const { id = 0, length = 0, size = 0 } = headerAt(position) ?? {};
-    if (id !== ID.seekHead && !READERS.has(id)) continue;
-    // These are no tags, so they do not count as such, but one that is absurdly large is not read.
-    const isStructure = id === ID.seekHead || id === ID.tracks;
-    const element = isStructure
-      ? input.peek(position + length, Math.min(size, 1 << 24))
-      : notes.take(input, position + length, size);
-    READERS.get(id)?.(element, notes);
-    for (const entry of id === ID.seekHead && input.seekable ? all(element, ID.seek) : []) {
-      const listed = numberOf(first(entry, ID.seekId)) ?? 0;
-      if (READERS.has(listed) || listed === ID.seekHead)
-        positions.add(origin + (numberOf(first(entry, ID.seekPosition)) ?? 0));
-    }
-  }
+  const read = (position: number): void => {
+    for (const offset of readChild(input, position, notes)) listed.add(origin + offset);
+  };
+  const readRest = (): void => {
+    for (const position of listed) if (!early.has(position)) read(position);
+  };
+  for (const position of early) read(position);
+  if (input.seekable) readRest();
+  else notes.readRest = readRest;
 };

@@ -55,7 +55,10 @@ class Boxes {
 
 function itemFields(boxes: Boxes, item: Box): TagField[] {
   // The library reads the cover.
-  if (item.type === 'covr') return (boxes.notes.reserve(item.end - item.start), []);
+  if (item.type === 'covr') {
+    boxes.notes.reserve(item.end - item.start);
+    return [];
+  }
   const key = item.type === '----' ? boxes.read(boxes.find(item, 'name')).toString('utf8', 4) : item.type;
   const values = [...boxes.inside(item)].filter(({ type }) => type === 'data').map((box) => boxes.read(box));
   return values.flatMap((data): TagField[] => {
@@ -101,8 +104,8 @@ function rowsOf(table: Buffer, width: number): number[][] {
   return Array.from({ length }, (_, index) => row(index));
 }
 
-/** QuickTime's chapters, which are the samples of a text track. */
-function trackChapters(boxes: Boxes, track: Box): TocEntry[] {
+/** QuickTime's chapters, which are the samples of a text track. Their offsets count from `start`. */
+function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
   const { input, notes } = boxes;
   if (!/^(text|sbtl)$/.test(boxes.read(boxes.find(track, 'mdia/hdlr')).toString('latin1', 8, 12))) return [];
   const tick = SECOND / (boxes.numberAfterTimes(boxes.find(track, 'mdia/mdhd')) || 1);
@@ -115,12 +118,10 @@ function trackChapters(boxes: Boxes, track: Box): TocEntry[] {
   const count = Math.min(MOST_CHAPTERS, sizes.readUInt32BE(8));
   const entries: TocEntry[] = [];
   let time = 0;
-  chunks.forEach((position, index) => {
-    for (
-      let left = runs.findLast(([first]) => first <= index + 1)?.[1] ?? 0;
-      left > 0 && entries.length < count;
-      left--
-    ) {
+  chunks.forEach((offset, index) => {
+    let position = start + offset;
+    const [, samplesInChunk = 0] = runs.findLast(([firstChunk]) => firstChunk <= index + 1) ?? [];
+    for (let i = 0; i < samplesInChunk && entries.length < count; i++) {
       const length = input.peek(position, 2);
       const title = notes.take(input, position + 2, length.length < 2 ? 0 : length.readUInt16BE(0));
       position += sizes.readUInt32BE(4) || sizes.readUInt32BE(12 + 4 * entries.length);
@@ -145,7 +146,7 @@ export const scanMp4: Scan = (input, start, notes) => {
   }
   for (const track of input.seekable && notes.chapterTracks.length > 0 ? tracks : []) {
     if (notes.chapterTracks.includes(boxes.numberAfterTimes(boxes.find(track, 'tkhd'))))
-      notes.addChapters(trackChapters(boxes, track));
+      notes.addChapters(trackChapters(boxes, track, start));
   }
   notes.addChapters(neroChapters(boxes.read(boxes.find(movie, 'udta/chpl')), notes));
 };

@@ -15,6 +15,8 @@ export class Notes extends TagReader {
   readonly mends = new Map<number, Buffer>();
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
+  /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */
+  readRest: (() => void) | undefined;
 
   constructor({ limits, tagEncoding }: OpenRequest) {
     super({ tagEncoding, limits: { enforce: (_name, amount) => enforce(limits, 'tagBytes', amount) } });

@@ -23,6 +23,27 @@ const ANIMATED_WEBP = Array.from({ length: 16 }, (_, others) => ({
   20: String.fromCharCode((others << 2) | 2),
 }));
 
+/**
+ * The format tags of WAV that are better read here than by `wavparse`: codecs that have no blocks of one size, so that
+ * only a reader that knows their frames can seek, and the rarer ones.
+ */
+const WAV_TAGS = {
+  mpegAudio: [0x50, 0x55],
+  ac3: [0x2000],
+  dts: [0x2001],
+  aac: [0xff, 0x1600, 0x1602, 0x706d],
+  flac: [0xf1ac],
+  wma: [0x160, 0x161, 0x162, 0x163],
+  atrac3: [0x270],
+  adpcm: [0x10, 0x17, 0x20, 0x61, 0x62],
+  g722: [0x28f],
+  g726: [0x45, 0x64],
+  trueSpeech: [0x22],
+};
+const CODED_WAV = Object.values(WAV_TAGS)
+  .flat()
+  .map((tag) => ({ 0: 'RIFF', 8: 'WAVEfmt ', 20: String.fromCharCode(tag & 0xff, tag >> 8) }));
+
 /** Files of any number of streams. */
 export const CONTAINERS: readonly FormatRow[] = [
   {
@@ -148,15 +169,8 @@ export const WRAPPERS: readonly FormatRow[] = [
   {
     element: 'avdemux_wav',
     title: 'WAV',
-    single: { klass: 'Audio', src: 'audio/mpeg; audio/x-ac3; audio/x-dts' },
-    // These codecs have no blocks of one size, so only a reader that knows their frames can seek.
-    types: [
-      signed(
-        'application/x-av-wav',
-        'wav',
-        ...['\x50\0', '\x55\0', '\0\x20', '\x01\x20'].map((tag) => ({ 0: 'RIFF', 8: 'WAVEfmt ', 20: tag })),
-      ),
-    ],
+    single: { klass: 'Audio', src: 'ANY' },
+    types: [signed('application/x-av-wav', 'wav', ...CODED_WAV)],
   },
   {
     element: 'ivfparse',

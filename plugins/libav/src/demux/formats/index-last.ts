@@ -1,4 +1,5 @@
 import type { ByteReader } from '@padlink/plugin-sdk';
+import { CONTAINER_SEARCH, findContainer, mayFollowJunk, OPENING_SIZE } from '../../formats/signatures.js';
 
 /** Tells from the start of a file that its packets cannot be found without seeking. */
 export type IndexLast = (input: Pick<ByteReader, 'peek'>) => Promise<boolean>;
@@ -8,9 +9,15 @@ const LONGEST_START = 16 * 1024 * 1024;
 /** The chunks of a CAF file that the library can get past in a pipe. */
 const CAF_STREAMED = ['desc', 'chan', 'kuki', 'pakt', 'info'];
 
+/** Where the file begins behind any tags and junk, unless that is too far on to see. */
+async function startOf(input: Pick<ByteReader, 'peek'>, format: string): Promise<number | undefined> {
+  if (!mayFollowJunk(await input.peek(OPENING_SIZE), format)) return 0;
+  return findContainer(await input.peek(CONTAINER_SEARCH), format)?.at;
+}
+
 /** The media box comes before the movie box. */
 export const mediaBoxFirst: IndexLast = async (input) => {
-  for (let at = 0; at < LONGEST_START;) {
+  for (let at = (await startOf(input, 'mov')) ?? Infinity; at < LONGEST_START;) {
     const header = (await input.peek(at + 8)).subarray(at);
     const type = header.toString('latin1', 4);
     if (type === 'mdat') return true;
@@ -22,7 +29,7 @@ export const mediaBoxFirst: IndexLast = async (input) => {
 
 /** Its packets vary in size and their table has not come by the time that they do, or there is a chunk to skip. */
 export const cafNeedsSeeking: IndexLast = async (input) => {
-  for (let at = 8, needsTable = false; at < LONGEST_START;) {
+  for (let at = 8 + ((await startOf(input, 'caf')) ?? Infinity), needsTable = false; at < LONGEST_START;) {
     const chunk = (await input.peek(at + 32)).subarray(at);
     const type = chunk.toString('latin1', 0, 4);
     if (chunk.length < 32 || type === 'data') return needsTable;
