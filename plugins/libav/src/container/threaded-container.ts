@@ -2,11 +2,13 @@ import type { Snap } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import type { Pool } from '../native/pool.js';
-import { Signal, unpack, type Command, type Outcome, type PackedSample, type Reply } from './protocol.js';
+import { BatchReader } from './batch.js';
+import { Signal, type Command, type Outcome, type Reply } from './protocol.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
 import { WorkerLease } from './worker-lease.js';
 
-const CHUNK_SIZE = 256 * 1024;
+/** A read somewhere new is most often a look at a header, and reads grow for as long as they follow on. */
+const [FIRST_READ, LARGEST_READ] = [16 * 1024, 256 * 1024];
 const EXIT_WAIT_MS = 2000;
 
 /** The workers that are inside the library. Node kills them as it exits, which would crash it. */
@@ -28,7 +30,9 @@ export class ThreadedContainer implements ContainerReader {
   private waiter: { resolve(reply: Reply): void; reject(error: Error): void } | undefined;
   private failure: Error | undefined;
   private closing = false;
-  private samples: PackedSample[] = [];
+  private samples: BatchReader | undefined;
+  /** The latest read. */
+  private supplied = { size: FIRST_READ, end: 0 };
   /** Where the worker stands. */
   private outcome: Outcome = { kind: 'batch-full' };
 
@@ -55,8 +59,8 @@ export class ThreadedContainer implements ContainerReader {
   }
 
   read(): Sample | Stop | Promise<Sample | Stop> {
-    const next = this.samples.shift();
-    if (next) return unpack(next, this.pool);
+    const next = this.samples?.next();
+    if (next) return next;
     const { outcome } = this;
     if (outcome.kind === 'stop') return outcome;
     const turn = outcome.kind === 'hungry' ? this.supply(outcome.position) : this.exchange({ kind: 'read' });
@@ -97,8 +101,10 @@ export class ThreadedContainer implements ContainerReader {
   }
 
   private async supply(position: number): Promise<void> {
+    const size = position === this.supplied.end ? Math.min(2 * this.supplied.size, LARGEST_READ) : FIRST_READ;
     // Posting a view would copy all of the memory behind it.
-    const bytes = new Uint8Array(await this.readBytes(position, CHUNK_SIZE));
+    const bytes = new Uint8Array(await this.readBytes(position, size));
+    this.supplied = { size, end: position + bytes.length };
     await this.exchange({ kind: 'bytes', bytes }, [bytes.buffer]);
   }
 
@@ -120,7 +126,7 @@ export class ThreadedContainer implements ContainerReader {
     const reply = await new Promise<Reply>((resolve, reject) => (this.waiter = { resolve, reject }));
     this.waiter = undefined;
     if (!this.closing) this.worker.unref();
-    this.samples = [...reply.samples];
+    this.samples = new BatchReader(reply.samples, this.pool);
     this.outcome = reply.outcome;
   }
 }

@@ -7,8 +7,9 @@ const SPARE_MS = 1000;
 const OPTIONS = {
   // The application's own flags, such as loaders, mean nothing to this worker, and some are refused in one.
   execArgv: [],
-  // Its garbage is small objects that hold packets, which a larger heap would let pile up.
-  resourceLimits: { maxYoungGenerationSizeMb: 2 },
+  // The input's recent chunks must die young, as only a rare full collection would free them later. With more room than
+  // that takes, the copies of packets would pile up.
+  resourceLimits: { maxYoungGenerationSizeMb: 12 },
 };
 
 let spare: { readonly worker: Worker; readonly timer: NodeJS.Timeout } | undefined;

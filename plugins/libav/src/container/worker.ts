@@ -2,16 +2,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { parentPort, receiveMessageOnPort } from 'node:worker_threads';
 import { Pool } from '../native/pool.js';
+import { BatchWriter } from './batch.js';
 import { Container } from './container.js';
-import {
-  pack,
-  Signal,
-  type Command,
-  type Outcome,
-  type PackedSample,
-  type Reply,
-  type WorkerSetup,
-} from './protocol.js';
+import { Signal, type Command, type Outcome, type Reply, type WorkerSetup } from './protocol.js';
 
 const BATCH_LIMIT = 128;
 
@@ -27,12 +20,11 @@ const pool = Pool.ofPackets();
 /** Obeys commands until it is told to close. */
 async function serve({ request, port, signals }: WorkerSetup): Promise<void> {
   const container = new Container(request, readBytes, pool);
-  let samples: PackedSample[] = [];
+  const samples = new BatchWriter(pool);
 
   /** Hands over what was read, and sleeps until the next command. */
   function reply(outcome: Outcome): Command {
-    port.postMessage({ samples, outcome } satisfies Reply);
-    samples = [];
+    port.postMessage({ samples: samples.take(), outcome } satisfies Reply);
     for (;;) {
       const seen = Atomics.load(signals, Signal.commands);
       const received = receiveMessageOnPort(port);
@@ -49,10 +41,10 @@ async function serve({ request, port, signals }: WorkerSetup): Promise<void> {
   }
 
   function readBatch(): Outcome {
-    while (samples.length < BATCH_LIMIT) {
+    while (samples.count < BATCH_LIMIT) {
       const result = container.read();
       if (result.kind === 'stop') return result;
-      samples.push(pack(result, pool));
+      samples.add(result);
     }
     return { kind: 'batch-full' };
   }
