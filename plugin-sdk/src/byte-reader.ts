@@ -30,8 +30,8 @@ export interface ByteReader {
   readSome(length: number): MaybePromise<Buffer>;
   /** Reads `length` bytes, and throws that the file is truncated in `what` if it ends before. */
   readExactly(length: number, what: string): MaybePromise<Buffer>;
-  /** `read`, for an input that is `immediate`. */
-  readSync(length: number): Buffer;
+  /** `read`, for an input that is `immediate`. The result may lie in `into`, a block of at least `length` bytes. */
+  readSync(length: number, into?: Buffer): Buffer;
   /** Reads without moving on. */
   peek(length: number): MaybePromise<Buffer>;
   /** Sets the offset of the next read. Going forwards always works. */
@@ -90,9 +90,9 @@ export class PadReader implements ByteReader {
     });
   }
 
-  readSync(length: number): Buffer {
+  readSync(length: number, into?: Buffer): Buffer {
     if (!this.immediate) throw new MediaError('plugin', 'readSync needs an input that is `immediate`');
-    return this.read(length) as Buffer;
+    return this.#consume(this.#peek(length, length, into) as Buffer);
   }
 
   peek(length: number): MaybePromise<Buffer> {
@@ -165,7 +165,7 @@ export class PadReader implements ByteReader {
     return bytes;
   }
 
-  #peek(most: number, least: number): MaybePromise<Buffer> {
+  #peek(most: number, least: number, into?: Buffer): MaybePromise<Buffer> {
     if (this.#interrupted) throw new ReadInterrupted();
     const limit =
       most > LARGEST_READ ? Math.max(LARGEST_READ, this.#pad.element.runtime.limits.get('tagBytes')) : LARGEST_READ;
@@ -175,7 +175,7 @@ export class PadReader implements ByteReader {
         `the file is corrupt: it has a piece of ${most} bytes, and the limit is ${limit}`,
       );
     }
-    if (this.#source) return this.#pull(this.#pad.pullRange(this.position, most));
+    if (this.#source) return this.#pull(this.#pad.pullRange(this.position, most, into));
     const ready = this.#head === this.position && this.#arrived.size >= least;
     return ready ? this.#arrived.peek(most) : this.#awaitPushed(most, least);
   }

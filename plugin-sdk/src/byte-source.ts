@@ -15,8 +15,11 @@ export abstract class ByteSource extends Source {
   #pulling = new AbortController();
   #waiting = false;
 
-  /** Reads up to `size` bytes; none means the end. Unless it is `seekable`, `offset` follows on from the last read. */
-  protected abstract read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array>;
+  /**
+   * Reads up to `size` bytes; none means the end. Unless it is `seekable`, `offset` follows on from the last read. If
+   * `into` is given, the result may be the start of that, in place of new memory.
+   */
+  protected abstract read(offset: number, size: number, signal: AbortSignal, into?: Buffer): MaybePromise<Uint8Array>;
 
   /** Whether `read` can start anywhere. Asked after `start`. */
   protected override get seekable(): boolean {
@@ -53,15 +56,17 @@ export abstract class ByteSource extends Source {
     return (this.#pulled ??= whole && this.src.offerPull({ size: this.length, immediate: this.immediate }));
   }
 
-  protected override readRange(offset: number, size: number): PullResult {
+  protected override readRange(offset: number, size: number, into?: Buffer): PullResult {
     if (this.ending) return 'eos';
     if (this.#waiting && !this.#pulling.signal.aborted) {
       this.#pulling.abort();
       this.#pulling = new AbortController();
     }
     const { signal } = this.#pulling;
-    const result = after(this.#fill(offset, Math.min(size, (this.length ?? Infinity) - offset), [], signal), (parts) =>
-      parts.length === 0 ? 'eos' : new MediaBuffer(parts.length === 1 ? parts[0] : Buffer.concat(parts), { offset }),
+    const result = after(
+      this.#fill(offset, Math.min(size, (this.length ?? Infinity) - offset), [], signal, into),
+      (parts) =>
+        parts.length === 0 ? 'eos' : new MediaBuffer(parts.length === 1 ? parts[0] : Buffer.concat(parts), { offset }),
     );
     this.#waiting = result instanceof Promise;
     if (!(result instanceof Promise)) return result;
@@ -78,9 +83,15 @@ export abstract class ByteSource extends Source {
     return super.changeState(transition, signal);
   }
 
-  #fill(offset: number, size: number, parts: Uint8Array[], signal: AbortSignal): MaybePromise<Uint8Array[]> {
+  #fill(
+    offset: number,
+    size: number,
+    parts: Uint8Array[],
+    signal: AbortSignal,
+    into?: Buffer,
+  ): MaybePromise<Uint8Array[]> {
     if (size <= 0) return parts;
-    return after(this.read(offset, size, signal), (bytes) =>
+    return after(this.read(offset, size, signal, into), (bytes) =>
       bytes.length === 0 ? parts : this.#fill(offset + bytes.length, size - bytes.length, [...parts, bytes], signal),
     );
   }

@@ -13,7 +13,7 @@ export abstract class Source extends Element {
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.#event(event),
-    range: (offset, size) => this.readRange?.(offset, size) ?? 'error',
+    range: (offset, size, into) => this.readRange?.(offset, size, into) ?? 'error',
     queries: {
       caps: () => this.availableCaps?.() ?? this.src.template.caps,
       position: ({ format }) => (format === this.format ? this.#streamer.position : undefined),
@@ -63,7 +63,7 @@ export abstract class Source extends Element {
   protected seekTo?(position: number): MaybePromise<void>;
 
   /** Serves random access. `ByteSource` implements it. */
-  protected readRange?(offset: number, size: number): PullResult;
+  protected readRange?(offset: number, size: number, into?: Buffer): PullResult;
 
   /** Offers random access in place of running the task, and says whether it was taken. `ByteSource` implements it. */
   protected offerPull?(): boolean;

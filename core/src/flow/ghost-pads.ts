@@ -24,7 +24,7 @@ function passUp(sink: () => SinkPad): SrcPadOptions {
   return {
     proxyCaps: true,
     across: () => [sink()],
-    range: (offset, size) => sink().pullRange(offset, size),
+    range: (offset, size, into) => sink().pullRange(offset, size, into),
     queries: { scheduling: (query) => sink().queryPeer(query) },
   };
 }

@@ -61,9 +61,12 @@ export class SinkPad extends Pad {
     return nested(() => this._peer?.sendEvent(event) ?? false);
   }
 
-  /** Reads from upstream, once its offer of random access was taken. The result is short only at the end. */
-  pullRange(offset: number, size: number): PullResult {
-    return this.#flushing ? 'flushing' : (this._peer?._range(offset, size) ?? 'not-linked');
+  /**
+   * Reads from upstream, once its offer of random access was taken. The result is short only at the end. It may lie in
+   * `into`, a block of at least `size` bytes, which spares upstream a new one.
+   */
+  pullRange(offset: number, size: number, into?: Buffer): PullResult {
+    return this.#flushing ? 'flushing' : (this._peer?._range(offset, size, into) ?? 'not-linked');
   }
 
   /** Passes an event on to the source pads across the element. */

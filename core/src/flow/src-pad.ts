@@ -29,8 +29,8 @@ export type PullResult = MaybePromise<MediaBuffer | Exclude<Flow, 'ok'>>;
 export interface SrcPadOptions extends PadOptions<SinkPad> {
   /** Handles an event from downstream, and says whether it did. Without this, events go to `pad.forward`. */
   readonly event?: (event: UpstreamEvent) => MaybePromise<boolean>;
-  /** Serves `pullRange`, once the peer has taken an `offerPull`. */
-  readonly range?: (offset: number, size: number) => PullResult;
+  /** Serves `pullRange`, once the peer has taken an `offerPull`. It may use `into` for its result, but not keep it. */
+  readonly range?: (offset: number, size: number, into?: Buffer) => PullResult;
 }
 
 function pushEach(pad: SrcPad, buffers: readonly MediaBuffer[], from = 0): FlowResult {
@@ -227,10 +227,10 @@ export class SrcPad extends Pad {
   }
 
   /** @internal */
-  _range(offset: number, size: number): PullResult {
+  _range(offset: number, size: number, into?: Buffer): PullResult {
     if (this.#flushing) return 'flushing';
     try {
-      const result = this.#options.range?.(offset, size) ?? 'error';
+      const result = this.#options.range?.(offset, size, into) ?? 'error';
       return result instanceof Promise ? result.catch((error) => this.#fail(error)) : result;
     } catch (error) {
       return this.#fail(error);

@@ -124,6 +124,23 @@ t.test('the process can exit while the library waits for input, and prints nothi
   });
 });
 
+t.test('an input reads into the same few blocks, and what it has given out stays as it was', async (t) => {
+  const blocks = new Set();
+  const numbered = (position, length, into) => (blocks.add(into), into.fill(position / length));
+  const input = new Input({ seekable: true, size: 200 << 16, limits: { tagBytes: 100 } }, numbered);
+  const [peeked, lent] = [input.peek(1 << 16, 2), input.read(2 << 16, 2)];
+  const whole = input.peek(0, 200 << 16);
+  t.same(
+    [[...peeked], [...lent]],
+    [
+      [1, 1],
+      [2, 2],
+    ],
+  );
+  t.ok(whole.every((byte, at) => byte === at >> 16));
+  t.ok(blocks.size < 25, `${blocks.size} blocks`);
+});
+
 t.test('looking ahead in a pipe that trickles loses none of the bytes before', async (t) => {
   const bytes = Buffer.from('0123456789');
   const asked = [];

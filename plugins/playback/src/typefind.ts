@@ -52,7 +52,9 @@ export class Typefind extends Element {
     },
   });
 
-  readonly #src: SrcPad = this.addSrcPad('src', { range: (offset, size) => this.#sink.pullRange(offset, size) });
+  readonly #src: SrcPad = this.addSrcPad('src', {
+    range: (offset, size, into) => this.#sink.pullRange(offset, size, into),
+  });
   readonly #held = new Adapter();
   readonly #changed = new Condition();
   #search: Promise<Flow> | undefined;

@@ -32,8 +32,8 @@ export class FileChannel implements Channel {
     this.size = extent.size;
   }
 
-  read(offset: number, size: number): Uint8Array {
-    if (size >= SMALL_READ || !this.seekable) return this.#readAt(offset, size);
+  read(offset: number, size: number, _signal: AbortSignal, into?: Buffer): Uint8Array {
+    if (size >= SMALL_READ || !this.seekable) return this.#readAt(offset, size, into);
     if (offset < this.#aheadOffset || offset + size > this.#aheadOffset + this.#ahead.length) {
       this.#ahead = this.#readAt(offset, READ_AHEAD);
       this.#aheadOffset = offset;
@@ -56,8 +56,8 @@ export class FileChannel implements Channel {
     if (!this.#extent.borrowed) closeSync(this.#fd);
   }
 
-  #readAt(offset: number, size: number): Buffer {
-    const bytes = Buffer.allocUnsafe(size);
+  #readAt(offset: number, size: number, into?: Buffer): Buffer {
+    const bytes = into ?? Buffer.allocUnsafe(size);
     const position = this.#position(offset);
     const count = readSync(this.#fd, bytes, 0, size, position);
     if (position === null) this.#cursor += count;

@@ -36,9 +36,9 @@ abstract class ChannelSource extends ByteSource {
     return this.#channel?.size;
   }
 
-  protected read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
+  protected read(offset: number, size: number, signal: AbortSignal, into?: Buffer): MaybePromise<Uint8Array> {
     return explained(
-      () => this.#channel?.read(offset, size, signal) ?? new Uint8Array(),
+      () => this.#channel?.read(offset, size, signal, into) ?? new Uint8Array(),
       (error) => MediaError.from(error, 'read', `cannot read ${this.#label}`),
     );
   }
@@ -72,8 +72,8 @@ export class FileSrc extends ChannelSource {
   }
 
   /** A named pipe opens at once, so it is the first read that waits for a writer. */
-  protected override read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
-    const bytes = super.read(offset, size, signal);
+  protected override read(offset: number, size: number, signal: AbortSignal, into?: Buffer): MaybePromise<Uint8Array> {
+    const bytes = super.read(offset, size, signal, into);
     return offset === 0 ? withProgress(this, `waiting for data from ${this.location}`, bytes, signal) : bytes;
   }
 }

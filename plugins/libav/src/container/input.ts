@@ -10,6 +10,12 @@ const HEADER_ALLOWANCE = 64 * 1024 * 1024;
 interface Chunk {
   readonly position: number;
   readonly bytes: Buffer;
+  /** The block that its bytes were read into, if that is this input's own. */
+  readonly block?: Buffer;
+}
+
+function viewOf(chunk: Chunk, position: number, length: number): Buffer {
+  return chunk.bytes.subarray(position - chunk.position, position - chunk.position + length);
 }
 
 /** The bytes of a container. It remembers the latest, so that even a pipe can be looked at before the library reads it. */
@@ -21,6 +27,10 @@ export class Input {
   readonly #holdLimit: number;
   #chunks: Chunk[] = [];
   #kept = 0;
+  /** A block to read into. New ones would leave up to 32 MB for the collector. */
+  #spare: Buffer | undefined;
+  /** The chunk that `read` last gave a view of. */
+  #lent: Chunk | undefined;
   #heldFrom: number | undefined;
   /** Where the latest chunk ends. */
   #frontier = 0;
@@ -40,17 +50,20 @@ export class Input {
     }
   }
 
-  /** Gives up to `length` bytes, and none at the end. */
+  /** Gives up to `length` bytes, and none at the end. They hold only until the next `read`. */
   read(position: number, length: number): Buffer {
-    const chunk = this.#chunkAt(position) ?? this.#fetch(position);
-    return chunk.bytes.subarray(position - chunk.position, position - chunk.position + length);
+    this.#lent = this.#chunkAt(position) ?? this.#fetch(position);
+    return viewOf(this.#lent, position, length);
   }
 
   /** Gives `length` bytes, or fewer at the end. Of a pipe, it gives none that are forgotten or too far ahead to hold. */
   peek(position: number, length: number): Buffer {
     const parts: Buffer[] = [];
     for (let got = 0; got < length && this.#reaches(position + got); got += parts[parts.length - 1].length) {
-      parts.push(this.read(position + got, length - got));
+      const at = position + got;
+      const chunk = this.#chunkAt(at) ?? this.#fetch(at);
+      const part = viewOf(chunk, at, length - got);
+      parts.push(chunk.block ? Buffer.from(part) : part);
       if (parts[parts.length - 1].length === 0) break;
     }
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
@@ -77,18 +90,31 @@ export class Input {
     return this.#chunks.findLast(({ position, bytes }) => at >= position && at < position + bytes.length);
   }
 
+  #readChunk(position: number): Chunk {
+    const block = (this.#spare ??= Buffer.allocUnsafeSlow(CHUNK_SIZE));
+    const bytes = asBuffer(this.#readBytes(position, CHUNK_SIZE, block));
+    if (bytes.buffer !== block.buffer) return { position, bytes };
+    this.#spare = undefined;
+    return { position, bytes, block };
+  }
+
+  #forgetOldest(): void {
+    const chunk = this.#chunks.shift();
+    this.#kept -= chunk?.bytes.length ?? 0;
+    if (chunk !== this.#lent) this.#spare ??= chunk?.block;
+  }
+
   #fetch(wanted: number): Chunk {
     const isHeld = this.#heldFrom !== undefined;
     for (;;) {
       // A pipe is read without holes, as a look ahead must not lose the bytes before it.
       const position = this.seekable ? wanted : Math.min(wanted, Math.max(this.#frontier, this.#heldFrom ?? 0));
-      const chunk = { position, bytes: asBuffer(this.#readBytes(position, CHUNK_SIZE)) };
+      const chunk = this.#readChunk(position);
       if (chunk.bytes.length === 0) {
         if (position === this.#frontier) this.size ??= position;
         return chunk;
       }
-      while (this.#kept > (isHeld ? this.#holdLimit : 0) + HISTORY)
-        this.#kept -= this.#chunks.shift()?.bytes.length ?? 0;
+      while (this.#kept > (isHeld ? this.#holdLimit : 0) + HISTORY) this.#forgetOldest();
       this.#chunks.push(chunk);
       this.#kept += chunk.bytes.length;
       this.#frontier = position + chunk.bytes.length;

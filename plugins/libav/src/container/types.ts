@@ -115,8 +115,8 @@ export interface OpenRequest {
   readonly tagEncoding: string;
 }
 
-/** Gives about `length` bytes from `position`, and none at the end of the input. */
-export type ReadBytes<Result = Uint8Array> = (position: number, length: number) => Result;
+/** Gives about `length` bytes from `position`, and none at the end of the input. They may be put `into` a block. */
+export type ReadBytes<Result = Uint8Array> = (position: number, length: number, into?: Buffer) => Result;
 
 /** A container being read, on this thread or another. One call runs at a time. */
 export interface ContainerReader {

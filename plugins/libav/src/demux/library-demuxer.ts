@@ -91,7 +91,7 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
         return input;
       };
       if (input.immediate)
-        return new Container(request, (position, length) => at(position).readSync(length), this.#pool);
+        return new Container(request, (position, length, into) => at(position).readSync(length, into), this.#pool);
       const { ThreadedContainer } = await import('../container/threaded-container.js');
       return new ThreadedContainer(request, (position, length) => at(position).readSome(length), this.#pool);
     }
