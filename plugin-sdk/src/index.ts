@@ -127,6 +127,8 @@ export { Encoder } from './encoder.js';
 export { AudioFilter, VideoFilter } from './filters.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';
 export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
+export { NativeSamples } from './formats/native-samples.js';
+export type { SampleConversion } from './formats/native-samples.js';
 export { COLORIMETRIES } from './formats/colorimetry.js';
 export { rawVideoCaps, VideoInfo } from './formats/video.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';

@@ -1,4 +1,4 @@
-import { AudioInfo, element, MediaBuffer, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import { AudioInfo, element, MediaBuffer, NativeSamples, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
@@ -43,6 +43,10 @@ export class AudioConvert extends Transform {
   }
 
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
+    const { native } = buffer;
+    const isNative = native instanceof NativeSamples && this.#joiner.isWhole(buffer, this.#from.info);
+    const converted = isNative ? native.readAs(this.#mixer) : undefined;
+    if (converted) return new MediaBuffer(converted, buffer);
     const bytes = this.#joiner.join(buffer, this.#from.info);
     const { channels, bytesPerFrame } = this.#from.info;
     const frames = bytes.length / bytesPerFrame;

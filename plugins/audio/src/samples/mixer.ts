@@ -1,4 +1,4 @@
-import type { AudioInfo } from '@padlink/plugin-sdk';
+import type { AudioInfo, SampleConversion } from '@padlink/plugin-sdk';
 import { Planes } from './encoding.js';
 import { speakersOf } from './speakers.js';
 import type { Speaker } from './speakers.js';
@@ -77,15 +77,18 @@ function addScaled(sum: Float64Array, plane: Float64Array, gain: number, frames:
 }
 
 /** Mixes the channels of one format into those of another. */
-export class Mixer {
+export class Mixer implements SampleConversion {
+  readonly gains: Matrix;
   /** For each output channel, the input channels that it is the sum of. */
   readonly outputs: readonly (readonly { readonly channel: number; readonly gain: number }[])[];
   readonly #sums = new Planes();
 
-  constructor(input: AudioInfo, output: AudioInfo) {
-    this.outputs = matrixFor(input, output).map((gains) =>
-      gains.flatMap((gain, channel) => (gain === 0 ? [] : { channel, gain })),
-    );
+  constructor(
+    readonly from: AudioInfo,
+    readonly to: AudioInfo,
+  ) {
+    this.gains = matrixFor(from, to);
+    this.outputs = this.gains.map((gains) => gains.flatMap((gain, channel) => (gain === 0 ? [] : { channel, gain })));
   }
 
   /** The output's planes, valid until the next call. One that equals an input's plane is that very plane. */

@@ -2,8 +2,8 @@ import { AudioInfo, MediaBuffer, MediaError, MILLISECOND, type Caps, type MaybeP
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { channelMaskOf } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
-import { FrameMemory } from '../native/frame-memory.js';
 import { toNanoseconds } from '../native/library.js';
+import { SampleMemory, SampleStore } from '../native/sample-memory.js';
 import { LibraryDecoder } from './library-decoder.js';
 
 /** Containers round times by up to this much. */
@@ -32,6 +32,7 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
  * library costs a fiftieth of decoding a frame, so nothing is asked of it that is known already.
  */
 export abstract class AudioDecoder extends LibraryDecoder {
+  readonly #store = new SampleStore(this.frames);
   #output: Output | undefined;
   /** A seek may land inside a frame, so the first packet after one need not decode. */
   #afterSeek = false;
@@ -57,6 +58,11 @@ export abstract class AudioDecoder extends LibraryDecoder {
   protected override flush(): void {
     super.flush();
     [this.#afterSeek, this.#isPrimed, this.#end] = [true, false, undefined];
+  }
+
+  protected override stop(): void {
+    super.stop();
+    this.#store.clear();
   }
 
   protected override stamp(packet: Packet, buffer: MediaBuffer): void {
@@ -86,7 +92,7 @@ export abstract class AudioDecoder extends LibraryDecoder {
     const pts = this.#followsOn ? this.#end : toNanoseconds(frame.pts, 1);
     const start = pts ?? this.#end;
     this.#end = start === undefined ? undefined : start + info.durationOf(nbSamples);
-    const memory = new FrameMemory(frame, info, this.frames, nbSamples * info.bytesPerFrame);
+    const memory = new SampleMemory(frame, nbSamples, info, this.#store);
     this.output(new MediaBuffer(interleaves ? interleave(memory.read(), info) : memory, { pts }));
     if (interleaves) memory.free();
   }
