@@ -54,9 +54,12 @@ function entity(whole: string, name: string): string {
   return code > 0 && code <= 0x10ffff && (code < 0xd800 || code > 0xdfff) ? String.fromCodePoint(code) : whole;
 }
 
-/** Lines without padding or empty ones, joined by `\n`. */
+/** Lines without padding, zeros or empty ones, joined by `\n`. */
 function tidy(text: string): string {
-  const lines = text.split(/[\r\n]/).map((line) => line.trim());
+  const lines = text
+    .replaceAll('\0', '')
+    .split(/[\r\n]/)
+    .map((line) => line.trim());
   return lines.filter((line) => line !== '').join('\n');
 }
 

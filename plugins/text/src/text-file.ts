@@ -8,6 +8,8 @@ const READ_SIZE = 1 << 16;
 const MOST_WARNINGS = 10;
 /** A control character that text may have, as in ISO-2022-JP. */
 const ESCAPE = '\x1b';
+/** What colours text in a terminal, and stays in it when a program's output is saved. */
+const COLOUR_CODE = new RegExp(String.raw`${ESCAPE}\[[\d;]{0,40}[mK]`, 'g');
 
 /** A part of a file that was left out. */
 export interface Fault {
@@ -16,13 +18,16 @@ export interface Fault {
   readonly text: string;
 }
 
-/** Lines without padding, byte-order marks, or the zeros and Ctrl-Z that some programs end a file with. */
+/** Lines without padding, byte-order marks, colour codes, or the zeros and Ctrl-Z that some programs end a file with. */
 function linesOf(text: string): string[] {
-  return text.split(/\r{0,2}\n|[\r\x85\u2028\u2029]/).map((line) => {
-    let end = line.length;
-    while (end > 0 && (line[end - 1] === '\0' || line[end - 1] === '\x1a')) end--;
-    return line.slice(0, end).trim();
-  });
+  return text
+    .replace(COLOUR_CODE, '')
+    .split(/\r{0,2}\n|[\r\x85\u2028\u2029]/)
+    .map((line) => {
+      let end = line.length;
+      while (end > 0 && (line[end - 1] === '\0' || line[end - 1] === '\x1a')) end--;
+      return line.slice(0, end).trim();
+    });
 }
 
 /** The whole lines at the start of a stream that are not blank, or `undefined` if it does not start as text. */

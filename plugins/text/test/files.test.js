@@ -45,6 +45,7 @@ const SAVED_AS = {
   'double spacing': (text) => `\n \n${text.replaceAll('\n', ' \n\n')}`,
   'no blank lines': (text) => text.replaceAll(/\n\n(?=\d+\n)/g, '\n'),
   'no final newline': (text) => text.trimEnd(),
+  'colour codes': (text) => text.replace(/^.+/gm, '\x1b[1;31m$&\x1b[0m\x1b[K'),
   'padding at the end': (text) => `${text}\x1a\0\0\0`,
 };
 
@@ -101,6 +102,11 @@ t.test('SubRip reads the same however it was typed', async (t) => {
     'short times': SRT.replace(/00:(\d\d:\d\d,\d+?)0*\b/g, '0:$1'),
     'tight arrows': SRT.replaceAll(' --> ', '->'),
     coordinates: SRT.replace(/(--> .*)/g, '$1  X1:10 X2:20 Y1:30 Y2:40'),
+    'no-break spaces': SRT.replaceAll(' --> ', '\xa0-->\xa0'),
+    'escaped arrows': SRT.replaceAll('-->', '--&gt;'),
+    'full-width signs': SRT.replace(/(?<=\d):/g, '：').replace(/(?<=\d),(?=\d)/g, '，'),
+    'direction marks': SRT.replace(/^(\d|.*-->.*)$/gm, '\u202b$&\u202c'),
+    'a zero in the words': SRT.replace('and a', 'and\0 a'),
     'a title': `Made by Ann\n\n${SRT}`,
     'more markup': SRT.replace('42', '{\\an8}<FONT color="#fff" face=Arial><b>42</b></font>'),
     'a line from an old editor': Buffer.from(`${Buffer.from(SRT).toString('latin1')}\xa0\n`, 'latin1'),
@@ -109,6 +115,19 @@ t.test('SubRip reads the same however it was typed', async (t) => {
     t.same(await read(text), { cues: CUES, warnings: [], redirects: [] }, way);
   for (const words of ['<inaudible>', 'a <b and c> d', 'x < i > y', 'R&D; {sic}', 'go --> there', 'C:\\New'])
     t.same((await read(SRT.replace('42', words))).cues[1][2], words);
+});
+
+t.test('a WebVTT comment is neither shown nor taken for a damaged cue', async (t) => {
+  const comments = [
+    '\x1b[32mNOTE\x1b[0m in green',
+    '\u200eNOTE after a direction mark',
+    'NOTE: with a colon',
+    'NOTE 00:02.500 --> 00:03.000 was cut',
+    'NOTE\n#00ff00 from 1:30 -> 2:00',
+  ];
+  for (const comment of comments)
+    t.same(await read(VTT.replace('NOTE no one', comment)), { cues: CUES, warnings: [], redirects: [] }, comment);
+  t.same((await read(VTT.replace('\n42', '\n\u200f４２'))).cues[1][2], '\u200f４２', 'words stay as they are written');
 });
 
 t.test('a damaged cue is named by its line, and the rest plays', async (t) => {
@@ -175,6 +194,22 @@ t.test('a playlist is one redirect and then an error, however it was saved', asy
       t.same(outcome, [[entries], [], true, true], `${format} with ${way}`);
     }
   }
+});
+
+t.test('titles and lengths stay with their entries in a playlist that was joined or typed', async (t) => {
+  const expected = [
+    { uri: inFolder('a.mp3'), tags: { title: 'A', duration: 200 * SECOND } },
+    { uri: inFolder('b.mp3'), tags: {} },
+    { uri: inFolder('c.mp3'), tags: { title: 'C' } },
+  ];
+  const first = '[playlist]\nFile1=a.mp3\nTitle1=A\nLength1=3:20\n';
+  const ways = {
+    joined: `${first}File2=b.mp3\n[playlist]\nTitle1=C\nFile1=c.mp3\n`,
+    'one number': `${first}File1=b.mp3\nFile1=c.mp3\nTitle1=C\n`,
+    'no numbers': `${first}File=b.mp3\nFile=c.mp3\nTitle=C\n`,
+    'minutes in M3U': '#EXTINF:03:20,A\na.mp3\nb.mp3\n#EXTINF:-1,C\nc.mp3\n',
+  };
+  for (const [way, text] of Object.entries(ways)) t.same((await read(text)).redirects, [expected], way);
 });
 
 t.test('entries of a local playlist are paths, whatever is in them', async (t) => {

@@ -9,11 +9,12 @@ export interface Listed {
 }
 
 /** Attributes may stand between the length and the title, and have commas inside their quotes. */
-const EXTINF = /^#EXTINF\s?:\s*(-?[\d.]*)(?:"[^"]*"|[^",]+(?![^",])|"){0,200},?(.*)/i;
+const EXTINF = /^#EXTINF\s?:\s*(-?[\d.:]*)(?:"[^"]*"|[^",]+(?![^",])|"){0,200},?(.*)/i;
 
-/** A stream has the length -1, or 0. */
-function tagsOf(title: string | undefined, seconds: string | undefined): Tags {
-  const duration = Math.round(Number(seconds) * SECOND);
+/** A length is seconds, or as people type it, `3:20`. That of a stream is -1, or 0. */
+function tagsOf(title: string | undefined, length = ''): Tags {
+  const seconds = length.split(':').reduce((sum, part) => sum * 60 + Number(part), 0);
+  const duration = Math.round(seconds * SECOND);
   return { ...(title && { title }), ...(duration > 0 && Number.isSafeInteger(duration) && { duration }) };
 }
 
@@ -57,19 +58,40 @@ export function parseM3u(lines: readonly string[]): Listed[] {
   return entries;
 }
 
-/** Reads PLS. Entries go by their numbers, and the count that the file states is not needed. */
+/** The keys of a PLS file that belong to one entry. */
+interface PlsEntry extends Partial<Record<PlsKey, string>> {
+  /** Which of several playlists it is in, where they were joined into one file. */
+  readonly section: number;
+  readonly number: number;
+  line: number;
+}
+
+type PlsKey = 'file' | 'title' | 'length';
+
+/**
+ * Reads PLS. Entries go by their numbers, and the count that the file states is not needed. A key that comes again
+ * begins another entry, and one without a number has that of the key before it.
+ */
 export function parsePls(lines: readonly string[]): Listed[] {
-  const files: { number: number; location: string; line: number }[] = [];
-  const facts = new Map<string, string>();
+  const entries: PlsEntry[] = [];
+  const latest = new Map<number, PlsEntry>();
+  let [section, number] = [0, 0];
   lines.forEach((text, index) => {
-    const [, key, digits, value] = /^(file|title|length)(\d{1,9})\s*=\s*(.+)/i.exec(text) ?? [];
-    if (key?.toLowerCase() === 'file') files.push({ number: Number(digits), location: value, line: index + 1 });
-    else if (key) facts.set(`${key.toLowerCase()}${Number(digits)}`, value);
+    if (/^\[playlist\]$/i.test(text)) section++;
+    const [, name, digits, value] = /^(file|title|length)(\d{0,9})\s*=\s*(.+)/i.exec(text) ?? [];
+    if (!name) return;
+    if (digits) number = Number(digits);
+    const key = name.toLowerCase() as PlsKey;
+    let entry = latest.get(number);
+    if (entry?.section !== section || key in entry) {
+      entry = { section, number, line: index + 1 };
+      entries.push(entry);
+      latest.set(number, entry);
+    }
+    entry[key] = value;
+    if (key === 'file') entry.line = index + 1;
   });
-  return files
-    .sort((a, b) => a.number - b.number)
-    .map(({ number, ...file }) => ({
-      ...file,
-      tags: tagsOf(facts.get(`title${number}`), facts.get(`length${number}`)),
-    }));
+  return entries
+    .sort((a, b) => a.section - b.section || a.number - b.number)
+    .flatMap(({ file, line, title, length }) => (file ? { location: file, line, tags: tagsOf(title, length) } : []));
 }

@@ -7,10 +7,15 @@ const TIMES = /^(?:\d{1,9}\s+(?=\d+:))?([\d:,. ]{4,24})\s*(?:[-–—]{1,3} ?>|�
 const DAMAGED_TIMES = /\d:\d.{0,30}->|->.{0,30}\d:\d|^\d+:[\d:]+[,.]\d+\W+\d+:\d/;
 const CUT_OFF_TIMES = /^\d\d:[\d:,.]*[ -]*$/;
 const NUMBER = /^\d{1,9}$/;
-const WEBVTT_ASIDE = /^(?:NOTE(?:\s|$)|STYLE$|REGION$|WEBVTT\b)/;
+const WEBVTT_ASIDE = /^(?:NOTE(?:[\s:]|$)|STYLE$|REGION$|WEBVTT\b)/;
+
+/** Times, labels and keywords lie within this many characters of the start of their line. */
+const LONGEST_HEAD = 100;
 
 /** A line that is not blank. */
 interface Line {
+  readonly written: string;
+  /** Its start, as `plainStart` gives it. */
   readonly text: string;
   readonly number: number;
   readonly afterBlank: boolean;
@@ -24,16 +29,27 @@ interface Block {
   readonly body: Line[];
 }
 
+/** The start of a line without the direction marks, full-width signs and escaped arrows that editors put in. */
+function plainStart(line: string): string {
+  const start = line.slice(0, LONGEST_HEAD).replace('-&gt;', '->');
+  return /[^ -~]/.test(start)
+    ? start
+        .replace(/\p{Cf}/gu, '')
+        .normalize('NFKC')
+        .trim()
+    : start;
+}
+
 /** The times on a line such as `00:00:01,000 --> 00:00:02,000`. */
 export function timesOn(line: string): Omit<Cue, 'text'> | undefined {
-  const [, from, to] = TIMES.exec(line.slice(0, 100)) ?? [];
+  const [, from, to] = TIMES.exec(plainStart(line)) ?? [];
   const [start, end] = from ? [parseTime(from), parseTime(to)] : [];
   return start === undefined || end === undefined ? undefined : { start, end };
 }
 
 /** Whether the first lines of a file are those of WebVTT. */
 export function isWebVtt(lines: readonly string[]): boolean {
-  return /^WEBVTT\b/i.test(lines.find((line) => line !== '') ?? '');
+  return /^WEBVTT\b/i.test(plainStart(lines.find((line) => line !== '') ?? ''));
 }
 
 function isNextNumber({ text }: Line, { label }: Block): boolean {
@@ -60,7 +76,7 @@ function isDamagedHead(line: Line, earlier: Line | undefined, before: Block | un
   if (isLast && line.afterBlank && before?.body.length)
     if (isNextNumber(line, before) || CUT_OFF_TIMES.test(line.text)) return true;
   const startsBlock = !earlier || line.afterBlank || earlier.afterBlank || NUMBER.test(earlier.text);
-  return startsBlock && DAMAGED_TIMES.test(line.text.slice(0, 100));
+  return startsBlock && DAMAGED_TIMES.test(line.text);
 }
 
 /** Cues are found by their times, as blank lines and numbers are too often missing or in the wrong place. */
@@ -68,17 +84,21 @@ function* blocksOf(texts: readonly string[], webVtt: boolean): Generator<Block> 
   const last = texts.findLastIndex((text) => text !== '');
   let block: Block | undefined;
   let pending: Line[] = [];
-  for (const [index, text] of texts.entries()) {
-    if (text === '') continue;
-    const line = { text, number: index + 1, afterBlank: !texts[index - 1] };
+  let inAside = false;
+  for (const [index, written] of texts.entries()) {
+    if (written === '') continue;
+    const line = { written, text: plainStart(written), number: index + 1, afterBlank: !texts[index - 1] };
+    if (line.afterBlank) inAside = webVtt && WEBVTT_ASIDE.test(line.text) && !isWebVtt([written]);
     const earlier = pending.at(-1);
-    const times = timesOn(text);
-    if (!times && !isDamagedHead(line, earlier, block, index === last)) {
+    const times = timesOn(line.text);
+    // A comment may speak of times as it likes.
+    if (!times && (inAside || !isDamagedHead(line, earlier, block, index === last))) {
       pending.push(line);
       continue;
     }
     const label = earlier && isLabel(earlier, line, block, webVtt) ? pending.pop() : undefined;
     if (block) yield block;
+    inAside = false;
     block = { label, head: line, times: times ?? {}, body: (pending = []) };
   }
   if (block) yield block;
@@ -90,7 +110,7 @@ export function parseTimedBlocks(lines: readonly string[]): CueList {
   const webVtt = isWebVtt(lines);
   for (const { head, times, body } of blocksOf(lines, webVtt)) {
     const aside = webVtt ? body.findIndex(({ text, afterBlank }) => afterBlank && WEBVTT_ASIDE.test(text)) : -1;
-    const words = (aside < 0 ? body : body.slice(0, aside)).map(({ text }) => text);
+    const words = (aside < 0 ? body : body.slice(0, aside)).map(({ written }) => written);
     list.add(head.number, { ...times, text: plainText(words.join('\n')) });
   }
   return list;
