@@ -78,6 +78,15 @@ t.test('splitmuxsink gets the keyframes that it asks for', async (t) => {
   t.same(await Promise.all(partNames().map(async (name) => (await picturesOf(name)).length)), [13, 12, 13, 2]);
 });
 
+t.test('splitmuxsink gets frames alone from an encoder that could write a file by itself', async (t) => {
+  const framesOf = async (name) => (await read(name)).audio.frames.map(({ digest }) => digest);
+  for (const encoder of ['flacenc', 'lamemp3enc']) {
+    await launch(`${tone(20)} ! ${encoder} ! matroskamux ! filesink location=whole.mka`);
+    await launch(`${tone(20)} ! ${encoder} ! splitmuxsink location=part%d muxer-factory=matroskamux`);
+    t.same(await framesOf('part0'), await framesOf('whole.mka'), encoder);
+  }
+});
+
 t.test('splitmuxsink refuses names that would lose parts, and reports a file that it cannot write', async (t) => {
   await t.rejects(split('location=part max-size-time=1'), /would replace the last/);
   await t.rejects(

@@ -23,7 +23,8 @@ export class EventListener extends Element {
 /** Puts the frames of several streams in one order, in which all that is shown before a keyframe comes before it. */
 @element({
   name: 'splitmuxmerger',
-  klass: 'Generic',
+  // By this an encoder knows to send frames alone, without the header that would make them a file of their own.
+  klass: 'Generic/Formatter',
   description: 'Orders the frames for splitmuxsink',
   src: 'ANY',
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
