@@ -130,6 +130,54 @@ t.test('a provider that never answers holds up neither the news of others nor di
   await starting;
 });
 
+t.test('a provider has 10 seconds, is then warned of by name, and is still heard if it answers', async (t) => {
+  let answer;
+  const never = () => new Promise(() => {});
+  const runtime = await runtimeWith(
+    provider('asleep', 'Source/Video', () => new Promise((resolve) => (answer = resolve))),
+    provider('deaf', 'Source/Video', () => [camera(1)], never),
+    provider('sound', 'Sink/Audio', () => [speaker]),
+  );
+  const timers = t.capture(globalThis, 'setTimeout');
+  const runOut = async () => {
+    await new Promise(setImmediate);
+    const set = timers().map(({ args }) => args);
+    t.same([...new Set(set.map(([, milliseconds]) => milliseconds))], [10_000]);
+    for (const [fire, , ...given] of set) fire(...given);
+  };
+  const [listed] = await Promise.all([runtime.registry.devices(), runOut()]);
+  t.same(names(listed), ['Camera 1', 'Speaker']);
+
+  const monitor = runtime.deviceMonitor();
+  await Promise.all([monitor.start(), runOut()]);
+  t.match((await news(monitor)).sort(), [
+    'device-added | deaf | Camera 1',
+    'device-added | sound | Speaker',
+    /^warning \| asleep \| asleep .* has not listed its devices within 10 s/,
+    /^warning \| deaf \| deaf .* has not begun to watch its devices within 10 s/,
+  ]);
+  answer([camera(2)]);
+  t.same(await news(monitor), ['device-added | asleep | Camera 2']);
+  await monitor.dispose();
+});
+
+t.test('the command ends though a provider that never answers keeps Node running', async (t) => {
+  const root = t.testdir();
+  const plugin = writePlugin(
+    join(root, 'plugin'),
+    'padlink-plugin-hung',
+    `export const hung = sdk.deviceProvider({
+      name: 'hung', klass: 'Source/Toy', description: 'Hangs', list: () => new Promise(() => setInterval(() => {}, 1000)),
+    });`,
+  );
+  const env = { PADLINK_PLUGIN_PATH: plugin, PADLINK_REGISTRY: join(root, 'registry.json') };
+  t.match(await padlink(['devices', '--klass', 'Toy', '--json'], { env }), {
+    code: 0,
+    stdout: /^\[\]\n$/,
+    stderr: /^warning: hung \(padlink-plugin-hung\) has not listed its devices within 10 s/,
+  });
+});
+
 t.test('it makes the element of a device', async (t) => {
   const properties = { id: { description: 'Which' }, zoom: { description: 'How near' } };
   const Lens = element({ name: 'lens', klass: 'Source/Video', description: 'Lens', properties })(

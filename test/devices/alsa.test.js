@@ -79,7 +79,10 @@ async function loop(t, sound, { caps = STEREO, capture = caps, device = PLAYBACK
 const assertAllClosed = () => assert.deepEqual(heldDevices('/dev/snd/'), []);
 
 test('every device of both cards is listed with its formats', async () => {
-  const devices = await padlink.registry.devices('Audio');
+  const monitor = padlink.deviceMonitor({ klass: 'Audio' });
+  await monitor.start();
+  const { devices } = monitor;
+  await monitor.dispose();
   assert.deepEqual(
     devices.map(({ name, klass, element, properties }) => `${name}, ${klass}, ${element} ${properties.device}`),
     [

@@ -58,5 +58,8 @@ export const command = defineCommand({
     await monitor.dispose();
     if (json) printJson(devices);
     else print(...devices.flatMap((device) => describe(device)));
+    // A provider that never answered may still keep Node running.
+    await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+    process.exit();
   },
 });

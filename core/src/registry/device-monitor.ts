@@ -5,7 +5,7 @@ import type { MessageBody } from '../graph/messages.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
 import { MILLISECOND } from '../time/units.js';
-import { DeviceSelection, listDevices } from './devices.js';
+import { askProvider, DeviceSelection, waitForProvider } from './devices.js';
 import type { DeviceFilter, Listing, ProviderEntry } from './devices.js';
 import type { Device, DeviceProvider } from './features.js';
 
@@ -25,6 +25,8 @@ class Tracker {
   readonly #source = new Element();
   #reported = new Set<string>();
   #listing: Promise<void> = Promise.resolve();
+  /** Settles with the latest listing, or when that is late. */
+  #awaited: Promise<void> = Promise.resolve();
   #queued = false;
 
   constructor(
@@ -32,12 +34,18 @@ class Tracker {
     private readonly selection: DeviceSelection,
     private readonly bus: Bus,
     private readonly signal: AbortSignal,
+    private readonly timeLimit: number | undefined,
   ) {
     this.#source.name = entry.description.name;
   }
 
   /** Watches first and lists second, so that nothing can come or go in between. */
   async start(): Promise<void> {
+    await this.#waitFor(this.#watch(), 'begun to watch its devices');
+    await this.#refresh();
+  }
+
+  async #watch(): Promise<void> {
     // The listing reports a provider that does not load.
     const provider = (await this.entry.load().catch(() => undefined)) as DeviceProvider | undefined;
     const failed = (cause: unknown): void => {
@@ -50,17 +58,26 @@ class Tracker {
     } catch (error) {
       failed(error);
     }
-    await this.#refresh();
   }
 
-  /** One listing runs at a time, and any number of changes during it cause one more. */
+  /** One listing runs at a time, and any number of changes during it cause one more. A late one still counts. */
   #refresh(): Promise<void> {
-    if (this.#queued) return this.#listing;
+    if (this.#queued) return this.#awaited;
     this.#queued = true;
-    return (this.#listing = this.#listing.then(async () => {
-      this.#queued = false;
-      if (!this.signal.aborted) this.#update(await listDevices(this.entry, this.selection));
-    }));
+    this.#listing = this.#listing.then(() => this.#list());
+    return (this.#awaited = this.#waitFor(this.#listing, 'listed its devices'));
+  }
+
+  async #list(): Promise<void> {
+    this.#queued = false;
+    if (!this.signal.aborted) this.#update(await askProvider(this.entry, this.selection));
+  }
+
+  async #waitFor(work: Promise<void>, undone: string): Promise<void> {
+    const error = await waitForProvider(this.entry, work, undone, { timeLimit: this.timeLimit, signal: this.signal });
+    if (!error || this.#reported.has(error.message)) return;
+    this.#reported.add(error.message);
+    this.#post({ type: 'warning', error });
   }
 
   #update({ devices, problems }: Listing): void {
@@ -108,17 +125,17 @@ export class DeviceMonitor implements AsyncDisposable {
 
   /**
    * Begins to watch, which keeps the process alive. It posts `device-added` for each device that is there already, and
-   * resolves once every provider has answered or the monitor is disposed.
+   * resolves once every provider has answered or been warned of as late, or the monitor is disposed.
    */
   async start(): Promise<void> {
     if (!this.#running) {
       const stopper = new AbortController();
       const { signal } = stopper;
+      const { scanTimeout } = this.#runtime._portableOptions;
       const entries = this.#runtime.registry._providersFor(this.#selection);
-      const trackers = entries.map((entry) => new Tracker(entry, this.#selection, this.bus, signal));
-      const stopped = new Promise((resolve) => signal.addEventListener('abort', resolve));
+      const trackers = entries.map((entry) => new Tracker(entry, this.#selection, this.bus, signal, scanTimeout));
       this.bus.flushing = false;
-      const started = Promise.race([stopped, Promise.all(trackers.map((tracker) => tracker.start()))]);
+      const started = Promise.all(trackers.map((tracker) => tracker.start()));
       this.#running = { stopper, trackers, started };
     }
     await this.#running.started;

@@ -3,6 +3,7 @@ import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
 import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
+import { MILLISECOND, SECOND } from '../time/units.js';
 import type { Entry } from './factory.js';
 import type { Device, DeviceProvider } from './features.js';
 import { klassMatcher } from './klass.js';
@@ -25,6 +26,10 @@ export interface Listing {
 
 /** With more keywords than this, asking a provider is cheaper than working out whether to. */
 const MOST_KEYWORDS = 10;
+
+const USUAL_TIME_LIMIT = 10 * SECOND;
+/** In milliseconds. A timer that is set for longer fires at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Filters, of which a device must pass one. With none, every device passes. */
 export class DeviceSelection {
@@ -66,8 +71,8 @@ function isDevice(device: Partial<Device> | null | undefined): boolean {
   return [name, klass, element].every((text) => typeof text === 'string') && !!properties && caps instanceof Caps;
 }
 
-/** Asks a provider for its devices. It never rejects. */
-export async function listDevices(entry: ProviderEntry, selection: DeviceSelection): Promise<Listing> {
+/** Asks a provider for its devices, however long that takes. It never rejects. */
+export async function askProvider(entry: ProviderEntry, selection: DeviceSelection): Promise<Listing> {
   const problems: MediaError[] = [];
   try {
     const provider = (await entry.load()) as DeviceProvider;
@@ -80,4 +85,42 @@ export async function listDevices(entry: ProviderEntry, selection: DeviceSelecti
   } catch (error) {
     return { problems: [MediaError.from(error, 'plugin', `${entry.description.name} cannot list its devices`)] };
   }
+}
+
+/**
+ * Waits for a provider's `work`, for at most `timeLimit` nanoseconds or until `signal` aborts. If the time runs out, it
+ * resolves with a problem that says what the provider has not done, such as `listed its devices`.
+ */
+export async function waitForProvider(
+  { description, plugin }: ProviderEntry,
+  work: Promise<unknown>,
+  undone: string,
+  { timeLimit = USUAL_TIME_LIMIT, signal }: { timeLimit?: number; signal?: AbortSignal },
+): Promise<MediaError | undefined> {
+  const isLate = await new Promise<boolean>((resolve) => {
+    const end = (late: boolean): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', done);
+      resolve(late);
+    };
+    const done = (): void => end(false);
+    const timer = setTimeout(end, Math.min(timeLimit / MILLISECOND, LONGEST_TIMER), true);
+    signal?.addEventListener('abort', done);
+    if (signal?.aborted) done();
+    work.then(done, done);
+  });
+  if (!isLate) return undefined;
+  const text = `${description.name} (${plugin.package}) has not ${undone} within ${timeLimit / SECOND} s`;
+  return new MediaError('plugin', `${text}; a device or its driver may have hung`);
+}
+
+/** As `askProvider`, but it gives up on one that takes too long. */
+export async function listDevices(
+  entry: ProviderEntry,
+  selection: DeviceSelection,
+  timeLimit?: number,
+): Promise<Listing> {
+  const listing = askProvider(entry, selection);
+  const late = await waitForProvider(entry, listing, 'listed its devices', { timeLimit });
+  return late ? { problems: [late] } : listing;
 }
