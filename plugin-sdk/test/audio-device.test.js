@@ -170,3 +170,31 @@ t.test(
     t.same([...calls], [2, 2]);
   },
 );
+
+t.test(
+  'a thread whose device was closed, or did not open, serves the next, and no two devices share one',
+  async (t) => {
+    const source = `import { threadId } from 'node:worker_threads';
+    export function open(absent) {
+      if (absent) throw new Error(String(threadId));
+      return { name: 'it', caps: 'audio/x-raw, rate=' + threadId, close() {} };
+    }`;
+    const Telling = element({ name: 'telling', klass: 'Sink/Audio', description: 'Test', caps: rawAudioCaps() })(
+      class extends AudioDeviceSink {
+        absent = false;
+        get driver() {
+          return { module: new URL(`data:text/javascript,${encodeURIComponent(source)}`), options: this.absent };
+        }
+      },
+    );
+    const runtime = await createRuntime({ application: false });
+    const [one, other] = [await runtime.make(Telling), await runtime.make(Telling)];
+    const threadOf = (sink) => sink.setState('ready').then(() => sink.sinkPads[0].queryCaps().first.number('rate'));
+    const first = await threadOf(one);
+    await one.setState('null');
+    await t.rejects(Object.assign(one, { absent: true }).setState('ready'), { message: String(first) });
+    t.equal(await threadOf(other), first);
+    t.not(await threadOf(Object.assign(one, { absent: false })), first);
+    for (const sink of [one, other]) await sink.setState('null');
+  },
+);

@@ -9,62 +9,91 @@ export const KERNEL = new URL('./native/kernel.js', import.meta.url);
 type Answer = Extract<Report, { type: 'answer' }>;
 export type News = Exclude<Report, Answer>;
 
+const MOST_SPARES = 4;
+
+/**
+ * Workers whose camera was closed, each with its kernel, the longest unused first. koffi does not give back all its
+ * memory when its thread ends, so a new thread for each stream or listing would make the process grow without bound.
+ */
+const spares = new Map<Worker, string>();
+
+function takeWorker(kernel: URL): Worker {
+  for (const [spare, loaded] of spares) if (loaded === kernel.href && spares.delete(spare)) return spare;
+  // The application's flags, such as loaders, mean nothing to the worker, and some are refused in one.
+  const worker = new Worker(new URL('./native/worker.js', import.meta.url), { workerData: kernel.href, execArgv: [] });
+  const forget = (): void => void spares.delete(worker);
+  return worker.on('error', forget).on('exit', forget);
+}
+
+function returnWorker(worker: Worker, kernel: URL): void {
+  worker.unref();
+  spares.set(worker, kernel.href);
+  const [oldest] = spares.keys();
+  if (spares.size > MOST_SPARES && spares.delete(oldest)) void oldest.terminate();
+}
+
 /** The main thread's end of a worker. It keeps Node running only while something waits for the worker. */
 export class CameraThread {
-  readonly #worker: Worker;
+  /** Unset once it has ended, or has been given back and may serve another camera. */
+  #worker: Worker | undefined;
+  readonly #giveBack: () => void;
   readonly #heard = new Condition();
   readonly #callers: ((answer: Answer) => void)[] = [];
   #death: DeviceError | undefined;
-  #exited = false;
   #waiting = 0;
 
   constructor(kernel: URL, listener: (news: News) => void = () => {}) {
-    // The application's flags, such as loaders, mean nothing to the worker, and some are refused in one.
-    this.#worker = new Worker(new URL('./native/worker.js', import.meta.url), {
-      workerData: kernel.href,
-      execArgv: [],
-    });
-    this.#worker.on('message', (report: Report) => {
+    const worker = (this.#worker = takeWorker(kernel));
+    const heard = (report: Report): void => {
       if (report.type === 'answer') this.#callers.shift()?.(report);
       else listener(report);
       this.#heard.notify();
-    });
-    this.#worker.on('error', ({ message }) => {
-      listener({ type: 'broken', failure: (this.#death = new DeviceError('fault', `its thread failed: ${message}`)) });
-    });
-    this.#worker.on('exit', () => {
-      this.#exited = true;
+    };
+    const crashed = ({ message }: Error): void => {
+      this.#death = new DeviceError('fault', `its thread failed: ${message}`);
+      listener({ type: 'broken', failure: this.#death });
+    };
+    const gone = (): void => {
+      this.#worker = undefined;
       this.#heard.notify();
-    });
+    };
+    this.#giveBack = () => {
+      gone();
+      returnWorker(worker.off('message', heard).off('error', crashed).off('exit', gone), kernel);
+    };
+    worker.on('message', heard).on('error', crashed).on('exit', gone);
   }
 
   /** Commands are carried out in the order of the calls. Rejects with a `DeviceError`. */
   async call<N extends keyof Commands>(name: N, ...args: Parameters<Commands[N]>): Promise<ReturnType<Commands[N]>> {
     let answer: Answer | undefined;
     this.#callers.push((given) => (answer = given));
-    this.#worker.postMessage({ name, args } satisfies Call);
+    this.#worker?.postMessage({ name, args } satisfies Call);
     await this.until(() => answer !== undefined);
     if (!answer) throw this.#death ?? new DeviceError('fault', 'its thread has ended');
     if (answer.failure) throw new DeviceError(answer.failure.reason, answer.failure.detail);
     return answer.value as ReturnType<Commands[N]>;
   }
 
-  /** Resolves once `done` holds, the worker has ended or `signal` aborts. */
+  /** Resolves once `done` holds, the worker has gone or `signal` aborts. */
   async until(done: () => boolean, signal?: AbortSignal): Promise<void> {
     const wake = (): void => this.#heard.notify();
     signal?.addEventListener('abort', wake);
-    if (++this.#waiting === 1) this.#worker.ref();
+    if (++this.#waiting === 1) this.#worker?.ref();
     try {
-      while (!(done() || this.#exited || signal?.aborted)) await this.#heard.wait();
+      while (!(done() || !this.#worker || signal?.aborted)) await this.#heard.wait();
     } finally {
-      if (--this.#waiting === 0) this.#worker.unref();
+      if (--this.#waiting === 0) this.#worker?.unref();
       signal?.removeEventListener('abort', wake);
     }
   }
 
-  /** Closes the device, and resolves once the worker has ended. */
+  /** Closes the device, and lets go of the worker. */
   async end(): Promise<void> {
-    this.#worker.postMessage({ name: 'exit', args: [] } satisfies Call);
-    await this.until(() => false);
+    // A thread that has failed has no device open.
+    await this.call('close').catch(() => {});
+    // An answer that is still to come must not reach the worker's next user.
+    while (this.#worker && this.#callers.length > 0) await this.until(() => this.#callers.length === 0);
+    if (this.#worker) this.#giveBack();
   }
 }

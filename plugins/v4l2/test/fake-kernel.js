@@ -4,8 +4,10 @@
 //   frames   [{ hex, sequence, flags, age }], where `age` is in milliseconds
 //   gives    members that S_FMT puts in place of those asked for
 //   fails    error names by ioctl
+//   namesThread  whether it calls itself by the number of its thread
 // On closing it writes to that path with `.left` added how many buffers were still mapped.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { threadId } from 'node:worker_threads';
 import { V4L2, VIDIOC } from '../.build/native/abi.js';
 import { DeviceError, monotonicTime } from '../.build/native/protocol.js';
 import { decode, encode } from '../.build/native/struct.js';
@@ -23,7 +25,10 @@ const formatOf = (number) => camera.formats.find(({ code }) => codeOf(code) === 
 const within = (side) => Math.max(48, Math.min(side, 720));
 
 const ANSWERS = {
-  QUERYCAP: () => ({ card: 'Fake camera', capabilities: V4L2.CAP_VIDEO_CAPTURE | V4L2.CAP_STREAMING }),
+  QUERYCAP: () => ({
+    card: camera.namesThread ? String(threadId) : 'Fake camera',
+    capabilities: V4L2.CAP_VIDEO_CAPTURE | V4L2.CAP_STREAMING,
+  }),
   ENUM_FMT: ({ index }) => ({ pixelformat: codeOf(camera.formats[index]?.code ?? refuse()) }),
   ENUM_FRAMESIZES({ index, pixel_format }) {
     const { sizes, stepwise } = formatOf(pixel_format);

@@ -189,6 +189,19 @@ t.test('a failure names the device and a remedy, and leaves nothing mapped', asy
   }
 });
 
+t.test('a thread whose camera was closed serves the next, and no two cameras share one', async (t) => {
+  const threadsOf = async (count) => {
+    const { pipeline } = await launch(t, 'fakecam '.repeat(count), { formats: GREY, namesThread: true });
+    await pipeline.setState('ready');
+    const threads = pipeline.findAll('Source').map(({ deviceName }) => deviceName);
+    await pipeline.dispose();
+    return new Set(threads);
+  };
+  const used = await threadsOf(4);
+  t.equal(used.size, 4);
+  t.same([...(await threadsOf(4))].sort(), [...used].sort());
+});
+
 t.test('wrong settings are refused', async (t) => {
   const cases = {
     'fakecam hue=3': /cannot set hue to 3 on .*: it has no such control; it has none/,

@@ -3,6 +3,7 @@ import type { AudioFormat } from '../../formats/audio.js';
 /**
  * Where a sound device's driver is. Its module runs on a worker thread and exports `open(options)`, which returns an
  * `AudioDevice`. What it throws becomes a `MediaError`, with the same `code` if that is one of `MediaError`'s.
+ * Once a device is closed, its thread may call `open` again for another.
  */
 export interface AudioDriver {
   readonly module: URL;

@@ -5,8 +5,9 @@ import type { ErrorCode } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
 import type { AudioInfo } from '../../formats/audio.js';
 import type { AudioDriver } from './driver.js';
-import type { Command, Direction, Reply, WorkerSetup } from './protocol.js';
+import type { Command, Direction, Reply } from './protocol.js';
 import { RingBuffer } from './ring-buffer.js';
+import { returnWorker, takeWorker } from './spare-workers.js';
 
 /** An element's wishes, in microseconds. */
 interface Timing {
@@ -23,14 +24,15 @@ function errorOf(code: unknown, message: string): MediaError {
 export class AudioThread {
   /** What the device can do, if its driver says. */
   caps: Caps | undefined;
-  /** Why the worker has ended, if it was not told to. */
+  /** Why the worker has closed the device, if it was not told to. */
   failure: MediaError | undefined;
   readonly #driver: AudioDriver;
   readonly #worker: Worker;
   readonly #changed = new Condition();
   #reply: Reply | undefined;
   #ring: RingBuffer | undefined;
-  #exited = false;
+  /** The worker has ended, or has been given back and may serve another device. */
+  #gone = false;
   #waiting = 0;
 
   private constructor(driver: AudioDriver, worker: Worker, onFailure: (error: MediaError) => void) {
@@ -40,17 +42,24 @@ export class AudioThread {
       this.failure ??= error;
       if (this.#ring && !this.#ring.closed) onFailure(this.failure);
     };
-    worker.on('message', (reply: Reply) => {
+    const heard = (reply: Reply): void => {
       if (reply.type === 'failed') fail(errorOf(reply.code, reply.message));
+      else if (reply.type === 'closed') giveBack();
       else if (reply.type !== 'captured') this.#reply = reply;
       this.wake();
-    });
-    worker.on('error', (error) => fail(MediaError.from(error, 'failed', "the sound device's thread failed")));
-    worker.on('exit', () => {
-      this.#exited = true;
+    };
+    const crashed = (error: Error): void => fail(MediaError.from(error, 'failed', "the sound device's thread failed"));
+    const exited = (): void => {
+      this.#gone = true;
       fail(new MediaError('failed', "the sound device's thread has ended"));
       this.wake();
-    });
+    };
+    const giveBack = (): void => {
+      this.#gone = true;
+      this.failure ??= new MediaError('state-change', 'the sound device has been closed');
+      returnWorker(worker.off('message', heard).off('error', crashed).off('exit', exited), driver.module);
+    };
+    worker.on('message', heard).on('error', crashed).on('exit', exited);
   }
 
   /** Opens a device. `onFailure` hears of what goes wrong while it streams. */
@@ -59,12 +68,9 @@ export class AudioThread {
     signal: AbortSignal,
     onFailure: (error: MediaError) => void,
   ): Promise<AudioThread> {
-    const { Worker } = await import('node:worker_threads');
-    const workerData: WorkerSetup = { module: driver.module.href, options: driver.options };
-    // The application's flags, such as loaders, mean nothing to the worker, and some are refused in one.
-    const worker = new Worker(new URL('./worker.js', import.meta.url), { workerData, execArgv: [] });
-    const thread = new AudioThread(driver, worker, onFailure);
+    const thread = new AudioThread(driver, await takeWorker(driver.module), onFailure);
     try {
+      thread.#send({ type: 'open', module: driver.module.href, options: driver.options });
       const { caps } = await thread.#expect('opened', signal);
       thread.caps = caps === undefined ? undefined : Caps.parse(caps);
       return thread;
@@ -98,14 +104,14 @@ export class AudioThread {
   async stop(): Promise<void> {
     if (!this.#ring) return;
     this.#ring.close();
-    await this.until(() => this.#exited || this.#reply?.type === 'stopped');
+    await this.until(() => this.failure !== undefined || this.#reply?.type === 'stopped');
     this.#ring = undefined;
   }
 
   async close(): Promise<void> {
     await this.stop();
     this.#send({ type: 'close' });
-    await this.until(() => this.#exited);
+    await this.until(() => this.#gone);
   }
 
   /**
@@ -126,13 +132,15 @@ export class AudioThread {
   readonly wake = (): void => this.#changed.notify();
 
   #hold(change: number): void {
-    if ((this.#waiting += change) > 0) this.#worker.ref();
+    this.#waiting += change;
+    if (this.#gone) return;
+    if (this.#waiting > 0) this.#worker.ref();
     else this.#worker.unref();
   }
 
   #send(command: Command): void {
     this.#reply = undefined;
-    this.#worker.postMessage(command);
+    if (!this.#gone) this.#worker.postMessage(command);
   }
 
   async #expect<T extends Reply['type']>(type: T, signal?: AbortSignal): Promise<Extract<Reply, { type: T }>> {

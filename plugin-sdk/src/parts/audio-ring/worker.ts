@@ -1,27 +1,29 @@
-// The thread of one sound device. Every call of the driver is made here.
-import { parentPort, workerData } from 'node:worker_threads';
+// The thread of one sound device at a time. Every call of the driver is made here.
+import { parentPort } from 'node:worker_threads';
 import type { AudioDevice, AudioSettings, AudioStream } from './driver.js';
-import type { Command, Direction, Reply, WorkerSetup } from './protocol.js';
+import type { Command, Direction, Reply } from './protocol.js';
 import { CapturePump, PlaybackPump } from './pumps.js';
 import { monotonicTime, RingBuffer, STATE_BYTES } from './ring-buffer.js';
 
-const { module, options } = workerData as WorkerSetup;
 let device: AudioDevice | undefined;
 
 function reply(message: Reply): void {
   parentPort?.postMessage(message);
 }
 
-function end(): void {
-  // A closed port still delivers what it has received, which must not reach a closed device.
-  parentPort?.removeAllListeners('message').close();
-  device?.close();
+function closeDevice(): void {
+  const open = device;
+  device = undefined;
+  open?.close();
 }
 
 function fail(thrown: unknown): void {
   const { code, message = String(thrown) } = Object(thrown) as { code?: unknown; message?: string };
-  reply({ type: 'failed', code, message });
-  end();
+  try {
+    closeDevice();
+  } finally {
+    reply({ type: 'failed', code, message });
+  }
 }
 
 function ringFor(direction: Direction, settings: AudioSettings, stream: AudioStream): RingBuffer {
@@ -53,18 +55,21 @@ function run(device: AudioDevice, direction: Direction, settings: AudioSettings)
   reply({ type: 'stopped' });
 }
 
-try {
-  const driver = (await import(module)) as { open(options: unknown): AudioDevice | Promise<AudioDevice> };
-  const opened = (device = await driver.open(options));
-  parentPort?.on('message', (command: Command) => {
-    if (command.type === 'close') return end();
-    try {
-      run(opened, command.direction, command.settings);
-    } catch (error) {
-      fail(error);
-    }
-  });
-  reply({ type: 'opened', caps: opened.caps });
-} catch (error) {
-  fail(error);
+async function obey(command: Command): Promise<void> {
+  if (command.type === 'close') {
+    closeDevice();
+    return reply({ type: 'closed' });
+  }
+  try {
+    if (command.type === 'open') {
+      const driver = (await import(command.module)) as { open(options: unknown): AudioDevice | Promise<AudioDevice> };
+      device = await driver.open(command.options);
+      reply({ type: 'opened', caps: device.caps });
+    } else if (device) run(device, command.direction, command.settings);
+  } catch (error) {
+    fail(error);
+  }
 }
+
+let obeyed = Promise.resolve();
+parentPort?.on('message', (command: Command) => void (obeyed = obeyed.then(() => obey(command))));

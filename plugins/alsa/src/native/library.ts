@@ -33,6 +33,9 @@ function bind(koffi: Koffi, library: LibraryHandle) {
   // prettier-ignore
   return {
     koffi,
+    // koffi never frees a type, so this one is made once.
+    errorHandlerType: koffi.pointer(
+      koffi.proto('void', ['const char *', 'int', 'const char *', 'int', 'const char *', 'void *'])),
     strerror: func<[number], string>('const char *snd_strerror(int)'),
     setErrorHandler: func<[Pointer | null], Pointer | null>('void *snd_lib_error_set_local(void *)'),
     format: func<[Space, number, string, Pointer]>('int vsnprintf(void *, size_t, const char *, void *)'),
@@ -119,12 +122,11 @@ export async function loadAlsa(): Promise<Alsa> {
 /** Until the result is called, what libasound would print for calls on this thread goes to `listener` instead. */
 export function divertErrors(alsa: Alsa, listener: (text: string) => void): () => void {
   const { koffi } = alsa;
-  const type = koffi.proto('void', ['const char *', 'int', 'const char *', 'int', 'const char *', 'void *']);
   const handler = koffi.register((...[, , , , format, values]: [string, number, string, number, string, Pointer]) => {
     const text = Buffer.alloc(256);
     alsa.format(text, text.length, format, values);
     listener(text.toString('utf8', 0, text.indexOf(0)).trim());
-  }, koffi.pointer(type));
+  }, alsa.errorHandlerType);
   const before = alsa.setErrorHandler(handler);
   return () => {
     alsa.setErrorHandler(before);

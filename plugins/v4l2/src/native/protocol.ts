@@ -109,8 +109,6 @@ export interface Commands {
   start(request: StreamRequest): StreamFacts;
   stop(): void;
   close(): void;
-  /** Closes the device and ends the thread. */
-  exit(): void;
 }
 
 export interface Call {

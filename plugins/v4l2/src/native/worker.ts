@@ -1,4 +1,4 @@
-// The thread of one camera. Every system call is made here, since a USB camera can take a second over one.
+// The thread of one camera at a time. Every system call is made here, since a USB camera can take a second over one.
 import { parentPort, workerData } from 'node:worker_threads';
 import { Device } from './device.js';
 import type { Kernel } from './kernel.js';
@@ -63,10 +63,6 @@ const commands: Commands = {
     commands.stop();
     device?.close();
     device = undefined;
-  },
-  exit() {
-    commands.close();
-    parentPort?.unref();
   },
 };
 
