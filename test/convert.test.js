@@ -115,6 +115,16 @@ t.test('convert warns of what a format cannot hold, and turns pictures where it 
   t.strictSame((await picturesOf('one.flv')).map(sizeOf), Array(10).fill('64x96'));
 });
 
+t.test('convert warns that chapters are left out', async (t) => {
+  await launch(`${TONE} ! lamemp3enc ! filesink location=plain.mp3`);
+  const id3 = 'ID3\x03\0\0\0\0\0\x1c' + 'CHAP\0\0\0\x12\0\0' + 'a\0' + '\0\0\0\0' + '\0\0\x01\0' + '\xff'.repeat(8);
+  writeFileSync('book.mp3', Buffer.concat([Buffer.from(id3, 'latin1'), readFileSync('plain.mp3')]));
+  t.match(await convert('-q', 'book.mp3', 'book.m4b'), {
+    code: 0,
+    stderr: /^warning: leaving out the chapters: .*\n$/,
+  });
+});
+
 t.test('convert writes 16-bit WAV from a lossy input', async (t) => {
   await launch(`${TONE} ! lamemp3enc ! filesink location=tone.mp3`);
   t.match(await convert('tone.mp3', 'tone.wav'), { code: 0 });

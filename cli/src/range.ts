@@ -9,7 +9,8 @@ export interface Span {
 
 /** The value of an option that is a plain number. `what` says what it takes. */
 export function readNumber(name: string, text: string | undefined, what: string): number | undefined {
-  if (text === undefined || /^(\d+\.?\d*|\.\d+)$/.test(text)) return text === undefined ? undefined : Number(text);
+  if (text === undefined) return undefined;
+  if (/^(\d+\.?\d*|\.\d+)$/.test(text)) return Number(text);
   throw usageError(`--${name} takes ${what}, not "${text}"`);
 }
 

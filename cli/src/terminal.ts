@@ -75,3 +75,12 @@ export function reportError(thrown: unknown): void {
 export function reportWarning(error: MediaError): void {
   report(paint('yellow', 'warning:', process.stderr), error);
 }
+
+/** Makes a `reportWarning` that writes each text only once. */
+export function warnOnce(): (error: MediaError) => void {
+  const warned = new Set<string>();
+  return (error) => {
+    if (!warned.has(error.message)) reportWarning(error);
+    warned.add(error.message);
+  };
+}

@@ -1,5 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
 import { ramp, TRACKS, wav } from '../../plugins/playback/test/support.js';
@@ -29,6 +30,20 @@ t.test('a folder plays its media in the order of their names, with nothing betwe
   t.same([played.code, samplesOf(played)], [0, ramp(2, 0, 3500)]);
   t.same(played.stderr.match(/(?<=^Playing ).*/gm), ['album/2 two', 'album/10 ten.wav', 'album/extra/bonus.wav']);
 });
+
+t.test(
+  'a file whose name is not UTF-8 is left out for that reason',
+  { skip: process.platform !== 'linux' },
+  async (t) => {
+    const folder = mkdtempSync(join(tmpdir(), 'padlink-names-'));
+    const legacy = Buffer.concat([Buffer.from(folder), Buffer.from('/caf\xe9.wav', 'latin1')]);
+    t.teardown(() => (rmSync(legacy), rmSync(folder, { recursive: true })));
+    for (const path of [legacy, join(folder, 'tea.wav')]) writeFileSync(path, wav([7]));
+    const played = await play('-q', folder);
+    t.match(played.stderr, /^warning: leaving out .*caf.\.wav: its name is not valid UTF-8; rename it\n$/);
+    t.same(samplesOf(played), [7]);
+  },
+);
 
 t.test('subtitles are shown as text: those in the file, beside it, or named', async (t) => {
   const shown = async (...args) => (await play(...args)).stderr.match(/(?<=^ {4}).*/gm);
@@ -78,21 +93,38 @@ async function typing(files, steps) {
   return { left: steps.length, exit: /exit (\d+)/.exec(stdout)?.[1], restored: lines[0] === lines.at(-1) };
 }
 
+const PLAYING = /\d\.\d \/ 1:00:00/;
+
 t.test('keys work in a terminal, which is restored', { skip: process.platform !== 'linux' }, async (t) => {
   const steps = [
-    [/0:00:0\d\.\d \/ 1:00:00/, '\x1b[A'],
-    [/0:01:0\d/, '+'],
+    [PLAYING, ' '],
+    [/paused/, '\x1b[A'],
+    [/0:01:\d\d.*paused/, '+'],
     [/1\.25x/, '9'],
     [/volume 90%/, 'm'],
-    [/muted/, ' '],
-    [/paused/, 'n'],
+    [/muted/, 'n'],
     [/Playing film\.mkv[^]*fra\r\n/, 'a'],
     [/audio: ALAC.*mono\r\n/, 's'],
     [/text: [^\r]*fra\r\n/, 'q'],
   ];
-  const interrupted = [[/0:00:0\d\.\d \/ 1:00:00/, '\x03']];
+  const interrupted = [[PLAYING, '\x03']];
   t.same(await Promise.all([typing('hour.wav film.mkv hour.wav', steps), typing('hour.wav', interrupted)]), [
     { left: 0, exit: '0', restored: true },
     { left: 0, exit: '130', restored: true },
   ]);
 });
+
+t.test(
+  'the speed holds after a file that fails, and with --start',
+  { skip: process.platform !== 'linux' },
+  async (t) => {
+    for (const files of ['hour.wav absent.wav ./hour.wav', '--start 5 hour.wav ./hour.wav']) {
+      const steps = [
+        [PLAYING, '+'],
+        [/1\.25x/, 'n'],
+        [/Playing \.\/hour\.wav[^]*1\.25x/, 'q'],
+      ];
+      t.equal((await typing(files, steps)).left, 0, files);
+    }
+  },
+);

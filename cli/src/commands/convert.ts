@@ -1,17 +1,16 @@
 import { statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createRuntime, formatTime, MediaError, MILLISECOND } from '@padlink/core';
-import type { Element, Runtime, Stream } from '@padlink/core';
+import type { Element, Runtime } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import { Conversion, type Job } from '../convert/conversion.js';
 import { formatFor, TUNING } from '../convert/formats.js';
 import { OutputFile } from '../convert/output-file.js';
-import { describeStream } from '../describe.js';
 import { progressLine } from '../progress.js';
 import { readSpan } from '../range.js';
 import { supervise, toUri } from '../supervise.js';
-import { clearStatus, note, reportWarning, showStatus } from '../terminal.js';
+import { clearStatus, note, showStatus, warnOnce } from '../terminal.js';
 
 const REFRESH_MS = 200;
 /** The first moments are spent filling the encoders, and say nothing of the speed. */
@@ -82,18 +81,9 @@ export const command = defineCommand({
     const reencode = options.reencode === true || span !== undefined;
     const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;
     const output = new OutputFile(name, path, overwrite);
-    const warned = new Set<string>();
-    const warn = (error: MediaError): void => {
-      if (!warned.has(error.message)) reportWarning(error);
-      warned.add(error.message);
-    };
-    const onLeftOut = (stream: Stream, why: string): void =>
-      warn(
-        new MediaError(
-          'unsupported',
-          `leaving out the ${stream.type === 'unknown' ? 'data' : stream.type} stream (${describeStream(stream)}): ${why}`,
-        ),
-      );
+    const warn = warnOnce();
+    const onLeftOut = (what: string, why: string): void =>
+      warn(new MediaError('unsupported', `leaving out ${what}: ${why}`));
     const encoders: string[] = [];
     const setup = (element: Element): void => {
       element.set(TUNING[element.factoryName] ?? {});

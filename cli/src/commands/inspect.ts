@@ -2,7 +2,7 @@ import { createRuntime, MediaError, Rank } from '@padlink/core';
 import type { ElementFactory, ElementQuery, FeatureInfo, PluginInfo, Registry, Runtime } from '@padlink/core';
 import { missingPluginError, printable, suggestion } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
-import { note, paint, print, printJson, table } from '../terminal.js';
+import { note, paint, print, printJson, reportWarning, table } from '../terminal.js';
 
 function rankName(rank: number): string {
   const name = Object.entries(Rank).find(([, value]) => value === rank)?.[0];
@@ -93,7 +93,7 @@ function list(registry: Registry, query: ElementQuery, json: boolean): void {
   if (json) printJson(found);
   else print(...table(rows));
   if (found.length === 0 && !json) note(`No element matches.${unknownKeyword(registry, query.klass)}`);
-  for (const problem of registry.problems) note(`${paint('yellow', 'warning:', process.stderr)} ${printable(problem)}`);
+  for (const problem of registry.problems) reportWarning(new MediaError('plugin', problem));
 }
 
 export const command = defineCommand({

@@ -1,6 +1,7 @@
 import { formatTime, MediaError, Pipeline, SinkPad, SrcPad } from '@padlink/core';
-import type { Bin, Element, Progress, Runtime, Stream } from '@padlink/core';
+import type { Bin, Caps, Element, Progress, Runtime, Stream } from '@padlink/core';
 import { nextSeqnum, streamTypeOf } from '@padlink/core/plugin';
+import { describeStream } from '../describe.js';
 import type { Span } from '../range.js';
 import { profileOf, type OutputFormat } from './formats.js';
 
@@ -18,8 +19,8 @@ export interface Job {
   readonly span: Span | undefined;
   /** Encode every stream, also one that fits as it is. */
   readonly reencode: boolean;
-  /** Told of each stream that does not go into the output. */
-  readonly onLeftOut: (stream: Stream, why: string) => void;
+  /** Told of each part of the input that does not go into the output. */
+  readonly onLeftOut: (what: string, why: string) => void;
 }
 
 /** A stream of the input. */
@@ -33,6 +34,10 @@ interface Found {
 function streamAt({ stream, caps, name }: SrcPad): Stream {
   const type = stream && stream.type !== 'unknown' ? stream.type : caps ? streamTypeOf(caps) : 'unknown';
   return { id: name, ...stream, type, caps };
+}
+
+function nameOf(stream: Stream): string {
+  return `the ${stream.type === 'unknown' ? 'data' : stream.type} stream (${describeStream(stream)})`;
 }
 
 /** One run from a URI to a file: `source ! parsebin`, a queue for each stream, and `encodebin ! filesink`. */
@@ -52,7 +57,7 @@ export class Conversion {
   ) {
     parser.on('pad-added', (pad) => {
       if (!(pad instanceof SrcPad)) return;
-      if (this.#isDecided) return job.onLeftOut(streamAt(pad), 'it begins after the others');
+      if (this.#isDecided) return job.onLeftOut(nameOf(streamAt(pad)), 'it begins after the others');
       const found = this.#hold(pad);
       const waiting = found.then(
         () => stopWaiting(),
@@ -63,6 +68,7 @@ export class Conversion {
     });
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'stream-collection') this.#collection = message.streams;
+      if (message.type === 'toc') job.onLeftOut('the chapters', 'no muxer writes them');
     };
     parser.on('no-more-pads', this.#decide);
   }
@@ -88,11 +94,11 @@ export class Conversion {
   /** How far the slowest stream has come, and how long the input lasts. */
   get progress(): Progress {
     const { start = 0, stop = Infinity } = this.job.span ?? {};
-    const [position, duration] = [
-      Math.min(...this.#positions.values()),
-      Math.min(stop, this.#duration ?? Infinity),
-    ].map((time) => (time < Infinity ? Math.max(0, time - start) : undefined));
-    return { position, duration };
+    const sinceStart = (time: number): number | undefined => (time < Infinity ? Math.max(0, time - start) : undefined);
+    return {
+      position: sinceStart(Math.min(...this.#positions.values())),
+      duration: sinceStart(Math.min(stop, this.#duration ?? Infinity)),
+    };
   }
 
   get #duration(): number | undefined {
@@ -143,7 +149,7 @@ export class Conversion {
     if (this.job.span) await this.#seek(this.job.span);
     for (const [i, { stream, pad }] of inOrder.entries()) {
       const objection = objections[i];
-      if (objection) this.job.onLeftOut(stream, objection);
+      if (objection) this.job.onLeftOut(nameOf(stream), objection);
       else if (stream.type !== 'text') this.#follow(pad);
       const kind = stream.type === 'text' ? 'subtitle' : stream.type;
       const input = objection ? await this.#drain() : this.encoder.requestPad(`${kind}_%u`);
@@ -152,29 +158,27 @@ export class Conversion {
     for (const { release } of found) release();
   }
 
+  /** Why a stream cannot go into the output, if it cannot. */
   #objectionTo(stream: Stream, all: Stream[]): string | undefined {
     const { type, caps } = stream;
     const { format } = this.job;
-    if (type === 'audio' || type === 'video') {
-      if (!format[type]) return `this format holds no ${type}`;
-      const alike = all.filter((other) => other.type === type);
-      const isFirstChoice = stream === (alike.find(({ preferred }) => preferred) ?? alike[0]);
-      return format.single && !isFirstChoice ? `this format holds one ${type} stream` : undefined;
-    }
-    const muxer = (this.encoder as Bin).findAll('Muxer').at(0);
-    const decoders = caps
-      ? this.pipeline.runtime.registry.find({
-          klass: 'Decoder',
-          accepts: caps,
-          produces: PLAIN_TEXT,
-          minRank: 'MARGINAL',
-        })
-      : [];
-    const forms = [caps ?? [], decoders.length > 0 ? PLAIN_TEXT : []].flat();
-    const fits = muxer?.padTemplates.some(
-      (pad) => pad.direction === 'sink' && forms.some((form) => pad.caps.canIntersect(form)),
-    );
-    return type === 'text' && format.video && fits ? undefined : 'this format cannot hold it';
+    if (type !== 'audio' && type !== 'video')
+      return type === 'text' && format.video && caps && this.#holdsText(caps)
+        ? undefined
+        : 'this format cannot hold it';
+    if (!format[type]) return `this format holds no ${type}`;
+    const alike = all.filter((other) => other.type === type);
+    const isFirstChoice = stream === (alike.find(({ preferred }) => preferred) ?? alike[0]);
+    return format.single && !isFirstChoice ? `this format holds one ${type} stream` : undefined;
+  }
+
+  /** Whether the muxer takes these subtitles as they are, or as the plain text that a decoder makes of them. */
+  #holdsText(caps: Caps): boolean {
+    const { registry } = this.pipeline.runtime;
+    const decoders = registry.find({ klass: 'Decoder', accepts: caps, produces: PLAIN_TEXT, minRank: 'MARGINAL' });
+    const forms = decoders.length > 0 ? caps.union(PLAIN_TEXT) : caps;
+    const templates = (this.encoder as Bin).findAll('Muxer').at(0)?.padTemplates ?? [];
+    return templates.some((pad) => pad.direction === 'sink' && pad.caps.canIntersect(forms));
   }
 
   async #drain(): Promise<SinkPad> {

@@ -1,14 +1,13 @@
 import { MediaError, SECOND } from '@padlink/core';
 import type { Message, StreamType } from '@padlink/core';
 import { nextSeqnum } from '@padlink/core/plugin';
+import type { Span } from '../range.js';
 import { reportWarning } from '../terminal.js';
 import { readKeys } from './keyboard.js';
 import type { Player } from './player.js';
 
 /** The part of a file to play, and the speed to begin at. */
-export interface Range {
-  readonly start: number;
-  readonly stop: number | undefined;
+export interface Range extends Span {
   readonly rate: number;
 }
 
@@ -24,7 +23,7 @@ export class Controls {
   /** The user wants no more files. */
   quit = false;
   readonly #player: Player;
-  readonly #range: Range;
+  readonly #span: Span;
   #rate: number;
   #pending = 0;
   #queue: Promise<unknown> = Promise.resolve();
@@ -56,10 +55,15 @@ export class Controls {
   /** The latest word from a queue that is filling, while one is. */
   #buffering: (Message & { type: 'buffering' }) | undefined;
 
-  constructor(player: Player, range: Range = { start: 0, stop: undefined, rate: 1 }) {
+  constructor(player: Player, { rate, ...span }: Range) {
     this.#player = player;
-    this.#range = range;
-    this.#rate = range.rate;
+    this.#span = span;
+    this.#rate = rate;
+  }
+
+  /** The speed that the user has chosen. */
+  get rate(): number {
+    return this.#rate;
   }
 
   /** What to show beside the position. */
@@ -125,7 +129,7 @@ export class Controls {
 
   async #skip(seconds: number): Promise<void> {
     const { position, duration = Infinity } = this.#player;
-    const { start, stop } = this.#range;
+    const { start, stop } = this.#span;
     if (position === undefined) return;
     const target = Math.max(start, Math.min(position + seconds * SECOND, stop ?? Infinity, duration));
     await this.#player.seek(target, { stop, rate: this.#rate });

@@ -2,7 +2,7 @@ import type { Progress, Stream } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { describeStream } from '../describe.js';
 import { progressLine } from '../progress.js';
-import { note, paint, reportWarning, showStatus } from '../terminal.js';
+import { note, paint, showStatus, warnOnce } from '../terminal.js';
 import type { Player } from './player.js';
 
 export function showProgress(progress: Progress, status: string): void {
@@ -11,11 +11,8 @@ export function showProgress(progress: Progress, status: string): void {
 
 /** Writes each warning once. */
 export function showWarnings({ bus }: Player): void {
-  const warned = new Set<string>();
-  bus.on('warning', ({ error }) => {
-    if (!warned.has(error.message)) reportWarning(error);
-    warned.add(error.message);
-  });
+  const warn = warnOnce();
+  bus.on('warning', ({ error }) => warn(error));
 }
 
 /** Writes what is being played: the streams, the work that takes time, and the subtitles as they fall due. */

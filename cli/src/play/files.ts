@@ -38,7 +38,9 @@ async function mediaIn(runtime: Runtime, folder: string): Promise<string[]> {
       if (entry.isDirectory()) found.push(await mediaIn(runtime, path));
       else if ((await stat(path)).isFile() && (await isMedia(runtime, path))) found.push([path]);
     } catch (error) {
-      reportWarning(MediaError.from(error, 'open', `leaving out ${path}`));
+      // Node cannot spell such a name, so the file would seem not to be there.
+      const cause = entry.name.includes('\ufffd') ? new Error('its name is not valid UTF-8; rename it') : error;
+      reportWarning(MediaError.from(cause, 'open', `leaving out ${path}`));
     }
   }
   return found.flat();

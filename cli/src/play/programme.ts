@@ -4,7 +4,7 @@ import type { Progress } from '@padlink/core';
 import { displayUri, printable } from '@padlink/core/plugin';
 import { usageError } from '../arguments.js';
 import { supervise, toUri } from '../supervise.js';
-import { clearStatus, note, paint, reportError } from '../terminal.js';
+import { clearStatus, note, paint, reportError, reportWarning } from '../terminal.js';
 import { Controls } from './controls.js';
 import type { Range } from './controls.js';
 import { shareWindow, showProgress } from './display.js';
@@ -43,6 +43,7 @@ export class Programme {
   }
 
   async run(): Promise<void> {
+    let range: Range = this.#options.range ?? { start: 0, stop: undefined, rate: 1 };
     for (this.#index = 0; this.#index < this.#locations.length; this.#index++) {
       const location = this.#locations[this.#index];
       if (typeof location !== 'string') {
@@ -52,14 +53,15 @@ export class Programme {
       this.#queued = undefined;
       this.#announce((this.#location = location));
       this.#load(location);
-      const controls = new Controls(this.#player, this.#options.range);
+      const controls = new Controls(this.#player, range);
       try {
-        if (!(await supervise(this.#player, () => this.#play(controls)).finally(clearStatus))) break;
+        if (!(await supervise(this.#player, () => this.#play(controls, range)).finally(clearStatus))) break;
       } catch (error) {
         if (error instanceof MediaError && error.details.windowClosed) break;
         reportError(error);
       }
       if (controls.quit) break;
+      range = { ...range, rate: controls.rate };
     }
     this.#window.close();
   }
@@ -83,26 +85,33 @@ export class Programme {
     if (uri !== toUri(this.#location)) this.#announce(displayUri(uri), '  ');
   }
 
-  async #play(controls: Controls): Promise<void> {
-    const [player, { range, quiet }] = [this.#player, this.#options];
-    if (range && !(await this.#seekTo(range))) return;
+  async #play(controls: Controls, range: Range): Promise<void> {
+    const [player, { quiet }] = [this.#player, this.#options];
+    if ((this.#options.range || range.rate !== 1) && !(await this.#prepare(range))) return;
     let reached: Progress | undefined;
     const onProgress = (progress: Progress): void => showProgress((reached = progress), controls.status);
     await controls.during(() => player.run({ onProgress: quiet ? undefined : onProgress }));
     if (reached) note(`  ${formatTime(reached.position, 1)} / ${formatTime(reached.duration, 1)}`);
   }
 
-  /** Resolves with `false` if the player was stopped meanwhile. */
-  async #seekTo(range: Range): Promise<boolean> {
-    const [player, location] = [this.#player, printable(this.#location)];
+  /** Goes to the start and takes on the speed. Resolves with `false` if the player was stopped meanwhile. */
+  async #prepare(range: Range): Promise<boolean> {
+    const player = this.#player;
     await player.pause();
     if (player.state !== 'paused') return false;
+    // A speed that came from the keys needs no seek, of which the file may not be capable.
+    if (this.#options.range) await this.#seekTo(range);
+    else await player.setRate(range.rate).catch(reportWarning);
+    return player.state === 'paused';
+  }
+
+  async #seekTo(range: Range): Promise<void> {
+    const [player, location] = [this.#player, printable(this.#location)];
     const { duration = Infinity } = player;
     if (range.start > 0 && range.start >= duration)
       throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);
     await player.seek(range.start, range).catch((error: MediaError) => {
       throw error.code === 'seek' ? MediaError.from(error, 'seek', location) : error;
     });
-    return player.state === 'paused';
   }
 }
