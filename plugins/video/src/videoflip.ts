@@ -7,28 +7,12 @@ import {
   rawVideoCaps,
   Transform,
   VideoInfo,
-  viewAs,
 } from '@padlink/plugin-sdk';
-import type {
-  Caps,
-  DownstreamEvent,
-  MaybePromise,
-  Structure,
-  UpstreamEvent,
-  VideoFormat,
-  VideoPlane,
-} from '@padlink/plugin-sdk';
-import { LAYOUTS, type Component } from './layouts.js';
+import type { Caps, DownstreamEvent, MaybePromise, Structure, UpstreamEvent } from '@padlink/plugin-sdk';
+import { frameTurner, TURNABLE_FORMATS } from './turning.js';
+import type { Turn } from './turning.js';
 
-/** How a pixel of the output is found in the input: whether the axes swap, and then which of the input's are mirrored. */
-interface Turn {
-  readonly swap: boolean;
-  readonly mirrorX: boolean;
-  readonly mirrorY: boolean;
-  /** The value of the `image-orientation` tag that it corrects. */
-  readonly tag: string;
-}
-
+/** By method, each with the value of the `image-orientation` tag that it corrects. */
 const TURNS = {
   none: { swap: false, mirrorX: false, mirrorY: false, tag: 'rotate-0' },
   clockwise: { swap: true, mirrorX: false, mirrorY: true, tag: 'rotate-90' },
@@ -38,93 +22,11 @@ const TURNS = {
   'vertical-flip': { swap: false, mirrorX: false, mirrorY: true, tag: 'flip-rotate-180' },
   'upper-left-diagonal': { swap: true, mirrorX: false, mirrorY: false, tag: 'flip-rotate-270' },
   'upper-right-diagonal': { swap: true, mirrorX: true, mirrorY: true, tag: 'flip-rotate-90' },
-} satisfies Record<string, Turn>;
+} satisfies Record<string, Turn & { tag: string }>;
 
 /** The same turns by the names of `video-direction`. */
 const DIRECTIONS = ['identity', '90r', '180', '90l', 'horiz', 'vert', 'ul-lr', 'ur-ll', 'auto'] as const;
 const METHODS = [...Object.keys(TURNS), 'automatic'] as (keyof typeof TURNS | 'automatic')[];
-
-/** The formats whose colour is subsampled alike in both directions, so that they stay the same format when turned. */
-const FORMATS =
-  `I420 YV12 NV12 NV21 Y444 A420 RGBA BGRA ARGB ABGR RGBx BGRx xRGB xBGR RGB BGR I420_10LE Y444_10LE P010_10LE
-  GRAY8 GRAY16_LE GRAY16_BE GBR GBRA GBR_10LE GBR_12LE I420_12LE Y444_12LE Y444_16LE RGB16 RGB15 YUV9`.split(
-    /\s+/,
-  ) as VideoFormat[];
-
-/** The formats with half the colour across and all of it down, which have to be sampled anew. */
-const UNEVEN_FORMATS: VideoFormat[] = ['YUY2', 'UYVY', 'YVYU', 'Y42B', 'I422_10LE'];
-
-/** A turned plane is read down its columns, which stays in the processor's cache only for a tile at a time. */
-const TILE = 64;
-
-type Cells = Uint8Array | Uint16Array | Uint32Array;
-
-/** Copies `across` by `down` cells. In the input they lie at `start + x * stepX + y * stepY`. */
-function copyCells(
-  input: Cells,
-  [start, stepX, stepY]: number[],
-  output: Cells,
-  [first, pitch, stride]: number[],
-  across: number,
-  down: number,
-): void {
-  for (let left = 0; left < across; left += TILE) {
-    const count = Math.min(TILE, across - left);
-    for (let y = 0; y < down; y++) {
-      let from = start + left * stepX + y * stepY;
-      let to = first + left * pitch + y * stride;
-      for (let x = 0; x < count; x++, from += stepX, to += pitch) output[to] = input[from];
-    }
-  }
-}
-
-function turnPlane(
-  input: Buffer,
-  from: VideoPlane,
-  output: Buffer,
-  to: VideoPlane,
-  pixelBytes: number,
-  turn: Turn,
-): void {
-  const cell = pixelBytes === 3 ? 1 : pixelBytes;
-  const view = (bytes: Buffer): Cells =>
-    cell === 1 ? viewAs(Uint8Array, bytes) : cell === 2 ? viewAs(Uint16Array, bytes) : viewAs(Uint32Array, bytes);
-  const start =
-    from.offset + (turn.mirrorX ? from.rowBytes - pixelBytes : 0) + (turn.mirrorY ? (from.rows - 1) * from.stride : 0);
-  const steps = [turn.mirrorX ? -pixelBytes : pixelBytes, turn.mirrorY ? -from.stride : from.stride];
-  if (turn.swap) steps.reverse();
-  for (let part = 0; part < pixelBytes; part += cell) {
-    const [source, target] = [
-      [start + part, ...steps],
-      [to.offset + part, pixelBytes, to.stride],
-    ].map((sizes) => sizes.map((bytes) => bytes / cell));
-    copyCells(view(input), source, view(output), target, to.rowBytes / pixelBytes, to.rows);
-  }
-}
-
-/** Turns one channel of an uneven format, giving each sample that of the first pixel that it stands for. */
-function turnComponent(
-  input: Buffer,
-  from: VideoInfo,
-  output: Buffer,
-  to: VideoInfo,
-  { plane, offset, step, across, bits }: Component,
-  { swap, mirrorX, mirrorY }: Turn,
-): void {
-  const [source, target] = [from.planes[plane], to.planes[plane]];
-  const shift = Math.log2(across);
-  for (let row = 0; row < to.height; row++) {
-    let at = target.offset + row * target.stride + offset;
-    for (let column = 0; column < to.width; column += across, at += step) {
-      const x = swap ? row : column;
-      const y = swap ? column : row;
-      const start = source.offset + (mirrorY ? from.height - 1 - y : y) * source.stride + offset;
-      const found = start + ((mirrorX ? from.width - 1 - x : x) >> shift) * step;
-      output[at] = input[found];
-      if (bits > 8) output[at + 1] = input[found + 1];
-    }
-  }
-}
 
 function transposed(structure: Structure): Structure {
   const ratio = structure.fraction('pixel-aspect-ratio');
@@ -141,7 +43,7 @@ function transposed(structure: Structure): Structure {
   name: 'videoflip',
   klass: 'Filter/Effect/Video',
   description: 'Turns and mirrors pictures',
-  caps: rawVideoCaps([...FORMATS, ...UNEVEN_FORMATS]),
+  caps: rawVideoCaps(TURNABLE_FORMATS),
 })
 export class VideoFlip extends Transform {
   @property({
@@ -154,7 +56,7 @@ export class VideoFlip extends Transform {
   videoDirection: (typeof DIRECTIONS)[number] = 'identity';
 
   #tagged: Turn = TURNS.none;
-  #formats: { input: VideoInfo; output: VideoInfo; pixelBytes: number[] } | undefined;
+  #formats: { input: VideoInfo; turnFrame: ReturnType<typeof frameTurner> } | undefined;
 
   get #turn(): Turn {
     return this.method === 'automatic' ? this.#tagged : TURNS[this.method];
@@ -173,10 +75,7 @@ export class VideoFlip extends Transform {
 
   protected override configure(inputCaps: Caps, outputCaps: Caps): void {
     const [input, output] = [inputCaps, outputCaps].map((caps) => VideoInfo.fromCaps(caps));
-    const pixelBytes = new VideoInfo({ format: input.format, width: 1, height: 1 }).planes.map(
-      ({ rowBytes }) => rowBytes,
-    );
-    this.#formats = { input, output, pixelBytes };
+    this.#formats = { input, turnFrame: frameTurner(input, output) };
     this.passthrough = this.#turn === TURNS.none;
   }
 
@@ -184,15 +83,7 @@ export class VideoFlip extends Transform {
     if (!this.#formats || buffer.size < this.#formats.input.size) {
       throw new MediaError('corrupt', `${this.name} got ${buffer.size} bytes, which is less than a frame`);
     }
-    const { input, output, pixelBytes } = this.#formats;
-    const bytes = Buffer.alloc(output.size);
-    const components = UNEVEN_FORMATS.includes(input.format) && LAYOUTS.get(input.format);
-    if (components) for (const each of components) turnComponent(buffer.data, input, bytes, output, each, this.#turn);
-    else
-      input.planes.forEach((plane, index) =>
-        turnPlane(buffer.data, plane, bytes, output.planes[index], pixelBytes[index], this.#turn),
-      );
-    return new MediaBuffer(bytes, buffer);
+    return new MediaBuffer(this.#formats.turnFrame(buffer.data, this.#turn), buffer);
   }
 
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
@@ -212,7 +103,7 @@ export class VideoFlip extends Transform {
   }
 
   #follow(orientation: unknown): void {
-    const turn = Object.values<Turn>(TURNS).find(({ tag }) => tag === orientation) ?? TURNS.none;
+    const turn = Object.values(TURNS).find(({ tag }) => tag === orientation) ?? TURNS.none;
     if (turn === this.#tagged) return;
     this.#tagged = turn;
     this.propertyChanged();

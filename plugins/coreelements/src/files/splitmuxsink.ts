@@ -8,9 +8,7 @@ import {
   MAX_INT,
   MediaError,
   property,
-  SECOND,
   streamTypeOf,
-  Structure,
 } from '@padlink/plugin-sdk';
 import type {
   Answer,
@@ -26,13 +24,12 @@ import type {
 import { FileSink } from '../io/sinks.js';
 import { FilePattern } from './pattern.js';
 import { Cutter, type Item } from './splitmux-cutter.js';
+import { KeyframeRequests } from './splitmux-keyframes.js';
 import { EventListener, Merger } from './splitmux-merger.js';
 import { leadQueue } from './splitmux-part.js';
 import { Series } from './splitmux-series.js';
 
 const INPUT = { direction: 'sink', presence: 'request' } as const;
-/** An encoder works ahead of what it gives out, so keyframes are asked for this early, though only so many at once. */
-const REQUESTS = { ahead: 60 * SECOND, most: 256 };
 
 /** Writes streams into a sequence of files, each of which starts at a keyframe and plays by itself. */
 @element({
@@ -93,8 +90,7 @@ export class SplitMuxSink extends Bin {
   readonly #changed = new Condition();
   #isPrerolling = false;
   #isPlaying = false;
-  /** For each pad, the running time of the last keyframe that was asked for. */
-  #requested = new WeakMap<SinkPad, number>();
+  #keyframes = new KeyframeRequests();
   #position: number | undefined;
   #ended = false;
   #stopped = AbortSignal.abort();
@@ -153,31 +149,9 @@ export class SplitMuxSink extends Bin {
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    const { name, location, maxSizeTime, maxSizeBytes } = this;
-    const pattern = new FilePattern(name, location);
-    if (!pattern.numbered && maxSizeTime + maxSizeBytes > 0)
-      throw new MediaError(
-        'settings',
-        `each file of ${name} would replace the last; put a number such as %05d in its location`,
-      );
-    if (this.muxer && this.asyncFinalize)
-      throw new MediaError(
-        'settings',
-        `with async-finalize, ${name} needs a muxer for each file; set muxer-factory in place of muxer`,
-      );
-    if (this.sink && this.asyncFinalize)
-      throw new MediaError('settings', `with async-finalize, ${name} needs a sink for each file; leave sink unset`);
-    if (this.sink && !this.sink.propertySpecs.some((spec) => spec.name === 'location'))
-      throw new MediaError('settings', `the sink of ${name} must have a location property, as filesink has`);
-    const { padTemplates, factoryName } = await this.#makeMuxer();
-    const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
-    const accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
-    const refused = this.sinkPads.find(({ peer }) => peer?.template.caps.canIntersect(accepted) === false)?.peer;
-    if (refused) {
-      const text = `${factoryName} in ${name} cannot hold the ${refused.template.caps.summary()} of ${refused.element.name}`;
-      throw new MediaError('negotiation', `${text}; encode it otherwise, or set muxer-factory, as to matroskamux`);
-    }
-    this.#accepted = accepted;
+    const pattern = new FilePattern(this.name, this.location);
+    this.#checkSettings(pattern);
+    this.#accepted = this.#checkInputs(await this.#makeMuxer());
     this.#stopped = signal;
     signal.addEventListener('abort', () => this.#changed.notify());
     this.#series = new Series({
@@ -204,6 +178,30 @@ export class SplitMuxSink extends Bin {
     this.#changed.notify();
   }
 
+  #checkSettings({ numbered }: FilePattern): void {
+    const { name, muxer, sink, asyncFinalize } = this;
+    const refuse = (text: string): never => {
+      throw new MediaError('settings', text);
+    };
+    if (!numbered && this.maxSizeTime + this.maxSizeBytes > 0)
+      refuse(`each file of ${name} would replace the last; put a number such as %05d in its location`);
+    if (muxer && asyncFinalize)
+      refuse(`with async-finalize, ${name} needs a muxer for each file; set muxer-factory in place of muxer`);
+    if (sink && asyncFinalize) refuse(`with async-finalize, ${name} needs a sink for each file; leave sink unset`);
+    if (sink && !sink.propertySpecs.some((spec) => spec.name === 'location'))
+      refuse(`the sink of ${name} must have a location property, as filesink has`);
+  }
+
+  /** Gives the formats that a muxer takes, and throws if an input can have none of them. */
+  #checkInputs({ padTemplates, factoryName }: Element): Caps {
+    const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
+    const accepted = inputs.reduce((sum, { caps }) => sum.union(caps), Caps.EMPTY);
+    const refused = this.sinkPads.find(({ peer }) => peer?.template.caps.canIntersect(accepted) === false)?.peer;
+    if (!refused) return accepted;
+    const text = `${factoryName} in ${this.name} cannot hold the ${refused.template.caps.summary()} of ${refused.element.name}`;
+    throw new MediaError('negotiation', `${text}; encode it otherwise, or set muxer-factory, as to matroskamux`);
+  }
+
   async #makeMuxer(): Promise<Element> {
     const muxer = this.muxer ?? (await this.runtime.make(this.muxerFactory));
     if (muxer.propertySpecs.some(({ name }) => name === 'offset-to-zero')) muxer.set({ offsetToZero: true });
@@ -212,21 +210,8 @@ export class SplitMuxSink extends Bin {
     return muxer;
   }
 
-  /** Asks for those keyframes that are due soon after `now`, and were not asked for yet. */
   #requestKeyframes(pad: SinkPad, now: number): void {
-    const { maxSizeTime: step, sendKeyframeRequests } = this;
-    if (!sendKeyframeRequests || step === 0) return;
-    const last = now + step + Math.min(REQUESTS.ahead, REQUESTS.most * step);
-    let time = Math.max(this.#requested.get(pad) ?? 0, now - (now % step));
-    while (time + step <= last) {
-      const structure = new Structure('GstForceKeyUnit', {
-        'running-time': (time += step),
-        'all-headers': true,
-        count: 0,
-      });
-      void pad.pushEvent({ type: 'custom', structure });
-    }
-    this.#requested.set(pad, time);
+    if (this.sendKeyframeRequests && this.maxSizeTime > 0) this.#keyframes.request(pad, now, this.maxSizeTime);
   }
 
   /** Waits until it plays, which is its way to preroll. Says whether the stream of `cutter` still goes on then. */
@@ -276,7 +261,7 @@ export class SplitMuxSink extends Bin {
   }
 
   #restart(): void {
-    [this.#position, this.#ended, this.#requested] = [undefined, false, new WeakMap()];
+    [this.#position, this.#ended, this.#keyframes] = [undefined, false, new KeyframeRequests()];
     this.setAwaitingData((this.#isPrerolling = true));
   }
 }

@@ -81,11 +81,7 @@ export class InputSelector extends Element {
     const active = this.activePad;
     this.#junction.forget(previous);
     this.#changed.notify();
-    if (active && hasEnded(active) && !this.#outputEnded) void this.#junction.pushEvent(active, { type: 'eos' });
-  }
-
-  get #outputEnded(): boolean {
-    return this.#src.stickyEvents.some(({ type }) => type === 'eos');
+    if (active && hasEnded(active) && !hasEnded(this.#src)) void this.#junction.pushEvent(active, { type: 'eos' });
   }
 
   #chain(pad: SinkPad, buffer: MediaBuffer): FlowResult {

@@ -1,8 +1,8 @@
 import { after, Condition, MediaBuffer } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, Flow, FlowResult, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, Flow, FlowResult, MaybePromise, Pad, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 /** Whether a pad has had EOS. */
-export function hasEnded(pad: SinkPad): boolean {
+export function hasEnded(pad: Pad): boolean {
   return pad.stickyEvents.some(({ type }) => type === 'eos');
 }
 

@@ -1,5 +1,6 @@
 import { after, Element, element, isSticky, property } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import { hasEnded } from './junction.js';
 
 const DROP_MODES = ['drop-all', 'forward-sticky-events', 'transform-to-gap'] as const;
 
@@ -30,7 +31,7 @@ export class Valve extends Element {
 
   /** After EOS no buffer will come to take the held events along. */
   protected override propertyChanged(): void {
-    if (!this.drop && this.#sink.stickyEvents.some(({ type }) => type === 'eos')) void this.#src.sendStored();
+    if (!this.drop && hasEnded(this.#sink)) void this.#src.sendStored();
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
