@@ -3,6 +3,7 @@ import { AudioDeviceSink, AudioInfo, element, rawAudioCaps } from '@padlink/plug
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { RingInput } from '../.build/parts/audio-ring/input.js';
+import { RingOutput } from '../.build/parts/audio-ring/output.js';
 import { CapturePump, PlaybackPump } from '../.build/parts/audio-ring/pumps.js';
 import { RingBuffer, STATE_BYTES } from '../.build/parts/audio-ring/ring-buffer.js';
 
@@ -92,6 +93,18 @@ t.test('a flush drops what the ring and the card hold', async (t) => {
   write(ramp(201, 30));
   run(100);
   t.same(card.played, [...ramp(1, 10), ...ramp(201, 30)]);
+});
+
+t.test('the end of the sound counts as played only once the card has taken it', async (t) => {
+  const { ring, card, run, input } = rig(PlaybackPump, 200);
+  const output = new RingOutput({}, ring, input.info);
+  output.write(Buffer.from(ramp(1, 30)));
+  output.finish();
+  run(25);
+  // The card's clock is far behind the real one, by which all would have been played long ago.
+  t.same([card.played.length, output.queued], [25, 1]);
+  run(6);
+  t.same([card.played.slice(0, 30), output.queued], [ramp(1, 30), 0]);
 });
 
 for (const Pump of [PlaybackPump, CapturePump]) {

@@ -36,7 +36,9 @@ export class RingOutput implements AudioOutput {
     const { report, epoch, floor } = this.#ring;
     const since = report.epoch === epoch ? this.#info.framesIn(monotonicTime() - report.time) : 0;
     const taken = Math.max(floor, Math.min(report.position + since, report.limit));
-    return Math.max(0, this.#written - this.#padding - taken);
+    // A device takes frames in steps, so it may lag the estimate. The end of the sound waits for its word.
+    const least = this.#padding > 0 && !this.#allTaken ? 1 : 0;
+    return Math.max(least, this.#written - this.#padding - taken);
   }
 
   get latency(): number {
@@ -56,7 +58,7 @@ export class RingOutput implements AudioOutput {
 
   finish(): void {
     if (this.#thread.failure) throw this.#thread.failure;
-    if (this.unpaced || this.#padding > 0 || this.queued === 0) return;
+    if (this.unpaced || this.#padding > 0 || this.#allTaken) return;
     // Converters on the way to a device pass on only whole periods.
     this.#padding = this.#ring.memory.bufferFrames;
     this.#queue(silence(this.#info, this.#padding));
@@ -75,6 +77,12 @@ export class RingOutput implements AudioOutput {
   close(): Promise<void> {
     clearTimeout(this.#refill);
     return this.#thread.stop();
+  }
+
+  /** Whether the worker has seen the device take all the sound that was written. */
+  get #allTaken(): boolean {
+    const { report, floor } = this.#ring;
+    return Math.max(floor, report.position) >= this.#written - this.#padding;
   }
 
   #queue(frames: Buffer): void {
