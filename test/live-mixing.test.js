@@ -1,6 +1,7 @@
 import { createRuntime, MILLISECOND } from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
+import { idle } from './support/idle.js';
 
 const runtime = await createRuntime();
 const FRAME = 10 * MILLISECOND;
@@ -34,9 +35,10 @@ async function liveMix(t, mixerLine, { caps, source, read }) {
   pipeline.useClock(clock);
   /** Lets ten frames of time pass, and gives the value of the last one that came out. */
   const run = async () => {
+    await idle();
     for (let step = 0; step < 20; step++) {
       clock.advance(FRAME / 2);
-      for (let turn = 0; turn < 4; turn++) await new Promise(setImmediate);
+      await idle();
     }
     t.ok(clock.now() - output.at(-1).pts <= 3 * FRAME, 'it keeps up with the clock');
     return output.at(-1).value;

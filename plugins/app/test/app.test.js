@@ -285,6 +285,7 @@ t.test('an input that never delivers is let go of at an abort', async (t) => {
       t.rejects(pipeline.run({ signal: controller.signal }), { name: 'AbortError' }),
       t.rejects(sink.pull(), { code: 'state-change' }),
     ];
+    while (src.state !== 'paused' && src.state !== 'playing') await nextTurn();
     await turns();
     controller.abort();
     await Promise.all(failures);

@@ -2,6 +2,7 @@ import { createRuntime, MediaBuffer, MILLISECOND, SECOND, Segment } from '@padli
 import { viewAs } from '@padlink/plugin-sdk';
 import { Harness, TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
+import { idle } from '../../../test/support/idle.js';
 
 const runtime = await createRuntime();
 const caps = (format = 'S16LE', channels = 1) =>
@@ -101,12 +102,12 @@ t.test('a seek moves every input of audiomixer, and segment seeks loop without a
 t.test('in a live pipeline audiomixer goes on without an input that is silent', async (t) => {
   const { pipeline, buffers, runs } = await watch(t, `${mixer()} ${level(0.25, 'is-live=true')} ! m.`);
   const clock = new TestClock();
-  const idle = pipeline.get('m').requestPad('sink_%u');
+  const silent = pipeline.get('m').requestPad('sink_%u');
   await pipeline.useClock(clock).play();
-  for (await clock.crank(); buffers.length < 10; await clock.nextWait(2)) clock.advance(MILLISECOND);
+  for (await idle(); buffers.length < 10; await idle()) clock.advance(MILLISECOND);
   t.same(runs(), [[8192, 800]]);
   t.equal(pipeline.get('m').query({ type: 'latency' }).min, 22.5 * MILLISECOND);
-  pipeline.get('m').releasePad(idle);
+  pipeline.get('m').releasePad(silent);
 });
 
 for (const [name, codes] of Object.entries({

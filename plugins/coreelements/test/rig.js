@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Caps, createRuntime, Pipeline } from '@padlink/core';
 import { Condition, Element, MediaBuffer, MILLISECOND, Segment } from '@padlink/plugin-sdk';
+import { idle } from '../../../test/support/idle.js';
 
 export const runtime = await createRuntime();
 
@@ -15,6 +16,7 @@ export const counted = (index, freed) =>
 /** Lets every task run until it has to wait. */
 export async function settle() {
   for (let turn = 0; turn < 10; turn++) await nextTurn();
+  await idle();
 }
 
 /** Whether a result is still outstanding once every task has run. */

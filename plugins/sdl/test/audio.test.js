@@ -15,7 +15,8 @@ async function record(t, caps, samples) {
   Object.assign(process.env, { SDL_AUDIODRIVER: 'disk', SDL_DISKAUDIOFILE: file });
   const harness = await Harness.create(SdlAudioSink, {
     input: `audio/x-raw, layout=interleaved, rate=${RATE}, ${caps}`,
-    properties: { bufferTime: 1_000_000 },
+    // The device stands until the stream ends, or for half of this time, so it cannot run dry between two buffers.
+    properties: { bufferTime: 10_000_000 },
   });
   await harness.pipeline.useClock(undefined).setState('playing');
   for (let part = 0; part < 2; part++) {

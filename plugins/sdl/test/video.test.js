@@ -54,7 +54,7 @@ const inQuarters = (colours = COLOURS) => colours.map((colour, i) => [40 + 80 * 
 
 /** The X server and SDL's events are outside the process, so they are looked at until they have caught up. */
 async function eventually(reached) {
-  for (let looks = 0; looks < 2000 && !reached(); looks++) await nextLook(5);
+  for (let looks = 0; looks < 20_000 && !reached(); looks++) await nextLook(5);
   return reached();
 }
 

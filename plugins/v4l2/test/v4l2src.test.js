@@ -158,7 +158,7 @@ t.test('the latency grows for a camera that is always late, and not for a wrong 
   };
   t.ok((await latency({ age: 600 })) >= 600);
   t.equal(await latency({ age: 600, flags: 0 }), 1);
-  t.equal(await latency({ age: -5000 }), 1);
+  t.equal(await latency({ age: -3_600_000 }), 1);
 });
 
 t.test('a camera that sends nothing is warned of, and stops when told', async (t) => {
