@@ -3,6 +3,7 @@ import { AudioDeviceSink, AudioInfo, element, rawAudioCaps } from '@padlink/plug
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { RingInput } from '../.build/parts/audio-ring/input.js';
+import { RingOutput } from '../.build/parts/audio-ring/output.js';
 import { CapturePump, PlaybackPump } from '../.build/parts/audio-ring/pumps.js';
 import { RingBuffer, STATE_BYTES } from '../.build/parts/audio-ring/ring-buffer.js';
 
@@ -94,6 +95,18 @@ t.test('a flush drops what the ring and the card hold', async (t) => {
   t.same(card.played, [...ramp(1, 10), ...ramp(201, 30)]);
 });
 
+t.test('the end of the sound counts as played only once the card has taken it', async (t) => {
+  const { ring, card, run, input } = rig(PlaybackPump, 200);
+  const output = new RingOutput({}, ring, input.info);
+  output.write(Buffer.from(ramp(1, 30)));
+  output.finish();
+  run(25);
+  // The card's clock is far behind the real one, by which all would have been played long ago.
+  t.same([card.played.length, output.queued], [25, 1]);
+  run(6);
+  t.same([card.played.slice(0, 30), output.queued], [ramp(1, 30), 0]);
+});
+
 for (const Pump of [PlaybackPump, CapturePump]) {
   t.test(`${Pump.name} gives up on a card that hangs, but not over a pause or a stopped process`, async (t) => {
     const { ring, card, run, write } = rig(Pump, 100);
@@ -168,5 +181,33 @@ t.test(
     await harness.pipeline.setState('paused');
     await harness.dispose();
     t.same([...calls], [2, 2]);
+  },
+);
+
+t.test(
+  'a thread whose device was closed, or did not open, serves the next, and no two devices share one',
+  async (t) => {
+    const source = `import { threadId } from 'node:worker_threads';
+    export function open(absent) {
+      if (absent) throw new Error(String(threadId));
+      return { name: 'it', caps: 'audio/x-raw, rate=' + threadId, close() {} };
+    }`;
+    const Telling = element({ name: 'telling', klass: 'Sink/Audio', description: 'Test', caps: rawAudioCaps() })(
+      class extends AudioDeviceSink {
+        absent = false;
+        get driver() {
+          return { module: new URL(`data:text/javascript,${encodeURIComponent(source)}`), options: this.absent };
+        }
+      },
+    );
+    const runtime = await createRuntime({ application: false });
+    const [one, other] = [await runtime.make(Telling), await runtime.make(Telling)];
+    const threadOf = (sink) => sink.setState('ready').then(() => sink.sinkPads[0].queryCaps().first.number('rate'));
+    const first = await threadOf(one);
+    await one.setState('null');
+    await t.rejects(Object.assign(one, { absent: true }).setState('ready'), { message: String(first) });
+    t.equal(await threadOf(other), first);
+    t.not(await threadOf(Object.assign(one, { absent: false })), first);
+    for (const sink of [one, other]) await sink.setState('null');
   },
 );

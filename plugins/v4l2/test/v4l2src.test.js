@@ -158,7 +158,7 @@ t.test('the latency grows for a camera that is always late, and not for a wrong 
   };
   t.ok((await latency({ age: 600 })) >= 600);
   t.equal(await latency({ age: 600, flags: 0 }), 1);
-  t.equal(await latency({ age: -5000 }), 1);
+  t.equal(await latency({ age: -3_600_000 }), 1);
 });
 
 t.test('a camera that sends nothing is warned of, and stops when told', async (t) => {
@@ -187,6 +187,19 @@ t.test('a failure names the device and a remedy, and leaves nothing mapped', asy
     await t.rejects(play(t, 'fakecam ! video/x-raw, colorimetry=bt709', { formats: GREY, ...more }), { code, message });
     t.equal(stillMapped(), 0);
   }
+});
+
+t.test('a thread whose camera was closed serves the next, and no two cameras share one', async (t) => {
+  const threadsOf = async (count) => {
+    const { pipeline } = await launch(t, 'fakecam '.repeat(count), { formats: GREY, namesThread: true });
+    await pipeline.setState('ready');
+    const threads = pipeline.findAll('Source').map(({ deviceName }) => deviceName);
+    await pipeline.dispose();
+    return new Set(threads);
+  };
+  const used = await threadsOf(4);
+  t.equal(used.size, 4);
+  t.same([...(await threadsOf(4))].sort(), [...used].sort());
 });
 
 t.test('wrong settings are refused', async (t) => {
