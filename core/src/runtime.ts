@@ -32,7 +32,7 @@ import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
 import { kebabCase, shorten } from './support/text.js';
 import { Clock, SystemClock } from './time/clock.js';
-import { MILLISECOND, SECOND } from './time/units.js';
+import { SECOND, timerDelay } from './time/units.js';
 
 /** Options of `createRuntime`. */
 export interface RuntimeOptions {
@@ -47,7 +47,7 @@ export interface RuntimeOptions {
   readonly application?: string | false;
   /** The registry's cache file, or `false` for none. */
   readonly cache?: string | false;
-  /** How long one plugin may take to load when it is scanned, in nanoseconds. The default is 10 seconds. */
+  /** The nanoseconds that a plugin has to load when it is scanned, or to list its devices. The default is 10 seconds. */
   readonly scanTimeout?: number;
   /** The clock of pipelines in which no element provides one. */
   readonly clock?: Clock;
@@ -113,7 +113,7 @@ export class Runtime {
     ];
     const cache =
       options.cache ?? (env.PADLINK_REGISTRY || defaultCacheFile([import.meta.url, ...roots()].join('\n'), env));
-    const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: scanTimeout / MILLISECOND };
+    const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: timerDelay(scanTimeout) };
     this.#installer = options.installer;
     const installer = (): Installer | undefined =>
       this.#container?.isRegistered(INSTALLER) ? this.#container.resolve(INSTALLER) : this.#installer;

@@ -202,6 +202,9 @@ t.test('the bus is bounded, keeps errors longest, and is flushed at NULL', async
   while (await pipeline.bus.pop({ timeout: 0 })) held++;
   t.equal(held, 1024);
   await t.rejects(pipeline.bus.pop({ signal: AbortSignal.abort() }), { name: 'AbortError' });
+  const patient = pipeline.bus.pop({ timeout: Infinity });
+  setTimeout(() => pipeline.post({ type: 'latency' }), 5);
+  t.match(await patient, { type: 'latency' }, 'a timeout too long for a timer does not end at once');
   const waiting = pipeline.bus.pop({ types: ['eos'] });
   await pipeline.dispose();
   t.same([await waiting, pipeline.bus.peek()], [undefined, undefined]);

@@ -1,11 +1,9 @@
 import { Element, MediaError, Segment } from '@padlink/core';
 import type {
   Caps,
-  ClockWait,
   Flow,
   FlowResult,
   Format,
-  Latency,
   MediaBuffer,
   Pad,
   SeekEvent,
@@ -13,10 +11,11 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/core';
-import { after, Condition, property, streamTypeOf, Task } from '@padlink/core/plugin';
+import { after, property, streamTypeOf, Task } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { InputQueue } from './parts/aggregator-input.js';
 import type { AggregatorInput } from './parts/aggregator-input.js';
+import { Pace } from './parts/aggregator-pace.js';
 import { Seeker } from './parts/aggregator-seeker.js';
 import { Outbox } from './parts/outbox.js';
 
@@ -33,7 +32,7 @@ export abstract class Aggregator extends Element {
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.#srcEvent(event),
     queries: {
-      latency: () => this.#liveLatency() ?? this.src.forwardQuery({ type: 'latency' }),
+      latency: () => this.#pace.liveLatency ?? this.src.forwardQuery({ type: 'latency' }),
       position: (query) => {
         if (query.format !== 'time') return undefined;
         if (this.format === 'time') return this.#segment.toStreamTime(this.#position);
@@ -50,7 +49,7 @@ export abstract class Aggregator extends Element {
   });
 
   readonly #outbox = new Outbox(this.src);
-  readonly #changed = new Condition();
+  readonly #pace: Pace = new Pace(this.src, () => this.latency + this.span);
   readonly #task = new Task(
     () => this.#step(),
     (error) => {
@@ -61,18 +60,13 @@ export abstract class Aggregator extends Element {
   readonly #seeker = new Seeker(this.src, {
     pause: () => this.#pause(),
     discard: () => this.#outbox.discard(),
-    wake: () => this.#wake(),
+    wake: () => this.#pace.wake(),
     begin: (segment, seqnum) => this.#begin(segment, seqnum),
     place: () => ({ start: this.#position ?? 0, rate: this.#segment.rate }),
   });
   #inputs: InputQueue[] = [];
   #segment = new Segment();
   #position: number | undefined;
-  #clockWait: ClockWait | undefined;
-  /** How long a late live input is waited for. The others must be able to queue that much meanwhile. */
-  #patience: number | undefined;
-  /** The latency of the live inputs. It outlasts them, so that the output keeps its pace while none is there. */
-  #upstreamLatency: Latency | undefined;
   #hasPlayed = false;
   #is = { running: false, playing: false, configured: false, progressing: false };
 
@@ -162,7 +156,7 @@ export abstract class Aggregator extends Element {
       },
     });
     queue = new InputQueue(pad, {
-      capacity: () => this.#patience ?? this.latency + this.span,
+      capacity: () => this.#pace.capacity,
       awaitedSeek: () => this.#seeker.awaited?.seqnum,
       changed: (what) => this.#inputChanged(what),
     });
@@ -173,7 +167,7 @@ export abstract class Aggregator extends Element {
   protected override padReleased(released: Pad): void {
     this.#inputs.find(({ pad }) => pad === released)?.clear('flushing');
     this.#inputs = this.#inputs.filter(({ pad }) => pad !== released);
-    this.#wake();
+    this.#pace.wake();
   }
 
   protected override propertyChanged(field: string): void {
@@ -185,7 +179,7 @@ export abstract class Aggregator extends Element {
     this.#stopInputs('flushing');
     await this.#pause();
     this.#outbox.reset();
-    this.#patience = this.#upstreamLatency = undefined;
+    this.#pace.reset();
   }
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
@@ -197,7 +191,7 @@ export abstract class Aggregator extends Element {
     await super.changeState(transition, signal);
     this.#is.playing = transition === 'paused-to-playing';
     this.#hasPlayed = this.#is.playing || transition === 'playing-to-paused';
-    this.#wake();
+    this.#pace.wake();
     if (transition !== 'ready-to-paused') return;
     this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
     this.#begin();
@@ -212,14 +206,9 @@ export abstract class Aggregator extends Element {
     this.#task.start();
   }
 
-  #wake(): void {
-    this.#clockWait?.cancel();
-    this.#changed.notify();
-  }
-
   #pause(): Promise<void> {
     const stopped = this.#task.stop();
-    this.#wake();
+    this.#pace.wake();
     return stopped;
   }
 
@@ -230,7 +219,7 @@ export abstract class Aggregator extends Element {
   #inputChanged(what: 'data' | 'caps' | 'taken' | 'flush'): MaybePromise<void> {
     if (what === 'taken') return void (this.#is.progressing = true);
     if (what === 'caps') this.#is.configured = false;
-    this.#wake();
+    this.#pace.wake();
     if (what === 'flush') return this.#seeker.inputFlushed(this.#inputs);
   }
 
@@ -248,13 +237,6 @@ export abstract class Aggregator extends Element {
     return this.#seeker.seek(event);
   }
 
-  #liveLatency(): Latency | undefined {
-    const answer = this.src.forwardQuery({ type: 'latency' });
-    const upstream = answer?.live ? (this.#upstreamLatency = answer) : this.#upstreamLatency;
-    const own = this.latency + this.span;
-    return upstream ? { live: true, min: upstream.min + own, max: upstream.max + own } : undefined;
-  }
-
   #step(): MaybePromise<boolean> {
     const inputs = this.#inputs;
     if (inputs.length === 0) return this.#wait();
@@ -264,15 +246,8 @@ export abstract class Aggregator extends Element {
 
   async #wait(): Promise<boolean> {
     const hasFormat = this.#outbox.caps !== undefined || this.#inputs.some(({ caps }) => caps);
-    const latency = this.#is.playing && hasFormat ? this.#liveLatency() : undefined;
-    const changed = latency !== undefined && latency.min !== this.#patience;
-    this.#patience = latency?.min;
-    // An input that joins, or a format that becomes known, changes how long the sinks have to wait.
-    if (changed) return (this.post({ type: 'latency' }), true);
-    const { clock, nextTime } = this;
-    if (!clock || !latency || nextTime === undefined) return this.#changed.wait().then(() => true);
-    const wait = (this.#clockWait = clock.waitUntil(this.baseTime + Math.max(0, nextTime) + latency.min));
-    return (await wait.done) && this.#task.running ? this.#aggregate(true) : true;
+    const isOverdue = await this.#pace.wait(this.#is.playing && hasFormat, this.nextTime);
+    return isOverdue && this.#task.running ? this.#aggregate(true) : true;
   }
 
   #negotiate(): boolean {
@@ -294,7 +269,7 @@ export abstract class Aggregator extends Element {
     return after(this.aggregate(this.#inputs, overdue), () => {
       if (this.#is.progressing || !this.#outbox.isEmpty)
         return after(this.#outbox.send(), (flow) => this.#goesOn(flow));
-      if (overdue) return this.#changed.wait().then(() => true);
+      if (overdue) return this.#pace.untilWoken().then(() => true);
       if (!this.ready) return true;
       throw new MediaError('plugin', `aggregate of ${this.factoryName} must take a buffer or output one`);
     });

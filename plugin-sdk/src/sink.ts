@@ -16,6 +16,7 @@ import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { LatenessJudge } from './parts/lateness.js';
 import { SinkGate } from './parts/sink-gate.js';
 import { answerAtSink } from './parts/sink-queries.js';
+import { changeRateAtSink } from './parts/sink-rate.js';
 import { SinkTimeline } from './parts/sink-timeline.js';
 
 /** Above this many bytes, copying a buffer costs more than the system call that it saves. */
@@ -66,7 +67,7 @@ export abstract class Sink extends Element {
     preroll: (buffer) => this.preroll?.(buffer),
     prerolled: () => this.setAwaitingData(false),
   });
-  #judge = new LatenessJudge(this);
+  #judge = new LatenessJudge(this, this.#timeline);
   /** It has an item in hand, so the stream goes on at least until that is due. */
   #holding = false;
   #ended = false;
@@ -144,20 +145,9 @@ export abstract class Sink extends Element {
   }
 
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    const timeline = this.#timeline;
     if (event.type === 'step') return this.#step(event.until);
     if (event.type !== 'instant-rate-change' && event.type !== 'instant-rate-sync') return super.sendEvent(event);
-    if (!timeline.canChangeRate(event.rate) || this.sink.queryPeer({ type: 'latency' })?.live) return false;
-    if (event.type === 'instant-rate-change') {
-      this.post({ type: 'instant-rate-request', rate: event.rate }, event.seqnum);
-      return true;
-    }
-    return after(this.sink.pushEvent(event), (delegated) => {
-      if (delegated) timeline.delegatedRate = event.rate;
-      else timeline.changeRate(event.rate, event.runningTime);
-      this.#gate.wake();
-      return true;
-    });
+    return changeRateAtSink(event, this.sink, this.#timeline, () => this.#gate.wake());
   }
 
   protected override halt(): void {
@@ -166,7 +156,7 @@ export abstract class Sink extends Element {
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
-      this.#judge = new LatenessJudge(this);
+      this.#judge = new LatenessJudge(this, this.#timeline);
       this.#restart();
     }
     await super.changeState(transition, signal);
@@ -208,7 +198,8 @@ export abstract class Sink extends Element {
 
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
     const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(buffer) });
-    if (verdict === 'due' && !this.#isTooLate(buffer)) return this.#render(buffer);
+    if (verdict === 'due' && !this.#judge.isTooLate(buffer, (timestamp) => this.dueTime(timestamp)))
+      return this.#render(buffer);
     buffer.release();
     return 'ok';
   }
@@ -241,20 +232,6 @@ export abstract class Sink extends Element {
       this.#holding = false;
     }
     return signal.aborted ? 'flushing' : 'ok';
-  }
-
-  #isTooLate(buffer: MediaBuffer): boolean {
-    const timeline = this.#timeline;
-    const from = timeline.span(buffer)?.from;
-    const [due, runningTime] = [this.dueTime(from), timeline.runningTime(from)];
-    if (due === undefined || runningTime === undefined || !this.clock) return false;
-    const lateness = this.clock.now() - due;
-    const [upstreamDue, upstreamNow] = [runningTime, runningTime + lateness].map((time) => timeline.upstreamTime(time));
-    if (this.qos)
-      void this.sink.pushEvent({ type: 'qos', runningTime: upstreamDue, lateness: upstreamNow - upstreamDue });
-    const allowed =
-      this.maxLateness < 0 ? Infinity : this.maxLateness + (buffer.duration ?? 0) / Math.abs(this.segment.rate);
-    return this.#judge.isTooLate(runningTime, lateness, allowed, this.qos);
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
@@ -312,8 +289,7 @@ export abstract class Sink extends Element {
       return timeline.within(this.#ended ? timeline.shownEnd : timeline.shown);
     }
     const now = this.clock.now() - this.baseTime - this.pipelineLatency - this.tsOffset;
-    const reached = this.#holding ? Infinity : (timeline.runningTime(timeline.shownEnd) ?? -Infinity);
-    return timeline.segment.fromRunningTime(Math.min(now, reached));
+    return timeline.shownAt(now, this.#holding);
   }
 
   #setPlaying(playing: boolean): void {

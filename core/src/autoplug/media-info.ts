@@ -9,7 +9,7 @@ import type { TocEntry } from '../graph/messages.js';
 import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
-import { MILLISECOND, SECOND } from '../time/units.js';
+import { SECOND, timerDelay } from '../time/units.js';
 import type { MissingPlugin } from './missing.js';
 
 /** What a file holds. */
@@ -32,9 +32,6 @@ export interface DiscoverOptions {
   readonly timeout?: number;
   readonly signal?: AbortSignal;
 }
-
-/** The longest delay that a timer can have, in milliseconds. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 function tagsOf(pad: SrcPad | undefined, scope: 'stream' | 'global'): Tags {
   return (
@@ -100,7 +97,7 @@ export async function discover(
     await new Promise<void>((resolve, reject) => {
       const late = (): void =>
         reject(new MediaError('read', `${displayUri(uri)}: nothing was found within ${timeout / SECOND} s`));
-      timer = setTimeout(late, Math.min(timeout / MILLISECOND, LONGEST_TIMER));
+      timer = setTimeout(late, timerDelay(timeout));
       signal?.addEventListener('abort', (abort = () => reject(signal.reason as Error)));
       pipeline.bus.on('error', ({ error }) => reject(error));
       pipeline.bus.syncHandler = (message) => void (message.type === 'toc' && (chapters = message.entries));

@@ -24,7 +24,7 @@ const PER_FILE =
   `codec_data streamheader palette_data width height framerate pixel-aspect-ratio rate channels channel-mask
   depth bitrate block_align colorimetry interlace-mode chroma-site level parsed framed alignment`.split(/\s+/);
 
-export function formatCaps(caps: Caps): Caps {
+function formatCaps(caps: Caps): Caps {
   return caps.without(...PER_FILE).map((structure) => {
     const binary = [...structure.fields].filter(([, value]) => value instanceof Uint8Array);
     return structure.without(...binary.map(([field]) => field));

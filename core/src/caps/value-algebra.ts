@@ -49,7 +49,7 @@ function fills(list: ValueList, range: Range): boolean {
 }
 
 /** The simplest value that offers these choices, in order. */
-export function choiceOf(choices: readonly (Value | undefined)[]): Value | undefined {
+function choiceOf(choices: readonly (Value | undefined)[]): Value | undefined {
   const items: Value[] = [];
   const index = new ValueIndex();
   for (const choice of choices) {

@@ -1,3 +1,4 @@
+import { bridgeAdvice } from '../autoplug/bridge-advice.js';
 import type { Caps } from '../caps/caps.js';
 import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
@@ -206,7 +207,7 @@ export class SinkPad extends Pad {
     const refuser = this.#refuser(offered);
     const accepted = refuser.queryCaps();
     const sender = this._peer?.element.name ?? 'upstream';
-    const fix = this.element._runtime?.registry._bridgeAdvice(offered, accepted) ?? '';
+    const fix = bridgeAdvice(this.element, offered, accepted);
     const text = `not negotiated: ${sender} sends ${offered.summary()}, but ${refuser.element.name} takes ${accepted.summary()}${fix}`;
     this.element.postError(new MediaError('negotiation', text, { details: { offered, accepted } }));
     return 'not-negotiated';

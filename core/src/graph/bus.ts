@@ -1,5 +1,5 @@
 import { Condition } from '../support/maybe-promise.js';
-import { MILLISECOND } from '../time/units.js';
+import { timerDelay } from '../time/units.js';
 import type { Message, MessageOf, MessageType } from './messages.js';
 
 /** How many unread messages are kept. Beyond that the oldest go, errors and EOS last. */
@@ -70,7 +70,7 @@ export class Bus implements AsyncIterable<Message> {
       expired = true;
       wake();
     };
-    const timer = timeout ? setTimeout(expire, timeout / MILLISECOND) : undefined;
+    const timer = timeout ? setTimeout(expire, timerDelay(timeout)) : undefined;
     signal?.addEventListener('abort', wake);
     try {
       for (;;) {

@@ -8,7 +8,7 @@ export type Transition =
 /** How a state change ended: done, waiting for data to reach the sinks, or paused with a live source. */
 export type StateChange = 'success' | 'async' | 'no-preroll';
 
-export const STATES: readonly State[] = ['null', 'ready', 'paused', 'playing'];
+const STATES: readonly State[] = ['null', 'ready', 'paused', 'playing'];
 
 export function isBelow(a: State, b: State): boolean {
   return STATES.indexOf(a) < STATES.indexOf(b);

@@ -3,7 +3,7 @@ import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
 import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
-import { MILLISECOND, SECOND } from '../time/units.js';
+import { SECOND, timerDelay } from '../time/units.js';
 import type { Entry } from './factory.js';
 import type { Device, DeviceProvider } from './features.js';
 import { klassMatcher } from './klass.js';
@@ -28,8 +28,6 @@ export interface Listing {
 const MOST_KEYWORDS = 10;
 
 const USUAL_TIME_LIMIT = 10 * SECOND;
-/** In milliseconds. A timer that is set for longer fires at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Filters, of which a device must pass one. With none, every device passes. */
 export class DeviceSelection {
@@ -104,7 +102,7 @@ export async function waitForProvider(
       resolve(late);
     };
     const done = (): void => end(false);
-    const timer = setTimeout(end, Math.min(timeLimit / MILLISECOND, LONGEST_TIMER), true);
+    const timer = setTimeout(end, timerDelay(timeLimit), true);
     signal?.addEventListener('abort', done);
     if (signal?.aborted) done();
     work.then(done, done);

@@ -1,13 +1,10 @@
-import type { FeatureDescription, Magic, PropertyDescription } from '@padlink/registry-cache';
+import type { FeatureDescription, Magic } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
 import { declarationOf, FEATURE_NAME } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
-import { Element } from '../graph/element.js';
-import type { PropertySpec } from '../graph/properties.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import { Rank, toRank } from './rank.js';
 import type { RankLike } from './rank.js';
 
 /** The start of a stream whose format is unknown. */
@@ -76,7 +73,7 @@ export interface DeviceProviderOptions {
   readonly watch?: (watcher: DeviceWatcher) => MaybePromise<void>;
 }
 
-const KIND = Symbol.for('padlink.feature');
+export const KIND = Symbol.for('padlink.feature');
 
 /** A declared typefinder. */
 export type Typefinder = TypefinderOptions & { readonly [KIND]: 'typefinder' };
@@ -89,7 +86,7 @@ export type GenerateFeatures = (only?: string) => MaybePromise<Iterable<Feature>
 /** A declared maker of features. */
 export type FeatureGenerator = { readonly [KIND]: 'generator'; readonly generate: GenerateFeatures };
 
-function check(kind: string, name: string, mistakes: Record<string, boolean>): void {
+export function checkDeclaration(kind: string, name: string, mistakes: Record<string, boolean>): void {
   const named = typeof name === 'string' && FEATURE_NAME.test(name);
   const mistake = named
     ? Object.keys(mistakes).find((text) => mistakes[text])
@@ -103,7 +100,7 @@ export function typefinder(options: TypefinderOptions): Typefinder {
   const patterns = [magic ?? []].flat().map((pattern) => Object.entries(pattern));
   const isBytes = ([offset, bytes]: [string, unknown]): boolean =>
     /^\d+$/.test(offset) && typeof bytes === 'string' && /^[^\u0100-\uffff]+$/.test(bytes);
-  check('typefinder', name, {
+  checkDeclaration('typefinder', name, {
     'it needs either `magic` or `find`': patterns.length > 0 === (find !== undefined),
     'it needs `caps`, which with `magic` must be fixed': !caps || (magic !== undefined && !Caps.from(caps).isFixed),
     "`magic` must map offsets to bytes, as in { 0: 'RIFF' }": !patterns.every(
@@ -115,7 +112,7 @@ export function typefinder(options: TypefinderOptions): Typefinder {
 
 /** Declares a lister of devices. Export the result from the plugin's module. */
 export function deviceProvider(options: DeviceProviderOptions): DeviceProvider {
-  check('device provider', options.name, {
+  checkDeclaration('device provider', options.name, {
     'it needs a `klass` and a `description`': !options.klass || !options.description,
     'it needs a `list` function': typeof options.list !== 'function',
     'its `watch` must be a function': options.watch !== undefined && typeof options.watch !== 'function',
@@ -166,67 +163,4 @@ export function identify(feature: Feature): { kind: FeatureDescription['kind']; 
     'plugin',
     `${feature?.name || 'this'} is not a feature: declare it with @element, typefinder or deviceProvider`,
   );
-}
-
-function describeProperty({
-  name,
-  type,
-  description,
-  initial,
-  min,
-  max,
-  values,
-  readOnly,
-}: PropertySpec): PropertyDescription {
-  const shown = type === 'caps' || type === 'fraction' ? (initial as Caps | undefined)?.toString() : initial;
-  const finite = (bound: number | undefined): number | undefined => (Number.isFinite(bound) ? bound : undefined);
-  const isPlain = typeof shown === 'string' || typeof shown === 'boolean' || Number.isFinite(shown);
-  const value = isPlain ? (shown as string | number | boolean) : undefined;
-  return {
-    name,
-    type,
-    description,
-    default: value,
-    min: finite(min),
-    max: finite(max),
-    values: values && Object.keys(values),
-    readOnly,
-  };
-}
-
-/** A feature as plain data. An element is built once, since only an instance shows its properties' initial values. */
-export function describeFeature(
-  feature: Feature,
-  exportName: string,
-  build: (type: ElementClass) => Element,
-): FeatureDescription {
-  const common = { name: identify(feature).name, export: exportName };
-  if (typeof feature === 'function') {
-    const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
-    const properties = build(feature).propertySpecs.map(describeProperty);
-    check('element', common.name, {
-      'it is built on another copy of padlink; load the SDK with `import`, not `require`, or remove that copy': !(
-        feature.prototype instanceof Element
-      ),
-      'with `uriSchemes` it needs a `uri` property':
-        uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
-    });
-    const pads = templates.map((template) => ({ ...template, caps: template.caps.toString() }));
-    return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes };
-  }
-  const rank = toRank(feature.rank ?? Rank.PRIMARY);
-  if (feature[KIND] === 'device-provider') {
-    return { ...common, kind: 'device-provider', klass: feature.klass, description: feature.description, rank };
-  }
-  const caps = Caps.from(feature.caps);
-  const { description = `Recognises ${caps.structures[0]?.name ?? 'several formats'}`, probability = 100 } = feature;
-  return {
-    ...common,
-    kind: 'typefinder',
-    description,
-    rank,
-    caps: caps.toString(),
-    magic: [feature.magic ?? []].flat(),
-    probability,
-  };
 }

@@ -6,15 +6,16 @@ import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
 import type { Log } from '../support/logger.js';
 import { suggestion } from '../support/text.js';
+import { MILLISECOND } from '../time/units.js';
 import { DeviceSelection, listDevices } from './devices.js';
 import type { ProviderEntry } from './devices.js';
 import { ElementFactory, pluginName } from './factory.js';
 import type { Entry, PluginInfo } from './factory.js';
-import { describeFeature } from './features.js';
+import { describeFeature } from './describe.js';
 import type { Device, Feature } from './features.js';
 import { klassMatcher } from './klass.js';
 import { PluginLoader } from './loader.js';
-import { parseRanks, Rank, sortedByRank, toRank } from './rank.js';
+import { parseRanks, sortedByRank, toRank } from './rank.js';
 import type { RankLike } from './rank.js';
 import { survey } from './survey.js';
 import type { SurveySettings } from './survey.js';
@@ -141,7 +142,10 @@ export class Registry {
   /** The devices whose klass fits an expression. A provider that fails is logged; a `DeviceMonitor` also posts that. */
   async devices(klass?: string): Promise<Device[]> {
     const selection = new DeviceSelection([{ klass }]);
-    const listings = await Promise.all(this._providersFor(selection).map((entry) => listDevices(entry, selection)));
+    const timeLimit = this.#settings.scanTimeout * MILLISECOND;
+    const listings = await Promise.all(
+      this._providersFor(selection).map((entry) => listDevices(entry, selection, timeLimit)),
+    );
     for (const { message } of listings.flatMap(({ problems }) => problems)) this.#log.warning?.(message);
     return listings.flatMap(({ devices = [] }) => devices);
   }
@@ -174,21 +178,6 @@ export class Registry {
   /** @internal */
   get _packages(): readonly Plugin[] {
     return this.#plugins;
-  }
-
-  /** @internal Words to end an error with, which name the elements that could turn one format into another. */
-  _bridgeAdvice(from: Caps, to: Caps): string {
-    const fitting = this.find({
-      klass: 'Converter | Decoder | Parser | Encoder | Demuxer',
-      accepts: from,
-      produces: to,
-    });
-    const specific = fitting.filter(({ padTemplates }) => padTemplates.every(({ caps }) => !caps.isAny));
-    // Templates do not show which fields a converter can change, so all that fit are named.
-    const isConverter = klassMatcher('Converter');
-    const converters = specific.filter(({ klass }) => isConverter(klass));
-    const named = converters.length > 0 ? converters : specific.filter(({ rank }) => rank >= Rank.MARGINAL).slice(0, 1);
-    return named.length > 0 ? `; put ${named.map(({ name }) => name).join(' or ')} between them` : '';
   }
 
   /** @internal The features of one kind that are not ranked `NONE`, best first. */

@@ -3,7 +3,8 @@ import { pathToFileURL } from 'node:url';
 import type { FeatureDescription, PluginPackage, ScanResult } from '@padlink/registry-cache';
 import { Runtime } from '../runtime.js';
 import { endWithParent } from './child-process.js';
-import { describeFeature, exportsOf, featuresOf, isDeclared } from './features.js';
+import { describeFeature } from './describe.js';
+import { exportsOf, featuresOf, isDeclared } from './features.js';
 import { lendSdk } from './host-sdk.js';
 
 const send = process.send?.bind(process);

@@ -3,6 +3,11 @@ export const MILLISECOND = 1e6;
 /** One second. All times are numbers of nanoseconds. */
 export const SECOND = 1e9;
 
+/** A time as the delay of one of Node's timers, which would fire at once for more than 24 days. */
+export function timerDelay(time: number): number {
+  return Math.min(time / MILLISECOND, 2 ** 31 - 1);
+}
+
 /** A time as `1:02:03.456`, with `digits` decimals; an unknown one as `-:--:--`. */
 export function formatTime(time: number | undefined, digits = 3): string {
   if (time === undefined) return '-:--:--';

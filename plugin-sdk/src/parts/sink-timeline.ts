@@ -67,6 +67,12 @@ export class SinkTimeline {
     return Math.max(start, Math.min(timestamp ?? (rate > 0 ? start : stop), stop));
   }
 
+  /** The timestamp that is shown at a running time. Unless the sink is `holding` more, its stream may not get so far. */
+  shownAt(runningTime: number, holding: boolean): number {
+    const reached = holding ? Infinity : (this.runningTime(this.shownEnd) ?? -Infinity);
+    return this.segment.fromRunningTime(Math.min(runningTime, reached));
+  }
+
   runningTime(timestamp: number | undefined): number | undefined {
     return timestamp === undefined || !this.isTimed ? undefined : this.segment.toRunningTime(this.within(timestamp));
   }

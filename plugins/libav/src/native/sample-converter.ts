@@ -1,5 +1,5 @@
 import type { SampleConversion } from '@padlink/plugin-sdk';
-import { AV_CHANNEL_ORDER_NATIVE } from 'node-av/constants';
+import { AV_CHANNEL_ORDER_NATIVE, type AVSampleFormat } from 'node-av/constants';
 import { Frame, SoftwareResampleContext, type ChannelLayout } from 'node-av/lib';
 import { AUDIO_FORMATS, sampleFormatOf } from '../formats/sample-formats.js';
 
@@ -23,9 +23,9 @@ export class SampleConverter {
   }
 
   /** A converter for frames like this one, if the library can do the conversion. */
-  static for(conversion: SampleConversion, { channelLayout }: Frame): SampleConverter | undefined {
+  static for(conversion: SampleConversion, { channelLayout, format }: Frame): SampleConverter | undefined {
     const { from, to, gains } = conversion;
-    const isKnown = AUDIO_FORMATS.some((format) => format === to.format);
+    const isKnown = AUDIO_FORMATS.some((name) => name === to.format);
     if (!isKnown || to.planar || Math.max(from.channels, to.channels) > MOST_CHANNELS) return undefined;
     const mixes = gains.some((row, output) => row.some((gain, input) => gain !== Number(input === output)));
     const isDirect = from.format === 'F32LE' && from.channels === to.channels && !mixes;
@@ -38,7 +38,14 @@ export class SampleConverter {
     const layout = isDirect ? channelLayout : anySpeakers;
     const converter = new SampleConverter(conversion, layout);
     const context = converter.#context;
-    let code = context.allocSetOpts2(layout, sampleFormatOf(to), to.rate, channelLayout, sampleFormatOf(from), to.rate);
+    let code = context.allocSetOpts2(
+      layout,
+      sampleFormatOf(to),
+      to.rate,
+      channelLayout,
+      format as AVSampleFormat,
+      to.rate,
+    );
     // Left to itself, the library would mix in single precision, and cut off the bits of integers that it narrows.
     if (code >= 0 && !isDirect) code = context.setOption('internal_sample_fmt', 'dblp');
     if (code >= 0 && !isDirect) code = context.setMatrix(gains.flat(), from.channels);

@@ -12,7 +12,7 @@ function costOf(item: Item): number {
 }
 
 /** Whether an item covers a stretch of time. */
-export function isData(item: Item): item is MediaBuffer | EventOf<'gap'> {
+function isData(item: Item): item is MediaBuffer | EventOf<'gap'> {
   return item instanceof MediaBuffer || item.type === 'gap';
 }
 

@@ -1,0 +1,72 @@
+import type { FeatureDescription, PropertyDescription } from '@padlink/registry-cache';
+import { Caps } from '../caps/caps.js';
+import { declarationOf } from '../graph/declaration.js';
+import type { ElementClass } from '../graph/declaration.js';
+import { Element } from '../graph/element.js';
+import type { PropertySpec } from '../graph/properties.js';
+import { checkDeclaration, identify, KIND } from './features.js';
+import type { Feature } from './features.js';
+import { Rank, toRank } from './rank.js';
+
+function describeProperty({
+  name,
+  type,
+  description,
+  initial,
+  min,
+  max,
+  values,
+  readOnly,
+}: PropertySpec): PropertyDescription {
+  const shown = type === 'caps' || type === 'fraction' ? (initial as Caps | undefined)?.toString() : initial;
+  const finite = (bound: number | undefined): number | undefined => (Number.isFinite(bound) ? bound : undefined);
+  const isPlain = typeof shown === 'string' || typeof shown === 'boolean' || Number.isFinite(shown);
+  const value = isPlain ? (shown as string | number | boolean) : undefined;
+  return {
+    name,
+    type,
+    description,
+    default: value,
+    min: finite(min),
+    max: finite(max),
+    values: values && Object.keys(values),
+    readOnly,
+  };
+}
+
+/** A feature as plain data. An element is built once, since only an instance shows its properties' initial values. */
+export function describeFeature(
+  feature: Feature,
+  exportName: string,
+  build: (type: ElementClass) => Element,
+): FeatureDescription {
+  const common = { name: identify(feature).name, export: exportName };
+  if (typeof feature === 'function') {
+    const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
+    const properties = build(feature).propertySpecs.map(describeProperty);
+    checkDeclaration('element', common.name, {
+      'it is built on another copy of padlink; load the SDK with `import`, not `require`, or remove that copy': !(
+        feature.prototype instanceof Element
+      ),
+      'with `uriSchemes` it needs a `uri` property':
+        uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
+    });
+    const pads = templates.map((template) => ({ ...template, caps: template.caps.toString() }));
+    return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes };
+  }
+  const rank = toRank(feature.rank ?? Rank.PRIMARY);
+  if (feature[KIND] === 'device-provider') {
+    return { ...common, kind: 'device-provider', klass: feature.klass, description: feature.description, rank };
+  }
+  const caps = Caps.from(feature.caps);
+  const { description = `Recognises ${caps.structures[0]?.name ?? 'several formats'}`, probability = 100 } = feature;
+  return {
+    ...common,
+    kind: 'typefinder',
+    description,
+    rank,
+    caps: caps.toString(),
+    magic: [feature.magic ?? []].flat(),
+    probability,
+  };
+}
