@@ -326,7 +326,7 @@ t.test(
       [/paused/, '+\x1b[D'],
       [/00\.0 \/.*0\.25x {2}paused/, '.....'],
       [/00\.2 \/.*paused/, ' \x1b[C'],
-      [/Playing[^]*0\.125x/, 'q'],
+      [/Playing[^]*0\.25x/, 'q'],
     );
     t.match(steered, 'exit 0');
     t.notMatch(steered, /error|warning/);

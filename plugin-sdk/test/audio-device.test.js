@@ -173,6 +173,9 @@ t.test(
       input: MONO,
       runtime: await createRuntime({ application: false }),
     });
+    // A sink that waits for no device does not keep Node running, and the failure may come later than that.
+    const keepAlive = setInterval(() => {}, 1000);
+    t.teardown(() => clearInterval(keepAlive));
     await harness.push(new Uint8Array(100));
     await t.rejects(harness.pull(), { code: 'not-found', message: 'the cable is out' });
     await t.rejects(harness.push(new Uint8Array(100)), { code: 'not-found' });
