@@ -9,10 +9,19 @@ const [SMALLEST_BUFFER, LARGEST_BUFFER] = [2 * 1024, 32 * 1024];
 const REFILLS = 8192;
 const REFUSED = -1n;
 
-/** The binding never frees the buffer, so it is no larger than speed needs. In a pipe the library steps back within it. */
+/** The bytes that may yet go to buffers that are larger only for speed. */
+let allowance = 1024 * 1024;
+
+/**
+ * The binding never frees the buffer. So it is no larger than speed needs, and a process that opens file after file gets
+ * the smallest. In a pipe the library steps back within it.
+ */
 function bufferSizeFor({ seekable, size }: Input): number {
-  const wanted = seekable && size !== undefined ? Math.ceil(size / REFILLS) : Infinity;
-  return Math.min(LARGEST_BUFFER, Math.max(SMALLEST_BUFFER, wanted));
+  if (!seekable || size === undefined) return LARGEST_BUFFER;
+  const wanted = Math.min(Math.ceil(size / REFILLS), LARGEST_BUFFER);
+  const extra = Math.max(0, Math.min(wanted - SMALLEST_BUFFER, allowance));
+  allowance -= extra;
+  return SMALLEST_BUFFER + extra;
 }
 
 /** The library's only way to its input: callbacks that make one part of that look like a whole file. */
