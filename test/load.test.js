@@ -1,7 +1,7 @@
 // Many pipelines at once, and pipelines that are cut short. For a long run: LOAD_SEED=7 LOAD_RUNS=2000 node test/load.test.js
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { createRuntime } from '@padlink/core';
@@ -130,7 +130,7 @@ t.test('a pipeline that was played and disposed of can be collected', async (t) 
   for (const way of ['file', 'HTTP with ranges']) parts.push(...(await transports[way](fixture('clip.mp4'), cycle)));
   const left = () => parts.flatMap((part) => part.deref()?.name ?? []);
   // A thread or a socket that is closing holds on to its pipeline until it has.
-  for (let round = 0; round < 500 && left().length > 0; round++) collect(await new Promise((go) => setTimeout(go, 10)));
+  for (let round = 0; round < 500 && left().length > 0; round++) await sleep(10).then(() => collect());
   t.same(left(), []);
 });
 

@@ -1,7 +1,8 @@
-import { createRequire, register } from 'node:module';
+import Module, { createRequire } from 'node:module';
 import { join, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { readManifest } from './discovery.js';
+import { initialize, resolve } from './host-sdk-hooks.js';
 
 const SDK = '@padlink/plugin-sdk';
 
@@ -33,5 +34,10 @@ export function lendSdk(directory: string, scope: 'plugin' | 'process' = 'plugin
   const ours = served.has(prefix) ? undefined : resolveFrom(import.meta.url, SDK);
   if (ours === undefined || findsOurs(directory, ours)) return;
   served.add(prefix);
-  register('./host-sdk-hooks.js', import.meta.url, { data: prefix });
+  const loan = { prefix, sdk: import.meta.resolve(SDK), testing: import.meta.resolve(`${SDK}/testing`) };
+  // Later versions of Node warn of `register`, and earlier ones have nothing else.
+  const { registerHooks } = Module as { registerHooks?: (hooks: { resolve: typeof resolve }) => unknown };
+  if (!registerHooks) return Module.register('./host-sdk-hooks.js', import.meta.url, { data: loan });
+  initialize(loan);
+  if (served.size === 1) registerHooks({ resolve });
 }

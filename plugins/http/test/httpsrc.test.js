@@ -70,7 +70,7 @@ t.test('HTTPS needs a certificate that it can verify, unless told otherwise', as
   const create = (handle) => createSecureServer({ cert: pem, key: pem }, handle);
   const handle = (request, response) => sendRange(request, response, { cut: 50000 });
   const { url: location, requests } = await serve(t, handle, { create, scheme: 'https' });
-  await t.rejects(digest('httpsrc', { location }), /self.signed certificate; to trust .* ssl-ca-file/);
+  await t.rejects(digest('httpsrc', { location }), /self.signed certificate.*; to trust .* ssl-ca-file/);
   t.same(requests, []);
   t.equal(await digest('httpsrc', { location, sslCaFile }), bytes);
   t.equal(await digest('httpsrc', { location, sslStrict: false }), bytes);
