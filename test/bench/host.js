@@ -6,7 +6,7 @@ import { sendRange, serve } from '../support/server.js';
 import { decoding, input } from './inputs.js';
 import { JOBS, lineOf } from './jobs.js';
 import { FOLDER, launching, measure, probe } from './measure.js';
-import { printTable } from './tables.js';
+import { median, printTable } from './tables.js';
 
 const CYCLES = Number(process.env.BENCH_CYCLES ?? 2000);
 
@@ -29,9 +29,9 @@ export async function timeEventLoop() {
     'sixteen MP3s at once': `${await lineOf({ file: '3min.mp3' })} `.repeat(16),
   };
   for (const [name, line] of Object.entries(lines)) {
-    const { median, p99, most } = await probe('delay', line);
+    const { median: middle, p99, most } = await probe('delay', line);
     const cells = {
-      'Median ms': median.toFixed(1),
+      'Median ms': middle.toFixed(1),
       '99th percentile ms': p99.toFixed(1),
       'Longest ms': most.toFixed(1),
     };
@@ -41,15 +41,15 @@ export async function timeEventLoop() {
 }
 
 export async function timeWorkers() {
-  const [one, two] = [await probe('filters', false), await probe('filters', true)];
-  const row = (worker, { seconds, cpu, peak }) => ({
-    Worker: worker,
-    'Playing s': seconds.toFixed(2),
-    'CPU s': cpu.toFixed(2),
-    'Peak MB': peak.toFixed(0),
-    'Speed-up': (one.seconds / seconds).toFixed(2),
-  });
-  printTable('Two heavy filters in JavaScript (goal: 1.6 times faster)', [row(false, one), row(true, two)]);
+  const rows = [];
+  for (const [title, name] of Object.entries({ padlink: 'filters', 'the bare loop': 'bare-filters' })) {
+    const pairs = [];
+    for (let round = 0; round < 3; round++) pairs.push([await probe(name, false), await probe(name, true)]);
+    const [one, two] = [0, 1].map((side) => median(pairs.map((pair) => pair[side].seconds)).toFixed(2));
+    const gain = median(pairs.map(([alone, shared]) => alone.seconds / shared.seconds));
+    rows.push({ In: title, 'One thread s': one, 'Two workers s': two, 'Speed-up': gain.toFixed(2) });
+  }
+  printTable('Two heavy filters in JavaScript (goal: 1.6 times faster)', rows);
 }
 
 export async function measureLengths() {
@@ -67,7 +67,9 @@ export async function measureLengths() {
     ['MP3', AUDIO, into('fakesink')],
     ['MP3, slow appsink', AUDIO, into('appsink name=out')],
     ['MP3, level messages unread', AUDIO, into('audioconvert ! level interval=20000000 ! fakesink')],
+    ['FLAC', ['3min.flac', '30min.flac'], into('fakesink')],
     ['MP3 over HTTP', AUDIO, fetched],
+    ['1080p over HTTP', VIDEO, fetched],
   ]) {
     const [before, after] = [await play(short), await play(long)];
     rows.push({

@@ -23,6 +23,7 @@ const lengths = (times) => ({
   [`${3 * times}min.mp3`]: repeated('unit.mp3', 3 * times),
   [`${3 * times}min.aac`]: repeated('unit.aac', 3 * times),
   [`${3 * times}min.m4a`]: derived(`${3 * times}min.aac`, 'aacparse ! mp4mux'),
+  [`${3 * times}min.flac`]: written(`${noise(3 * times * 2584)} ! audio/x-raw,format=S16LE ! flacenc`),
 });
 
 const RECIPES = {
@@ -33,7 +34,6 @@ const RECIPES = {
   'unit.aac': written(`${noise()} ! avenc_aac ! aacparse ! audio/mpeg,stream-format=adts`),
   ...lengths(1),
   ...lengths(10),
-  '30min.flac': written(`${noise(30 * 2584)} ! audio/x-raw,format=S16LE ! flacenc`),
   '1s.mp3': written(`${noise(43)} ! ${MP3}`),
   'clip.mp4': written(
     `${noise(86)} ! avenc_aac ! mux. ${blotches('width=160,height=120', 'bitrate=300 key-int-max=5')} ! mp4mux name=mux`,

@@ -1,6 +1,5 @@
 import { element, Transform } from '@padlink/plugin-sdk';
-
-const SPAN = 48;
+import { blur } from './blur.js';
 
 export const BoxBlur = element({
   name: 'boxblur',
@@ -10,12 +9,7 @@ export const BoxBlur = element({
 })(
   class extends Transform {
     transform(buffer) {
-      const pixels = buffer.writable();
-      for (let at = 0; at + SPAN <= pixels.length; at++) {
-        let sum = 0;
-        for (let step = 0; step < SPAN; step++) sum += pixels[at + step];
-        pixels[at] = sum / SPAN;
-      }
+      blur(buffer.writable());
       return buffer;
     }
   },
