@@ -1,5 +1,6 @@
+import { createRuntime } from '@padlink/core';
 import { Caps, SECOND } from '@padlink/plugin-sdk';
-import { Harness } from '@padlink/plugin-sdk/testing';
+import { Harness, TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { counted, isPending, range, rig, runtime, settle, tenth } from './rig.js';
 
@@ -97,6 +98,23 @@ t.test('identity sync waits for the clock', async (t) => {
   await harness.clock.advance(SECOND);
   t.equal(await pushing, 'ok');
   t.match(harness.element.getProperty('last-message'), /^1 bytes, pts 0:00:01/);
+});
+
+t.test('identity holds each buffer for its sleep-time, but not through a stop', async (t) => {
+  const clock = new TestClock();
+  const harness = await Harness.create('identity sleep-time=2000', {
+    runtime: await createRuntime({ clock }),
+    input: 'a/b',
+  });
+  const pushing = harness.push(tenth(0));
+  t.equal(await clock.nextWait(), 2_000_000);
+  t.ok(await isPending(pushing));
+  await clock.crank();
+  t.equal(await pushing, 'ok');
+  const held = harness.push(tenth(1));
+  await clock.nextWait();
+  await harness.dispose();
+  t.equal(await held, 'flushing');
 });
 
 for (const [dropMode, whileShut] of [

@@ -8,6 +8,9 @@ export class Identity extends Element {
   @property({ description: 'Hold each buffer until its time on the clock' })
   sync = false;
 
+  @property({ type: 'int', min: 0, description: 'Microseconds to hold each buffer, as a slow element would' })
+  sleepTime = 0;
+
   @property({ min: 0, max: 1, description: 'The chance that a buffer is dropped' })
   dropProbability = 0;
 
@@ -65,7 +68,7 @@ export class Identity extends Element {
     }
     if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
     if (this.signalHandoffs && this.isHeard('handoff')) this.emit('handoff', buffer.keep());
-    return this.sync ? this.#pushInTime(buffer) : this.#src.push(buffer);
+    return this.sync || this.sleepTime > 0 ? this.#pushLater(buffer) : this.#src.push(buffer);
   }
 
   /** What to answer in place of passing this buffer on, if anything. */
@@ -78,14 +81,25 @@ export class Identity extends Element {
     return Math.random() < this.dropProbability ? 'ok' : undefined;
   }
 
-  async #pushInTime(buffer: MediaBuffer): Promise<Flow> {
+  async #pushLater(buffer: MediaBuffer): Promise<Flow> {
+    if (this.sleepTime > 0) await this.#sleep();
+    if (this.sync) await this.#awaitTimeOf(buffer);
+    return this.#src.push(buffer);
+  }
+
+  async #sleep(): Promise<void> {
+    const { clock } = this.runtime;
+    const end = clock.now() + this.sleepTime * 1000;
+    while (!this.#sink.flushing && clock.now() < end) await (this.#clockWait = clock.waitUntil(end)).done;
+  }
+
+  async #awaitTimeOf(buffer: MediaBuffer): Promise<void> {
     const { segment } = this.#sink;
     const runningTime = segment?.format === 'time' ? segment.toRunningTime(buffer.dts ?? buffer.pts) : undefined;
     while (runningTime !== undefined && !this.#sink.flushing) {
       if (!this.#playing) await this.#changed.wait();
       else if (!this.clock || (await (this.#clockWait = this.clock.waitUntil(this.baseTime + runningTime)).done)) break;
     }
-    return this.#src.push(buffer);
   }
 
   #wake(): void {
