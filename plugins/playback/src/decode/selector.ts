@@ -6,7 +6,7 @@ import { Serial } from '../serial.js';
 import type { Track } from './output.js';
 import { Slot, whyUndecodable } from './slot.js';
 import type { SlotHost } from './slot.js';
-import type { StreamSwitch, SwitchListener } from './stream-switch.js';
+import type { SwitchListener } from './stream-switch.js';
 import { pairHeirs, successorsOf } from './succession.js';
 
 /** The streams to try for a type when the application has selected none, best first. It may throw. */
