@@ -193,6 +193,16 @@ t.test('a selection that cannot be played is refused, and playback goes on', asy
   t.same(audio.samples(), ramp(-1, 0, 16000));
 });
 
+t.test('a selection that a stop overtakes ends quietly', async (t) => {
+  const { pipeline } = await player(t, URI);
+  await pipeline.pause();
+  await swap(pipeline, 'audio');
+  const stopped = new Promise((resolve) => pipeline.on('deep-element-added', () => resolve(pipeline.dispose())));
+  await t.resolves(swap(pipeline, 'audio', 2));
+  await stopped;
+  t.equal(pipeline.state, 'null');
+});
+
 t.test('a subtitle file is one more stream, which follows seeks and ends with the media', async (t) => {
   const cue = (from, to, text) => `00:00:0${from},000 --> 00:00:0${to},000\n${text}\n\n`;
   const folder = t.testdir({

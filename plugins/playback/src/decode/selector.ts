@@ -237,6 +237,8 @@ export class Selector implements SwitchListener {
         for (const track of added) await this.#open(track);
       } catch (error) {
         for (const track of added) this.#close(track);
+        // The file has been left meanwhile, which is no failure of the selection.
+        if (signal.aborted) return;
         throw error;
       }
       await switcher.steady(signal);
