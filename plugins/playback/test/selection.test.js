@@ -193,6 +193,17 @@ t.test('a selection that cannot be played is refused, and playback goes on', asy
   t.same(audio.samples(), ramp(-1, 0, 16000));
 });
 
+t.test('subtitles that go off and on again during a seek do not hold it up', async (t) => {
+  const folder = t.testdir({ 'side.srt': '00:00:01,000 --> 00:00:02,000\nSide\n' });
+  const { pipeline, subtitles } = await player(t, URI, `suburi=${uriOf(folder, 'side.srt')}`);
+  await pipeline.pause();
+  const [sought, selected] = [pipeline.seek(0), swap(pipeline, 'text')];
+  pipeline.set({ subtitles: true });
+  await Promise.all([sought, selected]);
+  await pipeline.run();
+  t.same(subtitles(), ['Side']);
+});
+
 t.test('a selection that a stop overtakes ends quietly', async (t) => {
   const { pipeline } = await player(t, URI);
   await pipeline.pause();

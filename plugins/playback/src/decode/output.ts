@@ -113,7 +113,9 @@ export class Output {
     stopped.addEventListener('abort', wake);
     while (!stopped.aborted) {
       const flushed = this.#flushed.wait();
-      if ((await this.#serial.run(() => this.#send({ type: 'eos' }))) || !this.pad.flushing) break;
+      await this.#serial.run(() => this.#send({ type: 'eos' }));
+      // A pad that went away within a flush would leave all that follows it flushing.
+      if (!this.pad.flushing) break;
       await flushed;
     }
     stopped.removeEventListener('abort', wake);

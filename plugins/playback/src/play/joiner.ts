@@ -122,6 +122,9 @@ export class Joiner extends Element {
   connect(): void {
     for (const outlet of this.#outlets) {
       const input = this.#current.findLast(({ type }) => type === outlet.type);
+      // The end of a flush that came by way of the old input, or of the lead, would not reach it any more.
+      const isStranded = input !== outlet.input && outlet.pad.flushing && !(input ?? this.#lead)?.pad.flushing;
+      if (isStranded && !this.#flushing) void this.#send(outlet, { type: 'flush-stop', resetTime: true });
       if (input && input !== outlet.input) {
         outlet.resting = false;
         // A flush may have turned these away while they waited, and they are not sent twice.
