@@ -4,6 +4,8 @@ import ts from 'typescript-eslint';
 
 const nodeGlobals = Object.fromEntries(Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly']));
 
+const SDK = '@padlink/plugin-sdk(/autoplug|/bitstream|/timing)?';
+
 /** Lets the sources under `folder` import only the listed workspaces and native packages. */
 function mayImport(folder, allowed) {
   const group = ['padlink', 'padlink/*', '@padlink/*', 'node-av', 'node-av/*', 'koffi'];
@@ -26,15 +28,22 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'AssignmentExpression[left.type=ArrayPattern][right.type=ArrayExpression]',
+          'VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]',
+        ].map((selector) => ({ selector, message: 'Write one assignment to a statement.' })),
+      ],
     },
   },
   mayImport('registry-cache', []),
   mayImport('core', ['@padlink/registry-cache']),
   mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
   mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk(/testing|/scaffold)?']),
-  mayImport('plugins/*', ['@padlink/plugin-sdk']),
-  mayImport('plugins/libav', ['@padlink/plugin-sdk', 'node-av/lib', 'node-av/constants']),
-  mayImport('plugins/alsa', ['@padlink/plugin-sdk', 'koffi']),
-  mayImport('plugins/sdl', ['@padlink/plugin-sdk', 'koffi']),
-  mayImport('plugins/v4l2', ['@padlink/plugin-sdk', 'koffi']),
+  mayImport('plugins/*', [SDK]),
+  mayImport('plugins/libav', [SDK, 'node-av/lib', 'node-av/constants']),
+  mayImport('plugins/alsa', [SDK, 'koffi']),
+  mayImport('plugins/sdl', [SDK, 'koffi']),
+  mayImport('plugins/v4l2', [SDK, 'koffi']),
 );

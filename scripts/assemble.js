@@ -3,14 +3,18 @@
 // reach the workspaces themselves and only one copy of the core is ever loaded.
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { catalogueOf } from '@padlink/core/plugin';
+import { catalogueOf, SDK_SUBPATHS } from '@padlink/core/plugin';
 import { registryOf } from '../cli/.build/folders.js';
 import { typingsOf } from '../cli/.build/typings.js';
 import { workspaces } from './workspaces.js';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
-const ENTRY_POINTS = { index: '@padlink/core', sdk: '@padlink/plugin-sdk', testing: '@padlink/plugin-sdk/testing' };
+const ENTRY_POINTS = {
+  index: '@padlink/core',
+  sdk: '@padlink/plugin-sdk',
+  ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
+};
 /** Users install these beside padlink, whose catalogue and types know them all the same. */
 const SEPARATE_PLUGINS = ['alsa', 'v4l2'];
 const APPLICATION_TYPES = `import './elements.js';

@@ -5,6 +5,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { SDK_SUBPATHS } from '@padlink/core/plugin';
 import { registryOf } from '../cli/.build/folders.js';
 import { referenceOf } from './reference.js';
 
@@ -15,7 +16,7 @@ const REPORTS = {
   core: ['core', 'index'],
   'core-plugin': ['core', 'plugin'],
   sdk: ['plugin-sdk', 'index'],
-  'sdk-testing': ['plugin-sdk', 'testing/index'],
+  ...Object.fromEntries(SDK_SUBPATHS.map((name) => [`sdk-${name}`, ['plugin-sdk', `${name}/index`]])),
   app: ['plugins/app', 'index'],
 };
 

@@ -26,15 +26,8 @@ function npmCommand(): string[] {
 /** Installs missing plugins with npm. */
 export class NpmInstaller extends Installer {
   install(missing: MissingPlugin & { package: string }): Promise<InstallResult> {
-    const [command, ...args] = [
-      ...npmCommand(),
-      'install',
-      ...destination(),
-      '--no-audit',
-      '--no-fund',
-      '--',
-      missing.package,
-    ];
+    const [command, ...npmArgs] = npmCommand();
+    const args = [...npmArgs, 'install', ...destination(), '--no-audit', '--no-fund', '--', missing.package];
     note(printable(`Installing ${missing.package} for the ${missing.description}`));
     return new Promise((settle, fail) => {
       const npm = spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe'] });

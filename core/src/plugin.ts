@@ -34,6 +34,7 @@ export type {
   TypefindInput,
   TypeGuess,
 } from './registry/features.js';
+export { SDK_SUBPATHS } from './registry/host-sdk.js';
 export { klassMatcher } from './registry/klass.js';
 export { inject } from './support/injection.js';
 export { Logger } from './support/logger.js';

@@ -65,13 +65,11 @@ export type {
 export {
   after,
   all,
-  Autoplugger,
   BufferPool,
   combineFlows,
   Condition,
   deviceProvider,
   element,
-  findType,
   generateFeatures,
   inject,
   isFramed,
@@ -79,7 +77,6 @@ export {
   klassMatcher,
   Logger,
   MAX_INT,
-  missingPluginError,
   nextSeqnum,
   printable,
   property,
@@ -98,8 +95,6 @@ export type {
   FeatureGenerator,
   MaybePromise,
   NativeMemory,
-  PlugRequest,
-  PlugResult,
   PropertyOptions,
   PullResult,
   PullSource,
@@ -111,40 +106,40 @@ export type {
   TypefindInput,
   TypeGuess,
 } from '@padlink/core/plugin';
-export { Adapter } from './adapter.js';
-export { Aggregator } from './aggregator.js';
-export { AudioDeviceSink } from './audio-device-sink.js';
-export { AudioDeviceSource } from './audio-device-source.js';
-export { AudioSink } from './audio-sink.js';
-export { ReadInterrupted } from './byte-reader.js';
-export type { ByteReader } from './byte-reader.js';
-export { ByteSource } from './byte-source.js';
-export { Decoder } from './decoder.js';
-export { Demuxer } from './demuxer.js';
-export type { Packet, StreamInit } from './demuxer.js';
-export { watchDeviceFiles } from './device-files.js';
-export { Encoder } from './encoder.js';
-export { AudioFilter, VideoFilter } from './filters.js';
-export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './formats/audio.js';
-export type { AudioFormat, AudioInfoInit } from './formats/audio.js';
-export { NativeSamples } from './formats/native-samples.js';
-export type { SampleConversion } from './formats/native-samples.js';
-export { COLORIMETRIES } from './formats/colorimetry.js';
-export { rawVideoCaps, VideoInfo } from './formats/video.js';
-export type { VideoFormat, VideoInfoInit, VideoPlane } from './formats/video.js';
-export { Mixer } from './mixer.js';
-export { Parser } from './parser.js';
-export type { AggregatorInput } from './parts/aggregator-input.js';
-export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './parts/audio-ring/driver.js';
-export type { AudioOutput } from './parts/audio-writer.js';
-export { clipRaw } from './parts/decoded-timing.js';
-export type { DemuxStream } from './parts/demux-stream.js';
-export { RateWarp } from './parts/rate-warp.js';
-export { Sink } from './sink.js';
-export { Source } from './source.js';
-export { Spool } from './spool.js';
+export { Adapter } from './bitstream/adapter.js';
+export { Aggregator } from './aggregate/aggregator.js';
+export { AudioDeviceSink } from './audio/device-sink.js';
+export { AudioDeviceSource } from './audio/device-source.js';
+export { AudioSink } from './audio/sink.js';
+export { ReadInterrupted } from './demux/byte-reader.js';
+export type { ByteReader } from './demux/byte-reader.js';
+export { ByteSource } from './source/byte-source.js';
+export { Decoder } from './codec/decoder.js';
+export { Demuxer } from './demux/demuxer.js';
+export type { Packet, StreamInit } from './demux/demuxer.js';
+export { watchDeviceFiles } from './source/device-files.js';
+export { Encoder } from './codec/encoder.js';
+export { AudioFilter } from './audio/filter.js';
+export { VideoFilter } from './video/filter.js';
+export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './audio/info.js';
+export type { AudioFormat, AudioInfoInit } from './audio/info.js';
+export { NativeSamples } from './audio/native-samples.js';
+export type { SampleConversion } from './audio/native-samples.js';
+export { COLORIMETRIES } from './video/colorimetry.js';
+export { rawVideoCaps, VideoInfo } from './video/info.js';
+export type { VideoFormat, VideoInfoInit, VideoPlane } from './video/info.js';
+export { Mixer } from './aggregate/mixer.js';
+export { Parser } from './demux/parser.js';
+export type { AggregatorInput } from './aggregate/input.js';
+export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './audio/ring/driver.js';
+export type { AudioOutput } from './audio/writer.js';
+export type { DemuxStream } from './demux/stream.js';
+export { Sink } from './sink/sink.js';
+export { Source } from './source/source.js';
+export { Spool } from './demux/spool.js';
 export type { TagField } from './tags/names.js';
 export { TagReader } from './tags/tag-reader.js';
 export type { TagSettings } from './tags/tag-reader.js';
-export { Transform } from './transform.js';
-export type { TransformOutput } from './transform.js';
+export { Transform } from './transform/transform.js';
+export type { TransformOutput } from './transform/transform.js';
+export * from './deprecated.js';

@@ -2,10 +2,10 @@ import { Caps, createRuntime, MILLISECOND, SECOND } from '@padlink/core';
 import { AudioDeviceSink, AudioInfo, element, rawAudioCaps } from '@padlink/plugin-sdk';
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
-import { RingInput } from '../.build/parts/audio-ring/input.js';
-import { RingOutput } from '../.build/parts/audio-ring/output.js';
-import { CapturePump, PlaybackPump } from '../.build/parts/audio-ring/pumps.js';
-import { RingBuffer, STATE_BYTES } from '../.build/parts/audio-ring/ring-buffer.js';
+import { RingInput } from '../.build/audio/ring/input.js';
+import { RingOutput } from '../.build/audio/ring/output.js';
+import { CapturePump, PlaybackPump } from '../.build/audio/ring/pumps.js';
+import { RingBuffer, STATE_BYTES } from '../.build/audio/ring/ring-buffer.js';
 
 // A frame is a byte and lasts a millisecond, which is the unit of every time below.
 const MONO = 'audio/x-raw, format=U8, layout=interleaved, rate=1000, channels=1';

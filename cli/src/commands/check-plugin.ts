@@ -22,7 +22,9 @@ export const command = defineCommand({
 
   async run([folder], { element, samples, timeout = '10', verbose = false }) {
     if (!(Number(timeout) > 0 && Number(timeout) <= 3600)) throw usageError('--timeout takes seconds, up to 3600');
-    const [passed, failed, partial]: string[][] = [[], [], []];
+    const passed: string[] = [];
+    const failed: string[] = [];
+    const partial: string[] = [];
     const untried = new Map<string, string[]>();
     const options = { element, samples, timeout: Number(timeout) * SECOND };
     for await (const { name, breaches, gaps } of checkPlugin(folder, options)) {

@@ -24,7 +24,8 @@ function progressDisplay(conversion: Conversion): () => void {
     if (!position) return;
     const now = performance.now();
     first ??= { at: now, position };
-    const [elapsed, done] = [now - first.at, position - first.position];
+    const elapsed = now - first.at;
+    const done = position - first.position;
     const isKnown = duration !== undefined && done > 0 && elapsed > SETTLING_MS;
     const left =
       isKnown && formatTime(Math.round((Math.max(0, duration - position) / done) * elapsed * MILLISECOND), 0);
@@ -75,8 +76,10 @@ export const command = defineCommand({
 
   async run(words, { overwrite = false, quiet = false, ...options }) {
     if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
-    const [uri, name] = [toUri(words[0]), words[1]];
-    const [format, span] = [formatFor(name), readSpan(options)];
+    const uri = toUri(words[0]);
+    const name = words[1];
+    const format = formatFor(name);
+    const span = readSpan(options);
     // Only a keyframe could begin a copy.
     const reencode = options.reencode === true || span !== undefined;
     const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;

@@ -19,9 +19,9 @@ export const command = defineCommand({
       return print(printable(`${folder} now uses this padlink. Next, run npm install in it.`));
     }
     const { element } = namesFor(folder);
-    const rival = (await createRuntime()).registry.get(element)?.plugin.package;
-    if (rival?.startsWith('@padlink/'))
-      throw usageError(`${rival} has an element named ${element}, which would hide yours; choose another folder name`);
+    const owner = (await createRuntime()).registry.get(element)?.plugin.package;
+    if (owner?.startsWith('@padlink/'))
+      throw usageError(`${owner} has an element named ${element}, which would hide yours; choose another folder name`);
     writePlugin(folder, base, THIS_COMMAND);
     const word = /^[\w./-]+$/.test(folder) ? folder : JSON.stringify(folder);
     print(

@@ -24,7 +24,8 @@ const STEADY = `${EIGHT_BITS},framerate=[1/1,240/1]`;
 const H264 = `${EIGHT_BITS}->video/x-h264`;
 const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
-const [OPUS, VORBIS] = ['audio/x-opus', 'audio/x-vorbis'];
+const OPUS = 'audio/x-opus';
+const VORBIS = 'audio/x-vorbis';
 const LOSSLESS =
   'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
 const OGG = 'application/ogg';

@@ -36,7 +36,8 @@ export class OutputFile {
     input: string | undefined,
     private readonly overwrite: boolean,
   ) {
-    const [existing, source] = [statOf(path), input === undefined ? undefined : statOf(input)];
+    const existing = statOf(path);
+    const source = input === undefined ? undefined : statOf(input);
     if (existing && existing.dev === source?.dev && existing.ino === source.ino)
       throw new MediaError('settings', `${path} is the input; choose another name for the output`);
     if (existing && !existing.isFile()) throw new MediaError('settings', `${path} is not a file that can be replaced`);

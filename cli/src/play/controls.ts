@@ -16,7 +16,8 @@ const RATES = [0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4, 8];
 const MOST_PENDING = 8;
 const NEXT_KEYS = ['n', 'greater', 'Return'];
 /** In percent. */
-const [VOLUME_STEP, LOUDEST] = [10, 200];
+const VOLUME_STEP = 10;
+const LOUDEST = 200;
 
 /** What the keys of the terminal and of the video window do while files play. It also waits for the network. */
 export class Controls {

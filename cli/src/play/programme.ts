@@ -78,7 +78,8 @@ export class Programme {
 
   #began(uri: string): void {
     if (this.#queued !== undefined) {
-      [this.#location, this.#queued] = [this.#queued, undefined];
+      this.#location = this.#queued;
+      this.#queued = undefined;
       this.#index++;
       this.#announce(this.#location);
     }
@@ -86,7 +87,8 @@ export class Programme {
   }
 
   async #play(controls: Controls, range: Range): Promise<void> {
-    const [player, { quiet }] = [this.#player, this.#options];
+    const player = this.#player;
+    const { quiet } = this.#options;
     if ((this.#options.range || range.rate !== 1) && !(await this.#prepare(range))) return;
     let reached: Progress | undefined;
     const onProgress = (progress: Progress): void => showProgress((reached = progress), controls.status);
@@ -106,7 +108,8 @@ export class Programme {
   }
 
   async #seekTo(range: Range): Promise<void> {
-    const [player, location] = [this.#player, printable(this.#location)];
+    const player = this.#player;
+    const location = printable(this.#location);
     const { duration = Infinity } = player;
     if (range.start > 0 && range.start >= duration)
       throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);

@@ -92,7 +92,8 @@ export class Autoplugger {
     for (const factory of eligible)
       if (!candidates.includes(factory)) reasons.set(factory, 'the application left it out');
     const failures: MediaError[] = [];
-    let [chosen, element]: [ElementFactory?, Element?] = [];
+    let chosen: ElementFactory | undefined;
+    let element: Element | undefined;
     for (const factory of candidates) {
       try {
         element = await this.#try(factory, request);

@@ -91,8 +91,8 @@ export async function readCatalogues(sources: readonly CatalogueSource[]): Promi
           );
         }
         entry.features.forEach(checkFeature);
-        const rival = best.get(entry.package);
-        if (semver.satisfies(API_VERSION, entry.api) && (!rival || semver.gt(entry.version, rival.version)))
+        const known = best.get(entry.package);
+        if (semver.satisfies(API_VERSION, entry.api) && (!known || semver.gt(entry.version, known.version)))
           best.set(entry.package, entry);
       }
     } catch (error) {

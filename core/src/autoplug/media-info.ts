@@ -90,7 +90,8 @@ export async function discover(
   let timer: NodeJS.Timeout | undefined;
   let abort = (): void => {};
   try {
-    const [source, parser] = [await runtime.makeForUri(uri), await makeParser(runtime)];
+    const source = await runtime.makeForUri(uri);
+    const parser = await makeParser(runtime);
     signal?.throwIfAborted();
     pipeline.add(source, parser);
     source.link(parser);

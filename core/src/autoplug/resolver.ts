@@ -41,7 +41,8 @@ const ROLES = {
   urisource: klassMatcher('Source'),
   urisink: klassMatcher('Sink'),
 };
-const [isDemuxer, isParser] = [klassMatcher('Demuxer'), klassMatcher('Parser & !Demuxer & !Decoder')];
+const isDemuxer = klassMatcher('Demuxer');
+const isParser = klassMatcher('Parser & !Demuxer & !Decoder');
 
 /** Whether caps are of a stream that is already cut into frames, which a parser would take no further. */
 export function isFramed(caps: Caps): boolean {
@@ -98,7 +99,8 @@ export class MissingPluginResolver {
   /** Meets a need if the application's installer can. Resolves with what is still missing, if anything. */
   async resolve(need: Need): Promise<MissingPlugin | undefined> {
     const missing = await this.describe(need);
-    const [installer, spec] = [this.#installer(), missing.package];
+    const installer = this.#installer();
+    const spec = missing.package;
     if (!installer || spec === undefined) return missing;
     const attempt = this.#attempts.get(spec) ?? this.#install(installer, { ...missing, package: spec });
     this.#attempts.set(spec, attempt);

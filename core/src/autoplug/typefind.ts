@@ -22,7 +22,8 @@ const HEAD = 16;
 async function matchMagic(magic: Magic, head: string, input: TypefindInput): Promise<number> {
   let matched = 0;
   for (const [offset, bytes] of Object.entries(magic)) {
-    const [start, end] = [Number(offset), Number(offset) + bytes.length];
+    const start = Number(offset);
+    const end = Number(offset) + bytes.length;
     const found = end <= HEAD ? head.slice(start, end) : (await input.peek(start, bytes.length)).toString('latin1');
     if (found !== bytes) return 0;
     matched += bytes.length;

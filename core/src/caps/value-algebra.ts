@@ -27,7 +27,8 @@ function contains(range: Range, value: Value): boolean {
 /** The values from `min` to `max`: none, one or a range. Integer ends move inwards to the step. */
 function span(min: Ordered, max: Ordered, step: number): Value | undefined {
   if (typeof min === 'number' && typeof max === 'number') {
-    [min, max] = [Math.ceil(min / step) * step + 0, Math.floor(max / step) * step + 0];
+    min = Math.ceil(min / step) * step + 0;
+    max = Math.floor(max / step) * step + 0;
   }
   const order = compare(min, max);
   return order > 0 ? undefined : order === 0 ? min : new Range(min, max, step);

@@ -29,7 +29,8 @@ function readDouble(text: string): Double | undefined {
 
 function readFraction(text: string): Fraction | undefined {
   const parts = text.split('/');
-  const [numerator, denominator] = [readInteger(parts[0]), readInteger(parts[1] ?? '1')];
+  const numerator = readInteger(parts[0]);
+  const denominator = readInteger(parts[1] ?? '1');
   return parts.length > 2 || numerator === undefined || !denominator ? undefined : new Fraction(numerator, denominator);
 }
 

@@ -5,7 +5,8 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 /** How long a task runs before it lets timers and I/O have a turn, in milliseconds. */
 const TIME_SLICE = 4;
 /** Many busy tasks share this much of a turn, down to a slice that still outweighs the cost of yielding. */
-const [SHARED_TIME, SHORTEST_SLICE] = [8, 0.2];
+const SHARED_TIME = 8;
+const SHORTEST_SLICE = 0.2;
 /** Reading the time costs as much as a short step, so steps that take under `SHORT_BURST` together share one reading. */
 const SHORT_BURST = 0.02;
 const LONGEST_BURST = 16;

@@ -45,7 +45,8 @@ function ancestors(element: Element): Bin[] {
 
 /** Links two pads, through ghost pads on the bins that hold only one of them. */
 function linkPads(src: SrcPad, sink: SinkPad): void {
-  const [aroundSrc, aroundSink] = [ancestors(src.element), ancestors(sink.element)];
+  const aroundSrc = ancestors(src.element);
+  const aroundSink = ancestors(sink.element);
   for (const bin of aroundSrc) if (!aroundSink.includes(bin)) src = bin.addGhostPad('src_%u', src);
   for (const bin of aroundSink) if (!aroundSrc.includes(bin)) sink = bin.addGhostPad('sink_%u', sink);
   src.link(sink);

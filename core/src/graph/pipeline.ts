@@ -211,7 +211,8 @@ export class Pipeline extends Bin implements AsyncDisposable {
       if (!valid) throw new MediaError('seek', 'a step is a whole number of frames, or a time, of 0 or more');
       if (this._machine.target !== 'paused' || this.live)
         throw new MediaError('seek', 'stepping needs a paused pipeline that is not live');
-      const [from, seqnum] = [this.runningTime, nextSeqnum()];
+      const from = this.runningTime;
+      const seqnum = nextSeqnum();
       this.post({ type: 'step-start', amount }, seqnum);
       const { runningTime, eos } = await stepSinks(this, amount, from);
       // A seek or a change of state meanwhile has a running time of its own.

@@ -5,7 +5,8 @@ import type { Element } from './element.js';
 
 /** Ends an element's stream, and resolves once all that it held has come out or been flushed. The EOS goes no further. */
 async function drain(element: Element, stopped: Promise<unknown>): Promise<void> {
-  const [[sink], src] = [element.sinkPads, element.srcPads.at(0)];
+  const [sink] = element.sinkPads;
+  const src = element.srcPads.at(0);
   let removeProbe: (() => void) | undefined;
   const drained = new Promise<void>((resolve) => {
     removeProbe = src?.addProbe({ event: ({ type }) => (type === 'eos' ? (resolve(), 'drop') : undefined) });
@@ -17,7 +18,8 @@ async function drain(element: Element, stopped: Promise<unknown>): Promise<void>
 
 /** Empties an element whose input is blocked, and calls `then` when no flush is passing through it. */
 async function whenEmpty(element: Element, then: () => void): Promise<void> {
-  let [running, stopWatching] = [true, (): void => {}];
+  let running = true;
+  let stopWatching = (): void => {};
   const stopped = new Promise<void>((resolve) => {
     stopWatching = element._machine.onInterrupt(() => {
       running = false;
@@ -65,7 +67,8 @@ export async function swapElement(bin: Bin, old: Element, fresh: Element): Promi
   await whenEmpty(old, () => {
     const downstream = old.srcPads.at(0)?.peer;
     old.stateLocked = true;
-    [old._replacement, fresh._replacement] = [fresh, undefined];
+    old._replacement = fresh;
+    fresh._replacement = undefined;
     bin.remove(old);
     if (downstream) fresh.srcPads[0]._connect(downstream);
     upstream._connect(fresh.sinkPads[0]);

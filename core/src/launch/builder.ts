@@ -111,7 +111,8 @@ export async function buildElement(runtime: Runtime, line: string): Promise<Elem
     () => true,
   );
   if (!(element instanceof Bin) || Object.getPrototypeOf(element) !== Bin.prototype) return element;
-  const [sink, src] = [element.findUnlinkedPad('sink'), element.findUnlinkedPad('src')];
+  const sink = element.findUnlinkedPad('sink');
+  const src = element.findUnlinkedPad('src');
   if (sink) element.addGhostPad('sink', sink);
   if (src) element.addGhostPad('src', src);
   return element;

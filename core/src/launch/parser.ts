@@ -92,7 +92,8 @@ class LaunchParser {
 
   #bin(at: number, factory: string): LaunchNode {
     if (++this.#depth > DEEPEST_NESTING) this.#fail(`bins are nested more than ${DEEPEST_NESTING} deep`, at);
-    const [properties, chains] = [this.#assignments(), this.#chains()];
+    const properties = this.#assignments();
+    const chains = this.#chains();
     if (!this.#match(/\)/y)) this.#fail('this "(" is never closed', at);
     this.#depth--;
     return { type: 'bin', at, factory, properties, chains };

@@ -87,8 +87,8 @@ function chooseVersions(packages: PluginPackage[], semver: Semver): PluginPackag
   const best = new Map<string, PluginPackage>();
   for (const candidate of packages) {
     const key = candidate.problem ? candidate.directory : candidate.package;
-    const rival = best.get(key);
-    if (!rival || semver.gt(candidate.version, rival.version)) best.set(key, candidate);
+    const known = best.get(key);
+    if (!known || semver.gt(candidate.version, known.version)) best.set(key, candidate);
   }
   return [...best.values()];
 }

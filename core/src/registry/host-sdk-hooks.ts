@@ -1,14 +1,13 @@
 // Runs in this thread or, before Node 22.15, in Node's thread for module hooks.
 import type { ResolveHookContext } from 'node:module';
 
-/** The modules that are to get the host's SDK, and the URLs of its two entry points. */
+/** The modules that are to get the host's SDK, and the URLs of its entry points by subpath, such as `/testing`. */
 export interface Loan {
   readonly prefix: string;
-  readonly sdk: string;
-  readonly testing: string;
+  readonly urls: Readonly<Record<string, string | undefined>>;
 }
 
-const SDK_ENTRY = /^(?:padlink\/sdk|@padlink\/plugin-sdk)(\/testing)?$/;
+const SDK_ENTRY = /^(?:padlink\/sdk|@padlink\/plugin-sdk)(|\/\w+)$/;
 const loans: Loan[] = [];
 
 export function initialize(loan: Loan): void {
@@ -21,6 +20,6 @@ export function resolve(
   next: (specifier: string, context: ResolveHookContext) => unknown,
 ): unknown {
   const entry = SDK_ENTRY.exec(specifier);
-  const loan = entry && loans.find(({ prefix }) => context.parentURL?.startsWith(prefix));
-  return loan ? { url: entry[1] ? loan.testing : loan.sdk, shortCircuit: true } : next(specifier, context);
+  const url = entry && loans.find(({ prefix }) => context.parentURL?.startsWith(prefix))?.urls[entry[1]];
+  return url ? { url, shortCircuit: true } : next(specifier, context);
 }

@@ -6,6 +6,9 @@ import { initialize, resolve } from './host-sdk-hooks.js';
 
 const SDK = '@padlink/plugin-sdk';
 
+/** The entry points below `padlink/sdk`. */
+export const SDK_SUBPATHS = ['autoplug', 'bitstream', 'testing', 'timing'];
+
 /** Node's module hooks belong to the process, so this list does too. */
 const served = new Set<string>();
 
@@ -34,7 +37,8 @@ export function lendSdk(directory: string, scope: 'plugin' | 'process' = 'plugin
   const ours = served.has(prefix) ? undefined : resolveFrom(import.meta.url, SDK);
   if (ours === undefined || findsOurs(directory, ours)) return;
   served.add(prefix);
-  const loan = { prefix, sdk: import.meta.resolve(SDK), testing: import.meta.resolve(`${SDK}/testing`) };
+  const subpaths = ['', ...SDK_SUBPATHS.map((name) => `/${name}`)];
+  const loan = { prefix, urls: Object.fromEntries(subpaths.map((path) => [path, import.meta.resolve(SDK + path)])) };
   // Later versions of Node warn of `register`, and earlier ones have nothing else.
   const { registerHooks } = Module as { registerHooks?: (hooks: { resolve: typeof resolve }) => unknown };
   if (!registerHooks) return Module.register('./host-sdk-hooks.js', import.meta.url, { data: loan });

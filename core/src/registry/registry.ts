@@ -128,7 +128,8 @@ export class Registry {
       throw new MediaError('syntax', `a registry query has no condition "${key}"${help}`);
     }
     const [input, output] = [accepts, produces].map((caps) => (caps === undefined ? undefined : Caps.from(caps)));
-    const [least, scheme] = [toRank(minRank), uriScheme?.toLowerCase()];
+    const least = toRank(minRank);
+    const scheme = uriScheme?.toLowerCase();
     return this.#ofKlass(klass).filter(
       (factory) =>
         (least === 0 || factory.rank >= least) &&
@@ -214,7 +215,8 @@ export class Registry {
     const before = new Map(this.#plugins.map((plugin) => [plugin.info.directory, plugin]));
     this.#cache = cache;
     this.#plugins = plugins.map(({ found, scan, rescanned }) => {
-      const [old, identity] = [before.get(found.directory), `${found.package} ${found.version} ${scan.problem}`];
+      const old = before.get(found.directory);
+      const identity = `${found.package} ${found.version} ${scan.problem}`;
       if (old?.identity === identity && (!rescanned || scan.problem !== undefined)) return old;
       const { package: name, version, api, description, directory } = found;
       const info = {
@@ -235,7 +237,8 @@ export class Registry {
       return { info, entries, identity };
     });
     this.#index();
-    const [earlier, now] = [[...before.values()].map(({ info }) => info), this.plugins];
+    const earlier = [...before.values()].map(({ info }) => info);
+    const now = this.plugins;
     const [earlierNames, namesNow] = [earlier, now].map((list) => new Set(list.map((info) => info.package)));
     const kept = new Set(earlier);
     return {

@@ -35,7 +35,10 @@ export function suggestion(typed: string, known: Iterable<string>): string {
   for (const name of known) {
     if (Math.abs(name.length - typed.length) >= limit) continue;
     const distance = editDistance(typed.toLowerCase(), name.toLowerCase());
-    if (distance < limit) [best, limit] = [name, distance];
+    if (distance < limit) {
+      best = name;
+      limit = distance;
+    }
   }
   return best === undefined ? '' : `; did you mean "${best}"?`;
 }

@@ -21,7 +21,8 @@ interface Reply {
 }
 
 /** The cells of the memory that both threads share. */
-const [POSTED, ENDED] = [0, 1];
+const POSTED = 0;
+const ENDED = 1;
 /** A thread that was killed cannot say so, and one that loops for ever does not. In milliseconds. */
 export const PATIENCE = 10_000;
 

@@ -133,7 +133,8 @@ export abstract class Portal extends Element {
     void this.#count('sent', call)
       .catch((error): Flow => (this.postError(error), 'error'))
       .then((flow) => {
-        [state.count, state.flow] = [state.count - 1, flow];
+        state.count = state.count - 1;
+        state.flow = flow;
         this.#changed.notify();
       });
     return state.flow;

@@ -75,7 +75,9 @@ export class WorkerElement extends Portal {
     super();
     const reason = objection(model);
     if (reason) throw new MediaError('settings', `${model.factoryName} cannot run on a worker: ${reason}`);
-    [this.#model, this.#module, this._pads] = [model, module, new PadList(model.padTemplates)];
+    this.#model = model;
+    this.#module = module;
+    this._pads = new PadList(model.padTemplates);
     for (const { name } of model.sinkPads) this.addEntrance(name);
     for (const { name } of model.srcPads) this.addExit(name);
     for (const spec of model.propertySpecs) this.#mirror(spec);

@@ -66,7 +66,8 @@ async function classIn(module: string, factory: string): Promise<ElementClass> {
   return found as ElementClass;
 }
 
-const [host, surroundings] = [new Host(), new Surroundings()];
+const host = new Host();
+const surroundings = new Surroundings();
 let element: Element;
 
 const service: WorkerService = {

@@ -34,7 +34,8 @@ export class SlavedClock extends Clock {
     const points = (this.#observations = [...this.#observations.slice(1 - WINDOW), [this.#internal.now(), external]]);
     const mean = (of: (x: number, y: number) => number): number =>
       points.reduce((sum, [x, y]) => sum + of(x, y), 0) / points.length;
-    const [meanX, meanY] = [mean((x) => x), mean((_, y) => y)];
+    const meanX = mean((x) => x);
+    const meanY = mean((_, y) => y);
     const slope = mean((x, y) => (x - meanX) * (y - meanY)) / mean((x) => (x - meanX) ** 2);
     this.calibration = { internal: meanX, external: meanY, rate: slope > 0 ? slope : 1 };
   }

@@ -2,14 +2,14 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { API_VERSION } from '@padlink/core/plugin';
+import { API_VERSION, SDK_SUBPATHS } from '@padlink/core/plugin';
 
 export const LINK_FOLDER = '.padlink';
 
 const ENTRY_POINTS = [
   { subpath: '.', file: 'index', workspace: '@padlink/core' },
   { subpath: './sdk', file: 'sdk', workspace: '@padlink/plugin-sdk' },
-  { subpath: './sdk/testing', file: 'testing', workspace: '@padlink/plugin-sdk/testing' },
+  ...SDK_SUBPATHS.map((name) => ({ subpath: `./sdk/${name}`, file: name, workspace: `@padlink/plugin-sdk/${name}` })),
 ];
 
 /** The manifest of the `padlink` package that holds this module. There is none if the workspaces were installed alone. */

@@ -45,7 +45,8 @@ function inflated(bytes: Buffer, size: number, reserve: Reserve): Buffer | undef
 
 function frameSize(bytes: Buffer, at: number, version: number): number {
   if (version === 2) return bytes.readUIntBE(at + 3, 3);
-  const [plain, safe] = [bytes.readUInt32BE(at + 4), syncsafe(bytes, at + 4)];
+  const plain = bytes.readUInt32BE(at + 4);
+  const safe = syncsafe(bytes, at + 4);
   if (version === 3 || (plain & 0x80808080) !== 0) return plain;
   // Some writers of version 2.4 keep the sizes of 2.3, which shows in where the next frame is.
   const leadsToFrame = (size: number): boolean => {
@@ -84,7 +85,8 @@ export function* framesIn(bytes: Buffer, version: number, reserve: Reserve, shar
 
 /** The frames of a whole tag of version 2.2, 2.3 or 2.4. */
 export function framesOfTag(tag: Buffer, reserve: Reserve): Iterable<Id3Frame> {
-  const [version, flags] = [tag[3], tag[5]];
+  const version = tag[3];
+  const flags = tag[5];
   if (id3Size(tag) === 0 || version < 2) return [];
   const stored = tag.subarray(ID3_HEADER_SIZE, id3Size(tag));
   const bytes = flags & 0x80 && version < 4 ? resynchronised(stored) : stored;

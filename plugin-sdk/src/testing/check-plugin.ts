@@ -22,7 +22,8 @@ interface Manifest {
 
 const LARGEST_SAMPLE = 16 << 20;
 /** In milliseconds: what a process gets to start and load a plugin, and on top of each step, to let handles close. */
-const [LOADING_TIME, SETTLING_TIME] = [60_000, 3000];
+const LOADING_TIME = 60_000;
+const SETTLING_TIME = 3000;
 
 function samplesIn(folder: string): string[] {
   const paths = readdirSync(folder).sort();

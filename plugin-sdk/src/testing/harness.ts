@@ -118,7 +118,8 @@ export class Harness implements AsyncDisposable {
       this.#changed.notify();
       return true;
     };
-    [this.#input.name, this.#output.name] = ['harness-input', 'harness-output'];
+    this.#input.name = 'harness-input';
+    this.#output.name = 'harness-output';
     this.#output.listen(
       Caps.from(output),
       (buffer) => note(this.buffers, buffer) && 'ok',

@@ -149,7 +149,10 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   }
 
   protected override flush(): void {
-    [this.#samples, this.#prerolled, this.#finished, this.#unwanted] = [[], undefined, false, false];
+    this.#samples = [];
+    this.#prerolled = undefined;
+    this.#finished = false;
+    this.#unwanted = false;
     if (this.#ending === 'eos') this.#ending = undefined;
   }
 
@@ -157,7 +160,8 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   #renew(): void {
     this.#outcome.follow();
     if (this.#phase !== 'stopped') return;
-    [this.#phase, this.#ending] = ['new', undefined];
+    this.#phase = 'new';
+    this.#ending = undefined;
     this.flush();
   }
 
@@ -181,7 +185,8 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
 
   /** Once the pad has had EOS it answers upstream with that flow, which a tee or a demuxer weighs against its others. */
   #refuseMore(): void {
-    [this.#samples, this.#unwanted] = [[], true];
+    this.#samples = [];
+    this.#unwanted = true;
     this.#changed.notify();
     void this.sink.sendEvent({ type: 'eos' });
   }

@@ -167,7 +167,9 @@ export class AppSrc extends ByteSource {
   protected override stop(): void {
     this.#shut(new MediaError('state-change', `${this.name} was stopped before its stream ended`));
     this.#intake.discard();
-    [this.#phase, this.#random, this.#sentCaps] = ['stopped', undefined, undefined];
+    this.#phase = 'stopped';
+    this.#random = undefined;
+    this.#sentCaps = undefined;
   }
 
   protected override close(): void {
@@ -203,7 +205,10 @@ export class AppSrc extends ByteSource {
 
   /** What was pushed before the first start is kept; a later run begins empty. */
   #renew(): void {
-    if (this.#phase === 'stopped') [this.#intake, this.#phase] = [new Intake(this), 'new'];
+    if (this.#phase === 'stopped') {
+      this.#intake = new Intake(this);
+      this.#phase = 'new';
+    }
     this.#outcome.follow();
   }
 

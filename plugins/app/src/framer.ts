@@ -21,12 +21,16 @@ export class Framer {
     this.#start = start;
     if (caps.first.name === 'video/x-raw') {
       const { size, framerate } = VideoInfo.fromCaps(caps);
-      [this.#frameSize, this.#rate, this.#framesPerBuffer] = [size, Number(framerate), 1];
+      this.#frameSize = size;
+      this.#rate = Number(framerate);
+      this.#framesPerBuffer = 1;
       return;
     }
     const { bytesPerFrame, rate, planar } = AudioInfo.fromCaps(caps);
     if (planar) throw new MediaError('unsupported', 'non-interleaved audio cannot be cut; push whole MediaBuffers');
-    [this.#frameSize, this.#rate, this.#framesPerBuffer] = [bytesPerFrame, rate, MOST_AUDIO_FRAMES];
+    this.#frameSize = bytesPerFrame;
+    this.#rate = rate;
+    this.#framesPerBuffer = MOST_AUDIO_FRAMES;
   }
 
   /** The time at which the next frame starts. */
@@ -45,7 +49,8 @@ export class Framer {
     const buffers: MediaBuffer[] = [];
     while (this.#held.size >= this.#frameSize) {
       const count = Math.min(Math.floor(this.#held.size / this.#frameSize), this.#framesPerBuffer);
-      const [pts, offset] = [this.time, this.#frames];
+      const pts = this.time;
+      const offset = this.#frames;
       this.#frames += count;
       const times = this.#rate > 0 && { pts, duration: this.time - pts };
       buffers.push(new MediaBuffer(this.#held.take(count * this.#frameSize), { ...times, offset }));

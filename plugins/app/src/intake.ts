@@ -92,7 +92,8 @@ export class Intake {
 
   discard(): void {
     for (const { buffer } of this.#entries) buffer.release();
-    [this.#entries, this.#bytes] = [[], 0];
+    this.#entries = [];
+    this.#bytes = 0;
   }
 
   wake(): void {

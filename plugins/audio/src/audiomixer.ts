@@ -70,7 +70,10 @@ export class AudioMixer extends Mixer<MixerPad> {
 
   protected override flush(): void {
     super.flush();
-    [this.#tracks, this.#block, this.#frame, this.#discont] = [new WeakMap(), undefined, undefined, true];
+    this.#tracks = new WeakMap();
+    this.#block = undefined;
+    this.#frame = undefined;
+    this.#discont = true;
   }
 
   /** What needs no conversion comes first. */
@@ -121,13 +124,15 @@ export class AudioMixer extends Mixer<MixerPad> {
   }
 
   #emit(end: number): void {
-    const [start, planes] = [this.#frame ?? 0, this.#block?.planes];
+    const start = this.#frame ?? 0;
+    const planes = this.#block?.planes;
     this.#block = undefined;
     if (!planes || !this.#codec || end <= start) return;
     const pts = this.#timeOf(start);
     const times = { pts, duration: this.#timeOf(end) - pts, discont: this.#discont };
     this.output(new MediaBuffer(this.#codec.write(planes, end - start), times));
-    [this.#frame, this.#discont] = [end, false];
+    this.#frame = end;
+    this.#discont = false;
   }
 
   #timeOf(frame: number): number {

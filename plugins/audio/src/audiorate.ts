@@ -45,12 +45,19 @@ export class AudioRate extends SampleTransform {
   }
 
   protected override configure(caps: Caps): void {
-    if (this.#origin !== undefined) [this.#origin, this.#frames] = [this.#timeOf(this.#frames), 0];
+    if (this.#origin !== undefined) {
+      this.#origin = this.#timeOf(this.#frames);
+      this.#frames = 0;
+    }
     super.configure(caps);
   }
 
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'segment') [this.#origin, this.#frames, this.#discont] = [undefined, 0, true];
+    if (event.type === 'segment') {
+      this.#origin = undefined;
+      this.#frames = 0;
+      this.#discont = true;
+    }
     if (event.type !== 'gap' || !this.src.caps || this.#backwards) return super.sinkEvent(event);
     if (this.skipToFirst && this.#origin === undefined) return super.sinkEvent(event);
     const end = new MediaBuffer(undefined, { pts: event.pts + (event.duration ?? 0) });

@@ -22,7 +22,8 @@ class Meter {
       sum += power;
       if (power > peak) peak = power;
     }
-    [this.sum, this.peak] = [sum, peak];
+    this.sum = sum;
+    this.peak = peak;
   }
 
   /** Ends an interval, and gives the peak that is held for `ttl` and then falls by `falloff` dB a second. */
@@ -30,7 +31,10 @@ class Meter {
     this.#age += duration;
     const fallen = this.#held - (falloff * Math.max(0, this.#age - ttl)) / SECOND;
     const peak = decibels(this.peak);
-    if (peak >= fallen) [this.#held, this.#age] = [peak, 0];
+    if (peak >= fallen) {
+      this.#held = peak;
+      this.#age = 0;
+    }
     this.sum = this.peak = 0;
     return Math.max(peak, fallen);
   }
@@ -72,7 +76,9 @@ export class Level extends SampleTransform {
 
   protected override flush(): void {
     super.flush();
-    [this.#meters, this.#frames, this.#next] = [this.#meters.map(() => new Meter()), 0, 0];
+    this.#meters = this.#meters.map(() => new Meter());
+    this.#frames = 0;
+    this.#next = 0;
   }
 
   protected transform(buffer: MediaBuffer): MediaBuffer {
@@ -94,7 +100,8 @@ export class Level extends SampleTransform {
   }
 
   protected override drain(): undefined {
-    const [frames, meters] = [this.#frames, this.#meters];
+    const frames = this.#frames;
+    const meters = this.#meters;
     if (frames === 0) return;
     this.#frames = 0;
     const duration = this.codec.info.durationOf(frames);

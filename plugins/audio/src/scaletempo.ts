@@ -1,10 +1,12 @@
-import { after, element, MediaBuffer, MILLISECOND, property, RateWarp, rawAudioCaps } from '@padlink/plugin-sdk';
+import { after, element, MediaBuffer, MILLISECOND, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import { RateWarp } from '@padlink/plugin-sdk/timing';
 import type { BufferInfo, DownstreamEvent, MaybePromise, Segment, UpstreamEvent } from '@padlink/plugin-sdk';
 import { SampleTransform } from './sample-transform.js';
 import { Tempo } from './samples/tempo.js';
 
 /** Outside these speeds nothing could be understood, so the rate is left to the sink, which is then silent. */
-const [SLOWEST, FASTEST] = [1 / 16, 16];
+const SLOWEST = 1 / 16;
+const FASTEST = 16;
 /** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
 const LARGEST_JITTER = 40 * MILLISECOND;
 
@@ -46,7 +48,10 @@ export class ScaleTempo extends SampleTransform {
   #run: Run | undefined;
 
   protected override start(): void {
-    [this.#warp, this.#stale, this.rate, this.passthrough] = [new RateWarp(), false, 1, true];
+    this.#warp = new RateWarp();
+    this.#stale = false;
+    this.rate = 1;
+    this.passthrough = true;
   }
 
   protected override flush(): void {
@@ -74,7 +79,8 @@ export class ScaleTempo extends SampleTransform {
     return after(super.srcEvent(event), (takenUpstream) => {
       if (takenUpstream) return true;
       this.#warp.change(segment, event.rate, event.runningTime);
-      [this.#stale, this.passthrough] = [true, false];
+      this.#stale = true;
+      this.passthrough = false;
       return true;
     });
   }
@@ -114,12 +120,10 @@ export class ScaleTempo extends SampleTransform {
   #follow(segment: Segment): Segment {
     const speed = Math.abs(segment.rate);
     const scales = segment.format === 'time' && speed !== 1 && speed >= SLOWEST && speed <= FASTEST;
-    [this.#stale, this.#origin, this.rate, this.passthrough] = [
-      false,
-      segment.start,
-      scales ? segment.rate : 1,
-      !scales,
-    ];
+    this.#stale = false;
+    this.#origin = segment.start;
+    this.rate = scales ? segment.rate : 1;
+    this.passthrough = !scales;
     if (!scales) return segment;
     const stop = segment.stop === undefined ? undefined : this.#scaled(segment.stop);
     return segment.with({ rate: Math.sign(segment.rate), appliedRate: segment.appliedRate * speed, stop });
@@ -149,10 +153,12 @@ export class ScaleTempo extends SampleTransform {
 
   #stamp(run: Run, planes: Float64Array[], { meta }: BufferInfo = {}): MediaBuffer[] {
     const { info } = this.codec;
-    const [frames, end] = [planes[0].length, run.tempo.framesOut];
+    const frames = planes[0].length;
+    const end = run.tempo.framesOut;
     if (frames === 0) return [];
     if (this.rate < 0) for (const plane of planes) plane.reverse();
-    const [from, to] = [info.durationOf(end - frames), info.durationOf(end)];
+    const from = info.durationOf(end - frames);
+    const to = info.durationOf(end);
     const pts = run.start === undefined ? undefined : this.#scaled(run.start) + (this.rate < 0 ? -to : from);
     const times = { pts, duration: to - from, discont: run.discont, meta };
     run.discont = false;

@@ -37,7 +37,8 @@ export class CapsFilter extends Element {
   }
 
   protected override stop(): void {
-    [this.#earlier, this.#checked] = [[], false];
+    this.#earlier = [];
+    this.#checked = false;
   }
 
   #outputFor(input: Caps): Caps | undefined {
@@ -59,7 +60,8 @@ export class CapsFilter extends Element {
 
   /** Before the first buffer under a filter: labels data that has no caps, and fails if upstream cannot comply. */
   #check(): void {
-    const [filter, input] = [this.#filter, this.#sink.caps];
+    const filter = this.#filter;
+    const input = this.#sink.caps;
     if (!input && filter.isFixed) this.#src.store({ type: 'caps', caps: filter });
     else if (!input && !filter.isAny) {
       const text = `${this.name} got data of no known format, and ${filter.summary()} does not fix one; give each field one value, or put decodebin before it`;

@@ -70,7 +70,8 @@ export class TagInject extends Element {
   readonly #src: SrcPad = this.addSrcPad('src', { proxyCaps: true });
 
   protected override start(): void {
-    [this.#upstream, this.#due] = [{}, true];
+    this.#upstream = {};
+    this.#due = true;
   }
 
   protected override propertyChanged(): void {
@@ -78,7 +79,10 @@ export class TagInject extends Element {
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'stream-start') [this.#upstream.stream, this.#due] = [undefined, true];
+    if (event.type === 'stream-start') {
+      this.#upstream.stream = undefined;
+      this.#due = true;
+    }
     if (event.type === 'gap' || event.type === 'eos') this.#inject();
     if (event.type !== 'tag') return this.#sink.forward(event);
     this.#upstream[event.scope] = event.tags;

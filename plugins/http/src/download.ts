@@ -152,11 +152,14 @@ export class Download {
     if (!this.#version) {
       // Some servers answer a range that is the whole file as if none had been asked for.
       const seekable = ranged || (size !== undefined && headers['accept-ranges'] === 'bytes');
-      [this.size, this.#version, this.seekable] = [size, version, seekable];
+      this.size = size;
+      this.#version = version;
+      this.seekable = seekable;
       const tags = stationTags(headers);
       if (Object.keys(tags).length > 0) this.#options.announce(tags);
     }
     [this.#position, this.#rangeEnd] = ranged ? [Number(from), Number(to) + 1] : [0, undefined];
-    [this.#recent, this.#obeys] = [[], this.#position === offset];
+    this.#recent = [];
+    this.#obeys = this.#position === offset;
   }
 }

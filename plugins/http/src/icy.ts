@@ -31,7 +31,8 @@ export function withHttpStatus(socket: Socket): Duplex {
     if (start) {
       start = Buffer.concat([start, bytes]);
       if (start.length < 4) return;
-      [bytes, start] = [Buffer.from(start.toString('latin1').replace(/^ICY /, 'HTTP/1.0 '), 'latin1'), undefined];
+      bytes = Buffer.from(start.toString('latin1').replace(/^ICY /, 'HTTP/1.0 '), 'latin1');
+      start = undefined;
     }
     if (!connection.push(bytes)) socket.pause();
   });
@@ -58,7 +59,8 @@ export function withoutNotes(interval: number, announce: (tags: Tags) => void): 
         if (note.length < length) continue;
         const title = /StreamTitle='(.*?)';(?=\w+=|\0|$)/s.exec(decode(note.subarray(1)))?.[1].trim();
         if (title && title !== lastTitle) announce({ title: (lastTitle = title) });
-        [soundLeft, note] = [interval, Buffer.alloc(0)];
+        soundLeft = interval;
+        note = Buffer.alloc(0);
       }
       done();
     },

@@ -74,7 +74,7 @@ export async function request(
   { headers, privateHeaders, timeout, tls }: RequestOptions,
   signal: AbortSignal,
 ): Promise<{ response: IncomingMessage; url: URL }> {
-  for (let [url, hops] = [first, 0]; ; hops++) {
+  for (let url = first, hops = 0; ; hops++) {
     const trusted = url.origin === first.origin;
     if (trusted && !url.username) Object.assign(url, { username: first.username, password: first.password });
     const response = await ask(

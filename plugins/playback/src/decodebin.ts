@@ -80,7 +80,8 @@ export abstract class DecodingBin extends AutoplugBin {
       },
       this.#wanted,
     );
-    [this.#selector, this.#wanted] = [selector, undefined];
+    this.#selector = selector;
+    this.#wanted = undefined;
     this.add(parsebin, multiqueue, switcher, ...(sideText ? [sideText] : []));
     const retirements = new WeakMap<Pad, () => void>();
     parsebin.on('pad-added', (pad) => {

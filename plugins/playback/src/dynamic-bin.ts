@@ -1,4 +1,5 @@
-import { Autoplugger, Bin } from '@padlink/plugin-sdk';
+import { Bin } from '@padlink/plugin-sdk';
+import { Autoplugger } from '@padlink/plugin-sdk/autoplug';
 import type { Element, Message } from '@padlink/plugin-sdk';
 
 /** The pads of a bin that has a source pad for each stream that it finds. */

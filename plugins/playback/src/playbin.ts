@@ -170,7 +170,10 @@ export class PlayBin extends Pipeline {
 
   async #makeDecoder({ uri, suburi, depth }: Entry): Promise<UriDecodeBin> {
     // Subtitles belong to one file, so those of the file before do not carry over.
-    if (this.#freshSubtitles && depth === 0) [suburi, this.#freshSubtitles] = [this.suburi, false];
+    if (this.#freshSubtitles && depth === 0) {
+      suburi = this.suburi;
+      this.#freshSubtitles = false;
+    }
     const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi });
     decoder._preference = (streams, type) => this.#preferred(streams, type);
     decoder._check = refuseUnplayable;
@@ -182,7 +185,8 @@ export class PlayBin extends Pipeline {
 
   #preferred(streams: readonly Stream[], type: StreamType): Stream[] {
     if (!isPlayed(type)) return [];
-    const [all, index] = [streams.filter((stream) => stream.type === type), this[PICKS[type]]];
+    const all = streams.filter((stream) => stream.type === type);
+    const index = this[PICKS[type]];
     if (index >= 0 && index < all.length) return [all[index]];
     if (index >= 0) {
       const text = `current-${type} is ${index}, but the file has ${all.length} ${type} streams, counted from 0`;

@@ -1,13 +1,5 @@
-import {
-  Adapter,
-  Condition,
-  Element,
-  element,
-  findType,
-  MediaBuffer,
-  MediaError,
-  nextSeqnum,
-} from '@padlink/plugin-sdk';
+import { Adapter, Condition, Element, element, MediaBuffer, MediaError, nextSeqnum } from '@padlink/plugin-sdk';
+import { findType } from '@padlink/plugin-sdk/autoplug';
 import type {
   Caps,
   DownstreamEvent,

@@ -57,7 +57,8 @@ export function rgbConverter(info: VideoInfo, { matrix, fullRange }: YuvCoding):
   const { format, width, height, planes } = info;
   const [kr, kb] = WEIGHTS[matrix];
   const [black, lumaScale, chromaScale] = fullRange ? [0, 1, 1] : [16, 255 / 219, 255 / 224];
-  const [red, blue] = [2 * (1 - kr) * chromaScale, 2 * (1 - kb) * chromaScale];
+  const red = 2 * (1 - kr) * chromaScale;
+  const blue = 2 * (1 - kb) * chromaScale;
   const factors = [lumaScale, red, blue, (red * kr) / (1 - kr - kb), (blue * kb) / (1 - kr - kb)];
   const [yGain, vToRed, uToBlue, vToGreen, uToGreen] = factors.map((factor) => Math.round(factor * 2 ** FRACTION_BITS));
   const step = format === 'NV12' ? 2 : 1;
@@ -66,7 +67,8 @@ export function rgbConverter(info: VideoInfo, { matrix, fullRange }: YuvCoding):
   const pixels = new Int32Array(width * height);
   return (frame) => {
     for (let row = 0; row < height; row++) {
-      const [lumaRow, chromaRow] = [row * planes[0].stride, (row >> 1) * planes[1].stride];
+      const lumaRow = row * planes[0].stride;
+      const chromaRow = (row >> 1) * planes[1].stride;
       for (let column = 0; column < width; column++) {
         const at = chromaRow + (column >> 1) * step;
         const y = (frame[lumaRow + column] - black) * yGain + (1 << (FRACTION_BITS - 1));

@@ -3,9 +3,16 @@ import { keyName } from './keys.js';
 import type { Sdl } from './library.js';
 
 const WINDOW_EVENT = 0x200;
-const [KEY_DOWN, KEY_UP, TEXT_INPUT] = [0x300, 0x301, 0x303];
-const [MOUSE_MOTION, BUTTON_DOWN, BUTTON_UP] = [0x400, 0x401, 0x402];
-const [EXPOSED, RESIZED, SIZE_CHANGED, CLOSE] = [3, 5, 6, 14];
+const KEY_DOWN = 0x300;
+const KEY_UP = 0x301;
+const TEXT_INPUT = 0x303;
+const MOUSE_MOTION = 0x400;
+const BUTTON_DOWN = 0x401;
+const BUTTON_UP = 0x402;
+const EXPOSED = 3;
+const RESIZED = 5;
+const SIZE_CHANGED = 6;
+const CLOSE = 14;
 const EVENT_SIZE = 56;
 /** Milliseconds between looks at SDL's events. */
 const POLL_INTERVAL = 20;
@@ -66,7 +73,8 @@ function navigationOf({ bytes, words }: SdlEvent, next: SdlEvent | undefined): N
 
 function dispatch(sdl: Sdl): void {
   const events = takeEvents(sdl);
-  const [damaged, closed] = [new Set<number>(), new Set<number>()];
+  const damaged = new Set<number>();
+  const closed = new Set<number>();
   events.forEach((event, index) => {
     const [type, , window, , width, height] = event.words;
     const navigation = navigationOf(event, events.at(index + 1));

@@ -4,7 +4,10 @@ import { conversionMode, rgbConverter, yuvCoding } from './colour.js';
 import type { Pointer, Sdl } from './library.js';
 
 // SDL names these by the bits of a word, where caps go by the bytes in memory: on a little-endian machine, backwards.
-const [XRGB8888, XBGR8888, RGBX8888, BGRX8888] = [0x16161804, 0x16561804, 0x16261804, 0x16661804];
+const XRGB8888 = 0x16161804;
+const XBGR8888 = 0x16561804;
+const RGBX8888 = 0x16261804;
+const BGRX8888 = 0x16661804;
 const IYUV = 0x56555949;
 
 /** SDL's number for the texture that holds each format, best first. Alpha is ignored. */
@@ -87,7 +90,9 @@ export class Texture {
   }
 
   #update(frame: Buffer): number {
-    const [sdl, texture, { format, width, planes }] = [this.#sdl, this.#texture, this.info];
+    const sdl = this.#sdl;
+    const texture = this.#texture;
+    const { format, width, planes } = this.info;
     if (this.#toRgb) return sdl.updateTexture(texture, null, this.#toRgb(frame), width * Int32Array.BYTES_PER_ELEMENT);
     if (planes.length === 1) return sdl.updateTexture(texture, null, frame, planes[0].stride);
     if (format === 'NV12') return sdl.updateTexture(texture, null, withoutPadding(frame, this.info), width);

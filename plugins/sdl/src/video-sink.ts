@@ -63,7 +63,9 @@ export class SdlVideoSink extends Sink {
   protected override stop(): void {
     if (this.#window) leaveWindow(this.#context, this.#window, this.forceAspectRatio);
     this.#window = undefined;
-    [this.#info, this.#closed, this.#titles] = [undefined, undefined, {}];
+    this.#info = undefined;
+    this.#closed = undefined;
+    this.#titles = {};
   }
 
   protected override close(): void {
@@ -92,7 +94,8 @@ export class SdlVideoSink extends Sink {
   }
 
   protected render(buffer: MediaBuffer): void {
-    const [sdl, info] = [this.#sdl, this.#info];
+    const sdl = this.#sdl;
+    const info = this.#info;
     if (this.#closed) throw this.#closed;
     if (!sdl || !info)
       throw new MediaError('negotiation', `${this.name} got data with no format; put a decoder before it`);

@@ -6,7 +6,8 @@ import type { Pointer, Sdl } from './library.js';
 import { Texture } from './texture.js';
 
 const CENTRED = 0x2fff0000;
-const [RESIZABLE, HIGH_DPI] = [0x20, 0x2000];
+const RESIZABLE = 0x20;
+const HIGH_DPI = 0x2000;
 const ANY_DRIVER = -1;
 const SOFTWARE = 1;
 const GL_RENDERER = 0x1f01;

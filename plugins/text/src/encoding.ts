@@ -62,7 +62,8 @@ function wideEncodingOf(bytes: Buffer): string | undefined {
   const marked = BYTE_ORDER_MARKS.find(([mark]) => bytes.toString('hex', 0, 4).startsWith(mark));
   if (marked) return marked[1];
   const units = Math.min(bytes.length >> 1, 2048);
-  let [little, big] = [0, 0];
+  let little = 0;
+  let big = 0;
   for (let at = 0; at < 2 * units; at += 2) {
     if (bytes[at] !== 0 && bytes[at + 1] === 0) little++;
     if (bytes[at] === 0 && bytes[at + 1] !== 0) big++;

@@ -36,7 +36,9 @@ function layoutOf(caps: Caps): FrameLayout {
 
 /** The fields of caps that are known only once the driver has been set up. */
 function fieldsOf({ first }: Caps, { interval, interlaced, colour, pixelShape }: StreamFacts): Fields {
-  const [format, asked, rate] = [first.string('format'), first.fraction('framerate'), interval && inverse(interval)];
+  const format = first.string('format');
+  const asked = first.fraction('framerate');
+  const rate = interval && inverse(interval);
   return {
     framerate: rate && Math.abs(Number(asked) / Number(rate) - 1) > RATE_TOLERANCE ? rate : asked,
     'pixel-aspect-ratio': inverse(pixelShape ?? { numerator: 1, denominator: 1 }),

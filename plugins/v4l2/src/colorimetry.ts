@@ -3,7 +3,9 @@ import { V4L2 } from './native/abi.js';
 import type { Colour } from './native/protocol.js';
 
 // The numbers are those of the four parts of a `colorimetry` field: range, matrix, transfer and primaries.
-const [FULL_RANGE, LIMITED_RANGE, RGB_MATRIX] = [1, 2, 1];
+const FULL_RANGE = 1;
+const LIMITED_RANGE = 2;
+const RGB_MATRIX = 1;
 
 const MATRICES: Record<number, number | undefined> = {
   [V4L2.YCBCR_ENC_601]: 4,

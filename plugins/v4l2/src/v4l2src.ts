@@ -101,7 +101,8 @@ export class V4l2Src extends Source {
   }
 
   protected override async start(): Promise<void> {
-    [this.#timing, this.#counts] = [new CaptureTiming(), { processed: 0, dropped: 0 }];
+    this.#timing = new CaptureTiming();
+    this.#counts = { processed: 0, dropped: 0 };
     if (this.#camera?.path === this.device && !this.#camera.failure) return;
     await this.close();
     await this.open();

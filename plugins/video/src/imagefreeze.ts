@@ -66,7 +66,8 @@ export class ImageFreeze extends Source {
 
   protected override stop(): void {
     this.#still?.buffer.release();
-    [this.#still, this.#inputEnded] = [undefined, false];
+    this.#still = undefined;
+    this.#inputEnded = false;
     this.seekTo(0);
   }
 

@@ -80,7 +80,8 @@ function turnComponent(
   { plane, offset, step, across, bits }: Component,
   { swap, mirrorX, mirrorY }: Turn,
 ): void {
-  const [source, target] = [from.planes[plane], to.planes[plane]];
+  const source = from.planes[plane];
+  const target = to.planes[plane];
   const shift = Math.log2(across);
   for (let row = 0; row < to.height; row++) {
     let at = target.offset + row * target.stride + offset;

@@ -130,7 +130,8 @@ export class VideoRate extends Transform {
     const segment = hastened(event.segment.format === 'time' ? event.segment : new Segment(), speed);
     return after(super.sinkEvent(speed === 1 ? event : { ...event, segment }), (accepted) => {
       this.flush();
-      [this.#segment, this.#speed] = [segment, speed];
+      this.#segment = segment;
+      this.#speed = speed;
       return accepted;
     });
   }
@@ -149,7 +150,8 @@ export class VideoRate extends Transform {
     const hole = span.from - (previous?.from ?? span.from);
     if (this.maxDuplicationTime > 0 && hole > this.maxDuplicationTime) {
       yield* this.drain();
-      [this.#frames, this.#discont] = [Math.max(this.#frames, this.#frameNear(span.from)), true];
+      this.#frames = Math.max(this.#frames, this.#frameNear(span.from));
+      this.#discont = true;
     }
     this.#origin ??= this.skipToFirst || this.#onlyDrops ? Math.max(0, span.from) : 0;
     if (this.#held && !this.#onlyDrops) yield* this.#fill((this.#held.from + span.from) / 2 + 1);
@@ -181,18 +183,21 @@ export class VideoRate extends Transform {
   *#fill(end: number): Generator<MediaBuffer, void, void> {
     const { start, stop = Infinity, rate } = this.#segment;
     for (let held; (held = this.#held) && this.#timeOf(this.#frames) < Math.min(end, stop - start);) {
-      const [from, to] = [this.#timeOf(this.#frames), this.#timeOf(++this.#frames)];
+      const from = this.#timeOf(this.#frames);
+      const to = this.#timeOf(++this.#frames);
       const times = { pts: rate > 0 ? start + from : stop - to, dts: undefined, duration: to - from };
       const frame = Object.assign(held.buffer.share(), times, { offset: this.out++, discont: this.#discont });
       if (held.shown) this.duplicate++;
-      [held.shown, this.#discont] = [true, false];
+      held.shown = true;
+      this.#discont = false;
       yield frame;
     }
   }
 
   /** Those of a buffer's times that the speed changes. */
   #hasten({ pts, duration }: BufferInfo): { pts?: number; duration?: number } {
-    const [speed, { start }] = [this.#speed, this.#segment];
+    const speed = this.#speed;
+    const { start } = this.#segment;
     if (speed === 1) return {};
     return {
       ...(pts !== undefined && { pts: start + Math.round((pts - start) / speed) }),
@@ -214,7 +219,8 @@ export class VideoRate extends Transform {
   }
 
   #restartAt(origin: number | undefined): void {
-    [this.#origin, this.#frames] = [origin, 0];
+    this.#origin = origin;
+    this.#frames = 0;
   }
 
   #frameNear(time: number): number {

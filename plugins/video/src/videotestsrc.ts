@@ -52,7 +52,9 @@ export class VideoTestSrc extends Source {
   }
 
   protected override seekTo(time: number): void {
-    [this.#time, this.#frame, this.#origin] = [time, undefined, { frame: 0, time: 0 }];
+    this.#time = time;
+    this.#frame = undefined;
+    this.#origin = { frame: 0, time: 0 };
   }
 
   protected override fixate(caps: Caps): Caps {
@@ -98,7 +100,8 @@ export class VideoTestSrc extends Source {
   #draw(frame: number): MediaBuffer {
     const { width, height, size } = this.#painter.info;
     const pattern: Pattern = PATTERNS[this.pattern];
-    const [foreground, background] = [this.foregroundColor | 0, this.backgroundColor | 0];
+    const foreground = this.foregroundColor | 0;
+    const background = this.backgroundColor | 0;
     const scene = { width, height, frame, foreground, background };
     const last = this.#last;
     let fill: (bytes: Buffer) => void;

@@ -46,7 +46,9 @@ export class WaveScope extends Transform {
   }
 
   protected override configure(input: Caps, output: Caps): void {
-    [this.#audio, this.#video, this.#picture] = [AudioInfo.fromCaps(input), VideoInfo.fromCaps(output), undefined];
+    this.#audio = AudioInfo.fromCaps(input);
+    this.#video = VideoInfo.fromCaps(output);
+    this.#picture = undefined;
     this.runtime.limits.enforce('pixels', this.#video.width * this.#video.height);
   }
 
@@ -56,7 +58,9 @@ export class WaveScope extends Transform {
 
   protected override flush(): void {
     this.#sound.clear();
-    [this.#run, this.#picture, this.#end] = [undefined, undefined, 0];
+    this.#run = undefined;
+    this.#picture = undefined;
+    this.#end = 0;
   }
 
   protected override stop(): void {
@@ -100,7 +104,8 @@ export class WaveScope extends Transform {
   }
 
   #background(): Uint8Array {
-    const [before, picture] = [this.#picture, new Uint8ClampedArray(this.#video.size)];
+    const before = this.#picture;
+    const picture = new Uint8ClampedArray(this.#video.size);
     for (let color = 0; before && this.shader === 'fade' && color < 3; color++) {
       const amount = (this.shadeAmount >>> (8 * color)) & 255;
       for (let at = color; at < picture.length; at += 4) picture[at] = before[at] - amount;
@@ -109,7 +114,8 @@ export class WaveScope extends Transform {
   }
 
   #draw(pixels: Uint32Array, bytes: Buffer): void {
-    const [{ channels, format }, { width, height }] = [this.#audio, this.#video];
+    const { channels, format } = this.#audio;
+    const { width, height } = this.#video;
     const [samples, scale] = format === 'F32LE' ? [viewAs(Float32Array, bytes), 1] : [viewAs(Int16Array, bytes), 32768];
     const frames = Math.floor(samples.length / channels);
     const joins = this.style === 'lines';
@@ -121,7 +127,8 @@ export class WaveScope extends Transform {
     const steps = joins && frames > 0 ? Math.max(frames, width) : frames;
     for (let channel = 0; channel < channels; channel++) {
       for (let step = 0, last = rowOf(0, channel); step < steps; step++) {
-        const [x, place] = [Math.floor((step * width) / steps), (step * frames) / steps];
+        const x = Math.floor((step * width) / steps);
+        const place = (step * frames) / steps;
         const before = rowOf(Math.floor(place), channel);
         const y = Math.round(before + (rowOf(Math.min(Math.ceil(place), frames - 1), channel) - before) * (place % 1));
         const from = joins ? last : y;

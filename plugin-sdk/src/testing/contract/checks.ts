@@ -67,7 +67,8 @@ async function checkForgets(trial: Trial, rule: Rule, interrupt: (rig: Rig) => P
       // A codec may rightly keep some state across a flush, so of a sample only the amount is compared.
       return rig.observers.map(({ digest, bytes }) => (madeUp ? digest : bytes)).join();
     });
-  const [first, second] = [await play(2), await play(3)];
+  const first = await play(2);
+  const second = await play(3);
   if (first === second) return;
   if (first !== (await play(2))) throw new Untried('its output differs from run to run, so it cannot be compared');
   const [event, method] = rule === 'flush' ? ['a flush', 'flush'] : ['a stop', 'stop'];
@@ -126,7 +127,8 @@ async function checkSeeking(rig: Rig): Promise<void> {
   const [observer] = rig.observers;
   const format = observer?.sink.segment?.format ?? 'time';
   if (!observer?.sink.queryPeer({ type: 'seeking', format })?.seekable) return;
-  const [had, seqnum] = [sum(rig, 'buffers'), nextSeqnum()];
+  const had = sum(rig, 'buffers');
+  const seqnum = nextSeqnum();
   const seek = Promise.resolve(
     observer.sink.pushEvent({ type: 'seek', format, start: 0, rate: 1, flush: true, seqnum }),
   );

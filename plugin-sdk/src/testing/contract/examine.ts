@@ -58,7 +58,8 @@ export class Examination {
     const { findings } = this.#subject;
     if (this.#stuck) return void findings.gaps.push('the checks after the one in which it got stuck');
     this.#examiner.begin({ rule: 'handles', doing: 'stopped' });
-    const [active, open] = [await leftOver(activeHandles, handles), await leftOver(openFiles, files)];
+    const active = await leftOver(activeHandles, handles);
+    const open = await leftOver(openFiles, files);
     const advice = 'undo `start` in `stop`, and `open` in `close`';
     if (active.length > 0)
       findings.breach(

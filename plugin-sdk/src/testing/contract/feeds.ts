@@ -1,7 +1,7 @@
 import { Caps, Fraction, MILLISECOND, Segment } from '@padlink/core';
 import type { BufferInfo, Fields } from '@padlink/core';
-import { AudioInfo, rawAudioCaps } from '../../formats/audio.js';
-import { rawVideoCaps, VideoInfo } from '../../formats/video.js';
+import { AudioInfo, rawAudioCaps } from '../../audio/info.js';
+import { rawVideoCaps, VideoInfo } from '../../video/info.js';
 
 /** A buffer's content, from which any number of buffers can be made. */
 export interface Chunk extends BufferInfo {

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { Caps, Element, formatTime, MILLISECOND } from '@padlink/core';
 import type { DownstreamEvent, Flow, MediaBuffer, SrcPad } from '@padlink/core';
-import { AudioInfo } from '../../formats/audio.js';
-import { VideoInfo } from '../../formats/video.js';
+import { AudioInfo } from '../../audio/info.js';
+import { VideoInfo } from '../../video/info.js';
 import type { Findings } from './findings.js';
 
 /** Takes what one source pad gives, and holds it to the rules that apply to every stream. */
@@ -48,7 +48,10 @@ export class Observer extends Element {
   }
 
   clear(): void {
-    [this.events, this.buffers, this.bytes, this.#lastPts] = [[], 0, 0, undefined];
+    this.events = [];
+    this.buffers = 0;
+    this.bytes = 0;
+    this.#lastPts = undefined;
     this.#hash = createHash('sha1');
   }
 

@@ -1,7 +1,7 @@
 import { Pipeline, SinkPad, SrcPad } from '@padlink/core';
 import type { DownstreamEvent, Element, Flow, MediaError, Pad, Runtime, State } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
-import { Source } from '../../source.js';
+import { Source } from '../../source/source.js';
 import { Feeder } from './feeder.js';
 import type { Chunk } from './feeds.js';
 import { Broken } from './findings.js';

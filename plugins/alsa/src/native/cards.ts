@@ -10,7 +10,8 @@ export interface CardDevice extends PcmOptions {
 }
 
 function devicesBehind(alsa: Alsa, control: Pointer): CardDevice[] {
-  const [card, info] = [alsa.cardSpace(), alsa.deviceSpace()];
+  const card = alsa.cardSpace();
+  const info = alsa.deviceSpace();
   if (alsa.cardInfo(control, card) < 0) return [];
   const devices: CardDevice[] = [];
   for (const number: Cell = [-1]; alsa.nextDevice(control, number) >= 0 && number[0] >= 0;) {

@@ -89,7 +89,8 @@ export class Pcm {
   /** Whether it ends in the `null` plugin, as `file` usually does. Only the description shows what lies behind it. */
   get isClockless(): boolean {
     const { alsa } = this;
-    const [output, text]: Cell<Pointer>[] = [[0n], [0n]];
+    const output: Cell<Pointer> = [0n];
+    const text: Cell<Pointer> = [0n];
     this.check(alsa.openText(output), 'describe');
     alsa.dump(this.handle, output[0]);
     const length = alsa.textOf(output[0], text);

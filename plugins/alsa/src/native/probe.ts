@@ -43,7 +43,8 @@ function choice(values: readonly (string | number)[]): string {
 
 /** Whole numbers in rising order, as a value of caps. */
 function numbers(values: readonly number[]): string {
-  const [first, last] = [values[0], values[values.length - 1]];
+  const first = values[0];
+  const last = values[values.length - 1];
   return last > first && last - first === values.length - 1 ? `[ ${first}, ${last} ]` : choice(values);
 }
 

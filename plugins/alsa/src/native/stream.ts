@@ -45,7 +45,8 @@ function setUpHardware(pcm: Pcm, { format, rate, channels, bufferFrames, periodF
 /** Has the driver wipe what it has played, so that a device which runs dry does not repeat old sound. */
 function playSilenceWhenDry(pcm: Pcm): void {
   const { alsa, handle } = pcm;
-  const [space, boundary] = [alsa.softwareSpace(), [0] as Cell];
+  const space = alsa.softwareSpace();
+  const boundary = [0] as Cell;
   pcm.check(alsa.currentSoftware(handle, space), 'set up');
   alsa.boundary(space, boundary);
   alsa.setSilenceSize(handle, space, boundary[0]);
@@ -81,9 +82,11 @@ export class PcmStream implements AudioStream {
   constructor(pcm: Pcm, settings: AudioSettings) {
     setUpHardware(pcm, settings);
     if (!pcm.capture) playSilenceWhenDry(pcm);
-    const [buffer, period]: Cell[] = [[0], [0]];
+    const buffer: Cell = [0];
+    const period: Cell = [0];
     pcm.check(pcm.alsa.sizes(pcm.handle, buffer, period), 'set up');
-    [this.bufferFrames, this.periodFrames] = [buffer[0], period[0]];
+    this.bufferFrames = buffer[0];
+    this.periodFrames = period[0];
     this.unpaced = pcm.isClockless;
     this.#pcm = pcm;
     this.#bytesPerFrame = settings.bytesPerFrame;
@@ -97,7 +100,8 @@ export class PcmStream implements AudioStream {
 
   transfer(bytes: Uint8Array): number {
     const { alsa, handle, capture } = this.#pcm;
-    const [shuffle, size] = [this.#shuffle, this.#bytesPerFrame];
+    const shuffle = this.#shuffle;
+    const size = this.#bytesPerFrame;
     if (this.#standing) this.#check(alsa.prepare(handle));
     this.#standing = false;
     // Plugins lose count of a transfer as large as their whole buffer.
@@ -114,7 +118,8 @@ export class PcmStream implements AudioStream {
     const { alsa, handle, capture } = this.#pcm;
     if (alsa.state(handle) === SND.PCM_STATE_DISCONNECTED) this.#check(-ENODEV);
     if (this.unpaced || this.#standing) return { buffered: 0, delay: 0 };
-    const [avail, delay]: Cell[] = [[0], [0]];
+    const avail: Cell = [0];
+    const delay: Cell = [0];
     const result = alsa.availAndDelay(handle, avail, delay);
     const interruption = this.#interruption(result);
     if (interruption) return interruption;

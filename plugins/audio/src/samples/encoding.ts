@@ -54,7 +54,8 @@ function scatter(to: Samples, start: number, step: number, plane: Float64Array, 
 }
 
 function quantize(to: Samples, start: number, step: number, scale: number, plane: Float64Array, frames: number): void {
-  const [lowest, highest] = [-scale, scale - 1];
+  const lowest = -scale;
+  const highest = scale - 1;
   for (let i = 0, at = start; i < frames; i++, at += step) {
     const value = plane[i] * scale + ROUNDER - ROUNDER;
     to[at] = value > highest ? highest : value < lowest ? lowest : value;

@@ -14,7 +14,8 @@ function precisionOf(format: AudioFormat): number {
 
 /** Losing channels is worst, then losing precision. Among formats that lose the same, the smallest change wins. */
 function costOf(input: AudioInfo, output: AudioInfo): number {
-  const [from, to] = [encodingOf(input.format), encodingOf(output.format)];
+  const from = encodingOf(input.format);
+  const to = encodingOf(output.format);
   const channels = output.channels - input.channels;
   // Integers have neither the headroom of floats nor their resolution in quiet passages.
   const lostBits =

@@ -34,7 +34,8 @@ export class MixTrack {
     for (let buffer; (buffer = this.#input.head);) {
       if (this.#placed?.buffer !== buffer) this.#placed = this.#place(buffer, block);
       const { start, from, to } = this.#placed;
-      const [first, last] = [Math.max(from, block.start, this.reached), Math.min(to, block.end)];
+      const first = Math.max(from, block.start, this.reached);
+      const last = Math.min(to, block.end);
       if (last > first && gain > 0 && buffer.size > 0)
         this.#add(buffer, first - start, last - first, first, block, gain);
       this.reached = Math.max(this.reached, last);

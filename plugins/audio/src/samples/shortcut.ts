@@ -41,7 +41,8 @@ const toIntegers: Kernel = (blend, from, plane, to, at, frames) => {
  * that are plain arrays, and no channel that is made of more than two.
  */
 export function shortcut(from: SampleCodec, mixer: Mixer, to: SampleCodec): ((bytes: Buffer) => Buffer) | undefined {
-  const [input, output] = [from.plain, to.plain];
+  const input = from.plain;
+  const output = to.plain;
   if (!input || !output || mixer.outputs.some(({ length }) => length === 0 || length > 2)) return undefined;
   const scale = output.fullScale / input.fullScale;
   const blends = mixer.outputs.map(([first, second]): Blend => {

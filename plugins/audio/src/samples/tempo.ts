@@ -67,7 +67,9 @@ export class Tempo {
 
   #append(planes: readonly Float64Array[], frames: number): void {
     const first = this.#availableRange(this.framesOut);
-    const [from, to, kept] = [first - this.#first, this.framesIn - this.#first, this.framesIn - first];
+    const from = first - this.#first;
+    const to = this.framesIn - this.#first;
+    const kept = this.framesIn - first;
     this.#input = this.#input.map((old, channel) => {
       const plane = old.length < kept + frames ? new Float64Array(2 * (kept + frames)) : old;
       plane.set(old.subarray(from, to));
@@ -83,10 +85,12 @@ export class Tempo {
     const output = this.#input.map(() => new Float64Array(end - this.framesOut));
     for (let frame = this.framesOut; frame < end; frame += stride) {
       const start = frame === 0 ? 0 : this.#bestStart(this.#availableRange(frame) - this.#first);
-      const [at, length] = [frame - this.framesOut, Math.min(stride, end - frame)];
+      const at = frame - this.framesOut;
+      const length = Math.min(stride, end - frame);
       const faded = frame === 0 ? 0 : Math.min(overlap, length);
       this.#input.forEach((input, channel) => {
-        const [plane, tail] = [output[channel], this.#tail[channel]];
+        const plane = output[channel];
+        const tail = this.#tail[channel];
         plane.set(input.subarray(start, start + length), at);
         for (let i = 0; i < faded; i++) plane[at + i] = tail[i] + ((plane[at + i] - tail[i]) * i) / overlap;
         tail.set(input.subarray(start + stride, start + stride + overlap));
@@ -107,7 +111,8 @@ export class Tempo {
   /** The start whose samples differ least from the tail. Of equals, as in silence, the one nearest to the middle. */
   #mostAlike(from: number, to: number, step: number, skip: number): number {
     const middle = (from + to) / 2;
-    let [best, least] = [from, Infinity];
+    let best = from;
+    let least = Infinity;
     for (let start = from; start <= to; start += step) {
       let difference = 0;
       for (let channel = 0; channel < this.#tail.length && difference <= least; channel++) {
@@ -118,7 +123,10 @@ export class Tempo {
           difference += error * error;
         }
       }
-      if (difference < least || (difference === least && start <= middle)) [best, least] = [start, difference];
+      if (difference < least || (difference === least && start <= middle)) {
+        best = start;
+        least = difference;
+      }
     }
     return best;
   }

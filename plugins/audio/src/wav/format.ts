@@ -159,7 +159,8 @@ export interface WrittenFormat {
 export function writeFormat(caps: Caps): WrittenFormat {
   const { first } = caps;
   const raw = first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-  const [rate = 0, channels = 0] = [first.number('rate'), first.number('channels')];
+  const rate = first.number('rate') ?? 0;
+  const channels = first.number('channels') ?? 0;
   const tag = raw ? (encodingOf(raw.format).float ? FLOAT : PCM) : first.name === 'audio/x-alaw' ? A_LAW : MU_LAW;
   const size = raw?.bytesPerSample ?? 1;
   const frameSize = size * channels;

@@ -47,11 +47,14 @@ class HeaderReader {
   readonly #notes: WavNotes;
 
   constructor(input: ByteReader, runtime: Runtime) {
-    [this.#input, this.#runtime, this.#notes] = [input, runtime, new WavNotes(runtime)];
+    this.#input = input;
+    this.#runtime = runtime;
+    this.#notes = new WavNotes(runtime);
   }
 
   async read(): Promise<WavHeader> {
-    const [input, notes] = [this.#input, this.#notes];
+    const input = this.#input;
+    const notes = this.#notes;
     while (await notes.readLooseTag(input));
     const junk = await this.#skipJunk();
     await this.#readSignature();

@@ -56,7 +56,9 @@ export class WavEnc extends Element {
   #file: OpenFile | undefined;
 
   protected override stop(): void {
-    [this.#caps, this.#tags, this.#file] = [undefined, {}, undefined];
+    this.#caps = undefined;
+    this.#tags = {};
+    this.#file = undefined;
   }
 
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {

@@ -64,7 +64,9 @@ export class WavParse extends Demuxer {
     this.#announceNotes();
     const bitrate = Math.round(format.blocksPerSecond * format.blockSize * 8);
     this.#stream = this.addStream({ caps: format.caps, tags: bitrate > 0 ? { bitrate } : undefined });
-    [this.#offset, this.#afterJump, this.#warned] = [0, true, false];
+    this.#offset = 0;
+    this.#afterJump = true;
+    this.#warned = false;
     input.seek(data.start);
   }
 

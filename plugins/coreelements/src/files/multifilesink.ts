@@ -73,7 +73,8 @@ export class MultiFileSink extends Sink {
         await file.channel.write(file.size, bytes, signal);
         file.size += bytes.length;
       }
-      [file.start, file.last] = [file.start ?? time, { pts, duration, offset }];
+      file.start = file.start ?? time;
+      file.last = { pts, duration, offset };
       if (this.nextFile === 'buffer') this.#finishFile();
     } catch (error) {
       const file = this.#file;

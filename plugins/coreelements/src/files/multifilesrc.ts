@@ -68,7 +68,8 @@ export class MultiFileSrc extends Source {
     }
     if (!bytes) return undefined;
     this.#next++;
-    const [pts, end] = [this.#timeOf(this.#count), this.#timeOf(++this.#count)];
+    const pts = this.#timeOf(this.#count);
+    const end = this.#timeOf(++this.#count);
     return new MediaBuffer(bytes, { pts, duration: pts === undefined || end === undefined ? undefined : end - pts });
   }
 

@@ -56,7 +56,8 @@ export class Cutter {
   push(item: Item): Run[] {
     const isKey = item.leads && !item.buffer.delta;
     const runs = isKey ? this.drain() : [];
-    const [part, { maxSizeTime, maxSizeBytes, muxOverhead }] = [this.#part, this.limits];
+    const part = this.#part;
+    const { maxSizeTime, maxSizeBytes, muxOverhead } = this.limits;
     if (isKey) this.#isHolding = part?.start !== undefined && maxSizeTime + maxSizeBytes > 0;
     this.#held.push(item);
     this.#heldBytes += item.buffer.size * (1 + muxOverhead) + OVERHEAD.frame;
@@ -69,12 +70,18 @@ export class Cutter {
 
   /** Gives up what it holds. */
   drain(cut = false): Run[] {
-    const [items, part] = [this.#held, this.#part];
+    const items = this.#held;
+    const part = this.#part;
     if (!part || items.length === 0) return [];
     const key = items.find(({ leads, buffer }) => leads && !buffer.delta);
-    if (key) [part.start, part.caps] = [part.start ?? Math.max(0, key.time), key.caps];
+    if (key) {
+      part.start = part.start ?? Math.max(0, key.time);
+      part.caps = key.caps;
+    }
     part.bytes += this.#heldBytes;
-    [this.#held, this.#heldBytes, this.#isHolding] = [[], 0, false];
+    this.#held = [];
+    this.#heldBytes = 0;
+    this.#isHolding = false;
     return [{ items, cut }];
   }
 

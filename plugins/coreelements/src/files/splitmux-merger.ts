@@ -75,7 +75,8 @@ export class Merger extends Aggregator {
     const input = waiting.at(0);
     if (!input) return;
     const { caps, segment, tags } = input;
-    const [time, buffer] = [this.#timeOf(input, 'pts'), input.take()];
+    const time = this.#timeOf(input, 'pts');
+    const buffer = input.take();
     if (!buffer) return;
     this.#ends.set(input, time + (buffer.duration ?? 0));
     return this.host.take({ input, buffer, caps, segment, tags, time, leads: input === lead && buffer.size > 0 });

@@ -50,7 +50,8 @@ export class Part extends Bin {
   /** Links the muxer to each input, in the format of that input's first item if there is one. */
   connect(inputs: readonly AggregatorInput[], items: readonly Item[]): void {
     for (const input of inputs) {
-      const [pad, queue] = [this.#feeder.padFor(input), leadQueue(input.pad.name)];
+      const pad = this.#feeder.padFor(input);
+      const queue = leadQueue(input.pad.name);
       this.#feeds.set(input, { pad });
       if (input.pad.stream) pad.store({ type: 'stream-start', stream: input.pad.stream });
       for (const event of input.pad.stickyEvents)

@@ -55,7 +55,8 @@ export class Series {
   }
 
   async #open(items: readonly Item[]): Promise<void> {
-    const [{ host }, index] = [this, this.#count++];
+    const { host } = this;
+    const index = this.#count++;
     this.#beginClosing();
     if (host.waitsForEarlier(index)) await this.#closing;
     const muxer = await host.makeMuxer();
@@ -69,7 +70,8 @@ export class Series {
   }
 
   #beginClosing(): void {
-    const [part, earlier] = [this.#part, this.#closing];
+    const part = this.#part;
+    const earlier = this.#closing;
     if (!part) return;
     this.#part = undefined;
     const close = async (): Promise<void> => {

@@ -227,7 +227,8 @@ export class SplitMuxSink extends Bin {
   }
 
   async #take(item: Item): Promise<void> {
-    const [cutter, { input, leads, time, segment, buffer }] = [this.#cutter, item];
+    const cutter = this.#cutter;
+    const { input, leads, time, segment, buffer } = item;
     if (!(await this.#whenPlaying(cutter))) return buffer.release();
     if (leads) {
       if (item.caps && streamTypeOf(item.caps) === 'video') this.#requestKeyframes(input.pad, Math.max(0, time));
@@ -246,7 +247,8 @@ export class SplitMuxSink extends Bin {
 
   async #finish(): Promise<void> {
     if (!(await this.#whenPlaying(this.#cutter))) return;
-    const [ending, cutter] = [this.#endPart(), this.#cutter];
+    const ending = this.#endPart();
+    const cutter = this.#cutter;
     await ending;
     this.#ended = this.#goesOn(cutter);
     if (this.#ended) this.post({ type: 'eos' });
@@ -261,7 +263,9 @@ export class SplitMuxSink extends Bin {
   }
 
   #restart(): void {
-    [this.#position, this.#ended, this.#keyframes] = [undefined, false, new KeyframeRequests()];
+    this.#position = undefined;
+    this.#ended = false;
+    this.#keyframes = new KeyframeRequests();
     this.setAwaitingData((this.#isPrerolling = true));
   }
 }

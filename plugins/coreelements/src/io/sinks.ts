@@ -14,7 +14,8 @@ abstract class ChannelSink extends Sink {
 
   /** Writes to the channel until it stops. Errors call it `label`. */
   protected async attach(label: string, opening: Promise<Channel>): Promise<void> {
-    [this.#label, this.#offset] = [label, 0];
+    this.#label = label;
+    this.#offset = 0;
     this.#channel = await explained(
       () => opening,
       (error) => MediaError.from(error, 'open', `cannot open ${label} for writing`),

@@ -92,7 +92,10 @@ export class Backlog {
       bytes = item.size;
       time = this.#advance(item.dts ?? item.pts, item.duration);
     } else if (item.type === 'gap') time = this.#advance(item.pts, item.duration);
-    else if (item.type === 'segment') [this.#segment, this.#reached] = [item.segment, undefined];
+    else if (item.type === 'segment') {
+      this.#segment = item.segment;
+      this.#reached = undefined;
+    }
     this.bytes += bytes;
     this.time += time;
     const entry: Entry = { item, bytes, time, ticket, next: undefined };

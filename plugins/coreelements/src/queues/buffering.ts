@@ -39,7 +39,10 @@ class RateMeter {
   #bytes = 0;
 
   add(bytes: number, now: number): void {
-    if (now - this.#last > OUTAGE) [this.#first, this.#bytes] = [now, 0];
+    if (now - this.#last > OUTAGE) {
+      this.#first = now;
+      this.#bytes = 0;
+    }
     this.#bytes = this.#remembered(now) + bytes;
     this.#first ??= now;
     this.#last = now;
@@ -88,7 +91,8 @@ export class Buffering {
   /** The percentage is 100 unless it is buffering. */
   get report(): Report {
     const now = this.#host.clock.now();
-    const [inputRate, outputRate] = [this.#input.at(now), this.#output.at(now)];
+    const inputRate = this.#input.at(now);
+    const outputRate = this.#output.at(now);
     const supply = this.#fillLevel();
     const done = this.#filling ? this.#progress(supply, now) : 1;
     const timeLeft = done >= 1 ? 0 : Math.round((((supply.bytes * (1 - done)) / done) * SECOND) / inputRate);
@@ -112,7 +116,10 @@ export class Buffering {
     const share = this.#progress(supply, now);
     const isLow = share < 1 && (supply.starving || share * settings.highWatermark < settings.lowWatermark);
     if (this.#filling) this.#gathered += entered;
-    else if (isLow && !this.#host.isHeldDownstream()) [this.#filling, this.#gathered] = [true, 0];
+    else if (isLow && !this.#host.isHeldDownstream()) {
+      this.#filling = true;
+      this.#gathered = 0;
+    }
     const done = this.#filling ? this.#progress(this.#fillLevel(), now) : 1;
     this.#filling = done < 1;
     if (this.#filling || isLow) this.#keepTicking(now);

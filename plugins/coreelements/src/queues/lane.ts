@@ -121,7 +121,10 @@ export class Lane {
       this.#lostInput = true;
     } else {
       if (admission === 'displace') this.#makeRoom();
-      if (this.#lostInput && item instanceof MediaBuffer) [item.discont, this.#lostInput] = [true, false];
+      if (this.#lostInput && item instanceof MediaBuffer) {
+        item.discont = true;
+        this.#lostInput = false;
+      }
       this.enqueue(item);
     }
     return refusal ?? (this.flow === 'not-linked' ? 'not-linked' : 'ok');
@@ -216,7 +219,10 @@ export class Lane {
       item.release();
       return true;
     }
-    if (this.#lostOutput) [item.discont, this.#lostOutput] = [true, false];
+    if (this.#lostOutput) {
+      item.discont = true;
+      this.#lostOutput = false;
+    }
     const flow = this.src.push(item);
     return typeof flow === 'string' ? this.#pushed(flow) : flow.then(this.#pushed);
   }

@@ -68,7 +68,10 @@ export class Concat extends Element {
   }
 
   protected override stop(): void {
-    [this.#active, this.#began, this.#reached, this.#offset] = [undefined, 0, 0, 0];
+    this.#active = undefined;
+    this.#began = 0;
+    this.#reached = 0;
+    this.#offset = 0;
   }
 
   #hasTurn(pad: SinkPad): boolean {
@@ -109,7 +112,8 @@ export class Concat extends Element {
   #advance(end: DownstreamEvent = { type: 'eos' }): MaybePromise<boolean> {
     const next = this.sinkPads.find((pad) => !hasEnded(pad));
     if (!next) return this.#src.pushEvent(end);
-    [this.#active, this.#began] = [next, this.#reached];
+    this.#active = next;
+    this.#began = this.#reached;
     for (const event of next.stickyEvents)
       this.#src.store(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
     this.#turnChanged.notify();

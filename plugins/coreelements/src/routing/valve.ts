@@ -36,7 +36,10 @@ export class Valve extends Element {
 
   #chain(buffer: MediaBuffer): FlowResult {
     if (!this.drop) {
-      if (this.#dropped) [buffer.discont, this.#dropped] = [true, false];
+      if (this.#dropped) {
+        buffer.discont = true;
+        this.#dropped = false;
+      }
       // What comes after a valve that was shut meanwhile may have been stopped or unlinked.
       return after(this.#src.push(buffer), (flow) => (this.drop && !this.#sink.flushing ? 'ok' : flow));
     }

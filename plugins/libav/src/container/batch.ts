@@ -71,7 +71,9 @@ export class BatchWriter {
   /** Gives all that it has gathered, and starts anew. */
   take(): Batch {
     const batch = { bytes: Buffer.concat(this.#packets), fields: new Float64Array(this.#fields), extras: this.#extras };
-    [this.#packets, this.#fields, this.#extras] = [[], [], new Map<number, Extras>()];
+    this.#packets = [];
+    this.#fields = [];
+    this.#extras = new Map<number, Extras>();
     return batch;
   }
 }

@@ -4,7 +4,8 @@ import type { Input } from './input.js';
 import type { Cutter } from './joints/cutter.js';
 import type { Layout } from './survey.js';
 
-const [SMALLEST_BUFFER, LARGEST_BUFFER] = [2 * 1024, 32 * 1024];
+const SMALLEST_BUFFER = 2 * 1024;
+const LARGEST_BUFFER = 32 * 1024;
 /** Refilling the buffer this many times costs little beside reading a file. */
 const REFILLS = 8192;
 const REFUSED = -1n;

@@ -57,7 +57,8 @@ export class Container implements ContainerReader {
 
   open(): Header | Stop {
     try {
-      const [input, { request }] = [this.#input, this];
+      const input = this.#input;
+      const { request } = this;
       const end = (this.#end = input.seekable ? input.size : undefined);
       // Its length is needed to survey it, and the tags that come first must be noted first.
       if (end !== undefined && this.#isTaggedAtEnd) this.#end = readTrailingTags(input, 0, end, new Notes(request));
@@ -123,7 +124,11 @@ export class Container implements ContainerReader {
       if (code < 0 && this.#part) return code;
       const header = code < 0 ? undefined : describe(part);
       this.close();
-      [this.#part, this.#from, this.#header, this.#firstBytes, isKept] = [part, from, header, bytes, true];
+      this.#part = part;
+      this.#from = from;
+      this.#header = header;
+      this.#firstBytes = bytes;
+      isKept = true;
       return code;
     } finally {
       if (!isKept) part.close();
@@ -178,7 +183,8 @@ export class Container implements ContainerReader {
 
   /** Puts the part that was just opened on the timeline. */
   #carryOn(ended: Part, duration: number | undefined): void {
-    const [{ offset }, end] = [this.#timeline, this.#reached];
+    const { offset } = this.#timeline;
+    const end = this.#reached;
     const byClock = offset + (this.#part?.origin ?? 0) - ended.origin;
     const isSameClock = ended.format.startsWith('mpeg') && Math.abs(byClock - end) < SECOND && byClock > offset;
     const stated = offset + (duration ?? Infinity);
@@ -210,7 +216,8 @@ export class Container implements ContainerReader {
 
   /** At the end of a pipe, the tags that were out of reach are read. */
   #finish(part: Part): Stop {
-    const [input, { notes, start }] = [this.#input, part.layout];
+    const input = this.#input;
+    const { notes, start } = part.layout;
     const stop = this.#stop(part.failure);
     if (part.failure === undefined && readLateMetadata(notes)) return { ...stop, tags: notes.tags };
     if (input.seekable || input.size === undefined || !this.#isTaggedAtEnd) return stop;
@@ -227,7 +234,8 @@ export class Container implements ContainerReader {
 
   #stop(code: number | undefined): Stop {
     const { io, layout, skipped = 0, lastPacketAt } = this.#part ?? {};
-    const [start, starvedAt] = [layout?.start ?? 0, io?.starvedAt];
+    const start = layout?.start ?? 0;
+    const starvedAt = io?.starvedAt;
     const tail = this.request.keepsTail && starvedAt ? Math.min(starvedAt - start, 2 * LONGEST_PAGE) : 0;
     return {
       kind: 'stop',

@@ -15,7 +15,8 @@ const REMAINDERS = Uint16Array.from({ length: 256 }, (_, byte) => {
  */
 export function trimToFlacFrame(packet: Packet): boolean {
   const bytes = packet.data ?? Buffer.alloc(0);
-  let [checksum, end] = [0, 0];
+  let checksum = 0;
+  let end = 0;
   for (let at = 0; at < bytes.length; at++) {
     checksum = ((checksum << 8) & 0xffff) ^ REMAINDERS[(checksum >> 8) ^ bytes[at]];
     if (checksum === 0) end = at + 1;

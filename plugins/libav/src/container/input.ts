@@ -36,7 +36,9 @@ export class Input {
   #frontier = 0;
 
   constructor({ seekable, size, limits }: OpenRequest, readBytes: ReadBytes) {
-    [this.seekable, this.size, this.#readBytes] = [seekable, size, readBytes];
+    this.seekable = seekable;
+    this.size = size;
+    this.#readBytes = readBytes;
     this.#holdLimit = limits.tagBytes + HEADER_ALLOWANCE;
   }
 

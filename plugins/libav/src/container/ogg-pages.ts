@@ -3,7 +3,9 @@ const HEADER_SIZE = 27;
 const LAST_PAGE = 4;
 
 /** Where a page has the serial number of its stream, its own number, and the count of its segments. */
-export const [SERIAL_AT, SEQUENCE_AT, SEGMENTS_AT] = [14, 18, 26];
+export const SERIAL_AT = 14;
+export const SEQUENCE_AT = 18;
+export const SEGMENTS_AT = 26;
 /** The flag of the first page of a stream. */
 export const FIRST_PAGE = 2;
 /** No page has a longer header. */

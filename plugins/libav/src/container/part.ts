@@ -154,7 +154,9 @@ export class Part {
     const timestamp = BigInt(Math.floor((time + this.origin + 0.5) / tick));
     this.io.isPlaying = false;
     const code = this.#context?.seekFrameSync(facts.index, timestamp, AVSEEK_FLAG_BACKWARD) ?? -1;
-    [this.io.isPlaying, this.io.starvedAt, this.lastPacketAt] = [true, undefined, undefined];
+    this.io.isPlaying = true;
+    this.io.starvedAt = undefined;
+    this.lastPacketAt = undefined;
     for (const track of this.played) {
       track.atStart = false;
       if (this.format === 'ogg' && track.facts.type === 'audio') track.firstPage = 'next';

@@ -16,7 +16,8 @@ const timeOf = ({ pts, dts }: Sample): number | undefined => pts ?? dts;
 /** Reads up to the next keyframe of `lead` that is not before `from`, and gives its time, unless that is after `to`. */
 function findKeyframe(part: Part, lead: Track, from: number, to: number): number | undefined {
   for (let sample; (sample = part.next());) {
-    const [isLead, at] = [sample.stream === lead.facts.index, timeOf(sample)];
+    const isLead = sample.stream === lead.facts.index;
+    const at = timeOf(sample);
     const isFound = isLead && sample.key && (at ?? from) >= from;
     if (isLead && !isFound) part.discard(sample);
     else if (part.backlog.push(sample) > BACKLOG_LIMIT) part.discard(part.backlog.splice(0, 1)[0]);
@@ -78,8 +79,12 @@ function chooseKeyframe(part: Part, video: Track, time: number, snap: Snap): num
   const before = seekBefore(part, video, time);
   if (snap === 'before' || before === undefined || before === time) return before;
   const next = (): number | undefined => findKeyframe(part, video, -Infinity, Infinity);
-  let [earlier, later] = [before, next()];
-  while (later !== undefined && later < time) [earlier, later] = [later, next()];
+  let earlier = before;
+  let later = next();
+  while (later !== undefined && later < time) {
+    earlier = later;
+    later = next();
+  }
   const chosen = later !== undefined && (snap === 'after' || later - time < time - earlier) ? later : earlier;
   return seekBefore(part, video, chosen);
 }

@@ -8,7 +8,8 @@ import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } fr
 import { WorkerLease } from './worker-lease.js';
 
 /** A read somewhere new is most often a look at a header, and reads grow for as long as they follow on. */
-const [FIRST_READ, LARGEST_READ] = [16 * 1024, 256 * 1024];
+const FIRST_READ = 16 * 1024;
+const LARGEST_READ = 256 * 1024;
 const EXIT_WAIT_MS = 2000;
 
 /** The workers that are inside the library. Node kills them as it exits, which would crash it. */

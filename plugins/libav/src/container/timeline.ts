@@ -51,7 +51,9 @@ export class Timeline {
   startAt(time: number, afterSeek: boolean): void {
     this.#streams.clear();
     this.#resumed = afterSeek ? new Set() : undefined;
-    [this.offset, this.#end, this.hasJumped] = [time, undefined, false];
+    this.offset = time;
+    this.#end = undefined;
+    this.hasJumped = false;
   }
 
   /** The offsets in use, the newest first. Each program of a transport stream may have a clock of its own. */

@@ -32,7 +32,8 @@ export class Borders {
     this.inner = resized(outer, fit(width, outer.width, across), fit(height, outer.height, down));
     const blocksLeft = Math.floor((outer.width - this.inner.width) / 2 / across);
     const blocksAbove = Math.floor((outer.height - this.inner.height) / 2 / down);
-    [this.left, this.top] = [blocksLeft * across, blocksAbove * down];
+    this.left = blocksLeft * across;
+    this.top = blocksAbove * down;
     this.#starts = resized(outer, across, down).planes.map(({ rowBytes, rows }, index) => {
       const { offset, stride } = outer.planes[index];
       return offset + blocksAbove * rows * stride + blocksLeft * rowBytes;
@@ -42,7 +43,8 @@ export class Borders {
   /** The borders that `input` needs in `output`. Shapes that differ only by rounding need none. */
   static between(input: VideoInfo, output: VideoInfo): Borders | undefined {
     const ratio = (input.width * Number(input.pixelAspectRatio)) / (input.height * Number(output.pixelAspectRatio));
-    const [width, height] = [output.height * ratio, output.width / ratio];
+    const width = output.height * ratio;
+    const height = output.width / ratio;
     if (Math.abs(width - output.width) < 1 || Math.abs(height - output.height) < 1) return undefined;
     return new Borders(output, width, height);
   }

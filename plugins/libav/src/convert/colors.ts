@@ -34,7 +34,8 @@ export function resized(info: VideoInfo, width: number, height: number, format =
 
 /** Whether the same samples mean the same colours in both. */
 export function sameCoding(a: VideoInfo, b: VideoInfo): boolean {
-  const [first, second] = [codingOf(a), codingOf(b)];
+  const first = codingOf(a);
+  const second = codingOf(b);
   return first.colorRange === second.colorRange && first.colorSpace === second.colorSpace;
 }
 

@@ -32,7 +32,8 @@ export function storageOf(format: VideoFormat): AVPixelFormat {
 }
 
 function swapChroma(bytes: Buffer, { planes, size }: VideoInfo): Buffer {
-  const [first, second] = [planes[1].offset, planes[2].offset];
+  const first = planes[1].offset;
+  const second = planes[2].offset;
   return Buffer.concat([bytes.subarray(0, first), bytes.subarray(second, size), bytes.subarray(first, second)]);
 }
 

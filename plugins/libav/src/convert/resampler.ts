@@ -40,7 +40,8 @@ export class Resampler {
     const planes = planesOf(bytes, this.input);
     this.framesIn += frames;
     for (let index = 0; index < planes.length; index++) {
-      const [plane, last] = [planes[index], this.#last[index]];
+      const plane = planes[index];
+      const last = this.#last[index];
       for (let byte = 0; byte < last.length; byte++) last[byte] = plane[plane.length - last.length + byte];
     }
     const converted = this.#run(planes, frames, Infinity);

@@ -69,7 +69,8 @@ export class Scaler {
 
   /** The converted picture, with the times of `buffer`. */
   scale(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
-    const [source, target] = [this.#frames.take(), this.#frames.take()];
+    const source = this.#frames.take();
+    const target = this.#frames.take();
     this.#lent.add(lend(source, buffer, this.input));
     allocate(target, this.output);
     Object.assign(source, this.#colors[0]);

@@ -23,7 +23,8 @@ function fixateSize(choice: Structure, input: VideoInfo): Structure {
   const { numerator, denominator } = input.pixelAspectRatio;
   const shape = new Fraction(input.width * numerator, input.height * denominator);
   const nearest = (field: string, wanted: number): number => choice.fixate({ [field]: wanted }).number(field) ?? wanted;
-  const [width, height] = [nearest('width', input.width), nearest('height', input.height)];
+  const width = nearest('width', input.width);
+  const height = nearest('height', input.height);
   const needed = new Fraction(shape.numerator * height, shape.denominator * width);
   const aspect = choice.fixate({ [ASPECT]: needed }).fraction(ASPECT) ?? needed;
   const ratio = Number(shape) / Number(aspect);

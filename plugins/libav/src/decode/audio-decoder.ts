@@ -57,7 +57,9 @@ export abstract class AudioDecoder extends LibraryDecoder {
 
   protected override flush(): void {
     super.flush();
-    [this.#afterSeek, this.#isPrimed, this.#end] = [true, false, undefined];
+    this.#afterSeek = true;
+    this.#isPrimed = false;
+    this.#end = undefined;
   }
 
   protected override stop(): void {

@@ -76,7 +76,8 @@ export function libraryDemuxer(Base: typeof Demuxer, row: FormatRow): ElementCla
     }
 
     protected override async stop(): Promise<void> {
-      const [container, spool] = [this.#container, this.#spool];
+      const container = this.#container;
+      const spool = this.#spool;
       this.#container = this.#diagnosis = this.#spool = undefined;
       this.#writers.clear();
       await container?.close();

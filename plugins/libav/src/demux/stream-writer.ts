@@ -48,7 +48,10 @@ export class StreamWriter {
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
   wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
     const info: BufferInfo = { pts, dts, duration, delta: this.type === 'video' && !key };
-    if (this.#restarts) [info.discont, info.meta] = [true, NEW_FILE];
+    if (this.#restarts) {
+      info.discont = true;
+      info.meta = NEW_FILE;
+    }
     this.#restarts = false;
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
     if (!this.#raw) return { stream: this.stream, buffer };

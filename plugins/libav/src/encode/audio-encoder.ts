@@ -53,7 +53,8 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
   }
 
   protected configure(caps: Caps, allowed: Caps): MaybePromise<void> {
-    const [was, now] = [this.#file && this.negotiated.info, AudioInfo.fromCaps(caps)];
+    const was = this.#file && this.negotiated.info;
+    const now = AudioInfo.fromCaps(caps);
     if (was && (!this.row.bare?.isOptional || was.rate !== now.rate)) {
       const text = `the file that ${this.name} writes cannot change its format to ${caps.summary()}; put audioconvert ! audioresample before it`;
       throw new MediaError('negotiation', text);
@@ -129,9 +130,11 @@ export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
   #open(): MaybePromise<CodecContext> {
     const { info, streamFormat } = this.negotiated;
     const storage = storageFor(this.codec, info);
-    const [sampleRate, channelLayout] = [info.rate, speakersFor(this.row, this.codec, info)];
+    const sampleRate = info.rate;
+    const channelLayout = speakersFor(this.row, this.codec, info);
     const sampleFormat = sampleFormatOf(storage);
-    [this.#shape, this.#planar] = [{ format: sampleFormat, sampleRate, channelLayout }, storage.planar];
+    this.#shape = { format: sampleFormat, sampleRate, channelLayout };
+    this.#planar = storage.planar;
     this.#samples = new SampleClock(info);
     const opened = this.openContext(
       (context) => {

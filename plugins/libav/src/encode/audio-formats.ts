@@ -6,7 +6,8 @@ import { channelLayoutOf, channelMaskOf } from '../formats/channels.js';
 import { sampleLayoutOf, type SampleLayout } from '../formats/sample-formats.js';
 import type { AudioRow } from './row.js';
 
-const [BACK_PAIR, SIDE_PAIR] = [0x30n, 0x600n];
+const BACK_PAIR = 0x30n;
+const SIDE_PAIR = 0x600n;
 const MOST_CHANNELS = 8;
 
 function storedLayoutsOf(codec: Codec): SampleLayout[] {
@@ -39,7 +40,8 @@ export function audioCapsOf(row: AudioRow, codec: Codec): Caps {
   const rate = listed.length > 1 ? new ValueList(listed) : (listed[0] ?? new Range(1, row.highestRate ?? MAX_INT));
   const layouts = speakerLayoutsOf(row, codec);
   const fieldsOf = (layout: ChannelLayout): Fields[] => {
-    const [channels, mask] = [layout.nbChannels, channelMaskOf(layout)];
+    const channels = layout.nbChannels;
+    const mask = channelMaskOf(layout);
     if (channels <= 2) return [{ channels }];
     return mask === undefined ? [] : [{ channels, 'channel-mask': new Bitmask(mask) }];
   };

@@ -32,7 +32,10 @@ export class SampleClock {
   /** The times of a packet. Priming comes before the first block's time, and the last packet ends with the input. */
   leave(pts: bigint, duration: bigint): { pts: number; duration: number } {
     const start = Number(pts);
-    if (!this.hasOutput) [this.delay, this.hasOutput] = [Math.max(0, -start), true];
+    if (!this.hasOutput) {
+      this.delay = Math.max(0, -start);
+      this.hasOutput = true;
+    }
     while (this.#origins.length > 1 && this.#origins[1].from <= start) this.#origins.shift();
     this.#left = Math.max(start, Math.min(start + Number(duration), this.entered));
     const [from, to] = [start, this.#left].map((count) => this.info.durationOf(count));

@@ -1,5 +1,5 @@
 import type { VideoInfo } from '@padlink/plugin-sdk';
-import { bytesOfDigits } from '../parse/bit-reader.js';
+import { bytesOfDigits } from '@padlink/plugin-sdk/bitstream';
 
 const SUPER_BLOCK = 32;
 const MACRO_BLOCK = 16;

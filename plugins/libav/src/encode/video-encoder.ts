@@ -130,14 +130,16 @@ export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
   protected override stop(): void {
     super.stop();
     this.#scaler?.close();
-    [this.#scaler, this.#latency] = [undefined, 0];
+    this.#scaler = undefined;
+    this.#latency = 0;
   }
 
   async #open(): Promise<CodecContext> {
     const { info, streamFormat, level } = this.negotiated;
     const { width, height, format, framerate, pixelAspectRatio: aspect } = this.#stored;
     const { rate, tickRate } = (this.#clock = new PictureClock(info));
-    [this.#applied, this.#retune] = [this.options, false];
+    this.#applied = this.options;
+    this.#retune = false;
     const { unchecked } = this.row;
     let ignored: string[] = [];
     const context = await this.openContext(
@@ -175,11 +177,13 @@ export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
 
   /** Gives the open encoder the options that it can follow. For any other it ends, and a new one takes over. */
   #followProperties(): MaybePromise<void> {
-    const [before, now] = [this.#applied, this.options];
+    const before = this.#applied;
+    const now = this.options;
     const changed = Object.keys({ ...before, ...now }).filter((name) => before[name] !== now[name]);
     const isLive = (name: string): boolean =>
       !!this.row.liveOptions?.includes(name) && before[name] !== undefined && now[name] !== undefined;
-    [this.#applied, this.#retune] = [now, false];
+    this.#applied = now;
+    this.#retune = false;
     if (!changed.every(isLive)) return this.drain();
     for (const name of changed) check(this.context?.setOption(name, String(now[name])) ?? 0, `change ${name}`);
   }

@@ -74,7 +74,8 @@ export class Compositor extends Mixer<CompositorPad> {
   protected override flush(): void {
     super.flush();
     this.#keepTracksOf([]);
-    [this.#count, this.#discont] = [undefined, true];
+    this.#count = undefined;
+    this.#discont = true;
   }
 
   protected override stop(): void {
@@ -140,7 +141,8 @@ export class Compositor extends Mixer<CompositorPad> {
   }
 
   async #emit(inputs: readonly AggregatorInput[], slot: Slot): Promise<void> {
-    const [canvas, count] = [this.#canvas!, this.#count!];
+    const canvas = this.#canvas!;
+    const count = this.#count!;
     const tracks = inputs.map((input) => this.#trackOf(input)).sort((a, b) => a.zorder - b.zorder);
     const layers = [];
     // One at a time, so that none is still at work when another has failed and they are closed.

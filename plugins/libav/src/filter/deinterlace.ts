@@ -58,7 +58,8 @@ export class Deinterlace extends Transform {
   }
 
   protected override configure(input: Caps): void {
-    [this.#input, this.#info] = [input.first, VideoInfo.fromCaps(input)];
+    this.#input = input.first;
+    this.#info = VideoInfo.fromCaps(input);
     this.passthrough = !this.#worksOn(input.first);
   }
 
@@ -93,7 +94,8 @@ export class Deinterlace extends Transform {
 
   protected override flush(): void {
     this.#graph?.filters.close();
-    [this.#graph, this.#owed] = [undefined, []];
+    this.#graph = undefined;
+    this.#owed = [];
   }
 
   protected override stop(): void {

@@ -25,13 +25,15 @@ export abstract class GraphTransform extends Transform {
   }
 
   protected override configure(input: Caps, output: Caps): void {
-    [this.input, this.output] = [VideoInfo.fromCaps(input), VideoInfo.fromCaps(output)];
+    this.input = VideoInfo.fromCaps(input);
+    this.output = VideoInfo.fromCaps(output);
     this.closeGraph();
     this.passthrough = this.steps().length === 0;
   }
 
   protected override propertyChanged(): void {
-    [this.#stale, this.passthrough] = [true, false];
+    this.#stale = true;
+    this.passthrough = false;
   }
 
   protected transform(buffer: MediaBuffer): MaybePromise<TransformOutput> {
@@ -48,6 +50,7 @@ export abstract class GraphTransform extends Transform {
 
   protected closeGraph(): void {
     this.#graph?.close();
-    [this.#graph, this.#stale] = [undefined, false];
+    this.#graph = undefined;
+    this.#stale = false;
   }
 }

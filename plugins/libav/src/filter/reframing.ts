@@ -15,7 +15,8 @@ const PLANAR: Partial<Record<VideoFormat, VideoFormat>> = {
 };
 
 function between(least: number, most: number): Value[] {
-  const [min, max] = [Math.max(1, least), Math.min(most, LONGEST_SIDE)];
+  const min = Math.max(1, least);
+  const max = Math.min(most, LONGEST_SIDE);
   return min > max ? [] : [min === max ? min : new Range(min, max)];
 }
 

@@ -12,7 +12,8 @@ export function runningSpan({ pts, duration }: BufferInfo, segment: Segment | un
   if (pts === undefined) return undefined;
   if (segment?.format !== 'time') return { from: pts, to: duration === undefined ? undefined : pts + duration };
   const inside = segment.clip(pts, duration === undefined ? undefined : pts + duration);
-  const [start, stop] = [segment.toRunningTime(inside?.start), segment.toRunningTime(inside?.stop)];
+  const start = segment.toRunningTime(inside?.start);
+  const stop = segment.toRunningTime(inside?.stop);
   if (start === undefined) return undefined;
   if (duration === undefined || stop === undefined) return { from: start, to: undefined };
   return { from: Math.min(start, stop), to: Math.max(start, stop) };

@@ -50,7 +50,8 @@ export class VideoGraph {
       const filters = [source, ...steps, sink].map((step, index) => this.#make(step, index));
       filters.slice(1).forEach((filter, index) => check(filters[index].link(0, filter, 0), 'link two filters'));
       this.#expect(this.#graph.configSync());
-      [this.#source, this.#sink] = [filters[0], filters[filters.length - 1]];
+      this.#source = filters[0];
+      this.#sink = filters[filters.length - 1];
     } catch (error) {
       this.close();
       throw error;

@@ -73,12 +73,12 @@ export class VideoBox extends Reframing {
 
   protected steps(): readonly Step[] {
     const { input, output, corner } = this;
-    const [left, top] = [Math.max(0, corner.x), Math.max(0, corner.y)];
-    const [x, y] = [left - corner.x, top - corner.y];
-    const [width, height] = [
-      Math.min(input.width - left, output.width - x),
-      Math.min(input.height - top, output.height - y),
-    ];
+    const left = Math.max(0, corner.x);
+    const top = Math.max(0, corner.y);
+    const x = left - corner.x;
+    const y = top - corner.y;
+    const width = Math.min(input.width - left, output.width - x);
+    const height = Math.min(input.height - top, output.height - y);
     if (width < 1 || height < 1) {
       const text = `${this.name} cuts off all of a ${input.width}x${input.height} picture; cut less`;
       throw new MediaError('settings', text);

@@ -30,7 +30,8 @@ const AC3_RATES = [48000, 44100, 32000];
 
 const mpegAudio: HeaderReader = (bytes, at) => {
   if (bytes[at] !== 0xff || bytes[at + 1] < 0xe0) return undefined;
-  const [second, third] = [bytes[at + 1], bytes[at + 2]];
+  const second = bytes[at + 1];
+  const third = bytes[at + 2];
   const divisor = MPEG_RATE_DIVISORS[(second >> 3) & 3];
   const layer = 4 - ((second >> 1) & 3);
   const rate = MPEG_RATES[(third >> 2) & 3] / divisor;
@@ -81,7 +82,8 @@ export const HEADER_READERS = new Map(Object.entries({ mp3: mpegAudio, aac: adts
 
 /** Whether the MP3 frame at `at` holds no audio, but describes the stream that it begins. */
 export function isXingFrame(bytes: Buffer, at: number): boolean {
-  const [isMpeg1, isMono] = [(bytes[at + 1] & 0x18) === 0x18, bytes[at + 3] >> 6 === 3];
+  const isMpeg1 = (bytes[at + 1] & 0x18) === 0x18;
+  const isMono = bytes[at + 3] >> 6 === 3;
   const from = at + 4 + (isMpeg1 ? (isMono ? 17 : 32) : isMono ? 9 : 17);
   return (bytes[from] === 0x58 || bytes[from] === 0x49) && /Xing|Info/.test(bytes.toString('latin1', from, from + 4));
 }

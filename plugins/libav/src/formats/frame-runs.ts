@@ -24,7 +24,8 @@ export interface FrameRun extends FrameHeader {
 function isRun({ bytes, isWhole }: Window, { at: start, read, constant }: FrameRun, needed: number): boolean {
   // The header of Layer I can be two bytes of ones, which tables of negative numbers repeat at even steps.
   if (start > 0 && bytes[start + 1] >= 0xfe && bytes[start] === 0xff) return false;
-  let [at, count] = [start, 0];
+  let at = start;
+  let count = 0;
   for (; count < needed && at + HEADER_SIZE <= bytes.length; count++) {
     const header = read(bytes, at);
     if (header?.constant !== constant || header.length < HEADER_SIZE) break;

@@ -37,7 +37,8 @@ export class AviAudioTiming {
     const index = streams.findIndex(({ type, frames }) => type === 'audio' && frames.length > 0);
     if (index < 0) return;
     // A start is a whole number of frames, so the file begins where that is exact for the first audio.
-    const [{ dts: start = 0 }, { tick, origin }] = [streams[index].frames[0], clocks[index]];
+    const { dts: start = 0 } = streams[index].frames[0];
+    const { tick, origin } = clocks[index];
     const exact = start - tick * Math.ceil((start - origin - MILLISECOND) / tick);
     for (const clock of clocks) clock.origin = Math.min(origin, exact);
   }

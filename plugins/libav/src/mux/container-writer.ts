@@ -67,7 +67,8 @@ export class ContainerWriter {
 
   /** Writes the header. */
   begin(): void {
-    const [context, { row, plan }] = [this.#context, this];
+    const context = this.#context;
+    const { row, plan } = this;
     for (const each of plan.streams) {
       const stream = context.newStream(null);
       describeStream(stream, row, each);
@@ -153,7 +154,8 @@ export class ContainerWriter {
   #noteMove(index: number, moved: number, isCounted: boolean): MediaError | undefined {
     if (moved < NOTICEABLE_DELAY || this.#hasMovedFrames) return undefined;
     this.#hasMovedFrames = true;
-    const [{ name }, seconds] = [this.plan.streams[index], (moved / SECOND).toFixed(2)];
+    const { name } = this.plan.streams[index];
+    const seconds = (moved / SECOND).toFixed(2);
     const text = isCounted
       ? `the pictures at ${name} come quicker than their frame rate, so ${this.row.title} shows them ${seconds} s late; encode them after videorate`
       : `the times at ${name} go back by ${seconds} s, so some frames are crowded together; join streams with concat`;
@@ -165,7 +167,8 @@ export class ContainerWriter {
   }
 
   #send(streamIndex: number, frame: MediaBuffer, pts: number, dts: number, duration: number): void {
-    const [packet, native] = [this.#packet, PacketMemory.packetOf(frame)];
+    const packet = this.#packet;
+    const native = PacketMemory.packetOf(frame);
     if (native) check(packet.ref(native), 'share a packet');
     else packet.data = frame.data;
     packet.streamIndex = streamIndex;

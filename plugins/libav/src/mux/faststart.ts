@@ -29,7 +29,8 @@ function shifted(boxes: Buffer, shift: number): Buffer[] {
   const result: Buffer[] = [];
   for (let at = 0; at < boxes.length; at += boxes.readUInt32BE(at)) {
     const whole = boxes.subarray(at, at + boxes.readUInt32BE(at));
-    const [type, content] = [whole.toString('latin1', 4, 8), whole.subarray(HEADER_SIZE)];
+    const type = whole.toString('latin1', 4, 8);
+    const content = whole.subarray(HEADER_SIZE);
     if (PARENTS.includes(type)) result.push(box(type, shifted(content, shift)));
     else result.push(type === 'stco' || type === 'co64' ? shiftedTable(content, type === 'co64', shift) : whole);
   }

@@ -27,7 +27,8 @@ export function fileTagsOf(tracks: readonly Track[]): Pick<FilePlan, 'metadata' 
 
 /** How a track goes into the file, unless it has ended without a format. */
 export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined {
-  const [{ input, queue }, { type, codec, first: caps }] = [track, track.format];
+  const { input, queue } = track;
+  const { type, codec, first: caps } = track.format;
   if (!type || !caps) return undefined;
   const tags = ownTagsOf(track);
   const number = Number(/\d+$/.exec(input.pad.name)?.[0]);

@@ -91,7 +91,9 @@ export class PresentationTimes implements TimingStage {
       const decoded = this.#decodingTimes.shift();
       for (const { pts, end } of this.#passed) if (pts <= this.#end + MILLISECOND) this.#end = Math.max(this.#end, end);
       frame.pts ??= (this.#nal && this.#hasOwnTimes ? undefined : decoded) ?? this.#end;
-      [frame.dts, this.#end, this.#shown] = [undefined, frame.pts + (frame.duration ?? 0), count];
+      frame.dts = undefined;
+      this.#end = frame.pts + (frame.duration ?? 0);
+      this.#shown = count;
       this.#waiting.delete(frame);
     }
   }

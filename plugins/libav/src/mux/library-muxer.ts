@@ -127,7 +127,10 @@ export abstract class LibraryMuxer extends Aggregator {
   protected override flush(): void {
     this.#writer?.close();
     for (const track of this.#interleaver.tracks) track.clear();
-    [this.#interleaver, this.#writer, this.#written, this.#position] = [new Interleaver(), undefined, [], 0];
+    this.#interleaver = new Interleaver();
+    this.#writer = undefined;
+    this.#written = [];
+    this.#position = 0;
   }
 
   protected override stop(): MaybePromise<void> {
@@ -202,7 +205,9 @@ export abstract class LibraryMuxer extends Aggregator {
       writer.close();
       throw error;
     }
-    [this.#writer, this.#written, this.#interleaver.hasBegun] = [writer, written, true];
+    this.#writer = writer;
+    this.#written = written;
+    this.#interleaver.hasBegun = true;
     for (const track of written) track.format.fix();
     for (const chunk of writer.output.take()) this.deliver(chunk);
     return writer;

@@ -100,10 +100,8 @@ export abstract class TransportMuxer extends LibraryMuxer {
   protected override deliver(chunk: Chunk, info?: BufferInfo): void {
     const size = this.alignment * PACKET_SIZE;
     if (size <= 0 && this.#rest.bytes.length === 0) return super.deliver(chunk, info);
-    const [position, bytes] = [
-      chunk.position - this.#rest.bytes.length,
-      Buffer.concat([this.#rest.bytes, chunk.bytes]),
-    ];
+    const position = chunk.position - this.#rest.bytes.length;
+    const bytes = Buffer.concat([this.#rest.bytes, chunk.bytes]);
     let at = 0;
     for (const step = size > 0 ? size : bytes.length; at + step <= bytes.length; at += step)
       super.deliver(

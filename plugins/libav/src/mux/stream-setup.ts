@@ -52,7 +52,8 @@ function complain({ name, caps }: StreamPlan, field: string): never {
 
 /** Theora's headers with another frame rate, which is the only clock that its stream has in Ogg. */
 function theoraHeadersAt(headers: Buffer, { num, den }: Rational): Buffer {
-  const [changed, at] = [Buffer.from(headers), headers.indexOf('\x80theora', 0, 'latin1') + THEORA_RATE_AT];
+  const changed = Buffer.from(headers);
+  const at = headers.indexOf('\x80theora', 0, 'latin1') + THEORA_RATE_AT;
   if (at < THEORA_RATE_AT || at + 8 > changed.length) return headers;
   changed.writeUInt32BE(den, at);
   changed.writeUInt32BE(num, at + 4);

@@ -40,7 +40,8 @@ export function fileMetadata(tags: Tags): Metadata {
 
 /** The tags that one stream of a file has to itself. */
 export function streamMetadata(tags: Tags): Metadata {
-  const [title, language] = [textOf(tags, 'title'), threeLetterCode(textOf(tags, 'language-code'))];
+  const title = textOf(tags, 'title');
+  const language = threeLetterCode(textOf(tags, 'language-code'));
   return { ...(title && { title }), ...(language && { language }) };
 }
 
@@ -54,6 +55,8 @@ export function displayMatrixOf(tags: Tags): Buffer | undefined {
   const [, flip, degrees] = /^(flip-)?rotate-(0|90|180|270)$/.exec(textOf(tags, 'image-orientation')) ?? [];
   if (!flip && !Number(degrees)) return undefined;
   const angle = (Number(degrees) * Math.PI) / 180;
-  const [cos, sin, mirror] = [ONE * Math.round(Math.cos(angle)), ONE * Math.round(Math.sin(angle)), flip ? -1 : 1];
+  const cos = ONE * Math.round(Math.cos(angle));
+  const sin = ONE * Math.round(Math.sin(angle));
+  const mirror = flip ? -1 : 1;
   return Buffer.from(Int32Array.of(mirror * cos, mirror * sin, 0, -sin, cos, 0, 0, 0, 1 << 30).buffer);
 }

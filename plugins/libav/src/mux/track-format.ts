@@ -38,16 +38,22 @@ export class TrackFormat {
 
   /** Takes the caps of the frames that follow. Says whether they begin the track afresh, as nothing depends on the last. */
   setCaps(caps: Caps): boolean {
-    const [{ first }, codec, isFresh] = [caps, codecOf(caps) ?? '', !this.#isFixed];
+    const { first } = caps;
+    const codec = codecOf(caps) ?? '';
+    const isFresh = !this.#isFixed;
     if (first.boolean('parsed') === false || first.boolean('framed') === false) {
       const text = `${this.pad.toString()} needs ${first.name} in whole frames; put a parser before it`;
       throw new MediaError('negotiation', text);
     }
     if (isFresh) {
-      [this.codec, this.first, this.current, this.#reframer] = [codec, undefined, undefined, reframerFor(codec)];
+      this.codec = codec;
+      this.first = undefined;
+      this.current = undefined;
+      this.#reframer = reframerFor(codec);
       this.type = TRACK_TYPES.find((type) => caps.canIntersect(sinkCapsOf(this.row, [type])));
     } else if (codec !== this.codec) throw this.#cannotChange(`from ${this.codec} to ${codec}`);
-    [this.given, this.#store] = [caps, storedForm(this.row, codec, caps)];
+    this.given = caps;
+    this.#store = storedForm(this.row, codec, caps);
     this.#reframer?.setCaps(caps, this.row.stores[codec]);
     this.#follow(this.#reframer ? this.#reframer.caps : caps);
     return isFresh;

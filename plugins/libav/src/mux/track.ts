@@ -61,7 +61,8 @@ export class Track {
 
   /** Follows the format of its input. */
   update(): void {
-    const [{ caps }, { format }] = [this.input, this];
+    const { caps } = this.input;
+    const { format } = this;
     if (!caps || caps === format.given) return;
     const isFresh = format.setCaps(caps);
     if (format.type === 'audio') {
@@ -80,7 +81,8 @@ export class Track {
     if (!frame) return;
     if (!toRunningTime(frame, segment, this.format.type)) return frame.release();
     const { pts, dts = pts, duration = 0, size } = frame;
-    [this.isLate, this.isInGap] = [false, size === 0];
+    this.isLate = false;
+    this.isInGap = size === 0;
     if (size === 0) {
       frame.release();
       return this.#skipTo((dts ?? -Infinity) + duration);
@@ -158,11 +160,14 @@ function toRunningTime(frame: MediaBuffer, segment: Segment, type: TrackType | u
   if (type === 'subtitle' && frame.pts !== undefined) {
     const shown = segment.clip(frame.pts, frame.pts + (frame.duration ?? 0));
     if (!shown) return false;
-    [frame.pts, frame.dts, frame.duration] = [shown.start, undefined, shown.stop - shown.start];
+    frame.pts = shown.start;
+    frame.dts = undefined;
+    frame.duration = shown.stop - shown.start;
   }
   const running = (time: number | undefined): number | undefined =>
     time === undefined ? undefined : base + (time - start) / rate;
-  [frame.pts, frame.dts] = [running(frame.pts), running(frame.dts)];
+  frame.pts = running(frame.pts);
+  frame.dts = running(frame.dts);
   frame.duration &&= frame.duration / rate;
   return true;
 }

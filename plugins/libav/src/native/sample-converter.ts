@@ -71,7 +71,8 @@ export class SampleConverter {
   }
 
   #makeRoom(samples: number): boolean {
-    const [target, { to }] = [this.#target, this.conversion];
+    const target = this.#target;
+    const { to } = this.conversion;
     this.#view = Buffer.alloc(0);
     target.unref();
     Object.assign(target, { format: sampleFormatOf(to), sampleRate: to.rate, channelLayout: this.layout });

@@ -47,14 +47,17 @@ export class SampleMemory extends NativeSamples {
   }
 
   read(): Buffer {
-    const [frame, { planar, channels }] = [unreleased(this.#frame), this.info];
+    const frame = unreleased(this.#frame);
+    const { planar, channels } = this.info;
     if (!planar || channels <= DIRECT_PLANES) return frame.toBuffer();
     const planes = (frame.extendedData ?? []).map((plane) => plane.subarray(0, this.size / channels));
     return Buffer.concat(planes, this.size);
   }
 
   readAs(conversion: SampleConversion): Buffer | undefined {
-    const [frame, { from }, { info }] = [unreleased(this.#frame), conversion, this];
+    const frame = unreleased(this.#frame);
+    const { from } = conversion;
+    const { info } = this;
     const fits = from.format === info.format && from.planar === info.planar && from.channels === info.channels;
     return fits ? this.store.converter(conversion, frame)?.convert(frame, this.samples) : undefined;
   }

@@ -9,11 +9,15 @@ export class AacReframer implements Reframer {
   #convert: ((frame: Buffer) => Buffer) | undefined;
 
   setCaps(caps: Caps, format: string | undefined): void {
-    const [change, setup] = [`${caps.first.string('stream-format')} to ${format}`, caps.first.bytes('codec_data')];
+    const change = `${caps.first.string('stream-format')} to ${format}`;
+    const setup = caps.first.bytes('codec_data');
     this.#converted = caps.without('codec_data', 'av-codec-tag').with({ 'stream-format': format });
     this.#convert = change === 'raw to adts' && setup ? adtsFramer(setup) : undefined;
     this.caps = this.#convert ? this.#converted : caps;
-    if (change === 'adts to raw') [this.caps, this.#convert] = [undefined, (frame) => this.#removeHeader(frame)];
+    if (change === 'adts to raw') {
+      this.caps = undefined;
+      this.#convert = (frame) => this.#removeHeader(frame);
+    }
   }
 
   convert(frame: MediaBuffer): MediaBuffer {
@@ -23,7 +27,8 @@ export class AacReframer implements Reframer {
   #removeHeader(frame: Buffer): Buffer {
     const { payload, format } = readAdts(frame);
     if (!format || this.caps?.first.bytes('codec_data')?.equals(format.setup)) return payload;
-    const [converted, { setup, ...stated }] = [this.#converted, format];
+    const converted = this.#converted;
+    const { setup, ...stated } = format;
     // The caps know better at first, as HE-AAC has twice the rate of its headers.
     const isDescribed = !this.caps && converted.first.number('rate') && converted.first.number('channels');
     this.caps = (isDescribed ? converted : converted.without('channel-mask').with(stated)).with({ codec_data: setup });

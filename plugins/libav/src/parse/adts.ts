@@ -1,14 +1,16 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import { BitReader, bytesOfDigits } from './bit-reader.js';
+import { BitReader, bytesOfDigits } from '@padlink/plugin-sdk/bitstream';
 
 const HEADER_SIZE = 7;
 const LONGEST_FRAME = 0x1fff;
-const [SBR, PARAMETRIC_STEREO] = [5, 29];
+const SBR = 5;
+const PARAMETRIC_STEREO = 29;
 const RATES = [96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350];
 /** The element that lists the channels where a header states none. */
 const PROGRAM = 5;
 /** The two numbers for eight channels. Their frames have the same elements, and only the first fits in a header. */
-const [EIGHT_CHANNELS, EIGHT_WITH_BACK_PAIR] = [7, 12];
+const EIGHT_CHANNELS = 7;
+const EIGHT_WITH_BACK_PAIR = 12;
 
 /** Copies the program element at bit `start`, after the bits of `prefix`. Its comment starts at a whole byte. */
 function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buffer; end: number } {
@@ -27,7 +29,9 @@ function moveProgram(bytes: Buffer, start: number, prefix: string): { moved: Buf
 /** Makes the function that puts a header before each raw AAC frame, unless ADTS cannot describe the set-up. */
 export function adtsFramer(setup: Buffer): ((frame: Buffer) => Buffer) | undefined {
   const fields = new BitReader(Buffer.concat([setup, Buffer.alloc(4)]));
-  const [type, rate, layout] = [fields.bits(5), fields.bits(4), fields.bits(4)];
+  const type = fields.bits(5);
+  const rate = fields.bits(4);
+  const layout = fields.bits(4);
   const channels = layout === EIGHT_WITH_BACK_PAIR ? EIGHT_CHANNELS : layout;
   // A header names only the core of HE-AAC. Decoders find the extension by themselves.
   const core = type === SBR || type === PARAMETRIC_STEREO ? fields.bits(9) & 31 : type;
@@ -55,7 +59,9 @@ export function readAdts(frame: Buffer): AdtsFrame {
   if (frame.length <= HEADER_SIZE || (frame.readUInt16BE(0) & 0xfff6) !== 0xfff0) return { payload: frame };
   const hasChecksum = (frame[1] & 1) === 0;
   const payload = frame.subarray(HEADER_SIZE + (hasChecksum ? 2 : 0));
-  const [type, rate, channels] = [(frame[2] >> 6) + 1, (frame[2] >> 2) & 15, (frame.readUInt16BE(2) >> 6) & 7];
+  const type = (frame[2] >> 6) + 1;
+  const rate = (frame[2] >> 2) & 15;
+  const channels = (frame.readUInt16BE(2) >> 6) & 7;
   const program = channels === 0 && payload[0] >> 5 === PROGRAM ? moveProgram(payload, 3, '') : undefined;
   if (rate >= RATES.length || (channels === 0 && !program)) return { payload };
   if ((frame[6] & 3) !== 0)

@@ -96,8 +96,12 @@ export abstract class CodecParser extends Parser {
   }
 
   #negotiate(input: Caps): void {
-    const [codec, [src]] = [codecOf(input), this.srcPads];
-    if (codec !== this.#codec) [this.#codec, this.#reframer] = [codec, reframerFor(codec, () => this.repeatInterval)];
+    const codec = codecOf(input);
+    const [src] = this.srcPads;
+    if (codec !== this.#codec) {
+      this.#codec = codec;
+      this.#reframer = reframerFor(codec, () => this.repeatInterval);
+    }
     src.takeReconfigure();
     const known = codec && this.#reframer ? Caps.parse(codecRow(codec, 'video').caps).normalize().structures : [];
     const own = input.first.string('stream-format');
@@ -106,7 +110,8 @@ export abstract class CodecParser extends Parser {
     const formats = [own, ...known.map((structure) => structure.string('stream-format'))];
     const allowed = known.length > 1 ? src.peerCaps() : Caps.ANY;
     const format = formats.find((each) => allowed.canIntersect(inFormat(each))) ?? own;
-    [this.#input, this.#provisional] = [input, inFormat(format)];
+    this.#input = input;
+    this.#provisional = inFormat(format);
     this.#reframer?.setCaps(input, format);
   }
 

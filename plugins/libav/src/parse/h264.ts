@@ -1,9 +1,10 @@
-import type { BitReader } from './bit-reader.js';
+import type { BitReader } from '@padlink/plugin-sdk/bitstream';
 import { setKey, SLICE_HEADER_BYTES, unwrap } from './nal-syntax.js';
 import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
 import { fieldsOf, readAvcSetup } from './nal-units.js';
 
-const [IDR, SPS] = [5, 7];
+const IDR = 5;
+const SPS = 7;
 const ROLES: Partial<Record<number, ReturnType<NalSyntax['roleOf']>>> = {
   1: 'slice',
   2: 'slice',
@@ -33,7 +34,9 @@ function skipScalingLists(fields: BitReader, count: number): void {
 }
 
 function readCycle(fields: BitReader): Sequence['cycle'] {
-  const [hasDeltas, nonReference, bottomField] = [!fields.flag(), fields.signed(), fields.signed()];
+  const hasDeltas = !fields.flag();
+  const nonReference = fields.signed();
+  const bottomField = fields.signed();
   const steps = Array.from({ length: fields.unsigned(255) }, () => fields.signed());
   return { steps, hasDeltas, nonReference, bottomField };
 }
@@ -66,7 +69,8 @@ export class H264Syntax implements NalSyntax {
 
   orderOf(slice: Buffer): PictureOrder | undefined {
     const fields = fieldsOf(slice, 1, SLICE_HEADER_BYTES);
-    const [restarts, isReference] = [(slice[0] & 31) === IDR, slice[0] >> 5 !== 0];
+    const restarts = (slice[0] & 31) === IDR;
+    const isReference = slice[0] >> 5 !== 0;
     const [, , pictureSet] = [fields.unsigned(), fields.unsigned(), fields.unsigned()];
     const sequence = this.#sequences.get(this.#pictureSets.get(pictureSet) ?? -1);
     if (!sequence) return undefined;

@@ -1,11 +1,18 @@
-import type { BitReader } from './bit-reader.js';
+import type { BitReader } from '@padlink/plugin-sdk/bitstream';
 import { setKey, SLICE_HEADER_BYTES, unwrap } from './nal-syntax.js';
 import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
 import { fieldsOf, readHevcSetup } from './nal-units.js';
 
-const [FIRST_LEADING, FIRST_KEY, FIRST_IDR, CRA] = [6, 16, 19, 21];
-const [VPS, SPS, PPS, DELIMITER] = [32, 33, 34, 35];
-const [PROFILE_BITS, LEVEL_BITS] = [88, 8];
+const FIRST_LEADING = 6;
+const FIRST_KEY = 16;
+const FIRST_IDR = 19;
+const CRA = 21;
+const VPS = 32;
+const SPS = 33;
+const PPS = 34;
+const DELIMITER = 35;
+const PROFILE_BITS = 88;
+const LEVEL_BITS = 8;
 
 function typeOf(unit: Buffer): number {
   return (unit[0] >> 1) & 63;
@@ -36,14 +43,16 @@ export class H265Syntax implements NalSyntax {
     const fields = fieldsOf(unit, 2);
     if (typeOf(unit) === VPS) return { key: setKey(0, fields.bits(4)) };
     if (typeOf(unit) === SPS) return this.#readSequence(fields);
-    const [id, sequence] = [fields.unsigned(63), fields.unsigned(15)];
+    const id = fields.unsigned(63);
+    const sequence = fields.unsigned(15);
     const [, hasOutputFlag, extraBits] = [fields.flag(), fields.flag(), fields.bits(3)];
     this.#pictureSets.set(id, { sequence, hasOutputFlag, extraBits });
     return { key: setKey(2, id) };
   }
 
   orderOf(slice: Buffer): PictureOrder | undefined {
-    const [type, fields] = [typeOf(slice), fieldsOf(slice, 2, SLICE_HEADER_BYTES)];
+    const type = typeOf(slice);
+    const fields = fieldsOf(slice, 2, SLICE_HEADER_BYTES);
     if (!fields.flag()) return undefined;
     if (type >= FIRST_KEY) fields.flag();
     const pictureSet = this.#pictureSets.get(fields.unsigned());
@@ -62,9 +71,11 @@ export class H265Syntax implements NalSyntax {
 
   #readSequence(fields: BitReader): ParameterSet {
     skipProfiles(fields, (fields.bits(8) >> 1) & 7);
-    const [id, chroma] = [fields.unsigned(15), fields.unsigned(3)];
+    const id = fields.unsigned(15);
+    const chroma = fields.unsigned(3);
     const separatePlanes = chroma === 3 && fields.flag();
-    const [columns, rows] = [fields.unsigned(), fields.unsigned()];
+    const columns = fields.unsigned();
+    const rows = fields.unsigned();
     const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
     const [, , countBits] = [fields.unsigned(), fields.unsigned(), fields.unsigned(12) + 4];
     this.#sequences.set(id, { separatePlanes, countBits });

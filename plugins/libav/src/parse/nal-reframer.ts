@@ -49,12 +49,14 @@ export class NalReframer implements Reframer {
     this.#stream.setCaps(caps.first);
     if (format === 'byte-stream') this.#lengthSize = 0;
     else if (!keepsLengths) this.#lengthSize = this.#stream.lengthSize || USUAL_LENGTH_SIZE;
-    [this.#input, this.#format] = [caps, format];
+    this.#input = caps;
+    this.#format = format;
     this.#describe(false);
   }
 
   convert(frame: MediaBuffer): MediaBuffer {
-    const [stream, { first: input }] = [this.#stream, this.#input];
+    const stream = this.#stream;
+    const { first: input } = this.#input;
     // Only a parser or a container knows keyframes, and those formats come from one.
     const isMarked = input.boolean('parsed') === true || stream.lengthSize > 0;
     const isSame = this.#isSame;
@@ -82,7 +84,8 @@ export class NalReframer implements Reframer {
   }
 
   #repeatsSets({ delta, pts, dts = pts }: MediaBuffer): boolean {
-    const [interval, stream] = [this.interval(), this.#stream];
+    const interval = this.interval();
+    const stream = this.#stream;
     if (delta) return false;
     if (this.#lengthSize > 0 && this.#first !== undefined && this.#first !== stream.revision) return true;
     if (interval === 0) return this.#lengthSize === 0 && stream.lengthSize > 0;
@@ -91,7 +94,8 @@ export class NalReframer implements Reframer {
 
   /** With `fromFrames`, the parameter sets are newer than the input's caps. */
   #describe(fromFrames: boolean): void {
-    const [stream, input] = [this.#stream, this.#input];
+    const stream = this.#stream;
+    const input = this.#input;
     const { sets, size, revision } = stream;
     const isSame = this.#isSame;
     const given = isSame && !(fromFrames && this.#lengthSize > 0) ? input.first.bytes('codec_data') : undefined;

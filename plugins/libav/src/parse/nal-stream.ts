@@ -1,5 +1,5 @@
 import type { Structure } from '@padlink/plugin-sdk';
-import { unlessDamaged } from './bit-reader.js';
+import { unlessDamaged } from '@padlink/plugin-sdk/bitstream';
 import { H264Syntax } from './h264.js';
 import { H265Syntax } from './h265.js';
 import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';

@@ -1,5 +1,5 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import { BitReader } from './bit-reader.js';
+import { BitReader } from '@padlink/plugin-sdk/bitstream';
 
 const START_CODE = Buffer.of(0, 0, 0, 1);
 const SHORT_START_CODE = START_CODE.subarray(1);

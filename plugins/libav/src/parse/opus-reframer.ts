@@ -9,7 +9,8 @@ export class OpusReframer implements Reframer {
   caps: Caps | undefined;
 
   setCaps(caps: Caps): void {
-    const [rate, channels] = [caps.first.number('rate') ?? OPUS_RATE, caps.first.number('channels') ?? 2];
+    const rate = caps.first.number('rate') ?? OPUS_RATE;
+    const channels = caps.first.number('channels') ?? 2;
     const header = Buffer.concat([Buffer.from('OpusHead'), Buffer.of(1, channels)], 19);
     header.writeUInt32LE(rate, 12);
     this.caps = caps.first.get('codec_data') || channels > 2 ? caps : caps.with({ rate, channels, codec_data: header });

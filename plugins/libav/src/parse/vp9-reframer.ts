@@ -1,5 +1,5 @@
 import type { Caps, Fields, MediaBuffer } from '@padlink/plugin-sdk';
-import { BitReader, unlessDamaged } from './bit-reader.js';
+import { BitReader, unlessDamaged } from '@padlink/plugin-sdk/bitstream';
 import type { Reframer } from './reframer.js';
 
 const SYNC_CODE = 0x498342;
@@ -19,7 +19,8 @@ function describe(frame: Buffer): Fields | undefined {
   if (!isRgb) fields.flag();
   const halved = isRgb ? 0 : profile % 2 === 1 ? fields.bits(2) : 3;
   if (profile % 2 === 1) fields.flag();
-  const [width, height] = [fields.bits(16) + 1, fields.bits(16) + 1];
+  const width = fields.bits(16) + 1;
+  const height = fields.bits(16) + 1;
   return { width, height, profile: `${profile}`, 'chroma-format': CHROMA_FORMATS[halved], 'bit-depth-luma': depth };
 }
 
@@ -29,7 +30,8 @@ export class Vp9Reframer implements Reframer {
   #input!: Caps;
 
   setCaps(caps: Caps): void {
-    [this.#input, this.caps] = [caps, undefined];
+    this.#input = caps;
+    this.caps = undefined;
   }
 
   convert(frame: MediaBuffer): MediaBuffer {

@@ -1,4 +1,5 @@
-import { after, AudioInfo, clipRaw, Condition, MediaBuffer, MILLISECOND } from '@padlink/plugin-sdk';
+import { after, AudioInfo, Condition, MediaBuffer, MILLISECOND } from '@padlink/plugin-sdk';
+import { clipRaw } from '@padlink/plugin-sdk/timing';
 import type { DownstreamEvent, FlowResult, MaybePromise, Segment, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 import type { ListedStream } from '../collection.js';
 import { Serial } from '../serial.js';
@@ -66,13 +67,15 @@ export class Output {
   /** Goes on with another track: from a timestamp, which its history covers, or else from the start of that. */
   carry(track: Track, from?: number): void {
     if (this.track?.output === this) this.track.output = undefined;
-    [this.track, track.output] = [track, this];
+    this.track = track;
+    track.output = this;
     const epoch = ++this.#epoch;
     const items = track.history.replay();
     // Its queue took it for unlinked.
     void track.pad.pushEvent({ type: 'reconfigure' });
     const replay = async (): Promise<void> => {
-      [this.#joining, this.#needsKeyframe] = [from !== undefined, from !== undefined];
+      this.#joining = from !== undefined;
+      this.#needsKeyframe = from !== undefined;
       this.handover = from;
       for (const item of items) {
         if (item instanceof MediaBuffer) await this.#push(item, epoch);
@@ -131,7 +134,11 @@ export class Output {
 
   #send(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'segment' || event.type === 'flush-stop') this.ended = false;
-    if (event.type === 'segment') [this.reached, this.#reordered, this.handover] = [event.segment.start, [], undefined];
+    if (event.type === 'segment') {
+      this.reached = event.segment.start;
+      this.#reordered = [];
+      this.handover = undefined;
+    }
     if (event.type === 'flush-stop') this.reached = undefined;
     if (event.type === 'eos') this.ended = true;
     if (event.type === 'gap') this.advance(event);

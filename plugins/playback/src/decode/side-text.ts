@@ -71,7 +71,10 @@ export class SideText extends Element {
       return this.src.pushEvent(event);
     if (event.type === 'gap')
       return after(this.#sendUpTo(event.pts + (event.duration ?? 0)), () => this.src.pushEvent(event));
-    if (event.type === 'segment') [this.#next, this.#covered] = [0, -Infinity];
+    if (event.type === 'segment') {
+      this.#next = 0;
+      this.#covered = -Infinity;
+    }
     return after(this.text.pushEvent(event), () => this.src.pushEvent(event));
   }
 

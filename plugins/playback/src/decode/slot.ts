@@ -1,6 +1,6 @@
-import { MediaError, missingPluginError } from '@padlink/plugin-sdk';
+import { MediaError } from '@padlink/plugin-sdk';
+import { missingPluginError } from '@padlink/plugin-sdk/autoplug';
 import type {
-  Autoplugger,
   Bin,
   Caps,
   DownstreamEvent,
@@ -10,6 +10,7 @@ import type {
   SrcPad,
   Stream,
 } from '@padlink/plugin-sdk';
+import type { Autoplugger } from '@padlink/plugin-sdk/autoplug';
 import type { ListedStream } from '../collection.js';
 import { discard, drain } from '../dynamic-bin.js';
 import type { Output } from './output.js';
@@ -128,7 +129,8 @@ export class Slot {
   }
 
   async #replace(caps: Caps): Promise<void> {
-    const [ghost, { pad }] = [this.#ghost, this.output];
+    const ghost = this.#ghost;
+    const { pad } = this.output;
     await this.#drain();
     this.#host.signal.throwIfAborted();
     if (!ghost) return;

@@ -1,5 +1,6 @@
 import { Caps, Fraction } from '@padlink/plugin-sdk';
-import type { Autoplugger, Bin, Element, SrcPad } from '@padlink/plugin-sdk';
+import type { Bin, Element, SrcPad } from '@padlink/plugin-sdk';
+import type { Autoplugger } from '@padlink/plugin-sdk/autoplug';
 import { plugDecoder } from '../decode/slot.js';
 import { isRaw, PLAIN_TEXT, type Plan } from './plan.js';
 import type { StreamProfile } from './profile.js';

@@ -1,4 +1,5 @@
-import { Autoplugger, Bin, Caps, element, GhostSinkPad, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
+import { Bin, Caps, element, GhostSinkPad, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
+import { Autoplugger } from '@padlink/plugin-sdk/autoplug';
 import type { Element, Message, Pad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
 import { Branch, type Site } from './branch.js';

@@ -1,4 +1,5 @@
-import { Caps, MediaError, missingPluginError, SinkPad } from '@padlink/plugin-sdk';
+import { Caps, MediaError, SinkPad } from '@padlink/plugin-sdk';
+import { missingPluginError } from '@padlink/plugin-sdk/autoplug';
 import type { Element, ElementFactory, Runtime } from '@padlink/plugin-sdk';
 import type { Target } from './profile.js';
 

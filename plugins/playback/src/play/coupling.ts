@@ -75,11 +75,14 @@ export class Coupling {
     await drain(this.converters, 'eos');
     this.#pad.unlink();
     for (const converter of this.converters) await discard(converter);
-    [this.converters, this.#target] = [[], undefined];
+    this.converters = [];
+    this.#target = undefined;
   }
 
   async #adapt(caps: Caps | undefined): Promise<void> {
-    const [pad, input, { runtime }] = [this.#pad, this.#input, this.#bin];
+    const pad = this.#pad;
+    const input = this.#input;
+    const { runtime } = this.#bin;
     if (!input) return;
     const takes = (sink: SinkPad | undefined): boolean =>
       sink !== undefined && (!caps || sink.query({ type: 'accept-caps', caps }) === true);
@@ -93,7 +96,8 @@ export class Coupling {
     if (target && names.length > 0) converters.push(await runtime.make('capsfilter', { caps: target }));
     if (this.#signal.aborted) return;
     await this.#clear();
-    [this.converters, this.#target] = [converters, target];
+    this.converters = converters;
+    this.#target = target;
     await insert(this.#bin, converters);
     if (this.#signal.aborted) return;
     converters.at(-1)?.srcPads[0].link(input);

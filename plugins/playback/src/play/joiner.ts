@@ -113,8 +113,12 @@ export class Joiner extends Element {
     const dense = this.#current.filter(({ type }) => type !== 'text');
     this.#offset = Math.max(this.#offset, ...(dense.length > 0 ? dense : this.#current).map(endOf));
     this.#speed = Math.abs(this.#lead?.segment?.rate ?? this.#speed);
-    for (const outlet of this.#outlets) [outlet.joining, outlet.resting] = [outlet.input !== undefined, false];
-    [this.#file, this.#ended] = [file, false];
+    for (const outlet of this.#outlets) {
+      outlet.joining = outlet.input !== undefined;
+      outlet.resting = false;
+    }
+    this.#file = file;
+    this.#ended = false;
     this.connect();
   }
 
@@ -148,9 +152,13 @@ export class Joiner extends Element {
     await all(this.#outlets.map(({ pad }) => pad.pushEvent({ type: 'flush-start' })));
     await stop();
     this.#speed = Math.abs(this.#lead?.segment?.rate ?? 1);
-    for (const input of this.#current) [input.ended, input.segment] = [true, undefined];
+    for (const input of this.#current) {
+      input.ended = true;
+      input.segment = undefined;
+    }
     await all(this.#outlets.map((outlet) => this.#send(outlet, { type: 'flush-stop', resetTime: true })));
-    [this.#offset, this.#flushing] = [0, false];
+    this.#offset = 0;
+    this.#flushing = false;
   }
 
   /** Tells the sinks that nothing follows. */
@@ -202,7 +210,10 @@ export class Joiner extends Element {
     const { pts, duration = 0 } = buffer;
     if (pts !== undefined) input.reached = Math.max(input.reached ?? -Infinity, pts + duration);
     // An audio sink then lets it follow on, however the container rounded the times.
-    if (outlet.joining) [buffer.discont, outlet.joining] = [false, false];
+    if (outlet.joining) {
+      buffer.discont = false;
+      outlet.joining = false;
+    }
     this.listener?.progressed(input);
     return outlet.serial.run(() => outlet.pad.push(buffer));
   }
@@ -217,10 +228,12 @@ export class Joiner extends Element {
         input.ended = false;
         break;
       case 'segment':
-        [input.segment, input.reached] = [this.#shifted(event), undefined];
+        input.segment = this.#shifted(event);
+        input.reached = undefined;
         return this.#send(outlet, { ...event, segment: input.segment });
       case 'eos':
-        [input.ended, this.#seqnum] = [true, event.seqnum];
+        input.ended = true;
+        this.#seqnum = event.seqnum;
         if (this.isDrained) this.listener?.drained();
         // Its sink must not wait for more while the other streams go on.
         return this.isDrained || after(this.#send(outlet, { type: 'stream-group-done' }), () => !input.pad.flushing);
@@ -233,7 +246,11 @@ export class Joiner extends Element {
     this.#changed.notify();
     if (!own) return true;
     this.#ended = false;
-    if (event.type === 'flush-stop' && event.resetTime) [this.#offset, this.#speed, own.joining] = [0, 1, false];
+    if (event.type === 'flush-stop' && event.resetTime) {
+      this.#offset = 0;
+      this.#speed = 1;
+      own.joining = false;
+    }
     const resting = input === this.#lead ? this.#outlets.filter((outlet) => !outlet.input) : [];
     const sent = all([own, ...resting].map((outlet) => this.#send(outlet, event)));
     if (event.type === 'flush-stop') for (const outlet of resting) this.#rest(outlet);

@@ -52,7 +52,8 @@ export class Lineup {
     if (this.preparing || this.next || this.#asked) return;
     this.preparing = this.#findNext(first)
       .then((item) => {
-        [this.next, this.preparing] = [item, undefined];
+        this.next = item;
+        this.preparing = undefined;
         this.#host.prepared();
       })
       .catch((error) => this.#host.fail(error));
@@ -118,7 +119,8 @@ export class Lineup {
     try {
       const entries = item.entries(bin.runtime, (error) => bin.postWarning(error));
       if (entries.length === 0) throw new MediaError('empty', 'the playlist has nothing that may be played');
-      [this.#queue, this.#asked] = [entries.concat(this.#queue), false];
+      this.#queue = entries.concat(this.#queue);
+      this.#asked = false;
     } catch (error) {
       item.error = MediaError.from(error);
     }

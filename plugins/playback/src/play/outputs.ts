@@ -121,14 +121,16 @@ export class Outputs {
 
   async #addAudio(): Promise<void> {
     const { runtime, audioSink, audioFilter: filter } = this.#bin;
-    const [sink, tempo] = [audioSink ?? (await runtime.make(AutoAudioSink)), await this.#makeIfInstalled('scaletempo')];
+    const sink = audioSink ?? (await runtime.make(AutoAudioSink));
+    const tempo = await this.#makeIfInstalled('scaletempo');
     const volume = await this.#makeVolume();
     await (this.#audio = this.#branch('audio', AUDIO_PLACES)).fill({ filter, tempo, volume, sink });
   }
 
   async #addText(): Promise<void> {
     const { runtime, textSink } = this.#bin;
-    const [tee, queue] = [await runtime.make('tee'), await runtime.make('queue', TEXT_QUEUE)];
+    const tee = await runtime.make('tee');
+    const queue = await runtime.make('queue', TEXT_QUEUE);
     const sink = textSink ?? (await runtime.make(CueSink));
     tee.requestPad('src_%u');
     await (this.#text = this.#branch('text', TEXT_PLACES)).fill({ tee, queue, sink });
@@ -136,15 +138,14 @@ export class Outputs {
 
   async #provideVideo(rotated: boolean): Promise<void> {
     const { runtime, videoSink, videoFilter: filter, textSink } = this.#bin;
-    const [video, tee] = [this.#video, textSink ? undefined : this.#text?.get('tee')];
+    const video = this.#video;
+    const tee = textSink ? undefined : this.#text?.get('tee');
     const rotation =
       rotated && !video?.get('rotation') ? await runtime.make('videoflip', { method: 'automatic' }) : undefined;
     const overlay = tee && !video?.get('overlay') ? await this.#makeIfInstalled('textoverlay') : undefined;
     if (!video) {
-      const [queue, sink] = [
-        await runtime.make('queue', VIDEO_QUEUE),
-        videoSink ?? (await runtime.make(AutoVideoSink)),
-      ];
+      const queue = await runtime.make('queue', VIDEO_QUEUE);
+      const sink = videoSink ?? (await runtime.make(AutoVideoSink));
       await (this.#video = this.#branch('video', VIDEO_PLACES)).fill({ rotation, filter, overlay, queue, sink });
     } else if (rotation || overlay) await video.fill({ rotation, overlay });
     if (overlay?.parent) tee?.link(overlay, { sinkPad: 'text_sink' });

@@ -256,7 +256,9 @@ export class Sequence implements JoinerListener {
     if (!joiner.isDrained) return joiner.connect();
     const previous = this.current;
     if (previous) outputs.keepAudioFormat();
-    [this.current, this.#checkAt, item.phase] = [item, -Infinity, 'playing'];
+    this.current = item;
+    this.#checkAt = -Infinity;
+    item.phase = 'playing';
     this.#lineup.take();
     joiner.play(item);
     this.#announce(item);

@@ -75,7 +75,8 @@ type PlsKey = 'file' | 'title' | 'length';
 export function parsePls(lines: readonly string[]): Listed[] {
   const entries: PlsEntry[] = [];
   const latest = new Map<number, PlsEntry>();
-  let [section, number] = [0, 0];
+  let section = 0;
+  let number = 0;
   lines.forEach((text, index) => {
     if (/^\[playlist\]$/i.test(text)) section++;
     const [, name, digits, value] = /^(file|title|length)(\d{0,9})\s*=\s*(.+)/i.exec(text) ?? [];

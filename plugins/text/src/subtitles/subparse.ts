@@ -65,7 +65,8 @@ export class SubParse extends TextFileReader {
     do cue = this.#cues.at(this.#next++);
     while (cue && cue.start < from && cue.end <= from);
     if (!cue || !this.#stream) return undefined;
-    const [pts, end] = [Math.min(Math.max(cue.start, from), to), Math.min(cue.end, to)];
+    const pts = Math.min(Math.max(cue.start, from), to);
+    const end = Math.min(cue.end, to);
     const covered = this.#covered;
     this.#covered = Math.max(covered, end);
     if (pts > covered) await this.srcPads[0].pushEvent({ type: 'gap', pts: covered, duration: pts - covered });
@@ -78,6 +79,7 @@ export class SubParse extends TextFileReader {
   }
 
   protected override stop(): void {
-    [this.#stream, this.#cues] = [undefined, []];
+    this.#stream = undefined;
+    this.#cues = [];
   }
 }

@@ -40,7 +40,9 @@ export class Download {
 
   /** Without a `spool` it keeps a part in memory, and so must `fetch` from a source with random access. */
   constructor(host: DownloadHost, size: number | undefined, spool: Spool | undefined) {
-    [this.#host, this.size, this.#toFile] = [host, size, spool !== undefined];
+    this.#host = host;
+    this.size = size;
+    this.#toFile = spool !== undefined;
     const isWanted = (offset: number): boolean =>
       offset + BLOCK > this.#served && offset < Math.max(this.#served + this.#reach, this.#waiting?.end ?? 0);
     this.#store = spool
@@ -141,8 +143,10 @@ export class Download {
 
   /** The offset of the block to fetch, if any is wanted now. */
   #wanted(): number | undefined {
-    if (this.#left !== undefined && !this.#waiting && this.#endsAt(this.#store.missingFrom(this.#served)))
-      [this.#served, this.#left] = [this.#left, undefined];
+    if (this.#left !== undefined && !this.#waiting && this.#endsAt(this.#store.missingFrom(this.#served))) {
+      this.#served = this.#left;
+      this.#left = undefined;
+    }
     const offset = this.#store.missingFrom(this.#served);
     const needed = offset < (this.#waiting?.end ?? 0) || this.#toFile || offset - this.#served < this.#reach;
     return needed && !this.#endsAt(offset) ? offset - (offset % BLOCK) : undefined;
@@ -168,7 +172,8 @@ export class Download {
     this.#fetching = undefined;
     if (typeof result === 'string' && result !== 'eos') return this.#fail(result);
     const { offset } = fetching;
-    const [had, end] = [this.#store.missingFrom(offset), offset + bytes.length];
+    const had = this.#store.missingFrom(offset);
+    const end = offset + bytes.length;
     if (bytes.length < BLOCK) this.#lacking = { start: end, end: offset + BLOCK };
     this.#arrive(offset, end > had ? bytes : Buffer.alloc(0));
   }

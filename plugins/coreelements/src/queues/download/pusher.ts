@@ -31,7 +31,10 @@ export class Pusher {
   start(seek?: SeekEvent): void {
     if (this.#halted) return;
     const { start = 0, stop, seqnum } = seek ?? {};
-    [this.#seek, this.#offset, this.#discont, this.flow] = [seek, start, true, 'ok'];
+    this.#seek = seek;
+    this.#offset = start;
+    this.#discont = true;
+    this.flow = 'ok';
     this.src.store({ type: 'segment', segment: new Segment({ format: 'bytes', start, stop, time: start }), seqnum });
     this.#task.start();
   }
@@ -65,7 +68,8 @@ export class Pusher {
     const result = size > 0 ? await this.download.read(this.#offset, size, 1) : 'eos';
     if (typeof result !== 'string') {
       this.#offset += result.size;
-      [result.discont, this.#discont] = [this.#discont, false];
+      result.discont = this.#discont;
+      this.#discont = false;
     }
     this.flow = typeof result === 'string' ? result : await this.src.push(result);
     if (this.flow === 'ok') return true;

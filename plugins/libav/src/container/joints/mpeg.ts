@@ -6,7 +6,8 @@ const SYNC = 0x47;
 const PACKET_SIZE = 188;
 /** Packets may have a time code before them or error correction after. */
 const STRIDES = [PACKET_SIZE, 192, 204];
-const [PROGRAMS_TABLE, STREAMS_TABLE] = [0, 2];
+const PROGRAMS_TABLE = 0;
+const STREAMS_TABLE = 2;
 /** A list of programs this near before a change belongs to what follows. */
 const TABLES_SIZE = 4 * 204;
 const TICK = SECOND / 90_000;
@@ -75,7 +76,8 @@ class ProgramCutter extends Cutter {
   }
 
   #noteStreams(table: Buffer, position: number): void {
-    const [number, streams] = [table.readUInt16BE(3), streamsOf(table)];
+    const number = table.readUInt16BE(3);
+    const streams = streamsOf(table);
     const replaced = [...this.#streams].filter(([other]) => other === number || !this.#programs.has(other));
     if (replaced.some(([, old]) => old.some((stream) => !streams.includes(stream))))
       this.end = position - this.#programsAt <= TABLES_SIZE ? this.#programsAt : position;
@@ -100,7 +102,8 @@ export const TRANSPORT_STREAM: Joining = {
   ...CLOCK,
   cutter: (input, start) => new ProgramCutter(input, start),
   marks(bytes, position) {
-    const [usual, others]: Mark[][] = [[], []];
+    const usual: Mark[] = [];
+    const others: Mark[] = [];
     for (let at = 0, programsAt = -Infinity, stride; at < bytes.length; at += stride || 1) {
       const unit = (stride = strideAt(bytes, at)) > 0 ? unitAt(bytes, at) : undefined;
       if (!unit || unit.length < 19) continue;

@@ -54,7 +54,8 @@ const textIn = (parent: Buffer | undefined, id: number, notes: Notes): string =>
   notes.decode(first(parent, id) ?? Buffer.alloc(0));
 
 function readTags(element: Buffer, notes: Notes): void {
-  const [narrow, wide]: TagField[][] = [[], []];
+  const narrow: TagField[] = [];
+  const wide: TagField[] = [];
   for (const tag of all(element, ID.tag)) {
     const targets = first(tag, ID.targets);
     const level = numberOf(first(targets, ID.level)) ?? ALBUM_LEVEL;
@@ -129,7 +130,8 @@ function readChild(input: Input, position: number, notes: Notes): number[] {
 export const scanMatroska: Scan = (input, start, notes) => {
   const origin = segmentAfter(input, start);
   if (origin === undefined) return;
-  const [listed, early] = [new Set<number>(), new Set<number>()];
+  const listed = new Set<number>();
+  const early = new Set<number>();
   for (let at = origin, header; (header = headerAt(input, at)) && header.id !== ID.cluster;) {
     if (isWanted(header.id)) early.add(at);
     at += header.length + header.size;

@@ -9,7 +9,8 @@ interface Box {
   readonly end: number;
 }
 
-const [UTF8, UTF16] = [1, 2];
+const UTF8 = 1;
+const UTF16 = 2;
 const PAIRS = new Map(Object.entries({ trkn: 'track', disk: 'disc' }));
 const INTEGERS = ['tmpo', 'tvsn', 'tves'];
 /** Nero's chapters count in these many nanoseconds. */
@@ -62,7 +63,9 @@ function itemFields(boxes: Boxes, item: Box): TagField[] {
   const key = item.type === '----' ? boxes.read(boxes.find(item, 'name')).toString('utf8', 4) : item.type;
   const values = [...boxes.inside(item)].filter(({ type }) => type === 'data').map((box) => boxes.read(box));
   return values.flatMap((data): TagField[] => {
-    const [type, value, pair] = [data[3], data.subarray(8), PAIRS.get(key)];
+    const type = data[3];
+    const value = data.subarray(8);
+    const pair = PAIRS.get(key);
     if (pair) return value.length < 6 ? [] : [[pair, `${value.readUInt16BE(2)}/${value.readUInt16BE(4)}`]];
     if (INTEGERS.includes(key)) return [[key, value.reduce((sum, byte) => sum * 256 + byte, 0)]];
     // Keys that are numbers refer to a table, which the library looks up.
@@ -114,7 +117,9 @@ function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
     ...rowsOf(table('stco'), 1).flat(),
     ...rowsOf(table('co64'), 2).map(([high, low]) => high * 2 ** 32 + low),
   ];
-  const [runs, steps, sizes] = [rowsOf(table('stsc'), 3), rowsOf(table('stts'), 2), table('stsz')];
+  const runs = rowsOf(table('stsc'), 3);
+  const steps = rowsOf(table('stts'), 2);
+  const sizes = table('stsz');
   const count = Math.min(MOST_CHAPTERS, sizes.readUInt32BE(8));
   const entries: TocEntry[] = [];
   let time = 0;

@@ -3,7 +3,8 @@ import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin
 import { FIRST_PAGE, LONGEST_HEADER, pageSize, SEGMENTS_AT, SERIAL_AT } from '../ogg-pages.js';
 import type { Notes, Scan } from './notes.js';
 
-const [COMMENT_BLOCK, PICTURE_BLOCK] = [4, 6];
+const COMMENT_BLOCK = 4;
+const PICTURE_BLOCK = 6;
 /** By how the first packet of a stream begins, how many bytes come before the comments in its second. */
 const COMMENT_OFFSETS = Object.entries({ '\x01vorbis': 7, OpusHead: 8, '\x80theora': 7, 'Speex   ': 0, '\x7fFLAC': 4 });
 /** The library reads these, as cover art. */
@@ -44,7 +45,8 @@ export const scanFlac: Scan = (input, start, notes) => {
   if (input.text(start, 4) !== 'fLaC') return;
   for (let at = start + 4, isLast = false; !isLast;) {
     const header = input.peek(at, 4);
-    const [type, size] = [header[0] & 0x7f, header.readUIntBE(1, 3)];
+    const type = header[0] & 0x7f;
+    const size = header.readUIntBE(1, 3);
     if (type === COMMENT_BLOCK) notes.add(readComments(notes.take(input, at + 4, size), notes));
     if (type === PICTURE_BLOCK) notes.reserve(size);
     isLast = header[0] >= 0x80 || (type === 0 && at > start + 4);

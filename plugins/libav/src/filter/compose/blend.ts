@@ -79,14 +79,19 @@ function combine({ to, at, from, start, length, alphaByte }: Row, { alpha, opera
 
 /** Draws the part of a layer that falls on the canvas. */
 export function blend(canvas: Picture, layer: Layer): void {
-  const [to, from, { mask }] = [canvas.bytes, layer.bytes, layer];
+  const to = canvas.bytes;
+  const from = layer.bytes;
+  const { mask } = layer;
   const alphaByte = canvas.info.format.indexOf('A');
   const maskByte = mask?.info.format.indexOf('A') ?? 0;
   const weight = Math.round(layer.alpha * WHOLE);
   cellsOf(canvas.info.format).forEach(({ bytes, across, down }, index) => {
-    const [target, source] = [canvas.info.planes[index], layer.info.planes[index]];
-    const [x, y] = [layer.x / across, layer.y / down];
-    const [left, top] = [Math.max(0, -x), Math.max(0, -y)];
+    const target = canvas.info.planes[index];
+    const source = layer.info.planes[index];
+    const x = layer.x / across;
+    const y = layer.y / down;
+    const left = Math.max(0, -x);
+    const top = Math.max(0, -y);
     const length = Math.min(source.rowBytes, target.rowBytes - x * bytes) - left * bytes;
     for (let row = top; length > 0 && row < Math.min(source.rows, target.rows - y); row++) {
       const at = target.offset + (y + row) * target.stride + (x + left) * bytes;

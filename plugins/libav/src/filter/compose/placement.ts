@@ -52,7 +52,8 @@ export class CompositorPad extends Element {
     const keeps = this.sizingPolicy === 'keep-aspect-ratio';
     const scales = [this.width / ownWidth, this.height / picture.height].filter((scale) => scale > 0);
     const scale = keeps && scales.length > 0 ? Math.min(...scales) : 1;
-    const [width, height] = [fit(ownWidth * scale), fit(picture.height * scale)];
+    const width = fit(ownWidth * scale);
+    const height = fit(picture.height * scale);
     const room = {
       x: this.xpos,
       y: this.ypos,

@@ -63,7 +63,8 @@ export class VideoTrack {
     const stay = this.#input.ended ? (repeatAfterEos ? Infinity : 0) : stalledStay;
     const { filled } = this.#settings.place(picture.info, Number(canvas.pixelAspectRatio) || 1);
     const [across, down] = blockOf(canvas.format);
-    const [x, y] = [Math.ceil(filled.x / across) * across, Math.ceil(filled.y / down) * down];
+    const x = Math.ceil(filled.x / across) * across;
+    const y = Math.ceil(filled.y / down) * down;
     const outside = x >= canvas.width || y >= canvas.height || x + filled.width <= 0 || y + filled.height <= 0;
     if (alpha === 0 || outside || nowIn(slot) >= (picture.to ?? Infinity) + stay) return undefined;
     limits.enforce('pixels', filled.width * filled.height);

@@ -48,7 +48,9 @@ export class Cues {
 
   /** Forgets every cue. While `flushing`, nothing waits. */
   reset(flushing: boolean): void {
-    [this.#cues, this.#flushing, this.#heard] = [[], flushing, false];
+    this.#cues = [];
+    this.#flushing = flushing;
+    this.#heard = false;
     this.#changed.notify();
   }
 

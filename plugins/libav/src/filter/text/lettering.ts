@@ -21,11 +21,18 @@ export async function measure(text: string, layout: Layout, picture: VideoInfo):
   try {
     const pixels = (await graph.filter(new MediaBuffer(Buffer.alloc(info.size))))?.writable() ?? Buffer.alloc(0);
     const { stride } = info.planes[0];
-    let [left, right, top, bottom] = [Infinity, 0, Infinity, 0];
+    let left = Infinity;
+    let right = 0;
+    let top = Infinity;
+    let bottom = 0;
     for (let at = 0; at < pixels.length; at++) {
       if (pixels[at] === 0) continue;
-      const [x, y] = [at % stride, Math.floor(at / stride)];
-      [left, right, top, bottom] = [Math.min(left, x), Math.max(right, x + 1), Math.min(top, y), y + 1];
+      const x = at % stride;
+      const y = Math.floor(at / stride);
+      left = Math.min(left, x);
+      right = Math.max(right, x + 1);
+      top = Math.min(top, y);
+      bottom = y + 1;
     }
     return right === 0
       ? undefined

@@ -77,7 +77,8 @@ export abstract class TextStyle extends Element {
     const scale = this.autoResize ? (width * (Number(info.pixelAspectRatio) || 1)) / USUAL_WIDTH : 1;
     const font = { ...stated, size: Math.min(stated.size * scale, 2 * height) };
     const anchor: [Third, Third] = [THIRDS[this.halignment], THIRDS[this.valignment]];
-    const [xpad, ypad] = [Math.min(this.xpad, width >> 1), Math.min(this.ypad, height >> 1)];
+    const xpad = Math.min(this.xpad, width >> 1);
+    const ypad = Math.min(this.ypad, height >> 1);
     const layout: Layout = {
       font,
       color: this.color,

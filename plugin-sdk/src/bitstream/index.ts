@@ -1,0 +1,2 @@
+// `padlink/sdk/bitstream`: the syntax of compressed streams, for parsers, demuxers and payloaders.
+export { BitReader, bytesOfDigits, unlessDamaged } from './bit-reader.js';

@@ -1,0 +1,229 @@
+import { Caps, Element, MediaError, Segment, Structure } from '@padlink/core';
+import type {
+  DownstreamEvent,
+  EventOf,
+  Flow,
+  FlowResult,
+  Latency,
+  MediaBuffer,
+  SinkPad,
+  SrcPad,
+  Tags,
+} from '@padlink/core';
+import { after } from '@padlink/core/plugin';
+import type { MaybePromise, Transition } from '@padlink/core/plugin';
+import { EncoderInput } from './encoder-input.js';
+import { KeyframeRequests } from './keyframe-requests.js';
+import { Outbox } from './outbox.js';
+
+/** Fields that encoding leaves as they are, so that what downstream asks of them is asked of upstream. */
+const SHARED_FIELDS = ['rate', 'channels', 'width', 'height', 'framerate', 'pixel-aspect-ratio'];
+
+/** Tags that describe how the input had been encoded are untrue of the output. */
+function withoutCodecTags(tags: Tags): Tags {
+  return Object.fromEntries(Object.entries(tags).filter(([name]) => !/^(audio|video)-codec$|bitrate$/.test(name)));
+}
+
+/**
+ * The base of audio and video encoders. It passes downstream's limits upstream, clips to the segment, cuts audio into
+ * blocks of the codec's size, takes requests for keyframes, and gives packets their times.
+ */
+export abstract class Encoder extends Element {
+  static override readonly basePads = ['sink', 'src'] as const;
+
+  protected readonly sink: SinkPad = this.addSinkPad('sink', {
+    chain: (buffer) => (this.#work ? this.#work.then(() => this.#chain(buffer)) : this.#chain(buffer)),
+    event: (event) =>
+      this.#work && event.type !== 'flush-start'
+        ? this.#work.then(() => this.#sinkEvent(event))
+        : this.#sinkEvent(event),
+    queries: {
+      caps: () => this.#inputCaps(),
+      allocation: () => undefined,
+      seeking: () => undefined,
+      drain: (query) => Promise.resolve(this.#work).then(() => this.sink.forwardQuery(query)),
+    },
+  });
+
+  protected readonly src: SrcPad = this.addSrcPad('src', {
+    event: (event) => (!this.#input.audio && this.#keyframes.take(event)) || this.src.forward(event),
+    queries: { latency: () => this.#latency() },
+  });
+
+  /** Set it in `configure` to be given interleaved audio in blocks of this many frames. The last may be shorter. */
+  protected blockFrames: number | undefined;
+
+  /** While set, upstream makes its next buffer during an `encode` that is `async`. Calls still come one at a time. */
+  protected concurrent = false;
+
+  /**
+   * While set, a segment that follows another without a flush continues the same stream: there is no `drain`, and its
+   * times are moved into the first segment. It is for audio codecs, which pad the end of a stream.
+   */
+  protected seamless = false;
+
+  readonly #input = new EncoderInput();
+  readonly #outbox = new Outbox(this.src);
+  readonly #keyframes = new KeyframeRequests();
+  /** The encoding that upstream does not wait for, and the flow that it ended in. */
+  #work: Promise<void> | undefined;
+  #flow: Flow = 'ok';
+  #statedLatency = 0;
+
+  /** Gets ready for a format. `allowed` is what downstream takes. Called again, after `drain`, if the format changes. */
+  protected abstract configure(caps: Caps, allowed: Caps): MaybePromise<void>;
+
+  /** Encodes a picture or a block of audio, which is released afterwards. `keyframe` says that one was asked for. */
+  protected abstract encode(buffer: MediaBuffer, keyframe: boolean): MaybePromise<void>;
+
+  /** The raw formats that can become what downstream takes, where that rules some out, as a profile does. */
+  protected inputCapsFor?(allowed: Caps): Caps;
+
+  /** Outputs what ends a file, after the last `drain`. */
+  protected finish?(): MaybePromise<void>;
+
+  /** Whether it wants no more input, as after a snapshot. Upstream is then told that the stream has ended. */
+  protected get satisfied(): boolean {
+    return false;
+  }
+
+  /** Outputs what it still holds, at the end of a stream or segment. More input may follow. */
+  protected drain?(): MaybePromise<void>;
+
+  /** Forgets what it holds, at a flush. */
+  protected flush?(): MaybePromise<void>;
+
+  /** How long the codec holds its input back, which a live pipeline must allow for. It may change with any packet. */
+  protected get latency(): number {
+    return 0;
+  }
+
+  /** Sets the format of the packets that `output` is given from now on. */
+  protected setOutputCaps(caps: Caps): void {
+    this.#outbox.setCaps(caps);
+  }
+
+  /** Hands over a packet. If it has no `pts`, it gets the times of the oldest input that has had no packet yet. */
+  protected output(packet: MediaBuffer): void {
+    if (!this.#outbox.caps) throw new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
+    this.#input.stamp(packet);
+    const answer = this.#keyframes.answeredBy(packet);
+    if (answer) this.#outbox.add(answer);
+    this.#outbox.add(packet);
+  }
+
+  protected override async halt(): Promise<void> {
+    await this.#work;
+  }
+
+  protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    await super.changeState(transition, signal);
+    if (transition !== 'paused-to-ready') return;
+    this.#forget();
+    this.#outbox.reset();
+  }
+
+  #forget(): void {
+    this.#input.reset();
+    this.#keyframes.clear();
+    this.#outbox.discard();
+    this.#flow = 'ok';
+  }
+
+  #chain(buffer: MediaBuffer): FlowResult {
+    if (!this.sink.caps) {
+      buffer.release();
+      throw new MediaError('negotiation', `${this.name} got data of no known format; put decodebin before it`);
+    }
+    const before = this.sink.flushing ? 'flushing' : this.satisfied ? 'eos' : this.#flow;
+    if (before !== 'ok' && before !== 'not-linked') return (buffer.release(), before);
+    const flow = this.#encodeAll(this.#input.accept(buffer, this.sink.segment, this.blockFrames));
+    if (!this.concurrent || !(flow instanceof Promise)) return flow;
+    const land = (result: Flow): void => {
+      this.#work = undefined;
+      this.#flow = result;
+    };
+    this.#work = flow.then(land, (error) => (this.postError(error), land('error')));
+    return before;
+  }
+
+  #encodeAll(blocks: MediaBuffer[]): FlowResult {
+    for (let block; (block = blocks.shift());) {
+      const encoded = block;
+      const done = this.encode(encoded, this.#keyframes.isDue(encoded, this.sink.segment));
+      if (done instanceof Promise) return done.finally(() => encoded.release()).then(() => this.#encodeAll(blocks));
+      encoded.release();
+    }
+    if (this.latency !== this.#statedLatency) this.#stateLatency();
+    return after(this.#outbox.send(), (flow) => (flow === 'ok' && this.satisfied ? 'eos' : flow));
+  }
+
+  #drain(): FlowResult {
+    if (!this.#input.started || this.#flow === 'error') return 'ok';
+    return after(this.#encodeAll(this.#input.rest()), () =>
+      after(this.drain?.(), () => {
+        this.#input.reset();
+        return this.#outbox.send();
+      }),
+    );
+  }
+
+  #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    switch (event.type) {
+      case 'caps':
+        if (this.seamless && this.#input.continuesAs(event.caps)) return true;
+        return after(this.#drain(), () => this.#configure(event.caps));
+      case 'flush-stop':
+        this.#forget();
+        return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
+      // Stored, not sent, so that they follow the caps, which a codec may know only with its first packet.
+      case 'tag':
+        this.src.store({ ...event, tags: withoutCodecTags(event.tags) });
+        return true;
+      case 'segment':
+        return this.#beginSegment(event.segment.format === 'time' ? event : { ...event, segment: new Segment() });
+      case 'stream-group-done':
+      case 'segment-done':
+        return after(this.seamless ? 'ok' : this.#drain(), () => this.sink.forward(event));
+      case 'eos':
+        return after(this.#drain(), () => after(this.sink.caps && this.finish?.(), () => this.sink.forward(event)));
+      default:
+        return (!this.#input.audio && this.#keyframes.take(event)) || this.sink.forward(event);
+    }
+  }
+
+  #beginSegment(event: EventOf<'segment'>): MaybePromise<boolean> {
+    const joined = this.seamless ? this.#input.join(this.src.segment, event.segment) : undefined;
+    return after(joined ? 'ok' : this.#drain(), () => {
+      this.src.store({ ...event, segment: joined ?? event.segment });
+      return true;
+    });
+  }
+
+  #configure(caps: Caps): MaybePromise<boolean> {
+    this.#input.setFormat(caps);
+    return after(this.configure(caps, this.src.peerCaps(this.src.template.caps)), () => {
+      this.#stateLatency();
+      return after(this.#outbox.send(), () => true);
+    });
+  }
+
+  #inputCaps(): Caps {
+    const limits = this.src.peerCaps(this.src.template.caps);
+    const caps = this.inputCapsFor?.(limits) ?? this.sink.template.caps;
+    if (limits.isAny || caps.isAny) return caps;
+    const wishes = limits.structures.map((limit) => Object.fromEntries(SHARED_FIELDS.map((f) => [f, limit.get(f)])));
+    return caps.map((own) => wishes.flatMap((fields) => own.intersect(new Structure(own.name, fields)) ?? []));
+  }
+
+  #stateLatency(): void {
+    this.#statedLatency = this.latency;
+    if (this.#latency()?.live) this.post({ type: 'latency' });
+  }
+
+  #latency(): Latency | undefined {
+    const upstream = this.sink.queryPeer({ type: 'latency' });
+    const own = this.latency + (this.#input.audio?.durationOf(this.blockFrames ?? 0) ?? 0);
+    return upstream?.live ? { live: true, min: upstream.min + own, max: upstream.max + own } : upstream;
+  }
+}

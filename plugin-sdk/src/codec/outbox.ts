@@ -1,0 +1,57 @@
+import { MediaBuffer } from '@padlink/core';
+import type { Caps, EventOf, FlowResult, SrcPad, StickyEvent } from '@padlink/core';
+import { after } from '@padlink/core/plugin';
+
+type Item = MediaBuffer | StickyEvent | EventOf<'custom'>;
+
+/** Holds what a subclass puts out, so that it never has to wait for downstream itself. */
+export class Outbox {
+  /** The latest format, which may not have been sent yet. */
+  caps: Caps | undefined;
+  readonly #pad: SrcPad;
+  #items: Item[] = [];
+
+  constructor(pad: SrcPad) {
+    this.#pad = pad;
+  }
+
+  get isEmpty(): boolean {
+    return this.#items.length === 0;
+  }
+
+  setCaps(caps: Caps): void {
+    this.caps = caps;
+    this.add({ type: 'caps', caps });
+  }
+
+  add(item: Item): void {
+    this.#items.push(item);
+  }
+
+  /** Sends everything in order. Once a buffer is refused, the rest are dropped. */
+  send(): FlowResult {
+    for (let item; (item = this.#items.shift());) {
+      const result = item instanceof MediaBuffer ? this.#pad.push(item) : this.#sendEvent(item);
+      if (result !== 'ok') return after(result, (flow) => (flow === 'ok' ? this.send() : (this.discard(), flow)));
+    }
+    return 'ok';
+  }
+
+  /** Drops all but the formats. */
+  discard(): void {
+    for (const item of this.#items) if (item instanceof MediaBuffer) item.release();
+    this.#items = this.#items.filter((item) => !(item instanceof MediaBuffer) && item.type === 'caps');
+  }
+
+  reset(): void {
+    this.discard();
+    this.#items = [];
+    this.caps = undefined;
+  }
+
+  #sendEvent(event: Exclude<Item, MediaBuffer>): FlowResult {
+    if (event.type === 'custom') return after(this.#pad.pushEvent(event), () => 'ok');
+    this.#pad.store(event);
+    return 'ok';
+  }
+}

@@ -1,0 +1,300 @@
+import { Element, MediaError, Segment } from '@padlink/core';
+import type {
+  DownstreamEvent,
+  Flow,
+  FlowResult,
+  MediaBuffer,
+  PadDirection,
+  SeekEvent,
+  SinkPad,
+  Snap,
+} from '@padlink/core';
+import type { Answer, Format, Query, StreamType, Tags, TocEntry, UpstreamEvent } from '@padlink/core';
+import { after, all, combineFlows } from '@padlink/core/plugin';
+import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
+import { PadReader, ReadInterrupted } from './byte-reader.js';
+import type { ByteReader } from './byte-reader.js';
+import type { DemuxStream, StreamOutput } from './stream.js';
+import { DemuxStreams } from './streams.js';
+import type { StreamInit } from './streams.js';
+import { sendChunk } from './reverse.js';
+import { Streamer } from '../source/streamer.js';
+
+export type { StreamInit };
+
+/** A buffer for one of the streams. Its times count from the start of the media. */
+export interface Packet {
+  readonly stream: DemuxStream;
+  readonly buffer: MediaBuffer;
+}
+
+const PAD_NAMES: Record<StreamType, string> = {
+  audio: 'audio_%u',
+  video: 'video_%u',
+  text: 'subtitle_%u',
+  unknown: 'private_%u',
+};
+
+/**
+ * The base of elements that read a container. The same code serves pull and push mode. Declare sometimes pads named
+ * `audio_%u`, `video_%u`, `subtitle_%u` or `src_%u`; for a format of one stream, declare `src` and get an always pad.
+ */
+export abstract class Demuxer extends Element {
+  static override readonly basePads: readonly PadDirection[] = ['sink'];
+
+  protected readonly sink: SinkPad = this.addSinkPad('sink', {
+    chain: (buffer) => this.sinkBuffer(buffer),
+    event: (event) => this.sinkEvent(event),
+    // A muxer before it cannot go back, whatever comes after it.
+    queries: { seeking: () => ({ seekable: false }) },
+    pull: (source) => {
+      this.#reader.attach(source);
+      this.#streamer.start();
+      return true;
+    },
+  });
+
+  readonly #reader = new PadReader(this.sink);
+  readonly #streamer = new Streamer(this, {
+    pads: () => this.srcPads,
+    step: () => this.#step(),
+    wake: () => this.#reader.interrupt(),
+    reposition: (seek) => this.#reposition(seek),
+  });
+  readonly #streams = new DemuxStreams({
+    sink: this.sink,
+    segmentEvent: () => this.#streamer.segmentEvent,
+    padFor: (index, type, prepare) => {
+      const existing = this.srcPads.at(index);
+      if (existing) prepare(existing);
+      const declared = this.padTemplates.some(({ name }) => name === PAD_NAMES[type]);
+      return existing ?? this.addSrcPad(declared ? PAD_NAMES[type] : 'src_%u', this.#padOptions(), prepare);
+    },
+    removePad: (pad) => this.removePad(pad),
+    noMorePads: () => this.emit('no-more-pads'),
+  });
+  #duration: number | undefined;
+  #phase: 'idle' | 'header' | 'packets' = 'idle';
+  #stopped = AbortSignal.abort();
+
+  constructor() {
+    super();
+    if (this.padTemplates.some(({ name }) => name === 'src')) this.addSrcPad('src', this.#padOptions());
+  }
+
+  /** Reads up to the first packet, and calls `addStream` for each stream. */
+  protected abstract readHeader(input: ByteReader): MaybePromise<void>;
+
+  /** Reads the next packet, or returns `undefined` at the end. */
+  protected abstract readPacket(input: ByteReader): MaybePromise<Packet | undefined>;
+
+  /**
+   * Makes `readPacket` go on from the keyframe that `snap` chooses around `time`, and returns that keyframe's time, or
+   * `undefined` if it cannot. A demuxer that has this can seek. A `readPacket` before it may have been interrupted.
+   */
+  protected seekTo?(time: number, input: ByteReader, snap: Snap): MaybePromise<number | undefined>;
+
+  /** The length of the media, if known. */
+  protected get duration(): number | undefined {
+    return this.#duration;
+  }
+
+  protected set duration(duration: number | undefined) {
+    const changed = duration !== this.#duration && this.#phase === 'packets';
+    this.#duration = duration;
+    if (changed) this.post({ type: 'duration-changed' });
+  }
+
+  /** The part of the media that is being played. */
+  protected get segment(): Segment {
+    return this.#streamer.segment;
+  }
+
+  /** Whether `seekTo` can be called now. */
+  protected get seekable(): boolean {
+    return this.seekTo !== undefined && this.#phase === 'packets' && this.#reader.seekable;
+  }
+
+  /** Sets the tags of the whole file, such as its title. */
+  protected setTags(tags: Tags): void {
+    this.#streams.setGlobalTags(tags);
+  }
+
+  /** Tells the application the chapters of the file, in a `toc` message. */
+  protected setChapters(entries: readonly TocEntry[]): void {
+    if (entries.length > 0) this.post({ type: 'toc', entries });
+  }
+
+  /** Adds a stream, and its pad. After the header, `no-more-pads` is announced again before the next packet. */
+  protected addStream(init: StreamInit): DemuxStream {
+    this.runtime.limits.enforce('streams', this.#streams.all.length + 1);
+    return this.#streams.add(init);
+  }
+
+  /** Ends a stream that has a sometimes pad, and removes that, once the streams that replace it have been announced. */
+  protected removeStream(stream: DemuxStream): void {
+    this.#streams.remove(stream);
+  }
+
+  /** Takes a pushed buffer. */
+  protected sinkBuffer(buffer: MediaBuffer): FlowResult {
+    this.#startOnce();
+    return this.#reader.feed(buffer);
+  }
+
+  /** Handles an event from upstream. */
+  protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (this.#reader.absorb(event)) return true;
+    if (event.type === 'eos') this.#startOnce();
+    if (event.type === 'flush-start') void this.#streamer.interrupt();
+    if (event.type === 'flush-stop') return this.#startOver().then(() => this.sink.forward(event));
+    return event.type === 'flush-start' || event.type === 'custom' ? this.sink.forward(event) : true;
+  }
+
+  protected override halt(): Promise<void> {
+    return this.#streamer.halt();
+  }
+
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') {
+      this.#stopped = signal;
+      this.#reset();
+    }
+    return super.changeState(transition, signal);
+  }
+
+  #reset(): void {
+    this.#reader.reset();
+    this.#streamer.reset(new Segment());
+    this.#streams.reset();
+    this.#duration = undefined;
+    this.#phase = 'idle';
+  }
+
+  /** After a flush that upstream began, the bytes that follow are a new stream, read with the pads that exist. */
+  async #startOver(): Promise<void> {
+    await this.#streamer.interrupt();
+    await this.stop?.();
+    this.#reset();
+    await this.start?.(this.#stopped);
+  }
+
+  #startOnce(): void {
+    if (this.#phase === 'idle') this.#streamer.start();
+  }
+
+  /** Until it reads a stream of its own, as a parser of framed input never does, upstream answers for it. */
+  #padOptions(): SrcPadOptions {
+    const answer = <Q extends Query & { format: Format }>(query: Q, inTime: Answer<Q>): Answer<Q> =>
+      query.format !== 'time'
+        ? undefined
+        : ((this.#phase === 'idle' ? undefined : inTime) ?? this.sink.queryPeer(query));
+    return {
+      event: (event) => this.#srcEvent(event),
+      queries: {
+        duration: (query) => answer(query, this.#duration),
+        position: (query) => answer(query, this.#streamer.position),
+        seeking: (query) => answer(query, { seekable: this.seekable }) ?? { seekable: false },
+      },
+    };
+  }
+
+  #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'reconfigure') {
+      for (const stream of this.#streams.all) if (stream.flow === 'not-linked') stream.flow = 'ok';
+    }
+    if (event.type !== 'seek' || this.#phase === 'idle') return this.sink.pushEvent(event);
+    if (!this.seekable || event.format !== 'time') return false;
+    if (event.rate > 0) return this.#streamer.seek(event);
+    const stop = Math.min(event.stop ?? Infinity, this.#duration ?? Infinity);
+    return stop < Infinity && this.#streamer.seek({ ...event, stop });
+  }
+
+  async #reposition({ start, snap, rate }: SeekEvent): Promise<number | undefined> {
+    this.#reader.interrupt(false);
+    this.#reader.close(false);
+    let keyframe: number | undefined;
+    try {
+      keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
+    } catch (error) {
+      if (!(error instanceof ReadInterrupted)) throw error;
+    }
+    for (const stream of this.#streams.all) stream.restart();
+    return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
+  }
+
+  #step(): MaybePromise<boolean> {
+    try {
+      const more =
+        this.#phase !== 'packets' ? this.#begin() : this.segment.rate < 0 ? this.#stepBack() : this.#stepOn();
+      return more instanceof Promise ? more.catch((error) => this.#fail(error)) : more;
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  #stepOn(): MaybePromise<boolean> {
+    return after(this.readPacket(this.#reader), (packet) => this.#send(packet));
+  }
+
+  async #stepBack(): Promise<boolean> {
+    const reader = this.#reader;
+    const streamer = this.#streamer;
+    const { segment } = this;
+    if (streamer.position <= segment.start) return this.#finish();
+    const seekTo = (time: number): MaybePromise<number | undefined> => this.seekTo?.(time, reader, 'before');
+    const read = (): MaybePromise<Packet | undefined> => this.readPacket(reader);
+    const { start, flow } = await sendChunk({ streams: this.#streams.all, segment, seekTo, read }, streamer.position);
+    streamer.position = start;
+    return this.#goesOn(flow, undefined);
+  }
+
+  /** What was read before the damage still plays; then the pipeline fails. */
+  #fail(error: unknown): MaybePromise<boolean> {
+    if (error instanceof ReadInterrupted || this.#streamer.signal.aborted) return false;
+    if (this.#phase !== 'packets' || !(error instanceof MediaError) || error.domain !== 'stream') throw error;
+    this.failAtEnd(error);
+    return this.#finish();
+  }
+
+  async #begin(): Promise<boolean> {
+    this.#phase = 'header';
+    if ((await this.#reader.peek(1)).length === 0) throw new MediaError('empty', 'the file is empty');
+    await this.readHeader(this.#reader);
+    if (this.#streams.all.length === 0) throw new MediaError('corrupt', 'the file holds no audio, video or subtitles');
+    this.#phase = 'packets';
+    await this.#streams.announce();
+    return true;
+  }
+
+  #send(packet: Packet | undefined): MaybePromise<boolean> {
+    if (!packet) return !this.#streamer.signal.aborted && this.#finish();
+    if (this.#streams.changed) return this.#streams.announce().then(() => this.#send(packet));
+    const { segment } = this.#streamer;
+    const { pts, dts = pts, duration = 0 } = packet.buffer;
+    const stream = packet.stream as StreamOutput;
+    if (pts !== undefined && !stream.sparse)
+      this.#streamer.position = Math.max(this.#streamer.position, pts + duration);
+    return after(stream.push(packet.buffer, segment), (flow) => {
+      if (flow !== 'ok') return this.#goesOn(combineFlows(this.#streams.all.map((other) => other.flow)), dts);
+      return this.#streams.all.length === 1 || this.#goesOn('ok', dts);
+    });
+  }
+
+  #goesOn(flow: Flow, time: number | undefined): MaybePromise<boolean> {
+    if (flow === 'eos') return this.#finish();
+    if (flow === 'ok')
+      return (
+        time === undefined ||
+        after(all(this.#streams.all.map((stream) => stream.catchUp(time, this.segment))), () => true)
+      );
+    this.reportFlow(flow);
+    if (flow !== 'flushing') this.#reader.close();
+    return false;
+  }
+
+  #finish(): Promise<boolean> {
+    this.#reader.close();
+    return this.#streamer.finish();
+  }
+}

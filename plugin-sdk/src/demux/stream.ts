@@ -1,0 +1,94 @@
+import { SECOND } from '@padlink/core';
+import type { Caps, Flow, FlowResult, MediaBuffer, Segment, SrcPad, Tags } from '@padlink/core';
+import { after } from '@padlink/core/plugin';
+import type { MaybePromise } from '@padlink/core/plugin';
+import { AudioInfo } from '../audio/info.js';
+import { clipRaw } from '../timing/decoded-timing.js';
+
+/** One stream of a demuxer. */
+export interface DemuxStream {
+  /** Whether anything takes its packets. A demuxer may skip those of a stream that is not wanted. */
+  readonly wanted: boolean;
+  /** Changes its format, from the next packet on. */
+  setCaps(caps: Caps): void;
+  /** Replaces its tags, from the next packet on. */
+  setTags(tags: Tags): void;
+}
+
+/** How far a stream may fall behind the others before downstream is told that there is nothing to wait for. */
+const LONGEST_LAG = { sparse: SECOND / 2, dense: 3 * SECOND };
+
+export class StreamOutput implements DemuxStream {
+  flow: Flow = 'ok';
+  #position: number | undefined;
+  #discont = true;
+
+  constructor(
+    readonly pad: SrcPad,
+    readonly sparse: boolean,
+  ) {}
+
+  get wanted(): boolean {
+    return this.flow === 'ok';
+  }
+
+  setCaps(caps: Caps): void {
+    this.pad.store({ type: 'caps', caps });
+  }
+
+  setTags(tags: Tags): void {
+    this.pad.store({ type: 'tag', tags, scope: 'stream' });
+  }
+
+  restart(): void {
+    this.flow = 'ok';
+    this.#position = undefined;
+    this.#discont = true;
+  }
+
+  push(buffer: MediaBuffer, segment: Segment): FlowResult {
+    const time = buffer.dts ?? buffer.pts;
+    const skipped = segment.keyframesOnly && buffer.delta && this.pad.stream?.type === 'video';
+    if (this.sparse) this.#position = Math.max(this.#position ?? -Infinity, (time ?? 0) + (buffer.duration ?? 0));
+    else if (!skipped) this.#position = time ?? this.#position;
+    // Decoding order, so that the frames which the last ones refer to are still sent.
+    if (this.flow === 'eos' || (segment.rate > 0 && time !== undefined && time >= (segment.stop ?? Infinity))) {
+      buffer.release();
+      return (this.flow = 'eos');
+    }
+    if (skipped) buffer.release();
+    const inside = skipped ? undefined : this.#clip(buffer, segment);
+    if (!inside) return this.flow;
+    if (this.#discont) {
+      inside.discont = true;
+      this.#discont = false;
+    }
+    const result = this.pad.push(inside);
+    return typeof result === 'string' ? (this.flow = result) : result.then((flow) => (this.flow = flow));
+  }
+
+  /** Sends a gap if the other streams have left this one behind, so that its sink does not wait for data to preroll. */
+  catchUp(time: number, segment: Segment): MaybePromise<unknown> {
+    const pts = Math.max(this.#position ?? 0, segment.start);
+    const lag = LONGEST_LAG[this.sparse ? 'sparse' : 'dense'];
+    // The first gap of a sparse stream goes at once, as no queue may be there to let the others run ahead.
+    const isDue = time - pts >= lag || (this.sparse && (this.#position ?? -Infinity) < segment.start);
+    if (this.flow !== 'ok' || !isDue) return undefined;
+    this.#position = Math.max(pts, time - lag / 2);
+    const ended = pts >= (segment.stop ?? Infinity);
+    return after(this.pad.pushEvent({ type: 'gap', pts, duration: this.#position - pts }), (taken) => {
+      if (ended) this.flow = 'eos';
+      else if (!taken && !this.pad.flushing) this.flow = 'not-linked';
+    });
+  }
+
+  /** Raw media meets no decoder that would clip it. */
+  #clip(buffer: MediaBuffer, segment: Segment): MediaBuffer | undefined {
+    const { pts, duration } = buffer;
+    if (pts === undefined || !duration || (pts >= segment.start && pts + duration <= (segment.stop ?? Infinity)))
+      return buffer;
+    const { caps } = this.pad;
+    if (caps?.first.name === 'audio/x-raw') return clipRaw(buffer, segment, AudioInfo.fromCaps(caps));
+    return caps?.first.name === 'video/x-raw' ? clipRaw(buffer, segment, undefined) : buffer;
+  }
+}

@@ -1,0 +1,200 @@
+import { setImmediate } from 'node:timers/promises';
+import { Element, MediaBuffer, MediaError } from '@padlink/core';
+import type { Caps, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
+import { after, klassMatcher } from '@padlink/core/plugin';
+import type { MaybePromise } from '@padlink/core/plugin';
+import { QosTracker } from '../timing/qos-tracker.js';
+
+/**
+ * What a transform gives for one input: a buffer, which may be the input itself, several, or none. Where there
+ * may be very many, a generator of new buffers makes each only when downstream has taken the one before;
+ * it gives them their metadata itself.
+ */
+export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | Generator<MediaBuffer> | undefined;
+
+/** How many buffers of a generator go out before the event loop gets a turn. */
+const BURST = 32;
+
+/** What follows these events does not go on from the data before them. */
+const BREAKS = new Set<DownstreamEvent['type']>([
+  'stream-start',
+  'segment',
+  'gap',
+  'segment-done',
+  'stream-group-done',
+]);
+
+/**
+ * The base of elements with one input and one output. It negotiates, prefers passthrough, forwards events and metadata,
+ * and with `Video` in its klass skips pictures that would be late.
+ */
+export abstract class Transform extends Element {
+  static override readonly basePads = ['sink', 'src'] as const;
+
+  protected readonly sink: SinkPad = this.addSinkPad('sink', {
+    chain: (buffer) => this.#chain(buffer),
+    event: (event) => this.sinkEvent(event),
+    queries: {
+      caps: () => this.#capsThrough(this.src, this.sink),
+      allocation: (query) => (this.passthrough ? this.src.queryPeer(query) : undefined),
+    },
+  });
+
+  protected readonly src: SrcPad = this.addSrcPad('src', {
+    event: (event) => this.srcEvent(event),
+    queries: {
+      caps: () => this.#capsThrough(this.sink, this.src),
+      latency: (query) => {
+        const upstream = this.src.forwardQuery(query);
+        const held = this.#held;
+        return upstream?.live ? { live: true, min: upstream.min + held, max: upstream.max + held } : upstream;
+      },
+    },
+  });
+
+  /** While set, buffers go straight through and `transform` is not called. Set it in `configure` if nothing needs doing. */
+  protected passthrough = false;
+
+  /** Set it to have `drain` called wherever the timeline breaks too: before a segment or a gap, and after a segment. */
+  protected drainsAtBreaks = false;
+
+  readonly #qos = new QosTracker(this);
+  #skipsLate = false;
+  #announcedHold = 0;
+
+  /** Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. */
+  protected abstract transform(buffer: MediaBuffer): MaybePromise<TransformOutput>;
+
+  /** The formats on the other side that go with `caps`. By default the format does not change. */
+  protected transformCaps(caps: Caps, _towards: 'src' | 'sink'): Caps {
+    return caps;
+  }
+
+  /** Chooses the output when the input cannot pass as it is. By default each field is nearest to the input's. */
+  protected fixate(choices: Caps, input: Caps): Caps {
+    return choices.fixate(input.first);
+  }
+
+  /** Called with both formats before the first buffer, and again whenever one changes. */
+  protected configure?(input: Caps, output: Caps): void;
+
+  /** Gives what it still holds, at the end of the stream and before the format changes. */
+  protected drain?(): MaybePromise<TransformOutput>;
+
+  /** The nanoseconds by which it holds data back, which add to the latency of a live pipeline. */
+  protected heldTime?(): number;
+
+  /** Forgets what it holds, at a flush. */
+  protected flush?(): void;
+
+  /** Chooses the formats again before the next buffer, as after a property changed what `transformCaps` answers. */
+  protected renegotiate(): void {
+    void this.src.sendEvent({ type: 'reconfigure' });
+  }
+
+  /** Sends buffers from `sinkEvent`, as for a gap that it fills. */
+  protected pushOutput(output: TransformOutput): FlowResult {
+    return this.#push(output);
+  }
+
+  /** Handles an event from upstream. Override it to watch events, and call `super` to pass them on. */
+  protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'flush-stop' || event.type === 'stream-start') this.#qos.reset();
+    if (event.type === 'flush-stop') this.flush?.();
+    const drains = event.type === 'caps' || event.type === 'eos' || (this.drainsAtBreaks && BREAKS.has(event.type));
+    if (!drains) return this.sink.forward(event);
+    return after(this.#drain(), () => {
+      if (event.type !== 'caps') return this.sink.forward(event);
+      this.src.takeReconfigure();
+      this.#skipsLate = event.caps.first.name === 'video/x-raw' && klassMatcher('Video')(this.klass);
+      const caps = this.#chooseOutput(event.caps);
+      this.#configure(event.caps, caps);
+      return this.src.pushEvent({ type: 'caps', caps });
+    });
+  }
+
+  /** Handles an event from downstream. Override it to watch events, and call `super` to pass them on. */
+  protected srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'qos') this.#qos.note(event);
+    return this.src.forward(event);
+  }
+
+  #chain(buffer: MediaBuffer): FlowResult {
+    if (this.src.takeReconfigure()) return this.#reconfigure(buffer);
+    if (this.passthrough) return this.src.push(buffer);
+    if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return this.#push(undefined, buffer);
+    const output = this.transform(buffer.keep());
+    return output === buffer ? this.src.push(buffer) : after(output, (settled) => this.#push(settled, buffer));
+  }
+
+  #reconfigure(buffer: MediaBuffer): FlowResult {
+    const input = this.sink.caps;
+    if (!input && this.configure) {
+      const text = `${this.name} got data of no known format; put decodebin or a parser before it`;
+      throw new MediaError('negotiation', text);
+    }
+    const caps = input && this.#chooseOutput(input);
+    if (!caps || this.src.caps?.equals(caps)) return this.#chain(buffer);
+    return after(this.#drain(), () => {
+      this.#configure(input, caps);
+      this.src.store({ type: 'caps', caps });
+      return this.#chain(buffer);
+    });
+  }
+
+  get #held(): number {
+    return this.passthrough ? 0 : (this.heldTime?.() ?? 0);
+  }
+
+  #configure(input: Caps, output: Caps): void {
+    this.configure?.(input, output);
+    const held = this.#held;
+    if (held !== this.#announcedHold) this.post({ type: 'latency' });
+    this.#announcedHold = held;
+  }
+
+  #drain(): FlowResult {
+    return this.drain && this.src.caps && !this.passthrough
+      ? after(this.drain(), (output) => this.#push(output))
+      : 'ok';
+  }
+
+  #push(output: TransformOutput, input?: MediaBuffer): FlowResult {
+    if (output && 'next' in output) return after(this.#pushLazily(output), (flow) => (input?.release(), flow));
+    const buffers = output instanceof MediaBuffer ? [output] : (output ?? []);
+    if (input && !buffers.includes(input)) input.release();
+    if (input?.meta) for (const buffer of buffers) buffer.meta = { ...input.meta, ...buffer.meta };
+    return this.src.pushList(buffers);
+  }
+
+  #pushLazily(buffers: Generator<MediaBuffer>): FlowResult {
+    for (let count = 0; count < BURST; count++) {
+      const next = buffers.next();
+      if (next.done) return 'ok';
+      const result = this.src.push(next.value);
+      if (result === 'ok') continue;
+      return after(result, (flow) => (flow === 'ok' ? this.#pushLazily(buffers) : (buffers.return(undefined), flow)));
+    }
+    return setImmediate().then(() => this.#pushLazily(buffers));
+  }
+
+  /** What `pad` can carry, given what the peer of `far` can. Formats that need no conversion come first. */
+  #capsThrough(far: SinkPad | SrcPad, pad: SinkPad | SrcPad): Caps {
+    const beyond = far.peerCaps(far.template.caps);
+    const possible = this.transformCaps(beyond, pad.direction).intersect(pad.template.caps);
+    return possible === beyond ? possible : beyond.intersect(possible).union(possible);
+  }
+
+  #chooseOutput(input: Caps): Caps {
+    const offered = this.transformCaps(input, 'src').intersect(this.src.template.caps);
+    const choices = this.src.peerCaps(offered);
+    if (choices.isEmpty) {
+      const accepted = this.src.peerCaps();
+      const taker = this.src.peer?.element.name ?? 'it';
+      const text = `not negotiated: from ${input.summary()}, ${this.name} can make ${offered.summary()}, but ${taker} takes ${accepted.summary()}`;
+      throw new MediaError('negotiation', text, { details: { offered, accepted } });
+    }
+    const unchanged = input.intersect(choices);
+    return unchanged.isEmpty ? this.fixate(choices, input) : unchanged.fixate();
+  }
+}

@@ -1,0 +1,25 @@
+import type { Caps, MediaBuffer } from '@padlink/core';
+import { after } from '@padlink/core/plugin';
+import type { MaybePromise } from '@padlink/core/plugin';
+import { Transform } from '../transform/transform.js';
+import { VideoInfo } from './info.js';
+
+/** The base of effects that change video in place. Declare the formats that it knows, as in `rawVideoCaps(['RGBA'])`. */
+export abstract class VideoFilter extends Transform {
+  #info: VideoInfo | undefined;
+
+  /** Changes one frame, laid out as `info.planes` says. */
+  protected abstract process(pixels: Buffer, info: VideoInfo, buffer: MediaBuffer): MaybePromise<void>;
+
+  /** Called before the first buffer, and again whenever the format changes. */
+  protected setup?(info: VideoInfo): void;
+
+  protected override configure(caps: Caps): void {
+    this.#info = VideoInfo.fromCaps(caps);
+    this.setup?.(this.#info);
+  }
+
+  protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+    return after(this.process(buffer.writable(), this.#info!, buffer), () => buffer);
+  }
+}
