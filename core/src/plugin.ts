@@ -11,6 +11,7 @@ export type { NativeMemory } from './flow/buffer.js';
 export { BufferPool } from './flow/buffer-pool.js';
 export { nextSeqnum } from './flow/events.js';
 export { combineFlows } from './flow/flow.js';
+export { combineLatencies } from './flow/queries.js';
 export type { QueryHandlers } from './flow/queries.js';
 export type { SinkPadOptions } from './flow/sink-pad.js';
 export type { PullResult, PullSource, SrcPadOptions } from './flow/src-pad.js';

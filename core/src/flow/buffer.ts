@@ -14,6 +14,7 @@ export interface BufferInfo {
   pts?: number;
   /** When to decode it. */
   dts?: number;
+  /** How long it plays. */
   duration?: number;
   /** Its place in the stream: a byte offset, or a frame or sample number. */
   offset?: number;
@@ -21,6 +22,14 @@ export interface BufferInfo {
   discont?: boolean;
   /** It cannot be decoded without earlier buffers: it is not a keyframe. */
   delta?: boolean;
+  /** It ends a unit of the stream, as the last packet of a picture does, or begins a talkspurt. */
+  marker?: boolean;
+  /** It holds set-up for a decoder or demuxer, which a receiver that joins late needs first. */
+  header?: boolean;
+  /** Some of its data is known to be missing or damaged. */
+  corrupt?: boolean;
+  /** No other buffer refers to it, so dropping it damages nothing else. */
+  droppable?: boolean;
   /** Values that travel with it. Transforms carry them over. */
   meta?: BufferMeta;
 }
@@ -43,6 +52,10 @@ export class MediaBuffer implements BufferInfo {
   offset: number | undefined;
   discont: boolean;
   delta: boolean;
+  marker: boolean;
+  header: boolean;
+  corrupt: boolean;
+  droppable: boolean;
   meta: BufferMeta | undefined;
   #bytes: Buffer | undefined;
   #handle: { memory: NativeMemory; holders: number } | undefined;
@@ -61,6 +74,10 @@ export class MediaBuffer implements BufferInfo {
     this.offset = info?.offset;
     this.discont = info?.discont ?? false;
     this.delta = info?.delta ?? false;
+    this.marker = info?.marker ?? false;
+    this.header = info?.header ?? false;
+    this.corrupt = info?.corrupt ?? false;
+    this.droppable = info?.droppable ?? false;
     this.meta = info?.meta;
   }
 

@@ -9,6 +9,8 @@ export type StickyEvent =
   | { readonly type: 'stream-start'; readonly stream: Stream }
   | { readonly type: 'caps'; readonly caps: Caps }
   | { readonly type: 'segment'; readonly segment: Segment; readonly seqnum?: number }
+  /** Every stream that the media holds, whether or not it is being sent. */
+  | { readonly type: 'stream-collection'; readonly streams: readonly Stream[] }
   | { readonly type: 'tag'; readonly tags: Tags; readonly scope: 'stream' | 'global' }
   | { readonly type: 'eos'; readonly seqnum?: number };
 
@@ -62,6 +64,8 @@ export type Navigation =
 export type UpstreamEvent =
   | SeekEvent
   | { readonly type: 'reconfigure' }
+  /** Only the streams with these ids are wanted, so a source need not fetch the others. */
+  | { readonly type: 'select-streams'; readonly ids: readonly string[]; readonly seqnum: number }
   /** Has live sources flush the pipeline, which starts running time again. */
   | { readonly type: 'flush'; readonly seqnum: number }
   | ({ readonly type: 'navigation' } & Navigation)

@@ -3,7 +3,7 @@ import type { Element } from '../graph/element.js';
 import type { Segment } from '../time/segment.js';
 import type { StickyEvent } from './events.js';
 import type { ProbeList } from './probes.js';
-import { combineLatencies, handlerFor } from './queries.js';
+import { addLatency, combineLatencies, handlerFor } from './queries.js';
 import type { Answer, Query, QueryHandlers } from './queries.js';
 import { StickyEvents } from './sticky-events.js';
 import type { Stream } from './streams.js';
@@ -159,8 +159,10 @@ export abstract class Pad {
         if (!query.caps.isSubsetOf(this.template.caps)) return false;
         if (proxyCaps) return this._across().every((pad) => pad.queryPeer(query) ?? true);
         return !this.queryCaps(query.caps).isEmpty;
-      case 'latency':
-        return combineLatencies(this._across().map((pad) => pad.queryPeer(query)));
+      case 'latency': {
+        const upstream = combineLatencies(this._across().map((pad) => pad.queryPeer(query)));
+        return upstream.live ? addLatency(upstream, this.element._heldTime()) : upstream;
+      }
       case 'allocation':
         // Only an element that passes buffers on untouched is sure not to keep their bytes.
         return proxyCaps && this._across().length === 1 ? this.#askAcross(query) : undefined;

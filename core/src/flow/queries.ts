@@ -80,6 +80,11 @@ export function handlerFor<Q extends Query>(
   return handlers?.[query.type] as ((query: Q) => Answer<Q>) | undefined;
 }
 
+/** The latency after an element that holds data back for `held` nanoseconds. */
+export function addLatency(upstream: Latency, held: number): Latency {
+  return upstream.live ? { live: true, min: upstream.min + held, max: upstream.max + held } : upstream;
+}
+
 /** The latency of several branches together: the slowest live one sets `min`, the tightest sets `max`. */
 export function combineLatencies(answers: (Latency | undefined)[]): Latency {
   const live = answers.filter((answer): answer is Latency => answer?.live === true);

@@ -1,6 +1,6 @@
 import type { DownstreamEvent, EventOf, StickyEvent } from './events.js';
 
-const SLOTS = { 'stream-start': 0, caps: 1, segment: 2, tag: 3, eos: 5 };
+const SLOTS = { 'stream-start': 0, caps: 1, segment: 2, 'stream-collection': 3, tag: 4, eos: 6 };
 
 /** Whether pads remember an event. */
 export function isSticky(event: DownstreamEvent): event is StickyEvent {

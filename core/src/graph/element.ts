@@ -43,6 +43,7 @@ export class Element extends Component {
   });
   #streaming = false;
   #awaitingData = false;
+  #announcedHold = 0;
 
   /** The pads that it has or can have. */
   get padTemplates(): readonly PadTemplate[] {
@@ -181,6 +182,7 @@ export class Element extends Component {
       await this.halt?.();
       for (const pad of this.sinkPads) await pad._idle();
       this.#awaitingData = false;
+      this.#announcedHold = 0;
       for (const pad of this.pads) pad._sticky.clear();
       for (const pad of this.pads) if (pad.template.presence === 'sometimes') this.removePad(pad);
       await this.stop?.();
@@ -206,6 +208,25 @@ export class Element extends Component {
   /** How long after its running time sinks show a buffer, to let live data arrive. */
   get pipelineLatency(): number {
     return this._parent?.pipelineLatency ?? 0;
+  }
+
+  /** The nanoseconds by which it holds data back. Its source pads add them to the latency of a live stream. */
+  protected heldTime?(): number;
+
+  /** The nanoseconds by which its base class holds data back, besides `heldTime`. */
+  protected get baseHeldTime(): number {
+    return 0;
+  }
+
+  /**
+   * Has a live pipeline work out its latency again, if the time that this element holds has changed. The base classes
+   * call it after each buffer and each change of format.
+   */
+  protected announceHeldTime(): void {
+    const held = this._heldTime();
+    if (held === this.#announcedHold) return;
+    this.#announcedHold = held;
+    if (this.sinkPads.some((pad) => pad.queryPeer({ type: 'latency' })?.live)) this.post({ type: 'latency' });
   }
 
   /** A clock that it can offer the pipeline, such as a sound card's. */
@@ -239,6 +260,11 @@ export class Element extends Component {
     pad._setActive(this.#streaming);
     this.emit('pad-added', pad);
     return pad;
+  }
+
+  /** @internal */
+  _heldTime(): number {
+    return this.baseHeldTime + (this.heldTime?.() ?? 0);
   }
 
   /** @internal */

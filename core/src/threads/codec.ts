@@ -39,11 +39,12 @@ function byFields<T extends object>(type: { prototype: T }): Packing<T, object> 
 const PACKINGS: Record<string, Packing<unknown, unknown>> = {
   buffer: packing(
     MediaBuffer,
-    ({ data, pts, dts, duration, offset, discont, delta, meta }): [Uint8Array, BufferInfo] => {
+    (buffer): [Uint8Array, BufferInfo] => {
+      const { data } = buffer;
       // Posting copies all of the memory that a view is on. Moving it would slow every typed array of both threads.
       const bytes =
         data.length === data.buffer.byteLength && data.buffer instanceof ArrayBuffer ? data : new Uint8Array(data);
-      return [bytes, { pts, dts, duration, offset, discont, delta, meta }];
+      return [bytes, { ...buffer }];
     },
     ([bytes, info]) => new MediaBuffer(bytes, info),
   ),

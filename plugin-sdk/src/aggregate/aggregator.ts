@@ -49,7 +49,11 @@ export abstract class Aggregator extends Element {
   });
 
   readonly #outbox = new Outbox(this.src);
-  readonly #pace: Pace = new Pace(this.src, () => this.latency + this.span);
+  readonly #pace: Pace = new Pace(
+    this.src,
+    () => this.baseHeldTime,
+    () => this.heldTime?.() ?? 0,
+  );
   readonly #task = new Task(
     () => this.#step(),
     (error) => {
@@ -141,6 +145,10 @@ export abstract class Aggregator extends Element {
   /** Has `configure` called again before the next output. */
   protected renegotiate(): void {
     this.#is.configured = false;
+  }
+
+  protected override get baseHeldTime(): number {
+    return this.latency + this.span;
   }
 
   protected override padRequested(name: string): SinkPad {
@@ -269,6 +277,7 @@ export abstract class Aggregator extends Element {
     }
     this.#is.progressing = false;
     return after(this.aggregate(this.#inputs, overdue), () => {
+      if (this.heldTime) this.announceHeldTime();
       if (this.#is.progressing || !this.#outbox.isEmpty)
         return after(this.#outbox.send(), (flow) => this.#goesOn(flow));
       if (overdue) return this.#pace.untilWoken().then(() => true);

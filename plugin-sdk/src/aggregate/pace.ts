@@ -1,5 +1,5 @@
 import type { ClockWait, Latency, SrcPad } from '@padlink/core';
-import { Condition } from '@padlink/core/plugin';
+import { combineLatencies, Condition } from '@padlink/core/plugin';
 
 /** How long an aggregator waits for its inputs: without end, or with live ones until its output is overdue. */
 export class Pace {
@@ -10,18 +10,18 @@ export class Pace {
   /** The latency of the live inputs. It outlasts them, so that the output keeps its pace while none is there. */
   #upstream: Latency | undefined;
 
-  /** `ownLatency` gives the nanoseconds that the aggregator adds. */
+  /** The aggregator adds `ownLatency` in waiting for its inputs, and `heldAfter` once it has taken their data. */
   constructor(
     private readonly src: SrcPad,
     private readonly ownLatency: () => number,
+    private readonly heldAfter: () => number,
   ) {}
 
   /** The latency of its output, if that is live. */
   get liveLatency(): Latency | undefined {
-    const answer = this.src.forwardQuery({ type: 'latency' });
-    if (answer?.live) this.#upstream = answer;
-    const own = this.ownLatency();
-    return this.#upstream && { live: true, min: this.#upstream.min + own, max: this.#upstream.max + own };
+    const upstream = this.#askUpstream();
+    const own = this.ownLatency() + this.heldAfter();
+    return upstream && { live: true, min: upstream.min + own, max: upstream.max + own };
   }
 
   /** How much each input must be able to queue while another is waited for. */
@@ -47,7 +47,8 @@ export class Pace {
   /** Waits until it is woken or, if it `keepsTime`, the output for `runningTime` is overdue. Says whether it is. */
   wait(keepsTime: boolean, runningTime: number | undefined): Promise<boolean> | false {
     const { element } = this.src;
-    const patience = keepsTime ? this.liveLatency?.min : undefined;
+    const upstream = keepsTime ? this.#askUpstream() : undefined;
+    const patience = upstream && upstream.min + this.ownLatency();
     const isNew = patience !== undefined && patience !== this.#patience;
     this.#patience = patience;
     if (isNew) {
@@ -59,5 +60,11 @@ export class Pace {
       return this.untilWoken().then(() => false);
     this.#clockWait = element.clock.waitUntil(element.baseTime + Math.max(0, runningTime) + patience);
     return this.#clockWait.done;
+  }
+
+  #askUpstream(): Latency | undefined {
+    const answer = combineLatencies(this.src.element.sinkPads.map((pad) => pad.queryPeer({ type: 'latency' })));
+    if (answer.live) this.#upstream = answer;
+    return this.#upstream;
   }
 }

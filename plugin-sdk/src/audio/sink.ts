@@ -1,5 +1,5 @@
 import { MediaError, MILLISECOND } from '@padlink/core';
-import type { Answer, Caps, Clock, ClockWait, Latency, MediaBuffer, Query } from '@padlink/core';
+import type { Caps, Clock, ClockWait, MediaBuffer } from '@padlink/core';
 import { Condition, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { AudioInfo } from './info.js';
@@ -44,13 +44,6 @@ export abstract class AudioSink extends Sink {
     };
     const starting = (): boolean => this.#writer?.output.starting ?? false;
     return (this.#deviceClock ??= new AudioClock(this.runtime.clock, heard, starting));
-  }
-
-  override query<Q extends Query>(query: Q): Answer<Q> {
-    const answer = super.query(query);
-    const latency = query.type === 'latency' ? (answer as Latency | undefined) : undefined;
-    if (!latency?.live) return answer;
-    return { live: true, min: latency.min + this.lead, max: latency.max + this.lead } as Answer<Q>;
   }
 
   protected override get lead(): number {

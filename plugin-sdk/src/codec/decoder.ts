@@ -168,6 +168,7 @@ export abstract class Decoder extends Element {
   #run(work: () => MaybePromise<void>, input?: MediaBuffer): FlowResult {
     const finish = (): FlowResult => {
       input?.release();
+      if (this.heldTime) this.announceHeldTime();
       return this.#sendPending();
     };
     const recover = (error: unknown): FlowResult => {
@@ -254,12 +255,16 @@ export abstract class Decoder extends Element {
     switch (event.type) {
       case 'caps':
         return after(this.#drain(), () =>
-          after(this.configure(event.caps), () => after(this.#sendPending(), () => true)),
+          after(this.configure(event.caps), () => {
+            this.announceHeldTime();
+            return after(this.#sendPending(), () => true);
+          }),
         );
       case 'flush-stop':
         this.#forget();
         return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
       case 'segment':
+      case 'stream-collection':
       case 'tag':
         // Stored, not sent, so that they follow the caps, which are known only once something has been decoded.
         if (event.type === 'segment') this.#timing.reset();

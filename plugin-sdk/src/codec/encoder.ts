@@ -1,15 +1,5 @@
 import { Caps, Element, MediaError, Segment, Structure } from '@padlink/core';
-import type {
-  DownstreamEvent,
-  EventOf,
-  Flow,
-  FlowResult,
-  Latency,
-  MediaBuffer,
-  SinkPad,
-  SrcPad,
-  Tags,
-} from '@padlink/core';
+import type { DownstreamEvent, EventOf, Flow, FlowResult, MediaBuffer, SinkPad, SrcPad, Tags } from '@padlink/core';
 import { after } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { EncoderInput } from './encoder-input.js';
@@ -47,7 +37,6 @@ export abstract class Encoder extends Element {
 
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => (!this.#input.audio && this.#keyframes.take(event)) || this.src.forward(event),
-    queries: { latency: () => this.#latency() },
   });
 
   /** Set it in `configure` to be given interleaved audio in blocks of this many frames. The last may be shorter. */
@@ -68,7 +57,6 @@ export abstract class Encoder extends Element {
   /** The encoding that upstream does not wait for, and the flow that it ended in. */
   #work: Promise<void> | undefined;
   #flow: Flow = 'ok';
-  #statedLatency = 0;
 
   /** Gets ready for a format. `allowed` is what downstream takes. Called again, after `drain`, if the format changes. */
   protected abstract configure(caps: Caps, allowed: Caps): MaybePromise<void>;
@@ -93,9 +81,13 @@ export abstract class Encoder extends Element {
   /** Forgets what it holds, at a flush. */
   protected flush?(): MaybePromise<void>;
 
-  /** How long the codec holds its input back, which a live pipeline must allow for. It may change with any packet. */
+  /** @deprecated Override `heldTime`. */
   protected get latency(): number {
     return 0;
+  }
+
+  protected override get baseHeldTime(): number {
+    return this.latency + (this.#input.audio?.durationOf(this.blockFrames ?? 0) ?? 0);
   }
 
   /** Sets the format of the packets that `output` is given from now on. */
@@ -154,7 +146,7 @@ export abstract class Encoder extends Element {
       if (done instanceof Promise) return done.finally(() => encoded.release()).then(() => this.#encodeAll(blocks));
       encoded.release();
     }
-    if (this.latency !== this.#statedLatency) this.#stateLatency();
+    this.announceHeldTime();
     return after(this.#outbox.send(), (flow) => (flow === 'ok' && this.satisfied ? 'eos' : flow));
   }
 
@@ -203,7 +195,7 @@ export abstract class Encoder extends Element {
   #configure(caps: Caps): MaybePromise<boolean> {
     this.#input.setFormat(caps);
     return after(this.configure(caps, this.src.peerCaps(this.src.template.caps)), () => {
-      this.#stateLatency();
+      this.announceHeldTime();
       return after(this.#outbox.send(), () => true);
     });
   }
@@ -214,16 +206,5 @@ export abstract class Encoder extends Element {
     if (limits.isAny || caps.isAny) return caps;
     const wishes = limits.structures.map((limit) => Object.fromEntries(SHARED_FIELDS.map((f) => [f, limit.get(f)])));
     return caps.map((own) => wishes.flatMap((fields) => own.intersect(new Structure(own.name, fields)) ?? []));
-  }
-
-  #stateLatency(): void {
-    this.#statedLatency = this.latency;
-    if (this.#latency()?.live) this.post({ type: 'latency' });
-  }
-
-  #latency(): Latency | undefined {
-    const upstream = this.sink.queryPeer({ type: 'latency' });
-    const own = this.latency + (this.#input.audio?.durationOf(this.blockFrames ?? 0) ?? 0);
-    return upstream?.live ? { live: true, min: upstream.min + own, max: upstream.max + own } : upstream;
   }
 }

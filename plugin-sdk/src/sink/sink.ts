@@ -1,10 +1,11 @@
-import { Element, MediaBuffer } from '@padlink/core';
+import { Element, MediaBuffer, MILLISECOND } from '@padlink/core';
 import type {
   Answer,
   Caps,
   DownstreamEvent,
   Flow,
   FlowResult,
+  Latency,
   Query,
   Segment,
   SinkPad,
@@ -44,6 +45,9 @@ export abstract class Sink extends Element {
 
   @property({ description: 'Tell upstream how late buffers are, so that it can skip work' })
   qos = false;
+
+  @property({ type: 'int', min: 0, description: 'Nanoseconds that a live pipeline is given to process a buffer' })
+  processingDeadline = 20 * MILLISECOND;
 
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
@@ -140,7 +144,7 @@ export abstract class Sink extends Element {
   }
 
   override query<Q extends Query>(query: Q): Answer<Q> {
-    if (query.type === 'latency' && !this.sync) return undefined;
+    if (query.type === 'latency') return this.#latency() as Answer<Q>;
     return (answerAtSink(query, this.sink, this.#timeline, () => this.#position()) as Answer<Q>) ?? super.query(query);
   }
 
@@ -168,6 +172,15 @@ export abstract class Sink extends Element {
       // It does not wait for another buffer: a paused branch beside it could keep that from ever coming.
       this.#setPlaying(false);
     }
+  }
+
+  #latency(): Latency | undefined {
+    const upstream = this.sync ? this.sink.queryPeer({ type: 'latency' }) : undefined;
+    if (!upstream?.live) return upstream;
+    // The deadline is only a wish, so it takes no more than upstream can hold.
+    const min = Math.max(upstream.min, Math.min(upstream.min + this.processingDeadline, upstream.max));
+    const held = this.lead + (this.heldTime?.() ?? 0);
+    return { live: true, min: min + held, max: upstream.max + held };
   }
 
   #step(until: number | undefined): MaybePromise<boolean> {

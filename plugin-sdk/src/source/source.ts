@@ -223,11 +223,15 @@ export abstract class Source extends Element {
       this.#bufferDuration = duration;
       this.post({ type: 'latency' });
     }
-    if (buffer.pts === undefined) return void (buffer.pts = Math.max(0, now() - duration));
-    if (!this.stampsRunningTime) buffer.pts += this.#liveOffset ??= now() - buffer.pts;
+    const stamped = buffer.dts ?? buffer.pts;
+    if (stamped === undefined) return void (buffer.pts = Math.max(0, now() - duration));
+    // A buffer is complete when it can be decoded; a reordered picture is presented later.
+    const shift = this.stampsRunningTime ? 0 : (this.#liveOffset ??= now() - stamped);
+    if (buffer.pts !== undefined) buffer.pts += shift;
+    if (buffer.dts !== undefined) buffer.dts += shift;
     const { signal } = this.#streamer;
     while (!signal.aborted && this.clock) {
-      this.#clockWait = this.#playing ? this.clock.waitUntil(this.baseTime + buffer.pts + duration) : undefined;
+      this.#clockWait = this.#playing ? this.clock.waitUntil(this.baseTime + stamped + shift + duration) : undefined;
       if (await (this.#clockWait?.done ?? this.#stateChanged.wait())) return;
     }
   }

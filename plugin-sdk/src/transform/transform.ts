@@ -44,11 +44,7 @@ export abstract class Transform extends Element {
     event: (event) => this.srcEvent(event),
     queries: {
       caps: () => this.#capsThrough(this.sink, this.src),
-      latency: (query) => {
-        const upstream = this.src.forwardQuery(query);
-        const held = this.#held;
-        return upstream?.live ? { live: true, min: upstream.min + held, max: upstream.max + held } : upstream;
-      },
+      latency: (query) => (this.passthrough ? this.sink.queryPeer(query) : this.src.forwardQuery(query)),
     },
   });
 
@@ -60,7 +56,6 @@ export abstract class Transform extends Element {
 
   readonly #qos = new QosTracker(this);
   #skipsLate = false;
-  #announcedHold = 0;
 
   /** Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. */
   protected abstract transform(buffer: MediaBuffer): MaybePromise<TransformOutput>;
@@ -80,9 +75,6 @@ export abstract class Transform extends Element {
 
   /** Gives what it still holds, at the end of the stream and before the format changes. */
   protected drain?(): MaybePromise<TransformOutput>;
-
-  /** The nanoseconds by which it holds data back, which add to the latency of a live pipeline. */
-  protected heldTime?(): number;
 
   /** Forgets what it holds, at a flush. */
   protected flush?(): void;
@@ -124,7 +116,11 @@ export abstract class Transform extends Element {
     if (this.passthrough) return this.src.push(buffer);
     if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return this.#push(undefined, buffer);
     const output = this.transform(buffer.keep());
-    return output === buffer ? this.src.push(buffer) : after(output, (settled) => this.#push(settled, buffer));
+    if (output === buffer && !this.heldTime) return this.src.push(buffer);
+    return after(output, (settled) => {
+      if (this.heldTime) this.announceHeldTime();
+      return this.#push(settled, buffer);
+    });
   }
 
   #reconfigure(buffer: MediaBuffer): FlowResult {
@@ -142,15 +138,11 @@ export abstract class Transform extends Element {
     });
   }
 
-  get #held(): number {
-    return this.passthrough ? 0 : (this.heldTime?.() ?? 0);
-  }
-
   #configure(input: Caps, output: Caps): void {
+    const wasPassthrough = this.passthrough;
     this.configure?.(input, output);
-    const held = this.#held;
-    if (held !== this.#announcedHold) this.post({ type: 'latency' });
-    this.#announcedHold = held;
+    if (this.passthrough !== wasPassthrough && this.heldTime?.()) this.post({ type: 'latency' });
+    this.announceHeldTime();
   }
 
   #drain(): FlowResult {
