@@ -3,7 +3,7 @@ import { Harness } from '@padlink/plugin-sdk/testing';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import t from 'tap';
-import { Input } from '../.build/container/input.js';
+import { Input } from '../.build/demux/reader/input.js';
 import { build, fixture, play, runtime } from './support/play.js';
 
 const ms = (count) => count * MILLISECOND;

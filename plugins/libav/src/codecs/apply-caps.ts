@@ -3,7 +3,7 @@ import { avGetPixFmtFromName, Rational, type CodecContext } from 'node-av/lib';
 import { channelLayoutOf } from '../formats/channels.js';
 import { colorOf } from '../formats/colorimetry.js';
 
-/** ADPCM caps need not state the usual depth, but the library's decoders insist on it. */
+/** ADPCM caps need not state the usual depth, but FFmpeg's decoders insist on it. */
 const ADPCM_DEPTH = 4;
 
 /** Tells a decoder that is not yet open what caps say about its stream. Its timestamps will be nanoseconds. */

@@ -1,6 +1,6 @@
 import { AudioInfo, Bitmask, Caps, Fraction, VideoInfo, type Fields } from '@padlink/plugin-sdk';
 import { avGetPixFmtFromName } from 'node-av/lib';
-import type { Ratio, StreamFacts } from '../container/types.js';
+import type { Ratio, StreamFacts } from '../demux/reader/types.js';
 import { channelMaskOf } from '../formats/channels.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';

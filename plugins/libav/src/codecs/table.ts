@@ -1,7 +1,7 @@
 import { Caps } from '@padlink/plugin-sdk';
-import type { StreamFacts } from '../container/types.js';
+import type { StreamFacts } from '../demux/reader/types.js';
 
-/** How one of the library's codecs appears in pipelines. */
+/** How one of FFmpeg's codecs appears in pipelines. */
 export interface CodecRow {
   /** The caps that tell this codec from all others. A list in them means that each of its values is accepted. */
   readonly caps: string;
@@ -11,7 +11,7 @@ export interface CodecRow {
   readonly decoder?: string;
 }
 
-/** Codecs by the library's name for them. */
+/** Codecs by FFmpeg's name for them. */
 const CODECS: Readonly<Record<string, CodecRow>> = {
   h264: { caps: 'video/x-h264, stream-format={avc,avc3,byte-stream}, alignment=au', framing: 'parsed' },
   hevc: {
@@ -126,7 +126,7 @@ export function codecOfDecoder(element: string): string | undefined {
 
 let parsedRows: [codec: string, caps: Caps][] | undefined;
 
-/** The library's name for the codec of fixed caps. Raw media is PCM or `rawvideo`. */
+/** FFmpeg's name for the codec of fixed caps. Raw media is PCM or `rawvideo`. */
 export function codecOf(caps: Caps): string | undefined {
   const { first } = caps;
   if (first.name === 'audio/x-raw') return `pcm_${first.string('format')?.toLowerCase()}`;

@@ -16,7 +16,7 @@ interface Run {
   discont: boolean;
 }
 
-/** Changes the sample rate. Formats that the library lacks, such as S24LE, pass at their own rate only. */
+/** Changes the sample rate. Formats that FFmpeg lacks, such as S24LE, pass at their own rate only. */
 @element({
   name: 'audioresample',
   klass: 'Filter/Converter/Audio',

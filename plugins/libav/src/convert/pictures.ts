@@ -12,10 +12,10 @@ import type { Frame } from 'node-av/lib';
 import { pixelFormatOf, VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { tightSize } from '../formats/planes.js';
 import { FrameMemory } from '../native/frame-memory.js';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import type { Pool } from '../native/pool.js';
 
-/** The raw video that the library can hold. */
+/** The raw video that FFmpeg can hold. */
 export const PICTURE_CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
 
 /** The most pixels that caps allow along a side. */
@@ -26,7 +26,7 @@ export function isSmall({ width, height }: VideoInfo): boolean {
   return width * height <= 320 * 240;
 }
 
-/** The library's format that holds a picture. YV12 is held as I420, its planes swapped on the way in and out. */
+/** FFmpeg's format that holds a picture. YV12 is held as I420, its planes swapped on the way in and out. */
 export function storageOf(format: VideoFormat): AVPixelFormat {
   return pixelFormatOf(format === 'YV12' ? 'I420' : format);
 }
@@ -63,7 +63,7 @@ export function wholePicture(buffer: MediaBuffer, { format, width, height, size 
 
 /**
  * Lets an empty frame read a buffer's picture where it lies. The frame does not keep JavaScript's bytes alive, so the
- * caller must hold what is returned, and must neither write to the frame nor let the library keep it.
+ * caller must hold what is returned, and must neither write to the frame nor let FFmpeg keep it.
  */
 export function lend(frame: Frame, buffer: MediaBuffer, info: VideoInfo): Buffer | undefined {
   const { format, width, height } = info;
@@ -79,7 +79,7 @@ export function lend(frame: Frame, buffer: MediaBuffer, info: VideoInfo): Buffer
   return bytes;
 }
 
-/** Puts a buffer's picture into an empty frame for good. One that is in the library's memory already is not copied. */
+/** Puts a buffer's picture into an empty frame for good. One that is in FFmpeg's memory already is not copied. */
 export function load(frame: Frame, buffer: MediaBuffer, info: VideoInfo): void {
   const lent = lend(frame, buffer, info);
   if (!lent) return;

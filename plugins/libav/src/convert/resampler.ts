@@ -2,7 +2,7 @@ import { MediaError, type AudioInfo } from '@padlink/plugin-sdk';
 import { SoftwareResampleContext } from 'node-av/lib';
 import { channelLayoutOf } from '../formats/channels.js';
 import { sampleFormatOf } from '../formats/sample-formats.js';
-import { detailsOf } from '../native/library.js';
+import { detailsOf } from '../native/ffmpeg.js';
 
 /** The frames that are fed at a time to push the last real ones out of the filter. */
 const PADDING_FRAMES = 1024;
@@ -48,7 +48,7 @@ export class Resampler {
     return converted.length === 1 ? converted[0] : Buffer.concat(converted);
   }
 
-  /** Gives the rest. The library's own flush loses a run shorter than its filter, so the last frame is held instead. */
+  /** Gives the rest. FFmpeg's own flush loses a run shorter than its filter, so the last frame is held instead. */
   finish(): Buffer {
     const total = Math.ceil((this.framesIn * this.output.rate) / this.input.rate);
     const padding = this.#last.map((frame) => Buffer.alloc(frame.length * PADDING_FRAMES, frame));

@@ -1,7 +1,7 @@
 import { after, MediaError, type MaybePromise, type MediaBuffer, type VideoInfo } from '@padlink/plugin-sdk';
 import { AVCOL_PRI_UNSPECIFIED, AVCOL_TRC_UNSPECIFIED } from 'node-av/constants';
 import { SoftwareScaleContext, type Frame } from 'node-av/lib';
-import { check, detailsOf } from '../native/library.js';
+import { check, detailsOf } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 import { codingOf } from './colors.js';
 import { allocate, isSmall, lend, wrap } from './pictures.js';
@@ -12,10 +12,10 @@ const cubic = (b: number, c: number): Record<string, string> => ({
   param1: `${c}`,
 });
 
-/** The library's options for each method, in the order of GStreamer's numbers for them. */
+/** FFmpeg's options for each method, in the order of GStreamer's numbers for them. */
 export const METHODS = {
   'nearest-neighbour': { sws_flags: 'neighbor' },
-  // Two taps when enlarging, and an average when shrinking. The library's fast_bilinear shifts the picture.
+  // Two taps when enlarging, and an average when shrinking. FFmpeg's fast_bilinear shifts the picture.
   bilinear: { sws_flags: 'area' },
   '4-tap': { sws_flags: 'bicubic' },
   lanczos: { sws_flags: 'lanczos' },
@@ -30,10 +30,10 @@ export const METHODS = {
 /** A way to interpolate between pixels. */
 export type Method = keyof typeof METHODS;
 
-/** The same on both sides, or the library would map the gamut, which is slow and which GStreamer does not do. */
+/** The same on both sides, or FFmpeg would map the gamut, which is slow and which GStreamer does not do. */
 const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_UNSPECIFIED };
 
-/** The library's quick way from planes to packed pairs leaves out an odd column, so it is told of one column more. */
+/** FFmpeg's quick way from planes to packed pairs leaves out an odd column, so it is told of one column more. */
 function needsEvenWidth(input: VideoInfo, output: VideoInfo): boolean {
   const packs = ['I420', 'YV12', 'Y42B'].includes(input.format) && ['YUY2', 'UYVY'].includes(output.format);
   return packs && input.width % 2 === 1 && input.width === output.width && input.height === output.height;

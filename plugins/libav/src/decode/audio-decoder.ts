@@ -2,14 +2,14 @@ import { AudioInfo, MediaBuffer, MediaError, MILLISECOND, type Caps, type MaybeP
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { channelMaskOf } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
-import { toNanoseconds } from '../native/library.js';
+import { toNanoseconds } from '../native/ffmpeg.js';
 import { SampleMemory, SampleStore } from '../native/sample-memory.js';
-import { LibraryDecoder } from './library-decoder.js';
+import { LibavDecoder } from './libav-decoder.js';
 
 /** Containers round times by up to this much. */
 const ROUNDING = MILLISECOND;
 
-/** The format of the frames that the library is giving. */
+/** The format of the frames that FFmpeg is giving. */
 interface Output {
   readonly sampleFormat: number;
   readonly info: AudioInfo;
@@ -28,10 +28,10 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
 }
 
 /**
- * Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. Each call into the
- * library costs a fiftieth of decoding a frame, so nothing is asked of it that is known already.
+ * Decodes audio on the pipeline's thread: a frame takes less time than handing it to another would. Each call into
+ * FFmpeg costs a fiftieth of decoding a frame, so nothing is asked of it that is known already.
  */
-export abstract class AudioDecoder extends LibraryDecoder {
+export abstract class AudioDecoder extends LibavDecoder {
   readonly #store = new SampleStore(this.frames);
   #output: Output | undefined;
   /** A seek may land inside a frame, so the first packet after one need not decode. */
@@ -40,7 +40,7 @@ export abstract class AudioDecoder extends LibraryDecoder {
   #isPrimed = false;
   /** Where the frames so far end. */
   #end: number | undefined;
-  /** The packet begins there, so its time need not go through the library. */
+  /** The packet begins there, so its time need not go through FFmpeg. */
   #followsOn = false;
 
   protected prepare(): void {

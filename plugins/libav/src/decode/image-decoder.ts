@@ -1,11 +1,11 @@
 import { MediaBuffer, MediaError, type Caps, type Transition } from '@padlink/plugin-sdk';
 import { AV_NOPTS_VALUE } from 'node-av/constants';
 import { CodecContext, CodecParser } from 'node-av/lib';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 import { VideoDecoder } from './video-decoder.js';
 
-/** The library's parsers read a little past the end. */
+/** FFmpeg's parsers read a little past the end. */
 const PADDING = 64;
 
 /** Decodes images, and finds where each ends if they come as bare bytes, as in `filesrc ! jpegdec`. */

@@ -17,7 +17,7 @@ import { VideoDecoder } from './video-decoder.js';
 
 const PREFIX = 'avdec_';
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
-/** The library's own AV1 decoder only drives hardware, one takes pointers for packets, and two output nothing. */
+/** FFmpeg's own AV1 decoder only drives hardware, one takes pointers for packets, and two output nothing. */
 const EXCLUDED = ['av1', 'wrapped_avframe', 'vnull', 'anull'];
 /** The image codecs that are decoded straight from a file's bytes. */
 const SPLIT_BY_DECODER = ['mjpeg', 'png', 'webp', 'bmp'];
@@ -53,7 +53,7 @@ function typeOf(codec: Codec): 'audio' | 'video' {
   return codec.type === AVMEDIA_TYPE_AUDIO ? 'audio' : 'video';
 }
 
-/** The elements of one of the library's decoders: `avdec_NAME`, and its well-known name if it is the first choice. */
+/** The elements of one of FFmpeg's decoders: `avdec_NAME`, and its well-known name if it is the first choice. */
 function offersOf(codec: Codec): Offer[] {
   const isFirstChoice = Codec.findDecoder(codec.id)?.name === codec.name;
   const known = isFirstChoice ? codecRow(avGetCodecName(codec.id) ?? '', typeOf(codec)).decoder : undefined;
@@ -91,7 +91,7 @@ function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
   );
 }
 
-/** The decoders that could have an element of this name. Asking the library about all takes longer than opening a file. */
+/** The decoders that could have an element of this name. Asking FFmpeg about all takes longer than opening a file. */
 function codecsFor(element: string): Codec[] {
   const [other] = Object.entries(OTHER_NAMES).find(([, { name }]) => name === element) ?? [];
   const guesses = [element.replace(PREFIX, ''), other, codecOfDecoder(element)];
@@ -100,7 +100,7 @@ function codecsFor(element: string): Codec[] {
   return fitting ? [fitting] : Codec.getCodecList();
 }
 
-/** An element for each decoder of the library that works without special hardware. */
+/** An element for each decoder of FFmpeg that works without special hardware. */
 export const decoders = generateFeatures((only) =>
   (only === undefined ? Codec.getCodecList() : codecsFor(only))
     .filter(isUsable)

@@ -8,7 +8,7 @@ import {
   type Frame,
 } from 'node-av/lib';
 import { pixelFormatOf, VIDEO_FORMATS, videoFormatOf } from '../formats/pixel-formats.js';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import type { Pool } from '../native/pool.js';
 
 /** Old names for full-range YUV, whose layout is that of the name without the `j`. */
@@ -19,7 +19,7 @@ const FULL_RANGE = new Map(
   ]),
 );
 
-/** Formats for which the library would choose badly. A palette may hold any colours, and transparency. */
+/** Formats for which FFmpeg would choose badly. A palette may hold any colours, and transparency. */
 const EXPANSIONS = new Map<string, VideoFormat>([
   ['pal8', 'RGBA'],
   ['monob', 'GRAY8'],

@@ -13,8 +13,8 @@ import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { asStated } from '../formats/stated.js';
 import { FrameMemory } from '../native/frame-memory.js';
-import { toNanoseconds, toTimestamp } from '../native/library.js';
-import { LibraryDecoder } from './library-decoder.js';
+import { toNanoseconds, toTimestamp } from '../native/ffmpeg.js';
+import { LibavDecoder } from './libav-decoder.js';
 import { PictureFitter } from './picture-fitter.js';
 
 /** Failures in a row, with no new packet, after which a decoder is taken to hold nothing more. */
@@ -24,7 +24,7 @@ const RECEIVE_ATTEMPTS = 32;
 const SMALL_PICTURE = 4096 * 4096;
 
 /** Decodes video off the pipeline's thread, on as many cores as the codec can use. */
-export abstract class VideoDecoder extends LibraryDecoder {
+export abstract class VideoDecoder extends LibavDecoder {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
   maxThreads = 0;
 
@@ -39,7 +39,7 @@ export abstract class VideoDecoder extends LibraryDecoder {
 
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
-    // The library's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.
+    // FFmpeg's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.
     const pixels = this.runtime.limits.get('pixels');
     context.setOption('max_pixels', BigInt(Math.min(2 ** 31 - 1, Math.max(4 * pixels, SMALL_PICTURE))));
     this.#input = caps.first;

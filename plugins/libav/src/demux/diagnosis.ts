@@ -1,7 +1,7 @@
 import { formatTime, MediaError, MILLISECOND } from '@padlink/plugin-sdk';
 import { AVERROR_PATCHWELCOME } from 'node-av/constants';
-import type { OpenRequest, Sample, Stop } from '../container/types.js';
-import { asBuffer, detailsOf } from '../native/library.js';
+import type { OpenRequest, Sample, Stop } from './reader/types.js';
+import { asBuffer, detailsOf } from '../native/ffmpeg.js';
 import type { FormatRow } from './formats/index.js';
 
 /** Stated durations are a little off in sound files too, through rounding and priming. */
@@ -25,7 +25,7 @@ function isShorterThanStated(
   return size - start < (statedSize?.(asBuffer(firstBytes)) ?? 0);
 }
 
-/** Says why the library could not open an input. */
+/** Says why FFmpeg could not open an input. */
 export function openingError(row: FormatRow, request: OpenRequest, stop: Stop): MediaError {
   const { title } = row;
   const { code = 0, starvedAt } = stop;
@@ -49,7 +49,7 @@ export function junkWarning({ title }: FormatRow, bytes: number, place: 'before'
   );
 }
 
-/** Follows the packets of a file, to tell at its end whether some were lost. To the library, any end looks whole. */
+/** Follows the packets of a file, to tell at its end whether some were lost. To FFmpeg, any end looks whole. */
 export class Diagnosis {
   #hadData = false;
   #damaged = 0;
@@ -104,7 +104,7 @@ export class Diagnosis {
     const { title } = this.row;
     const loss = this.#lossAt(stop);
     if (loss || stop.junk > 0) return loss ?? junkWarning(this.row, stop.junk, 'after');
-    // Packet counters jump at a splice, which the library takes for damage.
+    // Packet counters jump at a splice, which FFmpeg takes for damage.
     if (this.#spliced) return undefined;
     // Readers of fixed blocks mark a short last one as damaged even in a whole file.
     return stop.skipped + this.#damaged > Number(this.#lastWasShort)
@@ -140,7 +140,7 @@ export class Diagnosis {
     return this.#reached < (this.duration ?? 0) - slack;
   }
 
-  /** The library skips what it cannot read in silence, such as the zeros at the end of an unfinished download. */
+  /** FFmpeg skips what it cannot read in silence, such as the zeros at the end of an unfinished download. */
   #restIsLost(stop: Stop): boolean {
     const slack = DURATION_SLACK + SHARE_LOST * (this.duration ?? 0);
     return !this.row.single && (this.#shareUnread(stop) ?? 0) > SHARE_LOST && this.#fallsShort(slack);

@@ -1,6 +1,6 @@
 import { Demuxer, element, generateFeatures, type ElementClass, type ElementOptions } from '@padlink/plugin-sdk';
 import { parserClass } from '../parse/index.js';
-import { libraryDemuxer } from './library-demuxer.js';
+import { libavDemuxer } from './libav-demuxer.js';
 import { FORMATS, type FormatRow } from './formats/index.js';
 
 const STREAM_PADS: ElementOptions['pads'] = {
@@ -16,13 +16,13 @@ function declare(row: FormatRow): ElementClass {
   if (single?.src === sink) {
     const description = `Cuts ${title} into frames`;
     return element({ ...common, klass: `Codec/Parser/${single.klass}`, description, src: sink })(
-      parserClass(sink, (Base) => libraryDemuxer(Base, row)),
+      parserClass(sink, (Base) => libavDemuxer(Base, row)),
     );
   }
   const outputs = single
     ? { klass: `Codec/Demuxer/${single.klass}`, src: single.src }
     : { klass: 'Codec/Demuxer', pads: STREAM_PADS };
-  return element({ ...common, ...outputs, description: `Reads ${title} files` })(libraryDemuxer(Demuxer, row));
+  return element({ ...common, ...outputs, description: `Reads ${title} files` })(libavDemuxer(Demuxer, row));
 }
 
 /** An element for each container and each raw stream format. */

@@ -9,7 +9,7 @@ import {
 } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
-import type { Sample, StreamFacts } from '../container/types.js';
+import type { Sample, StreamFacts } from './reader/types.js';
 import { padRows, tightSize } from '../formats/planes.js';
 import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';

@@ -1,5 +1,5 @@
 import type { Tags } from '@padlink/plugin-sdk';
-import type { StreamFacts } from '../container/types.js';
+import type { StreamFacts } from './reader/types.js';
 
 /** By the signs of the four numbers of a display matrix that turn and mirror. */
 const ORIENTATIONS = new Map([

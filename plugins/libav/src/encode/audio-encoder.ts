@@ -3,12 +3,12 @@ import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/c
 import { avGetCodecName, Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
 import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { adtsFramer } from '../parse/adts.js';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
 import { BareFile } from './bare-file.js';
-import { LibraryEncoder } from './library-encoder.js';
+import { LibavEncoder } from './libav-encoder.js';
 import type { AudioRow } from './row.js';
 import { SampleClock } from './sample-clock.js';
 
@@ -25,7 +25,7 @@ function rescaleTrim(packet: Packet, factor: number): void {
 }
 
 /** Encodes sound on the pipeline's thread: a block takes less time than handing it to another would. */
-export abstract class AudioEncoder extends LibraryEncoder<AudioInfo, AudioRow> {
+export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   protected override seamless = true;
   #samples!: SampleClock;
   #shape!: Pick<Frame, 'format' | 'sampleRate' | 'channelLayout'>;

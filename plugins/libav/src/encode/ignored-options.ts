@@ -5,7 +5,7 @@ import { Log } from 'node-av/lib';
 let turn: Promise<unknown> = Promise.resolve();
 
 /**
- * Opens an encoder that passes over options which it cannot use, and gives what it logged of them. The library has one
+ * Opens an encoder that passes over options which it cannot use, and gives what it logged of them. FFmpeg has one
  * log for the whole process, so such calls take turns.
  */
 export function listIgnoredOptions(open: () => Promise<unknown>): Promise<string[]> {

@@ -1,7 +1,7 @@
 import type { AudioFormat, AudioInfo, PropertyOptions, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import type { BareFormat } from './bare-file.js';
 
-/** The library's options by name. One that is undefined is left as the library has it. */
+/** FFmpeg's options by name. One that is undefined is left as FFmpeg has it. */
 export type Options = Readonly<Record<string, string | number | boolean | undefined>>;
 
 /** A property, and the value that it starts with. */
@@ -26,13 +26,13 @@ export interface Negotiated<Info> {
 /** One encoder element. */
 export interface EncoderRow<Info, S extends Settings = Settings> {
   readonly name: string;
-  /** The library's name for the encoder. */
+  /** FFmpeg's name for the encoder. */
   readonly encoder: string;
   readonly rank: 'PRIMARY' | 'SECONDARY' | 'MARGINAL' | 'NONE';
   readonly properties: S;
   /** The values of `stream-format` that it can write, the one for a peer that takes any first. */
   readonly streamFormats?: readonly string[];
-  /** The library's options for these properties. Throws if they make no sense. */
+  /** FFmpeg's options for these properties. Throws if they make no sense. */
   options(values: Values<S>, negotiated: Negotiated<Info>): Options;
 }
 
@@ -65,7 +65,7 @@ export interface AudioRow<S extends Settings = Settings> extends EncoderRow<Audi
   /** The rates that it takes, or the highest, for an encoder that lists none. */
   readonly rates?: readonly number[];
   readonly highestRate?: number;
-  /** The library's masks of the layouts that it takes, or the most channels in any layout, where it lists none. */
+  /** FFmpeg's masks of the layouts that it takes, or the most channels in any layout, where it lists none. */
   readonly layouts?: readonly bigint[] | number;
   /** The file that it writes when no muxer follows. */
   readonly bare?: BareFormat;
@@ -117,7 +117,7 @@ export function parameterText(parameters: Options, extra = ''): string | undefin
   return [...pairs, ...added].join(':') || undefined;
 }
 
-/** The library counts quality in steps of this many for each step of a codec's own scale. */
+/** FFmpeg counts quality in steps of this many for each step of a codec's own scale. */
 const QUALITY_STEP = 118;
 
 /** The options for constant quality, on the codec's own scale. */

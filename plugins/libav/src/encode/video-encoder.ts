@@ -10,13 +10,13 @@ import { codingOf, sameCoding } from '../convert/colors.js';
 import { load, storageOf } from '../convert/pictures.js';
 import { Scaler } from '../convert/scaler.js';
 import { colorOf, type Color } from '../formats/colorimetry.js';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { recordOf } from '../parse/nal-reframer.js';
 import { USUAL_LENGTH_SIZE } from '../parse/nal-stream.js';
 import { splitUnits } from '../parse/nal-units.js';
 import { listIgnoredOptions } from './ignored-options.js';
-import { LibraryEncoder } from './library-encoder.js';
+import { LibavEncoder } from './libav-encoder.js';
 import { PictureClock } from './picture-clock.js';
 import type { Options, VideoRow } from './row.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
@@ -27,7 +27,7 @@ function hevcRecordOf({ extraData }: CodecContext): Buffer {
 }
 
 /** Encodes pictures off the pipeline's thread, while upstream makes the next. */
-export abstract class VideoEncoder extends LibraryEncoder<VideoInfo, VideoRow> {
+export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   /** A property of the image encoders. */
   declare protected snapshot: boolean | undefined;
 

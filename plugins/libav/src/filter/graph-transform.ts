@@ -8,7 +8,7 @@ import {
 } from '@padlink/plugin-sdk';
 import { VideoGraph, type Step } from './video-graph.js';
 
-/** The base of video effects that are a chain of the library's filters. */
+/** The base of video effects that are a chain of FFmpeg's filters. */
 export abstract class GraphTransform extends Transform {
   protected input!: VideoInfo;
   protected output!: VideoInfo;

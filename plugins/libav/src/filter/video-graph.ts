@@ -4,10 +4,10 @@ import { AVERROR_EAGAIN, AVERROR_EOF } from 'node-av/constants';
 import { avGetPixFmtName, Filter, FilterGraph, type FilterContext, type Frame } from 'node-av/lib';
 import { codingOf } from '../convert/colors.js';
 import { isSmall, load, storageOf, wrap } from '../convert/pictures.js';
-import { check, detailsOf } from '../native/library.js';
+import { check, detailsOf } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 
-/** One of the library's filters. Options are set one by one, so that no value is ever read as graph syntax. */
+/** One of FFmpeg's filters. Options are set one by one, so that no value is ever read as graph syntax. */
 export type Step = readonly [filter: string, options?: Readonly<Record<string, string | number>>];
 
 /** The step that converts to a format, if the picture is in another. */
@@ -15,7 +15,7 @@ export function convertTo(format: VideoFormat): Step {
   return ['format', { pix_fmts: avGetPixFmtName(storageOf(format)) ?? '' }];
 }
 
-/** A chain of filters for pictures. The library converts around a filter that does not know their format. */
+/** A chain of filters for pictures. FFmpeg converts around a filter that does not know their format. */
 export class VideoGraph {
   readonly #graph = new FilterGraph();
   readonly #frames = Pool.ofFrames();

@@ -16,7 +16,7 @@ function firstCut(first: number, second: number, excess: number): number {
   return first !== AUTOMATIC ? first : second === AUTOMATIC ? excess >> 1 : excess - second;
 }
 
-/** Cuts off the edges of pictures. Those in the library's memory are not copied. */
+/** Cuts off the edges of pictures. Those in FFmpeg's memory are not copied. */
 @element({
   name: 'videocrop',
   klass: 'Filter/Effect/Video',

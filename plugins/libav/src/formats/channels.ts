@@ -1,7 +1,7 @@
 import { AV_CHANNEL_ORDER_NATIVE, AV_CHANNEL_ORDER_UNSPEC } from 'node-av/constants';
 import type { ChannelLayout } from 'node-av/lib';
 
-/** For each of the library's speaker bits, which are those of WAV files, the same speaker's bit in a `channel-mask`. */
+/** For each of FFmpeg's speaker bits, which are those of WAV files, the same speaker's bit in a `channel-mask`. */
 const MASK_BITS = [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 15, 12, 14, 13, 16, 20, 17];
 
 /** Moves each bit. Channels lie in the order of their bits, so it gives up if that order would change. */

@@ -1,7 +1,7 @@
 import { COLORIMETRIES } from '@padlink/plugin-sdk';
 import type { AVColorPrimaries, AVColorRange, AVColorSpace, AVColorTransferCharacteristic } from 'node-av/constants';
 
-/** How samples map to colours, in the library's numbers. Frames and codec contexts have these very fields. */
+/** How samples map to colours, in FFmpeg's numbers. Frames and codec contexts have these very fields. */
 export interface Color {
   readonly colorRange: AVColorRange;
   readonly colorSpace: AVColorSpace;
@@ -11,7 +11,7 @@ export interface Color {
 
 /**
  * The four parts of a `colorimetry` field, in order. A part's number in caps is an index into `values`, which holds
- * the library's numbers, those of ITU-T H.273. Index 0 is unknown.
+ * FFmpeg's numbers, those of ITU-T H.273. Index 0 is unknown.
  */
 const PARTS = [
   { field: 'colorRange', values: [0, 2, 1] },
@@ -40,7 +40,7 @@ export function colorimetryOf(color: Color): string | undefined {
   return numbers.some(Boolean) ? (NAMES.get(text) ?? text) : undefined;
 }
 
-/** The colour that a `colorimetry` field stands for. What it does not say is the library's "unspecified". */
+/** The colour that a `colorimetry` field stands for. What it does not say is FFmpeg's "unspecified". */
 export function colorOf(colorimetry = ''): Color {
   const numbers = (COLORIMETRIES.get(colorimetry) ?? colorimetry).split(':').map(Number);
   const [colorRange, colorSpace, colorTrc, colorPrimaries] = PARTS.map(

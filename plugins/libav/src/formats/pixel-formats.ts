@@ -2,7 +2,7 @@ import type { VideoFormat } from '@padlink/plugin-sdk';
 import type { AVPixelFormat } from 'node-av/constants';
 import { avGetPixFmtFromName } from 'node-av/lib';
 
-/** The library's name for each pixel format that both sides have. It lacks YV12, which is I420 with planes swapped. */
+/** FFmpeg's name for each pixel format that both sides have. It lacks YV12, which is I420 with planes swapped. */
 // prettier-ignore
 const NAMES = {
   I420: 'yuv420p', NV12: 'nv12', NV21: 'nv21', Y42B: 'yuv422p', Y444: 'yuv444p', Y41B: 'yuv411p', YUV9: 'yuv410p',
@@ -15,20 +15,20 @@ const NAMES = {
   GRAY8: 'gray', GRAY16_LE: 'gray16le', GRAY16_BE: 'gray16be',
 } satisfies Partial<Record<VideoFormat, string>>;
 
-/** The pixel formats that a frame of the library can hold. */
+/** The pixel formats that a frame of FFmpeg can hold. */
 export const VIDEO_FORMATS = Object.keys(NAMES) as readonly VideoFormat[];
 
 const PIXEL_FORMATS = new Map(Object.entries(NAMES).map(([format, name]) => [format, avGetPixFmtFromName(name)]));
 const BY_PIXEL_FORMAT = new Map(VIDEO_FORMATS.map((format) => [PIXEL_FORMATS.get(format), format]));
 
-/** The library's number for one of `VIDEO_FORMATS`. */
+/** FFmpeg's number for one of `VIDEO_FORMATS`. */
 export function pixelFormatOf(format: VideoFormat): AVPixelFormat {
   const pixelFormat = PIXEL_FORMATS.get(format);
-  if (pixelFormat === undefined) throw new Error(`the library has no pixel format for ${format}`);
+  if (pixelFormat === undefined) throw new Error(`FFmpeg has no pixel format for ${format}`);
   return pixelFormat;
 }
 
-/** The name in caps of one of the library's pixel formats, if it has one. */
+/** The name in caps of one of FFmpeg's pixel formats, if it has one. */
 export function videoFormatOf(pixelFormat: number): VideoFormat | undefined {
   return BY_PIXEL_FORMAT.get(pixelFormat as AVPixelFormat);
 }

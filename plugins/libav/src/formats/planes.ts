@@ -26,7 +26,7 @@ export function blockOf(format: VideoFormat): [across: number, down: number] {
   return [Math.max(...cells.map(({ across }) => across)), Math.max(...cells.map(({ down }) => down))];
 }
 
-/** The bytes of a picture whose rows have no padding, as the library writes them out. */
+/** The bytes of a picture whose rows have no padding, as FFmpeg writes them out. */
 export function tightSize({ planes }: VideoInfo): number {
   return planes.reduce((size, { rowBytes, rows }) => size + rowBytes * rows, 0);
 }

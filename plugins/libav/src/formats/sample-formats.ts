@@ -2,7 +2,7 @@ import type { AudioFormat, AudioInfo } from '@padlink/plugin-sdk';
 import type { AVSampleFormat } from 'node-av/constants';
 import { avGetSampleFmtFromName } from 'node-av/lib';
 
-/** The library's names, which end in `p` for planar samples. It is built only for little-endian machines. */
+/** FFmpeg's names, which end in `p` for planar samples. It is built only for little-endian machines. */
 const NAMES = { F32LE: 'flt', F64LE: 'dbl', S32LE: 's32', S16LE: 's16', U8: 'u8' } satisfies Partial<
   Record<AudioFormat, string>
 >;
@@ -10,7 +10,7 @@ const NAMES = { F32LE: 'flt', F64LE: 'dbl', S32LE: 's32', S16LE: 's16', U8: 'u8'
 /** How samples are stored. */
 export type SampleLayout = Pick<AudioInfo, 'format' | 'planar'>;
 
-/** The sample formats that a frame of the library can hold, interleaved or planar. */
+/** The sample formats that a frame of FFmpeg can hold, interleaved or planar. */
 export const AUDIO_FORMATS = Object.keys(NAMES) as readonly (keyof typeof NAMES)[];
 
 const ROWS = AUDIO_FORMATS.flatMap((format) =>
@@ -21,14 +21,14 @@ const ROWS = AUDIO_FORMATS.flatMap((format) =>
   })),
 );
 
-/** The library's number for one of `AUDIO_FORMATS`. */
+/** FFmpeg's number for one of `AUDIO_FORMATS`. */
 export function sampleFormatOf({ format, planar }: SampleLayout): AVSampleFormat {
   const row = ROWS.find((each) => each.format === format && each.planar === planar);
-  if (!row) throw new Error(`the library has no sample format for ${format}`);
+  if (!row) throw new Error(`FFmpeg has no sample format for ${format}`);
   return row.number;
 }
 
-/** What caps call one of the library's sample formats, if they have a name for it. */
+/** What caps call one of FFmpeg's sample formats, if they have a name for it. */
 export function sampleLayoutOf(sampleFormat: number): SampleLayout | undefined {
   return ROWS.find(({ number }) => number === sampleFormat);
 }

@@ -10,7 +10,7 @@ export interface Chunk {
   readonly bytes: Buffer;
 }
 
-/** The library's only way out: it gathers what is written until the element takes it. */
+/** FFmpeg's only way out: it gathers what is written until the element takes it. */
 export class ByteOutput {
   readonly context = new IOContext();
   #chunks: Chunk[] = [];
@@ -32,7 +32,7 @@ export class ByteOutput {
     return this.#chunks;
   }
 
-  /** Writes over bytes that the library has already given out. */
+  /** Writes over bytes that FFmpeg has already given out. */
   mend(chunk: Chunk): void {
     this.#chunks.push(chunk);
   }

@@ -7,11 +7,11 @@ import {
   type AVPacketFlag,
 } from 'node-av/constants';
 import { FormatContext, type Packet } from 'node-av/lib';
-import { check, detailsOf } from '../native/library.js';
+import { check, detailsOf } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
 import { paddingOf } from './audio-times.js';
-import { AviAudioTiming } from './avi-timing.js';
+import { AviAudioTiming } from '../containers/avi/audio-timing.js';
 import { ByteOutput } from './byte-output.js';
 import { addCover } from './cover.js';
 import { withDictionary } from './dictionary.js';
@@ -19,7 +19,7 @@ import type { MuxFormat } from './formats.js';
 import { describeStream, type StreamPlan } from './stream-setup.js';
 import { NOTICEABLE_DELAY, type StreamClock } from './time-base.js';
 
-/** Codecs whose entry in an MP4 header the library takes from their first frame. */
+/** Codecs whose entry in an MP4 header FFmpeg takes from their first frame. */
 const DESCRIBED_BY_FRAMES = ['ac3', 'eac3'];
 const NO_FLAGS = 0 as AVPacketFlag;
 
@@ -28,7 +28,7 @@ export interface FilePlan {
   readonly streams: readonly StreamPlan[];
   readonly metadata: Readonly<Record<string, string>>;
   readonly cover: Uint8Array | undefined;
-  /** The library's options for the format. */
+  /** FFmpeg's options for the format. */
   readonly options: Readonly<Record<string, string | number>>;
   readonly seekable: boolean;
   /** The running time that is zero in the file. */
@@ -37,12 +37,12 @@ export interface FilePlan {
   readonly fragment?: number;
 }
 
-/** Rounds halves away from zero, as the library does with the delay of a codec, so that the two cancel. */
+/** Rounds halves away from zero, as FFmpeg does with the delay of a codec, so that the two cancel. */
 function rounded(ticks: number): number {
   return Math.sign(ticks) * Math.round(Math.abs(ticks));
 }
 
-/** Has the library write one file. Its calls do not wait, as the bytes are only gathered in `output`. */
+/** Has FFmpeg write one file. Its calls do not wait, as the bytes are only gathered in `output`. */
 export class ContainerWriter {
   readonly output: ByteOutput;
   readonly #context = new FormatContext();
@@ -135,7 +135,7 @@ export class ContainerWriter {
     this.output.context.freeContext();
   }
 
-  /** The library holds the header, and so all media, until each stream has begun. Here it waits for one fragment. */
+  /** FFmpeg holds the header, and so all media, until each stream has begun. Here it waits for one fragment. */
   #mindLateStreams(fragment: number, index: number, { pts = 0, dts = pts }: MediaBuffer): void {
     const { streams, origin } = this.plan;
     const isAwaited = (i: number): boolean => this.#clocks[i].last === -Infinity && streams[i].type !== 'subtitle';
@@ -146,7 +146,7 @@ export class ContainerWriter {
       if (canBegin) this.#check(this.#context.writeFrameSync(null), `the ${this.row.title} file cannot be begun`);
     }
     if (this.#header !== 'early' || !isAwaited(index)) return;
-    // With no edit list, the first fragment says when the stream starts. The library has it decoded when it is due.
+    // With no edit list, the first fragment says when the stream starts. FFmpeg has it decoded when it is due.
     this.#context.setOption('movflags', '+frag_discont');
     this.#clocks[index].origin += pts - dts;
   }

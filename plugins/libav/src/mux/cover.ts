@@ -1,7 +1,7 @@
 import { MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_DISPOSITION_ATTACHED_PIC, AVMEDIA_TYPE_ATTACHMENT, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
 import { Rational, type FormatContext } from 'node-av/lib';
-import { asBuffer } from '../native/library.js';
+import { asBuffer } from '../native/ffmpeg.js';
 import { withDictionary } from './dictionary.js';
 import type { MuxFormat } from './formats.js';
 import { codecNamed } from './stream-setup.js';
@@ -41,7 +41,7 @@ export function addCover(
     withDictionary({ mimetype, filename }, (metadata) => (stream.metadata = metadata));
     return {};
   }
-  // The library insists on a size, though it writes none.
+  // FFmpeg insists on a size, though it writes none.
   Object.assign(stream.codecpar, { codecType: AVMEDIA_TYPE_VIDEO, width: 1, height: 1 });
   stream.timeBase = new Rational(1, 1000);
   stream.disposition = AV_DISPOSITION_ATTACHED_PIC;

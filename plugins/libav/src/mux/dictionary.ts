@@ -1,6 +1,6 @@
 import { Dictionary } from 'node-av/lib';
 
-/** Calls `use` with entries as one of the library's dictionaries, which is freed afterwards. */
+/** Calls `use` with entries as one of FFmpeg's dictionaries, which is freed afterwards. */
 export function withDictionary<T>(
   entries: Readonly<Record<string, string | number>>,
   use: (dictionary: Dictionary) => T,

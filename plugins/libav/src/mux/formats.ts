@@ -8,7 +8,7 @@ import {
 } from '@padlink/plugin-sdk';
 import { codecRow } from '../codecs/table.js';
 
-/** The kinds of stream, as the library calls them. */
+/** The kinds of stream, as FFmpeg calls them. */
 export const TRACK_TYPES = ['video', 'audio', 'subtitle'] as const;
 export type TrackType = (typeof TRACK_TYPES)[number];
 
@@ -16,13 +16,13 @@ export type TrackType = (typeof TRACK_TYPES)[number];
 export interface MuxFormat {
   /** What people call it. */
   readonly title: string;
-  /** The library's name for it. */
+  /** FFmpeg's name for it. */
   readonly format: string;
   /** The caps of a file. One that starts with `audio/` is chosen for a file without video. */
   readonly src: string;
   /** The kinds of stream that each pad template takes. */
   readonly pads: Readonly<Record<string, readonly TrackType[]>>;
-  /** Codecs by the library's names. The first of each kind is the usual choice. */
+  /** Codecs by FFmpeg's names. The first of each kind is the usual choice. */
   readonly video: string;
   readonly audio: string;
   readonly subtitle?: string;

@@ -1,11 +1,11 @@
 import { element, generateFeatures, type ElementClass } from '@padlink/plugin-sdk';
-import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from './audio-files.js';
+import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from '../containers/elementary/muxer.js';
 import * as formats from './formats.js';
-import type { LibraryMuxer } from './library-muxer.js';
+import type { LibavMuxer } from './libav-muxer.js';
 import { AviMuxer, FlvMuxer, MatroskaMuxer, OggMuxer, QuickTimeMuxer, TransportMuxer } from './muxers.js';
 
 /** For each element, what it writes and the class that has its properties. */
-const MUXERS: Record<string, [row: formats.MuxFormat, Base: abstract new () => LibraryMuxer]> = {
+const MUXERS: Record<string, [row: formats.MuxFormat, Base: abstract new () => LibavMuxer]> = {
   mp4mux: [formats.MP4, QuickTimeMuxer],
   qtmux: [formats.QUICKTIME, QuickTimeMuxer],
   matroskamux: [formats.MATROSKA, MatroskaMuxer],

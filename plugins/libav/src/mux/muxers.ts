@@ -1,7 +1,7 @@
 import { MAX_INT, MILLISECOND, property, SECOND, Spool, type BufferInfo } from '@padlink/plugin-sdk';
 import type { Chunk } from './byte-output.js';
-import { withIndexFirst } from './faststart.js';
-import { LibraryMuxer, type MuxSettings } from './library-muxer.js';
+import { withIndexFirst } from '../containers/mp4/faststart.js';
+import { LibavMuxer, type MuxSettings } from './libav-muxer.js';
 
 const STREAMABLE = { description: 'Never go back in the output, so it gets no duration and no index' };
 /** Where the clock of a transport stream starts, so that what is decoded before zero has a time. */
@@ -12,7 +12,7 @@ const NULL_PACKET = Buffer.alloc(PACKET_SIZE, 0xff).fill(Buffer.of(0x47, 0x1f, 0
 const NOTHING: Chunk = { position: 0, bytes: Buffer.alloc(0) };
 
 /** MP4 and QuickTime. */
-export abstract class QuickTimeMuxer extends LibraryMuxer {
+export abstract class QuickTimeMuxer extends LibavMuxer {
   @property({ description: 'Put the index first. The media waits in a temporary file until the end' })
   faststart = false;
 
@@ -58,7 +58,7 @@ export abstract class QuickTimeMuxer extends LibraryMuxer {
 }
 
 /** Matroska and WebM. */
-export abstract class MatroskaMuxer extends LibraryMuxer {
+export abstract class MatroskaMuxer extends LibavMuxer {
   @property(STREAMABLE) streamable = false;
 
   @property({ description: 'Start the times at zero, wherever in running time the earliest stream starts' })
@@ -72,7 +72,7 @@ export abstract class MatroskaMuxer extends LibraryMuxer {
 }
 
 /** Ogg. */
-export abstract class OggMuxer extends LibraryMuxer {
+export abstract class OggMuxer extends LibavMuxer {
   @property({ type: 'int', min: 1000, description: 'The most nanoseconds of a stream to gather in one page' })
   maxPageDelay = SECOND / 2;
 
@@ -82,7 +82,7 @@ export abstract class OggMuxer extends LibraryMuxer {
 }
 
 /** MPEG transport streams. */
-export abstract class TransportMuxer extends LibraryMuxer {
+export abstract class TransportMuxer extends LibavMuxer {
   @property({ type: 'int', min: 1, max: MAX_INT, description: 'Ticks of 90 kHz between tables of programs' })
   patInterval = 9000;
 
@@ -126,7 +126,7 @@ export abstract class TransportMuxer extends LibraryMuxer {
 }
 
 /** Flash Video. */
-export abstract class FlvMuxer extends LibraryMuxer {
+export abstract class FlvMuxer extends LibavMuxer {
   @property(STREAMABLE) streamable = false;
 
   protected settings(seekable: boolean): MuxSettings {
@@ -135,7 +135,7 @@ export abstract class FlvMuxer extends LibraryMuxer {
 }
 
 /** AVI. */
-export abstract class AviMuxer extends LibraryMuxer {
+export abstract class AviMuxer extends LibavMuxer {
   protected settings(seekable: boolean): MuxSettings {
     if (!seekable) throw this.cannotSeek('write to a file, or use matroskamux or mpegtsmux');
     return {};

@@ -12,7 +12,7 @@ import {
 import { applyCaps } from '../codecs/apply-caps.js';
 import { pixelFormatOf } from '../formats/pixel-formats.js';
 import { tightSize } from '../formats/planes.js';
-import { check } from '../native/library.js';
+import { check } from '../native/ffmpeg.js';
 import { clockRateOf, FIXED_FRAMES, frameSizeOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
 import { TIMED_TEXT_SETUP } from './payloads.js';
@@ -60,7 +60,7 @@ function theoraHeadersAt(headers: Buffer, { num, den }: Rational): Buffer {
   return changed;
 }
 
-/** The tag of a codec whose tag says more than its name. The library chooses the others. */
+/** The tag of a codec whose tag says more than its name. FFmpeg chooses the others. */
 function codecTagOf({ format }: MuxFormat, { codec, caps: { first } }: StreamPlan): string | number {
   if (codec === 'prores') return (first.number('av-codec-tag') ?? 0) >>> 0;
   const isQuickTime = format === 'mp4' || format === 'mov';
@@ -86,7 +86,7 @@ function describeVideo(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
   if (codec === 'vp9') codecpar.format = avGetPixFmtFromName(pixelFormatNameOf(caps.first));
   if (codec === 'theora' && row.countsFrames && codecpar.extradata)
     codecpar.extradata = theoraHeadersAt(codecpar.extradata, stream.timeBase);
-  // The library picks the sequence header out of it.
+  // FFmpeg picks the sequence header out of it.
   if (codec === 'av1' && !codecpar.extradata && frames.length > 0) codecpar.extradata = frames[0].data;
   if (codec !== 'rawvideo') return;
   const info = VideoInfo.fromCaps(caps);
@@ -97,7 +97,7 @@ function describeVideo(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
 function describeAudio(stream: Stream, { format }: MuxFormat, { codec, caps, frames, priming }: StreamPlan): void {
   const { codecpar } = stream;
   const rate = clockRateOf(codec, caps);
-  // The library would announce more channels in a tag that few readers of FLV know. They go by the codec_data.
+  // FFmpeg would announce more channels in a tag that few readers of FLV know. They go by the codec_data.
   const channels = format === 'flv' ? Math.min(2, codecpar.channels) : codecpar.channels;
   stream.timeBase = new Rational(1, rate);
   Object.assign(codecpar, { sampleRate: rate, initialPadding: priming, frameSize: frameSizeOf(codec, caps, frames) });
@@ -116,7 +116,7 @@ function withBlocks(codec: string, caps: Structure): Structure {
   return caps.with({ depth, block_align: bits / 8, bitrate: bits * (caps.number('rate') ?? 0) });
 }
 
-/** Tells the library's stream all that the container states about it. */
+/** Tells FFmpeg's stream all that the container states about it. */
 export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan): void {
   const { type, caps } = plan;
   const name = plan.codec === 'text' ? (row.text ?? plan.codec) : plan.codec;
@@ -141,6 +141,6 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
 export function codecNamed(name: string): Codec {
   const isIt = ({ id }: Codec): boolean => avGetCodecName(id) === name;
   const codec = Codec.findDecoderByName(name as FFDecoderCodec) ?? Codec.getCodecList().find(isIt);
-  if (!codec) throw new MediaError('unsupported', `the library does not know the codec ${name}`);
+  if (!codec) throw new MediaError('unsupported', `FFmpeg does not know the codec ${name}`);
   return codec;
 }

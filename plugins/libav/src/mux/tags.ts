@@ -1,7 +1,7 @@
 import type { Tags } from '@padlink/plugin-sdk';
 import { threeLetterCode } from './languages.js';
 
-/** The library's keys for the tags that it calls otherwise. */
+/** FFmpeg's keys for the tags that it calls otherwise. */
 const KEYS = { 'album-artist': 'album_artist', 'encoded-by': 'encoded_by', datetime: 'date' };
 // prettier-ignore
 const TEXT_TAGS = [
@@ -12,7 +12,7 @@ const TEXT_TAGS = [
 const COUNTED = { track: ['track-number', 'track-count'], disc: ['album-disc-number', 'album-disc-count'] };
 const ONE = 0x10000;
 
-/** What a container stores, by the library's keys. */
+/** What a container stores, by FFmpeg's keys. */
 export type Metadata = Record<string, string>;
 
 function textOf(tags: Tags, name: string): string {

@@ -18,7 +18,7 @@ const ESSENTIAL_SETUP: Partial<Record<string, [start: number, end?: number]>> = 
 
 /** Follows the format of one input of a muxer, and brings its frames into the form that the container stores. */
 export class TrackFormat {
-  /** The library's name for the codec, and its kind, from the first caps on. */
+  /** FFmpeg's name for the codec, and its kind, from the first caps on. */
   codec = '';
   type: TrackType | undefined;
   /** The caps that came from upstream last. */

@@ -9,7 +9,7 @@ export function unreleased(frame: Frame | undefined): Frame {
   return frame;
 }
 
-/** A picture that stays in the library's memory until something asks for its bytes. */
+/** A picture that stays in FFmpeg's memory until something asks for its bytes. */
 export class FrameMemory implements NativeMemory {
   readonly size: number;
   #frame: Frame | undefined;

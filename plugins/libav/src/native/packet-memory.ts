@@ -5,7 +5,7 @@ import type { Pool } from './pool.js';
 /** The metadata of the first packet of a file that was joined to another. Queues mark a `discont` for less. */
 export const NEW_FILE = { startsFile: true } as const;
 
-/** An encoded packet that stays in the library's memory, with the flags and side data that its decoder needs. */
+/** An encoded packet that stays in FFmpeg's memory, with the flags and side data that its decoder needs. */
 export class PacketMemory implements NativeMemory {
   #packet: Packet | undefined;
   readonly #pool: Pool<Packet>;

@@ -3,7 +3,7 @@ import { AV_CHANNEL_ORDER_NATIVE, type AVSampleFormat } from 'node-av/constants'
 import { Frame, SoftwareResampleContext, type ChannelLayout } from 'node-av/lib';
 import { AUDIO_FORMATS, sampleFormatOf } from '../formats/sample-formats.js';
 
-/** The library knows this many speakers in a row. */
+/** FFmpeg knows this many speakers in a row. */
 const MOST_CHANNELS = 18;
 
 /** Copies frames of one format out in another. */
@@ -22,14 +22,14 @@ export class SampleConverter {
     this.#target.alloc();
   }
 
-  /** A converter for frames like this one, if the library can do the conversion. */
+  /** A converter for frames like this one, if FFmpeg can do the conversion. */
   static for(conversion: SampleConversion, { channelLayout, format }: Frame): SampleConverter | undefined {
     const { from, to, gains } = conversion;
     const isKnown = AUDIO_FORMATS.some((name) => name === to.format);
     if (!isKnown || to.planar || Math.max(from.channels, to.channels) > MOST_CHANNELS) return undefined;
     const mixes = gains.some((row, output) => row.some((gain, input) => gain !== Number(input === output)));
     const isDirect = from.format === 'F32LE' && from.channels === to.channels && !mixes;
-    // The library insists on speakers for the output, though the gains leave it no use for them.
+    // FFmpeg insists on speakers for the output, though the gains leave it no use for them.
     const anySpeakers = {
       nbChannels: to.channels,
       order: AV_CHANNEL_ORDER_NATIVE,
@@ -46,7 +46,7 @@ export class SampleConverter {
       format as AVSampleFormat,
       to.rate,
     );
-    // Left to itself, the library would mix in single precision, and cut off the bits of integers that it narrows.
+    // Left to itself, FFmpeg would mix in single precision, and cut off the bits of integers that it narrows.
     if (code >= 0 && !isDirect) code = context.setOption('internal_sample_fmt', 'dblp');
     if (code >= 0 && !isDirect) code = context.setMatrix(gains.flat(), from.channels);
     if (code >= 0 && context.init() >= 0) return converter;

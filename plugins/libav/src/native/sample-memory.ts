@@ -29,7 +29,7 @@ export class SampleStore {
   }
 }
 
-/** A run of samples that stays in the library's memory until something asks for its bytes. */
+/** A run of samples that stays in FFmpeg's memory until something asks for its bytes. */
 export class SampleMemory extends NativeSamples {
   readonly size: number;
   #frame: Frame | undefined;

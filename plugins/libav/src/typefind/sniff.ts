@@ -2,15 +2,21 @@ import { TagReader, type TypefindInput, type TypeGuess } from '@padlink/plugin-s
 import { InputFormat } from 'node-av/lib';
 import { FORMATS } from '../demux/formats/index.js';
 import type { Signature } from '../demux/formats/row.js';
-import { HEADER_READERS } from '../formats/frame-headers.js';
-import { findFrames, FRAMES_AFTER_JUNK, FRAMES_AT_START, WINDOWS, type Window } from '../formats/frame-runs.js';
-import { findContainer } from '../formats/signatures.js';
+import { HEADER_READERS } from '../containers/elementary/frame-headers.js';
+import {
+  findFrames,
+  FRAMES_AFTER_JUNK,
+  FRAMES_AT_START,
+  WINDOWS,
+  type Window,
+} from '../containers/elementary/frame-runs.js';
+import { findContainer } from '../containers/signatures.js';
 
 const SURE = 95;
 const LIKELY = 70;
 const TRANSPORT_PACKETS = 5;
 const ID3_TAG_LIMIT = 1000;
-/** The library's probes read a little past the end. */
+/** FFmpeg's probes read a little past the end. */
 const PROBE_PADDING = 64;
 
 const READERS = [...new Set(HEADER_READERS.values())];

@@ -188,7 +188,7 @@ export const WRAPPERS: readonly FormatRow[] = [
   },
 ];
 
-/** Further formats that hold all of their media themselves and that the library's probe knows by a signature. */
+/** Further formats that hold all of their media themselves and that FFmpeg's probe knows by a signature. */
 export const OTHERS =
   `4xm adx apm argo_asf ast bink brstm dds_pipe dirac dnxhd dpx_pipe dsf dtshd exr_pipe film_cpk flic gxf hca iff ipmovie
   ircam j2k_pipe jpegxl_anim jpegxl_pipe mlp mmf mpc mpc8 nistsphere nsv nuv oma pam_pipe pbm_pipe pgm_pipe ppm_pipe psd_pipe qcp

@@ -1,4 +1,4 @@
-import { endsWithPage } from '../../container/ogg-pages.js';
+import { endsWithPage } from '../../containers/ogg/pages.js';
 
 /** What is known of a file once it has been read to its end. */
 export interface Ending {

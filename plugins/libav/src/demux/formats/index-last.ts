@@ -1,12 +1,12 @@
 import type { ByteReader } from '@padlink/plugin-sdk';
-import { CONTAINER_SEARCH, findContainer, mayFollowJunk, OPENING_SIZE } from '../../formats/signatures.js';
+import { CONTAINER_SEARCH, findContainer, mayFollowJunk, OPENING_SIZE } from '../../containers/signatures.js';
 
 /** Tells from the start of a file that its packets cannot be found without seeking. */
 export type IndexLast = (input: Pick<ByteReader, 'peek'>) => Promise<boolean>;
 
 /** What comes first is not looked past if it is larger. */
 const LONGEST_START = 16 * 1024 * 1024;
-/** The chunks of a CAF file that the library can get past in a pipe. */
+/** The chunks of a CAF file that FFmpeg can get past in a pipe. */
 const CAF_STREAMED = ['desc', 'chan', 'kuki', 'pakt', 'info'];
 
 /** Where the file begins behind any tags and junk, unless that is too far on to see. */

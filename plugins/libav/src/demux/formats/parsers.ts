@@ -36,7 +36,7 @@ export const PARSERS: readonly FormatRow[] = [
     'H.266',
     'Video',
     'video/x-h266',
-    // The library's probe for it also claims fonts and bytecode.
+    // FFmpeg's probe for it also claims fonts and bytecode.
     signed(
       'video/x-h266, stream-format=byte-stream, parsed=false',
       'vvc',

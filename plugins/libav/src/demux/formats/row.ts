@@ -9,11 +9,11 @@ export type Signature = Readonly<Record<number, string>>;
 export interface FileType {
   /** Fixed caps, which typefinding answers. */
   readonly caps: string;
-  /** The library's formats for it. With several, the content decides. */
+  /** FFmpeg's formats for it. With several, the content decides. */
   readonly formats: readonly string[];
   /** Signatures, any of which makes it certain. */
   readonly magic?: readonly Signature[];
-  /** The library's probe for it is strict enough to be believed. */
+  /** FFmpeg's probe for it is strict enough to be believed. */
   readonly probed?: boolean;
 }
 
@@ -41,7 +41,7 @@ export function signed(caps: string, format: string, ...magic: (Signature | stri
   return { caps, formats: [format], magic: magic.map((each) => (typeof each === 'string' ? { 0: each } : each)) };
 }
 
-/** A type that the library's probe recognises. */
+/** A type that FFmpeg's probe recognises. */
 export function probed(caps: string, format: string): FileType {
   return { caps, formats: [format], probed: true };
 }

@@ -1,4 +1,4 @@
-import { xingBytes } from '../../formats/frame-headers.js';
+import { xingBytes } from '../../containers/elementary/frame-headers.js';
 
 /** Reads from a file's first bytes how long it should be. Gives undefined when its writer left that open. */
 export type StatedSize = (firstBytes: Buffer) => number | undefined;

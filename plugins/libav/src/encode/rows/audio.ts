@@ -1,5 +1,5 @@
 import { MAX_INT } from '@padlink/plugin-sdk';
-import { FLAC_FILE, MP3_FILE } from '../../mux/audio-files.js';
+import { FLAC_FILE, MP3_FILE } from '../../containers/elementary/muxer.js';
 import { audioRow, choice, fixedQuality, flag, int, real } from '../row.js';
 
 /** The layouts from mono to 7.1 that Vorbis and Opus define. */

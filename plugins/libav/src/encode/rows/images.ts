@@ -8,7 +8,7 @@ const snapshot = flag(false, 'End the stream after one picture');
 const JFIF = '1:4:0:0';
 const JPEG_FORMATS: VideoFormat[] = ['I420', 'Y42B', 'Y444'];
 
-/** The library's quantizer that gives about the pictures of a quality from 0 to 100 in libjpeg. */
+/** FFmpeg's quantizer that gives about the pictures of a quality from 0 to 100 in libjpeg. */
 function jpegQuantizer(quality: number): number {
   const percent = quality < 50 ? 5000 / Math.max(1, quality) : 200 - 2 * quality;
   return Math.min(31, Math.max(1, percent / 8));

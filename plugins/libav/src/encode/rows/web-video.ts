@@ -1,6 +1,6 @@
 import { MAX_INT, type VideoInfo } from '@padlink/plugin-sdk';
 import { choice, fixedQuality, flag, int, parameterText, text, videoRow, type Options, type Values } from '../row.js';
-import { theoraRepeat } from '../theora-repeat.js';
+import { theoraRepeat } from '../../codecs/theora/repeat.js';
 
 /** The bits for each pixel of each picture that a `target-bitrate` of 0 stands for. */
 const BITS_PER_PIXEL = { vp8: 0.0434, vp9: 0.0289 };

@@ -1,0 +1,157 @@
+import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
+import type { Input } from '../../demux/reader/input.js';
+import type { Notes, Scan } from '../../demux/reader/notes.js';
+
+/** Where the content of a box lies. */
+interface Box {
+  readonly type: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+const UTF8 = 1;
+const UTF16 = 2;
+const PAIRS = new Map(Object.entries({ trkn: 'track', disk: 'disc' }));
+const INTEGERS = ['tmpo', 'tvsn', 'tves'];
+/** Nero's chapters count in these many nanoseconds. */
+const NERO_TICK = 100;
+const MOST_CHAPTERS = 10_000;
+
+/** The boxes of an MP4 file, read only as far as they are asked for. */
+class Boxes {
+  constructor(
+    readonly input: Input,
+    readonly notes: Notes,
+  ) {}
+
+  *inside({ start, end }: Omit<Box, 'type'>): Generator<Box> {
+    for (let at = start, header; at + 8 <= end && (header = this.input.peek(at, 16)).length >= 8;) {
+      const short = header.readUInt32BE(0);
+      const size = short === 1 ? Number(header.readBigUInt64BE(8)) : short || end - at;
+      if (size < 8) return;
+      const type = header.toString('latin1', 4, 8);
+      yield { type, start: at + (short === 1 ? 16 : 8), end: Math.min(end, (at += size)) };
+    }
+  }
+
+  /** The first box at a path such as `mdia/mdhd`. */
+  find(parent: Omit<Box, 'type'> | undefined, path: string): Box | undefined {
+    const [type, ...rest] = path.split('/');
+    for (const box of parent ? this.inside(parent) : []) {
+      if (box.type === type) return rest.length > 0 ? this.find(box, rest.join('/')) : box;
+    }
+    return undefined;
+  }
+
+  read(box: Box | undefined): Buffer {
+    return box ? this.notes.take(this.input, box.start, box.end - box.start) : Buffer.alloc(0);
+  }
+
+  /** The number that follows the times of creation and change in a header box. */
+  numberAfterTimes(box: Box | undefined): number {
+    const bytes = this.read(box);
+    return bytes.readUInt32BE(bytes[0] === 1 ? 20 : 12);
+  }
+}
+
+function itemFields(boxes: Boxes, item: Box): TagField[] {
+  // FFmpeg reads the cover.
+  if (item.type === 'covr') {
+    boxes.notes.reserve(item.end - item.start);
+    return [];
+  }
+  const key = item.type === '----' ? boxes.read(boxes.find(item, 'name')).toString('utf8', 4) : item.type;
+  const values = [...boxes.inside(item)].filter(({ type }) => type === 'data').map((box) => boxes.read(box));
+  return values.flatMap((data): TagField[] => {
+    const type = data[3];
+    const value = data.subarray(8);
+    const pair = PAIRS.get(key);
+    if (pair) return value.length < 6 ? [] : [[pair, `${value.readUInt16BE(2)}/${value.readUInt16BE(4)}`]];
+    if (INTEGERS.includes(key)) return [[key, value.reduce((sum, byte) => sum * 256 + byte, 0)]];
+    // Keys that are numbers refer to a table, which FFmpeg looks up.
+    if (key.startsWith('\0') || (type !== UTF8 && type !== UTF16)) return [];
+    return [[key, type === UTF8 ? boxes.notes.decode(value) : new TextDecoder('utf-16be').decode(value)]];
+  });
+}
+
+function readItems(boxes: Boxes, meta: Box): void {
+  // ISO's box has a version before its children, and QuickTime's has none.
+  const start = meta.start + (boxes.input.text(meta.start + 4, 4) === 'hdlr' ? 0 : 4);
+  const list = boxes.find({ ...meta, start }, 'ilst');
+  const fields = [...(list ? boxes.inside(list) : [])].flatMap((item) => itemFields(boxes, item));
+  const gapless = fields.find(([key]) => key === 'iTunSMPB')?.[1];
+  boxes.notes.sampleCount ??= parseInt(String(gapless).trim().split(/\s+/)[3], 16) || undefined;
+  boxes.notes.add(fields);
+}
+
+function chapter(start: number, title: Buffer, notes: Notes): TocEntry {
+  const encoding = { feff: 'utf-16be', fffe: 'utf-16le' }[title.toString('hex', 0, 2)];
+  const text = encoding ? new TextDecoder(encoding).decode(title) : notes.decode(title);
+  return { start: Math.round(start), tags: TagReader.translate([['title', text]]) };
+}
+
+function neroChapters(bytes: Buffer, notes: Notes): TocEntry[] {
+  const entries = [];
+  for (let at = bytes[0] ? 9 : 5; at + 9 <= bytes.length; at += 9 + bytes[at + 8]) {
+    const title = bytes.subarray(at + 9, at + 9 + bytes[at + 8]);
+    entries.push(chapter(Number(bytes.readBigUInt64BE(at)) * NERO_TICK, title, notes));
+  }
+  return entries;
+}
+
+/** The rows of a sample table, each of `width` numbers. */
+function rowsOf(table: Buffer, width: number): number[][] {
+  const length = Math.min(MOST_CHAPTERS, Math.floor((table.length - 8) / (4 * width)));
+  const row = (index: number): number[] =>
+    Array.from({ length: width }, (_, column) => table.readUInt32BE(8 + 4 * (index * width + column)));
+  return Array.from({ length }, (_, index) => row(index));
+}
+
+/** QuickTime's chapters, which are the samples of a text track. Their offsets count from `start`. */
+function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
+  const { input, notes } = boxes;
+  if (!/^(text|sbtl)$/.test(boxes.read(boxes.find(track, 'mdia/hdlr')).toString('latin1', 8, 12))) return [];
+  const tick = SECOND / (boxes.numberAfterTimes(boxes.find(track, 'mdia/mdhd')) || 1);
+  const table = (type: string): Buffer => boxes.read(boxes.find(track, `mdia/minf/stbl/${type}`));
+  const chunks = [
+    ...rowsOf(table('stco'), 1).flat(),
+    ...rowsOf(table('co64'), 2).map(([high, low]) => high * 2 ** 32 + low),
+  ];
+  const runs = rowsOf(table('stsc'), 3);
+  const steps = rowsOf(table('stts'), 2);
+  const sizes = table('stsz');
+  const count = Math.min(MOST_CHAPTERS, sizes.readUInt32BE(8));
+  const entries: TocEntry[] = [];
+  let time = 0;
+  chunks.forEach((offset, index) => {
+    let position = start + offset;
+    const [, samplesInChunk = 0] = runs.findLast(([firstChunk]) => firstChunk <= index + 1) ?? [];
+    for (let i = 0; i < samplesInChunk && entries.length < count; i++) {
+      const length = input.peek(position, 2);
+      const title = notes.take(input, position + 2, length.length < 2 ? 0 : length.readUInt16BE(0));
+      position += sizes.readUInt32BE(4) || sizes.readUInt32BE(12 + 4 * entries.length);
+      entries.push(chapter(time * tick, title, notes));
+      time += steps.at(0)?.[1] ?? 0;
+      if (steps.length > 0 && --steps[0][0] <= 0) steps.shift();
+    }
+  });
+  return entries;
+}
+
+/** Reads iTunes' tags and both kinds of chapter. A pipe cannot reach the titles in a chapter track. */
+export const scanMp4: Scan = (input, start, notes) => {
+  const boxes = new Boxes(input, notes);
+  const movie = boxes.find({ start, end: input.size ?? Infinity }, 'moov');
+  if (!movie) return;
+  for (const meta of [boxes.find(movie, 'udta/meta'), boxes.find(movie, 'meta')]) if (meta) readItems(boxes, meta);
+  const tracks = [...boxes.inside(movie)].filter(({ type }) => type === 'trak');
+  for (const ids of tracks.map((track) => boxes.read(boxes.find(track, 'tref/chap')))) {
+    for (let at = 0; at + 4 <= Math.min(ids.length, 4 * tracks.length); at += 4)
+      notes.chapterTracks.push(ids.readUInt32BE(at));
+  }
+  for (const track of input.seekable && notes.chapterTracks.length > 0 ? tracks : []) {
+    if (notes.chapterTracks.includes(boxes.numberAfterTimes(boxes.find(track, 'tkhd'))))
+      notes.addChapters(trackChapters(boxes, track, start));
+  }
+  notes.addChapters(neroChapters(boxes.read(boxes.find(movie, 'udta/chpl')), notes));
+};

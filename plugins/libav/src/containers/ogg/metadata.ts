@@ -1,0 +1,93 @@
+// Vorbis comments, in FLAC and Ogg.
+import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
+import { FIRST_PAGE, LONGEST_HEADER, pageSize, SEGMENTS_AT, SERIAL_AT } from './pages.js';
+import type { Notes, Scan } from '../../demux/reader/notes.js';
+
+const COMMENT_BLOCK = 4;
+const PICTURE_BLOCK = 6;
+/** By how the first packet of a stream begins, how many bytes come before the comments in its second. */
+const COMMENT_OFFSETS = Object.entries({ '\x01vorbis': 7, OpusHead: 8, '\x80theora': 7, 'Speex   ': 0, '\x7fFLAC': 4 });
+/** FFmpeg reads these, as cover art. */
+const PICTURE_KEY = /^(METADATA_BLOCK_PICTURE|COVERART(MIME)?)$/i;
+const CHAPTER_KEY = /^CHAPTER(\d+)(\D*)$/i;
+
+function fieldsOf(comments: Buffer, notes: Notes): [string, string][] {
+  const fields: [string, string][] = [];
+  let at = 4 + comments.readUInt32LE(0) + 4;
+  for (let count = comments.readUInt32LE(at - 4); count > 0 && at + 4 <= comments.length; count--) {
+    const field = comments.subarray(at + 4, (at += 4 + comments.readUInt32LE(at)));
+    const equals = field.indexOf('=');
+    const key = field.toString('latin1', 0, Math.max(0, equals));
+    if (key && !PICTURE_KEY.test(key)) fields.push([key, notes.decode(field.subarray(equals + 1))]);
+  }
+  return fields;
+}
+
+function chaptersOf(fields: [string, string][]): TocEntry[] {
+  const byKey = new Map(fields.map(([key, value]) => [key.toUpperCase(), value]));
+  return [...byKey].flatMap(([key, value]) => {
+    const [, hours = 0, minutes, seconds] = /^(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)$/.exec(value.trim()) ?? [];
+    if (CHAPTER_KEY.exec(key)?.[2] !== '' || !seconds) return [];
+    const start = Math.round((3600 * Number(hours) + 60 * Number(minutes) + Number(seconds)) * SECOND);
+    return [{ start, tags: TagReader.translate([['title', byKey.get(`${key}NAME`) ?? '']]) }];
+  });
+}
+
+/** Notes the chapters, and gives the other fields. */
+function readComments(comments: Buffer, notes: Notes): TagField[] {
+  const fields = fieldsOf(comments, notes);
+  notes.addChapters(chaptersOf(fields));
+  return fields.filter(([key]) => !CHAPTER_KEY.test(key));
+}
+
+/** Reads the blocks before the first frame. */
+export const scanFlac: Scan = (input, start, notes) => {
+  if (input.text(start, 4) !== 'fLaC') return;
+  for (let at = start + 4, isLast = false; !isLast;) {
+    const header = input.peek(at, 4);
+    const type = header[0] & 0x7f;
+    const size = header.readUIntBE(1, 3);
+    if (type === COMMENT_BLOCK) notes.add(readComments(notes.take(input, at + 4, size), notes));
+    if (type === PICTURE_BLOCK) notes.reserve(size);
+    isLast = header[0] >= 0x80 || (type === 0 && at > start + 4);
+    at += 4 + size;
+  }
+};
+
+/** A stream whose second packet is being put together. */
+interface Pending {
+  readonly index: number;
+  readonly offset: number;
+  readonly pieces: Buffer[];
+}
+
+/** Reads the comments of each stream. They stand for those of the file, as Ogg has none. */
+export const scanOgg: Scan = (input, start, notes) => {
+  const pending = new Map<number, Pending>();
+  for (let at = start, count = 0, size; (size = pageSize(input.peek(at, LONGEST_HEADER))); at += size) {
+    const page = input.peek(at, size);
+    const segments = page.subarray(SEGMENTS_AT + 1, SEGMENTS_AT + 1 + page[SEGMENTS_AT]);
+    const body = page.subarray(SEGMENTS_AT + 1 + segments.length);
+    const serial = page.readUInt32LE(SERIAL_AT);
+    const stream = pending.get(serial);
+    if (page[5] & FIRST_PAGE) {
+      const offset = COMMENT_OFFSETS.find(([magic]) => body.toString('latin1', 0, magic.length) === magic)?.[1];
+      if (offset !== undefined) pending.set(serial, { index: count, offset, pieces: [] });
+      count++;
+      continue;
+    }
+    // All headers come before any page that has a time.
+    if (!stream && page.readBigInt64LE(6) > 0n) return;
+    const last = segments.findIndex((length) => length < 255);
+    const piece = last < 0 ? body : body.subarray(0, 255 * last + segments[last]);
+    if (stream) notes.reserve(piece.length);
+    stream?.pieces.push(piece);
+    if (stream && last >= 0) {
+      const fields = readComments(Buffer.concat(stream.pieces).subarray(stream.offset), notes);
+      notes.streamTags[stream.index] = TagReader.translate(fields);
+      notes.add(fields);
+      pending.delete(serial);
+    }
+    if (pending.size === 0) return;
+  }
+};

@@ -1,0 +1,113 @@
+import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/constants';
+import { IOContext } from 'node-av/lib';
+import type { Input } from './input.js';
+import type { Cutter } from './cutter.js';
+import type { Layout } from './survey.js';
+
+const SMALLEST_BUFFER = 2 * 1024;
+const LARGEST_BUFFER = 32 * 1024;
+/** Refilling the buffer this many times costs little beside reading a file. */
+const REFILLS = 8192;
+const REFUSED = -1n;
+
+/** The bytes that may yet go to buffers that are larger only for speed. */
+let allowance = 1024 * 1024;
+
+/**
+ * The binding never frees the buffer. So it is no larger than speed needs, and a process that opens file after file gets
+ * the smallest. In a pipe FFmpeg steps back within it.
+ */
+function bufferSizeFor({ seekable, size }: Input): number {
+  if (!seekable || size === undefined) return LARGEST_BUFFER;
+  const wanted = Math.min(Math.ceil(size / REFILLS), LARGEST_BUFFER);
+  const extra = Math.max(0, Math.min(wanted - SMALLEST_BUFFER, allowance));
+  allowance -= extra;
+  return SMALLEST_BUFFER + extra;
+}
+
+/** FFmpeg's only way to its input: callbacks that make one part of that look like a whole file. */
+export class ByteIo {
+  readonly context = new IOContext();
+  readonly cutter: Cutter | undefined;
+  /** Where the part ends, once a read has run into that. */
+  starvedAt: number | undefined;
+  /** FFmpeg is reading packets in order, and not searching. */
+  isPlaying = false;
+  #position: number;
+  #failure: { readonly cause: unknown } | undefined;
+
+  constructor(
+    private readonly input: Input,
+    private readonly layout: Layout,
+  ) {
+    this.#position = layout.start;
+    this.cutter = layout.cutter();
+    // The MP3 reader only steps back over recent bytes, so it can be let to seek in a pipe.
+    const seeks = input.seekable || this.#isMp3;
+    const seek = (offset: bigint, whence: number): bigint => this.#seek(offset, whence);
+    const read = (length: number): Buffer | number => this.#read(length);
+    this.context.allocContextWithCallbacks(bufferSizeFor(input), 0, read, null, seeks ? seek : null);
+  }
+
+  /** Whether a read threw during FFmpeg's last call. */
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Where the part ends, as far as is known. */
+  get end(): number | undefined {
+    const end = Math.min(this.layout.end ?? Infinity, this.cutter?.end ?? Infinity);
+    return end < Infinity ? end : undefined;
+  }
+
+  /** Throws what a read threw during FFmpeg's last call. */
+  rethrow(): void {
+    const failure = this.#failure;
+    this.#failure = undefined;
+    if (failure) throw failure.cause;
+  }
+
+  get #isMp3(): boolean {
+    return this.layout.formats.join() === 'mp3';
+  }
+
+  // An exception must not cross the binding, which would deadlock. FFmpeg is told of an end rather than an
+  // error, because it forgets an end at the next seek and an error never.
+  #read(length: number): Buffer | number {
+    if (this.#failure) return AVERROR_EOF;
+    try {
+      const position = this.#position;
+      const left = (): number => Math.max(0, Math.min(length, (this.end ?? Infinity) - position));
+      const read = left() > 0 ? this.input.read(position, left()) : Buffer.alloc(0);
+      if (read.length > 0) this.cutter?.follow(read, position, this.isPlaying);
+      const bytes = read.subarray(0, left());
+      this.#position += bytes.length;
+      if (bytes.length > 0) return this.#mended(bytes, position);
+      this.starvedAt = Math.min(position, this.end ?? Infinity, this.input.size ?? Infinity);
+    } catch (cause) {
+      this.#failure = { cause };
+    }
+    return AVERROR_EOF;
+  }
+
+  #mended(bytes: Buffer, position: number): Buffer {
+    for (const [at, mend] of this.layout.notes.mends) {
+      if (at >= position + bytes.length || at + mend.length <= position) continue;
+      bytes = Buffer.from(bytes);
+      mend.copy(bytes, Math.max(0, at - position), Math.max(0, position - at));
+    }
+    return bytes;
+  }
+
+  #seek(offset: bigint, whence: number): bigint {
+    const { start, end, xing } = this.layout;
+    // The MP3 reader drops its gapless figures if the size is unknown or more than they say, but not if it is zero.
+    if (whence === AVSEEK_SIZE && (xing || !this.input.seekable)) return 0n;
+    if (whence === AVSEEK_SIZE) return end === undefined ? REFUSED : BigInt(end - start);
+    const origin = whence === AVSEEK_END ? end : whence === AVSEEK_CUR ? this.#position : start;
+    const target = origin === undefined ? -1 : origin + Number(offset);
+    if (target < start || !Number.isSafeInteger(target)) return REFUSED;
+    this.#position = target;
+    return BigInt(target - start);
+  }
+}

@@ -1,0 +1,264 @@
+import { SECOND } from '@padlink/plugin-sdk';
+import {
+  AV_PKT_FLAG_CORRUPT,
+  AV_PKT_FLAG_KEY,
+  AVDISCARD_ALL,
+  AVERROR_EOF,
+  AVSEEK_FLAG_BACKWARD,
+} from 'node-av/constants';
+import { Dictionary, FormatContext, InputFormat, type Packet, type Stream } from 'node-av/lib';
+import { toNanoseconds } from '../../native/ffmpeg.js';
+import type { Pool } from '../../native/pool.js';
+import { ByteIo } from './byte-io.js';
+import { trimToFlacFrame } from '../../codecs/flac/frames.js';
+import type { Input } from './input.js';
+import { enforce, imagePixels } from './limits.js';
+import { readMetadata } from './metadata.js';
+import { factsOf, isCover } from './stream-facts.js';
+import type { Layout } from './survey.js';
+import { LONGEST_PAUSE } from './timeline.js';
+import { isLastPage, SEGMENTS_AT } from '../../containers/ogg/pages.js';
+import { Track } from './track.js';
+import type { OpenRequest, Sample } from './types.js';
+
+/** Failed reads in a row after which the rest of the input counts as lost. */
+const RETRY_LIMIT = 64;
+/** The Ogg reader can give the last packet of a short file a negative duration, as an unsigned 32-bit number. */
+const WRAPPED_DURATION = 1n << 31n;
+/** FFmpeg's own refusal says nothing, so it may make this many more streams than are allowed. */
+const SPARE_STREAMS = 10_000;
+
+/** FFmpeg feeds its FLAC parser 1 KiB at a time unless told otherwise, which doubles the cost of parsing. */
+const FLAC_READ_SIZE = '8192';
+
+/** An Ogg page has its time at its end, so after a seek FFmpeg can only guess those of the first page's packets. */
+function isInFirstPage(track: Track, { pos, pts }: Packet): boolean {
+  const position = Number(pos);
+  const isAtStart = (toNanoseconds(pts, track.tick) ?? Infinity) <= (track.start ?? 0);
+  if (track.firstPage === 'next') track.firstPage = isAtStart ? undefined : position;
+  else if (position > (track.firstPage ?? 0)) track.firstPage = undefined;
+  return track.firstPage !== undefined;
+}
+
+/** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
+export class Part {
+  readonly format: string;
+  io: ByteIo;
+  /** By stream index; null marks a stream that is not played. */
+  tracks: (Track | null | undefined)[] = [];
+  /** Its start by the container's own clock. */
+  origin = 0;
+  /** Samples that were read ahead. */
+  backlog: Sample[] = [];
+  /** FFmpeg's result code, if reading has ended with a failure. */
+  failure: number | undefined;
+  /** How many reads failed but were followed by good ones. */
+  skipped = 0;
+  lastPacketAt: number | undefined;
+  #context: FormatContext | undefined;
+
+  constructor(
+    readonly input: Input,
+    private readonly request: OpenRequest,
+    readonly layout: Layout,
+    private readonly pool: Pool<Packet>,
+  ) {
+    this.format = layout.formats.join();
+    this.io = new ByteIo(input, layout);
+  }
+
+  /** The streams that are played. */
+  get played(): Track[] {
+    return this.tracks.filter((track) => !!track);
+  }
+
+  /** FFmpeg's tags. */
+  get metadata(): Record<string, string> {
+    return this.#context?.metadata?.getAll() ?? {};
+  }
+
+  /** Its length without the priming and padding that FFmpeg counts. */
+  get duration(): number | undefined {
+    const { played } = this;
+    const isAudio = played.length === 1 && played[0].facts.rate > 0;
+    const stated = toNanoseconds(this.#context?.duration ?? 0n, 1000) ?? 0;
+    const counted = isAudio ? Math.round((SECOND * (this.layout.notes.sampleCount ?? 0)) / played[0].facts.rate) : 0;
+    // The count goes stale when a file is edited.
+    if (counted > 0 && counted <= stated && stated - counted < SECOND) return counted;
+    const duration = stated - (isAudio && this.format === 'ogg' ? played[0].priming : 0);
+    return duration > 0 ? duration : undefined;
+  }
+
+  /** Reads the header, and gives FFmpeg's result code. */
+  open(): number {
+    const { input, layout } = this;
+    return input.holding(layout.start, () => {
+      enforce(this.request.limits, 'pixels', imagePixels(input, layout.start));
+      readMetadata(this.format, input, layout.start, layout.notes);
+      return this.#openContext();
+    });
+  }
+
+  /** Opens it afresh, which alone brings back the priming and works for streams that have no timestamps. */
+  rewind(): boolean {
+    this.close();
+    this.io = new ByteIo(this.input, this.layout);
+    return this.#openContext() >= 0;
+  }
+
+  close(): void {
+    this.dropBacklog();
+    this.#context?.closeInputSync();
+    this.#context = undefined;
+    this.io.context.freeContext();
+  }
+
+  /** The first attached picture. The binding crashes on `attachedPic`, but they also come ahead of all other packets. */
+  readCover(): Uint8Array | undefined {
+    const streams = this.#context?.streams ?? [];
+    if (!streams.some((stream) => isCover(stream) && !this.#isForChapters(stream))) return undefined;
+    const packet = this.pool.take();
+    const wasRead = (this.#context?.readFrameSync(packet) ?? -1) >= 0;
+    const sample = wasRead ? this.#sampleOf(packet) : undefined;
+    const cover = wasRead && !sample ? packet.data : null;
+    if (sample) this.backlog.push(sample);
+    else this.pool.recycle(packet);
+    this.io.rethrow();
+    return cover ?? undefined;
+  }
+
+  /** The next sample that is not in the backlog, or none at the end. */
+  next(): Sample | undefined {
+    this.failure = undefined;
+    for (let failures = 0; this.#context;) {
+      const packet = this.pool.take();
+      const code = this.#context.readFrameSync(packet);
+      const sample = code >= 0 && !this.io.failed ? this.#sampleOf(packet) : undefined;
+      if (sample) {
+        this.skipped += failures;
+        return sample;
+      }
+      this.pool.recycle(packet);
+      this.io.rethrow();
+      if (code >= 0) continue;
+      if (code !== AVERROR_EOF) this.failure ??= code;
+      if (code === AVERROR_EOF || ++failures > RETRY_LIMIT) break;
+    }
+    return undefined;
+  }
+
+  /** Moves to somewhere at or before `time`. */
+  moveTo({ facts, tick }: Track, time: number): boolean {
+    this.dropBacklog();
+    // Half a nanosecond makes up for the rounding of a time that came from this very stream.
+    const timestamp = BigInt(Math.floor((time + this.origin + 0.5) / tick));
+    this.io.isPlaying = false;
+    const code = this.#context?.seekFrameSync(facts.index, timestamp, AVSEEK_FLAG_BACKWARD) ?? -1;
+    this.io.isPlaying = true;
+    this.io.starvedAt = undefined;
+    this.lastPacketAt = undefined;
+    for (const track of this.played) {
+      track.atStart = false;
+      if (this.format === 'ogg' && track.facts.type === 'audio') track.firstPage = 'next';
+    }
+    this.io.rethrow();
+    return code >= 0;
+  }
+
+  discard({ packet }: Sample): void {
+    this.pool.recycle(packet);
+  }
+
+  dropBacklog(): void {
+    for (const sample of this.backlog.splice(0)) this.discard(sample);
+  }
+
+  #openContext(): number {
+    const { formats } = this.layout;
+    const context = new FormatContext();
+    context.allocContext();
+    context.pb = this.io.context;
+    context.maxStreams = Math.min(this.request.limits.streams + SPARE_STREAMS, 2 ** 31 - 1);
+    // Without the whitelists, a file that names other files would make FFmpeg open them.
+    const options = Dictionary.fromObject({
+      protocol_whitelist: 'none',
+      format_whitelist: formats.join(),
+      ...(this.format === 'flac' && this.request.isLocal && { raw_packet_size: FLAC_READ_SIZE }),
+      ...(this.request.frameRate && { framerate: this.request.frameRate }),
+    });
+    const format = formats.length === 1 ? InputFormat.findInputFormat(formats[0]) : null;
+    const code = context.openInputSync('', format, options);
+    options.free();
+    if (code >= 0) this.#context = context;
+    this.io.rethrow();
+    if (code < 0) return code;
+    // Learning the details decodes some of each stream, so what the header states is checked before.
+    for (const stream of context.streams) this.#enforceLimits(stream);
+    // A stream whose details stay unknown here may still decode, so the result does not matter.
+    context.findStreamInfoSync();
+    this.io.rethrow();
+    this.io.isPlaying = true;
+    this.#addTracks(context.streams);
+    return code;
+  }
+
+  #enforceLimits(stream: Stream): void {
+    const { limits } = this.request;
+    const { width, height, channels } = stream.codecpar;
+    enforce(limits, 'streams', this.#context?.nbStreams ?? 0);
+    enforce(limits, 'channels', channels);
+    if (!isCover(stream)) enforce(limits, 'pixels', width * height);
+  }
+
+  #isForChapters({ id }: Stream): boolean {
+    return this.layout.notes.chapterTracks.includes(id);
+  }
+
+  #addTracks(streams: readonly Stream[]): void {
+    this.tracks = [];
+    for (const stream of streams) this.#addTrack(stream);
+    const starts = this.played.flatMap(({ facts, start }) => (facts.type === 'subtitle' ? [] : (start ?? [])));
+    // Further programs of a transport stream may run on other clocks.
+    const related = starts.filter((start) => !this.format.startsWith('mpeg') || start >= starts[0] - LONGEST_PAUSE);
+    if (starts.length > 0) this.origin = Math.min(...related);
+  }
+
+  #addTrack(stream: Stream): Track | null {
+    this.#enforceLimits(stream);
+    const { notes } = this.layout;
+    const subtitleCodec = notes.subtitleCodecs[this.played.filter(({ facts }) => facts.type === 'subtitle').length];
+    const known = { numbered: this.format.startsWith('mpeg'), subtitleCodec, tags: notes.streamTags[stream.index] };
+    const facts = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
+    if (!facts) stream.discard = AVDISCARD_ALL;
+    return (this.tracks[stream.index] = facts ? new Track(facts, stream) : null);
+  }
+
+  #sampleOf(packet: Packet): Sample | undefined {
+    const { streamIndex: stream, flags, size } = packet;
+    const known = this.tracks[stream];
+    const track = known === undefined && this.#context ? this.#addTrack(this.#context.streams[stream]) : known;
+    if (!track || (track.firstPage !== undefined && isInFirstPage(track, packet))) return undefined;
+    const { format, origin } = this;
+    const key = (flags & AV_PKT_FLAG_KEY) !== 0;
+    if (format === 'ogg' && track.facts.codec === 'vorbis')
+      track.mendVorbis(packet, () => isLastPage(this.input.peek(this.layout.start + Number(packet.pos), SEGMENTS_AT)));
+    const stated = track.timeOf(packet.pts, origin, size);
+    // Sound is never out of order, and each call into FFmpeg counts.
+    const dts = track.facts.type === 'audio' && stated !== undefined ? stated : track.timeOf(packet.dts, origin, size);
+    // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
+    const pts = stated ?? (key && track.atStart && dts === undefined ? 0 : undefined);
+    const ticks = packet.duration;
+    const duration = ((ticks < WRAPPED_DURATION || format !== 'ogg') && toNanoseconds(ticks, track.tick)) || undefined;
+    const offset = Number(packet.pos);
+    const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);
+    const mayBeLast = format === 'flac' && this.io.starvedAt !== undefined;
+    const isCutShort = mayBeLast && !trimToFlacFrame(packet);
+    // The Opus decoder reads past a packet's end, where one that shares its block has the next and not zeros.
+    if (format === 'matroska' && track.facts.codec === 'opus') packet.makeWritable();
+    if (format === 'mov' && track.facts.codec === 'opus') track.trimOpus(packet);
+    track.atStart &&= !key;
+    const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || isCutShort;
+    const left = mayBeLast ? packet.size : size;
+    return { kind: 'sample', stream, packet, size: left, position, pts, dts, duration, key, corrupt };
+  }
+}

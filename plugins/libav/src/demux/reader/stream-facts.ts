@@ -1,0 +1,83 @@
+import { TagReader, type Tags } from '@padlink/plugin-sdk';
+import {
+  AV_DISPOSITION_ATTACHED_PIC,
+  AV_DISPOSITION_DEFAULT,
+  AV_NOPTS_VALUE,
+  AV_PKT_DATA_DISPLAYMATRIX,
+  AVMEDIA_TYPE_AUDIO,
+  AVMEDIA_TYPE_SUBTITLE,
+  AVMEDIA_TYPE_VIDEO,
+  type AVPixelFormat,
+} from 'node-av/constants';
+import { avGetCodecName, avGetPixFmtName, Codec, type Stream } from 'node-av/lib';
+import type { Ratio, StreamFacts } from './types.js';
+
+const TYPES = new Map<number, StreamFacts['type']>([
+  [AVMEDIA_TYPE_AUDIO, 'audio'],
+  [AVMEDIA_TYPE_VIDEO, 'video'],
+  [AVMEDIA_TYPE_SUBTITLE, 'subtitle'],
+]);
+
+/** Anything higher is the container's clock rate, which FFmpeg gives when it finds no frame rate. */
+const HIGHEST_FRAME_RATE = 500;
+/** The ticks in a second that FFmpeg gives video with no container. Such MPEG-4 has times in its frames. */
+const BARE_STREAM_CLOCK = 1_200_000;
+
+function firstKnown(...ratios: Ratio[]): Ratio {
+  const known = ratios.find(({ num, den }) => num > 0 && den > 0);
+  return { num: known?.num ?? 0, den: known?.den ?? 1 };
+}
+
+function frameRateOf({ startTime, timeBase, avgFrameRate, rFrameRate, codecpar }: Stream): Ratio {
+  // Without a container's timestamps, the average rate is only FFmpeg's default of 25.
+  const timed =
+    timeBase.den === BARE_STREAM_CLOCK ? [rFrameRate, avgFrameRate] : [avgFrameRate, codecpar.frameRate, rFrameRate];
+  const rates = startTime === AV_NOPTS_VALUE ? [codecpar.frameRate, avgFrameRate] : timed;
+  return firstKnown(...rates.filter(({ num, den }) => num <= HIGHEST_FRAME_RATE * den));
+}
+
+/** Whether a stream is only cover art. */
+export function isCover(stream: Stream): boolean {
+  return stream.hasDisposition(AV_DISPOSITION_ATTACHED_PIC);
+}
+
+/** What is known of a stream besides what FFmpeg says. */
+export interface Known {
+  /** The container numbers its streams, so their order means nothing. */
+  readonly numbered?: boolean;
+  readonly subtitleCodec?: string;
+  readonly tags?: Tags;
+}
+
+/** Describes a stream, unless it is nothing to play: cover art, an attachment, timecodes or other data. */
+export function factsOf(stream: Stream, { numbered, subtitleCodec, tags }: Known = {}): StreamFacts | undefined {
+  const parameters = stream.codecpar;
+  const type = TYPES.get(parameters.codecType);
+  if (!type || isCover(stream)) return undefined;
+  const { colorRange, colorSpace, colorTrc, colorPrimaries } = parameters;
+  const codec = (type === 'subtitle' ? subtitleCodec : undefined) ?? avGetCodecName(parameters.codecId) ?? 'none';
+  const pixelFormat = type === 'video' ? avGetPixFmtName(parameters.format as AVPixelFormat) : null;
+  return {
+    index: stream.index,
+    id: `${numbered ? stream.id : stream.index}-${codec}`,
+    type,
+    codec,
+    codecTitle: Codec.findDecoder(parameters.codecId)?.longName ?? codec,
+    codecTag: parameters.codecTag,
+    extradata: parameters.extradata ?? undefined,
+    bitRate: Number(parameters.bitRate),
+    bitsPerSample: parameters.bitsPerCodedSample,
+    blockAlign: Number(parameters.toJSON().blockAlign ?? 0),
+    rate: parameters.sampleRate,
+    layout: parameters.channelLayout,
+    width: parameters.width,
+    height: parameters.height,
+    pixelFormat: pixelFormat ?? undefined,
+    pixelAspect: firstKnown(stream.sampleAspectRatio, parameters.sampleAspectRatio),
+    frameRate: frameRateOf(stream),
+    color: { colorRange, colorSpace, colorTrc, colorPrimaries },
+    displayMatrix: parameters.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ?? undefined,
+    isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
+    tags: tags ?? TagReader.translate(Object.entries(stream.metadata?.getAll() ?? {})),
+  };
+}

@@ -1,0 +1,265 @@
+import { Aggregator, MediaBuffer, MediaError, MILLISECOND, Segment } from '@padlink/plugin-sdk';
+import type { AggregatorInput, BufferInfo, Caps, Format, MaybePromise, SinkPad } from '@padlink/plugin-sdk';
+import type { Chunk } from './byte-output.js';
+import { ContainerWriter, type FilePlan } from './container-writer.js';
+import { fileTagsOf, originOf, planStream } from './file-plan.js';
+import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
+import { headTimeOf, Interleaver } from './interleaver.js';
+import { Track } from './track.js';
+
+/** How much later than it said a live input may be before the others are written without it. */
+const LIVE_GRACE = 500 * MILLISECOND;
+
+/** How an element's properties have a file written. */
+export interface MuxSettings {
+  /** FFmpeg's options for the format. */
+  readonly options?: FilePlan['options'];
+  /** Whether FFmpeg may go back in the file. By default it may if downstream can. */
+  readonly seekable?: boolean;
+  /** The running time that is to be zero in the file, if not the start of its earliest stream. */
+  readonly origin?: number;
+  readonly fragment?: FilePlan['fragment'];
+}
+
+/** A muxer that has FFmpeg write the container of `row`. */
+export abstract class LibavMuxer extends Aggregator {
+  protected abstract readonly row: MuxFormat;
+  #interleaver = new Interleaver();
+  #writer: ContainerWriter | undefined;
+  /** The tracks that are in the file, in its order. */
+  #written: Track[] = [];
+  /** Where in the file the next bytes would go. */
+  #position = 0;
+  /** Pads that were chosen for a link when nothing was known of its stream, and so take any kind. */
+  readonly #undecided = new WeakSet<SinkPad>();
+
+  /** Called as a file begins. `seekable` says whether downstream can go back in it. */
+  protected abstract settings(seekable: boolean): MuxSettings;
+
+  /** Sends bytes of the file on their way. */
+  protected deliver({ position, bytes }: Chunk, info?: BufferInfo): void {
+    if (position !== this.#position) this.output(new Segment({ format: 'bytes', start: position }));
+    this.#position = position + bytes.length;
+    this.output(new MediaBuffer(bytes, { ...info, offset: position }));
+  }
+
+  /** Called when FFmpeg has finished a file, and all its bytes have been given to `deliver`. */
+  protected finished?(): MaybePromise<void>;
+
+  /** The error for a file that cannot be written to where it is going. */
+  protected cannotSeek(fix: string): MediaError {
+    const text = `${this.name} must go back to finish its ${this.row.title} file, and what it writes to cannot seek`;
+    return new MediaError('settings', `${text}; ${fix}`);
+  }
+
+  protected override get format(): Format {
+    return 'bytes';
+  }
+
+  protected override get ready(): boolean {
+    const interleaver = this.#followInputs();
+    return (
+      interleaver.tracks.some((track) => this.#hasNews(track)) ||
+      (interleaver.next ?? interleaver.stalled ?? interleaver.undescribed) !== undefined ||
+      this.#isHeldUpBySparse
+    );
+  }
+
+  protected override get nextTime(): number | undefined {
+    const { earliest } = this.#interleaver;
+    return earliest && this.#interleaver.waitedFor('all').length > 0 ? headTimeOf(earliest) + LIVE_GRACE : undefined;
+  }
+
+  protected override padRequested(name: string): SinkPad {
+    const pad = super.padRequested(name);
+    if (name.includes('%')) this.#undecided.add(pad);
+    return pad;
+  }
+
+  protected override acceptedCaps(input: AggregatorInput): Caps {
+    const isWrittenAudio = this.#written.some((track) => track.input === input && track.format.type === 'audio');
+    if (!isWrittenAudio || this.row.headerless) return this.#capsOf(input);
+    // So that a converter upstream keeps to what the header says.
+    const [rate, channels] = ['rate', 'channels'].map((field) => input.caps?.first.get(field));
+    return this.#capsOf(input).with({ rate, channels });
+  }
+
+  protected override accepts(input: AggregatorInput, caps: Caps): boolean {
+    return caps.isSubsetOf(this.#capsOf(input));
+  }
+
+  protected configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps {
+    if (this.#writer && this.src.caps) return this.src.caps;
+    const hasVideo = inputs.some(({ caps, pad }) =>
+      (caps ?? pad.template.caps).canIntersect(sinkCapsOf(this.row, ['video'])),
+    );
+    const usual = this.src.template.caps.intersect(allowed);
+    const fitting = usual.map((structure) =>
+      structure.name.startsWith(hasVideo ? 'audio/' : 'video/') ? [] : structure,
+    );
+    if (usual.isEmpty) throw new MediaError('negotiation', `what follows ${this.name} takes no ${this.row.title}`);
+    return (fitting.isEmpty ? usual : fitting).fixate();
+  }
+
+  protected aggregate(_: readonly AggregatorInput[], overdue: boolean): MaybePromise<void> {
+    const interleaver = this.#followInputs();
+    try {
+      if (overdue) interleaver.giveUp('all');
+      do {
+        for (const track of interleaver.tracks) this.#read(track);
+        if (this.#isHeldUpBySparse) interleaver.giveUp('sparse');
+        interleaver.stalled?.drain();
+        this.#writeReady();
+      } while (this.ready);
+    } catch (error) {
+      if (!(error instanceof MediaError)) throw error;
+      if (interleaver.tracks.every(({ format }) => !format.first)) throw error;
+      return this.#failAfterFinishing(error);
+    }
+  }
+
+  protected override drain(): MaybePromise<void> {
+    const { tracks } = this.#followInputs();
+    for (const track of tracks) track.update();
+    return this.#finish();
+  }
+
+  protected override flush(): void {
+    this.#writer?.close();
+    for (const track of this.#interleaver.tracks) track.clear();
+    this.#interleaver = new Interleaver();
+    this.#writer = undefined;
+    this.#written = [];
+    this.#position = 0;
+  }
+
+  protected override stop(): MaybePromise<void> {
+    this.flush();
+  }
+
+  #capsOf({ pad }: AggregatorInput): Caps {
+    return this.#undecided.has(pad) ? sinkCapsOf(this.row, TRACK_TYPES) : pad.template.caps;
+  }
+
+  /** Gives each new input a track in the interleaver, and returns that. */
+  #followInputs(): Interleaver {
+    const { tracks } = this.#interleaver;
+    for (const input of this.inputs)
+      if (!tracks.some((track) => track.input === input)) tracks.push(new Track(input, this.row));
+    return this.#interleaver;
+  }
+
+  #hasEnded({ input }: Track): boolean {
+    return input.ended || !this.inputs.includes(input);
+  }
+
+  #hasNews(track: Track): boolean {
+    if (track.input.head) return this.#interleaver.hasRoom(track);
+    return this.#hasEnded(track) ? !track.ended : track.isBehindCaps;
+  }
+
+  get #isHeldUpBySparse(): boolean {
+    const interleaver = this.#interleaver;
+    const isFull = (track: Track): boolean => track.input.head !== undefined && !interleaver.hasRoom(track);
+    return interleaver.tracks.some(isFull) && interleaver.waitedFor('sparse').length > 0;
+  }
+
+  #read(track: Track): void {
+    if (!this.#hasNews(track)) return;
+    track.update();
+    if (track.input.head) track.take();
+    else if (this.#hasEnded(track)) track.end();
+  }
+
+  #writeReady(): void {
+    const interleaver = this.#interleaver;
+    const silent = interleaver.undescribed?.input.pad.toString();
+    if (silent) {
+      const text = `${this.name} cannot begin its file, as the format of the stream at ${silent} is still unknown`;
+      throw new MediaError('negotiation', `${text}; leave that stream out, or start it with the others`);
+    }
+    for (let track; (track = interleaver.next);) this.#write(this.#writer ?? this.#begin(), track);
+  }
+
+  #begin(): ContainerWriter {
+    const { row } = this;
+    const planned = this.#interleaver.tracks.map((track) => ({ track, plan: planStream(row, track) }));
+    const streams = planned.flatMap(({ plan }) => plan ?? []);
+    const lost = planned.find(({ track, plan }) => !plan && track.queue.length > 0)?.track.input.pad.toString();
+    if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
+    const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
+    const { options = {}, seekable = canSeek, origin, fragment } = this.settings(canSeek);
+    const written = planned.flatMap(({ track, plan }) => (plan ? track : []));
+    const plan = {
+      streams,
+      options,
+      seekable,
+      fragment,
+      origin: originOf(row, streams, origin),
+      ...fileTagsOf(written),
+    };
+    const writer = new ContainerWriter(row, plan);
+    try {
+      writer.begin();
+    } catch (error) {
+      writer.close();
+      throw error;
+    }
+    this.#writer = writer;
+    this.#written = written;
+    this.#interleaver.hasBegun = true;
+    for (const track of written) track.format.fix();
+    for (const chunk of writer.output.take()) this.deliver(chunk);
+    return writer;
+  }
+
+  #write(writer: ContainerWriter, track: Track): void {
+    const frame = track.shift();
+    try {
+      const index = this.#written.indexOf(track);
+      if (index < 0) throw this.#cameLate(track);
+      const warning = writer.write(index, frame);
+      if (warning) this.postWarning(warning);
+    } finally {
+      frame.release();
+    }
+    const lead = this.#written.find(({ format }) => format.type === 'video') ?? this.#written[0];
+    writer.output.take().forEach((chunk, i) => {
+      const delta = frame.delta || track !== lead || i > 0;
+      this.deliver(chunk, this.row.headerless ? { pts: Math.max(0, frame.dts ?? 0), delta } : undefined);
+    });
+  }
+
+  #cameLate({ input }: Track): MediaError {
+    const text = `the stream at ${input.pad.toString()} was added after the header of the file had been written`;
+    return new MediaError('link', `${text}; link every stream to ${this.name} before it starts`);
+  }
+
+  async #finish(): Promise<void> {
+    const { tracks } = this.#interleaver;
+    for (const track of tracks) track.end();
+    this.#writeReady();
+    if (!this.#writer && tracks.every(({ format }) => !format.first))
+      return this.postWarning(new MediaError('empty', `${this.name} got no media, so it writes nothing`));
+    const writer = this.#writer ?? this.#begin();
+    writer.setMetadata(fileTagsOf(this.#written).metadata);
+    writer.finish();
+    for (const chunk of writer.output.take()) this.deliver(chunk, { delta: this.row.headerless });
+    await this.finished?.();
+  }
+
+  /** What came before the fault is kept as a file that plays. */
+  async #failAfterFinishing(error: MediaError): Promise<never> {
+    // Should one of the frames that wait be faulty too, the file is finished without them.
+    const withoutRest = (): Promise<void> => {
+      for (const track of this.#interleaver.tracks) track.clear();
+      return this.#finish();
+    };
+    await this.#finish()
+      .catch(withoutRest)
+      .catch(() => {});
+    await this.sendOutput();
+    await this.src.queryPeer({ type: 'drain' });
+    throw error;
+  }
+}
