@@ -3,7 +3,7 @@ import { Bin, createRuntime, MediaBuffer, mergeTags, SECOND, SlavedClock, Struct
 import { element, Transform, VideoFilter, rawVideoCaps } from '@padlink/plugin-sdk';
 import { Harness, TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
-import { Collect, crankUntil, launch as launchOn, TICK, Ticks } from './support/elements.js';
+import { Collect, crankUntil, DEADLINE, launch as launchOn, TICK, Ticks } from './support/elements.js';
 
 const runtime = await createRuntime();
 const launch = (t, line) => launchOn(t, line, runtime);
@@ -94,11 +94,11 @@ t.test('latency is shared by all sinks, can be fixed, and changes while playing'
   );
   await pipeline.play();
   await next('latency');
-  t.same([pipeline.query({ type: 'latency' }).live, pipeline.get('other').pipelineLatency], [true, TICK]);
+  t.same([pipeline.query({ type: 'latency' }).live, pipeline.get('other').pipelineLatency], [true, TICK + DEADLINE]);
   pipeline.set({ latency: 4 * TICK });
   t.same([pipeline.pipelineLatency, posted('warning')], [4 * TICK, []]);
   pipeline.set({ latency: 0 });
-  t.match(posted('warning')[0].error.message, /fixed below the 100 ms/);
+  t.match(posted('warning')[0].error.message, /fixed below the 120 ms/);
 });
 
 t.test('a branch that cannot hold the latency is warned of', async (t) => {
@@ -113,11 +113,14 @@ t.test('a branch that cannot hold the latency is warned of', async (t) => {
       .pad('src')
       .addProbe({ query: ({ type }) => (type === 'latency' ? answers[name] : undefined) });
   await pipeline.play();
-  t.match(posted('warning')[0].error.message, /needs 500 ms of latency, but .* holds only 100 ms; add a queue/);
+  t.match(posted('warning')[0].error.message, /needs 520 ms of latency, but .* holds only 100 ms; add a queue/);
 });
 
 t.test('after a flush a live source stamps from the new base time', async (t) => {
-  const { pipeline, clock, next } = await launch(t, 'ticks name=in is-live=true count=6 ! queue ! collect');
+  const { pipeline, clock, next } = await launch(
+    t,
+    'ticks name=in is-live=true count=6 ! queue ! collect processing-deadline=0',
+  );
   const stamps = [];
   pipeline
     .get('in')

@@ -2,7 +2,7 @@ import { Bin, Element, Structure } from '@padlink/core';
 import { element } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
-import { Collect, crankUntil, launch, TICK, Ticks } from '../../test/support/elements.js';
+import { Collect, crankUntil, DEADLINE, launch, TICK, Ticks } from '../../test/support/elements.js';
 
 t.test('states change one step at a time, sinks first', async (t) => {
   const { pipeline, posted } = await launch(t, 'ticks name=a ! capsfilter name=b ! collect name=c');
@@ -86,7 +86,10 @@ t.test('a live source does not preroll, and sinks allow for its latency', async 
   t.equal(await pipeline.setState('paused'), 'no-preroll');
   await pipeline.play();
   await crankUntil(clock, next('eos'));
-  t.same([pipeline.get('out').seen, pipeline.pipelineLatency, pipeline.runningTime], [[0, 1], TICK, 3 * TICK]);
+  t.same(
+    [pipeline.get('out').seen, pipeline.pipelineLatency, pipeline.runningTime],
+    [[0, 1], TICK + DEADLINE, 3 * TICK + DEADLINE],
+  );
 });
 
 t.test('a failed change unwinds, and the pipeline can be used again', async (t) => {

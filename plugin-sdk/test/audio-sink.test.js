@@ -307,9 +307,9 @@ t.test('without sync it ignores timestamps, and the device sets the pace', async
   t.same(rig.output.played, ramp(1, 400));
 });
 
-t.test('adds what it queues to the latency of a live source', async (t) => {
+t.test('adds what it queues, and its processing deadline, to the latency of a live source', async (t) => {
   const rig = await start(t);
   rig.feeder.latency = { live: true, min: 20 * MILLISECOND, max: Infinity };
   await rig.run(0);
-  t.same(rig.sink.query({ type: 'latency' }), { live: true, min: 225 * MILLISECOND, max: Infinity });
+  t.same(rig.sink.query({ type: 'latency' }), { live: true, min: 245 * MILLISECOND, max: Infinity });
 });

@@ -95,7 +95,8 @@ test('it is live, with the times of the driver, through a pause and a change of 
     assert.ok(duration === FRAME && arrived >= pts + duration);
   }
   assert.ok(Math.min(...steady.map(({ pts, arrived }) => arrived - pts)) < 3 * FRAME);
-  assert.ok(single.pipelineLatency >= FRAME && single.pipelineLatency < 3 * FRAME, `${single.pipelineLatency}`);
+  const latency = single.pipelineLatency - 20 * MILLISECOND;
+  assert.ok(latency >= FRAME && latency < 3 * FRAME, `${latency} besides the sink's processing deadline`);
 
   await single.pause();
   const [before, pausedAt, dropped] = [buffers.length, single.runningTime, posted('qos').length];

@@ -5,6 +5,8 @@ import { element, Sink, Source, Transform } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 
 export const TICK = SECOND / 10;
+/** What a sink adds to the latency of a live stream, unless its `processing-deadline` is set. */
+export const DEADLINE = SECOND / 50;
 
 /** Sends one byte, its number, every tenth of a second. */
 export const Ticks = element({
