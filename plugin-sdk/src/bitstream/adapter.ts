@@ -46,6 +46,7 @@ export class Adapter {
     return skipped;
   }
 
+  /** Removes all bytes. */
   clear(): void {
     this.#chunks = [];
     this.#size = 0;

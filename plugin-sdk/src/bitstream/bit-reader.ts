@@ -2,13 +2,15 @@ import { MediaError } from '@padlink/core';
 
 const LONGEST_CODE = 32;
 
-/** Reads the fields of a codec's header, highest bit first. */
+/** Reads the fields of a codec's header, highest bit first. A read past the end throws a `corrupt` `MediaError`. */
 export class BitReader {
   /** How many bits have been read. */
   position = 0;
 
+  /** Starts at the first bit of `bytes`. */
   constructor(private readonly bytes: Uint8Array) {}
 
+  /** An unsigned number of `count` bits. */
   bits(count: number): number {
     if (this.position + count > 8 * this.bytes.length) throw corrupt();
     let value = 0;
@@ -17,6 +19,18 @@ export class BitReader {
     return value;
   }
 
+  /** Passes over `count` bits. */
+  skip(count: number): void {
+    if (this.position + count > 8 * this.bytes.length) throw corrupt();
+    this.position += count;
+  }
+
+  /** Passes over `count` Exp-Golomb codes. */
+  skipCodes(count: number): void {
+    for (let left = count; left > 0; left--) this.unsigned();
+  }
+
+  /** Whether the next bit is set. */
   flag(): boolean {
     return this.bits(1) === 1;
   }
@@ -37,8 +51,8 @@ export class BitReader {
   }
 }
 
-/** The bytes that binary digits spell, with zeros to fill the last. */
-export function bytesOfDigits(digits: string): Buffer {
+/** The bytes that a string of binary digits spells, with zeros to fill the last. */
+export function packBits(digits: string): Buffer {
   return Buffer.from((digits.match(/.{1,8}/g) ?? []).map((byte) => parseInt(byte.padEnd(8, '0'), 2)));
 }
 

@@ -1,2 +1,12 @@
 // `padlink/sdk/bitstream`: the syntax of compressed streams, for parsers, demuxers and payloaders.
-export { BitReader, bytesOfDigits, unlessDamaged } from './bit-reader.js';
+export { adtsWriter, readAdts, readAudioSpecificConfig } from './aac.js';
+export type { AacFormat, AdtsFrame, AudioSpecificConfig } from './aac.js';
+export { BitReader, packBits, unlessDamaged } from './bit-reader.js';
+export { NalStream } from './nal-stream.js';
+export type { NalCodec } from './nal-stream.js';
+export type { NalRole, PictureOrder, SequenceFormat, VideoSignal } from './nal-syntax.js';
+export { joinNalUnits, splitNalUnits } from './nal-units.js';
+export { OPUS_RATE, opusHead, opusSampleCount } from './opus.js';
+export type { OpusMapping } from './opus.js';
+export { readVp9Keyframe } from './vp9.js';
+export type { Vp9Format } from './vp9.js';

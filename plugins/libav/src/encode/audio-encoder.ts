@@ -5,7 +5,7 @@ import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
-import { adtsFramer } from '../parse/adts.js';
+import { adtsWriter } from '@padlink/plugin-sdk/bitstream';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
 import { BareFile } from './bare-file.js';
 import { LibavEncoder } from './libav-encoder.js';
@@ -146,7 +146,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     );
     return after(opened, (context) => {
       this.blockFrames = context.frameSize || USUAL_BLOCK;
-      this.#frame = streamFormat === 'adts' ? adtsFramer(context.extraData ?? Buffer.alloc(0)) : undefined;
+      this.#frame = streamFormat === 'adts' ? adtsWriter(context.extraData ?? Buffer.alloc(0)) : undefined;
       this.#caps = this.announce(context, this.#frame ? { codec_data: undefined } : {});
       this.#trimFactor = clockRateOf(avGetCodecName(this.codec.id) ?? '', this.#caps) / sampleRate;
       return context;

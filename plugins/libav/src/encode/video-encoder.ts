@@ -13,8 +13,7 @@ import { colorOf, type Color } from '../formats/colorimetry.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { recordOf } from '../parse/nal-reframer.js';
-import { USUAL_LENGTH_SIZE } from '../parse/nal-stream.js';
-import { splitUnits } from '../parse/nal-units.js';
+import { NalStream, splitNalUnits } from '@padlink/plugin-sdk/bitstream';
 import { listIgnoredOptions } from './ignored-options.js';
 import { LibavEncoder } from './libav-encoder.js';
 import { PictureClock } from './picture-clock.js';
@@ -23,7 +22,7 @@ import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
 /** The `hvcC` record of an encoder that puts a length before each unit, also among its parameter sets. */
 function hevcRecordOf({ extraData }: CodecContext): Buffer {
-  return recordOf('hevc', splitUnits(extraData ?? Buffer.alloc(0), USUAL_LENGTH_SIZE));
+  return recordOf('hevc', splitNalUnits(extraData ?? Buffer.alloc(0), NalStream.USUAL_LENGTH_SIZE));
 }
 
 /** Encodes pictures off the pipeline's thread, while upstream makes the next. */

@@ -1,7 +1,7 @@
 import { AudioInfo, MediaError, MILLISECOND, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import { PacketMemory } from '../native/packet-memory.js';
-import { OPUS_RATE } from '../parse/opus-reframer.js';
+import { OPUS_RATE } from '@padlink/plugin-sdk/bitstream';
 import type { TimingStage } from './frame-times.js';
 
 const VORBIS_BLOCK = 64;

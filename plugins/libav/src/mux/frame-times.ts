@@ -1,5 +1,6 @@
 import { MILLISECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
-import { isNalCodec, NalStream } from '../parse/nal-stream.js';
+import type { NalStream } from '@padlink/plugin-sdk/bitstream';
+import { isNalCodec, nalStreamFor } from '../parse/nal-codecs.js';
 
 /** The most pictures that are decoded before one and shown after it. */
 const DEEPEST_REORDERING = 16;
@@ -36,7 +37,7 @@ export class PresentationTimes implements TimingStage {
     codec: string,
     private readonly caps: () => Caps | undefined,
   ) {
-    this.#nal = isNalCodec(codec) ? new NalStream(codec) : undefined;
+    this.#nal = isNalCodec(codec) ? nalStreamFor(codec) : undefined;
   }
 
   push(frame: MediaBuffer): MediaBuffer[] {

@@ -1,5 +1,5 @@
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
-import { adtsFramer, readAdts } from './adts.js';
+import { adtsWriter, readAdts } from '@padlink/plugin-sdk/bitstream';
 import { withBytes, type Reframer } from './reframer.js';
 
 /** Converts AAC between raw frames, whose set-up is in their caps, and ADTS, which has a header on each. */
@@ -12,7 +12,7 @@ export class AacReframer implements Reframer {
     const change = `${caps.first.string('stream-format')} to ${format}`;
     const setup = caps.first.bytes('codec_data');
     this.#converted = caps.without('codec_data', 'av-codec-tag').with({ 'stream-format': format });
-    this.#convert = change === 'raw to adts' && setup ? adtsFramer(setup) : undefined;
+    this.#convert = change === 'raw to adts' && setup ? adtsWriter(setup) : undefined;
     this.caps = this.#convert ? this.#converted : caps;
     if (change === 'adts to raw') {
       this.caps = undefined;
@@ -26,12 +26,12 @@ export class AacReframer implements Reframer {
 
   #removeHeader(frame: Buffer): Buffer {
     const { payload, format } = readAdts(frame);
-    if (!format || this.caps?.first.bytes('codec_data')?.equals(format.setup)) return payload;
+    if (!format || this.caps?.first.bytes('codec_data')?.equals(format.config)) return payload;
     const converted = this.#converted;
-    const { setup, ...stated } = format;
+    const { config, ...stated } = format;
     // The caps know better at first, as HE-AAC has twice the rate of its headers.
     const isDescribed = !this.caps && converted.first.number('rate') && converted.first.number('channels');
-    this.caps = (isDescribed ? converted : converted.without('channel-mask').with(stated)).with({ codec_data: setup });
+    this.caps = (isDescribed ? converted : converted.without('channel-mask').with(stated)).with({ codec_data: config });
     return payload;
   }
 }

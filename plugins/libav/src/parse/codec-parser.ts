@@ -2,7 +2,7 @@ import { after, Caps, isFramed, MediaError, Parser } from '@padlink/plugin-sdk';
 import type { DemuxStream, DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import type { Packet, StreamInit } from '@padlink/plugin-sdk';
 import { codecOf, codecRow } from '../codecs/table.js';
-import { isNalCodec } from './nal-stream.js';
+import { isNalCodec } from './nal-codecs.js';
 import type { Reframer } from './reframer.js';
 import { reframerFor } from './reframers.js';
 

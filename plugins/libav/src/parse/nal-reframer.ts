@@ -1,8 +1,8 @@
 import { MediaError, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
+import { joinNalUnits, NalStream } from '@padlink/plugin-sdk/bitstream';
 import { AV_CODEC_ID_H264, AV_CODEC_ID_HEVC, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
 import { CodecParameters } from 'node-av/lib';
-import { NalStream, USUAL_LENGTH_SIZE, type NalCodec } from './nal-stream.js';
-import { joinUnits } from './nal-units.js';
+import { nalStreamFor, type NalCodecName } from './nal-codecs.js';
 import { withBytes, type Reframer } from './reframer.js';
 
 const CODEC_IDS = { h264: AV_CODEC_ID_H264, hevc: AV_CODEC_ID_HEVC };
@@ -10,13 +10,13 @@ const CODEC_IDS = { h264: AV_CODEC_ID_H264, hevc: AV_CODEC_ID_HEVC };
 const OUT_OF_BAND = ['avc', 'hvc1'];
 
 /** The `avcC` or `hvcC` record for parameter sets. */
-export function recordOf(codec: NalCodec, sets: readonly Buffer[]): Buffer {
+export function recordOf(codec: NalCodecName, sets: readonly Buffer[]): Buffer {
   const parameters = new CodecParameters();
   parameters.alloc();
   Object.assign(parameters, {
     codecType: AVMEDIA_TYPE_VIDEO,
     codecId: CODEC_IDS[codec],
-    extradata: joinUnits(sets, 0),
+    extradata: joinNalUnits(sets, 0),
   });
   const record = parameters.getDecoderConfigurationRecord();
   parameters.free();
@@ -38,17 +38,17 @@ export class NalReframer implements Reframer {
 
   /** `interval` gives the seconds between repeats of the parameter sets: 0 for no wish, -1 for every keyframe. */
   constructor(
-    private readonly codec: NalCodec,
+    private readonly codec: NalCodecName,
     private readonly interval: () => number = () => 0,
   ) {
-    this.#stream = new NalStream(codec);
+    this.#stream = nalStreamFor(codec);
   }
 
   setCaps(caps: Caps, format = caps.first.string('stream-format') ?? 'byte-stream'): void {
     const keepsLengths = this.#lengthSize > 0 && this.#first !== undefined;
     this.#stream.setCaps(caps.first);
     if (format === 'byte-stream') this.#lengthSize = 0;
-    else if (!keepsLengths) this.#lengthSize = this.#stream.lengthSize || USUAL_LENGTH_SIZE;
+    else if (!keepsLengths) this.#lengthSize = this.#stream.lengthSize || NalStream.USUAL_LENGTH_SIZE;
     this.#input = caps;
     this.#format = format;
     this.#describe(false);
@@ -62,10 +62,10 @@ export class NalReframer implements Reframer {
     const isSame = this.#isSame;
     if (isSame && isMarked && this.caps && !this.#repeatsSets(frame)) return frame;
     const units = stream.read(frame.data);
-    const roles = units.map((unit) => stream.syntax.roleOf(unit));
+    const roles = units.map((unit) => stream.roleOf(unit));
     if (!isMarked) frame.delta = !roles.includes('key');
     if (stream.revision !== this.#described) this.#describe(true);
-    const sets = this.#repeatsSets(frame) ? stream.sets : undefined;
+    const sets = this.#repeatsSets(frame) ? stream.parameterSets : undefined;
     if (isSame && !sets) return frame;
     const dropsSets = sets !== undefined || (OUT_OF_BAND.includes(this.#format) && this.#first === stream.revision);
     const kept = units.filter((_, i) => !dropsSets || roles[i] !== 'set');
@@ -73,7 +73,7 @@ export class NalReframer implements Reframer {
       kept.splice(Number(roles[0] === 'delimiter'), 0, ...sets);
       this.#setsSentAt = frame.dts ?? frame.pts ?? -Infinity;
     }
-    return withBytes(frame, joinUnits(kept, this.#lengthSize));
+    return withBytes(frame, joinNalUnits(kept, this.#lengthSize));
   }
 
   /** Whether frames are in the right form as they come. */
@@ -96,7 +96,8 @@ export class NalReframer implements Reframer {
   #describe(fromFrames: boolean): void {
     const stream = this.#stream;
     const input = this.#input;
-    const { sets, size, revision } = stream;
+    const { parameterSets: sets, format, revision } = stream;
+    const size = format && { width: format.width, height: format.height };
     const isSame = this.#isSame;
     const given = isSame && !(fromFrames && this.#lengthSize > 0) ? input.first.bytes('codec_data') : undefined;
     const record = given ?? (this.#lengthSize > 0 && sets ? recordOf(this.codec, sets) : undefined);

@@ -1,8 +1,6 @@
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
+import { OPUS_RATE, opusHead } from '@padlink/plugin-sdk/bitstream';
 import type { Reframer } from './reframer.js';
-
-/** Opus counts its samples at this rate, whatever the rate of what was encoded. */
-export const OPUS_RATE = 48000;
 
 /** Gives bare Opus packets of one or two channels, as they come from a network, the header that a file needs. */
 export class OpusReframer implements Reframer {
@@ -11,9 +9,8 @@ export class OpusReframer implements Reframer {
   setCaps(caps: Caps): void {
     const rate = caps.first.number('rate') ?? OPUS_RATE;
     const channels = caps.first.number('channels') ?? 2;
-    const header = Buffer.concat([Buffer.from('OpusHead'), Buffer.of(1, channels)], 19);
-    header.writeUInt32LE(rate, 12);
-    this.caps = caps.first.get('codec_data') || channels > 2 ? caps : caps.with({ rate, channels, codec_data: header });
+    const needsHeader = !caps.first.get('codec_data') && channels <= 2;
+    this.caps = needsHeader ? caps.with({ rate, channels, codec_data: opusHead(channels, rate) }) : caps;
   }
 
   convert(frame: MediaBuffer): MediaBuffer {

@@ -1,6 +1,6 @@
 import { AacReframer } from './aac-reframer.js';
 import { NalReframer } from './nal-reframer.js';
-import { isNalCodec } from './nal-stream.js';
+import { isNalCodec } from './nal-codecs.js';
 import { OpusReframer } from './opus-reframer.js';
 import type { Reframer } from './reframer.js';
 import { Vp9Reframer } from './vp9-reframer.js';
@@ -11,7 +11,7 @@ const REFRAMERS: Partial<Record<string, new () => Reframer>> = {
   vp9: Vp9Reframer,
 };
 
-/** The reframer for one of the library's codecs, if it needs one. `interval` is as for `NalReframer`. */
+/** The reframer for one of FFmpeg's codecs, if it needs one. `interval` is as for `NalReframer`. */
 export function reframerFor(codec: string | undefined, interval?: () => number): Reframer | undefined {
   if (isNalCodec(codec)) return new NalReframer(codec, interval);
   const Reframer = REFRAMERS[codec ?? ''];

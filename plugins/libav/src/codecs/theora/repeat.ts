@@ -1,5 +1,5 @@
 import type { VideoInfo } from '@padlink/plugin-sdk';
-import { bytesOfDigits } from '@padlink/plugin-sdk/bitstream';
+import { packBits } from '@padlink/plugin-sdk/bitstream';
 
 const SUPER_BLOCK = 32;
 const MACRO_BLOCK = 16;
@@ -34,5 +34,5 @@ export function theoraRepeat({ width, height, format }: VideoInfo): Buffer {
   const colour = blocksIn(format === 'Y444' ? across : across / 2, format === 'I420' ? down / 2 : down);
   const noneCoded = zeros(blocksIn(across, down) + 2 * colour);
   // An inter frame with one quality index; no block partly or wholly coded; then the choices of tables, all unused.
-  return bytesOfDigits(`01${'0'.repeat(7)}${noneCoded}${noneCoded}111${'0'.repeat(17)}`);
+  return packBits(`01${'0'.repeat(7)}${noneCoded}${noneCoded}111${'0'.repeat(17)}`);
 }

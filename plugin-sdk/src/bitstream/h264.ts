@@ -1,11 +1,17 @@
-import type { BitReader } from '@padlink/plugin-sdk/bitstream';
+import { unlessDamaged, type BitReader } from './bit-reader.js';
 import { setKey, SLICE_HEADER_BYTES, unwrap } from './nal-syntax.js';
-import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
+import type { NalRole, NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
 import { fieldsOf, readAvcSetup } from './nal-units.js';
+import { ratioOf, readVuiStart, type Usability } from './vui.js';
 
 const IDR = 5;
+const SEI = 6;
 const SPS = 7;
-const ROLES: Partial<Record<number, ReturnType<NalSyntax['roleOf']>>> = {
+const RECOVERY_POINT = 6;
+const INTRA_SLICE = 2;
+/** The units other than slices that come only before the picture of their access unit. */
+const OPENERS = [6, 7, 8, 9, 14, 15];
+const ROLES: Partial<Record<number, NalRole>> = {
   1: 'slice',
   2: 'slice',
   5: 'key',
@@ -41,6 +47,32 @@ function readCycle(fields: BitReader): Sequence['cycle'] {
   return { steps, hasDeltas, nonReference, bottomField };
 }
 
+function readVui(fields: BitReader): Usability {
+  if (!fields.flag()) return {};
+  const start = readVuiStart(fields);
+  // A tick is a field.
+  const frameTicks = fields.flag() ? 2 * fields.bits(32) : 0;
+  return { ...start, frameRate: frameTicks > 0 ? ratioOf(fields.bits(32), frameTicks) : undefined };
+}
+
+function hasRecoveryPoint(sei: Buffer): boolean {
+  const fields = fieldsOf(sei, 1);
+  const readNumber = (): number => {
+    let number = 0;
+    for (let byte = 255; byte === 255; number += byte) byte = fields.bits(8);
+    return number;
+  };
+  // Running out of messages throws.
+  while (readNumber() !== RECOVERY_POINT) fields.skip(8 * readNumber());
+  return true;
+}
+
+function isIntra(slice: Buffer): boolean {
+  const fields = fieldsOf(slice, 1, SLICE_HEADER_BYTES);
+  fields.skipCodes(1);
+  return fields.unsigned() % 5 === INTRA_SLICE;
+}
+
 function sum(numbers: number[]): number {
   return numbers.reduce((total, each) => total + each, 0);
 }
@@ -55,8 +87,21 @@ export class H264Syntax implements NalSyntax {
   #count = 0;
   #frameNumber = 0;
 
-  roleOf(unit: Buffer): ReturnType<NalSyntax['roleOf']> {
+  roleOf(unit: Buffer): NalRole {
     return ROLES[unit[0] & 31] ?? 'other';
+  }
+
+  beginsAccessUnit(unit: Buffer): boolean {
+    const role = this.roleOf(unit);
+    return role === 'key' || role === 'slice' ? unit[1] >= 0x80 : OPENERS.includes(unit[0] & 31);
+  }
+
+  /** Broadcasts may have no IDR picture, and mark an entry by a recovery point or only by repeating the SPS. */
+  isRandomAccess(units: readonly Buffer[]): boolean {
+    const ofType = (type: number): Buffer[] => units.filter((unit) => (unit[0] & 31) === type);
+    if (ofType(IDR).length > 0 || ofType(SEI).some((sei) => unlessDamaged(() => hasRecoveryPoint(sei)))) return true;
+    const slice = ofType(SPS).length > 0 ? units.find((unit) => this.roleOf(unit) === 'slice') : undefined;
+    return slice !== undefined && unlessDamaged(() => isIntra(slice)) === true;
   }
 
   readSet(unit: Buffer): ParameterSet {
@@ -71,8 +116,8 @@ export class H264Syntax implements NalSyntax {
     const fields = fieldsOf(slice, 1, SLICE_HEADER_BYTES);
     const restarts = (slice[0] & 31) === IDR;
     const isReference = slice[0] >> 5 !== 0;
-    const [, , pictureSet] = [fields.unsigned(), fields.unsigned(), fields.unsigned()];
-    const sequence = this.#sequences.get(this.#pictureSets.get(pictureSet) ?? -1);
+    fields.skipCodes(2);
+    const sequence = this.#sequences.get(this.#pictureSets.get(fields.unsigned()) ?? -1);
     if (!sequence) return undefined;
     const { separatePlanes, frameNumberBits, countBits, cycle, framesOnly } = sequence;
     if (restarts) this.#count = this.#frameNumber = 0;
@@ -100,20 +145,24 @@ export class H264Syntax implements NalSyntax {
     const chroma = statesChroma ? fields.unsigned(3) : 1;
     const separatePlanes = chroma === 3 && fields.flag();
     if (statesChroma) {
-      const [, , , hasMatrices] = [fields.unsigned(), fields.unsigned(), fields.flag(), fields.flag()];
-      if (hasMatrices) skipScalingLists(fields, chroma === 3 ? 12 : 8);
+      fields.skipCodes(2);
+      fields.skip(1);
+      if (fields.flag()) skipScalingLists(fields, chroma === 3 ? 12 : 8);
     }
     const frameNumberBits = fields.unsigned(12) + 4;
     const orderType = fields.unsigned(2);
     const countBits = orderType === 0 ? fields.unsigned(12) + 4 : undefined;
     const cycle = orderType === 1 ? readCycle(fields) : undefined;
-    const [, , columns, rows] = [fields.unsigned(), fields.flag(), fields.unsigned() + 1, fields.unsigned() + 1];
+    fields.skipCodes(1);
+    fields.skip(1);
+    const columns = fields.unsigned() + 1;
+    const rows = fields.unsigned() + 1;
     const framesOnly = fields.flag();
     fields.bits(framesOnly ? 1 : 2);
     const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
     const width = 16 * columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
     const height = (16 * rows - (top + bottom) * (chroma === 1 ? 2 : 1)) * (framesOnly ? 1 : 2);
     this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly });
-    return { key: setKey(0, id), size: { width, height } };
+    return { key: setKey(0, id), format: { width, height, ...unlessDamaged(() => readVui(fields)) } };
   }
 }

@@ -1,5 +1,5 @@
-import { MediaError } from '@padlink/plugin-sdk';
-import { BitReader } from '@padlink/plugin-sdk/bitstream';
+import { MediaError } from '@padlink/core';
+import { BitReader } from './bit-reader.js';
 
 const START_CODE = Buffer.of(0, 0, 0, 1);
 const SHORT_START_CODE = START_CODE.subarray(1);
@@ -57,8 +57,8 @@ export function readHevcSetup(record: Buffer): NalSetup {
   return { lengthSize, parameterSets: lists.flat() };
 }
 
-/** The units of a frame. Each follows its length in `lengthSize` bytes or, if that is 0, a start code. */
-export function splitUnits(frame: Buffer, lengthSize: number): Buffer[] {
+/** The NAL units of a frame, as views of it. Each follows its length in `lengthSize` bytes or, if that is 0, a start code. */
+export function splitNalUnits(frame: Buffer, lengthSize: number): Buffer[] {
   const units: Buffer[] = [];
   if (lengthSize > 0) for (const reader = new UnitReader(frame); !reader.done;) units.push(reader.unit(lengthSize));
   else {
@@ -73,8 +73,8 @@ export function splitUnits(frame: Buffer, lengthSize: number): Buffer[] {
   return units.filter((unit) => unit.length > 0);
 }
 
-/** The reverse of `splitUnits`. */
-export function joinUnits(units: readonly Buffer[], lengthSize: number): Buffer {
+/** The reverse of `splitNalUnits`. */
+export function joinNalUnits(units: readonly Buffer[], lengthSize: number): Buffer {
   const prefixOf = ({ length }: Buffer): Buffer => {
     if (lengthSize === 0) return START_CODE;
     if (length >= 256 ** lengthSize)

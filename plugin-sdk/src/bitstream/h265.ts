@@ -1,7 +1,8 @@
-import type { BitReader } from '@padlink/plugin-sdk/bitstream';
+import { unlessDamaged, type BitReader } from './bit-reader.js';
 import { setKey, SLICE_HEADER_BYTES, unwrap } from './nal-syntax.js';
-import type { NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
+import type { NalRole, NalSyntax, ParameterSet, PictureOrder } from './nal-syntax.js';
 import { fieldsOf, readHevcSetup } from './nal-units.js';
+import { ratioOf, readVuiStart, type Usability } from './vui.js';
 
 const FIRST_LEADING = 6;
 const FIRST_KEY = 16;
@@ -11,6 +12,7 @@ const VPS = 32;
 const SPS = 33;
 const PPS = 34;
 const DELIMITER = 35;
+const PREFIX_SEI = 39;
 const PROFILE_BITS = 88;
 const LEVEL_BITS = 8;
 
@@ -18,10 +20,66 @@ function typeOf(unit: Buffer): number {
   return (unit[0] >> 1) & 63;
 }
 
+function isBaseLayer(unit: Buffer): boolean {
+  return (unit[0] & 1) === 0 && unit[1] >> 3 === 0;
+}
+
 function skipProfiles(fields: BitReader, subLayers: number): void {
   fields.position += PROFILE_BITS + LEVEL_BITS;
   const lengths = Array.from({ length: subLayers }, () => fields.bits(1) * PROFILE_BITS + fields.bits(1) * LEVEL_BITS);
   if (subLayers > 0) fields.position += lengths.reduce((total, each) => total + each, 2 * (8 - subLayers));
+}
+
+function skipScalingLists(fields: BitReader): void {
+  for (let size = 0; size < 4; size++) {
+    // The two larger sizes have a DC value before their 64 coefficients.
+    const codes = [16, 64, 65, 65][size];
+    for (let lists = size === 3 ? 2 : 6; lists > 0; lists--) fields.skipCodes(fields.flag() ? codes : 1);
+  }
+}
+
+function skipShortTermSets(fields: BitReader): void {
+  let pictures = 0;
+  for (let set = 0, count = fields.unsigned(64); set < count; set++) {
+    if (set > 0 && fields.flag()) {
+      fields.skip(1);
+      fields.skipCodes(1);
+      pictures = Array.from({ length: pictures + 1 }, () => fields.flag() || fields.flag()).filter(Boolean).length;
+      continue;
+    }
+    pictures = fields.unsigned(16) + fields.unsigned(16);
+    for (let picture = 0; picture < pictures; picture++) {
+      fields.skipCodes(1);
+      fields.skip(1);
+    }
+  }
+}
+
+/** Passes over the part of an SPS between the width of the order count and the VUI. */
+function skipCodingTools(fields: BitReader, subLayers: number, countBits: number): void {
+  const orderings = fields.flag() ? subLayers + 1 : 1;
+  fields.skipCodes(3 * orderings + 6);
+  const hasScalingLists = fields.flag() && fields.flag();
+  if (hasScalingLists) skipScalingLists(fields);
+  fields.skip(2);
+  const hasPcm = fields.flag();
+  if (hasPcm) {
+    fields.skip(8);
+    fields.skipCodes(2);
+    fields.skip(1);
+  }
+  skipShortTermSets(fields);
+  const longTermPictures = fields.flag() ? fields.unsigned(32) : 0;
+  fields.skip(longTermPictures * (countBits + 1) + 2);
+}
+
+function readVui(fields: BitReader): Usability {
+  if (!fields.flag()) return {};
+  const start = readVuiStart(fields);
+  fields.skip(3);
+  if (fields.flag()) fields.skipCodes(4);
+  const frameTicks = fields.flag() ? fields.bits(32) : 0;
+  return { ...start, frameRate: frameTicks > 0 ? ratioOf(fields.bits(32), frameTicks) : undefined };
 }
 
 /** The headers of H.265. Layers above the base one are passed over. */
@@ -32,11 +90,21 @@ export class H265Syntax implements NalSyntax {
   readonly #pictureSets = new Map<number, { sequence: number; hasOutputFlag: boolean; extraBits: number }>();
   #count = 0;
 
-  roleOf(unit: Buffer): ReturnType<NalSyntax['roleOf']> {
+  roleOf(unit: Buffer): NalRole {
     const type = typeOf(unit);
-    if ((unit[0] & 1) !== 0 || unit[1] >> 3 !== 0) return 'other';
+    if (!isBaseLayer(unit)) return 'other';
     if (type <= CRA) return type < FIRST_KEY ? 'slice' : 'key';
     return type === DELIMITER ? 'delimiter' : type >= VPS && type <= PPS ? 'set' : 'other';
+  }
+
+  beginsAccessUnit(unit: Buffer): boolean {
+    const type = typeOf(unit);
+    if (!isBaseLayer(unit)) return false;
+    return type <= CRA ? unit[2] >= 0x80 : (type >= VPS && type <= DELIMITER) || type === PREFIX_SEI;
+  }
+
+  isRandomAccess(units: readonly Buffer[]): boolean {
+    return units.some((unit) => this.roleOf(unit) === 'key');
   }
 
   readSet(unit: Buffer): ParameterSet {
@@ -45,7 +113,9 @@ export class H265Syntax implements NalSyntax {
     if (typeOf(unit) === SPS) return this.#readSequence(fields);
     const id = fields.unsigned(63);
     const sequence = fields.unsigned(15);
-    const [, hasOutputFlag, extraBits] = [fields.flag(), fields.flag(), fields.bits(3)];
+    fields.skip(1);
+    const hasOutputFlag = fields.flag();
+    const extraBits = fields.bits(3);
     this.#pictureSets.set(id, { sequence, hasOutputFlag, extraBits });
     return { key: setKey(2, id) };
   }
@@ -70,16 +140,23 @@ export class H265Syntax implements NalSyntax {
   }
 
   #readSequence(fields: BitReader): ParameterSet {
-    skipProfiles(fields, (fields.bits(8) >> 1) & 7);
+    const subLayers = (fields.bits(8) >> 1) & 7;
+    skipProfiles(fields, subLayers);
     const id = fields.unsigned(15);
     const chroma = fields.unsigned(3);
     const separatePlanes = chroma === 3 && fields.flag();
     const columns = fields.unsigned();
     const rows = fields.unsigned();
     const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
-    const [, , countBits] = [fields.unsigned(), fields.unsigned(), fields.unsigned(12) + 4];
+    fields.skipCodes(2);
+    const countBits = fields.unsigned(12) + 4;
     this.#sequences.set(id, { separatePlanes, countBits });
     const width = columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
-    return { key: setKey(1, id), size: { width, height: rows - (top + bottom) * (chroma === 1 ? 2 : 1) } };
+    const height = rows - (top + bottom) * (chroma === 1 ? 2 : 1);
+    const usability = unlessDamaged(() => {
+      skipCodingTools(fields, subLayers, countBits);
+      return readVui(fields);
+    });
+    return { key: setKey(1, id), format: { width, height, ...usability } };
   }
 }
