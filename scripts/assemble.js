@@ -17,9 +17,14 @@ const ENTRY_POINTS = {
 };
 /** Users install these beside padlink, whose catalogue and types know them all the same. */
 const SEPARATE_PLUGINS = ['alsa', 'v4l2'];
-const APPLICATION_TYPES = `import './elements.js';
+/** The signals of playback, such as `about-to-finish`, which its plugin adds to `ElementEvents`. */
+const SIGNAL_TYPES = "import type {} from '@padlink/plugin-playback';\n";
+const EXTRA_TYPES = {
+  index: `${SIGNAL_TYPES}import './elements.js';
 export type { Chunk, Input, RandomAccess, Sample } from '@padlink/plugin-app';
-`;
+`,
+  sdk: SIGNAL_TYPES,
+};
 
 /** An unchanged file keeps its stamp, so the registry has nothing to check. */
 function update(path, content, mode) {
@@ -44,7 +49,7 @@ update(join(dist, 'cli.js'), "#!/usr/bin/env node\nimport '@padlink/cli';\n", 0o
 for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
   const code = `export * from '${workspace}';\n`;
   update(join(dist, `${file}.js`), code);
-  update(join(dist, `${file}.d.ts`), file === 'index' ? code + APPLICATION_TYPES : code);
+  update(join(dist, `${file}.d.ts`), code + (EXTRA_TYPES[file] ?? ''));
 }
 
 // npm installs from git by cloning into its cache's tmp folder, running `prepare` there and packing the result.

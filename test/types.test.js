@@ -83,6 +83,12 @@ for (const [index, folder] of plugins.entries()) {
   files.push(join(app, `plugin${index}.d.ts`));
 }
 
+const SETTINGS = {
+  strict: true,
+  module: ts.ModuleKind.NodeNext,
+  target: ts.ScriptTarget.ES2022,
+  types: ['node'],
+};
 const service = ts.createLanguageService({
   ...ts.sys,
   useCaseSensitiveFileNames: () => true,
@@ -90,12 +96,7 @@ const service = ts.createLanguageService({
   getScriptVersion: () => '1',
   getScriptSnapshot: (name) => ts.ScriptSnapshot.fromString(readFileSync(name, 'utf8')),
   getDefaultLibFileName: ts.getDefaultLibFilePath,
-  getCompilationSettings: () => ({
-    strict: true,
-    module: ts.ModuleKind.NodeNext,
-    target: ts.ScriptTarget.ES2022,
-    types: ['node'],
-  }),
+  getCompilationSettings: () => SETTINGS,
 });
 
 const problemsIn = (file) => [...service.getSyntacticDiagnostics(file), ...service.getSemanticDiagnostics(file)];
@@ -115,6 +116,25 @@ t.test('just the wrong names and types are errors', async (t) => {
     MAIN.split('\n').filter((line) => line.endsWith('// wrong')),
   );
 });
+
+t.test(
+  "playback's signals are typed for an application and for a plugin, whichever entry point it imports",
+  async (t) => {
+    for (const entry of ['padlink', 'padlink/sdk']) {
+      const code = `import type { Element } from '${entry}';
+      declare const playbin: Element;
+      playbin.on('about-to-finish', () => {}), playbin.on('source-setup', (source) => source.klass);
+      playbin.on('have-type', (caps) => caps.first.name), playbin.on('about-to-begin', () => {});`;
+      const file = join(writeFiles(app, { 'signals.ts': code }), 'signals.ts');
+      const program = ts.createProgram([file], SETTINGS);
+      const problems = program.getSemanticDiagnostics(program.getSourceFile(file));
+      t.same(
+        problems.map(({ start, length }) => code.slice(start, start + length)),
+        ["'about-to-begin'"],
+      );
+    }
+  },
+);
 
 t.test('the editor completes elements and properties', async (t) => {
   const after = (text) =>

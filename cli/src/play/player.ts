@@ -1,5 +1,13 @@
 import { MediaError, Pipeline } from '@padlink/core';
-import type { Runtime, Stream } from '@padlink/core';
+import type { Caps, Runtime, Stream } from '@padlink/core';
+
+// The signals of playback that the command listens to. It imports no plugin, not even for types.
+declare module '@padlink/core' {
+  interface ElementEvents {
+    'have-type': [caps: Caps];
+    'about-to-finish': [];
+  }
+}
 
 /** What the command uses of `playbin`. */
 export interface Player extends Pipeline {

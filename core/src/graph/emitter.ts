@@ -1,5 +1,4 @@
 import type { MediaBuffer } from '../flow/buffer.js';
-import type { Caps } from '../caps/caps.js';
 import type { Pad } from '../flow/pad.js';
 import type { Element } from './element.js';
 
@@ -17,12 +16,6 @@ export interface ElementEvents {
   /** From a bin, for elements at any depth. */
   'deep-element-added': [element: Element];
   'deep-element-removed': [element: Element];
-  /** From `typefind`. */
-  'have-type': [caps: Caps];
-  /** From `playbin`, shortly before the last file that it knows of ends. A `uri` set now plays next, with no gap. */
-  'about-to-finish': [];
-  /** From `playbin` and `uridecodebin`, with each source that they make, before it starts. */
-  'source-setup': [source: Element];
   /** From `fakesrc`, `fakesink` and `identity`. To keep the buffer past the call, `share` it. */
   handoff: [buffer: MediaBuffer];
 }

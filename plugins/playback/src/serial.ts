@@ -1,6 +1,6 @@
 import type { MaybePromise } from '@padlink/plugin-sdk';
 
-/** Lets pieces of work take turns, such as senders at one pad. It stays synchronous for as long as nothing has to wait. */
+/** Lets pieces of work take turns, such as senders at one pad. Turns are synchronous while nothing has to wait. */
 export class Serial {
   #last: Promise<unknown> | undefined;
 

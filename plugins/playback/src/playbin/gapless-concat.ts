@@ -9,34 +9,34 @@ export interface Input {
   readonly type: StreamType;
   readonly pad: SinkPad;
   ended: boolean;
-  /** Its segment as the sinks get it, and the timestamp at which its data ends. */
+  /** The segment as the sinks get it, and the timestamp at which the data ends. */
   segment?: Segment;
   reached?: number;
 }
 
-/** The pad for one type of stream. Without an input it rests: its sink stays open, and waits for nothing. */
-interface Outlet {
+/** The pad for one type of stream. Without an input the output is idle: its sink stays open, and waits for nothing. */
+interface Output {
   readonly type: StreamType;
   readonly pad: SrcPad;
   readonly serial: Serial;
   input?: Input;
-  resting: boolean;
-  /** Its next buffer is the first of a file that follows on from another. */
-  joining: boolean;
+  idle: boolean;
+  /** The next buffer is the first of a file that follows on from another. */
+  continues: boolean;
 }
 
 /** Tells the one who chooses the files how far the current one has come. */
-export interface JoinerListener {
+export interface ConcatListener {
   progressed(input: Input): void;
   drained(): void;
 }
 
 /**
  * Puts the streams of one file after those of another, with no gap in running time. The streams of the files to come
- * wait at its pads, and EOS is held back until it is told that nothing follows.
+ * wait at its pads, and EOS is held back until `end` says that nothing follows.
  */
 @element({
-  name: 'joiner',
+  name: 'gaplessconcat',
   klass: 'Generic',
   description: 'Plays files one after another',
   pads: {
@@ -46,10 +46,10 @@ export interface JoinerListener {
     ),
   },
 })
-export class Joiner extends Element {
-  listener: JoinerListener | undefined;
+export class GaplessConcat extends Element {
+  listener: ConcatListener | undefined;
   #inputs: Input[] = [];
-  #outlets: Outlet[] = [];
+  #outputs: Output[] = [];
   #file: object | undefined;
   readonly #changed = new Condition();
   /** The running time at which the current file began, and the speed that it took over from the one before. */
@@ -67,15 +67,15 @@ export class Joiner extends Element {
   }
 
   get isReversed(): boolean {
-    return (this.#lead?.segment?.rate ?? 1) < 0;
+    return (this.#primary?.segment?.rate ?? 1) < 0;
   }
 
   addInput(file: object, type: StreamType): SinkPad {
     const pad: SinkPad = this.addSinkPad('sink_%u', {
       chain: (buffer) => this.#chain(input, buffer),
       event: (event) => this.#event(input, event),
-      across: () => this.#outlets.flatMap((outlet) => (outlet.input?.pad === pad ? [outlet.pad] : [])),
-      // Converters are put in after it.
+      across: () => this.#outputs.flatMap((output) => (output.input?.pad === pad ? [output.pad] : [])),
+      // Converters are put in downstream.
       queries: { caps: () => Caps.ANY, 'accept-caps': () => true },
     });
     const input: Input = { file, type, pad, ended: false };
@@ -92,19 +92,19 @@ export class Joiner extends Element {
     if (file === this.#file && only) this.connect();
   }
 
-  addOutlet(type: StreamType): SrcPad {
+  addOutput(type: StreamType): SrcPad {
     const pad: SrcPad = this.addSrcPad(type, {
-      across: () => [this.#outlets.find((outlet) => outlet.pad === pad)?.input?.pad ?? this.#lead?.pad ?? []].flat(),
+      across: () => [this.#outputs.find((output) => output.pad === pad)?.input?.pad ?? this.#primary?.pad ?? []].flat(),
       event: (event) => this.#upstream(pad, event),
       // A sink asks for the position until it has shown something, and a demuxer would say how far it has read.
       queries: { caps: () => pad.caps ?? Caps.ANY, position: ({ format }) => beginningOf(pad.segment, format) },
     });
-    this.#outlets.push({ type, pad, serial: new Serial(), resting: false, joining: false });
+    this.#outputs.push({ type, pad, serial: new Serial(), idle: false, continues: false });
     return pad;
   }
 
-  removeOutlet(pad: SrcPad): void {
-    this.#outlets = this.#outlets.filter((outlet) => outlet.pad !== pad);
+  removeOutput(pad: SrcPad): void {
+    this.#outputs = this.#outputs.filter((output) => output.pad !== pad);
     this.removePad(pad);
   }
 
@@ -112,31 +112,31 @@ export class Joiner extends Element {
   play(file: object): void {
     const dense = this.#current.filter(({ type }) => type !== 'text');
     this.#offset = Math.max(this.#offset, ...(dense.length > 0 ? dense : this.#current).map(endOf));
-    this.#speed = Math.abs(this.#lead?.segment?.rate ?? this.#speed);
-    for (const outlet of this.#outlets) {
-      outlet.joining = outlet.input !== undefined;
-      outlet.resting = false;
+    this.#speed = Math.abs(this.#primary?.segment?.rate ?? this.#speed);
+    for (const output of this.#outputs) {
+      output.continues = output.input !== undefined;
+      output.idle = false;
     }
     this.#file = file;
     this.#ended = false;
     this.connect();
   }
 
-  /** Gives each outlet the latest stream of its type in the current file, or else lets it rest. */
+  /** Gives each output the latest stream of its type in the current file, or else makes the output idle. */
   connect(): void {
-    for (const outlet of this.#outlets) {
-      const input = this.#current.findLast(({ type }) => type === outlet.type);
-      // The end of a flush that came by way of the old input, or of the lead, would not reach it any more.
-      const isStranded = input !== outlet.input && outlet.pad.flushing && !(input ?? this.#lead)?.pad.flushing;
-      if (isStranded && !this.#flushing) void this.#send(outlet, { type: 'flush-stop', resetTime: true });
-      if (input && input !== outlet.input) {
-        outlet.resting = false;
+    for (const output of this.#outputs) {
+      const input = this.#current.findLast(({ type }) => type === output.type);
+      // The end of a flush that came by way of the old input, or of the primary one, would not reach this output any more.
+      const missesFlushStop = input !== output.input && output.pad.flushing && !(input ?? this.#primary)?.pad.flushing;
+      if (missesFlushStop && !this.#flushing) void this.#send(output, { type: 'flush-stop', resetTime: true });
+      if (input && input !== output.input) {
+        output.idle = false;
         // A flush may have turned these away while they waited, and they are not sent twice.
         const known = input.pad.stickyEvents.filter(({ type }) => type === 'stream-start' || type === 'caps');
-        void outlet.serial.run(() => known.forEach((event) => outlet.pad.store(event)));
+        void output.serial.run(() => known.forEach((event) => output.pad.store(event)));
       }
-      outlet.input = input;
-      if (!input && !outlet.resting && !this.#ended) this.#rest(outlet);
+      output.input = input;
+      if (!input && !output.idle && !this.#ended) this.#setIdle(output);
     }
     this.#changed.notify();
   }
@@ -149,14 +149,14 @@ export class Joiner extends Element {
   /** Throws away what the sinks hold of the current file, which `stop` must silence. */
   async cut(stop: () => Promise<void>): Promise<void> {
     this.#flushing = true;
-    await all(this.#outlets.map(({ pad }) => pad.pushEvent({ type: 'flush-start' })));
+    await all(this.#outputs.map(({ pad }) => pad.pushEvent({ type: 'flush-start' })));
     await stop();
-    this.#speed = Math.abs(this.#lead?.segment?.rate ?? 1);
+    this.#speed = Math.abs(this.#primary?.segment?.rate ?? 1);
     for (const input of this.#current) {
       input.ended = true;
       input.segment = undefined;
     }
-    await all(this.#outlets.map((outlet) => this.#send(outlet, { type: 'flush-stop', resetTime: true })));
+    await all(this.#outputs.map((output) => this.#send(output, { type: 'flush-stop', resetTime: true })));
     this.#offset = 0;
     this.#flushing = false;
   }
@@ -164,7 +164,7 @@ export class Joiner extends Element {
   /** Tells the sinks that nothing follows. */
   end(): void {
     this.#ended = true;
-    for (const outlet of this.#outlets) void this.#send(outlet, { type: 'eos', seqnum: this.#seqnum });
+    for (const output of this.#outputs) void this.#send(output, { type: 'eos', seqnum: this.#seqnum });
   }
 
   protected override halt(): void {
@@ -175,53 +175,53 @@ export class Joiner extends Element {
     return this.#inputs.filter(({ file }) => file === this.#file);
   }
 
-  /** The input that resting outlets follow. */
-  get #lead(): Input | undefined {
+  /** The input that idle outputs follow. */
+  get #primary(): Input | undefined {
     return this.#current.findLast(({ type }) => type !== 'text') ?? this.#current.at(-1);
   }
 
-  #outletOf(input: Input): Outlet | undefined {
-    return this.#outlets.find((outlet) => outlet.input === input);
+  #outputOf(input: Input): Output | undefined {
+    return this.#outputs.find((output) => output.input === input);
   }
 
-  /** Whether an input that has no outlet is yet to get one. */
+  /** Whether an input that has no output is yet to get one. */
   #mayWait(input: Input): boolean {
-    const replaced = this.#outlets.some((outlet) => outlet.type === input.type && outlet.input?.file === input.file);
+    const replaced = this.#outputs.some((output) => output.type === input.type && output.input?.file === input.file);
     return !input.pad.flushing && !(replaced && this.#current.findLast(({ type }) => type === input.type) !== input);
   }
 
-  #rest(outlet: Outlet): void {
-    outlet.resting = true;
-    void this.#send(outlet, { type: 'stream-start', stream: { id: 'none', type: outlet.type, sparse: true } });
-    void this.#send(outlet, { type: 'stream-group-done' });
+  #setIdle(output: Output): void {
+    output.idle = true;
+    void this.#send(output, { type: 'stream-start', stream: { id: 'none', type: output.type, sparse: true } });
+    void this.#send(output, { type: 'stream-group-done' });
   }
 
-  #send({ pad, serial }: Outlet, event: DownstreamEvent): MaybePromise<boolean> {
+  #send({ pad, serial }: Output, event: DownstreamEvent): MaybePromise<boolean> {
     return event.type === 'flush-start' ? pad.pushEvent(event) : serial.run(() => pad.pushEvent(event));
   }
 
   #chain(input: Input, buffer: MediaBuffer): FlowResult {
-    const outlet = this.#outletOf(input);
-    if (!outlet && this.#mayWait(input)) return this.#changed.wait().then(() => this.#chain(input, buffer));
-    if (!outlet || input.ended) {
+    const output = this.#outputOf(input);
+    if (!output && this.#mayWait(input)) return this.#changed.wait().then(() => this.#chain(input, buffer));
+    if (!output || input.ended) {
       buffer.release();
       return input.pad.flushing ? 'flushing' : 'eos';
     }
     const { pts, duration = 0 } = buffer;
     if (pts !== undefined) input.reached = Math.max(input.reached ?? -Infinity, pts + duration);
-    // An audio sink then lets it follow on, however the container rounded the times.
-    if (outlet.joining) {
+    // An audio sink then lets the buffer follow on, however the container rounded the times.
+    if (output.continues) {
       buffer.discont = false;
-      outlet.joining = false;
+      output.continues = false;
     }
     this.listener?.progressed(input);
-    return outlet.serial.run(() => outlet.pad.push(buffer));
+    return output.serial.run(() => output.pad.push(buffer));
   }
 
   #event(input: Input, event: DownstreamEvent): MaybePromise<boolean> {
-    const outlet = this.#outletOf(input);
-    if (event.type === 'flush-start' || event.type === 'flush-stop') return this.#flush(input, outlet, event);
-    if (!outlet)
+    const output = this.#outputOf(input);
+    if (event.type === 'flush-start' || event.type === 'flush-stop') return this.#flush(input, output, event);
+    if (!output)
       return this.#mayWait(input) ? this.#changed.wait().then(() => this.#event(input, event)) : !input.pad.flushing;
     switch (event.type) {
       case 'stream-start':
@@ -230,18 +230,18 @@ export class Joiner extends Element {
       case 'segment':
         input.segment = this.#shifted(event);
         input.reached = undefined;
-        return this.#send(outlet, { ...event, segment: input.segment });
+        return this.#send(output, { ...event, segment: input.segment });
       case 'eos':
         input.ended = true;
         this.#seqnum = event.seqnum;
         if (this.isDrained) this.listener?.drained();
-        // Its sink must not wait for more while the other streams go on.
-        return this.isDrained || after(this.#send(outlet, { type: 'stream-group-done' }), () => !input.pad.flushing);
+        // This stream's sink must not wait for more while the other streams go on.
+        return this.isDrained || after(this.#send(output, { type: 'stream-group-done' }), () => !input.pad.flushing);
     }
-    return this.#send(outlet, event);
+    return this.#send(output, event);
   }
 
-  #flush(input: Input, own: Outlet | undefined, event: EventOf<'flush-start' | 'flush-stop'>): MaybePromise<boolean> {
+  #flush(input: Input, own: Output | undefined, event: EventOf<'flush-start' | 'flush-stop'>): MaybePromise<boolean> {
     input.ended = false;
     this.#changed.notify();
     if (!own) return true;
@@ -249,11 +249,11 @@ export class Joiner extends Element {
     if (event.type === 'flush-stop' && event.resetTime) {
       this.#offset = 0;
       this.#speed = 1;
-      own.joining = false;
+      own.continues = false;
     }
-    const resting = input === this.#lead ? this.#outlets.filter((outlet) => !outlet.input) : [];
-    const sent = all([own, ...resting].map((outlet) => this.#send(outlet, event)));
-    if (event.type === 'flush-stop') for (const outlet of resting) this.#rest(outlet);
+    const idle = input === this.#primary ? this.#outputs.filter((output) => !output.input) : [];
+    const sent = all([own, ...idle].map((output) => this.#send(output, event)));
+    if (event.type === 'flush-stop') for (const output of idle) this.#setIdle(output);
     return after(sent, () => true);
   }
 

@@ -15,9 +15,9 @@ const MEMORY = 2 * SECOND;
 /** What the switch tells the one who selects. Data waits for a promise that is returned. */
 export interface SwitchListener {
   /** The first selection cannot wait any longer, since a track has ended or the histories are full. */
-  impatient(): Promise<void>;
-  /** Retired tracks are to make way now: this one has played to its end, or without one, a seek is about to go up. */
-  retire(track?: Track): Promise<void>;
+  selectNow(): Promise<void>;
+  /** Removed tracks are to make way now: this one has played to its end, or without one, a seek is about to go up. */
+  dropRemoved(track?: Track): Promise<void>;
 }
 
 /**
@@ -42,8 +42,8 @@ export class StreamSwitch extends Element {
   #undecided = true;
   readonly #changed = new Condition();
   readonly #flushEnded = new Condition();
-  /** The tracks that may be taken up again after they were left: those with a rival, and subtitles. */
-  #contested = new Set<Track>();
+  /** The tracks that may be taken up again after they were left: those with an alternative of their type, and subtitles. */
+  #switchable = new Set<Track>();
 
   /** Until the first selection, nothing is forgotten, and only the first set of streams comes in. */
   get undecided(): boolean {
@@ -61,7 +61,7 @@ export class StreamSwitch extends Element {
       stream,
       history: new History(),
       output: undefined,
-      retired: false,
+      removed: false,
       generation: this.generation,
       pad: this.addSinkPad('sink_%u', {
         chain: (buffer) => this.#chain(track, buffer),
@@ -121,17 +121,17 @@ export class StreamSwitch extends Element {
   }
 
   #setTracks(tracks: readonly Track[]): void {
-    const hasRival = (track: Track): boolean =>
+    const hasAlternative = (track: Track): boolean =>
       tracks.some((other) => other !== track && other.stream.type === track.stream.type);
     this.tracks = tracks;
     this.#changed.notify();
-    this.#contested = new Set(tracks.filter((track) => track.stream.sparse || hasRival(track)));
+    this.#switchable = new Set(tracks.filter((track) => track.stream.sparse || hasAlternative(track)));
   }
 
   #chain(track: Track, buffer: MediaBuffer): FlowResult {
     const { output } = track;
     if (output && !output.closing) {
-      if (this.#contested.has(track)) this.#remember(track, buffer.share());
+      if (this.#switchable.has(track)) this.#remember(track, buffer.share());
       else this.#keepEventsOnly(track);
       return output.push(buffer);
     }
@@ -140,14 +140,14 @@ export class StreamSwitch extends Element {
     if (!this.undecided) buffer.discont = false;
     this.#remember(track, buffer);
     if (!this.undecided) return 'not-linked';
-    return track.history.cost < BUDGET / this.tracks.length ? 'ok' : after(this.listener?.impatient(), () => 'ok');
+    return track.history.cost < BUDGET / this.tracks.length ? 'ok' : after(this.listener?.selectNow(), () => 'ok');
   }
 
   /** Whether a stream that it may replace is yet to play, or still playing out. */
   #isNext({ generation, stream }: Track): boolean {
     if (this.undecided) return generation > 0;
     const precedes = (old: Track): boolean => old.generation < generation && old.stream.type === stream.type;
-    return this.tracks.some((old) => old.retired && old.output && precedes(old));
+    return this.tracks.some((old) => old.removed && old.output && precedes(old));
   }
 
   /** Called unlinked, it would be read to its end and forgotten, or fail its demuxer. */
@@ -190,17 +190,17 @@ export class StreamSwitch extends Element {
   }
 
   async #end(track: Track, eos: DownstreamEvent): Promise<boolean> {
-    if (this.undecided) await this.listener?.impatient();
-    // A demuxer retires a stream just after its EOS, which may have come through the queue by then.
+    if (this.undecided) await this.listener?.selectNow();
+    // A demuxer removes a stream just after its EOS, which may have come through the queue by then.
     await nextTurn();
     if (track.pad.flushing) return false;
-    if (!track.retired) return this.#pass(track, eos);
-    await this.listener?.retire(track);
+    if (!track.removed) return this.#pass(track, eos);
+    await this.listener?.dropRemoved(track);
     return true;
   }
 
   #upstream(output: Output, event: UpstreamEvent): MaybePromise<boolean> {
-    const retiring = event.type === 'seek' && this.tracks.some(({ retired }) => retired);
-    return after(retiring ? this.listener?.retire() : undefined, () => output.pad.forward(event));
+    const hasRemoved = event.type === 'seek' && this.tracks.some(({ removed }) => removed);
+    return after(hasRemoved ? this.listener?.dropRemoved() : undefined, () => output.pad.forward(event));
   }
 }

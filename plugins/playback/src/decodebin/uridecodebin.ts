@@ -1,9 +1,9 @@
 import { element, klassMatcher, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
 import type { Answer, Element, Query } from '@padlink/plugin-sdk';
-import type { Preference } from './decode/selector.js';
-import type { SideText } from './decode/side-text.js';
+import type { Preference } from './selector.js';
+import type { ExternalSubtitles } from './external-subtitles.js';
 import { DecodeBin, DecodingBin } from './decodebin.js';
-import { STREAM_PADS } from './dynamic-bin.js';
+import { STREAM_PADS } from '../dynamic-bin.js';
 
 const isNetwork = klassMatcher('Network');
 
@@ -47,9 +47,9 @@ export class UriDecodeBin extends DecodingBin {
   }
 
   /** Reads the whole file first. The media plays without it if that fails. */
-  async #readSubtitles(uri: string, signal: AbortSignal): Promise<SideText | undefined> {
+  async #readSubtitles(uri: string, signal: AbortSignal): Promise<ExternalSubtitles | undefined> {
     const { runtime } = this;
-    const { CueCollector, SideText } = await import('./decode/side-text.js');
+    const { CueCollector, ExternalSubtitles } = await import('./external-subtitles.js');
     try {
       const source = await runtime.makeForUri(uri);
       this.emit('source-setup', source);
@@ -63,7 +63,7 @@ export class UriDecodeBin extends DecodingBin {
       source.link(decoder).link(collector);
       reader.bus.on('warning', ({ error }) => this.postWarning(error));
       await reader.run({ signal });
-      return (await runtime.make(SideText)).load(collector);
+      return (await runtime.make(ExternalSubtitles)).load(collector);
     } catch (error) {
       signal.throwIfAborted();
       this.postWarning(MediaError.from(error, 'read', 'playing without the subtitles'));

@@ -13,7 +13,7 @@ export interface StreamProfile extends Target {
   readonly type: StreamType;
   /** What the raw media is converted to before it is encoded. */
   readonly restriction: Caps | undefined;
-  /** How many streams may take it. */
+  /** How many streams may take this profile. */
   readonly presence: number;
 }
 

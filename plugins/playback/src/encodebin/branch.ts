@@ -1,7 +1,7 @@
 import { Caps, Fraction } from '@padlink/plugin-sdk';
 import type { Bin, Element, SrcPad } from '@padlink/plugin-sdk';
 import type { Autoplugger } from '@padlink/plugin-sdk/autoplug';
-import { plugDecoder } from '../decode/slot.js';
+import { plugDecoder } from '../decodebin/slot.js';
 import { isRaw, PLAIN_TEXT, type Plan } from './plan.js';
 import type { StreamProfile } from './profile.js';
 import { makeWriter } from './writers.js';
@@ -30,9 +30,9 @@ export interface Site {
 
 /** The way of one stream from its inlet to the queue before the muxer. */
 export class Branch {
-  /** The pad that it ends in, once it is built. */
+  /** The pad that the branch ends in, once built. */
   output!: SrcPad;
-  /** The formats that may leave it. */
+  /** The formats that may leave the branch. */
   format = Caps.ANY;
 
   constructor(private readonly site: Site) {}

@@ -2,54 +2,54 @@ import { SECOND, SrcPad } from '@padlink/plugin-sdk';
 import type { Bin, MediaError, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
 import { Serial } from '../serial.js';
-import type { UriDecodeBin } from '../uridecodebin.js';
-import { Item } from './item.js';
-import type { Entry } from './item.js';
-import type { Input, Joiner, JoinerListener } from './joiner.js';
-import { Lineup } from './lineup.js';
-import type { Outputs } from './outputs.js';
+import type { UriDecodeBin } from '../decodebin/uridecodebin.js';
+import { PlayItem } from './play-item.js';
+import type { Entry } from './play-item.js';
+import type { Input, GaplessConcat, ConcatListener } from './gapless-concat.js';
+import { PlayQueue } from './play-queue.js';
+import type { PlaySink } from './play-sink.js';
 
 /** How long before a file ends the next one is opened. */
 const NOTICE = 3 * SECOND;
 
-export interface SequenceHost {
+export interface SequencerHost {
   readonly bin: Bin;
-  readonly joiner: Joiner;
-  readonly outputs: Outputs;
+  readonly concat: GaplessConcat;
+  readonly playSink: PlaySink;
   /** Aborts when the player stops. */
   readonly signal: AbortSignal;
   makeDecoder(entry: Entry): Promise<UriDecodeBin>;
   /** Asks the application for more, and says whether anyone heard. */
   ask(): boolean;
-  /** It is the turn of an entry, which may have failed. */
+  /** The turn of an entry has come, though it may have failed. */
   began(entry: Entry): void;
   /** Says whether the player has nothing for its sinks yet. */
   setBusy(busy: boolean): void;
 }
 
-/** The files of a player in their order: it goes from one to the next, and decides what the application hears of each. */
-export class Sequence implements JoinerListener {
-  current: Item | undefined;
-  readonly #host: SequenceHost;
-  readonly #items = new Set<Item>();
-  readonly #lineup: Lineup;
+/** Takes a player from one file to the next, and decides what the application hears of each. */
+export class Sequencer implements ConcatListener {
+  current: PlayItem | undefined;
+  readonly #host: SequencerHost;
+  readonly #items = new Set<PlayItem>();
+  readonly #queue: PlayQueue;
   readonly #skips = new Serial();
   /** A call of `skip` is waiting for the next file to open. */
-  #impatient = false;
+  #skipPending = false;
   /** The file that the player starts along with itself, whose messages need not wait. */
-  #first: Item | undefined;
-  #announced: Item | undefined;
+  #first: PlayItem | undefined;
+  #announced: PlayItem | undefined;
   #switching: Promise<void> | undefined;
   /** The current file is damaged, so the player fails at its end. */
-  #doomed = false;
+  #failsAtEnd = false;
   /** The timestamp at which to look again at how near the end is. */
   #checkAt = -Infinity;
   /** The latest `buffering` message that the application got, while that is below 100 percent. */
-  #filling: { readonly item: Item; readonly message: Message & { type: 'buffering' } } | undefined;
+  #filling: { readonly item: PlayItem; readonly message: Message & { type: 'buffering' } } | undefined;
 
-  constructor(host: SequenceHost) {
+  constructor(host: SequencerHost) {
     this.#host = host;
-    this.#lineup = new Lineup({
+    this.#queue = new PlayQueue({
       bin: host.bin,
       signal: host.signal,
       ask: () => host.ask(),
@@ -58,7 +58,7 @@ export class Sequence implements JoinerListener {
       prepared: () => this.#advance(),
       fail: this.#fail,
     });
-    host.joiner.listener = this;
+    host.concat.listener = this;
   }
 
   /** The decoders of the files that are open, latest first. */
@@ -72,12 +72,12 @@ export class Sequence implements JoinerListener {
   /** Adds the first file, which the player starts along with itself. */
   async begin(entry: Entry): Promise<void> {
     this.#host.setBusy(true);
-    this.#lineup.prepare((this.#first = await this.#add(entry)));
+    this.#queue.prepare((this.#first = await this.#add(entry)));
   }
 
   /** Takes what the application wants to follow. */
   offer(entry: Entry): void {
-    this.#lineup.offer(entry);
+    this.#queue.offer(entry);
   }
 
   /** Leaves the current file at once. Resolves with `false`, and changes nothing, if none follows. */
@@ -90,11 +90,11 @@ export class Sequence implements JoinerListener {
     if (reached === undefined || Math.abs(reached - this.#checkAt) < SECOND / 4) return;
     this.#checkAt = reached;
     const duration = pad.queryPeer({ type: 'duration', format: 'time' }) ?? Infinity;
-    if (segment && segment.rate > 0 && duration - reached <= NOTICE * segment.rate) this.#lineup.prepare();
+    if (segment && segment.rate > 0 && duration - reached <= NOTICE * segment.rate) this.#queue.prepare();
   }
 
   drained(): void {
-    if (!this.#doomed && !this.#host.joiner.isReversed) this.#lineup.prepare();
+    if (!this.#failsAtEnd && !this.#host.concat.isReversed) this.#queue.prepare();
     this.#advance();
   }
 
@@ -111,13 +111,13 @@ export class Sequence implements JoinerListener {
 
   /** Gives the streams that are selected now their sinks. */
   async reconnect(): Promise<void> {
-    const { joiner, outputs } = this.#host;
-    await outputs.provide(this.current?.bin.selectedStreams ?? []);
-    joiner.connect();
+    const { concat, playSink } = this.#host;
+    await playSink.provide(this.current?.bin.selectedStreams ?? []);
+    concat.connect();
   }
 
-  #withholds(item: Item, message: Message): boolean {
-    if (item.phase === 'playing') return message.type === 'error' && this.#survives(item, message);
+  #withholds(item: PlayItem, message: Message): boolean {
+    if (item.phase === 'playing') return message.type === 'error' && this.#skipsFailedEntry(item, message);
     if (message.type === 'buffering' && !this.current) return false;
     const isFirst = item === this.#first && !item.listed;
     const steers = message.type === 'redirect' || (message.type === 'error' && !!message.atEnd);
@@ -125,50 +125,50 @@ export class Sequence implements JoinerListener {
   }
 
   /** An application that has paused for a file to fill must not wait for one that is gone. */
-  #endBuffering(item: Item | undefined): void {
+  #endBuffering(item: PlayItem | undefined): void {
     const filling = this.#filling;
     if (!filling || filling.item !== item) return;
     this.#filling = undefined;
     this.#host.bin.post({ ...filling.message, percent: 100, timeLeft: 0 });
   }
 
-  #announce(item: Item): void {
+  #announce(item: PlayItem): void {
     if (this.#announced !== item) this.#host.began((this.#announced = item).entry);
   }
 
   /** Resolves when no file is being opened or switched to. */
   async #settled(): Promise<void> {
-    await this.#lineup.preparing;
+    await this.#queue.preparing;
     await this.#switching;
   }
 
   /** Gives up a file that is slow to open, if the listener is waiting for it and another follows. */
   #passOver(): boolean {
-    const { opening } = this.#lineup;
-    const isAwaited = this.#impatient || this.#host.joiner.isDrained;
+    const { opening } = this.#queue;
+    const isAwaited = this.#skipPending || this.#host.concat.isDrained;
     if (opening?.phase !== 'opening' || !isAwaited) return false;
     // An application answers with the file after the one that it last heard of.
     this.#announce(opening);
-    if (!this.#lineup.refill()) return false;
+    if (!this.#queue.refill()) return false;
     opening.abandon();
     return true;
   }
 
   async #leave(): Promise<boolean> {
-    const { joiner, signal } = this.#host;
+    const { concat, signal } = this.#host;
     await (this.current ? this.#switching : this.#settled());
     const leaving = this.current;
     if (!leaving) return false;
-    this.#lineup.prepare();
-    this.#impatient = true;
+    this.#queue.prepare();
+    this.#skipPending = true;
     await this.#settled();
-    this.#impatient = false;
+    this.#skipPending = false;
     if (this.current !== leaving) return true;
-    if (!this.#lineup.next || signal.aborted) return false;
+    if (!this.#queue.next || signal.aborted) return false;
     leaving.phase = 'over';
-    this.#doomed = false;
+    this.#failsAtEnd = false;
     this.#host.setBusy(true);
-    await (this.#switching = joiner.cut(() => leaving.bin.setState('null').then(() => {})));
+    await (this.#switching = concat.cut(() => leaving.bin.setState('null').then(() => {})));
     this.#switching = undefined;
     this.#advance();
     await this.#settled();
@@ -176,42 +176,42 @@ export class Sequence implements JoinerListener {
   }
 
   /** A playlist goes on after an entry that fails. */
-  #survives(item: Item, { error, atEnd }: Message & { type: 'error' }): boolean {
-    if (item.entry.depth === 0 || !this.#lineup.continuesPlaylist) {
-      this.#doomed = true;
+  #skipsFailedEntry(item: PlayItem, { error, atEnd }: Message & { type: 'error' }): boolean {
+    if (item.entry.depth === 0 || !this.#queue.continuesPlaylist) {
+      this.#failsAtEnd = true;
       return false;
     }
     this.#host.bin.post({ type: 'warning', error });
     if (atEnd) return true;
     item.phase = 'over';
-    this.#host.joiner.abandon();
+    this.#host.concat.abandon();
     this.drained();
     return true;
   }
 
-  async #add(entry: Entry): Promise<Item> {
-    const { bin, joiner, signal } = this.#host;
-    const item = new Item(entry, await this.#host.makeDecoder(entry), signal);
+  async #add(entry: Entry): Promise<PlayItem> {
+    const { bin, concat, signal } = this.#host;
+    const item = new PlayItem(entry, await this.#host.makeDecoder(entry), signal);
     signal.throwIfAborted();
     const inputs = new WeakMap<Pad, SinkPad>();
     item.bin.on('pad-added', (pad) => {
       if (!(pad instanceof SrcPad) || !pad.stream) return;
-      const input = joiner.addInput(item, pad.stream.type);
+      const input = concat.addInput(item, pad.stream.type);
       inputs.set(pad, input);
       pad.link(input);
     });
     item.bin.on('pad-removed', (pad) => {
-      if (item.phase === 'playing' && !signal.aborted) joiner.removeInputs(item, inputs.get(pad));
+      if (item.phase === 'playing' && !signal.aborted) concat.removeInputs(item, inputs.get(pad));
     });
     this.#items.add(item);
     bin.add(item.bin);
     return item;
   }
 
-  async #remove(item: Item): Promise<void> {
+  async #remove(item: PlayItem): Promise<void> {
     item.phase = 'over';
     this.#endBuffering(item);
-    this.#host.joiner.removeInputs(item);
+    this.#host.concat.removeInputs(item);
     await discard(item.bin);
     this.#items.delete(item);
   }
@@ -220,10 +220,10 @@ export class Sequence implements JoinerListener {
 
   /** Once the current file has passed and it is known what follows, goes on with that or ends. */
   #advance(): void {
-    const { joiner, signal } = this.#host;
-    if (this.#switching || !joiner.isDrained || signal.aborted) return;
-    if (this.#doomed || joiner.isReversed) return this.#end();
-    const { next, preparing } = this.#lineup;
+    const { concat, signal } = this.#host;
+    if (this.#switching || !concat.isDrained || signal.aborted) return;
+    if (this.#failsAtEnd || concat.isReversed) return this.#end();
+    const { next, preparing } = this.#queue;
     if (preparing) return;
     if (next && !next.error) {
       this.#switching = this.#switchTo(next).then(() => {
@@ -237,30 +237,30 @@ export class Sequence implements JoinerListener {
   }
 
   #end(): void {
-    this.#lineup.stopAsking();
-    this.#host.joiner.end();
+    this.#queue.stopAsking();
+    this.#host.concat.end();
   }
 
-  #report(item: Item, error: MediaError): void {
+  #report(item: PlayItem, error: MediaError): void {
     const { bin } = this.#host;
     this.#announce(item);
     item.postDeferred(bin);
     bin.post({ type: 'error', error, atEnd: this.current?.phase === 'playing' });
   }
 
-  async #switchTo(item: Item): Promise<void> {
-    const { joiner, outputs, signal } = this.#host;
-    await outputs.provide(item.bin.selectedStreams);
+  async #switchTo(item: PlayItem): Promise<void> {
+    const { concat, playSink, signal } = this.#host;
+    await playSink.provide(item.bin.selectedStreams);
     signal.throwIfAborted();
     // A seek has brought the current file back meanwhile.
-    if (!joiner.isDrained) return joiner.connect();
+    if (!concat.isDrained) return concat.connect();
     const previous = this.current;
-    if (previous) outputs.keepAudioFormat();
+    if (previous) playSink.keepAudioFormat();
     this.current = item;
     this.#checkAt = -Infinity;
     item.phase = 'playing';
-    this.#lineup.take();
-    joiner.play(item);
+    this.#queue.take();
+    concat.play(item);
     this.#announce(item);
     this.#endBuffering(previous);
     item.releaseDeferred();
@@ -269,6 +269,6 @@ export class Sequence implements JoinerListener {
     if (previous) await this.#remove(previous);
     if (!signal.aborted && item !== this.#first) await item.bin.syncStateWithParent();
     const isIdle = (): boolean => !this.current?.bin.streams.some(({ type }) => type === 'video');
-    if (isIdle()) void outputs.closeWindow(isIdle).catch(this.#fail);
+    if (isIdle()) void playSink.closeWindow(isIdle).catch(this.#fail);
   }
 }

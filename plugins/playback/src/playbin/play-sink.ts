@@ -1,13 +1,13 @@
 import { AudioSink, Bin } from '@padlink/plugin-sdk';
 import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
-import { AutoAudioSink, AutoVideoSink } from '../auto-sinks.js';
+import { AutoAudioSink, AutoVideoSink } from '../auto/sinks.js';
 import { Serial } from '../serial.js';
 import { CueSink } from './cue-sink.js';
-import type { Joiner } from './joiner.js';
+import type { GaplessConcat } from './gapless-concat.js';
 import { OutputBranch } from './output-branch.js';
 
-/** The properties of `playbin` that concern its outputs. */
-export interface OutputSettings {
+/** The properties of `playbin` that concern its sinks and filters. */
+export interface PlaySinkSettings {
   readonly audioSink: Element | undefined;
   readonly videoSink: Element | undefined;
   readonly textSink: Element | undefined;
@@ -40,18 +40,18 @@ function degrades({ first: from }: Caps, { first: to }: Caps): boolean {
 }
 
 /** The sinks of a player and the filters before them. Each is set up when a file first has a stream for it. */
-export class Outputs {
-  readonly #bin: Bin & OutputSettings;
-  readonly #joiner: Joiner;
+export class PlaySink {
+  readonly #bin: Bin & PlaySinkSettings;
+  readonly #concat: GaplessConcat;
   readonly #signal: AbortSignal;
   #audio: OutputBranch<(typeof AUDIO_PLACES)[number]> | undefined;
   #video: OutputBranch<(typeof VIDEO_PLACES)[number]> | undefined;
   #text: OutputBranch<(typeof TEXT_PLACES)[number]> | undefined;
   readonly #serial = new Serial();
 
-  constructor(bin: Bin & OutputSettings, joiner: Joiner, signal: AbortSignal) {
+  constructor(bin: Bin & PlaySinkSettings, concat: GaplessConcat, signal: AbortSignal) {
     this.#bin = bin;
-    this.#joiner = joiner;
+    this.#concat = concat;
     this.#signal = signal;
   }
 
@@ -66,16 +66,16 @@ export class Outputs {
     });
   }
 
-  /** Converts the sound that follows to the format that the sink has now, so that it need not stop to change. */
+  /** Converts the sound that follows to the format that the sink has now, so that the sink need not stop to change. */
   keepAudioFormat(): void {
     const audio = this.#audio;
     const held = AUDIO_PLACES.flatMap((place) => audio?.get(place)?.sinkPads[0].caps ?? []).at(0);
     if (!audio || !held || !this.#bin.runtime.registry.get('audioresample')) return;
     const mayReopen = isDevice(audio.get('sink'));
-    audio.head.insist = (caps) => (mayReopen && degrades(caps, held) ? undefined : held);
+    audio.head.forceCaps = (caps) => (mayReopen && degrades(caps, held) ? undefined : held);
   }
 
-  /** Closes a window of its own, once it has shown all that it has, if `isIdle` still holds then. */
+  /** Closes the player's own window once the last picture is shown, if `isIdle` still holds then. */
   async closeWindow(isIdle: () => boolean): Promise<void> {
     if (this.#bin.videoSink) return;
     await this.#video?.pad.queryPeer({ type: 'drain' });
@@ -84,13 +84,13 @@ export class Outputs {
       if (!video || !isIdle()) return;
       this.#video = undefined;
       const feed = video.get('overlay')?.pad('text_sink')?.peer;
-      this.#joiner.removeOutlet(video.pad);
+      this.#concat.removeOutput(video.pad);
       if (feed) feed.element.releasePad(feed);
       await video.dismantle();
     });
   }
 
-  /** Passes on the volume, which needs the plugin for it only if it changes the sound. */
+  /** Passes on the volume, which needs the volume element only if the sound is to change. */
   applyVolume(): Promise<void> {
     const { volume, mute } = this.#bin;
     const element = this.#audio?.get('volume')?.set({ volume, mute });
@@ -105,7 +105,7 @@ export class Outputs {
   }
 
   #branch<Place extends string>(type: StreamType, places: readonly Place[]): OutputBranch<Place> {
-    return new OutputBranch(this.#bin, this.#joiner.addOutlet(type), places, this.#signal);
+    return new OutputBranch(this.#bin, this.#concat.addOutput(type), places, this.#signal);
   }
 
   async #makeIfInstalled(name: string): Promise<Element | undefined> {

@@ -11,9 +11,9 @@ export interface Track {
   readonly pad: SinkPad;
   readonly history: History;
   output: Output | undefined;
-  /** Its demuxer has ended it for good, as when a broadcast goes on to another programme. */
-  retired: boolean;
-  /** How many sets of streams were complete before it appeared. */
+  /** Upstream has ended the stream for good, as when a broadcast goes on to another programme. */
+  removed: boolean;
+  /** How many sets of streams were complete before this one appeared. */
   readonly generation: number;
 }
 
@@ -36,9 +36,9 @@ export class Output {
   /** The timestamp up to which data has gone out. */
   reached: number | undefined;
   ended = false;
-  /** It takes no more data, and only waits for its EOS to get through. */
+  /** The output takes no more data, and only waits for its EOS to get through. */
   closing = false;
-  /** While it changes its track, the timestamp at which the new one takes over. */
+  /** During a change of track, the timestamp at which the new one takes over. */
   handover: number | undefined;
   /** Gets the decoder ready for an event, which waits for it unless it is `flush-start`. */
   beforeEvent: ((event: DownstreamEvent) => MaybePromise<void>) | undefined;
@@ -71,7 +71,7 @@ export class Output {
     track.output = this;
     const epoch = ++this.#epoch;
     const items = track.history.replay();
-    // Its queue took it for unlinked.
+    // The multiqueue took the track for unlinked.
     void track.pad.pushEvent({ type: 'reconfigure' });
     const replay = async (): Promise<void> => {
       this.#joining = from !== undefined;
@@ -91,7 +91,7 @@ export class Output {
     if (pts !== undefined && pts + duration > (this.reached ?? -Infinity)) this.reached = pts + duration;
   }
 
-  /** Sends what has arrived on its track. */
+  /** Sends what has arrived on the track. */
   push(buffer: MediaBuffer): FlowResult {
     const epoch = this.#epoch;
     return this.#serial.run(() => this.#push(buffer, epoch));
@@ -108,7 +108,7 @@ export class Output {
     });
   }
 
-  /** Ends its stream, and resolves when that has been heard. Flushes go on passing meanwhile. */
+  /** Ends the stream, and resolves when that has been heard. Flushes go on passing meanwhile. */
   async close(stopped: AbortSignal): Promise<void> {
     this.closing = true;
     this.#epoch++;

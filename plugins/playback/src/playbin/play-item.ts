@@ -1,12 +1,12 @@
 import { klassMatcher, MediaError } from '@padlink/plugin-sdk';
 import type { Bin, Message, Runtime } from '@padlink/plugin-sdk';
-import type { UriDecodeBin } from '../uridecodebin.js';
+import type { UriDecodeBin } from '../decodebin/uridecodebin.js';
 
 /** Something to play. */
 export interface Entry {
   readonly uri: string;
   readonly suburi?: string;
-  /** How many playlists have led to it. */
+  /** How many playlists have led to this entry. */
   readonly depth: number;
 }
 
@@ -27,15 +27,15 @@ function schemeOf(uri: string): string {
 }
 
 /** One file on its way through a player, from being opened to being thrown away. */
-export class Item {
+export class PlayItem {
   readonly entry: Entry;
   readonly bin: UriDecodeBin;
-  /** Resolves when it has its pads, or has failed, or has turned out to be a playlist. */
+  /** Resolves when the file has its pads, or has failed, or has turned out to be a playlist. */
   readonly opened: Promise<void>;
   phase: 'opening' | 'playing' | 'over' = 'opening';
-  /** Why it cannot be opened. */
+  /** Why the file cannot be opened. */
   error: MediaError | undefined;
-  /** What it lists, if it is a playlist. */
+  /** The URIs of a playlist. */
   listed: readonly string[] | undefined;
   #deferred: Message[] = [];
   #settle = (): void => {};
@@ -74,7 +74,7 @@ export class Item {
     return true;
   }
 
-  /** Gives up the wait for it to open. */
+  /** Gives up the wait for the file to open. */
   abandon(): void {
     this.phase = 'over';
     this.#settle();
@@ -90,7 +90,7 @@ export class Item {
     for (const message of this.#deferred.splice(0)) if (message.type !== 'buffering') player.post(message);
   }
 
-  /** The entries of its playlist, without the local ones if it is not local itself. `refuse` is told of each. */
+  /** The playlist's entries, without the local ones if the playlist is remote. `refuse` is told of each. */
   entries({ limits, registry }: Runtime, refuse: (error: MediaError) => void): Entry[] {
     const depth = this.entry.depth + 1;
     limits.enforce('redirects', depth);

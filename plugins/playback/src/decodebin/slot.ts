@@ -62,7 +62,7 @@ export async function plugDecoder(
   );
 }
 
-/** The way from an output of the switch to a pad of the bin. Its decoder stays for as long as it takes what comes. */
+/** The way from an output of the switch to a pad of the bin. The decoder stays for as long as it takes the format. */
 export class Slot {
   readonly output: Output;
   readonly #host: SlotHost;

@@ -1,6 +1,6 @@
 import { Bin, MediaError } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
-import { empty } from './dynamic-bin.js';
+import { empty } from '../dynamic-bin.js';
 
 /** What an automatic element looks for, and what it makes do with. */
 export interface Search {

@@ -19,18 +19,18 @@ export class CueCollector extends Sink {
 }
 
 /**
- * Makes the subtitles of a file of their own into one more stream of the media. It passes one of the media's streams,
- * and sends the subtitles in step with it, so that they follow every seek and end when the media does.
+ * Makes the subtitles of a file of their own into one more stream of the media. One of the media's streams passes
+ * through, and the subtitles are sent in step with that, so that they follow every seek and end when the media does.
  */
 @element({
-  name: 'sidetext',
+  name: 'externalsubtitles',
   klass: 'Generic',
   description: 'Sends subtitles in step with a stream',
   sink: 'ANY',
   src: 'ANY',
   pads: { text: { direction: 'src', presence: 'always', caps: TEXT } },
 })
-export class SideText extends Element {
+export class ExternalSubtitles extends Element {
   readonly sink: SinkPad = this.addSinkPad('sink', {
     proxyCaps: true,
     across: () => [this.src],
@@ -44,7 +44,7 @@ export class SideText extends Element {
   /** The timestamp up to which subtitles and gaps have gone out. */
   #covered = -Infinity;
 
-  /** Gives it the subtitles, in the order of their times. */
+  /** Takes the subtitles, in the order of their times. */
   load({ cues, stream }: CueCollector): this {
     this.#cues = cues;
     const id = `${stream?.id ?? this.path}/external`;

@@ -1,18 +1,18 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Bin, Element, SrcPad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
-import { Coupling, insert } from './coupling.js';
+import { ConvertingLink, insert } from './converting-link.js';
 
 /** The way from a pad to a sink: a row of named places, some of which are filled only when the need arises. */
 export class OutputBranch<Place extends string> {
   readonly pad: SrcPad;
   /** The link out of `pad`. */
-  readonly head: Coupling;
+  readonly head: ConvertingLink;
   readonly #bin: Bin;
   readonly #places: readonly Place[];
   readonly #signal: AbortSignal;
   readonly #elements = new Map<Place, Element>();
-  readonly #couplings = new Map<SrcPad, Coupling>();
+  readonly #links = new Map<SrcPad, ConvertingLink>();
   #rewiring: Promise<void> | undefined;
   #removeProbe: (() => void) | undefined;
 
@@ -21,7 +21,7 @@ export class OutputBranch<Place extends string> {
     this.pad = pad;
     this.#places = places;
     this.#signal = signal;
-    this.head = this.#couplingOf(pad);
+    this.head = this.#linkFrom(pad);
   }
 
   get(place: Place): Element | undefined {
@@ -50,16 +50,16 @@ export class OutputBranch<Place extends string> {
     this.#removeProbe ??= this.pad.addProbe({ buffer: rewire, event: rewire });
   }
 
-  /** Stops and removes all of it. */
+  /** Stops and removes the whole branch. */
   async dismantle(): Promise<void> {
-    const converters = [...this.#couplings.values()].flatMap((coupling) => coupling.converters);
+    const converters = [...this.#links.values()].flatMap((link) => link.converters);
     for (const element of [...this.#elements.values(), ...converters]) await discard(element);
   }
 
-  #couplingOf(pad: SrcPad): Coupling {
-    const coupling = this.#couplings.get(pad) ?? new Coupling(this.#bin, pad, this.#signal);
-    this.#couplings.set(pad, coupling);
-    return coupling;
+  #linkFrom(pad: SrcPad): ConvertingLink {
+    const link = this.#links.get(pad) ?? new ConvertingLink(this.#bin, pad, this.#signal);
+    this.#links.set(pad, link);
+    return link;
   }
 
   /** From the sink back, so that each link knows what the ones after it take. */
@@ -68,7 +68,7 @@ export class OutputBranch<Place extends string> {
       const row = this.#places.flatMap((place) => this.#elements.get(place) ?? []);
       count = row.length;
       for (let index = row.length - 1; index >= 0; index--)
-        await this.#couplingOf(index === 0 ? this.pad : row[index - 1].srcPads[0]).aim(row[index].sinkPads[0]);
+        await this.#linkFrom(index === 0 ? this.pad : row[index - 1].srcPads[0]).retarget(row[index].sinkPads[0]);
     }
     this.#removeProbe?.();
     this.#rewiring = this.#removeProbe = undefined;

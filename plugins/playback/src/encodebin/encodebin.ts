@@ -8,11 +8,11 @@ import { planFor } from './plan.js';
 import { readProfile, type Profile, type StreamProfile } from './profile.js';
 import { inputCapsOf, inputFor, makeWriter } from './writers.js';
 
-/** A stream whose format is known. It has no branch if it ended without one. */
+/** A stream whose format is known. One that ended without a format has no branch. */
 interface Arrival {
   readonly profile?: StreamProfile;
   readonly branch?: Branch;
-  /** Lets its data on to the muxer. It is set from when the branch is built until it is linked. */
+  /** Lets the data on to the muxer. Set from when the branch is built until it is linked. */
   release?: () => void;
   isBuilt: boolean;
 }

@@ -1,7 +1,7 @@
 import { Element, MediaError } from '@padlink/plugin-sdk';
 import type { Caps, DownstreamEvent, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
-/** Where a stream enters an encodebin. It takes any format, and holds the stream until its way on has been built. */
+/** Where a stream enters an encodebin. The inlet takes any format, and holds the stream until its way on has been built. */
 export class Inlet extends Element {
   readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => {

@@ -29,9 +29,9 @@ export async function insert(bin: Bin, row: readonly Element[]): Promise<void> {
 }
 
 /** A link that gets converters when a format arrives which its far end refuses. */
-export class Coupling {
+export class ConvertingLink {
   /** Given a format that arrives, the one to make of it, if it is not enough that the far end takes it. */
-  insist: ((caps: Caps) => Caps | undefined) | undefined;
+  forceCaps: ((caps: Caps) => Caps | undefined) | undefined;
   converters: readonly Element[] = [];
   readonly #bin: Bin;
   readonly #pad: SrcPad;
@@ -54,8 +54,8 @@ export class Coupling {
     });
   }
 
-  /** Leads it to another pad. No data may be on its way through it. */
-  aim(input: SinkPad): Promise<void> {
+  /** Leads the link to another pad. No data may be crossing it. */
+  retarget(input: SinkPad): Promise<void> {
     return this.#inTurn(async () => {
       if (input === this.#input) return;
       await this.#clear();
@@ -86,8 +86,8 @@ export class Coupling {
     if (!input) return;
     const takes = (sink: SinkPad | undefined): boolean =>
       sink !== undefined && (!caps || sink.query({ type: 'accept-caps', caps }) === true);
-    const insisted = caps && this.insist?.(caps);
-    const target = insisted && !caps.isSubsetOf(insisted) ? insisted : undefined;
+    const forced = caps && this.forceCaps?.(caps);
+    const target = forced && !caps.isSubsetOf(forced) ? forced : undefined;
     if (takes(pad.peer) && (target ?? Caps.ANY).equals(this.#target ?? Caps.ANY)) return;
     const accepted = target ?? input.queryCaps();
     const choices = !caps || (!target && takes(input)) ? undefined : CONVERSIONS[caps.first.name];

@@ -1,13 +1,13 @@
 import { element, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
 import type { Element, Message, Stream, StreamType } from '@padlink/plugin-sdk';
-import { preferredFirst, selectionIds } from './decodebin.js';
-import { empty } from './dynamic-bin.js';
-import type { Entry } from './play/item.js';
-import { Joiner } from './play/joiner.js';
-import { Outputs } from './play/outputs.js';
-import { Sequence } from './play/sequence.js';
-import { Serial } from './serial.js';
-import { UriDecodeBin } from './uridecodebin.js';
+import { preferredFirst, selectionIds } from '../decodebin/decodebin.js';
+import { empty } from '../dynamic-bin.js';
+import type { Entry } from './play-item.js';
+import { GaplessConcat } from './gapless-concat.js';
+import { PlaySink } from './play-sink.js';
+import { Sequencer } from './sequencer.js';
+import { Serial } from '../serial.js';
+import { UriDecodeBin } from '../decodebin/uridecodebin.js';
 
 const klass = 'Generic/Bin/Player';
 
@@ -64,8 +64,8 @@ export class PlayBin extends Pipeline {
   @property({ description: 'Show subtitles without being asked for a stream of them' })
   subtitles = true;
 
-  #sequence: Sequence | undefined;
-  #outputs: Outputs | undefined;
+  #sequencer: Sequencer | undefined;
+  #playSink: PlaySink | undefined;
   /** Each change of a property that picks a stream builds on the selection that the one before has made. */
   readonly #picks = new Serial();
   #wanted: readonly string[] | undefined;
@@ -88,7 +88,7 @@ export class PlayBin extends Pipeline {
    */
   async selectStreams(streams: readonly (Stream | string)[]): Promise<void> {
     const ids = selectionIds(streams);
-    const open = this.#sequence?.decoders ?? [];
+    const open = this.#sequencer?.decoders ?? [];
     const holds = (decoder: UriDecodeBin | undefined): boolean => !!decoder?.streams.some(({ id }) => id === ids[0]);
     const decoder =
       open.find((each) => each.streams.some((stream) => stream === streams[0])) ??
@@ -96,23 +96,23 @@ export class PlayBin extends Pipeline {
       this.#decoder;
     if (decoder) await decoder.selectStreams(ids);
     else this.#wanted = ids;
-    if (decoder === this.#sequence?.current?.bin) await this.#sequence?.reconnect();
+    if (decoder === this.#sequencer?.current?.bin) await this.#sequencer?.reconnect();
   }
 
   /** Goes on at once with what follows. Resolves with `false`, and plays on, if nothing does. */
   async next(): Promise<boolean> {
-    return (await this.#sequence?.skip()) ?? false;
+    return (await this.#sequencer?.skip()) ?? false;
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to play; set its uri`);
-    const joiner = await this.runtime.make(Joiner);
-    this.add(joiner);
-    this.#outputs = new Outputs(this, joiner, signal);
-    this.#sequence = new Sequence({
+    const concat = await this.runtime.make(GaplessConcat);
+    this.add(concat);
+    this.#playSink = new PlaySink(this, concat, signal);
+    this.#sequencer = new Sequencer({
       bin: this,
-      joiner,
-      outputs: this.#outputs,
+      concat,
+      playSink: this.#playSink,
       signal,
       makeDecoder: (entry) => this.#makeDecoder(entry),
       ask: () => {
@@ -124,32 +124,32 @@ export class PlayBin extends Pipeline {
       setBusy: (busy) => this.setAwaitingData(busy),
     });
     this.#freshSubtitles = false;
-    await this.#sequence.begin({ uri: this.uri, suburi: this.suburi, depth: 0 });
+    await this.#sequencer.begin({ uri: this.uri, suburi: this.suburi, depth: 0 });
   }
 
   protected override async stop(): Promise<void> {
     await empty(this);
-    this.#sequence = this.#outputs = this.currentUri = undefined;
+    this.#sequencer = this.#playSink = this.currentUri = undefined;
   }
 
   protected override interceptMessage(message: Message): boolean {
-    if (this.#sequence?.intercept(message)) return true;
-    if (message.type === 'streams-selected' && message.source === this.#sequence?.current?.bin)
-      this.#inBackground(this.#sequence.reconnect());
+    if (this.#sequencer?.intercept(message)) return true;
+    if (message.type === 'streams-selected' && message.source === this.#sequencer?.current?.bin)
+      this.#inBackground(this.#sequencer.reconnect());
     return false;
   }
 
   protected override propertyChanged(field: string): void {
     super.propertyChanged(field);
-    if (field === 'volume' || field === 'mute') this.#inBackground(this.#outputs?.applyVolume());
+    if (field === 'volume' || field === 'mute') this.#inBackground(this.#playSink?.applyVolume());
     if (field === 'suburi') this.#freshSubtitles = true;
-    if (field === 'uri' && this.uri) this.#sequence?.offer({ uri: this.uri, depth: 0 });
+    if (field === 'uri' && this.uri) this.#sequencer?.offer({ uri: this.uri, depth: 0 });
     const picked = field === 'subtitles' ? PICKS.text : field;
     const type = Object.keys(PICKS)
       .filter(isPlayed)
       .find((each) => PICKS[each] === picked);
     if (!type) return;
-    for (const decoder of this.#sequence?.decoders ?? []) void this.#picks.run(() => this.#pickAnew(decoder, type));
+    for (const decoder of this.#sequencer?.decoders ?? []) void this.#picks.run(() => this.#pickAnew(decoder, type));
   }
 
   async #pickAnew(decoder: UriDecodeBin, type: StreamType): Promise<void> {
@@ -161,7 +161,7 @@ export class PlayBin extends Pipeline {
   }
 
   get #decoder(): UriDecodeBin | undefined {
-    return this.#sequence?.current?.bin ?? this.#sequence?.decoders.at(0);
+    return this.#sequencer?.current?.bin ?? this.#sequencer?.decoders.at(0);
   }
 
   #inBackground(work: Promise<void> | undefined): void {

@@ -1,12 +1,12 @@
 import { element, MediaError, property, SrcPad } from '@padlink/plugin-sdk';
 import type { Caps, Message, Pad, SinkPad, Stream, StreamType } from '@padlink/plugin-sdk';
-import { idOf } from './collection.js';
-import { Selector } from './decode/selector.js';
-import type { Preference } from './decode/selector.js';
-import type { SideText } from './decode/side-text.js';
-import { StreamSwitch } from './decode/stream-switch.js';
-import { AutoplugBin, STREAM_PADS } from './dynamic-bin.js';
-import { ParseBin, RAW_CAPS } from './parsebin.js';
+import { idOf } from '../collection.js';
+import { Selector } from './selector.js';
+import type { Preference } from './selector.js';
+import type { ExternalSubtitles } from './external-subtitles.js';
+import { StreamSwitch } from './stream-switch.js';
+import { AutoplugBin, STREAM_PADS } from '../dynamic-bin.js';
+import { ParseBin, RAW_CAPS } from '../parsebin/parsebin.js';
 
 /** The streams of a type, with those that the file prefers first. */
 export function preferredFirst(streams: readonly Stream[], type: StreamType): Stream[] {
@@ -57,8 +57,8 @@ export abstract class DecodingBin extends AutoplugBin {
     else this.#wanted = ids;
   }
 
-  /** Builds the insides, and returns the pad to feed. `sideText` adds its subtitles to the streams. */
-  protected async assemble(signal: AbortSignal, sideText?: SideText): Promise<SinkPad> {
+  /** Builds the insides, and returns the pad to feed. `subtitles` adds its subtitles to the streams. */
+  protected async assemble(signal: AbortSignal, subtitles?: ExternalSubtitles): Promise<SinkPad> {
     const { runtime } = this;
     const [parsebin, multiqueue, switcher] = await Promise.all([
       runtime.make(ParseBin),
@@ -82,15 +82,15 @@ export abstract class DecodingBin extends AutoplugBin {
     );
     this.#selector = selector;
     this.#wanted = undefined;
-    this.add(parsebin, multiqueue, switcher, ...(sideText ? [sideText] : []));
-    const retirements = new WeakMap<Pad, () => void>();
+    this.add(parsebin, multiqueue, switcher, ...(subtitles ? [subtitles] : []));
+    const removals = new WeakMap<Pad, () => void>();
     parsebin.on('pad-added', (pad) => {
       if (!(pad instanceof SrcPad) || !pad.caps) return;
-      const paces = sideText && !sideText.sink.peer && !pad.stream?.sparse;
-      retirements.set(pad, selector.add(paces ? sideText.follow(pad) : pad, pad.caps));
-      if (paces && sideText.text.caps) selector.add(sideText.text, sideText.text.caps);
+      const paces = subtitles && !subtitles.sink.peer && !pad.stream?.sparse;
+      removals.set(pad, selector.add(paces ? subtitles.follow(pad) : pad, pad.caps));
+      if (paces && subtitles.text.caps) selector.add(subtitles.text, subtitles.text.caps);
     });
-    parsebin.on('pad-removed', (pad) => retirements.get(pad)?.());
+    parsebin.on('pad-removed', (pad) => removals.get(pad)?.());
     parsebin.on('no-more-pads', () => selector.complete());
     return parsebin.sinkPads[0];
   }

@@ -1,9 +1,9 @@
 import { element } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
-import { AutoDevice } from './auto-device.js';
-import type { Search } from './auto-device.js';
+import { AutoDevice } from './device.js';
+import type { Search } from './device.js';
 
-/** With no device it is a live test source, so that the pipeline still runs. */
+/** A source that, with no device, is a live test source, so that the pipeline still runs. */
 abstract class AutoSource extends AutoDevice {
   readonly #src = this.addGhostPad('src', 'src');
 

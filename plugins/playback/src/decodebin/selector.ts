@@ -7,7 +7,6 @@ import type { Track } from './output.js';
 import { Slot, whyUndecodable } from './slot.js';
 import type { SlotHost } from './slot.js';
 import type { SwitchListener } from './stream-switch.js';
-import { pairHeirs, successorsOf } from './succession.js';
 
 /** The streams to try for a type when the application has selected none, best first. It may throw. */
 export type Preference = (streams: readonly Stream[], type: StreamType) => readonly Stream[];
@@ -19,6 +18,27 @@ export interface SelectorHost extends SlotHost {
   check(streams: readonly Stream[]): void;
   /** The first selection has its pads. */
   exposed(): void;
+}
+
+/** For each track that leaves, the one of its type among those that arrive which takes its place. */
+function pairReplacements(leaving: readonly Track[], arriving: readonly Track[]): Map<Track, Track> {
+  const replacements = new Map<Track, Track>();
+  for (const track of arriving) {
+    const old = leaving.find((each) => each.stream.type === track.stream.type && !replacements.has(each));
+    if (old) replacements.set(old, track);
+  }
+  return replacements;
+}
+
+/** The tracks that could follow one that was removed: the earliest first, and of those the ones in its language. */
+function successorsOf(old: Track, free: readonly Track[]): Track[] {
+  const { type, language } = old.stream;
+  const turn = ({ removed, generation }: Track): number => (removed ? generation : Number.MAX_SAFE_INTEGER);
+  const rank = ({ stream }: Track): number => 2 * Number(stream.language === language) + Number(stream.preferred);
+  // The demuxer may be so far ahead that what comes next was removed too.
+  return free
+    .filter((track) => track.stream.type === type && turn(track) > old.generation)
+    .sort((a, b) => turn(a) - turn(b) || rank(b) - rank(a));
 }
 
 /** Decides which of a file's streams are decoded, and changes that while they play. */
@@ -42,7 +62,7 @@ export class Selector implements SwitchListener {
     host.switcher.listener = this;
   }
 
-  /** In the order of the file. One that has retired is among them for as long as it plays. */
+  /** In the order of the file. One that upstream has removed is among them for as long as it plays. */
   get selected(): readonly Stream[] {
     return Object.freeze(this.#inOrder([...this.#slots.keys()]).map(({ stream }) => stream));
   }
@@ -58,7 +78,7 @@ export class Selector implements SwitchListener {
     this.#inputs.set(track, input);
     queued.link(track.pad);
     pad.link(input);
-    return () => void (track.retired = true);
+    return () => void (track.removed = true);
   }
 
   /** Tells it the order of the streams in the file. */
@@ -72,8 +92,8 @@ export class Selector implements SwitchListener {
   /** Every stream that the file has for now was added. */
   complete(): void {
     this.#host.switcher.generation++;
-    if (this.#first) void this.#inTurn(() => this.#takeUpNewcomers());
-    else void this.impatient();
+    if (this.#first) void this.#inTurn(() => this.#selectAdded());
+    else void this.selectNow();
   }
 
   /** Resolves when the streams have their pads. If it rejects, the selection is as it was. */
@@ -84,15 +104,15 @@ export class Selector implements SwitchListener {
     return this.#first ?? Promise.resolve();
   }
 
-  impatient(): Promise<void> {
+  selectNow(): Promise<void> {
     return (this.#first ??= this.#inTurn(() => this.#selectFirst()));
   }
 
-  retire(ended?: Track): Promise<void> {
+  dropRemoved(ended?: Track): Promise<void> {
     return this.#inTurn(async () => {
       const { switcher, multiqueue } = this.#host;
-      for (const track of switcher.tracks.filter((each) => each.retired && each === (ended ?? each))) {
-        await this.#succeed(track);
+      for (const track of switcher.tracks.filter((each) => each.removed && each === (ended ?? each))) {
+        await this.#replaceRemoved(track);
         if (this.#slots.has(track)) continue;
         const input = this.#inputs.get(track);
         this.#inputs.delete(track);
@@ -105,7 +125,7 @@ export class Selector implements SwitchListener {
   /** The tracks that can be selected. However far the demuxer is ahead, the first selection is of the first set. */
   get #live(): Track[] {
     const { tracks, undecided } = this.#host.switcher;
-    return this.#inOrder(tracks.filter(({ retired, generation }) => (undecided ? generation === 0 : !retired)));
+    return this.#inOrder(tracks.filter(({ removed, generation }) => (undecided ? generation === 0 : !removed)));
   }
 
   #inOrder(tracks: readonly Track[]): Track[] {
@@ -213,12 +233,12 @@ export class Selector implements SwitchListener {
   }
 
   /** Gives the slot of one track to another, which goes on from a timestamp or from its beginning. */
-  #handOver(old: Track, heir: Track, from: number | undefined): void {
+  #handOver(old: Track, replacement: Track, from: number | undefined): void {
     const slot = this.#slots.get(old);
     if (!slot) return;
     this.#slots.delete(old);
-    this.#slots.set(heir, slot);
-    slot.output.carry(heir, from);
+    this.#slots.set(replacement, slot);
+    slot.output.carry(replacement, from);
   }
 
   #change(ids: readonly string[]): Promise<void> {
@@ -231,8 +251,8 @@ export class Selector implements SwitchListener {
         if (problem) throw problem;
       }
       const leaving = [...this.#slots.keys()].filter((track) => !tracks.includes(track));
-      const heirs = pairHeirs(leaving, arriving);
-      const added = arriving.filter((track) => ![...heirs.values()].includes(track));
+      const replacements = pairReplacements(leaving, arriving);
+      const added = arriving.filter((track) => ![...replacements.values()].includes(track));
       try {
         for (const track of added) await this.#open(track);
       } catch (error) {
@@ -243,7 +263,8 @@ export class Selector implements SwitchListener {
       }
       await switcher.steady(signal);
       const now = this.#shown();
-      for (const [old, heir] of heirs) this.#handOver(old, heir, old.stream.sparse ? now : old.output?.complete);
+      for (const [old, replacement] of replacements)
+        this.#handOver(old, replacement, old.stream.sparse ? now : old.output?.complete);
       for (const track of added) this.#slots.get(track)?.output.carry(track, now);
       for (const track of leaving) this.#close(track);
       this.#wanted = ids;
@@ -263,7 +284,7 @@ export class Selector implements SwitchListener {
   }
 
   /** Streams that appear while others play. Those that replace one wait until it has played to its end. */
-  async #takeUpNewcomers(): Promise<void> {
+  async #selectAdded(): Promise<void> {
     // The streams that they replace end right after.
     await nextTurn();
     if (!this.#announce() || this.#wanted) return;
@@ -275,16 +296,16 @@ export class Selector implements SwitchListener {
     if (opened.length > 0) this.#announceSelection();
   }
 
-  /** Puts the best other stream of its type in the place of one that has retired. */
-  async #succeed(old: Track): Promise<void> {
+  /** Puts the best other stream of its type in the place of one that was removed. */
+  async #replaceRemoved(old: Track): Promise<void> {
     this.#announce();
     if (!this.#slots.has(old)) return;
-    const all = [...this.#host.switcher.tracks.filter(({ retired }) => retired), ...this.#live];
+    const all = [...this.#host.switcher.tracks.filter(({ removed }) => removed), ...this.#live];
     const free = all.filter((track) => !this.#slots.has(track));
-    for (const heir of successorsOf(old, free)) {
-      const problem = await whyUndecodable(this.#host, heir.stream.caps);
+    for (const replacement of successorsOf(old, free)) {
+      const problem = await whyUndecodable(this.#host, replacement.stream.caps);
       if (problem) this.#host.bin.postWarning(problem);
-      else this.#handOver(old, heir, undefined);
+      else this.#handOver(old, replacement, undefined);
       if (!problem) break;
     }
     this.#close(old);

@@ -1,13 +1,13 @@
 import { element, property } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
-import { AutoDevice } from './auto-device.js';
-import type { Search } from './auto-device.js';
+import { AutoDevice } from './device.js';
+import type { Search } from './device.js';
 
 function searchFor(media: Search['media']): Search {
   return { role: 'sink', media, standIn: 'fakesink', consequence: `the ${media} is discarded` };
 }
 
-/** With no device it discards data in time with the clock. */
+/** A sink that, with no device, discards data in time with the clock. */
 abstract class AutoSink extends AutoDevice {
   @property({ description: 'Wait for the clock before rendering each buffer' })
   sync = true;

@@ -6,7 +6,7 @@ function keepsTime(sink: Element): boolean {
   return sink instanceof Sink && !(sink instanceof CueSink) && sink.sync;
 }
 
-/** Posts each subtitle as a message when it is due. It waits for the clock only if another sink of its bin does. */
+/** Posts each subtitle as a message when it is due, by the clock only if another sink of the bin keeps time. */
 @element({ name: 'cuesink', klass: 'Sink/Text', description: 'Posts subtitles as messages', caps: 'text/x-raw' })
 export class CueSink extends Sink {
   protected override segmentChanged(): void {

@@ -28,7 +28,7 @@ export class History {
     this.cost += costOf(item);
   }
 
-  /** All of it, from the start of the stream. The buffers are the caller's to release. */
+  /** The whole history, from the start of the stream. The buffers are the caller's to release. */
   replay(): Item[] {
     return [...this.#prelude.values(), ...this.#items].map((item) =>
       item instanceof MediaBuffer ? item.share() : item,

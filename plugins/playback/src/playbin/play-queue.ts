@@ -1,37 +1,37 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Bin } from '@padlink/plugin-sdk';
-import type { Entry, Item } from './item.js';
+import type { Entry, PlayItem } from './play-item.js';
 
-export interface LineupHost {
+export interface PlayQueueHost {
   readonly bin: Bin;
   /** Aborts when the player stops. */
   readonly signal: AbortSignal;
   /** Asks the application for more, and says whether anyone heard. */
   ask(): boolean;
-  add(entry: Entry): Promise<Item>;
-  remove(item: Item): Promise<void>;
-  /** It is known what follows, which may be nothing. */
+  add(entry: Entry): Promise<PlayItem>;
+  remove(item: PlayItem): Promise<void>;
+  /** The next item is known, or that there is none. */
   prepared(): void;
   fail(error: unknown): void;
 }
 
-/** What a player is to play next. It opens that ahead of time, and puts a playlist's entries in its place. */
-export class Lineup {
-  /** It is open, or else has an error that is the player's. */
-  next: Item | undefined;
+/** What a player is to play next. The queue opens that ahead of time, and replaces a playlist by its entries. */
+export class PlayQueue {
+  /** The item that follows, which is open or else has an error that is the player's. */
+  next: PlayItem | undefined;
   /** Resolves when `next` is set, or there is nothing to set it to. */
   preparing: Promise<void> | undefined;
   /** The one whose opening is being waited for. */
-  opening: Item | undefined;
-  readonly #host: LineupHost;
+  opening: PlayItem | undefined;
+  readonly #host: PlayQueueHost;
   /** Entries of playlists, and after them at most one from the application. */
-  #queue: Entry[] = [];
+  #entries: Entry[] = [];
   /** The application was asked what follows, and has not said. */
   #asked = false;
   /** Something of the playlist that is being followed has played. */
-  #heardAny = false;
+  #playedAny = false;
 
-  constructor(host: LineupHost) {
+  constructor(host: PlayQueueHost) {
     this.#host = host;
   }
 
@@ -42,13 +42,13 @@ export class Lineup {
 
   /** Takes what the application wants next, in the place of what it wanted before unless that was opened. */
   offer(entry: Entry): void {
-    this.#queue = [...this.#queue.filter(({ depth }) => depth > 0), entry];
-    if (this.#asked) queueMicrotask(() => this.#queue.length > 0 && this.prepare());
+    this.#entries = [...this.#entries.filter(({ depth }) => depth > 0), entry];
+    if (this.#asked) queueMicrotask(() => this.#entries.length > 0 && this.prepare());
     this.#asked = false;
   }
 
   /** Begins to find `next`, unless that is under way or done. */
-  prepare(first?: Item): void {
+  prepare(first?: PlayItem): void {
     if (this.preparing || this.next || this.#asked) return;
     this.preparing = this.#findNext(first)
       .then((item) => {
@@ -61,40 +61,40 @@ export class Lineup {
 
   /** `next` has begun to play. */
   take(): void {
-    this.#heardAny = (this.next?.entry.depth ?? 0) > 0;
+    this.#playedAny = (this.next?.entry.depth ?? 0) > 0;
     this.next = undefined;
   }
 
-  /** It is too late for an answer from the application to follow on. */
+  /** An answer from the application would now be too late to follow on. */
   stopAsking(): void {
     this.#asked = false;
   }
 
   /** Says whether an entry is waiting to be opened, after asking for one if need be. */
   refill(): boolean {
-    if (this.#queue.length > 0) return true;
+    if (this.#entries.length > 0) return true;
     this.#asked = true;
     if (!this.#host.ask()) this.#asked = false;
-    return this.#queue.length > 0;
+    return this.#entries.length > 0;
   }
 
   get #hasListed(): boolean {
-    return (this.#queue.at(0)?.depth ?? 0) > 0;
+    return (this.#entries.at(0)?.depth ?? 0) > 0;
   }
 
-  async #openNext(): Promise<Item | undefined> {
-    const entry = this.refill() ? this.#queue.shift() : undefined;
+  async #openNext(): Promise<PlayItem | undefined> {
+    const entry = this.refill() ? this.#entries.shift() : undefined;
     if (!entry) return undefined;
-    if (entry.depth === 0) this.#heardAny = false;
+    if (entry.depth === 0) this.#playedAny = false;
     const item = await this.#host.add(entry);
-    // It is started by hand, so that a failure to open it is not the player's.
+    // The item is started by hand, so that a failure to open it is not the player's.
     item.bin.stateLocked = true;
     item.bin.setState('paused').catch(() => {});
     return item;
   }
 
   /** Opens entries until one can be played, or is one whose failure is the player's. */
-  async #findNext(first: Item | undefined): Promise<Item | undefined> {
+  async #findNext(first: PlayItem | undefined): Promise<PlayItem | undefined> {
     const { bin, signal } = this.#host;
     // So that `preparing` is set before the application is asked.
     await Promise.resolve();
@@ -106,20 +106,20 @@ export class Lineup {
       if (item.phase !== 'over' && !item.listed && !item.error) return item;
       await this.#host.remove(item);
       if (item.listed) this.#follow(item);
-      const isSpared = item.entry.depth > 0 && (this.#hasListed || this.#heardAny);
-      if (item.error && (!isSpared || item.error.details.limit === 'redirects')) return item;
+      const isSkippable = item.entry.depth > 0 && (this.#hasListed || this.#playedAny);
+      if (item.error && (!isSkippable || item.error.details.limit === 'redirects')) return item;
       item.postDeferred(bin);
       if (item.error) bin.post({ type: 'warning', error: item.error });
     }
     return undefined;
   }
 
-  #follow(item: Item): void {
+  #follow(item: PlayItem): void {
     const { bin } = this.#host;
     try {
       const entries = item.entries(bin.runtime, (error) => bin.postWarning(error));
       if (entries.length === 0) throw new MediaError('empty', 'the playlist has nothing that may be played');
-      this.#queue = entries.concat(this.#queue);
+      this.#entries = entries.concat(this.#entries);
       this.#asked = false;
     } catch (error) {
       item.error = MediaError.from(error);

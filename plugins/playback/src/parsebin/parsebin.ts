@@ -1,8 +1,8 @@
 import { Caps, element, isFramed, SrcPad, streamTypeOf } from '@padlink/plugin-sdk';
 import { missingPluginError } from '@padlink/plugin-sdk/autoplug';
 import type { Element, GhostSrcPad, Pad, Stream } from '@padlink/plugin-sdk';
-import { listStream } from './collection.js';
-import { AutoplugBin, discard, Outstanding, STREAM_PADS } from './dynamic-bin.js';
+import { listStream } from '../collection.js';
+import { AutoplugBin, discard, Outstanding, STREAM_PADS } from '../dynamic-bin.js';
 import { Typefind } from './typefind.js';
 
 /** What needs no parser or decoder. */
