@@ -14,7 +14,7 @@ type Options = Readonly<Record<string, Option>>;
 type Values<O extends Options> = { readonly [K in keyof O]?: O[K] extends { value: string } ? string : boolean };
 
 export interface Command<O extends Options = Options> {
-  /** Its words in the help, such as `FILE...` or `[NAME]`. Brackets make them optional, and dots allow several. */
+  /** The command's words in the help, such as `FILE...` or `[NAME]`. Brackets make them optional, and dots allow several. */
   readonly words: string;
   readonly options: O;
   run(words: string[], options: Values<O>): Promise<void>;

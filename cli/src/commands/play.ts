@@ -5,7 +5,7 @@ import type { Range } from '../play/controls.js';
 import { showNews, showWarnings } from '../play/display.js';
 import { expand, subtitlesBeside } from '../play/files.js';
 import { makePlayer } from '../play/player.js';
-import { Programme } from '../play/programme.js';
+import { Playlist } from '../play/playlist.js';
 import { readNumber, readSpan } from '../range.js';
 
 function readRange(options: { start?: string; end?: string; rate?: string }): Range | undefined {
@@ -46,6 +46,6 @@ export const command = defineCommand({
     for (const word of words) locations.push(await expand(runtime, word));
     if (subtitles !== undefined && locations.flat().length > 1) throw usageError('--subtitles goes with one file');
     const subtitlesFor = (location: string): string | undefined => subtitles ?? subtitlesBeside(location);
-    await new Programme(player, locations.flat(), { range, quiet, subtitlesFor }).run();
+    await new Playlist(player, locations.flat(), { range, quiet, subtitlesFor }).run();
   },
 });

@@ -83,7 +83,7 @@ export class Conversion {
       runtime.make('encodebin', { passthrough, upright: !format.statesOrientation }),
       runtime.make('filesink', { location }),
     ]);
-    // It starts once the streams are known, since its profile depends on them.
+    // encodebin starts once the streams are known, since its profile depends on them.
     encoder.stateLocked = true;
     pipeline.add(source, parser, encoder, sink);
     source.link(parser);

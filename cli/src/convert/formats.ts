@@ -11,11 +11,11 @@ export interface OutputFormat {
   readonly audio?: string;
   /** Further formats that go in as they are, for a name that promises less than its container can hold. */
   readonly only?: readonly string[];
-  /** Its samples have as many bits as they are given. */
+  /** The format's samples have as many bits as they are given. */
   readonly keepsDepth?: boolean;
-  /** It holds one stream of each kind. */
+  /** The container holds one stream of each kind. */
   readonly single?: boolean;
-  /** It can say which way up its pictures are. */
+  /** The container can say which way up its pictures are. */
   readonly statesOrientation?: boolean;
 }
 

@@ -61,7 +61,7 @@ class Supervisor {
       };
       const watch = (): void => {
         clearTimeout(timer);
-        const time = step ? 2 * job.patience + SETTLING_TIME : LOADING_TIME;
+        const time = step ? 2 * job.timeoutMs + SETTLING_TIME : LOADING_TIME;
         timer = setTimeout(lose, time, `it did not answer for ${time / 1000} s; look for a loop that never ends`);
       };
       child.on('message', (message: { padlink?: Report } | null) => {
@@ -117,13 +117,13 @@ export async function* checkPlugin(folder: string, options: CheckOptions = {}): 
   );
   const breaches = clashes.map((explanation) => ({ rule: 'declaration' as const, explanation }));
   if (breaches.length > 0) yield { name: plugin.package, breaches, gaps: [] };
-  const patience = (options.timeout ?? 10 * SECOND) / MILLISECOND;
+  const timeoutMs = (options.timeout ?? 10 * SECOND) / MILLISECOND;
   const supervisor = new Supervisor();
   try {
     while (names.length > 0) {
       const [name] = names;
       const properties = check?.properties?.[name] ?? {};
-      const { verdict, sample } = await supervisor.run({ directory, name, properties, samples, patience });
+      const { verdict, sample } = await supervisor.run({ directory, name, properties, samples, timeoutMs });
       if (sample === undefined) names.shift();
       samples = samples.filter((other) => other !== sample);
       yield verdict;

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { Caps, Condition, element, MediaError, property, Sink } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import { OutcomeWatch } from './outcome.js';
+import { PipelineWatch } from './pipeline-watch.js';
 
 /** A buffer with its format. Its bytes belong to JavaScript, so it may be kept and need not be released. */
 export type Sample = MediaBuffer & { readonly caps: Caps | undefined };
@@ -22,7 +22,7 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   drop = false;
 
   readonly #changed = new Condition();
-  readonly #outcome = new OutcomeWatch(this, (error) => error && this.#settle(error));
+  readonly #watch = new PipelineWatch(this, (error) => error && this.#settle(error));
   #samples: Sample[] = [];
   #prerolled: Sample | undefined;
   /** What the reader gets after the last sample. */
@@ -41,7 +41,7 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   async pull({ signal }: { readonly signal?: AbortSignal } = {}): Promise<Sample | undefined> {
     const wake = (): void => this.#changed.notify();
     signal?.addEventListener('abort', wake);
-    this.#outcome.follow();
+    this.#watch.follow();
     while (this.#samples.length === 0 && !this.#ending && !signal?.aborted) await this.#changed.wait();
     signal?.removeEventListener('abort', wake);
     signal?.throwIfAborted();
@@ -120,7 +120,7 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
 
   protected override close(): void {
     this.stop();
-    this.#outcome.forget();
+    this.#watch.forget();
   }
 
   protected override preroll(buffer: MediaBuffer): void {
@@ -158,7 +158,7 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
 
   /** What one run left unread stays until the next begins. */
   #renew(): void {
-    this.#outcome.follow();
+    this.#watch.follow();
     if (this.#phase !== 'stopped') return;
     this.#phase = 'new';
     this.#ending = undefined;

@@ -5,9 +5,9 @@ import type { Caps, Format, MaybePromise, MediaBuffer } from '@padlink/plugin-sd
 import { isRaw } from './framer.js';
 import { ignore, isInput, isMemory, randomAccessTo, readAt, sequenceOf } from './input.js';
 import type { Chunk, Input, RandomAccess, Sequence } from './input.js';
-import { Intake } from './intake.js';
-import type { Entry } from './intake.js';
-import { OutcomeWatch } from './outcome.js';
+import { PushQueue } from './push-queue.js';
+import type { Entry } from './push-queue.js';
+import { PipelineWatch } from './pipeline-watch.js';
 
 /** Feeds a pipeline from the application. Either set `input`, or call `push` and `end`. */
 @element({ name: 'appsrc', klass: 'Generic/Source', description: 'Takes data from the application', caps: 'ANY' })
@@ -24,9 +24,9 @@ export class AppSrc extends ByteSource {
   @property({ type: 'int', min: 0, description: 'The buffers held at which a push waits; 0 for no limit' })
   maxBuffers = 256;
 
-  readonly #outcome = new OutcomeWatch(this, (error) => this.#shut(error));
+  readonly #watch = new PipelineWatch(this, (error) => this.#shut(error));
   readonly #streams = new Set<(error: MediaError) => void>();
-  #intake = new Intake(this);
+  #queue = new PushQueue(this);
   #input: Input | undefined;
   #format: Format | undefined;
   #random: RandomAccess | undefined;
@@ -66,7 +66,7 @@ export class AppSrc extends ByteSource {
 
   @property({ type: 'int', readOnly: true, description: 'The bytes that it holds now' })
   get currentLevelBytes(): number {
-    return this.#intake.bytes;
+    return this.#queue.bytes;
   }
 
   override get live(): boolean {
@@ -79,14 +79,14 @@ export class AppSrc extends ByteSource {
    */
   async push(chunk: Chunk): Promise<boolean> {
     if (this.#input) throw new MediaError('failed', `${this.name} reads its input, so nothing can be pushed to it`);
-    this.#outcome.follow();
+    this.#watch.follow();
     // The turn keeps a loop that ignores the answer from starving the rest of the process.
-    return (await this.#intake.put(chunk)) || nextTurn(false);
+    return (await this.#queue.put(chunk)) || nextTurn(false);
   }
 
   /** Ends the stream after what was pushed. */
   end(): void {
-    this.#intake.end();
+    this.#queue.end();
   }
 
   /** A Node stream that pushes. Ending it ends the media, and destroying it before that fails the pipeline. */
@@ -143,7 +143,7 @@ export class AppSrc extends ByteSource {
   }
 
   protected override propertyChanged(): void {
-    this.#intake.wake();
+    this.#queue.wake();
   }
 
   protected override open(): void {
@@ -152,21 +152,21 @@ export class AppSrc extends ByteSource {
 
   protected override start(): void {
     this.#renew();
-    if (this.#intake.error) throw this.#intake.error;
+    if (this.#queue.error) throw this.#queue.error;
     const input = this.#input;
     this.#random = input && this.format === 'bytes' ? randomAccessTo(input) : undefined;
     if (input && !this.#random) {
-      const intake = this.#intake;
-      const broke = (error: unknown): unknown => intake === this.#intake && this.#inputBroke(error);
+      const queue = this.#queue;
+      const broke = (error: unknown): unknown => queue === this.#queue && this.#inputBroke(error);
       this.#sequence = sequenceOf(input, this.blocksize, broke);
-      pump(this.#sequence, intake).catch(broke);
+      pump(this.#sequence, queue).catch(broke);
     }
     this.#phase = 'started';
   }
 
   protected override stop(): void {
     this.#shut(new MediaError('state-change', `${this.name} was stopped before its stream ended`));
-    this.#intake.discard();
+    this.#queue.discard();
     this.#phase = 'stopped';
     this.#random = undefined;
     this.#sentCaps = undefined;
@@ -174,7 +174,7 @@ export class AppSrc extends ByteSource {
 
   protected override close(): void {
     this.stop();
-    this.#outcome.forget();
+    this.#watch.forget();
   }
 
   protected read(offset: number, size: number, signal: AbortSignal): MaybePromise<Uint8Array> {
@@ -183,11 +183,11 @@ export class AppSrc extends ByteSource {
 
   protected override create(signal: AbortSignal): MaybePromise<MediaBuffer | undefined> {
     if (this.#random) return super.create(signal);
-    if (signal !== this.#wakeSignal) signal.addEventListener('abort', () => this.#intake.wake());
+    if (signal !== this.#wakeSignal) signal.addEventListener('abort', () => this.#queue.wake());
     this.#wakeSignal = signal;
-    return after(this.#intake.take(signal), (entry) => {
+    return after(this.#queue.take(signal), (entry) => {
       if (entry) return this.#announce(entry);
-      const { shortfall } = this.#intake;
+      const { shortfall } = this.#queue;
       if (shortfall && !signal.aborted)
         this.failAtEnd(new MediaError('truncated', `the data of ${this.name} ends ${shortfall}; check its caps`));
       return undefined;
@@ -206,35 +206,35 @@ export class AppSrc extends ByteSource {
   /** What was pushed before the first start is kept; a later run begins empty. */
   #renew(): void {
     if (this.#phase === 'stopped') {
-      this.#intake = new Intake(this);
+      this.#queue = new PushQueue(this);
       this.#phase = 'new';
     }
-    this.#outcome.follow();
+    this.#watch.follow();
   }
 
   async #write(chunk: Chunk): Promise<void> {
-    const wanted = this.#intake.open;
+    const wanted = this.#queue.open;
     await this.push(chunk);
     if (!wanted) throw new MediaError('write', `the stream of ${this.name} has ended, and it takes no more`);
   }
 
   #adopt(fail: (error: MediaError) => void): (error: MediaError) => void {
-    this.#outcome.follow();
+    this.#watch.follow();
     this.#streams.add(fail);
     return fail;
   }
 
   #inputBroke(cause: unknown): void {
-    if (!this.#intake.open) return;
+    if (!this.#queue.open) return;
     const error = MediaError.from(cause, 'read', `cannot read the input of ${this.name}`);
     this.#shut(this.#phase === 'started' ? this.postError(error) : error);
   }
 
   /** Takes no more, because of an error or because the stream is over, and lets go of whatever was feeding it. */
   #shut(error: MediaError | undefined): void {
-    const broken = this.#intake.open && error;
-    if (error) this.#intake.fail(error);
-    else this.#intake.end();
+    const broken = this.#queue.open && error;
+    if (error) this.#queue.fail(error);
+    else this.#queue.end();
     this.#sequence?.cancel();
     this.#sequence = undefined;
     if (this.#input instanceof Readable) this.#input.destroy();
@@ -243,9 +243,9 @@ export class AppSrc extends ByteSource {
   }
 }
 
-async function pump(sequence: Sequence, intake: Intake): Promise<void> {
+async function pump(sequence: Sequence, queue: PushQueue): Promise<void> {
   for (let step = await sequence.next(); !step.done; step = await sequence.next()) {
-    if (!(await intake.put(step.value))) return;
+    if (!(await queue.put(step.value))) return;
   }
-  intake.end();
+  queue.end();
 }

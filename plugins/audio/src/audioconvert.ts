@@ -2,7 +2,7 @@ import { AudioInfo, element, MediaBuffer, NativeSamples, rawAudioCaps, Transform
 import type { Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
-import { FrameJoiner } from './samples/frame-joiner.js';
+import { FrameAligner } from './samples/frame-aligner.js';
 import { Mixer } from './samples/mixer.js';
 import { shortcut } from './samples/shortcut.js';
 
@@ -15,7 +15,7 @@ import { shortcut } from './samples/shortcut.js';
 })
 export class AudioConvert extends Transform {
   readonly #planes = new Planes();
-  readonly #joiner = new FrameJoiner();
+  readonly #aligner = new FrameAligner();
   #from!: SampleCodec;
   #to!: SampleCodec;
   #mixer!: Mixer;
@@ -39,15 +39,15 @@ export class AudioConvert extends Transform {
   }
 
   protected override flush(): void {
-    this.#joiner.clear();
+    this.#aligner.clear();
   }
 
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const { native } = buffer;
-    const isNative = native instanceof NativeSamples && this.#joiner.isWhole(buffer, this.#from.info);
+    const isNative = native instanceof NativeSamples && this.#aligner.isWhole(buffer, this.#from.info);
     const converted = isNative ? native.readAs(this.#mixer) : undefined;
     if (converted) return new MediaBuffer(converted, buffer);
-    const bytes = this.#joiner.join(buffer, this.#from.info);
+    const bytes = this.#aligner.align(buffer, this.#from.info);
     const { channels, bytesPerFrame } = this.#from.info;
     const frames = bytes.length / bytesPerFrame;
     if (frames === 0) return undefined;

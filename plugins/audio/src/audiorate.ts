@@ -66,8 +66,8 @@ export class AudioRate extends SampleTransform {
 
   protected transform(buffer: MediaBuffer): MediaBuffer | Generator<MediaBuffer> {
     const { info } = this.codec;
-    const isWhole = this.joiner.isWhole(buffer, info);
-    const whole = isWhole ? buffer : new MediaBuffer(this.joiner.join(buffer, info), buffer);
+    const isWhole = this.aligner.isWhole(buffer, info);
+    const whole = isWhole ? buffer : new MediaBuffer(this.aligner.align(buffer, info), buffer);
     const frames = whole.size / info.bytesPerFrame;
     this.in += frames;
     if (!this.#backwards) return this.#place(whole, this.tolerance);

@@ -18,7 +18,7 @@ export class Volume extends SampleTransform {
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const gain = this.mute ? 0 : this.volume;
     // Not `passthrough`, which would lose track of where frames begin by the time that the volume changes.
-    if (gain === 1 && this.joiner.isWhole(buffer, this.codec.info)) return buffer;
+    if (gain === 1 && this.aligner.isWhole(buffer, this.codec.info)) return buffer;
     const { planes, frames } = this.read(buffer);
     if (frames === 0) return undefined;
     for (const plane of planes) {

@@ -2,7 +2,7 @@ export { CapsFilter } from './capsfilter.js';
 export { FakeSink } from './fakes/fakesink.js';
 export { FakeSrc } from './fakes/fakesrc.js';
 export { Identity } from './fakes/identity.js';
-export { SplitMuxSink } from './files/splitmuxsink.js';
+export { SplitMuxSink } from './splitmux/splitmuxsink.js';
 export { MultiFileSink } from './files/multifilesink.js';
 export { MultiFileSrc } from './files/multifilesrc.js';
 export { FdSink, FileSink } from './io/sinks.js';

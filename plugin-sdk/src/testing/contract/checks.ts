@@ -19,7 +19,7 @@ export interface Check {
 }
 
 /** How long a source may take over its first buffer before it counts as having none, in milliseconds. */
-const SOURCE_PATIENCE = 1000;
+const SOURCE_TIMEOUT = 1000;
 
 const whole = ({ feed }: Feeder): readonly Chunk[] => feed!.chunks;
 const firstHalf = (feeder: Feeder): readonly Chunk[] => whole(feeder).slice(0, whole(feeder).length >> 1);
@@ -30,7 +30,7 @@ const sum = (rig: Rig, key: 'buffers' | 'bytes'): number => rig.observers.reduce
 async function playOut(rig: Rig): Promise<void> {
   if (rig.feeders.length > 0) return rig.push(whole).then(() => rig.finish());
   const flowing = rig.until(() => rig.ended || sum(rig, 'buffers') > 0);
-  if (!(await rig.race(flowing, Math.min(SOURCE_PATIENCE, rig.subject.patience)))) throw new Untried('it gave no data');
+  if (!(await rig.race(flowing, Math.min(SOURCE_TIMEOUT, rig.subject.timeoutMs)))) throw new Untried('it gave no data');
   await rig.awaitEnd();
 }
 

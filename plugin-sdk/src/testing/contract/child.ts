@@ -15,7 +15,7 @@ export interface Job {
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
   readonly samples: readonly string[];
-  readonly patience: number;
+  readonly timeoutMs: number;
 }
 
 /** What the process is about to do, with what it has found so far; or that it has finished or failed. */

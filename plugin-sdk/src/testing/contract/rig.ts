@@ -14,7 +14,7 @@ export interface Subject {
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
   /** How long to wait for any one thing, in milliseconds. */
-  readonly patience: number;
+  readonly timeoutMs: number;
   readonly findings: Findings;
 }
 
@@ -49,7 +49,7 @@ export class Rig {
     return this.observers.every((observer) => observer.saw('eos'));
   }
 
-  /** Whether it makes a stream of its own, which no input ends or flushes. One such as `imagefreeze` has an input too. */
+  /** Whether the element makes a stream of its own, which no input ends or flushes. One such as `imagefreeze` has an input too. */
   get isSource(): boolean {
     return this.feeders.length === 0 || this.element instanceof Source;
   }
@@ -68,9 +68,9 @@ export class Rig {
 
   /** Waits for `work`. If it takes too long, that is a breach, which `problem` explains. */
   async within<T>(rule: Rule, problem: string, work: Promise<T>): Promise<T> {
-    const done = await this.race(work, this.subject.patience);
+    const done = await this.race(work, this.subject.timeoutMs);
     if (done) return done.value;
-    throw new Broken(rule, problem.replace('%t', `${this.subject.patience / 1000} s`), true);
+    throw new Broken(rule, problem.replace('%t', `${this.subject.timeoutMs / 1000} s`), true);
   }
 
   /** Waits for a condition, and rejects with the element's error if it posts one. */

@@ -26,7 +26,7 @@ export function fromWavMask(wavMask: number, channels: number): { mask?: bigint;
   return { mask, order: orderBetween(speakers, speakersIn(mask)) };
 }
 
-/** A file's mask for a `channel-mask`, and the order that the channels need. It is 0 if WAV lacks a position. */
+/** A file's mask for a `channel-mask`, and the order that the channels need. The mask is 0 if WAV lacks a position. */
 export function toWavMask(mask: bigint, channels: number): { wavMask: number; order?: ChannelOrder } {
   const speakers = speakersIn(mask);
   const known = WAV_SPEAKERS.filter((speaker) => speakers.includes(speaker));

@@ -8,7 +8,7 @@ export interface Channel {
   readonly size?: number;
   /** Whether a write that was given up goes on in the background, from the bytes that it was given. */
   readonly keepsBytes?: boolean;
-  /** Reads up to `size` bytes; none means the end. It may put them `into` a block. A wait rejects when `signal` aborts. */
+  /** Reads up to `size` bytes; none means the end. The bytes may lie in `into`. A wait rejects when `signal` aborts. */
   read(offset: number, size: number, signal: AbortSignal, into?: Buffer): MaybePromise<Uint8Array>;
   /** Writes all of `bytes`. A wait rejects when `signal` aborts. */
   write(offset: number, bytes: Uint8Array, signal: AbortSignal): MaybePromise<void>;

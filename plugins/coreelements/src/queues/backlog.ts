@@ -31,9 +31,9 @@ export function shareOf({ buffers, bytes, time }: Level, limits: Limits): number
 interface Entry {
   readonly item: Item;
   readonly bytes: number;
-  /** The playing time that it added. */
+  /** The playing time that the item added. */
   readonly time: number;
-  readonly ticket: number;
+  readonly id: number;
   next: Entry | undefined;
 }
 
@@ -54,9 +54,9 @@ export class Backlog {
     return this.#first === undefined;
   }
 
-  /** The ticket of the item that has waited longest; `Infinity` if there is none. */
-  get oldestTicket(): number {
-    return this.#first?.ticket ?? Infinity;
+  /** The id of the item that has waited longest; `Infinity` if there is none. */
+  get oldestId(): number {
+    return this.#first?.id ?? Infinity;
   }
 
   /** The timestamp up to which data has arrived, in a segment of time. */
@@ -69,7 +69,7 @@ export class Backlog {
     return this.#segment?.toRunningTime(this.#reached);
   }
 
-  /** Whether it has reached any of the limits. */
+  /** Whether the level has reached any of the limits. */
   fills({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits): boolean {
     return (
       (maxSizeBuffers > 0 && this.buffers >= maxSizeBuffers) ||
@@ -78,13 +78,13 @@ export class Backlog {
     );
   }
 
-  /** How near it is to the nearest limit. */
+  /** How near the level is to the nearest limit. */
   percentOf(limits: Limits): number {
     return Math.min(100, Math.floor(shareOf(this, limits) * 100));
   }
 
-  /** Adds an item. Tickets order the items of several backlogs. */
-  add(item: Item, ticket: number): void {
+  /** Adds an item. Ids order the items of several backlogs. */
+  add(item: Item, id: number): void {
     let bytes = 0;
     let time = 0;
     if (item instanceof MediaBuffer) {
@@ -98,7 +98,7 @@ export class Backlog {
     }
     this.bytes += bytes;
     this.time += time;
-    const entry: Entry = { item, bytes, time, ticket, next: undefined };
+    const entry: Entry = { item, bytes, time, id, next: undefined };
     if (this.#last) this.#last.next = entry;
     else this.#first = entry;
     this.#last = entry;

@@ -8,7 +8,7 @@ const MEMORY = 2 * SECOND;
 /** The first bytes count as having taken this long, as they come in no time at all. */
 const SHORTEST_SPAN = SECOND / 20;
 /** With no data coming or going for this long, waiting is of no use. */
-const PATIENCE = 2 * SECOND;
+const STALL_TIMEOUT = 2 * SECOND;
 /** After this long without data, the old rate says nothing of the new one. */
 const OUTAGE = SECOND;
 const TICK = SECOND / 10;
@@ -20,7 +20,7 @@ export type Report = NonNullable<Answer<{ type: 'buffering' }>>;
 export interface Supply extends Level {
   /** Downstream is waiting for data. */
   readonly starving: boolean;
-  /** It will get no fuller: it is full, or has the end of the stream, or downstream wants no more. */
+  /** The store will get no fuller: it is full, or has the end of the stream, or downstream wants no more. */
   readonly complete: boolean;
 }
 
@@ -129,7 +129,7 @@ export class Buffering {
     this.#host.post({ ...this.report, percent });
   }
 
-  /** What it had gathered is gone. */
+  /** What the queue had gathered is gone. */
   flush(): void {
     this.#gathered = 0;
   }
@@ -151,7 +151,7 @@ export class Buffering {
     const { settings } = this.#host;
     if (supply.complete || !settings.useBuffering) return 1;
     if (supply.starving) return 0;
-    if (now - this.#lastMovement >= PATIENCE) return 1;
+    if (now - this.#lastMovement >= STALL_TIMEOUT) return 1;
     // Bytes tell no time, so they are taken to play as fast as they arrive, as those of a live stream do.
     const estimate = settings.useRateEstimate && supply.bytes > 0 ? (supply.bytes * SECOND) / this.#input.at(now) : 0;
     return shareOf({ ...supply, time: supply.time || estimate }, settings) / settings.highWatermark;

@@ -1,7 +1,7 @@
 import { Element, element, property, SECOND } from '@padlink/plugin-sdk';
 import type { Pad } from '@padlink/plugin-sdk';
-import { Lane } from './lane.js';
-import type { Admission } from './lane.js';
+import { SingleQueue } from './single-queue.js';
+import type { Admission } from './single-queue.js';
 
 /** What a buffer is taken to cost beyond its bytes, so that the hard limit also bounds tiny ones. */
 const BUFFER_OVERHEAD = 256;
@@ -11,17 +11,17 @@ const FIRST_LEAD = SECOND;
 /** How long a full stream may stand still beside an empty one before the lead is taken to be too short. */
 const STALL_MS = 100;
 
-function isSparse(lane: Lane): boolean {
-  return lane.sink.stream?.sparse ?? false;
+function isSparse(queue: SingleQueue): boolean {
+  return queue.sink.stream?.sparse ?? false;
 }
 
-/** Whether downstream takes this lane's data steadily, so that it sets the pace for the others. */
-function isFlowing(lane: Lane): boolean {
-  return lane.flow === 'ok' && lane.src.peer !== undefined && !isSparse(lane);
+/** Whether downstream takes this queue's data steadily, so that it sets the pace for the others. */
+function isFlowing(queue: SingleQueue): boolean {
+  return queue.flow === 'ok' && queue.src.peer !== undefined && !isSparse(queue);
 }
 
-function isStarving(lane: Lane): boolean {
-  return lane.backlog.buffers === 0 && !lane.ended && isFlowing(lane) && lane.sink.peer !== undefined;
+function isStarving(queue: SingleQueue): boolean {
+  return queue.backlog.buffers === 0 && !queue.ended && isFlowing(queue) && queue.sink.peer !== undefined;
 }
 
 /**
@@ -51,16 +51,16 @@ export class MultiQueue extends Element {
   @property({ type: 'int', min: 1, description: 'The bytes up to which a full stream grows while another starves' })
   hardLimitBytes = 256 * 1024 * 1024;
 
-  #lanes: readonly Lane[] = [];
-  /** Starving lanes that were sent a gap, and have had no data since. */
-  readonly #excused = new WeakSet<Lane>();
-  #tickets = 0;
+  #queues: readonly SingleQueue[] = [];
+  /** Starving queues that were sent a gap, and have had no data since. */
+  readonly #sentGap = new WeakSet<SingleQueue>();
+  #nextId = 0;
   #lead = FIRST_LEAD;
   #stallTimer: NodeJS.Timeout | undefined;
 
   protected override padRequested(name: string): Pad {
     let srcName = '';
-    const lane = new Lane({
+    const queue = new SingleQueue({
       addSinkPad: (options) => {
         const pad = this.addSinkPad(name, options);
         srcName = pad.name.replace('sink', 'src');
@@ -71,25 +71,25 @@ export class MultiQueue extends Element {
       mayDiscard: (asking) => this.#mayDiscard(asking),
       limits: () => this,
       capacity: () => this.maxSizeTime,
-      nextTicket: () => this.#tickets++,
+      nextId: () => this.#nextId++,
       changed: (changed) => this.#changed(changed),
     });
-    this.#lanes = [...this.#lanes, lane];
-    return lane.sink;
+    this.#queues = [...this.#queues, queue];
+    return queue.sink;
   }
 
   protected override padReleased(pad: Pad): void {
-    const lane = this.#lanes.find(({ sink }) => sink === pad);
-    if (!lane) return;
-    this.#lanes = this.#lanes.filter((other) => other !== lane);
-    this.removePad(lane.src);
-    void lane.halt();
+    const queue = this.#queues.find(({ sink }) => sink === pad);
+    if (!queue) return;
+    this.#queues = this.#queues.filter((other) => other !== queue);
+    this.removePad(queue.src);
+    void queue.halt();
     this.#wakeAll();
   }
 
   /** A source pad lasts as long as its sink pad, so that its link outlives a stop. */
   protected override removePad(pad: Pad): void {
-    if (!this.#lanes.some(({ src }) => src === pad)) super.removePad(pad);
+    if (!this.#queues.some(({ src }) => src === pad)) super.removePad(pad);
   }
 
   protected override propertyChanged(): void {
@@ -99,63 +99,63 @@ export class MultiQueue extends Element {
   protected override async halt(): Promise<void> {
     clearTimeout(this.#stallTimer);
     this.#lead = FIRST_LEAD;
-    await Promise.all(this.#lanes.map((lane) => lane.halt()));
+    await Promise.all(this.#queues.map((queue) => queue.halt()));
   }
 
-  #admit(lane: Lane): Admission {
-    this.#excused.delete(lane);
-    const { backlog } = lane;
+  #admit(queue: SingleQueue): Admission {
+    this.#sentGap.delete(queue);
+    const { backlog } = queue;
     if (!backlog.fills(this)) return 'take';
     const atHardLimit = backlog.bytes + backlog.buffers * BUFFER_OVERHEAD >= this.hardLimitBytes;
-    if (lane.flow === 'not-linked') return atHardLimit ? 'displace' : 'take';
-    if (isSparse(lane)) return atHardLimit ? 'wait' : 'take';
-    const starving = this.#lanes.filter((other) => other !== lane && isStarving(other));
+    if (queue.flow === 'not-linked') return atHardLimit ? 'displace' : 'take';
+    if (isSparse(queue)) return atHardLimit ? 'wait' : 'take';
+    const starving = this.#queues.filter((other) => other !== queue && isStarving(other));
     if (starving.length === 0) return 'wait';
-    if (atHardLimit) for (const other of starving) this.#excuse(other);
-    else if (starving.some((other) => !this.#leads(other, lane))) return 'take';
-    else this.#watchForStall(lane);
+    if (atHardLimit) for (const other of starving) this.#sendGap(other);
+    else if (starving.some((other) => !this.#leads(other, queue))) return 'take';
+    else this.#watchForStall(queue);
     return 'wait';
   }
 
   /** A stream that is empty only because it is consumed faster must not pull the whole file into memory. */
-  #leads(empty: Lane, full: Lane): boolean {
+  #leads(empty: SingleQueue, full: SingleQueue): boolean {
     const leaving = (full.backlog.runningTime ?? Infinity) - full.backlog.time;
     return (empty.backlog.runningTime ?? -Infinity) >= leaving + this.#lead;
   }
 
   /** Something downstream, such as an encoder, may need more of the empty stream before the full one can move. */
-  #watchForStall({ backlog }: Lane): void {
-    const ticket = backlog.oldestTicket;
+  #watchForStall({ backlog }: SingleQueue): void {
+    const id = backlog.oldestId;
     clearTimeout(this.#stallTimer);
     this.#stallTimer = setTimeout(() => {
-      if (backlog.oldestTicket !== ticket) return;
+      if (backlog.oldestId !== id) return;
       this.#lead *= 2;
       this.#wakeAll();
     }, STALL_MS);
   }
 
   #wakeAll(): void {
-    for (const lane of this.#lanes) lane.wake();
+    for (const queue of this.#queues) queue.wake();
   }
 
-  /** Sends a gap down a lane whose data is out of reach, so that its sink does not keep the rest from playing. */
-  #excuse(lane: Lane): void {
-    const pts = lane.backlog.position;
-    if (pts === undefined || this.#excused.has(lane)) return;
-    this.#excused.add(lane);
-    lane.enqueue({ type: 'gap', pts });
+  /** Sends a gap down a queue whose data is out of reach, so that its sink does not keep the rest from playing. */
+  #sendGap(queue: SingleQueue): void {
+    const pts = queue.backlog.position;
+    if (pts === undefined || this.#sentGap.has(queue)) return;
+    this.#sentGap.add(queue);
+    queue.enqueue({ type: 'gap', pts });
   }
 
-  #mayDiscard(lane: Lane): boolean {
-    const ticket = lane.backlog.oldestTicket;
-    return this.#lanes.every((other) => !isFlowing(other) || other.backlog.oldestTicket > ticket);
+  #mayDiscard(queue: SingleQueue): boolean {
+    const id = queue.backlog.oldestId;
+    return this.#queues.every((other) => !isFlowing(other) || other.backlog.oldestId > id);
   }
 
-  #changed(lane: Lane): void {
-    const matters = lane.backlog.buffers === 0 || lane.flow !== 'ok';
-    for (const other of this.#lanes) if (other !== lane && (matters || other.flow === 'not-linked')) other.wake();
-    if (!lane.ended || lane.flow === 'ok') return;
-    if (lane.flow !== 'not-linked' || this.#lanes.every(({ flow }) => flow === 'not-linked'))
-      this.reportFlow(lane.flow);
+  #changed(queue: SingleQueue): void {
+    const matters = queue.backlog.buffers === 0 || queue.flow !== 'ok';
+    for (const other of this.#queues) if (other !== queue && (matters || other.flow === 'not-linked')) other.wake();
+    if (!queue.ended || queue.flow === 'ok') return;
+    if (queue.flow !== 'not-linked' || this.#queues.every(({ flow }) => flow === 'not-linked'))
+      this.reportFlow(queue.flow);
   }
 }

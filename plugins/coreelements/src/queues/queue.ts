@@ -1,7 +1,7 @@
 import { element, property } from '@padlink/plugin-sdk';
 import type { Level } from './backlog.js';
-import { Lane } from './lane.js';
-import type { Admission } from './lane.js';
+import { SingleQueue } from './single-queue.js';
+import type { Admission } from './single-queue.js';
 import { SizedQueue } from './sized-queue.js';
 
 const WHEN_FULL = { no: 'wait', upstream: 'drop', downstream: 'displace' } as const;
@@ -21,22 +21,22 @@ export class Queue extends SizedQueue {
   })
   leaky: keyof typeof WHEN_FULL = 'no';
 
-  readonly #lane: Lane = new Lane({ ...this.plainLane, admit: (lane) => this.#admit(lane) });
+  readonly #queue: SingleQueue = new SingleQueue({ ...this.blockingPolicy, admit: (queue) => this.#admit(queue) });
 
   protected get level(): Level {
-    return this.#lane.backlog;
+    return this.#queue.backlog;
   }
 
   protected override propertyChanged(): void {
-    this.#lane.wake();
+    this.#queue.wake();
   }
 
   protected override halt(): Promise<void> {
-    return this.#lane.halt();
+    return this.#queue.halt();
   }
 
-  #admit(lane: Lane): Admission {
-    const admission = this.plainLane.admit(lane);
+  #admit(queue: SingleQueue): Admission {
+    const admission = this.blockingPolicy.admit(queue);
     return admission === 'wait' ? WHEN_FULL[this.leaky] : admission;
   }
 }

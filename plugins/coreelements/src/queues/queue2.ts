@@ -13,12 +13,12 @@ import { Buffering } from './buffering.js';
 import type { Supply } from './buffering.js';
 import { Download } from './download/download.js';
 import { Pusher } from './download/pusher.js';
-import { Lane } from './lane.js';
+import { SingleQueue } from './single-queue.js';
 import { SizedQueue } from './sized-queue.js';
 
 /**
  * A queue for slow sources, which says when to pause. Bytes that it can fetch from anywhere, or keeps in a temporary
- * file, are a `Download` that downstream may pull from. Anything else passes through a `Lane`, as in `queue`.
+ * file, are a `Download` that downstream may pull from. Anything else passes through a `SingleQueue`, as in `queue`.
  */
 @element({
   name: 'queue2',
@@ -47,13 +47,13 @@ export class Queue2 extends SizedQueue {
   @property({ type: 'string', description: 'Keep all bytes in a temporary file, given as in /var/tmp/film-XXXXXX' })
   tempTemplate: string | undefined;
 
-  readonly #lane: Lane = new Lane({
-    ...this.plainLane,
+  readonly #queue: SingleQueue = new SingleQueue({
+    ...this.blockingPolicy,
     addSinkPad: (options) => this.addSinkPad('sink', this.#sinkOptions(options)),
     addSrcPad: (options, adopt) => this.addSrcPad('src', this.#srcOptions(options), adopt),
-    changed: (lane) => {
-      this.plainLane.changed(lane);
-      if (lane.flow !== 'ok') this.#buffering?.update();
+    changed: (queue) => {
+      this.blockingPolicy.changed(queue);
+      if (queue.flow !== 'ok') this.#buffering?.update();
     },
     moved: (entered, left) => this.#buffering?.update(entered, left),
   });
@@ -72,7 +72,7 @@ export class Queue2 extends SizedQueue {
       const { flow } = this.#random.pusher;
       return { ...supply, complete: supply.complete || unlimited || (flow !== 'ok' && flow !== 'flushing') };
     }
-    const { backlog, starving, ended, flow } = this.#lane;
+    const { backlog, starving, ended, flow } = this.#queue;
     const complete = ended || unlimited || backlog.fills(this) || (flow !== 'ok' && flow !== 'flushing');
     return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
   }
@@ -82,7 +82,7 @@ export class Queue2 extends SizedQueue {
       throw new MediaError('settings', `low-watermark of ${this.name} must be below its high-watermark`);
     if (this.tempTemplate && !this.tempTemplate.includes('XXXXXX'))
       throw new MediaError('settings', `temp-template of ${this.name} needs XXXXXX, as in /var/tmp/film-XXXXXX`);
-    const { sink, src } = this.#lane;
+    const { sink, src } = this.#queue;
     this.#buffering = new Buffering({
       clock: this.runtime.clock,
       settings: this,
@@ -94,7 +94,7 @@ export class Queue2 extends SizedQueue {
   }
 
   protected override propertyChanged(): void {
-    this.#lane.wake();
+    this.#queue.wake();
     this.#random?.download.wake();
     this.#buffering?.update();
   }
@@ -102,42 +102,42 @@ export class Queue2 extends SizedQueue {
   protected override async halt(): Promise<void> {
     this.#buffering?.stop();
     this.#buffering = undefined;
-    await Promise.all([this.#lane.halt(), this.#closeDownload()]);
+    await Promise.all([this.#queue.halt(), this.#closeDownload()]);
   }
 
-  #sinkOptions(lane: SinkPadOptions): SinkPadOptions {
+  #sinkOptions(plain: SinkPadOptions): SinkPadOptions {
     return {
-      ...lane,
+      ...plain,
       pull: (source) => this.#takePull(source),
       chain: (buffer) => {
-        if (!this.#random) return lane.chain(buffer);
+        if (!this.#random) return plain.chain(buffer);
         this.#random.download.append(buffer.data);
         buffer.release();
         return 'ok';
       },
       event: (event) => {
-        const queue = (): MaybePromise<boolean> => lane.event?.(event) ?? true;
-        if (event.type !== 'flush-stop') return this.#spoolEvent(event) ?? queue();
+        const enqueue = (): MaybePromise<boolean> => plain.event?.(event) ?? true;
+        if (event.type !== 'flush-stop') return this.#spoolEvent(event) ?? enqueue();
         // After a flush from upstream, the bytes are those of another stream.
         this.#buffering?.flush();
-        return this.#closeDownload().then(queue);
+        return this.#closeDownload().then(enqueue);
       },
       queries: {
-        ...lane.queries,
+        ...plain.queries,
         // What is spooled may have been read already, so a muxer cannot go back and change it.
-        seeking: (query) => (this.tempTemplate ? { seekable: false } : this.#lane.sink.forwardQuery(query)),
+        seeking: (query) => (this.tempTemplate ? { seekable: false } : this.#queue.sink.forwardQuery(query)),
       },
     };
   }
 
-  #srcOptions(lane: SrcPadOptions): SrcPadOptions {
-    const pass = <Q extends Query>(query: Q): Answer<Q> => this.#lane.src.forwardQuery(query);
+  #srcOptions(plain: SrcPadOptions): SrcPadOptions {
+    const pass = <Q extends Query>(query: Q): Answer<Q> => this.#queue.src.forwardQuery(query);
     return {
-      ...lane,
+      ...plain,
       range: (offset, size) => this.#random?.download.read(offset, size) ?? 'flushing',
-      event: (event) => this.#seekDownload(event) ?? lane.event?.(event) ?? false,
+      event: (event) => this.#seekDownload(event) ?? plain.event?.(event) ?? false,
       queries: {
-        ...lane.queries,
+        ...plain.queries,
         buffering: () => this.#buffering?.report,
         scheduling: () => ({ pull: this.#random !== undefined }),
         seeking: (query) => (this.#random ? { seekable: query.format === 'bytes' } : pass(query)),
@@ -147,7 +147,7 @@ export class Queue2 extends SizedQueue {
   }
 
   #openDownload(size: number | undefined): { download: Download; pusher: Pusher; pulled: boolean } {
-    const { sink, src } = this.#lane;
+    const { sink, src } = this.#queue;
     const { limits } = this.runtime;
     if (this.tempTemplate) limits.enforce('spoolBytes', size ?? 0);
     const moved = (entered = 0, left = 0): void => this.#buffering?.update(entered, left);
@@ -188,7 +188,7 @@ export class Queue2 extends SizedQueue {
 
   /** Handles an event of a stream that is pushed into the temporary file, and returns `undefined` for any other. */
   #spoolEvent(event: DownstreamEvent): MaybePromise<boolean> | undefined {
-    const { sink, src } = this.#lane;
+    const { sink, src } = this.#queue;
     if (!this.#random) {
       if (!this.tempTemplate || event.type !== 'segment' || event.segment.format !== 'bytes') return undefined;
       const { pusher, pulled } = this.#openDownload(sink.queryPeer({ type: 'duration', format: 'bytes' }));

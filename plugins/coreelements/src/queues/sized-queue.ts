@@ -1,6 +1,6 @@
 import { Element, property, SECOND } from '@padlink/plugin-sdk';
 import type { Level } from './backlog.js';
-import type { LanePolicy } from './lane.js';
+import type { QueuePolicy } from './single-queue.js';
 
 /** The limits and levels of a queue with one stream. */
 export abstract class SizedQueue extends Element {
@@ -13,15 +13,15 @@ export abstract class SizedQueue extends Element {
   @property({ type: 'int', min: 0, description: 'The nanoseconds of media at which it is full; 0 for no limit' })
   maxSizeTime = SECOND;
 
-  /** A lane between its two pads, which holds up the sender when it is full. */
-  protected readonly plainLane: LanePolicy = {
+  /** A queue between its two pads, which holds up the sender when it is full. */
+  protected readonly blockingPolicy: QueuePolicy = {
     addSinkPad: (options) => this.addSinkPad('sink', options),
     addSrcPad: (options, adopt) => this.addSrcPad('src', options, adopt),
     admit: ({ backlog, flow }) => (!backlog.fills(this) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
     mayDiscard: () => false,
     limits: () => this,
     capacity: () => this.maxSizeTime,
-    nextTicket: () => 0,
+    nextId: () => 0,
     changed: ({ ended, flow }) => {
       if (ended && flow !== 'ok') this.reportFlow(flow);
     },

@@ -10,7 +10,7 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
-import { hasEnded } from './junction.js';
+import { hasEnded } from './pads.js';
 
 /** Events that wait on their pad until its turn comes. */
 const KEPT = ['stream-start', 'caps', 'segment', 'tag', 'eos'];

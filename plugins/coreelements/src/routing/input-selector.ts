@@ -1,7 +1,7 @@
 import { Condition, Element, element, property, SinkPad } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, Pad, SrcPad } from '@padlink/plugin-sdk';
-import { hasEnded, Junction } from './junction.js';
-import { ownPad } from './own-pad.js';
+import { SharedSrcPad } from './shared-src-pad.js';
+import { hasEnded, ownPad } from './pads.js';
 
 /** The running time at which data ends, if that can be told. */
 function endOf({ segment }: SinkPad, { pts, duration = 0 }: { pts?: number; duration?: number }): number | undefined {
@@ -31,7 +31,7 @@ export class InputSelector extends Element {
       return Promise.all(seeks).then((handled) => handled.includes(true));
     },
   });
-  readonly #junction = new Junction(this.#src);
+  readonly #output = new SharedSrcPad(this.#src);
   readonly #changed = new Condition();
   #chosen: SinkPad | undefined;
   /** The running time up to which data has gone out; `Infinity` if that data has no times. */
@@ -73,15 +73,15 @@ export class InputSelector extends Element {
 
   protected override halt(): void {
     this.#reached = -Infinity;
-    this.#junction.halt();
+    this.#output.halt();
     this.#changed.notify();
   }
 
   #switchFrom(previous: SinkPad): void {
     const active = this.activePad;
-    this.#junction.forget(previous);
+    this.#output.forget(previous);
     this.#changed.notify();
-    if (active && hasEnded(active) && !hasEnded(this.#src)) void this.#junction.pushEvent(active, { type: 'eos' });
+    if (active && hasEnded(active) && !hasEnded(this.#src)) void this.#output.pushEvent(active, { type: 'eos' });
   }
 
   #chain(pad: SinkPad, buffer: MediaBuffer): FlowResult {
@@ -89,7 +89,7 @@ export class InputSelector extends Element {
     const end = endOf(pad, buffer);
     if (pad === active) {
       this.#advance(end);
-      return this.#junction.push(pad, buffer, true);
+      return this.#output.push(pad, buffer, true);
     }
     const over = active !== undefined && hasEnded(active);
     const early = this.syncStreams && active?.peer !== undefined && end !== undefined && end > this.#reached;
@@ -103,7 +103,7 @@ export class InputSelector extends Element {
     if (pad !== this.activePad) return true;
     if (event.type === 'flush-start') this.#reached = -Infinity;
     if (event.type === 'gap') this.#advance(endOf(pad, event));
-    return this.#junction.pushEvent(pad, event);
+    return this.#output.pushEvent(pad, event);
   }
 
   #advance(end: number | undefined): void {

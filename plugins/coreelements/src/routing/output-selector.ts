@@ -1,6 +1,6 @@
 import { after, all, Caps, Element, element, property } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, Pad, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import { ownPad } from './own-pad.js';
+import { ownPad } from './pads.js';
 
 const NEGOTIATION_MODES = ['none', 'all', 'active'] as const;
 

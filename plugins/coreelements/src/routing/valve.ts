@@ -1,6 +1,6 @@
 import { after, Element, element, isSticky, property } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import { hasEnded } from './junction.js';
+import { hasEnded } from './pads.js';
 
 const DROP_MODES = ['drop-all', 'forward-sticky-events', 'transform-to-gap'] as const;
 

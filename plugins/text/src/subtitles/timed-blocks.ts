@@ -15,7 +15,7 @@ const LONGEST_HEAD = 100;
 /** A line that is not blank. */
 interface Line {
   readonly written: string;
-  /** Its start, as `plainStart` gives it. */
+  /** The start of the line, as `plainStart` gives it. */
   readonly text: string;
   readonly number: number;
   readonly afterBlank: boolean;

@@ -29,7 +29,7 @@ export class Download {
   /** Where the last read ended, or where the one that waits starts. */
   #position = 0;
   #waiting: { readonly end: number } | undefined;
-  /** The reader's place in the stretch that is being fetched. It may also read elsewhere, from what is stored. */
+  /** The reader's place in the stretch that is being fetched. The reader may also read elsewhere, from what is stored. */
   #served = 0;
   /** The place that the reader left for another, as it does for an index at the end. */
   #left: number | undefined;

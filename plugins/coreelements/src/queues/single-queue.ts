@@ -17,28 +17,28 @@ import type { Item, Limits } from './backlog.js';
 /** What to do with arriving data: take it, hold up the sender, drop it, or drop the oldest data to make room. */
 export type Admission = 'take' | 'wait' | 'drop' | 'displace';
 
-/** What an element decides for its lanes. */
-export interface LanePolicy {
+/** What an element decides for its queues. */
+export interface QueuePolicy {
   addSinkPad(options: SinkPadOptions): SinkPad;
   /** The element tells of the pad when it is added, so `adopt` must be called before. */
   addSrcPad(options: SrcPadOptions, adopt: (pad: SrcPad) => void): void;
-  admit(lane: Lane): Admission;
-  /** Whether the oldest item of a lane that is not linked may go out, most likely to be lost. */
-  mayDiscard(lane: Lane): boolean;
-  /** The levels at which a lane counts as full. */
+  admit(queue: SingleQueue): Admission;
+  /** Whether the oldest item of a queue that is not linked may go out, most likely to be lost. */
+  mayDiscard(queue: SingleQueue): boolean;
+  /** The levels at which a queue counts as full. */
   limits(): Limits;
-  /** The playing time that a lane can hold; 0 for no limit. */
+  /** The playing time that a queue can hold; 0 for no limit. */
   capacity(): number;
   /** A number that grows with each item. */
-  nextTicket(): number;
-  /** Called when a lane's level has fallen, or its flow has changed, or its input has ended. */
-  changed(lane: Lane): void;
-  /** Called when bytes have entered or left a lane, and with neither when it has run dry. */
+  nextId(): number;
+  /** Called when a queue's level has fallen, or its flow has changed, or its input has ended. */
+  changed(queue: SingleQueue): void;
+  /** Called when bytes have entered or left a queue, and with neither when it has run dry. */
   moved?(entered: number, left: number): void;
 }
 
 /** One stream's way through a queue: a sink pad, a backlog, and a task that empties it into a source pad. */
-export class Lane {
+export class SingleQueue {
   readonly backlog = new Backlog();
   readonly sink: SinkPad;
   src!: SrcPad;
@@ -46,7 +46,7 @@ export class Lane {
   flow: Flow = 'ok';
   /** Upstream has sent all that it has, and so will not hear of a failure. */
   ended = false;
-  readonly #policy: LanePolicy;
+  readonly #policy: QueuePolicy;
   readonly #room = new Condition();
   readonly #work = new Condition();
   readonly #task: Task;
@@ -58,7 +58,7 @@ export class Lane {
   #lostInput = false;
   #lostOutput = false;
 
-  constructor(policy: LanePolicy) {
+  constructor(policy: QueuePolicy) {
     this.#policy = policy;
     this.sink = policy.addSinkPad({
       proxyCaps: true,
@@ -99,7 +99,7 @@ export class Lane {
 
   /** Adds an item whatever the level. */
   enqueue(item: Item): void {
-    this.backlog.add(item, this.#policy.nextTicket());
+    this.backlog.add(item, this.#policy.nextId());
     this.#task.start();
     this.#work.notify();
     this.#policy.moved?.(item instanceof MediaBuffer ? item.size : 0, 0);

@@ -18,7 +18,7 @@ export interface PlayOptions {
 }
 
 /** Plays locations in turn: without a gap, unless one fails or each must first be sought to `range`. */
-export class Programme {
+export class Playlist {
   readonly #player: Player;
   /** What to play, and in their turn, the reasons why something cannot be. */
   readonly #locations: readonly (string | MediaError)[];

@@ -1,18 +1,18 @@
 import { Aggregator, Caps, Element, element, MILLISECOND, streamTypeOf } from '@padlink/plugin-sdk';
 import type { AggregatorInput, DownstreamEvent, Format, MaybePromise, SinkPad } from '@padlink/plugin-sdk';
-import type { Item } from './splitmux-cutter.js';
+import type { Item } from './splitter.js';
 
-/** How much later than it said a live input may be, and still have its frames in the right part. */
+/** How much later than it said a live input may be, and still have its frames in the right fragment. */
 const LIVE_GRACE = 500 * MILLISECOND;
 
-/** Where a merger's items go. */
-export interface MergerHost {
+/** Where an interleaver's items go. */
+export interface InterleaverHost {
   acceptedCaps(): Caps;
   take(item: Item): MaybePromise<void>;
   finish(): Promise<void>;
 }
 
-/** Goes after a merger, whose source pad carries no data, to hear of flushes. */
+/** Goes after an interleaver, whose source pad carries no data, to hear of flushes. */
 export class EventListener extends Element {
   constructor(event: (event: DownstreamEvent) => boolean) {
     super();
@@ -22,15 +22,15 @@ export class EventListener extends Element {
 
 /** Puts the frames of several streams in one order, in which all that is shown before a keyframe comes before it. */
 @element({
-  name: 'splitmuxmerger',
+  name: 'splitmuxinterleaver',
   // By this an encoder knows to send frames alone, without the header that would make them a file of their own.
   klass: 'Generic/Formatter',
   description: 'Orders the frames for splitmuxsink',
   src: 'ANY',
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
 })
-export class Merger extends Aggregator {
-  host!: MergerHost;
+export class Interleaver extends Aggregator {
+  host!: InterleaverHost;
   /** For streams without timestamps, where the latest frame ends. */
   #ends = new WeakMap<AggregatorInput, number>();
 
@@ -39,7 +39,7 @@ export class Merger extends Aggregator {
   }
 
   /** The input whose keyframes decide the cuts: the first with video, or else with audio. */
-  get lead(): AggregatorInput | undefined {
+  get reference(): AggregatorInput | undefined {
     const typed = (type: string): AggregatorInput | undefined =>
       this.inputs.find(({ caps }) => caps && streamTypeOf(caps) === type);
     return typed('video') ?? typed('audio') ?? this.inputs.at(0);
@@ -67,11 +67,11 @@ export class Merger extends Aggregator {
   }
 
   protected aggregate(inputs: readonly AggregatorInput[]): MaybePromise<void> {
-    const { lead } = this;
+    const { reference } = this;
     const turnOf = (input: AggregatorInput): number => this.#timeOf(input, input.head?.delta ? 'dts' : 'pts');
     const waiting = inputs
       .filter(({ head }) => head)
-      .sort((a, b) => turnOf(a) - turnOf(b) || Number(b === lead) - Number(a === lead));
+      .sort((a, b) => turnOf(a) - turnOf(b) || Number(b === reference) - Number(a === reference));
     const input = waiting.at(0);
     if (!input) return;
     const { caps, segment, tags } = input;
@@ -79,7 +79,7 @@ export class Merger extends Aggregator {
     const buffer = input.take();
     if (!buffer) return;
     this.#ends.set(input, time + (buffer.duration ?? 0));
-    return this.host.take({ input, buffer, caps, segment, tags, time, leads: input === lead && buffer.size > 0 });
+    return this.host.take({ input, buffer, caps, segment, tags, time, isReference: input === reference && buffer.size > 0 });
   }
 
   protected override drain(): Promise<void> {

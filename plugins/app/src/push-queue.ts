@@ -9,8 +9,8 @@ export interface Entry {
   readonly caps: Caps | undefined;
 }
 
-/** What the intake reads of its element. */
-export interface IntakeSettings {
+/** What the queue reads of its element. */
+export interface PushQueueSettings {
   readonly name: string;
   readonly caps: Caps | undefined;
   readonly maxBytes: number;
@@ -18,8 +18,8 @@ export interface IntakeSettings {
 }
 
 /** What an application has pushed during one run, and the source has not sent yet. */
-export class Intake {
-  readonly #settings: IntakeSettings;
+export class PushQueue {
+  readonly #settings: PushQueueSettings;
   readonly #changed = new Condition();
   #entries: Entry[] = [];
   #bytes = 0;
@@ -27,7 +27,7 @@ export class Intake {
   #ended = false;
   #error: MediaError | undefined;
 
-  constructor(settings: IntakeSettings) {
+  constructor(settings: PushQueueSettings) {
     this.#settings = settings;
   }
 

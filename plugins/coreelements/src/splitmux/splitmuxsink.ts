@@ -22,12 +22,12 @@ import type {
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { FileSink } from '../io/sinks.js';
-import { FilePattern } from './pattern.js';
-import { Cutter, type Item } from './splitmux-cutter.js';
-import { KeyframeRequests } from './splitmux-keyframes.js';
-import { EventListener, Merger } from './splitmux-merger.js';
-import { leadQueue } from './splitmux-part.js';
-import { Series } from './splitmux-series.js';
+import { FilePattern } from '../files/pattern.js';
+import { Splitter, type Item } from './splitter.js';
+import { KeyframeRequests } from './keyframe-requests.js';
+import { EventListener, Interleaver } from './interleaver.js';
+import { streamQueue } from './fragment.js';
+import { FragmentWriter } from './fragment-writer.js';
 
 const INPUT = { direction: 'sink', presence: 'request' } as const;
 
@@ -39,7 +39,7 @@ const INPUT = { direction: 'sink', presence: 'request' } as const;
   pads: { video: INPUT, 'audio_%u': INPUT, 'subtitle_%u': INPUT, 'video_aux_%u': INPUT },
 })
 export class SplitMuxSink extends Bin {
-  @property({ type: 'string', description: 'The pattern of the file names, such as part%05d.mp4' })
+  @property({ type: 'string', description: 'The pattern of the file names, such as fragment%05d.mp4' })
   location: string | undefined;
 
   @property({ type: 'int', min: 0, description: 'The most nanoseconds in a file; 0 for no limit' })
@@ -83,10 +83,10 @@ export class SplitMuxSink extends Bin {
   @property({ description: 'Begin the next file while the last is being finished. It needs muxer-factory' })
   asyncFinalize = false;
 
-  readonly #merger = new Merger();
-  #cutter = new Cutter(this);
+  readonly #interleaver = new Interleaver();
+  #splitter = new Splitter(this);
   #accepted = Caps.ANY;
-  #series: Series | undefined;
+  #writer: FragmentWriter | undefined;
   readonly #changed = new Condition();
   #isPrerolling = false;
   #isPlaying = false;
@@ -97,14 +97,14 @@ export class SplitMuxSink extends Bin {
 
   constructor() {
     super();
-    this.#merger.host = {
+    this.#interleaver.host = {
       acceptedCaps: () => this.#accepted,
       take: (item) => this.#take(item),
       finish: () => this.#finish(),
     };
     const listener = new EventListener((event) => this.#event(event));
-    this.add(this.#merger, listener);
-    this.#merger.link(listener);
+    this.add(this.#interleaver, listener);
+    this.#interleaver.link(listener);
   }
 
   override get isSink(): boolean {
@@ -126,9 +126,9 @@ export class SplitMuxSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const queue = leadQueue(pad.name);
+    const queue = streamQueue(pad.name);
     this.add(queue);
-    const input = this.#merger.addInput();
+    const input = this.#interleaver.addInput();
     queue.srcPads[0].link(input);
     pad.target = queue.sinkPads[0];
     // Before any data, as an encoder takes in many pictures before it gives out its first.
@@ -143,7 +143,7 @@ export class SplitMuxSink extends Bin {
   protected override padReleased(pad: Pad): void {
     const queue = this.get(pad.name);
     const input = queue.srcPads[0].peer;
-    if (input) this.#merger.releasePad(input);
+    if (input) this.#interleaver.releasePad(input);
     this.remove(queue);
     void queue.setState('null');
   }
@@ -154,10 +154,10 @@ export class SplitMuxSink extends Bin {
     this.#accepted = this.#checkInputs(await this.#makeMuxer());
     this.#stopped = signal;
     signal.addEventListener('abort', () => this.#changed.notify());
-    this.#series = new Series({
+    this.#writer = new FragmentWriter({
       bin: this,
       stopped: signal,
-      inputs: () => this.#merger.inputs,
+      inputs: () => this.#interleaver.inputs,
       makeMuxer: () => this.#makeMuxer(),
       makeSink: () => this.sink ?? new FileSink(),
       locationOf: (index) => pattern.at(this.startIndex + (this.maxFiles > 0 ? index % this.maxFiles : index)),
@@ -167,7 +167,7 @@ export class SplitMuxSink extends Bin {
   }
 
   protected override async stop(): Promise<void> {
-    await this.#endPart();
+    await this.#endFragment();
     this.#ended = false;
   }
 
@@ -214,50 +214,50 @@ export class SplitMuxSink extends Bin {
     if (this.sendKeyframeRequests && this.maxSizeTime > 0) this.#keyframes.request(pad, now, this.maxSizeTime);
   }
 
-  /** Waits until it plays, which is its way to preroll. Says whether the stream of `cutter` still goes on then. */
-  async #whenPlaying(cutter: Cutter): Promise<boolean> {
+  /** Prerolls by waiting for PLAYING. Says whether the stream of `splitter` still goes on then. */
+  async #whenPlaying(splitter: Splitter): Promise<boolean> {
     if (this.#isPrerolling) this.post({ type: 'stream-start' });
     this.setAwaitingData((this.#isPrerolling = false));
-    while (!this.#isPlaying && this.#goesOn(cutter)) await this.#changed.wait();
-    return this.#goesOn(cutter);
+    while (!this.#isPlaying && this.#goesOn(splitter)) await this.#changed.wait();
+    return this.#goesOn(splitter);
   }
 
-  #goesOn(cutter: Cutter): boolean {
-    return cutter === this.#cutter && !this.#stopped.aborted;
+  #goesOn(splitter: Splitter): boolean {
+    return splitter === this.#splitter && !this.#stopped.aborted;
   }
 
   async #take(item: Item): Promise<void> {
-    const cutter = this.#cutter;
-    const { input, leads, time, segment, buffer } = item;
-    if (!(await this.#whenPlaying(cutter))) return buffer.release();
-    if (leads) {
+    const splitter = this.#splitter;
+    const { input, isReference, time, segment, buffer } = item;
+    if (!(await this.#whenPlaying(splitter))) return buffer.release();
+    if (isReference) {
       if (item.caps && streamTypeOf(item.caps) === 'video') this.#requestKeyframes(input.pad, Math.max(0, time));
       this.#position = segment.toStreamTime(buffer.pts) ?? this.#position;
     }
-    await this.#series?.write(cutter.push(item));
+    await this.#writer?.write(splitter.push(item));
   }
 
   /** Writes what is held, and ends the file. What comes next begins another. */
-  async #endPart(): Promise<void> {
-    void this.#series?.write(this.#cutter.drain());
-    this.#cutter = new Cutter(this);
+  async #endFragment(): Promise<void> {
+    void this.#writer?.write(this.#splitter.drain());
+    this.#splitter = new Splitter(this);
     this.#changed.notify();
-    await this.#series?.close();
+    await this.#writer?.close();
   }
 
   async #finish(): Promise<void> {
-    if (!(await this.#whenPlaying(this.#cutter))) return;
-    const ending = this.#endPart();
-    const cutter = this.#cutter;
+    if (!(await this.#whenPlaying(this.#splitter))) return;
+    const ending = this.#endFragment();
+    const splitter = this.#splitter;
     await ending;
-    this.#ended = this.#goesOn(cutter);
+    this.#ended = this.#goesOn(splitter);
     if (this.#ended) this.post({ type: 'eos' });
   }
 
   #event(event: DownstreamEvent): boolean {
     if (event.type === 'flush-stop') this.post({ type: 'reset-time' }, event.seqnum);
     if (event.type !== 'flush-start') return true;
-    void this.#endPart();
+    void this.#endFragment();
     this.#restart();
     return true;
   }

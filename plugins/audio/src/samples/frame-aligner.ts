@@ -1,7 +1,7 @@
 import type { AudioInfo, MediaBuffer } from '@padlink/plugin-sdk';
 
 /** Mends the frames that a source of plain bytes cuts in two. */
-export class FrameJoiner {
+export class FrameAligner {
   #partial: Buffer | undefined;
 
   /** Whether a buffer is whole frames as it stands. Asking does not read its bytes. */
@@ -10,7 +10,7 @@ export class FrameJoiner {
   }
 
   /** The frames that a buffer completes. */
-  join({ data, discont }: MediaBuffer, info: AudioInfo): Buffer {
+  align({ data, discont }: MediaBuffer, info: AudioInfo): Buffer {
     const [whole, left] = info.wholeFrames(data, discont ? undefined : this.#partial);
     this.#partial = left;
     return whole;

@@ -1,13 +1,8 @@
 import { after, Condition, MediaBuffer } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, Flow, FlowResult, MaybePromise, Pad, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-
-/** Whether a pad has had EOS. */
-export function hasEnded(pad: Pad): boolean {
-  return pad.stickyEvents.some(({ type }) => type === 'eos');
-}
+import type { DownstreamEvent, Flow, FlowResult, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 /** A source pad that several inputs share. They take turns, and each one's data follows its own sticky events. */
-export class Junction {
+export class SharedSrcPad {
   readonly #src: SrcPad;
   readonly #freed = new Condition();
   readonly #flushing = new Set<SinkPad>();

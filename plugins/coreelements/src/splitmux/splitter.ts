@@ -7,7 +7,7 @@ import {
   type Tags,
 } from '@padlink/plugin-sdk';
 
-/** A group of pictures that grows past this stays in the part that it began in, so that memory is bounded. */
+/** A group of pictures that grows past this stays in the fragment that it began in, so that memory is bounded. */
 const MOST_HELD_BYTES = 64 * 1024 * 1024;
 /** Containers round times this much. */
 const ROUNDING = MILLISECOND;
@@ -21,14 +21,14 @@ export interface Item {
   readonly caps: Caps | undefined;
   readonly segment: Segment;
   readonly tags: Tags;
-  /** When it is shown, in running time. */
+  /** When the frame is shown, in running time. */
   readonly time: number;
-  /** Whether it is a frame of the stream whose keyframes decide the cuts. */
-  readonly leads: boolean;
+  /** Whether this is a frame of the reference stream, whose keyframes decide the cuts. */
+  readonly isReference: boolean;
 }
 
-/** How large a part may be. Zero is no limit. */
-export interface PartLimits {
+/** How large a fragment may be. Zero is no limit. */
+export interface FragmentLimits {
   readonly maxSizeTime: number;
   readonly maxSizeBytes: number;
   readonly muxOverhead: number;
@@ -36,60 +36,60 @@ export interface PartLimits {
   readonly sendKeyframeRequests: boolean;
 }
 
-/** Items to write, and whether a new part begins with them. */
+/** Items to write, and whether a new fragment begins with them. */
 export interface Run {
   readonly items: readonly Item[];
   readonly cut: boolean;
 }
 
-/** Decides where parts end. It holds a group of pictures back until it knows whether all of that fits. */
-export class Cutter {
+/** Decides where fragments end. It holds a group of pictures back until it knows whether all of that fits. */
+export class Splitter {
   #held: Item[] = [];
   #isHolding = false;
   #heldBytes = 0;
-  /** What the present part has, without what is held. It has no start before its first keyframe. */
-  #part: { start?: number; bytes: number; caps?: Caps } | undefined;
+  /** What the present fragment has, without what is held. It has no start before its first keyframe. */
+  #fragment: { start?: number; bytes: number; caps?: Caps } | undefined;
 
-  constructor(private readonly limits: PartLimits) {}
+  constructor(private readonly limits: FragmentLimits) {}
 
   /** Takes the items of all streams in the order of their times. */
   push(item: Item): Run[] {
-    const isKey = item.leads && !item.buffer.delta;
+    const isKey = item.isReference && !item.buffer.delta;
     const runs = isKey ? this.drain() : [];
-    const part = this.#part;
+    const fragment = this.#fragment;
     const { maxSizeTime, maxSizeBytes, muxOverhead } = this.limits;
-    if (isKey) this.#isHolding = part?.start !== undefined && maxSizeTime + maxSizeBytes > 0;
+    if (isKey) this.#isHolding = fragment?.start !== undefined && maxSizeTime + maxSizeBytes > 0;
     this.#held.push(item);
     this.#heldBytes += item.buffer.size * (1 + muxOverhead) + OVERHEAD.frame;
-    const isReformatted = isKey && item.caps && part?.caps?.equals(item.caps) === false;
-    const cut = !part || (this.#isHolding && (isReformatted || this.#overflows(item)));
-    if (cut) this.#part = { bytes: OVERHEAD.file };
+    const isReformatted = isKey && item.caps && fragment?.caps?.equals(item.caps) === false;
+    const cut = !fragment || (this.#isHolding && (isReformatted || this.#overflows(item)));
+    if (cut) this.#fragment = { bytes: OVERHEAD.file };
     if (cut || !this.#isHolding || this.#heldBytes > MOST_HELD_BYTES) runs.push(...this.drain(cut));
     return runs;
   }
 
-  /** Gives up what it holds. */
+  /** Gives up the items that are held back. */
   drain(cut = false): Run[] {
     const items = this.#held;
-    const part = this.#part;
-    if (!part || items.length === 0) return [];
-    const key = items.find(({ leads, buffer }) => leads && !buffer.delta);
+    const fragment = this.#fragment;
+    if (!fragment || items.length === 0) return [];
+    const key = items.find(({ isReference, buffer }) => isReference && !buffer.delta);
     if (key) {
-      part.start = part.start ?? Math.max(0, key.time);
-      part.caps = key.caps;
+      fragment.start = fragment.start ?? Math.max(0, key.time);
+      fragment.caps = key.caps;
     }
-    part.bytes += this.#heldBytes;
+    fragment.bytes += this.#heldBytes;
     this.#held = [];
     this.#heldBytes = 0;
     this.#isHolding = false;
     return [{ items, cut }];
   }
 
-  #overflows({ leads, time, buffer }: Item): boolean {
+  #overflows({ isReference, time, buffer }: Item): boolean {
     const { maxSizeTime, maxSizeBytes, sendKeyframeRequests } = this.limits;
-    const { start = 0, bytes = 0 } = this.#part ?? {};
+    const { start = 0, bytes = 0 } = this.#fragment ?? {};
     if (maxSizeBytes > 0 && bytes + this.#heldBytes > maxSizeBytes) return true;
-    if (maxSizeTime === 0 || !leads) return false;
+    if (maxSizeTime === 0 || !isReference) return false;
     const end = start + maxSizeTime;
     // A keyframe that was asked for is the first picture at or after its time, so the one before may reach past that.
     if (sendKeyframeRequests)

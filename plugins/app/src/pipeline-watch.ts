@@ -2,7 +2,7 @@ import { Pipeline } from '@padlink/plugin-sdk';
 import type { Element, MediaError } from '@padlink/plugin-sdk';
 
 /** Tells an element how its pipeline ends, since an error elsewhere neither stops it nor reaches its pads. */
-export class OutcomeWatch {
+export class PipelineWatch {
   readonly #element: Element;
   readonly #listener: (error: MediaError | undefined) => void;
   #watched: Element | undefined;

@@ -1,17 +1,17 @@
 import { Bin, Element, SECOND } from '@padlink/plugin-sdk';
 import type { AggregatorInput, Message, SrcPad } from '@padlink/plugin-sdk';
 import { Queue } from '../queues/queue.js';
-import type { Item } from './splitmux-cutter.js';
+import type { Item } from './splitter.js';
 
 /** How far one stream may run ahead of another. */
 const LONGEST_LEAD = 10 * SECOND;
 
 /** A queue that lets one stream wait for the others. */
-export function leadQueue(name: string): Queue {
+export function streamQueue(name: string): Queue {
   return new Queue().set({ name, maxSizeBuffers: 0, maxSizeBytes: 64 * 1024 * 1024, maxSizeTime: LONGEST_LEAD });
 }
 
-/** The source of a part's streams. Each of its pads stands for an input of the splitmuxsink. */
+/** The source of a fragment's streams. Each of its pads stands for an input of the splitmuxsink. */
 class Feeder extends Element {
   padFor({ pad: input }: AggregatorInput): SrcPad {
     return this.addSrcPad('src_%u', {
@@ -27,8 +27,8 @@ class Feeder extends Element {
   }
 }
 
-/** The muxer and the file of one part. It plays from first to last, whatever the bins around it do. */
-export class Part extends Bin {
+/** The muxer and the file of one fragment. It plays from first to last, whatever the bins around it do. */
+export class Fragment extends Bin {
   override asyncHandling = true;
   override stateLocked = true;
   /** The running time that it has reached. */
@@ -51,7 +51,7 @@ export class Part extends Bin {
   connect(inputs: readonly AggregatorInput[], items: readonly Item[]): void {
     for (const input of inputs) {
       const pad = this.#feeder.padFor(input);
-      const queue = leadQueue(input.pad.name);
+      const queue = streamQueue(input.pad.name);
       this.#feeds.set(input, { pad });
       if (input.pad.stream) pad.store({ type: 'stream-start', stream: input.pad.stream });
       for (const event of input.pad.stickyEvents)
@@ -77,7 +77,7 @@ export class Part extends Bin {
     return pts !== undefined && pad?.pushEvent({ type: 'gap', pts, duration });
   }
 
-  /** Ends the streams, and resolves when the file is whole or the part has been stopped. */
+  /** Ends the streams, and resolves when the file is whole or the fragment has been stopped. */
   async finish(): Promise<void> {
     await Promise.all([...this.#feeds.values()].map(async ({ pad }) => pad.pushEvent({ type: 'eos' })));
     await this.#settled;

@@ -7,3 +7,8 @@ export function ownPad<P extends Pad>(owner: string, pads: readonly P[], given: 
   const names = pads.map(({ name }) => name).join(', ') || 'none yet';
   throw new MediaError('property', `active-pad of ${owner} must be one of its request pads (${names})`);
 }
+
+/** Whether a pad has had EOS. */
+export function hasEnded(pad: Pad): boolean {
+  return pad.stickyEvents.some(({ type }) => type === 'eos');
+}

@@ -1,28 +1,28 @@
 import { Structure, type AggregatorInput, type Bin, type Element, type MaybePromise } from '@padlink/plugin-sdk';
-import type { Item, Run } from './splitmux-cutter.js';
-import { Part } from './splitmux-part.js';
+import type { Item, Run } from './splitter.js';
+import { Fragment } from './fragment.js';
 
-/** What a series needs to know of its splitmuxsink. */
-export interface SeriesHost {
+/** What a writer needs to know of its splitmuxsink. */
+export interface WriterHost {
   readonly bin: Bin;
   readonly stopped: AbortSignal;
   inputs(): readonly AggregatorInput[];
   makeMuxer(): Promise<Element>;
   makeSink(): Element;
   locationOf(index: number): string;
-  /** Whether the part with this index uses a name or a muxer that the parts before must first let go of. */
+  /** Whether the fragment with this index uses a name or a muxer that the fragments before must first let go of. */
   waitsForEarlier(index: number): boolean;
 }
 
-/** Opens, writes and closes the parts of one run, in order. What fails is posted. */
-export class Series {
-  #part: Part | undefined;
+/** Opens, writes and closes the fragments of one run, in order. What fails is posted. */
+export class FragmentWriter {
+  #fragment: Fragment | undefined;
   #count = 0;
   #writing = Promise.resolve();
-  /** Settles when all parts before the present one are closed. */
+  /** Settles when all fragments before the present one are closed. */
   #closing: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly host: SeriesHost) {
+  constructor(private readonly host: WriterHost) {
     host.stopped.addEventListener('abort', () => this.#dismantle());
   }
 
@@ -32,7 +32,7 @@ export class Series {
       try {
         for (const { items, cut } of runs) {
           if (cut) await this.#open(items);
-          for (const item of items) await this.#part?.write({ ...item, buffer: item.buffer.share() });
+          for (const item of items) await this.#fragment?.write({ ...item, buffer: item.buffer.share() });
         }
       } finally {
         for (const { buffer } of runs.flatMap(({ items }) => items)) buffer.release();
@@ -40,7 +40,7 @@ export class Series {
     });
   }
 
-  /** Finishes the present part, and resolves when all are closed. */
+  /** Finishes the present fragment, and resolves when all are closed. */
   async close(): Promise<void> {
     await this.#inTurn(() => this.#beginClosing());
     await this.#closing;
@@ -61,34 +61,34 @@ export class Series {
     if (host.waitsForEarlier(index)) await this.#closing;
     const muxer = await host.makeMuxer();
     if (host.stopped.aborted) return;
-    const part = new Part(host.locationOf(index), muxer, host.makeSink()).set({ name: `part${index}` });
-    host.bin.add(part);
-    part.connect(host.inputs(), items);
-    await part.setState('playing');
-    this.#part = part;
-    this.#announce('opened', part, Math.max(0, items[0].time));
+    const fragment = new Fragment(host.locationOf(index), muxer, host.makeSink()).set({ name: `fragment${index}` });
+    host.bin.add(fragment);
+    fragment.connect(host.inputs(), items);
+    await fragment.setState('playing');
+    this.#fragment = fragment;
+    this.#announce('opened', fragment, Math.max(0, items[0].time));
   }
 
   #beginClosing(): void {
-    const part = this.#part;
+    const fragment = this.#fragment;
     const earlier = this.#closing;
-    if (!part) return;
-    this.#part = undefined;
+    if (!fragment) return;
+    this.#fragment = undefined;
     const close = async (): Promise<void> => {
-      await Promise.all([earlier, part.finish()]);
-      const isWhole = part.ended;
-      await part.dismantle();
-      if (isWhole) this.#announce('closed', part, part.end);
+      await Promise.all([earlier, fragment.finish()]);
+      const isWhole = fragment.ended;
+      await fragment.dismantle();
+      if (isWhole) this.#announce('closed', fragment, fragment.end);
     };
     this.#closing = close().catch((error) => this.#fail(error));
   }
 
   #dismantle(): void {
-    const stopping = this.host.bin.findAll(Part).map((part) => part.dismantle().catch((error) => this.#fail(error)));
+    const stopping = this.host.bin.findAll(Fragment).map((fragment) => fragment.dismantle().catch((error) => this.#fail(error)));
     this.#closing = Promise.all([this.#closing, ...stopping]);
   }
 
-  #announce(what: 'opened' | 'closed', { location }: Part, time: number): void {
+  #announce(what: 'opened' | 'closed', { location }: Fragment, time: number): void {
     const structure = new Structure(`splitmuxsink-fragment-${what}`, { location, 'running-time': Math.round(time) });
     this.host.bin.post({ type: 'element', structure });
   }
