@@ -20,6 +20,7 @@ const DOMAINS = {
   read: 'resource',
   write: 'resource',
   'no-space': 'resource',
+  overrun: 'resource',
   settings: 'resource',
   empty: 'stream',
   'unknown-type': 'stream',

@@ -151,7 +151,7 @@ export class ScaleTempo extends SampleTransform {
     return new Tempo(info.channels, Math.abs(this.rate), strides);
   }
 
-  #stamp(run: Run, planes: Float64Array[], { meta }: BufferInfo = {}): MediaBuffer[] {
+  #stamp(run: Run, planes: Float64Array[], { meta, marker, corrupt }: BufferInfo = {}): MediaBuffer[] {
     const { info } = this.codec;
     const frames = planes[0].length;
     const end = run.tempo.framesOut;
@@ -160,7 +160,7 @@ export class ScaleTempo extends SampleTransform {
     const from = info.durationOf(end - frames);
     const to = info.durationOf(end);
     const pts = run.start === undefined ? undefined : this.#scaled(run.start) + (this.rate < 0 ? -to : from);
-    const times = { pts, duration: to - from, discont: run.discont, meta };
+    const times = { pts, duration: to - from, discont: run.discont, marker, corrupt, meta };
     run.discont = false;
     return [new MediaBuffer(this.codec.write(planes, frames), times)];
   }

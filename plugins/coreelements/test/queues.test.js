@@ -1,4 +1,6 @@
-import { MILLISECOND, SECOND, Segment } from '@padlink/plugin-sdk';
+import { createRuntime } from '@padlink/core';
+import { Caps, MediaBuffer, MILLISECOND, SECOND, Segment, Structure } from '@padlink/plugin-sdk';
+import { TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { counted, isPending, range, rig, runtime, settle } from './rig.js';
 
@@ -64,6 +66,97 @@ for (const [leaky, kept, dropped] of [
   });
 }
 
+/** A leaky queue whose output is stuck at buffer 0, with the details of its warnings. */
+async function stuck(t, properties) {
+  const clock = new TestClock();
+  const parts = await rig(t, 'queue', { maxSizeBuffers: 2, ...properties }, await createRuntime({ clock }));
+  const [drain, feed, totals] = [(await parts.output()).hold(), await parts.input(), []];
+  parts.pipeline.bus.on('warning', ({ error }) => error.code === 'overrun' && totals.push(error.details.dropped));
+  await feed.push(0);
+  await drain.until(0);
+  return { ...parts, clock, drain, feed, totals };
+}
+
+const header = (value) => new MediaBuffer(Buffer.of(value), { header: true });
+
+for (const leaky of ['upstream', 'downstream']) {
+  t.test(`a queue that leaks ${leaky} reports its drops ever more rarely, and the total at the end`, async (t) => {
+    const { element, clock, feed, totals } = await stuck(t, { leaky });
+    await feed.push(1, 2);
+    for (let second = 0; second < 200; second++) {
+      await feed.push(3, 4, 5);
+      await settle();
+      clock.advance(SECOND);
+      await settle();
+    }
+    t.same(totals, [1, 3, 9, 21, 45, 93, 189, 381, 573]);
+    await feed.event({ type: 'eos' });
+    await settle();
+    t.same([totals.at(-1), element.dropped, element.droppedBytes, clock.pending], [600, 600, 600, []]);
+  });
+
+  t.test(`a queue that leaks ${leaky} keeps only so many headers`, async (t) => {
+    const { element, feed } = await stuck(t, { leaky });
+    for (let count = 0; count < 500; count++) await feed.src.push(header(1));
+    t.ok(element.currentLevelBuffers <= 65);
+    t.equal(element.dropped + element.currentLevelBuffers, 500);
+  });
+}
+
+t.test('after a quiet spell a drop is reported at once, and a stop reports the rest', async (t) => {
+  const { pipeline, element, clock, feed, totals } = await stuck(t, { leaky: 'upstream' });
+  await feed.push(1, 2, 3);
+  await clock.crank();
+  await settle();
+  t.same([totals, clock.pending], [[1], []]);
+  await feed.push(4);
+  await settle();
+  await feed.push(5, 6);
+  await pipeline.setState('ready');
+  t.same([totals, element.dropped], [[1, 2, 4], 4]);
+  await pipeline.setState('playing');
+  t.equal(element.dropped, 0);
+});
+
+for (const [leaky, log, marked] of [
+  ['upstream', [0, 1, 2, 'caps', 'stream-collection', 'custom', 4, 'eos'], [4]],
+  ['downstream', [0, 1, 'caps', 'stream-collection', 'custom', 4, 6, 'eos'], [4, 6]],
+]) {
+  t.test(`a queue that leaks ${leaky} keeps events and headers, and marks the buffer after each hole`, async (t) => {
+    const { feed, drain } = await stuck(t, { leaky });
+    await feed.src.push(header(1));
+    await feed.push(2, 3);
+    await feed.event({ type: 'caps', caps: Caps.parse('test/other') });
+    await feed.event({ type: 'stream-collection', streams: [] });
+    await feed.event({ type: 'custom', structure: new Structure('note') });
+    await feed.src.push(header(4));
+    await feed.push(5, 6);
+    await feed.event({ type: 'eos' });
+    await drain.hold(false).until('eos');
+    t.same(drain.log.slice(3), log);
+    t.same(
+      drain.buffers.filter(({ discont }) => discont).map(({ data }) => data[0]),
+      marked,
+    );
+  });
+}
+
+for (const name of ['queue', 'queue2', 'multiqueue']) {
+  t.test(`a flush of ${name} keeps the sticky events that were queued, but not the end`, async (t) => {
+    const { input, output } = await rig(t, name);
+    const feed = await input();
+    const drain = (await output()).hold();
+    await feed.push(0);
+    await drain.until(0);
+    await feed.event({ type: 'stream-collection', streams: [] });
+    await feed.event({ type: 'eos' });
+    await feed.flush();
+    await feed.push(1);
+    await drain.until(1);
+    t.same(drain.log.slice(drain.log.indexOf('flush-stop') + 1), ['segment', 'stream-collection', 1]);
+  });
+}
+
 t.test('a flush frees the sender and the data, and keeps queued tags', async (t) => {
   const { feed, drain } = await queue(t, { maxSizeBuffers: 1 });
   const freed = [];
@@ -126,6 +219,14 @@ t.test('queue adds its capacity to the most latency', async (t) => {
   const { element } = await queue(t);
   t.same(element.query({ type: 'latency' }), { live: true, min: 10, max: SECOND + 20 });
   t.equal(element.set({ maxSizeTime: 0 }).query({ type: 'latency' }).max, Infinity);
+});
+
+t.test('a leaky queue holds no more than its own capacity, and a change of that is announced', async (t) => {
+  const { pipeline, element } = await queue(t);
+  const announced = pipeline.bus.pop({ types: ['latency'] });
+  element.set({ leaky: 'downstream' });
+  t.equal((await announced).source, element);
+  t.same(element.query({ type: 'latency' }), { live: true, min: 10, max: SECOND + 10 });
 });
 
 t.test('multiqueue makes and removes pads in pairs', async (t) => {

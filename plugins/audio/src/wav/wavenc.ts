@@ -117,7 +117,7 @@ export class WavEnc extends Element {
     const seekable = this.#src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
     const limit = seekable && !rf64 ? UNKNOWN_SIZE - header().length : Infinity;
     this.#file = { format, header, seekable, limit, dataSize: 0 };
-    return this.#src.push(new MediaBuffer(header()));
+    return this.#src.push(new MediaBuffer(header(), { header: true }));
   }
 
   /** Fills in the sizes. Where it cannot go back, the header already says that the audio lasts to the end. */
@@ -127,7 +127,7 @@ export class WavEnc extends Element {
     if (!file?.seekable) return;
     if (file.dataSize % 2 === 1) await this.#src.push(new MediaBuffer(Buffer.alloc(1)));
     await this.#src.pushEvent({ type: 'segment', segment: new Segment({ format: 'bytes' }) });
-    await this.#src.push(new MediaBuffer(file.header(file.dataSize)));
+    await this.#src.push(new MediaBuffer(file.header(file.dataSize), { header: true }));
   }
 
   async #refuseMore(): Promise<never> {

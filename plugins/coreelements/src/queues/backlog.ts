@@ -40,11 +40,17 @@ interface Entry {
 /** Timestamps that go back by less than this are reordered frames; by more, a new start. */
 const LONGEST_REORDERING = SECOND;
 
+/** So many headers are kept whatever the limits. A stream that repeats them must not fill memory behind a blocked sink. */
+const MOST_KEPT_HEADERS = 64;
+
 /** Buffers and events in order of arrival, and how much they amount to. */
 export class Backlog {
   buffers = 0;
   bytes = 0;
   time = 0;
+  #headers = 0;
+  /** The next buffer to be added does not follow on from the last. */
+  #discont = false;
   #first: Entry | undefined;
   #last: Entry | undefined;
   #segment: Segment | undefined;
@@ -83,12 +89,27 @@ export class Backlog {
     return Math.min(100, Math.floor(shareOf(this, limits) * 100));
   }
 
+  /** Whether an item is a header that must be added even when there is no room. */
+  mustKeep(item: Item): boolean {
+    return item instanceof MediaBuffer && item.header && this.#headers < MOST_KEPT_HEADERS;
+  }
+
+  /** Notes that an item was dropped in place of being added. */
+  skip(): void {
+    this.#discont = true;
+  }
+
   /** Adds an item. Ids order the items of several backlogs. */
   add(item: Item, id: number): void {
     let bytes = 0;
     let time = 0;
     if (item instanceof MediaBuffer) {
       this.buffers++;
+      if (item.header) this.#headers++;
+      if (this.#discont) {
+        item.discont = true;
+        this.#discont = false;
+      }
       bytes = item.size;
       time = this.#advance(item.dts ?? item.pts, item.duration);
     } else if (item.type === 'gap') time = this.#advance(item.pts, item.duration);
@@ -109,17 +130,17 @@ export class Backlog {
     return this.#first && this.#remove(this.#first, undefined);
   }
 
-  /** Releases the oldest buffer or gap, and says whether there was one. Other events keep their place. */
-  dropOldest(): boolean {
+  /** Removes the oldest buffer or gap, and marks the buffer after it. Headers and other events keep their place. */
+  dropOldest(): Item | undefined {
+    const keepsHeaders = this.#headers <= MOST_KEPT_HEADERS;
     let previous: Entry | undefined;
     for (let entry = this.#first; entry; previous = entry, entry = entry.next) {
       const { item } = entry;
-      if (item instanceof MediaBuffer) item.release();
-      else if (item.type !== 'gap') continue;
-      this.#remove(entry, previous);
-      return true;
+      if (item instanceof MediaBuffer ? item.header && keepsHeaders : item.type !== 'gap') continue;
+      this.#markDiscont(entry.next);
+      return this.#remove(entry, previous);
     }
-    return false;
+    return undefined;
   }
 
   /** Releases the buffers, and returns the events. */
@@ -129,8 +150,17 @@ export class Backlog {
       if (item instanceof MediaBuffer) item.release();
       else events.push(item);
     }
-    this.#segment = this.#reached = undefined;
+    this.#segment = undefined;
+    this.#reached = undefined;
+    this.#discont = false;
     return events;
+  }
+
+  #markDiscont(from: Entry | undefined): void {
+    let entry = from;
+    while (entry && !(entry.item instanceof MediaBuffer)) entry = entry.next;
+    if (entry?.item instanceof MediaBuffer) entry.item.discont = true;
+    else this.#discont = true;
   }
 
   #remove(entry: Entry, previous: Entry | undefined): Item {
@@ -138,7 +168,10 @@ export class Backlog {
     else this.#first = entry.next;
     if (entry === this.#last) this.#last = previous;
     entry.next = undefined;
-    if (entry.item instanceof MediaBuffer) this.buffers--;
+    if (entry.item instanceof MediaBuffer) {
+      this.buffers--;
+      if (entry.item.header) this.#headers--;
+    }
     this.bytes -= entry.bytes;
     this.time -= entry.time;
     return entry.item;

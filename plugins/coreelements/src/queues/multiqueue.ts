@@ -70,7 +70,6 @@ export class MultiQueue extends Element {
       admit: (asking) => this.#admit(asking),
       mayDiscard: (asking) => this.#mayDiscard(asking),
       limits: () => this,
-      capacity: () => this.maxSizeTime,
       nextId: () => this.#nextId++,
       changed: (changed) => this.#changed(changed),
     });
@@ -92,7 +91,8 @@ export class MultiQueue extends Element {
     if (!this.#queues.some(({ src }) => src === pad)) super.removePad(pad);
   }
 
-  protected override propertyChanged(): void {
+  protected override propertyChanged(field: string): void {
+    if (field === 'maxSizeTime') for (const queue of this.#queues) queue.announceCapacity();
     this.#wakeAll();
   }
 

@@ -1,10 +1,10 @@
 import { element, property } from '@padlink/plugin-sdk';
+import { DropCounter } from '@padlink/plugin-sdk/timing';
 import type { Level } from './backlog.js';
 import { SingleQueue } from './single-queue.js';
-import type { Admission } from './single-queue.js';
 import { SizedQueue } from './sized-queue.js';
 
-const WHEN_FULL = { no: 'wait', upstream: 'drop', downstream: 'displace' } as const;
+const LEAKY = ['no', 'upstream', 'downstream'] as const;
 
 /** Lets the elements after it run on their own, by holding what those before it have made. */
 @element({
@@ -16,27 +16,53 @@ const WHEN_FULL = { no: 'wait', upstream: 'drop', downstream: 'displace' } as co
 })
 export class Queue extends SizedQueue {
   @property({
-    values: Object.keys(WHEN_FULL),
+    values: LEAKY,
     description: 'When full: wait (no), drop the new buffer (upstream), or drop the oldest (downstream)',
   })
-  leaky: keyof typeof WHEN_FULL = 'no';
+  leaky: (typeof LEAKY)[number] = 'no';
 
-  readonly #queue: SingleQueue = new SingleQueue({ ...this.blockingPolicy, admit: (queue) => this.#admit(queue) });
+  readonly #drops = new DropCounter(this, 'it is leaky and what follows it does not keep up');
+  readonly #queue: SingleQueue = new SingleQueue({
+    ...this.blockingPolicy,
+    admit: (queue) => {
+      const admission = this.blockingPolicy.admit(queue);
+      if (admission === 'take' || this.leaky === 'no') return admission;
+      return this.leaky === 'upstream' ? 'drop' : 'displace';
+    },
+    changed: (queue) => {
+      if (queue.ended) this.#drops.finish();
+      this.blockingPolicy.changed(queue);
+    },
+    leaks: () => this.leaky !== 'no',
+    // A queue that is not leaky drops only while it is not linked, and the flow tells upstream of that.
+    dropped: ({ size }) => void (this.leaky !== 'no' && this.#drops.count(size)),
+  });
+
+  @property({ type: 'int', readOnly: true, description: 'The buffers that have leaked since it started' })
+  get dropped(): number {
+    return this.#drops.buffers;
+  }
+
+  @property({ type: 'int', readOnly: true, description: 'The bytes that have leaked since it started' })
+  get droppedBytes(): number {
+    return this.#drops.bytes;
+  }
 
   protected get level(): Level {
     return this.#queue.backlog;
   }
 
-  protected override propertyChanged(): void {
+  protected override propertyChanged(field: string): void {
+    if (field === 'leaky' || field === 'maxSizeTime') this.#queue.announceCapacity();
     this.#queue.wake();
   }
 
-  protected override halt(): Promise<void> {
-    return this.#queue.halt();
+  protected override start(): void {
+    this.#drops.reset();
   }
 
-  #admit(queue: SingleQueue): Admission {
-    const admission = this.blockingPolicy.admit(queue);
-    return admission === 'wait' ? WHEN_FULL[this.leaky] : admission;
+  protected override halt(): Promise<void> {
+    this.#drops.finish();
+    return this.#queue.halt();
   }
 }

@@ -1,4 +1,4 @@
-import { element, MediaError, property, SECOND, Spool } from '@padlink/plugin-sdk';
+import { element, isSticky, MediaError, property, SECOND, Spool } from '@padlink/plugin-sdk';
 import type {
   Answer,
   DownstreamEvent,
@@ -15,6 +15,9 @@ import { Download } from './download/download.js';
 import { Pusher } from './download/pusher.js';
 import { SingleQueue } from './single-queue.js';
 import { SizedQueue } from './sized-queue.js';
+
+/** What upstream says of its position does not hold for the reader of a download, which has a position of its own. */
+const TIMELINE_EVENTS = new Set(['stream-start', 'segment', 'gap', 'segment-done', 'stream-group-done']);
 
 /**
  * A queue for slow sources, which says when to pause. Bytes that it can fetch from anywhere, or keeps in a temporary
@@ -93,7 +96,8 @@ export class Queue2 extends SizedQueue {
     });
   }
 
-  protected override propertyChanged(): void {
+  protected override propertyChanged(field: string): void {
+    if (field === 'maxSizeTime') this.#queue.announceCapacity();
     this.#queue.wake();
     this.#random?.download.wake();
     this.#buffering?.update();
@@ -194,8 +198,12 @@ export class Queue2 extends SizedQueue {
       const { pusher, pulled } = this.#openDownload(sink.queryPeer({ type: 'duration', format: 'bytes' }));
       if (!pulled) pusher.start();
     } else if (event.type === 'eos') this.#random.download.end();
-    else if (event.type === 'caps' || event.type === 'tag') src.store(event);
-    return event.type === 'flush-start' ? undefined : true;
+    else if (event.type === 'flush-start') return undefined;
+    else if (TIMELINE_EVENTS.has(event.type)) return true;
+    else if (isSticky(event)) src.store(event);
+    // The file may be read in any order, so an event has no place among its bytes, and goes on at once.
+    else void src.pushEvent(event);
+    return true;
   }
 
   #seekDownload(event: UpstreamEvent): MaybePromise<boolean> | undefined {

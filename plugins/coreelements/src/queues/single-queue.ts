@@ -1,4 +1,4 @@
-import { Condition, MediaBuffer, Task } from '@padlink/plugin-sdk';
+import { Condition, isSticky, MediaBuffer, Task } from '@padlink/plugin-sdk';
 import type {
   DownstreamEvent,
   Flow,
@@ -27,8 +27,10 @@ export interface QueuePolicy {
   mayDiscard(queue: SingleQueue): boolean;
   /** The levels at which a queue counts as full. */
   limits(): Limits;
-  /** The playing time that a queue can hold; 0 for no limit. */
-  capacity(): number;
+  /** Whether a full queue drops data in place of holding up the sender. */
+  leaks?(): boolean;
+  /** Called with each buffer that is dropped for lack of room. */
+  dropped?(buffer: MediaBuffer): void;
   /** A number that grows with each item. */
   nextId(): number;
   /** Called when a queue's level has fallen, or its flow has changed, or its input has ended. */
@@ -37,7 +39,7 @@ export interface QueuePolicy {
   moved?(entered: number, left: number): void;
 }
 
-/** One stream's way through a queue: a sink pad, a backlog, and a task that empties it into a source pad. */
+/** The queue of one stream: a sink pad, a backlog, and a task that empties it into a source pad. */
 export class SingleQueue {
   readonly backlog = new Backlog();
   readonly sink: SinkPad;
@@ -55,7 +57,7 @@ export class SingleQueue {
   readonly #drained = new Condition();
   /** Segments and streams that are still queued. An EOS answer from before them does not concern upstream. */
   #queuedStarts = 0;
-  #lostInput = false;
+  /** The last buffer went out to no peer. */
   #lostOutput = false;
 
   constructor(policy: QueuePolicy) {
@@ -97,6 +99,11 @@ export class SingleQueue {
     this.#drained.notify();
   }
 
+  /** Has a live pipeline work out its latency again, after a change in how long data may wait here. */
+  announceCapacity(): void {
+    if (!this.sink.flushing && this.#latency()?.live) this.sink.element.post({ type: 'latency' });
+  }
+
   /** Adds an item whatever the level. */
   enqueue(item: Item): void {
     this.backlog.add(item, this.#policy.nextId());
@@ -114,18 +121,13 @@ export class SingleQueue {
 
   #offer(item: Item): FlowResult {
     const refusal = this.#refusal();
-    const admission = refusal ? 'drop' : this.#policy.admit(this);
-    if (admission === 'wait') return this.#offerLater(item);
-    if (admission === 'drop') {
+    const admission = refusal ? undefined : this.#policy.admit(this);
+    if (admission === 'take') this.enqueue(item);
+    else if (admission === 'wait') return this.#offerLater(item);
+    else if (admission) this.#overrun(item, admission);
+    else {
       if (item instanceof MediaBuffer) item.release();
-      this.#lostInput = true;
-    } else {
-      if (admission === 'displace') this.#makeRoom();
-      if (this.#lostInput && item instanceof MediaBuffer) {
-        item.discont = true;
-        this.#lostInput = false;
-      }
-      this.enqueue(item);
+      this.backlog.skip();
     }
     return refusal ?? (this.flow === 'not-linked' ? 'not-linked' : 'ok');
   }
@@ -141,8 +143,24 @@ export class SingleQueue {
     return flow === 'ok' || flow === 'not-linked' || (flow === 'eos' && this.#queuedStarts > 0) ? undefined : flow;
   }
 
-  #makeRoom(): void {
-    while (this.#policy.admit(this) === 'displace' && this.backlog.dropOldest()) this.#lostOutput = true;
+  #overrun(item: Item, admission: 'drop' | 'displace'): void {
+    const { backlog } = this;
+    if (admission === 'drop' && !backlog.mustKeep(item)) {
+      backlog.skip();
+      return this.#drop(item);
+    }
+    while (this.#policy.admit(this) === 'displace') {
+      const oldest = backlog.dropOldest();
+      if (!oldest) break;
+      this.#drop(oldest);
+    }
+    this.enqueue(item);
+  }
+
+  #drop(item: Item): void {
+    if (!(item instanceof MediaBuffer)) return;
+    this.#policy.dropped?.(item);
+    item.release();
   }
 
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
@@ -173,10 +191,8 @@ export class SingleQueue {
 
   async #finishFlush(event: DownstreamEvent): Promise<boolean> {
     await this.#stopTask();
-    // The format and the tags outlast a flush, and upstream will not send them again.
-    for (const queued of this.backlog.clear()) {
-      if (queued.type === 'stream-start' || queued.type === 'caps' || queued.type === 'tag') this.src.store(queued);
-    }
+    // Upstream will not send sticky events again. The pad forgets those that do not outlast a flush.
+    for (const queued of this.backlog.clear()) if (isSticky(queued)) this.src.store(queued);
     this.#reset();
     return this.src.pushEvent(event);
   }
@@ -200,7 +216,10 @@ export class SingleQueue {
 
   #latency(): Latency | undefined {
     const upstream = this.sink.queryPeer({ type: 'latency' });
-    return upstream && { ...upstream, max: upstream.max + (this.#policy.capacity() || Infinity) };
+    if (!upstream) return undefined;
+    // Behind a leaky queue nothing backs up, so what upstream could hold is of no use.
+    const before = this.#policy.leaks?.() ? upstream.min : upstream.max;
+    return { ...upstream, max: before + (this.#policy.limits().maxSizeTime || Infinity) };
   }
 
   /** Waking only settles a promise, so each side runs until it must wait, and items cross in batches. */
@@ -258,6 +277,7 @@ export class SingleQueue {
     this.flow = 'ok';
     this.#queuedStarts = 0;
     this.#idle = true;
-    this.ended = this.#lostInput = this.#lostOutput = false;
+    this.ended = false;
+    this.#lostOutput = false;
   }
 }

@@ -13,14 +13,13 @@ export abstract class SizedQueue extends Element {
   @property({ type: 'int', min: 0, description: 'The nanoseconds of media at which it is full; 0 for no limit' })
   maxSizeTime = SECOND;
 
-  /** A queue between its two pads, which holds up the sender when it is full. */
+  /** Puts the queue between the element's two pads, and holds up the sender when it is full. */
   protected readonly blockingPolicy: QueuePolicy = {
     addSinkPad: (options) => this.addSinkPad('sink', options),
     addSrcPad: (options, adopt) => this.addSrcPad('src', options, adopt),
     admit: ({ backlog, flow }) => (!backlog.fills(this) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
     mayDiscard: () => false,
     limits: () => this,
-    capacity: () => this.maxSizeTime,
     nextId: () => 0,
     changed: ({ ended, flow }) => {
       if (ended && flow !== 'ok') this.reportFlow(flow);
