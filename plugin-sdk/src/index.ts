@@ -67,6 +67,7 @@ export {
   all,
   BufferPool,
   combineFlows,
+  combineLatencies,
   Condition,
   deviceProvider,
   element,

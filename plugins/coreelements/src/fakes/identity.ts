@@ -1,5 +1,14 @@
 import { Condition, Element, element, MediaError, property } from '@padlink/plugin-sdk';
-import type { ClockWait, Flow, FlowResult, MediaBuffer, SinkPad, SrcPad, Transition } from '@padlink/plugin-sdk';
+import type {
+  ClockWait,
+  Flow,
+  FlowResult,
+  Latency,
+  MediaBuffer,
+  SinkPad,
+  SrcPad,
+  Transition,
+} from '@padlink/plugin-sdk';
 import { describeBuffer, LAST_MESSAGE, SIGNAL_HANDOFFS, SILENT } from './describe.js';
 
 /** Passes buffers on unchanged, and on request shows, paces, drops or fails them. */
@@ -32,11 +41,13 @@ export class Identity extends Element {
       return this.#sink.forward(event);
     },
   });
-  readonly #src: SrcPad = this.addSrcPad('src', { proxyCaps: true });
+  readonly #src: SrcPad = this.addSrcPad('src', { proxyCaps: true, queries: { latency: () => this.#latency() } });
   readonly #changed = new Condition();
   #clockWait: ClockWait | undefined;
   #playing = false;
   #count = 0;
+  /** How long after their time live buffers arrive, as of the latest latency query. */
+  #upstreamLatency = 0;
 
   /** Holding buffers for the clock keeps a sink from prerolling, just as a live source does. */
   override get live(): boolean {
@@ -45,6 +56,11 @@ export class Identity extends Element {
 
   protected override start(): void {
     this.#count = 0;
+    this.#upstreamLatency = 0;
+  }
+
+  protected override propertyChanged(field: string): void {
+    if (field === 'sync' && this.#playing) this.post({ type: 'latency' });
   }
 
   protected override halt(): void {
@@ -55,6 +71,12 @@ export class Identity extends Element {
     await super.changeState(transition, signal);
     this.#playing = transition === 'paused-to-playing';
     this.#wake();
+  }
+
+  #latency(): Latency | undefined {
+    const upstream = this.#src.forwardQuery({ type: 'latency' });
+    this.#upstreamLatency = upstream?.live ? upstream.min : 0;
+    return this.sync && !upstream?.live ? { live: true, min: 0, max: Infinity } : upstream;
   }
 
   #chain(buffer: MediaBuffer): FlowResult {
@@ -98,7 +120,10 @@ export class Identity extends Element {
     const runningTime = segment?.format === 'time' ? segment.toRunningTime(buffer.dts ?? buffer.pts) : undefined;
     while (runningTime !== undefined && !this.#sink.flushing) {
       if (!this.#playing) await this.#changed.wait();
-      else if (!this.clock || (await (this.#clockWait = this.clock.waitUntil(this.baseTime + runningTime)).done)) break;
+      else {
+        this.#clockWait = this.clock?.waitUntil(this.baseTime + runningTime + this.#upstreamLatency);
+        if (!this.#clockWait || (await this.#clockWait.done)) return;
+      }
     }
   }
 

@@ -1,4 +1,4 @@
-import { Condition, Element, element, property } from '@padlink/plugin-sdk';
+import { Condition, Element, element, isSticky, property } from '@padlink/plugin-sdk';
 import type {
   DownstreamEvent,
   FlowResult,
@@ -11,9 +11,6 @@ import type {
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { hasEnded } from './pads.js';
-
-/** Events that wait on their pad until its turn comes. */
-const KEPT = ['stream-start', 'caps', 'segment', 'tag', 'eos'];
 
 /** Plays its inputs one after another, in the order in which their pads were requested. A seek acts on the current one. */
 @element({
@@ -93,12 +90,16 @@ export class Concat extends Element {
   #sinkEvent(pad: SinkPad, event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-start') this.#turnChanged.notify();
     if (!this.#hasTurn(pad)) {
-      if (pad.flushing || event.type === 'flush-stop' || KEPT.includes(event.type)) return true;
+      // A sticky event waits on its pad until that has its turn.
+      if (pad.flushing || event.type === 'flush-stop' || isSticky(event)) return true;
       return this.#turnChanged.wait().then(() => this.#sinkEvent(pad, event));
     }
     if (event.type === 'eos') return this.#advance(event);
     if (event.type === 'gap') this.#reach(event.pts, event.duration);
-    if (event.type === 'flush-stop' && event.resetTime) this.#began = this.#reached = 0;
+    if (event.type === 'flush-stop' && event.resetTime) {
+      this.#began = 0;
+      this.#reached = 0;
+    }
     return this.#src.pushEvent(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
   }
 
@@ -118,6 +119,7 @@ export class Concat extends Element {
       this.#src.store(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
     this.#turnChanged.notify();
     this.emit('notify', 'active-pad', next);
+    if (next.queryPeer({ type: 'latency' })?.live) this.post({ type: 'latency' });
     return true;
   }
 

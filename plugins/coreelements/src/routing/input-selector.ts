@@ -1,5 +1,5 @@
-import { Condition, Element, element, property, SinkPad } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, Pad, SrcPad } from '@padlink/plugin-sdk';
+import { combineLatencies, Condition, Element, element, property, SinkPad } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, Flow, FlowResult, MaybePromise, MediaBuffer, Pad, SrcPad } from '@padlink/plugin-sdk';
 import { SharedSrcPad } from './shared-src-pad.js';
 import { hasEnded, ownPad } from './pads.js';
 
@@ -30,6 +30,8 @@ export class InputSelector extends Element {
       const seeks = this.sinkPads.map(async (pad) => (await pad.pushEvent(event)) && pad === this.activePad);
       return Promise.all(seeks).then((handled) => handled.includes(true));
     },
+    // Any input may be switched to, and the sinks must be ready for the slowest.
+    queries: { latency: (query) => combineLatencies(this.sinkPads.map((pad) => pad.queryPeer(query))) },
   });
   readonly #output = new SharedSrcPad(this.#src);
   readonly #changed = new Condition();
@@ -93,7 +95,19 @@ export class InputSelector extends Element {
     }
     const over = active !== undefined && hasEnded(active);
     const early = this.syncStreams && active?.peer !== undefined && end !== undefined && end > this.#reached;
-    if (early && !over && !pad.flushing) return this.#changed.wait().then(() => this.#chain(pad, buffer));
+    if (early && !over && !pad.flushing) return this.#awaitActive(pad, buffer, end);
+    buffer.release();
+    return pad.flushing ? 'flushing' : 'ok';
+  }
+
+  /** Live data waits only for as long as it could still be shown, so a stalled input does not back up its standby. */
+  async #awaitActive(pad: SinkPad, buffer: MediaBuffer, end: number): Promise<Flow> {
+    const isLive = this.state === 'playing' && pad.queryPeer({ type: 'latency' })?.live;
+    const expiry = isLive ? this.clock?.waitUntil(this.baseTime + end + this.pipelineLatency) : undefined;
+    void expiry?.done.then((expired) => expired && this.#changed.notify());
+    await this.#changed.wait();
+    expiry?.cancel();
+    if (!(await expiry?.done) || pad === this.activePad) return this.#chain(pad, buffer);
     buffer.release();
     return pad.flushing ? 'flushing' : 'ok';
   }

@@ -79,7 +79,10 @@ export class OutputSelector extends Element {
   #use(pad: SrcPad, arriving?: DownstreamEvent): boolean {
     if (pad === this.#lastUsed) return false;
     this.#lastUsed = pad;
-    for (const event of this.#sink.stickyEvents) if (event.type !== arriving?.type) pad.store(event);
+    // The sink pad holds a sticky event as soon as it arrives, except that it keeps the old caps until the new are taken.
+    const isSuperseded = (event: DownstreamEvent): boolean =>
+      event === arriving || (event.type === 'caps' && arriving?.type === 'caps');
+    for (const event of this.#sink.stickyEvents) if (!isSuperseded(event)) pad.store(event);
     return true;
   }
 }

@@ -1,4 +1,4 @@
-import { after, Condition, MediaBuffer } from '@padlink/plugin-sdk';
+import { after, Condition, isSticky, MediaBuffer } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, Flow, FlowResult, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 /** A source pad that several inputs share. They take turns, and each one's data follows its own sticky events. */
@@ -24,7 +24,7 @@ export class SharedSrcPad {
   /** Sends an event of `input`. A sticky one other than EOS waits on its pad until that input has data to send. */
   pushEvent(input: SinkPad, event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-start' || event.type === 'flush-stop') return this.#flush(input, event);
-    const describes = ['stream-start', 'caps', 'segment', 'tag'].includes(event.type);
+    const describes = isSticky(event) && event.type !== 'eos';
     if (describes && input !== this.#current) return true;
     const flow = this.#inTurn(input, event, () => {
       if (describes && input !== this.#current) return 'ok';

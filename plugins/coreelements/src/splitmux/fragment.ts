@@ -6,6 +6,9 @@ import type { Item } from './splitter.js';
 /** How far one stream may run ahead of another. */
 const LONGEST_LEAD = 10 * SECOND;
 
+/** The sticky events that a fragment makes for itself, since those on an input may be ahead of its items. */
+const OWN_EVENTS = new Set(['stream-start', 'caps', 'segment', 'eos']);
+
 /** A queue that lets one stream wait for the others. */
 export function streamQueue(name: string): Queue {
   return new Queue().set({ name, maxSizeBuffers: 0, maxSizeBytes: 64 * 1024 * 1024, maxSizeTime: LONGEST_LEAD });
@@ -55,7 +58,7 @@ export class Fragment extends Bin {
       this.#feeds.set(input, { pad });
       if (input.pad.stream) pad.store({ type: 'stream-start', stream: input.pad.stream });
       for (const event of input.pad.stickyEvents)
-        if (event.type === 'tag' && event.scope === 'global') pad.store(event);
+        if (event.type === 'tag' ? event.scope === 'global' : !OWN_EVENTS.has(event.type)) pad.store(event);
       this.#describe(input, items.find((item) => item.input === input) ?? input);
       this.add(queue);
       pad.link(queue.sinkPads[0]);
