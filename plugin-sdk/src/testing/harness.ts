@@ -5,6 +5,7 @@ import type { ElementClass } from '@padlink/core/plugin';
 
 /** Options of `Harness.create`. */
 export interface HarnessOptions {
+  /** Properties to set on the element before it starts. */
   readonly properties?: Readonly<Record<string, unknown>>;
   /** The caps of what the test pushes. Without them it pushes plain bytes. */
   readonly input?: CapsLike;
@@ -26,6 +27,11 @@ class Ends extends Element {
 
 /** Plays one element between two pads that a test controls, on a clock that the test moves. */
 export class Harness implements AsyncDisposable {
+  /** The element under test. */
+  readonly element: Element;
+  /** The pipeline that holds the element and the test's pads. */
+  readonly pipeline: Pipeline;
+  /** The pipeline's clock, which moves only when the test moves it. */
   readonly clock = new TestClock();
   /** What the element has put out and the test has not pulled. */
   readonly buffers: MediaBuffer[] = [];
@@ -39,10 +45,10 @@ export class Harness implements AsyncDisposable {
   #error: MediaError | undefined;
   #sinkEnded = false;
 
-  private constructor(
-    readonly element: Element,
-    readonly pipeline: Pipeline,
-  ) {}
+  private constructor(element: Element, pipeline: Pipeline) {
+    this.element = element;
+    this.pipeline = pipeline;
+  }
 
   /** Starts an element, given by its class or as a launch line, and sends it stream-start, caps and a segment. */
   static async create(subject: ElementClass | string, options: HarnessOptions = {}): Promise<Harness> {
@@ -98,6 +104,7 @@ export class Harness implements AsyncDisposable {
     return this.pipeline.dispose();
   }
 
+  /** Stops the element at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.dispose();
   }

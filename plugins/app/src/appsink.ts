@@ -1,10 +1,34 @@
 import { Readable } from 'node:stream';
+import type { ReadableOptions } from 'node:stream';
 import { Caps, Condition, element, MediaError, property, Sink } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import { DropCounter } from '@padlink/plugin-sdk/timing';
+import { ignore } from './input.js';
+import { dropOldest } from './leak.js';
 import { PipelineWatch } from './pipeline-watch.js';
 
 /** A buffer with its format. Its bytes belong to JavaScript, so it may be kept and need not be released. */
 export type Sample = MediaBuffer & { readonly caps: Caps | undefined };
+
+/** A stream that fails when a `data` listener throws or rejects, where Node's own would end the process. */
+class GuardedReadable extends Readable {
+  constructor(options: ReadableOptions) {
+    const guarded = { ...options, captureRejections: true };
+    super(guarded);
+    // The run reports the error, so the stream needs no listener for it.
+    this.on('error', ignore);
+  }
+
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'data') return super.emit(event, ...args);
+    try {
+      return super.emit(event, ...args);
+    } catch (error) {
+      this.destroy(MediaError.from(error));
+      return true;
+    }
+  }
+}
 
 /** Gives the application what reaches it: through `for await`, `pull`, or a stream. */
 @element({ name: 'appsink', klass: 'Generic/Sink', description: 'Gives data to the application', caps: 'ANY' })
@@ -12,15 +36,19 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   /** The reader sets the pace, unless it asks for the clock's. */
   override sync = false;
 
+  /** The formats that the application takes. A change makes upstream negotiate again. */
   @property({ type: 'caps', description: 'The formats that it takes' })
   caps = Caps.ANY;
 
+  /** The unread samples at which the pipeline waits, or `drop` begins; 0 for no limit. */
   @property({ type: 'int', min: 0, description: 'The unread buffers at which the pipeline waits; 0 for no limit' })
   maxBuffers = 8;
 
+  /** Whether a full sink drops its oldest sample, other than a header, in place of waiting. `dropped` counts them. */
   @property({ description: 'When it is full, drop the oldest buffer in place of waiting' })
   drop = false;
 
+  readonly #drops = new DropCounter(this, 'drop is set and its reader does not keep up');
   readonly #changed = new Condition();
   readonly #watch = new PipelineWatch(this, (error) => error && this.#settle(error));
   #samples: Sample[] = [];
@@ -31,6 +59,18 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   #unwanted = false;
   #phase: 'new' | 'started' | 'stopped' = 'new';
   #wakeSignal: AbortSignal | undefined;
+
+  /** The samples that `drop` has thrown away in this run. */
+  @property({ type: 'int', readOnly: true, description: 'The buffers that were dropped unread in this run' })
+  get dropped(): number {
+    return this.#drops.buffers;
+  }
+
+  /** The bytes that `drop` has thrown away in this run. */
+  @property({ type: 'int', readOnly: true, description: 'The bytes that were dropped unread in this run' })
+  get droppedBytes(): number {
+    return this.#drops.bytes;
+  }
 
   /** The first sample since the start or the last seek, which is there once the pipeline has paused. */
   get prerolled(): Sample | undefined {
@@ -62,7 +102,7 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
   /** A Node stream of the bytes. Destroying it before the end fails the pipeline. */
   toNodeStream(): Readable {
     const closed = new AbortController();
-    const stream: Readable = new Readable({
+    const stream: Readable = new GuardedReadable({
       read: () =>
         void this.#pullBytes(closed.signal).then(
           (bytes) => stream.push(bytes ?? null),
@@ -93,61 +133,76 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
     });
   }
 
+  /** The `caps` property. */
   protected override acceptedCaps(): Caps {
     return this.caps;
   }
 
+  /** Applies new caps and limits to a running stream. */
   protected override propertyChanged(field: string): void {
     if (field === 'caps') void this.sink.pushEvent({ type: 'reconfigure' });
     this.#changed.notify();
   }
 
+  /** Begins to watch the pipeline, so that a reader hears of a failed start. */
   protected override open(): void {
     this.#renew();
   }
 
+  /** Begins a run, and fails if the reader has already left. */
   protected override start(): void {
     this.#renew();
     if (this.#ending instanceof MediaError) throw this.#ending;
     this.#phase = 'started';
   }
 
+  /** Ends the reads that wait. Unread samples stay until the next run. */
   protected override stop(): void {
     const stopped = new MediaError('state-change', `${this.name} was stopped before its stream ended`);
     this.#settle(this.#finished ? 'eos' : stopped);
     this.#phase = 'stopped';
+    this.#drops.finish();
   }
 
+  /** Stops watching the pipeline. */
   protected override close(): void {
     this.stop();
     this.#watch.forget();
   }
 
+  /** Keeps the sample for `prerolled`. */
   protected override preroll(buffer: MediaBuffer): void {
     this.#prerolled = this.#sampleOf(buffer);
   }
 
+  /** Keeps a sample for the reader, once there is room or `drop` has made some. */
   protected render(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void> {
     if (signal.aborted || this.#unwanted) return;
-    const excess = this.#samples.length + 1 - (this.maxBuffers || Infinity);
-    if (excess > 0 && !this.drop) {
+    if (this.#full && !this.drop) {
       if (signal !== this.#wakeSignal) signal.addEventListener('abort', () => this.#changed.notify());
       this.#wakeSignal = signal;
       return this.#changed.wait().then(() => this.render(buffer, signal));
     }
-    if (excess > 0) this.#samples.splice(0, excess);
     const sample = this.#sampleOf(buffer);
+    while (this.#full) {
+      const oldest = dropOldest(this.#samples, (held) => held, sample);
+      if (!oldest) break;
+      this.#drops.count(oldest.size);
+    }
     this.#prerolled ??= sample;
     this.#samples.push(sample);
     this.#changed.notify();
   }
 
+  /** Tells the reader of the end. */
   protected override finish(signal: AbortSignal): void {
     this.#finished = true;
+    this.#drops.finish();
     // The pipeline may answer this EOS with an error that it held back, as for a truncated file.
     setImmediate(() => signal.aborted || this.#settle('eos'));
   }
 
+  /** Forgets the unread samples. */
   protected override flush(): void {
     this.#samples = [];
     this.#prerolled = undefined;
@@ -156,12 +211,17 @@ export class AppSink extends Sink implements AsyncIterable<Sample> {
     if (this.#ending === 'eos') this.#ending = undefined;
   }
 
+  get #full(): boolean {
+    return this.#samples.length >= (this.maxBuffers || Infinity);
+  }
+
   /** What one run left unread stays until the next begins. */
   #renew(): void {
     this.#watch.follow();
     if (this.#phase !== 'stopped') return;
     this.#phase = 'new';
     this.#ending = undefined;
+    this.#drops.reset();
     this.flush();
   }
 

@@ -7,6 +7,7 @@ export type Chunk = ArrayBufferView | ArrayBuffer | MediaBuffer;
 
 /** Bytes that can be read from any offset. */
 export interface RandomAccess {
+  /** The number of bytes. */
   readonly size: number;
   /** Reads from 1 to `length` bytes. `signal` aborts when they are no longer wanted. */
   read(offset: number, length: number, signal: AbortSignal): MaybePromise<Uint8Array>;
@@ -68,7 +69,8 @@ export function readAt(
     );
   };
   const result = source.read(offset, length, signal);
-  return result instanceof Promise ? untilAborted(result, signal).then(copy) : copy(result);
+  // The promise may be another library's or another realm's.
+  return result instanceof Uint8Array ? copy(result) : untilAborted(Promise.resolve(result), signal).then(copy);
 }
 
 function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {

@@ -5,13 +5,18 @@ import type { Element, MediaError } from '@padlink/plugin-sdk';
 export class PipelineWatch {
   readonly #element: Element;
   readonly #listener: (error: MediaError | undefined) => void;
-  #watched: Element | undefined;
+  #watched: Pipeline | undefined;
   #unsubscribe: (() => void) | undefined;
 
   /** `listener` gets each error, and `undefined` at EOS. */
   constructor(element: Element, listener: (error: MediaError | undefined) => void) {
     this.#element = element;
     this.#listener = listener;
+  }
+
+  /** The running time of the pipeline, which stands still while that is paused. */
+  get runningTime(): number {
+    return this.#watched?.runningTime ?? 0;
   }
 
   /** Listens to the pipeline that the element is in now. */
@@ -32,6 +37,7 @@ export class PipelineWatch {
   /** Stops listening, so that a pipeline that runs on does not keep an element that was taken out of it. */
   forget(): void {
     this.#unsubscribe?.();
-    this.#watched = this.#unsubscribe = undefined;
+    this.#watched = undefined;
+    this.#unsubscribe = undefined;
   }
 }

@@ -16,6 +16,7 @@ export type Rule =
 
 /** Something that an element does against the contract. */
 export interface Breach {
+  /** The part of the contract that is broken. */
   readonly rule: Rule;
   /** What happened, and what to do about it. */
   readonly explanation: string;
@@ -23,7 +24,9 @@ export interface Breach {
 
 /** What checking one element showed. */
 export interface Verdict {
+  /** The element's name; or that of a sample or a package, if the fault lies there. */
   readonly name: string;
+  /** Empty if the element keeps to the contract. */
   readonly breaches: readonly Breach[];
   /** What could not be tried, and why. */
   readonly gaps: readonly string[];
