@@ -42,4 +42,5 @@ export { Logger } from './support/logger.js';
 export { after, all, Condition } from './support/maybe-promise.js';
 export type { MaybePromise } from './support/maybe-promise.js';
 export { printable, suggestion } from './support/text.js';
+export { atExit, exitWhenTerminated } from './support/thread-ending.js';
 export { TestClock } from './time/test-clock.js';

@@ -31,6 +31,7 @@ import { Limits } from './support/limits.js';
 import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
 import { kebabCase, shorten } from './support/text.js';
+import { watchWorkers } from './support/thread-ending.js';
 import { Clock, SystemClock } from './time/clock.js';
 import { SECOND, timerDelay } from './time/units.js';
 
@@ -103,6 +104,7 @@ export class Runtime {
 
   /** @internal */
   constructor(options: RuntimeOptions = {}) {
+    watchWorkers();
     const { env = process.env, application = entryFolder(), scanTimeout = 10 * SECOND } = options;
     const folders = [...(options.pluginPath ?? []), ...pathList(env.PADLINK_PLUGIN_PATH)].map((folder) =>
       resolve(folder),

@@ -11,6 +11,7 @@ import { endsOf, isBelow } from '../graph/states.js';
 import type { State, Transition } from '../graph/states.js';
 import type { RuntimeOptions } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
+import { atExit } from '../support/thread-ending.js';
 import { Channel, PATIENCE, sharedCells } from './channel.js';
 import { Portal } from './portal.js';
 import type { PadService } from './portal.js';
@@ -200,6 +201,13 @@ export class WorkerElement extends Portal {
     };
     const channel = new Channel<WorkerService>(port1, workerData.cells, service);
     port1.unref();
+    const forget = atExit(() => {
+      try {
+        channel.ask('exit');
+      } catch {
+        // A thread that has ended gives no answer.
+      }
+    });
     let cause: Error | undefined;
     worker.on('error', (error) => (cause = error));
     const exited = new Promise((resolve) => worker.once('exit', resolve)).then((code) => {
@@ -208,6 +216,7 @@ export class WorkerElement extends Portal {
       const isUnexpected = this.#thread?.worker === worker;
       if (isUnexpected) this.#thread = undefined;
       channel.end(isUnexpected ? this.postError(error) : error);
+      forget();
       port1.close();
     });
     this.#thread = { worker, channel, exited };

@@ -1,10 +1,12 @@
-import { generateFeatures } from '@padlink/plugin-sdk';
+import { exitWhenTerminated, generateFeatures } from '@padlink/plugin-sdk';
 
 export * from './convert/index.js';
 export { decoders } from './decode/index.js';
 export { demuxers } from './demux/index.js';
 export { packetParsers } from './parse/index.js';
 export { signatures, streams } from './typefind/index.js';
+
+exitWhenTerminated();
 
 // Most playing needs none of these, so their code is loaded only with the first of their elements.
 export const encoders = generateFeatures(async (only) => (await import('./encode/index.js')).encoders.generate(only));

@@ -1,6 +1,7 @@
 import { after, MediaError, type MaybePromise, type MediaBuffer, type VideoInfo } from '@padlink/plugin-sdk';
 import { AVCOL_PRI_UNSPECIFIED, AVCOL_TRC_UNSPECIFIED } from 'node-av/constants';
 import { SoftwareScaleContext, type Frame } from 'node-av/lib';
+import { offload } from '../native/calls.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 import { codingOf } from './colors.js';
@@ -79,7 +80,7 @@ export class Scaler {
     if (this.#widens) source.width = target.width = this.output.width + 1;
     const result = this.#small
       ? this.#context.scaleFrameSync(target, source)
-      : this.#context.scaleFrame(target, source);
+      : offload(this.#context, 'scaleFrame', target, source);
     return after(result, (code) => this.#finish(code, source, target, buffer));
   }
 

@@ -8,6 +8,7 @@ import {
   type Frame,
 } from 'node-av/lib';
 import { pixelFormatOf, VIDEO_FORMATS, videoFormatOf } from '../formats/pixel-formats.js';
+import { offload } from '../native/calls.js';
 import { check } from '../native/ffmpeg.js';
 import type { Pool } from '../native/pool.js';
 
@@ -66,7 +67,7 @@ export class PictureFitter {
     try {
       target.copyProps(source);
       check(target.getBuffer(), 'allocate a picture');
-      check(await this.#scaler.scaleFrame(target, source), 'convert the pixel format');
+      check(await offload(this.#scaler, 'scaleFrame', target, source), 'convert the pixel format');
       return target;
     } finally {
       this.frames.recycle(source);

@@ -12,6 +12,7 @@ import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { asStated } from '../formats/stated.js';
+import { offload } from '../native/calls.js';
 import { FrameMemory } from '../native/frame-memory.js';
 import { toNanoseconds, toTimestamp } from '../native/ffmpeg.js';
 import { LibavDecoder } from './libav-decoder.js';
@@ -56,13 +57,13 @@ export abstract class VideoDecoder extends LibavDecoder {
   }
 
   protected async run(context: CodecContext, packet: Packet | null): Promise<void> {
-    const sent = await context.sendPacket(packet);
+    const sent = await offload(context, 'sendPacket', packet);
     let failure = sent < 0 && !this.isExhausted(sent) ? sent : undefined;
     // With threads, a damaged packet is reported late, between good frames that must still be taken.
     for (let failures = 0; failures < RECEIVE_ATTEMPTS;) {
       const frame = this.frames.take();
       // Sending did the decoding, so taking a frame waits for the threads only while they drain.
-      const code = packet ? context.receiveFrameSync(frame) : await context.receiveFrame(frame);
+      const code = packet ? context.receiveFrameSync(frame) : await offload(context, 'receiveFrame', frame);
       if (code >= 0) {
         this.#emit(await this.#fitter.fit(frame));
         continue;

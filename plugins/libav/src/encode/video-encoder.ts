@@ -10,6 +10,7 @@ import { codingOf, sameCoding } from '../convert/colors.js';
 import { load, storageOf } from '../convert/pictures.js';
 import { Scaler } from '../convert/scaler.js';
 import { colorOf, type Color } from '../formats/colorimetry.js';
+import { offload } from '../native/calls.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { recordOf } from '../parse/nal-reframer.js';
@@ -96,7 +97,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
         quality: context.globalQuality,
         sampleAspectRatio: context.sampleAspectRatio,
       });
-      this.collect(context, await context.sendFrame(frame));
+      this.collect(context, await offload(context, 'sendFrame', frame));
     } finally {
       this.frames.recycle(frame);
       if (picture !== buffer) picture.release();
@@ -107,8 +108,8 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   protected override async drain(): Promise<void> {
     const { context } = this;
     if (!context) return;
-    await context.sendFrame(null);
-    for (let packet = this.packets.take(); this.take(packet, await context.receivePacket(packet));)
+    await offload(context, 'sendFrame', null);
+    for (let packet = this.packets.take(); this.take(packet, await offload(context, 'receivePacket', packet));)
       packet = this.packets.take();
     this.closeContext();
   }
@@ -158,7 +159,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       },
       async (context) => {
         let code = 0;
-        const open = async (): Promise<number> => (code = await context.open2(this.codec, null));
+        const open = async (): Promise<number> => (code = await offload(context, 'open2', this.codec, null));
         if (unchecked && this.getProperty(unchecked)) ignored = await listIgnoredOptions(open);
         else await open();
         return code;

@@ -4,6 +4,7 @@ import { AVERROR_EAGAIN, AVERROR_EOF } from 'node-av/constants';
 import { avGetPixFmtName, Filter, FilterGraph, type FilterContext, type Frame } from 'node-av/lib';
 import { codingOf } from '../convert/colors.js';
 import { isSmall, load, storageOf, wrap } from '../convert/pictures.js';
+import { offload } from '../native/calls.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 
@@ -80,7 +81,7 @@ export class VideoGraph {
     const frame = this.#frames.take();
     const result = isSmall(this.input)
       ? this.#sink.buffersinkGetFrameSync(frame)
-      : this.#sink.buffersinkGetFrame(frame);
+      : offload(this.#sink, 'buffersinkGetFrame', frame);
     return after(result, (code) => {
       if (code >= 0) return wrap(frame, this.output, this.#frames, times);
       this.#frames.recycle(frame);

@@ -7,6 +7,7 @@ import {
   type AVPacketFlag,
 } from 'node-av/constants';
 import { FormatContext, type Packet } from 'node-av/lib';
+import { closeAtExit } from '../native/calls.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
@@ -47,6 +48,7 @@ export class ContainerWriter {
   readonly output: ByteOutput;
   readonly #context = new FormatContext();
   readonly #packet: Packet = Pool.ofPackets().take();
+  readonly #cancelClosing = closeAtExit(() => this.close());
   #clocks: StreamClock[] = [];
   /** The least number of ticks from one frame to the next. */
   #step = 1;
@@ -129,6 +131,7 @@ export class ContainerWriter {
   }
 
   close(): void {
+    this.#cancelClosing();
     this.#packet.free();
     this.#context.pb = null;
     this.#context.freeContext();

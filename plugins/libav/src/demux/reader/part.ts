@@ -7,6 +7,7 @@ import {
   AVSEEK_FLAG_BACKWARD,
 } from 'node-av/constants';
 import { Dictionary, FormatContext, InputFormat, type Packet, type Stream } from 'node-av/lib';
+import { closeAtExit } from '../../native/calls.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { Pool } from '../../native/pool.js';
 import { ByteIo } from './byte-io.js';
@@ -56,6 +57,7 @@ export class Part {
   skipped = 0;
   lastPacketAt: number | undefined;
   #context: FormatContext | undefined;
+  #cancelClosing: (() => void) | undefined;
 
   constructor(
     readonly input: Input,
@@ -107,6 +109,7 @@ export class Part {
   }
 
   close(): void {
+    this.#cancelClosing?.();
     this.dropBacklog();
     this.#context?.closeInputSync();
     this.#context = undefined;
@@ -175,6 +178,7 @@ export class Part {
 
   #openContext(): number {
     const { formats } = this.layout;
+    this.#cancelClosing = closeAtExit(() => this.close());
     const context = new FormatContext();
     context.allocContext();
     context.pb = this.io.context;

@@ -1,4 +1,4 @@
-import type { Snap } from '@padlink/plugin-sdk';
+import { atExit, type Snap } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import type { Pool } from '../../native/pool.js';
@@ -11,13 +11,6 @@ import { WorkerLease } from './worker-lease.js';
 const FIRST_READ = 16 * 1024;
 const LARGEST_READ = 256 * 1024;
 const EXIT_WAIT_MS = 2000;
-
-/** The workers that are inside FFmpeg. Node kills them as it exits, which would crash it. */
-const running = new Set<() => void>();
-
-function finishAll(): void {
-  for (const finish of running) finish();
-}
 
 /**
  * Reads a container whose bytes can be slow to come, such as from a pipe. FFmpeg waits for them on a worker,
@@ -47,9 +40,9 @@ export class ThreadedContainer implements ContainerReader {
     this.port.unref();
     const { worker, ended } = new WorkerLease({ request, port: port2, signals: this.signals });
     this.worker = worker;
-    if (running.size === 0) process.on('exit', finishAll);
-    running.add(this.finish);
-    this.ended = ended.then((reason) => this.onEnd(reason));
+    // Node stops the worker as this thread exits, and node-av would abort the process if that is inside FFmpeg.
+    const cancelFinishing = atExit(this.finish);
+    this.ended = ended.finally(cancelFinishing).then((reason) => this.onEnd(reason));
   }
 
   async open(): Promise<Header | Stop> {
@@ -88,8 +81,6 @@ export class ThreadedContainer implements ContainerReader {
   };
 
   private onEnd(reason: Error): void {
-    running.delete(this.finish);
-    if (running.size === 0) process.off('exit', finishAll);
     this.port.close();
     this.failure = reason;
     this.waiter?.reject(this.failure);
