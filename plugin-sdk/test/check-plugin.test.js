@@ -74,6 +74,79 @@ t.test('an element that hangs is given up on, and the next is still checked', (t
   ),
 );
 
+/** Gives each buffer out only when the third after it has come, which is 120 ms later. */
+const DELAY = `held = [];
+  transform(buffer) { this.held.push(buffer.share()); return this.held.length > 3 ? this.held.shift() : undefined; }
+  drain() { return this.held.splice(0); }
+  flush() { for (const buffer of this.drain()) buffer.release(); }
+  stop() { this.flush(); }`;
+
+/** An element that passes buffers on, with these options for its source pad. */
+const relay = (options, each = '') => `
+  sink = this.addSinkPad('sink', { proxyCaps: true, chain: (buffer) => { ${each}; return this.src.push(buffer); } });
+  src = this.addSrcPad('src', { proxyCaps: true, ${options} });`;
+
+/** Takes buffers at once, and sends each after a turn of the event loop, without waiting for more. */
+const DETACHED = `work = Promise.resolve();
+  later(send) { return (this.work = this.work.then(() => new Promise(setImmediate)).then(send)); }
+  sink = this.addSinkPad('sink', {
+    proxyCaps: true,
+    chain: (buffer) => (this.later(() => this.src.push(buffer)), 'ok'),
+    event: (event) => (event.type === 'flush-start' ? this.src.pushEvent(event) : this.later(() => this.src.pushEvent(event))),
+  });
+  src = this.addSrcPad('src', { proxyCaps: true });
+  halt() { return this.work; }`;
+
+const CAMERA = `count = 0;
+  get live() { return true; }
+  fixate(caps) { return caps.fixate({ rate: 8000, channels: 1 }); }
+  configure(caps) { this.info = sdk.AudioInfo.fromCaps(caps); }
+  start() { this.count = 0; }
+  create() {
+    const bytes = Buffer.alloc(this.info.framesIn(4e7) * this.info.bytesPerFrame);
+    return new sdk.MediaBuffer(bytes, { pts: this.count++ * 4e7, duration: 4e7 });
+  }`;
+
+t.test('an element must report the time for which it holds a live stream back', (t) =>
+  verdicts(
+    t,
+    {
+      honest: [`${DELAY} heldTime() { return 12e7; }`, /^$/],
+      learning: [`${DELAY} heldTime() { return this.held.length * 4e7; }`, /^$/],
+      detached: [DETACHED, /^$/, 'Element'],
+      silent: [DELAY, /^latency: .* for up to 120 ms, but src adds only 0 ms .* override `heldTime`[^\n]*$/],
+      modest: [`${DELAY} heldTime() { return 8e7; }`, /^latency: .* for up to 120 ms, but src adds only 80 ms/],
+      unlive: [
+        relay('queries: { latency: () => ({ live: false, min: 0, max: Infinity }) }'),
+        /^latency: .* as if the stream were not live/,
+        'Element',
+      ],
+      selfish: [
+        relay('queries: { latency: () => ({ live: true, min: 0, max: Infinity }) }'),
+        /^latency: .* less than upstream's latency/,
+        'Element',
+      ],
+      fickle: [
+        `${relay('', 'this.hold = 5e7')} heldTime() { return this.hold ?? 0; }`,
+        /^latency: .* went from 40 ms to 90 ms with no `latency` message.* call `announceHeldTime`/,
+        'Element',
+      ],
+      frank: [
+        `${relay('', 'this.hold = 5e7; this.announceHeldTime()')} heldTime() { return this.hold ?? 0; }`,
+        /^$/,
+        'Element',
+      ],
+      camera: [CAMERA, /^$/, 'Source'],
+      hasty: [
+        `${CAMERA} get latency() { return 1e7; }`,
+        /^latency: .* left 40 ms after its timestamp, but it reports a latency of 10 ms; override `latency`/,
+        'Source',
+      ],
+    },
+    { timeout: 2 * SECOND },
+  ),
+);
+
 t.test('the command plays samples into demuxers and decoders, and says what it had none for', async (t) => {
   const lost = TOY_DEMUXER.replace('input.seek(this.first +', 'input.seek(this.first + 4 +');
   const folder = writePlugin(t.testdir(), 'toys', lost + toyDecoder(), { files: { 'media/one': toyFile('a', 9) } });

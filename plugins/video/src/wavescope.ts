@@ -32,6 +32,8 @@ export class WaveScope extends Transform {
   readonly #sound = new Adapter();
   #audio!: AudioInfo;
   #video!: VideoInfo;
+  /** Zero until there is a format, as the latency is asked for before any data. */
+  #frameDuration = 0;
   #picture: Uint8Array | undefined;
   /** The timestamp from which sound has followed on, with the bytes of it that came and the frames made of them. */
   #run: { readonly start: number; bytes: number; frames: number } | undefined;
@@ -48,12 +50,13 @@ export class WaveScope extends Transform {
   protected override configure(input: Caps, output: Caps): void {
     this.#audio = AudioInfo.fromCaps(input);
     this.#video = VideoInfo.fromCaps(output);
+    this.#frameDuration = this.#timeOf(1);
     this.#picture = undefined;
     this.runtime.limits.enforce('pixels', this.#video.width * this.#video.height);
   }
 
   protected override heldTime(): number {
-    return this.#timeOf(1);
+    return this.#frameDuration;
   }
 
   protected override flush(): void {

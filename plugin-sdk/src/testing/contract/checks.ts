@@ -5,11 +5,9 @@ import { madeUpFeed, rawFormat } from './feeds.js';
 import type { Chunk } from './feeds.js';
 import { Broken, Untried } from './findings.js';
 import type { Rule } from './findings.js';
+import { checkLatency } from './latency.js';
 import type { Observer } from './observer.js';
-import type { Rig } from './rig.js';
-
-/** Runs `play` on a new instance of the element, whose feeders have their feeds, and stops it afterwards. */
-export type Trial = <T>(play: (rig: Rig) => Promise<T>) => Promise<T>;
+import type { Rig, Trial } from './rig.js';
 
 export interface Check {
   readonly rule: Rule;
@@ -187,4 +185,5 @@ export const STREAM_CHECKS: readonly Check[] = [
   },
   { rule: 'renegotiation', doing: 'changing the format of its output', run: (trial) => trial(checkNewOutput) },
   { rule: 'seeking', doing: 'seeking', run: (trial) => trial(checkSeeking) },
+  { rule: 'latency', doing: 'playing a live stream', run: checkLatency },
 ];

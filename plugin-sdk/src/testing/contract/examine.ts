@@ -1,13 +1,13 @@
 import { MediaError } from '@padlink/core';
 import type { Caps } from '@padlink/core';
 import { STATE_CHECK, STREAM_CHECKS } from './checks.js';
-import type { Check, Trial } from './checks.js';
+import type { Check } from './checks.js';
 import { madeUpFeed, rawFormat } from './feeds.js';
 import type { Feed } from './feeds.js';
 import { Broken, Untried } from './findings.js';
 import { activeHandles, leftOver, openFiles } from './handles.js';
 import { Rig } from './rig.js';
-import type { Subject } from './rig.js';
+import type { Subject, Trial } from './rig.js';
 
 /** What an examination needs from the process that it runs in. */
 export interface Examiner {
@@ -78,7 +78,10 @@ export class Examination {
       return true;
     } catch (thrown) {
       const error = MediaError.from(thrown);
-      const mayDecline = blocks !== undefined || (check.rule === 'renegotiation' && error.code === 'negotiation');
+      const mayDecline =
+        blocks !== undefined ||
+        check.rule === 'latency' ||
+        (check.rule === 'renegotiation' && error.code === 'negotiation');
       if (thrown instanceof Untried || (mayDecline && isRefusal(error))) {
         findings.gaps.push(`${blocks ?? check.doing}: ${error.message}`);
         return false;
@@ -96,11 +99,10 @@ export class Examination {
       try {
         if (check !== STATE_CHECK) await this.#provide(rig);
         this.#examiner.begin(check);
-        rig.prepare = (observer) => {
+        rig.watch((observer) => {
           observer.limit = rig.isSource ? SOURCE_BUFFERS : Infinity;
           observer.timed = true;
-        };
-        rig.observers.forEach(rig.prepare);
+        });
         return await play(rig);
       } catch (error) {
         this.#stuck ||= error instanceof Broken && error.stuck;

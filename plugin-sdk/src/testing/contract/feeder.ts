@@ -1,5 +1,5 @@
 import { Element, MediaBuffer } from '@padlink/core';
-import type { Flow, SinkPad } from '@padlink/core';
+import type { Flow, Latency, SinkPad } from '@padlink/core';
 import { streamTypeOf } from '@padlink/core/plugin';
 import type { PullResult } from '@padlink/core/plugin';
 import type { Chunk, Feed } from './feeds.js';
@@ -9,8 +9,11 @@ export class Feeder extends Element {
   feed: Feed | undefined;
   /** How many of its buffers have not been released. */
   unreleased = 0;
+  /** What it answers to the latency query. */
+  latency: Latency = { live: false, min: 0, max: Infinity };
   readonly src = this.addSrcPad('src', {
     event: () => false,
+    queries: { latency: () => this.latency },
     range: (offset, size) => this.#range(offset, size),
   });
 

@@ -43,13 +43,13 @@ export function rawFormat(caps: Caps, unlike?: Caps): Caps | undefined {
   return formats.find((format) => !unlike?.canIntersect(format));
 }
 
-/** Half a second of a pattern from `start`. Each `seed` gives other bytes. */
-export function madeUpFeed(caps: Caps, seed = 1, start = 0): Feed {
+/** By default half a second of a pattern from `start`. Each `seed` gives other bytes. */
+export function madeUpFeed(caps: Caps, seed = 1, start = 0, count = CHUNKS): Feed {
   const audio = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
   const video = caps.first.name === 'video/x-raw' ? VideoInfo.fromCaps(caps) : undefined;
   const frames = Math.max(1, audio?.framesIn(CHUNK_DURATION) ?? 1);
   const duration = audio?.durationOf(frames) ?? video?.frameDuration ?? CHUNK_DURATION;
-  const chunks = Array.from({ length: CHUNKS }, (_, index) => {
+  const chunks = Array.from({ length: count }, (_, index) => {
     const bytes = Buffer.alloc(video?.size ?? frames * (audio?.bytesPerFrame ?? CUE_BYTES));
     // Bytes from 0x38 to 0x3e make a float of a sane size, in either width and byte order, and are printable text.
     for (let i = 0; i < bytes.length; i++) bytes[i] = 0x38 + ((i * seed + index + (i >> 5) + seed) % 7);

@@ -8,6 +8,7 @@ export type Rule =
   | 'restart'
   | 'renegotiation'
   | 'seeking'
+  | 'latency'
   | 'event order'
   | 'caps'
   | 'timestamps'

@@ -16,7 +16,7 @@ export class Observer extends Element {
   events: DownstreamEvent[] = [];
   buffers = 0;
   bytes = 0;
-  onBuffer: (() => void) | undefined;
+  onBuffer: ((buffer: MediaBuffer) => unknown) | undefined;
   readonly sink = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(event),
@@ -75,8 +75,8 @@ export class Observer extends Element {
     this.#hash.update(buffer.data);
     this.bytes += buffer.size;
     this.buffers++;
+    this.onBuffer?.(buffer);
     buffer.release();
-    this.onBuffer?.();
     this.#changed();
     return this.buffers < this.limit ? 'ok' : 'eos';
   }

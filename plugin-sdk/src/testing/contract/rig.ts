@@ -18,16 +18,20 @@ export interface Subject {
   readonly findings: Findings;
 }
 
+/** Runs `play` on a new instance of the element, whose feeders have their feeds, and stops it afterwards. */
+export type Trial = <T>(play: (rig: Rig) => Promise<T>) => Promise<T>;
+
 const LATE = Symbol('late');
 
 /** One instance of an element, with a feeder on each input and an observer on each output, and no clock. */
 export class Rig {
   readonly feeders: Feeder[] = [];
   observers: Observer[] = [];
-  /** Called with each observer, also those of pads that appear later. */
-  prepare: ((observer: Observer) => void) | undefined;
+  /** Called as a `latency` message is posted. */
+  onLatency: (() => unknown) | undefined;
   error: MediaError | undefined;
   readonly #changed = new Condition();
+  readonly #watchers: ((observer: Observer) => unknown)[] = [];
   #count = 0;
 
   private constructor(
@@ -56,6 +60,12 @@ export class Rig {
 
   get #hasOutputs(): boolean {
     return this.element.padTemplates.some(({ direction }) => direction === 'src');
+  }
+
+  /** Calls `watcher` with each observer, also those of pads that appear later. */
+  watch(watcher: (observer: Observer) => unknown): void {
+    this.#watchers.push(watcher);
+    for (const observer of this.observers) watcher(observer);
   }
 
   /** Settles as `work` does, or with `undefined` if that takes longer than `time`. */
@@ -146,6 +156,7 @@ export class Rig {
     pipeline.useClock(null).add(element);
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'error') this.error ??= message.error;
+      if (message.type === 'latency') this.onLatency?.();
       this.#changed.notify();
     };
     for (const { name, presence } of element.padTemplates) if (presence === 'request') element.requestPad(name);
@@ -164,7 +175,7 @@ export class Rig {
       const observer = new Observer(pad, this.subject.findings, () => this.#changed.notify());
       this.pipeline.add(Object.assign(observer, { name: `observer${this.#count++}` }));
       this.observers.push(observer);
-      this.prepare?.(observer);
+      for (const watcher of this.#watchers) watcher(observer);
       pad.link(observer.sink);
       if (this.element.state === 'null') return;
       // Data waits until the new observer is running.

@@ -24,9 +24,9 @@ class Recorder extends Element {
   }
 
   #keep(buffer: MediaBuffer): number {
-    const { pts, dts, duration, discont, delta, meta, data } = buffer;
+    const chunk = { ...buffer, bytes: Buffer.from(buffer.data) };
     buffer.release();
-    return this.chunks.push({ pts, dts, duration, discont, delta, meta, bytes: Buffer.from(data) });
+    return this.chunks.push(chunk);
   }
 }
 

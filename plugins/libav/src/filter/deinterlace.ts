@@ -36,6 +36,8 @@ export class Deinterlace extends Transform {
 
   #input!: Structure;
   #info!: VideoInfo;
+  /** Zero until there is a format, as the latency is asked for before any data. */
+  #heldTime = 0;
   #graph: { readonly filters: VideoGraph; readonly settings: string } | undefined;
   /** The times of the pictures that the graph owes. It holds each input until it has seen the next. */
   #owed: BufferInfo[] = [];
@@ -60,11 +62,12 @@ export class Deinterlace extends Transform {
   protected override configure(input: Caps): void {
     this.#input = input.first;
     this.#info = VideoInfo.fromCaps(input);
+    this.#heldTime = this.#info.frameDuration ?? 0;
     this.passthrough = !this.#worksOn(input.first);
   }
 
   protected override heldTime(): number {
-    return this.#info.frameDuration ?? 0;
+    return this.#heldTime;
   }
 
   protected async transform(buffer: MediaBuffer): Promise<MediaBuffer[]> {
