@@ -103,6 +103,13 @@ t.test('an interrupt stops it, and with -e leaves a whole file', async (t) => {
   t.equal(wav.readUInt32LE(4), wav.length - 8);
 });
 
+t.test('launch says how much a leaky queue dropped, also when it is quiet', async (t) => {
+  const line = 'fakesrc num-buffers=5000 ! queue leaky=upstream max-size-buffers=1 ! identity sleep-time=1000';
+  const { code, stderr } = await launch(`-q ${line} ! fakesink`);
+  t.equal(code, 0);
+  t.match(stderr, /^(warning: queue0 has dropped \d+ buffers? so far, .*\n){1,8}$/);
+});
+
 t.test('inspect lists, searches and describes', async (t) => {
   const found = JSON.parse(
     (await padlink(['inspect', '--klass', 'Decoder & Audio & !Bin', '--accepts', 'audio/x-flac', '--json'])).stdout,
