@@ -1,4 +1,13 @@
-import { AudioInfo, element, MediaBuffer, MILLISECOND, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import {
+  AudioInfo,
+  element,
+  MediaBuffer,
+  MILLISECOND,
+  property,
+  rawAudioCaps,
+  SECOND,
+  Transform,
+} from '@padlink/plugin-sdk';
 import type { BufferInfo, Caps } from '@padlink/plugin-sdk';
 import { AUDIO_FORMATS } from '../formats/sample-formats.js';
 import { Resampler } from './resampler.js';
@@ -6,6 +15,8 @@ import { Resampler } from './resampler.js';
 const RESAMPLED_CAPS = rawAudioCaps(AUDIO_FORMATS, true);
 /** The length of the filter, by quality. */
 const TAPS = [8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256];
+/** The share of the band that FFmpeg keeps, for which it lengthens the filter. */
+const CUTOFF = 0.97;
 /** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
 const LARGEST_JITTER = 30 * MILLISECOND;
 
@@ -31,6 +42,8 @@ export class AudioResample extends Transform {
 
   #input!: AudioInfo;
   #output!: AudioInfo;
+  /** How long a tap of the filter lasts, which is a sample at the lower rate. */
+  #tapTime = 0;
   #run: Run | undefined;
   /** The start of a frame that the last buffer cut in two, as a source of plain bytes may. */
   #partial: Buffer | undefined;
@@ -43,6 +56,12 @@ export class AudioResample extends Transform {
     this.#input = AudioInfo.fromCaps(input);
     this.#output = AudioInfo.fromCaps(output);
     this.passthrough = this.#input.rate === this.#output.rate;
+    this.#tapTime = this.passthrough ? 0 : SECOND / Math.min(this.#input.rate, this.#output.rate);
+  }
+
+  /** A sample needs the half of the filter that comes after it, and FFmpeg begins only with a whole filter. */
+  protected override heldTime(): number {
+    return Math.ceil((TAPS[this.quality] / CUTOFF + 1) * this.#tapTime);
   }
 
   protected transform(buffer: MediaBuffer): MediaBuffer[] {

@@ -2,12 +2,18 @@ import {
   Fraction,
   MediaBuffer,
   property,
+  SECOND,
   VideoInfo,
   type Caps,
   type Fields,
   type Structure,
 } from '@padlink/plugin-sdk';
-import { AV_FRAME_FLAG_INTERLACED, AV_FRAME_FLAG_TOP_FIELD_FIRST, AVERROR_INVALIDDATA } from 'node-av/constants';
+import {
+  AV_FRAME_FLAG_INTERLACED,
+  AV_FRAME_FLAG_TOP_FIELD_FIRST,
+  AVERROR_INVALIDDATA,
+  FF_THREAD_SLICE,
+} from 'node-av/constants';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
@@ -24,7 +30,17 @@ const RECEIVE_ATTEMPTS = 32;
 /** A picture of this many pixels is cheap to decode. */
 const SMALL_PICTURE = 4096 * 4096;
 
-/** Decodes video off the pipeline's thread, on as many cores as the codec can use. */
+/** How long a picture is taken to last if nothing says. */
+const USUAL_DURATION = SECOND / 25;
+
+/** Threads that each take a picture would hold that many back. */
+function avoidFrameThreads(context: CodecContext): void {
+  context.threadType = FF_THREAD_SLICE;
+  // libdav1d has threads of its own. No other decoder has this option.
+  context.setOption('max_frame_delay', '1');
+}
+
+/** Decodes video off the pipeline's thread, on as many cores as the codec can use. Live video shares only its slices. */
 export abstract class VideoDecoder extends LibavDecoder {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
   maxThreads = 0;
@@ -37,9 +53,19 @@ export abstract class VideoDecoder extends LibavDecoder {
   #hadPacket = false;
   /** What the caps say from the first interlaced picture on. Later ones may not be, which their frames tell. */
   #interlacing: Fields | undefined;
+  /** How many pictures FFmpeg holds back, and how long one lasts. */
+  #delay = 0;
+  #duration: number | undefined;
+
+  protected override heldTime(): number {
+    return Math.round(this.#delay * (this.#duration ?? USUAL_DURATION));
+  }
 
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
+    if (this.sink.queryPeer({ type: 'latency' })?.live) avoidFrameThreads(context);
+    const rate = caps.first.fraction('framerate');
+    this.#duration = rate?.numerator ? SECOND / Number(rate) : undefined;
     // FFmpeg's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.
     const pixels = this.runtime.limits.get('pixels');
     context.setOption('max_pixels', BigInt(Math.min(2 ** 31 - 1, Math.max(4 * pixels, SMALL_PICTURE))));
@@ -52,6 +78,7 @@ export abstract class VideoDecoder extends LibavDecoder {
     packet.pts = toTimestamp(pts);
     packet.dts = toTimestamp(dts);
     packet.duration = toTimestamp(duration ?? 0);
+    this.#duration ??= duration || undefined;
     this.#hadPacket = true;
     this.#hadKeyframe ||= !delta;
   }
@@ -73,6 +100,7 @@ export abstract class VideoDecoder extends LibavDecoder {
       failure ??= code;
       failures++;
     }
+    this.#noteDelay(context);
     if (!packet && this.#hadPacket && !this.#output) throw this.damage(failure ?? AVERROR_INVALIDDATA);
     if (failure !== undefined && this.#hadKeyframe) throw this.damage(failure);
   }
@@ -80,6 +108,15 @@ export abstract class VideoDecoder extends LibavDecoder {
   protected override stop(): void {
     super.stop();
     this.#fitter.close();
+    this.#delay = 0;
+  }
+
+  /** FFmpeg learns from the stream how far its pictures are reordered, and may find later that it is further. */
+  #noteDelay(context: CodecContext): void {
+    this.#delay = context.hasBFrames + context.delay;
+    if (this.#duration !== undefined || this.#delay === 0) return;
+    const { num, den } = context.framerate;
+    if (num > 0 && den > 0) this.#duration = (SECOND * den) / num;
   }
 
   #emit(frame: Frame): void {

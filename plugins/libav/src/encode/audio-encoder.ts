@@ -32,13 +32,13 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   #planar = false;
   #trimFactor = 1;
   #frame: ((packet: Buffer) => Buffer) | undefined;
-  #latency = 0;
+  #heldTime = 0;
   #caps!: Caps;
   /** The file that the frames make; null once it is known that they make none. */
   #file: BareFile | null | undefined;
 
-  protected override get latency(): number {
-    return this.#latency;
+  protected override heldTime(): number {
+    return this.#heldTime;
   }
 
   protected override propertyChanged(): void {
@@ -74,7 +74,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
       const code = context.sendFrameSync(frame);
       this.frames.recycle(frame);
       this.collect(context, code);
-      if (this.#samples.hasOutput) this.#latency = Math.max(this.#latency, this.#samples.held);
+      if (this.#samples.hasOutput) this.#heldTime = Math.max(this.#heldTime, this.#samples.held);
     });
   }
 
@@ -118,7 +118,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
 
   protected override stop(): void {
     super.stop();
-    this.#latency = 0;
+    this.#heldTime = 0;
   }
 
   #beginFile(pts: number | undefined): MediaBuffer | undefined {

@@ -21,6 +21,8 @@ export class PictureClock {
   #origin: number | undefined;
   #latest: number | undefined;
   #last = -1;
+  #hasOutput = false;
+  #longestHold: { readonly pictures: number; readonly time: number } | undefined;
 
   constructor({ framerate }: VideoInfo) {
     const isKnown = framerate.numerator > 0;
@@ -32,9 +34,15 @@ export class PictureClock {
     this.#tick = SECOND / Number(this.tickRate);
   }
 
-  /** How many pictures have gone in that a decoder of the packets so far could not yet show. */
-  get held(): number {
-    return this.#pictures.size;
+  /**
+   * The longest that the encoder has kept a picture from being shown, through lookahead, threads and reordering. It is
+   * unknown before the first packet. Read it after each picture, once the packets that are ready have left.
+   */
+  measureHold(): number | undefined {
+    const held = this.#pictures.size;
+    if (this.#hasOutput && held > (this.#longestHold?.pictures ?? -1))
+      this.#longestHold = { pictures: held, time: held * this.#usualDuration() };
+    return this.#longestHold?.time;
   }
 
   /** The ticks for a picture, which always come after those of the one before. */
@@ -54,12 +62,20 @@ export class PictureClock {
   /** The times for a packet with these ticks. */
   leave(pts: bigint, dts: bigint): BufferInfo {
     const [shown, decoded] = [pts, dts === AV_NOPTS_VALUE ? pts : dts].map(Number);
+    this.#hasOutput = true;
     const times = { ...this.#timesAt(shown), dts: this.#timesAt(decoded).pts };
     for (const tick of this.#pictures.keys()) {
       if (tick > decoded) break;
       this.#pictures.delete(tick);
     }
     return times;
+  }
+
+  /** Where the rate varies, the median leaves out a pause. */
+  #usualDuration(): number {
+    if (this.tickRate !== FINE_RATE) return this.period;
+    const durations = [...this.#pictures.values()].map(({ duration = 0 }) => duration).sort((a, b) => a - b);
+    return durations.at(durations.length >> 1) ?? 0;
   }
 
   #timesAt(tick: number): BufferInfo {

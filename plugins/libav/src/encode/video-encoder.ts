@@ -39,11 +39,11 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   /** The options that the open encoder has. */
   #applied: Options = {};
   #retune = false;
-  #latency = 0;
+  #heldTime = 0;
   #hasOutput = false;
 
-  protected override get latency(): number {
-    return this.#latency;
+  protected override heldTime(): number {
+    return this.#heldTime;
   }
 
   protected override get satisfied(): boolean {
@@ -102,7 +102,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       this.frames.recycle(frame);
       if (picture !== buffer) picture.release();
     }
-    if (this.#hasOutput) this.#latency = Math.max(this.#latency, this.#clock.held * this.#clock.period);
+    this.#heldTime = this.#clock.measureHold() ?? this.#heldTime;
   }
 
   protected override async drain(): Promise<void> {
@@ -131,7 +131,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
     super.stop();
     this.#scaler?.close();
     this.#scaler = undefined;
-    this.#latency = 0;
+    this.#heldTime = 0;
   }
 
   async #open(): Promise<CodecContext> {
