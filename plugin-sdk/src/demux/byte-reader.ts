@@ -3,11 +3,14 @@ import type { DownstreamEvent, FlowResult, MediaBuffer, SinkPad } from '@padlink
 import { after, Condition, nextSeqnum } from '@padlink/core/plugin';
 import type { MaybePromise, PullResult, PullSource } from '@padlink/core/plugin';
 import { Adapter } from '../bitstream/adapter.js';
+import { Arrivals } from './arrivals.js';
 
 /** The most bytes in one read, unless tags may be larger. A length from a damaged file is refused, not allocated. */
 const LARGEST_READ = 1 << 28;
 /** How far pushed bytes may run ahead of the reader, and how far it reads on rather than ask upstream to seek. */
 const READ_AHEAD = 1 << 18;
+/** How many events may wait for the reader to get to them. */
+const EVENTS_AHEAD = 256;
 
 /** Thrown by a read that a flush, a stop or a failure upstream cut short. Let it pass: the base class handles it. */
 export class ReadInterrupted extends Error {
@@ -24,6 +27,11 @@ export interface ByteReader {
   readonly seekable: boolean;
   /** Whether reads never return a promise, so that `readSync` works. */
   readonly immediate: boolean;
+  /**
+   * Whether the latest read met bytes that do not follow on from those before, because a live source lost some or
+   * upstream began another segment. `readSome` never reads across that place.
+   */
+  readonly discont?: boolean;
   /** Reads `length` bytes, or fewer at the end. */
   read(length: number): MaybePromise<Buffer>;
   /** Reads as many bytes as have arrived, up to `length`; none only at the end. */
@@ -41,7 +49,10 @@ export interface ByteReader {
 /** A `ByteReader` on a sink pad. Route the pad's `pull` to `attach`, its `chain` to `feed`, and its events to `absorb`. */
 export class PadReader implements ByteReader {
   position = 0;
+  discont = false;
+  readonly arrivals = new Arrivals();
   readonly #pad: SinkPad;
+  readonly #onStarved: () => Promise<void> | undefined;
   readonly #arrived = new Adapter();
   readonly #changed = new Condition();
   #source: PullSource | undefined;
@@ -53,8 +64,10 @@ export class PadReader implements ByteReader {
   #starving = false;
   #ownSeek: number | undefined;
 
-  constructor(pad: SinkPad) {
+  /** `onStarved` is called before a read waits for upstream, and gives a promise if it has found something to do. */
+  constructor(pad: SinkPad, onStarved: () => Promise<void> | undefined) {
     this.#pad = pad;
+    this.#onStarved = onStarved;
   }
 
   /** Whether it pulls. */
@@ -79,7 +92,12 @@ export class PadReader implements ByteReader {
   }
 
   readSome(length: number): MaybePromise<Buffer> {
-    return after(this.#peek(length, Math.min(1, length)), (bytes) => this.#consume(bytes));
+    if (this.#source || length === 0) return after(this.#peek(length, 0), (bytes) => this.#consume(bytes));
+    // Timed input is read a buffer at a time, so that the position tells which buffer completed a packet.
+    return after(this.#peek(1, 1), (first) => {
+      const rest = (this.arrivals.at(this.position)?.end ?? 0) - this.position;
+      return first.length === 0 ? first : this.read(Math.min(length, rest > 0 ? rest : this.#arrived.size));
+    });
   }
 
   readExactly(length: number, what: string): MaybePromise<Buffer> {
@@ -108,9 +126,11 @@ export class PadReader implements ByteReader {
   /** Starts over, in push mode. */
   reset(): void {
     this.#arrived.clear();
+    this.arrivals.events = [];
+    this.arrivals.moveTo(0);
     this.#source = undefined;
     this.position = this.#head = 0;
-    this.#ended = this.#interrupted = this.#closed = false;
+    this.discont = this.#ended = this.#interrupted = this.#closed = false;
   }
 
   /** Switches to pull mode. */
@@ -131,17 +151,18 @@ export class PadReader implements ByteReader {
   }
 
   /** Takes a pushed buffer, and holds up the sender while enough is waiting to be read. */
-  feed(buffer: MediaBuffer): FlowResult {
+  feed(buffer: MediaBuffer, timed: boolean): FlowResult {
+    this.arrivals.addBuffer(buffer, timed);
     this.#arrived.push(buffer.data);
     buffer.release();
-    this.#starving = false;
-    this.#changed.notify();
-    const room = (): FlowResult => {
-      if (this.#pad.flushing) return 'flushing';
-      if (this.#closed) return 'eos';
-      return this.#starving || this.#arrived.size < READ_AHEAD ? 'ok' : this.#changed.wait().then(room);
-    };
-    return room();
+    return this.#awaitRoom();
+  }
+
+  /** Takes an event that is to keep its place among the bytes. */
+  feedEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (this.#closed) return false;
+    this.arrivals.addEvent(event);
+    return after(this.#awaitRoom(), (flow) => flow === 'ok');
   }
 
   /** Notes an event, and returns whether it only answers this reader's own byte seek and so must go no further. */
@@ -150,15 +171,29 @@ export class PadReader implements ByteReader {
     if (event.type === 'eos') this.#ended = true;
     if (event.type === 'flush-stop') {
       this.#arrived.clear();
+      if (own) this.arrivals.moveTo(this.position);
       this.#ended = false;
     }
     this.#changed.notify();
     return own && event.type !== 'eos';
   }
 
+  #awaitRoom(): FlowResult {
+    this.#starving = false;
+    this.#changed.notify();
+    const room = (): FlowResult => {
+      if (this.#pad.flushing) return 'flushing';
+      if (this.#closed) return 'eos';
+      const hasRoom = this.#arrived.size < READ_AHEAD && this.arrivals.events.length < EVENTS_AHEAD;
+      return this.#starving || hasRoom ? 'ok' : this.#changed.wait().then(room);
+    };
+    return room();
+  }
+
   #consume(bytes: Buffer): Buffer {
     this.position += bytes.length;
     if (!this.#source) {
+      this.discont = this.arrivals.readTo(this.position);
       this.#head += this.#arrived.skip(bytes.length);
       this.#changed.notify();
     }
@@ -207,9 +242,12 @@ export class PadReader implements ByteReader {
       if (this.#interrupted) throw new ReadInterrupted();
       this.#head += this.#arrived.skip(this.position - this.#head);
       if (this.#ended || (this.#head === this.position && this.#arrived.size >= least)) return this.#arrived.peek(most);
-      this.#starving = true;
-      this.#changed.notify();
-      await this.#changed.wait();
+      const work = this.#onStarved();
+      if (!work) {
+        this.#starving = true;
+        this.#changed.notify();
+      }
+      await (work ?? this.#changed.wait());
     }
   }
 

@@ -9,24 +9,19 @@ import type {
   SinkPad,
   Snap,
 } from '@padlink/core';
-import type { Answer, Format, Query, StreamType, Tags, TocEntry, UpstreamEvent } from '@padlink/core';
-import { after, all, combineFlows } from '@padlink/core/plugin';
+import type { Answer, EventOf, Format, Query, StreamType, Tags, TocEntry, UpstreamEvent } from '@padlink/core';
+import { after, all, combineFlows, isSticky } from '@padlink/core/plugin';
 import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
 import { PadReader, ReadInterrupted } from './byte-reader.js';
 import type { ByteReader } from './byte-reader.js';
 import type { DemuxStream, StreamOutput } from './stream.js';
 import { DemuxStreams } from './streams.js';
 import type { StreamInit } from './streams.js';
+import type { PlacedEvent } from './arrivals.js';
+import type { Packet, PacketTiming } from './packet.js';
+import { UpstreamTime } from './upstream-time.js';
 import { sendChunk } from './reverse.js';
 import { Streamer } from '../source/streamer.js';
-
-export type { StreamInit };
-
-/** A buffer for one of the streams. Its times count from the start of the media. */
-export interface Packet {
-  readonly stream: DemuxStream;
-  readonly buffer: MediaBuffer;
-}
 
 const PAD_NAMES: Record<StreamType, string> = {
   audio: 'audio_%u',
@@ -38,6 +33,8 @@ const PAD_NAMES: Record<StreamType, string> = {
 /**
  * The base of elements that read a container. The same code serves pull and push mode. Declare sometimes pads named
  * `audio_%u`, `video_%u`, `subtitle_%u` or `src_%u`; for a format of one stream, declare `src` and get an always pad.
+ *
+ * Where upstream is live or sends a time segment, the base class moves the packets' times into upstream's.
  */
 export abstract class Demuxer extends Element {
   static override readonly basePads: readonly PadDirection[] = ['sink'];
@@ -54,7 +51,7 @@ export abstract class Demuxer extends Element {
     },
   });
 
-  readonly #reader = new PadReader(this.sink);
+  readonly #reader = new PadReader(this.sink, () => this.#passWhileWaiting());
   readonly #streamer = new Streamer(this, {
     pads: () => this.srcPads,
     step: () => this.#step(),
@@ -63,16 +60,21 @@ export abstract class Demuxer extends Element {
   });
   readonly #streams = new DemuxStreams({
     sink: this.sink,
-    segmentEvent: () => this.#streamer.segmentEvent,
-    padFor: (index, type, prepare) => {
-      const existing = this.srcPads.at(index);
-      if (existing) prepare(existing);
+    segmentEvent: () => this.#adopted ?? this.#streamer.segmentEvent,
+    pads: () => this.srcPads,
+    addPad: (type, prepare) => {
       const declared = this.padTemplates.some(({ name }) => name === PAD_NAMES[type]);
-      return existing ?? this.addSrcPad(declared ? PAD_NAMES[type] : 'src_%u', this.#padOptions(), prepare);
+      return this.addSrcPad(declared ? PAD_NAMES[type] : 'src_%u', this.#padOptions(), prepare);
     },
     removePad: (pad) => this.removePad(pad),
     noMorePads: () => this.emit('no-more-pads'),
   });
+  #upstreamTime = new UpstreamTime(this.#reader.arrivals);
+  /** Upstream's time segment, once the packets have reached it. */
+  #adopted: EventOf<'segment'> | undefined;
+  /** The part of the media in which packets are sent. Upstream decides when its own segment is over. */
+  #openSegment: Segment | undefined;
+  #isTimed = false;
   #duration: number | undefined;
   #phase: 'idle' | 'header' | 'packets' = 'idle';
   #stopped = AbortSignal.abort();
@@ -110,6 +112,25 @@ export abstract class Demuxer extends Element {
     return this.#streamer.segment;
   }
 
+  /** Whether the times of packets follow upstream's, because that is live or has sent a time segment. */
+  protected get followsUpstream(): boolean {
+    return this.#isTimed;
+  }
+
+  /** Whether the input comes from a live source, so that nothing should be held back to learn more about it. */
+  protected get upstreamIsLive(): boolean {
+    return this.#upstreamTime.isLive;
+  }
+
+  /** Where the times of its packets come from. */
+  protected get packetTiming(): PacketTiming {
+    return 'stated';
+  }
+
+  protected override get baseHeldTime(): number {
+    return this.#upstreamTime.held;
+  }
+
   /** Whether `seekTo` can be called now. */
   protected get seekable(): boolean {
     return this.seekTo !== undefined && this.#phase === 'packets' && this.#reader.seekable;
@@ -138,17 +159,43 @@ export abstract class Demuxer extends Element {
 
   /** Takes a pushed buffer. */
   protected sinkBuffer(buffer: MediaBuffer): FlowResult {
+    if (this.#phase === 'idle' && !this.#upstreamTime.isLive && (buffer.dts ?? buffer.pts) !== undefined) {
+      this.#upstreamTime.isLive = this.sink.queryPeer({ type: 'latency' })?.live ?? false;
+      this.#isTimed ||= this.#upstreamTime.isLive;
+    }
     this.#startOnce();
-    return this.#reader.feed(buffer);
+    return this.#reader.feed(buffer, this.#isTimed);
   }
 
   /** Handles an event from upstream. */
   protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (this.#reader.absorb(event)) return true;
-    if (event.type === 'eos') this.#startOnce();
-    if (event.type === 'flush-start') void this.#streamer.interrupt();
-    if (event.type === 'flush-stop') return this.#startOver().then(() => this.sink.forward(event));
-    return event.type === 'flush-start' || event.type === 'custom' ? this.sink.forward(event) : true;
+    switch (event.type) {
+      case 'eos':
+        this.#startOnce();
+        return true;
+      case 'flush-start':
+        void this.#streamer.interrupt();
+        return this.sink.forward(event);
+      case 'flush-stop':
+        return this.#startOver().then(() => this.sink.forward(event));
+      case 'stream-start':
+      case 'stream-collection':
+      case 'caps':
+        return true;
+      case 'segment':
+        if (event.segment.format !== 'time') return true;
+        this.#isTimed = true;
+        break;
+      case 'gap':
+      case 'segment-done':
+      case 'stream-group-done':
+      case 'reverse-chunk':
+        if (!this.#isTimed) return true;
+    }
+    // Pulled bytes have no order that an event could keep its place in.
+    if (this.#reader.pulling) return isSticky(event) || this.sink.forward(event);
+    return this.#phase === 'idle' ? after(this.#pass(event), () => true) : this.#reader.feedEvent(event);
   }
 
   protected override halt(): Promise<void> {
@@ -158,15 +205,18 @@ export abstract class Demuxer extends Element {
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
       this.#stopped = signal;
-      this.#reset();
+      this.#reset(false);
     }
     return super.changeState(transition, signal);
   }
 
-  #reset(): void {
+  #reset(isFlush: boolean): void {
     this.#reader.reset();
     this.#streamer.reset(new Segment());
-    this.#streams.reset();
+    this.#streams.reset(isFlush);
+    this.#upstreamTime = new UpstreamTime(this.#reader.arrivals);
+    this.#adopted = this.#openSegment = undefined;
+    this.#isTimed = false;
     this.#duration = undefined;
     this.#phase = 'idle';
   }
@@ -175,12 +225,39 @@ export abstract class Demuxer extends Element {
   async #startOver(): Promise<void> {
     await this.#streamer.interrupt();
     await this.stop?.();
-    this.#reset();
+    this.#reset(true);
     await this.start?.(this.#stopped);
   }
 
   #startOnce(): void {
-    if (this.#phase === 'idle') this.#streamer.start();
+    if (this.#phase !== 'idle') return;
+    this.#phase = 'header';
+    this.#streamer.start();
+  }
+
+  #pass(event: PlacedEvent['event'], position = 0): MaybePromise<void> {
+    if (event.type === 'discont') return this.#upstreamTime.breakAt(position, false);
+    if (event.type !== 'segment') return this.#streams.pass(event);
+    const { segment } = event;
+    this.#upstreamTime.breakAt(position, true);
+    this.#adopted = event;
+    this.#openSegment = segment.with({ stop: undefined });
+    this.#streamer.segment = segment;
+    this.#streamer.position = segment.start;
+    for (const stream of this.#streams.all) stream.restart();
+    for (const pad of this.srcPads) if (pad.caps) pad.store(event);
+  }
+
+  async #passAll(events: readonly PlacedEvent[]): Promise<void> {
+    for (const { event, position } of events) await this.#pass(event, position);
+  }
+
+  /** Events must not wait for data that may be long in coming. Before there are streams, only gaps can go. */
+  #passWhileWaiting(): Promise<void> | undefined {
+    const { arrivals } = this.#reader;
+    if (arrivals.events.length === 0) return undefined;
+    const due = this.#phase === 'packets' ? arrivals.takeWhileWaiting() : arrivals.takeGaps();
+    return due.length > 0 ? this.#passAll(due) : undefined;
   }
 
   /** Until it reads a stream of its own, as a parser of framed input never does, upstream answers for it. */
@@ -189,14 +266,24 @@ export abstract class Demuxer extends Element {
       query.format !== 'time'
         ? undefined
         : ((this.#phase === 'idle' ? undefined : inTime) ?? this.sink.queryPeer(query));
+    const upstream = <Q extends Query & { format: Format }>(query: Q): Answer<Q> =>
+      this.#adopted && query.format === 'time' ? this.sink.queryPeer(query) : undefined;
     return {
       event: (event) => this.#srcEvent(event),
       queries: {
-        duration: (query) => answer(query, this.#duration),
-        position: (query) => answer(query, this.#streamer.position),
-        seeking: (query) => answer(query, { seekable: this.seekable }) ?? { seekable: false },
+        duration: (query) => upstream(query) ?? answer(query, this.#duration),
+        position: (query) => answer(query, this.#position),
+        seeking: (query) => {
+          const theirs = upstream(query);
+          return theirs?.seekable ? theirs : (answer(query, { seekable: this.seekable }) ?? { seekable: false });
+        },
       },
     };
+  }
+
+  get #position(): number {
+    const { position, segment } = this.#streamer;
+    return (this.#adopted && segment.toStreamTime(position)) ?? position;
   }
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
@@ -204,7 +291,13 @@ export abstract class Demuxer extends Element {
       for (const stream of this.#streams.all) if (stream.flow === 'not-linked') stream.flow = 'ok';
     }
     if (event.type !== 'seek' || this.#phase === 'idle') return this.sink.pushEvent(event);
-    if (!this.seekable || event.format !== 'time') return false;
+    if (event.format !== 'time') return false;
+    // A source that seeks in time, as one of a playlist does, knows more than the bytes that it has sent.
+    return after(!this.#reader.pulling && this.sink.pushEvent(event), (isDone) => isDone || this.#seek(event));
+  }
+
+  #seek(event: SeekEvent): MaybePromise<boolean> {
+    if (!this.seekable) return false;
     if (event.rate > 0) return this.#streamer.seek(event);
     const stop = Math.min(event.stop ?? Infinity, this.#duration ?? Infinity);
     return stop < Infinity && this.#streamer.seek({ ...event, stop });
@@ -213,6 +306,8 @@ export abstract class Demuxer extends Element {
   async #reposition({ start, snap, rate }: SeekEvent): Promise<number | undefined> {
     this.#reader.interrupt(false);
     this.#reader.close(false);
+    this.#adopted = this.#openSegment = undefined;
+    this.#isTimed = false;
     let keyframe: number | undefined;
     try {
       keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
@@ -226,7 +321,11 @@ export abstract class Demuxer extends Element {
   #step(): MaybePromise<boolean> {
     try {
       const more =
-        this.#phase !== 'packets' ? this.#begin() : this.segment.rate < 0 ? this.#stepBack() : this.#stepOn();
+        this.#phase !== 'packets'
+          ? this.#begin()
+          : this.segment.rate < 0 && !this.#adopted
+            ? this.#stepBack()
+            : this.#stepOn();
       return more instanceof Promise ? more.catch((error) => this.#fail(error)) : more;
     } catch (error) {
       return this.#fail(error);
@@ -234,7 +333,24 @@ export abstract class Demuxer extends Element {
   }
 
   #stepOn(): MaybePromise<boolean> {
-    return after(this.readPacket(this.#reader), (packet) => this.#send(packet));
+    const reader = this.#reader;
+    const from = reader.position;
+    return after(this.readPacket(reader), (packet) => {
+      if (reader.arrivals.events.length === 0) return this.#send(packet && this.#placed(packet, from));
+      const due = reader.arrivals.takeBefore(packet ? (packet.position ?? reader.position - 1) : Infinity);
+      return this.#passAll(due).then(() => this.#send(packet && this.#placed(packet, from)));
+    });
+  }
+
+  /** Moves a packet into upstream's time. `from` is where the reader stood before the packet was read. */
+  #placed(packet: Packet, from: number): Packet {
+    if (!this.#isTimed) return packet;
+    const last = this.#reader.position - 1;
+    const start = packet.position ?? Math.min(from, last);
+    const hasStepped = this.#upstreamTime.place(packet, start, last, this.segment, this.packetTiming);
+    if (hasStepped) for (const stream of this.#streams.all) stream.breakOff();
+    this.announceHeldTime();
+    return packet;
   }
 
   async #stepBack(): Promise<boolean> {
@@ -270,7 +386,7 @@ export abstract class Demuxer extends Element {
   #send(packet: Packet | undefined): MaybePromise<boolean> {
     if (!packet) return !this.#streamer.signal.aborted && this.#finish();
     if (this.#streams.changed) return this.#streams.announce().then(() => this.#send(packet));
-    const { segment } = this.#streamer;
+    const segment = this.#openSegment ?? this.#streamer.segment;
     const { pts, dts = pts, duration = 0 } = packet.buffer;
     const stream = packet.stream as StreamOutput;
     if (pts !== undefined && !stream.sparse)
@@ -286,7 +402,10 @@ export abstract class Demuxer extends Element {
     if (flow === 'ok')
       return (
         time === undefined ||
-        after(all(this.#streams.all.map((stream) => stream.catchUp(time, this.segment))), () => true)
+        after(
+          all(this.#streams.all.map((stream) => stream.catchUp(time, this.#openSegment ?? this.segment))),
+          () => true,
+        )
       );
     this.reportFlow(flow);
     if (flow !== 'flushing') this.#reader.close();

@@ -2,6 +2,7 @@ import type { Caps, DownstreamEvent, FlowResult, MediaBuffer } from '@padlink/co
 import { isFramed } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { Demuxer } from './demuxer.js';
+import type { PacketTiming } from './packet.js';
 
 /**
  * The base of elements that cut one elementary stream into frames. It reads bytes as a `Demuxer` of one stream does,
@@ -15,6 +16,10 @@ export abstract class Parser extends Demuxer {
   /** The output caps for input that is already in frames, or `undefined` if it has to be parsed. */
   protected framedCaps(caps: Caps): Caps | undefined {
     return isFramed(caps) ? caps : undefined;
+  }
+
+  protected override get packetTiming(): PacketTiming {
+    return 'counted';
   }
 
   protected override sinkBuffer(buffer: MediaBuffer): FlowResult {

@@ -22,11 +22,16 @@ export class StreamOutput implements DemuxStream {
   flow: Flow = 'ok';
   #position: number | undefined;
   #discont = true;
+  #ownTags: Tags | undefined;
+  #upstreamTags: Tags | undefined;
 
   constructor(
     readonly pad: SrcPad,
     readonly sparse: boolean,
-  ) {}
+    tags: Tags | undefined,
+  ) {
+    this.#ownTags = tags;
+  }
 
   get wanted(): boolean {
     return this.flow === 'ok';
@@ -37,13 +42,30 @@ export class StreamOutput implements DemuxStream {
   }
 
   setTags(tags: Tags): void {
-    this.pad.store({ type: 'tag', tags, scope: 'stream' });
+    this.#ownTags = tags;
+    this.pad.store({ type: 'tag', tags: { ...this.#upstreamTags, ...tags }, scope: 'stream' });
+  }
+
+  /** Takes the tags of the input, which apply where the stream has none of its own. */
+  inherit(tags: Tags): void {
+    this.#upstreamTags = tags;
+    this.setTags(this.#ownTags ?? {});
+  }
+
+  /** Marks the next packet as a discont. */
+  breakOff(): void {
+    this.#discont = true;
+  }
+
+  /** Notes that a gap from upstream has covered the time up to `end`. */
+  skipTo(end: number): void {
+    this.#position = Math.max(this.#position ?? -Infinity, end);
   }
 
   restart(): void {
     this.flow = 'ok';
     this.#position = undefined;
-    this.#discont = true;
+    this.breakOff();
   }
 
   push(buffer: MediaBuffer, segment: Segment): FlowResult {

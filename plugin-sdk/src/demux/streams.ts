@@ -1,5 +1,5 @@
 import type { Caps, DownstreamEvent, SinkPad, SrcPad, Stream, StreamType, Tags } from '@padlink/core';
-import { streamTypeOf } from '@padlink/core/plugin';
+import { isSticky, streamTypeOf } from '@padlink/core/plugin';
 import { StreamOutput } from './stream.js';
 import type { DemuxStream } from './stream.js';
 
@@ -13,8 +13,9 @@ export type StreamInit = { readonly caps: Caps } & Partial<Omit<Stream, 'caps'>>
 export interface StreamsHost {
   readonly sink: SinkPad;
   segmentEvent(): Extract<DownstreamEvent, { type: 'segment' }>;
-  /** The pad for the stream at `index`, on which `prepare` is called before anyone hears of it. */
-  padFor(index: number, type: StreamType, prepare: (pad: SrcPad) => void): SrcPad;
+  pads(): readonly SrcPad[];
+  /** Makes a pad, on which `prepare` is called before anyone hears of it. */
+  addPad(type: StreamType, prepare: (pad: SrcPad) => void): SrcPad;
   removePad(pad: SrcPad): void;
   noMorePads(): void;
 }
@@ -40,7 +41,12 @@ export class DemuxStreams {
   /** Streams were added or removed since `announce`. */
   changed = false;
   readonly #host: StreamsHost;
-  #removed: StreamOutput[] = [];
+  #removed: SrcPad[] = [];
+  /** The pads that no stream has taken since the start or the latest flush. */
+  #spare: SrcPad[] = [];
+  #upstreamTags: { stream?: Tags; global?: Tags } = {};
+  /** The sticky events of other kinds that upstream has sent, for the pads to come. */
+  readonly #passed = new Map<string, Parameters<SrcPad['store']>[0]>();
   #globalTags: Tags | undefined;
   #count = 0;
 
@@ -48,7 +54,13 @@ export class DemuxStreams {
     this.#host = host;
   }
 
-  reset(): void {
+  /** Forgets the streams. What upstream has said in sticky events outlasts a flush. */
+  reset(isFlush: boolean): void {
+    if (!isFlush) {
+      this.#upstreamTags = {};
+      this.#passed.clear();
+    }
+    this.#spare = [...this.#host.pads()];
     this.all = [];
     this.#removed = [];
     this.#globalTags = undefined;
@@ -58,20 +70,42 @@ export class DemuxStreams {
 
   setGlobalTags(tags: Tags): void {
     this.#globalTags = tags;
-    for (const { pad } of this.all) pad.store({ type: 'tag', tags, scope: 'global' });
+    for (const { pad } of this.all) this.#storeGlobalTags(pad);
+  }
+
+  /** Passes on an event from upstream. Its tags are merged with the demuxer's own, which win. */
+  async pass(event: DownstreamEvent): Promise<void> {
+    if (event.type === 'tag') {
+      this.#upstreamTags[event.scope] = event.tags;
+      for (const stream of this.all) {
+        if (event.scope === 'stream') stream.inherit(event.tags);
+        else this.#storeGlobalTags(stream.pad);
+      }
+      await Promise.all(this.all.map(async ({ pad }) => pad.sendStored()));
+      return;
+    }
+    if (isSticky(event)) this.#passed.set(event.type, event);
+    if (event.type === 'gap') for (const stream of this.all) stream.skipTo(event.pts + (event.duration ?? 0));
+    const needsStream = isSticky(event) || event.type === 'gap';
+    const pads = this.#host.pads().filter(({ caps }) => caps !== undefined || !needsStream);
+    await Promise.all(pads.map(async (pad) => pad.pushEvent(event)));
   }
 
   add(init: StreamInit): DemuxStream {
     const { caps, tags, type = streamTypeOf(caps), sparse = type === 'text' } = init;
     const stream = { ...init, id: `${idPrefix(this.#host.sink)}/${init.id ?? this.#count}`, type, sparse };
-    const pad = this.#host.padFor(this.all.length + this.#removed.length, type, (pad) => {
+    const prepare = (pad: SrcPad): void => {
       pad.store({ type: 'stream-start', stream });
       pad.store({ type: 'caps', caps });
       pad.store(this.#host.segmentEvent());
       if (tags) pad.store({ type: 'tag', tags, scope: 'stream' });
-      if (this.#globalTags) pad.store({ type: 'tag', tags: this.#globalTags, scope: 'global' });
-    });
-    const output = new StreamOutput(pad, sparse);
+      this.#storeGlobalTags(pad);
+      for (const event of this.#passed.values()) pad.store(event);
+    };
+    const spare = this.#takeSpare(stream);
+    if (spare) prepare(spare);
+    const output = new StreamOutput(spare ?? this.#host.addPad(type, prepare), sparse, tags);
+    if (this.#upstreamTags.stream) output.inherit(this.#upstreamTags.stream);
     this.all.push(output);
     this.#count++;
     this.changed = true;
@@ -79,7 +113,7 @@ export class DemuxStreams {
   }
 
   remove(stream: DemuxStream): void {
-    this.#removed.push(...this.all.filter((each) => each === stream));
+    this.#removed.push(...this.all.filter((each) => each === stream).map(({ pad }) => pad));
     this.all = this.all.filter((each) => each !== stream);
     this.changed = true;
   }
@@ -91,11 +125,29 @@ export class DemuxStreams {
     const preference = ({ pad }: StreamOutput): number => Number(pad.stream?.preferred ?? false);
     for (const { pad } of this.all.toSorted((a, b) => preference(b) - preference(a))) await pad.sendStored();
     this.#host.noMorePads();
-    const ending = this.#removed.splice(0).map(async ({ pad }) => {
+    const unused = this.#spare.filter(({ template }) => template.presence === 'sometimes');
+    this.#spare = this.#spare.filter((pad) => !unused.includes(pad));
+    for (const pad of unused) pad.store(this.#host.segmentEvent());
+    const ending = [...this.#removed.splice(0), ...unused].map(async (pad) => {
       if (!this.#handOver(pad)) await pad.pushEvent({ type: 'eos' });
       this.#host.removePad(pad);
     });
     await Promise.all(ending);
+  }
+
+  #storeGlobalTags(pad: SrcPad): void {
+    const { global } = this.#upstreamTags;
+    if (global ?? this.#globalTags)
+      pad.store({ type: 'tag', tags: { ...global, ...this.#globalTags }, scope: 'global' });
+  }
+
+  /** After a flush the streams may be found in another order, and each must get the pad that it had. */
+  #takeSpare({ id, type }: Stream): SrcPad | undefined {
+    const pad =
+      this.#spare.find(({ stream }) => stream?.id === id) ??
+      this.#spare.find(({ stream, template }) => stream?.type === type || template.presence !== 'sometimes');
+    this.#spare = this.#spare.filter((other) => other !== pad);
+    return pad;
   }
 
   /** Where nothing took a new pad, as in a launch line, it gets the link of an old one that suits it. */
