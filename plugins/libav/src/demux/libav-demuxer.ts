@@ -1,4 +1,7 @@
+import { after } from '@padlink/plugin-sdk';
 import type {
+  PacketTiming,
+  Transition,
   Caps,
   ByteReader,
   Demuxer,
@@ -15,6 +18,9 @@ import { spoolOf } from './reader/spool.js';
 import type { ContainerReader, Header, OpenRequest, Sample, Stop, StreamFacts } from './reader/types.js';
 import { Pool } from '../native/pool.js';
 import { Diagnosis, junkWarning, openingError } from './diagnosis.js';
+import { loadPushParser, PushReader } from './push/reader.js';
+import { Replay } from './push/replay.js';
+import type { Frame, Parsed } from './push/types.js';
 import { StreamWriter } from './stream-writer.js';
 import type { FormatRow } from './formats/index.js';
 
@@ -24,7 +30,10 @@ function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
   return [...new Set((fitting.length > 0 ? fitting : types).flatMap(({ formats }) => formats))];
 }
 
-/** Makes the class of an element that has FFmpeg read the format of `row`. `Base` is `Demuxer` or `Parser`. */
+/**
+ * Makes the class of an element that reads the format of `row`. `Base` is `Demuxer` or `Parser`. FFmpeg does the
+ * reading, unless the input cannot seek and a push parser knows it.
+ */
 export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass {
   return class LibavDemuxer extends Base {
     readonly #pool = Pool.ofPackets();
@@ -34,37 +43,41 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
     #container: ContainerReader | undefined;
     #diagnosis: Diagnosis | undefined;
     #spool: Spool | undefined;
+    #pushReader: PushReader | undefined;
+    /** The push parser's `setup`, which outlasts a flush. */
+    #setup: Buffer | undefined;
+    /** Where the push parser's frames end, and where in the input FFmpeg's bytes begin once it has taken over. */
+    #handoverTime = 0;
+    #handoverPosition = 0;
+    /** By stream index, the latest position that FFmpeg knew. It knows none for the later frames of a packet. */
+    #positions: (number | undefined)[] = [];
 
-    protected async readHeader(input: ByteReader): Promise<void> {
-      const { runtime } = this;
-      if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await spoolOf(input, runtime.limits);
-      const rate = this.sink.caps?.structures.at(0)?.fraction('framerate');
-      const request = {
-        frameRate: rate && Number(rate) > 0 ? `${rate.numerator}/${rate.denominator}` : undefined,
-        formats: formatsFor(row, this.sink.caps),
-        seekable: input.seekable || this.#spool !== undefined,
-        isLocal: input.immediate || this.#spool !== undefined,
-        size: this.#spool?.size ?? input.size,
-        keepsTail: row.endsEarly !== undefined,
-        limits: Object.fromEntries(LIMIT_NAMES.map((name) => [name, runtime.limits.get(name)])) as LimitValues,
-        tagEncoding: runtime.tagEncoding,
-      };
-      this.#container = await this.#connect(request, input);
-      const header = await this.#container.open();
-      if (header.kind === 'stop') {
-        this.#refuseExcess(header);
-        throw openingError(row, request, header);
-      }
-      this.#diagnosis = new Diagnosis(row, request, header.duration);
-      this.duration = header.duration;
-      this.setChapters(header.chapters);
-      this.#beginPart(header);
+    protected override get packetTiming(): PacketTiming {
+      return this.#pushReader?.parser.hasAbsoluteTimes ? 'absolute' : super.packetTiming;
     }
 
-    protected readPacket(): MaybePromise<Packet | undefined> {
+    protected async readHeader(input: ByteReader): Promise<void> {
+      const { upstreamIsLive: isLive, followsUpstream } = this;
+      const Parser = input.seekable ? undefined : await loadPushParser(formatsFor(row, this.sink.caps), isLive);
+      if (!Parser) return this.#openContainer(input);
+      const context = {
+        request: this.#requestFor(input),
+        limits: this.runtime.limits,
+        title: row.title,
+        isLive,
+        followsUpstream,
+      };
+      const reader = (this.#pushReader = new PushReader(Parser, context, input, this.#setup));
+      // A parser gives no frame before its header, and no end without a header, a handover or an error.
+      for (let item; this.#writers.size === 0 && !this.#container && (item = await reader.read());)
+        if (item.kind !== 'frame') await this.#follow(item, input);
+    }
+
+    protected readPacket(input: ByteReader): MaybePromise<Packet | undefined> {
+      if (this.#pushReader) return this.#readPushed(this.#pushReader, input);
       for (;;) {
         const result = this.#container?.read();
-        if (result instanceof Promise) return result.then((read) => this.#take(read) ?? this.#next(read));
+        if (result instanceof Promise) return result.then((read) => this.#take(read) ?? this.#next(read, input));
         const packet = result && this.#take(result);
         if (packet || result?.kind !== 'sample') return packet;
       }
@@ -78,23 +91,108 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
     protected override async stop(): Promise<void> {
       const container = this.#container;
       const spool = this.#spool;
-      this.#container = this.#diagnosis = this.#spool = undefined;
+      this.#setup = this.#pushReader?.parser.setup ?? this.#setup;
+      this.#container = this.#diagnosis = this.#spool = this.#pushReader = undefined;
+      this.#handoverTime = this.#handoverPosition = 0;
+      this.#positions = [];
       this.#writers.clear();
       await container?.close();
       spool?.close();
     }
 
-    async #connect(request: OpenRequest, input: ByteReader): Promise<ContainerReader> {
+    protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+      if (transition === 'ready-to-paused') this.#setup = undefined;
+      return super.changeState(transition, signal);
+    }
+
+    #requestFor(input: ByteReader | Replay): OpenRequest {
+      const { runtime } = this;
+      const rate = this.sink.caps?.structures.at(0)?.fraction('framerate');
+      return {
+        frameRate: rate && Number(rate) > 0 ? `${rate.numerator}/${rate.denominator}` : undefined,
+        formats: formatsFor(row, this.sink.caps),
+        seekable: input.seekable || this.#spool !== undefined,
+        isLocal: input.immediate || this.#spool !== undefined,
+        size: this.#spool?.size ?? input.size,
+        keepsTail: row.endsEarly !== undefined,
+        limits: Object.fromEntries(LIMIT_NAMES.map((name) => [name, runtime.limits.get(name)])) as LimitValues,
+        tagEncoding: runtime.tagEncoding,
+      };
+    }
+
+    async #openContainer(input: ByteReader | Replay): Promise<void> {
+      if (!input.seekable && (await row.indexLast?.(input))) this.#spool = await spoolOf(input, this.runtime.limits);
+      const request = this.#requestFor(input);
+      this.#container = await this.#connect(request, input);
+      const header = await this.#container.open();
+      if (header.kind === 'stop') {
+        this.#refuseExcess(header);
+        throw openingError(row, request, header);
+      }
+      this.#diagnosis = new Diagnosis(row, request, header.duration);
+      this.#begin(header);
+    }
+
+    #begin(header: Header): void {
+      this.duration = this.#handoverTime > 0 ? undefined : header.duration;
+      this.setChapters(header.chapters);
+      this.#beginPart(header);
+    }
+
+    #readPushed(reader: PushReader, input: ByteReader): MaybePromise<Packet | undefined> {
+      return after(reader.read(), (item) => {
+        if (item?.kind === 'frame') return this.#wrapFrame(item) ?? this.readPacket(input);
+        return item && this.#follow(item, input).then(() => this.readPacket(input));
+      });
+    }
+
+    #wrapFrame(frame: Frame): Packet | undefined {
+      this.#handoverTime = Math.max(this.#handoverTime, (frame.pts ?? 0) + (frame.duration ?? 0));
+      return this.#byIndex[frame.stream]?.wrapFrame(frame);
+    }
+
+    /** Acts on what a push parser has found between frames. */
+    async #follow(item: Exclude<Parsed, Frame>, input: ByteReader): Promise<void> {
+      switch (item.kind) {
+        case 'header':
+          for (const facts of item.streams) this.#enforceLimits(facts);
+          return this.#begin(item);
+        case 'format':
+          this.#enforceLimits(item.facts);
+          return this.#byIndex[item.facts.index]?.describe(item.facts, false);
+        case 'warning':
+          return this.postWarning(item.error);
+        case 'error':
+          throw item.error;
+        case 'handover': {
+          const replay = new Replay(item.bytes, input);
+          this.#pushReader = this.#setup = undefined;
+          this.#handoverPosition = replay.shift;
+          return this.#openContainer(replay);
+        }
+      }
+    }
+
+    #enforceLimits({ width, height, layout }: StreamFacts): void {
+      this.runtime.limits.enforce('pixels', width * height);
+      this.runtime.limits.enforce('channels', layout.nbChannels);
+    }
+
+    async #connect(request: OpenRequest, input: ByteReader | Replay): Promise<ContainerReader> {
       const spool = this.#spool;
       if (spool) return new Container(request, (position, length) => spool.read(position, length), this.#pool);
-      const at = (position: number): ByteReader => {
-        input.seek(position);
-        return input;
+      const at = <Input extends Pick<ByteReader, 'seek'>>(reader: Input, position: number): Input => {
+        reader.seek(position);
+        return reader;
       };
-      if (input.immediate)
-        return new Container(request, (position, length, into) => at(position).readSync(length, into), this.#pool);
+      if (!(input instanceof Replay) && input.immediate)
+        return new Container(
+          request,
+          (position, length, into) => at(input, position).readSync(length, into),
+          this.#pool,
+        );
       const { ThreadedContainer } = await import('./reader/threaded-container.js');
-      return new ThreadedContainer(request, (position, length) => at(position).readSome(length), this.#pool);
+      return new ThreadedContainer(request, (position, length) => at(input, position).readSome(length), this.#pool);
     }
 
     #refuseExcess({ excess }: Stop): void {
@@ -128,8 +226,8 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
       this.#writers.set(id, (this.#byIndex[facts.index] = writer));
     }
 
-    #next(previous: Sample | Stop): MaybePromise<Packet | undefined> {
-      return previous.kind === 'stop' ? undefined : this.readPacket();
+    #next(previous: Sample | Stop, input: ByteReader): MaybePromise<Packet | undefined> {
+      return previous.kind === 'stop' ? undefined : this.readPacket(input);
     }
 
     /** Gives nothing at the end, and for a sample that is not sent on. */
@@ -144,14 +242,25 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         return undefined;
       }
       this.#diagnosis?.note(result);
-      this.duration = this.#diagnosis?.duration;
+      if (this.#handoverTime === 0) this.duration = this.#diagnosis?.duration;
       if (result.newPart) this.#beginPart(result.newPart);
       if (result.newStream) this.#addWriter(result.newStream);
       // A packet that the end cut short would add a decoder's warning to the one that follows.
       const isCutShort = result.corrupt && (row.cutOff === 'packet' || row.cutOff === 'duration');
       const writer = isCutShort ? undefined : this.#byIndex[result.stream];
       if (!writer) this.#pool.recycle(result.packet);
-      return writer?.wrap(result);
+      return this.followsUpstream || this.#handoverTime > 0
+        ? writer && this.#wrapTimed(result, writer)
+        : writer?.wrap(result);
+    }
+
+    /** Adds what matching a sample with upstream's time takes, and counts its times on from a handover. */
+    #wrapTimed(sample: Sample, writer: StreamWriter): Packet | undefined {
+      const position = (this.#positions[sample.stream] = sample.position ?? this.#positions[sample.stream]);
+      if (sample.pts !== undefined) sample.pts += this.#handoverTime;
+      if (sample.dts !== undefined) sample.dts += this.#handoverTime;
+      const packet = writer.wrap(sample);
+      return packet && position !== undefined ? { ...packet, position: position + this.#handoverPosition } : packet;
     }
   };
 }

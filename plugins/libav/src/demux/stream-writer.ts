@@ -7,6 +7,7 @@ import {
   type Packet as DemuxPacket,
   type StreamInit,
 } from '@padlink/plugin-sdk';
+import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
 import type { Sample, StreamFacts } from './reader/types.js';
@@ -14,6 +15,7 @@ import { padRows, tightSize } from '../formats/planes.js';
 import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
+import type { Frame } from './push/types.js';
 import { streamTags } from './tags.js';
 
 /** Turns the samples of one stream into buffers for its pad. */
@@ -57,6 +59,25 @@ export class StreamWriter {
     if (!this.#raw) return { stream: this.stream, buffer };
     const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });
     return whole && { stream: this.stream, buffer: whole };
+  }
+
+  /** The packet for a frame that was cut without FFmpeg. */
+  wrapFrame(frame: Frame): DemuxPacket {
+    const { data, padding, position, restartsClock, pts, dts, duration, key, discont, corrupt } = frame;
+    const info = { pts, dts, duration, discont, corrupt, delta: this.type === 'video' && !key };
+    const buffer = new MediaBuffer(padding ? this.#withPadding(data, padding) : data, info);
+    return { stream: this.stream, buffer, position, restartsClock };
+  }
+
+  /** Only the side data of a native packet can tell a decoder to drop samples. */
+  #withPadding(data: Buffer, samples: number): PacketMemory {
+    const packet = this.#pool.take();
+    const skip = Buffer.alloc(10);
+    skip.writeUInt32LE(samples, 4);
+    packet.data = data;
+    packet.isKeyframe = true;
+    packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
+    return new PacketMemory(packet, data.length, this.#pool);
   }
 }
 

@@ -88,7 +88,7 @@ export abstract class CodecParser extends Parser {
     const buffer = this.#convert(packet.buffer);
     const output = this.#output ?? this.#provisional;
     if (output !== this.#sent) stream.setCaps((this.#sent = output));
-    return { stream, buffer };
+    return { ...packet, buffer };
   }
 
   get #output(): Caps | undefined {

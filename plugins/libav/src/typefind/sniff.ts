@@ -15,6 +15,8 @@ import { findContainer } from '../containers/signatures.js';
 const SURE = 95;
 const LIKELY = 70;
 const TRANSPORT_PACKETS = 5;
+/** The two tables and one packet of media, before which there is nothing to play. */
+const OPENING_PACKETS = 3;
 const ID3_TAG_LIMIT = 1000;
 /** FFmpeg's probes read a little past the end. */
 const PROBE_PADDING = 64;
@@ -58,6 +60,14 @@ function findTransportPackets({ bytes, isWhole }: Window): string | undefined {
   return undefined;
 }
 
+/** A live transport stream must not wait for a whole window, and usually begins with a packet. */
+async function findOpeningPackets(input: TypefindInput): Promise<string | undefined> {
+  if (!isTransportHeader(await input.peek(0, 4), 0)) return undefined;
+  const bytes = await input.peek(0, OPENING_PACKETS * 188);
+  const isRun = Array.from({ length: OPENING_PACKETS }, (_, i) => isTransportHeader(bytes, 188 * i)).every(Boolean);
+  return isRun && beginsAUnit(bytes, 0, 188) ? 'video/mpegts, systemstream=true, packetsize=188' : undefined;
+}
+
 function isTransportHeader(bytes: Buffer, at: number): boolean {
   return bytes[at] === 0x47 && (bytes[at + 1] & 0x80) === 0 && (bytes[at + 3] & 0x30) !== 0;
 }
@@ -90,6 +100,8 @@ async function skipTags(input: TypefindInput): Promise<number> {
 
 /** Recognises the formats that have no signature at a fixed place. */
 export async function sniff(input: TypefindInput): Promise<TypeGuess | undefined> {
+  const early = await findOpeningPackets(input);
+  if (early) return { caps: early, probability: SURE };
   const offset = await skipTags(input);
   for (const length of WINDOWS) {
     const bytes = await input.peek(offset, length);

@@ -1,0 +1,110 @@
+import { TagReader } from '@padlink/plugin-sdk';
+import { OPUS_RATE, opusHead } from '@padlink/plugin-sdk/bitstream';
+import type { Declaration, FramedCodec } from '../../demux/push/facts.js';
+import type { Descriptors, ProgramMap, StreamEntry } from './tables.js';
+
+const REGISTRATION = 0x05;
+const LANGUAGE = 0x0a;
+const TELETEXT = 0x56;
+const SUBTITLING = 0x59;
+const EXTENSION = 0x7f;
+const OPUS_EXTENSION = 0x80;
+const PRIVATE_DATA = 0x06;
+const SPLICE_INFORMATION = 0x86;
+
+const BY_STREAM_TYPE: Partial<Record<number, FramedCodec>> = {
+  0x01: 'mpeg2video',
+  0x02: 'mpeg2video',
+  0x03: 'mp2',
+  0x04: 'mp2',
+  0x0f: 'aac',
+  0x11: 'aac_latm',
+  0x1b: 'h264',
+  0x24: 'hevc',
+  0x81: 'ac3',
+  0x87: 'eac3',
+};
+const BY_REGISTRATION = new Map<string | undefined, FramedCodec>([
+  ['AC-3', 'ac3'],
+  ['EAC3', 'eac3'],
+  ['HEVC', 'hevc'],
+  ['Opus', 'opus'],
+]);
+/** DVB says what private data is by a descriptor. */
+const BY_DESCRIPTOR: Partial<Record<number, FramedCodec>> = {
+  [TELETEXT]: 'dvb_teletext',
+  [SUBTITLING]: 'dvb_subtitle',
+  0x6a: 'ac3',
+  0x7a: 'eac3',
+};
+/** Private sections, DSM-CC and metadata: nothing to play, and FFmpeg gives them no pad either. */
+const DATA_TYPES = [0x05, 0x0a, 0x0b, 0x0c, 0x0d, 0x15];
+const DATA_REGISTRATIONS = ['KLVA', 'ID3 ', 'VANC'];
+/** The length of each entry in the descriptors that list languages. Each entry begins with one. */
+const ENTRY_SIZES: Partial<Record<number, number>> = { [LANGUAGE]: 4, [TELETEXT]: 5, [SUBTITLING]: 8 };
+/** For Opus of three to eight channels: how many streams are stereo, and the decoded channel for each speaker. */
+const OPUS_SURROUND = [
+  { coupled: 1, table: [0, 2, 1] },
+  { coupled: 2, table: [0, 1, 2, 3] },
+  { coupled: 2, table: [0, 4, 1, 2, 3] },
+  { coupled: 2, table: [0, 4, 1, 2, 3, 5] },
+  { coupled: 3, table: [0, 4, 1, 2, 3, 5, 6] },
+  { coupled: 3, table: [0, 6, 1, 2, 3, 4, 5, 7] },
+];
+
+function registrationIn(descriptors: Descriptors): Buffer | undefined {
+  return descriptors.find(({ tag, bytes }) => tag === REGISTRATION && bytes.length >= 4)?.bytes.subarray(0, 4);
+}
+
+/** The entries of the last descriptor that lists languages. */
+function languageEntries(descriptors: Descriptors): Buffer[] {
+  const { tag = 0, bytes = Buffer.alloc(0) } = descriptors.findLast((each) => each.tag in ENTRY_SIZES) ?? {};
+  const size = ENTRY_SIZES[tag] ?? 1;
+  return Array.from({ length: Math.floor(bytes.length / size) }, (_, i) => bytes.subarray(i * size, (i + 1) * size));
+}
+
+/** The `OpusHead` for the channel configurations that have a plain number. */
+function opusSetup(descriptors: Descriptors): Buffer | undefined {
+  const channels = descriptors.find(({ tag, bytes }) => tag === EXTENSION && bytes[0] === OPUS_EXTENSION)?.bytes.at(1);
+  if (channels === 1 || channels === 2) return opusHead(channels);
+  const surround = OPUS_SURROUND.find(({ table }) => table.length === channels);
+  if (!surround) return undefined;
+  const { coupled, table } = surround;
+  return opusHead(table.length, OPUS_RATE, { family: 1, streams: table.length - coupled, coupled, table });
+}
+
+/** The pages of subtitles, in the layout that FFmpeg's decoders take. */
+function subtitleSetup(codec: FramedCodec, descriptors: Descriptors): Buffer {
+  const entries = languageEntries(descriptors.filter(({ tag }) => BY_DESCRIPTOR[tag] === codec));
+  return Buffer.concat(
+    entries.flatMap((entry) =>
+      codec === 'dvb_teletext' ? [entry.subarray(3)] : [entry.subarray(4), entry.subarray(3, 4)],
+    ),
+  );
+}
+
+/** What a PMT says that a stream is: a codec, `data` that is not played, or something `unknown` that FFmpeg may know. */
+export function declarationOf(
+  { streamType, descriptors }: StreamEntry,
+  map: ProgramMap,
+): Declaration | 'data' | 'unknown' {
+  const registration = registrationIn(descriptors);
+  const name = registration?.toString('latin1');
+  // Blu-ray has a meaning of its own for the type that broadcasts give to SCTE 35.
+  const isCue = streamType === SPLICE_INFORMATION && registrationIn(map.descriptors)?.toString('latin1') !== 'HDMV';
+  if (isCue || DATA_TYPES.includes(streamType) || DATA_REGISTRATIONS.includes(name ?? '')) return 'data';
+  const described = descriptors.map(({ tag }) => BY_DESCRIPTOR[tag]).find(Boolean) ?? BY_REGISTRATION.get(name);
+  const codec = streamType === PRIVATE_DATA ? described : BY_STREAM_TYPE[streamType];
+  const extradata =
+    codec === 'opus'
+      ? opusSetup(descriptors)
+      : codec?.startsWith('dvb_')
+        ? subtitleSetup(codec, descriptors)
+        : undefined;
+  if (!codec || (codec === 'opus' && !extradata)) return 'unknown';
+  const language = languageEntries(descriptors)
+    .map((entry) => entry.toString('latin1', 0, 3))
+    .join();
+  const tags = TagReader.translate(/^[ -~]+$/.test(language) ? [['language', language]] : []);
+  return { codec, codecTag: registration?.readUInt32LE(0) ?? streamType, extradata, tags };
+}
