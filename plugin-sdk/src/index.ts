@@ -133,6 +133,8 @@ export { COLORIMETRIES } from './video/colorimetry.js';
 export { rawVideoCaps, VideoInfo } from './video/info.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './video/info.js';
 export { Mixer } from './aggregate/mixer.js';
+export { MultiStreamSource } from './source/multi-stream-source.js';
+export type { SourceStream, SourceStreamInit } from './source/source-stream.js';
 export { Parser } from './demux/parser.js';
 export type { AggregatorInput } from './aggregate/input.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './audio/ring/driver.js';

@@ -161,3 +161,36 @@ t.test('the command plays samples into demuxers and decoders, and says what it h
   t.match(await padlink(['check-plugin', join(folder, 'media')]), { code: 1, stderr: /is not a plugin to check/ });
   t.match(await padlink(['check-plugin', folder, '--element', 'toydek']), { code: 1, stderr: /mean "toydec"/ });
 });
+
+t.test('a source of several streams keeps the contract, on demand and live', async (t) => {
+  const declare = (
+    name,
+    body,
+  ) => `export const ${name} = sdk.element({ name: '${name}', klass: 'Source', description: 'x',
+    pads: { 'src_%u': { direction: 'src', presence: 'sometimes' } } })(class extends sdk.MultiStreamSource {
+      next = new Map();
+      start() { this.all = ['audio', 'video'].map((type) => this.addStream({ caps: sdk.Caps.parse(type + '/x-count') })); }
+      prepareStream(stream, position) { this.next.set(stream, position); }
+      make(stream) {
+        const pts = this.next.get(stream);
+        this.next.set(stream, pts + 1e7);
+        return new sdk.MediaBuffer(Buffer.of(1), { pts, duration: 1e7 });
+      }
+      ${body} });`;
+  const code = [
+    declare('fetched', 'seekTo(time) { return time; } read(stream) { return this.make(stream); }'),
+    declare(
+      'pushed',
+      `get live() { return true; }
+       playingChanged(playing) {
+         this.stop();
+         if (playing) this.timer = setInterval(() => this.all.forEach((stream) => stream.push(this.make(stream))), 10);
+       }
+       stop() { clearInterval(this.timer); }`,
+    ),
+  ];
+  const found = [];
+  for await (const { breaches, gaps } of checkPlugin(writePlugin(t.testdir(), 'several', code.join('\n'))))
+    found.push([...breaches, ...gaps]);
+  t.same(found, [[], []]);
+});

@@ -64,8 +64,13 @@ export type Navigation =
 export type UpstreamEvent =
   | SeekEvent
   | { readonly type: 'reconfigure' }
-  /** Only the streams with these ids are wanted, so a source need not fetch the others. */
-  | { readonly type: 'select-streams'; readonly ids: readonly string[]; readonly seqnum: number }
+  /** Only the streams with these ids are wanted. Those not yet being sent are needed from the stream time `position`. */
+  | {
+      readonly type: 'select-streams';
+      readonly ids: readonly string[];
+      readonly position?: number;
+      readonly seqnum?: number;
+    }
   /** Has live sources flush the pipeline, which starts running time again. */
   | { readonly type: 'flush'; readonly seqnum: number }
   | ({ readonly type: 'navigation' } & Navigation)
