@@ -40,7 +40,7 @@ function nameOf(stream: Stream): string {
   return `the ${stream.type === 'unknown' ? 'data' : stream.type} stream (${describeStream(stream)})`;
 }
 
-/** One run from a URI to a file: `source ! parsebin`, a queue for each stream, and `encodebin ! filesink`. */
+/** One run from a URI to a file: `urisourcebin` with its streams parsed, a queue for each stream, and `encodebin ! filesink`. */
 export class Conversion {
   /** How far each stream of sound or pictures has come, until it ends. */
   readonly #positions = new Map<SrcPad, number>();
@@ -76,17 +76,15 @@ export class Conversion {
   static async create(runtime: Runtime, job: Job): Promise<Conversion> {
     const { format, location, reencode } = job;
     const passthrough = reencode ? 'none' : format.only ? 'profile' : 'container';
-    const [pipeline, source, parser, encoder, sink] = await Promise.all([
+    const [pipeline, parser, encoder, sink] = await Promise.all([
       runtime.make(Pipeline),
-      runtime.makeForUri(job.uri),
-      runtime.make('parsebin'),
+      runtime.make('urisourcebin', { uri: job.uri, parseStreams: true, useBuffering: false }),
       runtime.make('encodebin', { passthrough, upright: !format.statesOrientation }),
       runtime.make('filesink', { location }),
     ]);
     // encodebin starts once the streams are known, since its profile depends on them.
     encoder.stateLocked = true;
-    pipeline.add(source, parser, encoder, sink);
-    source.link(parser);
+    pipeline.add(parser, encoder, sink);
     encoder.link(sink);
     return new Conversion(pipeline, parser, encoder, job);
   }
@@ -146,6 +144,8 @@ export class Conversion {
       const wanted = this.job.format.video ? 'audio or video' : 'audio';
       throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
     }
+    for (const listed of this.#collection.filter(({ id }) => !streams.some((stream) => stream.id === id)))
+      this.job.onLeftOut(nameOf(listed), 'the source offers it as an alternative');
     if (this.job.span) await this.#seek(this.job.span);
     for (const [i, { stream, pad }] of inOrder.entries()) {
       const objection = objections[i];

@@ -1,4 +1,6 @@
 import type { Caps } from '../caps/caps.js';
+import type { DownstreamEvent } from '../flow/events.js';
+import type { Pad } from '../flow/pad.js';
 import { SrcPad } from '../flow/src-pad.js';
 import { streamTypeOf } from '../flow/streams.js';
 import type { Stream } from '../flow/streams.js';
@@ -39,26 +41,56 @@ function tagsOf(pad: SrcPad | undefined, scope: 'stream' | 'global'): Tags {
   );
 }
 
-/** Resolves when every stream has its pad and the first packet is on its way, so that the tags have gone ahead of it. */
-function described(parser: Element): Promise<void> {
+/**
+ * Feeds every pad of a source to a parser. Resolves when every stream has its pad and the first packet is on its way,
+ * so that the tags have gone ahead of it.
+ */
+function described(source: Element, parser: Element): Promise<void> {
   return new Promise((resolve) => {
-    let complete = false;
-    const arrive = (): 'drop' | Promise<never> => (complete ? new Promise(() => resolve()) : 'drop');
-    parser.on('no-more-pads', () => (complete = true));
+    const incomplete = new Set(source.padTemplates.some(({ presence }) => presence === 'sometimes') ? [source] : []);
+    const feed = (pad: Pad): void => {
+      incomplete.add(parser);
+      source.link(parser, { srcPad: pad.name });
+    };
+    let hasEnded = false;
+    const arrive = (): 'drop' | Promise<never> => (incomplete.size === 0 ? new Promise(() => resolve()) : 'drop');
+    const check = (): void => void (hasEnded && incomplete.size === 0 && resolve());
+    source.srcPads.forEach(feed);
+    source.on('pad-added', feed);
+    for (const element of [source, parser])
+      element.on('no-more-pads', () => {
+        incomplete.delete(element);
+        check();
+      });
     parser.on('pad-added', (pad) => {
-      if (pad instanceof SrcPad)
-        pad.addProbe({ buffer: arrive, event: ({ type }) => (type === 'eos' ? resolve() : undefined) });
+      if (!(pad instanceof SrcPad)) return;
+      const event = ({ type }: DownstreamEvent): void => {
+        hasEnded ||= type === 'eos';
+        check();
+      };
+      pad.addProbe({ buffer: arrive, event });
     });
   });
 }
 
-async function describe(runtime: Runtime, pads: readonly SrcPad[]): Promise<Omit<MediaInfo, 'uri' | 'chapters'>> {
-  const streams = pads.flatMap((pad) => {
+/** The streams on the pads, and after them those that the source lists and sends only when asked. */
+function streamsOf(pads: readonly SrcPad[], collection: readonly Stream[]): MediaInfo['streams'] {
+  const sent = pads.flatMap((pad) => {
     const { caps, stream = { id: pad.name, type: 'unknown' } } = pad;
     if (!caps) return [];
     const type = stream.type === 'unknown' ? streamTypeOf(caps) : stream.type;
     return [{ ...stream, type, caps, tags: tagsOf(pad, 'stream') }];
   });
+  const unsent = collection.filter(({ id }) => !sent.some((stream) => stream.id === id));
+  return [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];
+}
+
+async function describe(
+  runtime: Runtime,
+  pads: readonly SrcPad[],
+  collection: readonly Stream[],
+): Promise<Omit<MediaInfo, 'uri' | 'chapters'>> {
+  const streams = streamsOf(pads, collection);
   const durations = pads
     .flatMap((pad) => pad.query({ type: 'duration', format: 'time' }) ?? [])
     .filter(Number.isFinite);
@@ -67,7 +99,11 @@ async function describe(runtime: Runtime, pads: readonly SrcPad[]): Promise<Omit
   const isDecodable = (caps: Caps): boolean =>
     caps.first.name.endsWith('/x-raw') ||
     runtime.registry.find({ klass: 'Decoder', accepts: caps, minRank: 'MARGINAL' }).length > 0;
-  const lacking = streams.filter(({ type, caps }) => (type === 'audio' || type === 'video') && !isDecodable(caps));
+  // A stream that is not sent may be listed by its container, which says nothing of a decoder.
+  const isSent = (id: string): boolean => pads.some(({ name, stream }) => (stream?.id ?? name) === id);
+  const lacking = streams.filter(
+    ({ id, type, caps }) => (type === 'audio' || type === 'video') && isSent(id) && !isDecodable(caps),
+  );
   const missing = await Promise.all(lacking.map(({ caps }) => runtime.resolver.describe({ kind: 'decoder', caps })));
   return { ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
 }
@@ -87,6 +123,7 @@ export async function discover(
   if (!(timeout > 0)) throw new MediaError('settings', `the timeout must be nanoseconds above 0, not ${timeout}`);
   const pipeline = await runtime.make(Pipeline);
   let chapters: readonly TocEntry[] = [];
+  let collection: readonly Stream[] = [];
   let timer: NodeJS.Timeout | undefined;
   let abort = (): void => {};
   try {
@@ -94,18 +131,24 @@ export async function discover(
     const parser = await makeParser(runtime);
     signal?.throwIfAborted();
     pipeline.add(source, parser);
-    source.link(parser);
     await new Promise<void>((resolve, reject) => {
       const late = (): void =>
         reject(new MediaError('read', `${displayUri(uri)}: nothing was found within ${timeout / SECOND} s`));
       timer = setTimeout(late, timerDelay(timeout));
       signal?.addEventListener('abort', (abort = () => reject(signal.reason as Error)));
       pipeline.bus.on('error', ({ error }) => reject(error));
-      pipeline.bus.syncHandler = (message) => void (message.type === 'toc' && (chapters = message.entries));
-      void described(parser).then(resolve);
-      pipeline.setState('paused').catch(reject);
+      pipeline.bus.syncHandler = (message) => {
+        if (message.type === 'toc') chapters = message.entries;
+        if (message.type === 'stream-collection' && message.source === parser) collection = message.streams;
+      };
+      described(source, parser).then(resolve, reject);
+      // A live source gives nothing until it plays.
+      pipeline
+        .setState('paused')
+        .then((change) => (change === 'no-preroll' ? pipeline.setState('playing') : change))
+        .catch(reject);
     });
-    return { uri, ...(await describe(runtime, parser.srcPads)), chapters };
+    return { uri, ...(await describe(runtime, parser.srcPads, collection)), chapters };
   } catch (error) {
     const missing = error instanceof MediaError ? (error.details.missing as MissingPlugin | undefined) : undefined;
     if (missing?.kind !== 'decoder') throw error;

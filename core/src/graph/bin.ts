@@ -198,7 +198,8 @@ export class Bin extends Element {
   }
 
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    return this.isSink ? this.#sendFromSinks(event) : super.sendEvent(event);
+    if (!this.isSink) return super.sendEvent(event);
+    return event.type === 'select-streams' ? this.#sendSelection(event) : this.#sendFromSinks(event);
   }
 
   override endStream(): void {
@@ -284,6 +285,13 @@ export class Bin extends Element {
     let handled = false;
     for (const sink of this.sinks) handled = (await sink.sendEvent(event)) || handled;
     return handled;
+  }
+
+  /** A selection may come before a decoder has pads, and then no sink leads to it. */
+  async #sendSelection(event: UpstreamEvent): Promise<boolean> {
+    const unlinked = this.#children.filter((child) => !child.isSink && child.srcPads.every(({ peer }) => !peer));
+    const results = [this.#sendFromSinks(event), ...unlinked.map(async (child) => child.sendEvent(event))];
+    return (await Promise.all(results)).includes(true);
   }
 
   #announce(event: 'deep-element-added' | 'deep-element-removed', element: Element): void {

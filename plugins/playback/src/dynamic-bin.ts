@@ -1,9 +1,12 @@
-import { Bin } from '@padlink/plugin-sdk';
+import { after, Bin } from '@padlink/plugin-sdk';
 import { Autoplugger } from '@padlink/plugin-sdk/autoplug';
-import type { Element, Message } from '@padlink/plugin-sdk';
+import type { Element, Message, SrcPad } from '@padlink/plugin-sdk';
 
 /** The pads of a bin that has a source pad for each stream that it finds. */
 export const STREAM_PADS = { 'src_%u': { direction: 'src', presence: 'sometimes', caps: 'ANY' } } as const;
+
+/** The pads of a bin that takes further inputs beside `sink`. */
+export const INPUT_PADS = { 'sink_%u': { direction: 'sink', presence: 'request', caps: 'ANY' } } as const;
 
 /** Stops an element and takes it out of its bin, which may be running. */
 export async function discard(element: Element | undefined): Promise<void> {
@@ -26,30 +29,16 @@ export async function drain(row: readonly Element[], type: 'eos' | 'stream-group
   removeProbe?.();
 }
 
-/** Counts the work that may still lead to a pad, and calls back whenever the last of it is done. */
-export class Outstanding {
-  readonly #items = new Set<object>();
-  readonly #onDone: () => void;
+/** Ends the stream for whatever is linked to a pad that is about to be removed, even within a flush. */
+export function endDownstream({ peer }: SrcPad): void {
+  const flushed = peer?.flushing && peer.sendEvent({ type: 'flush-stop', resetTime: false });
+  void after(flushed, () => peer?.sendEvent({ type: 'eos' }));
+}
 
-  constructor(onDone: () => void) {
-    this.#onDone = onDone;
-  }
-
-  add(item: object): void {
-    this.#items.add(item);
-  }
-
-  finish(...items: object[]): void {
-    const known = items.filter((item) => this.#items.delete(item));
-    if (known.length > 0 && this.#items.size === 0) this.#onDone();
-  }
-
-  /** Waits for an element's `no-more-pads`, and again whenever it adds a pad after that. */
-  awaitPadsOf(element: Element): void {
-    this.add(element);
-    element.on('pad-added', () => this.add(element));
-    element.on('no-more-pads', () => this.finish(element));
-  }
+/** Keeps the data of a pad waiting until `work`, which links the pad, is done. A failure is the error of `owner`. */
+export function holdWhile(pad: SrcPad, owner: Element, stopped: AbortSignal, work: Promise<void>): void {
+  const done = work.catch((error) => void (stopped.aborted || owner.postError(error))).then(() => removeProbe());
+  const removeProbe = pad.addProbe({ event: () => done, buffer: () => done });
 }
 
 /** A bin that autoplugs its children when it starts, and discards them when it stops. */

@@ -120,7 +120,7 @@ async function checkSeeking(rig: Rig): Promise<void> {
   const [feeder] = rig.feeders;
   if (feeder && feeder.feed?.segment.format !== 'bytes') return;
   await rig.start();
-  if (feeder && !feeder.offerFile()) return;
+  if (!rig.feeders.every((each) => each.offerFile())) return;
   await (feeder ? rig.awaitEnd() : playOut(rig));
   const [observer] = rig.observers;
   const format = observer?.sink.segment?.format ?? 'time';

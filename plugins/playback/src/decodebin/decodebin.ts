@@ -1,17 +1,16 @@
-import { element, MediaError, property, SrcPad } from '@padlink/plugin-sdk';
-import type { Caps, Message, Pad, SinkPad, Stream, StreamType } from '@padlink/plugin-sdk';
-import { idOf } from '../collection.js';
-import { Selector } from './selector.js';
-import type { Preference } from './selector.js';
-import type { ExternalSubtitles } from './external-subtitles.js';
-import { StreamSwitch } from './stream-switch.js';
-import { AutoplugBin, STREAM_PADS } from '../dynamic-bin.js';
+import { element, GhostSinkPad, klassMatcher, MediaError, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import type { Caps, MaybePromise, Message, Pad, Stream, UpstreamEvent } from '@padlink/plugin-sdk';
+import { idOf, listStream, preferredFirst, streamAt } from '../collection.js';
+import { AutoplugBin, INPUT_PADS, STREAM_PADS } from '../dynamic-bin.js';
 import { ParseBin, RAW_CAPS } from '../parsebin/parsebin.js';
+import type { Origin } from '../parsebin/parsebin.js';
+import type { ExternalSubtitles } from './external-subtitles.js';
+import { acknowledge, Selector } from './selector.js';
+import type { Preference } from './selector.js';
+import { StreamSwitch } from './stream-switch.js';
+import { TrackQueues } from './track-queues.js';
 
-/** The streams of a type, with those that the file prefers first. */
-export function preferredFirst(streams: readonly Stream[], type: StreamType): Stream[] {
-  return streams.filter((stream) => stream.type === type).sort((a, b) => Number(b.preferred) - Number(a.preferred));
-}
+const isDemuxer = klassMatcher('Demuxer');
 
 /** Subtitles only where there is nothing else, as a line that ends in one sink is not meant to get them. */
 const USUAL_PREFERENCE: Preference = (streams, type) =>
@@ -25,7 +24,7 @@ export function selectionIds(streams: readonly (Stream | string)[]): string[] {
   return streams.map(idOf);
 }
 
-/** A bin that splits its input into streams, and decodes the selected ones. */
+/** A bin that splits its inputs into streams, and decodes the selected ones. */
 export abstract class DecodingBin extends AutoplugBin {
   @property({ description: 'The formats at which decoding stops' })
   caps: Caps = RAW_CAPS;
@@ -57,23 +56,35 @@ export abstract class DecodingBin extends AutoplugBin {
     else this.#wanted = ids;
   }
 
-  /** Builds the insides, and returns the pad to feed. `subtitles` adds its subtitles to the streams. */
-  protected async assemble(signal: AbortSignal, subtitles?: ExternalSubtitles): Promise<SinkPad> {
+  /** Takes a `select-streams` event as `selectStreams` would, also before there are pads. */
+  override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    if (event.type !== 'select-streams') return super.sendEvent(event);
+    return this.#selector?.selectByEvent(event) ?? acknowledge(this, this.selectStreams(event.ids));
+  }
+
+  /** The group of a stream, if that is not the one that the parsebin sees. */
+  protected groupOf?(origin: Origin): object | undefined;
+
+  /** Builds the insides, and returns the parsebin to feed. `subtitles` become one more of the streams. */
+  protected async assemble(signal: AbortSignal, subtitles?: ExternalSubtitles): Promise<ParseBin> {
     const { runtime } = this;
     const [parsebin, multiqueue, switcher] = await Promise.all([
       runtime.make(ParseBin),
       runtime.make('multiqueue'),
       runtime.make(StreamSwitch),
     ]);
+    const pacing: string[] = [];
     const selector = new Selector(
       {
         bin: this,
         plugger: this.plugger,
         signal,
-        multiqueue,
+        parsebin,
+        queues: new TrackQueues(this, multiqueue, signal),
         switcher,
         preference: (streams, type) => this._preference(streams, type),
         check: (streams) => this._check?.(streams),
+        needed: () => pacing,
         isFinal: (caps) => caps.isSubsetOf(this.caps),
         removePad: (pad) => this.removePad(pad),
         exposed: () => this.emit('no-more-pads'),
@@ -85,19 +96,28 @@ export abstract class DecodingBin extends AutoplugBin {
     this.add(parsebin, multiqueue, switcher, ...(subtitles ? [subtitles] : []));
     const removals = new WeakMap<Pad, () => void>();
     parsebin.on('pad-added', (pad) => {
-      if (!(pad instanceof SrcPad) || !pad.caps) return;
-      const paces = subtitles && !subtitles.sink.peer && !pad.stream?.sparse;
-      removals.set(pad, selector.add(paces ? subtitles.follow(pad) : pad, pad.caps));
-      if (paces && subtitles.text.caps) selector.add(subtitles.text, subtitles.text.caps);
+      const found = parsebin._originOf(pad);
+      if (!(pad instanceof SrcPad) || !found) return;
+      const origin = { ...found, group: this.groupOf?.(found) ?? found.group };
+      const paces = subtitles && !subtitles.sink.peer && !origin.stream.sparse;
+      removals.set(pad, selector.add(paces ? subtitles.follow(pad) : pad, origin));
+      if (!paces) return;
+      pacing.push(origin.stream.id);
+      selector.add(subtitles.text, { ...origin, stream: listStream(streamAt(subtitles.text), subtitles.text.caps) });
     });
-    parsebin.on('pad-removed', (pad) => removals.get(pad)?.());
+    parsebin.on('pad-removed', (pad) => signal.aborted || removals.get(pad)?.());
     parsebin.on('no-more-pads', () => selector.complete());
-    return parsebin.sinkPads[0];
+    return parsebin;
   }
 
   protected override interceptMessage(message: Message): boolean {
-    if (message.type !== 'stream-collection' || message.source.parent !== this) return super.interceptMessage(message);
-    this.#selector?.order(message.streams);
+    if (message.type !== 'stream-collection') return super.interceptMessage(message);
+    const { source, streams } = message;
+    if (source instanceof ParseBin) this.#selector?.list(streams);
+    else {
+      const ids = this.#selector?.guess(streams);
+      if (ids) void source.sendEvent({ type: 'select-streams', ids });
+    }
     return true;
   }
 
@@ -107,15 +127,44 @@ export abstract class DecodingBin extends AutoplugBin {
   }
 }
 
-const OPTIONS = { klass: 'Generic/Bin/Decoder', sink: 'ANY', pads: STREAM_PADS };
+const OPTIONS = { klass: 'Generic/Bin/Decoder', sink: 'ANY', pads: { ...INPUT_PADS, ...STREAM_PADS } };
 
-/** Decodes the selected streams: by default the best audio and the best video stream that it can. */
+/** Decodes the selected streams of its inputs: by default the best audio and the best video stream that it can. */
 @element({ ...OPTIONS, name: 'decodebin', description: 'Decodes any format to raw audio and video' })
 export class DecodeBin extends DecodingBin {
   readonly #sink = this.addGhostPad('sink', 'sink');
+  #parsebin: ParseBin | undefined;
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    this.#sink.target = await this.assemble(signal);
+    this.#parsebin = await this.assemble(signal);
+    this.#sink.target = this.#parsebin.sinkPads[0];
+    for (const pad of this.sinkPads) if (pad instanceof GhostSinkPad && pad !== this.#sink) this.#connect(pad);
+  }
+
+  protected override stop(): Promise<void> {
+    this.#parsebin = undefined;
+    return super.stop();
+  }
+
+  protected override padRequested(name: string): Pad {
+    const ghost = this.addGhostPad(name, 'sink');
+    this.#connect(ghost);
+    return ghost;
+  }
+
+  protected override padReleased(pad: Pad): void {
+    if (pad instanceof GhostSinkPad && pad.target) this.#parsebin?.releasePad(pad.target);
+  }
+
+  /** The pads of one demuxer come interleaved, so that each must be able to run ahead of the others. */
+  protected override groupOf({ input }: Origin): object | undefined {
+    const feeder = this.sinkPads.find((pad) => pad instanceof GhostSinkPad && pad.target === input)?.peer?.element;
+    return feeder && isDemuxer(feeder.klass) && feeder.sinkPads.length > 0 ? feeder : undefined;
+  }
+
+  #connect(ghost: GhostSinkPad): void {
+    const input = this.#parsebin?.requestPad('sink_%u');
+    if (input instanceof SinkPad) ghost.target = input;
   }
 }
 

@@ -13,8 +13,27 @@ export interface Track {
   output: Output | undefined;
   /** Upstream has ended the stream for good, as when a broadcast goes on to another programme. */
   removed: boolean;
-  /** How many sets of streams were complete before this one appeared. */
+  /** The same for tracks that one task sends, interleaved and on one timeline. */
+  readonly group: object;
+  /** How many sets of streams were complete in its group before this one appeared. */
   readonly generation: number;
+  /** Its EOS has passed the switch. */
+  ended: boolean;
+  /** The track has been read as far as those that play. Kept only where there are several groups. */
+  caughtUp: boolean;
+  /** The timestamps of the first keyframe and the latest buffer. Kept only where there are several groups. */
+  arrived?: { readonly from: number; to: number };
+  /** Set by the first buffer. */
+  first?: { readonly time: number; readonly live: boolean };
+}
+
+/** The timestamp of one track that plays together with a timestamp of another. */
+export function translate(time: number, from: Track, to: Track): number {
+  const source = from.pad.segment;
+  const target = to.pad.segment;
+  if (from.group === to.group || !source || !target) return time;
+  const inside = Math.min(Math.max(time, source.start), source.stop ?? Infinity);
+  return target.fromRunningTime(source.toRunningTime(inside) ?? source.base);
 }
 
 /** Audio decoders need this much before the first sample that is to be right. */
@@ -35,7 +54,10 @@ export class Output {
   track: Track | undefined;
   /** The timestamp up to which data has gone out. */
   reached: number | undefined;
+  /** Nothing more comes before the next segment. */
   ended = false;
+  /** The latest buffer had nowhere to go. Kept only where there are several groups. */
+  unlinked = false;
   /** The output takes no more data, and only waits for its EOS to get through. */
   closing = false;
   /** During a change of track, the timestamp at which the new one takes over. */
@@ -140,7 +162,7 @@ export class Output {
       this.handover = undefined;
     }
     if (event.type === 'flush-stop') this.reached = undefined;
-    if (event.type === 'eos') this.ended = true;
+    if (event.type === 'eos' || event.type === 'stream-group-done') this.ended = true;
     if (event.type === 'gap') this.advance(event);
     return after(this.beforeEvent?.(event), () => this.pad.pushEvent(event));
   }

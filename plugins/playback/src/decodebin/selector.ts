@@ -1,23 +1,46 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { MediaError, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
-import { listStream } from '../collection.js';
+import { MediaError } from '@padlink/plugin-sdk';
+import type { Element, EventOf, SrcPad, Stream, StreamType } from '@padlink/plugin-sdk';
+import { idOf, listStream, preferredFirst, sameStreams } from '../collection.js';
+import type { Origin, ParseBin } from '../parsebin/parsebin.js';
 import { Serial } from '../serial.js';
+import { translate } from './output.js';
 import type { Track } from './output.js';
 import { Slot, whyUndecodable } from './slot.js';
 import type { SlotHost } from './slot.js';
 import type { SwitchListener } from './stream-switch.js';
+import type { TrackQueues } from './track-queues.js';
 
 /** The streams to try for a type when the application has selected none, best first. It may throw. */
 export type Preference = (streams: readonly Stream[], type: StreamType) => readonly Stream[];
 
 export interface SelectorHost extends SlotHost {
-  readonly multiqueue: Element;
+  readonly parsebin: ParseBin;
+  readonly queues: TrackQueues;
   readonly preference: Preference;
   /** Throws if these streams may not be selected together. */
   check(streams: readonly Stream[]): void;
+  /** The ids of the streams that upstream must send, selected or not. */
+  needed(): string[];
   /** The first selection has its pads. */
   exposed(): void;
+}
+
+/** The answer to a `select-streams` event. An event cannot reject, so the reason for a refusal is posted. */
+export function acknowledge(element: Element, selection: Promise<void>): Promise<boolean> {
+  return selection.then(
+    () => true,
+    (error) => {
+      element.postWarning(error);
+      return false;
+    },
+  );
+}
+
+/** The timestamp of a track at which the output of another one stops. */
+function endIn(track: Track, old: Track): number | undefined {
+  const end = old.output?.complete;
+  return end === undefined ? undefined : translate(end, old, track);
 }
 
 /** For each track that leaves, the one of its type among those that arrive which takes its place. */
@@ -41,20 +64,29 @@ function successorsOf(old: Track, free: readonly Track[]): Track[] {
     .sort((a, b) => turn(a) - turn(b) || rank(b) - rank(a));
 }
 
-/** Decides which of a file's streams are decoded, and changes that while they play. */
+/** Decides which streams of the inputs are decoded, has upstream send those, and changes that while they play. */
 export class Selector implements SwitchListener {
-  /** The collection that was announced last. */
+  /** The collection: the tracks, and the streams that upstream would send if asked. */
   streams: readonly Stream[] = [];
   readonly #host: SelectorHost;
-  /** For each track, the pad of the multiqueue at which it enters. */
-  readonly #inputs = new Map<Track, SinkPad>();
   readonly #slots = new Map<Track, Slot>();
+  readonly #origins = new WeakMap<Track, Origin>();
+  readonly #groups = new WeakMap<Stream, object>();
   /** The ids in the order of the file. */
   #order: readonly string[] = [];
   /** What the application asked for, once it has. */
   #wanted: readonly string[] | undefined;
+  /** Changes to the slots take turns. */
   readonly #serial = new Serial();
+  /** So do the application's selections, which may wait long for upstream and must not hold up other changes meanwhile. */
+  readonly #selections = new Serial();
+  #pendingSelections = 0;
+  #latestEvent: { readonly event: EventOf<'select-streams'>; readonly done: Promise<boolean> } | undefined;
   #first: Promise<void> | undefined;
+  /** The first selection has not yet read `#wanted`. */
+  #isOpen = true;
+  /** Tracks were added since the defaults were last chosen. */
+  #hasNewTracks = false;
 
   constructor(host: SelectorHost, wanted: readonly string[] | undefined) {
     this.#host = host;
@@ -64,59 +96,106 @@ export class Selector implements SwitchListener {
 
   /** In the order of the file. One that upstream has removed is among them for as long as it plays. */
   get selected(): readonly Stream[] {
-    return Object.freeze(this.#inOrder([...this.#slots.keys()]).map(({ stream }) => stream));
+    return Object.freeze(this.#inOrder([...this.#slots.keys()].map(({ stream }) => stream)));
+  }
+
+  get hasSeveralInputs(): boolean {
+    return this.#host.parsebin._hasSeveralInputs;
   }
 
   /** Queues a stream, whether or not it will be selected. Returns the function that says when it has ended for good. */
-  add(pad: SrcPad, caps: Caps): () => void {
-    const { multiqueue, switcher } = this.#host;
-    const input = multiqueue.requestPad('sink_%u');
-    const queued = multiqueue.pad(input.name.replace('sink', 'src'));
-    if (!(input instanceof SinkPad && queued instanceof SrcPad))
-      throw new MediaError('plugin', 'multiqueue made no pair of pads');
-    const track = switcher.addTrack(listStream(pad, caps));
-    this.#inputs.set(track, input);
-    queued.link(track.pad);
-    pad.link(input);
-    return () => void (track.removed = true);
+  add(pad: SrcPad, origin: Origin): () => void {
+    const { queues, switcher } = this.#host;
+    const track = switcher.addTrack(origin.stream, origin.group);
+    this.#origins.set(track, origin);
+    this.#groups.set(track.stream, track.group);
+    this.#hasNewTracks = true;
+    queues.add(pad, track);
+    return () => {
+      track.removed = true;
+      switcher.wake();
+      if (track.ended || !queues.isLinked(track)) void this.dropRemoved(track);
+    };
   }
 
-  /** Tells it the order of the streams in the file. */
-  order(streams: readonly Stream[]): void {
+  /** Takes the collection of the parsebin, for its order and the streams that are not being sent. */
+  list(streams: readonly Stream[]): void {
     const ids = streams.map(({ id }) => id);
     const earlier = this.#host.switcher.tracks.map(({ stream }) => stream.id);
     // Streams that the demuxer has left behind may be yet to play.
     this.#order = [...this.#order.filter((id) => earlier.includes(id) && !ids.includes(id)), ...ids];
+    if (this.#first) void this.#inTurn(() => this.#selectAdded());
   }
 
-  /** Every stream that the file has for now was added. */
+  /** Every stream that the inputs have for now was added. */
   complete(): void {
-    this.#host.switcher.generation++;
+    const { switcher } = this.#host;
+    switcher.endGeneration();
+    switcher.wake();
     if (this.#first) void this.#inTurn(() => this.#selectAdded());
-    else void this.selectNow();
+    else this.#first = this.#inTurn(() => this.#selectFirst());
+  }
+
+  /** What a source that has sent nothing yet should start with, if that is not what it would choose itself. */
+  guess(collection: readonly Stream[]): string[] | undefined {
+    const streams = collection.map((stream) => listStream(stream));
+    const wanted = streams.filter(({ id }) => this.#wanted?.includes(id));
+    if (!this.#isOpen) return undefined;
+    if (wanted.length === this.#wanted?.length) return wanted.map(idOf);
+    const types = [...new Set(streams.map(({ type }) => type))].filter((type) => type !== 'unknown');
+    const usual = types.map((type) => preferredFirst(streams, type)[0]);
+    const best = usual.map((stream) => {
+      const isOnlyOne = !streams.some((other) => other !== stream && other.type === stream.type);
+      const asked = wanted.find(({ type }) => type === stream.type);
+      return asked ?? (isOnlyOne ? stream : (this.#host.preference(streams, stream.type).at(0) ?? stream));
+    });
+    return sameStreams(best, usual)
+      ? undefined
+      : [...best, ...streams.filter(({ type }) => type === 'unknown')].map(idOf);
   }
 
   /** Resolves when the streams have their pads. If it rejects, the selection is as it was. */
-  select(ids: readonly string[]): Promise<void> {
-    if (!this.#host.switcher.undecided || this.#slots.size > 0) return this.#change(ids);
-    if (this.streams.length > 0) this.#find(ids);
-    this.#wanted = ids;
-    return this.#first ?? Promise.resolve();
+  async select(ids: readonly string[]): Promise<void> {
+    const { switcher, signal } = this.#host;
+    if (this.#isOpen) {
+      if (this.streams.length > 0) this.#lookUp(ids);
+      this.#wanted = ids;
+      switcher.wake();
+      return this.#first;
+    }
+    this.#pendingSelections++;
+    switcher.wake();
+    await this.#selections.later(signal, () => this.#fetchAndChange(ids)).finally(() => this.#pendingSelections--);
   }
 
-  selectNow(): Promise<void> {
-    return (this.#first ??= this.#inTurn(() => this.#selectFirst()));
+  /** Every sink sends its copy of the event. One that names none of the streams is meant for another bin. */
+  selectByEvent(event: EventOf<'select-streams'>): Promise<boolean> {
+    const { ids, seqnum } = event;
+    const latest = this.#latestEvent;
+    const isCopy =
+      seqnum === undefined ? latest?.event === event && this.#pendingSelections > 0 : latest?.event.seqnum === seqnum;
+    if (latest && isCopy) return latest.done;
+    const isOurs = ids.some((id) => this.streams.length === 0 || this.streams.some((stream) => stream.id === id));
+    const done = isOurs ? acknowledge(this.#host.bin, this.select(ids)) : Promise.resolve(false);
+    this.#latestEvent = { event, done };
+    return done;
+  }
+
+  /** A live input cannot be kept waiting for the others. */
+  stalled(track: Track): void {
+    if (track.first?.live && !track.pad.stickyEvents.some(({ type }) => type === 'eos'))
+      this.#host.parsebin._stopWaiting();
+    else this.#origins.get(track)?.excuse();
   }
 
   dropRemoved(ended?: Track): Promise<void> {
     return this.#inTurn(async () => {
-      const { switcher, multiqueue } = this.#host;
+      const { switcher, queues } = this.#host;
       for (const track of switcher.tracks.filter((each) => each.removed && each === (ended ?? each))) {
         await this.#replaceRemoved(track);
         if (this.#slots.has(track)) continue;
-        const input = this.#inputs.get(track);
-        this.#inputs.delete(track);
-        if (input) multiqueue.releasePad(input);
+        // The queue may be waiting for this very call, to which it has brought the EOS.
+        queues.remove(track).catch((error) => this.#fail(error));
         switcher.removeTrack(track);
       }
     });
@@ -125,56 +204,97 @@ export class Selector implements SwitchListener {
   /** The tracks that can be selected. However far the demuxer is ahead, the first selection is of the first set. */
   get #live(): Track[] {
     const { tracks, undecided } = this.#host.switcher;
-    return this.#inOrder(tracks.filter(({ removed, generation }) => (undecided ? generation === 0 : !removed)));
+    const live = tracks.filter(({ removed, generation }) => (undecided ? generation === 0 : !removed));
+    return live.sort((a, b) => this.#placeOf(a.stream) - this.#placeOf(b.stream));
   }
 
-  #inOrder(tracks: readonly Track[]): Track[] {
-    const place = ({ stream }: Track): number => this.#order.indexOf(stream.id) >>> 0;
-    return tracks.toSorted((a, b) => place(a) - place(b));
+  get #collection(): Stream[] {
+    const sent = this.#live.map(({ stream }) => stream);
+    const unsent = this.#host.parsebin._unsent.filter(({ id }) => !sent.some((stream) => stream.id === id));
+    // The same objects for as long as possible, since applications compare them.
+    const known = unsent.map((stream) => this.streams.find(({ id }) => id === stream.id) ?? stream);
+    return this.#inOrder([...sent, ...known]);
   }
 
-  /** Runs work after the work before it. What it throws is the bin's error. */
+  #placeOf({ id }: Stream): number {
+    return this.#order.indexOf(id) >>> 0;
+  }
+
+  #inOrder(streams: Stream[]): Stream[] {
+    return streams.sort((a, b) => this.#placeOf(a) - this.#placeOf(b));
+  }
+
+  /** Runs work after the work before it. What the work throws is the bin's error. */
   #inTurn(work: () => Promise<void>): Promise<void> {
-    const { bin, signal } = this.#host;
-    return this.#serial.later(signal, work).catch((error) => void (signal.aborted || bin.postError(error)));
+    return this.#serial.later(this.#host.signal, work).catch((error) => this.#fail(error));
+  }
+
+  #fail(error: unknown): void {
+    if (!this.#host.signal.aborted) this.#host.bin.postError(error);
+  }
+
+  /** The streams with these ids, if they may be selected together. */
+  #lookUp(ids: readonly string[], among: readonly Stream[] = this.#collection): Stream[] {
+    const streams = [...new Set(ids)].map((id) => {
+      const stream = among.find((each) => each.id === id);
+      if (stream) return stream;
+      const known = among.map((each) => `${each.id} (${each.type})`).join(', ');
+      throw new MediaError('not-found', `cannot select the stream "${id}": there are only ${known}`);
+    });
+    this.#host.check(streams);
+    return streams;
   }
 
   #find(ids: readonly string[]): Track[] {
-    const live = this.#live;
-    const tracks = [...new Set(ids)].map((id) => {
-      const track = live.find(({ stream }) => stream.id === id);
-      if (track) return track;
-      const known = live.map(({ stream }) => `${stream.id} (${stream.type})`).join(', ');
-      throw new MediaError('not-found', `cannot select the stream "${id}": there are only ${known}`);
-    });
-    this.#host.check(tracks.map(({ stream }) => stream));
-    return tracks;
-  }
-
-  /** The tracks that the bin would take for a type, best first. */
-  #candidates(type: StreamType): Track[] {
-    const live = this.#live;
-    const streams = live.map(({ stream }) => stream);
-    return this.#host.preference(streams, type).flatMap((best) => live.filter(({ stream }) => stream === best));
-  }
-
-  /** Says whether the collection has changed. */
-  #announce(): boolean {
     const streams = this.#live.map(({ stream }) => stream);
-    if (streams.length === this.streams.length && streams.every((each, at) => each === this.streams[at])) return false;
+    return this.#tracksOf(this.#lookUp(ids, streams));
+  }
+
+  #tracksOf(streams: readonly Stream[]): Track[] {
+    const live = this.#live;
+    return streams.flatMap((wanted) => live.filter(({ stream }) => stream === wanted));
+  }
+
+  /** The tracks that the bin would take for a type, best first. If upstream sends none of those, its choice stands. */
+  #candidates(type: StreamType): Track[] {
+    const preferred = this.#host.preference(this.#collection, type);
+    const tracks = this.#tracksOf(preferred);
+    return tracks.length > 0 || preferred.length === 0
+      ? tracks
+      : this.#live.filter(({ stream }) => stream.type === type);
+  }
+
+  /** Says whether the collection has changed. It has not if a listed stream has only begun or ceased to be sent. */
+  #announce(): boolean {
+    const old = this.streams;
+    const streams = this.#collection;
     this.streams = Object.freeze(streams);
+    // A broadcast's next programme may use the same ids.
+    const isNew = (stream: Stream, index: number): boolean =>
+      stream !== old[index] && this.#groups.has(stream) && this.#groups.get(stream) === this.#groups.get(old[index]);
+    if (sameStreams(streams, old) && !streams.some(isNew)) return false;
     this.#host.bin.post({ type: 'stream-collection', streams: this.streams });
+    for (const slot of this.#slots.values()) slot.list(this.streams);
     return true;
   }
 
   #announceSelection(): void {
-    this.#host.bin.post({ type: 'streams-selected', streams: this.selected });
+    const { bin, switcher } = this.#host;
+    switcher.wake();
+    bin.post({ type: 'streams-selected', streams: this.selected });
   }
 
   async #selectFirst(): Promise<void> {
-    const { bin, switcher } = this.#host;
+    const { bin, switcher, signal } = this.#host;
     // The application's listeners get their turn to select.
     if (this.#announce()) await nextTurn();
+    for (let ids; this.#wanted !== ids && (ids = this.#wanted);) {
+      const fetching = ids;
+      await this.#fetch(fetching, () => this.#wanted !== fetching);
+    }
+    signal.throwIfAborted();
+    this.#isOpen = false;
+    this.#hasNewTracks = switcher.tracks.some(({ generation }) => generation > 0);
     const problems: MediaError[] = [];
     if (this.#wanted) for (const track of this.#find(this.#wanted)) await this.#tryOpening([track], problems);
     else await this.#openDefaults(problems);
@@ -185,9 +305,10 @@ export class Selector implements SwitchListener {
     if (fatal) throw fatal;
     this.#announceSelection();
     this.#host.exposed();
-    await switcher.steady(this.#host.signal);
+    await switcher.steady(signal);
     switcher.decide();
     for (const [track, { output }] of this.#slots) output.carry(track);
+    await this.#request(this.selected.map(idOf));
   }
 
   /** Gives each type that has no stream its best one. Pads come in the order in which the demuxer showed them. */
@@ -223,6 +344,7 @@ export class Selector implements SwitchListener {
       switcher.removeOutput(slot.output);
       throw error;
     }
+    slot.list(this.streams);
     this.#slots.set(track, slot);
   }
 
@@ -241,53 +363,103 @@ export class Selector implements SwitchListener {
     slot.output.carry(replacement, from);
   }
 
-  #change(ids: readonly string[]): Promise<void> {
-    const { switcher, signal } = this.#host;
-    return this.#serial.later(signal, async () => {
-      const tracks = this.#find(ids);
-      const arriving = tracks.filter((track) => !this.#slots.has(track));
-      for (const { stream } of arriving) {
-        const problem = await whyUndecodable(this.#host, stream.caps);
-        if (problem) throw problem;
-      }
-      const leaving = [...this.#slots.keys()].filter((track) => !tracks.includes(track));
-      const replacements = pairReplacements(leaving, arriving);
-      const added = arriving.filter((track) => ![...replacements.values()].includes(track));
-      try {
-        for (const track of added) await this.#open(track);
-      } catch (error) {
-        for (const track of added) this.#close(track);
-        // The file has been left meanwhile, which is no failure of the selection.
-        if (signal.aborted) return;
-        throw error;
-      }
-      await switcher.steady(signal);
-      const now = this.#shown();
-      for (const [old, replacement] of replacements)
-        this.#handOver(old, replacement, old.stream.sparse ? now : old.output?.complete);
-      for (const track of added) this.#slots.get(track)?.output.carry(track, now);
-      for (const track of leaving) this.#close(track);
-      this.#wanted = ids;
-      this.#announceSelection();
-    });
+  async #fetchAndChange(ids: readonly string[]): Promise<void> {
+    const { signal } = this.#host;
+    await this.#first;
+    try {
+      const isOvertaken = (): boolean => this.#pendingSelections > 1;
+      if (await this.#fetch(ids, isOvertaken)) await this.#serial.later(signal, () => this.#change(ids));
+    } finally {
+      if (!signal.aborted) await this.#request(this.selected.map(idOf));
+    }
   }
 
-  /** The timestamp that the sinks have come to. */
-  #shown(): number {
+  #request(ids: readonly string[], position?: number): Promise<void> {
+    return this.#host.parsebin._request([...ids, ...this.#host.needed()], position);
+  }
+
+  /**
+   * Has upstream add the streams that it is not sending, while the present ones play on, and waits until those could
+   * take over. Resolves with `false` if the wait was given up.
+   */
+  async #fetch(ids: readonly string[], isOvertaken: () => boolean): Promise<boolean> {
+    const { bin, parsebin, switcher, signal } = this.#host;
+    const trackOf = ({ id }: Stream): Track | undefined => this.#live.find(({ stream }) => stream.id === id);
+    const unsent = this.#lookUp(ids).filter((stream) => !trackOf(stream));
+    if (unsent.length === 0) return true;
+    const playing = [...this.#slots.keys()].find(({ stream }) => !stream.sparse);
+    // Upstream has read ahead, and cannot tell how far playing has come.
+    const reference = playing ?? this.#live.at(0);
+    const segment = reference?.pad.segment;
+    const position = (reference && segment?.toStreamTime(this.#shownIn(reference))) ?? segment?.time ?? 0;
+    await this.#request([...this.#live.map(({ stream }) => stream.id), ...ids], position);
+    const isReady = (stream: Stream): boolean => {
+      const track = trackOf(stream);
+      if (!track && !parsebin._isBusy) {
+        const advice = 'link each pad that the source adds to an input, or use uridecodebin';
+        throw new MediaError('not-linked', `the stream "${stream.id}" did not reach ${bin.name}; ${advice}`);
+      }
+      const mayCome = playing && !stream.sparse && (bin.state === 'playing' || !playing.first?.live);
+      return track !== undefined && (!mayCome || switcher.canTakeOver(track));
+    };
+    while (!signal.aborted && !unsent.every(isReady)) {
+      if (isOvertaken()) return false;
+      await switcher.changed();
+    }
+    this.#announce();
+    return !signal.aborted;
+  }
+
+  async #change(ids: readonly string[]): Promise<void> {
+    const { switcher, signal } = this.#host;
+    const tracks = this.#find(ids);
+    const arriving = tracks.filter((track) => !this.#slots.has(track));
+    for (const { stream } of arriving) {
+      const problem = await whyUndecodable(this.#host, stream.caps);
+      if (problem) throw problem;
+    }
+    const leaving = [...this.#slots.keys()].filter((track) => !tracks.includes(track));
+    const replacements = pairReplacements(leaving, arriving);
+    const added = arriving.filter((track) => ![...replacements.values()].includes(track));
+    try {
+      for (const track of added) await this.#open(track);
+    } catch (error) {
+      for (const track of added) this.#close(track);
+      // The file has been left meanwhile, which is no failure of the selection.
+      if (signal.aborted) return;
+      throw error;
+    }
+    await switcher.steady(signal);
+    const shown = new Map(arriving.map((track) => [track, this.#shownIn(track)]));
+    for (const [old, track] of replacements)
+      this.#handOver(old, track, old.stream.sparse ? shown.get(track) : endIn(track, old));
+    for (const track of added) this.#slots.get(track)?.output.carry(track, shown.get(track));
+    for (const track of leaving) this.#close(track);
+    this.#wanted = ids;
+    this.#announceSelection();
+  }
+
+  /** The timestamp of a track that the sinks have come to. */
+  #shownIn(of: Track): number {
     const { switcher, bin } = this.#host;
-    const sent = switcher.position ?? Math.max(0, ...switcher.outputs.map(({ reached }) => reached ?? 0));
+    const reached = switcher.outputs.map(({ track, reached = 0 }) => (track ? translate(reached, track, of) : 0));
+    const sent = switcher.positionIn(of) ?? Math.max(0, ...reached);
     let root = bin;
     while (root.parent) root = root.parent;
     const position = root.isSink ? root.query({ type: 'position', format: 'time' }) : undefined;
-    const segment = switcher.outputs.find(({ pad }) => pad.segment)?.pad.segment;
-    return position === undefined || !segment ? sent : Math.min(sent, segment.start + position - segment.time);
+    const { pad, track } = switcher.outputs.find(({ pad }) => pad.segment) ?? {};
+    if (position === undefined || !pad?.segment || !track) return sent;
+    return Math.min(sent, translate(pad.segment.start + position - pad.segment.time, track, of));
   }
 
   /** Streams that appear while others play. Those that replace one wait until it has played to its end. */
   async #selectAdded(): Promise<void> {
     // The streams that they replace end right after.
     await nextTurn();
-    if (!this.#announce() || this.#wanted) return;
+    this.#announce();
+    if (!this.#hasNewTracks || this.#pendingSelections > 0) return;
+    this.#hasNewTracks = false;
+    if (this.#wanted && this.#slots.size > 0) return;
     const problems: MediaError[] = [];
     const opened = await this.#openDefaults(problems);
     for (const problem of problems) this.#host.bin.postWarning(problem);
@@ -301,11 +473,11 @@ export class Selector implements SwitchListener {
     this.#announce();
     if (!this.#slots.has(old)) return;
     const all = [...this.#host.switcher.tracks.filter(({ removed }) => removed), ...this.#live];
-    const free = all.filter((track) => !this.#slots.has(track));
+    const free = all.filter((track) => !this.#slots.has(track) && (track.group === old.group || !track.removed));
     for (const replacement of successorsOf(old, free)) {
       const problem = await whyUndecodable(this.#host, replacement.stream.caps);
       if (problem) this.#host.bin.postWarning(problem);
-      else this.#handOver(old, replacement, undefined);
+      else this.#handOver(old, replacement, replacement.group === old.group ? undefined : endIn(replacement, old));
       if (!problem) break;
     }
     this.#close(old);

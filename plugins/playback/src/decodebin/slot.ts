@@ -86,6 +86,11 @@ export class Slot {
     this.output.beforeEvent = (event) => this.#prepareFor(event);
   }
 
+  /** Tells downstream the collection, ahead of the next buffer. */
+  list(streams: readonly Stream[]): void {
+    this.#ghost?.store({ type: 'stream-collection', streams });
+  }
+
   /** Ends the stream in good order, and takes the pad away. */
   async close(): Promise<void> {
     await this.output.close(this.#host.signal);

@@ -1,11 +1,10 @@
-import { element, klassMatcher, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
-import type { Answer, Element, Query } from '@padlink/plugin-sdk';
-import type { Preference } from './selector.js';
-import type { ExternalSubtitles } from './external-subtitles.js';
-import { DecodeBin, DecodingBin } from './decodebin.js';
+import { element, MediaError, Pipeline, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import type { Answer, Pad, Query } from '@padlink/plugin-sdk';
 import { STREAM_PADS } from '../dynamic-bin.js';
-
-const isNetwork = klassMatcher('Network');
+import { UriSourceBin } from '../urisourcebin/urisourcebin.js';
+import { DecodeBin, DecodingBin } from './decodebin.js';
+import type { ExternalSubtitles } from './external-subtitles.js';
+import type { Preference } from './selector.js';
 
 const OPTIONS = { klass: 'Generic/Bin/Decoder', pads: STREAM_PADS };
 
@@ -15,7 +14,7 @@ const subtitlesOnly: Preference = (streams, type) => {
   return type === 'text' ? texts : [];
 };
 
-/** The source that the registry has for a URI, a buffer if that is on the network, and the work of `decodebin`. */
+/** A `urisourcebin`, and the work of `decodebin` on all its pads. */
 @element({ ...OPTIONS, name: 'uridecodebin', description: 'Reads a URI and decodes it' })
 export class UriDecodeBin extends DecodingBin {
   @property({ type: 'string', description: 'What to read, such as file:///music/song.flac' })
@@ -27,26 +26,48 @@ export class UriDecodeBin extends DecodingBin {
   @property({ type: 'int', min: -1, description: 'The bytes to buffer from the network; -1 for the usual amount' })
   bufferSize = -1;
 
+  @property({
+    type: 'int',
+    min: -1,
+    description: 'The nanoseconds to buffer from the network; -1 for the usual amount',
+  })
+  bufferDuration = -1;
+
+  @property({ description: 'Buffer a network source that is not live, and post buffering messages' })
+  useBuffering = true;
+
+  @property({ description: 'Keep all of a network file in a temporary file, so that nothing is fetched twice' })
+  download = false;
+
   override query<Q extends Query>(query: Q): Answer<Q> {
     return query.type === 'uri' ? (this.uri as Answer<Q>) : super.query(query);
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to read; set its uri`);
-    const source = await this.runtime.makeForUri(this.uri);
-    this.emit('source-setup', source);
-    const buffer = isNetwork(source.klass) ? await this.#makeBuffer() : undefined;
-    const input = await this.assemble(signal, this.suburi ? await this.#readSubtitles(this.suburi, signal) : undefined);
-    this.add(source, ...(buffer ? [buffer] : []));
-    (buffer ? source.link(buffer) : source).link(input.element);
+    const { uri, useBuffering, bufferSize, bufferDuration, download } = this;
+    const source = await this.runtime.make(UriSourceBin, { uri, useBuffering, bufferSize, bufferDuration, download });
+    source.on('source-setup', (made) => this.emit('source-setup', made));
+    await source._makeSource();
+    const subtitles = this.suburi ? await this.#readSubtitles(this.suburi, signal) : undefined;
+    const parsebin = await this.assemble(signal, subtitles);
+    const inputs = new WeakMap<Pad, Pad>();
+    parsebin._expectInputs(true);
+    source.on('pad-added', (pad) => {
+      parsebin._expectInputs(true);
+      const input = parsebin.requestPad('sink_%u');
+      inputs.set(pad, input);
+      if (pad instanceof SrcPad && input instanceof SinkPad) pad.link(input);
+    });
+    source.on('pad-removed', (pad) => {
+      const input = inputs.get(pad);
+      if (input && !signal.aborted) parsebin.releasePad(input);
+    });
+    source.on('no-more-pads', () => parsebin._expectInputs(false));
+    this.add(source);
   }
 
-  #makeBuffer(): Promise<Element> {
-    const size = this.bufferSize < 0 ? {} : { maxSizeBytes: this.bufferSize };
-    return this.runtime.make('queue2', { useBuffering: true, ...size });
-  }
-
-  /** Reads the whole file first. The media plays without it if that fails. */
+  /** Reads the whole file first. The media plays without subtitles if that fails. */
   async #readSubtitles(uri: string, signal: AbortSignal): Promise<ExternalSubtitles | undefined> {
     const { runtime } = this;
     const { CueCollector, ExternalSubtitles } = await import('./external-subtitles.js');

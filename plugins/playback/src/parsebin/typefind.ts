@@ -1,9 +1,21 @@
-import { Adapter, Condition, Element, element, MediaBuffer, MediaError, nextSeqnum } from '@padlink/plugin-sdk';
+import {
+  Adapter,
+  after,
+  Condition,
+  Element,
+  element,
+  isSticky,
+  MediaBuffer,
+  MediaError,
+  nextSeqnum,
+} from '@padlink/plugin-sdk';
 import { findType } from '@padlink/plugin-sdk/autoplug';
+import type { FoundType } from '@padlink/plugin-sdk/autoplug';
 import type {
   Caps,
   DownstreamEvent,
   Flow,
+  FlowResult,
   MaybePromise,
   PullSource,
   SinkPad,
@@ -13,6 +25,9 @@ import type {
 
 /** The most that is held of a stream that cannot be read twice, besides the tags that may come first. */
 const MOST_HELD = 1 << 20;
+
+/** How sure a typefinder must be of a live stream of which less has arrived than it wanted to see. */
+const SURE = 95;
 
 function unknownType(start: Buffer): MediaError {
   if (start.length === 0) return new MediaError('empty', 'the file is empty');
@@ -35,10 +50,13 @@ function unknownType(start: Buffer): MediaError {
   src: 'ANY',
 })
 export class Typefind extends Element {
+  /** @internal Upstream has offered random access, so no events will come from it. */
+  _isPulled = false;
   readonly #sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => (this.#found ? this.#src.push(buffer) : this.#hold(buffer)),
     event: (event) => this.#event(event),
     pull: (source) => {
+      this._isPulled = true;
       this.#search = this.#searchByPulling(source).catch((error) => this.#fail(error));
       return true;
     },
@@ -47,6 +65,8 @@ export class Typefind extends Element {
   readonly #src: SrcPad = this.addSrcPad('src', {
     range: (offset, size, into) => this.#sink.pullRange(offset, size, into),
   });
+  /** What has come during the search, in order, and the bytes of its buffers. */
+  #waiting: (MediaBuffer | DownstreamEvent)[] = [];
   readonly #held = new Adapter();
   readonly #changed = new Condition();
   #search: Promise<Flow> | undefined;
@@ -55,14 +75,16 @@ export class Typefind extends Element {
   #starving = false;
 
   protected override start(): void {
-    this.#held.clear();
     this.#search = undefined;
-    this.#found = this.#ended = false;
+    this.#found = false;
+    this.#ended = false;
   }
 
   protected override async halt(): Promise<void> {
     this.#changed.notify();
     await this.#search;
+    this.#held.clear();
+    for (const item of this.#waiting.splice(0)) if (item instanceof MediaBuffer) item.release();
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
@@ -73,26 +95,32 @@ export class Typefind extends Element {
         return this.#sink.forward(event);
       case 'eos':
         this.#ended = true;
-        return this.#hold(new MediaBuffer()).then(() => this.#found && this.#sink.forward(event));
+        return this.#searchOn().then(() => this.#found && this.#sink.forward(event));
       case 'flush-start':
         this.#changed.notify();
         return this.#sink.forward(event);
       case 'flush-stop':
         return this.halt().then(() => (this.start(), this.#sink.forward(event)));
-      case 'stream-start':
-      case 'segment':
-      case 'tag':
-        this.#src.store(event);
-        return true;
       default:
+        if (this.#waiting.length > 0) this.#waiting.push(event);
+        else if (isSticky(event)) this.#src.store(event);
+        else return after(this.#src.pushEvent(event), () => true);
         return true;
     }
   }
 
-  /** Resolves when the search wants more data, or has ended and sent on what was held. */
-  async #hold(buffer: MediaBuffer): Promise<Flow> {
+  #hold(buffer: MediaBuffer): FlowResult {
+    if (buffer.size === 0) {
+      buffer.release();
+      return 'ok';
+    }
     this.#held.push(buffer.data);
-    buffer.release();
+    this.#waiting.push(buffer);
+    return this.#searchOn();
+  }
+
+  /** Resolves when the search wants more data, or has ended and sent on what was held. */
+  async #searchOn(): Promise<Flow> {
     this.#starving = false;
     this.#changed.notify();
     const search = (this.#search ??= this.#searchHeld().catch((error) => this.#fail(error)));
@@ -103,19 +131,48 @@ export class Typefind extends Element {
     return 'ok';
   }
 
+  /** A live stream is judged on what has arrived, and again as more does, since waiting would delay all of it. */
   async #searchHeld(): Promise<Flow> {
     const most = this.runtime.limits.get('tagBytes') + MOST_HELD;
-    const peek = async (offset: number, length: number): Promise<Buffer> => {
-      while (this.#held.size < Math.min(offset + length, most) && !this.#ended && !this.#sink.flushing) {
+    const live = this.#sink.queryPeer({ type: 'latency' })?.live ?? false;
+    const mayGrowTo = (size: number): boolean =>
+      this.#held.size < Math.min(size, most) && !this.#ended && !this.#sink.flushing;
+    const growTo = async (size: number): Promise<void> => {
+      while (mayGrowTo(size)) {
         this.#starving = true;
         this.#changed.notify();
         await this.#changed.wait();
       }
+    };
+    let wasShort = false;
+    const peek = async (offset: number, length: number): Promise<Buffer> => {
+      if (!live) await growTo(offset + length);
+      wasShort ||= mayGrowTo(offset + length);
       return this.#held.peek(offset + length).subarray(offset);
     };
-    if (!(await this.#find({ size: this.#sink.queryPeer({ type: 'duration', format: 'bytes' }), peek })))
-      return 'flushing';
-    return this.#src.push(new MediaBuffer(this.#held.take(this.#held.size), { offset: 0, discont: true }));
+    const input = { size: this.#sink.queryPeer({ type: 'duration', format: 'bytes' }), peek };
+    let found = await this.#guess(input);
+    while (wasShort && (found?.probability ?? 0) < SURE) {
+      wasShort = false;
+      // Growing by a share keeps the number of searches low, however small the buffers.
+      await growTo(Math.ceil((this.#held.size * 9) / 8));
+      found = await this.#guess(input);
+    }
+    return (await this.#conclude(found, input)) ? this.#sendWaiting() : 'flushing';
+  }
+
+  async #sendWaiting(): Promise<Flow> {
+    this.#held.clear();
+    const items = this.#waiting.splice(0);
+    const first = items.at(0);
+    if (first instanceof MediaBuffer) first.discont = true;
+    let flow: Flow = 'ok';
+    for (const item of items) {
+      if (!(item instanceof MediaBuffer)) await this.#src.pushEvent(item);
+      else if (flow === 'ok') flow = await this.#src.push(item);
+      else item.release();
+    }
+    return flow;
   }
 
   async #searchByPulling(source: PullSource): Promise<Flow> {
@@ -124,7 +181,8 @@ export class Typefind extends Element {
       return typeof result === 'string' ? Buffer.alloc(0) : result.data;
     };
     this.#src.store({ type: 'stream-start', stream: { id: this.path, type: 'unknown' } });
-    if (!(await this.#find({ size: source.size, peek }))) return 'flushing';
+    const input = { size: source.size, peek };
+    if (!(await this.#conclude(await this.#guess(input), input))) return 'flushing';
     const flow = await this.#src.sendStored();
     if (flow !== 'ok') this.reportFlow(flow);
     else if (!this.#src.offerPull(source)) {
@@ -141,8 +199,11 @@ export class Typefind extends Element {
     return flow;
   }
 
-  async #find(input: TypefindInput): Promise<boolean> {
-    const found = await findType(this.runtime, { ...input, uri: this.#sink.queryPeer({ type: 'uri' }) });
+  #guess(input: TypefindInput): Promise<FoundType | undefined> {
+    return findType(this.runtime, { ...input, uri: this.#sink.queryPeer({ type: 'uri' }) });
+  }
+
+  async #conclude(found: FoundType | undefined, input: TypefindInput): Promise<boolean> {
     if (this.#sink.flushing) return false;
     if (!found) throw unknownType(await input.peek(0, 512));
     this.#announce(found.caps);

@@ -56,6 +56,8 @@ export class GaplessConcat extends Element {
   #offset = 0;
   #speed = 1;
   #flushing = false;
+  /** The current file is live, and has not shown its streams yet. */
+  #awaitsInputs = false;
   /** The sinks have been sent EOS. */
   #ended = false;
   /** That of the latest EOS. */
@@ -63,7 +65,7 @@ export class GaplessConcat extends Element {
 
   /** Whether all of the current file has passed. */
   get isDrained(): boolean {
-    return !this.#flushing && this.#current.every(({ ended }) => ended);
+    return !this.#flushing && !this.#awaitsInputs && this.#current.every(({ ended }) => ended);
   }
 
   get isReversed(): boolean {
@@ -80,6 +82,7 @@ export class GaplessConcat extends Element {
     });
     const input: Input = { file, type, pad, ended: false };
     this.#inputs.push(input);
+    if (file === this.#file) this.#awaitsInputs = false;
     return pad;
   }
 
@@ -108,16 +111,21 @@ export class GaplessConcat extends Element {
     this.removePad(pad);
   }
 
-  /** Goes on with another file, from the running time at which the current one ends. */
-  play(file: object): void {
+  /** Goes on with another file, from the running time at which the current one ends. Live data has its own running time. */
+  play(file: object, live: boolean): void {
     const dense = this.#current.filter(({ type }) => type !== 'text');
     this.#offset = Math.max(this.#offset, ...(dense.length > 0 ? dense : this.#current).map(endOf));
     this.#speed = Math.abs(this.#primary?.segment?.rate ?? this.#speed);
+    if (live) {
+      this.#offset = 0;
+      this.#speed = 1;
+    }
     for (const output of this.#outputs) {
-      output.continues = output.input !== undefined;
+      output.continues = output.input !== undefined && !live;
       output.idle = false;
     }
     this.#file = file;
+    this.#awaitsInputs = live && this.#current.length === 0;
     this.#ended = false;
     this.connect();
   }
@@ -143,6 +151,7 @@ export class GaplessConcat extends Element {
 
   /** Takes the current file to have ended where it is. */
   abandon(): void {
+    this.#awaitsInputs = false;
     for (const input of this.#current) input.ended = true;
   }
 
@@ -151,6 +160,7 @@ export class GaplessConcat extends Element {
     this.#flushing = true;
     await all(this.#outputs.map(({ pad }) => pad.pushEvent({ type: 'flush-start' })));
     await stop();
+    this.#awaitsInputs = false;
     this.#speed = Math.abs(this.#primary?.segment?.rate ?? 1);
     for (const input of this.#current) {
       input.ended = true;

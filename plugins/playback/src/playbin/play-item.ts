@@ -57,6 +57,14 @@ export class PlayItem {
     });
   }
 
+  /** Starts the file ahead of its turn. A live one shows its streams only once it plays, and is not waited for. */
+  open(): void {
+    // Started by hand, so that a failure to open the file is not the player's.
+    this.bin.stateLocked = true;
+    const opening = this.bin.setState('paused').then((change) => change === 'no-preroll' && this.#settle());
+    opening.catch(() => {});
+  }
+
   /** Takes note of a message from before its turn, and says whether that is to be kept from the application for now. */
   defers(message: Message): boolean {
     if (message.type === 'redirect' && !this.#ready) {

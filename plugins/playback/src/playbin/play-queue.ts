@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Bin } from '@padlink/plugin-sdk';
 import type { Entry, PlayItem } from './play-item.js';
@@ -87,9 +88,7 @@ export class PlayQueue {
     if (!entry) return undefined;
     if (entry.depth === 0) this.#playedAny = false;
     const item = await this.#host.add(entry);
-    // The item is started by hand, so that a failure to open it is not the player's.
-    item.bin.stateLocked = true;
-    item.bin.setState('paused').catch(() => {});
+    item.open();
     return item;
   }
 
@@ -110,6 +109,9 @@ export class PlayQueue {
       if (item.error && (!isSkippable || item.error.details.limit === 'redirects')) return item;
       item.postDeferred(bin);
       if (item.error) bin.post({ type: 'warning', error: item.error });
+      // An empty or absent file can fail with no I/O to wait for, and a playlist may hold any number of them.
+      await nextTurn();
+      signal.throwIfAborted();
     }
     return undefined;
   }

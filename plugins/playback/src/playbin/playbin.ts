@@ -1,6 +1,8 @@
 import { element, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
-import type { Element, Message, Stream, StreamType } from '@padlink/plugin-sdk';
-import { preferredFirst, selectionIds } from '../decodebin/decodebin.js';
+import type { Element, MaybePromise, Message, Stream, StreamType, UpstreamEvent } from '@padlink/plugin-sdk';
+import { preferredFirst } from '../collection.js';
+import { selectionIds } from '../decodebin/decodebin.js';
+import { acknowledge } from '../decodebin/selector.js';
 import { empty } from '../dynamic-bin.js';
 import type { Entry } from './play-item.js';
 import { GaplessConcat } from './gapless-concat.js';
@@ -97,6 +99,16 @@ export class PlayBin extends Pipeline {
     if (decoder) await decoder.selectStreams(ids);
     else this.#wanted = ids;
     if (decoder === this.#sequencer?.current?.bin) await this.#sequencer?.reconnect();
+  }
+
+  /** Takes a `select-streams` event as `selectStreams` would. */
+  override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    return event.type === 'select-streams' ? acknowledge(this, this.selectStreams(event.ids)) : super.sendEvent(event);
+  }
+
+  /** Whether what plays is live. What is only open, to play next, does not count. */
+  override get live(): boolean {
+    return this.#decoder?.live ?? false;
   }
 
   /** Goes on at once with what follows. Resolves with `false`, and plays on, if nothing does. */

@@ -260,7 +260,7 @@ export class Sequencer implements ConcatListener {
     this.#checkAt = -Infinity;
     item.phase = 'playing';
     this.#queue.take();
-    concat.play(item);
+    concat.play(item, item.bin.live);
     this.#announce(item);
     this.#endBuffering(previous);
     item.releaseDeferred();
@@ -269,6 +269,7 @@ export class Sequencer implements ConcatListener {
     if (previous) await this.#remove(previous);
     if (!signal.aborted && item !== this.#first) await item.bin.syncStateWithParent();
     const isIdle = (): boolean => !this.current?.bin.streams.some(({ type }) => type === 'video');
-    if (isIdle()) void playSink.closeWindow(isIdle).catch(this.#fail);
+    // A live source may be yet to show its streams.
+    if (isIdle() && !item.bin.live) void playSink.closeWindow(isIdle).catch(this.#fail);
   }
 }
