@@ -5,6 +5,7 @@ import { channelMaskOf } from '../formats/channels.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
+import { codecQuirks } from './quirks.js';
 import { codecRow } from './table.js';
 
 function fractionOf({ num, den }: Ratio): Fraction | undefined {
@@ -24,13 +25,6 @@ export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined
     format &&
     new VideoInfo({ format, width, height, framerate, pixelAspectRatio, colorimetry: colorimetryOf(facts.color) })
   );
-}
-
-/** The `stream-format` of a stream that repeats its set-up in its packets, or undefined when that is apart. */
-function inBandFormat({ codec, extradata }: StreamFacts): string | undefined {
-  if (codec === 'aac') return extradata ? undefined : 'adts';
-  const hasStartCode = extradata?.[0] === 0 && extradata[1] === 0 && extradata[2] <= 1;
-  return ['h264', 'hevc', 'vvc'].includes(codec) && (!extradata || hasStartCode) ? 'byte-stream' : undefined;
 }
 
 function audioFields({ rate, layout, blockAlign, bitRate }: StreamFacts): Fields {
@@ -59,7 +53,7 @@ function videoFields({ codec, width, height, frameRate, pixelAspect, color, pixe
 /** The caps of an encoded stream. They hold all that `applyCaps` needs to set up its decoder. */
 export function encodedCapsOf(facts: StreamFacts): Caps {
   const { caps, framing } = codecRow(facts.codec, facts.type);
-  const named = Caps.parse(caps).fixate({ 'stream-format': inBandFormat(facts) });
+  const named = Caps.parse(caps).fixate({ 'stream-format': codecQuirks(facts.codec).inBandFormat?.(facts.extradata) });
   if (facts.type === 'subtitle') return named.with({ codec_data: facts.extradata });
   return named.with({
     ...(framing && { [framing]: true }),

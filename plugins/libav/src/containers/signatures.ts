@@ -1,4 +1,5 @@
 /* eslint-disable no-control-regex -- signatures are bytes */
+import type { ByteReader } from '@padlink/plugin-sdk';
 
 /** How far into other data a container is looked for, once its format is known. */
 export const CONTAINER_SEARCH = 192 << 10;
@@ -54,4 +55,12 @@ export function findContainer(bytes: Buffer, only?: string): { format: string; a
     .filter(({ at }) => at >= 0)
     .sort((a, b) => a.at - b.at)
     .at(0);
+}
+
+/** What comes first is not looked past if it is larger. */
+export const LONGEST_START = 16 * 1024 * 1024;
+/** Where the file begins behind any tags and junk, unless that is too far on to see. */
+export async function startOf(input: Pick<ByteReader, 'peek'>, format: string): Promise<number | undefined> {
+  if (!mayFollowJunk(await input.peek(OPENING_SIZE), format)) return 0;
+  return findContainer(await input.peek(CONTAINER_SEARCH), format)?.at;
 }

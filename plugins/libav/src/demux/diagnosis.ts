@@ -1,8 +1,8 @@
 import { formatTime, MediaError, MILLISECOND } from '@padlink/plugin-sdk';
 import { AVERROR_PATCHWELCOME } from 'node-av/constants';
-import type { OpenRequest, Sample, Stop } from './reader/types.js';
 import { asBuffer, detailsOf } from '../native/ffmpeg.js';
 import type { FormatRow } from './formats/index.js';
+import type { OpenRequest, Sample, Stop } from './reader/types.js';
 
 /** Stated durations are a little off in sound files too, through rounding and priming. */
 const DURATION_SLACK = 100 * MILLISECOND;
@@ -74,7 +74,7 @@ export class Diagnosis {
     if (corrupt) this.#damaged++;
     this.#spliced ||= spliced === true;
     this.#isJoined ||= this.#spliced || newPart !== undefined;
-    // A joint that was not foreseen makes the stated duration that of the first part.
+    // A boundary that was not foreseen makes the stated duration that of the first part.
     if (this.#isJoined && this.#reached > (this.duration ?? Infinity) + JOINED_SLACK) this.duration = undefined;
   }
 

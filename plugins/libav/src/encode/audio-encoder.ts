@@ -5,7 +5,6 @@ import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
-import { adtsWriter } from '@padlink/plugin-sdk/bitstream';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
 import { BareFile } from './bare-file.js';
 import { LibavEncoder } from './libav-encoder.js';
@@ -15,7 +14,7 @@ import { SampleClock } from './sample-clock.js';
 /** The block for an encoder that takes any. */
 const USUAL_BLOCK = 1024;
 
-/** Opus is decoded at one rate whatever went in, but its encoder counts the samples to drop at the input's. */
+/** For a codec that is decoded at one rate whatever went in, the encoder counts the samples to drop at the input's. */
 function rescaleTrim(packet: Packet, factor: number): void {
   const trim = packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
   if (!trim) return;
@@ -99,7 +98,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     const { size } = packet;
     if (this.#trimFactor !== 1) rescaleTrim(packet, this.#trimFactor);
     const memory = new PacketMemory(packet, size, this.packets);
-    // An empty packet only brings the finished header of a FLAC stream.
+    // An empty packet only brings the finished header of the stream.
     const times = size > 0 ? this.#samples.leave(packet.pts, packet.duration) : undefined;
     const frame = new MediaBuffer(this.#frame ? this.#frame(memory.read()) : memory, times);
     if (this.#frame) memory.free();
@@ -128,7 +127,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   }
 
   #open(): MaybePromise<CodecContext> {
-    const { info, streamFormat } = this.negotiated;
+    const { info } = this.negotiated;
     const storage = storageFor(this.codec, info);
     const sampleRate = info.rate;
     const channelLayout = speakersFor(this.row, this.codec, info);
@@ -146,7 +145,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     );
     return after(opened, (context) => {
       this.blockFrames = context.frameSize || USUAL_BLOCK;
-      this.#frame = streamFormat === 'adts' ? adtsWriter(context.extraData ?? Buffer.alloc(0)) : undefined;
+      this.#frame = this.row.framer?.(context.extraData ?? Buffer.alloc(0), this.negotiated);
       this.#caps = this.announce(context, this.#frame ? { codec_data: undefined } : {});
       this.#trimFactor = clockRateOf(avGetCodecName(this.codec.id) ?? '', this.#caps) / sampleRate;
       return context;

@@ -1,17 +1,29 @@
 import { Caps, element, generateFeatures, ValueList, type ElementClass } from '@padlink/plugin-sdk';
-import { AV_CODEC_CAP_EXPERIMENTAL, AV_CODEC_CAP_HARDWARE, AV_CODEC_CAP_HYBRID } from 'node-av/constants';
-import { AVMEDIA_TYPE_AUDIO, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
+import {
+  AV_CODEC_CAP_EXPERIMENTAL,
+  AV_CODEC_CAP_HARDWARE,
+  AV_CODEC_CAP_HYBRID,
+  AVMEDIA_TYPE_AUDIO,
+  AVMEDIA_TYPE_VIDEO,
+} from 'node-av/constants';
 import { avGetCodecName, Codec } from 'node-av/lib';
+import { aac, otherAac } from '../codecs/aac/encoder.js';
+import { av1, svtAv1 } from '../codecs/av1/encoder.js';
+import { flac } from '../codecs/flac/encoder.js';
+import { x264 } from '../codecs/h264/encoder.js';
+import { x265 } from '../codecs/h265/encoder.js';
+import { jpeg, png, webp } from '../codecs/images/encoders.js';
+import { lame } from '../codecs/mpeg-audio/encoder.js';
+import { opus } from '../codecs/opus/encoder.js';
+import { anyAudio, anyVideo } from '../codecs/other-encoders.js';
 import { codecRow } from '../codecs/table.js';
+import { theora } from '../codecs/theora/encoder.js';
+import { vorbis } from '../codecs/vorbis/encoder.js';
+import { vp8, vp9 } from '../codecs/vpx/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
 import type { AudioRow, VideoRow } from './row.js';
-import { aac, flac, lame, opus, otherAac, vorbis } from './rows/audio.js';
-import { x264, x265 } from './rows/h26x.js';
-import { jpeg, png, webp } from './rows/images.js';
-import { anyAudio, anyVideo } from './rows/others.js';
-import { av1, svtAv1, theora, vp8, vp9 } from './rows/web-video.js';
 import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 

@@ -50,6 +50,8 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
   readonly hasLevels?: boolean;
   /** The form in which the codec needs a picture, where the element converts to that itself. */
   stored?(info: VideoInfo): VideoInfo;
+  /** The `codec_data` for the encoder's set-up, where that is not in the form that caps need. */
+  codecData?(setup: Buffer, negotiated: Negotiated<VideoInfo>): Buffer | undefined;
   /** What to write in place of an empty packet, by which the encoder repeats a picture. */
   repeat?(info: VideoInfo): Buffer;
   /** The property that holds options which the encoder only warns of when they are wrong. */
@@ -67,6 +69,8 @@ export interface AudioRow<S extends Settings = Settings> extends EncoderRow<Audi
   readonly highestRate?: number;
   /** FFmpeg's masks of the layouts that it takes, or the most channels in any layout, where it lists none. */
   readonly layouts?: readonly bigint[] | number;
+  /** The function that puts a header with the set-up before each packet, for a stream format that has one. */
+  framer?(setup: Buffer, negotiated: Negotiated<AudioInfo>): ((packet: Buffer) => Buffer) | undefined;
   /** The file that it writes when no muxer follows. */
   readonly bare?: BareFormat;
 }

@@ -1,4 +1,4 @@
-import { Caps, MediaBuffer, MediaError, VideoInfo, type MaybePromise } from '@padlink/plugin-sdk';
+import { MediaBuffer, MediaError, VideoInfo, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
 import {
   AV_CODEC_FLAG_GLOBAL_HEADER,
   AV_PICTURE_TYPE_I,
@@ -13,18 +13,11 @@ import { colorOf, type Color } from '../formats/colorimetry.js';
 import { offload } from '../native/calls.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
-import { recordOf } from '../parse/nal-reframer.js';
-import { NalStream, splitNalUnits } from '@padlink/plugin-sdk/bitstream';
 import { listIgnoredOptions } from './ignored-options.js';
 import { LibavEncoder } from './libav-encoder.js';
 import { PictureClock } from './picture-clock.js';
 import type { Options, VideoRow } from './row.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
-
-/** The `hvcC` record of an encoder that puts a length before each unit, also among its parameter sets. */
-function hevcRecordOf({ extraData }: CodecContext): Buffer {
-  return recordOf('hevc', splitNalUnits(extraData ?? Buffer.alloc(0), NalStream.USUAL_LENGTH_SIZE));
-}
 
 /** Encodes pictures off the pipeline's thread, while upstream makes the next. */
 export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
@@ -167,10 +160,11 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
     );
     if (ignored.length > 0)
       throw new MediaError('property', `${unchecked} of ${this.name} is wrong. ${ignored.join(' ')}`);
+    const record = this.row.codecData?.(context.extraData ?? Buffer.alloc(0), this.negotiated);
     this.announce(context, {
       framerate,
       level: this.row.hasLevels ? level : undefined,
-      ...(/^h(vc|ev)1$/.test(streamFormat ?? '') && { codec_data: hevcRecordOf(context) }),
+      ...(record && { codec_data: record }),
     });
     return context;
   }

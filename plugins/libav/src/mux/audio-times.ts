@@ -1,19 +1,12 @@
 import { AudioInfo, MediaError, MILLISECOND, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import { codecQuirks, type CodecQuirks } from '../codecs/quirks.js';
 import { PacketMemory } from '../native/packet-memory.js';
-import { OPUS_RATE } from '@padlink/plugin-sdk/bitstream';
 import type { TimingStage } from './frame-times.js';
 
-const VORBIS_BLOCK = 64;
 const PADDING = 'libav.padding';
-/** The number of samples that each packet of a codec has a multiple of. */
-// prettier-ignore
-const BLOCKS: Partial<Record<string, number>> = {
-  aac: 1024, aac_latm: 1024, mp1: 384, mp2: 1152, mp3: 576, ac3: 1536, eac3: 256, dts: 256, opus: 120,
-  vorbis: VORBIS_BLOCK,
-};
-/** Codecs whose frames all have the same number of samples. */
-export const FIXED_FRAMES = ['aac', 'mp2', 'mp3', 'ac3', 'amr_nb', 'amr_wb', 'speex'];
+/** The rate assumed of a stream that states none. */
+const USUAL_RATE = 48000;
 /** How far two times that were each rounded to a millisecond can be off. */
 const ROUNDING = 1.05 * MILLISECOND;
 /** Audio that starts earlier than this before zero comes from a seek, not from an encoder. */
@@ -21,15 +14,16 @@ const LONGEST_PRIMING = 400 * MILLISECOND;
 
 /** The rate in which a codec counts its samples. */
 export function clockRateOf(codec: string, caps: Caps): number {
-  return codec === 'opus' ? OPUS_RATE : (caps.first.number('rate') ?? 0);
+  return codecQuirks(codec).clockRate ?? caps.first.number('rate') ?? 0;
 }
 
 /** The samples in each frame of a codec whose frames are all alike, or 0. */
 export function frameSizeOf(codec: string, caps: Caps, frames: readonly MediaBuffer[]): number {
-  if (!FIXED_FRAMES.includes(codec)) return 0;
+  const quirks = codecQuirks(codec);
+  if (!quirks.frameSize) return 0;
   const rate = clockRateOf(codec, caps);
   const longest = Math.max(0, ...frames.slice(0, 8).map(({ duration = 0 }) => duration));
-  return Math.round((longest * rate) / SECOND) || (BLOCKS[codec] ?? 0) * (codec === 'mp3' && rate >= 32000 ? 2 : 1);
+  return Math.round((longest * rate) / SECOND) || quirks.frameSize(rate);
 }
 
 /** How many samples a packet tells its decoder to drop from its start and from its end. */
@@ -41,18 +35,11 @@ function trimOf(frame: MediaBuffer): [start: number, end: number] {
 /** How many samples come before the sound of a stream that begins with `first`. */
 export function primingOf(codec: string, caps: Caps, first: MediaBuffer | undefined): number {
   const header = caps.first.bytes('codec_data');
-  if (codec === 'opus' && header && header.length >= 12) return header.readUInt16LE(10);
+  const stated = header && codecQuirks(codec).priming?.(header);
+  if (stated !== undefined) return stated;
   const early = -(first?.pts ?? 0);
   const beforeZero = early > 0 && early < LONGEST_PRIMING ? Math.round((early * clockRateOf(codec, caps)) / SECOND) : 0;
   return beforeZero || (first ? trimOf(first)[0] : 0);
-}
-
-/** The samples in an Opus packet, by its first bytes. */
-function opusSamples(packet: Buffer): number {
-  const config = packet[0] >> 3;
-  const each =
-    config < 12 ? [480, 960, 1920, 2880][config % 4] : config < 16 ? 480 << (config % 2) : 120 << (config % 4);
-  return each * [1, 2, 2, packet[1] & 63][packet[0] & 3];
 }
 
 /** The samples that a decoder is to drop from the end of a frame that has passed `AudioTimes`. */
@@ -65,6 +52,7 @@ export function paddingOf({ meta }: MediaBuffer): number {
  * containers state the padding of the last frame and others only its shorter duration, so it gives it both.
  */
 export class AudioTimes implements TimingStage {
+  readonly #quirks: CodecQuirks;
   readonly #raw: AudioInfo | undefined;
   /** The nanoseconds of a sample, and of a block if the codec has them. */
   readonly #sample: number;
@@ -79,13 +67,11 @@ export class AudioTimes implements TimingStage {
   /** A frame that is shorter than its samples, which are padding only if it is the last. */
   #short: { frame: MediaBuffer; padding: number } | undefined;
 
-  constructor(
-    private readonly codec: string,
-    caps: Caps,
-  ) {
+  constructor(codec: string, caps: Caps) {
     this.#raw = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-    this.#sample = SECOND / (clockRateOf(codec, caps) || OPUS_RATE);
-    this.#block = BLOCKS[codec] && BLOCKS[codec] * this.#sample;
+    this.#sample = SECOND / (clockRateOf(codec, caps) || USUAL_RATE);
+    this.#quirks = codecQuirks(codec);
+    this.#block = this.#quirks.block && this.#quirks.block * this.#sample;
     this.#nominal = frameSizeOf(codec, caps, []) * this.#sample;
   }
 
@@ -136,11 +122,9 @@ export class AudioTimes implements TimingStage {
 
   /** How long a frame lasts with its padding, if that can be told. */
   #fullDuration(frame: MediaBuffer, padding: number): number | undefined {
-    if (this.codec === 'opus') return opusSamples(frame.data) * this.#sample;
-    if (this.codec !== 'vorbis') return this.#block || frame.duration === undefined ? this.#usualDuration : undefined;
-    const { duration = 0 } = frame;
-    const isTrimmed = (Math.round(duration / this.#sample) + padding) % VORBIS_BLOCK === 0;
-    return padding === 0 ? undefined : isTrimmed ? duration + padding * this.#sample : this.#wholeBlocks(duration);
+    const grid = { sample: this.#sample, wholeBlocks: (length: number) => this.#wholeBlocks(length) };
+    if (this.#quirks.paddedDuration) return this.#quirks.paddedDuration(frame, padding, grid);
+    return this.#block || frame.duration === undefined ? this.#usualDuration : undefined;
   }
 
   /** The length of the whole blocks that `length` stands for, if it does. */

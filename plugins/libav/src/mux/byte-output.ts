@@ -33,7 +33,7 @@ export class ByteOutput {
   }
 
   /** Writes over bytes that FFmpeg has already given out. */
-  mend(chunk: Chunk): void {
+  patch(chunk: Chunk): void {
     this.#chunks.push(chunk);
   }
 

@@ -8,20 +8,16 @@ import {
 } from 'node-av/constants';
 import { FormatContext, type Packet } from 'node-av/lib';
 import { closeAtExit } from '../native/calls.js';
-import { check, detailsOf } from '../native/ffmpeg.js';
+import { check, detailsOf, withDictionary } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
 import { paddingOf } from './audio-times.js';
-import { AviAudioTiming } from '../containers/avi/audio-timing.js';
 import { ByteOutput } from './byte-output.js';
 import { addCover } from './cover.js';
-import { withDictionary } from './dictionary.js';
 import type { MuxFormat } from './formats.js';
 import { describeStream, type StreamPlan } from './stream-setup.js';
 import { NOTICEABLE_DELAY, type StreamClock } from './time-base.js';
 
-/** Codecs whose entry in an MP4 header FFmpeg takes from their first frame. */
-const DESCRIBED_BY_FRAMES = ['ac3', 'eac3'];
 const NO_FLAGS = 0 as AVPacketFlag;
 
 /** A file that is about to begin. */
@@ -34,8 +30,25 @@ export interface FilePlan {
   readonly seekable: boolean;
   /** The running time that is zero in the file. */
   readonly origin: number;
-  /** For MP4 in fragments, the longest that one lasts. */
-  readonly fragment?: number;
+  /** Makes what the container needs done around FFmpeg's muxer, once the header is written. */
+  readonly repair?: (file: OpenFile) => WriteRepair;
+}
+
+/** A file whose header has been written. */
+export interface OpenFile {
+  readonly plan: FilePlan;
+  readonly context: FormatContext;
+  readonly output: ByteOutput;
+  /** By stream index. */
+  readonly clocks: readonly StreamClock[];
+  /** Has FFmpeg's muxer write all that it holds. */
+  flush(): void;
+}
+
+/** Puts right what one of FFmpeg's muxers gets wrong. */
+export interface WriteRepair {
+  /** Sees a frame before it is written, and may move the clocks. Gives a warning if it may play at another time. */
+  beforeFrame(index: number, frame: MediaBuffer): MediaError | undefined;
 }
 
 /** Rounds halves away from zero, as FFmpeg does with the delay of a codec, so that the two cancel. */
@@ -52,10 +65,8 @@ export class ContainerWriter {
   #clocks: StreamClock[] = [];
   /** The least number of ticks from one frame to the next. */
   #step = 1;
-  /** Whether the header of a fragmented file has gone out, and if that was before some stream had begun. */
-  #header: 'held' | 'complete' | 'early' = 'held';
   #hasMovedFrames = false;
-  #aviTiming: AviAudioTiming | undefined;
+  #repair: WriteRepair | undefined;
 
   constructor(
     private readonly row: MuxFormat,
@@ -76,8 +87,7 @@ export class ContainerWriter {
       describeStream(stream, row, each);
       withDictionary(each.metadata, (metadata) => (stream.metadata = metadata));
     }
-    // A fragmented file would list the picture as a track that nothing can play.
-    const cover = plan.cover && !plan.fragment ? addCover(context, row, plan.cover) : undefined;
+    const cover = plan.cover ? addCover(context, row, plan.cover) : undefined;
     this.setMetadata({ ...plan.metadata, ...cover?.metadata });
     const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...plan.options };
     const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
@@ -93,7 +103,13 @@ export class ContainerWriter {
     if (context.oformat?.hasFlags(AVFMT_TS_NONSTRICT)) this.#step = 0;
     if (cover?.frame) this.#send(plan.streams.length, cover.frame, 0, 0, 0);
     this.output.context.flushSync();
-    if (row.format === 'avi') this.#aviTiming = new AviAudioTiming(this.output, plan.streams, this.#clocks);
+    this.#repair = plan.repair?.({
+      plan,
+      context,
+      output: this.output,
+      clocks: this.#clocks,
+      flush: () => this.flush(),
+    });
   }
 
   /** Replaces the tags of the file, for a container that has them at its end. */
@@ -105,12 +121,11 @@ export class ContainerWriter {
   write(index: number, frame: MediaBuffer): MediaError | undefined {
     const clock = this.#clocks[index];
     const isFirst = clock.last === -Infinity;
-    if (this.plan.fragment) this.#mindLateStreams(this.plan.fragment, index, frame);
     const { type, priming } = this.plan.streams[index];
-    const warning = type === 'audio' ? this.#aviTiming?.note(index, frame) : undefined;
+    const warning = this.#repair?.beforeFrame(index, frame);
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
     const ticksAt = (time: number): number => rounded((time - clock.origin) / clock.tick);
-    const { unsigned, statesPriming, countsFrames } = this.row;
+    const { unsigned, statesPriming, countsFrames, startsAtZero } = this.row;
     const isCounted = countsFrames === true && type === 'video';
     const next = clock.last + (isCounted ? 1 : this.#step);
     // Times that stall or go back, as at a splice, are moved on as little as the container allows.
@@ -119,10 +134,14 @@ export class ContainerWriter {
     const pts = Math.max(ticksAt(shown), dts, unsigned && !isPriming ? 0 : -Infinity);
     // Readers take each counted frame to follow the one before, so an empty one marks where a pause ends.
     if (isCounted && !isFirst && dts > next) this.#sendEmpty(index, dts - 1);
-    // AVI has no other way than such frames to make pictures wait.
-    if (isCounted && isFirst && dts > 0 && this.#aviTiming) this.#sendEmpty(index, 0);
+    if (isCounted && isFirst && dts > 0 && startsAtZero) this.#sendEmpty(index, 0);
     this.#send(index, frame, pts, dts, isCounted ? 1 : Math.round(duration / clock.tick));
     return warning ?? this.#noteMove(index, (pts - ticksAt(shown)) * clock.tick, isCounted);
+  }
+
+  /** Has FFmpeg's muxer write all that it holds. */
+  flush(): void {
+    this.#check(this.#context.writeFrameSync(null), `the ${this.row.title} file cannot be written`);
   }
 
   /** Writes the index, and whatever else ends the file. */
@@ -136,22 +155,6 @@ export class ContainerWriter {
     this.#context.pb = null;
     this.#context.freeContext();
     this.output.context.freeContext();
-  }
-
-  /** FFmpeg holds the header, and so all media, until each stream has begun. Here it waits for one fragment. */
-  #mindLateStreams(fragment: number, index: number, { pts = 0, dts = pts }: MediaBuffer): void {
-    const { streams, origin } = this.plan;
-    const isAwaited = (i: number): boolean => this.#clocks[i].last === -Infinity && streams[i].type !== 'subtitle';
-    if (this.#header === 'held' && dts - origin >= fragment) {
-      const awaited = streams.filter((_, i) => isAwaited(i));
-      const canBegin = awaited.length > 0 && !awaited.some(({ codec }) => DESCRIBED_BY_FRAMES.includes(codec));
-      this.#header = canBegin ? 'early' : 'complete';
-      if (canBegin) this.#check(this.#context.writeFrameSync(null), `the ${this.row.title} file cannot be begun`);
-    }
-    if (this.#header !== 'early' || !isAwaited(index)) return;
-    // With no edit list, the first fragment says when the stream starts. FFmpeg has it decoded when it is due.
-    this.#context.setOption('movflags', '+frag_discont');
-    this.#clocks[index].origin += pts - dts;
   }
 
   #noteMove(index: number, moved: number, isCounted: boolean): MediaError | undefined {

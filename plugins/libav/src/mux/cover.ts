@@ -1,8 +1,7 @@
 import { MediaBuffer } from '@padlink/plugin-sdk';
 import { AV_DISPOSITION_ATTACHED_PIC, AVMEDIA_TYPE_ATTACHMENT, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
 import { Rational, type FormatContext } from 'node-av/lib';
-import { asBuffer } from '../native/ffmpeg.js';
-import { withDictionary } from './dictionary.js';
+import { asBuffer, withDictionary } from '../native/ffmpeg.js';
 import type { MuxFormat } from './formats.js';
 import { codecNamed } from './stream-setup.js';
 

@@ -6,9 +6,6 @@ import type { StreamPlan } from './stream-setup.js';
 import { coverOf, displayMatrixOf, fileMetadata, streamMetadata } from './tags.js';
 import type { Track } from './track.js';
 
-/** The packet identifiers that a transport stream leaves to its streams. */
-const PIDS = { first: 0x20, last: 0x1ffe };
-
 /** The tags that a track has of its own. */
 function ownTagsOf({ input, fileTags }: Track): Tags {
   return Object.fromEntries(Object.entries(input.tags).filter(([name, value]) => fileTags[name] !== value));
@@ -42,7 +39,7 @@ export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined
     metadata: streamMetadata(tags),
     preferred: input.pad.stream?.preferred ?? false,
     displayMatrix: displayMatrixOf(input.tags),
-    id: row.headerless && number >= PIDS.first && number <= PIDS.last ? number : undefined,
+    id: row.streamIds && number >= row.streamIds.first && number <= row.streamIds.last ? number : undefined,
   };
 }
 

@@ -1,19 +1,24 @@
 import { element, generateFeatures, type ElementClass } from '@padlink/plugin-sdk';
+import { AVI, AviMuxer } from '../containers/avi/muxer.js';
 import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from '../containers/elementary/muxer.js';
-import * as formats from './formats.js';
+import { FLV, FlvMuxer } from '../containers/flv/muxer.js';
+import { MATROSKA, MatroskaMuxer, WEBM } from '../containers/matroska/muxer.js';
+import { MP4, QUICKTIME, QuickTimeMuxer } from '../containers/mp4/muxer.js';
+import { TRANSPORT_STREAM, TransportMuxer } from '../containers/mpegts/muxer.js';
+import { OGG, OggMuxer } from '../containers/ogg/muxer.js';
+import { sinkCapsOf, type MuxFormat } from './formats.js';
 import type { LibavMuxer } from './libav-muxer.js';
-import { AviMuxer, FlvMuxer, MatroskaMuxer, OggMuxer, QuickTimeMuxer, TransportMuxer } from './muxers.js';
 
 /** For each element, what it writes and the class that has its properties. */
-const MUXERS: Record<string, [row: formats.MuxFormat, Base: abstract new () => LibavMuxer]> = {
-  mp4mux: [formats.MP4, QuickTimeMuxer],
-  qtmux: [formats.QUICKTIME, QuickTimeMuxer],
-  matroskamux: [formats.MATROSKA, MatroskaMuxer],
-  webmmux: [formats.WEBM, MatroskaMuxer],
-  oggmux: [formats.OGG, OggMuxer],
-  mpegtsmux: [formats.TRANSPORT_STREAM, TransportMuxer],
-  flvmux: [formats.FLV, FlvMuxer],
-  avimux: [formats.AVI, AviMuxer],
+const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxer]> = {
+  mp4mux: [MP4, QuickTimeMuxer],
+  qtmux: [QUICKTIME, QuickTimeMuxer],
+  matroskamux: [MATROSKA, MatroskaMuxer],
+  webmmux: [WEBM, MatroskaMuxer],
+  oggmux: [OGG, OggMuxer],
+  mpegtsmux: [TRANSPORT_STREAM, TransportMuxer],
+  flvmux: [FLV, FlvMuxer],
+  avimux: [AVI, AviMuxer],
   id3v2mux: [MP3_FILE, AudioFileMuxer],
   avmux_adts: [ADTS_FILE, AudioFileMuxer],
 };
@@ -21,7 +26,7 @@ const MUXERS: Record<string, [row: formats.MuxFormat, Base: abstract new () => L
 function declare(name: string): ElementClass {
   const [row, Base] = MUXERS[name];
   const pads = Object.entries(row.pads).map(
-    ([pad, types]) => [pad, { direction: 'sink', presence: 'request', caps: formats.sinkCapsOf(row, types) }] as const,
+    ([pad, types]) => [pad, { direction: 'sink', presence: 'request', caps: sinkCapsOf(row, types) }] as const,
   );
   const description = `Writes ${row.title} files`;
   return element({

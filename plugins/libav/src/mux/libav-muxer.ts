@@ -1,5 +1,16 @@
-import { Aggregator, MediaBuffer, MediaError, MILLISECOND, Segment } from '@padlink/plugin-sdk';
-import type { AggregatorInput, BufferInfo, Caps, Format, MaybePromise, SinkPad } from '@padlink/plugin-sdk';
+import {
+  Aggregator,
+  MediaBuffer,
+  MediaError,
+  MILLISECOND,
+  Segment,
+  type AggregatorInput,
+  type BufferInfo,
+  type Caps,
+  type Format,
+  type MaybePromise,
+  type SinkPad,
+} from '@padlink/plugin-sdk';
 import type { Chunk } from './byte-output.js';
 import { ContainerWriter, type FilePlan } from './container-writer.js';
 import { fileTagsOf, originOf, planStream } from './file-plan.js';
@@ -10,6 +21,9 @@ import { Track } from './track.js';
 /** How much later than it said a live input may be before the others are written without it. */
 const LIVE_GRACE = 500 * MILLISECOND;
 
+/** The property of muxers that can do without going back. */
+export const STREAMABLE = { description: 'Never go back in the output, so it gets no duration and no index' };
+
 /** How an element's properties have a file written. */
 export interface MuxSettings {
   /** FFmpeg's options for the format. */
@@ -18,7 +32,8 @@ export interface MuxSettings {
   readonly seekable?: boolean;
   /** The running time that is to be zero in the file, if not the start of its earliest stream. */
   readonly origin?: number;
-  readonly fragment?: FilePlan['fragment'];
+  readonly leavesOutCover?: boolean;
+  readonly repair?: FilePlan['repair'];
 }
 
 /** A muxer that has FFmpeg write the container of `row`. */
@@ -188,15 +203,16 @@ export abstract class LibavMuxer extends Aggregator {
     const lost = planned.find(({ track, plan }) => !plan && track.queue.length > 0)?.track.input.pad.toString();
     if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
     const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
-    const { options = {}, seekable = canSeek, origin, fragment } = this.settings(canSeek);
+    const { options = {}, seekable = canSeek, origin, leavesOutCover, repair } = this.settings(canSeek);
     const written = planned.flatMap(({ track, plan }) => (plan ? track : []));
     const plan = {
       streams,
       options,
       seekable,
-      fragment,
+      repair,
       origin: originOf(row, streams, origin),
       ...fileTagsOf(written),
+      ...(leavesOutCover && { cover: undefined }),
     };
     const writer = new ContainerWriter(row, plan);
     try {

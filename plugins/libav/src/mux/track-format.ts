@@ -1,20 +1,12 @@
 import { MediaError, type Caps, type MediaBuffer, type SinkPad } from '@padlink/plugin-sdk';
+import { codecQuirks } from '../codecs/quirks.js';
 import { codecOf } from '../codecs/table.js';
 import type { Reframer } from '../parse/reframer.js';
 import { reframerFor } from '../parse/reframers.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat, type TrackType } from './formats.js';
-import { storedForm } from './payloads.js';
 
-/** Codecs whose frames say for themselves what size they are. */
-const RESIZABLE = ['h264', 'hevc', 'vp8', 'vp9', 'av1', 'mpeg1video', 'mpeg2video', 'mjpeg', 'png'];
 /** What a header states of a stream, so that it must not change. */
 const FIXED_FIELDS = ['rate', 'channels', 'format', 'width', 'height'];
-/** The bytes of `codec_data` that decoding depends on, where that is not all of them. */
-const ESSENTIAL_SETUP: Partial<Record<string, [start: number, end?: number]>> = {
-  aac: [0, 2],
-  opus: [18],
-  flac: [0, 0],
-};
 
 /** Follows the format of one input of a muxer, and brings its frames into the form that the container stores. */
 export class TrackFormat {
@@ -29,7 +21,7 @@ export class TrackFormat {
   first: Caps | undefined;
   #isFixed = false;
   #reframer: Reframer | undefined;
-  #store: (frame: MediaBuffer) => MediaBuffer = (frame) => frame;
+  #store: ((frame: MediaBuffer) => MediaBuffer) | undefined;
 
   constructor(
     private readonly pad: SinkPad,
@@ -53,7 +45,7 @@ export class TrackFormat {
       this.type = TRACK_TYPES.find((type) => caps.canIntersect(sinkCapsOf(this.row, [type])));
     } else if (codec !== this.codec) throw this.#cannotChange(`from ${this.codec} to ${codec}`);
     this.given = caps;
-    this.#store = storedForm(this.row, codec, caps);
+    this.#store = codecQuirks(codec).storedForm?.(this.row, caps);
     this.#reframer?.setCaps(caps, this.row.stores[codec]);
     this.#follow(this.#reframer ? this.#reframer.caps : caps);
     return isFresh;
@@ -66,7 +58,7 @@ export class TrackFormat {
       converted = this.#reframer?.convert(frame) ?? frame;
       this.#follow(this.#reframer?.caps);
       this.fix();
-      return this.#store(converted);
+      return this.#store?.(converted) ?? converted;
     } catch (error) {
       converted.release();
       throw error;
@@ -86,14 +78,13 @@ export class TrackFormat {
   }
 
   #checkChange({ first: before }: Caps, { first: now }: Caps): void {
-    const { codec } = this;
-    if (RESIZABLE.includes(codec) || (this.row.headerless && codec !== 'opus')) return;
+    const { isResizable, isStatedOnce, essentialSetup: [start, end] = [0] } = codecQuirks(this.codec);
+    if (isResizable || (this.row.headerless && !isStatedOnce)) return;
     for (const field of FIXED_FIELDS) {
       const [from, to] = [before, now].map((caps) => caps.number(field) ?? caps.string(field));
       if (from !== to) throw this.#cannotChange(`its ${field} from ${from} to ${to}`);
     }
-    const essential = ESSENTIAL_SETUP[codec] ?? [0];
-    const [from, to] = [before, now].map((caps) => caps.bytes('codec_data')?.toString('hex', ...essential));
+    const [from, to] = [before, now].map((caps) => caps.bytes('codec_data')?.toString('hex', start, end));
     if (from !== to) throw this.#cannotChange('its codec_data');
   }
 

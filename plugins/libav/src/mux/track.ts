@@ -1,12 +1,17 @@
-import { MediaError, SECOND } from '@padlink/plugin-sdk';
-import type { AggregatorInput, MediaBuffer, Segment, Tags } from '@padlink/plugin-sdk';
+import {
+  MediaError,
+  SECOND,
+  type AggregatorInput,
+  type MediaBuffer,
+  type Segment,
+  type Tags,
+} from '@padlink/plugin-sdk';
+import { codecQuirks } from '../codecs/quirks.js';
 import { AudioTimes } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
 import { DecodingTimes, PresentationTimes, type TimingStage } from './frame-times.js';
 import { TrackFormat } from './track-format.js';
 
-/** Codecs that may decode pictures in another order than they show them. */
-const REORDERING = ['h264', 'hevc', 'vvc', 'mpeg1video', 'mpeg2video', 'mpeg4', 'vc1', 'wmv3', 'svq3', 'dirac'];
 /** The rate assumed of pictures that have neither times nor a frame rate, as players do. */
 const USUAL_FRAME_RATE = 25;
 /** After a gap this long, the next picture is not expected to be shown before any that came earlier. */
@@ -123,7 +128,7 @@ export class Track {
   }
 
   get #reorders(): boolean {
-    return REORDERING.includes(this.format.codec);
+    return codecQuirks(this.format.codec).reorders === true;
   }
 
   #frameDuration({ pts, dts = pts }: MediaBuffer): number | undefined {

@@ -1,5 +1,5 @@
 import { AV_LOG_QUIET, AV_NOPTS_VALUE } from 'node-av/constants';
-import { FFmpegError, Log } from 'node-av/lib';
+import { Dictionary, FFmpegError, Log } from 'node-av/lib';
 
 // FFmpeg writes to standard error by itself. Our elements report on the bus instead.
 Log.setLevel(AV_LOG_QUIET);
@@ -27,4 +27,17 @@ export function toTimestamp(time: number | undefined): bigint {
 /** The same bytes as a `Buffer`, which is all that the binding accepts. */
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Calls `use` with entries as one of FFmpeg's dictionaries, which is freed afterwards. */
+export function withDictionary<T>(
+  entries: Readonly<Record<string, string | number>>,
+  use: (dictionary: Dictionary) => T,
+): T {
+  const dictionary = Dictionary.fromObject(entries);
+  try {
+    return use(dictionary);
+  } finally {
+    dictionary.free();
+  }
 }

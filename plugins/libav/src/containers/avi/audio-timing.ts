@@ -1,7 +1,8 @@
 import { MediaError, MILLISECOND, SECOND, type MediaBuffer } from '@padlink/plugin-sdk';
 import type { ByteOutput } from '../../mux/byte-output.js';
-import { NOTICEABLE_DELAY, type StreamClock } from '../../mux/time-base.js';
+import type { OpenFile, WriteRepair } from '../../mux/container-writer.js';
 import type { StreamPlan } from '../../mux/stream-setup.js';
+import { NOTICEABLE_DELAY } from '../../mux/time-base.js';
 
 /** The list of the first stream follows the headers of the file and of its own list, and the main header. */
 const FIRST_LIST = 12 + 12 + 64;
@@ -21,18 +22,16 @@ function startFields({ written }: ByteOutput, streams: readonly StreamPlan[]): n
  * Keeps the audio of an AVI file with its pictures. It has no times, only a start in the header, which FFmpeg
  * leaves at zero. Reordered pictures alone make it late, since the file begins where the first is decoded.
  */
-export class AviAudioTiming {
+export class AviAudioTiming implements WriteRepair {
   readonly #startFields: number[];
   /** For each stream that has begun, the running time at which a reader will play its next frame. */
   readonly #due = new Map<number, number>();
   #hasWarnedOfPause = false;
 
-  /** Make it once the header is written. It may move the origin of every clock. */
-  constructor(
-    private readonly output: ByteOutput,
-    private readonly streams: readonly StreamPlan[],
-    private readonly clocks: readonly StreamClock[],
-  ) {
+  /** It may move the origin of every clock. */
+  constructor(private readonly file: OpenFile) {
+    const { output, clocks } = file;
+    const { streams } = file.plan;
     this.#startFields = startFields(output, streams);
     const index = streams.findIndex(({ type, frames }) => type === 'audio' && frames.length > 0);
     if (index < 0) return;
@@ -43,8 +42,8 @@ export class AviAudioTiming {
     for (const clock of clocks) clock.origin = Math.min(origin, exact);
   }
 
-  /** Takes note of a frame of audio before it is written. Gives a warning if it may play at another time. */
-  note(index: number, { dts = 0, duration = 0 }: MediaBuffer): MediaError | undefined {
+  beforeFrame(index: number, { dts = 0, duration = 0 }: MediaBuffer): MediaError | undefined {
+    if (this.file.plan.streams[index].type !== 'audio') return undefined;
     const due = this.#due.get(index);
     this.#due.set(index, (due ?? dts) + duration);
     if (due === undefined) return this.#warning(index, 'starts', this.#start(index, dts));
@@ -55,19 +54,19 @@ export class AviAudioTiming {
 
   /** Has the header state when a stream starts, and gives how late that is. */
   #start(index: number, time: number): number {
-    const clock = this.clocks[index];
+    const clock = this.file.clocks[index];
     const ticks = Math.min(Math.round((time - clock.origin) / clock.tick), 2 ** 32 - 1);
     if (ticks <= 0) return 0;
     const bytes = Buffer.alloc(4);
     bytes.writeUInt32LE(ticks);
-    this.output.mend({ position: this.#startFields[index], bytes });
+    this.file.output.patch({ position: this.#startFields[index], bytes });
     clock.origin += ticks * clock.tick;
     return ticks * clock.tick;
   }
 
   #warning(index: number, event: 'starts' | 'resumes', delay: number): MediaError | undefined {
     if (delay < NOTICEABLE_DELAY) return undefined;
-    const text = `the audio at ${this.streams[index].name} ${event} ${(delay / SECOND).toFixed(2)} s late`;
+    const text = `the audio at ${this.file.plan.streams[index].name} ${event} ${(delay / SECOND).toFixed(2)} s late`;
     return new MediaError('unsupported', `${text}, so in AVI it may play early; use matroskamux or mp4mux`);
   }
 }

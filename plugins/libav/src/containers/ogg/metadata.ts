@@ -1,10 +1,8 @@
 // Vorbis comments, in FLAC and Ogg.
 import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
-import { FIRST_PAGE, LONGEST_HEADER, pageSize, SEGMENTS_AT, SERIAL_AT } from './pages.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
+import { FIRST_PAGE, LONGEST_HEADER, pageSize, SEGMENTS_AT, SERIAL_AT } from './pages.js';
 
-const COMMENT_BLOCK = 4;
-const PICTURE_BLOCK = 6;
 /** By how the first packet of a stream begins, how many bytes come before the comments in its second. */
 const COMMENT_OFFSETS = Object.entries({ '\x01vorbis': 7, OpusHead: 8, '\x80theora': 7, 'Speex   ': 0, '\x7fFLAC': 4 });
 /** FFmpeg reads these, as cover art. */
@@ -34,25 +32,11 @@ function chaptersOf(fields: [string, string][]): TocEntry[] {
 }
 
 /** Notes the chapters, and gives the other fields. */
-function readComments(comments: Buffer, notes: Notes): TagField[] {
+export function readComments(comments: Buffer, notes: Notes): TagField[] {
   const fields = fieldsOf(comments, notes);
   notes.addChapters(chaptersOf(fields));
   return fields.filter(([key]) => !CHAPTER_KEY.test(key));
 }
-
-/** Reads the blocks before the first frame. */
-export const scanFlac: Scan = (input, start, notes) => {
-  if (input.text(start, 4) !== 'fLaC') return;
-  for (let at = start + 4, isLast = false; !isLast;) {
-    const header = input.peek(at, 4);
-    const type = header[0] & 0x7f;
-    const size = header.readUIntBE(1, 3);
-    if (type === COMMENT_BLOCK) notes.add(readComments(notes.take(input, at + 4, size), notes));
-    if (type === PICTURE_BLOCK) notes.reserve(size);
-    isLast = header[0] >= 0x80 || (type === 0 && at > start + 4);
-    at += 4 + size;
-  }
-};
 
 /** A stream whose second packet is being put together. */
 interface Pending {

@@ -7,11 +7,11 @@ const LARGEST_AIFF = 2 ** 31 - 2;
 const MEDIA_CHUNKS = ['data', 'SSND', 'movi'];
 
 /** Makes the file and its samples reach to the end of the input. */
-function mendAiff(input: Input, start: number, samplesAt: number, notes: Notes): void {
+function patchAiff(input: Input, start: number, samplesAt: number, notes: Notes): void {
   for (const at of [start, samplesAt]) {
     const size = Buffer.alloc(4);
     size.writeUInt32BE(Math.min(LARGEST_AIFF, input.size ?? Infinity) - at - 8);
-    notes.mends.set(at + 4, size);
+    notes.patches.set(at + 4, size);
   }
 }
 
@@ -23,7 +23,7 @@ export const scanWave64: Scan = (input, start, notes) => {
     if (input.text(at, 4) !== 'data' && !isOpen) continue;
     const rest = Buffer.alloc(8);
     rest.writeUIntLE((input.size ?? 2 ** 47) - at, 0, 6);
-    if (isOpen) notes.mends.set(at + 16, rest);
+    if (isOpen) notes.patches.set(at + 16, rest);
     return;
   }
 };
@@ -34,7 +34,7 @@ function readChunks(input: Input, start: number, from: number, bigEndian: boolea
     const kind = id === 'LIST' ? header.toString('latin1', 8) : id;
     const size = bigEndian ? header.readUInt32BE(4) : header.readUInt32LE(4);
     const next = at + 8 + size + (size % 2);
-    if (id === 'SSND' && size === 0) return mendAiff(input, start, at, notes);
+    if (id === 'SSND' && size === 0) return patchAiff(input, start, at, notes);
     if (MEDIA_CHUNKS.includes(kind) && !input.seekable) {
       notes.readRest = () => readChunks(input, start, next, bigEndian, notes);
       return;

@@ -1,18 +1,15 @@
-import { oggEndsEarly, transportEndsEarly, y4mEndsEarly } from './endings.js';
-import { cafNeedsSeeking, mediaBoxFirst } from './index-last.js';
+import { asfSize } from '../../containers/asf/reading.js';
+import { auSize } from '../../containers/au/reading.js';
+import { cafNeedsSeeking, cafSize } from '../../containers/caf/reading.js';
+import { flvSize } from '../../containers/flv/reading.js';
+import { matroskaSize } from '../../containers/matroska/reading.js';
+import { boxesSize, mediaBoxFirst } from '../../containers/mp4/reading.js';
+import { transportEndsEarly } from '../../containers/mpegts/reading.js';
+import { oggEndsEarly } from '../../containers/ogg/reading.js';
+import { realMediaSize } from '../../containers/realmedia/reading.js';
+import { iffSize, riffSize, wave64Size } from '../../containers/riff/reading.js';
+import { y4mEndsEarly } from '../../containers/y4m/reading.js';
 import { probed, signed, type FormatRow } from './row.js';
-import {
-  asfSize,
-  auSize,
-  boxesSize,
-  cafSize,
-  flvSize,
-  iffSize,
-  matroskaSize,
-  realMediaSize,
-  riffSize,
-  wave64Size,
-} from './stated-size.js';
 
 const EBML = '\x1a\x45\xdf\xa3';
 const ASF_HEADER = '\x30\x26\xb2\x75\x8e\x66\xcf\x11';

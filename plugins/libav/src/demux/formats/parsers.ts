@@ -1,6 +1,6 @@
-import { gifEndsEarly, jpegEndsEarly } from './endings.js';
+import { xingSize } from '../../containers/elementary/reading.js';
+import { gifEndsEarly, jpegEndsEarly } from '../../containers/images/reading.js';
 import { probed, signed, type FileType, type FormatRow } from './row.js';
-import { xingSize } from './stated-size.js';
 
 /** A parser, which takes a codec's stream whether or not it is cut into frames already. */
 function parser(

@@ -1,6 +1,21 @@
-import type { EndsEarly } from './endings.js';
-import type { IndexLast } from './index-last.js';
-import type { StatedSize } from './stated-size.js';
+import type { ByteReader } from '@padlink/plugin-sdk';
+
+/** Reads from a file's first bytes how long it should be. Gives undefined when its writer left that open. */
+export type StatedSize = (firstBytes: Buffer) => number | undefined;
+
+/** What is known of a file once it has been read to its end. */
+export interface Ending {
+  readonly firstBytes: Buffer;
+  readonly lastBytes: Buffer;
+  readonly size: number;
+  readonly lastPacketSize: number;
+}
+
+/** Whether a file of a format that states no length stops where a whole one cannot. */
+export type EndsEarly = (ending: Ending) => boolean;
+
+/** Tells from the start of a file that its packets cannot be found without seeking. */
+export type IndexLast = (input: Pick<ByteReader, 'peek'>) => Promise<boolean>;
 
 /** Bytes by offset. */
 export type Signature = Readonly<Record<number, string>>;
@@ -44,4 +59,12 @@ export function signed(caps: string, format: string, ...magic: (Signature | stri
 /** A type that FFmpeg's probe recognises. */
 export function probed(caps: string, format: string): FileType {
   return { caps, formats: [format], probed: true };
+}
+
+/** A writer that cannot seek back leaves 0 or a number from about here up. */
+const PLACEHOLDER = 0x7f000000;
+
+/** Where so many bytes from `start` end, unless their number is a placeholder. */
+export function statedEnd(start: number, length: number): number | undefined {
+  return length > 0 && length < PLACEHOLDER ? start + length : undefined;
 }

@@ -1,7 +1,8 @@
 import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/constants';
 import { IOContext } from 'node-av/lib';
+import type { ContainerQuirks } from '../../containers/quirks.js';
+import type { BoundaryFinder } from './boundaries.js';
 import type { Input } from './input.js';
-import type { Cutter } from './cutter.js';
 import type { Layout } from './survey.js';
 
 const SMALLEST_BUFFER = 2 * 1024;
@@ -28,7 +29,7 @@ function bufferSizeFor({ seekable, size }: Input): number {
 /** FFmpeg's only way to its input: callbacks that make one part of that look like a whole file. */
 export class ByteIo {
   readonly context = new IOContext();
-  readonly cutter: Cutter | undefined;
+  readonly boundaryFinder: BoundaryFinder | undefined;
   /** Where the part ends, once a read has run into that. */
   starvedAt: number | undefined;
   /** FFmpeg is reading packets in order, and not searching. */
@@ -39,11 +40,11 @@ export class ByteIo {
   constructor(
     private readonly input: Input,
     private readonly layout: Layout,
+    { seeksInPipe }: ContainerQuirks,
   ) {
     this.#position = layout.start;
-    this.cutter = layout.cutter();
-    // The MP3 reader only steps back over recent bytes, so it can be let to seek in a pipe.
-    const seeks = input.seekable || this.#isMp3;
+    this.boundaryFinder = layout.boundaryFinder();
+    const seeks = input.seekable || seeksInPipe;
     const seek = (offset: bigint, whence: number): bigint => this.#seek(offset, whence);
     const read = (length: number): Buffer | number => this.#read(length);
     this.context.allocContextWithCallbacks(bufferSizeFor(input), 0, read, null, seeks ? seek : null);
@@ -56,7 +57,7 @@ export class ByteIo {
 
   /** Where the part ends, as far as is known. */
   get end(): number | undefined {
-    const end = Math.min(this.layout.end ?? Infinity, this.cutter?.end ?? Infinity);
+    const end = Math.min(this.layout.end ?? Infinity, this.boundaryFinder?.end ?? Infinity);
     return end < Infinity ? end : undefined;
   }
 
@@ -67,10 +68,6 @@ export class ByteIo {
     if (failure) throw failure.cause;
   }
 
-  get #isMp3(): boolean {
-    return this.layout.formats.join() === 'mp3';
-  }
-
   // An exception must not cross the binding, which would deadlock. FFmpeg is told of an end rather than an
   // error, because it forgets an end at the next seek and an error never.
   #read(length: number): Buffer | number {
@@ -79,10 +76,10 @@ export class ByteIo {
       const position = this.#position;
       const left = (): number => Math.max(0, Math.min(length, (this.end ?? Infinity) - position));
       const read = left() > 0 ? this.input.read(position, left()) : Buffer.alloc(0);
-      if (read.length > 0) this.cutter?.follow(read, position, this.isPlaying);
+      if (read.length > 0) this.boundaryFinder?.follow(read, position, this.isPlaying);
       const bytes = read.subarray(0, left());
       this.#position += bytes.length;
-      if (bytes.length > 0) return this.#mended(bytes, position);
+      if (bytes.length > 0) return this.#patched(bytes, position);
       this.starvedAt = Math.min(position, this.end ?? Infinity, this.input.size ?? Infinity);
     } catch (cause) {
       this.#failure = { cause };
@@ -90,19 +87,18 @@ export class ByteIo {
     return AVERROR_EOF;
   }
 
-  #mended(bytes: Buffer, position: number): Buffer {
-    for (const [at, mend] of this.layout.notes.mends) {
-      if (at >= position + bytes.length || at + mend.length <= position) continue;
+  #patched(bytes: Buffer, position: number): Buffer {
+    for (const [at, patch] of this.layout.notes.patches) {
+      if (at >= position + bytes.length || at + patch.length <= position) continue;
       bytes = Buffer.from(bytes);
-      mend.copy(bytes, Math.max(0, at - position), Math.max(0, position - at));
+      patch.copy(bytes, Math.max(0, at - position), Math.max(0, position - at));
     }
     return bytes;
   }
 
   #seek(offset: bigint, whence: number): bigint {
-    const { start, end, xing } = this.layout;
-    // The MP3 reader drops its gapless figures if the size is unknown or more than they say, but not if it is zero.
-    if (whence === AVSEEK_SIZE && (xing || !this.input.seekable)) return 0n;
+    const { start, end, hidesSize } = this.layout;
+    if (whence === AVSEEK_SIZE && (hidesSize || !this.input.seekable)) return 0n;
     if (whence === AVSEEK_SIZE) return end === undefined ? REFUSED : BigInt(end - start);
     const origin = whence === AVSEEK_END ? end : whence === AVSEEK_CUR ? this.#position : start;
     const target = origin === undefined ? -1 : origin + Number(offset);

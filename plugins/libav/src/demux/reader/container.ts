@@ -1,15 +1,13 @@
 import { MILLISECOND, SECOND, type Snap } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
-import { HEADER_READERS } from '../../containers/elementary/frame-headers.js';
+import { readClosingTags, readTrailingTags } from '../../containers/elementary/loose-tags.js';
+import { containerQuirks } from '../../containers/quirks.js';
 import type { Pool } from '../../native/pool.js';
-import { lengthOf, listParts, type Entry } from './contents.js';
 import { Input } from './input.js';
 import { OverLimit } from './limits.js';
-import { readLateMetadata } from './metadata.js';
-import { readClosingTags, readTrailingTags } from '../../containers/elementary/loose-tags.js';
 import { Notes } from './notes.js';
-import { LONGEST_PAGE } from '../../containers/ogg/pages.js';
 import { Part } from './part.js';
+import { lengthOf, listParts, type Entry } from './parts.js';
 import { seekIn } from './seeking.js';
 import { survey, type Layout } from './survey.js';
 import { Timeline } from './timeline.js';
@@ -17,8 +15,8 @@ import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } fr
 
 /** Containers state their own length within this many bytes. */
 const FIRST_BYTES = 8192;
-/** The formats that taggers append to. */
-const TAGGED_AT_END = new Set([...HEADER_READERS.keys(), 'flac', 'dts', 'wv', 'ape', 'tta', 'mpc', 'mpc8', 'tak']);
+/** Files show that they are cut off within this many bytes of their end, which hold two of Ogg's longest pages. */
+const LAST_BYTES = 130_614;
 /** The packets of a part run past its stated duration by no more padding than this. */
 const LONGEST_PADDING = 200 * MILLISECOND;
 
@@ -52,7 +50,7 @@ export class Container implements ContainerReader {
     private readonly pool: Pool<Packet>,
   ) {
     this.#input = new Input(request, readBytes);
-    this.#timeline = new Timeline(/^mpeg(ts)?$/.test(request.formats.join()));
+    this.#timeline = new Timeline(containerQuirks(request.formats.join()).hasSystemClock ?? false);
   }
 
   open(): Header | Stop {
@@ -111,7 +109,7 @@ export class Container implements ContainerReader {
   }
 
   get #isTaggedAtEnd(): boolean {
-    return TAGGED_AT_END.has(this.request.formats[0]);
+    return containerQuirks(this.request.formats[0]).isTaggedAtEnd ?? false;
   }
 
   /** Makes a part the open one, unless FFmpeg refuses it. */
@@ -165,7 +163,7 @@ export class Container implements ContainerReader {
     const { duration } = ended;
     this.#junk = 0;
     // A frame that is cut short must not be found again.
-    const isCutShort = ended.io.cutter?.isCutShort ?? false;
+    const isCutShort = ended.io.boundaryFinder?.isCutShort ?? false;
     for (let at = ended.io.end; at !== undefined && at > ended.layout.start && at !== this.#end;) {
       const from = readClosingTags(input, at + Number(isCutShort), ended.layout.notes);
       if (from >= (this.#end ?? Infinity) || input.peek(from, 1).length === 0) break;
@@ -186,9 +184,9 @@ export class Container implements ContainerReader {
     const { offset } = this.#timeline;
     const end = this.#reached;
     const byClock = offset + (this.#part?.origin ?? 0) - ended.origin;
-    const isSameClock = ended.format.startsWith('mpeg') && Math.abs(byClock - end) < SECOND && byClock > offset;
+    const isSameClock = ended.quirks.hasSystemClock && Math.abs(byClock - end) < SECOND && byClock > offset;
     const stated = offset + (duration ?? Infinity);
-    const isPadded = (ended.layout.xing || ended.format === 'ogg') && Math.abs(end - stated) < LONGEST_PADDING;
+    const isPadded = ended.layout.isWholeFile && Math.abs(end - stated) < LONGEST_PADDING;
     this.#reached = isPadded ? stated : isSameClock ? byClock : end;
     this.#timeline.startAt(this.#reached, false);
   }
@@ -219,7 +217,7 @@ export class Container implements ContainerReader {
     const input = this.#input;
     const { notes, start } = part.layout;
     const stop = this.#stop(part.failure);
-    if (part.failure === undefined && readLateMetadata(notes)) return { ...stop, tags: notes.tags };
+    if (part.failure === undefined && notes.scanRest()) return { ...stop, tags: notes.tags };
     if (input.seekable || input.size === undefined || !this.#isTaggedAtEnd) return stop;
     const tagsSize = input.size - readTrailingTags(input, start, input.size, notes);
     const isAllTags = (part.io.end ?? input.size) >= input.size - tagsSize;
@@ -236,7 +234,7 @@ export class Container implements ContainerReader {
     const { io, layout, skipped = 0, lastPacketAt } = this.#part ?? {};
     const start = layout?.start ?? 0;
     const starvedAt = io?.starvedAt;
-    const tail = this.request.keepsTail && starvedAt ? Math.min(starvedAt - start, 2 * LONGEST_PAGE) : 0;
+    const tail = this.request.keepsTail && starvedAt ? Math.min(starvedAt - start, LAST_BYTES) : 0;
     return {
       kind: 'stop',
       code,
@@ -245,7 +243,7 @@ export class Container implements ContainerReader {
       skipped,
       lastPacketAt,
       junk: this.#junk,
-      isCutShort: io?.cutter?.isCutShort ?? false,
+      isCutShort: io?.boundaryFinder?.isCutShort ?? false,
       firstBytes: this.#firstBytes,
       lastBytes: starvedAt && tail > 0 ? Buffer.from(this.#input.peek(starvedAt - tail, tail)) : undefined,
     };
@@ -253,7 +251,7 @@ export class Container implements ContainerReader {
 }
 
 function describe(part: Part): Header {
-  const { notes, junk, xing } = part.layout;
+  const { notes, junk, isWholeFile } = part.layout;
   const cover = part.readCover();
   notes.addFallback([...Object.entries(part.metadata), ...(cover ? [['image', cover] as const] : [])]);
   return {
@@ -263,6 +261,6 @@ function describe(part: Part): Header {
     tags: notes.tags,
     chapters: notes.chapters(part.duration),
     junk,
-    isWholeFile: xing !== undefined || part.format === 'ogg',
+    isWholeFile,
   };
 }

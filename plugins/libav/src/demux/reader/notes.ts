@@ -1,7 +1,17 @@
 import { TagReader, type Tags } from '@padlink/plugin-sdk';
+import { isDeepStrictEqual } from 'node:util';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
 import type { OpenRequest } from './types.js';
+
+/** Damage only ends the reading of metadata, since the media may still play. */
+function asFarAsWhole(read: () => void): void {
+  try {
+    read();
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+  }
+}
 
 /** What is read from a file before FFmpeg opens it, because FFmpeg would lose or garble it. */
 export class Notes extends TagReader {
@@ -12,7 +22,7 @@ export class Notes extends TagReader {
   /** For each subtitle stream in turn, its codec, if FFmpeg does not know it. */
   readonly subtitleCodecs: (string | undefined)[] = [];
   /** By position, what FFmpeg is to read in place of sizes that a writer never filled in. */
-  readonly mends = new Map<number, Buffer>();
+  readonly patches = new Map<number, Buffer>();
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
   /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */
@@ -27,6 +37,19 @@ export class Notes extends TagReader {
     const present = Math.max(0, Math.min(length, (input.size ?? Infinity) - position));
     this.reserve(present);
     return input.peek(position, present);
+  }
+
+  /** Takes notes of the file at `start`. */
+  scan(scan: Scan | undefined, input: Input, start: number): void {
+    asFarAsWhole(() => scan?.(input, start, this));
+  }
+
+  /** Takes notes of what follows the media in a pipe that has been played to its end. Says whether the tags changed. */
+  scanRest(): boolean {
+    const { readRest, tags } = this;
+    this.readRest = undefined;
+    if (readRest) asFarAsWhole(readRest);
+    return !isDeepStrictEqual(this.tags, tags);
   }
 }
 

@@ -7,43 +7,28 @@ import {
   AVSEEK_FLAG_BACKWARD,
 } from 'node-av/constants';
 import { Dictionary, FormatContext, InputFormat, type Packet, type Stream } from 'node-av/lib';
+import { imagePixels } from '../../containers/images/reading.js';
+import { containerQuirks, type ContainerQuirks } from '../../containers/quirks.js';
 import { closeAtExit } from '../../native/calls.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { Pool } from '../../native/pool.js';
 import { ByteIo } from './byte-io.js';
-import { trimToFlacFrame } from '../../codecs/flac/frames.js';
 import type { Input } from './input.js';
-import { enforce, imagePixels } from './limits.js';
-import { readMetadata } from './metadata.js';
+import { enforce } from './limits.js';
 import { factsOf, isCover } from './stream-facts.js';
 import type { Layout } from './survey.js';
 import { LONGEST_PAUSE } from './timeline.js';
-import { isLastPage, SEGMENTS_AT } from '../../containers/ogg/pages.js';
 import { Track } from './track.js';
 import type { OpenRequest, Sample } from './types.js';
 
 /** Failed reads in a row after which the rest of the input counts as lost. */
 const RETRY_LIMIT = 64;
-/** The Ogg reader can give the last packet of a short file a negative duration, as an unsigned 32-bit number. */
-const WRAPPED_DURATION = 1n << 31n;
 /** FFmpeg's own refusal says nothing, so it may make this many more streams than are allowed. */
 const SPARE_STREAMS = 10_000;
 
-/** FFmpeg feeds its FLAC parser 1 KiB at a time unless told otherwise, which doubles the cost of parsing. */
-const FLAC_READ_SIZE = '8192';
-
-/** An Ogg page has its time at its end, so after a seek FFmpeg can only guess those of the first page's packets. */
-function isInFirstPage(track: Track, { pos, pts }: Packet): boolean {
-  const position = Number(pos);
-  const isAtStart = (toNanoseconds(pts, track.tick) ?? Infinity) <= (track.start ?? 0);
-  if (track.firstPage === 'next') track.firstPage = isAtStart ? undefined : position;
-  else if (position > (track.firstPage ?? 0)) track.firstPage = undefined;
-  return track.firstPage !== undefined;
-}
-
 /** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
 export class Part {
-  readonly format: string;
+  readonly quirks: ContainerQuirks;
   io: ByteIo;
   /** By stream index; null marks a stream that is not played. */
   tracks: (Track | null | undefined)[] = [];
@@ -65,8 +50,8 @@ export class Part {
     readonly layout: Layout,
     private readonly pool: Pool<Packet>,
   ) {
-    this.format = layout.formats.join();
-    this.io = new ByteIo(input, layout);
+    this.quirks = containerQuirks(layout.formats.join());
+    this.io = new ByteIo(input, layout, this.quirks);
   }
 
   /** The streams that are played. */
@@ -87,7 +72,7 @@ export class Part {
     const counted = isAudio ? Math.round((SECOND * (this.layout.notes.sampleCount ?? 0)) / played[0].facts.rate) : 0;
     // The count goes stale when a file is edited.
     if (counted > 0 && counted <= stated && stated - counted < SECOND) return counted;
-    const duration = stated - (isAudio && this.format === 'ogg' ? played[0].priming : 0);
+    const duration = stated - (isAudio && this.quirks.countsPriming ? played[0].priming : 0);
     return duration > 0 ? duration : undefined;
   }
 
@@ -96,7 +81,7 @@ export class Part {
     const { input, layout } = this;
     return input.holding(layout.start, () => {
       enforce(this.request.limits, 'pixels', imagePixels(input, layout.start));
-      readMetadata(this.format, input, layout.start, layout.notes);
+      layout.notes.scan(this.quirks.scan, input, layout.start);
       return this.#openContext();
     });
   }
@@ -104,7 +89,7 @@ export class Part {
   /** Opens it afresh, which alone brings back the priming and works for streams that have no timestamps. */
   rewind(): boolean {
     this.close();
-    this.io = new ByteIo(this.input, this.layout);
+    this.io = new ByteIo(this.input, this.layout, this.quirks);
     return this.#openContext() >= 0;
   }
 
@@ -162,7 +147,7 @@ export class Part {
     this.lastPacketAt = undefined;
     for (const track of this.played) {
       track.atStart = false;
-      if (this.format === 'ogg' && track.facts.type === 'audio') track.firstPage = 'next';
+      track.repair?.afterSeek?.();
     }
     this.io.rethrow();
     return code >= 0;
@@ -187,7 +172,7 @@ export class Part {
     const options = Dictionary.fromObject({
       protocol_whitelist: 'none',
       format_whitelist: formats.join(),
-      ...(this.format === 'flac' && this.request.isLocal && { raw_packet_size: FLAC_READ_SIZE }),
+      ...this.quirks.options?.(this.request),
       ...(this.request.frameRate && { framerate: this.request.frameRate }),
     });
     const format = formats.length === 1 ? InputFormat.findInputFormat(formats[0]) : null;
@@ -222,8 +207,8 @@ export class Part {
     this.tracks = [];
     for (const stream of streams) this.#addTrack(stream);
     const starts = this.played.flatMap(({ facts, start }) => (facts.type === 'subtitle' ? [] : (start ?? [])));
-    // Further programs of a transport stream may run on other clocks.
-    const related = starts.filter((start) => !this.format.startsWith('mpeg') || start >= starts[0] - LONGEST_PAUSE);
+    // Further programs may run on other clocks.
+    const related = starts.filter((start) => !this.quirks.hasSystemClock || start >= starts[0] - LONGEST_PAUSE);
     if (starts.length > 0) this.origin = Math.min(...related);
   }
 
@@ -231,38 +216,33 @@ export class Part {
     this.#enforceLimits(stream);
     const { notes } = this.layout;
     const subtitleCodec = notes.subtitleCodecs[this.played.filter(({ facts }) => facts.type === 'subtitle').length];
-    const known = { numbered: this.format.startsWith('mpeg'), subtitleCodec, tags: notes.streamTags[stream.index] };
+    const known = { numbered: this.quirks.hasSystemClock, subtitleCodec, tags: notes.streamTags[stream.index] };
     const facts = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
     if (!facts) stream.discard = AVDISCARD_ALL;
-    return (this.tracks[stream.index] = facts ? new Track(facts, stream) : null);
+    const track = facts ? new Track(facts, stream) : null;
+    if (track) track.repair = this.quirks.repairFor?.(track, this);
+    return (this.tracks[stream.index] = track);
   }
 
   #sampleOf(packet: Packet): Sample | undefined {
-    const { streamIndex: stream, flags, size } = packet;
+    const stream = packet.streamIndex;
     const known = this.tracks[stream];
     const track = known === undefined && this.#context ? this.#addTrack(this.#context.streams[stream]) : known;
-    if (!track || (track.firstPage !== undefined && isInFirstPage(track, packet))) return undefined;
-    const { format, origin } = this;
+    const verdict = track?.repair?.mend(packet);
+    if (!track || verdict === 'drop') return undefined;
+    const { origin } = this;
+    const { flags, size } = packet;
     const key = (flags & AV_PKT_FLAG_KEY) !== 0;
-    if (format === 'ogg' && track.facts.codec === 'vorbis')
-      track.mendVorbis(packet, () => isLastPage(this.input.peek(this.layout.start + Number(packet.pos), SEGMENTS_AT)));
     const stated = track.timeOf(packet.pts, origin, size);
     // Sound is never out of order, and each call into FFmpeg counts.
     const dts = track.facts.type === 'audio' && stated !== undefined ? stated : track.timeOf(packet.dts, origin, size);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
     const pts = stated ?? (key && track.atStart && dts === undefined ? 0 : undefined);
-    const ticks = packet.duration;
-    const duration = ((ticks < WRAPPED_DURATION || format !== 'ogg') && toNanoseconds(ticks, track.tick)) || undefined;
+    const duration = toNanoseconds(packet.duration, track.tick) || undefined;
     const offset = Number(packet.pos);
     const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);
-    const mayBeLast = format === 'flac' && this.io.starvedAt !== undefined;
-    const isCutShort = mayBeLast && !trimToFlacFrame(packet);
-    // The Opus decoder reads past a packet's end, where one that shares its block has the next and not zeros.
-    if (format === 'matroska' && track.facts.codec === 'opus') packet.makeWritable();
-    if (format === 'mov' && track.facts.codec === 'opus') track.trimOpus(packet);
     track.atStart &&= !key;
-    const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || isCutShort;
-    const left = mayBeLast ? packet.size : size;
-    return { kind: 'sample', stream, packet, size: left, position, pts, dts, duration, key, corrupt };
+    const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || verdict === 'corrupt';
+    return { kind: 'sample', stream, packet, size, position, pts, dts, duration, key, corrupt };
   }
 }

@@ -1,5 +1,5 @@
-import type { MessagePort } from 'node:worker_threads';
 import type { Snap } from '@padlink/plugin-sdk';
+import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from './batch.js';
 import type { Header, OpenRequest, Stop } from './types.js';
 
@@ -29,7 +29,7 @@ export type Command =
 export type Outcome =
   | Header
   | Stop
-  | { readonly kind: 'hungry'; readonly position: number }
+  | { readonly kind: 'need-data'; readonly position: number }
   | { readonly kind: 'batch-full' }
   | { readonly kind: 'moved'; readonly time: number | undefined };
 

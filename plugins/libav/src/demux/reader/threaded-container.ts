@@ -57,7 +57,7 @@ export class ThreadedContainer implements ContainerReader {
     if (next) return next;
     const { outcome } = this;
     if (outcome.kind === 'stop') return outcome;
-    const turn = outcome.kind === 'hungry' ? this.supply(outcome.position) : this.exchange({ kind: 'read' });
+    const turn = outcome.kind === 'need-data' ? this.supply(outcome.position) : this.exchange({ kind: 'read' });
     return turn.then(() => this.read());
   }
 
@@ -88,7 +88,7 @@ export class ThreadedContainer implements ContainerReader {
 
   /** Supplies bytes until the worker has something else to say. */
   private async feed(): Promise<Outcome> {
-    while (this.outcome.kind === 'hungry') await this.supply(this.outcome.position);
+    while (this.outcome.kind === 'need-data') await this.supply(this.outcome.position);
     return this.outcome;
   }
 

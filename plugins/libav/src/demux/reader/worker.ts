@@ -35,7 +35,7 @@ async function serve({ request, port, signals }: WorkerSetup): Promise<void> {
 
   /** It may give more than was asked for, which saves turns. */
   function readBytes(position: number): Uint8Array {
-    const command = reply({ kind: 'hungry', position });
+    const command = reply({ kind: 'need-data', position });
     if (command.kind !== 'bytes') throw new Superseded(command);
     return command.bytes;
   }

@@ -1,5 +1,4 @@
-import { Condition } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, FlowResult, MediaBuffer, Segment } from '@padlink/plugin-sdk';
+import { Condition, type DownstreamEvent, type FlowResult, type MediaBuffer, type Segment } from '@padlink/plugin-sdk';
 import { runningSpan } from '../running-span.js';
 
 /** Text and the running times between which it shows. With no end, it shows until the next cue. */
@@ -13,7 +12,7 @@ interface Cue {
 const MOST_CUES = 1024;
 const MOST_BYTES = 16384;
 /** The milliseconds that the first picture waits for a sign of life from the text. */
-const PATIENCE = 500;
+const TEXT_TIMEOUT = 500;
 
 /** The cues that have arrived and are not over. */
 export class Cues {
@@ -69,7 +68,7 @@ export class Cues {
 
   /** Waits a short while for the text to start, and then never again until a flush. */
   async arrival(interrupted: () => boolean): Promise<void> {
-    const timer = setTimeout(() => this.#hear(undefined), PATIENCE);
+    const timer = setTimeout(() => this.#hear(undefined), TEXT_TIMEOUT);
     while (!this.#heard && !interrupted()) await this.#changed.wait();
     clearTimeout(timer);
   }

@@ -1,0 +1,64 @@
+import type { Packet } from 'node-av/lib';
+import type { Input } from '../../demux/reader/input.js';
+import type { Scan } from '../../demux/reader/notes.js';
+import { readComments } from '../ogg/metadata.js';
+import type { ContainerQuirks } from '../quirks.js';
+
+const POLYNOMIAL = 0x8005;
+const SHORTEST_FRAME = 9;
+const COMMENT_BLOCK = 4;
+const PICTURE_BLOCK = 6;
+/** FFmpeg feeds its FLAC parser 1 KiB at a time unless told otherwise, which doubles the cost of parsing. */
+const FLAC_READ_SIZE = '8192';
+
+const REMAINDERS = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let remainder = byte << 8;
+  for (let bit = 0; bit < 8; bit++) remainder = (remainder << 1) ^ (remainder & 0x8000 ? POLYNOMIAL : 0);
+  return remainder;
+});
+
+/**
+ * FFmpeg passes on the rest of a FLAC file as its last frame. This cuts off what follows the frame, such as a tag,
+ * and says whether the frame is whole. Its checksum comes to zero at its end.
+ */
+function trimToFlacFrame(packet: Packet): boolean {
+  const bytes = packet.data ?? Buffer.alloc(0);
+  let checksum = 0;
+  let end = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    checksum = ((checksum << 8) & 0xffff) ^ REMAINDERS[(checksum >> 8) ^ bytes[at]];
+    if (checksum === 0) end = at + 1;
+  }
+  if (end < SHORTEST_FRAME) return false;
+  if (end < bytes.length) packet.data = bytes.subarray(0, end);
+  return true;
+}
+
+/** Reads the blocks before the first frame. */
+const scanFlac: Scan = (input, start, notes) => {
+  if (!beginsAt(input, start)) return;
+  for (let at = start + 4, isLast = false; !isLast;) {
+    const header = input.peek(at, 4);
+    const type = header[0] & 0x7f;
+    const size = header.readUIntBE(1, 3);
+    if (type === COMMENT_BLOCK) notes.add(readComments(notes.take(input, at + 4, size), notes));
+    if (type === PICTURE_BLOCK) notes.reserve(size);
+    isLast = header[0] >= 0x80 || (type === 0 && at > start + 4);
+    at += 4 + size;
+  }
+};
+
+function beginsAt(input: Input, start: number): boolean {
+  return input.text(start, 4) === 'fLaC';
+}
+
+/** What FFmpeg's FLAC demuxer needs. */
+export const FLAC_QUIRKS: ContainerQuirks = {
+  beginsAt,
+  scan: scanFlac,
+  isTaggedAtEnd: true,
+  options: ({ isLocal }) => (isLocal ? { raw_packet_size: FLAC_READ_SIZE } : undefined),
+  repairFor: (_, part) => ({
+    mend: (packet) => (part.io.starvedAt !== undefined && !trimToFlacFrame(packet) ? 'corrupt' : undefined),
+  }),
+};

@@ -1,0 +1,53 @@
+import { SECOND } from '@padlink/plugin-sdk';
+import { opusSampleCount } from '@padlink/plugin-sdk/bitstream';
+import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import type { Packet } from 'node-av/lib';
+import type { IndexLast, StatedSize } from '../../demux/formats/row.js';
+import type { Track } from '../../demux/reader/track.js';
+import type { ContainerQuirks } from '../quirks.js';
+import { LONGEST_START, startOf } from '../signatures.js';
+import { scanMp4 } from './metadata.js';
+
+/** The samples in two of the longest frames of Opus. A packet further from the end is not looked into. */
+const OPUS_REACH = 2 * 2880;
+
+/** The end of the last top-level box of an MP4 file whose header is among the first bytes. */
+export const boxesSize: StatedSize = (bytes) => {
+  let at = 0;
+  while (at + 16 <= bytes.length) {
+    const short = bytes.readUInt32BE(at);
+    const length = short === 1 ? Number(bytes.readBigUInt64BE(at + 8)) : short;
+    if (length < 8 || !/^[a-z]{4}$/.test(bytes.toString('latin1', at + 4, at + 8))) return undefined;
+    at += length;
+  }
+  return at;
+};
+
+/** The media box comes before the movie box. */
+export const mediaBoxFirst: IndexLast = async (input) => {
+  for (let at = (await startOf(input, 'mov')) ?? Infinity; at < LONGEST_START;) {
+    const header = (await input.peek(at + 8)).subarray(at);
+    const type = header.toString('latin1', 4);
+    if (type === 'mdat') return true;
+    if (header.length < 8 || type === 'moov' || type === 'moof' || header.readUInt32BE(0) < 8) return false;
+    at += header.readUInt32BE(0);
+  }
+  return true;
+};
+
+/** Has the decoder drop what an Opus packet holds past the end of its track. FFmpeg miscounts that. */
+function trimOpus({ end = Infinity, tick, facts }: Track, packet: Packet): undefined {
+  const left = (end - Number(packet.pts) * tick) * (facts.rate / SECOND);
+  const bytes = left > 0 && left < OPUS_REACH ? packet.data : null;
+  const excess = bytes ? opusSampleCount(bytes) - Math.round(left) : 0;
+  if (excess <= 0) return;
+  const skip = Buffer.from(packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES) ?? Buffer.alloc(10));
+  skip.writeUInt32LE(excess, 4);
+  packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
+}
+
+/** What FFmpeg's MP4 demuxer needs. */
+export const MP4_QUIRKS: ContainerQuirks = {
+  scan: scanMp4,
+  repairFor: (track) => (track.facts.codec === 'opus' ? { mend: (packet) => trimOpus(track, packet) } : undefined),
+};

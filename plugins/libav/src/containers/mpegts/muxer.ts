@@ -1,0 +1,70 @@
+import { MAX_INT, property, SECOND, type BufferInfo } from '@padlink/plugin-sdk';
+import type { Chunk } from '../../mux/byte-output.js';
+import { TRACK_TYPES, type MuxFormat } from '../../mux/formats.js';
+import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
+
+/** Where the clock of a transport stream starts, so that what is decoded before zero has a time. */
+const TRANSPORT_START = 3600 * SECOND;
+const TRANSPORT_CLOCK = 90000;
+const PACKET_SIZE = 188;
+const NULL_PACKET = Buffer.alloc(PACKET_SIZE, 0xff).fill(Buffer.of(0x47, 0x1f, 0xff, 0x10), 0, 4);
+const NOTHING: Chunk = { position: 0, bytes: Buffer.alloc(0) };
+
+/** What a transport stream holds. */
+export const TRANSPORT_STREAM: MuxFormat = {
+  title: 'MPEG transport stream',
+  format: 'mpegts',
+  src: 'video/mpegts, systemstream=true, packetsize=188',
+  pads: { 'sink_%d': TRACK_TYPES },
+  video: 'h264 hevc vvc mpeg2video mpeg1video mpeg4',
+  audio: 'aac mp3 mp2 ac3 eac3 dts opus aac_latm',
+  subtitle: 'dvb_subtitle',
+  stores: { h264: 'byte-stream', hevc: 'byte-stream', aac: 'adts' },
+  unsigned: 'dts',
+  streamIds: { first: 0x20, last: 0x1ffe },
+  headerless: true,
+};
+
+/** MPEG transport streams. */
+export abstract class TransportMuxer extends LibavMuxer {
+  @property({ type: 'int', min: 1, max: MAX_INT, description: 'Ticks of 90 kHz between tables of programs' })
+  patInterval = 9000;
+
+  @property({
+    type: 'int',
+    min: -1,
+    max: 1 << 16,
+    description: 'The packets in each buffer, such as 7 for UDP; 0 or -1 for any number',
+  })
+  alignment = -1;
+
+  /** What is left over from the buffers of `alignment` packets. */
+  #rest: Chunk = NOTHING;
+
+  protected override deliver(chunk: Chunk, info?: BufferInfo): void {
+    const size = this.alignment * PACKET_SIZE;
+    if (size <= 0 && this.#rest.bytes.length === 0) return super.deliver(chunk, info);
+    const position = chunk.position - this.#rest.bytes.length;
+    const bytes = Buffer.concat([this.#rest.bytes, chunk.bytes]);
+    let at = 0;
+    for (const step = size > 0 ? size : bytes.length; at + step <= bytes.length; at += step)
+      super.deliver(
+        { position: position + at, bytes: bytes.subarray(at, at + step) },
+        { ...info, delta: at > 0 || info?.delta },
+      );
+    this.#rest = { position: position + at, bytes: bytes.subarray(at) };
+  }
+
+  protected override finished(): void {
+    const { position, bytes } = this.#rest;
+    if (bytes.length === 0) return;
+    const filling = Buffer.alloc(Math.max(0, this.alignment * PACKET_SIZE - bytes.length), NULL_PACKET);
+    this.deliver({ position: position + bytes.length, bytes: filling }, { delta: true });
+  }
+
+  protected settings(): MuxSettings {
+    this.#rest = NOTHING;
+    const options = { max_delay: 250_000, mpegts_copyts: 1, pat_period: `${this.patInterval / TRANSPORT_CLOCK}` };
+    return { options, seekable: false, origin: -TRANSPORT_START };
+  }
+}

@@ -1,0 +1,28 @@
+import { property, SECOND } from '@padlink/plugin-sdk';
+import { NUMBERED, type MuxFormat } from '../../mux/formats.js';
+import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
+
+/** What an Ogg file holds. */
+export const OGG: MuxFormat = {
+  title: 'Ogg',
+  format: 'ogg',
+  src: 'application/ogg; audio/ogg; video/ogg',
+  pads: NUMBERED,
+  video: 'theora vp8',
+  audio: 'vorbis opus flac speex',
+  stores: {},
+  unsigned: 'pts',
+  statesPriming: true,
+  countsFrames: true,
+  cover: 'comment',
+};
+
+/** Ogg. */
+export abstract class OggMuxer extends LibavMuxer {
+  @property({ type: 'int', min: 1000, description: 'The most nanoseconds of a stream to gather in one page' })
+  maxPageDelay = SECOND / 2;
+
+  protected settings(): MuxSettings {
+    return { options: { page_duration: Math.round(this.maxPageDelay / 1000) }, seekable: false };
+  }
+}

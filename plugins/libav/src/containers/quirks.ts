@@ -1,0 +1,87 @@
+import type { Packet } from 'node-av/lib';
+import type { Concatenation } from '../demux/reader/boundaries.js';
+import type { Input } from '../demux/reader/input.js';
+import type { Scan } from '../demux/reader/notes.js';
+import type { Part } from '../demux/reader/part.js';
+import type { Layout } from '../demux/reader/survey.js';
+import type { Track } from '../demux/reader/track.js';
+import type { OpenRequest } from '../demux/reader/types.js';
+import { AU_QUIRKS } from './au/reading.js';
+import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
+import { FLAC_QUIRKS } from './flac/reading.js';
+import { MATROSKA_QUIRKS } from './matroska/reading.js';
+import { MP4_QUIRKS } from './mp4/reading.js';
+import { MPEGPS_QUIRKS } from './mpegps/reading.js';
+import { MPEGTS_QUIRKS } from './mpegts/reading.js';
+import { OGG_QUIRKS } from './ogg/reading.js';
+import { scanChunks, scanWave64 } from './riff/metadata.js';
+
+/** Puts right what one of FFmpeg's demuxers gets wrong about the packets of one stream. */
+export interface PacketRepair {
+  /** Changes a packet in place, before its times are read. Says if it is to be dropped, or marked as corrupt. */
+  mend(packet: Packet): 'drop' | 'corrupt' | undefined;
+  afterSeek?(): void;
+}
+
+/** What reading a container takes beyond FFmpeg's demuxer. The generic reader knows formats only through this. */
+export interface ContainerQuirks {
+  /** Whether a file begins at `start`, which settles the format where the caps allow several. */
+  beginsAt?(input: Input, start: number): boolean;
+  /** For a format without a signature, finds its start. `plain` is all that follows the leading tags. */
+  locate?(input: Input, plain: Layout): Layout;
+  /** The length of the file at `start`, past which FFmpeg must not read. */
+  sizeAt?(input: Input, start: number): number | undefined;
+  /** Reads the metadata that FFmpeg would lose or garble. */
+  readonly scan?: Scan;
+  /** Options for FFmpeg's demuxer. */
+  options?(request: OpenRequest): Readonly<Record<string, string>> | undefined;
+  repairFor?(track: Track, part: Part): PacketRepair | undefined;
+  /** For a format whose files stay playable when they are joined end to end. */
+  readonly concatenation?: Concatenation;
+  /** As in MPEG systems: streams have numbers, and times come from clocks that may jump or run on into the next file. */
+  readonly hasSystemClock?: boolean;
+  /** Each file is encoded on its own, and its duration leaves out its padding. */
+  readonly isWholeFile?: boolean;
+  /** FFmpeg's duration includes the priming. */
+  readonly countsPriming?: boolean;
+  /** Taggers append to its files. */
+  readonly isTaggedAtEnd?: boolean;
+  /** FFmpeg's demuxer may be let to seek in a pipe. */
+  readonly seeksInPipe?: boolean;
+}
+
+const NONE: ContainerQuirks = {};
+const TAGGED: ContainerQuirks = { isTaggedAtEnd: true };
+const CHUNKED: ContainerQuirks = { scan: scanChunks };
+
+/** By FFmpeg's name for the demuxer. */
+const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
+  mov: MP4_QUIRKS,
+  matroska: MATROSKA_QUIRKS,
+  ogg: OGG_QUIRKS,
+  mpegts: MPEGTS_QUIRKS,
+  mpeg: MPEGPS_QUIRKS,
+  flac: FLAC_QUIRKS,
+  au: AU_QUIRKS,
+  avi: CHUNKED,
+  wav: CHUNKED,
+  aiff: CHUNKED,
+  w64: { scan: scanWave64 },
+  mp3: MP3_QUIRKS,
+  aac: FRAMES_QUIRKS,
+  loas: FRAMES_QUIRKS,
+  ac3: FRAMES_QUIRKS,
+  eac3: FRAMES_QUIRKS,
+  dts: TAGGED,
+  wv: TAGGED,
+  ape: TAGGED,
+  tta: TAGGED,
+  mpc: TAGGED,
+  mpc8: TAGGED,
+  tak: TAGGED,
+};
+
+/** The quirks of one of FFmpeg's demuxers. Most have none. */
+export function containerQuirks(format: string): ContainerQuirks {
+  return QUIRKS[format] ?? NONE;
+}
