@@ -1,9 +1,10 @@
-import { element, isSticky, MediaError, property, SECOND, Spool } from '@padlink/plugin-sdk';
+import { element, isFramed, isSticky, MediaError, property, SECOND, Spool } from '@padlink/plugin-sdk';
 import type {
   Answer,
   DownstreamEvent,
   MaybePromise,
   PullSource,
+  SinkPad,
   SinkPadOptions,
   SrcPadOptions,
   Query,
@@ -18,6 +19,11 @@ import { SizedQueue } from './sized-queue.js';
 
 /** What upstream says of its position does not hold for the reader of a download, which has a position of its own. */
 const TIMELINE_EVENTS = new Set(['stream-start', 'segment', 'gap', 'segment-done', 'stream-group-done']);
+
+/** Whether each buffer is a frame. A container may come in a time segment too, and its demuxer takes much at once. */
+function carriesFrames({ segment, caps }: SinkPad): boolean {
+  return segment?.format === 'time' && (!caps || isFramed(caps) || caps.first.name.endsWith('/x-raw'));
+}
 
 /**
  * A queue for slow sources, which says when to pause. Bytes that it can fetch from anywhere, or keeps in a temporary
@@ -90,7 +96,7 @@ export class Queue2 extends SizedQueue {
       clock: this.runtime.clock,
       settings: this,
       supply: () => this.level,
-      isHeldDownstream: () => sink.segment?.format !== 'time' && src.queryPeer({ type: 'buffering' }) !== undefined,
+      isHeldDownstream: () => !carriesFrames(sink) && src.queryPeer({ type: 'buffering' }) !== undefined,
       // An application that answers with a change of state must not undo a stop.
       post: (report) => signal.aborted || this.post({ type: 'buffering', ...report }),
     });

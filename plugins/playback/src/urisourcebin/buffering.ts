@@ -5,8 +5,8 @@ type Report = Extract<Message, { type: 'buffering' }>;
 /** Makes one level of those of several queues: the lowest, since playing needs every stream. */
 export class BufferingLevel {
   readonly #reports = new Map<Element, Report>();
-  /** Queues of streams that were added while others played, until they are first full. */
-  readonly #joining = new Set<Element>();
+  /** For the queues of streams that were added while others played, how often each is yet to fill before it counts. */
+  readonly #joining = new Map<Element, number>();
   readonly #post: (report: Report) => void;
   #posted: Report | undefined;
 
@@ -14,14 +14,15 @@ export class BufferingLevel {
     this.#post = post;
   }
 
-  /** Keeps a queue that starts empty from pausing what already plays. */
+  /** Keeps a queue that starts empty from pausing what already plays. Its first fill goes straight on, to catch up. */
   join(queue: Element): void {
-    this.#joining.add(queue);
+    this.#joining.set(queue, 2);
   }
 
   update(report: Report): void {
-    if (report.percent >= 100) this.#joining.delete(report.source);
-    if (this.#joining.has(report.source)) return;
+    const fills = (this.#joining.get(report.source) ?? 0) - Number(report.percent >= 100);
+    if (fills > 0) return void this.#joining.set(report.source, fills);
+    this.#joining.delete(report.source);
     this.#reports.set(report.source, report);
     this.#announce();
   }
