@@ -17,6 +17,27 @@ function mayImport(folder, allowed) {
   };
 }
 
+/** The folders of core, lowest first. */
+const LAYERS = 'support caps time properties flow graph tracing registry autoplug launch compose threads'.split(' ');
+
+/**
+ * Lets a folder of core import only those below it. The public API points upwards twice, in `pad.element` and
+ * `element.runtime`, so those two types may be named from below, though never used as values.
+ */
+function layer(folder, index) {
+  const above = [...LAYERS.slice(index + 1).map((name) => `${name}/.*`), '[\\w-]+\\.js'];
+  const backReferences = { flow: 'graph/element\\.js' }[folder] ?? (index >= LAYERS.indexOf('graph') && 'runtime\\.js');
+  const message = `core/src/${folder} may import only: ${LAYERS.slice(0, index).join(', ') || 'itself'}.`;
+  const patterns = [
+    { regex: `^\\.\\./${backReferences ? `(?!${backReferences})` : ''}(${above.join('|')})$`, message },
+    ...(backReferences ? [{ regex: `^\\.\\./${backReferences}$`, allowTypeImports: true, message }] : []),
+  ];
+  return {
+    files: [`core/src/${folder}/**/*.ts`],
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+  };
+}
+
 export default defineConfig(
   { ignores: ['**/dist/', '**/.build/', '.tap/', '.nx/'] },
   js.configs.recommended,
@@ -39,6 +60,7 @@ export default defineConfig(
   },
   mayImport('registry-cache', []),
   mayImport('core', ['@padlink/registry-cache']),
+  ...LAYERS.map(layer),
   mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
   mayImport('cli', ['@padlink/core', '@padlink/core/plugin', '@padlink/plugin-sdk(/testing|/scaffold)?']),
   mayImport('plugins/*', [SDK]),

@@ -52,7 +52,10 @@ function section(factory) {
     ...pads,
     ...(uriSchemes.length > 0 ? [`- URIs: ${uriSchemes.map(code).join(', ')}`] : []),
   ];
-  return [`### ${name}`, `${prose(description)}.`, facts.join('\n'), ...propertyTable(properties)];
+  const ofPads = padTemplates.flatMap((pad) =>
+    (pad.properties ?? []).map((each) => ({ ...each, name: `${pad.name}::${each.name}` })),
+  );
+  return [`### ${name}`, `${prose(description)}.`, facts.join('\n'), ...propertyTable([...properties, ...ofPads])];
 }
 
 function family(members) {

@@ -54,16 +54,28 @@ function describe({ description, default: initial, min, max }: Property): string
 }
 
 /** The type of what `set` takes. A property that only code can give has the type of its field in `instance`. */
-function settingsOf({ properties }: ElementFactory, instance: string | undefined): string {
+function settingsOf({ properties, padTemplates }: ElementFactory, instance: string | undefined): string {
+  const typeOf = (property: Property): string | undefined =>
+    property.values?.map(quote).join(' | ') ?? TYPES[property.type];
+  const ofPads = padTemplates.flatMap(({ name: pad, properties = [] }) =>
+    properties
+      .filter(({ readOnly }) => !readOnly)
+      .flatMap((property) => {
+        const path = `${pad}::${camelCase(property.name)}`;
+        const pattern = path.replace(/[`$\\]/g, '\\$&').replace(/%[ud]/, () => '${number}');
+        const member = /%[ud]/.test(pad) ? `[path: \`${pattern}\`]` : `${quote(path)}?`;
+        return [describe(property), `${member}: ${typeOf(property) ?? 'object'};`];
+      }),
+  );
   const fields = properties
     .filter(({ readOnly }) => !readOnly)
     .flatMap((property) => {
       const field = camelCase(property.name);
       const own = instance ? `Field<${instance}, ${quote(field)}>` : 'object';
-      const type = property.values?.map(quote).join(' | ') ?? TYPES[property.type] ?? own;
+      const type = typeOf(property) ?? own;
       return [describe(property), `${key(field)}?: ${type};`];
     });
-  return ['{', ...['name?: string;', ...fields].map((line) => `  ${line}`), '}'].join('\n');
+  return ['{', ...['name?: string;', ...fields, ...ofPads].map((line) => `  ${line}`), '}'].join('\n');
 }
 
 /** The lines of a declaration file that adds these elements to the `Elements` interface. */

@@ -18,10 +18,11 @@ export type { PullResult, PullSource, SrcPadOptions } from './flow/src-pad.js';
 export { isSticky } from './flow/sticky-events.js';
 export { streamTypeOf } from './flow/streams.js';
 export { Task } from './flow/task.js';
-export { element, property } from './graph/declaration.js';
-export type { ElementClass, ElementOptions } from './graph/declaration.js';
+export { element } from './graph/declaration.js';
+export { property } from './properties/declaration.js';
+export type { ElementOptions, PadDeclaration } from './graph/declaration.js';
 export { displayUri } from './graph/failures.js';
-export type { PropertyOptions } from './graph/properties.js';
+export type { PropertyOptions } from './properties/spec.js';
 export type { Transition } from './graph/states.js';
 export { endChild, endWithParent, startChild } from './registry/child-process.js';
 export { API_VERSION } from './registry/discovery.js';
@@ -36,7 +37,7 @@ export type {
   TypeGuess,
 } from './registry/features.js';
 export { SDK_SUBPATHS } from './registry/host-sdk.js';
-export { klassMatcher } from './registry/klass.js';
+export { klassMatcher } from './graph/klass.js';
 export { inject } from './support/injection.js';
 export { Logger } from './support/logger.js';
 export { after, all, Condition } from './support/maybe-promise.js';
@@ -44,3 +45,4 @@ export type { MaybePromise } from './support/maybe-promise.js';
 export { printable, suggestion } from './support/text.js';
 export { atExit, exitWhenTerminated } from './support/thread-ending.js';
 export { TestClock } from './time/test-clock.js';
+export type { ElementClass } from './graph/declaration.js';

@@ -6,7 +6,7 @@ import type { CatalogueSource } from './autoplug/catalogue.js';
 import { discover } from './autoplug/media-info.js';
 import type { DiscoverOptions, MediaInfo } from './autoplug/media-info.js';
 import { missingPluginError } from './autoplug/missing.js';
-import type { Need } from './autoplug/missing.js';
+import type { Need } from './graph/messages.js';
 import { Installer, MissingPluginResolver } from './autoplug/resolver.js';
 import type { CapsLike } from './caps/caps.js';
 import { Caps } from './caps/caps.js';
@@ -14,15 +14,16 @@ import { composeBin, composePipeline } from './compose/composer.js';
 import type { Step } from './compose/composer.js';
 import type { Bin } from './graph/bin.js';
 import type { ElementClass } from './graph/declaration.js';
-import { dumpDotFiles } from './graph/dot-files.js';
+import { dumpDotFiles } from './tracing/dot-files.js';
 import type { Element } from './graph/element.js';
 import { Pipeline } from './graph/pipeline.js';
 import { buildElement, buildPipeline } from './launch/builder.js';
 import { joinWords } from './launch/parser.js';
+import { bridgeAdvice } from './registry/bridge-advice.js';
 import { DeviceMonitor } from './registry/device-monitor.js';
 import type { DeviceFilter } from './registry/devices.js';
 import { entryFolder, installedRoots } from './registry/discovery.js';
-import type { ElementName, ElementNamed, PropertiesOf } from './registry/element-types.js';
+import type { ElementName, ElementNamed, PropertiesOf } from './graph/element-types.js';
 import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
 import { MediaError } from './support/errors.js';
@@ -255,6 +256,11 @@ export class Runtime {
       if (takesElement && typeof value === 'string') values[key] = await this.parseElement(value);
     }
     element.set(values);
+  }
+
+  /** @internal */
+  _bridgeAdvice(from: Caps, to: Caps): string {
+    return bridgeAdvice(this.registry, from, to);
   }
 
   #resolve<T extends Element>(type: ElementClass<T>): T {

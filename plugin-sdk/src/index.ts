@@ -2,9 +2,15 @@ export {
   Bin,
   Bitmask,
   Caps,
+  CaptureTime,
+  declareEvent,
+  declareMeta,
+  declareQuery,
+  WallTime,
   mergeTags,
   SlavedClock,
   Clock,
+  Configurable,
   Double,
   Element,
   formatTime,
@@ -28,6 +34,7 @@ export {
   ValueList,
 } from '@padlink/core';
 export type {
+  Allocation,
   Answer,
   BufferInfo,
   BufferMeta,
@@ -132,6 +139,7 @@ export type { SampleConversion } from './audio/native-samples.js';
 export { COLORIMETRIES } from './video/colorimetry.js';
 export { rawVideoCaps, VideoInfo } from './video/info.js';
 export type { VideoFormat, VideoInfoInit, VideoPlane } from './video/info.js';
+export { MixingAggregator } from './aggregate/mixing-aggregator.js';
 export { Mixer } from './aggregate/mixer.js';
 export { MultiStreamSource } from './source/multi-stream-source.js';
 export type { SourceStream, SourceStreamInit } from './source/source-stream.js';

@@ -4,9 +4,11 @@ export interface PadTemplateDescription {
   readonly direction: 'src' | 'sink';
   readonly presence: 'always' | 'sometimes' | 'request';
   readonly caps: string;
+  /** Absent if its pads declare none. */
+  readonly properties?: readonly PropertyDescription[];
 }
 
-/** A property of an element. */
+/** A property of an element or a pad. */
 export interface PropertyDescription {
   readonly name: string;
   readonly type: string;

@@ -29,9 +29,10 @@ function describeProperty(property: ElementFactory['properties'][number]): strin
 
 function describeElement(factory: ElementFactory): string[] {
   const { plugin, uriSchemes } = factory;
-  const pads = factory.padTemplates.flatMap(({ name, direction, presence, caps }) => [
+  const pads = factory.padTemplates.flatMap(({ name, direction, presence, caps, properties = [] }) => [
     `  ${paint('green', name)}: ${direction}, ${presence}`,
     ...(caps.structures.length > 0 ? caps.structures : [caps]).map((part) => `      ${printable(part.toString())}`),
+    ...properties.flatMap(describeProperty).map((line) => `    ${line}`),
   ]);
   const facts = [
     ['Klass', factory.klass],

@@ -8,8 +8,8 @@ import type { Element } from '../graph/element.js';
 import { displayUri } from '../graph/failures.js';
 import type { Message } from '../graph/messages.js';
 import type { ElementFactory } from '../registry/factory.js';
-import { klassMatcher } from '../registry/klass.js';
-import { Rank } from '../registry/rank.js';
+import { klassMatcher } from '../graph/klass.js';
+import { Rank } from '../graph/rank.js';
 import { MediaError } from '../support/errors.js';
 
 /** One choice that autoplugging made. */

@@ -12,7 +12,7 @@ import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
 import { SECOND, timerDelay } from '../time/units.js';
-import type { MissingPlugin } from './missing.js';
+import type { MissingPlugin } from '../graph/messages.js';
 
 /** What a file holds. */
 export interface MediaInfo {

@@ -1,23 +1,6 @@
 import { Caps } from '../caps/caps.js';
 import { MediaError } from '../support/errors.js';
-
-/** Something that a pipeline needs and no usable plugin provides. A `decoder` may also be a demuxer or a parser. */
-export type Need =
-  | { readonly kind: 'decoder' | 'encoder'; readonly caps: Caps }
-  | { readonly kind: 'element'; readonly name: string }
-  | { readonly kind: 'urisource' | 'urisink'; readonly scheme: string };
-
-/** A need, with what can be done about it. */
-export type MissingPlugin = Need & {
-  /** For people, such as `FLAC decoder`. */
-  readonly description: string;
-  /** For installers, in GStreamer's form: `gstreamer|1.0|APP|DESCRIPTION|KIND-DETAIL`. */
-  readonly installerDetail: string;
-  /** The package that a catalogue names for it and that is not installed, such as `name@^1.2.0`. */
-  readonly package: string | undefined;
-  /** What to do, such as the `npm install` line. */
-  readonly advice: string;
-};
+import type { MissingPlugin, Need } from '../graph/messages.js';
 
 /** Fields that describe one file, not the format. */
 const PER_FILE =

@@ -5,15 +5,15 @@ import type { ElementDescription } from '@padlink/registry-cache';
 import type { Caps } from '../caps/caps.js';
 import { ElementFactory } from '../registry/factory.js';
 import type { Entry } from '../registry/factory.js';
-import { klassMatcher } from '../registry/klass.js';
-import { Rank, sortedByRank } from '../registry/rank.js';
+import { klassMatcher } from '../graph/klass.js';
+import { Rank, sortedByRank } from '../graph/rank.js';
 import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
 import { readCatalogues } from './catalogue.js';
 import type { CatalogueSource } from './catalogue.js';
 import { describeNeed, installerDetail } from './missing.js';
-import type { MissingPlugin, Need } from './missing.js';
+import type { MissingPlugin, Need } from '../graph/messages.js';
 import { substituteFor } from './substitutes.js';
 
 /** How an installation ended. */

@@ -1,5 +1,17 @@
+import { channel } from 'node:diagnostics_channel';
+
+/** What `SHARE` publishes: a buffer has got one more holder. */
+export interface ShareTrace {
+  readonly buffer: MediaBuffer;
+  readonly share: MediaBuffer;
+}
+
+export const SHARE = channel('padlink.share');
+
 /** Memory that a native library holds. Only the package that made it knows what is inside. */
 export interface NativeMemory {
+  /** What sort of memory it is, such as `ffmpeg/frame`, as the `allocation` query names it. */
+  readonly kind?: string;
   /** The length of what `read` returns. */
   readonly size: number;
   /** Copies the bytes into memory that JavaScript owns. */
@@ -34,8 +46,9 @@ export interface BufferInfo {
   meta?: BufferMeta;
 }
 
-/** Metadata by name. A plugin declares the type of its own by augmenting this interface. */
+/** Metadata by name. */
 export interface BufferMeta {
+  /** `declareMeta` gives a typed way to one value. */
   readonly [name: string]: unknown;
 }
 
@@ -46,16 +59,27 @@ const NO_BYTES = Buffer.alloc(0);
  * memory until the garbage collector runs.
  */
 export class MediaBuffer implements BufferInfo {
+  /** {@inheritDoc BufferInfo.pts} */
   pts: number | undefined;
+  /** {@inheritDoc BufferInfo.dts} */
   dts: number | undefined;
+  /** {@inheritDoc BufferInfo.duration} */
   duration: number | undefined;
+  /** {@inheritDoc BufferInfo.offset} */
   offset: number | undefined;
+  /** {@inheritDoc BufferInfo.discont} */
   discont: boolean;
+  /** {@inheritDoc BufferInfo.delta} */
   delta: boolean;
+  /** {@inheritDoc BufferInfo.marker} */
   marker: boolean;
+  /** {@inheritDoc BufferInfo.header} */
   header: boolean;
+  /** {@inheritDoc BufferInfo.corrupt} */
   corrupt: boolean;
+  /** {@inheritDoc BufferInfo.droppable} */
   droppable: boolean;
+  /** {@inheritDoc BufferInfo.meta} */
   meta: BufferMeta | undefined;
   #bytes: Buffer | undefined;
   #handle: { memory: NativeMemory; holders: number } | undefined;
@@ -116,6 +140,7 @@ export class MediaBuffer implements BufferInfo {
     if (this.#handle) this.#handle.holders++;
     if (this.#loan) this.#loan.holders++;
     other.#shared = this.#shared = true;
+    if (SHARE.hasSubscribers) SHARE.publish({ buffer: this, share: other } satisfies ShareTrace);
     return other;
   }
 

@@ -3,6 +3,7 @@ import type { Structure } from '../caps/structure.js';
 import type { Format, Segment } from '../time/segment.js';
 import type { Stream } from './streams.js';
 import type { Tags } from './tags.js';
+import type { DeclaredEvent } from './vocabulary.js';
 
 /** Events that a pad remembers, and replays to whatever is linked to it later. */
 export type StickyEvent =
@@ -12,9 +13,10 @@ export type StickyEvent =
   /** Every stream that the media holds, whether or not it is being sent. */
   | { readonly type: 'stream-collection'; readonly streams: readonly Stream[] }
   | { readonly type: 'tag'; readonly tags: Tags; readonly scope: 'stream' | 'global' }
+  | DeclaredEvent<unknown, 'sticky'>
   | { readonly type: 'eos'; readonly seqnum?: number };
 
-/** Events that travel with the data. All but `flush-start` keep their place among the buffers. */
+/** Events that travel with the data. All but `flush-start` and those declared out of band keep their place among the buffers. */
 export type DownstreamEvent =
   | StickyEvent
   | { readonly type: 'gap'; readonly pts: number; readonly duration?: number }
@@ -25,6 +27,7 @@ export type DownstreamEvent =
   | { readonly type: 'reverse-chunk'; readonly start: number; readonly stop: number }
   | { readonly type: 'flush-start'; readonly seqnum?: number }
   | { readonly type: 'flush-stop'; readonly resetTime: boolean; readonly seqnum?: number }
+  | DeclaredEvent<unknown, 'serialized' | 'out-of-band'>
   | { readonly type: 'custom'; readonly structure: Structure };
 
 /** Which keyframe a seek moves to. */
@@ -32,10 +35,15 @@ export type Snap = 'before' | 'after' | 'nearest';
 
 /** A request to play another part of the media. */
 export interface SeekEvent {
+  /** Tells it from other events. */
   readonly type: 'seek';
+  /** The unit of `start` and `stop`. */
   readonly format: Format;
+  /** Where the part begins. */
   readonly start: number;
+  /** Where the part ends, if before the media does. */
   readonly stop?: number;
+  /** The speed; negative is backwards, from `stop` to `start`. */
   readonly rate: number;
   /** Throw away what is on its way, so that the new position shows at once. */
   readonly flush: boolean;
@@ -47,6 +55,8 @@ export interface SeekEvent {
   readonly keyframesOnly?: boolean;
   /** The same for every copy of one seek, and for the events that it causes. */
   readonly seqnum: number;
+  /** Aborts when a flushing seek is on its way to take this one's place, so that work for this one is wasted. */
+  readonly signal?: AbortSignal;
 }
 
 /** What the user did in a video window. Positions are in pixels of the picture. */
@@ -82,6 +92,7 @@ export type UpstreamEvent =
   | { readonly type: 'instant-rate-sync'; readonly rate: number; readonly runningTime: number }
   /** The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. */
   | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number }
+  | DeclaredEvent<unknown, 'upstream'>
   | { readonly type: 'custom'; readonly structure: Structure };
 
 /** Any event. */
@@ -95,4 +106,9 @@ let lastSeqnum = 0;
 /** A sequence number that no other event or message of this process has. */
 export function nextSeqnum(): number {
   return ++lastSeqnum;
+}
+
+/** Whether an event goes downstream at once, past any data that waits. */
+export function isOutOfBand(event: DownstreamEvent): event is DeclaredEvent<unknown, 'out-of-band'> {
+  return event.type === 'declared' && event.delivery === 'out-of-band';
 }

@@ -7,6 +7,13 @@ import { addLatency, combineLatencies, handlerFor } from './queries.js';
 import type { Answer, Query, QueryHandlers } from './queries.js';
 import { StickyEvents } from './sticky-events.js';
 import type { Stream } from './streams.js';
+import { Configurable } from '../properties/configurable.js';
+import { Emitter } from '../support/callbacks.js';
+import { combineAllocations } from './allocation.js';
+import type { Allocation } from './allocation.js';
+import { BufferPool } from './buffer-pool.js';
+import { QUERY } from './trace-points.js';
+import type { QueryKind } from './vocabulary.js';
 
 /** Data leaves an element through `src` pads and enters through `sink` pads. */
 export type PadDirection = 'src' | 'sink';
@@ -16,10 +23,22 @@ export type PadPresence = 'always' | 'sometimes' | 'request';
 
 /** The declaration of a pad, or with `%u` in its name, of a family of pads. */
 export interface PadTemplate {
+  /** Such as `sink` or `src_%u`. */
   readonly name: string;
+  /** Whether data leaves or enters through such a pad. */
   readonly direction: PadDirection;
+  /** When such a pad exists. */
   readonly presence: PadPresence;
+  /** Every format that such a pad can carry. */
   readonly caps: Caps;
+  /** The class of such a pad, if it has one of its own. The registry's templates never do. */
+  readonly type?: PadClass;
+}
+
+/** A subclass of `SinkPad` or `SrcPad`. Only its element makes instances. */
+export interface PadClass {
+  /** What its instances are. */
+  readonly prototype: Pad;
 }
 
 /** What both kinds of pad can be told. */
@@ -55,19 +74,26 @@ function withReach<T>(elements: number, ask: () => T): T {
 }
 
 /** A point of an element that data passes through. */
-export abstract class Pad {
+export abstract class Pad extends Configurable {
+  /** Whether data leaves or enters its element here. */
   abstract readonly direction: PadDirection;
   /** @internal */
   readonly _sticky = new StickyEvents();
   readonly #options: PadOptions<Pad>;
+  #emitter: Emitter | undefined;
+  #answerers: Map<string, (value: never) => unknown> | undefined;
 
   /** @internal */
   constructor(
+    /** The element that it belongs to. */
     readonly element: Element,
+    /** Unique within its element. */
     readonly name: string,
+    /** Its declaration. */
     readonly template: PadTemplate,
     options: PadOptions<Pad>,
   ) {
+    super();
     this.#options = options;
   }
 
@@ -96,15 +122,15 @@ export abstract class Pad {
 
   /** Asks this pad. */
   query<Q extends Query>(query: Q): Answer<Q> {
-    try {
-      const probed = this._probes?.query(query);
-      if (probed !== undefined) return (probed ?? undefined) as Answer<Q>;
-      const handler = handlerFor(this.#options.queries, query);
-      return handler ? handler(query) : this.forwardQuery(query);
-    } catch (error) {
-      this.element.postError(error);
-      return undefined;
-    }
+    if (query.type === 'allocation' && !query.caps)
+      return this.query({ type: 'allocation', caps: this.caps ?? Caps.ANY })?.pool as Answer<Q>;
+    const answer = QUERY.isHeard ? QUERY.trace({ pad: this, query }, () => this.#answer(query)) : this.#answer(query);
+    return (query.type === 'allocation' && answer instanceof BufferPool ? { pool: answer } : answer) as Answer<Q>;
+  }
+
+  /** Has it answer a kind of query from now on. Where `answer` returns `undefined`, the query goes on. */
+  handleQuery<Question, Reply>(kind: QueryKind<Question, Reply>, answer: (value: Question) => Reply | undefined): void {
+    (this.#answerers ??= new Map()).set(kind.name, answer);
   }
 
   /** Asks the pad that this one is linked to. */
@@ -126,11 +152,37 @@ export abstract class Pad {
 
   /** Answers a query as a pad with no handler for it does. */
   forwardQuery<Q extends Query>(query: Q): Answer<Q> {
-    return this.#defaultAnswer(query) as Answer<Q>;
+    const answer = this.#defaultAnswer(query);
+    return (
+      query.type === 'allocation' && !query.caps ? (answer as Allocation | undefined)?.pool : answer
+    ) as Answer<Q>;
   }
 
-  toString(): string {
+  /** Calls `listener` whenever one of its properties is set, until the returned function is called. */
+  on(event: 'notify', listener: (name: string, value: unknown) => unknown): () => void {
+    return (this.#emitter ??= new Emitter((error) => this.element.postError(error))).on(event, listener);
+  }
+
+  /** Such as `filesrc0.src`. */
+  override toString(): string {
     return `${this.element.name}.${this.name}`;
+  }
+
+  /** @internal */
+  get _title(): string {
+    return this.toString();
+  }
+
+  /** @internal */
+  override _apply(field: string): void {
+    super._apply(field);
+    if (this.template.type) this.element._apply(`${this.name}::${field}`);
+  }
+
+  /** @internal */
+  _notify(name: string, value: unknown): void {
+    this.#emitter?.emit('notify', [name, value]);
+    this.element._notify(`${this.name}::${name}`, value);
   }
 
   /** @internal The probes of the link that it is an end of. */
@@ -141,12 +193,26 @@ export abstract class Pad {
 
   /** @internal The types of query that it does not simply pass on. */
   get _handledQueries(): Query['type'][] {
-    return Object.keys(this.#options.queries ?? {}) as Query['type'][];
+    return [...Object.keys(this.#options.queries ?? {}), 'declared'] as Query['type'][];
   }
 
   /** @internal */
   _across(): readonly Pad[] {
     return this.#options.across?.() ?? this.element.pads.filter(({ direction }) => direction !== this.direction);
+  }
+
+  #answer(query: Query): unknown {
+    try {
+      const probed = this._probes?.query(query);
+      if (probed !== undefined) return probed ?? undefined;
+      const own = query.type === 'declared' ? this.#answerers?.get(query.name)?.(query.value as never) : undefined;
+      if (own !== undefined) return own;
+      const handler = handlerFor(this.#options.queries, query);
+      return handler ? handler(query) : this.forwardQuery(query);
+    } catch (error) {
+      this.element.postError(error);
+      return undefined;
+    }
   }
 
   #defaultAnswer(query: Query): Answer<Query> {
@@ -163,9 +229,13 @@ export abstract class Pad {
         const upstream = combineLatencies(this._across().map((pad) => pad.queryPeer(query)));
         return upstream.live ? addLatency(upstream, this.element._heldTime()) : upstream;
       }
-      case 'allocation':
+      case 'allocation': {
         // Only an element that passes buffers on untouched is sure not to keep their bytes.
-        return proxyCaps && this._across().length === 1 ? this.#askAcross(query) : undefined;
+        if (!proxyCaps) return undefined;
+        const { caps = Caps.ANY } = query;
+        const ask = (pad: Pad): Allocation | undefined => pad.queryPeer({ type: 'allocation', caps });
+        return combineAllocations(this._across().map(ask));
+      }
       case 'scheduling':
         return { pull: false };
       case 'seeking':

@@ -9,9 +9,11 @@ export type ProbeResult<T> = MaybePromise<T | 'drop' | undefined | void>;
 
 /** Functions that see what crosses a link. */
 export interface Probe {
+  /** Sees each buffer that is pushed, and each block that is pulled. */
   buffer?(buffer: MediaBuffer): ProbeResult<MediaBuffer>;
   /** Sees every downstream event but flushes, which cannot be held or dropped. */
   event?(event: DownstreamEvent): ProbeResult<DownstreamEvent>;
+  /** Sees the events that travel against the data. */
   upstreamEvent?(event: UpstreamEvent): ProbeResult<UpstreamEvent>;
   /** Sees queries in both directions. It may return an answer of its own, or `null` to leave one unanswered. */
   query?(query: Query): Answer<Query> | null | void;
@@ -34,6 +36,10 @@ export class ProbeList {
 
   get isEmpty(): boolean {
     return this.#probes.length === 0;
+  }
+
+  get seesBuffers(): boolean {
+    return this.#probes.some((probe) => probe.buffer !== undefined);
   }
 
   add(probe: Probe): () => void {
@@ -62,7 +68,9 @@ export class ProbeList {
   query(query: Query): Answer<Query> | null {
     for (const probe of this.#probes) {
       const answer = probe.query?.(query);
-      if (answer !== undefined) return answer;
+      // Queries cannot wait, so only `drain` is answered with a promise.
+      if (answer instanceof Promise) answer.catch(this.#onError);
+      if (answer !== undefined && (query.type === 'drain' || !(answer instanceof Promise))) return answer;
     }
     return undefined;
   }

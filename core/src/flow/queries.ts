@@ -2,10 +2,14 @@ import type { Caps } from '../caps/caps.js';
 import type { Structure } from '../caps/structure.js';
 import type { Format, Segment } from '../time/segment.js';
 import type { BufferPool } from './buffer-pool.js';
+import type { Allocation } from './allocation.js';
+import type { DeclaredQuery } from './vocabulary.js';
 
 /** How long data takes to arrive from a live source (`min`), and how long it can be held without loss (`max`). */
 export interface Latency {
+  /** Whether the data comes from a live source. If not, the times do not count. */
   readonly live: boolean;
+  /** The nanoseconds from a buffer's running time until it has surely arrived. */
   readonly min: number;
   /** `Infinity` when there is no limit. */
   readonly max: number;
@@ -29,27 +33,40 @@ export type Query =
   | { readonly type: 'buffering' }
   /** Whether upstream can offer random access. */
   | { readonly type: 'scheduling' }
-  /** Asks downstream for memory to put buffers in. */
-  | { readonly type: 'allocation' }
+  /** Asks downstream what memory suits it for a format. Without `caps`, which is deprecated, the answer is the pool alone. */
+  | { readonly type: 'allocation'; readonly caps?: Caps }
   /** Asks downstream to say when everything pushed so far has been rendered or flushed. */
   | { readonly type: 'drain' }
   | { readonly type: 'context'; readonly name: string }
   | { readonly type: 'uri' }
+  | DeclaredQuery
   | { readonly type: 'custom'; readonly structure: Structure };
 
 /** The answer to each type of query. */
-export interface Answers {
+export interface Answers<Q extends Query = Query> {
+  /** The formats that are possible, best first. */
   caps: Caps;
+  /** Whether a `caps` event with this format would be taken. */
   'accept-caps': boolean;
+  /** In the unit that was asked for. */
   position: number;
+  /** In the unit that was asked for. */
   duration: number;
+  /** Whether a seek in that unit can work. */
   seeking: { readonly seekable: boolean };
+  /** The value in the other unit. */
   convert: number;
+  /** The units that positions can be given in. */
   formats: readonly Format[];
+  /** The segment that is being played. */
   segment: Segment;
+  /** The speed at which the media plays. */
   rate: number;
+  /** That of what a sink shows. */
   'running-time': number;
+  /** What has built up on the way from the live sources. */
   latency: Latency;
+  /** That of the emptiest queue. */
   buffering: {
     readonly percent: number;
     /** The bytes a second that have lately arrived, and left. */
@@ -58,16 +75,30 @@ export interface Answers {
     /** The nanoseconds that it should take to reach 100 percent. */
     readonly timeLeft?: number;
   };
+  /** Whether `pullRange` can be offered. */
   scheduling: { readonly pull: boolean };
-  allocation: BufferPool;
+  /** What suits downstream. */
+  allocation: Q extends { readonly caps: Caps }
+    ? Allocation
+    : Q extends { readonly caps?: Caps; readonly type: 'allocation' }
+      ? 'caps' extends keyof Q
+        ? Allocation | BufferPool
+        : BufferPool
+      : never;
+  /** Resolves when nothing is on its way any more. */
   drain: Promise<void>;
+  /** What is shared under the name. */
   context: NonNullable<unknown>;
+  /** Where the media comes from. */
   uri: string;
+  /** Whatever the two ends have agreed on. */
   custom: Structure;
+  /** As `declareQuery` says. */
+  declared: Q extends DeclaredQuery<unknown, infer Reply> ? Reply : never;
 }
 
 /** The answer to a query, if there is one. */
-export type Answer<Q extends Query> = Answers[Q['type']] | undefined;
+export type Answer<Q extends Query> = Answers<Q>[Q['type']] | undefined;
 
 /** Functions that answer queries, by type. A type that has none here is passed on. */
 export type QueryHandlers = { readonly [Q in Query as Q['type']]?: (query: Q) => Answer<Q> };

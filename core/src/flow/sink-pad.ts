@@ -1,10 +1,10 @@
-import { bridgeAdvice } from '../autoplug/bridge-advice.js';
 import type { Caps } from '../caps/caps.js';
 import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
 import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
+import { isOutOfBand } from './events.js';
 import type { DownstreamEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
 import { nested } from './nesting.js';
@@ -13,6 +13,8 @@ import type { PadOptions, PadTemplate } from './pad.js';
 import type { ProbeList } from './probes.js';
 import type { PullResult, PullSource, SrcPad } from './src-pad.js';
 import { isSticky } from './sticky-events.js';
+import { EVENT } from './trace-points.js';
+import type { Delivery, EventKind } from './vocabulary.js';
 
 /** How an element handles what arrives at a sink pad. Whatever these functions throw becomes an error message. */
 export interface SinkPadOptions extends PadOptions<SrcPad> {
@@ -20,21 +22,25 @@ export interface SinkPadOptions extends PadOptions<SrcPad> {
   readonly chain: (buffer: MediaBuffer) => FlowResult;
   /** Takes over several buffers at once. Without this, or if it returns `undefined`, `chain` gets them one by one. */
   readonly chainList?: (buffers: readonly MediaBuffer[]) => FlowResult | undefined;
-  /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`. */
+  /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`, as out-of-band ones always do. */
   readonly event?: (event: DownstreamEvent) => MaybePromise<boolean>;
+  /** @internal Takes the place of `pad.forward` for out-of-band events. */
+  readonly _outOfBand?: (event: DownstreamEvent) => MaybePromise<boolean>;
   /** Called when upstream offers random access. Return `true` to read with `pullRange`; then nothing is pushed. */
   readonly pull?: (source: PullSource) => boolean;
 }
 
 /** A pad through which data enters an element. */
 export class SinkPad extends Pad {
+  /** Data enters here. */
   readonly direction = 'sink';
   /** @internal */
-  _peer: SrcPad | undefined;
+  _peer: SrcPad | undefined = undefined;
   /** @internal Notified when a flush starts or ends here. */
   readonly _flushChanged = new Condition();
   readonly #options: SinkPadOptions;
   readonly #chain: SinkPadOptions['chain'];
+  #handlers: Map<string, (value: never) => MaybePromise<boolean | void>> | undefined;
   #active = false;
   #flushing = true;
   #inFlight: Promise<Flow> | undefined;
@@ -48,6 +54,7 @@ export class SinkPad extends Pad {
     this.#chain = options.chain;
   }
 
+  /** The pad that feeds it. */
   get peer(): SrcPad | undefined {
     return this._peer;
   }
@@ -68,6 +75,14 @@ export class SinkPad extends Pad {
    */
   pullRange(offset: number, size: number, into?: Buffer): PullResult {
     return this.#flushing ? 'flushing' : (this._peer?._range(offset, size, into) ?? 'not-linked');
+  }
+
+  /** Shows `handler` each event of a kind that arrives from now on. The event goes on unless that returns `true`. */
+  handleEvent<Value>(
+    kind: EventKind<Value, Exclude<Delivery, 'upstream'>>,
+    handler: (value: Value) => MaybePromise<boolean | void>,
+  ): void {
+    (this.#handlers ??= new Map()).set(kind.name, handler);
   }
 
   /** Passes an event on to the source pads across the element. */
@@ -109,28 +124,7 @@ export class SinkPad extends Pad {
 
   /** @internal */
   _receiveEvent(event: DownstreamEvent): FlowResult {
-    if (!this.#active) return 'flushing';
-    if (event.type === 'flush-start') {
-      this.#flushing = true;
-      this._flushChanged.notify();
-      this.#update();
-      const flow = this.#handle(event);
-      return typeof flow === 'string' ? flow : flow.catch((error) => this.#fail(error));
-    }
-    if (this.#flushing && event.type !== 'flush-stop') return 'flushing';
-    if (this.#inFlight) return this.#inFlight.then(() => this._receiveEvent(event));
-    if (event.type === 'flush-stop') {
-      this.#flushing = false;
-      this._flushChanged.notify();
-      this._sticky.flush();
-    } else if (this._sticky.get('eos') && event.type !== 'stream-start') return 'eos';
-    else if (isSticky(event) && this._sticky.has(event)) return 'ok';
-    else if (event.type === 'caps' && !this.query({ type: 'accept-caps', caps: event.caps }))
-      return this.#refuse(event.caps);
-    else if (isSticky(event) && event.type !== 'caps') this._sticky.store(event);
-    this.#update();
-    const flow = this.#handle(event);
-    return typeof flow === 'string' ? flow : this.#track(flow);
+    return EVENT.isHeard ? EVENT.trace({ pad: this, event }, () => this.#admit(event)) : this.#admit(event);
   }
 
   /** @internal */
@@ -153,9 +147,45 @@ export class SinkPad extends Pad {
     while (this.#inFlight) await this.#inFlight;
   }
 
+  #admit(event: DownstreamEvent): FlowResult {
+    if (!this.#active) return 'flushing';
+    if (event.type === 'flush-start') {
+      this.#flushing = true;
+      this._flushChanged.notify();
+      this.#update();
+    }
+    if (event.type === 'flush-start' || isOutOfBand(event)) {
+      const flow = this.#handle(event);
+      return typeof flow === 'string' ? flow : flow.catch((error) => this.#fail(error));
+    }
+    if (this.#flushing && event.type !== 'flush-stop') return 'flushing';
+    if (this.#inFlight) return this.#inFlight.then(() => this.#admit(event));
+    if (event.type === 'flush-stop') {
+      this.#flushing = false;
+      this._flushChanged.notify();
+      this._sticky.flush();
+    } else if (this._sticky.get('eos') && event.type !== 'stream-start') return 'eos';
+    else if (isSticky(event) && this._sticky.has(event)) return 'ok';
+    else if (event.type === 'caps' && !this.query({ type: 'accept-caps', caps: event.caps }))
+      return this.#refuse(event.caps);
+    else if (isSticky(event) && event.type !== 'caps') this._sticky.store(event);
+    this.#update();
+    const flow = this.#handle(event);
+    return typeof flow === 'string' ? flow : this.#track(flow);
+  }
+
+  #dispatch(event: DownstreamEvent): MaybePromise<boolean> {
+    const pass = (): MaybePromise<boolean> => {
+      const handler = isOutOfBand(event) ? this.#options._outOfBand : this.#options.event;
+      return handler ? handler(event) : this.forward(event);
+    };
+    if (event.type !== 'declared') return pass();
+    return after(this.#handlers?.get(event.name)?.(event.value as never), (taken) => taken === true || pass());
+  }
+
   #handle(event: DownstreamEvent): FlowResult {
     try {
-      const handled = nested(() => (this.#options.event ? this.#options.event(event) : this.forward(event)));
+      const handled = nested(() => this.#dispatch(event));
       return after(handled, (accepted) => {
         if (accepted === false) return this.#whyRefused(event);
         if (event.type === 'caps') this._sticky.store(event);
@@ -171,7 +201,11 @@ export class SinkPad extends Pad {
     const beyond = (this._across() as SrcPad[]).map((pad) => pad._eventFlow);
     if (this.#flushing || beyond.includes('flushing')) return 'flushing';
     if (beyond.includes('eos')) return 'eos';
-    return event.type === 'caps' ? 'not-negotiated' : event.type === 'tag' ? 'ok' : 'error';
+    return event.type === 'caps'
+      ? 'not-negotiated'
+      : ['tag', 'stream-collection', 'declared'].includes(event.type) && isSticky(event)
+        ? 'ok'
+        : 'error';
   }
 
   #receiveBlocked(buffer: MediaBuffer): FlowResult {
@@ -207,7 +241,7 @@ export class SinkPad extends Pad {
     const refuser = this.#refuser(offered);
     const accepted = refuser.queryCaps();
     const sender = this._peer?.element.name ?? 'upstream';
-    const fix = bridgeAdvice(this.element, offered, accepted);
+    const fix = this.element._bridgeAdvice(offered, accepted);
     const text = `not negotiated: ${sender} sends ${offered.summary()}, but ${refuser.element.name} takes ${accepted.summary()}${fix}`;
     this.element.postError(new MediaError('negotiation', text, { details: { offered, accepted } }));
     return 'not-negotiated';

@@ -3,6 +3,7 @@ import { MediaError } from '../support/errors.js';
 import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
+import { isOutOfBand } from './events.js';
 import type { DownstreamEvent, StickyEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
 import { nested } from './nesting.js';
@@ -12,7 +13,10 @@ import { ProbeList } from './probes.js';
 import type { Probe, Verdict } from './probes.js';
 import type { SinkPad } from './sink-pad.js';
 import { isSticky } from './sticky-events.js';
-import { StickySender } from './sticky-sender.js';
+import type { StickyEntry } from './sticky-events.js';
+import { EVENT, PULL, PUSH } from './trace-points.js';
+import type { EventKind } from './vocabulary.js';
+import { property } from '../properties/declaration.js';
 
 /** What a source that offers random access says about itself. */
 export interface PullSource {
@@ -20,6 +24,8 @@ export interface PullSource {
   readonly size: number | undefined;
   /** Reads never return a promise, as with a local file. */
   readonly immediate: boolean;
+  /** An `immediate` read cannot wait for a probe. So between packets the reader waits for this, if it is a promise. */
+  readonly blocked?: () => Promise<unknown> | undefined;
 }
 
 /** The bytes that were pulled, or the reason why there are none. */
@@ -48,16 +54,23 @@ function pushEach(pad: SrcPad, buffers: readonly MediaBuffer[], from = 0): FlowR
 
 /** A pad through which data leaves an element. */
 export class SrcPad extends Pad {
+  /** Data leaves here. */
   readonly direction = 'src';
   /** @internal What became of the latest event. */
   _eventFlow: Flow = 'ok';
   /** @internal */
   readonly _probes = new ProbeList((error) => this.element.postError(error));
-  readonly #sender = new StickySender(this);
+  /** @internal What has left it since it was started. */
+  readonly _sent = { buffers: 0, bytes: 0 };
   readonly #options: SrcPadOptions;
   #peer: SinkPad | undefined;
   /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing. */
   #direct: SinkPad | undefined;
+  #handlers: Map<string, (value: never) => MaybePromise<boolean | void>> | undefined;
+  /** What a reader that cannot wait within a read has to wait for between packets. */
+  #pullHolds: readonly Promise<unknown>[] = [];
+  #pullsAtOnce = false;
+  #offset = 0;
   #active = false;
   #flushing = true;
   #reconfigure = true;
@@ -69,6 +82,7 @@ export class SrcPad extends Pad {
     this.#options = options;
   }
 
+  /** The pad that it feeds. */
   get peer(): SinkPad | undefined {
     return this.#peer;
   }
@@ -79,12 +93,14 @@ export class SrcPad extends Pad {
   }
 
   /** Nanoseconds by which what leaves it is played later; negative is earlier. It can change at any time. */
+  @property({ description: 'Nanoseconds by which what leaves it is played later; negative is earlier' })
   get offset(): number {
-    return this.#sender.offset;
+    return this.#offset;
   }
 
   set offset(offset: number) {
-    this.#sender.offset = offset;
+    this.#offset = offset;
+    for (const entry of this._sticky.entries) if (entry.event.type === 'segment') entry.delivered = false;
     this.#direct = undefined;
   }
 
@@ -113,14 +129,18 @@ export class SrcPad extends Pad {
 
   /** Hands a buffer to the peer, after any events that are stored. Wait for the result before pushing again. */
   push(buffer: MediaBuffer): FlowResult {
-    const flow = this.#direct === undefined ? this.#pushChecked(buffer) : this.#direct._receive(buffer);
-    return typeof flow === 'string' ? flow : this.#untilStopped(flow);
+    return PUSH.isHeard ? this.#pushTraced(buffer) : this.#push(buffer);
   }
 
   /** Pushes buffers in order, in one call if the peer takes lists. Those left when one is refused are released. */
   pushList(buffers: readonly MediaBuffer[]): FlowResult {
-    const flow = buffers.length > 1 ? this.#direct?._receiveList(buffers) : undefined;
-    return flow instanceof Promise ? this.#untilStopped(flow) : (flow ?? pushEach(this, buffers));
+    if (buffers.length < 2 || this.#direct === undefined || PUSH.isHeard) return pushEach(this, buffers);
+    const bytes = buffers.reduce((sum, { size }) => sum + size, 0);
+    const flow = this.#direct._receiveList(buffers);
+    if (flow === undefined) return pushEach(this, buffers);
+    this._sent.buffers += buffers.length;
+    this._sent.bytes += bytes;
+    return flow instanceof Promise ? this.#untilStopped(flow) : flow;
   }
 
   /** Remembers a sticky event, which goes out before the next buffer or event. */
@@ -142,6 +162,7 @@ export class SrcPad extends Pad {
   /** Sends an event downstream, and says whether it was accepted. An unlinked pad accepts and keeps sticky ones. */
   pushEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-start' || event.type === 'flush-stop') return this.#flush(event);
+    if (isOutOfBand(event)) return this.#sendOutOfBand(event);
     const sticky = isSticky(event);
     if (sticky && !this.#flushing) this.store(event);
     const result = sticky ? this.#sendStored() : this.#sendPassing(event);
@@ -153,19 +174,15 @@ export class SrcPad extends Pad {
 
   /** Hands this pad an event as its peer would, and says whether it was handled. */
   sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
-    const handle = (passed: Verdict<UpstreamEvent>): MaybePromise<boolean> => {
-      if (typeof passed === 'string') return false;
-      if (passed.type === 'reconfigure') this.#reconfigure = true;
-      if (passed.type === 'qos') passed = { ...passed, runningTime: passed.runningTime - this.offset };
-      return this.#options.event ? this.#options.event(passed) : this.forward(passed);
-    };
-    const fail = (error: unknown): boolean => !this.#fail(error);
-    try {
-      const handled = after(this._probes.upstreamEvent(event), handle);
-      return handled instanceof Promise ? handled.catch(fail) : handled;
-    } catch (error) {
-      return fail(error);
-    }
+    return EVENT.isHeard ? EVENT.trace({ pad: this, event }, () => this.#receive(event)) : this.#receive(event);
+  }
+
+  /** Shows `handler` each event of a kind that arrives from now on. The event goes on unless that returns `true`. */
+  handleEvent<Value>(
+    kind: EventKind<Value, 'upstream'>,
+    handler: (value: Value) => MaybePromise<boolean | void>,
+  ): void {
+    (this.#handlers ??= new Map()).set(kind.name, handler);
   }
 
   /** Passes an event on to the sink pads across the element. */
@@ -176,7 +193,10 @@ export class SrcPad extends Pad {
 
   /** Offers the peer random access. If it accepts, it pulls through `range` and nothing is to be pushed. */
   offerPull(source: PullSource): boolean {
-    return this.#peer?._offerPull(source) ?? false;
+    const blocked = (): Promise<unknown> | undefined => this.#pullHolds.at(0) ?? source.blocked?.();
+    const taken = this.#peer?._offerPull({ size: source.size, immediate: source.immediate, blocked }) ?? false;
+    this.#pullsAtOnce = taken && source.immediate;
+    return taken;
   }
 
   /** Whether the format should be chosen again, because something changed downstream. Asking clears the mark. */
@@ -193,12 +213,16 @@ export class SrcPad extends Pad {
   }
 
   /**
-   * Holds its data, and resolves once the link is idle, with the function that lets the data go on. While the pipeline
+   * Holds its data, pushed or pulled, and resolves once the link is idle, with the function that lets the data go on. While the pipeline
    * is paused, a link that leads straight to a sink is not idle.
    */
   async block(): Promise<() => void> {
     const released = new Condition();
-    const remove = this.addProbe({ buffer: () => released.wait(), event: () => released.wait() });
+    const remove = this.addProbe({
+      buffer: () => (this.#pullsAtOnce ? undefined : released.wait()),
+      event: (event) => (isOutOfBand(event) ? undefined : released.wait()),
+    });
+    this.#holdPulls(released.wait());
     // The caller may be inside a push on this very pad, which must return before its result can be awaited.
     await Promise.resolve();
     await this.#peer?._idle();
@@ -228,13 +252,8 @@ export class SrcPad extends Pad {
 
   /** @internal */
   _range(offset: number, size: number, into?: Buffer): PullResult {
-    if (this.#flushing) return 'flushing';
-    try {
-      const result = this.#options.range?.(offset, size, into) ?? 'error';
-      return result instanceof Promise ? result.catch((error) => this.#fail(error)) : result;
-    } catch (error) {
-      return this.#fail(error);
-    }
+    if (!PULL.isHeard) return this.#pull(offset, size, into);
+    return PULL.trace({ pad: this, offset, size }, () => this.#pull(offset, size, into));
   }
 
   /** @internal */
@@ -242,9 +261,98 @@ export class SrcPad extends Pad {
     if (active === this.#active) return;
     this.#active = this.#reconfigure = active;
     this.#flushing = !active;
+    this.#pullsAtOnce = false;
+    if (active) this._sent.buffers = this._sent.bytes = 0;
     this.#direct = undefined;
     this._probes.abandon();
     this.#abandonPush?.('flushing');
+  }
+
+  #push(buffer: MediaBuffer): FlowResult {
+    this.#count(buffer);
+    const flow = this.#direct === undefined ? this.#pushChecked(buffer) : this.#direct._receive(buffer);
+    return typeof flow === 'string' ? flow : this.#untilStopped(flow);
+  }
+
+  /** Apart from `push`, so that the closure costs nothing there. */
+  #pushTraced(buffer: MediaBuffer): FlowResult {
+    return PUSH.trace({ pad: this, buffer }, () => this.#push(buffer));
+  }
+
+  #count(buffer: MediaBuffer): void {
+    const sent = this._sent;
+    sent.buffers++;
+    sent.bytes += buffer.size;
+  }
+
+  #pull(offset: number, size: number, into: Buffer | undefined): PullResult {
+    if (this.#flushing) return 'flushing';
+    try {
+      // A probe may keep the block, so it must not lie in memory that the reader uses again.
+      const result = this.#options.range?.(offset, size, this._probes.seesBuffers ? undefined : into) ?? 'error';
+      const shown = after(result, (block) => (typeof block === 'string' ? block : this.#showPulled(block)));
+      return shown instanceof Promise ? shown.catch((error) => this.#fail(error)) : shown;
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  #showPulled(block: MediaBuffer): PullResult {
+    this.#count(block);
+    if (this._probes.isEmpty) return block;
+    const refuse = (what: string): 'error' =>
+      this.#fail(
+        new MediaError(
+          'failed',
+          `a probe on ${this.toString()} ${what}; put a queue after it, so that the data is pushed`,
+        ),
+      );
+    const judge = (verdict: Verdict<MediaBuffer>): MediaBuffer | Exclude<Flow, 'ok'> => {
+      if (verdict !== block) block.release();
+      return verdict === 'drop' ? refuse('cannot drop bytes that are pulled') : verdict;
+    };
+    const verdict = this._probes.buffer(block);
+    if (!(verdict instanceof Promise && this.#pullsAtOnce)) return after(verdict, judge);
+    this.#holdPulls(
+      verdict.then((late) => late === block || late === 'flushing' || refuse('changed a block after it had been read')),
+    );
+    return block;
+  }
+
+  #holdPulls(until: Promise<unknown>): void {
+    const hold: Promise<unknown> = until.then(
+      () => (this.#pullHolds = this.#pullHolds.filter((other) => other !== hold)),
+    );
+    this.#pullHolds = [...this.#pullHolds, hold];
+  }
+
+  #receive(event: UpstreamEvent): MaybePromise<boolean> {
+    const handle = (passed: Verdict<UpstreamEvent>): MaybePromise<boolean> => {
+      if (typeof passed === 'string') return false;
+      if (passed.type === 'reconfigure') this.#reconfigure = true;
+      if (passed.type === 'qos') passed = { ...passed, runningTime: passed.runningTime - this.offset };
+      return this.#dispatch(passed);
+    };
+    const fail = (error: unknown): boolean => !this.#fail(error);
+    try {
+      const handled = after(this._probes.upstreamEvent(event), handle);
+      return handled instanceof Promise ? handled.catch(fail) : handled;
+    } catch (error) {
+      return fail(error);
+    }
+  }
+
+  #dispatch(event: UpstreamEvent): MaybePromise<boolean> {
+    const pass = (): MaybePromise<boolean> => (this.#options.event ? this.#options.event(event) : this.forward(event));
+    if (event.type !== 'declared') return pass();
+    return after(this.#handlers?.get(event.name)?.(event.value as never), (taken) => taken === true || pass());
+  }
+
+  #sendOutOfBand(event: DownstreamEvent): MaybePromise<boolean> {
+    if (!this.#active) return false;
+    return after(this._probes.event(event), (passed) =>
+      typeof passed === 'string' ? passed === 'drop' : (this.#peer?.sendEvent(passed) ?? false),
+    );
   }
 
   #flush(event: DownstreamEvent): MaybePromise<boolean> {
@@ -287,9 +395,39 @@ export class SrcPad extends Pad {
   }
 
   #sendStored(): FlowResult {
-    const flow = this.#sender.send();
+    const flow = this.#replayStored();
     if (flow === 'ok' && this._probes.isEmpty && !this._sticky.get('eos')) this.#direct = this.#peer;
     return flow;
+  }
+
+  /** Brings the peer up to date with the sticky events. Probes see each once, linked or not. */
+  #replayStored(): FlowResult {
+    if (this.#flushing) return 'flushing';
+    const peer = this.#peer;
+    const { entries } = this._sticky;
+    const unprobed = entries.find(({ probed }) => !probed);
+    if (unprobed) return after(this._probes.event(unprobed.event), (verdict) => this.#applyVerdict(unprobed, verdict));
+    if (!peer) return 'not-linked';
+    const entry = entries.find(({ delivered }) => !delivered);
+    if (!entry) return 'ok';
+    return after(peer._receiveEvent(this.#shifted(entry.event)), (flow) => {
+      if (flow !== 'ok') return flow;
+      entry.delivered = peer === this.#peer;
+      return this.#replayStored();
+    });
+  }
+
+  #shifted(event: StickyEvent): StickyEvent {
+    if (event.type !== 'segment' || this.#offset === 0) return event;
+    return { ...event, segment: event.segment.with({ base: event.segment.base + this.#offset }) };
+  }
+
+  #applyVerdict(entry: StickyEntry, verdict: Verdict<DownstreamEvent>): FlowResult {
+    if (verdict === 'flushing') return verdict;
+    entry.probed = true;
+    if (verdict !== entry.event) this._sticky.remove(entry);
+    if (verdict !== entry.event && verdict !== 'drop' && isSticky(verdict)) this._sticky.store(verdict, true);
+    return this.#replayStored();
   }
 
   /** Lets an element stop even while something downstream, which goes on running, holds its buffer. */

@@ -2,9 +2,12 @@ import type { DownstreamEvent, EventOf, StickyEvent } from './events.js';
 
 const SLOTS = { 'stream-start': 0, caps: 1, segment: 2, 'stream-collection': 3, tag: 4, eos: 6 };
 
+/** Declared events take the slots from here on, one for each name. */
+const DECLARED = 7;
+
 /** Whether pads remember an event. */
 export function isSticky(event: DownstreamEvent): event is StickyEvent {
-  return event.type in SLOTS;
+  return event.type === 'declared' ? event.delivery === 'sticky' : event.type in SLOTS;
 }
 
 export interface StickyEntry {
@@ -18,10 +21,12 @@ export class StickyEvents {
   #slots: (StickyEntry | undefined)[] = [];
 
   get entries(): StickyEntry[] {
-    return this.#slots.filter((entry) => entry !== undefined);
+    const slots = this.#slots;
+    const ordered = slots.length > DECLARED ? [...slots.toSpliced(SLOTS.eos, 1), slots[SLOTS.eos]] : slots;
+    return ordered.filter((entry) => entry !== undefined);
   }
 
-  get<T extends StickyEvent['type']>(type: T): EventOf<T> | undefined {
+  get<T extends keyof typeof SLOTS>(type: T): EventOf<T> | undefined {
     return this.#slots[SLOTS[type]]?.event as EventOf<T> | undefined;
   }
 
@@ -33,8 +38,7 @@ export class StickyEvents {
 
   store(event: StickyEvent, probed = false): void {
     if (event.type === 'stream-start') this.#slots[SLOTS.eos] = this.#slots[SLOTS.tag] = undefined;
-    const slot = SLOTS[event.type] + (event.type === 'tag' && event.scope === 'global' ? 1 : 0);
-    this.#slots[slot] = { event, probed, delivered: false };
+    this.#slots[this.#slotOf(event)] = { event, probed, delivered: false };
   }
 
   remove(entry: StickyEntry): void {
@@ -48,5 +52,12 @@ export class StickyEvents {
 
   clear(): void {
     this.#slots = [];
+  }
+
+  #slotOf(event: StickyEvent): number {
+    if (event.type !== 'declared')
+      return SLOTS[event.type] + (event.type === 'tag' && event.scope === 'global' ? 1 : 0);
+    const taken = this.#slots.findIndex((entry) => entry?.event.type === 'declared' && entry.event.name === event.name);
+    return taken < 0 ? Math.max(DECLARED, this.#slots.length) : taken;
   }
 }

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Element } from '../graph/element.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
+import { STEP } from './trace-points.js';
 
 /** How long a task runs before it lets timers and I/O have a turn, in milliseconds. */
 const TIME_SLICE = 4;
@@ -15,6 +16,17 @@ const LONGEST_BURST = 16;
 let yielding = 0;
 
 const timeSlice = (): number => Math.min(TIME_SLICE, Math.max(SHORTEST_SLICE, SHARED_TIME / (yielding + 1)));
+
+/** When a task first started in this turn of the event loop. */
+let turnBegan: number | undefined;
+
+/** Tasks that end at once and are started again, as for empty media in a loop, never reach the end of a slice. */
+function turnIsOverdue(): boolean {
+  if (turnBegan !== undefined) return performance.now() - turnBegan > TIME_SLICE;
+  turnBegan = performance.now();
+  void nextTurn().then(() => (turnBegan = undefined));
+  return false;
+}
 
 /** The loop that drives data out of a source, a demuxer or a queue. */
 export class Task {
@@ -34,6 +46,7 @@ export class Task {
     this.#owner = owner;
   }
 
+  /** Whether the loop has been started, and has neither ended nor been told to. */
   get running(): boolean {
     return this.#run?.stopped === false;
   }
@@ -54,6 +67,7 @@ export class Task {
   async #loop(run: { stopped: boolean }): Promise<void> {
     this.#owner?.post({ type: 'stream-status', status: 'enter' });
     try {
+      if (turnIsOverdue()) await nextTurn();
       let now = performance.now();
       for (let deadline = now + timeSlice(), burst = 1; !run.stopped;) {
         const more = this.#steps(burst, run);
@@ -77,6 +91,7 @@ export class Task {
 
   /** Does up to `count` steps, until one has to wait. */
   #steps(count: number, run: { stopped: boolean }): MaybePromise<boolean> {
+    if (this.#owner && STEP.isHeard) return STEP.trace({ element: this.#owner }, this.#step);
     let more = this.#step();
     while (more === true && --count > 0 && !run.stopped) more = this.#step();
     return more;

@@ -4,15 +4,17 @@ import type { PadDirection } from '../flow/pad.js';
 import type { Answer, Query } from '../flow/queries.js';
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
-import type { ElementName, ElementNamed } from '../registry/element-types.js';
-import { klassMatcher } from '../registry/klass.js';
+import type { ElementName, ElementNamed } from './element-types.js';
+import { klassMatcher } from './klass.js';
+import { splitPath } from '../properties/configurable.js';
+import type { Configurable, Plan } from '../properties/configurable.js';
+import { property } from '../properties/declaration.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import { suggestion } from '../support/text.js';
 import type { Clock } from '../time/clock.js';
 import { AGGREGATED, askSinks, MessageAggregator, sinksFirst } from './aggregation.js';
 import { ChildProperties } from './child-properties.js';
-import { property } from './declaration.js';
 import { Element } from './element.js';
 import type { Message } from './messages.js';
 import { unlinkPad } from './pad-list.js';
@@ -178,14 +180,6 @@ export class Bin extends Element {
     return this._addPad(ghost);
   }
 
-  /** Also sets the properties of children, named `child::property`. */
-  override set(values: Readonly<Record<string, unknown>>): this {
-    const entries = Object.entries(values);
-    super.set(Object.fromEntries(entries.filter(([key]) => !key.includes('::'))));
-    for (const [key, value] of entries) if (key.includes('::')) this.#childProperties.set(key, value);
-    return this;
-  }
-
   override provideClock(): Clock | undefined {
     return sinksFirst(this.#children).reduce<Clock | undefined>(
       (found, child) => child.provideClock() ?? found,
@@ -204,6 +198,11 @@ export class Bin extends Element {
 
   override endStream(): void {
     for (const child of this.#children) child.endStream();
+  }
+
+  /** A child at any depth, or else a pad. */
+  protected override childNamed(name: string): Configurable {
+    return this.find(name) ?? super.childNamed(name) ?? this.get(name);
   }
 
   /** Sees each message from inside the bin, and returns `true` to keep it from going further. */
@@ -229,6 +228,15 @@ export class Bin extends Element {
       await this.changeState(`${to}-to-${from}` as Transition, signal);
       throw error;
     }
+  }
+
+  /** @internal */
+  override _plan(path: string, given: unknown, plan: Plan): void {
+    const [child, rest] = splitPath(path);
+    const makesChildren = this.klass !== 'Generic';
+    if (rest === undefined || !makesChildren || this.find(child) || super.childNamed(child))
+      super._plan(path, given, plan);
+    else plan.effects.push(() => this.#childProperties.defer(child, { [rest]: given }));
   }
 
   /** @internal */

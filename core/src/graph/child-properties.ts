@@ -2,7 +2,7 @@ import { MediaError } from '../support/errors.js';
 import type { Bin } from './bin.js';
 import type { Element } from './element.js';
 
-/** Properties written `child::name`. A bin that plugs its own children sets them when the child appears. */
+/** Properties written `child::name` that wait for a bin to plug the child. */
 export class ChildProperties {
   readonly #bin: Bin;
   readonly #deferred: { child: string; values: Record<string, unknown>; used: boolean }[] = [];
@@ -11,12 +11,8 @@ export class ChildProperties {
     this.#bin = bin;
   }
 
-  set(path: string, value: unknown): void {
-    const [child, ...rest] = path.split('::');
-    const values = { [rest.join('::')]: value };
-    const makesChildren = this.#bin.klass !== 'Generic';
-    if (makesChildren && !this.#bin.find(child)) this.#deferred.push({ child, values, used: false });
-    else this.#bin.get(child).set(values);
+  defer(child: string, values: Record<string, unknown>): void {
+    this.#deferred.push({ child, values, used: false });
   }
 
   /** A deferred child may be named by its factory, since its own name is not known beforehand. */

@@ -1,16 +1,32 @@
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
-import type { PadDirection, PadPresence, PadTemplate } from '../flow/pad.js';
-import { toRank } from '../registry/rank.js';
-import type { RankLike } from '../registry/rank.js';
+import { SinkPad } from '../flow/sink-pad.js';
+import { SrcPad } from '../flow/src-pad.js';
+import type { PadClass, PadDirection, PadPresence, PadTemplate } from '../flow/pad.js';
+import { toRank } from './rank.js';
+import type { RankLike } from './rank.js';
 import { MediaError } from '../support/errors.js';
 import { takesServices, tsyringe } from '../support/injection.js';
 import type { Element } from './element.js';
-import { specify } from './properties.js';
-import type { PropertyOptions, PropertySpec } from './properties.js';
+import { declareProperty } from '../properties/declaration.js';
+import type { PropertyOptions } from '../properties/spec.js';
 
 /** A class that the registry can build. */
 export type ElementClass<T extends Element = Element> = new (...services: never[]) => T;
+
+/** What `@element` says about a pad, or about a family of pads. */
+export interface PadDeclaration {
+  /** Whether data leaves or enters through it. */
+  readonly direction: PadDirection;
+  /** When it exists. */
+  readonly presence: PadPresence;
+  /** The formats that it can carry. The default is the element's `caps`, or else any. */
+  readonly caps?: CapsLike;
+  /** A subclass of `SinkPad` or `SrcPad` that declares the pad's properties. */
+  readonly type?: PadClass;
+  /** Properties of `type` by field name, for code without decorator syntax. */
+  readonly properties?: Readonly<Record<string, PropertyOptions>>;
+}
 
 /** What `@element` says about a class. */
 export interface ElementOptions {
@@ -18,6 +34,7 @@ export interface ElementOptions {
   readonly name: string;
   /** Keywords joined by `/`, such as `Filter/Effect/Audio`. */
   readonly klass: string;
+  /** What it does, in a line. */
   readonly description: string;
   /** From `MARGINAL` up, autoplugging may choose it. The default is `NONE`. */
   readonly rank?: RankLike;
@@ -28,7 +45,7 @@ export interface ElementOptions {
   /** The caps of the pad `src`. */
   readonly src?: CapsLike;
   /** Further pad templates by name, such as `src_%u`. */
-  readonly pads?: Readonly<Record<string, { direction: PadDirection; presence: PadPresence; caps?: CapsLike }>>;
+  readonly pads?: Readonly<Record<string, PadDeclaration>>;
   /** The URI schemes that it reads or writes through its `uri` property. */
   readonly uriSchemes?: readonly string[];
   /** Properties by field name, for code without decorator syntax. */
@@ -45,7 +62,6 @@ export interface Declaration {
 }
 
 const ELEMENT = 'padlink:element';
-const PROPERTIES = 'padlink:properties';
 export const FEATURE_NAME = /^[a-z\d][\w+-]*$/i;
 
 function templatesOf(options: ElementOptions, basePads: readonly PadDirection[]): PadTemplate[] {
@@ -55,12 +71,19 @@ function templatesOf(options: ElementOptions, basePads: readonly PadDirection[])
     if (caps !== undefined) templates.push({ name: direction, direction, presence: 'always', caps: Caps.from(caps) });
     else if (basePads.includes(direction)) throw new Error(`it needs \`caps\` or \`${direction}\`, even if only 'ANY'`);
   }
-  for (const [name, { direction, presence, caps = options.caps ?? Caps.ANY }] of Object.entries(options.pads ?? {})) {
+  for (const [name, pad] of Object.entries(options.pads ?? {})) {
+    const { direction, presence, caps = options.caps ?? Caps.ANY, type, properties } = pad;
     if (!['src', 'sink'].includes(direction)) throw new Error(`the direction of pad ${name} must be src or sink`);
     if (!['always', 'sometimes', 'request'].includes(presence)) {
       throw new Error(`the presence of pad ${name} must be always, sometimes or request`);
     }
-    templates.push({ name, direction, presence, caps: Caps.from(caps) });
+    const base = direction === 'src' ? SrcPad : SinkPad;
+    if ((type || properties) && !(type?.prototype instanceof base))
+      throw new Error(
+        `the \`type\` of pad ${name} must be a class that extends ${direction === 'src' ? 'SrcPad' : 'SinkPad'}`,
+      );
+    for (const [field, property] of Object.entries(properties ?? {})) declareProperty(type!, field, property);
+    templates.push({ name, direction, presence, caps: Caps.from(caps), ...(type && { type }) });
   }
   return templates;
 }
@@ -84,11 +107,6 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
   };
 }
 
-function addProperty(target: object, field: string, options: PropertyOptions): void {
-  const known = Reflect.getMetadata(PROPERTIES, target) as Record<string, PropertyOptions> | undefined;
-  if (known?.[field] !== options) Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, target);
-}
-
 /** Declares an element. In plain JavaScript: `export const Gain = element({ … })(class extends AudioFilter { … })`. */
 export function element(options: ElementOptions): <C extends ElementClass>(target: C, context?: unknown) => C {
   return (target) => {
@@ -97,20 +115,9 @@ export function element(options: ElementOptions): <C extends ElementClass>(targe
     } catch (error) {
       throw MediaError.from(error, 'plugin', `element class ${target.name || options.name} is declared wrongly`);
     }
-    for (const [field, property] of Object.entries(options.properties ?? {})) addProperty(target, field, property);
+    for (const [field, property] of Object.entries(options.properties ?? {})) declareProperty(target, field, property);
     if (takesServices(target)) tsyringe().injectable()(target);
     return target;
-  };
-}
-
-/** Declares a field or accessor as a property: its type, range check, launch-text form and documentation. */
-export function property(options: PropertyOptions): (target: unknown, field: string | DecoratorContext) => void {
-  return (target, field) => {
-    if (typeof field === 'string') return addProperty((target as object).constructor, field, options);
-    // A standard decorator is not told its class, so it waits for an instance.
-    (field as ClassFieldDecoratorContext<object>).addInitializer(function () {
-      addProperty(this.constructor, String(field.name), options);
-    });
   };
 }
 
@@ -119,13 +126,4 @@ export function declarationOf(target: unknown, inherited = false): Declaration |
   if (typeof target !== 'function') return undefined;
   return (inherited ? Reflect.getMetadata(ELEMENT, target) : Reflect.getOwnMetadata(ELEMENT, target)) as
     Declaration | undefined;
-}
-
-/** The properties of an element, with its present values as the initial ones. */
-export function specifyProperties(instance: object): PropertySpec[] {
-  const declared = Reflect.getMetadata(PROPERTIES, instance.constructor) as Record<string, PropertyOptions> | undefined;
-  const owner = instance.constructor.name || (declarationOf(instance.constructor, true)?.name ?? 'an element');
-  return Object.entries(declared ?? {}).map(([field, options]) =>
-    specify(owner, field, options, Reflect.get(instance, field)),
-  );
 }

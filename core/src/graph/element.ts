@@ -2,17 +2,29 @@ import type { UpstreamEvent } from '../flow/events.js';
 import type { Flow } from '../flow/flow.js';
 import type { Pad, PadDirection, PadTemplate } from '../flow/pad.js';
 import type { Answer, Query } from '../flow/queries.js';
-import { SinkPad } from '../flow/sink-pad.js';
+import type { SinkPad } from '../flow/sink-pad.js';
 import type { SinkPadOptions } from '../flow/sink-pad.js';
-import { SrcPad } from '../flow/src-pad.js';
+import type { SrcPad } from '../flow/src-pad.js';
 import type { SrcPadOptions } from '../flow/src-pad.js';
 import { MediaError } from '../support/errors.js';
 import { after, all } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
-import { Component } from './component.js';
+import { nextSeqnum } from '../flow/events.js';
+import type { Caps } from '../caps/caps.js';
+import { Configurable } from '../properties/configurable.js';
+import type { Plan } from '../properties/configurable.js';
+import type { Runtime } from '../runtime.js';
+import { Emitter } from '../support/callbacks.js';
+import type { Log } from '../support/logger.js';
+import { kebabCase } from '../support/text.js';
+import { MILLISECOND } from '../time/units.js';
+import type { Bin } from './bin.js';
+import { findContext } from './contexts.js';
+import type { ElementEvents } from './emitter.js';
+import type { Message, MessageBody, MissingPlugin } from './messages.js';
 import { declarationOf } from './declaration.js';
-import { flowFailure } from './failures.js';
+import { attribute, flowFailure } from './failures.js';
 import { linkElements } from './linking.js';
 import type { LinkOptions } from './linking.js';
 import { PadList, unlinkPad } from './pad-list.js';
@@ -21,14 +33,27 @@ import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
 
 /** A node of a pipeline, with pads, properties and a state. */
-export class Element extends Component {
+export class Element extends Configurable {
   /** The always pads that a base class makes, to which `caps` of `@element` applies. */
   static readonly basePads: readonly PadDirection[] = [];
 
   /** While set, its bin leaves its state alone. */
   stateLocked = false;
+  /** @internal */
+  _parent: Bin | undefined = undefined;
+  /** @internal */
+  _runtime: Runtime | undefined = undefined;
+  /** @internal The first error since it was last stopped, its own or from anything inside it. */
+  _error: MediaError | undefined = undefined;
+  /** @internal */
+  readonly _contexts = new Map<string, unknown>();
+  readonly #declaration = declarationOf(this.constructor, true);
+  readonly #emitter = new Emitter((error) => this.postError(error));
+  #name: string | undefined;
+  #log: Log | undefined;
+  #watches: readonly { name: string | undefined; deep: boolean }[] = [];
   /** @internal What `bin.replace` put in its place. */
-  _replacement: Element | undefined;
+  _replacement: Element | undefined = undefined;
   /** @internal */
   readonly _pads = new PadList(declarationOf(this.constructor, true)?.templates);
   /** @internal */
@@ -45,19 +70,135 @@ export class Element extends Component {
   #awaitingData = false;
   #announcedHold = 0;
 
+  /** The name under which the registry knows its class, such as `filesrc`. */
+  get factoryName(): string {
+    return this.#declaration?.name ?? this.constructor.name.toLowerCase();
+  }
+
+  /** Its keywords, such as `Sink/Audio`. */
+  get klass(): string {
+    return this.#declaration?.klass ?? 'Generic';
+  }
+
+  /** Unique within its bin. It cannot change while the element is in one. */
+  get name(): string {
+    return this.#name ?? this.factoryName;
+  }
+
+  set name(name: string) {
+    this.#checkRenaming();
+    this.#name = name;
+    this.#log = undefined;
+  }
+
+  /** Its name after those of the bins around it, such as `/pipeline0/filesrc0`. */
+  get path(): string {
+    return `${this._parent?.path ?? ''}/${this.name}`;
+  }
+
+  /** The bin that it is in. */
+  get parent(): Bin | undefined {
+    return this._parent;
+  }
+
+  /** The element of that name in its bin, or else in the next bin out, and so on. */
+  findNearest(name: string): Element | undefined {
+    return this._parent && (this._parent.find(name) ?? this._parent.findNearest(name));
+  }
+
+  /** The runtime that made it, or that made a bin around it. */
+  get runtime(): Runtime {
+    const runtime = this._runtime ?? this._parent?.runtime;
+    if (!runtime) throw new MediaError('failed', `${this.name} belongs to no runtime; create it with runtime.make()`);
+    return runtime;
+  }
+
+  /** Writes to the debug log, as in `this.log.debug?.('text')`. The category is its factory name. */
+  protected get log(): Log {
+    return (this.#log ??= this._runtime?.logger.category(this.factoryName, this.name) ?? {});
+  }
+
+  /** Calls `listener` inside the call that causes each such event, until the returned function is called. */
+  on<K extends keyof ElementEvents>(event: K, listener: (...args: ElementEvents[K]) => unknown): () => void {
+    return this.#emitter.on(event, listener);
+  }
+
+  /** Whether an event may have listeners. Ask before emitting one for every buffer. */
+  protected isHeard(event: keyof ElementEvents): boolean {
+    return this.#emitter.has(event);
+  }
+
+  /** Tells its listeners. */
+  protected emit<K extends keyof ElementEvents>(event: K, ...args: ElementEvents[K]): void {
+    this.#emitter.emit(event, args);
+  }
+
+  /**
+   * Has a `property-notify` message posted whenever a property is set, until the returned function is called. Without
+   * a name it is for every property, and with `deep` also for those of the elements inside a bin.
+   */
+  watchProperties({ name, deep = false }: { name?: string; deep?: boolean } = {}): () => void {
+    if (name !== undefined && !deep) this.getProperty(name);
+    const watch = { name: name?.replace(/[^:]*$/, kebabCase), deep };
+    this.#watches = [...this.#watches, watch];
+    return () => void (this.#watches = this.#watches.filter((other) => other !== watch));
+  }
+
+  /** Gives it, and for a bin everything inside it, something that elements share, such as a connection. */
+  setContext(name: string, value: unknown): void {
+    this._contexts.set(name, value);
+  }
+
+  /** Finds what is shared under a name. If nobody has it, `create` makes it, and it is shared from then on. */
+  protected findContext<T>(name: string, create: () => T): T;
+  /** Finds what is shared under a name, if anybody has it. */
+  protected findContext<T>(name: string): T | undefined;
+  protected findContext<T>(name: string, create?: () => T): T | undefined {
+    return findContext(this, name, create);
+  }
+
+  /** Sends a message towards the application. */
+  post(body: MessageBody, seqnum = nextSeqnum()): void {
+    this._relay({ ...body, source: this, time: Math.round(performance.now() * MILLISECOND), seqnum });
+  }
+
+  /** Posts an error, and returns it as posted. Throwing from a pad or state method does this for you. */
+  postError(thrown: unknown): MediaError {
+    const error = MediaError.from(thrown);
+    if (error.element !== undefined) return error;
+    this.#postMissing(error);
+    this.post({ type: 'error', error: attribute(error, this) });
+    return error;
+  }
+
+  /** Posts a warning: something is wrong, but the stream goes on. */
+  postWarning(thrown: unknown): void {
+    const error = MediaError.from(thrown);
+    this.#postMissing(error);
+    this.post({ type: 'warning', error: attribute(error, this) });
+  }
+
+  /** Lets what has been sent play to its end, and then fails the pipeline, as for a file that was cut short. */
+  protected failAtEnd(thrown: unknown): void {
+    this.post({ type: 'error', error: attribute(MediaError.from(thrown), this), atEnd: true });
+  }
+
   /** The pads that it has or can have. */
   get padTemplates(): readonly PadTemplate[] {
     return this._pads.templates ?? [];
   }
 
+  /** Its pads, in the order in which they were added. */
   get pads(): readonly Pad[] {
     return this._pads.all;
   }
 
+  /** The pads that data leaves through. */
   get srcPads(): readonly SrcPad[] {
     return this._pads.src;
   }
 
+  /** The pads that data enters through. */
   get sinkPads(): readonly SinkPad[] {
     return this._pads.sink;
   }
@@ -91,12 +232,12 @@ export class Element extends Component {
 
   /** Adds a sink pad that `@element` declares. `%u` in the name becomes the lowest free number. */
   protected addSinkPad(name: string, options: SinkPadOptions): SinkPad {
-    return this._addPad(new SinkPad(this, ...this._pads.prepare(this.name, name, 'sink'), options));
+    return this._addPad(this._pads.make(this, name, 'sink', options) as SinkPad);
   }
 
   /** Adds a source pad that `@element` declares. `prepare` can store its events before anything hears of it. */
   protected addSrcPad(name: string, options: SrcPadOptions = {}, prepare?: (pad: SrcPad) => void): SrcPad {
-    const pad = new SrcPad(this, ...this._pads.prepare(this.name, name, 'src'), options);
+    const pad = this._pads.make(this, name, 'src', options) as SrcPad;
     prepare?.(pad);
     return this._addPad(pad);
   }
@@ -145,6 +286,8 @@ export class Element extends Component {
 
   /** Goes to a state through those between. A failure is posted, leaves it in the last state reached, and rejects. */
   setState(state: State): Promise<StateChange> {
+    // From here on, assignments are changes, also in an element that no runtime built.
+    void this.propertySpecs;
     if (isBelow(state, 'paused')) this._interrupt();
     return this._machine.request(state);
   }
@@ -254,8 +397,58 @@ export class Element extends Component {
     if (failure) this.postError(failure);
   }
 
+  /** Figures of its own for `pipeline.stats()`, besides its read-only properties. */
+  protected reportStats?(): Readonly<Record<string, number>>;
+
+  /** A pad that is yet to be made can be given its properties too. */
+  protected override childNamed(name: string): Configurable | undefined {
+    return this.pad(name) ?? this._pads.standIn(this, name);
+  }
+
+  /** @internal */
+  get _title(): string {
+    return this.factoryName;
+  }
+
+  /** @internal */
+  override _plan(path: string, given: unknown, plan: Plan): void {
+    if (path !== 'name') return super._plan(path, given, plan);
+    if (given === undefined) return;
+    if (typeof given !== 'string') throw new MediaError('property', `name of ${this.factoryName} must be text`);
+    this.#checkRenaming();
+    plan.effects.push(() => (this.name = given));
+  }
+
+  /** @internal */
+  _notify(name: string, value: unknown): void {
+    this.emit('notify', name, value);
+    const watched = (owner: Element | undefined): boolean =>
+      owner !== undefined &&
+      (owner.#watches.some((watch) => (watch.name ?? name) === name && (watch.deep || owner === this)) ||
+        watched(owner._parent));
+    if (watched(this)) this.post({ type: 'property-notify', name, value });
+  }
+
+  /** @internal Passes a message up, its own or a child's. */
+  _relay(message: Message): void {
+    if (message.type === 'error' && !message.atEnd) this._error ??= message.error;
+    if (message.type === 'have-context') this._contexts.set(message.name, message.value);
+    this._parent?._childMessage(this, message);
+  }
+
+  /** @internal Words to end an error with, which name the elements that could turn one format into another. */
+  _bridgeAdvice(from: Caps, to: Caps): string {
+    return this._runtime?._bridgeAdvice(from, to) ?? '';
+  }
+
+  /** @internal */
+  _ownStats(): Readonly<Record<string, number>> | undefined {
+    return this.reportStats?.();
+  }
+
   /** @internal */
   _addPad<P extends Pad>(pad: P): P {
+    void pad.propertySpecs;
     this._pads.add(pad);
     pad._setActive(this.#streaming);
     this.emit('pad-added', pad);
@@ -288,5 +481,14 @@ export class Element extends Component {
   _stateChanged(from: State, to: State, pending: State | undefined): void {
     this.log.debug?.(`${from} to ${to}`);
     this.post({ type: 'state-changed', from, to, pending });
+  }
+
+  #checkRenaming(): void {
+    if (this._parent) throw new MediaError('property', `${this.name} cannot be renamed while it is in a bin`);
+  }
+
+  #postMissing({ code, details }: MediaError): void {
+    if (code === 'missing-plugin' && details.missing)
+      this.post({ type: 'missing-plugin', missing: details.missing as MissingPlugin });
   }
 }

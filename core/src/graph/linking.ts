@@ -1,4 +1,3 @@
-import { bridgeAdvice } from '../autoplug/bridge-advice.js';
 import { Caps } from '../caps/caps.js';
 import { askingNearby } from '../flow/pad.js';
 import type { Pad, PadDirection } from '../flow/pad.js';
@@ -84,7 +83,7 @@ function whyNoPad(element: Element, direction: PadDirection, name: string | unde
 }
 
 function mismatch(from: Element, to: Element, offered: Caps, accepted: Caps): MediaError {
-  const fix = bridgeAdvice(from._runtime ? from : to, offered, accepted);
+  const fix = (from._runtime ? from : to)._bridgeAdvice(offered, accepted);
   const text = `${from.name} offers ${offered.summary()}, ${to.name} takes ${accepted.summary()}${fix}`;
   return new MediaError('link', `cannot link ${from.name} to ${to.name}: ${text}`, { details: { offered, accepted } });
 }
@@ -119,7 +118,7 @@ function linkLater(from: Element, to: Element, { srcPad, sinkPad }: LinkOptions)
     const inputs = waiting();
     if (linked || inputs.length === 0) return;
     const streams = from.srcPads.map((pad) => `${pad.name} (${pad.queryCaps().structures[0]?.name ?? 'any'})`);
-    const fix = bridgeAdvice(from, capsOf(openings(from, 'src', undefined)), capsOf(inputs));
+    const fix = from._bridgeAdvice(capsOf(openings(from, 'src', undefined)), capsOf(inputs));
     const wanted = srcPad ?? `stream for ${to.name}, which takes ${capsOf(inputs).summary()}${fix}`;
     from.postError(
       new MediaError('wrong-type', `${from.name} found ${streams.join(', ') || 'nothing'}, but no ${wanted}`),

@@ -1,10 +1,9 @@
 import type { Structure } from '../caps/structure.js';
-import type { MissingPlugin } from '../autoplug/missing.js';
+import type { Caps } from '../caps/caps.js';
 import type { Pad } from '../flow/pad.js';
 import type { Answers } from '../flow/queries.js';
 import type { Stream } from '../flow/streams.js';
 import type { Tags } from '../flow/tags.js';
-import type { Device } from '../registry/features.js';
 import type { StepAmount } from './stepping.js';
 import type { MediaError } from '../support/errors.js';
 import type { Clock } from '../time/clock.js';
@@ -17,6 +16,35 @@ export interface TocEntry {
   readonly stop?: number;
   readonly tags: Tags;
   readonly entries?: readonly TocEntry[];
+}
+
+/** Something that a pipeline needs and no usable plugin provides. A `decoder` may also be a demuxer or a parser. */
+export type Need =
+  | { readonly kind: 'decoder' | 'encoder'; readonly caps: Caps }
+  | { readonly kind: 'element'; readonly name: string }
+  | { readonly kind: 'urisource' | 'urisink'; readonly scheme: string };
+
+/** A need, with what can be done about it. */
+export type MissingPlugin = Need & {
+  /** For people, such as `FLAC decoder`. */
+  readonly description: string;
+  /** For installers, in GStreamer's form: `gstreamer|1.0|APP|DESCRIPTION|KIND-DETAIL`. */
+  readonly installerDetail: string;
+  /** The package that a catalogue names for it and that is not installed, such as `name@^1.2.0`. */
+  readonly package: string | undefined;
+  /** What to do, such as the `npm install` line. */
+  readonly advice: string;
+};
+
+/** A camera, a sound card or the like. */
+export interface Device {
+  readonly name: string;
+  /** Such as `Audio/Sink`. */
+  readonly klass: string;
+  readonly caps?: Caps;
+  /** The element that opens it, and the properties that choose it. */
+  readonly element: string;
+  readonly properties: Readonly<Record<string, string | number | boolean>>;
 }
 
 /** What a message says. */

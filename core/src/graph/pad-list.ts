@@ -3,6 +3,9 @@ import type { Pad, PadDirection, PadPresence, PadTemplate } from '../flow/pad.js
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
 import { MediaError } from '../support/errors.js';
+import type { SinkPadOptions } from '../flow/sink-pad.js';
+import type { SrcPadOptions } from '../flow/src-pad.js';
+import type { Element } from './element.js';
 
 const NUMBER = /%[ud]/;
 
@@ -17,6 +20,12 @@ export function templateCovers(template: PadTemplate, name: string): boolean {
   );
 }
 
+/** A pad that is in no element's list yet. */
+export function construct(owner: Element, name: string, template: PadTemplate, options: object): Pad {
+  const type = template.type ?? (template.direction === 'src' ? SrcPad : SinkPad);
+  return Reflect.construct(type as typeof SrcPad, [owner, name, template, options]) as Pad;
+}
+
 /** The pads of one element. The arrays are replaced, never changed, so they are safe to loop over. */
 export class PadList {
   all: readonly Pad[] = [];
@@ -25,6 +34,9 @@ export class PadList {
   readonly #named = new Map<string, Pad>();
   /** For each pattern of names, the number below which none is free. */
   readonly #firstFree = new Map<string, number>();
+
+  /** Holders of the properties of pads that are yet to be made. */
+  readonly #standIns = new Map<string, Pad>();
 
   /** Without templates, as in a plain bin, any pad may be added. */
   constructor(readonly templates: readonly PadTemplate[] | undefined) {}
@@ -50,6 +62,25 @@ export class PadList {
     const template = this.templateFor(name, direction);
     if (template) return [name, template];
     throw new MediaError('plugin', `${owner} adds the ${direction} pad ${name}, which its @element does not declare`);
+  }
+
+  /** A new pad, of its template's class and with the properties that were set for it beforehand. */
+  make(owner: Element, pattern: string, direction: PadDirection, options: SinkPadOptions | SrcPadOptions): Pad {
+    const [name, template] = this.prepare(owner.name, pattern, direction);
+    const pad = construct(owner, name, template, options);
+    const standIn = this.#standIns.get(name);
+    this.#standIns.delete(name);
+    // Nothing has asked for the new pad's properties yet, so these count as its initial values.
+    for (const { field, readOnly } of standIn?.propertySpecs ?? [])
+      if (!readOnly) Reflect.set(pad, field, Reflect.get(standIn!, field));
+    return pad;
+  }
+
+  /** What holds the properties of a pad until that is made, if its template gives it a class of its own. */
+  standIn(owner: Element, name: string): Pad | undefined {
+    const template = NUMBER.test(name) || /(?<!\d)0\d+$/.test(name) ? undefined : this.templateFor(name);
+    if (template?.type && !this.#standIns.has(name)) this.#standIns.set(name, construct(owner, name, template, {}));
+    return this.#standIns.get(name);
   }
 
   add(pad: Pad): void {

@@ -5,7 +5,7 @@ import { Condition } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
 import { Bin } from './bin.js';
 import { Bus } from './bus.js';
-import { property } from './declaration.js';
+import { property } from '../properties/declaration.js';
 import type { Message, MessageOf } from './messages.js';
 import { PipelineTiming } from './pipeline-timing.js';
 import { isBelow } from './states.js';

@@ -1,12 +1,14 @@
-import type { FeatureDescription, PropertyDescription } from '@padlink/registry-cache';
+import type { FeatureDescription, PadTemplateDescription, PropertyDescription } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import { declarationOf } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
 import { Element } from '../graph/element.js';
-import type { PropertySpec } from '../graph/properties.js';
+import type { PropertySpec } from '../properties/spec.js';
 import { checkDeclaration, identify, KIND } from './features.js';
 import type { Feature } from './features.js';
-import { Rank, toRank } from './rank.js';
+import { Rank, toRank } from '../graph/rank.js';
+import type { PadTemplate } from '../flow/pad.js';
+import { construct } from '../graph/pad-list.js';
 
 function describeProperty({
   name,
@@ -34,6 +36,18 @@ function describeProperty({
   };
 }
 
+function describePad(owner: Element, template: PadTemplate): PadTemplateDescription {
+  const { name, direction, presence, caps, type } = template;
+  const pad = type && construct(owner, name.replace(/%[ud]/, '0'), template, {});
+  return {
+    name,
+    direction,
+    presence,
+    caps: caps.toString(),
+    ...(pad && { properties: pad.propertySpecs.map(describeProperty) }),
+  };
+}
+
 /** A feature as plain data. An element is built once, since only an instance shows its properties' initial values. */
 export function describeFeature(
   feature: Feature,
@@ -43,7 +57,8 @@ export function describeFeature(
   const common = { name: identify(feature).name, export: exportName };
   if (typeof feature === 'function') {
     const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
-    const properties = build(feature).propertySpecs.map(describeProperty);
+    const instance = build(feature);
+    const properties = instance.propertySpecs.map(describeProperty);
     checkDeclaration('element', common.name, {
       'it is built on another copy of padlink; load the SDK with `import`, not `require`, or remove that copy': !(
         feature.prototype instanceof Element
@@ -51,7 +66,7 @@ export function describeFeature(
       'with `uriSchemes` it needs a `uri` property':
         uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
     });
-    const pads = templates.map((template) => ({ ...template, caps: template.caps.toString() }));
+    const pads = templates.map((template) => describePad(instance, template));
     return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes };
   }
   const rank = toRank(feature.rank ?? Rank.PRIMARY);

@@ -7,7 +7,8 @@ import { MediaError } from '../support/errors.js';
 import { MILLISECOND } from '../time/units.js';
 import { askProvider, DeviceSelection, waitForProvider } from './devices.js';
 import type { DeviceFilter, Listing, ProviderEntry } from './devices.js';
-import type { Device, DeviceProvider } from './features.js';
+import type { DeviceProvider } from './features.js';
+import type { Device } from '../graph/messages.js';
 
 /** A device stays the same one for as long as the same element and properties open it. */
 function identityOf({ element, properties }: Device): string {

@@ -5,8 +5,9 @@ import { MediaError } from '../support/errors.js';
 import { suggestion } from '../support/text.js';
 import { SECOND, timerDelay } from '../time/units.js';
 import type { Entry } from './factory.js';
-import type { Device, DeviceProvider } from './features.js';
-import { klassMatcher } from './klass.js';
+import type { DeviceProvider } from './features.js';
+import type { Device } from '../graph/messages.js';
+import { klassMatcher } from '../graph/klass.js';
 
 /** What devices to find. Every condition that is given must hold. */
 export interface DeviceFilter {

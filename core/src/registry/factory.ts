@@ -66,7 +66,8 @@ export class ElementFactory {
     return this.#ranks?.get(this.name) ?? this._entry.description.rank;
   }
 
-  get padTemplates(): readonly PadTemplate[] {
+  /** The pads that its elements have or can have, with any properties of theirs. */
+  get padTemplates(): readonly (PadTemplate & { readonly properties?: readonly PropertyDescription[] })[] {
     return (this.#templates ??= this._entry.description.pads.map((pad) => ({ ...pad, caps: Caps.parse(pad.caps) })));
   }
 

@@ -5,7 +5,8 @@ import { declarationOf, FEATURE_NAME } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import type { RankLike } from './rank.js';
+import type { RankLike } from '../graph/rank.js';
+import type { Device } from '../graph/messages.js';
 
 /** The start of a stream whose format is unknown. */
 export interface TypefindInput {
@@ -36,17 +37,6 @@ export interface TypefinderOptions {
   /** How sure a match of `magic` is. The default is 100. */
   readonly probability?: number;
   readonly find?: (input: TypefindInput) => MaybePromise<TypeGuess | undefined>;
-}
-
-/** A camera, a sound card or the like. */
-export interface Device {
-  readonly name: string;
-  /** Such as `Audio/Sink`. */
-  readonly klass: string;
-  readonly caps?: Caps;
-  /** The element that opens it, and the properties that choose it. */
-  readonly element: string;
-  readonly properties: Readonly<Record<string, string | number | boolean>>;
 }
 
 /** What a provider's `watch` reports to. */

@@ -12,11 +12,12 @@ import type { ProviderEntry } from './devices.js';
 import { ElementFactory, pluginName } from './factory.js';
 import type { Entry, PluginInfo } from './factory.js';
 import { describeFeature } from './describe.js';
-import type { Device, Feature } from './features.js';
-import { klassMatcher } from './klass.js';
+import type { Feature } from './features.js';
+import type { Device } from '../graph/messages.js';
+import { klassMatcher } from '../graph/klass.js';
 import { PluginLoader } from './loader.js';
-import { parseRanks, sortedByRank, toRank } from './rank.js';
-import type { RankLike } from './rank.js';
+import { parseRanks, sortedByRank, toRank } from '../graph/rank.js';
+import type { RankLike } from '../graph/rank.js';
 import { survey } from './survey.js';
 import type { SurveySettings } from './survey.js';
 

@@ -3,7 +3,7 @@ import type { PluginPackage, ScanResult } from '@padlink/registry-cache';
 import { shorten } from '../support/text.js';
 import { endChild, startChild } from './child-process.js';
 
-const CHILD = new URL('./scan-child.js', import.meta.url);
+const CHILD = new URL('../scan-child.js', import.meta.url);
 
 /** A scan, and any doubt that a failure was the plugin's own: it was `killed` from outside, or only `late`. */
 export type ScanOutcome = ScanResult & { readonly doubt?: 'killed' | 'late' };

@@ -1,4 +1,5 @@
 import type { MediaBuffer } from '../flow/buffer.js';
+import { isOutOfBand } from '../flow/events.js';
 import type { DownstreamEvent, UpstreamEvent } from '../flow/events.js';
 import type { Flow, FlowResult } from '../flow/flow.js';
 import type { Answer, Query, QueryHandlers } from '../flow/queries.js';
@@ -23,7 +24,7 @@ const WINDOW = 3;
 /** The queries whose answers can cross. The others are about memory, which threads do not share. */
 const CROSSING = [
   ...['caps', 'accept-caps', 'position', 'duration', 'seeking', 'convert', 'formats', 'segment', 'rate'],
-  ...['running-time', 'latency', 'buffering', 'uri', 'custom', 'drain'],
+  ...['running-time', 'latency', 'buffering', 'uri', 'custom', 'declared', 'drain'],
 ] as Query['type'][];
 
 /** One end of a way between threads: what enters one of its pads leaves the pad of that name at the other end. */
@@ -38,7 +39,9 @@ export abstract class Portal extends Element {
   protected readonly padService: PadService = {
     buffer: (pad, buffer) => this.#inTurn(pad, (src) => src.push(buffer)),
     event: (pad, event) =>
-      event.type === 'flush-start' ? this.#src(pad).pushEvent(event) : this.#inTurn(pad, (src) => src.pushEvent(event)),
+      event.type === 'flush-start' || isOutOfBand(event)
+        ? this.#src(pad).pushEvent(event)
+        : this.#inTurn(pad, (src) => src.pushEvent(event)),
     upstreamEvent: (pad, event) => (this.pad(pad) as SinkPad).pushEvent(event),
     query: (pad, query) =>
       query.type === 'drain'
@@ -68,6 +71,7 @@ export abstract class Portal extends Element {
     const pad: SinkPad = this.addSinkPad(name, {
       chain: (buffer) => this.#send(pad, buffer),
       event: (event) => this.#sendEvent(pad, event),
+      _outOfBand: (event) => this.control(this.channel?.call('event', name, event), false),
       queries: this.#queries(name),
     });
     return pad;
@@ -78,7 +82,8 @@ export abstract class Portal extends Element {
       // What was refused before the change may be taken after it.
       for (const state of this.#inFlight.values())
         if (event.type === 'reconfigure' && state.flow === 'not-linked') state.flow = 'ok';
-      return this.control(this.channel?.call('upstreamEvent', name, event), false);
+      const plain = event.type === 'seek' ? { ...event, signal: undefined } : event;
+      return this.control(this.channel?.call('upstreamEvent', name, plain), false);
     };
     return this.addSrcPad(name, { event, queries: this.#queries(name) });
   }

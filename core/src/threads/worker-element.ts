@@ -6,7 +6,7 @@ import type { Element } from '../graph/element.js';
 import type { ElementEvents } from '../graph/emitter.js';
 import type { MessageBody } from '../graph/messages.js';
 import { PadList } from '../graph/pad-list.js';
-import type { PropertySpec } from '../graph/properties.js';
+import type { PropertySpec } from '../properties/spec.js';
 import { endsOf, isBelow } from '../graph/states.js';
 import type { State, Transition } from '../graph/states.js';
 import type { RuntimeOptions } from '../runtime.js';
@@ -15,6 +15,7 @@ import { atExit } from '../support/thread-ending.js';
 import { Channel, PATIENCE, sharedCells } from './channel.js';
 import { Portal } from './portal.js';
 import type { PadService } from './portal.js';
+import { interceptor } from '../properties/declaration.js';
 
 /** What a worker is started with. */
 export interface WorkerSetup {
@@ -81,7 +82,7 @@ export class WorkerElement extends Portal {
     this._pads = new PadList(model.padTemplates);
     for (const { name } of model.sinkPads) this.addEntrance(name);
     for (const { name } of model.srcPads) this.addExit(name);
-    for (const spec of model.propertySpecs) this.#mirror(spec);
+    for (const spec of this.propertySpecs) this.#mirror(spec);
   }
 
   override get factoryName(): string {
@@ -92,7 +93,8 @@ export class WorkerElement extends Portal {
     return this.#model.klass;
   }
 
-  override get propertySpecs(): readonly PropertySpec[] {
+  /** @internal */
+  override _specify(): readonly PropertySpec[] {
     return this.#model.propertySpecs;
   }
 
@@ -178,19 +180,24 @@ export class WorkerElement extends Portal {
 
   #mirror({ field, readOnly }: PropertySpec): void {
     const model = this.#model;
-    Object.defineProperty(this, field, {
-      get: (): unknown => (readOnly && this.channel ? this.channel.ask('get', field) : Reflect.get(model, field)),
-      set: (value: unknown) => {
-        Reflect.set(model, field, (this.#properties[field] = value));
-        void this.control(this.channel?.call('set', field, value), undefined);
-      },
-    });
+    Object.defineProperty(
+      this,
+      field,
+      interceptor(field, {
+        get: (): unknown => (readOnly && this.channel ? this.channel.ask('get', field) : Reflect.get(model, field)),
+        set: (value: unknown) => {
+          Reflect.set(model, field, value);
+          this.#properties[field] = value;
+          void this.control(this.channel?.call('set', field, value), undefined);
+        },
+      }),
+    );
   }
 
   #spawn(): Channel<WorkerService> {
     const { port1, port2: port } = new MessageChannel();
     const workerData: WorkerSetup = { port, cells: sharedCells(), options: this.runtime._portableOptions };
-    const worker = new Worker(new URL('./worker-main.js', import.meta.url), { workerData, transferList: [port] });
+    const worker = new Worker(new URL('../worker-main.js', import.meta.url), { workerData, transferList: [port] });
     const service: MainService = {
       ...this.padService,
       post: (message, seqnum) => {

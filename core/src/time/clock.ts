@@ -4,16 +4,36 @@ import { MILLISECOND } from './units.js';
 export interface ClockWait {
   /** Resolves with `true` when the time has come, or `false` if the wait was cancelled. */
   readonly done: Promise<boolean>;
+  /** Ends the wait. */
   cancel(): void;
 }
 
 /** A clock may stall or drift against the timers, so a wait looks at it at least this often, in milliseconds. */
 const LONGEST_SLEEP = 100;
 
+/** `Date` counts only milliseconds. The finer clock does not follow when the date is set, so `Date` overrules it then. */
+function wallTimeNow(): bigint {
+  const elapsed = performance.now();
+  const date = Date.now();
+  if (Math.abs(performance.timeOrigin + elapsed - date) > 2) return BigInt(date) * 1_000_000n;
+  return BigInt(Math.round(performance.timeOrigin * 1000)) * 1000n + BigInt(Math.round(elapsed * MILLISECOND));
+}
+
 /** A source of time that never goes back. A subclass needs only `now`. */
 export abstract class Clock {
   /** Nanoseconds since the clock's own origin. */
   abstract now(): number;
+
+  /** The wall-clock time at which it shows `time`, going by the machine's. A network clock knows better. */
+  toWallTime(time: number): bigint {
+    return wallTimeNow() + BigInt(Math.round(time - this.now()));
+  }
+
+  /** What it shows at a wall-clock time. */
+  fromWallTime(wallTime: bigint): number {
+    const now = this.now();
+    return now + Number(wallTime - this.toWallTime(now));
+  }
 
   /** Waits until the clock shows `time`. */
   waitUntil(time: number): ClockWait {

@@ -60,6 +60,7 @@ export abstract class Aggregator extends Element {
       this.postError(error);
       this.#stopInputs('error');
     },
+    this,
   );
   readonly #seeker = new Seeker(this.src, {
     pause: () => this.#pause(),
@@ -166,6 +167,7 @@ export abstract class Aggregator extends Element {
     queue = new InputQueue(pad, {
       capacity: () => this.#pace.capacity,
       awaitedSeek: () => this.#seeker.awaited?.seqnum,
+      pass: (event) => this.#outbox.add(event),
       changed: (what) => this.#inputChanged(what),
     });
     this.#inputs = [...this.#inputs, queue];

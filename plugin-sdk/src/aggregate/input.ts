@@ -23,6 +23,8 @@ export interface InputHost {
   capacity(): number;
   /** The seek without a flush whose segment all inputs must reach before the output moves on to it. */
   awaitedSeek(): number | undefined;
+  /** Passes an event on, after the output so far. */
+  pass(event: DownstreamEvent): void;
   changed(what: 'data' | 'caps' | 'taken' | 'flush'): MaybePromise<void>;
 }
 
@@ -121,6 +123,7 @@ export class InputQueue implements AggregatorInput {
         return after(this.#host.changed('data'), () => true);
       case 'caps':
       case 'segment':
+      case 'declared':
         return after(
           this.#until(() => this.#buffers.length === 0),
           () => this.#describe(event),
@@ -138,6 +141,7 @@ export class InputQueue implements AggregatorInput {
       this.held ||= event.seqnum !== undefined && event.seqnum === this.#host.awaitedSeek();
     }
     if (event.type === 'caps') this.caps = event.caps;
+    if (event.type === 'declared' && this.#flow === 'ok') this.#host.pass(event);
     void this.#host.changed(event.type === 'caps' ? 'caps' : 'data');
     return true;
   }

@@ -10,7 +10,7 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/core';
-import { after, property } from '@padlink/core/plugin';
+import { after, isSticky, property } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { clipRaw, DecodedTiming } from '../timing/decoded-timing.js';
 import { QosTracker } from '../timing/qos-tracker.js';
@@ -264,7 +264,6 @@ export abstract class Decoder extends Element {
         this.#forget();
         return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
       case 'segment':
-      case 'stream-collection':
       case 'tag':
         // Stored, not sent, so that they follow the caps, which are known only once something has been decoded.
         if (event.type === 'segment') this.#timing.reset();
@@ -283,7 +282,9 @@ export abstract class Decoder extends Element {
           return this.sink.forward(event);
         });
       default:
-        return this.sink.forward(event);
+        if (!isSticky(event)) return this.sink.forward(event);
+        this.src.store(event);
+        return true;
     }
   }
 

@@ -1,8 +1,8 @@
 import { MediaBuffer } from '@padlink/core';
-import type { Caps, EventOf, FlowResult, SrcPad, StickyEvent } from '@padlink/core';
-import { after } from '@padlink/core/plugin';
+import type { Caps, DownstreamEvent, FlowResult, SrcPad } from '@padlink/core';
+import { after, isSticky } from '@padlink/core/plugin';
 
-type Item = MediaBuffer | StickyEvent | EventOf<'custom'>;
+type Item = MediaBuffer | DownstreamEvent;
 
 /** Holds what a subclass puts out, so that it never has to wait for downstream itself. */
 export class Outbox {
@@ -50,7 +50,7 @@ export class Outbox {
   }
 
   #sendEvent(event: Exclude<Item, MediaBuffer>): FlowResult {
-    if (event.type === 'custom') return after(this.#pad.pushEvent(event), () => 'ok');
+    if (!isSticky(event)) return after(this.#pad.pushEvent(event), () => 'ok');
     this.#pad.store(event);
     return 'ok';
   }

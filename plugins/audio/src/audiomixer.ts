@@ -1,14 +1,14 @@
 import {
   AudioInfo,
-  Element,
   element,
   MediaBuffer,
   MediaError,
   MILLISECOND,
-  Mixer,
+  MixingAggregator,
   property,
   rawAudioCaps,
   SECOND,
+  SinkPad,
 } from '@padlink/plugin-sdk';
 import type { AggregatorInput, Caps } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
@@ -16,14 +16,8 @@ import { leastLossy } from './samples/fixation.js';
 import { MixTrack } from './samples/mix-track.js';
 import { timeOf } from './samples/timing.js';
 
-const MIXER = {
-  klass: 'Generic/Mixer/Audio',
-  caps: rawAudioCaps(),
-  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
-} as const;
-
-/** The properties of one input. */
-class MixerPad extends Element {
+/** One input. */
+class MixerPad extends SinkPad {
   @property({ min: 0, max: 10, description: 'The factor for its samples' })
   volume = 1;
 
@@ -31,13 +25,19 @@ class MixerPad extends Element {
   mute = false;
 }
 
+const MIXER = {
+  klass: 'Generic/Mixer/Audio',
+  caps: rawAudioCaps(),
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request', type: MixerPad } },
+} as const;
+
 /** Adds its inputs by running time. They may differ in sample format and channels, but not in rate. */
 @element({
   ...MIXER,
   name: 'audiomixer',
   description: 'Mixes audio streams; set sink_0::volume and sink_0::mute for each',
 })
-export class AudioMixer extends Mixer<MixerPad> {
+export class AudioMixer extends MixingAggregator {
   @property({ type: 'int', min: 1, max: 10 * SECOND, description: 'The length of an output buffer, in nanoseconds' })
   outputBufferDuration = 10 * MILLISECOND;
 
@@ -51,10 +51,6 @@ export class AudioMixer extends Mixer<MixerPad> {
   #block: { planes: readonly Float64Array[]; end: number } | undefined;
   #frame: number | undefined;
   #discont = true;
-
-  protected createSettings(): MixerPad {
-    return new MixerPad();
-  }
 
   protected override get span(): number {
     return this.outputBufferDuration;
@@ -109,7 +105,7 @@ export class AudioMixer extends Mixer<MixerPad> {
     });
     const block = { planes, start, end, info, segment: this.segment, tolerance: this.alignmentThreshold };
     const reached = inputs.map((input) => {
-      const { volume, mute } = this.settingsOf(input.pad);
+      const { volume, mute } = input.pad as MixerPad;
       const track = this.#tracks.get(input) ?? new MixTrack(input);
       this.#tracks.set(input, track);
       return track.addTo(block, mute ? 0 : volume);

@@ -4,7 +4,7 @@ import {
   Fraction,
   MediaBuffer,
   MediaError,
-  Mixer,
+  MixingAggregator,
   property,
   SECOND,
   VideoInfo,
@@ -24,7 +24,7 @@ const USUAL_RATE = new Fraction(25);
 const MIXER = {
   klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
   caps: PICTURE_CAPS,
-  pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+  pads: { 'sink_%u': { direction: 'sink', presence: 'request', type: CompositorPad } },
 } as const;
 
 function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: VideoInfo }[] {
@@ -40,7 +40,7 @@ function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: Video
   name: 'compositor',
   description: 'Lays videos over each other; set sink_0::xpos, ypos, width, height, alpha and zorder for each',
 })
-export class Compositor extends Mixer<CompositorPad> {
+export class Compositor extends MixingAggregator {
   @property({ values: BACKGROUNDS, description: 'What shows where no input does' })
   background: Background = 'checker';
 
@@ -50,12 +50,9 @@ export class Compositor extends Mixer<CompositorPad> {
   #count: { readonly start: number; readonly period: number; frames: number } | undefined;
   #discont = true;
 
-  protected createSettings(index: number): CompositorPad {
-    return Object.assign(new CompositorPad(), { zorder: index });
-  }
-
-  protected override settingsChanged(): void {
-    this.renegotiate();
+  protected override propertyChanged(field: string): void {
+    super.propertyChanged(field);
+    if (field.includes('::')) this.renegotiate();
   }
 
   protected override padReleased(pad: Pad): void {
@@ -121,7 +118,7 @@ export class Compositor extends Mixer<CompositorPad> {
     const format = leastLossy(allowed.structures.flatMap(formatsIn), wanted);
     const choice = new Caps([allowed.intersect(Caps.of('video/x-raw', { format })).first]);
     const aspect = choice.fixate({ [ASPECT]: new Fraction(1) }).first.fraction(ASPECT) ?? new Fraction(1);
-    const rooms = pictures.map(({ pad, info }) => this.settingsOf(pad).place(info, Number(aspect) || 1).room);
+    const rooms = pictures.map(({ pad, info }) => (pad as CompositorPad).place(info, Number(aspect) || 1).room);
     const rates = pictures.map(({ info }) => info.framerate).sort((a, b) => Number(b) - Number(a));
     const sized = {
       width: rooms.length > 0 ? Math.max(...rooms.map(({ x, width }) => x + width)) : model.width,
@@ -162,7 +159,7 @@ export class Compositor extends Mixer<CompositorPad> {
   }
 
   #trackOf(input: AggregatorInput): VideoTrack {
-    const track = this.#tracks.get(input) ?? new VideoTrack(input, this.settingsOf(input.pad));
+    const track = this.#tracks.get(input) ?? new VideoTrack(input, input.pad as CompositorPad);
     this.#tracks.set(input, track);
     return track;
   }

@@ -1,4 +1,4 @@
-import { Element, MAX_INT, property, type VideoInfo } from '@padlink/plugin-sdk';
+import { MAX_INT, property, SinkPad, type VideoInfo } from '@padlink/plugin-sdk';
 import { LONGEST_SIDE } from '../../convert/pictures.js';
 import { OPERATORS, type Operator } from './blend.js';
 
@@ -13,8 +13,8 @@ export interface Box {
   readonly height: number;
 }
 
-/** The properties of one input of a compositor. */
-export class CompositorPad extends Element {
+/** One input of a compositor. */
+export class CompositorPad extends SinkPad {
   @property({ ...PLACE, description: 'Where its left edge goes' })
   xpos = 0;
 
@@ -37,7 +37,7 @@ export class CompositorPad extends Element {
   operator: Operator = 'over';
 
   @property({ type: 'int', min: 0, description: 'Higher ones cover lower ones; at first the number of its pad' })
-  zorder = 0;
+  zorder = Number(this.name.slice('sink_'.length));
 
   @property({ description: 'Keep its last picture once it has ended, until all have' })
   repeatAfterEos = false;

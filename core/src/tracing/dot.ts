@@ -2,8 +2,8 @@ import { GhostSinkPad, GhostSrcPad } from '../flow/ghost-pads.js';
 import type { Pad } from '../flow/pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
 import { printable } from '../support/text.js';
-import { Bin } from './bin.js';
-import type { Element } from './element.js';
+import { Bin } from '../graph/bin.js';
+import type { Element } from '../graph/element.js';
 
 function label(lines: string[]): string {
   const escape = (line: string): string => printable(line).replace(/["\\]/g, '\\$&').replaceAll('&', '&amp;');

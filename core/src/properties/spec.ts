@@ -10,10 +10,13 @@ export type PropertyType =
 
 /** The declaration of a property. */
 export interface PropertyOptions {
+  /** What it means, in a line. */
   readonly description: string;
   /** Needed for `int`, and when the initial value does not show the type. */
   readonly type?: PropertyType;
+  /** The lowest number that it takes. */
   readonly min?: number;
+  /** The highest number that it takes. */
   readonly max?: number;
   /** Makes it an enum. Launch lines may also give a value's number: its index, or the one that it is mapped to. */
   readonly values?: readonly string[] | Readonly<Record<string, number>>;
@@ -29,8 +32,11 @@ export interface PropertySpec extends PropertyOptions {
   readonly name: string;
   /** As code spells it: `numBuffers`. */
   readonly field: string;
+  /** As declared, or as the initial value shows. */
   readonly type: PropertyType;
+  /** The number of each value of an enum. */
   readonly values?: Readonly<Record<string, number>>;
+  /** Its value in a new instance. */
   readonly initial: unknown;
 }
 

@@ -1,16 +1,16 @@
 // What a worker runs: one element, between the pads of a portal to the main thread.
 import { workerData } from 'node:worker_threads';
-import { Bin } from '../graph/bin.js';
-import { declarationOf } from '../graph/declaration.js';
-import type { ElementClass } from '../graph/declaration.js';
-import type { Element } from '../graph/element.js';
-import type { Message } from '../graph/messages.js';
-import { exportsOf } from '../registry/features.js';
-import { createRuntime } from '../runtime.js';
-import { MediaError } from '../support/errors.js';
-import { Channel } from './channel.js';
-import { Portal } from './portal.js';
-import type { MainService, Order, WorkerService, WorkerSetup } from './worker-element.js';
+import { Bin } from './graph/bin.js';
+import { declarationOf } from './graph/declaration.js';
+import type { ElementClass } from './graph/declaration.js';
+import type { Element } from './graph/element.js';
+import type { Message } from './graph/messages.js';
+import { exportsOf } from './registry/features.js';
+import { createRuntime } from './runtime.js';
+import { MediaError } from './support/errors.js';
+import { Channel } from './threads/channel.js';
+import { Portal } from './threads/portal.js';
+import type { MainService, Order, WorkerService, WorkerSetup } from './threads/worker-element.js';
 
 const { port, cells, options } = workerData as WorkerSetup;
 

@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import type { FeatureDescription, PluginPackage, ScanResult } from '@padlink/registry-cache';
-import { Runtime } from '../runtime.js';
-import { endWithParent } from './child-process.js';
-import { describeFeature } from './describe.js';
-import { exportsOf, featuresOf, isDeclared } from './features.js';
-import { lendSdk } from './host-sdk.js';
+import { Runtime } from './runtime.js';
+import { endWithParent } from './registry/child-process.js';
+import { describeFeature } from './registry/describe.js';
+import { exportsOf, featuresOf, isDeclared } from './registry/features.js';
+import { lendSdk } from './registry/host-sdk.js';
 
 const send = process.send?.bind(process);
 const runtime = new Runtime({ env: {} });

@@ -1,4 +1,4 @@
-import type { Element } from '../graph/element.js';
+import type { Element } from './element.js';
 
 /**
  * The type of each element, by name. The `padlink` entry point fills it with its own, and a plugin adds to it with the

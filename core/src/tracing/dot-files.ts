@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MediaError } from '../support/errors.js';
 import { toDot } from './dot.js';
-import type { Pipeline } from './pipeline.js';
+import type { Pipeline } from '../graph/pipeline.js';
 
 /** Writes the pipeline's graph into `folder` at each change of its state and at each error. */
 export function dumpDotFiles(pipeline: Pipeline, folder: string): void {
