@@ -70,3 +70,6 @@ export type { Allocation } from './flow/allocation.js';
 export { CaptureTime, declareEvent, declareMeta, declareQuery } from './flow/vocabulary.js';
 export type { DeclaredEvent, DeclaredQuery, Delivery, EventKind, MetaKind, QueryKind } from './flow/vocabulary.js';
 export { WallTime } from './time/wall-time.js';
+export type { ServiceClass, Services } from './support/injection.js';
+export type { ElementStats, PadStats, PipelineStats, Summary } from './graph/stats.js';
+export type { TracerName } from './tracing/settings.js';

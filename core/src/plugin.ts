@@ -38,7 +38,7 @@ export type {
 } from './registry/features.js';
 export { SDK_SUBPATHS } from './registry/host-sdk.js';
 export { klassMatcher } from './graph/klass.js';
-export { inject } from './support/injection.js';
+export { inject, service } from './support/injection.js';
 export { Logger } from './support/logger.js';
 export { after, all, Condition } from './support/maybe-promise.js';
 export type { MaybePromise } from './support/maybe-promise.js';
@@ -46,3 +46,4 @@ export { printable, suggestion } from './support/text.js';
 export { atExit, exitWhenTerminated } from './support/thread-ending.js';
 export { TestClock } from './time/test-clock.js';
 export type { ElementClass } from './graph/declaration.js';
+export { traceToFile } from './tracing/attach-file.js';

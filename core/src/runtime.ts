@@ -27,7 +27,10 @@ import type { ElementName, ElementNamed, PropertiesOf } from './graph/element-ty
 import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
 import { MediaError } from './support/errors.js';
-import { takesServices, tsyringe } from './support/injection.js';
+import type { ServiceClass, Services } from './support/injection.js';
+import { ServiceContainer } from './support/service-container.js';
+import { tracerNames, wantsLogs } from './tracing/settings.js';
+import type { TracerName } from './tracing/settings.js';
 import { Limits } from './support/limits.js';
 import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
@@ -57,7 +60,10 @@ export interface RuntimeOptions {
   readonly catalogues?: readonly CatalogueSource[];
   /** Installs missing plugins. Without one, nothing is ever installed. */
   readonly installer?: Installer;
+  /** The application's part in autoplugging. */
   readonly autoplug?: AutoplugHooks;
+  /** What to measure for `pipeline.stats()`, besides what `PADLINK_TRACERS` names. */
+  readonly tracers?: readonly TracerName[];
   /** Other limits than the usual ones on what media may hold. They come before `PADLINK_LIMITS`. */
   readonly limits?: Partial<Record<LimitName, number>>;
   /** The encoding of tags that are not Unicode, such as `shift_jis`. It comes before `PADLINK_TAG_ENCODING`. */
@@ -65,10 +71,6 @@ export interface RuntimeOptions {
 }
 
 type Properties = Readonly<Record<string, unknown>>;
-
-// tsyringe takes abstract classes as tokens, though its types do not say so.
-const INSTALLER = Installer as unknown as new () => Installer;
-const CLOCK = Clock as unknown as new () => Clock;
 
 function encodingNamed(label: string | undefined): string {
   try {
@@ -86,11 +88,10 @@ function pathList(text = ''): string[] {
 }
 
 /** One padlink: a registry, and the services that its elements use. Two runtimes share nothing. */
-export class Runtime {
+export class Runtime implements Services {
+  /** The elements and other features that its plugins provide. */
   readonly registry: Registry;
-  readonly resolver: MissingPluginResolver;
-  readonly logger: Logger;
-  readonly clock: Clock;
+  /** The most that it accepts from media. */
   readonly limits: Limits;
   /** The encoding of tags that are not Unicode. The default is `windows-1252`. */
   readonly tagEncoding: string;
@@ -99,8 +100,10 @@ export class Runtime {
   /** @internal The options with which a worker makes a runtime that knows the same plugins. */
   readonly _portableOptions: RuntimeOptions;
   readonly #dotFolder: string | undefined;
-  readonly #installer: Installer | undefined;
-  #container: DependencyContainer | undefined;
+  readonly #services = new ServiceContainer();
+  readonly #tracers: readonly TracerName[];
+  /** Tracers that the environment asks for have no program to read their figures, so they print them. */
+  readonly #printsFigures: boolean;
   readonly #counts = new Map<string, number>();
 
   /** @internal */
@@ -117,19 +120,22 @@ export class Runtime {
     const cache =
       options.cache ?? (env.PADLINK_REGISTRY || defaultCacheFile([import.meta.url, ...roots()].join('\n'), env));
     const settings = { roots, cacheFile: cache || undefined, env, scanTimeout: timerDelay(scanTimeout) };
-    this.#installer = options.installer;
-    const installer = (): Installer | undefined =>
-      this.#container?.isRegistered(INSTALLER) ? this.#container.resolve(INSTALLER) : this.#installer;
-    this.logger = new Logger(env.PADLINK_DEBUG);
-    this.clock = options.clock ?? new SystemClock();
+    const services = this.#services;
+    services.provide(Runtime, this);
+    services.provide(Logger, new Logger(env.PADLINK_DEBUG));
+    services.provide(Clock, options.clock ?? new SystemClock());
+    if (options.installer) services.provide(Installer, options.installer);
+    this.#tracers = tracerNames([...(options.tracers ?? []), ...(env.PADLINK_TRACERS?.split(/[,;]/) ?? [])]);
+    this.#printsFigures = Boolean(env.PADLINK_TRACERS?.trim());
     this.limits = new Limits(env.PADLINK_LIMITS, options.limits);
     this.tagEncoding = encodingNamed(options.tagEncoding ?? env.PADLINK_TAG_ENCODING);
     this.autoplug = options.autoplug ?? {};
-    this.registry = new Registry(settings, this.logger.category('registry'), (type) => this._build(type));
-    this.resolver = new MissingPluginResolver(this.registry, installer, [
-      ...(options.catalogues ?? []),
-      ...pathList(env.PADLINK_CATALOGUES),
-    ]);
+    this.registry = services.provide(Registry, new Registry(settings, this.logger.category('registry'), this));
+    const catalogues = [...(options.catalogues ?? []), ...pathList(env.PADLINK_CATALOGUES)];
+    services.provide(
+      MissingPluginResolver,
+      new MissingPluginResolver(this.registry, () => services.find(Installer), catalogues),
+    );
     const { limits, tagEncoding } = options;
     this._portableOptions = {
       env: { ...env },
@@ -143,17 +149,29 @@ export class Runtime {
     this.#dotFolder = env.PADLINK_DOT_DIR || undefined;
   }
 
-  /** The tsyringe container that builds elements. It holds the above, the runtime itself and any `Installer`. */
+  /** The tsyringe container that holds its services and builds its elements. What is registered in it is used from then on. */
   get container(): DependencyContainer {
-    if (this.#container) return this.#container;
-    const container = (this.#container = tsyringe().container.createChildContainer());
-    container
-      .registerInstance(Runtime, this)
-      .registerInstance(Registry, this.registry)
-      .registerInstance(Logger, this.logger);
-    container.registerInstance(MissingPluginResolver, this.resolver).registerInstance(CLOCK, this.clock);
-    if (this.#installer) container.registerInstance(INSTALLER, this.#installer);
-    return container;
+    return this.#services.container;
+  }
+
+  /** The one instance of a service: what the application has registered in `container`, or else the usual one. */
+  service<T extends object>(type: ServiceClass<T>): T {
+    return this.#services.get(type);
+  }
+
+  /** The clock of pipelines in which no element provides one. */
+  get clock(): Clock {
+    return this.service(Clock);
+  }
+
+  /** The debug log. */
+  get logger(): Logger {
+    return this.service(Logger);
+  }
+
+  /** What names, and perhaps installs, a missing plugin. */
+  get resolver(): MissingPluginResolver {
+    return this.service(MissingPluginResolver);
   }
 
   /**
@@ -164,6 +182,7 @@ export class Runtime {
     name: ElementName<N>,
     properties?: NoInfer<PropertiesOf<ElementNamed<N>>>,
   ): Promise<ElementNamed<N>>;
+  /** Makes an element of a class, which need not be in the registry. */
   make<T extends Element>(type: ElementClass<T>, properties?: Properties): Promise<T>;
   async make(type: string | ElementClass, properties: Properties = {}): Promise<Element> {
     if (typeof type === 'string') {
@@ -180,7 +199,7 @@ export class Runtime {
     const count = this.#counts.get(element.factoryName) ?? 0;
     this.#counts.set(element.factoryName, count + 1);
     element.name = `${element.factoryName}${/\d$/.test(element.factoryName) ? '-' : ''}${count}`;
-    if (element instanceof Pipeline && this.#dotFolder) dumpDotFiles(element, this.#dotFolder);
+    if (element instanceof Pipeline) await this.#watch(element);
     await this._configure(element, properties);
     return element;
   }
@@ -235,7 +254,7 @@ export class Runtime {
   /** @internal */
   _build<T extends Element>(type: ElementClass<T>): T {
     try {
-      const element = this.#container || takesServices(type) ? this.#resolve(type) : new type();
+      const element = this.#services.build(type);
       element._runtime = this;
       void element.propertySpecs;
       return element;
@@ -263,10 +282,10 @@ export class Runtime {
     return bridgeAdvice(this.registry, from, to);
   }
 
-  #resolve<T extends Element>(type: ElementClass<T>): T {
-    // A container keeps for good whatever it builds that can be disposed of, as a pipeline can.
-    const builder = 'dispose' in type.prototype ? this.container.createChildContainer() : this.container;
-    return builder.resolve(type as unknown as new () => T);
+  async #watch(pipeline: Pipeline): Promise<void> {
+    if (this.#dotFolder) dumpDotFiles(pipeline, this.#dotFolder);
+    if (this.#tracers.length === 0 && !wantsLogs(this.logger)) return;
+    (await import('./tracing/attach.js')).attachTracers(pipeline, this.#tracers, this.#printsFigures);
   }
 
   async #require(need: Need, find: () => ElementFactory[]): Promise<ElementFactory[]> {

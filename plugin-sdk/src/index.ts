@@ -58,6 +58,7 @@ export type {
   PadTemplate,
   Query,
   SeekEvent,
+  Services,
   Snap,
   Stream,
   StreamType,
@@ -91,6 +92,7 @@ export {
   printable,
   property,
   requirement,
+  service,
   streamTypeOf,
   suggestion,
   Task,
@@ -157,3 +159,5 @@ export type { TagSettings } from './tags/tag-reader.js';
 export { Transform } from './transform/transform.js';
 export type { TransformOutput } from './transform/transform.js';
 export * from './deprecated.js';
+export { HttpClient } from './net/http-client.js';
+export { WorkerPool } from './workers/pool.js';

@@ -1,6 +1,6 @@
 import { createRuntime, formatTime, MILLISECOND, SrcPad } from '@padlink/core';
 import type { Element, Pad, Pipeline } from '@padlink/core';
-import { printable } from '@padlink/core/plugin';
+import { printable, traceToFile } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
 import { describeMessage, describeTags } from '../describe.js';
 import { supervise } from '../supervise.js';
@@ -31,10 +31,11 @@ export const command = defineCommand({
     verbose: { short: 'v', help: 'Show the caps of each pad' },
     messages: { short: 'm', help: 'Show every message' },
     tags: { short: 't', help: 'Show tags' },
+    trace: { value: 'FILE', help: "Record what happens, for Chrome's trace viewer" },
     'eos-on-shutdown': { short: 'e', help: 'At Ctrl-C, finish the stream first, so that files are whole' },
   },
 
-  async run(words, { quiet, verbose, messages, tags, 'eos-on-shutdown': finishFirst }) {
+  async run(words, { quiet, verbose, messages, tags, trace, 'eos-on-shutdown': finishFirst }) {
     const pipeline = await (await createRuntime()).launch(words);
     const say = quiet ? note : print;
     const { bus } = pipeline;
@@ -58,7 +59,8 @@ export const command = defineCommand({
     const onProgress = (): void =>
       showStatus(`${formatTime(pipeline.position, 1)} / ${formatTime(pipeline.duration, 1)}`);
     const work = (): Promise<void> => pipeline.run({ onProgress: quiet ? undefined : onProgress });
-    const whole = await supervise(pipeline, work, finishFirst).finally(clearStatus);
+    const endTrace = trace === undefined ? undefined : await traceToFile(pipeline, trace);
+    const whole = await supervise(pipeline, work, finishFirst).finally(clearStatus).finally(endTrace);
     const elapsed = formatTime(Math.round((performance.now() - (started ?? performance.now())) * MILLISECOND));
     if (!quiet) note(`${whole ? 'End of stream' : 'Interrupted'} after ${elapsed}`);
   },

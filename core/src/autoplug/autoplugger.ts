@@ -11,6 +11,8 @@ import type { ElementFactory } from '../registry/factory.js';
 import { klassMatcher } from '../graph/klass.js';
 import { Rank } from '../graph/rank.js';
 import { MediaError } from '../support/errors.js';
+import { guarded } from '../support/callbacks.js';
+import { AUTOPLUG } from '../tracing/trace-points.js';
 
 /** One choice that autoplugging made. */
 export interface AutoplugStep {
@@ -80,7 +82,19 @@ export class Autoplugger {
   }
 
   /** Tries the candidates in order, until one loads, links, starts and takes the caps. */
-  async plug(request: PlugRequest): Promise<PlugResult> {
+  plug(request: PlugRequest): Promise<PlugResult> {
+    const { pad, caps, klass } = request;
+    return AUTOPLUG.trace({ bin: this.#bin, pad, caps, klass }, () => this.#plug(request));
+  }
+
+  /** A hook's failure is the application's, so it must not pass for that of a candidate. */
+  #callHook<T>(name: keyof AutoplugHooks, call: () => T): T | undefined {
+    return guarded(call, (error) =>
+      this.#bin.postError(MediaError.from(error, 'failed', `the autoplug hook ${name} failed`)),
+    );
+  }
+
+  async #plug(request: PlugRequest): Promise<PlugResult> {
     const { caps, klass } = request;
     const seqnum = nextSeqnum();
     const { registry, autoplug: hooks, logger } = this.#bin.runtime;
@@ -88,7 +102,9 @@ export class Autoplugger {
     const reasons = new Map(related.map((factory) => [factory, objection(factory, request)]));
     const eligible = related.filter((factory) => !reasons.get(factory));
     eligible.sort((a, b) => Number(isParser(b.klass)) - Number(isParser(a.klass)));
-    const candidates = hooks.select?.([...eligible], caps) ?? eligible;
+    const candidates = this.#callHook('select', () => hooks.select?.([...eligible], caps)) ?? eligible;
+    if (candidates instanceof Promise)
+      throw new MediaError('failed', 'the autoplug hook select must return a list at once');
     for (const factory of eligible)
       if (!candidates.includes(factory)) reasons.set(factory, 'the application left it out');
     const failures: MediaError[] = [];
@@ -113,7 +129,7 @@ export class Autoplugger {
       reason: reason ?? `${chosen?.name} comes before it`,
     }));
     logger.category('autoplug').info?.(`${chosen?.name ?? 'nothing'} for ${caps.summary()}`);
-    hooks.onStep?.({ seqnum, caps, klass, chosen, rejected });
+    this.#callHook('onStep', () => hooks.onStep?.({ seqnum, caps, klass, chosen, rejected }));
     return { element, failures };
   }
 
@@ -121,7 +137,7 @@ export class Autoplugger {
     const bin = this.#bin;
     const element = await bin.runtime.make(factory.name);
     signal.throwIfAborted();
-    bin.runtime.autoplug.setup?.(element);
+    this.#callHook('setup', () => bin.runtime.autoplug.setup?.(element));
     element.stateLocked = true;
     this.#trials.set(element, undefined);
     try {

@@ -291,7 +291,7 @@ export class Bin extends Element {
     if (event.type !== 'seek')
       return (await Promise.all(this.sinks.map(async (sink) => sink.sendEvent(event)))).includes(true);
     let handled = false;
-    for (const sink of this.sinks) handled = (await sink.sendEvent(event)) || handled;
+    for (const sink of this.sinks) if (!event.signal?.aborted) handled = (await sink.sendEvent(event)) || handled;
     return handled;
   }
 

@@ -1,6 +1,7 @@
 import { Condition } from '../support/maybe-promise.js';
 import { timerDelay } from '../time/units.js';
 import type { Message, MessageOf, MessageType } from './messages.js';
+import { guarded } from '../support/callbacks.js';
 
 /** How many unread messages are kept. Beyond that the oldest go, errors and EOS last. */
 const CAPACITY = 1024;
@@ -11,6 +12,7 @@ export interface PopOptions<T extends MessageType> {
   readonly types?: readonly T[];
   /** In nanoseconds. */
   readonly timeout?: number;
+  /** Makes the wait reject with its reason. */
   readonly signal?: AbortSignal;
 }
 
@@ -20,8 +22,14 @@ export class Bus implements AsyncIterable<Message> {
   syncHandler: ((message: Message) => 'drop' | undefined | void) | undefined;
   #queue: Message[] = [];
   #flushing = false;
-  readonly #listeners = new Set<(message: Message) => void>();
+  readonly #listeners = new Set<(message: Message) => unknown>();
   readonly #changed = new Condition();
+  readonly #onError: (thrown: unknown, message: Message) => void;
+
+  /** @internal `onError` gets what a listener throws or rejects with. */
+  constructor(onError: (thrown: unknown, message: Message) => void) {
+    this.#onError = onError;
+  }
 
   /** While set, the bus is empty and takes no messages. A pipeline sets it on reaching NULL. */
   get flushing(): boolean {
@@ -36,23 +44,27 @@ export class Bus implements AsyncIterable<Message> {
 
   /** Adds a message. Elements use `element.post`. */
   post(message: Message): void {
-    if (this.#flushing || this.syncHandler?.(message) === 'drop') return;
+    const failed = (thrown: unknown): void => this.#onError(thrown, message);
+    if (this.#flushing || guarded(() => this.syncHandler?.(message), failed) === 'drop') return;
     if (this.#queue.length === CAPACITY) {
       const expendable = this.#queue.findIndex(({ type }) => type !== 'error' && type !== 'eos');
       this.#queue.splice(Math.max(0, expendable), 1);
     }
     this.#queue.push(message);
     this.#changed.notify();
-    for (const listener of this.#listeners) queueMicrotask(() => this.#listeners.has(listener) && listener(message));
+    for (const listener of this.#listeners)
+      queueMicrotask(() => this.#listeners.has(listener) && guarded(() => listener(message), failed));
   }
 
-  /** Calls `listener`, outside the streaming code, for each message of a type, until the returned function is called. */
-  on<T extends MessageType>(type: T, listener: (message: MessageOf<T>) => void): () => void;
-  on(type: 'message', listener: (message: Message) => void): () => void;
-  on(type: MessageType | 'message', listener: (message: Message) => void): () => void {
-    const filtered = (message: Message): void => {
-      if (type === 'message' || type === message.type) listener(message);
-    };
+  /**
+   * Calls `listener`, outside the streaming code, for each message of a type, until the returned function is called. What
+   * it throws or rejects with fails the pipeline.
+   */
+  on<T extends MessageType>(type: T, listener: (message: MessageOf<T>) => unknown): () => void;
+  /** Calls `listener` for every message. */
+  on(type: 'message', listener: (message: Message) => unknown): () => void;
+  on(type: MessageType | 'message', listener: (message: Message) => unknown): () => void {
+    const filtered = (message: Message): unknown => (type === 'message' || type === message.type) && listener(message);
     this.#listeners.add(filtered);
     return () => void this.#listeners.delete(filtered);
   }

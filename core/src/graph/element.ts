@@ -31,6 +31,10 @@ import { PadList, unlinkPad } from './pad-list.js';
 import { StateMachine } from './state-machine.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
+import { TracePoint } from '../support/channels.js';
+
+/** @internal An element does one transition. */
+export const STATE = new TracePoint<{ element: Element; transition: Transition }, void>('state');
 
 /** A node of a pipeline, with pads, properties and a state. */
 export class Element extends Configurable {
@@ -58,7 +62,10 @@ export class Element extends Configurable {
   readonly _pads = new PadList(declarationOf(this.constructor, true)?.templates);
   /** @internal */
   readonly _machine = new StateMachine({
-    step: (transition, signal) => this.changeState(transition, signal),
+    step: (transition, signal) =>
+      STATE.isHeard
+        ? STATE.trace({ element: this, transition }, () => this.changeState(transition, signal))
+        : this.changeState(transition, signal),
     fail: (error) => this.postError(error),
     announce: (from, to, pending) => this._stateChanged(from, to, pending),
     needsData: () => this._needsData(),

@@ -12,10 +12,17 @@ import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
 import { stepSinks } from './stepping.js';
 import type { StepAmount } from './stepping.js';
+import { guarded } from '../support/callbacks.js';
+import { CallOrder } from './call-order.js';
+import type { Turn } from './call-order.js';
+import { census, statsOf } from './stats.js';
+import type { Census, PipelineStats, Tracer } from './stats.js';
 
 /** How far a pipeline has played, in nanoseconds. */
 export interface Progress {
+  /** Where it is in the media. */
   readonly position: number | undefined;
+  /** How long the media is. */
   readonly duration: number | undefined;
 }
 
@@ -34,6 +41,15 @@ export type SeekOptions = Partial<
   Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment' | 'keyframesOnly'>
 >;
 
+/** A seek that has not been carried out, and the one before it that it stands for. */
+interface PendingSeek {
+  readonly start: number;
+  readonly options: SeekOptions;
+  readonly superseded: PendingSeek | undefined;
+  /** Settles when the seek that took its place has been sent. */
+  outcome?: Promise<unknown>;
+}
+
 const PROGRESS_INTERVAL = 100;
 
 /** The outermost bin. It has the bus, chooses the clock and keeps running time. */
@@ -44,13 +60,23 @@ export class Pipeline extends Bin implements AsyncDisposable {
   @property({ type: 'int', min: 0, description: 'Nanoseconds to wait each time it starts to play' })
   delay = 0;
 
-  readonly bus = new Bus();
+  /** Carries its messages to the application. */
+  readonly bus = new Bus((error, message) => this.#listenerFailed(error, message));
+  /** @internal Each watches from when it leaves READY until it is back there. */
+  readonly _tracers: Tracer[] = [];
   readonly #timing = new PipelineTiming(this);
   readonly #news = new Condition();
   #errorAtEnd: MessageOf<'error'> | undefined;
   #finished = false;
   #rateRequest: number | undefined;
-  #steps: Promise<unknown> = Promise.resolve();
+  readonly #calls = new CallOrder();
+  #pendingSeek: PendingSeek | undefined;
+  /** If it waits for data, that is only because of a seek, so another need not wait for the elements to be plugged. */
+  #hasSeeked = false;
+  #runs = 0;
+  #hasWarned = false;
+  /** Bins let go of what they plugged as they stop, so this keeps it for `stats`. */
+  #lastCensus: Census | undefined;
 
   override get clock(): Clock | undefined {
     return this.parent ? super.clock : this.#timing.clock;
@@ -105,11 +131,18 @@ export class Pipeline extends Bin implements AsyncDisposable {
     return this;
   }
 
+  /** Takes effect after the calls that were made before it, unless it stops the pipeline: that calls them off. */
   override setState(state: State): Promise<StateChange> {
-    if (state !== 'null') this.bus.flushing = false;
-    if (isBelow(this._machine.target, 'paused') && !isBelow(state, 'paused')) this._error = undefined;
-    this.#news.notify();
-    return super.setState(state);
+    if (isBelow(state, 'paused')) {
+      this.#calls.clear();
+      this.#pendingSeek = undefined;
+    }
+    if (!this.#calls.isBusy) return this.#requestState(state);
+    return this.#calls.run(false, async ({ signal, pass }) => {
+      const change = signal.aborted ? 'async' : this.#requestState(state);
+      pass();
+      return change;
+    });
   }
 
   /** Resolves once it is PLAYING, and rejects with the first error on the way. */
@@ -136,11 +169,14 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** Plays to the end and then stops. Rejects with the first error. */
   async run({ signal, finish, onProgress }: RunOptions = {}): Promise<void> {
     signal?.throwIfAborted();
-    const report = (): void => onProgress?.({ position: this.position, duration: this.duration });
+    const failed = (error: unknown): void => this.#callbackFailed(error, 'onProgress failed');
+    const report = (): unknown =>
+      guarded(() => onProgress?.({ position: this.position, duration: this.duration }), failed);
     const timer = onProgress && setInterval(report, PROGRESS_INTERVAL).unref();
     const finishes = (): boolean => finish === true && !isBelow(this._machine.level, 'paused');
     const abort = (): void => (finishes() ? this.endStream() : void this.dispose());
     signal?.addEventListener('abort', abort);
+    this.#runs++;
     try {
       await this.setState('playing');
       await this.#until(() => this.#finished);
@@ -150,13 +186,17 @@ export class Pipeline extends Bin implements AsyncDisposable {
       clearInterval(timer);
       signal?.removeEventListener('abort', abort);
       await this.dispose();
+      this.#runs--;
     }
     if (this._error) throw this._error;
   }
 
-  /** Moves to `start`, and resolves once the sinks have the data from there. Rejects if the media cannot seek. */
+  /**
+   * Moves to `start`, and resolves once the sinks have the data from there. Rejects if the media cannot seek. A flushing
+   * seek takes the place of the seeks and steps that are still under way.
+   */
   async seek(start: number, options: SeekOptions = {}): Promise<void> {
-    const { format = 'time', rate = 1, flush = true, stop } = options;
+    const { rate = 1, flush = true, stop } = options;
     if (
       !(start >= 0 && (stop === undefined || stop >= start)) ||
       !Number.isFinite(start) ||
@@ -169,60 +209,64 @@ export class Pipeline extends Bin implements AsyncDisposable {
       );
     }
     if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
-    await this.#settled();
-    const seek = { ...options, type: 'seek', format, start, rate, flush, seqnum: nextSeqnum() } as const;
-    const inTime = (value: number | undefined): number | undefined =>
-      value === undefined ? undefined : this.query({ type: 'convert', value, from: format, to: 'time' });
-    const time = format === 'time' ? undefined : inTime(start);
-    const handled = await this.sendEvent(
-      time === undefined ? seek : { ...seek, format: 'time', start: time, stop: inTime(stop) },
-    );
-    if (!handled) throw this._error ?? new MediaError('seek', `this media cannot seek${rate < 0 ? ' backwards' : ''}`);
+    const seek: PendingSeek = { start, options, superseded: flush ? this.#pendingSeek : undefined };
+    this.#pendingSeek = seek;
+    if (flush) this.#calls.supersede();
+    const sent = this.#calls.run(true, (turn) => this.#seekInTurn(seek, turn));
+    if (seek.superseded) seek.superseded.outcome = sent.catch(() => {}).then(() => seek.outcome);
+    await sent;
+    await seek.outcome;
     await this.#settled();
   }
 
   /** Throws away what a live pipeline holds, and starts its running time again. Other pipelines flush by seeking. */
   async flush(): Promise<void> {
-    await this.#settled();
-    if (!(await this.sendEvent({ type: 'flush', seqnum: nextSeqnum() })))
+    await this.#whenSettled(async () => {
+      if (await this.sendEvent({ type: 'flush', seqnum: nextSeqnum() })) return;
       throw new MediaError('seek', 'only a running live pipeline can be flushed; seek instead');
+    });
     await this.#settled();
   }
 
   /** Changes the speed at once, with no flush. It holds until the next flushing seek, and cannot change the direction. */
   async setRate(rate: number): Promise<void> {
-    await this.#settled();
-    if (Number.isFinite(rate) && (await this.sendEvent({ type: 'instant-rate-change', rate, seqnum: nextSeqnum() })))
-      return;
-    throw new MediaError(
-      'seek',
-      `cannot change to rate ${rate} at once; that needs timed media, playing in the same direction`,
-    );
+    await this.#whenSettled(async () => {
+      if (Number.isFinite(rate) && (await this.sendEvent({ type: 'instant-rate-change', rate, seqnum: nextSeqnum() })))
+        return;
+      const text = `cannot change to rate ${rate} at once; that needs timed media, playing in the same direction`;
+      throw new MediaError('seek', text);
+    });
   }
 
-  /** Moves on by some frames or some time while PAUSED. Resolves with `false` if the end cut it short. */
-  step(amount: StepAmount): Promise<boolean> {
-    const result = this.#steps.then(async () => {
-      await this.#settled();
-      const valid =
-        'frames' in amount
-          ? Number.isInteger(amount.frames) && amount.frames >= 0
-          : amount.time >= 0 && amount.time < Infinity;
-      if (!valid) throw new MediaError('seek', 'a step is a whole number of frames, or a time, of 0 or more');
+  /** Moves on by some frames or some time while PAUSED. Resolves with `false` if the end or a seek cut it short. */
+  async step(amount: StepAmount): Promise<boolean> {
+    const valid =
+      'frames' in amount
+        ? Number.isInteger(amount.frames) && amount.frames >= 0
+        : amount.time >= 0 && amount.time < Infinity;
+    if (!valid) throw new MediaError('seek', 'a step is a whole number of frames, or a time, of 0 or more');
+    const stepped = await this.#whenSettled(async ({ signal, pass }) => {
       if (this._machine.target !== 'paused' || this.live)
         throw new MediaError('seek', 'stepping needs a paused pipeline that is not live');
+      // The flush of the seek that calls it off is what ends the sinks' wait for data.
+      signal.addEventListener('abort', pass);
       const from = this.runningTime;
       const seqnum = nextSeqnum();
       this.post({ type: 'step-start', amount }, seqnum);
-      const { runningTime, eos } = await stepSinks(this, amount, from);
-      // A seek or a change of state meanwhile has a running time of its own.
-      if (this._machine.heading === 'paused' && this.runningTime === from && !this._machine.waiting)
+      const { runningTime, eos } = await stepSinks(this, amount, from, signal);
+      // A seek meanwhile has a running time of its own.
+      if (this._machine.heading === 'paused' && this.runningTime === from && !this._machine.waiting && !signal.aborted)
         this.#timing.reset(runningTime);
       this.post({ type: 'step-done', amount, duration: runningTime - from, eos }, seqnum);
       return !eos;
     });
-    this.#steps = result.catch(() => {});
-    return result;
+    return stepped ?? false;
+  }
+
+  /** What each element has passed on, dropped and holds, since the pipeline last started. It still answers once stopped. */
+  stats(): PipelineStats {
+    const elements = statsOf(this.#lastCensus ?? census(this), this._tracers);
+    return { runningTime: this.runningTime, latency: this.pipelineLatency, elements };
   }
 
   protected override propertyChanged(field: string): void {
@@ -230,13 +274,16 @@ export class Pipeline extends Bin implements AsyncDisposable {
   }
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
-    if (transition === 'ready-to-paused') this.#restart();
+    if (transition === 'ready-to-paused') this.#begin();
+    if (transition === 'paused-to-ready') this.#lastCensus ??= census(this);
     if (transition === 'paused-to-playing' && !this.parent) this.#timing.play();
     await super.changeState(transition, signal);
     if (transition === 'playing-to-paused') this.#timing.pause();
     if (transition === 'paused-to-ready') {
       this.#restart();
       this.#timing.stale = true;
+      this.#hasSeeked = false;
+      for (const tracer of this._tracers) tracer.stop();
     }
   }
 
@@ -264,6 +311,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
       void this.sendEvent({ type: 'instant-rate-sync', rate: message.rate, runningTime: this.runningTime });
     }
     if (type === 'eos') this.#finished = true;
+    if (type === 'async-done') this.#hasSeeked = false;
     if (type === 'stream-start') this.#finished = false;
     if (type === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
     if (type === 'clock-provide' || type === 'clock-lost') this.#timing.stale = true;
@@ -277,18 +325,98 @@ export class Pipeline extends Bin implements AsyncDisposable {
     this.#finished = false;
   }
 
-  async #settled(): Promise<void> {
+  #begin(): void {
+    this.#restart();
+    this.#lastCensus = undefined;
+    this.#hasWarned = false;
+    for (const tracer of this._tracers) tracer.start();
+  }
+
+  #requestState(state: State): Promise<StateChange> {
+    if (state !== 'null') this.bus.flushing = false;
+    if (isBelow(this._machine.target, 'paused') && !isBelow(state, 'paused')) this._error = undefined;
+    this.#news.notify();
+    return super.setState(state);
+  }
+
+  async #seekInTurn(seek: PendingSeek, turn: Turn): Promise<void> {
+    try {
+      if (await this.#sendSeek(seek, turn)) return;
+      // The seeks that it called off hold after all.
+      for (let earlier = seek.superseded; earlier && !(await this.#sendSeek(earlier, turn));)
+        earlier = earlier.superseded;
+      const backwards = (seek.options.rate ?? 1) < 0;
+      throw this._error ?? new MediaError('seek', `this media cannot seek${backwards ? ' backwards' : ''}`);
+    } finally {
+      if (this.#pendingSeek === seek) this.#pendingSeek = undefined;
+    }
+  }
+
+  /** Resolves with `false` only if the seek was refused. */
+  async #sendSeek(pending: PendingSeek, turn: Turn): Promise<boolean> {
+    const { start, options } = pending;
+    const { format = 'time', rate = 1, flush = true, stop } = options;
+    const { signal } = turn;
+    const hurries = flush && this.#hasSeeked;
+    await (hurries ? this._machine.idle() : this.#settled(signal));
+    if (signal.aborted) return true;
+    if (this._error) throw this._error;
+    const seek = { ...options, type: 'seek', format, start, rate, flush, seqnum: nextSeqnum(), signal } as const;
+    const inTime = (value: number | undefined): number | undefined =>
+      value === undefined ? undefined : this.query({ type: 'convert', value, from: format, to: 'time' });
+    const time = format === 'time' ? undefined : inTime(start);
+    // Sinks that are flushed do not know their units.
+    const isPremature = hurries && format !== 'time' && this._machine.waiting;
+    const sent =
+      !isPremature &&
+      this.sendEvent(time === undefined ? seek : { ...seek, format: 'time', start: time, stop: inTime(stop) });
+    // Without a flush, a seek waits for the data before it to play, which may take a later call.
+    if (!flush) turn.pass();
+    const handled = await sent;
+    if (handled && flush) this.#hasSeeked = this._machine.waiting;
+    if (handled || signal.aborted) return true;
+    if (!hurries) return false;
+    this.#hasSeeked = false;
+    return this.#sendSeek(pending, turn);
+  }
+
+  /** Runs a call in its turn, once the sinks have data, unless it is called off before. */
+  #whenSettled<T>(work: (turn: Turn) => Promise<T>): Promise<T | undefined> {
+    return this.#calls.run(true, async (turn) => {
+      await this.#settled(turn.signal);
+      return turn.signal.aborted ? undefined : work(turn);
+    });
+  }
+
+  async #settled(signal?: AbortSignal): Promise<void> {
     const machine = this._machine;
+    const isOver = (): boolean => !machine.waiting || this.live || signal?.aborted === true;
+    signal?.addEventListener('abort', () => this.#news.notify());
     do {
       await machine.idle();
-      await this.#until(() => !machine.waiting || this.live);
+      await this.#until(isOver);
       await machine.idle();
-    } while (machine.waiting && !this.live && !isBelow(machine.target, 'paused'));
+    } while (!isOver() && !isBelow(machine.target, 'paused'));
   }
 
   /** Waits for a condition, and gives up if the pipeline is stopped or fails. */
   async #until(reached: () => boolean): Promise<void> {
     while (!this._error && !reached() && !isBelow(this._machine.target, 'paused')) await this.#news.wait();
     if (this._error) throw this._error;
+  }
+
+  #listenerFailed(thrown: unknown, message: Message): void {
+    // Throwing the error that a message carries adds nothing to it.
+    if (message.type !== 'error' || thrown !== message.error)
+      this.#callbackFailed(thrown, `a listener for ${message.type} failed`);
+  }
+
+  /** Fails the run. If that has failed or ended already, nobody is left to tell but the process. */
+  #callbackFailed(thrown: unknown, doing: string): void {
+    const error = MediaError.from(thrown, 'failed', doing);
+    const isRunning = this.#runs > 0 || this._machine.target !== 'null';
+    if (isRunning && !this._error) return void this.postError(error);
+    if (!this.#hasWarned) process.emitWarning(error);
+    this.#hasWarned = true;
   }
 }

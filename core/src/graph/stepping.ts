@@ -11,11 +11,13 @@ export async function stepSinks(
   bin: Bin,
   amount: StepAmount,
   from: number,
+  signal: AbortSignal,
 ): Promise<{ runningTime: number; eos: boolean }> {
   const sinks = bin.descendants.filter((element) => element.isSink && !('children' in element));
   const lead = leadSink(sinks);
   const reached = (): number | undefined => lead?.query({ type: 'running-time' });
   const advance = async (elements: Element[], until?: number): Promise<boolean> =>
+    !signal.aborted &&
     (await Promise.all(elements.map(async (sink) => sink.sendEvent({ type: 'step', until })))).includes(true);
   if (!lead || reached() === undefined) throw new MediaError('seek', 'this media has no timestamps to step by');
   const isSound = lead.sinkPads[0]?.caps?.first.name.startsWith('audio/');

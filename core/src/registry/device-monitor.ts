@@ -33,6 +33,7 @@ class Tracker {
   constructor(
     private readonly entry: ProviderEntry,
     private readonly selection: DeviceSelection,
+    private readonly runtime: Runtime,
     private readonly bus: Bus,
     private readonly signal: AbortSignal,
     private readonly timeLimit: number | undefined,
@@ -71,7 +72,7 @@ class Tracker {
 
   async #list(): Promise<void> {
     this.#queued = false;
-    if (!this.signal.aborted) this.#update(await askProvider(this.entry, this.selection));
+    if (!this.signal.aborted) this.#update(await askProvider(this.entry, this.selection, this.runtime));
   }
 
   async #waitFor(work: Promise<void>, undone: string): Promise<void> {
@@ -107,8 +108,13 @@ class Tracker {
 
 /** Lists cameras, sound cards and the like, and follows them as they are plugged in and out. */
 export class DeviceMonitor implements AsyncDisposable {
-  /** Carries `device-added`, `device-removed` and `device-changed`, and a `warning` for what cannot be listed. */
-  readonly bus = new Bus();
+  /** Carries `device-added`, `device-removed`, `device-changed`, a `warning` for what cannot be listed, and an `error` if a listener fails. */
+  readonly bus: Bus = new Bus((thrown, message) => {
+    const error = MediaError.from(thrown, 'failed', `a listener for ${message.type} failed`);
+    // A listener that fails at every message must not be given its own failure for ever.
+    if (message.type === 'error') process.emitWarning(error);
+    else this.bus.post({ type: 'error', error, source: message.source, time: message.time, seqnum: nextSeqnum() });
+  });
   readonly #runtime: Runtime;
   readonly #selection: DeviceSelection;
   #running: { stopper: AbortController; trackers: Tracker[]; started: Promise<unknown> } | undefined;
@@ -134,7 +140,9 @@ export class DeviceMonitor implements AsyncDisposable {
       const { signal } = stopper;
       const { scanTimeout } = this.#runtime._portableOptions;
       const entries = this.#runtime.registry._providersFor(this.#selection);
-      const trackers = entries.map((entry) => new Tracker(entry, this.#selection, this.bus, signal, scanTimeout));
+      const trackers = entries.map(
+        (entry) => new Tracker(entry, this.#selection, this.#runtime, this.bus, signal, scanTimeout),
+      );
       this.bus.flushing = false;
       const started = Promise.all(trackers.map((tracker) => tracker.start()));
       this.#running = { stopper, trackers, started };

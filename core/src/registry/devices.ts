@@ -8,6 +8,7 @@ import type { Entry } from './factory.js';
 import type { DeviceProvider } from './features.js';
 import type { Device } from '../graph/messages.js';
 import { klassMatcher } from '../graph/klass.js';
+import type { Services } from '../support/injection.js';
 
 /** What devices to find. Every condition that is given must hold. */
 export interface DeviceFilter {
@@ -71,11 +72,15 @@ function isDevice(device: Partial<Device> | null | undefined): boolean {
 }
 
 /** Asks a provider for its devices, however long that takes. It never rejects. */
-export async function askProvider(entry: ProviderEntry, selection: DeviceSelection): Promise<Listing> {
+export async function askProvider(
+  entry: ProviderEntry,
+  selection: DeviceSelection,
+  services: Services,
+): Promise<Listing> {
   const problems: MediaError[] = [];
   try {
     const provider = (await entry.load()) as DeviceProvider;
-    const devices = await provider.list((problem) => void problems.push(MediaError.from(problem)));
+    const devices = await provider.list((problem) => void problems.push(MediaError.from(problem)), services);
     if (!devices?.every?.(isDevice))
       throw new Error(
         '`list` must return devices, each with a name, klass, element and properties, and any caps as Caps',
@@ -117,9 +122,10 @@ export async function waitForProvider(
 export async function listDevices(
   entry: ProviderEntry,
   selection: DeviceSelection,
+  services: Services,
   timeLimit?: number,
 ): Promise<Listing> {
-  const listing = askProvider(entry, selection);
+  const listing = askProvider(entry, selection, services);
   const late = await waitForProvider(entry, listing, 'listed its devices', { timeLimit });
   return late ? { problems: [late] } : listing;
 }

@@ -7,6 +7,7 @@ import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { RankLike } from '../graph/rank.js';
 import type { Device } from '../graph/messages.js';
+import type { Services } from '../support/injection.js';
 
 /** The start of a stream whose format is unknown. */
 export interface TypefindInput {
@@ -58,7 +59,7 @@ export interface DeviceProviderOptions {
   /** The default is `PRIMARY`. */
   readonly rank?: RankLike;
   /** The devices that are there now. `warn` tells the user of one that it had to leave out, and why. */
-  readonly list: (warn: (problem: unknown) => void) => MaybePromise<readonly Device[]>;
+  readonly list: (warn: (problem: unknown) => void, services: Services) => MaybePromise<readonly Device[]>;
   /** Begins to watch for hot-plugging, for one monitor. */
   readonly watch?: (watcher: DeviceWatcher) => MaybePromise<void>;
 }

@@ -1,8 +1,6 @@
 import type { ElementDescription, FeatureDescription, RegistryCache } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
-import type { ElementClass } from '../graph/declaration.js';
-import type { Element } from '../graph/element.js';
 import { MediaError } from '../support/errors.js';
 import type { Log } from '../support/logger.js';
 import { suggestion } from '../support/text.js';
@@ -20,6 +18,7 @@ import { parseRanks, sortedByRank, toRank } from '../graph/rank.js';
 import type { RankLike } from '../graph/rank.js';
 import { survey } from './survey.js';
 import type { SurveySettings } from './survey.js';
+import type { Runtime } from '../runtime.js';
 
 /** What elements to find. Every condition that is given must hold. */
 export interface ElementQuery {
@@ -73,7 +72,7 @@ const REMEMBERED_KLASSES = 64;
 export class Registry {
   readonly #settings: SurveySettings;
   readonly #log: Log;
-  readonly #build: (type: ElementClass) => Element;
+  readonly #runtime: Runtime;
   readonly #ranks: Map<string, number>;
   readonly #registered: Entry[] = [];
   #plugins: readonly Plugin[] = [];
@@ -87,10 +86,10 @@ export class Registry {
   #clashes: string[] = [];
 
   /** @internal */
-  constructor(settings: SurveySettings, log: Log, build: (type: ElementClass) => Element) {
+  constructor(settings: SurveySettings, log: Log, runtime: Runtime) {
     this.#settings = settings;
     this.#log = log;
-    this.#build = build;
+    this.#runtime = runtime;
     this.#ranks = parseRanks(settings.env.PADLINK_RANK);
   }
 
@@ -146,7 +145,7 @@ export class Registry {
     const selection = new DeviceSelection([{ klass }]);
     const timeLimit = this.#settings.scanTimeout * MILLISECOND;
     const listings = await Promise.all(
-      this._providersFor(selection).map((entry) => listDevices(entry, selection, timeLimit)),
+      this._providersFor(selection).map((entry) => listDevices(entry, selection, this.#runtime, timeLimit)),
     );
     for (const { message } of listings.flatMap(({ problems }) => problems)) this.#log.warning?.(message);
     return listings.flatMap(({ devices = [] }) => devices);
@@ -164,7 +163,7 @@ export class Registry {
   /** Adds features from code. They take the place of any of the same name. */
   register(...features: Feature[]): void {
     for (const feature of features) {
-      const description = describeFeature(feature, '', this.#build);
+      const description = describeFeature(feature, '', (type) => this.#runtime._build(type));
       this.#registered.unshift({ plugin: APPLICATION, description, load: () => Promise.resolve(feature) });
     }
     this.#index();

@@ -6,9 +6,38 @@ import type * as Tsyringe from 'tsyringe';
 const require = createRequire(import.meta.url);
 require('reflect-metadata');
 
-/** It is dozens of files, so it is loaded only once an element or the application has a use for it. */
+/** tsyringe is dozens of files, so it is loaded only once an element or the application has a use for it. */
 export function tsyringe(): typeof Tsyringe {
   return require('tsyringe') as typeof Tsyringe;
+}
+
+const SERVICE = 'padlink:service';
+
+/** A class under which a service is registered and asked for. */
+export type ServiceClass<T extends object = object> = abstract new (...services: never[]) => T;
+
+/** Where services come from. A runtime is one. */
+export interface Services {
+  /** The one instance of a service: what the application has registered in the container, or else the usual one. */
+  service<T extends object>(type: ServiceClass<T>): T;
+}
+
+/** Declares a service: each runtime makes one instance when that is first asked for, unless it is given another. */
+export function service<C extends new (...services: never[]) => object>(type: C, _context?: unknown): C {
+  Reflect.defineMetadata(SERVICE, true, type);
+  if (takesServices(type)) tsyringe().injectable()(type);
+  return type;
+}
+
+export function isService(type: unknown): type is new () => object {
+  return typeof type === 'function' && Reflect.hasOwnMetadata(SERVICE, type);
+}
+
+/** The declared services that the constructor of a class asks for, by the types of its parameters or by `@inject`. */
+export function servicesOf(type: ServiceClass): (new () => object)[] {
+  const parameters = (Reflect.getMetadata('design:paramtypes', type) ?? []) as unknown[];
+  const tokens = (Reflect.getMetadata('injectionTokens', type) ?? {}) as Record<number, { token?: unknown }>;
+  return [...parameters, ...Object.values(tokens).map((entry) => entry.token ?? entry)].filter(isService);
 }
 
 /** Whether the constructor of a class asks for anything. */

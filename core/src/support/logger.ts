@@ -11,6 +11,7 @@ export class Logger {
   readonly #rules: { pattern: RegExp; level: number }[];
   readonly #write: (line: string) => void;
 
+  /** `settings` is as `PADLINK_DEBUG`, and `write` gets each line. */
   constructor(settings = '', write: (line: string) => void = (line) => process.stderr.write(`${line}\n`)) {
     this.#write = write;
     this.#rules = settings
@@ -25,6 +26,11 @@ export class Logger {
         }
         return { pattern: new RegExp(`^${category.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*')}$`), level };
       });
+  }
+
+  /** @internal Writes a line whatever the levels are. */
+  _print(line: string): void {
+    this.#write(printable(line));
   }
 
   /** The log of a category, with `subject` at the start of each line. */

@@ -76,6 +76,11 @@ export abstract class Decoder extends Element {
     this.#pending.push(buffer);
   }
 
+  /** The buffers that it has dropped for being late. */
+  protected override reportStats(): Readonly<Record<string, number>> {
+    return { late: this.#qos.dropped };
+  }
+
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;

@@ -7,7 +7,7 @@ type JudgedSink = Element & { readonly qos: boolean; readonly maxLateness: numbe
 /** Decides which of a sink's buffers are too late to show, and tells upstream and the application. */
 export class LatenessJudge {
   processed = 0;
-  #dropped = 0;
+  dropped = 0;
   #lastShown: number | undefined;
 
   constructor(
@@ -37,8 +37,8 @@ export class LatenessJudge {
       this.#lastShown = now;
       return false;
     }
-    this.#dropped++;
-    if (sink.qos) sink.post({ type: 'qos', lateness, processed: this.processed, dropped: this.#dropped });
+    this.dropped++;
+    if (sink.qos) sink.post({ type: 'qos', lateness, processed: this.processed, dropped: this.dropped });
     return true;
   }
 

@@ -154,6 +154,11 @@ export abstract class Sink extends Element {
     return changeRateAtSink(event, this.sink, this.#timeline, () => this.#gate.wake());
   }
 
+  /** The buffers that it has rendered, and dropped for being late. */
+  protected override reportStats(): Readonly<Record<string, number>> {
+    return { rendered: this.#judge.processed, late: this.#judge.dropped };
+  }
+
   protected override halt(): void {
     this.#gate.interrupt();
   }

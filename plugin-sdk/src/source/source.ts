@@ -59,8 +59,8 @@ export abstract class Source extends Element {
   /** Called with the chosen format before the first `create`, and again whenever it changes. */
   protected configure?(caps: Caps): void;
 
-  /** Makes `create` go on from a position. A source that has this can seek. */
-  protected seekTo?(position: number): MaybePromise<void>;
+  /** Makes `create` go on from a position. A source that has this can seek. If it waits, it must give up when `signal` aborts. */
+  protected seekTo?(position: number, signal: AbortSignal): MaybePromise<void>;
 
   /** Serves random access. `ByteSource` implements it. */
   protected readRange?(offset: number, size: number, into?: Buffer): PullResult;
@@ -174,7 +174,7 @@ export abstract class Source extends Element {
 
   #reposition(start: number): MaybePromise<number> {
     this.#discont = true;
-    if (!this.live) return after(this.seekTo?.(start), () => start);
+    if (!this.live) return after(this.seekTo?.(start, this.#streamer.signal), () => start);
     // Its timestamps must wait for the base time that follows the flush.
     this.#liveOffset = undefined;
     this.#playing = false;

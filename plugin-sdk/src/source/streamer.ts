@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Segment } from '@padlink/core';
 import type { DownstreamEvent, Element, SeekEvent, SrcPad } from '@padlink/core';
 import { all, Task } from '@padlink/core/plugin';
@@ -24,6 +25,8 @@ export class Streamer {
   #interrupter = new AbortController();
   #seek: SeekEvent | undefined;
   #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
+  /** One for each seek that is under way or waits behind another. */
+  readonly #unfinished = new Set<AbortController>();
   #halted = true;
 
   constructor(element: Element, host: StreamerHost) {
@@ -90,11 +93,16 @@ export class Streamer {
     return false;
   }
 
-  /** Every sink sends its copy of a seek; only the first is carried out. */
+  /** Every sink sends its copy of a seek; only the first is carried out. A flushing seek calls off the one before it. */
   seek(event: SeekEvent): Promise<boolean> {
     if (this.#lastSeek?.seqnum !== event.seqnum) {
       const earlier = this.#lastSeek?.done ?? Promise.resolve();
-      const done = earlier.then(() => this.#perform(event));
+      if (event.flush) for (const other of this.#unfinished) other.abort();
+      const seek = new AbortController();
+      this.#unfinished.add(seek);
+      if (event.signal?.aborted) seek.abort();
+      event.signal?.addEventListener('abort', () => seek.abort());
+      const done = earlier.then(() => this.#perform(event, seek.signal)).finally(() => this.#unfinished.delete(seek));
       const failed = (error: unknown): boolean => {
         if (!this.#halted) this.#element.postError(error);
         return false;
@@ -104,17 +112,20 @@ export class Streamer {
     return this.#lastSeek.done;
   }
 
-  async #perform(event: SeekEvent): Promise<boolean> {
+  /** One that is `superseded` leaves the task stopped, for the seek that takes its place to start. */
+  async #perform(event: SeekEvent, superseded: AbortSignal): Promise<boolean> {
     const { flush, seqnum, rate, keyframesOnly } = event;
     if (this.#halted) return false;
+    if (superseded.aborted) return true;
     if (flush) await this.broadcast({ type: 'flush-start', seqnum });
-    await (flush ? this.interrupt() : this.#task.stop());
+    // Without a flush, the step under way ends only once its buffer has been played.
+    await (flush ? this.interrupt() : Promise.race([this.#task.stop(), once(superseded, 'abort')]));
     if (this.#halted) return false;
-    this.#rearm();
     const old = this.segment;
     const reached = Math.max(old.start, Math.min(this.position, old.stop ?? Infinity));
-    const start = await this.#host.reposition(event);
+    const start = superseded.aborted ? undefined : await this.#reposition(event, superseded);
     if (flush) await this.broadcast({ type: 'flush-stop', resetTime: true, seqnum });
+    if (superseded.aborted) return true;
     const base = flush ? 0 : (old.toRunningTime(reached) ?? old.base);
     if (start === undefined) this.segment = old.with({ start: reached, time: reached, base });
     else {
@@ -127,6 +138,20 @@ export class Streamer {
     for (const pad of this.#host.pads()) pad.store(this.segmentEvent);
     this.start();
     return start !== undefined;
+  }
+
+  async #reposition(event: SeekEvent, superseded: AbortSignal): Promise<number | undefined> {
+    const giveUp = (): void => void this.interrupt();
+    this.#rearm();
+    superseded.addEventListener('abort', giveUp);
+    try {
+      return await this.#host.reposition(event);
+    } catch (error) {
+      if (superseded.aborted) return undefined;
+      throw error;
+    } finally {
+      superseded.removeEventListener('abort', giveUp);
+    }
   }
 
   #rearm(): void {

@@ -8,7 +8,7 @@ export class QosTracker {
   readonly #element: Element;
   #earliest = -Infinity;
   #processed = 0;
-  #dropped = 0;
+  dropped = 0;
 
   constructor(element: Element) {
     this.#element = element;
@@ -34,6 +34,6 @@ export class QosTracker {
   }
 
   drop(lateness: number): void {
-    this.#element.post({ type: 'qos', lateness, processed: this.#processed, dropped: ++this.#dropped });
+    this.#element.post({ type: 'qos', lateness, processed: this.#processed, dropped: ++this.dropped });
   }
 }

@@ -111,6 +111,11 @@ export abstract class Transform extends Element {
     return this.src.forward(event);
   }
 
+  /** For video, the buffers that it has dropped for being late. */
+  protected override reportStats(): Readonly<Record<string, number>> {
+    return this.#skipsLate ? { late: this.#qos.dropped } : {};
+  }
+
   #chain(buffer: MediaBuffer): FlowResult {
     if (this.src.takeReconfigure()) return this.#reconfigure(buffer);
     if (this.passthrough) return this.src.push(buffer);

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { ByteSource, Caps, element, MediaError, property } from '@padlink/plugin-sdk';
+import { ByteSource, Caps, element, HttpClient, inject, MediaError, property } from '@padlink/plugin-sdk';
 import { Download } from './download.js';
 import { hasCode, parseHttpUrl, withoutCredentials } from './request.js';
 
@@ -56,6 +56,12 @@ export class HttpSource extends ByteSource {
   iradioMode = true;
 
   #open: { readonly download: Download; readonly url: URL; reached: number; brokenAt?: number } | undefined;
+  readonly #client: HttpClient;
+
+  constructor(@inject(HttpClient) client: HttpClient) {
+    super();
+    this.#client = client;
+  }
 
   @property({ type: 'string', description: 'Another name for location' })
   get uri(): string | undefined {
@@ -82,6 +88,7 @@ export class HttpSource extends ByteSource {
     const url = parseHttpUrl(this.location ?? '');
     if (!url) throw new MediaError('settings', `${this.name} needs a location that is an http:// or https:// URL`);
     const download = new Download(url, {
+      client: this.#client,
       headers: { 'user-agent': this.userAgent, ...(this.iradioMode && { 'icy-metadata': '1' }) },
       privateHeaders: this.#privateHeaders(),
       timeout: this.timeout * 1000,

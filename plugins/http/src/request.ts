@@ -3,11 +3,13 @@ import type { RequestOptions as NodeOptions } from 'node:https';
 import { unescape } from 'node:querystring';
 import { MediaError } from '@padlink/plugin-sdk';
 import { withHttpStatus } from './icy.js';
+import type { HttpClient } from '@padlink/plugin-sdk';
 
 const MOST_REDIRECTS = 10;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
 export interface RequestOptions {
+  readonly client: HttpClient;
   /** Sent to every server. */
   readonly headers: Readonly<Record<string, string>>;
   /** Sent only to the origin that the user named, since they may be credentials. */
@@ -35,18 +37,24 @@ export function hasCode(error: unknown, code: RegExp): boolean {
 }
 
 /** `signal` and `timeout` apply until the headers have come. */
-async function send(url: URL, options: NodeOptions, timeout: number, signal: AbortSignal): Promise<IncomingMessage> {
-  const { get } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
+async function send(
+  client: HttpClient,
+  url: URL,
+  options: NodeOptions,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   const auth = url.username || url.password ? `${unescape(url.username)}:${unescape(url.password)}` : undefined;
   let timer: NodeJS.Timeout | undefined;
   let abort = (): void => {};
   signal.throwIfAborted();
+  const request = await client.request(new URL(withoutCredentials(url)), { ...options, auth });
   return new Promise<IncomingMessage>((resolve, reject) => {
-    const request = get(withoutCredentials(url), { ...options, auth }, (response) =>
-      resolve(response.on('error', () => {})),
-    ).on('error', reject);
+    request.on('response', (response) => resolve(response.on('error', () => {}))).on('error', reject);
     request.on('upgrade', (response, socket) => (socket.destroy(), resolve(response)));
     signal.addEventListener('abort', (abort = () => request.destroy(signal.reason as Error)));
+    if (signal.aborted) abort();
+    else request.end();
     if (timeout > 0)
       timer = setTimeout(() => request.destroy(new Error(`no answer within ${timeout / 1000} s`)), timeout);
   }).finally(() => {
@@ -56,28 +64,41 @@ async function send(url: URL, options: NodeOptions, timeout: number, signal: Abo
 }
 
 /** Old radio servers do not quite speak HTTP, so one whose answer cannot be parsed is asked again, with more tolerance. */
-async function ask(url: URL, options: NodeOptions, timeout: number, signal: AbortSignal): Promise<IncomingMessage> {
+async function ask(
+  client: HttpClient,
+  url: URL,
+  options: NodeOptions,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   try {
-    return await send(url, { ...options, agent: false }, timeout, signal);
+    return await send(client, url, { ...options, agent: false }, timeout, signal);
   } catch (error) {
     if (url.protocol !== 'http:' || !hasCode(error, /^HPE_/)) throw error;
     const { connect } = await import('node:net');
     const createConnection: NodeOptions['createConnection'] = ({ port, host }) =>
       withHttpStatus(connect(Number(port), host ?? undefined));
-    return send(url, { ...options, defaultPort: 80, createConnection, insecureHTTPParser: true }, timeout, signal);
+    return send(
+      client,
+      url,
+      { ...options, defaultPort: 80, createConnection, insecureHTTPParser: true },
+      timeout,
+      signal,
+    );
   }
 }
 
 /** The response to a GET, whatever its status, and the URL that redirects led to. */
 export async function request(
   first: URL,
-  { headers, privateHeaders, timeout, tls }: RequestOptions,
+  { client, headers, privateHeaders, timeout, tls }: RequestOptions,
   signal: AbortSignal,
 ): Promise<{ response: IncomingMessage; url: URL }> {
   for (let url = first, hops = 0; ; hops++) {
     const trusted = url.origin === first.origin;
     if (trusted && !url.username) Object.assign(url, { username: first.username, password: first.password });
     const response = await ask(
+      client,
       url,
       { ...tls, headers: { ...headers, ...(trusted && privateHeaders) } },
       timeout,

@@ -9,6 +9,7 @@ import type { Control, Failure, Frame, FrameLayout, StreamFacts } from './native
 import { inverse, Offer } from './offer.js';
 import { CameraThread } from './thread.js';
 import type { News } from './thread.js';
+import type { WorkerPool } from '@padlink/plugin-sdk';
 
 /** Drivers round frame intervals in their own ways. */
 const RATE_TOLERANCE = 0.002;
@@ -61,15 +62,16 @@ export class Camera {
 
   private constructor(
     readonly path: string,
+    pool: WorkerPool,
     kernel: URL,
     owner: CameraOwner,
   ) {
     this.#owner = owner;
-    this.#thread = new CameraThread(kernel, (news) => this.#hear(news));
+    this.#thread = new CameraThread(pool, kernel, (news) => this.#hear(news));
   }
 
-  static async open(path: string, kernel: URL, owner: CameraOwner): Promise<Camera> {
-    const camera = new Camera(path, kernel, owner);
+  static async open(path: string, pool: WorkerPool, kernel: URL, owner: CameraOwner): Promise<Camera> {
+    const camera = new Camera(path, pool, kernel, owner);
     try {
       camera.#opened = { offer: await Offer.of(camera.#thread, path), controls: await camera.#thread.call('controls') };
       return camera;

@@ -1,6 +1,6 @@
 import { readdir } from 'node:fs/promises';
-import { deviceProvider, watchDeviceFiles } from '@padlink/plugin-sdk';
-import type { Device } from '@padlink/plugin-sdk';
+import { deviceProvider, watchDeviceFiles, WorkerPool } from '@padlink/plugin-sdk';
+import type { Device, Services } from '@padlink/plugin-sdk';
 import { deviceError } from './errors.js';
 import { DeviceError } from './native/protocol.js';
 import { Offer } from './offer.js';
@@ -10,11 +10,11 @@ const FILE_NAME = /^video\d+$/;
 /** The reasons that mean that a file is no camera, or no longer one. */
 const NO_CAMERA = ['no-capture', 'not-v4l2', 'ENOENT', 'ENODEV', 'ENXIO'];
 
-async function list(warn: (problem: unknown) => void): Promise<Device[]> {
+async function list(warn: (problem: unknown) => void, services: Services): Promise<Device[]> {
   const names = (await readdir('/dev')).filter((name) => FILE_NAME.test(name));
   if (names.length === 0) return [];
   const paths = names.sort((a, b) => a.length - b.length || (a < b ? -1 : 1)).map((name) => `/dev/${name}`);
-  const thread = new CameraThread(KERNEL);
+  const thread = new CameraThread(services.service(WorkerPool), KERNEL);
   const devices: Device[] = [];
   for (const device of paths) {
     try {

@@ -1,36 +1,14 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { Condition } from '@padlink/plugin-sdk';
 import { DeviceError } from './native/protocol.js';
 import type { Call, Commands, Report } from './native/protocol.js';
+import type { WorkerPool } from '@padlink/plugin-sdk';
 
 /** The module whose `kernel` makes the real system calls. */
 export const KERNEL = new URL('./native/kernel.js', import.meta.url);
 
 type Answer = Extract<Report, { type: 'answer' }>;
 export type News = Exclude<Report, Answer>;
-
-const MOST_SPARES = 4;
-
-/**
- * Workers whose camera was closed, each with its kernel, the longest unused first. koffi does not give back all its
- * memory when its thread ends, so a new thread for each stream or listing would make the process grow without bound.
- */
-const spares = new Map<Worker, string>();
-
-function takeWorker(kernel: URL): Worker {
-  for (const [spare, loaded] of spares) if (loaded === kernel.href && spares.delete(spare)) return spare;
-  // The application's flags, such as loaders, mean nothing to the worker, and some are refused in one.
-  const worker = new Worker(new URL('./native/worker.js', import.meta.url), { workerData: kernel.href, execArgv: [] });
-  const forget = (): void => void spares.delete(worker);
-  return worker.on('error', forget).on('exit', forget);
-}
-
-function returnWorker(worker: Worker, kernel: URL): void {
-  worker.unref();
-  spares.set(worker, kernel.href);
-  const [oldest] = spares.keys();
-  if (spares.size > MOST_SPARES && spares.delete(oldest)) void oldest.terminate();
-}
 
 /** The main thread's end of a worker. It keeps Node running only while something waits for the worker. */
 export class CameraThread {
@@ -42,8 +20,10 @@ export class CameraThread {
   #death: DeviceError | undefined;
   #waiting = 0;
 
-  constructor(kernel: URL, listener: (news: News) => void = () => {}) {
-    const worker = (this.#worker = takeWorker(kernel));
+  constructor(pool: WorkerPool, kernel: URL, listener: (news: News) => void = () => {}) {
+    const worker = (this.#worker = pool.take(new URL('./native/worker.js', import.meta.url), {
+      workerData: kernel.href,
+    }));
     const heard = (report: Report): void => {
       if (report.type === 'answer') this.#callers.shift()?.(report);
       else listener(report);
@@ -59,7 +39,7 @@ export class CameraThread {
     };
     this.#giveBack = () => {
       gone();
-      returnWorker(worker.off('message', heard).off('error', crashed).off('exit', gone), kernel);
+      pool.giveBack(worker.off('message', heard).off('error', crashed).off('exit', gone));
     };
     worker.on('message', heard).on('error', crashed).on('exit', gone);
   }

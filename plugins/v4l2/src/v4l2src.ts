@@ -1,5 +1,15 @@
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { Caps, element, MediaBuffer, MediaError, property, Rank, SECOND, Source } from '@padlink/plugin-sdk';
+import {
+  Caps,
+  element,
+  MediaBuffer,
+  MediaError,
+  property,
+  Rank,
+  SECOND,
+  Source,
+  WorkerPool,
+} from '@padlink/plugin-sdk';
 import type { Transition } from '@padlink/plugin-sdk';
 import { Camera } from './camera.js';
 import { isPictureControl, parseSettings, PICTURE_CONTROLS } from './controls.js';
@@ -88,7 +98,7 @@ export class V4l2Src extends Source {
   }
 
   protected override async open(): Promise<void> {
-    const camera = (this.#camera = await Camera.open(this.device, this.kernel, this));
+    const camera = (this.#camera = await Camera.open(this.device, this.runtime.service(WorkerPool), this.kernel, this));
     try {
       await camera.adjust(['extraControls', ...PICTURE_FIELDS].flatMap((field) => this.#settingsOf(field)));
     } catch (error) {

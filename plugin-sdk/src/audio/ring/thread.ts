@@ -7,7 +7,8 @@ import type { AudioInfo } from '../info.js';
 import type { AudioDriver } from './driver.js';
 import type { Command, Direction, Reply } from './protocol.js';
 import { RingBuffer } from './ring-buffer.js';
-import { returnWorker, takeWorker } from './spare-workers.js';
+import { WorkerPool } from '../../workers/pool.js';
+import type { Element } from '@padlink/core';
 
 /** An element's wishes, in microseconds. */
 interface Timing {
@@ -35,7 +36,7 @@ export class AudioThread {
   #gone = false;
   #waiting = 0;
 
-  private constructor(driver: AudioDriver, worker: Worker, onFailure: (error: MediaError) => void) {
+  private constructor(driver: AudioDriver, pool: WorkerPool, worker: Worker, onFailure: (error: MediaError) => void) {
     this.#driver = driver;
     this.#worker = worker;
     const fail = (error: MediaError): void => {
@@ -57,7 +58,7 @@ export class AudioThread {
     const giveBack = (): void => {
       this.#gone = true;
       this.failure ??= new MediaError('state-change', 'the sound device has been closed');
-      returnWorker(worker.off('message', heard).off('error', crashed).off('exit', exited), driver.module);
+      pool.giveBack(worker.off('message', heard).off('error', crashed).off('exit', exited));
     };
     worker.on('message', heard).on('error', crashed).on('exit', exited);
   }
@@ -65,10 +66,16 @@ export class AudioThread {
   /** Opens a device. `onFailure` hears of what goes wrong while it streams. */
   static async open(
     driver: AudioDriver,
+    pool: WorkerPool,
     signal: AbortSignal,
     onFailure: (error: MediaError) => void,
   ): Promise<AudioThread> {
-    const thread = new AudioThread(driver, await takeWorker(driver.module), onFailure);
+    const threads = await import('node:worker_threads');
+    const worker = pool.take(new URL('./worker.js', import.meta.url), {
+      workerData: driver.module.href,
+      env: threads.SHARE_ENV,
+    });
+    const thread = new AudioThread(driver, pool, worker, onFailure);
     try {
       thread.#send({ type: 'open', module: driver.module.href, options: driver.options });
       const { caps } = await thread.#expect('opened', signal);
@@ -155,7 +162,7 @@ export class AudioThread {
 export class HeldDevice {
   #thread: AudioThread | undefined;
 
-  constructor(private readonly element: { readonly name: string; postError(error: unknown): unknown }) {}
+  constructor(private readonly element: Element) {}
 
   get caps(): Caps | undefined {
     return this.#thread?.caps;
@@ -170,7 +177,9 @@ export class HeldDevice {
   async open(driver: AudioDriver, signal: AbortSignal): Promise<void> {
     if (this.#thread?.serves(driver)) return;
     await this.close();
-    this.#thread = await AudioThread.open(driver, signal, (error) => this.element.postError(error));
+    this.#thread = await AudioThread.open(driver, this.element.runtime.service(WorkerPool), signal, (error) =>
+      this.element.postError(error),
+    );
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,4 @@
-import { after } from '@padlink/plugin-sdk';
+import { after, WorkerPool } from '@padlink/plugin-sdk';
 import type {
   PacketTiming,
   Transition,
@@ -192,7 +192,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
           this.#pool,
         );
       const { ThreadedContainer } = await import('./reader/threaded-container.js');
-      return new ThreadedContainer(request, (position, length) => at(input, position).readSome(length), this.#pool);
+      return new ThreadedContainer(request, (position, length) => at(input, position).readSome(length), this.#pool, this.runtime.service(WorkerPool));
     }
 
     #refuseExcess({ excess }: Stop): void {

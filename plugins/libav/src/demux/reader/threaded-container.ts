@@ -6,6 +6,7 @@ import { BatchReader } from './batch.js';
 import { Signal, type Command, type Outcome, type Reply } from './protocol.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
 import { WorkerLease } from './worker-lease.js';
+import type { WorkerPool } from '@padlink/plugin-sdk';
 
 /** A read somewhere new is most often a look at a header, and reads grow for as long as they follow on. */
 const FIRST_READ = 16 * 1024;
@@ -34,11 +35,12 @@ export class ThreadedContainer implements ContainerReader {
     request: OpenRequest,
     private readonly readBytes: ReadBytes<Uint8Array | Promise<Uint8Array>>,
     private readonly pool: Pool<Packet>,
+    workers: WorkerPool,
   ) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1.on('message', (reply: Reply) => this.waiter?.resolve(reply));
     this.port.unref();
-    const { worker, ended } = new WorkerLease({ request, port: port2, signals: this.signals });
+    const { worker, ended } = new WorkerLease(workers, { request, port: port2, signals: this.signals });
     this.worker = worker;
     // Node stops the worker as this thread exits, and node-av would abort the process if that is inside FFmpeg.
     const cancelFinishing = atExit(this.finish);
