@@ -12,11 +12,13 @@ export const SHARE = channel('padlink.share');
 export interface NativeMemory {
   /** What sort of memory it is, such as `ffmpeg/frame`, as the `allocation` query names it. */
   readonly kind?: string;
+  /** The garbage collector looks after it, so a buffer can still read it after its release. */
+  readonly collected?: boolean;
   /** The length of what `read` returns. */
   readonly size: number;
   /** Copies the bytes into memory that JavaScript owns. */
   read(): Buffer;
-  /** Called once, when the last buffer that holds it is released. */
+  /** Called once, when the last buffer that holds it is released; never if it is `collected`. */
   free(): void;
 }
 
@@ -128,6 +130,7 @@ export class MediaBuffer implements BufferInfo {
     if (!this.#shared) this.#loan = undefined;
     this.#shared = false;
     this.release();
+    this.#handle = undefined;
     return (this.#bytes = bytes);
   }
 
@@ -162,8 +165,11 @@ export class MediaBuffer implements BufferInfo {
   release(): void {
     const handle = this.#handle;
     const loan = this.#loan;
-    this.#handle = this.#loan = undefined;
-    if (handle !== undefined && --handle.holders === 0) handle.memory.free();
+    this.#loan = undefined;
+    if (handle !== undefined && !handle.memory.collected) {
+      this.#handle = undefined;
+      if (--handle.holders === 0) handle.memory.free();
+    }
     if (loan !== undefined && --loan.holders === 0) loan.giveBack();
   }
 

@@ -35,7 +35,7 @@ export class LeakTracer extends Watcher {
   }
 
   #note(buffer: MediaBuffer, holder: Element | undefined): void {
-    if (!holder || !buffer.native) return;
+    if (!holder || !buffer.native || buffer.native.collected) return;
     this.#holders.set(buffer, holder);
     if (this.#holders.size >= this.#weedAt) this.#weed();
   }

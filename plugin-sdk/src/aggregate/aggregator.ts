@@ -1,5 +1,6 @@
 import { Element, MediaError, Segment } from '@padlink/core';
 import type {
+  Allocation,
   Caps,
   Flow,
   FlowResult,
@@ -93,6 +94,9 @@ export abstract class Aggregator extends Element {
   /** The formats that an input can take now, if fewer than its template's. */
   protected acceptedCaps?(input: AggregatorInput): Caps;
 
+  /** What memory suits it for input in this format, in answer to the `allocation` query. */
+  protected proposeAllocation?(caps: Caps): Allocation | undefined;
+
   /** Whether an input takes a format that is sent to it, if that is not the same as fitting `acceptedCaps`. */
   protected accepts?(input: AggregatorInput, caps: Caps): boolean;
 
@@ -160,7 +164,7 @@ export abstract class Aggregator extends Element {
       event: (event) => queue?.event(event) ?? false,
       queries: {
         caps: () => (queue && this.acceptedCaps?.(queue)) ?? pad.template.caps,
-        allocation: () => undefined,
+        allocation: ({ caps = pad.template.caps }) => this.proposeAllocation?.(caps),
         ...(this.accepts && { 'accept-caps': ({ caps }) => queue && this.accepts?.(queue, caps) }),
       },
     });

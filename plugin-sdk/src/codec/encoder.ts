@@ -1,5 +1,15 @@
 import { Caps, Element, MediaError, Segment, Structure } from '@padlink/core';
-import type { DownstreamEvent, EventOf, Flow, FlowResult, MediaBuffer, SinkPad, SrcPad, Tags } from '@padlink/core';
+import type {
+  Allocation,
+  DownstreamEvent,
+  EventOf,
+  Flow,
+  FlowResult,
+  MediaBuffer,
+  SinkPad,
+  SrcPad,
+  Tags,
+} from '@padlink/core';
 import { after } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { EncoderInput } from './encoder-input.js';
@@ -29,7 +39,7 @@ export abstract class Encoder extends Element {
         : this.#sinkEvent(event),
     queries: {
       caps: () => this.#inputCaps(),
-      allocation: () => undefined,
+      allocation: ({ caps = Caps.ANY }) => this.proposeAllocation?.(caps),
       seeking: () => undefined,
       drain: (query) => Promise.resolve(this.#work).then(() => this.sink.forwardQuery(query)),
     },
@@ -66,6 +76,9 @@ export abstract class Encoder extends Element {
 
   /** The raw formats that can become what downstream takes, where that rules some out, as a profile does. */
   protected inputCapsFor?(allowed: Caps): Caps;
+
+  /** What memory suits it for input in this format, in answer to the `allocation` query. */
+  protected proposeAllocation?(caps: Caps): Allocation | undefined;
 
   /** Outputs what ends a file, after the last `drain`. */
   protected finish?(): MaybePromise<void>;

@@ -83,6 +83,12 @@ export class PadReader implements ByteReader {
     return this.pulling || (this.#pad.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false);
   }
 
+  /** While a probe upstream holds the pulls: resolves when that, or anything else, may have changed. */
+  get blocked(): Promise<unknown> | undefined {
+    const hold = this.#source?.blocked?.();
+    return hold && Promise.race([hold, this.#changed.wait()]);
+  }
+
   get immediate(): boolean {
     return this.#source?.immediate ?? false;
   }

@@ -319,6 +319,8 @@ export abstract class Demuxer extends Element {
   }
 
   #step(): MaybePromise<boolean> {
+    const { blocked } = this.#reader;
+    if (blocked) return blocked.then(() => true);
     try {
       const more =
         this.#phase !== 'packets'

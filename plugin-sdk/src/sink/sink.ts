@@ -1,7 +1,7 @@
-import { Element, MediaBuffer, MILLISECOND } from '@padlink/core';
+import { Caps, Element, MediaBuffer, MILLISECOND } from '@padlink/core';
 import type {
+  Allocation,
   Answer,
-  Caps,
   DownstreamEvent,
   Flow,
   FlowResult,
@@ -56,7 +56,10 @@ export abstract class Sink extends Element {
     queries: {
       caps: () => this.acceptedCaps?.() ?? this.sink.template.caps,
       seeking: ({ format }) => ({ seekable: format === 'bytes' && this.seekable }),
-      allocation: () => (this.keepsBytes ? undefined : new BufferPool()),
+      allocation: ({ caps = Caps.ANY }) => ({
+        ...(!this.keepsBytes && { pool: new BufferPool() }),
+        ...this.proposeAllocation?.(caps),
+      }),
     },
   });
 
@@ -81,6 +84,9 @@ export abstract class Sink extends Element {
 
   /** The formats that it can take now, if fewer than its template's. */
   protected acceptedCaps?(): Caps;
+
+  /** What memory suits it for input in this format, in answer to the `allocation` query. */
+  protected proposeAllocation?(caps: Caps): Allocation | undefined;
 
   /** Called with the format before the first buffer, and again whenever it changes. */
   protected configure?(caps: Caps): MaybePromise<void>;

@@ -1,7 +1,7 @@
 import { Caps, Element, MediaBuffer, MediaError, Segment } from '@padlink/core';
-import type { ClockWait, BufferInfo, Flow, Format, SrcPad, UpstreamEvent } from '@padlink/core';
+import type { Allocation, ClockWait, BufferInfo, Flow, Format, SrcPad, UpstreamEvent } from '@padlink/core';
 import { after, Condition, property, streamTypeOf } from '@padlink/core/plugin';
-import type { BufferPool, MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
+import type { MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
 import { Streamer } from './streamer.js';
 
 /** The base of elements that produce a stream. It runs the task, negotiates, seeks, and keeps live sources in time. */
@@ -34,9 +34,9 @@ export abstract class Source extends Element {
   });
   readonly #stateChanged = new Condition();
   #clockWait: ClockWait | undefined;
-  #pool: BufferPool | undefined;
-  /** Downstream knows what it can lend only once a buffer has brought it the format. */
-  #askForPoolAt = 0;
+  #allocation: Allocation = {};
+  /** Downstream knows what suits it only once a buffer has brought it the format. */
+  #askAllocationAt: number | undefined;
   #playing = false;
   #ending = false;
   #discont = true;
@@ -108,10 +108,19 @@ export abstract class Source extends Element {
     return false;
   }
 
+  /** What memory suits downstream. It is empty for the first buffer in a format, and may change with any other. */
+  protected get downstreamAllocation(): Allocation {
+    if (this.#askAllocationAt !== undefined && this.#sent >= this.#askAllocationAt) {
+      this.#askAllocationAt = undefined;
+      this.#allocation = this.src.queryPeer({ type: 'allocation', caps: this.src.caps ?? Caps.ANY }) ?? {};
+    }
+    return this.#allocation;
+  }
+
   /** A buffer for `create`, in memory that downstream lends if it offers any. `fill` must write every byte. */
   protected allocate(size: number, fill: (bytes: Buffer) => void, info?: BufferInfo): MediaBuffer {
-    if (this.#sent === this.#askForPoolAt) this.#pool = this.src.queryPeer({ type: 'allocation' });
-    if (this.#pool) return this.#pool.acquire(size, fill, info);
+    const { pool } = this.downstreamAllocation;
+    if (pool) return pool.acquire(size, fill, info);
     const bytes = Buffer.allocUnsafeSlow(size);
     fill(bytes);
     return new MediaBuffer(bytes, info);
@@ -237,8 +246,8 @@ export abstract class Source extends Element {
   }
 
   #negotiate(): void {
-    this.#pool = undefined;
-    this.#askForPoolAt = this.#sent + 1;
+    this.#allocation = {};
+    this.#askAllocationAt = this.#sent + 1;
     const offered = this.src.queryCaps();
     if (offered.isAny) return;
     const common = this.src.peerCaps(offered);

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { Element, MediaBuffer, MediaError } from '@padlink/core';
-import type { Caps, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
+import { Caps, Element, MediaBuffer, MediaError } from '@padlink/core';
+import type { Allocation, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
 import { after, klassMatcher } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
 import { QosTracker } from '../timing/qos-tracker.js';
@@ -36,7 +36,8 @@ export abstract class Transform extends Element {
     event: (event) => this.sinkEvent(event),
     queries: {
       caps: () => this.#capsThrough(this.src, this.sink),
-      allocation: (query) => (this.passthrough ? this.src.queryPeer(query) : undefined),
+      allocation: (query) =>
+        this.passthrough ? this.src.queryPeer(query) : this.proposeAllocation?.(query.caps ?? Caps.ANY),
     },
   });
 
@@ -69,6 +70,9 @@ export abstract class Transform extends Element {
   protected fixate(choices: Caps, input: Caps): Caps {
     return choices.fixate(input.first);
   }
+
+  /** What memory suits it for input in this format, in answer to the `allocation` query. */
+  protected proposeAllocation?(caps: Caps): Allocation | undefined;
 
   /** Called with both formats before the first buffer, and again whenever one changes. */
   protected configure?(input: Caps, output: Caps): void;

@@ -1,4 +1,6 @@
-import { Caps, Fraction, MediaError, SECOND } from '@padlink/core';
+import { Caps, Fraction, MediaBuffer, MediaError, SECOND } from '@padlink/core';
+import { isSameLayout, StridedFrame } from './layout.js';
+import type { VideoLayout, VideoPlane } from './layout.js';
 
 /** A plane stores `bytes` for each block of `across` by `down` pixels. */
 type PlaneShape = readonly [bytes: number, across: number, down: number];
@@ -73,33 +75,30 @@ export function rawVideoCaps(formats: readonly VideoFormat[] = Object.keys(SHAPE
   return Caps.parse(`video/x-raw, format=${format}, width=${side}, height=${side}, framerate=[ 0/1, MAX ]`);
 }
 
-/** Where one plane lies in a frame. */
-export interface VideoPlane {
-  readonly offset: number;
-  /** The bytes from one row to the next: `rowBytes`, rounded up to a multiple of four. */
-  readonly stride: number;
-  readonly rowBytes: number;
-  readonly rows: number;
-}
-
 /** The fields of a `VideoInfo`. */
 export type VideoInfoInit = Pick<VideoInfo, 'format' | 'width' | 'height'> &
   Partial<Pick<VideoInfo, 'framerate' | 'pixelAspectRatio' | 'colorimetry'>>;
 
 /** One format of raw video, in GStreamer's default plane layout. */
-export class VideoInfo {
+export class VideoInfo implements VideoLayout {
+  /** How the pixels are stored. */
   readonly format: VideoFormat;
+  /** In pixels. */
   readonly width: number;
+  /** In pixels. */
   readonly height: number;
   /** 0/1 for a still picture or a variable rate. */
   readonly framerate: Fraction;
+  /** The width of a pixel over its height. */
   readonly pixelAspectRatio: Fraction;
   /** As GStreamer writes it, such as `bt709`. */
   readonly colorimetry: string | undefined;
+  /** Where the planes lie in `buffer.data`. */
   readonly planes: readonly VideoPlane[];
   /** The bytes of one frame. */
   readonly size: number;
 
+  /** Throws if the format is unknown, or a side is out of range. */
   constructor({
     format,
     width,
@@ -148,6 +147,48 @@ export class VideoInfo {
     return this.framerate.numerator > 0 ? Math.round(SECOND / Number(this.framerate)) : undefined;
   }
 
+  /** The layout whose strides are the smallest multiples of `strideAlignment`; without one, the default layout. */
+  layout(strideAlignment?: number): VideoLayout {
+    if (strideAlignment === undefined) return this;
+    if (!Number.isSafeInteger(strideAlignment) || strideAlignment < 1)
+      throw new MediaError('plugin', `a stride alignment must be a whole number above 0, not ${strideAlignment}`);
+    let size = 0;
+    const planes = this.planes.map(({ rowBytes, rows }) => {
+      const plane = { offset: size, stride: Math.ceil(rowBytes / strideAlignment) * strideAlignment, rowBytes, rows };
+      size += plane.stride * rows;
+      return plane;
+    });
+    return isSameLayout({ planes, size }, this) ? this : { planes, size };
+  }
+
+  /** Takes over a buffer whose frame lies as `layout` says, and gives one that any element can read. Nothing is copied yet. */
+  wrap(buffer: MediaBuffer, layout: VideoLayout): MediaBuffer {
+    if (layout === this) return buffer;
+    const holds = ({ rowBytes, rows }: VideoPlane, index: number): boolean => {
+      const { offset = -1, stride = 0 } = layout.planes.at(index) ?? {};
+      return offset >= 0 && stride >= rowBytes && offset + stride * (rows - 1) + rowBytes <= buffer.size;
+    };
+    if (!this.planes.every(holds))
+      throw new MediaError(
+        'plugin',
+        `the planes of a ${this.width}x${this.height} ${this.format} frame do not fit that layout in ${buffer.size} bytes`,
+      );
+    const wrapped = new MediaBuffer(new StridedFrame(buffer.keep().data, layout, this), buffer);
+    buffer.release();
+    return wrapped;
+  }
+
+  /** The bytes of a frame where they lie, to read, and their layout. It spares the copy that `buffer.data` may need. */
+  view(buffer: MediaBuffer): { readonly bytes: Buffer; readonly layout: VideoLayout } {
+    const { native } = buffer;
+    const fits = ({ rowBytes, rows }: VideoPlane, index: number): boolean => {
+      const plane = (native as StridedFrame).layout.planes.at(index);
+      return plane?.rowBytes === rowBytes && plane.rows === rows;
+    };
+    return native instanceof StridedFrame && this.planes.every(fits) ? native : { bytes: buffer.data, layout: this };
+  }
+
+  /** As fixed caps. */
   toCaps(): Caps {
     const { format, width, height, framerate, colorimetry } = this;
     return Caps.of('video/x-raw', {

@@ -1,4 +1,4 @@
-import type { VideoInfo } from '@padlink/plugin-sdk';
+import type { VideoInfo, VideoLayout } from '@padlink/plugin-sdk';
 import { LAYOUTS } from './layouts.js';
 import type { Channel, Component } from './layouts.js';
 import type { Shader } from './patterns.js';
@@ -53,10 +53,13 @@ export class Painter {
   readonly #components: readonly (Component & { weights: Weights })[];
   readonly #colours: Int32Array;
 
-  constructor(readonly info: VideoInfo) {
+  constructor(
+    readonly info: VideoInfo,
+    readonly layout: VideoLayout = info,
+  ) {
     const colorimetry = info.colorimetry ?? usualColorimetry(info);
-    const layout = LAYOUTS.get(info.format) ?? [];
-    this.#components = layout.map((component) => ({ ...component, weights: weightsOf(component, colorimetry) }));
+    const components = LAYOUTS.get(info.format) ?? [];
+    this.#components = components.map((component) => ({ ...component, weights: weightsOf(component, colorimetry) }));
     this.#colours = new Int32Array(info.width);
   }
 
@@ -74,7 +77,7 @@ export class Painter {
   #writeRow(frame: Buffer, row: number, component: Component & { weights: Weights }): void {
     const { plane, offset, step, across, bits } = component;
     const [red, green, blue, alpha, base] = component.weights;
-    const { offset: planeOffset, stride } = this.info.planes[plane];
+    const { offset: planeOffset, stride } = this.layout.planes[plane];
     const colours = this.#colours;
     const highest = (1 << bits) - 1;
     let previous = ~colours[0];

@@ -32,6 +32,7 @@ export class VideoTestSrc extends Source {
   timestampOffset = 0;
 
   #painter!: Painter;
+  #strideAlignment: number | undefined;
   #last: { pattern: Pattern; scene: Scene; picture: MediaBuffer } | undefined;
   /** Where the next frame begins, or undefined once the one frame of a still picture is sent. */
   #time: number | undefined;
@@ -68,6 +69,7 @@ export class VideoTestSrc extends Source {
 
   protected override configure(caps: Caps): void {
     this.#painter = new Painter(VideoInfo.fromCaps(caps));
+    this.#strideAlignment = undefined;
     this.#last = undefined;
     if (this.#frame !== undefined && this.#time !== undefined) this.#origin = { frame: this.#frame, time: this.#time };
   }
@@ -77,13 +79,25 @@ export class VideoTestSrc extends Source {
     if (time === undefined) return undefined;
     const still = this.#painter.info.framerate.numerator === 0;
     const frame = this.#frame ?? (still ? 0 : this.#frameAt(time));
-    const buffer = this.#draw(frame).share();
+    this.#followAllocation();
+    const buffer = this.#painter.info.wrap(this.#draw(frame).share(), this.#painter.layout);
     this.#frame = frame + 1;
     this.#time = still ? undefined : this.#timeOf(frame + 1);
     buffer.pts = time + this.timestampOffset;
     buffer.offset = frame;
     if (this.#time !== undefined) buffer.duration = Math.min(this.#time, this.segment.stop ?? Infinity) - time;
     return buffer;
+  }
+
+  #followAllocation(): void {
+    const { strideAlignment } = this.downstreamAllocation;
+    if (strideAlignment === this.#strideAlignment) return;
+    this.#strideAlignment = strideAlignment;
+    const { info } = this.#painter;
+    const layout = info.layout(strideAlignment);
+    if (layout === this.#painter.layout) return;
+    this.#painter = new Painter(info, layout);
+    this.#last = undefined;
   }
 
   #timeOf(frame: number): number {
@@ -98,7 +112,7 @@ export class VideoTestSrc extends Source {
   }
 
   #draw(frame: number): MediaBuffer {
-    const { width, height, size } = this.#painter.info;
+    const { width, height } = this.#painter.info;
     const pattern: Pattern = PATTERNS[this.pattern];
     const foreground = this.foregroundColor | 0;
     const background = this.backgroundColor | 0;
@@ -114,7 +128,7 @@ export class VideoTestSrc extends Source {
         this.#painter.paint(bytes, pattern.shader(scene), Math.min(...rows), Math.max(...rows));
       };
     } else return last.picture;
-    this.#last = { pattern, scene, picture: this.allocate(size, fill) };
+    this.#last = { pattern, scene, picture: this.allocate(this.#painter.layout.size, fill) };
     last?.picture.release();
     return this.#last.picture;
   }

@@ -3,9 +3,11 @@ import {
   MediaBuffer,
   MediaError,
   rawVideoCaps,
+  type Allocation,
   type BufferInfo,
   type VideoFormat,
   type VideoInfo,
+  type VideoLayout,
 } from '@padlink/plugin-sdk';
 import type { AVPixelFormat } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
@@ -17,6 +19,9 @@ import type { Pool } from '../native/pool.js';
 
 /** The raw video that FFmpeg can hold. */
 export const PICTURE_CAPS = rawVideoCaps([...VIDEO_FORMATS, 'YV12']);
+
+/** What `lend` reads without a copy: FFmpeg's own frames, and rows with no padding. */
+export const PICTURE_ALLOCATION: Allocation = { memory: [FrameMemory.KIND], strideAlignment: 1 };
 
 /** The most pixels that caps allow along a side. */
 export const LONGEST_SIDE = Number(PICTURE_CAPS.fixate({ width: MAX_INT }).first.number('width'));
@@ -37,11 +42,15 @@ function swapChroma(bytes: Buffer, { planes, size }: VideoInfo): Buffer {
   return Buffer.concat([bytes.subarray(0, first), bytes.subarray(second, size), bytes.subarray(first, second)]);
 }
 
-function withoutPadding(bytes: Buffer, info: VideoInfo): Buffer {
-  if (tightSize(info) === info.size) return bytes;
-  const tight = Buffer.allocUnsafe(tightSize(info));
+function withoutPadding(bytes: Buffer, layout: VideoLayout): Buffer {
+  const isTight = layout.planes.every(
+    ({ offset, stride, rowBytes }, index) =>
+      stride === rowBytes && offset === tightSize({ planes: layout.planes.slice(0, index) }),
+  );
+  if (isTight) return bytes;
+  const tight = Buffer.allocUnsafe(tightSize(layout));
   let to = 0;
-  for (const { offset, stride, rowBytes, rows } of info.planes) {
+  for (const { offset, stride, rowBytes, rows } of layout.planes) {
     for (let row = 0, from = offset; row < rows; row++, from += stride)
       to += bytes.copy(tight, to, from, from + rowBytes);
   }
@@ -54,11 +63,15 @@ export function allocate(frame: Frame, { format, width, height }: VideoInfo): vo
   check(frame.getBuffer(), `allocate a ${width}x${height} picture`);
 }
 
-/** The bytes of a buffer that must hold a picture. */
-export function wholePicture(buffer: MediaBuffer, { format, width, height, size }: VideoInfo): Buffer {
-  if (buffer.size >= size) return buffer.data;
+function checked(buffer: MediaBuffer, { format, width, height, size }: VideoInfo): MediaBuffer {
+  if (buffer.size >= size) return buffer;
   const text = `a ${width}x${height} ${format} picture takes ${size} bytes, but the buffer has ${buffer.size}; each buffer must hold one whole picture`;
   throw new MediaError('corrupt', text);
+}
+
+/** The bytes of a buffer that must hold a picture. */
+export function wholePicture(buffer: MediaBuffer, info: VideoInfo): Buffer {
+  return checked(buffer, info).data;
 }
 
 /**
@@ -71,8 +84,11 @@ export function lend(frame: Frame, buffer: MediaBuffer, info: VideoInfo): Buffer
   if (native?.width === width && native.height === height && native.format === storageOf(format) && format !== 'YV12') {
     return void check(frame.ref(native), 'share a picture');
   }
-  const given = wholePicture(buffer, info);
-  const bytes = withoutPadding(format === 'YV12' ? swapChroma(given, info) : given, info);
+  const given =
+    format === 'YV12'
+      ? { bytes: swapChroma(wholePicture(buffer, info), info), layout: info }
+      : info.view(checked(buffer, info));
+  const bytes = withoutPadding(given.bytes, given.layout);
   allocate(frame, info);
   // Whatever its documentation says, this only points the frame at the bytes.
   check(frame.fromBuffer(bytes), 'read a picture');

@@ -1,8 +1,8 @@
-import { after, element, property, Transform, VideoInfo } from '@padlink/plugin-sdk';
+import { after, element, property, Transform, VideoInfo, type Allocation } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
-import { PICTURE_CAPS } from './pictures.js';
+import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';
 import { METHODS, Scaler, type Method } from './scaler.js';
 import { fixateVideo } from './video-fixation.js';
 
@@ -26,6 +26,10 @@ abstract class VideoConverter extends Transform {
 
   protected override fixate(choices: Caps, input: Caps): Caps {
     return fixateVideo(choices, input);
+  }
+
+  protected override proposeAllocation(): Allocation {
+    return PICTURE_ALLOCATION;
   }
 
   protected override configure(inputCaps: Caps, outputCaps: Caps): void {

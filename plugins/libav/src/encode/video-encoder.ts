@@ -1,4 +1,4 @@
-import { MediaBuffer, MediaError, VideoInfo, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
+import { MediaBuffer, MediaError, VideoInfo, type Allocation, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
 import {
   AV_CODEC_FLAG_GLOBAL_HEADER,
   AV_PICTURE_TYPE_I,
@@ -7,7 +7,7 @@ import {
 } from 'node-av/constants';
 import { Rational, type CodecContext, type Packet } from 'node-av/lib';
 import { codingOf, sameCoding } from '../convert/colors.js';
-import { load, storageOf } from '../convert/pictures.js';
+import { load, PICTURE_ALLOCATION, storageOf } from '../convert/pictures.js';
 import { Scaler } from '../convert/scaler.js';
 import { colorOf, type Color } from '../formats/colorimetry.js';
 import { offload } from '../native/calls.js';
@@ -56,6 +56,10 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       asked.some((profile) => profiles[profile].includes(format)),
     );
     return videoCapsOf(this.row, fitting);
+  }
+
+  protected override proposeAllocation(): Allocation {
+    return PICTURE_ALLOCATION;
   }
 
   protected async configure(caps: Caps, allowed: Caps): Promise<void> {

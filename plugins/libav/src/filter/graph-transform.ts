@@ -5,8 +5,10 @@ import {
   type MaybePromise,
   type MediaBuffer,
   type TransformOutput,
+  type Allocation,
 } from '@padlink/plugin-sdk';
 import { VideoGraph, type Step } from './video-graph.js';
+import { PICTURE_ALLOCATION } from '../convert/pictures.js';
 
 /** The base of video effects that are a chain of FFmpeg's filters. */
 export abstract class GraphTransform extends Transform {
@@ -22,6 +24,10 @@ export abstract class GraphTransform extends Transform {
   /** The graph, which is made when it is first needed. */
   protected get graph(): VideoGraph {
     return (this.#graph ??= new VideoGraph(this.input, this.steps(), this.output));
+  }
+
+  protected override proposeAllocation(): Allocation {
+    return PICTURE_ALLOCATION;
   }
 
   protected override configure(input: Caps, output: Caps): void {

@@ -27,7 +27,7 @@ export function blockOf(format: VideoFormat): [across: number, down: number] {
 }
 
 /** The bytes of a picture whose rows have no padding, as FFmpeg writes them out. */
-export function tightSize({ planes }: VideoInfo): number {
+export function tightSize({ planes }: Pick<VideoInfo, 'planes'>): number {
   return planes.reduce((size, { rowBytes, rows }) => size + rowBytes * rows, 0);
 }
 

@@ -11,6 +11,8 @@ export function unreleased(frame: Frame | undefined): Frame {
 
 /** A picture that stays in FFmpeg's memory until something asks for its bytes. */
 export class FrameMemory implements NativeMemory {
+  static readonly KIND = 'ffmpeg/frame';
+  readonly kind = FrameMemory.KIND;
   readonly size: number;
   #frame: Frame | undefined;
 
