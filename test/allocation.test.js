@@ -48,7 +48,11 @@ t.test('the answer comes from the first element that reads the frames', async (t
 
 t.test('branches get only what suits them all', async (t) => {
   const both = 'tee name=t ! picky alignment=6 kinds=a,b,c t. ! queue ! ';
-  t.same((await answerOf(t, `${both} picky alignment=4 kinds=c,b`)).answer, { memory: ['b', 'c'], strideAlignment: 12, pool: undefined });
+  t.same((await answerOf(t, `${both} picky alignment=4 kinds=c,b`)).answer, {
+    memory: ['b', 'c'],
+    strideAlignment: 12,
+    pool: undefined,
+  });
   t.same((await answerOf(t, `${both} fakesink`)).answer, { memory: [], strideAlignment: undefined, pool: undefined });
 });
 
@@ -59,22 +63,40 @@ t.test('a source uses the strides that were asked for, and its bytes read the sa
     return pipeline.get('out');
   };
   const [usual, wide, tight] = [await run(4), await run(64), await run(1)];
-  t.same([usual.strides, wide.strides, tight.strides], [[24, 24, 24], [24, 64, 64], [24, 22, 22]]);
+  t.same(
+    [usual.strides, wide.strides, tight.strides],
+    [
+      [24, 24, 24],
+      [24, 64, 64],
+      [24, 22, 22],
+    ],
+  );
   for (const { frames } of [wide, tight])
-    t.same(frames.map(({ data }) => data), usual.frames.map(({ data }) => data), 'also after their release');
+    t.same(
+      frames.map(({ data }) => data),
+      usual.frames.map(({ data }) => data),
+      'also after their release',
+    );
 });
 
 t.test('FFmpeg makes the same of frames in either layout', async (t) => {
   const converted = async (between) => {
     const frames = [];
     const collect = ({ data }) => void frames.push(Buffer.from(data));
-    const pipeline = await runtime.pipeline(`${ODD} ! ${between} ! videoconvert ! video/x-raw,format=RGBA`, collect, 'fakesink');
+    const pipeline = await runtime.pipeline(
+      `${ODD} ! ${between} ! videoconvert ! video/x-raw,format=RGBA`,
+      collect,
+      'fakesink',
+    );
     const kinds = [];
     pipeline.get('in').srcPads[0].addProbe({ buffer: ({ native }) => void kinds.push(native?.kind) });
     await pipeline.run();
     return { frames, kind: kinds.at(-1) };
   };
-  const [tight, usual] = [await converted('queue max-size-buffers=1'), await converted('videoflip method=rotate-180 ! videoflip method=rotate-180')];
+  const [tight, usual] = [
+    await converted('queue max-size-buffers=1'),
+    await converted('videoflip method=rotate-180 ! videoflip method=rotate-180'),
+  ];
   t.same([tight.kind, usual.kind], ['padlink/strided-frame', undefined]);
   t.same(tight.frames, usual.frames);
 });
@@ -84,7 +106,9 @@ t.test('any layout of any format holds the same samples', async (t) => {
   const side = fc.integer({ min: 1, max: 19 });
   const rowsOf = (bytes, { planes }) =>
     planes.flatMap(({ offset, stride, rowBytes, rows }) =>
-      Array.from({ length: rows }, (_, row) => bytes.toString('hex', offset + row * stride, offset + row * stride + rowBytes)),
+      Array.from({ length: rows }, (_, row) =>
+        bytes.toString('hex', offset + row * stride, offset + row * stride + rowBytes),
+      ),
     );
   const holds = (format, width, height, alignment) => {
     const info = new VideoInfo({ format, width, height });
@@ -93,7 +117,9 @@ t.test('any layout of any format holds the same samples', async (t) => {
     const buffer = info.wrap(new MediaBuffer(bytes), layout);
     return buffer.size === info.size && String(rowsOf(buffer.writable(), info)) === String(rowsOf(bytes, layout));
   };
-  t.doesNotThrow(() => fc.assert(fc.property(formats, side, side, fc.integer({ min: 1, max: 64 }), holds), { seed: 1 }));
+  t.doesNotThrow(() =>
+    fc.assert(fc.property(formats, side, side, fc.integer({ min: 1, max: 64 }), holds), { seed: 1 }),
+  );
   const info = new VideoInfo({ format: 'GRAY8', width: 4, height: 4 });
   t.throws(() => info.wrap(new MediaBuffer(Buffer.alloc(16)), info.layout(8)), /do not fit that layout in 16 bytes/);
 });

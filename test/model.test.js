@@ -1,5 +1,6 @@
 // Throws seeded random operations at real pipelines. MODEL_RUNS and MODEL_SEED choose how many and which.
 import assert from 'node:assert/strict';
+import { subscribe } from 'node:diagnostics_channel';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { createRuntime, SECOND, SrcPad } from '@padlink/core';
@@ -58,6 +59,10 @@ const operation = fc.record({
   }),
 });
 
+/** Probes see pulled blocks too, and no events go before those. */
+const pulled = new WeakSet();
+subscribe('tracing:padlink.pull:start', ({ pad }) => pulled.add(pad));
+
 /** Notes every buffer that leaves a pad without the events that must come first, or after EOS. */
 function police(pipeline, breaches) {
   const watched = new WeakSet();
@@ -66,6 +71,7 @@ function police(pipeline, breaches) {
     watched.add(pad);
     pad.addProbe({
       buffer() {
+        if (pulled.delete(pad)) return;
         const held = pad.stickyEvents.map(({ type }) => type);
         if (!held.includes('stream-start') || !held.includes('segment') || held.includes('eos'))
           breaches.push(`${pad}: buffer with ${held}`);

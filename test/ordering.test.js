@@ -39,7 +39,11 @@ async function outcomeOf(line, calls, awaits) {
     for (let turn = 0; turn < turns; turn++) await nextTurn();
   }
   await Promise.all(pending);
-  const outcome = { state: pipeline.state, position: Math.round(pipeline.position / (SECOND / 10)), rate: pipeline.query({ type: 'rate' }) };
+  const outcome = {
+    state: pipeline.state,
+    position: Math.round(pipeline.position / (SECOND / 10)),
+    rate: pipeline.query({ type: 'rate' }),
+  };
   await pipeline.dispose();
   return outcome;
 }
@@ -51,11 +55,15 @@ t.test('calls that are not awaited end where awaited ones do', async (t) => {
     amount: fc.integer({ min: 0, max: 6 }),
     turns: fc.constantFrom(0, 0, 0, 1, 3),
   });
-  const property = fc.asyncProperty(fc.constantFrom(...LINES), fc.array(call, { minLength: 2, maxLength: 6 }), async (line, calls) =>
-    assert.deepEqual(await outcomeOf(line, calls, false), await outcomeOf(line, calls, true)),
+  const property = fc.asyncProperty(
+    fc.constantFrom(...LINES),
+    fc.array(call, { minLength: 2, maxLength: 6 }),
+    async (line, calls) => assert.deepEqual(await outcomeOf(line, calls, false), await outcomeOf(line, calls, true)),
   );
   const settings = { seed: Number(process.env.MODEL_SEED ?? 1), numRuns: Number(process.env.MODEL_RUNS ?? 100) };
-  await t.resolves(fc.assert(property, { ...settings, timeout: 30_000, endOnFailure: true, includeErrorInReport: true }));
+  await t.resolves(
+    fc.assert(property, { ...settings, timeout: 30_000, endOnFailure: true, includeErrorInReport: true }),
+  );
 });
 
 t.test('of many seeks at once, only the last is carried out', async (t) => {
@@ -86,7 +94,8 @@ t.test('a flushing seek does not wait behind', async (t) => {
     },
     'one that never finds its place'(pipeline, source, stuck) {
       const { seekTo } = source;
-      source.seekTo = (time, signal) => (time === 10 * TICK ? (stuck(), untilAborted(signal)) : seekTo.call(source, time));
+      source.seekTo = (time, signal) =>
+        time === 10 * TICK ? (stuck(), untilAborted(signal)) : seekTo.call(source, time);
       return pipeline.seek(10 * TICK);
     },
     'one that does not flush, while paused'(pipeline, source, stuck) {
@@ -149,10 +158,16 @@ t.test("whatever an application's callback throws or rejects with fails the run"
     'pad-added': (pipeline, fail) => void pipeline.get('d').on('pad-added', fail),
     handoff: (pipeline, fail) => void pipeline.get('out').on('handoff', fail),
     ...Object.fromEntries(
-      ['buffer', 'event', 'query'].map((hook) => [`a probe's ${hook}`, (pipeline, fail) => void pipeline.get('q').srcPads[0].addProbe({ [hook]: fail })]),
+      ['buffer', 'event', 'query'].map((hook) => [
+        `a probe's ${hook}`,
+        (pipeline, fail) => void pipeline.get('q').srcPads[0].addProbe({ [hook]: fail }),
+      ]),
     ),
     ...Object.fromEntries(
-      ['select', 'setup', 'onStep'].map((hook) => [`the hook ${hook}`, (pipeline, fail) => void (runtime.autoplug = { [hook]: fail })]),
+      ['select', 'setup', 'onStep'].map((hook) => [
+        `the hook ${hook}`,
+        (pipeline, fail) => void (runtime.autoplug = { [hook]: fail }),
+      ]),
     ),
   };
   const ways = { throws: () => assert.fail(fault), rejects: () => Promise.reject(fault) };

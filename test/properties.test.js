@@ -77,7 +77,10 @@ t.test('listeners and hooks see all of a change, or none of it', async (t) => {
   const seen = [];
   dial.on('notify', () => seen.push([dial.level, dial.word]));
   dial.set({ level: 3, word: 'c' });
-  t.same(seen.splice(0), [[3, 'c'], [3, 'c']]);
+  t.same(seen.splice(0), [
+    [3, 'c'],
+    [3, 'c'],
+  ]);
 
   t.throws(() => dial.set({ level: 4, word: 'taboo', name: 'other' }), /not that word/);
   dial.applied.length = 0;
@@ -127,11 +130,16 @@ t.test("a mixer's pads have their properties themselves", async (t) => {
   mixer.releasePad(second);
   t.equal(mixer.requestPad('sink_1').volume, 1, 'a released pad takes its values with it');
   const { properties } = runtime.registry.get('audiomixer').padTemplates.find(({ name }) => name === 'sink_%u');
-  t.same(properties.map(({ name }) => name), ['volume', 'mute']);
+  t.same(
+    properties.map(({ name }) => name),
+    ['volume', 'mute'],
+  );
 });
 
 t.test("assigning to a compositor's pad moves the picture", async (t) => {
-  const pipeline = await runtime.launch('videotestsrc num-buffers=30 ! video/x-raw,width=16,height=16 ! compositor name=c ! fakesink');
+  const pipeline = await runtime.launch(
+    'videotestsrc num-buffers=30 ! video/x-raw,width=16,height=16 ! compositor name=c ! fakesink',
+  );
   const [[input], [output]] = [pipeline.get('c').sinkPads, pipeline.get('c').srcPads];
   const widths = new Set();
   output.addProbe({ buffer: () => void (widths.add(output.caps.first.number('width')), (input.xpos = 8)) });
@@ -141,12 +149,21 @@ t.test("assigning to a compositor's pad moves the picture", async (t) => {
 
 t.test('a plugin declares the properties of a pad without decorators', async (t) => {
   const pads = (type) => ({
-    'sink_%u': { direction: 'sink', presence: 'request', type, properties: { weight: { min: 0, description: 'Its share' } } },
+    'sink_%u': {
+      direction: 'sink',
+      presence: 'request',
+      type,
+      properties: { weight: { min: 0, description: 'Its share' } },
+    },
   });
   const declare = (type) => element({ name: 'scales', klass: 'Generic', description: 'Weighs', pads: pads(type) });
   t.throws(() => declare(undefined)(class extends Element {}), /must be a class that extends SinkPad/);
   const changed = [];
-  const Scales = declare(class extends SinkPad { weight = 1; })(
+  const Scales = declare(
+    class extends SinkPad {
+      weight = 1;
+    },
+  )(
     class extends Element {
       padRequested(name) {
         return this.addSinkPad(name, { chain: () => 'ok' });
@@ -163,7 +180,13 @@ t.test('a plugin declares the properties of a pad without decorators', async (t)
 
 t.test('a mixer that keeps its settings in elements, as plugins for 0.1.0 do, still works', async (t) => {
   let changes = 0;
-  const Old = element({ name: 'old', klass: 'Mixer', description: 'Mixes', caps: 'ANY', pads: { 'sink_%u': { direction: 'sink', presence: 'request' } } })(
+  const Old = element({
+    name: 'old',
+    klass: 'Mixer',
+    description: 'Mixes',
+    caps: 'ANY',
+    pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },
+  })(
     class extends Mixer {
       createSettings = () => new Dial();
       settingsChanged = () => changes++;
@@ -182,7 +205,12 @@ t.test('the stand-in of an element on a worker takes assignments too', async (t)
   t.throws(() => (volume.volume = -1), /must be a number/);
   t.same(heard, ['volume=0']);
   const peaks = [];
-  const pipeline = await runtime.pipeline('audiotestsrc num-buffers=2', volume, ({ data }) => void peaks.push(Math.max(...data)), 'fakesink');
+  const pipeline = await runtime.pipeline(
+    'audiotestsrc num-buffers=2',
+    volume,
+    ({ data }) => void peaks.push(Math.max(...data)),
+    'fakesink',
+  );
   await pipeline.run();
   t.same(peaks, [0, 0]);
 });

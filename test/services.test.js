@@ -54,25 +54,33 @@ t.test('every HTTP request goes through the registered client, redirects too', a
   const runtime = await createRuntime();
   runtime.container.registerInstance(HttpClient, new Signing());
   await (await runtime.launch(`souphttpsrc location=${url} ! fakesink`)).run();
-  t.same(requests.map(({ headers }) => headers.signature), ['/', '/there']);
+  t.same(
+    requests.map(({ headers }) => headers.signature),
+    ['/', '/there'],
+  );
   await t.rejects((await runtime.launch(`httpsrc location=${url}forbidden ! fakesink`)).run(), /not that one/);
 });
 
-t.test('the worker pool hands an idle worker only to the same job, and ends those that it has no room or time for', async (t) => {
-  const folder = t.testdir({ 'idle.mjs': "import { parentPort } from 'node:worker_threads'; parentPort.on('message', () => process.exit());" });
-  const module = pathToFileURL(join(folder, 'idle.mjs'));
-  const pool = (await bareRuntime()).service(WorkerPool);
-  const workers = ['a', 'b', 'c', 'd', 'e'].map((workerData) => pool.take(module, { workerData }));
-  const exits = workers.map((worker) => once(worker, 'exit'));
-  const keepAlive = setInterval(() => {}, 1000);
-  t.teardown(() => (clearInterval(keepAlive), Promise.all(workers.map((worker) => worker.terminate()))));
-  for (const worker of workers) pool.giveBack(worker);
-  await t.resolves(exits[0], 'the oldest of five');
-  t.equal(pool.take(module, { workerData: 'c' }), workers[2]);
-  pool.giveBack(workers[2], 1);
-  await t.resolves(exits[2], 'one whose time is up');
+t.test(
+  'the worker pool hands an idle worker only to the same job, and ends those that it has no room or time for',
+  async (t) => {
+    const folder = t.testdir({
+      'idle.mjs': "import { parentPort } from 'node:worker_threads'; parentPort.on('message', () => process.exit());",
+    });
+    const module = pathToFileURL(join(folder, 'idle.mjs'));
+    const pool = (await bareRuntime()).service(WorkerPool);
+    const workers = ['a', 'b', 'c', 'd', 'e'].map((workerData) => pool.take(module, { workerData }));
+    const exits = workers.map((worker) => once(worker, 'exit'));
+    const keepAlive = setInterval(() => {}, 1000);
+    t.teardown(() => (clearInterval(keepAlive), Promise.all(workers.map((worker) => worker.terminate()))));
+    for (const worker of workers) pool.giveBack(worker);
+    await t.resolves(exits[0], 'the oldest of five');
+    t.equal(pool.take(module, { workerData: 'c' }), workers[2]);
+    pool.giveBack(workers[2], 1);
+    await t.resolves(exits[2], 'one whose time is up');
 
-  workers[1].postMessage('die');
-  await exits[1];
-  t.not(workers[workers.push(pool.take(module, { workerData: 'b' })) - 1], workers[1], 'one that died is forgotten');
-});
+    workers[1].postMessage('die');
+    await exits[1];
+    t.not(workers[workers.push(pool.take(module, { workerData: 'b' })) - 1], workers[1], 'one that died is forgotten');
+  },
+);

@@ -25,9 +25,14 @@ t.test('every kind of call is published, with its result', async (t) => {
   await new Promise(setImmediate);
   t.equal(open, 0);
   const { rendered } = pipeline.stats().elements.out.counters;
-  t.same(ended.push.filter(({ pad }) => pad.element.name === 'q').map(({ result }) => result), Array(rendered).fill('ok'));
+  t.same(
+    ended.push.filter(({ pad }) => pad.element.name === 'q').map(({ result }) => result),
+    Array(rendered).fill('ok'),
+  );
   t.match(ended.pull[0], { offset: 0, result: { size: Number } });
-  t.ok(ended.event.some(({ pad, event, result }) => pad.element.name === 'out' && event.type === 'eos' && result === 'ok'));
+  t.ok(
+    ended.event.some(({ pad, event, result }) => pad.element.name === 'out' && event.type === 'eos' && result === 'ok'),
+  );
   t.ok(ended.query.some(({ query, result }) => query.type === 'accept-caps' && result === true));
   t.ok(ended.step.some(({ element }) => element.factoryName === 'qtdemux'));
   t.equal(ended.state.filter(({ element }) => element === pipeline).length, 6);
@@ -36,7 +41,9 @@ t.test('every kind of call is published, with its result', async (t) => {
 
 t.test('stats count without any tracer, outlast the run, and start again with the next', async (t) => {
   const runtime = await createRuntime();
-  const pipeline = await runtime.launch('fakesrc name=in num-buffers=7 sizetype=fixed sizemax=10 ! ( name=b queue name=q ) ! fakesink name=out');
+  const pipeline = await runtime.launch(
+    'fakesrc name=in num-buffers=7 sizetype=fixed sizemax=10 ! ( name=b queue name=q ) ! fakesink name=out',
+  );
   for (let run = 0; run < 2; run++) {
     await pipeline.run();
     const { elements } = pipeline.stats();
@@ -46,12 +53,17 @@ t.test('stats count without any tracer, outlast the run, and start again with th
   }
   const decoding = await runtime.launch(DECODE);
   await decoding.run();
-  t.ok(Object.values(decoding.stats().elements).some(({ factory, pads }) => factory === 'avdec_h264' && pads.src.buffers > 0));
+  t.ok(
+    Object.values(decoding.stats().elements).some(
+      ({ factory, pads }) => factory === 'avdec_h264' && pads.src.buffers > 0,
+    ),
+  );
 });
 
 t.test('the tracers lay time, depth and leaks at the right element', async (t) => {
   const runtime = await createRuntime({ tracers: ['latency', 'proctime', 'leaks', 'queues'] });
-  const pipeline = await runtime.launch(`videotestsrc num-buffers=5 ! video/x-raw,format=I420,width=16,height=16 ! jpegenc ! jpegdec
+  const pipeline =
+    await runtime.launch(`videotestsrc num-buffers=5 ! video/x-raw,format=I420,width=16,height=16 ! jpegenc ! jpegdec
     ! identity name=hoarder signal-handoffs=true ! queue name=q max-size-buffers=3 ! identity name=slow signal-handoffs=true
     ! identity name=quick ! fakesink name=out`);
   const other = await runtime.launch('fakesrc num-buffers=50 ! identity name=slow ! fakesink');
@@ -67,12 +79,21 @@ t.test('the tracers lay time, depth and leaks at the right element', async (t) =
   t.equal(slow.latency.count, 5);
   t.ok(slow.latency.mean >= 9 * MILLISECOND && out.latency.mean >= slow.latency.mean + q.latency.mean);
   t.equal(q.level.buffers.max, 3);
-  t.same([hoarder, q, slow, out].map(({ unreleased }) => unreleased), [5, 0, 0, 0]);
-  t.notOk(POINTS.some((name) => channel(`tracing:padlink.${name}:start`).hasSubscribers), 'nothing listens afterwards');
+  t.same(
+    [hoarder, q, slow, out].map(({ unreleased }) => unreleased),
+    [5, 0, 0, 0],
+  );
+  t.notOk(
+    POINTS.some((name) => channel(`tracing:padlink.${name}:start`).hasSubscribers),
+    'nothing listens afterwards',
+  );
 });
 
 t.test('a tracer that does not exist is refused', async (t) => {
-  await t.rejects(createRuntime({ env: { PADLINK_TRACERS: 'latncy' } }), /no tracer named "latncy"; did you mean "latency"/);
+  await t.rejects(
+    createRuntime({ env: { PADLINK_TRACERS: 'latncy' } }),
+    /no tracer named "latncy"; did you mean "latency"/,
+  );
 });
 
 t.test('the log tells how formats were agreed and what became of a seek', async (t) => {
@@ -96,9 +117,16 @@ t.test('the log tells how formats were agreed and what became of a seek', async 
 
 t.test('the command prints what the tracers found, and writes a trace whose slices nest', async (t) => {
   const file = join(t.testdir(), 'trace.json');
-  const { code, stderr } = await padlink(['launch', '-q', '--trace', file, DECODE], { env: { PADLINK_TRACERS: 'latency,proctime,leaks,queues' } });
+  const { code, stderr } = await padlink(['launch', '-q', '--trace', file, DECODE], {
+    env: { PADLINK_TRACERS: 'latency,proctime,leaks,queues' },
+  });
   t.equal(code, 0);
-  for (const expected of [/^latency \S+\/out: mean [\d.]+ ms/m, /^proctime \S+avdec_h264\S*: working/m, /^leaks \S+: none$/m, /^queues \S+\/q: buffers mean/m])
+  for (const expected of [
+    /^latency \S+\/out: mean [\d.]+ ms/m,
+    /^proctime \S+avdec_h264\S*: working/m,
+    /^leaks \S+: none$/m,
+    /^queues \S+\/q: buffers mean/m,
+  ])
     t.match(stderr, expected);
 
   const events = JSON.parse(readFileSync(file, 'utf8'));

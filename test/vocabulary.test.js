@@ -1,4 +1,13 @@
-import { CaptureTime, createRuntime, declareEvent, declareMeta, declareQuery, MediaBuffer, SECOND, WallTime } from '@padlink/core';
+import {
+  CaptureTime,
+  createRuntime,
+  declareEvent,
+  declareMeta,
+  declareQuery,
+  MediaBuffer,
+  SECOND,
+  WallTime,
+} from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import fc from 'fast-check';
 import t from 'tap';
@@ -34,7 +43,10 @@ async function launch(t, line) {
 
 for (const middle of MIDDLES) {
   t.test(`declared events and queries cross ${middle}`, async (t) => {
-    const { pipeline, source, sink } = await launch(t, `${VIDEO} ! identity name=marks ! ${middle} ! fakesink name=out signal-handoffs=true`);
+    const { pipeline, source, sink } = await launch(
+      t,
+      `${VIDEO} ! identity name=marks ! ${middle} ! fakesink name=out signal-handoffs=true`,
+    );
     const log = [];
     for (const kind of [Cue, Scene, Alarm]) sink.handleEvent(kind, (value) => void log.push(value));
     pipeline.get('out').on('handoff', () => log.push('buffer'));
@@ -53,7 +65,10 @@ for (const middle of MIDDLES) {
     t.equal(pipeline.query(Double.create(21)), 42);
     t.equal(pipeline.query(declareQuery('test/unknown').create()), undefined);
     source.handleEvent(Wish, (value) => value === 'granted');
-    t.same([await pipeline.sendEvent(Wish.create('granted')), await pipeline.sendEvent(Wish.create('other'))], [true, false]);
+    t.same(
+      [await pipeline.sendEvent(Wish.create('granted')), await pipeline.sendEvent(Wish.create('other'))],
+      [true, false],
+    );
 
     await pipeline.run();
     t.same(log, ['alarm', 'buffer', 'scene', 'buffer', 'buffer', 2n ** 62n, 'buffer']);
@@ -124,7 +139,12 @@ t.test('wall-clock time is exact to the nanosecond, on both sides of 2036', asyn
   t.equal(WallTime.fromNtp(2208988800n << 32n), 0n);
   t.equal(WallTime.toDate(WallTime.fromNtp(1n << 31n)).toISOString(), '2036-02-07T06:28:16.500Z');
   const times = fc.bigInt({ min: 0n, max: WallTime.fromDate(new Date('2100-01-01')) });
-  t.doesNotThrow(() => fc.assert(fc.property(times, (time) => WallTime.fromNtp(WallTime.toNtp(time)) === time), { seed: 1 }));
+  t.doesNotThrow(() =>
+    fc.assert(
+      fc.property(times, (time) => WallTime.fromNtp(WallTime.toNtp(time)) === time),
+      { seed: 1 },
+    ),
+  );
 
   const clock = new TestClock(5 * SECOND);
   const before = Date.now();
@@ -151,7 +171,10 @@ t.test('probes see pulled bytes, and may replace them', async (t) => {
 
 for (const reader of ['qtdemux', 'parsebin']) {
   t.test(`block() holds what ${reader} pulls`, async (t) => {
-    const { pipeline, source } = await launch(t, `filesrc name=in location="${SAMPLE}" ! ${reader} ! fakesink name=out`);
+    const { pipeline, source } = await launch(
+      t,
+      `filesrc name=in location="${SAMPLE}" ! ${reader} ! fakesink name=out`,
+    );
     const rendered = () => pipeline.stats().elements.out.counters.rendered;
     await pipeline.run();
     const all = rendered();

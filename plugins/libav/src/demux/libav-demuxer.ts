@@ -192,7 +192,12 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
           this.#pool,
         );
       const { ThreadedContainer } = await import('./reader/threaded-container.js');
-      return new ThreadedContainer(request, (position, length) => at(input, position).readSome(length), this.#pool, this.runtime.service(WorkerPool));
+      return new ThreadedContainer(
+        request,
+        (position, length) => at(input, position).readSome(length),
+        this.#pool,
+        this.runtime.service(WorkerPool),
+      );
     }
 
     #refuseExcess({ excess }: Stop): void {
