@@ -39,6 +39,7 @@ async function outcomeOf(line, calls, awaits) {
     for (let turn = 0; turn < turns; turn++) await nextTurn();
   }
   await Promise.all(pending);
+  if (pipeline.state === 'null') return 'stopped';
   const outcome = {
     state: pipeline.state,
     position: Math.round(pipeline.position / (SECOND / 10)),

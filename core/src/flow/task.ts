@@ -17,15 +17,14 @@ let yielding = 0;
 
 const timeSlice = (): number => Math.min(TIME_SLICE, Math.max(SHORTEST_SLICE, SHARED_TIME / (yielding + 1)));
 
-/** When a task first started in this turn of the event loop. */
-let turnBegan: number | undefined;
+/** How many tasks have started in this turn of the event loop, and how many may before the next has to wait for another. */
+let starts = 0;
+const MOST_STARTS = 64;
 
 /** Tasks that end at once and are started again, as for empty media in a loop, never reach the end of a slice. */
 function turnIsOverdue(): boolean {
-  if (turnBegan !== undefined) return performance.now() - turnBegan > TIME_SLICE;
-  turnBegan = performance.now();
-  void nextTurn().then(() => (turnBegan = undefined));
-  return false;
+  if (starts === 0) void nextTurn().then(() => (starts = 0));
+  return ++starts > MOST_STARTS;
 }
 
 /** The loop that drives data out of a source, a demuxer or a queue. */
