@@ -9,6 +9,7 @@ import { FOLDER, launching, measure, probe } from './measure.js';
 import { median, printTable } from './tables.js';
 
 const CYCLES = Number(process.env.BENCH_CYCLES ?? 2000);
+const STREAMS = 40;
 
 /** Serves an input on loopback while `use` works with its URL. */
 async function overHttp(name, use) {
@@ -102,6 +103,33 @@ export async function measureCycles() {
   const local = pathToFileURL(join(FOLDER, file));
   const rows = await overHttp(file, (url) => Promise.all([cycle('from a file', local), cycle('over HTTP', url)]));
   printTable(`Growth in ${CYCLES} cycles of open, play, seek and close (goal: 20 MB, and nothing else)`, rows);
+}
+
+export async function measureStreams() {
+  // The datagrams leave garbage that has a ceiling and is no demuxer's, so the first row's growth is taken off all.
+  let garbage;
+  const rows = [];
+  for (const [title, demuxer, name] of [
+    ['No demuxer', 'identity', 'stream.ts'],
+    ['MPEG-TS', 'tsdemux', 'stream.ts'],
+    ['Fragmented MP4', 'qtdemux', 'stream.mp4'],
+  ]) {
+    const { resident, held, threads, peak, megabitsPerSecond } = await probe(
+      'streams',
+      STREAMS,
+      demuxer,
+      await input(name),
+    );
+    rows.push({
+      Format: title,
+      'Resident MB each': ((resident - (garbage ??= resident)) / STREAMS).toFixed(2),
+      'Heap and buffers MB each': (held / STREAMS).toFixed(2),
+      Threads: threads,
+      'Peak MB': peak.toFixed(0),
+      'Mbit per CPU second': megabitsPerSecond.toFixed(0),
+    });
+  }
+  printTable(`${STREAMS} streams that arrive in pieces (goal: 2 MB each, and no thread)`, rows);
 }
 
 export async function measureTexts() {

@@ -13,6 +13,7 @@ const MP3 = 'lamemp3enc target=bitrate bitrate=128 cbr=true';
 
 const written = (line) => (draft) => measure(launching(`${line} ! filesink location=${draft}`));
 const derived = (name, rest) => async (draft) => written(`filesrc location=${await input(name)} ! ${rest}`)(draft);
+const streamed = (muxer) => derived('2s.h264', `h264parse ! mux. ${noise(86)} ! avenc_aac ! ${muxer} name=mux`);
 const repeated = (name, times) => async (draft) =>
   writeFileSync(join(FOLDER, draft), Buffer.concat(Array(times).fill(readFileSync(join(FOLDER, await input(name))))));
 
@@ -35,6 +36,8 @@ const RECIPES = {
   ...lengths(1),
   ...lengths(10),
   '1s.mp3': written(`${noise(43)} ! ${MP3}`),
+  'stream.ts': streamed('mpegtsmux'),
+  'stream.mp4': streamed('mp4mux fragment-duration=500'),
   'clip.mp4': written(
     `${noise(86)} ! avenc_aac ! mux. ${blotches('width=160,height=120', 'bitrate=300 key-int-max=5')} ! mp4mux name=mux`,
   ),

@@ -1,7 +1,7 @@
 // The benchmark: `npm run bench [-- PART...]`, on a quiet Linux machine with GNU time. It prints Markdown.
 // A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated.
 import { availableParallelism, cpus } from 'node:os';
-import { measureCycles, measureLengths, measureTexts, timeEventLoop, timeWorkers } from './host.js';
+import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
 
@@ -16,6 +16,7 @@ const PARTS = {
   delay: timeEventLoop,
   length: measureLengths,
   cycles: measureCycles,
+  streams: measureStreams,
   text: measureTexts,
 };
 
