@@ -11,6 +11,8 @@ export interface Packet {
   readonly position?: number;
   /** The sender's clock started again here, and the demuxer has made the times follow on as if it had not. */
   readonly restartsClock?: boolean;
+  /** It has no times, and is not shown in the order in which it arrives, so its arrival cannot serve as its time. */
+  readonly reordered?: boolean;
 }
 
 /**

@@ -68,7 +68,7 @@ export class UpstreamTime {
     if (time === undefined) {
       if (timing !== 'counted') return false;
       if (passed) this.#break = undefined;
-      if (!isFirstInBuffer) return passed !== undefined;
+      if (!isFirstInBuffer || (packet.reordered && arrival !== undefined)) return passed !== undefined;
       buffer.pts = first?.pts ?? arrival;
       buffer.dts = first?.dts;
       // A longer wait is an outage, and no reason to delay all that follows.

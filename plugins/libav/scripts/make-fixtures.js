@@ -49,6 +49,7 @@ const recipes = {
   'clip.h265': `${pictures('32x24', 0.5)} -pix_fmt yuv420p -c:v libx265 -x265-params log-level=none:info=0`,
   'large.h264': `${pictures('48x32', 0.5)} -pix_fmt yuv420p ${X264}`,
   'small.h264': `${pictures('32x24', 0.5)} -pix_fmt yuv420p ${X264}`,
+  'reordered.h264': `${pictures('32x24', 1)} -pix_fmt yuv420p -g 5 -b_strategy 0 ${X264}`,
   'odd.y4m': `${pictures('10x6', 0.2)} -pix_fmt yuv420p`,
   'still.png': `${STILL} -pix_fmt pal8`,
   'still.jpg': `${STILL} -pix_fmt yuvj420p`,

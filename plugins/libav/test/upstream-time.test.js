@@ -1,9 +1,9 @@
 // Demuxers and parsers behind a live source, and behind one that sends time segments. The tests state each arrival.
-import { Caps, MediaBuffer, MILLISECOND, SECOND, Segment, Structure } from '@padlink/core';
-import { Demuxer, element, nextSeqnum } from '@padlink/plugin-sdk';
+import { Caps, MediaBuffer, MILLISECOND, Pipeline, SECOND, Segment, Structure } from '@padlink/core';
+import { Demuxer, element, nextSeqnum, Source } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { pulled, rig } from './support/demux.js';
-import { fixture } from './support/play.js';
+import { fixture, runtime } from './support/play.js';
 import { AUDIO, bytesOf, TransportWriter } from './support/transport-stream.js';
 
 const at = (seconds) => Math.round(seconds * SECOND);
@@ -250,9 +250,10 @@ for (const [parser, name, caps] of [
   ['aacparse', 'tone.aac', 'audio/mpeg, mpegversion=4, stream-format=adts'],
   ['ac3parse', 'tone.ac3', 'audio/x-ac3'],
   ['h264parse', 'resizing.h264', 'video/x-h264, stream-format=byte-stream'],
+  ['h264parse', 'reordered.h264', 'video/x-h264, stream-format=byte-stream'],
   ['h265parse', 'clip.h265', 'video/x-h265, stream-format=byte-stream'],
 ]) {
-  t.test(`${parser} gives live bytes the times of their arrival, and holds no more than a frame`, async (t) => {
+  t.test(`${parser} gives live ${name} the times of its arrival, and holds no more than a frame`, async (t) => {
     const [{ buffers }] = (await pulled(parser, fixture(name))).streams;
     const step = parser.startsWith('h26') ? at(0.1) : buffers[0].duration;
     const run = await rig(parser, { isLive: true, caps: Caps.parse(caps) });
@@ -265,9 +266,51 @@ for (const [parser, name, caps] of [
       stream.buffers.map(({ data }) => data),
       buffers.map(({ data }) => data),
     );
-    t.same(
-      timesOf(stream),
-      buffers.map((_, index) => milliseconds(at(3) + index * step)),
+    // Once pictures prove to be out of order, only keyframes are stamped, and a decoder counts on from those.
+    const isRight = ({ pts, delta }, index) =>
+      (pts === undefined && delta) || Math.abs(pts - at(3) - index * step) < 100;
+    t.ok(stream.buffers.every(isRight));
+    t.equal(
+      stream.buffers.some(({ pts }) => pts === undefined),
+      name.startsWith('reordered'),
     );
   });
 }
+
+t.test('decodebin seeks through a source of segments', async (t) => {
+  const Playlist = element({ name: 'playlist', klass: 'Source', description: 'Three segments', caps: 'ANY' })(
+    class extends Source {
+      index = 0;
+
+      get length() {
+        return at(9.6);
+      }
+
+      seekTo(time) {
+        this.index = Math.floor(time / at(3.2));
+      }
+
+      create() {
+        const start = 3.2 * this.index++;
+        if (this.index > 3) return undefined;
+        return new MediaBuffer(bytesOf(new TransportWriter().programme(3.2, 10 + start)), {
+          pts: at(start),
+          discont: true,
+        });
+      }
+    },
+  );
+  const [source, pipeline] = [await runtime.make(Playlist), await runtime.make(Pipeline)];
+  const rest = await runtime.parseElement('decodebin ! video/x-raw ! appsink name=out sync=false');
+  pipeline.add(source, rest);
+  source.link(rest);
+  await pipeline.pause();
+  t.equal(pipeline.duration, at(9.6));
+  await pipeline.seek(at(7));
+  const playing = pipeline.play();
+  const times = [];
+  for await (const { pts } of pipeline.get('out')) times.push(milliseconds(pts));
+  await playing;
+  await pipeline.dispose();
+  t.same([times[0], times.length], [7000, 28]);
+});

@@ -63,10 +63,10 @@ export class StreamWriter {
 
   /** The packet for a frame that was cut without FFmpeg. */
   wrapFrame(frame: Frame): DemuxPacket {
-    const { data, padding, position, restartsClock, pts, dts, duration, key, discont, corrupt } = frame;
+    const { data, padding, position, restartsClock, reordered, pts, dts, duration, key, discont, corrupt } = frame;
     const info = { pts, dts, duration, discont, corrupt, delta: this.type === 'video' && !key };
     const buffer = new MediaBuffer(padding ? this.#withPadding(data, padding) : data, info);
-    return { stream: this.stream, buffer, position, restartsClock };
+    return { stream: this.stream, buffer, position, restartsClock, reordered };
   }
 
   /** Only the side data of a native packet can tell a decoder to drop samples. */

@@ -38,7 +38,7 @@ export class ElementaryParser implements PushParser {
     const isTagged = position === 0 && bytes.toString('latin1', 0, 3) === 'ID3';
     this.#retained?.push(bytes);
     if (discont) this.#framer.lose(0);
-    this.#framer.mark({ position, pts: position === 0 && !this.#isVideo ? 0 : undefined });
+    this.#framer.mark({ position });
     if (!isTagged) this.#framer.write(bytes, 0, bytes.length);
     if (isTagged || position > LONGEST_SEARCH[this.#isVideo ? 'video' : 'audio']) this.#handOver();
   }
@@ -64,6 +64,7 @@ export class ElementaryParser implements PushParser {
       emit(this.#format ? { kind: 'format', facts } : headerOf([facts]));
       this.#format = format;
     }
+    if (!this.#isVideo) frame.pts = frame.dts = this.#damage.reached;
     this.#damage.note(frame);
     emit(frame);
   }

@@ -50,6 +50,7 @@ export class FragmentedMp4Parser implements PushParser {
   #open: { readonly type: string; readonly end: number } | undefined;
   /** The bytes since the start or the latest `ftyp` box, for FFmpeg, until their streams have been described. */
   #retained: Buffer[] | undefined = [];
+  #retainedFrom = 0;
   #fileType: Buffer = Buffer.alloc(0);
   #movie: Movie | undefined;
   #indexedDuration: number | undefined;
@@ -80,6 +81,7 @@ export class FragmentedMp4Parser implements PushParser {
     this.#position = position - this.#input.size;
     this.#input.push(bytes);
     while (this.#state !== 'handover' && this.#step());
+    if (this.#retained && this.#position - this.#retainedFrom > 2 * LARGEST_BOX) this.#state = 'handover';
     if (this.#state === 'handover') this.#handOver();
   }
 
@@ -198,8 +200,10 @@ export class FragmentedMp4Parser implements PushParser {
 
   #readBox({ type, size, headerSize }: BoxHeader): void {
     const position = this.#position;
-    if (type === 'ftyp' || (type === 'moov' && !this.#retained))
+    if (type === 'ftyp' || (type === 'moov' && !this.#retained)) {
       this.#retained = type === 'ftyp' ? [] : [this.#fileType];
+      this.#retainedFrom = position;
+    }
     const box = this.#take(size);
     const body = box.subarray(headerSize);
     if (type === 'ftyp') this.#fileType = Buffer.from(box);

@@ -43,6 +43,7 @@ export class TransportStreamParser implements PushParser {
   /** What FFmpeg is to read after a change of programs. */
   #handedBack: Buffer[] = [];
   #isScrambled = false;
+  #hasPackets = false;
 
   constructor(context: ParserContext) {
     this.#context = context;
@@ -87,9 +88,8 @@ export class TransportStreamParser implements PushParser {
   #newSplitter(): PacketSplitter {
     return new PacketSplitter({
       packet: (bytes, at, position) => this.#readPacket(bytes, at, position),
-      // A stream that is joined in the middle begins with the end of a packet.
-      skip: (bytes) =>
-        this.#phase === 'frames' && (bytes >= PACKET_SIZE || this.#lineup.hasBegun) && this.#damage.skip(bytes),
+      // A stream may be joined anywhere, so what comes before its first packet is no damage.
+      skip: (bytes) => this.#hasPackets && this.#damage.skip(bytes),
     });
   }
 
@@ -126,6 +126,7 @@ export class TransportStreamParser implements PushParser {
   #readPacket(bytes: Buffer, at: number, position: number): void {
     const end = at + PACKET_SIZE;
     if (this.#phase === 'handover') return void this.#handedBack.push(bytes.subarray(at, end));
+    this.#hasPackets = this.#phase === 'frames';
     const pid = pidAt(bytes, at + 1);
     const flags = bytes[at + 3];
     const start = at + 4 + (flags & 0x20 ? 1 + bytes[at + 4] : 0);

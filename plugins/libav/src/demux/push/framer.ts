@@ -112,7 +112,7 @@ export abstract class Framer {
   }
 
   /** Sends a copy of `data` as the next frame. */
-  protected send(data: Buffer, info: Pick<Frame, 'position' | 'pts' | 'dts' | 'duration' | 'key'>): void {
+  protected send(data: Buffer, info: Pick<Frame, 'position' | 'pts' | 'dts' | 'duration' | 'key' | 'reordered'>): void {
     const { stream } = this.output;
     const flags = { discont: this.isDiscont, corrupt: this.isCorrupt };
     this.isDiscont = this.isCorrupt = false;

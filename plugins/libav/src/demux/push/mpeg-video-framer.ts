@@ -12,6 +12,7 @@ const DISPLAY_EXTENSION = 2;
 const PICTURE_EXTENSION = 8;
 const WHOLE_FRAME = 3;
 const INTRA = 1;
+const BIDIRECTIONAL = 3;
 const VARIABLE_BIT_RATE = 0x3ffff;
 const START_CODE = Buffer.of(0, 0, 1);
 const UNSPECIFIED: VideoSignal = { fullRange: false, primaries: 2, transfer: 2, matrix: 2 };
@@ -29,6 +30,11 @@ function headersOf(frame: Buffer): Buffer[] {
     at = frame.indexOf(START_CODE, at + START_CODE.length);
   }
   return headers;
+}
+
+function pictureTypeIn(headers: Buffer[]): number | undefined {
+  const picture = headers.find(([code]) => code === PICTURE);
+  return picture && (picture[2] >> 3) & 7;
 }
 
 function readSignal(display: Buffer | undefined): VideoSignal {
@@ -91,10 +97,13 @@ export class MpegVideoFramer extends VideoFramer {
     return begins;
   }
 
+  protected isShownEarlier(frame: Buffer): boolean {
+    return pictureTypeIn(headersOf(frame)) === BIDIRECTIONAL;
+  }
+
   protected describe(frame: Buffer): Picture {
     const headers = headersOf(frame);
-    const picture = headers.find(([code]) => code === PICTURE);
-    const key = picture !== undefined && ((picture[2] >> 3) & 7) === INTRA;
+    const key = pictureTypeIn(headers) === INTRA;
     const sequence = headers.find(([code]) => code === SEQUENCE);
     const format = sequence && unlessDamaged(() => readFormat(sequence, headers));
     if (!format?.width || !format.height) return { key };

@@ -11,6 +11,7 @@ export class NalFramer extends VideoFramer {
   protected readonly hasLongStartCodes = true;
   readonly #codec: NalCodecName;
   readonly #stream: NalStream;
+  #orderCount = -Infinity;
   #described: NalStream['format'];
 
   constructor(output: FramerOutput, codec: NalCodecName) {
@@ -25,6 +26,13 @@ export class NalFramer extends VideoFramer {
     const begins = this.hasSlice && this.#stream.beginsAccessUnit(head);
     this.hasSlice = role === 'key' || role === 'slice' || (this.hasSlice && !begins);
     return begins;
+  }
+
+  protected isShownEarlier(frame: Buffer): boolean {
+    const order = this.#stream.orderOf(frame);
+    const previous = this.#orderCount;
+    this.#orderCount = order?.count ?? previous;
+    return order !== undefined && !order.restarts && order.count < previous;
   }
 
   protected describe(frame: Buffer): Picture {

@@ -19,6 +19,8 @@ export interface Frame {
   readonly corrupt?: boolean;
   /** As for the SDK's `Packet`. */
   restartsClock?: boolean;
+  /** As for the SDK's `Packet`. */
+  readonly reordered?: boolean;
   /** The samples of padding at its end, which a decoder is to drop. */
   readonly padding?: number;
 }

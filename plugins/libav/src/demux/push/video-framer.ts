@@ -24,6 +24,7 @@ export abstract class VideoFramer extends Framer {
   /** Where the search for start codes goes on. */
   #searched = 0;
   #isInFrame = false;
+  #isReordered = false;
   #nextDts: number | undefined;
 
   /** Follows the next unit, which begins at `at`, and says whether a frame ends before it. */
@@ -31,6 +32,9 @@ export abstract class VideoFramer extends Framer {
 
   /** Reads a whole frame. */
   protected abstract describe(frame: Buffer): Picture;
+
+  /** Takes each frame of a stream that has no times, and says whether it is shown before the one that it follows. */
+  protected abstract isShownEarlier(frame: Buffer): boolean;
 
   lose(_bytes: number, isBetweenFrames = false): void {
     if (isBetweenFrames) this.drain();
@@ -81,7 +85,8 @@ export abstract class VideoFramer extends Framer {
     const duration = isPlausible && interval < 0.75 * (period ?? Infinity) ? interval : period;
     const { isCorrupt } = this;
     this.#nextDts = dts === undefined || duration === undefined ? undefined : dts + duration;
-    this.send(data, { position, pts, dts, duration, key });
+    this.#isReordered ||= dts === undefined && this.isShownEarlier(data);
+    this.send(data, { position, pts, dts, duration, key, reordered: this.#isReordered && !key });
     // Whole frames may have been lost with the end of this one.
     this.isDiscont = isCorrupt;
   }
