@@ -42,6 +42,13 @@ export abstract class AudioDecoder extends LibavDecoder {
   #end: number | undefined;
   /** The packet begins there, so its time need not go through FFmpeg. */
   #followsOn = false;
+  /** Where the packet ends, until there has been a frame. */
+  #firstEnd: number | undefined;
+  #heldTime = 0;
+
+  protected override heldTime(): number {
+    return this.#heldTime;
+  }
 
   protected prepare(): void {
     this.#output = this.#end = undefined;
@@ -65,10 +72,12 @@ export abstract class AudioDecoder extends LibavDecoder {
   protected override stop(): void {
     super.stop();
     this.#store.clear();
+    this.#heldTime = 0;
   }
 
   protected override stamp(packet: Packet, buffer: MediaBuffer): void {
-    const { pts = NaN, discont } = buffer;
+    const { pts = NaN, duration = NaN, discont } = buffer;
+    this.#firstEnd = this.#end === undefined ? pts + duration : undefined;
     this.#followsOn = !discont && Math.abs(pts - (this.#end ?? NaN)) < ROUNDING;
     if (this.#followsOn) this.#end = pts;
     else super.stamp(packet, buffer);
@@ -84,6 +93,9 @@ export abstract class AudioDecoder extends LibavDecoder {
       if (code >= 0) this.#emit(frame);
       else this.frames.putBack(frame);
     }
+    // A decoder with a delay, such as libfdk_aac, gives less than its first packet, and stays behind by that much.
+    const lag = (this.#firstEnd ?? NaN) - (this.#end ?? NaN);
+    if (lag > this.#heldTime + ROUNDING) this.#heldTime = lag;
     if (!this.isExhausted(code) && !mayFail) throw this.damage(code);
   }
 

@@ -67,13 +67,15 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
       const { info } = this.negotiated;
       const nbSamples = buffer.size / info.bytesPerFrame;
       const frame = Object.assign(this.frames.take(), this.#shape, { nbSamples });
+      // An encoder may gather more for its first packet than for any other.
+      const heldBefore = this.#samples.held;
       frame.pts = this.#samples.enter(buffer.pts ?? 0, nbSamples);
       check(frame.getBuffer(), 'allocate a block of samples');
       check(frame.fromBuffer(toStorage(buffer.data, info, this.#planar)), 'copy a block of samples');
       const code = context.sendFrameSync(frame);
       this.frames.recycle(frame);
       this.collect(context, code);
-      if (this.#samples.hasOutput) this.#heldTime = Math.max(this.#heldTime, this.#samples.held);
+      if (this.#samples.hasOutput) this.#heldTime = Math.max(this.#heldTime, heldBefore, this.#samples.held);
     });
   }
 
