@@ -135,21 +135,29 @@ async function measure(rig: Rig): Promise<Map<string, Output>> {
  * Output that seemed late may only have been on its way from another thread or task. So the stream is played again, and
  * each chunk is kept back until all that is due before it has come out. What then never comes was waiting for input.
  */
-async function confirm(rig: Rig, pad: string, { buffers, reported }: Output, slack: number): Promise<void> {
+async function confirm(rig: Rig, pad: string, first: Output, slack: number): Promise<void> {
+  const { buffers } = first;
+  let { reported } = first;
   let reached = -Infinity;
+  let proven: number | undefined;
   rig.watch((observer) => {
     if (observer.watched.name !== pad) return;
-    observer.onBuffer = ({ pts }) =>
-      (reached = Math.max(reached, runningTimeOf(pts, observer.sink.segment) ?? reached));
+    observer.onBuffer = ({ pts }) => {
+      reached = Math.max(reached, runningTimeOf(pts, observer.sink.segment) ?? reached);
+      reported = Math.max(reported, (latencyAt(observer)?.min ?? 0) - UPSTREAM.min);
+    };
   });
   await playLive(rig, async (now) => {
+    if (proven !== undefined) return;
     const due = Math.max(...buffers.map(({ time }) => time).filter((time) => time + reported + slack < now));
     const out = rig.until(() => reached >= due || rig.ended);
-    if (await rig.race(out, rig.subject.timeoutMs)) return;
-    const most = Math.max(...buffers.map(({ held }) => held));
-    const text = `it holds data back for up to ${ms(most)}, but ${pad} adds only ${ms(reported)} to the latency, so sinks would find its output late; override \`heldTime\` to return the nanoseconds that it holds`;
-    throw new Broken('latency', text);
+    if (!(await rig.race(out, rig.subject.timeoutMs))) proven = now - due;
   });
+  // An encoder with threads of its own holds more in one run than in another, and says so once it has found out.
+  if (proven === undefined || proven <= reported + slack) return;
+  const most = Math.max(proven, ...buffers.map(({ held }) => held));
+  const text = `it holds data back for up to ${ms(most)}, but ${pad} adds only ${ms(reported)} to the latency, so sinks would find its output late; override \`heldTime\` to return the nanoseconds that it holds`;
+  throw new Broken('latency', text);
 }
 
 /** With no clock, an element with several inputs must see a chunk of each before it can tell which comes first. */
