@@ -40,7 +40,10 @@ export class AudioRate extends SampleTransform {
   #discont = true;
 
   protected override start(): void {
-    this.in = this.out = this.add = this.drop = 0;
+    this.in = 0;
+    this.out = 0;
+    this.add = 0;
+    this.drop = 0;
     this.#origin = undefined;
   }
 

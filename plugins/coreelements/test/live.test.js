@@ -1,7 +1,7 @@
 // Live timing, events that an element does not know, and input that never gives data.
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MediaBuffer, MILLISECOND, Structure } from '@padlink/plugin-sdk';
+import { declareEvent, MediaBuffer, MILLISECOND, Structure } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { rig, runtime, settle } from './rig.js';
@@ -85,6 +85,40 @@ for (const name of ['concat', 'funnel', 'input-selector']) {
     if (name === 'input-selector') element.set({ activePad: second.src.peer });
     await second.push(1);
     t.same(drain.log.slice(-2), ['stream-collection', 1]);
+  });
+}
+
+const [Note, Alarm, First, Second] = Object.entries({
+  note: 'serialized',
+  alarm: 'out-of-band',
+  first: 'sticky',
+  second: 'sticky',
+}).map(([name, delivery]) => declareEvent(`test/${name}`, delivery));
+
+for (const name of 'queue queue2 multiqueue tee valve identity concat funnel input-selector output-selector'.split(
+  ' ',
+)) {
+  t.test(`${name} passes each kind of declared event by its own rule`, async (t) => {
+    const { element, input, output } = await rig(t, name);
+    const early = name === 'multiqueue' ? await input() : undefined;
+    const [drain, feed, seen] = [await output(), early ?? (await input()), []];
+    element.srcPads[0].addProbe({
+      buffer: ({ data }) => void seen.push(data[0]),
+      event: (event) => void (event.type === 'declared' && seen.push(event.name.slice(5))),
+    });
+    await feed.event(First.create());
+    await feed.event(Second.create());
+    drain.hold();
+    const sending = (async () => {
+      await feed.push(0);
+      await feed.event(Note.create());
+      await feed.push(1);
+    })();
+    await settle();
+    await feed.event(Alarm.create());
+    drain.hold(false);
+    await Promise.all([sending, drain.until(1)]);
+    t.same(seen, ['first', 'second', 0, 'alarm', 'note', 1]);
   });
 }
 

@@ -81,7 +81,10 @@ export class VideoRate extends Transform {
   }
 
   protected override start(): void {
-    this.in = this.out = this.drop = this.duplicate = 0;
+    this.in = 0;
+    this.out = 0;
+    this.drop = 0;
+    this.duplicate = 0;
   }
 
   protected override stop(): void {
