@@ -27,6 +27,8 @@ export function splitPath(path: string): [first: string, rest: string | undefine
 
 /** What has properties: an element or a pad. Assigning to a property's field is the same as calling `set`. */
 export abstract class Configurable {
+  /** @internal The values of its plain fields. */
+  readonly _values: unknown[] = [];
   /** Unset while it is being built, when assignments only give the initial values. */
   #specs: readonly PropertySpec[] | undefined;
   /** The field that is being stored. */

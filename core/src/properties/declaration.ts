@@ -8,6 +8,7 @@ type Declared = Readonly<Record<string, PropertyOptions>>;
 
 /** What has properties, as its accessors see it. */
 interface Owner {
+  readonly _values: unknown[];
   /** Makes the change and returns `true`, unless the value is only to be stored. */
   _takesAssignment(field: string, value: unknown): boolean;
 }
@@ -22,14 +23,14 @@ function declaredOn(type: object): Declared {
   return (Reflect.getMetadata(PROPERTIES, type) as Declared | undefined) ?? {};
 }
 
-function plainStore(field: string): Store {
-  const slot = Symbol(field);
+/** By index, since V8 takes one keyed load that serves every property for a slow one. */
+function plainStore(index: number): Store {
   return {
-    get(this: Record<symbol, unknown>) {
-      return this[slot];
+    get(this: Owner) {
+      return this._values[index];
     },
-    set(this: Record<symbol, unknown>, value) {
-      this[slot] = value;
+    set(this: Owner, value) {
+      this._values[index] = value;
     },
   };
 }
@@ -53,10 +54,14 @@ function inheritedAccessor(holder: object | null, field: string): Store | undefi
 export function declareProperty(type: object, field: string, options: PropertyOptions): PropertyDescriptor | undefined {
   const known = declaredOn(type);
   if (known[field] === options) return undefined;
-  Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, type);
+  const declared = { ...known, [field]: options };
+  Reflect.defineMetadata(PROPERTIES, declared, type);
   if (options?.readOnly) return undefined;
   const { prototype } = type as { prototype: object };
-  const accessor = interceptor(field, inheritedAccessor(prototype, field) ?? plainStore(field));
+  const accessor = interceptor(
+    field,
+    inheritedAccessor(prototype, field) ?? plainStore(Object.keys(declared).indexOf(field)),
+  );
   Object.defineProperty(prototype, field, accessor);
   return accessor;
 }
