@@ -60,8 +60,6 @@ export class SrcPad extends Pad {
   _eventFlow: Flow = 'ok';
   /** @internal */
   readonly _probes = new ProbeList((error) => this.element.postError(error));
-  /** @internal What has left it since it was started. */
-  readonly _sent = { buffers: 0, bytes: 0 };
   readonly #options: SrcPadOptions;
   #peer: SinkPad | undefined;
   /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing. */
@@ -71,6 +69,8 @@ export class SrcPad extends Pad {
   #pullHolds: readonly Promise<unknown>[] = [];
   #pullsAtOnce = false;
   #offset = 0;
+  #buffers = 0;
+  #bytes = 0;
   #active = false;
   #flushing = true;
   #reconfigure = true;
@@ -129,7 +129,11 @@ export class SrcPad extends Pad {
 
   /** Hands a buffer to the peer, after any events that are stored. Wait for the result before pushing again. */
   push(buffer: MediaBuffer): FlowResult {
-    return PUSH.isHeard ? this.#pushTraced(buffer) : this.#push(buffer);
+    this.#buffers++;
+    this.#bytes += buffer.size;
+    const direct = this.#direct;
+    const flow = direct === undefined || PUSH.isHeard ? this.#pushSlowly(buffer) : direct._receive(buffer);
+    return typeof flow === 'string' ? flow : this.#untilStopped(flow);
   }
 
   /** Pushes buffers in order, in one call if the peer takes lists. Those left when one is refused are released. */
@@ -138,8 +142,8 @@ export class SrcPad extends Pad {
     const bytes = buffers.reduce((sum, { size }) => sum + size, 0);
     const flow = this.#direct._receiveList(buffers);
     if (flow === undefined) return pushEach(this, buffers);
-    this._sent.buffers += buffers.length;
-    this._sent.bytes += bytes;
+    this.#buffers += buffers.length;
+    this.#bytes += bytes;
     return flow instanceof Promise ? this.#untilStopped(flow) : flow;
   }
 
@@ -232,6 +236,11 @@ export class SrcPad extends Pad {
     };
   }
 
+  /** @internal What has left it since it was started. */
+  get _sent(): { buffers: number; bytes: number } {
+    return { buffers: this.#buffers, bytes: this.#bytes };
+  }
+
   /** @internal Links without checks. */
   _connect(sink: SinkPad): void {
     this.#peer = sink;
@@ -262,27 +271,16 @@ export class SrcPad extends Pad {
     this.#active = this.#reconfigure = active;
     this.#flushing = !active;
     this.#pullsAtOnce = false;
-    if (active) this._sent.buffers = this._sent.bytes = 0;
+    if (active) this.#buffers = this.#bytes = 0;
     this.#direct = undefined;
     this._probes.abandon();
     this.#abandonPush?.('flushing');
   }
 
-  #push(buffer: MediaBuffer): FlowResult {
-    this.#count(buffer);
-    const flow = this.#direct === undefined ? this.#pushChecked(buffer) : this.#direct._receive(buffer);
-    return typeof flow === 'string' ? flow : this.#untilStopped(flow);
-  }
-
-  /** Apart from `push`, so that the closure costs nothing there. */
-  #pushTraced(buffer: MediaBuffer): FlowResult {
-    return PUSH.trace({ pad: this, buffer }, () => this.#push(buffer));
-  }
-
-  #count(buffer: MediaBuffer): void {
-    const sent = this._sent;
-    sent.buffers++;
-    sent.bytes += buffer.size;
+  /** Apart from `push`, so that V8 can inline that. */
+  #pushSlowly(buffer: MediaBuffer): FlowResult {
+    if (!PUSH.isHeard) return this.#pushChecked(buffer);
+    return PUSH.trace({ pad: this, buffer }, () => this.#direct?._receive(buffer) ?? this.#pushChecked(buffer));
   }
 
   #pull(offset: number, size: number, into: Buffer | undefined): PullResult {
@@ -298,7 +296,8 @@ export class SrcPad extends Pad {
   }
 
   #showPulled(block: MediaBuffer): PullResult {
-    this.#count(block);
+    this.#buffers++;
+    this.#bytes += block.size;
     if (this._probes.isEmpty) return block;
     const refuse = (what: string): 'error' =>
       this.#fail(

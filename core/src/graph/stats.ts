@@ -75,7 +75,7 @@ function countersOf(element: Element): Record<string, number> {
 /** @internal */
 export function statsOf(elements: Census, tracers: readonly Tracer[]): Record<string, ElementStats> {
   const entries = elements.map(({ path, element, pads }) => {
-    const sent = Object.fromEntries(pads.map((pad) => [pad.name, { ...pad._sent }]));
+    const sent = Object.fromEntries(pads.map((pad) => [pad.name, pad._sent]));
     const plain: ElementStats = { factory: element.factoryName, pads: sent, counters: countersOf(element) };
     return [path, tracers.reduce((stats, tracer) => ({ ...stats, ...tracer.statsOf?.(element) }), plain)] as const;
   });

@@ -46,6 +46,8 @@ export class Identity extends Element {
   #clockWait: ClockWait | undefined;
   #playing = false;
   #count = 0;
+  /** No property asks for more than a handoff. */
+  #isPlain = true;
   /** How long after their time live buffers arrive, as of the latest latency query. */
   #upstreamLatency = 0;
 
@@ -60,6 +62,8 @@ export class Identity extends Element {
   }
 
   protected override propertyChanged(field: string): void {
+    const injectsFaults = this.errorAfter >= 0 || this.eosAfter >= 0 || this.dropProbability > 0;
+    this.#isPlain = !injectsFaults && this.silent && !this.sync && this.sleepTime === 0;
     if (field === 'sync' && this.#playing) this.post({ type: 'latency' });
   }
 
@@ -81,12 +85,14 @@ export class Identity extends Element {
 
   #chain(buffer: MediaBuffer): FlowResult {
     this.#count++;
-    if (this.errorAfter >= 0 || this.eosAfter >= 0 || this.dropProbability > 0) {
-      const fault = this.#fault();
-      if (fault) {
-        buffer.release();
-        return fault;
-      }
+    return this.#isPlain && !this.isHeard('handoff') ? this.#src.push(buffer) : this.#examine(buffer);
+  }
+
+  #examine(buffer: MediaBuffer): FlowResult {
+    const fault = this.#fault();
+    if (fault) {
+      buffer.release();
+      return fault;
     }
     if (!this.silent) this.emit('notify', 'last-message', (this.lastMessage = describeBuffer(buffer)));
     if (this.signalHandoffs && this.isHeard('handoff')) this.emit('handoff', buffer.keep());
