@@ -55,6 +55,10 @@ export default defineConfig(
           'AssignmentExpression[left.type=ArrayPattern][right.type=ArrayExpression]',
           'VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]',
         ].map((selector) => ({ selector, message: 'Write one assignment to a statement.' })),
+        {
+          selector: 'ImportDeclaration[source.value=/^node-av/] > ImportNamespaceSpecifier',
+          message: 'This bundles all of node-av, which slows every start.',
+        },
       ],
     },
   },

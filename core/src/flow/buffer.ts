@@ -1,3 +1,5 @@
+// The global of that name is a getter, which shows in the cost of a buffer.
+import { Buffer } from 'node:buffer';
 import { channel } from 'node:diagnostics_channel';
 
 /** What `SHARE` publishes: a buffer has got one more holder. */
@@ -62,27 +64,27 @@ const NO_BYTES = Buffer.alloc(0);
  */
 export class MediaBuffer implements BufferInfo {
   /** {@inheritDoc BufferInfo.pts} */
-  pts: number | undefined;
+  pts: number | undefined = undefined;
   /** {@inheritDoc BufferInfo.dts} */
-  dts: number | undefined;
+  dts: number | undefined = undefined;
   /** {@inheritDoc BufferInfo.duration} */
-  duration: number | undefined;
+  duration: number | undefined = undefined;
   /** {@inheritDoc BufferInfo.offset} */
-  offset: number | undefined;
+  offset: number | undefined = undefined;
   /** {@inheritDoc BufferInfo.discont} */
-  discont: boolean;
+  discont = false;
   /** {@inheritDoc BufferInfo.delta} */
-  delta: boolean;
+  delta = false;
   /** {@inheritDoc BufferInfo.marker} */
-  marker: boolean;
+  marker = false;
   /** {@inheritDoc BufferInfo.header} */
-  header: boolean;
+  header = false;
   /** {@inheritDoc BufferInfo.corrupt} */
-  corrupt: boolean;
+  corrupt = false;
   /** {@inheritDoc BufferInfo.droppable} */
-  droppable: boolean;
+  droppable = false;
   /** {@inheritDoc BufferInfo.meta} */
-  meta: BufferMeta | undefined;
+  meta: BufferMeta | undefined = undefined;
   #bytes: Buffer | undefined;
   #handle: { memory: NativeMemory; holders: number } | undefined;
   #loan: { giveBack: () => unknown; holders: number } | undefined;
@@ -94,17 +96,7 @@ export class MediaBuffer implements BufferInfo {
     else if (ArrayBuffer.isView(content))
       this.#bytes = Buffer.from(content.buffer, content.byteOffset, content.byteLength);
     else this.#handle = { memory: content, holders: 1 };
-    this.pts = info?.pts;
-    this.dts = info?.dts;
-    this.duration = info?.duration;
-    this.offset = info?.offset;
-    this.discont = info?.discont ?? false;
-    this.delta = info?.delta ?? false;
-    this.marker = info?.marker ?? false;
-    this.header = info?.header ?? false;
-    this.corrupt = info?.corrupt ?? false;
-    this.droppable = info?.droppable ?? false;
-    this.meta = info?.meta;
+    if (info) this.#describe(info);
   }
 
   /** The number of bytes. Asking does not copy native memory. */
@@ -177,5 +169,19 @@ export class MediaBuffer implements BufferInfo {
   _lend(giveBack: () => unknown): this {
     this.#loan = { giveBack, holders: 1 };
     return this;
+  }
+
+  #describe(info: BufferInfo): void {
+    this.pts = info.pts;
+    this.dts = info.dts;
+    this.duration = info.duration;
+    this.offset = info.offset;
+    this.discont = info.discont ?? false;
+    this.delta = info.delta ?? false;
+    this.marker = info.marker ?? false;
+    this.header = info.header ?? false;
+    this.corrupt = info.corrupt ?? false;
+    this.droppable = info.droppable ?? false;
+    this.meta = info.meta;
   }
 }

@@ -34,6 +34,8 @@ export class SinkGate {
   readonly #host: GateHost;
   readonly #changed = new Condition();
   #interrupter = new AbortController();
+  /** Kept, since Node's getter for it is slow enough to show for each buffer. */
+  #signal = this.#interrupter.signal;
   #clockWait: ClockWait | undefined;
   #step: Step | undefined;
 
@@ -43,7 +45,7 @@ export class SinkGate {
 
   /** Aborts at a flush or a stop. */
   get signal(): AbortSignal {
-    return this.#interrupter.signal;
+    return this.#signal;
   }
 
   /** Makes what waits look again, and ends a step if it no longer applies. */
@@ -66,6 +68,7 @@ export class SinkGate {
   rearm(): void {
     this.resting = false;
     this.#interrupter = new AbortController();
+    this.#signal = this.#interrupter.signal;
   }
 
   /** Resolves with `false` if the stream ends, or the step is called off, before it gets there. */

@@ -212,7 +212,7 @@ export abstract class Source extends Element {
   }
 
   #push(buffer: MediaBuffer): MaybePromise<boolean> {
-    if (this.format === 'bytes') this.#streamer.position += buffer.size;
+    if (this.#streamer.segment.format === 'bytes') this.#streamer.position += buffer.size;
     else if (buffer.pts !== undefined) this.#streamer.position = buffer.pts + (buffer.duration ?? 0);
     const flow = this.src.push(buffer);
     return flow === 'ok' || after(flow, (settled) => this.#goesOn(settled));

@@ -23,6 +23,8 @@ export class Streamer {
   readonly #host: StreamerHost;
   readonly #task: Task;
   #interrupter = new AbortController();
+  /** Kept, since Node's getter for it is slow enough to show for each buffer. */
+  #signal = this.#interrupter.signal;
   #seek: SeekEvent | undefined;
   #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
   /** One for each seek that is under way or waits behind another. */
@@ -41,7 +43,7 @@ export class Streamer {
 
   /** Aborts when the step under way must give up, for a flush or a stop. */
   get signal(): AbortSignal {
-    return this.#interrupter.signal;
+    return this.#signal;
   }
 
   get segmentEvent(): DownstreamEvent & { type: 'segment' } {
@@ -155,6 +157,8 @@ export class Streamer {
   }
 
   #rearm(): void {
-    if (this.signal.aborted) this.#interrupter = new AbortController();
+    if (!this.signal.aborted) return;
+    this.#interrupter = new AbortController();
+    this.#signal = this.#interrupter.signal;
   }
 }

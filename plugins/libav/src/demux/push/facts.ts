@@ -1,28 +1,44 @@
 import type { Tags } from '@padlink/plugin-sdk';
 import type { SequenceFormat, VideoSignal } from '@padlink/plugin-sdk/bitstream';
-import * as constants from 'node-av/constants';
+import {
+  AVCOL_RANGE_JPEG,
+  AVCOL_RANGE_MPEG,
+  AV_CHANNEL_ORDER_UNSPEC,
+  AV_CODEC_ID_AAC,
+  AV_CODEC_ID_AAC_LATM,
+  AV_CODEC_ID_AC3,
+  AV_CODEC_ID_DVB_SUBTITLE,
+  AV_CODEC_ID_DVB_TELETEXT,
+  AV_CODEC_ID_EAC3,
+  AV_CODEC_ID_H264,
+  AV_CODEC_ID_HEVC,
+  AV_CODEC_ID_MP1,
+  AV_CODEC_ID_MP2,
+  AV_CODEC_ID_MP3,
+  AV_CODEC_ID_MPEG1VIDEO,
+  AV_CODEC_ID_MPEG2VIDEO,
+  AV_CODEC_ID_OPUS,
+} from 'node-av/constants';
 import { avGetCodecName, Codec, CodecContext, Frame, Packet } from 'node-av/lib';
 import { colorOf, type Color } from '../../formats/colorimetry.js';
 import type { Header, Ratio, StreamFacts } from '../reader/types.js';
 
-const { AV_CHANNEL_ORDER_UNSPEC, AVCOL_RANGE_JPEG, AVCOL_RANGE_MPEG } = constants;
-
 /** The codecs that are cut into frames without FFmpeg, by its names for them. */
 const CODECS = {
-  h264: { type: 'video', id: constants.AV_CODEC_ID_H264 },
-  hevc: { type: 'video', id: constants.AV_CODEC_ID_HEVC },
-  mpeg1video: { type: 'video', id: constants.AV_CODEC_ID_MPEG1VIDEO },
-  mpeg2video: { type: 'video', id: constants.AV_CODEC_ID_MPEG2VIDEO },
-  mp1: { type: 'audio', id: constants.AV_CODEC_ID_MP1 },
-  mp2: { type: 'audio', id: constants.AV_CODEC_ID_MP2 },
-  mp3: { type: 'audio', id: constants.AV_CODEC_ID_MP3 },
-  aac: { type: 'audio', id: constants.AV_CODEC_ID_AAC },
-  aac_latm: { type: 'audio', id: constants.AV_CODEC_ID_AAC_LATM },
-  ac3: { type: 'audio', id: constants.AV_CODEC_ID_AC3 },
-  eac3: { type: 'audio', id: constants.AV_CODEC_ID_EAC3 },
-  opus: { type: 'audio', id: constants.AV_CODEC_ID_OPUS },
-  dvb_subtitle: { type: 'subtitle', id: constants.AV_CODEC_ID_DVB_SUBTITLE },
-  dvb_teletext: { type: 'subtitle', id: constants.AV_CODEC_ID_DVB_TELETEXT },
+  h264: { type: 'video', id: AV_CODEC_ID_H264 },
+  hevc: { type: 'video', id: AV_CODEC_ID_HEVC },
+  mpeg1video: { type: 'video', id: AV_CODEC_ID_MPEG1VIDEO },
+  mpeg2video: { type: 'video', id: AV_CODEC_ID_MPEG2VIDEO },
+  mp1: { type: 'audio', id: AV_CODEC_ID_MP1 },
+  mp2: { type: 'audio', id: AV_CODEC_ID_MP2 },
+  mp3: { type: 'audio', id: AV_CODEC_ID_MP3 },
+  aac: { type: 'audio', id: AV_CODEC_ID_AAC },
+  aac_latm: { type: 'audio', id: AV_CODEC_ID_AAC_LATM },
+  ac3: { type: 'audio', id: AV_CODEC_ID_AC3 },
+  eac3: { type: 'audio', id: AV_CODEC_ID_EAC3 },
+  opus: { type: 'audio', id: AV_CODEC_ID_OPUS },
+  dvb_subtitle: { type: 'subtitle', id: AV_CODEC_ID_DVB_SUBTITLE },
+  dvb_teletext: { type: 'subtitle', id: AV_CODEC_ID_DVB_TELETEXT },
 } as const;
 
 /** A codec that has a `Framer`. */
