@@ -13,6 +13,10 @@ const VIDEO = `videotestsrc is-live=true pattern=snow num-buffers=${PICTURES}
 const AUDIO = `audiotestsrc is-live=true wave=white-noise num-buffers=120 samplesperbuffer=960
   ! audio/x-raw,rate=48000 ! audioconvert`;
 const OUT = 'fakesink name=out';
+/** Like a socket, it cannot seek. */
+const STREAM = 'appsink name=out sync=false max-buffers=0';
+const H264 = 'x264enc tune=zerolatency speed-preset=ultrafast';
+const B_FRAMES = 'x264enc threads=1 rc-lookahead=0 b-adapt=false bframes=2';
 
 /** Checks that no data is later than the latency says, and that this is at most the milliseconds of each row. */
 async function check(t, rows, lineOf, fewest) {
@@ -81,5 +85,80 @@ t.test('the blocks and filters of audio are in the latency', (t) =>
     ],
     (elements) => `${AUDIO} ! ${elements} ! ${OUT}`,
     25,
+  ),
+);
+
+t.test('a live muxer gives out each frame as it comes, or says how long it gathers them', (t) =>
+  check(
+    t,
+    [
+      ['mpegtsmux name=mux', FRAME],
+      ['mpegtsmux name=mux alignment=7', 3 * FRAME],
+      ['matroskamux name=mux', FRAME],
+      ['flvmux name=mux', FRAME],
+      ['mp4mux name=mux fragment-duration=200', 200 + 2 * FRAME],
+    ],
+    (muxer) => `${VIDEO} ! ${H264} ! ${muxer} ! ${STREAM}`,
+    PICTURES - 5,
+  ),
+);
+
+t.test('interleaving live streams adds nothing to the slower one', (t) =>
+  check(
+    t,
+    [
+      [`${H264} ! mpegtsmux name=mux ! ${STREAM} ${AUDIO} ! avenc_aac`, 85],
+      [`${H264} ! flvmux name=mux ! ${STREAM} ${AUDIO} ! avenc_aac`, 85],
+      [`${H264} ! matroskamux name=mux ! ${STREAM} ${AUDIO} ! opusenc`, 47 + FRAME],
+      [`theoraenc ! oggmux name=mux ! ${STREAM} ${AUDIO} ! opusenc`, 48 + 2 * FRAME],
+    ],
+    (streams) => `${VIDEO} ! ${streams} ! mux.`,
+    160,
+  ),
+);
+
+t.test('a live recording keeps its clusters and pages, and they are in the latency', (t) => {
+  const folder = t.testdir();
+  return check(
+    t,
+    [
+      ['webmmux', 1090],
+      ['oggmux', 1090],
+    ],
+    (muxer) => `${AUDIO} ! opusenc ! ${muxer} name=mux ! filesink name=out location="${join(folder, muxer)}"`,
+    120,
+  );
+});
+
+t.test('live video comes through a muxer and a demuxer in time', (t) =>
+  check(
+    t,
+    [
+      [`${H264} ! mpegtsmux ! tsdemux`, 3 * FRAME],
+      [`${H264} ! matroskamux ! matroskademux`, 2 * FRAME],
+      [`${H264} ! flvmux ! flvdemux`, 4 * FRAME],
+      [`${H264} ! mp4mux fragment-duration=200 ! qtdemux`, 200 + 2 * FRAME],
+      [`${B_FRAMES} ! mpegtsmux ! tsdemux`, 10 * FRAME],
+      [`${B_FRAMES} ! matroskamux ! matroskademux`, 10 * FRAME],
+      [`${B_FRAMES} ! flvmux ! flvdemux`, 10 * FRAME],
+      [`${B_FRAMES} ! mp4mux fragment-duration=200 ! qtdemux`, 200 + 10 * FRAME],
+    ],
+    (elements) => `${VIDEO} ! ${elements} ! avdec_h264 max-threads=8 ! ${OUT}`,
+    PICTURES,
+  ),
+);
+
+t.test('live audio comes through a muxer and a demuxer in time', (t) =>
+  check(
+    t,
+    [
+      ['avenc_aac ! mpegtsmux ! tsdemux ! avdec_aac', 85],
+      ['lamemp3enc ! mpegtsmux ! tsdemux ! avdec_mp3', 165],
+      ['avenc_aac ! flvmux ! flvdemux ! avdec_aac', 150],
+      ['opusenc ! webmmux ! matroskademux ! opusdec', 70],
+      ['opusenc ! oggmux ! oggdemux ! opusdec', 150],
+    ],
+    (elements) => `${AUDIO} ! ${elements} ! ${OUT}`,
+    100,
   ),
 );

@@ -44,6 +44,8 @@ export interface ContainerQuirks {
   readonly isWholeFile?: boolean;
   /** FFmpeg's duration includes the priming. */
   readonly countsPriming?: boolean;
+  /** Its header says all that decoders need, so FFmpeg need not look at live frames first. */
+  readonly hasFullHeader?: boolean;
   /** Taggers append to its files. */
   readonly isTaggedAtEnd?: boolean;
   /** FFmpeg's demuxer may be let to seek in a pipe. */

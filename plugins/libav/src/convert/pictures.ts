@@ -13,8 +13,8 @@ import type { AVPixelFormat } from 'node-av/constants';
 import type { Frame } from 'node-av/lib';
 import { pixelFormatOf, VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { tightSize } from '../formats/planes.js';
-import { FrameMemory } from '../native/frame-memory.js';
 import { check } from '../native/ffmpeg.js';
+import { FrameMemory } from '../native/frame-memory.js';
 import type { Pool } from '../native/pool.js';
 
 /** The raw video that FFmpeg can hold. */

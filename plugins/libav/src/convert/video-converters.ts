@@ -1,5 +1,15 @@
-import { after, element, property, Transform, VideoInfo, type Allocation } from '@padlink/plugin-sdk';
-import type { Caps, MaybePromise, MediaBuffer, UpstreamEvent } from '@padlink/plugin-sdk';
+import {
+  after,
+  element,
+  property,
+  Transform,
+  VideoInfo,
+  type Allocation,
+  type Caps,
+  type MaybePromise,
+  type MediaBuffer,
+  type UpstreamEvent,
+} from '@padlink/plugin-sdk';
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
 import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';

@@ -1,28 +1,29 @@
-import { after, WorkerPool } from '@padlink/plugin-sdk';
-import type {
-  PacketTiming,
-  Transition,
-  Caps,
-  ByteReader,
-  Demuxer,
-  ElementClass,
-  MaybePromise,
-  Packet,
-  Snap,
-  Spool,
-  Tags,
+import {
+  after,
+  WorkerPool,
+  type ByteReader,
+  type Caps,
+  type Demuxer,
+  type ElementClass,
+  type MaybePromise,
+  type Packet,
+  type PacketTiming,
+  type Snap,
+  type Spool,
+  type Tags,
+  type Transition,
 } from '@padlink/plugin-sdk';
+import { Pool } from '../native/pool.js';
+import { Diagnosis, junkWarning, openingError } from './diagnosis.js';
+import type { FormatRow } from './formats/index.js';
+import { loadPushParser, PushReader } from './push/reader.js';
+import { Replay } from './push/replay.js';
+import type { Frame, Parsed } from './push/types.js';
 import { Container } from './reader/container.js';
 import { LIMIT_NAMES, type LimitValues } from './reader/limits.js';
 import { spoolOf } from './reader/spool.js';
 import type { ContainerReader, Header, OpenRequest, Sample, Stop, StreamFacts } from './reader/types.js';
-import { Pool } from '../native/pool.js';
-import { Diagnosis, junkWarning, openingError } from './diagnosis.js';
-import { loadPushParser, PushReader } from './push/reader.js';
-import { Replay } from './push/replay.js';
-import type { Frame, Parsed } from './push/types.js';
 import { StreamWriter } from './stream-writer.js';
-import type { FormatRow } from './formats/index.js';
 
 /** The formats that input with these caps may be in. */
 function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
@@ -112,6 +113,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         frameRate: rate && Number(rate) > 0 ? `${rate.numerator}/${rate.denominator}` : undefined,
         formats: formatsFor(row, this.sink.caps),
         seekable: input.seekable || this.#spool !== undefined,
+        isLive: this.sink.queryPeer({ type: 'latency' })?.live,
         isLocal: input.immediate || this.#spool !== undefined,
         size: this.#spool?.size ?? input.size,
         keepsTail: row.endsEarly !== undefined,

@@ -8,8 +8,10 @@ import {
   property,
   SECOND,
   VideoInfo,
+  type AggregatorInput,
+  type Pad,
+  type VideoFormat,
 } from '@padlink/plugin-sdk';
-import type { AggregatorInput, Pad, VideoFormat } from '@padlink/plugin-sdk';
 import { colorimetryFor, hasAlpha } from '../convert/colors.js';
 import { PICTURE_CAPS } from '../convert/pictures.js';
 import { formatsIn, leastLossy } from '../convert/video-fixation.js';

@@ -1,14 +1,14 @@
 import {
   Transform,
   VideoInfo,
+  type Allocation,
   type Caps,
   type MaybePromise,
   type MediaBuffer,
   type TransformOutput,
-  type Allocation,
 } from '@padlink/plugin-sdk';
-import { VideoGraph, type Step } from './video-graph.js';
 import { PICTURE_ALLOCATION } from '../convert/pictures.js';
+import { VideoGraph, type Step } from './video-graph.js';
 
 /** The base of video effects that are a chain of FFmpeg's filters. */
 export abstract class GraphTransform extends Transform {

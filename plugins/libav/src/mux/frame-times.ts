@@ -7,6 +7,8 @@ const DEEPEST_REORDERING = 16;
 
 /** A step that frames pass in decoding order, and that may hold some back. */
 export interface TimingStage {
+  /** How many frames it holds back as a rule. */
+  readonly depth?: number;
   /** Takes a frame, and gives those whose times are now known. */
   push(frame: MediaBuffer): MediaBuffer[];
   /** Gives all that it holds. */
@@ -26,18 +28,24 @@ export class PresentationTimes implements TimingStage {
   readonly #decodingTimes: (number | undefined)[] = [];
   /** The latest frames that had times of their own and have gone on. */
   readonly #passed: { pts: number; dts: number | undefined; end: number }[] = [];
-  #state: 'first' | 'second' | 'passing' | 'filling' = 'first';
+  #state: 'first' | 'second' | 'passing' | 'filling';
   #described: Caps | undefined;
   #hasOwnTimes = false;
   #shown = -Infinity;
   #end = 0;
 
-  /** `caps` gives the format of the frame that is being pushed. */
+  /** `caps` gives the format of the frame that is being pushed. A live stream's first frame is believed at once. */
   constructor(
     codec: string,
     private readonly caps: () => Caps | undefined,
+    isLive: boolean,
   ) {
+    this.#state = isLive ? 'passing' : 'first';
     this.#nal = isNalCodec(codec) ? nalStreamFor(codec) : undefined;
+  }
+
+  get depth(): number {
+    return this.#state === 'filling' ? 2 * DEEPEST_REORDERING : 0;
   }
 
   push(frame: MediaBuffer): MediaBuffer[] {
@@ -111,16 +119,25 @@ export class DecodingTimes implements TimingStage {
   /** The presentation times that have not been given out as decoding times. */
   readonly #sorted: number[] = [];
   /** How many more frames must be in order before it believes that each is decoded when it is shown. */
-  #doubted = 4;
+  #framesToCheck = 4;
   #isFilling = false;
   #lead: number | undefined;
+  #previous = -Infinity;
+
+  /** The decoding times of a live stream are believed until they go back, so no frame waits for that. */
+  constructor(private readonly isLive: boolean) {}
+
+  get depth(): number {
+    return this.#isFilling ? DEEPEST_REORDERING : 0;
+  }
 
   push(frame: MediaBuffer): MediaBuffer[] {
     const { pts = 0, dts } = frame;
-    this.#isFilling ||= dts === undefined || (this.#doubted > 0 && dts <= (this.#held.at(-1)?.dts ?? -Infinity));
-    this.#doubted = dts === pts ? this.#doubted - 1 : 0;
+    this.#isFilling ||= dts === undefined || (this.#framesToCheck > 0 && dts <= this.#previous);
+    this.#previous = dts ?? -Infinity;
+    this.#framesToCheck = dts === pts ? this.#framesToCheck - 1 : 0;
     this.#held.push(frame);
-    return this.#release(this.#isFilling || this.#doubted > 0 ? DEEPEST_REORDERING : 0);
+    return this.#release(this.#isFilling || (this.#framesToCheck > 0 && !this.isLive) ? DEEPEST_REORDERING : 0);
   }
 
   drain(): MediaBuffer[] {

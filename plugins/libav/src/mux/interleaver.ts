@@ -82,7 +82,7 @@ export class Interleaver {
       if (track.ended) return false;
       const isEmpty = track.queue.length === 0;
       if (!this.hasBegun && (!track.format.first || (isEmpty && track.isHolding))) return true;
-      return isEmpty && !track.isLate && track.position < time;
+      return isEmpty && !track.isLate && track.horizon < time;
     });
   }
 }

@@ -32,6 +32,10 @@ export interface MuxSettings {
   readonly seekable?: boolean;
   /** The running time that is to be zero in the file, if not the start of its earliest stream. */
   readonly origin?: number;
+  /** Whether FFmpeg is made to give out what it holds after each frame. */
+  readonly flushes?: boolean;
+  /** How long FFmpeg holds a frame back: for some time, and then until so many more frames have come. */
+  readonly holds?: { readonly time: number; readonly frames: number };
   readonly leavesOutCover?: boolean;
   readonly repair?: FilePlan['repair'];
 }
@@ -41,6 +45,9 @@ export abstract class LibavMuxer extends Aggregator {
   protected abstract readonly row: MuxFormat;
   #interleaver = new Interleaver();
   #writer: ContainerWriter | undefined;
+  #settings: MuxSettings = {};
+  /** When the first frame is decoded that FFmpeg may still hold. */
+  #heldSince: number | undefined;
   /** The tracks that are in the file, in its order. */
   #written: Track[] = [];
   /** Where in the file the next bytes would go. */
@@ -49,7 +56,7 @@ export abstract class LibavMuxer extends Aggregator {
   readonly #undecided = new WeakSet<SinkPad>();
 
   /** Called as a file begins. `seekable` says whether downstream can go back in it. */
-  protected abstract settings(seekable: boolean): MuxSettings;
+  protected abstract settings(seekable: boolean, isLive: boolean): MuxSettings;
 
   /** Sends bytes of the file on their way. */
   protected deliver({ position, bytes }: Chunk, info?: BufferInfo): void {
@@ -69,6 +76,18 @@ export abstract class LibavMuxer extends Aggregator {
 
   protected override get format(): Format {
     return 'bytes';
+  }
+
+  protected override heldTime(): number {
+    const { time = 0, frames = 0 } = this.#settings.holds ?? {};
+    let timing = 0;
+    let frameTime = 0;
+    for (const track of this.#interleaver.tracks) {
+      timing = Math.max(timing, track.heldTime);
+      frameTime = Math.max(frameTime, track.frameTime);
+    }
+    // Whole milliseconds, so that the rounding of durations does not count as a change.
+    return Math.ceil((timing + time + frames * frameTime) / MILLISECOND) * MILLISECOND;
   }
 
   protected override get ready(): boolean {
@@ -144,6 +163,7 @@ export abstract class LibavMuxer extends Aggregator {
     for (const track of this.#interleaver.tracks) track.clear();
     this.#interleaver = new Interleaver();
     this.#writer = undefined;
+    this.#settings = {};
     this.#written = [];
     this.#position = 0;
   }
@@ -173,10 +193,15 @@ export abstract class LibavMuxer extends Aggregator {
     return this.#hasEnded(track) ? !track.ended : track.isBehindCaps;
   }
 
+  get #isLive(): boolean {
+    return this.#interleaver.tracks.some(({ isLive }) => isLive);
+  }
+
+  /** Text that stays silent is waited for until another input is full, and not at all beside a live one. */
   get #isHeldUpBySparse(): boolean {
     const interleaver = this.#interleaver;
     const isFull = (track: Track): boolean => track.input.head !== undefined && !interleaver.hasRoom(track);
-    return interleaver.tracks.some(isFull) && interleaver.waitedFor('sparse').length > 0;
+    return (this.#isLive || interleaver.tracks.some(isFull)) && interleaver.waitedFor('sparse').length > 0;
   }
 
   #read(track: Track): void {
@@ -203,7 +228,8 @@ export abstract class LibavMuxer extends Aggregator {
     const lost = planned.find(({ track, plan }) => !plan && track.queue.length > 0)?.track.input.pad.toString();
     if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
     const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
-    const { options = {}, seekable = canSeek, origin, leavesOutCover, repair } = this.settings(canSeek);
+    this.#settings = this.settings(canSeek, this.#isLive);
+    const { options = {}, seekable = canSeek, origin, leavesOutCover, repair } = this.#settings;
     const written = planned.flatMap(({ track, plan }) => (plan ? track : []));
     const plan = {
       streams,
@@ -225,7 +251,9 @@ export abstract class LibavMuxer extends Aggregator {
     this.#written = written;
     this.#interleaver.hasBegun = true;
     for (const track of written) track.format.fix();
-    for (const chunk of writer.output.take()) this.deliver(chunk);
+    this.#heldSince = this.#interleaver.earliest?.queue[0].dts;
+    const info = this.#isLive ? { pts: Math.max(0, this.#heldSince ?? 0), header: true } : undefined;
+    for (const chunk of writer.output.take()) this.deliver(chunk, info);
     return writer;
   }
 
@@ -236,13 +264,24 @@ export abstract class LibavMuxer extends Aggregator {
       if (index < 0) throw this.#cameLate(track);
       const warning = writer.write(index, frame);
       if (warning) this.postWarning(warning);
+      if (this.#settings.flushes) writer.flush();
     } finally {
       frame.release();
     }
+    this.#deliverAfter(frame, track, writer.output.take());
+  }
+
+  /** Where a receiver can join or follows live time, bytes have the time of the first frame that is in them. */
+  #deliverAfter({ dts = 0, delta }: BufferInfo, track: Track, chunks: readonly Chunk[]): void {
+    const { headerless } = this.row;
+    const { time = 0, frames = 0 } = this.#settings.holds ?? {};
+    const isHeld = !headerless && time + frames > 0;
+    const pts = Math.max(0, isHeld ? (this.#heldSince ?? dts) : dts);
+    if (chunks.length > 0) this.#heldSince = dts;
     const lead = this.#written.find(({ format }) => format.type === 'video') ?? this.#written[0];
-    writer.output.take().forEach((chunk, i) => {
-      const delta = frame.delta || track !== lead || i > 0;
-      this.deliver(chunk, this.row.headerless ? { pts: Math.max(0, frame.dts ?? 0), delta } : undefined);
+    chunks.forEach((chunk, i) => {
+      if (headerless) this.deliver(chunk, { pts, delta: delta || track !== lead || i > 0 });
+      else this.deliver(chunk, this.#isLive ? { pts } : undefined);
     });
   }
 

@@ -35,11 +35,16 @@ export class Track {
   /** The others go on without it, until it has data again. */
   isLate = false;
   ended = false;
+  isLive = false;
+  /** How long its frames last: the longest of audio, and the first of video, since a later one may span a pause. */
+  frameTime = 0;
   #stages: TimingStage[] = [];
   #held = 0;
   /** When the latest frame from its input is decoded. */
   #latest = -Infinity;
   #interval: number | undefined;
+  /** When the latest frame that joined `queue` ends. */
+  #queuedUntil = -Infinity;
 
   constructor(
     readonly input: AggregatorInput,
@@ -51,6 +56,16 @@ export class Track {
   /** Whether frames have arrived that are not in `queue` yet. */
   get isHolding(): boolean {
     return this.#held > 0;
+  }
+
+  /** The nanoseconds for which frames are held to work out their times. */
+  get heldTime(): number {
+    return this.#stages.reduce((frames, { depth = 0 }) => frames + depth, 0) * this.frameTime;
+  }
+
+  /** Other tracks may be written up to here. A live one is not waited for until its latest frame is over. */
+  get horizon(): number {
+    return this.isLive ? Math.max(this.position, this.#queuedUntil) : this.position;
   }
 
   /** Whether its input has a format that `update` has yet to see. */
@@ -69,13 +84,14 @@ export class Track {
     const { caps } = this.input;
     const { format } = this;
     if (!caps || caps === format.given) return;
+    this.isLive = this.input.pad.queryPeer({ type: 'latency' })?.live ?? false;
     const isFresh = format.setCaps(caps);
     if (format.type === 'audio') {
       this.drain();
       this.#stages = [new AudioTimes(format.codec, format.current ?? caps)];
     } else if (isFresh)
       this.#stages = this.#reorders
-        ? [new PresentationTimes(format.codec, () => format.current), new DecodingTimes()]
+        ? [new PresentationTimes(format.codec, () => format.current, this.isLive), new DecodingTimes(this.isLive)]
         : [];
   }
 
@@ -92,7 +108,10 @@ export class Track {
       frame.release();
       return this.#skipTo((dts ?? -Infinity) + duration);
     }
-    if (this.format.type === 'video') frame.duration ??= this.#frameDuration(frame);
+    if (this.format.type === 'video') {
+      frame.duration ??= this.#frameDuration(frame);
+      this.frameTime ||= frame.duration ?? 0;
+    }
     this.reached = dts ?? (this.reached ?? 0) + (frame.duration ?? 0);
     this.#latest = this.reached;
     const converted = this.format.convert(frame);
@@ -151,6 +170,8 @@ export class Track {
       frame.pts ??= frame.dts ?? (this.position > -Infinity ? this.position + (frame.duration ?? 0) : 0);
       if (!this.#reorders) frame.dts = frame.pts;
       this.position = frame.dts ?? frame.pts;
+      this.#queuedUntil = this.position + (frame.duration ?? 0);
+      if (this.format.type === 'audio') this.frameTime = Math.max(this.frameTime, frame.duration ?? 0);
       this.bytes += frame.size + FRAME_OVERHEAD;
       this.queue.push(frame);
     }

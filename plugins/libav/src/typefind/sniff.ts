@@ -1,7 +1,5 @@
 import { TagReader, type TypefindInput, type TypeGuess } from '@padlink/plugin-sdk';
 import { InputFormat } from 'node-av/lib';
-import { FORMATS } from '../demux/formats/index.js';
-import type { Signature } from '../demux/formats/row.js';
 import { HEADER_READERS } from '../containers/elementary/frame-headers.js';
 import {
   findFrames,
@@ -10,13 +8,13 @@ import {
   WINDOWS,
   type Window,
 } from '../containers/elementary/frame-runs.js';
+import { findOpeningPackets, findTransportPackets } from '../containers/mpegts/sniff.js';
 import { findContainer } from '../containers/signatures.js';
+import { FORMATS } from '../demux/formats/index.js';
+import type { Signature } from '../demux/formats/row.js';
 
 const SURE = 95;
 const LIKELY = 70;
-const TRANSPORT_PACKETS = 5;
-/** The two tables and one packet of media, before which there is nothing to play. */
-const OPENING_PACKETS = 3;
 const ID3_TAG_LIMIT = 1000;
 /** FFmpeg's probes read a little past the end. */
 const PROBE_PADDING = 64;
@@ -40,45 +38,6 @@ function searchSignature({ bytes }: Window): string | undefined {
   const found = findContainer(bytes.subarray(0, WINDOWS[1]));
   if (!found) return undefined;
   return matchSignature(bytes.subarray(found.at)) ?? TYPES.find(({ formats }) => formats[0] === found.format)?.caps;
-}
-
-function findTransportPackets({ bytes, isWhole }: Window): string | undefined {
-  // The sync byte is a letter, but text has no zeros.
-  if (!bytes.includes(0)) return undefined;
-  for (const size of [188, 192, 204]) {
-    const needed = isWhole
-      ? Math.max(3, Math.min(TRANSPORT_PACKETS, Math.floor(bytes.length / size)))
-      : TRANSPORT_PACKETS;
-    for (let start = bytes.indexOf(0x47); start >= 0; start = bytes.indexOf(0x47, start + 1)) {
-      const goal = start < size ? needed : 4 * needed;
-      let count = 0;
-      while (count < goal && isTransportHeader(bytes, start + count * size)) count++;
-      if (count === goal && beginsAUnit(bytes, start, size))
-        return `video/mpegts, systemstream=true, packetsize=${size}`;
-    }
-  }
-  return undefined;
-}
-
-/** A live transport stream must not wait for a whole window, and usually begins with a packet. */
-async function findOpeningPackets(input: TypefindInput): Promise<string | undefined> {
-  if (!isTransportHeader(await input.peek(0, 4), 0)) return undefined;
-  const bytes = await input.peek(0, OPENING_PACKETS * 188);
-  const isRun = Array.from({ length: OPENING_PACKETS }, (_, i) => isTransportHeader(bytes, 188 * i)).every(Boolean);
-  return isRun && beginsAUnit(bytes, 0, 188) ? 'video/mpegts, systemstream=true, packetsize=188' : undefined;
-}
-
-function isTransportHeader(bytes: Buffer, at: number): boolean {
-  return bytes[at] === 0x47 && (bytes[at + 1] & 0x80) === 0 && (bytes[at + 3] & 0x30) !== 0;
-}
-
-/** Whether a packet starts a table or a frame, both of which begin with a zero. Tables of other data rarely do so. */
-function beginsAUnit(bytes: Buffer, start: number, size: number): boolean {
-  for (let at = start; isTransportHeader(bytes, at); at += size) {
-    const payload = at + 4 + (bytes[at + 3] & 0x20 ? 1 + bytes[at + 4] : 0);
-    if (bytes[at + 1] & 0x40 && bytes[payload] === 0) return true;
-  }
-  return false;
 }
 
 function probe({ bytes }: Window): string | undefined {

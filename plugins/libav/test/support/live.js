@@ -2,12 +2,22 @@
 // time for which an element held data. Takes the lines, and prints for each what `measure` gives.
 import { createRuntime, MILLISECOND } from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
+import { createHook } from 'node:async_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** The bytes by which a frame is known in a container. */
 const TAIL = 8;
 
-/** Resolves once the event loop is empty, which it is not while FFmpeg works on another thread. */
-const settled = () => new Promise((resolve) => process.once('beforeExit', () => setImmediate(resolve)));
+/** FFmpeg's calls that are under way on other threads. An addon's work has the type `generic`. */
+const calls = new Set();
+createHook({ init: (id, type) => type === 'generic' && calls.add(id), after: (id) => calls.delete(id) }).enable();
+
+/** Resolves once no task waits for a turn, and nothing waits for a call, a file, a module or the demuxer's worker. */
+async function settled() {
+  const isBusy = (resource) => /Immediate|MessagePort|FSReq|CloseReq/.test(resource);
+  do await nextTurn();
+  while (calls.size > 0 || process.getActiveResourcesInfo().some(isBusy));
+}
 
 /**
  * Gives, in milliseconds, the `latency` that the sink `out` is told at the end, the longest `delay` of data, and by how

@@ -1,7 +1,10 @@
-import { property } from '@padlink/plugin-sdk';
+import { MILLISECOND, property, SECOND } from '@padlink/plugin-sdk';
 import { SETUP_APART, WINDOWS_AUDIO, WINDOWS_VIDEO, WITH_SUBTITLES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, STREAMABLE, type MuxSettings } from '../../mux/libav-muxer.js';
 import { MP4 } from '../mp4/muxer.js';
+
+/** A cluster is written whole, so its length is what a killed recording loses. */
+const CLUSTER_TIME = SECOND;
 
 /** What a Matroska file holds. */
 export const MATROSKA: MuxFormat = {
@@ -44,9 +47,20 @@ export abstract class MatroskaMuxer extends LibavMuxer {
   @property({ description: 'Start the times at zero, wherever in running time the earliest stream starts' })
   offsetToZero = false;
 
-  protected settings(seekable: boolean): MuxSettings {
-    // A cluster is written whole, so its length is what a killed recording loses.
-    const options = { cluster_time_limit: 1000, default_mode: 'infer_no_subs' };
-    return { options, seekable: seekable && !this.streamable, origin: this.offsetToZero ? undefined : 0 };
+  protected settings(seekable: boolean, isLive: boolean): MuxSettings {
+    // A live stream, unlike a recording, gets a cluster for each frame.
+    const flushes = isLive && (!seekable || this.streamable);
+    return {
+      options: { cluster_time_limit: CLUSTER_TIME / MILLISECOND, default_mode: 'infer_no_subs' },
+      seekable: seekable && !this.streamable,
+      origin: this.offsetToZero ? undefined : 0,
+      flushes,
+      // FFmpeg keeps each frame of audio until the next frame, to put it in the cluster of a keyframe that may follow.
+      holds: flushes ? { time: 0, frames: Number(this.#hasAudio) } : { time: CLUSTER_TIME, frames: 2 },
+    };
+  }
+
+  get #hasAudio(): boolean {
+    return this.inputs.some(({ caps }) => caps?.first.name.startsWith('audio/'));
   }
 }

@@ -20,5 +20,6 @@ const OWN_MEMORY: PacketRepair = { mend: (packet) => void packet.makeWritable() 
 /** What FFmpeg's Matroska demuxer needs. */
 export const MATROSKA_QUIRKS: ContainerQuirks = {
   scan: scanMatroska,
+  hasFullHeader: true,
   repairFor: ({ facts }) => (facts.codec === 'opus' ? OWN_MEMORY : undefined),
 };

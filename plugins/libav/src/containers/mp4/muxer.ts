@@ -57,6 +57,8 @@ export abstract class QuickTimeMuxer extends LibavMuxer {
       return {
         options: { ...options, movflags, frag_duration: fragment / 1000 },
         seekable: false,
+        // A fragment is cut by the first frame that does not fit.
+        holds: { time: fragment, frames: 1 },
         // A fragmented file would list the picture as a track that nothing can play.
         leavesOutCover: true,
         repair: (file) => new LateStreams(file, fragment),

@@ -1,4 +1,4 @@
-import { MAX_INT, property, SECOND, type BufferInfo } from '@padlink/plugin-sdk';
+import { MAX_INT, MILLISECOND, property, SECOND, type BufferInfo } from '@padlink/plugin-sdk';
 import type { Chunk } from '../../mux/byte-output.js';
 import { TRACK_TYPES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
@@ -8,6 +8,8 @@ const TRANSPORT_START = 3600 * SECOND;
 const TRANSPORT_CLOCK = 90000;
 const PACKET_SIZE = 188;
 const NULL_PACKET = Buffer.alloc(PACKET_SIZE, 0xff).fill(Buffer.of(0x47, 0x1f, 0xff, 0x10), 0, 4);
+/** Bytes that wait longer to fill a buffer do so through a pause in the input, which is no part of the latency. */
+const LONGEST_REST = SECOND;
 const NOTHING: Chunk = { position: 0, bytes: Buffer.alloc(0) };
 
 /** What a transport stream holds. */
@@ -40,6 +42,13 @@ export abstract class TransportMuxer extends LibavMuxer {
 
   /** What is left over from the buffers of `alignment` packets. */
   #rest: Chunk = NOTHING;
+  /** The time of the frame that it began with, and the longest that a rest has waited. */
+  #restTime: number | undefined;
+  #longestRest = 0;
+
+  protected override heldTime(): number {
+    return super.heldTime() + this.#longestRest;
+  }
 
   protected override deliver(chunk: Chunk, info?: BufferInfo): void {
     const size = this.alignment * PACKET_SIZE;
@@ -53,6 +62,14 @@ export abstract class TransportMuxer extends LibavMuxer {
         { ...info, delta: at > 0 || info?.delta },
       );
     this.#rest = { position: position + at, bytes: bytes.subarray(at) };
+    if (info?.pts !== undefined) this.#timeRest(info.pts, at > 0);
+  }
+
+  #timeRest(now: number, wasSent: boolean): void {
+    const waited = Math.ceil((now - (this.#restTime ?? now)) / MILLISECOND) * MILLISECOND;
+    if (waited < LONGEST_REST) this.#longestRest = Math.max(this.#longestRest, waited);
+    if (wasSent) this.#restTime = undefined;
+    if (this.#rest.bytes.length > 0) this.#restTime ??= now;
   }
 
   protected override finished(): void {
@@ -62,9 +79,19 @@ export abstract class TransportMuxer extends LibavMuxer {
     this.deliver({ position: position + bytes.length, bytes: filling }, { delta: true });
   }
 
-  protected settings(): MuxSettings {
+  protected settings(_: boolean, isLive: boolean): MuxSettings {
     this.#rest = NOTHING;
-    const options = { max_delay: 250_000, mpegts_copyts: 1, pat_period: `${this.patInterval / TRANSPORT_CLOCK}` };
-    return { options, seekable: false, origin: -TRANSPORT_START };
+    this.#restTime = undefined;
+    this.#longestRest = 0;
+    const options = {
+      max_delay: 250_000,
+      mpegts_copyts: 1,
+      pat_period: `${this.patInterval / TRANSPORT_CLOCK}`,
+      // Without its length, a receiver knows that a picture is whole only when the next begins.
+      omit_video_pes_length: Number(!isLive),
+    };
+    // A rest waits for at least the next frame.
+    const holds = { time: 0, frames: Number(this.alignment > 1) };
+    return { options, seekable: false, origin: -TRANSPORT_START, flushes: isLive, holds };
   }
 }

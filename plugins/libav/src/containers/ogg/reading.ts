@@ -112,6 +112,7 @@ export const oggEndsEarly: EndsEarly = ({ lastBytes }) => !endsWithPage(lastByte
 export const OGG_QUIRKS: ContainerQuirks = {
   scan: scanOgg,
   concatenation: CHAINING,
+  hasFullHeader: true,
   isWholeFile: true,
   countsPriming: true,
   repairFor: (track, part) => new OggRepair(track, part),

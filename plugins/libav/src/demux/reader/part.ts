@@ -25,6 +25,10 @@ import type { OpenRequest, Sample } from './types.js';
 const RETRY_LIMIT = 64;
 /** FFmpeg's own refusal says nothing, so it may make this many more streams than are allowed. */
 const SPARE_STREAMS = 10_000;
+/** FFmpeg then looks at three frames at most, and not at up to 90 seconds. A stream that begins later is added then. */
+const BRIEF_ANALYSIS = { analyzeduration: '1', fpsprobesize: '0' };
+/** FFmpeg then stops at the first frame. */
+const SHORTEST_ANALYSIS = { ...BRIEF_ANALYSIS, probesize: '32' };
 
 /** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
 export class Part {
@@ -172,6 +176,7 @@ export class Part {
     const options = Dictionary.fromObject({
       protocol_whitelist: 'none',
       format_whitelist: formats.join(),
+      ...(this.request.isLive && (this.quirks.hasFullHeader ? SHORTEST_ANALYSIS : BRIEF_ANALYSIS)),
       ...this.quirks.options?.(this.request),
       ...(this.request.frameRate && { framerate: this.request.frameRate }),
     });

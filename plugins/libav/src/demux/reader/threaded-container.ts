@@ -1,4 +1,4 @@
-import { atExit, type Snap } from '@padlink/plugin-sdk';
+import { atExit, type Snap, type WorkerPool } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import type { Pool } from '../../native/pool.js';
@@ -6,7 +6,6 @@ import { BatchReader } from './batch.js';
 import { Signal, type Command, type Outcome, type Reply } from './protocol.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
 import { WorkerLease } from './worker-lease.js';
-import type { WorkerPool } from '@padlink/plugin-sdk';
 
 /** A read somewhere new is most often a look at a header, and reads grow for as long as they follow on. */
 const FIRST_READ = 16 * 1024;

@@ -111,6 +111,8 @@ export interface OpenRequest {
   readonly size: number | undefined;
   /** Reading here and there in it costs little. */
   readonly isLocal: boolean;
+  /** It comes no faster than it plays, so reading ahead is waiting. */
+  readonly isLive?: boolean;
   readonly limits: LimitValues;
   readonly tagEncoding: string;
 }

@@ -1,5 +1,5 @@
-import type { Worker } from 'node:worker_threads';
 import { SECOND, type WorkerPool } from '@padlink/plugin-sdk';
+import type { Worker } from 'node:worker_threads';
 import type { WorkerSetup } from './protocol.js';
 
 /** Starting a worker and loading FFmpeg there costs far more than opening a file, so one waits this long for the next. */
