@@ -73,3 +73,34 @@ export { WallTime } from './time/wall-time.js';
 export type { ServiceClass, Services } from './support/injection.js';
 export type { ElementStats, PadStats, PipelineStats, Summary } from './graph/stats.js';
 export type { TracerName } from './tracing/settings.js';
+
+// The types that the signatures above mention.
+export type { FeatureDescription, Magic, PropertyDescription } from '@padlink/registry-cache';
+export type { CataloguePackage } from './autoplug/catalogue.js';
+export type { Ordered } from './caps/values.js';
+export type { NativeMemory } from './flow/buffer.js';
+export type { BufferPool } from './flow/buffer-pool.js';
+export type { PadEvent } from './flow/events.js';
+export type { PadClass, PadOptions } from './flow/pad.js';
+export type { ProbeResult } from './flow/probes.js';
+export type { Answers, QueryHandlers } from './flow/queries.js';
+export type { SinkPadOptions } from './flow/sink-pad.js';
+export type { PullResult, PullSource, SrcPadOptions } from './flow/src-pad.js';
+export type { PopOptions } from './graph/bus.js';
+export type { LinkOptions } from './graph/linking.js';
+export type { MessageBody } from './graph/messages.js';
+export type { Transition } from './graph/states.js';
+export type { PropertyOptions, PropertySpec, PropertyType } from './properties/spec.js';
+export type {
+  DeviceProvider,
+  DeviceProviderOptions,
+  DeviceWatcher,
+  Feature,
+  Typefinder,
+  TypefinderOptions,
+  TypefindInput,
+  TypeGuess,
+} from './registry/features.js';
+export type { Log, Logger } from './support/logger.js';
+export type { MaybePromise } from './support/maybe-promise.js';
+export type { SegmentInit } from './time/segment.js';

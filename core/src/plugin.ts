@@ -32,6 +32,7 @@ export type {
   DeviceWatcher,
   Feature,
   FeatureGenerator,
+  GenerateFeatures,
   Typefinder,
   TypefindInput,
   TypeGuess,

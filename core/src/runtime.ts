@@ -183,7 +183,7 @@ export class Runtime implements Services {
     properties?: NoInfer<PropertiesOf<ElementNamed<N>>>,
   ): Promise<ElementNamed<N>>;
   /** Makes an element of a class, which need not be in the registry. */
-  make<T extends Element>(type: ElementClass<T>, properties?: Properties): Promise<T>;
+  make<T extends Element>(type: ElementClass<T>, properties?: Readonly<Record<string, unknown>>): Promise<T>;
   async make(type: string | ElementClass, properties: Properties = {}): Promise<Element> {
     if (typeof type === 'string') {
       const name = type;

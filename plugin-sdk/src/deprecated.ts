@@ -1,28 +1,72 @@
 // Names that `padlink/sdk` has released, and that now have an entry point of their own.
-import * as autoplug from './autoplug/index.js';
-import * as timing from './timing/index.js';
+import {
+  Autoplugger as CoreAutoplugger,
+  findType as coreFindType,
+  missingPluginError as coreMissingPluginError,
+} from '@padlink/core/plugin';
+import type { PlugRequest as CorePlugRequest, PlugResult as CorePlugResult } from '@padlink/core/plugin';
+import { clipRaw as timingClipRaw } from './timing/decoded-timing.js';
+import { RateWarp as TimingRateWarp } from './timing/rate-warp.js';
 
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export const Autoplugger = autoplug.Autoplugger;
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export type Autoplugger = autoplug.Autoplugger;
+/**
+ * Plugs the next element of a stream.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export const Autoplugger = CoreAutoplugger;
 
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export const findType = autoplug.findType;
+/**
+ * Plugs the next element of a stream.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export type Autoplugger = CoreAutoplugger;
 
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export const missingPluginError = autoplug.missingPluginError;
+/**
+ * Recognises a format by its content.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export const findType = coreFindType;
 
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export type PlugRequest = autoplug.PlugRequest;
+/**
+ * The error for a missing plugin.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export const missingPluginError = coreMissingPluginError;
 
-/** @deprecated Import it from `padlink/sdk/autoplug`. */
-export type PlugResult = autoplug.PlugResult;
+/**
+ * A stream that needs its next element.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export type PlugRequest = CorePlugRequest;
 
-/** @deprecated Import it from `padlink/sdk/timing`. */
-export const clipRaw = timing.clipRaw;
+/**
+ * What became of a `PlugRequest`.
+ *
+ * @deprecated Import it from `padlink/sdk/autoplug`.
+ */
+export type PlugResult = CorePlugResult;
 
-/** @deprecated Import it from `padlink/sdk/timing`. */
-export const RateWarp = timing.RateWarp;
-/** @deprecated Import it from `padlink/sdk/timing`. */
-export type RateWarp = timing.RateWarp;
+/**
+ * Cuts a raw buffer to a segment.
+ *
+ * @deprecated Import it from `padlink/sdk/timing`.
+ */
+export const clipRaw = timingClipRaw;
+
+/**
+ * Maps running time across instant changes of rate.
+ *
+ * @deprecated Import it from `padlink/sdk/timing`.
+ */
+export const RateWarp = TimingRateWarp;
+
+/**
+ * Maps running time across instant changes of rate.
+ *
+ * @deprecated Import it from `padlink/sdk/timing`.
+ */
+export type RateWarp = TimingRateWarp;

@@ -44,7 +44,15 @@ export type {
   DownstreamEvent,
   ElementEvents,
   ElementFactory,
+  DeclaredEvent,
+  DeclaredQuery,
+  Delivery,
+  EventKind,
   EventOf,
+  MetaKind,
+  PadDirection,
+  QueryKind,
+  StickyEvent,
   Fields,
   Flow,
   FlowResult,
@@ -105,6 +113,8 @@ export type {
   ElementOptions,
   Feature,
   FeatureGenerator,
+  GenerateFeatures,
+  PadDeclaration,
   MaybePromise,
   NativeMemory,
   PropertyOptions,
@@ -135,7 +145,7 @@ export { Encoder } from './codec/encoder.js';
 export { AudioFilter } from './audio/filter.js';
 export { VideoFilter } from './video/filter.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './audio/info.js';
-export type { AudioFormat, AudioInfoInit } from './audio/info.js';
+export type { AudioFormat, AudioInfoInit, TypedArrayClass } from './audio/info.js';
 export { NativeSamples } from './audio/native-samples.js';
 export type { SampleConversion } from './audio/native-samples.js';
 export { COLORIMETRIES } from './video/colorimetry.js';

@@ -18,9 +18,11 @@ import { AUTOPLUG } from '../tracing/trace-points.js';
 export interface AutoplugStep {
   /** Rises in the order in which the steps began. A step can end after those that its element led to. */
   readonly seqnum: number;
+  /** The format that needed an element. */
   readonly caps: Caps;
   /** The klass expression of what was looked for. */
   readonly klass: string;
+  /** What was plugged, if anything was. */
   readonly chosen: ElementFactory | undefined;
   /** Every other element that takes this media type, and why it lost. */
   readonly rejected: readonly { readonly factory: ElementFactory; readonly reason: string }[];
@@ -40,7 +42,9 @@ export interface AutoplugHooks {
 export interface PlugRequest {
   /** The pad to link from. Hold its data, with a probe, until `plug` has settled. */
   readonly pad: SrcPad;
+  /** The format that the element must take. */
   readonly caps: Caps;
+  /** The stream to introduce to it, if known. */
   readonly stream: Stream | undefined;
   /** Which elements to consider, such as `Demuxer | Parser`. */
   readonly klass: string;
@@ -54,7 +58,9 @@ export interface PlugRequest {
 
 /** The element that was plugged, or else why each candidate that was tried failed. */
 export interface PlugResult {
+  /** Linked, and in the state of its bin. */
   readonly element?: Element;
+  /** One for each candidate that was tried in vain. */
   readonly failures: readonly MediaError[];
 }
 

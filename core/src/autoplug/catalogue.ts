@@ -7,6 +7,7 @@ import type { Entry } from '../registry/factory.js';
 import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
 
+/** The version of the format. */
 const VERSION = 1;
 const LARGEST_FILE = 64 << 20;
 /** npm's rule for names, less a leading dash or dot, which a command would take for a flag or a path. */
@@ -14,16 +15,21 @@ const PACKAGE_NAME = /^(@[a-z\d][a-z\d._-]*\/)?[a-z\d][a-z\d._-]*$/;
 
 /** A package that could be installed. */
 export interface CataloguePackage {
+  /** The name of its npm package. */
   readonly package: string;
+  /** The version of its package. */
   readonly version: string;
   /** The versions of the SDK that it works with. */
   readonly api: string;
+  /** What it provides. */
   readonly features: readonly FeatureDescription[];
 }
 
 /** Which packages provide what. `padlink catalogue` writes one. */
 export interface Catalogue {
+  /** The version of the format. */
   readonly version: typeof VERSION;
+  /** The plugin packages that it knows of. */
   readonly packages: readonly CataloguePackage[];
 }
 

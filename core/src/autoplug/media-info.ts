@@ -16,11 +16,15 @@ import type { MissingPlugin } from '../graph/messages.js';
 
 /** What a file holds. */
 export interface MediaInfo {
+  /** As it was given. */
   readonly uri: string;
   /** In nanoseconds; absent if it is not known. */
   readonly duration?: number;
+  /** Whether it can be played from any time. */
   readonly seekable: boolean;
+  /** In the order of the file. */
   readonly streams: readonly (Stream & { readonly caps: Caps; readonly tags: Tags })[];
+  /** Those of the whole file. */
   readonly tags: Tags;
   /** In order; empty if it has none. */
   readonly chapters: readonly TocEntry[];
@@ -32,6 +36,7 @@ export interface MediaInfo {
 export interface DiscoverOptions {
   /** In nanoseconds. The default is 15 seconds. */
   readonly timeout?: number;
+  /** Gives up, and rejects with its reason. */
   readonly signal?: AbortSignal;
 }
 

@@ -7,8 +7,11 @@ import { MediaError } from '../support/errors.js';
 
 /** A format that was recognised. */
 export interface FoundType {
+  /** The format. */
   readonly caps: Caps;
+  /** How sure that is, from 1 to 100. */
   readonly probability: number;
+  /** The name of the typefinder that said so. */
   readonly typefinder: string;
 }
 

@@ -24,7 +24,10 @@ export class Caps {
   /** No format. */
   static readonly EMPTY = new Caps([]);
 
-  constructor(readonly structures: readonly Structure[]) {}
+  constructor(
+    /** The formats, best first. */
+    readonly structures: readonly Structure[],
+  ) {}
 
   /** Reads GStreamer's text form, and throws on bad text. */
   static parse(text: string): Caps {
@@ -43,10 +46,12 @@ export class Caps {
     return new Caps([new Structure(name, fields)]);
   }
 
+  /** Whether it allows every format. */
   get isAny(): boolean {
     return this === Caps.ANY;
   }
 
+  /** Whether it allows none. */
   get isEmpty(): boolean {
     return this.structures.length === 0 && !this.isAny;
   }
@@ -150,10 +155,12 @@ export class Caps {
     return shorten(text.replaceAll('2147483647', 'MAX').replace(/(\{ (?:[^,{}]+, ){6})[^{}]+\}/g, '$1… }'), 320);
   }
 
+  /** In the syntax that `parse` reads. */
   toString(): string {
     return this.isAny ? 'ANY' : this.structures.join('; ') || 'EMPTY';
   }
 
+  /** The same as `toString`. */
   toJSON(): string {
     return this.toString();
   }

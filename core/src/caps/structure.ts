@@ -15,6 +15,7 @@ export class Structure {
   readonly #fields = new Map<string, Value>();
 
   constructor(
+    /** The media type, such as `audio/x-raw`. */
     readonly name: string,
     fields: Fields | Iterable<readonly [string, Value | undefined]> = {},
     features: readonly string[] = [],
@@ -130,6 +131,7 @@ export class Structure {
     return pieces;
   }
 
+  /** In the syntax of caps. */
   toString(): string {
     const head = this.features.length > 0 ? `${this.name}(${this.features.join(', ')})` : this.name;
     return [head, ...[...this.#fields].map(([field, value]) => `${field}=${printValue(value)}`)].join(', ');

@@ -7,7 +7,9 @@ export function gcd(a: number, b: number): number {
 
 /** An exact ratio in lowest terms, such as a frame rate. */
 export class Fraction {
+  /** The number above the line. */
   readonly numerator: number;
+  /** The number below the line. */
   readonly denominator: number;
 
   constructor(numerator: number, denominator = 1) {
@@ -19,10 +21,12 @@ export class Fraction {
     this.denominator = denominator / divisor;
   }
 
+  /** As a number. */
   valueOf(): number {
     return this.numerator / this.denominator;
   }
 
+  /** Such as `30/1`. */
   toString(): string {
     return `${this.numerator}/${this.denominator}`;
   }
@@ -30,8 +34,12 @@ export class Fraction {
 
 /** A floating-point field. It is a type of its own, so that 2.0 and 2 stay apart. */
 export class Double {
-  constructor(readonly value: number) {}
+  constructor(
+    /** The number. */
+    readonly value: number,
+  ) {}
 
+  /** As a number. */
   valueOf(): number {
     return this.value;
   }
@@ -39,7 +47,10 @@ export class Double {
 
 /** A set of up to 64 flags, such as a channel mask. */
 export class Bitmask {
-  constructor(readonly bits: bigint) {}
+  constructor(
+    /** Up to 64 of them. */
+    readonly bits: bigint,
+  ) {}
 }
 
 /** A value that ranges can be made of. */
@@ -48,8 +59,13 @@ export type Ordered = number | Double | Fraction;
 /** Every value from `min` to `max`, both included. Integer ranges hold only the multiples of `step`. */
 export class Range<T extends Ordered = Ordered> {
   constructor(
+    /** The lowest value in it. */
     readonly min: T,
+
+    /** The highest value in it. */
     readonly max: T,
+
+    /** For whole numbers, what each is a multiple of. */
     readonly step = 1,
   ) {
     if (typeOf(min) !== typeOf(max)) throw new RangeError('the ends of a range must be of one type');
@@ -63,7 +79,10 @@ export class Range<T extends Ordered = Ordered> {
 
 /** A choice among values, the preferred one first. */
 export class ValueList {
-  constructor(readonly items: readonly Value[]) {}
+  constructor(
+    /** The choices, best first. */
+    readonly items: readonly Value[],
+  ) {}
 }
 
 /** The value of a field. A `number` is an integer, and an array is an ordered tuple, not a choice. */

@@ -8,9 +8,11 @@ export type StreamType = 'audio' | 'video' | 'text' | 'unknown';
 export interface Stream {
   /** Unique within its pipeline. */
   readonly id: string;
+  /** What kind of media it is. */
   readonly type: StreamType;
   /** Its format before decoding. */
   readonly caps?: Caps;
+  /** Its own, as they were known at its start. */
   readonly tags?: Tags;
   /** Its `language-code` tag, such as `fr`. */
   readonly language?: string;

@@ -24,9 +24,11 @@ import { swapElement } from './swapping.js';
 
 /** An element that holds others, and changes their states together. */
 export class Bin extends Element {
+  /** Keep the bins around it from waiting for its sinks to have data. */
   @property({ description: 'Keep the bins around it from waiting for its sinks to have data' })
   asyncHandling = false;
 
+  /** Also post, as forwarded, the children's messages that it merges into its own. */
   @property({ description: "Also post, as forwarded, the children's messages that it merges into its own" })
   messageForward = false;
 
@@ -66,14 +68,17 @@ export class Bin extends Element {
     return this.#children.filter((child) => child.isSink);
   }
 
+  /** Whether it holds a sink. */
   override get isSink(): boolean {
     return this.sinks.length > 0;
   }
 
+  /** Whether all its sinks have ended. */
   override get ended(): boolean {
     return this.isSink && this.sinks.every((sink) => sink.ended);
   }
 
+  /** Whether anything in it is live. */
   override get live(): boolean {
     return this.#children.some((child) => child.live);
   }
@@ -140,6 +145,7 @@ export class Bin extends Element {
 
   /** The elements at any depth that are of a class, or whose klass fits an expression such as `Decoder & Video`. */
   findAll<T extends Element>(type: abstract new (...services: never[]) => T): T[];
+  /** The elements at any depth whose klass fits an expression. */
   findAll(klass: string): Element[];
   findAll(kind: string | (abstract new (...services: never[]) => Element)): Element[] {
     if (typeof kind !== 'string') return this.descendants.filter((element) => element instanceof kind);
@@ -162,6 +168,7 @@ export class Bin extends Element {
 
   /** The first pad inside it that is not linked, looking from the end that data flows to or from. */
   findUnlinkedPad(direction: 'src'): SrcPad | undefined;
+  /** The first sink pad inside it that is not linked. */
   findUnlinkedPad(direction: 'sink'): SinkPad | undefined;
   findUnlinkedPad(direction: PadDirection): SrcPad | SinkPad | undefined {
     if (direction === 'sink') return this.#children.flatMap((child) => child.sinkPads).find((pad) => !pad.peer);
@@ -170,6 +177,7 @@ export class Bin extends Element {
 
   /** Gives the bin a pad that stands for a child's. With a direction in place of a pad, set its `target` later. */
   addGhostPad(name: string, target: SrcPad | 'src'): GhostSrcPad;
+  /** Gives the bin a sink pad that stands for a child's. */
   addGhostPad(name: string, target: SinkPad | 'sink'): GhostSinkPad;
   addGhostPad(name: string, target: SrcPad | SinkPad | PadDirection): GhostSrcPad | GhostSinkPad {
     const direction = typeof target === 'string' ? target : target.direction;
@@ -180,6 +188,7 @@ export class Bin extends Element {
     return this._addPad(ghost);
   }
 
+  /** The clock of the most upstream child that has one. */
   override provideClock(): Clock | undefined {
     return sinksFirst(this.#children).reduce<Clock | undefined>(
       (found, child) => child.provideClock() ?? found,
@@ -187,15 +196,18 @@ export class Bin extends Element {
     );
   }
 
+  /** Asks its sinks, if it has any, and makes one answer of theirs. */
   override query<Q extends Query>(query: Q): Answer<Q> {
     return this.isSink ? askSinks(this.sinks, query) : super.query(query);
   }
 
+  /** Sends an event upstream from each of its sinks, if it has any. */
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (!this.isSink) return super.sendEvent(event);
     return event.type === 'select-streams' ? this.#sendSelection(event) : this.#sendFromSinks(event);
   }
 
+  /** Tells the sources in it to end their streams now. */
   override endStream(): void {
     for (const child of this.#children) child.endStream();
   }
@@ -208,6 +220,7 @@ export class Bin extends Element {
   /** Sees each message from inside the bin, and returns `true` to keep it from going further. */
   protected interceptMessage?(message: Message): boolean;
 
+  /** Takes its children along, from the sinks to the sources. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     const [from, to] = endsOf(transition);
     if (transition === 'ready-to-paused') this.#aggregator.reset();

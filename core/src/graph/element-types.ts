@@ -9,6 +9,7 @@ export interface Elements {}
 
 /** An element of which the compiler knows only the properties. */
 export interface ElementWith<Properties extends Readonly<Record<string, unknown>>> extends Element {
+  /** Sets properties, as `Element.set` does. */
   set(values: Properties): this;
 }
 

@@ -4,7 +4,9 @@ import type { Element } from './element.js';
 
 /** What elements tell their listeners, with the arguments. A plugin adds its own by augmenting this interface. */
 export interface ElementEvents {
+  /** The element has a new pad. */
   'pad-added': [pad: Pad];
+  /** A pad was unlinked and removed. */
   'pad-removed': [pad: Pad];
   /** Every sometimes pad that this media needs has been added. */
   'no-more-pads': [];
@@ -12,9 +14,11 @@ export interface ElementEvents {
   notify: [name: string, value: unknown];
   /** From a bin, for its own children. */
   'element-added': [element: Element];
+  /** A bin has let go of one of its own children. */
   'element-removed': [element: Element];
   /** From a bin, for elements at any depth. */
   'deep-element-added': [element: Element];
+  /** An element at any depth has left a bin. */
   'deep-element-removed': [element: Element];
   /** From `fakesrc`, `fakesink` and `identity`. To keep the buffer past the call, `share` it. */
   handoff: [buffer: MediaBuffer];

@@ -11,7 +11,9 @@ import { templateCovers } from './pad-list.js';
 
 /** Which pads to link. One that is not named is chosen by its caps. */
 export interface LinkOptions {
+  /** The name of the pad to link from, or of its template. */
   readonly srcPad?: string;
+  /** The name of the pad to link to, or of its template. */
   readonly sinkPad?: string;
 }
 

@@ -12,9 +12,13 @@ import type { State } from './states.js';
 
 /** A chapter or the like, with the ones inside it. */
 export interface TocEntry {
+  /** Where it begins in the media. */
   readonly start: number;
+  /** Where it ends, if that is known. */
   readonly stop?: number;
+  /** Its title and the like. */
   readonly tags: Tags;
+  /** Its parts. */
   readonly entries?: readonly TocEntry[];
 }
 
@@ -38,12 +42,15 @@ export type MissingPlugin = Need & {
 
 /** A camera, a sound card or the like. */
 export interface Device {
+  /** For people. */
   readonly name: string;
   /** Such as `Audio/Sink`. */
   readonly klass: string;
+  /** The formats that it can carry, if known. */
   readonly caps?: Caps;
   /** The element that opens it, and the properties that choose it. */
   readonly element: string;
+  /** What to set on `element`. */
   readonly properties: Readonly<Record<string, string | number | boolean>>;
 }
 

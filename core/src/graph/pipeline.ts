@@ -54,9 +54,11 @@ const PROGRESS_INTERVAL = 100;
 
 /** The outermost bin. It has the bus, chooses the clock and keeps running time. */
 export class Pipeline extends Bin implements AsyncDisposable {
+  /** Nanoseconds of latency; -1 for what the live sources need. */
   @property({ type: 'int', min: -1, description: 'Nanoseconds of latency; -1 for what the live sources need' })
   latency = -1;
 
+  /** Nanoseconds to wait each time it starts to play. */
   @property({ type: 'int', min: 0, description: 'Nanoseconds to wait each time it starts to play' })
   delay = 0;
 
@@ -78,14 +80,17 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** Bins let go of what they plugged as they stop, so this keeps it for `stats`. */
   #lastCensus: Census | undefined;
 
+  /** The clock that it chose when it began to play. */
   override get clock(): Clock | undefined {
     return this.parent ? super.clock : this.#timing.clock;
   }
 
+  /** The time on the clock at which running time was zero. */
   override get baseTime(): number {
     return this.parent ? super.baseTime : this.#timing.baseTime;
   }
 
+  /** The latency that is in force. */
   override get pipelineLatency(): number {
     return this.parent ? super.pipelineLatency : this.#timing.latency;
   }
@@ -162,6 +167,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
     await this.setState('null');
   }
 
+  /** The same as `dispose`, for `await using`. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.dispose();
   }
@@ -269,10 +275,12 @@ export class Pipeline extends Bin implements AsyncDisposable {
     return { runningTime: this.runningTime, latency: this.pipelineLatency, elements };
   }
 
+  /** Applies `latency`. An override must call it. */
   protected override propertyChanged(field: string): void {
     if (field === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
   }
 
+  /** Keeps the clock and running time in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') this.#begin();
     if (transition === 'paused-to-ready') this.#lastCensus ??= census(this);

@@ -163,6 +163,7 @@ export class DeviceMonitor implements AsyncDisposable {
     return Promise.resolve();
   }
 
+  /** The same as `dispose`, for `await using`. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.dispose();
   }

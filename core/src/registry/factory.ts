@@ -8,8 +8,11 @@ import type { Feature } from './features.js';
 export interface PluginInfo {
   /** Its package's name without `@padlink/plugin-` or `padlink-plugin-`. */
   readonly name: string;
+  /** The name of its npm package. */
   readonly package: string;
+  /** The version of its package. */
   readonly version: string;
+  /** What it does, in a line. */
   readonly description: string;
   /** The versions of the SDK that it works with. */
   readonly api: string;
@@ -32,12 +35,17 @@ export function pluginName(packageName: string): string {
 
 /** What the registry knows about an element without loading its code. */
 export class ElementFactory {
+  /** What launch lines call it. */
   readonly name: string;
   /** Keywords joined by `/`. */
   readonly klass: string;
+  /** What it does, in a line. */
   readonly description: string;
+  /** The plugin that provides it. */
   readonly plugin: PluginInfo;
+  /** Those of its elements, with their types and defaults. */
   readonly properties: readonly PropertyDescription[];
+  /** The URIs that its elements read or write. */
   readonly uriSchemes: readonly string[];
   /** @internal */
   readonly _entry: Entry<ElementDescription>;
@@ -81,6 +89,7 @@ export class ElementFactory {
     return this.#intersects('src', Caps.from(caps));
   }
 
+  /** As plain data. */
   toJSON(): object {
     const { name, klass, rank, description, uriSchemes, properties, plugin } = this;
     const { pads } = this._entry.description;

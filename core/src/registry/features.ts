@@ -21,15 +21,19 @@ export interface TypefindInput {
 
 /** A format, and how sure its typefinder is, from 1 to 100. At 100 no other is asked. */
 export interface TypeGuess {
+  /** The format. */
   readonly caps: CapsLike;
+  /** From 1 to 100. */
   readonly probability: number;
 }
 
 /** The declaration of a typefinder. Give `magic` if you can: it is matched without loading your plugin. */
 export interface TypefinderOptions {
+  /** Unique among features of its kind. */
   readonly name: string;
   /** What `magic` identifies, or all that `find` may answer. */
   readonly caps: CapsLike;
+  /** What it does, in a line. */
   readonly description?: string;
   /** The default is `PRIMARY`. */
   readonly rank?: RankLike;
@@ -37,6 +41,7 @@ export interface TypefinderOptions {
   readonly magic?: Magic | readonly Magic[];
   /** How sure a match of `magic` is. The default is 100. */
   readonly probability?: number;
+  /** Tells the format by code, where `magic` cannot. */
   readonly find?: (input: TypefindInput) => MaybePromise<TypeGuess | undefined>;
 }
 
@@ -52,9 +57,11 @@ export interface DeviceWatcher {
 
 /** The declaration of a device provider. */
 export interface DeviceProviderOptions {
+  /** Unique among features of its kind. */
   readonly name: string;
   /** The keywords of all the devices that it can list, such as `Source/Sink/Audio/Device`. */
   readonly klass: string;
+  /** What it does, in a line. */
   readonly description: string;
   /** The default is `PRIMARY`. */
   readonly rank?: RankLike;
@@ -64,6 +71,7 @@ export interface DeviceProviderOptions {
   readonly watch?: (watcher: DeviceWatcher) => MaybePromise<void>;
 }
 
+/** Marks a declared feature. */
 export const KIND = Symbol.for('padlink.feature');
 
 /** A declared typefinder. */

@@ -24,9 +24,13 @@ import type { Runtime } from '../runtime.js';
 export interface ElementQuery {
   /** Keywords combined with `&`, `|`, `!` and parentheses, such as `Decoder & (Audio | Video)`. */
   readonly klass?: string;
+  /** Formats of which a sink pad must take some. */
   readonly accepts?: CapsLike;
+  /** Formats of which a source pad must give some. */
   readonly produces?: CapsLike;
+  /** The lowest rank to list. */
   readonly minRank?: RankLike;
+  /** A scheme that it must read or write, such as `https`. */
   readonly uriScheme?: string;
   /** A plugin's name or its package's. */
   readonly plugin?: string;
@@ -34,17 +38,25 @@ export interface ElementQuery {
 
 /** What a rescan found, compared with before. */
 export interface RegistryChanges {
+  /** The plugins that are new. */
   readonly added: readonly PluginInfo[];
+  /** The plugins that are gone. */
   readonly removed: readonly PluginInfo[];
+  /** The plugins that were scanned again. */
   readonly changed: readonly PluginInfo[];
 }
 
 /** A feature of any kind, in a listing. */
 export interface FeatureInfo {
+  /** What sort of feature it is. */
   readonly kind: FeatureDescription['kind'];
+  /** Unique among features of its kind. */
   readonly name: string;
+  /** What it does, in a line. */
   readonly description: string;
+  /** Its rank, after any override. */
   readonly rank: number;
+  /** The plugin that provides it. */
   readonly plugin: PluginInfo;
 }
 

@@ -1,5 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 
+/** The domain of each code. */
 const DOMAINS = {
   failed: 'core',
   syntax: 'core',
@@ -49,7 +50,9 @@ const SYSTEM_CODES: Record<string, ErrorCode> = {
 
 /** Every error and warning of padlink. Its message is written for a person. */
 export class MediaError extends Error {
+  /** As in every error, the name of its class. */
   override readonly name = 'MediaError';
+  /** Whose fault it is. */
   readonly domain: ErrorDomain;
   /** Facts for programs, such as the caps that did not fit. */
   readonly details: Record<string, unknown>;
@@ -57,6 +60,7 @@ export class MediaError extends Error {
   element: string | undefined;
 
   constructor(
+    /** What went wrong, for programs. */
     readonly code: ErrorCode,
     message: string,
     options: { details?: Record<string, unknown>; cause?: unknown } = {},

@@ -3,6 +3,7 @@ import { kebabCase, shorten, suggestion } from './text.js';
 
 const MEBIBYTE = 1024 * 1024;
 
+/** Each limit, with its usual value. */
 const TABLE = {
   pixels: { usual: 16384 * 16384, unit: 'pixels in a picture' },
   channels: { usual: 64, unit: 'audio channels' },

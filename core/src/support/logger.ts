@@ -1,6 +1,7 @@
 import { MediaError } from './errors.js';
 import { printable } from './text.js';
 
+/** The number of each level, as in GStreamer. */
 const LEVELS = { none: 0, error: 1, warning: 2, info: 4, debug: 5, trace: 7 };
 
 /** The writers of one category. A level that is off is absent, so `log.debug?.(text)` does not even build its text. */

@@ -8,6 +8,7 @@ export type SegmentInit = Partial<
 
 /** The part of a stream that plays, and how its timestamps map to running time and stream time. Immutable. */
 export class Segment {
+  /** The unit of its positions. */
   readonly format: Format;
   /** The speed at which sinks play it; negative is backwards. */
   readonly rate: number;
@@ -75,6 +76,7 @@ export class Segment {
 
   /** The part of an interval that lies inside the segment. */
   clip(start: number, stop: number): { start: number; stop: number } | undefined;
+  /** As the other form, for an interval that may have no end. */
   clip(start: number, stop?: number): { start: number; stop: number | undefined } | undefined;
   clip(start: number, stop?: number): { start: number; stop: number | undefined } | undefined {
     if (this.stop !== undefined && (start > this.stop || (start === this.stop && this.start !== this.stop)))

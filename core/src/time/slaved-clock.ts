@@ -3,8 +3,11 @@ import { SECOND } from './units.js';
 
 /** The time `external` is shown when the underlying clock shows `internal`, and from there on it runs at `rate`. */
 export interface Calibration {
+  /** A time on the underlying clock. */
   readonly internal: number;
+  /** The master's time at that moment. */
   readonly external: number;
+  /** How fast the master runs against the underlying clock. */
   readonly rate: number;
 }
 
@@ -24,6 +27,7 @@ export class SlavedClock extends Clock {
     this.#internal = internal;
   }
 
+  /** The underlying time, calibrated. */
   now(): number {
     const { internal, external, rate } = this.calibration;
     return (this.#latest = Math.max(this.#latest, Math.round(external + (this.#internal.now() - internal) * rate)));

@@ -12,6 +12,7 @@ export class TestClock extends Clock {
     this.#time = start;
   }
 
+  /** The time that the test has moved it to. */
   now(): number {
     return this.#time;
   }
@@ -43,6 +44,7 @@ export class TestClock extends Clock {
     return time;
   }
 
+  /** Waits for the test to move it. */
   protected override schedule(time: number, fire: () => void): () => void {
     const wait = { time, fire };
     if (time <= this.#time) fire();

@@ -25,11 +25,14 @@ import { Outbox } from '../codec/outbox.js';
  * data, or in a live pipeline until the data is overdue, and handles flushes, seeks and the end of the streams.
  */
 export abstract class Aggregator extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['src'] as const;
 
+  /** Further nanoseconds to wait for a live input that is late. */
   @property({ type: 'int', min: 0, description: 'Further nanoseconds to wait for a live input that is late' })
   latency = 0;
 
+  /** The pad that data leaves through. */
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.#srcEvent(event),
     queries: {
@@ -120,6 +123,7 @@ export abstract class Aggregator extends Element {
     return (this.earliest as InputQueue | undefined)?.headTime;
   }
 
+  /** In the order in which their pads were made. */
   protected get inputs(): readonly AggregatorInput[] {
     return this.#inputs;
   }
@@ -152,10 +156,12 @@ export abstract class Aggregator extends Element {
     this.#is.configured = false;
   }
 
+  /** What the base class itself holds back. */
   protected override get baseHeldTime(): number {
     return this.latency + this.span;
   }
 
+  /** Adds an input. */
   protected override padRequested(name: string): SinkPad {
     // Listeners hear of the pad, and may ask for its caps, before its queue exists.
     let queue: InputQueue | undefined = undefined;
@@ -178,16 +184,19 @@ export abstract class Aggregator extends Element {
     return pad;
   }
 
+  /** Drops what the input holds. An override must call it. */
   protected override padReleased(released: Pad): void {
     this.#inputs.find(({ pad }) => pad === released)?.clear('flushing');
     this.#inputs = this.#inputs.filter(({ pad }) => pad !== released);
     this.#pace.wake();
   }
 
+  /** Announces a new `latency`. An override must call it. */
   protected override propertyChanged(field: string): void {
     if (field === 'latency') this.post({ type: 'latency' });
   }
 
+  /** Ends the waits of the base class. An override must call it. */
   protected override async halt(): Promise<void> {
     this.#is.running = false;
     this.#stopInputs('flushing');
@@ -196,6 +205,7 @@ export abstract class Aggregator extends Element {
     this.#pace.reset();
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
       this.#is = { running: true, playing: false, configured: false, progressing: false };

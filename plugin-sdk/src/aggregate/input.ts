@@ -5,8 +5,11 @@ import type { MaybePromise } from '@padlink/core/plugin';
 
 /** One input of an aggregator. Its caps and segment are those of the buffer at its head. */
 export interface AggregatorInput {
+  /** The pad that it arrives through. */
   readonly pad: SinkPad;
+  /** Its format, once that is known. */
   readonly caps: Caps | undefined;
+  /** Maps its timestamps to running time. */
   readonly segment: Segment;
   /** The tags of its stream, over those of its file. */
   readonly tags: Tags;

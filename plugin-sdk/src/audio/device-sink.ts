@@ -13,6 +13,7 @@ import type { AudioOutput } from './writer.js';
  * loop is busy. It pauses, flushes, drains and recovers for the driver, which only moves frames.
  */
 export abstract class AudioDeviceSink extends AudioSink {
+  /** Microseconds of sound that the device takes at a time. */
   @property({
     type: 'int',
     min: 1000,
@@ -23,24 +24,30 @@ export abstract class AudioDeviceSink extends AudioSink {
 
   readonly #device = new HeldDevice(this);
 
+  /** What opens the device on the worker. */
   protected abstract get driver(): AudioDriver;
 
+  /** Opens the device. */
   protected override open(signal: AbortSignal): MaybePromise<void> {
     return this.#device.open(this.driver, signal);
   }
 
+  /** Opens the device again if its properties name another. */
   protected override start(signal: AbortSignal): MaybePromise<void> {
     return this.#device.open(this.driver, signal);
   }
 
+  /** Lets go of the device. */
   protected override close(): MaybePromise<void> {
     return this.#device.close();
   }
 
+  /** It copies samples into its ring buffer at once. */
   protected override get keepsBytes(): boolean {
     return false;
   }
 
+  /** What the device can play. */
   protected override acceptedCaps(): Caps {
     return this.#device.caps ?? this.sink.template.caps;
   }

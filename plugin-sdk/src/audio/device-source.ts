@@ -16,9 +16,11 @@ const MICROSECOND = 1000;
  * buffer. Buffers carry the running time of their capture, and the first after an overrun is marked `discont`.
  */
 export abstract class AudioDeviceSource extends Source {
+  /** Microseconds of sound that it can hold. */
   @property({ type: 'int', min: 10_000, max: 10_000_000, description: 'Microseconds of sound that it can hold' })
   bufferTime = 200_000;
 
+  /** Microseconds of sound in each buffer. */
   @property({ type: 'int', min: 1000, max: 5_000_000, description: 'Microseconds of sound in each buffer' })
   latencyTime = 10_000;
 
@@ -30,12 +32,15 @@ export abstract class AudioDeviceSource extends Source {
   /** No sample is stamped with a time before this. */
   #earliest = 0;
 
+  /** What opens the device on the worker. */
   protected abstract get driver(): AudioDriver;
 
+  /** It always is. */
   override get live(): boolean {
     return true;
   }
 
+  /** A clock that follows the device. */
   override provideClock(): Clock {
     return (this.#deviceClock ??= new AudioClock(this.runtime.clock, () => {
       const captured = this.#leading ? this.#input?.captured : undefined;
@@ -43,49 +48,60 @@ export abstract class AudioDeviceSource extends Source {
     }));
   }
 
+  /** It does, from the time of capture. */
   protected override get stampsRunningTime(): boolean {
     return true;
   }
 
+  /** One period of the device. */
   protected override get latency(): number {
     return this.#input?.period ?? this.latencyTime * MICROSECOND;
   }
 
+  /** What its ring buffer holds. */
   protected override get maxLatency(): number {
     return Math.max(this.bufferTime * MICROSECOND, this.latency);
   }
 
+  /** Opens the device. */
   protected override open(signal: AbortSignal): MaybePromise<void> {
     return this.#device.open(this.driver, signal);
   }
 
+  /** Opens the device again if its properties name another. */
   protected override start(signal: AbortSignal): MaybePromise<void> {
     this.#earliest = 0;
     return this.#device.open(this.driver, signal);
   }
 
+  /** Ends the capture. */
   protected override stop(): MaybePromise<void> {
     this.#info = this.#input = undefined;
     return this.#device.thread.stop();
   }
 
+  /** Lets go of the device. */
   protected override close(): MaybePromise<void> {
     return this.#device.close();
   }
 
+  /** What the device can capture. */
   protected override availableCaps(): Caps {
     return this.#device.caps ?? this.src.template.caps;
   }
 
+  /** Prefers 16-bit stereo at 44,100 Hz. */
   protected override fixate(caps: Caps): Caps {
     const usual = caps.intersect('audio/x-raw, format=S16LE');
     return (usual.isEmpty ? caps : usual).fixate({ rate: 44100, channels: 2 });
   }
 
+  /** Notes the format to capture in. */
   protected override configure(caps: Caps): void {
     this.#info = AudioInfo.fromCaps(caps);
   }
 
+  /** Waits for a period of samples. */
   protected async create(signal: AbortSignal): Promise<MediaBuffer | undefined> {
     const { thread } = this.#device;
     const input = this.#input && this.#input.info === this.#info ? this.#input : await this.#setUp();
@@ -103,6 +119,7 @@ export abstract class AudioDeviceSource extends Source {
     return buffer;
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     // The time up to now must be counted the way that the device spent it.
     this.#deviceClock?.now();

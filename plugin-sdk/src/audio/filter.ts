@@ -15,6 +15,7 @@ export abstract class AudioFilter extends Transform {
   /** Called before the first buffer, and again whenever the format changes. */
   protected setup?(info: AudioInfo): void;
 
+  /** Calls `setup`. */
   protected override configure(caps: Caps): void {
     this.#info = AudioInfo.fromCaps(caps);
     if (this.#info.format !== 'F32LE' || this.#info.planar) {
@@ -26,6 +27,7 @@ export abstract class AudioFilter extends Transform {
     this.setup?.(this.#info);
   }
 
+  /** Calls `process`. */
   protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
     const bytes = buffer.writable();
     const samples = viewAs(Float32Array, bytes);

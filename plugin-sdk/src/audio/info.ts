@@ -29,14 +29,19 @@ export type AudioInfoInit = Pick<AudioInfo, 'format' | 'rate' | 'channels'> &
 
 /** One format of raw audio. A frame is one sample of every channel. */
 export class AudioInfo {
+  /** How a sample is stored. */
   readonly format: AudioFormat;
+  /** Frames a second. */
   readonly rate: number;
+  /** How many channels there are. */
   readonly channels: number;
   /** A buffer holds all of the first channel, then all of the second, and so on. Caps call it `non-interleaved`. */
   readonly planar: boolean;
   /** Which speakers the channels are for, in the order of the bits, which are GStreamer's. */
   readonly channelMask: bigint | undefined;
+  /** The bytes of one sample of one channel. */
   readonly bytesPerSample: number;
+  /** The bytes of one sample of every channel. */
   readonly bytesPerFrame: number;
 
   constructor({ format, rate, channels, planar = false, channelMask }: AudioInfoInit) {
@@ -63,6 +68,7 @@ export class AudioInfo {
     });
   }
 
+  /** As fixed caps. */
   toCaps(): Caps {
     const { format, rate, channels, channelMask } = this;
     const layout = this.planar ? 'non-interleaved' : 'interleaved';
@@ -106,8 +112,11 @@ export class AudioInfo {
   }
 }
 
-interface TypedArrayClass<T> {
+/** A class such as `Float32Array`. */
+export interface TypedArrayClass<T> {
+  /** The size of one element. */
   readonly BYTES_PER_ELEMENT: number;
+  /** A view of memory. */
   new (buffer: ArrayBufferLike, byteOffset: number, length: number): T;
 }
 

@@ -23,6 +23,7 @@ const FASTEST = 16;
  * device, or else holds the device to the pipeline's clock, and it places every buffer by its timestamp.
  */
 export abstract class AudioSink extends Sink {
+  /** Microseconds of sound to keep queued. */
   @property({ type: 'int', min: 10_000, max: 10_000_000, description: 'Microseconds of sound to keep queued' })
   bufferTime = 200_000;
 
@@ -37,6 +38,7 @@ export abstract class AudioSink extends Sink {
   /** Opens the device in a format. The base class closes it, when the format changes or the stream stops. */
   protected abstract openOutput(info: AudioInfo): MaybePromise<AudioOutput>;
 
+  /** A clock that follows the device. */
   override provideClock(): Clock {
     const heard = (): number | undefined => {
       const time = this.#playing && this.#leading ? this.#writer?.heard : undefined;
@@ -46,10 +48,12 @@ export abstract class AudioSink extends Sink {
     return (this.#deviceClock ??= new AudioClock(this.runtime.clock, heard, starting));
   }
 
+  /** What is kept queued, and the latency of the device. */
   protected override get lead(): number {
     return this.#depth + (this.#writer?.output.latency ?? 0);
   }
 
+  /** Opens the device, or notes the next format. */
   protected override async configure(caps: Caps): Promise<void> {
     const info = AudioInfo.fromCaps(caps);
     if (info.planar) throw new MediaError('negotiation', `${this.name} plays only interleaved audio; add audioconvert`);
@@ -57,6 +61,7 @@ export abstract class AudioSink extends Sink {
     if (!this.#writer) await this.#open(this.#info ?? info);
   }
 
+  /** Queues the samples at their time. */
   protected render(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void> {
     const writer = this.#writer;
     const info = this.#info;
@@ -65,14 +70,17 @@ export abstract class AudioSink extends Sink {
     return this.#writeWhenReady(info, buffer, signal);
   }
 
+  /** Waits until everything has been heard. */
   protected override finish(signal: AbortSignal): Promise<void> {
     return this.#drain(signal);
   }
 
+  /** Discards what is queued. */
   protected override flush(): void {
     this.#writer?.output.discard();
   }
 
+  /** Pauses or resumes the device. */
   protected override playingChanged(playing: boolean): void {
     // The time up to now must be counted the way that the device spent it.
     this.#deviceClock?.now();
@@ -81,6 +89,7 @@ export abstract class AudioSink extends Sink {
     this.#wake();
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;

@@ -23,6 +23,7 @@ export interface AudioOutput {
   setPaused(paused: boolean): void;
   /** Throws away what is queued. */
   discard(): void;
+  /** Lets go of the device. */
   close(): MaybePromise<void>;
 }
 

@@ -24,8 +24,10 @@ const HOPELESS = SECOND / 2;
  * plays in reverse, rests while its output is unlinked, and rides out damaged packets.
  */
 export abstract class Decoder extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['sink', 'src'] as const;
 
+  /** Damaged packets in a row that it skips before failing; -1 for no limit. */
   @property({
     type: 'int',
     min: -1,
@@ -33,11 +35,13 @@ export abstract class Decoder extends Element {
   })
   maxErrors = 100;
 
+  /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#sinkEvent(event),
   });
 
+  /** The pad that data leaves through. */
   protected readonly src: SrcPad = this.addSrcPad('src', { event: (event) => this.#srcEvent(event) });
 
   readonly #timing = new DecodedTiming();
@@ -81,6 +85,7 @@ export abstract class Decoder extends Element {
     return { late: this.#qos.dropped };
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;

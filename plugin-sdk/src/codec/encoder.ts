@@ -29,8 +29,10 @@ function withoutCodecTags(tags: Tags): Tags {
  * blocks of the codec's size, takes requests for keyframes, and gives packets their times.
  */
 export abstract class Encoder extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['sink', 'src'] as const;
 
+  /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => (this.#work ? this.#work.then(() => this.#chain(buffer)) : this.#chain(buffer)),
     event: (event) =>
@@ -45,6 +47,7 @@ export abstract class Encoder extends Element {
     },
   });
 
+  /** The pad that data leaves through. */
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => (!this.#input.audio && this.#keyframes.take(event)) || this.src.forward(event),
   });
@@ -94,11 +97,16 @@ export abstract class Encoder extends Element {
   /** Forgets what it holds, at a flush. */
   protected flush?(): MaybePromise<void>;
 
-  /** @deprecated Override `heldTime`. */
+  /**
+   * How long the codec holds its input back.
+   *
+   * @deprecated Override `heldTime`.
+   */
   protected get latency(): number {
     return 0;
   }
 
+  /** What the base class itself holds back. */
   protected override get baseHeldTime(): number {
     return this.latency + (this.#input.audio?.durationOf(this.blockFrames ?? 0) ?? 0);
   }
@@ -117,10 +125,12 @@ export abstract class Encoder extends Element {
     this.#outbox.add(packet);
   }
 
+  /** Ends the waits of the base class. An override must call it. */
   protected override async halt(): Promise<void> {
     await this.#work;
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;

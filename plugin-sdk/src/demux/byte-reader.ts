@@ -14,6 +14,7 @@ const EVENTS_AHEAD = 256;
 
 /** Thrown by a read that a flush, a stop or a failure upstream cut short. Let it pass: the base class handles it. */
 export class ReadInterrupted extends Error {
+  /** As in every error, the name of its class. */
   override readonly name = 'ReadInterrupted';
 }
 

@@ -37,8 +37,10 @@ const PAD_NAMES: Record<StreamType, string> = {
  * Where upstream is live or sends a time segment, the base class moves the packets' times into upstream's.
  */
 export abstract class Demuxer extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads: readonly PadDirection[] = ['sink'];
 
+  /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.sinkBuffer(buffer),
     event: (event) => this.sinkEvent(event),
@@ -127,6 +129,7 @@ export abstract class Demuxer extends Element {
     return 'stated';
   }
 
+  /** What the base class itself holds back. */
   protected override get baseHeldTime(): number {
     return this.#upstreamTime.held;
   }
@@ -198,10 +201,12 @@ export abstract class Demuxer extends Element {
     return this.#phase === 'idle' ? after(this.#pass(event), () => true) : this.#reader.feedEvent(event);
   }
 
+  /** Ends the waits of the base class. An override must call it. */
   protected override halt(): Promise<void> {
     return this.#streamer.halt();
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
       this.#stopped = signal;

@@ -9,6 +9,7 @@ import type { PacketTiming } from './packet.js';
  * and passes on a stream that a demuxer has framed already.
  */
 export abstract class Parser extends Demuxer {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['sink', 'src'] as const;
 
   #framed = false;
@@ -18,14 +19,17 @@ export abstract class Parser extends Demuxer {
     return isFramed(caps) ? caps : undefined;
   }
 
+  /** Where the times of its frames come from. */
   protected override get packetTiming(): PacketTiming {
     return 'counted';
   }
 
+  /** Passes a framed buffer on, and else has it parsed. */
   protected override sinkBuffer(buffer: MediaBuffer): FlowResult {
     return this.#framed ? this.srcPads[0].push(buffer) : super.sinkBuffer(buffer);
   }
 
+  /** Passes the events of a framed stream on. */
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     const caps = event.type === 'caps' ? this.framedCaps(event.caps) : undefined;
     if (!caps) return this.#framed ? this.sink.forward(event) : super.sinkEvent(event);
@@ -35,6 +39,7 @@ export abstract class Parser extends Demuxer {
     return src.pushEvent({ type: 'caps', caps });
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') this.#framed = false;
     return super.changeState(transition, signal);

@@ -25,17 +25,22 @@ const LARGEST_JOINED = 4096;
 
 /** The base of elements that consume a stream. It prerolls, waits for the clock, drops what is late, and posts EOS. */
 export abstract class Sink extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['sink'] as const;
 
+  /** Wait for the clock before rendering each buffer. */
   @property({ description: 'Wait for the clock before rendering each buffer' })
   sync = true;
 
+  /** Keep the pipeline from finishing its change to PAUSED until data has arrived. */
   @property({ description: 'Keep the pipeline from finishing its change to PAUSED until data has arrived' })
   async = true;
 
+  /** Nanoseconds by which to render later; negative is earlier. */
   @property({ type: 'int', description: 'Nanoseconds by which to render later; negative is earlier' })
   tsOffset = 0;
 
+  /** Nanoseconds past its end after which a buffer is dropped; -1 for never. */
   @property({
     type: 'int',
     min: -1,
@@ -43,12 +48,15 @@ export abstract class Sink extends Element {
   })
   maxLateness = -1;
 
+  /** Tell upstream how late buffers are, so that it can skip work. */
   @property({ description: 'Tell upstream how late buffers are, so that it can skip work' })
   qos = false;
 
+  /** Nanoseconds that a live pipeline is given to process a buffer. */
   @property({ type: 'int', min: 0, description: 'Nanoseconds that a live pipeline is given to process a buffer' })
   processingDeadline = 20 * MILLISECOND;
 
+  /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     chainList: (buffers) => this.#chainList(buffers),
@@ -141,19 +149,23 @@ export abstract class Sink extends Element {
     return this.baseTime + runningTime + this.pipelineLatency + this.tsOffset;
   }
 
+  /** It always is. */
   override get isSink(): boolean {
     return true;
   }
 
+  /** Whether it has played all of its stream. */
   override get ended(): boolean {
     return this.#ended;
   }
 
+  /** Answers what it knows itself, and asks upstream for the rest. */
   override query<Q extends Query>(query: Q): Answer<Q> {
     if (query.type === 'latency') return this.#latency() as Answer<Q>;
     return (answerAtSink(query, this.sink, this.#timeline, () => this.#position()) as Answer<Q>) ?? super.query(query);
   }
 
+  /** Takes steps and changes of rate, and sends other events upstream. */
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (event.type === 'step') return this.#step(event.until);
     if (event.type !== 'instant-rate-change' && event.type !== 'instant-rate-sync') return super.sendEvent(event);
@@ -165,10 +177,12 @@ export abstract class Sink extends Element {
     return { rendered: this.#judge.processed, late: this.#judge.dropped };
   }
 
+  /** Ends the waits of the base class. An override must call it. */
   protected override halt(): void {
     this.#gate.interrupt();
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
       this.#judge = new LatenessJudge(this, this.#timeline);

@@ -6,6 +6,7 @@ import { Source } from './source.js';
 
 /** The base of sources of bytes, such as files and pipes. One that is `seekable` also offers random access. */
 export abstract class ByteSource extends Source {
+  /** The most bytes in one buffer that it pushes. */
   @property({ type: 'int', min: 1, max: 1 << 30, description: 'The most bytes in one buffer that it pushes' })
   blocksize = 65536;
 
@@ -31,10 +32,12 @@ export abstract class ByteSource extends Source {
     return false;
   }
 
+  /** Its positions are bytes. */
   protected override get format(): Format {
     return 'bytes';
   }
 
+  /** Reads the next block to push. */
   protected create(signal: AbortSignal): MaybePromise<MediaBuffer | undefined> {
     const offset = this.#offset;
     return after(
@@ -46,16 +49,19 @@ export abstract class ByteSource extends Source {
     );
   }
 
+  /** Moves the offset of the next block. */
   protected override seekTo(offset: number): void {
     this.#offset = offset;
     this.#pulled = false;
   }
 
+  /** Offers random access if it is `seekable`. */
   protected override offerPull(): boolean {
     const whole = this.seekable && this.numBuffers < 0;
     return (this.#pulled ??= whole && this.src.offerPull({ size: this.length, immediate: this.immediate }));
   }
 
+  /** Serves a pull by `read`. */
   protected override readRange(offset: number, size: number, into?: Buffer): PullResult {
     if (this.ending) return 'eos';
     if (this.#waiting && !this.#pulling.signal.aborted) {
@@ -75,6 +81,7 @@ export abstract class ByteSource extends Source {
       .finally(() => (this.#waiting &&= signal.aborted));
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     if (transition === 'ready-to-paused') {
       this.#offset = 0;

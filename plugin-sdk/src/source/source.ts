@@ -6,11 +6,14 @@ import { Streamer } from './streamer.js';
 
 /** The base of elements that produce a stream. It runs the task, negotiates, seeks, and keeps live sources in time. */
 export abstract class Source extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['src'] as const;
 
+  /** Buffers to send before ending; -1 for no limit. */
   @property({ type: 'int', min: -1, description: 'Buffers to send before ending; -1 for no limit' })
   numBuffers = -1;
 
+  /** The pad that data leaves through. */
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.#event(event),
     range: (offset, size, into) => this.readRange?.(offset, size, into) ?? 'error',
@@ -84,6 +87,7 @@ export abstract class Source extends Element {
     return declared ? (this.getProperty('uri') as string | undefined) : undefined;
   }
 
+  /** By default, whether it has `seekTo` and is not live. */
   protected get seekable(): boolean {
     return this.seekTo !== undefined && !this.live;
   }
@@ -131,6 +135,7 @@ export abstract class Source extends Element {
     if (this.src.takeReconfigure()) this.#negotiate();
   }
 
+  /** Ends the stream after the buffer that is on its way. */
   override endStream(): void {
     if (this.#ending || this.src.flushing) return;
     this.#ending = true;
@@ -142,10 +147,12 @@ export abstract class Source extends Element {
     return this.#ending;
   }
 
+  /** Ends the waits of the base class. An override must call it. */
   protected override halt(): Promise<void> {
     return this.#streamer.halt();
   }
 
+  /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
     await super.changeState(transition, signal);
     this.#playing = transition === 'paused-to-playing';

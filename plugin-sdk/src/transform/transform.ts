@@ -29,8 +29,10 @@ const BREAKS = new Set<DownstreamEvent['type']>([
  * and with `Video` in its klass skips pictures that would be late.
  */
 export abstract class Transform extends Element {
+  /** The pads that this base class makes. */
   static override readonly basePads = ['sink', 'src'] as const;
 
+  /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.sinkEvent(event),
@@ -41,6 +43,7 @@ export abstract class Transform extends Element {
     },
   });
 
+  /** The pad that data leaves through. */
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.srcEvent(event),
     queries: {

@@ -14,11 +14,13 @@ export abstract class VideoFilter extends Transform {
   /** Called before the first buffer, and again whenever the format changes. */
   protected setup?(info: VideoInfo): void;
 
+  /** Calls `setup`. */
   protected override configure(caps: Caps): void {
     this.#info = VideoInfo.fromCaps(caps);
     this.setup?.(this.#info);
   }
 
+  /** Calls `process`. */
   protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
     return after(this.process(buffer.writable(), this.#info!, buffer), () => buffer);
   }

@@ -2,21 +2,21 @@ import { Caps, Fraction, MediaBuffer, MediaError, SECOND } from '@padlink/core';
 import { isSameLayout, StridedFrame } from './layout.js';
 import type { VideoLayout, VideoPlane } from './layout.js';
 
-/** A plane stores `bytes` for each block of `across` by `down` pixels. */
-type PlaneShape = readonly [bytes: number, across: number, down: number];
-
-const packed = (bytes: number, across = 1): PlaneShape[] => [[bytes, across, 1]];
-const planar = (bytes: number, across: number, down: number): PlaneShape[] => [
+const packed = (bytes: number, across = 1): [bytes: number, across: number, down: number][] => [[bytes, across, 1]];
+const planar = (bytes: number, across: number, down: number): [bytes: number, across: number, down: number][] => [
   [bytes, 1, 1],
   [bytes, across, down],
   [bytes, across, down],
 ];
-const semiPlanar = (bytes: number): PlaneShape[] => [
+const semiPlanar = (bytes: number): [bytes: number, across: number, down: number][] => [
   [bytes, 1, 1],
   [2 * bytes, 2, 2],
 ];
-const withAlpha = (planes: PlaneShape[]): PlaneShape[] => [...planes, planes[0]];
+const withAlpha = (
+  planes: [bytes: number, across: number, down: number][],
+): [bytes: number, across: number, down: number][] => [...planes, planes[0]];
 
+/** The planes of each format. A plane stores `bytes` for each block of `across` by `down` pixels. */
 const SHAPES = {
   I420: planar(1, 2, 2),
   YV12: planar(1, 2, 2),
