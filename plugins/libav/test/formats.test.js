@@ -77,7 +77,7 @@ for (const [name, line, mode] of [
   });
 }
 
-t.test('WAV with a rarer codec is read by the library', async (t) => {
+t.test('WAV with a rarer codec is read by FFmpeg', async (t) => {
   const g722 = riffChunk('fmt ', 0x8f, 2, 1, 0, little(16000), little(8000), 1, 0, 4, 0);
   const file = riffChunk('RIFF', 'WAVE', g722, riffChunk('data', Buffer.alloc(800, 0xfa)));
   const result = await play(file, 'decodebin');

@@ -117,6 +117,16 @@ t.test('interleaving live streams adds nothing to the slower one', (t) =>
   ),
 );
 
+t.test('text that has fallen silent does not hold up live video', (t) =>
+  check(
+    t,
+    [['matroskamux', FRAME]],
+    (muxer) => `${VIDEO} ! ${H264} ! ${muxer} name=mux ! ${STREAM}
+      appsrc name=text is-live=true format=time caps=text/x-raw,format=utf8 ! mux.subtitle_0`,
+    PICTURES,
+  ),
+);
+
 t.test('a live recording keeps its clusters and pages, and they are in the latency', (t) => {
   const folder = t.testdir();
   return check(

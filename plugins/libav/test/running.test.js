@@ -111,7 +111,7 @@ t.test('a pipeline stops while its source is stalled', async (t) => {
   );
 });
 
-t.test('the process can exit while the library waits for input, and prints nothing', async (t) => {
+t.test('the process can exit while FFmpeg waits for input, and prints nothing', async (t) => {
   const script = `
     import { build, fixture } from ${JSON.stringify(new URL('./support/play.js', import.meta.url))};
     const { pipeline } = await build(fixture('tone.flac'), 'flacparse ! flacdec', { mode: 'stalled', onStall() {} });

@@ -8,7 +8,7 @@ const SURROUND = 'channels=6,channel-mask=(bitmask)0x3f';
 /** Loud enough to be clipped after a lossy codec. */
 const SOUND = 'audiotestsrc wave=white-noise volume=1 num-buffers=12 ! audio/x-raw,rate=48000';
 
-/** Decodes and converts a file, and counts the buffers that were copied out of the library before their conversion. */
+/** Decodes and converts a file, and counts the buffers that were copied out of FFmpeg before their conversion. */
 async function converted(file, format, isNative) {
   const [chunks, before] = [[], []];
   const watch = (buffer) => {
@@ -31,7 +31,7 @@ for (const [name, input, encoder] of [
   ['mono MP3', 'channels=1', 'lamemp3enc'],
   ['24-bit FLAC', 'channels=2,format=S32LE', 'flacenc'],
 ]) {
-  t.test(`the library converts ${name} to the very samples that audioconvert does`, async (t) => {
+  t.test(`FFmpeg converts ${name} to the very samples that audioconvert does`, async (t) => {
     const file = join(folder, name);
     await (
       await runtime.launch([`${SOUND},${input} ! audioconvert ! ${encoder} ! filesink`, `location=${file}`])

@@ -52,6 +52,8 @@ export interface CodecQuirks {
   /** How long a frame lasts with so many samples of `padding`, if that can be told. */
   paddedDuration?(frame: MediaBuffer, padding: number, grid: SampleGrid): number | undefined;
 
+  /** Options that keep a decoder with threads of its own from holding pictures back. */
+  readonly liveDecoderOptions?: Readonly<Record<string, string>>;
   /** It may decode pictures in another order than it shows them. */
   readonly reorders?: boolean;
   /** Its frames say for themselves what size they are. */

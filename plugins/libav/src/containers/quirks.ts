@@ -9,6 +9,7 @@ import type { OpenRequest } from '../demux/reader/types.js';
 import { AU_QUIRKS } from './au/reading.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
+import { FLV_QUIRKS } from './flv/reading.js';
 import { MATROSKA_QUIRKS } from './matroska/reading.js';
 import { MP4_QUIRKS } from './mp4/reading.js';
 import { MPEGPS_QUIRKS } from './mpegps/reading.js';
@@ -46,6 +47,8 @@ export interface ContainerQuirks {
   readonly countsPriming?: boolean;
   /** Its header says all that decoders need, so FFmpeg need not look at live frames first. */
   readonly hasFullHeader?: boolean;
+  /** Waits for the streams that a live file announces, and gives the time by which the last has begun. */
+  awaitStreams?(input: Input, start: number): number;
   /** Taggers append to its files. */
   readonly isTaggedAtEnd?: boolean;
   /** FFmpeg's demuxer may be let to seek in a pipe. */
@@ -64,6 +67,7 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   mpegts: MPEGTS_QUIRKS,
   mpeg: MPEGPS_QUIRKS,
   flac: FLAC_QUIRKS,
+  flv: FLV_QUIRKS,
   au: AU_QUIRKS,
   avi: CHUNKED,
   wav: CHUNKED,

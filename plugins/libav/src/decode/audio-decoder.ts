@@ -36,7 +36,7 @@ export abstract class AudioDecoder extends LibavDecoder {
   #output: Output | undefined;
   /** A seek may land inside a frame, so the first packet after one need not decode. */
   #afterSeek = false;
-  /** It holds something of the packets so far. */
+  /** The codec holds something of the packets so far. */
   #isPrimed = false;
   /** Where the frames so far end. */
   #end: number | undefined;

@@ -100,7 +100,7 @@ function codecsFor(element: string): Codec[] {
   return fitting ? [fitting] : Codec.getCodecList();
 }
 
-/** An element for each decoder of FFmpeg that works without special hardware. */
+/** An element for each of FFmpeg's decoders that works without special hardware. */
 export const decoders = generateFeatures((only) =>
   (only === undefined ? Codec.getCodecList() : codecsFor(only))
     .filter(isUsable)

@@ -14,13 +14,14 @@ import {
   AVERROR_INVALIDDATA,
   FF_THREAD_SLICE,
 } from 'node-av/constants';
-import type { CodecContext, Frame, Packet } from 'node-av/lib';
+import { avGetCodecName, type CodecContext, type Frame, type Packet } from 'node-av/lib';
+import { codecQuirks } from '../codecs/quirks.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { asStated } from '../formats/stated.js';
 import { offload } from '../native/calls.js';
-import { FrameMemory } from '../native/frame-memory.js';
 import { toNanoseconds, toTimestamp } from '../native/ffmpeg.js';
+import { FrameMemory } from '../native/frame-memory.js';
 import { LibavDecoder } from './libav-decoder.js';
 import { PictureFitter } from './picture-fitter.js';
 
@@ -36,8 +37,8 @@ const USUAL_DURATION = SECOND / 25;
 /** Threads that each take a picture would hold that many back. */
 function avoidFrameThreads(context: CodecContext): void {
   context.threadType = FF_THREAD_SLICE;
-  // libdav1d has threads of its own. No other decoder has this option.
-  context.setOption('max_frame_delay', '1');
+  const { liveDecoderOptions = {} } = codecQuirks(avGetCodecName(context.codecId) ?? '');
+  for (const [name, value] of Object.entries(liveDecoderOptions)) context.setOption(name, value);
 }
 
 /** Decodes video off the pipeline's thread, on as many cores as the codec can use. Live video shares only its slices. */

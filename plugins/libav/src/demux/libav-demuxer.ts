@@ -25,10 +25,28 @@ import { spoolOf } from './reader/spool.js';
 import type { ContainerReader, Header, OpenRequest, Sample, Stop, StreamFacts } from './reader/types.js';
 import { StreamWriter } from './stream-writer.js';
 
+const BLANK_TAIL = 4 * 1024 * 1024;
+const BLANK_PROBE = 4096;
+
 /** The formats that input with these caps may be in. */
 function formatsFor({ types }: FormatRow, caps: Caps | undefined): string[] {
   const fitting = types.filter((type) => caps?.canIntersect(type.caps));
   return [...new Set((fitting.length > 0 ? fitting : types).flatMap(({ formats }) => formats))];
+}
+
+/**
+ * Whether a local file ends in megabytes of zeros, as an unfinished download does. FFmpeg searches through all of them
+ * in one call, which takes seconds and so must not be on the pipeline's thread.
+ */
+function endsInZeros(input: ByteReader): boolean {
+  const { size = 0, position } = input;
+  const isBlank = (at: number): boolean => {
+    input.seek(at);
+    return !input.readSync(BLANK_PROBE).some(Boolean);
+  };
+  const result = size > BLANK_TAIL && isBlank(size - BLANK_PROBE) && isBlank(size - BLANK_TAIL);
+  input.seek(position);
+  return result;
 }
 
 /**
@@ -187,7 +205,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         reader.seek(position);
         return reader;
       };
-      if (!(input instanceof Replay) && input.immediate)
+      if (!(input instanceof Replay) && input.immediate && !endsInZeros(input))
         return new Container(
           request,
           (position, length, into) => at(input, position).readSync(length, into),

@@ -3,20 +3,47 @@ import {
   VideoInfo,
   type AudioInfo,
   type BufferInfo,
-  type DemuxStream,
   type Packet as DemuxPacket,
+  type DemuxStream,
   type StreamInit,
+  type Tags,
 } from '@padlink/plugin-sdk';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
-import type { Sample, StreamFacts } from './reader/types.js';
 import { padRows, tightSize } from '../formats/planes.js';
 import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
 import type { Frame } from './push/types.js';
-import { streamTags } from './tags.js';
+import type { Sample, StreamFacts } from './reader/types.js';
+
+/** By the signs of the four numbers of a display matrix that turn and mirror. */
+const ORIENTATIONS = new Map([
+  ['0,1,-1,0', 'rotate-90'],
+  ['-1,0,0,-1', 'rotate-180'],
+  ['0,-1,1,0', 'rotate-270'],
+  ['-1,0,0,1', 'flip-rotate-0'],
+  ['0,-1,-1,0', 'flip-rotate-90'],
+  ['1,0,0,-1', 'flip-rotate-180'],
+  ['0,1,1,0', 'flip-rotate-270'],
+]);
+
+function orientationOf(matrix: Uint8Array): string | undefined {
+  const numbers = new Int32Array(Uint8Array.from(matrix).buffer);
+  return ORIENTATIONS.get([0, 1, 3, 4].map((i) => Math.sign(numbers[i])).join());
+}
+
+/** The tags of one stream. */
+function streamTags({ tags, type, codecTitle, bitRate, displayMatrix }: StreamFacts): Tags {
+  const orientation = displayMatrix && orientationOf(displayMatrix);
+  return {
+    ...tags,
+    [`${type}-codec`]: codecTitle,
+    ...(bitRate > 0 && { bitrate: bitRate }),
+    ...(orientation && { 'image-orientation': orientation }),
+  };
+}
 
 /** Turns the samples of one stream into buffers for its pad. */
 export class StreamWriter {

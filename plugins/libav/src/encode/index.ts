@@ -105,7 +105,7 @@ function declareVideo(row: VideoRow, codec: Codec): ElementClass {
   );
 }
 
-/** An element for each encoder of FFmpeg that works without special hardware, on a format that caps can name. */
+/** An element for each of FFmpeg's encoders that works without special hardware, on a format that caps can name. */
 export const encoders = generateFeatures((only) => {
   const isWanted = ({ name }: { name: string }): boolean => (only ?? name) === name;
   return Codec.getCodecList()

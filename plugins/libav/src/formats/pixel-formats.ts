@@ -15,7 +15,7 @@ const NAMES = {
   GRAY8: 'gray', GRAY16_LE: 'gray16le', GRAY16_BE: 'gray16be',
 } satisfies Partial<Record<VideoFormat, string>>;
 
-/** The pixel formats that a frame of FFmpeg can hold. */
+/** The pixel formats that FFmpeg's frames can hold. */
 export const VIDEO_FORMATS = Object.keys(NAMES) as readonly VideoFormat[];
 
 const PIXEL_FORMATS = new Map(Object.entries(NAMES).map(([format, name]) => [format, avGetPixFmtFromName(name)]));

@@ -10,7 +10,7 @@ const NAMES = { F32LE: 'flt', F64LE: 'dbl', S32LE: 's32', S16LE: 's16', U8: 'u8'
 /** How samples are stored. */
 export type SampleLayout = Pick<AudioInfo, 'format' | 'planar'>;
 
-/** The sample formats that a frame of FFmpeg can hold, interleaved or planar. */
+/** The sample formats that FFmpeg's frames can hold, interleaved or planar. */
 export const AUDIO_FORMATS = Object.keys(NAMES) as readonly (keyof typeof NAMES)[];
 
 const ROWS = AUDIO_FORMATS.flatMap((format) =>

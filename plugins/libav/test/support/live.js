@@ -1,6 +1,6 @@
 // Plays live lines on a test clock that moves only while nothing runs, so that work takes no time and every delay is
 // time for which an element held data. Takes the lines, and prints for each what `measure` gives.
-import { createRuntime, MILLISECOND } from '@padlink/core';
+import { createRuntime, MediaBuffer, MILLISECOND } from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import { createHook } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -22,6 +22,7 @@ async function settled() {
 /**
  * Gives, in milliseconds, the `latency` that the sink `out` is told at the end, the longest `delay` of data, and by how
  * much data was `late` for the latency of its moment. After a muxer `mux`, data arrives with the last of its bytes.
+ * An appsrc `text` is given one cue.
  */
 async function measure(line) {
   const clock = new TestClock();
@@ -56,6 +57,8 @@ async function measure(line) {
     hasEnded ||= type === 'eos' || type === 'error';
   };
   void pipeline.play();
+  if (line.includes('name=text '))
+    void pipeline.get('text').push(new MediaBuffer(Buffer.from('The only cue'), { pts: 0, duration: MILLISECOND }));
   for (await settled(); !hasEnded && clock.pending.length > 0; await settled()) await clock.crank();
   await pipeline.dispose();
   return result;

@@ -19,7 +19,7 @@ function startFields({ written }: ByteOutput, streams: readonly StreamPlan[]): n
 }
 
 /**
- * Keeps the audio of an AVI file with its pictures. It has no times, only a start in the header, which FFmpeg
+ * Keeps the audio of an AVI file with its pictures. AVI has no times, only a start in the header, which FFmpeg
  * leaves at zero. Reordered pictures alone make it late, since the file begins where the first is decoded.
  */
 export class AviAudioTiming implements WriteRepair {
@@ -28,7 +28,7 @@ export class AviAudioTiming implements WriteRepair {
   readonly #due = new Map<number, number>();
   #hasWarnedOfPause = false;
 
-  /** It may move the origin of every clock. */
+  /** Moves the origin of every clock, if the first audio needs that. */
   constructor(private readonly file: OpenFile) {
     const { output, clocks } = file;
     const { streams } = file.plan;

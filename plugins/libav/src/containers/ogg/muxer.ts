@@ -21,7 +21,11 @@ export const OGG: MuxFormat = {
 
 /** Ogg. */
 export abstract class OggMuxer extends LibavMuxer {
-  @property({ type: 'int', min: 1000, description: 'The most nanoseconds of a stream to gather in one page' })
+  @property({
+    type: 'int',
+    min: 1000,
+    description: 'The most nanoseconds of a stream to gather in one page; a live stream gathers none',
+  })
   maxPageDelay = SECOND / 2;
 
   protected settings(seekable: boolean, isLive: boolean): MuxSettings {

@@ -7,7 +7,7 @@ import type { Input } from './input.js';
 export abstract class BoundaryFinder {
   /** Where the part ends, once that is found. */
   end: number | undefined;
-  /** It ends inside a frame. */
+  /** The part ends inside a frame. */
   isCutShort = false;
   /** The bytes that `step` looks at. */
   protected abstract readonly lookahead: number;

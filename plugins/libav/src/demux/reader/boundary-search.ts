@@ -82,7 +82,7 @@ export class BoundarySearch {
   #cutIn(bytes: Buffer, position: number): number {
     const partStart = this.#boundaries.at(-1) ?? this.start;
     const boundaryFinder = this.concatenation.boundaryFinder?.(this.input, partStart);
-    // It must know how the part begins to see a change.
+    // The finder must know how the part begins to see a change.
     if (partStart < position)
       boundaryFinder?.follow(this.input.peek(partStart, Math.min(PROBE_SIZE, position - partStart)), partStart, true);
     boundaryFinder?.follow(bytes, position, true);

@@ -1,4 +1,4 @@
-import { SECOND } from '@padlink/plugin-sdk';
+import { MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import {
   AV_PKT_FLAG_CORRUPT,
   AV_PKT_FLAG_KEY,
@@ -25,10 +25,10 @@ import type { OpenRequest, Sample } from './types.js';
 const RETRY_LIMIT = 64;
 /** FFmpeg's own refusal says nothing, so it may make this many more streams than are allowed. */
 const SPARE_STREAMS = 10_000;
-/** FFmpeg then looks at three frames at most, and not at up to 90 seconds. A stream that begins later is added then. */
-const BRIEF_ANALYSIS = { analyzeduration: '1', fpsprobesize: '0' };
-/** FFmpeg then stops at the first frame. */
-const SHORTEST_ANALYSIS = { ...BRIEF_ANALYSIS, probesize: '32' };
+/** In a live stream, how long after the last stream has begun FFmpeg goes on looking, to be sure of a frame of it. */
+const ANALYSIS_MARGIN = 100 * MILLISECOND;
+/** With so few bytes to look at, FFmpeg stops at the first frame. */
+const SMALLEST_PROBE = 32;
 
 /** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
 export class Part {
@@ -176,7 +176,7 @@ export class Part {
     const options = Dictionary.fromObject({
       protocol_whitelist: 'none',
       format_whitelist: formats.join(),
-      ...(this.request.isLive && (this.quirks.hasFullHeader ? SHORTEST_ANALYSIS : BRIEF_ANALYSIS)),
+      ...(this.request.isLive && this.#liveOptions()),
       ...this.quirks.options?.(this.request),
       ...(this.request.frameRate && { framerate: this.request.frameRate }),
     });
@@ -194,6 +194,16 @@ export class Part {
     this.io.isPlaying = true;
     this.#addTracks(context.streams);
     return code;
+  }
+
+  /** FFmpeg would study a live stream for up to 90 seconds. A stream that is missed is added when it begins. */
+  #liveOptions(): Record<string, number> {
+    const begun = this.quirks.awaitStreams?.(this.input, this.layout.start) ?? 0;
+    return {
+      analyzeduration: begun > 0 ? (begun + ANALYSIS_MARGIN) / 1000 : 1,
+      fpsprobesize: 0,
+      ...(this.quirks.hasFullHeader && { probesize: SMALLEST_PROBE }),
+    };
   }
 
   #enforceLimits(stream: Stream): void {

@@ -33,7 +33,7 @@ async function serve({ request, port, signals }: WorkerSetup): Promise<void> {
     }
   }
 
-  /** It may give more than was asked for, which saves turns. */
+  /** The pipeline may send more than was asked for, which saves turns. */
   function readBytes(position: number): Uint8Array {
     const command = reply({ kind: 'need-data', position });
     if (command.kind !== 'bytes') throw new Superseded(command);
