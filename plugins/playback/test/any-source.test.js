@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MediaBuffer, MILLISECOND, SECOND } from '@padlink/core';
 import t from 'tap';
+import { padlink } from '../../../test/support/command.js';
 import { crankUntil, launch } from '../../../test/support/elements.js';
+import { writePlugin } from '../../../test/support/packages.js';
 import { Camera, Film, PICTURE, STEP } from './sources.js';
 import { player, ramp, record, runtime, uriOf, wav } from './support.js';
 
@@ -260,4 +262,34 @@ t.test('typefind decides on the first packets of a live stream, and keeps their 
     [2, false, 376],
   ]);
   t.same([pad.caps.first.name, pad.segment.format], ['video/mpegts', 'time']);
+});
+
+t.test('the command plays, describes and converts such sources, live ones too', async (t) => {
+  const code = `export const Pair = sdk.element({ name: 'pairsrc', klass: 'Source/Network', description: 'x', rank: 'PRIMARY',
+    uriSchemes: ['pair'], properties: { uri: { type: 'string', description: 'x' } },
+    pads: { 'src_%u': { direction: 'src', presence: 'sometimes' } } })(class extends sdk.MultiStreamSource {
+      uri = '';
+      sent = {};
+      get live() { return this.uri === 'pair://live'; }
+      start() {
+        this.addStream({ id: 'v', caps: sdk.Caps.parse('video/x-raw, format=GRAY8, width=16, height=16, framerate=10/1') });
+        const caps = sdk.Caps.parse('audio/x-raw, format=S16LE, layout=interleaved, rate=8000, channels=1');
+        for (const id of ['en', 'fr']) this.addStream({ id, caps, language: id });
+      }
+      read({ id }) {
+        const index = (this.sent[id] = (this.sent[id] ?? -1) + 1);
+        if (index < 3) return new sdk.MediaBuffer(Buffer.alloc(id === 'v' ? 256 : 1600), { pts: index * 1e8, duration: 1e8 });
+      }
+    });`;
+  const cwd = t.testdir();
+  const options = { cwd, env: { PADLINK_PLUGIN_PATH: writePlugin(join(cwd, 'pair'), 'pair', code) } };
+  for (const kind of ['film', 'live']) {
+    const uri = `pair://${kind}`;
+    const played = await padlink(['play', '-q', '--audio-sink', 'fakesink', '--video-sink', 'fakesink', uri], options);
+    t.same([played.code, played.stderr], [0, '']);
+    t.equal(JSON.parse((await padlink(['discover', '--json', uri], options)).stdout).streams.length, 3);
+    t.match(await padlink(['convert', uri, `${kind}.mkv`], options), { code: 0, stderr: /fr.*as an alternative/ });
+    const { streams, duration } = await runtime.discover(uriOf(cwd, `${kind}.mkv`));
+    t.same([streams.map(({ type }) => type), duration >= 3 * STEP], [['video', 'audio'], true]);
+  }
 });

@@ -3,14 +3,18 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SECOND } from '@padlink/core';
 import fc from 'fast-check';
 import t from 'tap';
-import { player, ramp, TRACKS, uriOf, wav } from './support.js';
+import { Film } from './sources.js';
+import { player, ramp, runtime, TRACKS, uriOf, wav } from './support.js';
+
+runtime.registry.register(Film);
 
 const folder = t.testdir({
   'ramp.wav': wav(ramp(1, 0, 16000)),
   'side.srt': '00:00:01,000 --> 00:00:02,000\nSide\n',
   'list.m3u': `#EXTM3U\n${TRACKS}\nramp.wav\nabsent.wav\n${TRACKS}\n`,
 });
-const STARTS = [[uriOf(TRACKS), `suburi=${uriOf(folder, 'side.srt')}`], [uriOf(folder, 'list.m3u')]];
+const STARTS = [[uriOf(TRACKS), `suburi=${uriOf(folder, 'side.srt')}`], [uriOf(folder, 'list.m3u')], ['film://raw']];
+const NEXT = [uriOf(folder, 'ramp.wav'), uriOf(TRACKS), 'film://raw'];
 
 const pick = (streams, type, index) => streams.filter((stream) => stream.type === type).slice(index, index + 1);
 const ACTIONS = {
@@ -18,7 +22,7 @@ const ACTIONS = {
   pause: ({ pipeline }) => pipeline.pause(),
   seek: ({ pipeline }, n) => pipeline.seek((n % 9) * 0.5 * SECOND, { snap: n > 40 ? 'before' : undefined }),
   next: ({ pipeline }) => pipeline.next(),
-  queue: ({ pipeline }, n) => pipeline.set({ uri: n % 2 ? uriOf(TRACKS) : uriOf(folder, 'ramp.wav') }),
+  queue: ({ pipeline }, n) => pipeline.set({ uri: NEXT[n % 3] }),
   pick: ({ pipeline }, n) => pipeline.set({ currentAudio: n % 3, currentVideo: (n >> 2) % 2, subtitles: n < 32 }),
   restart: ({ pipeline }) => pipeline.dispose().then(() => pipeline.pause()),
   step: ({ pipeline }, n) => pipeline.pause().then(() => pipeline.step({ time: (n % 4) * 0.1 * SECOND })),
@@ -80,7 +84,7 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
         await finish(rig, pipeline.dispose(), 'stopping');
       }
       const isInPlace = ({ data, pts }) =>
-        [-1, 1, 2].some((factor) => data.readInt16LE(0) === factor * Math.round(pts / 250_000));
+        [-1, 1, 2].some((factor) => data.readInt16LE(0) === Int16Array.of(factor * Math.round(pts / 250_000))[0]);
       return audio.buffers.every(isInPlace) && rig.posted('error').length === 0;
     },
   );

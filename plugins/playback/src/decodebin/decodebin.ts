@@ -33,17 +33,18 @@ export abstract class DecodingBin extends AutoplugBin {
   _preference = USUAL_PREFERENCE;
   /** @internal Throws if these streams may not be selected together. */
   _check: ((streams: readonly Stream[]) => void) | undefined;
-  #selector: Selector | undefined;
+  /** @internal */
+  _selector: Selector | undefined;
   #wanted: readonly string[] | undefined;
 
   /** The streams that the media holds, from its `stream-collection` message on. */
   get streams(): readonly Stream[] {
-    return this.#selector?.streams ?? [];
+    return this._selector?.streams ?? [];
   }
 
   /** The streams that are decoded. */
   get selectedStreams(): readonly Stream[] {
-    return this.#selector?.selected ?? [];
+    return this._selector?.selected ?? [];
   }
 
   /**
@@ -52,14 +53,14 @@ export abstract class DecodingBin extends AutoplugBin {
    */
   async selectStreams(streams: readonly (Stream | string)[]): Promise<void> {
     const ids = selectionIds(streams);
-    if (this.#selector) await this.#selector.select(ids);
+    if (this._selector) await this._selector.select(ids);
     else this.#wanted = ids;
   }
 
   /** Takes a `select-streams` event as `selectStreams` would, also before there are pads. */
   override sendEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (event.type !== 'select-streams') return super.sendEvent(event);
-    return this.#selector?.selectByEvent(event) ?? acknowledge(this, this.selectStreams(event.ids));
+    return this._selector?.selectByEvent(event) ?? acknowledge(this, this.selectStreams(event.ids));
   }
 
   /** The group of a stream, if that is not the one that the parsebin sees. */
@@ -91,7 +92,7 @@ export abstract class DecodingBin extends AutoplugBin {
       },
       this.#wanted,
     );
-    this.#selector = selector;
+    this._selector = selector;
     this.#wanted = undefined;
     this.add(parsebin, multiqueue, switcher, ...(subtitles ? [subtitles] : []));
     const removals = new WeakMap<Pad, () => void>();
@@ -113,16 +114,16 @@ export abstract class DecodingBin extends AutoplugBin {
   protected override interceptMessage(message: Message): boolean {
     if (message.type !== 'stream-collection') return super.interceptMessage(message);
     const { source, streams } = message;
-    if (source instanceof ParseBin) this.#selector?.list(streams);
+    if (source instanceof ParseBin) this._selector?.list(streams);
     else {
-      const ids = this.#selector?.guess(streams);
+      const ids = this._selector?.guess(streams);
       if (ids) void source.sendEvent({ type: 'select-streams', ids });
     }
     return true;
   }
 
   protected override stop(): Promise<void> {
-    this.#selector = undefined;
+    this._selector = undefined;
     return super.stop();
   }
 }

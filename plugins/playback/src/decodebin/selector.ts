@@ -9,6 +9,7 @@ import type { Track } from './output.js';
 import { Slot, whyUndecodable } from './slot.js';
 import type { SlotHost } from './slot.js';
 import type { SwitchListener } from './stream-switch.js';
+import { lookUp, TrackCollection } from './track-collection.js';
 import type { TrackQueues } from './track-queues.js';
 
 /** The streams to try for a type when the application has selected none, best first. It may throw. */
@@ -66,21 +67,17 @@ function successorsOf(old: Track, free: readonly Track[]): Track[] {
 
 /** Decides which streams of the inputs are decoded, has upstream send those, and changes that while they play. */
 export class Selector implements SwitchListener {
-  /** The collection: the tracks, and the streams that upstream would send if asked. */
-  streams: readonly Stream[] = [];
   readonly #host: SelectorHost;
   readonly #slots = new Map<Track, Slot>();
   readonly #origins = new WeakMap<Track, Origin>();
-  readonly #groups = new WeakMap<Stream, object>();
-  /** The ids in the order of the file. */
-  #order: readonly string[] = [];
+  readonly #collection: TrackCollection;
   /** What the application asked for, once it has. */
   #wanted: readonly string[] | undefined;
   /** Changes to the slots take turns. */
   readonly #serial = new Serial();
   /** So do the application's selections, which may wait long for upstream and must not hold up other changes meanwhile. */
   readonly #selections = new Serial();
-  #pendingSelections = 0;
+  readonly #pending: (readonly string[])[] = [];
   #latestEvent: { readonly event: EventOf<'select-streams'>; readonly done: Promise<boolean> } | undefined;
   #first: Promise<void> | undefined;
   /** The first selection has not yet read `#wanted`. */
@@ -91,12 +88,33 @@ export class Selector implements SwitchListener {
   constructor(host: SelectorHost, wanted: readonly string[] | undefined) {
     this.#host = host;
     this.#wanted = wanted;
+    this.#collection = new TrackCollection(host.switcher, host.parsebin);
     host.switcher.listener = this;
+  }
+
+  /** The collection that was announced last. */
+  get streams(): readonly Stream[] {
+    return this.#collection.announced;
+  }
+
+  /** Whether a selection would still be the first, before which nothing is decoded. */
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
+  /** The ids that will be selected once the selections under way have been made. */
+  get intended(): readonly string[] {
+    return this.#pending.at(-1) ?? this.selected.map(idOf);
+  }
+
+  /** Whether selecting these ids would have to wait for upstream. */
+  mustFetch(ids: readonly string[]): boolean {
+    return this.#pending.length > 0 || this.#host.parsebin._unsent.some(({ id }) => ids.includes(id));
   }
 
   /** In the order of the file. One that upstream has removed is among them for as long as it plays. */
   get selected(): readonly Stream[] {
-    return Object.freeze(this.#inOrder([...this.#slots.keys()].map(({ stream }) => stream)));
+    return Object.freeze(this.#collection.inOrder([...this.#slots.keys()].map(({ stream }) => stream)));
   }
 
   get hasSeveralInputs(): boolean {
@@ -108,7 +126,6 @@ export class Selector implements SwitchListener {
     const { queues, switcher } = this.#host;
     const track = switcher.addTrack(origin.stream, origin.group);
     this.#origins.set(track, origin);
-    this.#groups.set(track.stream, track.group);
     this.#hasNewTracks = true;
     queues.add(pad, track);
     return () => {
@@ -120,10 +137,7 @@ export class Selector implements SwitchListener {
 
   /** Takes the collection of the parsebin, for its order and the streams that are not being sent. */
   list(streams: readonly Stream[]): void {
-    const ids = streams.map(({ id }) => id);
-    const earlier = this.#host.switcher.tracks.map(({ stream }) => stream.id);
-    // Streams that the demuxer has left behind may be yet to play.
-    this.#order = [...this.#order.filter((id) => earlier.includes(id) && !ids.includes(id)), ...ids];
+    this.#collection.follow(streams);
     if (this.#first) void this.#inTurn(() => this.#selectAdded());
   }
 
@@ -138,9 +152,9 @@ export class Selector implements SwitchListener {
 
   /** What a source that has sent nothing yet should start with, if that is not what it would choose itself. */
   guess(collection: readonly Stream[]): string[] | undefined {
+    if (!this.#isOpen) return undefined;
     const streams = collection.map((stream) => listStream(stream));
     const wanted = streams.filter(({ id }) => this.#wanted?.includes(id));
-    if (!this.#isOpen) return undefined;
     if (wanted.length === this.#wanted?.length) return wanted.map(idOf);
     const types = [...new Set(streams.map(({ type }) => type))].filter((type) => type !== 'unknown');
     const usual = types.map((type) => preferredFirst(streams, type)[0]);
@@ -163,9 +177,9 @@ export class Selector implements SwitchListener {
       switcher.wake();
       return this.#first;
     }
-    this.#pendingSelections++;
+    this.#pending.push(ids);
     switcher.wake();
-    await this.#selections.later(signal, () => this.#fetchAndChange(ids)).finally(() => this.#pendingSelections--);
+    await this.#selections.later(signal, () => this.#fetchAndChange(ids)).finally(() => this.#pending.shift());
   }
 
   /** Every sink sends its copy of the event. One that names none of the streams is meant for another bin. */
@@ -173,7 +187,7 @@ export class Selector implements SwitchListener {
     const { ids, seqnum } = event;
     const latest = this.#latestEvent;
     const isCopy =
-      seqnum === undefined ? latest?.event === event && this.#pendingSelections > 0 : latest?.event.seqnum === seqnum;
+      seqnum === undefined ? latest?.event === event && this.#pending.length > 0 : latest?.event.seqnum === seqnum;
     if (latest && isCopy) return latest.done;
     const isOurs = ids.some((id) => this.streams.length === 0 || this.streams.some((stream) => stream.id === id));
     const done = isOurs ? acknowledge(this.#host.bin, this.select(ids)) : Promise.resolve(false);
@@ -182,9 +196,8 @@ export class Selector implements SwitchListener {
   }
 
   /** A live input cannot be kept waiting for the others. */
-  stalled(track: Track): void {
-    if (track.first?.live && !track.pad.stickyEvents.some(({ type }) => type === 'eos'))
-      this.#host.parsebin._stopWaiting();
+  stalled(track: Track, hasEnded: boolean): void {
+    if (track.first?.live && !hasEnded) this.#host.parsebin._stopWaiting();
     else this.#origins.get(track)?.excuse();
   }
 
@@ -201,29 +214,6 @@ export class Selector implements SwitchListener {
     });
   }
 
-  /** The tracks that can be selected. However far the demuxer is ahead, the first selection is of the first set. */
-  get #live(): Track[] {
-    const { tracks, undecided } = this.#host.switcher;
-    const live = tracks.filter(({ removed, generation }) => (undecided ? generation === 0 : !removed));
-    return live.sort((a, b) => this.#placeOf(a.stream) - this.#placeOf(b.stream));
-  }
-
-  get #collection(): Stream[] {
-    const sent = this.#live.map(({ stream }) => stream);
-    const unsent = this.#host.parsebin._unsent.filter(({ id }) => !sent.some((stream) => stream.id === id));
-    // The same objects for as long as possible, since applications compare them.
-    const known = unsent.map((stream) => this.streams.find(({ id }) => id === stream.id) ?? stream);
-    return this.#inOrder([...sent, ...known]);
-  }
-
-  #placeOf({ id }: Stream): number {
-    return this.#order.indexOf(id) >>> 0;
-  }
-
-  #inOrder(streams: Stream[]): Stream[] {
-    return streams.sort((a, b) => this.#placeOf(a) - this.#placeOf(b));
-  }
-
   /** Runs work after the work before it. What the work throws is the bin's error. */
   #inTurn(work: () => Promise<void>): Promise<void> {
     return this.#serial.later(this.#host.signal, work).catch((error) => this.#fail(error));
@@ -234,45 +224,28 @@ export class Selector implements SwitchListener {
   }
 
   /** The streams with these ids, if they may be selected together. */
-  #lookUp(ids: readonly string[], among: readonly Stream[] = this.#collection): Stream[] {
-    const streams = [...new Set(ids)].map((id) => {
-      const stream = among.find((each) => each.id === id);
-      if (stream) return stream;
-      const known = among.map((each) => `${each.id} (${each.type})`).join(', ');
-      throw new MediaError('not-found', `cannot select the stream "${id}": there are only ${known}`);
-    });
+  #lookUp(ids: readonly string[], among = this.#collection.streams): Stream[] {
+    const streams = lookUp(ids, among);
     this.#host.check(streams);
     return streams;
   }
 
   #find(ids: readonly string[]): Track[] {
-    const streams = this.#live.map(({ stream }) => stream);
-    return this.#tracksOf(this.#lookUp(ids, streams));
-  }
-
-  #tracksOf(streams: readonly Stream[]): Track[] {
-    const live = this.#live;
-    return streams.flatMap((wanted) => live.filter(({ stream }) => stream === wanted));
+    return this.#collection.tracksOf(this.#lookUp(ids, this.#collection.sent));
   }
 
   /** The tracks that the bin would take for a type, best first. If upstream sends none of those, its choice stands. */
   #candidates(type: StreamType): Track[] {
-    const preferred = this.#host.preference(this.#collection, type);
-    const tracks = this.#tracksOf(preferred);
+    const preferred = this.#host.preference(this.#collection.streams, type);
+    const tracks = this.#collection.tracksOf(preferred);
     return tracks.length > 0 || preferred.length === 0
       ? tracks
-      : this.#live.filter(({ stream }) => stream.type === type);
+      : this.#collection.tracks.filter(({ stream }) => stream.type === type);
   }
 
-  /** Says whether the collection has changed. It has not if a listed stream has only begun or ceased to be sent. */
+  /** Says whether the collection has changed. */
   #announce(): boolean {
-    const old = this.streams;
-    const streams = this.#collection;
-    this.streams = Object.freeze(streams);
-    // A broadcast's next programme may use the same ids.
-    const isNew = (stream: Stream, index: number): boolean =>
-      stream !== old[index] && this.#groups.has(stream) && this.#groups.get(stream) === this.#groups.get(old[index]);
-    if (sameStreams(streams, old) && !streams.some(isNew)) return false;
+    if (!this.#collection.update()) return false;
     this.#host.bin.post({ type: 'stream-collection', streams: this.streams });
     for (const slot of this.#slots.values()) slot.list(this.streams);
     return true;
@@ -367,7 +340,7 @@ export class Selector implements SwitchListener {
     const { signal } = this.#host;
     await this.#first;
     try {
-      const isOvertaken = (): boolean => this.#pendingSelections > 1;
+      const isOvertaken = (): boolean => this.#pending.length > 1;
       if (await this.#fetch(ids, isOvertaken)) await this.#serial.later(signal, () => this.#change(ids));
     } finally {
       if (!signal.aborted) await this.#request(this.selected.map(idOf));
@@ -384,15 +357,16 @@ export class Selector implements SwitchListener {
    */
   async #fetch(ids: readonly string[], isOvertaken: () => boolean): Promise<boolean> {
     const { bin, parsebin, switcher, signal } = this.#host;
-    const trackOf = ({ id }: Stream): Track | undefined => this.#live.find(({ stream }) => stream.id === id);
+    const trackOf = ({ id }: Stream): Track | undefined =>
+      this.#collection.tracks.find(({ stream }) => stream.id === id);
     const unsent = this.#lookUp(ids).filter((stream) => !trackOf(stream));
     if (unsent.length === 0) return true;
     const playing = [...this.#slots.keys()].find(({ stream }) => !stream.sparse);
     // Upstream has read ahead, and cannot tell how far playing has come.
-    const reference = playing ?? this.#live.at(0);
+    const reference = playing ?? this.#collection.tracks.at(0);
     const segment = reference?.pad.segment;
     const position = (reference && segment?.toStreamTime(this.#shownIn(reference))) ?? segment?.time ?? 0;
-    await this.#request([...this.#live.map(({ stream }) => stream.id), ...ids], position);
+    await this.#request([...this.#collection.sent.map(idOf), ...ids], position);
     const isReady = (stream: Stream): boolean => {
       const track = trackOf(stream);
       if (!track && !parsebin._isBusy) {
@@ -457,7 +431,7 @@ export class Selector implements SwitchListener {
     // The streams that they replace end right after.
     await nextTurn();
     this.#announce();
-    if (!this.#hasNewTracks || this.#pendingSelections > 0) return;
+    if (!this.#hasNewTracks || this.#pending.length > 0) return;
     this.#hasNewTracks = false;
     if (this.#wanted && this.#slots.size > 0) return;
     const problems: MediaError[] = [];
@@ -472,7 +446,7 @@ export class Selector implements SwitchListener {
   async #replaceRemoved(old: Track): Promise<void> {
     this.#announce();
     if (!this.#slots.has(old)) return;
-    const all = [...this.#host.switcher.tracks.filter(({ removed }) => removed), ...this.#live];
+    const all = [...this.#host.switcher.tracks.filter(({ removed }) => removed), ...this.#collection.tracks];
     const free = all.filter((track) => !this.#slots.has(track) && (track.group === old.group || !track.removed));
     for (const replacement of successorsOf(old, free)) {
       const problem = await whyUndecodable(this.#host, replacement.stream.caps);

@@ -31,7 +31,7 @@ function setsPace({ output, stream }: Track): boolean {
 export interface SwitchListener {
   readonly hasSeveralInputs: boolean;
   /** A track has ended or can hold no more, and waits for the first selection. */
-  stalled(track: Track): void;
+  stalled(track: Track, hasEnded: boolean): void;
   /** Removed tracks are to make way now: this one has played to its end, or without one, a seek is about to go up. */
   dropRemoved(track?: Track): Promise<void>;
   selectByEvent(event: EventOf<'select-streams'>): Promise<boolean>;
@@ -187,7 +187,7 @@ export class StreamSwitch extends Element {
     const time = buffer.dts ?? buffer.pts;
     if (time !== undefined) track.first ??= { time, live: track.pad.queryPeer({ type: 'latency' })?.live ?? false };
     if (this.#undecided && this.#isFull(track, time)) {
-      this.listener?.stalled(track);
+      this.listener?.stalled(track, false);
       return this.#awaitTurn(track, buffer);
     }
     return this.#hasSeveralGroups && !this.#undecided ? this.#pace(track, buffer, time) : this.#route(track, buffer);
@@ -293,7 +293,7 @@ export class StreamSwitch extends Element {
   }
 
   async #end(track: Track, eos: DownstreamEvent): Promise<boolean> {
-    if (this.undecided) this.listener?.stalled(track);
+    if (this.undecided) this.listener?.stalled(track, true);
     while (this.undecided && !track.pad.flushing) await this.#changed.wait();
     // A demuxer removes a stream just after its EOS, which may have come through the queue by then.
     await nextTurn();
