@@ -45,6 +45,8 @@ export function flowFailure(element: Element, flow: Flow): MediaError | undefine
     // Bins take their insides apart as they stop, which can be before the source has its turn.
     const { target, level, heading } = root._machine;
     if (isBelow(target, 'paused') && !(isBelow(level, 'paused') && isBelow(heading, 'paused'))) return undefined;
+    // The application may have asked for a new start already.
+    if (isBelow(heading, 'paused') && !isBelow(level, 'paused')) return undefined;
     const pad = looseEnd(element) ?? 'a pad downstream';
     return new MediaError('not-linked', `the data of ${element.name} has nowhere to go: ${pad} is not linked`);
   }

@@ -275,6 +275,22 @@ export class Pipeline extends Bin implements AsyncDisposable {
     return { runningTime: this.runningTime, latency: this.pipelineLatency, elements };
   }
 
+  /**
+   * Gives a call of a subclass its place among the others. Later calls wait until `work` resolves or calls `pass`.
+   * Resolves with `undefined` if the pipeline is stopped before the turn comes.
+   */
+  protected inTurn<T>(work: (pass: () => void) => Promise<T>): Promise<T | undefined> {
+    return this.#calls.run(false, async ({ signal, pass }) => {
+      await this._machine.idle();
+      return signal.aborted ? undefined : work(pass);
+    });
+  }
+
+  /** For a call that cannot wait for its turn and leaves the media: calls off the seeks and steps that still wait. */
+  protected callOffSeeks(): void {
+    this.#calls.supersede();
+  }
+
   /** Applies `latency`. An override must call it. */
   protected override propertyChanged(field: string): void {
     if (field === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();

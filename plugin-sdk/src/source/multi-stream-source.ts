@@ -108,7 +108,9 @@ export abstract class MultiStreamSource extends Element {
     if (this.#streams.some((stream) => stream.id === id))
       throw new MediaError('plugin', `${this.name} has two streams with the id "${id}"`);
     const uri = this.streamUri;
-    const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse });
+    // Muxers and sinks go by the tag.
+    const tags = init.language === undefined ? init.tags : { 'language-code': init.language, ...init.tags };
+    const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse, tags });
     const stream = new SourceOutput(id, description, {
       accepts: () => !this.live || this.#playing || this.#awaitsBaseTime,
       now: () => this.#now(),
@@ -263,8 +265,8 @@ export abstract class MultiStreamSource extends Element {
 
   /** A consumer can give up only the stream that it receives, as others may be playing the rest. */
   async #select({ ids, position }: EventOf<'select-streams'>, from: SourceOutput | undefined): Promise<boolean> {
-    const seeking = this.#latestSeek?.pending;
-    if (seeking) await this.#latestSeek?.done;
+    const { segment } = this;
+    for (let seek; seek !== this.#latestSeek;) await (seek = this.#latestSeek)?.done;
     const isKnown = (id: string): boolean => this.#streams.some(({ description }) => description.id === id);
     if (ids.length === 0 || (this.#streams.length > 0 && !ids.every(isKnown))) return false;
     this.#wanted = ids;
@@ -274,8 +276,8 @@ export abstract class MultiStreamSource extends Element {
       (stream) => !isWanted(stream) && (stream === (from ?? stream) || !stream.output?.pad.peer),
     );
     const arriving = this.#streams.filter((stream) => isWanted(stream) && !stream.selected);
-    const asked =
-      position === undefined || seeking ? this.#position : position - this.segment.time + this.segment.start;
+    const isStale = position === undefined || segment !== this.segment;
+    const asked = isStale ? this.#position : position - segment.time + segment.start;
     const opened = this.#open(arriving, Math.max(this.segment.start, asked));
     for (const stream of leaving) this.#close(stream);
     await opened;

@@ -169,6 +169,7 @@ t.test("what an application's callback throws or rejects with fails that run", a
       notify: (pipeline) => pipeline.on('notify', fail),
       'have-type': (pipeline) => pipeline.on('deep-element-added', (element) => element.on('have-type', fail)),
       'pad-added': (pipeline) => pipeline.on('element-added', (element) => element.on('pad-added', fail)),
+      'stream-collection': (pipeline) => pipeline.bus.on('stream-collection', fail),
     };
     for (const [name, listen] of Object.entries(listeners)) {
       const { pipeline } = await player(t, uriOf(folder, 'up.wav'));

@@ -1,4 +1,5 @@
 // Random sequences of what a user does to a player. MODEL_SEED and MODEL_RUNS choose other and longer searches.
+import assert from 'node:assert/strict';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SECOND } from '@padlink/core';
 import fc from 'fast-check';
@@ -13,7 +14,12 @@ const folder = t.testdir({
   'side.srt': '00:00:01,000 --> 00:00:02,000\nSide\n',
   'list.m3u': `#EXTM3U\n${TRACKS}\nramp.wav\nabsent.wav\n${TRACKS}\n`,
 });
-const STARTS = [[uriOf(TRACKS), `suburi=${uriOf(folder, 'side.srt')}`], [uriOf(folder, 'list.m3u')], ['film://raw']];
+const STARTS = [
+  [uriOf(TRACKS), `suburi=${uriOf(folder, 'side.srt')}`],
+  [uriOf(folder, 'list.m3u')],
+  ['film://raw'],
+  ['film://wav'],
+];
 const NEXT = [uriOf(folder, 'ramp.wav'), uriOf(TRACKS), 'film://raw'];
 
 const pick = (streams, type, index) => streams.filter((stream) => stream.type === type).slice(index, index + 1);
@@ -24,8 +30,8 @@ const ACTIONS = {
   next: ({ pipeline }) => pipeline.next(),
   queue: ({ pipeline }, n) => pipeline.set({ uri: NEXT[n % 3] }),
   pick: ({ pipeline }, n) => pipeline.set({ currentAudio: n % 3, currentVideo: (n >> 2) % 2, subtitles: n < 32 }),
-  restart: ({ pipeline }) => pipeline.dispose().then(() => pipeline.pause()),
-  step: ({ pipeline }, n) => pipeline.pause().then(() => pipeline.step({ time: (n % 4) * 0.1 * SECOND })),
+  restart: ({ pipeline }) => Promise.all([pipeline.dispose(), pipeline.pause()]),
+  step: ({ pipeline }, n) => Promise.all([pipeline.pause(), pipeline.step({ time: (n % 4) * 0.1 * SECOND })]),
   select({ pipeline }, n) {
     const { streams } = pipeline;
     const chosen = [pick(streams, 'audio', n % 4), pick(streams, 'video', (n >> 2) % 3), pick(streams, 'text', n >> 4)];
@@ -38,12 +44,10 @@ const ACTIONS = {
   },
 };
 
-const RACERS = ['select', 'next', 'seek', 'play', 'pause'];
-
 const action = fc.record({
   name: fc.constantFrom(...Object.keys(ACTIONS), 'select', 'next', 'wait'),
   n: fc.nat(63),
-  // Without waiting, one of RACERS races with the action after it.
+  // The action is not awaited, and so overlaps those after it.
   overlaps: fc.boolean(),
 });
 
@@ -58,6 +62,12 @@ async function finish({ clock }, work, what) {
     if (!done && what === 'the end' && clock.pending.length > 0) idle = await clock.crank().then(() => 0);
   }
   return result;
+}
+
+function check(t, property) {
+  const { MODEL_SEED = 1, MODEL_RUNS = 25 } = process.env;
+  const search = { seed: Number(MODEL_SEED), numRuns: Number(MODEL_RUNS) };
+  return t.resolves(fc.assert(property, { ...search, includeErrorInReport: true, endOnFailure: true }));
 }
 
 t.setTimeout(0);
@@ -75,7 +85,7 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
         for (const { name, n, overlaps } of actions) {
           const done = finish(rig, ACTIONS[name](rig, n), name);
           done.catch(() => {});
-          if (overlaps && RACERS.includes(name)) racing.push(done);
+          if (overlaps) racing.push(done);
           else await done;
         }
         await Promise.all(racing);
@@ -85,16 +95,71 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
       }
       const isInPlace = ({ data, pts }) =>
         [-1, 1, 2].some((factor) => data.readInt16LE(0) === Int16Array.of(factor * Math.round(pts / 250_000))[0]);
-      return audio.buffers.every(isInPlace) && rig.posted('error').length === 0;
+      assert.deepEqual(
+        rig.posted('error').map(({ error }) => error.message),
+        [],
+      );
+      assert.equal(audio.buffers.find((buffer) => !isInPlace(buffer))?.pts, undefined);
     },
   );
-  const { MODEL_SEED = 1, MODEL_RUNS = 25 } = process.env;
-  await t.resolves(
-    fc.assert(property, {
-      seed: Number(MODEL_SEED),
-      numRuns: Number(MODEL_RUNS),
-      includeErrorInReport: true,
-      endOnFailure: true,
-    }),
+  await check(t, property);
+});
+
+/** What each call makes of the state of a player, were it awaited. Every file has three sounds, and lasts 4 s or more. */
+const CALLS = {
+  pause: ({ pipeline }, model) => ((model.state = 'paused'), pipeline.pause()),
+  play: ({ pipeline }, model) => ((model.state = 'playing'), pipeline.play()),
+  seek: ({ pipeline }, model, n) => pipeline.seek((model.position = (n % 7) * 0.5 * SECOND)),
+  pick: ({ pipeline }, model, n) => void pipeline.set({ currentAudio: (model.audio = model.picked = n % 3) }),
+  select({ pipeline }, model, n) {
+    model.audio = n % 3;
+    return pipeline.selectStreams(
+      [...pick(model.streams, 'audio', n % 3), ...pick(model.streams, 'video', 0)].map(({ id }) => id),
+    );
+  },
+  next({ pipeline }, model) {
+    Object.assign(model, { position: 0, audio: model.picked, files: model.files + 1 });
+    return pipeline.set({ uri: pipeline.uri }).next();
+  },
+};
+
+t.test('calls that are not awaited end as they would have, had each been', { timeout: 0 }, async (t) => {
+  const call = fc.record({
+    name: fc.constantFrom(...Object.keys(CALLS)),
+    n: fc.nat(20),
+    turns: fc.constantFrom(0, 0, 1, 5),
+  });
+  const property = fc.asyncProperty(
+    fc.constantFrom(uriOf(TRACKS), 'film://raw', 'film://wav'),
+    fc.array(call, { maxLength: 8 }),
+    async (uri, calls) => {
+      const rig = await player({ teardown() {} }, uri);
+      const { pipeline } = rig;
+      let files = 0;
+      pipeline.on('notify', (name) => name === 'current-uri' && files++);
+      for (const sink of [pipeline.audioSink, pipeline.videoSink]) sink.set({ sync: true });
+      try {
+        await finish(rig, pipeline.pause(), 'preroll');
+        const { streams } = pipeline;
+        const model = { streams, state: 'paused', position: 0, audio: 1, picked: 1, files: 1 };
+        const results = [];
+        for (const { name, n, turns } of calls) {
+          results.push(CALLS[name](rig, model, n));
+          for (let turn = 0; turn < turns; turn++) await nextTurn();
+        }
+        await finish(rig, Promise.all(results), 'the calls');
+        // A pick has no promise of its own.
+        const audio = pick(streams, 'audio', model.audio)[0].id;
+        while (!pipeline.selectedStreams.some(({ id }) => id === audio))
+          await finish(rig, rig.next('streams-selected'), 'the selection');
+        while (pipeline.state !== model.state) await finish(rig, rig.next('state-changed'), 'the state');
+        await finish(rig, model.state === 'paused' ? pipeline.pause() : pipeline.play(), 'preroll');
+        const position = pipeline.videoSink.query({ type: 'position', format: 'time' });
+        assert.deepEqual([position, files, rig.posted('error')], [model.position, model.files, []]);
+      } finally {
+        await finish(rig, pipeline.dispose(), 'stopping');
+      }
+    },
   );
+  await check(t, property);
 });

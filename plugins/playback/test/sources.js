@@ -61,7 +61,8 @@ export const Film = element(options('film'))(
       this.#next.set(id, index + 1);
       if (id === 'video' || this.uri !== 'film://wav') return index < 80 ? piece(id, index) : undefined;
       this.#next.set(id, Infinity);
-      return index < Infinity ? new MediaBuffer(wav(ramp(FACTORS[id] / Math.abs(FACTORS[id]), 0, 32000))) : undefined;
+      if (index >= 80) return undefined;
+      return new MediaBuffer(wav(ramp(FACTORS[id], 400 * index, 32000)), { pts: index * STEP });
     }
   },
 );

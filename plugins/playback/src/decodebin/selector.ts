@@ -339,11 +339,12 @@ export class Selector implements SwitchListener {
   async #fetchAndChange(ids: readonly string[]): Promise<void> {
     const { signal } = this.#host;
     await this.#first;
+    const isOvertaken = (): boolean => this.#pending.length > 1;
     try {
-      const isOvertaken = (): boolean => this.#pending.length > 1;
       if (await this.#fetch(ids, isOvertaken)) await this.#serial.later(signal, () => this.#change(ids));
     } finally {
-      if (!signal.aborted) await this.#request(this.selected.map(idOf));
+      // The next selection may want what this one has fetched.
+      if (!signal.aborted && !isOvertaken()) await this.#request(this.selected.map(idOf));
     }
   }
 

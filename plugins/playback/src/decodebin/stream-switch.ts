@@ -280,10 +280,18 @@ export class StreamSwitch extends Element {
     this.#changed.notify();
     if (event.type === 'flush-start' || event.type === 'flush-stop') {
       if (event.type === 'flush-stop') track.history.clear();
+      this.#flushAbandoned(event);
       return track.output?.pushEvent(event) ?? true;
     }
     if (event.type === 'segment' && !this.undecided) track.history.clear();
     return event.type === 'eos' ? this.#end(track, event) : this.#pass(track, event);
+  }
+
+  /** An output whose track upstream has removed may still wait to be played out, and gets no flush of its own. */
+  #flushAbandoned(event: EventOf<'flush-start' | 'flush-stop'>): void {
+    for (const output of this.outputs)
+      if (output.closing && output.track?.removed && output.pad.flushing === (event.type === 'flush-stop'))
+        void output.pushEvent(event);
   }
 
   #pass(track: Track, event: DownstreamEvent): MaybePromise<boolean> {

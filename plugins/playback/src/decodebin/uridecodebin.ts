@@ -53,8 +53,8 @@ export class UriDecodeBin extends DecodingBin {
     const parsebin = await this.assemble(signal, subtitles);
     const inputs = new WeakMap<Pad, Pad>();
     parsebin._expectInputs(true);
+    source._onPadComing = () => parsebin._expectInputs(true);
     source.on('pad-added', (pad) => {
-      parsebin._expectInputs(true);
       const input = parsebin.requestPad('sink_%u');
       inputs.set(pad, input);
       if (pad instanceof SrcPad && input instanceof SinkPad) pad.link(input);

@@ -1,4 +1,4 @@
-import { after, Element, element } from '@padlink/plugin-sdk';
+import { after, Element, element, isSticky } from '@padlink/plugin-sdk';
 import type { MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 /** A way through the gate. */
@@ -38,7 +38,11 @@ export class InputGate extends Element {
       proxyCaps: true,
       across: () => [src],
       chain: (buffer) => (isBuilt ? src.push(buffer) : after(built(), () => src.push(buffer))),
-      event: (event) => after(event.type === 'flush-start' ? undefined : built(), () => src.pushEvent(event)),
+      event: (event) => {
+        // A flush during the wait would turn the event away, and upstream does not send a stream-start twice.
+        if (!isBuilt && isSticky(event)) src.store(event);
+        return after(event.type === 'flush-start' ? undefined : built(), () => src.pushEvent(event));
+      },
       pull: (source) => {
         Promise.resolve(built()).then(
           () => src.offerPull(source),

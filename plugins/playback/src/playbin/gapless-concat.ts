@@ -262,6 +262,9 @@ export class GaplessConcat extends Element {
       own.continues = false;
     }
     const idle = input === this.#primary ? this.#outputs.filter((output) => !output.input) : [];
+    // An output may have become idle within the flush.
+    if (event.type === 'flush-stop')
+      for (const output of idle) if (!output.pad.flushing) void this.#send(output, { type: 'flush-start' });
     const sent = all([own, ...idle].map((output) => this.#send(output, event)));
     if (event.type === 'flush-stop') for (const output of idle) this.#setIdle(output);
     return after(sent, () => true);

@@ -25,8 +25,9 @@ export class PlayQueue {
   /** The one whose opening is being waited for. */
   opening: PlayItem | undefined;
   readonly #host: PlayQueueHost;
-  /** Entries of playlists, and after them at most one from the application. */
+  /** Entries of playlists, and after them the application's: those that are kept, and at most one more. */
   #entries: Entry[] = [];
+  readonly #kept = new WeakSet<Entry>();
   /** The application was asked what follows, and has not said. */
   #asked = false;
   /** Something of the playlist that is being followed has played. */
@@ -43,9 +44,14 @@ export class PlayQueue {
 
   /** Takes what the application wants next, in the place of what it wanted before unless that was opened. */
   offer(entry: Entry): void {
-    this.#entries = [...this.#entries.filter(({ depth }) => depth > 0), entry];
+    this.#entries = [...this.#entries.filter((each) => each.depth > 0 || this.#kept.has(each)), entry];
     if (this.#asked) queueMicrotask(() => this.#entries.length > 0 && this.prepare());
     this.#asked = false;
+  }
+
+  /** Keeps a later offer from replacing the present one, which a skip is about to go to. */
+  keepOffered(): void {
+    for (const entry of this.#entries) this.#kept.add(entry);
   }
 
   /** Begins to find `next`, unless that is under way or done. */

@@ -1,6 +1,6 @@
 import { element, MediaError, Pipeline, property } from '@padlink/plugin-sdk';
 import type { Element, MaybePromise, Message, Stream, StreamType, UpstreamEvent } from '@padlink/plugin-sdk';
-import { preferredFirst } from '../collection.js';
+import { idOf, preferredFirst } from '../collection.js';
 import { selectionIds } from '../decodebin/decodebin.js';
 import { acknowledge } from '../decodebin/selector.js';
 import { empty } from '../dynamic-bin.js';
@@ -8,7 +8,6 @@ import type { Entry } from './play-item.js';
 import { GaplessConcat } from './gapless-concat.js';
 import { PlaySink } from './play-sink.js';
 import { Sequencer } from './sequencer.js';
-import { Serial } from '../serial.js';
 import { UriDecodeBin } from '../decodebin/uridecodebin.js';
 
 const klass = 'Generic/Bin/Player';
@@ -68,8 +67,8 @@ export class PlayBin extends Pipeline {
 
   #sequencer: Sequencer | undefined;
   #playSink: PlaySink | undefined;
-  /** Each change of a property that picks a stream builds on the selection that the one before has made. */
-  readonly #picks = new Serial();
+  /** How many files `next` has given up ahead of its turn. */
+  #passedOver = 0;
   #wanted: readonly string[] | undefined;
   /** `suburi` was set since the latest file was queued. */
   #freshSubtitles = false;
@@ -90,15 +89,15 @@ export class PlayBin extends Pipeline {
    */
   async selectStreams(streams: readonly (Stream | string)[]): Promise<void> {
     const ids = selectionIds(streams);
-    const open = this.#sequencer?.decoders ?? [];
-    const holds = (decoder: UriDecodeBin | undefined): boolean => !!decoder?.streams.some(({ id }) => id === ids[0]);
-    const decoder =
-      open.find((each) => each.streams.some((stream) => stream === streams[0])) ??
-      [this.#decoder, ...open].find(holds) ??
-      this.#decoder;
-    if (decoder) await decoder.selectStreams(ids);
-    else this.#wanted = ids;
-    if (decoder === this.#sequencer?.current?.bin) await this.#sequencer?.reconnect();
+    const decoder = this.#decoderOf(streams);
+    if (!decoder) return void (this.#wanted = ids);
+    // A file's first selection cannot wait for the calls that wait for that file.
+    if (decoder._selector?.isOpen ?? true) return decoder.selectStreams(ids);
+    const passedOver = this.#passedOver;
+    await this.inTurn(async (pass) => {
+      const target = this.#decoderOf(streams);
+      if (target && passedOver === this.#passedOver) await this.#select(target, ids, pass);
+    });
   }
 
   /** Takes a `select-streams` event as `selectStreams` would. */
@@ -113,7 +112,12 @@ export class PlayBin extends Pipeline {
 
   /** Goes on at once with what follows. Resolves with `false`, and plays on, if nothing does. */
   async next(): Promise<boolean> {
-    return (await this.#sequencer?.skip()) ?? false;
+    const skipped = this.#sequencer?.requestSkip();
+    if (!skipped) return (await this.inTurn(async () => this.#sequencer?.skip())) ?? false;
+    // The calls that wait were meant for the file that has been given up.
+    this.#passedOver++;
+    this.callOffSeeks();
+    return skipped;
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
@@ -161,19 +165,42 @@ export class PlayBin extends Pipeline {
       .filter(isPlayed)
       .find((each) => PICKS[each] === picked);
     if (!type) return;
-    for (const decoder of this.#sequencer?.decoders ?? []) void this.#picks.run(() => this.#pickAnew(decoder, type));
+    if (this.#sequencer) this.#inBackground(this.inTurn((pass) => this.#pickAnew(type, pass)));
   }
 
-  async #pickAnew(decoder: UriDecodeBin, type: StreamType): Promise<void> {
-    const { streams, selectedStreams } = decoder;
-    if (selectedStreams.length === 0) return;
-    const kept = selectedStreams.filter((stream) => stream.type !== type);
-    const chosen = this.#preferred(streams, type).slice(0, 1);
-    await this.selectStreams([...kept, ...chosen]).catch((error) => this.postWarning(error));
+  /** Later calls wait for a selection, unless that has to wait for the network. */
+  async #select(decoder: UriDecodeBin, ids: readonly string[], pass: () => void): Promise<void> {
+    if (decoder._selector?.mustFetch(ids)) pass();
+    await decoder.selectStreams(ids);
+    if (decoder === this.#sequencer?.current?.bin) await this.#sequencer.reconnect();
+  }
+
+  /** Changes one type in the selection of each open file, on top of the selections that are under way. */
+  async #pickAnew(type: StreamType, pass: () => void): Promise<void> {
+    const picks = (this.#sequencer?.decoders ?? []).map(async (decoder) => {
+      const { streams } = decoder;
+      const intended = decoder._selector?.intended ?? [];
+      if (intended.length === 0) return;
+      const kept = streams.filter((stream) => stream.type !== type && intended.includes(stream.id));
+      const chosen = this.#preferred(streams, type).slice(0, 1);
+      await this.#select(decoder, selectionIds([...kept, ...chosen]), pass);
+    });
+    await Promise.all(picks.map((pick) => pick.catch((error) => this.postWarning(error))));
+  }
+
+  /** The open file that a selection is meant for. */
+  #decoderOf([first]: readonly (Stream | string)[]): UriDecodeBin | undefined {
+    const open = this.#sequencer?.decoders ?? [];
+    const currentFirst = [...open.filter((decoder) => decoder === this.#decoder), ...open];
+    return (
+      open.find(({ streams }) => streams.some((stream) => stream === first)) ??
+      currentFirst.find(({ streams }) => streams.some(({ id }) => id === idOf(first))) ??
+      currentFirst.at(0)
+    );
   }
 
   get #decoder(): UriDecodeBin | undefined {
-    return this.#sequencer?.current?.bin ?? this.#sequencer?.decoders.at(0);
+    return this.#sequencer?.decoder;
   }
 
   #inBackground(work: Promise<void> | undefined): void {

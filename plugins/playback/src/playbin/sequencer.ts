@@ -1,7 +1,6 @@
 import { SECOND, SrcPad } from '@padlink/plugin-sdk';
 import type { Bin, MediaError, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
-import { Serial } from '../serial.js';
 import type { UriDecodeBin } from '../decodebin/uridecodebin.js';
 import { PlayItem } from './play-item.js';
 import type { Entry } from './play-item.js';
@@ -33,7 +32,6 @@ export class Sequencer implements ConcatListener {
   readonly #host: SequencerHost;
   readonly #items = new Set<PlayItem>();
   readonly #queue: PlayQueue;
-  readonly #skips = new Serial();
   /** A call of `skip` is waiting for the next file to open. */
   #skipPending = false;
   /** The file that the player starts along with itself, whose messages need not wait. */
@@ -61,12 +59,18 @@ export class Sequencer implements ConcatListener {
     host.concat.listener = this;
   }
 
-  /** The decoders of the files that are open, latest first. */
+  /** The decoders of the files that are open, latest first. A player that is stopping has none. */
   get decoders(): UriDecodeBin[] {
+    if (this.#host.signal.aborted) return [];
     return [...this.#items]
       .filter(({ phase }) => phase !== 'over')
       .map(({ bin }) => bin)
       .reverse();
+  }
+
+  /** The decoder of what plays, or is the first to. */
+  get decoder(): UriDecodeBin | undefined {
+    return this.#host.signal.aborted ? undefined : (this.current?.bin ?? this.decoders.at(0));
   }
 
   /** Adds the first file, which the player starts along with itself. */
@@ -80,10 +84,16 @@ export class Sequencer implements ConcatListener {
     this.#queue.offer(entry);
   }
 
+  /** Notes that `skip` will be called. If a slow file can be given up at once instead, returns the outcome of that. */
+  requestSkip(): Promise<boolean> | undefined {
+    if (this.#host.signal.aborted) return undefined;
+    this.#queue.keepOffered();
+    return this.#passOver() ? this.#settled().then(() => true) : undefined;
+  }
+
   /** Leaves the current file at once. Resolves with `false`, and changes nothing, if none follows. */
   async skip(): Promise<boolean> {
-    if (this.#passOver()) return this.#settled().then(() => true);
-    return (await this.#skips.later(this.#host.signal, () => this.#leave())) ?? false;
+    return this.#passOver() ? this.#settled().then(() => true) : this.#leave();
   }
 
   progressed({ pad, reached, segment }: Input): void {
@@ -156,6 +166,8 @@ export class Sequencer implements ConcatListener {
 
   async #leave(): Promise<boolean> {
     const { concat, signal } = this.#host;
+    // A live source shows its streams only once it plays, which may take a later call.
+    if (!this.current && this.#first?.bin.live) return false;
     await (this.current ? this.#switching : this.#settled());
     const leaving = this.current;
     if (!leaving) return false;

@@ -53,6 +53,8 @@ export class UriSourceBin extends Bin {
   @property({ description: 'Give elementary streams, as parsebin does' })
   parseStreams = false;
 
+  /** @internal Called when the source has added a pad, which takes a while to become one of the bin's. */
+  _onPadComing: (() => void) | undefined;
   readonly #branches = new Map<Pad, Branch>();
   #parser: ParseBin | undefined;
   #level: BufferingLevel | undefined;
@@ -138,6 +140,7 @@ export class UriSourceBin extends Bin {
   #add(source: Element, pad: SrcPad, signal: AbortSignal): void {
     this.#sourceIsComplete = false;
     this.#parser?._expectInputs(true);
+    this._onPadComing?.();
     this.#branches.set(pad, { isSelectable: collectionAt(pad) !== undefined });
     holdWhile(pad, this, signal, this.#connect(source, pad, signal));
   }
