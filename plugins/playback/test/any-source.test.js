@@ -1,7 +1,10 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MediaBuffer, MILLISECOND, SECOND } from '@padlink/core';
+import { element, typefinder } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { padlink } from '../../../test/support/command.js';
 import { crankUntil, launch } from '../../../test/support/elements.js';
@@ -292,4 +295,47 @@ t.test('the command plays, describes and converts such sources, live ones too', 
     const { streams, duration } = await runtime.discover(uriOf(cwd, `${kind}.mkv`));
     t.same([streams.map(({ type }) => type), duration >= 3 * STEP], [['video', 'audio'], true]);
   }
+});
+
+t.test('an autoplugged demuxer can list and fetch renditions, as one of a manifest does', async (t) => {
+  const Manifest = element({
+    name: 'manifestdemux',
+    klass: 'Codec/Demuxer/Adaptive',
+    description: 'For tests',
+    rank: 'PRIMARY',
+    sink: 'application/x-manifest',
+    pads: { 'src_%u': { direction: 'src', presence: 'sometimes' } },
+  })(
+    class extends Film {
+      uri = 'film://wav';
+      sink = this.addSinkPad('sink', { chain: (buffer) => (buffer.release(), 'ok'), event: () => true });
+    },
+  );
+  runtime.registry.register(
+    Manifest,
+    typefinder({ name: 'manifest', caps: 'application/x-manifest', magic: { 0: 'FILM' } }),
+  );
+  const rig = await playerOf(t, uriOf(t.testdir({ manifest: 'FILM' }), 'manifest'), undefined, 'current-audio=2');
+  const { pipeline, audio } = rig;
+  await playTo(rig, SECOND);
+  const [demuxer] = pipeline.findAll(Manifest);
+  await pipeline.selectStreams(named(pipeline, 'video', 'en'));
+  await toEnd(rig);
+  t.same(demuxer.calls, ['prepare video 0', 'prepare fr 0', 'prepare en 1', 'release fr']);
+  t.same([audio.samples().map(Math.abs), audio.samples()[1], audio.samples().at(-1)], [ramp(1, 0, 32000), -1, 31999]);
+  t.same([rig.posted('stream-collection').length, rig.posted('error')], [1, []]);
+});
+
+t.test('with download, a network file is kept in a temporary file, from which it can be sought', async (t) => {
+  const bytes = wav(ramp(1, 0, 8000));
+  const server = createServer((_, response) => response.end(bytes)).listen(0, '127.0.0.1');
+  t.teardown(() => server.close().closeAllConnections());
+  await once(server, 'listening');
+  const line = `uridecodebin download=true uri=http://127.0.0.1:${server.address().port}/ ! fakesink name=out`;
+  const { pipeline } = await launch(t, line, runtime);
+  const audio = record(pipeline.get('out'));
+  await pipeline.pause();
+  await pipeline.seek(SECOND);
+  await pipeline.run();
+  t.same(audio.samples(), ramp(1, 4000, 8000));
 });
