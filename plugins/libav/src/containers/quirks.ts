@@ -21,6 +21,8 @@ import { scanChunks, scanWave64 } from './riff/metadata.js';
 export interface PacketRepair {
   /** Changes a packet in place, before its times are read. Says if it is to be dropped, or marked as corrupt. */
   mend(packet: Packet): 'drop' | 'corrupt' | undefined;
+  /** The ticks that a packet lasts, given what FFmpeg says. Unlike `mend`, it costs no further call into FFmpeg. */
+  durationOf?(stated: bigint): bigint;
   afterSeek?(): void;
 }
 

@@ -69,8 +69,11 @@ class OggRepair implements PacketRepair {
   mend(packet: Packet): 'drop' | undefined {
     if (this.#firstPage !== undefined && this.#isInFirstPage(packet)) return 'drop';
     if (this.track.facts.codec === 'vorbis') this.#mendVorbis(packet);
-    if (packet.duration >= WRAPPED_DURATION) packet.duration = 0n;
     return undefined;
+  }
+
+  durationOf(stated: bigint): bigint {
+    return stated < WRAPPED_DURATION ? stated : 0n;
   }
 
   /** A page has its time at its end, so after a seek FFmpeg can only guess those of the first page's packets. */

@@ -253,7 +253,8 @@ export class Part {
     const dts = track.facts.type === 'audio' && stated !== undefined ? stated : track.timeOf(packet.dts, origin, size);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
     const pts = stated ?? (key && track.atStart && dts === undefined ? 0 : undefined);
-    const duration = toNanoseconds(packet.duration, track.tick) || undefined;
+    const ticks = packet.duration;
+    const duration = toNanoseconds(track.repair?.durationOf?.(ticks) ?? ticks, track.tick) || undefined;
     const offset = Number(packet.pos);
     const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);
     track.atStart &&= !key;
