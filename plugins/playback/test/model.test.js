@@ -1,11 +1,13 @@
 // Random sequences of what a user does to a player. MODEL_SEED and MODEL_RUNS choose other and longer searches.
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SECOND } from '@padlink/core';
 import fc from 'fast-check';
 import t from 'tap';
+import { launch } from '../../../test/support/elements.js';
 import { Film } from './sources.js';
-import { player, ramp, runtime, TRACKS, uriOf, wav } from './support.js';
+import { player, ramp, record, runtime, TRACKS, uriOf, wav } from './support.js';
 
 runtime.registry.register(Film);
 
@@ -64,6 +66,30 @@ async function finish({ clock }, work, what) {
   return result;
 }
 
+/** Does the actions, and plays to the end. */
+async function perform(rig, table, actions) {
+  const racing = [];
+  for (const { name, n, overlaps } of actions) {
+    const done = finish(rig, table[name](rig, n), name);
+    done.catch(() => {});
+    if (overlaps) racing.push(done);
+    else await done;
+  }
+  await Promise.all(racing);
+  await finish(rig, rig.pipeline.run(), 'the end');
+}
+
+/** Nothing has failed, and every sample has played at its own time. */
+function assertSound({ audio, posted }) {
+  const isInPlace = ({ data, pts }) =>
+    [-1, 1, 2].some((factor) => data.readInt16LE(0) === Int16Array.of(factor * Math.round(pts / 250_000))[0]);
+  assert.deepEqual(
+    posted('error').map(({ error }) => error.message),
+    [],
+  );
+  assert.equal(audio.buffers.find((buffer) => !isInPlace(buffer))?.pts, undefined);
+}
+
 function check(t, property) {
   const { MODEL_SEED = 1, MODEL_RUNS = 25 } = process.env;
   const search = { seed: Number(MODEL_SEED), numRuns: Number(MODEL_RUNS) };
@@ -77,29 +103,15 @@ t.test('a player never hangs or fails, and plays every sample at its own time', 
     fc.array(action, { maxLength: 10 }),
     async (start, actions) => {
       const rig = await player({ teardown() {} }, ...start);
-      const { pipeline, audio } = rig;
+      const { pipeline } = rig;
       for (const sink of [pipeline.audioSink, pipeline.videoSink]) sink.set({ sync: true });
       try {
         await finish(rig, pipeline.pause(), 'preroll');
-        const racing = [];
-        for (const { name, n, overlaps } of actions) {
-          const done = finish(rig, ACTIONS[name](rig, n), name);
-          done.catch(() => {});
-          if (overlaps) racing.push(done);
-          else await done;
-        }
-        await Promise.all(racing);
-        await finish(rig, pipeline.run(), 'the end');
+        await perform(rig, ACTIONS, actions);
       } finally {
         await finish(rig, pipeline.dispose(), 'stopping');
       }
-      const isInPlace = ({ data, pts }) =>
-        [-1, 1, 2].some((factor) => data.readInt16LE(0) === Int16Array.of(factor * Math.round(pts / 250_000))[0]);
-      assert.deepEqual(
-        rig.posted('error').map(({ error }) => error.message),
-        [],
-      );
-      assert.equal(audio.buffers.find((buffer) => !isInPlace(buffer))?.pts, undefined);
+      assertSound(rig);
     },
   );
   await check(t, property);
@@ -161,5 +173,61 @@ t.test('calls that are not awaited end as they would have, had each been', { tim
       }
     },
   );
+  await check(t, property);
+});
+
+const { play, pause, seek, wait } = ACTIONS;
+const INPUT_ACTIONS = {
+  play,
+  pause,
+  seek,
+  wait,
+  select({ decoder }, n) {
+    const sounds = decoder.streams.filter(({ type }) => type === 'audio');
+    // Its input may have been released.
+    return decoder.selectStreams([sounds[n % sounds.length]]).catch((error) => assert.equal(error.code, 'not-found'));
+  },
+  async add({ pipeline, decoder, added }, n) {
+    const source = await runtime.make('filesrc', { location: n % 2 ? TRACKS : join(folder, 'ramp.wav') });
+    pipeline.add(source);
+    source.srcPads[0].link(decoder.requestPad('sink_%u'));
+    await source.syncStateWithParent();
+    added.push(source);
+  },
+  async release({ pipeline, decoder, added }, n) {
+    for (const source of added.splice(n % added.length, 1)) {
+      const input = source.srcPads[0].peer;
+      source.stateLocked = true;
+      await source.setState('null');
+      pipeline.remove(source);
+      decoder.releasePad(input);
+    }
+  },
+};
+
+t.test("a decodebin's inputs come and go, whatever else is being done", { timeout: 0 }, async (t) => {
+  const inputAction = fc.record({
+    name: fc.constantFrom(...Object.keys(INPUT_ACTIONS)),
+    n: fc.nat(40),
+    overlaps: fc.boolean(),
+  });
+  const property = fc.asyncProperty(fc.array(inputAction, { maxLength: 12 }), async (actions) => {
+    const line = [
+      'filesrc',
+      `location=${join(folder, 'ramp.wav')}`,
+      '! decodebin name=d ! audio/x-raw ! fakesink name=out sync=true',
+    ];
+    const launched = await launch({ teardown() {} }, line, runtime);
+    const { pipeline } = launched;
+    const rig = { ...launched, decoder: pipeline.get('d'), audio: record(pipeline.get('out')), added: [] };
+    try {
+      await finish(rig, pipeline.pause(), 'preroll');
+      await rig.decoder.selectStreams(rig.decoder.streams);
+      await perform(rig, INPUT_ACTIONS, [{ name: 'add', n: 1 }, ...actions]);
+    } finally {
+      await finish(rig, pipeline.dispose(), 'stopping');
+    }
+    assertSound(rig);
+  });
   await check(t, property);
 });

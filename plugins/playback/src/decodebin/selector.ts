@@ -130,6 +130,8 @@ export class Selector implements SwitchListener {
     queues.add(pad, track);
     return () => {
       track.removed = true;
+      // A multiqueue fails if the streams that it has left are all unlinked.
+      void track.pad.pushEvent({ type: 'reconfigure' });
       switcher.wake();
       if (track.ended || !queues.isLinked(track)) void this.dropRemoved(track);
     };
@@ -451,6 +453,7 @@ export class Selector implements SwitchListener {
     const free = all.filter((track) => !this.#slots.has(track) && (track.group === old.group || !track.removed));
     for (const replacement of successorsOf(old, free)) {
       const problem = await whyUndecodable(this.#host, replacement.stream.caps);
+      await this.#host.switcher.steady(this.#host.signal);
       if (problem) this.#host.bin.postWarning(problem);
       else this.#handOver(old, replacement, replacement.group === old.group ? undefined : endIn(replacement, old));
       if (!problem) break;

@@ -238,7 +238,7 @@ export class StreamSwitch extends Element {
     // The multiqueue marks every buffer after one that went nowhere.
     if (!this.undecided) buffer.discont = false;
     this.#remember(track, buffer);
-    return this.undecided ? 'ok' : 'not-linked';
+    return this.undecided || track.removed ? 'ok' : 'not-linked';
   }
 
   /** Whether a stream that this one may replace is yet to play, or still playing out. */
@@ -324,7 +324,13 @@ export class StreamSwitch extends Element {
   #seekAll({ pad, track }: Output, event: UpstreamEvent): MaybePromise<boolean> {
     const others = new Map(this.tracks.map((other) => [other.group, other.pad]));
     if (track) others.delete(track.group);
+    // They must not move without the one that plays.
+    const isRefused =
+      event.type === 'seek' &&
+      others.size > 0 &&
+      pad.query({ type: 'seeking', format: event.format })?.seekable === false;
+    if (isRefused) others.clear();
     const handled = [pad.forward(event), ...[...others.values()].map((input) => input.pushEvent(event))];
-    return after(all(handled), ([own]) => own);
+    return after(all(handled), (results) => results.includes(true));
   }
 }
