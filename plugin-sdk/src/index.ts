@@ -172,3 +172,6 @@ export type { TransformOutput } from './transform/transform.js';
 export * from './deprecated.js';
 export { HttpClient } from './net/http-client.js';
 export { WorkerPool } from './workers/pool.js';
+export { AudioTrim } from './meta/audio-trim.js';
+export { mapRegions, Regions } from './meta/regions.js';
+export type { Region } from './meta/regions.js';

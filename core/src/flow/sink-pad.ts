@@ -15,6 +15,7 @@ import type { PullResult, PullSource, SrcPad } from './src-pad.js';
 import { isSticky } from './sticky-events.js';
 import { EVENT } from './trace-points.js';
 import type { Delivery, EventKind } from './vocabulary.js';
+import { CallAbandoned } from './abandon.js';
 
 /** How an element handles what arrives at a sink pad. Whatever these functions throw becomes an error message. */
 export interface SinkPadOptions extends PadOptions<SrcPad> {
@@ -221,7 +222,7 @@ export class SinkPad extends Pad {
       return flow;
     };
     this.#open = false;
-    return (this.#inFlight = result.then(land, (error) => land(this.#fail(error))));
+    return (this.#inFlight = Promise.resolve(result).then(land, (error) => land(this.#fail(error))));
   }
 
   #update(): void {
@@ -248,6 +249,7 @@ export class SinkPad extends Pad {
   }
 
   #fail(error: unknown): Flow {
+    if (error instanceof CallAbandoned) return 'flushing';
     this.element.postError(error);
     return error instanceof MediaError && error.code === 'negotiation' ? 'not-negotiated' : 'error';
   }

@@ -212,6 +212,11 @@ export class Bin extends Element {
     for (const child of this.#children) child.endStream();
   }
 
+  /** A bin that went on with `start` after a stop would be left with children. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   /** A child at any depth, or else a pad. */
   protected override childNamed(name: string): Configurable {
     return this.find(name) ?? super.childNamed(name) ?? this.get(name);

@@ -46,6 +46,8 @@ export interface ElementOptions {
   readonly src?: CapsLike;
   /** Further pad templates by name, such as `src_%u`. */
   readonly pads?: Readonly<Record<string, PadDeclaration>>;
+  /** For a transform or filter: how many buffers it may work on at once, up to 1,024. They still leave in order. */
+  readonly concurrency?: number;
   /** The URI schemes that it reads or writes through its `uri` property. */
   readonly uriSchemes?: readonly string[];
   /** Properties by field name, for code without decorator syntax. */
@@ -57,6 +59,7 @@ export interface Declaration {
   readonly klass: string;
   readonly description: string;
   readonly rank: number;
+  readonly concurrency: number;
   readonly templates: readonly PadTemplate[];
   readonly uriSchemes: readonly string[];
 }
@@ -90,18 +93,24 @@ function templatesOf(options: ElementOptions, basePads: readonly PadDirection[])
 
 function declare(target: ElementClass, options: ElementOptions): Declaration {
   const { name, klass, description, uriSchemes = [] } = options;
-  const { basePads } = target as unknown as Partial<typeof Element>;
+  const { basePads, takesConcurrency } = target as unknown as Partial<typeof Element>;
   if (!basePads) throw new Error('it must extend Element or one of the base classes');
   if (typeof name !== 'string' || !FEATURE_NAME.test(name))
     throw new Error('its `name` must be letters, digits, - and _');
   if (typeof klass !== 'string' || !klass) throw new Error("it needs a `klass`, such as 'Filter/Effect/Audio'");
   if (typeof description !== 'string' || !description) throw new Error('it needs a `description`');
+  const { concurrency = 1 } = options;
+  if (!Number.isInteger(concurrency) || concurrency < 1 || concurrency > 1024)
+    throw new Error('its `concurrency` must be a whole number from 1 to 1024');
+  if (concurrency > 1 && !takesConcurrency)
+    throw new Error('only a Transform, AudioFilter or VideoFilter can have a `concurrency`');
   const schemes = uriSchemes.map((scheme) => scheme.toLowerCase());
   return {
     name,
     klass,
     description,
     rank: toRank(options.rank),
+    concurrency,
     templates: templatesOf(options, basePads),
     uriSchemes: schemes,
   };

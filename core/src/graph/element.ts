@@ -7,7 +7,7 @@ import type { SinkPadOptions } from '../flow/sink-pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
 import type { SrcPadOptions } from '../flow/src-pad.js';
 import { MediaError } from '../support/errors.js';
-import { after, all } from '../support/maybe-promise.js';
+import { after, all, isThenable } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
 import { nextSeqnum } from '../flow/events.js';
@@ -18,7 +18,7 @@ import type { Runtime } from '../runtime.js';
 import { Emitter } from '../support/callbacks.js';
 import type { Log } from '../support/logger.js';
 import { kebabCase } from '../support/text.js';
-import { MILLISECOND } from '../time/units.js';
+import { MILLISECOND, SECOND } from '../time/units.js';
 import type { Bin } from './bin.js';
 import { findContext } from './contexts.js';
 import type { ElementEvents } from './emitter.js';
@@ -32,6 +32,7 @@ import { StateMachine } from './state-machine.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
 import { TracePoint } from '../support/channels.js';
+import { CallAbandoned, unlessAbandoned } from '../flow/abandon.js';
 
 /** @internal An element does one transition. */
 export const STATE = new TracePoint<{ element: Element; transition: Transition }, void>('state');
@@ -40,6 +41,9 @@ export const STATE = new TracePoint<{ element: Element; transition: Transition }
 export class Element extends Configurable {
   /** The always pads that a base class makes, to which `caps` of `@element` applies. */
   static readonly basePads: readonly PadDirection[] = [];
+
+  /** Whether `@element` may give it a `concurrency`. */
+  static readonly takesConcurrency: boolean = false;
 
   /** While set, its bin leaves its state alone. */
   stateLocked = false;
@@ -85,6 +89,11 @@ export class Element extends Configurable {
   /** Its keywords, such as `Sink/Audio`. */
   get klass(): string {
     return this.#declaration?.klass ?? 'Generic';
+  }
+
+  /** The `concurrency` that `@element` gave it. */
+  protected get declaredConcurrency(): number {
+    return this.#declaration?.concurrency ?? 1;
   }
 
   /** Unique within its bin. It cannot change while the element is in one. */
@@ -172,7 +181,7 @@ export class Element extends Configurable {
   /** Posts an error, and returns it as posted. Throwing from a pad or state method does this for you. */
   postError(thrown: unknown): MediaError {
     const error = MediaError.from(thrown);
-    if (error.element !== undefined) return error;
+    if (error.element !== undefined || thrown instanceof CallAbandoned) return error;
     this.#postMissing(error);
     this.post({ type: 'error', error: attribute(error, this) });
     return error;
@@ -321,11 +330,12 @@ export class Element extends Configurable {
 
   /** Does one transition. Base classes extend this; an element needs only `open`, `start`, `stop` and `close`. */
   protected async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
-    if (transition === 'null-to-ready') await this.open?.(signal);
+    if (transition === 'null-to-ready')
+      await this.awaitHook('open', this.open?.(signal), signal, () => this.#undoLate('ready'));
     else if (transition === 'ready-to-null') await this.close?.();
     else if (transition === 'ready-to-paused') {
       this._error = undefined;
-      await this.start?.(signal);
+      await this.awaitHook('start', this.start?.(signal), signal, () => this.#undoLate('paused'));
       this._pads.setActive((this.#streaming = true));
     } else if (transition === 'paused-to-ready') {
       this._pads.setActive((this.#streaming = false));
@@ -337,6 +347,33 @@ export class Element extends Configurable {
       for (const pad of this.pads) if (pad.template.presence === 'sometimes') this.removePad(pad);
       await this.stop?.();
     }
+  }
+
+  /**
+   * The nanoseconds that a hook has to return once its signal has aborted; then the flush or stop goes on without it.
+   * Return `Infinity` if that is unsafe, as when `stop` frees what a native call is still using.
+   */
+  protected get abandonAfter(): number {
+    return SECOND;
+  }
+
+  /**
+   * For base classes: takes the result of calling a hook, which may be any thenable. Once `signal` has aborted, it
+   * rejects if the hook does or is abandoned; let that pass, since it counts as a flush. A late result goes to `discard`.
+   */
+  protected awaitHook<T>(
+    hook: string,
+    result: MaybePromise<T>,
+    signal: AbortSignal,
+    discard?: (late: T) => unknown,
+  ): MaybePromise<T> {
+    if (!isThenable<T>(result)) return result;
+    const grace = this.abandonAfter;
+    const abandoned = (): void => {
+      const text = `${hook} of ${this.name} had not returned ${grace / SECOND} s after its signal aborted, and was abandoned`;
+      this.postWarning(new MediaError('plugin', text, { details: { hook } }));
+    };
+    return unlessAbandoned(result, { signal, grace, abandoned, discard });
   }
 
   /** While set, the pipeline does not finish going to PAUSED. Sinks set it until they have data to show. */
@@ -488,6 +525,12 @@ export class Element extends Configurable {
   _stateChanged(from: State, to: State, pending: State | undefined): void {
     this.log.debug?.(`${from} to ${to}`);
     this.post({ type: 'state-changed', from, to, pending });
+  }
+
+  /** Lets go of what an abandoned `open` or `start` took after all, unless a later one has taken its place. */
+  #undoLate(state: 'ready' | 'paused'): MaybePromise<void> {
+    if (isBelow(this._machine.heading, state) && isBelow(this._machine.target, state))
+      return state === 'ready' ? this.close?.() : this.stop?.();
   }
 
   #checkRenaming(): void {

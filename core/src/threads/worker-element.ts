@@ -106,6 +106,11 @@ export class WorkerElement extends Portal {
     return super.on(event, listener);
   }
 
+  /** The element on the worker abandons its own calls. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   protected get channel(): Channel<WorkerService> | undefined {
     return this.#thread?.channel;
   }

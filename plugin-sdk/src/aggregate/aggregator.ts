@@ -12,13 +12,14 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/core';
-import { after, property, streamTypeOf, Task } from '@padlink/core/plugin';
+import { after, CallAbandoned, property, streamTypeOf, Task } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { InputQueue } from './input.js';
 import type { AggregatorInput } from './input.js';
 import { Pace } from './pace.js';
 import { Seeker } from './seeker.js';
 import { Outbox } from '../codec/outbox.js';
+import { Interrupter } from '../calls/interrupter.js';
 
 /**
  * The base of mixers and muxers. Declare its inputs as request pads, such as `sink_%u`. It waits until every input has
@@ -61,6 +62,7 @@ export abstract class Aggregator extends Element {
   readonly #task = new Task(
     () => this.#step(),
     (error) => {
+      if (error instanceof CallAbandoned) return;
       this.postError(error);
       this.#stopInputs('error');
     },
@@ -73,6 +75,7 @@ export abstract class Aggregator extends Element {
     begin: (segment, seqnum) => this.#begin(segment, seqnum),
     place: () => ({ start: this.#position ?? 0, rate: this.#segment.rate }),
   });
+  readonly #interrupter = new Interrupter();
   #inputs: InputQueue[] = [];
   #segment = new Segment();
   #position: number | undefined;
@@ -86,10 +89,14 @@ export abstract class Aggregator extends Element {
    * Takes from the inputs, outputs, or both. It is `ready`, unless `overdue` is set: then a live input is late, and the
    * output must go on without it.
    */
-  protected abstract aggregate(inputs: readonly AggregatorInput[], overdue: boolean): MaybePromise<void>;
+  protected abstract aggregate(
+    inputs: readonly AggregatorInput[],
+    overdue: boolean,
+    signal: AbortSignal,
+  ): MaybePromise<void>;
 
   /** Outputs what it still holds, once every input has ended. */
-  protected drain?(): MaybePromise<void>;
+  protected drain?(signal: AbortSignal): MaybePromise<void>;
 
   /** Forgets what it holds, at a flush and when a seek begins a new segment. */
   protected flush?(): void;
@@ -229,11 +236,13 @@ export abstract class Aggregator extends Element {
     for (const input of this.#inputs) input.held = false;
     this.flush?.();
     this.src.store({ type: 'segment', segment, seqnum });
+    this.#interrupter.rearm();
     this.#task.start();
   }
 
   #pause(): Promise<void> {
     const stopped = this.#task.stop();
+    this.#interrupter.abort();
     this.#pace.wake();
     return stopped;
   }
@@ -292,7 +301,8 @@ export abstract class Aggregator extends Element {
       return true;
     }
     this.#is.progressing = false;
-    return after(this.aggregate(this.#inputs, overdue), () => {
+    const { signal } = this.#interrupter;
+    return after(this.awaitHook('aggregate', this.aggregate(this.#inputs, overdue, signal), signal), () => {
       if (this.heldTime) this.announceHeldTime();
       if (this.#is.progressing || !this.#outbox.isEmpty)
         return after(this.#outbox.send(), (flow) => this.#goesOn(flow));
@@ -310,7 +320,8 @@ export abstract class Aggregator extends Element {
   }
 
   async #finish(): Promise<boolean> {
-    if (this.#negotiate()) await this.drain?.();
+    const { signal } = this.#interrupter;
+    if (this.#negotiate()) await this.awaitHook('drain', this.drain?.(signal), signal);
     const flow = await this.#outbox.send();
     if (flow !== 'ok') return this.#goesOn(flow);
     if (!this.#task.running || !this.#inputs.every(({ ended }) => ended)) return true;

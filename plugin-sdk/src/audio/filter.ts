@@ -9,8 +9,13 @@ import { Transform } from '../transform/transform.js';
 export abstract class AudioFilter extends Transform {
   #info: AudioInfo | undefined;
 
-  /** Changes interleaved samples, whose full scale is -1 to 1. */
-  protected abstract process(samples: Float32Array, info: AudioInfo, buffer: MediaBuffer): MaybePromise<void>;
+  /** Changes interleaved samples, whose full scale is -1 to 1. `signal` aborts at a flush or a stop. */
+  protected abstract process(
+    samples: Float32Array,
+    info: AudioInfo,
+    buffer: MediaBuffer,
+    signal: AbortSignal,
+  ): MaybePromise<void>;
 
   /** Called before the first buffer, and again whenever the format changes. */
   protected setup?(info: AudioInfo): void;
@@ -28,10 +33,10 @@ export abstract class AudioFilter extends Transform {
   }
 
   /** Calls `process`. */
-  protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+  protected transform(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<MediaBuffer> {
     const bytes = buffer.writable();
     const samples = viewAs(Float32Array, bytes);
     const output = samples.buffer === bytes.buffer ? buffer : new MediaBuffer(samples, buffer);
-    return after(this.process(samples, this.#info!, output), () => output);
+    return after(this.process(samples, this.#info!, output, signal), () => output);
   }
 }

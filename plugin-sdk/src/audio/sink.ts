@@ -48,6 +48,11 @@ export abstract class AudioSink extends Sink {
     return (this.#deviceClock ??= new AudioClock(this.runtime.clock, heard, starting));
   }
 
+  /** A device that opened after its sink had stopped would never be closed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   /** What is kept queued, and the latency of the device. */
   protected override get lead(): number {
     return this.#depth + (this.#writer?.output.latency ?? 0);

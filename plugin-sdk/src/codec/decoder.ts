@@ -1,5 +1,6 @@
 import { Caps, Element, MediaError, SECOND } from '@padlink/core';
 import type {
+  BufferMeta,
   DownstreamEvent,
   EventOf,
   Flow,
@@ -15,13 +16,27 @@ import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { clipRaw, DecodedTiming } from '../timing/decoded-timing.js';
 import { QosTracker } from '../timing/qos-tracker.js';
 import { ReverseWindow } from '../timing/reverse-window.js';
+import { Interrupter } from '../calls/interrupter.js';
+import { AudioInfo } from '../audio/info.js';
+import { AudioTrim } from '../meta/audio-trim.js';
+import { MetaLedger } from '../meta/ledger.js';
+import type { MetaEntry } from '../meta/ledger.js';
+import { Trimmer } from './trimmer.js';
 
 /** Later than this, dropping decoded pictures is not enough, and it stops decoding until the next keyframe. */
 const HOPELESS = SECOND / 2;
 
+/** Decoding applies the trim, so it is no longer true of the output. */
+function withoutTrim(meta: BufferMeta | undefined): BufferMeta | undefined {
+  if (meta?.[AudioTrim.name] === undefined) return meta;
+  const others = Object.entries(meta).filter(([name]) => name !== AudioTrim.name);
+  return others.length > 0 ? Object.fromEntries(others) : undefined;
+}
+
 /**
  * The base of audio, video and text decoders. It completes timestamps, clips to the segment, skips video that would be late,
- * plays in reverse, rests while its output is unlinked, and rides out damaged packets.
+ * plays in reverse, rests while its output is unlinked, rides out damaged packets, cuts off priming and padding, and
+ * carries metadata from each packet to its frame. The `signal` of a hook aborts at a flush or a stop.
  */
 export abstract class Decoder extends Element {
   /** The pads that this base class makes. */
@@ -47,6 +62,16 @@ export abstract class Decoder extends Element {
   readonly #timing = new DecodedTiming();
   #pending: (MediaBuffer | Caps)[] = [];
   #outputCaps: Caps | undefined;
+  #outputAudio: AudioInfo | undefined;
+  readonly #interrupter = new Interrupter();
+  readonly #ledger = new MetaLedger();
+  readonly #trimmer = new Trimmer();
+  #latestInput: MetaEntry | undefined;
+  /** A hook is running, at whose end the output is sent. */
+  #inHook = false;
+  /** The sending of output that came between hooks. It ends in the flow that upstream is to learn. */
+  #sending: Promise<void> | undefined;
+  #lateFlow: Flow = 'ok';
   #unlinked = false;
   #needsKeyframe = false;
   #discont = false;
@@ -56,13 +81,13 @@ export abstract class Decoder extends Element {
   #tally = { decoded: 0, errorsInRow: 0, firstError: undefined as MediaError | undefined };
 
   /** Gets ready for a format, or throws if it cannot decode it. Called again, after `drain`, if the format changes. */
-  protected abstract configure(caps: Caps): MaybePromise<void>;
+  protected abstract configure(caps: Caps, signal: AbortSignal): MaybePromise<void>;
 
   /** Decodes a packet, which is released afterwards. To skip a damaged one, throw a `MediaError` of code `decode`. */
-  protected abstract decode(buffer: MediaBuffer): MaybePromise<void>;
+  protected abstract decode(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void>;
 
   /** Outputs what it still holds, at the end of a stream or segment. More packets may follow. */
-  protected drain?(): MaybePromise<void>;
+  protected drain?(signal: AbortSignal): MaybePromise<void>;
 
   /** Forgets what it holds, at a flush. */
   protected flush?(): MaybePromise<void>;
@@ -70,14 +95,31 @@ export abstract class Decoder extends Element {
   /** Sets the format of the buffers that `output` is given from now on. */
   protected setOutputCaps(caps: Caps): void {
     if (this.#outputCaps?.equals(caps)) return;
+    this.#pending.push(...this.#trimmer.finish(), caps);
     this.#outputCaps = caps;
-    this.#pending.push(caps);
+    this.#outputAudio = undefined;
   }
 
-  /** Hands over a decoded buffer. If it has no `pts`, it follows on from the one before. */
+  /** Whether the codec cuts off what `AudioTrim` states by itself, so that the base class must not. */
+  protected get appliesAudioTrim(): boolean {
+    return false;
+  }
+
+  /** Hands over a decoded buffer, from a hook or later from a callback. Without a `pts`, it follows on from the one before. */
   protected output(buffer: MediaBuffer): void {
-    if (!this.#outputCaps) throw new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
-    this.#pending.push(buffer);
+    if (this.#interrupter.signal.aborted) return buffer.release();
+    const caps = this.#outputCaps;
+    if (!caps) {
+      const error = new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
+      if (this.#inHook) throw error;
+      return void this.postError(error);
+    }
+    buffer.meta = withoutTrim(buffer.meta);
+    this.#ledger.carry(buffer, this.#latestInput, true);
+    const trims = this.#trimmer.isActive && caps.first.name === 'audio/x-raw';
+    const trimmed = trims ? this.#trimmer.trim(buffer, (this.#outputAudio ??= AudioInfo.fromCaps(caps))) : buffer;
+    if (trimmed) this.#pending.push(trimmed);
+    if (!this.#inHook) this.#sending ??= this.#sendLate();
   }
 
   /** The buffers that it has dropped for being late. */
@@ -87,15 +129,61 @@ export abstract class Decoder extends Element {
 
   /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') this.#interrupter.rearm();
+    if (transition === 'paused-to-ready') this.#interrupter.abort();
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;
+    await this.#sending;
     this.#forget();
     this.#outputCaps = undefined;
     this.#pending = [];
     this.#tally = { decoded: 0, errorsInRow: 0, firstError: undefined };
   }
 
+  async #sendLate(): Promise<void> {
+    // A callback may output several buffers, and must not have downstream run inside it.
+    await Promise.resolve();
+    try {
+      while (this.#pending.length > 0 && this.#lateFlow === 'ok') this.#lateFlow = await this.#sendPending();
+    } catch (error) {
+      this.postError(error);
+      this.#lateFlow = 'error';
+    }
+    this.#discardBuffers();
+    this.#sending = undefined;
+  }
+
+  #decode(packet: MediaBuffer): MaybePromise<void> {
+    this.#latestInput = this.#ledger.note(packet, withoutTrim(packet.meta));
+    if ((packet.meta !== undefined || this.#trimmer.isActive) && !this.appliesAudioTrim)
+      this.#pending.push(...this.#trimmer.enter(packet));
+    return this.awaitHook('decode', this.decode(packet, this.#interrupter.signal), this.#interrupter.signal);
+  }
+
+  #drainCodec(): MaybePromise<void> {
+    const { signal } = this.#interrupter;
+    return after(
+      this.awaitHook('drain', this.drain?.(signal), signal),
+      () => void this.#pending.push(...this.#trimmer.finish()),
+    );
+  }
+
+  /** What a codec puts out while it forgets is from before the flush. */
+  #flushCodec(): MaybePromise<void> {
+    this.#inHook = true;
+    return after(this.awaitHook('flush', this.flush?.(), this.#interrupter.signal), () => {
+      this.#inHook = false;
+      this.#forget();
+    });
+  }
+
   #chain(buffer: MediaBuffer): FlowResult {
+    if (this.#sending) return this.#sending.then(() => this.#chain(buffer));
+    if (this.#lateFlow !== 'ok') {
+      const flow = this.#lateFlow;
+      this.#lateFlow = 'ok';
+      if (flow !== 'not-linked') return (buffer.release(), flow);
+    }
     if (this.src.takeReconfigure()) this.#unlinked = false;
     if (!this.sink.caps)
       throw new MediaError(
@@ -112,15 +200,14 @@ export abstract class Decoder extends Element {
     }
     if (this.#needsKeyframe) {
       this.#needsKeyframe = false;
-      this.#forget();
-      return after(this.flush?.(), () => this.#chain(buffer));
+      return after(this.#flushCodec(), () => this.#chain(buffer));
     }
     if (rate < 0) {
       this.#chunk.push(buffer);
       return 'ok';
     }
     if (this.sink.stream?.sparse) return this.#decodeSparse(buffer);
-    const flow = this.#run(() => this.decode(buffer), buffer);
+    const flow = this.#run(() => this.#decode(buffer), buffer);
     // A decoder that holds pictures back would otherwise show each keyframe only some keyframes later.
     return keyframesOnly && this.sink.stream?.type === 'video'
       ? after(flow, (sent) => (sent === 'ok' ? this.#drain() : sent))
@@ -132,7 +219,7 @@ export abstract class Decoder extends Element {
     const { pts, duration } = buffer;
     const { decoded } = this.#tally;
     return after(
-      this.#run(() => this.decode(buffer), buffer),
+      this.#run(() => this.#decode(buffer), buffer),
       (flow) =>
         flow === 'ok' && pts !== undefined && this.#tally.decoded === decoded
           ? after(this.src.pushEvent({ type: 'gap', pts, duration }), () => flow)
@@ -146,7 +233,7 @@ export abstract class Decoder extends Element {
     let flow: Flow = this.#unlinked ? 'not-linked' : 'ok';
     for (let end: number | undefined = stop; end !== undefined && end > start && flow === 'ok';) {
       const window: ReverseWindow = new ReverseWindow(segment, start, end);
-      await this.#decodeInto(window, packets);
+      await this.#decodeInto(window, packets).finally(() => (this.#inHook = false));
       end = window.lostBefore;
       flow = await window.send(this.src).finally(() => window.release());
     }
@@ -168,26 +255,30 @@ export abstract class Decoder extends Element {
         }
       }
     };
-    await this.flush?.();
+    await this.#flushCodec();
+    this.#inHook = true;
     if (this.#outputCaps) window.add(this.#outputCaps);
-    for (const packet of packets) if (!window.full && !this.sink.flushing) await attempt(() => this.decode(packet));
-    await attempt(() => this.drain?.());
+    for (const packet of packets) if (!window.full && !this.sink.flushing) await attempt(() => this.#decode(packet));
+    await attempt(() => this.#drainCodec());
   }
 
   /** Runs the subclass's work, then sends what it put out. */
   #run(work: () => MaybePromise<void>, input?: MediaBuffer): FlowResult {
     const finish = (): FlowResult => {
+      this.#inHook = false;
       input?.release();
       if (this.heldTime) this.announceHeldTime();
-      return this.#sendPending();
+      return this.#sendAfterHook();
     };
     const recover = (error: unknown): FlowResult => {
+      this.#inHook = false;
       input?.release();
       this.#tolerate(error);
-      return this.#sendPending();
+      return this.#sendAfterHook();
     };
     let done;
     try {
+      this.#inHook = true;
       done = work();
     } catch (error) {
       return recover(error);
@@ -200,6 +291,21 @@ export abstract class Decoder extends Element {
     const tally = this.#tally;
     if (++tally.errorsInRow > this.maxErrors && this.maxErrors >= 0) throw error;
     tally.firstError ??= error;
+  }
+
+  /** Output that comes while this waits for downstream joins the same sending, so that one push is made at a time. */
+  #sendAfterHook(): FlowResult {
+    if (this.#sending) return this.#sending.then(() => this.#sendAfterHook());
+    const flow = this.#sendPending();
+    if (typeof flow === 'string') return flow;
+    const sent = flow.finally(
+      () => (this.#sending = this.#pending.some((item) => !(item instanceof Caps)) ? this.#sendLate() : undefined),
+    );
+    this.#sending = sent.then(
+      () => {},
+      () => {},
+    );
+    return sent;
   }
 
   #sendPending(): FlowResult {
@@ -248,6 +354,9 @@ export abstract class Decoder extends Element {
 
   #forget(): void {
     this.#discardBuffers();
+    this.#trimmer.reset();
+    this.#ledger.clear();
+    this.#lateFlow = 'ok';
     this.#timing.reset();
     this.#qos.reset();
     this.#dropChunk();
@@ -258,21 +367,29 @@ export abstract class Decoder extends Element {
   }
 
   #drain(): FlowResult {
-    return this.sink.caps && !this.#unlinked ? this.#run(() => this.drain?.()) : 'ok';
+    return this.sink.caps && !this.#unlinked ? this.#run(() => this.#drainCodec()) : 'ok';
   }
 
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (this.#sending && event.type !== 'flush-start') return this.#sending.then(() => this.#sinkEvent(event));
     switch (event.type) {
       case 'caps':
         return after(this.#drain(), () =>
-          after(this.configure(event.caps), () => {
-            this.announceHeldTime();
-            return after(this.#sendPending(), () => true);
-          }),
+          after(
+            this.awaitHook('configure', this.configure(event.caps, this.#interrupter.signal), this.#interrupter.signal),
+            () => {
+              this.announceHeldTime();
+              return after(this.#sendAfterHook(), () => true);
+            },
+          ),
         );
       case 'flush-stop':
         this.#forget();
-        return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
+        this.#interrupter.rearm();
+        return after(this.sink.caps && this.#flushCodec(), () => this.sink.forward(event));
+      case 'flush-start':
+        this.#interrupter.abort();
+        return this.sink.forward(event);
       case 'segment':
       case 'tag':
         // Stored, not sent, so that they follow the caps, which are known only once something has been decoded.

@@ -10,11 +10,13 @@ import type {
   SrcPad,
   Tags,
 } from '@padlink/core';
-import { after } from '@padlink/core/plugin';
+import { after, CallAbandoned } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { EncoderInput } from './encoder-input.js';
 import { KeyframeRequests } from './keyframe-requests.js';
 import { Outbox } from './outbox.js';
+import { Interrupter } from '../calls/interrupter.js';
+import { MetaLedger } from '../meta/ledger.js';
 
 /** Fields that encoding leaves as they are, so that what downstream asks of them is asked of upstream. */
 const SHARED_FIELDS = ['rate', 'channels', 'width', 'height', 'framerate', 'pixel-aspect-ratio'];
@@ -26,7 +28,7 @@ function withoutCodecTags(tags: Tags): Tags {
 
 /**
  * The base of audio and video encoders. It passes downstream's limits upstream, clips to the segment, cuts audio into
- * blocks of the codec's size, takes requests for keyframes, and gives packets their times.
+ * blocks of the codec's size, takes requests for keyframes, and gives packets their times and metadata. The `signal` of a hook aborts at a flush or a stop.
  */
 export abstract class Encoder extends Element {
   /** The pads that this base class makes. */
@@ -70,12 +72,16 @@ export abstract class Encoder extends Element {
   /** The encoding that upstream does not wait for, and the flow that it ended in. */
   #work: Promise<void> | undefined;
   #flow: Flow = 'ok';
+  readonly #interrupter = new Interrupter();
+  readonly #ledger = new MetaLedger();
+  /** How many hooks are running, at whose end the output is sent. */
+  #hooks = 0;
 
   /** Gets ready for a format. `allowed` is what downstream takes. Called again, after `drain`, if the format changes. */
-  protected abstract configure(caps: Caps, allowed: Caps): MaybePromise<void>;
+  protected abstract configure(caps: Caps, allowed: Caps, signal: AbortSignal): MaybePromise<void>;
 
   /** Encodes a picture or a block of audio, which is released afterwards. `keyframe` says that one was asked for. */
-  protected abstract encode(buffer: MediaBuffer, keyframe: boolean): MaybePromise<void>;
+  protected abstract encode(buffer: MediaBuffer, keyframe: boolean, signal: AbortSignal): MaybePromise<void>;
 
   /** The raw formats that can become what downstream takes, where that rules some out, as a profile does. */
   protected inputCapsFor?(allowed: Caps): Caps;
@@ -84,7 +90,7 @@ export abstract class Encoder extends Element {
   protected proposeAllocation?(caps: Caps): Allocation | undefined;
 
   /** Outputs what ends a file, after the last `drain`. */
-  protected finish?(): MaybePromise<void>;
+  protected finish?(signal: AbortSignal): MaybePromise<void>;
 
   /** Whether it wants no more input, as after a snapshot. Upstream is then told that the stream has ended. */
   protected get satisfied(): boolean {
@@ -92,7 +98,7 @@ export abstract class Encoder extends Element {
   }
 
   /** Outputs what it still holds, at the end of a stream or segment. More input may follow. */
-  protected drain?(): MaybePromise<void>;
+  protected drain?(signal: AbortSignal): MaybePromise<void>;
 
   /** Forgets what it holds, at a flush. */
   protected flush?(): MaybePromise<void>;
@@ -116,13 +122,20 @@ export abstract class Encoder extends Element {
     this.#outbox.setCaps(caps);
   }
 
-  /** Hands over a packet. If it has no `pts`, it gets the times of the oldest input that has had no packet yet. */
+  /** Hands over a packet, from a hook or later from a callback. Without a `pts`, it gets the times of the oldest input that has had no packet yet. */
   protected output(packet: MediaBuffer): void {
-    if (!this.#outbox.caps) throw new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
+    if (this.#interrupter.signal.aborted) return packet.release();
+    if (!this.#outbox.caps) {
+      const error = new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
+      if (this.#hooks > 0) throw error;
+      return void this.postError(error);
+    }
     this.#input.stamp(packet);
+    this.#ledger.carry(packet, undefined, true);
     const answer = this.#keyframes.answeredBy(packet);
     if (answer) this.#outbox.add(answer);
     this.#outbox.add(packet);
+    if (this.#hooks === 0) void this.#sendLate();
   }
 
   /** Ends the waits of the base class. An override must call it. */
@@ -132,13 +145,40 @@ export abstract class Encoder extends Element {
 
   /** Keeps the base class in step with the state. An override must call it. */
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') this.#interrupter.rearm();
+    if (transition === 'paused-to-ready') this.#interrupter.abort();
     await super.changeState(transition, signal);
     if (transition !== 'paused-to-ready') return;
     this.#forget();
     this.#outbox.reset();
   }
 
+  #call(hook: string, call: (signal: AbortSignal) => MaybePromise<void>): MaybePromise<void> {
+    const { signal } = this.#interrupter;
+    let done: MaybePromise<void> = undefined;
+    this.#hooks++;
+    try {
+      done = this.awaitHook(hook, call(signal), signal);
+      return done instanceof Promise ? done.finally(() => this.#hooks--) : done;
+    } finally {
+      if (!(done instanceof Promise)) this.#hooks--;
+    }
+  }
+
+  async #sendLate(): Promise<void> {
+    // A callback may output several packets, and must not have downstream run inside it.
+    await Promise.resolve();
+    try {
+      const flow = await this.#outbox.send();
+      if (flow !== 'ok' && flow !== 'flushing') this.#flow = flow;
+    } catch (error) {
+      this.postError(error);
+      this.#flow = 'error';
+    }
+  }
+
   #forget(): void {
+    this.#ledger.clear();
     this.#input.reset();
     this.#keyframes.clear();
     this.#outbox.discard();
@@ -152,20 +192,25 @@ export abstract class Encoder extends Element {
     }
     const before = this.sink.flushing ? 'flushing' : this.satisfied ? 'eos' : this.#flow;
     if (before !== 'ok' && before !== 'not-linked') return (buffer.release(), before);
+    this.#ledger.note(buffer, buffer.meta);
     const flow = this.#encodeAll(this.#input.accept(buffer, this.sink.segment, this.blockFrames));
     if (!this.concurrent || !(flow instanceof Promise)) return flow;
     const land = (result: Flow): void => {
       this.#work = undefined;
       this.#flow = result;
     };
-    this.#work = flow.then(land, (error) => (this.postError(error), land('error')));
+    this.#work = flow.then(
+      land,
+      (error) => (this.postError(error), land(error instanceof CallAbandoned ? 'flushing' : 'error')),
+    );
     return before;
   }
 
   #encodeAll(blocks: MediaBuffer[]): FlowResult {
     for (let block; (block = blocks.shift());) {
       const encoded = block;
-      const done = this.encode(encoded, this.#keyframes.isDue(encoded, this.sink.segment));
+      const keyframe = this.#keyframes.isDue(encoded, this.sink.segment);
+      const done = this.#call('encode', (signal) => this.encode(encoded, keyframe, signal));
       if (done instanceof Promise) return done.finally(() => encoded.release()).then(() => this.#encodeAll(blocks));
       encoded.release();
     }
@@ -176,10 +221,13 @@ export abstract class Encoder extends Element {
   #drain(): FlowResult {
     if (!this.#input.started || this.#flow === 'error') return 'ok';
     return after(this.#encodeAll(this.#input.rest()), () =>
-      after(this.drain?.(), () => {
-        this.#input.reset();
-        return this.#outbox.send();
-      }),
+      after(
+        this.#call('drain', (signal) => this.drain?.(signal)),
+        () => {
+          this.#input.reset();
+          return this.#outbox.send();
+        },
+      ),
     );
   }
 
@@ -189,8 +237,14 @@ export abstract class Encoder extends Element {
         if (this.seamless && this.#input.continuesAs(event.caps)) return true;
         return after(this.#drain(), () => this.#configure(event.caps));
       case 'flush-stop':
-        this.#forget();
-        return after(this.sink.caps && this.flush?.(), () => this.sink.forward(event));
+        this.#interrupter.rearm();
+        return after(this.sink.caps && this.#call('flush', () => this.flush?.()), () => {
+          this.#forget();
+          return this.sink.forward(event);
+        });
+      case 'flush-start':
+        this.#interrupter.abort();
+        return this.sink.forward(event);
       // Stored, not sent, so that they follow the caps, which a codec may know only with its first packet.
       case 'tag':
         this.src.store({ ...event, tags: withoutCodecTags(event.tags) });
@@ -201,7 +255,11 @@ export abstract class Encoder extends Element {
       case 'segment-done':
         return after(this.seamless ? 'ok' : this.#drain(), () => this.sink.forward(event));
       case 'eos':
-        return after(this.#drain(), () => after(this.sink.caps && this.finish?.(), () => this.sink.forward(event)));
+        return after(this.#drain(), () =>
+          after(this.sink.caps && this.#call('finish', (signal) => this.finish?.(signal)), () =>
+            after(this.#outbox.send(), () => this.sink.forward(event)),
+          ),
+        );
       default:
         return (!this.#input.audio && this.#keyframes.take(event)) || this.sink.forward(event);
     }
@@ -217,10 +275,13 @@ export abstract class Encoder extends Element {
 
   #configure(caps: Caps): MaybePromise<boolean> {
     this.#input.setFormat(caps);
-    return after(this.configure(caps, this.src.peerCaps(this.src.template.caps)), () => {
-      this.announceHeldTime();
-      return after(this.#outbox.send(), () => true);
-    });
+    return after(
+      this.#call('configure', (signal) => this.configure(caps, this.src.peerCaps(this.src.template.caps), signal)),
+      () => {
+        this.announceHeldTime();
+        return after(this.#outbox.send(), () => true);
+      },
+    );
   }
 
   #inputCaps(): Caps {

@@ -1,5 +1,5 @@
 import { MediaBuffer } from '@padlink/core';
-import type { Caps, DownstreamEvent, FlowResult, SrcPad } from '@padlink/core';
+import type { Caps, DownstreamEvent, Flow, FlowResult, SrcPad } from '@padlink/core';
 import { after, isSticky } from '@padlink/core/plugin';
 
 type Item = MediaBuffer | DownstreamEvent;
@@ -10,6 +10,7 @@ export class Outbox {
   caps: Caps | undefined;
   readonly #pad: SrcPad;
   #items: Item[] = [];
+  #sending: Promise<Flow> | undefined;
 
   constructor(pad: SrcPad) {
     this.#pad = pad;
@@ -28,11 +29,17 @@ export class Outbox {
     this.#items.push(item);
   }
 
-  /** Sends everything in order. Once a buffer is refused, the rest are dropped. */
+  /** Sends everything in order, after any sending that is under way. Once a buffer is refused, the rest are dropped. */
   send(): FlowResult {
+    if (this.#sending) return this.#sending.then((flow) => (flow === 'ok' ? this.send() : (this.discard(), flow)));
+    const flow = this.#sendAll();
+    return typeof flow === 'string' ? flow : (this.#sending = flow.finally(() => (this.#sending = undefined)));
+  }
+
+  #sendAll(): FlowResult {
     for (let item; (item = this.#items.shift());) {
       const result = item instanceof MediaBuffer ? this.#pad.push(item) : this.#sendEvent(item);
-      if (result !== 'ok') return after(result, (flow) => (flow === 'ok' ? this.send() : (this.discard(), flow)));
+      if (result !== 'ok') return after(result, (flow) => (flow === 'ok' ? this.#sendAll() : (this.discard(), flow)));
     }
     return 'ok';
   }

@@ -10,7 +10,7 @@ import type {
   Snap,
 } from '@padlink/core';
 import type { Answer, EventOf, Format, Query, StreamType, Tags, TocEntry, UpstreamEvent } from '@padlink/core';
-import { after, all, combineFlows, isSticky } from '@padlink/core/plugin';
+import { after, CallAbandoned, all, combineFlows, isSticky } from '@padlink/core/plugin';
 import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
 import { PadReader, ReadInterrupted } from './byte-reader.js';
 import type { ByteReader } from './byte-reader.js';
@@ -87,16 +87,16 @@ export abstract class Demuxer extends Element {
   }
 
   /** Reads up to the first packet, and calls `addStream` for each stream. */
-  protected abstract readHeader(input: ByteReader): MaybePromise<void>;
+  protected abstract readHeader(input: ByteReader, signal: AbortSignal): MaybePromise<void>;
 
   /** Reads the next packet, or returns `undefined` at the end. */
-  protected abstract readPacket(input: ByteReader): MaybePromise<Packet | undefined>;
+  protected abstract readPacket(input: ByteReader, signal: AbortSignal): MaybePromise<Packet | undefined>;
 
   /**
    * Makes `readPacket` go on from the keyframe that `snap` chooses around `time`, and returns that keyframe's time, or
    * `undefined` if it cannot. A demuxer that has this can seek. A `readPacket` before it may have been interrupted.
    */
-  protected seekTo?(time: number, input: ByteReader, snap: Snap): MaybePromise<number | undefined>;
+  protected seekTo?(time: number, input: ByteReader, snap: Snap, signal: AbortSignal): MaybePromise<number | undefined>;
 
   /** The length of the media, if known. */
   protected get duration(): number | undefined {
@@ -315,12 +315,24 @@ export abstract class Demuxer extends Element {
     this.#isTimed = false;
     let keyframe: number | undefined;
     try {
-      keyframe = await this.seekTo?.(start, this.#reader, snap ?? 'before');
+      keyframe = await this.#seekTo(start, snap ?? 'before');
     } catch (error) {
-      if (!(error instanceof ReadInterrupted)) throw error;
+      if (!(error instanceof ReadInterrupted || error instanceof CallAbandoned)) throw error;
     }
     for (const stream of this.#streams.all) stream.restart();
     return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
+  }
+
+  #readPacket(): MaybePromise<Packet | undefined> {
+    const { signal } = this.#streamer;
+    return this.awaitHook('readPacket', this.readPacket(this.#reader, signal), signal, (late) =>
+      late?.buffer.release(),
+    );
+  }
+
+  #seekTo(time: number, snap: Snap): MaybePromise<number | undefined> {
+    const { signal } = this.#streamer;
+    return this.awaitHook('seekTo', this.seekTo?.(time, this.#reader, snap, signal), signal);
   }
 
   #step(): MaybePromise<boolean> {
@@ -342,7 +354,7 @@ export abstract class Demuxer extends Element {
   #stepOn(): MaybePromise<boolean> {
     const reader = this.#reader;
     const from = reader.position;
-    return after(this.readPacket(reader), (packet) => {
+    return after(this.#readPacket(), (packet) => {
       if (reader.arrivals.events.length === 0) return this.#send(packet && this.#placed(packet, from));
       const due = reader.arrivals.takeBefore(packet ? (packet.position ?? reader.position - 1) : Infinity);
       return this.#passAll(due).then(() => this.#send(packet && this.#placed(packet, from)));
@@ -365,8 +377,8 @@ export abstract class Demuxer extends Element {
     const streamer = this.#streamer;
     const { segment } = this;
     if (streamer.position <= segment.start) return this.#finish();
-    const seekTo = (time: number): MaybePromise<number | undefined> => this.seekTo?.(time, reader, 'before');
-    const read = (): MaybePromise<Packet | undefined> => this.readPacket(reader);
+    const seekTo = (time: number): MaybePromise<number | undefined> => this.#seekTo(time, 'before');
+    const read = (): MaybePromise<Packet | undefined> => this.#readPacket();
     const { start, flow } = await sendChunk({ streams: this.#streams.all, segment, seekTo, read }, streamer.position);
     streamer.position = start;
     return this.#goesOn(flow, undefined);
@@ -383,7 +395,8 @@ export abstract class Demuxer extends Element {
   async #begin(): Promise<boolean> {
     this.#phase = 'header';
     if ((await this.#reader.peek(1)).length === 0) throw new MediaError('empty', 'the file is empty');
-    await this.readHeader(this.#reader);
+    const { signal } = this.#streamer;
+    await this.awaitHook('readHeader', this.readHeader(this.#reader, signal), signal);
     if (this.#streams.all.length === 0) throw new MediaError('corrupt', 'the file holds no audio, video or subtitles');
     this.#phase = 'packets';
     await this.#streams.announce();

@@ -2,6 +2,7 @@ import type { Clock, ClockWait, MediaBuffer } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
 import type { SinkTimeline, Span } from './timeline.js';
+import { Interrupter } from '../calls/interrupter.js';
 
 export interface GateHost {
   readonly timeline: SinkTimeline;
@@ -33,9 +34,7 @@ export class SinkGate {
   resting = false;
   readonly #host: GateHost;
   readonly #changed = new Condition();
-  #interrupter = new AbortController();
-  /** Kept, since Node's getter for it is slow enough to show for each buffer. */
-  #signal = this.#interrupter.signal;
+  readonly #interrupter = new Interrupter();
   #clockWait: ClockWait | undefined;
   #step: Step | undefined;
 
@@ -45,7 +44,7 @@ export class SinkGate {
 
   /** Aborts at a flush or a stop. */
   get signal(): AbortSignal {
-    return this.#signal;
+    return this.#interrupter.signal;
   }
 
   /** Makes what waits look again, and ends a step if it no longer applies. */
@@ -67,8 +66,7 @@ export class SinkGate {
 
   rearm(): void {
     this.resting = false;
-    this.#interrupter = new AbortController();
-    this.#signal = this.#interrupter.signal;
+    this.#interrupter.rearm();
   }
 
   /** Resolves with `false` if the stream ends, or the step is called off, before it gets there. */

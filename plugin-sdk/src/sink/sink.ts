@@ -79,7 +79,7 @@ export abstract class Sink extends Element {
       const due = this.dueTime(timestamp);
       return due === undefined ? undefined : due - this.lead;
     },
-    preroll: (buffer) => this.preroll?.(buffer),
+    preroll: (buffer) => this.#call('preroll', (signal) => this.preroll?.(buffer, signal)),
     prerolled: () => this.setAwaitingData(false),
   });
   #judge = new LatenessJudge(this, this.#timeline);
@@ -97,10 +97,10 @@ export abstract class Sink extends Element {
   protected proposeAllocation?(caps: Caps): Allocation | undefined;
 
   /** Called with the format before the first buffer, and again whenever it changes. */
-  protected configure?(caps: Caps): MaybePromise<void>;
+  protected configure?(caps: Caps, signal: AbortSignal): MaybePromise<void>;
 
   /** Called with the buffer that it pauses on, which a video sink shows. `render` gets it again later. */
-  protected preroll?(buffer: MediaBuffer): MaybePromise<void>;
+  protected preroll?(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void>;
 
   /** Called at the end of the stream. EOS is posted once this has finished, which it must when `signal` aborts. */
   protected finish?(signal: AbortSignal): MaybePromise<void>;
@@ -109,7 +109,7 @@ export abstract class Sink extends Element {
   protected flush?(): void;
 
   /** Called with each new segment. A byte segment tells a sink that can seek where the next buffer belongs. */
-  protected segmentChanged?(segment: Segment): MaybePromise<void>;
+  protected segmentChanged?(segment: Segment, signal: AbortSignal): MaybePromise<void>;
 
   /** Called with the tags of its stream, and with those of the whole file. */
   protected tagsChanged?(tags: Tags, scope: 'stream' | 'global'): void;
@@ -199,6 +199,11 @@ export abstract class Sink extends Element {
     }
   }
 
+  #call(hook: string, call: (signal: AbortSignal) => MaybePromise<void>): MaybePromise<void> {
+    const { signal } = this.#gate;
+    return this.awaitHook(hook, call(signal), signal);
+  }
+
   #latency(): Latency | undefined {
     const upstream = this.sync ? this.sink.queryPeer({ type: 'latency' }) : undefined;
     if (!upstream?.live) return upstream;
@@ -251,7 +256,9 @@ export abstract class Sink extends Element {
     this.#judge.processed++;
     // It may have been lent before this sink was linked.
     if (this.keepsBytes) buffer.keep();
-    const rendered = this.render(buffer, this.#gate.signal);
+    const { signal } = this.#gate;
+    const result = this.render(buffer, signal);
+    const rendered = result === undefined ? result : this.awaitHook('render', result, signal);
     if (rendered instanceof Promise) return this.#holdRendering(rendered, buffer);
     buffer.release();
     return 'ok';
@@ -278,10 +285,16 @@ export abstract class Sink extends Element {
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     switch (event.type) {
       case 'caps':
-        return after(this.configure?.(event.caps), () => true);
+        return after(
+          this.#call('configure', (signal) => this.configure?.(event.caps, signal)),
+          () => true,
+        );
       case 'segment':
         this.#timeline.begin(event.segment);
-        return after(this.segmentChanged?.(event.segment), () => true);
+        return after(
+          this.#call('segmentChanged', (signal) => this.segmentChanged?.(event.segment, signal)),
+          () => true,
+        );
       case 'gap':
         return this.#hold(() => this.#gate.admit({ kind: 'gap', span: this.#timeline.span(event) })).then(
           (flow) => flow === 'ok',
@@ -317,7 +330,8 @@ export abstract class Sink extends Element {
 
   async #end(seqnum: number | undefined): Promise<void> {
     const { signal } = this.#gate;
-    if ((await this.#gate.admit({ kind: 'eos', span: undefined })) === 'due') await this.finish?.(signal);
+    if ((await this.#gate.admit({ kind: 'eos', span: undefined })) === 'due')
+      await this.awaitHook('finish', this.finish?.(signal), signal);
     if (signal.aborted) return;
     this.#ended = true;
     this.post({ type: 'eos' }, seqnum);

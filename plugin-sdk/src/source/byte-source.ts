@@ -101,7 +101,7 @@ export abstract class ByteSource extends Source {
     into?: Buffer,
   ): MaybePromise<Uint8Array[]> {
     if (size <= 0) return parts;
-    return after(this.read(offset, size, signal, into), (bytes) =>
+    return after(this.awaitHook('read', this.read(offset, size, signal, into), signal), (bytes) =>
       bytes.length === 0 ? parts : this.#fill(offset + bytes.length, size - bytes.length, [...parts, bytes], signal),
     );
   }

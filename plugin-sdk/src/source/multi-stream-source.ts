@@ -244,7 +244,10 @@ export abstract class MultiStreamSource extends Element {
     }
     this.#awaitsBaseTime ||= seek.flush && this.live;
     const { start, snap } = seek;
-    const keyframe = this.seekable ? await this.seekTo?.(start, snap ?? 'before', this.#streamer.signal) : start;
+    const { signal } = this.#streamer;
+    const keyframe = this.seekable
+      ? await this.awaitHook('seekTo', this.seekTo?.(start, snap ?? 'before', signal), signal)
+      : start;
     for (const stream of this.#selected) stream.restart(keyframe ?? stream.reached);
     if (this.#latestSeek?.seqnum === seek.seqnum) this.#latestSeek.pending = false;
     if (keyframe !== undefined) this.#appliedSeek = seek;
@@ -406,7 +409,7 @@ export abstract class MultiStreamSource extends Element {
       return false;
     const { signal } = this.#streamer;
     const playing = this.#playing;
-    this.#telling = Promise.resolve(this.playingChanged(playing, signal))
+    this.#telling = Promise.resolve(this.awaitHook('playingChanged', this.playingChanged(playing, signal), signal))
       .then(
         () => void (this.#toldPlaying = playing),
         (error) => void (signal.aborted || this.#fail(error)),
@@ -431,11 +434,11 @@ export abstract class MultiStreamSource extends Element {
     else if (isFetching || isOver) return false;
     else if (startAt !== undefined) {
       stream.startAt = undefined;
-      stream.run('prepare', this.prepareStream?.(stream, startAt, signal));
+      stream.run('prepare', this.awaitHook('prepareStream', this.prepareStream?.(stream, startAt, signal), signal));
     } else if (this.read && !isHeld && stream.isEmpty) {
       const keep = (buffer: MediaBuffer | undefined): void =>
         signal.aborted ? buffer?.release() : buffer ? stream.enqueue(buffer) : stream.end();
-      stream.run('read', after(this.read(stream, signal), keep));
+      stream.run('read', after(this.awaitHook('read', this.read(stream, signal), signal, keep), keep));
     } else return false;
     return true;
   }

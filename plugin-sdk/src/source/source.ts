@@ -190,7 +190,8 @@ export abstract class Source extends Element {
 
   #reposition(start: number): MaybePromise<number> {
     this.#discont = true;
-    if (!this.live) return after(this.seekTo?.(start, this.#streamer.signal), () => start);
+    const { signal } = this.#streamer;
+    if (!this.live) return after(this.awaitHook('seekTo', this.seekTo?.(start, signal), signal), () => start);
     // Its timestamps must wait for the base time that follows the flush.
     this.#liveOffset = undefined;
     this.#playing = false;
@@ -204,8 +205,13 @@ export abstract class Source extends Element {
     if (!done && !this.#playing && this.live) return this.#stateChanged.wait().then(() => true);
     this.negotiateIfAsked();
     if (done) return streamer.finish();
-    const made = this.create(streamer.signal);
-    return made instanceof Promise ? made.then((buffer) => this.#send(buffer)) : this.#send(made);
+    const { signal } = streamer;
+    const made = this.create(signal);
+    if (made instanceof MediaBuffer) return this.#send(made);
+    return after(
+      this.awaitHook('create', made, signal, (late) => late?.release()),
+      (buffer) => this.#send(buffer),
+    );
   }
 
   #send(buffer: MediaBuffer | undefined): MaybePromise<boolean> {

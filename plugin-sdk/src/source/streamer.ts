@@ -3,6 +3,7 @@ import { Segment } from '@padlink/core';
 import type { DownstreamEvent, Element, SeekEvent, SrcPad } from '@padlink/core';
 import { all, Task } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
+import { Interrupter } from '../calls/interrupter.js';
 
 export interface StreamerHost {
   pads(): readonly SrcPad[];
@@ -22,9 +23,7 @@ export class Streamer {
   readonly #element: Element;
   readonly #host: StreamerHost;
   readonly #task: Task;
-  #interrupter = new AbortController();
-  /** Kept, since Node's getter for it is slow enough to show for each buffer. */
-  #signal = this.#interrupter.signal;
+  readonly #interrupter = new Interrupter();
   #seek: SeekEvent | undefined;
   #lastSeek: { seqnum: number; done: Promise<boolean> } | undefined;
   /** One for each seek that is under way or waits behind another. */
@@ -43,7 +42,7 @@ export class Streamer {
 
   /** Aborts when the step under way must give up, for a flush or a stop. */
   get signal(): AbortSignal {
-    return this.#signal;
+    return this.#interrupter.signal;
   }
 
   get segmentEvent(): DownstreamEvent & { type: 'segment' } {
@@ -59,7 +58,7 @@ export class Streamer {
 
   start(): void {
     if (this.#halted || this.#task.running) return;
-    this.#rearm();
+    this.#interrupter.rearm();
     this.#task.start();
   }
 
@@ -144,7 +143,7 @@ export class Streamer {
 
   async #reposition(event: SeekEvent, superseded: AbortSignal): Promise<number | undefined> {
     const giveUp = (): void => void this.interrupt();
-    this.#rearm();
+    this.#interrupter.rearm();
     superseded.addEventListener('abort', giveUp);
     try {
       return await this.#host.reposition(event);
@@ -154,11 +153,5 @@ export class Streamer {
     } finally {
       superseded.removeEventListener('abort', giveUp);
     }
-  }
-
-  #rearm(): void {
-    if (!this.signal.aborted) return;
-    this.#interrupter = new AbortController();
-    this.#signal = this.#interrupter.signal;
   }
 }

@@ -1,19 +1,36 @@
 import { setImmediate } from 'node:timers/promises';
 import { Caps, Element, MediaBuffer, MediaError } from '@padlink/core';
-import type { Allocation, DownstreamEvent, FlowResult, SinkPad, SrcPad, UpstreamEvent } from '@padlink/core';
-import { after, klassMatcher } from '@padlink/core/plugin';
-import type { MaybePromise } from '@padlink/core/plugin';
+import type {
+  Allocation,
+  BufferMeta,
+  DownstreamEvent,
+  FlowResult,
+  SinkPad,
+  SrcPad,
+  UpstreamEvent,
+} from '@padlink/core';
+import { after, isThenable, klassMatcher } from '@padlink/core/plugin';
+import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { QosTracker } from '../timing/qos-tracker.js';
+import { Interrupter } from '../calls/interrupter.js';
+import { InOrder } from '../calls/in-order.js';
+import { MetaLedger } from '../meta/ledger.js';
+import type { MetaEntry } from '../meta/ledger.js';
+import { mapRegions, Regions } from '../meta/regions.js';
 
 /**
  * What a transform gives for one input: a buffer, which may be the input itself, several, or none. Where there
- * may be very many, a generator of new buffers makes each only when downstream has taken the one before;
- * it gives them their metadata itself.
+ * may be very many, a generator of new buffers makes each only when downstream has taken the one before.
  */
 export type TransformOutput = MediaBuffer | readonly MediaBuffer[] | Generator<MediaBuffer> | undefined;
 
 /** How many buffers of a generator go out before the event loop gets a turn. */
 const BURST = 32;
+
+function release(output: TransformOutput): void {
+  if (output && 'next' in output) output.return(undefined);
+  else for (const buffer of [output ?? []].flat()) buffer.release();
+}
 
 /** What follows these events does not go on from the data before them. */
 const BREAKS = new Set<DownstreamEvent['type']>([
@@ -31,13 +48,18 @@ const BREAKS = new Set<DownstreamEvent['type']>([
 export abstract class Transform extends Element {
   /** The pads that this base class makes. */
   static override readonly basePads = ['sink', 'src'] as const;
+  /** It can work on several buffers at once. */
+  static override readonly takesConcurrency = true;
 
   /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
-    event: (event) => this.sinkEvent(event),
+    event: (event) => this.#event(event),
     queries: {
       caps: () => this.#capsThrough(this.src, this.sink),
+      ...(this.declaredConcurrency > 1 && {
+        drain: (query) => Promise.resolve(this.#inFlight?.idle).then(() => this.sink.forwardQuery(query)),
+      }),
       allocation: (query) =>
         this.passthrough ? this.src.queryPeer(query) : this.proposeAllocation?.(query.caps ?? Caps.ANY),
     },
@@ -59,10 +81,24 @@ export abstract class Transform extends Element {
   protected drainsAtBreaks = false;
 
   readonly #qos = new QosTracker(this);
+  readonly #interrupter = new Interrupter();
+  readonly #ledger = new MetaLedger();
+  readonly #inFlight =
+    this.declaredConcurrency > 1 ? new InOrder(this.declaredConcurrency, (error) => this.postError(error)) : undefined;
   #skipsLate = false;
+  /** Some input has given no output, so an output need not be of the latest input. */
+  #holdsBack = false;
+  #longestInput = 0;
+  #warnedOfRegions = false;
 
-  /** Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. */
-  protected abstract transform(buffer: MediaBuffer): MaybePromise<TransformOutput>;
+  /**
+   * Processes a buffer. To change it in place use `buffer.writable()`. It is released unless it is returned. `signal`
+   * aborts at a flush or a stop.
+   */
+  protected abstract transform(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<TransformOutput>;
+
+  /** Where a point of the input picture is in the output, for a transform that moves pixels. Regions follow it. */
+  protected mapPoint?(x: number, y: number): readonly [x: number, y: number];
 
   /** The formats on the other side that go with `caps`. By default the format does not change. */
   protected transformCaps(caps: Caps, _towards: 'src' | 'sink'): Caps {
@@ -81,7 +117,7 @@ export abstract class Transform extends Element {
   protected configure?(input: Caps, output: Caps): void;
 
   /** Gives what it still holds, at the end of the stream and before the format changes. */
-  protected drain?(): MaybePromise<TransformOutput>;
+  protected drain?(signal: AbortSignal): MaybePromise<TransformOutput>;
 
   /** Forgets what it holds, at a flush. */
   protected flush?(): void;
@@ -123,16 +159,71 @@ export abstract class Transform extends Element {
     return this.#skipsLate ? { late: this.#qos.dropped } : {};
   }
 
+  /** With a `concurrency`, it keeps up for as long as a call takes no longer than that many buffers last. */
+  protected override get baseHeldTime(): number {
+    return this.#inFlight ? this.declaredConcurrency * this.#longestInput : 0;
+  }
+
+  /** Waits for the calls in flight. With a `concurrency`, an override must call it. */
+  protected override halt(): MaybePromise<void> {
+    return this.#inFlight?.idle;
+  }
+
+  /** Keeps the base class in step with the state. An override must call it. */
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'paused-to-ready') this.#interrupter.abort();
+    if (transition === 'ready-to-paused') this.#restart();
+    return super.changeState(transition, signal);
+  }
+
+  #restart(): void {
+    this.#interrupter.rearm();
+    this.#ledger.clear();
+    if (this.#inFlight) this.#inFlight.flow = 'ok';
+  }
+
+  #event(event: DownstreamEvent): MaybePromise<boolean> {
+    const inFlight = this.#inFlight;
+    if (event.type === 'flush-start') this.#interrupter.abort();
+    else if (inFlight?.idle) return inFlight.idle.then(() => this.#event(event));
+    if (event.type === 'flush-stop') this.#restart();
+    if (inFlight && event.type === 'eos') this.reportFlow(inFlight.flow);
+    if (inFlight?.flow === 'eos' && (event.type === 'segment' || event.type === 'stream-start')) inFlight.flow = 'ok';
+    return this.sinkEvent(event);
+  }
+
   #chain(buffer: MediaBuffer): FlowResult {
-    if (this.src.takeReconfigure()) return this.#reconfigure(buffer);
-    if (this.passthrough) return this.src.push(buffer);
-    if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return this.#push(undefined, buffer);
-    const output = this.transform(buffer.keep());
-    if (output === buffer && !this.heldTime) return this.src.push(buffer);
-    return after(output, (settled) => {
-      if (this.heldTime) this.announceHeldTime();
-      return this.#push(settled, buffer);
-    });
+    const inFlight = this.#inFlight;
+    if (this.src.takeReconfigure()) return after(inFlight?.idle, () => this.#reconfigure(buffer));
+    if (this.passthrough)
+      return inFlight?.idle ? inFlight.idle.then(() => this.src.push(buffer)) : this.src.push(buffer);
+    if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return (buffer.release(), 'ok');
+    const entry = this.#ledger.note(buffer, buffer.meta);
+    const { signal } = this.#interrupter;
+    if (inFlight) return this.#begin(inFlight, buffer.keep(), entry);
+    const output = this.transform(buffer.keep(), signal);
+    if (output === buffer && !this.heldTime && !entry) return this.src.push(buffer);
+    if (output instanceof MediaBuffer) return this.#push(output, buffer, entry);
+    const settled = this.#await('transform', output, buffer);
+    return after(settled, (result) => this.#push(result, buffer, entry));
+  }
+
+  /** An abandoned call may still be reading its input, so that is released only when the call has settled. */
+  #await(hook: string, output: MaybePromise<TransformOutput>, input?: MediaBuffer): MaybePromise<TransformOutput> {
+    const { signal } = this.#interrupter;
+    if (!isThenable(output)) return output;
+    const call = Promise.resolve(output);
+    call.catch(() => input?.release());
+    return this.awaitHook<TransformOutput>(hook, call, signal, (late) => (release(late), input?.release()));
+  }
+
+  #begin(inFlight: InOrder, buffer: MediaBuffer, entry: MetaEntry | undefined): FlowResult {
+    if (inFlight.flow !== 'ok' && inFlight.flow !== 'not-linked') return (buffer.release(), inFlight.flow);
+    this.#longestInput = Math.max(this.#longestInput, buffer.duration ?? 0);
+    this.announceHeldTime();
+    const call = this.#await('transform', this.transform(buffer, this.#interrupter.signal), buffer);
+    const discard = (output: TransformOutput): void => (release(output), buffer.release());
+    return inFlight.add<TransformOutput>(call, (output) => this.#push(output, buffer, entry), discard);
   }
 
   #reconfigure(buffer: MediaBuffer): FlowResult {
@@ -159,27 +250,56 @@ export abstract class Transform extends Element {
 
   #drain(): FlowResult {
     return this.drain && this.src.caps && !this.passthrough
-      ? after(this.drain(), (output) => this.#push(output))
+      ? after(this.#await('drain', this.drain(this.#interrupter.signal)), (output) => this.#push(output))
       : 'ok';
   }
 
-  #push(output: TransformOutput, input?: MediaBuffer): FlowResult {
-    if (output && 'next' in output) return after(this.#pushLazily(output), (flow) => (input?.release(), flow));
+  #push(output: TransformOutput, input?: MediaBuffer, entry?: MetaEntry): FlowResult {
+    if (this.heldTime) this.announceHeldTime();
+    if (output && 'next' in output) return after(this.#pushLazily(output, entry, true), (flow) => (input?.release(), flow));
     const buffers = output instanceof MediaBuffer ? [output] : (output ?? []);
     if (input && !buffers.includes(input)) input.release();
-    if (input?.meta) for (const buffer of buffers) buffer.meta = { ...input.meta, ...buffer.meta };
+    this.#holdsBack ||= buffers.length === 0;
+    for (const buffer of buffers) this.#carryMeta(buffer, entry);
     return this.src.pushList(buffers);
   }
 
-  #pushLazily(buffers: Generator<MediaBuffer>): FlowResult {
+  #carryMeta(output: MediaBuffer, current: MetaEntry | undefined): void {
+    const given = this.#ledger.carry(output, current, this.#holdsBack);
+    if (given) this.#moveRegions(output, given);
+  }
+
+  /** Regions that the subclass has set itself are in the output's terms already. */
+  #moveRegions(output: MediaBuffer, given: BufferMeta): void {
+    const regions = Regions.get(output);
+    if (!regions?.length || regions !== given[Regions.name]) return;
+    const [from, to] = [this.sink, this.src].map(({ caps }) => ({
+      width: caps?.first.number('width') ?? 0,
+      height: caps?.first.number('height') ?? 0,
+    }));
+    const mapPoint = this.mapPoint?.bind(this);
+    if (mapPoint) return Regions.set(output, mapRegions(regions, mapPoint, to));
+    if (to.width === 0 || (from.width === to.width && from.height === to.height)) return;
+    Regions.set(output, undefined);
+    if (this.#warnedOfRegions) return;
+    this.#warnedOfRegions = true;
+    const text = `${this.name} changes the size of pictures and has no mapPoint, so their regions are dropped`;
+    this.postWarning(new MediaError('plugin', text));
+  }
+
+  #pushLazily(buffers: Generator<MediaBuffer>, entry: MetaEntry | undefined, isFirst = false): FlowResult {
     for (let count = 0; count < BURST; count++) {
       const next = buffers.next();
+      this.#holdsBack ||= isFirst && count === 0 && next.done === true;
       if (next.done) return 'ok';
+      this.#carryMeta(next.value, entry);
       const result = this.src.push(next.value);
       if (result === 'ok') continue;
-      return after(result, (flow) => (flow === 'ok' ? this.#pushLazily(buffers) : (buffers.return(undefined), flow)));
+      return after(result, (flow) =>
+        flow === 'ok' ? this.#pushLazily(buffers, entry) : (buffers.return(undefined), flow),
+      );
     }
-    return setImmediate().then(() => this.#pushLazily(buffers));
+    return setImmediate().then(() => this.#pushLazily(buffers, entry));
   }
 
   /** What `pad` can carry, given what the peer of `far` can. Formats that need no conversion come first. */

@@ -8,8 +8,13 @@ import { VideoInfo } from './info.js';
 export abstract class VideoFilter extends Transform {
   #info: VideoInfo | undefined;
 
-  /** Changes one frame, laid out as `info.planes` says. */
-  protected abstract process(pixels: Buffer, info: VideoInfo, buffer: MediaBuffer): MaybePromise<void>;
+  /** Changes one frame, laid out as `info.planes` says. `signal` aborts at a flush or a stop. */
+  protected abstract process(
+    pixels: Buffer,
+    info: VideoInfo,
+    buffer: MediaBuffer,
+    signal: AbortSignal,
+  ): MaybePromise<void>;
 
   /** Called before the first buffer, and again whenever the format changes. */
   protected setup?(info: VideoInfo): void;
@@ -21,7 +26,7 @@ export abstract class VideoFilter extends Transform {
   }
 
   /** Calls `process`. */
-  protected transform(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
-    return after(this.process(buffer.writable(), this.#info!, buffer), () => buffer);
+  protected transform(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<MediaBuffer> {
+    return after(this.process(buffer.writable(), this.#info!, buffer, signal), () => buffer);
   }
 }

@@ -86,6 +86,14 @@ export class VideoFlip extends Transform {
     return new MediaBuffer(this.#formats.turnFrame(buffer.data, this.#turn), buffer);
   }
 
+  protected override mapPoint(x: number, y: number): [x: number, y: number] {
+    const { swap, mirrorX, mirrorY } = this.#turn;
+    const { width = 0, height = 0 } = this.#formats?.input ?? {};
+    const across = mirrorX ? width - x : x;
+    const down = mirrorY ? height - y : y;
+    return swap ? [down, across] : [across, down];
+  }
+
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'stream-start') this.#follow(event.stream.tags?.['image-orientation'] ?? TURNS.none.tag);
     if (event.type !== 'tag' || !('image-orientation' in event.tags)) return super.sinkEvent(event);

@@ -30,6 +30,11 @@ abstract class VideoConverter extends Transform {
   #scaler: Scaler | undefined;
   #bordered = false;
 
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   protected override transformCaps(caps: Caps): Caps {
     return caps.without('format', 'colorimetry', 'chroma-site');
   }
@@ -61,6 +66,11 @@ abstract class VideoConverter extends Transform {
     this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads);
     const scaled = this.#scaler.scale(buffer);
     return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;
+  }
+
+  protected override mapPoint(x: number, y: number): [x: number, y: number] {
+    const { inner = this.#output, left = 0, top = 0 } = (this.addBorders && this.#borders) || {};
+    return [left + (x * inner.width) / this.#input.width, top + (y * inner.height) / this.#input.height];
   }
 
   protected override srcEvent(event: UpstreamEvent): MaybePromise<boolean> {

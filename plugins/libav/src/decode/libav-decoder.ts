@@ -3,7 +3,7 @@ import { AVERROR_EOF } from 'node-av/constants';
 import { avGetCodecName, CodecContext, FFmpegError, PosixError, type Codec, type Packet } from 'node-av/lib';
 import { applyCaps } from '../codecs/apply-caps.js';
 import { detailsOf, toTimestamp } from '../native/ffmpeg.js';
-import { PacketMemory } from '../native/packet-memory.js';
+import { noteTrim, PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
 
 const AGAIN = FFmpegError.AVERROR(PosixError.EAGAIN);
@@ -21,6 +21,11 @@ export abstract class LibavDecoder extends Decoder {
 
   /** Gets ready for a new input format. `context` is not yet open. */
   protected abstract prepare(context: CodecContext, caps: Caps): void;
+
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
 
   protected configure(caps: Caps): void {
     const { first } = caps;
@@ -45,10 +50,16 @@ export abstract class LibavDecoder extends Decoder {
     );
   }
 
+  /** FFmpeg weighs it against the priming that a codec's own header states. */
+  protected override get appliesAudioTrim(): boolean {
+    return true;
+  }
+
   protected decode(buffer: MediaBuffer): MaybePromise<void> {
     // FFmpeg would take an empty packet for the end of the stream.
     if (!this.#context || buffer.size === 0) return;
     const packet = PacketMemory.packetOf(buffer) ?? this.#carry(buffer);
+    noteTrim(packet, buffer);
     this.stamp(packet, buffer);
     return this.run(this.#context, packet);
   }

@@ -75,6 +75,11 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
       return this.#pushReader?.parser.hasAbsoluteTimes ? 'absolute' : super.packetTiming;
     }
 
+    /** FFmpeg's call must end before what it uses is flushed or freed. */
+    protected override get abandonAfter(): number {
+      return Infinity;
+    }
+
     protected async readHeader(input: ByteReader): Promise<void> {
       const { upstreamIsLive: isLive, followsUpstream } = this;
       const Parser = input.seekable ? undefined : await loadPushParser(formatsFor(row, this.sink.caps), isLive);

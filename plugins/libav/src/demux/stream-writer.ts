@@ -1,4 +1,5 @@
 import {
+  AudioTrim,
   MediaBuffer,
   VideoInfo,
   type AudioInfo,
@@ -8,12 +9,11 @@ import {
   type StreamInit,
   type Tags,
 } from '@padlink/plugin-sdk';
-import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
 import { padRows, tightSize } from '../formats/planes.js';
 import { asStated } from '../formats/stated.js';
-import { NEW_FILE, PacketMemory } from '../native/packet-memory.js';
+import { NEW_FILE, PacketMemory, trimMetaOf } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
 import type { Frame } from './push/types.js';
 import type { Sample, StreamFacts } from './reader/types.js';
@@ -77,9 +77,10 @@ export class StreamWriter {
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
   wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
     const info: BufferInfo = { pts, dts, duration, delta: this.type === 'video' && !key };
+    if (this.type === 'audio' && !this.#raw) info.meta = trimMetaOf(packet);
     if (this.#restarts) {
       info.discont = true;
-      info.meta = NEW_FILE;
+      info.meta = { ...info.meta, ...NEW_FILE };
     }
     this.#restarts = false;
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
@@ -92,19 +93,9 @@ export class StreamWriter {
   wrapFrame(frame: Frame): DemuxPacket {
     const { data, padding, position, restartsClock, reordered, pts, dts, duration, key, discont, corrupt } = frame;
     const info = { pts, dts, duration, discont, corrupt, delta: this.type === 'video' && !key };
-    const buffer = new MediaBuffer(padding ? this.#withPadding(data, padding) : data, info);
+    const buffer = new MediaBuffer(data, info);
+    if (padding) AudioTrim.set(buffer, { start: 0, end: padding });
     return { stream: this.stream, buffer, position, restartsClock, reordered };
-  }
-
-  /** Only the side data of a native packet can tell a decoder to drop samples. */
-  #withPadding(data: Buffer, samples: number): PacketMemory {
-    const packet = this.#pool.take();
-    const skip = Buffer.alloc(10);
-    skip.writeUInt32LE(samples, 4);
-    packet.data = data;
-    packet.isKeyframe = true;
-    packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
-    return new PacketMemory(packet, data.length, this.#pool);
   }
 }
 

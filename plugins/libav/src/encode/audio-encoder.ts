@@ -4,7 +4,7 @@ import { avGetCodecName, Rational, type CodecContext, type Frame, type Packet } 
 import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/ffmpeg.js';
-import { PacketMemory } from '../native/packet-memory.js';
+import { PacketMemory, trimMetaOf } from '../native/packet-memory.js';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
 import { BareFile } from './bare-file.js';
 import { LibavEncoder } from './libav-encoder.js';
@@ -102,7 +102,8 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     const memory = new PacketMemory(packet, size, this.packets);
     // An empty packet only brings the finished header of the stream.
     const times = size > 0 ? this.#samples.leave(packet.pts, packet.duration) : undefined;
-    const frame = new MediaBuffer(this.#frame ? this.#frame(memory.read()) : memory, times);
+    const info = { ...times, meta: trimMetaOf(packet) };
+    const frame = new MediaBuffer(this.#frame ? this.#frame(memory.read()) : memory, info);
     if (this.#frame) memory.free();
     const header = this.#file === undefined && this.#beginFile(frame.pts);
     if (header) this.output(header);

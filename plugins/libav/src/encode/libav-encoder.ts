@@ -55,6 +55,11 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
     return this.row.options(Object.fromEntries(values), this.negotiated);
   }
 
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   /** Settles what downstream has a say in. `profiles` are those that can hold the input. */
   protected negotiate(input: Caps, info: Info, allowed: Caps, profiles: readonly string[] = []): void {
     const { streamFormats = [undefined] } = this.row;

@@ -6,11 +6,14 @@ import {
   MediaError,
   MixingAggregator,
   property,
+  Regions,
   SECOND,
   VideoInfo,
   type AggregatorInput,
   type Pad,
   type VideoFormat,
+  type BufferMeta,
+  type Region,
 } from '@padlink/plugin-sdk';
 import { colorimetryFor, hasAlpha } from '../convert/colors.js';
 import { PICTURE_CAPS } from '../convert/pictures.js';
@@ -33,6 +36,13 @@ function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: Video
   return inputs.flatMap(({ pad, caps }) => (caps ? { pad, info: VideoInfo.fromCaps(caps) } : []));
 }
 
+/** The regions of all layers, and of other metadata that of the highest layer which has it. */
+function merged(metas: readonly BufferMeta[]): BufferMeta | undefined {
+  if (metas.length < 2) return metas[0];
+  const regions = metas.flatMap((meta) => (meta[Regions.name] ?? []) as Region[]);
+  return Object.assign({}, ...metas, regions.length > 0 && { [Regions.name]: regions }) as BufferMeta;
+}
+
 /**
  * Lays its inputs over each other by running time. Unless downstream says otherwise, the output is just large enough
  * for all of them, at the highest of their rates, in the format of the first.
@@ -51,6 +61,11 @@ export class Compositor extends MixingAggregator {
   /** Frames are timed by counting, at a rate, from a timestamp. */
   #count: { readonly start: number; readonly period: number; frames: number } | undefined;
   #discont = true;
+
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
 
   protected override propertyChanged(field: string): void {
     super.propertyChanged(field);
@@ -151,7 +166,9 @@ export class Compositor extends MixingAggregator {
       layers.filter((layer) => layer !== undefined),
     );
     const pts = this.#timeOf(count.frames);
-    this.output(new MediaBuffer(bytes, { pts, duration: this.#timeOf(++count.frames) - pts, discont: this.#discont }));
+    const duration = this.#timeOf(++count.frames) - pts;
+    const meta = merged(layers.map((layer) => layer?.meta).filter((each) => each !== undefined));
+    this.output(new MediaBuffer(bytes, { pts, duration, discont: this.#discont, meta }));
     this.#discont = false;
   }
 

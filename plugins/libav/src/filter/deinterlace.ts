@@ -42,6 +42,11 @@ export class Deinterlace extends Transform {
   /** The times of the pictures that the graph owes. It holds each input until it has seen the next. */
   #owed: BufferInfo[] = [];
 
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   protected override propertyChanged(): void {
     this.passthrough = false;
     this.renegotiate();

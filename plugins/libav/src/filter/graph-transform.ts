@@ -26,6 +26,11 @@ export abstract class GraphTransform extends Transform {
     return (this.#graph ??= new VideoGraph(this.input, this.steps(), this.output));
   }
 
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   protected override proposeAllocation(): Allocation {
     return PICTURE_ALLOCATION;
   }

@@ -63,6 +63,10 @@ export abstract class Reframing extends GraphTransform {
     return [convertTo((x % 2 === 1 && PLANAR[format]) || format), ['crop', { x, y, w, h, exact: 1 }]];
   }
 
+  protected override mapPoint(x: number, y: number): [x: number, y: number] {
+    return [x - this.corner.x, y - this.corner.y];
+  }
+
   protected override srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (event.type !== 'navigation' || !('x' in event) || !this.src.caps) return super.srcEvent(event);
     const { x, y } = this.corner;

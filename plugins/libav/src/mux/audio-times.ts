@@ -1,7 +1,13 @@
-import { AudioInfo, MediaError, MILLISECOND, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
-import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import {
+  AudioTrim,
+  AudioInfo,
+  MediaError,
+  MILLISECOND,
+  SECOND,
+  type Caps,
+  type MediaBuffer,
+} from '@padlink/plugin-sdk';
 import { codecQuirks, type CodecQuirks } from '../codecs/quirks.js';
-import { PacketMemory } from '../native/packet-memory.js';
 import type { TimingStage } from './frame-times.js';
 
 const PADDING = 'libav.padding';
@@ -28,8 +34,8 @@ export function frameSizeOf(codec: string, caps: Caps, frames: readonly MediaBuf
 
 /** How many samples a packet tells its decoder to drop from its start and from its end. */
 function trimOf(frame: MediaBuffer): [start: number, end: number] {
-  const data = PacketMemory.packetOf(frame)?.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
-  return data && data.length >= 8 ? [data.readUInt32LE(0), data.readUInt32LE(4)] : [0, 0];
+  const { start = 0, end = 0 } = AudioTrim.get(frame) ?? {};
+  return [start, end];
 }
 
 /** How many samples come before the sound of a stream that begins with `first`. */

@@ -58,6 +58,11 @@ export abstract class LibavMuxer extends Aggregator {
   /** Called as a file begins. `seekable` says whether downstream can go back in it. */
   protected abstract settings(seekable: boolean, isLive: boolean): MuxSettings;
 
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
   /** Sends bytes of the file on their way. */
   protected deliver({ position, bytes }: Chunk, info?: BufferInfo): void {
     if (position !== this.#position) this.output(new Segment({ format: 'bytes', start: position }));

@@ -1,9 +1,24 @@
-import type { MediaBuffer, NativeMemory } from '@padlink/plugin-sdk';
+import { AudioTrim } from '@padlink/plugin-sdk';
+import type { BufferMeta, MediaBuffer, NativeMemory } from '@padlink/plugin-sdk';
+import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import type { Pool } from './pool.js';
 
 /** The metadata of the first packet of a file that was joined to another. Queues mark a `discont` for less. */
 export const NEW_FILE = { startsFile: true } as const;
+
+/** The priming and padding that FFmpeg has noted on a packet, as metadata that any plugin can read. */
+export function trimMetaOf(packet: Packet): BufferMeta | undefined {
+  const data = packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES);
+  if (!data || data.length < 8) return undefined;
+  return { [AudioTrim.name]: { start: data.readUInt32LE(0), end: data.readUInt32LE(4) } };
+}
+
+/** Tells FFmpeg the priming and padding that a buffer states. */
+export function noteTrim(packet: Packet, buffer: MediaBuffer): void {
+  const trim = AudioTrim.get(buffer);
+  if (trim) packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, Buffer.from(Uint32Array.of(trim.start, trim.end, 0).buffer));
+}
 
 /** An encoded packet that stays in FFmpeg's memory, with the flags and side data that its decoder needs. */
 export class PacketMemory implements NativeMemory {

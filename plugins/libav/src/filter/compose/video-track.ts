@@ -1,11 +1,11 @@
-import { MILLISECOND, VideoInfo } from '@padlink/plugin-sdk';
+import { mapRegions, Regions, type BufferMeta, MILLISECOND, VideoInfo } from '@padlink/plugin-sdk';
 import type { AggregatorInput, MediaBuffer, Runtime } from '@padlink/plugin-sdk';
 import { hasAlpha, resized } from '../../convert/colors.js';
 import { blockOf } from '../../formats/planes.js';
 import { runningSpan, type RunningSpan } from '../running-span.js';
 import type { Layer } from './blend.js';
 import { Converter } from './converter.js';
-import type { CompositorPad } from './placement.js';
+import type { Box, CompositorPad } from './placement.js';
 
 /** The running times of one frame of the output. */
 export interface Slot {
@@ -16,6 +16,21 @@ export interface Slot {
 /** The moment that a frame shows. It is just after its start, since containers round the times of pictures. */
 function nowIn({ from, to }: Slot): number {
   return from + Math.min(MILLISECOND, (to - from) / 2);
+}
+
+/** The metadata of a picture, with its regions where they show on the canvas. */
+function placed(
+  { buffer, info }: { buffer: MediaBuffer; info: VideoInfo },
+  box: Box,
+  canvas: VideoInfo,
+): BufferMeta | undefined {
+  const regions = Regions.get(buffer);
+  if (!regions) return buffer.meta;
+  const mapPoint = (x: number, y: number): [number, number] => [
+    box.x + (x * box.width) / info.width,
+    box.y + (y * box.height) / info.height,
+  ];
+  return { ...buffer.meta, [Regions.name]: mapRegions(regions, mapPoint, canvas) };
 }
 
 /** Follows one input of a compositor, and holds the picture that it shows. */
@@ -54,7 +69,11 @@ export class VideoTrack {
   }
 
   /** What it adds to a frame, if anything. */
-  async layerFor(slot: Slot, canvas: VideoInfo, { limits }: Runtime): Promise<Layer | undefined> {
+  async layerFor(
+    slot: Slot,
+    canvas: VideoInfo,
+    { limits }: Runtime,
+  ): Promise<(Layer & { readonly meta: BufferMeta | undefined }) | undefined> {
     const picture = this.#picture;
     const { alpha, operator, repeatAfterEos, maxLastBufferRepeat } = this.#settings;
     if (!picture) return undefined;
@@ -70,7 +89,7 @@ export class VideoTrack {
     limits.enforce('pixels', filled.width * filled.height);
     const info = resized(canvas, filled.width, filled.height);
     const bytes = await this.#colors.convert(picture.buffer, picture.info, info);
-    const layer = { bytes, info, x, y, alpha, operator };
+    const layer = { bytes, info, x, y, alpha, operator, meta: placed(picture, { ...filled, x, y }, canvas) };
     if (!hasAlpha(picture.info.format)) return { ...layer, mask: undefined };
     if (hasAlpha(canvas.format)) return { ...layer, mask: layer };
     const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');
