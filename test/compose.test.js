@@ -114,3 +114,61 @@ t.test('mistakes are refused while building', async (t) => {
     /no property/,
   );
 });
+
+t.test('a function gives any number of buffers, in a list or from a generator', async (t) => {
+  const pipeline = await padlink.pipeline(
+    letters('abc'),
+    (buffer) => (String(buffer.data) === 'b' ? [] : [buffer, Buffer.from('-'), buffer]),
+    async function* ({ data }) {
+      if (String(data) !== '-') yield data;
+      yield Buffer.from('.');
+    },
+    ({ data }) => [{ label: String(data) }],
+    sink(),
+  );
+  t.same(await results(pipeline, 'out'), ['a..a.c..c.']);
+  const mixed = await padlink.pipeline(letters('a'), (buffer) => [buffer, 'text'], sink());
+  await t.rejects(mixed.run(), /only bytes and MediaBuffers/);
+});
+
+t.test('pieces of bytes divide the time of their input', async (t) => {
+  const seen = [];
+  const pipeline = await padlink.pipeline(
+    'audiotestsrc num-buffers=1 samplesperbuffer=4 ! audio/x-raw,format=U8,channels=1,rate=1000',
+    ({ data }) => [data.subarray(0, 1), data.subarray(1)],
+    ({ pts, duration }) => void seen.push([pts / 1e6, duration / 1e6]),
+    'fakesink',
+  );
+  await pipeline.run();
+  t.same(seen.flat(), [0, 1, 1, 3]);
+});
+
+t.test('any thenable is awaited, as a result and as a step', async (t) => {
+  const later = (value) => ({ then: (resolve) => setImmediate(resolve, value) });
+  const pipeline = await padlink.pipeline(later(letters('ab')), (buffer) => later(upper(buffer)), sink());
+  t.same(await results(pipeline, 'out'), ['AB']);
+});
+
+t.test('a step may end in decodebin, in each run', async (t) => {
+  const source = `filesrc location="${SAMPLE}" ! decodebin`;
+  const seen = new Set();
+  const note = (_, caps) => void seen.add(caps.first.name);
+  const branch = (converter) => [converter, note, 'fakesink'];
+  const cases = [
+    [[source, ...branch('audioconvert')], ['audio/x-raw']],
+    [[padlink.parseElement(source), ...branch('audioconvert')], ['audio/x-raw']],
+    [[padlink.bin(source), ...branch('audioconvert')], ['audio/x-raw']],
+    [
+      [source, [branch('audioconvert'), branch('videoconvert')]],
+      ['audio/x-raw', 'video/x-raw'],
+    ],
+  ];
+  for (const [steps, expected] of cases) {
+    const pipeline = await padlink.pipeline(...steps);
+    for (const run of ['first', 'second']) {
+      seen.clear();
+      await pipeline.run();
+      t.same([...seen].sort(), expected, run);
+    }
+  }
+});

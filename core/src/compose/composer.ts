@@ -4,13 +4,15 @@ import { Bin } from '../graph/bin.js';
 import type { ElementClass } from '../graph/declaration.js';
 import { Element } from '../graph/element.js';
 import { Pipeline } from '../graph/pipeline.js';
+import { buildPart } from '../launch/builder.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
 import { FunctionElement } from './function-element.js';
 import type { BufferFunction } from './function-element.js';
+import { isThenable } from './outputs.js';
 
 /** One link of a chain: an element, its class, a piece of a launch line, caps to filter by, or a function. */
-export type Link = Element | Promise<Element> | ElementClass | string | Caps | BufferFunction;
+export type Link = Element | PromiseLike<Element> | ElementClass | string | Caps | BufferFunction;
 
 /** A link, or a list of branches, each of which is a link or a list of steps. */
 export type Step = Link | readonly (Link | readonly Step[])[];
@@ -75,10 +77,11 @@ class Composer {
   }
 
   async #append(link: Link, tails: readonly Element[]): Promise<Span> {
-    const element = await this.#make(link);
+    const { element, tail = element } =
+      typeof link === 'string' ? await buildPart(this.runtime, link) : { element: await this.#make(link) };
     if (element.parent !== this.bin) this.bin.add(element);
-    for (const tail of tails) tail.link(element);
-    return { heads: [element], tails: [element] };
+    for (const earlier of tails) earlier.link(element);
+    return { heads: [element], tails: [tail] };
   }
 
   /** With nothing before them, branches stand side by side. Otherwise each gets a queue, so that none starves another. */
@@ -101,7 +104,7 @@ class Composer {
   async #make(link: Link): Promise<Element> {
     const { runtime } = this;
     if (link instanceof Element) return link;
-    if (link instanceof Promise) return this.#make(await link);
+    if (isThenable(link)) return this.#make(await link);
     if (link instanceof Caps) return runtime.make('capsfilter', { caps: link });
     if (typeof link === 'string') return runtime.parseElement(link);
     if (isElementClass(link)) return runtime.make(link);
@@ -113,7 +116,7 @@ class Composer {
 
 /** Waits for every promise at once, so that none rejects unheard while an earlier one is awaited. */
 async function settle(steps: readonly Step[]): Promise<void> {
-  await Promise.all(linksOf(steps).filter((link) => link instanceof Promise));
+  await Promise.all(linksOf(steps).map((link) => Promise.resolve(link)));
 }
 
 export async function composePipeline(runtime: Runtime, steps: readonly Step[]): Promise<Pipeline> {

@@ -1,11 +1,12 @@
 import type { UpstreamEvent } from '../flow/events.js';
 import { GhostSinkPad, GhostSrcPad } from '../flow/ghost-pads.js';
-import type { PadDirection } from '../flow/pad.js';
+import type { Pad, PadDirection } from '../flow/pad.js';
 import type { Answer, Query } from '../flow/queries.js';
 import { SinkPad } from '../flow/sink-pad.js';
 import { SrcPad } from '../flow/src-pad.js';
 import type { ElementName, ElementNamed } from './element-types.js';
 import { klassMatcher } from './klass.js';
+import type { KlassQuery } from './klass.js';
 import { splitPath } from '../properties/configurable.js';
 import type { Configurable, Plan } from '../properties/configurable.js';
 import { property } from '../properties/declaration.js';
@@ -146,9 +147,9 @@ export class Bin extends Element {
   /** The elements at any depth that are of a class, or whose klass fits an expression such as `Decoder & Video`. */
   findAll<T extends Element>(type: abstract new (...services: never[]) => T): T[];
   /** The elements at any depth whose klass fits an expression. */
-  findAll(klass: string): Element[];
-  findAll(kind: string | (abstract new (...services: never[]) => Element)): Element[] {
-    if (typeof kind !== 'string') return this.descendants.filter((element) => element instanceof kind);
+  findAll(klass: KlassQuery): Element[];
+  findAll(kind: KlassQuery | (abstract new (...services: never[]) => Element)): Element[] {
+    if (typeof kind === 'function') return this.descendants.filter((element) => element instanceof kind);
     const matches = klassMatcher(kind);
     return this.descendants.filter(({ klass }) => matches(klass));
   }
@@ -186,6 +187,11 @@ export class Bin extends Element {
     if (ghost instanceof GhostSrcPad && target instanceof SrcPad) ghost.target = target;
     if (ghost instanceof GhostSinkPad && target instanceof SinkPad) ghost.target = target;
     return this._addPad(ghost);
+  }
+
+  /** @internal */
+  _removeGhostPad(ghost: Pad): void {
+    if (this.pads.includes(ghost)) this.removePad(ghost);
   }
 
   /** The clock of the most upstream child that has one. */

@@ -1,6 +1,9 @@
 import { MediaError } from '../support/errors.js';
 import { shorten } from '../support/text.js';
 
+/** An expression such as `Decoder & (Audio | Video)`, or a list of keywords or expressions that must all hold. */
+export type KlassQuery = string | readonly string[];
+
 type Test = (keywords: ReadonlySet<string>) => boolean;
 
 const SPELLINGS = new Map([
@@ -37,6 +40,7 @@ function parse(expression: string): Test {
     const words: string[] = [];
     do {
       if (!tokens[at] || '&|!()/'.includes(tokens[at][0])) fail('expected a keyword such as Decoder');
+      if (/[,;]/.test(tokens[at][0])) fail('keywords are joined by "&" or "|", not listed');
       words.push(keyword(tokens[at++][0]));
     } while (take('/'));
     return (keywords) => words.every((word) => keywords.has(word));
@@ -56,9 +60,21 @@ function parse(expression: string): Test {
   return at === tokens.length ? test : fail('expected "&" or "|"');
 }
 
+/** A query as one expression. */
+export function klassExpression(query: KlassQuery): string {
+  if (typeof query === 'string') return query;
+  if (!Array.isArray(query) || query.length === 0 || !query.every((part) => typeof part === 'string')) {
+    const forms = "text such as 'Decoder & Audio', or a list such as ['Decoder', 'Audio']";
+    throw new MediaError('syntax', `a klass to look for must be ${forms}`);
+  }
+  // Each part is read alone first, so that a mistake is shown in the text that was written.
+  for (const part of query) parse(part);
+  return query.map((part) => `(${part})`).join(' & ');
+}
+
 /** Compiles an expression such as `Decoder & (Audio | Video) & !Hardware` into a test of klass strings. */
-export function klassMatcher(expression: string): (klass: string) => boolean {
-  const test = parse(expression);
+export function klassMatcher(query: KlassQuery): (klass: string) => boolean {
+  const test = parse(klassExpression(query));
   const known = new Map<string, boolean>();
   return (klass) => {
     let matches = known.get(klass);

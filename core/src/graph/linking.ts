@@ -46,11 +46,23 @@ function ancestors(element: Element): Bin[] {
 
 /** Links two pads, through ghost pads on the bins that hold only one of them. */
 function linkPads(src: SrcPad, sink: SinkPad): void {
+  const own = src;
   const aroundSrc = ancestors(src.element);
   const aroundSink = ancestors(sink.element);
-  for (const bin of aroundSrc) if (!aroundSink.includes(bin)) src = bin.addGhostPad('src_%u', src);
+  const ghosts: [Bin, Pad][] = [];
+  for (const bin of aroundSrc.filter((each) => !aroundSink.includes(each))) {
+    src = bin.addGhostPad('src_%u', src);
+    ghosts.push([bin, src]);
+  }
   for (const bin of aroundSink) if (!aroundSrc.includes(bin)) sink = bin.addGhostPad('sink_%u', sink);
   src.link(sink);
+  if (ghosts.length === 0 || own.template.presence !== 'sometimes') return;
+  // Ghosts that outlasted the pad would keep the input from the pad of the next run.
+  const stopListening = own.element.on('pad-removed', (pad) => {
+    if (pad !== own) return;
+    stopListening();
+    for (const [bin, ghost] of ghosts) bin._removeGhostPad(ghost);
+  });
 }
 
 function linkOpenings(outputs: Opening[], inputs: Opening[]): boolean {

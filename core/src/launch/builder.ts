@@ -13,6 +13,8 @@ class Builder {
   /** The first element of each name. */
   readonly #named = new Map<string, Element>();
   readonly #links: [from: LaunchNode, to: LaunchNode][] = [];
+  /** The element that the line ends in, unless it ends in a reference. */
+  last: Element | undefined;
 
   constructor(
     readonly runtime: Runtime,
@@ -21,7 +23,8 @@ class Builder {
 
   /** The one element that the line consists of if `standsAlone` says so, or else all of them inside `container`. */
   async build(container: () => Promise<Bin>, standsAlone: (element: Element) => boolean): Promise<Element> {
-    const nodes = await this.#makeAll(parseLaunchLine(this.line));
+    const chains = parseLaunchLine(this.line);
+    const nodes = await this.#makeAll(chains);
     const first = nodes.length === 1 ? this.#made.get(nodes[0]) : undefined;
     const root = first && standsAlone(first) ? first : await this.#fill(await container(), nodes);
     for (const element of [...this.#made.values()].reverse()) this.#named.set(element.name, element);
@@ -30,6 +33,8 @@ class Builder {
       const sink = await this.#at(to.at, () => this.#endOf(to, 'sink'));
       await this.#at(to.at, () => source.element.link(sink.element, { srcPad: source.pad, sinkPad: sink.pad }));
     }
+    const end = chains.flat().at(-1);
+    if (end && end.type !== 'reference') this.last = this.#endOf(end, 'src').element;
     return root;
   }
 
@@ -104,16 +109,29 @@ export async function buildPipeline(runtime: Runtime, line: string): Promise<Pip
   return (await new Builder(runtime, line).build(() => runtime.make(Pipeline), standsAlone)) as Pipeline;
 }
 
-/** One element as it is, or several in a bin whose loose ends become its `sink` and `src` pads. */
-export async function buildElement(runtime: Runtime, line: string): Promise<Element> {
-  const element = await new Builder(runtime, line).build(
+/** A piece of a launch line. `tail` is the element inside that it ends in, if the outputs of that are yet to be made. */
+export async function buildPart(runtime: Runtime, line: string): Promise<{ element: Element; tail?: Element }> {
+  const builder = new Builder(runtime, line);
+  const element = await builder.build(
     () => runtime.make(Bin),
     () => true,
   );
-  if (!(element instanceof Bin) || Object.getPrototypeOf(element) !== Bin.prototype) return element;
+  if (!(element instanceof Bin) || Object.getPrototypeOf(element) !== Bin.prototype) return { element };
   const sink = element.findUnlinkedPad('sink');
   const src = element.findUnlinkedPad('src');
   if (sink) element.addGhostPad('sink', sink);
   if (src) element.addGhostPad('src', src);
+  const isOpen = !src && builder.last?.padTemplates.some(({ direction }) => direction === 'src');
+  return { element, tail: isOpen ? builder.last : undefined };
+}
+
+/** One element as it is, or several in a bin whose loose ends become its `sink` and `src` pads. */
+export async function buildElement(runtime: Runtime, line: string): Promise<Element> {
+  const { element, tail } = await buildPart(runtime, line);
+  if (!tail || !(element instanceof Bin)) return element;
+  // A ghost needs a pad that exists. A filter that lets anything pass stands in for one that appears later.
+  const standIn = await runtime.make('capsfilter');
+  element.add(standIn);
+  element.addGhostPad('src', tail.link(standIn).srcPads[0]);
   return element;
 }
