@@ -77,6 +77,10 @@ export abstract class Demuxer extends Element {
   /** The part of the media in which packets are sent. Upstream decides when its own segment is over. */
   #openSegment: Segment | undefined;
   #isTimed = false;
+  #hasSent = false;
+  #hasWarnedOfCut = false;
+  /** The latest seek ran into the place where the file is cut off, so nothing follows. */
+  #isPastCut = false;
   #duration: number | undefined;
   #phase: 'idle' | 'header' | 'packets' = 'idle';
   #stopped = AbortSignal.abort();
@@ -89,7 +93,10 @@ export abstract class Demuxer extends Element {
   /** Reads up to the first packet, and calls `addStream` for each stream. */
   protected abstract readHeader(input: ByteReader, signal: AbortSignal): MaybePromise<void>;
 
-  /** Reads the next packet, or returns `undefined` at the end. */
+  /**
+   * Reads the next packet, or returns `undefined` at the end. A `truncated` error, as from `readExactly`, ends the
+   * streams with a warning, unless no packet came before it.
+   */
   protected abstract readPacket(input: ByteReader, signal: AbortSignal): MaybePromise<Packet | undefined>;
 
   /**
@@ -222,6 +229,9 @@ export abstract class Demuxer extends Element {
     this.#upstreamTime = new UpstreamTime(this.#reader.arrivals);
     this.#adopted = this.#openSegment = undefined;
     this.#isTimed = false;
+    this.#hasSent = false;
+    this.#hasWarnedOfCut = false;
+    this.#isPastCut = false;
     this.#duration = undefined;
     this.#phase = 'idle';
   }
@@ -313,11 +323,14 @@ export abstract class Demuxer extends Element {
     this.#reader.close(false);
     this.#adopted = this.#openSegment = undefined;
     this.#isTimed = false;
+    this.#isPastCut = false;
     let keyframe: number | undefined;
     try {
       keyframe = await this.#seekTo(start, snap ?? 'before');
     } catch (error) {
-      if (!(error instanceof ReadInterrupted || error instanceof CallAbandoned)) throw error;
+      this.#isPastCut = this.#warnOfCut(error);
+      if (this.#isPastCut) keyframe = start;
+      else if (!(error instanceof ReadInterrupted || error instanceof CallAbandoned)) throw error;
     }
     for (const stream of this.#streams.all) stream.restart();
     return keyframe === undefined ? undefined : snap && rate > 0 ? Math.max(0, keyframe) : start;
@@ -352,6 +365,7 @@ export abstract class Demuxer extends Element {
   }
 
   #stepOn(): MaybePromise<boolean> {
+    if (this.#isPastCut) return this.#finish();
     const reader = this.#reader;
     const from = reader.position;
     return after(this.#readPacket(), (packet) => {
@@ -378,17 +392,32 @@ export abstract class Demuxer extends Element {
     const { segment } = this;
     if (streamer.position <= segment.start) return this.#finish();
     const seekTo = (time: number): MaybePromise<number | undefined> => this.#seekTo(time, 'before');
-    const read = (): MaybePromise<Packet | undefined> => this.#readPacket();
+    const read = async (): Promise<Packet | undefined> => {
+      try {
+        return await this.#readPacket();
+      } catch (error) {
+        if (!this.#warnOfCut(error)) throw error;
+        return undefined;
+      }
+    };
     const { start, flow } = await sendChunk({ streams: this.#streams.all, segment, seekTo, read }, streamer.position);
     streamer.position = start;
     return this.#goesOn(flow, undefined);
   }
 
-  /** What was read before the damage still plays; then the pipeline fails. */
+  /** Warns, once, if the error says that the file is cut off after some of its media. Returns whether it does. */
+  #warnOfCut(error: unknown): boolean {
+    if (!(error instanceof MediaError) || error.code !== 'truncated' || !this.#hasSent) return false;
+    if (!this.#hasWarnedOfCut) this.postWarning(error);
+    this.#hasWarnedOfCut = true;
+    return true;
+  }
+
+  /** What was read before the damage still plays. Then a cut-off file ends, and any other fails the pipeline. */
   #fail(error: unknown): MaybePromise<boolean> {
     if (error instanceof ReadInterrupted || this.#streamer.signal.aborted) return false;
     if (this.#phase !== 'packets' || !(error instanceof MediaError) || error.domain !== 'stream') throw error;
-    this.failAtEnd(error);
+    if (!this.#warnOfCut(error)) this.failAtEnd(error);
     return this.#finish();
   }
 
@@ -409,6 +438,7 @@ export abstract class Demuxer extends Element {
     const segment = this.#openSegment ?? this.#streamer.segment;
     const { pts, dts = pts, duration = 0 } = packet.buffer;
     const stream = packet.stream as StreamOutput;
+    this.#hasSent = true;
     if (pts !== undefined && !stream.sparse)
       this.#streamer.position = Math.max(this.#streamer.position, pts + duration);
     return after(stream.push(packet.buffer, segment), (flow) => {

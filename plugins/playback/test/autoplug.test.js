@@ -128,9 +128,10 @@ t.test('streams that can play still play, and the others are named', async (t) =
   });
 });
 
-t.test('what was read of a truncated file plays before the error', async (t) => {
-  const { pipeline, heard } = await player(t, await open([demuxer, decoder]), 'cut.toy');
-  await t.rejects(pipeline.run(), { code: 'truncated', message: /cut\.toy: the file is truncated/ });
+t.test('what was read of a truncated file plays, with a warning', async (t) => {
+  const { pipeline, heard, posted } = await player(t, await open([demuxer, decoder]), 'cut.toy');
+  await pipeline.run();
+  t.match(posted('warning'), [{ error: { code: 'truncated', message: /cut\.toy: the file is truncated/ } }]);
   t.same(heard, [1, 2]);
 });
 

@@ -22,6 +22,10 @@ export const jpegEndsEarly: EndsEarly = ({ lastBytes }) => {
   return isCoded;
 };
 
+/** Image data has no end chunk after it. Other data may be appended, so a missing end chunk alone proves nothing. */
+export const pngEndsEarly: EndsEarly = ({ lastBytes }) =>
+  Math.max(lastBytes.lastIndexOf('IDAT'), lastBytes.lastIndexOf('fdAT')) > lastBytes.lastIndexOf('IEND');
+
 function webpPixels(header: Buffer): number {
   const kind = header.toString('latin1', 12, 16);
   if (kind === 'VP8X') return (header.readUIntLE(24, 3) + 1) * (header.readUIntLE(27, 3) + 1);

@@ -1,5 +1,5 @@
 import { xingSize } from '../../containers/elementary/reading.js';
-import { gifEndsEarly, jpegEndsEarly } from '../../containers/images/reading.js';
+import { gifEndsEarly, jpegEndsEarly, pngEndsEarly } from '../../containers/images/reading.js';
 import { probed, signed, type FileType, type FormatRow } from './row.js';
 
 /** A parser, which takes a codec's stream whether or not it is cut into frames already. */
@@ -123,11 +123,14 @@ export const PARSERS: readonly FormatRow[] = [
     ),
     endsEarly: jpegEndsEarly,
   },
-  parser('pngparse', 'PNG', 'Image', 'image/png; image/apng', {
-    caps: 'image/png, parsed=false',
-    formats: ['png_pipe', 'apng'],
-    magic: [{ 0: '\x89PNG\r\n\x1a\n' }],
-  }),
+  {
+    ...parser('pngparse', 'PNG', 'Image', 'image/png; image/apng', {
+      caps: 'image/png, parsed=false',
+      formats: ['png_pipe', 'apng'],
+      magic: [{ 0: '\x89PNG\r\n\x1a\n' }],
+    }),
+    endsEarly: pngEndsEarly,
+  },
   {
     ...parser('gifparse', 'GIF', 'Image', 'image/gif', probed('image/gif, parsed=false', 'gif')),
     endsEarly: gifEndsEarly,
