@@ -13,7 +13,7 @@ import type {
   UpstreamEvent,
 } from '@padlink/core';
 import { after, CallAbandoned, property, streamTypeOf, Task } from '@padlink/core/plugin';
-import type { MaybePromise, Transition } from '@padlink/core/plugin';
+import type { MaybePromise, SinkPadOptions, Transition } from '@padlink/core/plugin';
 import { InputQueue } from './input.js';
 import type { AggregatorInput } from './input.js';
 import { Pace } from './pace.js';
@@ -22,8 +22,9 @@ import { Outbox } from '../codec/outbox.js';
 import { Interrupter } from '../calls/interrupter.js';
 
 /**
- * The base of mixers and muxers. Declare its inputs as request pads, such as `sink_%u`. It waits until every input has
- * data, or in a live pipeline until the data is overdue, and handles flushes, seeks and the end of the streams.
+ * The base of mixers and muxers. Declare its inputs as request pads, such as `sink_%u`, or as always pads with names of
+ * their own. It waits until every input has data, or in a live pipeline until the data is overdue, and handles flushes,
+ * seeks and the end of the streams.
  */
 export abstract class Aggregator extends Element {
   /** The pads that this base class makes. */
@@ -82,6 +83,12 @@ export abstract class Aggregator extends Element {
   #hasPlayed = false;
   #is = { running: false, playing: false, configured: false, progressing: false };
 
+  constructor() {
+    super();
+    for (const { name, direction, presence } of this.padTemplates)
+      if (direction === 'sink' && presence === 'always') this.#addInput(name);
+  }
+
   /** Returns the output's format, out of what downstream `allowed`. Called again when either side changes. */
   protected abstract configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps;
 
@@ -131,8 +138,17 @@ export abstract class Aggregator extends Element {
   }
 
   /** In the order in which their pads were made. */
+  /** The fixed inputs in the order of their declaration, and then those that were requested. */
   protected get inputs(): readonly AggregatorInput[] {
     return this.#inputs;
+  }
+
+  /** The input whose pad has this name. It throws if there is none. */
+  protected inputNamed(name: string): AggregatorInput {
+    const input = this.#inputs.find(({ pad }) => pad.name === name);
+    if (input) return input;
+    const names = this.#inputs.map(({ pad }) => pad.name).join(', ');
+    throw new MediaError('plugin', `${this.factoryName} has no input "${name}"; it has ${names || 'none'}`);
   }
 
   /** The input whose head is first in running time, which is the one that a muxer writes next. */
@@ -169,7 +185,21 @@ export abstract class Aggregator extends Element {
   }
 
   /** Adds an input. */
+  /** A subclass that adds one of its always pads itself, with handlers of its own, takes that out of the inputs. */
+  protected override addSinkPad(name: string, options: SinkPadOptions): SinkPad {
+    const made = this.#inputs.find(({ pad }) => pad.name === name && pad.template.presence === 'always');
+    if (made) {
+      this.removePad(made.pad);
+      this.#inputs = this.#inputs.filter((input) => input !== made);
+    }
+    return super.addSinkPad(name, options);
+  }
+
   protected override padRequested(name: string): SinkPad {
+    return this.#addInput(name);
+  }
+
+  #addInput(name: string): SinkPad {
     // Listeners hear of the pad, and may ask for its caps, before its queue exists.
     let queue: InputQueue | undefined = undefined;
     const pad: SinkPad = this.addSinkPad(name, {

@@ -26,7 +26,7 @@ interface Run extends Site {
 
 const REQUEST = { direction: 'sink', presence: 'request', caps: 'ANY' } as const;
 const OPTIONS = {
-  klass: 'Generic/Bin/Encoder',
+  klass: 'Generic/Bin/Encoder/Muxer',
   src: 'ANY',
   pads: { 'video_%u': REQUEST, 'audio_%u': REQUEST, 'subtitle_%u': REQUEST },
 };
@@ -150,6 +150,9 @@ export class EncodeBin extends Bin {
       else this.#src.target = branch.output;
       return [release];
     });
+    // A muxer would wait for ever for a fixed input that no stream has taken.
+    const unused = releases.length > 0 ? (muxer?.sinkPads.filter(({ peer }) => !peer) ?? []) : [];
+    for (const pad of unused) void pad.sendEvent({ type: 'eos' });
     for (const release of releases) release();
   }
 }

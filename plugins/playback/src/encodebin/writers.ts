@@ -42,7 +42,7 @@ export function inputCapsOf({ padTemplates }: Element): Caps {
 
 /** A free input of a muxer for a format, which is requested if need be. */
 export function inputFor(muxer: Element, caps: Caps): SinkPad {
-  const free = muxer.sinkPads.find((pad) => !pad.peer);
+  const free = muxer.sinkPads.find((pad) => !pad.peer && pad.template.caps.canIntersect(caps));
   const template = muxer.padTemplates.find(
     ({ name, direction, presence, caps: taken }) =>
       direction === 'sink' && presence === 'request' && !muxer.pad(name) && taken.canIntersect(caps),
