@@ -1,15 +1,8 @@
-import { existsSync } from 'node:fs';
-import { pathToFileURL } from 'node:url';
 import { MediaError } from '@padlink/core';
 import type { Pipeline, State } from '@padlink/core';
 import { note } from './terminal.js';
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
-
-/** A path or a URL as a URI. A file that exists wins, whatever its name looks like. */
-export function toUri(location: string): string {
-  return /^[a-z][a-z\d+.-]+:\/\//i.test(location) && !existsSync(location) ? location : pathToFileURL(location).href;
-}
 
 /**
  * Does `work` on a pipeline and then stops it. A signal stops it early, after the stream has been finished if

@@ -63,7 +63,8 @@ function report(label: string, error: MediaError): void {
   const origin =
     error.element === undefined ? '' : paint('dim', ` [${error.element.split('/').at(-1)}]`, process.stderr);
   const place = typeof excerpt === 'string' ? [`  ${printable(excerpt)}`, `  ${' '.repeat(Number(column))}^`] : [];
-  note(`${label} ${printable(error.message)}${origin}`, ...place);
+  const { location } = error;
+  note(`${label} ${printable(error.message)}${origin}`, ...(location ? [`  at ${printable(location)}`] : []), ...place);
 }
 
 /** Writes an error for a person, with no stack, and makes the exit code say that something failed. */

@@ -104,3 +104,4 @@ export type {
 export type { Log, Logger } from './support/logger.js';
 export type { MaybePromise } from './support/maybe-promise.js';
 export type { SegmentInit } from './time/segment.js';
+export type { KlassQuery } from './graph/klass.js';

@@ -33,6 +33,7 @@ export {
   Structure,
   ValueList,
 } from '@padlink/core';
+export type { KlassQuery } from '@padlink/core';
 export type {
   Allocation,
   Answer,

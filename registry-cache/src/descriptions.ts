@@ -35,6 +35,8 @@ export interface ElementDescription extends FeatureBase {
   readonly pads: readonly PadTemplateDescription[];
   readonly properties: readonly PropertyDescription[];
   readonly uriSchemes: readonly string[];
+  /** The extensions of the files that it writes. Absent if it declares none. */
+  readonly extensions?: readonly string[];
 }
 
 /** Bytes by offset, each character standing for one byte, all of which must be there. */

@@ -5,12 +5,13 @@ import type { Element, Runtime } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import { Conversion, type Job } from '../convert/conversion.js';
-import { formatFor, TUNING } from '../convert/formats.js';
+import { formatFor, isMuxer, TUNING } from '../convert/formats.js';
 import { OutputFile } from '../convert/output-file.js';
 import { progressLine } from '../progress.js';
 import { readSpan } from '../range.js';
-import { supervise, toUri } from '../supervise.js';
+import { supervise } from '../supervise.js';
 import { clearStatus, note, showStatus, warnOnce } from '../terminal.js';
+import { toUri } from '../uri.js';
 
 const REFRESH_MS = 200;
 /** The first moments are spent filling the encoders, and say nothing of the speed. */
@@ -54,10 +55,10 @@ async function convert(
 }
 
 /** Whether a muxer gave up on a stream, as on one whose format changes half-way. Encoding it would mend that. */
-function isRefusal(error: unknown): error is MediaError {
+function isRefusal(error: unknown, muxers: readonly Element[]): error is MediaError {
   const isOfStream =
     error instanceof MediaError && ['negotiation', 'encode', 'corrupt', 'unsupported'].includes(error.code);
-  return isOfStream && /\/encodebin\d+\/[^/]*mux[^/]*$/.test(error.element ?? '');
+  return isOfStream && muxers.some(({ name }) => error.element?.endsWith(`/${name}`));
 }
 
 function isRereadable(path: string | undefined): boolean {
@@ -76,9 +77,17 @@ export const command = defineCommand({
 
   async run(words, { overwrite = false, quiet = false, ...options }) {
     if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
-    const uri = toUri(words[0]);
+    const encoders: string[] = [];
+    const muxers: Element[] = [];
+    const setup = (element: Element): void => {
+      element.set(TUNING[element.factoryName] ?? {});
+      if (element.klass.includes('Encoder')) encoders.push(element.factoryName);
+      if (isMuxer(element.klass)) muxers.push(element);
+    };
+    const runtime = await createRuntime({ autoplug: { setup } });
+    const uri = toUri(runtime.registry, words[0]);
     const name = words[1];
-    const format = formatFor(name);
+    const format = await formatFor(runtime, name);
     const span = readSpan(options);
     // Only a keyframe could begin a copy.
     const reencode = options.reencode === true || span !== undefined;
@@ -87,16 +96,10 @@ export const command = defineCommand({
     const warn = warnOnce();
     const onLeftOut = (what: string, why: string): void =>
       warn(new MediaError('unsupported', `leaving out ${what}: ${why}`));
-    const encoders: string[] = [];
-    const setup = (element: Element): void => {
-      element.set(TUNING[element.factoryName] ?? {});
-      if (element.klass.includes('Encoder')) encoders.push(element.factoryName);
-    };
     try {
-      const runtime = await createRuntime({ autoplug: { setup } });
       const job = { uri, location: output.draft, format, span, reencode, onLeftOut };
       const isWhole = await convert(runtime, job, quiet, warn).catch((error: unknown) => {
-        if (reencode || !isRefusal(error) || !isRereadable(path)) throw error;
+        if (reencode || !isRefusal(error, muxers) || !isRereadable(path)) throw error;
         if (!quiet) note('The streams cannot be copied as they are; encoding them.');
         encoders.length = 0;
         return convert(runtime, { ...job, reencode: true }, quiet, warn);

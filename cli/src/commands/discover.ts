@@ -3,8 +3,8 @@ import type { MediaInfo, Tags, TocEntry } from '@padlink/core';
 import { displayUri, printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import { describeStream, describeTags } from '../describe.js';
-import { toUri } from '../supervise.js';
 import { paint, print, printJson, reportError } from '../terminal.js';
+import { toUri } from '../uri.js';
 
 /** Pictures and other bytes go by their size. */
 function plainTags(tags: Tags): object {
@@ -55,7 +55,7 @@ export const command = defineCommand({
     for (const location of locations) {
       let uri = location;
       try {
-        uri = toUri(location);
+        uri = toUri(runtime.registry, location);
         const info = await runtime.discover(uri, { timeout: Number(timeout) * SECOND });
         if (json) printJson(toJson(info), 0);
         else print(...toText(info));

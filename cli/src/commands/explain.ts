@@ -3,8 +3,9 @@ import type { AutoplugStep, Element, Stream } from '@padlink/core';
 import { klassMatcher, printable } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
 import { describeStream } from '../describe.js';
-import { supervise, toUri } from '../supervise.js';
+import { supervise } from '../supervise.js';
 import { paint, print, reportWarning } from '../terminal.js';
+import { toUri } from '../uri.js';
 
 function describeStep({ caps, klass, chosen, rejected }: AutoplugStep): string[] {
   const wanted = klassMatcher(klass)('Decoder') ? 'decoder' : 'demuxer or parser';
@@ -31,7 +32,7 @@ export const command = defineCommand({
     let played: readonly Stream[] = [];
     const runtime = await createRuntime({ autoplug: { onStep: (step) => steps.push(step) } });
     const player = await runtime.make('playbin', {
-      uri: toUri(location),
+      uri: toUri(runtime.registry, location),
       audioSink: 'fakesink',
       videoSink: 'fakesink',
     });

@@ -28,7 +28,7 @@ function describeProperty(property: ElementFactory['properties'][number]): strin
 }
 
 function describeElement(factory: ElementFactory): string[] {
-  const { plugin, uriSchemes } = factory;
+  const { plugin, uriSchemes, extensions } = factory;
   const pads = factory.padTemplates.flatMap(({ name, direction, presence, caps, properties = [] }) => [
     `  ${paint('green', name)}: ${direction}, ${presence}`,
     ...(caps.structures.length > 0 ? caps.structures : [caps]).map((part) => `      ${printable(part.toString())}`),
@@ -39,6 +39,7 @@ function describeElement(factory: ElementFactory): string[] {
     ['Rank', rankName(factory.rank)],
     ['Plugin', `${plugin.name} (${plugin.package}@${plugin.version})`],
     ...(uriSchemes.length > 0 ? [['URI schemes', uriSchemes.join(', ')]] : []),
+    ...(extensions.length > 0 ? [['Extensions', extensions.join(', ')]] : []),
   ];
   return [
     `${paint('bold', factory.name)}: ${printable(factory.description)}`,
@@ -82,7 +83,7 @@ function unknownKeyword(registry: Registry, expression = ''): string {
   return word === undefined ? '' : printable(` None has the keyword ${word}${suggestion(word, keywords) || '.'}`);
 }
 
-function list(registry: Registry, query: ElementQuery, json: boolean): void {
+function list(registry: Registry, query: ElementQuery & { klass?: string }, json: boolean): void {
   const found = registry.find(query);
   const rows = found.map(({ name, rank, klass, plugin, description }) => [
     name,
@@ -105,6 +106,7 @@ export const command = defineCommand({
     produces: { value: 'CAPS', help: 'Only elements that give this format' },
     'min-rank': { value: 'RANK', help: 'Only elements of at least this rank' },
     'uri-scheme': { value: 'SCHEME', help: 'Only elements that read or write such URIs' },
+    extension: { value: 'EXT', help: 'Only elements that write files with this extension' },
     plugin: { value: 'NAME', help: 'Only elements of this plugin' },
     json: { help: 'Write JSON' },
   },

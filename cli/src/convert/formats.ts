@@ -1,6 +1,7 @@
 import { extname } from 'node:path';
-import type { Caps } from '@padlink/core';
-import { suggestion } from '@padlink/core/plugin';
+import { Caps, Rank } from '@padlink/core';
+import type { ElementFactory, PadDirection, Runtime } from '@padlink/core';
+import { klassMatcher, streamTypeOf } from '@padlink/core/plugin';
 import { usageError } from '../arguments.js';
 
 /** What a kind of file is written with. The formats are parts of an encoding profile. */
@@ -28,33 +29,33 @@ const OPUS = 'audio/x-opus';
 const VORBIS = 'audio/x-vorbis';
 const LOSSLESS =
   'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
-const OGG = 'application/ogg';
 
-const MP4 = { container: 'video/quicktime,variant=iso', video: H264, audio: AAC, statesOrientation: true };
-const TRANSPORT_STREAM = { container: 'video/mpegts', video: H264, audio: AAC };
-const M4A = { container: MP4.container, audio: AAC, only: ['audio/x-alac'] };
+const FILM = { video: H264, audio: AAC };
+const MP4 = { ...FILM, statesOrientation: true };
+const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
-const FORMATS: Readonly<Record<string, OutputFormat>> = {
+/** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
+const CUSTOMS: Readonly<Record<string, OutputFormat>> = {
   mp4: MP4,
   m4v: MP4,
-  mov: { ...MP4, container: 'video/quicktime,variant=apple' },
-  mkv: { ...MP4, container: 'video/x-matroska;audio/x-matroska', audio: OPUS },
-  webm: { container: 'video/webm;audio/webm', video: `${EIGHT_BITS}->video/x-vp9`, audio: OPUS },
-  ts: TRANSPORT_STREAM,
-  flv: { container: 'video/x-flv', video: H264, audio: AAC, single: true },
-  avi: { container: 'video/x-msvideo', video: `${STEADY}->video/mpeg,mpegversion=4`, audio: MP3 },
-  ogv: { container: OGG, video: `${STEADY}->video/x-theora`, audio: VORBIS },
+  mov: MP4,
+  mkv: { ...MP4, audio: OPUS },
+  webm: { video: `${EIGHT_BITS}->video/x-vp9`, audio: OPUS },
+  ts: FILM,
+  flv: FILM,
+  avi: { video: `${STEADY}->video/mpeg,mpegversion=4`, audio: MP3 },
+  ogv: { video: `${STEADY}->video/x-theora`, audio: VORBIS },
   m4a: M4A,
   m4b: M4A,
-  mka: { container: 'audio/x-matroska', audio: OPUS },
-  ogg: { container: OGG, audio: VORBIS },
-  oga: { container: OGG, audio: VORBIS },
-  opus: { container: OGG, audio: OPUS, only: [] },
-  mp3: { container: 'application/x-id3', audio: MP3, single: true },
-  wav: { container: 'audio/x-wav', audio: 'audio/x-raw', only: [], single: true, keepsDepth: true },
-  flac: { audio: 'audio/x-flac', single: true, keepsDepth: true },
-  aac: { container: `${AAC},stream-format=adts`, audio: AAC, single: true },
-  ac3: { audio: 'audio/x-ac3', single: true },
+  mka: { audio: OPUS },
+  ogg: { audio: VORBIS },
+  oga: { audio: VORBIS },
+  opus: { audio: OPUS, only: [] },
+  mp3: { audio: MP3 },
+  wav: { audio: 'audio/x-raw', only: [], keepsDepth: true },
+  flac: { audio: 'audio/x-flac', keepsDepth: true },
+  aac: { audio: AAC },
+  ac3: { audio: 'audio/x-ac3' },
 };
 
 /** Settings that keep the quality even, whatever the size of the pictures and the number of channels. */
@@ -67,13 +68,65 @@ export const TUNING: Readonly<Partial<Record<string, Record<string, unknown>>>> 
   lamemp3enc: { quality: 2 },
 };
 
-/** The format that a file's name asks for. */
-export function formatFor(path: string): OutputFormat {
+/** Whether a klass is that of an element that writes a container. */
+export const isMuxer = klassMatcher('Muxer | Formatter');
+const isEncoder = klassMatcher('Encoder');
+
+function capsOf({ padTemplates }: ElementFactory, direction: PadDirection): Caps {
+  return padTemplates.reduce((all, pad) => (pad.direction === direction ? all.union(pad.caps) : all), Caps.EMPTY);
+}
+
+/** Of the formats of one kind that a muxer takes, the first that is raw or has an encoder. */
+function codecFor(muxer: ElementFactory, type: 'audio' | 'video', known: ElementFactory[]): string | undefined {
+  const taken = capsOf(muxer, 'sink');
+  if (taken.isAny) return FILM[type];
+  const formats = taken.structures.map((each) => new Caps([each])).filter((caps) => streamTypeOf(caps) === type);
+  const canBeMade = (caps: Caps): boolean =>
+    caps.first.name === `${type}/x-raw` || known.some((factory) => isEncoder(factory.klass) && factory.produces(caps));
+  return (formats.find(canBeMade) ?? formats.at(0))?.toString();
+}
+
+/** Caps leave encodebin free to fall back on another muxer. They cannot serve if one for other files has them too. */
+function containerFor(muxer: ElementFactory, extension: string, known: ElementFactory[]): string {
+  const caps = capsOf(muxer, 'src');
+  const writesOthers = ({ extensions }: ElementFactory): boolean =>
+    extensions.length > 0 && !extensions.includes(extension);
+  const isAmbiguous = known.some((other) => isMuxer(other.klass) && writesOthers(other) && other.produces(caps));
+  return caps.isAny || isAmbiguous ? muxer.name : caps.toString();
+}
+
+function formatOf(writer: ElementFactory, extension: string, known: ElementFactory[]): OutputFormat {
+  const holds = (format: string): boolean =>
+    capsOf(writer, isMuxer(writer.klass) ? 'sink' : 'src').canIntersect(format.replace(/^.*->/, ''));
+  const custom = Object.hasOwn(CUSTOMS, extension) ? CUSTOMS[extension] : undefined;
+  const fitting = [custom?.video, custom?.audio].every((format) => !format || holds(format)) ? custom : undefined;
+  if (!isMuxer(writer.klass)) {
+    const type = streamTypeOf(capsOf(writer, 'sink')) === 'video' ? 'video' : 'audio';
+    return { ...(fitting ?? { [type]: writer.name }), single: true };
+  }
+  return {
+    ...(fitting ?? { video: codecFor(writer, 'video', known), audio: codecFor(writer, 'audio', known) }),
+    container: containerFor(writer, extension, known),
+    single: !writer.padTemplates.some(({ direction, name }) => direction === 'sink' && name.includes('%')),
+  };
+}
+
+/** The format that a file's name asks for: that of the best element that declares its extension, installed or not. */
+export async function formatFor({ registry, resolver }: Runtime, path: string): Promise<OutputFormat> {
   const extension = extname(path).slice(1).toLowerCase();
-  if (Object.hasOwn(FORMATS, extension)) return FORMATS[extension];
-  const known = Object.keys(FORMATS);
-  const help = (extension && suggestion(extension, known)) || `; end it in one of .${known.join(', .')}`;
-  throw usageError(`cannot tell a format to write from the name ${path}${help}`);
+  const isUsable = ({ klass, rank }: ElementFactory): boolean =>
+    rank >= Rank.MARGINAL && (isMuxer(klass) || isEncoder(klass));
+  const writes = ({ extensions }: ElementFactory): boolean => extensions.includes(extension);
+  const installed = registry.find().filter(isUsable);
+  const known = installed.some(writes) ? installed : [...installed, ...(await resolver.listOffers()).filter(isUsable)];
+  const writer = known.find(writes);
+  if (writer) return formatOf(writer, extension, known);
+  const low = registry.find({ extension, klass: 'Muxer | Formatter | Encoder' }).at(0);
+  const extensions = [...new Set(installed.flatMap((factory) => factory.extensions))].sort();
+  const help = low
+    ? `${low.name} writes it but is ranked ${low.rank || 'NONE'}; to use it, set PADLINK_RANK=${low.name}:PRIMARY`
+    : `end it in one of .${extensions.join(', .')}`;
+  throw usageError(`cannot tell a format to write from the name ${path}; ${help}`);
 }
 
 /** The `profile` of the encodebin that writes a format, given the input's sound. */

@@ -3,8 +3,9 @@ import { formatTime, MediaError } from '@padlink/core';
 import type { Progress } from '@padlink/core';
 import { displayUri, printable } from '@padlink/core/plugin';
 import { usageError } from '../arguments.js';
-import { supervise, toUri } from '../supervise.js';
+import { supervise } from '../supervise.js';
 import { clearStatus, note, paint, reportError, reportWarning } from '../terminal.js';
+import { toUri } from '../uri.js';
 import { Controls } from './controls.js';
 import type { Range } from './controls.js';
 import { shareWindow, showProgress } from './display.js';
@@ -66,9 +67,13 @@ export class Playlist {
     this.#window.close();
   }
 
+  #uriOf(location: string): string {
+    return toUri(this.#player.runtime.registry, location);
+  }
+
   #load(location: string): void {
     const subtitles = this.#options.subtitlesFor(location);
-    this.#player.set({ uri: toUri(location), suburi: subtitles && toUri(subtitles) });
+    this.#player.set({ uri: this.#uriOf(location), suburi: subtitles && this.#uriOf(subtitles) });
   }
 
   #announce(location: string, indent = ''): void {
@@ -83,7 +88,7 @@ export class Playlist {
       this.#index++;
       this.#announce(this.#location);
     }
-    if (uri !== toUri(this.#location)) this.#announce(displayUri(uri), '  ');
+    if (uri !== this.#uriOf(this.#location)) this.#announce(displayUri(uri), '  ');
   }
 
   async #play(controls: Controls, range: Range): Promise<void> {

@@ -123,10 +123,10 @@ export class Autoplugger {
         break;
       } catch (error) {
         if (request.signal.aborted) return { failures: [] };
-        const { message, details } = MediaError.from(error);
+        const { message, details, location } = MediaError.from(error);
         const reason = message.replace(`${displayUri(String(details.uri))}: `, '');
         failures.push(new MediaError('unsupported', `${factory.name} failed: ${reason}`, { cause: error }));
-        reasons.set(factory, `it failed: ${reason}`);
+        reasons.set(factory, `it failed: ${reason}${location ? `, at ${location}` : ''}`);
       }
     }
     const losers = [...reasons].filter(([factory]) => factory !== chosen);

@@ -9,11 +9,11 @@ import { klassMatcher } from '../graph/klass.js';
 import { Rank, sortedByRank } from '../graph/rank.js';
 import type { Registry } from '../registry/registry.js';
 import { MediaError } from '../support/errors.js';
-import { suggestion } from '../support/text.js';
 import { readCatalogues } from './catalogue.js';
 import type { CatalogueSource } from './catalogue.js';
 import { describeNeed, installerDetail } from './missing.js';
 import type { MissingPlugin, Need } from '../graph/messages.js';
+import { similarElement } from './similar.js';
 import { substituteFor } from './substitutes.js';
 
 /** How an installation ended. */
@@ -81,13 +81,18 @@ export class MissingPluginResolver {
     this.#entries = undefined;
   }
 
-  /** Says what is missing and what to do. It installs nothing. */
-  async describe(need: Need): Promise<MissingPlugin> {
+  /** The elements that the catalogues list, installed or not, highest rank first. */
+  async listOffers(): Promise<ElementFactory[]> {
     const entries = (await this._catalogued()).filter(
       (entry): entry is Entry<ElementDescription> => entry.description.kind === 'element',
     );
-    const offers = entries.map((entry) => new ElementFactory(entry)).filter((factory) => meets(factory, need));
-    const usable = sortedByRank(offers.filter(({ rank }) => need.kind === 'element' || rank >= Rank.MARGINAL));
+    return sortedByRank(entries.map((entry) => new ElementFactory(entry)));
+  }
+
+  /** Says what is missing and what to do. It installs nothing. */
+  async describe(need: Need): Promise<MissingPlugin> {
+    const offers = (await this.listOffers()).filter((factory) => meets(factory, need));
+    const usable = offers.filter(({ rank }) => need.kind === 'element' || rank >= Rank.MARGINAL);
     const installed = this.#registry.find().filter((factory) => meets(factory, need));
     const isContainer = need.kind === 'decoder' && [...installed, ...usable].some(({ klass }) => isDemuxer(klass));
     const description = describeNeed(need, isContainer ? 'demuxer' : need.kind);
@@ -167,14 +172,8 @@ export class MissingPluginResolver {
     }
     const substitute = need.kind === 'element' && substituteFor(need.name);
     if (substitute) return only(`in its place, use ${substitute}`);
-    const near =
-      need.kind === 'element'
-        ? suggestion(
-            need.name,
-            this.#registry.find().map(({ name }) => name),
-          )
-        : '';
-    if (near) return only(near.slice(2));
+    const near = need.kind === 'element' && similarElement(need.name, this.#registry.find());
+    if (near) return only(`did you mean "${near}"?`);
     const broken = plugins.filter(({ problem }) => problem !== undefined).map((info) => info.package);
     return only(
       `no known package provides it${broken.length > 0 ? ` (set aside: ${broken.join(', ')}; see padlink inspect)` : ''}`,

@@ -3,7 +3,7 @@ import { Caps } from '../caps/caps.js';
 import type { Entry } from '../registry/factory.js';
 import type { Typefinder, TypefindInput } from '../registry/features.js';
 import type { Runtime } from '../runtime.js';
-import { MediaError } from '../support/errors.js';
+import { describeFault } from '../support/errors.js';
 
 /** A format that was recognised. */
 export interface FoundType {
@@ -18,6 +18,8 @@ export interface FoundType {
 type Finder = Entry<TypefinderDescription>;
 
 const CERTAIN = 100;
+/** A sure answer gives way only to one that is as sure as this: a container is not to be played as what it holds. */
+const SURE = 90;
 /** Nearly all magic lies within this many bytes, which are read once for all of it. */
 const HEAD = 16;
 
@@ -66,10 +68,29 @@ function foundBy(finder: Finder | undefined): FoundType | undefined {
 /**
  * Recognises a format by its content. Magic bytes come first, and a certain match loads only typefinders that outrank
  * it. If nothing installed knows the format, the catalogues' magic is tried, so that the missing plugin can be named.
+ *
+ * `unreadable` holds earlier answers for which no element could be plugged. The next best is then given, if there is one.
  */
-export async function findType(runtime: Runtime, input: TypefindInput): Promise<FoundType | undefined> {
+export async function findType(
+  runtime: Runtime,
+  input: TypefindInput,
+  unreadable: readonly FoundType[] = [],
+): Promise<FoundType | undefined> {
+  const all = runtime.registry._entriesOf('typefinder');
+  const spent = unreadable.map(({ typefinder }) => typefinder);
+  // An answer from a catalogue was the last resort already.
+  if (spent.some((name) => !all.some(({ description }) => description.name === name))) return undefined;
+  const finders = all.filter(({ description }) => !spent.includes(description.name));
+  const found = (await byInstalled(runtime, finders, input)) ?? (await byCatalogue(runtime, input));
+  const previous = unreadable.at(-1);
+  if (!found || !previous) return found;
+  if (found.probability < SURE && previous.probability >= SURE) return undefined;
+  const isSpent = unreadable.some(({ caps }) => caps.equals(found.caps));
+  return isSpent ? findType(runtime, input, [...unreadable, found]) : found;
+}
+
+async function byInstalled(runtime: Runtime, finders: Finder[], input: TypefindInput): Promise<FoundType | undefined> {
   const { registry } = runtime;
-  const finders = registry._entriesOf('typefinder');
   const matched = await byMagic(finders, input, (finder) => registry._rankOf(finder));
   let best = foundBy(matched);
   for (const finder of finders.filter(({ description }) => description.magic.length === 0)) {
@@ -88,16 +109,17 @@ export async function findType(runtime: Runtime, input: TypefindInput): Promise<
       };
     } catch (error) {
       // One faulty typefinder must not keep other formats from playing.
-      runtime.logger
-        .category('typefind')
-        .warning?.(`${finder.description.name} failed: ${MediaError.from(error).message}`);
+      runtime.logger.category('typefind').warning?.(`${finder.description.name} failed: ${describeFault(error)}`);
     }
   }
-  if (best) return best;
+  return best;
+}
+
+async function byCatalogue(runtime: Runtime, input: TypefindInput): Promise<FoundType | undefined> {
   const catalogued = (await runtime.resolver._catalogued()).filter(
     (entry): entry is Finder => entry.description.kind === 'typefinder',
   );
-  const known = new Set(registry.features.map(({ kind, name }) => `${kind} ${name}`));
+  const known = new Set(runtime.registry.features.map(({ kind, name }) => `${kind} ${name}`));
   const absent = catalogued.filter(({ description }) => !known.has(`typefinder ${description.name}`));
   return foundBy(await byMagic(absent, input, ({ description }) => description.rank));
 }

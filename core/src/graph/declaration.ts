@@ -22,6 +22,11 @@ export interface PadDeclaration {
   readonly presence: PadPresence;
   /** The formats that it can carry. The default is the element's `caps`, or else any. */
   readonly caps?: CapsLike;
+  /**
+   * For a pad of a container that takes codecs which cannot all be listed: the formats that it is known to carry. Queries
+   * and `inspect` go by these, and links by `caps`, so that a file with a rarer codec is not refused.
+   */
+  readonly knownCaps?: CapsLike;
   /** A subclass of `SinkPad` or `SrcPad` that declares the pad's properties. */
   readonly type?: PadClass;
   /** Properties of `type` by field name, for code without decorator syntax. */
@@ -50,6 +55,8 @@ export interface ElementOptions {
   readonly concurrency?: number;
   /** The URI schemes that it reads or writes through its `uri` property. */
   readonly uriSchemes?: readonly string[];
+  /** The extensions of the files that it writes, such as `['mkv', 'mka']`, by which `padlink convert` finds it. */
+  readonly extensions?: readonly string[];
   /** Properties by field name, for code without decorator syntax. */
   readonly properties?: Readonly<Record<string, PropertyOptions>>;
 }
@@ -62,10 +69,22 @@ export interface Declaration {
   readonly concurrency: number;
   readonly templates: readonly PadTemplate[];
   readonly uriSchemes: readonly string[];
+  readonly extensions: readonly string[];
+  /** The pads as they were declared, by name. */
+  readonly pads: Readonly<Partial<Record<string, PadDeclaration>>>;
 }
 
 const ELEMENT = 'padlink:element';
 export const FEATURE_NAME = /^[a-z\d][\w+-]*$/i;
+const SCHEME = /^[a-z][a-z\d+.-]*$/i;
+const EXTENSION = /^[a-z\d][\w+-]*$/i;
+
+/** A declared list in lower case. `mistake` is thrown if it is not a list of names that fit `pattern`. */
+function namesOf(list: unknown, pattern: RegExp, mistake: string): string[] {
+  if (!Array.isArray(list) || !list.every((name) => typeof name === 'string' && pattern.test(name)))
+    throw new Error(mistake);
+  return list.map((name: string) => name.toLowerCase());
+}
 
 function templatesOf(options: ElementOptions, basePads: readonly PadDirection[]): PadTemplate[] {
   const templates: PadTemplate[] = [];
@@ -92,7 +111,7 @@ function templatesOf(options: ElementOptions, basePads: readonly PadDirection[])
 }
 
 function declare(target: ElementClass, options: ElementOptions): Declaration {
-  const { name, klass, description, uriSchemes = [] } = options;
+  const { name, klass, description, uriSchemes = [], extensions = [], pads = {} } = options;
   const { basePads, takesConcurrency } = target as unknown as Partial<typeof Element>;
   if (!basePads) throw new Error('it must extend Element or one of the base classes');
   if (typeof name !== 'string' || !FEATURE_NAME.test(name))
@@ -104,7 +123,6 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
     throw new Error('its `concurrency` must be a whole number from 1 to 1024');
   if (concurrency > 1 && !takesConcurrency)
     throw new Error('only a Transform, AudioFilter or VideoFilter can have a `concurrency`');
-  const schemes = uriSchemes.map((scheme) => scheme.toLowerCase());
   return {
     name,
     klass,
@@ -112,7 +130,9 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
     rank: toRank(options.rank),
     concurrency,
     templates: templatesOf(options, basePads),
-    uriSchemes: schemes,
+    uriSchemes: namesOf(uriSchemes, SCHEME, "its `uriSchemes` must be a list of names with no colon, such as ['http']"),
+    extensions: namesOf(extensions, EXTENSION, "its `extensions` must be a list of names with no dot, such as ['mkv']"),
+    pads,
   };
 }
 

@@ -20,7 +20,8 @@ export type Chain = LaunchNode[];
 const ASSIGNMENT = /([\w-]+(?:::[\w-]+)*)\s*=\s*/y;
 const QUOTED = /"((?:[^"\\]|\\[^])*)"|'((?:[^'\\]|\\[^])*)'/y;
 const BARE = /(?:[^\s\\]|\\[^]?)+/y;
-const URI = /(?=[a-z][a-z\d+.-]*:\/\/)/iy;
+/** Two colons are those of a child's property. */
+const URI = /(?=[a-z][a-z\d+.-]*:(?!:))/iy;
 const MEDIA_TYPE = /(?=[a-z][\w+-]*\/[\w+.-]+|ANY\b)/iy;
 const BIN = /(?:([\w-]+)\s*\.\s*)?\(/y;
 const REFERENCE = /([\w+-]+)\.([\w%-]+)?/y;

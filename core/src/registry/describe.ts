@@ -1,5 +1,6 @@
 import type { FeatureDescription, PadTemplateDescription, PropertyDescription } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
+import type { CapsLike } from '../caps/caps.js';
 import { declarationOf } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
 import { Element } from '../graph/element.js';
@@ -36,14 +37,14 @@ function describeProperty({
   };
 }
 
-function describePad(owner: Element, template: PadTemplate): PadTemplateDescription {
+function describePad(owner: Element, template: PadTemplate, known: CapsLike | undefined): PadTemplateDescription {
   const { name, direction, presence, caps, type } = template;
   const pad = type && construct(owner, name.replace(/%[ud]/, '0'), template, {});
   return {
     name,
     direction,
     presence,
-    caps: caps.toString(),
+    caps: (known === undefined ? caps : caps.intersect(known)).toString(),
     ...(pad && { properties: pad.propertySpecs.map(describeProperty) }),
   };
 }
@@ -56,7 +57,7 @@ export function describeFeature(
 ): FeatureDescription {
   const common = { name: identify(feature).name, export: exportName };
   if (typeof feature === 'function') {
-    const { klass, description, rank, templates, uriSchemes } = declarationOf(feature)!;
+    const { klass, description, rank, templates, uriSchemes, extensions, pads: declared } = declarationOf(feature)!;
     const instance = build(feature);
     const properties = instance.propertySpecs.map(describeProperty);
     checkDeclaration('element', common.name, {
@@ -66,8 +67,9 @@ export function describeFeature(
       'with `uriSchemes` it needs a `uri` property':
         uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
     });
-    const pads = templates.map((template) => describePad(instance, template));
-    return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes };
+    const pads = templates.map((template) => describePad(instance, template, declared[template.name]?.knownCaps));
+    const files = extensions.length > 0 && { extensions };
+    return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes, ...files };
   }
   const rank = toRank(feature.rank ?? Rank.PRIMARY);
   if (feature[KIND] === 'device-provider') {

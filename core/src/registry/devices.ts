@@ -8,12 +8,13 @@ import type { Entry } from './factory.js';
 import type { DeviceProvider } from './features.js';
 import type { Device } from '../graph/messages.js';
 import { klassMatcher } from '../graph/klass.js';
+import type { KlassQuery } from '../graph/klass.js';
 import type { Services } from '../support/injection.js';
 
 /** What devices to find. Every condition that is given must hold. */
 export interface DeviceFilter {
   /** Keywords combined with `&`, `|`, `!` and parentheses, such as `Source & Video`. */
-  readonly klass?: string;
+  readonly klass?: KlassQuery;
   /** Formats of which the device must have one. A device whose caps are unknown has none. */
   readonly caps?: CapsLike;
 }

@@ -47,6 +47,8 @@ export class ElementFactory {
   readonly properties: readonly PropertyDescription[];
   /** The URIs that its elements read or write. */
   readonly uriSchemes: readonly string[];
+  /** The extensions of the files that it writes, in lower case and with no dot. */
+  readonly extensions: readonly string[];
   /** @internal */
   readonly _entry: Entry<ElementDescription>;
   readonly #ranks: ReadonlyMap<string, number> | undefined;
@@ -62,6 +64,7 @@ export class ElementFactory {
     this.description = entry.description.description;
     this.properties = entry.description.properties;
     this.uriSchemes = entry.description.uriSchemes;
+    this.extensions = entry.description.extensions ?? [];
   }
 
   /** The export of the plugin's module that is, or generates, its class. */
@@ -91,7 +94,7 @@ export class ElementFactory {
 
   /** As plain data. */
   toJSON(): object {
-    const { name, klass, rank, description, uriSchemes, properties, plugin } = this;
+    const { name, klass, rank, description, uriSchemes, extensions, properties, plugin } = this;
     const { pads } = this._entry.description;
     return {
       name,
@@ -101,6 +104,7 @@ export class ElementFactory {
       rank,
       description,
       uriSchemes,
+      extensions,
       pads,
       properties,
     };

@@ -130,7 +130,12 @@ export function generateFeatures(generate: GenerateFeatures): FeatureGenerator {
  */
 export function requirement(check: () => MaybePromise<unknown>): FeatureGenerator {
   return generateFeatures(async () => {
-    if (!process.env.PADLINK_DESCRIBING) await check();
+    try {
+      if (!process.env.PADLINK_DESCRIBING) await check();
+    } catch (error) {
+      // What the machine lacks is no fault in the plugin's code, so it has no file and line.
+      throw new MediaError('library', MediaError.from(error).message);
+    }
     return [];
   });
 }

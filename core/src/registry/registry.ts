@@ -12,7 +12,8 @@ import type { Entry, PluginInfo } from './factory.js';
 import { describeFeature } from './describe.js';
 import type { Feature } from './features.js';
 import type { Device } from '../graph/messages.js';
-import { klassMatcher } from '../graph/klass.js';
+import { klassExpression, klassMatcher } from '../graph/klass.js';
+import type { KlassQuery } from '../graph/klass.js';
 import { PluginLoader } from './loader.js';
 import { parseRanks, sortedByRank, toRank } from '../graph/rank.js';
 import type { RankLike } from '../graph/rank.js';
@@ -22,8 +23,8 @@ import type { Runtime } from '../runtime.js';
 
 /** What elements to find. Every condition that is given must hold. */
 export interface ElementQuery {
-  /** Keywords combined with `&`, `|`, `!` and parentheses, such as `Decoder & (Audio | Video)`. */
-  readonly klass?: string;
+  /** Keywords combined with `&`, `|`, `!` and parentheses, such as `Decoder & (Audio | Video)`, or a list of them. */
+  readonly klass?: KlassQuery;
   /** Formats of which a sink pad must take some. */
   readonly accepts?: CapsLike;
   /** Formats of which a source pad must give some. */
@@ -32,6 +33,8 @@ export interface ElementQuery {
   readonly minRank?: RankLike;
   /** A scheme that it must read or write, such as `https`. */
   readonly uriScheme?: string;
+  /** An extension of the files that it writes, such as `mkv`. */
+  readonly extension?: string;
   /** A plugin's name or its package's. */
   readonly plugin?: string;
 }
@@ -79,6 +82,12 @@ const APPLICATION: PluginInfo = {
 
 /** Autoplugging asks for the same few again and again. */
 const REMEMBERED_KLASSES = 64;
+
+function conditionsOf(query: ElementQuery | KlassQuery): ElementQuery {
+  if (typeof query === 'string' || Array.isArray(query)) return { klass: query as KlassQuery };
+  if (typeof query === 'object' && query !== null) return query as ElementQuery;
+  throw new MediaError('syntax', "a registry query is a klass such as 'Decoder', or conditions such as { accepts }");
+}
 
 /** Knows every element, typefinder and device provider, and loads a plugin's code only when one is used. */
 export class Registry {
@@ -132,28 +141,30 @@ export class Registry {
     return this.#factories.get(name);
   }
 
-  /** The elements that fit a query, highest rank first and then by name. No plugin's code is loaded. */
-  find(query: ElementQuery = {}): ElementFactory[] {
-    const { klass, accepts, produces, minRank, uriScheme, plugin, ...unknown } = query;
+  /** The elements that fit a query or a klass, highest rank first and then by name. No plugin's code is loaded. */
+  find(query: ElementQuery | KlassQuery = {}): ElementFactory[] {
+    const { klass, accepts, produces, minRank, uriScheme, extension, plugin, ...unknown } = conditionsOf(query);
     for (const key of Object.keys(unknown)) {
-      const help = suggestion(key, ['klass', 'accepts', 'produces', 'minRank', 'uriScheme', 'plugin']);
+      const help = suggestion(key, ['klass', 'accepts', 'produces', 'minRank', 'uriScheme', 'extension', 'plugin']);
       throw new MediaError('syntax', `a registry query has no condition "${key}"${help}`);
     }
     const [input, output] = [accepts, produces].map((caps) => (caps === undefined ? undefined : Caps.from(caps)));
     const least = toRank(minRank);
     const scheme = uriScheme?.toLowerCase();
-    return this.#ofKlass(klass).filter(
+    const suffix = extension?.toLowerCase().replace(/^\./, '');
+    return this.#ofKlass(klass === undefined ? undefined : klassExpression(klass)).filter(
       (factory) =>
         (least === 0 || factory.rank >= least) &&
         (plugin === undefined || factory.plugin.name === plugin || factory.plugin.package === plugin) &&
         (scheme === undefined || factory.uriSchemes.includes(scheme)) &&
+        (suffix === undefined || factory.extensions.includes(suffix)) &&
         (!input || factory.accepts(input)) &&
         (!output || factory.produces(output)),
     );
   }
 
   /** The devices whose klass fits an expression. A provider that fails is logged; a `DeviceMonitor` also posts that. */
-  async devices(klass?: string): Promise<Device[]> {
+  async devices(klass?: KlassQuery): Promise<Device[]> {
     const selection = new DeviceSelection([{ klass }]);
     const timeLimit = this.#settings.scanTimeout * MILLISECOND;
     const listings = await Promise.all(

@@ -1,4 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
+import { locationOf } from './location.js';
+import { shorten } from './text.js';
 
 /** The domain of each code. */
 const DOMAINS = {
@@ -70,6 +72,18 @@ export class MediaError extends Error {
     this.details = { ...options.details };
   }
 
+  /**
+   * For a fault in the code of a plugin or of the application, where that is, as `file:line:column`. An error that was
+   * raised on purpose, about a file or a setting, has none.
+   */
+  get location(): string | undefined {
+    const { cause, code, message } = this;
+    const isSlip = code === 'failed' || code === 'plugin' || (cause instanceof Error && cause.message === message);
+    if (cause instanceof MediaError) return cause.location;
+    if (cause instanceof Error) return isSlip ? locationOf(cause) : undefined;
+    return code === 'plugin' ? locationOf(this) : undefined;
+  }
+
   /** Wraps anything thrown. With `doing`, such as `cannot open a.wav`, the text is `doing: reason`. */
   static from(thrown: unknown, code: ErrorCode = 'failed', doing?: string): MediaError {
     if (thrown instanceof MediaError && doing === undefined) return thrown;
@@ -78,4 +92,10 @@ export class MediaError extends Error {
     const text = doing === undefined ? (system.message ?? reason) : `${doing}: ${reason}`;
     return new MediaError(SYSTEM_CODES[system.code ?? ''] ?? code, text, { cause: thrown });
   }
+}
+
+/** What was thrown as text, with its place if it is a fault in code. For where only text can be kept. */
+export function describeFault(thrown: unknown, limit = Infinity): string {
+  const { message, location } = MediaError.from(thrown);
+  return shorten(message, limit) + (location ? `, at ${location}` : '');
 }

@@ -6,7 +6,7 @@ export const stepsType = typefinder({ name: 'steps', caps: 'application/x-steps'
 
 export const StepsDemux = element({
   name: 'stepsdemux',
-  klass: 'Codec/Demuxer',
+  klass: 'Codec/Demuxer/Audio',
   description: 'Reads Steps files',
   rank: 'PRIMARY',
   sink: 'application/x-steps',

@@ -2,10 +2,11 @@ import { Aggregator, element, MediaBuffer, MediaError, SECOND } from 'padlink/sd
 
 export const StepsMux = element({
   name: 'stepsmux',
-  klass: 'Codec/Muxer',
+  klass: 'Codec/Muxer/Audio',
   description: 'Writes Steps files',
   rank: 'PRIMARY',
   src: 'application/x-steps',
+  extensions: ['steps'],
   pads: { 'audio_%u': { direction: 'sink', presence: 'request', caps: 'audio/x-steps, rate=[ 1, MAX ]' } },
 })(
   class extends Aggregator {

@@ -37,6 +37,7 @@ interface OpenFile {
   rank: Rank.PRIMARY,
   sink: rawAudioCaps(['S16LE', 'S24LE', 'S32LE', 'F32LE', 'F64LE', 'U8']).union(COMPANDED.join('; ')),
   src: 'audio/x-wav; audio/x-rf64',
+  extensions: ['wav'],
 })
 export class WavEnc extends Element {
   readonly #sink: SinkPad = this.addSinkPad('sink', {

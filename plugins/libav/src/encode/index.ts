@@ -56,6 +56,9 @@ function rowsOf<Row extends AudioRow | VideoRow>(
   return [any(`avenc_${encoder.replace(/\W/g, '_')}`, encoder, isFirstChoice ? 'SECONDARY' : 'NONE')];
 }
 
+/** The extensions of the codecs whose stream is a file by itself. */
+const BARE_FILES: Readonly<Partial<Record<string, string[]>>> = { flac: ['flac'], ac3: ['ac3'] };
+
 function declaration(
   row: AudioRow | VideoRow,
   codec: Codec,
@@ -72,7 +75,8 @@ function declaration(
       ...(framing && { [framing]: true }),
     });
   const description = `Encodes ${codec.longName ?? codec.name}`;
-  return element({ name, klass: `Codec/Encoder/${medium}`, description, rank, sink, src, properties });
+  const extensions = BARE_FILES[avGetCodecName(codec.id) ?? ''];
+  return element({ name, klass: `Codec/Encoder/${medium}`, description, rank, sink, src, properties, extensions });
 }
 
 function declareAudio(row: AudioRow, codec: Codec): ElementClass {

@@ -6,32 +6,34 @@ import { MATROSKA, MatroskaMuxer, WEBM } from '../containers/matroska/muxer.js';
 import { MP4, QUICKTIME, QuickTimeMuxer } from '../containers/mp4/muxer.js';
 import { TRANSPORT_STREAM, TransportMuxer } from '../containers/mpegts/muxer.js';
 import { OGG, OggMuxer } from '../containers/ogg/muxer.js';
-import { sinkCapsOf, type MuxFormat } from './formats.js';
+import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import type { LibavMuxer } from './libav-muxer.js';
 
-/** For each element, what it writes and the class that has its properties. */
-const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxer]> = {
-  mp4mux: [MP4, QuickTimeMuxer],
-  qtmux: [QUICKTIME, QuickTimeMuxer],
-  matroskamux: [MATROSKA, MatroskaMuxer],
-  webmmux: [WEBM, MatroskaMuxer],
-  oggmux: [OGG, OggMuxer],
-  mpegtsmux: [TRANSPORT_STREAM, TransportMuxer],
-  flvmux: [FLV, FlvMuxer],
-  avimux: [AVI, AviMuxer],
-  id3v2mux: [MP3_FILE, AudioFileMuxer],
-  avmux_adts: [ADTS_FILE, AudioFileMuxer],
+/** For each element, what it writes, the class that has its properties, and the extensions of its files. */
+const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxer, extensions: string[]]> = {
+  mp4mux: [MP4, QuickTimeMuxer, ['mp4', 'm4v', 'm4a', 'm4b']],
+  qtmux: [QUICKTIME, QuickTimeMuxer, ['mov']],
+  matroskamux: [MATROSKA, MatroskaMuxer, ['mkv', 'mka']],
+  webmmux: [WEBM, MatroskaMuxer, ['webm']],
+  oggmux: [OGG, OggMuxer, ['ogg', 'oga', 'ogv', 'opus']],
+  mpegtsmux: [TRANSPORT_STREAM, TransportMuxer, ['ts']],
+  flvmux: [FLV, FlvMuxer, ['flv']],
+  avimux: [AVI, AviMuxer, ['avi']],
+  id3v2mux: [MP3_FILE, AudioFileMuxer, ['mp3']],
+  avmux_adts: [ADTS_FILE, AudioFileMuxer, ['aac']],
 };
 
 function declare(name: string): ElementClass {
-  const [row, Base] = MUXERS[name];
+  const [row, Base, extensions] = MUXERS[name];
   const pads = Object.entries(row.pads).map(
     ([pad, types]) => [pad, { direction: 'sink', presence: 'request', caps: sinkCapsOf(row, types) }] as const,
   );
+  const held = TRACK_TYPES.filter((type) => row[type]);
   const description = `Writes ${row.title} files`;
   return element({
     name,
-    klass: 'Codec/Muxer',
+    klass: ['Codec/Muxer', ...held.map((type) => type[0].toUpperCase() + type.slice(1))].join('/'),
+    extensions,
     description,
     rank: 'PRIMARY',
     src: row.src,

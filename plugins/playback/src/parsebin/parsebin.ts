@@ -43,7 +43,7 @@ export interface Origin {
 /** Finds the format of each input, then plugs demuxers and parsers until each stream is ready for a decoder. */
 @element({
   name: 'parsebin',
-  klass: 'Generic/Bin/Parser',
+  klass: 'Generic/Bin/Parser/Demuxer',
   description: 'Splits any format into its elementary streams',
   sink: 'ANY',
   pads: { ...INPUT_PADS, ...STREAM_PADS },
@@ -320,6 +320,7 @@ export class ParseBin extends AutoplugBin {
   async #advance(pad: SrcPad, caps: Caps, route: Route, input: Input): Promise<void> {
     try {
       const plugged = !caps.isSubsetOf(RAW_CAPS) && (await this.#plug(pad, caps, route, input));
+      if (plugged instanceof Caps) return await this.#advance(pad, plugged, route, input);
       if (!plugged && !input.stopper.signal.aborted) this.#expose(pad, caps, route, input);
     } catch (error) {
       pad.element.postError(error);
@@ -335,8 +336,11 @@ export class ParseBin extends AutoplugBin {
     this.#collection.exposed.set(this.addGhostPad('src_%u', pad), { stream, route });
   }
 
-  /** Resolves with `false` for a stream that goes out as it is. Only a whole file that nothing can read is an error. */
-  async #plug(pad: SrcPad, caps: Caps, route: Route, input: Input): Promise<boolean> {
+  /**
+   * Resolves with `false` for a stream that goes out as it is, and with caps if another typefinder's answer is to be
+   * tried. Only a whole file that nothing can read is an error.
+   */
+  async #plug(pad: SrcPad, caps: Caps, route: Route, input: Input): Promise<boolean | Caps> {
     const { chain } = route;
     const { signal } = input.stopper;
     this.runtime.limits.enforce('autoplugDepth', chain.length);
@@ -345,6 +349,8 @@ export class ParseBin extends AutoplugBin {
     const request = { pad, caps, stream: pad.stream, klass: PARSERS, chain, prepare, signal };
     const { element, failures } = await this.plugger.plug(request);
     if (element || signal.aborted || this.#isDecodable(caps)) return element !== undefined;
+    const other = pad.element instanceof Typefind ? await pad.element._reconsider() : undefined;
+    if (other) return other;
     const isOneOfSeveral = input.pads.src.caps !== undefined && this.#counted.length > 1;
     const isWholeFile = chain.length === 0 && !isFramed(caps) && !isOneOfSeveral;
     if (isWholeFile && failures.length > 0) throw failures[0];

@@ -44,7 +44,7 @@ function unknownType(start: Buffer): MediaError {
 /** Recognises the format of a stream by its content, then passes the stream on unchanged. */
 @element({
   name: 'typefind',
-  klass: 'Generic',
+  klass: 'Generic/Analyzer',
   description: 'Finds the format of a stream from its content',
   sink: 'ANY',
   src: 'ANY',
@@ -70,11 +70,26 @@ export class Typefind extends Element {
   readonly #held = new Adapter();
   readonly #changed = new Condition();
   #search: Promise<Flow> | undefined;
+  /** The answers that the search has given, the latest last, and how to ask it for another. */
+  #answers: FoundType[] = [];
+  #searchAgain: (() => Promise<FoundType | undefined>) | undefined;
   #found = false;
   #ended = false;
   #starving = false;
 
+  /** @internal Gives the next best format, for when nothing reads the one found. The data must be held at its caps. */
+  async _reconsider(): Promise<Caps | undefined> {
+    if (!this.#searchAgain) return undefined;
+    this.#found = false;
+    const found = await this.#searchAgain().finally(() => (this.#found = true));
+    if (!found || this.#sink.flushing) return undefined;
+    this.#adopt(found);
+    return found.caps;
+  }
+
   protected override start(): void {
+    this.#answers = [];
+    this.#searchAgain = undefined;
     this.#search = undefined;
     this.#found = false;
     this.#ended = false;
@@ -151,14 +166,20 @@ export class Typefind extends Element {
       return this.#held.peek(offset + length).subarray(offset);
     };
     const input = { size: this.#sink.queryPeer({ type: 'duration', format: 'bytes' }), peek };
-    let found = await this.#guess(input);
-    while (wasShort && (found?.probability ?? 0) < SURE) {
-      wasShort = false;
-      // Growing by a share keeps the number of searches low, however small the buffers.
-      await growTo(Math.ceil((this.#held.size * 9) / 8));
-      found = await this.#guess(input);
-    }
-    return (await this.#conclude(found, input)) ? this.#sendWaiting() : 'flushing';
+    const search = async (): Promise<FoundType | undefined> => {
+      let found = await this.#guess(input);
+      while (wasShort && (found?.probability ?? 0) < SURE) {
+        wasShort = false;
+        // Growing by a share keeps the number of searches low, however small the buffers.
+        await growTo(Math.ceil((this.#held.size * 9) / 8));
+        found = await this.#guess(input);
+      }
+      return found;
+    };
+    if (!(await this.#conclude(search, input))) return 'flushing';
+    // The bytes stay held while the caps are judged, as the search may have to go on.
+    await this.#src.sendStored();
+    return this.#sendWaiting();
   }
 
   async #sendWaiting(): Promise<Flow> {
@@ -182,7 +203,7 @@ export class Typefind extends Element {
     };
     this.#src.store({ type: 'stream-start', stream: { id: this.path, type: 'unknown' } });
     const input = { size: source.size, peek };
-    if (!(await this.#conclude(await this.#guess(input), input))) return 'flushing';
+    if (!(await this.#conclude(() => this.#guess(input), input))) return 'flushing';
     const flow = await this.#src.sendStored();
     if (flow !== 'ok') this.reportFlow(flow);
     else if (!this.#src.offerPull(source)) {
@@ -200,15 +221,22 @@ export class Typefind extends Element {
   }
 
   #guess(input: TypefindInput): Promise<FoundType | undefined> {
-    return findType(this.runtime, { ...input, uri: this.#sink.queryPeer({ type: 'uri' }) });
+    return findType(this.runtime, { ...input, uri: this.#sink.queryPeer({ type: 'uri' }) }, this.#answers);
   }
 
-  async #conclude(found: FoundType | undefined, input: TypefindInput): Promise<boolean> {
+  async #conclude(search: () => Promise<FoundType | undefined>, input: TypefindInput): Promise<boolean> {
+    const found = await search();
     if (this.#sink.flushing) return false;
     if (!found) throw unknownType(await input.peek(0, 512));
+    this.#searchAgain = search;
+    this.#adopt(found);
+    return true;
+  }
+
+  #adopt(found: FoundType): void {
+    this.#answers.push(found);
     this.#announce(found.caps);
     this.#src.store({ type: 'caps', caps: found.caps });
-    return true;
   }
 
   #announce(caps: Caps): void {

@@ -10,6 +10,8 @@ export type Resolved = { readonly uri: string } | { readonly refusal: string };
 const NETWORK = /^(?:https?|ftps?|rtsps?|rtmps?|mms[hu]?):$/;
 /** A colon alone makes no URI, as in `Live: Berlin.mp3`. */
 const URI = /^(?:[a-z][a-z\d+.-]+:\/|(?:file|fd|data):)/i;
+/** Such as `tone:440`. A file's name may have a colon too, but then it has an extension or capitals. */
+const BARE_URI = /^[a-z][a-z\d+.-]+:(?!.*\.[a-zA-Z]\w{1,4}$)\S+$/;
 const DRIVE = /^[a-z]:[\\/]/i;
 const SHARE = /^\\\\/;
 
@@ -39,7 +41,10 @@ function fromLocal(location: string, playlist: string): Resolved {
   else if (URI.test(location)) url = parse(location);
   else if (DRIVE.test(location) || SHARE.test(location))
     url = parse(`file:${DRIVE.test(location) ? '///' : ''}${location.replace(/[%#?]/g, encodeURIComponent)}`);
-  else url = pathToFileURL(findFile(location, dirname(fileURLToPath(playlist))));
+  else {
+    const path = findFile(location, dirname(fileURLToPath(playlist)));
+    url = BARE_URI.test(location) && !existsSync(path) ? parse(location) : pathToFileURL(path);
+  }
   return url ? { uri: url.href } : NOT_A_URI;
 }
 

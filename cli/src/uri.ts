@@ -1,0 +1,17 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import type { Registry } from '@padlink/core';
+
+/** One letter before a colon is a drive. */
+const SCHEME = /^([a-z][a-z\d+.-]+):(\/\/)?/i;
+const EXTENSION = /\.[a-z][a-z\d]{1,4}$/i;
+
+/**
+ * A path or a URL as a URI. A file that exists wins, whatever its name looks like. A name such as `Live:1.mp3`, with an
+ * extension and a scheme that no element has, is a file that is missing.
+ */
+export function toUri(registry: Registry, location: string): string {
+  const [, uriScheme, slashes] = SCHEME.exec(location) ?? [];
+  const isUri = uriScheme && (slashes || !EXTENSION.test(location) || registry.find({ uriScheme }).length > 0);
+  return isUri && !existsSync(location) ? location : pathToFileURL(location).href;
+}
