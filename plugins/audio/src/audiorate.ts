@@ -10,7 +10,7 @@ const SILENT_FRAMES = 8192;
 /** Makes audio follow on without holes or overlaps, by its timestamps. In reverse it only counts. */
 @element({
   name: 'audiorate',
-  klass: 'Filter/Effect/Audio',
+  klass: 'Filter/Effect/Rate/Audio',
   description: 'Fills the holes in audio with silence and drops what overlaps',
   caps: rawAudioCaps(undefined, true),
 })

@@ -36,7 +36,13 @@ function parseTags(text: string): Tags {
 }
 
 /** Adds tags to a stream, for an encoder or muxer after it to write. */
-@element({ name: 'taginject', klass: 'Generic', description: 'Adds tags to a stream', sink: 'ANY', src: 'ANY' })
+@element({
+  name: 'taginject',
+  klass: 'Generic/Metadata',
+  description: 'Adds tags to a stream',
+  sink: 'ANY',
+  src: 'ANY',
+})
 export class TagInject extends Element {
   #text = '';
   #own: Tags = {};

@@ -27,7 +27,7 @@ const UNTITLED = 'padlink';
  */
 @element({
   name: 'sdlvideosink',
-  klass: 'Sink/Video',
+  klass: 'Sink/Video/Device',
   description: 'Shows video in an SDL2 window',
   rank: Rank.SECONDARY,
   caps: rawVideoCaps(Object.keys(PIXEL_FORMATS) as VideoFormat[]),

@@ -19,7 +19,7 @@ const USUAL_RATE = new Fraction(25);
 /** A source of video that repeats the picture it is given, until `num-buffers` or the end of a seek. */
 @element({
   name: 'imagefreeze',
-  klass: 'Filter/Effect/Video',
+  klass: 'Filter/Effect/Video/Image',
   description: 'Makes video of a still picture',
   sink: VIDEO,
   src: VIDEO,

@@ -12,7 +12,7 @@ const WHITE = 0xffffff;
 /** Draws the wave of every channel, each frame showing the sound that plays during it. */
 @element({
   name: 'wavescope',
-  klass: 'Visualization',
+  klass: 'Visualization/Audio/Video',
   description: 'Draws audio as an oscilloscope does',
   sink: AUDIO,
   src: VIDEO,

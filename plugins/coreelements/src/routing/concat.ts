@@ -15,7 +15,7 @@ import { hasEnded } from './pads.js';
 /** Plays its inputs one after another, in the order in which their pads were requested. A seek acts on the current one. */
 @element({
   name: 'concat',
-  klass: 'Generic',
+  klass: 'Generic/Connector',
   description: 'Passes on several streams, one after another',
   src: 'ANY',
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },

@@ -6,7 +6,7 @@ import { SharedSrcPad } from './shared-src-pad.js';
 /** Joins streams in order of arrival, and ends when all of them have. */
 @element({
   name: 'funnel',
-  klass: 'Generic',
+  klass: 'Generic/Connector',
   description: 'Passes on the data of several inputs as it arrives',
   src: 'ANY',
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },

@@ -13,7 +13,7 @@ function endOf({ segment }: SinkPad, { pts, duration = 0 }: { pts?: number; dura
 /** Passes on one input and drops the others. Inputs that come from one demuxer each need a queue. */
 @element({
   name: 'input-selector',
-  klass: 'Generic',
+  klass: 'Generic/Connector',
   description: 'Passes on one of several inputs',
   src: 'ANY',
   pads: { 'sink_%u': { direction: 'sink', presence: 'request' } },

@@ -7,7 +7,7 @@ const NEGOTIATION_MODES = ['none', 'all', 'active'] as const;
 /** Sends a stream to one of its outputs. Sinks on the others get nothing to preroll on, so give them `async=false`. */
 @element({
   name: 'output-selector',
-  klass: 'Generic',
+  klass: 'Generic/Connector',
   description: 'Sends its input to one of several outputs',
   sink: 'ANY',
   pads: { 'src_%u': { direction: 'src', presence: 'request' } },

@@ -14,7 +14,7 @@ import type {
 /** Gives every branch each buffer before it waits for any, so that all their sinks can preroll. */
 @element({
   name: 'tee',
-  klass: 'Generic',
+  klass: 'Generic/Connector',
   description: 'Sends one stream to several branches',
   sink: 'ANY',
   pads: { 'src_%u': { direction: 'src', presence: 'request' } },

@@ -34,7 +34,7 @@ const INPUT = { direction: 'sink', presence: 'request' } as const;
 /** Writes streams into a sequence of files, each of which starts at a keyframe and plays by itself. */
 @element({
   name: 'splitmuxsink',
-  klass: 'Sink/File/Bin',
+  klass: 'Sink/File/Bin/Muxer',
   description: 'Writes a sequence of files, cut at keyframes',
   pads: { video: INPUT, 'audio_%u': INPUT, 'subtitle_%u': INPUT, 'video_aux_%u': INPUT },
 })

@@ -119,6 +119,11 @@ export function codecRow(codec: string, type: StreamFacts['type']): CodecRow {
   return CODECS[codec] ?? { caps: `${type}/x-av-${codec}` };
 }
 
+/** FFmpeg's names for the codecs that GStreamer has caps for. */
+export function namedCodecs(): string[] {
+  return Object.keys(CODECS);
+}
+
 /** The codec whose first-choice decoder goes by a name of GStreamer's. */
 export function codecOfDecoder(element: string): string | undefined {
   return Object.keys(CODECS).find((codec) => CODECS[codec].decoder === element);

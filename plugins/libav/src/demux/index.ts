@@ -1,13 +1,27 @@
 import { Demuxer, element, generateFeatures, type ElementClass, type ElementOptions } from '@padlink/plugin-sdk';
 import { parserClass } from '../parse/index.js';
 import { libavDemuxer } from './libav-demuxer.js';
+import { heldCaps } from './formats/holdings.js';
 import { FORMATS, type FormatRow } from './formats/index.js';
 
-const STREAM_PADS: ElementOptions['pads'] = {
-  'audio_%u': { direction: 'src', presence: 'sometimes' },
-  'video_%u': { direction: 'src', presence: 'sometimes' },
-  'subtitle_%u': { direction: 'src', presence: 'sometimes' },
-};
+const KEYWORDS = { audio: 'Audio', video: 'Video', subtitle: 'Subtitle' } as const;
+const TYPES = ['audio', 'video', 'subtitle'] as const;
+
+/** FFmpeg may find any codec in a file, so the pads take all, and what the format is known to hold serves queries. */
+function outputsOf({ element: name, single }: FormatRow): Pick<ElementOptions, 'klass' | 'src' | 'pads'> {
+  if (single) {
+    const knownCaps = heldCaps(name, single.klass === 'Audio' ? 'audio' : 'video');
+    const klass = `Codec/Demuxer/${single.klass}${name === 'id3demux' ? '/Extracter/Metadata' : ''}`;
+    return { klass, pads: { src: { direction: 'src', presence: 'always', caps: single.src, knownCaps } } };
+  }
+  const held = TYPES.map((type) => ({ type, caps: heldCaps(name, type) }));
+  const keywords = held.flatMap(({ type, caps }) => (caps ? KEYWORDS[type] : []));
+  const pads = held.map(
+    ({ type, caps = 'EMPTY' }) => [`${type}_%u`, { direction: 'src', presence: 'sometimes', knownCaps: caps }] as const,
+  );
+  const image = /_(?:pipe|anim)$/.test(name) ? ['Image'] : [];
+  return { klass: ['Codec/Demuxer', ...keywords, ...image].join('/'), pads: Object.fromEntries(pads) };
+}
 
 function declare(row: FormatRow): ElementClass {
   const { element: name, title, single } = row;
@@ -19,10 +33,7 @@ function declare(row: FormatRow): ElementClass {
       parserClass(sink, (Base) => libavDemuxer(Base, row)),
     );
   }
-  const outputs = single
-    ? { klass: `Codec/Demuxer/${single.klass}`, src: single.src }
-    : { klass: 'Codec/Demuxer', pads: STREAM_PADS };
-  return element({ ...common, ...outputs, description: `Reads ${title} files` })(libavDemuxer(Demuxer, row));
+  return element({ ...common, ...outputsOf(row), description: `Reads ${title} files` })(libavDemuxer(Demuxer, row));
 }
 
 /** An element for each container and each raw stream format. */

@@ -37,7 +37,7 @@ abstract class AutoSink extends AutoDevice {
 /** Plays sound through the best output that opens. */
 @element({
   name: 'autoaudiosink',
-  klass: 'Sink/Audio',
+  klass: 'Sink/Audio/Device/Bin',
   description: 'Plays sound through the best output that opens',
   sink: 'audio/x-raw',
 })
@@ -48,7 +48,7 @@ export class AutoAudioSink extends AutoSink {
 /** Shows pictures on the best output that opens. */
 @element({
   name: 'autovideosink',
-  klass: 'Sink/Video',
+  klass: 'Sink/Video/Device/Bin',
   description: 'Shows pictures on the best output that opens',
   sink: 'video/x-raw',
 })

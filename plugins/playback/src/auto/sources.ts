@@ -15,7 +15,7 @@ abstract class AutoSource extends AutoDevice {
 /** Captures sound from the best input that opens. */
 @element({
   name: 'autoaudiosrc',
-  klass: 'Source/Audio',
+  klass: 'Source/Audio/Device/Bin',
   description: 'Captures sound from the best input that opens',
   src: 'audio/x-raw',
 })
@@ -31,7 +31,7 @@ export class AutoAudioSrc extends AutoSource {
 /** Captures pictures from the best camera that opens, which may give them compressed. */
 @element({
   name: 'autovideosrc',
-  klass: 'Source/Video',
+  klass: 'Source/Video/Device/Bin',
   description: 'Captures pictures from the best camera that opens',
   src: 'ANY',
 })

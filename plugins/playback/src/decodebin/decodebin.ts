@@ -10,7 +10,7 @@ import type { Preference } from './selector.js';
 import { StreamSwitch } from './stream-switch.js';
 import { TrackQueues } from './track-queues.js';
 
-const isDemuxer = klassMatcher('Demuxer');
+const isDemuxer = klassMatcher('Demuxer & !Bin');
 
 /** Subtitles only where there is nothing else, as a line that ends in one sink is not meant to get them. */
 const USUAL_PREFERENCE: Preference = (streams, type) =>
@@ -128,7 +128,7 @@ export abstract class DecodingBin extends AutoplugBin {
   }
 }
 
-const OPTIONS = { klass: 'Generic/Bin/Decoder', sink: 'ANY', pads: { ...INPUT_PADS, ...STREAM_PADS } };
+const OPTIONS = { klass: 'Generic/Bin/Decoder/Demuxer', sink: 'ANY', pads: { ...INPUT_PADS, ...STREAM_PADS } };
 
 /** Decodes the selected streams of its inputs: by default the best audio and the best video stream that it can. */
 @element({ ...OPTIONS, name: 'decodebin', description: 'Decodes any format to raw audio and video' })

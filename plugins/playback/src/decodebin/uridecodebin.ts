@@ -6,7 +6,7 @@ import { DecodeBin, DecodingBin } from './decodebin.js';
 import type { ExternalSubtitles } from './external-subtitles.js';
 import type { Preference } from './selector.js';
 
-const OPTIONS = { klass: 'Generic/Bin/Decoder', pads: STREAM_PADS };
+const OPTIONS = { klass: 'Generic/Bin/Decoder/Demuxer/Source', pads: STREAM_PADS };
 
 const subtitlesOnly: Preference = (streams, type) => {
   const texts = streams.filter((stream) => stream.type === 'text');
