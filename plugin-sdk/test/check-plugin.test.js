@@ -9,7 +9,7 @@ import { TOY_DEMUXER, toyDecoder, toyFile, writePlugin } from '../../test/suppor
 function source(name, body, base = 'Transform') {
   const idle = base === 'Transform' ? 'transform(buffer) { return buffer; }' : '';
   const pads = base === 'Element' ? 'sink: sdk.FLOAT_AUDIO, src: sdk.FLOAT_AUDIO' : 'caps: sdk.FLOAT_AUDIO';
-  return `export const ${name} = sdk.element({ name: '${name}', klass: 'Filter', description: 'x', ${pads} })(
+  return `export const ${name} = sdk.element({ name: '${name}', klass: '${base === 'Source' ? 'Source' : 'Filter'}', description: 'x', ${pads} })(
     class extends sdk.${base} { ${idle} ${body} });\n`;
 }
 
@@ -193,4 +193,60 @@ t.test('a source of several streams keeps the contract, on demand and live', asy
   for await (const { breaches, gaps } of checkPlugin(writePlugin(t.testdir(), 'several', code.join('\n'))))
     found.push([...breaches, ...gaps]);
   t.same(found, [[], []]);
+});
+
+t.test('a demuxer must play a cut-off file and say so', async (t) => {
+  const READ = "await input.readExactly(2, 'a packet');";
+  const variant = (name, read) =>
+    TOY_DEMUXER.replace(/export const type.*/, '')
+      .replace('const demuxer', `const ${name}`)
+      .replace("'toydemux'", `'${name}'`)
+      .replace(READ, read);
+  const silent = 'await input.read(2); if (packet.length < 2) return undefined;';
+  const code = [
+    TOY_DEMUXER,
+    variant('silent', silent),
+    variant('excused', silent),
+    variant('harsh', "await input.read(2); if (packet.length < 2) throw new sdk.MediaError('corrupt', 'short');"),
+    variant('careless', 'await input.read(2); packet.readUInt16BE();'),
+  ];
+  const folder = writePlugin(t.testdir(), 'cut', code.join(''), {
+    padlink: { check: { openEnded: ['excused'] } },
+    files: { 'test/fixtures/a.toy': toyFile('a', 20) },
+  });
+  const found = {};
+  for await (const { name, breaches } of checkPlugin(folder))
+    found[name] = breaches.map(({ rule, explanation }) => `${rule}: ${explanation}`).join('\n');
+  t.match(found, {
+    toydemux: /^$/,
+    excused: /^$/,
+    silent: /^truncation: .* ended early with no warning/,
+    harsh: /^truncation: .* failed with "short", though part of the file had played/,
+    careless: /^truncation: .* at .*index\.js:\d+/,
+  });
+});
+
+t.test('a declaration must be true', async (t) => {
+  const input = { direction: 'sink', presence: 'request', caps: 'audio/x-toy' };
+  const cases = {
+    nameless: [
+      { klass: 'Muxer/Audio', rank: 256, src: 'a/b', pads: { 'in_%u': input } },
+      'Aggregator',
+      /no `extensions`/,
+    ],
+    boaster: [
+      { klass: 'Filter/Audio/Video', caps: 'audio/x-toy' },
+      'Transform',
+      /has Video, but its caps have no video/,
+    ],
+    modest: [{ klass: 'Demuxer', sink: 'video/x-box', src: 'audio/x-toy' }, 'Demuxer', /so its klass needs Audio$/],
+    hidden: [{ klass: 'Filter/Audio', caps: 'audio/x-toy' }, 'Decoder', /klass needs Decoder/],
+    padless: [{ klass: 'Filter', sink: 'a/b' }, 'Element', /always pad sink, but does not add it/],
+  };
+  const code = Object.entries(cases).map(
+    ([name, [options, base]]) =>
+      `export const ${name} = sdk.element(${JSON.stringify({ name, description: 'x', ...options })})(class extends sdk.${base} {});`,
+  );
+  for await (const { name, breaches } of checkPlugin(writePlugin(t.testdir(), 'untrue', code.join('\n'))))
+    t.match(breaches, [{ rule: 'declaration', explanation: cases[name][2] }], name);
 });

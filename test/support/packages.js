@@ -41,7 +41,7 @@ export function writePlugin(folder, name, code, { padlink, files, sdk = '@padlin
 export const TOY_DEMUXER = `
 export const type = sdk.typefinder({ name: 'toy', caps: 'application/x-toy', magic: { 0: 'TOYS' } });
 export const demuxer = sdk.element({
-  name: 'toydemux', klass: 'Codec/Demuxer', description: 'Toy demuxer', rank: 'PRIMARY', sink: 'application/x-toy',
+  name: 'toydemux', klass: 'Codec/Demuxer/Audio/Video', description: 'Toy demuxer', rank: 'PRIMARY', sink: 'application/x-toy',
   pads: { 'src_%u': { direction: 'src', presence: 'sometimes', caps: 'audio/x-toy; video/x-toy' } },
 })(class extends sdk.Demuxer {
   async readHeader(input) {

@@ -17,7 +17,7 @@ export interface CheckOptions {
 }
 
 interface Manifest {
-  padlink?: { check?: { samples?: string; properties?: Record<string, Job['properties']> } };
+  padlink?: { check?: { samples?: string; properties?: Record<string, Job['properties']>; openEnded?: string[] } };
 }
 
 const LARGEST_SAMPLE = 16 << 20;
@@ -123,7 +123,9 @@ export async function* checkPlugin(folder: string, options: CheckOptions = {}): 
     while (names.length > 0) {
       const [name] = names;
       const properties = check?.properties?.[name] ?? {};
-      const { verdict, sample } = await supervisor.run({ directory, name, properties, samples, timeoutMs });
+      const isOpenEnded = check?.openEnded?.includes(name) ?? false;
+      const job = { directory, name, properties, isOpenEnded, samples, timeoutMs };
+      const { verdict, sample } = await supervisor.run(job);
       if (sample === undefined) names.shift();
       samples = samples.filter((other) => other !== sample);
       yield verdict;

@@ -8,6 +8,7 @@ import type { Rule } from './findings.js';
 import { checkLatency } from './latency.js';
 import type { Observer } from './observer.js';
 import type { Rig, Trial } from './rig.js';
+import { checkTruncation } from './truncation.js';
 
 export interface Check {
   readonly rule: Rule;
@@ -185,5 +186,6 @@ export const STREAM_CHECKS: readonly Check[] = [
   },
   { rule: 'renegotiation', doing: 'changing the format of its output', run: (trial) => trial(checkNewOutput) },
   { rule: 'seeking', doing: 'seeking', run: (trial) => trial(checkSeeking) },
+  { rule: 'truncation', doing: 'playing a file that is cut off', run: checkTruncation },
   { rule: 'latency', doing: 'playing a live stream', run: checkLatency },
 ];

@@ -1,8 +1,9 @@
 // The process in which elements are checked. It is replaced after any breach.
 import { basename } from 'node:path';
-import { createRuntime } from '@padlink/core';
+import { createRuntime, MediaError } from '@padlink/core';
 import type { Runtime } from '@padlink/core';
 import { endWithParent } from '@padlink/core/plugin';
+import { declarationMistakes } from './declarations.js';
 import { Examination } from './examine.js';
 import type { Feed } from './feeds.js';
 import { Findings } from './findings.js';
@@ -14,6 +15,7 @@ export interface Job {
   readonly directory: string;
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
+  readonly isOpenEnded: boolean;
   readonly samples: readonly string[];
   readonly timeoutMs: number;
 }
@@ -40,8 +42,11 @@ async function check({ directory, samples, ...job }: Job): Promise<void> {
   process.chdir(directory);
   const runtime = await (started ??= createRuntime({ pluginPath: [directory] }));
   // Loads the plugin, which may take longer than a step. A failure shows again in the first check.
-  await runtime.make(job.name).catch(() => {});
+  const element = await runtime.make(job.name).catch(() => undefined);
+  const factory = runtime.registry.get(job.name);
   const verdict = new Findings(job.name);
+  for (const mistake of element && factory ? declarationMistakes(factory, element) : [])
+    verdict.breach('declaration', mistake);
   const read = async (kind: 'files' | 'streams'): Promise<Feed[]> => {
     const found = [];
     for (const sample of samples) {
@@ -61,7 +66,8 @@ async function check({ directory, samples, ...job }: Job): Promise<void> {
 }
 
 function fail(error: unknown): void {
-  report({ type: 'thrown', text: error instanceof Error ? error.message : String(error) });
+  const { message, location } = MediaError.from(error);
+  report({ type: 'thrown', text: location ? `${message}, at ${location}` : message });
 }
 
 process.on('message', (job: Job) => void check(job).catch(fail));

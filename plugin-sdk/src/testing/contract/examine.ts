@@ -86,8 +86,9 @@ export class Examination {
         findings.gaps.push(`${blocks ?? check.doing}: ${error.message}`);
         return false;
       }
+      const place = error.location ? `, at ${error.location}` : '';
       if (thrown instanceof Broken) findings.breach(thrown.rule, `while ${check.doing}: ${thrown.message}`);
-      else findings.breach(check.rule, `while ${check.doing}, it failed: ${error.message}${placeOf(error)}`);
+      else findings.breach(check.rule, `while ${check.doing}, it failed: ${error.message}${place}`);
       if (blocks && !this.#stuck) findings.gaps.push('the checks that need it to play');
       return false;
     }
@@ -130,10 +131,4 @@ export class Examination {
       if (!feeder.feed) throw new Untried('no sample has its input format');
     }
   }
-}
-
-/** Where the error was thrown, if that was a slip in the code. */
-function placeOf({ cause }: MediaError): string {
-  const frame = cause instanceof Error ? /^\s+at (.*(?:file:|\/).*)$/m.exec(cause.stack ?? '') : undefined;
-  return frame ? `, at ${frame[1]}` : '';
 }

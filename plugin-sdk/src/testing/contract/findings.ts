@@ -8,6 +8,7 @@ export type Rule =
   | 'restart'
   | 'renegotiation'
   | 'seeking'
+  | 'truncation'
   | 'latency'
   | 'event order'
   | 'caps'

@@ -1,5 +1,5 @@
 import { Pipeline, SinkPad, SrcPad } from '@padlink/core';
-import type { DownstreamEvent, Element, Flow, MediaError, Pad, Runtime, State } from '@padlink/core';
+import type { DownstreamEvent, Element, Flow, MediaError, Message, Pad, Runtime, State } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
 import { Source } from '../../source/source.js';
 import { Feeder } from './feeder.js';
@@ -13,6 +13,8 @@ export interface Subject {
   readonly runtime: Runtime;
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
+  /** Its format states no lengths, so that it cannot tell a cut-off file from a whole one. */
+  readonly isOpenEnded: boolean;
   /** How long to wait for any one thing, in milliseconds. */
   readonly timeoutMs: number;
   readonly findings: Findings;
@@ -23,6 +25,16 @@ export type Trial = <T>(play: (rig: Rig) => Promise<T>) => Promise<T>;
 
 const LATE = Symbol('late');
 
+/** A pipeline keeps an error that is to follow the end until its sinks have ended, and observers are no sinks. */
+class RigPipeline extends Pipeline {
+  errorAtEnd: MediaError | undefined;
+
+  protected override interceptMessage(message: Message): boolean {
+    if (message.type === 'error' && message.atEnd) this.errorAtEnd ??= message.error;
+    return false;
+  }
+}
+
 /** One instance of an element, with a feeder on each input and an observer on each output, and no clock. */
 export class Rig {
   readonly feeders: Feeder[] = [];
@@ -30,6 +42,7 @@ export class Rig {
   /** Called as a `latency` message is posted. */
   onLatency: (() => unknown) | undefined;
   error: MediaError | undefined;
+  readonly warnings: MediaError[] = [];
   readonly #changed = new Condition();
   readonly #watchers: ((observer: Observer) => unknown)[] = [];
   #count = 0;
@@ -37,14 +50,19 @@ export class Rig {
   private constructor(
     readonly subject: Subject,
     readonly element: Element,
-    readonly pipeline: Pipeline,
+    readonly pipeline: RigPipeline,
   ) {}
 
   static async create(subject: Subject): Promise<Rig> {
     const { runtime, name, properties } = subject;
-    const rig = new Rig(subject, await runtime.make(name, { ...properties, name }), await runtime.make(Pipeline));
+    const rig = new Rig(subject, await runtime.make(name, { ...properties, name }), await runtime.make(RigPipeline));
     rig.#connect();
     return rig;
+  }
+
+  /** The error with which the element has asked to fail once its output has played. */
+  get errorAtEnd(): MediaError | undefined {
+    return this.pipeline.errorAtEnd;
   }
 
   /** Whether every output has ended, or if it is a sink, the element itself. */
@@ -156,6 +174,7 @@ export class Rig {
     pipeline.useClock(null).add(element);
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'error') this.error ??= message.error;
+      if (message.type === 'warning') this.warnings.push(message.error);
       if (message.type === 'latency') this.onLatency?.();
       this.#changed.notify();
     };

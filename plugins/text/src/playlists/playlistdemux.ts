@@ -42,7 +42,7 @@ export const playlistFiles = typefinder({
   description: 'Reads an M3U or PLS playlist, and posts its entries as a redirect',
   rank: 'SECONDARY',
   sink: `${M3U}; ${PLS}`,
-  pads: { 'src_%u': { direction: 'src', presence: 'sometimes', caps: 'EMPTY' } },
+  pads: { 'src_%u': { direction: 'src', presence: 'sometimes', knownCaps: 'EMPTY' } },
 })
 export class PlaylistDemux extends TextFileReader {
   @property({ type: 'string', description: 'The encoding of files that are not Unicode; by default, Windows-1252' })
