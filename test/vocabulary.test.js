@@ -1,4 +1,5 @@
 import {
+  Caps,
   CaptureTime,
   createRuntime,
   declareEvent,
@@ -194,3 +195,20 @@ for (const reader of ['qtdemux', 'parsebin']) {
     await t.resolves(pipeline.dispose(), 'a stop does not wait for it');
   });
 }
+
+t.test('caps hold integers of 64 bits exactly', async (t) => {
+  for (const [value, type] of [
+    [1_700_000_000_000_000_001n, 'gint64'],
+    [-(2n ** 63n), 'gint64'],
+    [2n ** 64n - 1n, 'guint64'],
+    [5n, 'int'],
+  ]) {
+    const caps = Caps.of('x/y', { time: value });
+    t.equal(caps.toString(), `x/y, time=(${type})${value}`);
+    t.equal(Caps.parse(`x/y, time=(gint64)${value}`).first.bigint('time'), value);
+    const choice = Caps.parse(`x/y, time=(gint64){ ${2n ** 60n}, ${value}, 7 }`);
+    t.ok(caps.isSubsetOf(choice) && Caps.parse(choice.toString()).equals(choice));
+    t.notOk(caps.canIntersect(Caps.of('x/y', { time: value ^ 1n })));
+  }
+  t.throws(() => Caps.parse(`x/y, time=(guint64)${2n ** 64n}`), /not a valid int64/);
+});

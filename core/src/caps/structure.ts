@@ -1,10 +1,10 @@
 import { fixateValue, intersectValues, isSubsetValue, subtractValues } from './value-algebra.js';
 import { printValue } from './value-text.js';
-import { Bitmask, Double, Fraction, isFixedValue } from './values.js';
+import { Bitmask, Double, Fraction, Int64, isFixedValue, narrowed } from './values.js';
 import type { Value } from './values.js';
 
 /** Fields by name. One that is `undefined` is left out, and a number that is not whole becomes a double. */
-export type Fields = Readonly<Record<string, Value | undefined>>;
+export type Fields = Readonly<Record<string, Value | bigint | undefined>>;
 
 const SYSTEM_MEMORY = 'memory:SystemMemory';
 
@@ -17,12 +17,13 @@ export class Structure {
   constructor(
     /** The media type, such as `audio/x-raw`. */
     readonly name: string,
-    fields: Fields | Iterable<readonly [string, Value | undefined]> = {},
+    fields: Fields | Iterable<readonly [string, Fields[string]]> = {},
     features: readonly string[] = [],
   ) {
     this.features = features.length === 1 && features[0] === SYSTEM_MEMORY ? [] : features;
     for (const [field, value] of Symbol.iterator in fields ? fields : Object.entries(fields)) {
       if (value === undefined) this.#fields.delete(field);
+      else if (typeof value === 'bigint') this.#fields.set(field, narrowed(value));
       else this.#fields.set(field, typeof value === 'number' && !Number.isInteger(value) ? new Double(value) : value);
     }
   }
@@ -46,6 +47,12 @@ export class Structure {
   number(field: string): number | undefined {
     const value = this.get(field);
     return typeof value === 'number' || value instanceof Double ? Number(value) : undefined;
+  }
+
+  /** The field, if it is one integer of any size, such as a wall-clock time. */
+  bigint(field: string): bigint | undefined {
+    const value = this.get(field);
+    return typeof value === 'number' ? BigInt(value) : value instanceof Int64 ? value.exact : undefined;
   }
 
   /** The field, if it is one string. */

@@ -1,4 +1,4 @@
-import { Bitmask, Double, Fraction, isArray, Range, ValueList } from './values.js';
+import { Bitmask, Double, Fraction, Int64, isArray, Range, ValueList } from './values.js';
 import type { Value } from './values.js';
 
 /** The ranges and tuples in a list are compared one by one, so there is a limit to them. */
@@ -10,6 +10,7 @@ export function keyOf(value: Value): unknown {
   if (typeof value !== 'object') return typeof value === 'string' && value[0] === '\0' ? `\0${value}` : value;
   if (value instanceof Range || value instanceof ValueList || isArray(value)) return undefined;
   if (value instanceof Bitmask) return value.bits;
+  if (value instanceof Int64) return `\0int64 ${value.exact}`;
   if (value instanceof Double) return `\0double ${value.value}`;
   return value instanceof Fraction ? `\0fraction ${value.toString()}` : `\0bytes ${Buffer.from(value).toString('hex')}`;
 }

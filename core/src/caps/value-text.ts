@@ -1,10 +1,11 @@
-import { Bitmask, Double, Fraction, isArray, MAX_INT, Range, typeOf, ValueList } from './values.js';
+import { Bitmask, Double, Fraction, Int64, isArray, MAX_INT, narrowed, Range, typeOf, ValueList } from './values.js';
 import type { Value, ValueType } from './values.js';
 
 /** The names that may stand in parentheses before a value. */
 export const TYPE_NAMES = new Map<string, ValueType>(
   Object.entries({
-    int: 'int i gint uint u guint int64 gint64 uint64 guint64',
+    int: 'int i gint uint u guint',
+    int64: 'int64 gint64 uint64 guint64',
     double: 'double d gdouble float f gfloat',
     fraction: 'fraction GstFraction',
     string: 'string str s gchararray',
@@ -19,6 +20,13 @@ function readInteger(text: string): number | undefined {
   if (!match) return /^max$/i.test(text) ? MAX_INT : /^min$/i.test(text) ? -MAX_INT - 1 : undefined;
   const value = match[1] === '-' ? 0 - Number(match[2]) : Number(match[2]);
   return Number.isSafeInteger(value) ? value : undefined;
+}
+
+function readInt64(text: string): number | Int64 | undefined {
+  const match = /^([+-]?)(0x[\da-f]{14,16}|\d{16,20})$/i.exec(text);
+  if (!match) return readInteger(text);
+  const value = match[1] === '-' ? -BigInt(match[2]) : BigInt(match[2]);
+  return value >= -(1n << 63n) && value < 1n << 64n ? narrowed(value) : undefined;
 }
 
 function readDouble(text: string): Double | undefined {
@@ -37,6 +45,7 @@ function readFraction(text: string): Fraction | undefined {
 /** Reads a word as a value of each type; `undefined` if it is not one. */
 export const SCALAR_READERS = {
   int: readInteger,
+  int64: readInt64,
   double: readDouble,
   fraction: readFraction,
   boolean: (text: string) =>
@@ -68,6 +77,7 @@ function printBare(value: Value, type: ValueType): string {
   if (typeOf(value) !== type) return printValue(value);
   const join = (items: readonly Value[]): string => items.map((item) => printBare(item, type)).join(', ');
   if (typeof value === 'string') return printString(value);
+  if (value instanceof Int64) return String(value.exact);
   if (value instanceof Double) return String(value.value);
   if (value instanceof Bitmask) return `0x${value.bits.toString(16).padStart(16, '0')}`;
   if (value instanceof Uint8Array) return Buffer.from(value).toString('hex') || '""';
@@ -79,5 +89,6 @@ function printBare(value: Value, type: ValueType): string {
 /** A value in GStreamer's text form, such as `(int)[ 1, 8 ]`. */
 export function printValue(value: Value): string {
   const type = typeOf(value);
-  return `(${type})${printBare(value, type)}`;
+  const name = type !== 'int64' ? type : value instanceof Int64 && value.exact >= 1n << 63n ? 'guint64' : 'gint64';
+  return `(${name})${printBare(value, type)}`;
 }

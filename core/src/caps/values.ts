@@ -45,6 +45,13 @@ export class Double {
   }
 }
 
+/** An integer that no `number` holds exactly. To code that does not ask for `structure.bigint`, it is the nearest double. */
+export class Int64 extends Double {
+  constructor(readonly exact: bigint) {
+    super(Number(exact));
+  }
+}
+
 /** A set of up to 64 flags, such as a channel mask. */
 export class Bitmask {
   constructor(
@@ -88,7 +95,12 @@ export class ValueList {
 /** The value of a field. A `number` is an integer, and an array is an ordered tuple, not a choice. */
 export type Value = Ordered | string | boolean | Bitmask | Uint8Array | Range | ValueList | readonly Value[];
 
-export type ValueType = 'int' | 'double' | 'fraction' | 'string' | 'boolean' | 'bitmask' | 'buffer';
+export type ValueType = 'int' | 'int64' | 'double' | 'fraction' | 'string' | 'boolean' | 'bitmask' | 'buffer';
+
+/** An integer has one form, so that equal ones compare equal: a `number` wherever that is exact. */
+export function narrowed(integer: bigint): number | Int64 {
+  return Number.isSafeInteger(Number(integer)) ? Number(integer) : new Int64(integer);
+}
 
 export function isArray(value: Value): value is readonly Value[] {
   return Array.isArray(value);
@@ -99,7 +111,7 @@ export function typeOf(value: Value): ValueType {
   if (typeof value === 'number') return 'int';
   if (typeof value === 'string') return 'string';
   if (typeof value === 'boolean') return 'boolean';
-  if (value instanceof Double) return 'double';
+  if (value instanceof Double) return value instanceof Int64 ? 'int64' : 'double';
   if (value instanceof Fraction) return 'fraction';
   if (value instanceof Bitmask) return 'bitmask';
   if (value instanceof Uint8Array) return 'buffer';
@@ -109,6 +121,7 @@ export function typeOf(value: Value): ValueType {
 
 /** Orders two values of one type. Fractions are compared exactly. */
 export function compare(a: Ordered, b: Ordered): number {
+  if (a instanceof Int64 && b instanceof Int64) return Number(a.exact - b.exact);
   const difference = Number(a) - Number(b);
   if (difference !== 0 || !(a instanceof Fraction && b instanceof Fraction)) return difference;
   return Number(BigInt(a.numerator) * BigInt(b.denominator) - BigInt(b.numerator) * BigInt(a.denominator));

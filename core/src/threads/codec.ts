@@ -1,7 +1,7 @@
 import { Caps } from '../caps/caps.js';
 import { Structure } from '../caps/structure.js';
 import type { Value } from '../caps/values.js';
-import { Bitmask, Double, Fraction, Range, ValueList } from '../caps/values.js';
+import { Bitmask, Double, Fraction, Int64, Range, ValueList } from '../caps/values.js';
 import { MediaBuffer } from '../flow/buffer.js';
 import type { BufferInfo } from '../flow/buffer.js';
 import { MediaError } from '../support/errors.js';
@@ -65,6 +65,7 @@ const PACKINGS: Record<string, Packing<unknown, unknown>> = {
     (fields) => new Segment(fields),
   ),
   fraction: byFields(Fraction),
+  int64: byFields(Int64),
   double: byFields(Double),
   bitmask: byFields(Bitmask),
   range: byFields(Range),
