@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { createRuntime, SECOND } from '@padlink/core';
+import { Clock, createRuntime, declareQuery, SECOND } from '@padlink/core';
+import { Logger } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import fc from 'fast-check';
 import t from 'tap';
@@ -85,6 +86,53 @@ t.test('a seek that is refused leaves the one before it in force', async (t) => 
   t.equal(pipeline.position, 10 * TICK);
 });
 
+t.test('seeks that are not awaited are refused or carried out as awaited ones are', async (t) => {
+  const kinds = [{}, { rate: -1 }, { flush: false }, { flush: false, rate: -1 }];
+  const outcomeOf = async (seeks, awaits) => {
+    const { pipeline } = await launch(t, 'ticks name=in count=100 ! collect');
+    pipeline.useClock(null);
+    await pipeline.play();
+    const source = pipeline.get('in');
+    const { seekTo } = source;
+    let place;
+    source.seekTo = (time) => seekTo.call(source, (place = time));
+    const results = [];
+    for (const [index, options] of seeks.entries()) {
+      results.push(pipeline.seek((index + 1) * TICK, options).catch(({ message }) => message));
+      if (awaits) await results.at(-1);
+    }
+    // Those before a flushing seek that is accepted are never tried.
+    const tried = seeks.lastIndexOf(kinds[0]);
+    return [(await Promise.all(results)).slice(Math.max(0, tried)), place];
+  };
+  for (const seeks of kinds.flatMap((a) => kinds.flatMap((b) => kinds.map((c) => [a, b, c]))))
+    assert.deepEqual(await outcomeOf(seeks, false), await outcomeOf(seeks, true), JSON.stringify(seeks));
+});
+
+t.test('a seek is refused at once, although the one before it has to wait', async (t) => {
+  const { pipeline } = await launch(t, 'ticks count=100 ! collect');
+  await pipeline.pause();
+  const waiting = pipeline.seek(10 * TICK, { flush: false });
+  await t.rejects(pipeline.seek(20 * TICK, { rate: -1 }), /cannot seek backwards/);
+  await Promise.all([waiting, pipeline.dispose()]);
+});
+
+t.test('a seek counts on a start that waits for its turn', async (t) => {
+  const { pipeline } = await launch(t, 'ticks count=100 ! collect');
+  await Promise.all([pipeline.step({ frames: 1 }), pipeline.pause(), pipeline.seek(10 * TICK)]);
+  t.equal(pipeline.position, 10 * TICK);
+});
+
+t.test('many seeks, and seeks of many sources, pile up no listeners', async (t) => {
+  const warnings = t.capture(process, 'emitWarning');
+  const pipeline = await runtime.launch(`audiomixer name=mix ! fakesink ${'audiotestsrc ! mix. '.repeat(12)}`);
+  t.teardown(() => pipeline.dispose());
+  await pipeline.pause();
+  await pipeline.seek(SECOND);
+  await Promise.allSettled(Array.from({ length: 30 }, () => pipeline.seek(SECOND, { rate: -1 })));
+  t.same(warnings.args(), []);
+});
+
 t.test('a flushing seek does not wait behind', async (t) => {
   const untilAborted = (signal) => once(signal, 'abort').then(() => undefined);
   const cases = {
@@ -149,7 +197,9 @@ t.test('a segment loop over nothing lets timers run', async (t) => {
 
 t.test("whatever an application's callback throws or rejects with fails the run", async (t) => {
   const line = `filesrc name=in location="${SAMPLE}" ! decodebin name=d ! queue name=q ! fakesink name=out signal-handoffs=true`;
+  const Asked = declareQuery('test/asked');
   const fault = new Error('my fault');
+  const textless = Object.create(null);
   const places = {
     'a bus listener': (pipeline, fail) => void pipeline.bus.on('stream-start', fail),
     'a listener for every message': (pipeline, fail) => void pipeline.bus.on('message', fail),
@@ -157,6 +207,11 @@ t.test("whatever an application's callback throws or rejects with fails the run"
     'the sync handler': (pipeline, fail) => void (pipeline.bus.syncHandler = fail),
     onProgress: (pipeline, fail) => ({ onProgress: fail }),
     'pad-added': (pipeline, fail) => void pipeline.get('d').on('pad-added', fail),
+    'the handler of a declared query'(pipeline, fail) {
+      const [pad] = pipeline.get('q').srcPads;
+      pad.handleQuery(Asked, fail);
+      pad.addProbe({ buffer: () => void pad.query(Asked.create()) });
+    },
     handoff: (pipeline, fail) => void pipeline.get('out').on('handoff', fail),
     ...Object.fromEntries(
       ['buffer', 'event', 'query'].map((hook) => [
@@ -171,13 +226,21 @@ t.test("whatever an application's callback throws or rejects with fails the run"
       ]),
     ),
   };
-  const ways = { throws: () => assert.fail(fault), rejects: () => Promise.reject(fault) };
+  const ways = {
+    throws: () => assert.fail(fault),
+    rejects: () => Promise.reject(fault),
+    'rejects with what has no text': () => Promise.reject(textless),
+  };
   t.capture(process, 'emitWarning');
   for (const [place, install] of Object.entries(places)) {
     for (const [way, fail] of Object.entries(ways)) {
       const pipeline = await runtime.launch(line);
       const error = await pipeline.run(install(pipeline, fail)).catch((thrown) => thrown);
-      t.match([error?.cause === fault, pipeline.state], [true, 'null'], `${place} ${way}`);
+      t.match(
+        [error?.cause === (way.endsWith('text') ? textless : fault), pipeline.state],
+        [true, 'null'],
+        `${place} ${way}`,
+      );
       runtime.autoplug = {};
     }
   }
@@ -192,4 +255,31 @@ t.test('a listener that fails when there is no run left to fail is a warning of 
   reject(new Error('too late'));
   await nextTurn();
   t.match(warnings.args(), [[{ message: 'a listener for eos failed: too late' }]]);
+});
+
+t.test('a clock that fails during a wait fails the run', async (t) => {
+  class Failing extends Clock {
+    #waits = false;
+    now() {
+      if (this.#waits) throw new Error('no time');
+      return 0;
+    }
+    waitUntil(time) {
+      const wait = super.waitUntil(time);
+      this.#waits = time > 0;
+      return wait;
+    }
+  }
+  const pipeline = await runtime.launch(`${pictures} ! fakesink sync=true`);
+  await t.rejects(pipeline.useClock(new Failing()).run(), /no time/);
+});
+
+t.test('a log that cannot be written is one warning of the process', async (t) => {
+  const warnings = t.capture(process, 'emitWarning');
+  for (const write of [() => assert.fail('disk full'), () => Promise.reject(new Error('disk full'))]) {
+    const logging = await createRuntime();
+    logging.container.registerInstance(Logger, new Logger('trace', write));
+    await (await logging.launch('audiotestsrc num-buffers=2 ! fakesink')).run();
+    t.match(warnings.args(), { length: 1, 0: [{ message: 'the log cannot be written: disk full' }] });
+  }
 });

@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { createRuntime } from '@padlink/core';
-import { Caps, Element, element, Mixer, SinkPad } from '@padlink/plugin-sdk';
+import { Caps, Element, element, Mixer, property, SinkPad } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { bareRuntime } from './support/elements.js';
 
@@ -99,6 +101,171 @@ t.test('a hook may correct the value that it is told of', async (t) => {
   dial.react = () => (dial.level = Math.round(dial.level));
   dial.level = 2.4;
   t.same([dial.level, heard, dial.applied], [2, ['level=2'], ['level=2.4']]);
+});
+
+t.test('what a hook changes besides is part of the same change', async (t) => {
+  const dial = await runtime.make(Dial);
+  const heard = notices(dial);
+  dial.react = (field) => {
+    if (field !== 'level') return;
+    dial.word = dial.level > 5 ? 'loud' : 'a';
+    if (dial.level === 10) throw new Error('too loud');
+  };
+  dial.level = 2;
+  t.same(heard.splice(0), ['level=2'], 'a value that stays is no news');
+  t.throws(() => (dial.level = 10), /too loud/);
+  t.same([dial.level, dial.word, heard], [2, 'a', []]);
+  dial.level = 6;
+  t.same(heard, ['level=6', 'word=loud']);
+});
+
+t.test('listeners may assign a value back to where it came from', async (t) => {
+  const dials = [await runtime.make(Dial), await runtime.make(Dial)];
+  const heard = dials.map(notices);
+  dials.forEach((dial, index) => dial.on('notify', (name, value) => (dials[1 - index][name] = value)));
+  dials[0].level = 4;
+  t.same(heard, [['level=4'], ['level=4']]);
+});
+
+t.test('each way to define or override a property has one value, stored and announced once', async (t) => {
+  const declare = (type, properties) => element({ name: 'x', klass: 'Generic', description: 'X', properties })(type);
+  const level = { max: 10, description: 'A level' };
+  class Inherited extends Element {}
+  Inherited.prototype.level = 1;
+  class OnInstance extends Element {
+    constructor() {
+      super();
+      let value = 1;
+      Object.defineProperty(this, 'level', {
+        configurable: true,
+        get: () => value,
+        set(to) {
+          value = to;
+        },
+      });
+    }
+  }
+  class Halving extends declare(Inherited, { level }) {
+    get level() {
+      return super.level;
+    }
+    set level(level) {
+      super.level = level / 2;
+    }
+  }
+  for (const [type, stored] of [
+    [Inherited, 6],
+    [declare(OnInstance, { level }), 6],
+    [Halving, 3],
+  ]) {
+    const made = await runtime.make(type);
+    const heard = notices(made);
+    t.equal(made.level, 1, type.name);
+    made.level = 6;
+    t.throws(() => (made.level = 11), /at most 10/);
+    t.same([made.level, heard], [stored, [`level=${stored}`]], type.name);
+  }
+
+  const report = await runtime.make(declare(class extends Inherited {}, { level: { ...level, readOnly: true } }));
+  report.level = 2;
+  t.equal(report.level, 2, 'a subclass that makes it read-only still assigns it');
+});
+
+t.test('standard decorators declare in any order, and for any number of instances', async (t) => {
+  const decorate = (name) => {
+    let initialize;
+    property({ description: name })(undefined, { name, addInitializer: (given) => (initialize = given) });
+    return (instance, value) => (initialize.call(instance), value);
+  };
+  const [first, again] = [decorate('first'), decorate('first')];
+  class Parent extends Element {
+    first = first(this, 1);
+  }
+  const properties = { second: { description: 'Another' } };
+  const Child = element({ name: 'child', klass: 'Generic', description: 'Has two', properties })(
+    class extends Parent {
+      second = 2;
+    },
+  );
+  await runtime.make(Parent);
+  const child = await runtime.make(Child);
+  t.same([child.first, child.second], [1, 2]);
+
+  class Overriding extends Parent {
+    first = again(this, 3);
+  }
+  for (let count = 0; count < 10_000; count++) new Overriding();
+  t.equal((await runtime.make(Overriding, { first: 4 })).first, 4);
+});
+
+t.test('the mechanism leaves short private names to plugins', async (t) => {
+  const dial = await runtime.make(Dial);
+  for (const name of ['values', 'title', 'notify', 'apply', 'plan', 'specify']) t.notOk(`_${name}` in dial, name);
+});
+
+t.test('a property that is read only at the start says so when it is changed later', async (t) => {
+  const folder = t.testdir({ a: 'first', b: 'second' });
+  const pipeline = await runtime.launch(
+    `filesrc name=in location="${folder}/b" ! filesink name=out location="${folder}/c"`,
+  );
+  const warnings = [];
+  pipeline.bus.syncHandler = ({ type, error }) => void (type === 'warning' && warnings.push(error.message));
+  pipeline.set({ 'in::location': `${folder}/a` });
+  await pipeline.pause();
+  pipeline.set({ 'in::uri': pathToFileURL(`${folder}/b`).href, 'out::location': `${folder}/d`, 'out::append': false });
+  await pipeline.run();
+  await pipeline.run();
+  t.same(warnings.sort(), [
+    'in is running, so its new location holds only from its next start',
+    'out is running, so its new location holds only from its next start',
+  ]);
+  t.same(
+    ['c', 'd'].map((name) => readFileSync(`${folder}/${name}`, 'utf8')),
+    ['first', 'second'],
+  );
+});
+
+t.test('audioresample follows a new quality while it plays', async (t) => {
+  const peakAfter = async (quality) => {
+    const pipeline = await runtime.launch(
+      'audiotestsrc num-buffers=9 freq=4600 ! audio/x-raw,format=S16LE,rate=44100 ! audioresample name=r quality=0 ! audio/x-raw,rate=8000 ! fakesink',
+    );
+    const resampler = pipeline.get('r');
+    const peaks = [];
+    resampler.srcPads[0].addProbe({
+      buffer({ data }) {
+        peaks.push(Math.max(...new Int16Array(new Uint8Array(data).buffer)));
+        resampler.quality = quality;
+      },
+    });
+    await pipeline.run();
+    return peaks[6];
+  };
+  t.ok((await peakAfter(8)) < (await peakAfter(0)) / 10, 'a sharper filter lets less of a tone above the band through');
+});
+
+t.test('videoflip announces only what was changed', async (t) => {
+  const pipeline = await runtime.launch(
+    'videotestsrc num-buffers=1 ! taginject tags="image-orientation=rotate-90" ! videoflip name=flip ! fakesink',
+  );
+  const heard = notices(pipeline.get('flip'));
+  pipeline.get('flip').method = 'automatic';
+  await pipeline.run();
+  t.same(heard, ['method=automatic', 'video-direction=auto']);
+});
+
+t.test("a compositor's background can become transparent while it plays", async (t) => {
+  const pipeline = await runtime.launch(
+    'videotestsrc num-buffers=9 ! video/x-raw,format=I420,width=16,height=16 ! compositor name=c ! fakesink',
+  );
+  const compositor = pipeline.get('c');
+  const [output] = compositor.srcPads;
+  const formats = new Set();
+  output.addProbe({
+    buffer: () => void (formats.add(output.caps.first.string('format')), (compositor.background = 'transparent')),
+  });
+  await pipeline.run();
+  t.same([...formats], ['I420', 'BGRA']);
 });
 
 t.test('one wrong value keeps all others from being set, in children and their pads too', async (t) => {

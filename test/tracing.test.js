@@ -39,6 +39,15 @@ t.test('every kind of call is published, with its result', async (t) => {
   t.ok(ended.autoplug.some(({ result }) => result.element?.factoryName === 'avdec_h264'));
 });
 
+t.test('a failed change of state reaches one who listens only for errors', async (t) => {
+  const failures = [];
+  const error = ({ element }) => failures.push(element.name);
+  channel('tracing:padlink.state:error').subscribe(error);
+  t.teardown(() => channel('tracing:padlink.state:error').unsubscribe(error));
+  await t.rejects((await (await createRuntime()).launch('filesrc name=in location=absent ! fakesink')).run());
+  t.equal(failures[0], 'in');
+});
+
 t.test('stats count without any tracer, outlast the run, and start again with the next', async (t) => {
   const runtime = await createRuntime();
   const pipeline = await runtime.launch(

@@ -169,20 +169,20 @@ export abstract class Pad extends Configurable {
   }
 
   /** @internal */
-  get _title(): string {
+  get _titleInErrors(): string {
     return this.toString();
   }
 
   /** @internal */
-  override _apply(field: string): void {
-    super._apply(field);
-    if (this.template.type) this.element._apply(`${this.name}::${field}`);
+  override _applyProperty(field: string): void {
+    super._applyProperty(field);
+    if (this.template.type) this.element._applyProperty(`${this.name}::${field}`);
   }
 
   /** @internal */
-  _notify(name: string, value: unknown): void {
+  _notifyProperty(name: string, value: unknown): void {
     this.#emitter?.emit('notify', [name, value]);
-    this.element._notify(`${this.name}::${name}`, value);
+    this.element._notifyProperty(`${this.name}::${name}`, value);
   }
 
   /** @internal The probes of the link that it is an end of. */
@@ -206,6 +206,7 @@ export abstract class Pad extends Configurable {
       const probed = this._probes?.query(query);
       if (probed !== undefined) return probed ?? undefined;
       const own = query.type === 'declared' ? this.#answerers?.get(query.name)?.(query.value as never) : undefined;
+      if (own instanceof Promise) own.catch((error) => this.element.postError(error));
       if (own !== undefined) return own;
       const handler = handlerFor(this.#options.queries, query);
       return handler ? handler(query) : this.forwardQuery(query);

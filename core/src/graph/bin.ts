@@ -255,11 +255,11 @@ export class Bin extends Element {
   }
 
   /** @internal */
-  override _plan(path: string, given: unknown, plan: Plan): void {
+  override _planProperty(path: string, given: unknown, plan: Plan): void {
     const [child, rest] = splitPath(path);
     const makesChildren = this.klass !== 'Generic';
     if (rest === undefined || !makesChildren || this.find(child) || super.childNamed(child))
-      super._plan(path, given, plan);
+      super._planProperty(path, given, plan);
     else plan.effects.push(() => this.#childProperties.defer(child, { [rest]: given }));
   }
 

@@ -67,7 +67,7 @@ export class Element extends Configurable {
   /** @internal */
   readonly _machine = new StateMachine({
     step: (transition, signal) =>
-      STATE.isHeard
+      STATE.isHeardOrFailuresAre
         ? STATE.trace({ element: this, transition }, () => this.changeState(transition, signal))
         : this.changeState(transition, signal),
     fail: (error) => this.postError(error),
@@ -450,13 +450,13 @@ export class Element extends Configurable {
   }
 
   /** @internal */
-  get _title(): string {
+  get _titleInErrors(): string {
     return this.factoryName;
   }
 
   /** @internal */
-  override _plan(path: string, given: unknown, plan: Plan): void {
-    if (path !== 'name') return super._plan(path, given, plan);
+  override _planProperty(path: string, given: unknown, plan: Plan): void {
+    if (path !== 'name') return super._planProperty(path, given, plan);
     if (given === undefined) return;
     if (typeof given !== 'string') throw new MediaError('property', `name of ${this.factoryName} must be text`);
     this.#checkRenaming();
@@ -464,13 +464,20 @@ export class Element extends Configurable {
   }
 
   /** @internal */
-  _notify(name: string, value: unknown): void {
+  _notifyProperty(name: string, value: unknown): void {
     this.emit('notify', name, value);
     const watched = (owner: Element | undefined): boolean =>
       owner !== undefined &&
       (owner.#watches.some((watch) => (watch.name ?? name) === name && (watch.deep || owner === this)) ||
         watched(owner._parent));
     if (watched(this)) this.post({ type: 'property-notify', name, value });
+  }
+
+  /** @internal */
+  override _warnIfStarted(name: string): void {
+    if (!this.#streaming || isBelow(this._machine.target, 'paused')) return;
+    const text = `${this.name} is running, so its new ${name} holds only from its next start`;
+    this.postWarning(new MediaError('property', text));
   }
 
   /** @internal Passes a message up, its own or a child's. */

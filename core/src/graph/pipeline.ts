@@ -41,13 +41,13 @@ export type SeekOptions = Partial<
   Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment' | 'keyframesOnly'>
 >;
 
-/** A seek that has not been carried out, and the one before it that it stands for. */
+/** A seek that has been neither carried out nor refused. */
 interface PendingSeek {
   readonly start: number;
   readonly options: SeekOptions;
-  readonly superseded: PendingSeek | undefined;
-  /** Settles when the seek that took its place has been sent. */
-  outcome?: Promise<unknown>;
+  readonly flush: boolean;
+  readonly resolve: () => void;
+  readonly reject: (error: unknown) => void;
 }
 
 const PROGRESS_INTERVAL = 100;
@@ -72,7 +72,8 @@ export class Pipeline extends Bin implements AsyncDisposable {
   #finished = false;
   #rateRequest: number | undefined;
   readonly #calls = new CallOrder();
-  #pendingSeek: PendingSeek | undefined;
+  /** Oldest first. One that a flushing seek has called off stays here until that one has been accepted. */
+  readonly #seeks = new Set<PendingSeek>();
   /** If it waits for data, that is only because of a seek, so another need not wait for the elements to be plugged. */
   #hasSeeked = false;
   #runs = 0;
@@ -140,7 +141,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   override setState(state: State): Promise<StateChange> {
     if (isBelow(state, 'paused')) {
       this.#calls.clear();
-      this.#pendingSeek = undefined;
+      for (const seek of this.#seeks) this.#conclude(seek);
     }
     if (!this.#calls.isBusy) return this.#requestState(state);
     return this.#calls.run(false, async ({ signal, pass }) => {
@@ -214,14 +215,14 @@ export class Pipeline extends Bin implements AsyncDisposable {
         'a seek needs a start of 0 or more, a stop that is not before it, and a rate other than 0',
       );
     }
-    if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
-    const seek: PendingSeek = { start, options, superseded: flush ? this.#pendingSeek : undefined };
-    this.#pendingSeek = seek;
-    if (flush) this.#calls.supersede();
-    const sent = this.#calls.run(true, (turn) => this.#seekInTurn(seek, turn));
-    if (seek.superseded) seek.superseded.outcome = sent.catch(() => {}).then(() => seek.outcome);
-    await sent;
-    await seek.outcome;
+    // A call that waits for its turn may yet start the pipeline.
+    if (!this.#calls.isBusy) this.#checkStarted();
+    await new Promise<void>((resolve, reject) => {
+      const seek: PendingSeek = { start, options, flush, resolve, reject };
+      this.#seeks.add(seek);
+      if (flush) this.#calls.supersede();
+      void this.#calls.run(true, (turn) => this.#seekInTurn(seek, turn));
+    });
     await this.#settled();
   }
 
@@ -363,28 +364,55 @@ export class Pipeline extends Bin implements AsyncDisposable {
     return super.setState(state);
   }
 
+  #checkStarted(): void {
+    if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
+  }
+
+  /** If a flushing seek is refused, those that it called off hold after all, from the latest flush that is accepted. */
   async #seekInTurn(seek: PendingSeek, turn: Turn): Promise<void> {
-    try {
-      if (await this.#sendSeek(seek, turn)) return;
-      // The seeks that it called off hold after all.
-      for (let earlier = seek.superseded; earlier && !(await this.#sendSeek(earlier, turn));)
-        earlier = earlier.superseded;
-      const backwards = (seek.options.rate ?? 1) < 0;
-      throw this._error ?? new MediaError('seek', `this media cannot seek${backwards ? ' backwards' : ''}`);
-    } finally {
-      if (this.#pendingSeek === seek) this.#pendingSeek = undefined;
+    if (turn.signal.aborted) return;
+    const pending = [...this.#seeks];
+    const due = seek.flush ? pending.slice(0, pending.indexOf(seek) + 1) : [seek];
+    let at = due.length - 1;
+    while (at >= 0 && !(due[at].flush && (await this.#attempt(due[at], turn)))) at--;
+    for (const [index, other] of due.entries()) {
+      if (turn.signal.aborted) return;
+      if (index < at) this.#conclude(other);
+      else if (!other.flush) await this.#attempt(other, turn);
     }
+  }
+
+  /** Resolves with `false` if the seek failed. One that is called off is left for the seek that takes its place. */
+  async #attempt(seek: PendingSeek, turn: Turn): Promise<boolean> {
+    try {
+      if (!(await this.#sendSeek(seek, turn))) {
+        const backwards = (seek.options.rate ?? 1) < 0;
+        throw this._error ?? new MediaError('seek', `this media cannot seek${backwards ? ' backwards' : ''}`);
+      }
+      if (!turn.signal.aborted) this.#conclude(seek);
+      return true;
+    } catch (error) {
+      this.#seeks.delete(seek);
+      seek.reject(error);
+      return false;
+    }
+  }
+
+  #conclude(seek: PendingSeek): void {
+    this.#seeks.delete(seek);
+    seek.resolve();
   }
 
   /** Resolves with `false` only if the seek was refused. */
   async #sendSeek(pending: PendingSeek, turn: Turn): Promise<boolean> {
-    const { start, options } = pending;
-    const { format = 'time', rate = 1, flush = true, stop } = options;
+    const { start, options, flush } = pending;
+    const { format = 'time', rate = 1, stop } = options;
     const { signal } = turn;
     const hurries = flush && this.#hasSeeked;
     await (hurries ? this._machine.idle() : this.#settled(signal));
     if (signal.aborted) return true;
     if (this._error) throw this._error;
+    this.#checkStarted();
     const seek = { ...options, type: 'seek', format, start, rate, flush, seqnum: nextSeqnum(), signal } as const;
     const inTime = (value: number | undefined): number | undefined =>
       value === undefined ? undefined : this.query({ type: 'convert', value, from: format, to: 'time' });
@@ -415,12 +443,17 @@ export class Pipeline extends Bin implements AsyncDisposable {
   async #settled(signal?: AbortSignal): Promise<void> {
     const machine = this._machine;
     const isOver = (): boolean => !machine.waiting || this.live || signal?.aborted === true;
-    signal?.addEventListener('abort', () => this.#news.notify());
-    do {
-      await machine.idle();
-      await this.#until(isOver);
-      await machine.idle();
-    } while (!isOver() && !isBelow(machine.target, 'paused'));
+    const wake = (): void => this.#news.notify();
+    signal?.addEventListener('abort', wake);
+    try {
+      do {
+        await machine.idle();
+        await this.#until(isOver);
+        await machine.idle();
+      } while (!isOver() && !isBelow(machine.target, 'paused'));
+    } finally {
+      signal?.removeEventListener('abort', wake);
+    }
   }
 
   /** Waits for a condition, and gives up if the pipeline is stopped or fails. */

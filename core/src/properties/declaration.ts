@@ -8,7 +8,7 @@ type Declared = Readonly<Record<string, PropertyOptions>>;
 
 /** What has properties, as its accessors see it. */
 interface Owner {
-  readonly _values: unknown[];
+  readonly _propertyValues: unknown[];
   /** Makes the change and returns `true`, unless the value is only to be stored. */
   _takesAssignment(field: string, value: unknown): boolean;
 }
@@ -23,47 +23,73 @@ function declaredOn(type: object): Declared {
   return (Reflect.getMetadata(PROPERTIES, type) as Declared | undefined) ?? {};
 }
 
+/** For each prototype: the index after its own last value, and after the last of any subclass. */
+const taken = new WeakMap<object, number>();
+const takenBelow = new WeakMap<object, number>();
+
 /** By index, since V8 takes one keyed load that serves every property for a slow one. */
-function plainStore(index: number): Store {
+function plainStore(index: number, inherited: unknown): Store {
   return {
     get(this: Owner) {
-      return this._values[index];
+      const values = this._propertyValues;
+      return inherited === undefined || index in values ? values[index] : inherited;
     },
     set(this: Owner, value) {
-      this._values[index] = value;
+      this._propertyValues[index] = value;
     },
   };
 }
+
+/** The setters that `interceptor` has made. */
+const intercepting = new WeakSet<object>();
 
 /** An accessor that sends every assignment through its owner's `set`, which then comes back to store the value. */
 export function interceptor(field: string, { get, set: store }: Store): PropertyDescriptor {
   function set(this: Owner, value: unknown): void {
     if (!this._takesAssignment(field, value)) store?.call(this, value);
   }
+  intercepting.add(set);
   return { configurable: true, get, set: store && set };
 }
 
-function inheritedAccessor(holder: object | null, field: string): Store | undefined {
+function descriptorOf(holder: object | null, field: string): PropertyDescriptor | undefined {
   if (holder === null) return undefined;
-  const found = Object.getOwnPropertyDescriptor(holder, field);
-  if (!found) return inheritedAccessor(Object.getPrototypeOf(holder) as object | null, field);
-  return 'value' in found ? undefined : found;
+  return (
+    Object.getOwnPropertyDescriptor(holder, field) ??
+    descriptorOf(Object.getPrototypeOf(holder) as object | null, field)
+  );
+}
+
+/**
+ * The next free index among the values of a class and all those related to it. Standard decorators declare as instances
+ * are made, so a subclass may have taken some before its parent asks.
+ */
+function freeIndex(prototype: object): number {
+  const lineage: object[] = [];
+  for (let each: object | null = prototype; each; each = Object.getPrototypeOf(each) as object | null)
+    lineage.push(each);
+  const index = Math.max(takenBelow.get(prototype) ?? 0, ...lineage.map((each) => taken.get(each) ?? 0));
+  taken.set(prototype, index + 1);
+  for (const each of lineage) takenBelow.set(each, Math.max(takenBelow.get(each) ?? 0, index + 1));
+  return index;
+}
+
+/** Sees to it that assignments to a field of `holder` are intercepted, and returns the accessor that does it. */
+function intercept(holder: object, field: string): PropertyDescriptor {
+  const found = descriptorOf(holder, field);
+  const store: Store = found && !('value' in found) ? found : plainStore(freeIndex(holder), found?.value);
+  if (!store.set || intercepting.has(store.set)) return store;
+  const accessor = interceptor(field, store);
+  Object.defineProperty(holder, field, accessor);
+  return accessor;
 }
 
 /** Declares a property of a class, and returns the accessor that its prototype now has for it. */
 export function declareProperty(type: object, field: string, options: PropertyOptions): PropertyDescriptor | undefined {
   const known = declaredOn(type);
   if (known[field] === options) return undefined;
-  const declared = { ...known, [field]: options };
-  Reflect.defineMetadata(PROPERTIES, declared, type);
-  if (options?.readOnly) return undefined;
-  const { prototype } = type as { prototype: object };
-  const accessor = interceptor(
-    field,
-    inheritedAccessor(prototype, field) ?? plainStore(Object.keys(declared).indexOf(field)),
-  );
-  Object.defineProperty(prototype, field, accessor);
-  return accessor;
+  Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, type);
+  return options?.readOnly ? undefined : intercept((type as { prototype: object }).prototype, field);
 }
 
 /** Declares a field or accessor as a property: its type, range check, launch-text form and documentation. */
@@ -79,14 +105,21 @@ export function property(options: PropertyOptions): (target: unknown, field: str
   };
 }
 
+/** A class field of JavaScript hides the accessor of its property, and so does an accessor that overrides that. */
+function uncover(instance: object, field: string): void {
+  const own = Object.getOwnPropertyDescriptor(instance, field);
+  if (own?.configurable === false) return;
+  if (own && !('value' in own)) return void intercept(instance, field);
+  const { set } = intercept(Object.getPrototypeOf(instance) as object, field) as Store;
+  if (own && set && Reflect.deleteProperty(instance, field)) Reflect.set(instance, field, own.value);
+}
+
 /** The properties of an instance that has been built, with its present values as the initial ones. */
 export function specifyProperties(instance: object, owner: string): PropertySpec[] {
   return Object.entries(declaredOn(instance.constructor)).map(([field, options]) => {
     const initial: unknown = Reflect.get(instance, field);
     const spec = specify(owner, field, options, initial);
-    // A class field of JavaScript hides the accessor on the prototype.
-    if (!spec.readOnly && Object.hasOwn(instance, field) && Reflect.deleteProperty(instance, field))
-      Reflect.set(instance, field, initial);
+    if (!spec.readOnly) uncover(instance, field);
     return spec;
   });
 }

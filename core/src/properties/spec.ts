@@ -22,6 +22,8 @@ export interface PropertyOptions {
   readonly values?: readonly string[] | Readonly<Record<string, number>>;
   /** It reports something and cannot be set. */
   readonly readOnly?: boolean;
+  /** The element reads it only as it starts, so a change while it runs gets a warning that says so. */
+  readonly readAtStart?: boolean;
   /** Reads a value from the text of a launch line, which an `object` otherwise cannot be given in. */
   readonly parse?: (text: string) => unknown;
 }

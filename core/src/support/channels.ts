@@ -32,6 +32,11 @@ export class TracePoint<Context extends object, Result> {
     return this.#start.hasSubscribers || this.#end.hasSubscribers || this.#asyncEnd.hasSubscribers;
   }
 
+  /** As `isHeard`, for calls that can throw. Pads turn a failure into a result, so a push is spared this question. */
+  get isHeardOrFailuresAre(): boolean {
+    return this.isHeard || this.#error.hasSubscribers;
+  }
+
   /** Node's own `tracePromise` would make a promise of every result. */
   trace<T extends MaybePromise<Result>>(given: Context, call: () => T): T {
     const context: Context & Outcome<Result> = given;

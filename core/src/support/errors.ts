@@ -50,6 +50,15 @@ const SYSTEM_CODES: Record<string, ErrorCode> = {
   EDQUOT: 'no-space',
 };
 
+/** `String` throws for some objects, such as one with no prototype. */
+function textOf(thrown: unknown): string {
+  try {
+    return String(thrown);
+  } catch {
+    return 'an object that has no text';
+  }
+}
+
 /** Every error and warning of padlink. Its message is written for a person. */
 export class MediaError extends Error {
   /** As in every error, the name of its class. */
@@ -88,7 +97,7 @@ export class MediaError extends Error {
   static from(thrown: unknown, code: ErrorCode = 'failed', doing?: string): MediaError {
     if (thrown instanceof MediaError && doing === undefined) return thrown;
     const system: Partial<NodeJS.ErrnoException> = thrown instanceof Error ? thrown : {};
-    const reason = (system.errno && getSystemErrorMap().get(system.errno)?.[1]) || system.message || String(thrown);
+    const reason = (system.errno && getSystemErrorMap().get(system.errno)?.[1]) || system.message || textOf(thrown);
     const text = doing === undefined ? (system.message ?? reason) : `${doing}: ${reason}`;
     return new MediaError(SYSTEM_CODES[system.code ?? ''] ?? code, text, { cause: thrown });
   }

@@ -1,3 +1,4 @@
+import { guarded } from './callbacks.js';
 import { MediaError } from './errors.js';
 import { printable } from './text.js';
 
@@ -14,7 +15,13 @@ export class Logger {
 
   /** `settings` is as `PADLINK_DEBUG`, and `write` gets each line. */
   constructor(settings = '', write: (line: string) => void = (line) => process.stderr.write(`${line}\n`)) {
-    this.#write = write;
+    let hasFailed = false;
+    // Lines are written from timers and trace points too, where a failure would end the process.
+    const failed = (error: unknown): void => {
+      if (!hasFailed) process.emitWarning(MediaError.from(error, 'failed', 'the log cannot be written'));
+      hasFailed = true;
+    };
+    this.#write = (line) => guarded(() => write(line), failed);
     this.#rules = settings
       .split(',')
       .filter((rule) => rule.trim())

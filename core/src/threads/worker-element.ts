@@ -94,7 +94,7 @@ export class WorkerElement extends Portal {
   }
 
   /** @internal */
-  override _specify(): readonly PropertySpec[] {
+  override _specifyProperties(): readonly PropertySpec[] {
     return this.#model.propertySpecs;
   }
 

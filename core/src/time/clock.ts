@@ -1,3 +1,4 @@
+import { guarded } from '../support/callbacks.js';
 import { MILLISECOND } from './units.js';
 
 /** A wait on a clock. */
@@ -67,8 +68,10 @@ export abstract class Clock {
     const check = (): void => {
       const remaining = (time - this.now()) / MILLISECOND;
       if (remaining <= 0) fire();
-      else timer = setTimeout(check, Math.min(Math.ceil(remaining), LONGEST_SLEEP));
+      else timer = setTimeout(checkAgain, Math.min(Math.ceil(remaining), LONGEST_SLEEP));
     };
+    // A clock that fails in a timer would end the process. Whoever waits meets the failure at its next reading.
+    const checkAgain = (): void => guarded(check, fire);
     check();
     return () => clearTimeout(timer);
   }

@@ -18,6 +18,7 @@ export abstract class AudioDeviceSink extends AudioSink {
     type: 'int',
     min: 1000,
     max: 5_000_000,
+    readAtStart: true,
     description: 'Microseconds of sound that the device takes at a time',
   })
   latencyTime = 10_000;

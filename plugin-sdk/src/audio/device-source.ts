@@ -17,11 +17,23 @@ const MICROSECOND = 1000;
  */
 export abstract class AudioDeviceSource extends Source {
   /** Microseconds of sound that it can hold. */
-  @property({ type: 'int', min: 10_000, max: 10_000_000, description: 'Microseconds of sound that it can hold' })
+  @property({
+    type: 'int',
+    min: 10_000,
+    max: 10_000_000,
+    readAtStart: true,
+    description: 'Microseconds of sound that it can hold',
+  })
   bufferTime = 200_000;
 
   /** Microseconds of sound in each buffer. */
-  @property({ type: 'int', min: 1000, max: 5_000_000, description: 'Microseconds of sound in each buffer' })
+  @property({
+    type: 'int',
+    min: 1000,
+    max: 5_000_000,
+    readAtStart: true,
+    description: 'Microseconds of sound in each buffer',
+  })
   latencyTime = 10_000;
 
   readonly #device = new HeldDevice(this);

@@ -24,7 +24,13 @@ const FASTEST = 16;
  */
 export abstract class AudioSink extends Sink {
   /** Microseconds of sound to keep queued. */
-  @property({ type: 'int', min: 10_000, max: 10_000_000, description: 'Microseconds of sound to keep queued' })
+  @property({
+    type: 'int',
+    min: 10_000,
+    max: 10_000_000,
+    readAtStart: true,
+    description: 'Microseconds of sound to keep queued',
+  })
   bufferTime = 200_000;
 
   readonly #changed = new Condition();

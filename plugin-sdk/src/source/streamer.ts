@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { Segment } from '@padlink/core';
 import type { DownstreamEvent, Element, SeekEvent, SrcPad } from '@padlink/core';
 import { all, Task } from '@padlink/core/plugin';
@@ -102,8 +102,16 @@ export class Streamer {
       const seek = new AbortController();
       this.#unfinished.add(seek);
       if (event.signal?.aborted) seek.abort();
-      event.signal?.addEventListener('abort', () => seek.abort());
-      const done = earlier.then(() => this.#perform(event, seek.signal)).finally(() => this.#unfinished.delete(seek));
+      const callOff = (): void => seek.abort();
+      // Each source listens, and a mixer may have more of them than Node expects of one signal.
+      if (event.signal) setMaxListeners(0, event.signal);
+      event.signal?.addEventListener('abort', callOff);
+      const done = earlier
+        .then(() => this.#perform(event, seek.signal))
+        .finally(() => {
+          this.#unfinished.delete(seek);
+          event.signal?.removeEventListener('abort', callOff);
+        });
       const failed = (error: unknown): boolean => {
         if (!this.#halted) this.#element.postError(error);
         return false;

@@ -20,39 +20,58 @@ function parseHeaders(text: string): Record<string, string> {
 export class HttpSource extends ByteSource {
   @property({
     type: 'string',
+    readAtStart: true,
     description: 'The URL to read; a user name and password in it are sent as basic authentication',
   })
   location: string | undefined;
 
-  @property({ description: 'The User-Agent header' })
+  @property({ readAtStart: true, description: 'The User-Agent header' })
   userAgent = 'padlink';
 
   @property({
     type: 'object',
     parse: parseHeaders,
+    readAtStart: true,
     description: 'Further headers by name, which are not sent on to another origin',
   })
   extraHeaders: Readonly<Record<string, string>> | undefined;
 
-  @property({ min: 0, max: 3600, description: 'Seconds to wait for an answer or for more data; 0 for no limit' })
+  @property({
+    min: 0,
+    max: 3600,
+    readAtStart: true,
+    description: 'Seconds to wait for an answer or for more data; 0 for no limit',
+  })
   timeout = 15;
 
-  @property({ type: 'int', min: 0, description: 'Attempts in a row to resume after the connection drops' })
+  @property({
+    type: 'int',
+    min: 0,
+    readAtStart: true,
+    description: 'Attempts in a row to resume after the connection drops',
+  })
   retries = 3;
 
-  @property({ type: 'string', description: 'The user name for basic authentication' })
+  @property({ type: 'string', readAtStart: true, description: 'The user name for basic authentication' })
   userId: string | undefined;
 
-  @property({ type: 'string', description: 'The password for basic authentication' })
+  @property({ type: 'string', readAtStart: true, description: 'The password for basic authentication' })
   userPw: string | undefined;
 
-  @property({ description: 'Refuse a server whose certificate cannot be verified' })
+  @property({ readAtStart: true, description: 'Refuse a server whose certificate cannot be verified' })
   sslStrict = true;
 
-  @property({ type: 'string', description: "A PEM file of the certificate authorities to trust, in place of Node's" })
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: "A PEM file of the certificate authorities to trust, in place of Node's",
+  })
   sslCaFile: string | undefined;
 
-  @property({ description: 'Ask radio stations for the titles of what they play, and post them as tags' })
+  @property({
+    readAtStart: true,
+    description: 'Ask radio stations for the titles of what they play, and post them as tags',
+  })
   iradioMode = true;
 
   #open: { readonly download: Download; readonly url: URL; reached: number; brokenAt?: number } | undefined;

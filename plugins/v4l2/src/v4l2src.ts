@@ -32,7 +32,7 @@ const PICTURE_FIELDS = Object.keys(PICTURE_CONTROLS) as PictureControl[];
   uriSchemes: ['v4l2'],
 })
 export class V4l2Src extends Source {
-  @property({ description: 'The path of the device' })
+  @property({ readAtStart: true, description: 'The path of the device' })
   device = DEFAULT_DEVICE;
 
   @property({ type: 'int', description: "The black level, in the camera's own range" })

@@ -62,9 +62,13 @@ export class VideoFlip extends Transform {
     return this.method === 'automatic' ? this.#tagged : TURNS[this.method];
   }
 
-  protected override propertyChanged(field?: string): void {
+  protected override propertyChanged(field: string): void {
     if (field === 'videoDirection') this.method = METHODS[DIRECTIONS.indexOf(this.videoDirection)];
-    this.videoDirection = DIRECTIONS[METHODS.indexOf(this.method)];
+    else this.videoDirection = DIRECTIONS[METHODS.indexOf(this.method)];
+    this.#turnChanged();
+  }
+
+  #turnChanged(): void {
     this.passthrough = this.#turn === TURNS.none;
     this.renegotiate();
   }
@@ -114,6 +118,6 @@ export class VideoFlip extends Transform {
     const turn = Object.values(TURNS).find(({ tag }) => tag === orientation) ?? TURNS.none;
     if (turn === this.#tagged) return;
     this.#tagged = turn;
-    this.propertyChanged();
+    this.#turnChanged();
   }
 }

@@ -7,7 +7,7 @@ import { FilePattern } from './pattern.js';
 /** Reads numbered files, each as one buffer, until one is missing. With a frame rate in `caps` they are timed. */
 @element({ name: 'multifilesrc', klass: 'Source/File', description: 'Reads a sequence of files', caps: 'ANY' })
 export class MultiFileSrc extends Source {
-  @property({ description: 'The pattern of the paths, as in frame%05d.png' })
+  @property({ readAtStart: true, description: 'The pattern of the paths, as in frame%05d.png' })
   location = '%05d';
 
   @property({ type: 'int', min: 0, max: MAX_INT, description: 'The number of the first file, if above start-index' })

@@ -67,7 +67,7 @@ abstract class ChannelSink extends Sink {
   uriSchemes: ['file'],
 })
 export class FileSink extends ChannelSink {
-  @property({ type: 'string', description: 'The path of the file' })
+  @property({ type: 'string', readAtStart: true, description: 'The path of the file' })
   location: string | undefined;
 
   @property({ type: 'string', description: 'The location as a file: URI' })
@@ -79,7 +79,7 @@ export class FileSink extends ChannelSink {
     this.location = locationOf(uri);
   }
 
-  @property({ description: 'Add to the end of the file in place of replacing it' })
+  @property({ readAtStart: true, description: 'Add to the end of the file in place of replacing it' })
   append = false;
 
   protected override start(signal: AbortSignal): Promise<void> {
@@ -91,7 +91,13 @@ export class FileSink extends ChannelSink {
 /** Writes to a descriptor, and leaves it open. */
 @element({ name: 'fdsink', klass: 'Sink/File', description: 'Writes to an open file descriptor', caps: 'ANY' })
 export class FdSink extends ChannelSink {
-  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The descriptor; 1 is standard output' })
+  @property({
+    type: 'int',
+    min: 0,
+    max: MAX_INT,
+    readAtStart: true,
+    description: 'The descriptor; 1 is standard output',
+  })
   fd = 1;
 
   protected override start(): Promise<void> {

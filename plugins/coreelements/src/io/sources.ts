@@ -54,7 +54,7 @@ abstract class ChannelSource extends ByteSource {
   uriSchemes: ['file'],
 })
 export class FileSrc extends ChannelSource {
-  @property({ type: 'string', description: 'The path of the file' })
+  @property({ type: 'string', readAtStart: true, description: 'The path of the file' })
   location: string | undefined;
 
   @property({ type: 'string', description: 'The location as a file: URI' })
@@ -81,7 +81,13 @@ export class FileSrc extends ChannelSource {
 /** Reads a descriptor, and leaves it open. */
 @element({ name: 'fdsrc', klass: 'Source/File', description: 'Reads an open file descriptor', caps: 'ANY' })
 export class FdSrc extends ChannelSource {
-  @property({ type: 'int', min: 0, max: MAX_INT, description: 'The descriptor; 0 is standard input' })
+  @property({
+    type: 'int',
+    min: 0,
+    max: MAX_INT,
+    readAtStart: true,
+    description: 'The descriptor; 0 is standard input',
+  })
   fd = 0;
 
   protected override start(): Promise<void> {

@@ -53,7 +53,11 @@ export class Queue2 extends SizedQueue {
   @property({ description: 'For buffering, take data without timestamps to play as fast as it arrives' })
   useRateEstimate = true;
 
-  @property({ type: 'string', description: 'Keep all bytes in a temporary file, given as in /var/tmp/film-XXXXXX' })
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: 'Keep all bytes in a temporary file, given as in /var/tmp/film-XXXXXX',
+  })
   tempTemplate: string | undefined;
 
   readonly #queue: SingleQueue = new SingleQueue({

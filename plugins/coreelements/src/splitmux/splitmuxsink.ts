@@ -39,7 +39,11 @@ const INPUT = { direction: 'sink', presence: 'request' } as const;
   pads: { video: INPUT, 'audio_%u': INPUT, 'subtitle_%u': INPUT, 'video_aux_%u': INPUT },
 })
 export class SplitMuxSink extends Bin {
-  @property({ type: 'string', description: 'The pattern of the file names, such as fragment%05d.mp4' })
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: 'The pattern of the file names, such as fragment%05d.mp4',
+  })
   location: string | undefined;
 
   @property({ type: 'int', min: 0, description: 'The most nanoseconds in a file; 0 for no limit' })

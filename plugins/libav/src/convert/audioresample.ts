@@ -23,6 +23,7 @@ const LARGEST_JITTER = 30 * MILLISECOND;
 /** Samples that follow on from each other, and are timed by counting from the first. */
 interface Run {
   readonly resampler: Resampler;
+  readonly quality: number;
   readonly start: number | undefined;
   discont: boolean;
 }
@@ -70,6 +71,7 @@ export class AudioResample extends Transform {
     if (bytes.length === 0) return rest;
     const run = (this.#run ??= {
       resampler: new Resampler(this.#input, this.#output, TAPS[this.quality]),
+      quality: this.quality,
       start: buffer.pts,
       discont: buffer.discont,
     });
@@ -93,6 +95,7 @@ export class AudioResample extends Transform {
 
   #breaksRun({ pts, discont }: MediaBuffer): boolean {
     const run = this.#run;
+    if (run && run.quality !== this.quality) return true;
     if (discont || pts === undefined || run?.start === undefined) return discont;
     return Math.abs(pts - run.start - this.#input.durationOf(run.resampler.framesIn)) > LARGEST_JITTER;
   }

@@ -69,7 +69,7 @@ export class Compositor extends MixingAggregator {
 
   protected override propertyChanged(field: string): void {
     super.propertyChanged(field);
-    if (field.includes('::')) this.renegotiate();
+    if (field.includes('::') || field === 'background') this.renegotiate();
   }
 
   protected override padReleased(pad: Pad): void {

@@ -17,10 +17,14 @@ const subtitlesOnly: Preference = (streams, type) => {
 /** A `urisourcebin`, and the work of `decodebin` on all its pads. */
 @element({ ...OPTIONS, name: 'uridecodebin', description: 'Reads a URI and decodes it' })
 export class UriDecodeBin extends DecodingBin {
-  @property({ type: 'string', description: 'What to read, such as file:///music/song.flac' })
+  @property({ type: 'string', readAtStart: true, description: 'What to read, such as file:///music/song.flac' })
   uri: string | undefined;
 
-  @property({ type: 'string', description: 'A subtitle file, which becomes one more of the streams' })
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: 'A subtitle file, which becomes one more of the streams',
+  })
   suburi: string | undefined;
 
   @property({ type: 'int', min: -1, description: 'The bytes to buffer from the network; -1 for the usual amount' })

@@ -26,7 +26,7 @@ interface Branch {
   pads: STREAM_PADS,
 })
 export class UriSourceBin extends Bin {
-  @property({ type: 'string', description: 'What to read, such as https://example.com/song.flac' })
+  @property({ type: 'string', readAtStart: true, description: 'What to read, such as https://example.com/song.flac' })
   uri: string | undefined;
 
   @property({ type: 'element', readOnly: true, description: 'The element that reads the URI' })
