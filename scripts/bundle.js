@@ -1,12 +1,14 @@
 // Joins the modules that tsc wrote to a workspace's .build/ into a few files in its dist/, since Node spends more time
 // finding and linking hundreds of small modules than running them. Takes workspace folders; by default, all.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { build, transform } from 'esbuild';
+import { build } from 'esbuild';
 import { workspaces } from './workspaces.js';
 
 const ROOT_MARK = '@@dist@@';
+/** The workspaces that nearly every process loads, and whose index runs nothing by itself. */
+const LEAN = ['core', 'plugin-sdk', 'libav', 'playback'];
 const posix = (path) => path.replaceAll(sep, '/');
 const scriptsIn = (folder) =>
   existsSync(folder)
@@ -25,6 +27,22 @@ function entryPoints(folder, modules) {
   return [...entries];
 }
 
+/**
+ * The modules that run only once the package's index has been loaded: its subpaths, and what it imports on demand.
+ * esbuild makes a chunk for each set of entry points that share code, so having these import the index keeps all that a
+ * start needs in one file.
+ */
+function followers(folder, modules) {
+  const { exports = {} } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const subpaths = Object.values(exports).flatMap((path) => /^\.\/dist\/(.+\.js)$/.exec(path)?.slice(1) ?? []);
+  const onDemand = scriptsIn(modules).flatMap((file) =>
+    [...readFileSync(file, 'utf8').matchAll(/\bimport\('(\.[^']+\.js)'\)/g)].map(([, path]) =>
+      resolve(dirname(file), path),
+    ),
+  );
+  return new Set([...subpaths.map((path) => join(modules, path)), ...onDemand]);
+}
+
 /** Lets a module believe that it lies in dist/ where it lay in .build/. */
 function relocated(code, path, modules) {
   const url = `new URL('${ROOT_MARK}/${posix(relative(modules, path))}', import.meta.url).href`;
@@ -35,13 +53,13 @@ function relocated(code, path, modules) {
   return `import { resolve as resolvePath } from 'node:path';\n${located}`;
 }
 
-/** Also drops the comments, which Node would scan at every start. The bundle is laid out anew, and stays readable. */
-const loadModules = (modules) => ({
+const loadModules = (modules, following) => ({
   name: 'load-modules',
   setup({ onLoad }) {
     onLoad({ filter: /\.js$/ }, async ({ path }) => {
       const code = relocated(readFileSync(path, 'utf8'), path, modules);
-      return { contents: (await transform(code, { minifyWhitespace: true })).code };
+      const index = join(modules, 'index.js');
+      return { contents: following.has(path) && path !== index ? `import ${JSON.stringify(index)};${code}` : code };
     });
   },
 });
@@ -81,7 +99,14 @@ async function bundle(folder) {
     format: 'esm',
     platform: 'node',
     packages: 'external',
-    plugins: [inlineNodeAv, loadModules(modules)],
+    plugins: [
+      inlineNodeAv,
+      loadModules(modules, LEAN.includes(basename(folder)) ? followers(folder, modules) : new Set()),
+    ],
+    // Node scans every byte at each start. Names stay, so that stack traces can be read.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 200,
     write: false,
   });
   for (const old of scriptsIn(dist)) if (!outputFiles.some(({ path }) => path === old)) rmSync(old);

@@ -9,7 +9,9 @@ const NOT_CODE = /(^|\/)node_modules$|^(tests?|docs?|coverage)$|\.(md|map|[cm]?t
 const MOST_DEPENDENCIES = 300;
 
 export function environmentOf({ watch }: PluginPackage, env: NodeJS.ProcessEnv): string {
-  return watch.env.length === 0 ? '' : digest(JSON.stringify(watch.env.map((name) => env[name])));
+  return watch.env.every((name) => env[name] === undefined)
+    ? ''
+    : digest(JSON.stringify(watch.env.map((name) => env[name])));
 }
 
 /** The fingerprints that scans depend on. Each is checked or taken once, however many plugins share it. */
