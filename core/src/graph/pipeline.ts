@@ -290,6 +290,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** For a call that cannot wait for its turn and leaves the media: calls off the seeks and steps that still wait. */
   protected callOffSeeks(): void {
     this.#calls.supersede();
+    for (const seek of this.#seeks) this.#conclude(seek);
   }
 
   /** Applies `latency`. An override must call it. */
