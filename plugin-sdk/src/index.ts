@@ -3,14 +3,11 @@ export {
   Bitmask,
   Caps,
   CaptureTime,
+  Clock,
+  Configurable,
   declareEvent,
   declareMeta,
   declareQuery,
-  WallTime,
-  mergeTags,
-  SlavedClock,
-  Clock,
-  Configurable,
   Double,
   Element,
   formatTime,
@@ -19,6 +16,7 @@ export {
   GhostSrcPad,
   MediaBuffer,
   MediaError,
+  mergeTags,
   MILLISECOND,
   MissingPluginResolver,
   Pipeline,
@@ -29,11 +27,12 @@ export {
   SECOND,
   Segment,
   SinkPad,
+  SlavedClock,
   SrcPad,
   Structure,
   ValueList,
+  WallTime,
 } from '@padlink/core';
-export type { KlassQuery } from '@padlink/core';
 export type {
   Allocation,
   Answer,
@@ -41,37 +40,38 @@ export type {
   BufferMeta,
   CapsLike,
   ClockWait,
+  DeclaredEvent,
+  DeclaredQuery,
+  Delivery,
   Device,
   DownstreamEvent,
   ElementEvents,
   ElementFactory,
-  DeclaredEvent,
-  DeclaredQuery,
-  Delivery,
   EventKind,
   EventOf,
-  MetaKind,
-  PadDirection,
-  QueryKind,
-  StickyEvent,
   Fields,
   Flow,
   FlowResult,
   Format,
+  KlassQuery,
   Latency,
   LimitName,
   Limits,
   Message,
+  MetaKind,
   MissingPlugin,
+  Navigation,
   Pad,
+  PadDirection,
   PadTemplate,
   Query,
+  QueryKind,
   SeekEvent,
   Services,
   Snap,
+  StickyEvent,
   Stream,
   StreamType,
-  Navigation,
   TagMergeMode,
   Tags,
   TagValue,
@@ -115,9 +115,9 @@ export type {
   Feature,
   FeatureGenerator,
   GenerateFeatures,
-  PadDeclaration,
   MaybePromise,
   NativeMemory,
+  PadDeclaration,
   PropertyOptions,
   PullResult,
   PullSource,
@@ -129,50 +129,50 @@ export type {
   TypefindInput,
   TypeGuess,
 } from '@padlink/core/plugin';
-export { Adapter } from './bitstream/adapter.js';
 export { Aggregator } from './aggregate/aggregator.js';
+export type { AggregatorInput } from './aggregate/input.js';
+export { Mixer } from './aggregate/mixer.js';
+export { MixingAggregator } from './aggregate/mixing-aggregator.js';
 export { AudioDeviceSink } from './audio/device-sink.js';
 export { AudioDeviceSource } from './audio/device-source.js';
-export { AudioSink } from './audio/sink.js';
-export { ReadInterrupted } from './demux/byte-reader.js';
-export type { ByteReader } from './demux/byte-reader.js';
-export { ByteSource } from './source/byte-source.js';
-export { Decoder } from './codec/decoder.js';
-export { Demuxer } from './demux/demuxer.js';
-export type { Packet, PacketTiming } from './demux/packet.js';
-export type { StreamInit } from './demux/streams.js';
-export { watchDeviceFiles } from './source/device-files.js';
-export { Encoder } from './codec/encoder.js';
 export { AudioFilter } from './audio/filter.js';
-export { VideoFilter } from './video/filter.js';
 export { AudioInfo, FLOAT_AUDIO, rawAudioCaps, viewAs } from './audio/info.js';
 export type { AudioFormat, AudioInfoInit, TypedArrayClass } from './audio/info.js';
 export { NativeSamples } from './audio/native-samples.js';
 export type { SampleConversion } from './audio/native-samples.js';
-export { COLORIMETRIES } from './video/colorimetry.js';
-export { rawVideoCaps, VideoInfo } from './video/info.js';
-export type { VideoFormat, VideoInfoInit } from './video/info.js';
-export type { VideoLayout, VideoPlane } from './video/layout.js';
-export { MixingAggregator } from './aggregate/mixing-aggregator.js';
-export { Mixer } from './aggregate/mixer.js';
-export { MultiStreamSource } from './source/multi-stream-source.js';
-export type { SourceStream, SourceStreamInit } from './source/source-stream.js';
-export { Parser } from './demux/parser.js';
-export type { AggregatorInput } from './aggregate/input.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './audio/ring/driver.js';
+export { AudioSink } from './audio/sink.js';
 export type { AudioOutput } from './audio/writer.js';
-export type { DemuxStream } from './demux/stream.js';
-export { Sink } from './sink/sink.js';
-export { Source } from './source/source.js';
+export { Adapter } from './bitstream/adapter.js';
+export { Decoder } from './codec/decoder.js';
+export { Encoder } from './codec/encoder.js';
+export { ReadInterrupted } from './demux/byte-reader.js';
+export type { ByteReader } from './demux/byte-reader.js';
+export { Demuxer } from './demux/demuxer.js';
+export type { Packet, PacketTiming } from './demux/packet.js';
+export { Parser } from './demux/parser.js';
 export { Spool } from './demux/spool.js';
+export type { DemuxStream } from './source/stream-output.js';
+export type { StreamInit } from './demux/streams.js';
+export { AudioTrim } from './meta/audio-trim.js';
+export { mapRegions, Regions } from './meta/regions.js';
+export type { Region } from './meta/regions.js';
+export { HttpClient } from './net/http-client.js';
+export { Sink } from './sink/sink.js';
+export { ByteSource } from './source/byte-source.js';
+export { watchDeviceFiles } from './source/device-files.js';
+export { MultiStreamSource } from './source/multi-stream-source.js';
+export { Source } from './source/source.js';
+export type { SourceStream, SourceStreamInit } from './source/source-stream.js';
 export type { TagField } from './tags/names.js';
 export { TagReader } from './tags/tag-reader.js';
 export type { TagSettings } from './tags/tag-reader.js';
 export { Transform } from './transform/transform.js';
 export type { TransformOutput } from './transform/transform.js';
-export * from './deprecated.js';
-export { HttpClient } from './net/http-client.js';
+export { COLORIMETRIES } from './video/colorimetry.js';
+export { VideoFilter } from './video/filter.js';
+export { rawVideoCaps, VideoInfo } from './video/info.js';
+export type { VideoFormat, VideoInfoInit } from './video/info.js';
+export type { VideoLayout, VideoPlane } from './video/layout.js';
 export { WorkerPool } from './workers/pool.js';
-export { AudioTrim } from './meta/audio-trim.js';
-export { mapRegions, Regions } from './meta/regions.js';
-export type { Region } from './meta/regions.js';
+export * from './deprecated.js';

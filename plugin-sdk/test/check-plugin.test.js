@@ -250,3 +250,39 @@ t.test('a declaration must be true', async (t) => {
   for await (const { name, breaches } of checkPlugin(writePlugin(t.testdir(), 'untrue', code.join('\n'))))
     t.match(breaches, [{ rule: 'declaration', explanation: cases[name][2] }], name);
 });
+
+t.test('a hook that ignores its signal, and metadata that strays, are breaches', async (t) => {
+  const video = (name, body) =>
+    source(name, body).replace(
+      'sdk.FLOAT_AUDIO',
+      "sdk.Caps.parse('video/x-raw, format=GRAY8, width=16, height={ 8, 16 }, framerate=25/1')",
+    );
+  const code = [
+    source(
+      'deaf',
+      'get abandonAfter() { return 1e6; } create() { return this.made ? new Promise(() => {}) : undefined; } start() { this.made = this.runs; this.runs = true; }',
+      'Source',
+    ),
+    video(
+      'retimer',
+      `transform(buffer) { const out = this.held; this.held = buffer.data; return out && new sdk.MediaBuffer(out, { pts: (this.pts = buffer.pts) }); }
+      drain() { const out = this.held; this.flush(); return out && new sdk.MediaBuffer(out, { pts: this.pts + 4e7 }); }
+      flush() { this.held = undefined; } stop() { this.flush(); }`,
+    ),
+    video(
+      'halver',
+      `transformCaps(caps, towards) { return caps.with({ height: towards === 'src' ? 8 : 16 }); }
+      transform(buffer) { return buffer.slice(0, 128, buffer); }`,
+    ),
+  ];
+  const found = {};
+  for await (const { name, breaches } of checkPlugin(writePlugin(t.testdir(), 'strays', code.join('')), {
+    timeout: 3 * SECOND,
+  }))
+    found[name] = breaches.map(({ rule, explanation }) => `${rule}: ${explanation}`).join('\n');
+  t.match(found, {
+    deaf: /^states: create of deaf had not returned .* pass the signal/m,
+    retimer: /^metadata: .*the metadata of others/m,
+    halver: /^metadata: .*say in `mapPoint`/m,
+  });
+});

@@ -14,7 +14,7 @@ import { after, CallAbandoned, all, combineFlows, isSticky } from '@padlink/core
 import type { MaybePromise, SrcPadOptions, Transition } from '@padlink/core/plugin';
 import { PadReader, ReadInterrupted } from './byte-reader.js';
 import type { ByteReader } from './byte-reader.js';
-import type { DemuxStream, StreamOutput } from './stream.js';
+import type { DemuxStream, StreamOutput } from '../source/stream-output.js';
 import { DemuxStreams } from './streams.js';
 import type { StreamInit } from './streams.js';
 import type { PlacedEvent } from './arrivals.js';

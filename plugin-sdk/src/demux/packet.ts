@@ -1,5 +1,5 @@
 import type { MediaBuffer } from '@padlink/core';
-import type { DemuxStream } from './stream.js';
+import type { DemuxStream } from '../source/stream-output.js';
 
 /** A buffer for one of the streams. Its times count from the start of the media. */
 export interface Packet {

@@ -2,7 +2,7 @@ import { MediaError, SECOND } from '@padlink/core';
 import type { Flow, MediaBuffer, Segment } from '@padlink/core';
 import { combineFlows } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
-import type { DemuxStream, StreamOutput } from './stream.js';
+import type { DemuxStream, StreamOutput } from '../source/stream-output.js';
 import { CHUNK, MARGIN, ReverseWindow } from '../timing/reverse-window.js';
 
 /** How far past a chunk it reads for a stream that lags behind the others, or has ended. */

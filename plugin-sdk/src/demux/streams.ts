@@ -1,7 +1,8 @@
 import type { Caps, DownstreamEvent, SinkPad, SrcPad, Stream, StreamType, Tags } from '@padlink/core';
 import { isSticky, streamTypeOf } from '@padlink/core/plugin';
-import { StreamOutput } from './stream.js';
-import type { DemuxStream } from './stream.js';
+import { StreamOutput } from '../source/stream-output.js';
+import type { DemuxStream } from '../source/stream-output.js';
+import { digest } from '../source/digest.js';
 
 /**
  * What a demuxer says about a stream. Its `type` follows from its caps unless given. Its `id`, such as a track number,
@@ -18,13 +19,6 @@ export interface StreamsHost {
   addPad(type: StreamType, prepare: (pad: SrcPad) => void): SrcPad;
   removePad(pad: SrcPad): void;
   noMorePads(): void;
-}
-
-/** FNV-1a. It keeps ids short, and a password in a URI out of them. */
-export function digest(text: string): string {
-  let hash = 0xcbf29ce484222325n;
-  for (const byte of Buffer.from(text)) hash = BigInt.asUintN(64, (hash ^ BigInt(byte)) * 0x100000001b3n);
-  return hash.toString(16).padStart(16, '0');
 }
 
 /** What the ids of a demuxer's streams begin with: the same whenever one URI is read. */

@@ -3,7 +3,7 @@ import type { Segment } from '@padlink/core';
 import type { Arrival, Arrivals } from './arrivals.js';
 import type { Packet, PacketTiming } from './packet.js';
 import { roundedHold, Skew } from './skew.js';
-import type { StreamOutput } from './stream.js';
+import type { StreamOutput } from '../source/stream-output.js';
 
 /** A playlist states times roughly. Within this of its timestamp, the stream's own exact times stand. */
 const STAMP_SLACK = SECOND / 2;

@@ -1,7 +1,7 @@
 import { SECOND } from '@padlink/core';
 import type { Caps, MediaBuffer, SrcPad, Stream, Tags } from '@padlink/core';
 import type { MaybePromise } from '@padlink/core/plugin';
-import { StreamOutput } from '../demux/stream.js';
+import { StreamOutput } from './stream-output.js';
 
 /** What a `MultiStreamSource` says about a stream. The `id` need only be unique in the source. */
 export interface SourceStreamInit extends Partial<Stream> {

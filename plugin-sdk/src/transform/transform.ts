@@ -256,7 +256,8 @@ export abstract class Transform extends Element {
 
   #push(output: TransformOutput, input?: MediaBuffer, entry?: MetaEntry): FlowResult {
     if (this.heldTime) this.announceHeldTime();
-    if (output && 'next' in output) return after(this.#pushLazily(output, entry, true), (flow) => (input?.release(), flow));
+    if (output && 'next' in output)
+      return after(this.#pushLazily(output, entry, true), (flow) => (input?.release(), flow));
     const buffers = output instanceof MediaBuffer ? [output] : (output ?? []);
     if (input && !buffers.includes(input)) input.release();
     this.#holdsBack ||= buffers.length === 0;
@@ -284,7 +285,7 @@ export abstract class Transform extends Element {
     if (this.#warnedOfRegions) return;
     this.#warnedOfRegions = true;
     const text = `${this.name} changes the size of pictures and has no mapPoint, so their regions are dropped`;
-    this.postWarning(new MediaError('plugin', text));
+    this.postWarning(new MediaError('plugin', text, { details: { meta: Regions.name } }));
   }
 
   #pushLazily(buffers: Generator<MediaBuffer>, entry: MetaEntry | undefined, isFirst = false): FlowResult {

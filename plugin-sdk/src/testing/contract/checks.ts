@@ -9,6 +9,8 @@ import { checkLatency } from './latency.js';
 import type { Observer } from './observer.js';
 import type { Rig, Trial } from './rig.js';
 import { checkTruncation } from './truncation.js';
+import { Regions } from '../../meta/regions.js';
+import { Transform } from '../../transform/transform.js';
 
 export interface Check {
   readonly rule: Rule;
@@ -79,6 +81,26 @@ async function checkStreaming(rig: Rig): Promise<void> {
   await playOut(rig);
   if (rig.observers.length > 0 && sum(rig, 'buffers') === 0)
     rig.subject.findings.gaps.push('the rules for its output: it gave none');
+}
+
+/** Marks each picture with a region over all of it, which no way of moving pixels loses. */
+async function checkMetadata(rig: Rig): Promise<void> {
+  const [feeder] = rig.feeders;
+  const caps = feeder?.feed?.caps.first;
+  if (!(rig.element instanceof Transform) || caps?.name !== 'video/x-raw') return;
+  const all = { x: 0, y: 0, width: caps.number('width') ?? 0, height: caps.number('height') ?? 0 };
+  const labels: (string | undefined)[] = [];
+  let count = 0;
+  feeder.src.addProbe({ buffer: (buffer) => void (buffer.meta = { frame: String(count++), [Regions.name]: [all] }) });
+  rig.element.srcPads[0].addProbe({ buffer: ({ meta }) => void labels.push(meta?.frame as string | undefined) });
+  await rig.start();
+  await playOut(rig);
+  const dropped = rig.warnings.find(({ details }) => details.meta === Regions.name);
+  if (dropped) throw new Broken('metadata', `${dropped.message}; say in \`mapPoint\` where a point of the input goes`);
+  if (labels.length !== count || new Set(labels).size === count) return;
+  const text =
+    'frames came out with the metadata of others; keep their timestamps, or make each as `new MediaBuffer(bytes, itsInput)`';
+  throw new Broken('metadata', text);
 }
 
 async function checkNewInput(rig: Rig): Promise<void> {
@@ -178,6 +200,7 @@ export const STREAM_CHECKS: readonly Check[] = [
     doing: 'playing on after a flush',
     run: (trial) => checkForgets(trial, 'flush', async (rig) => (rig.isSource ? undefined : flush(rig))),
   },
+  { rule: 'metadata', doing: 'passing metadata on', run: (trial) => trial(checkMetadata) },
   { rule: 'restart', doing: 'playing again after a stop', run: (trial) => checkForgets(trial, 'restart', restart) },
   {
     rule: 'renegotiation',

@@ -13,6 +13,7 @@ export type Rule =
   | 'event order'
   | 'caps'
   | 'timestamps'
+  | 'metadata'
   | 'buffers'
   | 'handles';
 

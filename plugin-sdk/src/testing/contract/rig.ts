@@ -151,6 +151,8 @@ export class Rig {
   async dispose(): Promise<void> {
     await this.goTo('null');
     const { findings } = this.subject;
+    for (const { details, message } of this.warnings)
+      if (details.hook) findings.breach('states', `${message}; pass the signal to whatever it waits for`);
     const unreleased = this.feeders.reduce((sum, feeder) => sum + feeder.unreleased, 0);
     if (unreleased > 0 && !this.error) {
       const text = `${unreleased} of its input buffers were never released, which holds native memory; push or release each, and what it keeps, at a flush and in \`stop\``;
