@@ -62,6 +62,8 @@ export const pairmux = sdk.element({
   const pictures = 'videotestsrc num-buffers=2 ! video/x-raw,framerate=2/1';
   const { stdout } = await command(`launch -q pairmux name=m ! fdsink ${TONE} ! m.sound ${pictures} ! m.`);
   t.equal(stdout, 'psssspssss');
+  const early = await command(`launch -q pairmux name=m ! fdsink ${TONE} ! m. videotestsrc num-buffers=0 ! m.picture`);
+  t.match(early, { code: 0, stdout: /^s{8}$/ }, 'it ends when all inputs have, however early one does');
   await command(`launch ${TONE} ! wavenc ! filesink location=in.wav`);
   t.match(await command('convert -q in.wav out.pair'), { code: 0, stderr: /^$/ });
   t.match(readFileSync(join(cwd, 'out.pair'), 'utf8'), /^s+$/);
@@ -153,4 +155,18 @@ t.test("a plugin's error shows its file and line", async (t) => {
   t.match(await failure('refuser'), /^error: in use [^\n]*\n$/, 'a refusal is no fault in code');
   t.match(await failure('unmade'), /\n {2}at .*later.index\.js:10:\d+\n/);
   t.match((await command('play absent.mp4')).stderr, /^(?![^]*\n {2}at )/, 'nor is a missing file');
+});
+
+t.test('a typefinder of last resort is heard only where no other answers', async (t) => {
+  const { command } = project(
+    t,
+    {
+      toy: `${TOY_DEMUXER} ${toyDecoder()}
+export const guess = sdk.typefinder({ name: 'guess', caps: 'application/x-toy', find: () => ({ caps: 'application/x-toy', probability: 5 }) });`,
+    },
+    { damaged: toyFile().fill('?', 0, 1) },
+  );
+  await command(`launch ${TONE} ! lamemp3enc ! filesink location=in.mp3`);
+  t.match((await command('explain in.mp3')).stdout, /^The content of in.mp3 is audio\/mpeg/);
+  t.equal((await command('play -q --audio-sink fdsink damaged')).bytes.length, 300);
 });

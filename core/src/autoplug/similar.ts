@@ -2,10 +2,19 @@ import { nearest } from '../support/text.js';
 
 /** The part of an element's name that says what it does, as in `filesrc` or `avdec_h264`. */
 const ROLE = /(?:src|sink|enc|dec|demux|mux|parse|depay|pay)(?=_|$)/;
+const SHORT = 4;
 
+const sorted = (text: string): string => [...text].sort().join('');
 const roleOf = (name: string): string | undefined => ROLE.exec(name)?.[0];
 const stemOf = (name: string): string => name.replace(ROLE, '').replace(/^av_/, '');
-const digitsOf = (name: string): string => (name.match(/\d/g) ?? []).sort().join('');
+const digitsOf = (name: string): string => sorted(name.replace(/\D/g, ''));
+
+/** In a word of four letters, one that differs or is added makes another format or protocol. */
+function couldBeSlip(typed: string, meant: string): boolean {
+  if (typed[0] !== meant[0]) return false;
+  if (typed.length > SHORT || meant.length > SHORT) return true;
+  return sorted(typed) === sorted(meant) || (typed.length === SHORT - 1 && meant.length === SHORT);
+}
 
 /**
  * The element that a name is likely a slip for. One with another role, or with other digits, is another element however
@@ -15,12 +24,11 @@ export function similarElement(typed: string, elements: readonly { readonly name
   const name = typed.toLowerCase();
   const role = roleOf(name);
   const digits = digitsOf(name);
-  const names = elements.map((element) => element.name).filter((other) => !digits || digitsOf(other) === digits);
-  if (!role) return nearest(name, names);
-  const alike = names.filter((other) => roleOf(other) === role);
-  const stem = nearest(stemOf(name), alike.map(stemOf));
-  // In three letters, one that differs makes another format or protocol.
-  const isShort =
-    stem?.length === 3 && stemOf(name).length === 3 && [...stem].some((letter) => !stemOf(name).includes(letter));
-  return isShort ? undefined : alike.find((other) => stemOf(other) === stem);
+  const wordOf = (text: string): string => (role ? stemOf(text) : text);
+  const alike = elements
+    .map((element) => element.name)
+    .filter((other) => (!role || roleOf(other) === role) && (!digits || digitsOf(other) === digits))
+    .filter((other) => couldBeSlip(wordOf(name), wordOf(other)));
+  const word = nearest(wordOf(name), alike.map(wordOf));
+  return alike.find((other) => wordOf(other) === word);
 }

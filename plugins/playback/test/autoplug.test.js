@@ -135,6 +135,21 @@ t.test('what was read of a truncated file plays, with a warning', async (t) => {
   t.same(heard, [1, 2]);
 });
 
+t.test('a catalogue says which package writes an extension, and one with no extensions still opens', async (t) => {
+  const muxer = { kind: 'element', klass: 'Muxer', rank: 256, pads: [], properties: [], uriSchemes: [] };
+  const features = [
+    { ...muxer, name: 'newmux', extensions: ['new'] },
+    { ...muxer, name: 'oldmux' },
+  ];
+  const { resolver } = await open([]);
+  resolver.addCatalogue({ version: 1, packages: [{ package: 'muxers', version: '1.0.0', api: '^0.1.0', features }] });
+  const offers = (await resolver.listOffers()).filter(({ plugin }) => plugin.package === 'muxers');
+  t.same(
+    offers.map(({ extensions }) => extensions),
+    [['new'], []],
+  );
+});
+
 t.test('all five kinds of missing plugin are described', async (t) => {
   const runtime = await open([demuxer]);
   const detail = (promise) =>
