@@ -68,6 +68,18 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
     wavpackenc: 'avenc_wavpack',
   };
   for (const [typed, meant] of Object.entries(slips)) t.equal(await advice(typed), `did you mean "${meant}"?`);
-  for (const name of ['udpsrc', 'udpsink', 'rtspsrc', 'webvttenc', 'asfmux', 'h261parse', 'avenc_cook', 'sdpdemux', 'dtlsdec', 'avmux_webp', 'interlace'])
+  for (const name of [
+    'udpsrc',
+    'udpsink',
+    'rtspsrc',
+    'webvttenc',
+    'asfmux',
+    'h261parse',
+    'avenc_cook',
+    'sdpdemux',
+    'dtlsdec',
+    'avmux_webp',
+    'interlace',
+  ])
     t.notMatch(await advice(name), /did you mean/, name);
 });

@@ -387,7 +387,6 @@ export abstract class Demuxer extends Element {
   }
 
   async #stepBack(): Promise<boolean> {
-    const reader = this.#reader;
     const streamer = this.#streamer;
     const { segment } = this;
     if (streamer.position <= segment.start) return this.#finish();
