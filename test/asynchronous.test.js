@@ -247,4 +247,35 @@ for (const [Base, hook] of [
     t.doesNotThrow(callbacks[0]);
     t.equal(pipeline.error, undefined);
   });
+
+  t.test(`what ${hook} outputs from before a seek never shows, and after the end is warned of`, async (t) => {
+    const methods = {
+      ...CODEC,
+      flush() {
+        setImmediate(() => this.output(new MediaBuffer(Buffer.of(99), { pts: 3 * TICK })));
+      },
+    };
+    const [source, codec, sink] = await Promise.all([
+      bare.make('ticks'),
+      bare.make(define(Base, methods)),
+      bare.make(Collect),
+    ]);
+    const { create } = source;
+    source.create = () =>
+      nextTurn()
+        .then(nextTurn)
+        .then(() => create.call(source));
+    const pipeline = (await bare.pipeline(source, codec, sink)).useClock(null);
+    t.teardown(() => pipeline.dispose());
+    await pipeline.pause();
+    await pipeline.seek(3 * TICK);
+    await pipeline.play();
+    await pipeline.bus.pop({ types: ['eos'] });
+    t.same(sink.seen, [3, 4]);
+    codec.output(new MediaBuffer(Buffer.of(5)));
+    t.match(
+      (await pipeline.bus.pop({ types: ['warning'], timeout: 0 })).error,
+      /its drain must wait for the last callback/,
+    );
+  });
 }

@@ -117,6 +117,7 @@ for (const middle of [
   'videocrop left=4 top=2',
   'videocrop left=16 bottom=40',
   'videocrop left=40',
+  'videoflip method=horizontal-flip ! videoscale method=nearest-neighbour ! video/x-raw,width=32,height=24 ! videocrop left=4 right=6',
   'videobox left=-10 top=2',
   'compositor background=black sink_0::xpos=6 sink_0::ypos=-8',
   'videocrop right=32 ! videoflip method=clockwise ! videoconvert ! video/x-raw,format=RGB ! videoconvert ! video/x-raw,format=I420',

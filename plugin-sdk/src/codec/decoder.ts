@@ -22,6 +22,7 @@ import { AudioTrim } from '../meta/audio-trim.js';
 import { MetaLedger } from '../meta/ledger.js';
 import type { MetaEntry } from '../meta/ledger.js';
 import { Trimmer } from './trimmer.js';
+import { LateOutput } from './late-output.js';
 
 /** Later than this, dropping decoded pictures is not enough, and it stops decoding until the next keyframe. */
 const HOPELESS = SECOND / 2;
@@ -65,6 +66,7 @@ export abstract class Decoder extends Element {
   #outputAudio: AudioInfo | undefined;
   readonly #interrupter = new Interrupter();
   readonly #ledger = new MetaLedger();
+  readonly #late = new LateOutput(this.src);
   readonly #trimmer = new Trimmer();
   #latestInput: MetaEntry | undefined;
   /** A hook is running, at whose end the output is sent. */
@@ -107,7 +109,7 @@ export abstract class Decoder extends Element {
 
   /** Hands over a decoded buffer, from a hook or later from a callback. Without a `pts`, it follows on from the one before. */
   protected output(buffer: MediaBuffer): void {
-    if (this.#interrupter.signal.aborted) return buffer.release();
+    if (this.#interrupter.signal.aborted || !(this.#inHook || this.#late.admits())) return buffer.release();
     const caps = this.#outputCaps;
     if (!caps) {
       const error = new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
@@ -154,6 +156,7 @@ export abstract class Decoder extends Element {
   }
 
   #decode(packet: MediaBuffer): MaybePromise<void> {
+    this.#late.isFed = true;
     this.#latestInput = this.#ledger.note(packet, withoutTrim(packet.meta));
     if ((packet.meta !== undefined || this.#trimmer.isActive) && !this.appliesAudioTrim)
       this.#pending.push(...this.#trimmer.enter(packet));
@@ -355,6 +358,7 @@ export abstract class Decoder extends Element {
   #forget(): void {
     this.#discardBuffers();
     this.#trimmer.reset();
+    this.#late.isFed = false;
     this.#ledger.clear();
     this.#lateFlow = 'ok';
     this.#timing.reset();
@@ -370,18 +374,22 @@ export abstract class Decoder extends Element {
     return this.sink.caps && !this.#unlinked ? this.#run(() => this.#drainCodec()) : 'ok';
   }
 
+  #configure(caps: Caps): MaybePromise<void> {
+    const { signal } = this.#interrupter;
+    // A format can hold output of its own, as a header does.
+    this.#late.isFed = true;
+    return this.awaitHook('configure', this.configure(caps, signal), signal);
+  }
+
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (this.#sending && event.type !== 'flush-start') return this.#sending.then(() => this.#sinkEvent(event));
     switch (event.type) {
       case 'caps':
         return after(this.#drain(), () =>
-          after(
-            this.awaitHook('configure', this.configure(event.caps, this.#interrupter.signal), this.#interrupter.signal),
-            () => {
-              this.announceHeldTime();
-              return after(this.#sendAfterHook(), () => true);
-            },
-          ),
+          after(this.#configure(event.caps), () => {
+            this.announceHeldTime();
+            return after(this.#sendAfterHook(), () => true);
+          }),
         );
       case 'flush-stop':
         this.#forget();

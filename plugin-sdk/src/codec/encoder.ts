@@ -17,6 +17,7 @@ import { KeyframeRequests } from './keyframe-requests.js';
 import { Outbox } from './outbox.js';
 import { Interrupter } from '../calls/interrupter.js';
 import { MetaLedger } from '../meta/ledger.js';
+import { LateOutput } from './late-output.js';
 
 /** Fields that encoding leaves as they are, so that what downstream asks of them is asked of upstream. */
 const SHARED_FIELDS = ['rate', 'channels', 'width', 'height', 'framerate', 'pixel-aspect-ratio'];
@@ -73,6 +74,7 @@ export abstract class Encoder extends Element {
   #work: Promise<void> | undefined;
   #flow: Flow = 'ok';
   readonly #interrupter = new Interrupter();
+  readonly #late = new LateOutput(this.src);
   readonly #ledger = new MetaLedger();
   /** How many hooks are running, at whose end the output is sent. */
   #hooks = 0;
@@ -124,7 +126,7 @@ export abstract class Encoder extends Element {
 
   /** Hands over a packet, from a hook or later from a callback. Without a `pts`, it gets the times of the oldest input that has had no packet yet. */
   protected output(packet: MediaBuffer): void {
-    if (this.#interrupter.signal.aborted) return packet.release();
+    if (this.#interrupter.signal.aborted || !(this.#hooks > 0 || this.#late.admits())) return packet.release();
     if (!this.#outbox.caps) {
       const error = new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
       if (this.#hooks > 0) throw error;
@@ -179,6 +181,7 @@ export abstract class Encoder extends Element {
 
   #forget(): void {
     this.#ledger.clear();
+    this.#late.isFed = false;
     this.#input.reset();
     this.#keyframes.clear();
     this.#outbox.discard();
@@ -192,6 +195,7 @@ export abstract class Encoder extends Element {
     }
     const before = this.sink.flushing ? 'flushing' : this.satisfied ? 'eos' : this.#flow;
     if (before !== 'ok' && before !== 'not-linked') return (buffer.release(), before);
+    this.#late.isFed = true;
     this.#ledger.note(buffer, buffer.meta);
     const flow = this.#encodeAll(this.#input.accept(buffer, this.sink.segment, this.blockFrames));
     if (!this.concurrent || !(flow instanceof Promise)) return flow;
