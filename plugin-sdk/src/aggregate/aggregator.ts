@@ -195,6 +195,7 @@ export abstract class Aggregator extends Element {
     return super.addSinkPad(name, options);
   }
 
+  /** Adds an input. */
   protected override padRequested(name: string): SinkPad {
     return this.#addInput(name);
   }
