@@ -2,6 +2,7 @@ import type { Navigation } from '@padlink/plugin-sdk';
 import { keyName } from './keys.js';
 import type { Sdl } from './library.js';
 
+const QUIT = 0x100;
 const WINDOW_EVENT = 0x200;
 const KEY_DOWN = 0x300;
 const KEY_UP = 0x301;
@@ -79,6 +80,8 @@ function dispatch(sdl: Sdl): void {
     const [type, , window, , width, height] = event.words;
     const navigation = navigationOf(event, events.at(index + 1));
     if (navigation) listeners.get(window)?.input(navigation, type === KEY_DOWN && event.bytes[13] !== 0);
+    // Quit in the menu or the Dock of macOS closes no window, and sends only this.
+    if (type === QUIT) for (const id of listeners.keys()) closed.add(id);
     if (type !== WINDOW_EVENT) return;
     const kind = event.bytes[12];
     if (kind === RESIZED) listeners.get(window)?.resized(width, height);

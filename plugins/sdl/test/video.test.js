@@ -2,6 +2,8 @@ import { setTimeout as nextLook } from 'node:timers/promises';
 import { createRuntime, Fraction, MediaBuffer, SECOND } from '@padlink/core';
 import { VideoInfo } from '@padlink/plugin-sdk';
 import { Harness } from '@padlink/plugin-sdk/testing';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
 import t from 'tap';
 import { SdlVideoSink } from '../dist/index.js';
 import { canRun, runScript, sdl, startDisplay } from './support.js';
@@ -177,6 +179,23 @@ if (canRun(t, { display: true })) {
     await t.rejects(harness.push(quarters(video())), { code: 'not-found', details: { windowClosed: true } });
     t.equal(errors().length, 1);
     t.notOk(openWindow());
+  });
+
+  t.test('quitting, as from the menu of macOS, closes the window', async (t) => {
+    const harness = await start(t, video());
+    await harness.push(quarters(video()));
+    const quit = new Uint32Array(14);
+    quit.set([0x100]);
+    sdl.func('int SDL_PushEvent(void *)')(quit);
+    await eventually(() => harness.messages.some(({ error }) => error?.details.windowClosed));
+    t.notOk(openWindow());
+  });
+
+  t.test('on macOS a worker is refused a window', async (t) => {
+    const code = `Object.defineProperty(process, 'platform', { value: 'darwin' });
+      import(${JSON.stringify(new URL('../.build/display.js', import.meta.url))}).then(({ openDisplay }) => openDisplay({}));`;
+    const [error] = await once(new Worker(code, { eval: true, execArgv: [] }), 'error');
+    t.match(error.message, /macOS allows windows only on the main thread/);
   });
 
   /** Queues an `SDL_Event` for the open window. The words are those after the window's ID. */
