@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { createRuntime } from '@padlink/core';
 import type { MediaError } from '@padlink/core';
 import { defineCommand, usageError } from '../arguments.js';
@@ -32,7 +33,9 @@ export const command = defineCommand({
 
   async run(words, { quiet = false, subtitles, ...options }) {
     const range = readRange(options);
-    const installer = options['install-missing'] ? new (await import('../npm-installer.js')).NpmInstaller() : undefined;
+    const installer = options['install-missing']
+      ? new (await import('../npm-installer.js')).NpmInstaller(resolve(import.meta.dirname, '..'))
+      : undefined;
     const runtime = await createRuntime({ installer });
     const player = await makePlayer(runtime, {
       audioSink: options['audio-sink'],
