@@ -1,11 +1,14 @@
 // Finishes a build: writes the catalogue and the types of our plugins, and the root package's entry points in dist/.
 // For a tarball the workspaces are copied into dist/node_modules. In a checkout they are not, so that the entry points
 // reach the workspaces themselves and only one copy of the core is ever loaded.
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { catalogueOf, SDK_SUBPATHS } from '@padlink/core/plugin';
+import { READY_FILE, recordReady } from '../core/.build/registry/ready.js';
 import { registryOf } from '../cli/.build/folders.js';
 import { typingsOf } from '../cli/.build/typings.js';
+import { pluginList } from './plugin-list.js';
+import { importByPath, pathFrom, stage } from './stage.js';
 import { workspaces } from './workspaces.js';
 
 const root = join(import.meta.dirname, '..');
@@ -17,6 +20,8 @@ const ENTRY_POINTS = {
 };
 /** Users install these beside padlink, whose catalogue and types know them all the same. */
 const SEPARATE_PLUGINS = ['alsa', 'v4l2'];
+/** `padlink/plugins` leaves this out, since no bundle can hold koffi. */
+const UNLISTED_PLUGINS = ['sdl'];
 /** The signals of playback, such as `about-to-finish`, which its plugin adds to `ElementEvents`. */
 const SIGNAL_TYPES = "import type {} from '@padlink/plugin-playback';\n";
 const EXTRA_TYPES = {
@@ -31,16 +36,25 @@ function update(path, content, mode) {
   if (!existsSync(path) || readFileSync(path, 'utf8') !== content) writeFileSync(path, content, { mode });
 }
 
-function stage(folder) {
-  const { name, files } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  for (const part of ['package.json', ...files.filter((pattern) => !pattern.startsWith('!'))]) {
-    const filter = (path) => !path.endsWith('.tsbuildinfo');
-    cpSync(join(folder, part), join(dist, 'node_modules', name, part), { recursive: true, filter });
-  }
-}
+// npm installs from git by cloning into its cache's tmp folder, running `prepare` there and packing the result.
+const npmPacks = ['pack', 'publish'].includes(process.env.npm_command) || /[\\/]tmp[\\/]git-clone\w+$/.test(root);
+const packing = npmPacks && !process.argv.includes('--linked');
+for (const name of ['node_modules', 'packages']) rmSync(join(dist, name), { recursive: true, force: true });
 
 const registry = await registryOf([join(root, 'plugins')], 'assemble');
-update(join(root, 'core/dist/catalogue.json'), `${JSON.stringify(catalogueOf(registry))}\n`);
+
+/** Our packages are not published, so the catalogue says in which folder each one is. */
+function writeCatalogue(core, placeOf) {
+  const file = join(core, 'dist/catalogue.json');
+  const catalogue = catalogueOf(registry);
+  const packages = catalogue.packages.map((entry) => {
+    const { directory } = registry.plugins.find((info) => info.package === entry.package);
+    return { ...entry, folder: pathFrom(file, placeOf(directory)) };
+  });
+  update(file, `${JSON.stringify({ ...catalogue, packages })}\n`);
+}
+
+writeCatalogue(join(root, 'core'), (folder) => folder);
 update(join(root, 'core/dist/substitutes.json'), readFileSync(join(root, 'scripts/substitutes.json'), 'utf8'));
 
 mkdirSync(dist, { recursive: true });
@@ -52,9 +66,30 @@ for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
   update(join(dist, `${file}.d.ts`), code + (EXTRA_TYPES[file] ?? ''));
 }
 
-// npm installs from git by cloning into its cache's tmp folder, running `prepare` there and packing the result.
-const packing = ['pack', 'publish'].includes(process.env.npm_command) || /[\\/]tmp[\\/]git-clone\w+$/.test(root);
-rmSync(join(dist, 'node_modules'), { recursive: true, force: true });
-if (packing && !process.argv.includes('--linked')) {
-  workspaces.filter((folder) => !SEPARATE_PLUGINS.includes(basename(folder))).forEach(stage);
+/** Where each workspace is for users of the root package, by its folder in the checkout. */
+const places = new Map(workspaces.map((folder) => [folder, folder]));
+const isSeparate = (folder) => SEPARATE_PLUGINS.includes(basename(folder));
+if (packing) {
+  const inner = workspaces.filter((folder) => !isSeparate(folder));
+  for (const folder of inner) places.set(folder, stage(folder, join(dist, 'node_modules')));
+  importByPath(dist);
+  for (const folder of workspaces.filter(isSeparate)) places.set(folder, stage(folder, join(dist, 'packages')));
+  writeCatalogue(places.get(join(root, 'core')), (folder) => places.get(folder));
 }
+
+const included = registry._packages.filter(({ info }) => !isSeparate(info.directory));
+const plugins = included.map(({ info, entries }) => {
+  const folder = places.get(info.directory);
+  const features = entries.map(({ description }) => description);
+  return { info, folder, ready: recordReady(folder, features) };
+});
+if (packing) for (const { folder, ready } of plugins) update(join(folder, READY_FILE), ready);
+const listed = plugins.filter(({ info }) => !UNLISTED_PLUGINS.includes(info.name));
+const { code, types } = pluginList(join(dist, 'plugins.js'), listed);
+update(join(dist, 'plugins.js'), code);
+update(join(dist, 'plugins.d.ts'), types);
+
+// An application's bundler takes this as a second entry point.
+const demuxWorker = join(dist, 'demux-worker.js');
+const worker = join(places.get(join(root, 'plugins/libav')), 'dist/demux/reader/worker.js');
+update(demuxWorker, `import '${pathFrom(demuxWorker, worker)}';\n`);

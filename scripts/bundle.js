@@ -9,6 +9,8 @@ import { workspaces } from './workspaces.js';
 const ROOT_MARK = '@@dist@@';
 /** The workspaces that nearly every process loads, and whose index runs nothing by itself. */
 const LEAN = ['core', 'plugin-sdk', 'libav', 'playback'];
+/** An application's bundle in CommonJS has no `import.meta`. */
+const OWN_URL = 'import.meta.url ?? padlinkUrl.pathToFileURL(__filename)';
 const posix = (path) => path.replaceAll(sep, '/');
 const scriptsIn = (folder) =>
   existsSync(folder)
@@ -45,12 +47,11 @@ function followers(folder, modules) {
 
 /** Lets a module believe that it lies in dist/ where it lay in .build/. */
 function relocated(code, path, modules) {
-  const url = `new URL('${ROOT_MARK}/${posix(relative(modules, path))}', import.meta.url).href`;
-  const folder = `(import.meta.dirname + '/${ROOT_MARK}/${posix(relative(modules, dirname(path)))}')`;
-  const moved = code.replaceAll('import.meta.url', url);
-  if (!moved.includes('import.meta.dirname')) return moved;
-  const located = moved.replaceAll('import.meta.dirname', `resolvePath${folder}`);
-  return `import { resolve as resolvePath } from 'node:path';\n${located}`;
+  const url = (place) => `new URL('${ROOT_MARK}/${posix(relative(modules, place))}', ${OWN_URL}).href`;
+  const folder = `padlinkPath.resolve(padlinkUrl.fileURLToPath(${url(dirname(path))}))`;
+  const moved = code.replace(/import\.meta\.(url|dirname)/g, (_, what) => (what === 'url' ? url(path) : folder));
+  const pathImport = moved.includes('padlinkPath.') ? "import * as padlinkPath from 'node:path';" : '';
+  return moved === code ? code : `import * as padlinkUrl from 'node:url';${pathImport}\n${moved}`;
 }
 
 const loadModules = (modules, following) => ({
@@ -66,9 +67,9 @@ const loadModules = (modules, following) => ({
 
 /**
  * Takes in the parts of node-av's JavaScript that are used, since its forty modules take as long to load as all of the
- * core. Its native binding, and the module that finds that, stay where npm put them.
+ * core, and so that users need not install the package. The plugin's `native/binding.js` finds the binary.
  */
-const inlineNodeAv = {
+const inlineNodeAv = (modules) => ({
   name: 'inline-node-av',
   setup({ onResolve, onLoad }) {
     const library = fileURLToPath(import.meta.resolve('node-av/lib'));
@@ -82,10 +83,11 @@ const inlineNodeAv = {
     );
     onLoad({ filter: /node-av.dist.lib.binding\.js$/ }, () => ({
       contents: `/*! This package holds parts of node-av.\n\n${licence}*/
-        export const { bindings } = await import(new URL('binding.js', import.meta.resolve('node-av/lib')));`,
+        export { bindings } from './native/binding.js';`,
+      resolveDir: modules,
     }));
   },
-};
+});
 
 async function bundle(folder) {
   const [modules, dist] = [join(folder, '.build'), join(folder, 'dist')];
@@ -100,7 +102,7 @@ async function bundle(folder) {
     platform: 'node',
     packages: 'external',
     plugins: [
-      inlineNodeAv,
+      inlineNodeAv(modules),
       loadModules(modules, LEAN.includes(basename(folder)) ? followers(folder, modules) : new Set()),
     ],
     // Node scans every byte at each start. Names stay, so that stack traces can be read.
@@ -111,7 +113,9 @@ async function bundle(folder) {
   });
   for (const old of scriptsIn(dist)) if (!outputFiles.some(({ path }) => path === old)) rmSync(old);
   for (const { path, text } of outputFiles) {
-    const code = text.replaceAll(ROOT_MARK, posix(relative(dirname(path), dist)) || '.');
+    const code = text
+      .replaceAll(ROOT_MARK, posix(relative(dirname(path), dist)) || '.')
+      .replaceAll('BUNDLED_REQUIRE', 'require');
     mkdirSync(dirname(path), { recursive: true });
     // An unchanged file keeps its stamp, so the registry has nothing to check.
     if (!existsSync(path) || readFileSync(path, 'utf8') !== code) writeFileSync(path, code);

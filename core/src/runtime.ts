@@ -22,10 +22,11 @@ import { joinWords } from './launch/parser.js';
 import { bridgeAdvice } from './registry/bridge-advice.js';
 import { DeviceMonitor } from './registry/device-monitor.js';
 import type { DeviceFilter } from './registry/devices.js';
-import { entryFolder, installedRoots } from './registry/discovery.js';
+import { entryFolder, installedRoots, isBundled } from './registry/discovery.js';
 import type { ElementName, ElementNamed, PropertiesOf } from './graph/element-types.js';
 import type { ElementFactory } from './registry/factory.js';
 import { Registry } from './registry/registry.js';
+import { refuseOtherCopy } from './support/copies.js';
 import { MediaError } from './support/errors.js';
 import type { ServiceClass, Services } from './support/injection.js';
 import { ServiceContainer } from './support/service-container.js';
@@ -43,6 +44,11 @@ import { SECOND, timerDelay } from './time/units.js';
 export interface RuntimeOptions {
   /** Where the `PADLINK_` settings are read. The default is `process.env`. */
   readonly env?: NodeJS.ProcessEnv;
+  /**
+   * Plugins that the application has imported: modules by name, as in `{ ...builtIn, echo }` with `builtIn` from
+   * `padlink/plugins`. Installed packages are then searched only if `application` is given.
+   */
+  readonly plugins?: Readonly<Record<string, object>>;
   /** Folders that hold plugin packages, or are one. They come before `PADLINK_PLUGIN_PATH`. */
   readonly pluginPath?: readonly string[];
   /**
@@ -109,10 +115,16 @@ export class Runtime implements Services {
   /** @internal */
   constructor(options: RuntimeOptions = {}) {
     watchWorkers();
-    const { env = process.env, application = entryFolder(), scanTimeout = 10 * SECOND } = options;
+    const bundled = isBundled();
+    const { env = process.env, scanTimeout = 10 * SECOND } = options;
+    const { application = bundled || options.plugins ? false : entryFolder() } = options;
     const folders = [...(options.pluginPath ?? []), ...pathList(env.PADLINK_PLUGIN_PATH)].map((folder) =>
       resolve(folder),
     );
+    if (bundled && (application || folders.length > 0)) {
+      const remedy = 'give it the option `plugins`, or keep padlink out of the bundle';
+      throw new MediaError('settings', `padlink is inside a bundle, where it cannot search folders; ${remedy}`);
+    }
     const roots = (): string[] => [
       ...folders.flatMap((folder) => [folder, join(folder, 'node_modules')]),
       ...(application === false ? [] : installedRoots(application && resolve(application))),
@@ -253,6 +265,7 @@ export class Runtime implements Services {
 
   /** @internal */
   _build<T extends Element>(type: ElementClass<T>): T {
+    refuseOtherCopy(type, 'an element class');
     try {
       const element = this.#services.build(type);
       element._runtime = this;
@@ -311,6 +324,7 @@ export class Runtime implements Services {
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
   if (process.env.PADLINK_SCANNING) throw new MediaError('plugin', 'a plugin must not create a runtime while it loads');
   const runtime = new Runtime(options);
+  if (options.plugins !== undefined) await runtime.registry._adopt(options.plugins);
   await runtime.registry.rescan();
   return runtime;
 }

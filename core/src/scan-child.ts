@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import type { FeatureDescription, PluginPackage, ScanResult } from '@padlink/registry-cache';
+import type { PluginPackage, ScanResult } from '@padlink/registry-cache';
 import { Runtime } from './runtime.js';
 import { endWithParent } from './registry/child-process.js';
-import { describeFeature } from './registry/describe.js';
-import { exportsOf, featuresOf, isDeclared } from './registry/features.js';
+import { describeExports } from './registry/describe.js';
+import { exportsOf, isDeclared } from './registry/features.js';
 import { lendSdk } from './registry/host-sdk.js';
 import { placeSyntaxError } from './registry/syntax-errors.js';
 import { describeFault } from './support/errors.js';
@@ -43,17 +43,7 @@ async function scan({ directory, entry }: PluginPackage): Promise<void> {
   if (!Object.values(module).some(isDeclared)) {
     throw new Error('its module exports nothing that is declared with element, typefinder or deviceProvider');
   }
-  const features = new Map<string, FeatureDescription>();
-  for (const [name, exported] of Object.entries(module)) {
-    const isAlias = Object.keys(module).find((other) => module[other] === exported) !== name;
-    for (const feature of isAlias ? [] : await featuresOf(exported)) {
-      const description = describeFeature(feature, name, (type) => runtime._build(type));
-      const key = `${description.kind} ${description.name}`;
-      if (features.has(key)) throw new Error(`it declares the ${key} twice`);
-      features.set(key, description);
-    }
-  }
-  reply({ features: [...features.values()] });
+  reply({ features: await describeExports(module, (type) => runtime._build(type)) });
 }
 
 if (process.argv[2] === ONLY_LOAD) {

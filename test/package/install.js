@@ -1,36 +1,14 @@
 // Installs the packed tarball as a user would. It needs npm's registry for the dependencies, so `npm test` leaves it out.
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import t from 'tap';
 import { ROOT, run, SAMPLE } from '../support/command.js';
-import { TOY_DEMUXER, toyDecoder, toyFile, writeFiles, writePlugin } from '../support/packages.js';
+import { TOY_DEMUXER, toyDecoder, writeFiles, writePlugin } from '../support/packages.js';
+import { app, env, folder, npm, pack, packed, padlink, plays, project, SAMPLE_VIDEO_BYTES } from './support.js';
 
-const SAMPLE_VIDEO_BYTES = 100 * 480 * 270 * 1.5;
-
-const folder = mkdtempSync(join(tmpdir(), 'padlink-package-'));
-const app = writeFiles(join(folder, 'app'), { 'package.json': { name: 'app', type: 'module' }, 'one.toy': toyFile() });
-const env = { XDG_CACHE_HOME: join(folder, 'cache'), npm_config_local_prefix: '' };
-t.setTimeout(600_000);
-t.teardown(() => rmSync(folder, { recursive: true }));
-
-async function npm(cwd, ...args) {
-  const { code, stdout, stderr } = await run('npm', [...args, '--no-audit', '--no-fund'], {
-    cwd,
-    env: { ...env, SKIP_FFMPEG: 'true' },
-  });
-  if (code !== 0) throw new Error(`npm ${args.join(' ')} failed: ${stderr}`);
-  return stdout.trim().split('\n').at(-1);
-}
-
-const pack = async (source) => join(folder, await npm(source, 'pack', '--pack-destination', folder));
-const padlink = (args, more) =>
-  run(join(app, 'node_modules/.bin/padlink'), args, { cwd: app, env: { ...env, ...more } });
-
-const packed = await pack(ROOT);
-await npm(app, 'install', packed);
+t.setTimeout(1_200_000);
 
 t.test('the command plays, and the checkout is left with one copy of the core', async (t) => {
   await plays(t, join(app, 'node_modules/.bin/padlink'));
@@ -86,14 +64,6 @@ async function embeds(t, cwd) {
   t.equal((await run(process.execPath, ['embed.js', SAMPLE], { cwd, env })).stdout, `${SAMPLE_VIDEO_BYTES}\n`);
 }
 
-async function plays(t, command) {
-  const args = ['play', '-q', '--audio-sink', 'fakesink', '--video-sink', 'fdsink', SAMPLE];
-  const { code, bytes } = await run(command, args, { cwd: folder, env });
-  t.same([code, bytes.length], [0, SAMPLE_VIDEO_BYTES]);
-}
-
-const project = (name) => writeFiles(join(folder, name), { 'package.json': { name, type: 'module' } });
-
 t.test('an application embeds it, with checked names', (t) => embeds(t, app));
 
 t.test('a global install plays', async (t) => {
@@ -114,7 +84,7 @@ t.test("the workspaces' own tarballs install together", async (t) => {
   await plays(t, join(cwd, 'node_modules/.bin/padlink'));
 });
 
-t.test('each device package is named when it is missing, and installs from its own tarball', async (t) => {
+t.test('each device package is named when it is missing, and installs as the advice says', async (t) => {
   const more = {
     ALSA_CONFIG_PATH: join(writeFiles(folder, { 'alsa.conf': 'pcm.default { type null }' }), 'alsa.conf'),
   };
@@ -124,8 +94,11 @@ t.test('each device package is named when it is missing, and installs from its o
   };
   for (const [name, [line, outcome]] of Object.entries(PACKAGES)) {
     const launch = () => padlink(['launch', '-q', ...line.split(' ')], more);
-    t.match(await launch(), { code: 1, stderr: new RegExp(`npm install @padlink/plugin-${name}@`) }, `without ${name}`);
-    await npm(app, 'install', '--prefer-offline', await pack(join(ROOT, 'plugins', name)));
+    const { code, stderr } = await launch();
+    t.equal(code, 1, `without ${name}`);
+    const [, source, tarball] = /run: npm pack (\S+) && npm install (\S+)$/m.exec(stderr);
+    await npm(app, 'pack', source);
+    await npm(app, 'install', '--prefer-offline', tarball);
     t.match(await launch(), outcome, `with ${name}`);
   }
   t.same(readdirSync(join(app, 'node_modules/@padlink')), ['plugin-alsa', 'plugin-v4l2'], 'they bring no second SDK');
@@ -197,3 +170,6 @@ t.test("a new plugin passes its tests at once, and runs on an application's own 
   await padlink(['new-plugin', '--link', plugin]);
   t.match(await npm(plugin, 'test'), /^1 passed/, 'it also builds on an installed padlink');
 });
+
+// These share the one tarball, and packing cannot be done twice at once.
+for (const part of ['binary', 'bundles', 'copies', 'hosts']) await import(`./${part}.js`);

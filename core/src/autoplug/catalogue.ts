@@ -1,4 +1,5 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import type { FeatureDescription } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import { API_VERSION } from '../registry/discovery.js';
@@ -23,6 +24,8 @@ export interface CataloguePackage {
   readonly api: string;
   /** What it provides. */
   readonly features: readonly FeatureDescription[];
+  /** For a package that is not published: the folder that holds it. A path is from the catalogue's file. */
+  readonly folder?: string;
 }
 
 /** Which packages provide what. `padlink catalogue` writes one. */
@@ -77,6 +80,15 @@ function checkFeature(feature: FeatureDescription): void {
   for (const text of caps) Caps.parse(text);
 }
 
+/** A folder is packed, not installed as it is: npm would only link to it, and leave out its dependencies. */
+function remedyFor({ package: name, version, folder }: CataloguePackage): string {
+  if (folder === undefined) return `run: npm install ${name}@^${version}`;
+  const install = `npm install ./${name.replace('@', '').replace('/', '-')}-${version}.tgz`;
+  if (!existsSync(join(folder, 'package.json')))
+    return `make the tarball of ${name} from its source with npm pack, as it is not published, and run: ${install}`;
+  return `run: npm pack ${/^[\w@:./\\-]+$/.test(folder) ? folder : `"${folder}"`} && ${install}`;
+}
+
 /** The features that catalogues offer to this SDK, each package in its highest compatible version. */
 export async function readCatalogues(sources: readonly CatalogueSource[]): Promise<Entry[]> {
   const { default: semver } = await import('semver');
@@ -98,9 +110,11 @@ export async function readCatalogues(sources: readonly CatalogueSource[]): Promi
           );
         }
         entry.features.forEach(checkFeature);
+        const base = typeof source === 'string' ? dirname(source) : '';
+        const folder = entry.folder === undefined ? undefined : resolve(base, entry.folder);
         const known = best.get(entry.package);
         if (semver.satisfies(API_VERSION, entry.api) && (!known || semver.gt(entry.version, known.version)))
-          best.set(entry.package, entry);
+          best.set(entry.package, { ...entry, folder });
       }
     } catch (error) {
       throw MediaError.from(
@@ -110,9 +124,11 @@ export async function readCatalogues(sources: readonly CatalogueSource[]): Promi
       );
     }
   }
-  return [...best.values()].flatMap(({ package: name, version, api, features }) => {
+  return [...best.values()].flatMap((entry) => {
+    const { package: name, version, api, features } = entry;
+    const remedy = remedyFor(entry);
     const plugin = { name: pluginName(name), package: name, version, api, description: '' };
     const load = (): Promise<never> => Promise.reject(new MediaError('plugin', `${name} is not installed`));
-    return features.map((description) => ({ plugin, description, load }));
+    return features.map((description) => ({ plugin, description, load, remedy }));
   });
 }

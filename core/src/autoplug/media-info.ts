@@ -106,10 +106,14 @@ async function describe(
     runtime.registry.find({ klass: 'Decoder', accepts: caps, minRank: 'MARGINAL' }).length > 0;
   // A stream that is not sent may be listed by its container, which says nothing of a decoder.
   const isSent = (id: string): boolean => pads.some(({ name, stream }) => (stream?.id ?? name) === id);
-  const lacking = streams.filter(
-    ({ id, type, caps }) => (type === 'audio' || type === 'video') && isSent(id) && !isDecodable(caps),
-  );
-  const missing = await Promise.all(lacking.map(({ caps }) => runtime.resolver.describe({ kind: 'decoder', caps })));
+  const missing: MissingPlugin[] = [];
+  for (const { id, type, caps } of streams) {
+    const isPlayed = type === 'audio' || type === 'video';
+    if (!(isPlayed || caps.first.name.startsWith('application/')) || !isSent(id) || isDecodable(caps)) continue;
+    const lack = await runtime.resolver.describe({ kind: 'decoder', caps });
+    // A container that nothing could open may hold audio and video.
+    if (isPlayed || lack.description.endsWith(' demuxer')) missing.push(lack);
+  }
   return { ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
 }
 

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ElementDescription } from '@padlink/registry-cache';
 import type { Caps } from '../caps/caps.js';
+import { isBundled } from '../registry/discovery.js';
 import { ElementFactory } from '../registry/factory.js';
 import type { Entry } from '../registry/factory.js';
 import { klassMatcher } from '../graph/klass.js';
@@ -26,6 +27,8 @@ export abstract class Installer {
 }
 
 const OUR_CATALOGUE = fileURLToPath(new URL('../catalogue.json', import.meta.url));
+
+const TO_GET = 'to get it, ';
 
 const FAILURES: Record<InstallResult, string> = {
   success: 'it was installed, but the registry does not find it',
@@ -114,21 +117,28 @@ export class MissingPluginResolver {
     if (usable.some((factory) => meets(factory, need))) return undefined;
     const now = await this.describe(need);
     return now.package === spec
-      ? { ...now, advice: `${spec} provides it, but ${failure}; run: npm install ${spec}` }
+      ? { ...now, advice: `${spec} provides it, but ${failure}; ${now.advice.slice(TO_GET.length)}` }
       : now;
   }
 
   /** For each known package that lists devices and is absent or set aside, a sentence that says what to do. */
   async adviseOnDevices(): Promise<string[]> {
     const offers = (await this._catalogued()).filter(({ description }) => description.kind === 'device-provider');
-    return offers.flatMap(({ plugin, description }) => {
+    return offers.flatMap(({ plugin, description, remedy }) => {
       const copies = this.#registry.plugins.filter((info) => info.package === plugin.package);
       if (copies.some(({ problem }) => problem === undefined)) return [];
-      const remedy =
-        copies.length > 0
-          ? `is set aside: ${copies[0].problem}`
-          : `is not installed; run: npm install ${plugin.package}`;
-      return `${plugin.package} (${description.description}) ${remedy}`;
+      const state = copies.length > 0 ? `is set aside: ${copies[0].problem}` : `is not installed; ${remedy}`;
+      return `${plugin.package} (${description.description}) ${state}`;
+    });
+  }
+
+  /** For each plugin that is set aside and may know formats that the others do not, a sentence that says why. */
+  async adviseOnFormats(): Promise<string[]> {
+    const offers = await this._catalogued();
+    return this.#registry.plugins.flatMap(({ package: name, problem }) => {
+      const kinds = offers.filter(({ plugin }) => plugin.package === name).map(({ description }) => description.kind);
+      const mayKnow = kinds.length === 0 || kinds.includes('typefinder');
+      return problem !== undefined && mayKnow ? `${name} is set aside: ${problem}` : [];
     });
   }
 
@@ -161,19 +171,25 @@ export class MissingPluginResolver {
       );
     }
     const { plugins } = this.#registry;
-    for (const { plugin } of offers) {
+    if (isBundled() && !this.#registry._isStatic) {
+      const remedy = "pass those of 'padlink/plugins' to createRuntime({ plugins }), or keep padlink out of the bundle";
+      return only(`padlink is inside a bundle, where it cannot search for plugins; ${remedy}`);
+    }
+    for (const { plugin, _entry: entry } of offers) {
       const copies = plugins.filter((info) => info.package === plugin.package);
       if (copies.length > 0 && copies.every(({ problem }) => problem !== undefined)) {
         return only(`${plugin.package} provides it and is installed, but is set aside: ${copies[0].problem}`);
       }
       if (copies.some(({ version }) => version === plugin.version)) continue;
-      const spec = `${plugin.package}@^${plugin.version}`;
-      return { package: spec, advice: `to get it, run: npm install ${spec}` };
+      if (this.#registry._isStatic) return only(`to get it, add ${plugin.package} to the plugins of createRuntime`);
+      return { package: `${plugin.package}@^${plugin.version}`, advice: `${TO_GET}${entry.remedy}` };
     }
     const substitute = need.kind === 'element' && substituteFor(need.name);
     if (substitute) return only(`in its place, use ${substitute}`);
     const near = need.kind === 'element' && similarElement(need.name, this.#registry.find());
     if (near) return only(`did you mean "${near}"?`);
+    if (this.#registry._isStatic)
+      return only(['none of the plugins of createRuntime provides it', ...this.#registry.problems].join('; '));
     const broken = plugins.filter(({ problem }) => problem !== undefined).map((info) => info.package);
     return only(
       `no known package provides it${broken.length > 0 ? ` (set aside: ${broken.join(', ')}; see padlink inspect)` : ''}`,

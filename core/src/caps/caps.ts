@@ -1,3 +1,4 @@
+import { markCopy, refuseOtherCopy } from '../support/copies.js';
 import { shorten } from '../support/text.js';
 import { parseStructures } from './parser.js';
 import { StructureIndex } from './structure-index.js';
@@ -38,7 +39,9 @@ export class Caps {
 
   /** Caps as they are, or parsed from text. */
   static from(caps: CapsLike): Caps {
-    return typeof caps === 'string' ? Caps.parse(caps) : caps;
+    if (typeof caps === 'string') return Caps.parse(caps);
+    refuseOtherCopy(caps, 'a Caps object');
+    return caps;
   }
 
   /** Caps of one structure, as in `Caps.of('audio/x-raw', { rate: 48000 })`. */
@@ -165,3 +168,5 @@ export class Caps {
     return this.toString();
   }
 }
+
+markCopy(Caps);

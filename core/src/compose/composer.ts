@@ -6,6 +6,7 @@ import { Element } from '../graph/element.js';
 import { Pipeline } from '../graph/pipeline.js';
 import { buildPart } from '../launch/builder.js';
 import type { Runtime } from '../runtime.js';
+import { refuseOtherCopy } from '../support/copies.js';
 import { MediaError } from '../support/errors.js';
 import { FunctionElement } from './function-element.js';
 import type { BufferFunction } from './function-element.js';
@@ -103,6 +104,7 @@ class Composer {
 
   async #make(link: Link): Promise<Element> {
     const { runtime } = this;
+    refuseOtherCopy(link, 'a step');
     if (link instanceof Element) return link;
     if (isThenable(link)) return this.#make(await link);
     if (link instanceof Caps) return runtime.make('capsfilter', { caps: link });

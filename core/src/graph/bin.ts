@@ -10,6 +10,7 @@ import type { KlassQuery } from './klass.js';
 import { splitPath } from '../properties/configurable.js';
 import type { Configurable, Plan } from '../properties/configurable.js';
 import { property } from '../properties/declaration.js';
+import { refuseOtherCopy } from '../support/copies.js';
 import { MediaError } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import { suggestion } from '../support/text.js';
@@ -90,6 +91,7 @@ export class Bin extends Element {
       const refuse = (why: string): never => {
         throw new MediaError('failed', `cannot add ${element.name} to ${this.name}: ${why}`);
       };
+      refuseOtherCopy(element, element.name);
       if (element.parent) refuse(`it is in ${element.parent.name}`);
       if (element === this || (element instanceof Bin && element.descendants.includes(this)))
         refuse('it would hold itself');

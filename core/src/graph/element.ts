@@ -6,6 +6,7 @@ import type { SinkPad } from '../flow/sink-pad.js';
 import type { SinkPadOptions } from '../flow/sink-pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
 import type { SrcPadOptions } from '../flow/src-pad.js';
+import { markCopy } from '../support/copies.js';
 import { MediaError } from '../support/errors.js';
 import { after, all, isThenable } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
@@ -549,3 +550,5 @@ export class Element extends Configurable {
       this.post({ type: 'missing-plugin', missing: details.missing as MissingPlugin });
   }
 }
+
+markCopy(Element);

@@ -1,6 +1,7 @@
 import { Caps } from '../caps/caps.js';
 import { SCALAR_READERS } from '../caps/value-text.js';
 import { Fraction } from '../caps/values.js';
+import { refuseOtherCopy } from '../support/copies.js';
 import { MediaError } from '../support/errors.js';
 import { kebabCase, shorten, suggestion } from '../support/text.js';
 
@@ -93,8 +94,11 @@ function expectation({ type, values, min, max }: PropertySpec): string {
   return TYPES[type].noun + (min !== undefined ? ` of at least ${min}` : max !== undefined ? ` of at most ${max}` : '');
 }
 
-function fits({ type, values, min = -Infinity, max = Infinity }: PropertySpec, value: unknown): boolean {
-  if (!TYPES[type].is(value)) return false;
+function fits({ name, type, values, min = -Infinity, max = Infinity }: PropertySpec, value: unknown): boolean {
+  if (!TYPES[type].is(value)) {
+    refuseOtherCopy(value, `the value of ${name}`);
+    return false;
+  }
   return values ? Object.hasOwn(values, value as string) : !isNumber(value) || (value >= min && value <= max);
 }
 

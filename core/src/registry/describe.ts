@@ -5,7 +5,7 @@ import { declarationOf } from '../graph/declaration.js';
 import type { ElementClass } from '../graph/declaration.js';
 import { Element } from '../graph/element.js';
 import type { PropertySpec } from '../properties/spec.js';
-import { checkDeclaration, identify, KIND } from './features.js';
+import { checkDeclaration, featuresOf, identify, KIND } from './features.js';
 import type { Feature } from './features.js';
 import { Rank, toRank } from '../graph/rank.js';
 import type { PadTemplate } from '../flow/pad.js';
@@ -86,4 +86,22 @@ export function describeFeature(
     magic: [feature.magic ?? []].flat(),
     probability,
   };
+}
+
+/** The features that a plugin's module exports or generates, as plain data. */
+export async function describeExports(
+  module: Record<string, unknown>,
+  build: (type: ElementClass) => Element,
+): Promise<FeatureDescription[]> {
+  const features = new Map<string, FeatureDescription>();
+  for (const [name, exported] of Object.entries(module)) {
+    const isAlias = Object.keys(module).find((other) => module[other] === exported) !== name;
+    for (const feature of isAlias ? [] : await featuresOf(exported)) {
+      const description = describeFeature(feature, name, build);
+      const key = `${description.kind} ${description.name}`;
+      if (features.has(key)) throw new Error(`it declares the ${key} twice`);
+      features.set(key, description);
+    }
+  }
+  return [...features.values()];
 }

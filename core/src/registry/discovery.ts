@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import Module from 'node:module';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fingerprintPaths } from '@padlink/registry-cache';
 import type { Fingerprint, PluginPackage } from '@padlink/registry-cache';
@@ -13,10 +14,35 @@ export function moduleFolders(directory: string): string[] {
   return parent === directory ? own : [...own, ...moduleFolders(parent)];
 }
 
+/** The part of Yarn's Plug'n'Play API that lists a package's dependencies. */
+interface PnpApi {
+  readonly topLevel: object;
+  findPackageLocator(path: string): object | null;
+  getPackageInformation(locator: object): { packageLocation: string; packageDependencies: Map<string, unknown> };
+  resolveToUnqualified(name: string, issuer: string): string | null;
+}
+
+/** Under Plug'n'Play there is no `node_modules`. Yarn tells where the dependencies of a folder, and of its project, lie. */
+function pnpFolders(directory: string): string[] {
+  const inside = join(directory, '/');
+  const pnp = (Module as { findPnpApi?: (path: string) => PnpApi | null }).findPnpApi?.(inside);
+  if (!pnp) return [];
+  return [pnp.findPackageLocator(inside) ?? pnp.topLevel, pnp.topLevel].flatMap((owner) => {
+    const { packageLocation, packageDependencies } = pnp.getPackageInformation(owner);
+    const names = [...packageDependencies.keys()].filter((name) => packageDependencies.get(name) !== null);
+    return names.flatMap((name) => pnp.resolveToUnqualified(name, packageLocation) ?? []).map((path) => resolve(path));
+  });
+}
+
+/** Whether a bundler has taken padlink into an application's file, away from its plugins and its scanner. */
+export function isBundled(): boolean {
+  return !existsSync(new URL('../scan-child.js', import.meta.url));
+}
+
 /** The folders that hold padlink's own and the application's packages. The current directory plays no part. */
 export function installedRoots(application: string | undefined): string[] {
   const folders = [
-    ...(application === undefined ? [] : moduleFolders(application)),
+    ...(application === undefined ? [] : [...moduleFolders(application), ...pnpFolders(application)]),
     ...moduleFolders(import.meta.dirname),
   ];
   return [...new Set(folders)].filter((folder) => existsSync(folder));

@@ -26,6 +26,8 @@ export interface PluginInfo {
 export interface Entry<D extends FeatureDescription = FeatureDescription> {
   readonly plugin: PluginInfo;
   readonly description: D;
+  /** For a feature that a catalogue offers: how to install its package, as the end of a sentence. */
+  readonly remedy?: string;
   load(): Promise<Feature>;
 }
 

@@ -37,8 +37,8 @@ export function lendSdk(directory: string, scope: 'plugin' | 'process' = 'plugin
   const ours = served.has(prefix) ? undefined : resolveFrom(import.meta.url, SDK);
   if (ours === undefined || findsOurs(directory, ours)) return;
   served.add(prefix);
-  const subpaths = ['', ...SDK_SUBPATHS.map((name) => `/${name}`)];
-  const loan = { prefix, urls: Object.fromEntries(subpaths.map((path) => [path, import.meta.resolve(SDK + path)])) };
+  const names = ['@padlink/core', SDK, ...SDK_SUBPATHS.map((name) => `${SDK}/${name}`)];
+  const loan = { prefix, urls: Object.fromEntries(names.map((name) => [name, import.meta.resolve(name)])) };
   // Later versions of Node warn of `register`, and earlier ones have nothing else.
   const { registerHooks } = Module as { registerHooks?: (hooks: { resolve: typeof resolve }) => unknown };
   if (!registerHooks) return Module.register('./host-sdk-hooks.js', import.meta.url, { data: loan });

@@ -1,4 +1,4 @@
-import type { ElementDescription, FeatureDescription, RegistryCache } from '@padlink/registry-cache';
+import type { ElementDescription, FeatureDescription, RegistryCache, ScanResult } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
 import { MediaError } from '../support/errors.js';
@@ -14,7 +14,8 @@ import type { Feature } from './features.js';
 import type { Device } from '../graph/messages.js';
 import { klassExpression, klassMatcher } from '../graph/klass.js';
 import type { KlassQuery } from '../graph/klass.js';
-import { PluginLoader } from './loader.js';
+import { importPlugin, PluginLoader } from './loader.js';
+import type { PluginExports } from './loader.js';
 import { parseRanks, sortedByRank, toRank } from '../graph/rank.js';
 import type { RankLike } from '../graph/rank.js';
 import { survey } from './survey.js';
@@ -89,6 +90,15 @@ function conditionsOf(query: ElementQuery | KlassQuery): ElementQuery {
   throw new MediaError('syntax', "a registry query is a klass such as 'Decoder', or conditions such as { accepts }");
 }
 
+function pluginOf(known: PluginInfo, { features, problem }: ScanResult, open: () => Promise<PluginExports>): Plugin {
+  const info = { ...known, problem };
+  const loader = new PluginLoader(info.package, open);
+  return {
+    info,
+    entries: features.map((description) => ({ plugin: info, description, load: () => loader.load(description) })),
+  };
+}
+
 /** Knows every element, typefinder and device provider, and loads a plugin's code only when one is used. */
 export class Registry {
   readonly #settings: SurveySettings;
@@ -96,6 +106,7 @@ export class Registry {
   readonly #runtime: Runtime;
   readonly #ranks: Map<string, number>;
   readonly #registered: Entry[] = [];
+  #static: readonly Plugin[] | undefined;
   #plugins: readonly Plugin[] = [];
   #cache: RegistryCache | undefined;
   #revision = 0;
@@ -204,6 +215,18 @@ export class Registry {
     return this.#plugins;
   }
 
+  /** @internal Whether the application gave its plugins to the runtime. */
+  get _isStatic(): boolean {
+    return this.#static !== undefined;
+  }
+
+  /** @internal Takes the plugins that the application imported. They count from the next scan on. */
+  async _adopt(modules: Readonly<Record<string, object>>): Promise<void> {
+    const { describeStatic } = await import('./static-plugins.js');
+    const plugins = await describeStatic(modules, (type) => this.#runtime._build(type));
+    this.#static = plugins.map(({ info, scan, open }) => pluginOf(info, scan, open));
+  }
+
   /** @internal The features of one kind that are not ranked `NONE`, best first. */
   _entriesOf<K extends FeatureDescription['kind']>(kind: K): EntryOf<K>[] {
     const entries = [...this.#entries.values()].filter((entry): entry is EntryOf<K> => entry.description.kind === kind);
@@ -236,31 +259,21 @@ export class Registry {
   async #rescan(): Promise<RegistryChanges> {
     const { plugins, cache } = await survey(this.#settings, this.#log, this.#cache);
     const before = new Map(this.#plugins.map((plugin) => [plugin.info.directory, plugin]));
+    const earlier = this.plugins;
+    const given = this.#static ?? [];
+    const others = plugins.filter(({ found }) => !given.some(({ info }) => info.package === found.package));
     this.#cache = cache;
-    this.#plugins = plugins.map(({ found, scan, rescanned }) => {
+    const installed = others.map(({ found, scan, rescanned }) => {
       const old = before.get(found.directory);
       const identity = `${found.package} ${found.version} ${scan.problem}`;
       if (old?.identity === identity && (!rescanned || scan.problem !== undefined)) return old;
       const { package: name, version, api, description, directory } = found;
-      const info = {
-        name: pluginName(name),
-        package: name,
-        version,
-        api,
-        description,
-        directory,
-        problem: scan.problem,
-      };
-      const loader = new PluginLoader(found, old ? ++this.#revision : 0);
-      const entries = scan.features.map((feature) => ({
-        plugin: info,
-        description: feature,
-        load: () => loader.load(feature),
-      }));
-      return { info, entries, identity };
+      const info = { name: pluginName(name), package: name, version, api, description, directory };
+      const revision = old ? ++this.#revision : 0;
+      return { ...pluginOf(info, scan, () => importPlugin(found, revision)), identity };
     });
+    this.#plugins = [...given, ...installed];
     this.#index();
-    const earlier = [...before.values()].map(({ info }) => info);
     const now = this.plugins;
     const [earlierNames, namesNow] = [earlier, now].map((list) => new Set(list.map((info) => info.package)));
     const kept = new Set(earlier);

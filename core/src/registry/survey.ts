@@ -2,7 +2,7 @@ import { readCache, verify, writeCache } from '@padlink/registry-cache';
 import type { CachedScan, PluginPackage, RegistryCache, ScanResult } from '@padlink/registry-cache';
 import type { Log } from '../support/logger.js';
 import { API_VERSION, discover } from './discovery.js';
-import type { Scanner } from './scanner.js';
+import type { Scanner, ScanOutcome } from './scanner.js';
 import { environmentOf, Sources } from './sources.js';
 
 export interface SurveySettings {
@@ -19,7 +19,7 @@ export interface Survey {
     readonly scan: ScanResult;
     readonly rescanned: boolean;
   }[];
-  readonly cache: RegistryCache;
+  readonly cache: RegistryCache | undefined;
 }
 
 const HOST = `sdk ${API_VERSION} node ${process.versions.modules} ${process.platform} ${process.arch}`;
@@ -34,9 +34,10 @@ function deservesMoreTime({ late }: CachedScan, timeout: number): boolean {
 
 /** Finds the plugins and their features, and scans only those that changed since `known` or the cache file. */
 export async function survey(settings: SurveySettings, log: Log, known?: RegistryCache): Promise<Survey> {
+  const folders = settings.roots();
+  if (folders.length === 0) return { plugins: [], cache: undefined };
   const stored = known ?? (settings.cacheFile === undefined ? undefined : readCache(settings.cacheFile));
   const old = stored?.host === HOST ? stored : undefined;
-  const folders = settings.roots();
   const roots = JSON.stringify(folders);
   const fingerprint = old?.discovery.roots === roots ? verify(old.discovery.fingerprint) : undefined;
   const discovery = old && fingerprint ? { ...old.discovery, fingerprint } : { roots, ...(await discover(folders)) };
@@ -44,6 +45,11 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
   const scans: Record<string, CachedScan> = {};
   const plugins: Survey['plugins'][number][] = [];
   let scanner: Scanner | undefined;
+  const scanInChild = async (found: PluginPackage): Promise<ScanOutcome> => {
+    log.info?.(`scanning ${found.package}`);
+    scanner ??= new (await import('./scanner.js')).Scanner(settings.env, settings.scanTimeout);
+    return scanner.scan(found);
+  };
   try {
     for (const found of discovery.packages) {
       const environment = environmentOf(found, settings.env);
@@ -60,10 +66,9 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
       ) {
         plugins.push({ found, scan: (scans[found.directory] = cached), rescanned: false });
       } else {
-        log.info?.(`scanning ${found.package}`);
         const before = sources.record(found, false);
-        scanner ??= new (await import('./scanner.js')).Scanner(settings.env, settings.scanTimeout);
-        const { doubt, ...scan } = await scanner.scan(found);
+        const { readyScanOf } = await import('./ready.js');
+        const { doubt, ...scan }: ScanOutcome = readyScanOf(found.directory) ?? (await scanInChild(found));
         const keys = scan.problem === undefined ? before : sources.record(found, true);
         const pause = Math.min(cached?.late ? cached.late.pause * 10 : FIRST_PAUSE, LONGEST_PAUSE);
         const late = doubt === 'late' ? { timeout: settings.scanTimeout, at: Date.now(), pause } : undefined;
@@ -81,7 +86,10 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
     sources: sources.pick(Object.values(scans).flatMap((scan) => scan.sources)),
   };
   const changed =
-    scanner !== undefined || sources.changed || fingerprint === undefined || fingerprint !== old?.discovery.fingerprint;
+    plugins.some(({ rescanned }) => rescanned) ||
+    sources.changed ||
+    fingerprint === undefined ||
+    fingerprint !== old?.discovery.fingerprint;
   if (changed && settings.cacheFile !== undefined && !writeCache(settings.cacheFile, cache)) {
     log.warning?.(`cannot write ${settings.cacheFile}, so every start scans again`);
   }

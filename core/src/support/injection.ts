@@ -2,13 +2,25 @@ import { createRequire } from 'node:module';
 import type {} from 'reflect-metadata';
 import type * as Tsyringe from 'tsyringe';
 
-// Both are CommonJS, and load three times faster by `require` than by `import`.
-const require = createRequire(import.meta.url);
-require('reflect-metadata');
+/** The build writes this as a bare `require`, which an application's bundler follows and which fails anywhere else. */
+declare const BUNDLED_REQUIRE: (name: string) => unknown;
+
+/** Both packages are CommonJS, and load three times faster by `require` than by `import`. */
+function load(name: string, bundled: () => unknown): unknown {
+  try {
+    return bundled();
+  } catch {
+    return createRequire(import.meta.url)(name);
+  }
+}
+
+load('reflect-metadata', () => BUNDLED_REQUIRE('reflect-metadata'));
+let loaded: unknown;
 
 /** tsyringe is dozens of files, so it is loaded only once an element or the application has a use for it. */
 export function tsyringe(): typeof Tsyringe {
-  return require('tsyringe') as typeof Tsyringe;
+  loaded ??= load('tsyringe', () => BUNDLED_REQUIRE('tsyringe'));
+  return loaded as typeof Tsyringe;
 }
 
 const SERVICE = 'padlink:service';

@@ -176,7 +176,7 @@ t.test('the error says what to do', async (t) => {
   const catalogues = [catalogue];
   t.match(
     await advice(SAMPLE, []),
-    /sample\.mp4: no Quicktime demuxer .* npm install @padlink\/plugin-libav@\^0\.1\.0$/,
+    /sample\.mp4: no Quicktime demuxer .* npm pack \S+plugins.libav && npm install \.\/padlink-plugin-libav-0\.1\.0\.tgz$/,
   );
   t.match(await advice('one.toy', [], { catalogues }), /no TOY demuxer .* npm install toy-demux@\^1\.0\.0$/);
   t.match(

@@ -29,7 +29,8 @@ const MOST_HELD = 1 << 20;
 /** How sure a typefinder must be of a live stream of which less has arrived than it wanted to see. */
 const SURE = 95;
 
-function unknownType(start: Buffer): MediaError {
+/** `advice` names the plugins that might have known the format. */
+function unknownType(start: Buffer, advice: readonly string[]): MediaError {
   if (start.length === 0) return new MediaError('empty', 'the file is empty');
   const isText = start.every((byte) => byte >= 0x20 || byte === 9 || byte === 10 || byte === 13);
   const html = isText && /<(!doctype html|html)/i.test(start.toString('latin1'));
@@ -38,6 +39,8 @@ function unknownType(start: Buffer): MediaError {
     : isText
       ? 'it is text'
       : `it begins with the bytes ${start.toString('hex', 0, 8)}`;
+  if (advice.length > 0 && !html)
+    return new MediaError('unknown-type', `cannot tell the format (${found}), and ${advice.join('; ')}`);
   return new MediaError('unknown-type', `not a media format that any plugin recognises: ${found}`);
 }
 
@@ -227,7 +230,7 @@ export class Typefind extends Element {
   async #conclude(search: () => Promise<FoundType | undefined>, input: TypefindInput): Promise<boolean> {
     const found = await search();
     if (this.#sink.flushing) return false;
-    if (!found) throw unknownType(await input.peek(0, 512));
+    if (!found) throw unknownType(await input.peek(0, 512), await this.runtime.resolver.adviseOnFormats());
     this.#searchAgain = search;
     this.#adopt(found);
     return true;
