@@ -7,6 +7,8 @@ import { build } from 'esbuild';
 import { workspaces } from './workspaces.js';
 
 const ROOT_MARK = '@@dist@@';
+/** esbuild may break a line inside a string, and so inside the mark. */
+const MARKS = new RegExp([...ROOT_MARK].join('(?:\\\\\\n)?'), 'g');
 /** The workspaces that nearly every process loads, and whose index runs nothing by itself. */
 const LEAN = ['core', 'plugin-sdk', 'libav', 'playback'];
 /** An application's bundle in CommonJS has no `import.meta`. */
@@ -114,7 +116,7 @@ async function bundle(folder) {
   for (const old of scriptsIn(dist)) if (!outputFiles.some(({ path }) => path === old)) rmSync(old);
   for (const { path, text } of outputFiles) {
     const code = text
-      .replaceAll(ROOT_MARK, posix(relative(dirname(path), dist)) || '.')
+      .replace(MARKS, posix(relative(dirname(path), dist)) || '.')
       .replaceAll('BUNDLED_REQUIRE', 'require');
     mkdirSync(dirname(path), { recursive: true });
     // An unchanged file keeps its stamp, so the registry has nothing to check.
