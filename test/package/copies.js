@@ -8,7 +8,7 @@ import { copyOfPristine, DECODE, env, SAMPLE_VIDEO_BYTES } from './support.js';
 
 const PLUGIN = `import { Caps } from 'padlink';
   export const Pass = sdk.element({ name: 'pass', klass: 'Filter', description: 'Passes', caps: Caps.parse('audio/x-raw, rate=8000') })(
-    class extends sdk.Transform { process() {} });`;
+    class extends sdk.Transform { transform(buffer) { return buffer; } });`;
 
 const cwd = copyOfPristine('copies');
 const ours = join(cwd, 'node_modules/padlink');
@@ -30,7 +30,7 @@ async function outcome(body) {
     const other = await library.createRuntime();
     const caps = library.Caps.parse('audio/x-raw, rate=8000');
     const Theirs = library.sdk.element({ name: 'theirs', klass: 'Filter', description: 'Passes', caps })(
-      class extends library.sdk.Transform { process() {} });
+      class extends library.sdk.Transform { transform(buffer) { return buffer; } });
     try { ${body} } catch (error) { console.log(error.message); }`;
   const { stdout, stderr } = await run(process.execPath, [join(writeFiles(cwd, { 'main.js': main }), 'main.js')], {
     env,

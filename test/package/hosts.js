@@ -76,7 +76,8 @@ t.test("Yarn with Plug'n'Play", async (t) => {
   await succeed(tool('yarn'), ['add', `padlink@file:${packed}`, `toys@file:${toys}`], cwd, more);
   await decodes(t, tool('yarn'), ['node', 'main.js'], cwd, more);
   const args = ['padlink', 'play', '-q', '--audio-sink', 'fdsink', 'one.toy'];
-  t.match(await run(tool('yarn'), args, { cwd, env: { ...env, ...more } }), { code: 0, bytes: { length: 300 } });
+  const { code, stderr, bytes } = await run(tool('yarn'), args, { cwd, env: { ...env, ...more } });
+  t.same([code, stderr, bytes.length], [0, '', 300]);
 });
 
 t.test('Bun', (t) => decodes(t, tool('bun'), ['--no-install', 'main.js'], hosted));
