@@ -84,7 +84,9 @@ export class FragmentWriter {
   }
 
   #dismantle(): void {
-    const stopping = this.host.bin.findAll(Fragment).map((fragment) => fragment.dismantle().catch((error) => this.#fail(error)));
+    const stopping = this.host.bin
+      .findAll(Fragment)
+      .map((fragment) => fragment.dismantle().catch((error) => this.#fail(error)));
     this.#closing = Promise.all([this.#closing, ...stopping]);
   }
 

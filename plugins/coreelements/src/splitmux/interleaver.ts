@@ -79,7 +79,15 @@ export class Interleaver extends Aggregator {
     const buffer = input.take();
     if (!buffer) return;
     this.#ends.set(input, time + (buffer.duration ?? 0));
-    return this.host.take({ input, buffer, caps, segment, tags, time, isReference: input === reference && buffer.size > 0 });
+    return this.host.take({
+      input,
+      buffer,
+      caps,
+      segment,
+      tags,
+      time,
+      isReference: input === reference && buffer.size > 0,
+    });
   }
 
   protected override drain(): Promise<void> {
