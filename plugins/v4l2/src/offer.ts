@@ -87,9 +87,9 @@ export class Offer {
   /** The best of some of its formats. A range of sizes gives the one nearest to what the device is set to. */
   choose({ structures }: Caps): Caps {
     const formats = structures.map((structure) => structure.fixate({ ...this.#size, framerate: USUAL_RATE }));
-    const best = formats.reduce((leader, rival) => {
-      const [ours, theirs] = [leader, rival].map(meritOf);
-      return (theirs[0] - ours[0] || theirs[1] - ours[1]) > 0 ? rival : leader;
+    const best = formats.reduce((chosen, candidate) => {
+      const [ours, theirs] = [chosen, candidate].map(meritOf);
+      return (theirs[0] - ours[0] || theirs[1] - ours[1]) > 0 ? candidate : chosen;
     });
     return new Caps([best]);
   }
