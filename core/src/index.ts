@@ -59,7 +59,7 @@ export type {
   TocEntry,
 } from './graph/messages.js';
 export { Pipeline } from './graph/pipeline.js';
-export type { Progress, RunOptions, SeekOptions } from './graph/pipeline.js';
+export type { Progress, RunOptions, RunWarnings, SeekOptions } from './graph/pipeline.js';
 export { Rank } from './graph/rank.js';
 export type { RankLike } from './graph/rank.js';
 export type { State, StateChange, Transition } from './graph/states.js';
@@ -84,6 +84,8 @@ export { Registry } from './registry/registry.js';
 export type { ElementQuery, FeatureInfo, RegistryChanges } from './registry/registry.js';
 export { createRuntime, Runtime } from './runtime.js';
 export type { RuntimeOptions } from './runtime.js';
+export { FACTS } from './support/facts.js';
+export type { Fact } from './support/facts.js';
 export { MediaError } from './support/errors.js';
 export type { ErrorCode, ErrorDomain } from './support/errors.js';
 export type { ServiceClass, Services } from './support/injection.js';

@@ -49,6 +49,7 @@ export type {
   ElementFactory,
   EventKind,
   EventOf,
+  Fact,
   Fields,
   Flow,
   FlowResult,
@@ -154,6 +155,9 @@ export { Parser } from './demux/parser.js';
 export { Spool } from './demux/spool.js';
 export type { DemuxStream } from './source/stream-output.js';
 export type { StreamInit } from './demux/streams.js';
+export { Losses } from './facts/losses.js';
+export { factsAt } from './facts/stated.js';
+export type { StatedFacts } from './facts/stated.js';
 export { AudioTrim } from './meta/audio-trim.js';
 export { mapRegions, Regions } from './meta/regions.js';
 export type { Region } from './meta/regions.js';

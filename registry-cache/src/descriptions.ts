@@ -37,6 +37,8 @@ export interface ElementDescription extends FeatureBase {
   readonly uriSchemes: readonly string[];
   /** The extensions of the files that it writes. Absent if it declares none. */
   readonly extensions?: readonly string[];
+  /** The facts that what it writes holds. Absent if it declares none. */
+  readonly keeps?: readonly string[];
 }
 
 /** Bytes by offset, each character standing for one byte, all of which must be there. */

@@ -7,7 +7,7 @@ import type { Fingerprint } from './fingerprint.js';
 import { parseShared, stringifyShared } from './sharing.js';
 
 /** Raised whenever the shape of `RegistryCache` changes. A file of any other version is ignored and rebuilt. */
-const VERSION = 4;
+const VERSION = 5;
 
 /** A scanned plugin, with what the scan depended on. */
 export interface CachedScan extends ScanResult {

@@ -28,7 +28,7 @@ function describeProperty(property: ElementFactory['properties'][number]): strin
 }
 
 function describeElement(factory: ElementFactory): string[] {
-  const { plugin, uriSchemes, extensions } = factory;
+  const { plugin, uriSchemes, extensions, keeps } = factory;
   const pads = factory.padTemplates.flatMap(({ name, direction, presence, caps, properties = [] }) => [
     `  ${paint('green', name)}: ${direction}, ${presence}`,
     ...(caps.structures.length > 0 ? caps.structures : [caps]).map((part) => `      ${printable(part.toString())}`),
@@ -40,6 +40,7 @@ function describeElement(factory: ElementFactory): string[] {
     ['Plugin', `${plugin.name} (${plugin.package}@${plugin.version})`],
     ...(uriSchemes.length > 0 ? [['URI schemes', uriSchemes.join(', ')]] : []),
     ...(extensions.length > 0 ? [['Extensions', extensions.join(', ')]] : []),
+    ...(keeps.length > 0 ? [['Keeps', keeps.join(', ')]] : []),
   ];
   return [
     `${paint('bold', factory.name)}: ${printable(factory.description)}`,

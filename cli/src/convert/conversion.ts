@@ -19,8 +19,6 @@ export interface Job {
   readonly span: Span | undefined;
   /** Encode every stream, also one that fits as it is. */
   readonly reencode: boolean;
-  /** Told of each part of the input that does not go into the output. */
-  readonly onLeftOut: (what: string, why: string) => void;
 }
 
 /** A stream of the input. */
@@ -57,7 +55,7 @@ export class Conversion {
   ) {
     parser.on('pad-added', (pad) => {
       if (!(pad instanceof SrcPad)) return;
-      if (this.#isDecided) return job.onLeftOut(nameOf(streamAt(pad)), 'it begins after the others');
+      if (this.#isDecided) return this.#leaveOut(streamAt(pad), 'it begins after the others');
       const found = this.#hold(pad);
       const waiting = found.then(
         () => stopWaiting(),
@@ -68,7 +66,6 @@ export class Conversion {
     });
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'stream-collection') this.#collection = message.streams;
-      if (message.type === 'toc') job.onLeftOut('the chapters', 'no muxer writes them');
     };
     parser.on('no-more-pads', this.#decide);
   }
@@ -145,17 +142,22 @@ export class Conversion {
       throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
     }
     for (const listed of this.#collection.filter(({ id }) => !streams.some((stream) => stream.id === id)))
-      this.job.onLeftOut(nameOf(listed), 'the source offers it as an alternative');
+      this.#leaveOut(listed, 'the source offers it as an alternative');
     if (this.job.span) await this.#seek(this.job.span);
     for (const [i, { stream, pad }] of inOrder.entries()) {
       const objection = objections[i];
-      if (objection) this.job.onLeftOut(nameOf(stream), objection);
+      if (objection) this.#leaveOut(stream, objection);
       else if (stream.type !== 'text') this.#follow(pad);
       const kind = stream.type === 'text' ? 'subtitle' : stream.type;
       const input = objection ? await this.#drain() : this.encoder.requestPad(`${kind}_%u`);
       if (input instanceof SinkPad) pad.link(input);
     }
     for (const { release } of found) release();
+  }
+
+  #leaveOut(stream: Stream, why: string): void {
+    const details = { fact: 'stream', stream: stream.id, value: stream.caps?.toString() };
+    this.pipeline.postWarning(new MediaError('lost', `leaving out ${nameOf(stream)}: ${why}`, { details }));
   }
 
   /** Why a stream cannot go into the output, if it cannot. */

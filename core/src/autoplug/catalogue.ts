@@ -68,7 +68,7 @@ function checkFeature(feature: FeatureDescription): void {
     isText(feature?.name) &&
     typeof feature.rank === 'number' &&
     (feature.kind !== 'element' || (isText(feature.klass) && isList(feature.pads) && isList(feature.uriSchemes))) &&
-    (feature.kind !== 'element' || isList(feature.extensions ?? [])) &&
+    (feature.kind !== 'element' || (isList(feature.extensions ?? []) && isList(feature.keeps ?? []))) &&
     (feature.kind !== 'typefinder' || (isList(feature.magic) && feature.magic.flatMap(Object.values).every(isText)));
   if (!whole) throw new Error(`the feature ${JSON.stringify(feature?.name)} is incomplete`);
   const caps =

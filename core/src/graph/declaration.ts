@@ -6,6 +6,8 @@ import type { PadClass, PadDirection, PadPresence, PadTemplate } from '../flow/p
 import { toRank } from './rank.js';
 import type { RankLike } from './rank.js';
 import { MediaError } from '../support/errors.js';
+import { FACTS } from '../support/facts.js';
+import type { Fact } from '../support/facts.js';
 import { takesServices, tsyringe } from '../support/injection.js';
 import type { Element } from './element.js';
 import { declareProperty } from '../properties/declaration.js';
@@ -57,6 +59,8 @@ export interface ElementOptions {
   readonly uriSchemes?: readonly string[];
   /** The extensions of the files that it writes, such as `['mkv', 'mka']`, by which `padlink convert` finds it. */
   readonly extensions?: readonly string[];
+  /** For a muxer or an encoder: the facts that what it writes holds, such as `['tags']`. Others are applied or reported. */
+  readonly keeps?: readonly Fact[];
   /** Properties by field name, for code without decorator syntax. */
   readonly properties?: Readonly<Record<string, PropertyOptions>>;
 }
@@ -70,6 +74,7 @@ export interface Declaration {
   readonly templates: readonly PadTemplate[];
   readonly uriSchemes: readonly string[];
   readonly extensions: readonly string[];
+  readonly keeps: readonly Fact[];
   /** The pads as they were declared, by name. */
   readonly pads: Readonly<Partial<Record<string, PadDeclaration>>>;
 }
@@ -111,7 +116,7 @@ function templatesOf(options: ElementOptions, basePads: readonly PadDirection[])
 }
 
 function declare(target: ElementClass, options: ElementOptions): Declaration {
-  const { name, klass, description, uriSchemes = [], extensions = [], pads = {} } = options;
+  const { name, klass, description, uriSchemes = [], extensions = [], keeps = [], pads = {} } = options;
   const { basePads, takesConcurrency } = target as unknown as Partial<typeof Element>;
   if (!basePads) throw new Error('it must extend Element or one of the base classes');
   if (typeof name !== 'string' || !FEATURE_NAME.test(name))
@@ -123,6 +128,8 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
     throw new Error('its `concurrency` must be a whole number from 1 to 1024');
   if (concurrency > 1 && !takesConcurrency)
     throw new Error('only a Transform, AudioFilter or VideoFilter can have a `concurrency`');
+  if (!Array.isArray(options.keeps ?? []) || !keeps.every((fact) => Object.hasOwn(FACTS, fact)))
+    throw new Error(`its \`keeps\` must be a list of some of ${Object.keys(FACTS).join(', ')}`);
   return {
     name,
     klass,
@@ -132,6 +139,7 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
     templates: templatesOf(options, basePads),
     uriSchemes: namesOf(uriSchemes, SCHEME, "its `uriSchemes` must be a list of names with no colon, such as ['http']"),
     extensions: namesOf(extensions, EXTENSION, "its `extensions` must be a list of names with no dot, such as ['mkv']"),
+    keeps,
     pads,
   };
 }

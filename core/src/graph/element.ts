@@ -24,6 +24,7 @@ import type { Bin } from './bin.js';
 import { findContext } from './contexts.js';
 import type { ElementEvents } from './emitter.js';
 import type { Message, MessageBody, MissingPlugin } from './messages.js';
+import type { Fact } from '../support/facts.js';
 import { declarationOf } from './declaration.js';
 import { attribute, flowFailure } from './failures.js';
 import { linkElements } from './linking.js';
@@ -90,6 +91,11 @@ export class Element extends Configurable {
   /** Its keywords, such as `Sink/Audio`. */
   get klass(): string {
     return this.#declaration?.klass ?? 'Generic';
+  }
+
+  /** For a muxer or an encoder, the facts that what it writes holds. */
+  get keeps(): readonly Fact[] {
+    return this.#declaration?.keeps ?? [];
   }
 
   /** The `concurrency` that `@element` gave it. */

@@ -32,9 +32,14 @@ export interface RunOptions {
   readonly signal?: AbortSignal;
   /** Makes `signal` end the stream in good order, so that what is being written is whole; `run` then resolves. */
   readonly finish?: boolean;
+  /** Makes the first warning of a loss an error: of a fact that is left out, or of data that is damaged or dropped. */
+  readonly strict?: boolean;
   /** Called ten times a second, and once at the end. */
   readonly onProgress?: (progress: Progress) => void;
 }
+
+/** The warnings of a run. It is also `void`, so that `run()` fits wherever a `Promise<void>` is asked for. */
+export type RunWarnings = MediaError[] & void;
 
 /** Options of `pipeline.seek`. By default it flushes, is exact, and plays to the end at normal speed. */
 export type SeekOptions = Partial<
@@ -51,6 +56,8 @@ interface PendingSeek {
 }
 
 const PROGRESS_INTERVAL = 100;
+/** A live pipeline may warn for ever. */
+const MOST_WARNINGS = 1000;
 
 /** The outermost bin. It has the bus, chooses the clock and keeps running time. */
 export class Pipeline extends Bin implements AsyncDisposable {
@@ -78,6 +85,9 @@ export class Pipeline extends Bin implements AsyncDisposable {
   #hasSeeked = false;
   #runs = 0;
   #hasWarned = false;
+  /** Since it last started. */
+  #warnings: MediaError[] = [];
+  #isStrict = false;
   /** Bins let go of what they plugged as they stop, so this keeps it for `stats`. */
   #lastCensus: Census | undefined;
 
@@ -173,8 +183,8 @@ export class Pipeline extends Bin implements AsyncDisposable {
     await this.dispose();
   }
 
-  /** Plays to the end and then stops. Rejects with the first error. */
-  async run({ signal, finish, onProgress }: RunOptions = {}): Promise<void> {
+  /** Plays to the end and then stops. Resolves with the warnings since it started, up to 1,000, and rejects with the first error. */
+  async run({ signal, finish, strict = false, onProgress }: RunOptions = {}): Promise<RunWarnings> {
     signal?.throwIfAborted();
     const failed = (error: unknown): void => this.#callbackFailed(error, 'onProgress failed');
     const report = (): unknown =>
@@ -184,7 +194,11 @@ export class Pipeline extends Bin implements AsyncDisposable {
     const abort = (): void => (finishes() ? this.endStream() : void this.dispose());
     signal?.addEventListener('abort', abort);
     this.#runs++;
+    this.#isStrict = strict;
+    if (isBelow(this._machine.target, 'paused')) this.#warnings = [];
     try {
+      const loss = strict && this.#warnings.find(({ lost }) => lost);
+      if (loss) throw loss;
       await this.setState('playing');
       await this.#until(() => this.#finished);
       if (!(finish && this.#finished)) signal?.throwIfAborted();
@@ -194,8 +208,10 @@ export class Pipeline extends Bin implements AsyncDisposable {
       signal?.removeEventListener('abort', abort);
       await this.dispose();
       this.#runs--;
+      this.#isStrict = false;
     }
     if (this._error) throw this._error;
+    return this.#warnings as RunWarnings;
   }
 
   /**
@@ -318,6 +334,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
     if (this.parent) return super._relay(message);
     if (message.type === 'error' && message.atEnd) return void (this.#errorAtEnd ??= { ...message, atEnd: false });
     if (message.type === 'eos' && this.#errorAtEnd) message = this.#errorAtEnd;
+    if (message.type === 'warning' && this.#isStrict && message.error.lost) message = { ...message, type: 'error' };
     super._relay(message);
     this.#react(message);
     if (message.type !== 'clock-provide') this.bus.post(message);
@@ -336,6 +353,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
       this.#rateRequest = message.seqnum;
       void this.sendEvent({ type: 'instant-rate-sync', rate: message.rate, runningTime: this.runningTime });
     }
+    if (type === 'warning' && this.#warnings.length < MOST_WARNINGS) this.#warnings.push(message.error);
     if (type === 'eos') this.#finished = true;
     if (type === 'async-done') this.#hasSeeked = false;
     if (type === 'stream-start') this.#finished = false;
@@ -360,7 +378,10 @@ export class Pipeline extends Bin implements AsyncDisposable {
 
   #requestState(state: State): Promise<StateChange> {
     if (state !== 'null') this.bus.flushing = false;
-    if (isBelow(this._machine.target, 'paused') && !isBelow(state, 'paused')) this._error = undefined;
+    if (isBelow(this._machine.target, 'paused') && !isBelow(state, 'paused')) {
+      this._error = undefined;
+      this.#warnings = [];
+    }
     this.#news.notify();
     return super.setState(state);
   }

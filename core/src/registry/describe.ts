@@ -57,7 +57,16 @@ export function describeFeature(
 ): FeatureDescription {
   const common = { name: identify(feature).name, export: exportName };
   if (typeof feature === 'function') {
-    const { klass, description, rank, templates, uriSchemes, extensions, pads: declared } = declarationOf(feature)!;
+    const {
+      klass,
+      description,
+      rank,
+      templates,
+      uriSchemes,
+      extensions,
+      keeps,
+      pads: declared,
+    } = declarationOf(feature)!;
     const instance = build(feature);
     const properties = instance.propertySpecs.map(describeProperty);
     checkDeclaration('element', common.name, {
@@ -68,7 +77,7 @@ export function describeFeature(
         uriSchemes.length > 0 && !properties.some(({ name }) => name === 'uri'),
     });
     const pads = templates.map((template) => describePad(instance, template, declared[template.name]?.knownCaps));
-    const files = extensions.length > 0 && { extensions };
+    const files = { ...(extensions.length > 0 && { extensions }), ...(keeps.length > 0 && { keeps }) };
     return { ...common, kind: 'element', klass, description, rank, pads, properties, uriSchemes, ...files };
   }
   const rank = toRank(feature.rank ?? Rank.PRIMARY);

@@ -1,3 +1,4 @@
+import type { Fact } from '../support/facts.js';
 import type { ElementDescription, FeatureDescription, PropertyDescription } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
@@ -51,6 +52,8 @@ export class ElementFactory {
   readonly uriSchemes: readonly string[];
   /** The extensions of the files that it writes, in lower case and with no dot. */
   readonly extensions: readonly string[];
+  /** For a muxer or an encoder, the facts that what it writes holds. */
+  readonly keeps: readonly Fact[];
   /** @internal */
   readonly _entry: Entry<ElementDescription>;
   readonly #ranks: ReadonlyMap<string, number> | undefined;
@@ -67,6 +70,7 @@ export class ElementFactory {
     this.properties = entry.description.properties;
     this.uriSchemes = entry.description.uriSchemes;
     this.extensions = entry.description.extensions ?? [];
+    this.keeps = (entry.description.keeps ?? []) as readonly Fact[];
   }
 
   /** The export of the plugin's module that is, or generates, its class. */
@@ -96,7 +100,7 @@ export class ElementFactory {
 
   /** As plain data. */
   toJSON(): object {
-    const { name, klass, rank, description, uriSchemes, extensions, properties, plugin } = this;
+    const { name, klass, rank, description, uriSchemes, extensions, keeps, properties, plugin } = this;
     const { pads } = this._entry.description;
     return {
       name,
@@ -107,6 +111,7 @@ export class ElementFactory {
       description,
       uriSchemes,
       extensions,
+      keeps,
       pads,
       properties,
     };

@@ -1,4 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
+import type { Fact } from './facts.js';
 import { locationOf } from './location.js';
 import { shorten } from './text.js';
 
@@ -33,6 +34,7 @@ const DOMAINS = {
   corrupt: 'stream',
   decode: 'stream',
   encode: 'stream',
+  lost: 'stream',
 } as const;
 
 /** What went wrong, for programs. */
@@ -40,6 +42,15 @@ export type ErrorCode = keyof typeof DOMAINS;
 
 /** Whose fault it is: padlink's or the pipeline's, a native library's, a file's or device's, or the media's. */
 export type ErrorDomain = (typeof DOMAINS)[ErrorCode];
+
+/** What is lost when the stream goes on after an error with one of these codes. */
+const LOSSES: Partial<Record<ErrorCode, Fact>> = {
+  truncated: 'data',
+  corrupt: 'data',
+  decode: 'data',
+  overrun: 'data',
+  'missing-plugin': 'stream',
+};
 
 const SYSTEM_CODES: Record<string, ErrorCode> = {
   ENOENT: 'not-found',
@@ -79,6 +90,11 @@ export class MediaError extends Error {
     super(message, 'cause' in options ? { cause: options.cause } : undefined);
     this.domain = DOMAINS[code];
     this.details = { ...options.details };
+  }
+
+  /** What the output lacks because of it, if anything. That is `details.fact`, or else follows from the code. */
+  get lost(): Fact | undefined {
+    return 'fact' in this.details ? (this.details.fact as Fact | undefined) : LOSSES[this.code];
   }
 
   /**

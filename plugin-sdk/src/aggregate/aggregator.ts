@@ -12,19 +12,22 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/core';
-import { after, CallAbandoned, property, streamTypeOf, Task } from '@padlink/core/plugin';
+import { after, CallAbandoned, klassMatcher, property, streamTypeOf, Task } from '@padlink/core/plugin';
 import type { MaybePromise, SinkPadOptions, Transition } from '@padlink/core/plugin';
 import { InputQueue } from './input.js';
 import type { AggregatorInput } from './input.js';
 import { Pace } from './pace.js';
 import { Seeker } from './seeker.js';
 import { Outbox } from '../codec/outbox.js';
+import { Losses } from '../facts/losses.js';
 import { Interrupter } from '../calls/interrupter.js';
+
+const isMuxer = klassMatcher('Muxer');
 
 /**
  * The base of mixers and muxers. Declare its inputs as request pads, such as `sink_%u`, or as always pads with names of
  * their own. It waits until every input has data, or in a live pipeline until the data is overdue, and handles flushes,
- * seeks and the end of the streams.
+ * seeks and the end of the streams. A muxer warns of each fact that an input states and that it does not say it `keeps`.
  */
 export abstract class Aggregator extends Element {
   /** The pads that this base class makes. */
@@ -53,6 +56,9 @@ export abstract class Aggregator extends Element {
       }),
     },
   });
+
+  /** Warns of what is left out. */
+  protected readonly losses = new Losses(this);
 
   readonly #outbox = new Outbox(this.src);
   readonly #pace: Pace = new Pace(
@@ -117,6 +123,11 @@ export abstract class Aggregator extends Element {
   /** Whether an input takes a format that is sent to it, if that is not the same as fitting `acceptedCaps`. */
   protected accepts?(input: AggregatorInput, caps: Caps): boolean;
 
+  /** For a muxer: warns of what the stream at `pad` now states and its file will not. */
+  protected checkFacts(pad: SinkPad): void {
+    this.losses.check(pad, `${this.factoryName} does not write that`);
+  }
+
   /** Whether `aggregate` has work to do. By default, when each input has a `head` or has `ended`. */
   protected get ready(): boolean {
     return this.#inputs.every(({ head, ended }) => head || ended);
@@ -137,7 +148,6 @@ export abstract class Aggregator extends Element {
     return (this.earliest as InputQueue | undefined)?.headTime;
   }
 
-  /** In the order in which their pads were made. */
   /** The fixed inputs in the order of their declaration, and then those that were requested. */
   protected get inputs(): readonly AggregatorInput[] {
     return this.#inputs;
@@ -184,7 +194,6 @@ export abstract class Aggregator extends Element {
     return this.latency + this.span;
   }
 
-  /** Adds an input. */
   /** A subclass that adds one of its always pads itself, with handlers of its own, takes that out of the inputs. */
   protected override addSinkPad(name: string, options: SinkPadOptions): SinkPad {
     const made = this.#inputs.find(({ pad }) => pad.name === name && pad.template.presence === 'always');
@@ -216,6 +225,7 @@ export abstract class Aggregator extends Element {
       capacity: () => this.#pace.capacity,
       awaitedSeek: () => this.#seeker.awaited?.seqnum,
       pass: (event) => this.#outbox.add(event),
+      stated: () => void (isMuxer(this.klass) && this.checkFacts(pad)),
       changed: (what) => this.#inputChanged(what),
     });
     this.#inputs = [...this.#inputs, queue];
@@ -248,6 +258,7 @@ export abstract class Aggregator extends Element {
     if (transition === 'ready-to-paused') {
       this.#is = { running: true, playing: false, configured: false, progressing: false };
       this.#seeker.reset();
+      this.losses.reset();
       for (const input of this.#inputs) Object.assign(input, { caps: undefined, tags: {} }).restart();
     }
     await super.changeState(transition, signal);

@@ -1,6 +1,6 @@
 import { MediaBuffer, MediaError, Segment } from '@padlink/core';
 import type { Caps, DownstreamEvent, Flow, FlowResult, SinkPad, Tags } from '@padlink/core';
-import { after, Condition } from '@padlink/core/plugin';
+import { after, Condition, isSticky } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
 
 /** One input of an aggregator. Its caps and segment are those of the buffer at its head. */
@@ -28,6 +28,8 @@ export interface InputHost {
   awaitedSeek(): number | undefined;
   /** Passes an event on, after the output so far. */
   pass(event: DownstreamEvent): void;
+  /** The stream goes on, or ends, having stated something new. */
+  stated(): void;
   changed(what: 'data' | 'caps' | 'taken' | 'flush'): MaybePromise<void>;
 }
 
@@ -46,6 +48,7 @@ export class InputQueue implements AggregatorInput {
   #buffers: MediaBuffer[] = [];
   /** What upstream is told. Anything but `ok` turns data away. */
   #flow: Flow = 'ok';
+  #hasNews = false;
 
   constructor(
     readonly pad: SinkPad,
@@ -101,12 +104,15 @@ export class InputQueue implements AggregatorInput {
     if (unknown || this.#flow !== 'ok') buffer.release();
     if (unknown) throw new MediaError('negotiation', `${this.pad.toString()} got data of no known format`);
     if (this.#flow !== 'ok') return this.#flow;
+    if (this.#hasNews) this.#tellNews();
     this.#buffers.push(buffer);
     void this.#host.changed('data');
     return this.#until(() => this.#backlog() <= this.#host.capacity());
   }
 
   event(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type !== 'eos') this.#hasNews ||= isSticky(event);
+    else if (this.#hasNews) this.#tellNews();
     switch (event.type) {
       case 'flush-start':
       case 'flush-stop':
@@ -135,6 +141,11 @@ export class InputQueue implements AggregatorInput {
         if (event.type === 'stream-start') this.end = undefined;
         return true;
     }
+  }
+
+  #tellNews(): void {
+    this.#hasNews = false;
+    this.#host.stated();
   }
 
   #describe(event: DownstreamEvent): boolean {

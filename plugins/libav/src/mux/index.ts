@@ -7,6 +7,7 @@ import { MP4, QUICKTIME, QuickTimeMuxer } from '../containers/mp4/muxer.js';
 import { TRANSPORT_STREAM, TransportMuxer } from '../containers/mpegts/muxer.js';
 import { OGG, OggMuxer } from '../containers/ogg/muxer.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
+import { keptByContainer } from './keeps/index.js';
 import type { LibavMuxer } from './libav-muxer.js';
 
 /** For each element, what it writes, the class that has its properties, and the extensions of its files. */
@@ -34,6 +35,7 @@ function declare(name: string): ElementClass {
     name,
     klass: ['Codec/Muxer', ...held.map((type) => type[0].toUpperCase() + type.slice(1))].join('/'),
     extensions,
+    keeps: keptByContainer(row.format),
     description,
     rank: 'PRIMARY',
     src: row.src,

@@ -11,11 +11,13 @@ import {
   type MaybePromise,
   type SinkPad,
 } from '@padlink/plugin-sdk';
+import { codecOf } from '../codecs/table.js';
 import type { Chunk } from './byte-output.js';
 import { ContainerWriter, type FilePlan } from './container-writer.js';
 import { fileTagsOf, originOf, planStream } from './file-plan.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
+import { keptByCodec } from './keeps/index.js';
 import { Track } from './track.js';
 
 /** How much later than it said a live input may be before the others are written without it. */
@@ -113,6 +115,11 @@ export abstract class LibavMuxer extends Aggregator {
     const pad = super.padRequested(name);
     if (name.includes('%')) this.#undecided.add(pad);
     return pad;
+  }
+
+  protected override checkFacts(pad: SinkPad): void {
+    const kept = [...this.keeps, ...keptByCodec((pad.caps && codecOf(pad.caps)) ?? '')];
+    this.losses.check(pad, `${this.row.title} has no place for that`, (fact) => kept.includes(fact));
   }
 
   protected override acceptedCaps(input: AggregatorInput): Caps {

@@ -1,0 +1,3 @@
+import type { Keepers } from './index.js';
+
+export const SOUND: Keepers = {};
