@@ -6,6 +6,9 @@ import { guarded } from '../support/callbacks.js';
 /** How many unread messages are kept. Beyond that the oldest go, errors and EOS last. */
 const CAPACITY = 1024;
 
+/** A `segment-done` asks for an answer until one of these comes. */
+const SEGMENT_NEWS = new Set<MessageType>(['segment-done', 'segment-start', 'reset-time', 'eos']);
+
 /** Which message to wait for, and for how long. */
 export interface PopOptions<T extends MessageType> {
   /** Messages of other types are discarded on the way. */
@@ -23,6 +26,9 @@ export class Bus implements AsyncIterable<Message> {
   #queue: Message[] = [];
   #flushing = false;
   readonly #listeners = new Set<(message: Message) => unknown>();
+  /** How many of the listeners are for `segment-done`, and the one that came while there was none. */
+  #segmentListeners = 0;
+  #unanswered: Message | undefined;
   readonly #changed = new Condition();
   readonly #onError: (thrown: unknown, message: Message) => void;
 
@@ -50,15 +56,17 @@ export class Bus implements AsyncIterable<Message> {
       const expendable = this.#queue.findIndex(({ type }) => type !== 'error' && type !== 'eos');
       this.#queue.splice(Math.max(0, expendable), 1);
     }
+    if (SEGMENT_NEWS.has(message.type))
+      this.#unanswered = message.type === 'segment-done' && this.#segmentListeners === 0 ? message : undefined;
     this.#queue.push(message);
     this.#changed.notify();
-    for (const listener of this.#listeners)
-      queueMicrotask(() => this.#listeners.has(listener) && guarded(() => listener(message), failed));
+    for (const listener of this.#listeners) this.#tell(listener, message);
   }
 
   /**
    * Calls `listener`, outside the streaming code, for each message of a type, until the returned function is called. What
-   * it throws or rejects with fails the pipeline.
+   * it throws or rejects with fails the pipeline. A short segment may be done before its seek resolves, so the first
+   * listener for `segment-done` also gets one that is still unread and unanswered.
    */
   on<T extends MessageType>(type: T, listener: (message: MessageOf<T>) => unknown): () => void;
   /** Calls `listener` for every message. */
@@ -66,7 +74,11 @@ export class Bus implements AsyncIterable<Message> {
   on(type: MessageType | 'message', listener: (message: Message) => unknown): () => void {
     const filtered = (message: Message): unknown => (type === 'message' || type === message.type) && listener(message);
     this.#listeners.add(filtered);
-    return () => void this.#listeners.delete(filtered);
+    if (type !== 'segment-done') return () => void this.#listeners.delete(filtered);
+    this.#segmentListeners++;
+    if (this.#unanswered && this.#queue.includes(this.#unanswered)) this.#tell(filtered, this.#unanswered);
+    this.#unanswered = undefined;
+    return () => void (this.#segmentListeners -= Number(this.#listeners.delete(filtered)));
   }
 
   /** The oldest unread message, which stays on the bus. */
@@ -106,5 +118,10 @@ export class Bus implements AsyncIterable<Message> {
       yield message;
       if (this.#flushing) return;
     }
+  }
+
+  #tell(listener: (message: Message) => unknown, message: Message): void {
+    const failed = (thrown: unknown): void => this.#onError(thrown, message);
+    queueMicrotask(() => this.#listeners.has(listener) && guarded(() => listener(message), failed));
   }
 }

@@ -108,7 +108,7 @@ export abstract class Aggregator extends Element {
     signal: AbortSignal,
   ): MaybePromise<void>;
 
-  /** Outputs what it still holds, once every input has ended. */
+  /** Outputs what it still holds, once every input has ended. For a muxer that is EOS, not the end of a segment. */
   protected drain?(signal: AbortSignal): MaybePromise<void>;
 
   /** Forgets what it holds, at a flush and when a seek begins a new segment. */
@@ -224,6 +224,10 @@ export abstract class Aggregator extends Element {
     queue = new InputQueue(pad, {
       capacity: () => this.#pace.capacity,
       awaitedSeek: () => this.#seeker.awaited?.seqnum,
+      isDue: (input) =>
+        this.format === 'time'
+          ? this.#seeker.awaited !== undefined
+          : input.seek > 0 && this.#inputs.some(({ seek }) => seek > input.seek),
       pass: (event) => this.#outbox.add(event),
       stated: () => void (isMuxer(this.klass) && this.checkFacts(pad)),
       changed: (what) => this.#inputChanged(what),
@@ -363,10 +367,13 @@ export abstract class Aggregator extends Element {
 
   async #finish(): Promise<boolean> {
     const { signal } = this.#interrupter;
-    if (this.#negotiate()) await this.awaitHook('drain', this.drain?.(signal), signal);
+    // A file goes on through the end of a segment, as the next one belongs in it too.
+    const drains = this.format === 'time' || this.#inputs.every(({ end }) => end === 'eos');
+    if (drains && this.#negotiate()) await this.awaitHook('drain', this.drain?.(signal), signal);
     const flow = await this.#outbox.send();
     if (flow !== 'ok') return this.#goesOn(flow);
     if (!this.#task.running || !this.#inputs.every(({ ended }) => ended)) return true;
+    if (!drains && this.#inputs.every(({ end }) => end === 'eos')) return true;
     if (this.#seeker.moveOn(this.#inputs)) return true;
     const { seqnum } = this.#seeker;
     const resting = this.#inputs.filter(({ end }) => end !== 'eos');

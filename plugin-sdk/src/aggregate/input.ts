@@ -15,7 +15,7 @@ export interface AggregatorInput {
   readonly tags: Tags;
   /** The buffer that has waited longest. A gap in the stream is a buffer with times and no bytes. */
   readonly head: MediaBuffer | undefined;
-  /** Whether all of its stream has been taken. */
+  /** Whether all of its stream has been taken. After a segment seek, more may come with the next segment. */
   readonly ended: boolean;
   /** Removes `head`, which is then yours to output or release. */
   take(): MediaBuffer | undefined;
@@ -26,6 +26,8 @@ export interface InputHost {
   capacity(): number;
   /** The seek without a flush whose segment all inputs must reach before the output moves on to it. */
   awaitedSeek(): number | undefined;
+  /** Whether another segment is known to be on its way to an input that rests. */
+  isDue(input: InputQueue): boolean;
   /** Passes an event on, after the output so far. */
   pass(event: DownstreamEvent): void;
   /** The stream goes on, or ends, having stated something new. */
@@ -38,6 +40,8 @@ export class InputQueue implements AggregatorInput {
   segment = new Segment();
   tags: Tags = {};
   end: 'eos' | 'segment-done' | 'stream-group-done' | undefined;
+  /** The sequence number of the seek that began its segment, or 0. */
+  seek = 0;
   flushing = false;
   /** The stream time at which what has been taken ends. */
   position = 0;
@@ -62,7 +66,7 @@ export class InputQueue implements AggregatorInput {
   }
 
   get ended(): boolean {
-    const over = this.end === 'eos' || (this.end !== undefined && this.#host.awaitedSeek() === undefined);
+    const over = this.end === 'eos' || (this.end !== undefined && !this.#host.isDue(this));
     return this.held || (over && this.#buffers.length === 0);
   }
 
@@ -151,6 +155,7 @@ export class InputQueue implements AggregatorInput {
   #describe(event: DownstreamEvent): boolean {
     if (event.type === 'segment') {
       this.segment = event.segment;
+      this.seek = event.seqnum ?? this.seek;
       this.end = undefined;
       this.held ||= event.seqnum !== undefined && event.seqnum === this.#host.awaitedSeek();
     }

@@ -1,4 +1,4 @@
-import { after, element, MediaBuffer, MILLISECOND, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import { after, element, MediaBuffer, MILLISECOND, property, rawAudioCaps, SECOND } from '@padlink/plugin-sdk';
 import type { Caps, DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
 import { SampleTransform } from './sample-transform.js';
 import { Planes } from './samples/encoding.js';
@@ -88,6 +88,7 @@ export class AudioRate extends SampleTransform {
     this.#origin ??= this.skipToFirst ? (buffer.pts ?? start) : start;
     const error = buffer.pts === undefined ? 0 : Math.min(buffer.pts, stop) - this.#timeOf(this.#frames);
     const missing = Math.abs(error) > tolerance ? info.framesIn(error) : 0;
+    if (missing > 0) this.runtime.limits.enforce('gapSeconds', Math.ceil(error / SECOND));
     for (let left = missing; left > 0; left -= SILENT_FRAMES) {
       const frames = Math.min(left, SILENT_FRAMES);
       this.add += frames;

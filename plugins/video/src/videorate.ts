@@ -185,6 +185,8 @@ export class VideoRate extends Transform {
   /** Shows the held picture in every frame that starts before `end`. */
   *#fill(end: number): Generator<MediaBuffer, void, void> {
     const { start, stop = Infinity, rate } = this.#segment;
+    const seconds = Math.floor((Math.min(end, stop - start) - this.#timeOf(this.#frames)) / SECOND);
+    if (this.#held && seconds > 0) this.runtime.limits.enforce('gapSeconds', seconds);
     for (let held; (held = this.#held) && this.#timeOf(this.#frames) < Math.min(end, stop - start);) {
       const from = this.#timeOf(this.#frames);
       const to = this.#timeOf(++this.#frames);

@@ -201,8 +201,8 @@ export abstract class LibavMuxer extends Aggregator {
   }
 
   #hasNews(track: Track): boolean {
-    if (track.input.head) return this.#interleaver.hasRoom(track);
-    return this.#hasEnded(track) ? !track.ended : track.isBehindCaps;
+    if (this.#hasEnded(track) !== track.ended) return true;
+    return track.input.head ? this.#interleaver.hasRoom(track) : !track.ended && track.isBehindCaps;
   }
 
   get #isLive(): boolean {
@@ -219,8 +219,9 @@ export abstract class LibavMuxer extends Aggregator {
   #read(track: Track): void {
     if (!this.#hasNews(track)) return;
     track.update();
-    if (track.input.head) track.take();
-    else if (this.#hasEnded(track)) track.end();
+    if (this.#hasEnded(track)) return track.end();
+    track.ended = false;
+    track.take();
   }
 
   #writeReady(): void {

@@ -1,6 +1,7 @@
 import { atExit } from '@padlink/plugin-sdk';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
+import { holdDuring } from './lifetimes.js';
 
 /** The methods of a node-av object that run on libuv's threads, and have a blocking twin. */
 type Offloadable<T> = { [Name in keyof T & string]: `${Name}Sync` extends keyof T ? Name : never }[keyof T & string];
@@ -16,7 +17,7 @@ export function offload<T, Name extends Offloadable<T>>(
   method: Name,
   ...args: T[Name] extends (...args: infer Args) => Promise<number> ? Args : never
 ): Promise<number> {
-  if (isMainThread) return (target as Methods<Promise<number>>)[method](...args);
+  if (isMainThread) return holdDuring((target as Methods<Promise<number>>)[method](...args), [target, ...args]);
   return nextTurn().then(() => (target as Methods<number>)[`${method}Sync`](...args));
 }
 

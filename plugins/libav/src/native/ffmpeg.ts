@@ -1,5 +1,6 @@
 import { AV_LOG_QUIET, AV_NOPTS_VALUE } from 'node-av/constants';
 import { Dictionary, FFmpegError, Log } from 'node-av/lib';
+import './lifetimes.js';
 
 // FFmpeg writes to standard error by itself. Our elements report on the bus instead.
 Log.setLevel(AV_LOG_QUIET);

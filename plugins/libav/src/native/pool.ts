@@ -1,4 +1,5 @@
 import { Frame, Packet } from 'node-av/lib';
+import { isInUse } from './lifetimes.js';
 
 const SPARE_LIMIT = 64;
 
@@ -34,7 +35,7 @@ export class Pool<T extends Frame | Packet> {
 
   /** Releases the contents of `shell` at once. The caller must not touch it again. */
   recycle(shell: T): void {
-    if (this.spare.length >= SPARE_LIMIT) return shell.free();
+    if (this.spare.length >= SPARE_LIMIT || isInUse(shell)) return shell.free();
     shell.unref();
     this.spare.push(shell);
   }
