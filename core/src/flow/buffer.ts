@@ -46,6 +46,8 @@ export interface BufferInfo {
   corrupt?: boolean;
   /** No other buffer refers to it, so dropping it damages nothing else. */
   droppable?: boolean;
+  /** Later buffers may need it to decode, but it is not to be presented, as where an edit list hides it. */
+  decodeOnly?: boolean;
   /** Values that travel with it. Transforms carry them over. */
   meta?: BufferMeta;
 }
@@ -83,6 +85,8 @@ export class MediaBuffer implements BufferInfo {
   corrupt = false;
   /** {@inheritDoc BufferInfo.droppable} */
   droppable = false;
+  /** {@inheritDoc BufferInfo.decodeOnly} */
+  decodeOnly = false;
   /** {@inheritDoc BufferInfo.meta} */
   meta: BufferMeta | undefined = undefined;
   #bytes: Buffer | undefined;
@@ -182,6 +186,7 @@ export class MediaBuffer implements BufferInfo {
     this.header = info.header ?? false;
     this.corrupt = info.corrupt ?? false;
     this.droppable = info.droppable ?? false;
+    this.decodeOnly = info.decodeOnly ?? false;
     this.meta = info.meta;
   }
 }

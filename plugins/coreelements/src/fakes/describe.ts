@@ -6,7 +6,7 @@ export const SIGNAL_HANDOFFS = { description: 'Emit `handoff` with each buffer' 
 export const SILENT = { description: 'Do not describe each buffer in last-message' };
 export const LAST_MESSAGE = { description: 'The latest buffer, unless it is silent', readOnly: true };
 
-const FLAGS = ['discont', 'delta', 'marker', 'header', 'corrupt', 'droppable'] as const;
+const FLAGS = ['discont', 'delta', 'marker', 'header', 'corrupt', 'droppable', 'decodeOnly'] as const;
 
 /** A buffer in one line. */
 export function describeBuffer(buffer: MediaBuffer): string {

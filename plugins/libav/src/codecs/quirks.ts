@@ -32,6 +32,8 @@ export interface CodecQuirks {
   inBandFormat?(extradata: Uint8Array | undefined): string | undefined;
   /** It cannot be decoded without its `codec_data`. */
   readonly needsSetup?: boolean;
+  /** What else changes with a `codec_data` that comes in the middle of a stream. */
+  factsOfSetup?(setup: Buffer): Partial<StreamFacts>;
   /** The `codec_data` for a stream that brings none. */
   readonly usualSetup?: Buffer;
   /** The bytes of `codec_data` that decoding depends on, where that is not all of them. */

@@ -39,6 +39,8 @@ export interface ContainerQuirks {
   /** Options for FFmpeg's demuxer. */
   options?(request: OpenRequest): Readonly<Record<string, string>> | undefined;
   repairFor?(track: Track, part: Part): PacketRepair | undefined;
+  /** Whether a packet may come with another set-up for its decoder. Asking each would cost a call into FFmpeg. */
+  mayBringSetup?(track: Track, isKey: boolean): boolean;
   /** For a format whose files stay playable when they are joined end to end. */
   readonly concatenation?: Concatenation;
   /** As in MPEG systems: streams have numbers, and times come from clocks that may jump or run on into the next file. */

@@ -1,5 +1,5 @@
 import { Decoder, MediaError, type Caps, type MaybePromise, type MediaBuffer } from '@padlink/plugin-sdk';
-import { AVERROR_EOF } from 'node-av/constants';
+import { AV_PKT_FLAG_DISCARD, AVERROR_EOF } from 'node-av/constants';
 import { avGetCodecName, CodecContext, FFmpegError, PosixError, type Codec, type Packet } from 'node-av/lib';
 import { applyCaps } from '../codecs/apply-caps.js';
 import { detailsOf, toTimestamp } from '../native/ffmpeg.js';
@@ -106,6 +106,7 @@ export abstract class LibavDecoder extends Decoder {
     packet.unref();
     packet.data = buffer.data;
     packet.isKeyframe = !buffer.delta;
+    if (buffer.decodeOnly) packet.setFlags(AV_PKT_FLAG_DISCARD);
     return packet;
   }
 }

@@ -75,8 +75,8 @@ export class StreamWriter {
   }
 
   /** Takes over the sample's packet. Gives undefined if that holds no whole sample or picture to present. */
-  wrap({ packet, size, pts, dts, duration, key }: Sample): DemuxPacket | undefined {
-    const info: BufferInfo = { pts, dts, duration, delta: this.type === 'video' && !key };
+  wrap({ packet, size, pts, dts, duration, key, decodeOnly }: Sample): DemuxPacket | undefined {
+    const info: BufferInfo = { pts, dts, duration, decodeOnly, delta: this.type === 'video' && !key };
     if (this.type === 'audio' && !this.#raw) info.meta = trimMetaOf(packet);
     if (this.#restarts) {
       info.discont = true;

@@ -49,5 +49,6 @@ function trimOpus({ end = Infinity, tick, facts }: Track, packet: Packet): undef
 /** What FFmpeg's MP4 demuxer needs. */
 export const MP4_QUIRKS: ContainerQuirks = {
   scan: scanMp4,
+  mayBringSetup: ({ facts }, isKey) => isKey && facts.type === 'video',
   repairFor: (track) => (track.facts.codec === 'opus' ? { mend: (packet) => trimOpus(track, packet) } : undefined),
 };

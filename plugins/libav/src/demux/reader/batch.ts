@@ -64,7 +64,12 @@ export class BatchWriter {
     const bytes = packet.data ?? Buffer.alloc(0);
     this.#packets.push(bytes);
     this.#fields.push(bytes.length, packet.flags, stream, position, pts, dts, duration);
-    this.#fields.push(Number(sample.key), Number(sample.corrupt), Number(sample.spliced === true));
+    this.#fields.push(
+      Number(sample.key),
+      Number(sample.corrupt),
+      Number(sample.decodeOnly),
+      Number(sample.spliced === true),
+    );
     this.pool.recycle(packet);
   }
 
@@ -110,6 +115,7 @@ export class BatchReader {
       duration: this.#optional(),
       key: this.#number() === 1,
       corrupt: this.#number() === 1,
+      decodeOnly: this.#number() === 1,
       spliced: this.#number() === 1,
       newStream: extras?.newStream,
       newPart: extras?.newPart,

@@ -1,6 +1,7 @@
 import { MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import {
   AV_PKT_FLAG_CORRUPT,
+  AV_PKT_FLAG_DISCARD,
   AV_PKT_FLAG_KEY,
   AVDISCARD_ALL,
   AVERROR_EOF,
@@ -259,6 +260,8 @@ export class Part {
     const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);
     track.atStart &&= !key;
     const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || verdict === 'corrupt';
-    return { kind: 'sample', stream, packet, size, position, pts, dts, duration, key, corrupt };
+    const decodeOnly = (flags & AV_PKT_FLAG_DISCARD) !== 0;
+    const newStream = this.quirks.mayBringSetup?.(track, key) ? track.restatedBy(packet) : undefined;
+    return { kind: 'sample', stream, packet, size, position, pts, dts, duration, key, corrupt, decodeOnly, newStream };
   }
 }

@@ -1,5 +1,6 @@
 import { SECOND } from '@padlink/plugin-sdk';
-import type { Stream } from 'node-av/lib';
+import { AV_PKT_DATA_NEW_EXTRADATA } from 'node-av/constants';
+import type { Packet, Stream } from 'node-av/lib';
 import { codecQuirks, type CodecQuirks } from '../../codecs/quirks.js';
 import type { PacketRepair } from '../../containers/quirks.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
@@ -20,6 +21,7 @@ export class Track {
   repair: PacketRepair | undefined;
   readonly #quirks: CodecQuirks;
   readonly #frameSize: number;
+  #setup: Uint8Array | undefined;
   /** Of audio whose ticks are longer than a sample: its first packet, and the steps in which the others follow. */
   #grid: { readonly stated: number; readonly exact: number; readonly step: number } | undefined;
 
@@ -32,6 +34,7 @@ export class Track {
     this.start = toNanoseconds(startTime, this.tick);
     this.end = (this.start ?? 0) + (toNanoseconds(duration, this.tick) ?? NaN) || undefined;
     this.#quirks = codecQuirks(facts.codec);
+    this.#setup = facts.extradata;
     this.#frameSize = codecpar.frameSize;
   }
 
@@ -54,6 +57,14 @@ export class Track {
     if (!grid || grid.step <= this.tick) return exact;
     const elapsed = Math.round((stated - grid.stated) / grid.step) * grid.step;
     return Math.abs(stated - grid.stated - elapsed) <= this.tick + 1 ? Math.round(grid.exact + elapsed) : exact;
+  }
+
+  /** What the stream is from this packet on, if that brings another set-up for its decoder. */
+  restatedBy(packet: Packet): StreamFacts | undefined {
+    const extradata = packet.getSideData(AV_PKT_DATA_NEW_EXTRADATA);
+    if (!extradata || (this.#setup && extradata.equals(this.#setup))) return undefined;
+    this.#setup = extradata;
+    return { ...this.facts, extradata, ...this.#quirks.factsOfSetup?.(extradata) };
   }
 
   #stepFor(packetSize: number): number {

@@ -64,7 +64,9 @@ export interface Sample {
   readonly duration: number | undefined;
   readonly key: boolean;
   readonly corrupt: boolean;
-  /** Set on the first packet of a stream that the header did not list. */
+  /** An edit list hides it. */
+  readonly decodeOnly: boolean;
+  /** Set on the first packet of a stream that the header did not list, or that has a new set-up. */
   newStream?: StreamFacts;
   /** Set on the first packet after another part was opened. */
   newPart?: Header;
