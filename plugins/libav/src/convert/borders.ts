@@ -2,6 +2,7 @@ import { after, MediaBuffer, VideoInfo, type MaybePromise } from '@padlink/plugi
 import { blockOf } from '../formats/planes.js';
 import { resized } from './colors.js';
 import { Scaler } from './scaler.js';
+import { keepsShape, type Size } from './sizes.js';
 
 function blackPicture(info: VideoInfo): MaybePromise<Buffer> {
   const source = new VideoInfo({ format: 'RGB', width: info.width, height: info.height });
@@ -24,8 +25,10 @@ export class Borders {
   readonly #starts: number[];
   #black: Buffer | undefined;
 
-  private constructor(outer: VideoInfo, width: number, height: number) {
-    const [across, down] = blockOf(outer.format);
+  private constructor(outer: VideoInfo, width: number, height: number, interlaced: boolean) {
+    const [across, blockRows] = blockOf(outer.format);
+    // A bar has as much of one field as of the other.
+    const down = interlaced ? 2 * blockRows : blockRows;
     const fit = (side: number, room: number, block: number): number =>
       Math.min(room, Math.max(1, Math.round(side / block)) * block);
     this.#outer = outer;
@@ -40,13 +43,11 @@ export class Borders {
     });
   }
 
-  /** The borders that `input` needs in `output`. Shapes that differ only by rounding need none. */
-  static between(input: VideoInfo, output: VideoInfo): Borders | undefined {
+  /** The borders that `input` needs in `output`. Shapes that differ only by `slack` need none. */
+  static between(input: VideoInfo, output: VideoInfo, slack: Size, interlaced: boolean): Borders | undefined {
     const ratio = (input.width * Number(input.pixelAspectRatio)) / (input.height * Number(output.pixelAspectRatio));
-    const width = output.height * ratio;
-    const height = output.width / ratio;
-    if (Math.abs(width - output.width) < 1 || Math.abs(height - output.height) < 1) return undefined;
-    return new Borders(output, width, height);
+    if (keepsShape(output, ratio, slack)) return undefined;
+    return new Borders(output, output.height * ratio, output.width / ratio, interlaced);
   }
 
   /** Takes over a picture in the format of `inner`, and gives the whole frame. */

@@ -1,11 +1,17 @@
-import { after, MediaError, type MaybePromise, type MediaBuffer, type VideoInfo } from '@padlink/plugin-sdk';
+import { after, MediaError, type MaybePromise, type MediaBuffer, type Structure, VideoInfo } from '@padlink/plugin-sdk';
 import { AVCOL_PRI_UNSPECIFIED, AVCOL_TRC_UNSPECIFIED } from 'node-av/constants';
 import { SoftwareScaleContext, type Frame } from 'node-av/lib';
+import { VideoGraph, type Step } from '../filter/video-graph.js';
 import { offload } from '../native/calls.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
+import { FrameMemory } from '../native/frame-memory.js';
 import { Pool } from '../native/pool.js';
-import { codingOf } from './colors.js';
+import { codingOf, hasAlpha } from './colors.js';
+import { fieldFlags, loadFields, missingRows } from './fields.js';
+import { sameLight } from './light.js';
+import { isOpaque } from './opacity.js';
 import { allocate, isSmall, lend, wrap } from './pictures.js';
+import { flattening, recolouring } from './recolouring.js';
 
 const cubic = (b: number, c: number): Record<string, string> => ({
   sws_flags: 'bicubic',
@@ -31,7 +37,7 @@ export const METHODS = {
 /** A way to interpolate between pixels. */
 export type Method = keyof typeof METHODS;
 
-/** The same on both sides, or FFmpeg would map the gamut, which is slow and which GStreamer does not do. */
+/** The same on both sides, or FFmpeg would map the gamut, even between those that players show alike. */
 const SAME_GAMUT = { colorPrimaries: AVCOL_PRI_UNSPECIFIED, colorTrc: AVCOL_TRC_UNSPECIFIED };
 
 /** FFmpeg's quick way from planes to packed pairs leaves out an odd column, so it is told of one column more. */
@@ -40,7 +46,15 @@ function needsEvenWidth(input: VideoInfo, output: VideoInfo): boolean {
   return packs && input.width % 2 === 1 && input.width === output.width && input.height === output.height;
 }
 
-/** Converts pictures of one format and size to another in one pass. */
+/** What a scaler needs to know beyond the two formats. */
+export interface Treatment {
+  /** The caps of the input, which tell of its fields and of how bright it gets. */
+  readonly stated?: Structure;
+  /** Drop alpha without laying the picture over black, for a caller that blends by itself. */
+  readonly ignoresAlpha?: boolean;
+}
+
+/** Converts pictures of one format and size to another: in one pass, unless their light changes or they are flattened. */
 export class Scaler {
   readonly #context = new SoftwareScaleContext();
   readonly #frames = Pool.ofFrames();
@@ -49,13 +63,21 @@ export class Scaler {
   readonly #small: boolean;
   readonly #widens: boolean;
   readonly #colors: readonly [input: object, output: object];
+  readonly #recolours: boolean;
+  readonly #flattens: boolean;
+  readonly #missingRows: number;
+  #graph: VideoGraph | undefined;
 
   constructor(
     private readonly input: VideoInfo,
     private readonly output: VideoInfo,
     readonly method: Method,
     readonly threads: number,
+    private readonly treatment: Treatment = {},
   ) {
+    this.#recolours = !sameLight(input, output);
+    this.#flattens = hasAlpha(input.format) && !hasAlpha(output.format) && !treatment.ignoresAlpha;
+    this.#missingRows = missingRows(input, treatment.stated);
     this.#small = [input, output].every(isSmall);
     this.#widens = needsEvenWidth(input, output);
     this.#colors = [
@@ -70,13 +92,16 @@ export class Scaler {
 
   /** The converted picture, with the times of `buffer`. */
   scale(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+    const { stated } = this.treatment;
+    if (this.#recolours || (this.#flattens && !isOpaque(buffer, this.input))) return this.#filter(buffer);
     const source = this.#frames.take();
     const target = this.#frames.take();
-    this.#lent.add(lend(source, buffer, this.input));
+    if (this.#missingRows > 0) loadFields(source, buffer, this.input, this.#missingRows);
+    else this.#lent.add(lend(source, buffer, this.input));
     allocate(target, this.output);
     Object.assign(source, this.#colors[0]);
     Object.assign(target, this.#colors[1]);
-    target.flags = source.flags;
+    target.flags = source.flags = fieldFlags(stated, FrameMemory.frameOf(buffer)?.flags);
     if (this.#widens) source.width = target.width = this.output.width + 1;
     const result = this.#small
       ? this.#context.scaleFrameSync(target, source)
@@ -87,6 +112,27 @@ export class Scaler {
   /** Frees the scaler. No call may be under way. */
   close(): void {
     this.#context.freeContext();
+    this.#graph?.close();
+  }
+
+  #filter(buffer: MediaBuffer): MaybePromise<MediaBuffer> {
+    this.#graph ??= new VideoGraph(this.input, this.#steps(), this.output, this.treatment.stated);
+    return after(this.#graph.filter(buffer), (picture) => picture!);
+  }
+
+  /** Light is converted at the smaller of the two sizes. Flattening comes first, so that no hidden colour bleeds in. */
+  #steps(): Step[] {
+    const { input, output } = this;
+    const { sws_flags: flags, ...parameters } = METHODS[this.method];
+    const scale = ({ width, height }: VideoInfo): Step => [
+      'scale',
+      { w: width, h: height, flags, interl: -1, ...parameters },
+    ];
+    const flat = this.#flattens ? flattening(input) : [];
+    if (!this.#recolours) return [...flat, scale(output)];
+    const { width, height } = output.width * output.height < input.width * input.height ? output : input;
+    const [from, to] = [input, output].map((info) => new VideoInfo({ ...info, width, height }));
+    return [...flat, scale(from), ...recolouring(from, to, this.treatment.stated), scale(output)];
   }
 
   #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer): MediaBuffer {

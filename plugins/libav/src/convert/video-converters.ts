@@ -8,12 +8,16 @@ import {
   type Caps,
   type MaybePromise,
   type MediaBuffer,
+  type Structure,
   type UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
+import { isInterlaced } from './fields.js';
+import { HDR_FIELDS } from './light.js';
 import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';
 import { METHODS, Scaler, type Method } from './scaler.js';
+import { slackIn } from './sizes.js';
 import { fixateVideo } from './video-fixation.js';
 
 /** What the video converters share. They differ in which fields they let change. */
@@ -26,6 +30,7 @@ abstract class VideoConverter extends Transform {
 
   #input!: VideoInfo;
   #output!: VideoInfo;
+  #stated: Structure | undefined;
   #borders: Borders | undefined;
   #scaler: Scaler | undefined;
   #bordered = false;
@@ -36,7 +41,7 @@ abstract class VideoConverter extends Transform {
   }
 
   protected override transformCaps(caps: Caps): Caps {
-    return caps.without('format', 'colorimetry', 'chroma-site');
+    return caps.without('format', 'colorimetry', 'chroma-site', ...HDR_FIELDS);
   }
 
   protected override fixate(choices: Caps, input: Caps): Caps {
@@ -50,7 +55,9 @@ abstract class VideoConverter extends Transform {
   protected override configure(inputCaps: Caps, outputCaps: Caps): void {
     const input = (this.#input = VideoInfo.fromCaps(inputCaps));
     const output = (this.#output = VideoInfo.fromCaps(outputCaps));
-    this.#borders = Borders.between(input, output);
+    this.#stated = inputCaps.first;
+    const sizes = this.src.peerCaps(outputCaps.without('width', 'height'));
+    this.#borders = Borders.between(input, output, slackIn(sizes, output), isInterlaced(inputCaps.first));
     const sameLayout = input.format === output.format && input.width === output.width && input.height === output.height;
     this.passthrough = sameLayout && sameCoding(input, output) && !(this.addBorders && this.#borders);
     this.#closeScaler();
@@ -63,7 +70,9 @@ abstract class VideoConverter extends Transform {
       this.#closeScaler();
     }
     this.#bordered = addBorders;
-    this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads);
+    this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads, {
+      stated: this.#stated,
+    });
     const scaled = this.#scaler.scale(buffer);
     return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;
   }
@@ -92,11 +101,11 @@ abstract class VideoConverter extends Transform {
   }
 }
 
-/** Converts the pixel format, colour matrix and range. */
+/** Converts the pixel format and the colours, with tone mapping from HDR to standard range. */
 @element({
   name: 'videoconvert',
   klass: 'Filter/Converter/Video/Colorspace',
-  description: 'Converts the pixel format, colour matrix and range of raw video',
+  description: 'Converts the pixel format and colour space of raw video, and tone-maps HDR',
   caps: PICTURE_CAPS,
 })
 export class VideoConvert extends VideoConverter {

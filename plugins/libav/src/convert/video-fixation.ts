@@ -1,9 +1,9 @@
-import { Caps, Fraction, ValueList, VideoInfo, type Structure, type VideoFormat } from '@padlink/plugin-sdk';
+import { Caps, ValueList, VideoInfo, type Structure, type VideoFormat } from '@padlink/plugin-sdk';
 import { avcodecFindBestPixFmtOfList } from 'node-av/lib';
-import { colorimetryFor } from './colors.js';
+import { colorimetryFor, suitsHdr } from './colors.js';
+import { HDR_FIELDS, isHdr, sameLight } from './light.js';
 import { storageOf } from './pictures.js';
-
-const ASPECT = 'pixel-aspect-ratio';
+import { fixateSize } from './sizes.js';
 
 /** The formats that a structure of raw video allows. */
 export function formatsIn(choice: Structure): VideoFormat[] {
@@ -18,31 +18,35 @@ export function leastLossy(formats: readonly VideoFormat[], input: VideoFormat):
   return formats.find((format) => storageOf(format) === best) ?? formats[0];
 }
 
-/** Keeps the shape of the picture on screen: by the shape of its pixels if it may, else by its width or its height. */
-function fixateSize(choice: Structure, input: VideoInfo): Structure {
-  const { numerator, denominator } = input.pixelAspectRatio;
-  const shape = new Fraction(input.width * numerator, input.height * denominator);
-  const nearest = (field: string, wanted: number): number => choice.fixate({ [field]: wanted }).number(field) ?? wanted;
-  const width = nearest('width', input.width);
-  const height = nearest('height', input.height);
-  const needed = new Fraction(shape.numerator * height, shape.denominator * width);
-  const aspect = choice.fixate({ [ASPECT]: needed }).fraction(ASPECT) ?? needed;
-  const ratio = Number(shape) / Number(aspect);
-  const sizes = [
-    { width: Math.round(height * ratio), height },
-    { width, height: Math.round(width / ratio) },
-  ];
-  const size = sizes.find((each) => choice.intersect(choice.with(each))) ?? { width, height };
-  return choice.with({ ...size, [ASPECT]: aspect });
+/** The colorimetries that a structure allows, or none if it allows all. */
+function colorimetriesIn(choice: Structure): string[] {
+  const value = choice.get('colorimetry');
+  return (value instanceof ValueList ? value.items : [value]).filter((item) => typeof item === 'string');
+}
+
+/** The formats worth choosing from. Where downstream insists on HDR, those are the deep ones, if it takes any. */
+function formatsFor(choice: Structure): VideoFormat[] {
+  const formats = formatsIn(choice);
+  const allowed = colorimetriesIn(choice);
+  const mustBeHdr = allowed.length > 0 && allowed.every((colorimetry) => isHdr({ colorimetry }));
+  return mustBeHdr && formats.some(suitsHdr) ? formats.filter(suitsHdr) : formats;
+}
+
+/** The colorimetry that is wanted, or else one that looks like it, or else one of standard range. */
+function nearestColorimetry(allowed: readonly string[], wanted: string | undefined): string | undefined {
+  if (allowed.length === 0 || allowed.some((each) => each === wanted)) return wanted;
+  const alike = allowed.find((colorimetry) => sameLight({ colorimetry }, { colorimetry: wanted }));
+  return alike ?? allowed.find((colorimetry) => !isHdr({ colorimetry })) ?? allowed[0];
 }
 
 /** The format among `choices` that keeps most of the input's colours and shape. */
 export function fixateVideo(choices: Caps, inputCaps: Caps): Caps {
   const input = VideoInfo.fromCaps(inputCaps);
-  const format = leastLossy(choices.structures.flatMap(formatsIn), input.format);
-  const choice = choices.intersect(Caps.of('video/x-raw', { format })).first;
-  const sized = new Caps([fixateSize(choice, input)]);
-  const colorimetry = colorimetryFor(input, VideoInfo.fromCaps(sized));
-  const fixed = sized.fixate(inputCaps.first.with({ colorimetry }));
-  return fixed.with({ colorimetry: fixed.first.string('colorimetry') ?? colorimetry });
+  const format = leastLossy(choices.structures.flatMap(formatsFor), input.format);
+  const sized = fixateSize(choices.intersect(Caps.of('video/x-raw', { format })), input);
+  const wanted = colorimetryFor(input, VideoInfo.fromCaps(new Caps([sized])));
+  const colorimetry = nearestColorimetry(colorimetriesIn(sized), wanted);
+  const kept = sameLight(input, { colorimetry }) ? HDR_FIELDS.filter((field) => sized.get(field) === undefined) : [];
+  const hdr = Object.fromEntries(kept.map((field) => [field, inputCaps.first.get(field)]));
+  return new Caps([sized.fixate(inputCaps.first).with({ colorimetry, ...hdr })]);
 }

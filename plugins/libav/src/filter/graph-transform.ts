@@ -5,15 +5,18 @@ import {
   type Caps,
   type MaybePromise,
   type MediaBuffer,
+  type Structure,
   type TransformOutput,
 } from '@padlink/plugin-sdk';
 import { PICTURE_ALLOCATION } from '../convert/pictures.js';
+import { recolouring } from '../convert/recolouring.js';
 import { VideoGraph, type Step } from './video-graph.js';
 
 /** The base of video effects that are a chain of FFmpeg's filters. */
 export abstract class GraphTransform extends Transform {
   protected input!: VideoInfo;
   protected output!: VideoInfo;
+  #stated: Structure | undefined;
   #graph: VideoGraph | undefined;
   /** A property has changed. The graph may be at work, so it is replaced only at the next picture. */
   #stale = false;
@@ -23,7 +26,12 @@ export abstract class GraphTransform extends Transform {
 
   /** The graph, which is made when it is first needed. */
   protected get graph(): VideoGraph {
-    return (this.#graph ??= new VideoGraph(this.input, this.steps(), this.output));
+    if (this.#graph) return this.#graph;
+    const { input, output } = this;
+    const stated = this.#stated;
+    const recoloured = new VideoInfo({ ...output, width: input.width, height: input.height });
+    const steps = [...recolouring(input, recoloured, stated), ...this.steps()];
+    return (this.#graph = new VideoGraph(input, steps, output, stated));
   }
 
   /** FFmpeg's call must end before what it uses is flushed or freed. */
@@ -38,6 +46,7 @@ export abstract class GraphTransform extends Transform {
   protected override configure(input: Caps, output: Caps): void {
     this.input = VideoInfo.fromCaps(input);
     this.output = VideoInfo.fromCaps(output);
+    this.#stated = input.first;
     this.closeGraph();
     this.passthrough = this.steps().length === 0;
   }

@@ -1,11 +1,13 @@
 import { after, MediaError } from '@padlink/plugin-sdk';
-import type { BufferInfo, MaybePromise, MediaBuffer, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type { BufferInfo, MaybePromise, MediaBuffer, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import { AVERROR_EAGAIN, AVERROR_EOF } from 'node-av/constants';
 import { avGetPixFmtName, Filter, FilterGraph, type FilterContext, type Frame } from 'node-av/lib';
 import { codingOf } from '../convert/colors.js';
-import { isSmall, load, storageOf, wrap } from '../convert/pictures.js';
+import { fieldFlags, loadFields, missingRows } from '../convert/fields.js';
+import { isSmall, storageOf, wrap } from '../convert/pictures.js';
 import { offload } from '../native/calls.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
+import { FrameMemory } from '../native/frame-memory.js';
 import { Pool } from '../native/pool.js';
 
 /** One of FFmpeg's filters. Options are set one by one, so that no value is ever read as graph syntax. */
@@ -28,6 +30,8 @@ export class VideoGraph {
     private readonly input: VideoInfo,
     steps: readonly Step[],
     private readonly output = input,
+    /** The caps that tell of the fields of the pictures. */
+    private readonly stated?: Structure,
   ) {
     const { colorSpace, colorRange } = codingOf(input);
     const source: Step = [
@@ -46,6 +50,8 @@ export class VideoGraph {
       { pixel_formats: storageOf(output.format), colorspaces: wanted.colorSpace, colorranges: wanted.colorRange },
     ];
     this.#graph.alloc();
+    // The converters that FFmpeg puts between filters are to keep fields apart.
+    this.#graph.scaleSwsOpts = 'interl=-1';
     if (isSmall(input)) this.#graph.nbThreads = 1;
     try {
       const filters = [source, ...steps, sink].map((step, index) => this.#make(step, index));
@@ -63,8 +69,9 @@ export class VideoGraph {
   send(buffer: MediaBuffer, fields?: Partial<Pick<Frame, 'flags' | 'repeatPict' | 'pts'>>): void {
     const frame = this.#frames.take();
     try {
-      load(frame, buffer, this.input);
-      Object.assign(frame, codingOf(this.input), { pts: this.#count++ }, fields);
+      loadFields(frame, buffer, this.input, missingRows(this.input, this.stated));
+      const flags = fieldFlags(this.stated, FrameMemory.frameOf(buffer)?.flags);
+      Object.assign(frame, codingOf(this.input), { pts: this.#count++, flags }, fields);
       this.#expect(this.#source.buffersrcAddFrameSync(frame));
     } finally {
       this.#frames.recycle(frame);

@@ -15,7 +15,7 @@ export class Converter {
   convert(buffer: MediaBuffer, from: VideoInfo, to: VideoInfo): MaybePromise<Buffer> {
     if (isSame(from, to)) return wholePicture(buffer, from);
     if (this.#latest && !(isSame(this.#latest.from, from) && isSame(this.#latest.to, to))) this.close();
-    const latest = (this.#latest ??= { from, to, scaler: new Scaler(from, to, 'bilinear', 0) });
+    const latest = (this.#latest ??= { from, to, scaler: new Scaler(from, to, 'bilinear', 0, { ignoresAlpha: true }) });
     if (latest.buffer === buffer && latest.bytes) return latest.bytes;
     return after(latest.scaler.scale(buffer), (converted) => {
       latest.buffer = buffer;
