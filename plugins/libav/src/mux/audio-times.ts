@@ -16,7 +16,7 @@ const USUAL_RATE = 48000;
 /** How far two times that were each rounded to a millisecond can be off. */
 const ROUNDING = 1.05 * MILLISECOND;
 /** Audio that starts earlier than this before zero comes from a seek, not from an encoder. */
-const LONGEST_PRIMING = 400 * MILLISECOND;
+export const LONGEST_PRIMING = 400 * MILLISECOND;
 
 /** The rate in which a codec counts its samples. */
 export function clockRateOf(codec: string, caps: Caps): number {
@@ -44,7 +44,8 @@ export function primingOf(codec: string, caps: Caps, first: MediaBuffer | undefi
   const stated = header && codecQuirks(codec).priming?.(header);
   if (stated !== undefined) return stated;
   const early = -(first?.pts ?? 0);
-  const beforeZero = early > 0 && early < LONGEST_PRIMING ? Math.round((early * clockRateOf(codec, caps)) / SECOND) : 0;
+  if (early >= LONGEST_PRIMING) return 0;
+  const beforeZero = early > 0 ? Math.round((early * clockRateOf(codec, caps)) / SECOND) : 0;
   return beforeZero || (first ? trimOf(first)[0] : 0);
 }
 
@@ -103,7 +104,7 @@ export class AudioTimes implements TimingStage {
   drain(): MediaBuffer[] {
     if (!this.#short) return [];
     const { frame, padding } = this.#short;
-    frame.meta = { [PADDING]: padding };
+    frame.meta = { ...frame.meta, [PADDING]: padding };
     this.#short = undefined;
     return [frame];
   }
@@ -114,7 +115,7 @@ export class AudioTimes implements TimingStage {
     const isShort = stated === undefined || stated < (this.#usualDuration ?? 0) - ROUNDING;
     const full = padding > 0 || isShort ? this.#fullDuration(frame, padding) : undefined;
     if (padding > 0) {
-      frame.meta = { [PADDING]: padding };
+      frame.meta = { ...frame.meta, [PADDING]: padding };
       frame.duration = full === undefined ? stated : Math.max(this.#sample, full - padding * this.#sample);
     } else if (full !== undefined && stated !== undefined && stated < full - ROUNDING) {
       this.#short = { frame, padding: Math.round((full - stated) / this.#sample) };

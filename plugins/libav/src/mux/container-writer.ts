@@ -1,4 +1,4 @@
-import { MediaBuffer, MediaError, SECOND } from '@padlink/plugin-sdk';
+import { MediaBuffer, MediaError, SECOND, type Limits } from '@padlink/plugin-sdk';
 import {
   AV_PKT_DATA_SKIP_SAMPLES,
   AV_PKT_FLAG_KEY,
@@ -19,6 +19,8 @@ import { describeStream, type StreamPlan } from './stream-setup.js';
 import { NOTICEABLE_DELAY, type StreamClock } from './time-base.js';
 
 const NO_FLAGS = 0 as AVPacketFlag;
+/** MP4 and its like count the ticks from one frame to the next in a signed 32-bit number. */
+const LONGEST_STEP = 2 ** 31 - 1;
 
 /** A file that is about to begin. */
 export interface FilePlan {
@@ -30,6 +32,7 @@ export interface FilePlan {
   readonly seekable: boolean;
   /** The running time that is zero in the file. */
   readonly origin: number;
+  readonly limits?: Limits;
   /** Makes what the container needs done around FFmpeg's muxer, once the header is written. */
   readonly repair?: (file: OpenFile) => WriteRepair;
 }
@@ -128,6 +131,7 @@ export class ContainerWriter {
     const { unsigned, statesPriming, countsFrames, startsAtZero } = this.row;
     const isCounted = countsFrames === true && type === 'video';
     const next = clock.last + (isCounted ? 1 : this.#step);
+    if (!isFirst) this.#checkStep(index, Math.max(ticksAt(decoded) - clock.last, duration / clock.tick), isCounted);
     // Times that stall or go back, as at a splice, are moved on as little as the container allows.
     const dts = (clock.last = Math.max(ticksAt(Math.min(decoded, shown)), next, unsigned === 'dts' ? 0 : -Infinity));
     const isPriming = statesPriming && priming > 0;
@@ -157,6 +161,17 @@ export class ContainerWriter {
     this.output.context.freeContext();
   }
 
+  #checkStep(index: number, ticks: number, isCounted: boolean): void {
+    const seconds = (count: number): number => Math.round((count * this.#clocks[index].tick) / SECOND);
+    if (isCounted) this.plan.limits?.enforce('gapSeconds', seconds(ticks));
+    if (ticks <= LONGEST_STEP) return;
+    const [amount, allowed] = [ticks, LONGEST_STEP].map(seconds);
+    const text = `the times at ${this.plan.streams[index].name} jump by ${amount} s, and the limit in ${this.row.title} is ${allowed} s`;
+    throw new MediaError('unsupported', `${text}; use Matroska, or cut the media there`, {
+      details: { amount, allowed },
+    });
+  }
+
   #noteMove(index: number, moved: number, isCounted: boolean): MediaError | undefined {
     if (moved < NOTICEABLE_DELAY || this.#hasMovedFrames) return undefined;
     this.#hasMovedFrames = true;
@@ -165,7 +180,7 @@ export class ContainerWriter {
     const text = isCounted
       ? `the pictures at ${name} come quicker than their frame rate, so ${this.row.title} shows them ${seconds} s late; encode them after videorate`
       : `the times at ${name} go back by ${seconds} s, so some frames are crowded together; join streams with concat`;
-    return new MediaError('encode', text);
+    return new MediaError('encode', text, { details: { fact: 'timing' } });
   }
 
   #sendEmpty(index: number, tick: number): void {

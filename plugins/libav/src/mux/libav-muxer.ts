@@ -18,6 +18,7 @@ import { fileTagsOf, originOf, planStream } from './file-plan.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
 import { keptByCodec } from './keeps/index.js';
+import { TimingCheck } from './timing-check.js';
 import { Track } from './track.js';
 
 /** How much later than it said a live input may be before the others are written without it. */
@@ -52,6 +53,7 @@ export abstract class LibavMuxer extends Aggregator {
   #heldSince: number | undefined;
   /** The tracks that are in the file, in its order. */
   #written: Track[] = [];
+  #checks: TimingCheck[] = [];
   /** Where in the file the next bytes would go. */
   #position = 0;
   /** Pads that were chosen for a link when nothing was known of its stream, and so take any kind. */
@@ -249,6 +251,7 @@ export abstract class LibavMuxer extends Aggregator {
       options,
       seekable,
       repair,
+      limits: this.runtime.limits,
       origin: originOf(row, streams, origin),
       ...fileTagsOf(written),
       ...(leavesOutCover && { cover: undefined }),
@@ -262,6 +265,9 @@ export abstract class LibavMuxer extends Aggregator {
     }
     this.#writer = writer;
     this.#written = written;
+    const hasVideo = streams.some(({ type }) => type === 'video');
+    const file = { title: row.title, keeps: this.keeps, origin: plan.origin, hasVideo, losses: this.losses };
+    this.#checks = written.map((track) => new TimingCheck(track, file));
     this.#interleaver.hasBegun = true;
     for (const track of written) track.format.fix();
     this.#heldSince = this.#interleaver.earliest?.queue[0].dts;
@@ -275,6 +281,7 @@ export abstract class LibavMuxer extends Aggregator {
     try {
       const index = this.#written.indexOf(track);
       if (index < 0) throw this.#cameLate(track);
+      this.#checks[index].see(frame);
       const warning = writer.write(index, frame);
       if (warning) this.postWarning(warning);
       if (this.#settings.flushes) writer.flush();

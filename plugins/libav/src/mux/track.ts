@@ -40,6 +40,10 @@ export class Track {
   frameTime = 0;
   #stages: TimingStage[] = [];
   #held = 0;
+  /** Hidden frames after the last that is shown. They are written only if one that may need them follows. */
+  #hidden: MediaBuffer[] = [];
+  #hasShown = false;
+  #segment: Segment | undefined;
   /** When the latest frame from its input is decoded. */
   #latest = -Infinity;
   #interval: number | undefined;
@@ -100,6 +104,8 @@ export class Track {
     const { segment } = this.input;
     const frame = this.input.take();
     if (!frame) return;
+    if (segment !== this.#segment) this.#dropHidden();
+    this.#segment = segment;
     if (!toRunningTime(frame, segment, this.format.type)) return frame.release();
     const { pts, dts = pts, duration = 0, size } = frame;
     this.isLate = false;
@@ -115,8 +121,11 @@ export class Track {
     this.reached = dts ?? (this.reached ?? 0) + (frame.duration ?? 0);
     this.#latest = this.reached;
     const converted = this.format.convert(frame);
-    this.#held++;
-    this.#enqueue(this.#stages.reduce((frames, stage) => frames.flatMap((each) => stage.push(each)), [converted]));
+    if (converted.decodeOnly && this.#hasShown) return this.#hide(converted);
+    this.#hasShown ||= !converted.decodeOnly;
+    const due = this.#hidden.length > 0 ? [...this.#hidden.splice(0), converted] : [converted];
+    this.#held += due.length;
+    this.#enqueue(this.#stages.reduce((frames, stage) => frames.flatMap((each) => stage.push(each)), due));
   }
 
   /** Queues the frames that it holds back. */
@@ -130,6 +139,7 @@ export class Track {
 
   end(): void {
     this.ended = true;
+    this.#dropHidden();
     this.drain();
   }
 
@@ -143,6 +153,7 @@ export class Track {
   /** Lets go of all its frames. */
   clear(): void {
     for (const frame of [...this.queue.splice(0), ...this.#stages.flatMap((stage) => stage.drain())]) frame.release();
+    this.#dropHidden();
     this.bytes = this.#held = 0;
   }
 
@@ -156,6 +167,17 @@ export class Track {
     const step = this.#latest > -Infinity ? Math.abs(dts - this.#latest) : 0;
     if (step > 0) this.#interval = this.#reorders ? Math.min(step, this.#interval ?? step) : step;
     return this.#interval;
+  }
+
+  /** No frame of sound needs another, and no picture after a keyframe one from before it. */
+  #hide(frame: MediaBuffer): void {
+    if (!frame.delta) this.#dropHidden();
+    if (this.format.type === 'video') this.#hidden.push(frame);
+    else frame.release();
+  }
+
+  #dropHidden(): void {
+    for (const frame of this.#hidden.splice(0)) frame.release();
   }
 
   #skipTo(time: number): void {
@@ -190,6 +212,9 @@ function toRunningTime(frame: MediaBuffer, segment: Segment, type: TrackType | u
     frame.dts = undefined;
     frame.duration = shown.stop - shown.start;
   }
+  const { pts, duration } = frame;
+  const isBefore = start > 0 && pts !== undefined && pts < start && pts + (duration ?? 0) <= start;
+  frame.decodeOnly ||= isBefore || (pts !== undefined && pts >= (segment.stop ?? Infinity));
   const running = (time: number | undefined): number | undefined =>
     time === undefined ? undefined : base + (time - start) / rate;
   frame.pts = running(frame.pts);

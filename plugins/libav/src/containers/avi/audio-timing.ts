@@ -24,9 +24,7 @@ function startFields({ written }: ByteOutput, streams: readonly StreamPlan[]): n
  */
 export class AviAudioTiming implements WriteRepair {
   readonly #startFields: number[];
-  /** For each stream that has begun, the running time at which a reader will play its next frame. */
-  readonly #due = new Map<number, number>();
-  #hasWarnedOfPause = false;
+  readonly #begun = new Set<number>();
 
   /** Moves the origin of every clock, if the first audio needs that. */
   constructor(private readonly file: OpenFile) {
@@ -42,14 +40,14 @@ export class AviAudioTiming implements WriteRepair {
     for (const clock of clocks) clock.origin = Math.min(origin, exact);
   }
 
-  beforeFrame(index: number, { dts = 0, duration = 0 }: MediaBuffer): MediaError | undefined {
-    if (this.file.plan.streams[index].type !== 'audio') return undefined;
-    const due = this.#due.get(index);
-    this.#due.set(index, (due ?? dts) + duration);
-    if (due === undefined) return this.#warning(index, 'starts', this.#start(index, dts));
-    const warning = this.#hasWarnedOfPause ? undefined : this.#warning(index, 'resumes', dts - due);
-    this.#hasWarnedOfPause ||= warning !== undefined;
-    return warning;
+  beforeFrame(index: number, { dts = 0 }: MediaBuffer): MediaError | undefined {
+    const { type, name } = this.file.plan.streams[index];
+    if (type !== 'audio' || this.#begun.has(index)) return undefined;
+    this.#begun.add(index);
+    const delay = this.#start(index, dts);
+    if (delay < NOTICEABLE_DELAY) return undefined;
+    const text = `the audio at ${name} starts ${(delay / SECOND).toFixed(2)} s late, so in AVI it may play early`;
+    return new MediaError('unsupported', `${text}; use matroskamux or mp4mux`, { details: { fact: 'timing' } });
   }
 
   /** Has the header state when a stream starts, and gives how late that is. */
@@ -62,11 +60,5 @@ export class AviAudioTiming implements WriteRepair {
     this.file.output.patch({ position: this.#startFields[index], bytes });
     clock.origin += ticks * clock.tick;
     return ticks * clock.tick;
-  }
-
-  #warning(index: number, event: 'starts' | 'resumes', delay: number): MediaError | undefined {
-    if (delay < NOTICEABLE_DELAY) return undefined;
-    const text = `the audio at ${this.file.plan.streams[index].name} ${event} ${(delay / SECOND).toFixed(2)} s late`;
-    return new MediaError('unsupported', `${text}, so in AVI it may play early; use matroskamux or mp4mux`);
   }
 }

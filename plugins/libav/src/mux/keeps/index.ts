@@ -2,11 +2,12 @@ import type { Fact } from '@padlink/plugin-sdk';
 import { DESCRIPTION } from './description.js';
 import { PICTURES } from './pictures.js';
 import { SOUND } from './sound.js';
+import { TIMING } from './timing.js';
 
 /** For each fact, the containers whose own headers hold it, and the codecs that hold it in any container. */
 export type Keepers = { readonly [fact in Fact]?: { readonly containers: string; readonly codecs?: string } };
 
-const KEEPERS: Keepers = { ...PICTURES, ...SOUND, ...DESCRIPTION };
+const KEEPERS: Keepers = { ...PICTURES, ...SOUND, ...TIMING, ...DESCRIPTION };
 
 function keptBy(kind: 'containers' | 'codecs', name: string): Fact[] {
   return (Object.keys(KEEPERS) as Fact[]).filter((fact) => KEEPERS[fact]?.[kind]?.split(' ').includes(name));

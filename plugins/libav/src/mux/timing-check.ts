@@ -1,0 +1,81 @@
+import { AudioTrim, MILLISECOND, SECOND } from '@padlink/plugin-sdk';
+import type { Fact, Losses, MediaBuffer } from '@padlink/plugin-sdk';
+import { codecQuirks } from '../codecs/quirks.js';
+import { LONGEST_PRIMING } from './audio-times.js';
+import type { Track } from './track.js';
+
+/** Sound that is off by less than this seems to be in step with its pictures. */
+const NOTICEABLE_DRIFT = 45 * MILLISECOND;
+
+/** The file that a track goes into. */
+export interface TimedFile {
+  readonly title: string;
+  readonly keeps: readonly Fact[];
+  /** The running time that is zero in it. */
+  readonly origin: number;
+  readonly hasVideo: boolean;
+  readonly losses: Losses;
+}
+
+/** Reports what the frames of one track state about their timing, and the container cannot. */
+export class TimingCheck {
+  #first: { readonly pts: number; readonly isHidden: boolean } | undefined;
+  /** When a reader that only counts samples plays the next frame of sound. */
+  #due: number | undefined;
+  #longestFrame: number | undefined;
+  #hasDrifted = false;
+
+  constructor(
+    private readonly track: Track,
+    private readonly file: TimedFile,
+  ) {}
+
+  /** Sees each frame as it is written. */
+  see(frame: MediaBuffer): void {
+    const isFirst = !this.#first;
+    this.#first ??= { pts: frame.pts ?? 0, isHidden: frame.decodeOnly };
+    if (frame.decodeOnly && this.#isShown(frame, this.#first))
+      this.#report('edit-list', `${this.file.title} cannot hide the frames that were cut off, so they play`);
+    if (this.track.format.type !== 'audio') return;
+    if (frame.meta) this.#checkTrim(frame, isFirst);
+    if (!this.#hasDrifted && !this.file.keeps.includes('timing')) this.#checkDrift(frame);
+  }
+
+  #isShown({ pts = 0 }: MediaBuffer, first: { pts: number; isHidden: boolean }): boolean {
+    const { keeps, origin } = this.file;
+    if (keeps.includes('edit-list') && pts < origin) return false;
+    if (this.track.format.type === 'audio') return pts < -LONGEST_PRIMING;
+    // Pictures that come before the first keyframe refer to some that are not there.
+    return first.isHidden || pts >= first.pts;
+  }
+
+  /**
+   * Beside pictures, timestamps put the priming before the start. An encoder's own priming is nothing that the input
+   * stated, and its stream has no tag that names a codec.
+   */
+  #checkTrim(frame: MediaBuffer, isFirst: boolean): void {
+    const { start = 0, end = 0 } = AudioTrim.get(frame) ?? {};
+    const { keeps, hasVideo, title } = this.file;
+    if (start + end === 0 || hasVideo || !this.track.input.tags['audio-codec']) return;
+    if (!keeps.includes('priming')) this.#report('priming', `${title} has no place for that, so it is heard`);
+    else if (start > 0 && !isFirst) this.#report('priming', `${title} states that of only the first of joined files`);
+  }
+
+  #checkDrift({ pts = 0, duration }: MediaBuffer): void {
+    const drift = pts - (this.#due ?? pts);
+    // A container may state a pause as one long frame.
+    const isOverlong =
+      codecQuirks(this.track.format.codec).frameSize && duration! > 2 * (this.#longestFrame ?? Infinity);
+    const length = isOverlong ? this.#longestFrame : duration;
+    this.#longestFrame = length && Math.max(length, this.#longestFrame ?? 0);
+    this.#due = length && (this.#due ?? pts) + length;
+    if (drift < NOTICEABLE_DRIFT) return;
+    this.#hasDrifted = true;
+    const late = `the audio resumes ${(drift / SECOND).toFixed(2)} s late at ${(pts / SECOND).toFixed(2)} s`;
+    this.#report('timing', `${late}, and ${this.file.title} has no place for a pause; encode it after audiorate`);
+  }
+
+  #report(fact: Fact, why: string): void {
+    this.file.losses.report(fact, why, { pad: this.track.input.pad });
+  }
+}
