@@ -1,4 +1,5 @@
 import {
+  AudioTrim,
   MediaError,
   SECOND,
   type AggregatorInput,
@@ -121,7 +122,8 @@ export class Track {
     this.reached = dts ?? (this.reached ?? 0) + (frame.duration ?? 0);
     this.#latest = this.reached;
     const converted = this.format.convert(frame);
-    if (converted.decodeOnly && this.#hasShown) return this.#hide(converted);
+    // The priming of a joined file is needed to decode what follows.
+    if (converted.decodeOnly && this.#hasShown && !AudioTrim.get(converted)?.start) return this.#hide(converted);
     this.#hasShown ||= !converted.decodeOnly;
     const due = this.#hidden.length > 0 ? [...this.#hidden.splice(0), converted] : [converted];
     this.#held += due.length;
@@ -169,7 +171,7 @@ export class Track {
     return this.#interval;
   }
 
-  /** No frame of sound needs another, and no picture after a keyframe one from before it. */
+  /** Sound goes on well enough without its hidden frames, and no picture after a keyframe needs one from before it. */
   #hide(frame: MediaBuffer): void {
     if (!frame.delta) this.#dropHidden();
     if (this.format.type === 'video') this.#hidden.push(frame);
