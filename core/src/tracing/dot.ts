@@ -10,10 +10,18 @@ function label(lines: string[]): string {
   return `label="${lines.map((line) => `${escape(line)}\\l`).join('')}"`;
 }
 
+/** Graphs get attached to bug reports, so they show no password, whether it is a property or part of an address. */
+function withoutSecrets(name: string, value: string): string {
+  if (/(^|-)(pw|password|passphrase)$/.test(name)) return '***';
+  return value.replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
+}
+
 function changedProperties(element: Element): string[] {
   return element.propertySpecs.flatMap(({ name, type, initial, readOnly }) => {
     const value = element.getProperty(name);
-    return value === initial || readOnly || type === 'element' || type === 'object' ? [] : [`${name}=${String(value)}`];
+    return value === initial || readOnly || type === 'element' || type === 'object'
+      ? []
+      : [`${name}=${withoutSecrets(name, String(value))}`];
   });
 }
 

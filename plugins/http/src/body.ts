@@ -8,8 +8,12 @@ const DECOMPRESSORS = new Map<string, 'createUnzip' | 'createBrotliDecompress'>(
   ['gzip', 'createUnzip'],
   ['x-gzip', 'createUnzip'],
   ['deflate', 'createUnzip'],
+  ['x-deflate', 'createUnzip'],
   ['br', 'createBrotliDecompress'],
 ]);
+
+/** Any other label stands for no change. Storage services pass on what the uploader sent, such as `aws-chunked` or `utf-8`. */
+const REAL_ENCODING = /^(x-)?(gzip|deflate|br|compress|zstd|lzma|xz|bzip2|lz4|snappy|exi|sdch|dc[bz]|aes(128)?gcm)$/;
 
 async function decoderFor(
   { headers }: IncomingMessage,
@@ -17,9 +21,9 @@ async function decoderFor(
 ): Promise<Transform | undefined> {
   const interval = Number(headers['icy-metaint']);
   if (Number.isSafeInteger(interval) && interval > 0) return withoutNotes(interval, announce);
-  const encoding = headers['content-encoding']?.toLowerCase();
-  // Storage services pass on whatever was typed into this header, often a character set.
-  if (!encoding || /^(identity|none|binary|utf-?8)$/.test(encoding)) return undefined;
+  const labels = headers['content-encoding']?.toLowerCase().split(/[\s,]+/) ?? [];
+  const encoding = labels.filter((label) => REAL_ENCODING.test(label)).join(', ');
+  if (!encoding) return undefined;
   const create = DECOMPRESSORS.get(encoding);
   if (!create) throw new MediaError('read', `the server sends it as ${encoding}, although it was asked not to`);
   return (await import('node:zlib'))[create]();

@@ -1,42 +1,18 @@
 import type { IncomingMessage } from 'node:http';
-import { setTimeout as delay } from 'node:timers/promises';
 import { MediaError } from '@padlink/plugin-sdk';
-import type { Tags } from '@padlink/plugin-sdk';
 import { Body } from './body.js';
-import { stationTags } from './icy.js';
-import { request, statusError } from './request.js';
-import type { RequestOptions } from './request.js';
+import { backOff, changed, mayPass, mayPassAtOpening, statusError } from './failures.js';
+import { Feed } from './feed.js';
+import type { FeedOptions } from './feed.js';
+import { isRadio, stationTags } from './icy.js';
+import type { Route } from './route.js';
+import { compare, Sample } from './version.js';
+import type { Stretch, Version } from './version.js';
 
 /** Reading on through this many unwanted bytes is quicker than a new request. */
 const LONGEST_SKIP = 1 << 18;
 /** The bytes kept from before the read position, since demuxers often step back a little. */
 const LOOK_BEHIND = 1 << 20;
-/** The wait before the second retry, in milliseconds. It doubles each time; the first retry is at once. */
-const BACKOFF = 250;
-/** The statuses that may pass. */
-const BUSY = [408, 429, 500, 502, 503, 504];
-
-export interface DownloadOptions extends RequestOptions {
-  readonly retries: number;
-  /** Told what a radio station says of itself and of what it plays. */
-  readonly announce: (tags: Tags) => void;
-}
-
-/** What tells one version of a file from another. */
-interface Version {
-  readonly size: number | undefined;
-  readonly etag: string | undefined;
-  readonly modified: string | undefined;
-  readonly isDecoded: boolean;
-}
-
-const changed = (): MediaError => new MediaError('read', 'it changed on the server while it was being read');
-
-function differ(was: Version, is: Version): boolean {
-  const known = (key: keyof Version): boolean => was[key] !== undefined && is[key] !== undefined;
-  const keys = ['size', 'isDecoded', known('etag') ? 'etag' : 'modified'] as const;
-  return keys.some((key) => known(key) && was[key] !== is[key]);
-}
 
 /** One remote file, read at any offset through as many requests as that takes. */
 export class Download {
@@ -45,25 +21,37 @@ export class Download {
   seekable = false;
   /** Where the first request led, after redirects. */
   finalUrl: URL | undefined;
-  readonly #url: URL;
-  readonly #options: DownloadOptions;
-  #body: Body | undefined;
+  readonly #route: Route;
+  readonly #options: FeedOptions;
+  #body: Body | Feed | undefined;
   /** The offset of the next byte of the body, and the one at which it ends if it is a range. */
   #position = 0;
   #rangeEnd: number | undefined;
   /** The server started where it was last asked to, so another request would get further than reading on. */
   #obeys = true;
-  #recent: { offset: number; bytes: Buffer }[] = [];
+  /** Whether a new request gives the same bytes for an offset. If not, the body is a `Feed`. */
+  #resumable = true;
+  #recent: Stretch[] = [];
   #version: Version | undefined;
+  /** A download that checks the sample of another has none, and asks only up to `#lastWanted`. */
+  #sample: Sample | undefined = new Sample();
+  #lastWanted: number | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(url: URL, options: DownloadOptions) {
-    this.#url = url;
+  constructor(route: Route, options: FeedOptions) {
+    this.#route = route;
     this.#options = options;
   }
 
   async open(signal: AbortSignal): Promise<void> {
-    await this.#connect(0, signal);
+    for (let attempt = 0; ; attempt++) {
+      try {
+        return await this.#connect(0, signal);
+      } catch (error) {
+        if (signal.aborted || attempt >= this.#options.retries || !mayPassAtOpening(error)) throw error;
+        await backOff(error, attempt, signal);
+      }
+    }
   }
 
   /** Some bytes from `offset`, or none at the end. A read that was given up on may still be running, so they queue. */
@@ -78,11 +66,6 @@ export class Download {
     this.#body = undefined;
   }
 
-  /** A stream with no length, ranges or version may be live: a new request would give other bytes for its offsets. */
-  get #resumable(): boolean {
-    return this.seekable || (this.size ?? this.#version?.etag ?? this.#version?.modified) !== undefined;
-  }
-
   async #readRetrying(offset: number, length: number, signal: AbortSignal): Promise<Buffer> {
     for (let attempt = 0; ; attempt++) {
       try {
@@ -90,9 +73,9 @@ export class Download {
       } catch (error) {
         if (signal.aborted) throw error;
         this.close();
-        const isFinal = error instanceof MediaError && !BUSY.includes(Number(error.details.status));
-        if (isFinal || attempt >= this.#options.retries || !this.#resumable) throw error;
-        if (attempt > 0) await delay(BACKOFF * 2 ** Math.min(attempt - 1, 5), undefined, { signal });
+        if (!mayPass(error) || attempt >= this.#options.retries || !this.#resumable) throw error;
+        // A connection that has served is most often just lost, so the first retry is at once.
+        await backOff(error, attempt - 1, signal);
       }
     }
   }
@@ -112,6 +95,7 @@ export class Download {
       if (!bytes) return Buffer.alloc(0);
       while (this.#recent.length > 0 && this.#recent[0].offset <= this.#position - LOOK_BEHIND) this.#recent.shift();
       this.#recent.push({ offset: this.#position, bytes });
+      this.#sample?.add({ offset: this.#position, bytes });
       this.#position += bytes.length;
     }
   }
@@ -119,47 +103,80 @@ export class Download {
   /** Leaves no body if there is nothing at that offset. */
   async #connect(offset: number, signal: AbortSignal): Promise<void> {
     this.close();
-    const range = `bytes=${this.#version?.isDecoded ? 0 : offset}-`;
-    const headers = { ...this.#options.headers, range, 'accept-encoding': 'identity' };
-    const { response, url } = await request(this.#url, { ...this.#options, headers }, signal);
-    this.finalUrl ??= url;
-    try {
-      if (response.statusCode === 200 || response.statusCode === 206) {
-        this.#body = await Body.of(response, this.#options.announce);
-        signal.throwIfAborted();
-        return this.#adopt(response, this.#body, offset);
-      }
-      if (response.statusCode !== 416) throw statusError(response);
-      if (this.size !== undefined) throw changed();
-      if (offset === this.#position) this.size = offset;
-    } catch (error) {
-      this.close();
-      throw error;
-    } finally {
-      if (!this.#body) response.destroy();
-    }
+    const range = this.#version?.isDecoded ? 'bytes=0-' : `bytes=${offset}-${this.#lastWanted ?? ''}`;
+    await this.#route.get(range, (response, url) => this.#accept(response, url, offset, signal), signal);
   }
 
-  #adopt({ statusCode, headers }: IncomingMessage, { isDecoded }: Body, offset: number): void {
+  async #accept(response: IncomingMessage, url: URL, offset: number, signal: AbortSignal): Promise<void> {
+    if (![200, 206, 416].includes(response.statusCode ?? 0)) throw statusError(response);
+    this.finalUrl ??= url;
+    if (response.statusCode === 416) {
+      if (this.size !== undefined) throw changed();
+      if (offset === this.#position) this.size = offset;
+      return void response.destroy();
+    }
+    const body = await Body.of(response, this.#options.announce);
+    try {
+      await this.#adopt(response, url, body, offset, signal);
+      signal.throwIfAborted();
+    } catch (error) {
+      body.close();
+      throw error;
+    }
+    this.#body = this.#resumable ? body : new Feed(response, body, this.#route, this.#options);
+  }
+
+  async #adopt(
+    response: IncomingMessage,
+    { href }: URL,
+    { isDecoded }: Body,
+    offset: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { statusCode, headers } = response;
     const ranged = statusCode === 206 && !isDecoded;
     const [, from, to, total] = /^bytes[ =](\d+)-(\d+)\/(\d+)?/i.exec(headers['content-range'] ?? '') ?? [];
     const length = isDecoded ? undefined : ranged ? total : headers['content-length'];
     const size = length === undefined ? undefined : Number(length);
-    const version = { size, etag: headers.etag, modified: headers['last-modified'], isDecoded };
-    if (this.#version && differ(this.#version, version)) throw changed();
+    const version = { href, size, etag: headers.etag, modified: headers['last-modified'], isDecoded };
+    const verdict = this.#version ? compare(this.#version, version) : 'same';
+    if (verdict === 'changed') throw changed();
     if (ranged && !(Number(from) <= offset && Number(to) >= offset))
       throw new MediaError('read', 'the server sent another range than was asked for');
+    if (verdict === 'unsure' && this.#sample) await this.#check(this.#sample, version, signal);
     if (!this.#version) {
-      // Some servers answer a range that is the whole file as if none had been asked for.
-      const seekable = ranged || (size !== undefined && headers['accept-ranges'] === 'bytes');
       this.size = size;
-      this.#version = version;
-      this.seekable = seekable;
+      // Some servers answer a range that is the whole file as if none had been asked for.
+      this.seekable = ranged || (size !== undefined && headers['accept-ranges'] === 'bytes');
+      const isVersioned = (version.etag ?? version.modified) !== undefined && !isRadio(response);
+      this.#resumable = ranged || size !== undefined || isVersioned;
       const tags = stationTags(headers);
       if (Object.keys(tags).length > 0) this.#options.announce(tags);
     }
+    const known = verdict === 'same' ? this.#version : undefined;
+    this.#version = known?.href === href ? known : { ...version, size: size ?? this.size };
     [this.#position, this.#rangeEnd] = ranged ? [Number(from), Number(to) + 1] : [0, undefined];
     this.#recent = [];
     this.#obeys = this.#position === offset;
+  }
+
+  /** Throws unless the server that has answered with `version` still has the bytes that were read before. */
+  async #check({ stretches }: Sample, version: Version, signal: AbortSignal): Promise<void> {
+    const again = new Download(this.#route.from(new URL(version.href)), this.#options);
+    again.#sample = undefined;
+    again.#version = version;
+    again.seekable = this.seekable;
+    try {
+      for (const { offset, bytes } of stretches) {
+        again.#lastWanted = offset + bytes.length - 1;
+        if (this.seekable) again.close();
+        for (let at = 0; at < bytes.length;) {
+          const read = await again.read(offset + at, bytes.length - at, signal);
+          if (read.length === 0 || !read.equals(bytes.subarray(at, (at += read.length)))) throw changed();
+        }
+      }
+    } finally {
+      again.close();
+    }
   }
 }

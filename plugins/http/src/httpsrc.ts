@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { ByteSource, Caps, element, HttpClient, inject, MediaError, property } from '@padlink/plugin-sdk';
 import { Download } from './download.js';
-import { hasCode, parseHttpUrl, withoutCredentials } from './request.js';
+import { hasCode } from './failures.js';
+import { basicLogin } from './proxy.js';
+import { parseHttpUrl, withoutCredentials } from './request.js';
+import { Route } from './route.js';
 
 /** A download that breaks off before this many bytes has nothing to play, and fails at once. */
 const LEAST_PLAYABLE = 4096;
@@ -48,7 +51,7 @@ export class HttpSource extends ByteSource {
     type: 'int',
     min: 0,
     readAtStart: true,
-    description: 'Attempts in a row to resume after the connection drops',
+    description: 'Further attempts in a row to open, or to resume after the connection drops',
   })
   retries = 3;
 
@@ -57,6 +60,19 @@ export class HttpSource extends ByteSource {
 
   @property({ type: 'string', readAtStart: true, description: 'The password for basic authentication' })
   userPw: string | undefined;
+
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: 'The proxy, such as http://host:3128, in place of http_proxy and https_proxy; empty for none',
+  })
+  proxy: string | undefined;
+
+  @property({ type: 'string', readAtStart: true, description: 'The user name for the proxy' })
+  proxyId: string | undefined;
+
+  @property({ type: 'string', readAtStart: true, description: 'The password for the proxy' })
+  proxyPw: string | undefined;
 
   @property({ readAtStart: true, description: 'Refuse a server whose certificate cannot be verified' })
   sslStrict = true;
@@ -106,14 +122,24 @@ export class HttpSource extends ByteSource {
   protected override async start(signal: AbortSignal): Promise<void> {
     const url = parseHttpUrl(this.location ?? '');
     if (!url) throw new MediaError('settings', `${this.name} needs a location that is an http:// or https:// URL`);
-    const download = new Download(url, {
+    const route = new Route(url, {
       client: this.#client,
       headers: { 'user-agent': this.userAgent, ...(this.iradioMode && { 'icy-metadata': '1' }) },
       privateHeaders: this.#privateHeaders(),
       timeout: this.timeout * 1000,
-      retries: this.retries,
+      proxy: { address: this.proxy, user: this.proxyId, password: this.proxyPw, env: process.env },
       tls: { ca: this.#authorities(), rejectUnauthorized: this.sslStrict ? undefined : false },
-      announce: (tags) => this.post({ type: 'tag', tags }),
+    });
+    let title: unknown;
+    const download = new Download(route, {
+      timeout: this.timeout * 1000,
+      retries: this.retries,
+      announce: (tags) => {
+        if (tags.title === undefined || tags.title !== title) this.post({ type: 'tag', tags });
+        title = tags.title ?? title;
+      },
+      reportLoss: (text) =>
+        this.postWarning(new MediaError('read', `${withoutCredentials(url)}: ${text}`, { details: { fact: 'data' } })),
     });
     await download.open(signal).catch((error) => Promise.reject(describe(error, 'open', url)));
     this.#open = { download, url, reached: 0 };
@@ -131,7 +157,8 @@ export class HttpSource extends ByteSource {
       if (signal.aborted || offset !== open.reached || offset < LEAST_PLAYABLE) throw error;
       // Queues may hold minutes of what came before. The warning gives the cause, should a demuxer fail first.
       open.brokenAt = offset;
-      this.postWarning(new MediaError(error.code, `${error.message}; it ends after ${offset} bytes`, error));
+      const options = { details: { ...error.details, fact: 'data' }, cause: error.cause };
+      this.postWarning(new MediaError(error.code, `${error.message}; it ends after ${offset} bytes`, options));
       this.failAtEnd(error);
       return Buffer.alloc(0);
     }
@@ -144,7 +171,7 @@ export class HttpSource extends ByteSource {
 
   #privateHeaders(): Record<string, string> {
     const { userId, userPw = '' } = this;
-    const login = userId && { authorization: `Basic ${Buffer.from(`${userId}:${userPw}`).toString('base64')}` };
+    const login = userId && { authorization: basicLogin(userId, userPw) };
     if (Object.keys(this.extraHeaders ?? {}).some((name) => name.toLowerCase() === 'range'))
       throw new MediaError('settings', `${this.name} writes the Range header itself; seek to read a part`);
     return { ...login, ...this.extraHeaders };

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex, Transform } from 'node:stream';
 import type { Tags } from '@padlink/plugin-sdk';
@@ -19,7 +19,12 @@ export function stationTags(headers: IncomingHttpHeaders): Tags {
   );
 }
 
-/** A connection on which SHOUTcast's `ICY 200 OK` reads as the status line of HTTP. */
+/** Whether a response says that it comes from a radio station. */
+export function isRadio({ headers, socket }: IncomingMessage): boolean {
+  return 'isIcy' in socket || Object.keys(headers).some((name) => name.startsWith('icy-'));
+}
+
+/** A connection on which SHOUTcast's `ICY 200 OK` reads as the status line of HTTP. It is then marked `isIcy`. */
 export function withHttpStatus(socket: Socket): Duplex {
   const connection = new Duplex({
     read: () => socket.resume(),
@@ -31,6 +36,7 @@ export function withHttpStatus(socket: Socket): Duplex {
     if (start) {
       start = Buffer.concat([start, bytes]);
       if (start.length < 4) return;
+      if (start.toString('latin1', 0, 4) === 'ICY ') Object.assign(connection, { isIcy: true });
       bytes = Buffer.from(start.toString('latin1').replace(/^ICY /, 'HTTP/1.0 '), 'latin1');
       start = undefined;
     }
@@ -40,11 +46,10 @@ export function withHttpStatus(socket: Socket): Duplex {
   return connection;
 }
 
-/** Takes out the notes that a station puts after every `interval` bytes of sound, and tells of each new title. */
+/** Takes out the notes that a station puts after every `interval` bytes of sound, and tells of each title. */
 export function withoutNotes(interval: number, announce: (tags: Tags) => void): Transform {
   let soundLeft = interval;
   let note = Buffer.alloc(0);
-  let lastTitle: string | undefined;
   return new Transform({
     transform(bytes: Buffer, _, done) {
       for (let at = 0, piece: Buffer; at < bytes.length; at += piece.length) {
@@ -58,7 +63,7 @@ export function withoutNotes(interval: number, announce: (tags: Tags) => void): 
         note = Buffer.concat([note, (piece = bytes.subarray(at, at + length - note.length))]);
         if (note.length < length) continue;
         const title = /StreamTitle='(.*?)';(?=\w+=|\0|$)/s.exec(decode(note.subarray(1)))?.[1].trim();
-        if (title && title !== lastTitle) announce({ title: (lastTitle = title) });
+        if (title) announce({ title });
         soundLeft = interval;
         note = Buffer.alloc(0);
       }

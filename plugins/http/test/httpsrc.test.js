@@ -4,12 +4,12 @@ import { createServer as createSecureServer } from 'node:https';
 import { createServer as createSocketServer } from 'node:net';
 import { join } from 'node:path';
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
-import { createRuntime, SECOND } from '@padlink/core';
+import { SECOND } from '@padlink/core';
 import t from 'tap';
 import { SAMPLE } from '../../../test/support/command.js';
 import { sendRange as sendPart, serve } from '../../../test/support/server.js';
+import { runtime } from './rig.js';
 
-const runtime = await createRuntime();
 const file = readFileSync(SAMPLE);
 
 const sendRange = (request, response, { bytes = file, ...options } = {}) => sendPart(request, response, bytes, options);
