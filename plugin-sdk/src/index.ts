@@ -143,6 +143,8 @@ export { NativeSamples } from './audio/native-samples.js';
 export type { SampleConversion } from './audio/native-samples.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './audio/ring/driver.js';
 export { AudioSink } from './audio/sink.js';
+export { reorderChannels, speakerMask, speakersIn, usualSpeakerMask } from './audio/speakers.js';
+export type { Speaker } from './audio/speakers.js';
 export type { AudioOutput } from './audio/writer.js';
 export { Adapter } from './bitstream/adapter.js';
 export { Decoder } from './codec/decoder.js';

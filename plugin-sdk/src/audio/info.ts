@@ -25,7 +25,7 @@ export const FLOAT_AUDIO = rawAudioCaps(['F32LE']);
 
 /** The fields of an `AudioInfo`. */
 export type AudioInfoInit = Pick<AudioInfo, 'format' | 'rate' | 'channels'> &
-  Partial<Pick<AudioInfo, 'planar' | 'channelMask'>>;
+  Partial<Pick<AudioInfo, 'planar' | 'channelMask' | 'ambisonics'>>;
 
 /** One format of raw audio. A frame is one sample of every channel. */
 export class AudioInfo {
@@ -37,14 +37,16 @@ export class AudioInfo {
   readonly channels: number;
   /** A buffer holds all of the first channel, then all of the second, and so on. Caps call it `non-interleaved`. */
   readonly planar: boolean;
-  /** Which speakers the channels are for, in the order of the bits, which are GStreamer's. */
+  /** Which speakers the channels are for, in the order of the bits, which are GStreamer's. With 0 they are for none. */
   readonly channelMask: bigint | undefined;
+  /** The channels are the components of a sound field, in this order and scale. Two more than a square end in stereo. */
+  readonly ambisonics: 'acn-sn3d' | 'fuma' | undefined;
   /** The bytes of one sample of one channel. */
   readonly bytesPerSample: number;
   /** The bytes of one sample of every channel. */
   readonly bytesPerFrame: number;
 
-  constructor({ format, rate, channels, planar = false, channelMask }: AudioInfoInit) {
+  constructor({ format, rate, channels, planar = false, channelMask, ambisonics }: AudioInfoInit) {
     if (!Object.hasOwn(SAMPLE_SIZES, format) || !(rate >= 1) || !(channels >= 1)) {
       throw new MediaError('negotiation', `format ${format} at ${rate} Hz with ${channels} channels is not raw audio`);
     }
@@ -53,6 +55,7 @@ export class AudioInfo {
     this.channels = channels;
     this.planar = planar;
     this.channelMask = channelMask;
+    this.ambisonics = ambisonics;
     this.bytesPerSample = SAMPLE_SIZES[format];
     this.bytesPerFrame = this.bytesPerSample * channels;
   }
@@ -65,15 +68,16 @@ export class AudioInfo {
       channels: first.number('channels') ?? 0,
       planar: first.string('layout') === 'non-interleaved',
       channelMask: first.bitmask('channel-mask'),
+      ambisonics: (['acn-sn3d', 'fuma'] as const).find((name) => name === first.string('ambisonics')),
     });
   }
 
   /** As fixed caps. */
   toCaps(): Caps {
-    const { format, rate, channels, channelMask } = this;
+    const { format, rate, channels, channelMask, ambisonics } = this;
     const layout = this.planar ? 'non-interleaved' : 'interleaved';
     const mask = channelMask === undefined ? undefined : new Bitmask(channelMask);
-    return Caps.of('audio/x-raw', { format, layout, rate, channels, 'channel-mask': mask });
+    return Caps.of('audio/x-raw', { format, layout, rate, channels, 'channel-mask': mask, ambisonics });
   }
 
   /** How long that many frames last. */

@@ -22,7 +22,7 @@ export class AudioConvert extends Transform {
   #shortcut: ((bytes: Buffer) => Buffer) | undefined;
 
   protected override transformCaps(caps: Caps): Caps {
-    return caps.without('format', 'layout', 'channels', 'channel-mask');
+    return caps.without('format', 'layout', 'channels', 'channel-mask', 'ambisonics');
   }
 
   protected override fixate(choices: Caps, input: Caps): Caps {

@@ -1,7 +1,6 @@
-import { AudioInfo, Bitmask, element, property, rawAudioCaps, Source } from '@padlink/plugin-sdk';
+import { AudioInfo, Bitmask, element, property, rawAudioCaps, Source, usualSpeakerMask } from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
-import { usualMask } from './samples/speakers.js';
 import { frameFrom, timeOf } from './samples/timing.js';
 import { WAVE_NUMBERS, WAVES } from './waves.js';
 import type { Oscillator, Wave } from './waves.js';
@@ -52,7 +51,7 @@ export class AudioTestSrc extends Source {
 
   protected override fixate(caps: Caps): Caps {
     const fixed = caps.fixate({ format: 'S16LE', layout: 'interleaved', rate: 44100, channels: 1 });
-    const { channels, channelMask = usualMask(channels) } = AudioInfo.fromCaps(fixed);
+    const { channels, channelMask = usualSpeakerMask(channels) } = AudioInfo.fromCaps(fixed);
     return channels > 2 ? fixed.with({ 'channel-mask': new Bitmask(channelMask) }) : fixed;
   }
 

@@ -1,7 +1,7 @@
-import type { AudioInfo, SampleConversion } from '@padlink/plugin-sdk';
+import { speakersIn, usualSpeakerMask } from '@padlink/plugin-sdk';
+import type { AudioInfo, SampleConversion, Speaker } from '@padlink/plugin-sdk';
+import { ambisonicGains } from './ambisonics.js';
 import { Planes } from './encoding.js';
-import { speakersOf } from './speakers.js';
-import type { Speaker } from './speakers.js';
 
 const HALF_POWER = Math.SQRT1_2;
 
@@ -10,6 +10,12 @@ type Matrix = number[][];
 
 /** Speakers that together take over for one that is absent, and their gain. */
 type StandIn = readonly [gain: number, ...speakers: Speaker[]];
+
+/** The speaker of each channel: by the mask if it fits, or else the usual ones. Empty when neither says. */
+export function speakersOf({ channels, channelMask = 0n }: AudioInfo): Speaker[] {
+  const stated = speakersIn(channelMask);
+  return stated.length === channels ? stated : speakersIn(usualSpeakerMask(channels));
+}
 
 /** What may play a speaker's sound, best first. Downmixes follow ITU-R BS.775, which leaves out the bass channel. */
 function standInsFor(speaker: Speaker): StandIn[] {
@@ -62,13 +68,22 @@ function byNumber(inputs: number, outputs: number): Matrix {
   );
 }
 
+function routesFor(input: AudioInfo, output: AudioInfo): Matrix {
+  const [from, to] = [input, output].map(speakersOf);
+  const isSameCount = input.channels === output.channels;
+  if (input.ambisonics && input.channels >= 4 && to.length > 0 && (output.channelMask || !isSameCount))
+    return to.map((speaker) => ambisonicGains(input, speaker));
+  const onlyLabels = isSameCount && !(input.channelMask && output.channelMask);
+  if (from.length === 0 || to.length === 0 || onlyLabels) return byNumber(input.channels, output.channels);
+  // The usual speakers are only a guess at channels without positions, so none of those is left out as the bass.
+  const keepsAll = input.channelMask === 0n && !to.includes('lfe1');
+  return bySpeaker(keepsAll ? from.map((speaker) => (speaker === 'lfe1' ? 'front-center' : speaker)) : from, to);
+}
+
 /** The gains are scaled so that the loudest output just reaches full scale, and so never clips. */
-function matrixFor(input: AudioInfo, output: AudioInfo): Matrix {
-  const [from, to] = [input, output].map(({ channels, channelMask }) => speakersOf(channels, channelMask));
-  const onlyLabels = input.channels === output.channels && !(input.channelMask && output.channelMask);
-  const positioned = from.length > 0 && to.length > 0 && !onlyLabels;
-  const matrix = positioned ? bySpeaker(from, to) : byNumber(input.channels, output.channels);
-  const loudest = Math.max(...matrix.map((gains) => gains.reduce((sum, gain) => sum + gain))) || 1;
+export function matrixFor(input: AudioInfo, output: AudioInfo): Matrix {
+  const matrix = routesFor(input, output);
+  const loudest = Math.max(...matrix.map((gains) => gains.reduce((sum, gain) => sum + Math.abs(gain), 0))) || 1;
   return matrix.map((gains) => gains.map((gain) => gain / loudest));
 }
 

@@ -1,5 +1,5 @@
-import { maskOf, speakersIn } from '../samples/speakers.js';
-import type { Speaker } from '../samples/speakers.js';
+import { speakerMask, speakersIn } from '@padlink/plugin-sdk';
+import type { Speaker } from '@padlink/plugin-sdk';
 
 /** Speaker positions, in the order of the bits of a WAV file's mask. */
 // prettier-ignore
@@ -22,7 +22,7 @@ function orderBetween(from: Speaker[], to: Speaker[]): ChannelOrder | undefined 
 export function fromWavMask(wavMask: number, channels: number): { mask?: bigint; order?: ChannelOrder } {
   const speakers = WAV_SPEAKERS.filter((_, bit) => (wavMask >> bit) & 1).slice(0, channels);
   if (speakers.length < channels) return {};
-  const mask = maskOf(speakers);
+  const mask = speakerMask(speakers);
   return { mask, order: orderBetween(speakers, speakersIn(mask)) };
 }
 
@@ -33,15 +33,4 @@ export function toWavMask(mask: bigint, channels: number): { wavMask: number; or
   if (known.length !== channels || speakers.length !== channels) return { wavMask: 0 };
   const wavMask = known.reduce((bits, speaker) => bits | (1 << WAV_SPEAKERS.indexOf(speaker)), 0);
   return { wavMask, order: orderBetween(speakers, known) };
-}
-
-/** Interleaved frames with their channels in another order. */
-export function reorder(bytes: Buffer, order: ChannelOrder, frameSize: number): Buffer {
-  const size = frameSize / order.length;
-  const sources = Array.from({ length: frameSize }, (_, byte) => order[Math.floor(byte / size)] * size + (byte % size));
-  const result = Buffer.alloc(bytes.length);
-  for (let frame = 0; frame < bytes.length; frame += frameSize) {
-    for (let byte = 0; byte < frameSize; byte++) result[frame + byte] = bytes[frame + sources[byte]];
-  }
-  return result;
 }

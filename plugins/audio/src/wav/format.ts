@@ -1,7 +1,6 @@
-import { AudioInfo, Caps, MAX_INT, MediaError } from '@padlink/plugin-sdk';
-import type { AudioFormat, Fields, Limits } from '@padlink/plugin-sdk';
+import { AudioInfo, Bitmask, Caps, MAX_INT, MediaError, usualSpeakerMask } from '@padlink/plugin-sdk';
+import type { AudioFormat, AudioInfoInit, Fields, Limits } from '@padlink/plugin-sdk';
 import { encodingOf } from '../samples/encoding.js';
-import { usualMask } from '../samples/speakers.js';
 import { fromWavMask, toWavMask } from './channels.js';
 import type { ChannelOrder } from './channels.js';
 import { chunk, readUint, uint } from './riff.js';
@@ -13,6 +12,8 @@ const MU_LAW = 0x7;
 const EXTENSIBLE = 0xfffe;
 /** What follows the format tag in the GUID of an extensible format. */
 const GUID_TAIL = Buffer.from('000000001000800000aa00389b71', 'hex');
+/** The same in the files of ambisonics that are named `.amb`. */
+const B_FORMAT_TAIL = Buffer.from('00002107d3118644c8c1ca000000', 'hex');
 
 /** How the data of a file is laid out. A block is the least that can be read by itself: for PCM, one frame. */
 export interface WavFormat {
@@ -36,6 +37,7 @@ interface Fmt {
   readonly bits: number;
   readonly wavMask: number;
   readonly extensible: boolean;
+  readonly isBFormat: boolean;
   readonly bigEndian: boolean;
   readonly extra: Buffer;
 }
@@ -58,16 +60,31 @@ function sampleFormatOf({ tag, bits, blockAlign, channels, extensible, bigEndian
   throw new MediaError('unsupported', `WAV with ${size * 8}-bit ${kind} samples is not supported`);
 }
 
+/** A plain format cannot state speakers, so it has the usual ones. An extensible one that states none has none. */
+function speakersOf({
+  channels,
+  wavMask,
+  extensible,
+  isBFormat,
+}: Fmt): Pick<AudioInfoInit, 'channelMask' | 'ambisonics'> & Pick<WavFormat, 'order'> {
+  if (channels === 1) return {};
+  if (isBFormat && channels > 2) return { channelMask: 0n, ambisonics: 'fuma' };
+  const { mask, order } = fromWavMask(wavMask, channels);
+  const unstated = extensible && wavMask === 0 ? 0n : usualSpeakerMask(channels);
+  return { channelMask: mask ?? (channels > 2 ? unstated : undefined), order };
+}
+
 function linear(fmt: Fmt): WavFormat {
   const { rate, channels } = fmt;
-  const { mask = channels > 2 ? usualMask(channels) : undefined, order } = fromWavMask(fmt.wavMask, channels);
-  const channelMask = channels > 1 ? mask : undefined;
-  const info = new AudioInfo({ format: sampleFormatOf(fmt), rate, channels, channelMask });
+  const { order, ...speakers } = speakersOf(fmt);
+  const info = new AudioInfo({ format: sampleFormatOf(fmt), rate, channels, ...speakers });
   return { caps: info.toCaps(), framing: 'samples', blockSize: info.bytesPerFrame, blocksPerSecond: rate, order };
 }
 
-function companded(name: string, { rate, channels }: Fmt): WavFormat {
-  return { caps: Caps.of(name, { rate, channels }), framing: 'samples', blockSize: channels, blocksPerSecond: rate };
+function companded(name: string, { rate, channels, wavMask }: Fmt): WavFormat {
+  const { mask, order } = channels > 1 ? fromWavMask(wavMask, channels) : {};
+  const caps = Caps.of(name, { rate, channels, 'channel-mask': mask === undefined ? undefined : new Bitmask(mask) });
+  return { caps, framing: 'samples', blockSize: channels, blocksPerSecond: rate, order };
 }
 
 /** Each channel begins a block with `headerSize` bytes, which hold its first `headerFrames` samples. */
@@ -133,6 +150,7 @@ export function readFormat(body: Buffer, bigEndian: boolean, limits: Limits): Wa
     bits: field(14, 2),
     wavMask: extensible ? field(20, 4) : 0,
     extensible,
+    isBFormat: extensible && body.subarray(26, 40).equals(B_FORMAT_TAIL),
     bigEndian,
     extra: body.subarray(extensible ? 40 : 18, 18 + field(16, 2)),
   };
@@ -152,6 +170,8 @@ export interface WrittenFormat {
   readonly frameSize: number;
   /** Every format but integer PCM must state its length in a fact chunk. */
   readonly needsFact: boolean;
+  /** Whether it says of the channels all that the caps do. */
+  readonly statesSpeakers: boolean;
   readonly order?: ChannelOrder;
 }
 
@@ -164,13 +184,16 @@ export function writeFormat(caps: Caps): WrittenFormat {
   const tag = raw ? (encodingOf(raw.format).float ? FLOAT : PCM) : first.name === 'audio/x-alaw' ? A_LAW : MU_LAW;
   const size = raw?.bytesPerSample ?? 1;
   const frameSize = size * channels;
-  const mask = first.bitmask('channel-mask') ?? usualMask(channels);
+  const mask = first.bitmask('channel-mask') ?? usualSpeakerMask(channels);
   const { wavMask, order } = toWavMask(mask, channels);
-  const extensible = channels > 2 || (wavMask !== 0 && mask !== usualMask(channels));
+  const extensible = channels > 2 || (wavMask !== 0 && mask !== usualSpeakerMask(channels));
   const byteRate = Math.min(rate * frameSize, 2 ** 32 - 1);
   const fields = [uint(2, channels), uint(4, rate), uint(4, byteRate), uint(2, frameSize), uint(2, size * 8)];
+  const isBFormat = raw?.ambisonics === 'fuma';
+  const guidTail = isBFormat ? B_FORMAT_TAIL : GUID_TAIL;
+  const statesSpeakers = isBFormat || (mask === 0n ? !raw?.ambisonics : wavMask !== 0);
   const fmt = extensible
-    ? [uint(2, EXTENSIBLE), ...fields, uint(2, 22), uint(2, size * 8), uint(4, wavMask), uint(2, tag), GUID_TAIL]
+    ? [uint(2, EXTENSIBLE), ...fields, uint(2, 22), uint(2, size * 8), uint(4, wavMask), uint(2, tag), guidTail]
     : [uint(2, tag), ...fields, ...(tag === PCM ? [] : [uint(2, 0)])];
-  return { fmt: chunk('fmt ', ...fmt), frameSize, needsFact: tag !== PCM, order };
+  return { fmt: chunk('fmt ', ...fmt), frameSize, needsFact: tag !== PCM, order, statesSpeakers };
 }

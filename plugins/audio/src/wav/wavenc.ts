@@ -7,10 +7,10 @@ import {
   MediaError,
   Rank,
   rawAudioCaps,
+  reorderChannels,
   Segment,
 } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, SinkPad, SrcPad, Tags } from '@padlink/plugin-sdk';
-import { reorder } from './channels.js';
 import { writeFormat } from './format.js';
 import type { WrittenFormat } from './format.js';
 import { writeHeader } from './header.js';
@@ -99,7 +99,7 @@ export class WavEnc extends Element {
     if (file.dataSize + data.length > file.limit) return this.#refuseMore();
     file.dataSize += data.length;
     const output = order
-      ? new MediaBuffer(reorder(data, order, frameSize), { pts, duration })
+      ? new MediaBuffer(reorderChannels(data, order, frameSize), { pts, duration })
       : buffer.slice(0, data.length, { pts, duration });
     buffer.release();
     return this.#src.push(output);

@@ -6,12 +6,12 @@ import {
   MediaError,
   Rank,
   rawAudioCaps,
+  reorderChannels,
   SECOND,
   typefinder,
 } from '@padlink/plugin-sdk';
 import type { ByteReader, DemuxStream, MaybePromise, Packet, Typefinder } from '@padlink/plugin-sdk';
 import { frameFrom, timeOf } from '../samples/timing.js';
-import { reorder } from './channels.js';
 import { CODED_CAPS } from './format.js';
 import type { WavFormat } from './format.js';
 import { readHeader, readTrailingTags, SIGNATURES, skipTo } from './header.js';
@@ -133,7 +133,7 @@ export class WavParse extends Demuxer {
     const extra = read.length % blockSize;
     const bytes = extra > 0 && extra < shortestBlock ? read.subarray(0, -extra) : read;
     if (bytes.length === 0) return undefined;
-    const buffer = new MediaBuffer(order ? reorder(bytes, order, blockSize) : bytes);
+    const buffer = new MediaBuffer(order ? reorderChannels(bytes, order, blockSize) : bytes);
     // A byte rate only estimates the time, so a parser is told where it starts and counts on from there.
     if (framing !== 'stream' || this.#afterJump) buffer.pts = this.#timeAt(this.#offset);
     if (framing !== 'stream') buffer.duration = this.#timeAt(this.#offset + bytes.length) - this.#timeAt(this.#offset);

@@ -1,6 +1,6 @@
 import { SECOND, type Structure } from '@padlink/plugin-sdk';
 import { avGetPixFmtFromName, Rational, type CodecContext } from 'node-av/lib';
-import { channelLayoutOf } from '../formats/channels.js';
+import { channelLayoutOf, speakersInCaps } from '../formats/channels.js';
 import { colorOf } from '../formats/colorimetry.js';
 
 /** ADPCM caps need not state the usual depth, but FFmpeg's decoders insist on it. */
@@ -17,8 +17,7 @@ export function applyCaps(context: CodecContext, caps: Structure): void {
   context.bitsPerCodedSample = caps.number('depth') ?? (caps.name === 'audio/x-adpcm' ? ADPCM_DEPTH : 0);
   if (caps.name.startsWith('audio/')) {
     context.sampleRate = number('rate');
-    if (number('channels') > 0)
-      context.channelLayout = channelLayoutOf(number('channels'), caps.bitmask('channel-mask'));
+    if (number('channels') > 0) context.channelLayout = channelLayoutOf(number('channels'), speakersInCaps(caps));
     context.setOption('block_align', number('block_align'));
   } else {
     Object.assign(context, { width: number('width'), height: number('height') }, colorOf(caps.string('colorimetry')));

@@ -14,13 +14,14 @@ function usualBitRate(encoder: string, { width, height, framerate }: VideoInfo):
 
 const TELEPHONY = { rates: [8000], layouts: [0x4n] };
 /** The limits of encoders that do not list theirs. */
-const UNLISTED: Partial<Record<string, Pick<AudioRow, 'rates' | 'highestRate' | 'layouts'>>> = {
+const UNLISTED: Partial<Record<string, Pick<AudioRow, 'rates' | 'highestRate' | 'layouts' | 'unpositioned'>>> = {
   g722: { rates: [16000] },
   g723_1: TELEPHONY,
   g726: TELEPHONY,
   g726le: TELEPHONY,
   nellymoser: { rates: [44100, 22050, 16000, 11025, 8000] },
   roq_dpcm: { rates: [22050], layouts: [0x4n, 0x3n] },
+  wavpack: { layouts: 255, unpositioned: [3, 255] },
   wmav1: { highestRate: 48000, layouts: 2 },
   wmav2: { highestRate: 48000, layouts: 2 },
 };

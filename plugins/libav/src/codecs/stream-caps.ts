@@ -1,7 +1,7 @@
 import { AudioInfo, Bitmask, Caps, Fraction, VideoInfo, type Fields } from '@padlink/plugin-sdk';
 import { avGetPixFmtFromName } from 'node-av/lib';
 import type { Ratio, StreamFacts } from '../demux/reader/types.js';
-import { channelMaskOf } from '../formats/channels.js';
+import { speakersOf } from '../formats/channels.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
@@ -16,7 +16,7 @@ function fractionOf({ num, den }: Ratio): Fraction | undefined {
 export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined {
   const { codec, rate, layout, width, height } = facts;
   const pcm = pcmFormatOf(codec);
-  if (pcm) return new AudioInfo({ format: pcm, rate, channels: layout.nbChannels, channelMask: channelMaskOf(layout) });
+  if (pcm) return new AudioInfo({ format: pcm, rate, channels: layout.nbChannels, ...speakersOf(layout) });
   // A stated depth means a layout of AVI or QuickTime, perhaps upside down or padded, which the decoder undoes.
   if (codec !== 'rawvideo' || facts.bitsPerSample > 0) return undefined;
   const format = videoFormatOf(avGetPixFmtFromName(facts.pixelFormat ?? ''));
@@ -27,12 +27,15 @@ export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined
   );
 }
 
-function audioFields({ rate, layout, blockAlign, bitRate }: StreamFacts): Fields {
-  const mask = channelMaskOf(layout);
+function audioFields({ codec, rate, layout, blockAlign, bitRate }: StreamFacts): Fields {
+  // A codec that could state positions and does not has none. With plain samples it is the container that is silent.
+  const unstated = layout.nbChannels > 2 && !codec.includes('pcm_') ? 0n : undefined;
+  const { channelMask: mask = unstated, ambisonics } = speakersOf(layout);
   return {
     rate: rate || undefined,
     channels: layout.nbChannels || undefined,
     'channel-mask': mask === undefined ? undefined : new Bitmask(mask),
+    ambisonics,
     block_align: blockAlign || undefined,
     // Only codecs with blocks of one size need it to decode.
     bitrate: (blockAlign && bitRate) || undefined,

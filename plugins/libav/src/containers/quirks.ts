@@ -1,5 +1,6 @@
 import type { Packet } from 'node-av/lib';
 import type { Concatenation } from '../demux/reader/boundaries.js';
+import type { ChannelsFinder } from '../demux/reader/channel-order.js';
 import type { Input } from '../demux/reader/input.js';
 import type { Scan } from '../demux/reader/notes.js';
 import type { Part } from '../demux/reader/part.js';
@@ -7,6 +8,7 @@ import type { Layout } from '../demux/reader/survey.js';
 import type { Track } from '../demux/reader/track.js';
 import type { OpenRequest } from '../demux/reader/types.js';
 import { AU_QUIRKS } from './au/reading.js';
+import { aiffChannels, cafChannels, quickTimeChannels } from './caf/channel-layout.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
@@ -36,6 +38,8 @@ export interface ContainerQuirks {
   sizeAt?(input: Input, start: number): number | undefined;
   /** Reads the metadata that FFmpeg would lose or garble. */
   readonly scan?: Scan;
+  /** Reads which speakers the channels of plain samples are for. */
+  readonly channelsOf?: ChannelsFinder;
   /** Options for FFmpeg's demuxer. */
   options?(request: OpenRequest): Readonly<Record<string, string>> | undefined;
   repairFor?(track: Track, part: Part): PacketRepair | undefined;
@@ -65,7 +69,7 @@ const CHUNKED: ContainerQuirks = { scan: scanChunks };
 
 /** By FFmpeg's name for the demuxer. */
 const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
-  mov: MP4_QUIRKS,
+  mov: { ...MP4_QUIRKS, channelsOf: quickTimeChannels },
   matroska: MATROSKA_QUIRKS,
   ogg: OGG_QUIRKS,
   mpegts: MPEGTS_QUIRKS,
@@ -75,7 +79,8 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   au: AU_QUIRKS,
   avi: CHUNKED,
   wav: CHUNKED,
-  aiff: CHUNKED,
+  aiff: { ...CHUNKED, channelsOf: aiffChannels },
+  caf: { channelsOf: cafChannels },
   w64: { scan: scanWave64 },
   mp3: MP3_QUIRKS,
   aac: FRAMES_QUIRKS,

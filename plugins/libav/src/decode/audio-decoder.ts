@@ -1,6 +1,6 @@
 import { AudioInfo, MediaBuffer, MediaError, MILLISECOND, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
-import { channelMaskOf } from '../formats/channels.js';
+import { speakersInCaps, speakersOf, type Speakers } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
 import { toNanoseconds } from '../native/ffmpeg.js';
 import { SampleMemory, SampleStore } from '../native/sample-memory.js';
@@ -111,6 +111,14 @@ export abstract class AudioDecoder extends LibavDecoder {
     if (interleaves) memory.free();
   }
 
+  /** Only the container knows that the channels of a codec such as AAC are a sound field. */
+  #speakersOf({ channels, channelLayout }: Frame): Speakers {
+    const input = this.sink.caps?.structures.at(0);
+    const stated = input?.number('channels') === channels ? speakersInCaps(input) : {};
+    const found = speakersOf(channelLayout);
+    return stated.ambisonics || found.channelMask === undefined ? { ...found, ...stated } : found;
+  }
+
   #outputFor(frame: Frame): Output {
     const { format: sampleFormat, sampleRate: rate, channels } = frame;
     const known = this.#output;
@@ -119,7 +127,7 @@ export abstract class AudioDecoder extends LibavDecoder {
     this.runtime.limits.enforce('channels', channels);
     const layout = sampleLayoutOf(sampleFormat);
     if (!layout) throw new MediaError('unsupported', '64-bit integer samples are not supported');
-    const fields = { format: layout.format, rate, channels, channelMask: channelMaskOf(frame.channelLayout) };
+    const fields = { format: layout.format, rate, channels, ...this.#speakersOf(frame) };
     const info = new AudioInfo({ ...fields, planar: layout.planar && channels > 1 });
     const interleaved = new AudioInfo(fields).toCaps();
     const takes = (caps: Caps): boolean => this.src.queryPeer({ type: 'accept-caps', caps }) ?? false;

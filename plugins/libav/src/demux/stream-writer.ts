@@ -1,6 +1,7 @@
 import {
   AudioTrim,
   MediaBuffer,
+  reorderChannels,
   VideoInfo,
   type AudioInfo,
   type BufferInfo,
@@ -51,10 +52,12 @@ export class StreamWriter {
   readonly stream: DemuxStream;
   #restarts = false;
   #raw: AudioInfo | VideoInfo | undefined;
+  #reordering: StreamFacts['reordering'];
   readonly #pool: Pool<Packet>;
 
   constructor(facts: StreamFacts, pool: Pool<Packet>, addStream: (init: StreamInit) => DemuxStream) {
     this.#raw = asStated(() => rawInfoOf(facts));
+    this.#reordering = facts.reordering;
     this.type = facts.type;
     this.#pool = pool;
     this.stream = addStream({
@@ -69,6 +72,7 @@ export class StreamWriter {
   /** Changes the format and tags, from the next sample on. With `restarts`, that does not follow on from the last. */
   describe(facts: StreamFacts, restarts: boolean): void {
     this.#restarts = restarts;
+    this.#reordering = facts.reordering;
     this.#raw = asStated(() => rawInfoOf(facts));
     this.stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
     this.stream.setTags(streamTags(facts));
@@ -83,6 +87,10 @@ export class StreamWriter {
       info.meta = { ...info.meta, ...NEW_FILE };
     }
     this.#restarts = false;
+    if (this.#reordering) {
+      const { order, frameSize } = this.#reordering;
+      packet.data = reorderChannels(packet.data ?? Buffer.alloc(0), order, frameSize);
+    }
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
     if (!this.#raw) return { stream: this.stream, buffer };
     const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });

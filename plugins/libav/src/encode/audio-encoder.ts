@@ -1,10 +1,20 @@
-import { after, AudioInfo, MediaBuffer, MediaError, Segment, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
+import {
+  after,
+  AudioInfo,
+  Losses,
+  MediaBuffer,
+  MediaError,
+  Segment,
+  type Caps,
+  type MaybePromise,
+} from '@padlink/plugin-sdk';
 import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import { avGetCodecName, Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
 import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory, trimMetaOf } from '../native/packet-memory.js';
+import { fillFrame } from '../native/sample-memory.js';
 import { speakersFor, storageFor, toStorage } from './audio-formats.js';
 import { BareFile } from './bare-file.js';
 import { LibavEncoder } from './libav-encoder.js';
@@ -26,6 +36,7 @@ function rescaleTrim(packet: Packet, factor: number): void {
 /** Encodes sound on the pipeline's thread: a block takes less time than handing it to another would. */
 export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   protected override seamless = true;
+  readonly #losses = new Losses(this);
   #samples!: SampleClock;
   #shape!: Pick<Frame, 'format' | 'sampleRate' | 'channelLayout'>;
   #planar = false;
@@ -71,7 +82,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
       const heldBefore = this.#samples.held;
       frame.pts = this.#samples.enter(buffer.pts ?? 0, nbSamples);
       check(frame.getBuffer(), 'allocate a block of samples');
-      check(frame.fromBuffer(toStorage(buffer.data, info, this.#planar)), 'copy a block of samples');
+      fillFrame(frame, toStorage(buffer.data, info, this.#planar), this.#planar ? info.channels : 1);
       const code = context.sendFrameSync(frame);
       this.frames.recycle(frame);
       this.collect(context, code);
@@ -121,6 +132,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   protected override stop(): void {
     super.stop();
     this.#heldTime = 0;
+    this.#losses.reset();
   }
 
   #beginFile(pts: number | undefined): MediaBuffer | undefined {
@@ -133,7 +145,8 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     const { info } = this.negotiated;
     const storage = storageFor(this.codec, info);
     const sampleRate = info.rate;
-    const channelLayout = speakersFor(this.row, this.codec, info);
+    const [channelLayout, isSame] = speakersFor(this.row, this.codec, info);
+    if (!isSame) this.#losses.check(this.sink, `${this.factoryName} cannot state that`, (fact) => fact !== 'speakers');
     const sampleFormat = sampleFormatOf(storage);
     this.#shape = { format: sampleFormat, sampleRate, channelLayout };
     this.#planar = storage.planar;

@@ -1,8 +1,8 @@
-import { Bitmask, Caps, MAX_INT, Range, rawAudioCaps, ValueList, viewAs } from '@padlink/plugin-sdk';
+import { Bitmask, Caps, MAX_INT, Range, rawAudioCaps, usualSpeakerMask, ValueList, viewAs } from '@padlink/plugin-sdk';
 import type { AudioFormat, AudioInfo, Fields } from '@padlink/plugin-sdk';
 import { AV_CHANNEL_ORDER_NATIVE } from 'node-av/constants';
 import type { ChannelLayout, Codec } from 'node-av/lib';
-import { channelLayoutOf, channelMaskOf } from '../formats/channels.js';
+import { channelLayoutOf, speakersOf } from '../formats/channels.js';
 import { sampleLayoutOf, type SampleLayout } from '../formats/sample-formats.js';
 import type { AudioRow } from './row.js';
 
@@ -41,24 +41,34 @@ export function audioCapsOf(row: AudioRow, codec: Codec): Caps {
   const layouts = speakerLayoutsOf(row, codec);
   const fieldsOf = (layout: ChannelLayout): Fields[] => {
     const channels = layout.nbChannels;
-    const mask = channelMaskOf(layout);
+    const mask = speakersOf(layout).channelMask;
     if (channels <= 2) return [{ channels }];
-    return mask === undefined ? [] : [{ channels, 'channel-mask': new Bitmask(mask) }];
+    return mask ? [{ channels, 'channel-mask': new Bitmask(mask) }] : [];
   };
-  const choices =
+  const choices: Fields[] =
     layouts.length > 0
       ? layouts.flatMap((layout) => [layout, twinOf(layout)]).flatMap(fieldsOf)
       : [{ channels: new Range(1, typeof row.layouts === 'number' ? row.layouts : MOST_CHANNELS) }];
+  if (row.unpositioned) choices.push({ channels: new Range(...row.unpositioned), 'channel-mask': new Bitmask(0n) });
   return rawAudioCaps(audioFormatsOf(row, codec)).map((raw) => choices.map((fields) => raw.with({ rate, ...fields })));
 }
 
-/** The encoder's layout for the speakers of its input. */
-export function speakersFor(row: AudioRow, codec: Codec, { channels, channelMask }: AudioInfo): ChannelLayout {
-  if (channels <= 2) return layoutOfMask(channels === 1 ? 0x4n : 0x3n);
-  const given = channelLayoutOf(channels, channelMask);
+/** The encoder's layout for the speakers of its input, and whether that says the same of the channels. */
+export function speakersFor(row: AudioRow, codec: Codec, info: AudioInfo): [layout: ChannelLayout, isSame: boolean] {
+  const { channels, channelMask = usualSpeakerMask(channels) } = info;
+  const usual = channelLayoutOf(channels, { channelMask: usualSpeakerMask(channels) });
+  if (channels === 1 || (channels === 2 && !channelMask)) return [usual, true];
+  if (channelMask === 0n) {
+    const layout = channelLayoutOf(channels, row.statesAmbisonics ? info : {});
+    return row.unpositioned ? [layout, speakersOf(layout).ambisonics === info.ambisonics] : [usual, false];
+  }
+  const given = channelLayoutOf(channels, { channelMask });
   const layouts = speakerLayoutsOf(row, codec);
-  const match = (mask: bigint): ChannelLayout | undefined => layouts.find((layout) => layout.mask === mask);
-  return match(given.mask) ?? match(twinOf(given).mask) ?? given;
+  if (layouts.length === 0 && given.mask) return [given, true];
+  const known = [...layouts, usual];
+  const match = ({ mask }: ChannelLayout): ChannelLayout | undefined => known.find((layout) => layout.mask === mask);
+  const same = match(given) ?? match(twinOf(given));
+  return [same ?? usual, same !== undefined];
 }
 
 /** How the encoder stores samples of a format. It holds 24 bits at the top of 32. */

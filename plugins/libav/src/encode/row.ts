@@ -69,6 +69,10 @@ export interface AudioRow<S extends Settings = Settings> extends EncoderRow<Audi
   readonly highestRate?: number;
   /** FFmpeg's masks of the layouts that it takes, or the most channels in any layout, where it lists none. */
   readonly layouts?: readonly bigint[] | number;
+  /** The fewest and most channels of which its stream can say that they are for no speaker. */
+  readonly unpositioned?: readonly [number, number];
+  /** Its stream can say that those are ambisonic. */
+  readonly statesAmbisonics?: boolean;
   /** The function that puts a header with the set-up before each packet, for a stream format that has one. */
   framer?(setup: Buffer, negotiated: Negotiated<AudioInfo>): ((packet: Buffer) => Buffer) | undefined;
   /** The file that it writes when no muxer follows. */

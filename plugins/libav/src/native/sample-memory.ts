@@ -1,5 +1,6 @@
 import { NativeSamples, type AudioInfo, type SampleConversion } from '@padlink/plugin-sdk';
 import type { Frame } from 'node-av/lib';
+import { check } from './ffmpeg.js';
 import { unreleased } from './frame-memory.js';
 import type { Pool } from './pool.js';
 import { SampleConverter } from './sample-converter.js';
@@ -8,6 +9,13 @@ import { SampleConverter } from './sample-converter.js';
 const DIRECT_PLANES = 8;
 /** A stream has more converters than this only if it changes its format, which leaves the earlier ones unused. */
 const MOST_CONVERTERS = 8;
+
+/** Copies samples of so many `planes` into a frame. The binding's own copy crashes on more than it has pointers for. */
+export function fillFrame(frame: Frame, bytes: Buffer, planes: number): void {
+  if (planes <= DIRECT_PLANES) return void check(frame.fromBuffer(bytes), 'copy a block of samples');
+  const size = bytes.length / planes;
+  frame.extendedData?.forEach((plane, index) => bytes.copy(plane, 0, index * size, (index + 1) * size));
+}
 
 /** What the frames of one audio decoder share. */
 export class SampleStore {

@@ -1,10 +1,20 @@
+import type { AudioInfo } from '@padlink/plugin-sdk';
 import { audioRow, choice, flag, int } from '../../encode/row.js';
+import { channelLayoutOf, speakersOf } from '../../formats/channels.js';
 import { XIPH_LAYOUTS } from '../vorbis/encoder.js';
 
 const OPUS_APPLICATIONS = { generic: 'audio', voice: 'voip', 'restricted-lowdelay': 'lowdelay' };
 const OPUS_RATE_CONTROLS = { cbr: 'off', vbr: 'on', 'constrained-vbr': 'constrained' };
 const OPUS_CUTOFFS = { narrowband: 4000, mediumband: 6000, wideband: 8000, superwideband: 12000, fullband: 20000 };
 const OPUS_MOST_BITS_PER_CHANNEL = 256_000;
+const FAMILIES = { speakers: 1, ambisonic: 2, unpositioned: 255 };
+
+/** Left to choose, FFmpeg states the order of Vorbis for 5.0 and 6.1, but codes their channels in another. */
+function mappingFamilyOf(info: AudioInfo): number | undefined {
+  if (info.channels <= 2) return undefined;
+  if (info.channelMask !== 0n) return FAMILIES.speakers;
+  return speakersOf(channelLayoutOf(info.channels, info)).ambisonics ? FAMILIES.ambisonic : FAMILIES.unpositioned;
+}
 
 /** Opus. */
 export const opus = audioRow({
@@ -12,6 +22,8 @@ export const opus = audioRow({
   encoder: 'libopus',
   rank: 'PRIMARY',
   layouts: XIPH_LAYOUTS,
+  unpositioned: [3, 255],
+  statesAmbisonics: true,
   properties: {
     bitrate: int(64_000, 0, 650_000, 'The bit rate in bit/s; 0 suits the number of channels'),
     bitrateType: choice('constrained-vbr', ['cbr', 'vbr', 'constrained-vbr'], 'How far the bit rate may vary'),
@@ -37,5 +49,6 @@ export const opus = audioRow({
     fec: values.inbandFec,
     packet_loss: values.packetLossPercentage,
     dtx: values.dtx,
+    mapping_family: mappingFamilyOf(info),
   }),
 });

@@ -11,6 +11,7 @@ export const vorbis = audioRow({
   rank: 'PRIMARY',
   highestRate: 200_000,
   layouts: XIPH_LAYOUTS,
+  unpositioned: [9, 255],
   properties: {
     quality: real(0.3, -0.1, 1, 'The quality when there is no bit rate; higher is better'),
     bitrate: int(-1, -1, MAX_INT, 'The average bit rate in bit/s; -1 keeps the quality constant instead'),

@@ -14,6 +14,7 @@ import { closeAtExit } from '../../native/calls.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { Pool } from '../../native/pool.js';
 import { ByteIo } from './byte-io.js';
+import { withChannelOrder, type Channels } from './channel-order.js';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
 import { factsOf, isCover } from './stream-facts.js';
@@ -233,11 +234,16 @@ export class Part {
     const { notes } = this.layout;
     const subtitleCodec = notes.subtitleCodecs[this.played.filter(({ facts }) => facts.type === 'subtitle').length];
     const known = { numbered: this.quirks.hasSystemClock, subtitleCodec, tags: notes.streamTags[stream.index] };
-    const facts = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
+    const found = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
+    const facts = found && withChannelOrder(found, stream, () => this.#channelsOf(stream));
     if (!facts) stream.discard = AVDISCARD_ALL;
     const track = facts ? new Track(facts, stream) : null;
     if (track) track.repair = this.quirks.repairFor?.(track, this);
     return (this.tracks[stream.index] = track);
+  }
+
+  #channelsOf({ index }: Stream): Channels | undefined {
+    return this.quirks.channelsOf?.(this.input, this.layout.start, { index, encoder: this.metadata.encoder ?? '' });
   }
 
   #sampleOf(packet: Packet): Sample | undefined {

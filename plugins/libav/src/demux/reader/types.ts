@@ -1,5 +1,6 @@
 import type { Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
-import type { ChannelLayout, Packet } from 'node-av/lib';
+import type { Packet } from 'node-av/lib';
+import type { StatedLayout } from '../../formats/channels.js';
 import type { Color } from '../../formats/colorimetry.js';
 import type { Excess, LimitValues } from './limits.js';
 
@@ -25,7 +26,9 @@ export interface StreamFacts {
   readonly bitsPerSample: number;
   readonly blockAlign: number;
   readonly rate: number;
-  readonly layout: ChannelLayout;
+  readonly layout: StatedLayout;
+  /** For samples whose channels are not stored in the order of caps: the source of each, and the bytes of a frame. */
+  readonly reordering?: { readonly order: readonly number[]; readonly frameSize: number };
   readonly width: number;
   readonly height: number;
   readonly pixelFormat: string | undefined;
