@@ -1,4 +1,4 @@
-import { formatTime, MILLISECOND } from '@padlink/core';
+import { FACTS, formatTime, MILLISECOND, type MediaError } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
 import type { Conversion } from '../convert/conversion.js';
@@ -44,9 +44,11 @@ export const command = defineCommand({
     if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
     const [input, name] = words;
     const warn = warnOnce();
-    let attempts = 0;
+    const onRetry = (kinds: readonly string[], { lost }: MediaError): void => {
+      const why = lost ? `A copy would lose ${FACTS[lost]}` : 'The streams cannot be copied as they are';
+      if (!quiet) note(`${why}; encoding the ${kinds.join(' and ')}.`);
+    };
     const watch = async (conversion: Conversion, run: () => Promise<void>): Promise<boolean> => {
-      if (attempts++ > 0 && !quiet) note('The streams cannot be copied as they are; encoding them.');
       conversion.pipeline.bus.on('warning', ({ error }) => warn(error));
       const timer = quiet ? undefined : setInterval(progressDisplay(conversion), REFRESH_MS).unref();
       try {
@@ -61,6 +63,7 @@ export const command = defineCommand({
       reencode,
       strict,
       span: readSpan(range),
+      onRetry,
       supervise: watch,
     });
     if (!done || quiet) return;

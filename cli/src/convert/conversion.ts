@@ -1,12 +1,11 @@
-import { formatTime, MediaError, Pipeline, SinkPad, SrcPad } from '@padlink/core';
-import type { Bin, Caps, Element, Progress, Runtime, Stream } from '@padlink/core';
-import { nextSeqnum, streamTypeOf } from '@padlink/core/plugin';
+import { formatTime, MediaError, Pipeline, SinkPad } from '@padlink/core';
+import type { Bin, Caps, Element, Progress, Runtime, SrcPad, Stream } from '@padlink/core';
+import { nextSeqnum } from '@padlink/core/plugin';
 import { describeStream } from '../describe.js';
 import type { Span } from '../range.js';
 import { profileOf, type OutputFormat } from './formats.js';
-
-/** Streams wait here until all are known. Later it lets each run ahead of the others. */
-const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
+import { Lanes, type Waiting } from './lanes.js';
+import { Mending, type Kind } from './mending.js';
 
 const PLAIN_TEXT = 'text/x-raw, format=utf8';
 
@@ -17,21 +16,10 @@ export interface Job {
   readonly format: OutputFormat;
   /** The part to convert, if not all of it. */
   readonly span: Span | undefined;
-  /** Encode every stream, also one that fits as it is. */
-  readonly reencode: boolean;
-}
-
-/** A stream of the input. */
-interface Found {
-  readonly stream: Stream;
-  /** The pad at which it waits, and what lets it go on. */
-  readonly pad: SrcPad;
-  readonly release: () => void;
-}
-
-function streamAt({ stream, caps, name }: SrcPad): Stream {
-  const type = stream && stream.type !== 'unknown' ? stream.type : caps ? streamTypeOf(caps) : 'unknown';
-  return { id: name, ...stream, type, caps };
+  /** The kinds of stream that are copied if they fit. */
+  readonly copies: readonly Kind[];
+  /** Whether the input can be read again, so that it is worth stopping to encode what a copy would lose. */
+  readonly canRetry: boolean;
 }
 
 function nameOf(stream: Stream): string {
@@ -42,10 +30,10 @@ function nameOf(stream: Stream): string {
 export class Conversion {
   /** How far each stream of sound or pictures has come, until it ends. */
   readonly #positions = new Map<SrcPad, number>();
-  readonly #found: Promise<Found>[] = [];
   /** The streams in the order of the file, which need not be that of their pads. */
   #collection: readonly Stream[] = [];
-  #isDecided = false;
+  readonly #followed = new WeakSet<Waiting>();
+  readonly mending: Mending;
 
   private constructor(
     readonly pipeline: Pipeline,
@@ -53,26 +41,32 @@ export class Conversion {
     private readonly encoder: Element,
     private readonly job: Job,
   ) {
-    parser.on('pad-added', (pad) => {
-      if (!(pad instanceof SrcPad)) return;
-      if (this.#isDecided) return this.#leaveOut(streamAt(pad), 'it begins after the others');
-      const found = this.#hold(pad);
-      const waiting = found.then(
-        () => stopWaiting(),
-        (error) => void pipeline.postError(error),
-      );
-      const stopWaiting = pad.addProbe({ event: () => waiting, buffer: () => waiting });
-      this.#found.push(found);
+    this.mending = new Mending(encoder);
+    new Lanes(pipeline, parser, {
+      begin: (streams) => this.#connect(streams),
+      extra: async ({ stream, pad, release }) => {
+        this.#leaveOut(stream, 'it begins after the others');
+        pad.link(await this.#drain());
+        release();
+      },
+      handedOver: (from, to) => {
+        const wasFollowed = this.#followed.has(from);
+        this.#positions.delete(from.pad);
+        if (wasFollowed) this.#follow(to, true);
+      },
     });
     pipeline.bus.syncHandler = (message) => {
       if (message.type === 'stream-collection') this.#collection = message.streams;
+      if (message.type !== 'warning' || !job.canRetry || this.mending.kindsFor(message.error, job.copies).length === 0)
+        return undefined;
+      pipeline.post({ type: 'error', error: message.error });
+      return 'drop';
     };
-    parser.on('no-more-pads', this.#decide);
   }
 
   static async create(runtime: Runtime, job: Job): Promise<Conversion> {
-    const { format, location, reencode } = job;
-    const passthrough = reencode ? 'none' : format.only ? 'profile' : 'container';
+    const { format, location, copies } = job;
+    const passthrough = copies.length < 2 ? (copies.at(0) ?? 'none') : format.only ? 'profile' : 'container';
     const [pipeline, parser, encoder, sink] = await Promise.all([
       runtime.make(Pipeline),
       runtime.make('urisourcebin', { uri: job.uri, parseStreams: true, useBuffering: false }),
@@ -108,33 +102,14 @@ export class Conversion {
       throw new MediaError('seek', 'the input cannot seek, which --start and --end need');
   }
 
-  async #hold(pad: SrcPad): Promise<Found> {
-    const stream = streamAt(pad);
-    const queue = await this.pipeline.runtime.make('queue', WAITING_ROOM);
-    this.pipeline.add(queue);
-    const release = await queue.srcPads[0].block();
-    // A stream that is announced and never comes must not keep the others waiting.
-    let waiting = 0;
-    pad.addProbe({ buffer: ({ size }) => void ((waiting += size) >= WAITING_ROOM.maxSizeBytes && this.#decide()) });
-    pad.link(queue.sinkPads[0]);
-    await queue.syncStateWithParent();
-    return { stream, pad: queue.srcPads[0], release };
-  }
-
-  readonly #decide = (): void => {
-    if (this.#isDecided) return;
-    this.#isDecided = true;
-    Promise.all(this.#found)
-      .then((found) => this.#connect(found))
-      .catch((error) => this.pipeline.postError(error));
-  };
-
-  async #connect(found: Found[]): Promise<void> {
-    const placeOf = ({ stream }: Found): number => this.#collection.findIndex(({ id }) => id === stream.id);
+  async #connect(found: Waiting[]): Promise<void> {
+    const placeOf = ({ stream }: Waiting): number => this.#collection.findIndex(({ id }) => id === stream.id);
     const inOrder = found.toSorted((a, b) => placeOf(a) - placeOf(b));
     const streams = inOrder.map(({ stream }) => stream);
     const sound = streams.find((stream) => stream.type === 'audio' && !this.#objectionTo(stream, streams));
-    this.encoder.set({ profile: profileOf(this.job.format, sound?.caps) }).stateLocked = false;
+    this.encoder.set({
+      profile: profileOf(this.job.format, sound?.caps, streams.find(({ type }) => type === 'video')?.caps),
+    }).stateLocked = false;
     await this.encoder.syncStateWithParent();
     const objections = streams.map((stream) => this.#objectionTo(stream, streams));
     if (!streams.some(({ type }, i) => !objections[i] && type !== 'text')) {
@@ -147,7 +122,7 @@ export class Conversion {
     for (const [i, { stream, pad }] of inOrder.entries()) {
       const objection = objections[i];
       if (objection) this.#leaveOut(stream, objection);
-      else if (stream.type !== 'text') this.#follow(pad);
+      else if (stream.type !== 'text') this.#follow(inOrder[i]);
       const kind = stream.type === 'text' ? 'subtitle' : stream.type;
       const input = objection ? await this.#drain() : this.encoder.requestPad(`${kind}_%u`);
       if (input instanceof SinkPad) pad.link(input);
@@ -157,7 +132,8 @@ export class Conversion {
 
   #leaveOut(stream: Stream, why: string): void {
     const details = { fact: 'stream', stream: stream.id, value: stream.caps?.toString() };
-    this.pipeline.postWarning(new MediaError('lost', `leaving out ${nameOf(stream)}: ${why}`, { details }));
+    const error = new MediaError('lost', `leaving out ${nameOf(stream)}: ${why}`, { details });
+    this.pipeline.post({ type: 'warning', error });
   }
 
   /** Why a stream cannot go into the output, if it cannot. */
@@ -190,7 +166,10 @@ export class Conversion {
     return sink.sinkPads[0];
   }
 
-  #follow(pad: SrcPad): void {
+  #follow(waiting: Waiting, carriesOn = false): void {
+    const { pad, stream } = waiting;
+    this.#followed.add(waiting);
+    this.mending.add(stream, carriesOn);
     pad.addProbe({
       buffer: ({ pts, dts = pts }) => {
         const time = pad.segment?.toStreamTime(dts);

@@ -5,7 +5,8 @@ import type { Element } from '@padlink/core';
 import type { Span } from '../range.js';
 import { toUri } from '../uri.js';
 import { Conversion, type Job } from './conversion.js';
-import { formatFor, isMuxer, TUNING } from './formats.js';
+import { formatFor, TUNING } from './formats.js';
+import type { Kind } from './mending.js';
 import { OutputFile } from './output-file.js';
 
 /** How to convert a file. */
@@ -17,6 +18,8 @@ export interface ConvertOptions {
   readonly span?: Span;
   /** Fail, and write nothing, if anything would be lost. */
   readonly strict?: boolean;
+  /** Told when it starts again to encode some kinds of stream, and of the fault that a copy of them met. */
+  readonly onRetry?: (kinds: readonly Kind[], fault: MediaError) => void;
   /** Runs each attempt by calling `run`. Resolves with `false` if it cut that short. */
   readonly supervise?: (conversion: Conversion, run: () => Promise<void>) => Promise<boolean>;
 }
@@ -26,13 +29,6 @@ export interface Converted {
   readonly warnings: readonly MediaError[];
   /** The names of the encoders that it used. */
   readonly encoders: readonly string[];
-}
-
-/** Whether a muxer gave up on a stream, as on one whose format changes half-way. Encoding it would mend that. */
-function isRefusal(error: unknown, muxers: readonly Element[]): error is MediaError {
-  const isOfStream =
-    error instanceof MediaError && ['negotiation', 'encode', 'corrupt', 'unsupported'].includes(error.code);
-  return isOfStream && muxers.some(({ name }) => error.element?.endsWith(`/${name}`));
 }
 
 function isRereadable(path: string | undefined): boolean {
@@ -45,35 +41,34 @@ export async function convertFile(
   name: string,
   { overwrite = false, span, strict, supervise = (_, run) => run().then(() => true), ...options }: ConvertOptions = {},
 ): Promise<Converted | undefined> {
-  const encoders = new Set<string>();
-  const muxers: Element[] = [];
-  const setup = (element: Element): void => {
-    element.set(TUNING[element.factoryName] ?? {});
-    if (element.klass.includes('Encoder')) encoders.add(element.factoryName);
-    if (isMuxer(element.klass)) muxers.push(element);
-  };
+  const setup = (element: Element): void => void element.set(TUNING[element.factoryName] ?? {});
   const runtime = await createRuntime({ autoplug: { setup } });
   const uri = toUri(runtime.registry, input);
   const format = await formatFor(runtime, name);
   // Only a keyframe could begin a copy.
-  const reencode = options.reencode === true || span !== undefined;
+  const copies: Kind[] = options.reencode || span ? [] : ['audio', 'video'];
   const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;
   const output = new OutputFile(name, path, overwrite);
-  let warnings: MediaError[] = [];
-  const attempt = async (job: Job): Promise<boolean> => {
-    encoders.clear();
+  const attempt = async (job: Job): Promise<Converted | undefined> => {
     const conversion = await Conversion.create(runtime, job);
-    return supervise(conversion, async () => void (warnings = await conversion.pipeline.run({ strict })));
+    const { pipeline, mending } = conversion;
+    let warnings: MediaError[] = [];
+    try {
+      const isWhole = await supervise(conversion, async () => void (warnings = await pipeline.run({ strict })));
+      return isWhole
+        ? { warnings, encoders: [...new Set(mending.encoders.map(({ factoryName }) => factoryName))] }
+        : undefined;
+    } catch (error) {
+      const kinds = job.canRetry && error instanceof MediaError ? mending.kindsFor(error, job.copies) : [];
+      if (kinds.length === 0) throw error;
+      options.onRetry?.(kinds, error as MediaError);
+      return attempt({ ...job, copies: job.copies.filter((kind) => !kinds.includes(kind)) });
+    }
   };
   try {
-    const job = { uri, location: output.draft, format, span, reencode };
-    const isWhole = await attempt(job).catch((error: unknown) => {
-      if (reencode || !isRefusal(error, muxers) || !isRereadable(path)) throw error;
-      return attempt({ ...job, reencode: true });
-    });
-    if (!isWhole) return undefined;
-    output.commit();
-    return { warnings, encoders: [...encoders] };
+    const done = await attempt({ uri, location: output.draft, format, span, copies, canRetry: isRereadable(path) });
+    if (done) output.commit();
+    return done;
   } catch (error) {
     if (error instanceof MediaError) error.message = error.message.replaceAll(output.draft, name);
     throw error;

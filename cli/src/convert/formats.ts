@@ -10,6 +10,8 @@ export interface OutputFormat {
   /** What pictures and sound are encoded to. A kind without a format is left out. */
   readonly video?: string;
   readonly audio?: string;
+  /** What HDR pictures are encoded to. Without it they are tone-mapped. */
+  readonly hdrVideo?: string;
   /** Further formats that go in as they are, for a name that promises less than its container can hold. */
   readonly only?: readonly string[];
   /** The format's samples have as many bits as they are given. */
@@ -20,29 +22,32 @@ export interface OutputFormat {
   readonly statesOrientation?: boolean;
 }
 
-const EIGHT_BITS = 'video/x-raw,format=I420';
+const PROGRESSIVE = 'video/x-raw,interlace-mode=progressive';
+const EIGHT_BITS = `${PROGRESSIVE},format=I420`;
+const TEN_BITS = `${PROGRESSIVE},format=I420_10LE`;
 const STEADY = `${EIGHT_BITS},framerate=[1/1,240/1]`;
 const H264 = `${EIGHT_BITS}->video/x-h264`;
 const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
 const OPUS = 'audio/x-opus';
 const VORBIS = 'audio/x-vorbis';
+/** A `colorimetry` with the transfer of PQ or HLG. */
+const HDR = /^bt2100-|^\d+:\d+:1[45]:/;
 const LOSSLESS =
   'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
 
-const FILM = { video: H264, audio: AAC };
-const MP4 = { ...FILM, statesOrientation: true };
+const FILM = { video: H264, hdrVideo: `${TEN_BITS}->video/x-h265`, audio: AAC };
 const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
 /** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
 const CUSTOMS: Readonly<Record<string, OutputFormat>> = {
-  mp4: MP4,
-  m4v: MP4,
-  mov: MP4,
-  mkv: { ...MP4, audio: OPUS },
-  webm: { video: `${EIGHT_BITS}->video/x-vp9`, audio: OPUS },
+  mp4: FILM,
+  m4v: FILM,
+  mov: FILM,
+  mkv: { ...FILM, audio: OPUS },
+  webm: { video: `${PROGRESSIVE},format={I420,A420}->video/x-vp9`, hdrVideo: `${TEN_BITS}->video/x-vp9`, audio: OPUS },
   ts: FILM,
-  flv: FILM,
+  flv: { video: H264, audio: AAC },
   avi: { video: `${STEADY}->video/mpeg,mpegversion=4`, audio: MP3 },
   ogv: { video: `${STEADY}->video/x-theora`, audio: VORBIS },
   m4a: M4A,
@@ -61,6 +66,7 @@ const CUSTOMS: Readonly<Record<string, OutputFormat>> = {
 /** Settings that keep the quality even, whatever the size of the pictures and the number of channels. */
 export const TUNING: Readonly<Partial<Record<string, Record<string, unknown>>>> = {
   x264enc: { pass: 'qual', quantizer: 22, vbvBufCapacity: 0, speedPreset: 'fast' },
+  x265enc: { optionString: 'crf=22', speedPreset: 'fast' },
   vp9enc: { endUsage: 'q', cqLevel: 31, cpuUsed: 4, rowMt: true, autoAltRef: true },
   avenc_mpeg4: { quantizer: 3 },
   opusenc: { bitrate: 0, bitrateType: 'vbr' },
@@ -106,6 +112,7 @@ function formatOf(writer: ElementFactory, extension: string, known: ElementFacto
   }
   return {
     ...(fitting ?? { video: codecFor(writer, 'video', known), audio: codecFor(writer, 'audio', known) }),
+    statesOrientation: writer.keeps.includes('orientation'),
     container: containerFor(writer, extension, known),
     single: !writer.padTemplates.some(({ direction, name }) => direction === 'sink' && name.includes('%')),
   };
@@ -129,12 +136,19 @@ export async function formatFor({ registry, resolver }: Runtime, path: string): 
   throw usageError(`cannot tell a format to write from the name ${path}; ${help}`);
 }
 
-/** The `profile` of the encodebin that writes a format, given the input's sound. */
+/** The `profile` of the encodebin that writes a format, given the input's sound and pictures. */
 export function profileOf(
-  { container = '', video, audio, only = [], keepsDepth }: OutputFormat,
+  { container = '', video, hdrVideo = video, audio, only = [], keepsDepth }: OutputFormat,
   sound: Caps | undefined,
+  pictures: Caps | undefined,
 ): string {
   // Lossy codecs decode to floats, which hold no more than 16 bits would and which fewer programs read.
   const depth = keepsDepth && !sound?.canIntersect(LOSSLESS) ? 'audio/x-raw,format=S16LE->' : '';
-  return [container, ...[video, audio && depth + audio].filter(Boolean), ...only].join(':');
+  return [
+    container,
+    ...[HDR.test(pictures?.first.string('colorimetry') ?? '') ? hdrVideo : video, audio && depth + audio].filter(
+      Boolean,
+    ),
+    ...only,
+  ].join(':');
 }

@@ -91,6 +91,10 @@ export class TrackFormat {
   #cannotChange(what: string): MediaError {
     const converter = this.type === 'audio' ? 'audioconvert ! audioresample' : 'videoconvert ! videoscale';
     const text = `the stream at ${this.pad.toString()} changes ${what}, which ${this.row.title} cannot hold`;
-    return new MediaError('negotiation', `${text}, so the file ends here; decode it, and encode it after ${converter}`);
+    return new MediaError(
+      'negotiation',
+      `${text}, so the file ends here; decode it, and encode it after ${converter}`,
+      { details: { stream: this.pad.stream?.id } },
+    );
   }
 }

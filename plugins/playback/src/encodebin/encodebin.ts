@@ -5,7 +5,7 @@ import { discard } from '../dynamic-bin.js';
 import { Branch, type Site } from './branch.js';
 import { Inlet } from './inlet.js';
 import { planFor } from './plan.js';
-import { readProfile, type Profile, type StreamProfile } from './profile.js';
+import { readProfile, type StreamProfile } from './profile.js';
 import { inputCapsOf, inputFor, makeWriter } from './writers.js';
 
 /** A stream whose format is known. One that ended without a format has no branch. */
@@ -19,8 +19,6 @@ interface Arrival {
 
 /** What one start of the bin shares among its streams. */
 interface Run extends Site {
-  readonly profile: Profile;
-  readonly muxer: Element | undefined;
   readonly arrivals: Map<Inlet, Arrival>;
 }
 
@@ -38,13 +36,15 @@ export class EncodeBin extends Bin {
   profile = '';
 
   @property({
-    values: ['profile', 'container', 'none'],
+    values: ['profile', 'container', 'none', 'audio', 'video'],
     description:
-      'Which streams are not encoded again: those in a format of the profile, or all that the container holds',
+      'Which streams are not encoded again: those in a format of the profile, all that the container holds, or only its audio or video',
   })
-  passthrough: 'profile' | 'container' | 'none' = 'profile';
+  passthrough: 'profile' | 'container' | 'none' | 'audio' | 'video' = 'profile';
 
-  @property({ description: 'Turn pictures as their tags say, for a format that cannot state an orientation' })
+  @property({
+    description: 'Turn pictures as their tags say, even if that means encoding a stream that could be copied',
+  })
   upright = false;
 
   readonly #src = this.addGhostPad('src', 'src');
@@ -53,12 +53,17 @@ export class EncodeBin extends Bin {
   #run: Run | undefined;
 
   protected override interceptMessage(message: Message): boolean {
+    for (const { branch } of this.#run?.arrivals.values() ?? []) branch?.audit?.hear(message);
     return this.#plugger.intercept(message);
   }
 
   protected override padRequested(name: string): Pad {
     const ghost: GhostSinkPad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(ghost.name, (asking, caps) => this.#settle(asking, caps));
+    const inlet = new Inlet(
+      ghost.name,
+      (asking, caps) => this.#settle(asking, caps),
+      (asking, caps) => this.#run?.arrivals.get(asking)?.branch?.follow(caps),
+    );
     this.#inlets.set(ghost, inlet);
     this.add(inlet);
     ghost.target = inlet.sink;
@@ -121,13 +126,17 @@ export class EncodeBin extends Bin {
     const taken = [...run.arrivals.values()].map(({ profile }) => profile);
     const profiles = run.profile.streams.filter((each) => taken.filter((one) => one === each).length < each.presence);
     const orientation = inlet.sink.stream?.tags?.['image-orientation'] ?? 'rotate-0';
-    const turns = this.upright && streamTypeOf(caps) === 'video';
-    const keep = turns && orientation !== 'rotate-0' ? 'none' : this.passthrough;
+    const type = streamTypeOf(caps);
+    const turns = this.upright && type === 'video';
+    const { passthrough } = this;
+    const asked =
+      passthrough === 'audio' || passthrough === 'video' ? (passthrough === type ? 'container' : 'none') : passthrough;
+    const keep = turns && orientation !== 'rotate-0' ? 'none' : asked;
     const plan = planFor(caps, { profiles, storable: run.storable, keep });
-    const branch = new Branch(run);
+    const branch = new Branch(run, inlet);
     const arrival: Arrival = { profile: plan.profile, branch, isBuilt: false };
     run.arrivals.set(inlet, arrival);
-    await branch.build(inlet.src, caps, plan, turns);
+    await branch.build(caps, plan, turns);
     if (run.signal.aborted) return;
     arrival.release = await branch.output.block();
     arrival.isBuilt = true;

@@ -1,4 +1,4 @@
-import { Element, MediaError } from '@padlink/plugin-sdk';
+import { after, Element, MediaError } from '@padlink/plugin-sdk';
 import type { Caps, DownstreamEvent, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 
 /** Where a stream enters an encodebin. The inlet takes any format, and holds the stream until its way on has been built. */
@@ -15,10 +15,11 @@ export class Inlet extends Element {
   readonly src: SrcPad = this.addSrcPad('src');
   #isSettled = false;
 
-  /** `settle` is told the first format, or undefined if the stream ends without one. */
+  /** `settle` is told the first format, or undefined if the stream ends without one, and `follow` each later one. */
   constructor(
     name: string,
     private readonly settle: (inlet: Inlet, caps: Caps | undefined) => Promise<void>,
+    private readonly follow: (inlet: Inlet, caps: Caps) => MaybePromise<void>,
   ) {
     super();
     this.name = name;
@@ -29,6 +30,8 @@ export class Inlet extends Element {
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
+    if (this.#isSettled && event.type === 'caps')
+      return after(this.follow(this, event.caps), () => this.sink.forward(event));
     if (this.#isSettled || (event.type !== 'caps' && event.type !== 'eos'))
       return (event.type === 'gap' && !this.#isSettled) || this.sink.forward(event);
     this.#isSettled = true;
