@@ -8,7 +8,7 @@ export function describeTags(tags: Tags): string[] {
 }
 
 /** Such as `video/x-h264, 1280x720, 25 fps`. */
-export function describeStream({ type, caps, tags }: Stream): string {
+export function describeStream({ type, caps, tags, flags }: Stream): string {
   const structure = caps?.structures[0];
   const [width, height, rate, channels] = ['width', 'height', 'rate', 'channels'].map((field) =>
     structure?.number(field),
@@ -21,6 +21,7 @@ export function describeStream({ type, caps, tags }: Stream): string {
     rate && `${rate} Hz`,
     channels && (['mono', 'stereo'][channels - 1] ?? `${channels} channels`),
     tags?.['language-code'],
+    flags,
   ];
   return printable(parts.flat().filter(Boolean).join(', '));
 }

@@ -35,7 +35,9 @@ export { SinkPad } from './flow/sink-pad.js';
 export type { SinkPadOptions } from './flow/sink-pad.js';
 export { SrcPad } from './flow/src-pad.js';
 export type { PullResult, PullSource, SrcPadOptions } from './flow/src-pad.js';
-export type { Stream, StreamType } from './flow/streams.js';
+export { Attachments, Chapters, Omissions } from './flow/description.js';
+export type { Attachment, Omission, TocEntry } from './flow/description.js';
+export type { Stream, StreamFlag, StreamType } from './flow/streams.js';
 export { mergeTags } from './flow/tags.js';
 export type { TagMergeMode, Tags, TagValue } from './flow/tags.js';
 export { CaptureTime, declareEvent, declareMeta, declareQuery } from './flow/vocabulary.js';
@@ -48,16 +50,7 @@ export type { ElementName, ElementNamed, Elements, ElementWith, PropertiesOf } f
 export type { ElementEvents } from './graph/emitter.js';
 export type { KlassQuery } from './graph/klass.js';
 export type { LinkOptions } from './graph/linking.js';
-export type {
-  Device,
-  Message,
-  MessageBody,
-  MessageOf,
-  MessageType,
-  MissingPlugin,
-  Need,
-  TocEntry,
-} from './graph/messages.js';
+export type { Device, Message, MessageBody, MessageOf, MessageType, MissingPlugin, Need } from './graph/messages.js';
 export { Pipeline } from './graph/pipeline.js';
 export type { Progress, RunOptions, RunWarnings, SeekOptions } from './graph/pipeline.js';
 export { Rank } from './graph/rank.js';

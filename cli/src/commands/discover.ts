@@ -22,21 +22,40 @@ function describeChapter({ start, tags, entries = [] }: TocEntry): string[] {
   return [line, ...entries.flatMap(describeChapter).map((inner) => `  ${inner}`)];
 }
 
+function describeTitle({ title }: Tags): string[] {
+  return title === undefined ? [] : [`  ${describeTags({ title })[0]}`];
+}
+
 function toJson(info: MediaInfo): object {
   return {
     ...info,
     streams: info.streams.map((stream) => ({ ...stream, tags: plainTags(stream.tags) })),
     tags: plainTags(info.tags),
     chapters: info.chapters.map(plainChapter),
+    attachments: info.attachments.map(({ data, ...rest }) => ({ ...rest, bytes: data.length })),
   };
 }
 
-function toText({ uri, duration, seekable, streams, tags, chapters, missing }: MediaInfo): string[] {
+function toText({
+  uri,
+  duration,
+  seekable,
+  streams,
+  tags,
+  chapters,
+  attachments,
+  omissions,
+  missing,
+}: MediaInfo): string[] {
   const lines = [
     `duration: ${duration === undefined ? 'unknown' : formatTime(duration)}${seekable ? '' : ', cannot seek'}`,
-    ...streams.map((stream) => `${stream.type}: ${describeStream(stream)}`),
+    ...streams.flatMap((stream) => [`${stream.type}: ${describeStream(stream)}`, ...describeTitle(stream.tags)]),
     ...describeTags(tags),
     ...chapters.flatMap(describeChapter),
+    ...attachments.map(({ name, mediaType, data }) =>
+      printable(`attachment: ${name}, ${mediaType}, ${data.length} bytes`),
+    ),
+    ...omissions.map(({ description }) => printable(`not read: ${description}`)),
     ...missing.map(({ description, advice }) => printable(`missing: ${description}; ${advice}`)),
   ];
   return [paint('bold', displayUri(uri)), ...lines.map((line) => `  ${line}`)];

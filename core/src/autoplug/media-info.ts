@@ -1,4 +1,6 @@
 import type { Caps } from '../caps/caps.js';
+import { Attachments, Omissions } from '../flow/description.js';
+import type { Attachment, Omission, TocEntry } from '../flow/description.js';
 import type { DownstreamEvent } from '../flow/events.js';
 import type { Pad } from '../flow/pad.js';
 import { SrcPad } from '../flow/src-pad.js';
@@ -7,7 +9,6 @@ import type { Stream } from '../flow/streams.js';
 import type { Tags } from '../flow/tags.js';
 import type { Element } from '../graph/element.js';
 import { displayUri } from '../graph/failures.js';
-import type { TocEntry } from '../graph/messages.js';
 import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
@@ -28,6 +29,10 @@ export interface MediaInfo {
   readonly tags: Tags;
   /** In order; empty if it has none. */
   readonly chapters: readonly TocEntry[];
+  /** The files that are attached to it, such as fonts. */
+  readonly attachments: readonly Attachment[];
+  /** What else it holds that no stream carries, such as a camera's data tracks. */
+  readonly omissions: readonly Omission[];
   /** What would have to be installed to play all of its audio and video. */
   readonly missing: readonly MissingPlugin[];
 }
@@ -101,6 +106,9 @@ async function describe(
     .filter(Number.isFinite);
   const seekable = pads[0]?.query({ type: 'seeking', format: 'time' })?.seekable ?? false;
   const tags = tagsOf(pads[0], 'global');
+  const events = pads.at(0)?.stickyEvents ?? [];
+  const attachments = events.flatMap((event) => (Attachments.is(event) ? event.value : []));
+  const omissions = events.flatMap((event) => (Omissions.is(event) ? event.value : []));
   const isDecodable = (caps: Caps): boolean =>
     caps.first.name.endsWith('/x-raw') ||
     runtime.registry.find({ klass: 'Decoder', accepts: caps, minRank: 'MARGINAL' }).length > 0;
@@ -114,7 +122,15 @@ async function describe(
     // A container that nothing could open may hold audio and video.
     if (isPlayed || lack.description.endsWith(' demuxer')) missing.push(lack);
   }
-  return { ...(durations.length > 0 && { duration: Math.max(...durations) }), seekable, streams, tags, missing };
+  return {
+    ...(durations.length > 0 && { duration: Math.max(...durations) }),
+    seekable,
+    streams,
+    tags,
+    attachments,
+    omissions,
+    missing,
+  };
 }
 
 async function makeParser(runtime: Runtime): Promise<Element> {
@@ -161,7 +177,16 @@ export async function discover(
   } catch (error) {
     const missing = error instanceof MediaError ? (error.details.missing as MissingPlugin | undefined) : undefined;
     if (missing?.kind !== 'decoder') throw error;
-    return { uri, seekable: false, streams: [], tags: {}, missing: [missing], chapters };
+    return {
+      uri,
+      seekable: false,
+      streams: [],
+      tags: {},
+      attachments: [],
+      omissions: [],
+      missing: [missing],
+      chapters,
+    };
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', abort);

@@ -4,6 +4,20 @@ import type { Tags } from './tags.js';
 /** The kind of an elementary stream. */
 export type StreamType = 'audio' | 'video' | 'text' | 'unknown';
 
+/** What a file says that a stream is for. `forced` subtitles are shown although subtitles are off. */
+export type StreamFlag =
+  | 'forced'
+  | 'commentary'
+  | 'hearing-impaired'
+  | 'visually-impaired'
+  | 'captions'
+  | 'descriptions'
+  | 'original'
+  | 'dub'
+  | 'lyrics'
+  | 'karaoke'
+  | 'clean-effects';
+
 /** One stream of a file or device. */
 export interface Stream {
   /** Unique within its pipeline. */
@@ -20,6 +34,8 @@ export interface Stream {
   readonly sparse?: boolean;
   /** The file marks it as the one to play among those of its type. */
   readonly preferred?: boolean;
+  /** What the file says that it is for, if anything. */
+  readonly flags?: readonly StreamFlag[];
 }
 
 const STREAM_TYPES = new Map<string, StreamType>([

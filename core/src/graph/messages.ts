@@ -1,5 +1,6 @@
 import type { Structure } from '../caps/structure.js';
 import type { Caps } from '../caps/caps.js';
+import type { TocEntry } from '../flow/description.js';
 import type { Pad } from '../flow/pad.js';
 import type { Answers } from '../flow/queries.js';
 import type { Stream } from '../flow/streams.js';
@@ -9,18 +10,6 @@ import type { MediaError } from '../support/errors.js';
 import type { Clock } from '../time/clock.js';
 import type { Element } from './element.js';
 import type { State } from './states.js';
-
-/** A chapter or the like, with the ones inside it. */
-export interface TocEntry {
-  /** Where it begins in the media. */
-  readonly start: number;
-  /** Where it ends, if that is known. */
-  readonly stop?: number;
-  /** Its title and the like. */
-  readonly tags: Tags;
-  /** Its parts. */
-  readonly entries?: readonly TocEntry[];
-}
 
 /** Something that a pipeline needs and no usable plugin provides. A `decoder` may also be a demuxer or a parser. */
 export type Need =

@@ -1,4 +1,4 @@
-import type { Caps, DownstreamEvent, SinkPad, SrcPad, Stream, StreamType, Tags } from '@padlink/core';
+import type { Caps, DeclaredEvent, DownstreamEvent, SinkPad, SrcPad, Stream, StreamType, Tags } from '@padlink/core';
 import { isSticky, streamTypeOf } from '@padlink/core/plugin';
 import { StreamOutput } from '../source/stream-output.js';
 import type { DemuxStream } from '../source/stream-output.js';
@@ -41,6 +41,8 @@ export class DemuxStreams {
   #upstreamTags: { stream?: Tags; global?: Tags } = {};
   /** The sticky events of other kinds that upstream has sent, for the pads to come. */
   readonly #passed = new Map<string, Parameters<SrcPad['store']>[0]>();
+  /** The demuxer's own sticky events by name, which win over upstream's. */
+  readonly #own = new Map<string, DeclaredEvent<unknown, 'sticky'>>();
   #globalTags: Tags | undefined;
   #count = 0;
 
@@ -57,6 +59,7 @@ export class DemuxStreams {
     this.#spare = [...this.#host.pads()];
     this.all = [];
     this.#removed = [];
+    this.#own.clear();
     this.#globalTags = undefined;
     this.#count = 0;
     this.changed = false;
@@ -65,6 +68,11 @@ export class DemuxStreams {
   setGlobalTags(tags: Tags): void {
     this.#globalTags = tags;
     for (const { pad } of this.all) this.#storeGlobalTags(pad);
+  }
+
+  state(event: DeclaredEvent<unknown, 'sticky'>): void {
+    this.#own.set(event.name, event);
+    for (const { pad } of this.all) pad.store(event);
   }
 
   /** Passes on an event from upstream. Its tags are merged with the demuxer's own, which win. */
@@ -78,7 +86,9 @@ export class DemuxStreams {
       await Promise.all(this.all.map(async ({ pad }) => pad.sendStored()));
       return;
     }
-    if (isSticky(event)) this.#passed.set(event.type, event);
+    const kind = event.type === 'declared' ? event.name : event.type;
+    if (isSticky(event)) this.#passed.set(kind, event);
+    if (this.#own.has(kind)) return;
     if (event.type === 'gap') for (const stream of this.all) stream.skipTo(event.pts + (event.duration ?? 0));
     const needsStream = isSticky(event) || event.type === 'gap';
     const pads = this.#host.pads().filter(({ caps }) => caps !== undefined || !needsStream);
@@ -94,7 +104,7 @@ export class DemuxStreams {
       pad.store(this.#host.segmentEvent());
       if (tags) pad.store({ type: 'tag', tags, scope: 'stream' });
       this.#storeGlobalTags(pad);
-      for (const event of this.#passed.values()) pad.store(event);
+      for (const event of [...this.#passed.values(), ...this.#own.values()]) pad.store(event);
     };
     const spare = this.#takeSpare(stream);
     if (spare) prepare(spare);

@@ -12,10 +12,24 @@ export interface Id3Frame {
 /** Hears of the bytes that a compressed frame will take, and throws if they are too many. */
 export type Reserve = (bytes: number) => void;
 
+/** The owner of the `UFID` frame that has MusicBrainz's id of a recording. */
+export const MUSICBRAINZ = 'http://musicbrainz.org';
+
 const FRAME_ID = /^[A-Z][A-Z\d]{2}[A-Z\d\0 ]?$/;
 
 function syncsafe(bytes: Buffer, at: number): number {
   return bytes.subarray(at, at + 4).reduce((size, byte) => size * 128 + (byte & 0x7f), 0);
+}
+
+/** A size in four bytes of seven bits. */
+export function syncsafeBytes(size: number): Buffer {
+  return Buffer.from([21, 14, 7, 0].map((shift) => (size >> shift) & 0x7f));
+}
+
+/** A frame of version 2.4. */
+export function frameOf(id: string, ...parts: Uint8Array[]): Buffer {
+  const body = Buffer.concat(parts);
+  return Buffer.concat([Buffer.from(id), syncsafeBytes(body.length), Buffer.alloc(2), body]);
 }
 
 /** The length of the ID3v2 tag that `bytes` start with, or 0. */

@@ -1,15 +1,27 @@
 import { MILLISECOND } from '@padlink/core';
 import type { TocEntry } from '@padlink/core';
 import { genresOf } from './genres.js';
-import { framesIn, framesOfTag } from './id3-frames.js';
+import { frameOf, framesIn, framesOfTag, MUSICBRAINZ } from './id3-frames.js';
 import type { Id3Frame, Reserve } from './id3-frames.js';
-import { tagsOf } from './names.js';
+import { keyOfCode } from './keys.js';
+import { ID3_FRAME, tagsOf } from './names.js';
 import type { TagField } from './names.js';
+import { pictureTags } from './pictures.js';
+import type { TagPicture } from './pictures.js';
 
 /** Reads text of no stated encoding. */
 export type Decode = (bytes: Buffer) => string;
 
-const FRONT_COVER = 3;
+/** What later versions call the frames of earlier ones. */
+// prettier-ignore
+const RENAMED = new Map(Object.entries({
+  TCP: 'TCMP', TT3: 'TIT3', TXT: 'TEXT', TOA: 'TOPE', TOT: 'TOAL', TMT: 'TMED', TOR: 'TDOR', TORY: 'TDOR',
+  UFI: 'UFID', POP: 'POPM', CNT: 'PCNT', GEO: 'GEOB', SLT: 'SYLT', IPL: 'TIPL', IPLS: 'TIPL',
+}));
+/** Frames that are no plain text, and stay true of the sound however that is encoded. */
+const CARRIED = /^(UFID|POPM|PCNT|GEOB|SYLT|PRIV|MCDI|RVA2|EQU2|USER|OWNE|COMR|LINK|PCST|TIPL|TMCL)$/;
+/** HLS puts the time of a segment in a private frame. */
+const TIMESTAMP = 'com.apple.streaming.';
 const UTF16 = 1;
 const UTF16BE = 2;
 /** The most values that are taken from one frame. */
@@ -47,14 +59,21 @@ class Strings {
   }
 }
 
-function pictureOf({ id, body }: Id3Frame, decode: Decode): { type: number; bytes: Buffer } {
-  const typeAt = id === 'PIC' ? 4 : body.indexOf(0, 1) + 1;
-  const strings = new Strings(body.subarray(typeAt + 1), body[0], decode);
-  strings.next();
-  return { type: body[typeAt], bytes: Buffer.from(strings.rest) };
+function picturesIn(frames: Id3Frame[], decode: Decode): TagPicture[] {
+  return frames.flatMap(({ id, body }) => {
+    if (!/^A?PIC$/.test(id)) return [];
+    const typeAt = id === 'PIC' ? 4 : body.indexOf(0, 1) + 1;
+    const strings = new Strings(body.subarray(typeAt + 1), body[0], decode);
+    const description = strings.next().trim();
+    return strings.rest.length > 0 ? { type: body[typeAt], description, data: Buffer.from(strings.rest) } : [];
+  });
 }
 
-function fieldsOfFrame({ id, body }: Id3Frame, decode: Decode): TagField[] {
+function fieldsOfFrame({ id: stored, body }: Id3Frame, decode: Decode): TagField[] {
+  const id = RENAMED.get(stored) ?? stored;
+  const begins = (text: string): boolean => body.toString('latin1', 0, text.length) === text;
+  if (id === 'UFID' && begins(`${MUSICBRAINZ}\0`)) return [[id, decode(body.subarray(MUSICBRAINZ.length + 1))]];
+  if (CARRIED.test(id)) return begins(TIMESTAMP) ? [] : [[ID3_FRAME, frameOf(id, body)]];
   const hasLanguage = /^(COMM?|USLT|ULT)$/.test(id);
   const strings = new Strings(body.subarray(hasLanguage ? 4 : 1), body[0], decode);
   if (/^TXXX?$/.test(id) || hasLanguage) {
@@ -66,8 +85,9 @@ function fieldsOfFrame({ id, body }: Id3Frame, decode: Decode): TagField[] {
   }
   if (/^TCON?$/.test(id)) return strings.all().flatMap((value) => genresOf(value).map((name) => ['genre', name]));
   if (/^WXXX?$/.test(id)) return [[strings.next() || 'URL', decode(strings.rest)]];
-  if (id.startsWith('W')) return [[id, decode(body)]];
-  return id.startsWith('T') || id === 'GRP1' ? strings.all().map((value) => [id, value]) : [];
+  const key = keyOfCode('id3', id);
+  if (id.startsWith('W')) return [[key, decode(body)]];
+  return /^(T|GRP1|MV)/.test(id) ? strings.all().map((value) => [key, value]) : [];
 }
 
 /** Before version 2.4, a date is a year, a `DDMM` and an `HHMM`. */
@@ -80,25 +100,32 @@ function dateOf(fields: TagField[]): TagField[] {
 }
 
 function fieldsOfFrames(frames: Id3Frame[], decode: Decode): TagField[] {
-  const pictures = frames.filter(({ id }) => /^A?PIC$/.test(id)).map((frame) => pictureOf(frame, decode));
-  const cover = pictures.find(({ type }) => type === FRONT_COVER) ?? pictures.at(0);
   const fields = frames.flatMap((frame) => fieldsOfFrame(frame, decode));
   const isDatePart = ([key]: TagField): boolean => /^(TYER?|TDAT?|TIME?)$/.test(key);
-  const image: TagField[] = cover ? [['image', cover.bytes]] : [];
-  return [...fields.filter((field) => !isDatePart(field)), ...dateOf(fields), ...image];
+  return [...fields.filter((field) => !isDatePart(field)), ...dateOf(fields)];
 }
 
 /** What an ID3v2 tag holds. */
-export function readId3v2(tag: Buffer, decode: Decode, reserve: Reserve): { fields: TagField[]; chapters: TocEntry[] } {
+export function readId3v2(
+  tag: Buffer,
+  decode: Decode,
+  reserve: Reserve,
+): { fields: TagField[]; pictures: TagPicture[]; chapters: TocEntry[] } {
   const frames = [...framesOfTag(tag, reserve)];
   const chapters = frames.flatMap(({ id, body }) => {
     const at = body.indexOf(0) + 1;
     if (id !== 'CHAP' || at === 0 || at + 16 > body.length) return [];
     const [start, stop] = [at, at + 4].map((offset) => body.readUInt32BE(offset) * MILLISECOND);
     const inner = [...framesIn(body.subarray(at + 16), tag[3], reserve)];
-    return [{ start, stop, tags: tagsOf(fieldsOfFrames(inner, decode), false) }];
+    return [
+      {
+        start,
+        stop,
+        tags: { ...tagsOf(fieldsOfFrames(inner, decode), true), ...pictureTags(picturesIn(inner, decode)) },
+      },
+    ];
   });
-  return { fields: fieldsOfFrames(frames, decode), chapters };
+  return { fields: fieldsOfFrames(frames, decode), pictures: picturesIn(frames, decode), chapters };
 }
 
 /** What the 128 bytes of an ID3v1 tag hold. */

@@ -2,10 +2,29 @@ import { isUtf8 } from 'node:buffer';
 import type { Runtime, Tags, TocEntry } from '@padlink/core';
 import { readId3v1, readId3v2 } from './id3.js';
 import { ID3_HEADER_SIZE, id3Size } from './id3-frames.js';
+import { isTechnical, keyOfCode, rowOfKey } from './keys.js';
 import { tagsOf } from './names.js';
 import type { TagField } from './names.js';
+import { PICTURE_TYPES, pictureTags } from './pictures.js';
+import type { TagPicture } from './pictures.js';
 
 const ID3V1_SIZE = 128;
+/** More pictures than this are no cover art, and comparing them would take long. */
+const MOST_PICTURES = 1000;
+
+/** Without the notes that muxers make of their own work under keys of their own. */
+function withoutTechnical(fields: Iterable<TagField>): TagField[] {
+  return [...fields].filter(([key]) => rowOfKey(key) ?? !isTechnical(key));
+}
+
+/** Two lists as one, in which the first wins. The `extended-comment` of each key counts as a tag of its own. */
+function layered(first: Tags, second: Tags): Tags {
+  const [over, under] = [first, second].map((tags) => [tags['extended-comment'] ?? []].flat().map(String));
+  const keyOf = (comment: string): string => comment.split('=', 1)[0].toUpperCase();
+  const taken = new Set(over.map(keyOf));
+  const comments = [...over, ...under.filter((comment) => !taken.has(keyOf(comment)))];
+  return { ...first, ...second, ...first, ...(comments.length > 1 && { 'extended-comment': comments }) };
+}
 
 /** What a `TagReader` needs of a runtime. */
 export type TagSettings = Pick<Runtime, 'tagEncoding'> & { readonly limits: Pick<Runtime['limits'], 'enforce'> };
@@ -31,7 +50,11 @@ export class TagReader {
   /** The bytes that `id3Size` needs. */
   static readonly ID3_HEADER_SIZE = ID3_HEADER_SIZE;
 
+  /** Words for what pictures show, by the numbers of their types. */
+  static readonly PICTURE_TYPES = PICTURE_TYPES;
+
   readonly #settings: TagSettings;
+  readonly #pictures: TagPicture[] = [];
   readonly #found: Record<'own' | 'id3' | 'fallback', Tags> = { own: {}, id3: {}, fallback: {} };
   #chapters: readonly TocEntry[] = [];
   #reserved = 0;
@@ -46,15 +69,15 @@ export class TagReader {
     return id3Size(bytes);
   }
 
-  /** Fields such as `['ARTIST', 'Nina']` under their common names. Those that have none are left out. */
-  static translate(fields: Iterable<TagField>): Tags {
-    return tagsOf(fields, false);
+  /** Fields such as `['ARTIST', 'Nina']` under their common names. Those that have none are left out, or with `keepsUnknown` each an `extended-comment`. */
+  static translate(fields: Iterable<TagField>, keepsUnknown = false): Tags {
+    return tagsOf(withoutTechnical(fields), keepsUnknown);
   }
 
   /** All that was added. */
   get tags(): Tags {
     const { own, id3, fallback } = this.#found;
-    return { ...fallback, ...id3, ...own };
+    return { ...layered(own, layered(id3, fallback)), ...pictureTags(this.#pictures) };
   }
 
   /** The chapters in order. One without an end stops at the next, or at `duration`. */
@@ -79,9 +102,17 @@ export class TagReader {
     this.#add('own', tagsOf(fields, true));
   }
 
-  /** Adds the fields that have a common name, for where nothing else gives a value. */
-  addFallback(fields: Iterable<TagField>): void {
-    this.#add('fallback', tagsOf(fields, false));
+  /** Adds fields as `translate` gives them, for where nothing else gives a value. */
+  addFallback(fields: Iterable<TagField>, keepsUnknown = false): void {
+    this.#add('fallback', TagReader.translate(fields, keepsUnknown));
+  }
+
+  /** Adds a picture, unless it has the same one as the same type. */
+  addPicture(picture: TagPicture): void {
+    const isSame = ({ type, data }: TagPicture): boolean =>
+      type === picture.type && Buffer.compare(data, picture.data) === 0;
+    if (picture.data.length > 0 && this.#pictures.length < MOST_PICTURES && !this.#pictures.some(isSame))
+      this.#pictures.push(picture);
   }
 
   /** Adds a list of chapters, unless it has one. */
@@ -94,8 +125,9 @@ export class TagReader {
     const decode = (bytes: Buffer): string => this.decode(bytes);
     if (tag.length === ID3V1_SIZE && tag.toString('latin1', 0, 3) === 'TAG')
       return this.addFallback(readId3v1(tag, decode));
-    const { fields, chapters } = readId3v2(tag, decode, (bytes) => this.reserve(bytes));
+    const { fields, pictures, chapters } = readId3v2(tag, decode, (bytes) => this.reserve(bytes));
     this.#add('id3', tagsOf(fields, true));
+    for (const picture of pictures) this.addPicture(picture);
     this.addChapters(chapters);
   }
 
@@ -107,16 +139,17 @@ export class TagReader {
       const id = list.toString('latin1', at, at + 4);
       const size = bigEndian ? list.readUInt32BE(at + 4) : list.readUInt32LE(at + 4);
       const bytes = list.subarray(at + 8, (at += 8 + size));
-      // Here, ISRC is a source and no recording code.
-      if (id !== 'ISRC')
-        fields.push([id, this.decode(bytes.includes(0) ? bytes.subarray(0, bytes.indexOf(0)) : bytes)]);
+      fields.push([
+        keyOfCode('riff', id),
+        this.decode(bytes.includes(0) ? bytes.subarray(0, bytes.indexOf(0)) : bytes),
+      ]);
       // Some writers leave out the padding after an odd size.
       if (size % 2 === 1 && list[at] === 0) at++;
     }
-    this.addFallback(fields);
+    this.addFallback(fields, true);
   }
 
   #add(kind: 'own' | 'id3' | 'fallback', tags: Tags): void {
-    this.#found[kind] = { ...this.#found[kind], ...tags, ...this.#found[kind] };
+    this.#found[kind] = layered(this.#found[kind], tags);
   }
 }

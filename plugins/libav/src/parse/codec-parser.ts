@@ -57,7 +57,9 @@ export abstract class CodecParser extends Parser {
       const isPassed = isFramed(event.caps) && this.#provisional.equals(event.caps);
       return this.#announce(this.#output ?? (isPassed ? event.caps : undefined));
     }
-    const needsCaps = this.#isFed && !this.#sent && !['stream-start', 'segment', 'tag'].includes(event.type);
+    const isDescription =
+      event.type === 'declared' ? event.delivery === 'sticky' : ['stream-start', 'segment', 'tag'].includes(event.type);
+    const needsCaps = this.#isFed && !this.#sent && !isDescription;
     const announced = !needsCaps || this.#announce(this.#provisional);
     return after(event.type === 'flush-start' || announced, () => super.sinkEvent(event));
   }

@@ -69,6 +69,6 @@ export class History {
 
   #hold(event: DownstreamEvent): void {
     this.#prelude.delete('eos');
-    this.#prelude.set(event.type === 'tag' ? event.scope : event.type, event);
+    this.#prelude.set(event.type === 'tag' ? event.scope : event.type === 'declared' ? event.name : event.type, event);
   }
 }

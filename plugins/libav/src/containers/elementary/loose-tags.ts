@@ -13,6 +13,8 @@ const APE_FRAME_SIZE = 32;
 const APE_HAS_HEADER = 0x80;
 const APE_IS_HEADER = 0x20;
 const LYRICS_FOOTER_SIZE = 15;
+const FRONT_COVER = 3;
+const BACK_COVER = 4;
 
 function apeFields(items: Buffer, notes: Notes): TagField[] {
   const fields: TagField[] = [];
@@ -22,7 +24,14 @@ function apeFields(items: Buffer, notes: Notes): TagField[] {
     const value = items.subarray(keyEnd + 1, (at = keyEnd + 1 + items.readUInt32LE(at)));
     if (isText) for (const text of notes.decode(value).split('\0')) fields.push([key, text]);
     // A file name comes before the picture.
-    else if (/^cover art \(front/i.test(key)) fields.push(['image', Buffer.from(value.subarray(value.indexOf(0) + 1))]);
+    else if (/^cover art/i.test(key)) {
+      const data = Buffer.from(value.subarray(value.indexOf(0) + 1));
+      notes.addPicture({
+        type: /front/i.test(key) ? FRONT_COVER : /back/i.test(key) ? BACK_COVER : 0,
+        description: '',
+        data,
+      });
+    }
   }
   return fields;
 }
@@ -59,7 +68,7 @@ export function readLeadingTags(input: Input, position: number, notes: Notes): n
 /** Reads the tags that follow the audio of one file where another is joined to it, and gives where they end. */
 export function readClosingTags(input: Input, position: number, notes: Notes): number {
   const ape = apeFrameAt(input, position);
-  if (ape) notes.addFallback(apeFields(notes.take(input, position + APE_FRAME_SIZE, ape.itemsSize), notes));
+  if (ape) notes.addFallback(apeFields(notes.take(input, position + APE_FRAME_SIZE, ape.itemsSize), notes), true);
   const next = position + (ape ? ape.itemsSize + 2 * APE_FRAME_SIZE : 0);
   if (input.text(next, 3) !== 'TAG') return next;
   notes.addId3(input.peek(next, ID3V1_SIZE));
@@ -79,7 +88,7 @@ function tagBefore(input: Input, end: number, notes: Notes): { size: number; rea
   if (ape) {
     const items = end - APE_FRAME_SIZE - ape.itemsSize;
     const size = end - items + (ape.flags & APE_HAS_HEADER ? APE_FRAME_SIZE : 0);
-    return { size, read: () => notes.addFallback(apeFields(notes.take(input, items, ape.itemsSize), notes)) };
+    return { size, read: () => notes.addFallback(apeFields(notes.take(input, items, ape.itemsSize), notes), true) };
   }
   const footer = input.text(end - LYRICS_FOOTER_SIZE, LYRICS_FOOTER_SIZE);
   if (/^\d{6}LYRICS200$/.test(footer)) return { size: parseInt(footer, 10) + LYRICS_FOOTER_SIZE };

@@ -1,3 +1,4 @@
+import { SECOND, type TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { Input } from '../../demux/reader/input.js';
 import type { Scan } from '../../demux/reader/notes.js';
@@ -7,7 +8,12 @@ import type { ContainerQuirks } from '../quirks.js';
 const POLYNOMIAL = 0x8005;
 const SHORTEST_FRAME = 9;
 const COMMENT_BLOCK = 4;
+const CUE_SHEET_BLOCK = 5;
 const PICTURE_BLOCK = 6;
+/** Where a cue sheet lists its tracks, and the length of each and of its indexes. */
+const CUE_TRACKS_AT = 396;
+const CUE_TRACK_SIZE = 36;
+const CUE_INDEX_SIZE = 12;
 /** FFmpeg feeds its FLAC parser 1 KiB at a time unless told otherwise, which doubles the cost of parsing. */
 const FLAC_READ_SIZE = '8192';
 
@@ -34,18 +40,32 @@ function trimToFlacFrame(packet: Packet): boolean {
   return true;
 }
 
+/** The tracks of a cue sheet. Its last entry only says where they end. */
+function cueTracks(sheet: Buffer, rate: number): TocEntry[] {
+  const starts = [];
+  for (let at = CUE_TRACKS_AT; at + CUE_TRACK_SIZE <= sheet.length;) {
+    starts.push(Math.round((Number(sheet.readBigUInt64BE(at)) * SECOND) / rate));
+    at += CUE_TRACK_SIZE + CUE_INDEX_SIZE * sheet[at + CUE_TRACK_SIZE - 1];
+  }
+  return rate > 0 ? starts.slice(0, -1).map((start) => ({ start, tags: {} })) : [];
+}
+
 /** Reads the blocks before the first frame. */
 const scanFlac: Scan = (input, start, notes) => {
   if (!beginsAt(input, start)) return;
+  let tracks: TocEntry[] = [];
   for (let at = start + 4, isLast = false; !isLast;) {
     const header = input.peek(at, 4);
     const type = header[0] & 0x7f;
     const size = header.readUIntBE(1, 3);
     if (type === COMMENT_BLOCK) notes.add(readComments(notes.take(input, at + 4, size), notes));
+    if (type === CUE_SHEET_BLOCK)
+      tracks = cueTracks(notes.take(input, at + 4, size), input.peek(start + 18, 3).readUIntBE(0, 3) >> 4);
     if (type === PICTURE_BLOCK) notes.reserve(size);
     isLast = header[0] >= 0x80 || (type === 0 && at > start + 4);
     at += 4 + size;
   }
+  notes.addChapters(tracks);
 };
 
 function beginsAt(input: Input, start: number): boolean {

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
 import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
@@ -12,7 +13,12 @@ interface Box {
 const UTF8 = 1;
 const UTF16 = 2;
 const PAIRS = new Map(Object.entries({ trkn: 'track', disk: 'disc' }));
-const INTEGERS = ['tmpo', 'tvsn', 'tves'];
+const INTEGERS = [21, 22];
+const FLOAT = 23;
+/** Items that are numbers, although some writers give them no type. */
+const NUMBERED = ['tmpo', 'tvsn', 'tves', 'cpil'];
+/** Smaller codes are those of the Macintosh's languages, whose text is in their own encodings. */
+const FIRST_ISO_LANGUAGE = 0x400;
 /** Nero's chapters count in these many nanoseconds. */
 const NERO_TICK = 100;
 const MOST_CHAPTERS = 10_000;
@@ -54,22 +60,34 @@ class Boxes {
   }
 }
 
-function itemFields(boxes: Boxes, item: Box): TagField[] {
+function itemFields(boxes: Boxes, item: Box, keys: readonly string[]): TagField[] {
   // FFmpeg reads the cover.
   if (item.type === 'covr') {
     boxes.notes.reserve(item.end - item.start);
     return [];
   }
-  const key = item.type === '----' ? boxes.read(boxes.find(item, 'name')).toString('utf8', 4) : item.type;
+  const listed = item.type.startsWith('\0') ? keys[Buffer.from(item.type, 'latin1').readUInt32BE() - 1] : item.type;
+  const key = item.type === '----' ? boxes.read(boxes.find(item, 'name')).toString('utf8', 4) : listed;
+  // FFmpeg knows the numbered genres.
+  if (!key || key === 'gnre') return [];
   const values = [...boxes.inside(item)].filter(({ type }) => type === 'data').map((box) => boxes.read(box));
   return values.flatMap((data): TagField[] => {
     const type = data[3];
     const value = data.subarray(8);
     const pair = PAIRS.get(key);
     if (pair) return value.length < 6 ? [] : [[pair, `${value.readUInt16BE(2)}/${value.readUInt16BE(4)}`]];
-    if (INTEGERS.includes(key)) return [[key, value.reduce((sum, byte) => sum * 256 + byte, 0)]];
-    // Keys that are numbers refer to a table, which FFmpeg looks up.
-    if (key.startsWith('\0') || (type !== UTF8 && type !== UTF16)) return [];
+    if (INTEGERS.includes(type) || (type !== UTF8 && NUMBERED.includes(key)))
+      return [
+        [
+          key,
+          value
+            .subarray(0, 8)
+            .reduce((sum, byte) => sum * 256n + BigInt(byte), 0n)
+            .toString(),
+        ],
+      ];
+    if (type === FLOAT && value.length === 4) return [[key, Number(value.readFloatBE().toPrecision(7))]];
+    if (type !== UTF8 && type !== UTF16) return [];
     return [[key, type === UTF8 ? boxes.notes.decode(value) : new TextDecoder('utf-16be').decode(value)]];
   });
 }
@@ -78,10 +96,37 @@ function readItems(boxes: Boxes, meta: Box): void {
   // ISO's box has a version before its children, and QuickTime's has none.
   const start = meta.start + (boxes.input.text(meta.start + 4, 4) === 'hdlr' ? 0 : 4);
   const list = boxes.find({ ...meta, start }, 'ilst');
-  const fields = [...(list ? boxes.inside(list) : [])].flatMap((item) => itemFields(boxes, item));
+  const table = boxes.find({ ...meta, start }, 'keys');
+  const keys = [...(table ? boxes.inside({ ...table, start: table.start + 8 }) : [])].map((key) =>
+    boxes.read(key).toString(),
+  );
+  const fields = [...(list ? boxes.inside(list) : [])].flatMap((item) => itemFields(boxes, item, keys));
   const gapless = fields.find(([key]) => key === 'iTunSMPB')?.[1];
   boxes.notes.sampleCount ??= parseInt(String(gapless).trim().split(/\s+/)[3], 16) || undefined;
   boxes.notes.add(fields);
+}
+
+/** QuickTime's older tags, each of which is a text with its length and language. */
+function readTexts(boxes: Boxes, userData: Box | undefined): void {
+  const texts = [...(userData ? boxes.inside(userData) : [])].flatMap((box): TagField[] => {
+    const bytes = box.type.startsWith('©') ? boxes.read(box) : Buffer.alloc(0);
+    if (bytes.length < 4 || bytes.readUInt16BE() > bytes.length - 4 || bytes.toString('latin1', 4, 8) === 'data')
+      return [];
+    const isUnicode = bytes.readUInt16BE(2) >= FIRST_ISO_LANGUAGE;
+    const text = bytes.subarray(4, 4 + bytes.readUInt16BE());
+    return [
+      [box.type, isUnicode || isUtf8(text) ? boxes.notes.decode(text) : new TextDecoder('macintosh').decode(text)],
+    ];
+  });
+  boxes.notes.add(texts);
+}
+
+/** How long a track waits before its first sample, in the movie's ticks. */
+function delayOf(boxes: Boxes, track: Box): number {
+  const edits = boxes.read(boxes.find(track, 'edts/elst'));
+  if (edits.length < 20) return 0;
+  if (edits[0] === 1) return edits.readInt32BE(16) === -1 ? Number(edits.readBigUInt64BE(8)) : 0;
+  return edits.readInt32BE(12) === -1 ? edits.readUInt32BE(8) : 0;
 }
 
 function chapter(start: number, title: Buffer, notes: Notes): TocEntry {
@@ -108,7 +153,7 @@ function rowsOf(table: Buffer, width: number): number[][] {
 }
 
 /** QuickTime's chapters, which are the samples of a text track. Their offsets count from `start`. */
-function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
+function trackChapters(boxes: Boxes, movie: Box, track: Box, start: number): TocEntry[] {
   const { input, notes } = boxes;
   if (!/^(text|sbtl)$/.test(boxes.read(boxes.find(track, 'mdia/hdlr')).toString('latin1', 8, 12))) return [];
   const tick = SECOND / (boxes.numberAfterTimes(boxes.find(track, 'mdia/mdhd')) || 1);
@@ -122,6 +167,7 @@ function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
   const sizes = table('stsz');
   const count = Math.min(MOST_CHAPTERS, sizes.readUInt32BE(8));
   const entries: TocEntry[] = [];
+  const delay = (delayOf(boxes, track) * SECOND) / (boxes.numberAfterTimes(boxes.find(movie, 'mvhd')) || 1);
   let time = 0;
   chunks.forEach((offset, index) => {
     let position = start + offset;
@@ -130,7 +176,7 @@ function trackChapters(boxes: Boxes, track: Box, start: number): TocEntry[] {
       const length = input.peek(position, 2);
       const title = notes.take(input, position + 2, length.length < 2 ? 0 : length.readUInt16BE(0));
       position += sizes.readUInt32BE(4) || sizes.readUInt32BE(12 + 4 * entries.length);
-      entries.push(chapter(time * tick, title, notes));
+      entries.push(chapter(delay + time * tick, title, notes));
       time += steps.at(0)?.[1] ?? 0;
       if (steps.length > 0 && --steps[0][0] <= 0) steps.shift();
     }
@@ -144,6 +190,7 @@ export const scanMp4: Scan = (input, start, notes) => {
   const movie = boxes.find({ start, end: input.size ?? Infinity }, 'moov');
   if (!movie) return;
   for (const meta of [boxes.find(movie, 'udta/meta'), boxes.find(movie, 'meta')]) if (meta) readItems(boxes, meta);
+  readTexts(boxes, boxes.find(movie, 'udta'));
   const tracks = [...boxes.inside(movie)].filter(({ type }) => type === 'trak');
   for (const ids of tracks.map((track) => boxes.read(boxes.find(track, 'tref/chap')))) {
     for (let at = 0; at + 4 <= Math.min(ids.length, 4 * tracks.length); at += 4)
@@ -151,7 +198,7 @@ export const scanMp4: Scan = (input, start, notes) => {
   }
   for (const track of input.seekable && notes.chapterTracks.length > 0 ? tracks : []) {
     if (notes.chapterTracks.includes(boxes.numberAfterTimes(boxes.find(track, 'tkhd'))))
-      notes.addChapters(trackChapters(boxes, track, start));
+      notes.addChapters(trackChapters(boxes, movie, track, start));
   }
   notes.addChapters(neroChapters(boxes.read(boxes.find(movie, 'udta/chpl')), notes));
 };

@@ -1,5 +1,6 @@
 // Vorbis comments, in FLAC and Ogg.
 import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
+import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
 import { FIRST_PAGE, LONGEST_HEADER, pageSize, SEGMENTS_AT, SERIAL_AT } from './pages.js';
 
@@ -8,6 +9,11 @@ const COMMENT_OFFSETS = Object.entries({ '\x01vorbis': 7, OpusHead: 8, '\x80theo
 /** FFmpeg reads these, as cover art. */
 const PICTURE_KEY = /^(METADATA_BLOCK_PICTURE|COVERART(MIME)?)$/i;
 const CHAPTER_KEY = /^CHAPTER(\d+)(\D*)$/i;
+
+/** Where the comments begin in the second packet of a stream, given its first. */
+export function commentOffsetAfter(first: Buffer): number | undefined {
+  return COMMENT_OFFSETS.find(([magic]) => first.toString('latin1', 0, magic.length) === magic)?.[1];
+}
 
 function fieldsOf(comments: Buffer, notes: Notes): [string, string][] {
   const fields: [string, string][] = [];
@@ -45,8 +51,37 @@ interface Pending {
   readonly pieces: Buffer[];
 }
 
-/** Reads the comments of each stream. They stand for those of the file, as Ogg has none. */
+/** Ogg has no tags of the file, so those of its streams stand for them. A stream keeps what tells it from the others. */
+function noteStreams(lists: ReadonlyMap<number, TagField[]>, notes: Notes): void {
+  const all = [...lists.values()];
+  const isShared = (key: string, value: unknown): boolean =>
+    all.every((fields) => fields.some((field) => field[0] === key && field[1] === value));
+  for (const fields of all)
+    notes.add(fields.filter(([key]) => all.length === 1 || !/^(language|timecode)$/i.test(key)));
+  const ofFile = notes.tags;
+  for (const [index, fields] of lists) {
+    const hasOwnTitle = fields.some(([key, value]) => /^title$/i.test(key) && !isShared(key, value));
+    const own = Object.entries(TagReader.translate(fields, true)).filter(
+      ([name, value]) =>
+        name === 'language-code' ||
+        (name === 'title' && hasOwnTitle) ||
+        ![value].flat().every((each) => [ofFile[name]].flat().includes(each)),
+    );
+    notes.streamTags[index] = Object.fromEntries(own);
+  }
+}
+
+/** Reads the comments of each stream. */
 export const scanOgg: Scan = (input, start, notes) => {
+  const lists = new Map<number, TagField[]>();
+  try {
+    readHeaders(input, start, notes, lists);
+  } finally {
+    noteStreams(lists, notes);
+  }
+};
+
+function readHeaders(input: Input, start: number, notes: Notes, lists: Map<number, TagField[]>): void {
   const pending = new Map<number, Pending>();
   for (let at = start, count = 0, size; (size = pageSize(input.peek(at, LONGEST_HEADER))); at += size) {
     const page = input.peek(at, size);
@@ -55,7 +90,7 @@ export const scanOgg: Scan = (input, start, notes) => {
     const serial = page.readUInt32LE(SERIAL_AT);
     const stream = pending.get(serial);
     if (page[5] & FIRST_PAGE) {
-      const offset = COMMENT_OFFSETS.find(([magic]) => body.toString('latin1', 0, magic.length) === magic)?.[1];
+      const offset = commentOffsetAfter(body);
       if (offset !== undefined) pending.set(serial, { index: count, offset, pieces: [] });
       count++;
       continue;
@@ -67,11 +102,9 @@ export const scanOgg: Scan = (input, start, notes) => {
     if (stream) notes.reserve(piece.length);
     stream?.pieces.push(piece);
     if (stream && last >= 0) {
-      const fields = readComments(Buffer.concat(stream.pieces).subarray(stream.offset), notes);
-      notes.streamTags[stream.index] = TagReader.translate(fields);
-      notes.add(fields);
+      lists.set(stream.index, readComments(Buffer.concat(stream.pieces).subarray(stream.offset), notes));
       pending.delete(serial);
     }
     if (pending.size === 0) return;
   }
-};
+}

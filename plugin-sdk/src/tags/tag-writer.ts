@@ -1,0 +1,177 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Attachments, Chapters, Omissions } from '@padlink/core';
+import type { Attachment, Fact, Pad, Tags, TocEntry } from '@padlink/core';
+import { factsOfTags, isVideoAt, tagsAt, valueAt } from '../facts/description.js';
+import type { Losses } from '../facts/losses.js';
+import { fieldsOf } from './fields.js';
+import type { TagFields, TagScheme } from './fields.js';
+import { writeId3 } from './id3-writer.js';
+import { ID3_FRAME } from './names.js';
+import { mediaTypeOf, PICTURE_TYPES, picturesOf } from './pictures.js';
+import type { TagPicture } from './pictures.js';
+import { factOfTag, filterTags, lastingTags } from './statement.js';
+import { chaptersOver, timecodeAfter } from './timeline.js';
+import type { Stretch } from './timeline.js';
+
+/** What a file that is being written is to say of itself. A tag that has no common name is under its own key. */
+export interface FileDescription {
+  /** Those of the whole file. */
+  readonly tags: Tags;
+  /** Those of each stream, such as its `title`, `language-code` and `timecode`. */
+  readonly streams: readonly Tags[];
+  /** Timed from the start of the file. */
+  readonly chapters: readonly TocEntry[];
+  /** Those of all inputs. */
+  readonly attachments: readonly Attachment[];
+}
+
+/** What a pad has carried so far. */
+interface History {
+  readonly stretches: Stretch[];
+  /** The stream that its latest chapters came with. Pads keep them, although another file may have none. */
+  owner?: { readonly chapters: readonly TocEntry[]; readonly id: string | undefined };
+}
+
+const OF_STREAM = ['language-code', 'timecode'];
+
+const without = (tags: Tags, others: Tags): Tags =>
+  filterTags(tags, (name, value) => !isDeepStrictEqual(others[name], value));
+
+/** Of a stream's tags, those that were put on it since it began, and that tell of the work. A lone title names only its stream. */
+function addedAt(pad: Pad, isAlone: boolean): Tags {
+  const [file, own] = [lastingTags(tagsAt(pad, 'global')), lastingTags(tagsAt(pad, 'stream'))];
+  const added = without(without(own, lastingTags(pad.stream?.tags ?? {})), file);
+  const ofWork = filterTags(added, (name) => !OF_STREAM.includes(name));
+  return isAlone || Object.keys(ofWork).some((name) => name !== 'title') ? ofWork : {};
+}
+
+/**
+ * Gathers what the inputs of a muxer say of the work and its tracks, puts that in the forms of each kind of tag, and
+ * reports what a form has no place for. Facts that the muxer does not keep at all are left to `Losses.check`.
+ */
+export class TagWriter {
+  readonly #losses: Losses;
+  readonly #keeps: readonly Fact[];
+  readonly #format: string;
+  readonly #histories = new Map<Pad, History>();
+
+  /** `format` is what warnings call the file, and `keeps` the facts that it has a place for. */
+  constructor(losses: Losses, format: string, keeps: readonly Fact[]) {
+    this.#losses = losses;
+    this.#format = format;
+    this.#keeps = keeps;
+  }
+
+  /** Tags under the keys that a kind of file has for them. */
+  static fields(tags: Tags, scheme: TagScheme): TagFields {
+    return fieldsOf(tags, scheme);
+  }
+
+  /** The pictures among tags, with the one to show first. `name` is a word for the type, such as `back-cover`. */
+  static pictures(tags: Tags): (TagPicture & { readonly name: string; readonly mediaType: string })[] {
+    return picturesOf(tags).map((each) => ({
+      ...each,
+      name: PICTURE_TYPES[each.type],
+      mediaType: mediaTypeOf(each.data),
+    }));
+  }
+
+  /** Call it before the first buffer at a pad, and before each that follows a sticky event. */
+  follow(pad: Pad): void {
+    const history = this.#histories.get(pad) ?? { stretches: [] };
+    this.#histories.set(pad, history);
+    const { segment, stream } = pad;
+    const stated = valueAt(pad, Chapters) ?? [];
+    if (history.owner?.chapters !== stated) history.owner = { chapters: stated, id: stream?.id };
+    const chapters = history.owner.id === stream?.id ? stated : [];
+    const { stretches } = history;
+    if (stretches.at(-1)?.segment === segment) stretches.pop();
+    // An endless stream without chapters must not pile up its segments.
+    if (segment?.format === 'time' && (chapters.length > 0 || stretches.at(-1)?.chapters.length))
+      stretches.push({ segment, chapters });
+    for (const { fact, description } of valueAt(pad, Omissions) ?? [])
+      if (fact !== 'stream') this.#losses.report(fact, 'it is not passed on by its demuxer', { value: description });
+  }
+
+  /**
+   * What the streams at `pads` say now, for a file that begins at the running time `origin`. With `flat`, the tags of a
+   * lone stream become those of the file, where that has no others.
+   */
+  describe(pads: readonly Pad[], origin: number, flat = false): FileDescription {
+    const files = pads.map((pad) => lastingTags(tagsAt(pad, 'global')));
+    const added = pads.map((pad) => addedAt(pad, pads.length === 1));
+    const merged = (lists: Tags[]): Tags => lists.reduce((earlier, later) => ({ ...later, ...earlier }), {});
+    const common = merged(files);
+    const tags = filterTags(merged([...added, common]), (name) => !OF_STREAM.includes(name));
+    const streams = pads.map((pad, i) => {
+      const inherited = filterTags(files[i], (name) => OF_STREAM.includes(name));
+      const own = lastingTags(tagsAt(pad, 'stream'));
+      const stated = lastingTags(pad.stream?.tags ?? {});
+      // What an input's own file said, and another input's says otherwise, still holds for its stream.
+      const all = { ...without(files[i], common), ...inherited, ...own };
+      const isOwn = (name: string, value: Tags[string]): boolean =>
+        !isDeepStrictEqual(tags[name], value) || (name === 'title' && stated.title === value);
+      return this.#withTimecode(filterTags(all, isOwn), pad, origin);
+    });
+    const histories = pads
+      .toSorted((a, b) => Number(isVideoAt(b)) - Number(isVideoAt(a)))
+      .map((pad) => this.#histories.get(pad));
+    const chapters = chaptersOver(histories.find((history) => history?.stretches.length)?.stretches ?? [], origin);
+    const attachments = [...new Set(pads.flatMap((pad) => valueAt(pad, Attachments) ?? []))].filter(
+      (each, i, all) => !all.some((other, j) => j < i && other.name === each.name && isDeepStrictEqual(other, each)),
+    );
+    if (!flat || pads.length !== 1) return { tags, streams, chapters, attachments };
+    const whole = { ...streams[0], ...tags };
+    return { tags: whole, streams: [without(streams[0], whole)], chapters, attachments };
+  }
+
+  /** An ID3v2.4 tag with the tags, pictures and chapters of a file. */
+  id3({ tags, chapters }: Pick<FileDescription, 'tags' | 'chapters'>): Buffer {
+    this.leaveOut(filterTags(fieldsOf(tags, 'id3').rest, (name) => name !== ID3_FRAME));
+    const inner = chapters.flatMap(({ entries = [] }) => entries.map((entry) => entry.tags.title ?? 'untitled'));
+    if (inner.length > 0) this.report('chapters', inner, `${this.#format} has no chapters inside chapters`);
+    return writeId3(tags, chapters);
+  }
+
+  /** Warns of tags that are not written. Give `pad` for those of a stream. */
+  leaveOut(tags: Tags, why?: string, pad?: Pad): void {
+    const { title, ...others } = tags;
+    if (pad && title !== undefined) this.report('track-title', title, why, pad);
+    for (const [fact, value] of factsOfTags(pad ? others : tags)) this.report(fact, value, why, pad);
+  }
+
+  /** Warns of a part of a fact that is not written, although the file has a place for that fact. */
+  report(fact: Fact, value: unknown, why = `${this.#format} has no place for that`, pad?: Pad): void {
+    if (this.#keeps.includes(fact)) this.#losses.report(fact, why, { value, pad });
+  }
+
+  /** Warns of what `now` says that was not known when `written` was. */
+  checkUnchanged(written: FileDescription, now: FileDescription): void {
+    const why = `that came after the header of the ${this.#format} file had been written`;
+    const isNews = (name: string): boolean => factOfTag(name) !== 'timecode';
+    this.leaveOut(filterTags(without(now.tags, written.tags), isNews), why);
+    now.streams.forEach((tags, i) => this.leaveOut(filterTags(without(tags, written.streams[i] ?? {}), isNews), why));
+    const known = new Set(written.chapters.map(({ start }) => start));
+    const chapters = now.chapters.filter(({ start }) => !known.has(start));
+    if (chapters.length > 0)
+      this.report(
+        'chapters',
+        chapters.map(({ tags }) => tags.title ?? 'untitled'),
+        why,
+      );
+    const names = now.attachments
+      .map(({ name }) => name)
+      .filter((name) => !written.attachments.some((old) => old.name === name));
+    if (names.length > 0) this.report('attachments', names, why);
+  }
+
+  /** Only pictures have a timecode, which is that of the first one in the file. */
+  #withTimecode({ timecode: stated, ...others }: Tags, pad: Pad, origin: number): Tags {
+    if (stated === undefined || !isVideoAt(pad)) return others;
+    const segment = pad.segment?.format === 'time' ? pad.segment : undefined;
+    const time = segment?.toStreamTime(segment.fromRunningTime(origin)) ?? 0;
+    const timecode = timecodeAfter(String(stated), time, pad.caps?.first.fraction('framerate'));
+    if (!timecode) this.report('timecode', stated, 'it cannot be counted on without a frame rate', pad);
+    return timecode ? { ...others, timecode } : others;
+  }
+}
