@@ -136,6 +136,26 @@ t.test('Ctrl-C under launch -e finishes the files', async (t) => {
   t.equal(partNames().length, 3);
 });
 
+t.test(
+  'a hang-up under launch -e finishes the files, with nobody left to read',
+  { skip: process.platform === 'win32' },
+  async (t) => {
+    const line = `${video(-1)} ! tee name=t ! queue ! mp4mux ! filesink location=hung.mp4 t. ! queue ! fakesink`;
+    const started = (child) =>
+      child.stderr.once('data', () => {
+        child.stdout.destroy();
+        child.stderr.destroy();
+        // The shell passes on the kernel's signal, so it comes twice.
+        child.kill('SIGHUP');
+        setImmediate(() => child.kill('SIGHUP'));
+      });
+    const { code } = await padlink(['launch', '-e', '-m', ...line.split(' ')], { started });
+    const { video: track, error } = await read('hung.mp4');
+    t.same([code, track.frames.length > 0, error], [0, true, undefined]);
+    t.equal((await record([], ['matroskamux'], 'SIGHUP')).code, 129);
+  },
+);
+
 t.test('a recording that is killed plays up to its last fragment', async (t) => {
   const { bytes } = await record([], ['mp4mux fragment-duration=500', 'matroskamux'], 'SIGKILL');
   for (const name of ['part0', 'part1']) {

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { suggestion } from '@padlink/core/plugin';
+import { hasStrayBytes, suggestion } from '@padlink/core/plugin';
 import { parse, usageError } from './arguments.js';
 import type { Command } from './arguments.js';
+import { commandLine, notUtf8 } from './command-line.js';
 import { print, reportError } from './terminal.js';
 
 /** Each command's module is loaded only when it is used. */
@@ -18,6 +19,9 @@ const COMMANDS = {
   'new-plugin': 'Write a plugin package to start from',
   'check-plugin': 'Test the elements of a plugin package against the element contract',
 };
+
+/** The commands whose words, and the options whose values, may name files in bytes that are not UTF-8. */
+const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'discover', 'explain', '--subtitles'];
 
 function version(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as { version: string }).version;
@@ -39,7 +43,15 @@ async function main([name, ...args]: string[]): Promise<void> {
   }
   const { command } = (await import(`./commands/${name}.js`)) as { command: Command };
   const parsed = parse(name, command, args);
-  if (parsed) await command.run(parsed.words, parsed.options);
+  if (!parsed) return;
+  const options = Object.entries(parsed.options).map(([option, value]) => [`--${option}`, String(value)]);
+  for (const [taker, text] of [...parsed.words.map((word) => [name, word]), ...options])
+    if (hasStrayBytes(text) && !TAKE_ANY_NAME.includes(taker)) throw notUtf8(text, taker);
+  await command.run(parsed.words, parsed.options);
 }
 
-await main(process.argv.slice(2)).catch(reportError);
+try {
+  await main(commandLine());
+} catch (error) {
+  reportError(error);
+}

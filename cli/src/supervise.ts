@@ -1,8 +1,8 @@
 import { MediaError } from '@padlink/core';
 import type { Pipeline, State } from '@padlink/core';
-import { note } from './terminal.js';
+import { note, outliveTerminal } from './terminal.js';
 
-const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
+const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
 /**
  * Does `work` on a pipeline and then stops it. A signal stops it early, after the stream has been finished if
@@ -20,6 +20,9 @@ export async function supervise(pipeline: Pipeline, work: () => Promise<void>, f
   };
   const stopObeying = pipeline.bus.on('request-state', ({ state }) => obey(state));
   const interrupt = (signal: keyof typeof EXIT_CODES): void => {
+    if (signal === 'SIGHUP') outliveTerminal();
+    // Both the shell and the kernel tell of one hang-up, and it is nobody's wish to hurry.
+    if (signal === 'SIGHUP' && interrupts > 0) return;
     stopObeying();
     if (++interrupts === 1 && finishFirst && (pause || pipeline.state === 'playing')) {
       if (pause) obey('playing');
@@ -36,14 +39,16 @@ export async function supervise(pipeline: Pipeline, work: () => Promise<void>, f
       'the pipeline is stuck: every element waits for another; put a queue at the start of each branch, and link every sink';
     pipeline.postError(new MediaError('failed', text));
   };
-  process.on('SIGINT', interrupt).on('SIGTERM', interrupt).once('beforeExit', stalled);
+  // A write may fail before the hang-up is told of.
+  if (finishFirst) outliveTerminal();
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt).on('SIGHUP', interrupt).once('beforeExit', stalled);
   try {
     await work();
   } finally {
     stopObeying();
     clearInterval(pause);
     await pipeline.dispose();
-    process.off('SIGINT', interrupt).off('SIGTERM', interrupt).off('beforeExit', stalled);
+    process.off('SIGINT', interrupt).off('SIGTERM', interrupt).off('SIGHUP', interrupt).off('beforeExit', stalled);
   }
   return interrupts === 0;
 }

@@ -1,3 +1,4 @@
+import { closeSync, fstatSync } from 'node:fs';
 import { MediaError } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
 
@@ -5,6 +6,7 @@ const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 const CLEAR_LINE = '\r\x1b[K';
 
 let statusShown = false;
+let outlivesTerminal = false;
 
 /** Text from anywhere, made safe, and coloured if `stream` is a terminal that wants colour. */
 export function paint(style: keyof typeof STYLES, text: string, stream: NodeJS.WriteStream = process.stdout): string {
@@ -13,8 +15,26 @@ export function paint(style: keyof typeof STYLES, text: string, stream: NodeJS.W
 
 /** A reader that has seen enough, such as `head`, is no error. */
 function endQuietly(error: NodeJS.ErrnoException): void {
-  if (error.code !== 'EPIPE') reportError(MediaError.from(error, 'write', 'cannot write to standard output'));
-  process.exit();
+  const isGone = error.code === 'EPIPE' || (error.code === 'EIO' && process.stdout.isTTY);
+  if (!isGone) reportError(MediaError.from(error, 'write', 'cannot write to standard output'));
+  if (outlivesTerminal) process.emit('SIGHUP', 'SIGHUP');
+  else process.exit();
+}
+
+/** As it exits, Node restores the modes of a terminal that is still open, and aborts if that has gone. */
+function closeTerminal(): void {
+  for (const fd of [0, 1, 2]) if (fstatSync(fd).isCharacterDevice()) closeSync(fd);
+}
+
+/** Lets the process end in good order with nobody left to read it. Losing standard output then counts as a hang-up. */
+export function outliveTerminal(): void {
+  if (!outlivesTerminal) process.on('exit', closeTerminal);
+  outlivesTerminal = true;
+}
+
+/** Standard error. There is nowhere to report that writing to it failed, and that is no reason to stop. */
+function stderr(): NodeJS.WriteStream {
+  return process.stderr.listenerCount('error') === 0 ? process.stderr.on('error', () => {}) : process.stderr;
 }
 
 /** Writes lines to standard output. What comes from users or media must have passed `printable` or `paint`. */
@@ -33,18 +53,18 @@ export function printJson(value: unknown, indent = 2): void {
 /** Writes lines to standard error, which is where everything goes that could mix with media. */
 export function note(...lines: string[]): void {
   clearStatus();
-  process.stderr.write(lines.map((line) => `${line}\n`).join(''));
+  stderr().write(lines.map((line) => `${line}\n`).join(''));
 }
 
 /** Shows a line that the next one replaces, if standard error is a terminal. */
 export function showStatus(text: string): void {
   if (!process.stderr.isTTY) return;
-  process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || 80) - 1));
+  stderr().write(CLEAR_LINE + text.slice(0, (process.stderr.columns || 80) - 1));
   statusShown = true;
 }
 
 export function clearStatus(): void {
-  if (statusShown) process.stderr.write(CLEAR_LINE);
+  if (statusShown) stderr().write(CLEAR_LINE);
   statusShown = false;
 }
 

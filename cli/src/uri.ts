@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { pathToFileURL } from 'node:url';
 import type { Registry } from '@padlink/core';
+import { systemPath, uriOfPath } from '@padlink/core/plugin';
 
 /** One letter before a colon is a drive. */
 const SCHEME = /^([a-z][a-z\d+.-]+):(\/\/)?/i;
@@ -13,5 +13,5 @@ const EXTENSION = /\.[a-z][a-z\d]{1,4}$/i;
 export function toUri(registry: Registry, location: string): string {
   const [, uriScheme, slashes] = SCHEME.exec(location) ?? [];
   const isUri = uriScheme && (slashes || !EXTENSION.test(location) || registry.find({ uriScheme }).length > 0);
-  return isUri && !existsSync(location) ? location : pathToFileURL(location).href;
+  return isUri && !existsSync(systemPath(location)) ? location : uriOfPath(location);
 }

@@ -1,6 +1,5 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
 import { ramp, TRACKS, wav } from '../../plugins/playback/test/support.js';
@@ -30,20 +29,6 @@ t.test('a folder plays its media in the order of their names, with nothing betwe
   t.same([played.code, samplesOf(played)], [0, ramp(2, 0, 3500)]);
   t.same(played.stderr.match(/(?<=^Playing ).*/gm), ['album/2 two', 'album/10 ten.wav', 'album/extra/bonus.wav']);
 });
-
-t.test(
-  'a file whose name is not UTF-8 is left out for that reason',
-  { skip: process.platform !== 'linux' },
-  async (t) => {
-    const folder = mkdtempSync(join(tmpdir(), 'padlink-names-'));
-    const legacy = Buffer.concat([Buffer.from(folder), Buffer.from('/caf\xe9.wav', 'latin1')]);
-    t.teardown(() => (rmSync(legacy), rmSync(folder, { recursive: true })));
-    for (const path of [legacy, join(folder, 'tea.wav')]) writeFileSync(path, wav([7]));
-    const played = await play('-q', folder);
-    t.match(played.stderr, /^warning: leaving out .*caf.\.wav: its name is not valid UTF-8; rename it\n$/);
-    t.same(samplesOf(played), [7]);
-  },
-);
 
 t.test('subtitles are shown as text: those in the file, beside it, or named', async (t) => {
   const shown = async (...args) => (await play(...args)).stderr.match(/(?<=^ {4}).*/gm);

@@ -99,14 +99,17 @@ export {
   Logger,
   MAX_INT,
   nextSeqnum,
+  pathOfUri,
   printable,
   property,
   requirement,
   service,
   streamTypeOf,
   suggestion,
+  systemPath,
   Task,
   typefinder,
+  uriOfPath,
 } from '@padlink/core/plugin';
 export type {
   DeviceProvider,

@@ -1,7 +1,8 @@
 import { createRuntime, formatTime, MILLISECOND, SrcPad } from '@padlink/core';
 import type { Element, Pad, Pipeline } from '@padlink/core';
-import { printable, traceToFile } from '@padlink/core/plugin';
+import { hasStrayBytes, printable, traceToFile } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
+import { checkNames } from '../command-line.js';
 import { describeMessage, describeTags } from '../describe.js';
 import { supervise } from '../supervise.js';
 import { clearStatus, note, print, reportWarning, showStatus } from '../terminal.js';
@@ -32,11 +33,12 @@ export const command = defineCommand({
     messages: { short: 'm', help: 'Show every message' },
     tags: { short: 't', help: 'Show tags' },
     trace: { value: 'FILE', help: "Record what happens, for Chrome's trace viewer" },
-    'eos-on-shutdown': { short: 'e', help: 'At Ctrl-C, finish the stream first, so that files are whole' },
+    'eos-on-shutdown': { short: 'e', help: 'At Ctrl-C or a hang-up, finish the stream first, so that files are whole' },
   },
 
   async run(words, { quiet, verbose, messages, tags, trace, 'eos-on-shutdown': finishFirst }) {
     const pipeline = await (await createRuntime()).launch(words);
+    if (words.some(hasStrayBytes)) checkNames(pipeline);
     const say = quiet ? note : print;
     const { bus } = pipeline;
     let started: number | undefined;

@@ -13,12 +13,14 @@ import {
 import type { Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { MediaError } from '@padlink/core';
+import { pathOfBytes, systemPath } from '@padlink/core/plugin';
+import { outliveTerminal } from '../terminal.js';
 
 const HANGUP_EXIT_CODE = 129;
 
 function statOf(path: string): Stats | undefined {
   try {
-    return statSync(path);
+    return statSync(systemPath(path));
   } catch {
     return undefined;
   }
@@ -28,7 +30,8 @@ function statOf(path: string): Stats | undefined {
 export class OutputFile {
   /** Where to write. */
   readonly draft: string;
-  readonly #target: string;
+  readonly #draft: string | Buffer;
+  readonly #target: string | Buffer;
 
   /** Throws if `path` is the file `input`, or exists and is not to be overwritten. */
   constructor(
@@ -41,11 +44,13 @@ export class OutputFile {
     if (existing && existing.dev === source?.dev && existing.ino === source.ino)
       throw new MediaError('settings', `${path} is the input; choose another name for the output`);
     if (existing && !existing.isFile()) throw new MediaError('settings', `${path} is not a file that can be replaced`);
-    this.#target = existing ? realpathSync(path) : path;
-    this.draft = join(dirname(this.#target), `.padlink-${randomBytes(6).toString('hex')}.part`);
+    const target = existing ? pathOfBytes(realpathSync.native(systemPath(path), 'buffer')) : path;
+    this.#target = systemPath(target);
+    this.draft = join(dirname(target), `.padlink-${randomBytes(6).toString('hex')}.part`);
+    this.#draft = systemPath(this.draft);
     this.#attempt(() => {
       this.#refuseToReplace();
-      closeSync(openSync(this.draft, 'wx', existing ? existing.mode | 0o600 : undefined));
+      closeSync(openSync(this.#draft, 'wx', existing ? existing.mode | 0o600 : undefined));
     });
     process.on('exit', this.discard).on('SIGHUP', this.#hangUp);
   }
@@ -53,16 +58,16 @@ export class OutputFile {
   /** Gives the file its name. */
   commit(): void {
     this.#attempt(() => {
-      const descriptor = openSync(this.draft, 'r+');
+      const descriptor = openSync(this.#draft, 'r+');
       fsyncSync(descriptor);
       closeSync(descriptor);
-      if (this.overwrite) return renameSync(this.draft, this.#target);
+      if (this.overwrite) return renameSync(this.#draft, this.#target);
       try {
         // Unlike renaming, this fails if a file of that name has appeared meanwhile.
-        linkSync(this.draft, this.#target);
+        linkSync(this.#draft, this.#target);
       } catch {
         this.#refuseToReplace();
-        renameSync(this.draft, this.#target);
+        renameSync(this.#draft, this.#target);
       }
     });
   }
@@ -70,16 +75,17 @@ export class OutputFile {
   /** Removes the draft, if it is still there. */
   readonly discard = (): void => {
     process.off('exit', this.discard).off('SIGHUP', this.#hangUp);
-    rmSync(this.draft, { force: true });
+    rmSync(this.#draft, { force: true });
   };
 
   readonly #hangUp = (): void => {
     this.discard();
+    outliveTerminal();
     process.exit(HANGUP_EXIT_CODE);
   };
 
   #refuseToReplace(): void {
-    if (!this.overwrite && lstatSync(this.path, { throwIfNoEntry: false }))
+    if (!this.overwrite && lstatSync(systemPath(this.path), { throwIfNoEntry: false }))
       throw new MediaError('settings', `${this.path} exists; add --overwrite to replace it`);
   }
 

@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
-import { open, readdir, stat } from 'node:fs/promises';
+import { lstat, open, readdir, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
 import { MediaError } from '@padlink/core';
 import type { Runtime } from '@padlink/core';
-import { findType } from '@padlink/core/plugin';
+import { findType, pathOfBytes, systemPath } from '@padlink/core/plugin';
 import { reportWarning } from '../terminal.js';
 
 /** What lies beside music and films, and is not played for itself when its folder is. */
@@ -14,7 +14,7 @@ const SUBTITLES = /\.(srt|vtt|ass|ssa)$/i;
 const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
 
 async function isMedia(runtime: Runtime, path: string): Promise<boolean> {
-  const file = await open(path);
+  const file = await open(systemPath(path));
   try {
     const { size } = await file.stat();
     const peek = async (offset: number, length: number): Promise<Buffer> => {
@@ -30,17 +30,15 @@ async function isMedia(runtime: Runtime, path: string): Promise<boolean> {
 
 /** Goes by content, leaves out what is hidden, and follows no link to a folder. */
 async function mediaIn(runtime: Runtime, folder: string): Promise<string[]> {
-  const entries = (await readdir(folder, { withFileTypes: true })).filter(({ name }) => !name.startsWith('.'));
+  const names = (await readdir(systemPath(folder), 'buffer')).map(pathOfBytes).filter((name) => !name.startsWith('.'));
   const found: string[][] = [];
-  for (const entry of entries.sort((a, b) => byName(a.name, b.name))) {
-    const path = join(folder, entry.name);
+  for (const name of names.sort(byName)) {
+    const path = join(folder, name);
     try {
-      if (entry.isDirectory()) found.push(await mediaIn(runtime, path));
-      else if ((await stat(path)).isFile() && (await isMedia(runtime, path))) found.push([path]);
+      if ((await lstat(systemPath(path))).isDirectory()) found.push(await mediaIn(runtime, path));
+      else if ((await stat(systemPath(path))).isFile() && (await isMedia(runtime, path))) found.push([path]);
     } catch (error) {
-      // Node cannot spell such a name, so the file would seem not to be there.
-      const cause = entry.name.includes('\ufffd') ? new Error('its name is not valid UTF-8; rename it') : error;
-      reportWarning(MediaError.from(cause, 'open', `leaving out ${path}`));
+      reportWarning(MediaError.from(error, 'open', `leaving out ${path}`));
     }
   }
   return found.flat();
@@ -48,14 +46,14 @@ async function mediaIn(runtime: Runtime, folder: string): Promise<string[]> {
 
 /** The audio and video files in a folder and those below it, or why there are none. Anything else stands for itself. */
 export async function expand(runtime: Runtime, location: string): Promise<(string | MediaError)[]> {
-  if (!(await stat(location).catch(() => undefined))?.isDirectory()) return [location];
+  if (!(await stat(systemPath(location)).catch(() => undefined))?.isDirectory()) return [location];
   const files = await mediaIn(runtime, location).catch((error) => [MediaError.from(error, 'open', location)]);
   return files.length > 0 ? files : [new MediaError('empty', `${location}: the folder holds no audio or video`)];
 }
 
 function namesIn(folder: string): string[] {
   try {
-    return readdirSync(folder);
+    return readdirSync(systemPath(folder), 'buffer').map(pathOfBytes);
   } catch {
     return [];
   }

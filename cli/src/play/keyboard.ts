@@ -16,8 +16,8 @@ const SIGNAL_KEYS = new Map<string | undefined, NodeJS.Signals>([
   ['\x1c', 'SIGQUIT'],
 ]);
 
-/** These would end the process with the terminal still raw. `supervise` handles SIGINT and SIGTERM. */
-const FATAL_SIGNALS = ['SIGHUP', 'SIGQUIT'] as const;
+/** These would end the process with the terminal still raw. `supervise` handles SIGINT, SIGTERM and SIGHUP. */
+const FATAL_SIGNALS = ['SIGQUIT'] as const;
 
 /** A job in the background is stopped if it touches the terminal. Only Linux tells which job has it. */
 function inForeground(): boolean {

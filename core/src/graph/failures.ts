@@ -1,13 +1,13 @@
-import { fileURLToPath } from 'node:url';
 import type { Flow } from '../flow/flow.js';
 import { MediaError } from '../support/errors.js';
+import { pathOfUri } from '../support/paths.js';
 import type { Element } from './element.js';
 import { isBelow } from './states.js';
 
 /** A URI as a person would write it: a file as its path, and anything else without its password. */
 export function displayUri(uri: string): string {
   try {
-    return uri.startsWith('file:') ? fileURLToPath(uri) : uri.replace(/^([^/]*\/\/[^/:]*):[^/]*@/, '$1@');
+    return uri.startsWith('file:') ? pathOfUri(uri) : uri.replace(/^([^/]*\/\/[^/:]*):[^/]*@/, '$1@');
   } catch {
     return uri;
   }

@@ -1,7 +1,7 @@
-/** Makes text from files or users safe for a terminal: control and direction characters become escapes. */
+/** Makes text from files or users safe for a terminal: control and direction characters, and bytes that are not UTF-8, become escapes. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
-    const code = character.charCodeAt(0).toString(16);
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069\udc80-\udcff]/gu, (character) => {
+    const code = character.charCodeAt(0).toString(16).replace(/^dc/, '');
     return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code}`;
   });
 }

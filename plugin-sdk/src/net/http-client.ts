@@ -2,7 +2,7 @@ import type { ClientRequest } from 'node:http';
 import type { RequestOptions } from 'node:https';
 import { service } from '@padlink/core/plugin';
 
-/** The service through which elements make HTTP requests. Register a subclass to add a proxy, sign requests or refuse hosts. */
+/** The service through which elements make HTTP requests. Register a subclass to add an agent, sign requests or refuse hosts. */
 @service
 export class HttpClient {
   /** Begins one request, as Node's `request` does: the caller ends it, and follows any redirect with another. */

@@ -487,7 +487,7 @@ export abstract class MultiStreamSource extends Element {
     this.#dropped++;
     if (!isFirst) return;
     const text = `downstream is too slow for the stream "${id}" of ${this.name}, so its oldest data is dropped`;
-    this.postWarning(new MediaError('read', text, { details: { stream: id, dropped: this.#dropped } }));
+    this.postWarning(new MediaError('read', text, { details: { fact: 'data', stream: id, dropped: this.#dropped } }));
   }
 
   #fail(error: unknown): void {

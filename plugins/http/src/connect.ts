@@ -90,7 +90,8 @@ export async function connectFor(
   proxy: Proxy | undefined,
   signal: AbortSignal,
 ): Promise<Socket> {
-  const [host, port] = [options.host ?? '', Number(options.port)];
+  const host = options.host ?? '';
+  const port = Number(options.port);
   const first = await (proxy
     ? dial(hostOf(proxy.url), portOf(proxy.url), options, signal).catch((error) => {
         const { message } = MediaError.from(error, 'open', `cannot reach the proxy ${proxy.url.host}`);

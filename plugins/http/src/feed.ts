@@ -155,7 +155,8 @@ export class Feed {
   async #skipRepeated(start: Buffer, next: () => Promise<Buffer | undefined>): Promise<Buffer | undefined> {
     if (!this.#isRadio && this.#length > 0) this.#kind = 'file';
     const digest = createHash('sha256');
-    let [bytes, left]: [Buffer | undefined, number] = [start, this.#length];
+    let bytes: Buffer | undefined = start;
+    let left = this.#length;
     for (; bytes && bytes.length < left; bytes = await next()) {
       digest.update(bytes);
       left -= bytes.length;

@@ -1,7 +1,8 @@
 import { lstatSync, renameSync, rmSync } from 'node:fs';
-import { element, MAX_INT, MediaError, property, SECOND, Sink, Structure } from '@padlink/plugin-sdk';
+import { element, MAX_INT, MediaError, property, SECOND, Sink, Structure, systemPath } from '@padlink/plugin-sdk';
 import type { BufferInfo, MediaBuffer } from '@padlink/plugin-sdk';
 import type { Channel } from '../io/channel.js';
+import { identityOf, refuseInput } from '../io/inputs.js';
 import { openPath } from '../io/open.js';
 import { FilePattern } from './pattern.js';
 
@@ -67,22 +68,24 @@ export class MultiFileSink extends Sink {
     const time = this.segment.toRunningTime(pts ?? dts);
     if (this.#file && this.#startsFile(buffer, time, this.#file)) this.#finishFile();
     const path = this.#file?.path ?? new FilePattern(this.name, this.location).at(this.index);
+    if (!this.#file) refuseInput(this, path, identityOf(path));
     try {
       const file = (this.#file ??= await this.#open(path, signal));
+      if (file.size === 0) file.channel.empty?.();
       for (const bytes of file.size === 0 ? [...this.#headersBefore(data), data] : [data]) {
         await file.channel.write(file.size, bytes, signal);
         file.size += bytes.length;
       }
       file.start = file.start ?? time;
       file.last = { pts, duration, offset };
-      if (this.nextFile === 'buffer') this.#finishFile();
     } catch (error) {
       const file = this.#file;
       this.#file = undefined;
       file?.channel.close();
-      if (file?.draft) rmSync(file.draft, { force: true });
+      if (file?.draft) rmSync(systemPath(file.draft), { force: true });
       throw MediaError.from(error, 'write', `cannot write to ${path}`);
     }
+    if (this.nextFile === 'buffer') this.#finishFile();
   }
 
   protected override finish(): void {
@@ -113,7 +116,8 @@ export class MultiFileSink extends Sink {
   }
 
   async #open(path: string, signal: AbortSignal): Promise<OpenFile> {
-    const isReplaceable = this.nextFile === 'buffer' && (lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? true);
+    const isReplaceable =
+      this.nextFile === 'buffer' && (lstatSync(systemPath(path), { throwIfNoEntry: false })?.isFile() ?? true);
     const draft = isReplaceable ? `${path}.${process.pid}.part` : undefined;
     const channel = await openPath(draft ?? path, 'write', signal, this);
     return { channel, index: this.index++, path, draft, size: 0, start: undefined, last: {} };
@@ -123,11 +127,16 @@ export class MultiFileSink extends Sink {
     if (!this.#file) return;
     const { channel, draft, path, index, last } = this.#file;
     this.#file = undefined;
-    channel.close();
-    if (draft) renameSync(draft, path);
+    try {
+      channel.close();
+      if (draft) renameSync(systemPath(draft), systemPath(path));
+    } catch (error) {
+      if (draft) rmSync(systemPath(draft), { force: true });
+      throw MediaError.from(error, 'write', `cannot write to ${path}`);
+    }
     if (this.#written.at(-1) !== path) this.#written.push(path);
     while (this.maxFiles > 0 && this.#written.length > this.maxFiles)
-      for (const oldest of this.#written.splice(0, 1)) rmSync(oldest, { force: true });
+      for (const oldest of this.#written.splice(0, 1)) rmSync(systemPath(oldest), { force: true });
     if (!this.postMessages) return;
     const structure = new Structure('GstMultiFileSink', {
       filename: path,

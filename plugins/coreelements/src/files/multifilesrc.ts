@@ -1,12 +1,24 @@
 import { readFileSync, statSync } from 'node:fs';
-import { Caps, element, MAX_INT, MediaBuffer, MediaError, property, SECOND, Source } from '@padlink/plugin-sdk';
+import {
+  Caps,
+  element,
+  MAX_INT,
+  MediaBuffer,
+  MediaError,
+  property,
+  SECOND,
+  Source,
+  systemPath,
+} from '@padlink/plugin-sdk';
 import type { Format } from '@padlink/plugin-sdk';
 import { hasCode } from '../io/channel.js';
+import { identityOf } from '../io/inputs.js';
+import type { FileReader } from '../io/inputs.js';
 import { FilePattern } from './pattern.js';
 
 /** Reads numbered files, each as one buffer, until one is missing. With a frame rate in `caps` they are timed. */
 @element({ name: 'multifilesrc', klass: 'Source/File', description: 'Reads a sequence of files', caps: 'ANY' })
-export class MultiFileSrc extends Source {
+export class MultiFileSrc extends Source implements FileReader {
   @property({ readAtStart: true, description: 'The pattern of the paths, as in frame%05d.png' })
   location = '%05d';
 
@@ -29,6 +41,14 @@ export class MultiFileSrc extends Source {
   #next = 0;
   /** The buffers that come before the next, since the start of the stream. */
   #count = 0;
+  /** The files of the sequence, once a sink has asked. */
+  #identities: Set<string> | undefined;
+
+  _reads(identity: string): boolean {
+    if (!this.#pattern) return false;
+    this.#identities ??= new Set(this.#listFiles(this.#pattern));
+    return this.#identities.has(identity);
+  }
 
   protected override get format(): Format {
     return this.#timeOf(0) === undefined ? 'bytes' : 'time';
@@ -48,9 +68,14 @@ export class MultiFileSrc extends Source {
 
   protected override start(): void {
     this.#pattern = new FilePattern(this.name, this.location);
+    this.#identities = undefined;
     if (this.stopIndex >= 0 && this.stopIndex < this.#first)
       throw new MediaError('settings', `stop-index of ${this.name} is below the number of its first file`);
     this.seekTo(0);
+  }
+
+  protected override stop(): void {
+    this.#pattern = undefined;
   }
 
   protected override seekTo(time: number): void {
@@ -85,18 +110,30 @@ export class MultiFileSrc extends Source {
     return this.#rate > 0 ? Math.round((count * SECOND) / this.#rate) : undefined;
   }
 
+  *#listFiles(pattern: FilePattern): Generator<string> {
+    const first = this.loop ? this.startIndex : this.#first;
+    const last = !pattern.numbered ? first : this.stopIndex < 0 ? Infinity : this.stopIndex;
+    for (let index = first; index <= last; index++) {
+      const identity = identityOf(pattern.at(index));
+      if (identity === undefined) return;
+      yield identity;
+    }
+  }
+
   #read(required: boolean): Buffer | undefined {
     if (!this.#pattern || (this.stopIndex >= 0 && this.#next > this.stopIndex)) return undefined;
     const path = this.#pattern.at(this.#next);
     try {
-      if (!statSync(path).isFile()) throw new Error('it is not a regular file');
-      return readFileSync(path);
+      if (!statSync(systemPath(path)).isFile()) throw new Error('it is not a regular file');
+      return readFileSync(systemPath(path));
     } catch (cause) {
       const { code, message } = MediaError.from(cause, 'read', `cannot read ${path}`);
       if (!hasCode(cause, 'ENOENT')) throw new MediaError(code, message, { cause });
       const advice = this.#pattern.numbered ? `; start-index gives the number of the first file` : '';
       if (required) throw new MediaError(code, message + advice, { cause });
-      if (this.stopIndex >= 0) this.postWarning(new MediaError(code, `${message}; the sequence ends before it`));
+      const details = { fact: 'data' };
+      if (this.stopIndex >= 0)
+        this.postWarning(new MediaError(code, `${message}; the sequence ends before it`, { details }));
       return undefined;
     }
   }

@@ -12,6 +12,8 @@ export interface Channel {
   read(offset: number, size: number, signal: AbortSignal, into?: Buffer): MaybePromise<Uint8Array>;
   /** Writes all of `bytes`. A wait rejects when `signal` aborts. */
   write(offset: number, bytes: Uint8Array, signal: AbortSignal): MaybePromise<void>;
+  /** Discards what a file held when it was opened to be replaced. */
+  empty?(): void;
   /** Gives up what is pending, and closes whatever was opened for it. */
   close(): void;
 }

@@ -1,4 +1,4 @@
-import { closeSync, readSync, writeSync } from 'node:fs';
+import { closeSync, ftruncateSync, readSync, writeSync } from 'node:fs';
 import type { Channel } from './channel.js';
 
 /** Reads below this size, such as a demuxer's of headers, are served from one block that is read ahead. */
@@ -10,6 +10,8 @@ export interface FileExtent {
   /** The file position that offset 0 stands for. Without it the file is read or written in sequence. */
   readonly origin?: number;
   readonly size?: number;
+  /** It is to be replaced, and still has its old content. */
+  readonly stale?: boolean;
   /** The descriptor is someone else's, and stays open. */
   readonly borrowed?: boolean;
 }
@@ -50,6 +52,10 @@ export class FileChannel implements Channel {
       if (position === null) this.#cursor += count;
       done += count;
     }
+  }
+
+  empty(): void {
+    if (this.#extent.stale) ftruncateSync(this.#fd);
   }
 
   close(): void {

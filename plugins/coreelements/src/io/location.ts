@@ -1,15 +1,14 @@
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { MediaError } from '@padlink/plugin-sdk';
+import { MediaError, pathOfUri, uriOfPath } from '@padlink/plugin-sdk';
 
 /** The `file:` URI of a path. */
 export function uriOf(location: string | undefined): string | undefined {
-  return location ? pathToFileURL(location).href : undefined;
+  return location ? uriOfPath(location) : undefined;
 }
 
 /** The path that a `file:` URI names. */
 export function locationOf(uri: string | undefined): string | undefined {
   try {
-    return uri === undefined ? undefined : fileURLToPath(uri);
+    return uri === undefined ? undefined : pathOfUri(uri);
   } catch (cause) {
     throw new MediaError('property', `"${uri}" is not a URI such as file:///music/a.wav; give a path as location`, {
       cause,

@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, statSync } from 'node:fs';
 import type { Stats } from 'node:fs';
 import type { Socket } from 'node:net';
+import { systemPath } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
 import { hasCode } from './channel.js';
 import type { Channel } from './channel.js';
@@ -12,21 +13,24 @@ import { SocketChannel } from './socket-channel.js';
 /** What a channel is opened for. */
 export type Access = 'read' | 'write' | 'append';
 
-const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
+const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_RDONLY, O_WRONLY } = constants;
 const NO_WAITING = O_NONBLOCK | O_NOCTTY;
-const FLAGS = { read: O_RDONLY, write: O_WRONLY | O_CREAT | O_TRUNC, append: O_WRONLY | O_CREAT | O_APPEND };
+const FLAGS = { read: O_RDONLY, write: O_WRONLY | O_CREAT, append: O_WRONLY | O_CREAT | O_APPEND };
 /** Destroying a socket closes its descriptor, unless that is one of the standard three. */
 const LAST_STANDARD_FD = 2;
 /** Devices that take a write at any position, as a file does. */
 const FILE_LIKE = ['/dev/null', '/dev/zero', '/dev/full'];
 
-/** Opens a path. A named pipe that is to be written is waited on until it has a reader, or `signal` aborts. */
+/**
+ * Opens a path. A file that is to be written keeps its content until `empty` is called. A named pipe that is to be written
+ * is waited on until it has a reader, or `signal` aborts.
+ */
 export async function openPath(path: string, access: Access, signal: AbortSignal, owner: Element): Promise<Channel> {
   const opening = poll(() => {
     try {
-      return openSync(path, FLAGS[access] | NO_WAITING);
+      return openSync(systemPath(path), FLAGS[access] | NO_WAITING);
     } catch (error) {
-      if (hasCode(error, 'ENXIO') && statSync(path).isFIFO()) return undefined;
+      if (hasCode(error, 'ENXIO') && statSync(systemPath(path)).isFIFO()) return undefined;
       throw error;
     }
   }, signal);
@@ -35,7 +39,8 @@ export async function openPath(path: string, access: Access, signal: AbortSignal
     const stats = inspect(fd);
     if (stats.isFIFO()) return new SocketChannel(fd, await wrap(fd, access));
     if (stats.isCharacterDevice() && !(access === 'write' && isFileLike(stats))) return new PolledChannel(fd);
-    return new FileChannel(fd, extentOf(stats, access, access === 'append' ? undefined : 0));
+    const stale = access === 'write' && stats.isFile() && stats.size > 0;
+    return new FileChannel(fd, { ...extentOf(stats, access, access === 'append' ? undefined : 0), stale });
   } catch (error) {
     closeSync(fd);
     throw error;

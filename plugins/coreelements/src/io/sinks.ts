@@ -2,6 +2,7 @@ import { element, MAX_INT, MediaError, property, Rank, Sink } from '@padlink/plu
 import type { MaybePromise, MediaBuffer, Segment } from '@padlink/plugin-sdk';
 import { explained, hasCode } from './channel.js';
 import type { Channel } from './channel.js';
+import { identityOf, refuseInput } from './inputs.js';
 import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
 import { borrowDescriptor, openPath } from './open.js';
 
@@ -11,15 +12,23 @@ abstract class ChannelSink extends Sink {
   #channel: Channel | undefined;
   #label = '';
   #offset = 0;
+  #identity: string | undefined;
+  #hasBegun = false;
 
-  /** Writes to the channel until it stops. Errors call it `label`. */
-  protected async attach(label: string, opening: Promise<Channel>): Promise<void> {
+  /** Writes to the channel until it stops. Errors call it `label`, and `file` is its path or descriptor. */
+  protected async attach(label: string, file: string | number, open: () => Promise<Channel>): Promise<void> {
+    this.#identity = identityOf(file);
+    refuseInput(this, label, this.#identity);
+    this.#hasBegun = false;
     this.#label = label;
     this.#offset = 0;
-    this.#channel = await explained(
-      () => opening,
-      (error) => MediaError.from(error, 'open', `cannot open ${label} for writing`),
+    this.#channel = await explained(open, (error) =>
+      MediaError.from(error, 'open', `cannot open ${label} for writing`),
     );
+  }
+
+  protected override finish(): void {
+    if (!this.#hasBegun) this.#begin();
   }
 
   protected override stop(): MaybePromise<void> {
@@ -45,9 +54,17 @@ abstract class ChannelSink extends Sink {
   }
 
   protected render({ data }: MediaBuffer, signal: AbortSignal): MaybePromise<void> {
+    if (!this.#hasBegun) this.#begin();
     const offset = this.#offset;
     this.#offset += data.length;
     return explained(() => this.#channel?.write(offset, data, signal), this.#explain);
+  }
+
+  /** Sinks start before sources, so only now is it known that the input is there, and which file it is. */
+  #begin(): void {
+    refuseInput(this, this.#label, this.#identity);
+    void explained(() => this.#channel?.empty?.(), this.#explain);
+    this.#hasBegun = true;
   }
 
   readonly #explain = (cause: unknown): MediaError => {
@@ -84,7 +101,7 @@ export class FileSink extends ChannelSink {
 
   protected override start(signal: AbortSignal): Promise<void> {
     const location = requireLocation(this.name, this.location);
-    return this.attach(location, openPath(location, this.append ? 'append' : 'write', signal, this));
+    return this.attach(location, location, () => openPath(location, this.append ? 'append' : 'write', signal, this));
   }
 }
 
@@ -101,6 +118,6 @@ export class FdSink extends ChannelSink {
   fd = 1;
 
   protected override start(): Promise<void> {
-    return this.attach(describeDescriptor(this.fd), borrowDescriptor(this.fd, 'write'));
+    return this.attach(describeDescriptor(this.fd), this.fd, () => borrowDescriptor(this.fd, 'write'));
   }
 }

@@ -2,6 +2,8 @@ import { ByteSource, element, MAX_INT, MediaError, property, Rank } from '@padli
 import type { MaybePromise } from '@padlink/plugin-sdk';
 import { explained } from './channel.js';
 import type { Channel } from './channel.js';
+import { identityOf } from './inputs.js';
+import type { FileReader } from './inputs.js';
 import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
 import { borrowDescriptor, openPath } from './open.js';
 import { withProgress } from './progress.js';
@@ -80,7 +82,7 @@ export class FileSrc extends ChannelSource {
 
 /** Reads a descriptor, and leaves it open. */
 @element({ name: 'fdsrc', klass: 'Source/File', description: 'Reads an open file descriptor', caps: 'ANY' })
-export class FdSrc extends ChannelSource {
+export class FdSrc extends ChannelSource implements FileReader {
   @property({
     type: 'int',
     min: 0,
@@ -89,6 +91,10 @@ export class FdSrc extends ChannelSource {
     description: 'The descriptor; 0 is standard input',
   })
   fd = 0;
+
+  _reads(identity: string): boolean {
+    return identityOf(this.fd) === identity;
+  }
 
   protected override start(): Promise<void> {
     return this.attach(describeDescriptor(this.fd), borrowDescriptor(this.fd, 'read'));

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathOfUri, systemPath, uriOfPath } from '@padlink/plugin-sdk';
 
 /** Where an entry leads, or why it is not followed. */
 export type Resolved = { readonly uri: string } | { readonly refusal: string };
@@ -27,11 +27,23 @@ function escapeName(name: string, special: RegExp): string {
   return name.replace(/%(?![\da-f]{2})/gi, '%25').replace(special, encodeURIComponent);
 }
 
-/** The file that a path means. Players write `\` for `/`, escape names as in a URI, and compose accents either way. */
+/** A name with each character from U+0080 to U+00FF, and each escape, as the one byte that it is in Latin-1. */
+function asBytes(name: string): string {
+  const unescaped = name.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return unescaped.replace(/[\x80-\xff]/g, (character) => String.fromCharCode(0xdc00 + character.charCodeAt(0)));
+}
+
+const exists = (path: string): boolean => existsSync(systemPath(path));
+
+/**
+ * The file that a path means. Players write `\` for `/`, escape names as in a URI, and compose accents either way. A
+ * file's name may be in the legacy encoding of its playlist.
+ */
 function findFile(path: string, folder: string): string {
   const portable = path.replaceAll('\\', '/');
   const spellings = new Set([path, portable, unescape(portable), portable.normalize('NFC'), portable.normalize('NFD')]);
-  const found = spellings.size > 1 && [...spellings].find((spelling) => existsSync(resolve(folder, spelling)));
+  spellings.add(asBytes(portable));
+  const found = spellings.size > 1 && [...spellings].find((spelling) => exists(resolve(folder, spelling)));
   return resolve(folder, found || portable);
 }
 
@@ -42,8 +54,8 @@ function fromLocal(location: string, playlist: string): Resolved {
   else if (DRIVE.test(location) || SHARE.test(location))
     url = parse(`file:${DRIVE.test(location) ? '///' : ''}${location.replace(/[%#?]/g, encodeURIComponent)}`);
   else {
-    const path = findFile(location, dirname(fileURLToPath(playlist)));
-    url = BARE_URI.test(location) && !existsSync(path) ? parse(location) : pathToFileURL(path);
+    const path = findFile(location, dirname(pathOfUri(playlist)));
+    url = BARE_URI.test(location) && !exists(path) ? parse(location) : parse(uriOfPath(path));
   }
   return url ? { uri: url.href } : NOT_A_URI;
 }
