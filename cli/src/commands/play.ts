@@ -26,6 +26,7 @@ export const command = defineCommand({
     volume: { value: 'FACTOR', help: 'Play louder or quieter, such as 0.5' },
     subtitles: { value: 'FILE|URL', help: 'Show these, and not the ones in or beside the file' },
     'no-subtitles': { help: 'Begin with the subtitles off' },
+    'no-deinterlace': { help: 'Show interlaced video as it is stored' },
     'audio-sink': { value: 'LINE', help: 'Send sound to these elements' },
     'video-sink': { value: 'LINE', help: 'Send pictures to these elements' },
     'install-missing': { help: 'Install with npm the plugin that a file needs' },
@@ -42,6 +43,7 @@ export const command = defineCommand({
       videoSink: options['video-sink'],
       volume: readNumber('volume', options.volume, 'a factor from 0 to 10, such as 0.5') ?? 1,
       subtitles: !options['no-subtitles'],
+      deinterlace: !options['no-deinterlace'],
     });
     showWarnings(player);
     if (!quiet) showNews(player);

@@ -160,3 +160,96 @@ t.test('a picture that loses its alpha is laid over black', async (t) => {
   const jpeg = await through(t, 'jpegenc ! jpegdec ! videoconvert', white(0), raw('format=RGB'));
   t.ok(near(jpeg.buffer.data, [0, 0, 0], 2), 'in a JPEG');
 });
+
+t.test('cuts, borders and flips keep fields apart, and say which is now first', async (t) => {
+  for (const [line, skipped, swaps] of [
+    ['videocrop top=4', 0, false],
+    ['videocrop top=2 bottom=2', 0, false],
+    ['videocrop top=1 bottom=3', 0, true],
+    ['videocrop top=-1 bottom=1 ! video/x-raw, height=44', 0, true],
+    ['videobox top=-2 bottom=-2', 6, false],
+    ['videobox top=-1 bottom=1', 6, true],
+    ['videoflip method=vertical-flip', 0, true],
+    ['videoflip method=horizontal-flip', 0, false],
+  ]) {
+    const output = await through(t, line, combed('I420', 48));
+    const rows = (plane) => column(output, plane).slice(skipped + Number(swaps), skipped + 12);
+    t.ok(isCombed(rows(0)) && isCombed(rows(1)), line);
+    t.same([field(output, 'field-order'), output.lost], [`${swaps ? 'bottom' : 'top'}-field-first`, []]);
+  }
+});
+
+t.test('deinterlace shows the earlier field first, at any depth, whatever came before it', async (t) => {
+  const mixed = TOP_FIRST.replace('interleaved', 'mixed');
+  const tenBits = picture(video('I420_10LE', 32, 48, TOP_FIRST), (_plane, row) => (row % 2 ? 160 : 90), 2);
+  for (const [line, input, levels] of [
+    ['identity', combed('I420', 48), [90, 160]],
+    ['identity', combed('NV12', 48, mixed), [90, 160]],
+    ['identity', combed('I420', 48, TOP_FIRST.replace('top', 'bottom')), [160, 90]],
+    ['identity', tenBits, [90, 160]],
+    ['videocrop top=1 bottom=3', combed('I420', 48, mixed), [90, 160]],
+    ['videoflip method=rotate-180', combed('I420', 48, mixed), [90, 160]],
+    ['videoscale ! video/x-raw, height=24', combed('I420', 48, mixed), [90, 160]],
+  ]) {
+    const { buffers, caps } = await through(t, `${line} ! deinterlace`, input);
+    const got = buffers.map((buffer) => column({ caps, buffer })[10 + Number(line.includes('=1'))]);
+    t.ok(got[0] !== got[1] && got[0] < got[1] === levels[0] < levels[1], `${line} ${input.caps}: ${got}`);
+    t.same([field({ caps }, 'interlace-mode'), field({ caps }, 'field-order')], ['progressive', undefined]);
+  }
+  const still = combed('I420', 48, 'interlace-mode=progressive');
+  t.equal((await through(t, 'deinterlace', still)).buffer, still.buffer, 'progressive video passes');
+});
+
+t.test('effects pass on the fields of caps that stay true, and report those that do not', async (t) => {
+  const stated = `${TOP_FIRST}, ${HDR10}, camera=left, projection=equirectangular, multiview-mode=side-by-side`;
+  const FIELDS = { interlacing: 'field-order', stereo: 'multiview-mode', projection: 'projection' };
+  for (const [line, lost] of [
+    ['videoscale ! video/x-raw, width=16, height=16', []],
+    ['videorate ! video/x-raw, framerate=50/1', []],
+    ['videobalance hue=0.1', []],
+    ['textoverlay text=a', []],
+    ['videocrop', []],
+    ['videoflip method=rotate-180', []],
+    ['videocrop top=4', ['projection']],
+    ['videobox left=-4', ['stereo', 'projection']],
+    ['videoscale ! video/x-raw, width=48, height=32, pixel-aspect-ratio=1/1', ['stereo', 'projection']],
+    ['videoflip method=clockwise', ['interlacing', 'stereo', 'projection']],
+  ]) {
+    const output = await through(t, line, pqBrown(stated, 32, 32));
+    const missing = Object.keys(FIELDS).filter((fact) => (field(output, FIELDS[fact]) ?? 'mono') === 'mono');
+    const kept = ['camera', 'mastering-display-info'].map((name) => field(output, name));
+    t.same([output.lost, missing, kept], [lost, lost, ['left', MASTERING]], line);
+  }
+  const mixed = await through(t, 'compositor', pqBrown(stated, 32, 32));
+  t.same(mixed.lost.toSorted(), ['interlacing', 'projection', 'stereo']);
+  t.same([field(mixed, 'colorimetry'), near(await rgbOf(t, mixed), BROWN, 4)], ['bt709', true]);
+});
+
+t.test('compositor turns an input as videoflip does, and gives its pixels their shape', async (t) => {
+  for (const flip of ['', 'flip-']) {
+    for (const degrees of [0, 90, 180, 270]) {
+      const input = (aspect) => ({
+        ...picture(video('Y444', 8, 4, `pixel-aspect-ratio=${aspect}`), (_plane, row, at) => 20 + 8 * row + at),
+        events: [{ type: 'tag', scope: 'stream', tags: { 'image-orientation': `${flip}rotate-${degrees}` } }],
+      });
+      const turned = await through(t, 'videoflip method=automatic', input('1/1'));
+      const mixed = await through(t, 'compositor', input('1/1'));
+      t.same(mixed.buffer.data, turned.buffer.data, `${flip}${degrees}`);
+      const { width, height } = VideoInfo.fromCaps((await through(t, 'compositor', input('2/1'))).caps);
+      t.equal(width / height, degrees % 180 ? 1 / 4 : 4);
+    }
+  }
+});
+
+t.test('videoflip clears the orientation that it applies, and no other', async (t) => {
+  for (const [line, left, aspect] of [
+    ['videoflip method=automatic ! videoflip method=automatic', 'rotate-0', '1/2'],
+    ['videoflip method=clockwise', 'rotate-0', '1/2'],
+    ['videoflip method=horizontal-flip', 'rotate-90', '2/1'],
+  ]) {
+    const events = [{ type: 'tag', scope: 'stream', tags: { 'image-orientation': 'rotate-90' } }];
+    const output = await through(t, line, { ...combed('I420', 16, 'pixel-aspect-ratio=2/1'), events });
+    const { tags } = output.harness.events.findLast(({ type }) => type === 'tag');
+    t.same([tags['image-orientation'], field(output, 'pixel-aspect-ratio')], [left, aspect], line);
+  }
+});

@@ -1,6 +1,7 @@
 import {
   element,
   Fraction,
+  Losses,
   MediaBuffer,
   MediaError,
   property,
@@ -38,6 +39,56 @@ function transposed(structure: Structure): Structure {
   });
 }
 
+const STEREO_FIELDS = ['multiview-mode', 'multiview-flags', 'right-view-first'];
+const PROJECTION_FIELDS = ['projection', 'projection-pose', 'projection-bounds', 'projection-padding'];
+
+function isInterlaced(format: Structure): boolean {
+  return (format.string('interlace-mode') ?? 'progressive') !== 'progressive';
+}
+
+/** What a turn can make untrue of a picture: the fields that state it, what is true instead, and when it does. */
+const FRAGILE = [
+  {
+    fact: 'interlacing',
+    fields: ['interlace-mode', 'field-order'],
+    instead: { 'interlace-mode': 'progressive' },
+    breaks: (format: Structure, { swap }: Turn) => swap && isInterlaced(format),
+    why: 'turns the rows of each field into columns; put deinterlace before it',
+  },
+  {
+    fact: 'stereo',
+    fields: STEREO_FIELDS,
+    instead: { 'multiview-mode': 'mono' },
+    breaks: (format: Structure, { swap, mirrorY }: Turn) => {
+      const mode = format.string('multiview-mode') ?? '';
+      return (swap && /side|column/.test(mode)) || ((swap || mirrorY) && /top|row|checker/.test(mode));
+    },
+    why: 'moves the views of the two eyes',
+  },
+  {
+    fact: 'projection',
+    fields: PROJECTION_FIELDS,
+    instead: {},
+    breaks: (format: Structure, { swap, mirrorX, mirrorY }: Turn) => {
+      const projection = format.string('projection');
+      return projection !== undefined && (swap || (projection !== 'equirectangular' && (mirrorX || mirrorY)));
+    },
+    why: 'moves the parts of the sphere',
+  },
+] as const;
+
+/** The format of a picture after a turn. Upside down, an even number of rows begins with the other field. */
+function turned(format: Structure, turn: Turn): Structure {
+  let kept = format;
+  for (const { fields, instead, breaks } of FRAGILE)
+    if (breaks(format, turn)) kept = kept.without(...fields).with(instead);
+  if (turn.swap) return transposed(kept);
+  if (!turn.mirrorY || !isInterlaced(format) || (format.number('height') ?? 0) % 2 === 1) return kept;
+  return kept.with({
+    'field-order': `${format.string('field-order') === 'bottom-field-first' ? 'top' : 'bottom'}-field-first`,
+  });
+}
+
 /** Turns and mirrors pictures. */
 @element({
   name: 'videoflip',
@@ -55,6 +106,7 @@ export class VideoFlip extends Transform {
   @property({ values: DIRECTIONS, description: 'Another way to set method' })
   videoDirection: (typeof DIRECTIONS)[number] = 'identity';
 
+  readonly #losses = new Losses(this);
   #tagged: Turn = TURNS.none;
   #formats: { input: VideoInfo; turnFrame: ReturnType<typeof frameTurner> } | undefined;
 
@@ -73,13 +125,24 @@ export class VideoFlip extends Transform {
     this.renegotiate();
   }
 
-  protected override transformCaps(caps: Caps): Caps {
-    return this.#turn.swap ? caps.map(transposed) : caps;
+  protected override transformCaps(caps: Caps, towards: 'src' | 'sink'): Caps {
+    const turn = this.#turn;
+    if (towards === 'src' && caps.isFixed) return caps.map((format) => turned(format, turn));
+    return turn.swap ? caps.map(transposed) : turn.mirrorY ? caps.without('field-order') : caps;
+  }
+
+  protected override start(): void {
+    this.#losses.reset();
   }
 
   protected override configure(inputCaps: Caps, outputCaps: Caps): void {
     const [input, output] = [inputCaps, outputCaps].map((caps) => VideoInfo.fromCaps(caps));
     this.#formats = { input, turnFrame: frameTurner(input, output) };
+    for (const { fact, fields, breaks, why } of FRAGILE) {
+      const value = inputCaps.first.string(fields[0]);
+      if (breaks(inputCaps.first, this.#turn))
+        this.#losses.report(fact, `${this.name} ${why}`, { value, pad: this.sink });
+    }
     this.passthrough = this.#turn === TURNS.none;
   }
 
@@ -99,11 +162,20 @@ export class VideoFlip extends Transform {
   }
 
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
-    if (event.type === 'stream-start') this.#follow(event.stream.tags?.['image-orientation'] ?? TURNS.none.tag);
+    if (event.type === 'stream-start') {
+      const { stream } = event;
+      this.#follow(stream.tags?.['image-orientation']);
+      if (this.#turn === this.#tagged && this.#turn !== TURNS.none)
+        return super.sinkEvent({
+          ...event,
+          stream: { ...stream, tags: { ...stream.tags, 'image-orientation': TURNS.none.tag } },
+        });
+    }
     if (event.type !== 'tag' || !('image-orientation' in event.tags)) return super.sinkEvent(event);
     this.#follow(event.tags['image-orientation']);
     const corrected = { ...event, tags: { ...event.tags, 'image-orientation': TURNS.none.tag } };
-    return super.sinkEvent(this.method === 'automatic' ? corrected : event);
+    // Any other turn is the user's own effect, on pictures that a player must still turn.
+    return super.sinkEvent(this.#turn === this.#tagged ? corrected : event);
   }
 
   protected override srcEvent(event: UpstreamEvent): MaybePromise<boolean> {

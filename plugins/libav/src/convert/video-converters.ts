@@ -1,6 +1,7 @@
 import {
   after,
   element,
+  Losses,
   property,
   Transform,
   VideoInfo,
@@ -19,6 +20,7 @@ import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';
 import { METHODS, Scaler, type Method } from './scaler.js';
 import { slackIn } from './sizes.js';
 import { fixateVideo } from './video-fixation.js';
+import { brokenViews, reportViews } from './views.js';
 
 /** What the video converters share. They differ in which fields they let change. */
 abstract class VideoConverter extends Transform {
@@ -28,6 +30,7 @@ abstract class VideoConverter extends Transform {
   protected abstract readonly method: Method;
   protected abstract readonly addBorders: boolean;
 
+  readonly #losses = new Losses(this);
   #input!: VideoInfo;
   #output!: VideoInfo;
   #stated: Structure | undefined;
@@ -45,7 +48,16 @@ abstract class VideoConverter extends Transform {
   }
 
   protected override fixate(choices: Caps, input: Caps): Caps {
-    return fixateVideo(choices, input);
+    const output = fixateVideo(choices, input);
+    const borders = this.addBorders && this.#bordersFor(input, output);
+    if (!borders) return output;
+    const { width, height } = VideoInfo.fromCaps(output);
+    const moves = { across: borders.inner.width !== width, down: borders.inner.height !== height };
+    return output.without(...brokenViews(input.first, moves));
+  }
+
+  protected override start(): void {
+    this.#losses.reset();
   }
 
   protected override proposeAllocation(): Allocation {
@@ -56,8 +68,8 @@ abstract class VideoConverter extends Transform {
     const input = (this.#input = VideoInfo.fromCaps(inputCaps));
     const output = (this.#output = VideoInfo.fromCaps(outputCaps));
     this.#stated = inputCaps.first;
-    const sizes = this.src.peerCaps(outputCaps.without('width', 'height'));
-    this.#borders = Borders.between(input, output, slackIn(sizes, output), isInterlaced(inputCaps.first));
+    this.#borders = this.#bordersFor(inputCaps, outputCaps);
+    reportViews(this.#losses, this.sink, inputCaps.first, outputCaps.first);
     const sameLayout = input.format === output.format && input.width === output.width && input.height === output.height;
     this.passthrough = sameLayout && sameCoding(input, output) && !(this.addBorders && this.#borders);
     this.#closeScaler();
@@ -93,6 +105,12 @@ abstract class VideoConverter extends Transform {
 
   protected override stop(): void {
     this.#closeScaler();
+  }
+
+  #bordersFor(inputCaps: Caps, outputCaps: Caps): Borders | undefined {
+    const [input, output] = [inputCaps, outputCaps].map((caps) => VideoInfo.fromCaps(caps));
+    const sizes = this.src.peerCaps(outputCaps.without('width', 'height'));
+    return Borders.between(input, output, slackIn(sizes, output), isInterlaced(inputCaps.first));
   }
 
   #closeScaler(): void {

@@ -1,6 +1,7 @@
 import {
   Caps,
   element,
+  factsAt,
   Fraction,
   MediaBuffer,
   MediaError,
@@ -10,21 +11,31 @@ import {
   SECOND,
   VideoInfo,
   type AggregatorInput,
+  type Fact,
   type Pad,
   type VideoFormat,
   type BufferMeta,
   type Region,
 } from '@padlink/plugin-sdk';
 import { colorimetryFor, hasAlpha } from '../convert/colors.js';
+import { isHdr } from '../convert/light.js';
 import { PICTURE_CAPS } from '../convert/pictures.js';
 import { formatsIn, leastLossy } from '../convert/video-fixation.js';
 import { BACKGROUNDS, Canvas, type Background } from './compose/canvas.js';
 import { CompositorPad } from './compose/placement.js';
+import { orientationOf, Upright } from './compose/upright.js';
 import { VideoTrack, type Slot } from './compose/video-track.js';
 
 const ASPECT = 'pixel-aspect-ratio';
 /** The frame rate when no input has one. */
 const USUAL_RATE = new Fraction(25);
+
+/** What an input may state that is neither applied to its layer nor true of the whole, and why. */
+const LOST: Partial<Record<Fact, string>> = {
+  interlacing: 'mixes whole pictures; put deinterlace before it',
+  stereo: 'makes one flat picture',
+  projection: 'makes one flat picture',
+};
 
 const MIXER = {
   klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
@@ -33,7 +44,7 @@ const MIXER = {
 } as const;
 
 function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: VideoInfo }[] {
-  return inputs.flatMap(({ pad, caps }) => (caps ? { pad, info: VideoInfo.fromCaps(caps) } : []));
+  return inputs.flatMap((input) => (input.caps ? { pad: input.pad, info: new Upright(input).info } : []));
 }
 
 /** The regions of all layers, and of other metadata that of the highest layer which has it. */
@@ -61,6 +72,8 @@ export class Compositor extends MixingAggregator {
   /** Frames are timed by counting, at a rate, from a timestamp. */
   #count: { readonly start: number; readonly period: number; frames: number } | undefined;
   #discont = true;
+  /** Those of the inputs, when the size of the output was chosen. */
+  #orientations = '';
 
   /** FFmpeg's call must end before what it uses is flushed or freed. */
   protected override get abandonAfter(): number {
@@ -103,6 +116,11 @@ export class Compositor extends MixingAggregator {
       const text = `not negotiated: ${this.name} makes raw video, but downstream takes ${this.src.peerCaps().summary()}`;
       throw new MediaError('negotiation', text);
     }
+    for (const { pad } of inputs) {
+      for (const [fact, value] of factsAt(pad))
+        if (LOST[fact]) this.losses.report(fact, `${this.name} ${LOST[fact]}`, { value, pad });
+    }
+    this.#orientations = inputs.map(orientationOf).join();
     const caps = this.#fixate(picturesOf(inputs), allowed);
     const output = VideoInfo.fromCaps(caps);
     if (this.#canvas?.output.toCaps().equals(output.toCaps())) return caps;
@@ -114,6 +132,7 @@ export class Compositor extends MixingAggregator {
   }
 
   protected async aggregate(inputs: readonly AggregatorInput[], overdue: boolean): Promise<void> {
+    if (inputs.map(orientationOf).join() !== this.#orientations) this.renegotiate();
     this.#keepTracksOf(inputs);
     const slot = this.#nextSlot();
     for (const input of inputs) this.#trackOf(input).advance(slot);
@@ -143,7 +162,9 @@ export class Compositor extends MixingAggregator {
       framerate: [rates.at(0), model.framerate].find((rate) => Number(rate) > 0) ?? USUAL_RATE,
       [ASPECT]: aspect,
     };
-    const colorimetry = colorimetryFor(model, VideoInfo.fromCaps(choice.fixate(sized)));
+    // Layers are blended in 8 bits, so HDR is tone-mapped.
+    const blended = isHdr(model) ? new VideoInfo({ ...model, colorimetry: 'bt709' }) : model;
+    const colorimetry = colorimetryFor(blended, VideoInfo.fromCaps(choice.fixate(sized)));
     const fixed = choice.fixate({ ...sized, colorimetry, 'interlace-mode': 'progressive' });
     return fixed.with({ [ASPECT]: aspect, colorimetry: fixed.first.string('colorimetry') ?? colorimetry });
   }

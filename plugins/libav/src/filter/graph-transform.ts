@@ -16,7 +16,8 @@ import { VideoGraph, type Step } from './video-graph.js';
 export abstract class GraphTransform extends Transform {
   protected input!: VideoInfo;
   protected output!: VideoInfo;
-  #stated: Structure | undefined;
+  /** The caps of the input. */
+  protected stated: Structure | undefined;
   #graph: VideoGraph | undefined;
   /** A property has changed. The graph may be at work, so it is replaced only at the next picture. */
   #stale = false;
@@ -27,8 +28,7 @@ export abstract class GraphTransform extends Transform {
   /** The graph, which is made when it is first needed. */
   protected get graph(): VideoGraph {
     if (this.#graph) return this.#graph;
-    const { input, output } = this;
-    const stated = this.#stated;
+    const { input, output, stated } = this;
     const recoloured = new VideoInfo({ ...output, width: input.width, height: input.height });
     const steps = [...recolouring(input, recoloured, stated), ...this.steps()];
     return (this.#graph = new VideoGraph(input, steps, output, stated));
@@ -46,7 +46,7 @@ export abstract class GraphTransform extends Transform {
   protected override configure(input: Caps, output: Caps): void {
     this.input = VideoInfo.fromCaps(input);
     this.output = VideoInfo.fromCaps(output);
-    this.#stated = input.first;
+    this.stated = input.first;
     this.closeGraph();
     this.passthrough = this.steps().length === 0;
   }

@@ -1,11 +1,10 @@
-import { Caps, element, MediaError, property, VideoInfo } from '@padlink/plugin-sdk';
-import { hasAlpha } from '../convert/colors.js';
+import { element, MediaError, property, VideoInfo, type Caps } from '@padlink/plugin-sdk';
 import { LONGEST_SIDE, PICTURE_CAPS } from '../convert/pictures.js';
+import type { Size } from '../convert/sizes.js';
 import { fixateVideo } from '../convert/video-fixation.js';
-import { blockOf } from '../formats/planes.js';
 import { Reframing, type Loss } from './reframing.js';
 import { fade, translucentCaps } from './translucency.js';
-import { convertTo, type Step } from './video-graph.js';
+import type { Step } from './video-graph.js';
 
 const EDGE = { type: 'int', min: -LONGEST_SIDE, max: LONGEST_SIDE } as const;
 const OPACITY = { min: 0, max: 1 };
@@ -52,8 +51,7 @@ export class VideoBox extends Reframing {
     return [lossOf(this.left + this.right), lossOf(this.top + this.bottom)];
   }
 
-  protected get corner(): { x: number; y: number } {
-    const { input, output } = this;
+  protected cornerFor(input: Size, output: Size): { x: number; y: number } {
     if (!this.autocrop) return { x: this.left, y: this.top };
     return { x: Math.trunc((input.width - output.width) / 2), y: Math.trunc((input.height - output.height) / 2) };
   }
@@ -66,12 +64,12 @@ export class VideoBox extends Reframing {
   protected override fixate(choices: Caps, input: Caps): Caps {
     if (!this.#isTranslucent) return super.fixate(choices, input);
     // The size comes first, since it is not to make up for the shape as a scaler's does.
-    const { width, height } = VideoInfo.fromCaps(super.fixate(choices, input));
-    const sized = Caps.of('video/x-raw', { width, height });
+    const sized = super.fixate(choices, input).without('format', 'colorimetry', 'chroma-site');
+    const { width, height } = VideoInfo.fromCaps(sized.with({ format: input.first.get('format') }));
     return fixateVideo(choices.intersect(sized), input.with({ width, height }));
   }
 
-  protected steps(): readonly Step[] {
+  protected reframe(): readonly Step[] {
     const { input, output, corner } = this;
     const left = Math.max(0, corner.x);
     const top = Math.max(0, corner.y);
@@ -90,16 +88,12 @@ export class VideoBox extends Reframing {
       { x, y, w: output.width, h: output.height, color: `0x${FILLS[this.fill]}@${this.borderAlpha.toFixed(4)}` },
     ];
     // The filter rounds every length to whole samples of colour.
-    const [across, down] = blockOf(input.format);
+    const [across, down] = this.block;
     const fits =
       [x, width, output.width].every((n) => n % across === 0) &&
       [y, height, output.height].every((n) => n % down === 0);
     const isPacked422 = across > 1 && input.planes.length === 1;
     if (this.#isTranslucent || (fits && !isPacked422)) return [...kept, pad];
-    return [
-      ...kept,
-      convertTo(hasAlpha(input.format) ? 'RGBA' : /_1\d/.test(input.format) ? 'Y444_16LE' : 'Y444'),
-      pad,
-    ];
+    return [...kept, this.unsampled, pad];
   }
 }

@@ -1,5 +1,6 @@
 import { element, property } from '@padlink/plugin-sdk';
 import { LONGEST_SIDE, PICTURE_CAPS } from '../convert/pictures.js';
+import type { Size } from '../convert/sizes.js';
 import { Reframing, type Loss } from './reframing.js';
 import type { Step } from './video-graph.js';
 
@@ -40,15 +41,14 @@ export class VideoCrop extends Reframing {
     return [lossOf(this.left, this.right), lossOf(this.top, this.bottom)];
   }
 
-  protected get corner(): { x: number; y: number } {
-    const { input, output } = this;
+  protected cornerFor(input: Size, output: Size): { x: number; y: number } {
     return {
       x: firstCut(this.left, this.right, input.width - output.width),
       y: firstCut(this.top, this.bottom, input.height - output.height),
     };
   }
 
-  protected steps(): readonly Step[] {
+  protected reframe(): readonly Step[] {
     return this.crop(this.corner.x, this.corner.y, this.output.width, this.output.height);
   }
 }

@@ -28,10 +28,12 @@ export function column({ caps, buffer }, plane = 0) {
 }
 
 /** What a launch line makes of a picture, for a consumer that takes `output`. */
-export async function through(t, line, { caps, buffer }, output) {
+export async function through(t, line, { caps, buffer, events = [] }, output) {
   const harness = await Harness.create(line, { runtime, input: caps, output });
   t.teardown(() => harness.dispose());
+  for (const event of events) await harness.pushEvent(event);
   await harness.push(buffer);
-  await harness.pushEvent({ type: 'eos' });
-  return { buffer: await harness.pull(), caps: harness.caps, harness };
+  const buffers = await harness.end();
+  const lost = harness.messages.flatMap(({ type, error }) => (type === 'warning' ? error.details.fact : []));
+  return { buffer: buffers[0], buffers, caps: harness.caps, harness, lost };
 }

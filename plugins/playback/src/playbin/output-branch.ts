@@ -1,5 +1,5 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import type { Bin, Element, SrcPad } from '@padlink/plugin-sdk';
+import type { Bin, DownstreamEvent, Element, SrcPad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
 import { ConvertingLink, insert } from './converting-link.js';
 
@@ -16,11 +16,20 @@ export class OutputBranch<Place extends string> {
   #rewiring: Promise<void> | undefined;
   #removeProbe: (() => void) | undefined;
 
-  constructor(bin: Bin, pad: SrcPad, places: readonly Place[], signal: AbortSignal) {
+  /** `prepare` may fill places that an event calls for. They are linked in before that event goes on. */
+  constructor(
+    bin: Bin,
+    pad: SrcPad,
+    places: readonly Place[],
+    signal: AbortSignal,
+    prepare?: (event: DownstreamEvent) => Promise<void> | undefined,
+  ) {
     this.#bin = bin;
     this.pad = pad;
     this.#places = places;
     this.#signal = signal;
+    if (prepare)
+      pad.addProbe({ event: (event) => prepare(event)?.then(() => this.#removeProbe && this.#rewireOnce()) });
     this.head = this.#linkFrom(pad);
   }
 
@@ -46,7 +55,7 @@ export class OutputBranch<Place extends string> {
         throw refusal('it does not end in a sink; add one, as in "... ! fakesink"');
     }
     if (isNew) return this.#rewire();
-    const rewire = (): Promise<void> => (this.#rewiring ??= this.#rewire());
+    const rewire = (): Promise<void> => this.#rewireOnce();
     this.#removeProbe ??= this.pad.addProbe({ buffer: rewire, event: rewire });
   }
 
@@ -60,6 +69,10 @@ export class OutputBranch<Place extends string> {
     const link = this.#links.get(pad) ?? new ConvertingLink(this.#bin, pad, this.#signal);
     this.#links.set(pad, link);
     return link;
+  }
+
+  #rewireOnce(): Promise<void> {
+    return (this.#rewiring ??= this.#rewire());
   }
 
   /** From the sink back, so that each link knows what the ones after it take. */

@@ -1,10 +1,11 @@
 import { AudioSink, Bin } from '@padlink/plugin-sdk';
-import type { Caps, Element, Stream, StreamType } from '@padlink/plugin-sdk';
+import type { Caps, DownstreamEvent, Element, Stream, StreamType } from '@padlink/plugin-sdk';
 import { AutoAudioSink, AutoVideoSink } from '../auto/sinks.js';
 import { Serial } from '../serial.js';
 import { CueSink } from './cue-sink.js';
 import type { GaplessConcat } from './gapless-concat.js';
 import { OutputBranch } from './output-branch.js';
+import { formatForScreen } from './screen.js';
 
 /** The properties of `playbin` that concern its sinks and filters. */
 export interface PlaySinkSettings {
@@ -15,10 +16,11 @@ export interface PlaySinkSettings {
   readonly videoFilter: Element | undefined;
   readonly volume: number;
   readonly mute: boolean;
+  readonly deinterlace: boolean;
 }
 
 const AUDIO_PLACES = ['filter', 'tempo', 'volume', 'sink'] as const;
-const VIDEO_PLACES = ['rotation', 'filter', 'overlay', 'queue', 'sink'] as const;
+const VIDEO_PLACES = ['deinterlacer', 'rotation', 'filter', 'overlay', 'queue', 'sink'] as const;
 const TEXT_PLACES = ['tee', 'queue', 'sink'] as const;
 
 /** A few decoded frames in hand keep the picture even when one takes long to decode. */
@@ -30,6 +32,14 @@ const FULL_RATE = 44100;
 
 function isDevice(sink: Element | undefined): boolean {
   return sink instanceof AudioSink || (sink instanceof Bin && sink.sinks.some(isDevice));
+}
+
+function isInterlaced(caps: Caps | undefined): boolean {
+  return (caps?.first.string('interlace-mode') ?? 'progressive') !== 'progressive';
+}
+
+function isTurned(tags: Stream['tags']): boolean {
+  return (tags?.['image-orientation'] ?? 'rotate-0') !== 'rotate-0';
 }
 
 /** Whether converting sound from one format to another would take away something that a listener would miss. */
@@ -61,7 +71,7 @@ export class PlaySink {
     return this.#inTurn(async () => {
       const video = of('video');
       if (of('text') && !this.#text) await this.#addText();
-      if (video) await this.#provideVideo((video.tags?.['image-orientation'] ?? 'rotate-0') !== 'rotate-0');
+      if (video) await this.#provideVideo(isTurned(video.tags));
       if (of('audio') && !this.#audio) await this.#addAudio();
     });
   }
@@ -97,6 +107,28 @@ export class PlaySink {
     return this.#inTurn(async () => {
       if (element || !this.#audio || this.#audio.get('volume')) return;
       await this.#audio.fill({ volume: await this.#makeVolume() });
+    });
+  }
+
+  /** Turns deinterlacing on or off. */
+  applyDeinterlace(): Promise<void> | undefined {
+    this.#video?.get('deinterlacer')?.set({ mode: this.#bin.deinterlace ? 'auto' : 'disabled' });
+    return this.#provideDeinterlacer(this.#video?.pad.caps);
+  }
+
+  /** Only the decoded pictures may tell that they are interlaced, or turned. */
+  #prepareVideo(event: DownstreamEvent): Promise<void> | undefined {
+    if (event.type === 'caps') return this.#provideDeinterlacer(event.caps);
+    if (event.type !== 'tag' || !isTurned(event.tags) || this.#video?.get('rotation')) return undefined;
+    return this.#inTurn(async () => this.#video && this.#provideVideo(true));
+  }
+
+  #provideDeinterlacer(caps: Caps | undefined): Promise<void> | undefined {
+    const video = this.#video;
+    if (!video || !this.#bin.deinterlace || !isInterlaced(caps) || video.get('deinterlacer')) return undefined;
+    return this.#inTurn(async () => {
+      if (video !== this.#video || video.get('deinterlacer')) return;
+      await video.fill({ deinterlacer: await this.#makeIfInstalled('deinterlace') });
     });
   }
 
@@ -146,7 +178,10 @@ export class PlaySink {
     if (!video) {
       const queue = await runtime.make('queue', VIDEO_QUEUE);
       const sink = videoSink ?? (await runtime.make(AutoVideoSink));
-      await (this.#video = this.#branch('video', VIDEO_PLACES)).fill({ rotation, filter, overlay, queue, sink });
+      const pad = this.#concat.addOutput('video');
+      this.#video = new OutputBranch(this.#bin, pad, VIDEO_PLACES, this.#signal, (event) => this.#prepareVideo(event));
+      this.#video.head.forceCaps = (caps) => formatForScreen(caps, sink);
+      await this.#video.fill({ rotation, filter, overlay, queue, sink });
     } else if (rotation || overlay) await video.fill({ rotation, overlay });
     if (overlay?.parent) tee?.link(overlay, { sinkPad: 'text_sink' });
   }

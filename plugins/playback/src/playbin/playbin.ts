@@ -65,6 +65,9 @@ export class PlayBin extends Pipeline {
   @property({ description: 'Show subtitles without being asked for a stream of them' })
   subtitles = true;
 
+  @property({ description: 'Deinterlace video that is interlaced' })
+  deinterlace = true;
+
   #sequencer: Sequencer | undefined;
   #playSink: PlaySink | undefined;
   /** How many files `next` has given up ahead of its turn. */
@@ -158,6 +161,7 @@ export class PlayBin extends Pipeline {
   protected override propertyChanged(field: string): void {
     super.propertyChanged(field);
     if (field === 'volume' || field === 'mute') this.#inBackground(this.#playSink?.applyVolume());
+    if (field === 'deinterlace') this.#inBackground(this.#playSink?.applyDeinterlace());
     if (field === 'suburi') this.#freshSubtitles = true;
     if (field === 'uri' && this.uri) this.#sequencer?.offer({ uri: this.uri, depth: 0 });
     const picked = field === 'subtitles' ? PICKS.text : field;

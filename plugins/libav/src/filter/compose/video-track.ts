@@ -6,6 +6,7 @@ import { runningSpan, type RunningSpan } from '../running-span.js';
 import type { Layer } from './blend.js';
 import { Converter } from './converter.js';
 import type { Box, CompositorPad } from './placement.js';
+import { Upright } from './upright.js';
 
 /** The running times of one frame of the output. */
 export interface Slot {
@@ -20,16 +21,16 @@ function nowIn({ from, to }: Slot): number {
 
 /** The metadata of a picture, with its regions where they show on the canvas. */
 function placed(
-  { buffer, info }: { buffer: MediaBuffer; info: VideoInfo },
+  { buffer, upright }: { buffer: MediaBuffer; upright: Upright },
   box: Box,
   canvas: VideoInfo,
 ): BufferMeta | undefined {
   const regions = Regions.get(buffer);
   if (!regions) return buffer.meta;
-  const mapPoint = (x: number, y: number): [number, number] => [
-    box.x + (x * box.width) / info.width,
-    box.y + (y * box.height) / info.height,
-  ];
+  const mapPoint = (storedX: number, storedY: number): [number, number] => {
+    const [x, y] = upright.mapPoint(storedX, storedY);
+    return [box.x + (x * box.width) / upright.info.width, box.y + (y * box.height) / upright.info.height];
+  };
   return { ...buffer.meta, [Regions.name]: mapRegions(regions, mapPoint, canvas) };
 }
 
@@ -40,7 +41,7 @@ export class VideoTrack {
   readonly #colors = new Converter();
   readonly #mask = new Converter();
   /** `buffer` is a share of `head`, which stays with the input for as long as it lasts, so that none is waited for. */
-  #picture: (RunningSpan & { head: MediaBuffer; buffer: MediaBuffer; info: VideoInfo; shown: boolean }) | undefined;
+  #picture: (RunningSpan & { head: MediaBuffer; buffer: MediaBuffer; upright: Upright; shown: boolean }) | undefined;
 
   constructor(input: AggregatorInput, settings: CompositorPad) {
     this.#input = input;
@@ -80,7 +81,7 @@ export class VideoTrack {
     picture.shown = true;
     const stalledStay = maxLastBufferRepeat < 0 ? Infinity : maxLastBufferRepeat;
     const stay = this.#input.ended ? (repeatAfterEos ? Infinity : 0) : stalledStay;
-    const { filled } = this.#settings.place(picture.info, Number(canvas.pixelAspectRatio) || 1);
+    const { filled } = this.#settings.place(picture.upright.info, Number(canvas.pixelAspectRatio) || 1);
     const [across, down] = blockOf(canvas.format);
     const x = Math.ceil(filled.x / across) * across;
     const y = Math.ceil(filled.y / down) * down;
@@ -88,20 +89,23 @@ export class VideoTrack {
     if (alpha === 0 || outside || nowIn(slot) >= (picture.to ?? Infinity) + stay) return undefined;
     limits.enforce('pixels', filled.width * filled.height);
     const info = resized(canvas, filled.width, filled.height);
-    const bytes = await this.#colors.convert(picture.buffer, picture.info, info);
+    const own = picture.upright.info;
+    const turned = await picture.upright.turn(picture.buffer);
+    const bytes = await this.#colors.convert(turned, own, info);
     const layer = { bytes, info, x, y, alpha, operator, meta: placed(picture, { ...filled, x, y }, canvas) };
-    if (!hasAlpha(picture.info.format)) return { ...layer, mask: undefined };
+    if (!hasAlpha(own.format)) return { ...layer, mask: undefined };
     if (hasAlpha(canvas.format)) return { ...layer, mask: layer };
     const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');
     return {
       ...layer,
-      mask: { bytes: await this.#mask.convert(picture.buffer, picture.info, maskInfo), info: maskInfo },
+      mask: { bytes: await this.#mask.convert(turned, own, maskInfo), info: maskInfo },
     };
   }
 
   /** No call may be under way. */
   close(): void {
     this.#picture?.buffer.release();
+    this.#picture?.upright.close();
     this.#colors.close();
     this.#mask.close();
   }
@@ -117,6 +121,9 @@ export class VideoTrack {
 
   #adopt(head: MediaBuffer, span: RunningSpan): void {
     this.#picture?.buffer.release();
-    this.#picture = { ...span, head, buffer: head.share(), info: VideoInfo.fromCaps(this.#input.caps!), shown: false };
+    const former = this.#picture?.upright;
+    const upright = former?.suits(this.#input) ? former : new Upright(this.#input);
+    if (upright !== former) former?.close();
+    this.#picture = { ...span, head, buffer: head.share(), upright, shown: false };
   }
 }
