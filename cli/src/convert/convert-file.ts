@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { createRuntime, MediaError } from '@padlink/core';
 import type { Element } from '@padlink/core';
+import { pathOfUri, systemPath } from '@padlink/core/plugin';
 import type { Span } from '../range.js';
 import { toUri } from '../uri.js';
 import { Conversion, type Job } from './conversion.js';
@@ -32,7 +32,7 @@ export interface Converted {
 }
 
 function isRereadable(path: string | undefined): boolean {
-  return path === undefined || (statSync(path, { throwIfNoEntry: false })?.isFile() ?? false);
+  return path === undefined || (statSync(systemPath(path), { throwIfNoEntry: false })?.isFile() ?? false);
 }
 
 /** Writes the file `name` from a path or URI. Resolves with nothing, and leaves no file, if it was cut short. */
@@ -47,7 +47,7 @@ export async function convertFile(
   const format = await formatFor(runtime, name);
   // Only a keyframe could begin a copy.
   const copies: Kind[] = options.reencode || span ? [] : ['audio', 'video'];
-  const path = /^file:/i.test(uri) ? fileURLToPath(uri) : undefined;
+  const path = /^file:/i.test(uri) ? pathOfUri(uri) : undefined;
   const output = new OutputFile(name, path, overwrite);
   const attempt = async (job: Job): Promise<Converted | undefined> => {
     const conversion = await Conversion.create(runtime, job);
