@@ -219,9 +219,9 @@ t.test('in a file, wavenc fills in the sizes and pads odd data', async (t) => {
   t.same([long.toString('latin1', 0, 4), long.readUInt32LE(20), long.readUInt32LE(28)], ['RF64', long.length - 8, 3]);
 });
 
-t.test('wavenc refuses to pass 4 GB, and leaves a whole file', async (t) => {
+t.test('where RF64 is not taken, wavenc refuses to pass 4 GB, and leaves a whole file', async (t) => {
   let last;
-  const Disk = element({ name: 'disk', klass: 'Sink', description: 'Keeps the last buffer', caps: 'ANY' })(
+  const Disk = element({ name: 'disk', klass: 'Sink', description: 'Keeps the last buffer', caps: 'audio/x-wav' })(
     class extends Sink {
       get seekable() {
         return true;

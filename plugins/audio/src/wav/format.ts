@@ -1,4 +1,4 @@
-import { AudioInfo, Bitmask, Caps, MAX_INT, MediaError, usualSpeakerMask } from '@padlink/plugin-sdk';
+import { AudioInfo, Bitmask, Caps, MAX_INT, MediaError, usualSpeakerMask, viewAs } from '@padlink/plugin-sdk';
 import type { AudioFormat, AudioInfoInit, Fields, Limits } from '@padlink/plugin-sdk';
 import { encodingOf } from '../samples/encoding.js';
 import { fromWavMask, toWavMask } from './channels.js';
@@ -9,6 +9,7 @@ const PCM = 0x1;
 const FLOAT = 0x3;
 const A_LAW = 0x6;
 const MU_LAW = 0x7;
+const SPDIF = 0x92;
 const EXTENSIBLE = 0xfffe;
 /** What follows the format tag in the GUID of an extensible format. */
 const GUID_TAIL = Buffer.from('000000001000800000aa00389b71', 'hex');
@@ -18,13 +19,18 @@ const B_FORMAT_TAIL = Buffer.from('00002107d3118644c8c1ca000000', 'hex');
 /** How the data of a file is laid out. A block is the least that can be read by itself: for PCM, one frame. */
 export interface WavFormat {
   readonly caps: Caps;
-  /** `samples` can be cut at any frame, `blocks` are a codec's packets, and a `stream` needs a parser to find those. */
-  readonly framing: 'samples' | 'blocks' | 'stream';
+  /**
+   * `samples` can be cut at any frame, `blocks` are a codec's packets, and a `stream` needs a parser to find those.
+   * `bursts` are packets that lie among what claims to be samples.
+   */
+  readonly framing: 'samples' | 'blocks' | 'stream' | 'bursts';
   readonly blockSize: number;
   readonly blocksPerSecond: number;
   /** The fewest bytes of a block that still decode, where the last one may be short. */
   readonly shortestBlock?: number;
   readonly order?: ChannelOrder;
+  /** Turns samples that caps have no format for into others of their size. */
+  readonly recode?: (bytes: Buffer) => Buffer;
 }
 
 /** The fields of a fmt chunk. */
@@ -56,8 +62,15 @@ function sampleFormatOf({ tag, bits, blockAlign, channels, extensible, bigEndian
   const widest = bits === 24 && !extensible ? (`S24_32${order}` as const) : (`S32${order}` as const);
   const integer = (['U8', `S16${order}`, `S24${order}`, widest] as const)[size - 1];
   if (tag === PCM && integer) return integer;
+  if (tag === PCM && size === 8) return 'F64LE';
   const kind = tag === FLOAT ? 'float' : 'integer';
   throw new MediaError('unsupported', `WAV with ${size * 8}-bit ${kind} samples is not supported`);
+}
+
+/** 64-bit integers as doubles, which keep the top 53 bits. */
+function floatsOf(bytes: Buffer, bigEndian: boolean): Buffer {
+  const integers = viewAs(BigInt64Array, bigEndian ? Buffer.from(bytes).swap64() : bytes);
+  return Buffer.from(Float64Array.from(integers, (integer) => Number(integer) / 2 ** 63).buffer);
 }
 
 /** A plain format cannot state speakers, so it has the usual ones. An extensible one that states none has none. */
@@ -78,7 +91,16 @@ function linear(fmt: Fmt): WavFormat {
   const { rate, channels } = fmt;
   const { order, ...speakers } = speakersOf(fmt);
   const info = new AudioInfo({ format: sampleFormatOf(fmt), rate, channels, ...speakers });
-  return { caps: info.toCaps(), framing: 'samples', blockSize: info.bytesPerFrame, blocksPerSecond: rate, order };
+  const isWide = fmt.tag === PCM && info.format === 'F64LE';
+  const recode = isWide ? (bytes: Buffer): Buffer => floatsOf(bytes, fmt.bigEndian) : undefined;
+  return {
+    caps: info.toCaps(),
+    framing: 'samples',
+    blockSize: info.bytesPerFrame,
+    blocksPerSecond: rate,
+    order,
+    recode,
+  };
 }
 
 function companded(name: string, { rate, channels, wavMask }: Fmt): WavFormat {
@@ -118,6 +140,7 @@ function unframed(name: string, fields: Fields, { rate, channels, byteRate }: Fm
 const FORMATS = new Map<number, (fmt: Fmt) => WavFormat>([
   [PCM, linear],
   [FLOAT, linear],
+  [SPDIF, (fmt) => linear({ ...fmt, tag: PCM })],
   [A_LAW, (fmt) => companded('audio/x-alaw', fmt)],
   [MU_LAW, (fmt) => companded('audio/x-mulaw', fmt)],
   [0x2, (fmt) => adpcm('microsoft', 7, 2, fmt)],
@@ -132,7 +155,7 @@ const FORMATS = new Map<number, (fmt: Fmt) => WavFormat>([
 /** The caps of all that `readFormat` can give besides raw audio. */
 export const CODED_CAPS = Caps.parse(
   'audio/x-alaw; audio/x-mulaw; audio/x-adpcm, layout={ microsoft, dvi }; audio/ms-gsm; ' +
-    'audio/mpeg, mpegversion=1; audio/x-ac3; audio/x-dts',
+    'audio/mpeg, mpegversion={ 1, 4 }; audio/x-ac3; audio/x-eac3; audio/x-dts',
 );
 
 /** Reads the body of a fmt chunk. */
@@ -167,7 +190,10 @@ export function readFormat(body: Buffer, bigEndian: boolean, limits: Limits): Wa
 export interface WrittenFormat {
   /** The whole fmt chunk. */
   readonly fmt: Buffer;
+  readonly rate: number;
   readonly frameSize: number;
+  /** The byte that silence is made of. */
+  readonly silence: number;
   /** Every format but integer PCM must state its length in a fact chunk. */
   readonly needsFact: boolean;
   /** Whether it says of the channels all that the caps do. */
@@ -191,9 +217,10 @@ export function writeFormat(caps: Caps): WrittenFormat {
   const fields = [uint(2, channels), uint(4, rate), uint(4, byteRate), uint(2, frameSize), uint(2, size * 8)];
   const isBFormat = raw?.ambisonics === 'fuma';
   const guidTail = isBFormat ? B_FORMAT_TAIL : GUID_TAIL;
+  const silence = { [A_LAW]: 0xd5, [MU_LAW]: 0xff, [PCM]: size === 1 ? 0x80 : 0, [FLOAT]: 0 }[tag];
   const statesSpeakers = isBFormat || (mask === 0n ? !raw?.ambisonics : wavMask !== 0);
   const fmt = extensible
     ? [uint(2, EXTENSIBLE), ...fields, uint(2, 22), uint(2, size * 8), uint(4, wavMask), uint(2, tag), guidTail]
     : [uint(2, tag), ...fields, ...(tag === PCM ? [] : [uint(2, 0)])];
-  return { fmt: chunk('fmt ', ...fmt), frameSize, needsFact: tag !== PCM, order, statesSpeakers };
+  return { fmt: chunk('fmt ', ...fmt), rate, frameSize, silence, needsFact: tag !== PCM, order, statesSpeakers };
 }

@@ -1,5 +1,6 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { ByteReader, Runtime } from '@padlink/plugin-sdk';
+import { unwrapped, WRAP } from './data-size.js';
 import { readFormat } from './format.js';
 import type { WavFormat, WrittenFormat } from './format.js';
 import { WavNotes } from './notes.js';
@@ -16,6 +17,7 @@ const ENDLESS = 2 ** 48 - 1;
 const LARGEST_FORMAT = 18 + 0xffff;
 /** How far into other data a header is looked for. */
 const LONGEST_JUNK = 192 << 10;
+const DS64_SIZE = 28;
 const SIGNATURE_SIZE = 12;
 const SIGNATURE = new RegExp(`(?:${SIGNATURES.join('|')}).{4}WAVE`, 's');
 const CHUNK_ID = /^[ -~]{4}$/;
@@ -117,10 +119,13 @@ class HeaderReader {
   /** A writer that was cut off, or wrote to a pipe, leaves a size that means nothing. */
   async #dataSize(stated: number): Promise<number | undefined> {
     const input = this.#input;
-    if (stated === UNKNOWN_SIZE) {
+    // Some writers of RF64 also put the low bits of the size where it no longer fits.
+    if (stated === UNKNOWN_SIZE || this.#longDataSize > UNKNOWN_SIZE) {
       return this.#longDataSize > 0 && this.#longDataSize < ENDLESS ? this.#longDataSize : undefined;
     }
-    if (PLACEHOLDERS.has(stated)) return input.position + stated <= (input.size ?? 0) ? stated : undefined;
+    const { size = 0 } = input;
+    if (size - input.position >= WRAP - CHUNK_HEADER) return unwrapped(input, stated, size);
+    if (PLACEHOLDERS.has(stated)) return input.position + stated <= size ? unwrapped(input, stated, size) : undefined;
     if (stated > 0) return stated;
     const chunkFollows = this.#riffEnd > input.position && CHUNK_ID.test((await input.peek(4)).toString('latin1'));
     return chunkFollows ? 0 : undefined;
@@ -155,8 +160,12 @@ export function readHeader(input: ByteReader, runtime: Runtime): Promise<WavHead
   return new HeaderReader(input, runtime).read();
 }
 
+/** The forms of header. One with `room` is that of plain WAV, but as long as that of RF64. */
+export type HeaderKind = 'plain' | 'room' | 'rf64';
+
 /** All that comes before the audio. Its length does not depend on `dataSize`, so it can be written over itself. */
-export function writeHeader(format: WrittenFormat, list: Buffer, rf64: boolean, dataSize?: number): Buffer {
+export function writeHeader(format: WrittenFormat, list: Buffer, kind: HeaderKind, dataSize?: number): Buffer {
+  const rf64 = kind === 'rf64';
   const frames = Math.floor((dataSize ?? 0) / format.frameSize);
   const short = (size: number): number => (rf64 || dataSize === undefined ? UNKNOWN_SIZE : size);
   const ds64 = (riffSize: number): Buffer[] =>
@@ -166,6 +175,7 @@ export function writeHeader(format: WrittenFormat, list: Buffer, rf64: boolean, 
       chunkHeader(rf64 ? 'RF64' : 'RIFF', short(riffSize)),
       Buffer.from('WAVE'),
       ...ds64(riffSize),
+      ...(kind === 'room' ? [chunk('JUNK', Buffer.alloc(DS64_SIZE))] : []),
       format.fmt,
       ...(format.needsFact ? [chunk('fact', uint(4, short(frames)))] : []),
       list,

@@ -3,33 +3,55 @@ import {
   Caps,
   Element,
   element,
+  Losses,
   MediaBuffer,
   MediaError,
   Rank,
   rawAudioCaps,
   reorderChannels,
+  SECOND,
   Segment,
 } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, FlowResult, MaybePromise, SinkPad, SrcPad, Tags } from '@padlink/plugin-sdk';
+import type {
+  DownstreamEvent,
+  Fact,
+  Flow,
+  FlowResult,
+  MaybePromise,
+  SeekEvent,
+  SinkPad,
+  SrcPad,
+  Tags,
+  Transition,
+} from '@padlink/plugin-sdk';
 import { writeFormat } from './format.js';
 import type { WrittenFormat } from './format.js';
 import { writeHeader } from './header.js';
+import type { HeaderKind } from './header.js';
 import { writeInfoTags } from './info-tags.js';
-import { UNKNOWN_SIZE } from './riff.js';
+import { Pauses } from './pauses.js';
+import { chunk, CHUNK_HEADER, UNKNOWN_SIZE } from './riff.js';
 
 const COMPANDED = ['audio/x-alaw', 'audio/x-mulaw'].map((name) => `${name}, rate=[ 1, MAX ], channels=[ 1, 65535 ]`);
+/** The most bytes in one buffer of silence. */
+const SILENT_BYTES = 1 << 16;
 
 /** A file whose header has been sent. */
 interface OpenFile {
   readonly format: WrittenFormat;
-  readonly header: (dataSize?: number) => Buffer;
+  readonly header: (kind: HeaderKind, dataSize?: number, filler?: Buffer) => Buffer;
+  readonly kind: HeaderKind;
+  readonly pauses: Pauses;
   readonly seekable: boolean;
   /** The most bytes of audio that its header can state. */
   readonly limit: number;
   dataSize: number;
 }
 
-/** Writes WAV, or RF64 where the caps after it are `audio/x-rf64`. Tags that come before the audio are kept. */
+/**
+ * Writes WAV, or RF64 where the caps after it are `audio/x-rf64` or the file passes 4 GB. Tags that come before the audio
+ * are kept, and a pause in it becomes silence.
+ */
 @element({
   name: 'wavenc',
   klass: 'Codec/Muxer/Audio',
@@ -38,6 +60,7 @@ interface OpenFile {
   sink: rawAudioCaps(['S16LE', 'S24LE', 'S32LE', 'F32LE', 'F64LE', 'U8']).union(COMPANDED.join('; ')),
   src: 'audio/x-wav; audio/x-rf64',
   extensions: ['wav'],
+  keeps: ['speakers', 'tags'],
 })
 export class WavEnc extends Element {
   readonly #sink: SinkPad = this.addSinkPad('sink', {
@@ -48,10 +71,12 @@ export class WavEnc extends Element {
   });
 
   readonly #src: SrcPad = this.addSrcPad('src', {
-    event: (event) => event.type !== 'seek' && this.#src.forward(event),
+    event: (event) => (event.type !== 'seek' || this.#canSeek(event)) && this.#src.forward(event),
     queries: { caps: () => this.#src.template.caps, seeking: () => ({ seekable: false }) },
   });
 
+  readonly #losses = new Losses(this);
+  #hasPlayed = false;
   #caps: Caps | undefined;
   #tags: Tags = {};
   #file: OpenFile | undefined;
@@ -60,6 +85,18 @@ export class WavEnc extends Element {
     this.#caps = undefined;
     this.#tags = {};
     this.#file = undefined;
+    this.#hasPlayed = false;
+    this.#losses.reset();
+  }
+
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    this.#hasPlayed ||= transition === 'paused-to-playing';
+    return super.changeState(transition, signal);
+  }
+
+  /** The file can begin elsewhere in the media, but not once some of it has gone out to stay. */
+  #canSeek({ format, flush }: SeekEvent): boolean {
+    return format === 'time' && !(flush && this.#hasPlayed);
   }
 
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
@@ -70,8 +107,11 @@ export class WavEnc extends Element {
         this.#tags = { ...this.#tags, ...event.tags };
         return true;
       case 'segment':
-      case 'gap':
         return true;
+      case 'gap': {
+        const missing = this.#file?.pauses.until(this.#sink.segment, event.pts + (event.duration ?? 0));
+        return !this.#file || !missing || this.#fill(this.#file, missing).then((flow) => flow === 'ok');
+      }
       case 'flush-stop':
         this.#file = undefined;
         return this.#sink.forward(event);
@@ -94,6 +134,30 @@ export class WavEnc extends Element {
   #chain(buffer: MediaBuffer): FlowResult {
     const file = this.#file;
     if (!file) return after(this.#begin(), (flow) => (flow === 'ok' ? this.#chain(buffer) : flow));
+    const { rate, frameSize } = file.format;
+    const jump = file.pauses.before(this.#sink.segment, buffer.pts, (SECOND * buffer.size) / frameSize / rate);
+    if (jump > 0) return this.#fill(file, jump).then((flow) => (flow === 'ok' ? this.#write(file, buffer) : flow));
+    if (jump < 0) this.#losses.report('timing', 'the times of the sound go back, and WAV can only put it in a row');
+    return this.#write(file, buffer);
+  }
+
+  async #fill(file: OpenFile, time: number): Promise<Flow> {
+    const { rate, frameSize, silence } = file.format;
+    try {
+      this.runtime.limits.enforce('gapSeconds', Math.ceil(time / SECOND));
+    } catch (error) {
+      await this.#finish();
+      throw error;
+    }
+    const step = Math.ceil(SILENT_BYTES / frameSize);
+    for (let frames = Math.round((time / SECOND) * rate); frames > 0; frames -= step) {
+      const flow = await this.#write(file, new MediaBuffer(Buffer.alloc(Math.min(frames, step) * frameSize, silence)));
+      if (flow !== 'ok') return flow;
+    }
+    return 'ok';
+  }
+
+  #write(file: OpenFile, buffer: MediaBuffer): FlowResult {
     const { data, pts, duration } = buffer;
     const { order, frameSize } = file.format;
     if (file.dataSize + data.length > file.limit) return this.#refuseMore();
@@ -111,24 +175,55 @@ export class WavEnc extends Element {
     }
     const format = writeFormat(this.#caps);
     const list = writeInfoTags(this.#tags);
-    const rf64 = this.#src.peerCaps().intersect('audio/x-wav').isEmpty;
-    const header = (dataSize?: number): Buffer => writeHeader(format, list, rf64, dataSize);
+    const allowed = this.#src.peerCaps();
+    const rf64 = !allowed.canIntersect('audio/x-wav');
+    const header = (kind: HeaderKind, dataSize?: number, filler?: Buffer): Buffer =>
+      writeHeader(format, filler ? Buffer.concat([list, filler]) : list, kind, dataSize);
     this.#src.store({ type: 'caps', caps: Caps.of(rf64 ? 'audio/x-rf64' : 'audio/x-wav') });
     this.#src.store({ type: 'segment', segment: new Segment({ format: 'bytes' }) });
     const seekable = this.#src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
-    const limit = seekable && !rf64 ? UNKNOWN_SIZE - header().length : Infinity;
-    this.#file = { format, header, seekable, limit, dataSize: 0 };
-    return this.#src.push(new MediaBuffer(header(), { header: true }));
+    const canGrow = allowed.canIntersect('audio/x-rf64');
+    const kind = rf64 ? 'rf64' : seekable && canGrow && this.#mayBeLarge(format) ? 'room' : 'plain';
+    const limit = seekable && !canGrow ? UNKNOWN_SIZE - header(kind).length : Infinity;
+    this.#file = { format, header, kind, seekable, limit, pauses: new Pauses(), dataSize: 0 };
+    this.#checkFacts(format);
+    return this.#src.push(new MediaBuffer(header(kind), { header: true }));
+  }
+
+  /** Many programs take the audio to begin at byte 44, so room for RF64 is left only where it may be needed. */
+  #mayBeLarge({ rate, frameSize }: WrittenFormat): boolean {
+    const duration = this.#sink.queryPeer({ type: 'duration', format: 'time' }) ?? 0;
+    // A duration may be an estimate.
+    return (duration / SECOND) * rate * frameSize > UNKNOWN_SIZE / 2;
+  }
+
+  #checkFacts({ statesSpeakers }: WrittenFormat): void {
+    const isKept = (fact: Fact): boolean => (fact === 'speakers' ? statesSpeakers : this.keeps.includes(fact));
+    this.#losses.check(this.#sink, 'WAV has no place for that', isKept);
   }
 
   /** Fills in the sizes. Where it cannot go back, the header already says that the audio lasts to the end. */
   async #finish(): Promise<void> {
     if (!this.#file && this.#caps) await this.#begin();
     const file = this.#file;
+    if (file) this.#checkFacts(file.format);
     if (!file?.seekable) return;
     if (file.dataSize % 2 === 1) await this.#src.push(new MediaBuffer(Buffer.alloc(1)));
     await this.#src.pushEvent({ type: 'segment', segment: new Segment({ format: 'bytes' }) });
-    await this.#src.push(new MediaBuffer(file.header(file.dataSize), { header: true }));
+    await this.#src.push(new MediaBuffer(this.#lastHeader(file), { header: true }));
+  }
+
+  #lastHeader({ format, header, kind, dataSize }: OpenFile): Buffer {
+    const { length } = header(kind);
+    if (length + dataSize <= UNKNOWN_SIZE) return header(kind, dataSize);
+    if (kind !== 'plain') return header('rf64', dataSize);
+    // The longer header takes the place of the first frames. A chunk of filler makes it end where a frame does.
+    const growth = header('rf64').length - length + CHUNK_HEADER;
+    const frames = 2 * Math.ceil(growth / format.frameSize / 2);
+    const filler = chunk('JUNK', Buffer.alloc(frames * format.frameSize - growth));
+    const why = `the file has passed 4 GB, and the header of RF64 takes the place of its first ${frames} samples`;
+    this.#losses.report('data', `${why}; put the caps audio/x-rf64 after ${this.name} to keep them`);
+    return header('rf64', dataSize - frames * format.frameSize, filler);
   }
 
   async #refuseMore(): Promise<never> {
