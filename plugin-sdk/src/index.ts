@@ -1,8 +1,10 @@
 export {
+  Attachments,
   Bin,
   Bitmask,
   Caps,
   CaptureTime,
+  Chapters,
   Clock,
   Configurable,
   declareEvent,
@@ -19,6 +21,7 @@ export {
   mergeTags,
   MILLISECOND,
   MissingPluginResolver,
+  Omissions,
   Pipeline,
   Range,
   Rank,
@@ -36,6 +39,7 @@ export {
 export type {
   Allocation,
   Answer,
+  Attachment,
   BufferInfo,
   BufferMeta,
   CapsLike,
@@ -62,6 +66,7 @@ export type {
   MetaKind,
   MissingPlugin,
   Navigation,
+  Omission,
   Pad,
   PadDirection,
   PadTemplate,
@@ -72,6 +77,7 @@ export type {
   Snap,
   StickyEvent,
   Stream,
+  StreamFlag,
   StreamType,
   TagMergeMode,
   Tags,
@@ -173,9 +179,13 @@ export { watchDeviceFiles } from './source/device-files.js';
 export { MultiStreamSource } from './source/multi-stream-source.js';
 export { Source } from './source/source.js';
 export type { SourceStream, SourceStreamInit } from './source/source-stream.js';
+export type { TagFields, TagScheme } from './tags/fields.js';
 export type { TagField } from './tags/names.js';
+export type { TagPicture } from './tags/pictures.js';
 export { TagReader } from './tags/tag-reader.js';
 export type { TagSettings } from './tags/tag-reader.js';
+export { TagWriter } from './tags/tag-writer.js';
+export type { FileDescription } from './tags/tag-writer.js';
 export { Transform } from './transform/transform.js';
 export type { TransformOutput } from './transform/transform.js';
 export { COLORIMETRIES } from './video/colorimetry.js';

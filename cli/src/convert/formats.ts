@@ -126,7 +126,9 @@ export async function formatFor({ registry, resolver }: Runtime, path: string): 
   const writes = ({ extensions }: ElementFactory): boolean => extensions.includes(extension);
   const installed = registry.find().filter(isUsable);
   const known = installed.some(writes) ? installed : [...installed, ...(await resolver.listOffers()).filter(isUsable)];
-  const writer = known.find(writes);
+  // A muxer can take a stream as it is, and an encoder of the same rank cannot.
+  const writers = known.filter(writes);
+  const writer = writers.find(({ klass, rank }) => isMuxer(klass) && rank === writers[0].rank) ?? writers.at(0);
   if (writer) return formatOf(writer, extension, known);
   const low = registry.find({ extension, klass: 'Muxer | Formatter | Encoder' }).at(0);
   const extensions = [...new Set(installed.flatMap((factory) => factory.extensions))].sort();

@@ -8,8 +8,9 @@ import {
   type Caps,
   type MaybePromise,
 } from '@padlink/plugin-sdk';
-import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_NEW_EXTRADATA, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import { avGetCodecName, Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
+import { FinalSetup } from '../containers/flac/muxer.js';
 import { sampleFormatOf } from '../formats/sample-formats.js';
 import { clockRateOf } from '../mux/audio-times.js';
 import { check } from '../native/ffmpeg.js';
@@ -119,6 +120,8 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     const header = this.#file === undefined && this.#beginFile(frame.pts);
     if (header) this.output(header);
     this.#file?.count(frame);
+    const setup = size === 0 && !this.#file && packet.getSideData(AV_PKT_DATA_NEW_EXTRADATA);
+    if (setup) this.src.store(FinalSetup.create(Buffer.from(setup)));
     if (size > 0) this.output(frame);
     else frame.release();
   }

@@ -1,16 +1,18 @@
 import {
   GhostSinkPad,
   klassMatcher,
+  Losses,
   MediaBuffer,
-  mergeTags,
   type Caps,
   type SinkPad,
   type SrcPad,
 } from '@padlink/plugin-sdk';
 import type { Chunk } from '../mux/byte-output.js';
 import { ContainerWriter } from '../mux/container-writer.js';
+import { Description } from '../mux/description.js';
 import type { MuxFormat } from '../mux/formats.js';
-import { coverOf, fileMetadata } from '../mux/tags.js';
+import { DESCRIPTION } from '../mux/keeps/description.js';
+import { keptByContainer } from '../mux/keeps/index.js';
 
 /** The file that a codec's frames make with a header before them. */
 export interface BareFormat {
@@ -48,7 +50,11 @@ export class BareFile {
   readonly header: MediaBuffer;
   readonly #writer: ContainerWriter;
 
-  private constructor(writer: ContainerWriter, pts: number | undefined) {
+  private constructor(
+    writer: ContainerWriter,
+    private readonly description: Description,
+    pts: number | undefined,
+  ) {
     this.#writer = writer;
     writer.begin();
     this.header = new MediaBuffer(Buffer.concat(writer.output.take().map(({ bytes }) => bytes)), { pts, duration: 0 });
@@ -62,21 +68,25 @@ export class BareFile {
     const ends = endsOf(output);
     const seekable = ends?.every((pad) => pad.query({ type: 'seeking', format: 'bytes' })?.seekable) ?? false;
     if (!ends || (isOptional && !seekable)) return undefined;
-    const tags = input.stickyEvents.reduce(
-      (all, event) => (event.type === 'tag' ? mergeTags(all, event.tags) : all),
-      {},
+    const losses = new Losses(input.element);
+    const kept = keptByContainer(row.format);
+    // The encoder itself answers for the facts of the sound.
+    losses.check(
+      input,
+      `${row.title} has no place for that`,
+      (fact) => kept.includes(fact) || !(fact in DESCRIPTION || fact === 'stream'),
     );
+    const description = new Description(row, losses);
     const stream = { name: input.element.name, type: 'audio', codec: row.audio, caps, frames: [], priming } as const;
-    const streams = [{ ...stream, metadata: {}, displayMatrix: undefined, id: undefined }];
+    const streams = [{ ...stream, displayMatrix: undefined, id: undefined }];
     const plan = {
       streams,
-      metadata: fileMetadata(tags),
-      cover: coverOf(tags),
+      annotation: description.begin([{ pad: input, type: 'audio' }], Math.max(0, pts ?? 0)),
       options: {},
       seekable,
       origin: pts ?? 0,
     };
-    return new BareFile(new ContainerWriter(row, plan), pts);
+    return new BareFile(new ContainerWriter(row, plan), description, pts);
   }
 
   /** Takes note of a frame, which stays the caller's to send. */
@@ -87,7 +97,7 @@ export class BareFile {
 
   /** The parts of the header that could be known only at the end. There are none where the sink cannot go back. */
   finish(): Chunk[] {
-    this.#writer.finish();
+    this.#writer.finish(this.description.end());
     return this.#writer.output.take().filter(({ position }) => position < this.header.size);
   }
 

@@ -15,10 +15,15 @@ export class ByteOutput {
   readonly context = new IOContext();
   #chunks: Chunk[] = [];
   #position = 0;
+  /** What FFmpeg writes from `from` on lies `by` further on, as something before that has been rewritten. */
+  #shift = { from: 0, by: 0 };
+  /** Called when there are bytes, before they are taken. */
+  beforeTake: (() => void) | undefined;
 
   constructor(seekable: boolean) {
     const write = (bytes: Buffer): number => {
-      this.#chunks.push({ position: this.#position, bytes });
+      const { from, by } = this.#shift;
+      this.#chunks.push({ position: this.#position + (this.#position >= from ? by : 0), bytes });
       this.#position += bytes.length;
       return bytes.length;
     };
@@ -37,8 +42,22 @@ export class ByteOutput {
     this.#chunks.push(chunk);
   }
 
+  /** Replaces all from `start` on, none of which has been taken. Only one call may change the length, by what it returns. */
+  rewrite(start: number, change: (bytes: Buffer) => Buffer): number {
+    this.context.flushSync();
+    const chunks = this.#chunks.filter(({ position }) => position >= start);
+    const end = chunks.reduce((furthest, { position, bytes }) => Math.max(furthest, position + bytes.length), start);
+    const old = Buffer.alloc(end - start);
+    for (const { position, bytes } of chunks) bytes.copy(old, position - start);
+    const bytes = change(old);
+    this.#chunks = [...this.#chunks.filter(({ position }) => position < start), { position: start, bytes }];
+    if (bytes.length !== old.length) this.#shift = { from: end, by: bytes.length - old.length };
+    return bytes.length - old.length;
+  }
+
   /** What was written since the last call. */
   take(): Chunk[] {
+    if (this.#chunks.length > 0) this.beforeTake?.();
     return this.#chunks.splice(0);
   }
 }

@@ -1,4 +1,4 @@
-import { MediaBuffer, MediaError, SECOND, type Limits } from '@padlink/plugin-sdk';
+import { MediaBuffer, MediaError, SECOND, type FileDescription, type Limits } from '@padlink/plugin-sdk';
 import {
   AV_PKT_DATA_SKIP_SAMPLES,
   AV_PKT_FLAG_KEY,
@@ -11,9 +11,9 @@ import { closeAtExit } from '../native/calls.js';
 import { check, detailsOf, withDictionary } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
 import { Pool } from '../native/pool.js';
+import type { Annotation } from './annotation.js';
 import { paddingOf } from './audio-times.js';
 import { ByteOutput } from './byte-output.js';
-import { addCover } from './cover.js';
 import type { MuxFormat } from './formats.js';
 import { describeStream, type StreamPlan } from './stream-setup.js';
 import { NOTICEABLE_DELAY, type StreamClock } from './time-base.js';
@@ -25,8 +25,7 @@ const LONGEST_STEP = 2 ** 31 - 1;
 /** A file that is about to begin. */
 export interface FilePlan {
   readonly streams: readonly StreamPlan[];
-  readonly metadata: Readonly<Record<string, string>>;
-  readonly cover: Uint8Array | undefined;
+  readonly annotation: Annotation;
   /** FFmpeg's options for the format. */
   readonly options: Readonly<Record<string, string | number>>;
   readonly seekable: boolean;
@@ -84,14 +83,15 @@ export class ContainerWriter {
   /** Writes the header. */
   begin(): void {
     const context = this.#context;
-    const { row, plan } = this;
+    const { row, plan, output } = this;
+    const { annotation } = plan;
     for (const each of plan.streams) {
       const stream = context.newStream(null);
       describeStream(stream, row, each);
-      withDictionary(each.metadata, (metadata) => (stream.metadata = metadata));
+      withDictionary(annotation.streams?.[stream.index] ?? {}, (metadata) => (stream.metadata = metadata));
     }
-    const cover = plan.cover ? addCover(context, row, plan.cover) : undefined;
-    this.setMetadata({ ...plan.metadata, ...cover?.metadata });
+    withDictionary(annotation.metadata ?? {}, (metadata) => (context.metadata = metadata));
+    if (annotation.before) output.context.writeSync(annotation.before);
     const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...plan.options };
     const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
     this.#check(
@@ -104,8 +104,10 @@ export class ContainerWriter {
       origin: plan.origin,
     }));
     if (context.oformat?.hasFlags(AVFMT_TS_NONSTRICT)) this.#step = 0;
-    if (cover?.frame) this.#send(plan.streams.length, cover.frame, 0, 0, 0);
-    this.output.context.flushSync();
+    if (annotation.after?.length) output.context.writeSync(annotation.after);
+    output.context.flushSync();
+    if (annotation.header) output.rewrite(0, annotation.header);
+    output.beforeTake = () => annotation.more?.(output);
     this.#repair = plan.repair?.({
       plan,
       context,
@@ -113,11 +115,6 @@ export class ContainerWriter {
       clocks: this.#clocks,
       flush: () => this.flush(),
     });
-  }
-
-  /** Replaces the tags of the file, for a container that has them at its end. */
-  setMetadata(entries: Readonly<Record<string, string>>): void {
-    withDictionary(entries, (metadata) => (this.#context.metadata = metadata));
   }
 
   /** Writes a frame that is timed in running time. It stays the caller's. Gives a warning if its time is lost. */
@@ -149,8 +146,9 @@ export class ContainerWriter {
   }
 
   /** Writes the index, and whatever else ends the file. */
-  finish(): void {
+  finish(latest?: FileDescription): void {
     this.#check(this.#context.writeTrailerSync(), `the ${this.row.title} file cannot be finished`);
+    if (latest) this.plan.annotation.end?.(this.output, latest);
   }
 
   close(): void {
@@ -202,7 +200,7 @@ export class ContainerWriter {
     const code = this.#context.writeFrameSync(packet);
     packet.unref();
     if (code >= 0) return;
-    const { name = 'the cover' } = this.plan.streams.at(streamIndex) ?? {};
+    const { name } = this.plan.streams[streamIndex];
     this.#check(code, `a frame at ${name} is corrupt, or of a kind that ${this.row.title} cannot hold`);
   }
 

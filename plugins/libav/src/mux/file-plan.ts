@@ -1,33 +1,15 @@
-import { SECOND, type Tags } from '@padlink/plugin-sdk';
+import { SECOND } from '@padlink/plugin-sdk';
 import { clockRateOf, primingOf } from './audio-times.js';
-import type { FilePlan } from './container-writer.js';
 import type { MuxFormat } from './formats.js';
 import type { StreamPlan } from './stream-setup.js';
-import { coverOf, displayMatrixOf, fileMetadata, streamMetadata } from './tags.js';
+import { displayMatrixOf } from './tags.js';
 import type { Track } from './track.js';
-
-/** The tags that a track has of its own. */
-function ownTagsOf({ input, fileTags }: Track): Tags {
-  return Object.fromEntries(Object.entries(input.tags).filter(([name, value]) => fileTags[name] !== value));
-}
-
-/** The tags of the file: those that came as such, and what streams say of the work. A lone title names only its stream. */
-export function fileTagsOf(tracks: readonly Track[]): Pick<FilePlan, 'metadata' | 'cover'> {
-  const describesWork = (tags: Tags): boolean =>
-    tracks.length === 1 ||
-    coverOf(tags) !== undefined ||
-    Object.keys(fileMetadata(tags)).some((key) => key !== 'title');
-  const lists = [...tracks.map(({ fileTags }) => fileTags), ...tracks.map(ownTagsOf).filter(describesWork)];
-  const tags = lists.reduce((earlier, later) => ({ ...later, ...earlier }), {});
-  return { metadata: fileMetadata(tags), cover: coverOf(tags) };
-}
 
 /** How a track goes into the file, unless it has ended without a format. */
 export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined {
   const { input, queue } = track;
   const { type, codec, first: caps } = track.format;
   if (!type || !caps) return undefined;
-  const tags = ownTagsOf(track);
   const number = Number(/\d+$/.exec(input.pad.name)?.[0]);
   return {
     name: input.pad.toString(),
@@ -36,7 +18,7 @@ export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined
     caps,
     frames: queue,
     priming: type === 'audio' ? primingOf(codec, caps, queue.at(0)) : 0,
-    metadata: streamMetadata(tags),
+    flags: input.pad.stream?.flags,
     preferred: input.pad.stream?.preferred ?? false,
     displayMatrix: displayMatrixOf(input.tags),
     id: row.streamIds && number >= row.streamIds.first && number <= row.streamIds.last ? number : undefined,

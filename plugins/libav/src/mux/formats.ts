@@ -7,6 +7,7 @@ import {
   type VideoFormat,
 } from '@padlink/plugin-sdk';
 import { codecRow } from '../codecs/table.js';
+import type { Annotator } from './annotation.js';
 
 /** The kinds of stream, as FFmpeg calls them. */
 export const TRACK_TYPES = ['video', 'audio', 'subtitle'] as const;
@@ -51,7 +52,8 @@ export interface MuxFormat {
   readonly startsAtZero?: boolean;
   /** It has no header that a change of format would belie, and can be entered at any keyframe. */
   readonly headerless?: boolean;
-  readonly cover?: 'stream' | 'attachment' | 'comment';
+  /** How it stores tags, chapters and the like. */
+  readonly annotator: Annotator;
 }
 
 /** The usual pads of a muxer. */

@@ -1,6 +1,7 @@
 import { element, generateFeatures, type ElementClass } from '@padlink/plugin-sdk';
 import { AVI, AviMuxer } from '../containers/avi/muxer.js';
 import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from '../containers/elementary/muxer.js';
+import { FLAC_FILE, FlacMuxer } from '../containers/flac/muxer.js';
 import { FLV, FlvMuxer } from '../containers/flv/muxer.js';
 import { MATROSKA, MatroskaMuxer, WEBM } from '../containers/matroska/muxer.js';
 import { MP4, QUICKTIME, QuickTimeMuxer } from '../containers/mp4/muxer.js';
@@ -21,6 +22,7 @@ const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxe
   flvmux: [FLV, FlvMuxer, ['flv']],
   avimux: [AVI, AviMuxer, ['avi']],
   id3v2mux: [MP3_FILE, AudioFileMuxer, ['mp3']],
+  flactag: [FLAC_FILE, FlacMuxer, ['flac']],
   avmux_adts: [ADTS_FILE, AudioFileMuxer, ['aac']],
 };
 

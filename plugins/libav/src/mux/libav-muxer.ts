@@ -14,7 +14,8 @@ import {
 import { codecOf } from '../codecs/table.js';
 import type { Chunk } from './byte-output.js';
 import { ContainerWriter, type FilePlan } from './container-writer.js';
-import { fileTagsOf, originOf, planStream } from './file-plan.js';
+import { Description } from './description.js';
+import { originOf, planStream } from './file-plan.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
 import { keptByCodec } from './keeps/index.js';
@@ -39,7 +40,8 @@ export interface MuxSettings {
   readonly flushes?: boolean;
   /** How long FFmpeg holds a frame back: for some time, and then until so many more frames have come. */
   readonly holds?: { readonly time: number; readonly frames: number };
-  readonly leavesOutCover?: boolean;
+  /** The index comes in pieces, after a header that is written once. */
+  readonly isFragmented?: boolean;
   readonly repair?: FilePlan['repair'];
 }
 
@@ -48,6 +50,7 @@ export abstract class LibavMuxer extends Aggregator {
   protected abstract readonly row: MuxFormat;
   #interleaver = new Interleaver();
   #writer: ContainerWriter | undefined;
+  #description: Description | undefined;
   #settings: MuxSettings = {};
   /** When the first frame is decoded that FFmpeg may still hold. */
   #heldSince: number | undefined;
@@ -120,6 +123,7 @@ export abstract class LibavMuxer extends Aggregator {
   }
 
   protected override checkFacts(pad: SinkPad): void {
+    (this.#description ??= new Description(this.row, this.losses)).follow(pad);
     const kept = [...this.keeps, ...keptByCodec((pad.caps && codecOf(pad.caps)) ?? '')];
     this.losses.check(pad, `${this.row.title} has no place for that`, (fact) => kept.includes(fact));
   }
@@ -176,7 +180,7 @@ export abstract class LibavMuxer extends Aggregator {
     this.#writer?.close();
     for (const track of this.#interleaver.tracks) track.clear();
     this.#interleaver = new Interleaver();
-    this.#writer = undefined;
+    this.#writer = this.#description = undefined;
     this.#settings = {};
     this.#written = [];
     this.#position = 0;
@@ -244,7 +248,9 @@ export abstract class LibavMuxer extends Aggregator {
     if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
     const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
     this.#settings = this.settings(canSeek, this.#isLive);
-    const { options = {}, seekable = canSeek, origin, leavesOutCover, repair } = this.#settings;
+    const { options = {}, seekable = canSeek, isFragmented, repair } = this.#settings;
+    const origin = originOf(row, streams, this.#settings.origin);
+    const described = planned.flatMap(({ track, plan }) => (plan ? { pad: track.input.pad, type: plan.type } : []));
     const written = planned.flatMap(({ track, plan }) => (plan ? track : []));
     const plan = {
       streams,
@@ -252,9 +258,8 @@ export abstract class LibavMuxer extends Aggregator {
       seekable,
       repair,
       limits: this.runtime.limits,
-      origin: originOf(row, streams, origin),
-      ...fileTagsOf(written),
-      ...(leavesOutCover && { cover: undefined }),
+      origin,
+      annotation: (this.#description ??= new Description(row, this.losses)).begin(described, origin, isFragmented),
     };
     const writer = new ContainerWriter(row, plan);
     try {
@@ -317,8 +322,7 @@ export abstract class LibavMuxer extends Aggregator {
     if (!this.#writer && tracks.every(({ format }) => !format.first))
       return this.postWarning(new MediaError('empty', `${this.name} got no media, so it writes nothing`));
     const writer = this.#writer ?? this.#begin();
-    writer.setMetadata(fileTagsOf(this.#written).metadata);
-    writer.finish();
+    writer.finish(this.#description?.end());
     for (const chunk of writer.output.take()) this.deliver(chunk, { delta: this.row.headerless });
     await this.finished?.();
   }

@@ -1,8 +1,14 @@
-import { MediaError, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
-import { AV_DISPOSITION_DEFAULT, AV_PKT_DATA_DISPLAYMATRIX, type FFDecoderCodec } from 'node-av/constants';
+import { MediaError, type Caps, type MediaBuffer, type StreamFlag } from '@padlink/plugin-sdk';
+import {
+  AV_DISPOSITION_DEFAULT,
+  AV_PKT_DATA_DISPLAYMATRIX,
+  type AVDisposition,
+  type FFDecoderCodec,
+} from 'node-av/constants';
 import { avChannelLayoutDefault, avGetCodecName, Codec, CodecContext, Rational, type Stream } from 'node-av/lib';
 import { applyCaps } from '../codecs/apply-caps.js';
 import { codecQuirks } from '../codecs/quirks.js';
+import { dispositionOf } from '../formats/dispositions.js';
 import { check } from '../native/ffmpeg.js';
 import { clockRateOf, frameSizeOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
@@ -19,7 +25,7 @@ export interface StreamPlan {
   readonly frames: readonly MediaBuffer[];
   /** The samples that a decoder drops at the start. */
   readonly priming: number;
-  readonly metadata: Readonly<Record<string, string>>;
+  readonly flags?: readonly StreamFlag[];
   /** It is the one to play among those of its kind. */
   readonly preferred?: boolean;
   readonly displayMatrix: Buffer | undefined;
@@ -71,7 +77,8 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
   check(stream.codecpar.fromContext(context), 'describe a stream');
   context.freeContext();
   stream.codecpar.codecTag = row.codecTags?.[name] ?? 0;
-  if (plan.preferred) stream.disposition = AV_DISPOSITION_DEFAULT;
+  const flags = plan.flags?.filter((flag) => row.annotator.flags?.includes(flag)) ?? [];
+  stream.disposition = (dispositionOf(flags) | (plan.preferred ? AV_DISPOSITION_DEFAULT : 0)) as AVDisposition;
   if (plan.id !== undefined) stream.id = plan.id;
   if (type === 'video') describeVideo(stream, row, plan);
   else if (type === 'audio') describeAudio(stream, row, plan);

@@ -5,7 +5,6 @@ import {
   type AggregatorInput,
   type MediaBuffer,
   type Segment,
-  type Tags,
 } from '@padlink/plugin-sdk';
 import { codecQuirks } from '../codecs/quirks.js';
 import { AudioTimes } from './audio-times.js';
@@ -76,12 +75,6 @@ export class Track {
   /** Whether its input has a format that `update` has yet to see. */
   get isBehindCaps(): boolean {
     return this.input.caps !== this.format.given;
-  }
-
-  /** The tags that came as those of the whole file. */
-  get fileTags(): Tags {
-    const events = this.input.pad.stickyEvents.filter((event) => event.type === 'tag');
-    return events.find(({ scope }) => scope === 'global')?.tags ?? {};
   }
 
   /** Follows the format of its input. */

@@ -1,4 +1,4 @@
-import { FLAC_FILE } from '../../containers/elementary/muxer.js';
+import { FLAC_FILE } from '../../containers/flac/muxer.js';
 import { audioRow, int } from '../../encode/row.js';
 
 /** FLAC. */

@@ -1,6 +1,7 @@
 import { NUMBERED, WINDOWS_AUDIO, WINDOWS_VIDEO, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
 import { AviAudioTiming } from './audio-timing.js';
+import { AVI_INFO } from './annotator.js';
 
 /** What an AVI file holds. */
 export const AVI: MuxFormat = {
@@ -16,6 +17,7 @@ export const AVI: MuxFormat = {
   unsigned: 'dts',
   countsFrames: true,
   startsAtZero: true,
+  annotator: AVI_INFO,
 };
 
 /** AVI. */

@@ -1,5 +1,6 @@
 import type { MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
+import { ID3_TAG, OPTIONAL_ID3_TAG } from './annotator.js';
 
 const ONE_STREAM = { pads: { sink: ['audio'] }, video: '', stores: {} } as const;
 
@@ -11,17 +12,7 @@ export const MP3_FILE: MuxFormat = {
   src: 'application/x-id3',
   audio: 'mp3',
   statesPriming: true,
-  cover: 'stream',
-};
-
-/** FLAC frames after their blocks of metadata. */
-export const FLAC_FILE: MuxFormat = {
-  ...ONE_STREAM,
-  title: 'FLAC',
-  format: 'flac',
-  src: 'audio/x-flac',
-  audio: 'flac',
-  cover: 'stream',
+  annotator: ID3_TAG,
 };
 
 /** AAC frames that each have a header. */
@@ -32,6 +23,7 @@ export const ADTS_FILE: MuxFormat = {
   src: 'audio/mpeg, mpegversion=4, stream-format=adts',
   audio: 'aac',
   stores: { aac: 'adts' },
+  annotator: OPTIONAL_ID3_TAG,
 };
 
 /** A file of one stream of sound, which has nothing to set. */

@@ -1,6 +1,7 @@
 import { property } from '@padlink/plugin-sdk';
 import { SETUP_APART, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, STREAMABLE, type MuxSettings } from '../../mux/libav-muxer.js';
+import { FLV_METADATA } from './annotator.js';
 
 /** What a Flash Video file holds. */
 export const FLV: MuxFormat = {
@@ -24,6 +25,7 @@ export const FLV: MuxFormat = {
   // FFmpeg would announce more in a tag that few readers know.
   mostChannels: 2,
   unsigned: 'dts',
+  annotator: FLV_METADATA,
 };
 
 /** Flash Video. */

@@ -2,6 +2,7 @@ import { MILLISECOND, property, SECOND } from '@padlink/plugin-sdk';
 import { SETUP_APART, WINDOWS_AUDIO, WINDOWS_VIDEO, WITH_SUBTITLES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, STREAMABLE, type MuxSettings } from '../../mux/libav-muxer.js';
 import { MP4 } from '../mp4/muxer.js';
+import { MATROSKA_ELEMENTS, WEBM_ELEMENTS } from './annotator.js';
 
 /** A cluster is written whole, so its length is what a killed recording loses. */
 const CLUSTER_TIME = SECOND;
@@ -22,7 +23,7 @@ export const MATROSKA: MuxFormat = {
   text: 'subrip',
   unsigned: 'pts',
   statesPriming: true,
-  cover: 'attachment',
+  annotator: MATROSKA_ELEMENTS,
 };
 
 /** What a WebM file holds. */
@@ -37,7 +38,7 @@ export const WEBM: MuxFormat = {
   pictures: undefined,
   samples: undefined,
   text: 'webvtt',
-  cover: undefined,
+  annotator: WEBM_ELEMENTS,
 };
 
 /** Matroska and WebM. */

@@ -1,16 +1,10 @@
 import type { Chunk } from '../../mux/byte-output.js';
+import { box } from './build.js';
 
 const HEADER_SIZE = 8;
 /** The boxes on the way from the movie to its tables of chunk offsets. */
 const PARENTS = ['moov', 'trak', 'mdia', 'minf', 'stbl'];
 const LARGEST_SHORT_OFFSET = 0xffffffff;
-
-function box(type: string, content: readonly Buffer[]): Buffer {
-  const whole = Buffer.concat([Buffer.alloc(HEADER_SIZE), ...content]);
-  whole.writeUInt32BE(whole.length);
-  whole.write(type, 4, 'latin1');
-  return whole;
-}
 
 /** A table of chunk offsets with `shift` added to each. It becomes a wide one if it must. */
 function shiftedTable(table: Buffer, isWide: boolean, shift: number): Buffer {
@@ -22,7 +16,7 @@ function shiftedTable(table: Buffer, isWide: boolean, shift: number): Buffer {
   offsets.forEach((offset, i) =>
     width === 8 ? entries.writeBigUInt64BE(BigInt(offset), 8 * i) : entries.writeUInt32BE(offset, 4 * i),
   );
-  return box(width === 8 ? 'co64' : 'stco', [table.subarray(0, 8), entries]);
+  return box(width === 8 ? 'co64' : 'stco', table.subarray(0, 8), entries);
 }
 
 function shifted(boxes: Buffer, shift: number): Buffer[] {
@@ -31,7 +25,7 @@ function shifted(boxes: Buffer, shift: number): Buffer[] {
     const whole = boxes.subarray(at, at + boxes.readUInt32BE(at));
     const type = whole.toString('latin1', 4, 8);
     const content = whole.subarray(HEADER_SIZE);
-    if (PARENTS.includes(type)) result.push(box(type, shifted(content, shift)));
+    if (PARENTS.includes(type)) result.push(box(type, ...shifted(content, shift)));
     else result.push(type === 'stco' || type === 'co64' ? shiftedTable(content, type === 'co64', shift) : whole);
   }
   return result;

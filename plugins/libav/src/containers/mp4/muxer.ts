@@ -4,6 +4,7 @@ import { SETUP_APART, WITH_SUBTITLES, type MuxFormat } from '../../mux/formats.j
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
 import { withIndexFirst } from './faststart.js';
 import { LateStreams } from './late-streams.js';
+import { MP4_USER_DATA, QUICKTIME_USER_DATA } from './annotator.js';
 
 /** What an MP4 file holds. */
 export const MP4: MuxFormat = {
@@ -19,7 +20,7 @@ export const MP4: MuxFormat = {
   codecTags: { hevc: 'hvc1' },
   pictureTags: { UYVY: '2vuy', RGB: 'raw ' },
   text: 'mov_text',
-  cover: 'stream',
+  annotator: MP4_USER_DATA,
 };
 
 /** What a QuickTime file holds. */
@@ -32,7 +33,7 @@ export const QUICKTIME: MuxFormat = {
   audio: 'aac mp3 mp2 ac3 eac3 alac amr_nb amr_wb pcm_alaw pcm_mulaw adpcm_ima_qt',
   pictures: ['UYVY', 'RGB'],
   samples: ['S16LE', 'S16BE', 'S24LE', 'S24BE', 'S32LE', 'S32BE', 'F32LE', 'F32BE', 'S8', 'U8'],
-  cover: undefined,
+  annotator: QUICKTIME_USER_DATA,
 };
 
 /** MP4 and QuickTime. */
@@ -59,8 +60,7 @@ export abstract class QuickTimeMuxer extends LibavMuxer {
         seekable: false,
         // A fragment is cut by the first frame that does not fit.
         holds: { time: fragment, frames: 1 },
-        // A fragmented file would list the picture as a track that nothing can play.
-        leavesOutCover: true,
+        isFragmented: true,
         repair: (file) => new LateStreams(file, fragment),
       };
     }

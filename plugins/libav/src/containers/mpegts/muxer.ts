@@ -2,6 +2,7 @@ import { MAX_INT, MILLISECOND, property, SECOND, type BufferInfo } from '@padlin
 import type { Chunk } from '../../mux/byte-output.js';
 import { TRACK_TYPES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
+import { TRANSPORT_TABLES } from './annotator.js';
 
 /** Where the clock of a transport stream starts, so that what is decoded before zero has a time. */
 const TRANSPORT_START = 3600 * SECOND;
@@ -25,6 +26,7 @@ export const TRANSPORT_STREAM: MuxFormat = {
   unsigned: 'dts',
   streamIds: { first: 0x20, last: 0x1ffe },
   headerless: true,
+  annotator: TRANSPORT_TABLES,
 };
 
 /** MPEG transport streams. */

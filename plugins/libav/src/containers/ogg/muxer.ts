@@ -1,6 +1,7 @@
 import { property, SECOND } from '@padlink/plugin-sdk';
 import { NUMBERED, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
+import { OGG_COMMENTS } from './annotator.js';
 
 const MICROSECOND = 1000;
 
@@ -16,7 +17,7 @@ export const OGG: MuxFormat = {
   unsigned: 'pts',
   statesPriming: true,
   countsFrames: true,
-  cover: 'comment',
+  annotator: OGG_COMMENTS,
 };
 
 /** Ogg. */
