@@ -170,6 +170,7 @@ export { Losses } from './facts/losses.js';
 export { factsAt } from './facts/stated.js';
 export type { StatedFacts } from './facts/stated.js';
 export { AudioTrim } from './meta/audio-trim.js';
+export { ClosedCaptions, CodecAlpha } from './meta/pictures.js';
 export { mapRegions, Regions } from './meta/regions.js';
 export type { Region } from './meta/regions.js';
 export { HttpClient } from './net/http-client.js';

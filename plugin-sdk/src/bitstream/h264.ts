@@ -144,8 +144,9 @@ export class H264Syntax implements NalSyntax {
     const statesChroma = PROFILES_WITH_CHROMA_FORMAT.includes(profile);
     const chroma = statesChroma ? fields.unsigned(3) : 1;
     const separatePlanes = chroma === 3 && fields.flag();
+    const bitDepth = 8 + (statesChroma ? fields.unsigned() : 0);
     if (statesChroma) {
-      fields.skipCodes(2);
+      fields.skipCodes(1);
       fields.skip(1);
       if (fields.flag()) skipScalingLists(fields, chroma === 3 ? 12 : 8);
     }
@@ -163,6 +164,7 @@ export class H264Syntax implements NalSyntax {
     const width = 16 * columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
     const height = (16 * rows - (top + bottom) * (chroma === 1 ? 2 : 1)) * (framesOnly ? 1 : 2);
     this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly });
-    return { key: setKey(0, id), format: { width, height, ...unlessDamaged(() => readVui(fields)) } };
+    const coding = { ...(bitDepth > 8 && { bitDepth }), ...(!framesOnly && { interlaced: true }) };
+    return { key: setKey(0, id), format: { width, height, ...coding, ...unlessDamaged(() => readVui(fields)) } };
   }
 }

@@ -148,7 +148,8 @@ export class H265Syntax implements NalSyntax {
     const columns = fields.unsigned();
     const rows = fields.unsigned();
     const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
-    fields.skipCodes(2);
+    const bitDepth = 8 + fields.unsigned();
+    fields.skipCodes(1);
     const countBits = fields.unsigned(12) + 4;
     this.#sequences.set(id, { separatePlanes, countBits });
     const width = columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
@@ -157,6 +158,6 @@ export class H265Syntax implements NalSyntax {
       skipCodingTools(fields, subLayers, countBits);
       return readVui(fields);
     });
-    return { key: setKey(1, id), format: { width, height, ...usability } };
+    return { key: setKey(1, id), format: { width, height, ...(bitDepth > 8 && { bitDepth }), ...usability } };
   }
 }

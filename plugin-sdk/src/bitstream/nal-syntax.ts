@@ -31,6 +31,10 @@ export interface SequenceFormat {
   readonly pixelAspect?: { readonly num: number; readonly den: number };
   /** Frames a second, if stated. The ratio is not reduced. */
   readonly frameRate?: { readonly num: number; readonly den: number };
+  /** The bits of a luma sample, if more than 8. */
+  readonly bitDepth?: number;
+  /** Set if pictures may be coded as fields. */
+  readonly interlaced?: boolean;
   /** The colours, if stated. */
   readonly signal?: VideoSignal;
 }

@@ -27,7 +27,8 @@ function colorimetryOf(caps: Structure | undefined): number[] {
 function hasUsualCoding(caps: Structure, range: number, matrix: number): boolean {
   if (matrix === RGB || /RGB|BGR|GBR|GRAY/.test(caps.string('format') ?? '')) return true;
   const isSmall = (caps.number('height') ?? 0) <= STANDARD_DEFINITION;
-  const isOld = ALWAYS_BT601.test(caps.name) || (caps.number('wmvversion') ?? 3) < 3;
+  const isOld =
+    ALWAYS_BT601.test(caps.name) || caps.number('mpegversion') === 1 || (caps.number('wmvversion') ?? 3) < 3;
   const usualMatrix = isSmall || isOld ? BT601 : BT709;
   return (matrix === 0 || matrix === usualMatrix) && (range !== FULL_RANGE || caps.name.startsWith('image/'));
 }
@@ -60,6 +61,7 @@ export const PICTURES: FactReaders = {
     const [range, matrix, transfer, primaries] = colorimetryOf(caps);
     const isUsual =
       (USUAL_TRANSFERS.includes(transfer) || transfer in HDR_TRANSFERS) && USUAL_PRIMARIES.includes(primaries);
+    if (caps?.get('icc-profile')) return 'ICC profile';
     return !caps || (isUsual && hasUsualCoding(caps, range, matrix)) ? undefined : caps.string('colorimetry');
   },
   depth({ caps }) {
