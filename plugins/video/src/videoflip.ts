@@ -175,8 +175,7 @@ export class VideoFlip extends Transform {
     this.#follow(event.tags['image-orientation']);
     const corrected = { ...event, tags: { ...event.tags, 'image-orientation': TURNS.none.tag } };
     // Any other turn is the user's own effect, on pictures that a player must still turn. So must it by an odd angle.
-    const isCorrected = this.#turn === this.#tagged && this.#turn.tag === event.tags['image-orientation'];
-    return super.sinkEvent(isCorrected ? corrected : event);
+    return super.sinkEvent(this.#turn === this.#tagged && this.#turn !== TURNS.none ? corrected : event);
   }
 
   protected override srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
