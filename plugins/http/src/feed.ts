@@ -24,12 +24,20 @@ export interface FeedOptions {
   readonly reportLoss: (text: string) => void;
 }
 
+/** How a connection ended. */
+interface Drop {
+  readonly cause: unknown;
+  /** The next may bring the same bytes again, as it does if they are a file. */
+  readonly mayRepeat: boolean;
+  /** The server said that this was all. */
+  readonly mayBeEnd: boolean;
+}
+
 const typeOf = ({ headers }: IncomingMessage): string => headers['content-type']?.split(';')[0] ?? '';
 
-/** A station never ends, so if nothing but the closing of the connection marks an end, that may be a drop. */
-function endsUnmarked(response: IncomingMessage): boolean {
-  return isRadio(response) && !response.headers['transfer-encoding'] && !response.headers['content-length'];
-}
+/** Whether the server will say where the body ends, and not just close the connection. */
+const marksEnd = ({ headers }: IncomingMessage): boolean =>
+  'transfer-encoding' in headers || 'content-length' in headers;
 
 /**
  * A body with no length, ranges or version, through as many connections as that takes. Only a new connection shows what
@@ -41,13 +49,13 @@ export class Feed {
   readonly #type: string;
   readonly #isRadio: boolean;
   #body: Body;
-  #endsUnmarked: boolean;
+  #marksEnd: boolean;
   #connectedAt = performance.now();
-  #kind: 'file' | 'live' | undefined;
-  /** What has been given out: its start, its length and its digest. */
-  readonly #head: Buffer[] = [];
+  #isFile = false;
+  /** What has been given out since the last gap: its start, its length and its digest. */
+  #head: Buffer[] = [];
   #length = 0;
-  readonly #digest = createHash('sha256');
+  #digest = createHash('sha256');
   #isOver = false;
 
   constructor(response: IncomingMessage, body: Body, route: Route, options: FeedOptions) {
@@ -56,21 +64,17 @@ export class Feed {
     this.#type = typeOf(response);
     this.#isRadio = isRadio(response);
     this.#body = body;
-    this.#endsUnmarked = endsUnmarked(response);
+    this.#marksEnd = marksEnd(response);
   }
 
   /** The next bytes, or `undefined` at the end. */
   async next(timeout: number, signal: AbortSignal): Promise<Buffer | undefined> {
     if (this.#isOver) return undefined;
     const bytes = await this.#body.next(timeout, signal).then(
-      (bytes) => bytes ?? (this.#endsUnmarked ? this.#afterClosing(signal) : undefined),
-      (drop: unknown) => {
-        if (this.#isRadio) this.#kind = 'live';
-        return this.#reconnect(drop, signal);
-      },
+      (bytes) => bytes ?? (this.#isRadio ? this.#afterClosing(signal) : undefined),
+      (cause: unknown) => this.#reconnect({ cause, mayRepeat: !this.#isRadio, mayBeEnd: false }, signal),
     );
-    this.#isOver ||= !bytes;
-    if (!bytes || this.#kind === 'live') return bytes;
+    if (!bytes) return void (this.#isOver = true);
     if (this.#length < HEAD) this.#head.push(bytes);
     this.#length += bytes.length;
     this.#digest.update(bytes);
@@ -82,39 +86,44 @@ export class Feed {
     this.#body.close();
   }
 
-  /** The broadcast may just be over, so a station that does not come back is no error. */
+  /**
+   * The broadcast may be over, so a station that does not come back is no error. Even a marked end may be a drop, as
+   * a proxy in front of the station passes it on.
+   */
   async #afterClosing(signal: AbortSignal): Promise<Buffer | undefined> {
-    if (this.#options.retries === 0) return undefined;
+    const drop = { cause: new Error('the station closed the connection'), mayRepeat: true, mayBeEnd: this.#marksEnd };
     try {
-      return await this.#reconnect(new Error('the station closed the connection'), signal);
+      return await this.#reconnect(drop, signal);
     } catch (error) {
       if (signal.aborted) throw error;
-      this.#options.reportLoss(
-        MediaError.from(error, 'read', 'the station went off the air, and did not return').message,
-      );
+      const { message } = MediaError.from(error, 'read', 'the station went off the air, and did not return');
+      if (!drop.mayBeEnd && this.#options.retries > 0) this.#options.reportLoss(message);
       return undefined;
     }
   }
 
   /** Resolves with the first new bytes. */
-  async #reconnect(drop: unknown, signal: AbortSignal): Promise<Buffer | undefined> {
+  async #reconnect(drop: Drop, signal: AbortSignal): Promise<Buffer | undefined> {
     const { retries, timeout } = this.#options;
     const droppedAt = performance.now();
     const firstPause = droppedAt - this.#connectedAt < SHORT_LIVED ? 0 : -1;
-    for (let attempt = 0, error = drop; ; attempt++) {
+    for (let attempt = 0, error = drop.cause; ; attempt++) {
       // Icecast answers 404 while a station's own source is away.
-      const isOffAir = this.#isRadio && error instanceof MediaError && error.code === 'not-found';
-      const isAwaited = retries > 0 && this.#kind !== 'file' && performance.now() - droppedAt < (timeout || Infinity);
+      const isOffAir = this.#isRadio && !drop.mayBeEnd && error instanceof MediaError && error.code === 'not-found';
+      const patience = retries === 0 || this.#isFile || drop.mayBeEnd ? 0 : timeout || Infinity;
       if (signal.aborted || this.#isOver || !(isOffAir || mayPass(error))) throw error;
-      if (attempt >= retries && !isAwaited) throw error;
+      if (attempt >= retries && performance.now() - droppedAt >= patience) throw error;
       this.#body.close();
       await backOff(error, firstPause + attempt, signal);
       try {
         await this.#route.get('bytes=0-', (response) => this.#accept(response), signal);
+        const hadData = this.#length > 0;
         const bytes = await this.#firstNewBytes(drop, signal);
         const away = ((performance.now() - droppedAt) / 1000).toFixed(1);
-        if (bytes && (this.#kind === 'live' || this.#isRadio))
-          this.#options.reportLoss(`${MediaError.from(drop).message}; the stream goes on after a gap of ${away} s`);
+        if (bytes && hadData && !this.#isFile)
+          this.#options.reportLoss(
+            `${MediaError.from(drop.cause).message}; the stream goes on after a gap of ${away} s`,
+          );
         return bytes;
       } catch (thrown) {
         error = thrown;
@@ -126,34 +135,36 @@ export class Feed {
     if (response.statusCode !== 200 && response.statusCode !== 206) throw statusError(response);
     if (typeOf(response) !== this.#type) throw new Error(`the server now sends ${typeOf(response) || 'another type'}`);
     this.#body = await Body.of(response, this.#options.announce);
-    this.#endsUnmarked = endsUnmarked(response);
+    this.#marksEnd = marksEnd(response);
     this.#connectedAt = performance.now();
     if (this.#isOver) this.#body.close();
   }
 
-  async #firstNewBytes(drop: unknown, signal: AbortSignal): Promise<Buffer | undefined> {
+  async #firstNewBytes({ cause, mayRepeat }: Drop, signal: AbortSignal): Promise<Buffer | undefined> {
     const next = (): Promise<Buffer | undefined> => this.#body.next(this.#options.timeout, signal);
-    const head = Buffer.concat(this.#kind === 'live' ? [] : this.#head);
+    const head = Buffer.concat(this.#head);
     const held: Buffer[] = [];
-    let repeats = this.#kind !== 'live';
+    let repeats = mayRepeat;
     for (let at = 0; repeats ? at < head.length : at === 0;) {
       const bytes = await next();
-      if (!bytes) throw drop;
+      if (!bytes) throw cause;
       repeats &&= bytes.subarray(0, head.length - at).equals(head.subarray(at, at + bytes.length));
       held.push(bytes);
       at += bytes.length;
     }
     if (repeats) return this.#skipRepeated(Buffer.concat(held), next);
-    if (this.#kind === 'file') throw changed();
+    if (this.#isFile) throw changed();
     if (UNJOINABLE.test(this.#type))
-      throw new MediaError('read', `${MediaError.from(drop).message}, and ${this.#type} cannot go on after a gap`);
-    this.#kind = 'live';
+      throw new MediaError('read', `${MediaError.from(cause).message}, and ${this.#type} cannot go on after a gap`);
+    this.#head = [];
+    this.#length = 0;
+    this.#digest = createHash('sha256');
     return Buffer.concat(held);
   }
 
   /** Reads past what has been given out, of which `start` is the beginning. */
   async #skipRepeated(start: Buffer, next: () => Promise<Buffer | undefined>): Promise<Buffer | undefined> {
-    if (!this.#isRadio && this.#length > 0) this.#kind = 'file';
+    this.#isFile = !this.#isRadio && this.#length > 0;
     const digest = createHash('sha256');
     let bytes: Buffer | undefined = start;
     let left = this.#length;

@@ -128,6 +128,15 @@ t.test('a station that just closes is asked again, until it has stayed away for 
   t.match(warnings, [{ lost: 'data' }, { lost: 'data' }, { lost: 'data', message: /off the air.*404/ }]);
 });
 
+t.test('a station behind a proxy that marks a drop as the end goes on too, and ends quietly', async (t) => {
+  const { url } = await serve(t, (_, response, count) => {
+    if (count > 2) return response.writeHead(404).end();
+    response.writeHead(200, { 'icy-name': 'Radio' }).write(pieces[count - 1], () => response.end());
+  });
+  const { bytes, warnings } = await fetchAll({ location: url });
+  t.same([bytes.equals(Buffer.concat(pieces.slice(0, 2))), warnings.length], [true, 1]);
+});
+
 t.test('a file of unknown length ends at its end, and after a drop is resumed with nothing twice', async (t) => {
   const large = randomBytes(2e6);
   for (const cuts of [[], [9000, 100, 15e5]]) {
