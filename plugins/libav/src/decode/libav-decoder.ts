@@ -22,6 +22,9 @@ export abstract class LibavDecoder extends Decoder {
   /** Gets ready for a new input format. `context` is not yet open. */
   protected abstract prepare(context: CodecContext, caps: Caps): void;
 
+  /** The decoder for a stream that `codec` would get wrong. */
+  protected otherCodecFor?(caps: Caps): Codec | null;
+
   /** FFmpeg's call must end before what it uses is flushed or freed. */
   protected override get abandonAfter(): number {
     return Infinity;
@@ -37,10 +40,11 @@ export abstract class LibavDecoder extends Decoder {
     limits.enforce('pixels', (first.number('width') ?? 0) * (first.number('height') ?? 0));
     this.#context?.freeContext();
     const context = (this.#context = new CodecContext());
-    context.allocContext3(this.codec);
+    const codec = this.otherCodecFor?.(caps) ?? this.codec;
+    context.allocContext3(codec);
     applyCaps(context, first);
     this.prepare(context, caps);
-    const code = context.open2Sync(this.codec, null);
+    const code = context.open2Sync(codec, null);
     if (code >= 0) return;
     this.stop();
     throw new MediaError(

@@ -8,22 +8,19 @@ import {
   type Fields,
   type Structure,
 } from '@padlink/plugin-sdk';
-import {
-  AV_FRAME_FLAG_INTERLACED,
-  AV_FRAME_FLAG_TOP_FIELD_FIRST,
-  AVERROR_INVALIDDATA,
-  FF_THREAD_SLICE,
-} from 'node-av/constants';
-import { avGetCodecName, type CodecContext, type Frame, type Packet } from 'node-av/lib';
+import { AVERROR_INVALIDDATA, FF_THREAD_SLICE, type FFDecoderCodec } from 'node-av/constants';
+import { avGetCodecName, Codec, type CodecContext, type Frame, type Packet } from 'node-av/lib';
 import { codecQuirks } from '../codecs/quirks.js';
-import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { asStated } from '../formats/stated.js';
 import { offload } from '../native/calls.js';
 import { toNanoseconds, toTimestamp } from '../native/ffmpeg.js';
 import { FrameMemory } from '../native/frame-memory.js';
+import { noteAlpha, takeCaptions } from '../native/picture-meta.js';
+import { Cropper } from './cropper.js';
 import { LibavDecoder } from './libav-decoder.js';
 import { PictureFitter } from './picture-fitter.js';
+import { PictureStatement } from './picture-statement.js';
 
 /** Failures in a row, with no new packet, after which a decoder is taken to hold nothing more. */
 const RECEIVE_ATTEMPTS = 32;
@@ -33,6 +30,9 @@ const SMALL_PICTURE = 4096 * 4096;
 
 /** How long a picture is taken to last if nothing says. */
 const USUAL_DURATION = SECOND / 25;
+
+/** FFmpeg's own decoders of these codecs leave out the alpha channel. */
+const ALPHA_DECODERS: Partial<Record<string, string>> = { vp8: 'libvpx', vp9: 'libvpx-vp9' };
 
 /** Threads that each take a picture would hold that many back. */
 function avoidFrameThreads(context: CodecContext): void {
@@ -48,18 +48,25 @@ export abstract class VideoDecoder extends LibavDecoder {
 
   readonly #fitter = new PictureFitter(this.frames);
   #input: Structure | undefined;
-  #output: { readonly key: string; readonly info: VideoInfo } | undefined;
+  #output: { readonly key: string; readonly fields: Fields; readonly info: VideoInfo } | undefined;
   /** Until a keyframe, failing is normal for a stream that was joined in the middle. */
   #hadKeyframe = false;
   #hadPacket = false;
-  /** What the caps say from the first interlaced picture on. Later ones may not be, which their frames tell. */
-  #interlacing: Fields | undefined;
+  #statement!: PictureStatement;
+  #cropper: Cropper | undefined;
+  /** The orientation that it has found in the stream and told of. */
+  #orientation: string | undefined;
   /** How many pictures FFmpeg holds back, and how long one lasts. */
   #delay = 0;
   #duration: number | undefined;
 
   protected override heldTime(): number {
     return Math.round(this.#delay * (this.#duration ?? USUAL_DURATION));
+  }
+
+  protected override otherCodecFor({ first }: Caps): Codec | null {
+    const name = first.boolean('codec-alpha') && ALPHA_DECODERS[this.codec.name ?? ''];
+    return name ? Codec.findDecoderByName(name as FFDecoderCodec) : null;
   }
 
   protected prepare(context: CodecContext, caps: Caps): void {
@@ -71,11 +78,14 @@ export abstract class VideoDecoder extends LibavDecoder {
     const pixels = this.runtime.limits.get('pixels');
     context.setOption('max_pixels', BigInt(Math.min(2 ** 31 - 1, Math.max(4 * pixels, SMALL_PICTURE))));
     this.#input = caps.first;
-    this.#output = this.#interlacing = undefined;
+    this.#output = undefined;
+    this.#statement = new PictureStatement(caps.first, avGetCodecName(this.codec.id) ?? '');
     this.#hadKeyframe = this.#hadPacket = false;
   }
 
-  protected override stamp(packet: Packet, { pts, dts, duration, delta }: MediaBuffer): void {
+  protected override stamp(packet: Packet, buffer: MediaBuffer): void {
+    const { pts, dts, duration, delta, meta } = buffer;
+    if (meta) noteAlpha(packet, buffer);
     packet.pts = toTimestamp(pts);
     packet.dts = toTimestamp(dts);
     packet.duration = toTimestamp(duration ?? 0);
@@ -93,7 +103,9 @@ export abstract class VideoDecoder extends LibavDecoder {
       // Sending did the decoding, so taking a frame waits for the threads only while they drain.
       const code = packet ? context.receiveFrameSync(frame) : await offload(context, 'receiveFrame', frame);
       if (code >= 0) {
-        this.#emit(await this.#fitter.fit(frame));
+        const picture = this.#pictureOf(await this.#fitter.fit(frame));
+        const shown = this.#cropper ? await this.#cropper.crop(picture) : picture;
+        if (shown) this.output(shown);
         continue;
       }
       this.frames.recycle(frame);
@@ -109,6 +121,8 @@ export abstract class VideoDecoder extends LibavDecoder {
   protected override stop(): void {
     super.stop();
     this.#fitter.close();
+    this.#cropper?.close();
+    this.#cropper = this.#orientation = undefined;
     this.#delay = 0;
   }
 
@@ -120,25 +134,32 @@ export abstract class VideoDecoder extends LibavDecoder {
     if (num > 0 && den > 0) this.#duration = (SECOND * den) / num;
   }
 
-  #emit(frame: Frame): void {
+  #pictureOf(frame: Frame): MediaBuffer {
+    this.#statement.follow(frame);
+    if (this.#statement.orientation !== this.#orientation) this.#tellOrientation(this.#statement.orientation);
     const times = {
       pts: toNanoseconds(frame.bestEffortTimestamp, 1),
       duration: toNanoseconds(frame.duration, 1) || undefined,
+      meta: takeCaptions(frame),
     };
-    this.output(new MediaBuffer(new FrameMemory(frame, this.#infoFor(frame), this.frames), times));
+    return new MediaBuffer(new FrameMemory(frame, this.#infoFor(frame), this.frames), times);
+  }
+
+  /** What the container says counts for more, and comes with the other tags from upstream. */
+  #tellOrientation(orientation: string | undefined): void {
+    const events = this.sink.stickyEvents.filter((event) => event.type === 'tag');
+    const { tags } = events.find(({ scope }) => scope === 'stream') ?? {};
+    this.#orientation = orientation;
+    this.src.store({ type: 'tag', scope: 'stream', tags: { 'image-orientation': orientation ?? 'rotate-0', ...tags } });
   }
 
   #infoFor(frame: Frame): VideoInfo {
     const { width, height, sampleAspectRatio: aspect } = frame;
     const format = videoFormatOf(frame.format) ?? 'I420';
-    const colorimetry = colorimetryOf(frame);
-    if (!this.#interlacing && frame.hasFlags(AV_FRAME_FLAG_INTERLACED)) {
-      const first = frame.hasFlags(AV_FRAME_FLAG_TOP_FIELD_FIRST) ? 'top' : 'bottom';
-      this.#interlacing = { 'interlace-mode': 'mixed', 'field-order': `${first}-field-first` };
-      this.#output = undefined;
-    }
+    const colorimetry = this.#statement.colorimetryOf(frame);
+    const { fields } = this.#statement;
     const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();
-    if (this.#output?.key === key) return this.#output.info;
+    if (this.#output?.key === key && this.#output.fields === fields) return this.#output.info;
     this.runtime.limits.enforce('pixels', width * height);
     const info = asStated(
       () =>
@@ -151,8 +172,10 @@ export abstract class VideoDecoder extends LibavDecoder {
           pixelAspectRatio: this.#aspectOf(frame),
         }),
     );
-    this.setOutputCaps(info.toCaps().with(this.#interlacing ?? {}));
-    this.#output = { key, info };
+    this.#cropper?.close();
+    this.#cropper = this.#input && Cropper.for(this.#input, info);
+    this.setOutputCaps((this.#cropper?.output ?? info).toCaps().with(fields));
+    this.#output = { key, fields, info };
     return info;
   }
 

@@ -33,7 +33,7 @@ interface Beginning {
 const takesFrames = klassMatcher('Muxer | Formatter | Decoder | Payloader');
 
 /** The pads at which the bytes from a pad end up, or undefined if something takes them for frames or is yet to be linked. */
-function endsOf({ peer }: SrcPad): SinkPad[] | undefined {
+export function endsOf({ peer }: SrcPad): SinkPad[] | undefined {
   let pad = peer;
   while (pad instanceof GhostSinkPad && pad.target) pad = pad.target;
   if (!pad) return undefined;

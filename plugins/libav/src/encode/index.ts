@@ -23,6 +23,7 @@ import { vp8, vp9 } from '../codecs/vpx/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
+import { keptByEncoder } from './picture-abilities.js';
 import type { AudioRow, VideoRow } from './row.js';
 import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
@@ -74,9 +75,20 @@ function declaration(
       ...(streamFormats && { 'stream-format': new ValueList(streamFormats) }),
       ...(framing && { [framing]: true }),
     });
+  const keeps = type === 'video' ? keptByEncoder(row as VideoRow, codec) : undefined;
   const description = `Encodes ${codec.longName ?? codec.name}`;
   const extensions = BARE_FILES[avGetCodecName(codec.id) ?? ''];
-  return element({ name, klass: `Codec/Encoder/${medium}`, description, rank, sink, src, properties, extensions });
+  return element({
+    name,
+    klass: `Codec/Encoder/${medium}`,
+    description,
+    rank,
+    sink,
+    src,
+    keeps,
+    properties,
+    extensions,
+  });
 }
 
 function declareAudio(row: AudioRow, codec: Codec): ElementClass {

@@ -76,6 +76,7 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
     }
     this.#input = input;
     this.negotiated = {
+      caps: input.first,
       info,
       profile: asksProfile && profiles.length > 0 ? chosen.first.string('profile') : undefined,
       level: chosen.first.string('level'),

@@ -1,4 +1,4 @@
-import type { AudioFormat, AudioInfo, PropertyOptions, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type { AudioFormat, AudioInfo, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import type { BareFormat } from './bare-file.js';
 
 /** FFmpeg's options by name. One that is undefined is left as FFmpeg has it. */
@@ -16,6 +16,8 @@ export type Values<S extends Settings> = { readonly [Field in keyof S]: S[Field]
 
 /** What was agreed with the elements on both sides. */
 export interface Negotiated<Info> {
+  /** Those of the input. */
+  readonly caps: Structure;
   readonly info: Info;
   readonly profile: string | undefined;
   readonly level: string | undefined;

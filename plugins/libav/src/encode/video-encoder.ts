@@ -13,8 +13,10 @@ import { colorOf, type Color } from '../formats/colorimetry.js';
 import { offload } from '../native/calls.js';
 import { check } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
+import { alphaMetaOf } from '../native/picture-meta.js';
 import { listIgnoredOptions } from './ignored-options.js';
 import { LibavEncoder } from './libav-encoder.js';
+import { PictureCarrier, storedFormOf } from './picture-carrier.js';
 import { PictureClock } from './picture-clock.js';
 import type { Options, VideoRow } from './row.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
@@ -24,6 +26,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   /** A property of the image encoders. */
   declare protected snapshot: boolean | undefined;
 
+  readonly #carrier = new PictureCarrier(this, this.sink, this.src, this.codec);
   /** The form in which the encoder gets pictures. */
   #stored!: VideoInfo;
   #color!: Color;
@@ -71,7 +74,8 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       allowed,
       profiles.map(([profile]) => profile),
     );
-    const stored = (this.#stored = this.row.stored?.(info) ?? info);
+    const stored = (this.#stored = storedFormOf(this.row, this.codec, info));
+    this.#carrier.configure(this.negotiated);
     // What a decoder would assume is left unsaid, unless the input says it.
     this.#color = { ...colorOf(stored.colorimetry), ...(stored.colorimetry && codingOf(stored)) };
     this.#scaler?.close();
@@ -94,6 +98,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
         quality: context.globalQuality,
         sampleAspectRatio: context.sampleAspectRatio,
       });
+      this.#carrier.mark(frame, buffer);
       this.collect(context, await offload(context, 'sendFrame', frame));
     } finally {
       this.frames.recycle(frame);
@@ -112,7 +117,8 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   }
 
   protected emitPacket(packet: Packet): void {
-    const times = { ...this.#clock.leave(packet.pts, packet.dts), delta: !packet.isKeyframe };
+    const meta = this.#stored.format === 'A420' ? alphaMetaOf(packet) : undefined;
+    const times = { ...this.#clock.leave(packet.pts, packet.dts), delta: !packet.isKeyframe, meta };
     this.#hasOutput = true;
     const repeat = packet.size === 0 ? this.row.repeat?.(this.#stored) : undefined;
     if (repeat) this.packets.recycle(packet);
@@ -129,6 +135,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
     this.#scaler?.close();
     this.#scaler = undefined;
     this.#heldTime = 0;
+    this.#carrier.reset();
   }
 
   async #open(): Promise<CodecContext> {
@@ -152,6 +159,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
           // Threads that each take a picture would hold that many back.
           threadType: FF_THREAD_SLICE,
         });
+        this.#carrier.prepare(context);
         if (this.row.streamFormats && streamFormat !== 'byte-stream') context.setFlags(AV_CODEC_FLAG_GLOBAL_HEADER);
       },
       async (context) => {
@@ -166,6 +174,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       throw new MediaError('property', `${unchecked} of ${this.name} is wrong. ${ignored.join(' ')}`);
     const record = this.row.codecData?.(context.extraData ?? Buffer.alloc(0), this.negotiated);
     this.announce(context, {
+      ...this.#carrier.fields,
       framerate,
       level: this.row.hasLevels ? level : undefined,
       ...(record && { codec_data: record }),

@@ -10,6 +10,7 @@ import { FormatContext, type Packet } from 'node-av/lib';
 import { closeAtExit } from '../native/calls.js';
 import { check, detailsOf, withDictionary } from '../native/ffmpeg.js';
 import { PacketMemory } from '../native/packet-memory.js';
+import { noteAlpha } from '../native/picture-meta.js';
 import { Pool } from '../native/pool.js';
 import type { Annotation } from './annotation.js';
 import { paddingOf } from './audio-times.js';
@@ -195,6 +196,7 @@ export class ContainerWriter {
     packet.dts = BigInt(dts);
     packet.duration = BigInt(duration);
     packet.flags = frame.delta ? NO_FLAGS : AV_PKT_FLAG_KEY;
+    if (frame.meta) noteAlpha(packet, frame);
     const padding = paddingOf(frame);
     if (padding > 0) packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, Buffer.from(Uint32Array.of(0, padding, 0).buffer));
     const code = this.#context.writeFrameSync(packet);

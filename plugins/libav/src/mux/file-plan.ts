@@ -1,8 +1,8 @@
 import { SECOND } from '@padlink/plugin-sdk';
+import { displayMatrixOf } from '../formats/orientation.js';
 import { clockRateOf, primingOf } from './audio-times.js';
 import type { MuxFormat } from './formats.js';
 import type { StreamPlan } from './stream-setup.js';
-import { displayMatrixOf } from './tags.js';
 import type { Track } from './track.js';
 
 /** How a track goes into the file, unless it has ended without a format. */
@@ -20,7 +20,7 @@ export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined
     priming: type === 'audio' ? primingOf(codec, caps, queue.at(0)) : 0,
     flags: input.pad.stream?.flags,
     preferred: input.pad.stream?.preferred ?? false,
-    displayMatrix: displayMatrixOf(input.tags),
+    displayMatrix: displayMatrixOf(input.tags['image-orientation']),
     id: row.streamIds && number >= row.streamIds.first && number <= row.streamIds.last ? number : undefined,
   };
 }

@@ -20,6 +20,7 @@ import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
 import { keptByCodec } from './keeps/index.js';
 import { TimingCheck } from './timing-check.js';
+import { reportPictureLosses } from './picture-losses.js';
 import { Track } from './track.js';
 
 /** How much later than it said a live input may be before the others are written without it. */
@@ -268,6 +269,8 @@ export abstract class LibavMuxer extends Aggregator {
       writer.close();
       throw error;
     }
+    for (const { track, plan } of planned)
+      if (plan?.type === 'video') reportPictureLosses(this.losses, track.input.pad, row, plan);
     this.#writer = writer;
     this.#written = written;
     const hasVideo = streams.some(({ type }) => type === 'video');

@@ -12,6 +12,7 @@ import { dispositionOf } from '../formats/dispositions.js';
 import { check } from '../native/ffmpeg.js';
 import { clockRateOf, frameSizeOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
+import { describePictures, holdsWhole, setFieldOrder } from './pictures.js';
 import { videoTimeBase } from './time-base.js';
 
 /** One stream of a file that is about to begin. */
@@ -48,7 +49,8 @@ function describeVideo(stream: Stream, row: MuxFormat, { caps, frames, displayMa
   if (rate?.numerator) stream.avgFrameRate = new Rational(rate.numerator, rate.denominator);
   if (aspect)
     stream.sampleAspectRatio = codecpar.sampleAspectRatio = new Rational(aspect.numerator, aspect.denominator);
-  if (displayMatrix) codecpar.addCodedSideData(AV_PKT_DATA_DISPLAYMATRIX, displayMatrix);
+  if (displayMatrix && holdsWhole(row, 'orientation', caps.first))
+    codecpar.addCodedSideData(AV_PKT_DATA_DISPLAYMATRIX, displayMatrix);
 }
 
 function describeAudio(stream: Stream, row: MuxFormat, { codec, caps, frames, priming }: StreamPlan): void {
@@ -74,6 +76,7 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
   const stated = quirks.frameSize ? caps.first.without('block_align') : caps.first;
   if (type !== 'subtitle') applyCaps(context, quirks.capsToMux?.(name, stated) ?? stated);
   else context.extraData = caps.first.bytes('codec_data') ?? quirks.usualSetup ?? null;
+  if (type === 'video') setFieldOrder(context, name, caps.first);
   check(stream.codecpar.fromContext(context), 'describe a stream');
   context.freeContext();
   stream.codecpar.codecTag = row.codecTags?.[name] ?? 0;
@@ -84,6 +87,7 @@ export function describeStream(stream: Stream, row: MuxFormat, plan: StreamPlan)
   else if (type === 'audio') describeAudio(stream, row, plan);
   else stream.timeBase = new Rational(1, SUBTITLE_CLOCK);
   quirks.describe?.(stream, plan, row);
+  if (type === 'video') describePictures(stream, row, caps.first);
 }
 
 /** A decoder that stands for the codec of this name. */

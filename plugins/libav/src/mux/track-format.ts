@@ -4,6 +4,7 @@ import { codecOf } from '../codecs/table.js';
 import type { Reframer } from '../parse/reframer.js';
 import { reframerFor } from '../parse/reframers.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat, type TrackType } from './formats.js';
+import { restating } from './restating.js';
 
 /** What a header states of a stream, so that it must not change. */
 const FIXED_FIELDS = ['rate', 'channels', 'format', 'width', 'height'];
@@ -41,12 +42,12 @@ export class TrackFormat {
       this.codec = codec;
       this.first = undefined;
       this.current = undefined;
-      this.#reframer = reframerFor(codec);
+      this.#reframer = restating(this.pad, this.row, codec, reframerFor(codec));
       this.type = TRACK_TYPES.find((type) => caps.canIntersect(sinkCapsOf(this.row, [type])));
     } else if (codec !== this.codec) throw this.#cannotChange(`from ${this.codec} to ${codec}`);
     this.given = caps;
-    this.#store = codecQuirks(codec).storedForm?.(this.row, caps);
     this.#reframer?.setCaps(caps, this.row.stores[codec]);
+    this.#store = codecQuirks(codec).storedForm?.(this.row, this.#reframer?.caps ?? caps);
     this.#follow(this.#reframer ? this.#reframer.caps : caps);
     return isFresh;
   }

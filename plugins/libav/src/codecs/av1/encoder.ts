@@ -1,4 +1,5 @@
-import { MAX_INT } from '@padlink/plugin-sdk';
+import { MAX_INT, type Structure } from '@padlink/plugin-sdk';
+import { hdrParameters } from '../../encode/hdr-parameters.js';
 import { int, parameterText, text, videoRow, type Options } from '../../encode/row.js';
 
 const SVT = {
@@ -8,9 +9,17 @@ const SVT = {
   sides: [64, 8704],
 } as const;
 
-function svtOptions(preset: number, kilobits: number, crf: number, distance: number | undefined, extra = ''): Options {
+function svtOptions(
+  caps: Structure,
+  preset: number,
+  kilobits: number,
+  crf: number,
+  distance: number | undefined,
+  extra = '',
+): Options {
   // SVT-AV1 writes its settings to standard error unless this says otherwise.
   process.env.SVT_LOG ??= '0';
+  const { display, light } = hdrParameters(caps, 'values');
   return {
     preset,
     b: kilobits * 1000,
@@ -18,7 +27,7 @@ function svtOptions(preset: number, kilobits: number, crf: number, distance: num
     g: distance,
     // Without it, a parameter that the encoder does not know is passed over.
     err_detect: 'explode',
-    'svtav1-params': parameterText({}, extra),
+    'svtav1-params': parameterText({ 'mastering-display': display, 'content-light': light }, extra),
   };
 }
 
@@ -37,8 +46,9 @@ export const svtAv1 = videoRow({
     intraPeriodLength: int(-2, -2, MAX_INT - 1, 'The pictures between keyframes; -1 has only one, -2 about 5 seconds'),
     parametersString: text("Further options of SVT-AV1's own, as key=value:key=value"),
   },
-  options: ({ preset, targetBitrate, crf, intraPeriodLength: period, parametersString }) =>
+  options: ({ preset, targetBitrate, crf, intraPeriodLength: period, parametersString }, { caps }) =>
     svtOptions(
+      caps,
       preset,
       targetBitrate,
       crf,
@@ -57,6 +67,6 @@ export const av1 = videoRow({
     targetBitrate: kilobits,
     keyframeMaxDist: int(undefined, 1, MAX_INT, 'The most pictures from one keyframe to the next'),
   },
-  options: ({ cpuUsed, targetBitrate, keyframeMaxDist }) =>
-    svtOptions(cpuUsed + 2, targetBitrate, USUAL_AV1_QUALITY, keyframeMaxDist),
+  options: ({ cpuUsed, targetBitrate, keyframeMaxDist }, { caps }) =>
+    svtOptions(caps, cpuUsed + 2, targetBitrate, USUAL_AV1_QUALITY, keyframeMaxDist),
 });

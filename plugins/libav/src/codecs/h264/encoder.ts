@@ -1,5 +1,6 @@
 // prettier-ignore
 import { MAX_INT, MediaError, type VideoFormat } from '@padlink/plugin-sdk';
+import { hdrParameters } from '../../encode/hdr-parameters.js';
 import { choice, flag, int, parameterText, text, videoRow } from '../../encode/row.js';
 
 const PRESETS = [
@@ -103,11 +104,12 @@ export const x264 = videoRow({
     byteStream: flag(false, 'Write start codes, and fail if downstream does not take them'),
     optionString: text("Further options of x264's own, as key=value:key=value"),
   },
-  options(values, { profile, level, streamFormat }) {
+  options(values, { caps, profile, level, streamFormat }) {
     const { pass, quantizer, bitrate, vbvBufCapacity, speedPreset, psyTune } = values;
     if (values.byteStream && streamFormat === 'avc')
       throw new MediaError('negotiation', 'byte-stream is set, but what follows takes only avc; put h264parse between');
     const isLimited = pass !== 'quant' && vbvBufCapacity > 0;
+    const { display, light } = hdrParameters(caps, 'steps');
     const parameters = {
       annexb: streamFormat !== 'avc',
       bframes: values.bframes,
@@ -127,6 +129,8 @@ export const x264 = videoRow({
       'rc-lookahead': values.rcLookahead,
       'intra-refresh': values.intraRefresh,
       'sliced-threads': values.slicedThreads,
+      'mastering-display': display,
+      cll: light,
     };
     return {
       preset: speedPreset === 'None' ? undefined : speedPreset,

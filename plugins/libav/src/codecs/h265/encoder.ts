@@ -1,4 +1,5 @@
 import { NalStream, splitNalUnits } from '@padlink/plugin-sdk/bitstream';
+import { hdrParameters } from '../../encode/hdr-parameters.js';
 import { choice, int, parameterText, text, videoRow } from '../../encode/row.js';
 import { recordOf } from '../../parse/nal-reframer.js';
 import { keyIntMax, speedPreset } from '../h264/encoder.js';
@@ -40,7 +41,7 @@ export const x265 = videoRow({
     keyIntMax,
     optionString: text("Further options of x265's own, as key=value:key=value; crf=N asks for constant quality"),
   },
-  options: ({ bitrate, qp, speedPreset, tune, keyIntMax, optionString }, { streamFormat }) => ({
+  options: ({ bitrate, qp, speedPreset, tune, keyIntMax, optionString }, { caps, streamFormat }) => ({
     preset: speedPreset === 'None' ? undefined : speedPreset,
     tune: tune === 'None' ? undefined : tune,
     b: qp < 0 ? bitrate * 1000 : undefined,
@@ -49,7 +50,13 @@ export const x265 = videoRow({
     'forced-idr': true,
     // Closed groups of pictures let a file be cut at any keyframe.
     'x265-params': parameterText(
-      { 'log-level': 'none', 'open-gop': false, annexb: streamFormat === 'byte-stream' },
+      {
+        'log-level': 'none',
+        'open-gop': false,
+        annexb: streamFormat === 'byte-stream',
+        'master-display': hdrParameters(caps, 'steps').display,
+        'max-cll': hdrParameters(caps, 'steps').light,
+      },
       optionString,
     ),
   }),

@@ -57,7 +57,7 @@ export const vp8 = videoRow({
   name: 'vp8enc',
   encoder: 'libvpx',
   rank: 'PRIMARY',
-  formats: ['I420', 'YV12'],
+  formats: ['I420', 'YV12', 'A420'],
   sides: [1, 16383],
   properties: {
     ...VPX,
@@ -68,7 +68,7 @@ export const vp8 = videoRow({
 });
 
 const VP9_PROFILES = {
-  '0': ['I420', 'YV12'],
+  '0': ['I420', 'YV12', 'A420'],
   '1': ['Y42B', 'Y444'],
   '2': ['I420_10LE', 'I420_12LE'],
   '3': ['I422_10LE', 'I422_12LE', 'Y444_10LE', 'Y444_12LE'],
