@@ -1,2 +1,0 @@
-import type { Tags } from '@padlink/plugin-sdk';
-import { textOf } from './annotation.js';
