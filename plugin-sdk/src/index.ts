@@ -151,6 +151,7 @@ export type { AudioFormat, AudioInfoInit, TypedArrayClass } from './audio/info.j
 export { NativeSamples } from './audio/native-samples.js';
 export type { SampleConversion } from './audio/native-samples.js';
 export type { AudioDevice, AudioDriver, AudioSettings, AudioStatus, AudioStream } from './audio/ring/driver.js';
+export { silence } from './audio/samples.js';
 export { AudioSink } from './audio/sink.js';
 export { reorderChannels, speakerMask, speakersIn, usualSpeakerMask } from './audio/speakers.js';
 export type { Speaker } from './audio/speakers.js';

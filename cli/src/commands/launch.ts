@@ -32,11 +32,12 @@ export const command = defineCommand({
     verbose: { short: 'v', help: 'Show the caps of each pad' },
     messages: { short: 'm', help: 'Show every message' },
     tags: { short: 't', help: 'Show tags' },
+    strict: { help: 'Fail if anything is lost' },
     trace: { value: 'FILE', help: "Record what happens, for Chrome's trace viewer" },
     'eos-on-shutdown': { short: 'e', help: 'At Ctrl-C or a hang-up, finish the stream first, so that files are whole' },
   },
 
-  async run(words, { quiet, verbose, messages, tags, trace, 'eos-on-shutdown': finishFirst }) {
+  async run(words, { quiet, verbose, messages, tags, strict, trace, 'eos-on-shutdown': finishFirst }) {
     const pipeline = await (await createRuntime()).launch(words);
     if (words.some(hasStrayBytes)) checkNames(pipeline);
     const say = quiet ? note : print;
@@ -60,7 +61,7 @@ export const command = defineCommand({
     });
     const onProgress = (): void =>
       showStatus(`${formatTime(pipeline.position, 1)} / ${formatTime(pipeline.duration, 1)}`);
-    const work = (): Promise<void> => pipeline.run({ onProgress: quiet ? undefined : onProgress });
+    const work = (): Promise<void> => pipeline.run({ strict, onProgress: quiet ? undefined : onProgress });
     const endTrace = trace === undefined ? undefined : await traceToFile(pipeline, trace);
     const whole = await supervise(pipeline, work, finishFirst).finally(clearStatus).finally(endTrace);
     const elapsed = formatTime(Math.round((performance.now() - (started ?? performance.now())) * MILLISECOND));

@@ -49,7 +49,6 @@ export class Lanes {
   readonly #lanes = new Map<SrcPad, Lane>();
   readonly #news = new Condition();
   #hasBegun = false;
-  #begun: Promise<void> | undefined;
   /** Counts the times that the input could not go on, so that no further stream is to be waited for. */
   #stalls = 0;
   #hasEnded = false;
@@ -125,10 +124,14 @@ export class Lanes {
   }
 
   #begin(): void {
+    if (this.#hasBegun) return;
     this.#hasBegun = true;
-    this.#begun ??= Promise.all([...this.#lanes.values()].map(({ waiting }) => waiting))
+    const begun: Promise<void> = Promise.all([...this.#lanes.values()].map(({ waiting }) => waiting))
       .then((streams) => this.host.begin(streams))
-      .catch(this.#fail);
+      .catch(this.#fail)
+      .then(() => holds.forEach((release) => release()));
+    // The input must not run on into other streams before the host has looked at these, and perhaps sought.
+    const holds = [...this.#lanes.keys()].map((pad) => pad.addProbe({ buffer: () => begun }));
   }
 
   /** Lets the end of a stream pass, unless another carries on. */

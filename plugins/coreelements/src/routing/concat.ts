@@ -10,9 +10,13 @@ import type {
   SrcPad,
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
+import { endOfClip, fillWithSilence, isSharedClip } from './clips.js';
 import { hasEnded } from './pads.js';
 
-/** Plays its inputs one after another, in the order in which their pads were requested. A seek acts on the current one. */
+/**
+ * Plays its inputs one after another, in the order in which their pads were requested. A seek acts on the current one.
+ * Where several of these each join one stream of the same clips, all go on from the end of a clip's longest stream.
+ */
 @element({
   name: 'concat',
   klass: 'Generic/Connector',
@@ -39,6 +43,8 @@ export class Concat extends Element {
   #began = 0;
   #reached = 0;
   #offset = 0;
+  /** The timestamp at which the data of the active input ends so far. */
+  #dataEnd: number | undefined;
 
   @property({ type: 'object', readOnly: true, description: 'The sink pad whose turn it is' })
   get activePad(): SinkPad | undefined {
@@ -69,6 +75,7 @@ export class Concat extends Element {
     this.#began = 0;
     this.#reached = 0;
     this.#offset = 0;
+    this.#dataEnd = undefined;
   }
 
   #hasTurn(pad: SinkPad): boolean {
@@ -84,7 +91,11 @@ export class Concat extends Element {
     if (!this.#hasTurn(pad)) return this.#turnChanged.wait().then(() => this.#chain(pad, buffer));
     if (pad.segment?.format === 'bytes') this.#reached = Math.max(this.#reached, (this.#offset += buffer.size));
     else this.#reach(buffer.pts ?? buffer.dts, buffer.duration);
-    return this.#src.push(buffer);
+    const { pts, duration = 0 } = buffer;
+    const startsLate = this.#dataEnd === undefined && this.#began > 0 && pts !== undefined && this.#keepsStep(pad);
+    this.#dataEnd = Math.max(this.#dataEnd ?? -Infinity, (pts ?? -Infinity) + duration);
+    if (!startsLate) return this.#src.push(buffer);
+    return fillWithSilence(this.#src, pad.segment?.start ?? 0, pts).then(() => this.#src.push(buffer));
   }
 
   #sinkEvent(pad: SinkPad, event: DownstreamEvent): MaybePromise<boolean> {
@@ -94,7 +105,8 @@ export class Concat extends Element {
       if (pad.flushing || event.type === 'flush-stop' || isSticky(event)) return true;
       return this.#turnChanged.wait().then(() => this.#sinkEvent(pad, event));
     }
-    if (event.type === 'eos') return this.#advance(event);
+    if (event.type === 'eos') return this.#keepsStep(pad) ? this.#endClip(pad, event) : this.#advance(event);
+    if (event.type === 'segment') this.#dataEnd = undefined;
     if (event.type === 'gap') this.#reach(event.pts, event.duration);
     if (event.type === 'flush-stop' && event.resetTime) {
       this.#began = 0;
@@ -109,12 +121,31 @@ export class Concat extends Element {
     return event.type === 'reconfigure' || this.#src.forward(event);
   }
 
+  #keepsStep(pad: SinkPad): boolean {
+    let root = this.parent;
+    while (root?.parent) root = root.parent;
+    return this.adjustBase && pad.segment?.format === 'time' && isSharedClip(pad, root?.findAll(Concat) ?? []);
+  }
+
+  /** Makes a stream that another follows last as long as its clip. */
+  async #endClip(pad: SinkPad, eos: DownstreamEvent): Promise<boolean> {
+    const from = this.#dataEnd ?? pad.segment?.start ?? 0;
+    const end = this.sinkPads.every(hasEnded) ? undefined : endOfClip(pad, from);
+    if (end !== undefined) {
+      await fillWithSilence(this.#src, from, end);
+      if (pad.flushing) return false;
+      this.#reached = this.#src.segment?.with({ stop: undefined }).toRunningTime(end) ?? this.#reached;
+    }
+    return this.#advance(eos);
+  }
+
   /** Gives the turn to the next input that has not ended, or ends the stream. */
   #advance(end: DownstreamEvent = { type: 'eos' }): MaybePromise<boolean> {
     const next = this.sinkPads.find((pad) => !hasEnded(pad));
     if (!next) return this.#src.pushEvent(end);
     this.#active = next;
     this.#began = this.#reached;
+    this.#dataEnd = undefined;
     for (const event of next.stickyEvents)
       this.#src.store(event.type === 'segment' ? { ...event, segment: this.#shift(event.segment) } : event);
     this.#turnChanged.notify();

@@ -37,7 +37,8 @@ export async function makeWriter(
 
 /** All the formats that an element's inputs can have. */
 export function inputCapsOf({ padTemplates }: Element): Caps {
-  return new Caps(padTemplates.flatMap(({ direction, caps }) => (direction === 'sink' ? caps.structures : [])));
+  const inputs = padTemplates.filter(({ direction }) => direction === 'sink');
+  return inputs.some(({ caps }) => caps.isAny) ? Caps.ANY : new Caps(inputs.flatMap(({ caps }) => caps.structures));
 }
 
 /** A free input of a muxer for a format, which is requested if need be. */
