@@ -2,6 +2,7 @@ import type { Fact } from '@padlink/plugin-sdk';
 import { avGetCodecName, type Codec } from 'node-av/lib';
 import { codecRow } from '../codecs/table.js';
 import { depthOf, hasAlpha } from '../convert/colors.js';
+import { keptByCodec } from '../mux/keeps/index.js';
 import type { VideoRow } from './row.js';
 import { videoFormatsOf } from './video-formats.js';
 
@@ -29,24 +30,26 @@ export const codecNameOf = (codec: Codec): string => avGetCodecName(codec.id) ??
 /** Whether each packet of an encoder is an image file. */
 export const writesImages = (codec: Codec): boolean => codecRow(codecNameOf(codec), 'video').caps.startsWith('image/');
 
+/** The facts of pictures that leave an encoder as they entered it, in its stream or only in its caps and tags. */
+export function passedByEncoder(row: VideoRow, codec: Codec): Fact[] {
+  const formats = row.stored ? [] : videoFormatsOf(row, codec);
+  const name = codecNameOf(codec);
+  const isDeep = formats.some((format) => depthOf(format) > 8);
+  const depends: Partial<Record<Fact, boolean>> = {
+    interlacing: name in FIELD_FLAGS,
+    depth: isDeep,
+    hdr: isDeep && !writesImages(codec),
+    alpha: formats.some(hasAlpha),
+  };
+  const able = (Object.keys(depends) as Fact[]).filter((fact) => depends[fact]);
+  return ['orientation', 'aspect', 'colour', 'projection', 'stereo', ...able];
+}
+
 /**
- * The facts of pictures that leave an encoder as they entered it, in its stream, caps or tags. The colour may also be
- * converted. An image has no container to hold what it cannot, and viewers take its pixels for square.
+ * Those of them that need no help from a container. The colour is converted where it cannot be stated. Viewers take the
+ * pixels of an image for square, whatever it says.
  */
 export function keptByEncoder(row: VideoRow, codec: Codec): Fact[] {
-  const formats = videoFormatsOf(row, codec);
-  const isVideo = !writesImages(codec);
-  const isDeep = !row.stored && formats.some((format) => depthOf(format) > 8);
-  const keeps: Partial<Record<Fact, boolean>> = {
-    orientation: isVideo,
-    aspect: isVideo,
-    interlacing: codecNameOf(codec) in FIELD_FLAGS,
-    colour: true,
-    depth: isDeep,
-    hdr: isDeep && isVideo,
-    alpha: !row.stored && formats.some(hasAlpha) && codecNameOf(codec) !== 'dnxhd',
-    projection: isVideo,
-    stereo: isVideo,
-  };
-  return (Object.keys(keeps) as Fact[]).filter((fact) => keeps[fact]);
+  const inStream = keptByCodec(codecNameOf(codec)).filter((fact) => fact !== 'aspect' || !writesImages(codec));
+  return passedByEncoder(row, codec).filter((fact) => [...inStream, 'colour', 'depth', 'alpha'].includes(fact));
 }

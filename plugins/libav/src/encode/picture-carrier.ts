@@ -12,33 +12,44 @@ import {
 import type { Codec, CodecContext, Frame } from 'node-av/lib';
 import { codingOf, familyOf, hasAlpha } from '../convert/colors.js';
 import { fieldFlags } from '../convert/fields.js';
+import { isHdr, sameLight } from '../convert/light.js';
 import { isOpaque } from '../convert/opacity.js';
 import { colorimetryOf, colorOf } from '../formats/colorimetry.js';
 import { BT601_CODECS, CHROMA_SITES, HDR_FIELDS, interlacedFields } from '../formats/picture-fields.js';
 import { pickFields, VIEW_FIELDS } from '../formats/picture-fields.js';
+import { keptByCodec } from '../mux/keeps/index.js';
 import { PICTURES } from '../mux/keeps/pictures.js';
 import { FrameMemory } from '../native/frame-memory.js';
 import { endsOf } from './bare-file.js';
-import { codecNameOf, FIELD_FLAGS, writesImages } from './picture-abilities.js';
+import { codecNameOf, FIELD_FLAGS, passedByEncoder, writesImages } from './picture-abilities.js';
 import type { Negotiated, VideoRow } from './row.js';
 
 const FIELD_BITS = AV_FRAME_FLAG_INTERLACED | AV_FRAME_FLAG_TOP_FIELD_FIRST;
 /** The codecs that FFmpeg writes without a colour, so that their pictures must have the one that decoders assume. */
-const CONVERTED = [...BT601_CODECS, 'mpeg4', 'webp', 'svq1', 'snow', 'asv1', 'asv2'];
+const CONVERTED = [...BT601_CODECS, 'mpeg4', 'svq1', 'snow', 'asv1', 'asv2'];
 /** These state a matrix, but have only limited range. */
 const LIMITED = ['mpeg2video', 'prores', 'dnxhd', 'dvvideo'];
 const HOLDS_CAPTIONS = ['h264', 'hevc', 'mpeg2video'];
 const HOLDS_PROFILE = ['mjpeg', 'png'];
-/** FFmpeg's numbers for primaries that are not about those of sRGB: film, BT.2020, XYZ and the two of P3. */
-const WIDE_GAMUTS: number[] = [8, 9, 10, 11, 12];
+/** What gets through any encoder only for a container to state. */
+const FOR_CONTAINER: Fact[] = ['orientation', 'aspect', 'projection', 'stereo'];
 
 /** The form in which a codec needs pictures. Those that state no colour may have been made for it, and stay as they are. */
 export function storedFormOf(row: VideoRow, codec: Codec, info: VideoInfo): VideoInfo {
   const name = codecNameOf(codec);
   if (row.stored) return row.stored(info);
-  if (!info.colorimetry || familyOf(info.format) !== 'yuv' || ![...CONVERTED, ...LIMITED].includes(name)) return info;
-  const colorSpace = CONVERTED.includes(name) ? AVCOL_SPC_SMPTE170M : codingOf(info).colorSpace;
-  const colorimetry = colorimetryOf({ ...colorOf(info.colorimetry), colorRange: AVCOL_RANGE_MPEG, colorSpace });
+  const isConverted = CONVERTED.includes(name) || (writesImages(codec) && name !== 'png');
+  if (!info.colorimetry || !(isConverted || LIMITED.includes(name))) return info;
+  const isYuv = familyOf(info.format) === 'yuv';
+  const { colorTrc, colorPrimaries } = colorOf(isYuv ? 'bt709' : 'sRGB');
+  const colorimetry = colorimetryOf({
+    ...colorOf(info.colorimetry),
+    ...(isYuv && {
+      colorRange: AVCOL_RANGE_MPEG,
+      colorSpace: isConverted ? AVCOL_SPC_SMPTE170M : codingOf(info).colorSpace,
+    }),
+    ...(isConverted && !sameLight(info, { colorimetry: undefined }) && { colorTrc, colorPrimaries }),
+  });
   return new VideoInfo({ ...info, colorimetry });
 }
 
@@ -52,6 +63,8 @@ export class PictureCarrier {
   readonly #losses: Losses;
   readonly #codec: string;
   readonly #isImage: boolean;
+  readonly #passed: readonly Fact[];
+  #isToneMapped = false;
   #caps!: Structure;
   /** The flags of a frame whose fields are encoded apart, or 0. */
   #flags = 0;
@@ -65,8 +78,10 @@ export class PictureCarrier {
     private readonly encoder: Element,
     private readonly sink: SinkPad,
     private readonly src: SrcPad,
+    row: VideoRow,
     codec: Codec,
   ) {
+    this.#passed = passedByEncoder(row, codec);
     this.#losses = new Losses(encoder);
     this.#codec = codecNameOf(codec);
     this.#isImage = writesImages(codec);
@@ -78,18 +93,19 @@ export class PictureCarrier {
     return {
       'interlace-mode': undefined,
       'field-order': undefined,
-      ...pickFields(this.#caps, this.#keeps('hdr') ? [...VIEW_FIELDS, ...HDR_FIELDS] : VIEW_FIELDS),
+      ...pickFields(this.#caps, this.#passes('hdr') ? [...VIEW_FIELDS, ...HDR_FIELDS] : VIEW_FIELDS),
       ...(this.#flags && interlacedFields('interleaved', isTopFirst)),
     };
   }
 
-  /** Takes the format of the pictures that follow. */
-  configure({ caps, info, profile }: Negotiated<VideoInfo>): void {
+  /** Takes the format of the pictures that follow, and the form in which they are encoded. */
+  configure({ caps, info, profile }: Negotiated<VideoInfo>, stored: VideoInfo): void {
     // Each field of H.264 needs an even number of rows, and its baseline profile has no fields.
     const isBarred = this.#codec === 'h264' && (info.height % 4 !== 0 || profile?.endsWith('baseline'));
     this.#caps = caps;
-    this.#flags = this.#keeps('interlacing') && !isBarred ? fieldFlags(caps, undefined) : 0;
-    this.#flattened = hasAlpha(info.format) && !this.#keeps('alpha') ? info : undefined;
+    this.#isToneMapped = isHdr(info) && !isHdr(stored);
+    this.#flags = this.#passes('interlacing') && !isBarred ? fieldFlags(caps, undefined) : 0;
+    this.#flattened = hasAlpha(info.format) && !this.#passes('alpha') ? info : undefined;
     this.#checked = [];
   }
 
@@ -124,8 +140,8 @@ export class PictureCarrier {
     this.#losses.reset();
   }
 
-  #keeps(fact: Fact): boolean {
-    return this.encoder.keeps.includes(fact);
+  #passes(fact: Fact): boolean {
+    return this.#passed.includes(fact);
   }
 
   #addCaptions(frame: Frame, captions: Uint8Array | undefined): void {
@@ -146,31 +162,32 @@ export class PictureCarrier {
     this.#losses.report(fact, `${this.encoder.factoryName} ${why}`, { value, pad: this.sink });
   }
 
+  /** Whether there is nothing to say of a fact, or something other than that it is left out. */
+  #isSettled(fact: Fact): boolean {
+    if (!(fact in PICTURES) || fact === 'alpha') return true;
+    if (fact === 'dolby-vision') return this.#isOnlyDolby;
+    if (fact === 'interlacing') return this.#flags !== 0;
+    if (this.#isToneMapped && (fact === 'hdr' || fact === 'depth')) return true;
+    const isImageFile = this.#isImage && FOR_CONTAINER.includes(fact) && endsOf(this.src) !== undefined;
+    return isImageFile ? keptByCodec(this.#codec).includes(fact) : this.#passes(fact);
+  }
+
+  /** Profile 5 has no base layer that can be shown. */
+  get #isOnlyDolby(): boolean {
+    return this.#caps.string('dolby-vision')?.startsWith('5:') === true;
+  }
+
   #report(): void {
     const caps = this.#caps;
-    // A muxer can hold for an image what the image cannot, and reports it otherwise.
-    const isFile = this.#isImage && endsOf(this.src) !== undefined;
-    const isPassed = (fact: Fact): boolean =>
-      fact === 'aspect' && isFile
-        ? HOLDS_PROFILE.includes(this.#codec)
-        : !isFile && ['orientation', 'aspect', 'projection', 'stereo'].includes(fact);
-    const isKept = (fact: Fact): boolean => (fact === 'interlacing' ? this.#flags !== 0 : this.#keeps(fact));
-    const isProfile5 = caps.string('dolby-vision')?.startsWith('5:') === true;
-    const isTold = (fact: Fact): boolean =>
-      !(fact in PICTURES) || fact === 'alpha' || (fact === 'dolby-vision' && isProfile5);
-    const why = `${this.encoder.factoryName} cannot encode that`;
-    this.#losses.check(this.sink, why, (fact) => isTold(fact) || isKept(fact) || isPassed(fact));
-    if (isProfile5)
+    this.#losses.check(this.sink, `${this.encoder.factoryName} cannot encode that`, (fact) => this.#isSettled(fact));
+    if (this.#isOnlyDolby)
       this.#lose(
         'dolby-vision',
         'profile 5',
         'cannot encode that, and the colours are wrong without it; copy the stream',
       );
-    if (caps.boolean('hdr10-plus') && this.#keeps('hdr')) this.#lose('hdr', 'HDR10+', 'keeps only the static part');
+    if (caps.boolean('hdr10-plus') && this.#passes('hdr')) this.#lose('hdr', 'HDR10+', 'keeps only the static part');
     if (caps.get('icc-profile') && !HOLDS_PROFILE.includes(this.#codec))
       this.#lose('colour', 'ICC profile', 'cannot encode that');
-    const isWide = WIDE_GAMUTS.includes(colorOf(caps.string('colorimetry')).colorPrimaries);
-    if (isWide && this.#isImage && this.#codec !== 'png' && !caps.get('icc-profile'))
-      this.#lose('colour', caps.string('colorimetry'), 'cannot state a wide gamut');
   }
 }

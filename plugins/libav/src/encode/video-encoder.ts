@@ -26,7 +26,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
   /** A property of the image encoders. */
   declare protected snapshot: boolean | undefined;
 
-  readonly #carrier = new PictureCarrier(this, this.sink, this.src, this.codec);
+  readonly #carrier = new PictureCarrier(this, this.sink, this.src, this.row, this.codec);
   /** The form in which the encoder gets pictures. */
   #stored!: VideoInfo;
   #color!: Color;
@@ -75,12 +75,12 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       profiles.map(([profile]) => profile),
     );
     const stored = (this.#stored = storedFormOf(this.row, this.codec, info));
-    this.#carrier.configure(this.negotiated);
+    this.#carrier.configure(this.negotiated, stored);
     // What a decoder would assume is left unsaid, unless the input says it.
     this.#color = { ...colorOf(stored.colorimetry), ...(stored.colorimetry && codingOf(stored)) };
     this.#scaler?.close();
     const isSame = stored.format === info.format && sameCoding(info, stored);
-    this.#scaler = isSame ? undefined : new Scaler(info, stored, '4-tap', 0);
+    this.#scaler = isSame ? undefined : new Scaler(info, stored, '4-tap', 0, { stated: caps.first });
     await this.#open();
   }
 
