@@ -82,6 +82,14 @@ t.test('what an edit list hides stays hidden, or is reported', async (t) => {
   t.match(await remux.run(), [{ lost: 'edit-list' }]);
 });
 
+t.test('an edit list that ends among reordered pictures is kept by MP4', async (t) => {
+  t.strictSame(await keep(copying('mp4mux'), [[0, 0.48]]), []);
+  join('short.mp4', 'out');
+  t.equal((await collect('filesrc location=short.mp4 ! parsebin ! video/x-h264')).length, 13);
+  t.match(await convert('short.mp4', 'same.mp4'), { stderr: /^Wrote same.mp4, without encoding\n$/ });
+  for (const name of ['short.mp4', 'same.mp4']) t.strictSame(await digestsOf(name), original.slice(0, 12));
+});
+
 t.test('clips that are joined stay in step, whichever of their streams is shorter', async (t) => {
   const clip = (name, pictures, sound, wave) =>
     launch(`mp4mux name=m ! filesink location=${name} ${video(pictures)} ! m. ${tone(sound, wave)} ! avenc_aac ! m.`);

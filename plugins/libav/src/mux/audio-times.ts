@@ -16,7 +16,15 @@ const USUAL_RATE = 48000;
 /** How far two times that were each rounded to a millisecond can be off. */
 const ROUNDING = 1.05 * MILLISECOND;
 /** Audio that starts earlier than this before zero comes from a seek, not from an encoder. */
-export const LONGEST_PRIMING = 400 * MILLISECOND;
+const LONGEST_PRIMING = 400 * MILLISECOND;
+
+/** No encoder's priming has more samples. */
+const MOST_PRIMING_SAMPLES = 5400;
+
+/** The longest that the priming of a stream may last. */
+export function longestPrimingOf(codec: string, caps: Caps): number {
+  return Math.min(LONGEST_PRIMING, (MOST_PRIMING_SAMPLES * SECOND) / (clockRateOf(codec, caps) || USUAL_RATE));
+}
 
 /** The rate in which a codec counts its samples. */
 export function clockRateOf(codec: string, caps: Caps): number {

@@ -52,6 +52,8 @@ export interface OpenFile {
 export interface WriteRepair {
   /** Sees a frame before it is written, and may move the clocks. Gives a warning if it may play at another time. */
   beforeFrame(index: number, frame: MediaBuffer): MediaError | undefined;
+  /** May rewrite the end of the file. */
+  afterTrailer?(): void;
 }
 
 /** Rounds halves away from zero, as FFmpeg does with the delay of a codec, so that the two cancel. */
@@ -149,6 +151,7 @@ export class ContainerWriter {
   /** Writes the index, and whatever else ends the file. */
   finish(latest?: FileDescription): void {
     this.#check(this.#context.writeTrailerSync(), `the ${this.row.title} file cannot be finished`);
+    this.#repair?.afterTrailer?.();
     if (latest) this.plan.annotation.end?.(this.output, latest);
   }
 

@@ -274,7 +274,7 @@ export abstract class LibavMuxer extends Aggregator {
     this.#writer = writer;
     this.#written = written;
     const hasVideo = streams.some(({ type }) => type === 'video');
-    const file = { title: row.title, keeps: this.keeps, origin: plan.origin, hasVideo, losses: this.losses };
+    const file = { title: row.title, keeps: this.keeps, origin, hasVideo, isFragmented, losses: this.losses };
     this.#checks = written.map((track) => new TimingCheck(track, file));
     this.#interleaver.hasBegun = true;
     for (const track of written) track.format.fix();

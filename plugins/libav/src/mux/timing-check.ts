@@ -1,7 +1,6 @@
 import { AudioTrim, MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import type { Fact, Losses, MediaBuffer } from '@padlink/plugin-sdk';
 import { codecQuirks } from '../codecs/quirks.js';
-import { LONGEST_PRIMING } from './audio-times.js';
 import type { Track } from './track.js';
 
 /** Sound that is off by less than this seems to be in step with its pictures. */
@@ -14,6 +13,7 @@ export interface TimedFile {
   /** The running time that is zero in it. */
   readonly origin: number;
   readonly hasVideo: boolean;
+  readonly isFragmented: boolean | undefined;
   readonly losses: Losses;
 }
 
@@ -24,6 +24,8 @@ export class TimingCheck {
   #due: number | undefined;
   #longestFrame: number | undefined;
   #hasDrifted = false;
+  /** When the hidden pictures begin that an edit list can leave off the end, as long as nothing is shown after them. */
+  #hiddenFrom = Infinity;
 
   constructor(
     private readonly track: Track,
@@ -34,7 +36,7 @@ export class TimingCheck {
   see(frame: MediaBuffer): void {
     const isFirst = !this.#first;
     this.#first ??= { pts: frame.pts ?? 0, isHidden: frame.decodeOnly };
-    if (frame.decodeOnly && this.#isShown(frame, this.#first))
+    if (frame.decodeOnly ? this.#isShown(frame, this.#first) : (frame.pts ?? 0) > this.#hiddenFrom)
       this.#report('edit-list', `${this.file.title} cannot hide the frames that were cut off, so they play`);
     if (this.track.format.type !== 'audio') return;
     if (frame.meta) this.#checkTrim(frame, isFirst);
@@ -42,11 +44,16 @@ export class TimingCheck {
   }
 
   #isShown({ pts = 0 }: MediaBuffer, first: { pts: number; isHidden: boolean }): boolean {
-    const { keeps, origin } = this.file;
-    if (keeps.includes('edit-list') && pts < origin) return false;
-    if (this.track.format.type === 'audio') return pts < -LONGEST_PRIMING;
+    const { keeps, origin, isFragmented } = this.file;
+    const { format, isCut } = this.track;
+    const hasEdits = keeps.includes('edit-list');
+    if (hasEdits && pts < origin) return false;
+    // What is left of hidden sound can pass for priming, unless the codec's header fixes how long that is.
+    if (format.type === 'audio')
+      return isCut && pts < 0 && (!keeps.includes('priming') || codecQuirks(format.codec).priming !== undefined);
+    if (hasEdits && !isFragmented) this.#hiddenFrom = Math.min(this.#hiddenFrom, pts);
     // Pictures that come before the first keyframe refer to some that are not there.
-    return first.isHidden || pts >= first.pts;
+    return this.#hiddenFrom === Infinity && (first.isHidden || pts >= first.pts);
   }
 
   /**

@@ -7,7 +7,7 @@ import {
   type Segment,
 } from '@padlink/plugin-sdk';
 import { codecQuirks } from '../codecs/quirks.js';
-import { AudioTimes } from './audio-times.js';
+import { AudioTimes, longestPrimingOf } from './audio-times.js';
 import type { MuxFormat, TrackType } from './formats.js';
 import { DecodingTimes, PresentationTimes, type TimingStage } from './frame-times.js';
 import { TrackFormat } from './track-format.js';
@@ -36,6 +36,8 @@ export class Track {
   isLate = false;
   ended = false;
   isLive = false;
+  /** Hidden sound at its start was left out, all but what a decoder needs to settle. */
+  isCut = false;
   /** How long its frames last: the longest of audio, and the first of video, since a later one may span a pause. */
   frameTime = 0;
   #stages: TimingStage[] = [];
@@ -117,6 +119,10 @@ export class Track {
     const converted = this.format.convert(frame);
     // The priming of a joined file is needed to decode what follows.
     if (converted.decodeOnly && this.#hasShown && !AudioTrim.get(converted)?.start) return this.#hide(converted);
+    if (converted.decodeOnly && this.#isBeforePriming(converted)) {
+      this.isCut = true;
+      return converted.release();
+    }
     this.#hasShown ||= !converted.decodeOnly;
     const due = this.#hidden.length > 0 ? [...this.#hidden.splice(0), converted] : [converted];
     this.#held += due.length;
@@ -169,6 +175,11 @@ export class Track {
     if (!frame.delta) this.#dropHidden();
     if (this.format.type === 'video') this.#hidden.push(frame);
     else frame.release();
+  }
+
+  #isBeforePriming({ pts = 0 }: MediaBuffer): boolean {
+    const { type, codec, given } = this.format;
+    return type === 'audio' && given !== undefined && pts <= -longestPrimingOf(codec, given);
   }
 
   #dropHidden(): void {

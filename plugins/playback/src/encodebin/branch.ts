@@ -13,6 +13,12 @@ import { makeWriter } from './writers.js';
 /** An encoder may hold pictures back for a long time, during which the other streams wait here, already encoded. */
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 32 * 1024 * 1024 };
 
+/** What the converters can hold steady when their input changes. */
+// prettier-ignore
+const FORMAT_FIELDS = [
+  'format', 'width', 'height', 'pixel-aspect-ratio', 'colorimetry', 'chroma-site', 'rate', 'channels', 'channel-mask', 'layout',
+];
+
 /** What a branch needs of its bin. */
 export interface Site {
   readonly bin: Bin;
@@ -117,11 +123,14 @@ export class Branch {
     this.#converted = raw.srcPads[0];
     // A file has one format, so later changes of the input are converted to the first.
     const stopWatching = this.#converted.addProbe({
-      event(event) {
-        if (event.type !== 'caps') return;
+      buffer() {
         stopWatching();
-        if (storable || profile.type === 'audio')
-          raw.set({ caps: fixesRate ? event.caps : event.caps.without('framerate') });
+        const first = raw.srcPads[0].caps?.first;
+        const fields = [...FORMAT_FIELDS, ...(fixesRate ? ['framerate'] : [])].map(
+          (name) => [name, first?.get(name)] as const,
+        );
+        if (first && (storable || profile.type === 'audio'))
+          raw.set({ caps: Caps.of(first.name, Object.fromEntries(fields)) });
       },
     });
     return [...converters, raw, ...(this.#encoder ? [this.#encoder] : []), encoded];

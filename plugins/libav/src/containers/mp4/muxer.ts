@@ -3,6 +3,7 @@ import type { Chunk } from '../../mux/byte-output.js';
 import { SETUP_APART, WITH_SUBTITLES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
 import { withIndexFirst } from './faststart.js';
+import { HiddenEnds } from './hidden-ends.js';
 import { LateStreams } from './late-streams.js';
 import { MP4_USER_DATA, QUICKTIME_USER_DATA } from './annotator.js';
 
@@ -67,7 +68,7 @@ export abstract class QuickTimeMuxer extends LibavMuxer {
     const need = { why: 'with faststart the media waits for its index', alternative: 'turn faststart off' };
     if (this.faststart) this.#spool ??= new Spool(this.runtime.limits, need);
     else if (!seekable) throw this.cannotSeek('set fragment-duration=1000 to stream it, or faststart=true');
-    return { seekable: true, options };
+    return { seekable: true, options, repair: (file) => new HiddenEnds(file, options.movie_timescale) };
   }
 
   protected override deliver(chunk: Chunk, info?: BufferInfo): void {
