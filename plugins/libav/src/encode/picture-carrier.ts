@@ -11,7 +11,7 @@ import {
 } from 'node-av/constants';
 import type { Codec, CodecContext, Frame } from 'node-av/lib';
 import { codingOf, familyOf, hasAlpha } from '../convert/colors.js';
-import { fieldFlags } from '../convert/fields.js';
+import { fieldFlags, missingRows } from '../convert/fields.js';
 import { isHdr, sameLight } from '../convert/light.js';
 import { isOpaque } from '../convert/opacity.js';
 import { colorimetryOf, colorOf } from '../formats/colorimetry.js';
@@ -100,8 +100,9 @@ export class PictureCarrier {
 
   /** Takes the format of the pictures that follow, and the form in which they are encoded. */
   configure({ caps, info, profile }: Negotiated<VideoInfo>, stored: VideoInfo): void {
-    // Each field of H.264 needs an even number of rows, and its baseline profile has no fields.
-    const isBarred = this.#codec === 'h264' && (info.height % 4 !== 0 || profile?.endsWith('baseline'));
+    // Each field of H.264 needs whole rows of chroma, and its baseline profile has no fields.
+    const isUneven = missingRows(info, caps) > 0 || info.height % 2 === 1;
+    const isBarred = this.#codec === 'h264' && (isUneven || profile?.endsWith('baseline'));
     this.#caps = caps;
     this.#isToneMapped = isHdr(info) && !isHdr(stored);
     this.#flags = this.#passes('interlacing') && !isBarred ? fieldFlags(caps, undefined) : 0;
