@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Attachments, Chapters, Omissions } from '@padlink/core';
+import { Attachments, Chapters, Omissions, SECOND } from '@padlink/core';
 import type { Attachment, Fact, Pad, Tags, TocEntry } from '@padlink/core';
 import { factsOfTags, isVideoAt, tagsAt, valueAt } from '../facts/description.js';
 import type { Losses } from '../facts/losses.js';
@@ -43,6 +43,18 @@ function addedAt(pad: Pad, isAlone: boolean): Tags {
   const added = without(without(own, lastingTags(pad.stream?.tags ?? {})), file);
   const ofWork = filterTags(added, (name) => !OF_STREAM.includes(name));
   return isAlone || Object.keys(ofWork).some((name) => name !== 'title') ? ofWork : {};
+}
+
+function streamTimeAt({ segment }: Pad, runningTime: number): number {
+  return (segment?.format === 'time' ? segment.toStreamTime(segment.fromRunningTime(runningTime)) : undefined) ?? 0;
+}
+
+/** Broadcast WAV counts the samples from midnight to the first, which a trim and another rate change. */
+function withFirstSample(tags: Tags, pad: Pad | undefined, origin: number): Tags {
+  const [was, now] = [pad?.stream?.caps, pad?.caps].map((caps) => caps?.structures.at(0)?.number('rate'));
+  const stated = Number(tags.TIME_REFERENCE);
+  if (!pad || !was || !now || Number.isNaN(stated)) return tags;
+  return { ...tags, TIME_REFERENCE: Math.round((stated / was + streamTimeAt(pad, origin) / SECOND) * now) };
 }
 
 /**
@@ -102,7 +114,11 @@ export class TagWriter {
     const added = pads.map((pad) => addedAt(pad, pads.length === 1));
     const merged = (lists: Tags[]): Tags => lists.reduce((earlier, later) => ({ ...later, ...earlier }), {});
     const common = merged(files);
-    const tags = filterTags(merged([...added, common]), (name) => !OF_STREAM.includes(name));
+    const tags = withFirstSample(
+      filterTags(merged([...added, common]), (name) => !OF_STREAM.includes(name)),
+      pads.at(0),
+      origin,
+    );
     const streams = pads.map((pad, i) => {
       const inherited = filterTags(files[i], (name) => OF_STREAM.includes(name));
       const own = lastingTags(tagsAt(pad, 'stream'));
@@ -168,9 +184,7 @@ export class TagWriter {
   /** Only pictures have a timecode, which is that of the first one in the file. */
   #withTimecode({ timecode: stated, ...others }: Tags, pad: Pad, origin: number): Tags {
     if (stated === undefined || !isVideoAt(pad)) return others;
-    const segment = pad.segment?.format === 'time' ? pad.segment : undefined;
-    const time = segment?.toStreamTime(segment.fromRunningTime(origin)) ?? 0;
-    const timecode = timecodeAfter(String(stated), time, pad.caps?.first.fraction('framerate'));
+    const timecode = timecodeAfter(String(stated), streamTimeAt(pad, origin), pad.caps?.first.fraction('framerate'));
     if (!timecode) this.report('timecode', stated, 'it cannot be counted on without a frame rate', pad);
     return timecode ? { ...others, timecode } : others;
   }

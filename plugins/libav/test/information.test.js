@@ -68,6 +68,7 @@ t.test('ID3v2 is read in each version and encoding', async (t) => {
   t.strictSame(await tagsOf(id3(2, old), MP3), {
     ...(await tagsOf(MP3)),
     ...{ title: 'Café “x”', artist: '坂本 🎹', genre: ['Rock', 'Live'], image: Buffer.of(1, 2, 3) },
+    'image-description': 'name',
   });
   const usual = [
     ['TIT2', bytes(1, utf16('ÿ AC/DC'))],
@@ -96,6 +97,7 @@ t.test('ID3v2 is read in each version and encoding', async (t) => {
     ...(await tagsOf(MP3)),
     ...{ artist: ['Один', 'Δύο'], title: 'Big', 'replaygain-track-gain': -6.5, 'extended-comment': 'mood=calm' },
     ...{ 'album-disc-number': 1, 'album-disc-count': 2, image: Buffer.from('front') },
+    'image-back-cover': Buffer.from('back'),
   });
 });
 

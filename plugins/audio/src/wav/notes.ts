@@ -1,6 +1,7 @@
 import { TagReader } from '@padlink/plugin-sdk';
 import type { ByteReader, TocEntry } from '@padlink/plugin-sdk';
 import { CHUNK_HEADER, readUint } from './riff.js';
+import { BROADCAST_DATE, BROADCAST_SAMPLE, BROADCAST_TEXTS } from './tag-chunks.js';
 
 const CUE_POINT_SIZE = 24;
 const ID3V1_SIZE = 128;
@@ -14,9 +15,10 @@ export class WavNotes extends TagReader {
 
   /** Reads the body of a chunk, if it is of a kind that holds any. */
   async readChunk(input: ByteReader, id: string, size: number): Promise<void> {
-    if (!['LIST', 'cue ', 'id3 ', 'ID3 '].includes(id)) return;
+    if (!['LIST', 'bext', 'cue ', 'id3 ', 'ID3 '].includes(id)) return;
     const body = await this.#take(input, size);
     if (id === 'cue ') this.#notePoints(body);
+    else if (id === 'bext') this.#noteBroadcast(body);
     else if (id !== 'LIST') this.addId3(body);
     else if (body.toString('latin1', 0, 4) === 'adtl') this.#noteLabels(body);
     else this.addRiffList(body, this.bigEndian);
@@ -42,6 +44,19 @@ export class WavNotes extends TagReader {
     const present = Math.min(size, (input.size ?? Infinity) - input.position);
     this.reserve(present);
     return input.read(Math.max(0, present));
+  }
+
+  #noteBroadcast(body: Buffer): void {
+    if (body.length < BROADCAST_SAMPLE + 8) return;
+    const texts = BROADCAST_TEXTS.map(
+      ([name, start, end]) => [name, this.decode(body.subarray(start, end)).split('\0')[0]] as const,
+    );
+    const stamp = body.toString('latin1', BROADCAST_DATE, BROADCAST_SAMPLE);
+    const time = /^[12]\d{3}(\D\d\d){2}\d\d(\D\d\d){2}$/.test(stamp)
+      ? `${stamp.slice(0, 10).replace(/\D/g, '-')}T${stamp.slice(10).replace(/\D/g, ':')}`
+      : '';
+    const sample = body.readUIntLE(BROADCAST_SAMPLE, 6) || '';
+    this.addFallback([...texts, ['creation-time', time], ['TIME_REFERENCE', sample]], true);
   }
 
   #notePoints(body: Buffer): void {

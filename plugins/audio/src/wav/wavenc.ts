@@ -3,6 +3,7 @@ import {
   Caps,
   Element,
   element,
+  isSticky,
   Losses,
   MediaBuffer,
   MediaError,
@@ -11,26 +12,27 @@ import {
   reorderChannels,
   SECOND,
   Segment,
+  TagWriter,
 } from '@padlink/plugin-sdk';
 import type {
   DownstreamEvent,
   Fact,
+  FileDescription,
   Flow,
   FlowResult,
   MaybePromise,
   SeekEvent,
   SinkPad,
   SrcPad,
-  Tags,
   Transition,
 } from '@padlink/plugin-sdk';
 import { writeFormat } from './format.js';
 import type { WrittenFormat } from './format.js';
 import { writeHeader } from './header.js';
 import type { HeaderKind } from './header.js';
-import { writeInfoTags } from './info-tags.js';
 import { Pauses } from './pauses.js';
 import { chunk, CHUNK_HEADER, UNKNOWN_SIZE } from './riff.js';
+import { writeTagChunks } from './tag-chunks.js';
 
 const COMPANDED = ['audio/x-alaw', 'audio/x-mulaw'].map((name) => `${name}, rate=[ 1, MAX ], channels=[ 1, 65535 ]`);
 /** The most bytes in one buffer of silence. */
@@ -42,6 +44,9 @@ interface OpenFile {
   readonly header: (kind: HeaderKind, dataSize?: number, filler?: Buffer) => Buffer;
   readonly kind: HeaderKind;
   readonly pauses: Pauses;
+  /** What its header says, and the running time at which it begins. */
+  readonly description: FileDescription;
+  readonly origin: number;
   readonly seekable: boolean;
   /** The most bytes of audio that its header can state. */
   readonly limit: number;
@@ -60,7 +65,7 @@ interface OpenFile {
   sink: rawAudioCaps(['S16LE', 'S24LE', 'S32LE', 'F32LE', 'F64LE', 'U8']).union(COMPANDED.join('; ')),
   src: 'audio/x-wav; audio/x-rf64',
   extensions: ['wav'],
-  keeps: ['speakers', 'tags'],
+  keeps: ['speakers', 'tags', 'date', 'location', 'cover', 'language', 'track-title', 'chapters'],
 })
 export class WavEnc extends Element {
   readonly #sink: SinkPad = this.addSinkPad('sink', {
@@ -78,13 +83,14 @@ export class WavEnc extends Element {
   readonly #losses = new Losses(this);
   #hasPlayed = false;
   #caps: Caps | undefined;
-  #tags: Tags = {};
+  #writer: TagWriter | undefined;
+  /** A sticky event has come since the last buffer. */
+  #hasNews = false;
   #file: OpenFile | undefined;
 
   protected override stop(): void {
     this.#caps = undefined;
-    this.#tags = {};
-    this.#file = undefined;
+    this.#file = this.#writer = undefined;
     this.#hasPlayed = false;
     this.#losses.reset();
   }
@@ -100,12 +106,11 @@ export class WavEnc extends Element {
   }
 
   #sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    this.#hasNews ||= isSticky(event);
     switch (event.type) {
       case 'caps':
         return this.#setCaps(event.caps);
       case 'tag':
-        this.#tags = { ...this.#tags, ...event.tags };
-        return true;
       case 'segment':
         return true;
       case 'gap': {
@@ -113,7 +118,7 @@ export class WavEnc extends Element {
         return !this.#file || !missing || this.#fill(this.#file, missing).then((flow) => flow === 'ok');
       }
       case 'flush-stop':
-        this.#file = undefined;
+        this.#file = this.#writer = undefined;
         return this.#sink.forward(event);
       case 'eos':
         return this.#finish().then(() => this.#sink.forward(event));
@@ -133,7 +138,8 @@ export class WavEnc extends Element {
 
   #chain(buffer: MediaBuffer): FlowResult {
     const file = this.#file;
-    if (!file) return after(this.#begin(), (flow) => (flow === 'ok' ? this.#chain(buffer) : flow));
+    if (!file) return after(this.#begin(buffer.pts), (flow) => (flow === 'ok' ? this.#chain(buffer) : flow));
+    if (this.#hasNews) this.#follow();
     const { rate, frameSize } = file.format;
     const jump = file.pauses.before(this.#sink.segment, buffer.pts, (SECOND * buffer.size) / frameSize / rate);
     if (jump > 0) return this.#fill(file, jump).then((flow) => (flow === 'ok' ? this.#write(file, buffer) : flow));
@@ -169,12 +175,23 @@ export class WavEnc extends Element {
     return this.#src.push(output);
   }
 
-  #begin(): FlowResult {
+  #follow(): TagWriter {
+    this.#hasNews = false;
+    this.#writer ??= new TagWriter(this.#losses, 'WAV', this.keeps);
+    this.#writer.follow(this.#sink);
+    return this.#writer;
+  }
+
+  #begin(pts?: number): FlowResult {
     if (!this.#caps) {
       throw new MediaError('negotiation', `${this.name} got data of no known format; put decodebin before it`);
     }
     const format = writeFormat(this.#caps);
-    const list = writeInfoTags(this.#tags);
+    const writer = this.#follow();
+    const origin = this.#sink.segment?.toRunningTime(pts) ?? 0;
+    const description = writer.describe([this.#sink], origin, true);
+    writer.leaveOut(description.streams[0], undefined, this.#sink);
+    const list = writeTagChunks(description, format.rate, writer);
     const allowed = this.#src.peerCaps();
     const rf64 = !allowed.canIntersect('audio/x-wav');
     const header = (kind: HeaderKind, dataSize?: number, filler?: Buffer): Buffer =>
@@ -185,7 +202,7 @@ export class WavEnc extends Element {
     const canGrow = allowed.canIntersect('audio/x-rf64');
     const kind = rf64 ? 'rf64' : seekable && canGrow && this.#mayBeLarge(format) ? 'room' : 'plain';
     const limit = seekable && !canGrow ? UNKNOWN_SIZE - header(kind).length : Infinity;
-    this.#file = { format, header, kind, seekable, limit, pauses: new Pauses(), dataSize: 0 };
+    this.#file = { format, header, kind, seekable, limit, description, origin, pauses: new Pauses(), dataSize: 0 };
     this.#checkFacts(format);
     return this.#src.push(new MediaBuffer(header(kind), { header: true }));
   }
@@ -207,6 +224,7 @@ export class WavEnc extends Element {
     if (!this.#file && this.#caps) await this.#begin();
     const file = this.#file;
     if (file) this.#checkFacts(file.format);
+    if (file) this.#writer?.checkUnchanged(file.description, this.#writer.describe([this.#sink], file.origin, true));
     if (!file?.seekable) return;
     if (file.dataSize % 2 === 1) await this.#src.push(new MediaBuffer(Buffer.alloc(1)));
     await this.#src.pushEvent({ type: 'segment', segment: new Segment({ format: 'bytes' }) });

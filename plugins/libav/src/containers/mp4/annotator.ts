@@ -124,7 +124,8 @@ class MovieAnnotation implements Annotation {
     if (!text && chapters.length > NERO_LIMIT)
       file.writer.report('chapters', true, `a file of fragments holds only the first ${NERO_LIMIT}`);
     const { inside, beside } = tagBoxes(file, this.#tagsOf(description), this.isQuickTime);
-    if (chapters.length > 0) inside.push(neroList(chapters));
+    // Players that find Nero's list look no further, so one that would lack some chapters is left out.
+    if (chapters.length > 0 && !(text && chapters.length > NERO_LIMIT)) inside.push(neroList(chapters));
     const kept = boxesIn(movie).flatMap(({ type, body }) =>
       type === 'udta' ? [] : type === 'trak' ? this.#track(body, text && id) : box(type, body),
     );
