@@ -20,7 +20,7 @@ function decoding(stream, name) {
   const options = {
     // Equal ranges keep the scaler from converting: perceive.js does that by the tags.
     video: `-fps_mode passthrough -vf scale=${stream.frames[0]?.width}:${stream.frames[0]?.height}:flags=neighbor:in_range=tv:out_range=tv,format=yuva444p -f rawvideo`,
-    audio: `-ar ${RATE} -f f32le`,
+    audio: `-ar ${RATE} -f framecrc ${to}.times -map 0:${stream.index} -ar ${RATE} -f f32le`,
     subtitle: '-f srt',
   }[kindOf(stream)];
   return options && stream.frames.length > 0 ? ['-map', `0:${stream.index}`, ...options.split(' '), to] : [];
@@ -94,20 +94,19 @@ function watch(stream, bytes, own) {
   };
 }
 
-function listen(stream, bytes, container) {
-  const { frames, channels } = stream;
+function listen(stream, bytes, times, container) {
+  const { channels } = stream;
   const samples = new Float32Array(bytes.buffer.slice(bytes.byteOffset, bytes.byteOffset + bytes.length));
   const heard = hear(samples, channels);
   // As a player does, this plays on through the jitter of timestamps, and through the restart of a chained Ogg.
   const stretches = [];
   let played = 0;
-  for (const frame of frames) {
-    const shift = Number(frame.best_effort_timestamp_time) - played;
+  for (const [, time, length] of times.matchAll(/^0, +\S+, +(\S+), +(\d+),/gm)) {
+    const shift = time / RATE - played;
     const jump = shift - stretches.at(-1)?.shift;
     if (stretches.length === 0 || jump > 0.03 || (jump < -0.03 && container !== 'ogg'))
-      stretches.push({ played, shift: shift || 0 });
-    // The rate can change in MPEG-TS, and ffprobe gives none for a frame.
-    played += container === 'mpegts' ? Number(frame.pkt_duration_time) : frame.nb_samples / stream.sample_rate;
+      stretches.push({ played, shift });
+    played += length / RATE;
   }
   const timeOf = (at) => at + stretches.findLast((stretch, i) => i === 0 || stretch.played <= at).shift;
   const layout = known(stream.channel_layout);
@@ -191,9 +190,13 @@ export function observe(name, folder) {
     if (kind === 'attachment') return { ...track, hash: stream.extradata_hash };
     if (kind === 'cover') return { ...track, size: `${stream.width}x${stream.height}` };
     if (kind === 'data' || frames.length === 0) return { ...track, isEmpty: true };
-    const bytes = readFileSync(join(folder, `${name}.${index}.decoded`));
+    const path = join(folder, `${name}.${index}.decoded`);
+    const bytes = readFileSync(path);
     if (kind === 'subtitle') return { ...track, cues: readCues(bytes.toString()) };
-    const content = kind === 'video' ? watch(stream, bytes, own[index] ?? {}) : listen(stream, bytes, container);
+    const content =
+      kind === 'video'
+        ? watch(stream, bytes, own[index] ?? {})
+        : listen(stream, bytes, readFileSync(`${path}.times`, 'utf8'), container);
     return {
       ...track,
       ...content,

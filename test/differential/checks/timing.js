@@ -47,12 +47,13 @@ export function align(input, output, pairs, [start = 0, stop = Infinity] = []) {
   return { from, to, shift: shifts.find(Number.isFinite) ?? guess, tolerance: SYNC + slackOf(input) + slackOf(output) };
 }
 
-function pictureFault(before, after, { from, to, shift, tolerance, span }) {
+function pictureFault(before, after, { from, to, shift, tolerance, span, output }) {
   const [wanted, found] = [showings(before), showings(after)];
   const within = (margin) =>
     wanted.filter((picture) => !span || (picture.to > from + margin && picture.from < to - margin));
-  // At a constant rate, a picture of which a trim leaves half may be rounded away.
-  const missing = within(Math.max(tolerance, 0.6 * before.step)).filter(
+  // A format of constant rate gives a whole turn to the picture that a trim cuts into, at the cost of the next.
+  const rounding = ['avi', 'ogg'].includes(output.container) ? 1.6 * before.step : 0;
+  const missing = within(Math.max(tolerance, rounding)).filter(
     ({ number }) => !found.some((picture) => picture.number === number),
   );
   if (missing.length > 0) return `pictures ${missing.map(({ number }) => number)} are missing`;
