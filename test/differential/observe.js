@@ -156,6 +156,8 @@ export function observe(name, folder) {
         : unit.type === 'frame' && unit.stream_index === stream.index,
     );
     stream.tags = lowerKeys(stream.tags);
+    // ffprobe joins the values of the links of a chained Ogg.
+    for (const [key, value] of Object.entries(stream.tags)) stream.tags[key] = [...new Set(value.split(';'))].join(';');
   }
   // FFmpeg's own VP8 and VP9 decoders ignore alpha.
   const decoders = streams.flatMap(({ index, tags, codec_name: codec }) =>

@@ -71,9 +71,10 @@ function interlacing(before, after) {
   return (isWoven ? kept : applied)('interlacing');
 }
 
-function displayed(track) {
+/** The colours in BT.709's primaries, unless both tracks have the same. */
+function displayed(track, other) {
   const { corners, white } = middle(track);
-  const matrix = isHdr(track) ? undefined : TO_BT709[track.colour.primaries];
+  const matrix = !isHdr(track) && track.colour.primaries !== other.colour.primaries && TO_BT709[track.colour.primaries];
   return [...corners, white].map((rgb) => {
     if (!matrix) return rgb;
     const light = rgb.map((value) => Math.max(0, value) ** 2.4);
@@ -83,7 +84,7 @@ function displayed(track) {
 
 /** Tone mapping has no one right result. Any of them keeps the hues, and has more contrast than the bare signal. */
 function toneMapping(before, after) {
-  const [signal, shown] = [before, after].map((track) => displayed(track).slice(0, 4));
+  const [signal, shown] = [displayed(before, after).slice(0, 4), displayed(after, before).slice(0, 4)];
   const spread = (colours) => sum(colours.map((rgb) => Math.max(...rgb) - Math.min(...rgb)));
   const isMapped = signal.every((rgb, i) => hueDistance(rgb, shown[i]) < 0.6) && spread(shown) > 1.15 * spread(signal);
   const isBright = middle(after).white[1] > 0.6;
@@ -92,11 +93,12 @@ function toneMapping(before, after) {
 
 function colour(before, after) {
   if (isHdr(before) && !isHdr(after)) return toneMapping(before, after);
-  const [wanted, found] = [before, after].map((track) => displayed(track).flat());
+  const [wanted, found] = [displayed(before, after).flat(), displayed(after, before).flat()];
   const transferOf = (track) => isHdr(track) && [track.colour.transfer, track.colour.primaries];
   if (show(transferOf(before)) !== show(transferOf(after))) return same('colour', before.colour, after.colour, ['hdr']);
+  const isConverted = TO_BT709[before.colour.primaries] !== TO_BT709[after.colour.primaries];
   // Near black, a change of primaries magnifies the encoders' noise.
-  const toleranceAt = (value) => (value < 0.25 && TO_BT709[before.colour.primaries] ? 0.2 : COLOUR_TOLERANCE);
+  const toleranceAt = (value) => (value < 0.25 && isConverted ? 0.2 : COLOUR_TOLERANCE);
   const worst = wanted.findIndex((value, i) => Math.abs(value - found[i]) > toleranceAt(value));
   if (worst >= 0)
     return lost(
