@@ -25,6 +25,7 @@ export const command = defineCommand({
     rate: { value: 'SPEED', help: 'Play faster or slower, such as 1.5' },
     volume: { value: 'FACTOR', help: 'Play louder or quieter, such as 0.5' },
     subtitles: { value: 'FILE|URL', help: 'Show these, and not the ones in or beside the file' },
+    'subtitle-encoding': { value: 'NAME', help: 'Read subtitles that are not Unicode as this, such as windows-1251' },
     'no-subtitles': { help: 'Begin with the subtitles off' },
     'no-deinterlace': { help: 'Show interlaced video as it is stored' },
     'audio-sink': { value: 'LINE', help: 'Send sound to these elements' },
@@ -43,6 +44,7 @@ export const command = defineCommand({
       videoSink: options['video-sink'],
       volume: readNumber('volume', options.volume, 'a factor from 0 to 10, such as 0.5') ?? 1,
       subtitles: !options['no-subtitles'],
+      subtitleEncoding: options['subtitle-encoding'],
       deinterlace: !options['no-deinterlace'],
     });
     showWarnings(player);

@@ -8,7 +8,16 @@ export interface Decoded {
   readonly doubtful: boolean;
 }
 
-const WESTERN = 'windows-1252';
+/** An encoding that was told from the text. */
+export interface Guess {
+  readonly encoding: string;
+  /** Whether no other is nearly as likely. */
+  readonly isSure: boolean;
+}
+
+/** The encoding of text that is not Unicode, if nothing says otherwise. */
+export const WESTERN = 'windows-1252';
+const JIS = 'iso-2022-jp';
 
 /** What Windows-1252 has where Latin-1 has control codes. Some releases of Node decode it as Latin-1. */
 const WESTERN_EXTRAS = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -51,7 +60,8 @@ function decodeUtf32(bytes: Buffer, littleEndian: boolean): string {
   return text;
 }
 
-function decodeAs(encoding: string, bytes: Buffer): string {
+/** Bytes as text, by the standard name of their encoding. */
+export function decodeAs(encoding: string, bytes: Buffer): string {
   if (encoding.startsWith('utf-32')) return decodeUtf32(bytes, encoding === 'utf-32le');
   if (encoding !== WESTERN) return new TextDecoder(encoding).decode(bytes);
   return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (code) => WESTERN_EXTRAS[code.charCodeAt(0) - 0x80]);
@@ -88,13 +98,18 @@ function decodeMixed(bytes: Buffer, legacy: string): string {
   });
 }
 
+/** Whether bytes are text in a form of Unicode throughout. */
+export function isUnicode(bytes: Buffer): boolean {
+  return wideEncodingOf(bytes) !== undefined || isUtf8(bytes);
+}
+
 /** Reads Unicode in any of its forms, and anything else as `legacy`, or else as Windows-1252. */
 export function decodeText(bytes: Buffer, legacy?: string): Decoded {
   // ISO-2022-JP has seven bits, so it would pass for UTF-8.
   const evident = wideEncodingOf(bytes) ?? (isUtf8(bytes) ? 'utf-8' : undefined);
   if (evident) {
-    const escaped = legacy === 'iso-2022-jp' && evident === 'utf-8' && bytes.includes(0x1b);
-    return { text: decodeAs(escaped ? legacy : evident, bytes), doubtful: false };
+    const escaped = evident === 'utf-8' && bytes.includes(legacy === JIS ? '\x1b' : '\x1b$B');
+    return { text: decodeAs(escaped ? JIS : evident, bytes), doubtful: false };
   }
   const mixed = isMostlyUtf8(bytes) || bytes.toString('hex', 0, 3) === 'efbbbf';
   const text = mixed ? decodeMixed(bytes, legacy ?? WESTERN) : decodeAs(legacy ?? WESTERN, bytes);

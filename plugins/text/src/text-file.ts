@@ -1,6 +1,6 @@
 import { Demuxer, MediaError } from '@padlink/plugin-sdk';
 import type { ByteReader, TypefindInput } from '@padlink/plugin-sdk';
-import { decodeText, encodingNamed } from './encoding.js';
+import { decodeText, encodingNamed, isUnicode, type Guess } from './encoding.js';
 
 /** No more than other typefinders wait for, so that a live stream starts no later. */
 const SAMPLE_SIZE = 4096;
@@ -49,7 +49,18 @@ export abstract class TextFileReader extends Demuxer {
   /** The name of the property that gives the encoding of files that are not Unicode. */
   protected abstract readonly encodingProperty: string;
 
+  /** Tells the encoding of a file that is not Unicode, if none is named. Without this, it is Windows-1252. */
+  protected guess?(bytes: Buffer): Promise<Guess>;
+
+  protected override open(): void {
+    this.#readEncoding();
+  }
+
   protected override start(): void {
+    this.#readEncoding();
+  }
+
+  #readEncoding(): void {
     const label = this.getProperty(this.encodingProperty) as string | undefined;
     this.#legacy = label ? encodingNamed(label, this.encodingProperty) : undefined;
   }
@@ -61,10 +72,14 @@ export abstract class TextFileReader extends Demuxer {
     limits.enforce('textBytes', input.size ?? 0);
     for (let part; (part = await input.readSome(READ_SIZE)).length > 0; parts.push(part))
       limits.enforce('textBytes', input.position);
-    const { text, doubtful } = decodeText(Buffer.concat(parts), this.#legacy);
-    if (doubtful) {
+    const bytes = Buffer.concat(parts);
+    const guess = this.#legacy || isUnicode(bytes) ? undefined : await this.guess?.(bytes);
+    const { text, doubtful } = decodeText(bytes, this.#legacy ?? guess?.encoding);
+    if (doubtful || guess?.isSure === false) {
       const remedy = `save it as UTF-8, or set ${this.encodingProperty} to its encoding`;
-      this.postWarning(new MediaError('decode', `it is not valid UTF-8, and some letters may be wrong; ${remedy}`));
+      const taken = guess ? ` so it is read as ${guess.encoding},` : '';
+      const message = `it is not valid UTF-8,${taken} and some letters may be wrong; ${remedy}`;
+      this.postWarning(new MediaError('decode', message, { details: { encoding: guess?.encoding } }));
     }
     // The last line of a download that broke off could be the start of a name or a time.
     return linesOf(text).slice(0, input.position < (input.size ?? 0) ? -1 : undefined);

@@ -1,5 +1,5 @@
 import { element, MediaError, Pipeline, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import type { Answer, Pad, Query } from '@padlink/plugin-sdk';
+import type { Answer, Bin, Element, Pad, Query } from '@padlink/plugin-sdk';
 import { STREAM_PADS } from '../dynamic-bin.js';
 import { UriSourceBin } from '../urisourcebin/urisourcebin.js';
 import { DecodeBin, DecodingBin } from './decodebin.js';
@@ -27,6 +27,13 @@ export class UriDecodeBin extends DecodingBin {
   })
   suburi: string | undefined;
 
+  @property({
+    type: 'string',
+    readAtStart: true,
+    description: 'The encoding of subtitle files that are not Unicode; by default it is detected',
+  })
+  subtitleEncoding: string | undefined;
+
   @property({ type: 'int', min: -1, description: 'The bytes to buffer from the network; -1 for the usual amount' })
   bufferSize = -1;
 
@@ -49,12 +56,14 @@ export class UriDecodeBin extends DecodingBin {
 
   protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to read; set its uri`);
+    await this.#checkEncoding();
     const { uri, useBuffering, bufferSize, bufferDuration, download } = this;
     const source = await this.runtime.make(UriSourceBin, { uri, useBuffering, bufferSize, bufferDuration, download });
     source.on('source-setup', (made) => this.emit('source-setup', made));
     await source._makeSource();
     const subtitles = this.suburi ? await this.#readSubtitles(this.suburi, signal) : undefined;
     const parsebin = await this.assemble(signal, subtitles);
+    this.#nameEncodingIn(parsebin);
     const inputs = new WeakMap<Pad, Pad>();
     parsebin._expectInputs(true);
     source._onPadComing = () => parsebin._expectInputs(true);
@@ -71,6 +80,23 @@ export class UriDecodeBin extends DecodingBin {
     this.add(source);
   }
 
+  /** Only the parser knows the encodings, and a wrong name is to be refused even if no file needs it. */
+  async #checkEncoding(): Promise<void> {
+    const { subtitleEncoding } = this;
+    if (!subtitleEncoding) return;
+    const parser = await this.runtime.make('subparse', { subtitleEncoding });
+    await parser.setState('ready');
+    await parser.setState('null');
+  }
+
+  #nameEncodingIn(bin: Bin): void {
+    const { subtitleEncoding } = this;
+    const name = (added: Element): void => {
+      if (added.propertySpecs.some(({ field }) => field === 'subtitleEncoding')) added.set({ subtitleEncoding });
+    };
+    if (subtitleEncoding) bin.on('deep-element-added', name);
+  }
+
   /** Reads the whole file first. The media plays without subtitles if that fails. */
   async #readSubtitles(uri: string, signal: AbortSignal): Promise<ExternalSubtitles | undefined> {
     const { runtime } = this;
@@ -84,6 +110,7 @@ export class UriDecodeBin extends DecodingBin {
         runtime.make(CueCollector),
       ]);
       decoder._preference = subtitlesOnly;
+      this.#nameEncodingIn(reader);
       reader.add(source, decoder, collector);
       source.link(decoder).link(collector);
       reader.bus.on('warning', ({ error }) => this.postWarning(error));

@@ -29,6 +29,12 @@ export class PlayBin extends Pipeline {
   @property({ type: 'string', description: 'A subtitle file to go with the uri' })
   suburi: string | undefined;
 
+  @property({
+    type: 'string',
+    description: 'The encoding of subtitle files that are not Unicode; by default it is detected',
+  })
+  subtitleEncoding: string | undefined;
+
   @property({ type: 'string', readOnly: true, description: 'What is playing, which may be an entry of a playlist' })
   currentUri: string | undefined;
 
@@ -217,7 +223,7 @@ export class PlayBin extends Pipeline {
       suburi = this.suburi;
       this.#freshSubtitles = false;
     }
-    const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi });
+    const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi, subtitleEncoding: this.subtitleEncoding });
     decoder._preference = (streams, type) => this.#preferred(streams, type);
     decoder._check = refuseUnplayable;
     decoder.on('source-setup', (source) => this.emit('source-setup', source));
