@@ -16,11 +16,14 @@ import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import { clipRaw, DecodedTiming } from '../timing/decoded-timing.js';
 import { QosTracker } from '../timing/qos-tracker.js';
 import { ReverseWindow } from '../timing/reverse-window.js';
+import { StillPicture } from '../timing/still-picture.js';
 import { Interrupter } from '../calls/interrupter.js';
 import { AudioInfo } from '../audio/info.js';
 import { AudioTrim } from '../meta/audio-trim.js';
 import { MetaLedger } from '../meta/ledger.js';
 import type { MetaEntry } from '../meta/ledger.js';
+import { DamageTally } from './damage-tally.js';
+import { LeadIn } from './lead-in.js';
 import { Trimmer } from './trimmer.js';
 import { LateOutput } from './late-output.js';
 
@@ -68,6 +71,8 @@ export abstract class Decoder extends Element {
   readonly #ledger = new MetaLedger();
   readonly #late = new LateOutput(this.src);
   readonly #trimmer = new Trimmer();
+  readonly #still = new StillPicture();
+  readonly #leadIn = new LeadIn();
   #latestInput: MetaEntry | undefined;
   /** A hook is running, at whose end the output is sent. */
   #inHook = false;
@@ -80,7 +85,7 @@ export abstract class Decoder extends Element {
   readonly #qos = new QosTracker(this);
   /** In reverse, the packets of the chunk that is arriving. */
   #chunk: MediaBuffer[] = [];
-  #tally = { decoded: 0, errorsInRow: 0, firstError: undefined as MediaError | undefined };
+  #tally = new DamageTally();
 
   /** Gets ready for a format, or throws if it cannot decode it. Called again, after `drain`, if the format changes. */
   protected abstract configure(caps: Caps, signal: AbortSignal): MaybePromise<void>;
@@ -107,9 +112,13 @@ export abstract class Decoder extends Element {
     return false;
   }
 
-  /** Hands over a decoded buffer, from a hook or later from a callback. Without a `pts`, it follows on from the one before. */
+  /**
+   * Hands over a decoded buffer, from a hook or later from a callback. Without a `pts`, it follows on from the one before.
+   * One that is marked `corrupt`, because the codec has patched it up, is counted for a warning.
+   */
   protected output(buffer: MediaBuffer): void {
     if (this.#interrupter.signal.aborted || !(this.#inHook || this.#late.admits())) return buffer.release();
+    if (!this.#leadIn.admits(buffer)) return buffer.release();
     const caps = this.#outputCaps;
     if (!caps) {
       const error = new MediaError('plugin', `${this.factoryName} must call setOutputCaps before output`);
@@ -139,7 +148,7 @@ export abstract class Decoder extends Element {
     this.#forget();
     this.#outputCaps = undefined;
     this.#pending = [];
-    this.#tally = { decoded: 0, errorsInRow: 0, firstError: undefined };
+    this.#tally = new DamageTally();
   }
 
   async #sendLate(): Promise<void> {
@@ -210,6 +219,7 @@ export abstract class Decoder extends Element {
       return 'ok';
     }
     if (this.sink.stream?.sparse) return this.#decodeSparse(buffer);
+    if (this.sink.stream?.type === 'video') this.#leadIn.note(buffer, this.sink.segment);
     const flow = this.#run(() => this.#decode(buffer), buffer);
     // A decoder that holds pictures back would otherwise show each keyframe only some keyframes later.
     return keyframesOnly && this.sink.stream?.type === 'video'
@@ -251,11 +261,8 @@ export abstract class Decoder extends Element {
         .catch((error) => this.#tolerate(error));
       for (const item of this.#pending.splice(0)) {
         window.add(item);
-        if (item instanceof Caps) this.#sendCaps(item);
-        else {
-          this.#tally.decoded = this.#tally.decoded + 1;
-          this.#tally.errorsInRow = 0;
-        }
+        if (item instanceof Caps) this.#storeCaps(item);
+        else this.#tally.noteDecoded();
       }
     };
     await this.#flushCodec();
@@ -276,7 +283,7 @@ export abstract class Decoder extends Element {
     const recover = (error: unknown): FlowResult => {
       this.#inHook = false;
       input?.release();
-      this.#tolerate(error);
+      this.#tolerate(error, input);
       return this.#sendAfterHook();
     };
     let done;
@@ -289,11 +296,9 @@ export abstract class Decoder extends Element {
     return done instanceof Promise ? done.then(finish, recover) : finish();
   }
 
-  #tolerate(error: unknown): void {
+  #tolerate(error: unknown, packet?: MediaBuffer): void {
     if (!(error instanceof MediaError) || error.code !== 'decode') throw error;
-    const tally = this.#tally;
-    if (++tally.errorsInRow > this.maxErrors && this.maxErrors >= 0) throw error;
-    tally.firstError ??= error;
+    if (this.#tally.noteError(error, packet) > this.maxErrors && this.maxErrors >= 0) throw error;
   }
 
   /** Output that comes while this waits for downstream joins the same sending, so that one push is made at a time. */
@@ -320,22 +325,41 @@ export abstract class Decoder extends Element {
     return 'ok';
   }
 
-  #sendCaps(caps: Caps): Flow {
+  #sendCaps(caps: Caps): FlowResult {
+    const held = this.#still.release();
+    if (!held) return this.#storeCaps(caps);
+    return after(this.#push(held), (flow) => (this.#storeCaps(caps), flow));
+  }
+
+  #storeCaps(caps: Caps): Flow {
     this.#timing.setFormat(caps);
     this.src.store({ type: 'caps', caps });
     return 'ok';
   }
 
   #sendBuffer(decoded: MediaBuffer): FlowResult {
+    this.#tally.noteDecoded();
+    this.#timing.stamp(decoded, this.sink.segment);
+    const earlier = this.#still.before(decoded.pts ?? 0);
+    if (!earlier) return this.#sendStamped(decoded);
+    return after(this.#push(earlier), (flow) =>
+      flow === 'ok' ? this.#sendStamped(decoded) : (decoded.release(), flow),
+    );
+  }
+
+  #sendStamped(decoded: MediaBuffer): FlowResult {
     const { segment } = this.sink;
-    const tally = this.#tally;
-    tally.decoded++;
-    tally.errorsInRow = 0;
-    this.#timing.stamp(decoded, segment);
     this.#discont ||= decoded.discont;
+    if (this.#timing.isVideo && this.#still.holds(decoded, segment)) return 'ok';
     const buffer = clipRaw(decoded, segment, this.#timing.audio);
     if (!buffer) return (decoded.pts ?? 0) >= (segment?.stop ?? Infinity) ? 'eos' : 'ok';
-    if (!this.#timing.audio && this.#qos.skips(buffer.pts, segment)) {
+    return this.#push(buffer);
+  }
+
+  #push(buffer: MediaBuffer): FlowResult {
+    this.#leadIn.end();
+    if (buffer.corrupt) this.#tally.noteConcealed(buffer);
+    if (!this.#timing.audio && this.#qos.skips(buffer.pts, this.sink.segment)) {
       buffer.release();
       return 'ok';
     }
@@ -358,6 +382,8 @@ export abstract class Decoder extends Element {
   #forget(): void {
     this.#discardBuffers();
     this.#trimmer.reset();
+    this.#still.reset();
+    this.#leadIn.reset();
     this.#late.isFed = false;
     this.#ledger.clear();
     this.#lateFlow = 'ok';
@@ -399,23 +425,24 @@ export abstract class Decoder extends Element {
         this.#interrupter.abort();
         return this.sink.forward(event);
       case 'segment':
-      case 'tag':
-        // Stored, not sent, so that they follow the caps, which are known only once something has been decoded.
-        if (event.type === 'segment') this.#timing.reset();
-        this.src.store(event);
-        return true;
+        return this.#afterPicture(this.#still.release(), () => {
+          this.#timing.reset();
+          this.#leadIn.reset();
+          // Stored, not sent, so that it follows the caps, which are known only once something has been decoded.
+          this.src.store(event);
+          return true;
+        });
+      case 'gap':
+        return this.#passGap(event);
       case 'stream-start':
         this.#dropChunk();
-        return this.sink.forward(event);
+        return this.#afterPicture(this.#still.release(), () => this.sink.forward(event));
       case 'reverse-chunk':
         return this.sink.segment !== undefined && this.#playBackwards(event, this.sink.segment);
       case 'stream-group-done':
       case 'segment-done':
       case 'eos':
-        return after(this.#drain(), () => {
-          this.#reportDamage();
-          return this.sink.forward(event);
-        });
+        return after(this.#drain(), () => this.#passEnd(event));
       default:
         if (!isSticky(event)) return this.sink.forward(event);
         this.src.store(event);
@@ -423,11 +450,33 @@ export abstract class Decoder extends Element {
     }
   }
 
-  #reportDamage(): void {
-    const { decoded, firstError } = this.#tally;
-    this.#tally.firstError = undefined;
-    if (firstError && decoded === 0) throw firstError;
-    if (firstError) this.postWarning(MediaError.from(firstError, 'decode', 'damaged packets were skipped'));
+  #afterPicture(picture: MediaBuffer | undefined, next: () => MaybePromise<boolean>): MaybePromise<boolean> {
+    return picture ? after(this.#push(picture), next) : next();
+  }
+
+  /** No picture follows for a while, so the one that is on screen must not wait for that. */
+  #passGap(gap: EventOf<'gap'>): MaybePromise<boolean> {
+    const end = gap.pts + (gap.duration ?? 0);
+    const extract = (): Promise<void> =>
+      this.#leadIn.extract(
+        end,
+        () => this.#drainCodec(),
+        (packet) => this.#decode(packet),
+      );
+    return after(this.#leadIn.isWaiting && this.#run(extract), () =>
+      this.#afterPicture(this.#still.atGap(end), () => this.sink.forward(gap)),
+    );
+  }
+
+  #passEnd(event: DownstreamEvent): MaybePromise<boolean> {
+    // By the end of a segment seek, upstream may stand in the next segment.
+    const type = event.type === 'eos' ? 'position' : 'duration';
+    const last = this.#still.finish(() => this.sink.queryPeer({ type, format: 'time' }));
+    return this.#afterPicture(last, () => {
+      const warning = this.#tally.take();
+      if (warning) this.postWarning(warning);
+      return this.sink.forward(event);
+    });
   }
 
   #srcEvent(event: UpstreamEvent): MaybePromise<boolean> {

@@ -81,6 +81,7 @@ export abstract class Demuxer extends Element {
   #hasWarnedOfCut = false;
   /** The latest seek ran into the place where the file is cut off, so nothing follows. */
   #isPastCut = false;
+  #seeksExactly = false;
   #duration: number | undefined;
   #phase: 'idle' | 'header' | 'packets' = 'idle';
   #stopped = AbortSignal.abort();
@@ -144,6 +145,14 @@ export abstract class Demuxer extends Element {
   /** Whether `seekTo` can be called now. */
   protected get seekable(): boolean {
     return this.seekTo !== undefined && this.#phase === 'packets' && this.#reader.seekable;
+  }
+
+  /**
+   * Whether the latest seek must give every frame from its very time on, as one without `snap` must. `seekTo` then goes
+   * further back if decoding from the nearest keyframe would not.
+   */
+  protected get seeksExactly(): boolean {
+    return this.#seeksExactly;
   }
 
   /** Sets the tags of the whole file, such as its title. */
@@ -324,6 +333,7 @@ export abstract class Demuxer extends Element {
     this.#adopted = this.#openSegment = undefined;
     this.#isTimed = false;
     this.#isPastCut = false;
+    this.#seeksExactly = !snap || rate < 0;
     let keyframe: number | undefined;
     try {
       keyframe = await this.#seekTo(start, snap ?? 'before');
@@ -438,8 +448,8 @@ export abstract class Demuxer extends Element {
     const { pts, dts = pts, duration = 0 } = packet.buffer;
     const stream = packet.stream as StreamOutput;
     this.#hasSent = true;
-    if (pts !== undefined && !stream.sparse)
-      this.#streamer.position = Math.max(this.#streamer.position, pts + duration);
+    if (dts !== undefined && !stream.sparse)
+      this.#streamer.position = Math.max(this.#streamer.position, (pts ?? dts) + duration);
     return after(stream.push(packet.buffer, segment), (flow) => {
       if (flow !== 'ok') return this.#goesOn(combineFlows(this.#streams.all.map((other) => other.flow)), dts);
       return this.#streams.all.length === 1 || this.#goesOn('ok', dts);
@@ -452,7 +462,11 @@ export abstract class Demuxer extends Element {
       return (
         time === undefined ||
         after(
-          all(this.#streams.all.map((stream) => stream.catchUp(time, this.#openSegment ?? this.segment))),
+          all(
+            this.#streams.all.map((stream) =>
+              stream.catchUp(time, this.#openSegment ?? this.segment, this.#streams.all),
+            ),
+          ),
           () => true,
         )
       );
@@ -461,8 +475,10 @@ export abstract class Demuxer extends Element {
     return false;
   }
 
-  #finish(): Promise<boolean> {
+  async #finish(): Promise<boolean> {
     this.#reader.close();
-    return this.#streamer.finish();
+    const sending = all(this.#streams.all.map((stream) => stream.finish(this.#position)));
+    if (sending instanceof Promise) await sending;
+    return !this.#streamer.signal.aborted && this.#streamer.finish();
   }
 }

@@ -12,7 +12,7 @@ const UNTIMED_PERIOD = 40 * MILLISECOND;
 /** Completes the times of decoded buffers. */
 export class DecodedTiming {
   audio: AudioInfo | undefined;
-  #isVideo = false;
+  isVideo = false;
   #frameDuration: number | undefined;
   #next: number | undefined;
   /** Whether the latest picture had no duration, so that `#next` is where it starts. */
@@ -24,8 +24,8 @@ export class DecodedTiming {
   setFormat(caps: Caps): void {
     const { name } = caps.first;
     this.audio = name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-    this.#isVideo = name === 'video/x-raw';
-    this.#frameDuration = this.#isVideo ? VideoInfo.fromCaps(caps).frameDuration : undefined;
+    this.isVideo = name === 'video/x-raw';
+    this.#frameDuration = this.isVideo ? VideoInfo.fromCaps(caps).frameDuration : undefined;
     this.#origin = this.#next ?? 0;
     this.#frames = 0;
   }
@@ -49,7 +49,7 @@ export class DecodedTiming {
       this.#frames += buffer.size / audio.bytesPerFrame;
       buffer.duration = this.#origin + audio.durationOf(this.#frames) - buffer.pts;
     } else {
-      const followsUntimed = this.#isVideo && buffer.pts === undefined && this.#next !== undefined;
+      const followsUntimed = this.isVideo && buffer.pts === undefined && this.#next !== undefined;
       buffer.pts = followsUntimed && this.#isOpenEnded ? pts + UNTIMED_PERIOD : pts;
       buffer.duration ??= this.#frameDuration ?? (followsUntimed ? UNTIMED_PERIOD : undefined);
       this.#isOpenEnded = buffer.duration === undefined;

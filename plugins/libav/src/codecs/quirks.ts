@@ -8,6 +8,7 @@ import { AC3_QUIRKS } from './ac3/quirks.js';
 import { AV1_QUIRKS } from './av1/quirks.js';
 import { FLAC_CODEC_QUIRKS } from './flac/quirks.js';
 import { H264_QUIRKS } from './h264/quirks.js';
+import { refreshOf, type Refresh } from './h264/recovery.js';
 import { MP2_QUIRKS, MP3_CODEC_QUIRKS } from './mpeg-audio/quirks.js';
 import { MPEG2_QUIRKS, MPEG4_QUIRKS } from './mpeg-video/quirks.js';
 import { OPUS_QUIRKS } from './opus/quirks.js';
@@ -58,6 +59,8 @@ export interface CodecQuirks {
   readonly liveDecoderOptions?: Readonly<Record<string, string>>;
   /** It may decode pictures in another order than it shows them. */
   readonly reorders?: boolean;
+  /** For a codec whose keyframes may be only the start of a gradual refresh. */
+  readonly refreshOf?: (frame: Buffer, setup: Uint8Array | undefined) => Refresh;
   /** Its frames say for themselves what size they are. */
   readonly isResizable?: boolean;
   /** Even a container without a header states its format only once. */
@@ -78,11 +81,13 @@ export interface CodecQuirks {
 const NONE: CodecQuirks = {};
 const REORDERING: CodecQuirks = { reorders: true };
 const RESIZABLE: CodecQuirks = { isResizable: true };
+/** Its frames have 512 samples or a multiple of that. */
+const WMA: CodecQuirks = { packetStep: () => 512 };
 const SPEECH: CodecQuirks = { frameSize: () => 0 };
 
 /** By FFmpeg's name for the codec. */
 const QUIRKS: Readonly<Record<string, CodecQuirks | undefined>> = {
-  h264: H264_QUIRKS,
+  h264: { ...H264_QUIRKS, refreshOf },
   hevc: H264_QUIRKS,
   vvc: { ...H264_QUIRKS, isResizable: false },
   mpeg1video: MPEG2_QUIRKS,
@@ -112,6 +117,9 @@ const QUIRKS: Readonly<Record<string, CodecQuirks | undefined>> = {
   opus: OPUS_QUIRKS,
   vorbis: VORBIS_QUIRKS,
   flac: FLAC_CODEC_QUIRKS,
+  wmav1: WMA,
+  wmav2: WMA,
+  wmapro: WMA,
   alac: { needsSetup: true },
   speex: { ...SPEECH, needsSetup: true },
   amr_nb: SPEECH,

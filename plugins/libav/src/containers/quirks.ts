@@ -7,6 +7,7 @@ import type { Part } from '../demux/reader/part.js';
 import type { Layout } from '../demux/reader/survey.js';
 import type { Track } from '../demux/reader/track.js';
 import type { OpenRequest } from '../demux/reader/types.js';
+import { recentSpan, type SubtitleSpans } from '../demux/reader/subtitles.js';
 import { AU_QUIRKS } from './au/reading.js';
 import { aiffChannels, cafChannels, quickTimeChannels } from './caf/channel-layout.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
@@ -53,6 +54,10 @@ export interface ContainerQuirks {
   readonly isWholeFile?: boolean;
   /** FFmpeg's duration includes the priming. */
   readonly countsPriming?: boolean;
+  /** Whether FFmpeg's duration is the time at which it ends, which is longer if it starts late. Writers differ. */
+  readonly countsStart?: 'usually' | 'sometimes';
+  /** For a format in which a seek passes over the subtitles that have begun. */
+  readonly subtitleSpans?: SubtitleSpans;
   /** Its header says all that decoders need, so FFmpeg need not look at live frames first. */
   readonly hasFullHeader?: boolean;
   /** Waits for the streams that a live file announces, and gives the time by which the last has begun. */
@@ -76,6 +81,8 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   mpeg: MPEGPS_QUIRKS,
   flac: FLAC_QUIRKS,
   flv: FLV_QUIRKS,
+  asf: { countsStart: 'usually' },
+  nut: { countsStart: 'usually', subtitleSpans: recentSpan },
   au: AU_QUIRKS,
   avi: CHUNKED,
   wav: CHUNKED,

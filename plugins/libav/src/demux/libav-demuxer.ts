@@ -109,7 +109,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
 
     protected override seekTo(time: number, _input: ByteReader, snap: Snap): MaybePromise<number | undefined> {
       this.#diagnosis?.noteSeek(time);
-      return this.#container?.seek(time, snap);
+      return this.#container?.seek(time, this.seeksExactly ? undefined : snap);
     }
 
     protected override async stop(): Promise<void> {

@@ -42,4 +42,4 @@ function awaitStreams(input: Input, start: number): number {
 }
 
 /** What FFmpeg's FLV demuxer needs. */
-export const FLV_QUIRKS: ContainerQuirks = { awaitStreams, mayBringSetup: () => true };
+export const FLV_QUIRKS: ContainerQuirks = { awaitStreams, mayBringSetup: () => true, countsStart: 'sometimes' };

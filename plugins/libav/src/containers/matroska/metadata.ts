@@ -1,10 +1,11 @@
 import { TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
 import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
+import { all, first, headerAt, numberOf, segmentAfter } from './ebml.js';
 
 // prettier-ignore
 const ID = {
-  segment: 0x18538067, cluster: 0x1f43b675, seekHead: 0x114d9b74, seek: 0x4dbb, seekId: 0x53ab, seekPosition: 0x53ac,
+  cluster: 0x1f43b675, seekHead: 0x114d9b74, seek: 0x4dbb, seekId: 0x53ab, seekPosition: 0x53ac,
   tracks: 0x1654ae6b, track: 0xae, trackType: 0x83, codec: 0x86,
   tags: 0x1254c367, tag: 0x7373, targets: 0x63c0, level: 0x68ca, simpleTag: 0x67c8, name: 0x45a3, value: 0x4487,
   chapters: 0x1043a770, edition: 0x45b9, isDefault: 0x45db, atom: 0xb6, start: 0x91, stop: 0x92, isHidden: 0x98,
@@ -12,7 +13,6 @@ const ID = {
 };
 /** The ids of the track, edition, chapter or attachment that a tag is about. */
 const TARGET_IDS = [0x63c5, 0x63c9, 0x63c4, 0x63c6];
-const LONGEST_HEADER = 12;
 const LARGEST_STRUCTURE = 1 << 24;
 const SUBTITLE_TRACK = 0x11;
 const ALBUM_LEVEL = 50;
@@ -22,34 +22,6 @@ const ALBUM_KEYS = new Map(Object.entries({ TITLE: 'album', ARTIST: 'album-artis
 /** Subtitle codecs that FFmpeg has no name for. */
 const CODECS = new Map([['S_TEXT/WEBVTT', 'webvtt']]);
 
-function numberOf(bytes: Buffer | undefined): number | undefined {
-  return bytes?.reduce((sum, byte) => sum * 256 + byte, 0);
-}
-
-/** The id and size that `bytes` start with, and how long those are. */
-function headerOf(bytes: Buffer): { id: number; length: number; size: number } | undefined {
-  const idWidth = Math.clz32(bytes[0]) - 23;
-  const length = idWidth + Math.clz32(bytes[idWidth]) - 23;
-  if (idWidth > 4 || length - idWidth > 8 || length > bytes.length) return undefined;
-  const size = Buffer.from(bytes.subarray(idWidth, length));
-  size[0] &= 0xff >> size.length;
-  return { id: bytes.readUIntBE(0, idWidth), length, size: numberOf(size) ?? 0 };
-}
-
-/** The content of each child with this id. */
-function all(parent: Buffer | undefined, id: number): Buffer[] {
-  const found = [];
-  for (
-    let rest = parent, header;
-    rest && (header = headerOf(rest));
-    rest = rest.subarray(header.length + header.size)
-  ) {
-    if (header.id === id) found.push(rest.subarray(header.length, header.length + header.size));
-  }
-  return found;
-}
-
-const first = (parent: Buffer | undefined, id: number): Buffer | undefined => all(parent, id).at(0);
 const textIn = (parent: Buffer | undefined, id: number, notes: Notes): string =>
   notes.decode(first(parent, id) ?? Buffer.alloc(0));
 
@@ -98,18 +70,6 @@ const READERS = new Map([
 ]);
 
 const isWanted = (id: number): boolean => id === ID.seekHead || READERS.has(id);
-
-function headerAt(input: Input, position: number): ReturnType<typeof headerOf> {
-  return headerOf(input.peek(position, LONGEST_HEADER));
-}
-
-/** Where the content of the segment begins. */
-function segmentAfter(input: Input, start: number): number | undefined {
-  for (let at = start, header; (header = headerAt(input, at)); at += header.length + header.size) {
-    if (header.id === ID.segment) return at + header.length;
-  }
-  return undefined;
-}
 
 /** Reads one child of the segment. For a list of the others, it gives the offsets of those that are wanted. */
 function readChild(input: Input, position: number, notes: Notes): number[] {

@@ -1,5 +1,6 @@
 import type { StatedSize } from '../../demux/formats/row.js';
 import type { ContainerQuirks, PacketRepair } from '../quirks.js';
+import { subtitleSpans } from './cues.js';
 import { scanMatroska } from './metadata.js';
 
 const MATROSKA_SEGMENT = Buffer.from('18538067', 'hex');
@@ -21,5 +22,7 @@ const OWN_MEMORY: PacketRepair = { mend: (packet) => void packet.makeWritable() 
 export const MATROSKA_QUIRKS: ContainerQuirks = {
   scan: scanMatroska,
   hasFullHeader: true,
+  subtitleSpans,
+  countsStart: 'usually',
   repairFor: ({ facts }) => (facts.codec === 'opus' ? OWN_MEMORY : undefined),
 };

@@ -118,5 +118,6 @@ export const OGG_QUIRKS: ContainerQuirks = {
   hasFullHeader: true,
   isWholeFile: true,
   countsPriming: true,
+  countsStart: 'sometimes',
   repairFor: (track, part) => new OggRepair(track, part),
 };

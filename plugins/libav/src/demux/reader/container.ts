@@ -7,8 +7,8 @@ import { Input } from './input.js';
 import { OverLimit } from './limits.js';
 import { Notes } from './notes.js';
 import { Part } from './part.js';
-import { lengthOf, listParts, type Entry } from './parts.js';
-import { seekIn } from './seeking.js';
+import { lengthOf, listParts, openPart, type Entry } from './parts.js';
+import { Resumption } from './resumption.js';
 import { survey, type Layout } from './survey.js';
 import { Timeline } from './timeline.js';
 import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
@@ -28,6 +28,8 @@ export class Container implements ContainerReader {
   readonly #input: Input;
   readonly #timeline: Timeline;
   #part: Part | undefined;
+  /** The latest seek in it. */
+  #resumption: Resumption | undefined;
   /** Where the open part was surveyed from. */
   #from: number | undefined;
   /** The parts that are known beforehand, each with the time at which it starts. */
@@ -79,7 +81,7 @@ export class Container implements ContainerReader {
   read(): Sample | Stop {
     try {
       for (let part; (part = this.#part);) {
-        const sample = part.backlog.shift() ?? part.next();
+        const sample = this.#resumption ? this.#resumption.next() : (part.backlog.shift() ?? part.next());
         if (sample) return this.#place(sample, part);
         if (!this.#goOn(part)) return this.#finish(part);
       }
@@ -89,13 +91,15 @@ export class Container implements ContainerReader {
     }
   }
 
-  seek(time: number, snap: Snap): number | undefined {
+  seek(time: number, snap: Snap | undefined): number | undefined {
+    this.#endResumption();
     const entry = this.#entries.findLast((each) => each.time <= time) ?? this.#entries[0];
     try {
       const isOpen = this.#from === entry.from;
       if (!isOpen && this.#enter(this.#survey(entry), entry.from) < 0) return undefined;
       this.#timeline.startAt((this.#reached = entry.time), true);
-      const found = this.#part && seekIn(this.#part, time - entry.time, snap);
+      this.#resumption = this.#part && new Resumption(this.#part, time - entry.time, snap, this.request.isLocal);
+      const found = this.#resumption?.found;
       return found === undefined ? undefined : entry.time + found;
     } catch (error) {
       if (error instanceof OverLimit) return undefined;
@@ -104,8 +108,14 @@ export class Container implements ContainerReader {
   }
 
   close(): void {
+    this.#endResumption();
     this.#part?.close();
     this.#part = this.#from = undefined;
+  }
+
+  #endResumption(): void {
+    this.#resumption?.close();
+    this.#resumption = undefined;
   }
 
   get #isTaggedAtEnd(): boolean {
@@ -117,7 +127,7 @@ export class Container implements ContainerReader {
     const part = new Part(this.#input, this.request, layout, this.pool);
     let isKept = false;
     try {
-      const code = part.open();
+      const code = openPart(part);
       const bytes = Buffer.from(this.#input.peekArrived(layout.start, FIRST_BYTES));
       if (code < 0 && this.#part) return code;
       const header = code < 0 ? undefined : describe(part);

@@ -40,6 +40,8 @@ export class Part {
   tracks: (Track | null | undefined)[] = [];
   /** Its start by the container's own clock. */
   origin = 0;
+  /** How much of FFmpeg's duration comes before that. */
+  countedStart = 0;
   /** Samples that were read ahead. */
   backlog: Sample[] = [];
   /** FFmpeg's result code, if reading has ended with a failure. */
@@ -74,7 +76,7 @@ export class Part {
   get duration(): number | undefined {
     const { played } = this;
     const isAudio = played.length === 1 && played[0].facts.rate > 0;
-    const stated = toNanoseconds(this.#context?.duration ?? 0n, 1000) ?? 0;
+    const stated = (toNanoseconds(this.#context?.duration ?? 0n, 1000) ?? 0) - this.countedStart;
     const counted = isAudio ? Math.round((SECOND * (this.layout.notes.sampleCount ?? 0)) / played[0].facts.rate) : 0;
     // The count goes stale when a file is edited.
     if (counted > 0 && counted <= stated && stated - counted < SECOND) return counted;

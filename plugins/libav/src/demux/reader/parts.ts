@@ -1,4 +1,4 @@
-import { SECOND } from '@padlink/plugin-sdk';
+import { MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import { readClosingTags } from '../../containers/elementary/loose-tags.js';
 import { containerQuirks } from '../../containers/quirks.js';
 import { BoundarySearch } from './boundary-search.js';
@@ -12,6 +12,9 @@ import type { OpenRequest } from './types.js';
 /** How hard to look for boundaries: each probe of a remote file is a request. */
 const EFFORT = { local: { probes: 16, budget: 4096 }, remote: { probes: 4, budget: 64 } };
 
+/** An earlier start is only the delay of a codec, which is not worth reading the end of a file for. */
+const LATE_START = 100 * MILLISECOND;
+
 /** A part of a joined file, and where it lies in the whole. */
 export interface Entry {
   /** Where to survey it from. */
@@ -20,10 +23,30 @@ export interface Entry {
   readonly end: number | undefined;
 }
 
+/** Whether a part has audio or video after `time`. It is left at its start. */
+function goesOnAfter(part: Part, time: number): boolean {
+  let goesOn = false;
+  seekIn(part, time, 'before');
+  for (let sample; !goesOn && (sample = part.backlog.shift() ?? part.next()); part.discard(sample))
+    goesOn = part.tracks[sample.stream]?.facts.type !== 'subtitle' && (sample.pts ?? sample.dts ?? 0) > time;
+  part.rewind();
+  return goesOn;
+}
+
+/** Opens a part, sees that a late start does not count towards its duration, and gives FFmpeg's result code. */
+export function openPart(part: Part): number {
+  const code = part.open();
+  const { origin, duration = 0, quirks, input } = part;
+  if (code < 0 || !quirks.countsStart || origin < LATE_START || duration <= origin) return code;
+  const end = duration - origin + Math.min(origin / 2, 2 * SECOND);
+  if (input.seekable ? !goesOnAfter(part, end) : quirks.countsStart === 'usually') part.countedStart = origin;
+  return code;
+}
+
 /** Opens and closes a part to learn how long it plays. */
 export function lengthOf(part: Part): number {
   try {
-    if (part.open() < 0) return 0;
+    if (openPart(part) < 0) return 0;
     const { duration = 0 } = part;
     // FFmpeg takes the last packet that states a time for one frame, though it may hold many.
     if (!part.quirks.hasSystemClock || seekIn(part, Math.max(0, duration - SECOND), 'before') === undefined)

@@ -22,7 +22,7 @@ export interface WorkerSetup {
 export type Command =
   | { readonly kind: 'bytes'; readonly bytes: Uint8Array }
   | { readonly kind: 'read' }
-  | { readonly kind: 'seek'; readonly time: number; readonly snap: Snap }
+  | { readonly kind: 'seek'; readonly time: number; readonly snap: Snap | undefined }
   | { readonly kind: 'close' };
 
 /** Why the worker is waiting for its next command. */

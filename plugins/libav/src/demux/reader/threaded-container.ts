@@ -62,7 +62,7 @@ export class ThreadedContainer implements ContainerReader {
     return turn.then(() => this.read());
   }
 
-  async seek(time: number, snap: Snap): Promise<number | undefined> {
+  async seek(time: number, snap: Snap | undefined): Promise<number | undefined> {
     await this.exchange({ kind: 'seek', time, snap });
     const outcome = await this.feed();
     return outcome.kind === 'moved' ? outcome.time : undefined;

@@ -129,7 +129,7 @@ export type ReadBytes<Result = Uint8Array> = (position: number, length: number, 
 export interface ContainerReader {
   open(): Header | Stop | Promise<Header | Stop>;
   read(): Sample | Stop | Promise<Sample | Stop>;
-  /** Moves to the keyframe that `snap` chooses around `time` and gives its time, or undefined if it cannot. */
-  seek(time: number, snap: Snap): number | undefined | Promise<number | undefined>;
+  /** Moves as `seekIn` does. */
+  seek(time: number, snap: Snap | undefined): number | undefined | Promise<number | undefined>;
   close(): void | Promise<void>;
 }
