@@ -142,13 +142,13 @@ for (const [codec, containers] of Object.entries({
   }
 }
 
-for (const container of ['mkv', 'mp4', 'nut']) {
+for (const container of ['mkv', 'mp4']) {
   check(`a seek in ${container} shows the subtitles that have begun`, async () => {
     writeFileSync(
       join(folder, 'in.srt'),
       '1\n00:00:01,000 --> 00:00:15,000\nLong\n\n2\n00:00:16,000 --> 00:00:17,000\nShort\n',
     );
-    const codec = { mkv: 'srt', mp4: 'mov_text', nut: 'text' }[container];
+    const codec = { mkv: 'srt', mp4: 'mov_text' }[container];
     const bytes = ffmpeg(
       `-f lavfi -i testsrc2=s=64x48:r=5:d=18 -i in.srt -c:v mpeg4 -g 5 -c:s ${codec} in.${container}`,
     );

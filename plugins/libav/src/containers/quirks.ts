@@ -7,7 +7,7 @@ import type { Part } from '../demux/reader/part.js';
 import type { Layout } from '../demux/reader/survey.js';
 import type { Track } from '../demux/reader/track.js';
 import type { OpenRequest } from '../demux/reader/types.js';
-import { recentSpan, type SubtitleSpans } from '../demux/reader/subtitles.js';
+import type { SubtitleSpans } from '../demux/reader/subtitles.js';
 import { AU_QUIRKS } from './au/reading.js';
 import { aiffChannels, cafChannels, quickTimeChannels } from './caf/channel-layout.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
@@ -82,7 +82,7 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   flac: FLAC_QUIRKS,
   flv: FLV_QUIRKS,
   asf: { countsStart: 'usually' },
-  nut: { countsStart: 'usually', subtitleSpans: recentSpan },
+  nut: { countsStart: 'usually' },
   au: AU_QUIRKS,
   avi: CHUNKED,
   wav: CHUNKED,
