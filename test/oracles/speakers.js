@@ -110,6 +110,28 @@ for (const [ending, options, lacking] of FORMATS) {
   });
 }
 
+await t.test('a file that cannot state the speakers reports them', async (t) => {
+  const cases = [
+    ['FL FR FC LFE BL BR', 'matroskamux', ['speakers']],
+    ['FL FR LFE', 'flacenc ! oggmux', ['speakers']],
+    ['FL FR FC BC', 'flacenc ! mp4mux', ['speakers']],
+    ['FC LFE', 'opusenc ! oggmux', ['speakers']],
+    ['FL FR FC LFE BL BR', 'flacenc ! oggmux', []],
+    ['FL FR SL SR', 'flacenc ! mp4mux', []],
+    ['FC LFE', 'flacenc', []],
+    ['FC LFE', 'qtmux', []],
+    ['FC LFE', 'avimux', []],
+    ['FC LFE', 'avenc_ac3', []],
+    ['FC LFE', 'wavenc', []],
+  ];
+  for (const [speakers, ending, losses] of cases) {
+    const names = speakers.split(' ');
+    writeFileSync(input, wavOf(names));
+    t.same(await convert(input, ending, coded), losses, `${speakers} in ${ending}`);
+    if (losses.length === 0) t.ok(isInPlace(byFfmpeg(names), names), 'and one that can keeps them');
+  }
+});
+
 await t.test('channels without positions stay apart and in order', async (t) => {
   const cases = [
     [4, 'opusenc bitrate=0 ! oggmux'],

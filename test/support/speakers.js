@@ -1,6 +1,6 @@
 // Sound with a tone of its own on each speaker, and the way to hear where each has gone.
 
-export const RATE = 48000;
+const RATE = 48000;
 /** In the order of the bits of a WAV file's mask, by FFmpeg's names. */
 const SPEAKERS = 'FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR'.split(' ');
 const FRAMES = 14400;
@@ -9,15 +9,20 @@ const LEVEL = 0.2;
 /** The bass is low enough for a codec's filter. A channel without a position has its number for a name. */
 const toneOf = (name) => (name === 'LFE' ? 60 : 400 + 100 * (SPEAKERS.includes(name) ? SPEAKERS.indexOf(name) : name));
 
-export function uint(size, value, order = 'LE') {
+function uint(size, value) {
   const bytes = Buffer.alloc(size);
-  bytes[`writeUInt${order}`](value, 0, size);
+  bytes.writeUIntLE(value, 0, size);
   return bytes;
 }
 
+/** Every tone repeats after so many samples. */
+const PERIOD = RATE / 20;
+const SINES = Float64Array.from({ length: PERIOD }, (_, i) => Math.sin((2 * Math.PI * i) / PERIOD));
+
 /** Interleaved 16-bit samples of each name's tone. */
-export function tones(names) {
-  const sample = (i) => Math.sin((2 * Math.PI * toneOf(names[i % names.length]) * Math.floor(i / names.length)) / RATE);
+function tones(names) {
+  const steps = names.map((name) => toneOf(name) / 20);
+  const sample = (i) => SINES[(steps[i % names.length] * Math.floor(i / names.length)) % PERIOD];
   return Buffer.from(Int16Array.from({ length: FRAMES * names.length }, (_, i) => 32767 * LEVEL * sample(i)).buffer);
 }
 
@@ -43,11 +48,12 @@ export function heardIn(wav, names) {
   const speakers = SPEAKERS.filter((_, bit) => (mask >> bit) & 1);
   const data = wav.subarray(wav.indexOf('data') + 8);
   const levelOf = (channel, name) => {
+    const step = toneOf(name) / 20;
     let [real, imaginary] = [0, 0];
     for (let i = FRAMES / 3; i < (2 * FRAMES) / 3; i++) {
       const sample = data.readInt16LE(2 * (i * channels + channel)) / 32768;
-      real += sample * Math.cos((2 * Math.PI * toneOf(name) * i) / RATE);
-      imaginary += sample * Math.sin((2 * Math.PI * toneOf(name) * i) / RATE);
+      real += sample * SINES[(step * i + PERIOD / 4) % PERIOD];
+      imaginary += sample * SINES[(step * i) % PERIOD];
     }
     return Math.hypot(real, imaginary) / (FRAMES / 6);
   };

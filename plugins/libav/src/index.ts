@@ -1,6 +1,7 @@
 import { exitWhenTerminated, generateFeatures } from '@padlink/plugin-sdk';
 
 export * from './convert/index.js';
+export { TgaParse } from './containers/images/targa.js';
 export { decoders } from './decode/index.js';
 export { demuxers } from './demux/index.js';
 export { packetParsers } from './parse/index.js';

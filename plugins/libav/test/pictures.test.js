@@ -147,16 +147,18 @@ t.test('scaling and chroma conversion keep fields apart', async (t) => {
   t.ok(isCombed(column(barred).slice(2, 34)), 'bars do not swap them');
 });
 
-t.test('a picture that loses its alpha is laid over black', async (t) => {
+t.test('with flatten, a picture that loses its alpha is laid over black', async (t) => {
   const white = (alpha) => picture(video('RGBA', 16, 16), (_plane, _row, at) => (at % 4 === 3 ? alpha : 255));
   const formats = rawVideoCaps().first.get('format').items;
   for (const format of formats.filter((name) => /^A|(RGB|BGR|GBR)A/.test(name))) {
     for (const alpha of [0, 128, 255]) {
       const input = await through(t, 'videoconvert', white(alpha), raw(`format=${format}`));
-      const flat = await through(t, 'videoscale', input, raw('format=I420, width=8, height=8'));
+      const flat = await through(t, 'videoscale flatten=true', input, raw('format=I420, width=8, height=8'));
       t.ok(near(await rgbOf(t, flat), [alpha, alpha, alpha], 3), `${format} at ${alpha}`);
     }
   }
+  const plain = await through(t, 'videoconvert', white(0), raw('format=RGB'));
+  t.ok(near(plain.buffer.data, [255, 255, 255], 0), 'without it, the alpha is only dropped');
   const jpeg = await through(t, 'jpegenc ! jpegdec ! videoconvert', white(0), raw('format=RGB'));
   t.ok(near(jpeg.buffer.data, [0, 0, 0], 2), 'in a JPEG');
 });

@@ -4,7 +4,7 @@ import type { Ratio, StreamFacts } from '../demux/reader/types.js';
 import { speakersOf } from '../formats/channels.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
-import { pcmFormatOf } from '../formats/sample-formats.js';
+import { doublesOf, pcmFormatOf } from '../formats/sample-formats.js';
 import { codecQuirks } from './quirks.js';
 import { codecRow } from './table.js';
 
@@ -15,7 +15,7 @@ function fractionOf({ num, den }: Ratio): Fraction | undefined {
 /** The format of a stream whose packets are plain samples or pictures, which need no decoder. */
 export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined {
   const { codec, rate, layout, width, height } = facts;
-  const pcm = pcmFormatOf(codec);
+  const pcm = doublesOf(codec) ? 'F64LE' : pcmFormatOf(codec);
   if (pcm) return new AudioInfo({ format: pcm, rate, channels: layout.nbChannels, ...speakersOf(layout) });
   // A stated depth means a layout of AVI or QuickTime, perhaps upside down or padded, which the decoder undoes.
   if (codec !== 'rawvideo' || facts.bitsPerSample > 0) return undefined;

@@ -27,6 +27,12 @@ abstract class VideoConverter extends Transform {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to convert on; 0 suits the number of cores' })
   nThreads = 0;
 
+  @property({
+    readAtStart: true,
+    description: 'Lay a picture that loses its alpha over black, in place of showing the colours under it',
+  })
+  flatten = false;
+
   protected abstract readonly method: Method;
   protected abstract readonly addBorders: boolean;
 
@@ -84,6 +90,7 @@ abstract class VideoConverter extends Transform {
     this.#bordered = addBorders;
     this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads, {
       stated: this.#stated,
+      ignoresAlpha: !this.flatten,
     });
     const scaled = this.#scaler.scale(buffer);
     return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;

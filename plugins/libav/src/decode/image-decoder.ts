@@ -1,6 +1,7 @@
 import { MediaBuffer, MediaError, type Caps, type Transition } from '@padlink/plugin-sdk';
 import { AV_NOPTS_VALUE } from 'node-av/constants';
 import { CodecContext, CodecParser } from 'node-av/lib';
+import { Appendages } from '../containers/images/appendages.js';
 import { check } from '../native/ffmpeg.js';
 import { Pool } from '../native/pool.js';
 import { VideoDecoder } from './video-decoder.js';
@@ -12,6 +13,7 @@ const PADDING = 64;
 export abstract class ImageDecoder extends VideoDecoder {
   readonly #packets = Pool.ofPackets();
   #hadBytes = false;
+  #appendages: Appendages | undefined;
   #splitter: { readonly parser: CodecParser; readonly context: CodecContext } | undefined;
 
   protected override async changeState(transition: Transition, signal: AbortSignal): Promise<void> {
@@ -43,6 +45,7 @@ export abstract class ImageDecoder extends VideoDecoder {
   protected override flush(): void {
     super.flush();
     this.#split(Buffer.alloc(0));
+    this.#forgetPictures();
   }
 
   protected override stop(): void {
@@ -67,16 +70,21 @@ export abstract class ImageDecoder extends VideoDecoder {
       const image = packet.size > 0 ? packet.data : null;
       this.#packets.recycle(packet);
       check(used, 'find the end of an image');
-      if (image) images.push(image);
+      if (image && !this.#appendages?.includes(image)) images.push(image);
       rest = rest.subarray(used);
     } while (rest.length > 0);
     return images;
+  }
+
+  #forgetPictures(): void {
+    this.#appendages = this.codec.name === 'mjpeg' ? new Appendages() : undefined;
   }
 
   #openSplitter(): void {
     this.#splitter = { parser: new CodecParser(), context: new CodecContext() };
     this.#splitter.context.allocContext3(this.codec);
     this.#splitter.parser.init(this.codec.id);
+    this.#forgetPictures();
   }
 
   #closeSplitter(): void {

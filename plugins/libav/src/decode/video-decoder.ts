@@ -41,6 +41,11 @@ function avoidFrameThreads(context: CodecContext): void {
   for (const [name, value] of Object.entries(liveDecoderOptions)) context.setOption(name, value);
 }
 
+/** Of H.264 that does not state how far it is reordered, FFmpeg would drop pictures until it has learnt that. */
+function expectAnyReordering(context: CodecContext): void {
+  context.setOption('strict', 'strict');
+}
+
 /** Decodes video off the pipeline's thread, on as many cores as the codec can use. Live video shares only its slices. */
 export abstract class VideoDecoder extends LibavDecoder {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
@@ -72,6 +77,7 @@ export abstract class VideoDecoder extends LibavDecoder {
   protected prepare(context: CodecContext, caps: Caps): void {
     context.threadCount = this.maxThreads;
     if (this.sink.queryPeer({ type: 'latency' })?.live) avoidFrameThreads(context);
+    else if (this.codec.name === 'h264') expectAnyReordering(context);
     const rate = caps.first.fraction('framerate');
     this.#duration = rate?.numerator ? SECOND / Number(rate) : undefined;
     // FFmpeg's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.

@@ -1,4 +1,6 @@
 import { Demuxer, element, generateFeatures, type ElementClass, type ElementOptions } from '@padlink/plugin-sdk';
+import type { DemuxStream, StreamInit } from '@padlink/plugin-sdk';
+import { watchBareOutput } from '../parse/bare-output.js';
 import { parserClass } from '../parse/index.js';
 import { libavDemuxer } from './libav-demuxer.js';
 import { heldCaps } from './formats/holdings.js';
@@ -23,6 +25,14 @@ function outputsOf({ element: name, single }: FormatRow): Pick<ElementOptions, '
   return { klass: ['Codec/Demuxer', ...keywords, ...image].join('/'), pads: Object.fromEntries(pads) };
 }
 
+abstract class WatchedDemuxer extends Demuxer {
+  protected override addStream(init: StreamInit): DemuxStream {
+    const stream = super.addStream(init);
+    for (const pad of this.srcPads) watchBareOutput(pad);
+    return stream;
+  }
+}
+
 function declare(row: FormatRow): ElementClass {
   const { element: name, title, single } = row;
   const sink = row.sink ?? row.types.map(({ caps }) => caps).join('; ');
@@ -33,7 +43,9 @@ function declare(row: FormatRow): ElementClass {
       parserClass(sink, (Base) => libavDemuxer(Base, row)),
     );
   }
-  return element({ ...common, ...outputsOf(row), description: `Reads ${title} files` })(libavDemuxer(Demuxer, row));
+  return element({ ...common, ...outputsOf(row), description: `Reads ${title} files` })(
+    libavDemuxer(WatchedDemuxer, row),
+  );
 }
 
 /** An element for each container and each raw stream format. */

@@ -1,18 +1,20 @@
 import {
+  AudioInfo,
   AudioTrim,
   MediaBuffer,
   reorderChannels,
   VideoInfo,
-  type AudioInfo,
   type BufferInfo,
   type Packet as DemuxPacket,
   type DemuxStream,
   type StreamInit,
   type Tags,
 } from '@padlink/plugin-sdk';
+import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
 import { padRows, tightSize } from '../formats/planes.js';
+import { doublesOf } from '../formats/sample-formats.js';
 import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory, trimMetaOf } from '../native/packet-memory.js';
 import type { Pool } from '../native/pool.js';
@@ -46,18 +48,32 @@ function streamTags({ tags, type, codecTitle, bitRate, displayMatrix }: StreamFa
   };
 }
 
+type Recoder = (bytes: Buffer) => Buffer;
+
+/** For samples that are not stored as their caps say, the function that makes them so. */
+function recoderFor({ codec, reordering }: StreamFacts): Recoder | undefined {
+  const convert = doublesOf(codec);
+  if (!reordering) return convert;
+  return (bytes) => reorderChannels(convert?.(bytes) ?? bytes, reordering.order, reordering.frameSize);
+}
+
+/** Plain samples meet no decoder that would drop their padding. */
+function rawPaddingOf(packet: Packet): number {
+  return packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES)?.readUInt32LE(4) ?? 0;
+}
+
 /** Turns the samples of one stream into buffers for its pad. */
 export class StreamWriter {
   readonly type: StreamFacts['type'];
   readonly stream: DemuxStream;
   #restarts = false;
   #raw: AudioInfo | VideoInfo | undefined;
-  #reordering: StreamFacts['reordering'];
+  #recode: Recoder | undefined;
   readonly #pool: Pool<Packet>;
 
   constructor(facts: StreamFacts, pool: Pool<Packet>, addStream: (init: StreamInit) => DemuxStream) {
     this.#raw = asStated(() => rawInfoOf(facts));
-    this.#reordering = facts.reordering;
+    this.#recode = recoderFor(facts);
     this.type = facts.type;
     this.#pool = pool;
     this.stream = addStream({
@@ -72,7 +88,7 @@ export class StreamWriter {
   /** Changes the format and tags, from the next sample on. With `restarts`, that does not follow on from the last. */
   describe(facts: StreamFacts, restarts: boolean): void {
     this.#restarts = restarts;
-    this.#reordering = facts.reordering;
+    this.#recode = recoderFor(facts);
     this.#raw = asStated(() => rawInfoOf(facts));
     this.stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
     this.stream.setTags(streamTags(facts));
@@ -87,13 +103,11 @@ export class StreamWriter {
       info.meta = { ...info.meta, ...NEW_FILE };
     }
     this.#restarts = false;
-    if (this.#reordering) {
-      const { order, frameSize } = this.#reordering;
-      packet.data = reorderChannels(packet.data ?? Buffer.alloc(0), order, frameSize);
-    }
+    if (this.#recode) packet.data = this.#recode(packet.data ?? Buffer.alloc(0));
+    const padding = this.#raw instanceof AudioInfo ? rawPaddingOf(packet) : 0;
     const buffer = new MediaBuffer(new PacketMemory(packet, size, this.#pool), info);
     if (!this.#raw) return { stream: this.stream, buffer };
-    const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts });
+    const whole = wholeFrames(buffer, this.#raw, { ...info, pts: pts ?? dts }, padding);
     return whole && { stream: this.stream, buffer: whole };
   }
 
@@ -108,15 +122,20 @@ export class StreamWriter {
 }
 
 /** Raw media in the layout that its caps promise, which the last packet of a cut-off file is not. */
-function wholeFrames(buffer: MediaBuffer, format: AudioInfo | VideoInfo, info: BufferInfo): MediaBuffer | undefined {
+function wholeFrames(
+  buffer: MediaBuffer,
+  format: AudioInfo | VideoInfo,
+  info: BufferInfo,
+  padding: number,
+): MediaBuffer | undefined {
   const { data } = buffer;
   buffer.release();
   if (format instanceof VideoInfo) {
     const size = tightSize(format);
     return data.length < size ? undefined : new MediaBuffer(padRows(data.subarray(0, size), format), info);
   }
-  const frames = Math.floor(data.length / format.bytesPerFrame);
-  if (frames === 0) return undefined;
+  const frames = Math.floor(data.length / format.bytesPerFrame) - padding;
+  if (frames <= 0) return undefined;
   return new MediaBuffer(data.subarray(0, frames * format.bytesPerFrame), {
     ...info,
     duration: format.durationOf(frames),

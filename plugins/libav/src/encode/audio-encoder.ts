@@ -41,6 +41,8 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   #samples!: SampleClock;
   #shape!: Pick<Frame, 'format' | 'sampleRate' | 'channelLayout'>;
   #planar = false;
+  /** The stream will say other things of the channels than the input does, which is yet to be reported. */
+  #relabels = false;
   #trimFactor = 1;
   #frame: ((packet: Buffer) => Buffer) | undefined;
   #heldTime = 0;
@@ -77,6 +79,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
   protected encode(buffer: MediaBuffer): MaybePromise<void> {
     return after(this.context ?? this.#open(), (context) => {
       const { info } = this.negotiated;
+      if (this.#relabels) this.#reportSpeakers();
       const nbSamples = buffer.size / info.bytesPerFrame;
       const frame = Object.assign(this.frames.take(), this.#shape, { nbSamples });
       // An encoder may gather more for its first packet than for any other.
@@ -138,6 +141,11 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     this.#losses.reset();
   }
 
+  #reportSpeakers(): void {
+    this.#relabels = false;
+    this.#losses.check(this.sink, `${this.factoryName} cannot state that`, (fact) => fact !== 'speakers');
+  }
+
   #beginFile(pts: number | undefined): MediaBuffer | undefined {
     const beginning = { input: this.sink, output: this.src, caps: this.#caps, priming: this.#samples.delay, pts };
     this.#file = (this.row.bare && BareFile.begin(this.row.bare, beginning)) ?? null;
@@ -149,7 +157,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
     const storage = storageFor(this.codec, info);
     const sampleRate = info.rate;
     const [channelLayout, isSame] = speakersFor(this.row, this.codec, info);
-    if (!isSame) this.#losses.check(this.sink, `${this.factoryName} cannot state that`, (fact) => fact !== 'speakers');
+    this.#relabels = !isSame;
     const sampleFormat = sampleFormatOf(storage);
     this.#shape = { format: sampleFormat, sampleRate, channelLayout };
     this.#planar = storage.planar;

@@ -4,6 +4,7 @@ import {
   Losses,
   MediaBuffer,
   type Caps,
+  type Pad,
   type SinkPad,
   type SrcPad,
 } from '@padlink/plugin-sdk';
@@ -23,7 +24,8 @@ export interface BareFormat {
 
 /** An encoder's pads, and what is known of its stream at the first frame. */
 interface Beginning {
-  readonly input: SinkPad;
+  /** The pad that has the stream's tags. */
+  readonly input: Pad;
   readonly output: SrcPad;
   readonly caps: Caps;
   readonly priming: number;

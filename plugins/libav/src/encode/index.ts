@@ -21,6 +21,7 @@ import { theora } from '../codecs/theora/encoder.js';
 import { vorbis } from '../codecs/vorbis/encoder.js';
 import { vp8, vp9 } from '../codecs/vpx/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
+import { keptByCodec } from '../mux/keeps/index.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
 import { keptByEncoder } from './picture-abilities.js';
@@ -75,7 +76,7 @@ function declaration(
       ...(streamFormats && { 'stream-format': new ValueList(streamFormats) }),
       ...(framing && { [framing]: true }),
     });
-  const keeps = type === 'video' ? keptByEncoder(row as VideoRow, codec) : undefined;
+  const keeps = type === 'video' ? keptByEncoder(row as VideoRow, codec) : keptByCodec(avGetCodecName(codec.id) ?? '');
   const description = `Encodes ${codec.longName ?? codec.name}`;
   const extensions = BARE_FILES[avGetCodecName(codec.id) ?? ''];
   return element({

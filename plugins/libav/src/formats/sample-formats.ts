@@ -1,4 +1,4 @@
-import type { AudioFormat, AudioInfo } from '@padlink/plugin-sdk';
+import { viewAs, type AudioFormat, type AudioInfo } from '@padlink/plugin-sdk';
 import type { AVSampleFormat } from 'node-av/constants';
 import { avGetSampleFmtFromName } from 'node-av/lib';
 
@@ -31,6 +31,16 @@ export function sampleFormatOf({ format, planar }: SampleLayout): AVSampleFormat
 /** What caps call one of FFmpeg's sample formats, if they have a name for it. */
 export function sampleLayoutOf(sampleFormat: number): SampleLayout | undefined {
   return ROWS.find(({ number }) => number === sampleFormat);
+}
+
+/** For PCM of 64-bit integers, which caps have no format for, the function that turns its bytes into `F64LE`. */
+export function doublesOf(codec: string): ((bytes: Buffer) => Buffer) | undefined {
+  if (!/^pcm_s64[lb]e$/.test(codec)) return undefined;
+  return (bytes) => {
+    const whole = Buffer.from(bytes.subarray(0, bytes.length & ~7));
+    const integers = viewAs(BigInt64Array, codec.endsWith('be') ? whole.swap64() : whole);
+    return Buffer.from(Float64Array.from(integers, (integer) => Number(integer) / 2 ** 63).buffer);
+  };
 }
 
 /** The raw format of a PCM codec such as `pcm_s24be`, whose packets need no decoder. */

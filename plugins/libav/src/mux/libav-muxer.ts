@@ -7,6 +7,7 @@ import {
   type AggregatorInput,
   type BufferInfo,
   type Caps,
+  type Fact,
   type Format,
   type MaybePromise,
   type SinkPad,
@@ -19,6 +20,7 @@ import { originOf, planStream } from './file-plan.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { headTimeOf, Interleaver } from './interleaver.js';
 import { keptByCodec } from './keeps/index.js';
+import { holdsSpeakers } from './keeps/sound.js';
 import { TimingCheck } from './timing-check.js';
 import { reportPictureLosses } from './picture-losses.js';
 import { Track } from './track.js';
@@ -126,7 +128,9 @@ export abstract class LibavMuxer extends Aggregator {
   protected override checkFacts(pad: SinkPad): void {
     (this.#description ??= new Description(this.row, this.losses)).follow(pad);
     const kept = [...this.keeps, ...keptByCodec((pad.caps && codecOf(pad.caps)) ?? '')];
-    this.losses.check(pad, `${this.row.title} has no place for that`, (fact) => kept.includes(fact));
+    const isKept = (fact: Fact): boolean =>
+      fact === 'speakers' && pad.caps ? holdsSpeakers(this.row.format, pad.caps) : kept.includes(fact);
+    this.losses.check(pad, `${this.row.title} has no place for that`, isKept);
   }
 
   protected override acceptedCaps(input: AggregatorInput): Caps {

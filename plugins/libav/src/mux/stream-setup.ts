@@ -59,7 +59,8 @@ function describeAudio(stream: Stream, row: MuxFormat, { codec, caps, frames, pr
   const channels = Math.min(row.mostChannels ?? Infinity, codecpar.channels);
   stream.timeBase = new Rational(1, rate);
   Object.assign(codecpar, { sampleRate: rate, initialPadding: priming, frameSize: frameSizeOf(codec, caps, frames) });
-  if (channels <= 2) codecpar.channelLayout = avChannelLayoutDefault(channels);
+  const isPlacedPair = codecpar.channels === 2 && Boolean(caps.first.bitmask('channel-mask'));
+  if (channels <= 2 && !isPlacedPair) codecpar.channelLayout = avChannelLayoutDefault(channels);
 }
 
 /** Tells FFmpeg's stream all that the container states about it. */

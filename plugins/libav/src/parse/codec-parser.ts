@@ -1,13 +1,12 @@
 import { after, Caps, isFramed, MediaError, Parser } from '@padlink/plugin-sdk';
 import type { DemuxStream, DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import type { Packet, StreamInit } from '@padlink/plugin-sdk';
+import type { Packet, StreamInit, Transition } from '@padlink/plugin-sdk';
 import { codecOf, codecRow } from '../codecs/table.js';
+import { feedsFile, PACKETIZED, watchBareOutput } from './bare-output.js';
+import { beginFlacFile } from './flac-file.js';
 import { isNalCodec } from './nal-codecs.js';
 import type { Reframer } from './reframer.js';
 import { reframerFor } from './reframers.js';
-
-/** Stream formats that have no sync words, and so exist only as whole frames. */
-const PACKETIZED = ['avc', 'avc3', 'hvc1', 'hev1', 'vvc1', 'vvi1', 'raw'];
 
 /**
  * Gives its frames the `stream-format` that what follows takes, and the caps that a muxer needs. They must come whole,
@@ -23,6 +22,8 @@ export abstract class CodecParser extends Parser {
   #sent: Caps | undefined;
   /** Whether the frames come whole from upstream, and are not cut here. */
   #isFed = false;
+  #hasPlayed = false;
+  #endFlacFile: (() => void) | undefined;
 
   /** The seconds between repeats of the parameter sets, as for `NalReframer`. */
   protected get repeatInterval(): number {
@@ -40,6 +41,18 @@ export abstract class CodecParser extends Parser {
   protected override start(): void {
     this.#codec = this.#reframer = this.#input = this.#sent = undefined;
     this.#isFed = false;
+  }
+
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'ready-to-paused') {
+      const [src] = this.srcPads;
+      this.#hasPlayed = false;
+      this.#endFlacFile?.();
+      if (src.template.caps.canIntersect('audio/x-flac')) this.#endFlacFile = beginFlacFile(src, () => this.#hasPlayed);
+      else watchBareOutput(src);
+    }
+    this.#hasPlayed ||= transition === 'paused-to-playing';
+    return super.changeState(transition, signal);
   }
 
   protected override framedCaps(caps: Caps): Caps | undefined {
@@ -111,7 +124,10 @@ export abstract class CodecParser extends Parser {
       format === own ? input : input.without('codec_data', 'av-codec-tag').with({ 'stream-format': format });
     const formats = [own, ...known.map((structure) => structure.string('stream-format'))];
     const allowed = known.length > 1 ? src.peerCaps() : Caps.ANY;
-    const format = formats.find((each) => allowed.canIntersect(inFormat(each))) ?? own;
+    const taken = formats.filter((each) => allowed.canIntersect(inFormat(each)));
+    const forFile =
+      known.length > 1 && feedsFile(src) ? taken.find((each) => !PACKETIZED.includes(each ?? '')) : undefined;
+    const format = forFile ?? taken.at(0) ?? own;
     this.#input = input;
     this.#provisional = inFormat(format);
     this.#reframer?.setCaps(input, format);

@@ -1,4 +1,5 @@
 import { AacReframer } from './aac-reframer.js';
+import { FlacReframer } from './flac-reframer.js';
 import { NalReframer } from './nal-reframer.js';
 import { isNalCodec } from './nal-codecs.js';
 import { OpusReframer } from './opus-reframer.js';
@@ -7,6 +8,7 @@ import { Vp9Reframer } from './vp9-reframer.js';
 
 const REFRAMERS: Partial<Record<string, new () => Reframer>> = {
   aac: AacReframer,
+  flac: FlacReframer,
   opus: OpusReframer,
   vp9: Vp9Reframer,
 };

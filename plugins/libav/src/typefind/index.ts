@@ -1,4 +1,5 @@
 import { generateFeatures, typefinder } from '@padlink/plugin-sdk';
+import { TARGA } from '../containers/images/targa.js';
 import { FORMATS } from '../demux/formats/index.js';
 import { sniff } from './sniff.js';
 
@@ -11,12 +12,12 @@ export const signatures = generateFeatures(() =>
   ),
 );
 
+const SNIFFED = TYPES.filter(({ magic, probed }) => probed ?? !magic).map(({ caps }) => caps.split(',')[0]);
+
 /** The formats that take code to recognise. */
 export const streams = typefinder({
   name: 'libav-streams',
   description: 'Recognises raw audio and video streams, transport streams and rarer formats',
-  caps: [...new Set(TYPES.filter(({ magic, probed }) => probed ?? !magic).map(({ caps }) => caps.split(',')[0]))].join(
-    '; ',
-  ),
+  caps: [...new Set([...SNIFFED, TARGA])].join('; '),
   find: sniff,
 });

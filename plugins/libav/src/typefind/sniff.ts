@@ -8,6 +8,8 @@ import {
   WINDOWS,
   type Window,
 } from '../containers/elementary/frame-runs.js';
+import { findFlacFrames } from '../containers/flac/frames.js';
+import { isTarga, TARGA } from '../containers/images/targa.js';
 import { findOpeningPackets, findTransportPackets } from '../containers/mpegts/sniff.js';
 import { findContainer } from '../containers/signatures.js';
 import { FORMATS } from '../demux/formats/index.js';
@@ -77,7 +79,10 @@ export async function sniff(input: TypefindInput): Promise<TypeGuess | undefined
     // Frames further in may be the payload of a container, which gets the second window to show itself.
     const likely =
       (window.isWhole || length > WINDOWS[0]) &&
-      (searchSignature(window) ?? findFrames(window, READERS, bytes.length, FRAMES_AFTER_JUNK)?.caps);
+      (searchSignature(window) ??
+        (offset === 0 && isTarga(window, input.size) ? TARGA : undefined) ??
+        findFrames(window, READERS, bytes.length, FRAMES_AFTER_JUNK)?.caps ??
+        (findFlacFrames(bytes) === undefined ? undefined : 'audio/x-flac, framed=false'));
     if (likely) return { caps: likely, probability: LIKELY };
     if (window.isWhole) break;
   }

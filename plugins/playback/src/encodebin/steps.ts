@@ -45,7 +45,7 @@ function forVideo({ caps, profile, keeps, upright, isTurned }: Needs): Preparati
       ...(deinterlaces ? ['deinterlace'] : []),
       ...(turns ? ['videoconvert', 'videoflip method=automatic'] : []),
       ...(states('framerate') ? ['videorate skip-to-first=true'] : []),
-      'videoconvertscale',
+      'videoconvertscale flatten=true',
     ],
     restriction: isSquare ? asked.with({ 'pixel-aspect-ratio': new Fraction(1) }) : asked,
     fixesRate: states('framerate'),

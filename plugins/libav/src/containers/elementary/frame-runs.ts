@@ -6,6 +6,8 @@ export const WINDOWS = [4 << 10, 32 << 10, 256 << 10];
 export const FRAMES_AT_START = 4;
 /** Among other data, it takes so many. */
 export const FRAMES_AFTER_JUNK = 8;
+/** Fewer do if the stream ends just where they end. */
+const FRAMES_TO_END = 3;
 
 /** The bytes under examination. */
 export interface Window {
@@ -33,7 +35,8 @@ function isRun({ bytes, isWhole }: Window, { at: start, read, constant }: FrameR
   }
   const endsHere =
     at === bytes.length || (count > 1 && (at > bytes.length || bytes.toString('latin1', at, at + 3) === 'TAG'));
-  return count === needed || (start === 0 && isWhole && endsHere);
+  const fillsRest = count >= FRAMES_TO_END && at <= bytes.length;
+  return count === needed || (isWhole && endsHere && (start === 0 || fillsRest));
 }
 
 /** The first run of `needed` frames that begins before `end`. */

@@ -2,8 +2,11 @@ import { SECOND, type TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { Input } from '../../demux/reader/input.js';
 import type { Scan } from '../../demux/reader/notes.js';
+import type { Layout } from '../../demux/reader/survey.js';
 import { readComments } from '../ogg/metadata.js';
 import type { ContainerQuirks } from '../quirks.js';
+import { CONTAINER_SEARCH, findContainer } from '../signatures.js';
+import { findFlacFrames } from './frames.js';
 
 const POLYNOMIAL = 0x8005;
 const SHORTEST_FRAME = 9;
@@ -72,9 +75,18 @@ function beginsAt(input: Input, start: number): boolean {
   return input.text(start, 4) === 'fLaC';
 }
 
+/** A file that lacks its header begins at its first whole frame. */
+function locate(input: Input, plain: Layout): Layout {
+  if (beginsAt(input, plain.start)) return plain;
+  const bytes = input.peek(plain.start, CONTAINER_SEARCH);
+  const skipped = findContainer(bytes, 'flac')?.at ?? findFlacFrames(bytes) ?? 0;
+  return { ...plain, start: plain.start + skipped, junk: bytes.subarray(0, skipped).some(Boolean) ? skipped : 0 };
+}
+
 /** What FFmpeg's FLAC demuxer needs. */
 export const FLAC_QUIRKS: ContainerQuirks = {
   beginsAt,
+  locate,
   scan: scanFlac,
   isTaggedAtEnd: true,
   options: ({ isLocal }) => (isLocal ? { raw_packet_size: FLAC_READ_SIZE } : undefined),

@@ -187,7 +187,7 @@ export const WRAPPERS: readonly FormatRow[] = [
 
 /** Further formats that hold all of their media themselves and that FFmpeg's probe knows by a signature. */
 export const OTHERS =
-  `4xm adx apm argo_asf ast bink brstm dds_pipe dirac dnxhd dpx_pipe dsf dtshd exr_pipe film_cpk flic gxf hca iff ipmovie
+  `4xm adx apm argo_asf ast bink brstm dds_pipe dirac dnxhd dpx_pipe dsf dtshd exr_pipe film_cpk flic gsm gxf hca iff ipmovie
   ircam j2k_pipe jpegxl_anim jpegxl_pipe mlp mmf mpc mpc8 nistsphere nsv nuv oma pam_pipe pbm_pipe pgm_pipe ppm_pipe psd_pipe qcp
   qoa qoi_pipe roq sgi_pipe shn smk sox tak thp truehd vc1test vqf wtv xwma`
     .split(/\s+/)

@@ -65,6 +65,7 @@ const HOLDINGS: Readonly<Partial<Record<string, Holding>>> = {
   dtshd: { audio: 'dts' },
   film_cpk: { video: 'cinepak rawvideo', audio: `pcm adpcm_adx ${PLANAR}` },
   flic: { video: 'flic', audio: 'pcm' },
+  gsm: { audio: 'gsm' },
   gxf: { video: 'mjpeg dvvideo mpeg1video mpeg2video dnxhd h264', audio: 'pcm ac3' },
   hca: { audio: 'hca' },
   iff: { video: 'iff_ilbm rawvideo', audio: `${COMPANDED} pcm_s8_planar 8svx_fib 8svx_exp dsd_msbf dst` },

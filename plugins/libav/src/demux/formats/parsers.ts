@@ -13,6 +13,11 @@ function parser(
   return { element, title, types, sink: caps, single: { klass, src: caps } };
 }
 
+/** By the length of their header, which is all that Windows and OS/2 fill in alike. */
+const BITMAPS = [12, 16, 40, 52, 56, 64, 108, 124].map((length) => ({
+  0: 'BM',
+  14: `${String.fromCharCode(length)}\0\0\0`,
+}));
 const MPEG_VIDEO = 'video/mpeg, systemstream=false';
 
 /** Streams of one codec with no container around them, and still images. */
@@ -142,12 +147,6 @@ export const PARSERS: readonly FormatRow[] = [
     'image/webp',
     signed('image/webp, parsed=false', 'webp_pipe', { 0: 'RIFF', 8: 'WEBP' }),
   ),
-  parser(
-    'bmpparse',
-    'BMP',
-    'Image',
-    'image/bmp',
-    signed('image/bmp, parsed=false', 'bmp_pipe', { 0: 'BM', 6: '\0\0\0\0', 15: '\0\0\0' }),
-  ),
+  parser('bmpparse', 'BMP', 'Image', 'image/bmp', signed('image/bmp, parsed=false', 'bmp_pipe', ...BITMAPS)),
   parser('tiffparse', 'TIFF', 'Image', 'image/tiff', signed('image/tiff, parsed=false', 'tiff_pipe', 'II*\0', 'MM\0*')),
 ];
