@@ -15,6 +15,7 @@ const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 const ENTRY_POINTS = {
   index: '@padlink/core',
+  jobs: '@padlink/jobs',
   sdk: '@padlink/plugin-sdk',
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
 };

@@ -18,6 +18,7 @@ const REPORTS = {
   'core-plugin': ['core', 'plugin'],
   sdk: ['plugin-sdk', 'index'],
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [`sdk-${name}`, ['plugin-sdk', `${name}/index`]])),
+  jobs: ['jobs', 'index'],
   app: ['plugins/app', 'index'],
 };
 

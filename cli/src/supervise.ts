@@ -2,7 +2,9 @@ import { MediaError } from '@padlink/core';
 import type { Pipeline, State } from '@padlink/core';
 import { note, outliveTerminal } from './terminal.js';
 
-const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+export const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+export const STUCK =
+  'the pipeline is stuck: every element waits for another; put a queue at the start of each branch, and link every sink';
 
 /**
  * Does `work` on a pipeline and then stops it. A signal stops it early, after the stream has been finished if
@@ -34,11 +36,7 @@ export async function supervise(pipeline: Pipeline, work: () => Promise<void>, f
     void pipeline.dispose();
   };
   // Node runs out of things to wait for only if no element can ever go on.
-  const stalled = (): void => {
-    const text =
-      'the pipeline is stuck: every element waits for another; put a queue at the start of each branch, and link every sink';
-    pipeline.postError(new MediaError('failed', text));
-  };
+  const stalled = (): void => void pipeline.postError(new MediaError('failed', STUCK));
   // A write may fail before the hang-up is told of.
   if (finishFirst) outliveTerminal();
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt).on('SIGHUP', interrupt).once('beforeExit', stalled);

@@ -1,0 +1,3 @@
+export type { JobOptions, JobProgress, JobResult } from './run/job.js';
+export type { JobOutput } from './run/destination.js';
+export type { JobInput } from './run/source.js';

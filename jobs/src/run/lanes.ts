@@ -1,0 +1,155 @@
+import { SrcPad } from '@padlink/core';
+import type { DownstreamEvent, Element, Pipeline, Stream } from '@padlink/core';
+import { Condition, streamTypeOf } from '@padlink/core/plugin';
+
+/** Streams wait here until all are known. Later it lets each run ahead of the others. */
+const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
+
+/** More than a queue counts for a buffer beside its bytes, so that one is known to be full before it blocks. */
+const BUFFER_COST = 2048;
+
+/** A stream that waits in its queue. */
+export interface Waiting {
+  readonly stream: Stream;
+  /** The pad at which it waits, and what lets it go on. */
+  readonly pad: SrcPad;
+  readonly release: () => void;
+}
+
+interface Lane {
+  readonly stream: Stream;
+  readonly waiting: Promise<Waiting>;
+  /** It came after the first streams, and has not been given a place yet. */
+  isLate: boolean;
+  /** Its pad is gone, as other streams have taken over from those of its kind. */
+  isReplaced: boolean;
+  successor?: Lane;
+}
+
+/** What is done with the streams. */
+export interface LanesHost {
+  /** Links the first streams, and releases them. */
+  begin(streams: Waiting[]): Promise<void>;
+  /** Does the same for a later one that takes over from none. */
+  extra(stream: Waiting): Promise<void>;
+  /** A later stream has taken over the link of one that ended. */
+  handedOver(from: Waiting, to: Waiting): void;
+}
+
+function streamAt({ stream, caps, name }: SrcPad): Stream {
+  const type = stream && stream.type !== 'unknown' ? stream.type : caps ? streamTypeOf(caps) : 'unknown';
+  return { id: name, ...stream, type, caps };
+}
+
+/**
+ * Gives each stream of a parser a queue. Where the input goes on with other streams, as at a new programme or in a
+ * chained file, each of those carries on where one of its kind has ended.
+ */
+export class Lanes {
+  readonly #lanes = new Map<SrcPad, Lane>();
+  readonly #news = new Condition();
+  #hasBegun = false;
+  /** Counts the times that the input could not go on, so that no further stream is to be waited for. */
+  #stalls = 0;
+  #hasEnded = false;
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    parser: Element,
+    private readonly host: LanesHost,
+  ) {
+    parser.on('pad-added', (pad) => pad instanceof SrcPad && this.#add(pad));
+    parser.on('pad-removed', (pad) => pad instanceof SrcPad && this.#remove(pad));
+    parser.on('no-more-pads', () => this.#begin());
+  }
+
+  #add(pad: SrcPad): void {
+    const stream = streamAt(pad);
+    const waiting = this.#enqueue(pad, stream);
+    const lane: Lane = { stream, waiting, isLate: this.#hasBegun, isReplaced: false };
+    const linked = waiting.then(() => stopHolding(), this.#fail);
+    const stopHolding = pad.addProbe({ event: () => linked, buffer: () => linked });
+    this.#lanes.set(pad, lane);
+    this.#match();
+    // A demuxer takes its old pads away before it sends data on new ones, and right after it has ended them.
+    const settle = (): void => {
+      stopSettling();
+      if (lane.isLate) waiting.then((stream) => this.host.extra(stream)).catch(this.#fail);
+      lane.isLate = false;
+    };
+    const stopSettling = pad.addProbe({ buffer: settle });
+    const noteEnd = (): void => {
+      settle();
+      this.#hasEnded ||= !lane.isReplaced;
+      this.#news.notify();
+    };
+    pad.addProbe({ event: ({ type }) => void (type === 'eos' && setImmediate(noteEnd)) });
+  }
+
+  #remove(pad: SrcPad): void {
+    const lane = this.#lanes.get(pad);
+    if (lane) lane.isReplaced = true;
+    this.#match();
+  }
+
+  #match(): void {
+    const lanes = [...this.#lanes.values()];
+    for (const old of lanes.filter(({ isReplaced, successor }) => isReplaced && !successor)) {
+      const alike = lanes.filter(({ isLate, stream }) => isLate && stream.type === old.stream.type);
+      old.successor = alike.find(({ stream }) => stream.language === old.stream.language) ?? alike.at(0);
+      if (old.successor) old.successor.isLate = false;
+    }
+    this.#news.notify();
+  }
+
+  async #enqueue(input: SrcPad, stream: Stream): Promise<Waiting> {
+    const queue = await this.pipeline.runtime.make('queue', WAITING_ROOM);
+    const [pad] = queue.srcPads;
+    this.pipeline.add(queue);
+    const waiting = { stream, pad, release: await pad.block() };
+    // A stream that is announced and never comes must not keep the others waiting.
+    const level = (unit: string): number => Number(queue.getProperty(`current-level-${unit}`));
+    input.addProbe({
+      buffer: ({ size }) => {
+        if (level('bytes') + size + level('buffers') * BUFFER_COST < WAITING_ROOM.maxSizeBytes) return;
+        this.#stalls++;
+        this.#news.notify();
+        this.#begin();
+      },
+    });
+    pad.addProbe({ event: (event) => (event.type === 'eos' ? this.#end(input, waiting, event) : undefined) });
+    input.link(queue.sinkPads[0]);
+    await queue.syncStateWithParent();
+    return waiting;
+  }
+
+  #begin(): void {
+    if (this.#hasBegun) return;
+    this.#hasBegun = true;
+    const begun: Promise<void> = Promise.all([...this.#lanes.values()].map(({ waiting }) => waiting))
+      .then((streams) => this.host.begin(streams))
+      .catch(this.#fail)
+      .then(() => holds.forEach((release) => release()));
+    // The input must not run on into other streams before the host has looked at these, and perhaps sought.
+    const holds = [...this.#lanes.keys()].map((pad) => pad.addProbe({ buffer: () => begun }));
+  }
+
+  /** Lets the end of a stream pass, unless another carries on. */
+  async #end(input: SrcPad, ended: Waiting, eos: DownstreamEvent): Promise<DownstreamEvent | 'drop'> {
+    const lane = this.#lanes.get(input)!;
+    await new Promise(setImmediate);
+    for (const stalls = this.#stalls; lane.isReplaced && !lane.successor && stalls === this.#stalls && !this.#hasEnded;)
+      await this.#news.wait();
+    const next = await lane.successor?.waiting;
+    const { peer } = ended.pad;
+    if (lane.isReplaced) this.#lanes.delete(input);
+    if (!next || !peer) return eos;
+    ended.pad.unlink();
+    next.pad.link(peer);
+    this.host.handedOver(ended, next);
+    next.release();
+    return 'drop';
+  }
+
+  readonly #fail = (error: unknown): void => void this.pipeline.postError(error);
+}

@@ -1,0 +1,170 @@
+import { formatTime, MediaError, SECOND } from '@padlink/core';
+import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
+import { nextSeqnum } from '@padlink/core/plugin';
+import { Lanes, type Waiting } from './lanes.js';
+import type { Source } from './source.js';
+
+/** A part of some media, in nanoseconds. */
+export interface Span {
+  readonly start: number;
+  readonly stop: number | undefined;
+}
+
+/** What is done with the streams of an input. */
+export interface Reader {
+  /** The parts to read, one after another, if not all of it. */
+  readonly spans?: readonly Span[];
+  /** Links the streams that it wants, which are in the order of the file. The others are read and dropped. */
+  connect(streams: readonly Waiting[], reading: Reading): Promise<void>;
+  /** Told of a stream that the input has and that cannot be had. */
+  missed?(stream: Stream, why: string): void;
+  /** Told that a later stream has taken over the link of one that ended. */
+  handedOver?(from: Waiting, to: Waiting): void;
+}
+
+/** The part between two times in seconds, unless that is all. */
+export function spanOf({ start = 0, end }: { start?: number; end?: number }): Span | undefined {
+  if (end !== undefined && end <= start) throw new MediaError('settings', '`end` must be after `start`');
+  if (start === 0 && end === undefined) return undefined;
+  return { start: Math.round(start * SECOND), stop: end && Math.round(end * SECOND) };
+}
+
+/** One pass over an input: its parsed streams, each behind a queue, cut to some spans. */
+export class Reading {
+  /** How far each stream of sound or pictures has come in running time, until it ends. */
+  readonly #positions = new Map<SrcPad, number>();
+  readonly #linked = new WeakSet<Waiting>();
+  /** The streams in the order of the file, which need not be that of their pads. */
+  #collection: readonly Stream[] = [];
+  #duration: number | undefined;
+
+  private constructor(
+    readonly pipeline: Pipeline,
+    private readonly parser: Element,
+    private readonly reader: Reader,
+  ) {
+    new Lanes(pipeline, parser, {
+      begin: (streams) => this.#begin(streams),
+      extra: async (late) => {
+        reader.missed?.(late.stream, 'it begins after the others');
+        late.pad.link(await this.drain());
+        late.release();
+      },
+      handedOver: (from, to) => {
+        this.#positions.delete(from.pad);
+        if (!this.#linked.has(from)) return;
+        this.#follow(to);
+        reader.handedOver?.(from, to);
+      },
+    });
+    pipeline.bus.on('stream-collection', ({ source, streams }) => {
+      if (source === parser || source.parent === parser) this.#collection = streams;
+    });
+  }
+
+  /** The pipeline is yet to be played. `connect` is called once that has found the streams. */
+  static async open(source: Source, reader: Reader): Promise<Reading> {
+    const { pipeline, parser } = await source.open();
+    // Until the streams are linked there is no sink, and a pipeline without one would not wait for data.
+    const placeholder = await pipeline.runtime.make('fakesink');
+    pipeline.add(placeholder);
+    const connect = async (streams: readonly Waiting[], reading: Reading): Promise<void> => {
+      await reader.connect(streams, reading);
+      placeholder.stateLocked = true;
+      await placeholder.setState('null');
+      pipeline.remove(placeholder);
+    };
+    return new Reading(pipeline, parser, { ...reader, connect });
+  }
+
+  /** How long the input lasts, if that is known. */
+  get inputDuration(): number | undefined {
+    return (this.#duration = this.parser.srcPads.at(0)?.query({ type: 'duration', format: 'time' }) ?? this.#duration);
+  }
+
+  /** How long what is read lasts, if that is known. */
+  get duration(): number | undefined {
+    const { spans = [{ start: 0, stop: undefined }] } = this.reader;
+    const end = this.inputDuration ?? Infinity;
+    const length = spans.reduce((sum, { start, stop = end }) => sum + Math.max(0, Math.min(stop, end) - start), 0);
+    return length < Infinity ? length : undefined;
+  }
+
+  /** How far the slowest stream has come. */
+  readonly progress = (): Progress => {
+    const position = Math.min(...this.#positions.values());
+    return { position: position < Infinity ? position : undefined, duration: this.duration };
+  };
+
+  /** Adds elements to the running pipeline, linked in a row after `pad`. Gives the pad that they end in, if any. */
+  async append(pad: SrcPad, ...elements: (Element | Promise<Element>)[]): Promise<SrcPad> {
+    const row = await Promise.all(elements.map(async (element) => element));
+    this.pipeline.add(...row);
+    for (let i = row.length - 1; i > 0; i--) row[i - 1].link(row[i]);
+    for (const element of row.toReversed()) await element.syncStateWithParent();
+    if (row.length > 0) pad.link(row[0].sinkPads[0]);
+    return row.at(-1)?.srcPads[0] ?? pad;
+  }
+
+  /** Adds a decoder for the stream at a pad, which is replaced if its codec changes. Gives the pad of the raw media. */
+  async decode(pad: SrcPad): Promise<SrcPad> {
+    const { runtime } = this.pipeline;
+    const [decoder, outlet] = await Promise.all([runtime.make('decodebin'), runtime.make('identity')]);
+    this.pipeline.add(outlet);
+    await outlet.syncStateWithParent();
+    decoder.on('pad-added', (raw) => void decoder.link(outlet, { srcPad: raw.name }));
+    await this.append(pad, decoder);
+    return outlet.srcPads[0];
+  }
+
+  /** Adds a sink that drops what it is given. */
+  async drain(): Promise<SinkPad> {
+    const sink = await this.pipeline.runtime.make('fakesink', { async: false, sync: false });
+    this.pipeline.add(sink);
+    await sink.syncStateWithParent();
+    return sink.sinkPads[0];
+  }
+
+  async #begin(found: Waiting[]): Promise<void> {
+    const { reader } = this;
+    const collection = this.#collection;
+    const placeOf = ({ stream }: Waiting): number => collection.findIndex(({ id }) => id === stream.id);
+    const streams = found.toSorted((a, b) => placeOf(a) - placeOf(b));
+    for (const listed of collection.filter(({ id }) => !found.some(({ stream }) => stream.id === id)))
+      reader.missed?.(listed, 'the source offers it as an alternative');
+    if (reader.spans) await this.#seekThrough([...reader.spans]);
+    await reader.connect(streams, this);
+    for (const waiting of streams) {
+      if (waiting.pad.peer) this.#follow(waiting);
+      else waiting.pad.link(await this.drain());
+    }
+    for (const { release } of streams) release();
+  }
+
+  async #seekThrough(spans: Span[]): Promise<void> {
+    const duration = this.inputDuration;
+    if (spans.some(({ start }) => start >= (duration ?? Infinity)))
+      throw new MediaError('seek', `\`start\` is past the end of the input at ${formatTime(duration)}`);
+    const seek = async (flush: boolean): Promise<void> => {
+      const [span] = spans.splice(0, 1);
+      const event = { type: 'seek', format: 'time', ...span, rate: 1, flush, segment: spans.length > 0 } as const;
+      if (!(await this.parser.srcPads[0].sendEvent({ ...event, seqnum: nextSeqnum() })))
+        throw new MediaError('seek', 'the input cannot seek, which `start` and `end` need');
+    };
+    this.pipeline.bus.on('segment-done', () => seek(false));
+    await seek(true);
+  }
+
+  #follow(waiting: Waiting): void {
+    const { pad, stream } = waiting;
+    this.#linked.add(waiting);
+    if (stream.type === 'text') return;
+    pad.addProbe({
+      buffer: ({ pts, dts = pts }) => {
+        const time = pad.segment?.toRunningTime(dts);
+        if (time !== undefined) this.#positions.set(pad, time);
+      },
+      event: ({ type }) => void (type === 'eos' && this.#positions.delete(pad)),
+    });
+  }
+}
