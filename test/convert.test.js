@@ -1,6 +1,7 @@
 import { linkSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { pathToFileURL } from 'node:url';
 import { MediaBuffer, SECOND } from 'padlink';
 import t from 'tap';
 import { padlink, ROOT, SAMPLE } from './support/command.js';
@@ -111,18 +112,20 @@ t.test('convert keeps every stream, the tags and the rotation', async (t) => {
 t.test('convert warns of what a format cannot hold, and turns pictures where it cannot state a rotation', async (t) => {
   const { code, stderr } = await convert('-q', 'in.mkv', 'one.flv');
   t.equal(code, 0);
-  t.match(stderr, /^warning: leaving out the audio stream .*fr.*one audio stream\nwarning: leaving out the text .*\n$/);
+  t.match(
+    stderr,
+    /^warning: leaving out the audio stream .*fr.*one audio stream\nwarning: leaving out the text .*\nwarning: .*the language \(eng\).*\n$/,
+  );
   t.strictSame((await picturesOf('one.flv')).map(sizeOf), Array(10).fill('64x96'));
 });
 
-t.test('convert warns that chapters are left out', async (t) => {
+t.test('convert writes chapters, or warns that the format has none', async (t) => {
   await launch(`${TONE} ! lamemp3enc ! filesink location=plain.mp3`);
   const id3 = 'ID3\x03\0\0\0\0\0\x1c' + 'CHAP\0\0\0\x12\0\0' + 'a\0' + '\0\0\0\0' + '\0\0\x01\0' + '\xff'.repeat(8);
   writeFileSync('book.mp3', Buffer.concat([Buffer.from(id3, 'latin1'), readFileSync('plain.mp3')]));
-  t.match(await convert('-q', 'book.mp3', 'book.m4b'), {
-    code: 0,
-    stderr: /^warning: leaving out the chapters: .*\n$/,
-  });
+  t.has(await convert('-q', 'book.mp3', 'book.m4b'), { code: 0, stderr: '' });
+  t.has((await runtime.discover(pathToFileURL('book.m4b').href)).chapters, [{ start: 0 }]);
+  t.match(await convert('-q', 'book.mp3', 'book.flv'), { code: 0, stderr: /^warning: .*leaving out the chapters/m });
 });
 
 t.test('convert writes 16-bit WAV from a lossy input', async (t) => {

@@ -1,5 +1,6 @@
-import { Element, MediaError, Segment } from '@padlink/core';
+import { Chapters, Element, MediaError, Segment } from '@padlink/core';
 import type {
+  DeclaredEvent,
   DownstreamEvent,
   Flow,
   FlowResult,
@@ -160,9 +161,16 @@ export abstract class Demuxer extends Element {
     this.#streams.setGlobalTags(tags);
   }
 
-  /** Tells the application the chapters of the file, in a `toc` message. */
+  /** Sets the chapters of the file, for what follows in a `Chapters` event and for the application in a `toc` message. */
   protected setChapters(entries: readonly TocEntry[]): void {
-    if (entries.length > 0) this.post({ type: 'toc', entries });
+    if (entries.length === 0) return;
+    this.setSticky(Chapters.create(entries));
+    this.post({ type: 'toc', entries });
+  }
+
+  /** Puts an event about the whole file, such as its `Attachments`, on every stream that it has or will have. */
+  protected setSticky(event: DeclaredEvent<unknown, 'sticky'>): void {
+    this.#streams.state(event);
   }
 
   /** Adds a stream, and its pad. After the header, `no-more-pads` is announced again before the next packet. */

@@ -65,7 +65,8 @@ export function chapterTrack(
   const inMovie = (time: number): number[] => wide(Math.round((time * timescale) / 1000));
   const wait = times[0] > 0 ? [...inMovie(times[0]), -1, -1, ONE] : [];
   const table = sampleTable(
-    samples.map((_, i) => times[i + 1] - times[i]),
+    // FFmpeg ends the last chapter at the length of the samples, so that has the wait in it, which the edit cuts off.
+    samples.map((_, i) => times[i + 1] - times[i] + (i === samples.length - 1 ? times[0] : 0)),
     samples.map((sample) => sample.length),
     position,
   );
@@ -84,7 +85,7 @@ export function chapterTrack(
     box('edts', box('elst', numbers(VERSION_1, wait.length > 0 ? 2 : 1, ...wait, ...inMovie(length), 0, 0, ONE))),
     box(
       'mdia',
-      box('mdhd', numbers(VERSION_1, 0, 0, 0, 0, 1000, ...wide(length), UNDETERMINED << 16)),
+      box('mdhd', numbers(VERSION_1, 0, 0, 0, 0, 1000, ...wide(times[0] + length), UNDETERMINED << 16)),
       box('hdlr', numbers(0, 0), Buffer.from('text'), Buffer.alloc(13)),
       information,
     ),
