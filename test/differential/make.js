@@ -124,7 +124,7 @@ function encoding(recipe, name, [from, to], write) {
     options.push('-map', `${add(`${track}.pcm`, sing(sound, track, from, endOf('audio')), format)}`);
     options.push(`-c:a:${track}`, SOUND_ENCODERS[sound.codec] ?? sound.codec, ...labelOptions(`a:${track}`, sound));
   }
-  if (gap) options.push('-filter:a', "asetnsamples=256:p=0,aselect='not(between(t,0.95,1.17))'");
+  if (gap) options.push('-filter:a', "asetnsamples=256:p=0,aselect='not(between(t,0.93,1.1))'");
   if (subtitles) {
     const codec = { mkv: recipe.fonts ? 'ass' : 'srt', webm: 'webvtt' }[container] ?? 'mov_text';
     options.push(...line`-map ${add('srt', CUES)} -c:s ${codec} ${labelOptions('s:0', subtitles)}`);

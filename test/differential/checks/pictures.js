@@ -1,5 +1,5 @@
 // Whether a video track looks as it did.
-import { hueDistance, sum } from '../perceive.js';
+import { hueDistance, median, sum } from '../perceive.js';
 import { applied, kept, lost, same, show, wrong } from './verdicts.js';
 
 /** Linear light in other primaries, as BT.709. Those of standard definition are too near to tell apart here. */
@@ -73,9 +73,11 @@ function interlacing(before, after) {
 
 /** The colours in BT.709's primaries, unless both tracks have the same. */
 function displayed(track, other) {
-  const { corners, white } = middle(track);
+  // The median of all pictures has less of the encoders' noise than any one.
+  const all = track.pictures.map(({ corners, white }) => [...corners, white]);
+  const colours = all[0].map((rgb, cell) => rgb.map((_, i) => median(all.map((cells) => cells[cell][i]))));
   const matrix = !isHdr(track) && track.colour.primaries !== other.colour.primaries && TO_BT709[track.colour.primaries];
-  return [...corners, white].map((rgb) => {
+  return colours.map((rgb) => {
     if (!matrix) return rgb;
     const light = rgb.map((value) => Math.max(0, value) ** 2.4);
     return matrix.map((row) => Math.min(1, Math.max(0, sum(row.map((weight, i) => weight * light[i])))) ** (1 / 2.4));

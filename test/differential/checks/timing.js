@@ -106,7 +106,10 @@ function lengthFault({ output, from, to, tolerance, input, span }) {
   if (played > wanted + LENGTH + tolerance) return `it plays for ${show(played)} s, not ${show(wanted)}`;
   // These have no length but the one that a reader estimates.
   if (['aac', 'mpegts'].includes(output.container)) return;
-  if (!(output.duration < wanted + LENGTH + tolerance && output.duration > played - LENGTH - tolerance))
+  // FLV has no negative times, so the decoder's delay comes before the first picture.
+  const lead =
+    output.container === 'flv' && output.tracks.some(({ reordering }) => reordering) ? Math.min(output.start, 0.35) : 0;
+  if (!(output.duration < wanted + lead + LENGTH + tolerance && output.duration > played - LENGTH - tolerance))
     return `it states a length of ${show(output.duration)} s and plays for ${show(played)}`;
 }
 
