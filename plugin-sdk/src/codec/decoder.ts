@@ -20,6 +20,7 @@ import { StillPicture } from '../timing/still-picture.js';
 import { Interrupter } from '../calls/interrupter.js';
 import { AudioInfo } from '../audio/info.js';
 import { AudioTrim } from '../meta/audio-trim.js';
+import { CodecAlpha } from '../meta/pictures.js';
 import { MetaLedger } from '../meta/ledger.js';
 import type { MetaEntry } from '../meta/ledger.js';
 import { DamageTally } from './damage-tally.js';
@@ -30,10 +31,10 @@ import { LateOutput } from './late-output.js';
 /** Later than this, dropping decoded pictures is not enough, and it stops decoding until the next keyframe. */
 const HOPELESS = SECOND / 2;
 
-/** Decoding applies the trim, so it is no longer true of the output. */
-function withoutTrim(meta: BufferMeta | undefined): BufferMeta | undefined {
-  if (meta?.[AudioTrim.name] === undefined) return meta;
-  const others = Object.entries(meta).filter(([name]) => name !== AudioTrim.name);
+/** Decoding applies the trim and the alpha channel, so they are no longer true of the output. */
+function withoutApplied(meta: BufferMeta | undefined): BufferMeta | undefined {
+  if (!meta || (meta[AudioTrim.name] ?? meta[CodecAlpha.name]) === undefined) return meta;
+  const others = Object.entries(meta).filter(([name]) => name !== AudioTrim.name && name !== CodecAlpha.name);
   return others.length > 0 ? Object.fromEntries(others) : undefined;
 }
 
@@ -125,7 +126,7 @@ export abstract class Decoder extends Element {
       if (this.#inHook) throw error;
       return void this.postError(error);
     }
-    buffer.meta = withoutTrim(buffer.meta);
+    buffer.meta = withoutApplied(buffer.meta);
     this.#ledger.carry(buffer, this.#latestInput, true);
     const trims = this.#trimmer.isActive && caps.first.name === 'audio/x-raw';
     const trimmed = trims ? this.#trimmer.trim(buffer, (this.#outputAudio ??= AudioInfo.fromCaps(caps))) : buffer;
@@ -166,7 +167,7 @@ export abstract class Decoder extends Element {
 
   #decode(packet: MediaBuffer): MaybePromise<void> {
     this.#late.isFed = true;
-    this.#latestInput = this.#ledger.note(packet, withoutTrim(packet.meta));
+    this.#latestInput = this.#ledger.note(packet, withoutApplied(packet.meta));
     if ((packet.meta !== undefined || this.#trimmer.isActive) && !this.appliesAudioTrim)
       this.#pending.push(...this.#trimmer.enter(packet));
     return this.awaitHook('decode', this.decode(packet, this.#interrupter.signal), this.#interrupter.signal);
