@@ -45,6 +45,9 @@ const USUAL_PERIOD = 8192;
 const USUAL_BYTE_RATE = 192_000;
 /** How much digital silence is looked past for a first frame. A pipe has to hold it. */
 const LONGEST_SILENCE = { file: 8 << 20, pipe: 512 << 10 };
+/** Twenty seconds. */
+const WATCHED_PACKETS = 500;
+const PACKETS_IN_A_ROW = 3;
 
 const bigEndian = (bytes: Buffer, isSwapped: boolean): Buffer =>
   isSwapped ? Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16() : bytes;
@@ -166,6 +169,22 @@ export async function findBitstream(
   if (!codec) return undefined;
   if (codec.caps) return Caps.parse(codec.caps);
   throw new MediaError('unsupported', `this WAV file holds ${codec.title} for an HDMI cable, which is not supported`);
+}
+
+/** Watches the first samples of an input that could not be looked far into, and refuses to play frames as noise. */
+export class LateBitstream {
+  #left = WATCHED_PACKETS;
+  #inARow = 0;
+
+  /** Takes a packet that is longer than the distance between frames. */
+  check(samples: Buffer): void {
+    if (this.#left-- <= 0) return;
+    const frame = findFrame(samples);
+    this.#inARow = frame ? this.#inARow + 1 : 0;
+    if (!frame || this.#inARow < PACKETS_IN_A_ROW) return;
+    const text = `the samples of this WAV file turn into ${frame.codec.title}, which can be decoded only from a local file; save it first`;
+    throw new MediaError('unsupported', text);
+  }
 }
 
 /** A frame that was unwrapped. */

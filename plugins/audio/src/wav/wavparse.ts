@@ -12,7 +12,7 @@ import {
 } from '@padlink/plugin-sdk';
 import type { ByteReader, DemuxStream, MaybePromise, Packet, Typefinder } from '@padlink/plugin-sdk';
 import { frameFrom, timeOf } from '../samples/timing.js';
-import { findBitstream, readFrame } from './bitstream.js';
+import { findBitstream, LateBitstream, readFrame } from './bitstream.js';
 import { endsAfter, MUCH_DATA } from './data-size.js';
 import { CODED_CAPS } from './format.js';
 import type { WavFormat } from './format.js';
@@ -57,6 +57,7 @@ export class WavParse extends Demuxer {
   #afterJump = true;
   #warned = false;
   #hadChapters = false;
+  #lateBitstream: LateBitstream | undefined;
 
   protected async readHeader(input: ByteReader): Promise<void> {
     this.#header = await readHeader(input, this.runtime);
@@ -117,6 +118,7 @@ export class WavParse extends Demuxer {
     const { blockSize, blocksPerSecond, caps: stated } = format;
     const size = this.#presentSize(input);
     input.seek(data.start);
+    this.#lateBitstream = undefined;
     const rest = (input.size ?? 0) - data.start - size;
     if (input.seekable && rest >= MUCH_DATA && !(await endsAfter(input, size))) {
       const text = `skipped ${rest} bytes after the audio that the WAV header states; that may be damaged or out of date`;
@@ -129,6 +131,7 @@ export class WavParse extends Demuxer {
       isLive: this.upstreamIsLive,
     });
     if (caps) this.#header = { ...this.#header, format: { caps, framing: 'bursts', blockSize, blocksPerSecond } };
+    else if (!input.immediate) this.#lateBitstream = new LateBitstream();
   }
 
   async #readBurst(input: ByteReader): Promise<Packet | undefined> {
@@ -189,6 +192,7 @@ export class WavParse extends Demuxer {
     const extra = read.length % blockSize;
     const bytes = extra > 0 && extra < shortestBlock ? read.subarray(0, -extra) : read;
     if (bytes.length === 0) return undefined;
+    this.#lateBitstream?.check(bytes);
     const samples = recode?.(bytes) ?? bytes;
     const buffer = new MediaBuffer(order ? reorderChannels(samples, order, blockSize) : samples);
     // A byte rate only estimates the time, so a parser is told where it starts and counts on from there.

@@ -41,7 +41,9 @@ function checksumOf(bytes: Buffer): number {
 export function readFlacFrame(bytes: Buffer, at = 0): FlacFrame | undefined {
   if (bytes[at] !== 0xff || (bytes[at + 1] & 0xfe) !== 0xf8) return undefined;
   const header = Buffer.concat([bytes.subarray(at, at + LONGEST_HEADER)], LONGEST_HEADER + 2);
-  const [sizeCode, rateCode, assignment] = [header[2] >> 4, header[2] & 15, header[3] >> 4];
+  const sizeCode = header[2] >> 4;
+  const rateCode = header[2] & 15;
+  const assignment = header[3] >> 4;
   // The number is coded as UTF-8 is.
   const ones = Math.clz32(~(header[4] << 24));
   let next = 4 + Math.max(1, ones);

@@ -21,7 +21,8 @@ const scanBitmap: Scan = (input, start, { patches }) => {
   if (kind === HEADERS.masks) patches.set(start + FILE_HEADER, uint32(HEADERS.info));
   if (kind !== HEADERS.short) return;
   const palette = input.peek(start + header.length, Math.min(LARGEST_PALETTE, pixelsAt - header.length));
-  const [width, height, depth] = [header.subarray(18, 20), header.subarray(22, 24), header.subarray(26, 30)];
+  const [width, height] = [18, 22].map((at) => header.subarray(at, at + 2));
+  const depth = header.subarray(26, 30);
   const colours = palette.filter((_, at) => at % 4 < 3);
   // FFmpeg takes a palette for one of three bytes a colour only if there is no room for four.
   const isFull = palette.length >= 4 * 2 ** depth.readUInt16LE(2);

@@ -28,7 +28,7 @@ function readHeader(bytes: Buffer): Header | undefined {
   if (bytes.length < HEADER_SIZE) return undefined;
   const [idSize, hasPalette, type] = bytes;
   const [colours, width, height] = [5, 12, 14].map((at) => bytes.readUInt16LE(at));
-  const [colourDepth, depth, flags] = [bytes[7], bytes[16], bytes[17]];
+  const [colourDepth, depth, flags] = [7, 16, 17].map((at) => bytes[at]);
   const kind = type & ~RUN_LENGTH_CODED;
   const fitsPalette = hasPalette === 1 ? colours > 0 && COLOUR_DEPTHS.includes(colourDepth) : !hasPalette && kind !== 1;
   if (!fitsPalette || !DEPTHS[kind]?.includes(depth) || flags >= 0xc0 || (flags & 15) > 8 || width * height === 0)
