@@ -102,7 +102,8 @@ t.test('compressed sound that poses as PCM is unwrapped', async (t) => {
   t.same((await opened(t, damaged)).warnings, ['corrupt']);
   const late = wav(bytesOf(noise(20000), ...Array(5).fill(DTS).flat()));
   t.match(await opened(t, late), { type: 'audio/x-dts' }, 'after a lead-in that is not silent');
-  await t.rejects(piped(t, late), { message: /turn into DTS/ });
+  const line = `filesrc location="${join(t.testdir({ late }), 'late')}" ! queue ! wavparse ! fakesink`;
+  await t.rejects((await runtime.launch(line)).run(), { message: /turn into DTS/ });
   await t.rejects(piped(t, wav(bytesOf(...DOLBY.map(burst(22, 768, 4096))))), { message: /TrueHD/ });
 });
 
