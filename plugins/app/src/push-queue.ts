@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Condition, MediaBuffer, MediaError } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise } from '@padlink/plugin-sdk';
-import type { DropCounter } from '@padlink/plugin-sdk/timing';
+import { queueCost, type DropCounter } from '@padlink/plugin-sdk/timing';
 import { Framer, isRaw } from './framer.js';
 import { bytesOf, isMemory } from './input.js';
 import { dropOldest, mustKeep } from './leak.js';
@@ -68,7 +68,8 @@ export class PushQueue {
 
   get #full(): boolean {
     const { maxBytes, maxBuffers } = this.#settings;
-    return this.#bytes >= (maxBytes || Infinity) || this.#entries.length >= (maxBuffers || Infinity);
+    const count = this.#entries.length;
+    return queueCost(this.#bytes, count) >= (maxBytes || Infinity) || count >= (maxBuffers || Infinity);
   }
 
   /** Takes a chunk at once, so that order holds, and resolves when there is room for another. */

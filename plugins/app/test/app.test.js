@@ -315,3 +315,9 @@ t.test('a pull can be aborted without losing data, and a wrong input is refused'
   t.throws(() => src.set({ input: [] }), /stop in before/);
   await aborted;
 });
+
+t.test('max-bytes bounds tiny pushes too', async (t) => {
+  const { src } = await launch(t, 'appsrc name=in max-buffers=0 leaky-type=upstream ! fakesink');
+  for (let count = 0; count < 6000; count++) await src.push(Buffer.of(1));
+  t.ok(src.currentLevelBytes > 4000 && src.currentLevelBytes < 4500, `it holds ${src.currentLevelBytes}`);
+});

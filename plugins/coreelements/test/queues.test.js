@@ -37,6 +37,26 @@ for (const limit of [{ maxSizeBuffers: 3 }, { maxSizeBytes: 3 }, { maxSizeTime: 
   });
 }
 
+for (const name of ['queue', 'queue2', 'multiqueue']) {
+  t.test(`the bytes of a ${name} bound tiny buffers too, and ordinary ones count as they are`, async (t) => {
+    for (const [size, least, most] of [
+      [0, 4096, 9000],
+      [512, 16384, 16386],
+    ]) {
+      const parts = await rig(t, name, { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 8 * 1024 * 1024 });
+      const feed = await parts.input();
+      (await parts.output()).hold();
+      const bytes = Buffer.alloc(size);
+      let taken = 0;
+      const push = async () => {
+        while (taken < 20000 && (await feed.src.push(new MediaBuffer(bytes))) === 'ok') taken++;
+      };
+      t.ok(await isPending(push()));
+      t.ok(taken >= least && taken <= most, `${taken} buffers of ${size} bytes`);
+    }
+  });
+}
+
 t.test('raising a limit lets the sender go on', async (t) => {
   const { feed, drain, element } = await queue(t, { maxSizeBuffers: 1 });
   drain.hold();

@@ -1,5 +1,6 @@
 import { MediaBuffer, SECOND } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, Segment } from '@padlink/plugin-sdk';
+import { queueCost } from '@padlink/plugin-sdk/timing';
 
 /** What waits in a queue. */
 export type Item = MediaBuffer | DownstreamEvent;
@@ -23,7 +24,7 @@ export function shareOf({ buffers, bytes, time }: Level, limits: Limits): number
   const share = (level: number, limit: number): number => (limit > 0 ? level / limit : 0);
   return Math.max(
     share(buffers, limits.maxSizeBuffers),
-    share(bytes, limits.maxSizeBytes),
+    share(queueCost(bytes, buffers), limits.maxSizeBytes),
     share(time, limits.maxSizeTime),
   );
 }
@@ -48,6 +49,7 @@ export class Backlog {
   buffers = 0;
   bytes = 0;
   time = 0;
+  #items = 0;
   #headers = 0;
   /** The next buffer to be added does not follow on from the last. */
   #discont = false;
@@ -58,6 +60,11 @@ export class Backlog {
 
   get isEmpty(): boolean {
     return this.#first === undefined;
+  }
+
+  /** What it counts as towards a limit in bytes. Gaps and other events take memory too. */
+  get cost(): number {
+    return queueCost(this.bytes, this.#items);
   }
 
   /** The id of the item that has waited longest; `Infinity` if there is none. */
@@ -79,7 +86,7 @@ export class Backlog {
   fills({ maxSizeBuffers, maxSizeBytes, maxSizeTime }: Limits): boolean {
     return (
       (maxSizeBuffers > 0 && this.buffers >= maxSizeBuffers) ||
-      (maxSizeBytes > 0 && this.bytes >= maxSizeBytes) ||
+      (maxSizeBytes > 0 && this.cost >= maxSizeBytes) ||
       (maxSizeTime > 0 && this.time >= maxSizeTime)
     );
   }
@@ -117,6 +124,7 @@ export class Backlog {
       this.#segment = item.segment;
       this.#reached = undefined;
     }
+    this.#items++;
     this.bytes += bytes;
     this.time += time;
     const entry: Entry = { item, bytes, time, id, next: undefined };
@@ -172,6 +180,7 @@ export class Backlog {
       this.buffers--;
       if (entry.item.header) this.#headers--;
     }
+    this.#items--;
     this.bytes -= entry.bytes;
     this.time -= entry.time;
     return entry.item;

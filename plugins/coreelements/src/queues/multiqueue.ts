@@ -3,7 +3,7 @@ import type { Pad } from '@padlink/plugin-sdk';
 import { SingleQueue } from './single-queue.js';
 import type { Admission } from './single-queue.js';
 
-/** What a buffer is taken to cost beyond its bytes, so that the hard limit also bounds tiny ones. */
+/** What each buffer adds towards the hard limit, so that even a low one bounds tiny buffers. */
 const BUFFER_OVERHEAD = 256;
 
 /** How far an empty stream is read ahead of a full one at first, which covers the delay of decoders and devices. */
@@ -106,7 +106,7 @@ export class MultiQueue extends Element {
     this.#sentGap.delete(queue);
     const { backlog } = queue;
     if (!backlog.fills(this)) return 'take';
-    const atHardLimit = backlog.bytes + backlog.buffers * BUFFER_OVERHEAD >= this.hardLimitBytes;
+    const atHardLimit = backlog.cost + backlog.buffers * BUFFER_OVERHEAD >= this.hardLimitBytes;
     if (queue.flow === 'not-linked') return atHardLimit ? 'displace' : 'take';
     if (isSparse(queue)) return atHardLimit ? 'wait' : 'take';
     const starving = this.#queues.filter((other) => other !== queue && isStarving(other));

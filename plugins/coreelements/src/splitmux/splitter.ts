@@ -6,6 +6,7 @@ import {
   type Segment,
   type Tags,
 } from '@padlink/plugin-sdk';
+import { queueCost } from '@padlink/plugin-sdk/timing';
 
 /** A group of pictures that grows past this stays in the fragment that it began in, so that memory is bounded. */
 const MOST_HELD_BYTES = 64 * 1024 * 1024;
@@ -64,7 +65,8 @@ export class Splitter {
     const isReformatted = isKey && item.caps && fragment?.caps?.equals(item.caps) === false;
     const cut = !fragment || (this.#isHolding && (isReformatted || this.#overflows(item)));
     if (cut) this.#fragment = { bytes: OVERHEAD.file };
-    if (cut || !this.#isHolding || this.#heldBytes > MOST_HELD_BYTES) runs.push(...this.drain(cut));
+    if (cut || !this.#isHolding || queueCost(this.#heldBytes, this.#held.length) > MOST_HELD_BYTES)
+      runs.push(...this.drain(cut));
     return runs;
   }
 

@@ -1,5 +1,6 @@
 import type { Structure, VideoInfo } from '@padlink/plugin-sdk';
 import { colorOf } from '../formats/colorimetry.js';
+import { HDR_FIELDS } from '../formats/picture-fields.js';
 
 // Transfer functions and primaries by their numbers in ITU-T H.273, which FFmpeg and its zscale filter both use.
 const BT709 = 1;
@@ -17,7 +18,7 @@ const USUAL_PEAK = 1000;
 const HIGHEST_PEAK = 10000;
 
 /** The fields of caps that hold only for as long as the pictures have their transfer function and primaries. */
-export const HDR_FIELDS = ['mastering-display-info', 'content-light-level', 'hdr10-plus', 'dolby-vision'];
+export const LIGHT_FIELDS = [...HDR_FIELDS, 'hdr10-plus', 'dolby-vision', 'icc-profile'];
 
 /** What light the red, green and blue of a picture stand for. */
 export interface Light {

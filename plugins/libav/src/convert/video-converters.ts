@@ -15,7 +15,7 @@ import {
 import { Borders } from './borders.js';
 import { sameCoding } from './colors.js';
 import { isInterlaced } from './fields.js';
-import { HDR_FIELDS } from './light.js';
+import { LIGHT_FIELDS } from './light.js';
 import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';
 import { METHODS, Scaler, type Method } from './scaler.js';
 import { slackIn } from './sizes.js';
@@ -50,7 +50,7 @@ abstract class VideoConverter extends Transform {
   }
 
   protected override transformCaps(caps: Caps): Caps {
-    return caps.without('format', 'colorimetry', 'chroma-site', ...HDR_FIELDS);
+    return caps.without('format', 'colorimetry', 'chroma-site', ...LIGHT_FIELDS);
   }
 
   protected override fixate(choices: Caps, input: Caps): Caps {

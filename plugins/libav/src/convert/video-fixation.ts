@@ -1,7 +1,7 @@
 import { Caps, ValueList, VideoInfo, type Structure, type VideoFormat } from '@padlink/plugin-sdk';
 import { avcodecFindBestPixFmtOfList } from 'node-av/lib';
 import { colorimetryFor, suitsHdr } from './colors.js';
-import { HDR_FIELDS, isHdr, sameLight } from './light.js';
+import { LIGHT_FIELDS, isHdr, sameLight } from './light.js';
 import { storageOf } from './pictures.js';
 import { fixateSize } from './sizes.js';
 
@@ -46,7 +46,7 @@ export function fixateVideo(choices: Caps, inputCaps: Caps): Caps {
   const sized = fixateSize(choices.intersect(Caps.of('video/x-raw', { format })), input);
   const wanted = colorimetryFor(input, VideoInfo.fromCaps(new Caps([sized])));
   const colorimetry = nearestColorimetry(colorimetriesIn(sized), wanted);
-  const kept = sameLight(input, { colorimetry }) ? HDR_FIELDS.filter((field) => sized.get(field) === undefined) : [];
+  const kept = sameLight(input, { colorimetry }) ? LIGHT_FIELDS.filter((field) => sized.get(field) === undefined) : [];
   const hdr = Object.fromEntries(kept.map((field) => [field, inputCaps.first.get(field)]));
   return new Caps([sized.fixate(inputCaps.first).with({ colorimetry, ...hdr })]);
 }

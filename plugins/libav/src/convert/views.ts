@@ -1,10 +1,8 @@
 import type { Losses, Pad, Structure } from '@padlink/plugin-sdk';
+import { VIEW_FIELDS } from '../formats/picture-fields.js';
 
-const STEREO_FIELDS = ['multiview-mode', 'multiview-flags', 'right-view-first'];
-const PROJECTION_FIELDS = ['projection', 'projection-pose', 'projection-bounds', 'projection-padding'];
-
-/** The fields of caps that say what views a picture holds, and that may not hold once its edges move. */
-export const VIEW_FIELDS = [...STEREO_FIELDS, ...PROJECTION_FIELDS];
+const PROJECTION_FIELDS = VIEW_FIELDS.filter((field) => field.startsWith('projection'));
+const STEREO_FIELDS = VIEW_FIELDS.filter((field) => !PROJECTION_FIELDS.includes(field));
 
 /** Whether the left or right edge moves, and whether the top or bottom does. */
 export interface Moves {

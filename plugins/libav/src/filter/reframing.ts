@@ -4,7 +4,8 @@ import { colorimetryFor, depthOf, hasAlpha, sameCoding } from '../convert/colors
 import { isInterlaced } from '../convert/fields.js';
 import { LONGEST_SIDE } from '../convert/pictures.js';
 import type { Size } from '../convert/sizes.js';
-import { brokenViews, reportViews, VIEW_FIELDS } from '../convert/views.js';
+import { brokenViews, reportViews } from '../convert/views.js';
+import { VIEW_FIELDS } from '../formats/picture-fields.js';
 import { blockOf } from '../formats/planes.js';
 import { GraphTransform } from './graph-transform.js';
 import { convertTo, type Step } from './video-graph.js';
