@@ -29,6 +29,8 @@ interface Sequence {
   /** In place of those, the steps of the count from one reference picture to the next, which repeat. */
   readonly cycle: { steps: number[]; hasDeltas: boolean; nonReference: number; bottomField: number } | undefined;
   readonly framesOnly: boolean;
+  /** Its frames need not be numbered one by one. */
+  readonly allowsGaps: boolean;
 }
 
 function skipScalingLists(fields: BitReader, count: number): void {
@@ -86,6 +88,7 @@ export class H264Syntax implements NalSyntax {
   readonly #pictureSets = new Map<number, number>();
   #count = 0;
   #frameNumber = 0;
+  #hadPicture = false;
 
   roleOf(unit: Buffer): NalRole {
     return ROLES[unit[0] & 31] ?? 'other';
@@ -122,20 +125,26 @@ export class H264Syntax implements NalSyntax {
     const { separatePlanes, frameNumberBits, countBits, cycle, framesOnly } = sequence;
     if (restarts) this.#count = this.#frameNumber = 0;
     if (separatePlanes) fields.bits(2);
-    this.#frameNumber += (fields.bits(frameNumberBits) - this.#frameNumber) & (2 ** frameNumberBits - 1);
+    const number = fields.bits(frameNumberBits);
+    const step = (number - this.#frameNumber) & (2 ** frameNumberBits - 1);
+    // A picture can have the next one numbered 1, in a part of its header that is not read here.
+    const gap =
+      step > 1 && this.#hadPicture && number !== 1 && !sequence.allowsGaps ? { missing: step - 1 } : undefined;
+    this.#frameNumber += step;
+    this.#hadPicture = true;
     const isBottomField = !framesOnly && fields.flag() && fields.flag();
     if (restarts) fields.unsigned();
     if (countBits !== undefined) {
       const count = unwrap(fields.bits(countBits), countBits, this.#count);
       if (isReference) this.#count = count;
-      return { restarts, count };
+      return { restarts, count, ...gap };
     }
-    if (!cycle) return { restarts: true, count: 0 };
+    if (!cycle) return { restarts: true, count: 0, ...gap };
     const { steps, hasDeltas, nonReference, bottomField } = cycle;
     const taken = Math.max(0, this.#frameNumber - Number(!isReference));
     const expected = steps.length && Math.floor(taken / steps.length) * sum(steps);
     const offsets = [isReference ? 0 : nonReference, isBottomField ? bottomField : 0, hasDeltas ? fields.signed() : 0];
-    return { restarts, count: expected + sum(steps.slice(0, taken % steps.length)) + sum(offsets) };
+    return { restarts, count: expected + sum(steps.slice(0, taken % steps.length)) + sum(offsets), ...gap };
   }
 
   #readSequence(fields: BitReader): ParameterSet {
@@ -155,7 +164,7 @@ export class H264Syntax implements NalSyntax {
     const countBits = orderType === 0 ? fields.unsigned(12) + 4 : undefined;
     const cycle = orderType === 1 ? readCycle(fields) : undefined;
     fields.skipCodes(1);
-    fields.skip(1);
+    const allowsGaps = fields.flag();
     const columns = fields.unsigned() + 1;
     const rows = fields.unsigned() + 1;
     const framesOnly = fields.flag();
@@ -163,7 +172,7 @@ export class H264Syntax implements NalSyntax {
     const [left = 0, right = 0, top = 0, bottom = 0] = fields.flag() ? [0, 0, 0, 0].map(() => fields.unsigned()) : [];
     const width = 16 * columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
     const height = (16 * rows - (top + bottom) * (chroma === 1 ? 2 : 1)) * (framesOnly ? 1 : 2);
-    this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly });
+    this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly, allowsGaps });
     const coding = { ...(bitDepth > 8 && { bitDepth }), ...(!framesOnly && { interlaced: true }) };
     return { key: setKey(0, id), format: { width, height, ...coding, ...unlessDamaged(() => readVui(fields)) } };
   }

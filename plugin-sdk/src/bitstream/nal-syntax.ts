@@ -52,6 +52,8 @@ export interface PictureOrder {
   readonly restarts: boolean;
   /** The picture order count. */
   readonly count: number;
+  /** How many reference pictures are missing before it, where their numbers show that, as in H.264. */
+  readonly missing?: number;
 }
 
 /** Follows the headers of one H.264 or H.265 stream. */

@@ -65,7 +65,7 @@ export class WavParse extends Demuxer {
     const { format, junk } = this.#header;
     if (junk > 0) {
       const text = `skipped ${junk} byte${junk === 1 ? '' : 's'} of other data before the WAV data`;
-      this.postWarning(new MediaError('corrupt', text));
+      this.postWarning(new MediaError('corrupt', text, { details: { fact: undefined, skippedBytes: junk } }));
     }
     const size = this.#presentSize(input);
     if (size < Infinity && format.blocksPerSecond > 0) this.duration = this.#timeAt(size);

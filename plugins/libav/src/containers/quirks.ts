@@ -1,15 +1,20 @@
 import type { Packet } from 'node-av/lib';
 import type { Concatenation } from '../demux/reader/boundaries.js';
 import type { ChannelsFinder } from '../demux/reader/channel-order.js';
+import type { SampleCheck } from '../demux/reader/holes.js';
 import type { Input } from '../demux/reader/input.js';
+import type { InspectorClass } from '../demux/reader/inspector.js';
 import type { Scan } from '../demux/reader/notes.js';
 import type { Part } from '../demux/reader/part.js';
 import type { Layout } from '../demux/reader/survey.js';
 import type { Track } from '../demux/reader/track.js';
 import type { OpenRequest } from '../demux/reader/types.js';
 import type { SubtitleSpans } from '../demux/reader/subtitles.js';
+import { AsfInspector } from './asf/inspector.js';
 import { AU_QUIRKS } from './au/reading.js';
 import { aiffChannels, cafChannels, quickTimeChannels } from './caf/channel-layout.js';
+import { AviInspector } from './avi/inspector.js';
+import { checkNumbers, checkUnits } from './elementary/checks.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
@@ -17,6 +22,7 @@ import { MATROSKA_QUIRKS } from './matroska/reading.js';
 import { MP4_QUIRKS } from './mp4/reading.js';
 import { MPEGPS_QUIRKS } from './mpegps/reading.js';
 import { MPEGTS_QUIRKS } from './mpegts/reading.js';
+import { NUT_QUIRKS } from './nut/reading.js';
 import { OGG_QUIRKS } from './ogg/reading.js';
 import { scanChunks, scanWave64 } from './riff/metadata.js';
 
@@ -46,6 +52,10 @@ export interface ContainerQuirks {
   repairFor?(track: Track, part: Part): PacketRepair | undefined;
   /** Whether a packet may come with another set-up for its decoder. Asking each would cost a call into FFmpeg. */
   mayBringSetup?(track: Track, isKey: boolean): boolean;
+  /** Finds holes in the structure of the file. */
+  readonly Inspector?: InspectorClass;
+  /** Finds holes that show only in the samples. A new check begins after each seek. */
+  readonly check?: (part: Part) => SampleCheck;
   /** For a format whose files stay playable when they are joined end to end. */
   readonly concatenation?: Concatenation;
   /** As in MPEG systems: streams have numbers, and times come from clocks that may jump or run on into the next file. */
@@ -79,12 +89,14 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   ogg: OGG_QUIRKS,
   mpegts: MPEGTS_QUIRKS,
   mpeg: MPEGPS_QUIRKS,
-  flac: FLAC_QUIRKS,
+  flac: { ...FLAC_QUIRKS, check: checkNumbers },
   flv: FLV_QUIRKS,
-  asf: { countsStart: 'usually' },
-  nut: { countsStart: 'usually' },
+  asf: { countsStart: 'usually', Inspector: AsfInspector },
+  nut: NUT_QUIRKS,
+  h264: { check: checkUnits('h264') },
+  hevc: { check: checkUnits('hevc') },
   au: AU_QUIRKS,
-  avi: CHUNKED,
+  avi: { ...CHUNKED, Inspector: AviInspector },
   wav: CHUNKED,
   aiff: { ...CHUNKED, channelsOf: aiffChannels },
   caf: { channelsOf: cafChannels },

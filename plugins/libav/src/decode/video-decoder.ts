@@ -147,6 +147,7 @@ export abstract class VideoDecoder extends LibavDecoder {
       pts: toNanoseconds(frame.bestEffortTimestamp, 1),
       duration: toNanoseconds(frame.duration, 1) || undefined,
       meta: takeCaptions(frame),
+      corrupt: frame.decodeErrorFlags !== 0,
     };
     return new MediaBuffer(new FrameMemory(frame, this.#infoFor(frame), this.frames), times);
   }

@@ -1,7 +1,10 @@
 import { formatTime, MediaError, MILLISECOND } from '@padlink/plugin-sdk';
 import { AVERROR_PATCHWELCOME } from 'node-av/constants';
+import { containerQuirks } from '../containers/quirks.js';
 import { asBuffer, detailsOf } from '../native/ffmpeg.js';
+import { Damage } from './damage.js';
 import type { FormatRow } from './formats/index.js';
+import type { Hole } from './reader/holes.js';
 import type { OpenRequest, Sample, Stop } from './reader/types.js';
 
 /** Stated durations are a little off in sound files too, through rounding and priming. */
@@ -14,6 +17,10 @@ const JOINED_SLACK = 500 * MILLISECOND;
 const SHARE_LOST = 0.1;
 /** No container states its size in fewer bytes. */
 const SHORTEST_HEADER = 12;
+/** Rounding leaves less than this between two packets. */
+const SHORTEST_PAUSE = 20 * MILLISECOND;
+/** The place of a packet is remembered this often, and so many of them, to tell the time of a hole that shows late. */
+const MARKS = { interval: 100 * MILLISECOND, count: 256 };
 
 function isShorterThanStated(
   { statedSize }: FormatRow,
@@ -46,34 +53,45 @@ export function junkWarning({ title }: FormatRow, bytes: number, place: 'before'
   return new MediaError(
     'corrupt',
     `skipped ${bytes} byte${bytes === 1 ? '' : 's'} of other data ${place} the ${title} data`,
+    { details: { fact: undefined, skippedBytes: bytes } },
   );
 }
 
-/** Follows the packets of a file, to tell at its end whether some were lost. To FFmpeg, any end looks whole. */
+/** Follows the packets of a file, to tell whether some were lost. To FFmpeg, any end looks whole. */
 export class Diagnosis {
   #hadData = false;
   #damaged = 0;
   #reached = 0;
   #lastWasShort = false;
   #lastPacketSize = 0;
-  #spliced = false;
   #isJoined = false;
+  readonly #damage: Damage;
+  #hadHoles = false;
+  #marks: { readonly position: number; readonly time: number }[] = [];
+  /** The longest time without a packet, which is where bytes are missing if that leaves no other trace. */
+  #longestPause = { start: 0, stop: 0, position: undefined as number | undefined };
 
   constructor(
     private readonly row: FormatRow,
     private readonly request: OpenRequest,
     public duration: number | undefined,
-  ) {}
+    private readonly warn: (warning: MediaError) => void,
+  ) {
+    this.#damage = new Damage(row.title, warn);
+  }
 
   /** Notes a packet that was read. */
-  note({ pts, dts, duration = 0, corrupt, size, spliced, newPart }: Sample): void {
+  note(sample: Sample): void {
+    const { pts, dts, duration = 0, corrupt, size, spliced, newPart, holes, position } = sample;
+    if (holes) this.#noteHoles(holes);
+    this.#notePlace(dts ?? pts, position);
+    this.#damage.note(sample);
     this.#hadData = true;
     this.#lastPacketSize = size;
     this.#reached = Math.max(this.#reached, (pts ?? dts ?? this.#reached) + duration);
     this.#lastWasShort = corrupt;
     if (corrupt) this.#damaged++;
-    this.#spliced ||= spliced === true;
-    this.#isJoined ||= this.#spliced || newPart !== undefined;
+    this.#isJoined ||= spliced === true || newPart !== undefined;
     // A boundary that was not foreseen makes the stated duration that of the first part.
     if (this.#isJoined && this.#reached > (this.duration ?? Infinity) + JOINED_SLACK) this.duration = undefined;
   }
@@ -82,6 +100,9 @@ export class Diagnosis {
   noteSeek(time: number): void {
     this.#hadData = true;
     this.#reached = Math.max(this.#reached, time);
+    this.#damage.report();
+    this.#damage.reached = time;
+    this.#marks = [];
     this.#lastWasShort = false;
   }
 
@@ -99,13 +120,53 @@ export class Diagnosis {
     return this.#lossAt(stop) ?? new MediaError('corrupt', text);
   }
 
-  /** The warning, if something was lost or passed over. */
-  warningAt(stop: Stop): MediaError | undefined {
+  /** Warns of all that was lost or passed over and has not been told. */
+  warnAt(stop: Stop): void {
+    // A hole that reaches to the end is part of any loss there.
+    if (stop.holes && !this.#lossAt(stop)) this.#noteHoles(stop.holes);
+    this.#damage.report();
+    const warning = this.#warningAt(stop);
+    if (warning) this.warn(warning);
+  }
+
+  #noteHoles(holes: readonly Hole[]): void {
+    this.#hadHoles = true;
+    for (const hole of holes) {
+      const later = this.#marks.findIndex(({ position }) => position > hole.position);
+      this.#damage.add(hole, later < 0 ? undefined : this.#marks[Math.max(0, later - 1)].time);
+    }
+  }
+
+  #notePlace(time: number | undefined, position: number | undefined): void {
+    if (time === undefined) return;
+    const marks = this.#marks;
+    const { reached } = this.#damage;
+    if (time - reached > this.#longestPause.stop - this.#longestPause.start)
+      this.#longestPause = { start: reached, stop: time, position };
+    if (position === undefined || time < (marks.at(-1)?.time ?? -Infinity) + MARKS.interval) return;
+    if (marks.push({ position, time }) > 2 * MARKS.count) this.#marks = marks.slice(MARKS.count);
+  }
+
+  /** Whether the bytes that a file lacks are missing from its middle, as it plays to its end. */
+  #lacksMiddle(stop: Stop): boolean {
+    const { start, stop: end } = this.#longestPause;
+    const isWhole = this.duration !== undefined && !this.#fallsShort() && !this.#lastWasShort;
+    return (
+      isWhole && (this.#hadHoles || end - start > SHORTEST_PAUSE) && isShorterThanStated(this.row, this.request, stop)
+    );
+  }
+
+  #warningAt(stop: Stop): MediaError | undefined {
     const { title } = this.row;
+    if (this.#lacksMiddle(stop)) {
+      const { start, stop: end } = this.#longestPause;
+      const text = `some of the ${title} data is missing, probably between ${formatTime(start)} and ${formatTime(end)}`;
+      return this.#hadHoles ? undefined : new MediaError('corrupt', text, { details: this.#longestPause });
+    }
     const loss = this.#lossAt(stop);
     if (loss || stop.junk > 0) return loss ?? junkWarning(this.row, stop.junk, 'after');
-    // Packet counters jump at a splice, which FFmpeg takes for damage.
-    if (this.#spliced) return undefined;
+    // Packet counters jump where MPEG streams were joined, which FFmpeg takes for damage and their inspectors do not.
+    if (this.#hadHoles || containerQuirks(this.request.formats[0]).hasSystemClock) return undefined;
     // Readers of fixed blocks mark a short last one as damaged even in a whole file.
     return stop.skipped + this.#damaged > Number(this.#lastWasShort)
       ? new MediaError('corrupt', `some of the ${title} data is damaged`)
@@ -116,20 +177,22 @@ export class Diagnosis {
   #lossAt(stop: Stop): MediaError | undefined {
     const { title } = this.row;
     const { code, starvedAt } = stop;
+    const details = { start: this.#reached, stop: this.duration, position: stop.lastPacketAt };
     if (code === AVERROR_PATCHWELCOME)
       return new MediaError(
         'unsupported',
         `the ${title} data changes at ${this.#place} in a way that is not supported`,
+        { details: { ...details, fact: 'data' } },
       );
     if (stop.isCutShort || this.#isCutOff(stop))
-      return new MediaError('truncated', `the file is truncated: its ${title} data ends at ${this.#place}`);
+      return new MediaError('truncated', `the file is truncated: its ${title} data ends at ${this.#place}`, {
+        details,
+      });
     const gaveUp = code !== undefined && starvedAt === undefined && (this.duration === undefined || this.#fallsShort());
     if (!gaveUp && !this.#restIsLost(stop)) return undefined;
-    return new MediaError(
-      'corrupt',
-      `the file is corrupt: its ${title} data cannot be read past ${this.#place}`,
-      code === undefined ? undefined : detailsOf(code),
-    );
+    return new MediaError('corrupt', `the file is corrupt: its ${title} data cannot be read past ${this.#place}`, {
+      details: { ...details, ...(code !== undefined && detailsOf(code).details) },
+    });
   }
 
   get #place(): string {
@@ -163,6 +226,7 @@ export class Diagnosis {
 
   #isCutOff(stop: Stop): boolean {
     const { row, request } = this;
+    if (row.cutOff === 'structure') return stop.isUnfinished ?? false;
     if (row.cutOff === undefined) return isShorterThanStated(row, request, stop) || this.#endsEarly(stop);
     if (stop.starvedAt === undefined) return false;
     // An excerpt that was copied frame by frame keeps the length of its original, but ends with a whole frame.

@@ -154,7 +154,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         this.#refuseExcess(header);
         throw openingError(row, request, header);
       }
-      this.#diagnosis = new Diagnosis(row, request, header.duration);
+      this.#diagnosis = new Diagnosis(row, request, header.duration, (warning) => this.postWarning(warning));
       this.#begin(header);
     }
 
@@ -267,8 +267,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         if (result.tags) this.#setFileTags(result.tags);
         const error = this.#diagnosis?.errorAt(result);
         if (error) throw error;
-        const warning = this.#diagnosis?.warningAt(result);
-        if (warning) this.postWarning(warning);
+        this.#diagnosis?.warnAt(result);
         return undefined;
       }
       this.#diagnosis?.note(result);

@@ -1,5 +1,5 @@
 import { MediaError, SECOND, type Caps, type MediaBuffer } from '@padlink/plugin-sdk';
-import { joinNalUnits, NalStream } from '@padlink/plugin-sdk/bitstream';
+import { joinNalUnits, NalStream, unlessDamaged } from '@padlink/plugin-sdk/bitstream';
 import { AV_CODEC_ID_H264, AV_CODEC_ID_HEVC, AVMEDIA_TYPE_VIDEO } from 'node-av/constants';
 import { CodecParameters } from 'node-av/lib';
 import { nalStreamFor, type NalCodecName } from './nal-codecs.js';
@@ -22,6 +22,18 @@ export function recordOf(codec: NalCodecName, sets: readonly Buffer[]): Buffer {
   parameters.free();
   if (!record?.length) throw new MediaError('corrupt', 'the video is corrupt: its parameter sets cannot be read');
   return record;
+}
+
+/** The units of a frame in which a length is damaged. The last takes all that is left, for a decoder to judge. */
+function salvage(frame: MediaBuffer, lengthSize: number): Buffer[] {
+  const units = [];
+  frame.corrupt = true;
+  for (let rest = frame.data; rest.length > lengthSize;) {
+    const end = lengthSize + rest.readUIntBE(0, lengthSize);
+    if (end > lengthSize) units.push(rest.subarray(lengthSize, end));
+    rest = rest.subarray(end);
+  }
+  return units;
 }
 
 /** Converts H.264 or H.265 between start codes and lengths, and sees that parameter sets are where they are needed. */
@@ -61,7 +73,7 @@ export class NalReframer implements Reframer {
     const isMarked = input.boolean('parsed') === true || stream.lengthSize > 0;
     const isSame = this.#isSame;
     if (isSame && isMarked && this.caps && !this.#repeatsSets(frame)) return frame;
-    const units = stream.read(frame.data);
+    const units = unlessDamaged(() => stream.read(frame.data)) ?? salvage(frame, stream.lengthSize);
     const roles = units.map((unit) => stream.roleOf(unit));
     if (!isMarked) frame.delta = !roles.includes('key');
     if (stream.revision !== this.#described) this.#describe(true);

@@ -1,4 +1,4 @@
-import { Damage } from '../../demux/push/damage.js';
+import { Damage } from '../../demux/damage.js';
 import { factsFrom, headerOf, type Format } from '../../demux/push/facts.js';
 import type { Framer } from '../../demux/push/framer.js';
 import { framerFor, type ElementaryCodec } from '../../demux/push/framers.js';
@@ -24,7 +24,7 @@ export class ElementaryParser implements PushParser {
     const [format] = context.request.formats;
     const codec = CODECS[format] ?? (format as ElementaryCodec);
     this.#context = context;
-    this.#damage = new Damage(context);
+    this.#damage = new Damage(context.title, (error) => context.emit({ kind: 'warning', error }));
     this.#isVideo = factsFrom(0, { codec }, undefined).type === 'video';
     this.#framer = framerFor(codec, {
       stream: 0,

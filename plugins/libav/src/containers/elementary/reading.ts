@@ -34,6 +34,8 @@ function framesNear(input: Input, readers: HeaderReader[], position: number, end
 class FrameBoundaryFinder extends BoundaryFinder {
   protected readonly lookahead = 5 * HEADER_SIZE;
   readonly #isMp3: boolean;
+  /** Where the latest frame ends. Anywhere else, it has only lost its place through a seek. */
+  #due: number | undefined;
 
   constructor(
     input: Input,
@@ -52,6 +54,7 @@ class FrameBoundaryFinder extends BoundaryFinder {
     this.isCutShort =
       position + header.length > this.limit || (!isFollowed && this.#breaksOff(position, header.length));
     if (this.isCutShort || (this.#isMp3 && position > this.first.at && isXingFrame(bytes, at))) this.end = position;
+    this.#due = position + header.length;
     return header.length;
   }
 
@@ -69,9 +72,13 @@ class FrameBoundaryFinder extends BoundaryFinder {
     const tagSize = TagReader.id3Size(input.peek(position, TagReader.ID3_HEADER_SIZE));
     const ends = (this.#isMp3 && isTagAt(input, position)) || tagSize > FRAME_SEARCH;
     const next = ends ? undefined : framesNear(input, [first.read], position + tagSize, this.limit);
-    if (next?.constant === first.constant && next.at > position) return next.at - position;
-    this.end = position;
-    return 0;
+    if (next?.constant !== first.constant || next.at <= position) {
+      this.end = position;
+      return 0;
+    }
+    const isJoin = isTagAt(input, position) || (this.#isMp3 && isXingFrame(input.peek(next.at, XING_SIZE), 0));
+    if (position === this.#due && !isJoin) this.holes?.add({ position, skippedBytes: next.at - position });
+    return next.at - position;
   }
 }
 

@@ -2,6 +2,7 @@ import { MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import type { StatedSize } from '../../demux/formats/row.js';
 import type { Input } from '../../demux/reader/input.js';
 import type { ContainerQuirks } from '../quirks.js';
+import { FlvInspector } from './inspector.js';
 
 const FLV_FILE_SIZE = '\0\x08filesize\0';
 const HEADER_SIZE = 13;
@@ -42,4 +43,9 @@ function awaitStreams(input: Input, start: number): number {
 }
 
 /** What FFmpeg's FLV demuxer needs. */
-export const FLV_QUIRKS: ContainerQuirks = { awaitStreams, mayBringSetup: () => true, countsStart: 'sometimes' };
+export const FLV_QUIRKS: ContainerQuirks = {
+  awaitStreams,
+  mayBringSetup: () => true,
+  Inspector: FlvInspector,
+  countsStart: 'sometimes',
+};

@@ -1,6 +1,7 @@
 import type { StatedSize } from '../../demux/formats/row.js';
 import type { ContainerQuirks, PacketRepair } from '../quirks.js';
 import { subtitleSpans } from './cues.js';
+import { MatroskaInspector } from './inspector.js';
 import { scanMatroska } from './metadata.js';
 
 const MATROSKA_SEGMENT = Buffer.from('18538067', 'hex');
@@ -23,6 +24,7 @@ export const MATROSKA_QUIRKS: ContainerQuirks = {
   scan: scanMatroska,
   hasFullHeader: true,
   subtitleSpans,
+  Inspector: MatroskaInspector,
   countsStart: 'usually',
   repairFor: ({ facts }) => (facts.codec === 'opus' ? OWN_MEMORY : undefined),
 };

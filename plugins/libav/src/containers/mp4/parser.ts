@@ -1,11 +1,12 @@
 import { Adapter, MediaError, SECOND } from '@padlink/plugin-sdk';
 import { OPUS_RATE, opusSampleCount } from '@padlink/plugin-sdk/bitstream';
-import { Damage } from '../../demux/push/damage.js';
+import { Damage } from '../../demux/damage.js';
 import { frameRateFor } from '../../demux/push/facts.js';
 import type { Frame, ParserContext, PushParser } from '../../demux/push/types.js';
 import type { StreamFacts } from '../../demux/reader/types.js';
 import { readBoxHeader, type BoxHeader } from './boxes.js';
 import { describeMovie } from './describe.js';
+import { FragmentNumbers } from './fragment-numbers.js';
 import { FragmentTimeline, type TimedSample } from './fragment-timeline.js';
 import { readFragment, type TrackFragment } from './fragment.js';
 import { indexedDuration, readMovie, type Movie } from './movie.js';
@@ -43,6 +44,7 @@ export class FragmentedMp4Parser implements PushParser {
   readonly #damage: Damage;
   readonly #timeline: FragmentTimeline;
   readonly #input = new Adapter();
+  #numbers = new FragmentNumbers();
   /** The offset of the first byte of `#input`. */
   #position = 0;
   #state: 'boxes' | 'searching' | 'handover' = 'boxes';
@@ -71,7 +73,7 @@ export class FragmentedMp4Parser implements PushParser {
   constructor(context: ParserContext, setup: Buffer | undefined) {
     this.hasAbsoluteTimes = context.followsUpstream;
     this.#context = context;
-    this.#damage = new Damage(context);
+    this.#damage = new Damage(context.title, (error) => context.emit({ kind: 'warning', error }));
     this.#timeline = new FragmentTimeline(this.hasAbsoluteTimes);
     if (setup) this.push(setup, -setup.length, false);
   }
@@ -138,6 +140,7 @@ export class FragmentedMp4Parser implements PushParser {
     // Only a live source loses bytes; any other has left the rest out on purpose.
     if (this.#context.isLive) this.#loseSamples();
     this.#samples = [];
+    this.#numbers = new FragmentNumbers();
     this.#input.clear();
     this.#open = undefined;
     this.#state = 'searching';
@@ -245,6 +248,8 @@ export class FragmentedMp4Parser implements PushParser {
     if (fragment && !this.#streams) this.#describe([this.setup, box], movie);
     if (this.#state === 'handover') return;
     if (!fragment) return this.#reject(box.length);
+    if (body.toString('latin1', 4, 8) === 'mfhd' && body.length >= 16)
+      this.#damage.lose(this.#numbers.missingBefore(body.readUInt32BE(12)));
     this.#retained = undefined;
     this.#base = position;
     this.#hasFileOffsets = firstBase !== undefined;

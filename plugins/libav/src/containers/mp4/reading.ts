@@ -6,6 +6,8 @@ import type { IndexLast, StatedSize } from '../../demux/formats/row.js';
 import type { Track } from '../../demux/reader/track.js';
 import type { ContainerQuirks } from '../quirks.js';
 import { LONGEST_START, startOf } from '../signatures.js';
+import { checkFrames } from './checks.js';
+import { FragmentInspector } from './inspector.js';
 import { scanMp4 } from './metadata.js';
 
 /** The samples in two of the longest frames of Opus. A packet further from the end is not looked into. */
@@ -49,6 +51,8 @@ function trimOpus({ end = Infinity, tick, facts }: Track, packet: Packet): undef
 /** What FFmpeg's MP4 demuxer needs. */
 export const MP4_QUIRKS: ContainerQuirks = {
   scan: scanMp4,
+  Inspector: FragmentInspector,
+  check: checkFrames,
   mayBringSetup: ({ facts }, isKey) => isKey && facts.type === 'video',
   repairFor: (track) => (track.facts.codec === 'opus' ? { mend: (packet) => trimOpus(track, packet) } : undefined),
 };

@@ -1,7 +1,9 @@
 import type { Packet } from 'node-av/lib';
 import type { Concatenation } from '../../demux/reader/boundaries.js';
-import { MPEG_CLOCK, timeAt } from '../mpegts/reading.js';
+import { MPEG_CLOCK, timeAt } from '../mpegts/clock.js';
 import type { ContainerQuirks, PacketRepair } from '../quirks.js';
+import { checkSound } from './checks.js';
+import { ProgramInspector } from './inspector.js';
 
 /** The clock of a program stream is in the header of each pack. */
 const PROGRAM_STREAM: Concatenation = {
@@ -47,5 +49,7 @@ class SoundRepair implements PacketRepair {
 export const MPEGPS_QUIRKS: ContainerQuirks = {
   concatenation: PROGRAM_STREAM,
   hasSystemClock: true,
+  Inspector: ProgramInspector,
+  check: checkSound,
   repairFor: ({ facts }) => (facts.type === 'audio' ? new SoundRepair() : undefined),
 };

@@ -1,5 +1,5 @@
 import { SECOND } from '@padlink/plugin-sdk';
-import type { Damage } from '../../demux/push/damage.js';
+import type { Damage } from '../../demux/damage.js';
 import { factsFrom, headerOf, type Declaration, type Format } from '../../demux/push/facts.js';
 import type { Frame, ParserContext } from '../../demux/push/types.js';
 import { LONGEST_PAUSE, Timeline } from '../../demux/reader/timeline.js';

@@ -1,8 +1,9 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import { isDeepStrictEqual } from 'node:util';
-import { Damage } from '../../demux/push/damage.js';
+import { Damage } from '../../demux/damage.js';
 import type { Declaration } from '../../demux/push/facts.js';
 import type { ParserContext, PushParser } from '../../demux/push/types.js';
+import { Continuity } from './continuity.js';
 import { transportFramer } from './framers.js';
 import { Lineup, Member } from './lineup.js';
 import { PACKET_SIZE, PacketSplitter } from './packets.js';
@@ -30,6 +31,7 @@ export class TransportStreamParser implements PushParser {
   readonly #damage: Damage;
   readonly #lineup: Lineup;
   readonly #programs = new Programs();
+  readonly #continuity = new Continuity();
   readonly #clocks = new Map<number, ProgramClock>();
   /** The PIDs that are not played, and of which no more need be said. */
   readonly #ignored = new Set<number>();
@@ -47,7 +49,7 @@ export class TransportStreamParser implements PushParser {
 
   constructor(context: ParserContext) {
     this.#context = context;
-    this.#damage = new Damage(context);
+    this.#damage = new Damage(context.title, (error) => context.emit({ kind: 'warning', error }));
     this.#lineup = new Lineup(context, this.#damage);
   }
 
@@ -132,11 +134,12 @@ export class TransportStreamParser implements PushParser {
     const start = at + 4 + (flags & 0x20 ? 1 + bytes[at + 4] : 0);
     // A packet that is marked as damaged shows as a hole in its stream's counters.
     if (bytes[at + 1] >= 0x80 || (flags & 0x10) === 0 || start > end) return;
+    const followsOn = this.#phase === 'frames' && this.#continuity.lostBefore(bytes, at) === 0;
     const stream = this.#streams.get(pid);
     const startsUnit = (bytes[at + 1] & 0x40) !== 0;
     if (stream && flags >= 0x40) this.#noteScrambling(pid);
     else if (stream) {
-      stream.reader.read(bytes, at, start, position);
+      stream.reader.read(bytes, at, start, position, followsOn);
       if (this.#lineup.isDue) this.#announce();
     } else if (this.#programs.carries(pid) && start < end) {
       this.#programs.read(pid, bytes.subarray(start, end), startsUnit);

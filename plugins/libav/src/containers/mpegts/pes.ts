@@ -1,5 +1,5 @@
 import { SECOND } from '@padlink/plugin-sdk';
-import type { Damage } from '../../demux/push/damage.js';
+import type { Damage } from '../../demux/damage.js';
 import type { Framer } from '../../demux/push/framer.js';
 import { LONGEST_PAUSE, LONGEST_STEP_BACK } from '../../demux/reader/timeline.js';
 import { PACKET_SIZE } from './packets.js';
@@ -58,8 +58,8 @@ export class PesReader {
     private readonly isSparse: boolean,
   ) {}
 
-  /** Takes the packet at `at`, whose payload begins at `start`. */
-  read(bytes: Buffer, at: number, start: number, position: number): void {
+  /** Takes the packet at `at`, whose payload begins at `start`. With `followsOn`, a jump of its counter is only a join. */
+  read(bytes: Buffer, at: number, start: number, position: number, followsOn: boolean): void {
     const end = at + PACKET_SIZE;
     const missing = this.#missingBefore(bytes, at, start);
     if (missing < 0) return;
@@ -67,7 +67,7 @@ export class PesReader {
     if (startsUnit) {
       this.#header = NO_BYTES;
       this.#position = position;
-      this.#missing = missing;
+      this.#missing = followsOn ? 0 : missing;
     } else if (missing > 0) {
       // The bytes that follow still serve, unless the header that they need was not complete.
       this.#left = this.#header || !this.hasData ? 0 : Infinity;

@@ -1,8 +1,8 @@
-import { SECOND } from '@padlink/plugin-sdk';
 import type { EndsEarly } from '../../demux/formats/row.js';
 import { BoundaryFinder, type Concatenation, type Mark } from '../../demux/reader/boundaries.js';
-import { LONGEST_PAUSE, LONGEST_STEP_BACK } from '../../demux/reader/timeline.js';
 import type { ContainerQuirks } from '../quirks.js';
+import { MPEG_CLOCK, timeAt } from './clock.js';
+import { TransportInspector } from './inspector.js';
 
 const SYNC = 0x47;
 const PACKET_SIZE = 188;
@@ -12,8 +12,6 @@ const PROGRAMS_TABLE = 0;
 const STREAMS_TABLE = 2;
 /** A list of programs this near before a change belongs to what follows. */
 const TABLES_SIZE = 4 * 204;
-const TICK = SECOND / 90_000;
-const WRAP = 2 ** 33;
 
 /** How far it is to the next transport packet, or 0 if none is at `at`. */
 function strideAt(bytes: Buffer, at: number): number {
@@ -87,19 +85,6 @@ class ProgramBoundaryFinder extends BoundaryFinder {
   }
 }
 
-/** The 33 bits of a time, which have marker bits among them. */
-export function timeAt(bytes: Buffer, at: number): number {
-  return (
-    ((bytes[at] >> 1) & 7) * 2 ** 30 + (bytes.readUInt16BE(at + 1) >> 1) * 2 ** 15 + (bytes.readUInt16BE(at + 3) >> 1)
-  );
-}
-
-/** The clock of 90 kHz that transport and program streams share. */
-export const MPEG_CLOCK = {
-  advance: (from: number, to: number): number => ((to - from + 1.5 * WRAP) % WRAP) - WRAP / 2,
-  usualStep: [-LONGEST_STEP_BACK / TICK, LONGEST_PAUSE / TICK],
-} as const;
-
 /** The clocks of a transport stream are the decoding times of its audio and video. */
 const TRANSPORT_STREAM: Concatenation = {
   ...MPEG_CLOCK,
@@ -126,4 +111,8 @@ export const transportEndsEarly: EndsEarly = ({ lastBytes }) =>
   lastBytes.at(-188) !== 0x47 && lastBytes.at(-204) !== 0x47;
 
 /** What FFmpeg's demuxer of transport streams needs. */
-export const MPEGTS_QUIRKS: ContainerQuirks = { concatenation: TRANSPORT_STREAM, hasSystemClock: true };
+export const MPEGTS_QUIRKS: ContainerQuirks = {
+  concatenation: TRANSPORT_STREAM,
+  hasSystemClock: true,
+  Inspector: TransportInspector,
+};

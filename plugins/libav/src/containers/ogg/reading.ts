@@ -6,6 +6,7 @@ import type { Part } from '../../demux/reader/part.js';
 import type { Track } from '../../demux/reader/track.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { ContainerQuirks, PacketRepair } from '../quirks.js';
+import { OggInspector } from './inspector.js';
 import { scanOgg } from './metadata.js';
 import {
   endsWithPage,
@@ -115,6 +116,7 @@ export const oggEndsEarly: EndsEarly = ({ lastBytes }) => !endsWithPage(lastByte
 export const OGG_QUIRKS: ContainerQuirks = {
   scan: scanOgg,
   concatenation: CHAINING,
+  Inspector: OggInspector,
   hasFullHeader: true,
   isWholeFile: true,
   countsPriming: true,

@@ -5,6 +5,7 @@ import { flvSize } from '../../containers/flv/reading.js';
 import { matroskaSize } from '../../containers/matroska/reading.js';
 import { boxesSize, mediaBoxFirst } from '../../containers/mp4/reading.js';
 import { transportEndsEarly } from '../../containers/mpegts/reading.js';
+import { nutEndsEarly } from '../../containers/nut/reading.js';
 import { oggEndsEarly } from '../../containers/ogg/reading.js';
 import { realMediaSize } from '../../containers/realmedia/reading.js';
 import { iffSize, riffSize, wave64Size } from '../../containers/riff/reading.js';
@@ -91,6 +92,7 @@ export const CONTAINERS: readonly FormatRow[] = [
   {
     element: 'mpegpsdemux',
     title: 'MPEG program stream',
+    cutOff: 'structure',
     types: [signed('video/mpeg, systemstream=true', 'mpeg', '\0\0\x01\xba')],
   },
   {
@@ -121,7 +123,12 @@ export const CONTAINERS: readonly FormatRow[] = [
     statedSize: cafSize,
     types: [signed('audio/x-caf', 'caf', 'caff\0\x01')],
   },
-  { element: 'avdemux_nut', title: 'NUT', types: [signed('application/x-nut', 'nut', 'nut/multimedia container\0')] },
+  {
+    element: 'avdemux_nut',
+    title: 'NUT',
+    endsEarly: nutEndsEarly,
+    types: [signed('application/x-nut', 'nut', 'nut/multimedia container\0')],
+  },
   { element: 'avdemux_ape', title: "Monkey's Audio", types: [probed('application/x-ape', 'ape')] },
   { element: 'avdemux_tta', title: 'True Audio', cutOff: 'packet', types: [probed('audio/x-ttafile', 'tta')] },
   { element: 'avdemux_w64', title: 'Wave64', statedSize: wave64Size, types: [probed('audio/x-w64', 'w64')] },

@@ -47,8 +47,8 @@ export interface FormatRow {
   readonly indexLast?: IndexLast;
   readonly statedSize?: StatedSize;
   readonly endsEarly?: EndsEarly;
-  /** How else a cut-off file shows: by a last packet cut short, or also by a duration that is exact. */
-  readonly cutOff?: 'packet' | 'duration';
+  /** How else a cut-off file shows: by a last packet cut short, also by a duration that is exact, or to its inspector. */
+  readonly cutOff?: 'packet' | 'duration' | 'structure';
 }
 
 /** A type known by its signatures. A string is one at offset 0. */

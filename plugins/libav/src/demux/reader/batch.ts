@@ -22,7 +22,7 @@ const SIDE_DATA = [
 ];
 
 /** What few samples have. */
-interface Extras extends Pick<Sample, 'newStream' | 'newPart'> {
+interface Extras extends Pick<Sample, 'newStream' | 'newPart' | 'holes'> {
   readonly sideData: readonly (readonly [AVPacketSideDataType, Uint8Array])[];
 }
 
@@ -53,14 +53,14 @@ export class BatchWriter {
 
   /** Copies a sample's packet out and releases it. */
   add(sample: Sample): void {
-    const { packet, stream, position = NaN, pts = NaN, dts = NaN, duration = NaN, newStream, newPart } = sample;
+    const { packet, stream, position = NaN, pts = NaN, dts = NaN, duration = NaN, newStream, newPart, holes } = sample;
     const sideData: Extras['sideData'][number][] = [];
     for (const type of SIDE_DATA) {
       const bytes = packet.getSideData(type);
       if (bytes) sideData.push([type, bytes]);
     }
-    if (newStream || newPart || sideData.length > 0)
-      this.#extras.set(this.#fields.length, { newStream, newPart, sideData });
+    if (newStream || newPart || holes || sideData.length > 0)
+      this.#extras.set(this.#fields.length, { newStream, newPart, holes, sideData });
     const bytes = packet.data ?? Buffer.alloc(0);
     this.#packets.push(bytes);
     this.#fields.push(bytes.length, packet.flags, stream, position, pts, dts, duration);
@@ -119,6 +119,7 @@ export class BatchReader {
       spliced: this.#number() === 1,
       newStream: extras?.newStream,
       newPart: extras?.newPart,
+      holes: extras?.holes,
     };
   }
 

@@ -1,3 +1,4 @@
+import type { Holes } from './holes.js';
 import type { Input } from './input.js';
 
 /**
@@ -9,6 +10,8 @@ export abstract class BoundaryFinder {
   end: number | undefined;
   /** The part ends inside a frame. */
   isCutShort = false;
+  /** Takes the holes that it comes upon. */
+  holes: Holes | undefined;
   /** The bytes that `step` looks at. */
   protected abstract readonly lookahead: number;
   #from: number;

@@ -2,7 +2,9 @@ import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/consta
 import { IOContext } from 'node-av/lib';
 import type { ContainerQuirks } from '../../containers/quirks.js';
 import type { BoundaryFinder } from './boundaries.js';
+import type { Holes } from './holes.js';
 import type { Input } from './input.js';
+import type { Inspector } from './inspector.js';
 import type { Layout } from './survey.js';
 
 const SMALLEST_BUFFER = 2 * 1024;
@@ -34,20 +36,28 @@ export class ByteIo {
   starvedAt: number | undefined;
   /** FFmpeg is reading packets in order, and not searching. */
   isPlaying = false;
+  /** So many zeros are made to follow the input, for FFmpeg to go on where bytes are missing. */
+  padding = 0;
+  readonly #inspector: Inspector | undefined;
+  readonly #bufferSize: number;
   #position: number;
   #failure: { readonly cause: unknown } | undefined;
 
   constructor(
     private readonly input: Input,
     private readonly layout: Layout,
-    { seeksInPipe }: ContainerQuirks,
+    { seeksInPipe, Inspector }: ContainerQuirks,
+    holes: Holes,
   ) {
     this.#position = layout.start;
     this.boundaryFinder = layout.boundaryFinder();
+    if (this.boundaryFinder) this.boundaryFinder.holes = holes;
+    this.#inspector = Inspector && new Inspector(input, holes, layout);
+    this.#bufferSize = bufferSizeFor(input);
     const seeks = input.seekable || seeksInPipe;
     const seek = (offset: bigint, whence: number): bigint => this.#seek(offset, whence);
     const read = (length: number): Buffer | number => this.#read(length);
-    this.context.allocContextWithCallbacks(bufferSizeFor(input), 0, read, null, seeks ? seek : null);
+    this.context.allocContextWithCallbacks(this.#bufferSize, 0, read, null, seeks ? seek : null);
   }
 
   /** Whether a read threw during FFmpeg's last call. */
@@ -59,6 +69,16 @@ export class ByteIo {
   get end(): number | undefined {
     const end = Math.min(this.layout.end ?? Infinity, this.boundaryFinder?.end ?? Infinity);
     return end < Infinity ? end : undefined;
+  }
+
+  /** Says that FFmpeg has sought, and goes on from somewhere in its buffer. */
+  noteSeek(): void {
+    this.#inspector?.resumeAt(this.#position - this.#bufferSize);
+  }
+
+  /** Checks the last bytes of a part that was read to its end, and says whether they stop in the middle of something. */
+  finish(): boolean {
+    return this.starvedAt !== undefined && (this.#inspector?.finish(this.starvedAt) ?? false);
   }
 
   /** Throws what a read threw during FFmpeg's last call. */
@@ -79,7 +99,13 @@ export class ByteIo {
       if (read.length > 0) this.boundaryFinder?.follow(read, position, this.isPlaying);
       const bytes = read.subarray(0, left());
       this.#position += bytes.length;
+      if (bytes.length > 0) this.#inspector?.follow(bytes, position, this.isPlaying);
       if (bytes.length > 0) return this.#patched(bytes, position);
+      const zeros = Math.min(length, (this.end ?? 0) + this.padding - position);
+      if (this.padding > 0 && zeros > 0) {
+        this.#position += zeros;
+        return Buffer.alloc(zeros);
+      }
       this.starvedAt = Math.min(position, this.end ?? Infinity, this.input.size ?? Infinity);
     } catch (cause) {
       this.#failure = { cause };
@@ -99,7 +125,7 @@ export class ByteIo {
   #seek(offset: bigint, whence: number): bigint {
     const { start, end, hidesSize } = this.layout;
     if (whence === AVSEEK_SIZE && (hidesSize || !this.input.seekable)) return 0n;
-    if (whence === AVSEEK_SIZE) return end === undefined ? REFUSED : BigInt(end - start);
+    if (whence === AVSEEK_SIZE) return end === undefined ? REFUSED : BigInt(end - start + this.padding);
     const origin = whence === AVSEEK_END ? end : whence === AVSEEK_CUR ? this.#position : start;
     const target = origin === undefined ? -1 : origin + Number(offset);
     if (target < start || !Number.isSafeInteger(target)) return REFUSED;

@@ -1,6 +1,6 @@
 import { MILLISECOND, SECOND, type Snap } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
-import { readClosingTags, readTrailingTags } from '../../containers/elementary/loose-tags.js';
+import { isTagAt, readClosingTags, readTrailingTags } from '../../containers/elementary/loose-tags.js';
 import { containerQuirks } from '../../containers/quirks.js';
 import type { Pool } from '../../native/pool.js';
 import { Input } from './input.js';
@@ -180,6 +180,7 @@ export class Container implements ContainerReader {
       const end = this.#entries.find((entry) => (entry.end ?? 0) > from)?.end ?? this.#end;
       const layout = this.#survey({ from, end });
       if (layout.hasMedia && this.#enter(layout, from) >= 0) {
+        this.#passHoles(ended, at);
         this.#carryOn(ended, duration);
         return true;
       }
@@ -187,6 +188,16 @@ export class Container implements ContainerReader {
       at = end;
     }
     return false;
+  }
+
+  /** Hands the holes of a part that ends at `end` to the next. Bare frames that go on after other data have one there. */
+  #passHoles(ended: Part, end: number): void {
+    if (!this.#part || !this.#header) return;
+    const { holes, layout, quirks } = this.#part;
+    for (const hole of ended.holes.takeBefore(Infinity) ?? []) holes.add(hole);
+    if (!quirks.locate || layout.start <= end || layout.isWholeFile || isTagAt(this.#input, end)) return;
+    holes.add({ position: end, skippedBytes: layout.start - end });
+    this.#header = { ...this.#header, junk: 0 };
   }
 
   /** Puts the part that was just opened on the timeline. */
@@ -205,6 +216,7 @@ export class Container implements ContainerReader {
   #place(sample: Sample, part: Part): Sample {
     const { stream, pts, dts, duration, position } = sample;
     const { facts } = part.tracks[stream] ?? {};
+    sample.holes = part.holes.takeBefore(position);
     if (this.#header) sample.newPart = this.#takeHeader();
     if (!this.#announced.has(stream)) {
       this.#announced.add(stream);
@@ -226,7 +238,8 @@ export class Container implements ContainerReader {
   #finish(part: Part): Stop {
     const input = this.#input;
     const { notes, start } = part.layout;
-    const stop = this.#stop(part.failure);
+    const isUnfinished = part.io.finish();
+    const stop = { ...this.#stop(part.failure), isUnfinished, holes: part.holes.takeBefore(Infinity) };
     if (part.failure === undefined && notes.scanRest()) return { ...stop, tags: notes.tags };
     if (input.seekable || input.size === undefined || !this.#isTaggedAtEnd) return stop;
     const tagsSize = input.size - readTrailingTags(input, start, input.size, notes);

@@ -15,6 +15,7 @@ import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { Pool } from '../../native/pool.js';
 import { ByteIo } from './byte-io.js';
 import { withChannelOrder, type Channels } from './channel-order.js';
+import { Holes, type SampleCheck } from './holes.js';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
 import { factsOf, isCover } from './stream-facts.js';
@@ -35,6 +36,7 @@ const SMALLEST_PROBE = 32;
 /** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
 export class Part {
   readonly quirks: ContainerQuirks;
+  readonly holes = new Holes();
   io: ByteIo;
   /** By stream index; null marks a stream that is not played. */
   tracks: (Track | null | undefined)[] = [];
@@ -49,6 +51,7 @@ export class Part {
   /** How many reads failed but were followed by good ones. */
   skipped = 0;
   lastPacketAt: number | undefined;
+  #check: SampleCheck | undefined;
   #context: FormatContext | undefined;
   #cancelClosing: (() => void) | undefined;
 
@@ -59,7 +62,7 @@ export class Part {
     private readonly pool: Pool<Packet>,
   ) {
     this.quirks = containerQuirks(layout.formats.join());
-    this.io = new ByteIo(input, layout, this.quirks);
+    this.io = new ByteIo(input, layout, this.quirks, this.holes);
   }
 
   /** The streams that are played. */
@@ -97,7 +100,7 @@ export class Part {
   /** Opens it afresh, which alone brings back the priming and works for streams that have no timestamps. */
   rewind(): boolean {
     this.close();
-    this.io = new ByteIo(this.input, this.layout, this.quirks);
+    this.io = new ByteIo(this.input, this.layout, this.quirks, this.holes);
     return this.#openContext() >= 0;
   }
 
@@ -152,6 +155,9 @@ export class Part {
     const code = this.#context?.seekFrameSync(facts.index, timestamp, AVSEEK_FLAG_BACKWARD) ?? -1;
     this.io.isPlaying = true;
     this.io.starvedAt = undefined;
+    this.io.noteSeek();
+    this.holes.noteSeek();
+    this.#check = this.quirks.check?.(this);
     this.lastPacketAt = undefined;
     for (const track of this.played) {
       track.atStart = false;
@@ -171,6 +177,7 @@ export class Part {
 
   #openContext(): number {
     const { formats } = this.layout;
+    this.#check = this.quirks.check?.(this);
     this.#cancelClosing = closeAtExit(() => this.close());
     const context = new FormatContext();
     context.allocContext();
@@ -270,6 +277,20 @@ export class Part {
     const corrupt = (flags & AV_PKT_FLAG_CORRUPT) !== 0 || verdict === 'corrupt';
     const decodeOnly = (flags & AV_PKT_FLAG_DISCARD) !== 0;
     const newStream = this.quirks.mayBringSetup?.(track, key) ? track.restatedBy(packet) : undefined;
-    return { kind: 'sample', stream, packet, size, position, pts, dts, duration, key, corrupt, decodeOnly, newStream };
+    const sample: Sample = {
+      kind: 'sample',
+      stream,
+      packet,
+      size,
+      position,
+      pts,
+      dts,
+      duration,
+      key,
+      corrupt,
+      decodeOnly,
+      newStream,
+    };
+    return this.#check?.(sample, track) === false ? undefined : sample;
   }
 }

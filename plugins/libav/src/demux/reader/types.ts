@@ -2,6 +2,7 @@ import type { Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { StatedLayout } from '../../formats/channels.js';
 import type { Color } from '../../formats/colorimetry.js';
+import type { Hole } from './holes.js';
 import type { Excess, LimitValues } from './limits.js';
 
 /** A ratio as FFmpeg gives it; a zero term means unknown. */
@@ -75,6 +76,8 @@ export interface Sample {
   newPart?: Header;
   /** Its times were moved, because the input's clock has jumped. */
   spliced?: boolean;
+  /** The holes that lie before it. */
+  holes?: readonly Hole[];
 }
 
 /** Why opening or reading went no further. */
@@ -94,6 +97,10 @@ export interface Stop {
   readonly junk: number;
   /** It is raw audio that ends inside a frame. */
   readonly isCutShort: boolean;
+  /** Its structure stops in the middle of something. */
+  readonly isUnfinished?: boolean;
+  /** The holes that no sample has followed. */
+  readonly holes?: readonly Hole[];
   /** The file's tags, if more of them came to light at its end. */
   readonly tags?: Tags;
   /** The limit that the input is past. */
