@@ -12,15 +12,17 @@ const READERS = new Map([
 export function checkSound(part: Part): SampleCheck {
   /** By stream, the size of the latest frame if that was whole. */
   const sizes: (number | undefined)[] = [];
+  /** By stream, where a broken frame was. That is no hole if it is the last. */
+  const broken = new Map<number, number>();
   let latest = 0;
   return ({ stream, packet, size, position = latest }, { facts }) => {
     const read = READERS.get(facts.codec);
     latest = position;
+    const brokenAt = broken.get(stream);
+    if (brokenAt !== undefined && broken.delete(stream)) part.holes.add({ position: brokenAt, lostPackets: 1 });
     if (!read || size === sizes[stream]) return true;
     const isWhole = read(packet.data ?? Buffer.alloc(0), 0)?.length === size;
-    // The end of a part may cut a frame short.
-    if (!isWhole && sizes[stream] !== undefined && part.io.starvedAt === undefined)
-      part.holes.add({ position, lostPackets: 1 });
+    if (!isWhole && sizes[stream] !== undefined) broken.set(stream, position);
     sizes[stream] = isWhole ? size : undefined;
     return true;
   };
