@@ -19,6 +19,7 @@ export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined
   if (pcm) return new AudioInfo({ format: pcm, rate, channels: layout.nbChannels, ...speakersOf(layout) });
   // A stated depth means a layout of AVI or QuickTime, perhaps upside down or padded, which the decoder undoes.
   if (codec !== 'rawvideo' || facts.bitsPerSample > 0) return undefined;
+  if (Object.keys(facts.pictures ?? {}).some((field) => field.startsWith('crop-'))) return undefined;
   const format = videoFormatOf(avGetPixFmtFromName(facts.pixelFormat ?? ''));
   const [framerate, pixelAspectRatio] = [facts.frameRate, facts.pixelAspect].map(fractionOf);
   return (
@@ -42,15 +43,30 @@ function audioFields({ codec, rate, layout, blockAlign, bitRate }: StreamFacts):
   };
 }
 
-function videoFields({ codec, width, height, frameRate, pixelAspect, color, pixelFormat }: StreamFacts): Fields {
+function videoFields({
+  codec,
+  width,
+  height,
+  frameRate,
+  pixelAspect,
+  color,
+  pixelFormat,
+  pictures,
+}: StreamFacts): Fields {
   return {
     width: width || undefined,
     height: height || undefined,
     framerate: fractionOf(frameRate) ?? new Fraction(0),
     'pixel-aspect-ratio': fractionOf(pixelAspect),
     colorimetry: colorimetryOf(color),
+    ...pictures,
     'av-pixel-format': codec === 'rawvideo' ? pixelFormat : undefined,
   };
+}
+
+/** The caps of a stream that `rawInfoOf` has found to be raw. Its format tells its depth and alpha. */
+export function rawCapsOf(info: AudioInfo | VideoInfo, { pictures }: StreamFacts): Caps {
+  return info.toCaps().with({ ...pictures, 'bit-depth-luma': undefined, 'codec-alpha': undefined });
 }
 
 /** The caps of an encoded stream. They hold all that `applyCaps` needs to set up its decoder. */

@@ -18,6 +18,7 @@ import { checkNumbers, checkUnits } from './elementary/checks.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
+import { scanGif, scanJpeg, scanPng, scanTiff, scanWebp } from './images/metadata.js';
 import { MATROSKA_QUIRKS } from './matroska/reading.js';
 import { MP4_QUIRKS } from './mp4/reading.js';
 import { MPEGPS_QUIRKS } from './mpegps/reading.js';
@@ -113,6 +114,11 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   mpc: TAGGED,
   mpc8: TAGGED,
   tak: TAGGED,
+  jpeg_pipe: { scan: scanJpeg },
+  'png_pipe,apng': { scan: scanPng },
+  webp_pipe: { scan: scanWebp },
+  tiff_pipe: { scan: scanTiff },
+  gif: { scan: scanGif },
 };
 
 /** The quirks of one of FFmpeg's demuxers. Most have none. */

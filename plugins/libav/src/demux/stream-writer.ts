@@ -12,30 +12,16 @@ import {
 } from '@padlink/plugin-sdk';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
-import { encodedCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
+import { encodedCapsOf, rawCapsOf, rawInfoOf } from '../codecs/stream-caps.js';
+import { orientationOf } from '../formats/orientation.js';
 import { padRows, tightSize } from '../formats/planes.js';
 import { doublesOf } from '../formats/sample-formats.js';
 import { asStated } from '../formats/stated.js';
 import { NEW_FILE, PacketMemory, trimMetaOf } from '../native/packet-memory.js';
+import { alphaMetaOf } from '../native/picture-meta.js';
 import type { Pool } from '../native/pool.js';
 import type { Frame } from './push/types.js';
 import type { Sample, StreamFacts } from './reader/types.js';
-
-/** By the signs of the four numbers of a display matrix that turn and mirror. */
-const ORIENTATIONS = new Map([
-  ['0,1,-1,0', 'rotate-90'],
-  ['-1,0,0,-1', 'rotate-180'],
-  ['0,-1,1,0', 'rotate-270'],
-  ['-1,0,0,1', 'flip-rotate-0'],
-  ['0,-1,-1,0', 'flip-rotate-90'],
-  ['1,0,0,-1', 'flip-rotate-180'],
-  ['0,1,1,0', 'flip-rotate-270'],
-]);
-
-function orientationOf(matrix: Uint8Array): string | undefined {
-  const numbers = new Int32Array(Uint8Array.from(matrix).buffer);
-  return ORIENTATIONS.get([0, 1, 3, 4].map((i) => Math.sign(numbers[i])).join());
-}
 
 /** The tags of one stream. */
 function streamTags({ tags, type, codecTitle, bitRate, displayMatrix }: StreamFacts): Tags {
@@ -66,6 +52,7 @@ function rawPaddingOf(packet: Packet): number {
 export class StreamWriter {
   readonly type: StreamFacts['type'];
   readonly stream: DemuxStream;
+  readonly #hasAlpha: boolean;
   #restarts = false;
   #raw: AudioInfo | VideoInfo | undefined;
   #recode: Recoder | undefined;
@@ -75,9 +62,10 @@ export class StreamWriter {
     this.#raw = asStated(() => rawInfoOf(facts));
     this.#recode = recoderFor(facts);
     this.type = facts.type;
+    this.#hasAlpha = facts.pictures?.['codec-alpha'] === true;
     this.#pool = pool;
     this.stream = addStream({
-      caps: this.#raw?.toCaps() ?? encodedCapsOf(facts),
+      caps: this.#raw ? rawCapsOf(this.#raw, facts) : encodedCapsOf(facts),
       id: facts.id,
       type: facts.type === 'subtitle' ? 'text' : facts.type,
       tags: streamTags(facts),
@@ -90,7 +78,7 @@ export class StreamWriter {
     this.#restarts = restarts;
     this.#recode = recoderFor(facts);
     this.#raw = asStated(() => rawInfoOf(facts));
-    this.stream.setCaps(this.#raw?.toCaps() ?? encodedCapsOf(facts));
+    this.stream.setCaps(this.#raw ? rawCapsOf(this.#raw, facts) : encodedCapsOf(facts));
     this.stream.setTags(streamTags(facts));
   }
 
@@ -98,6 +86,7 @@ export class StreamWriter {
   wrap({ packet, size, pts, dts, duration, key, decodeOnly }: Sample): DemuxPacket | undefined {
     const info: BufferInfo = { pts, dts, duration, decodeOnly, delta: this.type === 'video' && !key };
     if (this.type === 'audio' && !this.#raw) info.meta = trimMetaOf(packet);
+    if (this.#hasAlpha) info.meta = alphaMetaOf(packet);
     if (this.#restarts) {
       info.discont = true;
       info.meta = { ...info.meta, ...NEW_FILE };

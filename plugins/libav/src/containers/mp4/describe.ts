@@ -20,10 +20,11 @@ function withSequenceFacts(facts: StreamFacts): StreamFacts {
   const stream = new NalStream('h264');
   stream.setCaps(encodedCapsOf(facts).first);
   if (!stream.format) return facts;
-  const { width, height, color, pixelAspect } = pictureFacts(stream.format);
+  const { width, height, color, pixelAspect, pictures } = pictureFacts(stream.format);
   const stated = {
     color: colorimetryOf(color) ? color : facts.color,
     pixelAspect: facts.pixelAspect.num ? facts.pixelAspect : pixelAspect,
+    pictures: { ...pictures, ...facts.pictures },
   };
   return { ...facts, width, height, ...stated };
 }

@@ -104,14 +104,15 @@ export function colorFrom({ fullRange, primaries, transfer, matrix }: VideoSigna
 /** The facts that a sequence header states. */
 export function pictureFacts(
   sequence: SequenceFormat,
-): Pick<StreamFacts, 'width' | 'height' | 'pixelAspect' | 'frameRate' | 'color'> {
-  const { width, height, pixelAspect = UNKNOWN, frameRate = UNKNOWN, signal } = sequence;
+): Pick<StreamFacts, 'width' | 'height' | 'pixelAspect' | 'frameRate' | 'color' | 'pictures'> {
+  const { width, height, pixelAspect = UNKNOWN, frameRate = UNKNOWN, signal, bitDepth, interlaced } = sequence;
   const color = signal ? colorFrom(signal) : colorOf();
   return {
     width,
     height,
     pixelAspect,
     color,
+    pictures: { 'interlace-mode': interlaced ? 'mixed' : undefined, 'bit-depth-luma': bitDepth },
     frameRate: frameRate.num / frameRate.den > HIGHEST_FRAME_RATE ? UNKNOWN : frameRate,
   };
 }

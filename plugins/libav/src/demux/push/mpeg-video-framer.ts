@@ -1,4 +1,6 @@
+import type { Fields } from '@padlink/plugin-sdk';
 import { BitReader, unlessDamaged, type VideoSignal } from '@padlink/plugin-sdk/bitstream';
+import { interlacedFields } from '../../formats/picture-fields.js';
 import { pictureFacts, type Format } from './facts.js';
 import { VideoFramer, type Picture } from './video-framer.js';
 
@@ -10,6 +12,7 @@ const GROUP = 0xb8;
 const SEQUENCE_EXTENSION = 1;
 const DISPLAY_EXTENSION = 2;
 const PICTURE_EXTENSION = 8;
+const TOP_FIELD = 1;
 const WHOLE_FRAME = 3;
 const INTRA = 1;
 const BIDIRECTIONAL = 3;
@@ -40,6 +43,14 @@ function pictureTypeIn(headers: Buffer[]): number | undefined {
 function readSignal(display: Buffer | undefined): VideoSignal {
   if (!display || (display[1] & 1) === 0) return UNSPECIFIED;
   return { fullRange: false, primaries: display[2], transfer: display[3], matrix: display[4] };
+}
+
+/** How the picture that begins with this header is interlaced, as the extension after it says. */
+function readInterlacing(picture: Buffer | undefined): Fields | undefined {
+  const extension = picture?.subarray(picture.indexOf(START_CODE) + START_CODE.length);
+  if (extension?.[0] !== EXTENSION || extension[1] >> 4 !== PICTURE_EXTENSION || extension[5] & 0x80) return undefined;
+  const structure = extension[3] & 3;
+  return interlacedFields('mixed', structure === WHOLE_FRAME ? extension[4] >= 0x80 : structure === TOP_FIELD);
 }
 
 function readFormat(sequence: Buffer, headers: Buffer[]): Format {
@@ -76,7 +87,13 @@ function readFormat(sequence: Buffer, headers: Buffer[]): Format {
   const [across, down] = DISPLAY_ASPECTS[aspect] ?? [width, height];
   const pixelAspect = width * height > 0 ? { num: across * height, den: down * width } : undefined;
   const signal = readSignal(extensionOf(DISPLAY_EXTENSION));
-  return { codec: 'mpeg2video', ...pictureFacts({ width, height, frameRate, pixelAspect, signal }), extradata };
+  const pictures = readInterlacing(headers.find(([code]) => code === PICTURE));
+  return {
+    codec: 'mpeg2video',
+    ...pictureFacts({ width, height, frameRate, pixelAspect, signal }),
+    pictures,
+    extradata,
+  };
 }
 
 /** Cuts MPEG-1 or MPEG-2 video into frames. Two fields that are coded apart make one frame. */
@@ -108,9 +125,9 @@ export class MpegVideoFramer extends VideoFramer {
     const format = sequence && unlessDamaged(() => readFormat(sequence, headers));
     if (!format?.width || !format.height) return { key };
     // Encoders restate the bit rate and the matrices as they go, which is no reason for other caps.
-    const { extradata, bitRate } =
+    const { extradata, bitRate, pictures } =
       this.format?.width === format.width && this.format.height === format.height ? this.format : format;
-    return { key, format: { ...format, extradata, bitRate: bitRate ?? 0 } };
+    return { key, format: { ...format, extradata, pictures, bitRate: bitRate ?? 0 } };
   }
 
   protected override restart(): void {

@@ -23,6 +23,8 @@ export class Notes extends TagReader {
   readonly subtitleCodecs: (string | undefined)[] = [];
   /** By position, what FFmpeg is to read in place of sizes that a writer never filled in. */
   readonly patches = new Map<number, Buffer>();
+  /** Whether an image has transparency, where its pixel format does not tell. */
+  hasAlpha: boolean | undefined;
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
   /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */

@@ -18,6 +18,7 @@ import { withChannelOrder, type Channels } from './channel-order.js';
 import { Holes, type SampleCheck } from './holes.js';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
+import { declaredBy, type Declared } from './picture-facts.js';
 import { factsOf, isCover } from './stream-facts.js';
 import type { Layout } from './survey.js';
 import { LONGEST_PAUSE } from './timeline.js';
@@ -53,6 +54,8 @@ export class Part {
   lastPacketAt: number | undefined;
   #check: SampleCheck | undefined;
   #context: FormatContext | undefined;
+  /** By stream index. */
+  #declared: (Declared | undefined)[] = [];
   #cancelClosing: (() => void) | undefined;
 
   constructor(
@@ -199,6 +202,7 @@ export class Part {
     if (code < 0) return code;
     // Learning the details decodes some of each stream, so what the header states is checked before.
     for (const stream of context.streams) this.#enforceLimits(stream);
+    this.#declared = context.streams.map(declaredBy);
     // A stream whose details stay unknown here may still decode, so the result does not matter.
     context.findStreamInfoSync();
     this.io.rethrow();
@@ -242,7 +246,13 @@ export class Part {
     this.#enforceLimits(stream);
     const { notes } = this.layout;
     const subtitleCodec = notes.subtitleCodecs[this.played.filter(({ facts }) => facts.type === 'subtitle').length];
-    const known = { numbered: this.quirks.hasSystemClock, subtitleCodec, tags: notes.streamTags[stream.index] };
+    const known = {
+      numbered: this.quirks.hasSystemClock,
+      declared: this.#declared[stream.index],
+      hasAlpha: notes.hasAlpha,
+      subtitleCodec,
+      tags: notes.streamTags[stream.index],
+    };
     const found = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
     const facts = found && withChannelOrder(found, stream, () => this.#channelsOf(stream));
     if (!facts) stream.discard = AVDISCARD_ALL;

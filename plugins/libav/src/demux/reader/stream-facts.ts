@@ -10,6 +10,8 @@ import {
   type AVPixelFormat,
 } from 'node-av/constants';
 import { avGetCodecName, avGetPixFmtName, Codec, type Stream } from 'node-av/lib';
+import { completedColor } from '../../formats/picture-fields.js';
+import { pictureFieldsOf, type Declared } from './picture-facts.js';
 import type { Ratio, StreamFacts } from './types.js';
 
 const TYPES = new Map<number, StreamFacts['type']>([
@@ -45,16 +47,20 @@ export function isCover(stream: Stream): boolean {
 export interface Known {
   /** The container numbers its streams, so their order means nothing. */
   readonly numbered?: boolean;
+  readonly declared?: Declared;
+  readonly hasAlpha?: boolean;
   readonly subtitleCodec?: string;
   readonly tags?: Tags;
 }
 
 /** Describes a stream, unless it is nothing to play: cover art, an attachment, timecodes or other data. */
-export function factsOf(stream: Stream, { numbered, subtitleCodec, tags }: Known = {}): StreamFacts | undefined {
+export function factsOf(
+  stream: Stream,
+  { declared, hasAlpha, numbered, subtitleCodec, tags }: Known = {},
+): StreamFacts | undefined {
   const parameters = stream.codecpar;
   const type = TYPES.get(parameters.codecType);
   if (!type || isCover(stream)) return undefined;
-  const { colorRange, colorSpace, colorTrc, colorPrimaries } = parameters;
   const codec = (type === 'subtitle' ? subtitleCodec : undefined) ?? avGetCodecName(parameters.codecId) ?? 'none';
   const pixelFormat = type === 'video' ? avGetPixFmtName(parameters.format as AVPixelFormat) : null;
   return {
@@ -75,7 +81,8 @@ export function factsOf(stream: Stream, { numbered, subtitleCodec, tags }: Known
     pixelFormat: pixelFormat ?? undefined,
     pixelAspect: firstKnown(stream.sampleAspectRatio, parameters.sampleAspectRatio),
     frameRate: frameRateOf(stream),
-    color: { colorRange, colorSpace, colorTrc, colorPrimaries },
+    color: completedColor(parameters, declared?.color ?? parameters),
+    pictures: type === 'video' ? pictureFieldsOf(stream, { codec, pixelFormat, declared, hasAlpha }) : undefined,
     displayMatrix: parameters.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ?? undefined,
     isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
     tags: tags ?? TagReader.translate(Object.entries(stream.metadata?.getAll() ?? {})),

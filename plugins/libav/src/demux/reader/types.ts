@@ -1,4 +1,4 @@
-import type { Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
+import type { Fields, Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { StatedLayout } from '../../formats/channels.js';
 import type { Color } from '../../formats/colorimetry.js';
@@ -36,6 +36,8 @@ export interface StreamFacts {
   readonly pixelAspect: Ratio;
   readonly frameRate: Ratio;
   readonly color: Color;
+  /** The fields of caps for what else it states of its pictures. */
+  readonly pictures?: Fields;
   readonly displayMatrix: Uint8Array | undefined;
   readonly isDefault: boolean;
   readonly tags: Tags;
