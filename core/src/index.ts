@@ -59,6 +59,7 @@ export type { State, StateChange, Transition } from './graph/states.js';
 export type { ElementStats, PadStats, PipelineStats, Summary } from './graph/stats.js';
 export type { StepAmount } from './graph/stepping.js';
 export { Configurable } from './properties/configurable.js';
+export type { Curve, CurvePoint, PointCurve, WaveCurve } from './properties/curves.js';
 export type { PropertyOptions, PropertySpec, PropertyType } from './properties/spec.js';
 export type { DeviceMonitor } from './registry/device-monitor.js';
 export type { DeviceFilter } from './registry/devices.js';

@@ -83,6 +83,7 @@ const service: WorkerService = {
   setState: (state) => host.setState(state).then(() => {}),
   set: (field, value) => void element.set({ [field]: value }),
   get: (field) => Reflect.get(element, field) as unknown,
+  control: (name, curve) => void element.control(name, curve),
   listen: (event) => void element.on(event as 'handoff', (...args) => channel.call('emit', event, args)),
   exit: () => process.exit(),
 };

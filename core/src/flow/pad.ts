@@ -8,6 +8,7 @@ import type { Answer, Query, QueryHandlers } from './queries.js';
 import { StickyEvents } from './sticky-events.js';
 import type { Stream } from './streams.js';
 import { Configurable } from '../properties/configurable.js';
+import type { Curve } from '../properties/curves.js';
 import { Emitter } from '../support/callbacks.js';
 import { combineAllocations } from './allocation.js';
 import type { Allocation } from './allocation.js';
@@ -161,6 +162,18 @@ export abstract class Pad extends Configurable {
   /** Calls `listener` whenever one of its properties is set, until the returned function is called. */
   on(event: 'notify', listener: (name: string, value: unknown) => unknown): () => void {
     return (this.#emitter ??= new Emitter((error) => this.element.postError(error))).on(event, listener);
+  }
+
+  /** {@inheritDoc Configurable.control} */
+  control(name: string, curve: Curve | undefined): this {
+    this.element.control(`${this.name}::${name}`, curve);
+    return this;
+  }
+
+  /** {@inheritDoc Configurable.isControlled} */
+  isControlled(name?: string): boolean {
+    const names = name === undefined ? this.propertySpecs.map((spec) => spec.name) : [name];
+    return names.some((each) => this.element.isControlled(`${this.name}::${each}`));
   }
 
   /** Such as `filesrc0.src`. */

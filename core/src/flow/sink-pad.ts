@@ -99,7 +99,7 @@ export class SinkPad extends Pad {
 
   /** @internal */
   _receive(buffer: MediaBuffer): FlowResult {
-    if (!this.#open) return this.#receiveBlocked(buffer);
+    if (!this.#open) return this.#receiveSlowly(buffer);
     try {
       const flow = this.#chain(buffer);
       return typeof flow === 'string' ? flow : this.#track(flow);
@@ -141,6 +141,11 @@ export class SinkPad extends Pad {
     this.#flushing = !active;
     this.#update();
     if (active) this._peer?._replay();
+  }
+
+  /** @internal */
+  _controlsChanged(): void {
+    this.#update();
   }
 
   /** @internal Resolves when the element has returned from what it was handed. */
@@ -209,6 +214,22 @@ export class SinkPad extends Pad {
         : 'error';
   }
 
+  #receiveSlowly(buffer: MediaBuffer): FlowResult {
+    if (!this.#isClear) return this.#receiveBlocked(buffer);
+    try {
+      this.element._syncOnArrival(buffer.pts, this.segment);
+    } catch (error) {
+      buffer.release();
+      return this.#fail(error);
+    }
+    try {
+      const flow = this.#chain(buffer);
+      return typeof flow === 'string' ? flow : this.#track(flow);
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
   #receiveBlocked(buffer: MediaBuffer): FlowResult {
     if (this.#inFlight && !this.#flushing) return this.#inFlight.then(() => this._receive(buffer));
     buffer.release();
@@ -225,8 +246,12 @@ export class SinkPad extends Pad {
     return (this.#inFlight = Promise.resolve(result).then(land, (error) => land(this.#fail(error))));
   }
 
+  get #isClear(): boolean {
+    return !this.#flushing && this.#inFlight === undefined && this._sticky.get('eos') === undefined;
+  }
+
   #update(): void {
-    this.#open = !this.#flushing && this.#inFlight === undefined && this._sticky.get('eos') === undefined;
+    this.#open = this.#isClear && !this.element._needsSyncOnArrival;
   }
 
   /** The pad that a refusal comes from, past queues and bins that only pass it on. */

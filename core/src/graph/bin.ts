@@ -8,6 +8,7 @@ import type { ElementName, ElementNamed } from './element-types.js';
 import { klassMatcher } from './klass.js';
 import type { KlassQuery } from './klass.js';
 import { splitPath } from '../properties/configurable.js';
+import type { Curve } from '../properties/curves.js';
 import type { Configurable, Plan } from '../properties/configurable.js';
 import { property } from '../properties/declaration.js';
 import { refuseOtherCopy } from '../support/copies.js';
@@ -228,6 +229,26 @@ export class Bin extends Element {
   /** A child at any depth, or else a pad. */
   protected override childNamed(name: string): Configurable {
     return this.find(name) ?? super.childNamed(name) ?? this.get(name);
+  }
+
+  /** Has a property of a child, written `child::name`, follow a curve. A bin sees no buffers, so its own cannot. */
+  override control(name: string, curve: Curve | undefined): this {
+    const [child, rest] = splitPath(name);
+    if (rest === undefined)
+      throw new MediaError(
+        'property',
+        `${name} of ${this.name} cannot follow a curve: it is a bin; control an element inside it`,
+      );
+    const owner = this.childNamed(child);
+    if (owner instanceof Element) owner.control(rest, curve);
+    else this.control(rest, curve);
+    return this;
+  }
+
+  /** Whether a property of a child, written `child::name`, follows a curve. */
+  override isControlled(name = ''): boolean {
+    const [child, rest] = splitPath(name);
+    return rest !== undefined && this.find(child)?.isControlled(rest) === true;
   }
 
   /** Sees each message from inside the bin, and returns `true` to keep it from going further. */

@@ -13,8 +13,13 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
 import { nextSeqnum } from '../flow/events.js';
 import type { Caps } from '../caps/caps.js';
-import { Configurable } from '../properties/configurable.js';
-import type { Plan } from '../properties/configurable.js';
+import { Configurable, splitPath } from '../properties/configurable.js';
+import type { Change, Plan } from '../properties/configurable.js';
+import { makeControl, streamTimeOf } from '../properties/controls.js';
+import type { Control } from '../properties/controls.js';
+import type { Curve } from '../properties/curves.js';
+import { findProperty } from '../properties/spec.js';
+import type { Segment } from '../time/segment.js';
 import type { Runtime } from '../runtime.js';
 import { Emitter } from '../support/callbacks.js';
 import type { Log } from '../support/logger.js';
@@ -62,6 +67,9 @@ export class Element extends Configurable {
   #name: string | undefined;
   #log: Log | undefined;
   #watches: readonly { name: string | undefined; deep: boolean }[] = [];
+  #controls: readonly Control[] = [];
+  /** @internal */
+  _needsSyncOnArrival = false;
   /** @internal What `bin.replace` put in its place. */
   _replacement: Element | undefined = undefined;
   /** @internal */
@@ -167,6 +175,63 @@ export class Element extends Configurable {
     return () => void (this.#watches = this.#watches.filter((other) => other !== watch));
   }
 
+  /** {@inheritDoc Configurable.control} */
+  control(name: string, curve: Curve | undefined): this {
+    const [first, rest] = splitPath(name);
+    const pad = rest === undefined ? undefined : first;
+    const owner = pad === undefined ? this : this.childNamed(pad);
+    if (!owner) throw new MediaError('property', `${this.factoryName} has no pad or child named "${pad}"`);
+    const spec = findProperty(owner._titleInErrors, owner.propertySpecs, rest ?? name);
+    const added = curve === undefined ? [] : [makeControl(owner._titleInErrors, pad, spec, curve)];
+    const former = this.#findControl(name);
+    this.#setControls([...this.#controls.filter((control) => control !== former), ...added]);
+    return this;
+  }
+
+  /** {@inheritDoc Configurable.isControlled} */
+  isControlled(name?: string): boolean {
+    return name === undefined ? this.#controls.length > 0 : this.#findControl(name) !== undefined;
+  }
+
+  /**
+   * Gives each property that follows a curve, also those of its pads, its value for a timestamp of `segment`. That
+   * happens by itself as a buffer arrives, so only an element that has no input, or a timeline of its own, calls this.
+   */
+  protected syncControls(timestamp: number | undefined, segment?: Segment): void {
+    if (this.#controls.length === 0 || timestamp === undefined) return;
+    const time = streamTimeOf(timestamp, segment);
+    const changes: Change[] = [];
+    for (const { pad, spec, valueAt } of this.#controls) {
+      const owner = pad === undefined ? this : this.childNamed(pad);
+      const value = valueAt(time);
+      if (!owner || Reflect.get(owner, spec.field) === value) continue;
+      // An element that only holds the settings of a pad has no other way to tell of a change than its listeners.
+      if (owner !== this && owner instanceof Element) owner.set({ [spec.field]: value });
+      else changes.push({ owner, spec, value });
+    }
+    if (changes.length > 0) Configurable._changeQuietly(changes);
+  }
+
+  /** Whether `syncControls` is called for each buffer as it arrives. Return `false` if that is too early. */
+  protected get syncsOnArrival(): boolean {
+    return true;
+  }
+
+  /** The value of a property at each of `count` samples from a timestamp on, if it follows a curve. */
+  protected sampleControl(
+    name: string,
+    timestamp: number | undefined,
+    segment: Segment | undefined,
+    rate: number,
+    count: number,
+  ): Float64Array | undefined {
+    const control = this.#findControl(name);
+    if (!control || timestamp === undefined) return undefined;
+    const values = new Float64Array(count);
+    for (let i = 0; i < count; i++) values[i] = control.valueAt(streamTimeOf(timestamp + (i * SECOND) / rate, segment));
+    return values;
+  }
+
   /** Gives it, and for a bin everything inside it, something that elements share, such as a connection. */
   setContext(name: string, value: unknown): void {
     this._contexts.set(name, value);
@@ -270,6 +335,7 @@ export class Element extends Configurable {
     pad._setActive(false);
     unlinkPad(pad);
     this._pads.remove(pad);
+    if (pad.template.presence === 'request') this.#setControls(this.#controls.filter((each) => each.pad !== pad.name));
     this.emit('pad-removed', pad);
   }
 
@@ -514,6 +580,11 @@ export class Element extends Configurable {
   }
 
   /** @internal */
+  _syncOnArrival(timestamp: number | undefined, segment: Segment | undefined): void {
+    this.syncControls(timestamp, segment);
+  }
+
+  /** @internal */
   _heldTime(): number {
     return this.baseHeldTime + (this.heldTime?.() ?? 0);
   }
@@ -545,6 +616,21 @@ export class Element extends Configurable {
   #undoLate(state: 'ready' | 'paused'): MaybePromise<void> {
     if (isBelow(this._machine.heading, state) && isBelow(this._machine.target, state))
       return state === 'ready' ? this.close?.() : this.stop?.();
+  }
+
+  #findControl(name: string): Control | undefined {
+    if (this.#controls.length === 0) return undefined;
+    const [first, rest] = splitPath(name);
+    const [pad, property] = rest === undefined ? [undefined, kebabCase(first)] : [first, kebabCase(rest)];
+    return this.#controls.find((control) => control.pad === pad && control.spec.name === property);
+  }
+
+  #setControls(controls: readonly Control[]): void {
+    this.#controls = controls;
+    const needsSync = controls.length > 0 && this.syncsOnArrival;
+    if (needsSync === this._needsSyncOnArrival) return;
+    this._needsSyncOnArrival = needsSync;
+    for (const pad of this.sinkPads) pad._controlsChanged();
   }
 
   #checkRenaming(): void {

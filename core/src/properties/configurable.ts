@@ -1,13 +1,14 @@
 import { guarded } from '../support/callbacks.js';
 import { MediaError } from '../support/errors.js';
+import type { Curve } from './curves.js';
 import { specifyProperties } from './declaration.js';
 import { coerce, findProperty } from './spec.js';
 import type { PropertySpec } from './spec.js';
 
 const SEPARATOR = '::';
 
-/** A value that has been checked, and is yet to be stored. */
-interface Change {
+/** @internal A value that has been checked, and is yet to be stored. */
+export interface Change {
   readonly owner: Configurable;
   readonly spec: PropertySpec;
   readonly value: unknown;
@@ -67,6 +68,15 @@ export abstract class Configurable {
     if (rest !== undefined) return this.#child(first).getProperty(rest);
     return Reflect.get(this, findProperty(this._titleInErrors, this.propertySpecs, name).field);
   }
+
+  /**
+   * Has a numeric property, named as for `set`, follow a curve over stream time. With `undefined` it stops, and keeps
+   * the value that it has. The changes that a curve makes reach `propertyChanged`, but no `notify` listener.
+   */
+  abstract control(name: string, curve: Curve | undefined): this;
+
+  /** Whether a property, named as for `set`, follows a curve. Without a name, whether any does. */
+  abstract isControlled(name?: string): boolean;
 
   /**
    * Called when a field has changed, however it was set; for a pad's, as in `sink_0::volume`. Throwing refuses the
@@ -130,8 +140,13 @@ export abstract class Configurable {
     return true;
   }
 
+  /** @internal Makes changes that need no check, and tells no listener. */
+  static _changeQuietly(changes: Change[]): void {
+    Configurable.#commit({ changes, effects: [] }, true);
+  }
+
   /** The one place where properties change. */
-  static #commit({ changes, effects }: Plan): void {
+  static #commit({ changes, effects }: Plan, isQuiet = false): void {
     const undo = changes.map((change) => ({ ...change, value: valueOf(change) }));
     const owners = new Set(changes.map(({ owner }) => owner).filter((owner) => !owner.#consequences));
     const consequences: Change[] = [];
@@ -141,6 +156,7 @@ export abstract class Configurable {
     } finally {
       for (const owner of owners) owner.#consequences = undefined;
     }
+    if (isQuiet) return;
     for (const effect of effects) effect();
     const news = undo.filter(({ owner }) => owners.has(owner));
     for (const change of undo) change.owner.#consequences?.push(change);

@@ -59,7 +59,7 @@ export abstract class Portal extends Element {
   protected loadChanged?(): void;
 
   /** Resolves as `call` does, or with `otherwise` once its failure has been posted. */
-  protected control<T>(call: Promise<T> | undefined, otherwise: T): Promise<T> {
+  protected orReport<T>(call: Promise<T> | undefined, otherwise: T): Promise<T> {
     const failed = (error: unknown): T => {
       this.postError(error);
       return otherwise;
@@ -71,7 +71,7 @@ export abstract class Portal extends Element {
     const pad: SinkPad = this.addSinkPad(name, {
       chain: (buffer) => this.#send(pad, buffer),
       event: (event) => this.#sendEvent(pad, event),
-      _outOfBand: (event) => this.control(this.channel?.call('event', name, event), false),
+      _outOfBand: (event) => this.orReport(this.channel?.call('event', name, event), false),
       queries: this.#queries(name),
     });
     return pad;
@@ -83,7 +83,7 @@ export abstract class Portal extends Element {
       for (const state of this.#inFlight.values())
         if (event.type === 'reconfigure' && state.flow === 'not-linked') state.flow = 'ok';
       const plain = event.type === 'seek' ? { ...event, signal: undefined } : event;
-      return this.control(this.channel?.call('upstreamEvent', name, plain), false);
+      return this.orReport(this.channel?.call('upstreamEvent', name, plain), false);
     };
     return this.addSrcPad(name, { event, queries: this.#queries(name) });
   }
@@ -101,7 +101,7 @@ export abstract class Portal extends Element {
     const answer = (query: Query): Answer<Query> => {
       const { channel } = this;
       if (channel && query.type === 'drain')
-        return this.control(channel.call('query', name, query), undefined).then(() => {});
+        return this.orReport(channel.call('query', name, query), undefined).then(() => {});
       if (channel && this.isAnsweredBeyond(name, query.type)) return channel.ask('query', name, query);
       return this.pad(name)?.forwardQuery(query);
     };
@@ -149,7 +149,7 @@ export abstract class Portal extends Element {
     const call = this.channel?.call('event', pad.name, event);
     const isFlush = event.type === 'flush-start' || event.type === 'flush-stop';
     if (isFlush) this.#changed.notify();
-    const sent = isFlush ? this.control(call, false) : call && this.#count('sent', call);
+    const sent = isFlush ? this.orReport(call, false) : call && this.#count('sent', call);
     const accepted = await sent?.catch((error) => !this.postError(error));
     const state = this.#inFlight.get(pad.name);
     if (event.type === 'flush-stop' || event.type === 'stream-start' || event.type === 'segment') {

@@ -6,6 +6,7 @@ import type { Element } from '../graph/element.js';
 import type { ElementEvents } from '../graph/emitter.js';
 import type { MessageBody } from '../graph/messages.js';
 import { PadList } from '../graph/pad-list.js';
+import type { Curve } from '../properties/curves.js';
 import type { PropertySpec } from '../properties/spec.js';
 import { endsOf, isBelow } from '../graph/states.js';
 import type { State, Transition } from '../graph/states.js';
@@ -39,6 +40,7 @@ export interface WorkerService extends PadService {
   setState(state: State): Promise<void>;
   set(field: string, value: unknown): void;
   get(field: string): unknown;
+  control(name: string, curve: Curve | undefined): void;
   listen(event: string): void;
   exit(): void;
 }
@@ -67,6 +69,7 @@ export class WorkerElement extends Portal {
   readonly #model: Element;
   readonly #module: string | undefined;
   readonly #properties: Record<string, unknown> = {};
+  readonly #curves = new Map<string, Curve | undefined>();
   readonly #heard = new Set<string>();
   #thread: { worker: Worker; channel: Channel<WorkerService>; exited: Promise<unknown> } | undefined;
   #answered: Record<string, readonly Query['type'][]> = {};
@@ -101,9 +104,27 @@ export class WorkerElement extends Portal {
   override on<K extends keyof ElementEvents>(event: K, listener: (...args: ElementEvents[K]) => unknown): () => void {
     if (!OWN_EVENTS.has(event) && !this.#heard.has(event)) {
       this.#heard.add(event);
-      void this.control(this.channel?.call('listen', event), undefined);
+      void this.orReport(this.channel?.call('listen', event), undefined);
     }
     return super.on(event, listener);
+  }
+
+  override control(name: string, curve: Curve | undefined): this {
+    if (typeof curve === 'function') {
+      const text = `${name} of ${this.name} cannot follow a function, which cannot reach its worker; give points or a wave`;
+      throw new MediaError('property', text);
+    }
+    const reached = curve === undefined && this.isControlled(name) ? this.getProperty(name) : undefined;
+    this.#model.control(name, curve);
+    // The order counts, since a name has two spellings.
+    this.#curves.delete(name);
+    this.#curves.set(name, structuredClone(curve));
+    void this.orReport(this.channel?.call('control', name, curve), undefined);
+    return reached === undefined ? this : this.set({ [name]: reached });
+  }
+
+  override isControlled(name?: string): boolean {
+    return this.#model.isControlled(name);
   }
 
   /** The element on the worker abandons its own calls. */
@@ -125,8 +146,8 @@ export class WorkerElement extends Portal {
     this.#thread?.worker[isWorking ? 'ref' : 'unref']();
   }
 
-  protected override control<T>(call: Promise<T> | undefined, otherwise: T): Promise<T> {
-    return super.control(call && this.#errand(call), otherwise);
+  protected override orReport<T>(call: Promise<T> | undefined, otherwise: T): Promise<T> {
+    return super.orReport(call && this.#errand(call), otherwise);
   }
 
   protected override async open(): Promise<void> {
@@ -134,6 +155,7 @@ export class WorkerElement extends Portal {
     const order = { factory: this.factoryName, module: this.#module, name: this.name, properties: this.#properties };
     try {
       this.#answered = await this.#errand(channel.call('make', order));
+      for (const [name, curve] of this.#curves) await this.#errand(channel.call('control', name, curve));
       for (const event of this.#heard) await this.#errand(channel.call('listen', event));
       await this.#errand(channel.call('setState', 'ready'));
     } catch (error) {
@@ -179,7 +201,7 @@ export class WorkerElement extends Portal {
   async #lower(state: State): Promise<void> {
     const thread = this.#thread;
     const timer = setTimeout(() => void thread?.worker.terminate(), PATIENCE);
-    await this.control(thread?.channel.call('setState', state), undefined);
+    await this.orReport(thread?.channel.call('setState', state), undefined);
     clearTimeout(timer);
   }
 
@@ -189,11 +211,14 @@ export class WorkerElement extends Portal {
       this,
       field,
       interceptor(field, {
-        get: (): unknown => (readOnly && this.channel ? this.channel.ask('get', field) : Reflect.get(model, field)),
+        get: (): unknown =>
+          (readOnly || model.isControlled(field)) && this.channel
+            ? this.channel.ask('get', field)
+            : Reflect.get(model, field),
         set: (value: unknown) => {
           Reflect.set(model, field, value);
           this.#properties[field] = value;
-          void this.control(this.channel?.call('set', field, value), undefined);
+          void this.orReport(this.channel?.call('set', field, value), undefined);
         },
       }),
     );

@@ -194,6 +194,11 @@ export abstract class Aggregator extends Element {
     return this.latency + this.span;
   }
 
+  /** Curves follow the time of the output, which input runs ahead of. */
+  protected override get syncsOnArrival(): boolean {
+    return false;
+  }
+
   /** A subclass that adds one of its always pads itself, with handlers of its own, takes that out of the inputs. */
   protected override addSinkPad(name: string, options: SinkPadOptions): SinkPad {
     const made = this.#inputs.find(({ pad }) => pad.name === name && pad.template.presence === 'always');
@@ -340,7 +345,14 @@ export abstract class Aggregator extends Element {
     return true;
   }
 
+  #syncToOutput(): void {
+    const { earliest, nextTime } = this;
+    if (this.format !== 'time') this.syncControls(earliest?.head?.pts, earliest?.segment);
+    else if (nextTime !== undefined) this.syncControls(this.#segment.fromRunningTime(nextTime), this.#segment);
+  }
+
   #aggregate(overdue: boolean): MaybePromise<boolean> {
+    if (this.isControlled()) this.#syncToOutput();
     if (!this.#negotiate()) {
       // Only gaps can come before any format.
       for (const input of this.#inputs) input.take()?.release();
@@ -369,6 +381,7 @@ export abstract class Aggregator extends Element {
     const { signal } = this.#interrupter;
     // A file goes on through the end of a segment, as the next one belongs in it too.
     const drains = this.format === 'time' || this.#inputs.every(({ end }) => end === 'eos');
+    if (drains && this.isControlled()) this.#syncToOutput();
     if (drains && this.#negotiate()) await this.awaitHook('drain', this.drain?.(signal), signal);
     const flow = await this.#outbox.send();
     if (flow !== 'ok') return this.#goesOn(flow);

@@ -119,6 +119,11 @@ export abstract class Encoder extends Element {
     return this.latency + (this.#input.audio?.durationOf(this.blockFrames ?? 0) ?? 0);
   }
 
+  /** A buffer may arrive while the one before is still being encoded. */
+  protected override get syncsOnArrival(): boolean {
+    return false;
+  }
+
   /** Sets the format of the packets that `output` is given from now on. */
   protected setOutputCaps(caps: Caps): void {
     this.#outbox.setCaps(caps);
@@ -213,6 +218,7 @@ export abstract class Encoder extends Element {
   #encodeAll(blocks: MediaBuffer[]): FlowResult {
     for (let block; (block = blocks.shift());) {
       const encoded = block;
+      this.syncControls(encoded.pts, this.sink.segment);
       const keyframe = this.#keyframes.isDue(encoded, this.sink.segment);
       const done = this.#call('encode', (signal) => this.encode(encoded, keyframe, signal));
       if (done instanceof Promise) return done.finally(() => encoded.release()).then(() => this.#encodeAll(blocks));

@@ -203,6 +203,7 @@ export abstract class Source extends Element {
     const { stop } = streamer.segment;
     const done = this.#ending || this.#sent === this.numBuffers || (stop !== undefined && streamer.position >= stop);
     if (!done && !this.#playing && this.live) return this.#stateChanged.wait().then(() => true);
+    if (!done && this.isControlled() && this.format === 'time') this.syncControls(streamer.position, streamer.segment);
     this.negotiateIfAsked();
     if (done) return streamer.finish();
     const { signal } = streamer;

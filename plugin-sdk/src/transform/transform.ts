@@ -5,6 +5,7 @@ import type {
   BufferMeta,
   DownstreamEvent,
   FlowResult,
+  Segment,
   SinkPad,
   SrcPad,
   UpstreamEvent,
@@ -86,6 +87,7 @@ export abstract class Transform extends Element {
   readonly #inFlight =
     this.declaredConcurrency > 1 ? new InOrder(this.declaredConcurrency, (error) => this.postError(error)) : undefined;
   #skipsLate = false;
+  #isSyncing = false;
   /** Some input has given no output, so an output need not be of the latest input. */
   #holdsBack = false;
   #longestInput = 0;
@@ -127,6 +129,16 @@ export abstract class Transform extends Element {
     void this.src.sendEvent({ type: 'reconfigure' });
   }
 
+  /** Keeps a `renegotiate` that a curve causes from going upstream, as it would with every buffer. */
+  protected override syncControls(timestamp: number | undefined, segment?: Segment): void {
+    this.#isSyncing = true;
+    try {
+      super.syncControls(timestamp, segment);
+    } finally {
+      this.#isSyncing = false;
+    }
+  }
+
   /** Sends buffers from `sinkEvent`, as for a gap that it fills. */
   protected pushOutput(output: TransformOutput): FlowResult {
     return this.#push(output);
@@ -151,7 +163,7 @@ export abstract class Transform extends Element {
   /** Handles an event from downstream. Override it to watch events, and call `super` to pass them on. */
   protected srcEvent(event: UpstreamEvent): MaybePromise<boolean> {
     if (event.type === 'qos') this.#qos.note(event);
-    return this.src.forward(event);
+    return (event.type === 'reconfigure' && this.#isSyncing) || this.src.forward(event);
   }
 
   /** For video, the buffers that it has dropped for being late. */

@@ -108,7 +108,11 @@ export class AudioMixer extends MixingAggregator {
       const { volume, mute } = input.pad as MixerPad;
       const track = this.#tracks.get(input) ?? new MixTrack(input);
       this.#tracks.set(input, track);
-      return track.addTo(block, mute ? 0 : volume);
+      const gains =
+        !mute && this.isControlled()
+          ? this.sampleControl(`${input.pad.name}::volume`, this.#timeOf(start), this.segment, info.rate, end - start)
+          : undefined;
+      return track.addTo(block, gains ?? (mute ? 0 : volume));
     });
     const whole = inputs.every(({ ended }, index) => ended || reached[index] >= end);
     if (overdue || (whole && Math.max(...reached) >= end)) this.#emit(end);

@@ -78,11 +78,14 @@ export class AudioTestSrc extends Source {
     const oscillator: Oscillator = (this.#oscillators[this.wave] ??= WAVES[this.wave]());
     const { volume, freq } = this;
     const { rate } = this.#codec.info;
+    const [volumes, freqs] = ['volume', 'freq'].map((name) =>
+      this.sampleControl(name, timeOf(first, rate), this.segment, rate, frames),
+    );
     // Counted in cycles times the rate, which is exact for a whole frequency.
     let phase = this.#phase ?? (first * freq) % rate;
     for (let i = 0; i < frames; i++) {
-      plane[i] = volume * oscillator(phase / rate);
-      phase += freq;
+      plane[i] = (volumes ? volumes[i] : volume) * oscillator(phase / rate);
+      phase += freqs ? freqs[i] : freq;
       if (phase >= rate) phase %= rate;
     }
     this.#phase = phase;

@@ -1,5 +1,6 @@
 export { AudioConvert } from './audioconvert.js';
 export { Adder, AudioMixer } from './audiomixer.js';
+export { AudioPanorama } from './audiopanorama.js';
 export { AudioRate } from './audiorate.js';
 export { AudioTestSrc } from './audiotestsrc.js';
 export { ALawEnc, MuLawEnc } from './companding.js';

@@ -18,11 +18,14 @@ export class Volume extends SampleTransform {
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const gain = this.mute ? 0 : this.volume;
     // Not `passthrough`, which would lose track of where frames begin by the time that the volume changes.
-    if (gain === 1 && this.aligner.isWhole(buffer, this.codec.info)) return buffer;
+    if (gain === 1 && !this.isControlled() && this.aligner.isWhole(buffer, this.codec.info)) return buffer;
     const { planes, frames } = this.read(buffer);
     if (frames === 0) return undefined;
+    const { rate } = this.codec.info;
+    const gains = this.mute ? undefined : this.sampleControl('volume', buffer.pts, this.sink.segment, rate, frames);
     for (const plane of planes) {
-      if (gain === 0) plane.fill(0, 0, frames);
+      if (gains) for (let i = 0; i < frames; i++) plane[i] *= gains[i];
+      else if (gain === 0) plane.fill(0, 0, frames);
       else for (let i = 0; i < frames; i++) plane[i] *= gain;
     }
     return new MediaBuffer(this.codec.write(planes, frames), buffer);

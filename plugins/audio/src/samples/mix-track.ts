@@ -14,6 +14,9 @@ export interface MixBlock {
   readonly tolerance: number;
 }
 
+/** A factor for a whole block, or for each of its frames. */
+type Gain = number | Float64Array;
+
 /** Places the buffers of one input on the output's timeline, and adds them to it. */
 export class MixTrack {
   /** The frame up to which the input is accounted for. */
@@ -30,13 +33,13 @@ export class MixTrack {
   }
 
   /** Adds what has arrived for the block, takes the buffers that are used up, and returns `reached`. */
-  addTo(block: MixBlock, gain: number): number {
+  addTo(block: MixBlock, gain: Gain): number {
     for (let buffer; (buffer = this.#input.head);) {
       if (this.#placed?.buffer !== buffer) this.#placed = this.#place(buffer, block);
       const { start, from, to } = this.#placed;
       const first = Math.max(from, block.start, this.reached);
       const last = Math.min(to, block.end);
-      if (last > first && gain > 0 && buffer.size > 0)
+      if (last > first && gain !== 0 && buffer.size > 0)
         this.#add(buffer, first - start, last - first, first, block, gain);
       this.reached = Math.max(this.reached, last);
       if (to > block.end) break;
@@ -64,14 +67,16 @@ export class MixTrack {
     return { buffer, start, from: Math.max(start, timed ? frameAt(segment.start) : 0), to };
   }
 
-  #add(buffer: MediaBuffer, skip: number, frames: number, at: number, block: MixBlock, gain: number): void {
+  #add(buffer: MediaBuffer, skip: number, frames: number, at: number, block: MixBlock, gain: Gain): void {
     const { codec, mixer } = this.#formatFor(block.info);
     const { channels, bytesPerFrame } = codec.info;
     const planes = this.#planes.reserve(channels, frames);
     codec.read(buffer.data.subarray(skip * bytesPerFrame, (skip + frames) * bytesPerFrame), planes, frames);
     for (const [channel, plane] of mixer.mix(planes, frames).entries()) {
       const sum = block.planes[channel];
-      for (let i = 0, to = at - block.start; i < frames; i++) sum[to++] += plane[i] * gain;
+      const offset = at - block.start;
+      if (typeof gain === 'number') for (let i = 0; i < frames; i++) sum[offset + i] += plane[i] * gain;
+      else for (let i = 0; i < frames; i++) sum[offset + i] += plane[i] * gain[offset + i];
     }
   }
 

@@ -6,6 +6,7 @@ import {
   MediaError,
   Segment,
   type Caps,
+  type Curve,
   type MaybePromise,
 } from '@padlink/plugin-sdk';
 import { AV_CODEC_FLAG_GLOBAL_HEADER, AV_PKT_DATA_NEW_EXTRADATA, AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
@@ -52,6 +53,11 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
 
   protected override heldTime(): number {
     return this.#heldTime;
+  }
+
+  override control(name: string, curve: Curve | undefined): this {
+    if (curve === undefined) return super.control(name, curve);
+    throw new MediaError('property', `${name} of ${this.name} cannot follow a curve: it is read only at the start`);
   }
 
   protected override propertyChanged(): void {

@@ -82,7 +82,8 @@ export class Compositor extends MixingAggregator {
 
   protected override propertyChanged(field: string): void {
     super.propertyChanged(field);
-    if (field.includes('::') || field === 'background') this.renegotiate();
+    // A layer that moves along a curve would give each frame another size.
+    if ((field.includes('::') && !this.isControlled(field)) || field === 'background') this.renegotiate();
   }
 
   protected override padReleased(pad: Pad): void {
