@@ -255,3 +255,9 @@ t.test('videoflip clears the orientation that it applies, and no other', async (
     t.same([tags['image-orientation'], field(output, 'pixel-aspect-ratio')], [left, aspect], line);
   }
 });
+
+t.test('videoflip turns 16 bits with alpha as they are', async (t) => {
+  const input = picture(video('RGBA64_LE', 2, 1), (_plane, _row, at) => 1000 + at, 2);
+  const { buffer } = await through(t, 'videoflip method=horizontal-flip', input);
+  t.same([...new Uint16Array(Uint8Array.from(buffer.data).buffer)], [1004, 1005, 1006, 1007, 1000, 1001, 1002, 1003]);
+});

@@ -76,3 +76,20 @@ t.test('a screen gets HDR and wide gamut as BT.709, and any other sink gets them
     t.equal(videoSink.shown, shown, `${format} ${colorimetry} to ${klass}`);
   }
 });
+
+t.test('a screen does not get the colours that alpha hides', async (t) => {
+  const options = { name: 'display', klass: 'Sink/Video/Device', description: 'Notes its first byte' };
+  const Display = element({ ...options, caps: rawVideoCaps(['RGBA', 'RGBx']) })(
+    class extends Sink {
+      render({ data }) {
+        this.shown = data[0];
+      }
+    },
+  );
+  const path = join(t.testdir(), 'faint.png');
+  const picture = 'videotestsrc num-buffers=1 pattern=white ! alpha alpha=0.25 ! video/x-raw, format=RGBA';
+  await (await runtime.launch(`${picture} ! pngenc ! filesink location=${path}`)).run();
+  const videoSink = await runtime.make(Display);
+  await play(uriOf(path), { videoSink });
+  t.ok(Math.abs(videoSink.shown - 64) <= 2, `${videoSink.shown}`);
+});

@@ -13,9 +13,8 @@ export interface Turn {
 /** The formats whose colour is subsampled alike in both directions, so that they stay the same format when turned. */
 const EVEN_FORMATS =
   `I420 YV12 NV12 NV21 Y444 A420 RGBA BGRA ARGB ABGR RGBx BGRx xRGB xBGR RGB BGR I420_10LE Y444_10LE P010_10LE
-  GRAY8 GRAY16_LE GRAY16_BE GBR GBRA GBR_10LE GBR_12LE I420_12LE Y444_12LE Y444_16LE RGB16 RGB15 YUV9`.split(
-    /\s+/,
-  ) as VideoFormat[];
+  GRAY8 GRAY16_LE GRAY16_BE GBR GBRA GBR_10LE GBR_12LE I420_12LE Y444_12LE Y444_16LE RGB16 RGB15 YUV9
+  AYUV RGBA64_LE RGBA64_BE`.split(/\s+/) as VideoFormat[];
 
 /** The formats with half the colour across and all of it down, which have to be sampled anew. */
 const UNEVEN_FORMATS: VideoFormat[] = ['YUY2', 'UYVY', 'YVYU', 'Y42B', 'I422_10LE'];
@@ -55,7 +54,7 @@ function turnPlane(
   pixelBytes: number,
   turn: Turn,
 ): void {
-  const cell = pixelBytes === 3 ? 1 : pixelBytes;
+  const cell = pixelBytes === 3 ? 1 : Math.min(pixelBytes, 4);
   const view = (bytes: Buffer): Cells =>
     cell === 1 ? viewAs(Uint8Array, bytes) : cell === 2 ? viewAs(Uint16Array, bytes) : viewAs(Uint32Array, bytes);
   const start =

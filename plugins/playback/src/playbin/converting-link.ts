@@ -93,6 +93,9 @@ export class ConvertingLink {
     const choices = !caps || (!target && takes(input)) ? undefined : CONVERSIONS[caps.first.name];
     const names = choices?.find(({ fields }) => caps?.without(...fields).canIntersect(accepted))?.elements ?? [];
     const converters = await Promise.all(names.map((name) => runtime.make(name)));
+    // A player shows no colours that alpha hides.
+    for (const converter of converters)
+      if (converter.propertySpecs.some(({ field }) => field === 'flatten')) converter.set({ flatten: true });
     if (target && names.length > 0) converters.push(await runtime.make('capsfilter', { caps: target }));
     if (this.#signal.aborted) return;
     await this.#clear();
