@@ -19,6 +19,7 @@ import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
 import { scanGif, scanJpeg, scanPng, scanTiff, scanWebp } from './images/metadata.js';
+import { BMP_QUIRKS, JPEG_QUIRKS } from './images/quirks.js';
 import { MATROSKA_QUIRKS } from './matroska/reading.js';
 import { MP4_QUIRKS } from './mp4/reading.js';
 import { MPEGPS_QUIRKS } from './mpegps/reading.js';
@@ -114,7 +115,8 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   mpc: TAGGED,
   mpc8: TAGGED,
   tak: TAGGED,
-  jpeg_pipe: { scan: scanJpeg },
+  jpeg_pipe: { ...JPEG_QUIRKS, scan: scanJpeg },
+  bmp_pipe: BMP_QUIRKS,
   'png_pipe,apng': { scan: scanPng },
   webp_pipe: { scan: scanWebp },
   tiff_pipe: { scan: scanTiff },
