@@ -127,15 +127,17 @@ t.test('a file that follows another does not get its chapters', (t) => {
 });
 
 t.test('a timecode counts on to the start of the segment', (t) => {
-  const after = (timecode, rate, seconds) => {
+  const after = (timecode, rate, seconds, was = rate) => {
     const segment = { start: seconds * SECOND, time: seconds * SECOND };
     const input = pad({ caps: `video/x-raw, framerate=${rate}`, own: { timecode }, segment });
+    input.stream.caps = Caps.parse(`video/x-raw, framerate=${was}`);
     return writer()[0].describe([input], 0).streams[0].timecode;
   };
   t.equal(after('23:59:59:24', '25/1', 0.08), '00:00:00:01');
   t.equal(after('00:00:59;29', '30000/1001', 1001 / 30000), '00:01:00;02');
   t.equal(after('00:09:59;29', '30000/1001', 1001 / 30000), '00:10:00;00');
   t.equal(after('00:00:00;00', '60000/1001', 3599.9964), '01:00:00;00');
+  t.equal(after('01:00:00:49', '25/1', 0, '50/1'), '01:00:00:24');
   t.equal(after('01:00:00:00', '0/1', 1), undefined);
   t.end();
 });

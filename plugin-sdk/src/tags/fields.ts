@@ -74,7 +74,8 @@ export function fieldsOf(tags: Tags, scheme: TagScheme): TagFields {
     const texts = values.flatMap((each) => (each instanceof Uint8Array ? [] : textOf(name, each)));
     const keys = SCHEMES[scheme](row, row?.vorbis.split('+')[0] ?? name.replaceAll('\0', ''));
     if (keys.length === 0 || texts.length < values.length) unkeyed.add(name);
-    for (const key of texts.length > 0 ? keys : []) fields.set(key, [...(fields.get(key) ?? []), ...texts]);
+    for (const key of texts.length > 0 ? keys : [])
+      fields.set(key, [...new Set([...(fields.get(key) ?? []), ...texts])]);
   }
   const joinedInto = (name: string): string =>
     COORDINATES.includes(name) ? 'geo-location-name' : ([...TOTALS].find(([, total]) => total === name)?.[0] ?? name);

@@ -45,7 +45,7 @@ function translate([key, value]: TagField, keepsUnknown: boolean): TagField[] {
   const unknown = (as: string): TagField[] => (keepsUnknown ? [['extended-comment', `${as}=${text}`]] : []);
   if (text === '' || (name === 'language-code' && text === 'und')) return [];
   if (plain === 'extendedcomment') return [['extended-comment', text]];
-  if (!name) return unknown(normalised(vorbis) === plain ? key : vorbis);
+  if (!name) return unknown(vorbis === key.toUpperCase() ? key : vorbis);
   if (name === 'geo-location-name') return readPlace(text);
   if (name === 'creation-time') return [[name, utcOf(text) ?? text]];
   // The tracks of a record are numbered as A1 and B2.

@@ -184,7 +184,8 @@ export class TagWriter {
   /** Only pictures have a timecode, which is that of the first one in the file. */
   #withTimecode({ timecode: stated, ...others }: Tags, pad: Pad, origin: number): Tags {
     if (stated === undefined || !isVideoAt(pad)) return others;
-    const timecode = timecodeAfter(String(stated), streamTimeAt(pad, origin), pad.caps?.first.fraction('framerate'));
+    const [was, now] = [pad.stream?.caps, pad.caps].map((caps) => caps?.structures.at(0)?.fraction('framerate'));
+    const timecode = timecodeAfter(String(stated), streamTimeAt(pad, origin), now, was);
     if (!timecode) this.report('timecode', stated, 'it cannot be counted on without a frame rate', pad);
     return timecode ? { ...others, timecode } : others;
   }

@@ -48,21 +48,28 @@ export function chaptersOver(stretches: readonly Stretch[], origin: number): Toc
   return all.map(withoutSource);
 }
 
-/** The SMPTE timecode of the picture that shows `time` after the one of `timecode`, if the frame rate allows one. */
-export function timecodeAfter(timecode: string, time: number, rate: Fraction | undefined): string | undefined {
+/** The SMPTE timecode at `time` after one that was stated at the frame rate `was`, if there is a rate to count at. */
+export function timecodeAfter(
+  timecode: string,
+  time: number,
+  rate: Fraction | undefined,
+  was?: Fraction,
+): string | undefined {
   const [, hours, minutes, seconds, mark, frames] = /^(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})$/.exec(timecode) ?? [];
   const nominal = Math.round(Number(rate ?? 0));
-  if (!mark || time <= 0) return timecode;
+  const scale = nominal / Math.round(Number(was ?? 0) || nominal) || 1;
+  if (!mark || (time <= 0 && scale === 1)) return timecode;
   if (nominal === 0) return undefined;
   // Drop-frame counting skips the first numbers of every minute but each tenth.
   const dropped = mark !== ':' && nominal % 30 === 0 ? nominal / 15 : 0;
   const before = (minute: number): number => minute * 60 * nominal - dropped * (minute - Math.floor(minute / 10));
-  const first = before(60 * Number(hours) + Number(minutes)) + Number(seconds) * nominal + Number(frames);
+  const first =
+    before(60 * Number(hours) + Number(minutes)) + Number(seconds) * nominal + Math.floor(Number(frames) * scale);
   const count = (first + Math.floor((time / SECOND) * Number(rate) + 1e-3)) % before(24 * 60);
   let minute = Math.floor(count / (60 * nominal));
   while (before(minute + 1) + ((minute + 1) % 10 === 0 ? 0 : dropped) <= count) minute++;
   const frame = count - before(minute);
   const fields = [minute / 60, minute % 60, frame / nominal, frame % nominal];
   const [hh, mm, ss, ff] = fields.map((field) => String(Math.floor(field)).padStart(2, '0'));
-  return `${hh}:${mm}:${ss}${mark}${ff}`;
+  return `${hh}:${mm}:${ss}${dropped ? mark : ':'}${ff}`;
 }

@@ -1,5 +1,7 @@
 import {
   after,
+  Attachments,
+  Omissions,
   WorkerPool,
   type ByteReader,
   type Caps,
@@ -161,6 +163,8 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
     #begin(header: Header): void {
       this.duration = this.#handoverTime > 0 ? undefined : header.duration;
       this.setChapters(header.chapters);
+      if (header.attachments?.length) this.setSticky(Attachments.create(header.attachments));
+      if (header.omissions?.length) this.setSticky(Omissions.create(header.omissions));
       this.#beginPart(header);
     }
 

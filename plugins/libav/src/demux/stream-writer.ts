@@ -70,6 +70,7 @@ export class StreamWriter {
       type: facts.type === 'subtitle' ? 'text' : facts.type,
       tags: streamTags(facts),
       preferred: facts.isDefault,
+      ...(facts.flags?.length && { flags: facts.flags }),
     });
   }
 

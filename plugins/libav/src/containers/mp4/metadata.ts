@@ -21,6 +21,11 @@ const NUMBERED = ['tmpo', 'tvsn', 'tves', 'cpil'];
 const FIRST_ISO_LANGUAGE = 0x400;
 /** Nero's chapters count in these many nanoseconds. */
 const NERO_TICK = 100;
+/** Boxes of metadata that are not read, by their types or UUIDs. */
+const UNREAD = [
+  [/^(XMP_|be7acfcb97a942e89c71999491e3afac)$/, 'the XMP data'],
+  [/^(CNTH|MVTG|NCDT|PANA|TAGS|GPMF|smta|gps )$/, "the camera's own data"],
+] as const;
 const MOST_CHAPTERS = 10_000;
 
 /** The boxes of an MP4 file, read only as far as they are asked for. */
@@ -121,6 +126,16 @@ function readTexts(boxes: Boxes, userData: Box | undefined): void {
   boxes.notes.add(texts);
 }
 
+function noteUnread(boxes: Boxes, parent: Omit<Box, 'type'> | undefined): void {
+  const { input, notes } = boxes;
+  for (const { type, start } of parent ? boxes.inside(parent) : []) {
+    if (type === 'moof') return;
+    const name = type === 'uuid' ? input.peek(start, 16).toString('hex') : type;
+    const description = UNREAD.find(([names]) => names.test(name))?.[1];
+    if (description) notes.omissions.push({ fact: 'tags', description });
+  }
+}
+
 /** How long a track waits before its first sample, in the movie's ticks. */
 function delayOf(boxes: Boxes, track: Box): number {
   const edits = boxes.read(boxes.find(track, 'edts/elst'));
@@ -201,4 +216,7 @@ export const scanMp4: Scan = (input, start, notes) => {
       notes.addChapters(trackChapters(boxes, movie, track, start));
   }
   notes.addChapters(neroChapters(boxes.read(boxes.find(movie, 'udta/chpl')), notes));
+  for (const parent of [movie, boxes.find(movie, 'udta')]) noteUnread(boxes, parent);
+  // Elsewhere, looking past the media would cost a request.
+  if (notes.isLocal) noteUnread(boxes, { start, end: input.size ?? 0 });
 };

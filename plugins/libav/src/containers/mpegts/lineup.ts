@@ -2,6 +2,7 @@ import { SECOND } from '@padlink/plugin-sdk';
 import type { Damage } from '../../demux/damage.js';
 import { factsFrom, headerOf, type Declaration, type Format } from '../../demux/push/facts.js';
 import type { Frame, ParserContext } from '../../demux/push/types.js';
+import { dataTrack } from '../../demux/reader/extras.js';
 import { LONGEST_PAUSE, Timeline } from '../../demux/reader/timeline.js';
 import type { StreamFacts } from '../../demux/reader/types.js';
 
@@ -52,6 +53,8 @@ interface Held {
 export class Lineup {
   /** The streams have been announced once. */
   hasBegun = false;
+  /** The streams of data that tables have listed, by their kinds. */
+  readonly data = new Set<string>();
   readonly #context: ParserContext;
   readonly #damage: Damage;
   readonly #timeline = new Timeline(true);
@@ -123,7 +126,8 @@ export class Lineup {
     for (const { member, frame } of [...goingOn, ...others]) this.#place(member, frame);
     const firstFormat = (member: Member): Format | undefined =>
       held.find((each) => each.member === member && each.format)?.format ?? member.format;
-    this.#context.emit(headerOf(this.#members.map((member) => member.describe(firstFormat(member)))));
+    const header = headerOf(this.#members.map((member) => member.describe(firstFormat(member))));
+    this.#context.emit({ ...header, omissions: [...this.data].map(dataTrack) });
     for (const { member, frame, format } of held) this.#send(member, frame, format ?? member.announced);
   }
 

@@ -9,7 +9,7 @@ import { Lineup, Member } from './lineup.js';
 import { PACKET_SIZE, PacketSplitter } from './packets.js';
 import { PesReader, type ProgramClock } from './pes.js';
 import { Programs } from './programs.js';
-import { declarationOf } from './stream-types.js';
+import { dataKindOf, declarationOf } from './stream-types.js';
 import { pidAt } from './tables.js';
 
 /** Input that has shown no tables, or no frames, within this many bytes is left to FFmpeg, which guesses. */
@@ -181,11 +181,14 @@ export class TransportStreamParser implements PushParser {
       for (const entry of map.streams) {
         const declaration = declarationOf(entry, map);
         if (typeof declaration === 'string') this.#ignored.add(entry.pid);
+        const data = declaration === 'data' && dataKindOf(entry);
+        if (data) this.#lineup.data.add(data);
         if (declaration === 'unknown') isKnown = false;
         if (typeof declaration === 'string' || streams.has(entry.pid) || this.#programs.carries(entry.pid)) continue;
         const known = old.get(entry.pid);
         const before = known?.member.declaration;
-        const goesOn = known && isDeepStrictEqual({ ...before, tags: {} }, { ...declaration, tags: {} });
+        const goesOn =
+          known && isDeepStrictEqual({ ...before, tags: {}, flags: [] }, { ...declaration, tags: {}, flags: [] });
         isChanged ||= !isDeepStrictEqual(before, declaration);
         if (goesOn) known.member.declaration = declaration;
         streams.set(entry.pid, goesOn ? known : this.#newStream(entry.pid, map.program, declaration));

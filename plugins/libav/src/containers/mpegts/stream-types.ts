@@ -1,4 +1,4 @@
-import { TagReader } from '@padlink/plugin-sdk';
+import { TagReader, type StreamFlag } from '@padlink/plugin-sdk';
 import { OPUS_RATE, opusHead } from '@padlink/plugin-sdk/bitstream';
 import type { Declaration, FramedCodec } from '../../demux/push/facts.js';
 import type { Descriptors, ProgramMap, StreamEntry } from './tables.js';
@@ -39,7 +39,7 @@ const BY_DESCRIPTOR: Partial<Record<number, FramedCodec>> = {
 };
 /** Private sections, DSM-CC and metadata: nothing to play, and FFmpeg gives them no pad either. */
 const DATA_TYPES = [0x05, 0x0a, 0x0b, 0x0c, 0x0d, 0x15];
-const DATA_REGISTRATIONS = ['KLVA', 'ID3 ', 'VANC'];
+const METADATA = 0x26;
 /** The length of each entry in the descriptors that list languages. Each entry begins with one. */
 const ENTRY_SIZES: Partial<Record<number, number>> = { [LANGUAGE]: 4, [TELETEXT]: 5, [SUBTITLING]: 8 };
 /** For Opus of three to eight channels: how many streams are stereo, and the decoded channel for each speaker. */
@@ -51,6 +51,20 @@ const OPUS_SURROUND = [
   { coupled: 3, table: [0, 4, 1, 2, 3, 5, 6] },
   { coupled: 3, table: [0, 6, 1, 2, 3, 4, 5, 7] },
 ];
+
+/** By the type of sound that follows a language. */
+const AUDIO_TYPES: readonly StreamFlag[][] = [
+  [],
+  ['clean-effects'],
+  ['hearing-impaired'],
+  ['visually-impaired', 'descriptions'],
+];
+/** FFmpeg's names for data, by its registration. */
+const DATA_KINDS = new Map<string | undefined, string>([
+  ['KLVA', 'klv'],
+  ['ID3 ', 'timed_id3'],
+  ['VANC', 'smpte_2038'],
+]);
 
 function registrationIn(descriptors: Descriptors): Buffer | undefined {
   return descriptors.find(({ tag, bytes }) => tag === REGISTRATION && bytes.length >= 4)?.bytes.subarray(0, 4);
@@ -83,6 +97,20 @@ function subtitleSetup(codec: FramedCodec, descriptors: Descriptors): Buffer {
   );
 }
 
+function flagsIn(descriptors: Descriptors): StreamFlag[] {
+  const flagsOf = (entry: Buffer): readonly StreamFlag[] => {
+    if (entry.length === ENTRY_SIZES[LANGUAGE]) return AUDIO_TYPES.at(entry[3]) ?? [];
+    return entry.length === ENTRY_SIZES[SUBTITLING] && entry[3] >> 4 === 2 ? ['hearing-impaired'] : [];
+  };
+  return [...new Set(languageEntries(descriptors).flatMap(flagsOf))];
+}
+
+/** What a stream of data holds, unless that only serves the broadcast. */
+export function dataKindOf({ streamType, descriptors }: StreamEntry): string | undefined {
+  const format = descriptors.find(({ tag }) => tag === METADATA)?.bytes.subarray(7, 11) ?? registrationIn(descriptors);
+  return streamType === SPLICE_INFORMATION ? 'scte_35' : DATA_KINDS.get(format?.toString('latin1'));
+}
+
 /** What a PMT says that a stream is: a codec, `data` that is not played, or something `unknown` that FFmpeg may know. */
 export function declarationOf(
   { streamType, descriptors }: StreamEntry,
@@ -92,7 +120,7 @@ export function declarationOf(
   const name = registration?.toString('latin1');
   // Blu-ray has a meaning of its own for the type that broadcasts give to SCTE 35.
   const isCue = streamType === SPLICE_INFORMATION && registrationIn(map.descriptors)?.toString('latin1') !== 'HDMV';
-  if (isCue || DATA_TYPES.includes(streamType) || DATA_REGISTRATIONS.includes(name ?? '')) return 'data';
+  if (isCue || DATA_TYPES.includes(streamType) || DATA_KINDS.has(name)) return 'data';
   const described = descriptors.map(({ tag }) => BY_DESCRIPTOR[tag]).find(Boolean) ?? BY_REGISTRATION.get(name);
   const codec = streamType === PRIVATE_DATA ? described : BY_STREAM_TYPE[streamType];
   const extradata =
@@ -106,5 +134,5 @@ export function declarationOf(
     .map((entry) => entry.toString('latin1', 0, 3))
     .join();
   const tags = TagReader.translate(/^[ -~]+$/.test(language) ? [['language', language]] : []);
-  return { codec, codecTag: registration?.readUInt32LE(0) ?? streamType, extradata, tags };
+  return { codec, codecTag: registration?.readUInt32LE(0) ?? streamType, extradata, tags, flags: flagsIn(descriptors) };
 }

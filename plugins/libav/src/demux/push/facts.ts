@@ -50,6 +50,7 @@ export interface Declaration {
   readonly codecTag?: number;
   readonly extradata?: Buffer;
   readonly tags?: Tags;
+  readonly flags?: StreamFacts['flags'];
 }
 
 /** What the frames of a stream say about it. */
@@ -84,6 +85,7 @@ export function factsFrom(index: number, declared: Declaration, format: Format |
     color: colorOf(),
     displayMatrix: undefined,
     isDefault: false,
+    flags: [],
     tags: {},
     ...declared,
     ...format,

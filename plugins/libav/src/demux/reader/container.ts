@@ -275,14 +275,15 @@ export class Container implements ContainerReader {
 
 function describe(part: Part): Header {
   const { notes, junk, isWholeFile } = part.layout;
-  const cover = part.readCover();
-  notes.addFallback([...Object.entries(part.metadata), ...(cover ? [['image', cover] as const] : [])]);
+  part.noteExtras();
   return {
     kind: 'header',
     streams: part.played.map(({ facts }) => facts),
     duration: part.duration,
     tags: notes.tags,
     chapters: notes.chapters(part.duration),
+    attachments: notes.attachments,
+    omissions: notes.omissions,
     junk,
     isWholeFile,
   };

@@ -1,4 +1,4 @@
-import { TagReader, type Tags } from '@padlink/plugin-sdk';
+import { TagReader, type Attachment, type Omission, type Tags } from '@padlink/plugin-sdk';
 import { isDeepStrictEqual } from 'node:util';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
@@ -17,6 +17,10 @@ function asFarAsWhole(read: () => void): void {
 export class Notes extends TagReader {
   /** By stream index, where FFmpeg's tags are to be replaced. */
   readonly streamTags: (Tags | undefined)[] = [];
+  readonly attachments: Attachment[] = [];
+  readonly omissions: Omission[] = [];
+  /** By the ids of chapters, where a file lists their tags apart. */
+  readonly chapterTags = new Map<string, Tags>();
   /** The ids of tracks that hold the titles or pictures of chapters. */
   readonly chapterTracks: number[] = [];
   /** For each subtitle stream in turn, its codec, if FFmpeg does not know it. */
@@ -30,8 +34,12 @@ export class Notes extends TagReader {
   /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */
   readRest: (() => void) | undefined;
 
-  constructor({ limits, tagEncoding }: OpenRequest) {
+  /** Reading here and there in the file costs little. */
+  readonly isLocal: boolean;
+
+  constructor({ limits, tagEncoding, isLocal }: OpenRequest) {
     super({ tagEncoding, limits: { enforce: (_name, amount) => enforce(limits, 'tagBytes', amount) } });
+    this.isLocal = isLocal;
   }
 
   /** Reads the bytes of a tag, which count towards the limit. A length that runs past the end is only damage. */

@@ -16,6 +16,7 @@ import type { Pool } from '../../native/pool.js';
 import { ByteIo } from './byte-io.js';
 import { withChannelOrder, type Channels } from './channel-order.js';
 import { Holes, type SampleCheck } from './holes.js';
+import { fieldsOfMetadata, noteExtra, notePictures } from './extras.js';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
 import { declaredBy, type Declared } from './picture-facts.js';
@@ -115,18 +116,28 @@ export class Part {
     this.io.context.freeContext();
   }
 
-  /** The first attached picture. The binding crashes on `attachedPic`, but they also come ahead of all other packets. */
-  readCover(): Uint8Array | undefined {
+  /** Notes what it holds beside the streams that play. The binding crashes on `attachedPic`, but pictures also come ahead of all other packets. */
+  noteExtras(): void {
+    const { notes } = this.layout;
     const streams = this.#context?.streams ?? [];
-    if (!streams.some((stream) => isCover(stream) && !this.#isForChapters(stream))) return undefined;
-    const packet = this.pool.take();
-    const wasRead = (this.#context?.readFrameSync(packet) ?? -1) >= 0;
-    const sample = wasRead ? this.#sampleOf(packet) : undefined;
-    const cover = wasRead && !sample ? packet.data : null;
-    if (sample) this.backlog.push(sample);
-    else this.pool.recycle(packet);
-    this.io.rethrow();
-    return cover ?? undefined;
+    const [extras, covers] = [streams.filter((stream) => !this.#isForChapters(stream)), streams.filter(isCover)];
+    const pictures = new Map<Stream, Uint8Array>();
+    for (let left = extras.some(isCover) ? covers.length : 0; left > 0 && this.backlog.length === 0; left--) {
+      const packet = this.pool.take();
+      const wasRead = (this.#context?.readFrameSync(packet) ?? -1) >= 0;
+      const sample = wasRead ? this.#sampleOf(packet) : undefined;
+      const stream = wasRead && !sample && extras.find((each) => each.index === packet.streamIndex && isCover(each));
+      if (stream) pictures.set(stream, packet.data ?? Buffer.alloc(0));
+      if (sample) this.backlog.push(sample);
+      else this.pool.recycle(packet);
+      this.io.rethrow();
+    }
+    for (const stream of extras) noteExtra(stream, notes);
+    notePictures(pictures, notes);
+    if (covers.some((stream) => this.#isForChapters(stream)))
+      notes.omissions.push({ fact: 'chapters', description: 'their pictures' });
+    // Where the tags were read here, FFmpeg has the same ones under other names.
+    notes.addFallback(fieldsOfMetadata(this.metadata), !this.quirks.scan && !this.quirks.isTaggedAtEnd);
   }
 
   /** The next sample that is not in the backlog, or none at the end. */

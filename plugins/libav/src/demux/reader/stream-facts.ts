@@ -1,4 +1,4 @@
-import { TagReader, type Tags } from '@padlink/plugin-sdk';
+import type { Tags } from '@padlink/plugin-sdk';
 import {
   AV_DISPOSITION_ATTACHED_PIC,
   AV_DISPOSITION_DEFAULT,
@@ -10,6 +10,8 @@ import {
   type AVPixelFormat,
 } from 'node-av/constants';
 import { avGetCodecName, avGetPixFmtName, Codec, type Stream } from 'node-av/lib';
+import { flagsOf } from '../../formats/dispositions.js';
+import { tagsOfStream } from './extras.js';
 import { completedColor } from '../../formats/picture-fields.js';
 import { pictureFieldsOf, type Declared } from './picture-facts.js';
 import type { Ratio, StreamFacts } from './types.js';
@@ -85,6 +87,7 @@ export function factsOf(
     pictures: type === 'video' ? pictureFieldsOf(stream, { codec, pixelFormat, declared, hasAlpha }) : undefined,
     displayMatrix: parameters.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ?? undefined,
     isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
-    tags: tags ?? TagReader.translate(Object.entries(stream.metadata?.getAll() ?? {})),
+    flags: flagsOf(stream.disposition),
+    tags: tags ?? tagsOfStream(stream),
   };
 }

@@ -1,4 +1,4 @@
-import type { Fields, Snap, Tags, TocEntry } from '@padlink/plugin-sdk';
+import type { Attachment, Omission, Fields, Snap, StreamFlag, Tags, TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { StatedLayout } from '../../formats/channels.js';
 import type { Color } from '../../formats/colorimetry.js';
@@ -40,6 +40,7 @@ export interface StreamFacts {
   readonly pictures?: Fields;
   readonly displayMatrix: Uint8Array | undefined;
   readonly isDefault: boolean;
+  readonly flags?: readonly StreamFlag[];
   readonly tags: Tags;
 }
 
@@ -51,6 +52,8 @@ export interface Header {
   readonly duration: number | undefined;
   readonly tags: Tags;
   readonly chapters: readonly TocEntry[];
+  readonly attachments?: readonly Attachment[];
+  readonly omissions?: readonly Omission[];
   /** How many bytes before it were passed over. */
   readonly junk: number;
   /** It was encoded on its own, so a decoder must forget what came before. */
