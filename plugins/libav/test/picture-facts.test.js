@@ -13,8 +13,8 @@ const source = (fields) => `videotestsrc num-buffers=2 ! video/x-raw,width=64,he
 
 /** The facts at the end of a line. */
 async function factsOf(line) {
-  const pipeline = await runtime.launch(`${line} ! fakesink name=out`);
-  const [pad] = pipeline.get('out').sinkPads;
+  const pipeline = await runtime.launch(`${line} ! identity name=out ! fakesink`);
+  const [pad] = pipeline.get('out').srcPads;
   let facts;
   pad.addProbe({ buffer: () => void (facts = Object.fromEntries(factsAt(pad))) });
   await pipeline.run();
