@@ -75,7 +75,10 @@ t.test('what an edit list hides stays hidden, or is reported', async (t) => {
   t.match(await convert('cut.mp4', 'same.mov'), { stderr: /^Wrote same.mov, without encoding\n$/ });
   t.strictSame(await digestsOf('same.mov'), original.slice(15, 50));
   for (const name of ['cut.mkv', 'cut.ts']) {
-    t.match(await convert('cut.mp4', name), { code: 0, stderr: /^A copy would lose the edit list/ });
+    t.match(await convert('cut.mp4', name), {
+      code: 0,
+      stderr: /^Encoded the video, as a copy would lose the edit list/,
+    });
     t.equal((await picturesOf(name)).length, 35);
   }
   const remux = await runtime.launch('filesrc location=cut.mp4 ! parsebin ! video/x-h264 ! matroskamux ! fakesink');
@@ -149,7 +152,10 @@ t.test('convert carries its tracks on into new streams, and encodes them if the 
   t.match(await convert('moved.ts', 'moved.mkv'), { code: 0, stderr: /^Wrote moved.mkv, without encoding\n$/ });
   t.equal((await picturesOf('moved.mkv')).length, 75);
   join('changed.ts', 'a.ts', 'c.ts');
-  t.match(await convert('changed.ts', 'changed.mp4'), { code: 0, stderr: /^The streams.*\nWrote .* with x264enc\n$/ });
+  t.match(await convert('changed.ts', 'changed.mp4'), {
+    code: 0,
+    stderr: /^Encoded the video, as it cannot be copied.*\nWrote .* with x264enc\n$/,
+  });
   t.equal((await picturesOf('changed.mp4')).length, 50);
   t.ok(near((await read('changed.mp4')).audio.frames.length, 96, 2));
   t.match(await convert('-q', '--start', '0.5', '--end', '1.5', 'changed.ts', 'part.wav'), { code: 0 });

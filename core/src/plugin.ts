@@ -17,7 +17,7 @@ export type { QueryHandlers } from './flow/queries.js';
 export type { SinkPadOptions } from './flow/sink-pad.js';
 export type { PullResult, PullSource, SrcPadOptions } from './flow/src-pad.js';
 export { isSticky } from './flow/sticky-events.js';
-export { streamTypeOf } from './flow/streams.js';
+export { describeStream, streamTypeOf } from './flow/streams.js';
 export { Task } from './flow/task.js';
 export { element } from './graph/declaration.js';
 export type { ElementClass, ElementOptions, PadDeclaration } from './graph/declaration.js';
@@ -39,6 +39,7 @@ export type {
   TypefindInput,
   TypeGuess,
 } from './registry/features.js';
+export { toUri } from './registry/locations.js';
 export { SDK_SUBPATHS } from './registry/host-sdk.js';
 export { inject, service } from './support/injection.js';
 export { Logger } from './support/logger.js';

@@ -1,3 +1,15 @@
+export { convert } from './convert/convert.js';
+export type {
+  ConvertOptions,
+  ConvertResult,
+  Crop,
+  OutputOptions,
+  OutputResult,
+  OutputSpec,
+  OutputStream,
+  StreamChoice,
+  TimeRange,
+} from './convert/options.js';
 export type { JobOptions, JobProgress, JobResult } from './run/job.js';
-export type { JobOutput } from './run/destination.js';
+export type { DestinationOptions, JobOutput, Written } from './run/destination.js';
 export type { JobInput } from './run/source.js';

@@ -1,14 +1,12 @@
 // Runs the cases that run.js sends, one at a time, so that a crash or a hang costs only its own case.
 import { mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { convertFile } from '../../cli/.build/convert/convert-file.js';
+import { convert } from 'padlink/jobs';
 import { prepare } from './input.js';
 import { judge } from './judge.js';
 import { observe } from './observe.js';
 
 let input;
-
-const nanoseconds = (seconds) => seconds && Math.round(seconds * 1e9);
 
 async function run({ number, recipe, folder, conversion: { format, mode, span } }) {
   if (input?.folder !== folder) {
@@ -21,12 +19,13 @@ async function run({ number, recipe, folder, conversion: { format, mode, span } 
   process.send({ steps: [`cd ${folder}`, ...input.steps, line] });
   const options = {
     reencode: mode === 'reencode',
-    span: span && { start: nanoseconds(span[0]), stop: nanoseconds(span[1]) },
+    start: span?.[0],
+    end: span?.[1],
   };
   let warnings, output;
   try {
     rmSync(join(folder, name), { force: true });
-    ({ warnings } = await convertFile(join(folder, input.name), join(folder, name), options));
+    ({ warnings } = await convert(join(folder, input.name), join(folder, name), options));
     output = observe(name, folder);
   } catch (error) {
     return { findings: [{ fact: warnings ? 'output' : 'conversion', verdict: 'error', why: error.message }] };

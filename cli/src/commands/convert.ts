@@ -1,73 +1,108 @@
-import { FACTS, formatTime, MILLISECOND, type MediaError } from '@padlink/core';
 import { printable } from '@padlink/core/plugin';
+import { convert } from '@padlink/jobs';
+import type { ConvertOptions, ConvertResult, Crop, StreamChoice, TimeRange } from '@padlink/jobs';
 import { defineCommand, usageError } from '../arguments.js';
-import type { Conversion } from '../convert/conversion.js';
-import { convertFile } from '../convert/convert-file.js';
-import { progressLine } from '../progress.js';
-import { readSpan } from '../range.js';
-import { supervise } from '../supervise.js';
-import { clearStatus, note, showStatus, warnOnce } from '../terminal.js';
+import { amountOf, numberOf } from '../flags.js';
+import { JOB_FLAGS, runJob } from '../job.js';
+import { readNumber } from '../range.js';
+import { note } from '../terminal.js';
 
-const REFRESH_MS = 200;
-/** The first moments are spent filling the encoders, and say nothing of the speed. */
-const SETTLING_MS = 1000;
+const SECONDS = 'seconds, such as 90.5';
+const STREAMS = 'none, or a list of places from 0 and languages';
 
-/** Makes the function that shows how far a conversion is, and how long the rest will take at its speed so far. */
-function progressDisplay(conversion: Conversion): () => void {
-  let first: { readonly at: number; readonly position: number } | undefined;
-  return () => {
-    const { position, duration } = conversion.progress;
-    if (!position) return;
-    const now = performance.now();
-    first ??= { at: now, position };
-    const elapsed = now - first.at;
-    const done = position - first.position;
-    const isKnown = duration !== undefined && done > 0 && elapsed > SETTLING_MS;
-    const left =
-      isKnown && formatTime(Math.round((Math.max(0, duration - position) / done) * elapsed * MILLISECOND), 0);
-    showStatus(progressLine({ position, duration }) + (left ? `  about ${left} left` : ''));
-  };
+function choiceOf(text: string | undefined): StreamChoice | undefined {
+  if (text === undefined || text === 'none' || text === 'all') return text && text === 'all';
+  return text.split(',').map((pick) => (/^\d+$/.test(pick) ? Number(pick) : pick));
+}
+
+function cropOf(text: string | undefined): Crop | undefined {
+  if (text === undefined) return undefined;
+  const [width, height, left, top] = (/^(\d+)x(\d+)(?:\+(\d+)\+(\d+))?$/.exec(text) ?? [])
+    .slice(1)
+    .map((each) => Number(each ?? 0));
+  if (width === undefined) throw usageError(`--crop takes WIDTHxHEIGHT+LEFT+TOP, not "${text}"`);
+  return { width, height, left, top };
+}
+
+function rangesOf(text: string | undefined): TimeRange[] | undefined {
+  return text?.split(',').map((range) => {
+    const sides = range.split('-');
+    if (sides.length !== 2) throw usageError(`--ranges takes a list such as 0-10,65.5-80, not "${text}"`);
+    const [start, end] = sides.map((side) => readNumber('ranges', side || undefined, SECONDS));
+    return { start, end };
+  });
+}
+
+function tell({ streams }: ConvertResult, name: string): void {
+  for (const { type, reason } of streams) if (reason) note(`Encoded the ${type}, as ${reason}.`);
+  const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
+  note(
+    printable(`Wrote ${name}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`),
+  );
 }
 
 export const command = defineCommand({
   words: 'IN OUT',
   options: {
-    overwrite: { short: 'y', help: 'Replace OUT if it exists' },
+    ...JOB_FLAGS,
+    format: { value: 'EXTENSION', help: 'What to write, if the name of OUT does not say' },
+    start: { value: 'SECONDS', help: 'Begin exactly here' },
+    end: { value: 'SECONDS', help: 'Stop exactly here' },
+    ranges: { value: 'A-B,C-D', help: 'Keep these parts, one after another' },
+    width: { value: 'PIXELS', help: 'Of the upright picture; one side alone keeps the shape' },
+    height: { value: 'PIXELS', help: 'Of the upright picture' },
+    fit: { value: 'HOW', help: 'With both sides: contain, cover, fill or inside' },
+    crop: { value: 'WxH+X+Y', help: 'Keep this part of the picture' },
+    fps: { value: 'N', help: 'A steady frame rate' },
+    speed: { value: 'TIMES', help: 'Play faster or slower, at the same pitch' },
+    'sample-rate': { value: 'HZ', help: 'Resample the sound' },
+    channels: { value: 'N', help: 'Mix the sound to this many channels' },
+    loudness: { value: 'LUFS', help: 'Bring the sound to this loudness, as in --loudness=-16' },
+    'video-codec': { value: 'NAME', help: 'Such as h264, h265, vp9 or av1, or copy' },
+    'audio-codec': { value: 'NAME', help: 'Such as aac, opus, mp3 or flac, or copy' },
+    quality: { value: '0-100', help: 'Of the pictures, or of the sound if there are none' },
+    'video-bit-rate': { value: 'BITS', help: 'In a second, such as 2.5M' },
+    'audio-bit-rate': { value: 'BITS', help: 'In a second, such as 128k' },
+    'target-size': { value: 'BYTES', help: 'Come close to this size and stay under it, such as 8M' },
+    video: { value: 'WHICH', help: `The video to keep: ${STREAMS}` },
+    audio: { value: 'WHICH', help: 'The same for audio' },
+    subtitles: { value: 'WHICH', help: 'The same for subtitles' },
+    web: { help: 'Make what every browser plays, with the index first' },
     reencode: { help: 'Encode every stream, also one that fits as it is' },
-    start: { value: 'SECONDS', help: 'Begin here; the streams are then encoded' },
-    end: { value: 'SECONDS', help: 'Stop here; the streams are then encoded' },
-    strict: { help: 'Fail, and write nothing, if anything would be lost' },
-    quiet: { short: 'q', help: 'Show only warnings and errors' },
   },
 
-  async run(words, { overwrite, reencode, strict, quiet = false, ...range }) {
+  async run(words, flags) {
     if (words.length < 2) throw usageError('usage: padlink convert IN OUT');
-    const [input, name] = words;
-    const warn = warnOnce();
-    const onRetry = (kinds: readonly string[], { lost }: MediaError): void => {
-      const why = lost ? `A copy would lose ${FACTS[lost]}` : 'The streams cannot be copied as they are';
-      if (!quiet) note(`${why}; encoding the ${kinds.join(' and ')}.`);
-    };
-    const watch = async (conversion: Conversion, run: () => Promise<void>): Promise<boolean> => {
-      conversion.pipeline.bus.on('warning', ({ error }) => warn(error));
-      const timer = quiet ? undefined : setInterval(progressDisplay(conversion), REFRESH_MS).unref();
-      try {
-        return await supervise(conversion.pipeline, run);
-      } finally {
-        clearInterval(timer);
-        clearStatus();
-      }
-    };
-    const done = await convertFile(input, name, {
-      overwrite,
-      reencode,
-      strict,
-      span: readSpan(range),
-      onRetry,
-      supervise: watch,
-    });
-    if (!done || quiet) return;
-    const how = done.encoders.length > 0 ? `encoded with ${done.encoders.join(' and ')}` : 'without encoding';
-    note(printable(`Wrote ${name}, ${how}`));
+    const [input, output] = words;
+    const number = (name: keyof typeof flags): number | undefined => numberOf(name, flags[name] as string);
+    const amount = (name: keyof typeof flags): number | undefined => amountOf(name, flags[name] as string);
+    const options = {
+      format: flags.format,
+      start: readNumber('start', flags.start, SECONDS),
+      end: readNumber('end', flags.end, SECONDS),
+      ranges: rangesOf(flags.ranges),
+      width: number('width'),
+      height: number('height'),
+      fit: flags.fit,
+      crop: cropOf(flags.crop),
+      fps: number('fps'),
+      speed: number('speed'),
+      sampleRate: number('sample-rate'),
+      channels: number('channels'),
+      loudness: number('loudness'),
+      videoCodec: flags['video-codec'],
+      audioCodec: flags['audio-codec'],
+      quality: number('quality'),
+      videoBitRate: amount('video-bit-rate'),
+      audioBitRate: amount('audio-bit-rate'),
+      targetSize: amount('target-size'),
+      video: choiceOf(flags.video),
+      audio: choiceOf(flags.audio),
+      subtitles: choiceOf(flags.subtitles),
+      web: flags.web,
+      reencode: flags.reencode,
+    } as ConvertOptions;
+    const done = await runJob(flags, (common) => convert(input, output, { ...options, ...common }));
+    if (done && !flags.quiet) tell(done, output);
   },
 });

@@ -1,10 +1,9 @@
 import { createRuntime, formatTime, MediaError, SECOND } from '@padlink/core';
 import type { MediaInfo, Tags, TocEntry } from '@padlink/core';
-import { displayUri, printable } from '@padlink/core/plugin';
+import { describeStream, displayUri, printable, toUri } from '@padlink/core/plugin';
 import { defineCommand, usageError } from '../arguments.js';
-import { describeStream, describeTags } from '../describe.js';
+import { describeTags } from '../describe.js';
 import { paint, print, printJson, reportError } from '../terminal.js';
-import { toUri } from '../uri.js';
 
 /** Pictures and other bytes go by their size. */
 function plainTags(tags: Tags): object {

@@ -1,11 +1,9 @@
 import { createRuntime, MediaError, Pipeline } from '@padlink/core';
 import type { AutoplugStep, Element, Stream } from '@padlink/core';
-import { klassMatcher, printable } from '@padlink/core/plugin';
+import { describeStream, klassMatcher, printable, toUri } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
-import { describeStream } from '../describe.js';
 import { supervise } from '../supervise.js';
 import { paint, print, reportWarning } from '../terminal.js';
-import { toUri } from '../uri.js';
 
 function describeStep({ caps, klass, chosen, rejected }: AutoplugStep): string[] {
   const wanted = klassMatcher(klass)('Decoder') ? 'decoder' : 'demuxer or parser';

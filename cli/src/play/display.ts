@@ -1,6 +1,5 @@
 import type { Progress, Stream } from '@padlink/core';
-import { printable } from '@padlink/core/plugin';
-import { describeStream } from '../describe.js';
+import { describeStream, printable } from '@padlink/core/plugin';
 import { progressLine } from '../progress.js';
 import { note, paint, showStatus, warnOnce } from '../terminal.js';
 import type { Player } from './player.js';

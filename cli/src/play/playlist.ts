@@ -1,11 +1,10 @@
 import { basename } from 'node:path';
 import { formatTime, MediaError } from '@padlink/core';
 import type { Progress } from '@padlink/core';
-import { displayUri, printable } from '@padlink/core/plugin';
+import { displayUri, printable, toUri } from '@padlink/core/plugin';
 import { usageError } from '../arguments.js';
 import { supervise } from '../supervise.js';
 import { clearStatus, note, paint, reportError, reportWarning } from '../terminal.js';
-import { toUri } from '../uri.js';
 import { Controls } from './controls.js';
 import type { Range } from './controls.js';
 import { shareWindow, showProgress } from './display.js';

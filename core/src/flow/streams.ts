@@ -1,4 +1,5 @@
 import type { Caps } from '../caps/caps.js';
+import { printable } from '../support/text.js';
 import type { Tags } from './tags.js';
 
 /** The kind of an elementary stream. */
@@ -54,4 +55,23 @@ const STREAM_TYPES = new Map<string, StreamType>([
 export function streamTypeOf(caps: Caps): StreamType {
   const name = caps.structures.at(0)?.name ?? '';
   return STREAM_TYPES.get(name) ?? STREAM_TYPES.get(name.split('/')[0]) ?? 'unknown';
+}
+
+/** Such as `video/x-h264, 1280x720, 25 fps`. */
+export function describeStream({ type, caps, tags, flags }: Stream): string {
+  const structure = caps?.structures[0];
+  const [width, height, rate, channels] = ['width', 'height', 'rate', 'channels'].map((field) =>
+    structure?.number(field),
+  );
+  const framerate = Number(structure?.fraction('framerate') ?? 0);
+  const parts = [
+    tags?.[`${type === 'text' ? 'subtitle' : type}-codec`] ?? structure?.name,
+    width && height && `${width}x${height}`,
+    framerate && `${Number(framerate.toFixed(2))} fps`,
+    rate && `${rate} Hz`,
+    channels && (['mono', 'stereo'][channels - 1] ?? `${channels} channels`),
+    tags?.['language-code'],
+    flags,
+  ];
+  return printable(parts.flat().filter(Boolean).join(', '));
 }

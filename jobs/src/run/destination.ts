@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
-import { extname } from 'node:path';
+import { extname, resolve } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { pipeline as pipe } from 'node:stream/promises';
 import { MediaError } from '@padlink/core';
 import type { Element } from '@padlink/core';
-import { displayUri, pathOfUri, systemPath } from '@padlink/core/plugin';
+import { displayUri, pathOfUri, systemPath, toUri } from '@padlink/core/plugin';
 import { DraftFile } from './draft-file.js';
 import type { Job } from './job.js';
 import { refusal, type Check } from './options.js';
-import { toUri, type Source } from './source.js';
+import type { Source } from './source.js';
 
 /** What a job writes to: a path or URL, or a Node or web stream, which it ends. */
 export type JobOutput = string | URL | NodeJS.WritableStream | WritableStream<Uint8Array>;
@@ -88,6 +88,13 @@ export class Destination {
     // Its failure is found by what pipes into it, and until then must not end the process.
     this.#stream?.on('error', () => {});
     job.defer(() => this.#abandon());
+  }
+
+  /** Throws if two outputs are one file. */
+  static refuseTwins(all: readonly Destination[]): void {
+    const paths = all.flatMap((each) => (each.#path === undefined ? [] : resolve(each.#path)));
+    const twin = paths.find((path, i) => paths.indexOf(path) !== i);
+    if (twin) throw refusal(`${twin} is named as two of the outputs`);
   }
 
   /** Whether a sink can go back in it, and another sink begin it again. */

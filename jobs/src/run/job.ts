@@ -60,6 +60,8 @@ export interface Pass {
   readonly share?: readonly [from: number, to: number];
   /** It only measures, so what it leaves out is no loss. */
   readonly isTrial?: boolean;
+  /** Whether a warning is to end it, as an error. */
+  readonly isFatal?: (warning: MediaError) => boolean;
 }
 
 /** What the pipelines of one call share: the runtime, the caller's options, the warnings, and what must be cleaned up. */
@@ -137,12 +139,15 @@ export class Job {
   }
 
   /** Runs a pipeline to its end. Its warnings become the job's unless it fails. */
-  async play(pipeline: Pipeline, { progress, share, isTrial }: Pass = {}): Promise<void> {
+  async play(pipeline: Pipeline, { progress, share, isTrial, isFatal }: Pass = {}): Promise<void> {
     const { signal, strict, onProgress, onPipeline } = this.options;
     const { bus } = pipeline;
     let latest: Progress = { position: 0, duration: undefined };
     let hasEnded = false;
-    if (!isTrial) bus.on('warning', ({ error }) => this.#tell(error));
+    bus.on('warning', ({ error }) => {
+      if (error.lost && isFatal?.(error)) pipeline.post({ type: 'error', error });
+      else if (!isTrial) this.#tell(error);
+    });
     bus.on('eos', () => {
       hasEnded = true;
       if (!isTrial) this.outline(pipeline);

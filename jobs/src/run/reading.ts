@@ -1,8 +1,11 @@
 import { formatTime, MediaError, SECOND } from '@padlink/core';
 import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
-import { nextSeqnum } from '@padlink/core/plugin';
+import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
 import { Lanes, type Waiting } from './lanes.js';
 import type { Source } from './source.js';
+
+/** The queue of a branch holds a few pictures, or seconds of anything smaller. */
+const BRANCH = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
 
 /** A part of some media, in nanoseconds. */
 export interface Span {
@@ -15,7 +18,7 @@ export interface Reader {
   /** The parts to read, one after another, if not all of it. */
   readonly spans?: readonly Span[];
   /** Links the streams that it wants, which are in the order of the file. The others are read and dropped. */
-  connect(streams: readonly Waiting[], reading: Reading): Promise<void>;
+  connect(streams: readonly Waiting[], reading: Reading): MaybePromise<void>;
   /** Told of a stream that the input has and that cannot be had. */
   missed?(stream: Stream, why: string): void;
   /** Told that a later stream has taken over the link of one that ended. */
@@ -115,6 +118,18 @@ export class Reading {
     decoder.on('pad-added', (raw) => void decoder.link(outlet, { srcPad: raw.name }));
     await this.append(pad, decoder);
     return outlet.srcPads[0];
+  }
+
+  /** So many pads that each give the stream at `pad`, and do not wait for one another. */
+  async fork(pad: SrcPad, count: number): Promise<SrcPad[]> {
+    if (count < 2) return [pad];
+    const { runtime } = this.pipeline;
+    const tee = await runtime.make('tee');
+    await this.append(pad, tee);
+    const pads = [];
+    while (pads.length < count)
+      pads.push(await this.append(tee.requestPad('src_%u') as SrcPad, runtime.make('queue', BRANCH)));
+    return pads;
   }
 
   /** Adds a sink that drops what it is given. */

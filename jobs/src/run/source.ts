@@ -1,19 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { MediaError, Pipeline } from '@padlink/core';
-import type { Element, Registry } from '@padlink/core';
-import { pathOfUri, systemPath, uriOfPath } from '@padlink/core/plugin';
+import type { Element } from '@padlink/core';
+import { pathOfUri, systemPath, toUri, uriOfPath } from '@padlink/core/plugin';
 import type { Job } from './job.js';
 import { refusal, type Check } from './options.js';
 
 /** What a job reads: a path or URL, bytes in memory, or a Node or web stream. */
 export type JobInput =
   string | URL | Uint8Array | ArrayBuffer | Blob | AsyncIterable<Uint8Array> | ReadableStream<Uint8Array>;
-
-/** One letter before a colon is a drive. */
-const SCHEME = /^([a-z][a-z\d+.-]+):(\/\/)?/i;
-const EXTENSION = /\.[a-z][a-z\d]{1,4}$/i;
 
 function isInMemory(input: unknown): boolean {
   return input instanceof Uint8Array || input instanceof ArrayBuffer || input instanceof Blob;
@@ -28,17 +24,6 @@ export const INPUT: Check = {
         isInMemory(input) ||
         (typeof input === 'object' && !!input && Symbol.asyncIterator in input),
 };
-
-/**
- * A path or a URL as a URI. A file that exists wins, whatever its name looks like. A name such as `Live:1.mp3`, with an
- * extension and a scheme that no element has, is a file that is missing.
- */
-export function toUri(registry: Registry, location: string | URL): string {
-  if (location instanceof URL) return location.href;
-  const [, uriScheme, slashes] = SCHEME.exec(location) ?? [];
-  const isUri = uriScheme && (slashes || !EXTENSION.test(location) || registry.find({ uriScheme }).length > 0);
-  return isUri && !existsSync(systemPath(location)) ? location : uriOfPath(location);
-}
 
 /** The input of a job, which makes the elements that read it. */
 export class Source {

@@ -36,11 +36,14 @@ export class EncodeBin extends Bin {
   profile = '';
 
   @property({
-    values: ['profile', 'container', 'none', 'audio', 'video'],
+    values: ['profile', 'container', 'none'],
     description:
-      'Which streams are not encoded again: those in a format of the profile, all that the container holds, or only its audio or video',
+      'Which streams are not encoded again: those in a format of the profile, or all that the container holds',
   })
-  passthrough: 'profile' | 'container' | 'none' | 'audio' | 'video' = 'profile';
+  passthrough: 'profile' | 'container' | 'none' = 'profile';
+
+  @property({ description: 'The pads whose streams are encoded in any case, such as video_0,audio_1' })
+  reencode = '';
 
   @property({
     description: 'Turn pictures as their tags say, even if that means encoding a stream that could be copied',
@@ -126,12 +129,9 @@ export class EncodeBin extends Bin {
     const taken = [...run.arrivals.values()].map(({ profile }) => profile);
     const profiles = run.profile.streams.filter((each) => taken.filter((one) => one === each).length < each.presence);
     const orientation = inlet.sink.stream?.tags?.['image-orientation'] ?? 'rotate-0';
-    const type = streamTypeOf(caps);
-    const turns = this.upright && type === 'video';
-    const { passthrough } = this;
-    const asked =
-      passthrough === 'audio' || passthrough === 'video' ? (passthrough === type ? 'container' : 'none') : passthrough;
-    const keep = turns && orientation !== 'rotate-0' ? 'none' : asked;
+    const turns = this.upright && streamTypeOf(caps) === 'video';
+    const isNamed = this.reencode.split(',').some((name) => name.trim() === inlet.name);
+    const keep = isNamed || (turns && orientation !== 'rotate-0') ? 'none' : this.passthrough;
     const plan = planFor(caps, { profiles, storable: run.storable, keep });
     const branch = new Branch(run, inlet);
     const arrival: Arrival = { profile: plan.profile, branch, isBuilt: false };

@@ -1,12 +1,16 @@
-import { extname } from 'node:path';
 import { Caps, Rank } from '@padlink/core';
 import type { ElementFactory, PadDirection, Runtime } from '@padlink/core';
 import { klassMatcher, streamTypeOf } from '@padlink/core/plugin';
-import { usageError } from '../arguments.js';
+import { AUDIO_CODECS, isHdr, VIDEO_CODECS } from '../run/codecs.js';
+import type { Destination } from '../run/destination.js';
+import { refusal } from '../run/options.js';
+import type { OutputOptions } from './options.js';
 
 /** What a kind of file is written with. The formats are parts of an encoding profile. */
 export interface OutputFormat {
   readonly container?: string;
+  /** The streams that it can hold. */
+  readonly holds: Caps;
   /** What pictures and sound are encoded to. A kind without a format is left out. */
   readonly video?: string;
   readonly audio?: string;
@@ -31,16 +35,22 @@ const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
 const OPUS = 'audio/x-opus';
 const VORBIS = 'audio/x-vorbis';
-/** A `colorimetry` with the transfer of PQ or HLG. */
-const HDR = /^bt2100-|^\d+:\d+:1[45]:/;
 const LOSSLESS =
   'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
+
+const HDR_CODECS = ['h265', 'vp9', 'av1'];
+/** The pictures that a codec is given, where those are not the usual eight bits. */
+const PICTURES_OF: Partial<Record<string, string>> = {
+  prores: 'video/x-raw,format=I422_10LE',
+  ffv1: 'video/x-raw',
+  mjpeg: PROGRESSIVE,
+};
 
 const FILM = { video: H264, hdrVideo: `${TEN_BITS}->video/x-h265`, audio: AAC };
 const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
 /** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
-const CUSTOMS: Readonly<Record<string, OutputFormat>> = {
+const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds'>>> = {
   mp4: FILM,
   m4v: FILM,
   mov: FILM,
@@ -63,20 +73,9 @@ const CUSTOMS: Readonly<Record<string, OutputFormat>> = {
   ac3: { audio: 'audio/x-ac3' },
 };
 
-/** Settings that keep the quality even, whatever the size of the pictures and the number of channels. */
-export const TUNING: Readonly<Partial<Record<string, Record<string, unknown>>>> = {
-  x264enc: { pass: 'qual', quantizer: 22, vbvBufCapacity: 0, speedPreset: 'fast' },
-  x265enc: { optionString: 'crf=22', speedPreset: 'fast' },
-  vp9enc: { endUsage: 'q', cqLevel: 31, cpuUsed: 4, rowMt: true, autoAltRef: true },
-  avenc_mpeg4: { quantizer: 3 },
-  opusenc: { bitrate: 0, bitrateType: 'vbr' },
-  vorbisenc: { quality: 0.5 },
-  lamemp3enc: { quality: 2 },
-};
-
 /** Whether a klass is that of an element that writes a container. */
 export const isMuxer = klassMatcher('Muxer | Formatter');
-const isEncoder = klassMatcher('Encoder');
+export const isEncoder = klassMatcher('Encoder');
 
 function capsOf({ padTemplates }: ElementFactory, direction: PadDirection): Caps {
   return padTemplates.reduce((all, pad) => (pad.direction === direction ? all.union(pad.caps) : all), Caps.EMPTY);
@@ -102,25 +101,31 @@ function containerFor(muxer: ElementFactory, extension: string, known: ElementFa
 }
 
 function formatOf(writer: ElementFactory, extension: string, known: ElementFactory[]): OutputFormat {
-  const holds = (format: string): boolean =>
-    capsOf(writer, isMuxer(writer.klass) ? 'sink' : 'src').canIntersect(format.replace(/^.*->/, ''));
+  const holds = capsOf(writer, isMuxer(writer.klass) ? 'sink' : 'src');
   const custom = Object.hasOwn(CUSTOMS, extension) ? CUSTOMS[extension] : undefined;
-  const fitting = [custom?.video, custom?.audio].every((format) => !format || holds(format)) ? custom : undefined;
+  const fitting = [custom?.video, custom?.audio].every(
+    (format) => !format || holds.canIntersect(format.replace(/^.*->/, '')),
+  )
+    ? custom
+    : undefined;
   if (!isMuxer(writer.klass)) {
     const type = streamTypeOf(capsOf(writer, 'sink')) === 'video' ? 'video' : 'audio';
-    return { ...(fitting ?? { [type]: writer.name }), single: true };
+    return { ...(fitting ?? { [type]: writer.name }), holds, single: true };
   }
   return {
     ...(fitting ?? { video: codecFor(writer, 'video', known), audio: codecFor(writer, 'audio', known) }),
     statesOrientation: writer.keeps.includes('orientation'),
+    holds,
     container: containerFor(writer, extension, known),
     single: !writer.padTemplates.some(({ direction, name }) => direction === 'sink' && name.includes('%')),
   };
 }
 
 /** The format that a file's name asks for: that of the best element that declares its extension, installed or not. */
-export async function formatFor({ registry, resolver }: Runtime, path: string): Promise<OutputFormat> {
-  const extension = extname(path).slice(1).toLowerCase();
+export async function formatFor(
+  { registry, resolver }: Runtime,
+  { extension, name }: Destination,
+): Promise<OutputFormat> {
   const isUsable = ({ klass, rank }: ElementFactory): boolean =>
     rank >= Rank.MARGINAL && (isMuxer(klass) || isEncoder(klass));
   const writes = ({ extensions }: ElementFactory): boolean => extensions.includes(extension);
@@ -135,22 +140,43 @@ export async function formatFor({ registry, resolver }: Runtime, path: string): 
   const help = low
     ? `${low.name} writes it but is ranked ${low.rank || 'NONE'}; to use it, set PADLINK_RANK=${low.name}:PRIMARY`
     : `end it in one of .${extensions.join(', .')}`;
-  throw usageError(`cannot tell a format to write from the name ${path}; ${help}`);
+  throw refusal(`cannot tell a format to write from the name ${name}; ${help}`);
 }
 
-/** The `profile` of the encodebin that writes a format, given the input's sound and pictures. */
-export function profileOf(
-  { container = '', video, hdrVideo = video, audio, only = [], keepsDepth }: OutputFormat,
-  sound: Caps | undefined,
-  pictures: Caps | undefined,
-): string {
+function videoEncoding(
+  { video, hdrVideo = video, holds }: OutputFormat,
+  options: OutputOptions,
+  input?: Caps,
+): string | undefined {
+  const { videoCodec: codec = 'copy', web } = options;
+  const keepsHdr = isHdr(input) && !web;
+  if (codec === 'copy') return keepsHdr ? hdrVideo : video;
+  const usual = video?.endsWith(`->${VIDEO_CODECS[codec]}`) ? video : undefined;
+  if (!holds.canIntersect(VIDEO_CODECS[codec])) throw refusal(`this format cannot hold the \`videoCodec\` ${codec}`);
+  if (keepsHdr && HDR_CODECS.includes(codec)) return `${TEN_BITS}->${VIDEO_CODECS[codec]}`;
+  return usual ?? `${PICTURES_OF[codec] ?? (video?.startsWith(STEADY) ? STEADY : EIGHT_BITS)}->${VIDEO_CODECS[codec]}`;
+}
+
+function audioEncoding(
+  { audio, holds, keepsDepth }: OutputFormat,
+  options: OutputOptions,
+  input?: Caps,
+): string | undefined {
+  const { audioCodec: codec = 'copy' } = options;
+  const format = codec === 'copy' ? audio : AUDIO_CODECS[codec];
+  if (codec !== 'copy' && !holds.canIntersect(AUDIO_CODECS[codec]))
+    throw refusal(`this format cannot hold the \`audioCodec\` ${codec}`);
   // Lossy codecs decode to floats, which hold no more than 16 bits would and which fewer programs read.
-  const depth = keepsDepth && !sound?.canIntersect(LOSSLESS) ? 'audio/x-raw,format=S16LE->' : '';
-  return [
-    container,
-    ...[HDR.test(pictures?.first.string('colorimetry') ?? '') ? hdrVideo : video, audio && depth + audio].filter(
-      Boolean,
-    ),
-    ...only,
-  ].join(':');
+  const hasDepth = codec === 'copy' ? keepsDepth : Caps.parse(AUDIO_CODECS[codec]).canIntersect(LOSSLESS);
+  return format && (hasDepth && !input?.canIntersect(LOSSLESS) ? `audio/x-raw,format=S16LE->${format}` : format);
+}
+
+/** The part of encodebin's profile for one kind of stream, if the format holds any. `input` is the first such stream. */
+export function encodingFor(
+  kind: 'audio' | 'video',
+  format: OutputFormat,
+  options: OutputOptions,
+  input?: Caps,
+): string | undefined {
+  return (kind === 'video' ? videoEncoding : audioEncoding)(format, options, input);
 }

@@ -1,0 +1,136 @@
+import { MediaError } from '@padlink/core';
+import type { Element, SrcPad, Stream } from '@padlink/core';
+import { describeStream } from '@padlink/core/plugin';
+import type { Job, Pass } from '../run/job.js';
+import type { Waiting } from '../run/lanes.js';
+import { Reading, type Span } from '../run/reading.js';
+import type { Source } from '../run/source.js';
+import type { OutputResult } from './options.js';
+import { planOutput, type Output, type Track } from './plan.js';
+import { make, type Step } from './steps.js';
+import { Writer } from './writer.js';
+
+/** What is converted. */
+export interface Input {
+  readonly job: Job;
+  readonly source: Source;
+  readonly spans: readonly Span[] | undefined;
+}
+
+/** What an output holds, without where it is. */
+export type Contents = Omit<OutputResult, 'size'>;
+
+/** One track of one output. */
+interface Use {
+  readonly writer: Writer;
+  readonly track: Track;
+}
+
+/** One attempt at writing some outputs from one pass over the input, in which each stream is decoded at most once. */
+class Conversion {
+  readonly #writers: Writer[] = [];
+  /** The place in the input of each stream, and of those that carry on from it, by id. */
+  readonly #places = new Map<unknown, number>();
+  #sources: SrcPad[] = [];
+  #reading!: Reading;
+
+  constructor(
+    private readonly input: Input,
+    private readonly outputs: readonly Output[],
+    private readonly pass: Pass,
+  ) {}
+
+  /** Resolves with nothing if it has marked some streams for encoding, and is to be tried again. */
+  async run(): Promise<Contents[] | undefined> {
+    const { job, source, spans } = this.input;
+    const { pipeline, progress } = (this.#reading = await Reading.open(source, {
+      spans,
+      connect: (streams) => this.#connect(streams),
+      missed: (stream, why) => this.#leaveOut(stream, why),
+      handedOver: (from, to) => this.#places.set(to.stream.id, this.#places.get(from.stream.id)!),
+    }));
+    const warnings: MediaError[] = [];
+    let contents: Contents[] = [];
+    pipeline.bus.on('warning', ({ error }) => warnings.push(error));
+    pipeline.bus.on('eos', () => {
+      const lost = warnings.flatMap(({ lost }) => lost ?? []);
+      contents = this.#writers.map((writer) => writer.describe(this.#sources, lost));
+    });
+    try {
+      await job.play(pipeline, { ...this.pass, progress, isFatal: (warning) => this.#mendings(warning).length > 0 });
+      return contents;
+    } catch (error) {
+      const mendings = error instanceof MediaError ? this.#mendings(error) : [];
+      if (mendings.length === 0)
+        throw this.outputs.reduce((each, { destination }) => destination.explain(each), error as Error);
+      for (const { output, tracks, why } of mendings) for (const { index } of tracks) output.mended.set(index, why);
+      return undefined;
+    }
+  }
+
+  #mendings(fault: MediaError): { output: Output; tracks: Track[]; why: string }[] {
+    const canRetry = this.input.source.isRereadable && this.outputs.every(({ destination }) => destination.isSeekable);
+    return (canRetry ? this.#writers : []).flatMap((writer) => {
+      const mending = writer.mendingOf(fault, this.#places.get(fault.details.stream));
+      return mending ? { ...mending, output: writer.output } : [];
+    });
+  }
+
+  async #connect(found: readonly Waiting[]): Promise<void> {
+    const { job, spans } = this.input;
+    const streams = found.map(({ stream }) => stream);
+    this.#sources = found.map(({ pad }) => pad);
+    streams.forEach(({ id }, index) => this.#places.set(id, index));
+    for (const output of this.outputs) {
+      const plan = planOutput(job.runtime.registry, output, streams, spans !== undefined);
+      if (plan.tracks.every(({ stream }) => stream.type === 'text')) {
+        const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');
+        throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
+      }
+      for (const [stream, why] of plan.leftOut) this.#leaveOut(stream, why);
+      this.#writers.push(await Writer.addTo(this.#reading, output, plan, await this.#sinkFor(output)));
+    }
+    const uses = this.#writers.flatMap((writer) => writer.plan.tracks.map((track) => ({ writer, track })));
+    for (const [index, pad] of this.#sources.entries())
+      await this.#feed(
+        pad,
+        uses.filter(({ track }) => track.index === index),
+      );
+  }
+
+  #sinkFor({ destination }: Output): Promise<Element> {
+    const { job } = this.input;
+    return this.pass.isTrial
+      ? job.runtime.make('filesink', { location: job.temporary('trial') })
+      : destination.makeSink();
+  }
+
+  async #feed(pad: SrcPad, uses: readonly Use[]): Promise<void> {
+    const encoded = uses.filter(({ track }) => !track.isCopied);
+    // encodebin has a decoder of its own, which serves where nothing else needs the raw media.
+    const raw = encoded.length > 1 || encoded.some(({ track }) => track.rawSteps.length > 0) ? encoded : [];
+    const direct = uses.filter((use) => !raw.includes(use));
+    const packets = await this.#reading.fork(pad, direct.length + Math.min(1, raw.length));
+    for (const [i, use] of direct.entries()) await this.#lead(packets[i], use, []);
+    if (raw.length === 0) return;
+    const decoded = await this.#reading.fork(await this.#reading.decode(packets[direct.length]), raw.length);
+    for (const [i, use] of raw.entries()) await this.#lead(decoded[i], use, use.track.rawSteps);
+  }
+
+  async #lead(pad: SrcPad, { writer, track }: Use, steps: readonly Step[]): Promise<void> {
+    const elements = [...steps, ...track.lastSteps].map((step) => make(this.input.job.runtime, step));
+    (await this.#reading.append(pad, ...elements)).link(writer.inputFor(track));
+  }
+
+  #leaveOut(stream: Stream, why: string): void {
+    const { id, type, caps } = stream;
+    const text = `leaving out the ${type === 'unknown' ? 'data' : type} stream (${describeStream(stream)}): ${why}`;
+    const error = new MediaError('lost', text, { details: { fact: 'stream', stream: id, value: caps?.toString() } });
+    this.#reading.pipeline.post({ type: 'warning', error });
+  }
+}
+
+/** Writes outputs. Where a copy of a stream would be wrong, it starts again and encodes that one. */
+export async function writeOutputs(input: Input, outputs: readonly Output[], pass: Pass): Promise<Contents[]> {
+  return (await new Conversion(input, outputs, pass).run()) ?? writeOutputs(input, outputs, pass);
+}

@@ -1,0 +1,108 @@
+import { Destination, type JobOutput } from '../run/destination.js';
+import { Job, type Pass } from '../run/job.js';
+import { refusal } from '../run/options.js';
+import { spanOf, type Span } from '../run/reading.js';
+import { Source, type JobInput } from '../run/source.js';
+import { writeOutputs, type Contents, type Input } from './conversion.js';
+import { formatFor } from './formats.js';
+import { findGains } from './loudness.js';
+import { checkConvertOptions, optionsOf } from './options.js';
+import type { ConvertOptions, ConvertResult, OutputSpec } from './options.js';
+import type { Output } from './plan.js';
+import { survey } from './survey.js';
+import { budget, tighten } from './target-size.js';
+import { WEB_EXTENSIONS } from './web.js';
+
+/** How often an output that is over its target size is encoded again. */
+const MOST_RETRIES = 4;
+/** The shares of a job that measuring its loudness, and a first pass over its pictures, are taken to be. */
+const MEASURING = 0.1;
+const FIRST_PASS = 0.3;
+
+function specsOf(output: JobOutput | OutputSpec | readonly OutputSpec[]): readonly OutputSpec[] {
+  if (Array.isArray(output) && output.length === 0) throw refusal('the list of outputs is empty');
+  const isSpec = typeof output === 'object' && output !== null && Object.getPrototypeOf(output) === Object.prototype;
+  if (output === undefined || output === null) throw refusal('convert needs an output');
+  return Array.isArray(output)
+    ? (output as OutputSpec[])
+    : [isSpec ? (output as OutputSpec) : { output: output as JobOutput }];
+}
+
+function spansOf(options: ConvertOptions): Span[] | undefined {
+  const spans = (options.ranges ?? [options]).map(spanOf);
+  return spans.length === 1 && !spans[0] ? undefined : spans.map((span) => span ?? { start: 0, stop: undefined });
+}
+
+async function outputOf({ job, source }: Input, options: OutputSpec): Promise<Output> {
+  const destination = new Destination(job, options.output, options, [source]);
+  const format = await formatFor(job.runtime, destination);
+  const { web, targetSize, quality, videoBitRate, audioBitRate, videoCodec = 'copy', audioCodec = 'copy' } = options;
+  if (web && !WEB_EXTENSIONS.includes(destination.extension))
+    throw refusal(`\`web\` needs a format that browsers play: ${WEB_EXTENSIONS.join(', ')}`);
+  if (web && (videoCodec !== 'copy' || audioCodec !== 'copy')) throw refusal('`web` chooses the codecs itself');
+  if (targetSize && !destination.isSeekable)
+    throw refusal('`targetSize` needs an output that can be written again: a file, or none');
+  const isOfSound = !format.video || options.video === false;
+  const audio = { bitRate: audioBitRate, quality: isOfSound && !audioBitRate ? quality : undefined };
+  return {
+    options,
+    destination,
+    format,
+    mended: new Map(),
+    gains: new Map(),
+    rates: { video: { quality, bitRate: videoBitRate }, audio },
+  };
+}
+
+/** Makes the passes that learn what the last one needs, and gives the share of the job that they were. */
+async function prepare(input: Input, outputs: readonly Output[]): Promise<number> {
+  const loud = outputs.filter(({ options }) => options.loudness !== undefined);
+  const sized = outputs.filter(({ options }) => options.targetSize !== undefined);
+  if (input.spans || loud.length + sized.length > 0) await input.source.makeRereadable();
+  let done = 0;
+  if (loud.length > 0) await findGains(input, loud, [0, (done = MEASURING)]);
+  if (sized.length === 0) return done;
+  const found = await survey(input);
+  const twice = sized.filter((output, i) => budget(input, output, found, `pass-${i}`));
+  if (twice.length > 0) await writeOutputs(input, twice, { isTrial: true, share: [done, (done += FIRST_PASS)] });
+  for (const { rates } of twice)
+    rates.video = { ...rates.video, multipass: { pass: 2, file: rates.video.multipass!.file } };
+  return done;
+}
+
+/** Writes outputs, and again those that are over their target size. */
+async function writeWithinSize(input: Input, outputs: readonly Output[], pass: Pass, retries = 0): Promise<Contents[]> {
+  const contents = await writeOutputs(input, outputs, pass);
+  for (const [i, output] of outputs.entries()) {
+    const size = await output.destination.size();
+    if (size <= (output.options.targetSize ?? Infinity)) continue;
+    tighten(output, size, retries < MOST_RETRIES);
+    [contents[i]] = await writeWithinSize(input, [output], pass, retries + 1);
+  }
+  return contents;
+}
+
+/**
+ * Converts media to the format that the name of the output asks for. It copies the streams that need no change, and
+ * keeps, applies or reports all that the input states. With a list of outputs, the input is decoded once for all.
+ */
+export async function convert(
+  input: JobInput,
+  output: JobOutput | OutputSpec | readonly OutputSpec[],
+  options: ConvertOptions = {},
+): Promise<ConvertResult> {
+  checkConvertOptions(options);
+  const specs = specsOf(output).map((spec) => optionsOf(spec, options));
+  const spans = spansOf(options);
+  return Job.run(options, async (job) => {
+    const from = { job, source: new Source(job, input), spans };
+    const outputs: Output[] = [];
+    for (const spec of specs) outputs.push(await outputOf(from, spec));
+    Destination.refuseTwins(outputs.map(({ destination }) => destination));
+    const contents = await writeWithinSize(from, outputs, { share: [await prepare(from, outputs), 1] });
+    const results = [];
+    for (const [i, { destination }] of outputs.entries())
+      results.push({ ...(await destination.commit()), ...contents[i] });
+    return { ...results[0], outputs: results, ...job.result };
+  });
+}

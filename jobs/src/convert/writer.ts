@@ -1,0 +1,120 @@
+import { Bin, FACTS, GhostSinkPad, MediaError, SinkPad } from '@padlink/core';
+import type { Element, Fact, Pad, SrcPad } from '@padlink/core';
+import { streamTypeOf } from '@padlink/core/plugin';
+import { factsAt } from '@padlink/plugin-sdk';
+import { codecOf } from '../run/codecs.js';
+import type { Reading } from '../run/reading.js';
+import { isEncoder, isMuxer } from './formats.js';
+import type { OutputResult, OutputStream } from './options.js';
+import type { Kind, Output, Plan, Track } from './plan.js';
+import { propertiesFor } from './tuning.js';
+
+/** What a copy may lose and an encoding applies, and without which the output would look or sound wrong. */
+const MENDABLE: readonly (Fact | undefined)[] = ['orientation', 'crop', 'aspect', 'colour', 'edit-list', 'timing'];
+/** How a muxer gives up on a stream that it could take once that is encoded, as one whose format changes half-way. */
+const REFUSALS = ['encode', 'corrupt', 'unsupported'];
+const FRAGMENT_MS = 1000;
+
+/** The elements that follow a pad of encodebin inside that, up to its muxer. */
+function branchAt(pad: SinkPad): Element[] {
+  const branch: Element[] = [];
+  let next = pad instanceof GhostSinkPad ? pad.target?.element : undefined;
+  for (; next && !(next instanceof Bin) && !isMuxer(next.klass); next = next.srcPads.at(0)?.peer?.element)
+    branch.push(next);
+  return branch;
+}
+
+/** `encodebin` and a sink, which write one output in one attempt. */
+export class Writer {
+  readonly #inputs = new Map<Track, SinkPad>();
+  /** What encodebin has plugged, which it lets go of when it stops. */
+  readonly #plugged: Element[] = [];
+
+  private constructor(
+    readonly output: Output,
+    readonly plan: Plan,
+    encodebin: Element,
+  ) {
+    encodebin.on('element-added', (element) => this.#setUp(element));
+  }
+
+  /** Adds its elements to a pass over the input. */
+  static async addTo({ pipeline }: Reading, output: Output, plan: Plan, sink: Element): Promise<Writer> {
+    const { format, rates } = output;
+    // A wish that an encoder cannot meet is refused before anything is plugged.
+    for (const { stream, isCopied } of plan.tracks) {
+      const kind = stream.type as Kind;
+      if (!isCopied) propertiesFor(plan.encoders[kind]?.name ?? `raw ${kind}`, rates[kind]);
+    }
+    const encodebin = await pipeline.runtime.make('encodebin', {
+      profile: plan.profile,
+      passthrough: format.only && !output.options.audioCodec ? 'profile' : 'container',
+      upright: !format.statesOrientation,
+    });
+    const writer = new Writer(output, plan, encodebin);
+    pipeline.add(encodebin, sink);
+    encodebin.link(sink);
+    for (const element of [sink, encodebin]) await element.syncStateWithParent();
+    for (const track of plan.tracks) {
+      const pad = encodebin.requestPad(`${track.stream.type === 'text' ? 'subtitle' : track.stream.type}_%u`);
+      if (pad instanceof SinkPad) writer.#inputs.set(track, pad);
+    }
+    const encoded = plan.tracks.filter(({ isCopied }) => !isCopied);
+    encodebin.set({ reencode: encoded.map((track) => writer.inputFor(track).name).join() });
+    return writer;
+  }
+
+  inputFor(track: Track): SinkPad {
+    return this.#inputs.get(track)!;
+  }
+
+  /**
+   * The copied tracks whose encoding would avoid an error or a loss, and why in words. `index` is the place of the
+   * stream that it is about, if it names one.
+   */
+  mendingOf(fault: MediaError, index: number | undefined): { tracks: Track[]; why: string } | undefined {
+    const { code, details, element = '', lost } = fault;
+    const { options, destination } = this.output;
+    const isOfMuxer = this.#plugged.some(({ klass, name }) => isMuxer(klass) && element.endsWith(`/${name}`));
+    const isRefusal = code === 'negotiation' || (isOfMuxer && REFUSALS.includes(code) && !('allowed' in details));
+    const isMendable = details.fact ? isOfMuxer && index !== undefined && MENDABLE.includes(lost) : isRefusal;
+    const tracks = this.plan.tracks.filter(
+      ({ isCopied, stream: { type }, index: own }) =>
+        isCopied && (index ?? own) === own && type !== 'text' && options[`${type as Kind}Codec`] !== 'copy',
+    );
+    const why = details.fact && lost ? `a copy would lose ${FACTS[lost]}` : 'it cannot be copied as it is';
+    return isMendable && destination.isSeekable && tracks.length > 0 ? { tracks, why } : undefined;
+  }
+
+  /** What has become of each track and its facts, asked at the end. `sources` are the pads at which the streams came. */
+  describe(sources: readonly SrcPad[], lost: readonly Fact[]): Omit<OutputResult, 'size'> {
+    const [kept, applied] = [[], []].map(() => new Set<Fact>());
+    const streams = this.plan.tracks.flatMap((track): OutputStream[] => {
+      const branch = branchAt(this.inputFor(track));
+      const end: Pad | undefined = branch.at(-1)?.srcPads[0];
+      if (!end?.caps) return [];
+      const after = factsAt(end);
+      for (const fact of factsAt(sources[track.index]).keys())
+        if (!lost.includes(fact)) (after.has(fact) ? kept : applied).add(fact);
+      const encoder = branch.find(({ klass }) => isEncoder(klass))?.factoryName;
+      const type = track.stream.type === 'text' ? 'subtitles' : (track.stream.type as Kind);
+      const copied = track.isCopied && !branch.some(({ klass }) => /Encoder|Decoder/.test(klass));
+      const reason = this.output.mended.get(track.index);
+      return [{ type, codec: codecOf(end.caps), copied, ...(encoder && { encoder }), ...(reason && { reason }) }];
+    });
+    return { streams, kept: [...kept], applied: [...applied] };
+  }
+
+  #setUp(element: Element): void {
+    const { rates, options, destination } = this.output;
+    const has = (name: string): boolean => element.propertySpecs.some((spec) => spec.name === name);
+    this.#plugged.push(element);
+    if (isEncoder(element.klass)) {
+      const kind = streamTypeOf(element.sinkPads[0].template.caps) === 'video' ? 'video' : 'audio';
+      element.set(propertiesFor(element.factoryName, rates[kind]));
+    } else if (isMuxer(element.klass)) {
+      if (!destination.isSeekable && has('fragment-duration')) element.set({ fragmentDuration: FRAGMENT_MS });
+      else if (options.web && has('faststart')) element.set({ faststart: true });
+    }
+  }
+}
