@@ -4,6 +4,9 @@ import { Rank } from '@padlink/core';
 /** Elements that one export generates get a row each, in place of a section, when there are at least this many. */
 const FAMILY_SIZE = 8;
 
+/** Those that one export generates are only named when they have more than this many properties between them. */
+const MOST_PROPERTIES = 1500;
+
 const INTRODUCTION = `# Elements
 
 \`npm run generate\` writes this page from the registry. It gives the media types of each pad; \`padlink inspect NAME\`
@@ -80,13 +83,34 @@ function family(members) {
   ];
 }
 
+/** A row for each, by klass, with no properties. */
+function catalogue(members) {
+  return groupBy(members, ({ klass }) => klass)
+    .sort((a, b) => (a[0].klass < b[0].klass ? -1 : 1))
+    .flatMap((group) => [
+      `### ${group[0].klass}`,
+      '`padlink inspect NAME` lists the properties of these.',
+      table(
+        ['Element', 'Description'],
+        group.map(({ name, description }) => [code(name), prose(description)]),
+      ),
+    ]);
+}
+
+const propertyCount = (members) =>
+  new Set(members.flatMap(({ properties }) => properties.map((each) => JSON.stringify(each)))).size;
+
 export function referenceOf(registry) {
   const chapters = registry.plugins.toSorted(byName).map((plugin) => {
     const factories = registry
       .find()
       .filter((factory) => factory.plugin.package === plugin.package)
       .sort(byName);
-    const groups = groupBy(factories, ({ exportName, klass, properties }) =>
+    const crowds = groupBy(factories, ({ exportName }) => exportName).filter(
+      (group) => propertyCount(group) > MOST_PROPERTIES,
+    );
+    const described = factories.filter((factory) => !crowds.some((crowd) => crowd.includes(factory)));
+    const groups = groupBy(described, ({ exportName, klass, properties }) =>
       JSON.stringify([exportName, klass, properties]),
     );
     const families = groups.filter((group) => group.length >= FAMILY_SIZE);
@@ -97,10 +121,17 @@ export function referenceOf(registry) {
     const links = [
       ...singles.map(({ name }) => `[${name}](#${name})`),
       ...families.map((group) => `${group.length} of ${code(group[0].klass)}`),
+      ...crowds.map((group) => `${group.length} ${group[0].exportName}`),
     ];
     return {
       entry: [`[${plugin.name}](#${plugin.name})`, links.join(', ')],
-      blocks: [`## ${plugin.name}`, `${plugin.description}.`, ...singles.flatMap(section), ...families.flatMap(family)],
+      blocks: [
+        `## ${plugin.name}`,
+        `${plugin.description}.`,
+        ...singles.flatMap(section),
+        ...families.flatMap(family),
+        ...crowds.flatMap(catalogue),
+      ],
     };
   });
   const contents = table(

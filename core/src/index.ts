@@ -50,6 +50,7 @@ export type { ElementName, ElementNamed, Elements, ElementWith, PropertiesOf } f
 export type { ElementEvents } from './graph/emitter.js';
 export type { KlassQuery } from './graph/klass.js';
 export type { LinkOptions } from './graph/linking.js';
+export type { Measurement, Stretch } from './graph/measurements.js';
 export type { Device, Message, MessageBody, MessageOf, MessageType, MissingPlugin, Need } from './graph/messages.js';
 export { Pipeline } from './graph/pipeline.js';
 export type { Progress, RunOptions, RunWarnings, SeekOptions } from './graph/pipeline.js';

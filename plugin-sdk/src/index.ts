@@ -64,6 +64,7 @@ export type {
   Latency,
   LimitName,
   Limits,
+  Measurement,
   Message,
   MetaKind,
   MissingPlugin,

@@ -2,7 +2,7 @@ import type { FeatureDescription } from './descriptions.js';
 import { parseShared, stringifyShared } from './sharing.js';
 
 /** Raised whenever the shape of `ReadyScan` changes. A record of any other version is ignored. */
-const VERSION = 1;
+const VERSION = 2;
 
 /** A scan that was made when a plugin was packed, and what it depended on. */
 export interface ReadyScan {
@@ -26,7 +26,7 @@ export function stringifyReady({ features, ...conditions }: ReadyScan): string {
 /** The ready scan in a text, or `undefined` if that is damaged or of another version. */
 export function parseReady(text: string): ReadyScan | undefined {
   try {
-    const { version, code, platform, binaries, scans } = parseShared<Stored>(text);
+    const { version, code, platform, binaries, scans } = parseShared<Stored>(Buffer.from(text));
     return version === VERSION ? { features: scans.only.features, code, platform, binaries } : undefined;
   } catch {
     return undefined;

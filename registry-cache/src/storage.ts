@@ -7,7 +7,7 @@ import type { Fingerprint } from './fingerprint.js';
 import { parseShared, stringifyShared } from './sharing.js';
 
 /** Raised whenever the shape of `RegistryCache` changes. A file of any other version is ignored and rebuilt. */
-const VERSION = 5;
+const VERSION = 6;
 
 /** A scanned plugin, with what the scan depended on. */
 export interface CachedScan extends ScanResult {
@@ -60,7 +60,7 @@ export function readCache(file: string): RegistryCache | undefined {
     const bytes = readFileSync(file);
     const end = bytes.indexOf('\n');
     const body = bytes.subarray(end + 1);
-    return bytes.toString('latin1', 0, end) === header(body) ? parseShared<RegistryCache>(body.toString()) : undefined;
+    return bytes.toString('latin1', 0, end) === header(body) ? parseShared<RegistryCache>(body) : undefined;
   } catch {
     return undefined;
   }

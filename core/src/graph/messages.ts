@@ -9,6 +9,7 @@ import type { StepAmount } from './stepping.js';
 import type { MediaError } from '../support/errors.js';
 import type { Clock } from '../time/clock.js';
 import type { Element } from './element.js';
+import type { Measurement } from './measurements.js';
 import type { State } from './states.js';
 
 /** Something that a pipeline needs and no usable plugin provides. A `decoder` may also be a demuxer or a parser. */
@@ -110,6 +111,7 @@ export type MessageBody =
   | { readonly type: 'missing-plugin'; readonly missing: MissingPlugin }
   /** A property that `watchProperties` covers was set. */
   | { readonly type: 'property-notify'; readonly name: string; readonly value: unknown }
+  | Measurement
   /** Defined by an element. */
   | { readonly type: 'element'; readonly structure: Structure }
   /** Defined by the application. */

@@ -13,6 +13,8 @@ export type PropertyType =
 export interface PropertyOptions {
   /** What it means, in a line. */
   readonly description: string;
+  /** As launch lines spell it, where the field cannot have that name because the class uses it. */
+  readonly name?: string;
   /** Needed for `int`, and when the initial value does not show the type. */
   readonly type?: PropertyType;
   /** The lowest number that it takes. */
@@ -78,7 +80,7 @@ export function specify(owner: string, field: string, options: PropertyOptions, 
   const values = Array.isArray(options.values)
     ? Object.fromEntries((options.values as string[]).map((name, index) => [name, index]))
     : (options.values as PropertySpec['values']);
-  const spec = { ...options, name: kebabCase(field), field, type, values, initial };
+  const spec = { ...options, name: options.name ?? kebabCase(field), field, type, values, initial };
   if (initial !== undefined && !fits(spec, initial))
     wrong(`starts as ${show(initial)}, but must be ${expectation(spec)}`);
   return spec;

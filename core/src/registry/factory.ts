@@ -46,8 +46,6 @@ export class ElementFactory {
   readonly description: string;
   /** The plugin that provides it. */
   readonly plugin: PluginInfo;
-  /** Those of its elements, with their types and defaults. */
-  readonly properties: readonly PropertyDescription[];
   /** The URIs that its elements read or write. */
   readonly uriSchemes: readonly string[];
   /** The extensions of the files that it writes, in lower case and with no dot. */
@@ -67,10 +65,14 @@ export class ElementFactory {
     this.name = entry.description.name;
     this.klass = entry.description.klass;
     this.description = entry.description.description;
-    this.properties = entry.description.properties;
     this.uriSchemes = entry.description.uriSchemes;
     this.extensions = entry.description.extensions ?? [];
     this.keeps = (entry.description.keeps ?? []) as readonly Fact[];
+  }
+
+  /** Those of its elements, with their types and defaults. */
+  get properties(): readonly PropertyDescription[] {
+    return this._entry.description.properties;
   }
 
   /** The export of the plugin's module that is, or generates, its class. */

@@ -48,11 +48,15 @@ export abstract class Aggregator extends Element {
         return Math.max(0, ...this.#inputs.map(({ position }) => position));
       },
       duration: (query) => {
-        const lengths = query.format === 'time' ? this.sinkPads.map((pad) => pad.queryPeer(query)) : [];
+        const lengths =
+          query.format === 'time' && this.inputsAreInStep ? this.sinkPads.map((pad) => pad.queryPeer(query)) : [];
         return lengths.length > 0 && lengths.every((length) => length !== undefined) ? Math.max(...lengths) : undefined;
       },
       seeking: (query) => ({
-        seekable: this.format === 'time' && this.sinkPads.every((pad) => pad.queryPeer(query)?.seekable),
+        seekable:
+          this.format === 'time' &&
+          this.inputsAreInStep &&
+          this.sinkPads.every((pad) => pad.queryPeer(query)?.seekable),
       }),
     },
   });
@@ -87,6 +91,7 @@ export abstract class Aggregator extends Element {
   #segment = new Segment();
   #position: number | undefined;
   #hasPlayed = false;
+  #isOver = false;
   #is = { running: false, playing: false, configured: false, progressing: false };
 
   constructor() {
@@ -138,6 +143,11 @@ export abstract class Aggregator extends Element {
     return 'time';
   }
 
+  /** Whether the output at a time is made of the inputs at that time. If not, it has no duration and seeks only to 0. */
+  protected get inputsAreInStep(): boolean {
+    return true;
+  }
+
   /** How much of its input it gathers for one buffer of output, in nanoseconds. */
   protected get span(): number {
     return 0;
@@ -182,6 +192,11 @@ export abstract class Aggregator extends Element {
   /** Sends what `output` was given now, so that a long output need not be held whole. */
   protected sendOutput(): FlowResult {
     return this.#outbox.send();
+  }
+
+  /** Ends the stream after what has been output, although some inputs have not ended. */
+  protected endOutput(): void {
+    this.#isOver = this.#is.progressing = true;
   }
 
   /** Has `configure` called again before the next output. */
@@ -284,6 +299,7 @@ export abstract class Aggregator extends Element {
     this.#segment = segment;
     this.#position = segment.start;
     this.#seeker.awaited = undefined;
+    this.#isOver = false;
     for (const input of this.#inputs) input.held = false;
     this.flush?.();
     this.src.store({ type: 'segment', segment, seqnum });
@@ -316,7 +332,7 @@ export abstract class Aggregator extends Element {
   }
 
   #seek(event: SeekEvent): MaybePromise<boolean> {
-    if (event.format !== 'time' || event.rate < 0) return false;
+    if (event.format !== 'time' || event.rate < 0 || (event.start > 0 && !this.inputsAreInStep)) return false;
     // A muxer that has `flush` can begin its file elsewhere in the media, but not once some has gone out to stay.
     const canBeginAgain = this.flush !== undefined && !(event.flush && this.#hasPlayed);
     if (this.format !== 'time') return canBeginAgain && this.src.forward(event);
@@ -325,6 +341,7 @@ export abstract class Aggregator extends Element {
 
   #step(): MaybePromise<boolean> {
     const inputs = this.#inputs;
+    if (this.#isOver) return this.#goesOn('eos');
     if (inputs.length === 0) return this.#wait();
     if (inputs.every(({ ended }) => ended)) return this.#finish();
     return this.ready ? this.#aggregate(false) : this.#wait();

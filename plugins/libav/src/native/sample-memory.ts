@@ -1,4 +1,4 @@
-import { NativeSamples, type AudioInfo, type SampleConversion } from '@padlink/plugin-sdk';
+import { NativeSamples, type AudioInfo, type MediaBuffer, type SampleConversion } from '@padlink/plugin-sdk';
 import type { Frame } from 'node-av/lib';
 import { check } from './ffmpeg.js';
 import { unreleased } from './frame-memory.js';
@@ -52,6 +52,11 @@ export class SampleMemory extends NativeSamples {
     super();
     this.size = samples * info.bytesPerFrame;
     this.#frame = frame;
+  }
+
+  /** The frame behind a buffer, if it has one. Others may share it: only read it, and only until the release. */
+  static frameOf({ native }: MediaBuffer): Frame | undefined {
+    return native instanceof SampleMemory ? native.#frame : undefined;
   }
 
   read(): Buffer {

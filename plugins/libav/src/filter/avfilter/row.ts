@@ -1,0 +1,50 @@
+import type { Meter } from './meters.js';
+
+/** Values for FFmpeg's options, by FFmpeg's names. */
+export type OptionValues = Readonly<Record<string, string | number | boolean>>;
+
+/** What a filter may change besides pixels and samples. All else that caps state passes through it. */
+export type Change = 'size' | 'places' | 'framerate' | 'fields' | 'colour' | 'views' | 'rate' | 'channels' | 'times';
+
+/** What FFmpeg does not say about one of its filters. */
+export interface FilterRow {
+  readonly klass: string;
+  readonly changes?: readonly Change[];
+  /** What it asks of its inputs and properties, for the error when FFmpeg refuses them. It follows "it needs". */
+  readonly needs?: string;
+
+  /** Options that the element sets itself, and that are therefore no properties. */
+  readonly fixed?: OptionValues;
+  /** Initial values that differ from FFmpeg's. */
+  readonly defaults?: OptionValues;
+  /** Options that are no properties. One that names a file is none either, unless it is in `reads`. */
+  readonly hides?: readonly string[];
+  /** The only options that are properties. */
+  readonly only?: readonly string[];
+  /** The options that name a file to read. */
+  readonly reads?: readonly string[];
+  /** Narrower ranges, outside which FFmpeg crashes, or works or allocates without end. */
+  readonly ranges?: Readonly<Record<string, readonly [min: number, max: number]>>;
+  /** Options that FFmpeg marks as commands, and that take effect only in a new graph. */
+  readonly rebuilds?: readonly string[];
+  /** Its first option, where FFmpeg cannot list them. */
+  readonly firstOption?: string;
+
+  /** For a filter whose options decide the number of its inputs: how many it has at least, and the options for a number. */
+  readonly inputs?: { readonly least: number; readonly most?: number; options(count: number): OptionValues };
+  /** How many seconds after the first input another is read. At `-Infinity` it is read whole before the first. */
+  readonly lag?: (input: number, option: (name: string) => unknown) => number;
+  /** Its outputs are request pads. */
+  readonly splits?: boolean;
+  /** It adds to the end of its input, so it is drained only where the stream really ends. */
+  readonly appends?: boolean;
+  /** It keeps all of its input until it has something to give. */
+  readonly hoards?: boolean;
+  /** Makes what turns its frames' metadata into messages. With one input, the buffers themselves pass untouched. */
+  readonly meter?: (filter: string) => Meter;
+}
+
+/** Whether a filter may change any of these. */
+export function changes(row: FilterRow, ...some: Change[]): boolean {
+  return some.some((change) => row.changes?.includes(change));
+}

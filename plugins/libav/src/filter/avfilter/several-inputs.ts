@@ -1,0 +1,206 @@
+import { Aggregator, MediaError, SECOND } from '@padlink/plugin-sdk';
+import type { AggregatorInput, Allocation, Caps, Flow, FlowResult } from '@padlink/plugin-sdk';
+import { PICTURE_ALLOCATION } from '../../convert/pictures.js';
+import { runningSpan } from '../running-span.js';
+import type { Output } from './graph.js';
+import { mediumOf } from './inlet.js';
+import { changes } from './row.js';
+import { Session } from './session.js';
+import type { FilterKind, Settings } from './settings.js';
+import { upstreamCaps } from './upstream-caps.js';
+
+/** An input of the present graph. */
+interface Lane {
+  readonly input: AggregatorInput;
+  /** How long after the first input it is read. */
+  readonly lag: number;
+  /** The running time of the latest buffer that the filter has had of it. */
+  time: number;
+  ended: boolean;
+}
+
+const numberOf = ({ pad }: AggregatorInput): number => Number(pad.name.split('_')[1]);
+
+/**
+ * A filter with several inputs, which it is given in running time. FFmpeg would queue any amount of one input while it
+ * waits for another, so only the input that is furthest behind is read.
+ */
+export abstract class SeveralInputsFilter extends Aggregator {
+  abstract readonly kind: FilterKind;
+  abstract readonly settings: Settings;
+
+  #session: Session | undefined;
+  #lanes: Lane[] = [];
+  #caps: Caps | undefined;
+  #held = 0;
+  /** A format has changed on either side. */
+  #asked = false;
+  #discont = true;
+  #flow: Flow = 'ok';
+
+  protected override get ready(): boolean {
+    if (!this.#session || this.#hasOtherInputs) return this.inputs.every(({ head, ended }) => head || ended);
+    const input = this.#next?.input;
+    return input !== undefined && (input.head !== undefined || input.ended);
+  }
+
+  /** A filter cannot go on without an input, so nothing is ever overdue. */
+  protected override get nextTime(): undefined {
+    return undefined;
+  }
+
+  protected override get inputsAreInStep(): boolean {
+    return !changes(this.kind.row, 'times');
+  }
+
+  /** FFmpeg's call must end before what it uses is flushed or freed. */
+  protected override get abandonAfter(): number {
+    return Infinity;
+  }
+
+  protected override heldTime(): number {
+    return this.#held;
+  }
+
+  protected override proposeAllocation(): Allocation {
+    return PICTURE_ALLOCATION;
+  }
+
+  protected override acceptedCaps(input: AggregatorInput): Caps {
+    const { caps } = input.pad.template;
+    const isBound = numberOf(input) === 0 || this.kind.row.needs?.startsWith('inputs of one size');
+    return isBound ? upstreamCaps(this.kind.row, caps, this.#allowed()) : caps;
+  }
+
+  protected override accepts({ pad }: AggregatorInput, caps: Caps): boolean {
+    return caps.isSubsetOf(pad.template.caps);
+  }
+
+  protected configure(): Caps {
+    this.#asked = true;
+    return (this.#caps ??= (this.#session ?? this.#open()).graph.outlets[0].caps);
+  }
+
+  protected async aggregate(): Promise<void> {
+    const behind = this.#next?.input ?? this.earliest;
+    const due = behind?.head && runningSpan(behind.head, behind.segment)?.from;
+    if (due !== undefined) this.syncControls(this.segment.fromRunningTime(due), this.segment);
+    const old = this.#session;
+    if (old && (this.#hasOtherInputs || !old.update() || !this.#isAccepted(old))) await this.drain();
+    const session = this.#session ?? this.#open();
+    for (let lane; (lane = this.#next) && this.#flow === 'ok' && !session.graph.ended;) {
+      const { input } = lane;
+      if (!input.ended && !input.head) return;
+      const isData = !input.ended;
+      await (isData ? this.#feed(session, lane) : this.#end(session, lane));
+      await this.#pump(session);
+      if (isData) break;
+    }
+    if (session.graph.ended) this.endOutput();
+    this.#flow = 'ok';
+  }
+
+  protected override async drain(): Promise<void> {
+    const session = this.#session;
+    if (!session) return;
+    for (const lane of this.#lanes) if (!lane.ended) await this.#end(session, lane);
+    if (session.fed) await this.#pump(session);
+    this.#close();
+  }
+
+  protected override flush(): void {
+    this.#close();
+    this.#discont = true;
+    this.#flow = 'ok';
+  }
+
+  protected override stop(): void {
+    this.#close();
+    this.#caps = undefined;
+    this.#held = 0;
+  }
+
+  get #hasOtherInputs(): boolean {
+    return this.inputs.length !== this.#lanes.length || !this.#lanes.every(({ input }) => this.inputs.includes(input));
+  }
+
+  /** The input that is furthest behind. */
+  get #next(): Lane | undefined {
+    let next: Lane | undefined;
+    for (const lane of this.#lanes)
+      if (!lane.ended && (!next || lane.time + lane.lag < next.time + next.lag)) next = lane;
+    return next;
+  }
+
+  #allowed(): Caps {
+    return this.src.peerCaps(this.src.template.caps);
+  }
+
+  #isAccepted(session: Session): boolean {
+    const asked = this.#asked;
+    this.#asked = false;
+    return !asked || session.isAccepted;
+  }
+
+  #open(): Session {
+    const { row } = this.kind;
+    const inputs = this.inputs.toSorted((a, b) => numberOf(a) - numberOf(b));
+    const most = row.inputs?.most ?? Infinity;
+    if (inputs.length > most)
+      throw new MediaError('link', `${this.name} takes ${most} inputs at most, and has ${inputs.length}`);
+    // An input that ended without a format is empty in any.
+    const known = inputs.find(({ caps }) => caps)!.caps!;
+    const ends = { inputs: inputs.map(({ caps }) => caps ?? known), medium: mediumOf(this.src.template.caps) };
+    const session = new Session(this, this.kind, this.settings, { ...ends, allowed: () => this.#allowed() });
+    const option = (name: string): unknown => this.settings.get(this.settings.option(name)!);
+    this.#lanes = inputs.map((input, index) => ({
+      input,
+      lag: (row.lag?.(index, option) ?? 0) * SECOND,
+      time: -1,
+      ended: false,
+    }));
+    session.reportLosses(this.losses);
+    return (this.#session = session);
+  }
+
+  async #feed(session: Session, lane: Lane): Promise<void> {
+    const { caps, segment } = lane.input;
+    const buffer = lane.input.take()!;
+    try {
+      const from = runningSpan(buffer, segment)?.from;
+      const isOutside = buffer.pts !== undefined && from === undefined;
+      lane.time = from ?? lane.time + (isOutside ? 0 : (buffer.duration ?? 1));
+      const time = from === undefined ? undefined : this.segment.fromRunningTime(from);
+      if (caps && buffer.size > 0 && !isOutside) await session.send(this.#lanes.indexOf(lane), buffer, caps, time);
+    } finally {
+      buffer.release();
+    }
+  }
+
+  #end(session: Session, lane: Lane): FlowResult {
+    lane.ended = true;
+    return session.end(this.#lanes.indexOf(lane));
+  }
+
+  async #pump(session: Session): Promise<void> {
+    this.#flow = await session.pump((output) => this.#deliver(output, session));
+  }
+
+  /** Each buffer is sent when the next is there. The base class sends the last, and so hears if downstream refuses it. */
+  async #deliver({ buffer, caps }: Output, session: Session): Promise<Flow> {
+    const flow = await this.sendOutput();
+    if (caps !== this.src.caps) this.src.store({ type: 'caps', caps });
+    this.#caps = caps;
+    this.#held = Math.max(this.#held, session.held);
+    this.announceHeldTime();
+    buffer.discont = this.#discont;
+    this.#discont = false;
+    this.output(buffer);
+    return flow;
+  }
+
+  #close(): void {
+    this.#session?.close();
+    this.#session = undefined;
+  }
+}
