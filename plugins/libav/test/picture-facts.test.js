@@ -41,7 +41,7 @@ t.test('what every player assumes is no fact', (t) => {
 t.test('facts pass through an encoder, a file and a decoder', async (t) => {
   const file = join(folder, 'facts.mkv');
   const fields =
-    'format=I420_10LE,colorimetry=bt2100-pq,content-light-level=900:300,pixel-aspect-ratio=4/3,projection=cubemap,' +
+    'format=I420_10LE,colorimetry=bt2100-pq,content-light-level=900:300,pixel-aspect-ratio=3/2,projection=cubemap,' +
     'multiview-mode=side-by-side,interlace-mode=interleaved,field-order=bottom-field-first';
   const facts = await factsOf(source(fields));
   t.equal(Object.keys(facts).length, 7);
