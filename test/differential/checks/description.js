@@ -57,7 +57,8 @@ function timecode({ input, output, pairs, from, span }) {
   const [video] = pairs.find(([{ kind }]) => kind === 'video') ?? [];
   if (!wanted) return;
   if (!video) return applied('timecode');
-  if (!span || !found) return same('timecode', wanted, found);
+  // At ten pictures a second or fewer, FFmpeg writes the last part with one digit.
+  if (!span || !found) return same('timecode', ...[wanted, found].map((code) => code?.split(/\D/).map(Number)));
   const seconds = (code) => code.split(/\D/).reduce((total, part, i) => total + part * [3600, 60, 1, video.step][i], 0);
   const error = seconds(found) - seconds(wanted) - Math.max(0, from - video.start);
   return Math.abs(error) < 0.05 + video.step

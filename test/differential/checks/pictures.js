@@ -78,7 +78,7 @@ function displayed(track, other) {
   const colours = all[0].map((rgb, cell) => rgb.map((_, i) => median(all.map((cells) => cells[cell][i]))));
   const matrix = !isHdr(track) && track.colour.primaries !== other.colour.primaries && TO_BT709[track.colour.primaries];
   return colours.map((rgb) => {
-    if (!matrix) return rgb;
+    if (!matrix) return rgb.map((value) => Math.min(1, Math.max(0, value)));
     const light = rgb.map((value) => Math.max(0, value) ** 2.4);
     return matrix.map((row) => Math.min(1, Math.max(0, sum(row.map((weight, i) => weight * light[i])))) ** (1 / 2.4));
   });
