@@ -73,6 +73,10 @@ t.test('what a camera appends to a JPEG is no further frame', async (t) => {
       t.same([data.length / 16, warnings], [count, []], `${name} in ${decoder}`);
     }
   }
+  const xmp = 'http://ns.adobe.com/xap/1.0/\0hdrgm:Version="1.0" Camera:MotionPhoto="1" ';
+  const photo = bytesOf(marked(0xe1, bytesOf(xmp, 'Item:Mime="image/jpeg" '.repeat(2))), small, film);
+  t.match((await through(photo, 'parsebin ! matroskamux')).warnings, [/gain map.*motion photo/]);
+  t.match((await through(bytesOf(index, large), 'parsebin ! matroskamux')).warnings, [/further pictures/]);
 });
 
 t.test('a few MP3 frames are found after a tag of a false length', async (t) => {

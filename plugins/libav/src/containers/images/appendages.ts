@@ -46,6 +46,16 @@ export function readJpegHeader(peek: (at: number, length: number) => Buffer): Jp
   return { ...header, appended: Math.max(0, header.appended, listed - 1) };
 }
 
+/** What a photo says is appended to it, in words. */
+export function appendagesOf({ appended, xmp }: JpegHeader): string[] {
+  const hasGainMap = appended > 0 && /hdrgm:|GainMap/.test(xmp);
+  return [
+    ...(hasGainMap ? ['the HDR gain map of the photo'] : []),
+    ...(appended > Number(hasGainMap) ? ['the further pictures of the photo'] : []),
+    ...(/(?:MotionPhoto|MicroVideo)\W+1/.test(xmp) ? ['the video of the motion photo'] : []),
+  ];
+}
+
 function trailerOf(picture: Buffer): number {
   const end = picture.findLastIndex(Boolean) + 1;
   const found = picture.subarray(Math.max(0, end - LONGEST_BOUNDARY), end).lastIndexOf('\xff\xd9', -1, 'latin1');

@@ -1,6 +1,7 @@
 // FFmpeg learns how an image is turned only by decoding it, and gives some formats an alpha channel whatever they hold.
 import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
+import { appendagesOf, readJpegHeader } from './appendages.js';
 
 const ORIENTATION_TAG = 0x112;
 /** By the value of that tag. */
@@ -36,6 +37,8 @@ function scanExif(input: Input, at: number, notes: Notes): void {
 }
 
 export const scanJpeg: Scan = (input, start, notes) => {
+  const header = readJpegHeader((at, length) => input.peek(start + at, length));
+  for (const description of appendagesOf(header)) notes.omissions.push({ fact: 'stream', description });
   for (let at = start + 2, left = MOST_PARTS; left > 0; left--) {
     const segment = input.peek(at, 4);
     if (segment[0] !== 0xff || segment[1] === JPEG_SCAN) return;
