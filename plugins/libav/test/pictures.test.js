@@ -236,11 +236,14 @@ t.test('compositor turns an input as videoflip does, and gives its pixels their 
       });
       const turned = await through(t, 'videoflip method=automatic', input('1/1'));
       const mixed = await through(t, 'compositor', input('1/1'));
-      t.same(mixed.buffer.data, turned.buffer.data, `${flip}${degrees}`);
+      t.same([mixed.buffer.data, mixed.lost], [turned.buffer.data, []], `${flip}${degrees}`);
       const { width, height } = VideoInfo.fromCaps((await through(t, 'compositor', input('2/1'))).caps);
       t.equal(width / height, degrees % 180 ? 1 / 4 : 4);
     }
   }
+  const events = [{ type: 'tag', scope: 'stream', tags: { 'image-orientation': 'rotate-12.5' } }];
+  const askew = await through(t, 'compositor', { ...picture(video('Y444', 8, 4), () => 90), events });
+  t.same(askew.lost, ['orientation']);
 });
 
 t.test('videoflip clears the orientation that it applies, and no other', async (t) => {

@@ -23,7 +23,7 @@ import { PICTURE_CAPS } from '../convert/pictures.js';
 import { formatsIn, leastLossy } from '../convert/video-fixation.js';
 import { BACKGROUNDS, Canvas, type Background } from './compose/canvas.js';
 import { CompositorPad } from './compose/placement.js';
-import { orientationOf, Upright } from './compose/upright.js';
+import { isApplied, orientationOf, Upright } from './compose/upright.js';
 import { VideoTrack, type Slot } from './compose/video-track.js';
 
 const ASPECT = 'pixel-aspect-ratio';
@@ -33,6 +33,7 @@ const USUAL_RATE = new Fraction(25);
 /** What an input may state that is neither applied to its layer nor true of the whole, and why. */
 const LOST: Partial<Record<Fact, string>> = {
   interlacing: 'mixes whole pictures; put deinterlace before it',
+  orientation: 'makes only quarter turns',
   stereo: 'makes one flat picture',
   projection: 'makes one flat picture',
 };
@@ -119,7 +120,8 @@ export class Compositor extends MixingAggregator {
     }
     for (const { pad } of inputs) {
       for (const [fact, value] of factsAt(pad))
-        if (LOST[fact]) this.losses.report(fact, `${this.name} ${LOST[fact]}`, { value, pad });
+        if (LOST[fact] && !(fact === 'orientation' && isApplied(value)))
+          this.losses.report(fact, `${this.name} ${LOST[fact]}`, { value, pad });
     }
     this.#orientations = inputs.map(orientationOf).join();
     const caps = this.#fixate(picturesOf(inputs), allowed);

@@ -13,6 +13,11 @@ const TURNS: Partial<Record<string, readonly string[]>> = {
   'flip-rotate-270': ['transpose'],
 };
 
+/** Whether an `image-orientation` is made of quarter turns and mirrors, and so is applied. */
+export function isApplied(orientation: unknown): boolean {
+  return String(orientation) in TURNS;
+}
+
 /** The value of an input's `image-orientation`. */
 export function orientationOf({ tags, pad }: AggregatorInput): unknown {
   return tags['image-orientation'] ?? pad.stream?.tags?.['image-orientation'];
