@@ -153,6 +153,50 @@ t.test('other encodings are read when named, and warned of when not', async (t) 
   t.match((await read(SRT, { parser: 'subparse subtitle-encoding=klingon' })).error, { code: 'settings' });
 });
 
+/** Text in an encoding of one or two bytes a letter, found by decoding every such code. */
+function encode(text, encoding) {
+  const decoder = new TextDecoder(encoding);
+  const codes = new Map();
+  const note = (...bytes) => {
+    const letter = decoder.decode(Uint8Array.from(bytes), { stream: true }) + decoder.decode();
+    if (!codes.has(letter)) codes.set(letter, bytes);
+  };
+  for (let first = 0; first < 256; first++) note(first);
+  for (let first = 0x81; first < 255 && [...text].some((letter) => !codes.has(letter)); first++)
+    for (let second = 0x40; second < 255; second++) note(first, second);
+  return Buffer.from([...text].flatMap((letter) => codes.get(letter)));
+}
+
+t.test('a legacy encoding is told from one line', async (t) => {
+  for (const [line, ...encodings] of [
+    ['Завтра утром мы поедем к бабушке в деревню', 'windows-1251', 'koi8-r', 'iso-8859-5', 'ibm866'],
+    ['Я не знаю, де він живе і що їсть', 'windows-1251', 'koi8-u'],
+    ['Wczoraj wieczorem widziałem, że są już w środku, więc pójdę', 'windows-1250', 'iso-8859-2'],
+    ['Příliš dlouho čekáš, můžeš přijít zítra večer', 'windows-1250'],
+    ['Perché non è venuto? Sarà già a casa.', 'windows-1252'],
+    ['Αύριο το πρωί θα πάμε στη θάλασσα', 'windows-1253', 'iso-8859-7'],
+    ['Bugün çok güzel bir gün, dışarı çıkalım mı? Hayır, çalışacağım.', 'windows-1254'],
+    ['מחר בבוקר ניסע לים עם הילדים', 'windows-1255'],
+    ['سنذهب إلى البحر غدا في الصباح', 'windows-1256', 'iso-8859-6'],
+    ['Rīt no rīta mēs brauksim uz jūru kopā ar bērniem, ļoti ātri', 'windows-1257'],
+    ['พรุ่งนี้เราจะไปทะเลด้วยกัน', 'windows-874'],
+    ['明日の朝、一緒に海へ行きましょう', 'shift_jis', 'euc-jp'],
+    ['マイケル・ジョンソンのアパート', 'shift_jis', 'euc-jp'],
+    ['我们明天早上一起去海边吧', 'gbk'],
+    ['我們明天早上一起去海邊吧', 'big5'],
+    ['내일 아침에 같이 바다에 가자', 'euc-kr'],
+  ]) {
+    for (const encoding of encodings) {
+      const { cues, warnings } = await read(encode(`1\n00:00:01,000 --> 00:00:02,000\n<i>${line}</i>\n`, encoding));
+      t.same([cues, warnings], [[[1000, 2000, line]], []], `${line} in ${encoding}`);
+    }
+  }
+  const jis = await read('00:00:01,000 --> 00:00:02,000\n\x1b$B$O$$\x1b(B');
+  t.equal(jis.cues[0][2], 'はい', 'ISO-2022-JP');
+  const short = await read(encode('00:00:01,000 --> 00:00:02,000\nДа.', 'windows-1251'));
+  t.match([short.cues[0][2], short.warnings], ['Да.', [/read as windows-1251.*set subtitle-encoding/]]);
+});
+
 t.test('subtitles have a duration and gaps, and seek whatever their source', async (t) => {
   const { url } = await serve(t, (_, response) => response.write(SRT, () => response.end()));
   for (const source of [undefined, `httpsrc blocksize=7 location=${url}`]) {

@@ -1,5 +1,6 @@
 import { Caps, element, MediaBuffer, MediaError, property, typefinder } from '@padlink/plugin-sdk';
 import type { ByteReader, DemuxStream, Packet } from '@padlink/plugin-sdk';
+import type { Guess } from '../encoding.js';
 import { sampleLines, TextFileReader } from '../text-file.js';
 import { isAss, parseAss } from './ass.js';
 import type { Cue } from './cue.js';
@@ -32,7 +33,7 @@ export const subtitleFiles = typefinder({
   src: PLAIN_TEXT,
 })
 export class SubParse extends TextFileReader {
-  @property({ type: 'string', description: 'The encoding of files that are not Unicode; by default, Windows-1252' })
+  @property({ type: 'string', description: 'The encoding of files that are not Unicode; by default it is detected' })
   subtitleEncoding: string | undefined;
 
   protected readonly encodingProperty = 'subtitle-encoding';
@@ -44,6 +45,10 @@ export class SubParse extends TextFileReader {
 
   protected override get seekable(): boolean {
     return this.#stream !== undefined;
+  }
+
+  protected override async guess(bytes: Buffer): Promise<Guess> {
+    return (await import('../guess.js')).guessEncoding(bytes);
   }
 
   protected async readHeader(input: ByteReader): Promise<void> {
