@@ -23,8 +23,9 @@ const FILES = {
   NUT: `${H264} -c:a aac in.nut`,
   MP3: `${SOUND} in.mp3`,
   ADTS: `${SOUND} in.aac`,
+  M4A: `${SOUND} -movflags faststart in.m4a`,
   FLAC: `${SOUND} in.flac`,
-  'raw H.264': `${PICTURES} -c:v libx264 -preset ultrafast -g 70 in.h264`,
+  'raw H.264': `${PICTURES} -c:v libx264 -preset ultrafast -g 80 in.h264`,
 };
 
 const noise = (length) => createHash('shake128', { outputLength: length }).digest();
@@ -79,8 +80,8 @@ for (const [name, line] of Object.entries(FILES)) {
       const whole = await read(bytes, types, options);
       faults.push(...[whole.error, ...whole.warnings].map((each) => each && `${way}, whole: ${each.message}`));
       for (const [how, fill] of Object.entries(FILLINGS)) {
-        // Only the size of such a file tells how far its frames have moved.
-        const isLost = options.isPipe && line.includes('faststart') && how === 'cut out';
+        // It takes the size of such a file to tell how far its frames have moved, and pictures to tell from where.
+        const isLost = how === 'cut out' && line.includes('faststart') && (options.isPipe || types.length === 1);
         const damaged = await read(replaced(bytes, start, end, fill(end - start)), types, options);
         const found = [
           warningFault(damaged),
@@ -162,5 +163,14 @@ for (const codec of ['libx264', 'mpeg2video', 'mpeg4']) {
     const at = bytes.lastIndexOf(data);
     const { warnings } = await read(bytes.fill(0, at + (data.length >> 1), at + data.length), ['video']);
     return [!warnings.some(({ details, lost }) => lost && details.concealedFrames > 0) && `warnings: ${warnings}`];
+  });
+}
+
+for (const type of ['flv', 'mp4', 'mkv', 'avi', 'nut']) {
+  check(`a blank sector inside one picture in ${type} is reported`, async () => {
+    const bytes = ffmpeg(`-f lavfi -i testsrc2=r=1:d=8 -c:v libx264 -preset ultrafast -g 1 in.${type}`);
+    const { data } = (await read(bytes, ['video'], { parses: true })).video.buffers[4];
+    const at = bytes.indexOf(data.subarray(-2000));
+    return [warningFault(await read(bytes.fill(0, at, at + 512), ['video'], { parses: true }))];
   });
 }

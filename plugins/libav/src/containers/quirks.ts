@@ -14,7 +14,7 @@ import { AsfInspector } from './asf/inspector.js';
 import { AU_QUIRKS } from './au/reading.js';
 import { aiffChannels, cafChannels, quickTimeChannels } from './caf/channel-layout.js';
 import { AviInspector } from './avi/inspector.js';
-import { checkNumbers, checkUnits } from './elementary/checks.js';
+import { checkNumbers, checkPictureNumbers } from './elementary/checks.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
@@ -95,8 +95,7 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   flv: FLV_QUIRKS,
   asf: { countsStart: 'usually', Inspector: AsfInspector },
   nut: NUT_QUIRKS,
-  h264: { check: checkUnits('h264') },
-  hevc: { check: checkUnits('hevc') },
+  h264: { check: checkPictureNumbers },
   au: AU_QUIRKS,
   avi: { ...CHUNKED, Inspector: AviInspector },
   wav: CHUNKED,

@@ -150,10 +150,10 @@ export class Diagnosis {
   /** Whether the bytes that a file lacks are missing from its middle, as it plays to its end. */
   #lacksMiddle(stop: Stop): boolean {
     const { start, stop: end } = this.#longestPause;
-    const isWhole = this.duration !== undefined && !this.#fallsShort() && !this.#lastWasShort;
-    return (
-      isWhole && (this.#hadHoles || end - start > SHORTEST_PAUSE) && isShorterThanStated(this.row, this.request, stop)
-    );
+    if (this.#lastWasShort || stop.isCutShort || !isShorterThanStated(this.row, this.request, stop)) return false;
+    const playsToEnd = this.duration !== undefined && !this.#fallsShort();
+    // Where times are counted, a hole makes the rest earlier. A file that is cut off too hardly ends with a whole packet.
+    return this.#hadHoles ? playsToEnd || !stop.isUnfinished : playsToEnd && end - start > SHORTEST_PAUSE;
   }
 
   #warningAt(stop: Stop): MediaError | undefined {

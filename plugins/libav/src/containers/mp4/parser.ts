@@ -9,6 +9,7 @@ import { describeMovie } from './describe.js';
 import { FragmentNumbers } from './fragment-numbers.js';
 import { FragmentTimeline, type TimedSample } from './fragment-timeline.js';
 import { readFragment, type TrackFragment } from './fragment.js';
+import { FrameFaults } from './frame-faults.js';
 import { indexedDuration, readMovie, type Movie } from './movie.js';
 
 /** The most that is held of one box other than `mdat`, and of one sample. */
@@ -44,6 +45,7 @@ export class FragmentedMp4Parser implements PushParser {
   readonly #damage: Damage;
   readonly #timeline: FragmentTimeline;
   readonly #input = new Adapter();
+  readonly #faults = new FrameFaults();
   #numbers = new FragmentNumbers();
   /** The offset of the first byte of `#input`. */
   #position = 0;
@@ -298,6 +300,11 @@ export class FragmentedMp4Parser implements PushParser {
   }
 
   #send({ stream, pts, dts, duration, key }: TimedSample, data: Buffer, position: number): void {
+    const facts = this.#streams?.get(stream);
+    if (facts && this.#faults.of(facts, (offset, length) => data.subarray(offset, offset + length), data.length)) {
+      this.#damage.add({ position, lostPackets: 1, skippedBytes: data.length });
+      return void this.#broken.add(stream);
+    }
     const discont = this.#broken.delete(stream);
     const restartsClock = this.#restartsClock;
     const frame: Frame = {

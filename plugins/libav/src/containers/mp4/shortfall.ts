@@ -3,7 +3,7 @@ import type { Input } from '../../demux/reader/input.js';
 const HEADER_SIZE = 16;
 /** How far from the end of a file a movie box is looked for, and in what steps. */
 const SEARCH = { reach: 64 << 20, window: 1 << 20 };
-const MOVIE = /moov\0\0\0.mvhd/s; // eslint-disable-line no-control-regex -- these are bytes
+const MOVIE = /moov\0\0\0.mvhd/s;
 
 /** A box of media that has fewer bytes than it states. */
 export interface Shortfall {

@@ -1,6 +1,7 @@
 import { AVERROR_EOF, AVSEEK_CUR, AVSEEK_END, AVSEEK_SIZE } from 'node-av/constants';
 import { IOContext } from 'node-av/lib';
 import type { ContainerQuirks } from '../../containers/quirks.js';
+import { Blanks } from './blanks.js';
 import type { BoundaryFinder } from './boundaries.js';
 import type { Holes } from './holes.js';
 import type { Input } from './input.js';
@@ -32,6 +33,7 @@ function bufferSizeFor({ seekable, size }: Input): number {
 export class ByteIo {
   readonly context = new IOContext();
   readonly boundaryFinder: BoundaryFinder | undefined;
+  readonly blanks = new Blanks();
   /** Where the part ends, once a read has run into that. */
   starvedAt: number | undefined;
   /** FFmpeg is reading packets in order, and not searching. */
@@ -99,8 +101,11 @@ export class ByteIo {
       if (read.length > 0) this.boundaryFinder?.follow(read, position, this.isPlaying);
       const bytes = read.subarray(0, left());
       this.#position += bytes.length;
-      if (bytes.length > 0) this.#inspector?.follow(bytes, position, this.isPlaying);
-      if (bytes.length > 0) return this.#patched(bytes, position);
+      if (bytes.length > 0) {
+        this.#inspector?.follow(bytes, position, this.isPlaying);
+        this.blanks.follow(bytes, position);
+        return this.#patched(bytes, position);
+      }
       const zeros = Math.min(length, (this.end ?? 0) + this.padding - position);
       if (this.padding > 0 && zeros > 0) {
         this.#position += zeros;

@@ -13,6 +13,7 @@ import { containerQuirks, type ContainerQuirks } from '../../containers/quirks.j
 import { closeAtExit } from '../../native/calls.js';
 import { toNanoseconds } from '../../native/ffmpeg.js';
 import type { Pool } from '../../native/pool.js';
+import { isNalCodec } from '../../parse/nal-codecs.js';
 import { ByteIo } from './byte-io.js';
 import { withChannelOrder, type Channels } from './channel-order.js';
 import { Holes, type SampleCheck } from './holes.js';
@@ -312,6 +313,8 @@ export class Part {
       decodeOnly,
       newStream,
     };
+    const hole = isNalCodec(track.facts.codec) ? this.io.blanks.holeIn(sample) : undefined;
+    if (hole) this.holes.add(hole);
     return this.#check?.(sample, track) === false ? undefined : sample;
   }
 }

@@ -1,4 +1,5 @@
 import { MILLISECOND, SECOND, type Snap } from '@padlink/plugin-sdk';
+import type { Refresh } from '../../codecs/h264/recovery.js';
 import { codecQuirks } from '../../codecs/quirks.js';
 import type { Part } from './part.js';
 import type { Track } from './track.js';
@@ -102,7 +103,8 @@ function wholeFrom(part: Part, { facts }: Track, time: number): number {
   const keyframe = part.backlog.findLast(({ stream }) => stream === facts.index);
   if (!keyframe) return 0;
   const { reorders, refreshOf } = codecQuirks(facts.codec);
-  const refresh = ({ packet }: Sample) => refreshOf?.(packet.data ?? Buffer.alloc(0), facts.extradata);
+  const refresh = ({ packet }: Sample): Refresh | undefined =>
+    refreshOf?.(packet.data ?? Buffer.alloc(0), facts.extradata);
   // Where only decoding times are stated, the pictures before a keyframe are shown later than it is decoded.
   const lag =
     reorders && keyframe.pts === undefined ? Math.max(SECOND, LONGEST_REORDERING * (keyframe.duration ?? 0)) : 0;
