@@ -25,7 +25,7 @@ const FILES = {
   ADTS: `${SOUND} in.aac`,
   M4A: `${SOUND} -movflags faststart in.m4a`,
   FLAC: `${SOUND} in.flac`,
-  'raw H.264': `${PICTURES} -c:v libx264 -preset ultrafast -g 80 in.h264`,
+  'raw H.264': `${PICTURES} -c:v libx264 -preset ultrafast in.h264`,
 };
 
 const noise = (length) => createHash('shake128', { outputLength: length }).digest();
