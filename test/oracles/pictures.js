@@ -21,7 +21,6 @@ const MUXERS = {
   avi: 'avimux',
   ogv: 'oggmux',
 };
-const extensionOf = (name) => name.split('.').at(-1);
 const X264 = '-pix_fmt yuv420p -c:v libx264 -preset ultrafast';
 const X265 = '-c:v libx265 -preset ultrafast -x265-params log-level=0';
 const VP9 = '-c:v libvpx-vp9 -deadline realtime';
@@ -374,4 +373,31 @@ t.test('closed captions are encoded again, or reported', async (t) => {
     t.same([out.frame.side_data_list.some(({ side_data_type: type }) => /A53/.test(type)), out.lost], [true, []]);
   }
   t.match((await encode(name, 'vp8enc', 'webm')).text, /closed captions/);
+});
+
+t.test('what changes with each picture of HDR is copied, and reported by an encoder', async (t) => {
+  const plain = make('hevc', `${X265} -pix_fmt yuv420p10le -color_trc smpte2084`);
+  const slice = readFileSync(at(plain)).indexOf(Buffer.of(0, 0, 1, 0x28, 1));
+  const payload = Buffer.concat([Buffer.from('b5003c00010401400c80', 'hex'), Buffer.alloc(54, 0x40)]);
+  const name = spliced(plain, slice, '\0\0\x01\x4e\x01\x04\x40', payload, '\x80');
+  t.match((await encode(name, 'x265enc speed-preset=ultrafast', 'mkv')).text, /HDR10\+/);
+  const unit = '\x7c\x01\x19stands for an RPU';
+  let copy = spliced(name, readFileSync(at(name)).length, '\0\0\x01', unit);
+  for (const to of ['mp4', 'mkv', 'ts']) {
+    ({ name: copy } = await remux(copy, to));
+    const { frames } = (await read(at(copy))).video;
+    t.ok(frames.at(-1).data.includes(unit, 0, 'latin1') && frames[0].data.includes(payload.subarray(0, 6)), to);
+  }
+});
+
+t.test('an ICC profile is written or reported', async (t) => {
+  const profile = Buffer.alloc(132);
+  profile.writeUInt32BE(profile.length);
+  profile.write('mntrRGB XYZ ', 12);
+  profile.write('acsp', 36);
+  const name = spliced(make('jpg', '-q 2'), 2, '\xff\xe2', sized(148, 2), 'ICC_PROFILE\0\x01\x01', profile);
+  const png = await encode(name, 'pngenc', 'png');
+  const jpeg = await encode(png.name, 'jpegenc', 'jpg');
+  t.same([readFileSync(at(jpeg.name)).includes(profile), png.lost, jpeg.lost], [true, [], []]);
+  t.match((await encode(name, 'x264enc', 'mp4')).text, /ICC profile/);
 });

@@ -8,7 +8,8 @@ export class Cropper {
   readonly #graph: VideoGraph;
 
   private constructor(input: VideoInfo, [top, bottom, left, right]: number[]) {
-    const [width, height] = [input.width - left - right, input.height - top - bottom];
+    const width = input.width - left - right;
+    const height = input.height - top - bottom;
     this.output = new VideoInfo({ ...input, width, height });
     this.#graph = new VideoGraph(input, [['crop', { w: width, h: height, x: left, y: top, exact: 1 }]], this.output);
   }

@@ -19,8 +19,8 @@ const isSphere = isOneOf('projection', 'equirectangular cubemap');
 const isSplit = isOneOf('multiview-mode', 'side-by-side top-bottom');
 /** FFmpeg leaves out of MP4 and QuickTime a colour that is known only in part. */
 const isWholeColour: Test = (caps) => {
-  const [color, unknown] = [colorOf(caps.string('colorimetry')), colorOf()];
-  return (['colorSpace', 'colorTrc', 'colorPrimaries'] as const).every((part) => color[part] !== unknown[part]);
+  const color = colorOf(caps.string('colorimetry'));
+  return (['colorSpace', 'colorTrc', 'colorPrimaries'] as const).every((part) => color[part] !== colorOf()[part]);
 };
 const MATROSKA: Partial<Record<Fact, Test>> = {
   alpha: ({ name }) => name === 'video/x-vp8' || name === 'video/x-vp9',

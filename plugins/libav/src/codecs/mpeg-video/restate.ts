@@ -35,7 +35,8 @@ export const restateMpeg2 = inHeaders((bytes, { aspect, color }, caps) => {
   const sequence = bytes.indexOf(SEQUENCE);
   const extension = sequence < 0 ? -1 : bytes.indexOf(EXTENSION, sequence);
   if (extension < 0 || bytes[extension + 4] >> 4 !== SEQUENCE_EXTENSION) return undefined;
-  const [width = 1, height = 1] = [caps.number('width'), caps.number('height')];
+  const width = caps.number('width') ?? 1;
+  const height = caps.number('height') ?? 1;
   const shapes = [width / height, 4 / 3, 16 / 9, 2.21];
   const fits = (shape = NaN): boolean => Math.abs((Number(aspect) * width) / height / shape - 1) < 0.005;
   const code = fits(shapes[(bytes[sequence + 7] >> 4) - 1]) ? 0 : shapes.findIndex(fits) + 1;
