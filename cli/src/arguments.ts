@@ -11,7 +11,7 @@ interface Option {
 }
 
 type Options = Readonly<Record<string, Option>>;
-type Values<O extends Options> = { readonly [K in keyof O]?: O[K] extends { value: string } ? string : boolean };
+export type Values<O extends Options> = { readonly [K in keyof O]?: O[K] extends { value: string } ? string : boolean };
 
 export interface Command<O extends Options = Options> {
   /** The command's words in the help, such as `FILE...` or `[NAME]`. Brackets make them optional, and dots allow several. */

@@ -37,7 +37,7 @@ function progressDisplay(): (progress: JobProgress) => void {
 function withFlags(error: unknown): unknown {
   const flagOf = (_: string, name: string): string =>
     `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-  if (error instanceof MediaError && !error.element)
+  if (error instanceof MediaError && (error.code === 'settings' || error.code === 'seek'))
     error.message = error.message.replace(/(?<=^|\s)`([a-zA-Z]+)`/g, flagOf);
   return error;
 }

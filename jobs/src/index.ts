@@ -10,6 +10,8 @@ export type {
   StreamChoice,
   TimeRange,
 } from './convert/options.js';
+export { join } from './join/join.js';
+export type { Clip, JoinOptions } from './join/join.js';
 export type { JobOptions, JobProgress, JobResult } from './run/job.js';
 export type { DestinationOptions, JobOutput, Written } from './run/destination.js';
 export type { JobInput } from './run/source.js';

@@ -4,7 +4,7 @@ import { describeStream } from '@padlink/core/plugin';
 import type { Job, Pass } from '../run/job.js';
 import type { Waiting } from '../run/lanes.js';
 import { Reading, type Span } from '../run/reading.js';
-import type { Source } from '../run/source.js';
+import type { Openable } from '../run/source.js';
 import type { OutputResult } from './options.js';
 import { planOutput, type Output, type Track } from './plan.js';
 import { make, type Step } from './steps.js';
@@ -13,7 +13,7 @@ import { Writer } from './writer.js';
 /** What is converted. */
 export interface Input {
   readonly job: Job;
-  readonly source: Source;
+  readonly source: Openable;
   readonly spans: readonly Span[] | undefined;
 }
 

@@ -19,7 +19,7 @@ const MOST_RETRIES = 4;
 const MEASURING = 0.1;
 const FIRST_PASS = 0.3;
 
-function specsOf(output: JobOutput | OutputSpec | readonly OutputSpec[]): readonly OutputSpec[] {
+export function specsOf(output: JobOutput | OutputSpec | readonly OutputSpec[]): readonly OutputSpec[] {
   if (Array.isArray(output) && output.length === 0) throw refusal('the list of outputs is empty');
   const isSpec = typeof output === 'object' && output !== null && Object.getPrototypeOf(output) === Object.prototype;
   if (output === undefined || output === null) throw refusal('convert needs an output');
@@ -33,8 +33,8 @@ function spansOf(options: ConvertOptions): Span[] | undefined {
   return spans.length === 1 && !spans[0] ? undefined : spans.map((span) => span ?? { start: 0, stop: undefined });
 }
 
-async function outputOf({ job, source }: Input, options: OutputSpec): Promise<Output> {
-  const destination = new Destination(job, options.output, options, [source]);
+async function outputOf(job: Job, options: OutputSpec, sources: readonly Source[]): Promise<Output> {
+  const destination = new Destination(job, options.output, options, sources);
   const format = await formatFor(job.runtime, destination);
   const { web, targetSize, quality, videoBitRate, audioBitRate, videoCodec = 'copy', audioCodec = 'copy' } = options;
   if (web && !WEB_EXTENSIONS.includes(destination.extension))
@@ -52,6 +52,14 @@ async function outputOf({ job, source }: Input, options: OutputSpec): Promise<Ou
     gains: new Map(),
     rates: { video: { quality, bitRate: videoBitRate }, audio },
   };
+}
+
+/** Readies the outputs, none of which may be one of the `sources`. */
+export async function outputsOf(job: Job, specs: readonly OutputSpec[], sources: readonly Source[]): Promise<Output[]> {
+  const outputs: Output[] = [];
+  for (const spec of specs) outputs.push(await outputOf(job, spec, sources));
+  Destination.refuseTwins(outputs.map(({ destination }) => destination));
+  return outputs;
 }
 
 /** Makes the passes that learn what the last one needs, and gives the share of the job that they were. */
@@ -82,6 +90,15 @@ async function writeWithinSize(input: Input, outputs: readonly Output[], pass: P
   return contents;
 }
 
+/** Makes all the passes over an input, and hands the outputs over. */
+export async function convertFrom(input: Input, outputs: readonly Output[]): Promise<ConvertResult> {
+  const contents = await writeWithinSize(input, outputs, { share: [await prepare(input, outputs), 1] });
+  const results = [];
+  for (const [i, { destination }] of outputs.entries())
+    results.push({ ...(await destination.commit()), ...contents[i] });
+  return { ...results[0], outputs: results, ...input.job.result };
+}
+
 /**
  * Converts media to the format that the name of the output asks for. It copies the streams that need no change, and
  * keeps, applies or reports all that the input states. With a list of outputs, the input is decoded once for all.
@@ -95,14 +112,7 @@ export async function convert(
   const specs = specsOf(output).map((spec) => optionsOf(spec, options));
   const spans = spansOf(options);
   return Job.run(options, async (job) => {
-    const from = { job, source: new Source(job, input), spans };
-    const outputs: Output[] = [];
-    for (const spec of specs) outputs.push(await outputOf(from, spec));
-    Destination.refuseTwins(outputs.map(({ destination }) => destination));
-    const contents = await writeWithinSize(from, outputs, { share: [await prepare(from, outputs), 1] });
-    const results = [];
-    for (const [i, { destination }] of outputs.entries())
-      results.push({ ...(await destination.commit()), ...contents[i] });
-    return { ...results[0], outputs: results, ...job.result };
+    const source = new Source(job, input);
+    return convertFrom({ job, source, spans }, await outputsOf(job, specs, [source]));
   });
 }

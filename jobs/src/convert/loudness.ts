@@ -61,9 +61,9 @@ async function measure(
       }
     },
   });
-  pipeline.bus.on('message', (message) => {
-    const use = meters.get(message.source);
-    if (use && 'integrated' in message) measures.set(message.source, { ...use, ...(message as unknown as Measure) });
+  pipeline.bus.on('loudness', ({ source, integrated, truePeak = 0 }) => {
+    const use = meters.get(source);
+    if (use) measures.set(source, { ...use, integrated, truePeak });
   });
   await job.play(pipeline, { progress, share, isTrial: true });
   return [...measures.values()];

@@ -81,7 +81,7 @@ function encoderOf(registry: Registry, encoding: string): ElementFactory | undef
 }
 
 /** Whether a stream can go in as it is, as far as its format and the options other than filters go. */
-function fitsAsItIs({ type, caps = Caps.EMPTY }: Stream, { options, format, rates }: Output): boolean {
+function fitsAsItIs({ type, caps = Caps.EMPTY, tags }: Stream, { options, format, rates }: Output): boolean {
   const kind = type as Kind;
   const codec = options[`${kind}Codec`];
   const codecs: Partial<Record<string, string>> = { ...VIDEO_CODECS, ...AUDIO_CODECS };
@@ -89,7 +89,8 @@ function fitsAsItIs({ type, caps = Caps.EMPTY }: Stream, { options, format, rate
   return (
     caps.canIntersect(format.holds) &&
     caps.canIntersect(promised ?? Caps.ANY) &&
-    !caps.canIntersect('video/x-raw') &&
+    // Raw media that a job has made is to be encoded, and only a file's own PCM to be copied.
+    (!caps.first.name.endsWith('/x-raw') || tags?.['audio-codec'] !== undefined) &&
     !options.reencode &&
     (rates[kind].quality ?? rates[kind].bitRate) === undefined &&
     (!options.web || playsOnTheWeb(caps, format))

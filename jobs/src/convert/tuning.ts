@@ -31,6 +31,7 @@ const { round } = Math;
 const kilo = (bits: number): number => round(bits / 1000);
 const PLAIN: Tuning = { bitRate: (bits) => ({ bitrate: round(bits) }) };
 const QUANTIZED: Tuning = { ...PLAIN, quality: (scale) => ({ quantizer: round(scale(31, 3, 1)) }) };
+const numbered = ({ pass, file }: Multipass): Properties => ({ pass: `pass${pass}`, multipassCacheFile: file });
 const VPX: Tuning = {
   bitRate: (bits) => ({ endUsage: 'vbr', targetBitrate: round(bits) }),
   multipass: ({ pass, file }) => ({ multipassMode: pass === 1 ? 'first-pass' : 'last-pass', multipassCacheFile: file }),
@@ -41,12 +42,13 @@ const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
     always: { speedPreset: 'fast', vbvBufCapacity: 0 },
     quality: (scale) => ({ pass: 'qual', quantizer: round(scale(45, 22, 10)) }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
-    multipass: ({ pass, file }) => ({ pass: `pass${pass}`, multipassCacheFile: file }),
+    multipass: numbered,
   },
   x265enc: {
     always: { speedPreset: 'fast' },
     quality: (scale) => ({ optionString: `crf=${round(scale(45, 23, 10))}` }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
+    multipass: numbered,
   },
   vp9enc: {
     ...VPX,

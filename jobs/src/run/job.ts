@@ -56,8 +56,8 @@ export const JOB_CHECKS: Checks<JobOptions> = {
 export interface Pass {
   /** How far it is, in nanoseconds, if the pipeline's own answers would not do. */
   readonly progress?: () => Progress;
-  /** The shares of the job that are done at its start and at its end. */
-  readonly share?: readonly [from: number, to: number];
+  /** The shares of the job that are done at its start and at its end, unless another pass tells the progress meanwhile. */
+  readonly share?: readonly [from: number, to: number] | 'none';
   /** It only measures, so what it leaves out is no loss. */
   readonly isTrial?: boolean;
   /** Whether a warning is to end it, as an error. */
@@ -122,7 +122,9 @@ export class Job {
   }
 
   /** Tells the caller how far a pass is. The share that is done never goes back, although a pass may be made again. */
-  report({ position = 0, duration }: Progress, [from, to]: NonNullable<Pass['share']> = [0, 1]): void {
+  report({ position = 0, duration }: Progress, part: Pass['share'] = [0, 1]): void {
+    if (part === 'none') return;
+    const [from, to] = part;
     const share =
       duration === undefined ? undefined : from + (to - from) * Math.min(1, duration ? position / duration : 1);
     this.#fraction = Math.max(this.#fraction, share ?? 0);

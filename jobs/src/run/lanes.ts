@@ -11,6 +11,8 @@ const BUFFER_COST = 2048;
 /** A stream that waits in its queue. */
 export interface Waiting {
   readonly stream: Stream;
+  /** The parser's pad, which has all that the file says of it. */
+  readonly input: SrcPad;
   /** The pad at which it waits, and what lets it go on. */
   readonly pad: SrcPad;
   readonly release: () => void;
@@ -38,7 +40,8 @@ export interface LanesHost {
 
 function streamAt({ stream, caps, name }: SrcPad): Stream {
   const type = stream && stream.type !== 'unknown' ? stream.type : caps ? streamTypeOf(caps) : 'unknown';
-  return { id: name, ...stream, type, caps };
+  const code = stream?.tags?.['language-code'];
+  return { id: name, ...(typeof code === 'string' && { language: code }), ...stream, type, caps };
 }
 
 /**
@@ -106,7 +109,7 @@ export class Lanes {
     const queue = await this.pipeline.runtime.make('queue', WAITING_ROOM);
     const [pad] = queue.srcPads;
     this.pipeline.add(queue);
-    const waiting = { stream, pad, release: await pad.block() };
+    const waiting = { stream, input, pad, release: await pad.block() };
     // A stream that is announced and never comes must not keep the others waiting.
     const level = (unit: string): number => Number(queue.getProperty(`current-level-${unit}`));
     input.addProbe({

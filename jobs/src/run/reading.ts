@@ -2,7 +2,7 @@ import { formatTime, MediaError, SECOND } from '@padlink/core';
 import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
 import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
 import { Lanes, type Waiting } from './lanes.js';
-import type { Source } from './source.js';
+import type { Openable } from './source.js';
 
 /** The queue of a branch holds a few pictures, or seconds of anything smaller. */
 const BRANCH = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
@@ -66,7 +66,7 @@ export class Reading {
   }
 
   /** The pipeline is yet to be played. `connect` is called once that has found the streams. */
-  static async open(source: Source, reader: Reader): Promise<Reading> {
+  static async open(source: Openable, reader: Reader): Promise<Reading> {
     const { pipeline, parser } = await source.open();
     // Until the streams are linked there is no sink, and a pipeline without one would not wait for data.
     const placeholder = await pipeline.runtime.make('fakesink');

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { MediaError, Pipeline } from '@padlink/core';
 import type { Element } from '@padlink/core';
-import { pathOfUri, systemPath, toUri, uriOfPath } from '@padlink/core/plugin';
+import { pathOfUri, systemPath, toUri, uriOfPath, type MaybePromise } from '@padlink/core/plugin';
 import type { Job } from './job.js';
 import { refusal, type Check } from './options.js';
 
@@ -25,8 +25,15 @@ export const INPUT: Check = {
         (typeof input === 'object' && !!input && Symbol.asyncIterator in input),
 };
 
+/** What a pass of a job can read. */
+export interface Openable {
+  readonly isRereadable: boolean;
+  makeRereadable(): MaybePromise<void>;
+  open(): Promise<{ pipeline: Pipeline; parser: Element }>;
+}
+
 /** The input of a job, which makes the elements that read it. */
-export class Source {
+export class Source implements Openable {
   #uri: string | undefined;
   readonly #data: JobInput | undefined;
 

@@ -1,0 +1,85 @@
+import { printable } from '@padlink/core/plugin';
+import type { ConvertResult, Crop, OutputOptions, StreamChoice } from '@padlink/jobs';
+import { usageError, type Values } from './arguments.js';
+import { amountOf, numberOf } from './flags.js';
+import { note } from './terminal.js';
+
+export const SECONDS = 'seconds, such as 90.5';
+const STREAMS = 'none, or a list of places from 0 and languages';
+
+/** The flags that say what an output is to be like. */
+export const OUTPUT_FLAGS = {
+  format: { value: 'EXTENSION', help: 'What to write, if the name of OUT does not say' },
+  width: { value: 'PIXELS', help: 'Of the upright picture; one side alone keeps the shape' },
+  height: { value: 'PIXELS', help: 'Of the upright picture' },
+  fit: { value: 'HOW', help: 'With both sides: contain, cover, fill or inside' },
+  crop: { value: 'WxH+X+Y', help: 'Keep this part of the picture' },
+  fps: { value: 'N', help: 'A steady frame rate' },
+  speed: { value: 'TIMES', help: 'Play faster or slower, at the same pitch' },
+  'sample-rate': { value: 'HZ', help: 'Resample the sound' },
+  channels: { value: 'N', help: 'Mix the sound to this many channels' },
+  loudness: { value: 'LUFS', help: 'Bring the sound to this loudness, as in --loudness=-16' },
+  'video-codec': { value: 'NAME', help: 'Such as h264, h265, vp9 or av1, or copy' },
+  'audio-codec': { value: 'NAME', help: 'Such as aac, opus, mp3 or flac, or copy' },
+  quality: { value: '0-100', help: 'Of the pictures, or of the sound if there are none' },
+  'video-bit-rate': { value: 'BITS', help: 'In a second, such as 2.5M' },
+  'audio-bit-rate': { value: 'BITS', help: 'In a second, such as 128k' },
+  'target-size': { value: 'BYTES', help: 'Come close to this size and stay under it, such as 8M' },
+  video: { value: 'WHICH', help: `The video to keep: ${STREAMS}` },
+  audio: { value: 'WHICH', help: 'The same for audio' },
+  subtitles: { value: 'WHICH', help: 'The same for subtitles' },
+  web: { help: 'Make what every browser plays, with the index first' },
+  reencode: { help: 'Encode every stream, also one that fits as it is' },
+} as const;
+
+function choiceOf(text: string | undefined): StreamChoice | undefined {
+  if (text === undefined || text === 'none' || text === 'all') return text && text === 'all';
+  return text.split(',').map((pick) => (/^\d+$/.test(pick) ? Number(pick) : pick));
+}
+
+function cropOf(text: string | undefined): Crop | undefined {
+  if (text === undefined) return undefined;
+  const [width, height, left, top] = (/^(\d+)x(\d+)(?:\+(\d+)\+(\d+))?$/.exec(text) ?? [])
+    .slice(1)
+    .map((each) => Number(each ?? 0));
+  if (width === undefined) throw usageError(`--crop takes WIDTHxHEIGHT+LEFT+TOP, not "${text}"`);
+  return { width, height, left, top };
+}
+
+/** The job checks the values that are not numbers. */
+export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptions {
+  const number = (name: keyof typeof flags): number | undefined => numberOf(name, flags[name] as string);
+  const amount = (name: keyof typeof flags): number | undefined => amountOf(name, flags[name] as string);
+  return {
+    format: flags.format,
+    width: number('width'),
+    height: number('height'),
+    fit: flags.fit,
+    crop: cropOf(flags.crop),
+    fps: number('fps'),
+    speed: number('speed'),
+    sampleRate: number('sample-rate'),
+    channels: number('channels'),
+    loudness: number('loudness'),
+    videoCodec: flags['video-codec'],
+    audioCodec: flags['audio-codec'],
+    quality: number('quality'),
+    videoBitRate: amount('video-bit-rate'),
+    audioBitRate: amount('audio-bit-rate'),
+    targetSize: amount('target-size'),
+    video: choiceOf(flags.video),
+    audio: choiceOf(flags.audio),
+    subtitles: choiceOf(flags.subtitles),
+    web: flags.web,
+    reencode: flags.reencode,
+  } as OutputOptions;
+}
+
+/** Says how an output was made. */
+export function tell({ streams }: ConvertResult, name: string): void {
+  for (const { type, reason } of streams) if (reason) note(`Encoded the ${type}, as ${reason}.`);
+  const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
+  note(
+    printable(`Wrote ${name}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`),
+  );
+}
