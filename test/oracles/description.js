@@ -205,3 +205,21 @@ t.test('retagging leaves the packets and the decoded samples as they are', async
   await convert('a.flac', 'd.flac', { reencode: true });
   t.same(summaryOf('d.flac'), summaryOf('a.flac'));
 });
+
+t.test("more chapters than Nero's list holds are only in the track, which has them all", async (t) => {
+  const many = Array.from({ length: 300 }, (_, i) => chapter(10 * i, 10 * i + 10, `c${i}`));
+  writeFileSync('many', `;FFMETADATA1\n${many.join('')}`);
+  await ffmpeg(`${SOUND} -i many -map_metadata 1 -c:a aac many.m4b`);
+  const { chapters, lost } = await convert('many.m4b', 'out.m4b');
+  t.same(
+    [chapters.length, chapters.at(-1), lost, readFileSync('out.m4b').includes('chpl')],
+    [300, '2.99 c299', [], false],
+  );
+});
+
+t.test('XMP in an MP4 file is reported as lost', async (t) => {
+  await ffmpeg(`${SOUND} edited.m4a`);
+  const xmp = Buffer.from('0000001c75756964be7acfcb97a942e89c71999491e3afac3c782f3e', 'hex');
+  writeFileSync('edited.m4a', xmp, { flag: 'a' });
+  t.match(await convert('edited.m4a', 'out.m4a'), { lost: ['tags'], said: /XMP/ });
+});

@@ -51,7 +51,7 @@ export function picturesOf(tags: Tags): TagPicture[] {
     return [tags[name] ?? []]
       .flat()
       .flatMap((data, i) =>
-        data instanceof Uint8Array ? { type, description: `${descriptions[i] ?? ''}`, data } : [],
+        data instanceof Uint8Array ? { type, description: String(descriptions[i] ?? ''), data } : [],
       );
   };
   const stated = PICTURE_TYPES.indexOf(String(tags['image-type']));

@@ -39,7 +39,8 @@ const without = (tags: Tags, others: Tags): Tags =>
 
 /** Of a stream's tags, those that were put on it since it began, and that tell of the work. A lone title names only its stream. */
 function addedAt(pad: Pad, isAlone: boolean): Tags {
-  const [file, own] = [lastingTags(tagsAt(pad, 'global')), lastingTags(tagsAt(pad, 'stream'))];
+  const file = lastingTags(tagsAt(pad, 'global'));
+  const own = lastingTags(tagsAt(pad, 'stream'));
   const added = without(without(own, lastingTags(pad.stream?.tags ?? {})), file);
   const ofWork = filterTags(added, (name) => !OF_STREAM.includes(name));
   return isAlone || Object.keys(ofWork).some((name) => name !== 'title') ? ofWork : {};

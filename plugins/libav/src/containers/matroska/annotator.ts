@@ -108,7 +108,11 @@ function attachmentsOf(file: DescribedFile): Buffer[] {
 
 /** Readers go through all that comes before the first cluster, so these elements need no place in FFmpeg's index. */
 function annotate(file: DescribedFile, holdsFiles: boolean): Annotation {
-  const { title, 'creation-time': _, ...others } = file.tags;
+  const { title } = file.tags;
+  // The header of the segment has the title and the date.
+  const others = Object.fromEntries(
+    Object.entries(file.tags).filter(([name]) => name !== 'title' && name !== 'creation-time'),
+  );
   const { chapters, tags } = chaptersOf(file);
   const streams = file.streams.map((_, i) => {
     const { metadata, others } = splitStream(file, i);

@@ -1,4 +1,4 @@
-import type { Attachment, Omission, Fields, Snap, StreamFlag, Tags, TocEntry } from '@padlink/plugin-sdk';
+import type { Attachment, Fields, Omission, Snap, StreamFlag, Tags, TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import type { StatedLayout } from '../../formats/channels.js';
 import type { Color } from '../../formats/colorimetry.js';
