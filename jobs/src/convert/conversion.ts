@@ -1,10 +1,12 @@
 import { MediaError } from '@padlink/core';
 import type { Element, SrcPad, Stream } from '@padlink/core';
 import { describeStream } from '@padlink/core/plugin';
+import { AudioTrim, Losses } from '@padlink/plugin-sdk';
 import type { Job, Pass } from '../run/job.js';
 import type { Waiting } from '../run/lanes.js';
 import { Reading, type Span } from '../run/reading.js';
 import type { Openable } from '../run/source.js';
+import { LOSSLESS } from './formats.js';
 import type { OutputResult } from './options.js';
 import { planOutput, type Output, type Track } from './plan.js';
 import { make, type Step } from './steps.js';
@@ -91,11 +93,31 @@ class Conversion {
       this.#writers.push(await Writer.addTo(this.#reading, output, plan, await this.#sinkFor(output)));
     }
     const uses = this.#writers.flatMap((writer) => writer.plan.tracks.map((track) => ({ writer, track })));
+    const holdsPictures = ({ track }: Use): boolean =>
+      track.stream.type === 'video' && (!track.isCopied || track.lastSteps.length > 0);
+    if (!uses.some(holdsPictures)) for (const { tighten } of found) tighten();
+    for (const use of spans ? [] : uses) this.#watchPriming(use);
     for (const [index, pad] of this.#sources.entries())
       await this.#feed(
         pad,
         uses.filter(({ track }) => track.index === index),
       );
+  }
+
+  /** Gapless sound is no longer that in a file which cannot state its new encoder's delay. A muxer tells only of a copy. */
+  #watchPriming({ writer: { output, plan }, track }: Use): void {
+    const { keeps } = output.format;
+    const isAlone = plan.tracks.every(({ stream }) => stream.type === 'audio');
+    if (track.isCopied || !isAlone || keeps.includes('priming') || plan.encoders.audio?.produces(LOSSLESS) !== false)
+      return;
+    const pad = this.#sources[track.index];
+    const stopWatching = pad.addProbe({
+      buffer: (packet) => {
+        stopWatching();
+        if (AudioTrim.get(packet)?.start || (packet.pts ?? 0) < 0)
+          new Losses(pad.element).report('priming', 'this format has no place for that, so it is heard', { pad });
+      },
+    });
   }
 
   #sinkFor({ destination }: Output): Promise<Element> {

@@ -1,5 +1,5 @@
 import { Caps, Rank } from '@padlink/core';
-import type { ElementFactory, PadDirection, Runtime } from '@padlink/core';
+import type { ElementFactory, Fact, PadDirection, Runtime } from '@padlink/core';
 import { klassMatcher, streamTypeOf } from '@padlink/core/plugin';
 import { AUDIO_CODECS, isHdr, VIDEO_CODECS } from '../run/codecs.js';
 import type { Destination } from '../run/destination.js';
@@ -22,20 +22,19 @@ export interface OutputFormat {
   readonly keepsDepth?: boolean;
   /** The container holds one stream of each kind. */
   readonly single?: boolean;
-  /** The container can say which way up its pictures are. */
-  readonly statesOrientation?: boolean;
+  /** The facts that its files hold. */
+  readonly keeps: readonly Fact[];
 }
 
 const PROGRESSIVE = 'video/x-raw,interlace-mode=progressive';
 const EIGHT_BITS = `${PROGRESSIVE},format=I420`;
 const TEN_BITS = `${PROGRESSIVE},format=I420_10LE`;
-const STEADY = `${EIGHT_BITS},framerate=[1/1,240/1]`;
 const H264 = `${EIGHT_BITS}->video/x-h264`;
 const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
 const OPUS = 'audio/x-opus';
 const VORBIS = 'audio/x-vorbis';
-const LOSSLESS =
+export const LOSSLESS =
   'audio/x-raw; audio/x-flac; audio/x-alac; audio/x-wavpack; audio/x-true-hd; audio/x-mlp; audio/x-wma,wmaversion=4; audio/x-av-ape; audio/x-av-tta; audio/x-av-tak';
 
 const HDR_CODECS = ['h265', 'vp9', 'av1'];
@@ -50,7 +49,7 @@ const FILM = { video: H264, hdrVideo: `${TEN_BITS}->video/x-h265`, audio: AAC };
 const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
 /** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
-const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds'>>> = {
+const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds' | 'keeps'>>> = {
   mp4: FILM,
   m4v: FILM,
   mov: FILM,
@@ -58,8 +57,8 @@ const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds'>>> = {
   webm: { video: `${PROGRESSIVE},format={I420,A420}->video/x-vp9`, hdrVideo: `${TEN_BITS}->video/x-vp9`, audio: OPUS },
   ts: FILM,
   flv: { video: H264, audio: AAC },
-  avi: { video: `${STEADY}->video/mpeg,mpegversion=4`, audio: MP3 },
-  ogv: { video: `${STEADY}->video/x-theora`, audio: VORBIS },
+  avi: { video: `${EIGHT_BITS}->video/mpeg,mpegversion=4`, audio: MP3 },
+  ogv: { video: `${EIGHT_BITS}->video/x-theora`, audio: VORBIS },
   m4a: M4A,
   m4b: M4A,
   mka: { audio: OPUS },
@@ -110,11 +109,11 @@ function formatOf(writer: ElementFactory, extension: string, known: ElementFacto
     : undefined;
   if (!isMuxer(writer.klass)) {
     const type = streamTypeOf(capsOf(writer, 'sink')) === 'video' ? 'video' : 'audio';
-    return { ...(fitting ?? { [type]: writer.name }), holds, single: true };
+    return { ...(fitting ?? { [type]: writer.name }), holds, keeps: writer.keeps, single: true };
   }
   return {
     ...(fitting ?? { video: codecFor(writer, 'video', known), audio: codecFor(writer, 'audio', known) }),
-    statesOrientation: writer.keeps.includes('orientation'),
+    keeps: writer.keeps,
     holds,
     container: containerFor(writer, extension, known),
     single: !writer.padTemplates.some(({ direction, name }) => direction === 'sink' && name.includes('%')),
@@ -154,7 +153,7 @@ function videoEncoding(
   const usual = video?.endsWith(`->${VIDEO_CODECS[codec]}`) ? video : undefined;
   if (!holds.canIntersect(VIDEO_CODECS[codec])) throw refusal(`this format cannot hold the \`videoCodec\` ${codec}`);
   if (keepsHdr && HDR_CODECS.includes(codec)) return `${TEN_BITS}->${VIDEO_CODECS[codec]}`;
-  return usual ?? `${PICTURES_OF[codec] ?? (video?.startsWith(STEADY) ? STEADY : EIGHT_BITS)}->${VIDEO_CODECS[codec]}`;
+  return usual ?? `${PICTURES_OF[codec] ?? EIGHT_BITS}->${VIDEO_CODECS[codec]}`;
 }
 
 function audioEncoding(

@@ -49,7 +49,7 @@ export class Writer {
     const encodebin = await pipeline.runtime.make('encodebin', {
       profile: plan.profile,
       passthrough: format.only && !output.options.audioCodec ? 'profile' : 'container',
-      upright: !format.statesOrientation,
+      upright: !format.keeps.includes('orientation'),
     });
     const writer = new Writer(output, plan, encodebin);
     pipeline.add(encodebin, sink);

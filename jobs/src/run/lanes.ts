@@ -1,12 +1,13 @@
 import { SrcPad } from '@padlink/core';
 import type { DownstreamEvent, Element, Pipeline, Stream } from '@padlink/core';
 import { Condition, streamTypeOf } from '@padlink/core/plugin';
+import { queueCost } from '@padlink/plugin-sdk/timing';
 
 /** Streams wait here until all are known. Later it lets each run ahead of the others. */
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
 
-/** More than a queue counts for a buffer beside its bytes, so that one is known to be full before it blocks. */
-const BUFFER_COST = 2048;
+/** Small packets cost far more memory than their bytes, so a queue that need not be long holds only so many. */
+const SHORT_QUEUE = 200;
 
 /** A stream that waits in its queue. */
 export interface Waiting {
@@ -16,6 +17,8 @@ export interface Waiting {
   /** The pad at which it waits, and what lets it go on. */
   readonly pad: SrcPad;
   readonly release: () => void;
+  /** Says that it will not have to run far ahead of the others, so that its queue can be short. */
+  readonly tighten: () => void;
 }
 
 interface Lane {
@@ -109,12 +112,20 @@ export class Lanes {
     const queue = await this.pipeline.runtime.make('queue', WAITING_ROOM);
     const [pad] = queue.srcPads;
     this.pipeline.add(queue);
-    const waiting = { stream, input, pad, release: await pad.block() };
+    const waiting = {
+      stream,
+      input,
+      pad,
+      release: await pad.block(),
+      tighten: () => void queue.set({ maxSizeBuffers: SHORT_QUEUE }),
+    };
     // A stream that is announced and never comes must not keep the others waiting.
     const level = (unit: string): number => Number(queue.getProperty(`current-level-${unit}`));
     input.addProbe({
       buffer: ({ size }) => {
-        if (level('bytes') + size + level('buffers') * BUFFER_COST < WAITING_ROOM.maxSizeBytes) return;
+        const count = level('buffers') + 1;
+        const isShort = count < (Number(queue.getProperty('max-size-buffers')) || Infinity);
+        if (isShort && queueCost(level('bytes') + size, count) < WAITING_ROOM.maxSizeBytes) return;
         this.#stalls++;
         this.#news.notify();
         this.#begin();

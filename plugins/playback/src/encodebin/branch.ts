@@ -1,4 +1,4 @@
-import { Caps, factsAt } from '@padlink/plugin-sdk';
+import { Caps, factsAt, streamTypeOf } from '@padlink/plugin-sdk';
 import type { Bin, Element, Fact, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 import type { Autoplugger } from '@padlink/plugin-sdk/autoplug';
 import { plugDecoder } from '../decodebin/slot.js';
@@ -12,6 +12,9 @@ import { makeWriter } from './writers.js';
 
 /** An encoder may hold pictures back for a long time, during which the other streams wait here, already encoded. */
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 32 * 1024 * 1024 };
+
+/** The buffers that wait where no encoder holds any back. Small packets cost far more memory than their bytes. */
+const SHORT_QUEUE = 200;
 
 /** What the converters can hold steady when their input changes. */
 // prettier-ignore
@@ -73,6 +76,15 @@ export class Branch {
     for (const element of chain.toReversed()) if (!signal.aborted) await element.syncStateWithParent();
   }
 
+  get encodesPictures(): boolean {
+    return this.#encoder !== undefined && streamTypeOf(this.format) === 'video';
+  }
+
+  /** Says that no other branch holds data back, so that its queue can be short. */
+  tighten(): void {
+    this.output.element.set({ maxSizeBuffers: SHORT_QUEUE });
+  }
+
   /** Puts another decoder in place, if the stream is decoded and changes to a format that needs one. */
   async follow(caps: Caps): Promise<void> {
     const decoder = this.#decoder;
@@ -106,7 +118,12 @@ export class Branch {
     this.format = storable ? profile.format.intersect(storable) : profile.format;
     this.#encoder = isRaw(this.format) ? undefined : await makeWriter(runtime, profile, 'Encoder');
     // Without a container of its own, the bin cannot tell what will be done with an orientation.
-    const keeps = [...(this.#encoder?.keeps ?? []), ...(muxer?.keeps ?? ['orientation' as const, 'aspect' as const])];
+    const ofFile: readonly Fact[] = muxer?.keeps ?? ['orientation', 'aspect'];
+    // An encoder that knows nothing of fields blends them, whatever the container says.
+    const keeps = [
+      ...(this.#encoder?.keeps ?? []),
+      ...ofFile.filter((fact) => fact !== 'interlacing' || !this.#encoder),
+    ];
     const isBesideVideo = this.site.profile.streams.some(({ type }) => type === 'video');
     const { steps, restriction, fixesRate } = preparationFor({
       caps,

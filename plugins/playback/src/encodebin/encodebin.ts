@@ -1,6 +1,6 @@
 import { Bin, Caps, element, GhostSinkPad, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
 import { Autoplugger } from '@padlink/plugin-sdk/autoplug';
-import type { Element, Message, Pad } from '@padlink/plugin-sdk';
+import type { Message, Pad } from '@padlink/plugin-sdk';
 import { discard } from '../dynamic-bin.js';
 import { Branch, type Site } from './branch.js';
 import { Inlet } from './inlet.js';
@@ -162,6 +162,8 @@ export class EncodeBin extends Bin {
     // A muxer would wait for ever for a fixed input that no stream has taken.
     const unused = releases.length > 0 ? (muxer?.sinkPads.filter(({ peer }) => !peer) ?? []) : [];
     for (const pad of unused) void pad.sendEvent({ type: 'eos' });
+    const branches = [...ordered].flatMap((arrival) => arrival?.branch ?? []);
+    if (!branches.some(({ encodesPictures }) => encodesPictures)) for (const branch of branches) branch.tighten();
     for (const release of releases) release();
   }
 }
