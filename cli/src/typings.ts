@@ -15,6 +15,7 @@ type Children<E> = E extends padlink.Bin ? { [path: \`\${string}::\${string}\`]:
 const TYPES: Record<string, string> = {
   int: 'number',
   number: 'number',
+  expression: 'number | string',
   boolean: 'boolean',
   string: 'string',
   caps: 'padlink.Caps | string',

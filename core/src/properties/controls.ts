@@ -13,7 +13,7 @@ export interface Control {
 }
 
 function objection({ type, readOnly, readAtStart }: PropertySpec): string | undefined {
-  if (type !== 'int' && type !== 'number') return 'it is not a number';
+  if (type !== 'int' && type !== 'number' && type !== 'expression') return 'it is not a number';
   return readOnly ? 'it is read-only' : readAtStart ? 'it is read only at the start' : undefined;
 }
 

@@ -5,9 +5,9 @@ import { refuseOtherCopy } from '../support/copies.js';
 import { MediaError } from '../support/errors.js';
 import { kebabCase, shorten, suggestion } from '../support/text.js';
 
-/** The types of property. `object` is for values that only code can give. */
+/** The types of property. An `expression` is a number, or text for the element to work out. `object` is for values that only code can give. */
 export type PropertyType =
-  'int' | 'number' | 'boolean' | 'string' | 'enum' | 'caps' | 'fraction' | 'element' | 'object';
+  'int' | 'number' | 'expression' | 'boolean' | 'string' | 'enum' | 'caps' | 'fraction' | 'element' | 'object';
 
 /** The declaration of a property. */
 export interface PropertyOptions {
@@ -52,6 +52,7 @@ const TYPES: Record<PropertyType, { noun: string; read?: (text: string) => unkno
   {
     int: { noun: 'a whole number', read: SCALAR_READERS.int, is: Number.isInteger },
     number: { noun: 'a number', read: (text) => SCALAR_READERS.double(text)?.value, is: isNumber },
+    expression: { noun: 'a number or an expression', is: (value) => isNumber(value) || typeof value === 'string' },
     boolean: { noun: 'true or false', read: SCALAR_READERS.boolean, is: (value) => typeof value === 'boolean' },
     string: { noun: 'text', is: (value) => typeof value === 'string' },
     enum: { noun: 'a name', is: (value) => typeof value === 'string' },

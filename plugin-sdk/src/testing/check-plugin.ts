@@ -17,7 +17,14 @@ export interface CheckOptions {
 }
 
 interface Manifest {
-  padlink?: { check?: { samples?: string; properties?: Record<string, Job['properties']>; openEnded?: string[] } };
+  padlink?: {
+    check?: {
+      samples?: string;
+      properties?: Record<string, Job['properties']>;
+      inputs?: Record<string, Job['inputs']>;
+      openEnded?: string[];
+    };
+  };
 }
 
 const LARGEST_SAMPLE = 16 << 20;
@@ -124,7 +131,7 @@ export async function* checkPlugin(folder: string, options: CheckOptions = {}): 
       const [name] = names;
       const properties = check?.properties?.[name] ?? {};
       const isOpenEnded = check?.openEnded?.includes(name) ?? false;
-      const job = { directory, name, properties, isOpenEnded, samples, timeoutMs };
+      const job = { directory, name, properties, inputs: check?.inputs?.[name] ?? {}, isOpenEnded, samples, timeoutMs };
       const { verdict, sample } = await supervisor.run(job);
       if (sample === undefined) names.shift();
       samples = samples.filter((other) => other !== sample);

@@ -15,6 +15,7 @@ export interface Job {
   readonly directory: string;
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
+  readonly inputs: Readonly<Record<string, string>>;
   readonly isOpenEnded: boolean;
   readonly samples: readonly string[];
   readonly timeoutMs: number;

@@ -125,8 +125,8 @@ export class Examination {
     if (element.padTemplates.length + element.pads.length === 0) throw new Untried('it has no pads');
     for (const feeder of feeders) {
       const { name } = feeder.fed;
-      if (!this.#feeds.has(name))
-        this.#feeds.set(name, await feedFor(feeder.fed.queryCaps(), this.#subject, this.#examiner));
+      const caps = feeder.fed.queryCaps().intersect(this.#subject.inputs[name] ?? 'ANY');
+      if (!this.#feeds.has(name)) this.#feeds.set(name, await feedFor(caps, this.#subject, this.#examiner));
       feeder.feed = this.#feeds.get(name);
       if (!feeder.feed) throw new Untried('no sample has its input format');
     }

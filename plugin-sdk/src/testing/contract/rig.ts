@@ -13,6 +13,8 @@ export interface Subject {
   readonly runtime: Runtime;
   readonly name: string;
   readonly properties: Readonly<Record<string, unknown>>;
+  /** Caps that narrow what is fed to a pad, by its name. */
+  readonly inputs: Readonly<Record<string, string>>;
   /** Its format states no lengths, so that it cannot tell a cut-off file from a whole one. */
   readonly isOpenEnded: boolean;
   /** How long to wait for any one thing, in milliseconds. */

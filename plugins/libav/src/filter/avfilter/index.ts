@@ -1,11 +1,10 @@
 import { element, generateFeatures } from '@padlink/plugin-sdk';
 import type { Element, ElementClass, ElementOptions, PadDeclaration, PropertyOptions } from '@padlink/plugin-sdk';
-import { AVMEDIA_TYPE_AUDIO } from 'node-av/constants';
-import { Filter, type FilterPad } from 'node-av/lib';
-import { RAW_CAPS, type Medium } from './inlet.js';
+import { Filter } from 'node-av/lib';
 import { NoInputFilter } from './no-input.js';
 import { OneInputFilter } from './one-input.js';
 import { optionsOf, type OptionValue } from './options.js';
+import { inputCaps, outputCaps } from './pads.js';
 import type { FilterRow } from './row.js';
 import { propertyName, Settings, type FilterKind } from './settings.js';
 import { SeveralInputsFilter } from './several-inputs.js';
@@ -30,9 +29,6 @@ const TAKEN = [
   'drain',
   'configure',
 ];
-
-const mediumAt = (pad: FilterPad | undefined): Medium | undefined =>
-  pad && (pad.type === AVMEDIA_TYPE_AUDIO ? 'audio' : 'video');
 
 /** Gives a class an accessor for each name of each option, and returns their declarations. */
 function defineProperties(type: Base, { options }: FilterKind): Record<string, PropertyOptions> {
@@ -61,17 +57,15 @@ function defineProperties(type: Base, { options }: FilterKind): Record<string, P
 }
 
 function padsOf(filter: Filter, row: FilterRow): [Base, Pick<ElementOptions, 'sink' | 'src' | 'pads'>] {
-  const { inputs, outputs } = filter;
-  const from = mediumAt(inputs[0]) ?? mediumAt(outputs[0])!;
-  const [sink, src] = [RAW_CAPS[from], RAW_CAPS[mediumAt(outputs[0]) ?? from]];
-  const count = row.inputs?.least ?? inputs.length;
-  if (row.klass.startsWith('Source')) return [NoInputFilter, { src }];
+  const inputs = inputCaps(filter, row);
+  const [sink] = inputs;
+  const src = outputCaps(filter);
+  if (inputs.length === 0) return [NoInputFilter, { src }];
   if (row.splits)
     return [OneInputFilter, { sink, pads: { 'src_%u': { direction: 'src', presence: 'request', caps: src } } }];
-  if (!row.inputs && count < 2) return [OneInputFilter, { sink, src }];
+  if (!row.inputs && inputs.length === 1) return [OneInputFilter, { sink, src }];
   const pads: Record<string, PadDeclaration> = {};
-  for (let index = 0; index < count; index++)
-    pads[`sink_${index}`] = { direction: 'sink', presence: 'always', caps: sink };
+  inputs.forEach((caps, index) => (pads[`sink_${index}`] = { direction: 'sink', presence: 'always', caps }));
   if (row.inputs) pads['sink_%u'] = { direction: 'sink', presence: 'request', caps: sink };
   return [SeveralInputsFilter, { src, pads }];
 }

@@ -18,5 +18,6 @@ export const LEFT_OUT: readonly (readonly [reason: string, filters: string | Reg
   ['It is driven by a script; set properties instead', 'asendcmd fieldhint fsync sendcmd'],
   ['It needs a trained model, and none is installed', 'arnndn nnedi whisper'],
   ['Its pictures are memory that it never fills, or only serve another filter', 'alphasrc nullsrc'],
+  ["FFmpeg's code for it writes past the end of its memory", 'anlmdn'],
   ['It makes two streams at once; use a source for each', 'avsynctest'],
 ];

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { after, AudioInfo, property, Source } from '@padlink/plugin-sdk';
+import { after, AudioInfo, property, SECOND, Source } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import type { GraphPlan, Output } from './graph.js';
 import { mediumOf } from './inlet.js';
@@ -37,7 +37,16 @@ export abstract class NoInputFilter extends Source {
   protected override get length(): number | undefined {
     const option = this.settings.option('duration');
     const seconds = Number(option && this.settings.get(option));
-    return seconds > 0 ? Math.round(seconds * 1e9) : undefined;
+    return seconds > 0 ? Math.round(seconds * SECOND) : undefined;
+  }
+
+  /** Once it runs, it can still follow downstream's size only through an option that nobody has set. */
+  protected override availableCaps(): Caps {
+    const template = this.src.template.caps;
+    const made = this.#session?.graph.outlets[0].caps.first;
+    const size = this.settings.option('size');
+    if (made?.name !== 'video/x-raw' || (size && !this.settings.has(size))) return template;
+    return template.with({ width: made.get('width'), height: made.get('height') });
   }
 
   protected override fixate(): Caps {

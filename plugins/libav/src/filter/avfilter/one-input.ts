@@ -1,4 +1,4 @@
-import { after, combineFlows, Element, Losses, MediaError } from '@padlink/plugin-sdk';
+import { after, AudioInfo, combineFlows, Element, Losses, MediaError } from '@padlink/plugin-sdk';
 import type {
   Caps,
   DownstreamEvent,
@@ -15,11 +15,14 @@ import type { Output } from './graph.js';
 import { mediumOf, RAW_CAPS, type Medium } from './inlet.js';
 import { changes } from './row.js';
 import { Session } from './session.js';
-import type { FilterKind, Settings } from './settings.js';
-import { upstreamCaps } from './upstream-caps.js';
+import { propertyName, type FilterKind, type Settings } from './settings.js';
+import { upstreamCaps } from './pads.js';
 
 /** What follows these events does not go on from the data before them. */
 const BREAKS = new Set<DownstreamEvent['type']>(['stream-start', 'segment', 'segment-done', 'stream-group-done']);
+
+/** The samples for which a property that follows a curve has one value. */
+const CURVE_STEP = 64;
 
 const outputOf = ({ name }: Pad): number => Number(name.split('_')[1] ?? 0);
 
@@ -29,7 +32,7 @@ export abstract class OneInputFilter extends Element {
   abstract readonly settings: Settings;
 
   readonly #sink: SinkPad = this.addSinkPad('sink', {
-    chain: (buffer) => this.#chain(buffer),
+    chain: (buffer) => (this.#followsCurve ? this.#chainInSteps(buffer) : this.#chain(buffer)),
     event: (event) => this.#event(event),
     queries: {
       caps: () => this.#inputCaps(),
@@ -44,8 +47,10 @@ export abstract class OneInputFilter extends Element {
   /** What makes a stream time of a timestamp. */
   #shift = 0;
   #held = 0;
-  /** The outputs whose next buffer follows on from their last. */
-  readonly #continuous = new Set<Pad>();
+  /** The timestamp of the latest buffer of each output, if the next follows on from it. */
+  readonly #latest = new Map<Pad, number>();
+  /** The stream time at which the next session goes on. */
+  #resumesAt: number | undefined;
   /** The filter has ended the stream before its input did. */
   #over = false;
 
@@ -106,7 +111,13 @@ export abstract class OneInputFilter extends Element {
   #open(caps: Caps): Session {
     const medium = this.#medium;
     const allowed = (output: number): Caps => (this.#isMeter ? RAW_CAPS[medium] : this.#allowed(output));
-    const session = (this.#session = new Session(this, this.kind, this.settings, { inputs: [caps], medium, allowed }));
+    const session = (this.#session = new Session(
+      this,
+      this.kind,
+      this.settings,
+      { inputs: [caps], medium, allowed },
+      this.#resumesAt,
+    ));
     if (this.#isMeter) return session;
     session.reportLosses(this.#losses);
     const { outlets } = session.graph;
@@ -122,6 +133,30 @@ export abstract class OneInputFilter extends Element {
     return session;
   }
 
+  get #followsCurve(): boolean {
+    if (!this.isControlled() || this.#isMeter || !this.#caps || mediumOf(this.#caps) !== 'audio') return false;
+    return this.kind.options.every(
+      ({ isCommand, name, aliases }) =>
+        isCommand || ![name, ...aliases].some((each) => this.isControlled(propertyName(each))),
+    );
+  }
+
+  /** A filter has one value for a whole frame, so a curve would be heard as steps between buffers of the usual length. */
+  async #chainInSteps(buffer: MediaBuffer): Promise<Flow> {
+    const info = AudioInfo.fromCaps(this.#caps!);
+    const frames = buffer.size / info.bytesPerFrame;
+    if (!Number.isInteger(frames)) return this.#chain(buffer);
+    let flow: Flow = 'ok';
+    for (let start = 0; start < frames && flow === 'ok'; start += CURVE_STEP) {
+      const part = info.cut(buffer, start, Math.min(frames, start + CURVE_STEP));
+      part.discont &&= start === 0;
+      this.syncControls(part.pts, this.#sink.segment);
+      flow = await this.#chain(part);
+    }
+    buffer.release();
+    return flow;
+  }
+
   #chain(buffer: MediaBuffer): FlowResult {
     const caps = this.#caps;
     if (!caps || this.#over) buffer.release();
@@ -135,15 +170,17 @@ export abstract class OneInputFilter extends Element {
 
   #filter(buffer: MediaBuffer, caps: Caps): FlowResult {
     const session = this.#session ?? this.#open(caps);
-    if (buffer.discont) this.#continuous.clear();
+    if (buffer.discont) this.#latest.clear();
     const sent = session.send(0, buffer, caps, buffer.pts === undefined ? undefined : buffer.pts + this.#shift);
     if (this.#isMeter) return after(sent, () => after(this.#pump(session), () => this.srcPads[0].push(buffer)));
-    buffer.release();
-    return after(this.#pump(session), (flow) => {
-      if (flow !== 'ok' || !session.graph.ended) return flow;
-      this.#over = true;
-      return after(this.#sink.forward({ type: 'eos' }), () => 'eos');
-    });
+    return after(
+      after(sent, () => (buffer.release(), this.#pump(session))),
+      (flow) => {
+        if (flow !== 'ok' || !session.graph.ended) return flow;
+        this.#over = true;
+        return after(this.#sink.forward({ type: 'eos' }), () => 'eos');
+      },
+    );
   }
 
   #pump(session: Session): FlowResult {
@@ -157,8 +194,8 @@ export abstract class OneInputFilter extends Element {
     this.announceHeldTime();
     if (pad.caps !== caps) pad.store({ type: 'caps', caps });
     buffer.pts = buffer.pts! - this.#shift;
-    buffer.discont = !this.#continuous.has(pad);
-    this.#continuous.add(pad);
+    buffer.discont = buffer.pts < (this.#latest.get(pad) ?? Infinity);
+    this.#latest.set(pad, buffer.pts);
     return after(pad.push(buffer), (flow) => {
       this.#flows.set(pad, flow);
       return flow === 'ok' ? flow : combineFlows(this.srcPads.map((each) => this.#flows.get(each) ?? 'ok'));
@@ -171,6 +208,7 @@ export abstract class OneInputFilter extends Element {
     const drains = session?.fed && !this.#over && (isEnd || !this.kind.row.appends);
     return after(drains ? after(session.end(0), () => this.#pump(session)) : 'ok', (flow) => {
       if (flow === 'ok') session?.conclude();
+      this.#resumesAt = session?.reached;
       this.#close();
       return flow;
     });
@@ -184,16 +222,21 @@ export abstract class OneInputFilter extends Element {
   #reset(): void {
     this.#close();
     this.#flows.clear();
-    this.#continuous.clear();
+    this.#latest.clear();
     this.#over = false;
+    this.#resumesAt = undefined;
   }
 
-  /** A meter of sound goes on through every break and change, so that its totals are of the whole stream. */
+  /** A meter of sound has totals of the whole stream, and a filter of times counts through it, so their input is converted. */
+  get #outlastsFormats(): boolean {
+    return this.#isMeter ? this.#medium === 'audio' : changes(this.kind.row, 'times');
+  }
+
   #breaksAt({ type }: DownstreamEvent): boolean {
     if (type === 'eos') return true;
-    if (type === 'caps') return !(this.#isMeter && this.#medium === 'audio' && this.#session?.fed);
+    if (type === 'caps') return !(this.#outlastsFormats && this.#session?.fed);
     if (this.#isMeter || !this.#session?.fed) return false;
-    return BREAKS.has(type) || (type === 'gap' && this.#held > 0);
+    return BREAKS.has(type) || (type === 'gap' && this.#held > 0 && !changes(this.kind.row, 'times'));
   }
 
   #event(event: DownstreamEvent): MaybePromise<boolean> {
@@ -218,6 +261,8 @@ export abstract class OneInputFilter extends Element {
       case 'segment': {
         const { segment } = event;
         this.#shift = segment.format === 'time' ? segment.time - segment.start : 0;
+        this.#resumesAt = segment.time || undefined;
+        if (this.kind.row.counts && this.#resumesAt !== undefined) this.#close();
         // What the filter adds or stretches lies past the end of its input.
         const isOpen = changes(this.kind.row, 'times') && segment.rate > 0;
         return this.#sink.forward(isOpen ? { ...event, segment: segment.with({ stop: undefined }) } : event);

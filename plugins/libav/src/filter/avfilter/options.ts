@@ -61,6 +61,7 @@ const TIMELINE = AVFILTER_FLAG_SUPPORT_TIMELINE_GENERIC | AVFILTER_FLAG_SUPPORT_
 const ARRAY = 1 << 16;
 const OF_EVERY_FILTER = ['thread_type', 'threads', 'extra_hw_frames'];
 const NAMES_FILE = /file|path|\bdir/i;
+const NAMES_EXPRESSION = /expr|^([xywh]|width|height|fontsize|delays|sample_rate) /i;
 const ENABLE = 'An expression of the stream time t or the frame number n; while it is 0, frames pass unchanged';
 const MICROSECONDS = 1e6;
 
@@ -115,6 +116,12 @@ const text =
     const initial = typeof info.defaultValue === 'string' ? info.defaultValue : printed;
     return { type: 'string', initial: ['', '0x0', 'none', '0 channels'].includes(printed) ? undefined : initial, form };
   };
+/** FFmpeg declares an option that takes an expression as text. Its words, name or default tell them apart. */
+function string(found: Found): Typed {
+  const typed = text()(found);
+  const isExpression = NAMES_EXPRESSION.test(`${found.name} ${found.info.help}`) || /^-?[\d.]+$/.test(found.text);
+  return isExpression && !(found.type & ARRAY) ? { ...typed, type: 'expression' } : typed;
+}
 const fraction = (found: Found): Typed => ({ type: 'fraction', initial: fractionOf(found.text), parse: fractionOf });
 
 /** For each type of option: its property, and two values of which one differs from any default. */
@@ -130,7 +137,7 @@ const TYPES = new Map<number, readonly [(found: Found) => Typed, ...samples: str
   [AV_OPT_TYPE_FLAGS, [flags, '0', '1']],
   [AV_OPT_TYPE_RATIONAL, [fraction, '1', '2']],
   [AV_OPT_TYPE_VIDEO_RATE, [fraction, '1', '2']],
-  [AV_OPT_TYPE_STRING, [text(), '?']],
+  [AV_OPT_TYPE_STRING, [string, '?']],
   [AV_OPT_TYPE_COLOR, [text('a colour such as red, #ff8000 or black@0.5'), '#010203']],
   [AV_OPT_TYPE_IMAGE_SIZE, [text('such as 640x480 or hd720'), '3x5']],
   [AV_OPT_TYPE_CHLAYOUT, [text('such as stereo or 5.1'), '6.1']],

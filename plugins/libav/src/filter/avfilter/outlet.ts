@@ -165,12 +165,18 @@ class AudioOutlet implements Outlet {
     const { input, allowed, wanted, row } = plan;
     this.#input = input && AudioInfo.fromCaps(input);
     this.#store = new SampleStore(plan.frames);
+    // Many filters work in double precision, which only doubles the size of sound that came in less.
+    const needsDouble =
+      this.#input?.format === 'F64LE' || !(wanted ?? allowed).canIntersect('audio/x-raw, format=F32LE');
+    const worthwhile = AUDIO_FORMATS.filter((format) => format !== 'F64LE' || needsDouble);
     const formatsIn = (planar: boolean): number[] =>
-      AUDIO_FORMATS.filter((format) =>
-        (wanted ?? allowed).canIntersect(
-          Caps.of('audio/x-raw', { format, layout: `${planar ? 'non-' : ''}interleaved` }),
-        ),
-      ).map((format) => sampleFormatOf({ format, planar }));
+      worthwhile
+        .filter((format) =>
+          (wanted ?? allowed).canIntersect(
+            Caps.of('audio/x-raw', { format, layout: `${planar ? 'non-' : ''}interleaved` }),
+          ),
+        )
+        .map((format) => sampleFormatOf({ format, planar }));
     const interleaved = formatsIn(false);
     const formats = interleaved.length > 0 && !this.#input?.planar ? interleaved : [...interleaved, ...formatsIn(true)];
     const target = wanted && AudioInfo.fromCaps(wanted);

@@ -12,6 +12,8 @@ export interface FilterRow {
   readonly changes?: readonly Change[];
   /** What it asks of its inputs and properties, for the error when FFmpeg refuses them. It follows "it needs". */
   readonly needs?: string;
+  /** For each input, the fields of caps that narrow what it takes. Semicolons part alternatives. */
+  readonly takes?: readonly (string | undefined)[];
 
   /** Options that the element sets itself, and that are therefore no properties. */
   readonly fixed?: OptionValues;
@@ -27,6 +29,8 @@ export interface FilterRow {
   readonly ranges?: Readonly<Record<string, readonly [min: number, max: number]>>;
   /** Options that FFmpeg marks as commands, and that take effect only in a new graph. */
   readonly rebuilds?: readonly string[];
+  /** Whether a graph that began with these options, for sound at `rate`, survives a command. */
+  readonly takesCommands?: (option: (name: string) => unknown, rate: number) => boolean;
   /** Its first option, where FFmpeg cannot list them. */
   readonly firstOption?: string;
 
@@ -38,6 +42,8 @@ export interface FilterRow {
   readonly splits?: boolean;
   /** It adds to the end of its input, so it is drained only where the stream really ends. */
   readonly appends?: boolean;
+  /** It counts its times from zero or by a formula, so its output is moved to where the stream has got to. */
+  readonly counts?: 'always' | 'after a seek';
   /** It keeps all of its input until it has something to give. */
   readonly hoards?: boolean;
   /** Makes what turns its frames' metadata into messages. With one input, the buffers themselves pass untouched. */

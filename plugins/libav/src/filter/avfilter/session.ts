@@ -1,5 +1,5 @@
-import { after, Caps, Losses, MediaError, MILLISECOND, Regions, VideoInfo } from '@padlink/plugin-sdk';
-import type { BufferInfo, Element, FlowResult, Measurement, MediaBuffer } from '@padlink/plugin-sdk';
+import { after, AudioInfo, Caps, MediaBuffer, MediaError, MILLISECOND, Regions, VideoInfo } from '@padlink/plugin-sdk';
+import type { BufferInfo, Element, FlowResult, Losses, Measurement } from '@padlink/plugin-sdk';
 import { Filter } from 'node-av/lib';
 import { depthOf, hasAlpha } from '../../convert/colors.js';
 import { Graph, type GraphPlan, type Output } from './graph.js';
@@ -33,23 +33,37 @@ export class Session {
   /** Where the latest buffer of each output ended. */
   readonly #reached: number[] = [];
   #hoard = 0;
+  #isPadded = false;
+  readonly #allowsCommands: boolean;
+  /** The time of its first input. */
+  #start: number | undefined;
+  /** What is added to the times of a filter that counts its own. */
+  #offset: number | undefined;
 
   constructor(
     private readonly element: Element,
     private readonly kind: FilterKind,
     private readonly settings: Settings,
     ends: Pick<GraphPlan, 'inputs' | 'medium' | 'allowed'> & Partial<Pick<GraphPlan, 'options'>>,
+    /** Where the output had got to, or has been moved to by a seek. */
+    private readonly resumesAt?: number,
   ) {
     const { filter, row } = kind;
     const options = [...settings.takeAll(), ...(ends.options ?? [])];
     this.#plan = { ...ends, owner: element.name, filter, row, options, limits: element.runtime.limits };
     this.graph = Graph.open(this.#plan);
+    this.#allowsCommands = settings.allowsCommands(ends.inputs);
     this.#meter = row.meter?.(filter.name ?? '');
   }
 
   /** Passes changed properties on as commands, and says whether it can go on. If not, a new session is needed. */
   update(): boolean {
-    return this.settings.applyChanges((names, text) => this.graph.command(names, text));
+    return this.settings.applyChanges((names, text) => this.#allowsCommands && this.graph.command(names, text));
+  }
+
+  /** Where its output has got to. */
+  get reached(): number | undefined {
+    return this.#reached.at(0) ?? this.resumesAt;
   }
 
   /** Whether downstream still takes what it makes. */
@@ -86,7 +100,11 @@ export class Session {
   }
 
   end(input: number): FlowResult {
-    return after(this.#endAdapter(input), () => (this.graph.end(input), 'ok'));
+    return after(this.#endAdapter(input), () => {
+      if (this.#meter?.padding) this.#pad(this.#meter.padding);
+      this.graph.end(input);
+      return 'ok';
+    });
   }
 
   /** Hands over what the filter has to give, and posts what it has measured. */
@@ -97,11 +115,16 @@ export class Session {
   /** Completes a buffer that the graph gave. */
   note(output: Output): Output {
     const { buffer, index, metadata } = output;
-    const position = (buffer.pts ??= this.#reached[index] ?? 0);
+    const position =
+      buffer.pts === undefined
+        ? (this.#reached[index] ?? this.#start ?? 0)
+        : buffer.pts + (this.#offset ??= this.#offsetFor(buffer.pts));
+    buffer.pts = position;
     this.#reached[index] = position + (buffer.duration ?? 0);
     this.#restore(buffer, position);
     this.held = Math.max(this.held, Math.ceil((this.#latest.start - position - ROUNDING) / MILLISECOND) * MILLISECOND);
-    if (metadata) this.#post(this.#meter?.read({ position: buffer.pts, metadata }, this.graph.total));
+    if (metadata)
+      this.#post(this.#meter?.read({ position: buffer.pts, metadata, isPadded: this.#isPadded }, this.graph.total));
     return output;
   }
 
@@ -114,11 +137,26 @@ export class Session {
     for (const graph of [this.graph, ...this.#adapters.values()]) graph.close();
   }
 
+  #pad(duration: number): void {
+    const info = AudioInfo.fromCaps(this.graph.inlets[0].caps);
+    const bytes = Buffer.alloc(info.framesIn(duration) * info.bytesPerFrame, info.format === 'U8' ? 0x80 : 0);
+    this.#isPadded = true;
+    this.graph.send(0, new MediaBuffer(bytes), undefined);
+  }
+
+  #offsetFor(first: number): number {
+    const { row } = this.kind;
+    const resumed = changes(row, 'times') ? this.resumesAt : undefined;
+    const target = row.counts === 'always' ? (resumed ?? this.#start) : row.counts && resumed;
+    return (target ?? first) - first;
+  }
+
   #post(measurements: readonly Measurement[] = []): void {
     for (const measurement of measurements) this.element.post(measurement);
   }
 
   #mark({ duration, meta }: MediaBuffer, time: number): void {
+    this.#start ??= time;
     this.#latest = { start: time, end: time + (duration ?? 0) };
     if (this.#marks.push({ time, duration, meta }) > MOST_MARKS) this.#marks.shift();
   }

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { MediaError } from '@padlink/plugin-sdk';
+import { MediaError, type Caps } from '@padlink/plugin-sdk';
 import type { Filter } from 'node-av/lib';
 import { withScratch, type FilterOption, type OptionValue } from './options.js';
 import type { FilterRow } from './row.js';
@@ -46,6 +46,9 @@ export class Settings {
     return this.kind.options.find((option) => option.name === name || option.aliases.includes(name));
   }
 
+  /** The value of the option of that name. */
+  readonly named = (name: string): OptionValue => this.get(this.option(name)!);
+
   /** Whether a property has been given a value. */
   has(option: FilterOption): boolean {
     return this.#values.has(option);
@@ -69,6 +72,11 @@ export class Settings {
       ...Object.entries({ ...fixed, ...defaults }).map(([name, value]): [string, string] => [name, String(value)]),
       ...given,
     ];
+  }
+
+  /** Whether a graph that is made now, of these inputs, can take commands. */
+  allowsCommands(inputs: readonly Caps[]): boolean {
+    return this.kind.row.takesCommands?.(this.named, inputs[0].first.number('rate') ?? 0) ?? true;
   }
 
   /** Offers each change to `command`, and says whether all were taken. If not, a new graph is needed. */

@@ -7,7 +7,7 @@ import { mediumOf } from './inlet.js';
 import { changes } from './row.js';
 import { Session } from './session.js';
 import type { FilterKind, Settings } from './settings.js';
-import { upstreamCaps } from './upstream-caps.js';
+import { upstreamCaps } from './pads.js';
 
 /** An input of the present graph. */
 interface Lane {
@@ -16,8 +16,13 @@ interface Lane {
   readonly lag: number;
   /** The running time of the latest buffer that the filter has had of it. */
   time: number;
+  /** The bytes that it has been read ahead of its turn. */
+  ahead: number;
   ended: boolean;
 }
+
+/** So much of an input is taken before its turn, as the thread that brings it may also bring the others. */
+const MOST_AHEAD = 4 << 20;
 
 const numberOf = ({ pad }: AggregatorInput): number => Number(pad.name.split('_')[1]);
 
@@ -33,6 +38,7 @@ export abstract class SeveralInputsFilter extends Aggregator {
   #lanes: Lane[] = [];
   #caps: Caps | undefined;
   #held = 0;
+  #resumesAt: number | undefined;
   /** A format has changed on either side. */
   #asked = false;
   #discont = true;
@@ -40,8 +46,7 @@ export abstract class SeveralInputsFilter extends Aggregator {
 
   protected override get ready(): boolean {
     if (!this.#session || this.#hasOtherInputs) return this.inputs.every(({ head, ended }) => head || ended);
-    const input = this.#next?.input;
-    return input !== undefined && (input.head !== undefined || input.ended);
+    return this.#next !== undefined;
   }
 
   /** A filter cannot go on without an input, so nothing is ever overdue. */
@@ -90,7 +95,6 @@ export abstract class SeveralInputsFilter extends Aggregator {
     const session = this.#session ?? this.#open();
     for (let lane; (lane = this.#next) && this.#flow === 'ok' && !session.graph.ended;) {
       const { input } = lane;
-      if (!input.ended && !input.head) return;
       const isData = !input.ended;
       await (isData ? this.#feed(session, lane) : this.#end(session, lane));
       await this.#pump(session);
@@ -105,11 +109,13 @@ export abstract class SeveralInputsFilter extends Aggregator {
     if (!session) return;
     for (const lane of this.#lanes) if (!lane.ended) await this.#end(session, lane);
     if (session.fed) await this.#pump(session);
+    this.#resumesAt = session.reached;
     this.#close();
   }
 
   protected override flush(): void {
     this.#close();
+    this.#resumesAt = undefined;
     this.#discont = true;
     this.#flow = 'ok';
   }
@@ -124,8 +130,16 @@ export abstract class SeveralInputsFilter extends Aggregator {
     return this.inputs.length !== this.#lanes.length || !this.#lanes.every(({ input }) => this.inputs.includes(input));
   }
 
-  /** The input that is furthest behind. */
+  /** The input to read now, if any can be. */
   get #next(): Lane | undefined {
+    const behind = this.#behind;
+    if (!behind || behind.input.head || behind.input.ended) return behind;
+    return (
+      this.kind.row.lag && this.#lanes.find(({ input, ahead, ended }) => !ended && input.head && ahead < MOST_AHEAD)
+    );
+  }
+
+  get #behind(): Lane | undefined {
     let next: Lane | undefined;
     for (const lane of this.#lanes)
       if (!lane.ended && (!next || lane.time + lane.lag < next.time + next.lag)) next = lane;
@@ -151,12 +165,18 @@ export abstract class SeveralInputsFilter extends Aggregator {
     // An input that ended without a format is empty in any.
     const known = inputs.find(({ caps }) => caps)!.caps!;
     const ends = { inputs: inputs.map(({ caps }) => caps ?? known), medium: mediumOf(this.src.template.caps) };
-    const session = new Session(this, this.kind, this.settings, { ...ends, allowed: () => this.#allowed() });
-    const option = (name: string): unknown => this.settings.get(this.settings.option(name)!);
+    const session = new Session(
+      this,
+      this.kind,
+      this.settings,
+      { ...ends, allowed: () => this.#allowed() },
+      this.#resumesAt,
+    );
     this.#lanes = inputs.map((input, index) => ({
       input,
-      lag: (row.lag?.(index, option) ?? 0) * SECOND,
+      lag: (row.lag?.(index, this.settings.named) ?? 0) * SECOND,
       time: -1,
+      ahead: 0,
       ended: false,
     }));
     session.reportLosses(this.losses);
@@ -166,6 +186,7 @@ export abstract class SeveralInputsFilter extends Aggregator {
   async #feed(session: Session, lane: Lane): Promise<void> {
     const { caps, segment } = lane.input;
     const buffer = lane.input.take()!;
+    lane.ahead = lane === this.#behind ? 0 : lane.ahead + buffer.size;
     try {
       const from = runningSpan(buffer, segment)?.from;
       const isOutside = buffer.pts !== undefined && from === undefined;

@@ -20,7 +20,7 @@ const ALIKE = 'inputs of one size';
 const KINDS: readonly (readonly [FilterRow, string])[] = [
   [audio(), `acompressor acontrast acrusher adeclick adeclip adecorrelate adenorm aderivative adrc adynamicequalizer
     adynamicsmooth aemphasis aexciter afade afftdn afftfilt afreqshift afwtdn agate aiir aintegral alimiter allpass
-    anequalizer anlmdn aphaser aphaseshift apsyclip apulsator asetnsamples asoftclip asubboost asubcut asupercut asuperpass
+    anequalizer aphaser aphaseshift apsyclip apulsator asetnsamples asoftclip asubboost asubcut asupercut asuperpass
     asuperstop atilt bandpass bandreject bass biquad compand compensationdelay crossfeed crystalizer dcshift deesser
     dynaudnorm earwax equalizer extrastereo firequalizer flanger haas hdcd highpass highshelf loudnorm lowpass lowshelf
     mcompand speechnorm stereotools stereowiden superequalizer tiltshelf treble tremolo vibrato volume`],
@@ -95,6 +95,10 @@ const counted = (option: string, least = 2): Traits => ({
 const optional = (option: string, least: number, [without, given] = [0, 1]): Traits => ({
   inputs: { least, most: least + 1, options: (count) => ({ [option]: count > least ? given : without }) },
 });
+/** A Hald image of level n is a square of n cubed pixels. */
+const HALD_SIZES = Array.from({ length: 15 }, (_, index) => (index + 2) ** 3)
+  .map((side) => `width=${side}, height=${side}`)
+  .join(';');
 const OTHERS_FIRST: Traits = { lag: (input) => (input > 0 ? -Infinity : 0) };
 const values = (prefix: string): Traits => ({ meter: (filter) => valuesMeter(filter, prefix) });
 
@@ -107,14 +111,12 @@ const TRAITS: Readonly<Record<string, Traits>> = {
     hides: ['response', 'channel', 'size', 'rate'],
   },
   aiir: { hides: ['response', 'channel', 'size', 'rate'] },
-  aloop: { appends: true },
+  alphaextract: { takes: ['format={ A420, AYUV, RGBA, BGRA, ARGB, ABGR, GBRA, RGBA64_LE, RGBA64_BE }'] },
   amerge: counted('inputs'),
   amix: counted('inputs'),
   anequalizer: { only: ['params', 'enable'] },
-  apad: { appends: true },
   aphasemeter: { fixed: { video: false }, only: ['phasing', 'tolerance', 'angle', 'duration'] },
   aresample: { only: ['sample_rate', 'async', 'min_comp', 'min_hard_comp', 'filter_size', 'cutoff'] },
-  areverse: { hoards: true },
   aselect: { hides: ['outputs'] },
   astats: { fixed: { metadata: true } },
   bitplanenoise: { hides: ['filter'] },
@@ -127,7 +129,11 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   curves: { reads: ['psfile'] },
   decimate: { hides: ['ppsrc'] },
   delogo: { needs: 'x, y, w and h of an area inside the picture' },
-  drawtext: { reads: ['fontfile', 'textfile'], needs: 'one of text, textfile and timecode, and a font' },
+  drawtext: {
+    reads: ['fontfile', 'textfile'],
+    defaults: { expansion: 'none' },
+    needs: 'one of text, textfile and timecode, and a font',
+  },
   ebur128: {
     meter: loudnessMeter,
     fixed: { metadata: true },
@@ -139,6 +145,11 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   framepack: { needs: 'inputs of one size and frame rate' },
   freezedetect: { meter: freezeMeter },
   guided: { hides: ['guidance'] },
+  haldclut: { takes: [undefined, HALD_SIZES] },
+  hdcd: {
+    fixed: { disable_autoconvert: false },
+    takes: ['format={ S16LE, S32LE }, rate={ 44100, 48000, 88200, 96000, 176400, 192000 }, channels=[ 1, 2 ]'],
+  },
   headphone: {
     ...OTHERS_FIRST,
     inputs: { least: 2, options: () => ({}) },
@@ -148,26 +159,23 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   join: counted('inputs'),
   life: { reads: ['filename'] },
   limitdiff: optional('reference', 2),
-  loop: { appends: true },
   loudnorm: { hides: ['print_format'] },
   lut1d: { reads: ['file'] },
   lut3d: { reads: ['file'] },
   mergeplanes: { inputs: { least: 1, most: 4, options: () => ({}) }, needs: 'an input for each that its maps name' },
   mix: counted('inputs'),
+  paletteuse: { takes: [undefined, 'width=16, height=16'] },
+  pixscope: { takes: ['width=[ 640, MAX ], height=[ 480, MAX ]'] },
   pan: { needs: 'args such as stereo|c0=c1|c1=c0' },
   premultiply: optional('inplace', 1, [1, 0]),
   replaygain: { meter: (filter) => totalsMeter(filter, ['track_gain', 'track_peak']) },
-  reverse: { hoards: true },
   scdet: { meter: sceneMeter, hides: ['sc_pass'] },
   select: { hides: ['outputs'] },
   selectivecolor: { reads: ['psfile'] },
   showcqt: { reads: ['fontfile'], hides: ['font'] },
-  showspectrumpic: { hoards: true },
-  showwavespic: { hoards: true },
   signalstats: { hides: ['out', 'color'] },
   silencedetect: { meter: silenceMeter },
   siti: { hides: ['print_summary'] },
-  tpad: { appends: true },
   unpremultiply: optional('inplace', 1, [1, 0]),
   uspp: { hides: ['codec'] },
   vmafmotion: values('vmafmotion'),
@@ -176,11 +184,44 @@ const TRAITS: Readonly<Record<string, Traits>> = {
     lag: (input, option) => input * Number(option('offset')),
     needs: 'inputs of one size and one constant frame rate; put videoscale ! videorate before them',
   },
+  xcorrelate: { needs: 'a second input that is smaller than the first' },
+  untile: { needs: 'a layout that divides the width and the height' },
+  colormatrix: { needs: 'src and dst' },
+  colorspace: { needs: 'all, or space, trc and primaries; and iall if the input states no colorimetry' },
+  extractplanes: { needs: 'planes that its input has, such as y+u+v' },
+  mcompand: { needs: 'args whose crossover frequencies are below half of the sample rate' },
   xmedian: counted('inputs', 3),
   xstack: { ...counted('inputs'), needs: 'a layout or a grid for more than two inputs' },
 };
 
+/** These are bypassed if they start with a frequency or width that makes no filter, and then crash at any command. */
+const BIQUAD: Traits = {
+  takesCommands: (option, rate) => {
+    const [frequency, width] = ['frequency', 'width'].map((name) => Number(option(name)));
+    return frequency > 0 && frequency < rate / 2 && width > 0;
+  },
+};
+
+/** What several filters of different kinds have in common. */
+// prettier-ignore
+const SHARED: readonly (readonly [Traits, string])[] = [
+  [BIQUAD, 'allpass bandpass bandreject bass equalizer highpass highshelf lowpass lowshelf tiltshelf treble'],
+  [{ appends: true }, 'aecho aloop apad chorus loop tpad'],
+  [{ hoards: true }, 'areverse reverse showspectrumpic showwavespic'],
+  [{ counts: 'always' }, `acrossfade aloop asetrate detelecine palettegen showspectrumpic showwavespic sidechaincompress
+    sidechaingate spectrumsynth telecine zoompan`],
+  [{ counts: 'after a seek' }, 'asetpts setpts'],
+];
+
+const byName = <T>(groups: readonly (readonly [T, string])[]): (readonly [string, T])[] =>
+  groups.flatMap(([value, names]) => names.split(/\s+/).map((name) => [name, value] as const));
+
+function rowsOf(): Map<string, FilterRow> {
+  const rows = new Map(byName(KINDS));
+  for (const [name, traits] of [...byName(SHARED), ...Object.entries(TRAITS)])
+    rows.set(name, { ...rows.get(name)!, ...traits });
+  return rows;
+}
+
 /** The row of each filter that is an element, by FFmpeg's name. */
-export const FILTERS: ReadonlyMap<string, FilterRow> = new Map(
-  KINDS.flatMap(([kind, names]) => names.split(/\s+/).map((name) => [name, { ...kind, ...TRAITS[name] }] as const)),
-);
+export const FILTERS: ReadonlyMap<string, FilterRow> = rowsOf();
