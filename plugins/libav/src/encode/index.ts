@@ -24,6 +24,7 @@ import { pcmFormatOf } from '../formats/sample-formats.js';
 import { keptByCodec } from '../mux/keeps/index.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
+import { MultipassEncoder } from './multipass.js';
 import { keptByEncoder } from './picture-abilities.js';
 import type { AudioRow, VideoRow } from './row.js';
 import { VideoEncoder } from './video-encoder.js';
@@ -108,13 +109,14 @@ function declareAudio(row: AudioRow, codec: Codec): ElementClass {
 }
 
 function declareVideo(row: VideoRow, codec: Codec): ElementClass {
+  const Base: typeof VideoEncoder = row.multipass ? MultipassEncoder : VideoEncoder;
   return declaration(
     row,
     codec,
     'video',
     videoCapsOf(row, videoFormatsOf(row, codec)),
   )(
-    class extends VideoEncoder {
+    class extends Base {
       constructor() {
         super(row, codec);
       }

@@ -49,10 +49,14 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
   /** Outputs a packet that the encoder gave, and takes it over. */
   protected abstract emitPacket(packet: Packet): void;
 
+  /** The present value of each of the row's properties. */
+  protected get values(): Readonly<Record<string, unknown>> {
+    return Object.fromEntries(Object.keys(this.row.properties).map((field) => [field, this.getProperty(field)]));
+  }
+
   /** FFmpeg's options for the present properties. */
   protected get options(): Options {
-    const values = Object.keys(this.row.properties).map((field) => [field, this.getProperty(field)] as const);
-    return this.row.options(Object.fromEntries(values), this.negotiated);
+    return this.row.options(this.values, this.negotiated);
   }
 
   /** FFmpeg's call must end before what it uses is flushed or freed. */

@@ -1,5 +1,6 @@
 import type { AudioFormat, AudioInfo, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import type { BareFormat } from './bare-file.js';
+import type { Multipass } from './multipass.js';
 
 /** FFmpeg's options by name. One that is undefined is left as FFmpeg has it. */
 export type Options = Readonly<Record<string, string | number | boolean | undefined>>;
@@ -60,6 +61,8 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
   readonly unchecked?: string;
   /** The options that an open encoder follows, which spares it a new start when their properties change. */
   readonly liveOptions?: readonly string[];
+  /** How it makes two passes. It needs the property `multipassCacheFile`. */
+  readonly multipass?: Multipass<Values<NoInfer<S>>>;
 }
 
 /** An encoder of sound. */
@@ -107,6 +110,15 @@ export function flag(initial: boolean | undefined, description: string): Setting
 /** Text, at first empty. */
 export function text(description: string): Setting<string> {
   return { initial: '', description };
+}
+
+/** The file for the statistics of a first pass. */
+export function cacheFile(initial: string): Setting<string> {
+  return {
+    initial,
+    readAtStart: true,
+    description: 'The file that the first of two passes writes, and the second reads',
+  };
 }
 
 /** One of some names. */

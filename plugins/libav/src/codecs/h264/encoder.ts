@@ -1,7 +1,8 @@
 // prettier-ignore
 import { MAX_INT, MediaError, type VideoFormat } from '@padlink/plugin-sdk';
 import { hdrParameters } from '../../encode/hdr-parameters.js';
-import { choice, flag, int, parameterText, text, videoRow } from '../../encode/row.js';
+import { cacheFile, choice, flag, int, parameterText, text, videoRow } from '../../encode/row.js';
+import { passesOf } from './passes.js';
 
 const PRESETS = [
   'None',
@@ -66,11 +67,17 @@ export const x264 = videoRow({
     'high-4:4:4': AVC_444,
   },
   liveOptions: ['b', 'maxrate', 'bufsize', 'crf'],
+  multipass: passesOf({ option: 'stats', size: /^#options: (\d+)x(\d+) / }),
   properties: {
     bitrate: int(2048, 1, 2_048_000, 'The bit rate in kbit/s; with pass=qual, the highest'),
-    pass: choice('cbr', { cbr: 0, quant: 4, qual: 5 }, 'What to keep constant: bit rate, quantizer or quality'),
+    pass: choice(
+      'cbr',
+      { cbr: 0, quant: 4, qual: 5, pass1: 17, pass2: 18 },
+      'What to keep constant: bit rate, quantizer or quality; or which of two passes to make',
+    ),
+    multipassCacheFile: cacheFile('x264.log'),
     quantizer: int(21, 0, 50, 'The quantizer or quality for pass=quant and pass=qual; lower is better'),
-    vbvBufCapacity: int(600, 0, 10_000, 'The milliseconds over which the bit rate is held; 0 lifts the limit'),
+    vbvBufCapacity: int(600, 0, 10_000, 'The milliseconds over which one pass holds the bit rate; 0 lifts the limit'),
     speedPreset,
     tune: {
       ...text(`What to suit the stream to: any of ${TUNINGS.join(', ')}, joined by +`),
@@ -108,7 +115,7 @@ export const x264 = videoRow({
     const { pass, quantizer, bitrate, vbvBufCapacity, speedPreset, psyTune } = values;
     if (values.byteStream && streamFormat === 'avc')
       throw new MediaError('negotiation', 'byte-stream is set, but what follows takes only avc; put h264parse between');
-    const isLimited = pass !== 'quant' && vbvBufCapacity > 0;
+    const isLimited = (pass === 'cbr' || pass === 'qual') && vbvBufCapacity > 0;
     const { display, light } = hdrParameters(caps, 'steps');
     const parameters = {
       annexb: streamFormat !== 'avc',
@@ -137,7 +144,7 @@ export const x264 = videoRow({
       tune: [...(psyTune === 'none' ? [] : [psyTune]), ...tuningsOf(values.tune)].join() || undefined,
       profile: profile?.replace(/constrained|[-:]/g, ''),
       level,
-      b: pass === 'cbr' ? bitrate * 1000 : undefined,
+      b: pass === 'quant' || pass === 'qual' ? undefined : bitrate * 1000,
       qp: pass === 'quant' ? quantizer : undefined,
       crf: pass === 'qual' ? quantizer : undefined,
       maxrate: isLimited ? bitrate * 1000 : undefined,

@@ -1,8 +1,9 @@
 import { NalStream, splitNalUnits } from '@padlink/plugin-sdk/bitstream';
 import { hdrParameters } from '../../encode/hdr-parameters.js';
-import { choice, int, parameterText, text, videoRow } from '../../encode/row.js';
+import { cacheFile, choice, int, parameterText, text, videoRow } from '../../encode/row.js';
 import { recordOf } from '../../parse/nal-reframer.js';
 import { keyIntMax, speedPreset } from '../h264/encoder.js';
+import { passesOf } from '../h264/passes.js';
 
 const HEVC_PROFILES = {
   main: ['I420', 'YV12'],
@@ -29,9 +30,13 @@ export const x265 = videoRow({
   codecData: (setup, { streamFormat }) =>
     streamFormat === 'byte-stream' ? undefined : recordOf('hevc', splitNalUnits(setup, NalStream.USUAL_LENGTH_SIZE)),
   unchecked: 'option-string',
+  // x265 cuts off a longer path.
+  multipass: passesOf({ option: 'x265-stats', size: /^#options: .*input-res=(\d+)x(\d+) /, longestPath: 255 }),
   properties: {
     bitrate: int(2048, 1, 102_400, 'The bit rate in kbit/s'),
     qp: int(-1, -1, 51, 'A constant quantizer in place of the bit rate; -1 is none'),
+    pass: choice('single', { single: 0, pass1: 17, pass2: 18 }, 'Which of two passes to make, if not a single one'),
+    multipassCacheFile: cacheFile('x265.log'),
     speedPreset,
     tune: choice(
       'ssim',
