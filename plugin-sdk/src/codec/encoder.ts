@@ -145,6 +145,11 @@ export abstract class Encoder extends Element {
     if (this.#hooks === 0) void this.#sendLate();
   }
 
+  /** Sends what `output` was given now, and not at the end of the hook. */
+  protected sendOutput(): FlowResult {
+    return this.#outbox.send();
+  }
+
   /** Ends the waits of the base class. An override must call it. */
   protected override async halt(): Promise<void> {
     await this.#work;

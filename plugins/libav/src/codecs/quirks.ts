@@ -57,6 +57,8 @@ export interface CodecQuirks {
 
   /** Options that keep a decoder with threads of its own from holding pictures back. */
   readonly liveDecoderOptions?: Readonly<Record<string, string>>;
+  /** Its decoder, which holds nothing back, gives a picture a duration in a unit of its own and not that of the packet. */
+  readonly misstatesDuration?: boolean;
   /** It may decode pictures in another order than it shows them. */
   readonly reorders?: boolean;
   /** For a codec whose keyframes may be only the start of a gradual refresh. */
@@ -101,6 +103,7 @@ const QUIRKS: Readonly<Record<string, CodecQuirks | undefined>> = {
   rawvideo: RAW_VIDEO_QUIRKS,
   mjpeg: RESIZABLE,
   png: RESIZABLE,
+  webp_anim: { misstatesDuration: true },
   vc1: REORDERING,
   wmv3: REORDERING,
   svq3: REORDERING,

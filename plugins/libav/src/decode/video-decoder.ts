@@ -64,6 +64,7 @@ export abstract class VideoDecoder extends LibavDecoder {
   /** How many pictures FFmpeg holds back, and how long one lasts. */
   #delay = 0;
   #duration: number | undefined;
+  #misstatesDuration: boolean | undefined;
 
   protected override heldTime(): number {
     return Math.round(this.#delay * (this.#duration ?? USUAL_DURATION));
@@ -83,6 +84,7 @@ export abstract class VideoDecoder extends LibavDecoder {
     // FFmpeg's refusal looks like damage, so it only stops pictures that are far too large to check afterwards.
     const pixels = this.runtime.limits.get('pixels');
     context.setOption('max_pixels', BigInt(Math.min(2 ** 31 - 1, Math.max(4 * pixels, SMALL_PICTURE))));
+    this.#misstatesDuration = codecQuirks(avGetCodecName(this.codec.id) ?? '').misstatesDuration;
     this.#input = caps.first;
     this.#output = undefined;
     this.#statement = new PictureStatement(caps.first, avGetCodecName(this.codec.id) ?? '');
@@ -109,6 +111,7 @@ export abstract class VideoDecoder extends LibavDecoder {
       // Sending did the decoding, so taking a frame waits for the threads only while they drain.
       const code = packet ? context.receiveFrameSync(frame) : await offload(context, 'receiveFrame', frame);
       if (code >= 0) {
+        if (this.#misstatesDuration) frame.duration = packet?.duration ?? 0n;
         const picture = this.#pictureOf(await this.#fitter.fit(frame));
         const shown = this.#cropper ? await this.#cropper.crop(picture) : picture;
         if (shown) this.output(shown);

@@ -1,5 +1,6 @@
 import {
   GhostSinkPad,
+  GhostSrcPad,
   klassMatcher,
   Losses,
   MediaBuffer,
@@ -40,6 +41,9 @@ export function endsOf({ peer }: SrcPad): SinkPad[] | undefined {
   while (pad instanceof GhostSinkPad && pad.target) pad = pad.target;
   if (!pad) return undefined;
   const { klass, srcPads } = pad.element;
+  // The bytes leave a bin here, and whatever its klass says has been done to them already.
+  const exit = pad.element.pad(pad.name);
+  if (exit instanceof GhostSrcPad) return endsOf(exit);
   if (takesFrames(klass)) return undefined;
   if (srcPads.length === 0) return [pad];
   const ends = srcPads.map(endsOf);

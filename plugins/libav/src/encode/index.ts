@@ -10,9 +10,10 @@ import { avGetCodecName, Codec } from 'node-av/lib';
 import { aac, otherAac } from '../codecs/aac/encoder.js';
 import { av1, svtAv1 } from '../codecs/av1/encoder.js';
 import { flac } from '../codecs/flac/encoder.js';
+import { avGif, gif } from '../codecs/gif/encoder.js';
 import { x264 } from '../codecs/h264/encoder.js';
 import { x265 } from '../codecs/h265/encoder.js';
-import { jpeg, png, webp } from '../codecs/images/encoders.js';
+import { jpeg, png } from '../codecs/images/encoders.js';
 import { lame } from '../codecs/mpeg-audio/encoder.js';
 import { opus } from '../codecs/opus/encoder.js';
 import { anyAudio, anyVideo } from '../codecs/other-encoders.js';
@@ -20,8 +21,10 @@ import { codecRow } from '../codecs/table.js';
 import { theora } from '../codecs/theora/encoder.js';
 import { vorbis } from '../codecs/vorbis/encoder.js';
 import { vp8, vp9 } from '../codecs/vpx/encoder.js';
+import { webp } from '../codecs/webp/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
 import { keptByCodec } from '../mux/keeps/index.js';
+import { AnimationEncoder } from './animation/encoder.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';
 import { MultipassEncoder } from './multipass.js';
@@ -30,7 +33,7 @@ import type { AudioRow, VideoRow } from './row.js';
 import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
-const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp];
+const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif];
 const AUDIO_ROWS = [aac, ...otherAac, opus, vorbis, lame, flac];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
@@ -60,7 +63,12 @@ function rowsOf<Row extends AudioRow | VideoRow>(
 }
 
 /** The extensions of the codecs whose stream is a file by itself. */
-const BARE_FILES: Readonly<Partial<Record<string, string[]>>> = { flac: ['flac'], ac3: ['ac3'] };
+const BARE_FILES: Readonly<Partial<Record<string, string[]>>> = {
+  flac: ['flac'],
+  ac3: ['ac3'],
+  gif: ['gif'],
+  webp: ['webp'],
+};
 
 function declaration(
   row: AudioRow | VideoRow,
@@ -109,7 +117,7 @@ function declareAudio(row: AudioRow, codec: Codec): ElementClass {
 }
 
 function declareVideo(row: VideoRow, codec: Codec): ElementClass {
-  const Base: typeof VideoEncoder = row.multipass ? MultipassEncoder : VideoEncoder;
+  const Base: typeof VideoEncoder = row.animation ? AnimationEncoder : row.multipass ? MultipassEncoder : VideoEncoder;
   return declaration(
     row,
     codec,

@@ -1,4 +1,5 @@
 import type { AudioFormat, AudioInfo, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type { AnimationFormat } from './animation/writer.js';
 import type { BareFormat } from './bare-file.js';
 import type { Multipass } from './multipass.js';
 
@@ -61,6 +62,8 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
   readonly unchecked?: string;
   /** The options that an open encoder follows, which spares it a new start when their properties change. */
   readonly liveOptions?: readonly string[];
+  /** The file that it can make of a whole stream. It converts the pictures for that itself. */
+  readonly animation?: AnimationFormat<Values<NoInfer<S>>>;
   /** How it makes two passes. It needs the property `multipassCacheFile`. */
   readonly multipass?: Multipass<Values<NoInfer<S>>>;
 }

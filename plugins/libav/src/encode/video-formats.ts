@@ -8,7 +8,8 @@ const ANY_SIDE = [1, 32768] as const;
 /** The pixel formats that an encoder element takes. */
 export function videoFormatsOf(row: VideoRow, codec: Codec): readonly VideoFormat[] {
   const own = (codec.pixelFormats ?? []).flatMap((format) => videoFormatOf(format) ?? []);
-  const isUsable = (format: VideoFormat): boolean => !!row.stored || own.includes(format === 'YV12' ? 'I420' : format);
+  const isUsable = (format: VideoFormat): boolean =>
+    !!(row.stored ?? row.animation) || own.includes(format === 'YV12' ? 'I420' : format);
   return row.formats?.filter(isUsable) ?? own;
 }
 

@@ -1,8 +1,9 @@
 import { VideoInfo, type VideoFormat } from '@padlink/plugin-sdk';
-import { fixedQuality, flag, int, real, videoRow } from '../../encode/row.js';
+import { fixedQuality, flag, int, videoRow } from '../../encode/row.js';
 import { VIDEO_FORMATS } from '../../formats/pixel-formats.js';
 
-const snapshot = flag(false, 'End the stream after one picture');
+/** A property that the encoders of images share. */
+export const snapshot = flag(false, 'End the stream after one picture');
 
 /** Full range and the matrix of BT.601, which is all that a JPEG file can mean. */
 const JFIF = '1:4:0:0';
@@ -33,18 +34,4 @@ export const png = videoRow({
   rank: 'PRIMARY',
   properties: { compressionLevel: int(6, 0, 9, 'Higher is smaller and slower'), snapshot },
   options: ({ compressionLevel }) => ({ compression_level: compressionLevel }),
-});
-
-/** WebP. */
-export const webp = videoRow({
-  name: 'webpenc',
-  encoder: 'libwebp',
-  rank: 'PRIMARY',
-  sides: [1, 16383],
-  properties: {
-    quality: real(90, 0, 100, 'Higher is better and larger'),
-    lossless: flag(false, 'Keep every pixel of BGRA input as it is'),
-    snapshot,
-  },
-  options: ({ quality, lossless }) => ({ quality, lossless: Number(lossless) }),
 });
