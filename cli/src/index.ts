@@ -11,6 +11,7 @@ const COMMANDS = {
   launch: 'Run a pipeline, written as for gst-launch-1.0',
   convert: 'Convert a file to the format that the name of the output asks for',
   join: 'Join clips of any formats, one after another',
+  probe: 'Show what a file is, as JSON in plain fields',
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',
@@ -22,7 +23,7 @@ const COMMANDS = {
 };
 
 /** The commands whose words, and the options whose values, may name files in bytes that are not UTF-8. */
-const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'join', 'discover', 'explain', '--subtitles'];
+const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'join', 'probe', 'discover', 'explain', '--subtitles'];
 
 function version(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as { version: string }).version;

@@ -2,6 +2,7 @@
 export { Autoplugger } from './autoplug/autoplugger.js';
 export type { PlugRequest, PlugResult } from './autoplug/autoplugger.js';
 export { catalogueOf } from './autoplug/catalogue.js';
+export { describeMedia } from './autoplug/media-info.js';
 export { missingPluginError } from './autoplug/missing.js';
 export { isFramed } from './autoplug/resolver.js';
 export { findType } from './autoplug/typefind.js';

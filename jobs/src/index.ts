@@ -12,6 +12,8 @@ export type {
 } from './convert/options.js';
 export { join } from './join/join.js';
 export type { Clip, JoinOptions } from './join/join.js';
+export type { ProbedAudio, ProbedChapter, ProbedStream, ProbedVideo, ProbeResult, ProbedTags } from './probe/fields.js';
+export { probe } from './probe/probe.js';
 export type { JobOptions, JobProgress, JobResult } from './run/job.js';
 export type { DestinationOptions, JobOutput, Written } from './run/destination.js';
 export type { JobInput } from './run/source.js';

@@ -166,6 +166,8 @@ export { Decoder } from './codec/decoder.js';
 export { Encoder } from './codec/encoder.js';
 export { ReadInterrupted } from './demux/byte-reader.js';
 export type { ByteReader } from './demux/byte-reader.js';
+export { StreamCoding } from './demux/coding.js';
+export type { Coding } from './demux/coding.js';
 export { Demuxer } from './demux/demuxer.js';
 export type { Packet, PacketTiming } from './demux/packet.js';
 export { Parser } from './demux/parser.js';

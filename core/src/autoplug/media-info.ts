@@ -95,7 +95,8 @@ function streamsOf(pads: readonly SrcPad[], collection: readonly Stream[]): Medi
   return [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];
 }
 
-async function describe(
+/** What the pads of a parser tell of their media, once its first packet is on its way. */
+export async function describeMedia(
   runtime: Runtime,
   pads: readonly SrcPad[],
   collection: readonly Stream[],
@@ -173,7 +174,7 @@ export async function discover(
         .then((change) => (change === 'no-preroll' ? pipeline.setState('playing') : change))
         .catch(reject);
     });
-    return { uri, ...(await describe(runtime, parser.srcPads, collection)), chapters };
+    return { uri, ...(await describeMedia(runtime, parser.srcPads, collection)), chapters };
   } catch (error) {
     const missing = error instanceof MediaError ? (error.details.missing as MissingPlugin | undefined) : undefined;
     if (missing?.kind !== 'decoder') throw error;

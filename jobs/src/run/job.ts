@@ -62,6 +62,8 @@ export interface Pass {
   readonly isTrial?: boolean;
   /** Whether a warning is to end it, as an error. */
   readonly isFatal?: (warning: MediaError) => boolean;
+  /** Aborts when it has done all that is wanted of it, which ends it as well as the end of the media does. */
+  readonly until?: AbortSignal;
 }
 
 /** What the pipelines of one call share: the runtime, the caller's options, the warnings, and what must be cleaned up. */
@@ -141,7 +143,7 @@ export class Job {
   }
 
   /** Runs a pipeline to its end. Its warnings become the job's unless it fails. */
-  async play(pipeline: Pipeline, { progress, share, isTrial, isFatal }: Pass = {}): Promise<void> {
+  async play(pipeline: Pipeline, { progress, share, isTrial, isFatal, until }: Pass = {}): Promise<void> {
     const { signal, strict, onProgress, onPipeline } = this.options;
     const { bus } = pipeline;
     let latest: Progress = { position: 0, duration: undefined };
@@ -150,9 +152,14 @@ export class Job {
       if (error.lost && isFatal?.(error)) pipeline.post({ type: 'error', error });
       else if (!isTrial) this.#tell(error);
     });
-    bus.on('eos', () => {
+    const noteEnd = (): void => {
+      if (!isTrial && !hasEnded) this.outline(pipeline);
       hasEnded = true;
-      if (!isTrial) this.outline(pipeline);
+    };
+    bus.on('eos', noteEnd);
+    until?.addEventListener('abort', () => {
+      noteEnd();
+      void pipeline.dispose();
     });
     const report = (own: Progress): void => {
       const { position = latest.position, duration } = progress?.() ?? own;

@@ -3,12 +3,13 @@ import { isSticky, streamTypeOf } from '@padlink/core/plugin';
 import { StreamOutput } from '../source/stream-output.js';
 import type { DemuxStream } from '../source/stream-output.js';
 import { digest } from '../source/digest.js';
+import { StreamCoding, type Coding } from './coding.js';
 
 /**
  * What a demuxer says about a stream. Its `type` follows from its caps unless given. Its `id`, such as a track number,
- * need only be unique in the file; without one, streams are counted.
+ * need only be unique in the file; without one, streams are counted. Its `coding` answers `StreamCoding`.
  */
-export type StreamInit = { readonly caps: Caps } & Partial<Omit<Stream, 'caps'>>;
+export type StreamInit = { readonly caps: Caps; readonly coding?: Coding } & Partial<Omit<Stream, 'caps'>>;
 
 /** What the streams need of their demuxer. */
 export interface StreamsHost {
@@ -95,10 +96,11 @@ export class DemuxStreams {
     await Promise.all(pads.map(async (pad) => pad.pushEvent(event)));
   }
 
-  add(init: StreamInit): DemuxStream {
+  add({ coding, ...init }: StreamInit): DemuxStream {
     const { caps, tags, type = streamTypeOf(caps), sparse = type === 'text' } = init;
     const stream = { ...init, id: `${idPrefix(this.#host.sink)}/${init.id ?? this.#count}`, type, sparse };
     const prepare = (pad: SrcPad): void => {
+      pad.handleQuery(StreamCoding, () => coding);
       pad.store({ type: 'stream-start', stream });
       pad.store({ type: 'caps', caps });
       pad.store(this.#host.segmentEvent());

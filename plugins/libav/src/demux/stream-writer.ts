@@ -69,6 +69,7 @@ export class StreamWriter {
       id: facts.id,
       type: facts.type === 'subtitle' ? 'text' : facts.type,
       tags: streamTags(facts),
+      coding: { codec: facts.codec, profile: facts.profile, pixelFormat: facts.pixelFormat, depth: facts.depth },
       preferred: facts.isDefault,
       ...(facts.flags?.length && { flags: facts.flags }),
     });

@@ -40,6 +40,12 @@ function frameRateOf({ startTime, timeBase, avgFrameRate, rFrameRate, codecpar }
   return firstKnown(...rates.filter(({ num, den }) => num <= HIGHEST_FRAME_RATE * den));
 }
 
+/** The decoders that FFmpeg prefers for AV1 do not name its profiles. */
+function profileOf(decoder: Codec | null, codec: string, number: number): string | undefined {
+  if (codec === 'av1') return ['Main', 'High', 'Professional'][number];
+  return decoder?.profiles?.find(({ profile }) => profile === number)?.name ?? undefined;
+}
+
 /** Whether a stream is only cover art. */
 export function isCover(stream: Stream): boolean {
   return stream.hasDisposition(AV_DISPOSITION_ATTACHED_PIC);
@@ -65,12 +71,15 @@ export function factsOf(
   if (!type || isCover(stream)) return undefined;
   const codec = (type === 'subtitle' ? subtitleCodec : undefined) ?? avGetCodecName(parameters.codecId) ?? 'none';
   const pixelFormat = type === 'video' ? avGetPixFmtName(parameters.format as AVPixelFormat) : null;
+  const decoder = Codec.findDecoder(parameters.codecId);
   return {
     index: stream.index,
     id: `${numbered ? stream.id : stream.index}-${codec}`,
     type,
     codec,
-    codecTitle: Codec.findDecoder(parameters.codecId)?.longName ?? codec,
+    codecTitle: decoder?.longName ?? codec,
+    profile: profileOf(decoder, codec, parameters.profile),
+    depth: (type === 'audio' && parameters.bitsPerRawSample) || undefined,
     codecTag: parameters.codecTag,
     extradata: parameters.extradata ?? undefined,
     bitRate: Number(parameters.bitRate),

@@ -21,7 +21,10 @@ export interface StreamFacts {
   readonly codec: string;
   /** What people call it. */
   readonly codecTitle: string;
+  readonly profile?: string;
   readonly codecTag: number;
+  /** The bits of a sample of lossless audio. */
+  readonly depth?: number;
   readonly extradata: Uint8Array | undefined;
   readonly bitRate: number;
   readonly bitsPerSample: number;
