@@ -6,6 +6,8 @@ const USUAL_RATE = new Fraction(25);
 const FINE_RATE = new Fraction(1000);
 /** MPEG-4 counts no more ticks than this in a second. */
 const MOST_TICKS = 65535;
+/** The most ticks by which the decoding of a stream begins before its first picture, beyond those that it has lasted. */
+const LONGEST_DELAY = 16;
 
 /** An encoder counts time in whole ticks. This gives its packets back the exact times of their pictures. */
 export class PictureClock {
@@ -61,7 +63,10 @@ export class PictureClock {
 
   /** The times for a packet with these ticks. */
   leave(pts: bigint, dts: bigint): BufferInfo {
-    const [shown, decoded] = [pts, dts === AV_NOPTS_VALUE ? pts : dts].map(Number);
+    const shown = Number(pts);
+    // x265 takes its delay from memory that it never set if the stream is too short to be reordered.
+    const lead = dts === AV_NOPTS_VALUE ? 0 : Number(pts - dts);
+    const decoded = lead >= 0 && lead <= this.#last + LONGEST_DELAY ? shown - lead : shown;
     this.#hasOutput = true;
     const times = { ...this.#timesAt(shown), dts: this.#timesAt(decoded).pts };
     for (const tick of this.#pictures.keys()) {

@@ -16,6 +16,14 @@ const HEVC_PROFILES = {
   'main-444-12': ['Y444_12LE'],
 } as const;
 
+/** Below this width, the assembly with which x265 weighs its references writes past the end of a row. */
+const NARROWEST_TREE = 64;
+
+/** The options of x265's own that pictures of this width need, which must come after any others. */
+export function safeguardsFor(width: number): string {
+  return width < NARROWEST_TREE ? ':cutree=0' : '';
+}
+
 /** H.265. Its profile follows from the format of the pictures. */
 export const x265 = videoRow({
   name: 'x265enc',
@@ -46,7 +54,7 @@ export const x265 = videoRow({
     keyIntMax,
     optionString: text("Further options of x265's own, as key=value:key=value; crf=N asks for constant quality"),
   },
-  options: ({ bitrate, qp, speedPreset, tune, keyIntMax, optionString }, { caps, streamFormat }) => ({
+  options: ({ bitrate, qp, speedPreset, tune, keyIntMax, optionString }, { caps, info, streamFormat }) => ({
     preset: speedPreset === 'None' ? undefined : speedPreset,
     tune: tune === 'None' ? undefined : tune,
     b: qp < 0 ? bitrate * 1000 : undefined,
@@ -62,7 +70,7 @@ export const x265 = videoRow({
         'master-display': hdrParameters(caps, 'steps').display,
         'max-cll': hdrParameters(caps, 'steps').light,
       },
-      optionString,
+      optionString + safeguardsFor(info.width),
     ),
   }),
 });
