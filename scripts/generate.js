@@ -1,6 +1,6 @@
-// Writes the checked-in files that follow from the code: the element reference and the API reports. With --check it
-// only compares them, so that a change to the public surface is always a change that somebody saw. It fails if a
-// public name has no TSDoc, or a type in a signature cannot be imported. Build first.
+// Writes the checked-in files that follow from the code: the element reference, the table of what each format keeps,
+// and the API reports. With --check it only compares them, so that a change to the public surface is always a change
+// that somebody saw. It fails if a public name has no TSDoc, or a type in a signature cannot be imported. Build first.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -8,6 +8,7 @@ import { dirname, join, relative } from 'node:path';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { SDK_SUBPATHS } from '@padlink/core/plugin';
 import { registryOf } from '../cli/.build/folders.js';
+import { withKeepsTable } from './keeps-table.js';
 import { referenceOf } from './reference.js';
 
 const root = join(import.meta.dirname, '..');
@@ -85,9 +86,13 @@ function apiReports() {
   }
 }
 
-const reference = referenceOf(await registryOf([join(root, 'plugins')], 'describe'));
+const registry = await registryOf([join(root, 'plugins')], 'describe');
+const pages = [
+  ['docs/elements.md', referenceOf(registry)],
+  ['docs/losses.md', await withKeepsTable(readFileSync(join(root, 'docs/losses.md'), 'utf8'), registry)],
+];
 const reports = apiReports();
-for (const [name, content] of [['docs/elements.md', reference], ...reports]) {
+for (const [name, content] of [...pages, ...reports]) {
   const path = join(root, name);
   if (process.argv.includes('--check')) {
     if (spawnSync('diff', ['-uN', path, '-'], { input: content, stdio: ['pipe', 2, 2] }).status === 0) continue;

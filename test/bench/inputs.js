@@ -27,7 +27,17 @@ const lengths = (times) => ({
   [`${3 * times}min.flac`]: written(`${noise(3 * times * 2584)} ! audio/x-raw,format=S16LE ! flacenc`),
 });
 
+/** The length of the film for the everyday jobs, in whole units of 2 s. */
+export const FILM_SECONDS = 2 * Math.ceil(Number(process.env.BENCH_SECONDS ?? 600) / 2);
+export const FILM = `film-${FILM_SECONDS}s.mp4`;
+const filmed = async (draft) => {
+  const sound = `${noise(Math.round((FILM_SECONDS * 44100) / 1024))} ! avenc_aac ! mux.`;
+  const pictures = `multifilesrc location=${await input('unit.h264')} loop=true num-buffers=${FILM_SECONDS / 2}`;
+  await written(`${sound} ${pictures} ! h264parse ! mp4mux name=mux`)(draft);
+};
+
 const RECIPES = {
+  [FILM]: filmed,
   'unit.h264': written(
     `${blotches('width=1920,height=1080', 'bitrate=8000')} ! h264parse ! video/x-h264,stream-format=byte-stream`,
   ),

@@ -1,6 +1,8 @@
 // The benchmark: `npm run bench [-- PART...]`, on a quiet Linux machine with GNU time. It prints Markdown.
-// A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated.
+// A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated, and
+// BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`.
 import { availableParallelism, cpus } from 'node:os';
+import { timeEveryday } from './everyday.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
@@ -9,6 +11,9 @@ const PARTS = {
   flow: () => timeJobs('Data flow and start-up', ['start', 'push', 'queue']),
   video: () => timeJobs('Video', ['h264', 'rgb', 'transcode']),
   audio: () => timeJobs('Audio', ['mp3', 'aac', 'flac', 'speech']),
+  trim: () => timeEveryday('trim'),
+  sampling: () => timeEveryday('sampling'),
+  ladder: () => timeEveryday('ladder'),
   seek: timeSeeks,
   discover: timeDiscovery,
   registry: () => import('./registry.js'),
