@@ -214,7 +214,7 @@ t.test('flacenc alone writes a finished file, with its tags, and gives a muxer o
     const file = readFileSync(join(folder, 'a.flac'));
     t.equal(file.readUInt32BE(22), 10_001);
     t.ok(file.subarray(26, 42).equals(createHash('md5').update(bytes).digest()));
-    t.ok(file.includes('title=Tone'));
+    t.ok(file.includes('TITLE=Tone'));
     t.ok(bytes.equals(await decoded(await write(`${source} ! flacenc ! flacparse ! matroskamux`, 'a.mka'))));
   }
 });
