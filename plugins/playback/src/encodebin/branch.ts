@@ -138,7 +138,8 @@ export class Branch {
       [restriction, this.format].map((caps) => runtime.make('capsfilter', { caps })),
     );
     this.#converted = raw.srcPads[0];
-    // A file has one format, so later changes of the input are converted to the first.
+    // A file has one format, so later changes of the input are converted to the first. The restriction stays, as
+    // caps that lost one of its fields would start the encoder again.
     const stopWatching = this.#converted.addProbe({
       buffer() {
         stopWatching();
@@ -147,7 +148,7 @@ export class Branch {
           (name) => [name, first?.get(name)] as const,
         );
         if (first && (storable || profile.type === 'audio'))
-          raw.set({ caps: Caps.of(first.name, Object.fromEntries(fields)) });
+          raw.set({ caps: restriction.intersect(Caps.of(first.name, Object.fromEntries(fields))) });
       },
     });
     return [...converters, raw, ...(this.#encoder ? [this.#encoder] : []), encoded];
