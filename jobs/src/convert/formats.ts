@@ -29,6 +29,7 @@ export interface OutputFormat {
 const PROGRESSIVE = 'video/x-raw,interlace-mode=progressive';
 const EIGHT_BITS = `${PROGRESSIVE},format=I420`;
 const TEN_BITS = `${PROGRESSIVE},format=I420_10LE`;
+const SQUARE = `${PROGRESSIVE},pixel-aspect-ratio=1/1`;
 const H264 = `${EIGHT_BITS}->video/x-h264`;
 const AAC = 'audio/mpeg,mpegversion=4';
 const MP3 = 'audio/mpeg,mpegversion=1,layer=3';
@@ -59,6 +60,8 @@ const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds' | 'keeps'>>> =
   flv: { video: H264, audio: AAC },
   avi: { video: `${EIGHT_BITS}->video/mpeg,mpegversion=4`, audio: MP3 },
   ogv: { video: `${EIGHT_BITS}->video/x-theora`, audio: VORBIS },
+  gif: { video: `${SQUARE}->image/gif` },
+  webp: { video: `${SQUARE}->image/webp` },
   m4a: M4A,
   m4b: M4A,
   mka: { audio: OPUS },

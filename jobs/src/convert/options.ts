@@ -17,6 +17,7 @@ import {
   whole,
 } from '../run/options.js';
 import type { Check, Checks } from '../run/options.js';
+import { MOST_LOOPS } from './tuning.js';
 
 /** Which streams of one kind to keep: all, none, or those at these places among their kind or in these languages. */
 export type StreamChoice = boolean | number | string | readonly (number | string)[];
@@ -61,6 +62,8 @@ export interface OutputOptions extends DestinationOptions {
   readonly loudness?: number;
   /** How many times faster it plays. The pitch stays. */
   readonly speed?: number;
+  /** How many times a GIF or WebP plays; 0 is for ever. The default is as an animation says, and otherwise 0. */
+  readonly loop?: number;
   /** `copy` refuses to encode. */
   readonly videoCodec?: keyof typeof VIDEO_CODECS | 'copy';
   /** `copy` refuses to encode. */
@@ -150,6 +153,7 @@ export const OUTPUT_CHECKS: Checks<OutputOptions> = {
   channels: whole(1, 64),
   loudness: between(-70, -5),
   speed: between(1 / 16, 16),
+  loop: whole(0, MOST_LOOPS),
   videoCodec: oneOf(...Object.keys(VIDEO_CODECS), 'copy'),
   audioCodec: oneOf(...Object.keys(AUDIO_CODECS), 'copy'),
   quality: between(0, 100),

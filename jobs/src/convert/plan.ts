@@ -9,7 +9,7 @@ import type { OutputOptions } from './options.js';
 import { pictureChangeFor } from './pictures.js';
 import { soundStepsFor, type Gain } from './sound.js';
 import { hastening, tagging, type Step } from './steps.js';
-import type { Rate } from './tuning.js';
+import { loopingFor, type Rate } from './tuning.js';
 import { playsOnTheWeb } from './web.js';
 
 const PLAIN_TEXT = 'text/x-raw, format=utf8';
@@ -80,6 +80,11 @@ function encoderOf(registry: Registry, encoding: string): ElementFactory | undef
     : registry.find({ klass: 'Encoder', produces: target, minRank: 'MARGINAL' }).at(0);
 }
 
+/** How many times an animation says that it plays. Other pictures play for ever, which is 0. */
+export function loopsOf(caps: Caps | undefined): number {
+  return caps?.structures.at(0)?.number('loops') ?? 0;
+}
+
 /** Whether a stream can go in as it is, as far as its format and the options other than filters go. */
 function fitsAsItIs({ type, caps = Caps.EMPTY, tags }: Stream, { options, format, rates }: Output): boolean {
   const kind = type as Kind;
@@ -92,6 +97,7 @@ function fitsAsItIs({ type, caps = Caps.EMPTY, tags }: Stream, { options, format
     // Raw media that a job has made is to be encoded, and only a file's own PCM to be copied.
     (!caps.first.name.endsWith('/x-raw') || tags?.['audio-codec'] !== undefined) &&
     !options.reencode &&
+    (options.loop === undefined || options.loop === loopsOf(caps)) &&
     (rates[kind].quality ?? rates[kind].bitRate) === undefined &&
     (!options.web || playsOnTheWeb(caps, format))
   );
@@ -125,6 +131,8 @@ export function planOutput(registry: Registry, output: Output, streams: readonly
     video: video ? encoderOf(registry, video) : undefined,
     audio: audio ? encoderOf(registry, audio) : undefined,
   };
+  if (options.loop !== undefined && !loopingFor(encoders.video?.name, options.loop))
+    throw refusal('`loop` needs a format that can say how often it plays: gif or webp');
   const rawStepsOf = (stream: Stream, index: number): readonly Step[] => {
     if (stream.type === 'audio') {
       checkAccepted(encoders.audio, 'audio/x-raw', { rate: options.sampleRate, channels: options.channels });

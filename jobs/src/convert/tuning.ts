@@ -24,7 +24,12 @@ interface Tuning {
   readonly quality?: (scale: (worst: number, usual: number, best: number) => number) => Properties;
   readonly bitRate?: (bits: number) => Properties;
   readonly multipass?: (multipass: Multipass) => Properties;
+  /** For an animation that plays so many times, or for ever with 0. */
+  readonly loops?: (count: number) => Properties;
 }
+
+/** The most plays that an animation can state. */
+export const MOST_LOOPS = 0xffff;
 
 const USUAL_QUALITY = 70;
 const { round } = Math;
@@ -72,7 +77,15 @@ const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
   avenc_mpeg4: QUANTIZED,
   avenc_mpeg2video: QUANTIZED,
   jpegenc: { quality: (scale) => ({ quality: round(scale(5, 85, 100)) }) },
-  webpenc: { quality: (scale) => ({ quality: round(scale(0, 80, 100)) }) },
+  webpenc: {
+    always: { animated: true },
+    quality: (scale) => ({ quality: round(scale(0, 80, 100)) }),
+    loops: (count) => ({ animationLoops: count }),
+  },
+  gifenc: {
+    quality: (scale) => ({ colors: round(2 ** scale(2, 8, 8)), speed: round(scale(10, 10, 1)) }),
+    loops: (count) => ({ repeat: count - 1 }),
+  },
   avenc_aac: { ...PLAIN, usual: {}, quality: (scale) => ({ bitrate: round(scale(32_000, 128_000, 320_000)) }) },
   avenc_ac3: PLAIN,
   avenc_eac3: PLAIN,
@@ -92,6 +105,11 @@ const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
 /** Whether an encoder can spend a bit rate better after a first pass. */
 export function hasTwoPasses(encoder: string | undefined): boolean {
   return TUNINGS[encoder ?? '']?.multipass !== undefined;
+}
+
+/** The properties that make an animation play `count` times, or for ever with 0, if an encoder writes one. */
+export function loopingFor(encoder: string | undefined, count: number): Properties | undefined {
+  return TUNINGS[encoder ?? '']?.loops?.(Math.min(MOST_LOOPS, count));
 }
 
 /** The properties that make an encoder spend as asked. Throws if it cannot be asked so. */

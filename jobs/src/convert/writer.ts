@@ -6,8 +6,8 @@ import { codecOf } from '../run/codecs.js';
 import type { Reading } from '../run/reading.js';
 import { isEncoder, isMuxer } from './formats.js';
 import type { OutputResult, OutputStream } from './options.js';
-import type { Kind, Output, Plan, Track } from './plan.js';
-import { propertiesFor } from './tuning.js';
+import { loopsOf, type Kind, type Output, type Plan, type Track } from './plan.js';
+import { loopingFor, propertiesFor } from './tuning.js';
 
 /** What a copy may lose and an encoding applies, and without which the output would look or sound wrong. */
 const MENDABLE: readonly (Fact | undefined)[] = ['orientation', 'crop', 'aspect', 'colour', 'edit-list', 'timing'];
@@ -111,7 +111,8 @@ export class Writer {
     this.#plugged.push(element);
     if (isEncoder(element.klass)) {
       const kind = streamTypeOf(element.sinkPads[0].template.caps) === 'video' ? 'video' : 'audio';
-      element.set(propertiesFor(element.factoryName, rates[kind]));
+      const loops = options.loop ?? loopsOf(this.plan.tracks[0].stream.caps);
+      element.set({ ...propertiesFor(element.factoryName, rates[kind]), ...loopingFor(element.factoryName, loops) });
     } else if (isMuxer(element.klass)) {
       if (!destination.isSeekable && has('fragment-duration')) element.set({ fragmentDuration: FRAGMENT_MS });
       else if (options.web && has('faststart')) element.set({ faststart: true });

@@ -18,7 +18,8 @@ import { checkNumbers, checkPictureNumbers } from './elementary/checks.js';
 import { FRAMES_QUIRKS, MP3_QUIRKS } from './elementary/reading.js';
 import { FLAC_QUIRKS } from './flac/reading.js';
 import { FLV_QUIRKS } from './flv/reading.js';
-import { scanGif, scanJpeg, scanPng, scanTiff, scanWebp } from './images/metadata.js';
+import { GIF_QUIRKS } from './images/gif.js';
+import { scanAnimatedWebp, scanJpeg, scanPng, scanTiff, scanWebp } from './images/metadata.js';
 import { BMP_QUIRKS, JPEG_QUIRKS } from './images/quirks.js';
 import { MATROSKA_QUIRKS } from './matroska/reading.js';
 import { MP4_QUIRKS } from './mp4/reading.js';
@@ -118,8 +119,9 @@ const QUIRKS: Readonly<Record<string, ContainerQuirks | undefined>> = {
   bmp_pipe: BMP_QUIRKS,
   'png_pipe,apng': { scan: scanPng },
   webp_pipe: { scan: scanWebp },
+  webp_anim: { scan: scanAnimatedWebp },
   tiff_pipe: { scan: scanTiff },
-  gif: { scan: scanGif },
+  gif: GIF_QUIRKS,
 };
 
 /** The quirks of one of FFmpeg's demuxers. Most have none. */

@@ -16,8 +16,6 @@ const MOST_PARTS = 4096;
 const EXIF = 'Exif\0\0';
 const JPEG_APP1 = 0xe1;
 const JPEG_SCAN = 0xda;
-const GIF_EXTENSION = 0x21;
-const GIF_CONTROL = 0xf9;
 
 /** Reads the first directory of a TIFF file, which is also what EXIF data is. */
 export const scanTiff: Scan = (input, start, notes) => {
@@ -52,31 +50,33 @@ export const scanPng: Scan = (input, start, notes) => {
     const type = input.text(at + 4, 4);
     if (type === 'IDAT') return;
     if (type === 'tRNS') notes.hasAlpha = true;
+    if (type === 'acTL') notes.loops = input.peek(at + 12, 4).readUInt32BE() || undefined;
     if (type === 'eXIf') scanExif(input, at + 8, notes);
     at += 12 + input.peek(at, 4).readUInt32BE();
   }
 };
+
+/** Where the contents of a chunk begin. */
+function findWebpChunk(input: Input, start: number, name: string): number | undefined {
+  for (let at = start + 12, left = MOST_PARTS; left > 0; left--) {
+    const size = input.peek(at + 4, 4).readUInt32LE();
+    if (input.text(at, 4) === name) return at + 8;
+    at += 8 + size + (size % 2);
+  }
+  return undefined;
+}
 
 export const scanWebp: Scan = (input, start, notes) => {
   const kind = input.text(start + 12, 4);
   const flags = input.peek(start + (kind === 'VP8L' ? 24 : 20), 1).readUInt8();
   notes.hasAlpha = kind !== 'VP8 ' && (flags & 0x10) !== 0;
   const hasExif = kind === 'VP8X' && (flags & 0x08) !== 0;
-  for (let at = start + 12, left = MOST_PARTS; hasExif && left > 0; left--) {
-    const size = input.peek(at + 4, 4).readUInt32LE();
-    if (input.text(at, 4) === 'EXIF') return scanExif(input, at + 8, notes);
-    at += 8 + size + (size % 2);
-  }
+  const exif = hasExif ? findWebpChunk(input, start, 'EXIF') : undefined;
+  if (exif) scanExif(input, exif, notes);
 };
 
-/** Only the first picture tells: in later ones, a transparent pixel is one that stays as it was. */
-export const scanGif: Scan = (input, start, notes) => {
-  const byte = (at: number): number => input.peek(at, 1).readUInt8();
-  const flags = byte(start + 10);
-  let at = start + 13 + (flags & 0x80 ? 6 << (flags & 7) : 0);
-  notes.hasAlpha = false;
-  for (let left = MOST_PARTS; byte(at) === GIF_EXTENSION && left > 0; at++, left--) {
-    if (byte(at + 1) === GIF_CONTROL) notes.hasAlpha = (byte(at + 3) & 1) === 1;
-    for (at += 2; byte(at) > 0 && left > 0; left--) at += 1 + byte(at);
-  }
+export const scanAnimatedWebp: Scan = (input, start, notes) => {
+  notes.hasAlpha = (input.peek(start + 20, 1).readUInt8() & 0x10) !== 0;
+  const parameters = findWebpChunk(input, start, 'ANIM');
+  if (parameters) notes.loops = input.peek(parameters + 4, 2).readUInt16LE() || undefined;
 };

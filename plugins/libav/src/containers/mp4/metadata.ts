@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
 import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
+import { LAST_ROWS, lastPictureOf } from './last-picture.js';
 
 /** Where the content of a box lies. */
 interface Box {
@@ -27,6 +28,9 @@ const UNREAD = [
   [/^(CNTH|MVTG|NCDT|PANA|TAGS|GPMF|smta|gps )$/, "the camera's own data"],
 ] as const;
 const MOST_CHAPTERS = 10_000;
+const TIME_BOXES = ['mdia/minf/stbl/stts', 'mdia/minf/stbl/ctts', 'edts/elst'];
+/** The times of about a day of pictures. */
+const LARGEST_TABLE = 32 * 1024 * 1024;
 
 /** The boxes of an MP4 file, read only as far as they are asked for. */
 class Boxes {
@@ -199,6 +203,25 @@ function trackChapters(boxes: Boxes, movie: Box, track: Box, start: number): Toc
   return entries;
 }
 
+function noteLastPictures(boxes: Boxes, movie: Box, tracks: readonly Box[]): void {
+  for (const [index, track] of tracks.entries()) {
+    const [steps, offsets, edits] = TIME_BOXES.map((path) => boxes.find(track, path));
+    if (!steps || !offsets || !edits || steps.end - steps.start > LARGEST_TABLE) continue;
+    const rows = ({ start, end }: Box, most = Infinity): Buffer => {
+      const from = Math.max(start + 8, end - most);
+      return boxes.input.peek(from, end - from);
+    };
+    const scale =
+      boxes.numberAfterTimes(boxes.find(track, 'mdia/mdhd')) / (boxes.numberAfterTimes(boxes.find(movie, 'mvhd')) || 1);
+    boxes.notes.lastPictures[index] = lastPictureOf({
+      stts: rows(steps),
+      ctts: rows(offsets, LAST_ROWS),
+      elst: boxes.read(edits),
+      scale,
+    });
+  }
+}
+
 /** Reads iTunes' tags and both kinds of chapter. A pipe cannot reach the titles in a chapter track. */
 export const scanMp4: Scan = (input, start, notes) => {
   const boxes = new Boxes(input, notes);
@@ -219,4 +242,5 @@ export const scanMp4: Scan = (input, start, notes) => {
   for (const parent of [movie, boxes.find(movie, 'udta')]) noteUnread(boxes, parent);
   // Elsewhere, looking past the media would cost a request.
   if (notes.isLocal) noteUnread(boxes, { start, end: input.size ?? 0 });
+  if (!boxes.find(movie, 'mvex')) noteLastPictures(boxes, movie, tracks);
 };

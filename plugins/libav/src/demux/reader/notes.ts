@@ -13,10 +13,20 @@ function asFarAsWhole(read: () => void): void {
   }
 }
 
+/** The picture of a stream that is shown last, in the stream's ticks. */
+export interface LastPicture {
+  readonly pts: bigint;
+  readonly duration: number;
+  /** By how much the duration may have been rounded. */
+  readonly precision: number;
+}
+
 /** What is read from a file before FFmpeg opens it, because FFmpeg would lose or garble it. */
 export class Notes extends TagReader {
   /** By stream index, where FFmpeg's tags are to be replaced. */
   readonly streamTags: (Tags | undefined)[] = [];
+  /** By stream index, where FFmpeg would only guess how long that lasts. */
+  readonly lastPictures: (LastPicture | undefined)[] = [];
   readonly attachments: Attachment[] = [];
   readonly omissions: Omission[] = [];
   /** By the ids of chapters, where a file lists their tags apart. */
@@ -29,6 +39,8 @@ export class Notes extends TagReader {
   readonly patches = new Map<number, Buffer>();
   /** Whether an image has transparency, where its pixel format does not tell. */
   hasAlpha: boolean | undefined;
+  /** How many times an animation plays, unless that is for ever. */
+  loops: number | undefined;
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
   /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */

@@ -20,6 +20,7 @@ import { Holes, type SampleCheck } from './holes.js';
 import { fieldsOfMetadata, noteExtra, notePictures } from './extras.js';
 import type { Input } from './input.js';
 import { enforce } from './limits.js';
+import type { LastPicture } from './notes.js';
 import { declaredBy, type Declared } from './picture-facts.js';
 import { factsOf, isCover } from './stream-facts.js';
 import type { Layout } from './survey.js';
@@ -35,6 +36,13 @@ const SPARE_STREAMS = 10_000;
 const ANALYSIS_MARGIN = 100 * MILLISECOND;
 /** With so few bytes to look at, FFmpeg stops at the first frame. */
 const SMALLEST_PROBE = 32;
+
+/** How long a packet lasts. */
+function ticksOf(packet: Packet, last: LastPicture | undefined): bigint {
+  const { duration } = packet;
+  const staysLonger = last && last.duration > Number(duration) + last.precision && last.pts === packet.pts;
+  return staysLonger ? BigInt(last.duration) : duration;
+}
 
 /** A stretch of the input that FFmpeg reads as one file. Its times count from its own start. */
 export class Part {
@@ -266,7 +274,8 @@ export class Part {
       tags: notes.streamTags[stream.index],
     };
     const found = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
-    const facts = found && withChannelOrder(found, stream, () => this.#channelsOf(stream));
+    const noted = found && notes.loops ? { ...found, pictures: { ...found.pictures, loops: notes.loops } } : found;
+    const facts = noted && withChannelOrder(noted, stream, () => this.#channelsOf(stream));
     if (!facts) stream.discard = AVDISCARD_ALL;
     const track = facts ? new Track(facts, stream) : null;
     if (track) track.repair = this.quirks.repairFor?.(track, this);
@@ -291,7 +300,7 @@ export class Part {
     const dts = track.facts.type === 'audio' && stated !== undefined ? stated : track.timeOf(packet.dts, origin, size);
     // A stream without timestamps gets one to count from, so that its frames keep their times after a seek.
     const pts = stated ?? (key && track.atStart && dts === undefined ? 0 : undefined);
-    const ticks = packet.duration;
+    const ticks = ticksOf(packet, this.layout.notes.lastPictures[stream]);
     const duration = toNanoseconds(track.repair?.durationOf?.(ticks) ?? ticks, track.tick) || undefined;
     const offset = Number(packet.pos);
     const position = offset < 0 ? undefined : (this.lastPacketAt = this.layout.start + offset);

@@ -50,7 +50,12 @@ export abstract class AnimationEncoder extends VideoEncoder {
       return super.configure(caps, allowed);
     const info = VideoInfo.fromCaps(caps);
     this.negotiate(caps, info, allowed);
-    const stored = storedFormOf(this.row, this.codec, info);
+    // Pictures that state no colour are video, whose matrix goes by their size.
+    const stored = storedFormOf(
+      this.row,
+      this.codec,
+      new VideoInfo({ ...info, colorimetry: colorimetryFor(info, info) }),
+    );
     const plain = new VideoInfo({ ...stored, format: animation.formatFor(info.format) });
     const canvas = (this.#canvas ??= new VideoInfo({ ...plain, colorimetry: colorimetryFor(stored, plain) }));
     this.#carrier.configure(this.negotiated, canvas);
