@@ -129,7 +129,8 @@ export class Part {
   noteExtras(): void {
     const { notes } = this.layout;
     const streams = this.#context?.streams ?? [];
-    const [extras, covers] = [streams.filter((stream) => !this.#isForChapters(stream)), streams.filter(isCover)];
+    const extras = streams.filter((stream) => !this.#isForChapters(stream));
+    const covers = streams.filter(isCover);
     const pictures = new Map<Stream, Uint8Array>();
     for (let left = extras.some(isCover) ? covers.length : 0; left > 0 && this.backlog.length === 0; left--) {
       const packet = this.pool.take();
