@@ -25,6 +25,7 @@ export const FACTS = {
   'track-flags': 'the track flags',
   chapters: 'the chapters',
   attachments: 'the attachments',
+  'subtitle-style': 'the styling of the subtitles',
   stream: 'a stream',
   data: 'data',
 } as const;

@@ -63,25 +63,43 @@ function tidy(text: string): string {
   return lines.filter((line) => line !== '').join('\n');
 }
 
-/** The words of a SubRip or WebVTT cue: no tags, override blocks or ruby readings, and entities as their characters. */
-export function plainText(markup: string): string {
-  const text = markup
-    .replace(/<br ?\/?>/gi, '\n')
-    .replace(RUBY_READING, '')
-    .replace(TAG, '')
-    .replace(/&(#\d{1,7}|#[xX][\da-fA-F]{1,6}|\w{2,6});/g, entity);
-  return tidy(text);
+/** U+2060, which shows nothing. After a sign that would begin markup, it makes that sign a letter. */
+export const JOINER = '\u2060';
+
+/** The words of a SubRip or WebVTT cue, each piece with the tag or override block that follows it. */
+export function* piecesOf(markup: string): Generator<{ words: string; tag: string }> {
+  const text = markup.replace(/<br ?\/?>/gi, '\n').replace(RUBY_READING, '');
+  const wordsOf = (from: number, to?: number): string =>
+    text
+      .slice(from, to)
+      .replace(/&(#\d{1,7}|#[xX][\da-fA-F]{1,6}|\w{2,6});/g, entity)
+      .replace(/(?<=[<{&\\-])\u2060|\0/g, '');
+  let done = 0;
+  for (const { 0: tag, index } of text.matchAll(TAG)) {
+    yield { words: wordsOf(done, index), tag };
+    done = index + tag.length;
+  }
+  yield { words: wordsOf(done), tag: '' };
 }
 
-const ASS_ESCAPES: Record<string, string> = { N: '\n', n: ' ', h: '\u00a0', '{': '{', '}': '}' };
+/** The words of a SubRip or WebVTT cue: no tags, override blocks or ruby readings, and entities as their characters. */
+export function plainText(markup: string): string {
+  return tidy(Array.from(piecesOf(markup), ({ words }) => words).join(''));
+}
+
+const ASS_ESCAPES: Record<string, string> = { N: '\n', n: ' ', h: '\u00a0', '{': '{', '}': '}', [JOINER]: '\\' };
+
+/** The Text field of an ASS or SSA event as words and the insides of override blocks. Drawings are no words. */
+export function* assPiecesOf(field: string): Generator<{ words: string; block: string }> {
+  let drawing = false;
+  for (const [piece, escape, block] of field.matchAll(/\\([Nnh{}\u2060])|\{([^{}]*)\}|[^\\{]+|./gs)) {
+    for (const [, scale] of block?.matchAll(/\\p(\d+)/g) ?? []) drawing = Number(scale) > 0;
+    const words = drawing || block !== undefined ? '' : escape ? ASS_ESCAPES[escape] : piece;
+    yield { words, block: block ?? '' };
+  }
+}
 
 /** The words of the Text field of an ASS or SSA event: no override blocks, comments or drawings. */
 export function plainAssText(field: string): string {
-  let drawing = false;
-  const text = field.replace(/\\([Nnh{}])|\{([^{}]*)\}|[^\\{]+|./gs, (piece, escape?: string, block?: string) => {
-    if (block === undefined) return drawing ? '' : escape ? ASS_ESCAPES[escape] : piece;
-    for (const [, scale] of block.matchAll(/\\p(\d+)/g)) drawing = Number(scale) > 0;
-    return '';
-  });
-  return tidy(text);
+  return tidy(Array.from(assPiecesOf(field), ({ words }) => words).join(''));
 }

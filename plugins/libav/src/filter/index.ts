@@ -1,6 +1,9 @@
 export { Alpha } from './alpha.js';
 export { Compositor, VideoMixer } from './compositor.js';
 export { Deinterlace } from './deinterlace.js';
+export { AssRender } from './overlay/cue-renderer.js';
+export { ImageOverlay } from './overlay/imageoverlay.js';
+export { SubtitleOverlay } from './overlay/subtitleoverlay.js';
 export { TextOverlay } from './textoverlay.js';
 export { ClockOverlay, TimeOverlay } from './timeoverlay.js';
 export { VideoBalance } from './videobalance.js';

@@ -5,6 +5,8 @@ import { runningSpan } from './running-span.js';
 import { Cues } from './text/cues.js';
 import { Overlay, OVERLAY } from './text/overlay.js';
 
+const MOST_BYTES = 16384;
+
 /** Draws plain text on video: the cues that come to `text_sink`, or while that is not linked, the `text` property. */
 @element({
   ...OVERLAY,
@@ -21,14 +23,17 @@ export class TextOverlay extends Overlay {
 
   readonly #text: SinkPad = this.addSinkPad('text_sink', {
     across: () => [],
-    chain: (buffer) => this.#cues.chain(buffer, this.#text.segment),
+    chain: (buffer) => {
+      const text = buffer.data.toString('utf8', 0, MOST_BYTES).trimEnd();
+      return this.#cues.chain(buffer, this.#text.segment, text || undefined);
+    },
     event: (event) => {
       this.#cues.event(event, this.#text.segment);
       return true;
     },
   });
 
-  #cues = new Cues();
+  #cues = new Cues<string>();
 
   protected override get isOptional(): boolean {
     return this.#text.peer !== undefined;
@@ -61,7 +66,7 @@ export class TextOverlay extends Overlay {
   }
 
   protected textFor(buffer: MediaBuffer): string {
-    const cued = this.#cues.textAt(runningSpan(buffer, this.video.segment)?.from);
+    const cued = this.#cues.at(runningSpan(buffer, this.video.segment)?.from).join('\n');
     return this.#text.peer ? cued : this.text;
   }
 }

@@ -1,5 +1,6 @@
 import {
   Aggregator,
+  CueStyle,
   MediaBuffer,
   MediaError,
   MILLISECOND,
@@ -232,6 +233,9 @@ export abstract class LibavMuxer extends Aggregator {
     track.update();
     if (this.#hasEnded(track)) return track.end();
     track.ended = false;
+    const { head, pad } = track.input;
+    if (head && track.format.codec === 'text' && CueStyle.get(head))
+      this.losses.report('subtitle-style', `${this.row.title} is given their words alone`, { pad });
     track.take();
   }
 

@@ -1,9 +1,29 @@
-import { after, Caps, Element, element, MediaBuffer, SECOND, Sink } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, FlowResult, MaybePromise, SinkPad, SrcPad, Stream } from '@padlink/plugin-sdk';
+import {
+  after,
+  Attachments,
+  Caps,
+  Element,
+  element,
+  MediaBuffer,
+  SECOND,
+  Sink,
+  SubpictureLayout,
+} from '@padlink/plugin-sdk';
+import type {
+  DownstreamEvent,
+  FlowResult,
+  MaybePromise,
+  SinkPad,
+  SrcPad,
+  StickyEvent,
+  Stream,
+} from '@padlink/plugin-sdk';
 
-const TEXT = Caps.parse('text/x-raw, format=utf8');
+const TEXT = Caps.parse('text/x-raw, format=utf8; subpicture/x-raw, format=RGBA');
 /** How far ahead of the media its subtitles are sent. */
 const LEAD = SECOND;
+/** How long a subtitle shows that nothing ends. */
+const LAST_PICTURE = 5 * SECOND;
 
 /** Keeps a whole stream of subtitles. */
 @element({ name: 'cuecollector', klass: 'Sink/Text', description: 'Keeps subtitles', caps: TEXT })
@@ -11,10 +31,19 @@ export class CueCollector extends Sink {
   override sync = false;
   readonly cues: MediaBuffer[] = [];
   stream: Stream | undefined;
+  /** The format of the cues, and the fonts that go with them. */
+  setup: StickyEvent[] = [];
 
   protected render(buffer: MediaBuffer): void {
     this.stream ??= this.sink.stream;
-    if (buffer.pts !== undefined) this.cues.push(new MediaBuffer(buffer.data, buffer));
+    if (this.cues.length === 0)
+      this.setup = this.sink.stickyEvents.filter((event) => event.type === 'caps' || Attachments.is(event));
+    // A picture takes the place of the one before, and is most often taken away by an empty one.
+    const latest = this.cues.at(-1);
+    const isPicture = SubpictureLayout.get(buffer) !== undefined;
+    if (buffer.pts === undefined) return;
+    if (isPicture && latest) latest.duration = Math.min(latest.duration ?? Infinity, buffer.pts - (latest.pts ?? 0));
+    if (!isPicture || buffer.size > 0) this.cues.push(new MediaBuffer(buffer.data, buffer));
   }
 }
 
@@ -45,11 +74,12 @@ export class ExternalSubtitles extends Element {
   #covered = -Infinity;
 
   /** Takes the subtitles, in the order of their times. */
-  load({ cues, stream }: CueCollector): this {
+  load({ cues, stream, setup }: CueCollector): this {
     this.#cues = cues;
     const id = `${stream?.id ?? this.path}/external`;
     this.text.store({ type: 'stream-start', stream: { ...stream, id, type: 'text', sparse: true, preferred: true } });
-    this.text.store({ type: 'caps', caps: TEXT });
+    this.text.store({ type: 'caps', caps: TEXT.fixate() });
+    for (const event of setup) this.text.store(event);
     return this;
   }
 
@@ -89,11 +119,11 @@ export class ExternalSubtitles extends Element {
     let covered = Math.max(this.#covered, segment.start);
     if (this.#covered === -Infinity) await this.text.pushEvent({ type: 'gap', pts: covered, duration: 0 });
     for (let cue; segment.rate > 0 && (cue = this.#cues.at(this.#next)) && (cue.pts ?? 0) < until; this.#next++) {
-      const { pts = 0, duration = 0 } = cue;
+      const { pts = 0, duration = LAST_PICTURE, meta } = cue;
       const shown = pts < end ? segment.clip(pts, Math.min(pts + duration, end)) : undefined;
       if (!shown) continue;
       await this.text.push(
-        new MediaBuffer(Buffer.from(cue.data), { pts: shown.start, duration: shown.stop - shown.start }),
+        new MediaBuffer(Buffer.from(cue.data), { pts: shown.start, duration: shown.stop - shown.start, meta }),
       );
       covered = Math.max(covered, shown.start);
     }

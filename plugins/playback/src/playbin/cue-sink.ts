@@ -6,8 +6,13 @@ function keepsTime(sink: Element): boolean {
   return sink instanceof Sink && !(sink instanceof CueSink) && sink.sync;
 }
 
-/** Posts each subtitle as a message when it is due, by the clock only if another sink of the bin keeps time. */
-@element({ name: 'cuesink', klass: 'Sink/Text', description: 'Posts subtitles as messages', caps: 'text/x-raw' })
+/** Posts each subtitle that is text as a message when it is due, by the clock only if another sink of the bin keeps time. */
+@element({
+  name: 'cuesink',
+  klass: 'Sink/Text',
+  description: 'Posts subtitles as messages',
+  caps: 'text/x-raw; subpicture/x-raw',
+})
 export class CueSink extends Sink {
   protected override segmentChanged(): void {
     const others = this.parent?.sinks.filter((sink) => sink !== this) ?? [];
@@ -15,6 +20,7 @@ export class CueSink extends Sink {
   }
 
   protected render({ data, pts, duration }: MediaBuffer): void {
+    if (data.length === 0 || this.sink.caps?.first.name === 'subpicture/x-raw') return;
     const fields = { text: data.toString(), position: this.segment.toStreamTime(pts), duration };
     this.post({ type: 'element', structure: new Structure('subtitle', fields) });
   }

@@ -93,7 +93,7 @@ export class PlaySink {
       const video = this.#video;
       if (!video || !isIdle()) return;
       this.#video = undefined;
-      const feed = video.get('overlay')?.pad('text_sink')?.peer;
+      const feed = video.get('overlay')?.pad('subtitle_sink')?.peer;
       this.#concat.removeOutput(video.pad);
       if (feed) feed.element.releasePad(feed);
       await video.dismantle();
@@ -174,7 +174,7 @@ export class PlaySink {
     const tee = textSink ? undefined : this.#text?.get('tee');
     const rotation =
       rotated && !video?.get('rotation') ? await runtime.make('videoflip', { method: 'automatic' }) : undefined;
-    const overlay = tee && !video?.get('overlay') ? await this.#makeIfInstalled('textoverlay') : undefined;
+    const overlay = tee && !video?.get('overlay') ? await this.#makeIfInstalled('subtitleoverlay') : undefined;
     if (!video) {
       const queue = await runtime.make('queue', VIDEO_QUEUE);
       const sink = videoSink ?? (await runtime.make(AutoVideoSink));
@@ -183,6 +183,6 @@ export class PlaySink {
       this.#video.head.forceCaps = (caps) => formatForScreen(caps, sink);
       await this.#video.fill({ rotation, filter, overlay, queue, sink });
     } else if (rotation || overlay) await video.fill({ rotation, overlay });
-    if (overlay?.parent) tee?.link(overlay, { sinkPad: 'text_sink' });
+    if (overlay?.parent) tee?.link(overlay, { sinkPad: 'subtitle_sink' });
   }
 }

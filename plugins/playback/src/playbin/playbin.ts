@@ -243,11 +243,15 @@ export class PlayBin extends Pipeline {
     }
     if (type !== 'text') return preferredFirst(all, type);
     if (!this.subtitles) return [];
-    // Subtitles that are pictures are passed over without a warning, and those of `suburi`, which come last, win.
-    const isText = ({ caps }: Stream): boolean =>
-      caps?.first.name === 'text/x-raw' ||
-      this.runtime.registry.find({ klass: 'Decoder', accepts: caps, produces: 'text/x-raw' }).length > 0;
-    return [...all.filter(({ id }) => id.endsWith('/external')), ...preferredFirst(all.filter(isText), type)];
+    // Subtitles that cannot be shown are passed over without a warning, and those of `suburi`, which come last, win.
+    const isDrawn = !this.textSink && streams.some((stream) => stream.type === 'video');
+    const produces = isDrawn ? 'text/x-raw; subpicture/x-raw' : 'text/x-raw';
+    const shown = all.filter(
+      ({ caps }) =>
+        caps?.canIntersect(produces) ||
+        this.runtime.registry.find({ klass: 'Decoder', accepts: caps, produces }).length > 0,
+    );
+    return [...shown.filter(({ id }) => id.endsWith('/external')), ...preferredFirst(shown, type)];
   }
 }
 

@@ -1,11 +1,13 @@
 import { SECOND } from '@padlink/plugin-sdk';
 import type { Fault } from '../text-file.js';
+import type { Look } from './styling.js';
 
-/** Plain text, and when to show it. */
+/** Plain text, its style if it has one, and when to show it. */
 export interface Cue {
   readonly start: number;
   readonly end: number;
   readonly text: string;
+  readonly look?: Look;
 }
 
 /** Hours may be left out if there is a fraction. Spaces are what translation programs put in. */
@@ -24,11 +26,11 @@ export class CueList {
   readonly cues: Cue[] = [];
   readonly faults: Fault[] = [];
 
-  /** Adds the cue whose times are on `line`. One without words shows nothing, and is no fault. */
-  add(line: number, { start, end, text }: Partial<Cue>): void {
+  /** Adds the cue whose times are on `line`. One without words or a drawing shows nothing, and is no fault. */
+  add(line: number, { start, end, text = '', look }: Partial<Cue>, isDrawing = false): void {
     if (start === undefined || end === undefined)
       this.faults.push({ line, text: 'a cue has no times that can be read, and is left out' });
     else if (end < start) this.faults.push({ line, text: 'a cue ends before it starts, and is left out' });
-    else if (text) this.cues.push({ start, end, text });
+    else if (text || isDrawing) this.cues.push({ start, end, text, look });
   }
 }

@@ -1,4 +1,4 @@
-import { Caps, element, MediaBuffer, MediaError, property, typefinder } from '@padlink/plugin-sdk';
+import { Caps, CueStyle, element, MediaBuffer, MediaError, property, typefinder } from '@padlink/plugin-sdk';
 import type { ByteReader, DemuxStream, Packet } from '@padlink/plugin-sdk';
 import type { Guess } from '../encoding.js';
 import { sampleLines, TextFileReader } from '../text-file.js';
@@ -27,7 +27,7 @@ export const subtitleFiles = typefinder({
 @element({
   name: 'subparse',
   klass: 'Codec/Parser/Subtitle',
-  description: 'Reads SubRip, WebVTT, ASS and SSA files as timed plain text',
+  description: 'Reads SubRip, WebVTT, ASS and SSA files as timed plain text, with its style as metadata',
   rank: 'PRIMARY',
   sink: `${SUBTITLES}; ${WEBVTT}`,
   src: PLAIN_TEXT,
@@ -75,7 +75,9 @@ export class SubParse extends TextFileReader {
     const covered = this.#covered;
     this.#covered = Math.max(covered, end);
     if (pts > covered) await this.srcPads[0].pushEvent({ type: 'gap', pts: covered, duration: pts - covered });
-    return { stream: this.#stream, buffer: new MediaBuffer(Buffer.from(cue.text), { pts, duration: end - pts }) };
+    const buffer = new MediaBuffer(Buffer.from(cue.text), { pts, duration: end - pts });
+    if (cue.look) CueStyle.set(buffer, { ...cue.look, start: cue.start, end: cue.end });
+    return { stream: this.#stream, buffer };
   }
 
   protected override seekTo(time: number): number {

@@ -1,6 +1,7 @@
 import { plainText } from '../markup.js';
 import { CueList, parseTime } from './cue.js';
 import type { Cue } from './cue.js';
+import { assLiteral, lookOf, PLAIN_FIELDS } from './styling.js';
 
 /** Word processors make a dash or an arrow of `-->`. Settings or coordinates may follow the times. */
 const TIMES = /^(?:\d{1,9}\s+(?=\d+:))?([\d:,. ]{4,24})\s*(?:[-–—]{1,3} ?>|→)\s*(\d+(?: ?[:,.] ?\d+){1,3})(?:\s|$)/;
@@ -11,6 +12,7 @@ const WEBVTT_ASIDE = /^(?:NOTE(?:[\s:]|$)|STYLE$|REGION$|WEBVTT\b)/;
 
 /** Times, labels and keywords lie within this many characters of the start of their line. */
 const LONGEST_HEAD = 100;
+const LONGEST_SETTINGS = 300;
 
 /** A line that is not blank. */
 interface Line {
@@ -79,6 +81,11 @@ function isDamagedHead(line: Line, earlier: Line | undefined, before: Block | un
   return startsBlock && DAMAGED_TIMES.test(line.text);
 }
 
+/** Whether the arrow on a line is escaped although that of its cue is not, so that it is one of the words. */
+function quotesArrow({ written }: Line, block: Block | undefined): boolean {
+  return /-(&gt;|\u2060>)/.test(written) && block?.head.written.includes('-->') === true;
+}
+
 /** Cues are found by their times, as blank lines and numbers are too often missing or in the wrong place. */
 function* blocksOf(texts: readonly string[], webVtt: boolean): Generator<Block> {
   const last = texts.findLastIndex((text) => text !== '');
@@ -90,9 +97,10 @@ function* blocksOf(texts: readonly string[], webVtt: boolean): Generator<Block> 
     const line = { written, text: plainStart(written), number: index + 1, afterBlank: !texts[index - 1] };
     if (line.afterBlank) inAside = webVtt && WEBVTT_ASIDE.test(line.text) && !isWebVtt([written]);
     const earlier = pending.at(-1);
-    const times = timesOn(line.text);
+    const isQuoted = !line.afterBlank && !earlier?.afterBlank && quotesArrow(line, block);
+    const times = isQuoted ? undefined : timesOn(line.text);
     // A comment may speak of times as it likes.
-    if (!times && (inAside || !isDamagedHead(line, earlier, block, index === last))) {
+    if (!times && (inAside || isQuoted || !isDamagedHead(line, earlier, block, index === last))) {
       pending.push(line);
       continue;
     }
@@ -108,10 +116,15 @@ function* blocksOf(texts: readonly string[], webVtt: boolean): Generator<Block> 
 export function parseTimedBlocks(lines: readonly string[]): CueList {
   const list = new CueList();
   const webVtt = isWebVtt(lines);
+  const hasSheet = webVtt && lines.some((line, index) => line === 'STYLE' && !lines[index - 1]);
   for (const { head, times, body } of blocksOf(lines, webVtt)) {
     const aside = webVtt ? body.findIndex(({ text, afterBlank }) => afterBlank && WEBVTT_ASIDE.test(text)) : -1;
     const words = (aside < 0 ? body : body.slice(0, aside)).map(({ written }) => written);
-    list.add(head.number, { ...times, text: plainText(words.join('\n')) });
+    const markup = words.join('\n');
+    const look = lookOf(markup, head.written.slice(0, LONGEST_SETTINGS));
+    const omitted = [...(look?.omitted ?? []), 'style sheets'];
+    const styled = hasSheet ? { event: PLAIN_FIELDS + assLiteral(plainText(markup)), ...look, omitted } : look;
+    list.add(head.number, { ...times, text: plainText(markup), look: styled });
   }
   return list;
 }

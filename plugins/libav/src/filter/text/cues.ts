@@ -1,23 +1,25 @@
 import { Condition, type DownstreamEvent, type FlowResult, type MediaBuffer, type Segment } from '@padlink/plugin-sdk';
 import { runningSpan } from '../running-span.js';
 
-/** Text and the running times between which it shows. With no end, it shows until the next cue. */
-interface Cue {
-  readonly text: string;
+/** A subtitle and the running times between which it shows. With no end, it shows until the next cue. */
+interface Cue<Content> {
+  readonly content: Content;
+  readonly size: number;
   readonly from: number;
   to: number | undefined;
 }
 
 /** How many cues are taken ahead of the pictures. It is so many that a demuxer with no queue after it never blocks. */
 const MOST_CUES = 1024;
-const MOST_BYTES = 16384;
+/** The bytes of cues that are not due yet, above which no more are taken. */
+const MOST_BYTES = 64 * 1024 * 1024;
 /** The milliseconds that the first picture waits for a sign of life from the text. */
 const TEXT_TIMEOUT = 500;
 
 /** The cues that have arrived and are not over. */
-export class Cues {
+export class Cues<Content> {
   readonly #changed = new Condition();
-  #cues: Cue[] = [];
+  #cues: Cue<Content>[] = [];
   #now = 0;
   #flushing = false;
   #videoEnded = false;
@@ -25,15 +27,23 @@ export class Cues {
   #heard = false;
   #newStream = false;
 
-  /** Takes over a buffer of text. */
-  chain(buffer: MediaBuffer, segment: Segment | undefined): FlowResult {
-    const text = buffer.data.toString('utf8', 0, MOST_BYTES).trimEnd();
+  /** The bytes of the cues that are not due yet. */
+  #bytesAhead = 0;
+
+  constructor(private readonly mostCues = MOST_CUES) {}
+
+  /** Takes over a buffer, which shows `content`. One that `replaces` ends all cues before it. */
+  chain(buffer: MediaBuffer, segment: Segment | undefined, content: Content | undefined, replaces = false): FlowResult {
+    const { size } = buffer;
     buffer.release();
     this.#hear(segment);
     const span = buffer.pts === undefined ? { from: this.#now, to: undefined } : runningSpan(buffer, segment);
     if (span) {
-      for (const cue of this.#cues) cue.to ??= span.from;
-      if (text) this.#cues.push({ text, ...span });
+      // A cue with no end is always the last.
+      for (const cue of replaces ? this.#cues : this.#cues.slice(-1))
+        if (replaces || cue.to === undefined) cue.to = Math.min(cue.to ?? Infinity, span.from);
+      if (content !== undefined) this.#cues.push({ content, size, ...span });
+      if (span.from > this.#now) this.#bytesAhead += size;
     }
     return this.#room();
   }
@@ -48,6 +58,7 @@ export class Cues {
   /** Forgets every cue. While `flushing`, nothing waits. */
   reset(flushing: boolean): void {
     this.#cues = [];
+    this.#bytesAhead = 0;
     this.#flushing = flushing;
     this.#heard = false;
     this.#changed.notify();
@@ -73,12 +84,23 @@ export class Cues {
     clearTimeout(timer);
   }
 
-  /** What shows at a running time, a cue to a line. Cues that are over by then are dropped. */
-  textAt(time = this.#now): string {
+  /** The running time of the latest picture. */
+  get now(): number {
+    return this.#now;
+  }
+
+  /** What is yet to show. */
+  get ahead(): Content[] {
+    return this.#cues.filter(({ from }) => from > this.#now).map(({ content }) => content);
+  }
+
+  /** What shows at a running time. Cues that are over by then are dropped. */
+  at(time = this.#now): Content[] {
     this.#now = time;
     this.#cues = this.#cues.filter(({ to = Infinity }) => to > time);
+    this.#bytesAhead = this.#cues.reduce((sum, { from, size }) => (from > time ? sum + size : sum), 0);
     this.#changed.notify();
-    return this.#cues.flatMap(({ from, text }) => (from <= time ? text : [])).join('\n');
+    return this.#cues.filter(({ from }) => from <= time).map(({ content }) => content);
   }
 
   #hear(segment: Segment | undefined): void {
@@ -94,6 +116,7 @@ export class Cues {
   #room(): FlowResult {
     if (this.#flushing) return 'flushing';
     if (this.#videoEnded) return 'eos';
-    return this.#cues.length < MOST_CUES ? 'ok' : this.#changed.wait().then(() => this.#room());
+    const hasRoom = this.#cues.length < this.mostCues && (this.#bytesAhead < MOST_BYTES || this.#cues.length < 2);
+    return hasRoom ? 'ok' : this.#changed.wait().then(() => this.#room());
   }
 }

@@ -23,9 +23,9 @@ export interface Layout {
 export type Third = 0 | 1 | 2;
 
 /** The renderer sizes a font by the height of its line, which is about this many ems. */
-const LINE_HEIGHT = 1.17;
+export const LINE_HEIGHT = 1.17;
 /** More than fills any picture. The time for layout grows faster than the text. */
-const MOST_CHARACTERS = 4096;
+export const MOST_CHARACTERS = 4096;
 const ZERO_WIDTH_SPACE = '\u200b';
 const WORD_JOINER = '\u2060';
 
@@ -46,7 +46,7 @@ function breakable(text: string, longest: number): string {
 }
 
 /** Text in which nothing is a command: a joiner parts each backslash from what follows it, and braces are escaped. */
-function literal(text: string): string {
+export function literal(text: string): string {
   return text
     .replaceAll('\\', `\\${WORD_JOINER}`)
     .replace(/[{}]/g, '\\$&')
