@@ -138,7 +138,9 @@ t.test('a timecode counts on to the start of the segment', (t) => {
   t.equal(after('00:09:59;29', '30000/1001', 1001 / 30000), '00:10:00;00');
   t.equal(after('00:00:00;00', '60000/1001', 3599.9964), '01:00:00;00');
   t.equal(after('01:00:00:49', '25/1', 0, '50/1'), '01:00:00:24');
+  t.equal(after('01:02:03:4', '10/1', 0.75), '01:02:04:01');
   t.equal(after('01:00:00:00', '0/1', 1), undefined);
+  t.equal(after('noon', '25/1', 1), undefined);
   t.end();
 });
 

@@ -4,7 +4,8 @@ import { isPictureTag } from './pictures.js';
 import { COORDINATES } from './place.js';
 
 /** Tags that tell how a stream is encoded or shown, and nothing of the work. */
-const ABOUT_ENCODING = /^(.+-)?(codec|bitrate)$|^(container-format|encoder(-version)?|duration|image-orientation)$/;
+const ABOUT_ENCODING =
+  /^(.+-)?(codec|bitrate)$|^(container-format|encoder(-version)?|duration|image-orientation|timecode-start)$/;
 
 const OWN_FACTS = new Map<string, Fact>([
   ['creation-time', 'date'],

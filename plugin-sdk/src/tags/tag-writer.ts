@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Attachments, Chapters, Omissions, SECOND } from '@padlink/core';
-import type { Attachment, Fact, Pad, Tags, TocEntry } from '@padlink/core';
+import type { Attachment, Fact, Pad, Segment, Tags, TocEntry } from '@padlink/core';
 import { factsOfTags, isVideoAt, tagsAt, valueAt } from '../facts/description.js';
 import type { Losses } from '../facts/losses.js';
 import { fieldsOf } from './fields.js';
@@ -28,6 +28,10 @@ export interface FileDescription {
 /** What a pad has carried so far. */
 interface History {
   readonly stretches: Stretch[];
+  /** Each tag of its file as that first came. The links of a chain bring other values. */
+  fileTags: Tags;
+  /** The timecode at the start of its first segment, which it may have left by the time that the file begins. */
+  timecode?: { readonly value: string; readonly segment: Segment };
   /** The stream that its latest chapters came with. Pads keep them, although another file may have none. */
   owner?: { readonly chapters: readonly TocEntry[]; readonly id: string | undefined };
 }
@@ -46,8 +50,13 @@ function addedAt(pad: Pad, isAlone: boolean): Tags {
   return isAlone || Object.keys(ofWork).some((name) => name !== 'title') ? ofWork : {};
 }
 
-function streamTimeAt({ segment }: Pad, runningTime: number): number {
+function streamTimeAt(segment: Segment | undefined, runningTime: number): number {
   return (segment?.format === 'time' ? segment.toStreamTime(segment.fromRunningTime(runningTime)) : undefined) ?? 0;
+}
+
+/** How long after the picture that has the stream's timecode a running time is. */
+function timecodeTimeAt(pad: Pad, runningTime: number, segment = pad.segment): number {
+  return Math.max(0, streamTimeAt(segment, runningTime) - Number(pad.stream?.tags?.['timecode-start'] ?? 0));
 }
 
 /** Broadcast WAV counts the samples from midnight to the first, which a trim and another rate change. */
@@ -55,7 +64,7 @@ function withFirstSample(tags: Tags, pad: Pad | undefined, origin: number): Tags
   const [was, now] = [pad?.stream?.caps, pad?.caps].map((caps) => caps?.structures.at(0)?.number('rate'));
   const stated = Number(tags.TIME_REFERENCE);
   if (!pad || !was || !now || Number.isNaN(stated)) return tags;
-  return { ...tags, TIME_REFERENCE: Math.round((stated / was + streamTimeAt(pad, origin) / SECOND) * now) };
+  return { ...tags, TIME_REFERENCE: Math.round((stated / was + streamTimeAt(pad.segment, origin) / SECOND) * now) };
 }
 
 /**
@@ -91,7 +100,7 @@ export class TagWriter {
 
   /** Call it before the first buffer at a pad, and before each that follows a sticky event. */
   follow(pad: Pad): void {
-    const history = this.#histories.get(pad) ?? { stretches: [] };
+    const history = this.#histories.get(pad) ?? { stretches: [], fileTags: {} };
     this.#histories.set(pad, history);
     const { segment, stream } = pad;
     const stated = valueAt(pad, Chapters) ?? [];
@@ -102,6 +111,8 @@ export class TagWriter {
     // An endless stream without chapters must not pile up its segments.
     if (segment?.format === 'time' && (chapters.length > 0 || stretches.at(-1)?.chapters.length))
       stretches.push({ segment, chapters });
+    this.#followFileTags(pad, history);
+    this.#followTimecode(pad, history);
     for (const { fact, description } of valueAt(pad, Omissions) ?? [])
       if (fact !== 'stream') this.#losses.report(fact, 'it is not passed on by its demuxer', { value: description });
   }
@@ -111,7 +122,7 @@ export class TagWriter {
    * lone stream become those of the file, where that has no others.
    */
   describe(pads: readonly Pad[], origin: number, flat = false): FileDescription {
-    const files = pads.map((pad) => lastingTags(tagsAt(pad, 'global')));
+    const files = pads.map((pad) => ({ ...lastingTags(tagsAt(pad, 'global')), ...this.#histories.get(pad)?.fileTags }));
     const added = pads.map((pad) => addedAt(pad, pads.length === 1));
     const merged = (lists: Tags[]): Tags => lists.reduce((earlier, later) => ({ ...later, ...earlier }), {});
     const common = merged(files);
@@ -182,12 +193,33 @@ export class TagWriter {
     if (names.length > 0) this.report('attachments', names, why);
   }
 
+  #followFileTags(pad: Pad, history: History): void {
+    const stated = lastingTags(tagsAt(pad, 'global'));
+    history.fileTags = { ...stated, ...history.fileTags };
+    const others = filterTags(without(stated, history.fileTags), (name) => name !== 'timecode');
+    this.leaveOut(others, `a later part of the input has other values, and ${this.#format} has those of the first`);
+  }
+
+  /** A file states one timecode, from which readers count on. That is untrue after a cut, and at another speed. */
+  #followTimecode(pad: Pad, history: History): void {
+    const { segment } = pad;
+    const stated = tagsAt(pad, 'stream').timecode ?? tagsAt(pad, 'global').timecode;
+    if (stated === undefined || segment?.format !== 'time' || !isVideoAt(pad)) return;
+    const rate = pad.stream?.caps?.structures.at(0)?.fraction('framerate');
+    const value = timecodeAfter(String(stated), timecodeTimeAt(pad, segment.base), rate) ?? String(stated);
+    const first = (history.timecode ??= { value, segment });
+    const counted = timecodeAfter(first.value, segment.base - first.segment.base, rate);
+    if (counted !== value || segment.rate * segment.appliedRate !== 1)
+      this.report('timecode', stated, `it no longer runs evenly, and ${this.#format} states only where it begins`, pad);
+  }
+
   /** Only pictures have a timecode, which is that of the first one in the file. */
   #withTimecode({ timecode: stated, ...others }: Tags, pad: Pad, origin: number): Tags {
     if (stated === undefined || !isVideoAt(pad)) return others;
     const [was, now] = [pad.stream?.caps, pad.caps].map((caps) => caps?.structures.at(0)?.fraction('framerate'));
-    const timecode = timecodeAfter(String(stated), streamTimeAt(pad, origin), now, was);
-    if (!timecode) this.report('timecode', stated, 'it cannot be counted on without a frame rate', pad);
+    const time = timecodeTimeAt(pad, origin, this.#histories.get(pad)?.timecode?.segment);
+    const timecode = timecodeAfter(String(stated), time, now, was);
+    if (!timecode) this.report('timecode', stated, 'it cannot be counted on to the first picture', pad);
     return timecode ? { ...others, timecode } : others;
   }
 }

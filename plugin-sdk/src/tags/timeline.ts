@@ -48,18 +48,19 @@ export function chaptersOver(stretches: readonly Stretch[], origin: number): Toc
   return all.map(withoutSource);
 }
 
-/** The SMPTE timecode at `time` after one that was stated at the frame rate `was`, if there is a rate to count at. */
+/** The SMPTE timecode at `time` after one that was stated at the frame rate `was`, if it can be counted on. */
 export function timecodeAfter(
   timecode: string,
   time: number,
   rate: Fraction | undefined,
   was?: Fraction,
 ): string | undefined {
-  const [, hours, minutes, seconds, mark, frames] = /^(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})$/.exec(timecode) ?? [];
+  // At ten pictures a second or fewer, FFmpeg gives the frames one digit.
+  const [, hours, minutes, seconds, mark, frames] = /^(\d\d?):(\d\d):(\d\d)([:;.])(\d{1,3})$/.exec(timecode) ?? [];
   const nominal = Math.round(Number(rate ?? 0));
   const scale = nominal / Math.round(Number(was ?? 0) || nominal) || 1;
-  if (!mark || (time <= 0 && scale === 1)) return timecode;
-  if (nominal === 0) return undefined;
+  if (time <= 0 && scale === 1) return timecode;
+  if (!mark || nominal === 0) return undefined;
   // Drop-frame counting skips the first numbers of every minute but each tenth.
   const dropped = mark !== ':' && nominal % 30 === 0 ? nominal / 15 : 0;
   const before = (minute: number): number => minute * 60 * nominal - dropped * (minute - Math.floor(minute / 10));

@@ -69,6 +69,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
     #setup: Buffer | undefined;
     /** Where the push parser's frames end, and where in the input FFmpeg's bytes begin once it has taken over. */
     #handoverTime = 0;
+    #chapters: Header['chapters'] = [];
     #handoverPosition = 0;
     /** By stream index, the latest position that FFmpeg knew. It knows none for the later frames of a packet. */
     #positions: (number | undefined)[] = [];
@@ -162,7 +163,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
 
     #begin(header: Header): void {
       this.duration = this.#handoverTime > 0 ? undefined : header.duration;
-      this.setChapters(header.chapters);
+      this.#chapters = [];
       if (header.attachments?.length) this.setSticky(Attachments.create(header.attachments));
       if (header.omissions?.length) this.setSticky(Omissions.create(header.omissions));
       this.#beginPart(header);
@@ -233,12 +234,22 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
       if (excess) this.runtime.limits.enforce(excess.limit, excess.amount);
     }
 
+    /** Each part of a joined file has its own, and a seek may enter one again. */
+    #addChapters(chapters: Header['chapters']): void {
+      const known = new Set(this.#chapters.map(({ start }) => start));
+      const added = chapters.filter(({ start }) => !known.has(start));
+      if (added.length === 0) return;
+      const all = [...this.#chapters, ...added];
+      this.setChapters((this.#chapters = known.size > 0 ? all.sort((a, b) => a.start - b.start) : all));
+    }
+
     #setFileTags(tags: Tags): void {
       this.setTags(row.single ? tags : { ...tags, 'container-format': row.title });
     }
 
     /** Streams that go on keep their pads. Those that do not are ended only if others take their place. */
-    #beginPart({ streams, tags, junk, isWholeFile }: Header): void {
+    #beginPart({ streams, tags, chapters, junk, isWholeFile }: Header): void {
+      this.#addChapters(chapters);
       if (junk > 0) this.postWarning(junkWarning(row, junk, 'before'));
       if (this.#writers.size === 0 || isWholeFile || Object.keys(tags).length > 0) this.#setFileTags(tags);
       const bringsOthers = !row.single && streams.some(({ id, type }) => type !== 'subtitle' && !this.#writers.has(id));

@@ -1,4 +1,4 @@
-import { MILLISECOND, SECOND, type Snap } from '@padlink/plugin-sdk';
+import { MILLISECOND, SECOND, type Snap, type TocEntry } from '@padlink/plugin-sdk';
 import type { Packet } from 'node-av/lib';
 import { isTagAt, readClosingTags, readTrailingTags } from '../../containers/elementary/loose-tags.js';
 import { containerQuirks } from '../../containers/quirks.js';
@@ -11,7 +11,8 @@ import { lengthOf, listParts, openPart, type Entry } from './parts.js';
 import { Resumption } from './resumption.js';
 import { survey, type Layout } from './survey.js';
 import { Timeline } from './timeline.js';
-import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop } from './types.js';
+import type { Track } from './track.js';
+import type { ContainerReader, Header, OpenRequest, ReadBytes, Sample, Stop, StreamFacts } from './types.js';
 
 /** Containers state their own length within this many bytes. */
 const FIRST_BYTES = 8192;
@@ -217,7 +218,10 @@ export class Container implements ContainerReader {
     const { stream, pts, dts, duration, position } = sample;
     const { facts } = part.tracks[stream] ?? {};
     sample.holes = part.holes.takeBefore(position);
-    if (this.#header) sample.newPart = this.#takeHeader();
+    if (this.#header) {
+      const header = this.#takeHeader();
+      sample.newPart = { ...header, chapters: delayed(header.chapters, this.#timeline.offset) };
+    }
     if (!this.#announced.has(stream)) {
       this.#announced.add(stream);
       sample.newStream = facts;
@@ -273,12 +277,29 @@ export class Container implements ContainerReader {
   }
 }
 
+function delayed(chapters: readonly TocEntry[], by: number): TocEntry[] {
+  return chapters.map((chapter) => ({
+    ...chapter,
+    start: chapter.start + by,
+    ...(chapter.stop !== undefined && { stop: chapter.stop + by }),
+    ...(chapter.entries && { entries: delayed(chapter.entries, by) }),
+  }));
+}
+
+/** A timecode is that of the first picture, which may come after the start of the file. */
+function withTimecodeStart({ facts, start = 0 }: Track, { origin, layout }: Part): StreamFacts {
+  const hasTimecode = facts.type === 'video' && (facts.tags.timecode ?? layout.notes.tags.timecode) !== undefined;
+  return hasTimecode && start > origin
+    ? { ...facts, tags: { ...facts.tags, 'timecode-start': start - origin } }
+    : facts;
+}
+
 function describe(part: Part): Header {
   const { notes, junk, isWholeFile } = part.layout;
   part.noteExtras();
   return {
     kind: 'header',
-    streams: part.played.map(({ facts }) => facts),
+    streams: part.played.map((track) => withTimecodeStart(track, part)),
     duration: part.duration,
     tags: notes.tags,
     chapters: notes.chapters(part.duration),
