@@ -24,6 +24,7 @@ export function holdsDolbyVision(format: string, caps: Structure): boolean {
   const [profile = 0, , , , , base = NONE] = numbersOf(caps, 'dolby-vision', 7) ?? [];
   const implied = BASE_COLOURS[base];
   if (!PROFILES[caps.name]?.includes(profile) || (format === 'matroska' && profile === STEREO_PROFILE)) return false;
+  if (format === 'mpegts' && caps.name !== 'video/x-h265') return false;
   if (implied) return colorimetryOf(completedColor(colorOf(caps.string('colorimetry')), colorOf(implied))) === implied;
   return base === STANDARD || (base === NONE && (format !== 'mp4' || caps.name === 'video/x-h265'));
 }

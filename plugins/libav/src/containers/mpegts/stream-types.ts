@@ -8,6 +8,7 @@ const LANGUAGE = 0x0a;
 const TELETEXT = 0x56;
 const SUBTITLING = 0x59;
 const EXTENSION = 0x7f;
+const DOLBY_VISION = 0xb0;
 const OPUS_EXTENSION = 0x80;
 const PRIVATE_DATA = 0x06;
 const SPLICE_INFORMATION = 0x86;
@@ -97,6 +98,18 @@ function subtitleSetup(codec: FramedCodec, descriptors: Descriptors): Buffer {
   );
 }
 
+/** The fields of caps for Dolby Vision's descriptor. */
+function picturesIn(descriptors: Descriptors): Declaration['pictures'] {
+  const bytes = descriptors.find(({ tag, bytes }) => tag === DOLBY_VISION && bytes.length >= 4)?.bytes;
+  if (!bytes) return undefined;
+  const word = bytes.readUInt16BE(2);
+  const [hasRpu, hasEnhancement, hasBase] = [2, 1, 0].map((bit) => (word >> bit) & 1);
+  // A stream without the base layer first names the PID that has it.
+  const last = bytes.at(hasBase ? 4 : 6) ?? 0;
+  const record = [word >> 9, (word >> 3) & 0x3f, hasRpu, hasEnhancement, hasBase, last >> 4, (last >> 2) & 3];
+  return { 'dolby-vision': record.join(':') };
+}
+
 function flagsIn(descriptors: Descriptors): StreamFlag[] {
   const flagsOf = (entry: Buffer): readonly StreamFlag[] => {
     if (entry.length === ENTRY_SIZES[LANGUAGE]) return AUDIO_TYPES.at(entry[3]) ?? [];
@@ -134,5 +147,6 @@ export function declarationOf(
     .map((entry) => entry.toString('latin1', 0, 3))
     .join();
   const tags = TagReader.translate(/^[ -~]+$/.test(language) ? [['language', language]] : []);
-  return { codec, codecTag: registration?.readUInt32LE(0) ?? streamType, extradata, tags, flags: flagsIn(descriptors) };
+  const codecTag = registration?.readUInt32LE(0) ?? streamType;
+  return { codec, codecTag, extradata, tags, flags: flagsIn(descriptors), pictures: picturesIn(descriptors) };
 }

@@ -51,6 +51,7 @@ export interface Declaration {
   readonly extradata?: Buffer;
   readonly tags?: Tags;
   readonly flags?: StreamFacts['flags'];
+  readonly pictures?: StreamFacts['pictures'];
 }
 
 /** What the frames of a stream say about it. */
@@ -89,6 +90,7 @@ export function factsFrom(index: number, declared: Declaration, format: Format |
     tags: {},
     ...declared,
     ...format,
+    ...(declared.pictures && { pictures: { ...declared.pictures, ...format?.pictures } }),
   };
 }
 

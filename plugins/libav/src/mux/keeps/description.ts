@@ -3,7 +3,7 @@ import type { Keepers } from './index.js';
 const ANY_KEY = 'mp4 mov matroska webm ogg flac mp3 adts';
 
 export const DESCRIPTION: Keepers = {
-  tags: { containers: `${ANY_KEY} flv avi` },
+  tags: { containers: `${ANY_KEY} flv avi mpegts` },
   date: { containers: `${ANY_KEY} flv` },
   location: { containers: `${ANY_KEY} flv` },
   cover: { containers: 'mp4 mov matroska ogg flac mp3 adts' },
