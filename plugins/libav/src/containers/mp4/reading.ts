@@ -2,9 +2,10 @@ import { SECOND } from '@padlink/plugin-sdk';
 import { opusSampleCount } from '@padlink/plugin-sdk/bitstream';
 import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
+import { codecQuirks } from '../../codecs/quirks.js';
 import type { IndexLast, StatedSize } from '../../demux/formats/row.js';
 import type { Track } from '../../demux/reader/track.js';
-import type { ContainerQuirks } from '../quirks.js';
+import type { ContainerQuirks, PacketRepair } from '../quirks.js';
 import { LONGEST_START, startOf } from '../signatures.js';
 import { checkFrames } from './checks.js';
 import { FragmentInspector } from './inspector.js';
@@ -48,11 +49,43 @@ function trimOpus({ end = Infinity, tick, facts }: Track, packet: Packet): undef
   packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
 }
 
+/**
+ * MP4 states how long after one picture the next is decoded. Where pictures are reordered, a pause is thus given to
+ * another than the one that stays on screen, which would then seem to last over those that follow it.
+ */
+class ReorderedDurations implements PacketRepair {
+  #shortest: bigint | undefined;
+  /** From decoding to showing, for the latest picture. */
+  #delay: bigint | undefined;
+  #isReordered = false;
+
+  constructor(private readonly track: Track) {}
+
+  mend(packet: Packet): undefined {
+    const { pts, dts, duration } = packet;
+    const { end = Infinity, tick } = this.track;
+    this.#isReordered ||= pts - dts !== (this.#delay ?? pts - dts);
+    this.#delay = pts - dts;
+    if (duration > 0n && duration < (this.#shortest ?? Infinity)) this.#shortest = duration;
+    const endsTrack = Math.abs(Number(pts + duration) - end / tick) < 1;
+    if (this.#isReordered && !endsTrack && this.#shortest && duration >= 2n * this.#shortest)
+      packet.duration = this.#shortest;
+  }
+}
+
+function repairFor(track: Track): PacketRepair | undefined {
+  const { codec } = track.facts;
+  if (codec === 'opus') return { mend: (packet) => trimOpus(track, packet) };
+  return codecQuirks(codec).reorders ? new ReorderedDurations(track) : undefined;
+}
+
 /** What FFmpeg's MP4 demuxer needs. */
 export const MP4_QUIRKS: ContainerQuirks = {
   scan: scanMp4,
   Inspector: FragmentInspector,
   check: checkFrames,
   mayBringSetup: ({ facts }, isKey) => isKey && facts.type === 'video',
-  repairFor: (track) => (track.facts.codec === 'opus' ? { mend: (packet) => trimOpus(track, packet) } : undefined),
+  // As where subtitles begin before the sound and pictures.
+  countsStart: 'sometimes',
+  repairFor,
 };
