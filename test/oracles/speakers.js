@@ -132,6 +132,21 @@ await t.test('a file that cannot state the speakers reports them', async (t) => 
   }
 });
 
+await t.test('top speakers, which FFmpeg has in another order, are kept in a copy and by a decoder', async (t) => {
+  const names = 'FL FR TC TFL TFC TFR'.split(' ');
+  const copy = join(folder, 'copy.mka');
+  writeFileSync(input, wavOf(names));
+  for (const options of ['-c:a wavpack -f wv', '-c:a pcm_s16le -f avi', '-c:a pcm_alaw -f caf']) {
+    ffmpeg(input, options, coded);
+    t.ok(isInPlace(await byPadlink(names), names), options);
+  }
+  ffmpeg(input, '-c:a wavpack -f wv', coded);
+  await launch(`filesrc location=${coded} ! parsebin ! matroskamux ! filesink location=${copy}`);
+  writeFileSync(coded, readFileSync(copy));
+  t.ok(isInPlace(byFfmpeg(names), names), 'a copy');
+  t.ok(isInPlace(await byPadlink(names), names), 'and that decoded');
+});
+
 await t.test('channels without positions stay apart and in order', async (t) => {
   const cases = [
     [4, 'opusenc bitrate=0 ! oggmux'],

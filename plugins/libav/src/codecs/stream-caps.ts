@@ -1,7 +1,7 @@
 import { AudioInfo, Bitmask, Caps, Fraction, VideoInfo, type Fields } from '@padlink/plugin-sdk';
 import { avGetPixFmtFromName } from 'node-av/lib';
 import type { Ratio, StreamFacts } from '../demux/reader/types.js';
-import { speakersOf } from '../formats/channels.js';
+import { codedSpeakersOf, speakersOf } from '../formats/channels.js';
 import { colorimetryOf } from '../formats/colorimetry.js';
 import { videoFormatOf } from '../formats/pixel-formats.js';
 import { doublesOf, pcmFormatOf } from '../formats/sample-formats.js';
@@ -31,7 +31,7 @@ export function rawInfoOf(facts: StreamFacts): AudioInfo | VideoInfo | undefined
 function audioFields({ codec, rate, layout, blockAlign, bitRate }: StreamFacts): Fields {
   // A codec that could state positions and does not has none. With plain samples it is the container that is silent.
   const unstated = layout.nbChannels > 2 && !codec.includes('pcm_') ? 0n : undefined;
-  const { channelMask: mask = unstated, ambisonics } = speakersOf(layout);
+  const { channelMask: mask = unstated, ambisonics } = codedSpeakersOf(layout);
   return {
     rate: rate || undefined,
     channels: layout.nbChannels || undefined,

@@ -1,6 +1,7 @@
-import { AudioInfo, MediaBuffer, MediaError, MILLISECOND, type Caps, type MaybePromise } from '@padlink/plugin-sdk';
+import { AudioInfo, Losses, MediaBuffer, MediaError, MILLISECOND, reorderChannels } from '@padlink/plugin-sdk';
+import type { Caps, MaybePromise } from '@padlink/plugin-sdk';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
-import { speakersInCaps, speakersOf, type Speakers } from '../formats/channels.js';
+import { codedSpeakersOf, speakersInCaps, type Speakers } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
 import { toNanoseconds } from '../native/ffmpeg.js';
 import { SampleMemory, SampleStore } from '../native/sample-memory.js';
@@ -15,6 +16,8 @@ interface Output {
   readonly info: AudioInfo;
   /** The frames are planar, but what follows takes only interleaved samples. */
   readonly interleaves: boolean;
+  /** The source of each channel, if FFmpeg has them in another order than caps promise. */
+  readonly order: readonly number[] | undefined;
 }
 
 function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }: AudioInfo): Buffer {
@@ -25,6 +28,15 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
     }
   }
   return mixed;
+}
+
+/** The samples of a frame as its output has them. */
+function rearranged(bytes: Buffer, { info, interleaves, order }: Output): Buffer {
+  const frames = interleaves ? interleave(bytes, info) : bytes;
+  if (!order) return frames;
+  if (interleaves || !info.planar) return reorderChannels(frames, order, info.bytesPerFrame);
+  const size = bytes.length / info.channels;
+  return Buffer.concat(order.map((source) => bytes.subarray(source * size, (source + 1) * size)));
 }
 
 /**
@@ -102,20 +114,24 @@ export abstract class AudioDecoder extends LibavDecoder {
   #emit(frame: Frame): void {
     const { nbSamples } = frame;
     if (nbSamples === 0) return this.frames.recycle(frame);
-    const { info, interleaves } = this.#outputFor(frame);
+    const output = this.#outputFor(frame);
+    const { info } = output;
     const pts = this.#followsOn ? this.#end : toNanoseconds(frame.pts, 1);
     const start = pts ?? this.#end;
     this.#end = start === undefined ? undefined : start + info.durationOf(nbSamples);
     const memory = new SampleMemory(frame, nbSamples, info, this.#store);
-    this.output(new MediaBuffer(interleaves ? interleave(memory.read(), info) : memory, { pts }));
-    if (interleaves) memory.free();
+    const isCopied = output.interleaves || output.order !== undefined;
+    this.output(new MediaBuffer(isCopied ? rearranged(memory.read(), output) : memory, { pts }));
+    if (isCopied) memory.free();
   }
 
   /** Only the container knows that the channels of a codec such as AAC are a sound field. */
-  #speakersOf({ channels, channelLayout }: Frame): Speakers {
+  #speakersOf({ channels, channelLayout }: Frame): Speakers & Pick<Partial<Output>, 'order'> {
     const input = this.sink.caps?.structures.at(0);
     const stated = input?.number('channels') === channels ? speakersInCaps(input) : {};
-    const found = speakersOf(channelLayout);
+    const found = codedSpeakersOf(channelLayout);
+    if (found.channelMask === 0n && !found.ambisonics && !stated.ambisonics)
+      new Losses(this).report('speakers', 'it has speakers that raw sound has no names for', { pad: this.sink });
     return stated.ambisonics || found.channelMask === undefined ? { ...found, ...stated } : found;
   }
 
@@ -127,12 +143,13 @@ export abstract class AudioDecoder extends LibavDecoder {
     this.runtime.limits.enforce('channels', channels);
     const layout = sampleLayoutOf(sampleFormat);
     if (!layout) throw new MediaError('unsupported', '64-bit integer samples are not supported');
-    const fields = { format: layout.format, rate, channels, ...this.#speakersOf(frame) };
+    const { order, ...speakers } = this.#speakersOf(frame);
+    const fields = { format: layout.format, rate, channels, ...speakers };
     const info = new AudioInfo({ ...fields, planar: layout.planar && channels > 1 });
     const interleaved = new AudioInfo(fields).toCaps();
     const takes = (caps: Caps): boolean => this.src.queryPeer({ type: 'accept-caps', caps }) ?? false;
     const interleaves = info.planar && !takes(info.toCaps()) && takes(interleaved);
     this.setOutputCaps(interleaves ? interleaved : info.toCaps());
-    return (this.#output = { sampleFormat, info, interleaves });
+    return (this.#output = { sampleFormat, info, interleaves, order });
   }
 }

@@ -1,6 +1,6 @@
 import { speakerMask, usualSpeakerMask, type Caps } from '@padlink/plugin-sdk';
 import { codecOf } from '../../codecs/table.js';
-import { channelLayoutOf } from '../../formats/channels.js';
+import { channelLayoutOf, codedLayoutOf } from '../../formats/channels.js';
 import type { Keepers } from './index.js';
 
 const SPEAKERS = {
@@ -24,7 +24,7 @@ export function holdsSpeakers(format: string, caps: Caps): boolean {
   const channelMask = first.bitmask('channel-mask');
   if (first.string('ambisonics')) return codec === 'opus';
   if (!channelMask) return true;
-  const { mask } = channelLayoutOf(channels, { channelMask });
+  const { mask } = (codec === 'flac' ? codedLayoutOf : channelLayoutOf)(channels, { channelMask });
   const fitsWav = mask > 0n && mask >> WAV_BITS === 0n;
   if (codec !== 'flac')
     return SPEAKERS.codecs.split(' ').includes(codec) || (fitsWav && SPEAKERS.containers.split(' ').includes(format));
