@@ -48,6 +48,13 @@ function picturesOf(inputs: readonly AggregatorInput[]): { pad: Pad; info: Video
   return inputs.flatMap((input) => (input.caps ? { pad: input.pad, info: new Upright(input).info } : []));
 }
 
+/** A scaler downstream lists first what it could pass on unchanged, to which the layers would be cut and not scaled. */
+function freestOf(choices: Caps): Caps {
+  const square = choices.intersect(Caps.of('video/x-raw', { [ASPECT]: new Fraction(1) })).structures;
+  const free = square.find((choice) => (choice.number('width') ?? choice.number('height')) === undefined);
+  return new Caps([free ?? square.at(0) ?? choices.first]);
+}
+
 /** The regions of all layers, and of other metadata that of the highest layer which has it. */
 function merged(metas: readonly BufferMeta[]): BufferMeta | undefined {
   if (metas.length < 2) return metas[0];
@@ -155,7 +162,7 @@ export class Compositor extends MixingAggregator {
     const model = this.#canvas?.output ?? pictures[0].info;
     const wanted: VideoFormat = this.background === 'transparent' && !hasAlpha(model.format) ? 'BGRA' : model.format;
     const format = leastLossy(allowed.structures.flatMap(formatsIn), wanted);
-    const choice = new Caps([allowed.intersect(Caps.of('video/x-raw', { format })).first]);
+    const choice = freestOf(allowed.intersect(Caps.of('video/x-raw', { format })));
     const aspect = choice.fixate({ [ASPECT]: new Fraction(1) }).first.fraction(ASPECT) ?? new Fraction(1);
     const rooms = pictures.map(({ pad, info }) => (pad as CompositorPad).place(info, Number(aspect) || 1).room);
     const rates = pictures.map(({ info }) => info.framerate).sort((a, b) => Number(b) - Number(a));
