@@ -352,6 +352,45 @@ t.test('the orientation of an image is read, and turns it as ffmpeg does', async
   t.equal(await orientationOf(webp), 'rotate-270');
 });
 
+/** A grey TIFF of four squares that states an orientation. */
+function tiffOf(orientation) {
+  const pixels = Buffer.from(Array.from({ length: 256 }, (_, i) => 30 + 60 * ((i & 8 ? 1 : 0) + (i & 128 ? 2 : 0))));
+  const fields = { 256: 16, 257: 16, 258: 8, 259: 1, 262: 1, 273: 8, 274: orientation, 277: 1, 278: 16, 279: 256 };
+  const entries = Object.entries(fields).flatMap(([tag, value]) =>
+    [Number(tag), 3, 0, 1, value, 0].map((part) => sized(part, 2)),
+  );
+  const directory = [sized(entries.length / 6, 2), ...entries, sized(0, 4)];
+  return Buffer.concat([Buffer.from('MM\0*'), sized(8 + pixels.length, 4), pixels, ...directory]);
+}
+
+/** Which of the stored squares each shown one is, once it is upright. */
+async function shownOrder(name) {
+  const { lost, ...upright } = await encode(name, 'videoflip method=automatic ! videoconvert ! pngenc', 'png');
+  const greys = colours(upright.name, '2:2').filter((_, i) => i % 4 === 0);
+  return [greys.map((grey) => Math.round((grey - 30) / 60)).join(''), ...lost].join();
+}
+
+t.test('TIFF and AVIF are turned as they state', async (t) => {
+  for (const [i, order] of ['0123', '1032', '3210', '2301', '0213', '2031', '3120', '1302'].entries()) {
+    writeFileSync(at(`${i}.tiff`), tiffOf(i + 1));
+    t.equal(await shownOrder(`${i}.tiff`), order, `orientation ${i + 1}`);
+  }
+  tool('ffmpeg', '-i 0.tiff -vf scale=64:64:flags=neighbor -pix_fmt yuv420p -c:v libaom-av1 -cpu-used 8 plain.avif');
+  // A rotation counts quarter turns anticlockwise. A mirror swaps top and bottom, or with 1 left and right.
+  for (const [box, order] of Object.entries({
+    'irot\x01': '1302',
+    'irot\x02': '3210',
+    'irot\x03': '2031',
+    'imir\x00': '2301',
+    'imir\x01': '1032',
+  })) {
+    const bytes = readFileSync(at('plain.avif'));
+    bytes.write(box, bytes.indexOf('pixi'), 'latin1');
+    writeFileSync(at(`${order}.avif`), bytes);
+    t.equal(await shownOrder(`${order}.avif`), order, JSON.stringify(box));
+  }
+});
+
 t.test('a rotation in the frames, or by an odd angle, is kept or reported', async (t) => {
   const inFrames = make('mkv', `${X264} -bsf:v h264_metadata=display_orientation=insert:rotate=90`);
   t.equal((await encode(inFrames, 'x264enc', 'mp4')).stream.rotation, probe(inFrames).frame.rotation);

@@ -12,6 +12,9 @@ import { planOutput, type Output, type Track } from './plan.js';
 import { make, type Step } from './steps.js';
 import { Writer } from './writer.js';
 
+/** The codecs that state their priming themselves, whatever their container says. */
+const GAPLESS = 'audio/x-vorbis; audio/x-opus';
+
 /** What is converted. */
 export interface Input {
   readonly job: Job;
@@ -89,7 +92,7 @@ class Conversion {
         const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');
         throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
       }
-      for (const [stream, why] of plan.leftOut) this.#leaveOut(stream, why);
+      for (const [stream, why] of plan.leftOut) this.#leaveOut(stream, why, streams);
       this.#writers.push(await Writer.addTo(this.#reading, output, plan, await this.#sinkFor(output)));
     }
     const uses = this.#writers.flatMap((writer) => writer.plan.tracks.map((track) => ({ writer, track })));
@@ -114,7 +117,7 @@ class Conversion {
     const stopWatching = pad.addProbe({
       buffer: (packet) => {
         stopWatching();
-        if (AudioTrim.get(packet)?.start || (packet.pts ?? 0) < 0)
+        if (AudioTrim.get(packet)?.start || (packet.pts ?? 0) < 0 || pad.caps?.canIntersect(GAPLESS))
           new Losses(pad.element).report('priming', 'this format has no place for that, so it is heard', { pad });
       },
     });
@@ -144,9 +147,14 @@ class Conversion {
     (await this.#reading.append(pad, ...elements)).link(writer.inputFor(track));
   }
 
-  #leaveOut(stream: Stream, why: string): void {
+  /** Streams that would be described alike get their numbers, so that each has a warning of its own. */
+  #leaveOut(stream: Stream, why: string, all: readonly Stream[] = []): void {
     const { id, type, caps } = stream;
-    const text = `leaving out the ${type === 'unknown' ? 'data' : type} stream (${describeStream(stream)}): ${why}`;
+    const description = describeStream(stream);
+    const alike = all.filter((other) => other.type === type);
+    const hasTwin = alike.some((other) => other !== stream && describeStream(other) === description);
+    const kind = `${type === 'unknown' ? 'data' : type} stream`;
+    const text = `leaving out ${hasTwin ? `${kind} ${alike.indexOf(stream) + 1}` : `the ${kind}`} (${description}): ${why}`;
     const error = new MediaError('lost', text, { details: { fact: 'stream', stream: id, value: caps?.toString() } });
     this.#reading.pipeline.post({ type: 'warning', error });
   }
