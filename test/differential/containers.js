@@ -99,6 +99,7 @@ const ID = {
   track: 'ae',
   name: '536e',
   video: 'e0',
+  codecDelay: '56aa',
   void: 'ec',
   displayWidth: '54b0',
   displayHeight: '54ba',
@@ -173,6 +174,7 @@ export function readMatroska(bytes, streams) {
   const integer = (body) => body?.reduce((sum, byte) => sum * 256 + byte, 0) ?? 0;
   return matroskaTracks(bytes).map(({ body }, index) => {
     const video = child(body, ID.video);
+    if (!video) return { delay: integer(child(body, ID.codecDelay)) / 1e9 };
     const crop = Object.fromEntries(Object.entries(CROP_IDS).map(([side, id]) => [side, integer(child(video, id))]));
     if (!Object.values(crop).some(Boolean)) return {};
     const [width, height] = [

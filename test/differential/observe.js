@@ -94,29 +94,40 @@ function watch(stream, bytes, own) {
   };
 }
 
-function listen(stream, bytes, times, container) {
+/** When each block of decoded sound plays, and for how long. */
+function blocksOf({ codec_name: codec, frames }, times) {
+  // Where the rate of MP2 changes, ffmpeg 5.1 gives a frame the rate before, and scales its time by that. ffprobe does not.
+  if (codec === 'mp2')
+    return frames.map((frame) => ({ time: Number(frame.pts_time), length: Number(frame.pkt_duration_time) }));
+  const rows = [...times.matchAll(/^0, +\S+, +(\S+), +(\d+),/gm)];
+  return rows.map(([, time, length]) => ({ time: time / RATE, length: length / RATE }));
+}
+
+function listen(stream, bytes, times, container, { delay = 0 }) {
   const { channels } = stream;
   const samples = new Float32Array(bytes.buffer.slice(bytes.byteOffset, bytes.byteOffset + bytes.length));
   const heard = hear(samples, channels);
   // As a player does, this plays on through the jitter of timestamps, and through the restart of a chained Ogg.
   const stretches = [];
   let played = 0;
-  for (const [, time, length] of times.matchAll(/^0, +\S+, +(\S+), +(\d+),/gm)) {
-    const shift = time / RATE - played;
+  for (const { time, length } of blocksOf(stream, times)) {
+    const shift = time - played;
     const jump = shift - stretches.at(-1)?.shift;
     if (stretches.length === 0 || jump > 0.03 || (jump < -0.03 && container !== 'ogg'))
       stretches.push({ played, shift });
-    played += length / RATE;
+    played += length;
   }
   const timeOf = (at) => at + stretches.findLast((stretch, i) => i === 0 || stretch.played <= at).shift;
+  // ffmpeg 5.1 moves a Matroska track back by its codec delay, but drops those samples only for Opus.
+  const isDelayed = container === 'matroska' && timeOf(0) > -Math.max(0.06, delay + 0.002);
+  const start = Math.max(timeOf(0), isDelayed ? 0 : -Infinity);
   const layout = known(stream.channel_layout);
   const isLossless = /^(pcm_|flac|alac)/.test(stream.codec_name);
   return {
     tones: heard.tones,
-    marks: heard.marks.map(timeOf),
-    audible: heard.from < 0 ? undefined : [timeOf(heard.from), timeOf(heard.to)],
-    // ffmpeg 5.1 moves a Matroska track back by its codec delay, but drops those samples only for Opus.
-    start: Math.max(timeOf(0), container === 'matroska' && timeOf(0) > -0.06 ? 0 : -Infinity),
+    marks: heard.marks.map(timeOf).filter((mark) => mark >= start),
+    audible: heard.from < 0 ? undefined : [Math.max(start, timeOf(heard.from)), timeOf(heard.to)],
+    start,
     end: timeOf(samples.length / channels / RATE),
     hasGaps: stretches.length > 1,
     hasLayout: layout !== undefined || channels <= 2,
@@ -198,7 +209,7 @@ export function observe(name, folder) {
     const content =
       kind === 'video'
         ? watch(stream, bytes, own[index] ?? {})
-        : listen(stream, bytes, readFileSync(`${path}.times`, 'utf8'), container);
+        : listen(stream, bytes, readFileSync(`${path}.times`, 'utf8'), container, own[index] ?? {});
     return {
       ...track,
       ...content,

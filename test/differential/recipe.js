@@ -182,7 +182,8 @@ export function drawRecipe(seed, number) {
     late: maybe(isFilm && holds('gaps') && isPlain && !hidden && 0.15, ['audio', 'video']),
     short: maybe(isFilm && isPlain && 0.12, ['audio', 'video']),
     gap: maybe(tracks > 0 && holds('gaps') && !holds('iso') && isPlain && 0.12),
-    subtitles: maybe(holds('subtitles') && !damage && 0.25, [
+    // ffmpeg 5.1 misreads the times of cues under an edit list.
+    subtitles: maybe(holds('subtitles') && !damage && !hidden && 0.25, [
       drawLabels(random, 'Signs', ['forced', 'hearing_impaired']),
     ]),
     fonts: maybe(holds('fonts') && 0.15),
