@@ -1,3 +1,4 @@
+import { MediaError } from '@padlink/core';
 import { Destination, type JobOutput } from '../run/destination.js';
 import { Job, type Pass } from '../run/job.js';
 import { refusal } from '../run/options.js';
@@ -9,12 +10,11 @@ import { findGains } from './loudness.js';
 import { checkConvertOptions, optionsOf } from './options.js';
 import type { ConvertOptions, ConvertResult, OutputSpec } from './options.js';
 import type { Output } from './plan.js';
+import type { RateSearch } from './rate-search.js';
 import { survey } from './survey.js';
-import { budget, tighten } from './target-size.js';
+import { adjust, budget } from './target-size.js';
 import { WEB_EXTENSIONS } from './web.js';
 
-/** How often an output that is over its target size is encoded again. */
-const MOST_RETRIES = 4;
 /** The shares of a job that measuring its loudness, and a first pass over its pictures, are taken to be. */
 const MEASURING = 0.1;
 const FIRST_PASS = 0.3;
@@ -62,37 +62,59 @@ export async function outputsOf(job: Job, specs: readonly OutputSpec[], sources:
   return outputs;
 }
 
-/** Makes the passes that learn what the last one needs, and gives the share of the job that they were. */
-async function prepare(input: Input, outputs: readonly Output[]): Promise<number> {
+/** The share of the job that the earlier passes were, and the searches of the outputs that have a target size. */
+interface Prepared {
+  readonly done: number;
+  readonly searches: ReadonlyMap<Output, RateSearch>;
+}
+
+/** Makes the passes that learn what the last one needs. */
+async function prepare(input: Input, outputs: readonly Output[]): Promise<Prepared> {
   const loud = outputs.filter(({ options }) => options.loudness !== undefined);
   const sized = outputs.filter(({ options }) => options.targetSize !== undefined);
   if (input.spans || loud.length + sized.length > 0) await input.source.makeRereadable();
   let done = 0;
   if (loud.length > 0) await findGains(input, loud, [0, (done = MEASURING)]);
-  if (sized.length === 0) return done;
+  if (sized.length === 0) return { done, searches: new Map() };
   const found = await survey(input);
-  const twice = sized.filter((output, i) => budget(input, output, found, `pass-${i}`));
+  const searches = new Map(sized.map((output, i) => [output, budget(input, output, found, `pass-${i}`)]));
+  const twice = sized.filter(({ rates }) => rates.video.multipass);
   if (twice.length > 0) await writeOutputs(input, twice, { isTrial: true, share: [done, (done += FIRST_PASS)] });
   for (const { rates } of twice)
     rates.video = { ...rates.video, multipass: { pass: 2, file: rates.video.multipass!.file } };
-  return done;
+  return { done, searches };
 }
 
-/** Writes outputs, and again those that are over their target size. */
-async function writeWithinSize(input: Input, outputs: readonly Output[], pass: Pass, retries = 0): Promise<Contents[]> {
-  const contents = await writeOutputs(input, outputs, pass);
-  for (const [i, output] of outputs.entries()) {
-    const size = await output.destination.size();
-    if (size <= (output.options.targetSize ?? Infinity)) continue;
-    tighten(output, size, retries < MOST_RETRIES);
-    [contents[i]] = await writeWithinSize(input, [output], pass, retries + 1);
+/** Writes outputs. A second pass refuses a part too short to pay for its keyframe, which a single pass gets through. */
+async function writeLastPass(input: Input, outputs: readonly Output[], pass: Pass): Promise<Contents[]> {
+  try {
+    return await writeOutputs(input, outputs, pass);
+  } catch (error) {
+    const twice = outputs.filter(({ rates }) => rates.video.multipass);
+    const canRetry = twice.length > 0 && outputs.every(({ destination }) => destination.isSeekable);
+    if (!canRetry || !(error instanceof MediaError) || error.code !== 'settings') throw error;
+    for (const { rates } of twice) rates.video = { ...rates.video, multipass: undefined };
+    return writeOutputs(input, outputs, pass);
   }
+}
+
+/** Writes outputs, and again those that are not close under their target size. */
+async function writeWithinSize(
+  input: Input,
+  outputs: readonly Output[],
+  { done, searches }: Prepared,
+): Promise<Contents[]> {
+  const pass: Pass = { share: [done, 1] };
+  const contents = await writeLastPass(input, outputs, pass);
+  for (const [output, search] of searches)
+    while (adjust(output, search, await output.destination.size()))
+      [contents[outputs.indexOf(output)]] = await writeLastPass(input, [output], pass);
   return contents;
 }
 
 /** Makes all the passes over an input, and hands the outputs over. */
 export async function convertFrom(input: Input, outputs: readonly Output[]): Promise<ConvertResult> {
-  const contents = await writeWithinSize(input, outputs, { share: [await prepare(input, outputs), 1] });
+  const contents = await writeWithinSize(input, outputs, await prepare(input, outputs));
   const results = [];
   for (const [i, { destination }] of outputs.entries())
     results.push({ ...(await destination.commit()), ...contents[i] });
