@@ -111,6 +111,13 @@ t.test('an animation of an odd size becomes a video with its uneven times, to th
     }
 });
 
+t.test('a faster animation keeps every frame, and the proportions of their delays', async (t) => {
+  const gif = await gifWith([4, 52, 12, 72]);
+  for (const input of [gif, (await converted(gif, 'webp')).name])
+    for (const format of [...FORMATS, 'mp4', 'webm'])
+      t.strictSame(await timesOf((await converted(input, format, { speed: 2 })).name), [0, 20, 280, 340, 700], format);
+});
+
 t.test('the frames of a GIF that state less than 20 ms last 100 ms, as in a browser', async (t) => {
   const gif = await gifWith([1, 0, 2, 1]);
   t.strictSame(await timesOf(gif), [0, 100, 200, 220, 320]);

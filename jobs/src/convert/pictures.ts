@@ -3,7 +3,9 @@ import type { Stream } from '@padlink/core';
 import { displayedSize, sizeFor, type Size } from '../run/geometry.js';
 import { refusal } from '../run/options.js';
 import type { Crop, OutputOptions } from './options.js';
-import { capsStep, type Step } from './steps.js';
+import { capsStep, hastening, type Step } from './steps.js';
+
+const ANIMATIONS = 'image/gif; image/apng; video/x-av-webp_anim';
 
 /** What is done to pictures between their decoder and their encoder. */
 export interface PictureChange {
@@ -58,6 +60,8 @@ function scaling({ width, height }: Size, addBorders: boolean): Step[] {
 }
 
 function timing({ caps }: Stream, { fps, speed = 1 }: OutputOptions): Step[] {
+  // The rate of an animation is only the average of its delays.
+  if (fps === undefined && caps?.canIntersect(ANIMATIONS)) return hastening(speed);
   const own = caps?.first.fraction('framerate');
   const framerate = fps === undefined ? own : frameRateOf(fps);
   const isKept = fps === undefined || (Number(own) === Number(framerate) && !caps?.first.get('field-order'));

@@ -271,12 +271,12 @@ export class Part {
       numbered: this.quirks.hasSystemClock,
       declared: this.#declared[stream.index],
       hasAlpha: notes.hasAlpha,
+      loops: notes.loops,
       subtitleCodec,
       tags: notes.streamTags[stream.index],
     };
     const found = this.#isForChapters(stream) ? undefined : factsOf(stream, known);
-    const noted = found && notes.loops ? { ...found, pictures: { ...found.pictures, loops: notes.loops } } : found;
-    const facts = noted && withChannelOrder(noted, stream, () => this.#channelsOf(stream));
+    const facts = found && withChannelOrder(found, stream, () => this.#channelsOf(stream));
     if (!facts) stream.discard = AVDISCARD_ALL;
     const track = facts ? new Track(facts, stream) : null;
     if (track) track.repair = this.quirks.repairFor?.(track, this);

@@ -22,6 +22,7 @@ interface Known {
   readonly pixelFormat: string | null;
   readonly declared: Declared | undefined;
   readonly hasAlpha: boolean | undefined;
+  readonly loops: number | undefined;
 }
 
 /** What FFmpeg now holds of a stream, if that is video. */
@@ -52,6 +53,7 @@ export function pictureFieldsOf(stream: Stream, known: Known): Fields {
     'chroma-site': isSited ? CHROMA_SITES[codecpar.chromaLocation] : undefined,
     'bit-depth-luma': depthOf(pixelFormat),
     'codec-alpha': (known.hasAlpha ?? (hasAlphaBlocks || HAS_ALPHA.test(pixelFormat))) || undefined,
+    loops: known.loops,
     ...sideDataFields(({ ofStream }) => codecpar.getCodedSideData(ofStream)),
   };
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));

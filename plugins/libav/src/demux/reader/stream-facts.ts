@@ -57,6 +57,7 @@ export interface Known {
   readonly numbered?: boolean;
   readonly declared?: Declared;
   readonly hasAlpha?: boolean;
+  readonly loops?: number;
   readonly subtitleCodec?: string;
   readonly tags?: Tags;
 }
@@ -64,7 +65,7 @@ export interface Known {
 /** Describes a stream, unless it is nothing to play: cover art, an attachment, timecodes or other data. */
 export function factsOf(
   stream: Stream,
-  { declared, hasAlpha, numbered, subtitleCodec, tags }: Known = {},
+  { declared, hasAlpha, loops, numbered, subtitleCodec, tags }: Known = {},
 ): StreamFacts | undefined {
   const parameters = stream.codecpar;
   const type = TYPES.get(parameters.codecType);
@@ -93,7 +94,7 @@ export function factsOf(
     pixelAspect: firstKnown(stream.sampleAspectRatio, parameters.sampleAspectRatio),
     frameRate: frameRateOf(stream),
     color: completedColor(parameters, declared?.color ?? parameters),
-    pictures: type === 'video' ? pictureFieldsOf(stream, { codec, pixelFormat, declared, hasAlpha }) : undefined,
+    pictures: type === 'video' ? pictureFieldsOf(stream, { codec, pixelFormat, declared, hasAlpha, loops }) : undefined,
     displayMatrix: parameters.getCodedSideData(AV_PKT_DATA_DISPLAYMATRIX) ?? undefined,
     isDefault: stream.hasDisposition(AV_DISPOSITION_DEFAULT),
     flags: flagsOf(stream.disposition),
