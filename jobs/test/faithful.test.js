@@ -106,6 +106,25 @@ t.test('MP4 whose subtitles begin before its pictures is not taken for damaged',
   t.strictSame((await made('early.mp4', 'early.mkv')).warnings, []);
 });
 
+t.test('cues keep their times where an edit list begins inside one, or between two', async (t) => {
+  writeFileSync('cues.srt', '1\n00:00:00,100 --> 00:00:00,300\nOne\n\n2\n00:00:00,600 --> 00:00:00,700\nTwo\n');
+  await launch(
+    `mp4mux name=m ! filesink location=cues.mp4 ${video(20)} ! m. filesrc location=cues.srt ! subparse ! m.`,
+  );
+  const cuesFrom = async (seconds) => {
+    const bytes = readFileSync('cues.mp4');
+    const scale = bytes.readUInt32BE(bytes.lastIndexOf('mdhd') + 16);
+    bytes.writeUInt32BE(seconds * scale, bytes.lastIndexOf('elst') + 16);
+    writeFileSync('edited.mp4', bytes);
+    await made('edited.mp4', 'edited.mkv');
+    const { frames } = (await read('edited.mkv')).text;
+    return frames.map(({ pts, duration, data }) => `${data} ${pts}+${duration}`);
+  };
+  t.strictSame(await cuesFrom(0.25), ['One 0+50', 'Two 350+100']);
+  t.strictSame(await cuesFrom(0.3), ['Two 300+100']);
+  t.strictSame(await cuesFrom(0.5), ['Two 100+100']);
+});
+
 t.test('a chain has the tags of its first link, and the others are reported', async (t) => {
   const links = [];
   for (const title of ['One', 'Two', 'One']) {

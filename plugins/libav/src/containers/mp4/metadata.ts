@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { SECOND, TagReader, type TagField, type TocEntry } from '@padlink/plugin-sdk';
 import type { Input } from '../../demux/reader/input.js';
 import type { Notes, Scan } from '../../demux/reader/notes.js';
+import { cutTrackOf } from './cut-cues.js';
 import { LAST_ROWS, lastPictureOf } from './last-picture.js';
 
 /** Where the content of a box lies. */
@@ -222,6 +223,17 @@ function noteLastPictures(boxes: Boxes, movie: Box, tracks: readonly Box[]): voi
   }
 }
 
+function noteCutCues(boxes: Boxes, tracks: readonly Box[]): void {
+  const { input, notes } = boxes;
+  for (const [index, track] of tracks.entries()) {
+    const handler = boxes.find(track, 'mdia/hdlr');
+    if (!handler || !/^(text|sbtl|subp)$/.test(input.text(handler.start + 8, 4))) continue;
+    const [steps, , edits] = TIME_BOXES.map((path) => boxes.find(track, path));
+    if (steps && edits && steps.end - steps.start <= LARGEST_TABLE)
+      notes.cutTracks[index] = cutTrackOf(input.peek(steps.start, steps.end - steps.start), boxes.read(edits));
+  }
+}
+
 /** Reads iTunes' tags and both kinds of chapter. A pipe cannot reach the titles in a chapter track. */
 export const scanMp4: Scan = (input, start, notes) => {
   const boxes = new Boxes(input, notes);
@@ -242,5 +254,7 @@ export const scanMp4: Scan = (input, start, notes) => {
   for (const parent of [movie, boxes.find(movie, 'udta')]) noteUnread(boxes, parent);
   // Elsewhere, looking past the media would cost a request.
   if (notes.isLocal) noteUnread(boxes, { start, end: input.size ?? 0 });
-  if (!boxes.find(movie, 'mvex')) noteLastPictures(boxes, movie, tracks);
+  if (boxes.find(movie, 'mvex')) return;
+  noteLastPictures(boxes, movie, tracks);
+  noteCutCues(boxes, tracks);
 };

@@ -4,10 +4,12 @@ import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import { codecQuirks } from '../../codecs/quirks.js';
 import type { IndexLast, StatedSize } from '../../demux/formats/row.js';
+import type { Part } from '../../demux/reader/part.js';
 import type { Track } from '../../demux/reader/track.js';
 import type { ContainerQuirks, PacketRepair } from '../quirks.js';
 import { LONGEST_START, startOf } from '../signatures.js';
 import { checkFrames } from './checks.js';
+import { CutCues } from './cut-cues.js';
 import { FragmentInspector } from './inspector.js';
 import { scanMp4 } from './metadata.js';
 
@@ -73,8 +75,10 @@ class ReorderedDurations implements PacketRepair {
   }
 }
 
-function repairFor(track: Track): PacketRepair | undefined {
-  const { codec } = track.facts;
+function repairFor(track: Track, { layout }: Part): PacketRepair | undefined {
+  const { codec, index } = track.facts;
+  const cut = layout.notes.cutTracks[index];
+  if (cut) return new CutCues(cut);
   if (codec === 'opus') return { mend: (packet) => trimOpus(track, packet) };
   return codecQuirks(codec).reorders ? new ReorderedDurations(track) : undefined;
 }

@@ -21,12 +21,21 @@ export interface LastPicture {
   readonly precision: number;
 }
 
+/** When the samples of a stream play, in its ticks. Those that are cut off come before zero. */
+export interface CutTrack {
+  /** Of samples that last as long as each other. */
+  readonly runs: readonly { readonly start: number; readonly step: number }[];
+  readonly end: number;
+}
+
 /** What is read from a file before FFmpeg opens it, because FFmpeg would lose or garble it. */
 export class Notes extends TagReader {
   /** By stream index, where FFmpeg's tags are to be replaced. */
   readonly streamTags: (Tags | undefined)[] = [];
   /** By stream index, where FFmpeg would only guess how long that lasts. */
   readonly lastPictures: (LastPicture | undefined)[] = [];
+  /** By stream index, for subtitles that an edit list cuts into. */
+  readonly cutTracks: (CutTrack | undefined)[] = [];
   readonly attachments: Attachment[] = [];
   readonly omissions: Omission[] = [];
   /** By the ids of chapters, where a file lists their tags apart. */
