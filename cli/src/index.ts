@@ -11,6 +11,7 @@ const COMMANDS = {
   launch: 'Run a pipeline, written as for gst-launch-1.0',
   convert: 'Convert a file to the format that the name of the output asks for',
   join: 'Join clips of any formats, one after another',
+  thumbnail: 'Make an image of a frame, a sheet of frames or the sound',
   probe: 'Show what a file is, as JSON in plain fields',
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
@@ -23,7 +24,7 @@ const COMMANDS = {
 };
 
 /** The commands whose words, and the options whose values, may name files in bytes that are not UTF-8. */
-const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'join', 'probe', 'discover', 'explain', '--subtitles'];
+const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'join', 'thumbnail', 'probe', 'discover', 'explain', '--subtitles'];
 
 function version(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as { version: string }).version;

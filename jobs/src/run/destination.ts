@@ -97,6 +97,11 @@ export class Destination {
     if (twin) throw refusal(`${twin} is named as two of the outputs`);
   }
 
+  /** The file that it is, if it is one. */
+  get path(): string | undefined {
+    return this.#path;
+  }
+
   /** Whether a sink can go back in it, and another sink begin it again. */
   get isSeekable(): boolean {
     return this.#location !== undefined;
