@@ -10,6 +10,7 @@ import { LOSSLESS } from './formats.js';
 import type { OutputResult } from './options.js';
 import { planOutput, type Output, type Track } from './plan.js';
 import { make, type Step } from './steps.js';
+import { trimmed } from './trimming.js';
 import { Writer } from './writer.js';
 
 /** The codecs that state their priming themselves, whatever their container says. */
@@ -20,6 +21,8 @@ export interface Input {
   readonly job: Job;
   readonly source: Openable;
   readonly spans: readonly Span[] | undefined;
+  /** How many segments the source cuts its packets to by itself, if it does. */
+  readonly parts?: number;
 }
 
 /** What an output holds, without where it is. */
@@ -73,21 +76,26 @@ class Conversion {
     }
   }
 
+  get #canRetry(): boolean {
+    return this.input.source.isRereadable && this.outputs.every(({ destination }) => destination.isSeekable);
+  }
+
   #mendings(fault: MediaError): { output: Output; tracks: Track[]; why: string }[] {
-    const canRetry = this.input.source.isRereadable && this.outputs.every(({ destination }) => destination.isSeekable);
-    return (canRetry ? this.#writers : []).flatMap((writer) => {
+    return (this.#canRetry ? this.#writers : []).flatMap((writer) => {
       const mending = writer.mendingOf(fault, this.#places.get(fault.details.stream));
       return mending ? { ...mending, output: writer.output } : [];
     });
   }
 
   async #connect(found: readonly Waiting[]): Promise<void> {
-    const { job, spans } = this.input;
+    const { job, spans, parts = spans?.length } = this.input;
+    const { registry } = job.runtime;
     const streams = found.map(({ stream }) => stream);
     this.#sources = found.map(({ pad }) => pad);
     streams.forEach(({ id }, index) => this.#places.set(id, index));
     for (const output of this.outputs) {
-      const plan = planOutput(job.runtime.registry, output, streams, spans !== undefined);
+      const whole = planOutput(registry, output, streams, false);
+      const plan = parts ? trimmed(whole, output, { parts, canRetry: this.#canRetry }, registry) : whole;
       if (plan.tracks.every(({ stream }) => stream.type === 'text')) {
         const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');
         throw new MediaError('wrong-type', `the input has no ${wanted} to convert`);
@@ -99,7 +107,7 @@ class Conversion {
     const holdsPictures = ({ track }: Use): boolean =>
       track.stream.type === 'video' && (!track.isCopied || track.lastSteps.length > 0);
     if (!uses.some(holdsPictures)) for (const { tighten } of found) tighten();
-    for (const use of spans ? [] : uses) this.#watchPriming(use);
+    for (const use of parts ? [] : uses) this.#watchPriming(use);
     for (const [index, pad] of this.#sources.entries())
       await this.#feed(
         pad,

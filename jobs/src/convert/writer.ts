@@ -7,6 +7,7 @@ import type { Reading } from '../run/reading.js';
 import { isEncoder, isMuxer } from './formats.js';
 import type { OutputResult, OutputStream } from './options.js';
 import { loopsOf, type Kind, type Output, type Plan, type Track } from './plan.js';
+import { cutterAt, outcomeOf, whyUncut } from './trimming.js';
 import { loopingFor, propertiesFor } from './tuning.js';
 
 /** What a copy may lose and an encoding applies, and without which the output would look or sound wrong. */
@@ -77,13 +78,16 @@ export class Writer {
     const { options, destination } = this.output;
     const isOfMuxer = this.#plugged.some(({ klass, name }) => isMuxer(klass) && element.endsWith(`/${name}`));
     const isRefusal = code === 'negotiation' || (isOfMuxer && REFUSALS.includes(code) && !('allowed' in details));
+    const uncut = whyUncut(fault);
     const isMendable = details.fact ? isOfMuxer && index !== undefined && MENDABLE.includes(lost) : isRefusal;
     const tracks = this.plan.tracks.filter(
       ({ isCopied, stream: { type }, index: own }) =>
         isCopied && (index ?? own) === own && type !== 'text' && options[`${type as Kind}Codec`] !== 'copy',
     );
     const why = details.fact && lost ? `a copy would lose ${FACTS[lost]}` : 'it cannot be copied as it is';
-    return isMendable && destination.isSeekable && tracks.length > 0 ? { tracks, why } : undefined;
+    return (isMendable || uncut) && destination.isSeekable && tracks.length > 0
+      ? { tracks, why: uncut ?? why }
+      : undefined;
   }
 
   /** What has become of each track and its facts, asked at the end. `sources` are the pads at which the streams came. */
@@ -100,7 +104,9 @@ export class Writer {
       const type = track.stream.type === 'text' ? 'subtitles' : (track.stream.type as Kind);
       const copied = track.isCopied && !branch.some(({ klass }) => /Encoder|Decoder/.test(klass));
       const reason = this.output.mended.get(track.index);
-      return [{ type, codec: codecOf(end.caps), copied, ...(encoder && { encoder }), ...(reason && { reason }) }];
+      const cutter = cutterAt(this.inputFor(track));
+      const way = { copied, ...(encoder && { encoder }), ...(reason && { reason }), ...(cutter && outcomeOf(cutter)) };
+      return [{ type, codec: codecOf(end.caps), ...way }];
     });
     return { streams, kept: [...kept], applied: [...applied] };
   }

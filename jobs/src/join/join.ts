@@ -9,9 +9,11 @@ import { Job, JOB_CHECKS, type JobOptions } from '../run/job.js';
 import { between, checkOptions, refusal, SECONDS } from '../run/options.js';
 import { spanOf } from '../run/reading.js';
 import { INPUT, Source, type JobInput } from '../run/source.js';
+import { CutSplicer } from './cuts.js';
 import { isAlike, PacketSplicer } from './packets.js';
 import { RawSplicer } from './raw.js';
 import { Sequence } from './sequence.js';
+import type { Splicer } from './splicer.js';
 
 /** A clip with an in point, an out point or both. */
 export interface Clip extends TimeRange {
@@ -64,6 +66,15 @@ export async function join(
     const streams = surveys.map(({ streams }) => streams);
     const length = surveys.reduce((sum, { duration = NaN }) => sum + duration - fade, fade) || undefined;
     const isCopied = fade === 0 && clips.every(({ spans }) => !spans) && areAlike(streams);
+    const lengths = surveys.flatMap(({ duration }) => duration ?? []);
+    const isCut =
+      fade === 0 &&
+      !isCopied &&
+      lengths.length === clips.length &&
+      streams.every(
+        (clip) => clip.length === streams[0].length && clip.every((each, i) => isAlike(streams[0][i], each)),
+      ) &&
+      specs.every(({ videoCodec, audioCodec }) => videoCodec !== 'copy' && audioCodec !== 'copy');
     const encode = (index: number, why: string): void => outputs.forEach(({ mended }) => mended.set(index, why));
     const sounds = streams[0].flatMap(({ type }, i) => (isCopied && type === 'audio' ? i : []));
     for (const i of sounds)
@@ -76,10 +87,11 @@ export async function join(
       encode(index, pause.message);
       throw pause;
     };
-    const makeSplicer = (): PacketSplicer | RawSplicer => {
-      if (!isCopied)
+    const makeSplicer = (): Splicer => {
+      if (!isCopied && !isCut)
         return new RawSplicer(streams, outputs.length === 1 && !specs[0].crop && !specs[0].fit ? specs[0] : {}, fade);
       const joined = streams[0].map((stream, i) => ({ ...stream, id: `join/${i}`, caps: stream.caps ?? Caps.ANY }));
+      if (isCut) return new CutSplicer(joined, lengths);
       return new PacketSplicer(
         joined,
         sounds.filter((i) => !outputs[0].mended.has(i)),
@@ -88,7 +100,8 @@ export async function join(
     };
     const isWanted = ({ type }: Stream): boolean =>
       specs.some((spec) => spec[type === 'text' ? 'subtitles' : (type as 'audio')] !== false);
-    const from = { job, source: new Sequence(job, clips, length, makeSplicer, isWanted), spans: undefined };
+    const source = new Sequence(job, clips, length, makeSplicer, isWanted);
+    const from = { job, source, spans: undefined, parts: isCut ? clips.length : undefined };
     const attempt = (): Promise<ConvertResult> =>
       convertFrom(from, outputs).catch((error: unknown) =>
         error === pause ? attempt() : Promise.reject(error as Error),

@@ -46,6 +46,11 @@ export class NalStream {
     return kinds.size < this.#syntax.kindsOfSet ? undefined : entries.map(([, unit]) => unit);
   }
 
+  /** The ids that its parameter sets have, of whatever kind. */
+  get ids(): number[] {
+    return [...new Set([...this.#sets.keys()].map((key) => key & 0xff))];
+  }
+
   /** Takes the `stream-format` of the frames that follow, and the parameter sets in `codec_data` (`avcC`, `hvcC`). */
   setCaps(caps: Structure): void {
     const record = caps.bytes('codec_data');
