@@ -29,6 +29,15 @@ export const OUTPUT_FLAGS = {
   video: { value: 'WHICH', help: `The video to keep: ${STREAMS}` },
   audio: { value: 'WHICH', help: 'The same for audio' },
   subtitles: { value: 'WHICH', help: 'The same for subtitles' },
+  'burn-subtitles': {
+    value: 'FILE|WHICH',
+    help: 'Draw subtitles into the picture: a file, or a place or language in IN',
+  },
+  watermark: { value: 'IMAGE', help: 'Lay an image over the picture' },
+  'watermark-position': { value: 'WHERE', help: 'Such as top-left, top or center; bottom-right by default' },
+  'watermark-margin': { value: 'PIXELS', help: 'From the edges, or a share of the shorter side, such as 0.05' },
+  'watermark-width': { value: 'PIXELS', help: 'Or a share of the width, such as 0.2' },
+  'watermark-opacity': { value: '0-1', help: 'How opaque the image is' },
   web: { help: 'Make what every browser plays, with the index first' },
   reencode: { help: 'Encode every stream, also one that fits as it is' },
 } as const;
@@ -51,6 +60,14 @@ function cropOf(text: string | undefined): Crop | undefined {
 export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptions {
   const number = (name: keyof typeof flags): number | undefined => numberOf(name, flags[name] as string);
   const amount = (name: keyof typeof flags): number | undefined => amountOf(name, flags[name] as string);
+  const burnt = flags['burn-subtitles'];
+  const watermark = {
+    image: flags.watermark,
+    position: flags['watermark-position'],
+    margin: number('watermark-margin'),
+    width: number('watermark-width'),
+    opacity: number('watermark-opacity'),
+  };
   return {
     format: flags.format,
     width: number('width'),
@@ -72,6 +89,8 @@ export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptio
     video: choiceOf(flags.video),
     audio: choiceOf(flags.audio),
     subtitles: choiceOf(flags.subtitles),
+    burnSubtitles: /^\d+$/.test(burnt ?? '') ? Number(burnt) : burnt,
+    watermark: Object.values(watermark).some((value) => value !== undefined) ? watermark : undefined,
     web: flags.web,
     reencode: flags.reencode,
   } as OutputOptions;

@@ -15,6 +15,7 @@ export type { Frame, FramesOptions } from './frames/frames.js';
 export type { SizeOptions } from './frames/look.js';
 export { join } from './join/join.js';
 export type { Clip, JoinOptions } from './join/join.js';
+export type { Watermark } from './overlay/watermark-options.js';
 export type { ProbedAudio, ProbedChapter, ProbedStream, ProbedVideo, ProbeResult, ProbedTags } from './probe/fields.js';
 export { probe } from './probe/probe.js';
 export type { JobOptions, JobProgress, JobResult } from './run/job.js';

@@ -181,7 +181,7 @@ export { AudioTrim } from './meta/audio-trim.js';
 export { ClosedCaptions, CodecAlpha } from './meta/pictures.js';
 export { mapRegions, Regions } from './meta/regions.js';
 export type { Region } from './meta/regions.js';
-export { CueStyle, SubpictureLayout } from './meta/subtitles.js';
+export { CueStyle, SubpictureLayout, WebVttSettings } from './meta/subtitles.js';
 export type { StyledCue, Subpicture, SubpictureRegion } from './meta/subtitles.js';
 export { HttpClient } from './net/http-client.js';
 export { Sink } from './sink/sink.js';

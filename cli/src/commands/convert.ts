@@ -22,6 +22,7 @@ export const command = defineCommand({
     end: { value: 'SECONDS', help: 'Stop exactly here' },
     ranges: { value: 'A-B,C-D', help: 'Keep these parts, one after another' },
     ...OUTPUT_FLAGS,
+    'subtitle-encoding': { value: 'NAME', help: 'Read subtitles that are not Unicode as this, such as windows-1251' },
   },
 
   async run(words, flags) {
@@ -32,6 +33,7 @@ export const command = defineCommand({
       start: readNumber('start', flags.start, SECONDS),
       end: readNumber('end', flags.end, SECONDS),
       ranges: rangesOf(flags.ranges),
+      subtitleEncoding: flags['subtitle-encoding'],
     };
     const done = await runJob(flags, (common) => convert(input, output, { ...options, ...common }));
     if (done && !flags.quiet) tell(done, output);

@@ -5,6 +5,7 @@ import { refusal } from '../run/options.js';
 import { spanOf, type Span } from '../run/reading.js';
 import { Source, type JobInput } from '../run/source.js';
 import { writeOutputs, type Contents, type Input } from './conversion.js';
+import { writeSubtitles } from './extraction.js';
 import { formatFor } from './formats.js';
 import { findGains } from './loudness.js';
 import { checkConvertOptions, optionsOf } from './options.js';
@@ -112,9 +113,22 @@ async function writeWithinSize(
   return contents;
 }
 
+/** Files of subtitles have a pass of their own, which decodes nothing else. */
+async function writeAll(input: Input, outputs: readonly Output[]): Promise<Contents[]> {
+  const drawnOn = outputs.filter(({ options }) => options.watermark ?? (options.burnSubtitles ?? false) !== false);
+  if (drawnOn.length > 0) await (await import('../overlay/overlays.js')).readOverlays(input, drawnOn);
+  const texts = outputs.filter(({ format }) => format.subtitles);
+  const media = outputs.filter(({ format }) => !format.subtitles);
+  if (texts.length > 0 && (input.spans || media.length > 0)) await input.source.makeRereadable();
+  const contents =
+    texts.length > 0 ? await writeSubtitles(input, texts, media.length > 0 ? { share: 'none' } : {}) : [];
+  if (media.length > 0) contents.push(...(await writeWithinSize(input, media, await prepare(input, media))));
+  return outputs.map((output) => contents[[...texts, ...media].indexOf(output)]);
+}
+
 /** Makes all the passes over an input, and hands the outputs over. */
 export async function convertFrom(input: Input, outputs: readonly Output[]): Promise<ConvertResult> {
-  const contents = await writeWithinSize(input, outputs, await prepare(input, outputs));
+  const contents = await writeAll(input, outputs);
   const results = [];
   for (const [i, { destination }] of outputs.entries())
     results.push({ ...(await destination.commit()), ...contents[i] });

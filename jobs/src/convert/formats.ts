@@ -14,6 +14,8 @@ export interface OutputFormat {
   /** What pictures and sound are encoded to. A kind without a format is left out. */
   readonly video?: string;
   readonly audio?: string;
+  /** The element that writes it, if it is a file of subtitles alone. */
+  readonly subtitles?: string;
   /** What HDR pictures are encoded to. Without it they are tone-mapped. */
   readonly hdrVideo?: string;
   /** Further formats that go in as they are, for a name that promises less than its container can hold. */
@@ -111,7 +113,8 @@ function formatOf(writer: ElementFactory, extension: string, known: ElementFacto
     ? custom
     : undefined;
   if (!isMuxer(writer.klass)) {
-    const type = streamTypeOf(capsOf(writer, 'sink')) === 'video' ? 'video' : 'audio';
+    const taken = streamTypeOf(capsOf(writer, 'sink'));
+    const type = taken === 'video' ? taken : taken === 'text' ? 'subtitles' : 'audio';
     return { ...(fitting ?? { [type]: writer.name }), holds, keeps: writer.keeps, single: true };
   }
   return {

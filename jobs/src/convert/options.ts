@@ -1,4 +1,5 @@
 import type { Fact, Tags } from '@padlink/core';
+import { WATERMARK, watermarkOf, type Watermark } from '../overlay/watermark-options.js';
 import { AUDIO_CODECS, VIDEO_CODECS } from '../run/codecs.js';
 import { OUTPUT, type DestinationOptions, type JobOutput, type Written } from '../run/destination.js';
 import { JOB_CHECKS, type JobOptions, type JobResult } from '../run/job.js';
@@ -17,6 +18,7 @@ import {
   whole,
 } from '../run/options.js';
 import type { Check, Checks } from '../run/options.js';
+import { INPUT, type JobInput } from '../run/source.js';
 import { MOST_LOOPS } from './tuning.js';
 
 /** Which streams of one kind to keep: all, none, or those at these places among their kind or in these languages. */
@@ -82,6 +84,13 @@ export interface OutputOptions extends DestinationOptions {
   readonly audio?: StreamChoice;
   /** The subtitle streams to keep. */
   readonly subtitles?: StreamChoice;
+  /**
+   * Subtitles to draw into the pictures: a file of them, or a stream of the input by its place from 0 or its language.
+   * `true` is the stream that the input prefers. That stream is not kept as well, unless `subtitles` asks for it.
+   */
+  readonly burnSubtitles?: JobInput | number | boolean;
+  /** An image to lay over the pictures, once they are upright and sized. */
+  readonly watermark?: JobInput | Watermark;
   /** Tags of the file to set, such as `title`. An empty text removes one. */
   readonly tags?: Tags;
   /** Make what every browser plays, with the index first. */
@@ -100,6 +109,8 @@ export interface OutputSpec extends OutputOptions {
 export interface ConvertOptions extends OutputOptions, TimeRange, JobOptions {
   /** Parts to keep, one after another, in place of `start` and `end`. */
   readonly ranges?: readonly TimeRange[];
+  /** The encoding of subtitle files that are not Unicode, such as `windows-1251`. By default it is detected. */
+  readonly subtitleEncoding?: string;
 }
 
 /** A stream of an output. */
@@ -163,6 +174,8 @@ export const OUTPUT_CHECKS: Checks<OutputOptions> = {
   video: CHOICE,
   audio: CHOICE,
   subtitles: CHOICE,
+  burnSubtitles: either(INPUT, { ...whole(0), what: 'a place from 0 or a language' }, FLAG),
+  watermark: WATERMARK,
   tags: OBJECT,
   web: FLAG,
   reencode: FLAG,
@@ -177,7 +190,13 @@ const RIVALS = [
 
 /** Throws unless the options of `convert` are well formed. */
 export function checkConvertOptions(options: ConvertOptions): void {
-  checkOptions('convert', options, { ...OUTPUT_CHECKS, ...RANGE_CHECKS, ...JOB_CHECKS, ranges: LIST });
+  checkOptions('convert', options, {
+    ...OUTPUT_CHECKS,
+    ...RANGE_CHECKS,
+    ...JOB_CHECKS,
+    ranges: LIST,
+    subtitleEncoding: TEXT,
+  });
   for (const range of options.ranges ?? []) checkOptions('a range', range, RANGE_CHECKS);
   if (options.ranges && (options.start ?? options.end) !== undefined)
     throw refusal('give either `ranges`, or `start` and `end`');
@@ -192,6 +211,7 @@ export function optionsOf(spec: OutputSpec, job: OutputOptions): OutputSpec {
     ([name]) => name in OUTPUT_CHECKS && !overruled.includes(name as 'quality'),
   );
   const options: OutputSpec = { ...Object.fromEntries(shared), ...own };
+  if (options.watermark) watermarkOf(options.watermark);
   if (options.crop) checkOptions('`crop`', options.crop, CROP_CHECKS);
   for (const [a, b] of RIVALS)
     if (options[a] !== undefined && options[b] !== undefined) throw refusal(`give either \`${a}\` or \`${b}\``);

@@ -1,9 +1,10 @@
 import { Caps, Fraction } from '@padlink/core';
 import type { Stream } from '@padlink/core';
+import { groundFor, type Overlays } from '../overlay/drawing.js';
 import { displayedSize, sizeFor, type Size } from '../run/geometry.js';
 import { refusal } from '../run/options.js';
 import type { Crop, OutputOptions } from './options.js';
-import { capsStep, hastening, type Step } from './steps.js';
+import { capsStep, hastening, UPRIGHT, type Step } from './steps.js';
 
 const ANIMATIONS = 'image/gif; image/apng; video/x-av-webp_anim';
 
@@ -70,7 +71,8 @@ function timing({ caps }: Stream, { fps, speed = 1 }: OutputOptions): Step[] {
   return [rate, capsStep(Caps.of('video/x-raw', { framerate: framerate?.numerator ? framerate : undefined }))];
 }
 
-function geometry(stream: Stream, options: OutputOptions, step: number): PictureChange {
+/** `drawing` is done before any bars are added, since subtitles may be placed on things in the picture. */
+function geometry(stream: Stream, options: OutputOptions, step: number, drawing: readonly Step[]): PictureChange {
   const { width, height, crop, fit = 'contain' } = options;
   if ((width ?? height ?? crop) === undefined) return { steps: [] };
   const shown = displayedSize(stream);
@@ -85,19 +87,30 @@ function geometry(stream: Stream, options: OutputOptions, step: number): Picture
   const { left, top } = part;
   const edges = { left, top, right: shown.width - left - part.width, bottom: shown.height - top - part.height };
   const hasBars = fit === 'contain' && width !== undefined && height !== undefined;
+  const isWider = part.width / part.height > size.width / size.height;
   const steps = [
-    { element: 'videoconvert' },
-    { element: 'videoflip', properties: { method: 'automatic' } },
+    ...UPRIGHT,
     // The edges count in the pixels that a player shows, also if the stream changes its size later.
     ...(isCut ? [...scaling(shown, true), { element: 'videocrop', properties: edges }] : []),
-    ...scaling(size, hasBars),
+    ...(hasBars && drawing.length > 0
+      ? [...scaling(sizeFor(part, isWider ? { width } : { height }, step), false), ...drawing, ...scaling(size, true)]
+      : [...scaling(size, hasBars), ...drawing]),
   ];
   return { steps, size: { width: size.width, height: size.height } };
 }
 
 /** What the options ask to be done to the pictures of a stream. Sides that are worked out are multiples of `step`. */
-export function pictureChangeFor(stream: Stream, options: OutputOptions, step: number): PictureChange {
-  const { steps, size } = geometry(stream, options, step);
-  const all = [...timing(stream, options), ...steps];
+export function pictureChangeFor(
+  stream: Stream,
+  options: OutputOptions,
+  step: number,
+  { subtitles, watermark }: Overlays = {},
+  encoding?: string,
+): PictureChange {
+  const ground = (subtitles ?? watermark) ? groundFor(stream.caps, encoding) : [];
+  const drawing = subtitles ? [...ground, subtitles.step] : ground;
+  const { steps, size } = geometry(stream, options, step, drawing);
+  const shaped = steps.length === 0 && drawing.length > 0 ? [...UPRIGHT, ...drawing] : steps;
+  const all = [...timing(stream, options), ...shaped, ...(watermark ? [watermark] : [])];
   return { steps: all.length > 0 ? [{ element: 'deinterlace' }, ...all] : [], size };
 }

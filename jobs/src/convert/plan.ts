@@ -1,5 +1,6 @@
 import { Caps } from '@padlink/core';
 import type { ElementFactory, Registry, Stream } from '@padlink/core';
+import type { Overlays } from '../overlay/drawing.js';
 import { AUDIO_CODECS, VIDEO_CODECS } from '../run/codecs.js';
 import type { Destination } from '../run/destination.js';
 import { refusal } from '../run/options.js';
@@ -26,6 +27,7 @@ export interface Output {
   readonly mended: Map<number, string>;
   readonly gains: Map<number, Gain>;
   readonly rates: Record<Kind, Rate>;
+  overlays?: Overlays;
 }
 
 /** The way of one stream into one output. */
@@ -119,8 +121,11 @@ function checkAccepted(
 
 /** Decides what becomes of each stream in one output. `isCut` says that only parts of the input are read. */
 export function planOutput(registry: Registry, output: Output, streams: readonly Stream[], isCut: boolean): Plan {
-  const { options, format, mended, gains } = output;
-  const chosen = chosenStreams(streams, options);
+  const { options, format, mended, gains, overlays } = output;
+  const burnt = options.subtitles === undefined ? overlays?.subtitles?.index : undefined;
+  const chosen = chosenStreams(streams, options).filter((stream) => streams.indexOf(stream) !== burnt);
+  if (overlays && !chosen.some(({ type }) => type === 'video'))
+    throw refusal(`\`${overlays.watermark ? 'watermark' : 'burnSubtitles'}\` needs pictures, and the input has none`);
   const objections = chosen.map((stream) => [stream, objectionTo(stream, chosen, format, registry)] as const);
   const kept = objections.flatMap(([stream, why]) => (why ? [] : stream));
   const [video, audio] = (['video', 'audio'] as const).map((kind) => {
@@ -138,7 +143,7 @@ export function planOutput(registry: Registry, output: Output, streams: readonly
       checkAccepted(encoders.audio, 'audio/x-raw', { rate: options.sampleRate, channels: options.channels });
       return soundStepsFor(stream, options, gains.get(index));
     }
-    const { steps, size } = pictureChangeFor(stream, options, format.container ? 2 : 1);
+    const { steps, size } = pictureChangeFor(stream, options, format.container ? 2 : 1, overlays, video);
     checkAccepted(encoders.video, 'video/x-raw', { ...size });
     return steps;
   };

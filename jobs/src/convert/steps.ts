@@ -6,7 +6,15 @@ export interface Step {
   readonly element: string;
   readonly properties?: Readonly<Record<string, unknown>>;
   readonly probe?: Probe;
+  /** Gives what stands in the element's place, such as a bin around it. */
+  readonly wrap?: (element: Element, runtime: Runtime) => Element | Promise<Element>;
 }
+
+/** Turns pictures as their tags say. */
+export const UPRIGHT: readonly Step[] = [
+  { element: 'videoconvert' },
+  { element: 'videoflip', properties: { method: 'automatic' } },
+];
 
 export function capsStep(caps: Caps): Step {
   return { element: 'capsfilter', properties: { caps } };
@@ -37,8 +45,8 @@ export function tagging(tags: Tags | undefined, isLone: boolean): Step[] {
   return [{ element: 'taginject', properties: { tags: 'encoder=padlink', scope: 'global' }, probe: { event } }];
 }
 
-export async function make(runtime: Runtime, { element, properties, probe }: Step): Promise<Element> {
+export async function make(runtime: Runtime, { element, properties, probe, wrap }: Step): Promise<Element> {
   const made = await runtime.make(element, properties);
   if (probe) made.srcPads[0].addProbe(probe);
-  return made;
+  return wrap?.(made, runtime) ?? made;
 }

@@ -485,6 +485,9 @@ export abstract class Demuxer extends Element {
 
   async #finish(): Promise<boolean> {
     this.#reader.close();
+    // Sparse streams do not move the position, and the next segment must begin after this one all the same.
+    if (this.segment.rate > 0 && this.#streams.all.every(({ sparse }) => sparse))
+      this.#streamer.position = this.segment.stop ?? this.#duration ?? this.#streamer.position;
     const sending = all(this.#streams.all.map((stream) => stream.finish(this.#position)));
     if (sending instanceof Promise) await sending;
     return !this.#streamer.signal.aborted && this.#streamer.finish();

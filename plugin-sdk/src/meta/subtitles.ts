@@ -17,6 +17,9 @@ export interface StyledCue {
 /** On a buffer of `text/x-raw`, which holds the words alone: their style. A cue that is only a drawing has no bytes. */
 export const CueStyle = declareMeta<StyledCue>('padlink/cue-style');
 
+/** On a packet of `subtitle/x-webvtt`: what follows the times of its cue in a file, such as `line:0 align:left`. */
+export const WebVttSettings = declareMeta<string>('padlink/webvtt-settings');
+
 /** A rectangle of a subtitle that is a picture, in pixels of its canvas. */
 export interface SubpictureRegion {
   /** Its left edge. */

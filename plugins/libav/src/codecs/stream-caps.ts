@@ -73,7 +73,7 @@ export function rawCapsOf(info: AudioInfo | VideoInfo, { pictures }: StreamFacts
 export function encodedCapsOf(facts: StreamFacts): Caps {
   const { caps, framing } = codecRow(facts.codec, facts.type);
   const named = Caps.parse(caps).fixate({ 'stream-format': codecQuirks(facts.codec).inBandFormat?.(facts.extradata) });
-  if (facts.type === 'subtitle') return named.with({ codec_data: facts.extradata });
+  if (facts.type === 'subtitle') return named.with({ codec_data: subtitleSetupOf(facts) });
   return named.with({
     ...(framing && { [framing]: true }),
     ...(facts.type === 'audio' ? audioFields(facts) : videoFields(facts)),
@@ -81,4 +81,12 @@ export function encodedCapsOf(facts: StreamFacts): Caps {
     'av-codec-tag': facts.codecTag | 0 || undefined,
     codec_data: facts.extradata,
   });
+}
+
+/** MP4 states the canvas of DVD subtitles apart from their palette, where a decoder or another container would miss it. */
+function subtitleSetupOf({ codec, extradata, width, height }: StreamFacts): Uint8Array | undefined {
+  const lacksSize = codec === 'dvd_subtitle' && width && height && !Buffer.from(extradata ?? []).includes('size:');
+  return lacksSize
+    ? Buffer.concat([Buffer.from(`size: ${width}x${height}\n`), extradata ?? Buffer.alloc(0)])
+    : extradata;
 }

@@ -17,7 +17,7 @@ import { orientationOf } from '../formats/orientation.js';
 import { padRows, tightSize } from '../formats/planes.js';
 import { doublesOf } from '../formats/sample-formats.js';
 import { asStated } from '../formats/stated.js';
-import { NEW_FILE, PacketMemory, trimMetaOf } from '../native/packet-memory.js';
+import { NEW_FILE, PacketMemory, settingsMetaOf, trimMetaOf } from '../native/packet-memory.js';
 import { alphaMetaOf } from '../native/picture-meta.js';
 import type { Pool } from '../native/pool.js';
 import type { Frame } from './push/types.js';
@@ -53,6 +53,7 @@ export class StreamWriter {
   readonly type: StreamFacts['type'];
   readonly stream: DemuxStream;
   readonly #hasAlpha: boolean;
+  readonly #isWebVtt: boolean;
   #restarts = false;
   #raw: AudioInfo | VideoInfo | undefined;
   #recode: Recoder | undefined;
@@ -63,6 +64,7 @@ export class StreamWriter {
     this.#recode = recoderFor(facts);
     this.type = facts.type;
     this.#hasAlpha = facts.pictures?.['codec-alpha'] === true;
+    this.#isWebVtt = facts.codec === 'webvtt';
     this.#pool = pool;
     this.stream = addStream({
       caps: this.#raw ? rawCapsOf(this.#raw, facts) : encodedCapsOf(facts),
@@ -89,6 +91,7 @@ export class StreamWriter {
     const info: BufferInfo = { pts, dts, duration, decodeOnly, delta: this.type === 'video' && !key };
     if (this.type === 'audio' && !this.#raw) info.meta = trimMetaOf(packet);
     if (this.#hasAlpha) info.meta = alphaMetaOf(packet);
+    if (this.#isWebVtt) info.meta = settingsMetaOf(packet);
     if (this.#restarts) {
       info.discont = true;
       info.meta = { ...info.meta, ...NEW_FILE };

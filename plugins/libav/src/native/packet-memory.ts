@@ -1,6 +1,10 @@
-import { AudioTrim } from '@padlink/plugin-sdk';
+import { AudioTrim, WebVttSettings } from '@padlink/plugin-sdk';
 import type { BufferMeta, MediaBuffer, NativeMemory } from '@padlink/plugin-sdk';
-import { AV_PKT_DATA_SKIP_SAMPLES } from 'node-av/constants';
+import {
+  AV_PKT_DATA_MATROSKA_BLOCKADDITIONAL,
+  AV_PKT_DATA_SKIP_SAMPLES,
+  AV_PKT_DATA_WEBVTT_SETTINGS,
+} from 'node-av/constants';
 import type { Packet } from 'node-av/lib';
 import type { Pool } from './pool.js';
 
@@ -18,6 +22,15 @@ export function trimMetaOf(packet: Packet): BufferMeta | undefined {
 export function noteTrim(packet: Packet, buffer: MediaBuffer): void {
   const trim = AudioTrim.get(buffer);
   if (trim) packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, Buffer.from(Uint32Array.of(trim.start, trim.end, 0).buffer));
+}
+
+/** The settings of a WebVTT cue. Matroska, unlike WebM, has them in the first line of an addition, after its number. */
+export function settingsMetaOf(packet: Packet): BufferMeta | undefined {
+  const data =
+    packet.getSideData(AV_PKT_DATA_WEBVTT_SETTINGS) ??
+    packet.getSideData(AV_PKT_DATA_MATROSKA_BLOCKADDITIONAL)?.subarray(8);
+  const settings = data?.toString().split('\n', 1)[0];
+  return settings ? { [WebVttSettings.name]: settings } : undefined;
 }
 
 /** An encoded packet that stays in FFmpeg's memory, with the flags and side data that its decoder needs. */

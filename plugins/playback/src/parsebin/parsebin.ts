@@ -11,7 +11,7 @@ import type { Route } from './merged-collection.js';
 import { Typefind } from './typefind.js';
 
 /** What needs no parser or decoder. */
-export const RAW_CAPS = Caps.parse('audio/x-raw; video/x-raw; text/x-raw');
+export const RAW_CAPS = Caps.parse('audio/x-raw; video/x-raw; text/x-raw; subpicture/x-raw');
 
 const PARSERS = '(Demuxer | Parser | Depayloader) & !Decoder & !Bin';
 

@@ -1,4 +1,4 @@
-import { Caps, CueStyle, Decoder, element, MediaBuffer } from '@padlink/plugin-sdk';
+import { Caps, CueStyle, Decoder, element, MediaBuffer, WebVttSettings } from '@padlink/plugin-sdk';
 import type { ElementClass } from '@padlink/plugin-sdk';
 import { plainAssText, plainText } from '../markup.js';
 import { isDrawing, textField } from '../subtitles/ass.js';
@@ -7,17 +7,23 @@ import { readTimedText } from './timed-text.js';
 
 const PLAIN_TEXT = Caps.parse('text/x-raw, format=utf8');
 
-/** Gives the words of a packet and their style. `setup` is the text in the caps. */
-type Reader = (packet: Buffer, setup: string) => { text: string; look: Look | undefined };
+/** Gives the words of a packet and their style. `script` is the text in the caps. */
+type Reader = (
+  packet: Buffer,
+  context: { script: string; settings?: string },
+) => { text: string; look: Look | undefined };
 
 /** Some muxers count the zero that ends a string. */
 function textOf(bytes: Buffer): string {
   return bytes.toString('utf8').replaceAll('\0', '');
 }
 
-const readMarkup: Reader = (packet) => ({ text: plainText(textOf(packet)), look: lookOf(textOf(packet)) });
+const readMarkup: Reader = (packet, { settings }) => ({
+  text: plainText(textOf(packet)),
+  look: lookOf(textOf(packet), settings),
+});
 
-const readEvent: Reader = (packet, script) => {
+const readEvent: Reader = (packet, { script }) => {
   const event = textOf(packet);
   return { text: plainAssText(textField(event)), look: { event, script } };
 };
@@ -33,8 +39,9 @@ function decoder(name: string, title: string, sink: string, read: Reader): Eleme
         this.setOutputCaps(PLAIN_TEXT);
       }
 
-      protected decode({ data, pts, duration }: MediaBuffer): void {
-        const { text, look } = read(data, this.#setup);
+      protected decode(packet: MediaBuffer): void {
+        const { data, pts, duration } = packet;
+        const { text, look } = read(data, { script: this.#setup, settings: WebVttSettings.get(packet) });
         if (!text && !(look && isDrawing(look.event))) return;
         const cue = new MediaBuffer(Buffer.from(text), { pts, duration });
         const end = pts === undefined || duration === undefined ? undefined : pts + duration;

@@ -4,6 +4,7 @@ import {
   AV_PKT_DATA_PALETTE,
   AV_PKT_DATA_PARAM_CHANGE,
   AV_PKT_DATA_SKIP_SAMPLES,
+  AV_PKT_DATA_WEBVTT_SETTINGS,
   type AVPacketFlag,
   type AVPacketSideDataType,
 } from 'node-av/constants';
@@ -19,6 +20,7 @@ const SIDE_DATA = [
   AV_PKT_DATA_PARAM_CHANGE,
   AV_PKT_DATA_PALETTE,
   AV_PKT_DATA_MATROSKA_BLOCKADDITIONAL,
+  AV_PKT_DATA_WEBVTT_SETTINGS,
 ];
 
 /** What few samples have. */

@@ -6,6 +6,9 @@ import type { Sample } from './types.js';
 /** How far back a subtitle that is still showing is looked for, where no index says. */
 const LONGEST_SUBTITLE = 20 * SECOND;
 
+/** Codecs whose packets show until the next one, so that they need have no duration. */
+const OPEN_ENDED = ['hdmv_pgs_subtitle', 'dvb_subtitle', 'dvd_subtitle'];
+
 /** A stretch of time. */
 export type Span = readonly [start: number, stop: number];
 
@@ -26,11 +29,13 @@ export function subtitlesAt(part: Part, time: number, isLocal: boolean): Sample[
   const isWanted = ({ stream, position, pts = Infinity, duration = 0 }: Sample): boolean =>
     part.tracks[stream]?.facts.type === 'subtitle' &&
     pts < time &&
-    pts + duration > time &&
+    (pts + duration > time || (duration === 0 && OPEN_ENDED.includes(part.tracks[stream].facts.codec))) &&
     !found.some((other) => other.position === position);
   const lead = leadOf(part);
   let reached = -Infinity;
-  for (const [start, stop] of part.quirks.subtitleSpans?.(part, time, isLocal).sort(([a], [b]) => a - b) ?? []) {
+  const spans = part.quirks.subtitleSpans?.(part, time, isLocal) ?? [];
+  if (part.played.some(({ facts }) => OPEN_ENDED.includes(facts.codec))) spans.push(...recentSpan(part, time, isLocal));
+  for (const [start, stop] of spans.sort(([a], [b]) => a - b)) {
     if (!lead || (start > reached && seekBefore(part, lead, start) === undefined)) break;
     for (let sample; reached <= stop && (sample = part.backlog.shift() ?? part.next());) {
       if (sample.stream === lead.facts.index) reached = sample.dts ?? sample.pts ?? reached;

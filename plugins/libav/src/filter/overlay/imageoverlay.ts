@@ -65,7 +65,8 @@ export class ImageOverlay extends Element {
     across: () => [],
     chain: (buffer) => this.#take(buffer),
     event: ({ type }) => {
-      this.#hasEnded ||= type === 'eos';
+      if (type === 'flush-stop') this.#image = undefined;
+      this.#hasEnded = type === 'eos' || (this.#hasEnded && type !== 'flush-stop');
       this.#changed.notify();
       return true;
     },

@@ -13,4 +13,5 @@ export const DESCRIPTION: Keepers = {
   'track-flags': { containers: 'mp4 matroska webm mpegts' },
   chapters: { containers: ANY_KEY },
   attachments: { containers: 'matroska' },
+  'subtitle-style': { containers: 'matroska' },
 };
