@@ -53,6 +53,7 @@ t.test('queries find filters, and autoplugging does not', async (t) => {
   t.ok(
     found({ klass: 'Visualization', accepts: 'audio/x-raw', produces: 'video/x-raw' }).includes('avfilter_showwaves'),
   );
+  t.notMatch(found('Converter').join(), /avfilter_/, 'errors recommend converters');
   t.same(found('Transition'), ['avfilter_acrossfade', 'avfilter_xfade']);
   t.same(
     found({ minRank: 'MARGINAL' }).filter((name) => name.startsWith('avfilter_')),
@@ -70,6 +71,10 @@ t.test('properties have types, ranges and other names, and refuse what FFmpeg ca
   t.throws(() => fade.set({ color: 'reddish' }), /color of avfilter_fade cannot be "reddish": it takes a colour/);
   t.throws(() => fade.set({ enable: 'while(1,1)' }), /loop/);
   await t.rejects(runtime.make('avfilter_gblur', { sigma: -1 }), /from 0 to 1024/);
+  t.equal((await runtime.make('avfilter_silencedetect', { noise: '-60dB' })).getProperty('noise'), 0.001);
+  await t.rejects(runtime.make('avfilter_bass', { gain: '6dB' }), /must be a number/, 'it is in decibels already');
+  await t.rejects(runtime.make('avfilter_showspatial', { size: '1x300' }), /cannot be "1x300": it takes sides of/);
+  t.equal((await run(`${pictures(1)} ! avfilter_scale w=16 h=-2`))[0].size, 16 * 12 * 1.5);
   const compressor = await runtime.make('avfilter_acompressor', { link: 'maximum' });
   t.same([compressor.getProperty('link'), typeof compressor.link], ['maximum', 'function']);
 });
@@ -148,6 +153,25 @@ t.test('a curve is followed to the frame, and in sound within a buffer', async (
   const samples = floats(await volume.harness.end());
   t.equal(samples.length, 4800);
   t.ok(samples.every((sample, i) => Math.abs(sample - i / 4800) < 0.015));
+});
+
+t.test('a curve gives a filter of several inputs the value of each picture that it makes', async (t) => {
+  const edges = async (inset, control) => {
+    const line = `${pictures(6, 'black')} ! mix. ${inset} ! mix. avfilter_overlay name=mix ! identity name=out ! fakesink`;
+    const pipeline = await runtime.launch(line);
+    const found = [];
+    const buffer = ({ data }) => void found.push(data.subarray(0, 32).indexOf(235));
+    pipeline.get('out').srcPads[0].addProbe({ buffer });
+    control(pipeline.get('mix'), pipeline.get('out'));
+    await pipeline.run();
+    return found;
+  };
+  const slide = (mix) => mix.control('x', (time) => (4 * time) / FRAME);
+  t.same(await edges(pictures(1, 'white'), slide), [0, 4, 8, 12, 16, 20]);
+  t.same(await edges(pictures(3, 'white').replace('25/1', '10/1'), slide), [0, 4, 8, 12, 16, 20]);
+  const rebuild = (mix, out) =>
+    out.srcPads[0].addProbe({ buffer: ({ pts }) => void (pts === FRAME && mix.set({ eval: 'init' })) });
+  t.same(await edges(pictures(1, 'white'), rebuild), [0, 0, 0, 0, 0, 0], 'a still outlasts a new graph');
 });
 
 t.test('caps state what a filter makes, and keep the facts that still hold', async (t) => {
@@ -288,6 +312,25 @@ t.test('other analyzers post their values', async (t) => {
   const { harness, posted } = await harnessOf(t, 'avfilter_signalstats', video('I420', 16, 16));
   await harness.push(grey(77, 3, 384));
   t.match(posted('measurement'), [{ filter: 'signalstats', position: 3 * FRAME, values: { YAVG: 77 } }]);
+});
+
+t.test('a value that a running filter refuses is an error, and not a crash at the next frame', async (t) => {
+  const pipeline = await runtime.launch(`${pictures(5)} ! avfilter_crop name=crop w=16 ! fakesink`);
+  const crop = pipeline.get('crop');
+  crop.srcPads[0].addProbe({ buffer: () => void crop.set({ x: 'iw/' }) });
+  await t.rejects(pipeline.run(), /crop refuses x=iw\//);
+});
+
+t.test('an empty impulse response is an error', async (t) => {
+  const line = 'audiotestsrc num-buffers=3 ! fir. audiotestsrc num-buffers=0 ! fir. avfilter_afir name=fir';
+  await t.rejects(run(line), /fir needs data on sink_1/);
+});
+
+t.test('vibrato begins with silence in its delay line', async (t) => {
+  const { harness } = await harnessOf(t, 'avfilter_vibrato', SOUND);
+  await harness.push(sound(480, () => 0));
+  const out = await harness.end();
+  t.same([milliseconds(out), floats(out)], [[0], Array(480).fill(0)]);
 });
 
 t.test('a refusal says what the filter needs', async (t) => {

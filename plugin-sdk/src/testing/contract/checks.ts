@@ -111,10 +111,10 @@ async function checkNewInput(rig: Rig): Promise<void> {
   const next = new Map<Feeder, readonly Chunk[]>();
   for (const feeder of rig.feeders) {
     const { caps: old, chunks } = feeder.feed!;
-    const caps = rawFormat(feeder.fed.queryCaps(), old);
+    const caps = rawFormat(feeder.fed.queryCaps().intersect(rig.subject.inputs[feeder.fed.name] ?? 'ANY'), old);
     const { pts = 0, duration = 0 } = chunks[chunks.length - 1];
     if (caps) feeder.src.store({ type: 'caps', caps });
-    next.set(feeder, caps ? madeUpFeed(caps, 1, pts + duration).chunks : []);
+    next.set(feeder, madeUpFeed(caps ?? old, 1, pts + duration).chunks);
   }
   await rig.push((feeder) => next.get(feeder) ?? []);
   await rig.finish();

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { after, MediaError } from '@padlink/plugin-sdk';
 import type { Caps, Flow, FlowResult, Limits, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
@@ -39,6 +40,7 @@ const BURST = 32;
 /** Below this many pixels, starting threads costs more than they save. */
 const THREADED_PIXELS = 320 * 240;
 const NAME = 'filter';
+const AVERROR_ENOSYS = -constants.errno.ENOSYS;
 
 function metadataOf(frame: Frame): Record<string, string> {
   const dictionary = frame.getMetadata();
@@ -56,9 +58,12 @@ export class Graph {
   readonly #filter: FilterContext;
   readonly #sources: readonly FilterContext[];
   readonly #sinks: FilterContext[] = [];
+  readonly #begun = new Set<number>();
   readonly #ended = new Set<number>();
   /** Handing a call to another thread costs several times what filtering a block of sound does. */
   readonly #isSlow: boolean;
+  /** A command that fails may leave the filter half changed, to crash at its next frame. */
+  #isSpoilt = false;
 
   /** A graph whose outputs downstream takes. Their channels, rate and colour coding are converted only if it must. */
   static open(plan: GraphPlan): Graph {
@@ -70,7 +75,8 @@ export class Graph {
     const refused = converted.#wishes().findIndex((caps) => caps);
     if (refused < 0) return converted;
     converted.close();
-    const [offered, accepted] = [own.outlets[refused].caps, plan.allowed(refused)];
+    const offered = own.outlets[refused].caps;
+    const accepted = plan.allowed(refused);
     const text = `not negotiated: ${plan.owner} makes ${offered.summary()}, but downstream takes ${accepted.summary()}; put a converter after it`;
     throw new MediaError('negotiation', text, { details: { offered, accepted } });
   }
@@ -126,7 +132,9 @@ export class Graph {
   send(input: number, buffer: MediaBuffer, time: number | undefined): void {
     const frame = this.#frames.take();
     try {
-      if (this.inlets[input].fill(frame, buffer, time)) this.#add(input, frame);
+      const isBackdated = this.plan.row.needsEveryInput && input > 0 && !this.#begun.has(input);
+      this.#begun.add(input);
+      if (this.inlets[input].fill(frame, buffer, isBackdated ? 0 : time)) this.#add(input, frame);
     } finally {
       this.#frames.recycle(frame);
     }
@@ -139,7 +147,7 @@ export class Graph {
 
   /** The next buffer of any output from `index` on, or nothing if the filter needs more input or has ended. */
   receive(index = 0): MaybePromise<Output | undefined> {
-    if (index === this.#sinks.length) return undefined;
+    if (index === this.#sinks.length || this.#isSpoilt) return undefined;
     const frame = this.#frames.take();
     const sink = this.#sinks[index];
     return after(
@@ -169,11 +177,14 @@ export class Graph {
     return result === 'ok' || typeof result === 'object' ? goOn(result) : (result ?? 'ok');
   }
 
-  /** Gives the running filter a new value for the option of these names, and says whether it took that. */
+  /** Gives the running filter a new value for the option of these names, and says whether it has such a command. */
   command(names: readonly string[], text: string): boolean {
     return names.some((name) => {
       const answer = this.#graph.sendCommand(NAME, name, text);
-      return typeof answer !== 'number' || answer >= 0;
+      if (typeof answer !== 'number' || answer >= 0) return true;
+      if (answer === AVERROR_ENOSYS) return false;
+      this.#isSpoilt = true;
+      throw this.#refusal(`refuses ${name}=${text.slice(0, 40)}`, answer);
     });
   }
 

@@ -27,7 +27,7 @@ import {
   AVFILTER_FLAG_SUPPORT_TIMELINE_INTERNAL,
 } from 'node-av/constants';
 import { FilterGraph, Option, type Filter, type FilterContext, type OptionInfo } from 'node-av/lib';
-import type { FilterRow } from './row.js';
+import type { FilterRow, Rule } from './row.js';
 
 /** The value of a property. */
 export type OptionValue = string | number | boolean | Fraction | undefined;
@@ -41,6 +41,7 @@ export interface FilterOption {
   readonly kind: 'duration' | 'size' | 'file' | 'other';
   readonly initial: OptionValue;
   readonly property: PropertyOptions;
+  readonly rule: Rule | undefined;
   /** A running filter takes a new value. */
   readonly isCommand: boolean;
 }
@@ -75,12 +76,20 @@ function fractionOf(text: string): Fraction | undefined {
     : undefined;
 }
 
+/** FFmpeg reads decibels as a ratio even for an option that is in decibels. One that can be negative is no ratio. */
+function ratio(text: string): number {
+  const [, number, unit] = /^(.*?)(dB)?$/s.exec(text)!;
+  const value = Number(number.trim() || NaN);
+  return unit ? 10 ** (value / 20) : value;
+}
+
 function numeric({ info, constants }: Found, type: 'int' | 'number', scale = 1): Typed {
   const initial = finite(Number(info.defaultValue));
   const [min, max] = [Math.min(info.min, initial ?? Infinity), Math.max(info.max, initial ?? -Infinity)].map(finite);
   const scaled = (number: number | undefined): number | undefined => number && number / scale;
   const typed = { type, initial: scaled(initial), min: scaled(min), max: scaled(max) };
-  if (constants.length === 0) return typed;
+  if (constants.length === 0)
+    return type === 'number' && scale === 1 && info.min >= 0 ? { ...typed, parse: ratio } : typed;
   const parse = (text: string): number => new Map(constants).get(text) ?? Number(text || NaN);
   return { ...typed, parse, form: constants.map(([name, value]) => `${name} is ${value}`).join(', ') };
 }
@@ -220,6 +229,7 @@ function describe(group: readonly Found[], row: FilterRow): FilterOption | undef
   if (!typed) return undefined;
   const { initial, form, ...property } = typed;
   const [min, max] = entryIn(row.ranges) ?? [property.min, property.max];
+  if (isIn(row.expressions)) property.type = 'expression';
   const note = isFile ? 'the path of a file, which it reads' : form;
   return {
     name: main.name,
@@ -233,6 +243,7 @@ function describe(group: readonly Found[], row: FilterRow): FilterOption | undef
           : 'other',
     initial: entryIn(row.defaults) ?? initial,
     property: { ...property, min, max, description: note ? `${help} (${note})` : help },
+    rule: entryIn(row.rules),
     isCommand: main.info.hasFlags(AV_OPT_FLAG_RUNTIME_PARAM) && !isFile && !isIn(row.rebuilds),
   };
 }

@@ -6,6 +6,9 @@ export type OptionValues = Readonly<Record<string, string | number | boolean>>;
 /** What a filter may change besides pixels and samples. All else that caps state passes through it. */
 export type Change = 'size' | 'places' | 'framerate' | 'fields' | 'colour' | 'views' | 'rate' | 'channels' | 'times';
 
+/** A test of a value as FFmpeg prints it, and what passes, to follow "it takes". */
+export type Rule = readonly [test: (text: string) => boolean, takes: string];
+
 /** What FFmpeg does not say about one of its filters. */
 export interface FilterRow {
   readonly klass: string;
@@ -27,8 +30,14 @@ export interface FilterRow {
   readonly reads?: readonly string[];
   /** Narrower ranges, outside which FFmpeg crashes, or works or allocates without end. */
   readonly ranges?: Readonly<Record<string, readonly [min: number, max: number]>>;
+  /** The same, where a range cannot say it. */
+  readonly rules?: Readonly<Record<string, Rule>>;
+  /** Options that take an expression, though neither their words nor their defaults show it. */
+  readonly expressions?: readonly string[];
   /** Options that FFmpeg marks as commands, and that take effect only in a new graph. */
   readonly rebuilds?: readonly string[];
+  /** For an option that stands for others: those, where FFmpeg does not pass every value on to them. */
+  readonly spreads?: Readonly<Record<string, readonly string[]>>;
   /** Whether a graph that began with these options, for sound at `rate`, survives a command. */
   readonly takesCommands?: (option: (name: string) => unknown, rate: number) => boolean;
   /** Its first option, where FFmpeg cannot list them. */
@@ -38,12 +47,16 @@ export interface FilterRow {
   readonly inputs?: { readonly least: number; readonly most?: number; options(count: number): OptionValues };
   /** How many seconds after the first input another is read. At `-Infinity` it is read whole before the first. */
   readonly lag?: (input: number, option: (name: string) => unknown) => number;
+  /** It cannot do without data on each later input, so that is an error, and their first frames hold from the start. */
+  readonly needsEveryInput?: boolean;
   /** Its outputs are request pads. */
   readonly splits?: boolean;
   /** It adds to the end of its input, so it is drained only where the stream really ends. */
   readonly appends?: boolean;
   /** It counts its times from zero or by a formula, so its output is moved to where the stream has got to. */
   readonly counts?: 'always' | 'after a seek';
+  /** It begins with memory that it has not cleared, so it is first given this many nanoseconds of silence. */
+  readonly priming?: number;
   /** It keeps all of its input until it has something to give. */
   readonly hoards?: boolean;
   /** Makes what turns its frames' metadata into messages. With one input, the buffers themselves pass untouched. */

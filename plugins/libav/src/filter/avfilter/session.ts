@@ -32,6 +32,8 @@ export class Session {
   #latest = { start: -Infinity, end: 0 };
   /** Where the latest buffer of each output ended. */
   readonly #reached: number[] = [];
+  /** Where the latest buffer of any output began. */
+  #given = -Infinity;
   #hoard = 0;
   #isPadded = false;
   readonly #allowsCommands: boolean;
@@ -66,6 +68,14 @@ export class Session {
     return this.#reached.at(0) ?? this.resumesAt;
   }
 
+  /** The time of its next output. */
+  get due(): number | undefined {
+    const { row, medium } = this.#plan;
+    const isInStep = medium === 'video' && !changes(row, 'times');
+    const waiting = isInStep ? this.#marks.find(({ time }) => time > this.#given + ROUNDING) : undefined;
+    return waiting?.time ?? this.reached ?? this.#start;
+  }
+
   /** Whether downstream still takes what it makes. */
   get isAccepted(): boolean {
     return this.graph.outlets.every(({ caps }, index) => this.#plan.allowed(index).canIntersect(caps));
@@ -84,7 +94,10 @@ export class Session {
 
   /** Gives the filter a buffer in the format `caps`, which need not be the one that it began with. */
   send(input: number, buffer: MediaBuffer, caps: Caps, time: number | undefined): FlowResult {
+    const { priming } = this.kind.row;
+    const needsPriming = priming && !this.fed;
     this.fed = true;
+    if (needsPriming) return after(this.#prime(priming, time ?? 0), () => this.send(input, buffer, caps, time));
     if (input === 0 && time !== undefined) this.#mark(buffer, time);
     if (this.kind.row.hoards && (this.#hoard += buffer.size) > LARGEST_HOARD)
       throw new MediaError(
@@ -119,7 +132,7 @@ export class Session {
       buffer.pts === undefined
         ? (this.#reached[index] ?? this.#start ?? 0)
         : buffer.pts + (this.#offset ??= this.#offsetFor(buffer.pts));
-    buffer.pts = position;
+    buffer.pts = this.#given = position;
     this.#reached[index] = position + (buffer.duration ?? 0);
     this.#restore(buffer, position);
     this.held = Math.max(this.held, Math.ceil((this.#latest.start - position - ROUNDING) / MILLISECOND) * MILLISECOND);
@@ -137,11 +150,20 @@ export class Session {
     for (const graph of [this.graph, ...this.#adapters.values()]) graph.close();
   }
 
-  #pad(duration: number): void {
+  #sendSilence(duration: number, time?: number): void {
     const info = AudioInfo.fromCaps(this.graph.inlets[0].caps);
     const bytes = Buffer.alloc(info.framesIn(duration) * info.bytesPerFrame, info.format === 'U8' ? 0x80 : 0);
+    this.graph.send(0, new MediaBuffer(bytes), time);
+  }
+
+  #pad(duration: number): void {
     this.#isPadded = true;
-    this.graph.send(0, new MediaBuffer(bytes), undefined);
+    this.#sendSilence(duration);
+  }
+
+  #prime(duration: number, until: number): FlowResult {
+    this.#sendSilence(duration, until - duration);
+    return this.graph.pump(({ buffer }) => (buffer.release(), 'ok'));
   }
 
   #offsetFor(first: number): number {

@@ -14,8 +14,8 @@ export interface FilterKind {
   readonly options: readonly FilterOption[];
 }
 
-/** The only loop of FFmpeg's expressions that need not end. Nothing could interrupt it. */
-const LOOP = /while\(/;
+/** The loops of FFmpeg's expressions. One need not end, the others multiply when nested, and nothing interrupts them. */
+const LOOP = /(while|taylor|root)\(/;
 
 /** The name of an option's property. */
 export function propertyName(option: string): string {
@@ -56,7 +56,8 @@ export class Settings {
 
   /** Throws if FFmpeg cannot read the value. */
   set(option: FilterOption, value: OptionValue): void {
-    if (value !== undefined && typeof value !== 'number' && option.kind !== 'file') this.#check(option, String(value));
+    const isChecked = typeof value === 'number' ? option.rule : value !== undefined && option.kind !== 'file';
+    if (isChecked) this.#check(option, String(value));
     if (value !== this.get(option)) this.#changed.add(option);
     this.#values.set(option, value);
   }
@@ -85,12 +86,13 @@ export class Settings {
       const value = this.get(option);
       if (!option.isCommand || value === undefined) return false;
       if (!command([option.name, ...option.aliases], textOf(option, value))) return false;
+      for (const part of this.kind.row.spreads?.[option.name] ?? []) command([part], textOf(option, value));
       this.#changed.delete(option);
     }
     return true;
   }
 
-  #check({ name, property }: FilterOption, text: string): void {
+  #check({ name, property, rule }: FilterOption, text: string): void {
     const refuse = (why: string): never => {
       throw new MediaError(
         'property',
@@ -98,10 +100,12 @@ export class Settings {
       );
     };
     const mayBeExpression = name !== 'text' || text.includes('%{');
-    if (mayBeExpression && LOOP.test(text.replace(/\s/g, '')))
-      refuse('a while loop could hold up the process for ever');
+    if (mayBeExpression && LOOP.test(text.replace(/\s/g, ''))) refuse('a loop could hold up the process for ever');
     if (text.includes('\0')) refuse('it has a null character');
-    if (withScratch(this.kind.filter, (context) => context.setOption(name, text)) < 0)
-      refuse(`it takes ${/\((.*)\)$/.exec(property.description)?.[1] ?? 'no such value'}`);
+    const printed = withScratch(this.kind.filter, (context) =>
+      context.setOption(name, text) < 0 ? undefined : (context.getOption(name) ?? ''),
+    );
+    if (printed === undefined) refuse(`it takes ${/\((.*)\)$/.exec(property.description)?.[1] ?? 'no such value'}`);
+    else if (rule && !rule[0](printed)) refuse(`it takes ${rule[1]}`);
   }
 }

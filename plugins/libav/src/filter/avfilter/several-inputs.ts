@@ -1,5 +1,5 @@
-import { Aggregator, MediaError, SECOND } from '@padlink/plugin-sdk';
-import type { AggregatorInput, Allocation, Caps, Flow, FlowResult } from '@padlink/plugin-sdk';
+import { after, Aggregator, MediaError, SECOND } from '@padlink/plugin-sdk';
+import type { AggregatorInput, Allocation, Caps, Flow, FlowResult, MediaBuffer } from '@padlink/plugin-sdk';
 import { PICTURE_ALLOCATION } from '../../convert/pictures.js';
 import { runningSpan } from '../running-span.js';
 import type { Output } from './graph.js';
@@ -36,6 +36,8 @@ export abstract class SeveralInputsFilter extends Aggregator {
 
   #session: Session | undefined;
   #lanes: Lane[] = [];
+  /** The latest picture of each input but the first. A new graph needs it if that input, such as a logo, has ended. */
+  readonly #stills = new Map<AggregatorInput, MediaBuffer>();
   #caps: Caps | undefined;
   #held = 0;
   #resumesAt: number | undefined;
@@ -108,13 +110,14 @@ export abstract class SeveralInputsFilter extends Aggregator {
     const session = this.#session;
     if (!session) return;
     for (const lane of this.#lanes) if (!lane.ended) await this.#end(session, lane);
-    if (session.fed) await this.#pump(session);
+    await this.#pump(session);
     this.#resumesAt = session.reached;
     this.#close();
   }
 
   protected override flush(): void {
     this.#close();
+    this.#forgetStills();
     this.#resumesAt = undefined;
     this.#discont = true;
     this.#flow = 'ok';
@@ -122,6 +125,7 @@ export abstract class SeveralInputsFilter extends Aggregator {
 
   protected override stop(): void {
     this.#close();
+    this.#forgetStills();
     this.#caps = undefined;
     this.#held = 0;
   }
@@ -192,7 +196,12 @@ export abstract class SeveralInputsFilter extends Aggregator {
       const isOutside = buffer.pts !== undefined && from === undefined;
       lane.time = from ?? lane.time + (isOutside ? 0 : (buffer.duration ?? 1));
       const time = from === undefined ? undefined : this.segment.fromRunningTime(from);
-      if (caps && buffer.size > 0 && !isOutside) await session.send(this.#lanes.indexOf(lane), buffer, caps, time);
+      if (!caps || buffer.size === 0 || isOutside) return;
+      const index = this.#lanes.indexOf(lane);
+      await session.send(index, buffer, caps, time);
+      if (index === 0 || mediumOf(caps) !== 'video' || !this.inputsAreInStep) return;
+      this.#stills.get(lane.input)?.release();
+      this.#stills.set(lane.input, buffer.share());
     } finally {
       buffer.release();
     }
@@ -200,11 +209,31 @@ export abstract class SeveralInputsFilter extends Aggregator {
 
   #end(session: Session, lane: Lane): FlowResult {
     lane.ended = true;
-    return session.end(this.#lanes.indexOf(lane));
+    const { input, time } = lane;
+    const index = this.#lanes.indexOf(lane);
+    const still = time < 0 && input.ended ? this.#stills.get(input) : undefined;
+    const isMissed = index > 0 && time < 0 && !still && (session.fed || this.#lanes[0].input.head);
+    if (isMissed && this.kind.row.needsEveryInput)
+      throw new MediaError('settings', `${this.name} needs data on ${input.pad.name}, which has none`);
+    return after(still && input.caps ? session.send(index, still, input.caps, 0) : 'ok', () => session.end(index));
+  }
+
+  #forgetStills(): void {
+    for (const still of this.#stills.values()) still.release();
+    this.#stills.clear();
   }
 
   async #pump(session: Session): Promise<void> {
+    if (!session.fed) return;
+    this.#followCurves(session);
     this.#flow = await session.pump((output) => this.#deliver(output, session));
+  }
+
+  /** A frame may wait for later ones of other inputs, so the values are those of the next output and not of any input. */
+  #followCurves(session: Session): void {
+    if (!this.isControlled()) return;
+    this.syncControls(session.due, this.segment);
+    session.update();
   }
 
   /** Each buffer is sent when the next is there. The base class sends the last, and so hears if downstream refuses it. */
@@ -217,6 +246,7 @@ export abstract class SeveralInputsFilter extends Aggregator {
     buffer.discont = this.#discont;
     this.#discont = false;
     this.output(buffer);
+    this.#followCurves(session);
     return flow;
   }
 

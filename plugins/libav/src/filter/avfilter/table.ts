@@ -1,3 +1,4 @@
+import { GUARDS } from './guards.js';
 import {
   blackMeter,
   freezeMeter,
@@ -15,7 +16,10 @@ const audio = (...changes: Change[]): FilterRow => ({ klass: 'Filter/Effect/Audi
 const video = (...changes: Change[]): FilterRow => ({ klass: 'Filter/Effect/Video', changes });
 const ALIKE = 'inputs of one size';
 
-/** Every filter that is an element, by kind. `left-out.ts` has the others. */
+/**
+ * Every filter that is an element, by kind. `left-out.ts` has the others. None is a `Converter`, which errors recommend
+ * for fitting one format to another, as these do what their properties say.
+ */
 // prettier-ignore
 const KINDS: readonly (readonly [FilterRow, string])[] = [
   [audio(), `acompressor acontrast acrusher adeclick adeclip adecorrelate adenorm aderivative adrc adynamicequalizer
@@ -27,7 +31,7 @@ const KINDS: readonly (readonly [FilterRow, string])[] = [
   [audio('times'), 'adelay aecho aloop apad areverse aselect asetpts atempo atrim chorus silenceremove'],
   [audio('times', 'rate'), 'asetrate'],
   [audio('channels'), 'aeval channelmap dialoguenhance pan surround virtualbass'],
-  [{ klass: 'Filter/Converter/Audio', changes: ['rate'] }, 'aresample'],
+  [{ klass: 'Filter/Effect/Audio/Resampler', changes: ['rate'] }, 'aresample'],
   [{ ...audio('channels'), splits: true }, 'acrossover channelsplit'],
   [audio(), 'aap afir anlmf anlms arls sidechaincompress sidechaingate'],
   [{ klass: 'Filter/Mixer/Audio' }, 'amix amultiply'],
@@ -40,7 +44,7 @@ const KINDS: readonly (readonly [FilterRow, string])[] = [
   [{ klass: 'Source/Audio' }, 'aevalsrc afdelaysrc afireqsrc afirsrc anoisesrc anullsrc hilbert sinc sine'],
   [{ klass: 'Visualization/Audio/Video' }, `a3dscope abitscope ahistogram avectorscope showcqt showcwt showfreqs showspatial
     showspectrum showspectrumpic showvolume showwaves showwavespic`],
-  [{ klass: 'Filter/Converter/Video/Audio', needs: ALIKE }, 'spectrumsynth'],
+  [{ klass: 'Filter/Synthesizer/Video/Audio', needs: ALIKE }, 'spectrumsynth'],
 
   [video(), `amplify atadenoise avgblur backgroundkey bilateral bm3d boxblur cas chromahold chromakey chromanr chromashift
     colorbalance colorchannelmixer colorcontrast colorcorrect colorhold colorize colorkey colorlevels colortemperature
@@ -52,8 +56,8 @@ const KINDS: readonly (readonly [FilterRow, string])[] = [
     sobel spp swapuv tblend tlut2 tmedian tmidequalizer tmix unsharp uspp vaguedenoiser vibrance vignette yaepblur`],
   [video('places'), 'deshake hflip il lenscorrection perspective scroll shear shufflepixels swaprect tiltandshift vflip'],
   [video('size'), 'crop pad rotate setdar setsar transpose'],
-  [{ klass: 'Filter/Converter/Video/Scaler', changes: ['size'] }, 'epx hqx super2xsai xbr'],
-  [{ klass: 'Filter/Converter/Video/Scaler', changes: ['size', 'colour'] }, 'scale zscale'],
+  [{ klass: 'Filter/Effect/Video/Scaler', changes: ['size'] }, 'epx hqx super2xsai xbr'],
+  [{ klass: 'Filter/Effect/Video/Scaler', changes: ['size', 'colour'] }, 'scale zscale'],
   [video('size', 'framerate'), 'tile untile'],
   [video('size', 'framerate', 'times'), 'zoompan'],
   [video('size', 'framerate', 'views', 'colour'), 'stereo3d'],
@@ -61,7 +65,7 @@ const KINDS: readonly (readonly [FilterRow, string])[] = [
   [video('framerate'), 'decimate dejudder fps framerate framestep minterpolate mpdecimate thumbnail'],
   [video('times'), 'loop reverse select tpad trim'],
   [video('times', 'framerate'), 'setpts'],
-  [{ klass: 'Filter/Converter/Video', changes: ['colour'] }, 'alphaextract colormatrix colorspace setrange tonemap tonemapx'],
+  [{ klass: 'Filter/Effect/Video/Colorspace', changes: ['colour'] }, 'alphaextract colormatrix colorspace setrange tonemap tonemapx'],
   [video('colour', 'fields'), 'setparams'],
   [{ klass: 'Filter/Effect/Video/Deinterlace', changes: ['fields', 'framerate'] },
     'bwdif detelecine estdif fieldmatch kerndeint mcdeint pullup w3fdif yadif'],
@@ -107,8 +111,8 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   acrossfade: { ...counted('inputs'), lag: (input) => input * 2 ** 32 },
   afir: {
     ...OTHERS_FIRST,
-    inputs: { least: 2, options: (count) => ({ nbirs: count - 1 }) },
-    hides: ['response', 'channel', 'size', 'rate'],
+    inputs: { least: 2, most: 2, options: () => ({ nbirs: 1 }) },
+    hides: ['response', 'channel', 'size', 'rate', 'ir'],
   },
   aiir: { hides: ['response', 'channel', 'size', 'rate'] },
   alphaextract: { takes: ['format={ A420, AYUV, RGBA, BGRA, ARGB, ABGR, GBRA, RGBA64_LE, RGBA64_BE }'] },
@@ -124,6 +128,7 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   blockdetect: values('block'),
   blurdetect: values('blur'),
   bm3d: { hides: ['ref'] },
+  boxblur: { expressions: ['chroma_radius', 'alpha_radius'] },
   cellauto: { reads: ['filename'] },
   chorus: { needs: 'delays, decays, speeds and depths, with as many values each' },
   curves: { reads: ['psfile'] },
@@ -165,10 +170,12 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   mergeplanes: { inputs: { least: 1, most: 4, options: () => ({}) }, needs: 'an input for each that its maps name' },
   mix: counted('inputs'),
   paletteuse: { takes: [undefined, 'width=16, height=16'] },
+  perspective: { expressions: ['x1', 'y2', 'x3', 'y3'] },
   pixscope: { takes: ['width=[ 640, MAX ], height=[ 480, MAX ]'] },
   pan: { needs: 'args such as stereo|c0=c1|c1=c0' },
   premultiply: optional('inplace', 1, [1, 0]),
   replaygain: { meter: (filter) => totalsMeter(filter, ['track_gain', 'track_peak']) },
+  scale: { firstOption: 'w' },
   scdet: { meter: sceneMeter, hides: ['sc_pass'] },
   select: { hides: ['outputs'] },
   selectivecolor: { reads: ['psfile'] },
@@ -176,8 +183,10 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   signalstats: { hides: ['out', 'color'] },
   silencedetect: { meter: silenceMeter },
   siti: { hides: ['print_summary'] },
+  swaprect: { expressions: ['x1', 'y1'] },
   unpremultiply: optional('inplace', 1, [1, 0]),
   uspp: { hides: ['codec'] },
+  vignette: { expressions: ['angle', 'x0', 'y0'] },
   vmafmotion: values('vmafmotion'),
   vstack: { ...counted('inputs'), needs: 'inputs of one width' },
   xfade: {
@@ -194,18 +203,10 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   xstack: { ...counted('inputs'), needs: 'a layout or a grid for more than two inputs' },
 };
 
-/** These are bypassed if they start with a frequency or width that makes no filter, and then crash at any command. */
-const BIQUAD: Traits = {
-  takesCommands: (option, rate) => {
-    const [frequency, width] = ['frequency', 'width'].map((name) => Number(option(name)));
-    return frequency > 0 && frequency < rate / 2 && width > 0;
-  },
-};
-
 /** What several filters of different kinds have in common. */
 // prettier-ignore
 const SHARED: readonly (readonly [Traits, string])[] = [
-  [BIQUAD, 'allpass bandpass bandreject bass equalizer highpass highshelf lowpass lowshelf tiltshelf treble'],
+  [{ spreads: { all_opacity: ['c0_opacity', 'c1_opacity', 'c2_opacity', 'c3_opacity'] } }, 'blend tblend'],
   [{ appends: true }, 'aecho aloop apad chorus loop tpad'],
   [{ hoards: true }, 'areverse reverse showspectrumpic showwavespic'],
   [{ counts: 'always' }, `acrossfade aloop asetrate detelecine palettegen showspectrumpic showwavespic sidechaincompress
@@ -218,7 +219,7 @@ const byName = <T>(groups: readonly (readonly [T, string])[]): (readonly [string
 
 function rowsOf(): Map<string, FilterRow> {
   const rows = new Map(byName(KINDS));
-  for (const [name, traits] of [...byName(SHARED), ...Object.entries(TRAITS)])
+  for (const [name, traits] of [...byName(SHARED), ...byName(GUARDS), ...Object.entries(TRAITS)])
     rows.set(name, { ...rows.get(name)!, ...traits });
   return rows;
 }
