@@ -15,14 +15,14 @@ const tagged = (tags, scope = 'global') => `taginject scope=${scope} tags="${tag
 const made = (input, output, options) => convert(input, output, { overwrite: true, ...options });
 
 /** Writes the packets of a line to MP4 with other times or further fields. */
-async function rewrite(name, line, { fields = {}, timeOf = (time) => time }) {
+async function rewrite(name, line, { fields = {}, timeOf = (time) => time, through = '' }) {
   const packets = await collect(line);
-  const pipeline = await runtime.launch(`appsrc name=in format=time ! mp4mux ! filesink location=${name}`);
+  const pipeline = await runtime.launch(`appsrc name=in format=time ${through} ! mp4mux ! filesink location=${name}`);
   const source = pipeline.get('in');
   source.set({ caps: packets[0].caps.with(fields) });
   const ended = pipeline.run();
   for (const { data, pts, dts, duration, delta } of packets)
-    await source.push(new MediaBuffer(data, { pts: timeOf(pts), dts: timeOf(dts), duration, delta }));
+    await source.push(new MediaBuffer(data, { pts: timeOf(pts), dts: timeOf(dts ?? pts), duration, delta }));
   source.end();
   await ended;
 }
@@ -84,6 +84,25 @@ t.test('the largest frames of MP3 count as one each in AVI', async (t) => {
   const { frames } = (await read('large.avi')).audio;
   t.equal(frames[1].data.length, 1440);
   t.equal(Math.round(frames[5].pts - frames[0].pts), 5 * 36);
+});
+
+t.test('a timecode counts at its own rate beside pictures whose rate varies', async (t) => {
+  const timeOf = (time) => (time > 0.61 * SECOND ? time + SECOND : time);
+  await rewrite('uneven.mp4', video(20), { timeOf, through: `! ${tagged('timecode=\\"01:00:00:20\\"', 'stream')}` });
+  const timecodeOf = async (name) => (await factsOf(name)).streams[0].tags.timecode;
+  await made('uneven.mp4', 'uneven.mov');
+  t.equal(await timecodeOf('uneven.mov'), '01:00:00:20');
+  await made('uneven.mov', 'later.mp4', { start: 1 });
+  t.equal(await timecodeOf('later.mp4'), '01:00:01:20');
+});
+
+t.test('a pause after the first picture does not delay the start of FLV', async (t) => {
+  await rewrite('still.mp4', `${pictures(10, '25/1')} ! jpegenc`, { timeOf: (time) => time && time + SECOND });
+  await made('still.mp4', 'still.flv');
+  const { duration } = await factsOf('still.flv');
+  const bytes = readFileSync('still.flv');
+  const stated = bytes.readDoubleBE(bytes.indexOf('duration') + 9);
+  t.ok(stated < 1.85 && duration > 1.39 * SECOND, `${stated} s are stated`);
 });
 
 t.test('a pause in reordered MP4 makes no other picture last longer', async (t) => {

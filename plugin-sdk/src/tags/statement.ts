@@ -5,7 +5,7 @@ import { COORDINATES } from './place.js';
 
 /** Tags that tell how a stream is encoded or shown, and nothing of the work. */
 const ABOUT_ENCODING =
-  /^(.+-)?(codec|bitrate)$|^(container-format|encoder(-version)?|duration|image-orientation|timecode-start)$/;
+  /^(.+-)?(codec|bitrate)$|^(container-format|encoder(-version)?|duration|image-orientation|timecode-(start|rate))$/;
 
 const OWN_FACTS = new Map<string, Fact>([
   ['creation-time', 'date'],

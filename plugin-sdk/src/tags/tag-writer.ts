@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Attachments, Chapters, Omissions, SECOND } from '@padlink/core';
-import type { Attachment, Fact, Pad, Segment, Tags, TocEntry } from '@padlink/core';
+import { Attachments, Chapters, Fraction, Omissions, SECOND } from '@padlink/core';
+import type { Attachment, Caps, Fact, Pad, Segment, Tags, TocEntry } from '@padlink/core';
 import { factsOfTags, isVideoAt, tagsAt, valueAt } from '../facts/description.js';
 import type { Losses } from '../facts/losses.js';
 import { fieldsOf } from './fields.js';
@@ -54,6 +54,14 @@ function streamTimeAt(segment: Segment | undefined, runningTime: number): number
   return (segment?.format === 'time' ? segment.toStreamTime(segment.fromRunningTime(runningTime)) : undefined) ?? 0;
 }
 
+const frameRateIn = (caps: Caps | undefined): Fraction | undefined => caps?.structures.at(0)?.fraction('framerate');
+
+/** The rate at which the timecode of a stream counted as that began. */
+function statedTimecodeRate({ stream }: Pad): Fraction | undefined {
+  const [, frames, seconds] = /^(\d{1,10})\/([1-9]\d{0,9})$/.exec(String(stream?.tags?.['timecode-rate'])) ?? [];
+  return frames ? new Fraction(Number(frames), Number(seconds)) : frameRateIn(stream?.caps);
+}
+
 /** How long after the picture that has the stream's timecode a running time is. */
 function timecodeTimeAt(pad: Pad, runningTime: number, segment = pad.segment): number {
   return Math.max(0, streamTimeAt(segment, runningTime) - Number(pad.stream?.tags?.['timecode-start'] ?? 0));
@@ -96,6 +104,12 @@ export class TagWriter {
       name: PICTURE_TYPES[each.type],
       mediaType: mediaTypeOf(each.data),
     }));
+  }
+
+  /** The rate at which the timecode of the pictures at a pad counts. It follows a change of their frame rate. */
+  static timecodeRate(pad: Pad): Fraction | undefined {
+    const rate = frameRateIn(pad.caps);
+    return Number(rate) === Number(frameRateIn(pad.stream?.caps)) ? statedTimecodeRate(pad) : rate;
   }
 
   /** Call it before the first buffer at a pad, and before each that follows a sticky event. */
@@ -205,7 +219,7 @@ export class TagWriter {
     const { segment } = pad;
     const stated = tagsAt(pad, 'stream').timecode ?? tagsAt(pad, 'global').timecode;
     if (stated === undefined || segment?.format !== 'time' || !isVideoAt(pad)) return;
-    const rate = pad.stream?.caps?.structures.at(0)?.fraction('framerate');
+    const rate = statedTimecodeRate(pad);
     const value = timecodeAfter(String(stated), timecodeTimeAt(pad, segment.base), rate) ?? String(stated);
     const first = (history.timecode ??= { value, segment });
     const counted = timecodeAfter(first.value, segment.base - first.segment.base, rate);
@@ -216,9 +230,8 @@ export class TagWriter {
   /** Only pictures have a timecode, which is that of the first one in the file. */
   #withTimecode({ timecode: stated, ...others }: Tags, pad: Pad, origin: number): Tags {
     if (stated === undefined || !isVideoAt(pad)) return others;
-    const [was, now] = [pad.stream?.caps, pad.caps].map((caps) => caps?.structures.at(0)?.fraction('framerate'));
     const time = timecodeTimeAt(pad, origin, this.#histories.get(pad)?.timecode?.segment);
-    const timecode = timecodeAfter(String(stated), time, now, was);
+    const timecode = timecodeAfter(String(stated), time, TagWriter.timecodeRate(pad), statedTimecodeRate(pad));
     if (!timecode) this.report('timecode', stated, 'it cannot be counted on to the first picture', pad);
     return timecode ? { ...others, timecode } : others;
   }

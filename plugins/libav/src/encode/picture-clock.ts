@@ -24,6 +24,8 @@ export class PictureClock {
   #latest: number | undefined;
   #last = -1;
   #hasOutput = false;
+  /** How many packets are decoded before the first picture is shown. */
+  #early = 0;
   #longestHold: { readonly pictures: number; readonly time: number } | undefined;
 
   constructor({ framerate }: VideoInfo) {
@@ -68,7 +70,10 @@ export class PictureClock {
     const lead = dts === AV_NOPTS_VALUE ? 0 : Number(pts - dts);
     const decoded = lead >= 0 && lead <= this.#last + LONGEST_DELAY ? shown - lead : shown;
     this.#hasOutput = true;
-    const times = { ...this.#timesAt(shown), dts: this.#timesAt(decoded).pts };
+    const { pts: due = 0 } = this.#timesAt(decoded);
+    // An encoder begins as early as its first pictures last, pauses included, which FLV and AVI would have to wait out.
+    const earliest = decoded < 0 ? (this.#origin ?? 0) - Math.round((2 * this.period) / ++this.#early) : due;
+    const times = { ...this.#timesAt(shown), dts: Math.max(due, earliest) };
     for (const tick of this.#pictures.keys()) {
       if (tick > decoded) break;
       this.#pictures.delete(tick);

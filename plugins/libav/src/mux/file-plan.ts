@@ -1,9 +1,12 @@
-import { SECOND } from '@padlink/plugin-sdk';
+import { SECOND, TagWriter } from '@padlink/plugin-sdk';
 import { displayMatrixOf } from '../formats/orientation.js';
 import { clockRateOf, primingOf } from './audio-times.js';
 import type { MuxFormat } from './formats.js';
 import type { StreamPlan } from './stream-setup.js';
 import type { Track } from './track.js';
+
+/** The containers that give a timecode a track of its own. */
+const TIMECODE_TRACKS = ['mp4', 'mov'];
 
 /** How a track goes into the file, unless it has ended without a format. */
 export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined {
@@ -21,6 +24,8 @@ export function planStream(row: MuxFormat, track: Track): StreamPlan | undefined
     flags: input.pad.stream?.flags,
     preferred: input.pad.stream?.preferred ?? false,
     displayMatrix: displayMatrixOf(input.tags['image-orientation']),
+    timecodeRate:
+      type === 'video' && TIMECODE_TRACKS.includes(row.format) ? TagWriter.timecodeRate(input.pad) : undefined,
     id: row.streamIds && number >= row.streamIds.first && number <= row.streamIds.last ? number : undefined,
   };
 }

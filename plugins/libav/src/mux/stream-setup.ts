@@ -1,4 +1,4 @@
-import { MediaError, type Caps, type MediaBuffer, type StreamFlag } from '@padlink/plugin-sdk';
+import { MediaError, type Caps, type Fraction, type MediaBuffer, type StreamFlag } from '@padlink/plugin-sdk';
 import {
   AV_DISPOSITION_DEFAULT,
   AV_PKT_DATA_DISPLAYMATRIX,
@@ -30,6 +30,8 @@ export interface StreamPlan {
   /** It is the one to play among those of its kind. */
   readonly preferred?: boolean;
   readonly displayMatrix: Buffer | undefined;
+  /** The rate at which a track of timecode beside it is to count. */
+  readonly timecodeRate?: Fraction;
   /** The number by which the container is to know it, if that matters. */
   readonly id: number | undefined;
 }
@@ -42,11 +44,17 @@ function complain({ name, caps }: StreamPlan, field: string): never {
   throw new MediaError('negotiation', text);
 }
 
-function describeVideo(stream: Stream, row: MuxFormat, { caps, frames, displayMatrix }: StreamPlan): void {
+function describeVideo(
+  stream: Stream,
+  row: MuxFormat,
+  { caps, frames, displayMatrix, timecodeRate }: StreamPlan,
+): void {
   const { codecpar } = stream;
   const [rate, aspect] = ['framerate', 'pixel-aspect-ratio'].map((field) => caps.first.fraction(field));
   stream.timeBase = videoTimeBase(row, rate, frames);
-  if (rate?.numerator) stream.avgFrameRate = new Rational(rate.numerator, rate.denominator);
+  // FFmpeg has a track of timecode count at the average rate, which those containers state nowhere else.
+  const stated = timecodeRate ?? rate;
+  if (stated?.numerator) stream.avgFrameRate = new Rational(stated.numerator, stated.denominator);
   if (aspect)
     stream.sampleAspectRatio = codecpar.sampleAspectRatio = new Rational(aspect.numerator, aspect.denominator);
   if (displayMatrix && holdsWhole(row, 'orientation', caps.first))

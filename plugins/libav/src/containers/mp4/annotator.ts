@@ -1,4 +1,4 @@
-import { SECOND, type FileDescription } from '@padlink/plugin-sdk';
+import { SECOND, TagWriter, type FileDescription } from '@padlink/plugin-sdk';
 import {
   checkPlainChapters,
   creationTimeOf,
@@ -38,7 +38,7 @@ function setLanguage(track: Buffer, language: string): void {
 
 /** A timecode needs a steady rate, and one that drops frames needs NTSC's. */
 function holdsTimecode({ tracks, isFragmented }: DescribedFile, index: number, timecode: string): boolean {
-  const rate = Math.round(Number(tracks[index].pad.caps?.first.fraction('framerate') ?? 0));
+  const rate = Math.round(Number(TagWriter.timecodeRate(tracks[index].pad) ?? 0));
   const mark = /^\d+:\d+:\d+([:;.])\d+$/.exec(timecode)?.[1];
   return !isFragmented && !!mark && rate > 0 && rate < 256 && (mark === ':' || rate % 30 === 0);
 }

@@ -286,12 +286,17 @@ function delayed(chapters: readonly TocEntry[], by: number): TocEntry[] {
   }));
 }
 
-/** A timecode is that of the first picture, which may come after the start of the file. */
-function withTimecodeStart({ facts, start = 0 }: Track, { origin, layout }: Part): StreamFacts {
+/** A timecode is that of the first picture, which may come late. It may count at another rate than the pictures have. */
+function withTimecodeClock({ facts, start = 0 }: Track, { origin, layout }: Part): StreamFacts {
   const hasTimecode = facts.type === 'video' && (facts.tags.timecode ?? layout.notes.tags.timecode) !== undefined;
-  return hasTimecode && start > origin
-    ? { ...facts, tags: { ...facts.tags, 'timecode-start': start - origin } }
-    : facts;
+  if (!hasTimecode) return facts;
+  const rate = layout.notes.timecodeRate;
+  const { num, den } = facts.frameRate;
+  const clock = {
+    ...(start > origin && { 'timecode-start': start - origin }),
+    ...(rate && rate !== `${num}/${den}` && { 'timecode-rate': rate }),
+  };
+  return { ...facts, tags: { ...facts.tags, ...clock } };
 }
 
 function describe(part: Part): Header {
@@ -299,7 +304,7 @@ function describe(part: Part): Header {
   part.noteExtras();
   return {
     kind: 'header',
-    streams: part.played.map((track) => withTimecodeStart(track, part)),
+    streams: part.played.map((track) => withTimecodeClock(track, part)),
     duration: part.duration,
     tags: notes.tags,
     chapters: notes.chapters(part.duration),

@@ -71,13 +71,15 @@ export function notePictures(pictures: ReadonlyMap<Stream, Uint8Array>, notes: N
   if (first) notes.addFallback([['image', first.data]]);
 }
 
-/** Notes an attached file or a track of data. */
+/** Notes an attached file, a track of data or the rate of a timecode. */
 export function noteExtra(stream: Stream, notes: Notes): void {
   const { codecType, codecId, codecTag } = stream.codecpar;
   if (codecType === AVMEDIA_TYPE_ATTACHMENT)
     notes.attachments.push(attachmentOf(stream, stream.codecpar.extradata ?? Buffer.alloc(0)));
   if (codecType !== AVMEDIA_TYPE_DATA && codecType !== AVMEDIA_TYPE_UNKNOWN) return;
   const code = Buffer.from(Uint32Array.of(codecTag).buffer).toString('latin1');
+  const { num, den } = stream.avgFrameRate;
+  if (code === 'tmcd' && num > 0 && den > 0) notes.timecodeRate ??= `${num}/${den}`;
   const codec = codecId ? avGetCodecName(codecId) : undefined;
   const kind =
     codec && codec !== 'bin_data' ? codec : /^[ -~]{4}$/.test(code) ? code : codecTag ? String(codecTag) : codec;

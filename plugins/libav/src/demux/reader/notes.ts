@@ -50,6 +50,8 @@ export class Notes extends TagReader {
   hasAlpha: boolean | undefined;
   /** How many times an animation plays, unless that is for ever. */
   loops: number | undefined;
+  /** The frames that a timecode counts in a second, as a fraction, where it has a track of its own. */
+  timecodeRate: string | undefined;
   /** How many samples the audio has without its priming and padding. */
   sampleCount: number | undefined;
   /** Reads the tags that follow the media, which a pipe brings only at its end. It may throw as a `Scan` does. */
