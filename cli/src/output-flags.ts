@@ -99,6 +99,8 @@ export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptio
 /** Says how an output was made. */
 export function tell({ streams }: ConvertResult, name: string): void {
   for (const { type, reason } of streams) if (reason) note(`Encoded the ${type}, as ${reason}.`);
+  for (const { encodedFrames } of streams)
+    if (encodedFrames) note(`Copied the video, apart from ${encodedFrames} of its pictures at the cuts.`);
   const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
   note(
     printable(`Wrote ${name}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`),

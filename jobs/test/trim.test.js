@@ -22,7 +22,7 @@ const worstOf = (samples, wanted) => samples.reduce((most, value, i) => Math.max
 t.test('a trim encodes the pictures at its edges, and copies the rest and the sound', async (t) => {
   const { streams, warnings } = await convert('in.mov', 'cut.mp4', { start: 0.28, end: 2.48 });
   t.strictSame(streams, [
-    { type: 'video', codec: 'h264', copied: true, encodedFrames: 4 },
+    { type: 'video', codec: 'h264', copied: true, encoder: 'smartencoder', encodedFrames: 4 },
     { type: 'audio', codec: 'aac', copied: true },
   ]);
   t.same(warnings, []);

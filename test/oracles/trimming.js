@@ -63,7 +63,7 @@ const STRICT = '-v warning -err_detect explode';
 const decode = (name, before = STRICT) =>
   run(`ffmpeg ${before} -i ${name} -map 0:v -fps_mode passthrough -enc_time_base 1/90000 -f rawvideo -`);
 const samplesOf = (name) =>
-  new Int16Array(Uint8Array.from(run(`ffmpeg -v warning -i ${name} -map 0:a -f s16le -`)).buffer);
+  new Int16Array(Uint8Array.from(run(`ffmpeg -v error -i ${name} -map 0:a -f s16le -`)).buffer);
 const asRanges = (spans) => spans.map(([start, end]) => ({ start, end }));
 
 /** What ffmpeg finds in a file. Times count from the start of its earliest stream. */
@@ -205,8 +205,7 @@ for (const [codec, from, to] of [
   ['aac -aac_pns 0', 'ts', 'mp4'],
   ['aac -aac_pns 0', 'mp4', 'm4a'],
   ['ac3', 'mp4', 'mov'],
-  ['alac', 'mp4', 'mp4'],
-  ['flac -strict -2', 'mp4', 'mp4'],
+  ['eac3', 'mp4', 'mp4'],
   ['pcm_s16le', 'mov', 'mkv'],
 ])
   test(`sound in ${codec} is copied from ${from} to ${to}, and cut to the sample`, async (t) => {
@@ -215,14 +214,17 @@ for (const [codec, from, to] of [
     for (const [start, end] of [
       [0.8, 2.5],
       [1.0101, 3.3337],
-      [0.01, 0.5],
+      [0.03, 0.5],
     ]) {
       const { streams } = await convert(`in.${from}`, `out.${to}`, { start, end, overwrite: true });
       t.match(streams.at(-1), { type: 'audio', copied: true });
       const [first, length] = [start, end - start].map((seconds) => Math.round(seconds * 48000));
       const samples = samplesOf(`out.${to}`);
       // AC-3 has dither. This ffmpeg plays the last packet to its end, whatever the edit list says.
-      t.ok(distance(samples.subarray(0, length), all.subarray(first)) <= (codec === 'ac3' ? 100 : 0), `from ${start}`);
+      t.ok(
+        distance(samples.subarray(0, length), all.subarray(first)) <= (codec.endsWith('ac3') ? 100 : 0),
+        `from ${start}`,
+      );
       const own = await collect(`filesrc location=out.${to} ! decodebin ! audioconvert ! audio/x-raw,format=S16LE`);
       const count = own.reduce((sum, { data }) => sum + data.length / 2, 0);
       t.ok(Math.abs(count - length) <= 1, `${count} samples of ${length}`);

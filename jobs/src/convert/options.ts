@@ -119,11 +119,13 @@ export interface OutputStream {
   readonly type: 'video' | 'audio' | 'subtitles';
   /** Such as `h264`. */
   readonly codec: string;
-  /** Whether its packets are those of the input. */
+  /** Whether its packets are those of the input, apart from any `encodedFrames`. */
   readonly copied: boolean;
-  /** The element that encoded it, if one did. */
+  /** How many pictures of a copied stream were encoded at its cuts, if any were. */
+  readonly encodedFrames?: number;
+  /** The element that encoded it or its cuts, if one did. */
   readonly encoder?: string;
-  /** Why it was encoded although nothing asked for that, if a copy was tried. */
+  /** Why it was encoded although nothing asked for that, if it might have been copied. */
   readonly reason?: string;
 }
 

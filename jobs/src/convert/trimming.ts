@@ -8,7 +8,7 @@ import type { Step } from './steps.js';
 
 const CUTTER = 'smartencoder';
 /** The audio codecs that decode exactly after the few packets that a muxer keeps before a cut. */
-const EDITABLE = ['aac', 'ac3', 'eac3', 'alac', 'flac'];
+const EDITABLE = ['aac', 'ac3', 'eac3'];
 
 /** That only parts of the input are read. */
 export interface Cut {
@@ -86,10 +86,10 @@ export function cutterAt(input: SinkPad): Element | undefined {
 }
 
 /** What a cutter has made of its stream. */
-export function outcomeOf(cutter: Element): Partial<OutputStream> & { encodedFrames?: number } {
+export function outcomeOf(cutter: Element): Partial<OutputStream> {
   const [copied, encodedFrames] = ['copied', 'encoded'].map((name) => Number(cutter.getProperty(name)));
   if (encodedFrames === 0) return {};
   return copied > 0
-    ? { encodedFrames }
+    ? { encoder: CUTTER, encodedFrames }
     : { copied: false, encoder: CUTTER, reason: 'no keyframe lies between the cuts' };
 }

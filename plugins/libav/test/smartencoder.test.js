@@ -115,6 +115,21 @@ t.test('a cut inside a picture shortens it', async (t) => {
   );
 });
 
+t.test('the first picture is decoded as early as the others, however short a cut leaves it', async (t) => {
+  const packets = await cut('avc', [[3.5, 30]]);
+  const last = packets.at(-1).decoded - Math.max(...packets.map(({ shown }) => shown));
+  t.equal(packets[0].decoded, last);
+});
+
+t.test('encodebin cuts a copy with avoid-reencoding', async (t) => {
+  const line = `${reading('avc')} ! queue ! encodebin profile=video/x-matroska:video/x-h264 avoid-reencoding=true`;
+  const pipeline = await runtime.launch(`${line} ! filesink location=${folder}/out`);
+  await pipeline.pause();
+  await pipeline.seek(3 * FRAME, { stop: 26 * FRAME });
+  t.same(await pipeline.run(), []);
+  t.same((await decode('out')).map(placeOf), range(3, 26));
+});
+
 t.test('codec_data has the parameter sets of both encoders, and no picture has any', async (t) => {
   for (const [name, codec, kinds] of [
     ['avc', 'h264', 2],

@@ -13,6 +13,12 @@ export class DecodingClock {
   #due: number[] = [];
   #last: number | undefined;
 
+  /**
+   * `period` is how long a whole picture lasts. FFmpeg seeks as if all pictures were decoded as early as the first, and
+   * would land late if a cut had made that less.
+   */
+  constructor(private readonly period = LONGEST_STEP) {}
+
   /** Sets the `dts` of a run. `delay` is how many pictures the stream is known to be reordered by. */
   stamp(run: readonly MediaBuffer[], segment: Segment, delay: number): void {
     const { base, start, rate } = segment;
@@ -20,7 +26,7 @@ export class DecodingClock {
     const times = shown.map(({ pts }) => pts).sort((a, b) => a - b);
     const count = Math.max(delay, reorderingOf(shown));
     if (count > this.#due.length) {
-      const usual = Math.min(LONGEST_STEP, Math.max(...run.map(({ duration }) => duration || LONGEST_STEP)) / rate);
+      const usual = Math.min(LONGEST_STEP, this.period) / rate;
       const step = this.#last === undefined ? usual : (times[0] - this.#last) / (count + 1);
       this.#due = Array.from({ length: count }, (_, i) => times[0] - (count - i) * step);
     }

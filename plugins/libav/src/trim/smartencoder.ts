@@ -52,7 +52,7 @@ export class SmartEncoder extends Element {
   /** The parameter sets of the stream and of its edges, once those are known. */
   #setup: Buffer | undefined;
   #cutter: Cutter | undefined;
-  #clock = new DecodingClock();
+  #clock: DecodingClock | undefined;
   #hasOutput = false;
   #isEnding = false;
 
@@ -68,7 +68,7 @@ export class SmartEncoder extends Element {
   #flush(): void {
     this.#cutter?.close();
     this.#cutter = undefined;
-    this.#clock = new DecodingClock();
+    this.#clock = undefined;
     this.#hasOutput = false;
   }
 
@@ -79,6 +79,8 @@ export class SmartEncoder extends Element {
         const text = `${this.name} needs parsed video that plays forwards in time; put parsebin before it`;
         throw new MediaError('negotiation', text);
       }
+      const rate = this.#input.first.fraction('framerate');
+      this.#clock ??= new DecodingClock(rate?.numerator ? SECOND / Number(rate) : buffer.duration || undefined);
       this.#cutter ??= new Cutter(segment, this.#joints, !this.#hasOutput, () => this.#reached());
       this.#cutter.push(buffer.keep());
     } catch (error) {
@@ -154,7 +156,7 @@ export class SmartEncoder extends Element {
 
   #send(pieces: readonly Piece[], { segment }: Cutter): MaybePromise<Flow> {
     for (const { buffers, isCopied } of pieces) {
-      this.#clock.stamp(buffers, segment, this.#joints?.delay ?? 0);
+      this.#clock?.stamp(buffers, segment, this.#joints?.delay ?? 0);
       this[isCopied ? 'copied' : 'encoded'] += buffers.length;
       this.#hasOutput = true;
     }

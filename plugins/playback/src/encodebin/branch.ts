@@ -31,6 +31,8 @@ export interface Site {
   readonly muxer: Element | undefined;
   /** What the muxer takes, if there is one. */
   readonly storable: Caps | undefined;
+  /** Video that is copied is cut to its segments. */
+  readonly cutsCopies: boolean;
 }
 
 /** The way of one stream from its inlet to the queue before the muxer. */
@@ -57,6 +59,8 @@ export class Branch {
     const source = passes ? this.inlet.src : await this.#decode(caps);
     const chain = passes || !profile ? [] : await this.#encoding(caps, profile, upright);
     if (chain.length === 0) this.format = passes ? caps : PLAIN_TEXT;
+    if (passes && this.site.cutsCopies && bin.runtime.registry.get('smartencoder')?.accepts(caps))
+      chain.push(await bin.runtime.make('smartencoder'));
     chain.push(await bin.runtime.make('queue', WAITING_ROOM));
     if (signal.aborted) return void (await Promise.all(chain.map((element) => element.setState('null'))));
     bin.add(...chain);

@@ -50,6 +50,9 @@ export class EncodeBin extends Bin {
   })
   upright = false;
 
+  @property({ description: 'Cut copied video exactly to its segments, by encoding only the pictures at the cuts' })
+  avoidReencoding = false;
+
   readonly #src = this.addGhostPad('src', 'src');
   readonly #plugger = new Autoplugger(this);
   readonly #inlets = new Map<Pad, Inlet>();
@@ -105,7 +108,8 @@ export class EncodeBin extends Bin {
       this.add(muxer, filter);
       this.#src.target = muxer.link(filter).srcPads[0];
     }
-    this.#run = { bin: this, plugger: this.#plugger, signal, storable, profile, muxer, arrivals: new Map() };
+    const site = { bin: this, plugger: this.#plugger, signal, storable, profile, muxer };
+    this.#run = { ...site, cutsCopies: this.avoidReencoding, arrivals: new Map() };
   }
 
   protected override async stop(): Promise<void> {
