@@ -105,6 +105,20 @@ t.test('pixels are tightly packed in each layout', async (t) => {
   t.strictSame(await valuesOf({ width: 3, height: 3, fit: 'cover' }), times(9, 255, 128, 0));
 });
 
+t.test('it goes on where the codec and the size change', async (t) => {
+  await launch(
+    `${raw('format=I420,width=64,height=48,framerate=25/1', 50)} ! x264enc ! mpegtsmux ! filesink location=a.ts`,
+  );
+  await launch(
+    `${raw('format=I420,width=96,height=32,framerate=25/1', 50)} ! avenc_mpeg2video ! mpegtsmux ! filesink location=b.ts`,
+  );
+  writeFileSync('two.ts', Buffer.concat(['a.ts', 'b.ts'].map((name) => readFileSync(name))));
+  const widthsOf = async (options) => (await all('two.ts', options)).map(({ width }) => width);
+  t.strictSame(await widthsOf({}), [...Array(50).fill(64), ...Array(50).fill(96)]);
+  t.strictSame(await widthsOf({ times: [1, 3] }), [64, 96]);
+  t.strictSame(await widthsOf({ times: [3] }), [96]);
+});
+
 t.test('faults have names', async (t) => {
   await t.rejects(all('in.mp4', { times: [1, 100.1] }), { code: 'seek', message: /past the end/ });
   await t.rejects(all('in.mp4', { start: 200 }), { code: 'seek' });

@@ -69,6 +69,14 @@ t.test('a still has no rate, and sound has a layout and a depth', async (t) => {
   t.match((await probe('six.wav', { runtime })).audio, [{ codec: 'pcm', channelLayout: '5.1', bitDepth: 24 }]);
 });
 
+t.test('a file that does not state its duration is measured', async (t) => {
+  await launch(
+    `${raw('format=I420,framerate=25/1', 700)} ! vp8enc deadline=1 ! webmmux streamable=true ! filesink location=live.webm`,
+  );
+  t.equal((await runtime.discover(pathToFileURL('live.webm').href)).duration, undefined);
+  t.equal((await probe('live.webm', { runtime })).duration, 28);
+});
+
 t.test('of a stream that never ends, only the start is read', async (t) => {
   const header = readFileSync('six.wav').subarray(0, 200).fill(0xff, 4, 8);
   header.writeUInt32LE(0xffffffff, header.indexOf('data') + 4);

@@ -46,6 +46,15 @@ t.test('it is upright, with square pixels', async (t) => {
   t.strictSame([width, height, await coloursOf(data, 2)], [64, 128, 'BR']);
 });
 
+t.test('a CMYK image has its colours', async (t) => {
+  const fields = { 256: 2, 257: 1, 258: 8, 259: 1, 262: 5, 273: 8, 277: 4, 278: 1, 279: 8 };
+  const entries = Object.entries(fields).flatMap(([tag, value]) => [tag, 3, 1, 0, value, 0]);
+  const directory = Buffer.from(Uint16Array.of(Object.keys(fields).length, ...entries, 0, 0).buffer);
+  const inks = Buffer.of(0, 255, 255, 0, 255, 0, 0, 0);
+  const tiff = Buffer.concat([Buffer.from('II*\0\x10\0\0\0'), inks, directory]);
+  t.equal(await coloursOf((await make(tiff, { format: 'png' })).data, 2), 'RC');
+});
+
 t.test('transparent parts show the ground, and never the colour that lies under them', async (t) => {
   await launch(`${raw('solid-color foreground-color=0x00ff0000', 'format=RGBA,width=16,height=16')}
     ! pngenc ! filesink location=clear.png`);

@@ -22,7 +22,7 @@ function chapterOf({ start, stop, tags, entries }: TocEntry): ProbedChapter {
   return { start: start / SECOND, end, title: textOf(tags, 'title'), chapters: entries?.map(chapterOf) };
 }
 
-/** The pad at which the bytes of the file have just been recognised. */
+/** What the file, and then each format inside it, has been recognised as, and its bytes. */
 function recognised(pipeline: Pipeline): { caps: Caps | undefined; size: number | undefined }[] {
   return pipeline.descendants
     .filter(({ factoryName }) => factoryName === 'typefind')
@@ -32,12 +32,19 @@ function recognised(pipeline: Pipeline): { caps: Caps | undefined; size: number 
     }));
 }
 
+/** That of streams which have been read to their ends, unless they are one still. */
+function measuredDuration(cadences: readonly Cadence[]): number | undefined {
+  const isKnown = cadences.every(({ hasEnded }) => hasEnded) && cadences.some(({ count }) => count > 1);
+  return (isKnown && Math.max(...cadences.map(({ end }) => end))) || undefined;
+}
+
 async function describe(pipeline: Pipeline, cadences: Map<SrcPad, Cadence>, unsent: Stream[]): Promise<Description> {
   const pads = [...cadences.keys()].filter(({ caps }) => caps);
   const { caps, size } = recognised(pipeline).at(0) ?? {};
   const codings = pads.map((pad) => pad.query(StreamCoding.create()));
   const chapters = pads.at(0)?.stickyEvents.flatMap((event) => (Chapters.is(event) ? event.value : [])) ?? [];
-  const { duration, streams, tags, attachments } = await describeMedia(pipeline.runtime, pads, unsent);
+  const { streams, tags, attachments, ...stated } = await describeMedia(pipeline.runtime, pads, unsent);
+  const duration = stated.duration ?? measuredDuration([...cadences.values()]);
   const all = streams.map((stream, i): Found => ({ stream, coding: codings[i], cadence: cadences.get(pads[i]) }));
   const ofType = (type: string): Found[] => all.filter(({ stream }) => stream.type === type);
   const cover = [tags, ...streams.map((stream) => stream.tags)].flatMap(({ image }) => image ?? []).at(0);
@@ -57,8 +64,8 @@ async function describe(pipeline: Pipeline, cadences: Map<SrcPad, Cadence>, unse
   };
 }
 
-/** Reads the header and the first packets. */
-async function examine(job: Job, source: Source): Promise<Description> {
+/** Reads the header and the first packets, or all the packets of a file that does not state how long it is. */
+export async function examine(job: Job, source: Source, isTrial = false): Promise<Description> {
   const done = new AbortController();
   const cadences = new Map<SrcPad, Cadence>();
   const unsent: Stream[] = [];
@@ -69,6 +76,7 @@ async function examine(job: Job, source: Source): Promise<Description> {
     const isSeekable = streams.at(0)?.input.query({ type: 'seeking', format: 'time' })?.seekable;
     const most = isSeekable ? ENOUGH.packets : ENOUGH.unseekablePackets;
     const lead = streams.find(({ stream }) => stream.type === 'video') ?? streams.at(0);
+    const readsAll = reading.inputDuration === undefined && recognised(pipeline).at(0)?.size !== undefined;
     let bytes = 0;
     for (const { input } of streams) cadences.set(input, new Cadence());
     for (const { input, pad } of streams) {
@@ -80,7 +88,7 @@ async function examine(job: Job, source: Source): Promise<Description> {
           cadence.note(packet);
           // The other streams bound the reading too, as the first may be all but empty.
           const isEnough = cadence.count >= (pad === lead?.pad ? most : 20 * most);
-          if ((bytes += packet.size) > ENOUGH.bytes || isEnough) await finish();
+          if (!readsAll && ((bytes += packet.size) > ENOUGH.bytes || isEnough)) await finish();
         },
         async event({ type }) {
           cadence.hasEnded ||= type === 'eos';
@@ -90,7 +98,7 @@ async function examine(job: Job, source: Source): Promise<Description> {
     }
   };
   const { pipeline } = await Reading.open(source, { connect, missed: (stream) => unsent.push(stream) });
-  await job.play(pipeline, { until: done.signal, share: 'none' });
+  await job.play(pipeline, { until: done.signal, share: 'none', isTrial });
   if (!description) throw new MediaError('wrong-type', 'the input holds no audio, video or subtitles');
   return description;
 }

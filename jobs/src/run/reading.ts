@@ -1,6 +1,7 @@
 import { formatTime, MediaError, SECOND } from '@padlink/core';
 import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
 import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
+import { Decoders } from './decoders.js';
 import { Lanes, type Waiting } from './lanes.js';
 import type { Openable } from './source.js';
 
@@ -112,11 +113,14 @@ export class Reading {
   /** Adds a decoder for the stream at a pad, which is replaced if its codec changes. Gives the pad of the raw media. */
   async decode(pad: SrcPad): Promise<SrcPad> {
     const { runtime } = this.pipeline;
-    const [decoder, outlet] = await Promise.all([runtime.make('decodebin'), runtime.make('identity')]);
-    this.pipeline.add(outlet);
+    const [inlet, outlet] = await Promise.all([runtime.make('identity'), runtime.make('identity')]);
+    this.pipeline.add(inlet, outlet);
     await outlet.syncStateWithParent();
-    decoder.on('pad-added', (raw) => void decoder.link(outlet, { srcPad: raw.name }));
-    await this.append(pad, decoder);
+    const decoders = new Decoders(this.pipeline, inlet.srcPads[0], outlet);
+    await decoders.follow(undefined);
+    inlet.srcPads[0].addProbe({ event: (event) => (event.type === 'caps' ? decoders.follow(event.caps) : undefined) });
+    await inlet.syncStateWithParent();
+    pad.link(inlet.sinkPads[0]);
     return outlet.srcPads[0];
   }
 

@@ -1,9 +1,9 @@
 import { MILLISECOND, SECOND } from '@padlink/core';
-import { survey } from '../convert/survey.js';
 import type { Look } from '../frames/look.js';
 import { picturesOf, type Picture } from '../frames/pictures.js';
 import { blank, draw, type Raster } from '../frames/pixels.js';
 import { gridWishes } from '../frames/wishes.js';
+import { examine } from '../probe/probe.js';
 import type { Size } from '../run/geometry.js';
 import type { Job } from '../run/job.js';
 import { refusal } from '../run/options.js';
@@ -46,8 +46,8 @@ export async function spriteOf(
 ): Promise<{ picture: Raster; vtt: string }> {
   const { every, count, columns, stream, url } = order;
   await source.makeRereadable();
-  const { duration } = await survey({ job, source, spans: undefined });
-  if (!duration && !every) throw refusal('the input does not state how long it is, so a sprite needs `every`');
+  const duration = Math.round(((await examine(job, source, true)).duration ?? 0) * SECOND) || undefined;
+  if (!duration && !every) throw refusal('it is not known how long the input is, so a sprite needs `every`');
   const spread = (duration ?? 0) / (count ?? USUAL.count);
   const step = every ? every * SECOND : Math.max(count ? MILLISECOND : SECOND, spread);
   const look = { ...order.look, width: order.look.width ?? (order.look.height ? undefined : USUAL.width) };
