@@ -13,7 +13,7 @@ for (const page of pages) {
   );
   for (const [index, code] of examples.entries()) {
     t.test(`example ${index + 1} of ${page} runs, and prints what its comments say`, async (t) => {
-      const cwd = t.testdir({ 'example.js': code });
+      const cwd = t.testdir({ 'example.js': code, 'sample.mp4': readFileSync(join(ROOT, 'docs/sample.mp4')) });
       const expected = [...code.matchAll(/console\.log\(.*\); \/\/ (.*)/g)].map(([, text]) => `${text}\n`).join('');
       t.strictSame(
         await run(process.execPath, ['example.js'], { cwd }).then(({ code, stdout, stderr }) => [code, stdout, stderr]),

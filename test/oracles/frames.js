@@ -31,6 +31,7 @@ const FILES = {
   'mpeg4.avi': `${film()} -c:v mpeg4 -q:v 3 -bf 2 -g 24`,
   'h265.mp4': `${film()} -c:v libx265 -preset ultrafast -x265-params log-level=0:keyint=24`,
   'vp9.webm': `${film()} -c:v libvpx-vp9 -deadline realtime -cpu-used 8 -g 24`,
+  'vp8.webm': `${film()} -c:v libvpx -deadline realtime -cpu-used 8 -g 24 -live 1`,
   'mpeg2.mpg': `${film(25)} -c:v mpeg2video -q:v 3 -bf 2`,
   'fields.ts': `${film()} -flags +ildct+ilme ${X264}:tff=1`,
   'mjpeg.mov': `${film()} -c:v mjpeg -q:v 3`,
