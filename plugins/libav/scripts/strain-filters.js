@@ -19,8 +19,8 @@ import { FILTERS } from '../.build/filter/avfilter/table.js';
 /** In hundredths of a second of processor time, and in pages. */
 const MOST_TIME = 250;
 const MOST_MEMORY = 250_000;
-/** These take seconds by nature: one for each clipped sample, the other to make a table of colours. */
-const SLOW = ['adeclip', 'scale'];
+/** These take seconds by nature: to mend each clipped sample, and to make tables of 16-bit levels or of colours. */
+const SLOW = ['adeclip', 'midequalizer', 'scale'];
 const MOST_OUTPUTS = 8;
 const USUAL = { width: 64, height: 48, framerate: new Fraction(25), rate: 44100, channels: 2, buffers: 5 };
 const ODD = {

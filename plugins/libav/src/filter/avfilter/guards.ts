@@ -41,6 +41,7 @@ const DEPTH: Rule = [(text) => /^(0|8|9|1[0246])$/.test(text), '0, 8, 9, 10, 12,
 const ROOMY: Rule = [(text) => text.split('x').every((side) => Number(side) >= 16), 'sides of at least 16'];
 
 const NOT_TINY = 'width=[ 17, MAX ], height=[ 17, MAX ]';
+const OPAQUE = 'format={ BGRx, RGBx, RGB, BGR, I420, NV12, Y42B, Y444, GRAY8 }';
 const PLANAR = 'format={ I420, Y42B, Y444, I420_10LE, I422_10LE, Y444_10LE, GRAY8 }';
 
 /** These are bypassed if they start with a frequency or width that makes no filter, and then crash at any command. */
@@ -61,10 +62,12 @@ export const GUARDS: readonly (readonly [Partial<FilterRow>, string])[] = [
 
   [{ priming: 10 * MILLISECOND }, 'vibrato'],
   [{ takes: [NOT_TINY, NOT_TINY] }, 'gblur vaguedenoiser varblur'],
-  [{ takes: [PLANAR, PLANAR] }, 'framepack waveform'],
+  [{ takes: [PLANAR, PLANAR] }, 'framepack histogram thistogram vectorscope waveform'],
   [{ takes: Array<string>(2).fill('width=[ 48, MAX ], height=[ 48, MAX ]') }, 'xpsnr'],
-  [{ needsEveryInput: true }, 'afir displace headphone ssim360'],
-  [{ hides: ['eof_action', 'repeatlast'] }, 'hysteresis ssim360'],
+  [{ takes: [OPAQUE, `${OPAQUE}, width=16, height=16`] }, 'paletteuse'],
+  [{ defaults: { reserve_transparent: false } }, 'palettegen'],
+  [{ needsEveryInput: true }, 'afir displace headphone remap ssim360'],
+  [{ hides: ['eof_action', 'repeatlast'] }, 'hysteresis ssim360 xmedian'],
 
   [{ ranges: { nb_samples: [1, 65536] } }, 'aevalsrc afdelaysrc afireqsrc afirsrc anoisesrc hilbert sinc'],
   [{ ranges: { order: [1, 4096], projection: [1, 32] } }, 'aap'],

@@ -169,7 +169,6 @@ const TRAITS: Readonly<Record<string, Traits>> = {
   lut3d: { reads: ['file'] },
   mergeplanes: { inputs: { least: 1, most: 4, options: () => ({}) }, needs: 'an input for each that its maps name' },
   mix: counted('inputs'),
-  paletteuse: { takes: [undefined, 'width=16, height=16'] },
   perspective: { expressions: ['x1', 'y2', 'x3', 'y3'] },
   pixscope: { takes: ['width=[ 640, MAX ], height=[ 480, MAX ]'] },
   pan: { needs: 'args such as stereo|c0=c1|c1=c0' },
