@@ -96,11 +96,11 @@ function watch(stream, bytes, own) {
 
 /** When each block of decoded sound plays, and for how long. */
 function blocksOf({ codec_name: codec, frames }, times) {
-  // Where the rate of MP2 changes, ffmpeg 5.1 gives a frame the rate before, and scales its time by that. ffprobe does not.
-  if (codec === 'mp2')
-    return frames.map((frame) => ({ time: Number(frame.pts_time), length: Number(frame.pkt_duration_time) }));
   const rows = [...times.matchAll(/^0, +\S+, +(\S+), +(\d+),/gm)];
-  return rows.map(([, time, length]) => ({ time: time / RATE, length: length / RATE }));
+  const blocks = rows.map(([, time, length]) => ({ time: time / RATE, length: length / RATE }));
+  // Where the rate of MP2 changes, ffmpeg 5.1 gives a frame the rate before, and scales its time by that. ffprobe does not.
+  if (codec !== 'mp2') return blocks;
+  return blocks.slice(0, frames.length).map(({ length }, i) => ({ time: Number(frames[i].pts_time), length }));
 }
 
 function listen(stream, bytes, times, container, { delay = 0 }) {
@@ -133,8 +133,10 @@ function listen(stream, bytes, times, container, { delay = 0 }) {
     hasLayout: layout !== undefined || channels <= 2,
     speakers: LAYOUTS[layout ?? DEFAULT_LAYOUTS[channels - 1]] ?? /\((.*\+.*)\)/.exec(layout)?.[1].split('+') ?? [],
     depth: isLossless ? Number(stream.bits_per_raw_sample ?? stream.bits_per_sample) : undefined,
+    // A lossless codec has no priming. What it skips is hidden by an edit list.
     isPrimed:
-      /opus|vorbis/.test(stream.codec_name) || stream.packets[0].side_data_list?.some((data) => data.skip_samples > 0),
+      /opus|vorbis/.test(stream.codec_name) ||
+      (!isLossless && stream.packets[0].side_data_list?.some((data) => data.skip_samples > 0)),
   };
 }
 

@@ -54,13 +54,16 @@ function timecode({ input, output, pairs, from, span }) {
   const codeOf = ({ tags, tracks }) =>
     [tags, ...tracks.map((track) => track.tags)].find((found) => found.timecode)?.timecode;
   const [wanted, found] = [codeOf(input), codeOf(output)];
-  const [video] = pairs.find(([{ kind }]) => kind === 'video') ?? [];
+  const [video, result] = pairs.find(([{ kind }]) => kind === 'video') ?? [];
   if (!wanted) return;
   if (!video) return applied('timecode');
   // At ten pictures a second or fewer, FFmpeg writes the last part with one digit.
-  if (!span || !found) return same('timecode', ...[wanted, found].map((code) => code?.split(/\D/).map(Number)));
-  const seconds = (code) => code.split(/\D/).reduce((total, part, i) => total + part * [3600, 60, 1, video.step][i], 0);
-  const error = seconds(found) - seconds(wanted) - Math.max(0, from - video.start);
+  const [before, after] = [wanted, found].map((code) => code?.split(/\D/).map(Number));
+  // With a picture for each field, the same moment has twice the number.
+  if (after && video.pictures[0].fields && result.step < 0.7 * video.step) after[3] /= 2;
+  if (!span || !found) return same('timecode', before, after);
+  const seconds = (parts) => parts.reduce((total, part, i) => total + part * [3600, 60, 1, video.step][i], 0);
+  const error = seconds(after) - seconds(before) - Math.max(0, from - video.start);
   return Math.abs(error) < 0.05 + video.step
     ? kept('timecode')
     : lost('timecode', `${wanted} became ${found} in a trim from ${span[0]} s`);

@@ -30,9 +30,11 @@ function pictureShift(before, after) {
 }
 
 function soundShift(before, after, guess) {
+  // Where a trim begins inside a swell, the end of the priming sounds like a mark.
+  const marks = after.marks.filter((mark) => mark > after.audible[0] + 0.02);
   const fits = (shift) =>
-    after.marks.filter((mark) => before.marks.some((other) => Math.abs(mark - shift - other) < 0.01)).length;
-  const shifts = after.marks.flatMap((mark) => before.marks.map((other) => mark - other));
+    marks.filter((mark) => before.marks.some((other) => Math.abs(mark - shift - other) < 0.01)).length;
+  const shifts = marks.flatMap((mark) => before.marks.map((other) => mark - other));
   return shifts.sort((a, b) => fits(b) - fits(a) || Math.abs(a - guess) - Math.abs(b - guess))[0];
 }
 
