@@ -66,7 +66,8 @@ function padsOf(filter: Filter, row: FilterRow): [Base, Pick<ElementOptions, 'si
   if (!row.inputs && inputs.length === 1) return [OneInputFilter, { sink, src }];
   const pads: Record<string, PadDeclaration> = {};
   inputs.forEach((caps, index) => (pads[`sink_${index}`] = { direction: 'sink', presence: 'always', caps }));
-  if (row.inputs) pads['sink_%u'] = { direction: 'sink', presence: 'request', caps: sink };
+  if (row.inputs && row.inputs.most !== inputs.length)
+    pads['sink_%u'] = { direction: 'sink', presence: 'request', caps: sink };
   return [SeveralInputsFilter, { src, pads }];
 }
 
