@@ -14,7 +14,7 @@ const MEDIA = {
     caps: 'video/x-raw,format=I420',
     // prettier-ignore
     filters: [
-      'hflip', 'transpose dir=clock', 'crop w=32 h=24 x=n', 'boxblur luma_radius=3', 'unsharp', 'hue h=90*t', 'edgedetect mode=colormix',
+      'hflip', 'transpose dir=clock', 'crop w=32 h=24 x=n', 'boxblur luma_radius=3', 'unsharp', 'hue h=90*t', 'edgedetect mode=canny',
       'fade t=in st=0.2 d=0.4', 'tile layout=4x3', 'tmix frames=3', 'yadif mode=send_field', 'fps fps=10', 'reverse',
       'negate enable=gte(t,0.5)', '2 hstack', '2 blend all_mode=difference', '2 overlay x=16 y=8',
     ],
