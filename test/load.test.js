@@ -81,7 +81,10 @@ t.test('a pipeline that is aborted at any moment stops cleanly', { timeout: 0 },
       };
       pipeline.bus.on('message', tick);
       for (const { srcPads } of pipeline.children) srcPads[0]?.addProbe({ buffer: () => void tick() });
-      const outcome = await pipeline.run({ signal: stopper.signal }).catch((thrown) => thrown);
+      const outcome = await pipeline.run({ signal: stopper.signal }).then(
+        () => undefined,
+        (thrown) => thrown,
+      );
       const running = pipeline.descendants.find(({ state }) => state !== 'null');
       return running ? `${running.name} still runs` : outcome === 'enough' ? undefined : outcome;
     });

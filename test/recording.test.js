@@ -141,8 +141,10 @@ t.test(
   { skip: process.platform === 'win32' },
   async (t) => {
     const line = `${video(-1)} ! tee name=t ! queue ! mp4mux ! filesink location=hung.mp4 t. ! queue ! fakesink`;
+    let said = '';
     const started = (child) =>
-      child.stderr.once('data', () => {
+      child.stdout.on('data', (text) => {
+        if (!(said += text).includes('async-done')) return;
         child.stdout.destroy();
         child.stderr.destroy();
         // The shell passes on the kernel's signal, so it comes twice.

@@ -37,7 +37,10 @@ export async function decode(runtime, source) {
     pad.link(sink.sinkPads[0]);
     void sink.syncStateWithParent();
   });
-  const error = await pipeline.run().catch((thrown) => thrown);
+  const error = await pipeline.run().then(
+    () => undefined,
+    (thrown) => thrown,
+  );
   await pipeline.dispose();
   const streams = sinks.map(([type, { size, hash }]) => `${type} ${size} ${hash.digest('hex')}`).sort();
   return { streams, warnings, error };

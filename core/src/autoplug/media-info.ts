@@ -89,7 +89,9 @@ function streamsOf(pads: readonly SrcPad[], collection: readonly Stream[]): Medi
     const { caps, stream = { id: pad.name, type: 'unknown' } } = pad;
     if (!caps) return [];
     const type = stream.type === 'unknown' ? streamTypeOf(caps) : stream.type;
-    return [{ ...stream, type, caps, tags: tagsOf(pad, 'stream') }];
+    const tags = tagsOf(pad, 'stream');
+    const language = tags['language-code'];
+    return [{ ...(typeof language === 'string' && { language }), ...stream, type, caps, tags }];
   });
   const unsent = collection.filter(({ id }) => !sent.some((stream) => stream.id === id));
   return [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];

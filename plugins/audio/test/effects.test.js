@@ -151,7 +151,9 @@ t.test('audiorate fills holes and gaps with silence, drops overlaps, and lets ji
 });
 
 t.test('audiorate makes a hole of years only as it is taken, and a flush ends it', async (t) => {
-  const harness = await harnessOf(t, 'audiorate');
+  const patient = await createRuntime({ limits: { gapSeconds: 1e9 } });
+  const harness = await Harness.create('audiorate', { input: caps(), runtime: patient });
+  t.teardown(() => harness.dispose());
   const pushed = harness.push(new MediaBuffer(new Float32Array(1), { pts: 1e8 * SECOND }));
   await harness.pull();
   await harness.pushEvent({ type: 'flush-start' });

@@ -69,8 +69,9 @@ for (const form of ['raw', 'wav']) {
     await crankUntil(heard.clock, heard.pipeline.run());
     t.same([heard.audio.samples(), heard.video.buffers], [ramp(-1, 0, 32000), []], 'on hearing the collection');
     t.same(
-      heard.sources[0].calls.filter((call) => call.startsWith('release')),
-      ['release video', 'release en'],
+      // Each stream is given up when its own parser has been plugged, so their order is a matter of chance.
+      heard.sources[0].calls.filter((call) => call.startsWith('release')).sort(),
+      ['release en', 'release video'],
     );
   });
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Caps } from '@padlink/core';
 import { nextSeqnum } from '@padlink/core/plugin';
 import type { Feeder } from './feeder.js';
@@ -62,6 +63,8 @@ async function checkForgets(trial: Trial, rule: Rule, interrupt: (rig: Rig) => P
       const madeUp = isMadeUp(rig);
       if (madeUp) await rig.push(({ feed }) => madeUpFeed(feed!.caps, seed).chunks.slice(0, 5));
       else await rig.push(seed === 2 ? firstHalf : (feeder) => firstHalf(feeder).slice(0, 1));
+      // An element with a task of its own must get to see that data, also if the task has just used up its time slice.
+      await nextTurn();
       await interrupt(rig);
       await playOut(rig);
       if (rig.feeders.length === 0 || (rig.isSource && rule === 'flush')) return '';

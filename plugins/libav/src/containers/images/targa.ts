@@ -61,7 +61,7 @@ export function isTarga({ bytes, isWhole }: Window, size = Infinity): boolean {
 /** Reads a TGA file, which is one picture. */
 @element({
   name: 'tgaparse',
-  klass: 'Codec/Demuxer/Image',
+  klass: 'Codec/Demuxer/Video/Image',
   description: 'Reads TGA files',
   rank: 'PRIMARY',
   sink: TARGA,
