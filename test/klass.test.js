@@ -72,7 +72,6 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
     'udpsrc',
     'udpsink',
     'rtspsrc',
-    'webvttenc',
     'asfmux',
     'h261parse',
     'avenc_cook',

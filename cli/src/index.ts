@@ -24,7 +24,19 @@ const COMMANDS = {
 };
 
 /** The commands whose words, and the options whose values, may name files in bytes that are not UTF-8. */
-const TAKE_ANY_NAME = ['play', 'launch', 'convert', 'join', 'thumbnail', 'probe', 'discover', 'explain', '--subtitles'];
+const TAKE_ANY_NAME = [
+  'play',
+  'launch',
+  'convert',
+  'join',
+  'thumbnail',
+  'probe',
+  'discover',
+  'explain',
+  '--subtitles',
+  '--burn-subtitles',
+  '--watermark',
+];
 
 function version(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as { version: string }).version;

@@ -7,8 +7,8 @@ import { findType, pathOfBytes, systemPath } from '@padlink/core/plugin';
 import { reportWarning } from '../terminal.js';
 
 /** What lies beside music and films, and is not played for itself when its folder is. */
-const COMPANIONS = /^(image\/|text\/|application\/x-(subtitle|ssa|ass)|audio\/x-(mpegurl|scpls))/;
-const SUBTITLES = /\.(srt|vtt|ass|ssa)$/i;
+const COMPANIONS = /^(image\/|text\/|application\/x-(subtitle|ssa|ass|pgs)|audio\/x-(mpegurl|scpls))/;
+const SUBTITLES = /\.(srt|vtt|ass|ssa|sup)$/i;
 
 /** As a file manager sorts, with `2` before `10`. */
 const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });

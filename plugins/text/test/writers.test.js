@@ -13,7 +13,9 @@ async function rewrite(text, writer) {
   writeFileSync(IN, text);
   const pipeline = await runtime.launch(`filesrc location="${IN}" ! subparse ! ${writer} ! filesink location="${OUT}"`);
   const warnings = await pipeline.run();
-  const lost = warnings.flatMap(({ lost, details }) => (lost === 'subtitle-style' ? details.value : (lost ?? 'other')));
+  const lost = warnings.flatMap(({ code, lost, details }) =>
+    lost === 'subtitle-style' ? details.value : (lost ?? code),
+  );
   return { text: readFileSync(OUT, 'utf8'), lost };
 }
 
@@ -64,6 +66,7 @@ t.test('SubRip and WebVTT become each other with their styles and places', async
 
 t.test('ASS stays whole as ASS, and otherwise keeps what it can and tells the rest', async (t) => {
   t.same(await rewrite(ASS, 'assenc'), { text: ASS, lost: [] });
+  t.same(await rewrite(ASS.replace('Name, Fontname', 'Name,\u00a0Fontname'), 'assenc'), { text: ASS, lost: [] });
   const srt = await rewrite(ASS, 'srtenc');
   const vtt = await rewrite(ASS, 'webvttenc');
   t.match(srt.text, '{\\an8}<font color="#ffff00"><i>Well, </i>no</font>\n<font color="#ffff00">yes</font>\n');
@@ -75,7 +78,7 @@ t.test('ASS stays whole as ASS, and otherwise keeps what it can and tells the re
 t.test("what only WebVTT's own markup says is reported", async (t) => {
   const text = 'WEBVTT\n\nSTYLE\n::cue { color: red }\n\n00:01.000 --> 00:02.000 vertical:rl\n<v Ann><c.loud>Hi\n';
   t.same((await rewrite(text, 'webvttenc')).lost, ['vertical text', 'speakers', 'classes', 'style sheets']);
-  t.same(await rewrite('WEBVTT\n', 'webvttenc'), { text: 'WEBVTT\n\n', lost: [] });
+  t.same(await rewrite('WEBVTT\n', 'webvttenc'), { text: 'WEBVTT\n\n', lost: ['empty'] });
 });
 
 t.test('words stay words, whatever they look like', async (t) => {

@@ -25,8 +25,8 @@ const TEXT_PLACES = ['tee', 'queue', 'sink'] as const;
 
 /** A few decoded frames in hand keep the picture even when one takes long to decode. */
 const VIDEO_QUEUE = { maxSizeBuffers: 3, maxSizeBytes: 0, maxSizeTime: 0 };
-/** Lets subtitles reach the picture while their sink waits for an earlier one. */
-const TEXT_QUEUE = { maxSizeTime: 0 };
+/** Lets subtitles reach the picture while their sink waits for an earlier one. A script may have thousands at once. */
+const TEXT_QUEUE = { maxSizeTime: 0, maxSizeBuffers: 0, maxSizeBytes: 32 * 1024 * 1024 };
 /** A device that is open at a lower rate is opened anew for a better file. */
 const FULL_RATE = 44100;
 

@@ -22,10 +22,10 @@ export function isDrawing(event: string): boolean {
   return /\\p[1-9]/.test(event);
 }
 
-/** A script without the section of its events. */
+/** A script without the section of its events, and without no-break spaces, which libass takes for letters. */
 export function withoutEvents(script: string): string {
   const isOfEvents = /^(\[events\]|(dialogue|comment) ?:|format ?:.*, *text$)/i;
-  const lines = script.split(/\r\n?|\n/).map((line) => line.trim());
+  const lines = script.split(/\r\n?|\n/).map((line) => line.replaceAll('\u00a0', ' ').trim());
   return lines
     .filter((line) => !isOfEvents.test(line))
     .join('\n')

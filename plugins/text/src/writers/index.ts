@@ -115,7 +115,7 @@ export class WebVttEnc extends SubtitleWriter {
   extensions: ['ass'],
 })
 export class AssEnc extends SubtitleWriter {
-  protected readonly title = 'this ASS script';
+  protected readonly title = 'ASS';
   #script: string | undefined;
 
   protected header(first: TimedCue | undefined): string {

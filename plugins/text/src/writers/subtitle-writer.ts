@@ -1,4 +1,4 @@
-import { Caps, CueStyle, Losses, MediaBuffer, MILLISECOND, SECOND, Transform } from '@padlink/plugin-sdk';
+import { Caps, CueStyle, Losses, MediaBuffer, MediaError, MILLISECOND, SECOND, Transform } from '@padlink/plugin-sdk';
 import type { StyledCue } from '@padlink/plugin-sdk';
 import { Script } from './runs.js';
 
@@ -28,6 +28,7 @@ export abstract class SubtitleWriter extends Transform {
   readonly #lost = new Set<string>();
   #script = new Script(undefined);
   #hasBegun = false;
+  #hasCues = false;
   /** A cue with no duration, which ends where the next begins. */
   #open: TimedCue | undefined;
 
@@ -69,9 +70,11 @@ export abstract class SubtitleWriter extends Transform {
 
   protected override drain(): MediaBuffer[] {
     const last = this.#output(this.#open);
-    const why = `${this.title} has no place for that`;
+    const why = `it is not kept in this ${this.title} file`;
     this.#open = undefined;
     if (this.#lost.size > 0) this.#losses.report('subtitle-style', why, { value: [...this.#lost], pad: this.sink });
+    if (!this.#hasCues)
+      this.postWarning(new MediaError('empty', `there are no cues, so the ${this.title} file has none`));
     this.#losses.check(this.sink, why);
     return last;
   }
@@ -82,13 +85,15 @@ export abstract class SubtitleWriter extends Transform {
 
   protected override stop(): void {
     this.#open = undefined;
-    this.#hasBegun = false;
+    this.#hasBegun = this.#hasCues = false;
     this.#lost.clear();
     this.#losses.reset();
   }
 
   #output(cue: TimedCue | undefined): MediaBuffer[] {
-    const text = (this.#hasBegun ? '' : this.header(cue)) + (cue ? this.write(cue) : '');
+    const header = this.#hasBegun ? '' : this.header(cue);
+    const text = header + (cue ? this.write(cue) : '');
+    this.#hasCues ||= text !== header;
     this.#hasBegun = true;
     return text ? [new MediaBuffer(Buffer.from(text))] : [];
   }

@@ -78,7 +78,7 @@ export function drawing(header: string, entries: readonly Entry[], info: VideoIn
     })
     .sort((a, b) => a.order - b.order);
   const script = `[Script Info]
-${header.replace(/^\s*(\[events\]|dialogue ?:.*|format ?:.*, *text *$)/gim, '')}
+${header.replace(/^[ \t]*(\[events\]|dialogue ?:.*|format ?:.*, *text *$)/gim, '')}
 [Events]
 Format: Layer,Start,End,Style,Name,MarginL,MarginR,MarginV,Effect,Text
 ${lines.map(({ line }) => line).join('\n')}

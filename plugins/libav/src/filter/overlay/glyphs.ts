@@ -31,7 +31,7 @@ export class GlyphCheck {
         const block = blockOf(letter);
         if (this.#seen.has(block) || this.#seen.size >= MOST_SAMPLES) return [];
         this.#seen.add(block);
-        const font = /.*(\\fn[^\\}]*)/.exec(event.slice(0, event.lastIndexOf(letter)))?.[1] ?? '';
+        const font = /^.*(\\fn[^\\}]*)/.exec(event.slice(0, event.lastIndexOf(letter)))?.[1] ?? '';
         return { letter, start: `0,0,${event.split(',')[2]},,0,0,0,,{\\an5\\fs40\\alpha0\\c&HFFFFFF&${font}}` };
       }),
     );

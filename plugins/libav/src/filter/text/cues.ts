@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { Condition, type DownstreamEvent, type FlowResult, type MediaBuffer, type Segment } from '@padlink/plugin-sdk';
 import { runningSpan } from '../running-span.js';
 
@@ -15,6 +16,7 @@ const MOST_CUES = 1024;
 const MOST_BYTES = 64 * 1024 * 1024;
 /** The milliseconds that the first picture waits for a sign of life from the text. */
 const TEXT_TIMEOUT = 500;
+const QUIET_TURNS = 4;
 
 /** The cues that have arrived and are not over. */
 export class Cues<Content> {
@@ -23,8 +25,9 @@ export class Cues<Content> {
   #now = 0;
   #flushing = false;
   #videoEnded = false;
-  /** The text has shown where it stands since it began or was flushed, or has been waited for in vain. */
-  #heard = false;
+  /** How often the text has shown where it stands since it began or was flushed. */
+  #heard = 0;
+  #wasAwaited = false;
   #newStream = false;
 
   /** The bytes of the cues that are not due yet. */
@@ -60,7 +63,8 @@ export class Cues<Content> {
     this.#cues = [];
     this.#bytesAhead = 0;
     this.#flushing = flushing;
-    this.#heard = false;
+    this.#heard = 0;
+    this.#wasAwaited = false;
     this.#changed.notify();
   }
 
@@ -74,13 +78,22 @@ export class Cues<Content> {
 
   /** Whether the text may only be a moment behind the pictures in starting. */
   get expected(): boolean {
-    return !this.#heard;
+    return !this.#wasAwaited;
   }
 
-  /** Waits a short while for the text to start, and then never again until a flush. */
+  /** Waits a short while for the text to start and for its first burst to end, and then never again until a flush. */
   async arrival(interrupted: () => boolean): Promise<void> {
-    const timer = setTimeout(() => this.#hear(undefined), TEXT_TIMEOUT);
-    while (!this.#heard && !interrupted()) await this.#changed.wait();
+    let isLate = false;
+    const timer = setTimeout(() => ((isLate = true), this.#changed.notify()), TEXT_TIMEOUT);
+    const isOver = (): boolean => isLate || interrupted();
+    while (this.#heard === 0 && !isOver()) await this.#changed.wait();
+    // Each task on the way gives the event loop a turn now and then, also amid the cues of one moment.
+    for (let quiet = 0; quiet < QUIET_TURNS && !isOver();) {
+      const heard = this.#heard;
+      await setImmediate();
+      quiet = heard === this.#heard ? quiet + 1 : 0;
+    }
+    this.#wasAwaited = !interrupted();
     clearTimeout(timer);
   }
 
@@ -109,7 +122,7 @@ export class Cues<Content> {
       for (const cue of this.#cues) cue.to = Math.min(cue.to ?? Infinity, segment.base);
       this.#newStream = false;
     }
-    this.#heard = true;
+    this.#heard++;
     this.#changed.notify();
   }
 
