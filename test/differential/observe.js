@@ -125,6 +125,7 @@ function listen(stream, bytes, times, container, { delay = 0 }) {
   const isLossless = /^(pcm_|flac|alac)/.test(stream.codec_name);
   return {
     tones: heard.tones,
+    pauses: heard.pauses.map((pause) => pause.map(timeOf)),
     marks: heard.marks.map(timeOf).filter((mark) => mark >= start),
     audible: heard.from < 0 ? undefined : [Math.max(start, timeOf(heard.from)), timeOf(heard.to)],
     start,

@@ -88,7 +88,7 @@ function spectrum(samples, channels, channel) {
   });
 }
 
-/** Reads interleaved samples: the `tones` of each channel, the `marks`, and `from` and `to` of what is audible, in seconds. */
+/** Reads interleaved samples: the `tones` of each channel, the `marks`, and `from`, `to` and `pauses` of what is audible, in seconds. */
 export function hear(samples, channels) {
   const spectra = Array.from({ length: channels }, (_, channel) => spectrum(samples, channels, channel));
   const strongest = Math.max(0.001, ...spectra.flat().map(({ strength }) => strength));
@@ -107,5 +107,10 @@ export function hear(samples, channels) {
       i += 100;
     }
   const isAudible = (level) => level > 0.6 * quiet;
-  return { tones, marks, from: levels.findIndex(isAudible) / 1000, to: levels.findLastIndex(isAudible) / 1000 };
+  const silences = levels
+    .map((level) => Number(isAudible(level)))
+    .join('')
+    .matchAll(/(?<=1)0{20,}(?=1)/g);
+  const pauses = [...silences].map(({ index, 0: run }) => [index / 1000, (index + run.length) / 1000]);
+  return { tones, marks, pauses, from: levels.findIndex(isAudible) / 1000, to: levels.findLastIndex(isAudible) / 1000 };
 }

@@ -83,6 +83,7 @@ const CASES = [
   ['track-flags', film({}, { flag: 'comment' }), `${COPY} mkv`, `${COPY} -disposition:a 0 mkv`],
   ['chapters', film({ chapters: true }), 'mp4', '-map_chapters -1 mp4'],
   ['attachments', film({ fonts: true }), `${COPY} mkv`, '-c copy mkv'],
+  ['subtitle-style', film({ fonts: true, subtitles: {} }), `${COPY} mkv`, '-map 0 -c copy -c:s srt mkv'],
   ['stream', film({ audio: [SOUND, SOUND] }), `${COPY} mkv`, '-c copy mkv'],
   ['stream', film({ subtitles: {} }), '-c:s mov_text mp4', '-sn mp4'],
   ['data', film({ damage: true }), undefined, `${COPY} mkv`],

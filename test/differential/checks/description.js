@@ -102,6 +102,7 @@ function labels({ input, output, pairs }) {
       languageOf(before.tags) && same('language', languageOf(before.tags), languageOf(tags)),
       title &&
         (Object.values(tags).includes(title) ? kept('track-title') : lost('track-title', `"${title}" is missing`)),
+      before.codec === 'ass' && same('subtitle-style', before.codec, after.codec),
       flagsOf(before).length > 0 &&
         same(
           'track-flags',

@@ -84,7 +84,11 @@ function soundFault(before, after, { from, to, shift, tolerance }) {
   const found = after.audible?.map((time) => time - shift);
   const isInGap = (time) =>
     before.hasGaps && before.marks.some((mark) => mark > time) && before.marks.some((mark) => mark < time);
-  if (!wanted.every((time, i) => Math.abs(time - found?.[i]) <= tolerance + (isInGap(time) ? 0.25 : 0)))
+  // Where a trim cuts into silence, as between joined files, the sound begins after that or ends before it.
+  const audibleAt = (time, i) =>
+    before.pauses.find(([start, end]) => time > start - tolerance && time < end + tolerance)?.[1 - i] ?? time;
+  const isEdge = (time, i) => Math.abs(time - found?.[i]) <= tolerance + (isInGap(time) ? 0.25 : 0);
+  if (!wanted.every((time, i) => isEdge(time, i) || isEdge(audibleAt(time, i), i)))
     return `the sound lasts ${show(found)}, not ${show(wanted)}`;
 }
 
