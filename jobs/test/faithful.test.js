@@ -105,6 +105,12 @@ t.test('a pause after the first picture does not delay the start of FLV', async 
   t.ok(stated < 1.85 && duration > 1.39 * SECOND, `${stated} s are stated`);
 });
 
+t.test('a transport stream of one picture is long enough for FFmpeg to recognise', async (t) => {
+  await launch(`${video(1)} ! mpegtsmux ! filesink location=short.ts`);
+  t.equal(readFileSync('short.ts').length, 11 * 188);
+  t.equal((await read('short.ts')).video.frames.length, 1);
+});
+
 t.test('a pause in reordered MP4 makes no other picture last longer', async (t) => {
   await rewrite('pause.mp4', video(20), { timeOf: (time) => (time > 0.61 * SECOND ? time + SECOND : time) });
   const { frames } = (await read('pause.mp4')).video;

@@ -224,6 +224,12 @@ t.test('a projection and a stereo layout survive a remux and an encoder', async 
   for (const to of ['webm', 'mp4']) t.same((await remux(rows.name, to)).lost, ['stereo']);
 });
 
+t.test('a stereo layout that the stream itself states is not missed in a container without one', async (t) => {
+  const packed = make('flv', `${X264} -x264-params frame-packing=3`);
+  const { frame, lost } = await encode(packed, 'x264enc', 'ts');
+  t.same([frame.side_data_list.some(({ side_data_type: type }) => /Stereo/.test(type)), lost], [true, []]);
+});
+
 t.test('a crop survives a remux, and a decoder applies it', async (t) => {
   const framed = make('mkv', X264, 'color=red:s=48x40,pad=64:64:6:20:blue');
   let { name } = await stamp(framed, { 'crop-left': 6, 'crop-right': 10, 'crop-top': 20, 'crop-bottom': 4 }, 'mkv');

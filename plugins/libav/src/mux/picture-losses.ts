@@ -1,4 +1,4 @@
-import { factsAt, type Fact, type Losses, type Pad, type Structure } from '@padlink/plugin-sdk';
+import { factsAt, type Fact, type Fields, type Losses, type Pad, type Structure } from '@padlink/plugin-sdk';
 import { AV_CODEC_FLAG_OUTPUT_CORRUPT, AV_CODEC_FLAG2_SHOW_ALL, AVCOL_RANGE_JPEG } from 'node-av/constants';
 import { Codec, CodecContext, type Frame } from 'node-av/lib';
 import { applyCaps } from '../codecs/apply-caps.js';
@@ -17,6 +17,10 @@ const ASPECT_TOLERANCE = 0.005;
 /** Room for the blocks by which a coded picture is larger than it is shown. */
 const CODED_MARGIN = 256;
 
+function fieldsBeside(frame: Frame): Fields {
+  return sideDataFields(({ ofFrame }) => (ofFrame === undefined ? undefined : frame.getSideData(ofFrame)));
+}
+
 /** For each fact that a codec may hold, whether a picture that was decoded without its container states it. */
 const STATES: Partial<Record<Fact, (frame: Frame, caps: Structure) => boolean>> = {
   aspect: ({ sampleAspectRatio: { num, den } }, caps) =>
@@ -34,9 +38,16 @@ const STATES: Partial<Record<Fact, (frame: Frame, caps: Structure) => boolean>> 
     );
   },
   hdr(frame, caps) {
-    const own = sideDataFields(({ ofFrame }) => (ofFrame === undefined ? undefined : frame.getSideData(ofFrame)));
+    const own = fieldsBeside(frame);
     const { colorTrc } = completedColor(colorOf(caps.string('colorimetry')), frame);
     return colorTrc === frame.colorTrc && HDR_FIELDS.every((field) => field in own || !caps.get(field));
+  },
+  stereo(frame, caps) {
+    const own = fieldsBeside(frame);
+    return (
+      own['multiview-mode'] === caps.string('multiview-mode') &&
+      !own['right-view-first'] === !caps.boolean('right-view-first')
+    );
   },
 };
 

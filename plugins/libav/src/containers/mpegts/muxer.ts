@@ -11,6 +11,8 @@ const PACKET_SIZE = 188;
 const NULL_PACKET = Buffer.alloc(PACKET_SIZE, 0xff).fill(Buffer.of(0x47, 0x1f, 0xff, 0x10), 0, 4);
 /** Bytes that wait longer to fill a buffer do so through a pause in the input, which is no part of the latency. */
 const LONGEST_REST = SECOND;
+/** FFmpeg does not recognise a shorter stream. */
+const SMALLEST_FILE = 11 * PACKET_SIZE;
 const NOTHING: Chunk = { position: 0, bytes: Buffer.alloc(0) };
 
 /** What a transport stream holds. */
@@ -47,12 +49,15 @@ export abstract class TransportMuxer extends LibavMuxer {
   /** The time of the frame that it began with, and the longest that a rest has waited. */
   #restTime: number | undefined;
   #longestRest = 0;
+  /** The bytes of the file so far. */
+  #size = 0;
 
   protected override heldTime(): number {
     return super.heldTime() + this.#longestRest;
   }
 
   protected override deliver(chunk: Chunk, info?: BufferInfo): void {
+    this.#size = chunk.position + chunk.bytes.length;
     const size = this.alignment * PACKET_SIZE;
     if (size <= 0 && this.#rest.bytes.length === 0) return super.deliver(chunk, info);
     const position = chunk.position - this.#rest.bytes.length;
@@ -75,16 +80,16 @@ export abstract class TransportMuxer extends LibavMuxer {
   }
 
   protected override finished(): void {
-    const { position, bytes } = this.#rest;
-    if (bytes.length === 0) return;
-    const filling = Buffer.alloc(Math.max(0, this.alignment * PACKET_SIZE - bytes.length), NULL_PACKET);
-    this.deliver({ position: position + bytes.length, bytes: filling }, { delta: true });
+    const fill = (size: number): void =>
+      this.deliver({ position: this.#size, bytes: Buffer.alloc(Math.max(0, size), NULL_PACKET) }, { delta: true });
+    if (this.#size < SMALLEST_FILE) fill(SMALLEST_FILE - this.#size);
+    if (this.#rest.bytes.length > 0) fill(this.alignment * PACKET_SIZE - this.#rest.bytes.length);
   }
 
   protected settings(_: boolean, isLive: boolean): MuxSettings {
     this.#rest = NOTHING;
     this.#restTime = undefined;
-    this.#longestRest = 0;
+    this.#longestRest = this.#size = 0;
     const options = {
       max_delay: 250_000,
       mpegts_copyts: 1,

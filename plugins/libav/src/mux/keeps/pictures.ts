@@ -14,5 +14,5 @@ export const PICTURES: Keepers = {
   'dolby-vision': { containers: 'mp4 matroska mpegts' },
   alpha: { containers: 'matroska webm', codecs: 'png prores ffv1 huffyuv vp6a hevc' },
   projection: { containers: 'mp4 matroska webm' },
-  stereo: { containers: 'mp4 matroska webm' },
+  stereo: { containers: 'mp4 matroska webm', codecs: 'h264 hevc' },
 };
