@@ -55,6 +55,13 @@ export class SmartEncoder extends Element {
   #clock: DecodingClock | undefined;
   #hasOutput = false;
   #isEnding = false;
+  /** When the latest picture that came is shown, and the furthest that one has gone out behind that. */
+  #latest = -Infinity;
+  #longestHold = 0;
+
+  protected override heldTime(): number {
+    return this.#longestHold;
+  }
 
   protected override start(): void {
     this.copied = this.encoded = 0;
@@ -70,6 +77,7 @@ export class SmartEncoder extends Element {
     this.#cutter = undefined;
     this.#clock = undefined;
     this.#hasOutput = false;
+    this.#longestHold = 0;
   }
 
   async #chain(buffer: MediaBuffer): Promise<Flow> {
@@ -81,6 +89,7 @@ export class SmartEncoder extends Element {
       }
       const rate = this.#input.first.fraction('framerate');
       this.#clock ??= new DecodingClock(rate?.numerator ? SECOND / Number(rate) : buffer.duration || undefined);
+      this.#latest = Math.max(this.#cutter ? this.#latest : -Infinity, buffer.pts ?? -Infinity);
       this.#cutter ??= new Cutter(segment, this.#joints, !this.#hasOutput, () => this.#reached());
       this.#cutter.push(buffer.keep());
     } catch (error) {
@@ -159,7 +168,9 @@ export class SmartEncoder extends Element {
       this.#clock?.stamp(buffers, segment, this.#joints?.delay ?? 0);
       this[isCopied ? 'copied' : 'encoded'] += buffers.length;
       this.#hasOutput = true;
+      this.#longestHold = Math.max(this.#longestHold, ...buffers.map(({ pts = 0 }) => this.#latest - pts));
     }
+    this.announceHeldTime();
     return this.#src.pushList(pieces.flatMap(({ buffers }) => buffers));
   }
 
