@@ -55,6 +55,9 @@ export function tool(program, args, cwd) {
 const line = (texts, ...values) =>
   texts.flatMap((text, i) => [...text.split(/\s+/).filter(Boolean), ...[values[i] ?? []].flat().map(String)]);
 
+/** ffmpeg mislabels the channels of 7.1 in QuickTime, which a reader can tell only if the file names its writer. */
+const exactly = (container) => (container === 'mov' ? [] : line`-fflags +bitexact`);
+
 function pixelFormatOf({ codec, alpha, deep }) {
   if (codec === 'prores') return alpha ? 'yuva444p10le' : 'yuv422p10le';
   if (codec === 'qtrle') return alpha ? 'argb' : 'rgb24';
@@ -132,7 +135,7 @@ function encoding(recipe, name, [from, to], write) {
   if (recipe.chapters) options.push('-map_chapters', `${add('txt', `;FFMETADATA1\n${CHAPTERS.join('')}`)}`);
   if (recipe.fonts)
     options.push(...line`-attach ${write('font.ttf', 'glyphs'.repeat(50))} -metadata:s:t:0 mimetype=font/ttf`);
-  return [...inputs.flat(), ...options, ...line`-threads 1 -fflags +bitexact -strict -2`];
+  return [...inputs.flat(), ...options, ...line`-threads 1 ${exactly(container)} -strict -2`];
 }
 
 /** The recipe of the second half of a file that changes. */
@@ -180,7 +183,7 @@ export function make(recipe, folder) {
     const [input, output] =
       cover && container !== 'mkv' ? [picture.slice(0, 2), picture.slice(2)] : [[], cover ? picture : []];
     ffmpeg(line`${hidden ? ['-ss', hidden] : []} -i ${`whole.${container}`} ${input} -map 0 -map -0:d? ${output} -c copy
-      ${containerOptions(recipe)} ${shift} -fflags +bitexact -strict -2 ${name}`);
+      ${containerOptions(recipe)} ${shift} ${exactly(container)} -strict -2 ${name}`);
   }
   const patch = ISO.includes(container) ? patchIso : MATROSKA.includes(container) ? patchMatroska : undefined;
   if (video && patch) {

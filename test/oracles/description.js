@@ -2,9 +2,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { SECOND } from 'padlink';
+import { convert as convertFile } from 'padlink/jobs';
 import t from 'tap';
-import { convertFile } from '../../cli/.build/convert/convert-file.js';
 import { run } from '../support/command.js';
 import { launch } from '../support/muxing.js';
 
@@ -89,7 +88,7 @@ t.test('what a muxer notes of its own work is neither copied nor missed', async 
 
 t.test('chapters are written to each format, and a trim clips and shifts them', async (t) => {
   await ffmpeg(`${SOUND} -i chapters -map_metadata 1 -c:a flac book.mka`);
-  const span = { start: 1.5 * SECOND, stop: 2.5 * SECOND };
+  const span = { start: 1.5, end: 2.5 };
   for (const type of ['mka', 'webm', 'm4b', 'mov', 'mp3', 'opus', 'flac', 'wav']) {
     t.has(
       await convert('book.mka', `whole.${type}`),
@@ -97,7 +96,7 @@ t.test('chapters are written to each format, and a trim clips and shifts them', 
       type,
     );
     t.same((await convert(`whole.${type}`, 'back.mka')).chapters, ['0.25 One', '1.00 Zwö', '2.00 三'], `from ${type}`);
-    t.same((await convert('book.mka', `cut.${type}`, { span })).chapters, ['0.00 Zwö', '0.50 三'], `${type}, trimmed`);
+    t.same((await convert('book.mka', `cut.${type}`, span)).chapters, ['0.00 Zwö', '0.50 三'], `${type}, trimmed`);
   }
   for (const type of ['ts', 'flv', 'avi'])
     t.ok((await convert('book.mka', `out.${type}`)).lost.includes('chapters'), type);
@@ -146,14 +145,14 @@ t.test("a camera's date, place, make and timecode are kept, and a trim moves the
       [timecodeIn(file), file.tags['com.apple.quicktime.creationdate'], file.lost],
       ['01:00:59:20', '2020-05-06T09:08:09+0200', []],
     );
-    t.equal(timecodeIn(await convert(`out.${type}`, 'cut.mov', { span: { start: SECOND } })), '01:01:00:20');
+    t.equal(timecodeIn(await convert(`out.${type}`, 'cut.mov', { start: 1 })), '01:01:00:20');
   }
   const flv = await convert('phone.mov', 'out.flv');
   t.match(flv, { tags: { timecode: '01:00:59:20', location: /48.8577/, creationtime: /^2020/ }, lost: ['tags'] });
   t.same((await convert('phone.mov', 'out.avi')).lost, ['date', 'location', 'tags']);
   t.same((await convert('phone.mov', 'out.ts')).lost, ['date', 'location', 'tags', 'timecode']);
   await ffmpeg('-f lavfi -i color=s=64x48:d=2:r=30000/1001 -c:v mpeg2video -timecode 00:00:59;20 drop.mxf');
-  t.equal(timecodeIn(await convert('drop.mxf', 'cut.mov', { span: { start: 1.001 * SECOND } })), '00:01:00;22');
+  t.equal(timecodeIn(await convert('drop.mxf', 'cut.mov', { start: 1.001 })), '00:01:00;22');
 });
 
 t.test('tracks keep their flags, titles, languages and tags, and Matroska its fonts', async (t) => {
