@@ -1,4 +1,4 @@
-import { readFileSync, statSync, watch } from 'node:fs';
+import { readFileSync, statSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SECOND } from 'padlink';
 import t from 'tap';
@@ -25,6 +25,7 @@ await launch(
 await launch(`${film('red')} ! vp8enc ! webmmux ! filesink location=inset.webm`);
 await launch(`${tone(1, 16000, 300)} ! wavenc ! filesink location=voice.wav`);
 await launch(`${tone(2, 44100, 1000)} ! vorbisenc ! oggmux ! filesink location=music.ogg`);
+writeFileSync('words.srt', '1\n00:00:01,000 --> 00:00:02,000\nMMMM MMMM\n');
 
 const sizeOf = ({ caps }) => ['width', 'height'].map((side) => caps.first.number(side)).join('x');
 const peakOf = (samples) => samples.reduce((most, sample) => Math.max(most, sample), 0);
@@ -36,12 +37,14 @@ async function cook(t, [command, ...words]) {
 }
 
 const CHECKS = {
-  async Thumbnail(t) {
-    t.strictSame((await picturesOf('thumbnail.jpg')).map(sizeOf), ['320x180']);
+  async 'For the web'(t) {
+    t.strictSame((await picturesOf('web.mp4')).map(sizeOf), Array(20).fill('128x72'));
+    t.ok((await packetsOf('web.mp4', 'audio/mpeg')).equals(await packetsOf('in.mp4', 'audio/mpeg')));
+    t.ok(readFileSync('web.mp4').indexOf('moov') < readFileSync('web.mp4').indexOf('mdat'));
   },
-  async Speech(t) {
-    t.ok((await factsOf('speech.wav')).streams[0].caps.isSubsetOf('audio/x-raw, format=S16LE, rate=16000, channels=1'));
-    t.equal((await soundOf('speech.wav')).length, 32000);
+  async Remux(t) {
+    for (const type of ['video/x-h264', 'audio/mpeg'])
+      t.ok((await packetsOf('copy.mkv', type)).equals(await packetsOf('in.mp4', type)), type);
   },
   async Trim(t) {
     const [all, part] = [await picturesOf('in.mp4'), await picturesOf('part.mp4')];
@@ -49,13 +52,35 @@ const CHECKS = {
     t.strictSame([distances.indexOf(Math.min(...distances)), part.length], [6, 10]);
     t.equal((await soundOf('part.mp4')).length, 48000);
   },
-  async Remux(t) {
-    for (const type of ['video/x-h264', 'audio/mpeg'])
-      t.ok((await packetsOf('copy.mkv', type)).equals(await packetsOf('in.mp4', type)), type);
+  async 'Fit a size'(t) {
+    t.ok(statSync('mail.mp4').size <= 24_000 && statSync('in.mp4').size > 24_000);
+    t.equal((await picturesOf('mail.mp4')).length, 20);
   },
-  async Resize(t) {
-    t.strictSame((await picturesOf('small.mp4')).map(sizeOf), Array(20).fill('128x72'));
-    t.ok((await packetsOf('small.mp4', 'audio/mpeg')).equals(await packetsOf('in.mp4', 'audio/mpeg')));
+  async Thumbnail(t) {
+    t.strictSame((await picturesOf('thumbnail.jpg')).map(sizeOf), ['320x180']);
+  },
+  async GIF(t) {
+    t.strictSame((await picturesOf('clip.gif')).map(sizeOf), Array(10).fill('96x54'));
+  },
+  async Join(t) {
+    t.equal((await picturesOf('joined.mp4')).length, 35);
+  },
+  async Speech(t) {
+    t.ok((await factsOf('speech.wav')).streams[0].caps.isSubsetOf('audio/x-raw, format=S16LE, rate=16000, channels=1'));
+    t.equal((await soundOf('speech.wav')).length, 32000);
+  },
+  async Loudness(t) {
+    // A tone of 1 kHz on one channel is 3 LU quieter than its peak.
+    t.equal(peakOf(await soundOf('level.flac')).toFixed(2), '0.10');
+  },
+  async Retag(t) {
+    t.match((await factsOf('tagged.ogg')).tags, { title: 'Dawn', 'track-number': 3 });
+    t.ok((await packetsOf('tagged.ogg', 'audio/x-vorbis')).equals(await packetsOf('music.ogg', 'audio/x-vorbis')));
+  },
+  async 'Burn subtitles'(t) {
+    const [plain, burnt] = [await picturesOf('in.mp4'), await picturesOf('burnt.mp4')];
+    const changed = (i) => plain[i].data.filter((byte, at) => Math.abs(byte - burnt[i].data[at]) > 100).length;
+    t.strictSame([changed(5), changed(15) > 50], [0, true]);
   },
   async Mix(t) {
     const sound = await soundOf('mix.flac');

@@ -59,10 +59,12 @@ export async function runJob<Result extends JobResult>(
   try {
     const onProgress = quiet ? undefined : progressDisplay();
     const result = await work({ signal: stopper.signal, overwrite, strict, onProgress, onWarning: reportWarning });
+    // The signal has only ended a recording.
+    if (stopper.signal.aborted) process.exitCode = 0;
     if (showsPipeline) note(...result.pipeline.split('\n').map(printable));
     return result;
   } catch (error) {
-    if (process.exitCode && stopper.signal.aborted) return undefined;
+    if (process.exitCode && stopper.signal.aborted && !(error instanceof MediaError)) return undefined;
     throw withFlags(error);
   } finally {
     clearStatus();

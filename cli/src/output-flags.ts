@@ -38,6 +38,10 @@ export const OUTPUT_FLAGS = {
   'watermark-margin': { value: 'PIXELS', help: 'From the edges, or a share of the shorter side, such as 0.05' },
   'watermark-width': { value: 'PIXELS', help: 'Or a share of the width, such as 0.2' },
   'watermark-opacity': { value: '0-1', help: 'How opaque the image is' },
+  tags: {
+    value: 'NAME=TEXT,...',
+    help: 'Set tags of the file, as in title=Dawn,artist="Ann, Bo"; no text removes one',
+  },
   web: { help: 'Make what every browser plays, with the index first' },
   reencode: { help: 'Encode every stream, also one that fits as it is' },
 } as const;
@@ -45,6 +49,16 @@ export const OUTPUT_FLAGS = {
 function choiceOf(text: string | undefined): StreamChoice | undefined {
   if (text === undefined || text === 'none' || text === 'all') return text && text === 'all';
   return text.split(',').map((pick) => (/^\d+$/.test(pick) ? Number(pick) : pick));
+}
+
+function tagsOf(text: string | undefined): Record<string, string | number> | undefined {
+  if (text === undefined) return undefined;
+  const pairs = [...text.matchAll(/\s*([\w-]+)=(?:"([^"]*)"|([^,]*))(?:,|$)/gy)];
+  if (pairs.map(([whole]) => whole).join('') !== text || text === '')
+    throw usageError('--tags takes a list such as title=Dawn,artist="Ann, Bo"');
+  const valueOf = (name: string, value: string): string | number =>
+    /-(number|count)$/.test(name) && /^\d+$/.test(value) ? Number(value) : value;
+  return Object.fromEntries(pairs.map(([, name, quoted, bare]) => [name, valueOf(name, quoted ?? bare)]));
 }
 
 function cropOf(text: string | undefined): Crop | undefined {
@@ -91,6 +105,7 @@ export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptio
     subtitles: choiceOf(flags.subtitles),
     burnSubtitles: /^\d+$/.test(burnt ?? '') ? Number(burnt) : burnt,
     watermark: Object.values(watermark).some((value) => value !== undefined) ? watermark : undefined,
+    tags: tagsOf(flags.tags),
     web: flags.web,
     reencode: flags.reencode,
   } as OutputOptions;

@@ -2,8 +2,9 @@ import { createReadStream, existsSync, readdirSync, readFileSync, statSync } fro
 import { PassThrough, Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
-import { SECOND } from '@padlink/core';
+import { createRuntime, MediaBuffer, SECOND } from '@padlink/core';
 import { convert } from '@padlink/jobs';
+import { element, Source } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { padlink, ROOT } from '../../test/support/command.js';
 import { tone, video } from '../../test/support/muxing.js';
@@ -264,4 +265,37 @@ t.test('the command has a flag for each option', async (t) => {
     pictures.map((picture) => [sizeOf(picture), picture.pts]),
     [0, 1, 2, 3].map((i) => ['16x24', (i * SECOND) / 5]),
   );
+});
+
+t.test('with one output, the options of the job may stand beside it', async (t) => {
+  const { data } = await convert('in.mp4', { format: 'wav', start: 0.5, end: 1, video: false });
+  t.equal(data.readUInt32LE(data.indexOf('data') + 4), 48000);
+});
+
+t.test('a live input is recorded until its end or a signal, and the file is then whole', async (t) => {
+  const live = await createRuntime();
+  const declaration = { name: 'micsrc', klass: 'Source', description: 'Hums', rank: 'PRIMARY', uriSchemes: ['mic'] };
+  const caps = 'audio/x-raw, format=S16LE, layout=interleaved, rate=8000, channels=1';
+  live.registry.register(
+    element({ ...declaration, caps, properties: { uri: { type: 'string', description: 'Any' } } })(
+      class extends Source {
+        uri = undefined;
+        count = 0;
+        get live() {
+          return true;
+        }
+        create() {
+          return new MediaBuffer(Buffer.alloc(320, 1), { pts: (this.count++ * SECOND) / 50, duration: SECOND / 50 });
+        }
+      },
+    ),
+  );
+  await convert('mic://', 'timed.wav', { runtime: live, end: 0.3 });
+  t.equal((await soundOf('timed.wav')).length, 2400);
+  const stopper = new AbortController();
+  const onProgress = ({ position }) => position > 0.2 && stopper.abort();
+  await convert('mic://', 'stopped.flac', { runtime: live, signal: stopper.signal, onProgress });
+  t.ok((await factsOf('stopped.flac')).duration > 0);
+  await t.rejects(convert('mic://', 'no.wav', { runtime: live, start: 1 }), /live, so it can be given only an `end`/);
+  await t.rejects(convert('mic://', 'no.wav', { runtime: live, loudness: -16 }), /this is live/);
 });

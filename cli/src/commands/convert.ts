@@ -21,6 +21,7 @@ export const command = defineCommand({
     start: { value: 'SECONDS', help: 'Begin exactly here' },
     end: { value: 'SECONDS', help: 'Stop exactly here' },
     ranges: { value: 'A-B,C-D', help: 'Keep these parts, one after another' },
+    finish: { short: 'e', help: 'At Ctrl-C, finish OUT with what has come, as for a live input' },
     ...OUTPUT_FLAGS,
     'subtitle-encoding': { value: 'NAME', help: 'Read subtitles that are not Unicode as this, such as windows-1251' },
   },
@@ -33,6 +34,7 @@ export const command = defineCommand({
       start: readNumber('start', flags.start, SECONDS),
       end: readNumber('end', flags.end, SECONDS),
       ranges: rangesOf(flags.ranges),
+      finish: flags.finish,
       subtitleEncoding: flags['subtitle-encoding'],
     };
     const done = await runJob(flags, (common) => convert(input, output, { ...options, ...common }));

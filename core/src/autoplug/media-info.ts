@@ -93,6 +93,9 @@ function streamsOf(pads: readonly SrcPad[], collection: readonly Stream[]): Medi
     const language = tags['language-code'];
     return [{ ...(typeof language === 'string' && { language }), ...stream, type, caps, tags }];
   });
+  // A source's streams come in the order in which their first packets do.
+  const placeOf = ({ id }: Stream): number => collection.findIndex((listed) => listed.id === id);
+  if (sent.every((stream) => placeOf(stream) >= 0)) sent.sort((a, b) => placeOf(a) - placeOf(b));
   const unsent = collection.filter(({ id }) => !sent.some((stream) => stream.id === id));
   return [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];
 }

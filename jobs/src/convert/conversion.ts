@@ -1,4 +1,4 @@
-import { MediaError } from '@padlink/core';
+import { MediaError, SECOND } from '@padlink/core';
 import type { Element, SrcPad, Stream } from '@padlink/core';
 import { describeStream } from '@padlink/core/plugin';
 import { AudioTrim, Losses } from '@padlink/plugin-sdk';
@@ -16,6 +16,9 @@ import { Writer } from './writer.js';
 /** The codecs that state their priming themselves, whatever their container says. */
 const GAPLESS = 'audio/x-vorbis; audio/x-opus';
 
+/** A recording is started again, with a stream encoded, only if its copy fails within this time. */
+const LONGEST_RETAKE = SECOND;
+
 /** What is converted. */
 export interface Input {
   readonly job: Job;
@@ -23,6 +26,8 @@ export interface Input {
   readonly spans: readonly Span[] | undefined;
   /** How many segments the source cuts its packets to by itself, if it does. */
   readonly parts?: number;
+  /** Whether the job's signal finishes the outputs. By default it does if the input is live. */
+  readonly finish?: boolean;
 }
 
 /** What an output holds, without where it is. */
@@ -41,6 +46,7 @@ class Conversion {
   readonly #places = new Map<unknown, number>();
   #sources: SrcPad[] = [];
   #reading!: Reading;
+  #isLive = false;
 
   constructor(
     private readonly input: Input,
@@ -65,7 +71,12 @@ class Conversion {
       contents = this.#writers.map((writer) => writer.describe(this.#sources, lost));
     });
     try {
-      await job.play(pipeline, { ...this.pass, progress, isFatal: (warning) => this.#mendings(warning).length > 0 });
+      await job.play(pipeline, {
+        ...this.pass,
+        progress,
+        isFatal: (warning) => this.#mendings(warning).length > 0,
+        finishes: () => !this.pass.isTrial && progress().position !== undefined && (this.input.finish ?? pipeline.live),
+      });
       return contents;
     } catch (error) {
       const mendings = error instanceof MediaError ? this.#mendings(error) : [];
@@ -76,7 +87,9 @@ class Conversion {
     }
   }
 
+  /** To start a recording again would lose what it holds. */
   get #canRetry(): boolean {
+    if (this.#isLive && this.#reading.elapsed > LONGEST_RETAKE) return false;
     return this.input.source.isRereadable && this.outputs.every(({ destination }) => destination.isSeekable);
   }
 
@@ -88,7 +101,8 @@ class Conversion {
   }
 
   async #connect(found: readonly Waiting[]): Promise<void> {
-    const { job, spans, parts = spans?.length } = this.input;
+    const { job, spans, parts = this.#reading.pipeline.live ? undefined : spans?.length } = this.input;
+    this.#isLive = this.#reading.pipeline.live;
     const { registry } = job.runtime;
     const streams = found.map(({ stream }) => stream);
     this.#sources = found.map(({ pad }) => pad);

@@ -1,7 +1,7 @@
 import { MediaError } from '@padlink/core';
 import { Destination, type JobOutput } from '../run/destination.js';
 import { Job, type Pass } from '../run/job.js';
-import { refusal } from '../run/options.js';
+import { OBJECT, refusal } from '../run/options.js';
 import { spanOf, type Span } from '../run/reading.js';
 import { Source, type JobInput } from '../run/source.js';
 import { writeOutputs, type Contents, type Input } from './conversion.js';
@@ -20,13 +20,14 @@ import { WEB_EXTENSIONS } from './web.js';
 const MEASURING = 0.1;
 const FIRST_PASS = 0.3;
 
+function isSpec(output: unknown): output is OutputSpec {
+  return typeof output === 'object' && output !== null && Object.getPrototypeOf(output) === Object.prototype;
+}
+
 export function specsOf(output: JobOutput | OutputSpec | readonly OutputSpec[]): readonly OutputSpec[] {
   if (Array.isArray(output) && output.length === 0) throw refusal('the list of outputs is empty');
-  const isSpec = typeof output === 'object' && output !== null && Object.getPrototypeOf(output) === Object.prototype;
   if (output === undefined || output === null) throw refusal('convert needs an output');
-  return Array.isArray(output)
-    ? (output as OutputSpec[])
-    : [isSpec ? (output as OutputSpec) : { output: output as JobOutput }];
+  return Array.isArray(output) ? (output as OutputSpec[]) : [isSpec(output) ? output : { output: output as JobOutput }];
 }
 
 function spansOf(options: ConvertOptions): Span[] | undefined {
@@ -141,14 +142,19 @@ export async function convertFrom(input: Input, outputs: readonly Output[]): Pro
  */
 export async function convert(
   input: JobInput,
-  output: JobOutput | OutputSpec | readonly OutputSpec[],
+  output: JobOutput | (OutputSpec & ConvertOptions) | readonly OutputSpec[],
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
+  if (isSpec(output)) {
+    // With one output, it makes no difference which of the two objects an option is in.
+    const { output: only, ...own } = output;
+    return convert(input, [{ output: only }], OBJECT.fits(options) ? { ...options, ...own } : options);
+  }
   checkConvertOptions(options);
   const specs = specsOf(output).map((spec) => optionsOf(spec, options));
   const spans = spansOf(options);
   return Job.run(options, async (job) => {
     const source = new Source(job, input);
-    return convertFrom({ job, source, spans }, await outputsOf(job, specs, [source]));
+    return convertFrom({ job, source, spans, finish: options.finish }, await outputsOf(job, specs, [source]));
   });
 }

@@ -1,6 +1,7 @@
 import { Caps, MediaError } from '@padlink/core';
 import type { Element, Stream } from '@padlink/core';
 import type { Pass } from '../run/job.js';
+import { refusal } from '../run/options.js';
 import { Reading } from '../run/reading.js';
 import type { Input } from './conversion.js';
 import { planOutput, type Output } from './plan.js';
@@ -39,6 +40,7 @@ async function measure(
   const { pipeline, progress } = await Reading.open(source, {
     spans,
     async connect(found, reading) {
+      if (reading.pipeline.live) throw refusal('`loudness` must measure all of the input first, and this is live');
       const streams = found.map(({ stream }) => stream);
       const plans = outputs.map((output) => ({ output, ...planOutput(runtime.registry, output, streams, true) }));
       for (const [index, { stream, pad }] of found.entries()) {

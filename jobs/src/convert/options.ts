@@ -111,6 +111,8 @@ export interface ConvertOptions extends OutputOptions, TimeRange, JobOptions {
   readonly ranges?: readonly TimeRange[];
   /** The encoding of subtitle files that are not Unicode, such as `windows-1251`. By default it is detected. */
   readonly subtitleEncoding?: string;
+  /** `signal` ends the input, and the outputs are finished with what has come. That is the default for a live input. */
+  readonly finish?: boolean;
 }
 
 /** A stream of an output. */
@@ -196,6 +198,7 @@ export function checkConvertOptions(options: ConvertOptions): void {
     ...OUTPUT_CHECKS,
     ...RANGE_CHECKS,
     ...JOB_CHECKS,
+    finish: FLAG,
     ranges: LIST,
     subtitleEncoding: TEXT,
   });

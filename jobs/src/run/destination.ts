@@ -142,7 +142,7 @@ export class Destination {
 
   /** Hands the output over, once its sink has finished. */
   async commit(): Promise<Written> {
-    this.job.options.signal?.throwIfAborted();
+    this.job.throwIfStopped();
     const size = await this.size();
     await this.#piping?.catch((error) => Promise.reject(MediaError.from(error, 'write', `cannot write ${this.name}`)));
     await this.#file?.commit();

@@ -60,6 +60,8 @@ export interface Pass {
   readonly share?: readonly [from: number, to: number] | 'none';
   /** It only measures, so what it leaves out is no loss. */
   readonly isTrial?: boolean;
+  /** Whether the job's signal is to end the input now, so that the outputs are finished with what has come. */
+  readonly finishes?: () => boolean;
   /** Whether a warning is to end it, as an error. */
   readonly isFatal?: (warning: MediaError) => boolean;
   /** Aborts when it has done all that is wanted of it, which ends it as well as the end of the media does. */
@@ -75,6 +77,7 @@ export class Job {
   #outline = '';
   #folder: string | undefined;
   #fraction = 0;
+  #isFinishing = false;
 
   private constructor(
     readonly runtime: Runtime,
@@ -143,7 +146,7 @@ export class Job {
   }
 
   /** Runs a pipeline to its end. Its warnings become the job's unless it fails. */
-  async play(pipeline: Pipeline, { progress, share, isTrial, isFatal, until }: Pass = {}): Promise<void> {
+  async play(pipeline: Pipeline, { progress, share, isTrial, isFatal, until, finishes }: Pass = {}): Promise<void> {
     const { signal, strict, onProgress, onPipeline } = this.options;
     const { bus } = pipeline;
     let latest: Progress = { position: 0, duration: undefined };
@@ -167,9 +170,24 @@ export class Job {
       this.report((latest = hasEnded ? { position: end, duration: end ?? 0 } : { position, duration }), share);
     };
     await onPipeline?.(pipeline);
-    const warnings = await pipeline.run({ signal, strict: strict && !isTrial, onProgress: onProgress && report });
+    const stopper = new AbortController();
+    const abort = (): void => {
+      this.#isFinishing = finishes?.() ?? false;
+      if (this.#isFinishing) pipeline.endStream();
+      else stopper.abort(signal?.reason);
+    };
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', abort);
+    const warnings = await pipeline
+      .run({ signal: stopper.signal, strict: strict && !isTrial, onProgress: onProgress && report })
+      .finally(() => signal?.removeEventListener('abort', abort));
     if (!hasEnded) throw new MediaError('failed', 'the pipeline of the job was stopped before its end');
     if (!isTrial) for (const warning of warnings) this.warn(warning);
+  }
+
+  /** Throws the signal's reason, unless that has only ended a recording. */
+  throwIfStopped(): void {
+    if (!this.#isFinishing) this.options.signal?.throwIfAborted();
   }
 
   close(): void {

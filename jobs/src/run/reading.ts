@@ -4,6 +4,7 @@ import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
 import { Decoders } from './decoders.js';
 import { Lanes, type Waiting } from './lanes.js';
 import type { Openable } from './source.js';
+import { TimeLimit } from './time-limit.js';
 
 /** The queue of a branch holds a few pictures, or seconds of anything smaller. */
 const BRANCH = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
@@ -37,6 +38,7 @@ export function spanOf({ start = 0, end }: { start?: number; end?: number }): Sp
 export class Reading {
   /** How far each stream of sound or pictures has come in running time, until it ends. */
   readonly #positions = new Map<SrcPad, number>();
+  readonly #extent = { first: Infinity, last: 0 };
   readonly #linked = new WeakSet<Waiting>();
   /** The streams in the order of the file, which need not be that of their pads. */
   #collection: readonly Stream[] = [];
@@ -92,6 +94,11 @@ export class Reading {
     const end = this.inputDuration ?? Infinity;
     const length = spans.reduce((sum, { start, stop = end }) => sum + Math.max(0, Math.min(stop, end) - start), 0);
     return length < Infinity ? length : undefined;
+  }
+
+  /** The time from the first packet that has been read to the latest. */
+  get elapsed(): number {
+    return Math.max(0, this.#extent.last - this.#extent.first);
   }
 
   /** How far the slowest stream has come. */
@@ -151,13 +158,21 @@ export class Reading {
     const streams = found.toSorted((a, b) => placeOf(a) - placeOf(b));
     for (const listed of collection.filter(({ id }) => !found.some(({ stream }) => stream.id === id)))
       reader.missed?.(listed, 'the source offers it as an alternative');
-    if (reader.spans) await this.#seekThrough([...reader.spans]);
+    const limit = reader.spans && this.pipeline.live ? this.#limitFor(reader.spans) : undefined;
+    if (reader.spans && !limit) await this.#seekThrough([...reader.spans]);
     await reader.connect(streams, this);
     for (const waiting of streams) {
+      if (waiting.pad.peer && waiting.stream.type !== 'text') limit?.watch(waiting.pad);
       if (waiting.pad.peer) this.#follow(waiting);
       else waiting.pad.link(await this.drain());
     }
     for (const { release } of streams) release();
+  }
+
+  #limitFor([{ start, stop = Infinity }, ...others]: readonly Span[]): TimeLimit {
+    if (start > 0 || others.length > 0)
+      throw new MediaError('seek', 'the input is live, so it can be given only an `end`');
+    return new TimeLimit(stop, () => this.pipeline.endStream());
   }
 
   async #seekThrough(spans: Span[]): Promise<void> {
@@ -181,7 +196,9 @@ export class Reading {
     pad.addProbe({
       buffer: ({ pts, dts = pts }) => {
         const time = pad.segment?.toRunningTime(dts);
-        if (time !== undefined) this.#positions.set(pad, time);
+        if (time === undefined) return;
+        this.#positions.set(pad, time);
+        this.#extent.first = Math.min(this.#extent.first, (this.#extent.last = time));
       },
       event: ({ type }) => void (type === 'eos' && this.#positions.delete(pad)),
     });
