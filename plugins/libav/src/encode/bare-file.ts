@@ -13,8 +13,7 @@ import type { Chunk } from '../mux/byte-output.js';
 import { ContainerWriter } from '../mux/container-writer.js';
 import { Description } from '../mux/description.js';
 import type { MuxFormat } from '../mux/formats.js';
-import { DESCRIPTION } from '../mux/keeps/description.js';
-import { keptByContainer } from '../mux/keeps/index.js';
+import { DESCRIPTION, keptByContainer } from '../mux/keeps.js';
 
 /** The file that a codec's frames make with a header before them. */
 export interface BareFormat {

@@ -23,7 +23,7 @@ import { vorbis } from '../codecs/vorbis/encoder.js';
 import { vp8, vp9 } from '../codecs/vpx/encoder.js';
 import { webp } from '../codecs/webp/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
-import { keptByCodec } from '../mux/keeps/index.js';
+import { keptByCodec } from '../mux/keeps.js';
 import { AnimationEncoder } from './animation/encoder.js';
 import { AudioEncoder } from './audio-encoder.js';
 import { audioCapsOf, audioFormatsOf } from './audio-formats.js';

@@ -2,7 +2,7 @@ import type { Fact } from '@padlink/plugin-sdk';
 import { avGetCodecName, type Codec } from 'node-av/lib';
 import { codecRow } from '../codecs/table.js';
 import { depthOf, hasAlpha } from '../convert/colors.js';
-import { keptByCodec } from '../mux/keeps/index.js';
+import { keptByCodec } from '../mux/keeps.js';
 import type { VideoRow } from './row.js';
 import { videoFormatsOf } from './video-formats.js';
 

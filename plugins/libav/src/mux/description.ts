@@ -1,7 +1,7 @@
 import { TagWriter, type FileDescription, type Losses, type Pad } from '@padlink/plugin-sdk';
 import { checkFlags, type Annotation, type DescribedFile } from './annotation.js';
 import type { MuxFormat } from './formats.js';
-import { keptByContainer } from './keeps/index.js';
+import { keptByContainer } from './keeps.js';
 
 /** What one file says of itself, from its first input to its end. */
 export class Description {

@@ -8,7 +8,7 @@ import { MP4, QUICKTIME, QuickTimeMuxer } from '../containers/mp4/muxer.js';
 import { TRANSPORT_STREAM, TransportMuxer } from '../containers/mpegts/muxer.js';
 import { OGG, OggMuxer } from '../containers/ogg/muxer.js';
 import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
-import { keptByContainer } from './keeps/index.js';
+import { keptByContainer } from './keeps.js';
 import type { LibavMuxer } from './libav-muxer.js';
 
 /** For each element, what it writes, the class that has its properties, and the extensions of its files. */

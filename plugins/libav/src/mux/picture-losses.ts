@@ -7,8 +7,7 @@ import { completedColor, HDR_FIELDS, markedFields } from '../formats/picture-fie
 import { sideDataFields } from '../formats/side-data.js';
 import { Pool } from '../native/pool.js';
 import type { MuxFormat } from './formats.js';
-import { keptByCodec, keptByContainer } from './keeps/index.js';
-import { PICTURES } from './keeps/pictures.js';
+import { keptByCodec, keptByContainer, PICTURES } from './keeps.js';
 import { holdsWhole } from './pictures.js';
 import { codecNamed, type StreamPlan } from './stream-setup.js';
 

@@ -7,7 +7,7 @@ import { CHROMA_SITES } from '../formats/picture-fields.js';
 import { SIDE_DATA } from '../formats/side-data.js';
 import { describeBaseLayer, holdsDolbyVision } from './dolby-vision.js';
 import type { MuxFormat } from './formats.js';
-import { keptByContainer } from './keeps/index.js';
+import { keptByContainer } from './keeps.js';
 
 type Test = (caps: Structure) => boolean;
 

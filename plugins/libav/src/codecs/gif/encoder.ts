@@ -1,4 +1,4 @@
-import { MILLISECOND } from '@padlink/plugin-sdk';
+import { MAX_INT, MILLISECOND } from '@padlink/plugin-sdk';
 import { choice, int, videoRow } from '../../encode/row.js';
 import { DITHERS } from './dither.js';
 import { GifWriter } from './writer.js';
@@ -27,5 +27,12 @@ export const gif = videoRow({
   },
 });
 
-/** The same under the name that FFmpeg's encoders go by. */
-export const avGif = { ...gif, name: 'avenc_gif', rank: 'NONE' } as const;
+const UNUSED = int(undefined, 0, MAX_INT, 'Deprecated: GIF has no such setting');
+
+/** The same under the name that FFmpeg's encoders go by, which still takes the properties that they all have. */
+export const avGif = {
+  ...gif,
+  name: 'avenc_gif',
+  rank: 'NONE',
+  properties: { ...gif.properties, bitrate: UNUSED, quantizer: UNUSED, gopSize: UNUSED, maxBframes: UNUSED },
+} as const;

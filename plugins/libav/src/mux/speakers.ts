@@ -1,14 +1,7 @@
 import { speakerMask, usualSpeakerMask, type Caps } from '@padlink/plugin-sdk';
-import { codecOf } from '../../codecs/table.js';
-import { channelLayoutOf, codedLayoutOf } from '../../formats/channels.js';
-import type { Keepers } from './index.js';
-
-const SPEAKERS = {
-  containers: 'mov avi',
-  codecs: 'aac aac_latm ac3 eac3 dts truehd mlp opus vorbis flac alac wavpack wmapro wmalossless',
-};
-
-export const SOUND: Keepers = { speakers: SPEAKERS };
+import { codecOf } from '../codecs/table.js';
+import { channelLayoutOf, codedLayoutOf } from '../formats/channels.js';
+import { keptByCodec, keptByContainer } from './keeps.js';
 
 /** FLAC states other speakers than the usual in a comment, which only these containers are given. */
 const FLAC_COMMENTS = ['flac', 'matroska'];
@@ -27,7 +20,7 @@ export function holdsSpeakers(format: string, caps: Caps): boolean {
   const { mask } = (codec === 'flac' ? codedLayoutOf : channelLayoutOf)(channels, { channelMask });
   const fitsWav = mask > 0n && mask >> WAV_BITS === 0n;
   if (codec !== 'flac')
-    return SPEAKERS.codecs.split(' ').includes(codec) || (fitsWav && SPEAKERS.containers.split(' ').includes(format));
+    return keptByCodec(codec).includes('speakers') || (fitsWav && keptByContainer(format).includes('speakers'));
   const isUsual = [channelMask, channelMask ^ REAR_AND_SIDES].includes(usualSpeakerMask(channels));
   return isUsual || (fitsWav && FLAC_COMMENTS.includes(format));
 }
