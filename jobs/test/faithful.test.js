@@ -111,6 +111,17 @@ t.test('a transport stream of one picture is long enough for FFmpeg to recognise
   t.equal((await read('short.ts')).video.frames.length, 1);
 });
 
+t.test('reordered pictures with a pause at a splice are encoded for AVI, which would misplace it', async (t) => {
+  const halves = [];
+  for (const offset of [0, 0.6 * SECOND]) {
+    await launch(`${video(10, `timestamp-offset=${offset}`)} ! mpegtsmux ! filesink location=half.ts`);
+    halves.push(readFileSync('half.ts'));
+  }
+  writeFileSync('spliced.ts', Buffer.concat(halves));
+  t.match(await made('spliced.ts', 'spliced.avi'), { streams: [{ copied: false, reason: /timing/ }] });
+  t.match(await made('half.ts', 'half.avi'), { streams: [{ copied: true }] });
+});
+
 t.test('a pause in reordered MP4 makes no other picture last longer', async (t) => {
   await rewrite('pause.mp4', video(20), { timeOf: (time) => (time > 0.61 * SECOND ? time + SECOND : time) });
   const { frames } = (await read('pause.mp4')).video;

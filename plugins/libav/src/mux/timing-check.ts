@@ -24,6 +24,8 @@ export class TimingCheck {
   #due: number | undefined;
   #longestFrame: number | undefined;
   #hasDrifted = false;
+  /** The latest times at which a picture so far is shown and decoded. */
+  #reached: { readonly pts: number; readonly dts: number } | undefined;
   /** When the hidden pictures begin that an edit list can leave off the end, as long as nothing is shown after them. */
   #hiddenFrom = Infinity;
 
@@ -38,6 +40,7 @@ export class TimingCheck {
     this.#first ??= { pts: frame.pts ?? 0, isHidden: frame.decodeOnly };
     if (frame.decodeOnly ? this.#isShown(frame, this.#first) : (frame.pts ?? 0) > this.#hiddenFrom)
       this.#report('edit-list', `${this.file.title} cannot hide the frames that were cut off, so they play`);
+    if (this.track.format.type === 'video' && !this.file.keeps.includes('timing')) this.#checkSplice(frame);
     if (this.track.format.type !== 'audio') return;
     if (frame.meta) this.#checkTrim(frame, isFirst);
     if (!this.#hasDrifted && !this.file.keeps.includes('timing')) this.#checkDrift(frame);
@@ -66,6 +69,15 @@ export class TimingCheck {
     if (start + end === 0 || hasVideo || !this.track.input.tags['audio-codec']) return;
     if (!keeps.includes('priming')) this.#report('priming', `${title} has no place for that, so it is heard`);
     else if (start > 0 && !isFirst) this.#report('priming', `${title} states that of only the first of joined files`);
+  }
+
+  /** Where a file has only the times of decoding, a pause at a splice holds up the reordered pictures from before it. */
+  #checkSplice({ pts = 0, dts = pts, delta }: MediaBuffer): void {
+    const { frameTime } = this.track;
+    const before = this.#reached ?? { pts, dts };
+    this.#reached = { pts: Math.max(pts, before.pts), dts };
+    if (!delta && pts - dts > frameTime / 2 && Math.min(pts - before.pts, dts - before.dts) > 1.5 * frameTime)
+      this.#report('timing', `${this.file.title} puts a pause among reordered pictures too early`);
   }
 
   #checkDrift({ pts = 0, duration }: MediaBuffer): void {
