@@ -97,7 +97,18 @@ export class Part {
     // The count goes stale when a file is edited.
     if (counted > 0 && counted <= stated && stated - counted < SECOND) return counted;
     const duration = stated - (isAudio && this.quirks.countsPriming ? played[0].priming : 0);
-    return duration > 0 ? duration : undefined;
+    return duration > 0 ? Math.max(duration, this.#picturesEnd(duration)) : undefined;
+  }
+
+  /** FFmpeg counts a track until its last picture is decoded, which is long before that is shown if a still came between. */
+  #picturesEnd(stated: number): number {
+    const ends = this.played.flatMap(({ facts, tick }) => {
+      const last = this.layout.notes.lastPictures[facts.index];
+      if (!last) return [];
+      const end = Math.round((Number(last.pts) + last.duration) * tick) - this.origin;
+      return end > stated + last.precision * tick ? end : [];
+    });
+    return Math.max(0, ...ends);
   }
 
   /** Reads the header, and gives FFmpeg's result code. */
