@@ -205,6 +205,7 @@ export class Diagnosis {
 
   /** FFmpeg skips what it cannot read in silence, such as the zeros at the end of an unfinished download. */
   #restIsLost(stop: Stop): boolean {
+    if (stop.lastBytes && this.row.endsWhole?.(asBuffer(stop.lastBytes))) return false;
     const slack = DURATION_SLACK + SHARE_LOST * (this.duration ?? 0);
     return !this.row.single && (this.#shareUnread(stop) ?? 0) > SHARE_LOST && this.#fallsShort(slack);
   }

@@ -142,7 +142,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
         isLive: this.sink.queryPeer({ type: 'latency' })?.live,
         isLocal: input.immediate || this.#spool !== undefined,
         size: this.#spool?.size ?? input.size,
-        keepsTail: row.endsEarly !== undefined,
+        keepsTail: (row.endsEarly ?? row.endsWhole) !== undefined,
         limits: Object.fromEntries(LIMIT_NAMES.map((name) => [name, runtime.limits.get(name)])) as LimitValues,
         tagEncoding: runtime.tagEncoding,
       };

@@ -71,6 +71,8 @@ export class ContainerWriter {
   /** The least number of ticks from one frame to the next. */
   #step = 1;
   #hasMovedFrames = false;
+  /** For each stream whose frames are counted, the one that is shown last so far, and its length in ticks. */
+  readonly #lastShown = new Map<number, { readonly shown: number; readonly ticks: number }>();
   #repair: WriteRepair | undefined;
 
   constructor(
@@ -139,6 +141,8 @@ export class ContainerWriter {
     // Readers take each counted frame to follow the one before, so an empty one marks where a pause ends.
     if (isCounted && !isFirst && dts > next) this.#sendEmpty(index, dts - 1);
     if (isCounted && isFirst && dts > 0 && startsAtZero) this.#sendEmpty(index, 0);
+    if (isCounted && shown >= (this.#lastShown.get(index)?.shown ?? shown))
+      this.#lastShown.set(index, { shown, ticks: Math.round(duration / clock.tick) });
     this.#send(index, frame, pts, dts, isCounted ? 1 : Math.round(duration / clock.tick));
     return warning ?? this.#noteMove(index, (pts - ticksAt(shown)) * clock.tick, isCounted);
   }
@@ -150,6 +154,11 @@ export class ContainerWriter {
 
   /** Writes the index, and whatever else ends the file. */
   finish(latest?: FileDescription): void {
+    // An empty frame also marks how long the last picture stays.
+    for (const [index, { ticks }] of this.#lastShown) {
+      this.#checkStep(index, ticks, true);
+      if (ticks > 1) this.#sendEmpty(index, this.#clocks[index].last + ticks - 1);
+    }
     this.#check(this.#context.writeTrailerSync(), `the ${this.row.title} file cannot be finished`);
     this.#repair?.afterTrailer?.();
     if (latest) this.plan.annotation.end?.(this.output, latest);

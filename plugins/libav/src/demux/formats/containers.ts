@@ -99,6 +99,8 @@ export const CONTAINERS: readonly FormatRow[] = [
     element: 'avidemux',
     title: 'AVI',
     statedSize: riffSize,
+    // An entry of its index. FFmpeg gives no packets for the empty frames that hold the last picture.
+    endsWhole: (lastBytes) => /\d\d(d[bc]|wb).{12}$/s.test(lastBytes.toString('latin1')),
     types: [signed('video/x-msvideo', 'avi', { 0: 'RIFF', 8: 'AVI ' })],
   },
   { element: 'flvdemux', title: 'Flash Video', statedSize: flvSize, types: [signed('video/x-flv', 'flv', 'FLV\x01')] },

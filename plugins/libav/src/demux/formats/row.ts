@@ -47,6 +47,8 @@ export interface FormatRow {
   readonly indexLast?: IndexLast;
   readonly statedSize?: StatedSize;
   readonly endsEarly?: EndsEarly;
+  /** Whether its last bytes are those of a whole file, so that nothing is lost if its packets end well before. */
+  readonly endsWhole?: (lastBytes: Buffer) => boolean;
   /** How else a cut-off file shows: by a last packet cut short, also by a duration that is exact, or to its inspector. */
   readonly cutOff?: 'packet' | 'duration' | 'structure';
 }
