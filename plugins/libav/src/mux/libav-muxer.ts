@@ -208,8 +208,11 @@ export abstract class LibavMuxer extends Aggregator {
     return this.#interleaver;
   }
 
-  #hasEnded({ input }: Track): boolean {
-    return input.ended || !this.inputs.includes(input);
+  /** A stream that had nothing in one segment may begin in the next, so the header must still wait for its format. */
+  #hasEnded({ input, format }: Track): boolean {
+    if (!input.ended) return !this.inputs.includes(input);
+    const mayBegin = !this.#writer && !format.first && !input.pad.stickyEvents.some(({ type }) => type === 'eos');
+    return !mayBegin || !this.inputs.includes(input);
   }
 
   #hasNews(track: Track): boolean {
