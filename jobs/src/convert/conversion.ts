@@ -77,7 +77,10 @@ class Conversion {
         isFatal: (warning) => this.#mendings(warning).length > 0,
         finishes: () => !this.pass.isTrial && progress().position !== undefined && (this.input.finish ?? pipeline.live),
       });
-      return contents;
+      const empty = spans && this.#writers.find(({ isEmpty }) => isEmpty);
+      if (!empty) return contents;
+      const kinds = new Set(empty.plan.tracks.map(({ stream }) => stream.type).filter((type) => type !== 'text'));
+      throw new MediaError('seek', `the input has no ${[...kinds].join(' or ')} between \`start\` and \`end\``);
     } catch (error) {
       const mendings = error instanceof MediaError ? this.#mendings(error) : [];
       if (mendings.length === 0)

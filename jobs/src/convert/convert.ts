@@ -12,7 +12,7 @@ import { checkConvertOptions, optionsOf } from './options.js';
 import type { ConvertOptions, ConvertResult, OutputSpec } from './options.js';
 import type { Output } from './plan.js';
 import type { RateSearch } from './rate-search.js';
-import { survey } from './survey.js';
+import { measuredSurvey } from './survey.js';
 import { adjust, budget } from './target-size.js';
 import { WEB_EXTENSIONS } from './web.js';
 
@@ -78,7 +78,7 @@ async function prepare(input: Input, outputs: readonly Output[]): Promise<Prepar
   let done = 0;
   if (loud.length > 0) await findGains(input, loud, [0, (done = MEASURING)]);
   if (sized.length === 0) return { done, searches: new Map() };
-  const found = await survey(input);
+  const found = await measuredSurvey(input);
   const searches = new Map(sized.map((output, i) => [output, budget(input, output, found, `pass-${i}`)]));
   const twice = sized.filter(({ rates }) => rates.video.multipass);
   if (twice.length > 0) await writeOutputs(input, twice, { isTrial: true, share: [done, (done += FIRST_PASS)] });
@@ -155,6 +155,7 @@ export async function convert(
   const spans = spansOf(options);
   return Job.run(options, async (job) => {
     const source = new Source(job, input);
-    return convertFrom({ job, source, spans, finish: options.finish }, await outputsOf(job, specs, [source]));
+    const outputs = await outputsOf(job, specs, [source]);
+    return source.seeking(() => convertFrom({ job, source, spans, finish: options.finish }, outputs));
   });
 }

@@ -27,6 +27,8 @@ function branchAt(pad: SinkPad): Element[] {
 
 /** `encodebin` and a sink, which write one output in one attempt. */
 export class Writer {
+  /** Whether nothing has come out of any of its branches. */
+  isEmpty = true;
   readonly #inputs = new Map<Track, SinkPad>();
   /** What encodebin has plugged, which it lets go of when it stops. */
   readonly #plugged: Element[] = [];
@@ -111,10 +113,23 @@ export class Writer {
     return { streams, kept: [...kept], applied: [...applied] };
   }
 
+  /** Copied sound from before the segment only lets a decoder settle. */
+  #watch(pad: SrcPad): void {
+    const stopWatching = pad.addProbe({
+      buffer: ({ pts = Infinity, duration = 0 }) => {
+        const start = pad.segment?.start ?? 0;
+        if (start > 0 && pts + duration <= start && pad.caps && streamTypeOf(pad.caps) === 'audio') return;
+        this.isEmpty = false;
+        stopWatching();
+      },
+    });
+  }
+
   #setUp(element: Element): void {
     const { rates, options, destination } = this.output;
     const has = (name: string): boolean => element.propertySpecs.some((spec) => spec.name === name);
     this.#plugged.push(element);
+    if (element.factoryName === 'queue') this.#watch(element.srcPads[0]);
     if (isEncoder(element.klass)) {
       const kind = streamTypeOf(element.sinkPads[0].template.caps) === 'video' ? 'video' : 'audio';
       const loops = options.loop ?? loopsOf(this.plan.tracks[0].stream.caps);

@@ -62,7 +62,10 @@ export async function join(
       clips.map(({ source }) => source),
     );
     const surveys = [];
-    for (const clip of clips) surveys.push(await clip.source.makeRereadable().then(() => survey(clip)));
+    for (const clip of clips) {
+      await clip.source.makeRereadable();
+      surveys.push(await clip.source.seeking(() => survey(clip)));
+    }
     const streams = surveys.map(({ streams }) => streams);
     const length = surveys.reduce((sum, { duration = NaN }) => sum + duration - fade, fade) || undefined;
     const isCopied = fade === 0 && clips.every(({ spans }) => !spans) && areAlike(streams);

@@ -1,6 +1,7 @@
-import { Element, MediaError, Segment } from '@padlink/core';
+import { Element, MediaError, SECOND, Segment } from '@padlink/core';
 import type { DownstreamEvent, FlowResult, MediaBuffer, Runtime, SinkPad, SrcPad, StickyEvent } from '@padlink/core';
 import { after, type MaybePromise } from '@padlink/core/plugin';
+import { Losses } from '@padlink/plugin-sdk';
 import type { Step } from '../convert/steps.js';
 import type { CueStore } from './cue-store.js';
 
@@ -8,6 +9,8 @@ import type { CueStore } from './cue-store.js';
 const BATCH = 256;
 /** The overlay would take no more until the video has moved on, which it cannot meanwhile. */
 const MOST_AT_ONCE = 50_000;
+/** A shorter cue is a step of an animation, which is not missed if it falls between two pictures. */
+const SHORTEST_READ = SECOND / 4;
 
 /** Stands before an overlay, and gives it what is to be drawn on each picture before that picture, so that none is late. */
 abstract class Feeder extends Element {
@@ -55,26 +58,34 @@ export class CueFeeder extends Feeder {
   #next = 0;
   /** The ends of the cues that have been sent. */
   #ends: number[] = [];
+  /** The first cue that begins after the latest picture, and when that picture ends. */
+  #awaited = 0;
+  #shownUntil: number | undefined;
+  readonly #losses = new Losses(this);
 
   constructor(private readonly store: CueStore) {
     super();
   }
 
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (event.type === 'segment' || event.type === 'eos') this.#checkMissed(this.#shownUntil ?? -Infinity);
     if (event.type !== 'segment') return super.sinkEvent(event);
     const { time, base, rate, appliedRate, start, stop } = event.segment;
     const end = stop === undefined ? undefined : time + Math.round((stop - start) * appliedRate);
     const segment = new Segment({ start: time, stop: end, time, base, rate: rate * appliedRate });
     // A new stream takes the place of what was sent ahead.
     this.begin([...this.store.setup, { type: 'segment', segment }]);
-    this.#next = 0;
+    this.#next = this.#awaited = 0;
+    this.#shownUntil = undefined;
     this.#ends = [];
     return super.sinkEvent(event);
   }
 
-  protected feed({ pts }: MediaBuffer): FlowResult {
+  protected feed({ pts, duration = 0 }: MediaBuffer): FlowResult {
     const time = this.sink.segment?.toStreamTime(pts) ?? -Infinity;
     const { cues, arePictures } = this.store;
+    this.#checkMissed(time);
+    this.#shownUntil = time + duration;
     const first = this.#next;
     // The overlay compares running times, whose rounding may differ.
     while (cues[this.#next]?.start <= time + 1000) this.#next++;
@@ -85,6 +96,13 @@ export class CueFeeder extends Feeder {
     if (this.#ends.length > MOST_AT_ONCE)
       throw new MediaError('unsupported', `over ${MOST_AT_ONCE} subtitles show at once, which cannot be drawn`);
     return this.side.pushList(sent.map((cue) => cue.buffer()));
+  }
+
+  /** Reports cues that have come and gone by `time`, while one picture stayed. */
+  #checkMissed(time: number): void {
+    for (let cue; (cue = this.store.cues.at(this.#awaited)) && cue.start <= time + 1000; this.#awaited++)
+      if (this.#shownUntil !== undefined && cue.end <= time && cue.end - cue.start >= SHORTEST_READ)
+        this.#losses.report('data', 'some subtitles begin and end while one picture stays; give an `fps` to draw them');
   }
 }
 

@@ -6,7 +6,7 @@ import { Job, JOB_CHECKS, type JobOptions, type JobResult } from '../run/job.js'
 import type { Waiting } from '../run/lanes.js';
 import { checkOptions } from '../run/options.js';
 import { Reading } from '../run/reading.js';
-import { Source, type JobInput } from '../run/source.js';
+import { Source, type JobInput, type Openable } from '../run/source.js';
 import { Cadence } from './cadence.js';
 import type { ProbedChapter, ProbeResult } from './fields.js';
 import { formatOf, imageTypeOf } from './format.js';
@@ -65,7 +65,7 @@ async function describe(pipeline: Pipeline, cadences: Map<SrcPad, Cadence>, unse
 }
 
 /** Reads the header and the first packets, or all the packets of a file that does not state how long it is. */
-export async function examine(job: Job, source: Source, isTrial = false): Promise<Description> {
+export async function examine(job: Job, source: Openable, isTrial = false): Promise<Description> {
   const done = new AbortController();
   const cadences = new Map<SrcPad, Cadence>();
   const unsent: Stream[] = [];

@@ -144,7 +144,9 @@ export class Destination {
   async commit(): Promise<Written> {
     this.job.throwIfStopped();
     const size = await this.size();
-    await this.#piping?.catch((error) => Promise.reject(MediaError.from(error, 'write', `cannot write ${this.name}`)));
+    const failed = (error: unknown): Promise<void> =>
+      Promise.reject(MediaError.from(error, 'write', `cannot write ${this.name}`));
+    if (this.#piping) await this.job.unlessStopped(this.#piping.catch(failed));
     await this.#file?.commit();
     this.#isCommitted = true;
     if (this.#path !== undefined) return { path: this.#path, size };

@@ -190,6 +190,17 @@ export class Job {
     if (!this.#isFinishing) this.options.signal?.throwIfAborted();
   }
 
+  /** Waits for what only the caller can hurry, such as a stream that is not read, or until the signal stops the job. */
+  async unlessStopped(work: Promise<void>): Promise<void> {
+    const { signal } = this.options;
+    let stop!: () => void;
+    const stopped = new Promise<void>((resolve) => (stop = resolve));
+    this.throwIfStopped();
+    signal?.addEventListener('abort', stop);
+    await Promise.race([work, stopped]).finally(() => signal?.removeEventListener('abort', stop));
+    this.throwIfStopped();
+  }
+
   close(): void {
     this.#cancelAtExit();
     for (const cleanUp of this.#cleanUps.splice(0).reverse()) cleanUp();

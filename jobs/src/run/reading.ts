@@ -34,6 +34,12 @@ export function spanOf({ start = 0, end }: { start?: number; end?: number }): Sp
   return { start: Math.round(start * SECOND), stop: end && Math.round(end * SECOND) };
 }
 
+/** How long some spans of media that lasts until `end` are together, if that is known. */
+export function lengthOf(spans: readonly Span[] = [{ start: 0, stop: undefined }], end = Infinity): number | undefined {
+  const length = spans.reduce((sum, { start, stop = end }) => sum + Math.max(0, Math.min(stop, end) - start), 0);
+  return length < Infinity ? length : undefined;
+}
+
 /** One pass over an input: its parsed streams, each behind a queue, cut to some spans. */
 export class Reading {
   /** How far each stream of sound or pictures has come in running time, until it ends. */
@@ -90,10 +96,7 @@ export class Reading {
 
   /** How long what is read lasts, if that is known. */
   get duration(): number | undefined {
-    const { spans = [{ start: 0, stop: undefined }] } = this.reader;
-    const end = this.inputDuration ?? Infinity;
-    const length = spans.reduce((sum, { start, stop = end }) => sum + Math.max(0, Math.min(stop, end) - start), 0);
-    return length < Infinity ? length : undefined;
+    return lengthOf(this.reader.spans, this.inputDuration);
   }
 
   /** The time from the first packet that has been read to the latest. */
@@ -183,7 +186,9 @@ export class Reading {
       const [span] = spans.splice(0, 1);
       const event = { type: 'seek', format: 'time', ...span, rate: 1, flush, segment: spans.length > 0 } as const;
       if (!(await this.parser.srcPads[0].sendEvent({ ...event, seqnum: nextSeqnum() })))
-        throw new MediaError('seek', 'the input cannot seek, which `start` and `end` need');
+        throw new MediaError('seek', 'the input cannot seek, which `start` and `end` need', {
+          details: { seekable: false },
+        });
     };
     this.pipeline.bus.on('segment-done', () => seek(false));
     await seek(true);

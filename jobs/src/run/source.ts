@@ -36,6 +36,7 @@ export interface Openable {
 export class Source implements Openable {
   #uri: string | undefined;
   readonly #data: JobInput | undefined;
+  #downloads = false;
 
   constructor(
     private readonly job: Job,
@@ -75,12 +76,29 @@ export class Source implements Openable {
     this.#uri = uriOfPath(location);
   }
 
+  /** Does work that begins with a seek. If a server has no ranges, it is done again with the download kept in a file. */
+  async seeking<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      const isRemote = this.#uri !== undefined && this.path === undefined;
+      if (!isRemote || !(error instanceof MediaError) || error.details.seekable !== false) throw error;
+      this.#downloads = true;
+      return work();
+    }
+  }
+
   /** Makes a pipeline that reads it, and gives the element in it that adds a pad for each stream, parsed and not decoded. */
   async open(): Promise<{ pipeline: Pipeline; parser: Element }> {
     const { runtime } = this.job;
     const pipeline = await runtime.make(Pipeline);
     const parser = this.#uri
-      ? await runtime.make('urisourcebin', { uri: this.#uri, parseStreams: true, useBuffering: false })
+      ? await runtime.make('urisourcebin', {
+          uri: this.#uri,
+          parseStreams: true,
+          useBuffering: false,
+          download: this.#downloads,
+        })
       : await runtime.make('parsebin');
     pipeline.add(parser);
     if (this.#uri) return { pipeline, parser };
