@@ -89,7 +89,7 @@ function whyNoPad(element: Element, direction: PadDirection, name: string | unde
   const side = direction === 'src' ? 'output' : 'input';
   const pads = element.pads.filter((pad) => pad.direction === direction);
   if (name !== undefined && !pads.some((pad) => pad.name === name)) {
-    const names = [...pads, ...element.padTemplates].map((pad) => pad.name.replace(/%[ud]/, '0'));
+    const names = [...pads, ...element.padTemplates].map((pad) => pad.name.replace(/%[ud]/g, '0'));
     return `${element.name} has no ${side} pad "${name}"${suggestion(name, names)}`;
   }
   if (pads.length === 0) return `${element.name} has no ${side}`;

@@ -11,13 +11,9 @@ const NUMBER = /%[ud]/;
 
 /** Whether a template, such as `video_%u`, stands for a pad of this name. */
 export function templateCovers(template: PadTemplate, name: string): boolean {
-  const [prefix, suffix] = template.name.split(NUMBER);
-  if (suffix === undefined || name === template.name) return name === template.name;
-  return (
-    name.startsWith(prefix) &&
-    name.endsWith(suffix) &&
-    /^\d+$/.test(name.slice(prefix.length, name.length - suffix.length))
-  );
+  if (name === template.name || !NUMBER.test(template.name)) return name === template.name;
+  const parts = template.name.split(NUMBER).map((part) => part.replace(/\W/g, '\\$&'));
+  return new RegExp(`^${parts.join('\\d+')}$`).test(name);
 }
 
 /** A pad that is in no element's list yet. */

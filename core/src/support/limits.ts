@@ -11,6 +11,7 @@ const TABLE = {
   tagBytes: { usual: 64 * MEBIBYTE, unit: 'bytes of tags' },
   textBytes: { usual: 64 * MEBIBYTE, unit: 'bytes of subtitles or playlist' },
   spoolBytes: { usual: 16 * 1024 * MEBIBYTE, unit: 'bytes to keep in a temporary file' },
+  frameBytes: { usual: 32 * MEBIBYTE, unit: 'bytes in a frame that comes in pieces' },
   gapSeconds: { usual: 3600, unit: 'seconds to fill where the timestamps jump' },
   autoplugDepth: { usual: 16, unit: 'formats inside one another' },
   redirects: { usual: 5, unit: 'playlists leading to one another' },

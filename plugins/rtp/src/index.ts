@@ -1,0 +1,2 @@
+export { RtpJitterBuffer } from './session/jitterbuffer.js';
+export { RtpBin } from './session/rtpbin.js';
