@@ -1,1 +1,2 @@
-export {};
+export { MultiUdpSink, UdpSink } from './udp/udpsink.js';
+export { UdpSource } from './udp/udpsrc.js';
