@@ -49,12 +49,40 @@ function readCycle(fields: BitReader): Sequence['cycle'] {
   return { steps, hasDeltas, nonReference, bottomField };
 }
 
+/** Passes over one set of parameters of the hypothetical reference decoder, and says whether there was one. */
+function skipHrd(fields: BitReader): boolean {
+  if (!fields.flag()) return false;
+  const schedules = fields.unsigned(31) + 1;
+  fields.skip(8);
+  for (let schedule = 0; schedule < schedules; schedule++) {
+    fields.skipCodes(2);
+    fields.skip(1);
+  }
+  fields.skip(20);
+  return true;
+}
+
+/** Reads the part of the VUI after the frame rate. */
+function readReorderDepth(fields: BitReader, hasTiming: boolean): number | undefined {
+  if (hasTiming) fields.skip(1);
+  const hasHrd = [skipHrd(fields), skipHrd(fields)].includes(true);
+  fields.skip(hasHrd ? 2 : 1);
+  if (!fields.flag()) return undefined;
+  fields.skip(1);
+  fields.skipCodes(4);
+  return fields.unsigned();
+}
+
 function readVui(fields: BitReader): Usability {
   if (!fields.flag()) return {};
   const start = readVuiStart(fields);
   // A tick is a field.
   const frameTicks = fields.flag() ? 2 * fields.bits(32) : 0;
-  return { ...start, frameRate: frameTicks > 0 ? ratioOf(fields.bits(32), frameTicks) : undefined };
+  return {
+    ...start,
+    frameRate: frameTicks > 0 ? ratioOf(fields.bits(32), frameTicks) : undefined,
+    ...(unlessDamaged(() => readReorderDepth(fields, frameTicks > 0)) === 0 && { inOrder: true }),
+  };
 }
 
 function hasRecoveryPoint(sei: Buffer): boolean {
@@ -173,7 +201,12 @@ export class H264Syntax implements NalSyntax {
     const width = 16 * columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
     const height = (16 * rows - (top + bottom) * (chroma === 1 ? 2 : 1)) * (framesOnly ? 1 : 2);
     this.#sequences.set(id, { separatePlanes, frameNumberBits, countBits, cycle, framesOnly, allowsGaps });
-    const coding = { ...(bitDepth > 8 && { bitDepth }), ...(!framesOnly && { interlaced: true }) };
+    const coding = {
+      ...(bitDepth > 8 && { bitDepth }),
+      ...(chroma !== 1 && { chromaFormat: chroma }),
+      ...(!framesOnly && { interlaced: true }),
+      ...(orderType === 2 && { inOrder: true }),
+    };
     return { key: setKey(0, id), format: { width, height, ...coding, ...unlessDamaged(() => readVui(fields)) } };
   }
 }

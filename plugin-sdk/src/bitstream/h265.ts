@@ -55,10 +55,15 @@ function skipShortTermSets(fields: BitReader): void {
   }
 }
 
-/** Passes over the part of an SPS between the width of the order count and the VUI. */
-function skipCodingTools(fields: BitReader, subLayers: number, countBits: number): void {
-  const orderings = fields.flag() ? subLayers + 1 : 1;
-  fields.skipCodes(3 * orderings + 6);
+/** Reads what follows the width of the order count, as far as the reordering of the highest sub-layer. */
+function readReorderDepth(fields: BitReader, subLayers: number): number {
+  fields.skipCodes(3 * (fields.flag() ? subLayers : 0) + 1);
+  return fields.unsigned();
+}
+
+/** Passes over the part of an SPS between that and the VUI. */
+function skipCodingTools(fields: BitReader, countBits: number): void {
+  fields.skipCodes(7);
   const hasScalingLists = fields.flag() && fields.flag();
   if (hasScalingLists) skipScalingLists(fields);
   fields.skip(2);
@@ -155,9 +160,11 @@ export class H265Syntax implements NalSyntax {
     const width = columns - (left + right) * (chroma === 1 || chroma === 2 ? 2 : 1);
     const height = rows - (top + bottom) * (chroma === 1 ? 2 : 1);
     const usability = unlessDamaged(() => {
-      skipCodingTools(fields, subLayers, countBits);
-      return readVui(fields);
+      const inOrder = readReorderDepth(fields, subLayers) === 0;
+      skipCodingTools(fields, countBits);
+      return { ...readVui(fields), ...(inOrder && { inOrder }) };
     });
-    return { key: setKey(1, id), format: { width, height, ...(bitDepth > 8 && { bitDepth }), ...usability } };
+    const coding = { ...(bitDepth > 8 && { bitDepth }), ...(chroma !== 1 && { chromaFormat: chroma }) };
+    return { key: setKey(1, id), format: { width, height, ...coding, ...usability } };
   }
 }

@@ -33,6 +33,10 @@ export interface SequenceFormat {
   readonly frameRate?: { readonly num: number; readonly den: number };
   /** The bits of a luma sample, if more than 8. */
   readonly bitDepth?: number;
+  /** The `chroma_format_idc`, unless that is 1, for 4:2:0. */
+  readonly chromaFormat?: number;
+  /** Set if it is stated that pictures are shown in the order in which they are decoded. */
+  readonly inOrder?: boolean;
   /** Set if pictures may be coded as fields. */
   readonly interlaced?: boolean;
   /** The colours, if stated. */

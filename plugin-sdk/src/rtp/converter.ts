@@ -3,6 +3,8 @@ import type { Caps, DownstreamEvent, FlowResult, MediaBuffer, SinkPad, SrcPad } 
 import { after, isSticky } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 
+const BREAKS = new Set<DownstreamEvent['type']>(['caps', 'segment', 'segment-done', 'stream-group-done', 'gap', 'eos']);
+
 /** What payloaders and depayloaders share: one input, and an output whose format may become known only from the data. */
 export abstract class RtpConverter extends Element {
   /** The pads that this base class makes. */
@@ -11,7 +13,7 @@ export abstract class RtpConverter extends Element {
   /** The pad that data enters through. */
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
-    event: (event) => this.#event(event),
+    event: (event) => this.#event(this._adapt?.(event) ?? event),
     queries: { allocation: () => undefined },
   });
 
@@ -38,6 +40,8 @@ export abstract class RtpConverter extends Element {
   protected abstract _restart(isNewRun: boolean): void;
   /** @internal */
   protected _ended?(): void;
+  /** @internal Another event to take the place of one from upstream. */
+  protected _adapt?(event: DownstreamEvent): DownstreamEvent | undefined;
 
   /** @internal */
   protected get _hasCaps(): boolean {
@@ -86,10 +90,12 @@ export abstract class RtpConverter extends Element {
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     const { type } = event;
     if (type === 'flush-stop') this.#reset(false);
-    const isBreak = ['caps', 'segment', 'segment-done', 'stream-group-done', 'gap', 'eos'].includes(type);
+    if (type === 'gap' && !this.#caps) return true;
+    const isBreak = BREAKS.has(type);
     if (isBreak && this.sink.caps) this.drain?.();
     if (type === 'caps') this._configure(event.caps);
     if (type === 'eos') this._ended?.();
+    if (isBreak && this.heldTime) this.announceHeldTime();
     return after(isBreak ? this.#push() : 'ok', (flow) => {
       if (type === 'caps') return flow !== 'not-negotiated';
       // Until there are caps, what must follow them waits on the pad.

@@ -1,8 +1,8 @@
 import { MediaBuffer, MediaError, SECOND, Segment, Structure } from '@padlink/core';
-import type { BufferInfo, BufferMeta, Caps } from '@padlink/core';
+import type { BufferInfo, BufferMeta, Caps, DownstreamEvent } from '@padlink/core';
 import { property } from '@padlink/core/plugin';
 import { RtpConverter } from './converter.js';
-import { clockRateOf } from './formats.js';
+import { clockRateOf, STATIC_FORMATS } from './formats.js';
 import { readRtp, sequenceDistance, tickDistance, type RtpPacket } from './packet.js';
 
 /** A packet that is further behind than this is of a sender that has started again. */
@@ -31,6 +31,7 @@ export abstract class Depayloader extends RtpConverter {
   @property({ description: 'After a loss, ask the sender for a keyframe' }) requestKeyframe = false;
 
   #clockRate = 90_000;
+  #payloadType: number | undefined;
   #last: TimedPacket | undefined;
   /** The ticks from the first timestamp to the last packet's, and the time of that first. */
   #ticks = 0;
@@ -75,9 +76,9 @@ export abstract class Depayloader extends RtpConverter {
   /** Sends a frame, with the time of its first packet unless `info` has another. Set `delta` unless it is a keyframe. */
   protected output(bytes: Uint8Array, { pts, meta }: TimedPacket, info?: BufferInfo): void {
     const frame = new MediaBuffer(bytes, { pts, meta, ...info });
-    if (frame.corrupt && this.waitForKeyframe) return;
     if (!frame.delta && !frame.corrupt && this._hasCaps) this.#needsKeyframe = false;
     if (this.#needsKeyframe && this.requestKeyframe) this.#ask(pts);
+    if (frame.corrupt && this.waitForKeyframe) return;
     if (!this._hasCaps || (this.#needsKeyframe && pts < (this.#waitsUntil ??= pts + LONGEST_WAIT))) return;
     frame.discont = this.#isDiscont;
     this.#isDiscont = false;
@@ -86,8 +87,25 @@ export abstract class Depayloader extends RtpConverter {
 
   /** @internal */
   protected _configure({ first }: Caps): void {
-    this.#clockRate = clockRateOf(first, first.number('payload')) ?? this.#clockRate;
-    this.configure(first);
+    const payload = first.number('payload');
+    const [name, , params] = (first.get('encoding-name') ? undefined : STATIC_FORMATS[payload ?? -1])?.split('/') ?? [];
+    const format = name
+      ? first.with({ 'encoding-name': name, 'encoding-params': first.get('encoding-params') ?? params })
+      : first;
+    const taken = this.sink.template.caps.structures.find((each) => each.intersect(format));
+    if (!taken)
+      throw new MediaError('negotiation', `${this.name} does not take payload type ${payload}, which is ${name}`);
+    this.#clockRate =
+      clockRateOf(format, name ? payload : undefined) ?? clockRateOf(taken) ?? this.#usualClockRate(taken);
+    this.#payloadType = payload;
+    this.configure(format);
+  }
+
+  /** @internal Packets that come as bytes, as from a file, have no times but their own. */
+  protected override _adapt(event: DownstreamEvent): DownstreamEvent | undefined {
+    return event.type === 'segment' && event.segment.format !== 'time'
+      ? { ...event, segment: new Segment() }
+      : undefined;
   }
 
   /** @internal */
@@ -101,9 +119,10 @@ export abstract class Depayloader extends RtpConverter {
     if (isNewSource) this.#begin(last);
     else if (step > 1) this.#lose('lostPackets', step - 1);
     else this.#isDiscont ||= buffer.discont;
+    // Key presses and comfort noise are numbered among the packets of a stream, but are no part of it.
+    if (!isNewSource && last.payloadType === this.#payloadType && packet.payloadType !== last.payloadType)
+      return void (this.#last = { ...last, sequenceNumber: packet.sequenceNumber });
     if (last && !isNewSource) this.#ticks += tickDistance(last.timestamp, packet.timestamp);
-    // Packets that come as bytes, as from a file, have no times but their own.
-    if (this.src.segment?.format !== 'time') this.src.store({ type: 'segment', segment: new Segment() });
     const pts = buffer.pts ?? buffer.dts ?? this.#origin + Math.round((this.#ticks * SECOND) / this.#clockRate);
     const { payloadType, marker, sequenceNumber, timestamp, ssrc, payload } = packet;
     this.#last = { payloadType, marker, sequenceNumber, timestamp, ssrc, payload, pts, meta: buffer.meta };
@@ -126,6 +145,14 @@ export abstract class Depayloader extends RtpConverter {
     this.#report();
     if (!this.#last || this._hasCaps) return;
     throw new MediaError('corrupt', `the RTP stream at ${this.name} ended before it told its format`);
+  }
+
+  /** A format that has a static payload type has a usual rate too. */
+  #usualClockRate(format: Structure): number {
+    const name = format.fixate().string('encoding-name');
+    const usual = Object.values(STATIC_FORMATS).find((each) => each?.startsWith(`${name}/`));
+    if (usual) return Number(usual.split('/')[1]);
+    throw new MediaError('negotiation', `${this.name} needs the clock-rate of the packets in their caps`);
   }
 
   #begin(last: TimedPacket | undefined): void {

@@ -3,12 +3,12 @@ import type { Element } from '@padlink/core';
 import type { TimedPacket } from './depayloader.js';
 
 /** What a piece is taken to cost beside its bytes, so that the limit also bounds a run of empty ones. */
-const PIECE_COST = 64;
+const PIECE_COST = 128;
 
 /** The pieces of a frame that a depayloader is putting together, up to the limit `frame-bytes`. */
 export class Fragments {
   readonly #element: Element;
-  #pieces: Uint8Array[] = [];
+  #pieces: Buffer[] = [];
   #size = 0;
   #first: TimedPacket | undefined;
 
@@ -21,13 +21,18 @@ export class Fragments {
     return this.#first;
   }
 
+  /** As they were added. The list stays as it is after `take` or `clear`. */
+  get pieces(): readonly Buffer[] {
+    return this.#pieces;
+  }
+
   /** The bytes so far. */
   get size(): number {
     return this.#size;
   }
 
   /** Appends pieces that came in a packet. Past the limit it forgets them all, and throws so that the packet is invalid. */
-  add(packet: TimedPacket, ...pieces: Uint8Array[]): void {
+  add(packet: TimedPacket, ...pieces: Buffer[]): void {
     this.#first ??= packet;
     for (const piece of pieces) {
       this.#pieces.push(piece);

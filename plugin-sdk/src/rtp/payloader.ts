@@ -66,6 +66,8 @@ export abstract class Payloader extends RtpConverter {
   /** Where the audio that was sent ends, in ticks. */
   #due: number | undefined;
   #previous: MediaBuffer | undefined;
+  /** The ticks of the latest frame, from which those that have no times are counted. */
+  #untimed = 0;
 
   /** The sequence number of the latest packet. */
   @property({ type: 'int', readOnly: true, description: 'The sequence number of the latest packet' })
@@ -113,8 +115,11 @@ export abstract class Payloader extends RtpConverter {
   protected output({ parts, marker = false, offset = 0, ticks }: Payload, frame: MediaBuffer): void {
     if (!this._hasCaps) throw new MediaError('negotiation', `${this.name} cannot tell the format of its packets`);
     const isFirst = frame !== this.#previous;
+    const before = this.#ticks;
+    if (isFirst) this.#untimed = this.#due ?? this.#untimed + this.#ticksIn(this.#previous?.duration ?? 0);
     this.#previous = frame;
     this.#ticks = this.#ticksOf(frame, offset);
+    if (isFirst) this.#untimed = this.#ticks - offset;
     this.#due = ticks === undefined ? undefined : this.#ticks + ticks;
     const { ssrc, seqnumOffset } = this.#source;
     const sequenceNumber = seqnumOffset + this.#count++;
@@ -128,7 +133,7 @@ export abstract class Payloader extends RtpConverter {
         duration: ticks && Math.round((ticks * SECOND) / this.#clockRate),
         marker,
         discont: isFirst && frame.discont,
-        delta: frame.delta || (!isFirst && offset === 0),
+        delta: frame.delta || (!isFirst && this.#ticks === before),
         meta: frame.meta,
       }),
     );
@@ -155,16 +160,20 @@ export abstract class Payloader extends RtpConverter {
       seqnumOffset: chosen(this.seqnumOffset, 2 ** 15),
       timestampOffset: chosen(this.timestampOffset, 2 ** 32),
     };
-    this.#count = this.#ticks = 0;
+    this.#count = this.#ticks = this.#untimed = 0;
+  }
+
+  #ticksIn(time: number): number {
+    return Math.round((time / SECOND) * this.#clockRate);
   }
 
   #ticksOf({ pts, dts }: MediaBuffer, offset: number): number {
     const { segment } = this.sink;
     const time = pts ?? dts;
-    if (time === undefined) return this.#due ?? this.#ticks;
+    if (time === undefined) return this.#due ?? this.#untimed;
     // What precedes the segment is needed for decoding, and has a running time below zero.
     const running = segment?.format === 'time' ? segment.base + (time - segment.start) / Math.abs(segment.rate) : time;
-    const ticks = Math.round((running / SECOND) * this.#clockRate) + offset;
+    const ticks = this.#ticksIn(running) + offset;
     const due = this.#due ?? Infinity;
     return Math.abs(ticks - due) <= ROUNDING * this.#clockRate ? due : ticks;
   }
