@@ -47,7 +47,7 @@ export { Logger } from './support/logger.js';
 export { after, all, Condition, isThenable } from './support/maybe-promise.js';
 export type { MaybePromise } from './support/maybe-promise.js';
 export { hasStrayBytes, pathOfBytes, pathOfUri, systemPath, uriOfPath } from './support/paths.js';
-export { printable, shorten, suggestion } from './support/text.js';
+export { printable, shorten, suggestion, withoutKeys } from './support/text.js';
 export { atExit, exitWhenTerminated } from './support/thread-ending.js';
 export { TestClock } from './time/test-clock.js';
 export { traceToFile } from './tracing/attach-file.js';

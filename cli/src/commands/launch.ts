@@ -1,6 +1,6 @@
 import { createRuntime, formatTime, MILLISECOND, SrcPad } from '@padlink/core';
 import type { Element, Pad, Pipeline } from '@padlink/core';
-import { hasStrayBytes, printable, traceToFile } from '@padlink/core/plugin';
+import { hasStrayBytes, printable, traceToFile, withoutKeys } from '@padlink/core/plugin';
 import { defineCommand } from '../arguments.js';
 import { checkNames } from '../command-line.js';
 import { describeMessage, describeTags } from '../describe.js';
@@ -13,7 +13,8 @@ function watchCaps(pipeline: Pipeline, say: (line: string) => void): void {
     if (!(pad instanceof SrcPad)) return;
     pad.addProbe({
       event: (event) => {
-        if (event.type === 'caps') say(printable(`${pad.element.path}.${pad.name}: caps = ${event.caps.toString()}`));
+        if (event.type === 'caps')
+          say(printable(`${pad.element.path}.${pad.name}: caps = ${withoutKeys(event.caps.toString())}`));
       },
     });
   };

@@ -1,5 +1,5 @@
 import { markCopy, refuseOtherCopy } from '../support/copies.js';
-import { shorten } from '../support/text.js';
+import { shorten, withoutKeys } from '../support/text.js';
 import { parseStructures } from './parser.js';
 import { StructureIndex } from './structure-index.js';
 import { Structure } from './structure.js';
@@ -154,7 +154,7 @@ export class Caps {
     const readable = this.map((structure) =>
       structure.without(...[...structure.fields.keys()].filter((field) => structure.get(field) instanceof Uint8Array)),
     );
-    const text = readable.toString().replace(/=\(\w+\)/g, '=');
+    const text = withoutKeys(readable.toString()).replace(/=\(\w+\)/g, '=');
     return shorten(text.replaceAll('2147483647', 'MAX').replace(/(\{ (?:[^,{}]+, ){6})[^{}]+\}/g, '$1… }'), 320);
   }
 

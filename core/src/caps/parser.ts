@@ -1,5 +1,5 @@
 import { MediaError } from '../support/errors.js';
-import { shorten } from '../support/text.js';
+import { shorten, withoutKeys } from '../support/text.js';
 import { Structure } from './structure.js';
 import { keyOf, MOST_COMPOUNDS } from './value-index.js';
 import { guessScalar, SCALAR_READERS, TYPE_NAMES } from './value-text.js';
@@ -58,7 +58,10 @@ class CapsParser {
     const quoted = this.#match(QUOTED);
     const text = quoted === undefined ? (this.#match(WORD) ?? this.#fail('expected a value')) : unescape(quoted);
     const value = type ? SCALAR_READERS[type](text) : quoted === undefined ? guessScalar(text) : text;
-    return value ?? this.#fail(`"${shorten(text, 40)}" is not a valid ${type ?? 'value'}`);
+    if (value !== undefined) return value;
+    // It may be a mistyped key.
+    const shown = withoutKeys(this.text).includes(text) ? `"${shorten(text, 40)}"` : 'the value';
+    return this.#fail(`${shown} is not a valid ${type ?? 'value'}`);
   }
 
   #type(): ValueType {
@@ -125,7 +128,7 @@ class CapsParser {
   }
 
   #fail(problem: string): never {
-    const text = `bad caps "${shorten(this.text, 120)}": ${problem} at column ${this.#at + 1}`;
+    const text = `bad caps "${shorten(withoutKeys(this.text), 120)}": ${problem} at column ${this.#at + 1}`;
     throw new MediaError('syntax', text, { details: { offset: this.#at } });
   }
 }

@@ -1,4 +1,5 @@
 import { MediaError } from '../support/errors.js';
+import { withoutKeys } from '../support/text.js';
 
 export interface Assignment {
   readonly at: number;
@@ -36,7 +37,11 @@ const LONGEST_ROW = 1024;
 export function pointAt(thrown: unknown, line: string, offset: number): MediaError {
   const error = MediaError.from(thrown);
   const from = Math.max(0, offset - 60);
-  const excerpt = (from > 0 ? '…' : '') + line.slice(from, offset + 40).replace(/\s/g, ' ');
+  const excerpt =
+    (from > 0 ? '…' : '') +
+    withoutKeys(line)
+      .slice(from, offset + 40)
+      .replace(/\s/g, ' ');
   Object.assign(error.details, { offset, excerpt, column: offset - from + (from > 0 ? 1 : 0) });
   return error;
 }

@@ -1,7 +1,7 @@
 import { GhostSinkPad, GhostSrcPad } from '../flow/ghost-pads.js';
 import type { Pad } from '../flow/pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
-import { printable } from '../support/text.js';
+import { printable, withoutKeys } from '../support/text.js';
 import { Bin } from '../graph/bin.js';
 import type { Element } from '../graph/element.js';
 
@@ -13,7 +13,7 @@ function label(lines: string[]): string {
 /** Graphs get attached to bug reports, so they show no password, whether it is a property or part of an address. */
 function withoutSecrets(name: string, value: string): string {
   if (/(^|-)(pw|password|passphrase)$/.test(name)) return '***';
-  return value.replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
+  return withoutKeys(value).replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
 }
 
 function changedProperties(element: Element): string[] {
