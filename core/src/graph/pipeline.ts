@@ -358,6 +358,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
     if (type === 'async-done') this.#hasSeeked = false;
     if (type === 'stream-start') this.#finished = false;
     if (type === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
+    if (type === 'latency' && !this.parent) this._machine.reassessLiveness();
     if (type === 'clock-provide' || type === 'clock-lost') this.#timing.stale = true;
     if (type === 'reset-time') this.#restart();
     if (type === 'reset-time' || type === 'clock-lost') this._machine.replay();

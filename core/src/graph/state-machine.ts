@@ -74,6 +74,12 @@ export class StateMachine {
     if (!waiting && this.target === 'playing' && this.#host.isTopLevel()) this.#inBackground(() => this.#resume());
   }
 
+  /** Takes note that something in it may have turned out to be live, and so gives no data until it plays. */
+  reassessLiveness(): void {
+    if (this.waiting && this.level === 'paused' && this.target === 'playing' && this.#host.isLive())
+      this.#inBackground(() => this.#resume());
+  }
+
   /** Resolves once every request made so far has been worked through. */
   async idle(): Promise<void> {
     for (let queue; queue !== this.#queue;) await (queue = this.#queue);
