@@ -58,6 +58,12 @@ export abstract class LibavMuxer extends Aggregator {
   #settings: MuxSettings = {};
   /** When the first frame is decoded that FFmpeg may still hold. */
   #heldSince: number | undefined;
+  /** Whether a receiver can begin with that frame. */
+  #heldIsEntry = true;
+  /** The file is never gone back in, so it may be on its way to receivers that join late. */
+  #isStreamed = false;
+  /** A fragmented file has no whole header until its first fragment is ready. */
+  #awaitsFragment = false;
   /** The tracks that are in the file, in its order. */
   #written: Track[] = [];
   #checks: TimingCheck[] = [];
@@ -290,7 +296,13 @@ export abstract class LibavMuxer extends Aggregator {
     this.#interleaver.hasBegun = true;
     for (const track of written) track.format.fix();
     this.#heldSince = this.#interleaver.earliest?.queue[0].dts;
-    const info = this.#isLive ? { pts: Math.max(0, this.#heldSince ?? 0), header: true } : undefined;
+    this.#heldIsEntry = true;
+    this.#isStreamed = !seekable;
+    this.#awaitsFragment = isFragmented === true;
+    const info =
+      this.#isLive || (this.#isStreamed && !row.headerless)
+        ? { pts: Math.max(0, this.#heldSince ?? 0), header: true }
+        : undefined;
     for (const chunk of writer.output.take()) this.deliver(chunk, info);
     return writer;
   }
@@ -313,15 +325,32 @@ export abstract class LibavMuxer extends Aggregator {
   /** Where a receiver can join or follows live time, bytes have the time of the first frame that is in them. */
   #deliverAfter({ dts = 0, delta }: BufferInfo, track: Track, chunks: readonly Chunk[]): void {
     const { headerless } = this.row;
+    if (chunks.length === 0) return;
     const { time = 0, frames = 0 } = this.#settings.holds ?? {};
     const isHeld = !headerless && time + frames > 0;
     const pts = Math.max(0, isHeld ? (this.#heldSince ?? dts) : dts);
-    if (chunks.length > 0) this.#heldSince = dts;
+    this.#heldSince = dts;
     const lead = this.#written.find(({ format }) => format.type === 'video') ?? this.#written[0];
-    chunks.forEach((chunk, i) => {
-      if (headerless) this.deliver(chunk, { pts, delta: delta || track !== lead || i > 0 });
+    const isEntry = !delta && track === lead;
+    const beginsAtEntry = isHeld && time > 0 ? this.#heldIsEntry : isEntry;
+    this.#heldIsEntry = isEntry;
+    this.#withoutLateHeader(chunks, pts).forEach((chunk, i) => {
+      if (headerless || this.#isStreamed) this.deliver(chunk, { pts, delta: !beginsAtEntry || i > 0 });
       else this.deliver(chunk, this.#isLive ? { pts } : undefined);
     });
+  }
+
+  /** Sends what comes before the first fragment as a header, and returns the rest. */
+  #withoutLateHeader(chunks: readonly Chunk[], pts: number): readonly Chunk[] {
+    if (!this.#awaitsFragment) return chunks;
+    const [{ position }] = chunks;
+    const bytes = Buffer.concat(chunks.map((chunk) => chunk.bytes));
+    let at = 0;
+    while (at + 8 <= bytes.length && bytes.toString('latin1', at + 4, at + 8) !== 'moof')
+      at += Math.max(8, bytes.readUInt32BE(at));
+    this.#awaitsFragment = at >= bytes.length;
+    if (at > 0) this.deliver({ position, bytes: bytes.subarray(0, at) }, { pts, header: true });
+    return at < bytes.length ? [{ position: position + at, bytes: bytes.subarray(at) }] : [];
   }
 
   #cameLate({ input }: Track): MediaError {
@@ -337,7 +366,7 @@ export abstract class LibavMuxer extends Aggregator {
       return this.postWarning(new MediaError('empty', `${this.name} got no media, so it writes nothing`));
     const writer = this.#writer ?? this.#begin();
     writer.finish(this.#description?.end());
-    for (const chunk of writer.output.take()) this.deliver(chunk, { delta: this.row.headerless });
+    for (const chunk of writer.output.take()) this.deliver(chunk, { delta: this.row.headerless || this.#isStreamed });
     await this.finished?.();
   }
 
