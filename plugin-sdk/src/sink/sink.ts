@@ -1,4 +1,4 @@
-import { Caps, Element, MediaBuffer, MILLISECOND } from '@padlink/core';
+import { Caps, Element, MediaBuffer, MILLISECOND, Segment } from '@padlink/core';
 import type {
   Allocation,
   Answer,
@@ -7,7 +7,6 @@ import type {
   FlowResult,
   Latency,
   Query,
-  Segment,
   SinkPad,
   Tags,
   UpstreamEvent,
@@ -124,6 +123,11 @@ export abstract class Sink extends Element {
 
   /** Whether it writes where byte segments say, so that a muxer can go back to its header. */
   protected get seekable(): boolean {
+    return false;
+  }
+
+  /** Whether it takes the timestamps of a byte stream, such as a muxer's, for running times, and sends it at that pace. */
+  protected get pacesBytes(): boolean {
     return false;
   }
 
@@ -290,7 +294,7 @@ export abstract class Sink extends Element {
           () => true,
         );
       case 'segment':
-        this.#timeline.begin(event.segment);
+        this.#timeline.begin(event.segment.format === 'bytes' && this.pacesBytes ? new Segment() : event.segment);
         return after(
           this.#call('segmentChanged', (signal) => this.segmentChanged?.(event.segment, signal)),
           () => true,

@@ -19,6 +19,8 @@ export class Download {
   size: number | undefined;
   /** Whether the server honours ranges. */
   seekable = false;
+  /** Whether it is the stream of an MJPEG camera, which has no end and no times but those of its arrival. */
+  isCamera = false;
   /** Where the first request led, after redirects. */
   finalUrl: URL | undefined;
   readonly #route: Route;
@@ -150,6 +152,7 @@ export class Download {
       this.seekable = ranged || (size !== undefined && headers['accept-ranges'] === 'bytes');
       const isVersioned = (version.etag ?? version.modified) !== undefined && !isRadio(response);
       this.#resumable = ranged || size !== undefined || isVersioned;
+      this.isCamera = size === undefined && /^multipart\/x-mixed-replace/i.test(headers['content-type'] ?? '');
       const tags = stationTags(headers);
       if (Object.keys(tags).length > 0) this.#options.announce(tags);
     }

@@ -90,6 +90,15 @@ export class HttpSource extends ByteSource {
   })
   iradioMode = true;
 
+  @property({
+    readAtStart: true,
+    description: 'Be live, and stamp the bytes with their arrival, as it does by itself for an MJPEG camera',
+  })
+  isLive = false;
+
+  @property({ readAtStart: true, description: 'The same as is-live' })
+  doTimestamp = false;
+
   #open: { readonly download: Download; readonly url: URL; reached: number; brokenAt?: number } | undefined;
   readonly #client: HttpClient;
 
@@ -107,8 +116,12 @@ export class HttpSource extends ByteSource {
     this.location = uri;
   }
 
+  override get live(): boolean {
+    return this.isLive || this.doTimestamp || (this.#open?.download.isCamera ?? false);
+  }
+
   protected override get seekable(): boolean {
-    return this.#open?.download.seekable ?? false;
+    return !this.live && (this.#open?.download.seekable ?? false);
   }
 
   protected override get streamUri(): string | undefined {

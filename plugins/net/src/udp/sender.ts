@@ -78,6 +78,10 @@ export abstract class UdpSender extends Sink {
     return (this.#updated = this.#updated.then(() => this.#findClients(run, warn)));
   }
 
+  protected override get pacesBytes(): boolean {
+    return true;
+  }
+
   protected override async start(signal: AbortSignal): Promise<void> {
     const stopped = new AbortController();
     const run = (this.#run = { stopped, sockets: new Map(), known: new Map(), clients: [], unsent: 0 });
@@ -109,7 +113,7 @@ export abstract class UdpSender extends Sink {
   protected render({ data }: MediaBuffer, signal: AbortSignal): MaybePromise<void> {
     const run = this.#run!;
     if (data.length <= (this.#isTransportStream ? ETHERNET_PAYLOAD : LARGEST_DATAGRAM)) this.#send(run, data);
-    else if (this.#isTransportStream || this.segment.format === 'bytes')
+    else if (this.#isTransportStream || this.sink.segment?.format === 'bytes')
       for (let at = 0; at < data.length; at += SEVEN_PACKETS) this.#send(run, data.subarray(at, at + SEVEN_PACKETS));
     else this.#oversized.count(data.length);
     return run.unsent < MOST_UNSENT ? undefined : this.#wakeup.until(() => run.unsent < MOST_UNSENT, signal);
