@@ -136,11 +136,13 @@ export class Receiving {
       return undefined;
     }
     this.#isLive ??= isLive(this.pad);
+    let requestKeyframe = (): boolean => false;
     const outlet = host.addOutlet(
       packet,
       {
         across: () => [this.pad],
-        event: (event) => (isKeyframeRequest(event) ? receiver.requestKeyframe() : outlet.pad.forward(event)),
+        // Events come as soon as the pad is linked, which is before there is a receiver.
+        event: (event) => (isKeyframeRequest(event) ? requestKeyframe() : this.pad.pushEvent(event)),
       },
       this.#formats,
     );
@@ -153,6 +155,7 @@ export class Receiving {
     });
     const source = { receiver, outlet, payloadType: packet.payloadType, ssrc: packet.ssrc, heardAt: 0 };
     this.#sources.push(source);
+    requestKeyframe = () => receiver.requestKeyframe();
     if (this.#earlyReport) receiver.receive(this.#earlyReport);
     return source;
   }
