@@ -14,7 +14,8 @@ export abstract class RtpConverter extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(this._adapt?.(event) ?? event),
-    queries: { allocation: () => undefined },
+    // Caps from a launch line or a description may leave out any field.
+    queries: { 'accept-caps': ({ caps }) => this.sink.template.caps.canIntersect(caps), allocation: () => undefined },
   });
 
   /** The pad that data leaves through. */

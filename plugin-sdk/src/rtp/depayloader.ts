@@ -92,11 +92,11 @@ export abstract class Depayloader extends RtpConverter {
     const format = name
       ? first.with({ 'encoding-name': name, 'encoding-params': first.get('encoding-params') ?? params })
       : first;
-    const taken = this.sink.template.caps.structures.find((each) => each.intersect(format));
-    if (!taken)
-      throw new MediaError('negotiation', `${this.name} does not take payload type ${payload}, which is ${name}`);
-    this.#clockRate =
-      clockRateOf(format, name ? payload : undefined) ?? clockRateOf(taken) ?? this.#usualClockRate(taken);
+    const named = this.sink.template.caps.structures.filter((each) => each.get('encoding-name'));
+    const taken = named.find((each) => each.intersect(format.without('media')));
+    if (named.length > 0 && !taken)
+      throw new MediaError('negotiation', `${this.name} does not take ${format.toString()}`);
+    this.#clockRate = clockRateOf(format, name ? payload : undefined) ?? this.#usualClockRate(taken?.fixate());
     this.#payloadType = payload;
     this.configure(format);
   }
@@ -147,11 +147,11 @@ export abstract class Depayloader extends RtpConverter {
     throw new MediaError('corrupt', `the RTP stream at ${this.name} ended before it told its format`);
   }
 
-  /** A format that has a static payload type has a usual rate too. */
-  #usualClockRate(format: Structure): number {
-    const name = format.fixate().string('encoding-name');
-    const usual = Object.values(STATIC_FORMATS).find((each) => each?.startsWith(`${name}/`));
-    if (usual) return Number(usual.split('/')[1]);
+  /** The rate that its template puts first, or else that of its static payload type. */
+  #usualClockRate(format: Structure | undefined): number {
+    const usual = Object.values(STATIC_FORMATS).find((each) => each?.split('/')[0] === format?.string('encoding-name'));
+    const rate = [format?.number('clock-rate') ?? 0, Number(usual?.split('/')[1])].find((each) => each > 1);
+    if (rate) return rate;
     throw new MediaError('negotiation', `${this.name} needs the clock-rate of the packets in their caps`);
   }
 

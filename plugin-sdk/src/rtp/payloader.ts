@@ -1,13 +1,16 @@
 import { randomInt } from 'node:crypto';
 import { Caps, MediaBuffer, MediaError, SECOND } from '@padlink/core';
-import type { Fields, Structure } from '@padlink/core';
+import type { Fact, Fields, Structure } from '@padlink/core';
 import { property } from '@padlink/core/plugin';
+import { Losses } from '../facts/losses.js';
 import { RtpConverter } from './converter.js';
 import { HEADER_BYTES, writeRtp } from './packet.js';
 
 const USUAL_PAYLOAD_TYPE = 96;
 /** The share of a second by which a container may have rounded the time of an audio frame. */
 const ROUNDING = 1 / 200;
+/** What a container states of pictures, and a codec's stream as a rule does not. */
+const UNCARRIED: readonly Fact[] = ['orientation', 'crop', 'alpha', 'projection', 'stereo'];
 
 /** What goes into one packet. */
 export interface Payload {
@@ -68,6 +71,10 @@ export abstract class Payloader extends RtpConverter {
   #previous: MediaBuffer | undefined;
   /** The ticks of the latest frame, from which those that have no times are counted. */
   #untimed = 0;
+  /** The latest packet that had a time. */
+  #timed: { time: number; ticks: number } | undefined;
+  readonly #losses = new Losses(this);
+  #isChecked = false;
 
   /** The sequence number of the latest packet. */
   @property({ type: 'int', readOnly: true, description: 'The sequence number of the latest packet' })
@@ -126,10 +133,17 @@ export abstract class Payloader extends RtpConverter {
     const header = { payloadType: this.#payloadType, marker, sequenceNumber, timestamp: this.timestamp, ssrc };
     const later = (time: number | undefined): number | undefined =>
       time === undefined ? undefined : time + Math.round((offset * SECOND) / this.#clockRate);
+    const time = later(frame.pts ?? frame.dts);
+    const timed = (this.#timed = time === undefined ? this.#timed : { time, ticks: this.#ticks });
+    // Raw video has only a first time, and a sink needs one for each packet to keep the pace.
+    const counted =
+      time === undefined && timed
+        ? timed.time + Math.round(((this.#ticks - timed.ticks) * SECOND) / this.#clockRate)
+        : undefined;
     this._send(
       new MediaBuffer(writeRtp(header, parts), {
         pts: later(frame.pts),
-        dts: later(frame.dts),
+        dts: later(frame.dts) ?? counted,
         duration: ticks && Math.round((ticks * SECOND) / this.#clockRate),
         marker,
         discont: isFirst && frame.discont,
@@ -141,18 +155,27 @@ export abstract class Payloader extends RtpConverter {
 
   /** @internal */
   protected _configure(input: Caps): void {
+    this.#isChecked = false;
     this.configure(input.first);
   }
 
   /** @internal */
   protected _convert(frame: MediaBuffer): void {
+    if (!this.#isChecked)
+      this.#losses.check(
+        this.sink,
+        'RTP does not carry it',
+        (fact) => this.keeps.includes(fact) || !UNCARRIED.includes(fact),
+      );
+    this.#isChecked = true;
     if (frame.size > 0) this.payload(frame.keep());
   }
 
   /** @internal */
   protected _restart(isNewRun: boolean): void {
-    this.#due = this.#previous = undefined;
+    this.#due = this.#previous = this.#timed = undefined;
     if (!isNewRun) return;
+    this.#losses.reset();
     const chosen = (value: number, range: number): number => (value < 0 ? randomInt(range) : value);
     this.#source = {
       ssrc: chosen(this.ssrc, 2 ** 32),

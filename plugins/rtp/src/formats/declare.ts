@@ -7,6 +7,8 @@ export interface RtpFormat {
   readonly title: string;
   /** The fields that all its `application/x-rtp` caps have. */
   readonly packets: string;
+  /** Its static payload types, which need no other field. */
+  readonly payloads?: readonly number[];
 }
 
 /** Declares the payloader of a format, which takes `sink`. */
@@ -22,13 +24,17 @@ export function payloaderOf({ name, title, packets }: RtpFormat, sink: CapsLike)
 }
 
 /** Declares the depayloader of a format, which gives `src`. */
-export function depayloaderOf({ name, title, packets }: RtpFormat, src: CapsLike): ElementOptions {
+export function depayloaderOf({ name, title, packets, payloads = [] }: RtpFormat, src: CapsLike): ElementOptions {
+  // Some senders have a clock of their own, where the format prescribes one.
+  const named = packets.replace(/clock-rate=(\d+)/, 'clock-rate={$1,[1,MAX]}');
   return {
     name: `rtp${name}depay`,
     klass: 'Codec/Depayloader/Network/RTP',
     description: `Takes ${title} out of RTP packets`,
     rank: Rank.SECONDARY,
-    sink: `application/x-rtp, ${packets}`,
+    sink: [named, ...payloads.map((type) => `payload=${type}`)]
+      .map((fields) => `application/x-rtp, ${fields}`)
+      .join('; '),
     src,
   };
 }

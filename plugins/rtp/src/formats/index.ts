@@ -1,7 +1,14 @@
 export { RtpMp4aDepay, RtpMp4aPay } from './aac/mp4a.js';
 export { RtpMp4gDepay, RtpMp4gPay } from './aac/mp4g.js';
+export { RtpAv1Depay, RtpAv1Pay } from './av1/elements.js';
+export { RtpJpegDepay, RtpJpegPay } from './jpeg/elements.js';
+export { RtpMp2tDepay, RtpMp2tPay } from './mp2t.js';
+export { RtpMp4vDepay, RtpMp4vPay } from './mp4v.js';
 export { RtpH264Depay, RtpH264Pay } from './nal/h264.js';
 export { RtpH265Depay, RtpH265Pay } from './nal/h265.js';
 export { RtpOpusDepay, RtpOpusPay } from './opus.js';
 export * from './samples.js';
 export { RtpStreamDepay, RtpStreamPay } from './stream.js';
+export { RtpAc3Depay, RtpAc3Pay, RtpMpaDepay, RtpMpaPay } from './sync-frames.js';
+export { RtpVorbisDepay, RtpVorbisPay } from './vorbis/elements.js';
+export { RtpVp8Depay, RtpVp8Pay, RtpVp9Depay, RtpVp9Pay } from './vpx.js';

@@ -62,11 +62,17 @@ export abstract class PictureDepayloader extends Depayloader {
   }
 
   protected depayload(packet: TimedPacket): void {
-    const canEnd = this.unpack(packet) && this.#packet?.timestamp === packet.timestamp;
+    const canEnd = this.unpack(packet) && this.isOfOpenPicture(packet);
+    if (this.#packet && !this.isOfOpenPicture(packet)) this.#closeLate(packet);
     if (!packet.marker) return;
     if (!canEnd) return void (this.#markers = this.#markers === 'assumed' ? 'doubted' : this.#markers);
     this.#isMarked = true;
     if (this.#markers === 'assumed' || this.#markers === 'right') this.#marked = this.#close();
+  }
+
+  /** Whether a picture is under way that has the timestamp of this packet. */
+  protected isOfOpenPicture({ timestamp }: TimedPacket): boolean {
+    return this.#packet?.timestamp === timestamp;
   }
 
   /** Takes the next pieces of the stream. */

@@ -25,12 +25,21 @@ interface SampleFormat extends RtpFormat {
   /** The samples in a tick. */
   readonly samples: number;
   /** The static payload types, by `clock rate/channels`. */
-  readonly types: Readonly<Partial<Record<string, number>>>;
+  readonly types: Readonly<Record<string, number>>;
 }
 
 function sampleFormat(name: string, caps: Caps | string, size: number, types: SampleFormat['types']): SampleFormat {
   const packets = `media=audio, clock-rate=[1,MAX], encoding-name=${name.toUpperCase()}`;
-  return { name, title: `${name.toUpperCase()} audio`, packets, caps: Caps.from(caps), size, samples: 1, types };
+  return {
+    name,
+    title: `${name.toUpperCase()} audio`,
+    packets,
+    payloads: Object.values(types),
+    caps: Caps.from(caps),
+    size,
+    samples: 1,
+    types,
+  };
 }
 
 const ANY_LAYOUT = 'rate=[1,MAX], channels=[1,255]';

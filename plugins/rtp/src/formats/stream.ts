@@ -20,7 +20,11 @@ abstract class Reframer extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.event(event),
-    queries: { caps: () => across(this.src.peerCaps(this.src.template.caps)), allocation: () => undefined },
+    queries: {
+      'accept-caps': ({ caps }) => this.sink.queryCaps().canIntersect(caps),
+      caps: () => across(this.src.peerCaps(this.src.template.caps)),
+      allocation: () => undefined,
+    },
   });
 
   protected readonly src: SrcPad = this.addSrcPad('src', {

@@ -1,3 +1,5 @@
+import { readAc3Header, readMpegAudioHeader } from '@padlink/plugin-sdk/bitstream';
+
 /** What the header of one frame of a raw audio stream says. */
 export interface FrameHeader {
   /** Bytes from this header to the next. */
@@ -14,36 +16,13 @@ export type HeaderReader = (bytes: Uint8Array, at: number) => FrameHeader | unde
 /** The most that a reader looks at. */
 export const HEADER_SIZE = 8;
 
-/** Kilobits a second, by MPEG-1 layer and then for the low sample rates. Index 0, free format, cannot be decoded. */
-const MPEG_BIT_RATES = [
-  [0, 32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448],
-  [0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384],
-  [0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
-  [0, 32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256],
-  [0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
-];
-const MPEG_RATES = [44100, 48000, 32000];
-/** By the header's version bits: MPEG 2.5, reserved, MPEG-2, MPEG-1. */
-const MPEG_RATE_DIVISORS = [4, 0, 2, 1];
-const AC3_BIT_RATES = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576, 640];
-const AC3_RATES = [48000, 44100, 32000];
-
 const mpegAudio: HeaderReader = (bytes, at) => {
-  if (bytes[at] !== 0xff || bytes[at + 1] < 0xe0) return undefined;
-  const second = bytes[at + 1];
-  const third = bytes[at + 2];
-  const divisor = MPEG_RATE_DIVISORS[(second >> 3) & 3];
-  const layer = 4 - ((second >> 1) & 3);
-  const rate = MPEG_RATES[(third >> 2) & 3] / divisor;
-  if (layer === 4 || !Number.isFinite(rate)) return undefined;
-  const bitRate = 1000 * MPEG_BIT_RATES[divisor === 1 ? layer - 1 : layer === 1 ? 3 : 4][third >> 4];
-  if (!bitRate) return undefined;
-  const samples = layer === 1 ? 384 : layer === 3 && divisor > 1 ? 576 : 1152;
-  const slot = layer === 1 ? 4 : 1;
+  const frame = readMpegAudioHeader(bytes, at);
+  if (!frame) return undefined;
   return {
-    length: slot * (Math.floor((samples * bitRate) / (8 * slot * rate)) + ((third >> 1) & 1)),
-    constant: ((second & 0xfe) << 8) | (third & 0x0c),
-    caps: `audio/mpeg, mpegversion=1, layer=${layer}, parsed=false`,
+    length: frame.length,
+    constant: ((bytes[at + 1] & 0xfe) << 8) | (bytes[at + 2] & 0x0c),
+    caps: `audio/mpeg, mpegversion=1, layer=${frame.layer}, parsed=false`,
   };
 };
 
@@ -71,10 +50,8 @@ const ac3: HeaderReader = (bytes, at) => {
     const length = 2 * (1 + (((bytes[at + 2] & 7) << 8) | bytes[at + 3]));
     return { length, constant, caps: 'audio/x-eac3, framed=false' };
   }
-  const sizeCode = bytes[at + 4] & 0x3f;
-  const rate = AC3_RATES[constant];
-  const words = Math.floor((96000 * AC3_BIT_RATES[sizeCode >> 1]) / rate) + (rate === 44100 ? sizeCode & 1 : 0);
-  return words ? { length: 2 * words, constant, caps: 'audio/x-ac3, framed=false' } : undefined;
+  const frame = readAc3Header(bytes, at);
+  return frame && { length: frame.length, constant, caps: 'audio/x-ac3, framed=false' };
 };
 
 /** By FFmpeg's name, the raw audio formats that have no signature but a short sync word on every frame. */
