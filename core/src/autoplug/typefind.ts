@@ -1,5 +1,6 @@
 import type { Magic, TypefinderDescription } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
+import { Rank } from '../graph/rank.js';
 import type { Entry } from '../registry/factory.js';
 import type { Typefinder, TypefindInput } from '../registry/features.js';
 import type { Runtime } from '../runtime.js';
@@ -99,6 +100,7 @@ async function byInstalled(runtime: Runtime, finders: Finder[], input: TypefindI
       best?.typefinder === matched.description.name &&
       registry._rankOf(finder) > registry._rankOf(matched);
     if (best?.probability === CERTAIN && !outranksMatch) break;
+    if ((best?.probability ?? 0) >= SURE && registry._rankOf(finder) < Rank.MARGINAL) break;
     try {
       const guess = await ((await finder.load()) as Typefinder).find?.(input);
       if (!guess || !(guess.probability > (best?.probability ?? 0) || guess.probability === CERTAIN)) continue;

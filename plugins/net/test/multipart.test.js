@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { createRuntime, MediaBuffer, MILLISECOND, Segment } from '@padlink/core';
 import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
@@ -125,4 +126,10 @@ t.test('multipartmux writes a part with its time for each buffer', async (t) => 
     PICTURES.map((body, index) => [index, proper(body)]),
   );
   t.throws(() => harness.element.set({ boundary: 'a\r\nb: c' }), { code: 'property' });
+});
+
+t.test('real pictures are recognised as multipart, not as JPEG after junk', async (t) => {
+  const text = readFileSync(new URL('fixtures/camera.mjpg', import.meta.url), 'latin1');
+  for (const each of [text, text.replaceAll('--This', 'This')])
+    t.equal((await demux(each.repeat(50), Infinity, 'typefind ! multipartdemux')).bodies.length, 200);
 });

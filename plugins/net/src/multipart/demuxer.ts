@@ -7,6 +7,7 @@ import {
   MediaError,
   MILLISECOND,
   property,
+  Rank,
   SECOND,
   Structure,
   typefinder,
@@ -33,6 +34,8 @@ export const multipartStreams = typefinder({
   name: 'multipart-x-mixed-replace',
   description: 'Recognises the multipart streams of MJPEG cameras',
   caps: MULTIPART,
+  // So that this plugin is not loaded for every MP3 file.
+  rank: Rank.MARGINAL - 1,
   async find(input) {
     const start = (await input.peek(0, 1024)).toString('latin1');
     const [head] = /^[\t-~]*/.exec(start)!;
