@@ -32,7 +32,7 @@ t.test('keywords say what an element handles and does', async (t) => {
 t.test('a demuxer lists what its format holds, and links to more', async (t) => {
   const names = ['qtdemux', 'tsdemux', 'flvdemux', 'oggdemux', 'avdemux_wav', 'avdemux_ape', 'playlistdemux'];
   t.same(among({ klass: 'Demuxer', produces: 'video/x-h264' }, names), names.slice(0, 3));
-  t.same(found({ klass: 'Demuxer & !Bin', produces: 'application/x-rtp' }), []);
+  t.same(found({ klass: 'Demuxer & !Bin', produces: 'application/x-rtp' }), ['sdpdemux']);
   await t.resolves(padlink.launch('fakesrc ! avidemux ! avdec_utvideo ! fakesink'));
 });
 
@@ -69,13 +69,13 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
   };
   for (const [typed, meant] of Object.entries(slips)) t.equal(await advice(typed), `did you mean "${meant}"?`);
   for (const name of [
-    'udpsrc',
-    'udpsink',
-    'rtspsrc',
+    'dccpsrc',
+    'dccpsink',
+    'dvbsrc',
     'asfmux',
     'h261parse',
     'avenc_cook',
-    'sdpdemux',
+    'gdpdepay',
     'dtlsdec',
     'avmux_webp',
     'interlace',

@@ -53,7 +53,7 @@ interface Stream {
 /** Receives the RTP streams of a session description. It only listens: it sends nothing, not even RTCP. */
 @element({
   name: 'sdpdemux',
-  klass: 'Codec/Demuxer/Network/RTP',
+  klass: 'Codec/Demuxer/Network/RTP/Video/Audio',
   description: 'Receives the RTP streams that an SDP file describes',
   rank: 'PRIMARY',
   sink: SDP,
