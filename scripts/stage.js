@@ -29,7 +29,7 @@ export function importByPath(folder) {
     const { resolve } = createRequire(file);
     const toPath = (specifier) => {
       // The package of appsrc exports only its types.
-      const isPlugin = /^@padlink\/plugin-(?!sdk)/.test(specifier);
+      const isPlugin = /^@padlink\/plugin-(?!sdk)[^/]*$/.test(specifier);
       return pathFrom(file, isPlugin ? join(folder, 'node_modules', specifier, 'dist/index.js') : resolve(specifier));
     };
     writeFileSync(file, readFileSync(file, 'utf8').replace(SPECIFIER, toPath));

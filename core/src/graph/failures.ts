@@ -4,10 +4,13 @@ import { pathOfUri } from '../support/paths.js';
 import type { Element } from './element.js';
 import { isBelow } from './states.js';
 
+/** A password may hold a bare slash, which shows where what precedes it is no port. */
+const PASSWORD = /^([^/]*\/\/[^/:[]*):(?:[^/]*@|(?!\d*(?:[/?#]|$)).*@)/s;
+
 /** A URI as a person would write it: a file as its path, and anything else without its password. */
 export function displayUri(uri: string): string {
   try {
-    return uri.startsWith('file:') ? pathOfUri(uri) : uri.replace(/^([^/]*\/\/[^/:]*):[^/]*@/, '$1@');
+    return uri.startsWith('file:') ? pathOfUri(uri) : uri.replace(PASSWORD, '$1@');
   } catch {
     return uri;
   }

@@ -30,10 +30,8 @@ export interface ReceiverOptions {
   ended?(): void;
   /** Sends a compound RTCP packet. Without this there are no reports or requests. */
   sendRtcp?(bytes: Buffer): void;
-  /** Ask for missing packets. They may come again as they were, or by RFC 4588 under a format's `rtx-payload`. */
-  readonly retransmission?: boolean;
-  /** The transport keeps the order, so nothing is waited for. */
-  readonly isOrdered?: boolean;
+  /** Whether to ask for missing packets. They may come again as they were, or by RFC 4588 under a format's `rtx-payload`. */
+  retransmits?(format: Structure): boolean;
   /** The packets do not come in real time, so only their own arrivals tell the time. */
   readonly isOffline?: boolean;
   /** Stamp packets by the reference clock that their format names (RFC 7273), which the clock's wall time must follow. */
@@ -127,6 +125,7 @@ export class RtpReceiver {
     const arrived = this.#identify(bytes);
     if (!arrived) return void this.#counts.invalid++;
     const { ssrc, sequenceNumber, timestamp } = arrived.packet;
+    if (!this.#options.isOffline && (arrival ?? this.#clock.now()) < this.#latestArrival - SECOND) this.#rewind();
     const source = this.#source;
     const distance = source ? source.reception.indexOf(sequenceNumber) - source.reception.highest : 0;
     const fits = source?.reception.ssrc === ssrc && Math.abs(distance) < MOST_DROPOUT;
@@ -169,6 +168,13 @@ export class RtpReceiver {
     this.restart();
     this.#nextReport.set(undefined);
     this.#options.group?.delete(this);
+  }
+
+  /** A flush has started the running time again. */
+  #rewind(): void {
+    this.restart();
+    this.#reached = -Infinity;
+    this.#nextReport.set(undefined);
   }
 
   #identify(bytes: Buffer): Arrived | undefined {
@@ -223,7 +229,7 @@ export class RtpReceiver {
   #add(source: Source, arrived: Arrived, arrival: number): boolean {
     const { reception, reorderer, timeline, holes } = source;
     const { packet, rate } = arrived;
-    const latency = this.#options.isOrdered ? 0 : this.#options.latency();
+    const latency = this.#options.latency();
     const index = reception.indexOf(packet.sequenceNumber);
     const time = timeline.peek(packet.timestamp) ?? arrival;
     const due = timeline.isExact ? arrival : Math.min(arrival, time);
@@ -236,10 +242,11 @@ export class RtpReceiver {
   }
 
   #advance(now: number): void {
-    const { reorderer, reception } = this.#source ?? {};
-    if (!reorderer || !reception) return;
-    const { retransmission, isOffline } = this.#options;
+    if (!this.#source) return;
+    const { reorderer, reception, format } = this.#source;
+    const { isOffline } = this.#options;
     reorderer.advance(now);
+    const retransmission = reorderer.nackTime !== undefined && now < Infinity && this.#options.retransmits?.(format);
     const missing = retransmission ? reorderer.missing(now) : [];
     if (missing.length > 0) {
       this.#counts.requested += missing.length;
@@ -247,7 +254,8 @@ export class RtpReceiver {
       this.#sendRtcp({ type: 'nack', ssrc: this.#ssrc, about: reception.ssrc, sequenceNumbers });
     }
     const { deadline } = reorderer;
-    const next = deadline && Math.min(deadline, (retransmission && reorderer.nackTime) || Infinity);
+    const next =
+      deadline === undefined ? undefined : Math.min(deadline, (retransmission && reorderer.nackTime) || Infinity);
     if (!isOffline && reorderer === this.#source?.reorderer) this.#deadline.set(next);
   }
 

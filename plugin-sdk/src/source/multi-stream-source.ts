@@ -64,11 +64,15 @@ export abstract class MultiStreamSource extends Element {
   /**
    * Moves all streams to the keyframe that `snap` chooses around `time`, and returns that keyframe's time, or
    * `undefined` if it cannot. A source that has this can seek. Whatever is pushed from this call on must be new data.
+   * A source whose data comes at its own pace must make it come `rate` times as fast.
    */
-  protected seekTo?(time: number, snap: Snap, signal: AbortSignal): MaybePromise<number | undefined>;
+  protected seekTo?(time: number, snap: Snap, signal: AbortSignal, rate: number): MaybePromise<number | undefined>;
 
   /** Called when the pipeline plays or pauses, once the selected streams are prepared, so that a server can be told. */
   protected playingChanged?(playing: boolean, signal: AbortSignal): MaybePromise<void>;
+
+  /** Takes an event from downstream that is no seek or selection, such as a request for a keyframe. Says whether it did. */
+  protected streamEvent?(stream: SourceStream, event: UpstreamEvent): boolean;
 
   /** The length of the media, if known. */
   protected get duration(): number | undefined {
@@ -223,7 +227,7 @@ export abstract class MultiStreamSource extends Element {
         }
         return true;
       default:
-        return false;
+        return (from && this.streamEvent?.(from, event)) ?? false;
     }
   }
 
@@ -246,7 +250,7 @@ export abstract class MultiStreamSource extends Element {
     const { start, snap } = seek;
     const { signal } = this.#streamer;
     const keyframe = this.seekable
-      ? await this.awaitHook('seekTo', this.seekTo?.(start, snap ?? 'before', signal), signal)
+      ? await this.awaitHook('seekTo', this.seekTo?.(start, snap ?? 'before', signal, seek.rate), signal)
       : start;
     for (const stream of this.#selected) stream.restart(keyframe ?? stream.reached);
     if (this.#latestSeek?.seqnum === seek.seqnum) this.#latestSeek.pending = false;

@@ -15,6 +15,8 @@ export interface SourceStream {
   readonly id: string;
   /** Whether the stream is wanted, and so has a pad. */
   readonly selected: boolean;
+  /** What has been pushed and waits for downstream: its bytes, and the time from its first timestamp to its last. */
+  readonly backlog: { readonly bytes: number; readonly time: number };
   /** Takes over a buffer that has arrived by itself. This never waits: when too many do, the oldest are dropped. */
   push(buffer: MediaBuffer): void;
   /** Ends the stream after the buffers that were pushed. */
@@ -90,6 +92,11 @@ export class SourceOutput implements SourceStream {
 
   get selected(): boolean {
     return this.output !== undefined;
+  }
+
+  get backlog(): SourceStream['backlog'] {
+    const [first, last] = [0, -1].map((place) => this.#backlog.at(place)?.buffer.pts ?? 0);
+    return { bytes: this.#bytes, time: last - first };
   }
 
   get isEmpty(): boolean {

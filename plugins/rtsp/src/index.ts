@@ -1,1 +1,3 @@
-export {};
+export { RtspSource } from './client/rtspsrc.js';
+export { RtspClientSink } from './send/rtspclientsink.js';
+export { RtspServerSink } from './server/rtspserversink.js';

@@ -125,7 +125,7 @@ export class RtpBin extends Buffering {
       endsAtGoodbye: () => this.endOnBye,
       options: () => ({
         latency: () => this.latency * MILLISECOND,
-        retransmission: this.doRetransmission,
+        retransmits: () => this.doRetransmission,
         referenceSync: this.rfc7273Sync,
         group: this.#group,
         byName: true,

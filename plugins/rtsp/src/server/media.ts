@@ -1,0 +1,113 @@
+import { MediaError, Pipeline, SrcPad } from '@padlink/plugin-sdk';
+import type { Element, Runtime, SinkPad } from '@padlink/plugin-sdk';
+import type { Feed } from './feed.js';
+import { FeedSink } from './feed-sink.js';
+
+/** What a client is served from. */
+export interface Media {
+  readonly feed: Feed;
+  /** Stored media has these, and only one client. */
+  readonly stored?: { readonly pipeline: Pipeline; readonly duration: number | undefined };
+  /** Aborts when it fails or is stopped. */
+  readonly signal: AbortSignal;
+  /** Called when a client of shared media begins to watch. */
+  begin?(): void;
+  close(): Promise<void>;
+}
+
+/** What to serve: a file or other URI, a launch line, or a function that builds a pipeline. */
+export type MountSource =
+  | { readonly uri: string | URL }
+  | { readonly launch: string }
+  | { readonly pipeline: () => Pipeline | Promise<Pipeline> };
+
+/** A pad of the pipeline's own elements, or of their bins, that leads nowhere. */
+function looseEnds(pipeline: Pipeline): SrcPad[] {
+  const payloaders = pipeline.descendants.filter(({ name }) => /^pay\d+$/.test(name));
+  const elements =
+    payloaders.length > 0 ? payloaders.toSorted((a, b) => a.name.localeCompare(b.name)) : pipeline.children;
+  return elements.flatMap(({ srcPads }) => srcPads.filter(({ peer }) => !peer));
+}
+
+/** Links the streams of a parser to the sink once it has found them all. */
+function linkWhenFound(parser: Element, sink: FeedSink, fail: (error: unknown) => void): void {
+  let release: () => void;
+  const started = new Promise<void>((resolve) => (release = resolve));
+  sink.stateLocked = true;
+  parser.on('pad-added', (pad) => {
+    if (!(pad instanceof SrcPad) || !sink.stateLocked) return;
+    pad.link(sink.requestPad('sink_%u') as SinkPad);
+    const stopHolding = pad.addProbe({ buffer: () => started });
+    void started.then(stopHolding);
+  });
+  parser.on('no-more-pads', () => {
+    if (!sink.stateLocked) return;
+    sink.stateLocked = false;
+    sink.syncStateWithParent().then(release, fail);
+  });
+}
+
+async function build(
+  runtime: Runtime,
+  source: MountSource,
+  sink: FeedSink,
+  fail: (error: unknown) => void,
+): Promise<Pipeline> {
+  if ('uri' in source) {
+    const settings = { uri: String(source.uri), parseStreams: true, useBuffering: false };
+    const [pipeline, parser] = await Promise.all([runtime.make(Pipeline), runtime.make('urisourcebin', settings)]);
+    linkWhenFound(parser, sink, fail);
+    return pipeline.add(parser, sink);
+  }
+  const pipeline = await ('launch' in source ? runtime.launch(source.launch) : source.pipeline());
+  const ends = looseEnds(pipeline);
+  if (ends.length === 0)
+    throw new MediaError('settings', 'a pipeline to serve must end in a pad for each track, such as that of a queue');
+  pipeline.add(sink);
+  for (const { element, name } of ends) element.link(sink, { srcPad: name });
+  return pipeline;
+}
+
+/**
+ * Starts a source, and resolves when its formats are known. One that is `shared` or live then plays. Any other waits at
+ * its start for its client.
+ */
+export async function openMedia(
+  runtime: Runtime,
+  source: MountSource,
+  shared: boolean,
+  { signal: outer, warn }: { readonly signal: AbortSignal; readonly warn: (error: MediaError) => void },
+): Promise<Media> {
+  const stopper = new AbortController();
+  const { signal } = stopper;
+  const fail = (error: unknown): void => stopper.abort(error);
+  const abort = (): void => fail(outer.reason);
+  const sink = await runtime.make(FeedSink);
+  const pipeline = await build(runtime, source, sink, fail);
+  const close = (): Promise<void> => {
+    fail(new MediaError('failed', 'it was stopped'));
+    return pipeline.dispose();
+  };
+  outer.addEventListener('abort', abort);
+  pipeline.bus.on('error', ({ error }) => fail(error));
+  pipeline.bus.on('warning', ({ error }) => warn(error));
+  try {
+    outer.throwIfAborted();
+    const ready = sink._ready(signal);
+    ready.catch(() => {});
+    await Promise.race([pipeline.setState('paused'), ready]);
+    const isStored = !shared && !pipeline.live;
+    if (pipeline.live) await pipeline.setState('playing');
+    const feed = await ready;
+    feed.waits = isStored;
+    if (!isStored) return { feed, signal, close, begin: () => void pipeline.play().catch(fail) };
+    await pipeline.pause();
+    return { feed, signal, close, stored: { pipeline, duration: pipeline.duration } };
+  } catch (error) {
+    const reason: unknown = signal.aborted ? signal.reason : error;
+    await close();
+    throw reason;
+  } finally {
+    outer.removeEventListener('abort', abort);
+  }
+}
