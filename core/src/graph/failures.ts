@@ -5,7 +5,7 @@ import type { Element } from './element.js';
 import { isBelow } from './states.js';
 
 /** A password may hold a bare slash, which shows where what precedes it is no port. */
-const PASSWORD = /^([^/]*\/\/[^/:[]*):(?:[^/]*@|(?!\d*(?:[/?#]|$)).*@)/s;
+const PASSWORD = /^([^/]*\/\/[^/:[]*):(?:(?!\d*(?:[/?#]|$)).*@|[^/]*@)/s;
 
 /** A URI as a person would write it: a file as its path, and anything else without its password. */
 export function displayUri(uri: string): string {

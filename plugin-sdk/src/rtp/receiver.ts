@@ -129,7 +129,8 @@ export class RtpReceiver {
     const source = this.#source;
     const distance = source ? source.reception.indexOf(sequenceNumber) - source.reception.highest : 0;
     const fits = source?.reception.ssrc === ssrc && Math.abs(distance) < MOST_DROPOUT;
-    const onTime = (): number => Math.max(this.#latestArrival, (fits && source.timeline.peek(timestamp)) || 0);
+    const onTime = (): number =>
+      Math.max(this.#latestArrival, fits ? source.reception.dueTime(timestamp, source.rate) : 0);
     const now = (this.#latestArrival = arrival ?? (this.#options.isOffline ? onTime() : this.#clock.now()));
     if (fits && this.#add(source, arrived, now)) this.#stranger = undefined;
     else this.#meet(arrived, now);

@@ -2,6 +2,11 @@ import { SECOND } from '@padlink/core';
 import { sequenceDistance, tickDistance, type RtpHeader } from './packet.js';
 import { SHORT_NTP_TICK, shortNtp, type ReportBlock } from './rtcp.js';
 
+interface Arrival {
+  readonly timestamp: number;
+  readonly arrival: number;
+}
+
 /** What has arrived of one source, as receiver reports count it. */
 export class Reception {
   /** The highest sequence number, counted on past each wrap. */
@@ -10,7 +15,8 @@ export class Reception {
   jitter = 0;
   readonly #base: number;
   #received = 0;
-  #previous: { readonly timestamp: number; readonly arrival: number } | undefined;
+  #previous: Arrival | undefined;
+  #quickest: Arrival | undefined;
   #reported = { expected: 0, received: 0 };
   #senderReport: { readonly ntp: bigint; readonly arrival: number } | undefined;
 
@@ -30,8 +36,15 @@ export class Reception {
     const change = arrival - previous.arrival - (tickDistance(previous.timestamp, timestamp) * SECOND) / rate;
     this.jitter += (Math.abs(change) - this.jitter) / 16;
     this.#previous = { timestamp, arrival };
+    if (!this.#quickest || arrival <= this.dueTime(timestamp, rate)) this.#quickest = this.#previous;
     this.highest = Math.max(this.highest, this.indexOf(sequenceNumber));
     this.#received++;
+  }
+
+  /** When a packet would arrive that took as long as the quickest so far. */
+  dueTime(timestamp: number, rate: number): number {
+    const quickest = this.#quickest;
+    return quickest ? quickest.arrival + (tickDistance(quickest.timestamp, timestamp) * SECOND) / rate : 0;
   }
 
   noteSenderReport(ntp: bigint, arrival: number): void {

@@ -1,6 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { Caps, element, MediaBuffer, MILLISECOND, property, Segment } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, MaybePromise, Pad, PadTemplate, SinkPad, SrcPad, Transition } from '@padlink/plugin-sdk';
+import type {
+  DownstreamEvent,
+  MaybePromise,
+  Pad,
+  PadTemplate,
+  SinkPad,
+  SrcPad,
+  SrcPadOptions,
+  Transition,
+} from '@padlink/plugin-sdk';
 import { RunningClock } from '@padlink/plugin-sdk/rtp';
 import type { ReceiverStats, RtpReceiver, SenderStats } from '@padlink/plugin-sdk/rtp';
 import { RTCP, RTP } from './inlet.js';
@@ -22,7 +31,7 @@ interface Session {
   readonly number: number;
   rtpIn?: SinkPad;
   receiving?: Receiving;
-  send?: { readonly sink: SinkPad; readonly src: SrcPad };
+  sendIn?: SinkPad;
   sending?: Sending;
   rtcp?: Outlet;
 }
@@ -39,7 +48,7 @@ const input = (caps: string) => ({ direction: 'sink', presence: 'request', caps 
     'recv_rtcp_sink_%u': input(RTCP),
     'send_rtp_sink_%u': input(RTP),
     'recv_rtp_src_%u_%u_%u': { direction: 'src', presence: 'sometimes', caps: RTP },
-    'send_rtp_src_%u': { direction: 'src', presence: 'request', caps: RTP },
+    'send_rtp_src_%u': { direction: 'src', presence: 'sometimes', caps: RTP },
     'send_rtcp_src_%u': { direction: 'src', presence: 'request', caps: RTCP },
   },
 })
@@ -54,6 +63,7 @@ export class RtpBin extends Buffering {
   readonly #clock = new RunningClock(this);
   readonly #group = new Set<RtpReceiver>();
   readonly #cname = randomBytes(12).toString('base64');
+  #isRunning = false;
 
   @property({ type: 'object', readOnly: true, description: 'What each session has sent and received' })
   get stats(): readonly SessionStats[] {
@@ -73,33 +83,34 @@ export class RtpBin extends Buffering {
     if (kind === 'recv_rtp_sink_') return this.#addRtpInput(session);
     if (kind === 'recv_rtcp_sink_') return this.#addRtcpInput(session);
     if (kind === 'send_rtcp_src_') return this.#addRtcpOutput(session);
-    const { sink, src } = (session.send ??= this.#addSendPads(session));
-    return kind === 'send_rtp_sink_' ? sink : src;
+    return this.#addSendInput(session);
   }
 
   protected override padReleased(pad: Pad): void {
     for (const session of this.#sessions.values()) {
-      const { rtpIn, receiving, send, sending, rtcp } = session;
+      const { rtpIn, receiving, sendIn, sending, rtcp } = session;
       if (pad === rtcp?.pad) session.rtcp = undefined;
       if (pad === rtpIn) {
         for (const outlet of receiving?.outlets ?? []) this.removePad(outlet.pad);
         void receiving?.close();
         session.rtpIn = session.receiving = undefined;
       }
-      if (!send || (pad !== send.sink && pad !== send.src)) continue;
+      if (pad !== sendIn) continue;
       sending?.sender.stop(true);
-      session.send = session.sending = undefined;
-      this.removePad(pad === send.sink ? send.src : send.sink);
+      session.sendIn = session.sending = undefined;
+      if (sending && this.#isRunning) this.removePad(sending.src);
     }
   }
 
   protected override start(): void {
     this.drops.reset();
-    for (const session of this.#sessions.values()) session.sending = undefined;
+    this.#isRunning = true;
+    for (const session of this.#sessions.values()) this.#beginSending(session);
   }
 
   protected override async halt(): Promise<void> {
     this.drops.finish();
+    this.#isRunning = false;
     for (const { receiving, sending, rtcp } of this.#sessions.values()) {
       sending?.sender.stop();
       await receiving?.close();
@@ -170,32 +181,39 @@ export class RtpBin extends Buffering {
     return pad;
   }
 
-  #addSendPads(session: Session): NonNullable<Session['send']> {
-    const { number } = session;
-    const sending = (): Sending =>
-      (session.sending ??= new Sending(sink, src, this.#clock, {
-        cname: this.#cname,
-        resends: this.doRetransmission,
-        sendRtcp: (bytes) => this.#sendRtcp(session, bytes),
-      }));
+  #addSendInput(session: Session): SinkPad {
     const event = (each: DownstreamEvent): MaybePromise<boolean> => {
       if (each.type === 'flush-stop') session.sending?.sender.stop();
       if (each.type !== 'eos') return sink.forward(each);
       // The goodbye must not overtake the last packets, for which the sink may still be waiting.
       return Promise.resolve(sink.forward(each)).finally(() => this.#endRtcp(session));
     };
-    const sink: SinkPad = this.addSinkPad(`send_rtp_sink_${number}`, {
+    const sink: SinkPad = this.addSinkPad(`send_rtp_sink_${session.number}`, {
       proxyCaps: true,
-      across: () => [src],
-      chain: (buffer) => sending().chain(buffer),
+      across: () => (session.sending && this.#isRunning ? [session.sending.src] : []),
+      chain: (buffer) => session.sending?.chain(buffer) ?? 'flushing',
       event,
     });
-    const src: SrcPad = this.addSrcPad(`send_rtp_src_${number}`, {
+    session.sendIn = sink;
+    if (this.#isRunning) this.#beginSending(session);
+    return sink;
+  }
+
+  #beginSending(session: Session): void {
+    const { number, sendIn: sink } = session;
+    if (!sink) return;
+    const options: SrcPadOptions = {
       proxyCaps: true,
       across: () => [sink],
       queries: { latency: (query) => sink.queryPeer(query) },
+    };
+    this.addSrcPad(`send_rtp_src_${number}`, options, (src) => {
+      session.sending = new Sending(sink, src, this.#clock, {
+        cname: this.#cname,
+        resends: this.doRetransmission,
+        sendRtcp: (bytes) => this.#sendRtcp(session, bytes),
+      });
     });
-    return { sink, src };
   }
 
   #sendRtcp({ rtcp, number }: Session, bytes: Buffer | undefined): void {
@@ -210,9 +228,9 @@ export class RtpBin extends Buffering {
 
   /** The RTCP of a session ends once its RTP has, both ways. */
   #endRtcp(session: Session): void {
-    const { send, sending, rtpIn } = session;
+    const { sendIn, sending, rtpIn } = session;
     const hasEnded = (pad: SinkPad | undefined): boolean => !pad || pad.stickyEvents.some(({ type }) => type === 'eos');
-    if (hasEnded(send?.sink)) sending?.sender.stop(true);
-    if (hasEnded(send?.sink) && hasEnded(rtpIn)) this.#sendRtcp(session, undefined);
+    if (hasEnded(sendIn)) sending?.sender.stop(true);
+    if (hasEnded(sendIn) && hasEnded(rtpIn)) this.#sendRtcp(session, undefined);
   }
 }

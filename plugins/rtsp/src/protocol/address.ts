@@ -44,7 +44,9 @@ export interface Address {
 function splitLogin(rest: string): [login: string | undefined, place: string] {
   const [authority] = rest.split('/', 1);
   const ends = [authority.lastIndexOf('@'), rest.lastIndexOf('@')];
-  const end = ends.find((at) => HOST.test(rest.slice(at + 1))) ?? -1;
+  const possible = ends.filter((at) => HOST.test(rest.slice(at + 1)));
+  // With a bare slash in the password too, the host is the one that has a dot or a port.
+  const end = possible.find((at) => /^[^/?]*[.:]/.test(rest.slice(at + 1))) ?? possible.at(0) ?? -1;
   return [end < 0 ? undefined : rest.slice(0, end), rest.slice(end + 1)];
 }
 

@@ -1,0 +1,254 @@
+import { once } from 'node:events';
+import { inspect } from 'node:util';
+import { MILLISECOND, SECOND, Structure, toDot } from '@padlink/core';
+import t from 'tap';
+import { AUDIO, Camera } from './camera.js';
+import { rigOf } from './rig.js';
+
+const LINE =
+  'rtspsrc name=in protocols=tcp tcp-timeout=1000000000000 ! identity ! fakesink name=out sync=false async=false';
+const range = (from, to) => Array.from({ length: to - from }, (_, i) => from + i);
+const numbersOf = (packets) => packets.map(({ data }) => data[12]);
+const STEP = SECOND / 20;
+
+/** Starts to play, and resolves with the rig once the camera has been told to send. */
+async function watch(t, camera, settings) {
+  const rig = await rigOf(t, LINE, { location: camera.url, ...settings });
+  rig.run = rig.pipeline.run();
+  rig.run.catch(() => {});
+  await Promise.race([rig.run, camera.asked('PLAY')]);
+  return rig;
+}
+
+/** Plays ten packets to the end. */
+async function play(t, camera, settings, sender = camera) {
+  const rig = await watch(t, sender, { location: camera.url, ...settings });
+  sender.send(0, 10);
+  await rig.until(() => rig.packets.length === 10, settings?.protocols === 'udp' ? STEP : 0);
+  sender.sayGoodbye();
+  await rig.settled(rig.run);
+  t.same(numbersOf(rig.packets), range(0, 10));
+  return rig;
+}
+
+for (const protocols of ['tcp', 'udp', 'http'])
+  t.test(`a camera plays over ${protocols}, with even times, and its session is ended`, async (t) => {
+    const camera = await Camera.start(t);
+    const { packets } = await play(t, camera, { protocols, timeout: 1e12 });
+    t.same(
+      packets.map(({ pts }) => pts - packets[0].pts),
+      range(0, 10).map((n) => 20 * n * MILLISECOND),
+    );
+    t.match(await camera.asked('TEARDOWN'), { headers: { session: /^abc$/ } });
+  });
+
+t.test('headers may be in any case', async (t) => {
+  for (const spell of [(name) => name.toLowerCase(), (name) => name.toUpperCase()])
+    await play(t, await Camera.start(t, { spell }));
+});
+
+t.test('a login is given as the camera asks, with any characters in the password', async (t) => {
+  const password = 'p#s@s?/:';
+  const ways = [
+    { scheme: 'Basic' },
+    { scheme: 'Digest' },
+    { scheme: 'Digest', challenge: ['Basic realm="cam"', 'Digest qop="auth,auth-int", realm="cam", nonce="a"'] },
+    {
+      scheme: 'Digest',
+      algorithm: 'SHA-256',
+      challenge: 'Digest realm="cam", nonce="1", Digest realm="cam", nonce="2", algorithm=SHA-256, qop="auth"',
+    },
+  ];
+  for (const way of ways) {
+    const login = { ...way, user: 'ann', password };
+    const places = [
+      ({ place }) => ({ location: `rtsp://ann:${password}@${place}/live` }),
+      ({ place }) => ({ location: `rtsp://ann:${encodeURIComponent(password)}@${place}/live` }),
+      () => ({ userId: 'ann', userPw: password }),
+    ];
+    for (const settingsFor of places) {
+      const camera = await Camera.start(t, { login });
+      await play(t, camera, settingsFor(camera));
+      t.equal(camera.requests[0].url, camera.url);
+    }
+  }
+});
+
+t.test('a camera that hangs up after asking for a login is called again', async (t) => {
+  const login = { scheme: 'Digest', user: 'a', password: 'b' };
+  const camera = await Camera.start(t, { login, answer: (_, { status }) => ({ closes: status === 401 }) });
+  await play(t, camera, { userId: 'a', userPw: 'b' });
+});
+
+t.test('a wrong password is named as the cause, and shown nowhere', async (t) => {
+  const camera = await Camera.start(t, { login: { scheme: 'Digest', user: 'ann', password: 'right' } });
+  for (const password of ['se#cret', 'se/cret', 'se@cret']) {
+    const { pipeline } = await rigOf(t, LINE, { location: `rtsp://ann:${password}@${camera.place}/live` });
+    const error = await pipeline.run().catch((thrown) => thrown);
+    t.match(error, { code: 'not-authorized', message: /401 Well: the user name or password is wrong/ });
+    t.notMatch(inspect(error) + toDot(pipeline), 'cret');
+  }
+  const { pipeline } = await rigOf(t, LINE, { location: camera.url });
+  await t.rejects(pipeline.run(), /it needs a user name and password/);
+});
+
+t.test('a redirect is followed, and the login stays with its server', async (t) => {
+  const other = await Camera.start(t);
+  const login = { scheme: 'Basic', user: 'a', password: 'b' };
+  const moved = (to) => ({
+    login,
+    answer: ({ method }, { status }) =>
+      method === 'DESCRIBE' && !status && { status: 302, headers: { Location: to() } },
+  });
+  await play(
+    t,
+    await Camera.start(
+      t,
+      moved(() => other.url),
+    ),
+    { userId: 'a', userPw: 'b' },
+    other,
+  );
+  t.notOk(other.requests.some(({ headers }) => headers.authorization));
+  const asking = await Camera.start(t, { login });
+  const [first, loop, local] = await Promise.all(
+    [() => asking.url, () => loop.url, () => 'file:///etc/passwd'].map((to) => Camera.start(t, moved(to))),
+  );
+  await t.rejects(watch(t, first, { userId: 'a', userPw: 'b' }), /it needs a user name/);
+  await t.rejects(watch(t, loop, { userId: 'a', userPw: 'b' }), { details: { limit: 'redirects' } });
+  await t.rejects(watch(t, local, { userId: 'a', userPw: 'b' }), /a place that is not RTSP/);
+});
+
+t.test('a control attribute goes after the query, or else before it', async (t) => {
+  for (const wanted of ['/live?id=1&b=2/sound', '/live/sound?id=1&b=2']) {
+    const answer = ({ method, url }) => method === 'SETUP' && !url.endsWith(wanted) && { status: 404, headers: {} };
+    const camera = await Camera.start(t, { answer });
+    await play(t, camera, { location: `${camera.url}?id=1&b=2` });
+  }
+});
+
+t.test('text from a camera or a user begins no header', async (t) => {
+  const camera = await Camera.start(t, { sdp: AUDIO.replace('sound', 'a b\x0b\x85X: 1') });
+  await play(t, camera, { userAgent: 'me\r\nY: 1', location: `${camera.url}\r\nZ: 1` });
+  t.notOk(camera.requests.some(({ headers }) => headers.x ?? headers.y ?? headers.z));
+});
+
+t.test('a track of an unknown kind is left out with a warning', async (t) => {
+  const sdp = `m=application 0 RTP/AVP 107\r\na=rtpmap:107 vnd.onvif.metadata/90000\r\na=control:meta\r\nm=x 0 y\r\n${AUDIO}`;
+  const camera = await Camera.start(t, { sdp });
+  const { warnings } = await play(t, camera);
+  t.match(warnings, [{ lost: 'stream', message: /application-0 \(VND.ONVIF.METADATA\)/ }, { lost: 'stream' }]);
+  t.equal(camera.methods.filter((method) => method === 'SETUP').length, 1);
+});
+
+t.test('UDP gives way to TCP if it is refused, or nothing comes', async (t) => {
+  const answer = ({ headers }) => headers.transport?.includes('client_port') && { status: 461, headers: {} };
+  await play(t, await Camera.start(t, { answer }), { protocols: 'udp+tcp' });
+  const camera = await Camera.start(t);
+  const rig = await watch(t, camera, { protocols: 'udp+tcp' });
+  await rig.settled(camera.asked('PLAY', 2));
+  camera.send(0, 5);
+  await rig.until(() => rig.packets.length === 5);
+  t.match(
+    [rig.warnings, rig.source.stats],
+    [[{ message: /5 s over UDP, so TCP/ }], { tracks: [{ transport: 'tcp' }] }],
+  );
+  const silent = await watch(t, await Camera.start(t), { protocols: 'udp' });
+  await t.rejects(silent.settled(silent.run), /sent no media for 5 s; a firewall/);
+});
+
+t.test('a session is kept alive by whichever method the camera takes', async (t) => {
+  const refusals = [{ status: 501 }, { silent: true }];
+  for (const [good, bad] of [
+    ['OPTIONS', 'GET_PARAMETER'],
+    ['GET_PARAMETER', 'OPTIONS'],
+  ])
+    for (const refusal of refusals) {
+      const answer = ({ method, headers }) => method === bad && headers.session && refusal;
+      const camera = await Camera.start(t, { answer });
+      const rig = await watch(t, camera);
+      const count = (name) =>
+        camera.requests.filter(({ method, headers }) => method === name && headers.session).length;
+      await rig.until(() => count(good) >= 4, STEP);
+      t.same([count(bad), rig.warnings], [1, []], `${good} of ${rig.clock.now() / SECOND} s`);
+    }
+});
+
+t.test('after an outage or an expired session it comes back, with a warning and times that go on', async (t) => {
+  const outages = {
+    reboot(camera) {
+      let refusals = 3;
+      camera.answer = ({ method }) => method === 'DESCRIBE' && refusals-- > 0 && { status: 503 };
+      camera.hangUp();
+    },
+    expiry(camera) {
+      camera.answer = ({ method }) => method === 'GET_PARAMETER' && !(camera.answer = undefined) && { status: 454 };
+    },
+  };
+  for (const [name, begin] of Object.entries(outages)) {
+    const camera = await Camera.start(t);
+    const rig = await watch(t, camera);
+    camera.send(0, 5);
+    await rig.until(() => rig.packets.length === 5);
+    begin(camera);
+    await rig.settled(camera.asked('PLAY', 2));
+    camera.ssrc = 2;
+    camera.send(0, 5);
+    await rig.until(() => rig.packets.length === 10);
+    t.ok(rig.packets[5].discont && rig.packets[5].pts > rig.packets[4].pts, name);
+    t.match([rig.warnings, rig.source.stats], [[{ lost: 'data', message: /connecting again/ }], { reconnections: 1 }]);
+    t.equal(rig.warnings.length, 1);
+  }
+});
+
+t.test('with retries spent, what has come is played to its end, and then it fails', async (t) => {
+  const camera = await Camera.start(t);
+  const rig = await watch(t, camera, { retries: 0 });
+  camera.send(0, 5);
+  camera.hangUp();
+  await t.rejects(rig.run, /the connection was closed/);
+  t.equal(rig.packets.length, 5);
+});
+
+t.test('a request for a keyframe goes to the camera', async (t) => {
+  const camera = await Camera.start(t);
+  const rig = await watch(t, camera);
+  camera.send(0, 1);
+  await rig.until(() => rig.packets.length === 1);
+  await rig.pipeline.sendEvent({ type: 'custom', structure: new Structure('GstForceKeyUnit') });
+  const [report] = await once(camera, 'rtcp');
+  t.match(report.toString('hex'), /^81c90007.*81ce0002.{8}00000001$/);
+});
+
+t.test('a server that is silent, absent or not RTSP gets a clear error', async (t) => {
+  const silent = await Camera.start(t, { answer: () => ({ silent: true }) });
+  const rig = await rigOf(t, LINE, { location: silent.url, tcpTimeout: 2e6 });
+  const run = rig.pipeline.run();
+  await silent.asked('OPTIONS');
+  await t.rejects(rig.settled(run), /no answer to OPTIONS in 2 s/);
+  const answers = [
+    ['HTTP/1.1 400 Bad\r\n\r\n', /answers in HTTP/],
+    ['\x16\x03\x01', /not RTSP/],
+    [`RTSP/1.0 200 OK\r\n${'A: b\r\n'.repeat(20000)}`, /longer than 65536 bytes/],
+    ['RTSP/1.0 200 OK\r\nContent-Length: 99999999\r\n\r\n', /0 to 262144 bytes/],
+  ];
+  for (const [text, expected] of answers) {
+    const camera = await Camera.start(t, { answer: () => ({ silent: true }) });
+    camera.on('request', () => camera.sockets.forEach((socket) => socket.write(text.replace('\x16', '<'))));
+    await t.rejects(watch(t, camera), expected);
+  }
+  const { pipeline } = await rigOf(t, LINE, { location: 'rtsp://ann:secret@' });
+  await t.rejects(pipeline.run(), /^an RTSP location is written/);
+});
+
+t.test('a stop ends any wait at once', async (t) => {
+  for (const stalled of ['OPTIONS', 'DESCRIBE', 'SETUP', 'PLAY']) {
+    const camera = await Camera.start(t, { answer: ({ method }) => ({ silent: method === stalled }) });
+    const { pipeline, warnings } = await rigOf(t, LINE, { location: camera.url });
+    const stopper = new AbortController();
+    const run = pipeline.run({ signal: stopper.signal });
+    await camera.asked(stalled);
+    stopper.abort('enough');
+    t.same([await run.catch((reason) => reason), warnings], ['enough', []], stalled);
+  }
+});
