@@ -4,6 +4,7 @@ import type { SrcPad } from '../flow/src-pad.js';
 import { printable, withoutKeys } from '../support/text.js';
 import { Bin } from '../graph/bin.js';
 import type { Element } from '../graph/element.js';
+import { displayUri } from '../graph/failures.js';
 
 function label(lines: string[]): string {
   const escape = (line: string): string => printable(line).replace(/["\\]/g, '\\$&').replaceAll('&', '&amp;');
@@ -13,7 +14,8 @@ function label(lines: string[]): string {
 /** Graphs get attached to bug reports, so they show no password, whether it is a property or part of an address. */
 function withoutSecrets(name: string, value: string): string {
   if (/(^|-)(pw|password|passphrase)$/.test(name)) return '***';
-  return withoutKeys(value).replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
+  const shown = /^(?!file:)\w+:\/\//.test(value) ? displayUri(value) : value;
+  return withoutKeys(shown).replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
 }
 
 function changedProperties(element: Element): string[] {

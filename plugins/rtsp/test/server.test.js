@@ -62,7 +62,7 @@ async function picturesFrom(source, prepare) {
   let pictures = [];
   pipeline.get('seen').srcPads[0].addProbe({
     buffer: ({ pts, data }) => void pictures.push(`${Math.round(pts / 1e6)} ${data.toString('base64')}`),
-    event: ({ type }) => void (type === 'flush-stop' && (pictures = [])),
+    event: ({ type }) => void (type === 'segment' && (pictures = [])),
   });
   await prepare?.(pipeline);
   await pipeline.run();
