@@ -1,5 +1,5 @@
 import { MAX_INT, MILLISECOND } from '@padlink/plugin-sdk';
-import { choice, int, videoRow } from '../../encode/row.js';
+import { choice, int, real, videoRow } from '../../encode/row.js';
 import { DITHERS } from './dither.js';
 import { GifWriter } from './writer.js';
 
@@ -27,7 +27,7 @@ export const gif = videoRow({
   },
 });
 
-const UNUSED = int(undefined, 0, MAX_INT, 'Deprecated: GIF has no such setting');
+const UNUSED = real(0, 0, MAX_INT, 'Deprecated: GIF has no such setting');
 
 /** The same under the name that FFmpeg's encoders go by, which still takes the properties that they all have. */
 export const avGif = {
