@@ -2,6 +2,8 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { createRuntime, SECOND } from 'padlink';
 import { writeRtp } from 'padlink/sdk/rtp';
 import { Harness } from 'padlink/sdk/testing';
@@ -119,6 +121,33 @@ for (const isSecure of [false, true]) {
     t.same(heard, [0, 1, 2]);
   });
 }
+
+t.test('an SDP file begins to listen when it is discovered, and when it follows another file', async (t) => {
+  const { text, send, release } = await session(t);
+  const uri = pathToFileURL(join(t.testdir({ 'in.sdp': text }), 'in.sdp')).href;
+  const tone = pathToFileURL(join(t.testdirName, 'tone.wav'));
+  await (
+    await runtime.launch(`audiotestsrc num-buffers=2 ! wavenc ! filesink location="${fileURLToPath(tone)}"`)
+  ).run();
+  let count = 0;
+  // Packets are sent only while the port is a udpsrc's.
+  const made = t.capture(runtime, 'make', runtime.make);
+  const sending = setInterval(async () => {
+    const sources = made.calls.filter(({ args }) => args[0] === 'udpsrc').map(({ returned }) => returned);
+    if ((await Promise.all(sources)).some(({ state }) => state === 'playing')) await send(sound(count++));
+  }, 20);
+  t.teardown(() => clearInterval(sending));
+  release();
+  t.match((await runtime.discover(uri, { timeout: 600 * SECOND })).streams, [{ type: 'audio' }]);
+
+  const audioSink = await runtime.make('fakesink', { signalHandoffs: true });
+  const player = await runtime.make('playbin', { uri: tone.href, audioSink });
+  t.teardown(() => player.dispose());
+  const stopOffering = player.on('about-to-finish', () => (stopOffering(), player.set({ uri })));
+  const heard = new Promise((resolve) => audioSink.on('handoff', () => player.live && resolve()));
+  await player.play();
+  await t.resolves(heard);
+});
 
 t.test('sdpdemux says what it cannot receive, and when nothing arrives', async (t) => {
   const play = async (text) => {

@@ -178,6 +178,8 @@ export async function discover(
         .setState('paused')
         .then((change) => (change === 'no-preroll' ? pipeline.setState('playing') : change))
         .catch(reject);
+      // So does one that is made only once a file has been read, as for a session description.
+      pipeline.bus.on('latency', () => pipeline.live && pipeline.setState('playing').catch(reject));
     });
     return { uri, ...(await describeMedia(runtime, parser.srcPads, collection)), chapters };
   } catch (error) {

@@ -76,6 +76,8 @@ export class PlayItem {
       this.#settle();
       return true;
     }
+    // It has turned out to be live only now, as a session description does once it has been read.
+    if (message.type === 'latency' && this.bin.live) this.#settle();
     if (!DEFERRED.has(message.type)) return false;
     if (message.type === 'buffering') this.#deferred = this.#deferred.filter(({ type }) => type !== 'buffering');
     this.#deferred.push(message);
