@@ -41,6 +41,8 @@ export abstract class Depayloader extends RtpConverter {
   #waitsUntil: number | undefined;
   #needsKeyframe = false;
   #askedAt = -Infinity;
+  /** When it warns that the format is still unknown. */
+  #warnsAt: number | undefined;
   #faults = { lostPackets: 0, invalidPackets: 0, reported: 0 };
 
   /** Takes the caps of the packets, and calls `setOutputCaps` if they tell enough. `fmtp` reads their parameters. */
@@ -126,6 +128,7 @@ export abstract class Depayloader extends RtpConverter {
     const pts = buffer.pts ?? buffer.dts ?? this.#origin + Math.round((this.#ticks * SECOND) / this.#clockRate);
     const { payloadType, marker, sequenceNumber, timestamp, ssrc, payload } = packet;
     this.#last = { payloadType, marker, sequenceNumber, timestamp, ssrc, payload, pts, meta: buffer.meta };
+    if (!this._hasCaps) this.#awaitFormat(pts);
     try {
       if (payload.length > 0) this.depayload(this.#last);
     } catch (error) {
@@ -136,7 +139,7 @@ export abstract class Depayloader extends RtpConverter {
 
   /** @internal */
   protected _restart(isNewRun: boolean): void {
-    this.#last = undefined;
+    this.#last = this.#warnsAt = undefined;
     if (isNewRun) this.#faults = { lostPackets: 0, invalidPackets: 0, reported: 0 };
   }
 
@@ -169,6 +172,14 @@ export abstract class Depayloader extends RtpConverter {
     if (!this.#needsKeyframe) this.#waitsUntil = this.waitForKeyframe ? Infinity : -Infinity;
     this.#isDiscont = this.#needsKeyframe = true;
     this.#noteFault(kind, count, why);
+  }
+
+  /** A live stream has no end at which to say that nothing came of it. */
+  #awaitFormat(time: number): void {
+    if (time < (this.#warnsAt ??= time + LONGEST_WAIT)) return;
+    this.#warnsAt = Infinity;
+    const text = `the RTP stream has not told its format in ${LONGEST_WAIT / SECOND} s; have the sender repeat its headers, or state them in the caps`;
+    this.postWarning(new MediaError('corrupt', text));
   }
 
   #ask(time: number): void {

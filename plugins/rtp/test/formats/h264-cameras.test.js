@@ -215,3 +215,10 @@ await t.test('H.265 may number its units', async (t) => {
     summary(await collect(`${line} ! rtph265depay`)),
   );
 });
+
+await t.test('parameter sets that are long in coming are warned of, once', async (t) => {
+  const { caps, packets } = await packetsOf(`${x264()} ! rtph264pay`);
+  const early = [0, 9, 11, 30].map((seconds) => ({ ...packets.at(-1), timestamp: 90000 * (seconds - 31) }));
+  const result = await unpack('rtph264depay', caps.without('sprop-parameter-sets'), [...early, ...packets]);
+  t.match(result, { frames: { length: 10 }, warnings: { length: 1, 0: /not told its format in 10 s/ } });
+});

@@ -205,7 +205,7 @@ await t.test('downstream can ask for a payload type', async (t) => {
   t.equal(packets[0].payloadType, 101);
 });
 
-await t.test('JPEG of any Huffman tables and size keeps its pictures, and 4:4:4 is refused', async (t) => {
+await t.test('JPEG of any size keeps its pictures, and 4:4:4 is refused', async (t) => {
   for (const source of [
     pictures(2, 'width=70,height=50'),
     pictures(2, 'width=72,height=40', 'Y42B'),
@@ -216,6 +216,14 @@ await t.test('JPEG of any Huffman tables and size keeps its pictures, and 4:4:4 
       joined(await collect(`${source} ! jpegenc ! jpegdec`)),
     );
   await t.rejects(collect(`${pictures(1, undefined, 'Y444')} ! jpegenc ! rtpjpegpay`), /neither 4:2:0 nor 4:2:2.*I420/);
+});
+
+await t.test('a JPEG with Huffman tables of its own is coded again', async (t) => {
+  const source = `${pictures(2, 'width=70,height=16')} ! jpegenc`;
+  const tablesOf = async (line) =>
+    (await collect(line)).frames[0].data.includes(Buffer.from('0002010303020403', 'hex'));
+  t.same([await tablesOf(source), await tablesOf(`${source} ! rtpjpegpay ! rtpjpegdepay`)], [false, true]);
+  t.equal(joined(await collect(`${source} ! rtpjpegpay ! decodebin`)), joined(await collect(`${source} ! jpegdec`)));
 });
 
 await t.test('a stream of RFC 4571 may be cut anywhere', async (t) => {
