@@ -41,6 +41,9 @@ const RECIPES = {
   'unit.h264': written(
     `${blotches('width=1920,height=1080', 'bitrate=8000')} ! h264parse ! video/x-h264,stream-format=byte-stream`,
   ),
+  'camera.h264': written(
+    `${blotches('width=1280,height=720', 'bitrate=2000 tune=zerolatency')} ! h264parse ! video/x-h264,stream-format=byte-stream`,
+  ),
   'unit.mp3': written(`${noise()} ! ${MP3} ! mpegaudioparse`),
   'unit.aac': written(`${noise()} ! avenc_aac ! aacparse ! audio/mpeg,stream-format=adts`),
   ...lengths(1),

@@ -2,6 +2,7 @@
 // A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated, and
 // BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`.
 import { availableParallelism, cpus } from 'node:os';
+import { timeCameras, timeGlassToGlass } from './cameras.js';
 import { timeEveryday } from './everyday.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
@@ -14,6 +15,8 @@ const PARTS = {
   trim: () => timeEveryday('trim'),
   sampling: () => timeEveryday('sampling'),
   ladder: () => timeEveryday('ladder'),
+  cameras: timeCameras,
+  glass: timeGlassToGlass,
   seek: timeSeeks,
   discover: timeDiscovery,
   registry: () => import('./registry.js'),

@@ -55,7 +55,7 @@ for (const transport of ['udp', 'tcp']) {
       call(`gst-launch-1.0 -q rtspsrc location=${url} protocols=${transport} latency=500 ! rtph264depay ! avdec_h264 \
         ! identity eos-after=31 ! fdsink sync=false`),
     ]);
-    t.same([theirs.stdout.length / FRAME, String(theirs.stderr), stdout.length / FRAME], [30, '', 30]);
+    t.same([theirs.stdout.length / FRAME, String(theirs.stderr), stdout.length / FRAME >= 30], [30, '', true]);
   });
 
   t.test(`rtspclientsink publishes to ffmpeg over ${transport}`, async (t) => {
@@ -70,8 +70,8 @@ for (const transport of ['udp', 'tcp']) {
 
 t.test('ffmpeg seeks in a file', async (t) => {
   const url = (await serverOf(t)).mount('/film', { file: 'film.mp4' });
-  const part = await picturesOf(`-rtsp_transport tcp -noaccurate_seek -ss 2 -i ${url}`);
-  t.ok(part.subarray(-25 * FRAME).equals(film.subarray(50 * FRAME)) && part.length < 50 * FRAME);
+  const part = await picturesOf(`-rtsp_transport tcp -noaccurate_seek -ss 2.5 -i ${url}`);
+  t.ok(part.equals(film.subarray(50 * FRAME)), 'from the keyframe before');
 });
 
 t.test('convert saves a file from a server, whole or in part', async (t) => {

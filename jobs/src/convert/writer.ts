@@ -36,6 +36,7 @@ export class Writer {
   private constructor(
     readonly output: Output,
     readonly plan: Plan,
+    private readonly isLive: boolean,
     encodebin: Element,
   ) {
     encodebin.on('element-added', (element) => this.#setUp(element));
@@ -54,7 +55,7 @@ export class Writer {
       passthrough: format.only && !output.options.audioCodec ? 'profile' : 'container',
       upright: !format.keeps.includes('orientation'),
     });
-    const writer = new Writer(output, plan, encodebin);
+    const writer = new Writer(output, plan, pipeline.live, encodebin);
     pipeline.add(encodebin, sink);
     encodebin.link(sink);
     for (const element of [sink, encodebin]) await element.syncStateWithParent();
@@ -135,6 +136,8 @@ export class Writer {
       const loops = options.loop ?? loopsOf(this.plan.tracks[0].stream.caps);
       element.set({ ...propertiesFor(element.factoryName, rates[kind]), ...loopingFor(element.factoryName, loops) });
     } else if (isMuxer(element.klass)) {
+      // A recording begins with its first packet, however long the pipeline had waited for that.
+      if (this.isLive && has('offset-to-zero')) element.set({ offsetToZero: true });
       if (!destination.isSeekable && has('fragment-duration')) element.set({ fragmentDuration: FRAGMENT_MS });
       else if (options.web && has('faststart')) element.set({ faststart: true });
     }

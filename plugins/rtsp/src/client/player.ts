@@ -1,5 +1,6 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
+import { LAST_PACKETS } from '../protocol/lane.js';
 import { every, later, sleep } from '../protocol/timer.js';
 import { Client, statusOf } from './client.js';
 import { describe, type Presentation } from './presentation.js';
@@ -11,8 +12,6 @@ const TICK = SECOND / 4;
 /** The wait before another try doubles from the first of these to the second. */
 const SHORTEST_WAIT = SECOND / 4;
 const LONGEST_WAIT = 4 * SECOND;
-/** A goodbye over UDP may overtake the last packets. */
-const LAST_PACKETS = SECOND / 5;
 /** Stored media that falls silent this near to its end has ended, also with no goodbye. */
 const NEAR_END = 1.5 * SECOND;
 /** Stored media gathers for this long at its start, or for the latency if that is less, as a reserve against jitter. */

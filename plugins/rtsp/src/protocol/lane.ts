@@ -1,12 +1,15 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
-import { MediaError } from '@padlink/plugin-sdk';
+import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Pair } from './transport.js';
 
 /** Enough for a stall of a second at 20 Mbit/s. The system may grant less. */
 const RECEIVE_BUFFER = 4 * 1024 * 1024;
 const MOST_TRIES = 50;
+
+/** RTCP has a port of its own, so a goodbye over UDP could overtake the last packets within this time. */
+export const LAST_PACKETS = SECOND / 5;
 
 export const RTP = 0;
 export const RTCP = 1;

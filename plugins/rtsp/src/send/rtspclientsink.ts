@@ -7,8 +7,8 @@ import { Client } from '../client/client.js';
 import { checkProperty, MICROSECOND, PROPERTIES, settingsOf, type Settings } from '../client/settings.js';
 import { setUp } from '../client/setup.js';
 import { controlUrls } from '../protocol/address.js';
-import { RTCP, RTP, type Lane } from '../protocol/lane.js';
-import { later } from '../protocol/timer.js';
+import { LAST_PACKETS, RTCP, RTP, UdpLane, type Lane } from '../protocol/lane.js';
+import { later, sleep } from '../protocol/timer.js';
 import { controlOf, descriptionOf } from './description.js';
 import type { PacketSink } from './packet-sink.js';
 import { INPUT_PADS, SendingBin } from './sending-bin.js';
@@ -81,9 +81,11 @@ export class RtspClientSink extends SendingBin {
         this.#isRecording
           ? this.#send(sink, packet, time, signal)
           : this.#recorded(signal).then(() => this.#send(sink, packet, time, signal)),
-      finish: (signal) => {
-        this.#outgoing.get(sink)?.sender.stop(true);
-        return this.#drain(signal);
+      finish: async (signal) => {
+        const { lane, sender } = this.#outgoing.get(sink) ?? {};
+        if (lane instanceof UdpLane) await sleep(this.runtime.clock, LAST_PACKETS, signal);
+        sender?.stop(true);
+        await this.#drain(signal);
       },
     };
   }

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { SECOND } from '@padlink/plugin-sdk';
 import type { Element, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { readRtp, RtpSender, RunningClock } from '@padlink/plugin-sdk/rtp';
-import { RTCP, RTP } from '../protocol/lane.js';
+import { LAST_PACKETS, RTCP, RTP } from '../protocol/lane.js';
 import type { RtpInfo } from '../protocol/playing.js';
+import { sleep } from '../protocol/timer.js';
 import { descriptionOf } from '../send/description.js';
 import type { PacketSink } from '../send/packet-sink.js';
 import type { Outgoing, Viewer } from './viewer.js';
@@ -59,8 +60,9 @@ export class Feed {
     this.#senders.set(sink, sender);
     sink.taker = {
       take: (packet, time, signal) => this.#take(sink, packet, time, signal),
-      finish: () => {
+      finish: async (signal) => {
         for (const viewer of this.viewers) viewer.flush();
+        if ([...this.viewers].some(({ wire }) => !wire)) await sleep(this.#element.runtime.clock, LAST_PACKETS, signal);
         sender.stop(true);
         if (this.hasEnded) this.onEnded?.();
       },
