@@ -25,7 +25,10 @@ export async function timeCameras() {
     rows.push({
       Transport: protocols,
       'CPU s': ours.cpu.toFixed(1),
-      ...(theirs && { 'CPU ÷ GStreamer': (ours.cpu / theirs.cpu).toFixed(2), "GStreamer's MB": theirs.peak.toFixed(0) }),
+      ...(theirs && {
+        'CPU ÷ GStreamer': (ours.cpu / theirs.cpu).toFixed(2),
+        "GStreamer's MB": theirs.peak.toFixed(0),
+      }),
       'Peak MB': ours.peak.toFixed(0),
       'MB at each quarter': ours.sizes.join(', '),
       Packets: ours.packets,

@@ -15,14 +15,18 @@ process.chdir(t.testdir());
 t.teardown(() => process.chdir(ROOT));
 const FRAME = 160 * 120 * 1.5;
 const runtime = await createRuntime();
-const call = (line) => promisify(execFile)('sh', ['-c', `exec ${line}`], { encoding: 'buffer', maxBuffer: 1e9, timeout: 60_000 });
+const call = (line) =>
+  promisify(execFile)('sh', ['-c', `exec ${line}`], { encoding: 'buffer', maxBuffer: 1e9, timeout: 60_000 });
 const ffmpeg = (line) => call(`ffmpeg -nostdin -v error -y ${line}`);
-const picturesOf = async (input, more = '') => (await ffmpeg(`${input} -an -fps_mode passthrough ${more} -f rawvideo -`)).stdout;
+const picturesOf = async (input, more = '') =>
+  (await ffmpeg(`${input} -an -fps_mode passthrough ${more} -f rawvideo -`)).stdout;
 const until = async (isMet) => {
   while (!isMet()) await pause(20);
 };
 
-await ffmpeg('-f lavfi -i testsrc2=s=160x120:r=25:d=3 -f lavfi -i sine=r=48000:d=3 -pix_fmt yuv420p -g 25 -sc_threshold 0 -bf 2 film.mp4');
+await ffmpeg(
+  '-f lavfi -i testsrc2=s=160x120:r=25:d=3 -f lavfi -i sine=r=48000:d=3 -pix_fmt yuv420p -g 25 -sc_threshold 0 -bf 2 film.mp4',
+);
 const film = await picturesOf('-i film.mp4');
 const CAMERA = `videotestsrc is-live=true pattern=ball ! video/x-raw,format=I420,width=160,height=120,framerate=25/1
   ! x264enc key-int-max=10 bframes=2 speed-preset=superfast rc-lookahead=0 threads=1 ! queue audiotestsrc is-live=true ! avenc_aac ! queue`;
@@ -62,7 +66,10 @@ for (const transport of ['udp', 'tcp']) {
     const url = `rtsp://127.0.0.1:${transport === 'tcp' ? 8601 : 8602}/in`;
     const theirs = picturesOf(`-rtsp_flags listen -i ${url}`);
     const line = `filesrc location=film.mp4 ! parsebin ! video/x-h264 ! rtspclientsink location=${url} protocols=${transport}`;
-    const publish = async () => (await runtime.launch(line)).run().catch((error) => (/refused/.test(error.message) ? pause(100).then(publish) : Promise.reject(error)));
+    const publish = async () =>
+      (await runtime.launch(line))
+        .run()
+        .catch((error) => (/refused/.test(error.message) ? pause(100).then(publish) : Promise.reject(error)));
     t.same(await publish(), []);
     t.ok((await theirs).equals(film));
   });
@@ -77,7 +84,13 @@ t.test('ffmpeg seeks in a file', async (t) => {
 t.test('convert saves a file from a server, whole or in part', async (t) => {
   const url = (await serverOf(t)).mount('/film', { file: 'film.mp4' });
   const [whole] = await Promise.all([convert(url, 'saved.mp4'), convert(url, 'part.mkv', { start: 1.2, end: 2 })]);
-  t.match(whole, { lost: [], streams: [{ codec: 'h264', copied: true }, { codec: 'aac', copied: true }] });
+  t.match(whole, {
+    lost: [],
+    streams: [
+      { codec: 'h264', copied: true },
+      { codec: 'aac', copied: true },
+    ],
+  });
   t.ok((await picturesOf('-i saved.mp4')).equals(film));
   t.equal((await picturesOf('-i part.mkv')).length / FRAME, 20);
 });
@@ -100,14 +113,20 @@ for (const name of ['camera.mp4', 'camera.mkv'])
     await until(() => position > resumed + 1.5);
     stopper.abort();
     t.match(await recording, { lost: ['data'], warnings: [{ message: /connecting again/ }] });
-    const { stdout, stderr } = await ffmpeg(`-i ${name} -map 0 -fps_mode passthrough -enc_time_base 1:1000 -f framecrc -`);
-    const times = (stream) => [...String(stdout).matchAll(new RegExp(`^${stream}, +\\S+ +(\\d+),`, 'gm'))].map(([, ms]) => +ms);
+    const { stdout, stderr } = await ffmpeg(
+      `-i ${name} -map 0 -fps_mode passthrough -enc_time_base 1:1000 -f framecrc -`,
+    );
+    const times = (stream) =>
+      [...String(stdout).matchAll(new RegExp(`^${stream}, +\\S+ +(\\d+),`, 'gm'))].map(([, ms]) => +ms);
     t.equal(String(stderr), '');
-    t.ok(times(0).length > 60 && times(0).every((time, i, all) => time > (all[i - 1] ?? -1)), 'the pictures are in order');
+    t.ok(
+      times(0).length > 60 && times(0).every((time, i, all) => time > (all[i - 1] ?? -1)),
+      'the pictures are in order',
+    );
     t.ok(Math.abs(times(0).at(-1) - times(1).at(-1)) < 600, 'the sound ends with them');
   });
 
-t.test("rtpbin gets sender reports and retransmissions from GStreamer", async (t) => {
+t.test('rtpbin gets sender reports and retransmissions from GStreamer', async (t) => {
   const caps = 'application/x-rtp,media=audio,clock-rate=8000,encoding-name=PCMA,payload=8';
   const quiet = 'host=127.0.0.1 sync=false async=false';
   const ours = await runtime.launch(`rtpbin name=b do-retransmission=true latency=1000
@@ -121,10 +140,13 @@ t.test("rtpbin gets sender reports and retransmissions from GStreamer", async (t
     buffer: (frame) => void (age = CaptureTime.get(frame) && Date.now() - WallTime.toDate(CaptureTime.get(frame))),
   });
   await ours.setState('playing');
-  const theirs = spawn('sh', ['-c', `exec gst-launch-1.0 -q rtpbin name=b rtp-profile=avpf \
+  const theirs = spawn('sh', [
+    '-c',
+    `exec gst-launch-1.0 -q rtpbin name=b rtp-profile=avpf \
     audiotestsrc is-live=true samplesperbuffer=160 ! alawenc ! rtppcmapay ! rtprtxqueue ! b.send_rtp_sink_0 \
     b.send_rtp_src_0 ! udpsink host=127.0.0.1 port=5100 b.send_rtcp_src_0 ! udpsink port=5101 ${quiet} \
-    udpsrc address=127.0.0.1 port=5103 ! b.recv_rtcp_sink_0`]);
+    udpsrc address=127.0.0.1 port=5103 ! b.recv_rtcp_sink_0`,
+  ]);
   await until(() => count > 200 && age !== undefined);
   const [{ lost, requested }] = ours.get('b').stats[0].received;
   theirs.kill();

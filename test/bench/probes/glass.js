@@ -14,15 +14,18 @@ camera.get('lens').srcPads[0].addProbe({
   buffer(picture) {
     const bytes = picture.writable();
     for (let row = 0; row < 16; row++)
-      for (let bit = 0; bit < 12; bit++) bytes.fill((taken.length >> bit) & 1 ? 235 : 16, row * 640 + bit * 16, row * 640 + bit * 16 + 16);
+      for (let bit = 0; bit < 12; bit++)
+        bytes.fill((taken.length >> bit) & 1 ? 235 : 16, row * 640 + bit * 16, row * 640 + bit * 16 + 16);
     taken.push(performance.now());
   },
 });
-const numberOf = ({ data }) => Array.from({ length: 12 }, (_, bit) => Number(data[8 * 640 + bit * 16 + 8] > 128) << bit).reduce((a, b) => a + b);
+const numberOf = ({ data }) =>
+  Array.from({ length: 12 }, (_, bit) => Number(data[8 * 640 + bit * 16 + 8] > 128) << bit).reduce((a, b) => a + b);
 const ageOf = (picture) => performance.now() - taken[numberOf(picture)];
 
 async function watch(sync) {
-  const viewer = await runtime.launch(`rtspsrc location=${camera.get('server').url} protocols=${protocols} latency=${latency}
+  const viewer =
+    await runtime.launch(`rtspsrc location=${camera.get('server').url} protocols=${protocols} latency=${latency}
     ! rtph264depay ! avdec_h264 ! appsink name=screen sync=${sync}`);
   const ages = [];
   await viewer.play();
