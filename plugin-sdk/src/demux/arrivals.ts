@@ -1,4 +1,5 @@
 import type { DownstreamEvent, MediaBuffer } from '@padlink/core';
+import { TimeMapping, type StatedTime } from './time-mapping.js';
 
 /** The buffers that are remembered behind the reader, for packets that are complete long after their first byte. */
 const REMEMBERED = 1024;
@@ -9,6 +10,7 @@ export interface Arrival {
   readonly end: number;
   readonly pts: number | undefined;
   readonly dts: number | undefined;
+  readonly mapping: StatedTime | undefined;
 }
 
 /** An event, or a `discont` flag, and the offset of the byte that follows it. */
@@ -35,9 +37,11 @@ export class Arrivals {
   }
 
   /** Notes the next buffer. Its times and flags count only if it is `timed`. */
-  addBuffer({ size, pts, dts, discont }: MediaBuffer, timed: boolean): void {
+  addBuffer(buffer: MediaBuffer, timed: boolean): void {
+    const { size, pts, dts, discont } = buffer;
     if (timed && discont) this.addEvent({ type: 'discont' });
-    if (timed && size > 0) this.#buffers.push({ start: this.#end, end: this.#end + size, pts, dts });
+    if (timed && size > 0)
+      this.#buffers.push({ start: this.#end, end: this.#end + size, pts, dts, mapping: TimeMapping.get(buffer) });
     this.#end += size;
   }
 

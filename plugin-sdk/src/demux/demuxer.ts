@@ -387,21 +387,23 @@ export abstract class Demuxer extends Element {
     const reader = this.#reader;
     const from = reader.position;
     return after(this.#readPacket(), (packet) => {
-      if (reader.arrivals.events.length === 0) return this.#send(packet && this.#placed(packet, from));
+      if (reader.arrivals.events.length === 0) return this.#place(packet, from);
       const due = reader.arrivals.takeBefore(packet ? (packet.position ?? reader.position - 1) : Infinity);
-      return this.#passAll(due).then(() => this.#send(packet && this.#placed(packet, from)));
+      return this.#passAll(due).then(() => this.#place(packet, from));
     });
   }
 
-  /** Moves a packet into upstream's time. `from` is where the reader stood before the packet was read. */
-  #placed(packet: Packet, from: number): Packet {
-    if (!this.#isTimed) return packet;
+  /** Sends a packet in upstream's time. `from` is where the reader stood before the packet was read. */
+  #place(packet: Packet | undefined, from: number): MaybePromise<boolean> {
+    if (!packet || !this.#isTimed) return this.#send(packet);
     const last = this.#reader.position - 1;
     const start = packet.position ?? Math.min(from, last);
     const hasStepped = this.#upstreamTime.place(packet, start, last, this.segment, this.packetTiming);
     if (hasStepped) for (const stream of this.#streams.all) stream.breakOff();
     this.announceHeldTime();
-    return packet;
+    if (this.#upstreamTime.admits(packet)) return this.#send(packet);
+    packet.buffer.release();
+    return true;
   }
 
   async #stepBack(): Promise<boolean> {

@@ -9,6 +9,8 @@ export interface Packet {
   readonly buffer: MediaBuffer;
   /** The offset in the input of its first byte. A demuxer that reads ahead gives it, to be matched with its arrival. */
   readonly position?: number;
+  /** What the demuxer has added to the times that the container states. With it, a `TimeMapping` is followed exactly. */
+  readonly shift?: number;
   /** The sender's clock started again here, and the demuxer has made the times follow on as if it had not. */
   readonly restartsClock?: boolean;
   /** It has no times, and is not shown in the order in which it arrives, so its arrival cannot serve as its time. */

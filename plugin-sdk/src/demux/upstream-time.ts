@@ -1,12 +1,15 @@
-import { SECOND } from '@padlink/core';
+import { MILLISECOND, SECOND } from '@padlink/core';
 import type { Segment } from '@padlink/core';
 import type { Arrival, Arrivals } from './arrivals.js';
 import type { Packet, PacketTiming } from './packet.js';
 import { roundedHold, Skew } from './skew.js';
+import { offsetBy, Overlaps } from './time-mapping.js';
 import type { StreamOutput } from '../source/stream-output.js';
 
 /** A playlist states times roughly. Within this of its timestamp, the stream's own exact times stand. */
 const STAMP_SLACK = SECOND / 2;
+/** The same for a timestamp that comes with a mapping, and so was read from the media. */
+const MAPPED_SLACK = 25 * MILLISECOND;
 /** Absolute times further than this from where they are expected are not those of the segment. */
 const ABSOLUTE_SLACK = 30 * SECOND;
 /** At a discont with no timestamp, times follow on if they go no further back or ahead than these. */
@@ -26,6 +29,7 @@ export class UpstreamTime {
   isLive = false;
   readonly #arrivals: Arrivals;
   readonly #skew = new Skew();
+  readonly #overlaps = new Overlaps();
   #offset: number | undefined;
   #break: Break | undefined = { position: 0, isNewSegment: true };
   /** Where the packets so far end. */
@@ -47,6 +51,13 @@ export class UpstreamTime {
   /** Notes that the bytes from `position` on do not follow on from those before. */
   breakAt(position: number, isNewSegment: boolean): void {
     this.#break = { position, isNewSegment: isNewSegment || (this.#break?.isNewSegment ?? false) };
+    this.#overlaps.splice(isNewSegment);
+  }
+
+  /** Whether the packet that was placed last is to be sent. */
+  admits(packet: Packet): boolean {
+    const mapping = this.#latest?.mapping;
+    return !mapping || this.#overlaps.admit(packet, mapping.until);
   }
 
   /**
@@ -78,14 +89,16 @@ export class UpstreamTime {
     }
     if (passed) this.#break = undefined;
     let stepped = false;
-    if (arrival !== undefined && !isSparse) {
+    if (first?.mapping && packet.shift !== undefined) {
+      this.#offset = offsetBy(first.mapping, time, packet.shift);
+    } else if (arrival !== undefined && !isSparse) {
       const discont = passed !== undefined;
       const restarts = packet.restartsClock === true || (discont && (passed.isNewSegment || timing === 'counted'));
       stepped = this.#skew.observe({ stream: packet.stream, time, arrival, completion, discont, restarts });
       this.#offset = Math.round(this.#skew.offset);
     } else if (passed) {
       const stamped = this.#arrivals.stampedIn(passed.position, Math.max(start, passed.position));
-      const offset = this.#offsetAfter(passed, buffer.pts ?? time, stamped?.pts ?? stamped?.dts, segment, timing);
+      const offset = this.#offsetAfter(passed, buffer.pts ?? time, stamped, segment, timing);
       stepped = offset !== this.#offset;
       this.#offset = offset;
     } else if (timing === 'counted' && first?.start === start && first.pts !== undefined) {
@@ -99,21 +112,23 @@ export class UpstreamTime {
     return stepped;
   }
 
-  /** The offset from a break on, where the first packet has `time` and upstream's timestamp is `stamp`. */
+  /** The offset from a break on, where the first packet has `time` and upstream's timestamp is that of `stamped`. */
   #offsetAfter(
     { isNewSegment }: Break,
     time: number,
-    stamp: number | undefined,
+    stamped: Arrival | undefined,
     segment: Segment,
     timing: PacketTiming,
   ): number {
     const current = this.#offset;
+    const stamp = stamped?.pts ?? stamped?.dts;
+    const slack = stamped?.mapping ? MAPPED_SLACK : STAMP_SLACK;
     const isAbsolute = timing === 'absolute';
     // Priming stays before the time that it is placed at.
     const shown = Math.max(0, time);
     if (stamp !== undefined) {
       const exact = timing === 'counted' ? [] : [current, isAbsolute ? 0 : undefined, stamp];
-      return exact.find((each) => each !== undefined && Math.abs(time + each - stamp) <= STAMP_SLACK) ?? stamp - shown;
+      return exact.find((each) => each !== undefined && Math.abs(time + each - stamp) <= slack) ?? stamp - shown;
     }
     if (isNewSegment || current === undefined) {
       if (isAbsolute && Math.abs(time - segment.start) <= ABSOLUTE_SLACK) return 0;

@@ -84,6 +84,16 @@ export abstract class MultiStreamSource extends Element {
     return this.seekTo !== undefined;
   }
 
+  /** For media that is still being made and is not `live`: the times between which it can seek. */
+  protected get window(): { readonly start: number; readonly end: number } | undefined {
+    return undefined;
+  }
+
+  /** Where playing begins. It is asked when the first streams have been listed. */
+  protected get firstPosition(): number {
+    return 0;
+  }
+
   /** How long after its timestamp a live buffer may arrive. Post `latency` when this changes. */
   protected get latency(): number {
     return 0;
@@ -199,7 +209,8 @@ export abstract class MultiStreamSource extends Element {
     if (query.type === 'uri') return this.streamUri;
     if (query.type === 'formats') return ['time'];
     if (query.type === 'latency') return { live: this.live, min: this.latency, max: this.latency + BACKLOG.time };
-    if (query.type === 'seeking') return { seekable: query.format === 'time' && this.seekable };
+    if (query.type === 'seeking')
+      return query.format === 'time' ? { seekable: this.seekable, ...this.window } : { seekable: false };
     if (query.type === 'duration' && query.format === 'time') return this.duration;
     return query.type === 'position' && query.format === 'time' ? this.#position : undefined;
   }
@@ -257,7 +268,9 @@ export abstract class MultiStreamSource extends Element {
     if (keyframe !== undefined) this.#appliedSeek = seek;
     this.#segmentEnded = false;
     this.#liveShift = undefined;
-    return keyframe === undefined || snap || this.live ? keyframe : start;
+    if (keyframe === undefined || snap || this.live) return keyframe;
+    const { window } = this;
+    return window && (start < keyframe || start > window.end) ? keyframe : start;
   }
 
   #interrupt(): void {
@@ -339,6 +352,8 @@ export abstract class MultiStreamSource extends Element {
 
   async #announce(): Promise<boolean> {
     const streams = Object.freeze(this.#streams.map(({ description }) => description));
+    const start = this.firstPosition;
+    if (this.#collection.length === 0 && start > 0) this.#streamer.reset(new Segment({ start, time: start }));
     this.#collection = streams;
     for (const pad of this.srcPads) pad.store({ type: 'stream-collection', streams });
     this.post({ type: 'stream-collection', streams });
@@ -361,8 +376,9 @@ export abstract class MultiStreamSource extends Element {
   }
 
   #isDefault(stream: SourceOutput): boolean {
-    const { type } = stream.description;
-    const alike = this.#streams.filter(({ description }) => description.type === type);
+    const { type, optional } = stream.description;
+    if (optional) return stream.selected;
+    const alike = this.#streams.filter(({ description }) => description.type === type && !description.optional);
     const best = alike.find(({ selected }) => selected) ?? alike.find(({ description }) => description.preferred);
     return type === 'unknown' || stream === (best ?? alike[0]);
   }
@@ -462,7 +478,7 @@ export abstract class MultiStreamSource extends Element {
       // Sound or pictures that are fetched on demand are only slow, and a sink must wait for them.
       const lags = other.description.sparse || ((this.live || !this.read) && dts - other.reached >= LONGEST_LAG);
       if (lags && other.isEmpty && !other.finished && !other.jobs.send)
-        other.run('send', other.output?.catchUp(dts, segment));
+        other.run('send', other.output?.catchUp(stream.description.capsFollow ? stream.reached : dts, segment));
     }
   }
 

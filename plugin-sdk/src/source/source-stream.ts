@@ -7,6 +7,10 @@ import { StreamOutput } from './stream-output.js';
 export interface SourceStreamInit extends Partial<Stream> {
   /** The format on the pad: an elementary stream, or a container. For a container, give the `type` of what it holds. */
   readonly caps: Caps;
+  /** `caps` only describe the stream. The pad has no format until `setCaps`, which must come before the first buffer. */
+  readonly capsFollow?: boolean;
+  /** It is sent only if it is selected by its id. */
+  readonly optional?: boolean;
 }
 
 /** One stream of a `MultiStreamSource`. */
@@ -162,7 +166,7 @@ export class SourceOutput implements SourceStream {
     this.output = new StreamOutput(pad, this.description.sparse ?? false, this.#tags);
     this.#sentTags = this.#tags;
     pad.store({ type: 'stream-start', stream: this.description });
-    pad.store({ type: 'caps', caps: this.#caps });
+    if (!this.description.capsFollow) pad.store({ type: 'caps', caps: this.#caps });
     if (this.#tags) this.output.setTags(this.#tags);
   }
 

@@ -1,1 +1,1 @@
-export {};
+export { DashDemux, HlsDemux, manifests } from './play/elements.js';

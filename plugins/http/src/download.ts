@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { MediaError } from '@padlink/plugin-sdk';
+import { MediaError, MILLISECOND } from '@padlink/plugin-sdk';
+import type { ByteRange } from '@padlink/plugin-sdk';
 import { Body } from './body.js';
 import { backOff, changed, mayPass, mayPassAtOpening, statusError } from './failures.js';
 import { Feed } from './feed.js';
@@ -23,6 +24,8 @@ export class Download {
   isCamera = false;
   /** Where the first request led, after redirects. */
   finalUrl: URL | undefined;
+  /** How far the server's clock is ahead. */
+  clockOffset: number | undefined;
   readonly #route: Route;
   readonly #options: FeedOptions;
   #body: Body | Feed | undefined;
@@ -35,7 +38,7 @@ export class Download {
   #resumable = true;
   #recent: Stretch[] = [];
   #version: Version | undefined;
-  /** A download that checks the sample of another has none, and asks only up to `#lastWanted`. */
+  /** A download that checks the sample of another has none. */
   #sample: Sample | undefined = new Sample();
   #lastWanted: number | undefined;
   #turn: Promise<unknown> = Promise.resolve();
@@ -45,10 +48,11 @@ export class Download {
     this.#options = options;
   }
 
-  async open(signal: AbortSignal): Promise<void> {
+  async open(signal: AbortSignal, wanted?: ByteRange): Promise<void> {
+    this.#lastWanted = wanted && wanted.end - 1;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await this.#connect(0, signal);
+        return await this.#connect(wanted?.start ?? 0, signal);
       } catch (error) {
         if (signal.aborted || attempt >= this.#options.retries || !mayPassAtOpening(error)) throw error;
         await backOff(error, attempt, signal);
@@ -153,6 +157,9 @@ export class Download {
       const isVersioned = (version.etag ?? version.modified) !== undefined && !isRadio(response);
       this.#resumable = ranged || size !== undefined || isVersioned;
       this.isCamera = size === undefined && /^multipart\/x-mixed-replace/i.test(headers['content-type'] ?? '');
+      // A date is cut off at the second, and a cache gives the one at which it stored the answer.
+      const date = Date.parse(headers.date ?? '') + 500 + (Number(headers.age) || 0) * 1000;
+      if (!Number.isNaN(date)) this.clockOffset = (date - Date.now()) * MILLISECOND;
       const tags = stationTags(headers);
       if (Object.keys(tags).length > 0) this.#options.announce(tags);
     }

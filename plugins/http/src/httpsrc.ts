@@ -1,10 +1,23 @@
 import { readFileSync } from 'node:fs';
-import { ByteSource, Caps, element, HttpClient, inject, MediaError, property } from '@padlink/plugin-sdk';
+import {
+  ByteSource,
+  Caps,
+  element,
+  HttpClient,
+  inject,
+  MediaError,
+  property,
+  SourceSession,
+} from '@padlink/plugin-sdk';
+import type { ByteRange, Session } from '@padlink/plugin-sdk';
+import { Connections } from './connections.js';
+import { CookieJar } from './cookies.js';
 import { Download } from './download.js';
 import { hasCode } from './failures.js';
 import { basicLogin } from './proxy.js';
 import { parseHttpUrl, withoutCredentials } from './request.js';
 import { Route } from './route.js';
+import type { RouteOptions } from './route.js';
 
 /** A download that breaks off before this many bytes has nothing to play, and fails at once. */
 const LEAST_PLAYABLE = 4096;
@@ -100,11 +113,15 @@ export class HttpSource extends ByteSource {
   doTimestamp = false;
 
   #open: { readonly download: Download; readonly url: URL; reached: number; brokenAt?: number } | undefined;
+  /** What this source shares with others, and what another has shared with it. */
+  #shared: RouteOptions | undefined;
+  #inherited: { readonly options: RouteOptions; readonly wanted: ByteRange | undefined } | undefined;
   readonly #client: HttpClient;
 
   constructor(@inject(HttpClient) client: HttpClient) {
     super();
     this.#client = client;
+    this.src.handleQuery(SourceSession, () => this.#session());
   }
 
   @property({ type: 'string', description: 'Another name for location' })
@@ -135,16 +152,10 @@ export class HttpSource extends ByteSource {
   protected override async start(signal: AbortSignal): Promise<void> {
     const url = parseHttpUrl(this.location ?? '');
     if (!url) throw new MediaError('settings', `${this.name} needs a location that is an http:// or https:// URL`);
-    const route = new Route(url, {
-      client: this.#client,
-      headers: { 'user-agent': this.userAgent, ...(this.iradioMode && { 'icy-metadata': '1' }) },
-      privateHeaders: this.#privateHeaders(),
-      timeout: this.timeout * 1000,
-      proxy: { address: this.proxy, user: this.proxyId, password: this.proxyPw, env: process.env },
-      tls: { ca: this.#authorities(), rejectUnauthorized: this.sslStrict ? undefined : false },
-    });
+    const options = this.#inherited?.options ?? this.#optionsFor(url);
+    this.#shared = { ...options, headers: { 'user-agent': this.userAgent }, connections: new Connections() };
     let title: unknown;
-    const download = new Download(route, {
+    const download = new Download(new Route(url, options), {
       timeout: this.timeout * 1000,
       retries: this.retries,
       announce: (tags) => {
@@ -154,7 +165,7 @@ export class HttpSource extends ByteSource {
       reportLoss: (text) =>
         this.postWarning(new MediaError('read', `${withoutCredentials(url)}: ${text}`, { details: { fact: 'data' } })),
     });
-    await download.open(signal).catch((error) => Promise.reject(describe(error, 'open', url)));
+    await download.open(signal, this.#inherited?.wanted).catch((error) => Promise.reject(describe(error, 'open', url)));
     this.#open = { download, url, reached: 0 };
   }
 
@@ -179,7 +190,35 @@ export class HttpSource extends ByteSource {
 
   protected override stop(): void {
     this.#open?.download.close();
-    this.#open = undefined;
+    this.#shared?.connections?.close();
+    this.#open = this.#shared = undefined;
+  }
+
+  #optionsFor(home: URL): RouteOptions {
+    return {
+      home,
+      client: this.#client,
+      cookies: new CookieJar(),
+      headers: { 'user-agent': this.userAgent, ...(this.iradioMode && { 'icy-metadata': '1' }) },
+      privateHeaders: this.#privateHeaders(),
+      timeout: this.timeout * 1000,
+      proxy: { address: this.proxy, user: this.proxyId, password: this.proxyPw, env: process.env },
+      tls: { ca: this.#authorities(), rejectUnauthorized: this.sslStrict ? undefined : false },
+    };
+  }
+
+  #session(): Session | undefined {
+    const options = this.#shared;
+    if (!options) return undefined;
+    return {
+      clockOffset: this.#open?.download.clockOffset,
+      share: (source, wanted) => {
+        if (!(source instanceof HttpSource)) return;
+        source.#inherited = { options, wanted };
+        // Whoever reads many files has other places to try.
+        source.set({ timeout: this.timeout, retries: Math.min(this.retries, 1) });
+      },
+    };
   }
 
   #privateHeaders(): Record<string, string> {

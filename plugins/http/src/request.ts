@@ -5,6 +5,7 @@ import { unescape } from 'node:querystring';
 import type { Duplex } from 'node:stream';
 import type { HttpClient } from '@padlink/plugin-sdk';
 import { connectFor } from './connect.js';
+import type { Connections } from './connections.js';
 import { hasCode } from './failures.js';
 import { withHttpStatus } from './icy.js';
 import { proxyFor } from './proxy.js';
@@ -16,6 +17,8 @@ export interface Transport {
   readonly proxy: ProxySettings;
   /** In milliseconds; 0 for none. */
   readonly timeout: number;
+  /** Where connections are kept for further requests, if they are. */
+  readonly connections?: Connections;
   readonly tls: Pick<NodeOptions, 'ca' | 'rejectUnauthorized'>;
 }
 
@@ -35,7 +38,7 @@ export function parseHttpUrl(text: string, base?: URL): URL | undefined {
 async function send(
   url: URL,
   options: NodeOptions,
-  { client, timeout, tls, proxy: settings }: Transport,
+  { client, timeout, tls, proxy: settings, connections }: Transport,
   signal: AbortSignal,
   adapt = (socket: Socket): Duplex => socket,
 ): Promise<IncomingMessage> {
@@ -44,14 +47,17 @@ async function send(
   const proxy = proxyFor(url, settings);
   // The client may have changed the options, and if it has added an agent then that connects.
   let connection: { target: NodeOptions; done: (error: Error | null, socket: Duplex) => void } | undefined;
+  const agent = options.insecureHTTPParser ? undefined : await connections?.agentFor(url);
   const request = await client.request(new URL(withoutCredentials(url)), {
+    ...(agent && { agent }),
     ...tls,
     ...options,
     auth,
     defaultPort: url.protocol === 'https:' ? 443 : 80,
     createConnection: (target, done) => void (connection = { target, done }),
   });
-  if (connection && proxy && request.protocol === 'http:') {
+  const isOwn = connection !== undefined || (agent !== undefined && 'agent' in request && request.agent === agent);
+  if (isOwn && proxy && request.protocol === 'http:') {
     request.path = `http://${String(request.getHeader('host'))}${request.path}`;
     for (const [name, value] of Object.entries(proxy.headers)) request.setHeader(name, value);
   }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { MediaError } from '@padlink/plugin-sdk';
-import { CookieJar } from './cookies.js';
+import type { CookieJar } from './cookies.js';
 import { mayPass, retryAfterOf } from './failures.js';
 import { parseHttpUrl, request } from './request.js';
 import type { Transport } from './request.js';
@@ -15,6 +15,9 @@ export interface RouteOptions extends Transport {
   readonly headers: Headers;
   /** Sent only to the origin that the user named, since they may be credentials. */
   readonly privateHeaders: Headers;
+  /** What the user named, which may have led to the route's own URL. */
+  readonly home: URL;
+  readonly cookies: CookieJar;
 }
 
 /** Takes over a response from `url`, or throws if it is of no use. */
@@ -24,7 +27,6 @@ export type Accept<T> = (response: IncomingMessage, url: URL) => Promise<T>;
 export class Route {
   readonly #first: URL;
   readonly #options: RouteOptions;
-  #cookies = new CookieJar();
   /** Where the content last came from. */
   #last: URL;
 
@@ -36,7 +38,6 @@ export class Route {
   /** The same route, with the same cookies, that asks at `url` first. */
   from(url: URL): Route {
     const route = new Route(this.#first, this.#options);
-    route.#cookies = this.#cookies;
     route.#last = url;
     return route;
   }
@@ -70,12 +71,12 @@ export class Route {
   }
 
   async #follow(start: URL, range: string, signal: AbortSignal): Promise<{ response: IncomingMessage; url: URL }> {
-    const { origin, username, password } = this.#first;
+    const { origin, username, password } = this.#options.home;
     for (let url = start, hops = 0; ; hops++) {
       if (url.origin === origin && !url.username) Object.assign(url, { username, password });
       const response = await request(url, this.#headersFor(url, range), this.#options, signal);
       const { statusCode: status = 0, headers } = response;
-      this.#cookies.store(url, headers['set-cookie']);
+      this.#options.cookies.store(url, headers['set-cookie']);
       if (!REDIRECTS.includes(status) || headers.location === undefined) return { response, url };
       response.destroy();
       // Node reads headers as Latin-1, and servers write UTF-8.
@@ -91,9 +92,9 @@ export class Route {
 
   #headersFor(url: URL, range: string): Headers {
     const { headers, privateHeaders } = this.#options;
-    const own = url.origin === this.#first.origin ? privateHeaders : {};
+    const own = url.origin === this.#options.home.origin ? privateHeaders : {};
     const [name, typed] = Object.entries(own).find(([key]) => /^cookie$/i.test(key)) ?? ['cookie', ''];
-    const cookie = [typed, ...this.#cookies.pairsFor(url)].filter(Boolean).join('; ');
+    const cookie = [typed, ...this.#options.cookies.pairsFor(url)].filter(Boolean).join('; ');
     return { ...headers, range, 'accept-encoding': 'identity', ...own, ...(cookie && { [name]: cookie }) };
   }
 }

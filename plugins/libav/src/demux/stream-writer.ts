@@ -111,7 +111,7 @@ export class StreamWriter {
     const info = { pts, dts, duration, discont, corrupt, delta: this.type === 'video' && !key };
     const buffer = new MediaBuffer(data, info);
     if (padding) AudioTrim.set(buffer, { start: 0, end: padding });
-    return { stream: this.stream, buffer, position, restartsClock, reordered };
+    return { stream: this.stream, buffer, position, restartsClock, reordered, shift: frame.shift };
   }
 }
 

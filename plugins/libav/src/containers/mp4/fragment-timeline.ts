@@ -40,6 +40,11 @@ export class FragmentTimeline {
   /** With `isAbsolute`, times stay as the fragments state them. */
   constructor(private readonly isAbsolute: boolean) {}
 
+  /** What has been added to the times that the latest fragment states. */
+  get shift(): number {
+    return (this.#offset ?? 0) - Number(this.#epoch ?? 0);
+  }
+
   /** The samples of a fragment, in the order of their bytes. `isComplete` says that it has some of every track. */
   place(fragment: readonly TrackFragment[], isComplete: boolean): TimedSample[] {
     const runs = fragment.filter(({ samples }) => samples.length > 0).map((each) => this.#time(each));

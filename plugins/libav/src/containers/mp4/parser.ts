@@ -318,6 +318,7 @@ export class FragmentedMp4Parser implements PushParser {
       key,
       discont,
       restartsClock,
+      shift: this.#timeline.shift,
     };
     this.#restartsClock = false;
     this.#hasFrames = true;

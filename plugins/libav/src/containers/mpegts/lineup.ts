@@ -155,6 +155,7 @@ export class Lineup {
     );
     if (frame.pts !== undefined) frame.pts += offset;
     if (frame.dts !== undefined) frame.dts += offset;
+    frame.shift = offset;
     frame.restartsClock = timeline.offset !== (this.#offset ?? timeline.offset);
     this.#offset = timeline.offset;
     member.isPlaced = true;

@@ -20,6 +20,8 @@ export interface Frame {
   /** As for the SDK's `Packet`. */
   restartsClock?: boolean;
   /** As for the SDK's `Packet`. */
+  shift?: number;
+  /** As for the SDK's `Packet`. */
   readonly reordered?: boolean;
   /** The samples of padding at its end, which a decoder is to drop. */
   readonly padding?: number;

@@ -1,0 +1,61 @@
+import { SECOND } from '@padlink/core';
+import type { MediaSegment } from './manifest.js';
+
+/** A manifest may be wrong by this much, and by this share of the time since a clock was tied to it. */
+const ROUGHNESS = { time: 30 * SECOND, share: 0.1 };
+const MOST_CLOCKS = 1000;
+
+/** One moment by the clock of some media, and on the timeline. */
+interface Tie {
+  readonly epoch: number;
+  readonly stated: number;
+  readonly time: number;
+}
+
+/** A time that a segment states, and where it is thought to be. */
+export interface Reading {
+  readonly stated: number;
+  readonly wrap?: number;
+  readonly expected: number;
+  /** How far off it may be, if the segment before is known. Further off, its clock has jumped without notice. */
+  readonly slack?: number;
+}
+
+/** What keeps all renditions in step: where the clocks of their media lie, and what has been cut out. */
+export class Timeline {
+  /** How much has been cut out, where a live stream was not kept up with. Timestamps leave that much earlier. */
+  removed = 0;
+  /** Where the latest cut ends. */
+  resumesAt = -Infinity;
+  /** How much later than its manifest says the latest segment of any rendition began. */
+  drift = 0;
+  readonly #ties: Tie[] = [];
+
+  knows({ epoch, mapping }: MediaSegment): boolean {
+    return mapping !== undefined || this.#ties.some((tie) => tie.epoch === epoch);
+  }
+
+  /** Where a reading lies by the clock that fits it best, if any does. */
+  find({ epoch, mapping }: MediaSegment, { stated, wrap, expected, slack }: Reading): number | undefined {
+    const timeBy = (tie: Omit<Tie, 'epoch'>, allowed: number | undefined): number[] => {
+      const time = tie.time + (stated - tie.stated);
+      const unwrapped = wrap ? time - Math.round(wrap * Math.round((time - expected) / wrap)) : time;
+      allowed ??= ROUGHNESS.time + (mapping ? 0 : ROUGHNESS.share * Math.abs(expected - tie.time));
+      return Math.abs(unwrapped - expected) <= allowed ? [unwrapped] : [];
+    };
+    const found = this.#ties.flatMap((tie) => (tie.epoch === epoch ? timeBy(tie, slack) : []));
+    found.sort((a, b) => Math.abs(a - expected) - Math.abs(b - expected));
+    return [...(mapping ? timeBy(mapping, undefined) : []), ...found].at(0);
+  }
+
+  /** Says that a clock shows `stated` at `time`, and gives that. */
+  tie({ epoch }: MediaSegment, stated: number, time: number): number {
+    if (this.#ties.push({ epoch, stated, time }) > MOST_CLOCKS) this.#ties.shift();
+    return time;
+  }
+
+  cut(from: number, to: number): void {
+    this.removed += to - from;
+    this.resumesAt = to;
+  }
+}
