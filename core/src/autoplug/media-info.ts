@@ -9,6 +9,7 @@ import type { Stream } from '../flow/streams.js';
 import type { Tags } from '../flow/tags.js';
 import type { Element } from '../graph/element.js';
 import { displayUri } from '../graph/failures.js';
+import { klassMatcher } from '../graph/klass.js';
 import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
@@ -162,6 +163,11 @@ export async function discover(
     const parser = await makeParser(runtime);
     signal?.throwIfAborted();
     pipeline.add(source, parser);
+    // An adaptive stream is described by its best variant.
+    pipeline.on('deep-element-added', (element) => {
+      const adapts = klassMatcher('Adaptive')(element.klass);
+      if (adapts && element.propertySpecs.some(({ name }) => name === 'policy')) element.set({ policy: 'highest' });
+    });
     await new Promise<void>((resolve, reject) => {
       const late = (): void =>
         reject(new MediaError('read', `${displayUri(uri)}: nothing was found within ${timeout / SECOND} s`));

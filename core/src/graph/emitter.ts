@@ -1,5 +1,6 @@
 import type { MediaBuffer } from '../flow/buffer.js';
 import type { Pad } from '../flow/pad.js';
+import type { Stream } from '../flow/streams.js';
 import type { Element } from './element.js';
 
 /** What elements tell their listeners, with the arguments. A plugin adds its own by augmenting this interface. */
@@ -10,6 +11,8 @@ export interface ElementEvents {
   'pad-removed': [pad: Pad];
   /** Every sometimes pad that this media needs has been added. */
   'no-more-pads': [];
+  /** From a source that lists its streams, before it fetches any. A `select-streams` event sent now decides which. */
+  'streams-listed': [streams: readonly Stream[]];
   /** A property was set. */
   notify: [name: string, value: unknown];
   /** From a bin, for its own children. */

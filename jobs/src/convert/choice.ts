@@ -40,3 +40,9 @@ export function chosenStreams(streams: readonly Stream[], options: OutputOptions
   });
   return streams.filter((stream) => !dropped.includes(stream));
 }
+
+/** Whether the options may keep a stream. Where they pick by place, that shows only among all of its kind. */
+export function mayKeep({ type, language }: Stream, options: OutputOptions): boolean {
+  const picks = [type === 'unknown' ? true : (options[OPTIONS[type]] ?? true)].flat();
+  return picks.some((pick) => (typeof pick === 'string' ? languageOf(pick) === languageOf(language) : pick !== false));
+}

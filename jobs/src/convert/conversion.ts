@@ -6,6 +6,7 @@ import type { Job, Pass } from '../run/job.js';
 import type { Waiting } from '../run/lanes.js';
 import { Reading, type Span } from '../run/reading.js';
 import type { Openable } from '../run/source.js';
+import { mayKeep } from './choice.js';
 import { LOSSLESS } from './formats.js';
 import type { OutputResult } from './options.js';
 import { planOutput, type Output, type Track } from './plan.js';
@@ -60,6 +61,7 @@ class Conversion {
     const { pipeline, progress } = (this.#reading = await Reading.open(source, {
       spans,
       connect: (streams) => this.#connect(streams),
+      wants: (stream) => this.outputs.some(({ options }) => mayKeep(stream, options)),
       missed: (stream, why) => this.#leaveOut(stream, why),
       handedOver: (from, to) => this.#places.set(to.stream.id, this.#places.get(from.stream.id)!),
     }));
@@ -75,7 +77,7 @@ class Conversion {
         ...this.pass,
         progress,
         isFatal: (warning) => this.#mendings(warning).length > 0,
-        finishes: () => !this.pass.isTrial && progress().position !== undefined && (this.input.finish ?? pipeline.live),
+        finishes: () => !this.pass.isTrial && progress().position !== undefined && (this.input.finish ?? this.#isLive),
       });
       const empty = spans && this.#writers.find(({ isEmpty }) => isEmpty);
       if (!empty) return contents;
@@ -104,8 +106,8 @@ class Conversion {
   }
 
   async #connect(found: readonly Waiting[]): Promise<void> {
-    const { job, spans, parts = this.#reading.pipeline.live ? undefined : spans?.length } = this.input;
-    this.#isLive = this.#reading.pipeline.live;
+    const { job, spans, parts = this.#reading.isLive ? undefined : spans?.length } = this.input;
+    this.#isLive = this.#reading.isLive;
     const { registry } = job.runtime;
     const streams = found.map(({ stream }) => stream);
     this.#sources = found.map(({ pad }) => pad);

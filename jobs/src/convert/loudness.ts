@@ -40,7 +40,7 @@ async function measure(
   const { pipeline, progress } = await Reading.open(source, {
     spans,
     async connect(found, reading) {
-      if (reading.pipeline.live) throw refusal('`loudness` must measure all of the input first, and this is live');
+      if (reading.isLive) throw refusal('`loudness` must measure all of the input first, and this is live');
       const streams = found.map(({ stream }) => stream);
       const plans = outputs.map((output) => ({ output, ...planOutput(runtime.registry, output, streams, true) }));
       for (const [index, { stream, pad }] of found.entries()) {

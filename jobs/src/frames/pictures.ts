@@ -69,6 +69,7 @@ class Fetch {
     this.#picker = await job.runtime.make(Picker);
     const { pipeline } = (this.#reading = await Reading.open(source, {
       connect: (found) => this.#connect(found, outflow.sink),
+      wants: ({ type }) => type === 'video',
     }));
     pipeline.bus.on('warning', ({ error }) => void (this.#isCutOff ||= error.code === 'truncated'));
     let unanswered = wishes.next(-Infinity);

@@ -3,6 +3,7 @@ import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padl
 import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
 import { Decoders } from './decoders.js';
 import { Lanes, type Waiting } from './lanes.js';
+import { chooseRenditions } from './renditions.js';
 import type { Openable } from './source.js';
 import { TimeLimit } from './time-limit.js';
 
@@ -21,6 +22,8 @@ export interface Reader {
   readonly spans?: readonly Span[];
   /** Links the streams that it wants, which are in the order of the file. The others are read and dropped. */
   connect(streams: readonly Waiting[], reading: Reading): MaybePromise<void>;
+  /** Whether a stream that has to be fetched by itself is of any use. By default each is. */
+  wants?(stream: Stream): boolean;
   /** Told of a stream that the input has and that cannot be had. */
   missed?(stream: Stream, why: string): void;
   /** Told that a later stream has taken over the link of one that ended. */
@@ -49,6 +52,7 @@ export class Reading {
   /** The streams in the order of the file, which need not be that of their pads. */
   #collection: readonly Stream[] = [];
   #duration: number | undefined;
+  #isLive = false;
 
   private constructor(
     readonly pipeline: Pipeline,
@@ -69,6 +73,7 @@ export class Reading {
         reader.handedOver?.(from, to);
       },
     });
+    chooseRenditions(pipeline, (stream) => reader.wants?.(stream) ?? true);
     pipeline.bus.on('stream-collection', ({ source, streams }) => {
       if (source === parser || source.parent === parser) this.#collection = streams;
     });
@@ -87,6 +92,12 @@ export class Reading {
       pipeline.remove(placeholder);
     };
     return new Reading(pipeline, parser, { ...reader, connect });
+  }
+
+  /** Whether the input is still being made: it is captured, or its segments are being published. */
+  get isLive(): boolean {
+    const seeking = this.parser.srcPads.at(0)?.query({ type: 'seeking', format: 'time' });
+    return (this.#isLive ||= this.pipeline.live || seeking?.end !== undefined);
   }
 
   /** How long the input lasts, if that is known. */
@@ -160,8 +171,8 @@ export class Reading {
     const placeOf = ({ stream }: Waiting): number => collection.findIndex(({ id }) => id === stream.id);
     const streams = found.toSorted((a, b) => placeOf(a) - placeOf(b));
     for (const listed of collection.filter(({ id }) => !found.some(({ stream }) => stream.id === id)))
-      reader.missed?.(listed, 'the source offers it as an alternative');
-    const limit = reader.spans && this.pipeline.live ? this.#limitFor(reader.spans) : undefined;
+      if (reader.wants?.(listed) ?? true) reader.missed?.(listed, 'the source offers it as an alternative');
+    const limit = reader.spans && this.isLive ? this.#limitFor(reader.spans) : undefined;
     if (reader.spans && !limit) await this.#seekThrough([...reader.spans]);
     await reader.connect(streams, this);
     for (const waiting of streams) {

@@ -70,7 +70,7 @@ export async function* soundOf(job: Job, source: Source, order: Order): AsyncGen
       outflow.sink,
     );
   };
-  const reading = await Reading.open(source, { connect });
+  const reading = await Reading.open(source, { connect, wants: ({ type }) => type === 'audio' });
   let info: AudioInfo | undefined;
   /** The numbers of the next sample that comes, and of the next that is due. */
   let next = 0;

@@ -57,6 +57,10 @@ export abstract class AdaptiveDemuxer extends MultiStreamSource {
   })
   liveDelay = -1;
 
+  /** Whether a live stream can seek. Its times then count from the start of its window, and otherwise from the join. */
+  @property({ readAtStart: true, description: 'Let a live stream seek in its window; otherwise it is at 0 when joined' })
+  timeshift = true;
+
   /** Further attempts at each file. */
   @property({ type: 'int', min: 0, description: 'Further attempts at a file, before another variant is tried' })
   retries = 2;
@@ -126,7 +130,7 @@ export abstract class AdaptiveDemuxer extends MultiStreamSource {
 
   /** From the moment at which the manifest has been read. */
   protected override get seekable(): boolean {
-    return this.#presentation !== undefined;
+    return this.#presentation?.isSeekable ?? false;
   }
 
   /** Finds the segment to start at. */
@@ -198,7 +202,7 @@ export abstract class AdaptiveDemuxer extends MultiStreamSource {
       },
       gaveUp: (error) => this.failAtEnd(error),
     });
-    await presentation.open(this.liveDelay < 0 ? undefined : this.liveDelay, signal);
+    await presentation.open(this.liveDelay < 0 ? undefined : this.liveDelay, this.timeshift, signal);
     signal.throwIfAborted();
     this.#presentation = presentation;
     presentation.list((init) => this.addStream(init));

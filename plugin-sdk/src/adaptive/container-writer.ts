@@ -2,17 +2,23 @@ import { Caps, MediaBuffer, MediaError } from '@padlink/core';
 import { TimeMapping } from '../demux/time-mapping.js';
 import type { SourceStream } from '../source/source-stream.js';
 import { MP4 } from './containers/mp4.js';
+import { MPEG_TS } from './containers/mpegts.js';
 import { WEBM } from './containers/webm.js';
 import { nameOf } from './fetcher.js';
 import type { Piece } from './locator.js';
 
-/** An empty box. As a discont it tells a demuxer that the rest of a fragment was left out on purpose. */
-const FREE_BOX = Buffer.from('\0\0\0\x08free', 'latin1');
+/** An empty box and a null packet. As a discont, each has its demuxer send what it holds and expect no more of that. */
+const FILLERS = new Map([
+  [MP4, Buffer.from('\0\0\0\x08free', 'latin1')],
+  [MPEG_TS, Buffer.from('\x47\x1f\xff\x10'.padEnd(188, '\xff'), 'latin1')],
+]);
 
 /** Turns pieces into buffers. */
 export interface Writer {
-  /** Says that downstream has been flushed, or is new. */
-  restart(): void;
+  /** Says that downstream is new, or begins a new segment, which ends at `stop`. */
+  restart(stop: number | undefined): void;
+  /** What must follow the last piece before a segment's stop. */
+  finish?(): MediaBuffer[];
   write(piece: Piece, signal: AbortSignal): AsyncGenerator<MediaBuffer, void>;
 }
 
@@ -21,6 +27,7 @@ export class ContainerWriter implements Writer {
   readonly #stream: SourceStream;
   #format: string | undefined;
   #init: Buffer | undefined;
+  #stop = Infinity;
   /** The piece before, if all of it was sent. */
   #previous: Piece | undefined;
 
@@ -28,8 +35,14 @@ export class ContainerWriter implements Writer {
     this.#stream = stream;
   }
 
-  restart(): void {
+  restart(stop = Infinity): void {
     this.#init = this.#previous = undefined;
+    this.#stop = stop;
+  }
+
+  finish(): MediaBuffer[] {
+    const filler = FILLERS.get(this.#format ?? '');
+    return filler ? [new MediaBuffer(filler, { discont: true })] : [];
   }
 
   async *write(piece: Piece): AsyncGenerator<MediaBuffer, void> {
@@ -39,12 +52,12 @@ export class ContainerWriter implements Writer {
     const { head, time, skew, isJump } = await piece.placed;
     if (!download) return;
     this.#keepFormat(head.format, piece);
-    const until = segment.mapping?.until;
+    const until = Math.min((segment.mapping?.until ?? Infinity) - removed, this.#stop);
     const mapping = {
       stated: head.times.at(0) ?? time,
       time: time - removed,
       wrap: head.wrap,
-      until: until && until - removed,
+      until,
     };
     const wrap = (bytes: Buffer, info: ConstructorParameters<typeof MediaBuffer>[1]): MediaBuffer => {
       const buffer = new MediaBuffer(bytes, info);
@@ -65,8 +78,7 @@ export class ContainerWriter implements Writer {
     if (sendsInit) bytes = Buffer.concat([(this.#init = init), bytes ?? Buffer.alloc(0)]);
     if (bytes) yield wrap(bytes, { pts: mapping.time - skew[0], duration: segment.duration + skew[0], discont });
     while ((bytes = await download.take())) yield wrap(bytes, {});
-    if (head.format === MP4 && (download.want === 'keyframe' || variant.keyframesOnly))
-      yield wrap(FREE_BOX, { discont: true });
+    if (download.want === 'keyframe' || variant.keyframesOnly) yield* this.finish();
     this.#previous = piece;
   }
 

@@ -66,12 +66,12 @@ export class Lane {
   start(time: number, segment: Segment, signal: AbortSignal): void {
     const { type } = this.rendition;
     this.variants.scans = this.#scans = segment.keyframesOnly && (type === 'video' || type === 'unknown');
-    this.#writer.restart();
+    this.#writer.restart(segment.stop);
     signal.addEventListener('abort', () => this.locator.releaseAll());
     const position = type === 'audio' ? Math.max(0, time - PRE_ROLL) : time;
     const schedule = new Schedule(this.host, this.variants, this.locator, position, segment, signal);
     this.#waitsAt = time - this.host.timeline.removed;
-    this.#run = { schedule, buffers: this.#send(schedule, signal), signal };
+    this.#run = { schedule, buffers: this.#send(schedule, segment.stop ?? Infinity, signal), signal };
   }
 
   async read(): Promise<MediaBuffer | undefined> {
@@ -107,11 +107,13 @@ export class Lane {
     this.#progress.notify();
   }
 
-  async *#send(schedule: Schedule, signal: AbortSignal): AsyncGenerator<MediaBuffer, void> {
+  async *#send(schedule: Schedule, stop: number, signal: AbortSignal): AsyncGenerator<MediaBuffer, void> {
     const { host, locator } = this;
     let skipped: { count: number; readonly since: number; readonly error: unknown } | undefined;
     try {
       for (let piece; (piece = await schedule.take());) {
+        const placed = await piece.placed.catch(() => undefined);
+        if (placed && placed.time - placed.skew[0] - piece.removed >= stop) break;
         const error = yield* this.#sendSomehow(piece, signal);
         this.#wait(locator.endOf(piece) - piece.removed);
         if (error === undefined) skipped = undefined;
@@ -126,6 +128,7 @@ export class Lane {
         const isLong = host.fetcher.now() - skipped.since > host.limits().outage;
         if (++skipped.count >= MOST_SKIPPED && (isLong || !schedule.isLive || !this.#hasSent)) throw skipped.error;
       }
+      if (stop < Infinity) yield* this.#writer.finish?.() ?? [];
       if (skipped && !this.#hasSent) throw skipped.error;
       if (!this.#hasSent && !this.isText && !signal.aborted)
         throw new MediaError('empty', 'the manifest lists no media');

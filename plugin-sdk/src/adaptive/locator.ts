@@ -135,7 +135,7 @@ export class Locator {
     previous: Piece | undefined,
   ): Promise<Placement> {
     const { timeline } = this.#host;
-    const follows = (await previous?.placed.catch(() => undefined)) && previous?.segment.epoch === segment.epoch;
+    const before = await previous?.placed.catch(() => undefined);
     if (!download) throw new MediaError('not-found', `the manifest says that ${nameOf(segment)} is a gap`);
     const head = await download.head;
     const expected = this.startOf({ variant, segment });
@@ -143,8 +143,9 @@ export class Locator {
     if (stated === undefined) return { head, time: expected, skew: [0, 0], isJump: false };
     const isNew = !timeline.knows(segment);
     if (isNew) await this.#host.tieClock(segment, expected);
-    const slack = follows ? Math.max(LEAST_JUMP, segment.duration / 2) : undefined;
-    const found = timeline.find(segment, { stated, wrap: head.wrap, expected, slack });
+    const follows = before && previous?.segment.epoch === segment.epoch;
+    const within = follows ? ([before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)] as const) : undefined;
+    const found = timeline.find(segment, { stated, wrap: head.wrap, expected, within });
     const time = found ?? timeline.tie(segment, stated, expected);
     this.#drifts.set(variant, (timeline.drift = time - segment.time));
     const skews = head.times.map((each) => each - stated).filter((skew) => Math.abs(skew) < LEAST_JUMP);

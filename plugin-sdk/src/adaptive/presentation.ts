@@ -23,6 +23,7 @@ export interface PresentationHost extends Pick<LaneHost, 'fetcher' | 'limits' | 
 export class Presentation {
   /** Where playing begins. */
   entry = 0;
+  isSeekable = true;
   readonly #host: PresentationHost;
   readonly #timeline = new Timeline();
   /** By rank. */
@@ -76,12 +77,16 @@ export class Presentation {
   }
 
   /** Learns the length, or where to join a live stream. */
-  async open(liveDelay: number | undefined, signal: AbortSignal): Promise<void> {
+  async open(liveDelay: number | undefined, timeshift: boolean, signal: AbortSignal): Promise<void> {
     const { variant, span } = await this.#reach(signal);
     const { end, delay, entry = end - (delay ?? 0) } = (this.#span = span);
     if (delay === undefined) return;
     const time = Math.max(span.start, liveDelay === undefined ? entry : end - liveDelay);
     this.entry = Math.max(0, (await variant.segmentAt(Math.min(time, end - 1), signal))?.time ?? 0);
+    this.isSeekable = timeshift;
+    if (timeshift) return;
+    this.#timeline.cut(0, this.entry);
+    this.entry = 0;
   }
 
   list(add: (init: SourceStreamInit) => SourceStream): void {

@@ -17,8 +17,8 @@ export interface Reading {
   readonly stated: number;
   readonly wrap?: number;
   readonly expected: number;
-  /** How far off it may be, if the segment before is known. Further off, its clock has jumped without notice. */
-  readonly slack?: number;
+  /** Where it can be, if the segment before is known. Anywhere else, its clock has jumped without notice. */
+  readonly within?: readonly [from: number, to: number];
 }
 
 /** What keeps all renditions in step: where the clocks of their media lie, and what has been cut out. */
@@ -36,14 +36,15 @@ export class Timeline {
   }
 
   /** Where a reading lies by the clock that fits it best, if any does. */
-  find({ epoch, mapping }: MediaSegment, { stated, wrap, expected, slack }: Reading): number | undefined {
-    const timeBy = (tie: Omit<Tie, 'epoch'>, allowed: number | undefined): number[] => {
+  find({ epoch, mapping }: MediaSegment, { stated, wrap, expected, within }: Reading): number | undefined {
+    const timeBy = (tie: Omit<Tie, 'epoch'>, bounds: Reading['within']): number[] => {
       const time = tie.time + (stated - tie.stated);
       const unwrapped = wrap ? time - Math.round(wrap * Math.round((time - expected) / wrap)) : time;
-      allowed ??= ROUGHNESS.time + (mapping ? 0 : ROUGHNESS.share * Math.abs(expected - tie.time));
-      return Math.abs(unwrapped - expected) <= allowed ? [unwrapped] : [];
+      const slack = ROUGHNESS.time + (mapping ? 0 : ROUGHNESS.share * Math.abs(expected - tie.time));
+      const [from, to] = bounds ?? [expected - slack, expected + slack];
+      return unwrapped >= from && unwrapped <= to ? [unwrapped] : [];
     };
-    const found = this.#ties.flatMap((tie) => (tie.epoch === epoch ? timeBy(tie, slack) : []));
+    const found = this.#ties.flatMap((tie) => (tie.epoch === epoch ? timeBy(tie, within) : []));
     found.sort((a, b) => Math.abs(a - expected) - Math.abs(b - expected));
     return [...(mapping ? timeBy(mapping, undefined) : []), ...found].at(0);
   }

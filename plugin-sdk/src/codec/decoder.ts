@@ -221,6 +221,7 @@ export abstract class Decoder extends Element {
     }
     if (this.sink.stream?.sparse) return this.#decodeSparse(buffer);
     if (this.sink.stream?.type === 'video') this.#leadIn.note(buffer, this.sink.segment);
+    if (buffer.discont && buffer.pts !== undefined) this.#timing.breakAt(buffer.pts);
     const flow = this.#run(() => this.#decode(buffer), buffer);
     // A decoder that holds pictures back would otherwise show each keyframe only some keyframes later.
     return keyframesOnly && this.sink.stream?.type === 'video'

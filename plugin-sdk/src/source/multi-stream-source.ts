@@ -116,7 +116,7 @@ export abstract class MultiStreamSource extends Element {
   }
 
   /** Lists a stream, in `start` or later. Unless told otherwise, the source sends one stream of each type. */
-  protected addStream(init: SourceStreamInit): SourceStream {
+  protected addStream({ capsFollow = false, optional = false, ...init }: SourceStreamInit): SourceStream {
     this.runtime.limits.enforce('streams', this.#streams.length + 1);
     const { id = String(this.#streams.length), type = streamTypeOf(init.caps), sparse = type === 'text' } = init;
     if (this.#streams.some((stream) => stream.id === id))
@@ -125,7 +125,7 @@ export abstract class MultiStreamSource extends Element {
     // Muxers and sinks go by the tag.
     const tags = init.language === undefined ? init.tags : { 'language-code': init.language, ...init.tags };
     const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse, tags });
-    const stream = new SourceOutput(id, description, {
+    const stream = new SourceOutput(id, description, { capsFollow, optional }, {
       accepts: () => !this.live || this.#playing || this.#awaitsBaseTime,
       now: () => this.#now(),
       dropped: (from, isFirst) => this.#noteDrop(from, isFirst),
@@ -357,6 +357,7 @@ export abstract class MultiStreamSource extends Element {
     this.#collection = streams;
     for (const pad of this.srcPads) pad.store({ type: 'stream-collection', streams });
     this.post({ type: 'stream-collection', streams });
+    this.emit('streams-listed', streams);
     // Listeners get their turn to select, before anything is fetched.
     await nextTurn();
     const wanted = this.#wanted;
@@ -376,9 +377,9 @@ export abstract class MultiStreamSource extends Element {
   }
 
   #isDefault(stream: SourceOutput): boolean {
-    const { type, optional } = stream.description;
-    if (optional) return stream.selected;
-    const alike = this.#streams.filter(({ description }) => description.type === type && !description.optional);
+    const { type } = stream.description;
+    if (stream.traits.optional) return stream.selected;
+    const alike = this.#streams.filter(({ description, traits }) => description.type === type && !traits.optional);
     const best = alike.find(({ selected }) => selected) ?? alike.find(({ description }) => description.preferred);
     return type === 'unknown' || stream === (best ?? alike[0]);
   }
@@ -478,7 +479,7 @@ export abstract class MultiStreamSource extends Element {
       // Sound or pictures that are fetched on demand are only slow, and a sink must wait for them.
       const lags = other.description.sparse || ((this.live || !this.read) && dts - other.reached >= LONGEST_LAG);
       if (lags && other.isEmpty && !other.finished && !other.jobs.send)
-        other.run('send', other.output?.catchUp(stream.description.capsFollow ? stream.reached : dts, segment));
+        other.run('send', other.output?.catchUp(stream.traits.capsFollow ? stream.reached : dts, segment));
     }
   }
 

@@ -87,6 +87,7 @@ export class SourceOutput implements SourceStream {
   constructor(
     readonly id: string,
     readonly description: Stream & SourceStreamInit,
+    readonly traits: Pick<SourceStreamInit, 'capsFollow' | 'optional'>,
     host: StreamHost,
   ) {
     this.#host = host;
@@ -166,7 +167,7 @@ export class SourceOutput implements SourceStream {
     this.output = new StreamOutput(pad, this.description.sparse ?? false, this.#tags);
     this.#sentTags = this.#tags;
     pad.store({ type: 'stream-start', stream: this.description });
-    if (!this.description.capsFollow) pad.store({ type: 'caps', caps: this.#caps });
+    if (!this.traits.capsFollow) pad.store({ type: 'caps', caps: this.#caps });
     if (this.#tags) this.output.setTags(this.#tags);
   }
 

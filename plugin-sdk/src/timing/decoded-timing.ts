@@ -5,6 +5,8 @@ import { VideoInfo } from '../video/info.js';
 
 /** Containers round timestamps. Audio that is off by less than this follows on from the buffer before. */
 const JITTER = 40 * MILLISECOND;
+/** The same where the input says that it does not follow on. */
+const ROUNDING = 2 * MILLISECOND;
 
 /** How far apart pictures are put that have neither times nor a frame rate. */
 const UNTIMED_PERIOD = 40 * MILLISECOND;
@@ -20,6 +22,7 @@ export class DecodedTiming {
   /** Audio is timed by counting frames from here, so that rounding never adds up. */
   #origin = 0;
   #frames = 0;
+  #breakAt = Infinity;
 
   setFormat(caps: Caps): void {
     const { name } = caps.first;
@@ -32,6 +35,12 @@ export class DecodedTiming {
 
   reset(): void {
     this.#next = undefined;
+    this.#breakAt = Infinity;
+  }
+
+  /** Has sound take its own timestamp from a time on, as after a splice. */
+  breakAt(time: number): void {
+    this.#breakAt = time;
   }
 
   stamp(buffer: MediaBuffer, segment: Segment | undefined): void {
@@ -40,7 +49,9 @@ export class DecodedTiming {
     buffer.discont ||= this.#next === undefined;
     buffer.dts = undefined;
     if (audio) {
-      if (this.#next === undefined || Math.abs(pts - this.#next) > JITTER) {
+      const isBreak = pts >= this.#breakAt - ROUNDING;
+      if (isBreak) this.#breakAt = Infinity;
+      if (this.#next === undefined || Math.abs(pts - this.#next) > (isBreak ? ROUNDING : JITTER)) {
         this.#origin = pts;
         this.#frames = 0;
         buffer.discont = true;

@@ -77,8 +77,9 @@ export class Body {
   }
 
   close(): void {
-    this.#response.destroy();
-    this.#content.destroy();
+    // One that has all arrived leaves its connection fit for another request.
+    if (this.#response.complete && !this.isDecoded) this.#response.removeAllListeners('readable').resume();
+    else for (const stream of [this.#response, this.#content]) stream.destroy();
     this.#fail(new Error('the connection was closed'));
   }
 

@@ -54,6 +54,8 @@ export class ParseBin extends AutoplugBin {
   readonly #origins = new WeakMap<Pad, Origin>();
   /** The pads of elements inside that list their own streams, as an adaptive demuxer does, and send each by itself. */
   readonly #listingPads = new WeakSet<Pad>();
+  /** For the work of an input, the last such pad before it. */
+  readonly #carriers = new WeakMap<object, Pad | undefined>();
   #gate: InputGate | undefined;
   #collection = new MergedCollection();
   #announced: readonly Stream[] = [];
@@ -221,8 +223,13 @@ export class ParseBin extends AutoplugBin {
     });
   }
 
-  #begin(input: Input, work: object): void {
+  #carrierOn({ pads }: Route): Pad | undefined {
+    return pads.findLast((pad) => this.#listingPads.has(pad));
+  }
+
+  #begin(input: Input, work: object, route: Route): void {
     input.work.add(work);
+    this.#carriers.set(work, this.#carrierOn(route));
     this.#isIncomplete = true;
   }
 
@@ -261,10 +268,10 @@ export class ParseBin extends AutoplugBin {
   }
 
   #watchElement(element: Element, route: Route, input: Input): void {
-    if (element.padTemplates.some(({ presence }) => presence === 'sometimes')) this.#begin(input, element);
+    if (element.padTemplates.some(({ presence }) => presence === 'sometimes')) this.#begin(input, element, route);
     for (const pad of element.srcPads) this.#watchPad(pad, route, input);
     element.on('pad-added', (pad) => {
-      this.#begin(input, element);
+      this.#begin(input, element, route);
       if (pad instanceof SrcPad) this.#watchPad(pad, { ...route, place: this.#count++ }, input);
     });
     element.on('no-more-pads', () => this.#finish(input, element));
@@ -314,7 +321,7 @@ export class ParseBin extends AutoplugBin {
         return advancing;
       },
     });
-    this.#begin(input, pad);
+    this.#begin(input, pad, route);
   }
 
   async #advance(pad: SrcPad, caps: Caps, route: Route, input: Input): Promise<void> {
@@ -330,8 +337,11 @@ export class ParseBin extends AutoplugBin {
   #expose(pad: SrcPad, caps: Caps, route: Route, input: Input): void {
     const stream = this.#collection.identify(pad, caps, route);
     if (pad.stream && pad.stream.id !== stream.id) rename(pad, stream);
-    const group = route.pads.findLast((each) => this.#listingPads.has(each)) ?? input;
-    const origin = { stream, input: input.ghost, group, excuse: () => this.#excuse(input) };
+    const carrier = this.#carrierOn(route);
+    // A stream that waits holds up only what comes by the same pad.
+    const heldUp = (): object[] => [...input.work].filter((work) => this.#carriers.get(work) === carrier);
+    const excuse = (): void => (carrier ? this.#finish(input, ...heldUp()) : this.#excuse(input));
+    const origin = { stream, input: input.ghost, group: carrier ?? input, excuse };
     this.#origins.set(pad, origin);
     this.#collection.exposed.set(this.addGhostPad('src_%u', pad), { stream, route });
   }
