@@ -26,7 +26,8 @@ export async function supervise(pipeline: Pipeline, work: () => Promise<void>, f
     // Both the shell and the kernel tell of one hang-up, and it is nobody's wish to hurry.
     if (signal === 'SIGHUP' && interrupts > 0) return;
     stopObeying();
-    if (++interrupts === 1 && finishFirst && (pause || pipeline.state === 'playing')) {
+    // One that has prerolled has begun its files, also if it is only about to play.
+    if (++interrupts === 1 && finishFirst && (pause || ['paused', 'playing'].includes(pipeline.state))) {
       if (pause) obey('playing');
       note('Finishing the stream; interrupt again to stop at once.');
       return pipeline.endStream();

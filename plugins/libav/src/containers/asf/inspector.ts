@@ -21,6 +21,7 @@ export class AsfInspector extends Inspector {
 
   protected step(bytes: Buffer, at: number, position: number): number {
     if (!this.#data) return this.#stepInHeader(bytes, at, position);
+    if (position < this.#data.start) return this.#data.start - position;
     if (position >= this.#data.end || this.#packetSize === 0) return Infinity;
     if (isPacket(bytes, at)) return this.#packetSize;
     // Packets need not have error correction, and those that have none cannot be told from damage.
