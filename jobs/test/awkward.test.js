@@ -1,6 +1,6 @@
 // Jobs on inputs and outputs that are awkward, and usual all the same.
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { Writable } from 'node:stream';
 import { MediaBuffer, SECOND, Segment } from '@padlink/core';
@@ -142,4 +142,19 @@ t.test('subtitles that fall between two pictures are reported', async (t) => {
   t.strictSame(await lostWith({ start: 1, end: 4 }), ['data']);
   t.strictSame(await lostWith({ start: 4 }), []);
   t.strictSame(await lostWith({ fps: 5 }), []);
+});
+
+t.test('a session description is refused before anything listens, as a playlist is', async (t) => {
+  const sdp = Buffer.from('v=0\nc=IN IP4 127.0.0.1\nm=audio 5004 RTP/AVP 8\n');
+  writeFileSync('upload.mp4', sdp);
+  const made = t.capture(runtime, 'make', runtime.make);
+  const refusal = { code: 'unsupported', message: /it is a session description .* padlink play/ };
+  for (const input of [sdp, 'upload.mp4']) {
+    await t.rejects(probe(input, { runtime }), refusal);
+    await t.rejects(thumbnail(input, { format: 'jpeg', runtime }), refusal);
+    await t.rejects(convert(input, { format: 'mp4' }, { runtime }), refusal);
+    await t.rejects(convert('in.mp4', { format: 'mp4' }, { burnSubtitles: input, runtime }), refusal);
+    await t.rejects(join(['in.mp4', input], { format: 'mp4' }, { runtime }), refusal);
+  }
+  t.notOk(made.calls.some(({ args }) => args[0] === 'udpsrc'));
 });

@@ -25,6 +25,17 @@ export const INPUT: Check = {
         (typeof input === 'object' && !!input && Symbol.asyncIterator in input),
 };
 
+/** An input may be a stranger's upload, which must not choose ports for this machine to listen on. */
+function refuseListening({ factoryName, sinkPads }: Element): void {
+  if (factoryName !== 'sdpdemux') return;
+  const buffer = (): never => {
+    const advice = 'play it with padlink play, or record it with sdpdemux';
+    throw new MediaError('unsupported', `it is a session description (SDP), for which no job listens; ${advice}`);
+  };
+  // It is linked right after it is added, and started later.
+  queueMicrotask(() => sinkPads[0].peer?.addProbe({ buffer }));
+}
+
 /** What a pass of a job can read. */
 export interface Openable {
   readonly isRereadable: boolean;
@@ -100,6 +111,7 @@ export class Source implements Openable {
           download: this.#downloads,
         })
       : await runtime.make('parsebin');
+    pipeline.on('deep-element-added', refuseListening);
     pipeline.add(parser);
     if (this.#uri) return { pipeline, parser };
     const reader = await this.#appSource();
