@@ -263,6 +263,21 @@ t.test('a session description gives the caps of each format, and is written as i
   t.throws(() => readSdp(SDP.repeat(1000)), /longer than/);
 });
 
+t.test('the only format takes the only parameters, although they name another payload type', async (t) => {
+  const configsOf = (types) =>
+    readSdp(`m=audio 0 RTP/AVP ${types}\na=rtpmap:104 MPEG4-GENERIC/16000\na=fmtp:97 config=1408`).media[0].formats.map(
+      ({ first }) => first.get('config'),
+    );
+  t.strictSame([configsOf('104'), configsOf('104 97')], [['1408'], [undefined]]);
+});
+
+t.test('a session description past a limit is refused', async (t) => {
+  const media = 'm=audio 0 RTP/AVP 8\n';
+  t.equal(readSdp(media.repeat(256)).media.length, 256);
+  t.throws(() => readSdp(media.repeat(257)), /more than 256 media/);
+  t.throws(() => readSdp(media.padEnd(256 * 1024 + 1)), /longer than 262144 characters/);
+});
+
 t.test('damaged RTP, RTCP and SDP are read without a fault', async (t) => {
   const reports = [];
   const { clock, receiver } = rigOf({ sendRtcp: (bytes) => reports.push(bytes), retransmits: () => true });

@@ -92,6 +92,8 @@ function formatsOf(media: string, types: readonly string[], section: Section, se
     `a-${name}`,
     (section.attributes.get(name) ?? session.attributes.get(name))?.[0],
   ]);
+  // Some cameras give the parameters of their only format under another number.
+  const misnumbered = types.length === 1 && fmtps.size === 1 ? [...fmtps.values()][0] : undefined;
   const formats = [...new Set(types.filter((type) => /^\d{1,3}$/.test(type) && Number(type) < 128))].flatMap((type) => {
     const payload = Number(type);
     const [name, rate, params] = (maps.get(type)?.[0] ?? STATIC_FORMATS[payload] ?? '').split('/');
@@ -106,7 +108,7 @@ function formatsOf(media: string, types: readonly string[], section: Section, se
       'clock-rate': clockRate,
       'encoding-name': name.trim().toUpperCase(),
       'encoding-params': params?.trim() || undefined,
-      ...parametersOf(fmtps.get(type)),
+      ...parametersOf(fmtps.get(type) ?? misnumbered),
       ...(Object.fromEntries([...carried, ...flags.map((flag) => [flag, true])]) as Fields),
     });
   });
