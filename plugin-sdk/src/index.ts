@@ -100,6 +100,7 @@ export {
   combineLatencies,
   Condition,
   deviceProvider,
+  displayUri,
   element,
   exitWhenTerminated,
   generateFeatures,

@@ -76,8 +76,9 @@ export class Playlist {
   }
 
   #announce(location: string, indent = ''): void {
-    if (!this.#options.quiet) note(`${indent}Playing ${paint('bold', location, process.stderr)}`);
-    this.#window.title = printable(basename(location));
+    const shown = displayUri(location);
+    if (!this.#options.quiet) note(`${indent}Playing ${paint('bold', shown, process.stderr)}`);
+    this.#window.title = printable(basename(shown));
   }
 
   #began(uri: string): void {
@@ -87,7 +88,7 @@ export class Playlist {
       this.#index++;
       this.#announce(this.#location);
     }
-    if (uri !== this.#uriOf(this.#location)) this.#announce(displayUri(uri), '  ');
+    if (uri !== this.#uriOf(this.#location)) this.#announce(uri, '  ');
   }
 
   async #play(controls: Controls, range: Range): Promise<void> {
@@ -113,7 +114,7 @@ export class Playlist {
 
   async #seekTo(range: Range): Promise<void> {
     const player = this.#player;
-    const location = printable(this.#location);
+    const location = printable(displayUri(this.#location));
     const { duration = Infinity } = player;
     if (range.start > 0 && range.start >= duration)
       throw usageError(`${location}: --start is past its end at ${formatTime(duration)}`);

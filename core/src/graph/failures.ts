@@ -6,11 +6,14 @@ import { isBelow } from './states.js';
 
 /** A password may hold a bare slash, which shows where what precedes it is no port. */
 const PASSWORD = /^([^/]*\/\/[^/:[]*):(?:(?!\d*(?:[/?#]|$)).*@|[^/]*@)/s;
+/** Many cameras take theirs in the path or the query. */
+const STATED_PASSWORD = /((?:password|passwd|pwd)=)[^&]+/gi;
 
 /** A URI as a person would write it: a file as its path, and anything else without its password. */
 export function displayUri(uri: string): string {
   try {
-    return uri.startsWith('file:') ? pathOfUri(uri) : uri.replace(PASSWORD, '$1@');
+    if (uri.startsWith('file:')) return pathOfUri(uri);
+    return uri.includes('://') ? uri.replace(PASSWORD, '$1@').replace(STATED_PASSWORD, '$1***') : uri;
   } catch {
     return uri;
   }

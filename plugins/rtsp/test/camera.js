@@ -28,9 +28,9 @@ export class Camera extends EventEmitter {
   #send;
 
   /** `answer` may return `{ status, headers, body }` in the place of the usual answer, or `{ silent: true }`. */
-  constructor({ sdp = AUDIO, login, answer, spell = (name) => name, create = createServer } = {}) {
+  constructor({ sdp = AUDIO, login, answer, channel, spell = (name) => name, create = createServer } = {}) {
     super();
-    Object.assign(this, { sdp, login, answer, spell });
+    Object.assign(this, { sdp, login, answer, channel, spell });
     this.#server = create((socket) => this.#accept(socket));
   }
 
@@ -71,6 +71,11 @@ export class Camera extends EventEmitter {
 
   sayGoodbye() {
     this.#send(1, Buffer.of(0x81, 203, 0, 1, 0, 0, 0, this.ssrc));
+  }
+
+  /** Writes bytes into its connections as they are. */
+  write(bytes) {
+    for (const socket of this.sockets) socket.write(bytes);
   }
 
   hangUp() {
@@ -125,10 +130,11 @@ export class Camera extends EventEmitter {
     if (method === 'DESCRIBE') return { headers: { 'Content-Base': `${url}/` }, body: `v=0\r\ns=Cam\r\n${this.sdp}` };
     if (method !== 'SETUP') return {};
     const port = Number(/client_port=(\d+)/.exec(headers.transport)?.[1]);
-    const channel = Number(/interleaved=(\d+)/.exec(headers.transport)?.[1]);
+    const channel = this.channel ?? Number(/interleaved=(\d+)/.exec(headers.transport)?.[1]);
     this.#send = port
       ? (kind, bytes) => this.#udp.send(bytes, port + kind, '127.0.0.1')
       : (kind, bytes) => socket.write(Buffer.concat([Buffer.of(36, channel + kind, 0, bytes.length), bytes]));
-    return { headers: { Session: 'abc;timeout=60', Transport: headers.transport } };
+    const Transport = headers.transport.replace(/interleaved=[\d-]+/, `interleaved=${channel}-${channel + 1}`);
+    return { headers: { Session: 'abc;timeout=60', Transport } };
   }
 }

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer as createSecureServer } from 'node:tls';
 import { inspect } from 'node:util';
 import { MILLISECOND, SECOND, Structure, toDot } from '@padlink/core';
 import t from 'tap';
 import { AUDIO, Camera } from './camera.js';
-import { rigOf } from './rig.js';
+import { CERTIFICATE, rigOf } from './rig.js';
 
 const LINE =
   'rtspsrc name=in protocols=tcp tcp-timeout=1000000000000 ! identity ! fakesink name=out sync=false async=false';
@@ -45,6 +47,94 @@ for (const protocols of ['tcp', 'udp', 'http'])
 t.test('headers may be in any case', async (t) => {
   for (const spell of [(name) => name.toLowerCase(), (name) => name.toUpperCase()])
     await play(t, await Camera.start(t, { spell }));
+});
+
+t.test('a camera may choose other channels, or state no transport', async (t) => {
+  await play(t, await Camera.start(t, { channel: 4 }));
+  const answer = ({ method }) => method === 'SETUP' && { headers: { Session: 'abc' } };
+  for (const protocols of ['tcp', 'udp'])
+    await play(t, await Camera.start(t, { answer }), { protocols, timeout: 1e12 });
+});
+
+t.test('a description may have nothing but its media, or a range in clock time', async (t) => {
+  const answer = ({ method }) => method === 'DESCRIBE' && { body: AUDIO };
+  await play(t, await Camera.start(t, { answer }));
+  await play(t, await Camera.start(t, { sdp: `a=range:clock=20250319T200000Z-20250319T210000Z\r\n${AUDIO}` }));
+});
+
+t.test('junk between packets is skipped, up to a limit', async (t) => {
+  const camera = await Camera.start(t);
+  const rig = await watch(t, camera, { retries: 0 });
+  const junk = ['\xf3\x1c$,i\xf1\x80', 'Q\xf3', 'WORDS and more words\r\n\r\n', '\xff$\0\xff\xff\x01', 'R'];
+  for (const [n, text] of junk.entries()) {
+    camera.send(n, n + 1);
+    camera.write(Buffer.from(text, 'latin1'));
+  }
+  camera.send(5, 6);
+  await Promise.race([rig.run, rig.until(() => rig.packets.length === 6 || rig.pipeline.state === 'null')]);
+  t.same([numbersOf(rig.packets), rig.warnings], [range(0, 6), []]);
+  camera.write(Buffer.alloc(300_000, 0xff));
+  await t.rejects(rig.run, /bytes that are not RTSP/);
+});
+
+t.test('stored media has its own times at any rate, however the server grants that', async (t) => {
+  for (const [granted, repeated] of [
+    [{ Scale: '2.0' }, '2.000'],
+    [{ Scale: '1.000', Speed: '2.000' }],
+    [{ Speed: '2' }],
+  ]) {
+    const answer = ({ method, headers }) =>
+      method === 'PLAY' &&
+      headers.scale && { headers: { ...granted, Range: 'npt=4-60', 'RTP-Info': 'url=sound;seq=10;rtptime=1600' } };
+    const camera = await Camera.start(t, { sdp: `a=range:npt=0-60\r\n${AUDIO}`, answer });
+    const rig = await rigOf(t, LINE, { location: camera.url, latency: 0 });
+    await rig.pipeline.pause();
+    await camera.asked('PLAY');
+    const seek = rig.pipeline.seek(4 * SECOND, { rate: 2 });
+    t.match(await camera.asked('PLAY', 2), { headers: { range: /^npt=4-$/, scale: /^2.000$/ } });
+    camera.send(10, 13);
+    await seek;
+    await rig.pipeline.play();
+    await rig.until(() => rig.packets.length === 3);
+    t.same(
+      rig.packets.map(({ pts }) => pts / MILLISECOND),
+      [4000, 4040, 4080],
+    );
+    await rig.pipeline.pause();
+    let letGo;
+    const held = new Promise((resolve) => (letGo = resolve));
+    rig.source.srcPads[0].addProbe({ buffer: () => held });
+    camera.send(13, 100);
+    await rig.settled(camera.asked('PAUSE', 2));
+    letGo();
+    await rig.pipeline.play();
+    const { headers } = await rig.settled(camera.asked('PLAY', 3));
+    t.strictSame([headers.scale, headers.range], [repeated, undefined], 'it goes on with the scale that was granted');
+  }
+});
+
+t.test('over TLS the certificate is verified, unless told otherwise, and media stays inside', async (t) => {
+  const pem = readFileSync(CERTIFICATE);
+  const create = (accept) => createSecureServer({ key: pem, cert: pem }, accept);
+  const secure = async (options) => {
+    const camera = await Camera.start(t, { create, ...options });
+    return Object.assign(camera, { url: camera.url.replace('rtsp', 'rtsps') });
+  };
+  const stranger = await secure();
+  await t.rejects(watch(t, stranger), { code: 'open', message: /self.signed certificate; to trust .* tls-ca-file/ });
+  const misnamed = { location: stranger.url.replace('127.0.0.1', 'localhost'), tlsCaFile: CERTIFICATE };
+  await t.rejects(watch(t, stranger, misnamed), /does not match certificate/);
+  await t.rejects(watch(t, stranger, { tlsCaFile: 'absent.pem' }), /absent\.pem/);
+  await t.rejects(watch(t, stranger, { protocols: 'udp' }), /needs protocols=tcp/);
+  t.same(stranger.requests, []);
+  for (const trust of [{ tlsCaFile: CERTIFICATE }, { tlsValidationFlags: 'none' }]) {
+    const camera = await secure();
+    await play(t, camera, { ...trust, protocols: 'udp+tcp' });
+    t.match((await camera.asked('SETUP')).headers.transport, /^RTP\/AVP\/TCP/);
+  }
+  await play(t, await secure(), { tlsCaFile: CERTIFICATE, protocols: 'http' });
+  const answer = () => ({ status: 302, headers: { Location: `rtsp://${stranger.place}/live` } });
+  await t.rejects(watch(t, await secure({ answer }), { tlsCaFile: CERTIFICATE }), /without TLS/);
 });
 
 t.test('a login is given as the camera asks, with any characters in the password', async (t) => {
@@ -158,7 +248,7 @@ t.test('UDP gives way to TCP if it is refused, or nothing comes', async (t) => {
 });
 
 t.test('a session is kept alive by whichever method the camera takes', async (t) => {
-  const refusals = [{ status: 501 }, { silent: true }];
+  const refusals = [{ status: 501 }, { silent: true }, { status: 400, headers: { CSeq: 1 } }];
   for (const [good, bad] of [
     ['OPTIONS', 'GET_PARAMETER'],
     ['GET_PARAMETER', 'OPTIONS'],
@@ -234,7 +324,7 @@ t.test('a server that is silent, absent or not RTSP gets a clear error', async (
   ];
   for (const [text, expected] of answers) {
     const camera = await Camera.start(t, { answer: () => ({ silent: true }) });
-    camera.on('request', () => camera.sockets.forEach((socket) => socket.write(text.replace('\x16', '<'))));
+    camera.on('request', () => camera.write(text.replace('\x16', '<')));
     await t.rejects(watch(t, camera), expected);
   }
   const { pipeline } = await rigOf(t, LINE, { location: 'rtsp://ann:secret@' });

@@ -1,6 +1,10 @@
+import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { createRuntime, SECOND } from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
+
+/** A key with its self-signed certificate, for 127.0.0.1. */
+export const CERTIFICATE = join(import.meta.dirname, '../../http/test/loopback.pem');
 
 /**
  * Runs a line on a clock that moves only while a test waits with `until`. `packets` has what reaches the appsink

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { createRuntime, SECOND } from '@padlink/core';
 import { RtspServer } from '@padlink/plugin-rtsp/server';
@@ -6,16 +7,18 @@ import fc from 'fast-check';
 import t from 'tap';
 import { ROOT } from '../../../test/support/command.js';
 import { launch, read, tone, video } from '../../../test/support/muxing.js';
+import { Authorizer } from '../.build/protocol/auth.js';
 import { MessageReader } from '../.build/protocol/message.js';
 import { readRange, readRtpInfo } from '../.build/protocol/playing.js';
 import { readTransports } from '../.build/protocol/transport.js';
-import { rigOf } from './rig.js';
+import { CERTIFICATE, rigOf } from './rig.js';
 
 process.chdir(t.testdir());
 t.teardown(() => process.chdir(ROOT));
 await launch(`mp4mux name=m ! filesink location=film.mp4 ${video(50)} ! m. ${tone(50)} ! avenc_aac ! m.`);
 const runtime = await createRuntime();
 const PATIENT = 'tcp-timeout=1000000000000 timeout=1000000000000';
+const TLS = { key: readFileSync(CERTIFICATE), cert: readFileSync(CERTIFICATE) };
 const LIVE = `${video(-1, 'is-live=true')} tune=zerolatency`;
 
 async function serverOf(t, options, on = runtime) {
@@ -51,7 +54,7 @@ async function clientOf(t, { port }) {
     await ask(`SETUP ${url}/stream=0`, 'Transport: RTP/AVP/TCP;interleaved=0-1');
     return ask(`PLAY ${url}`);
   };
-  return { socket, packets, closed, until, ask, watch };
+  return { socket, packets, closed, until, ask, watch, forget: () => (session = '') };
 }
 
 /** The checksums and times of the pictures that a pipeline shows, after `prepare`. */
@@ -168,6 +171,59 @@ t.test('a mount can ask for a login', async (t) => {
   t.equal((await runtime.discover(url.replace('//', '//ann:p"#@'))).streams.length, 2);
 });
 
+t.test('a file is served over TLS, to a client that trusts the certificate', async (t) => {
+  const url = (await serverOf(t, { tls: TLS })).mount('/film', { file: 'film.mp4' });
+  t.match(url, /^rtsps:/);
+  await t.rejects(runtime.discover(url), /self.signed certificate/);
+  t.same(await picturesFrom(`rtspsrc location=${url} tls-ca-file="${CERTIFICATE}" ${PATIENT} ! rtph264depay`), all);
+});
+
+t.test('a server is refused a key or certificate that it cannot use', async (t) => {
+  for (const tls of [{ key: 'no', cert: 'no' }, { cert: TLS.cert }, {}])
+    await t.rejects(serverOf(t, { tls }), { code: 'settings', message: /`tls`/ });
+});
+
+t.test('a client that never shakes hands is dropped, and does not hold up the end', async (t) => {
+  const impatient = await serverOf(t, { tls: { ...TLS, handshakeTimeout: 1 } });
+  await t.resolves((await clientOf(t, impatient)).closed);
+  const server = await serverOf(t, { tls: { ...TLS, handshakeTimeout: 1e9 } });
+  const { closed } = await clientOf(t, server);
+  // Connections are accepted in order.
+  await t.rejects(runtime.discover(server.mount('/film', { file: 'film.mp4' })), /certificate/);
+  await t.resolves(Promise.all([server.close(), closed]));
+});
+
+t.test('a client is cut off for wrong logins, a flood of requests, or a message past a limit', async (t) => {
+  const server = await serverOf(t);
+  const url = server.mount('/film', { file: 'film.mp4', user: 'ann', password: 'pw' });
+  const guesser = await clientOf(t, server);
+  for (let count = 0; count < 5; count++)
+    t.equal((await guesser.ask(`DESCRIBE ${url}`, 'Authorization: Basic YW5uOnB3')).status, 401);
+  await guesser.closed;
+  const options = 'OPTIONS * RTSP/1.0\r\n';
+  for (const text of [
+    `${options}\r\n`.repeat(17),
+    options + 'A: b\r\n'.repeat(11_000),
+    `${options}Content-Length: 262145\r\n\r\n`,
+  ]) {
+    const { socket, closed } = await clientOf(t, server);
+    socket.write(text);
+    await t.resolves(closed);
+  }
+  t.equal((await (await clientOf(t, server)).ask('OPTIONS *')).status, 200);
+});
+
+t.test('there are no more sessions than clients allowed, and no text from one begins a header', async (t) => {
+  const server = await serverOf(t, { maxClients: 1 });
+  const url = server.mount('/film', { file: 'film.mp4' });
+  const { ask, forget } = await clientOf(t, server);
+  const { headers } = await ask(`DESCRIBE ${url}?\x0b\x85X:1`);
+  t.same([headers.get('content-base'), headers.has('x')], [[`${url}?  X:1/`], false]);
+  t.equal((await ask(`SETUP ${url}/stream=0`, 'Transport: RTP/AVP/TCP')).status, 200);
+  forget();
+  t.equal((await ask(`SETUP ${url}/stream=0`, 'Transport: RTP/AVP/TCP')).status, 453);
+});
+
 t.test('what cannot be served is refused with its status', async (t) => {
   const server = await serverOf(t, { maxClients: 2 });
   const url = server.mount('/film', { file: 'film.mp4' });
@@ -224,8 +280,12 @@ t.test('rtspserversink serves a running pipeline, and encodes what is raw', asyn
 t.test('damaged messages are read or refused, however they are cut', async (t) => {
   const sample = Buffer.from(
     'RTSP/1.0 200 OK\r\nTransport: RTP/AVP;client_port=1-2;ssrc=A\r\nRange: npt=0:01:02.5-9\r\nRTP-Info: url=a;seq=1\r\n' +
-      'Content-Length: 3\r\n\r\nabc$\0\0\x02xyPLAY rtsp://a RTSP/1.0\nCSeq: 2\n\n',
+      'WWW-Authenticate: Digest realm="a", qop="auth", algorithm=MD5\r\nContent-Length: 3\r\n\r\nabc' +
+      '$\0\0\x02\x80yPLAY rtsp://a RTSP/1.0\nCSeq: 2\n\n\xffR$\0\0\x02\x80y',
+    'latin1',
   );
+  const authorizer = new Authorizer({ user: 'ann', password: 'pw' });
+  const answer = (challenge) => authorizer.accept([challenge]) && authorizer.headerFor('PLAY', '/');
   const readAll = (bytes, size) => {
     const [reader, messages] = [new MessageReader(), []];
     try {
@@ -235,10 +295,10 @@ t.test('damaged messages are read or refused, however they are cut', async (t) =
       if (error.name !== 'MediaError') throw error;
     }
     for (const value of messages.flatMap(({ headers = [] }) => [...headers.values()].flat()))
-      for (const parse of [readTransports, readRange, readRtpInfo]) parse(value);
+      for (const parse of [readTransports, readRange, readRtpInfo, answer]) parse(value);
     return JSON.stringify(messages.map((each) => ({ ...each, headers: [...(each.headers ?? [])] })));
   };
-  t.equal(JSON.parse(readAll(sample, 1)).length, 3);
+  t.equal(JSON.parse(readAll(sample, 1)).length, 4);
   const changes = fc.array(fc.tuple(fc.nat(sample.length - 1), fc.nat(255)), { maxLength: 5 });
   const property = fc.property(changes, fc.integer({ min: 1, max: 40 }), (edits, size) => {
     const bytes = Buffer.from(sample);

@@ -1,4 +1,4 @@
-import { MediaError, printable, SECOND } from '@padlink/plugin-sdk';
+import { displayUri, MediaError, printable, SECOND } from '@padlink/plugin-sdk';
 import type { Runtime } from '@padlink/plugin-sdk';
 import { addressOf, type Address, type Login } from '../protocol/address.js';
 import { Authorizer } from '../protocol/auth.js';
@@ -96,7 +96,7 @@ export class Client {
 
   fail(error: unknown): void {
     this.wire?.destroy();
-    this.#ending.abort(MediaError.from(error, 'read', error instanceof MediaError ? undefined : this.address.url));
+    this.#ending.abort(MediaError.from(error, 'read', error instanceof MediaError ? undefined : this.address.shown));
   }
 
   /** Ends the session, and does not wait for the server to agree. */
@@ -109,7 +109,8 @@ export class Client {
   async #connect(): Promise<void> {
     const { runtime, timeout, trust, tunnels } = this.#settings;
     const { address, signal } = this;
-    const failure = (cause: unknown): MediaError => MediaError.from(cause, 'open', `cannot connect to ${address.url}`);
+    const failure = (cause: unknown): MediaError =>
+      MediaError.from(cause, 'open', `cannot connect to ${address.shown}`);
     const cancel = later(runtime.clock, timeout, () => this.fail(failure(`no answer in ${timeout / SECOND} s`)));
     const authorize = (method: string, refusal?: Response): string | undefined => {
       if (refusal) this.#authorizer?.accept(refusal.headers.get('www-authenticate') ?? []);
@@ -151,9 +152,13 @@ export class Client {
     const from = this.address;
     const origin = from.url.split(/[/?]/, 3).join('/');
     if (!/^(rtsp|\/)/i.test(location))
-      throw new MediaError('open', `${from.url} has moved to a place that is not RTSP: ${printable(location)}`);
+      throw new MediaError(
+        'open',
+        `${from.shown} has moved to a place that is not RTSP: ${printable(displayUri(location))}`,
+      );
     const to = addressOf(location.startsWith('/') ? origin + location : location);
-    if (from.isSecure && !to.isSecure) throw new MediaError('open', `${from.url} has moved to ${to.url}, without TLS`);
+    if (from.isSecure && !to.isSecure)
+      throw new MediaError('open', `${from.shown} has moved to ${to.shown}, without TLS`);
     if (to.host !== from.host || to.port !== from.port) this.#authorizer = undefined;
     if (to.login) this.#authorizer = new Authorizer(to.login);
     this.address = to;
@@ -227,13 +232,13 @@ export class Client {
 
   #checked(method: string, response: Response): Response {
     const { status, reason, version } = response;
-    const { url } = this.address;
+    const { shown } = this.address;
     const details = { status };
     if (!version.startsWith('RTSP'))
-      throw new MediaError('open', `${url} answers in HTTP; check the port, or tunnel with protocols=http`);
+      throw new MediaError('open', `${shown} answers in HTTP; check the port, or tunnel with protocols=http`);
     if (status < 300) return response;
-    if (response === NO_ANSWER) throw new MediaError('read', `${url} closed the connection at ${method}`);
-    const answer = `${url} answers ${method} with ${status} ${printable(reason.slice(0, 80))}`.trim();
+    if (response === NO_ANSWER) throw new MediaError('read', `${shown} closed the connection at ${method}`);
+    const answer = `${shown} answers ${method} with ${status} ${printable(reason.slice(0, 80))}`.trim();
     const advice = this.#authorizer ? 'the user name or password is wrong' : 'it needs a user name and password';
     if (status === 401) throw new MediaError('not-authorized', `${answer}: ${advice}`, { details });
     throw new MediaError(status === 403 ? 'not-authorized' : status === 404 ? 'not-found' : 'open', answer, {

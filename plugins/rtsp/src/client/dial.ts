@@ -17,7 +17,10 @@ export interface Trust {
 
 async function secured(options: { host: string; port: number }, { verifies, caFile }: Trust): Promise<Socket> {
   const tls = await import('node:tls');
-  const ca = caFile === undefined ? undefined : await readFile(caFile);
+  const unreadable = (error: unknown): never => {
+    throw MediaError.from(error, 'open', `cannot read the tls-ca-file ${caFile}`);
+  };
+  const ca = caFile === undefined ? undefined : await readFile(caFile).catch(unreadable);
   return tls.connect({
     ...options,
     ca,
@@ -34,7 +37,11 @@ export async function dial({ host, port, isSecure }: Address, trust: Trust, sign
     return socket;
   } catch (error) {
     socket.destroy();
-    throw error instanceof AggregateError ? error.errors[0] : error;
+    if (error instanceof AggregateError) throw error.errors[0];
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    if (!/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)/.test(code)) throw error;
+    const advice = 'to trust its authority, give its certificate in tls-ca-file or NODE_EXTRA_CA_CERTS';
+    throw new Error(`${message}; ${advice}`, { cause: error });
   }
 }
 

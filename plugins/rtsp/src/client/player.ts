@@ -207,7 +207,7 @@ export class Player {
     const isPaused = this.#host.element.state !== 'playing';
     const isFull = backlogs.some(({ bytes, time }) => bytes > READ_AHEAD.bytes || (isPaused && time > READ_AHEAD.time));
     if (run.aborted || isFull !== session.isPlaying) return;
-    if (!isFull) return session.resume(this.#cue.rate).then(() => session.release());
+    if (!isFull) return session.resume().then(() => session.release());
     if (!this.#canPause) return;
     await session.pause().catch((error: unknown) => {
       if (statusOf(error) === undefined) throw error;
@@ -226,7 +226,7 @@ export class Player {
 
   #noteMedia(): void {
     const { element } = this.#host;
-    if (this.#isOut) element.post({ type: 'info', text: `${this.#settings.address.url} is back`, details: {} });
+    if (this.#isOut) element.post({ type: 'info', text: `${this.#settings.address.shown} is back`, details: {} });
     this.#hasHadMedia = true;
     this.#isOut = false;
     this.#tries = 0;
@@ -236,7 +236,7 @@ export class Player {
     const fallsBack = !hasBegun && session.isOverUdp && this.#protocols.includes('tcp');
     const advice =
       session.isOverUdp && !hasBegun ? '; a firewall may be in the way, which protocols=tcp gets round' : '';
-    const text = `${this.#settings.address.url} has sent no media for ${silence / SECOND} s`;
+    const text = `${this.#settings.address.shown} has sent no media for ${silence / SECOND} s`;
     if (!fallsBack) return session.client.fail(new MediaError('read', text + advice));
     this.#warn(`${text} over UDP, so TCP is tried`, {});
     this.#protocols = ['tcp'];
@@ -259,7 +259,8 @@ export class Player {
       signal.throwIfAborted();
       await this.#hangUp();
       const start = await this.#start(goesOn ? { ...this.#cue, position: this.#reached } : this.#cue, goesOn, signal);
-      if (start === undefined) throw new MediaError('seek', `${this.#settings.address.url} cannot go on where it was`);
+      if (start === undefined)
+        throw new MediaError('seek', `${this.#settings.address.shown} cannot go on where it was`);
     } catch (error) {
       this.#recover(error, signal);
     }

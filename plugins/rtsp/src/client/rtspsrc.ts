@@ -120,7 +120,7 @@ export class RtspSource extends MultiStreamSource {
     const latency = (): number => this.latency;
     const settings = { ...settingsOf(this), udpTimeout: this.timeout * MICROSECOND, retries: this.retries, latency };
     const player = new Player(settings, { element: this, gaveUp: (error) => this.failAtEnd(error) });
-    this.#url = settings.address.url;
+    this.#url = settings.address.shown;
     this.#tracks.clear();
     const { duration, offers } = await player.describe(signal);
     this.#player = player;

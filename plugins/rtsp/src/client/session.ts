@@ -14,10 +14,14 @@ export interface Cue {
   readonly rate: number;
 }
 
+const writeScale = (scale: number): string | undefined => (scale === 1 ? undefined : scale.toFixed(3));
+
 /** The tracks that are set up on one connection, and the requests that make them flow. */
 export class Session {
   /** The server sends, as far as it has said. */
   isPlaying = false;
+  /** What the server last stated as its `Scale`. */
+  #scale = 1;
 
   private constructor(
     readonly client: Client,
@@ -37,7 +41,7 @@ export class Session {
     for (const track of tracks) {
       const offer = offers.find(({ id }) => id === track.stream.id);
       try {
-        if (!offer) throw new MediaError('not-found', `${client.address.url} no longer offers it`);
+        if (!offer) throw new MediaError('not-found', `${client.address.shown} no longer offers it`);
         track.hold(true);
         const granted = await setUp(client, {
           urls: offer.urls,
@@ -82,13 +86,14 @@ export class Session {
   async playFrom({ position, rate }: Cue, goesOn: boolean): Promise<number | undefined> {
     await this.pause();
     for (const track of this.tracks) track.hold(false);
-    const fields = { Range: writeRange({ start: position }), Scale: rate === 1 ? undefined : rate.toFixed(3) };
-    const response = await this.#play(fields);
-    const [scale, speed] = ['scale', 'speed'].map((name) => Number(headerOf(response, name)) || 1);
+    const response = await this.#play({ Range: writeRange({ start: position }), Scale: writeScale(rate) });
+    this.#scale = Number(headerOf(response, 'scale')) || 1;
+    // GStreamer's server grants a `Scale` as a `Speed`, and its timestamps then count the time of delivery all the same.
+    const scale = this.#scale * (Number(headerOf(response, 'speed')) || 1);
     const { start = position } = readRange(headerOf(response, 'range'));
     for (const track of this.tracks) track.beginAt(start, scale, this.#infoOf(track, response), goesOn);
     // A server that sends faster than asked is paused in time, and one that sends slower would starve the sinks.
-    const keepsUp = scale * speed >= rate * 0.99;
+    const keepsUp = scale >= rate * 0.99;
     return keepsUp && start <= position + 60 * SECOND ? start : undefined;
   }
 
@@ -98,9 +103,10 @@ export class Session {
     this.isPlaying = false;
   }
 
-  async resume(rate: number): Promise<void> {
+  /** Repeats the `Scale` that was granted. GStreamer's server would take the one that was asked for as a seek. */
+  async resume(): Promise<void> {
     for (const track of this.tracks) track.hold(true);
-    const response = await this.#play({ Scale: rate === 1 ? undefined : rate.toFixed(3) });
+    const response = await this.#play({ Scale: writeScale(this.#scale) });
     for (const track of this.tracks) track.resume(this.#infoOf(track, response));
   }
 

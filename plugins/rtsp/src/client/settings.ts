@@ -70,7 +70,7 @@ export function settingsOf(element: Element & Properties): Settings {
   const tunnels = address.only?.includes('http') || asked.every((protocol) => protocol === 'http');
   const allowed = asked.filter((protocol) => protocol !== 'http' && (address.only?.includes(protocol) ?? true));
   if (!tunnels && allowed.length === 0)
-    throw new MediaError('settings', `the scheme of ${address.url} needs protocols=${address.only?.join('+')}`);
+    throw new MediaError('settings', `the scheme of ${address.shown} needs protocols=${address.only?.join('+')}`);
   return {
     runtime: element.runtime,
     address,

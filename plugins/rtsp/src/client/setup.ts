@@ -53,7 +53,7 @@ async function attempt(client: Client, url: string, protocol: Protocol, wish: Wi
     if (channels && (kind === 'tcp' || asked.kind === 'tcp'))
       return { url, kind: 'tcp', lane: wire.lane(channels, receive) };
     if (!wish.protocols.includes('udp-mcast') || !destination || !ports)
-      throw new MediaError('open', `${url} answers SETUP with a transport that was not asked for`);
+      throw new MediaError('open', `${client.address.shown} answers SETUP with a transport that was not asked for`);
     const group = await UdpLane.join(destination, ports, wire.localAddress);
     group.listen(receive);
     return { url, kind: 'udp-mcast', lane: group };

@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { MediaError } from '@padlink/plugin-sdk';
+import { displayUri, MediaError } from '@padlink/plugin-sdk';
 
 /** How media travels: over UDP, to a multicast group, inside the connection, or inside a tunnel through HTTP. */
 export type Protocol = 'udp' | 'udp-mcast' | 'tcp' | 'http';
@@ -28,8 +28,10 @@ export interface Login {
 }
 
 export interface Address {
-  /** What requests name, and messages show. It has no login. */
+  /** What requests name. It has no login. */
   readonly url: string;
+  /** What messages show, which lacks a password in the path or query too. */
+  readonly shown: string;
   readonly host: string;
   readonly port: number;
   /** With its query. */
@@ -64,8 +66,10 @@ export function addressOf(location: string): Address {
     Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'),
   );
   const [, user, password] = /^([^:]*):?(.*)$/s.exec(login ?? '')!.map((part) => unescape(part));
+  const url = `${isSecure ? 'rtsps' : 'rtsp'}://${host}${digits ? `:${port}` : ''}${path}`;
   return {
-    url: `${isSecure ? 'rtsps' : 'rtsp'}://${host}${digits ? `:${port}` : ''}${path}`,
+    url,
+    shown: displayUri(url),
     host: host.replace(/^\[(.*)\]$/, '$1').replace('%25', '%'),
     port,
     path: path.startsWith('/') ? path : `/${path}`,

@@ -4,7 +4,14 @@ import { MediaError } from '@padlink/plugin-sdk';
 export const MOST_HEAD_BYTES = 64 * 1024;
 export const MOST_BODY_BYTES = 256 * 1024;
 
+/** The most bytes in a row that are skipped between packets. */
+const MOST_JUNK_BYTES = 256 * 1024;
+
 const DOLLAR = 0x24;
+/** How a message begins, told from junk by no more than `OPENING_BYTES`. */
+const OPENING = /^(RTSP\/\d\.\d |[A-Z_]{4,20} +(rtsp|[*/]))/i;
+const OPENING_BYTES = 32;
+const NOT_RTSP = 'the peer sent bytes that are not RTSP';
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const REQUEST_LINE = /^([A-Z_]+) +(\S.*?) +((?:RTSP|HTTP)\/\d\.\d)$/i;
 const STATUS_LINE = /^((?:RTSP|HTTP)\/\d\.\d) +(\d{3})(?: +(.*))?$/i;
@@ -62,7 +69,10 @@ function headersOf(lines: readonly string[]): Headers {
   return headers;
 }
 
-/** Cuts the bytes of a connection into messages and interleaved packets. It throws at what cannot be RTSP. */
+/**
+ * Cuts the bytes of a connection into messages and interleaved packets. It throws at what cannot be RTSP, but skips the
+ * junk that some cameras leave between packets.
+ */
 export class MessageReader {
   #bytes: Buffer = Buffer.alloc(0);
   /** How much of a head has been searched for its end, or how many bytes the message under way needs. */
@@ -70,6 +80,9 @@ export class MessageReader {
   #needed = 0;
   #later: Buffer[] = [];
   #laterBytes = 0;
+  /** The channels that packets have come on. */
+  readonly #channels = new Set<number>();
+  #junkBytes = 0;
 
   /** Gives what is whole with these bytes. Packets are views of them. */
   *read(chunk: Buffer): Generator<Message> {
@@ -100,21 +113,35 @@ export class MessageReader {
     return this.#bytes.length >= count;
   }
 
-  #next(): Message | undefined {
-    // Some senders put line ends or zeros between messages.
-    const start = this.#bytes[0] > 0x20 ? 0 : this.#bytes.findIndex((byte) => byte > 0x20);
-    if (start !== 0) this.#take(start < 0 ? this.#bytes.length : start);
+  /** Whether a message or a packet begins at the first byte. It gives `undefined` until enough have come to tell. */
+  #opens(): boolean | undefined {
     const bytes = this.#bytes;
     if (bytes.length === 0) return undefined;
+    if (bytes[0] <= 0x20) return false;
+    if (this.#channels.size === 0 || (bytes[0] === DOLLAR && this.#junkBytes === 0)) return true;
+    if (bytes[0] === DOLLAR) return bytes.length > 4 ? this.#channels.has(bytes[1]) && bytes[4] >> 6 === 2 : undefined;
+    const text = bytes.toString('latin1', 0, OPENING_BYTES);
+    return OPENING.test(text) || (text.length < OPENING_BYTES && /^[\w /.]+$/.test(text) ? undefined : false);
+  }
+
+  #next(): Message | undefined {
+    for (let opens; !(opens = this.#opens()); this.#take(1)) {
+      if (opens === undefined) return undefined;
+      // Line ends and zeros between messages are no sign of damage.
+      if (this.#junkBytes > 0 || this.#bytes[0] > 0x20) this.#junkBytes++;
+      if (this.#junkBytes > MOST_JUNK_BYTES) throw new MediaError('corrupt', NOT_RTSP);
+    }
+    const bytes = this.#bytes;
+    this.#junkBytes = 0;
     if (bytes[0] !== DOLLAR) return this.#nextText();
     if (!this.#has(4) || !this.#has(4 + bytes.readUInt16BE(2))) return undefined;
+    this.#channels.add(bytes[1]);
     return { kind: 'data', channel: bytes[1], data: this.#take(4 + bytes.readUInt16BE(2)).subarray(4) };
   }
 
   #nextText(): Request | Response | undefined {
     const bytes = this.#bytes;
-    if (!/^[A-Z_]+(?:[ /]|$)/i.test(bytes.toString('latin1', 0, 24)))
-      throw new MediaError('corrupt', 'the peer sent bytes that are not RTSP');
+    if (!/^[A-Z_]+(?:[ /]|$)/i.test(bytes.toString('latin1', 0, 24))) throw new MediaError('corrupt', NOT_RTSP);
     const from = Math.max(0, this.#searched - 3);
     const end = /\n\r?\n/.exec(bytes.toString('latin1', from, MOST_HEAD_BYTES));
     if (!end && bytes.length >= MOST_HEAD_BYTES)

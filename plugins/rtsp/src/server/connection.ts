@@ -62,20 +62,21 @@ export class Connection {
     this.heardAt = host.now();
     this.wire = new Wire(socket, {
       message: (message) => message.kind === 'request' && this.#enqueue(message),
-      failed: () => this.close(),
+      failed: () => void this.close(),
     });
   }
 
-  close(): void {
+  /** Resolves when the last answers have gone out. */
+  close(): Promise<void> {
     this.#ending.abort();
     this.#described?.lease.release();
     this.#described = undefined;
-    void this.wire.close();
     this.#host.closed(this);
+    return this.wire.close();
   }
 
   #enqueue(request: Request): void {
-    if (++this.#waiting > MOST_WAITING || this.wire.backlog > MOST_UNREAD) return this.close();
+    if (++this.#waiting > MOST_WAITING || this.wire.backlog > MOST_UNREAD) return void this.close();
     this.heardAt = this.#host.now();
     this.#turn = this.#turn.then(() => this.#serve(request)).then(() => void this.#waiting--);
   }
@@ -95,7 +96,7 @@ export class Connection {
       else answer(503, {});
       if (!(error instanceof Refusal) && !this.#ending.signal.aborted) this.#host.warn(MediaError.from(error));
     }
-    if (this.#wrongLogins >= MOST_WRONG_LOGINS) this.close();
+    if (this.#wrongLogins >= MOST_WRONG_LOGINS) void this.close();
   }
 
   async #handle(request: Request, answer: (fields: HeaderFields, body?: string) => void): Promise<void> {
@@ -147,7 +148,7 @@ export class Connection {
     const lease = await mount.acquire(this.#ending.signal);
     earlier?.lease.release();
     this.#described = { mount, lease };
-    if (this.#ending.signal.aborted) this.close();
+    if (this.#ending.signal.aborted) void this.close();
     this.#ending.signal.throwIfAborted();
     return lease;
   }

@@ -28,10 +28,25 @@ export function pathOf(text: string): string {
   return addressOf(`rtsp://host${text}`.replaceAll('@', '%40')).path.replace(/(?<=.)\/$/, '');
 }
 
+async function createSecureServer(options: TlsOptions, accept: (socket: Socket) => void): Promise<Server> {
+  const tls = await import('node:tls');
+  if (!(options.key && options.cert) && !options.pfx && !options.SNICallback)
+    throw new MediaError('settings', '`tls` needs a `key` and a `cert`');
+  try {
+    const server = tls.createServer({ handshakeTimeout: IDLE_TIMEOUT * 1000, ...options }, accept);
+    // Node only tells of a handshake that takes too long, and leaves its socket open.
+    return server.on('tlsClientError', (_, socket) => socket.destroy());
+  } catch (error) {
+    throw MediaError.from(error, 'settings', 'cannot use the key and certificate in `tls`');
+  }
+}
+
 /** A port that RTSP clients connect to, with their connections and sessions. */
 export class Listener {
   readonly mounts = new Map<string, Mount>();
   readonly #connections = new Set<Connection>();
+  /** Also those that have yet to shake hands, which are no connections. */
+  readonly #sockets = new Set<Socket>();
   readonly #sessions = new Map<string, ServerSession>();
   readonly #host: ConnectionHost & SessionHost;
   #server!: Server;
@@ -82,10 +97,8 @@ export class Listener {
   async listen(): Promise<void> {
     const { host, port, tls, maxClients, warn } = this.settings;
     const accept = (socket: Socket): void => void this.#connections.add(new Connection(socket, this.#host));
-    const secure = tls && { handshakeTimeout: IDLE_TIMEOUT * 1000, ...tls };
-    const server = (this.#server = secure
-      ? (await import('node:tls')).createServer(secure, accept)
-      : createServer(accept));
+    const server = (this.#server = tls ? await createSecureServer(tls, accept) : createServer(accept));
+    server.on('connection', (socket) => this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket))));
     server.maxConnections = maxClients;
     await once(server.listen(port, host), 'listening').catch((error: unknown) => {
       throw MediaError.from(error, 'open', `cannot listen on port ${port} of ${host}`);
@@ -105,8 +118,10 @@ export class Listener {
     this.#stopSweeping();
     const closed = new Promise((resolve) => this.#server.close(resolve));
     for (const session of this.#sessions.values()) session.close();
-    for (const connection of this.#connections) connection.close();
-    await Promise.all([closed, ...[...this.mounts.keys()].map((path) => this.unmount(path))]);
+    const farewells = [...this.#connections].map((connection) => connection.close());
+    await Promise.all([...farewells, ...[...this.mounts.keys()].map((path) => this.unmount(path))]);
+    for (const socket of this.#sockets) socket.destroy();
+    await closed;
   }
 
   #sweep(): void {
@@ -116,7 +131,7 @@ export class Listener {
     const used = new Set([...this.#sessions.values()].map(({ wire }) => wire));
     for (const connection of this.#connections) {
       const isIdle = !used.has(connection.wire) && now - connection.heardAt > IDLE_TIMEOUT * SECOND;
-      if (isIdle || !connection.wire.isOpen) connection.close();
+      if (isIdle || !connection.wire.isOpen) void connection.close();
     }
   }
 }
