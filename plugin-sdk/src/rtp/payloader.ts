@@ -135,15 +135,15 @@ export abstract class Payloader extends RtpConverter {
       time === undefined ? undefined : time + Math.round((offset * SECOND) / this.#clockRate);
     const time = later(frame.pts ?? frame.dts);
     const timed = (this.#timed = time === undefined ? this.#timed : { time, ticks: this.#ticks });
-    // Raw video has only a first time, and a sink needs one for each packet to keep the pace.
+    // Raw video has only a first time, and a sink needs a `pts` on each packet to keep the pace.
     const counted =
       time === undefined && timed
         ? timed.time + Math.round(((this.#ticks - timed.ticks) * SECOND) / this.#clockRate)
         : undefined;
     this._send(
       new MediaBuffer(writeRtp(header, parts), {
-        pts: later(frame.pts),
-        dts: later(frame.dts) ?? counted,
+        pts: time ?? counted,
+        dts: later(frame.dts),
         duration: ticks && Math.round((ticks * SECOND) / this.#clockRate),
         marker,
         discont: isFirst && frame.discont,

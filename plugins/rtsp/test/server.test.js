@@ -85,6 +85,22 @@ t.test('a file is served whole over TCP and UDP, with its times', async (t) => {
   });
 });
 
+t.test('a mount can relay a camera, and serve a file that is raw or has no container', async (t) => {
+  const server = await serverOf(t);
+  await launch(`${tone(5)} ! wavenc ! filesink location=tone.wav`);
+  await launch(`${video(5)} ! video/x-h264,stream-format=byte-stream ! filesink location=film.h264`);
+  const camera = server.mount('/camera', { launch: `${LIVE} ${tone(-1, 'is-live=true')}` });
+  const sources = [
+    [{ uri: camera }, 'video/x-h264,audio/x-opus'],
+    [{ file: 'tone.wav' }, 'audio/x-opus'],
+    [{ file: 'film.h264' }, 'video/x-h264'],
+  ];
+  for (const [index, [source, types]] of sources.entries()) {
+    const { streams } = await runtime.discover(server.mount(`/${index}`, source), { timeout: 600 * SECOND });
+    t.same(streams.map(({ caps }) => caps.first.name).sort(), types.split(',').sort());
+  }
+});
+
 t.test('a seek is exact, also at another rate', async (t) => {
   const url = (await serverOf(t)).mount('/film', { file: 'film.mp4' });
   for (const rate of [1, 4]) {

@@ -252,7 +252,7 @@ await t.test('pictures with no times are counted, so that a sink can keep their 
   );
   const ends = (await play('rtph264pay timestamp-offset=0', caps, untimed)).frames.filter(({ marker }) => marker);
   t.same(
-    ends.map(({ data, pts, dts = pts }) => [readRtp(data).timestamp, dts]),
+    ends.map(({ data, pts }) => [readRtp(data).timestamp, pts]),
     frames.map((_, i) => [3600 * i, 40e6 * i]),
   );
 });

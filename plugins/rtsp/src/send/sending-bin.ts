@@ -12,7 +12,7 @@ const ENCODINGS: Readonly<Partial<Record<string, string>>> = {
 };
 
 /** Streams wait here until the formats of all are known. */
-const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 8 * 1024 * 1024 };
+export const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 8 * 1024 * 1024 };
 
 interface Input {
   readonly ghost: GhostSinkPad;

@@ -1,5 +1,6 @@
 import { MediaError, Pipeline, SrcPad } from '@padlink/plugin-sdk';
 import type { Element, Runtime, SinkPad } from '@padlink/plugin-sdk';
+import { WAITING_ROOM } from '../send/sending-bin.js';
 import type { Feed } from './feed.js';
 import { FeedSink } from './feed-sink.js';
 
@@ -29,21 +30,42 @@ function looseEnds(pipeline: Pipeline): SrcPad[] {
   return elements.flatMap(({ srcPads }) => srcPads.filter(({ peer }) => !peer));
 }
 
+/** Gives a stream a queue to wait in, as the parser may have to read on to find the others. */
+async function enqueue(pipeline: Pipeline, pad: SrcPad): Promise<{ queue: Element; release: () => void }> {
+  const queue = await pipeline.runtime.make('queue', WAITING_ROOM);
+  pipeline.add(queue);
+  const release = await queue.srcPads[0].block();
+  pad.link(queue.sinkPads[0]);
+  await queue.syncStateWithParent();
+  return { queue, release };
+}
+
 /** Links the streams of a parser to the sink once it has found them all. */
-function linkWhenFound(parser: Element, sink: FeedSink, fail: (error: unknown) => void): void {
-  let release: () => void;
-  const started = new Promise<void>((resolve) => (release = resolve));
-  sink.stateLocked = true;
-  parser.on('pad-added', (pad) => {
-    if (!(pad instanceof SrcPad) || !sink.stateLocked) return;
-    pad.link(sink.requestPad('sink_%u') as SinkPad);
-    const stopHolding = pad.addProbe({ buffer: () => started });
-    void started.then(stopHolding);
-  });
-  parser.on('no-more-pads', () => {
-    if (!sink.stateLocked) return;
+function linkWhenFound(pipeline: Pipeline, parser: Element, sink: FeedSink, fail: (error: unknown) => void): void {
+  const streams: ReturnType<typeof enqueue>[] = [];
+  const link = async (): Promise<void> => {
+    const waiting = await Promise.all(streams);
+    for (const { queue } of waiting) queue.srcPads[0].link(sink.requestPad('sink_%u') as SinkPad);
     sink.stateLocked = false;
-    sink.syncStateWithParent().then(release, fail);
+    await sink.syncStateWithParent();
+    for (const { queue, release } of waiting) {
+      // The sink has a waiting room of its own.
+      queue.set({ maxSizeBuffers: 1 });
+      release();
+    }
+  };
+  sink.stateLocked = true;
+  const stopAdding = parser.on('pad-added', (pad) => {
+    if (!(pad instanceof SrcPad)) return;
+    const stream = enqueue(pipeline, pad);
+    const linked = stream.then(() => stopHolding(), fail);
+    const stopHolding = pad.addProbe({ event: () => linked, buffer: () => linked });
+    streams.push(stream);
+  });
+  const stopWaiting = parser.on('no-more-pads', () => {
+    stopAdding();
+    stopWaiting();
+    link().catch(fail);
   });
 }
 
@@ -56,7 +78,7 @@ async function build(
   if ('uri' in source) {
     const settings = { uri: String(source.uri), parseStreams: true, useBuffering: false };
     const [pipeline, parser] = await Promise.all([runtime.make(Pipeline), runtime.make('urisourcebin', settings)]);
-    linkWhenFound(parser, sink, fail);
+    linkWhenFound(pipeline, parser, sink, fail);
     return pipeline.add(parser, sink);
   }
   const pipeline = await ('launch' in source ? runtime.launch(source.launch) : source.pipeline());
