@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { networkInterfaces } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createRuntime, MediaBuffer, SECOND } from '@padlink/core';
@@ -39,6 +40,19 @@ async function pullAll(harness, count) {
   while (buffers.length < count) buffers.push(await harness.pull());
   return buffers;
 }
+
+t.test('udpsrc loses nothing that comes while the event loop stands still', async (t) => {
+  const { harness } = await listening(t);
+  // As much as 4 Mbit/s brings in 200 ms.
+  const burst = `const socket = require('node:dgram').createSocket('udp4');
+    const send = (n) => n < 76 ? socket.send(Buffer.alloc(1316, n), ${harness.element.port}, '${LOOPBACK}', () => send(n + 1)) : socket.close();
+    send(0);`;
+  execFileSync(process.execPath, ['-e', burst], { env: { ...process.env, NODE_OPTIONS: '' } });
+  t.same(
+    (await pullAll(harness, 76)).map(({ data }) => data[0]),
+    [...Array(76).keys()],
+  );
+});
 
 t.test('udpsrc stamps each datagram with its arrival, also while downstream blocks', async (t) => {
   const { harness, send, block } = await listening(t, 'caps=application/x-test');

@@ -205,7 +205,10 @@ t.test('a redirect is followed, and the login stays with its server', async (t) 
     [() => asking.url, () => loop.url, () => 'file:///etc/passwd'].map((to) => Camera.start(t, moved(to))),
   );
   await t.rejects(watch(t, first, { userId: 'a', userPw: 'b' }), /it needs a user name/);
-  await t.rejects(watch(t, loop, { userId: 'a', userPw: 'b' }), { details: { limit: 'redirects' } });
+  await t.rejects(watch(t, loop, { userId: 'a', userPw: 'b' }), {
+    message: /is redirected more often/,
+    details: { limit: 'redirects' },
+  });
   await t.rejects(watch(t, local, { userId: 'a', userPw: 'b' }), /a place that is not RTSP/);
 });
 
@@ -264,6 +267,33 @@ t.test('a session is kept alive by whichever method the camera takes', async (t)
     }
 });
 
+t.test('a session that expires early is kept alive in time', async (t) => {
+  const answer = ({ method }, { headers }) =>
+    method === 'SETUP' && { headers: { ...headers, Session: 'abc; Timeout=3' } };
+  const camera = await Camera.start(t, { answer });
+  const { clock } = await watch(t, camera);
+  // The clock moves no further, so a later request would never come.
+  clock.advance(SECOND);
+  t.match(await camera.asked('GET_PARAMETER'), { headers: { session: /^abc$/ } });
+});
+
+t.test('stored media goes on where it was after an outage, with nothing twice', async (t) => {
+  const answer = ({ method }) =>
+    method === 'PLAY' && { headers: { Range: 'npt=0-60', 'RTP-Info': 'url=sound;seq=0;rtptime=0' } };
+  const camera = await Camera.start(t, { sdp: `a=range:npt=0-60\r\n${AUDIO}`, answer });
+  const rig = await watch(t, camera, { latency: 0 });
+  camera.send(0, 5);
+  await rig.until(() => rig.packets.length === 5);
+  camera.hangUp();
+  t.equal((await rig.settled(camera.asked('PLAY', 2))).headers.range, 'npt=0.08-');
+  camera.send(0, 10);
+  await rig.until(() => numbersOf(rig.packets).includes(9));
+  t.same(
+    rig.packets.map(({ data, pts }) => [data[12], pts / MILLISECOND]),
+    range(0, 10).map((n) => [n, 20 * n]),
+  );
+});
+
 t.test('after an outage or an expired session it comes back, with a warning and times that go on', async (t) => {
   const outages = {
     reboot(camera) {
@@ -271,17 +301,18 @@ t.test('after an outage or an expired session it comes back, with a warning and 
       camera.answer = ({ method }) => method === 'DESCRIBE' && refusals-- > 0 && { status: 503 };
       camera.hangUp();
     },
+    silence() {},
     expiry(camera) {
       camera.answer = ({ method }) => method === 'GET_PARAMETER' && !(camera.answer = undefined) && { status: 454 };
     },
   };
   for (const [name, begin] of Object.entries(outages)) {
     const camera = await Camera.start(t);
-    const rig = await watch(t, camera);
+    const rig = await watch(t, camera, { tcpTimeout: 60e6 });
     camera.send(0, 5);
     await rig.until(() => rig.packets.length === 5);
     begin(camera);
-    await rig.settled(camera.asked('PLAY', 2));
+    await rig.settled(camera.asked('PLAY', 2), name === 'silence' ? SECOND / 4 : STEP);
     camera.ssrc = 2;
     camera.send(0, 5);
     await rig.until(() => rig.packets.length === 10);

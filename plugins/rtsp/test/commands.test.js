@@ -1,11 +1,12 @@
 import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { createRuntime } from '@padlink/core';
+import { convert } from '@padlink/jobs';
 import { RtspServer } from '@padlink/plugin-rtsp/server';
 import t from 'tap';
 import { padlink, ROOT } from '../../../test/support/command.js';
 import { launch, video } from '../../../test/support/muxing.js';
-import { picturesOf } from '../../../test/support/written.js';
+import { packetsOf, picturesOf } from '../../../test/support/written.js';
 import { Camera } from './camera.js';
 
 process.chdir(t.testdir());
@@ -63,4 +64,27 @@ t.test('nor the details of an error', async (t) => {
     t.match(error, { message });
     t.notMatch(inspect(error, { depth: 5 }), 'cret');
   }
+});
+
+t.test('a recording goes on in one file when the camera reboots', async (t) => {
+  const camera = await Camera.start(t);
+  const stopper = new AbortController();
+  let count = 0;
+  const noteLast = (added) =>
+    added.factoryName === 'rtppcmadepay' &&
+    added.srcPads[0].addProbe({ buffer: () => void (++count === 20 && setImmediate(() => stopper.abort())) });
+  const recording = convert(camera.url.replace('rtsp', 'rtspt'), 'camera.mka', {
+    audioCodec: 'copy',
+    signal: stopper.signal,
+    onPipeline: (pipeline) => pipeline.on('deep-element-added', noteLast),
+  });
+  await camera.asked('PLAY');
+  camera.send(0, 10);
+  camera.hangUp();
+  await camera.asked('PLAY', 2);
+  camera.ssrc = 2;
+  camera.send(100, 110);
+  t.match(await recording, { lost: ['data'], warnings: [{ message: /connecting again/ }] });
+  const sent = [0, 100].flatMap((from) => Array.from({ length: 10 }, (_, i) => Buffer.alloc(160, from + i)));
+  t.ok((await packetsOf('camera.mka', 'audio/x-alaw')).equals(Buffer.concat(sent)));
 });

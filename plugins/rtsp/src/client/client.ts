@@ -55,8 +55,8 @@ export class Client {
 
   /** Connects, and makes a first request of the location, wherever the server says that it has moved. */
   async open(method: string, fields: HeaderFields = {}, body?: string): Promise<Response> {
-    for (let count = 0; ; count++) {
-      this.#settings.runtime.limits.enforce('redirects', count);
+    const allowed = this.#settings.runtime.limits.get('redirects');
+    for (let count = 0; count <= allowed; count++) {
       await this.#connect();
       // Some servers want this first. What they answer matters only if it is a new place.
       let response = await this.#exchange('OPTIONS', this.address.url);
@@ -64,6 +64,8 @@ export class Client {
       if (!isRedirect(response)) return this.#checked(method, response);
       this.#move(headerOf(response, 'location') ?? '');
     }
+    const text = `${this.#settings.address.shown} is redirected more often than the limit redirects, ${allowed}, allows`;
+    throw new MediaError('unsupported', text, { details: { limit: 'redirects', allowed, amount: allowed + 1 } });
   }
 
   /** Rejects unless the answer is a success. */
