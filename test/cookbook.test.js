@@ -1,6 +1,7 @@
 import { readFileSync, statSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SECOND } from 'padlink';
+import { createRuntime, SECOND } from 'padlink';
+import { RtspServer } from 'padlink/rtsp';
 import t from 'tap';
 import { padlink, ROOT } from './support/command.js';
 import { factsOf, launch, packetsOf, picturesOf, soundOf } from './support/written.js';
@@ -106,21 +107,43 @@ for (const [title, check] of Object.entries(CHECKS)) {
   });
 }
 
+/** Presses Ctrl-C once a file with such a name has something in it. */
+const interruptOnceWritten = (pattern) => (child) => {
+  const watcher = watch('.', (_, name) => {
+    if (!pattern.test(name) || !statSync(name, { throwIfNoEntry: false })?.size) return;
+    watcher.close();
+    child.kill('SIGINT');
+  });
+  child.on('close', () => watcher.close());
+};
+
 t.test('Record a camera, with a live test pattern for the camera', async (t) => {
   const words = recipes
     .get('Record a camera')
     .flatMap((word) => (word === 'autovideosrc' ? ['videotestsrc', 'is-live=true'] : word));
-  const started = (child) => {
-    const watcher = watch('.', () => {
-      if (!statSync('camera.mkv', { throwIfNoEntry: false })?.size) return;
-      watcher.close();
-      child.kill('SIGINT');
-    });
-    child.on('close', () => watcher.close());
-  };
-  t.match(await padlink(words, { started }), { stderr: /Finishing the stream/ });
+  t.match(await padlink(words, { started: interruptOnceWritten(/^camera\.mkv$/) }), { stderr: /Finishing the stream/ });
   const [{ duration }, pictures] = [await factsOf('camera.mkv'), await picturesOf('camera.mkv')];
   t.ok(pictures.length > 0 && duration >= (pictures.length * SECOND) / 31, 'it is finished, so it states its duration');
 });
 
-t.strictSame([...recipes.keys()], [...Object.keys(CHECKS), 'Record a camera'], 'every recipe is checked');
+t.test('Record a network camera, with a server for the camera', async (t) => {
+  const server = await RtspServer.listen(await createRuntime(), { port: 0 });
+  t.teardown(() => server.close());
+  const launch = 'videotestsrc is-live=true ! video/x-raw, width=192, height=108, framerate=30/1 ! queue';
+  server.mount('/stream', { launch, user: 'ann', password: 'password' });
+  const words = recipes
+    .get('Record a network camera')
+    .map((word) => word.replace('camera', `127.0.0.1:${server.port}`));
+  t.match(await padlink(words, { started: interruptOnceWritten(/\.part$/) }), {
+    stderr: /Wrote out.mkv, without encoding/,
+  });
+  const [{ duration }, pictures] = [await factsOf('out.mkv'), await picturesOf('out.mkv')];
+  t.strictSame([...new Set(pictures.map(sizeOf))], ['192x108']);
+  t.ok(duration >= ((pictures.length - 1) * SECOND) / 31, 'it is finished, so it states its duration');
+});
+
+t.strictSame(
+  [...recipes.keys()],
+  [...Object.keys(CHECKS), 'Record a camera', 'Record a network camera'],
+  'every recipe is checked',
+);
