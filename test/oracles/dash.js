@@ -3,7 +3,19 @@ import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { convert, probe } from 'padlink/jobs';
 import t from 'tap';
-import { contentsOf, ffmpeg, h264, isWhole, pack, range, runtime, site, source, viewer, watch } from '../support/adaptive.js';
+import {
+  contentsOf,
+  ffmpeg,
+  h264,
+  isWhole,
+  pack,
+  range,
+  runtime,
+  site,
+  source,
+  viewer,
+  watch,
+} from '../support/adaptive.js';
 import { ROOT } from '../support/command.js';
 
 process.chdir(t.testdir());
@@ -11,11 +23,16 @@ t.teardown(() => process.chdir(ROOT));
 const ALL = range(0, 150);
 const DASH = `-f dash -seg_duration 1 -init_seg_name '$RepresentationID$.mp4' -media_seg_name '$RepresentationID$-$Number$.m4s'`;
 const siteWith = (t, files, answer) => site(t, (path, exchange) => answer?.(path, exchange) ?? files[path]);
-const mpd = (seconds, body) => `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT${seconds}S">${body}</MPD>`;
-const numbered = (more = '') => `<SegmentTemplate duration="1" initialization="$RepresentationID$.mp4" media="$RepresentationID$-$Number$.m4s" ${more}/>`;
-const pictures = (body, more = '') => `<AdaptationSet mimeType="video/mp4" codecs="avc1.64000a" ${more}>${body}</AdaptationSet>`;
-const sound = (body, more = '') => `<AdaptationSet mimeType="audio/mp4" codecs="mp4a.40.2" ${more}>${body}</AdaptationSet>`;
-const representation = (id, bitrate = 1000, body = '') => `<Representation id="${id}" bandwidth="${bitrate}">${body}</Representation>`;
+const mpd = (seconds, body) =>
+  `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT${seconds}S">${body}</MPD>`;
+const numbered = (more = '') =>
+  `<SegmentTemplate duration="1" initialization="$RepresentationID$.mp4" media="$RepresentationID$-$Number$.m4s" ${more}/>`;
+const pictures = (body, more = '') =>
+  `<AdaptationSet mimeType="video/mp4" codecs="avc1.64000a" ${more}>${body}</AdaptationSet>`;
+const sound = (body, more = '') =>
+  `<AdaptationSet mimeType="audio/mp4" codecs="mp4a.40.2" ${more}>${body}</AdaptationSet>`;
+const representation = (id, bitrate = 1000, body = '') =>
+  `<Representation id="${id}" bandwidth="${bitrate}">${body}</Representation>`;
 const both = (folder) => pictures(representation(`${folder}/0`)) + sound(representation(`${folder}/1`));
 
 await ffmpeg(`${source(6)} ${h264()} -c:a aac film.mp4`);
@@ -42,7 +59,8 @@ for (const [name, options] of Object.entries({
   numbers: '-c copy -use_timeline 0',
   'a list': '-c copy -use_timeline 0 -use_template 0',
   ranges: '-c copy -single_file 1',
-  WebM: '-c:v libvpx-vp9 -lossless 1 -deadline realtime -g 25 -keyint_min 25 -c:a libopus -avoid_negative_ts disabled -dash_segment_type webm',
+  // ffmpeg moves the pictures by the priming of Opus.
+  WebM: '-c:v libvpx-vp9 -lossless 1 -deadline realtime -g 25 -keyint_min 25 -c:a libopus -af adelay=7 -dash_segment_type webm',
 }))
   t.test(`${name} plays from a server and from files, and seeks exactly`, async (t) => {
     const path = `${name.replaceAll(' ', '-')}/a.mpd`;
@@ -69,10 +87,14 @@ t.test('one file with a sidx is read by ranges', async (t) => {
 t.test('times past 2^53 name their segments and place their pictures exactly', async (t) => {
   const OFFSET = 2n ** 54n + 1n;
   const files = {};
-  const timelines = [...readFileSync('film/a.mpd', 'utf8').matchAll(/timescale="(\d+)".*?<SegmentTimeline>(.*?)<\/SegmentTimeline>/gs)];
+  const timelines = [
+    ...readFileSync('film/a.mpd', 'utf8').matchAll(/timescale="(\d+)".*?<SegmentTimeline>(.*?)<\/SegmentTimeline>/gs),
+  ];
   const [video, audio] = timelines.map(([, timescale, entries], id) => {
     let time = OFFSET + BigInt(/t="(-?\d+)"/.exec(entries)[1]);
-    const lengths = [...entries.matchAll(/d="(\d+)"(?: r="(\d+)")?/g)].flatMap(([, d, r = 0]) => range(0, +r + 1).map(() => BigInt(d)));
+    const lengths = [...entries.matchAll(/d="(\d+)"(?: r="(\d+)")?/g)].flatMap(([, d, r = 0]) =>
+      range(0, +r + 1).map(() => BigInt(d)),
+    );
     const listed = lengths.map((length, n) => {
       const bytes = (files[`${id}/${time}`] = readFileSync(`film/${id}-${n + 1}.m4s`));
       const at = bytes.indexOf('tfdt') + 8;
@@ -80,7 +102,11 @@ t.test('times past 2^53 name their segments and place their pictures exactly', a
       return `<S t="${(time += length) - length}" d="${length}"/>`;
     });
     const template = `timescale="${timescale}" presentationTimeOffset="${OFFSET}" initialization="film/${id}.mp4" media="${id}/$Time$"`;
-    return representation(id, 1000, `<SegmentTemplate ${template}><SegmentTimeline>${listed.join('')}</SegmentTimeline></SegmentTemplate>`);
+    return representation(
+      id,
+      1000,
+      `<SegmentTemplate ${template}><SegmentTimeline>${listed.join('')}</SegmentTimeline></SegmentTemplate>`,
+    );
   });
   const { url } = await siteWith(t, { ...files, a: mpd(6, `<Period>${pictures(video)}${sound(audio)}</Period>`) });
   await playsAndSeeks(t, `${url}a`);
@@ -88,13 +114,26 @@ t.test('times past 2^53 name their segments and place their pictures exactly', a
 
 t.test('periods follow on in step, also where they are cut inside segments', async (t) => {
   const period = (seconds, folder, template) => `<Period duration="PT${seconds}S">${template}${both(folder)}</Period>`;
-  const resumed = '<SegmentTemplate timescale="10" presentationTimeOffset="24" startNumber="3" initialization="$RepresentationID$.mp4" media="$RepresentationID$-$Number$.m4s"><SegmentTimeline><S t="20" d="10" r="-1"/></SegmentTimeline></SegmentTemplate>';
+  const resumed =
+    '<SegmentTemplate timescale="10" presentationTimeOffset="24" startNumber="3" initialization="$RepresentationID$.mp4" media="$RepresentationID$-$Number$.m4s"><SegmentTimeline><S t="20" d="10" r="-1"/></SegmentTimeline></SegmentTemplate>';
   const { url } = await siteWith(t, {
-    whole: mpd(8, period(2, 'film', numbered()) + period(2, 'ad', numbered()) + period(4, 'film', numbered('presentationTimeOffset="2" startNumber="3"'))),
+    whole: mpd(
+      8,
+      period(2, 'film', numbered()) +
+        period(2, 'ad', numbered()) +
+        period(4, 'film', numbered('presentationTimeOffset="2" startNumber="3"')),
+    ),
+    offsetless: mpd(
+      8,
+      period(2, 'film', numbered()) +
+        period(2, 'ad', numbered('presentationTimeOffset="5"')) +
+        period(4, 'film', numbered('startNumber="3"')),
+    ),
     cut: mpd(7.6, period(2.4, 'film', numbered()) + period(1.6, 'ad', numbered()) + period(3.6, 'film', resumed)),
   });
   const numbers = [...range(0, 50), ...range(500, 550), ...range(50, 150)];
   isWhole(t, await watch(`${url}whole`), numbers);
+  isWhole(t, await watch(`${url}offsetless`), numbers);
   isWhole(t, await watch(`${url}cut`), [...range(0, 60), ...range(500, 540), ...range(60, 150)]);
   const seen = await viewer(`${url}whole`);
   await seen.player.pause();
@@ -108,12 +147,18 @@ t.test('periods follow on in step, also where they are cut inside segments', asy
 });
 
 t.test('representations take turns with no picture lost, and stand in for each other', async (t) => {
-  const a = mpd(6, `<Period>${numbered()}${pictures(representation('film/0', 1e5) + representation('big/0', 2e5))}${sound(representation('film/1'))}</Period>`);
+  const a = mpd(
+    6,
+    `<Period>${numbered()}${pictures(representation('film/0', 1e5) + representation('big/0', 2e5))}${sound(representation('film/1'))}</Period>`,
+  );
   const { url } = await siteWith(t, { a });
   const policy = ({ variants, current }) => variants.find((variant) => variant !== current) ?? current;
   const seen = await watch(`${url}a`, { demuxer: { policy } });
   isWhole(t, seen, ALL);
-  t.same(seen.pictures.filter((_, index) => index % 25 === 0).map(({ width }) => width), [64, 128, 64, 128, 64, 128]);
+  t.same(
+    seen.pictures.filter((_, index) => index % 25 === 0).map(({ width }) => width),
+    [64, 128, 64, 128, 64, 128],
+  );
   const lacking = await siteWith(t, { a }, (path) => (path === 'big/0-3.m4s' ? 404 : undefined));
   isWhole(t, await watch(`${lacking.url}a`, { demuxer: { policy: 'highest', retries: 0 } }), ALL, { warnings: 1 });
 });
@@ -121,7 +166,9 @@ t.test('representations take turns with no picture lost, and stand in for each o
 t.test('base URLs nest, and the next is tried when one fails', async (t) => {
   const broken = await site(t, () => 404);
   const body = `<Period><BaseURL>film/</BaseURL>${numbered()}${pictures(representation(0))}${sound(representation(1))}</Period>`;
-  const { url } = await siteWith(t, { 'deep/a': mpd(6, `<BaseURL>${broken.url}</BaseURL><BaseURL> ../ </BaseURL>${body}`) });
+  const { url } = await siteWith(t, {
+    'deep/a': mpd(6, `<BaseURL>${broken.url}</BaseURL><BaseURL> ../ </BaseURL>${body}`),
+  });
   isWhole(t, await watch(`${url}deep/a`), ALL);
   t.ok(broken.requests.length <= 4, 'the one that works is remembered');
 });
@@ -131,15 +178,33 @@ t.test('languages and subtitles form a collection', async (t) => {
   const images = `<AdaptationSet mimeType="image/jpeg">${numbered()}${representation('tiles')}</AdaptationSet>`;
   const french = sound(`<Label>VF</Label>${numbered()}${representation('big/1')}`, 'lang="fr"');
   const english = sound(`<Role value="main"/>${numbered()}${representation('film/1')}`, 'lang="en"');
-  const a = mpd(6, `<Period>${pictures(numbered() + representation('film/0'))}${french}${english}${subtitles}${images}</Period>`);
-  const { url, fetched } = await siteWith(t, { a, 's.vtt': 'WEBVTT\n\n00:01.000 --> 00:02.000\neins\n\n00:04.000 --> 00:05.000\nzwei' });
+  const a = mpd(
+    6,
+    `<Period>${pictures(numbered() + representation('film/0'))}${french}${english}${subtitles}${images}</Period>`,
+  );
+  const { url, fetched } = await siteWith(t, {
+    a,
+    's.vtt': 'WEBVTT\n\n00:01.000 --> 00:02.000\neins\n\n00:04.000 --> 00:05.000\nzwei',
+  });
   const seen = await watch(`${url}a`);
   isWhole(t, seen, ALL);
-  t.same([seen.cues, fetched(/^big/)], [[[1000, 1000, 'eins'], [4000, 1000, 'zwei']], []]);
+  t.same(
+    [seen.cues, fetched(/^big/)],
+    [
+      [
+        [1000, 1000, 'eins'],
+        [4000, 1000, 'zwei'],
+      ],
+      [],
+    ],
+  );
   t.match(await runtime.discover(`${url}a`), { duration: 6e9, seekable: true, streams: { length: 4 } });
   t.match(await probe(`${url}a`), {
     format: 'mpd',
-    audio: [{ language: /^fr/, title: 'VF' }, { language: /^en/, default: true }],
+    audio: [
+      { language: /^fr/, title: 'VF' },
+      { language: /^en/, default: true },
+    ],
     subtitles: [{ language: /^de/, flags: ['forced'] }],
   });
 });
@@ -155,16 +220,23 @@ t.test('a manifest plays as people save it, and a bad one is refused with its ca
   };
   const locked = '<ContentProtection schemeIdUri="urn:uuid:9A04F079-9840-4286-AB92-E65BE0885F95"/>';
   const bad = {
-    entities: [`<!DOCTYPE MPD [<!ENTITY a "film"><!ENTITY b SYSTEM "file:///etc/passwd">]>${plain.replace('film/0', '&a;&b;')}`, /not valid XML.*entity/],
+    entities: [
+      `<!DOCTYPE MPD [<!ENTITY a "film"><!ENTITY b SYSTEM "file:///etc/passwd">]>${plain.replace('film/0', '&a;&b;')}`,
+      /not valid XML.*entity/,
+    ],
     cut: [plain.slice(0, -20), /not valid XML/],
     deep: [mpd(6, '<a>'.repeat(1e5)), /nested too deeply/],
     locked: [plain.replace('<Representation', `${locked}<Representation`), /DRM \(PlayReady\)/],
-    local: [plain.replace('<Period>', `<Period><BaseURL>${pathToFileURL('.')}/</BaseURL>`), /only a manifest in a local file/],
+    local: [
+      plain.replace('<Period>', `<Period><BaseURL>${pathToFileURL('.')}/</BaseURL>`),
+      /only a manifest in a local file/,
+    ],
     endless: [plain.replace(/mediaPresentationDuration=".*?"/, ''), /states no duration/],
     timeless: [plain.replace('duration="1"', 'duration="0"'), /no durations/],
     empty: [mpd(6, '<Period/>'), /lists no media/],
   };
   const { url } = await siteWith(t, good, (path) => bad[path]?.[0]);
   for (const name of Object.keys(good)) isWhole(t, await watch(url + name), ALL);
-  for (const [name, [, pattern]] of Object.entries(bad)) t.match((await watch(url + name)).error?.message, pattern, name);
+  for (const [name, [, pattern]] of Object.entries(bad))
+    t.match((await watch(url + name)).error?.message, pattern, name);
 });

@@ -76,7 +76,8 @@ export async function examine(job: Job, source: Openable, isTrial = false): Prom
     const isSeekable = streams.at(0)?.input.query({ type: 'seeking', format: 'time' })?.seekable;
     const most = isSeekable ? ENOUGH.packets : ENOUGH.unseekablePackets;
     const lead = streams.find(({ stream }) => stream.type === 'video') ?? streams.at(0);
-    const readsAll = reading.inputDuration === undefined && recognised(pipeline).at(0)?.size !== undefined;
+    const readsAll =
+      reading.inputDuration === undefined && !reading.isLive && recognised(pipeline).at(0)?.size !== undefined;
     let bytes = 0;
     for (const { input } of streams) cadences.set(input, new Cadence());
     for (const { input, pad } of streams) {

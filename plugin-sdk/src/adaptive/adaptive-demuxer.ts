@@ -58,7 +58,10 @@ export abstract class AdaptiveDemuxer extends MultiStreamSource {
   liveDelay = -1;
 
   /** Whether a live stream can seek. Its times then count from the start of its window, and otherwise from the join. */
-  @property({ readAtStart: true, description: 'Let a live stream seek in its window; otherwise it is at 0 when joined' })
+  @property({
+    readAtStart: true,
+    description: 'Let a live stream seek in its window; otherwise it is at 0 when joined',
+  })
   timeshift = true;
 
   /** Further attempts at each file. */

@@ -11,6 +11,8 @@ const MOST_HELD = 8 << 20;
 /** What has told neither its format nor its time in this many bytes is judged as it is. */
 const LONGEST_HEAD = 4 << 20;
 const FIRST_STEP = 16 * 1024;
+/** Where the tables of a transport stream are, if its ranges lack them. */
+const TABLES = { start: 0, end: 4 * 188 };
 const WEBVTT = { format: 'text/vtt', times: [] };
 
 /** Which part of a segment is wanted, and as what. */
@@ -74,6 +76,8 @@ export class Download {
       want === 'keyframe' ? fetcher.streamStart(segment, FIRST_STEP, signal) : fetcher.stream(segment, signal);
     try {
       const { head, bytes } = await this.#readHead(source, init);
+      if (head.lacksTables && segment.range && !segment.key)
+        this.init ??= await fetcher.keep({ uris: segment.uris, range: TABLES }, signal);
       if (head.format === MPEG_TS && this.init) this.init = tablesIn(this.init);
       this.#add(bytes.subarray(head.skip, want === 'keyframe' ? head.pictureEnd : undefined));
       tell(head);

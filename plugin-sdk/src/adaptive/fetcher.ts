@@ -1,6 +1,7 @@
 import { MediaError, SECOND } from '@padlink/core';
 import type { Runtime } from '@padlink/core';
 import type { Session } from '../net/source-session.js';
+import { decrypt } from './decrypt.js';
 import type { Loaded, Loader, Resource } from './manifest.js';
 import { Meter } from './policy.js';
 import { Transfer } from './transfer.js';
@@ -116,14 +117,7 @@ export class Fetcher implements Loader {
         'corrupt',
         `the key at ${nameOf(source)} has ${key.length} bytes, and must have ${KEY_SIZE}`,
       );
-    const { createDecipheriv } = await import('node:crypto');
-    const decipher = createDecipheriv('aes-128-cbc', key, resource.key.iv);
-    for await (const bytes of read) yield decipher.update(bytes);
-    try {
-      yield decipher.final();
-    } catch (cause) {
-      throw new MediaError('corrupt', `${nameOf(resource)} cannot be decrypted with its key`, { cause });
-    }
+    yield* decrypt(read, key, resource.key.iv);
   }
 
   /** The same by ranges that double, for a reader that may want only the start. */

@@ -10,7 +10,9 @@ export const NEAR = 8 * MILLISECOND;
 /** Sound that is muxed with pictures may begin a frame or two after them. */
 const MUX_SKEW = 50 * MILLISECOND;
 const LEAST_JUMP = 2 * SECOND;
-const MOST_STEPS = 4;
+const MOST_STEPS = 8;
+/** How far back a keyframe is looked for, where segments do not begin with one. */
+const LONGEST_RUN_UP = 10 * SECOND;
 
 /** Where a segment really is. */
 export interface Placement {
@@ -87,7 +89,9 @@ export class Locator {
       const placed = await piece.placed.catch(() => undefined);
       signal.throwIfAborted();
       if (!placed || steps === MOST_STEPS) return piece;
-      const isLate = placed.time > time + NEAR || (isSeek && placed.time + placed.skew[1] > time + MUX_SKEW);
+      const needsRunUp = placed.head.lacksKeyframe === true && time - placed.time < LONGEST_RUN_UP;
+      const isLate =
+        needsRunUp || placed.time > time + NEAR || (isSeek && placed.time + placed.skew[1] > time + MUX_SKEW);
       const isEarly: boolean = !hasGoneBack && placed.time + segment.duration <= time + NEAR;
       const before = Math.max(start, Math.min(probe(), segment.time - 1));
       const other: MediaSegment | undefined =
@@ -144,7 +148,9 @@ export class Locator {
     const isNew = !timeline.knows(segment);
     if (isNew) await this.#host.tieClock(segment, expected);
     const follows = before && previous?.segment.epoch === segment.epoch;
-    const within = follows ? ([before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)] as const) : undefined;
+    const within = follows
+      ? ([before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)] as const)
+      : undefined;
     const found = timeline.find(segment, { stated, wrap: head.wrap, expected, within });
     const time = found ?? timeline.tie(segment, stated, expected);
     this.#drifts.set(variant, (timeline.drift = time - segment.time));

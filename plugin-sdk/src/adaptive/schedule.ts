@@ -2,7 +2,7 @@ import { MediaError, SECOND } from '@padlink/core';
 import type { Segment } from '@padlink/core';
 import { Condition } from '@padlink/core/plugin';
 import { isFinal, type Fetcher } from './fetcher.js';
-import type { Locator, Piece } from './locator.js';
+import { NEAR, type Locator, type Piece } from './locator.js';
 import type { Span, Variant } from './manifest.js';
 import type { Timeline } from './timeline.js';
 import type { Variants } from './variants.js';
@@ -145,29 +145,31 @@ export class Schedule {
 
   async #next(variant: Variant, previous: Piece | undefined): Promise<Piece | undefined> {
     const { host, variants, locator, segment: played, signal } = this;
-    const span = await variant.span(signal);
-    this.isLive = span.delay !== undefined;
-    host.noteSpan(span);
-    const reached = previous ? locator.endOf(previous) : this.position;
-    if (previous) this.#catchUp(reached, span, locator.driftOf(variant));
-    const scanned =
-      previous && played.keyframesOnly ? locator.startOf(previous) + (played.rate * SECOND) / SCAN_RATE : 0;
-    const isCut = previous !== undefined && previous.removed !== host.timeline.removed;
-    const wanted = Math.max(reached, scanned, isCut ? host.timeline.resumesAt : 0);
-    if (variant !== previous?.variant || wanted > reached) return this.#enter(variant, wanted, !previous);
+    const { timeline } = host;
+    const span = await this.#spanOf(variant);
+    if (!previous) return this.#enter(variant, this.position, true);
+    const reached = locator.endOf(previous);
+    const scanned = played.keyframesOnly ? locator.startOf(previous) + (played.rate * SECOND) / SCAN_RATE : 0;
+    const wanted = Math.max(reached, scanned, previous.removed === timeline.removed ? 0 : timeline.resumesAt);
+    const isGone = ({ start, delay }: Span): boolean =>
+      delay !== undefined && start + locator.driftOf(variant) > wanted + (variant === previous.variant ? NEAR : SECOND);
+    if (isGone(span)) return this.#catchUp(variant, wanted, span);
+    if (variant !== previous.variant || wanted > reached) return this.#enter(variant, wanted, false);
     const segment = await variant.segmentAfter(previous.segment, signal);
     signal.throwIfAborted();
     if (!segment) return undefined;
-    const start = locator.startOf({ variant, segment });
-    if (
-      this.isLive &&
-      start > reached + SECOND &&
-      this.#catchUp(reached, await variant.span(signal), start - segment.time)
-    )
-      return this.#enter(variant, host.timeline.resumesAt, false);
+    const followsOn = segment.time <= previous.segment.time + previous.segment.duration + NEAR;
+    if (!followsOn && isGone(await this.#spanOf(variant))) return this.#next(variant, previous);
     const chosen = segment.isDependent ? variant : variants.choose(this.#buffered);
     const switched = chosen === variant ? undefined : await this.#tryToEnter(chosen, previous, segment.time);
     return switched ?? locator.fetch(variant, segment, previous);
+  }
+
+  async #spanOf(variant: Variant): Promise<Span> {
+    const span = await variant.span(this.signal);
+    this.isLive = span.delay !== undefined;
+    this.host.noteSpan(span);
+    return span;
   }
 
   /** `time` is by the manifest of the variant that is left. */
@@ -187,18 +189,20 @@ export class Schedule {
     return piece;
   }
 
-  /** Cuts out what has left the window of a live stream, with a margin, and says whether there was any. */
-  #catchUp(reached: number, { start, end, delay }: Span, drift: number): boolean {
+  /** Goes on a little inside the window of a live stream, and cuts out what has left it. */
+  async #catchUp(variant: Variant, from: number, { start, end, delay = 0 }: Span): Promise<Piece | undefined> {
     const { timeline } = this.host;
-    const from = Math.max(reached, timeline.resumesAt);
-    if (delay === undefined || start + drift <= from + SECOND) return from > reached;
-    const to = Math.max(start, Math.min(start + delay / 3, end - delay)) + drift;
-    const seconds = (to - from) / SECOND;
-    this.host.warn(`${seconds.toFixed(1)} s of the live stream were gone before they could be fetched`, {
-      fact: 'data',
-      seconds,
-    });
-    timeline.cut(from, to);
-    return true;
+    const { removed } = timeline;
+    const inside = Math.max(start, Math.min(start + delay / 3, end - delay));
+    const piece = await this.#enter(variant, inside + this.locator.driftOf(variant), false);
+    const to = piece ? this.locator.startOf(piece) : from;
+    // Another rendition may have made the cut meanwhile.
+    if (timeline.removed === removed && to > from) {
+      const seconds = (to - from) / SECOND;
+      const text = `${seconds.toFixed(1)} s of the live stream were gone before they could be fetched`;
+      this.host.warn(text, { fact: 'data', seconds });
+      timeline.cut(from, to);
+    }
+    return piece && { ...piece, removed: timeline.removed };
   }
 }

@@ -36,7 +36,10 @@ export class Timeline {
   }
 
   /** Where a reading lies by the clock that fits it best, if any does. */
-  find({ epoch, mapping }: MediaSegment, { stated, wrap, expected, within }: Reading): number | undefined {
+  find(
+    { epoch, mapping, time: listed, duration }: MediaSegment,
+    { stated, wrap, expected, within }: Reading,
+  ): number | undefined {
     const timeBy = (tie: Omit<Tie, 'epoch'>, bounds: Reading['within']): number[] => {
       const time = tie.time + (stated - tie.stated);
       const unwrapped = wrap ? time - Math.round(wrap * Math.round((time - expected) / wrap)) : time;
@@ -46,7 +49,10 @@ export class Timeline {
     };
     const found = this.#ties.flatMap((tie) => (tie.epoch === epoch ? timeBy(tie, within) : []));
     found.sort((a, b) => Math.abs(a - expected) - Math.abs(b - expected));
-    return [...(mapping ? timeBy(mapping, undefined) : []), ...found].at(0);
+    if (!mapping || found.length > 0) return found.at(0);
+    // Nothing has added up yet at the start of a period, so a manifest that is off there has the wrong offset.
+    const leeway = Math.max(SECOND, duration / 2);
+    return timeBy(mapping, listed <= mapping.time ? [listed - leeway, listed + leeway] : undefined).at(0);
   }
 
   /** Says that a clock shows `stated` at `time`, and gives that. */

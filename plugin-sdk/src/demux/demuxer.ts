@@ -307,7 +307,9 @@ export abstract class Demuxer extends Element {
         position: (query) => answer(query, this.#position),
         seeking: (query) => {
           const theirs = upstream(query);
-          return theirs?.seekable ? theirs : (answer(query, { seekable: this.seekable }) ?? { seekable: false });
+          return theirs?.seekable || theirs?.end !== undefined
+            ? theirs
+            : (answer(query, { seekable: this.seekable }) ?? { seekable: false });
         },
       },
     };

@@ -31,8 +31,6 @@ export class UpstreamTime {
   readonly #skew = new Skew();
   readonly #overlaps = new Overlaps();
   #offset: number | undefined;
-  /** What a mapping last added to the times that the container states. */
-  #mapped = NaN;
   #break: Break | undefined = { position: 0, isNewSegment: true };
   /** Where the packets so far end. */
   #end = 0;
@@ -92,10 +90,8 @@ export class UpstreamTime {
     if (passed) this.#break = undefined;
     let stepped = false;
     if (first?.mapping && packet.shift !== undefined) {
-      const offset = offsetBy(first.mapping, time, packet.shift);
-      stepped = passed !== undefined && Math.abs(offset + packet.shift - this.#mapped) > MILLISECOND;
-      this.#offset = offset;
-      this.#mapped = offset + packet.shift;
+      this.#offset = offsetBy(first.mapping, time, packet.shift);
+      stepped = passed !== undefined;
     } else if (arrival !== undefined && !isSparse) {
       const discont = passed !== undefined;
       const restarts = packet.restartsClock === true || (discont && (passed.isNewSegment || timing === 'counted'));

@@ -8,6 +8,10 @@ export interface Head {
   readonly times: readonly number[];
   /** The span after which those times start again from zero. */
   readonly wrap?: number;
+  /** Its first picture is known to need earlier ones. */
+  readonly lacksKeyframe?: boolean;
+  /** Media comes before any table that says what it is. */
+  readonly lacksTables?: boolean;
   /** The offset at which the first picture has ended, if the bytes show that. */
   readonly pictureEnd?: number;
 }

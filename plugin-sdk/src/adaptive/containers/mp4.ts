@@ -3,6 +3,7 @@ import type { Head, HeadReader } from './head.js';
 
 export const MP4 = 'video/quicktime, variant=iso';
 const FIRST_BOX = /^(?:[fs]typ|moof|moov|sidx|emsg|prft|free|skip|uuid)$/;
+const NOT_SYNC = 0x10000;
 
 interface Box {
   readonly type: string;
@@ -43,20 +44,23 @@ function editOf(trak: Buffer, movieScale: number): { first: bigint; delay: numbe
 }
 
 /** Of the first sample of a track's fragment: its offset from the `moof` box, and its size and lead where stated. */
-function firstSampleOf(traf: Buffer): { offset: number; size: number | undefined; lead: number } | undefined {
+function firstSampleOf(
+  traf: Buffer,
+): { offset: number; size: number | undefined; lead: number; flags: number } | undefined {
   const run = find(traf, 'trun').find((body) => body.readUInt32BE(4) > 0);
   if (!run) return undefined;
   let at = 8;
   const field = (flag: number): number | undefined =>
     run.readUInt32BE(0) & flag ? run.readInt32BE((at += 4) - 4) : undefined;
-  const [offset = 0, , , size, , lead = 0] = [0x1, 0x4, 0x100, 0x200, 0x400, 0x800].map(field);
-  return { offset, size, lead };
+  const [offset = 0, first, , size, own = 0, lead = 0] = [0x1, 0x4, 0x100, 0x200, 0x400, 0x800].map(field);
+  return { offset, size, lead, flags: first ?? own };
 }
 
 function headOf(moov: Buffer, moof: Box): Head {
   const movieScale = afterTimes(find(moov, 'mvhd')[0]) || 1;
   const times: number[] = [];
   let pictureEnd: number | undefined;
+  let lacksKeyframe = false;
   for (const traf of find(moof.body, 'traf')) {
     const id = find(traf, 'tfhd')[0].readUInt32BE(4);
     const trak = find(moov, 'trak').find((each) => afterTimes(find(each, 'tkhd')[0]) === id);
@@ -69,9 +73,10 @@ function headOf(moov: Buffer, moof: Box): Head {
     const time = Number((ticks * BigInt(SECOND)) / BigInt(afterTimes(find(trak, 'mdia/mdhd')[0]))) + delay;
     const isVideo = find(trak, 'mdia/hdlr')[0].toString('latin1', 8, 12) === 'vide';
     times.splice(isVideo ? 0 : times.length, 0, time);
+    lacksKeyframe ||= isVideo && (sample.flags & NOT_SYNC) !== 0;
     if (isVideo && sample.size !== undefined && sample.offset > 0) pictureEnd = moof.at + sample.offset + sample.size;
   }
-  return { format: MP4, times, pictureEnd };
+  return { format: MP4, times, pictureEnd, lacksKeyframe };
 }
 
 export const readMp4: HeadReader = (bytes, init, isWhole) => {

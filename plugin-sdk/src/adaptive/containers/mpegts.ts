@@ -8,6 +8,9 @@ const PACKET = 188;
 const LONGEST_PREFIX = 4096;
 /** A stream that has not shown itself within this many bytes is taken to be absent. */
 const LONGEST_SEARCH = 32 * 1024;
+/** Parameter sets and keyframes of H.264 and H.265, and the sequence header of MPEG-2. */
+// eslint-disable-next-line no-control-regex -- these are bytes
+const ENTRY_POINT = /\0\0\x01[\x25\x45\x65\x27\x47\x67\x26\x28\x2a\x40\x42\xb3]/;
 
 export const timeOfTicks = (ticks: number): number => Math.round((ticks * SECOND) / 90_000);
 
@@ -35,6 +38,16 @@ function* unitsIn(bytes: Buffer, from: number): Generator<{ at: number; isVideo:
   }
 }
 
+function isKeyframe(bytes: Buffer, at: number): boolean {
+  const isFlagged = (bytes[at + 3] & 0x20) !== 0 && bytes[at + 4] > 0 && (bytes[at + 5] & 0x40) !== 0;
+  return isFlagged || ENTRY_POINT.test(bytes.toString('latin1', at, at + 8 * PACKET));
+}
+
+function hasTables(bytes: Buffer): boolean {
+  for (let at = 0; at + PACKET <= bytes.length; at += PACKET) if (bytes.readUInt16BE(at + 1) === 0x4000) return true;
+  return false;
+}
+
 export const readMpegTs: HeadReader = (bytes, _init, isWhole): Head | 'more' | undefined => {
   const skip = startOf(bytes);
   if (skip === undefined) return isWhole || bytes.length > LONGEST_PREFIX + 4 * PACKET ? undefined : 'more';
@@ -49,7 +62,15 @@ export const readMpegTs: HeadReader = (bytes, _init, isWhole): Head | 'more' | u
   // Sound that a muxer has gathered comes after the first pictures, which may be large.
   const searched = bytes.length - (pictures.length > 0 ? (pictures.at(1)?.at ?? bytes.length) : 0);
   if (!isWhole && times.length < 2 && searched < LONGEST_SEARCH) return 'more';
-  return { format: MPEG_TS, skip, times, wrap: MPEG_WRAP, pictureEnd: pictures.at(1)?.at };
+  return {
+    format: MPEG_TS,
+    skip,
+    times,
+    wrap: MPEG_WRAP,
+    pictureEnd: pictures.at(1)?.at,
+    lacksKeyframe: pictures.length > 0 && !isKeyframe(bytes, pictures[0].at),
+    lacksTables: !hasTables(tablesIn(bytes.subarray(skip))),
+  };
 };
 
 /** The packets before the first of any media. */

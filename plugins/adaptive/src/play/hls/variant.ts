@@ -8,8 +8,6 @@ import { readTags } from './tags.js';
 
 /** A playlist that has not grown for so many target durations has stalled, but not before the second time. */
 const STALL = { targets: 3.5, least: 3 * SECOND };
-/** Where the tables are of a transport stream whose keyframes are listed without them. */
-const TABLES = { start: 0, end: 3 * 188 };
 
 /** What the playlists of one stream share. */
 export interface Group {
@@ -140,13 +138,12 @@ export class HlsVariant implements Variant {
     const piece = part === undefined ? { ...entry, offset: 0, isIndependent: true } : entry.parts.at(part);
     if (piece?.uri === undefined) return undefined;
     const resource = this.#resourceOf({ uri: piece.uri, range: piece.range }, key, sequence);
-    const lacksTables = this.keyframesOnly && !map && !key && (piece.range?.start ?? 0) > 0;
     return {
       ...resource,
       time: start + entry.offset + piece.offset,
       duration: piece.duration,
       epoch: epoch + entry.breaks,
-      init: lacksTables ? { uris: resource.uris, range: TABLES } : map && this.#resourceOf(map, map.key, sequence),
+      init: map && this.#resourceOf(map, map.key, sequence),
       isGap: piece.isGap,
       isDependent: (part ?? 0) > 0,
       sequence,
