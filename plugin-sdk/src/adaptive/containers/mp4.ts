@@ -43,17 +43,18 @@ function editOf(trak: Buffer, movieScale: number): { first: bigint; delay: numbe
   return { first: 0n, delay };
 }
 
-/** Of the first sample of a track's fragment: its offset from the `moof` box, and its size and lead where stated. */
-function firstSampleOf(
-  traf: Buffer,
-): { offset: number; size: number | undefined; lead: number; flags: number } | undefined {
+/** The words of a box from `at` on, of which its flags say which are there. */
+function fieldsOf(body: Buffer, at: number, flags: readonly number[]): (number | undefined)[] {
+  return flags.map((flag) => (body.readUInt32BE(0) & flag ? body.readInt32BE((at += 4) - 4) : undefined));
+}
+
+/** Of the first sample of a track's fragment: its offset from the `moof` box, and what else is stated there. */
+function firstSampleOf(traf: Buffer): { offset: number; size?: number; lead: number; flags?: number } | undefined {
   const run = find(traf, 'trun').find((body) => body.readUInt32BE(4) > 0);
   if (!run) return undefined;
-  let at = 8;
-  const field = (flag: number): number | undefined =>
-    run.readUInt32BE(0) & flag ? run.readInt32BE((at += 4) - 4) : undefined;
-  const [offset = 0, first, , size, own = 0, lead = 0] = [0x1, 0x4, 0x100, 0x200, 0x400, 0x800].map(field);
-  return { offset, size, lead, flags: first ?? own };
+  const [, , , , usualSize, usualFlags] = fieldsOf(find(traf, 'tfhd')[0], 8, [0x1, 0x1, 0x2, 0x8, 0x10, 0x20]);
+  const [offset = 0, first, , size, flags, lead = 0] = fieldsOf(run, 8, [0x1, 0x4, 0x100, 0x200, 0x400, 0x800]);
+  return { offset, size: size ?? usualSize, lead, flags: first ?? flags ?? usualFlags };
 }
 
 function headOf(moov: Buffer, moof: Box): Head {
@@ -73,7 +74,7 @@ function headOf(moov: Buffer, moof: Box): Head {
     const time = Number((ticks * BigInt(SECOND)) / BigInt(afterTimes(find(trak, 'mdia/mdhd')[0]))) + delay;
     const isVideo = find(trak, 'mdia/hdlr')[0].toString('latin1', 8, 12) === 'vide';
     times.splice(isVideo ? 0 : times.length, 0, time);
-    lacksKeyframe ||= isVideo && (sample.flags & NOT_SYNC) !== 0;
+    lacksKeyframe ||= isVideo && ((sample.flags ?? 0) & NOT_SYNC) !== 0;
     if (isVideo && sample.size !== undefined && sample.offset > 0) pictureEnd = moof.at + sample.offset + sample.size;
   }
   return { format: MP4, times, pictureEnd, lacksKeyframe };

@@ -7,7 +7,7 @@ import { readSidx } from './sidx.js';
 import { childrenOf, inherited, integerOf, type Node } from './xml.js';
 
 const NS = BigInt(SECOND);
-const IDENTIFIER = /\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})([diuxX]))?)?\$/g;
+const IDENTIFIER = /\$(?:(RepresentationID|Number|Time|Bandwidth)(?:%0?(\d{1,2})?([diuxX]))?)?\$/g;
 /** As many segments as there may come. */
 const ENDLESS = 1n << 62n;
 
