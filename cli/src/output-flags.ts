@@ -44,6 +44,11 @@ export const OUTPUT_FLAGS = {
   },
   web: { help: 'Make what every browser plays, with the index first' },
   reencode: { help: 'Encode every stream, also one that fits as it is' },
+  ladder: { value: 'SIZES', help: 'For .m3u8 and .mpd: the shorter side of each size, such as 1080,720,360' },
+  'segment-duration': { value: 'SECONDS', help: 'From one cut to the next; 4 by default' },
+  'both-manifests': { help: 'Write an .m3u8 and an .mpd of the same segments' },
+  window: { value: 'SEGMENTS', help: 'Of a live input, list only the latest and delete old ones' },
+  'part-duration': { value: 'SECONDS', help: 'Of a live input, also write low-latency parts for HLS' },
 } as const;
 
 function choiceOf(text: string | undefined): StreamChoice | undefined {
@@ -68,6 +73,12 @@ function cropOf(text: string | undefined): Crop | undefined {
     .map((each) => Number(each ?? 0));
   if (width === undefined) throw usageError(`--crop takes WIDTHxHEIGHT+LEFT+TOP, not "${text}"`);
   return { width, height, left, top };
+}
+
+function ladderOf(text: string | undefined): number[] | undefined {
+  if (text !== undefined && !/^\d+p?(,\d+p?)*$/.test(text))
+    throw usageError(`--ladder takes a list such as 1080,720,360, not "${text}"`);
+  return text?.split(',').map((size) => parseInt(size, 10));
 }
 
 /** The job checks the values that are not numbers. */
@@ -108,6 +119,11 @@ export function outputOptionsOf(flags: Values<typeof OUTPUT_FLAGS>): OutputOptio
     tags: tagsOf(flags.tags),
     web: flags.web,
     reencode: flags.reencode,
+    ladder: ladderOf(flags.ladder),
+    segmentDuration: number('segment-duration'),
+    bothManifests: flags['both-manifests'],
+    window: number('window'),
+    partDuration: number('part-duration'),
   } as OutputOptions;
 }
 

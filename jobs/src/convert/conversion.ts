@@ -111,7 +111,8 @@ class Conversion {
     this.#sources = found.map(({ pad }) => pad);
     streams.forEach(({ id }, index) => this.#places.set(id, index));
     for (const output of this.outputs) {
-      const whole = planOutput(registry, output, streams, false);
+      // A copy that is cut has parameter sets of its own at the cuts, which a header of segments cannot state.
+      const whole = planOutput(registry, output, streams, Boolean(parts && output.presentation));
       const plan = parts ? trimmed(whole, output, { parts, canRetry: this.#canRetry }, registry) : whole;
       if (plan.tracks.every(({ stream }) => stream.type === 'text')) {
         const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');
@@ -148,8 +149,9 @@ class Conversion {
     });
   }
 
-  #sinkFor({ destination }: Output): Promise<Element> {
-    const { job } = this.input;
+  #sinkFor({ destination, format: { segmenter }, presentation }: Output): Promise<Element> {
+    const { job, finish } = this.input;
+    if (presentation && segmenter) return presentation.makeSink(segmenter, this.#isLive || finish === true);
     return this.pass.isTrial
       ? job.runtime.make('filesink', { location: job.temporary('trial') })
       : destination.makeSink();

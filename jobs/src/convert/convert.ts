@@ -1,3 +1,4 @@
+import { extname } from 'node:path';
 import { MediaError } from '@padlink/core';
 import { Destination, type JobOutput } from '../run/destination.js';
 import { Job, type Pass } from '../run/job.js';
@@ -11,6 +12,7 @@ import { findGains } from './loudness.js';
 import { checkConvertOptions, optionsOf } from './options.js';
 import type { ConvertOptions, ConvertResult, OutputSpec } from './options.js';
 import type { Output } from './plan.js';
+import { Presentation, refusePresentationOptions } from './presentation.js';
 import type { RateSearch } from './rate-search.js';
 import { measuredSurvey } from './survey.js';
 import { adjust, budget } from './target-size.js';
@@ -35,8 +37,25 @@ function spansOf(options: ConvertOptions): Span[] | undefined {
   return spans.length === 1 && !spans[0] ? undefined : spans.map((span) => span ?? { start: 0, stop: undefined });
 }
 
+/** The name of an output that goes to a store, and so is no path. */
+function storedName({ output, store }: OutputSpec): string | undefined {
+  if (store && typeof output !== 'string') throw refusal('with `store`, the output is the name of the manifest');
+  return store && (output as string);
+}
+
+function presentationOf(job: Job, options: OutputSpec, to: Destination, sources: readonly Source[]): Presentation {
+  const path = storedName(options) ?? to.path;
+  if (path === undefined) throw refusal(`.${to.extension} is many files, so it needs a path or a \`store\``);
+  const inputs = sources.flatMap((source) => source.path ?? []);
+  to.discardDraft();
+  return new Presentation(job, path, to.extension, options, inputs);
+}
+
 async function outputOf(job: Job, options: OutputSpec, sources: readonly Source[]): Promise<Output> {
-  const destination = new Destination(job, options.output, options, sources);
+  const name = storedName(options);
+  const destination = name
+    ? new Destination(job, undefined, { format: options.format ?? extname(name) }, sources)
+    : new Destination(job, options.output, options, sources);
   const format = await formatFor(job.runtime, destination);
   const { web, targetSize, quality, videoBitRate, audioBitRate, videoCodec = 'copy', audioCodec = 'copy' } = options;
   if (web && !WEB_EXTENSIONS.includes(destination.extension))
@@ -44,12 +63,14 @@ async function outputOf(job: Job, options: OutputSpec, sources: readonly Source[
   if (web && (videoCodec !== 'copy' || audioCodec !== 'copy')) throw refusal('`web` chooses the codecs itself');
   if (targetSize && !destination.isSeekable)
     throw refusal('`targetSize` needs an output that can be written again: a file, or none');
+  if (!format.segmenter) refusePresentationOptions(options);
   const isOfSound = !format.video || options.video === false;
   const audio = { bitRate: audioBitRate, quality: isOfSound && !audioBitRate ? quality : undefined };
   return {
     options,
     destination,
     format,
+    presentation: format.segmenter ? presentationOf(job, options, destination, sources) : undefined,
     mended: new Map(),
     gains: new Map(),
     rates: { video: { quality, bitRate: videoBitRate }, audio },
@@ -131,8 +152,8 @@ async function writeAll(input: Input, outputs: readonly Output[]): Promise<Conte
 export async function convertFrom(input: Input, outputs: readonly Output[]): Promise<ConvertResult> {
   const contents = await writeAll(input, outputs);
   const results = [];
-  for (const [i, { destination }] of outputs.entries())
-    results.push({ ...(await destination.commit()), ...contents[i] });
+  for (const [i, { destination, presentation }] of outputs.entries())
+    results.push({ ...(await (presentation ?? destination).commit()), ...contents[i] });
   return { ...results[0], outputs: results, ...input.job.result };
 }
 

@@ -24,6 +24,8 @@ export interface OutputFormat {
   readonly keepsDepth?: boolean;
   /** The container holds one stream of each kind. */
   readonly single?: boolean;
+  /** The sink that writes it, if it is manifests and their segments. Each stream then has a container of its own. */
+  readonly segmenter?: string;
   /** The facts that its files hold. */
   readonly keeps: readonly Fact[];
 }
@@ -49,6 +51,8 @@ const PICTURES_OF: Partial<Record<string, string>> = {
 };
 
 const FILM = { video: H264, hdrVideo: `${TEN_BITS}->video/x-h265`, audio: AAC };
+/** Of the codecs of sound, only AAC plays in every player of segments. */
+const ADAPTIVE = { ...FILM, only: (['h264', 'h265', 'vp9', 'av1'] as const).map((codec) => VIDEO_CODECS[codec]) };
 const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
 /** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
@@ -59,6 +63,8 @@ const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds' | 'keeps'>>> =
   mkv: { ...FILM, audio: OPUS },
   webm: { video: `${PROGRESSIVE},format={I420,A420}->video/x-vp9`, hdrVideo: `${TEN_BITS}->video/x-vp9`, audio: OPUS },
   ts: FILM,
+  m3u8: ADAPTIVE,
+  mpd: ADAPTIVE,
   flv: { video: H264, audio: AAC },
   avi: { video: `${EIGHT_BITS}->video/mpeg,mpegversion=4`, audio: MP3 },
   ogv: { video: `${EIGHT_BITS}->video/x-theora`, audio: VORBIS },
@@ -122,6 +128,7 @@ function formatOf(writer: ElementFactory, extension: string, known: ElementFacto
     keeps: writer.keeps,
     holds,
     container: containerFor(writer, extension, known),
+    segmenter: capsOf(writer, 'src').isEmpty && fitting === ADAPTIVE ? writer.name : undefined,
     single: !writer.padTemplates.some(({ direction, name }) => direction === 'sink' && name.includes('%')),
   };
 }

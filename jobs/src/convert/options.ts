@@ -97,6 +97,18 @@ export interface OutputOptions extends DestinationOptions {
   readonly web?: boolean;
   /** Encode every stream, also one that could be copied. */
   readonly reencode?: boolean;
+  /** For HLS and DASH: the shorter side of each size of the pictures, such as `[1080, 720, 360]`. None is enlarged. */
+  readonly ladder?: readonly number[];
+  /** For HLS and DASH: the seconds from one cut to the next. The default is 4. */
+  readonly segmentDuration?: number;
+  /** Write an `.m3u8` and an `.mpd` of the same segments, whichever the output is. */
+  readonly bothManifests?: boolean;
+  /** For live HLS and DASH: how many segments are listed. Older ones are deleted. By default all stay. */
+  readonly window?: number;
+  /** For live HLS: the most seconds in a low-latency part. */
+  readonly partDuration?: number;
+  /** For HLS and DASH: takes each whole file in place of the disk, as a `Map` does. A promise that it returns is waited for. */
+  readonly store?: { set(name: string, data: Buffer): unknown; delete(name: string): unknown };
 }
 
 /** One of several outputs. Its options come before those of the job. */
@@ -121,6 +133,10 @@ export interface OutputStream {
   readonly type: 'video' | 'audio' | 'subtitles';
   /** Such as `h264`. */
   readonly codec: string;
+  /** Of a rung of a ladder, in pixels. */
+  readonly width?: number;
+  /** Of a rung of a ladder, in pixels. */
+  readonly height?: number;
   /** Whether its packets are those of the input, apart from any `encodedFrames`. */
   readonly copied: boolean;
   /** How many pictures of a copied stream were encoded at its cuts, if any were. */
@@ -153,6 +169,14 @@ const CHOICE: Check = {
   fits: (value) => FLAG.fits(value) || [value].flat().every(PICK.fits),
 };
 const BIT_RATE: Check = { ...between(1000, 2e9), what: 'bits a second, from 1000' };
+const LADDER: Check = {
+  what: 'a list of sizes in pixels, such as 1080, 720 and 360',
+  fits: (value) => Array.isArray(value) && value.length > 0 && value.every(SIDE.fits),
+};
+const STORE: Check = {
+  what: 'an object with the methods set and delete, such as a Map',
+  fits: (value) => ['set', 'delete'].every((name) => typeof Reflect.get(Object(value) as object, name) === 'function'),
+};
 const RANGE_CHECKS: Checks<TimeRange> = { start: SECONDS, end: SECONDS };
 const CROP_CHECKS: Checks<Crop> = { left: whole(0), top: whole(0), width: SIDE, height: SIDE };
 
@@ -183,6 +207,12 @@ export const OUTPUT_CHECKS: Checks<OutputOptions> = {
   tags: OBJECT,
   web: FLAG,
   reencode: FLAG,
+  ladder: LADDER,
+  segmentDuration: between(0.1, 86_400),
+  bothManifests: FLAG,
+  window: whole(3, 100_000),
+  partDuration: between(0.01, 86_400),
+  store: STORE,
 };
 
 /** Pairs of options that ask for the same thing in different ways. */

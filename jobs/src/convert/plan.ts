@@ -6,8 +6,10 @@ import type { Destination } from '../run/destination.js';
 import { refusal } from '../run/options.js';
 import { chosenStreams } from './choice.js';
 import { encodingFor, type OutputFormat } from './formats.js';
+import { rungsOf, type Rung } from './ladder.js';
 import type { OutputOptions } from './options.js';
 import { pictureChangeFor } from './pictures.js';
+import type { Presentation } from './presentation.js';
 import { soundStepsFor, type Gain } from './sound.js';
 import { hastening, tagging, type Step } from './steps.js';
 import { loopingFor, type Rate } from './tuning.js';
@@ -23,6 +25,8 @@ export interface Output {
   readonly options: OutputOptions;
   readonly destination: Destination;
   readonly format: OutputFormat;
+  /** What writes it in the place of `destination`, if it is manifests and their segments. */
+  readonly presentation?: Presentation;
   /** The streams whose copy has failed, each with the reason. */
   readonly mended: Map<number, string>;
   readonly gains: Map<number, Gain>;
@@ -38,16 +42,24 @@ export interface Track {
   /** What its raw media passes, if it is encoded, and then what it passes in any case. */
   readonly rawSteps: readonly Step[];
   readonly lastSteps: readonly Step[];
+  /** Which size of a ladder it is, if it is one. */
+  readonly rung?: Rung;
 }
 
 /** What goes into an output, and how. */
 export interface Plan {
   /** For encodebin. */
   readonly profile: string;
+  /** The part of that for each kind. */
+  readonly encodings: Partial<Record<Kind, string>>;
   readonly tracks: readonly Track[];
   readonly leftOut: readonly (readonly [stream: Stream, why: string])[];
   /** What encodes each kind, if that is installed. */
   readonly encoders: Partial<Record<Kind, ElementFactory>>;
+}
+
+function textDecoderFor(registry: Registry, caps: Caps): ElementFactory | undefined {
+  return registry.find({ klass: 'Decoder & !Bin', accepts: caps, produces: PLAIN_TEXT, minRank: 'MARGINAL' }).at(0);
 }
 
 /** Whether the muxer takes these subtitles as they are, or as the plain text that a decoder makes of them. */
@@ -71,7 +83,9 @@ function objectionTo(
   if (!format[type]) return `this format holds no ${type}`;
   const alike = all.filter((other) => other.type === type);
   const isFirstChoice = stream === (alike.find(({ preferred }) => preferred) ?? alike[0]);
-  return format.single && !isFirstChoice ? `this format holds one ${type} stream` : undefined;
+  // Players take all the pictures of a presentation for sizes of one film.
+  const isSingle = format.single || (format.segmenter && type === 'video');
+  return isSingle && !isFirstChoice ? `this format holds one ${type} stream` : undefined;
 }
 
 function encoderOf(registry: Registry, encoding: string): ElementFactory | undefined {
@@ -126,6 +140,8 @@ export function planOutput(registry: Registry, output: Output, streams: readonly
   const chosen = chosenStreams(streams, options).filter((stream) => streams.indexOf(stream) !== burnt);
   if (overlays && !chosen.some(({ type }) => type === 'video'))
     throw refusal(`\`${overlays.watermark ? 'watermark' : 'burnSubtitles'}\` needs pictures, and the input has none`);
+  if (options.ladder && !chosen.some(({ type }) => type === 'video'))
+    throw refusal('`ladder` needs pictures, and there are none');
   const objections = chosen.map((stream) => [stream, objectionTo(stream, chosen, format, registry)] as const);
   const kept = objections.flatMap(([stream, why]) => (why ? [] : stream));
   const [video, audio] = (['video', 'audio'] as const).map((kind) => {
@@ -138,31 +154,45 @@ export function planOutput(registry: Registry, output: Output, streams: readonly
   };
   if (options.loop !== undefined && !loopingFor(encoders.video?.name, options.loop))
     throw refusal('`loop` needs a format that can say how often it plays: gif or webp');
-  const rawStepsOf = (stream: Stream, index: number): readonly Step[] => {
+  const rawStepsOf = (stream: Stream, index: number, rung?: Rung): readonly Step[] => {
     if (stream.type === 'audio') {
       checkAccepted(encoders.audio, 'audio/x-raw', { rate: options.sampleRate, channels: options.channels });
       return soundStepsFor(stream, options, gains.get(index));
     }
-    const { steps, size } = pictureChangeFor(stream, options, format.container ? 2 : 1, overlays, video);
+    const sized = rung ? ({ ...options, width: rung.width, height: rung.height, fit: 'fill' } as const) : options;
+    const { steps, size } = pictureChangeFor(stream, sized, format.container ? 2 : 1, overlays, video);
     checkAccepted(encoders.video, 'video/x-raw', { ...size });
     return steps;
   };
-  const tracks = kept.map((stream): Track => {
+  const trackOf = (stream: Stream, rung?: Rung, hasOtherRungs = false): Track => {
     const index = streams.indexOf(stream);
     const lastSteps = tagging(options.tags, kept.length === 1);
-    if (stream.type === 'text')
-      return { index, stream, isCopied: true, rawSteps: [], lastSteps: [...hastening(options.speed), ...lastSteps] };
-    const rawSteps = rawStepsOf(stream, index);
+    if (stream.type === 'text') {
+      const { caps = Caps.EMPTY } = stream;
+      // encodebin has a decoder of its own, and a presentation's subtitles pass none.
+      const decoder = format.segmenter && !caps.canIntersect(PLAIN_TEXT) && textDecoderFor(registry, caps);
+      const steps = [...(decoder ? [{ element: decoder.name }] : []), ...hastening(options.speed), ...lastSteps];
+      return { index, stream, isCopied: true, rawSteps: [], lastSteps: steps };
+    }
+    const rawSteps = rawStepsOf(stream, index, rung);
     const isPinned = options[`${stream.type as Kind}Codec`] === 'copy';
-    const isCopied = rawSteps.length === 0 && fitsAsItIs(stream, output) && !mended.has(index) && (isPinned || !isCut);
+    // Rungs must have their keyframes together, which a copy among them would not.
+    const isUnchanged = rawSteps.length === 0 && !hasOtherRungs && fitsAsItIs(stream, output);
+    const isCopied = isUnchanged && !mended.has(index) && (isPinned || !isCut);
     if (isPinned && !isCopied)
       throw refusal(
         `\`${stream.type}Codec\` is copy, and the ${stream.type} must be encoded for this format or these options`,
       );
-    return { index, stream, isCopied, rawSteps, lastSteps };
-  });
+    return { index, stream, isCopied, rawSteps, lastSteps, rung };
+  };
+  const tracks = kept.flatMap((stream) =>
+    options.ladder && stream.type === 'video'
+      ? rungsOf(stream, options.ladder, options).map((rung, _, all) => trackOf(stream, rung, all.length > 1))
+      : trackOf(stream),
+  );
   return {
     profile: [format.container ?? '', ...[video, audio].filter(Boolean), ...(format.only ?? [])].join(':'),
+    encodings: { video, audio },
     tracks,
     leftOut: objections.flatMap(([stream, why]) => (why ? [[stream, why] as const] : [])),
     encoders,

@@ -24,6 +24,8 @@ interface Tuning {
   readonly quality?: (scale: (worst: number, usual: number, best: number) => number) => Properties;
   readonly bitRate?: (bits: number) => Properties;
   readonly multipass?: (multipass: Multipass) => Properties;
+  /** It gives out each picture as soon as it has taken it in. */
+  readonly prompt?: Properties;
   /** For an animation that plays so many times, or for ever with 0. */
   readonly loops?: (count: number) => Properties;
 }
@@ -45,12 +47,14 @@ const VPX: Tuning = {
 const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
   x264enc: {
     always: { speedPreset: 'fast', vbvBufCapacity: 0 },
+    prompt: { tune: 'zerolatency' },
     quality: (scale) => ({ pass: 'qual', quantizer: round(scale(45, 22, 10)) }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
     multipass: numbered,
   },
   x265enc: {
     always: { speedPreset: 'fast' },
+    prompt: { tune: 'zerolatency' },
     quality: (scale) => ({ optionString: `crf=${round(scale(45, 23, 10))}` }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
     multipass: numbered,
@@ -110,6 +114,11 @@ export function hasTwoPasses(encoder: string | undefined): boolean {
 /** The properties that make an animation play `count` times, or for ever with 0, if an encoder writes one. */
 export function loopingFor(encoder: string | undefined, count: number): Properties | undefined {
   return TUNINGS[encoder ?? '']?.loops?.(Math.min(MOST_LOOPS, count));
+}
+
+/** The properties that keep an encoder from holding pictures back, if it has any. */
+export function promptnessFor(encoder: string): Properties {
+  return TUNINGS[encoder]?.prompt ?? {};
 }
 
 /** The properties that make an encoder spend as asked. Throws if it cannot be asked so. */

@@ -4,7 +4,7 @@ import { codecOf, isHdr } from '../run/codecs.js';
 import type { OutputFormat } from './formats.js';
 
 /** The files that every browser plays. */
-export const WEB_EXTENSIONS = ['mp4', 'm4v', 'm4a', 'webm', 'mp3'];
+export const WEB_EXTENSIONS = ['mp4', 'm4v', 'm4a', 'webm', 'mp3', 'm3u8', 'mpd'];
 /** H.264's baseline, main and high profiles, which have 8 bits and 4:2:0. */
 const WEB_PROFILES = [66, 77, 100];
 const SEQUENCE_SET = 7;

@@ -1,5 +1,5 @@
 import { Bin, FACTS, GhostSinkPad, MediaError, SinkPad } from '@padlink/core';
-import type { Element, Fact, Pad, SrcPad } from '@padlink/core';
+import type { Element, Fact, Pad, Pipeline, SrcPad } from '@padlink/core';
 import { streamTypeOf } from '@padlink/core/plugin';
 import { factsAt } from '@padlink/plugin-sdk';
 import { codecOf } from '../run/codecs.js';
@@ -8,24 +8,31 @@ import { isEncoder, isMuxer } from './formats.js';
 import type { OutputResult, OutputStream } from './options.js';
 import { loopsOf, type Kind, type Output, type Plan, type Track } from './plan.js';
 import { cutterAt, outcomeOf, whyUncut } from './trimming.js';
-import { loopingFor, propertiesFor } from './tuning.js';
+import { loopingFor, promptnessFor, propertiesFor } from './tuning.js';
 
 /** What a copy may lose and an encoding applies, and without which the output would look or sound wrong. */
 const MENDABLE: readonly (Fact | undefined)[] = ['orientation', 'crop', 'aspect', 'colour', 'edit-list', 'timing'];
 /** How a muxer gives up on a stream that it could take once that is encoded, as one whose format changes half-way. */
 const REFUSALS = ['encode', 'corrupt', 'unsupported'];
 const FRAGMENT_MS = 1000;
+const LEAST_BIT_RATE = 1000;
+/** An encoder must stay within reach of the keyframes that its sink asks for, and no rendition waits for another. */
+const RENDITION_QUEUE = { maxSizeBuffers: 200, maxSizeTime: 0, maxSizeBytes: 32 * 1024 * 1024 };
 
 /** The elements that follow a pad of encodebin inside that, up to its muxer. */
 function branchAt(pad: SinkPad): Element[] {
   const branch: Element[] = [];
-  let next = pad instanceof GhostSinkPad ? pad.target?.element : undefined;
+  let next = pad instanceof GhostSinkPad ? pad.target?.element : pad.element;
   for (; next && !(next instanceof Bin) && !isMuxer(next.klass); next = next.srcPads.at(0)?.peer?.element)
     branch.push(next);
   return branch;
 }
 
-/** `encodebin` and a sink, which write one output in one attempt. */
+function padNameFor({ stream: { type } }: Track): string {
+  return `${type === 'text' ? 'subtitle' : type}_%u`;
+}
+
+/** `encodebin` and a sink, which write one output in one attempt. A presentation has an `encodebin` for each encoding. */
 export class Writer {
   /** Whether nothing has come out of any of its branches. */
   isEmpty = true;
@@ -37,10 +44,7 @@ export class Writer {
     readonly output: Output,
     readonly plan: Plan,
     private readonly isLive: boolean,
-    encodebin: Element,
-  ) {
-    encodebin.on('element-added', (element) => this.#setUp(element));
-  }
+  ) {}
 
   /** Adds its elements to a pass over the input. */
   static async addTo({ pipeline }: Reading, output: Output, plan: Plan, sink: Element): Promise<Writer> {
@@ -50,22 +54,49 @@ export class Writer {
       const kind = stream.type as Kind;
       if (!isCopied) propertiesFor(plan.encoders[kind]?.name ?? `raw ${kind}`, rates[kind]);
     }
+    const writer = new Writer(output, plan, pipeline.live);
+    await (format.segmenter ? writer.#addRenditions(pipeline, sink) : writer.#addFile(pipeline, sink));
+    return writer;
+  }
+
+  async #addFile(pipeline: Pipeline, sink: Element): Promise<void> {
+    const { plan, output } = this;
     const encodebin = await pipeline.runtime.make('encodebin', {
       profile: plan.profile,
-      passthrough: format.only && !output.options.audioCodec ? 'profile' : 'container',
-      upright: !format.keeps.includes('orientation'),
+      passthrough: output.format.only && !output.options.audioCodec ? 'profile' : 'container',
+      upright: !output.format.keeps.includes('orientation'),
     });
-    const writer = new Writer(output, plan, pipeline.live, encodebin);
+    encodebin.on('element-added', (element) => this.#setUp(element));
     pipeline.add(encodebin, sink);
     encodebin.link(sink);
     for (const element of [sink, encodebin]) await element.syncStateWithParent();
     for (const track of plan.tracks) {
-      const pad = encodebin.requestPad(`${track.stream.type === 'text' ? 'subtitle' : track.stream.type}_%u`);
-      if (pad instanceof SinkPad) writer.#inputs.set(track, pad);
+      const pad = encodebin.requestPad(padNameFor(track));
+      if (pad instanceof SinkPad) this.#inputs.set(track, pad);
     }
     const encoded = plan.tracks.filter(({ isCopied }) => !isCopied);
-    encodebin.set({ reencode: encoded.map((track) => writer.inputFor(track).name).join() });
-    return writer;
+    encodebin.set({ reencode: encoded.map((track) => this.inputFor(track).name).join() });
+  }
+
+  async #addRenditions(pipeline: Pipeline, sink: Element): Promise<void> {
+    const { runtime } = pipeline;
+    const { tracks, encodings } = this.plan;
+    const outlets = tracks.map((track) => sink.requestPad(padNameFor(track)));
+    pipeline.add(sink);
+    await sink.syncStateWithParent();
+    this.#plugged.push(sink, ...(sink instanceof Bin ? sink.children : []));
+    for (const [i, track] of tracks.entries()) {
+      const profile = encodings[track.stream.type as Kind];
+      const way = await (track.isCopied
+        ? runtime.make('queue')
+        : runtime.make('encodebin', { profile, passthrough: 'none', upright: true }));
+      if (track.isCopied) this.#setUp(way);
+      else way.on('element-added', (element) => this.#setUp(element, track.rung?.share));
+      pipeline.add(way);
+      way.srcPads[0].link(outlets[i] as SinkPad);
+      await way.syncStateWithParent();
+      this.#inputs.set(track, way.sinkPads.at(0) ?? (way.requestPad(padNameFor(track)) as SinkPad));
+    }
   }
 
   inputFor(track: Track): SinkPad {
@@ -109,7 +140,9 @@ export class Writer {
       const reason = this.output.mended.get(track.index);
       const cutter = cutterAt(this.inputFor(track));
       const way = { copied, ...(encoder && { encoder }), ...(reason && { reason }), ...(cutter && outcomeOf(cutter)) };
-      return [{ type, codec: codecOf(end.caps), ...way }];
+      if (type === 'subtitles' && this.output.presentation) return [{ type, codec: 'webvtt', copied: false }];
+      const { rung } = track;
+      return [{ type, codec: codecOf(end.caps), ...(rung && { width: rung.width, height: rung.height }), ...way }];
     });
     return { streams, kept: [...kept], applied: [...applied] };
   }
@@ -126,15 +159,20 @@ export class Writer {
     });
   }
 
-  #setUp(element: Element): void {
-    const { rates, options, destination } = this.output;
+  /** `share` is how much of the bit rate of the pictures an encoder is to spend. */
+  #setUp(element: Element, share = 1): void {
+    const { rates, options, destination, presentation } = this.output;
     const has = (name: string): boolean => element.propertySpecs.some((spec) => spec.name === name);
     this.#plugged.push(element);
     if (element.factoryName === 'queue') this.#watch(element.srcPads[0]);
+    if (element.factoryName === 'queue' && presentation) element.set(RENDITION_QUEUE);
     if (isEncoder(element.klass)) {
       const kind = streamTypeOf(element.sinkPads[0].template.caps) === 'video' ? 'video' : 'audio';
       const loops = options.loop ?? loopsOf(this.plan.tracks[0].stream.caps);
-      element.set({ ...propertiesFor(element.factoryName, rates[kind]), ...loopingFor(element.factoryName, loops) });
+      const { bitRate } = rates[kind];
+      const rate = { ...rates[kind], bitRate: bitRate && Math.max(Math.min(bitRate, LEAST_BIT_RATE), bitRate * share) };
+      element.set({ ...propertiesFor(element.factoryName, rate), ...loopingFor(element.factoryName, loops) });
+      if (options.partDuration) element.set(promptnessFor(element.factoryName));
     } else if (isMuxer(element.klass)) {
       // A recording begins with its first packet, however long the pipeline had waited for that.
       if (this.isLive && has('offset-to-zero')) element.set({ offsetToZero: true });

@@ -153,8 +153,13 @@ export class Destination {
     return this.#location === undefined ? { size } : { data: await readFile(this.#location), size };
   }
 
-  #abandon(): void {
+  /** Removes the hidden file that was to become the output. */
+  discardDraft(): void {
     this.#file?.discard();
+  }
+
+  #abandon(): void {
+    this.discardDraft();
     const stream = this.#stream as Partial<Writable> | undefined;
     // A stream that has been given nothing is left to the caller, who may yet answer with an error.
     if (!this.#isCommitted && this.#sent > 0) stream?.destroy?.();

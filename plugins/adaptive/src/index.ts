@@ -1,1 +1,2 @@
-export {};
+export { DashSink } from './produce/dashsink.js';
+export { HlsCmafSink, HlsSink2 } from './produce/hls-sinks.js';

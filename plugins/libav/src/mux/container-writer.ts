@@ -51,7 +51,9 @@ export interface OpenFile {
 /** Puts right what one of FFmpeg's muxers gets wrong. */
 export interface WriteRepair {
   /** Sees a frame before it is written, and may move the clocks. Gives a warning if it may play at another time. */
-  beforeFrame(index: number, frame: MediaBuffer): MediaError | undefined;
+  beforeFrame?(index: number, frame: MediaBuffer): MediaError | undefined;
+  /** Has the next frame begin a piece of the file that is served by itself. */
+  cut?(): void;
   /** May rewrite the end of the file. */
   afterTrailer?(): void;
 }
@@ -127,7 +129,7 @@ export class ContainerWriter {
     const clock = this.#clocks[index];
     const isFirst = clock.last === -Infinity;
     const { type, priming } = this.plan.streams[index];
-    const warning = this.#repair?.beforeFrame(index, frame);
+    const warning = this.#repair?.beforeFrame?.(index, frame);
     const { pts: shown = 0, dts: decoded = shown, duration = 0 } = frame;
     const ticksAt = (time: number): number => rounded((time - clock.origin) / clock.tick);
     const { unsigned, statesPriming, countsFrames, startsAtZero } = this.row;
@@ -150,6 +152,11 @@ export class ContainerWriter {
   /** Has FFmpeg's muxer write all that it holds. */
   flush(): void {
     this.#check(this.#context.writeFrameSync(null), `the ${this.row.title} file cannot be written`);
+  }
+
+  /** Has the next frame begin a piece of the file. */
+  cut(): void {
+    this.#repair?.cut?.();
   }
 
   /** Writes the index, and whatever else ends the file. */

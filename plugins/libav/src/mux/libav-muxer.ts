@@ -1,6 +1,7 @@
 import {
   Aggregator,
   CueStyle,
+  declareQuery,
   MediaBuffer,
   MediaError,
   MILLISECOND,
@@ -29,6 +30,12 @@ import { Track } from './track.js';
 /** How much later than it said a live input may be before the others are written without it. */
 const LIVE_GRACE = 500 * MILLISECOND;
 
+/** Says whether a piece of the file ends before a frame, which is in running time. One track leads: the pictures, if any. */
+type Cutter = (frame: BufferInfo, isLead: boolean) => boolean;
+
+/** Asks downstream where to cut a file into pieces. An empty buffer with `marker` follows each but the last. */
+const Cuts = declareQuery<Cutter>('padlink/cuts');
+
 /** The property of muxers that can do without going back. */
 export const STREAMABLE = { description: 'Never go back in the output, so it gets no duration and no index' };
 
@@ -56,6 +63,7 @@ export abstract class LibavMuxer extends Aggregator {
   #writer: ContainerWriter | undefined;
   #description: Description | undefined;
   #settings: MuxSettings = {};
+  #cutter: Cutter | undefined;
   /** When the first frame is decoded that FFmpeg may still hold. */
   #heldSince: number | undefined;
   /** Whether a receiver can begin with that frame. */
@@ -72,8 +80,8 @@ export abstract class LibavMuxer extends Aggregator {
   /** Pads that were chosen for a link when nothing was known of its stream, and so take any kind. */
   readonly #undecided = new WeakSet<SinkPad>();
 
-  /** Called as a file begins. `seekable` says whether downstream can go back in it. */
-  protected abstract settings(seekable: boolean, isLive: boolean): MuxSettings;
+  /** Called as a file begins. `seekable` says whether downstream can go back in it, and `isCut` that it wants pieces. */
+  protected abstract settings(seekable: boolean, isLive: boolean, isCut: boolean): MuxSettings;
 
   /** FFmpeg's call must end before what it uses is flushed or freed. */
   protected override get abandonAfter(): number {
@@ -265,7 +273,8 @@ export abstract class LibavMuxer extends Aggregator {
     const lost = planned.find(({ track, plan }) => !plan && track.queue.length > 0)?.track.input.pad.toString();
     if (lost) throw new MediaError('corrupt', `the stream at ${lost} has no headers, so it could never be decoded`);
     const canSeek = this.src.queryPeer({ type: 'seeking', format: 'bytes' })?.seekable ?? false;
-    this.#settings = this.settings(canSeek, this.#isLive);
+    this.#cutter = this.src.queryPeer(Cuts.create());
+    this.#settings = this.settings(canSeek, this.#isLive, this.#cutter !== undefined);
     const { options = {}, seekable = canSeek, isFragmented, repair } = this.#settings;
     const origin = originOf(row, streams, this.#settings.origin);
     const described = planned.flatMap(({ track, plan }) => (plan ? { pad: track.input.pad, type: plan.type } : []));
@@ -308,18 +317,36 @@ export abstract class LibavMuxer extends Aggregator {
   }
 
   #write(writer: ContainerWriter, track: Track): void {
+    const isLead = this.#cutter !== undefined && track === this.#lead;
     const frame = track.shift();
+    let isCut: boolean | undefined;
     try {
       const index = this.#written.indexOf(track);
       if (index < 0) throw this.#cameLate(track);
       this.#checks[index].see(frame);
+      isCut = this.#cutter?.(frame, isLead);
+      if (isCut) writer.cut();
+      if (isCut && this.row.headerless) this.#endPiece(writer);
       const warning = writer.write(index, frame);
       if (warning) this.postWarning(warning);
       if (this.#settings.flushes) writer.flush();
     } finally {
       frame.release();
     }
+    // A fragment comes out only when the frame after it has gone in.
+    if (isCut && !this.row.headerless) this.#endPiece(writer);
     this.#deliverAfter(frame, track, writer.output.take());
+  }
+
+  /** The track that decides the cuts. Sound takes over from pictures that have ended. */
+  get #lead(): Track | undefined {
+    const going = this.#written.filter(({ ended, queue }) => !ended || queue.length > 0);
+    return going.find(({ format }) => format.type === 'video') ?? going.at(0);
+  }
+
+  #endPiece({ output }: ContainerWriter): void {
+    for (const chunk of output.take()) this.deliver(chunk);
+    this.output(new MediaBuffer(Buffer.alloc(0), { marker: true }));
   }
 
   /** Where a receiver can join or follows live time, bytes have the time of the first frame that is in them. */

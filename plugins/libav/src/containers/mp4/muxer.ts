@@ -3,6 +3,7 @@ import type { Chunk } from '../../mux/byte-output.js';
 import { SETUP_APART, WITH_SUBTITLES, type MuxFormat } from '../../mux/formats.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
 import { withIndexFirst } from './faststart.js';
+import { CutFragments } from './cut-fragments.js';
 import { HiddenEnds } from './hidden-ends.js';
 import { LateStreams } from './late-streams.js';
 import { MP4_USER_DATA, QUICKTIME_USER_DATA } from './annotator.js';
@@ -50,9 +51,18 @@ export abstract class QuickTimeMuxer extends LibavMuxer {
 
   #spool: Spool | undefined;
 
-  protected settings(seekable: boolean): MuxSettings {
+  protected settings(seekable: boolean, _isLive: boolean, isCut: boolean): MuxSettings {
     // Edit lists count in the movie's ticks, and coarse ones would not end the audio at its last sample.
     const options = { movie_timescale: 48000 };
+    if (isCut)
+      return {
+        options: { ...options, movflags: 'empty_moov+delay_moov+default_base_moof+frag_custom+skip_trailer' },
+        seekable: false,
+        // Each stream of a presentation has a file of its own, and all count from one zero.
+        origin: 0,
+        isFragmented: true,
+        repair: (file) => new CutFragments(file),
+      };
     if (this.fragmentDuration > 0) {
       const movflags = `empty_moov+delay_moov+default_base_moof+frag_keyframe${this.streamable ? '+skip_trailer' : ''}`;
       const fragment = this.fragmentDuration * MILLISECOND;

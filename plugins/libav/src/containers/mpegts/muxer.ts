@@ -1,6 +1,7 @@
 import { MAX_INT, MILLISECOND, property, SECOND, type BufferInfo } from '@padlink/plugin-sdk';
 import type { Chunk } from '../../mux/byte-output.js';
 import { TRACK_TYPES, type MuxFormat } from '../../mux/formats.js';
+import type { OpenFile, WriteRepair } from '../../mux/container-writer.js';
 import { LibavMuxer, type MuxSettings } from '../../mux/libav-muxer.js';
 import { TRANSPORT_TABLES } from './annotator.js';
 
@@ -30,6 +31,16 @@ export const TRANSPORT_STREAM: MuxFormat = {
   headerless: true,
   annotator: TRANSPORT_TABLES,
 };
+
+/** A piece has all of its sound, and begins with the tables. */
+function piecesOf(file: OpenFile): WriteRepair {
+  return {
+    cut() {
+      file.flush();
+      file.context.setOption('mpegts_flags', '+resend_headers');
+    },
+  };
+}
 
 /** MPEG transport streams. */
 export abstract class TransportMuxer extends LibavMuxer {
@@ -99,6 +110,6 @@ export abstract class TransportMuxer extends LibavMuxer {
     };
     // A rest waits for at least the next frame.
     const holds = { time: 0, frames: Number(this.alignment > 1) };
-    return { options, seekable: false, origin: -TRANSPORT_START, flushes: isLive, holds };
+    return { options, seekable: false, origin: -TRANSPORT_START, flushes: isLive, holds, repair: piecesOf };
   }
 }
