@@ -14,6 +14,7 @@ interface Gathered {
 /** Tells a muxer where to cut, and hands the bytes between the cuts to the publisher. */
 export class PieceCollector extends Sink {
   override sync = false;
+  override async = false;
   #segmenter: Segmenter | undefined;
   #chunks: Buffer[] = [];
   /** Where nobody is watching, a segment waits to see whether only a scrap follows it. */

@@ -2,7 +2,7 @@ import { dirname, join } from 'node:path';
 import { element, Losses, MILLISECOND, property, SinkPad } from '@padlink/plugin-sdk';
 import { CueCollector } from './collectors.js';
 import type { Cues } from './cues.js';
-import { describe } from './description.js';
+import { describe, languageOf } from './description.js';
 import { CMAF, KEPT_IN_CMAF } from './formats.js';
 import { mediaPlaylist, multivariantPlaylist } from './hls.js';
 import type { Inlet } from './inlet.js';
@@ -82,16 +82,17 @@ export class DashSink extends SegmentSink {
     if (renditions.some(({ id }) => id === name)) this.refuse(`has had a pad ${name}; ask for one with another number`);
     const rendition = new Rendition(name, type, this.#namesOf(name, type === 'text'));
     renditions.push(rendition);
-    inlet.screen = new Screen(this, type === 'text');
+    // The manifests have all of a language's tag, of which MP4 holds the first part and WebVTT none.
+    inlet.screen = new Screen(this, (code) => {
+      const [language] = languageOf(code)?.split('-') ?? [];
+      return language ? (type === 'text' ? undefined : language) : code;
+    });
     if (type === 'text') this.#texts.set(rendition, inlet.sink);
     if (type === 'text' && this.dynamic && this.mpdFilename)
       new Losses(this).report('stream', 'a dynamic MPD has no place for subtitles', { value: name });
     const writer = await this.runtime.make(type === 'text' ? 'webvttenc' : 'mp4mux');
-    // To wait for a segment of each before PLAYING would need queues that hold a segment of any.
     const collector =
-      type === 'text'
-        ? new CueCollector(publisher, rendition)
-        : this.collectorFor(publisher, rendition, inlet.sink).set({ async: false });
+      type === 'text' ? new CueCollector(publisher, rendition) : this.collectorFor(publisher, rendition, inlet.sink);
     const input = writer.sinkPads.at(0) ?? writer.requestPad(`${type}_%u`);
     await this.plug(writer, collector);
     if (input instanceof SinkPad) inlet.src.link(input);

@@ -109,7 +109,7 @@ export class HlsCmafSink extends MediaPlaylistSink {
   }
 
   protected override connect(inlet: Inlet, publisher: Publisher): Promise<void> {
-    inlet.screen = new Screen(this, false);
+    inlet.screen = new Screen(this);
     return super.connect(inlet, publisher);
   }
 }

@@ -1,7 +1,10 @@
 import { MediaError } from '@padlink/plugin-sdk';
+import { BitReader } from '@padlink/plugin-sdk/bitstream';
 
 /** The bytes of a sample entry before its boxes. */
 const ENTRY_SIZE = { video: 78, audio: 28 };
+/** Audio object types. */
+const AAC = { lowComplexity: 2, replication: 5, parametricStereo: 29, escape: 31 };
 
 /** What a manifest repeats of the header of a fragmented MP4 file. */
 export interface TrackHeader {
@@ -40,12 +43,22 @@ function av1([, first, second]: Buffer): string {
   return `${first >> 5}.${two(first & 31)}${second & 0x80 ? 'H' : 'M'}.${two(depth)}`;
 }
 
+/** HE-AAC is announced either in the place of the object type, or after all that a decoder of AAC-LC reads. */
+function objectTypeOf(config: BitReader): number {
+  const type = config.bits(5);
+  if (type !== AAC.lowComplexity) return type === AAC.escape ? 32 + config.bits(6) : type;
+  config.position = 16;
+  if (config.bits(11) !== 0x2b7 || config.bits(5) !== AAC.replication || !config.flag()) return type;
+  config.position += 4;
+  return config.bits(11) === 0x548 && config.flag() ? AAC.parametricStereo : AAC.replication;
+}
+
 /** The configuration lies in three descriptors, one inside another, each after so many bytes of its parent. */
 function aac(descriptors: Buffer): string {
   let at = 0;
   for (const before of [4, 3, 13]) for (at += before + 1; descriptors[at++] & 0x80;);
-  const type = descriptors[at] >> 3;
-  return `40.${type === 31 ? 32 + ((descriptors.readUInt16BE(at) >> 5) & 63) : type}`;
+  const config = descriptors.subarray(at, at + descriptors[at - 1]);
+  return `40.${objectTypeOf(new BitReader(Buffer.concat([config, Buffer.alloc(8)])))}`;
 }
 
 /** For each kind of sample entry whose name is not all, the box that has the rest, and how to read that. */
@@ -71,7 +84,7 @@ export function readHeader(header: Buffer): TrackHeader {
   const [{ type, body }] = boxesIn(bodyAt(media, 'minf/stbl/stsd').subarray(8));
   const [box, read] = PARAMETERS[type] ?? [];
   return {
-    codec: box && read ? `${type}.${read(bodyAt(body.subarray(ENTRY_SIZE[kind]), box))}` : type.toLowerCase(),
+    codec: box && read ? `${type}.${read(bodyAt(body.subarray(ENTRY_SIZE[kind]), box))}` : type,
     timescale: times.readUInt32BE(times[0] === 1 ? 20 : 12),
     ...(kind === 'video' && { width: body.readUInt16BE(24), height: body.readUInt16BE(26) }),
   };

@@ -22,17 +22,21 @@ export class Inlet extends Element {
   keyframeStep = 0;
   /** The last multiple of that which has been asked for. */
   #requested = 0;
+  #hasBegun = false;
   #hasKeyframe = false;
 
-  /** `outer` is the pad of the sink that it stands behind. */
-  constructor(readonly outer: Pad) {
+  /** `outer` is the pad of the sink that it stands behind. `arrived` is called when the stream begins, or ends. */
+  constructor(
+    readonly outer: Pad,
+    private readonly arrived: () => void,
+  ) {
     super();
     this.name = outer.name;
   }
 
   protected override stop(): void {
     this.#requested = 0;
-    this.#hasKeyframe = false;
+    this.#hasBegun = this.#hasKeyframe = false;
   }
 
   #flush(event: DownstreamEvent): MaybePromise<boolean> {
@@ -43,6 +47,7 @@ export class Inlet extends Element {
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     const startsPictures = event.type === 'stream-start' && event.stream.type === 'video';
     if (startsPictures || (event.type === 'segment' && this.#isVideo)) this.#requestKeyframes(0);
+    if (event.type === 'eos' || event.type === 'gap') this.arrived();
     const passed = this.screen ? this.screen.pass(event) : event;
     return !passed || this.sink.forward(passed);
   }
@@ -61,6 +66,8 @@ export class Inlet extends Element {
         `${this.outer.toString()} got data of no known format; put parsebin before it`,
       );
     }
+    if (!this.#hasBegun) this.arrived();
+    this.#hasBegun = true;
     if (this.#isVideo) {
       // A stream that is joined late begins with pictures that nothing can decode.
       if (!(this.#hasKeyframe ||= !buffer.delta)) return (buffer.release(), 'ok');

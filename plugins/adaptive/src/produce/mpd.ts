@@ -96,7 +96,14 @@ function representation(presentation: Presentation, rendition: Rendition, settin
   };
   return node(
     'Representation',
-    { id, codecs: codec, bandwidth, ...pictures, audioSamplingRate: sampleRate },
+    // Browsers have known Opus and FLAC longest by their names in lower case.
+    {
+      id,
+      codecs: type === 'audio' ? codec.toLowerCase() : codec,
+      bandwidth,
+      ...pictures,
+      audioSamplingRate: sampleRate,
+    },
     descriptor('AudioChannelConfiguration', 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011', channels),
     node('SegmentTemplate', template, timeline(rendition, ticksOf)),
   );

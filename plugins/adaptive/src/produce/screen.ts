@@ -13,9 +13,10 @@ export class Screen {
   #hasNews = true;
   #hasShown = false;
 
+  /** `headerLanguage` gives what the writer is told of a stream's language. */
   constructor(
     private readonly sink: Element,
-    private readonly isText: boolean,
+    private readonly headerLanguage = (code: string): string | undefined => code,
   ) {
     this.#losses = new Losses(sink);
   }
@@ -29,8 +30,9 @@ export class Screen {
       return { ...event, stream: { id, type, sparse } };
     }
     if (event.type !== 'tag') return event;
-    const language = event.tags['language-code'];
-    return { ...event, tags: language && !this.isText ? { 'language-code': language } : {} };
+    const code = event.tags['language-code'];
+    const language = typeof code === 'string' && this.headerLanguage(code);
+    return { ...event, tags: language ? { 'language-code': language } : {} };
   }
 
   /** Sees each buffer at the pad where it arrives. */

@@ -64,6 +64,10 @@ export abstract class SegmentSink extends Bin {
     return true;
   }
 
+  override get ended(): boolean {
+    return this.sinks.length > 0 && super.ended;
+  }
+
   /** Whether segments leave the list. */
   protected get slides(): boolean {
     return this.playlistType === 'unspecified' && this.playlistLength > 0;
@@ -71,7 +75,7 @@ export abstract class SegmentSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(pad);
+    const inlet = new Inlet(pad, () => this.setAwaitingData(false));
     this.add(inlet);
     pad.target = inlet.sink;
     const run = this.#run;
@@ -113,6 +117,8 @@ export abstract class SegmentSink extends Bin {
       warn: (warning) => this.postWarning(warning),
     });
     this.#run = { publisher, stopped };
+    // Any frame prerolls it. To wait for a segment of each stream would need queues that hold a segment of any.
+    this.setAwaitingData(true);
     await Promise.all(this.findAll(Inlet).map((inlet) => this.#build(inlet, publisher)));
   }
 
