@@ -42,6 +42,13 @@ const CHECKS = {
     t.ok((await packetsOf('web.mp4', 'audio/mpeg')).equals(await packetsOf('in.mp4', 'audio/mpeg')));
     t.ok(readFileSync('web.mp4').indexOf('moov') < readFileSync('web.mp4').indexOf('mdat'));
   },
+  async 'Adaptive streaming'(t) {
+    t.strictSame(readFileSync('film.m3u8', 'utf8').match(/(?<=RESOLUTION=)\w+/g), ['192x108', '96x54']);
+    t.match(readFileSync('film.mpd', 'utf8'), 'film-cmaf-video_1-$Number$.m4s');
+    const files = ['init.mp4', '0.m4s'].map((name) => readFileSync(`film-cmaf-video_1-${name}`));
+    writeFileSync('rung.mp4', Buffer.concat(files));
+    t.strictSame((await picturesOf('rung.mp4')).map(sizeOf), Array(20).fill('96x54'));
+  },
   async Remux(t) {
     for (const type of ['video/x-h264', 'audio/mpeg'])
       t.ok((await packetsOf('copy.mkv', type)).equals(await packetsOf('in.mp4', type)), type);

@@ -6,7 +6,15 @@ import { hasStrayBytes, pathOfBytes } from '@padlink/core/plugin';
 /** What Node puts for bytes that are not UTF-8. */
 const REPLACEMENT = '\ufffd';
 /** The elements that open their `location` by its bytes. Any other would open a file of another name. */
-const EXACT_ELEMENTS = ['filesrc', 'filesink', 'multifilesrc', 'multifilesink', 'splitmuxsink'];
+const EXACT_ELEMENTS = [
+  'filesrc',
+  'filesink',
+  'multifilesrc',
+  'multifilesink',
+  'splitmuxsink',
+  'hlssink2',
+  'hlscmafsink',
+];
 
 /** The error for text that is not UTF-8, where `taker` needs that. */
 export function notUtf8(text: string, taker: string): MediaError {

@@ -13,6 +13,7 @@ const sound = (source) =>
   `audiotestsrc samplesperbuffer=1920 ${source} ! audio/x-raw,rate=48000,channels=2 ! audioconvert`;
 const SIX_SECONDS = 'num-buffers=150';
 
+t.setTimeout(300_000);
 const folder = t.testdir();
 const film = join(folder, 'film.mp4');
 writeFileSync(join(folder, 'cues.srt'), '1\n00:00:02,500 --> 00:00:03,500\nHello\n');

@@ -1,4 +1,5 @@
-import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { closeSync, constants, mkdirSync, openSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { MediaBuffer, SECOND } from '@padlink/plugin-sdk';
 import t from 'tap';
@@ -230,6 +231,21 @@ t.test('names of files are encoded as URLs, from the place of the playlist or fr
   );
   t.strictSame(readdirSync(folder, { recursive: true }).sort(), ['a #1', 'a #1/é "%?0.ts', 'list.m3u8']);
 });
+
+t.test(
+  'a pipe that is named as the playlist is written to, and not replaced',
+  { skip: process.platform === 'win32' },
+  async (t) => {
+    const folder = t.testdir();
+    const pipe = join(folder, 'pipe');
+    execFileSync('mkfifo', [pipe]);
+    const reader = openSync(pipe, constants.O_RDONLY | constants.O_NONBLOCK);
+    await launch(`${video(5)} ! hlssink2 playlist-type=vod playlist-location="${pipe}" location="${folder}/%d.ts"`);
+    t.match(readFileSync(reader, 'utf8'), /^#EXTM3U\n[^]*ENDLIST\n$/);
+    t.ok(statSync(pipe).isFIFO());
+    closeSync(reader);
+  },
+);
 
 t.test('subtitles are cut with the pictures, from the start, however late their first cue is', async (t) => {
   const store = await withCues(`${BOTH} ${video(100)} ! out.video_0`, [[2.5, 3.25, 'a < b --> c']]);

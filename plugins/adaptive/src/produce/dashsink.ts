@@ -19,7 +19,7 @@ const INPUT = { direction: 'sink', presence: 'request' } as const;
 /** Writes each stream as a rendition in CMAF segments, under an MPD, HLS playlists, or both. */
 @element({
   name: 'dashsink',
-  klass: 'Sink/Muxer',
+  klass: 'Sink/Muxer/Video/Audio/Subtitle',
   description: 'Writes renditions in CMAF segments, for DASH and for HLS',
   rank: 'MARGINAL',
   extensions: ['mpd', 'm3u8'],

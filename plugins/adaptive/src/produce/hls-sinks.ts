@@ -61,7 +61,7 @@ abstract class MediaPlaylistSink extends SegmentSink {
 /** Writes HLS whose segments are transport streams. */
 @element({
   name: 'hlssink2',
-  klass: 'Sink/Muxer',
+  klass: 'Sink/Muxer/Video/Audio',
   description: 'Writes HLS with sound and pictures in MPEG-TS segments',
   pads: {
     video: { direction: 'sink', presence: 'request', caps: TRANSPORT.video },
@@ -78,7 +78,7 @@ export class HlsSink2 extends MediaPlaylistSink {
 /** Writes HLS whose segments are fragments of MP4. */
 @element({
   name: 'hlscmafsink',
-  klass: 'Sink/Muxer',
+  klass: 'Sink/Muxer/Video/Audio',
   description: 'Writes HLS with one stream in CMAF segments',
   keeps: KEPT_IN_CMAF,
   pads: { sink: { direction: 'sink', presence: 'always', caps: `${CMAF.video}; ${CMAF.audio}` } },

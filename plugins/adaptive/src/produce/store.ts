@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { rename, rm, writeFile } from 'node:fs/promises';
+import { rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { systemPath } from '@padlink/plugin-sdk';
 
@@ -14,6 +14,9 @@ export interface SegmentStore {
 /** The file system. A file gets its name only once it is whole. */
 export const FILES: SegmentStore = {
   async set(name, data) {
+    // A device or a pipe, such as /dev/null, must stay what it is.
+    const existing = await stat(systemPath(name)).catch(() => undefined);
+    if (existing && !existing.isFile()) return writeFile(systemPath(name), data);
     const draft = systemPath(join(dirname(name), `.padlink-${randomBytes(6).toString('hex')}.part`));
     try {
       await writeFile(draft, data, { flag: 'wx' });
