@@ -32,13 +32,13 @@ export async function serve(t, files) {
 }
 
 /** Has a player begin a manifest, and resolves once it plays. */
-export async function play(t, browser, player, { origin }, name) {
+export async function play(t, browser, player, { origin }, name, settings) {
   const page = await browser.newPage();
   t.teardown(() => page.close());
   await page.goto(origin);
   for (const script of [SCRIPTS[player], 'page.js'])
     await page.addScriptTag({ path: join(import.meta.dirname, script) });
-  await page.evaluate((args) => window.start(...args), [player, `${origin}/${name}`]);
+  await page.evaluate((args) => window.start(...args), [player, `${origin}/${name}`, settings]);
   const state = () => page.evaluate(() => window.state());
   /** Waits until a condition holds of the state, or the player has failed. */
   const until = async (condition) => {

@@ -9,8 +9,8 @@ video.addEventListener('error', () => seen.errors.push(video.error.message));
 const WAITS = ['bufferStalledError', 'bufferNudgeOnStall', 'aborted'];
 
 const PLAYERS = {
-  'hls.js'(url) {
-    const hls = new Hls();
+  'hls.js'(url, settings) {
+    const hls = new Hls(settings);
     hls.on(Hls.Events.ERROR, (_, { details }) => WAITS.includes(details) || seen.errors.push(details));
     hls.loadSource(url);
     hls.attachMedia(video);
@@ -39,7 +39,7 @@ const PLAYERS = {
   },
 };
 
-window.start = (player, url) => void (window.controls = PLAYERS[player](url));
+window.start = (player, ...args) => void (window.controls = PLAYERS[player](...args));
 
 window.state = () => ({
   ...seen,

@@ -71,6 +71,24 @@ for (const [videoCodec, audioCodec] of [
       await playsToTheEnd(t, await play(t, browser, name, server, manifest), server);
   });
 
+t.test('both players get past a start at which the sound or the pictures are missing', async (t) => {
+  for (const late of ['sound', 'pictures']) {
+    const [file, store] = [join(folder, `${late}.mkv`), new Map()];
+    const line =
+      `${pictures(`name=pictures ${SIX_SECONDS}`)} ! x264enc speed-preset=superfast key-int-max=25 ! matroskamux name=m ` +
+      `! filesink location="${file}" ${sound(`name=sound ${SIX_SECONDS}`)} ! avenc_aac ! m.`;
+    const buffer = ({ pts }) => (pts < 2.5e9 ? 'drop' : undefined);
+    await launch(line, (pipeline) => pipeline.get(late).srcPads[0].addProbe({ buffer }));
+    await convert(file, 'out.m3u8', { runtime, store, bothManifests: true, segmentDuration: 1 });
+    const server = await serve(t, store);
+    for (const [name, manifest] of Object.entries(MANIFESTS)) {
+      const player = await play(t, browser, name, server, manifest);
+      await player.set({ playbackRate: 4 });
+      t.strictSame((await player.until('ended')).errors, [], `${name}, late ${late}`);
+    }
+  }
+});
+
 t.test('hls.js plays the transport streams of hlssink2', async (t) => {
   const store = new Map();
   await launch(
@@ -82,7 +100,7 @@ t.test('hls.js plays the transport streams of hlssink2', async (t) => {
   await playsToTheEnd(t, await play(t, browser, 'hls.js', server, 'playlist.m3u8'), server);
 });
 
-t.test('both players follow a live window, hls.js by its parts, until the stream ends', async (t) => {
+t.test('both players follow a live window, hls.js also by its parts, until the stream ends', async (t) => {
   const WINDOW = 6;
   const files = new Map();
   let resolve;
@@ -99,9 +117,11 @@ t.test('both players follow a live window, hls.js by its parts, until the stream
   const running = pipeline.run();
   await Promise.race([isFull, running]);
   const server = await serve(t, files);
-  const players = await Promise.all(
-    Object.entries(MANIFESTS).map(([name, each]) => play(t, browser, name, server, each)),
-  );
+  const players = await Promise.all([
+    play(t, browser, 'hls.js', server, 'out.m3u8'),
+    play(t, browser, 'hls.js', server, 'out.m3u8', { lowLatencyMode: false }),
+    play(t, browser, 'dash.js', server, 'out.mpd'),
+  ]);
   const outlast = async (player) => player.until(`time > ${(await player.until('true')).time + WINDOW + 1}`);
   for (const state of await Promise.all(players.map(outlast))) {
     t.match(state, { ended: false, hasSound: true, width: 320 });
@@ -114,6 +134,7 @@ t.test('both players follow a live window, hls.js by its parts, until the stream
   t.notMatch(String(files.get('out-cmaf-video_0.m3u8')), 'MEDIA-SEQUENCE:0', 'the window has moved');
   pipeline.endStream();
   t.strictSame(await running, []);
-  for (const player of players) t.strictSame((await player.until('ended')).errors, []);
+  // hls.js does not fetch the rest of a last segment of which it has some parts, so by parts it may not reach the end.
+  for (const player of players.slice(1)) t.strictSame((await player.until('ended')).errors, []);
   t.strictSame(server.missing, []);
 });

@@ -59,6 +59,7 @@ class Conversion {
     const { job, source, spans } = this.input;
     const { pipeline, progress } = (this.#reading = await Reading.open(source, {
       spans,
+      needsSizes: this.outputs.some(({ options }) => options.ladder ?? options.width ?? options.height ?? options.crop),
       connect: (streams) => this.#connect(streams),
       missed: (stream, why) => this.#leaveOut(stream, why),
       handedOver: (from, to) => this.#places.set(to.stream.id, this.#places.get(from.stream.id)!),
@@ -112,7 +113,7 @@ class Conversion {
     streams.forEach(({ id }, index) => this.#places.set(id, index));
     for (const output of this.outputs) {
       // A copy that is cut has parameter sets of its own at the cuts, which a header of segments cannot state.
-      const whole = planOutput(registry, output, streams, Boolean(parts && output.presentation));
+      const whole = planOutput(registry, output, streams, Boolean(parts && output.presentation), this.#isLive);
       const plan = parts ? trimmed(whole, output, { parts, canRetry: this.#canRetry }, registry) : whole;
       if (plan.tracks.every(({ stream }) => stream.type === 'text')) {
         const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');

@@ -134,7 +134,13 @@ function checkAccepted(
 }
 
 /** Decides what becomes of each stream in one output. `isCut` says that only parts of the input are read. */
-export function planOutput(registry: Registry, output: Output, streams: readonly Stream[], isCut: boolean): Plan {
+export function planOutput(
+  registry: Registry,
+  output: Output,
+  streams: readonly Stream[],
+  isCut: boolean,
+  isLive = false,
+): Plan {
   const { options, format, mended, gains, overlays } = output;
   const burnt = options.subtitles === undefined ? overlays?.subtitles?.index : undefined;
   const chosen = chosenStreams(streams, options).filter((stream) => streams.indexOf(stream) !== burnt);
@@ -183,7 +189,10 @@ export function planOutput(registry: Registry, output: Output, streams: readonly
       throw refusal(
         `\`${stream.type}Codec\` is copy, and the ${stream.type} must be encoded for this format or these options`,
       );
-    return { index, stream, isCopied, rawSteps, lastSteps, rung };
+    // Players of segments wait for all renditions to begin, so sound that begins late gets silence.
+    const isBesidePictures = stream.type === 'audio' && kept.some(({ type }) => type === 'video');
+    const padding = format.segmenter && isBesidePictures && !isCopied && !isLive ? [{ element: 'audiorate' }] : [];
+    return { index, stream, isCopied, rawSteps: [...padding, ...rawSteps], lastSteps, rung };
   };
   const tracks = kept.flatMap((stream) =>
     options.ladder && stream.type === 'video'

@@ -1,4 +1,4 @@
-import { SrcPad } from '@padlink/core';
+import { SECOND, SrcPad } from '@padlink/core';
 import type { DownstreamEvent, Element, Pipeline, Stream } from '@padlink/core';
 import { Condition, streamTypeOf } from '@padlink/core/plugin';
 import { queueCost } from '@padlink/plugin-sdk/timing';
@@ -8,6 +8,9 @@ const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 102
 
 /** Small packets cost far more memory than their bytes, so a queue that need not be long holds only so many. */
 const SHORT_QUEUE = 200;
+
+/** How much of the input is read for pictures to tell their size. */
+const LONGEST_WAIT_FOR_SIZE = 20 * SECOND;
 
 /** A stream that waits in its queue. */
 export interface Waiting {
@@ -33,6 +36,8 @@ interface Lane {
 
 /** What is done with the streams. */
 export interface LanesHost {
+  /** Pictures must have told their size first, which those of a live input may do only at a keyframe. */
+  readonly needsSizes?: boolean;
   /** Links the first streams, and releases them. */
   begin(streams: Waiting[]): Promise<void>;
   /** Does the same for a later one that takes over from none. */
@@ -54,6 +59,7 @@ function streamAt({ stream, caps, name }: SrcPad): Stream {
 export class Lanes {
   readonly #lanes = new Map<SrcPad, Lane>();
   readonly #news = new Condition();
+  #hasAllPads = false;
   #hasBegun = false;
   /** Counts the times that the input could not go on, so that no further stream is to be waited for. */
   #stalls = 0;
@@ -66,7 +72,10 @@ export class Lanes {
   ) {
     parser.on('pad-added', (pad) => pad instanceof SrcPad && this.#add(pad));
     parser.on('pad-removed', (pad) => pad instanceof SrcPad && this.#remove(pad));
-    parser.on('no-more-pads', () => this.#begin());
+    parser.on('no-more-pads', () => {
+      this.#hasAllPads = true;
+      this.#beginIfSized();
+    });
   }
 
   #add(pad: SrcPad): void {
@@ -87,6 +96,7 @@ export class Lanes {
     const noteEnd = (): void => {
       settle();
       this.#hasEnded ||= !lane.isReplaced;
+      if (this.#hasAllPads) this.#begin();
       this.#news.notify();
     };
     pad.addProbe({ event: ({ type }) => void (type === 'eos' && setImmediate(noteEnd)) });
@@ -123,6 +133,7 @@ export class Lanes {
     const level = (unit: string): number => Number(queue.getProperty(`current-level-${unit}`));
     input.addProbe({
       buffer: ({ size }) => {
+        if (this.#hasAllPads && !this.#hasBegun) this.#beginIfSized(level('time'));
         const count = level('buffers') + 1;
         const isShort = count < (Number(queue.getProperty('max-size-buffers')) || Infinity);
         if (isShort && queueCost(level('bytes') + size, count) < WAITING_ROOM.maxSizeBytes) return;
@@ -135,6 +146,14 @@ export class Lanes {
     input.link(queue.sinkPads[0]);
     await queue.syncStateWithParent();
     return waiting;
+  }
+
+  #beginIfSized(waited = 0): void {
+    const pictures = [...this.#lanes].filter(([, { stream }]) => this.host.needsSizes && stream.type === 'video');
+    const isSized = pictures.every(([{ caps }]) => caps?.first.get('width') !== undefined);
+    if (!isSized && waited < LONGEST_WAIT_FOR_SIZE) return;
+    for (const [{ caps }, { stream }] of pictures) Object.assign(stream, { caps });
+    this.#begin();
   }
 
   #begin(): void {

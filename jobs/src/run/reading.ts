@@ -19,6 +19,8 @@ export interface Span {
 export interface Reader {
   /** The parts to read, one after another, if not all of it. */
   readonly spans?: readonly Span[];
+  /** The streams are not to be connected before their pictures have told their size. */
+  readonly needsSizes?: boolean;
   /** Links the streams that it wants, which are in the order of the file. The others are read and dropped. */
   connect(streams: readonly Waiting[], reading: Reading): MaybePromise<void>;
   /** Told of a stream that the input has and that cannot be had. */
@@ -56,6 +58,7 @@ export class Reading {
     private readonly reader: Reader,
   ) {
     new Lanes(pipeline, parser, {
+      needsSizes: reader.needsSizes,
       begin: (streams) => this.#begin(streams),
       extra: async (late) => {
         reader.missed?.(late.stream, 'it begins after the others');

@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, watch, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { createRuntime } from '@padlink/core';
 import { convert, join as joinClips } from '@padlink/jobs';
+import { element, MediaBuffer, Source } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { padlink } from '../../../test/support/command.js';
 import { launch, read, runtime, tone, video } from '../../../test/support/muxing.js';
@@ -129,6 +131,24 @@ t.test('pictures that an edit list hides are encoded away', async (t) => {
   t.equal((await wholeOf(store, PICTURES)).video.frames.length, 60);
 });
 
+t.test('late sound gets silence, and sound before the pictures is reported', async (t) => {
+  const shifted = async (name, seconds) => {
+    const file = join(inputs, `${name}.mkv`);
+    const line = `${video(100, 'name=pictures')} ! matroskamux name=m ! filesink location="${file}" ${tone(100, 'name=sound')} ! avenc_aac ! m.`;
+    await launch(line, (pipeline) =>
+      pipeline.get(name).srcPads[0].addProbe({ buffer: (buffer) => void (buffer.pts += seconds * 1e9) }),
+    );
+    return packaged(file);
+  };
+  const lateSound = await shifted('sound', 2);
+  t.strictSame([lateSound.result.lost, lateSound.result.streams[1].reason], [[], 'a copy would lose the timing']);
+  t.strictSame(durationsIn(lateSound.get('out-hls-audio_0.m3u8')).map(Math.round), [1, 1, 1, 1, 1, 1]);
+  const latePictures = await shifted('pictures', 2.96);
+  t.match(latePictures.result.warnings, [{ lost: 'timing', message: /3.0 s of sound before the first picture/ }]);
+  t.equal(segmentsIn(latePictures.get('out-hls-audio_0.m3u8'))[0].name, 'out-hls-audio_0-2.m4s');
+  t.ok(durationsIn(latePictures.get(PICTURES))[0] > 1, 'the first segment is no scrap');
+});
+
 t.test('on disk, presentations share a folder, and one is replaced only with overwrite', async (t) => {
   const folder = t.testdir();
   const names = ['out.m3u8', 'out.mpd', 'é $Time$ #1.mpd', 'è $Time$ #1.mpd'];
@@ -197,6 +217,40 @@ t.test('a recording that is killed has whole segments under both manifests', asy
   t.match(nodesIn(files.get('out.mpd'), 'MPD'), [{ type: 'static' }]);
   const { frames } = (await wholeOf(files, 'out-cmaf-video_0.m3u8')).video;
   t.ok(segmentsIn(playlist).length >= 4 && frames.length === 50 * segmentsIn(playlist).length);
+});
+
+t.test('a ladder waits for a live input that is joined between keyframes to tell its size', async (t) => {
+  const stream = join(t.testdir(), 'stream.ts');
+  await launch(`${wide(50)} ! mpegtsmux name=m ! filesink location="${stream}" ${tone(50)} ! avenc_aac ! m.`);
+  const bytes = readFileSync(stream);
+  const live = await createRuntime();
+  let at = 188 * Math.round(bytes.length / 188 / 10);
+  const declaration = { name: 'joinedsrc', klass: 'Source', description: 'A broadcast', uriSchemes: ['joined'] };
+  live.registry.register(
+    element({
+      ...declaration,
+      rank: 'PRIMARY',
+      caps: 'video/mpegts, systemstream=true',
+      properties: { uri: { description: 'Ignored' } },
+    })(
+      class extends Source {
+        uri = '';
+        get live() {
+          return true;
+        }
+        get format() {
+          return 'bytes';
+        }
+        create() {
+          return at < bytes.length ? new MediaBuffer(bytes.subarray(at, (at += 188))) : undefined;
+        }
+      },
+    ),
+  );
+  const store = await packaged('joined://', { runtime: live, ladder: [720, 54] });
+  t.strictSame(sizesOf(store), ['192x108', '96x54']);
+  t.equal((await wholeOf(store, PICTURES)).video.frames.length, 40);
+  t.match(String(store.get(PICTURES)), /TYPE:EVENT[^]*PROGRAM-DATE-TIME/);
 });
 
 t.test('a window on disk keeps only its latest files', async (t) => {

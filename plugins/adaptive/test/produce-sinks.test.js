@@ -282,10 +282,41 @@ t.test('a window slides, and no manifest ever lists a file that is not there', a
   const dates = versions.map((text) => Date.parse(/DATE-TIME:(.*)/.exec(text)[1]));
   t.equal(dates.at(-1) - dates[0], 5000);
   const mpds = store.versionsOf('dash.mpd').map((text) => nodesIn(text, 'MPD')[0]);
-  t.match(mpds[0], { type: 'dynamic', timeShiftBufferDepth: 'PT3S', minimumUpdatePeriod: 'PT1S' });
+  t.match(mpds[0], { type: 'dynamic', minimumUpdatePeriod: 'PT1S' });
+  const [depth, delay] = ['timeShiftBufferDepth', 'suggestedPresentationDelay'].map((name) =>
+    parseFloat(mpds[0][name].slice(2)),
+  );
+  t.ok(depth >= 3 && delay < depth, 'a player begins inside the window');
   t.equal(new Set(mpds.slice(0, -1).map(({ availabilityStartTime }) => availabilityStartTime)).size, 1);
   t.match(mpds.at(-1), { type: 'static', mediaPresentationDuration: 'PT8S' });
   t.match(store.warnings, [{ lost: 'stream', message: /a dynamic MPD has no place for subtitles/ }]);
+});
+
+t.test('beside long segments of pictures, the window of sound reaches as far back', async (t) => {
+  const sparse = video(450).replace('key-int-max=10', 'key-int-max=75');
+  const sink = `${BOTH} dynamic=true playlist-length=3 max-files=4 send-keyframe-requests=false`;
+  // A file keeps the streams in step, as a live source would.
+  const file = join(t.testdir(), 'in.mp4');
+  await launch(`${sparse} ! mp4mux name=m ! filesink location="${file}" ${aac(450)} ! m.`);
+  const store = await stored(
+    `filesrc location="${file}" ! parsebin name=p ${sink} p. ! out. p. ! out.`,
+    new WatchedStore(),
+  );
+  t.strictSame(durationsIn(store.get(PICTURES)), [3, 3, 3]);
+  t.strictSame([segmentsIn(store.get(SOUND)).length, store.dangling], [9, []]);
+});
+
+t.test('a clock that jitters does not move the longest part', async (t) => {
+  const unordered = video(100).replace('bframes=2', 'bframes=0');
+  const line = `${unordered} ! identity name=jitter ! hlscmafsink ${ALL} part-duration=0.2`;
+  const store = await stored(line, new WatchedStore(), (pipeline) => {
+    let count = 0;
+    const shake = (buffer) => void (buffer.dts = buffer.pts += (Math.floor(count++ / 5) % 2) * 10e6);
+    pipeline.get('jitter').srcPads[0].addProbe({ buffer: shake });
+  });
+  const versions = store.versionsOf('playlist.m3u8');
+  t.strictSame(new Set(versions.map((text) => tagsIn(text, 'PART-INF')[0]['PART-TARGET'])), new Set(['0.200']));
+  t.equal(Math.max(...versions.flatMap((text) => tagsIn(text, 'PART').map(({ DURATION }) => +DURATION))), 0.2);
 });
 
 t.test('max-files never removes what is listed', async (t) => {
@@ -319,6 +350,11 @@ t.test('parts are listed before their segment is whole, make it up exactly, and 
   );
   t.strictSame(tagsIn(open, 'PART-INF'), [{ 'PART-TARGET': '0.300' }]);
   t.ok(tagsIn(open, 'SERVER-CONTROL')[0]['PART-HOLD-BACK'] >= 0.9);
+  t.strictSame(
+    versions.filter((text) => text.endsWith('.m4s\n')),
+    [],
+    'none ends in a URI',
+  );
   const parts = tagsIn(versions.at(-1), 'PART').map(({ URI }) => URI);
   t.strictSame([parts.length, parts[0]], [12, 'segment00007.part0.m4s']);
   t.ok(Buffer.concat(parts.slice(0, 4).map((name) => store.get(name))).equals(store.get('segment00007.m4s')));

@@ -1,11 +1,11 @@
 import { dirname, join } from 'node:path';
-import { element, Losses, MILLISECOND, property, SinkPad } from '@padlink/plugin-sdk';
+import { element, Losses, MILLISECOND, property, SECOND, SinkPad } from '@padlink/plugin-sdk';
 import { CueCollector } from './collectors.js';
 import type { Cues } from './cues.js';
 import { describe, languageOf } from './description.js';
 import { CMAF, KEPT_IN_CMAF } from './formats.js';
 import { mediaPlaylist, multivariantPlaylist } from './hls.js';
-import type { Inlet } from './inlet.js';
+import { Inlet } from './inlet.js';
 import { mpdOf, zeroOf, type MpdSettings } from './mpd.js';
 import { plainStem, type Names } from './names.js';
 import type { Presentation } from './presentation.js';
@@ -15,6 +15,8 @@ import { Screen } from './screen.js';
 import { COUNT, OPTIONAL, SegmentSink, SETTING } from './segment-sink.js';
 
 const INPUT = { direction: 'sink', presence: 'request' } as const;
+/** Players bridge this much between the starts of the pictures and the sound. */
+const BRIDGED = 500 * MILLISECOND;
 
 /** Writes each stream as a rendition in CMAF segments, under an MPD, HLS playlists, or both. */
 @element({
@@ -60,6 +62,8 @@ export class DashSink extends SegmentSink {
   /** The pad of each rendition of subtitles, which are listed before their first cue. */
   readonly #texts = new Map<Rendition, SinkPad>();
 
+  readonly #losses = new Losses(this);
+
   protected override get isLive(): boolean {
     return this.dynamic || super.isLive;
   }
@@ -72,6 +76,7 @@ export class DashSink extends SegmentSink {
     if (mpdFilename && this.slides && !dynamic) this.refuse('needs dynamic=true for segments to leave its MPD');
     if (dynamic && this.playlistType === 'vod') this.refuse('cannot be both dynamic and of the playlist-type vod');
     this.#texts.clear();
+    this.#losses.reset();
     return dynamic || this.slides;
   }
 
@@ -89,13 +94,28 @@ export class DashSink extends SegmentSink {
     });
     if (type === 'text') this.#texts.set(rendition, inlet.sink);
     if (type === 'text' && this.dynamic && this.mpdFilename)
-      new Losses(this).report('stream', 'a dynamic MPD has no place for subtitles', { value: name });
+      this.#losses.report('stream', 'a dynamic MPD has no place for subtitles', { value: name });
     const writer = await this.runtime.make(type === 'text' ? 'webvttenc' : 'mp4mux');
     const collector =
       type === 'text' ? new CueCollector(publisher, rendition) : this.collectorFor(publisher, rendition, inlet.sink);
     const input = writer.sinkPads.at(0) ?? writer.requestPad(`${type}_%u`);
     await this.plug(writer, collector);
     if (input instanceof SinkPad) inlet.src.link(input);
+  }
+
+  protected override arrived(): void {
+    super.arrived();
+    const begun = (kind: string): Inlet[] =>
+      this.findAll(Inlet).filter(({ name, startTime }) => name.startsWith(kind) && startTime !== undefined);
+    const pictures = begun('video').at(0)?.startTime;
+    if (pictures === undefined || this.isLive) return;
+    for (const { sink: pad, startTime = 0 } of begun('audio')) {
+      const seconds = (Math.abs(startTime - pictures) / SECOND).toFixed(1);
+      if (startTime - pictures > BRIDGED)
+        this.#losses.report('timing', `the sound begins ${seconds} s late, which players skip or stall at`, { pad });
+      else if (pictures - startTime > BRIDGED)
+        this.#losses.report('timing', `players skip the ${seconds} s of sound before the first picture`);
+    }
   }
 
   protected *manifests(

@@ -1,7 +1,7 @@
 import { MILLISECOND, SECOND, type StreamFlag } from '@padlink/plugin-sdk';
 import { uriOf } from './names.js';
 import type { Presentation } from './presentation.js';
-import type { Part, Rendition } from './rendition.js';
+import { endOf, type Part, type Rendition } from './rendition.js';
 
 /** How far behind the end a player of parts is to stay, in parts. Three is the least that Apple's players take. */
 const HOLD_BACK = 3;
@@ -36,14 +36,20 @@ function tag(name: string, attributes: Record<string, Line | number>): string {
 /** The playlist of one rendition. */
 export function mediaPlaylist(presentation: Presentation, rendition: Rendition, roots: Roots = {}): string {
   const { layout, longest, epoch, grows } = presentation;
-  const { names, segments, count, type } = rendition;
+  const { names, count, type } = rendition;
+  // A playlist states no start, and hls.js stalls at a segment of sound that is over before the first picture.
+  const zero = presentation.lead?.start ?? 0;
+  const segments = rendition.segments.filter(
+    (each) => type !== 'audio' || each.number === count - 1 || endOf(each) > zero,
+  );
   const { ended } = type === 'text' ? presentation : rendition;
   const uri = (name: string, root = roots.segments): string => uriOf(name, names.playlist ?? '', root);
   const partTarget = Math.ceil(Math.max(layout.partTime, longest.part) / MILLISECOND - 0.01) * MILLISECOND;
   const partLine = ({ name, duration, isIndependent }: Part): string =>
     tag('PART', { DURATION: seconds(duration), URI: quoted(uri(name)), INDEPENDENT: isIndependent && 'YES' });
-  const first = segments.at(0);
-  const date = first && epoch !== undefined && new Date(epoch + first.start / MILLISECOND).toISOString();
+  const dateLine = (time: number): Line =>
+    epoch !== undefined && `#EXT-X-PROGRAM-DATE-TIME:${new Date(epoch + time / MILLISECOND).toISOString()}`;
+  const isOpen = layout.partTime > 0 && !ended;
   return textOf([
     `#EXT-X-VERSION:${names.init ? 6 : 3}`,
     `#EXT-X-TARGETDURATION:${presentation.target / SECOND}`,
@@ -52,12 +58,14 @@ export function mediaPlaylist(presentation: Presentation, rendition: Rendition, 
     `#EXT-X-MEDIA-SEQUENCE:${count - segments.length}`,
     layout.window === 0 && `#EXT-X-PLAYLIST-TYPE:${grows ? 'EVENT' : 'VOD'}`,
     names.init && tag('MAP', { URI: quoted(uri(names.init, roots.init)) }),
-    date && `#EXT-X-PROGRAM-DATE-TIME:${date}`,
-    ...segments.flatMap(({ number, duration, parts }) => [
+    ...segments.flatMap(({ number, start, duration, parts }) => [
+      dateLine(start),
       ...parts.map(partLine),
       `#EXTINF:${seconds(duration)},`,
       uri(names.segment(number)),
     ]),
+    // The open segment is dated before it has a part: hls.js gives up on a playlist of parts that ends in a URI.
+    isOpen && dateLine(endOf(segments[segments.length - 1])),
     ...rendition.parts.map(partLine),
     ended && '#EXT-X-ENDLIST',
   ]);

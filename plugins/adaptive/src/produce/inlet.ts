@@ -20,9 +20,10 @@ export class Inlet extends Element {
   screen: Screen | undefined;
   /** The time between the keyframes to ask for, or 0. */
   keyframeStep = 0;
+  /** The running time of its first frame. */
+  startTime: number | undefined;
   /** The last multiple of that which has been asked for. */
   #requested = 0;
-  #hasBegun = false;
   #hasKeyframe = false;
 
   /** `outer` is the pad of the sink that it stands behind. `arrived` is called when the stream begins, or ends. */
@@ -36,7 +37,8 @@ export class Inlet extends Element {
 
   protected override stop(): void {
     this.#requested = 0;
-    this.#hasBegun = this.#hasKeyframe = false;
+    this.#hasKeyframe = false;
+    this.startTime = undefined;
   }
 
   #flush(event: DownstreamEvent): MaybePromise<boolean> {
@@ -66,12 +68,14 @@ export class Inlet extends Element {
         `${this.outer.toString()} got data of no known format; put parsebin before it`,
       );
     }
-    if (!this.#hasBegun) this.arrived();
-    this.#hasBegun = true;
     if (this.#isVideo) {
       // A stream that is joined late begins with pictures that nothing can decode.
       if (!(this.#hasKeyframe ||= !buffer.delta)) return (buffer.release(), 'ok');
       this.#requestKeyframes(segment?.toRunningTime(buffer.pts) ?? 0);
+    }
+    if (this.startTime === undefined) {
+      this.startTime = segment?.toRunningTime(buffer.pts) ?? 0;
+      this.arrived();
     }
     this.screen?.see(this.sink, buffer);
     return this.src.push(buffer);

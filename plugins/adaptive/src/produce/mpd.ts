@@ -3,7 +3,7 @@ import { uriOf } from './names.js';
 import type { Presentation } from './presentation.js';
 import { endOf, type Rendition } from './rendition.js';
 
-/** How far behind the end a player of a live stream is to stay, in segments. */
+/** How far behind the end a player of a live stream is to stay, in segments, if its window has room for that. */
 const HOLD_BACK = 3;
 const TRANSFERS = { PQ: 16, HLG: 18 };
 const ROLES: Partial<Record<StreamFlag, string>> = {
@@ -152,7 +152,7 @@ function adaptationSet(presentation: Presentation, group: readonly Rendition[], 
 
 /** The MPD of a presentation. `now` is the wall-clock time in milliseconds. */
 export function mpdOf(presentation: Presentation, settings: MpdSettings, now: number): string {
-  const { layout, longest, epoch = now, lag, extent } = presentation;
+  const { layout, longest, epoch = now, lag, extent, depth } = presentation;
   const isLive = settings.isDynamic && !presentation.ended;
   const publishTime = new Date(now).toISOString();
   const segmentTime = Math.max(layout.segmentTime, longest.segment);
@@ -160,8 +160,8 @@ export function mpdOf(presentation: Presentation, settings: MpdSettings, now: nu
     availabilityStartTime: new Date(epoch).toISOString(),
     publishTime,
     minimumUpdatePeriod: durationOf(settings.updatePeriod || layout.segmentTime),
-    timeShiftBufferDepth: layout.window > 0 && durationOf(layout.window * layout.segmentTime),
-    suggestedPresentationDelay: durationOf(HOLD_BACK * segmentTime + lag),
+    timeShiftBufferDepth: layout.window > 0 && durationOf(Math.max(layout.window * layout.segmentTime, depth) + lag),
+    suggestedPresentationDelay: durationOf(Math.min(HOLD_BACK, (layout.window || Infinity) - 0.5) * segmentTime + lag),
   };
   const attributes = {
     xmlns: 'urn:mpeg:dash:schema:mpd:2011',

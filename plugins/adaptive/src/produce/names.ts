@@ -39,6 +39,7 @@ export function plainStem(manifest: string): string {
 }
 
 function encoded(name: string): string {
+  if (/^[\w.~-]*$/.test(name)) return name;
   const bytes = Buffer.from(systemPath(name) as string).toString('latin1');
   return bytes.replace(/[^\w.~-]/g, (byte) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`);
 }
@@ -46,5 +47,7 @@ function encoded(name: string): string {
 /** How a manifest refers to a file: under the address `root` if there is one, and otherwise from its own place. */
 export function uriOf(name: string, manifest: string, root?: string): string {
   if (root) return `${root.replace(/\/$/, '').replace(/["\s]/g, encodeURIComponent)}/${encoded(basename(name))}`;
+  // A long recording lists many thousands of names after each segment.
+  if (dirname(name) === dirname(manifest)) return encoded(basename(name));
   return relative(dirname(manifest), name).split(sep).map(encoded).join('/');
 }

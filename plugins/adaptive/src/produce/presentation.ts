@@ -1,8 +1,8 @@
 import { SECOND } from '@padlink/plugin-sdk';
 import { endOf, type Rendition } from './rendition.js';
 
-/** A stream that has brought nothing while another made so many segments is not waited for. */
-const PATIENCE = 3;
+/** A stream that has brought nothing while another went on for so long is not waited for. Keyframes are never so rare. */
+const PATIENCE = 30 * SECOND;
 
 /** How a presentation is cut and listed. Times are nanoseconds. */
 export interface Layout {
@@ -46,9 +46,12 @@ export class Presentation {
 
   /** Whether enough is known to list the renditions, which players read only once. */
   get isDescribed(): boolean {
-    const { renditions, listed } = this;
+    const { renditions, listed, layout } = this;
     if (listed.length === 0) return false;
-    return renditions.every(({ count, ended }) => count > 0 || ended) || listed.some(({ count }) => count >= PATIENCE);
+    return (
+      renditions.every(({ count, ended }) => count > 0 || ended) ||
+      listed.some(({ count }) => (count - 1) * layout.segmentTime >= PATIENCE)
+    );
   }
 
   /** HLS's target duration: the longest segment in whole seconds. One that grows must allow for those to come. */
@@ -64,6 +67,12 @@ export class Presentation {
       start: Math.min(...media.map(([first]) => first.start)),
       end: Math.max(...media.map((segments) => endOf(segments[segments.length - 1]))),
     };
+  }
+
+  /** How long the listed segments of the lead last. */
+  get depth(): number {
+    const { segments = [] } = this.lead ?? {};
+    return segments.length > 0 ? endOf(segments[segments.length - 1]) - segments[0].start : 0;
   }
 
   /** The listed renditions of one type, with the one to play by default first. */

@@ -136,16 +136,22 @@ export class Publisher {
 
   /** Takes what is too old off the list, and gives the files that are no longer kept. */
   #slide(rendition: Rendition): string[] {
-    const { target, layout } = this.presentation;
+    const { target, layout, depth } = this.presentation;
     const { segments, parts, cues } = this.#backlogOf(rendition);
     const last = rendition.segments.at(-1);
     if (!last) return [];
     if (layout.window > 0) {
-      rendition.segments.splice(0, rendition.segments.length - layout.window);
+      // Beside pictures whose keyframes are rare, sound has shorter segments, and needs more to reach as far back.
+      const isBeyond = (each: Span): boolean => endOf(last) - endOf(each) >= depth - layout.segmentTime / 2;
+      const beyond = rendition.type === 'audio' ? rendition.segments.filter(isBeyond).length : Infinity;
+      const isLead = rendition === this.presentation.lead;
+      rendition.segments.splice(0, Math.min(rendition.segments.length - layout.window, isLead ? Infinity : beyond));
       cues.forget(rendition.segments[0].start);
     }
     for (const each of rendition.segments) if (endOf(last) - endOf(each) >= PARTS.listed * target) each.parts = [];
-    const kept = layout.kept > 0 ? Math.max(layout.kept, rendition.segments.length) : Infinity;
+    const listed = rendition.segments.length;
+    const kept =
+      layout.kept > 0 ? Math.max(layout.kept, listed + Math.max(0, layout.kept - (layout.window || listed))) : Infinity;
     const old = parts.filter(({ end }) => endOf(last) - end >= PARTS.kept * target).length;
     const stale = [...segments.splice(0, segments.length - kept), ...parts.splice(0, old).map(({ name }) => name)];
     return rendition.type === 'text' && !rendition.names.playlist ? [] : stale;

@@ -31,6 +31,8 @@ export class Rendition {
   readonly segments: MediaSegment[] = [];
   /** The parts of the segment that is not whole yet. */
   parts: Part[] = [];
+  /** When its first segment began. */
+  start: number | undefined;
   /** How many segments it has had, which is also the number of the next. */
   count = 0;
   /** The most frames in a second that a segment has had. */
@@ -55,6 +57,7 @@ export class Rendition {
   /** Adds a segment, which has the parts that came since the last. */
   add({ start, duration }: Span, size: number): void {
     this.segments.push({ number: this.count++, start, duration, size, parts: this.parts });
+    this.start ??= start;
     this.parts = [];
     this.#total.size += size;
     this.#total.duration += duration;

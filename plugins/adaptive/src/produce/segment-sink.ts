@@ -75,7 +75,7 @@ export abstract class SegmentSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(pad, () => this.setAwaitingData(false));
+    const inlet = new Inlet(pad, () => this.arrived());
     this.add(inlet);
     pad.target = inlet.sink;
     const run = this.#run;
@@ -125,6 +125,11 @@ export abstract class SegmentSink extends Bin {
   protected override async stop(): Promise<void> {
     this.#run = undefined;
     for (const child of [...this.children]) if (!(child instanceof Inlet)) await this.#discard(child);
+  }
+
+  /** Called when a stream begins, or ends without having begun. */
+  protected arrived(): void {
+    this.setAwaitingData(false);
   }
 
   /** Throws that the sink's properties cannot be met. */

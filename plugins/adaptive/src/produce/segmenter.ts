@@ -2,7 +2,6 @@ import { MediaError, MILLISECOND, type BufferInfo } from '@padlink/plugin-sdk';
 
 /** Times pass through containers' clocks. An encoder allows as much when it is asked for a keyframe. */
 const ROUNDING = 1000;
-const LONGEST_SCRAP = 200 * MILLISECOND;
 /** A segment is held in memory until it is whole. */
 const MOST_BYTES = 512 * 1024 * 1024;
 
@@ -23,9 +22,14 @@ export interface Piece {
   readonly segment?: Span & { readonly frames: number; readonly hasLeadingFrames: boolean };
 }
 
+/** What is too short to be a segment beside those of this length. */
+function scrapOf(segmentTime: number): number {
+  return Math.min(200 * MILLISECOND, segmentTime / 10);
+}
+
 /** One segment of the last two, if the last is a scrap, such as a frame of sound that outlasts the pictures. */
 export function withTail({ segment }: Piece, tail: Piece): Piece | undefined {
-  if (!segment || !tail.segment || tail.segment.duration > Math.min(LONGEST_SCRAP, segment.duration / 10)) return;
+  if (!segment || !tail.segment || tail.segment.duration > scrapOf(segment.duration)) return;
   const duration = segment.duration + tail.segment.duration;
   const frames = segment.frames + tail.segment.frames;
   return { duration, end: tail.end, isIndependent: true, segment: { ...segment, duration, frames } };
@@ -57,11 +61,17 @@ export class Segmenter {
     if (!isLead) return false;
     const { pts = 0, dts = pts, duration = 0, delta = false } = frame;
     const segment = this.#segment;
-    const endsSegment = segment !== undefined && !delta && this.#stepOf(pts) > this.#stepOf(segment.start);
+    // A segment that begins just before a multiple goes on past it, so as to be no scrap.
+    const scrap = scrapOf(this.segmentTime);
+    const endsSegment = segment !== undefined && !delta && this.#stepOf(pts) > this.#stepOf(segment.start + scrap);
     const isOverlong = this.partTime > 0 && dts + duration - this.#part.start > this.partTime + ROUNDING;
     const isCut = endsSegment || (segment !== undefined && isOverlong && dts > this.#part.start);
-    if (isCut) this.#close(dts, endsSegment ? pts : undefined);
-    if (isCut || !segment) this.#part = { start: dts, end: dts, isIndependent: !delta };
+    // The longest part is promised in advance, so the jitter of a camera's clock counts towards the next.
+    const limit = this.#part.start + this.partTime;
+    const partEnd = this.partTime > 0 && dts > limit && dts - limit < duration ? limit : dts;
+    if (isCut) this.#close(partEnd, endsSegment ? pts : undefined);
+    if (isCut || !segment)
+      this.#part = { start: segment && !endsSegment ? partEnd : dts, end: dts, isIndependent: !delta };
     // What comes before zero is priming, which players do not count.
     const open = (this.#segment ??= { start: Math.max(0, pts), end: 0, frames: 0, hasLeadingFrames: false });
     open.end = Math.max(open.end, pts + duration);
