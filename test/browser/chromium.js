@@ -54,6 +54,5 @@ export async function play(t, browser, player, { origin }, name, settings) {
     control: (...args) => page.evaluate(([name, value]) => window.controls[name](value), args),
     set: (properties) => page.evaluate((all) => void Object.assign(document.querySelector('video'), all), properties),
     pause: () => page.evaluate(() => document.querySelector('video').pause()),
-    resume: () => page.evaluate(() => document.querySelector('video').play()),
   };
 }

@@ -51,14 +51,15 @@ for (const [name, manifest] of Object.entries(MANIFESTS))
     await player.control('showSubtitles');
     await player.set({ currentTime: 3 });
     t.strictSame((await player.until('cues.length > 0')).cues, [[2.5, 3.5, 'Hello']]);
-    for (const width of [160, 320]) {
+    for (const [width, currentTime] of [
+      [160, 4.5],
+      [320, 0.5],
+    ]) {
       await player.control('showWidth', width);
-      await player.set({ currentTime: 0.5, loop: true });
-      await player.resume();
+      await player.set({ currentTime });
       t.equal((await player.until(`width === ${width}`)).width, width);
     }
-    await player.set({ loop: false });
-    await playsToTheEnd(t, player, server);
+    await playsToTheEnd(t, await play(t, browser, name, server, manifest), server);
   });
 
 for (const [videoCodec, audioCodec] of [

@@ -247,6 +247,15 @@ t.test(
   },
 );
 
+t.test('a segment never replaces the input', async (t) => {
+  const folder = t.testdir();
+  await launch(`${video(5)} ! mpegtsmux ! filesink location="${folder}/0.ts"`);
+  const before = readFileSync(`${folder}/0.ts`);
+  const sink = `hlssink2 location="${folder}/%d.ts" playlist-location="${folder}/list.m3u8"`;
+  await t.rejects(launch(`filesrc location="${folder}/0.ts" ! parsebin ! ${sink}`), /0.ts: it is the input of filesrc/);
+  t.ok(readFileSync(`${folder}/0.ts`).equals(before));
+});
+
 t.test('subtitles are cut with the pictures, from the start, however late their first cue is', async (t) => {
   const store = await withCues(`${BOTH} ${video(100)} ! out.video_0`, [[2.5, 3.25, 'a < b --> c']]);
   const playlist = store.get('dash-cmaf-subtitle_0.m3u8');

@@ -7,7 +7,7 @@ import { Presentation } from './presentation.js';
 import { Publisher, type PublisherHost } from './publisher.js';
 import type { Rendition } from './rendition.js';
 import type { Piece } from './segmenter.js';
-import { FILES, type SegmentStore } from './store.js';
+import { filesFor, type SegmentStore } from './store.js';
 
 /** A property that is read as a presentation begins. */
 export const SETTING = { readAtStart: true } as const;
@@ -97,7 +97,7 @@ export abstract class SegmentSink extends Bin {
   }
 
   protected override async start(stopped: AbortSignal): Promise<void> {
-    const { store = FILES, partDuration, targetDuration, playlistType } = this;
+    const { store = filesFor(this), partDuration, targetDuration, playlistType } = this;
     if (typeof store.set !== 'function' || typeof store.delete !== 'function')
       this.refuse('needs a store that has the methods set and delete, as a Map has');
     if (partDuration >= targetDuration) this.refuse('needs a part-duration that is shorter than its target-duration');
