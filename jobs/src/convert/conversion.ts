@@ -60,6 +60,7 @@ class Conversion {
     const { job, source, spans } = this.input;
     const { pipeline, progress } = (this.#reading = await Reading.open(source, {
       spans,
+      needsSizes: this.outputs.some(({ options }) => options.ladder ?? options.width ?? options.height ?? options.crop),
       connect: (streams) => this.#connect(streams),
       wants: (stream) => this.outputs.some(({ options }) => mayKeep(stream, options)),
       missed: (stream, why) => this.#leaveOut(stream, why),
@@ -113,7 +114,8 @@ class Conversion {
     this.#sources = found.map(({ pad }) => pad);
     streams.forEach(({ id }, index) => this.#places.set(id, index));
     for (const output of this.outputs) {
-      const whole = planOutput(registry, output, streams, false);
+      // A copy that is cut has parameter sets of its own at the cuts, which a header of segments cannot state.
+      const whole = planOutput(registry, output, streams, Boolean(parts && output.presentation), this.#isLive);
       const plan = parts ? trimmed(whole, output, { parts, canRetry: this.#canRetry }, registry) : whole;
       if (plan.tracks.every(({ stream }) => stream.type === 'text')) {
         const wanted = [output.format.audio && 'audio', output.format.video && 'video'].filter(Boolean).join(' or ');
@@ -150,8 +152,9 @@ class Conversion {
     });
   }
 
-  #sinkFor({ destination }: Output): Promise<Element> {
-    const { job } = this.input;
+  #sinkFor({ destination, format: { segmenter }, presentation }: Output): Promise<Element> {
+    const { job, finish } = this.input;
+    if (presentation && segmenter) return presentation.makeSink(segmenter, this.#isLive || finish === true);
     return this.pass.isTrial
       ? job.runtime.make('filesink', { location: job.temporary('trial') })
       : destination.makeSink();

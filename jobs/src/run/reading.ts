@@ -20,6 +20,8 @@ export interface Span {
 export interface Reader {
   /** The parts to read, one after another, if not all of it. */
   readonly spans?: readonly Span[];
+  /** The streams are not to be connected before their pictures have told their size. */
+  readonly needsSizes?: boolean;
   /** Links the streams that it wants, which are in the order of the file. The others are read and dropped. */
   connect(streams: readonly Waiting[], reading: Reading): MaybePromise<void>;
   /** Whether a stream that has to be fetched by itself is of any use. By default each is. */
@@ -60,6 +62,7 @@ export class Reading {
     private readonly reader: Reader,
   ) {
     new Lanes(pipeline, parser, {
+      needsSizes: reader.needsSizes,
       begin: (streams) => this.#begin(streams),
       extra: async (late) => {
         reader.missed?.(late.stream, 'it begins after the others');
