@@ -44,6 +44,7 @@ const RECIPES = {
   'camera.h264': written(
     `${blotches('width=1280,height=720', 'bitrate=2000 tune=zerolatency')} ! h264parse ! video/x-h264,stream-format=byte-stream`,
   ),
+  'camera.mp4': derived('camera.h264', 'h264parse ! mp4mux'),
   'unit.mp3': written(`${noise()} ! ${MP3} ! mpegaudioparse`),
   'unit.aac': written(`${noise()} ! avenc_aac ! aacparse ! audio/mpeg,stream-format=adts`),
   ...lengths(1),

@@ -2,6 +2,7 @@
 // A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated, and
 // BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`.
 import { availableParallelism, cpus } from 'node:os';
+import { timeAdaptive } from './adaptive.js';
 import { timeCameras, timeGlassToGlass } from './cameras.js';
 import { timeEveryday } from './everyday.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
@@ -18,6 +19,7 @@ const PARTS = {
   cameras: timeCameras,
   glass: timeGlassToGlass,
   seek: timeSeeks,
+  adaptive: timeAdaptive,
   discover: timeDiscovery,
   registry: () => import('./registry.js'),
   workers: timeWorkers,

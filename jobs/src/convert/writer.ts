@@ -47,14 +47,14 @@ export class Writer {
   ) {}
 
   /** Adds its elements to a pass over the input. */
-  static async addTo({ pipeline }: Reading, output: Output, plan: Plan, sink: Element): Promise<Writer> {
+  static async addTo({ pipeline, isLive }: Reading, output: Output, plan: Plan, sink: Element): Promise<Writer> {
     const { format, rates } = output;
     // A wish that an encoder cannot meet is refused before anything is plugged.
     for (const { stream, isCopied } of plan.tracks) {
       const kind = stream.type as Kind;
       if (!isCopied) propertiesFor(plan.encoders[kind]?.name ?? `raw ${kind}`, rates[kind]);
     }
-    const writer = new Writer(output, plan, pipeline.live);
+    const writer = new Writer(output, plan, isLive);
     await (format.segmenter ? writer.#addRenditions(pipeline, sink) : writer.#addFile(pipeline, sink));
     return writer;
   }
