@@ -109,15 +109,18 @@ export class Fetcher implements Loader {
     signal: AbortSignal,
     read: AsyncIterable<Buffer> = this.#read(resource, signal),
   ): AsyncGenerator<Buffer, void> {
-    if (!resource.key) return yield* read;
-    const source = { uris: [resource.key.uri] };
+    yield* resource.key ? decrypt(read, await this.#keyAt(resource.key.uri, signal), resource.key.iv) : read;
+  }
+
+  async #keyAt(uri: string, signal: AbortSignal): Promise<Buffer> {
+    const source = { uris: [uri] };
     const key = await this.keep(source, signal);
     if (key.length !== KEY_SIZE)
       throw new MediaError(
         'corrupt',
         `the key at ${nameOf(source)} has ${key.length} bytes, and must have ${KEY_SIZE}`,
       );
-    yield* decrypt(read, key, resource.key.iv);
+    return key;
   }
 
   /** The same by ranges that double, for a reader that may want only the start. */
@@ -145,7 +148,7 @@ export class Fetcher implements Loader {
     let given = 0;
     for (let attempt = 0, place = this.#mirror; ; attempt++, place++) {
       const url = this.#allowed(uris[place % uris.length]);
-      if (url.protocol === 'data:') return yield dataOf(url);
+      if (url.protocol === 'data:') return void (yield dataOf(url));
       const sentQuery = this.#sendsQuery;
       const timed = <T extends Buffer | undefined>(work: Promise<T>): Promise<T> =>
         url.protocol === 'file:' || restart ? work : this.meter.time(work);

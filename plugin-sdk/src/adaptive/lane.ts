@@ -148,7 +148,8 @@ export class Lane {
     const { locator, variants } = this;
     const failure = yield* this.#attempt(this.#sendPiece(piece, signal), signal);
     if (failure === undefined) return undefined;
-    const [from, to] = [locator.startOf(piece), locator.endOf(piece)];
+    const from = locator.startOf(piece);
+    const to = locator.endOf(piece);
     for (const variant of variants.standInsFor(piece.variant)) {
       if ((yield* this.#attempt(this.#sendBetween(variant, from, to, piece, signal), signal)) !== undefined) continue;
       if (piece.segment.isGap) return undefined;

@@ -91,8 +91,19 @@ export class Presentation {
 
   list(add: (init: SourceStreamInit) => SourceStream): void {
     for (const lane of this.#listed) {
-      const { variants: _, ...description } = lane.rendition;
-      const stream = add({ ...description, capsFollow: !lane.isText });
+      const { id, type, caps, tags, language, sparse, preferred, flags, optional } = lane.rendition;
+      const stream = add({
+        id,
+        type,
+        caps,
+        tags,
+        language,
+        sparse,
+        preferred,
+        flags,
+        optional,
+        capsFollow: !lane.isText,
+      });
       this.#streams.set(stream, lane);
       lane.attach(stream);
     }
@@ -106,7 +117,8 @@ export class Presentation {
     const shift = this.#leader.locator.driftOf(variant) - this.#timeline.removed;
     const segment = await variant.segmentAt(Math.min(wanted - shift + NEAR, span.end - 1), signal);
     if (!segment) return wanted;
-    const [before, after] = [segment.time + shift, segment.time + segment.duration + shift];
+    const before = segment.time + shift;
+    const after = before + segment.duration;
     const goesOn = snap === 'after' ? wanted > before + NEAR : snap === 'nearest' && after - wanted < wanted - before;
     return goesOn && after - shift < span.end - NEAR ? after : Math.max(start, Math.min(before, wanted));
   }

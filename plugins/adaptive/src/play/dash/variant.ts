@@ -49,14 +49,16 @@ export class DashVariant implements Variant {
   async bounds(signal: AbortSignal): Promise<{ start: bigint; end: bigint; delay?: number }> {
     const { mpd, now } = this.#stream;
     const begun = mpd.periods.filter(({ start }) => !mpd.isDynamic || start <= now);
-    const [first, last] = [mpd.periods.at(0), begun.at(-1) ?? mpd.periods.at(0)];
+    const first = mpd.periods.at(0);
+    const last = begun.at(-1) ?? first;
     if (!first || !last) throw new MediaError('empty', 'the manifest lists no media');
     if (!mpd.isDynamic) {
       const end = last.end ?? (await this.#indexIn(last, signal))?.end;
       if (end === undefined) throw new MediaError('corrupt', 'the manifest states no duration');
       return { start: first.start, end };
     }
-    const [oldest, newest] = [await this.#indexIn(first, signal), await this.#indexIn(last, signal)];
+    const oldest = await this.#indexIn(first, signal);
+    const newest = await this.#indexIn(last, signal);
     const usual = Math.min(newest?.usualDuration ?? 0, 30 * SECOND);
     const end = newest?.isListed ? newest.end! : (newest?.at(now - MARGIN)?.start ?? newest?.end ?? now);
     const start = later(oldest?.start ?? first.start, (newest?.isListed ? end : now) - (mpd.depth ?? DEEPEST));

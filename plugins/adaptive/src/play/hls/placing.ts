@@ -59,7 +59,8 @@ function epochAt(start: number, playlist: MediaPlaylist, known: Placed): number 
  * One that numbers its segments afresh is from an encoder that has restarted, and follows on with a clock of its own.
  */
 export function placeAfter(playlist: MediaPlaylist, known: Placed, now: number): Placed {
-  const [first, last] = [playlist.entries.at(0), playlist.entries.at(-1)];
+  const first = playlist.entries.at(0);
+  const last = playlist.entries.at(-1);
   const reached = known.playlist.entries.at(-1);
   const ended = playlist.hasEnded ? { ...known, playlist: { ...known.playlist, hasEnded: true } } : known;
   if (!first || !last) return ended;

@@ -5,6 +5,8 @@ const LONGEST_LINE = 64 * 1024;
 const MOST_LINES = 2_000_000;
 /** The most that variables may add to a playlist. */
 const MOST_SUBSTITUTED = 64 << 20;
+// eslint-disable-next-line no-control-regex -- some programs end a file with zeros or Ctrl-Z
+const FILE_END = /[\0\x1a]/g;
 const ATTRIBUTE = /(?:^|,)\s*([\w-]+)\s*=\s*(?:"([^"]*)"|([^,]*))/g;
 
 /** A line that is a tag, or else a URI, whose `name` is empty. */
@@ -62,9 +64,8 @@ export function readTags(
   for (const written of lines) {
     if (written.length > LONGEST_LINE)
       throw new MediaError('unsupported', `a line of the playlist has over ${LONGEST_LINE} characters`);
-    // eslint-disable-next-line no-control-regex -- some programs end a file with zeros or Ctrl-Z
     const line = written
-      .replace(/[\0\x1a]/g, '')
+      .replace(FILE_END, '')
       .trim()
       .replace(/\{\$([\w-]+)\}/g, substitute);
     const [start, name] = /^#EXT(?:-X-)?([A-Z\d-]+)\s*:?\s*/i.exec(line) ?? [];
