@@ -107,7 +107,8 @@ function fits({ name, type, values, min = -Infinity, max = Infinity }: PropertyS
 
 /** The property of that name, spelled either way. */
 export function findProperty(owner: string, specs: readonly PropertySpec[], name: string): PropertySpec {
-  const spec = specs.find((candidate) => candidate.name === kebabCase(name));
+  const named = (spelling: string): PropertySpec | undefined => specs.find((candidate) => candidate.name === spelling);
+  const spec = named(name) ?? named(kebabCase(name));
   if (spec) return spec;
   const names = specs.map((candidate) => candidate.name);
   const help = suggestion(kebabCase(name), names) || (names.length > 0 ? `; it has ${names.join(', ')}` : '');
