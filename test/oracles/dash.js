@@ -69,6 +69,24 @@ for (const [name, options] of Object.entries({
     isWhole(t, await watch(pathToFileURL(path).href), ALL);
   });
 
+t.test('a seek may lead past the last segment of a stream that ends before the others', async (t) => {
+  const first = (count, id) => numbered(`endNumber="${count}"`) + representation(id);
+  const { url } = await siteWith(t, {
+    a: mpd(6.5, `<Period>${pictures(first(6, 'film/0'))}${sound(first(2, 'film/1'))}</Period>`),
+  });
+  for (const [seconds, snap, numbers] of [
+    [4, undefined, range(100, 150)],
+    [5.5, 'after', range(125, 150)],
+    [100, undefined, []],
+  ]) {
+    const seen = await viewer(`${url}a`);
+    await seen.player.pause();
+    await seen.player.seek(seconds * 1e9, { snap });
+    await seen.player.run();
+    isWhole(t, seen, numbers, { sound: false });
+  }
+});
+
 t.test('one file with a sidx is read by ranges', async (t) => {
   await pack('indexed/a.mpd', '-i film.mp4 -c copy -f dash -seg_duration 1 -single_file 1 -global_sidx 1');
   const indexed = (n) => {
@@ -198,6 +216,11 @@ t.test('languages and subtitles form a collection', async (t) => {
       [],
     ],
   );
+  const sought = await viewer(`${url}a`);
+  await sought.player.pause();
+  await sought.player.seek(3e9);
+  await sought.player.run();
+  t.same(sought.cues, [[1000, 1000, 'zwei']], 'cues that have ended are not sent after a seek');
   t.match(await runtime.discover(`${url}a`), { duration: 6e9, seekable: true, streams: { length: 4 } });
   t.match(await probe(`${url}a`), {
     format: 'mpd',

@@ -1,4 +1,5 @@
 import { Caps, MediaBuffer, MediaError } from '@padlink/core';
+import type { Segment } from '@padlink/core';
 import { TimeMapping } from '../demux/time-mapping.js';
 import type { SourceStream } from '../source/source-stream.js';
 import { MP4 } from './containers/mp4.js';
@@ -15,8 +16,8 @@ const FILLERS = new Map([
 
 /** Turns pieces into buffers. */
 export interface Writer {
-  /** Says that downstream is new, or begins a new segment, which ends at `stop`. */
-  restart(stop: number | undefined): void;
+  /** Says that downstream is new, or begins a new segment. */
+  restart(segment: Segment): void;
   /** What must follow the last piece before a segment's stop. */
   finish?(): MediaBuffer[];
   write(piece: Piece, signal: AbortSignal): AsyncGenerator<MediaBuffer, void>;
@@ -35,7 +36,7 @@ export class ContainerWriter implements Writer {
     this.#stream = stream;
   }
 
-  restart(stop = Infinity): void {
+  restart({ stop = Infinity }: Segment): void {
     this.#init = this.#previous = undefined;
     this.#stop = stop;
   }

@@ -1,5 +1,5 @@
 import { MediaBuffer, MediaError, SECOND } from '@padlink/core';
-import type { Runtime } from '@padlink/core';
+import type { Runtime, Segment } from '@padlink/core';
 import { CueStyle } from '../meta/subtitles.js';
 import type { Writer } from './container-writer.js';
 import { MPEG_WRAP, timeOfTicks } from './containers/mpegts.js';
@@ -34,12 +34,14 @@ export class CueWriter implements Writer {
   readonly #host: CueHost;
   /** The cues that may be in the next segment too. */
   #showing: MediaBuffer[] = [];
+  #start = 0;
 
   constructor(host: CueHost) {
     this.#host = host;
   }
 
-  restart(): void {
+  restart({ start }: Segment): void {
+    this.#start = start;
     this.#showing = [];
   }
 
@@ -61,7 +63,7 @@ export class CueWriter implements Writer {
       // A cue that spans segments is in each of them, whole or in part.
       const shown = before.filter((other) => other.data.equals(cue.data) && (other.pts ?? 0) <= pts + SAME);
       const start = Math.max(0, pts, ...shown.map(endOf));
-      if (end - start <= SAME) continue;
+      if (end - start <= SAME || end <= this.#start) continue;
       const buffer = new MediaBuffer(cue.data, { pts: start, duration: end - start, meta: cue.meta });
       const style = CueStyle.get(cue);
       if (style) CueStyle.set(buffer, { ...style, start: pts, end });

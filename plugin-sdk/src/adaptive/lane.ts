@@ -66,7 +66,7 @@ export class Lane {
   start(time: number, segment: Segment, signal: AbortSignal): void {
     const { type } = this.rendition;
     this.variants.scans = this.#scans = segment.keyframesOnly && (type === 'video' || type === 'unknown');
-    this.#writer.restart(segment.stop);
+    this.#writer.restart(segment);
     signal.addEventListener('abort', () => this.locator.releaseAll());
     const position = type === 'audio' ? Math.max(0, time - PRE_ROLL) : time;
     const schedule = new Schedule(this.host, this.variants, this.locator, position, segment, signal);

@@ -81,8 +81,11 @@ export class Locator {
   async locate(variant: Variant, time: number, isSeek: boolean, signal: AbortSignal): Promise<Piece | undefined> {
     const probe = (): number => time - this.driftOf(variant) + NEAR;
     const { start, end, delay } = await variant.span(signal);
-    // A demuxer needs some data also where a seek leads past the end.
-    let segment = await variant.segmentAt(isSeek && delay === undefined ? Math.min(probe(), end - 1) : probe(), signal);
+    let segment = await variant.segmentAt(probe(), signal);
+    // A demuxer needs some data also where a seek leads past its last segment, which may end well before the whole.
+    if (isSeek && delay === undefined)
+      for (let back = 1, at = end; !segment && at > start; back = Math.max(2 * back, SECOND / 4))
+        segment = await variant.segmentAt((at = Math.max(start, end - back)), signal);
     for (let steps = 0, hasGoneBack = false; segment; steps++) {
       signal.throwIfAborted();
       const piece = this.fetch(variant, segment);

@@ -120,7 +120,8 @@ export class Presentation {
     const before = segment.time + shift;
     const after = before + segment.duration;
     const goesOn = snap === 'after' ? wanted > before + NEAR : snap === 'nearest' && after - wanted < wanted - before;
-    return goesOn && after - shift < span.end - NEAR ? after : Math.max(start, Math.min(before, wanted));
+    const hasNext = goesOn && after - shift < span.end - NEAR && (await variant.segmentAfter(segment, signal));
+    return hasNext ? after : Math.max(start, Math.min(before, wanted));
   }
 
   start(stream: SourceStream, position: number, segment: Segment, signal: AbortSignal): void {

@@ -146,6 +146,23 @@ t.test('a timeline repeats up to its next entry and to the end, and a template i
   );
 });
 
+t.test('a live manifest that turns static goes on, also where it then begins anew at zero', async (t) => {
+  const mpd = (root, period, offset, count) =>
+    `<MPD ${root}><Period id="p" ${period}><AdaptationSet mimeType="video/mp4"><Representation id="v"/>
+    <SegmentTemplate media="$Time$" presentationTimeOffset="${offset}"><SegmentTimeline><S t="100" d="2" r="${count - 1}"/>
+    </SegmentTimeline></SegmentTemplate></AdaptationSet></Period></MPD>`;
+  const live = mpd('type="dynamic" minimumUpdatePeriod="PT2S"', 'start="PT1000S"', 0, 2);
+  for (const ended of [
+    mpd('', 'start="PT1000S" duration="PT108S"', 0, 4),
+    mpd('mediaPresentationDuration="PT108S"', '', 0, 4),
+    mpd('mediaPresentationDuration="PT8S"', '', 100, 4),
+  ]) {
+    const { variant } = await open(readDash, (_, seconds) => (seconds > 0 ? ended : live));
+    t.equal((await walk(variant, 0, 99)).replace(/\/\S+/g, ''), '100@0 102@2 104@4 106@6');
+    t.match(await variant.span(signal), { end: 8 * SECOND, delay: undefined });
+  }
+});
+
 t.test('an index may list further ones', async (t) => {
   const { variant } = await open(readDash, (path) => (path === 'a' ? INDEXED : FILE));
   const rangeAt = async (time) => (await variant.segmentAt(time * SECOND, signal)).range;

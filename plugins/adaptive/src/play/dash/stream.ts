@@ -91,6 +91,7 @@ export class DashStream {
 
   async #load(signal: AbortSignal): Promise<void> {
     const mpd = readMpd(await this.loader.load({ uris: [this.mpd.location] }, signal));
+    if (!mpd.isDynamic) this.origin -= await this.#movedBy(mpd, signal);
     const shift = mpd.isDynamic ? mpd.availableFrom - this.mpd.availableFrom : 0;
     this.#loadedAt = this.loader.now();
     // An earlier start is that of a stale copy.
@@ -100,5 +101,17 @@ export class DashStream {
     if (hasRestarted) this.restarts++;
     if (hasRestarted) this.origin -= BigInt(shift) * BigInt(MILLISECOND);
     this.mpd = hasRestarted ? mpd : { ...mpd, availableFrom: this.mpd.availableFrom };
+  }
+
+  /** How much earlier the same media lies in a manifest that has turned static, which may begin anew at zero. */
+  async #movedBy({ periods }: Mpd, signal: AbortSignal): Promise<bigint> {
+    const before = this.mpd.periods.at(-1);
+    const after = periods.findLast(({ id }) => id === before?.id);
+    const model = before?.representations.find(({ isTextFile }) => !isTextFile);
+    const match = after?.representations.find(({ id }) => id === model?.id);
+    if (!before || !after || !model || !match) return 0n;
+    const zeroOf = async (period: Period, representation: Representation): Promise<bigint> =>
+      period.start - (await this.indexOf(period, representation, signal)).statedStart;
+    return (await zeroOf(before, model)) - (await zeroOf(after, match));
   }
 }
