@@ -49,6 +49,19 @@ function restOf(segment: Segment, from: number): Segment {
   return segment.with({ start, time: segment.toStreamTime(start), base: segment.toRunningTime(start) });
 }
 
+/** How far an output may run ahead of the others. */
+export interface Pacer {
+  /** The timestamp up to which a track may go out now. */
+  limitOf(track: Track): number;
+  /** Resolves when that may have changed. */
+  changed(): Promise<void>;
+  /** An output has got further. */
+  moved(): void;
+}
+
+/** While subtitles wait, a gap goes out whenever it would be this long. */
+const GAP_STEP = 500 * MILLISECOND;
+
 /** A pad of the switch, which carries one track at a time. */
 export class Output {
   track: Track | undefined;
@@ -74,7 +87,10 @@ export class Output {
   /** The times of the latest packets that were sent out of the order of presentation. */
   #reordered: { readonly dts: number; readonly pts: number; readonly end: number }[] = [];
 
-  constructor(readonly pad: SrcPad) {}
+  constructor(
+    readonly pad: SrcPad,
+    private readonly pacer: Pacer,
+  ) {}
 
   /** The timestamp up to which everything has gone out. Pictures before `reached` may be yet to come. */
   get complete(): number | undefined {
@@ -111,6 +127,7 @@ export class Output {
   /** Notes that a packet, a gap or what was decoded of them has gone out. */
   advance({ pts, duration = 0 }: { readonly pts?: number; readonly duration?: number }): void {
     if (pts !== undefined && pts + duration > (this.reached ?? -Infinity)) this.reached = pts + duration;
+    if (!this.track?.stream.sparse) this.pacer.moved();
   }
 
   /** Sends what has arrived on the track. */
@@ -154,7 +171,27 @@ export class Output {
     return this.#send({ ...event, segment: restOf(event.segment, from) });
   }
 
+  #isEarly(time: number | undefined, epoch: number): boolean {
+    const { track, pad } = this;
+    return !!track && time !== undefined && epoch === this.#epoch && !pad.flushing && time > this.pacer.limitOf(track);
+  }
+
+  /** Sends gaps until a timestamp may go out, so that nothing downstream waits for what is held. */
+  async #keepPace(time: number | undefined, epoch: number): Promise<void> {
+    while (this.#isEarly(time, epoch)) {
+      const changed = this.pacer.changed();
+      const { reached: pts = Infinity, track } = this;
+      const duration = this.pacer.limitOf(track!) - pts;
+      if (duration >= GAP_STEP) await this.#send({ type: 'gap', pts, duration });
+      await changed;
+    }
+  }
+
   #send(event: DownstreamEvent): MaybePromise<boolean> {
+    const epoch = this.#epoch;
+    const end = event.type === 'gap' ? event.pts + (event.duration ?? 0) : undefined;
+    if (this.#isEarly(end, epoch))
+      return this.#keepPace(end, epoch).then(() => epoch !== this.#epoch || this.#send(event));
     if (event.type === 'segment' || event.type === 'flush-stop') this.ended = false;
     if (event.type === 'segment') {
       this.reached = event.segment.start;
@@ -164,10 +201,13 @@ export class Output {
     if (event.type === 'flush-stop') this.reached = undefined;
     if (event.type === 'eos' || event.type === 'stream-group-done') this.ended = true;
     if (event.type === 'gap') this.advance(event);
+    else this.pacer.moved();
     return after(this.beforeEvent?.(event), () => this.pad.pushEvent(event));
   }
 
   #push(buffer: MediaBuffer, epoch: number): FlowResult {
+    if (this.#isEarly(buffer.pts, epoch))
+      return this.#keepPace(buffer.pts, epoch).then(() => this.#push(buffer, epoch));
     if (epoch !== this.#epoch || (this.#needsKeyframe && buffer.delta)) {
       buffer.release();
       return 'ok';

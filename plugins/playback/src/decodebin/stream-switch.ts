@@ -21,6 +21,8 @@ const BUDGET = 64 * 1024 * 1024;
 const MEMORY = 2 * SECOND;
 /** How much of one input is read ahead of the first selection, while another input is yet to show its streams. */
 const LONGEST_WAIT = 4 * SECOND;
+/** How far subtitles from an input of their own are sent ahead of sound and pictures. */
+const SUBTITLE_LEAD = SECOND;
 
 /** Whether a track sets the pace of its group, by going to a consumer that takes it steadily. */
 function setsPace({ output, stream }: Track): boolean {
@@ -126,6 +128,11 @@ export class StreamSwitch extends Element {
         across: () => (output?.track ? [output.track.pad] : []),
         event: (event) => this.#upstream(output, event),
       }),
+      {
+        limitOf: (track) => this.#limitOf(track),
+        changed: () => this.changed(),
+        moved: () => void (this.#hasSeveralGroups && this.wake()),
+      },
     );
     this.outputs = [...this.outputs, output];
     return output;
@@ -217,6 +224,19 @@ export class StreamSwitch extends Element {
       const isInVain = this.outputs.length > 0 && this.outputs.every(({ unlinked }) => unlinked);
       return flow === 'not-linked' && !isInVain && !isDriven() ? 'ok' : flow;
     });
+  }
+
+  /** Subtitles with an input of their own would all go out at once, and no other language could take their place. */
+  #limitOf(track: Track): number {
+    if (!track.stream.sparse || !this.#hasSeveralGroups || track.first?.live) return Infinity;
+    const leaders = this.tracks.filter((other) => setsPace(other) && !other.output?.ended);
+    const isFree = leaders.length === 0 || leaders.some(({ group }) => group === track.group);
+    if (isFree || (track.pad.segment?.rate ?? 1) < 0) return Infinity;
+    const reachedBy = (other: Track): number => {
+      const reached = other.output?.reached;
+      return reached === undefined ? -Infinity : translate(reached, other, track);
+    };
+    return Math.max(...leaders.map(reachedBy)) + SUBTITLE_LEAD;
   }
 
   #isAhead(track: Track, time: number): boolean {
