@@ -274,6 +274,18 @@ t.test('the throughput and the limits choose the variant', async (t) => {
   t.same(seen.variants, [5e6, 1e5]);
 });
 
+t.test('a rendition with a discontinuity of its own does not displace what follows in the others', async (t) => {
+  const part = (n, from, to) => range(from, to).flatMap((index) => ['#EXTINF:1,', `apart/${n}${index}.ts`]);
+  const BREAK = '#EXT-X-DISCONTINUITY';
+  const { url } = await siteWith(t, {
+    'all.m3u8': APART.replaceAll('apart/', ''),
+    '0.m3u8': media(part(0, 0, 6), BREAK, part(0, 0, 2)),
+    '1.m3u8': media(part(1, 0, 2), BREAK, part(1, 2, 6), BREAK, part(1, 0, 2)),
+  });
+  const { numbers, clicks } = await watch(`${url}all.m3u8`);
+  t.same([numbers, clicks.length], [[...ALL, ...range(0, 50)], 8]);
+});
+
 for (const [type, film, ad] of [
   ['ts', 'ts', 'ad'],
   ['m4s', 'mp4', 'admp4'],
@@ -370,6 +382,36 @@ t.test('WebVTT is placed by its map, and a cue in two segments comes once', asyn
   ]);
   t.same((await convert(`${url}all.m3u8`, 'texts.mkv')).lost, ['subtitle-style']);
   t.match(String((await ffmpeg('-i texts.mkv -f srt -')).stdout), /first.*long.*last/s);
+});
+
+t.test('other subtitles take over while it plays', async (t) => {
+  const languages = ['de', 'fr'];
+  const cues = (language) => range(0, 6).map((n) => `00:0${n}.500 --> 00:0${n}.900\n${language}${n}`);
+  const { url } = await siteWith(t, {
+    'all.m3u8': list(
+      languages.map(
+        (name) => `#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="${name}",LANGUAGE="${name}",URI="${name}"`,
+      ),
+      variant(1e5, 'ts', ',SUBTITLES="s"'),
+    ),
+    ...Object.fromEntries(
+      languages.flatMap((name) => [
+        [name, media('#EXTINF:6,', `${name}.vtt`)],
+        [`${name}.vtt`, ['WEBVTT', ...cues(name)].join('\n\n')],
+      ]),
+    ),
+  });
+  const seen = await viewer(`${url}all.m3u8`);
+  const { player } = seen;
+  await player.pause();
+  for (const language of ['fr', 'de', 'fr'])
+    await player.selectStreams(player.streams.filter((each) => each.type !== 'text' || each.language === language));
+  await player.run();
+  isWhole(t, seen, ALL);
+  t.same(
+    seen.cues.filter(([time]) => time > 3000).map((cue) => cue[2]),
+    ['fr3', 'fr4', 'fr5'],
+  );
 });
 
 t.test('a playlist plays as people save it', async (t) => {

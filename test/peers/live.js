@@ -17,6 +17,10 @@ t.jobs = 4;
 const HLS = `${h264(10)} -f hls -hls_time 0.4 -hls_playlist_type vod`;
 await Promise.all([
   pack('small/a.m3u8', `${source(24)} ${HLS}`),
+  pack(
+    'apart/%v.m3u8',
+    `${source(24)} -map 0 -map 1 ${HLS} -var_stream_map 'v:0 a:0' -hls_segment_filename apart/%v-%d.ts`,
+  ),
   pack('big/a.m3u8', `${source(24)} -s 128x96 ${HLS}`),
   pack(
     'dash/a.mpd',
@@ -143,6 +147,29 @@ t.test('a player that falls behind the window goes on, and is told what it lost'
   t.same([seen.jerks, seen.strays], [[], []]);
   t.match(seen.warnings, [{ message: /were gone/, lost: 'data' }]);
   t.ok(seen.numbers.at(-1) > 290);
+});
+
+t.test('sound that was fetched before the pictures fell behind the window stays in step with them', async (t) => {
+  const made = encoder(5);
+  let skip = 0;
+  const apart = (n, from, to) => playlist('apart', from, to).replaceAll('apart/a', `apart/${n}-`);
+  const { url, fetched } = await site(t, async (path) => {
+    if (path === 'apart/0-6.ts') {
+      await until(async () => fetched(/1-10.ts/).length > 0);
+      skip = 20;
+    }
+    const lists = {
+      all: '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="a",URI="1"\n#EXT-X-STREAM-INF:BANDWIDTH=1,AUDIO="a"\n0',
+      0: skip ? apart(0, made() + skip - 8, made() + skip) : apart(0, 0, Math.min(made(), 7)),
+      1: apart(1, skip ? made() + skip - 8 : 0, made() + skip),
+    };
+    return lists[path];
+  });
+  const seen = await watchFor(125, `${url}all`);
+  const shown = (at) => seen.pictures.some(({ time }) => Math.abs(time - at) < 40);
+  t.same(seen.strays.filter(shown), []);
+  t.match(seen.warnings, [{ message: /were gone/, lost: 'data' }]);
+  t.ok(seen.numbers.at(-1) > 250);
 });
 
 t.test('the jobs record from where they join', async (t) => {

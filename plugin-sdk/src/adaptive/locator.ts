@@ -3,7 +3,7 @@ import type { Head } from './containers/head.js';
 import { Download, type Want } from './download.js';
 import { identityOf, nameOf, type Fetcher } from './fetcher.js';
 import type { MediaSegment, Variant } from './manifest.js';
-import type { Timeline } from './timeline.js';
+import type { Reading, Timeline } from './timeline.js';
 
 /** Times that differ by less are the same: it is under one picture, and over a manifest's rounding. */
 export const NEAR = 8 * MILLISECOND;
@@ -150,10 +150,12 @@ export class Locator {
     if (stated === undefined) return { head, time: expected, skew: [0, 0], isJump: false };
     const isNew = !timeline.knows(segment);
     if (isNew) await this.#host.tieClock(segment, expected);
-    const follows = before && previous?.segment.epoch === segment.epoch;
-    const within = follows
-      ? ([before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)] as const)
-      : undefined;
+    // A rendition with more discontinuities than the others gives the number of an epoch to another clock.
+    const within: Reading['within'] =
+      before &&
+      (previous?.segment.epoch === segment.epoch
+        ? [before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)]
+        : [before.time - LEAST_JUMP]);
     const found = timeline.find(segment, { stated, wrap: head.wrap, expected, within });
     const time = found ?? timeline.tie(segment, stated, expected);
     this.#drifts.set(variant, (timeline.drift = time - segment.time));

@@ -44,6 +44,7 @@ export class Presentation {
         timeline: this.#timeline,
         warn: (text, details) => this.#warn(text, details),
         tieClock: (segment, time) => this.#tieClock(segment, time),
+        schedules: () => this.schedules,
         noteSpan: (span) => lane === this.#leader && this.#noteSpan(span),
       });
       return lane;

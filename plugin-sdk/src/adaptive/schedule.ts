@@ -19,6 +19,8 @@ export interface ScheduleHost {
   readonly timeline: Timeline;
   /** How far to fetch ahead, and how long a live stream may be away. */
   limits(): { readonly ahead: number; readonly outage: number };
+  /** Those of the selected streams of sound and pictures. */
+  schedules(): readonly Schedule[];
   noteSpan(span: Span): void;
   warn(text: string, details: Record<string, unknown>): void;
 }
@@ -27,6 +29,8 @@ export interface ScheduleHost {
 export class Schedule {
   /** Whether the stream is still being made. */
   isLive = false;
+  /** The time of the timeline up to which it has begun to fetch. */
+  reached = -Infinity;
   /** The piece that was taken last, and those that wait. */
   #pieces: (Piece | undefined)[] = [undefined];
   readonly #changed = new Condition();
@@ -103,6 +107,7 @@ export class Schedule {
       this.#pieces.filter((piece) => piece?.download?.isSettled === false).length >= this.#parallel;
     for (let piece: Piece | undefined; (piece = await this.#nextPatiently(piece)) && !this.#end;) {
       this.#pieces.push(piece);
+      this.reached = this.locator.endOf(piece);
       this.#watch(piece);
       this.#changed.notify();
       if (this.locator.endOf(piece) - piece.removed >= (this.segment.stop ?? Infinity) + OVERRUN) return;
@@ -201,7 +206,9 @@ export class Schedule {
       const seconds = (to - from) / SECOND;
       const text = `${seconds.toFixed(1)} s of the live stream were gone before they could be fetched`;
       this.host.warn(text, { fact: 'data', seconds });
-      timeline.cut(from, to);
+      // What another rendition has fetched keeps its time, so this one must wait for that to play.
+      const others = this.host.schedules().filter((each) => each !== this);
+      timeline.cut(Math.min(to, Math.max(from, ...others.map(({ reached }) => reached))), to);
     }
     return piece && { ...piece, removed: timeline.removed };
   }

@@ -18,7 +18,7 @@ export interface Reading {
   readonly wrap?: number;
   readonly expected: number;
   /** Where it can be, if the segment before is known. Anywhere else, its clock has jumped without notice. */
-  readonly within?: readonly [from: number, to: number];
+  readonly within?: readonly [from: number, to?: number];
 }
 
 /** What keeps all renditions in step: where the clocks of their media lie, and what has been cut out. */
@@ -44,7 +44,7 @@ export class Timeline {
       const time = tie.time + (stated - tie.stated);
       const unwrapped = wrap ? time - Math.round(wrap * Math.round((time - expected) / wrap)) : time;
       const slack = ROUGHNESS.time + (mapping ? 0 : ROUGHNESS.share * Math.abs(expected - tie.time));
-      const [from, to] = bounds ?? [expected - slack, expected + slack];
+      const [from = expected - slack, to = expected + slack] = bounds ?? [];
       return unwrapped >= from && unwrapped <= to ? [unwrapped] : [];
     };
     const found = this.#ties.flatMap((tie) => (tie.epoch === epoch ? timeBy(tie, within) : []));
