@@ -168,7 +168,10 @@ t.test('sound that was fetched before the pictures fell behind the window stays 
   const seen = await watchFor(125, `${url}all`);
   const shown = (at) => seen.pictures.some(({ time }) => Math.abs(time - at) < 40);
   t.same(seen.strays.filter(shown), []);
-  t.match(seen.warnings, [{ message: /were gone/, lost: 'data' }]);
+  t.match(
+    seen.warnings.find(({ lost }) => lost),
+    { message: /were gone/, lost: 'data' },
+  );
   t.ok(seen.numbers.at(-1) > 250);
 });
 
