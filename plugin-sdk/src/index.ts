@@ -181,6 +181,8 @@ export { Losses } from './facts/losses.js';
 export { factsAt } from './facts/stated.js';
 export type { StatedFacts } from './facts/stated.js';
 export { AudioTrim } from './meta/audio-trim.js';
+export { Cuts } from './meta/cuts.js';
+export type { Cutter } from './meta/cuts.js';
 export { ClosedCaptions, CodecAlpha } from './meta/pictures.js';
 export { mapRegions, Regions } from './meta/regions.js';
 export type { Region } from './meta/regions.js';

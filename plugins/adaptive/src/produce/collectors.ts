@@ -1,10 +1,7 @@
-import { declareQuery, Sink, type BufferInfo, type MediaBuffer } from '@padlink/plugin-sdk';
+import { Cuts, Sink, type MediaBuffer } from '@padlink/plugin-sdk';
 import type { Publisher } from './publisher.js';
 import type { Rendition } from './rendition.js';
 import { Segmenter, withTail, type Piece } from './segmenter.js';
-
-/** `mp4mux` and `mpegtsmux` ask this as a file begins. They send an empty buffer with `marker` at each cut. */
-const Cuts = declareQuery<(frame: BufferInfo, isLead: boolean) => boolean>('padlink/cuts');
 
 interface Gathered {
   readonly piece: Piece;

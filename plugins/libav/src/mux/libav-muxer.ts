@@ -1,7 +1,7 @@
 import {
   Aggregator,
   CueStyle,
-  declareQuery,
+  Cuts,
   MediaBuffer,
   MediaError,
   MILLISECOND,
@@ -9,6 +9,7 @@ import {
   type AggregatorInput,
   type BufferInfo,
   type Caps,
+  type Cutter,
   type Fact,
   type Format,
   type MaybePromise,
@@ -29,12 +30,6 @@ import { Track } from './track.js';
 
 /** How much later than it said a live input may be before the others are written without it. */
 const LIVE_GRACE = 500 * MILLISECOND;
-
-/** Says whether a piece of the file ends before a frame, which is in running time. One track leads: the pictures, if any. */
-type Cutter = (frame: BufferInfo, isLead: boolean) => boolean;
-
-/** Asks downstream where to cut a file into pieces. An empty buffer with `marker` follows each but the last. */
-const Cuts = declareQuery<Cutter>('padlink/cuts');
 
 /** The property of muxers that can do without going back. */
 export const STREAMABLE = { description: 'Never go back in the output, so it gets no duration and no index' };
