@@ -180,6 +180,12 @@ t.test('containers that count frames keep the times of pictures whose rate varie
   }
 });
 
+t.test('the picture after a pause keeps its place in a container that counts frames', async (t) => {
+  const paused = [0, 20, 40, 400, 420, 460, 480];
+  for (const line of ['theoraenc ! oggmux', 'vp8enc ! oggmux', 'jpegenc ! avimux'])
+    t.same(await timesThrough(line, '50/1', paused), { warnings: [], times: paused }, line);
+});
+
 t.test('a steady frame rate is kept as it is, however odd', async (t) => {
   for (const line of ['theoraenc ! oggmux', 'jpegenc ! avimux']) {
     await launch(

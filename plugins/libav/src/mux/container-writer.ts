@@ -195,7 +195,8 @@ export class ContainerWriter {
   }
 
   #sendEmpty(index: number, tick: number): void {
-    this.#send(index, new MediaBuffer(Buffer.alloc(0), { delta: true }), tick, tick, 1);
+    const ticks = this.row.hidesEmpty?.includes(this.plan.streams[index].codec) ? 2 : 1;
+    this.#send(index, new MediaBuffer(Buffer.alloc(0), { delta: true }), tick, tick, ticks);
   }
 
   #send(streamIndex: number, frame: MediaBuffer, pts: number, dts: number, duration: number): void {

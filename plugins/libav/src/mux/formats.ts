@@ -48,6 +48,8 @@ export interface MuxFormat {
   readonly statesPriming?: boolean;
   /** Its video has no times, only a frame rate. */
   readonly countsFrames?: boolean;
+  /** The codecs whose empty frames it takes for hidden ones, which have the time of the picture after them. */
+  readonly hidesEmpty?: readonly string[];
   /** Its video starts at zero, so only empty frames can make the first picture wait. */
   readonly startsAtZero?: boolean;
   /** It has no header that a change of format would belie, and can be entered at any keyframe. */

@@ -17,6 +17,7 @@ export const OGG: MuxFormat = {
   unsigned: 'pts',
   statesPriming: true,
   countsFrames: true,
+  hidesEmpty: ['vp8'],
   annotator: OGG_COMMENTS,
 };
 
