@@ -85,6 +85,30 @@ t.test('what an edit list hides stays hidden, or is reported', async (t) => {
   t.match(await remux.run(), [{ lost: 'edit-list' }]);
 });
 
+t.test('hidden sound that is only a little more than priming is reported, and left out by convert', async (t) => {
+  for (const [encoder, hidden] of [
+    ['avenc_ac3', 0.05],
+    ['avenc_aac', 0.08],
+  ]) {
+    const film = async (early) => {
+      const pipeline = await runtime.launch(`mp4mux name=m ! filesink location=early.mp4 ${video(10)} ! m.
+        ${tone(10)} ! ${encoder} name=sound ! m.`);
+      pipeline.get('sound').srcPads[0].addProbe({ buffer: (frame) => void (frame.dts = frame.pts -= early) });
+      await pipeline.run();
+    };
+    const remux = async () =>
+      (
+        await runtime.launch(`filesrc location=early.mp4 ! parsebin name=in mpegtsmux name=out ! fakesink
+          in. ! queue ! out. in. ! queue ! out.`)
+      ).run();
+    await film(0);
+    t.strictSame(await remux(), []);
+    await film(hidden * SECOND);
+    t.match(await remux(), [{ lost: 'edit-list' }]);
+    t.match(await convert('early.mp4', 'early.ts'), { stderr: /^Encoded the audio, as a copy would lose the edit/ });
+  }
+});
+
 t.test('an edit list that ends among reordered pictures is kept by MP4', async (t) => {
   t.strictSame(await keep(copying('mp4mux'), [[0, 0.48]]), []);
   join('short.mp4', 'out');

@@ -138,6 +138,24 @@ async function withPause(seconds, muxer, location) {
   return pipeline.run();
 }
 
+t.test('a transport stream reports a last picture that outlasts its frame rate and the sound', async (t) => {
+  const ending = async (muxer, seconds, sound = '') => {
+    const pipeline = await runtime.launch(`${PICTURES},framerate=25/1 ! identity name=pictures ! x264enc
+      ! ${muxer} name=out ! fakesink ${sound}`);
+    pipeline.get('pictures').srcPads[0].addProbe({
+      buffer: (buffer) => void (buffer.pts > 0.06 * SECOND && (buffer.duration = seconds * SECOND)),
+    });
+    return pipeline.run();
+  };
+  const sound = (tenths) =>
+    `audiotestsrc num-buffers=${tenths} samplesperbuffer=4800 ! audio/x-raw,rate=48000 ! audioconvert ! avenc_aac ! out.`;
+  for (const beside of ['', sound(5)])
+    t.match(await ending('mpegtsmux', 2, beside), [{ lost: 'timing', message: /last picture stays for 2.00 s/ }]);
+  t.strictSame(await ending('mpegtsmux', 2, sound(21)), []);
+  t.strictSame(await ending('mpegtsmux', 0.04), []);
+  t.strictSame(await ending('matroskamux', 2), []);
+});
+
 t.test('a pause in the sound is reported by a file that has no times, and filled by convert', async (t) => {
   t.match(await withPause(1, 'avmux_adts', 'short.aac'), [{ lost: 'timing' }]);
   for (const [muxer, name] of [

@@ -52,6 +52,8 @@ export interface CodecQuirks {
   readonly startsSilent?: boolean;
   /** The samples that a decoder drops at the start, if the `codec_data` says. */
   priming?(setup: Buffer): number | undefined;
+  /** Encoders prime with fewer frames than this, so a file that hides more has had sound cut off. */
+  readonly primingLimit?: number;
   /** How long a frame lasts with so many samples of `padding`, if that can be told. */
   paddedDuration?(frame: MediaBuffer, padding: number, grid: SampleGrid): number | undefined;
 
@@ -115,7 +117,7 @@ const QUIRKS: Readonly<Record<string, CodecQuirks | undefined>> = {
   mp2: MP2_QUIRKS,
   mp3: MP3_CODEC_QUIRKS,
   ac3: AC3_QUIRKS,
-  eac3: { block: 256, isDescribedByFrames: true },
+  eac3: { block: 256, primingLimit: 1, isDescribedByFrames: true },
   dts: { block: 256 },
   opus: OPUS_QUIRKS,
   vorbis: VORBIS_QUIRKS,

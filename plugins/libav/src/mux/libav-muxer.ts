@@ -365,6 +365,7 @@ export abstract class LibavMuxer extends Aggregator {
     if (!this.#writer && tracks.every(({ format }) => !format.first))
       return this.postWarning(new MediaError('empty', `${this.name} got no media, so it writes nothing`));
     const writer = this.#writer ?? this.#begin();
+    if (this.row.headerless) for (const check of this.#checks) check.checkEnd(this.#checks);
     writer.finish(this.#description?.end());
     for (const chunk of writer.output.take()) this.deliver(chunk, { delta: this.row.headerless || this.#isStreamed });
     await this.finished?.();

@@ -1,6 +1,8 @@
 import { AudioTrim, MILLISECOND, SECOND } from '@padlink/plugin-sdk';
 import type { Fact, Losses, MediaBuffer } from '@padlink/plugin-sdk';
 import { codecQuirks } from '../codecs/quirks.js';
+import { clockRateOf } from './audio-times.js';
+import { NOTICEABLE_DELAY } from './time-base.js';
 import type { Track } from './track.js';
 
 /** Sound that is off by less than this seems to be in step with its pictures. */
@@ -28,6 +30,8 @@ export class TimingCheck {
   #reached: { readonly pts: number; readonly dts: number } | undefined;
   /** When the hidden pictures begin that an edit list can leave off the end, as long as nothing is shown after them. */
   #hiddenFrom = Infinity;
+  /** When the frame that is shown last so far begins and ends. */
+  #last = { start: -Infinity, end: -Infinity };
 
   constructor(
     private readonly track: Track,
@@ -38,12 +42,27 @@ export class TimingCheck {
   see(frame: MediaBuffer): void {
     const isFirst = !this.#first;
     this.#first ??= { pts: frame.pts ?? 0, isHidden: frame.decodeOnly };
-    if (frame.decodeOnly ? this.#isShown(frame, this.#first) : (frame.pts ?? 0) > this.#hiddenFrom)
-      this.#report('edit-list', `${this.file.title} cannot hide the frames that were cut off, so they play`);
+    const { pts: start = 0, duration = 0 } = frame;
+    if (!frame.decodeOnly && start >= this.#last.start) this.#last = { start, end: start + duration };
+    if (frame.decodeOnly ? this.#isShown(frame, this.#first) : start > this.#hiddenFrom) this.#reportCut();
     if (this.track.format.type === 'video' && !this.file.keeps.includes('timing')) this.#checkSplice(frame);
     if (this.track.format.type !== 'audio') return;
+    if (isFirst && this.file.hasVideo && !this.file.keeps.includes('priming')) this.#checkCut(frame);
     if (frame.meta) this.#checkTrim(frame, isFirst);
     if (!this.#hasDrifted && !this.file.keeps.includes('timing')) this.#checkDrift(frame);
+  }
+
+  /** Reports a last picture that outlasts what the frame rate and the file's other tracks tell, where no length is stated. */
+  checkEnd(all: readonly TimingCheck[]): void {
+    const { format, frameTime } = this.track;
+    if (format.type !== 'video') return;
+    const { start, end } = this.#last;
+    const rate = format.given?.first.fraction('framerate')?.valueOf();
+    const usual = rate ? Math.min(frameTime, SECOND / rate) : 0;
+    const sounds = all.filter(({ track }) => track.format.type === 'audio').map((check) => check.#last.end);
+    if (end - Math.max(start + usual, ...sounds) < NOTICEABLE_DELAY || start === -Infinity) return;
+    const seconds = ((end - start) / SECOND).toFixed(2);
+    this.#report('timing', `the last picture stays for ${seconds} s, and ${this.file.title} has no place for that`);
   }
 
   #isShown({ pts = 0 }: MediaBuffer, first: { pts: number; isHidden: boolean }): boolean {
@@ -57,6 +76,15 @@ export class TimingCheck {
     if (hasEdits && !isFragmented) this.#hiddenFrom = Math.min(this.#hiddenFrom, pts);
     // Pictures that come before the first keyframe refer to some that are not there.
     return this.#hiddenFrom === Infinity && (first.isHidden || pts >= first.pts);
+  }
+
+  /** A demuxer states a short cut from the start of the sound as it does priming. */
+  #checkCut(first: MediaBuffer): void {
+    const { format, input } = this.track;
+    const { primingLimit } = codecQuirks(format.codec);
+    if (!primingLimit || !format.given || !first.duration || !input.tags['audio-codec']) return;
+    const samples = Math.round((first.duration * clockRateOf(format.codec, format.given)) / SECOND);
+    if ((AudioTrim.get(first)?.start ?? 0) >= primingLimit * samples) this.#reportCut();
   }
 
   /**
@@ -92,6 +120,10 @@ export class TimingCheck {
     this.#hasDrifted = true;
     const late = `the audio resumes ${(drift / SECOND).toFixed(2)} s late at ${(pts / SECOND).toFixed(2)} s`;
     this.#report('timing', `${late}, and ${this.file.title} has no place for a pause; encode it after audiorate`);
+  }
+
+  #reportCut(): void {
+    this.#report('edit-list', `${this.file.title} cannot hide the frames that were cut off, so they play`);
   }
 
   #report(fact: Fact, why: string): void {

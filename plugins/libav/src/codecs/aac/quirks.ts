@@ -27,4 +27,5 @@ export const AAC_QUIRKS: CodecQuirks = {
   essentialSetup: [0, 2],
   block: FRAME,
   frameSize: () => FRAME,
+  primingLimit: 3,
 };

@@ -7,6 +7,7 @@ const FRAME = 1536;
 export const AC3_QUIRKS: CodecQuirks = {
   block: FRAME,
   frameSize: () => FRAME,
+  primingLimit: 1,
   isDescribedByFrames: true,
   describe: describeBitRate,
 };

@@ -11,11 +11,17 @@ export function describeBitRate({ codecpar }: Stream, { frames }: StreamPlan): v
 }
 
 /** MPEG audio, layer II. */
-export const MP2_QUIRKS: CodecQuirks = { block: 2 * GRANULE, frameSize: () => 2 * GRANULE, describe: describeBitRate };
+export const MP2_QUIRKS: CodecQuirks = {
+  block: 2 * GRANULE,
+  frameSize: () => 2 * GRANULE,
+  primingLimit: 1,
+  describe: describeBitRate,
+};
 
 /** MP3, whose frames have one granule at the low rates of MPEG-2. */
 export const MP3_CODEC_QUIRKS: CodecQuirks = {
   block: GRANULE,
   frameSize: (rate) => (rate >= 32000 ? 2 * GRANULE : GRANULE),
+  primingLimit: 2,
   describe: describeBitRate,
 };
