@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { createRuntime, MediaBuffer, MILLISECOND, SECOND, Segment } from '@padlink/core';
+import { speakerMask, speakersIn } from '@padlink/plugin-sdk';
 import { Harness } from '@padlink/plugin-sdk/testing';
 import { Filter } from 'node-av/lib';
 import t from 'tap';
@@ -192,6 +193,32 @@ t.test('caps state what a filter makes, and keep the facts that still hold', asy
   const standard = await after('avfilter_zscale transfer=bt709 primaries=bt709 matrix=bt709');
   t.same([standard.colorimetry, standard['content-light-level']], ['bt709', undefined]);
   t.same((await after('avfilter_eq')).lost, ['depth']);
+});
+
+t.test('top speakers, which FFmpeg has in another order, keep their places through a filter', async (t) => {
+  const speakers = ['front-left', 'top-front-left', 'top-front-right', 'top-center'];
+  const mask = speakerMask(speakers);
+  for (const layout of ['interleaved', 'non-interleaved']) {
+    const caps = `audio/x-raw, format=F32LE, layout=${layout}, rate=48000, channels=4, channel-mask=(bitmask)0x${mask.toString(16)}`;
+    const through = async (line) => {
+      const { harness, pass, posted } = await harnessOf(t, line, caps);
+      const samples = floats([await pass(sound(4, (channel) => channel + 1))]);
+      const names = speakersIn(harness.caps.first.bitmask('channel-mask') ?? 0n);
+      return [...names.map((name, i) => `${name}=${samples[i]}`), ...posted('warning').map(({ error }) => error.lost)];
+    };
+    t.same(
+      await through('avfilter_volume volume=2'),
+      speakers.map((name, i) => `${name}=${2 * (i + 1)}`),
+    );
+    t.same(await through('avfilter_pan args="stereo|FL=TC|FR=TFR"'), ['front-left=4', 'front-right=3']);
+    t.same(await through('avfilter_pan args="TFL+TFC+TFR|TFL=FL|TFC=FL+TC|TFR=TFL"'), [
+      'top-front-left=1',
+      'top-front-right=2',
+      'top-front-center=5',
+    ]);
+    t.same(await through('avfilter_pan args="FL+TTL+TTR|FL=FL"'), ['speakers']);
+    t.same(await through('avfilter_pan args="FR+FL|FL=FL"'), ['speakers']);
+  }
 });
 
 t.test('a filter that counts its own times goes on from where a seek has put the stream', async (t) => {

@@ -1,7 +1,7 @@
-import { AudioInfo, Losses, MediaBuffer, MediaError, MILLISECOND, reorderChannels } from '@padlink/plugin-sdk';
+import { AudioInfo, Losses, MediaBuffer, MediaError, MILLISECOND } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise } from '@padlink/plugin-sdk';
 import type { CodecContext, Frame, Packet } from 'node-av/lib';
-import { codedSpeakersOf, speakersInCaps, type Speakers } from '../formats/channels.js';
+import { codedSpeakersOf, reordered, speakersInCaps, type Speakers } from '../formats/channels.js';
 import { sampleLayoutOf } from '../formats/sample-formats.js';
 import { toNanoseconds } from '../native/ffmpeg.js';
 import { SampleMemory, SampleStore } from '../native/sample-memory.js';
@@ -32,11 +32,8 @@ function interleave(planes: Buffer, { channels, bytesPerSample, bytesPerFrame }:
 
 /** The samples of a frame as its output has them. */
 function rearranged(bytes: Buffer, { info, interleaves, order }: Output): Buffer {
-  const frames = interleaves ? interleave(bytes, info) : bytes;
-  if (!order) return frames;
-  if (interleaves || !info.planar) return reorderChannels(frames, order, info.bytesPerFrame);
-  const size = bytes.length / info.channels;
-  return Buffer.concat(order.map((source) => bytes.subarray(source * size, (source + 1) * size)));
+  const ordered = order ? reordered(bytes, info, order) : bytes;
+  return interleaves ? interleave(ordered, info) : ordered;
 }
 
 /**

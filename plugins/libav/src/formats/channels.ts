@@ -1,4 +1,4 @@
-import type { AudioInfo, Structure } from '@padlink/plugin-sdk';
+import { reorderChannels, type AudioInfo, type Structure } from '@padlink/plugin-sdk';
 import { AV_CHANNEL_ORDER_AMBISONIC, AV_CHANNEL_ORDER_NATIVE, AV_CHANNEL_ORDER_UNSPEC } from 'node-av/constants';
 import type { ChannelLayout } from 'node-av/lib';
 
@@ -76,6 +76,13 @@ export function codedLayoutOf(channels: number, speakers: Speakers): ChannelLayo
   const found = translation(speakers.channelMask ?? 0n, channels, fromCapsBit);
   if (!found?.order) return channelLayoutOf(channels, speakers);
   return { nbChannels: channels, order: AV_CHANNEL_ORDER_NATIVE, mask: found.mask };
+}
+
+/** A copy of samples in which each channel comes from the one that `order` names. */
+export function reordered(bytes: Buffer, info: AudioInfo, order: readonly number[]): Buffer {
+  if (!info.planar) return reorderChannels(bytes, order, info.bytesPerFrame);
+  const size = bytes.length / info.channels;
+  return Buffer.concat(order.map((source) => bytes.subarray(source * size, (source + 1) * size)));
 }
 
 /** What caps, raw or not, say of their channels. */

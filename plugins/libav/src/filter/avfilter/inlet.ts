@@ -4,7 +4,7 @@ import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import type { ChannelLayout, Frame } from 'node-av/lib';
 import { codingOf } from '../../convert/colors.js';
 import { fieldFlags, loadFields, missingRows } from '../../convert/fields.js';
-import { channelLayoutOf } from '../../formats/channels.js';
+import { codedLayoutOf, codedSpeakersOf, reordered } from '../../formats/channels.js';
 import { colorOf } from '../../formats/colorimetry.js';
 import { pixelFormatOf, VIDEO_FORMATS } from '../../formats/pixel-formats.js';
 import { AUDIO_FORMATS, sampleFormatOf } from '../../formats/sample-formats.js';
@@ -81,7 +81,7 @@ class VideoInlet implements Inlet {
 
 /** The layout that a filter is told of. Channels of which caps say nothing are for the usual speakers. */
 export function layoutOf({ channels, channelMask, ambisonics }: AudioInfo): ChannelLayout {
-  return channelLayoutOf(channels, { channelMask: ambisonics ? 0n : (channelMask ?? usualSpeakerMask(channels)) });
+  return codedLayoutOf(channels, { channelMask: ambisonics ? 0n : (channelMask ?? usualSpeakerMask(channels)) });
 }
 
 /** A layout as an option takes it. */
@@ -93,6 +93,8 @@ class AudioInlet implements Inlet {
   readonly source: Inlet['source'];
   readonly #info: AudioInfo;
   readonly #shape: Pick<Frame, 'format' | 'sampleRate' | 'channelLayout'>;
+  /** The source of each channel, if FFmpeg wants them in another order than caps have. */
+  readonly #order: readonly number[] | undefined;
   #next: number | undefined;
   #partial: Buffer | undefined;
 
@@ -103,6 +105,8 @@ class AudioInlet implements Inlet {
       sampleRate: info.rate,
       channelLayout: layoutOf(info),
     });
+    const { order } = codedSpeakersOf(shape.channelLayout);
+    this.#order = order?.map((_, channel) => order.indexOf(channel));
     const options = {
       sample_fmt: shape.format,
       sample_rate: info.rate,
@@ -126,7 +130,7 @@ class AudioInlet implements Inlet {
   }
 
   #share(frame: Frame, buffer: MediaBuffer): number | undefined {
-    const own = this.#partial ? undefined : SampleMemory.frameOf(buffer);
+    const own = this.#partial || this.#order ? undefined : SampleMemory.frameOf(buffer);
     const samples = buffer.size / this.#info.bytesPerFrame;
     if (own?.format !== this.#shape.format || own.nbSamples !== samples) return undefined;
     check(frame.ref(own), 'share a block of samples');
@@ -142,7 +146,7 @@ class AudioInlet implements Inlet {
     if (nbSamples === 0) return 0;
     Object.assign(frame, this.#shape, { nbSamples });
     check(frame.getBuffer(), 'allocate a block of samples');
-    fillFrame(frame, bytes, info.planar ? info.channels : 1);
+    fillFrame(frame, this.#order ? reordered(bytes, info, this.#order) : bytes, info.planar ? info.channels : 1);
     return nbSamples;
   }
 }

@@ -2,6 +2,7 @@
 import { AudioInfo, Caps, Fraction, MediaBuffer, SECOND, VideoInfo } from '@padlink/plugin-sdk';
 import type { Fields, Limits } from '@padlink/plugin-sdk';
 import {
+  AV_CHANNEL_ORDER_CUSTOM,
   AV_FRAME_FLAG_INTERLACED,
   AV_FRAME_FLAG_TOP_FIELD_FIRST,
   AV_NOPTS_VALUE,
@@ -11,7 +12,7 @@ import {
 } from 'node-av/constants';
 import type { FilterContext, Frame, IRational } from 'node-av/lib';
 import { codingOf, familyOf } from '../../convert/colors.js';
-import { speakersOf } from '../../formats/channels.js';
+import { codedSpeakersOf, reordered } from '../../formats/channels.js';
 import { colorimetryOf, colorOf, type Color } from '../../formats/colorimetry.js';
 import { HDR_FIELDS, interlacedFields, VIEW_FIELDS } from '../../formats/picture-fields.js';
 import { pixelFormatOf, VIDEO_FORMATS, videoFormatOf } from '../../formats/pixel-formats.js';
@@ -39,6 +40,8 @@ export interface Outlet {
   readonly sink: readonly [filter: string, options: OptionValues];
   /** The format of the latest buffer, or before any, as far as the graph tells it. */
   readonly caps: Caps;
+  /** The filter gives its channels positions that caps cannot state. */
+  readonly dropsSpeakers?: boolean;
   /** Reads the format from the configured graph. */
   open(sink: FilterContext): void;
   /** A buffer that takes over a frame. */
@@ -156,9 +159,12 @@ class VideoOutlet implements Outlet {
 class AudioOutlet implements Outlet {
   readonly sink: Outlet['sink'];
   caps = Caps.EMPTY;
+  dropsSpeakers = false;
   readonly #input: AudioInfo | undefined;
   readonly #store: SampleStore;
   #info!: AudioInfo;
+  /** The source of each channel, if FFmpeg has them in another order than caps promise. */
+  #order: readonly number[] | undefined;
   #tick = 0;
 
   constructor(private readonly plan: OutletPlan) {
@@ -193,7 +199,10 @@ class AudioOutlet implements Outlet {
     this.plan.limits.enforce('channels', layout.nbChannels);
     const wanted = this.plan.wanted && AudioInfo.fromCaps(this.plan.wanted);
     const same = [wanted, this.#input].find((info) => info && layoutText(layoutOf(info)) === layoutText(layout));
-    const { channelMask, ambisonics } = same ?? speakersOf(layout);
+    const found = codedSpeakersOf(layout);
+    const { channelMask, ambisonics } = same ?? found;
+    this.#order = found.order;
+    this.dropsSpeakers = layout.order === AV_CHANNEL_ORDER_CUSTOM || (found.channelMask === 0n && !found.ambisonics);
     const { format, planar } = sampleLayoutOf(sink.buffersinkGetFormat())!;
     const rate = sink.buffersinkGetSampleRate();
     this.#info = new AudioInfo({ format, planar, rate, channels: layout.nbChannels, channelMask, ambisonics });
@@ -205,7 +214,11 @@ class AudioOutlet implements Outlet {
   wrap(frame: Frame): MediaBuffer {
     const samples = frame.nbSamples;
     const times = { pts: timeOf(frame, this.#tick), duration: this.#info.durationOf(samples) };
-    return new MediaBuffer(new SampleMemory(frame, samples, this.#info, this.#store), times);
+    const memory = new SampleMemory(frame, samples, this.#info, this.#store);
+    if (!this.#order) return new MediaBuffer(memory, times);
+    const bytes = reordered(memory.read(), this.#info, this.#order);
+    memory.free();
+    return new MediaBuffer(bytes, times);
   }
 
   close(): void {

@@ -81,9 +81,11 @@ export class Session {
     return this.graph.outlets.every(({ caps }, index) => this.#plan.allowed(index).canIntersect(caps));
   }
 
-  /** Warns of what is lost because the filter does not know the format of its pictures. */
+  /** Warns of what is lost because the filter does not know the format of its pictures, or caps do not know its speakers. */
   reportLosses(losses: Losses): void {
     const { inputs, medium, row, allowed, owner } = this.#plan;
+    if (this.graph.outlets.some(({ dropsSpeakers }) => dropsSpeakers))
+      losses.report('speakers', `raw sound has no way to state the one that ${owner} makes`);
     if (medium !== 'video' || mediumOf(inputs[0]) !== 'video' || changes(row, 'colour')) return;
     const [from, to] = [inputs[0], this.graph.outlets[0].caps].map((caps) => VideoInfo.fromCaps(caps).format);
     if (!allowed(0).canIntersect(Caps.of('video/x-raw', { format: from }))) return;
