@@ -77,19 +77,34 @@ export function patchIso(
   return Buffer.concat([bytes.subarray(0, at), added, bytes.subarray(at)]);
 }
 
-/** For each track, its `name`, and its `crop` with the `aspect` of its pixels. */
+/** ffprobe's names for the code points of H.273 that the recipes use. */
+const CODE_POINTS = {
+  primaries: { 1: 'bt709', 5: 'bt470bg', 6: 'smpte170m', 9: 'bt2020', 12: 'smpte432' },
+  transfer: { 1: 'bt709', 6: 'smpte170m', 16: 'smpte2084', 18: 'arib-std-b67' },
+  matrix: { 1: 'bt709', 5: 'bt470bg', 6: 'smpte170m', 9: 'bt2020nc' },
+};
+
+function colourIn(bytes, { body }) {
+  if (!/^ncl[cx]$/.test(bytes.toString('latin1', body, body + 4))) return undefined;
+  return Object.fromEntries(
+    Object.entries(CODE_POINTS).map(([part, names], i) => [part, names[bytes.readUInt16BE(body + 4 + 2 * i)]]),
+  );
+}
+
+/** For each track, its `name`, its `colour`, and its `crop` with the `aspect` of its pixels. */
 export function readIso(bytes, streams) {
   return isoTracks(bytes).map(({ trak, entry, isVideo }, index) => {
     const [, title] = descend(bytes, trak, 'udta/name');
     const name = title && bytes.toString('utf8', title.body, title.end);
     const find = (type) => descend(bytes, { body: entry.body + 78, end: entry.end }, type)[0];
     const ratio = ({ body }, i) => bytes.readInt32BE(body + 8 * i) / bytes.readInt32BE(body + 8 * i + 4);
-    const clap = isVideo && find('clap');
-    if (!clap) return { name };
+    const [clap, colr] = isVideo ? ['clap', 'colr'].map(find) : [];
+    const colour = colr && colourIn(bytes, colr);
+    if (!clap) return { name, colour };
     const [across, down] = [streams[index].width - ratio(clap, 0), streams[index].height - ratio(clap, 1)];
     const [left, top] = [across / 2 + ratio(clap, 2), down / 2 + ratio(clap, 3)];
     const crop = { left, top, right: across - left, bottom: down - top };
-    return { name, crop, aspect: find('pasp') ? ratio(find('pasp'), 0) : 1 };
+    return { name, colour, crop, aspect: find('pasp') ? ratio(find('pasp'), 0) : 1 };
   });
 }
 

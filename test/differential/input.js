@@ -4,8 +4,8 @@ import { observe } from './observe.js';
 
 /** Makes the file of a recipe. Its `truth` is what is observed of it, whatever the recipe asked for. */
 export function prepare(recipe, folder) {
-  const { name, steps } = make(recipe, folder);
-  const whole = observe(name, folder);
+  const { name, twin = name, steps } = make(recipe, folder);
+  const whole = observe(twin, folder);
   if (!recipe.damage) return { name, steps, truth: whole };
   steps.push(damage(join(folder, name), whole.positions));
   const truth = observe(name, folder);

@@ -75,7 +75,9 @@ function pictureOptions({ container, video }) {
   ];
   const args = line`-c:v ${PICTURE_ENCODERS[codec].split(' ')} -filter:v ${filters.filter(Boolean).join()} -fps_mode vfr -g 12`;
   args.push(...Object.entries(colour).flatMap(([name, value]) => [COLOUR_OPTIONS[name], value]));
-  if (fields) args.push(...line`-flags:v +ilme+ildct -top ${fields === 'top' ? 1 : 0}`);
+  // With motion by fields, ffmpeg 5.1 writes MPEG-4 in which some blocks decode as grey.
+  const interlacing = codec === 'mpeg4' ? '+ildct' : '+ilme+ildct';
+  if (fields) args.push(...line`-flags:v ${interlacing} -top ${fields === 'top' ? 1 : 0}`);
   const gop = `bframes=${reorder ? 2 : 0}:b-adapt=0:scenecut=0:open-gop=${reorder === 'open' ? 1 : 0}`;
   const isPacked = stereo && ![...ISO, ...MATROSKA].includes(container);
   if (codec === 'h264') args.push('-x264-params', gop + (isPacked ? ':frame-packing=3' : ''));
@@ -147,7 +149,10 @@ function changed(recipe) {
   return recipe;
 }
 
-/** Makes a file in `folder`, without its damage. Returns its `name`, and the `steps` that made it. */
+/**
+ * Makes a file in `folder`, without its damage. Returns its `name` and the `steps` that made it. If ffmpeg misreads such
+ * a file, `twin` names one with the same streams that it reads right.
+ */
 export function make(recipe, folder) {
   const { container, video, change, hidden, offset, cover } = recipe;
   const name = `in.${container}`;
@@ -161,16 +166,21 @@ export function make(recipe, folder) {
   };
   if (change) {
     // The second half begins after the padding of the first.
-    const later =
+    const later = (pid) =>
       container === 'ts'
-        ? line`-output_ts_offset 1.08 -mpegts_start_pid ${change === 'pids' ? 512 : 256} -mpegts_flags initial_discontinuity`
+        ? line`-output_ts_offset 1.08 -mpegts_start_pid ${pid} -mpegts_flags initial_discontinuity`
         : line`-serial_offset 7`;
     const unshifted = container === 'ts' ? line`-avoid_negative_ts disabled` : [];
     ffmpeg([...encoding(recipe, 'a', [0, 1], write), ...unshifted, `a.${container}`]);
-    ffmpeg([...encoding(changed(recipe), 'b', [1, SECONDS], write), ...unshifted, ...later, `b.${container}`]);
-    write(name, Buffer.concat([read(`a.${container}`), read(`b.${container}`)]));
-    steps.push(`cat a.${container} b.${container} > ${name}`);
-    return { name, steps };
+    const second = encoding(changed(recipe), 'b', [1, SECONDS], write);
+    const joined = (file, pid) => {
+      ffmpeg([...second, ...unshifted, ...later(pid), `b.${container}`]);
+      steps.push(`cat a.${container} b.${container} > ${file}`);
+      return write(file, Buffer.concat([read(`a.${container}`), read(`b.${container}`)]));
+    };
+    // ffmpeg holds the last pictures of a PID that falls silent until the file ends, and then decodes them out of turn.
+    if (change === 'pids') return { name: joined(name, 512), twin: joined('twin.ts', 256), steps };
+    return { name: joined(name, 256), steps };
   }
   const isCopied = hidden || cover;
   const shift = offset ? line`-output_ts_offset ${offset}` : [];

@@ -15,6 +15,9 @@ const lowerKeys = (tags = {}) =>
   Object.fromEntries(Object.entries(tags).map(([key, value]) => [key.toLowerCase(), value]));
 const kindOf = (stream) => (stream.disposition.attached_pic ? 'cover' : stream.codec_type);
 
+/** AVI states a length for each stream. ffprobe gives that of PCM only as a count, and leaves it out of the file's. */
+const lengthInAvi = ({ nb_frames: ticks = 0, time_base: tick }) => ticks * ratio(tick);
+
 function decoding(stream, name) {
   const to = `${name}.${stream.index}.decoded`;
   const options = {
@@ -46,13 +49,15 @@ function watch(stream, bytes, own) {
       type.test(name),
     );
   const stated = (name) => known(stream[name]) ?? known(frames[0][name]);
+  // Where the frames of ProRes state no colours, ffprobe 5.1 forgets those of the container.
+  const boxed = stream.codec_name === 'prores' ? own.colour : undefined;
   const colour = /rgb|gbr|bgr/.test(format)
     ? {}
     : {
-        matrix: stated('color_space'),
+        matrix: stated('color_space') ?? boxed?.matrix,
         range: stated('color_range'),
-        primaries: stated('color_primaries'),
-        transfer: stated('color_transfer'),
+        primaries: stated('color_primaries') ?? boxed?.primaries,
+        transfer: stated('color_transfer') ?? boxed?.transfer,
       };
   const times = frames.map((frame) => Number(frame.best_effort_timestamp_time));
   const step =
@@ -226,7 +231,7 @@ export function observe(name, folder) {
     tracks,
     start: Math.min(...timed.map(({ start }) => start)),
     end: Math.max(...timed.map(({ end }) => end)),
-    duration: Number(format.duration),
+    duration: Math.max(Number(format.duration), ...(container === 'avi' ? streams.map(lengthInAvi) : [])),
     tags: lowerKeys(Object.assign({}, ...programs.map(({ tags }) => tags), format.tags)),
     chapters: chapters.map(({ start_time: from, end_time: to, tags }) => ({
       from: Number(from),

@@ -12,6 +12,9 @@ const TURNS = [1, -1].flatMap((p) =>
   ]),
 );
 
+/** Where a cell's colour is taken, from its centre. Its edges are 0.25 away. */
+const PATCH = [-0.08, -0.04, 0, 0.04, 0.08];
+
 function toRgb([y, u, v], { matrix, range }) {
   const [kr, kb] = weightsOf(matrix);
   const [floor, luma, chroma] = range === 'pc' ? [0, 255, 255] : [16, 219, 224];
@@ -46,6 +49,12 @@ export function see(bytes, width, height, { left = 0, top = 0, right = 0, bottom
   const motion = at(CELLS.motion);
   const ripple = (step) =>
     Math.abs(level(motion) + level(motion + 2 * step) - level(motion + step) - level(motion - step)) / 2;
+  // An encoder's ringing can put a single pixel far off, and the same one in every picture.
+  const colourOf = (cell) => {
+    const [x, y] = centre(cell);
+    const patch = PATCH.flatMap((dx) => PATCH.map((dy) => rgbAt(locate(turn, x + dx, y + dy))));
+    return [0, 1, 2].map((i) => sum(patch.map((rgb) => rgb[i])) / patch.length);
+  };
   const rim = CELLS.corners.flatMap((cell) => {
     const [x, y] = centre(cell);
     return [locate(turn, x * 1.3, y), locate(turn, x, y * 1.3)];
@@ -54,8 +63,8 @@ export function see(bytes, width, height, { left = 0, top = 0, right = 0, bottom
     isLegible: Math.min(...misfits) < 3 && white - black > 30,
     turn,
     number: sum(CELLS.bits.map((cell, bit) => (level(at(cell)) > 0.5 ? 2 ** bit : 0))),
-    corners: cornersIf(turn),
-    white: rgbAt(at(CELLS.white)),
+    corners: CELLS.corners.map(colourOf),
+    white: colourOf(CELLS.white),
     hasBorder: rim.some((place) => level(place) > 0.97),
     combing: ripple(width) > 0.2 ? 'rows' : ripple(1) > 0.2 ? 'columns' : undefined,
     /** The grey of the moving cell in an even row and in an odd one. */

@@ -49,6 +49,12 @@ const CASES = [
     `-vf ${UNTAGGED} -q 2 avi`,
   ],
   ['colour', HDR10, `-vf ${TONE_MAP},sidedata=delete ${AS_SDR} ts`, `-pix_fmt yuv420p ${AS_SDR} ts`],
+  [
+    'colour',
+    silent('mov', { codec: 'prores', colour: BT709 }),
+    `${AS_SDR} -pix_fmt yuv420p10le mp4`,
+    '-pix_fmt yuv420p10le mp4',
+  ],
   ['hdr', HDR10, `${COPY} mkv`, `${COPY} ts`],
   ['depth', silent('mp4', { deep: true }), 'mkv', '-pix_fmt yuv420p mkv'],
   ['depth', music('wav', { codec: 'pcm_s24le' }), 'flac', 'wav'],
@@ -73,6 +79,7 @@ const CASES = [
   ['timing', silent('mkv', { still: true }), '-vf fps=25 mp4', '-vf setpts=N/25/TB mp4'],
   ['timing', film(), '-ss 0.45 -to 1.15 mp4', '-ss 0.55 -to 1.15 mp4', [0.45, 1.15]],
   ['timing', PRIMED, '-ss 0.45 -to 1.15 wav', '-ss 0.45 -to 1.3 wav', [0.45, 1.15]],
+  ['timing', film({ container: 'avi', short: 'video' }, { codec: 'pcm_s16le' }), `${COPY} avi`, `-t 1.3 ${COPY} avi`],
   ['timecode', silent('mov', {}, { timecode: '01:02:03:04' }), '-c copy mp4', '-c copy ts'],
   ['tags', music('flac', {}, { tags: { CAMERA_OPERATOR: 'Mate' } }), 'opus', 'm4a'],
   ['date', film({ tags: { creation_time: '2021-06-05T04:03:02Z' } }), '-map_metadata 0 mp4', 'mp4'],
@@ -110,6 +117,34 @@ for (const [index, [fact, recipe, right, lossy, span]] of CASES.entries())
     t.ok(failures(output).some(isOfFact), 'the loss is caught');
     t.same(failures(output, fact).filter(isOfFact), [], 'a warning excuses it');
   });
+
+t.test('the first chapter begins with a file that has lost its first track, and the others move up', async (t) => {
+  const { name, truth } = prepare(film({ late: 'audio', chapters: true }), root);
+  const failures = (...options) => {
+    tool('ffmpeg', ['-y', ...options, 'out.mp3'], root);
+    return judge(truth, observe('out.mp3', root), { warnings: [{ lost: 'stream' }] }).filter(isFailure);
+  };
+  t.same(failures('-i', name, '-ss', '0.4'), []);
+  t.match(failures('-i', name), [{ fact: 'chapters' }]);
+});
+
+t.test('silence is no priming where it fills the wait for a track, and is beyond that', async (t) => {
+  const { truth } = prepare({ container: 'mka', audio: ['vorbis', 'aac'].map((codec) => ({ ...SOUND, codec })) }, root);
+  const [vorbis, aac] = truth.tracks;
+  const failures = (start) =>
+    judge(truth, { ...truth, tracks: [{ ...vorbis, start }, aac] }, { warnings: [] }).filter(isFailure);
+  t.ok(vorbis.start > aac.start + 0.01);
+  t.same(failures(aac.start), []);
+  t.match(failures(aac.start - 0.01), [{ fact: 'priming' }]);
+});
+
+t.test('every picture is seen across a change of PIDs', async (t) => {
+  const { truth } = prepare(silent('ts', { reorder: 'closed' }, { change: 'pids' }), root);
+  t.same(
+    truth.tracks[0].pictures.map(({ number }) => number),
+    [...Array(50).keys()],
+  );
+});
 
 t.test('a needless warning is a false alarm', async (t) => {
   const { truth } = prepare(silent('mp4', { orientation: 90 }), root);

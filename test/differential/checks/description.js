@@ -70,9 +70,10 @@ function timecode({ input, output, pairs, from, span }) {
 }
 
 function chapters(context) {
-  const { input, output, span } = context;
+  const { input, output, span, from, shift } = context;
   if (input.chapters.length === 0) return;
-  const fault = spansFault(input.chapters, output.chapters, context, false);
+  // Without the track that began first, a file begins later, and no chapter can begin before its zero.
+  const fault = spansFault(input.chapters, output.chapters, { ...context, from: Math.max(from, -shift) }, false);
   if (fault) return lost('chapters', fault);
   const lengthsOf = (file) => show(file.chapters.map(({ from, to }) => to - from));
   return (!span && lengthsOf(input) === lengthsOf(output) ? kept : applied)('chapters');

@@ -33,10 +33,13 @@ function depth(before, after) {
 }
 
 /** Beside pictures, priming is a matter of sync. Alone, it is silence where an album had none. */
-function priming(before, after, { output, span, isDamaged }) {
+function priming(before, after, { output, pairs, span, isDamaged }) {
   const isAlone = !output.tracks.some(({ kind }) => kind === 'video');
   if (!before.isPrimed || !isAlone || span || isDamaged || !before.audible || !after.audible) return applied('priming');
-  const added = after.audible[0] - after.start - (before.audible[0] - before.start);
+  // Silence may fill the time by which a track began after another.
+  const waitOf = (track, side) => track.start - Math.min(...pairs.map((pair) => pair[side].start ?? Infinity));
+  const filled = Math.max(0, waitOf(before, 0) - waitOf(after, 1));
+  const added = after.audible[0] - after.start - (before.audible[0] - before.start) - filled;
   // More than this is the silence before a track that begins late.
   return added > 0.004 && added < 0.1 ? lost('priming', `${show(added)} s of silence come first`) : applied('priming');
 }
