@@ -90,6 +90,20 @@ t.test('ffprobe finds the sound of an AVI file in its place beside reordered pic
   t.ok(Math.abs((await offsetIn('late')) - 0.1) <= 0.02);
 });
 
+t.test('ffprobe and GStreamer find the VP8 pictures after pauses in Ogg in their places', async (t) => {
+  const places = [0, 1, 2, 12, 13, 15, 16];
+  const pictures = VP8.replace(`num-buffers=${FRAMES}`, `num-buffers=${places.length} name=in`);
+  await launch(`${pictures} ! oggmux ! filesink location="${join(folder, 'paused')}"`, (pipeline) => {
+    const left = [...places];
+    pipeline.get('in').srcPads[0].addProbe({ buffer: (buffer) => void (buffer.pts = left.shift() * 0.04e9) });
+  });
+  const placesIn = (text, time) => [...text.matchAll(time)].map(([, seconds]) => Math.round(seconds * 25));
+  const probed = await tool('ffprobe', '-v error -show_entries packet=pts_time paused');
+  t.same(placesIn(probed, /pts_time=(.*)/g), places);
+  const played = await tool('gst-launch-1.0', '-v filesrc location=paused ! oggdemux ! fakesink silent=false');
+  t.same(placesIn(played, /\([1-9]\d* bytes, dts: none, pts: 0:00:([\d.]+)/g), places);
+});
+
 for (const [index, [muxer, pictures, sound, codecs, demuxer]] of CASES.entries()) {
   t.test(muxer, async (t) => {
     const name = `file${index}`;

@@ -48,7 +48,7 @@ export interface MuxFormat {
   readonly statesPriming?: boolean;
   /** Its video has no times, only a frame rate. */
   readonly countsFrames?: boolean;
-  /** The codecs whose empty frames it takes for hidden ones, which have the time of the picture after them. */
+  /** The codecs whose empty frames FFmpeg takes for hidden ones. With a spare tick, each gets a page of its own. */
   readonly hidesEmpty?: readonly string[];
   /** Its video starts at zero, so only empty frames can make the first picture wait. */
   readonly startsAtZero?: boolean;

@@ -2,21 +2,11 @@ import { TagWriter } from '@padlink/plugin-sdk';
 import { checkPlainChapters, type Annotator, type DescribedFile } from '../../mux/annotation.js';
 import { commentsOf, countMore, LARGEST_BLOCK, packed, pictureBlock } from './comments.js';
 import { commentOffsetAfter } from './metadata.js';
-import { pageSize, SEGMENTS_AT, SERIAL_AT } from './pages.js';
+import { pageSize, SEGMENTS_AT, SERIAL_AT, sign } from './pages.js';
+import { vp8PauseMender } from './vp8-pauses.js';
 
-const CHECKSUM_AT = 22;
-const POLYNOMIAL = 0x04c11db7;
 /** The bytes that a comment with a key of one letter takes beside its value. */
 const PLACEHOLDER_SIZE = 6;
-
-function sign(page: Buffer): void {
-  let sum = 0;
-  for (const byte of page.fill(0, CHECKSUM_AT, CHECKSUM_AT + 4)) {
-    sum ^= byte << 24;
-    for (let bit = 0; bit < 8; bit++) sum = (sum << 1) ^ ((sum >> 31) & POLYNOMIAL);
-  }
-  page.writeInt32LE(sum, CHECKSUM_AT);
-}
 
 /** Writes each stream's comments over its placeholder, which leaves the pages as long as FFmpeg made them. */
 function fillIn(header: Buffer, lists: readonly string[][]): Buffer {
@@ -67,6 +57,7 @@ export const OGG_COMMENTS: Annotator = {
         ...(list.length > 0 && { A: 'x'.repeat(packed(list).length - PLACEHOLDER_SIZE) }),
       })),
       header: (bytes) => fillIn(bytes, lists),
+      more: tracks.some(({ pad }) => pad.caps?.first.name === 'video/x-vp8') ? vp8PauseMender() : undefined,
     };
   },
 };

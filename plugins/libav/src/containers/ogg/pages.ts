@@ -1,6 +1,8 @@
 const CAPTURE = 'OggS\0';
 const HEADER_SIZE = 27;
 const LAST_PAGE = 4;
+const CHECKSUM_AT = 22;
+const POLYNOMIAL = 0x04c11db7;
 
 /** Where a page has the serial number of its stream, its own number, and the count of its segments. */
 export const SERIAL_AT = 14;
@@ -31,4 +33,14 @@ export function endsWithPage(tail: Buffer): boolean {
   const page = tail.subarray(Math.max(0, tail.lastIndexOf(CAPTURE)));
   const size = pageSize(page) ?? Infinity;
   return size === page.length || (size < page.length && isLastPage(page));
+}
+
+/** Writes the checksum of a page. */
+export function sign(page: Buffer): void {
+  let sum = 0;
+  for (const byte of page.fill(0, CHECKSUM_AT, CHECKSUM_AT + 4)) {
+    sum ^= byte << 24;
+    for (let bit = 0; bit < 8; bit++) sum = (sum << 1) ^ ((sum >> 31) & POLYNOMIAL);
+  }
+  page.writeInt32LE(sum, CHECKSUM_AT);
 }
