@@ -104,7 +104,7 @@ t.test('text and noise are not taken for media', async (t) => {
     ...Array.from({ length: 20 }, (_, i) => noise(i)),
   ];
   t.same((await Promise.all(inputs.map(typeOf))).filter(Boolean), []);
-  t.equal((await typeOf(Buffer.from('#EXTM3U\n#EXT-X-TARGETDURATION:1\na.ts'))).first.name, 'audio/x-mpegurl');
+  t.equal((await typeOf(Buffer.from('#EXTM3U\n#EXT-X-TARGETDURATION:1\na.ts'))).first.name, 'application/x-hls');
 });
 
 t.test('streams are recognised behind tags and junk', async (t) => {

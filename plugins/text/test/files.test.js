@@ -292,7 +292,7 @@ t.test('a playlist from elsewhere leads only to the network, relative to where i
 });
 
 t.test('HLS and an empty playlist are refused by name', async (t) => {
-  const hls = await read('#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:9,\na.ts\n');
+  const hls = await read('#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:9,\na.ts\n', { parser: 'playlistdemux' });
   t.same([hls.redirects, /HLS/.test(hls.error.message)], [[], true]);
   for (const text of ['#EXTM3U\n', '[playlist]\nNumberOfEntries=0\n', '\n'])
     t.match((await read(text, { name: 'list.m3u' })).error, { code: 'empty', message: /the playlist is empty/ });

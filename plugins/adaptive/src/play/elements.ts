@@ -7,10 +7,11 @@ const HLS = 'application/x-hls';
 const DASH = 'application/dash+xml';
 /** No more than other typefinders wait for. */
 const SAMPLE_SIZE = 4096;
+const SEGMENTS = 'video/mpegts; video/quicktime; video/webm; audio/mpeg; audio/x-ac3; audio/x-eac3; text/x-raw';
 const OPTIONS = {
-  klass: 'Codec/Demuxer/Adaptive',
+  klass: 'Codec/Demuxer/Adaptive/Audio/Video',
   rank: 'PRIMARY',
-  pads: { 'src_%u': { direction: 'src', presence: 'sometimes' } },
+  pads: { 'src_%u': { direction: 'src', presence: 'sometimes', knownCaps: SEGMENTS } },
 } as const;
 
 /** Recognises the manifests of HLS and DASH by their content. */
