@@ -32,16 +32,22 @@ export function outliveTerminal(): void {
   outlivesTerminal = true;
 }
 
+/** Other listeners do not count: a worker, such as that of a module loader, pipes into these streams and rethrows. */
+function guarded(stream: NodeJS.WriteStream, listener: (error: Error) => void): NodeJS.WriteStream {
+  return stream.listeners('error').includes(listener) ? stream : stream.on('error', listener);
+}
+
+const ignore = (): void => {};
+
 /** Standard error. There is nowhere to report that writing to it failed, and that is no reason to stop. */
 function stderr(): NodeJS.WriteStream {
-  return process.stderr.listenerCount('error') === 0 ? process.stderr.on('error', () => {}) : process.stderr;
+  return guarded(process.stderr, ignore);
 }
 
 /** Writes lines to standard output. What comes from users or media must have passed `printable` or `paint`. */
 export function print(...lines: string[]): void {
   clearStatus();
-  if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', endQuietly);
-  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+  guarded(process.stdout, endQuietly).write(lines.map((line) => `${line}\n`).join(''));
 }
 
 export function printJson(value: unknown, indent = 2): void {
