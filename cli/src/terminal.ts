@@ -5,6 +5,8 @@ import { printable } from '@padlink/core/plugin';
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 const CLEAR_LINE = '\r\x1b[K';
 
+const ignore = (): void => {};
+
 let statusShown = false;
 let outlivesTerminal = false;
 
@@ -28,7 +30,8 @@ function closeTerminal(): void {
 
 /** Lets the process end in good order with nobody left to read it. Losing standard output then counts as a hang-up. */
 export function outliveTerminal(): void {
-  if (!outlivesTerminal) process.on('exit', closeTerminal);
+  // A hang-up is told of more than once, and the last may come when all is done.
+  if (!outlivesTerminal) process.on('exit', closeTerminal).on('SIGHUP', ignore);
   outlivesTerminal = true;
 }
 
@@ -36,8 +39,6 @@ export function outliveTerminal(): void {
 function guarded(stream: NodeJS.WriteStream, listener: (error: Error) => void): NodeJS.WriteStream {
   return stream.listeners('error').includes(listener) ? stream : stream.on('error', listener);
 }
-
-const ignore = (): void => {};
 
 /** Standard error. There is nowhere to report that writing to it failed, and that is no reason to stop. */
 function stderr(): NodeJS.WriteStream {
