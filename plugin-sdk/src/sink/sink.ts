@@ -85,6 +85,8 @@ export abstract class Sink extends Element {
   /** It has an item in hand, so the stream goes on at least until that is due. */
   #holding = false;
   #ended = false;
+  /** Whether its last answer to the latency query was that of a live stream. */
+  #toldLive = false;
 
   /** Outputs a buffer, which is released afterwards. If it waits, it must give up when `signal` aborts. */
   protected abstract render(buffer: MediaBuffer, signal: AbortSignal): MaybePromise<void>;
@@ -165,7 +167,7 @@ export abstract class Sink extends Element {
 
   /** Answers what it knows itself, and asks upstream for the rest. */
   override query<Q extends Query>(query: Q): Answer<Q> {
-    if (query.type === 'latency') return this.#latency() as Answer<Q>;
+    if (query.type === 'latency') return this.#tellLatency() as Answer<Q>;
     return (answerAtSink(query, this.sink, this.#timeline, () => this.#position()) as Answer<Q>) ?? super.query(query);
   }
 
@@ -206,6 +208,12 @@ export abstract class Sink extends Element {
   #call(hook: string, call: (signal: AbortSignal) => MaybePromise<void>): MaybePromise<void> {
     const { signal } = this.#gate;
     return this.awaitHook(hook, call(signal), signal);
+  }
+
+  #tellLatency(): Latency | undefined {
+    const latency = this.#latency();
+    this.#toldLive = latency?.live ?? false;
+    return latency;
   }
 
   #latency(): Latency | undefined {
@@ -289,6 +297,8 @@ export abstract class Sink extends Element {
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     switch (event.type) {
       case 'caps':
+        // A live pipeline plays without waiting for sometimes pads, so it may have asked before the source was linked.
+        if (!this.#toldLive && this.#latency()?.live) this.post({ type: 'latency' });
         return after(
           this.#call('configure', (signal) => this.configure?.(event.caps, signal)),
           () => true,

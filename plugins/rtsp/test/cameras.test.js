@@ -62,6 +62,15 @@ t.test('a description may have nothing but its media, or a range in clock time',
   await play(t, await Camera.start(t, { sdp: `a=range:clock=20250319T200000Z-20250319T210000Z\r\n${AUDIO}` }));
 });
 
+t.test('a sink that keeps time allows for the latency, although the pads come after playing has begun', async (t) => {
+  const camera = await Camera.start(t);
+  const line = LINE.replace('sync=false', 'sync=true processing-deadline=0');
+  const { pipeline } = await rigOf(t, line, { location: camera.url, latency: 50 });
+  await pipeline.play();
+  await camera.asked('PLAY');
+  t.equal(pipeline.pipelineLatency, 50 * MILLISECOND);
+});
+
 t.test('junk between packets is skipped, up to a limit', async (t) => {
   const camera = await Camera.start(t);
   const rig = await watch(t, camera, { retries: 0 });
