@@ -166,6 +166,14 @@ t.test(
   },
 );
 
+t.test('many clients of one source are not taken for a leak of listeners', async (t) => {
+  const warnings = t.capture(process, 'emitWarning');
+  const server = await serverOf(t);
+  const url = server.mount('/live', { launch: LIVE });
+  for (let count = 0; count < 12; count++) await (await clientOf(t, server)).watch(url);
+  t.same([server.clients, warnings().length], [12, 0]);
+});
+
 t.test('a client that reads nothing delays no other, and is told of', async (t) => {
   const server = await serverOf(t);
   const noise = 'audiotestsrc is-live=true wave=white-noise ! audio/x-raw,format=S16BE,rate=768000,channels=8';

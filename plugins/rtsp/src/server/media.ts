@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { MediaError, Pipeline, SrcPad } from '@padlink/plugin-sdk';
 import type { Element, Runtime, SinkPad } from '@padlink/plugin-sdk';
 import { WAITING_ROOM } from '../send/sending-bin.js';
@@ -102,6 +103,8 @@ export async function openMedia(
 ): Promise<Media> {
   const stopper = new AbortController();
   const { signal } = stopper;
+  // Each client's session listens to it.
+  setMaxListeners(0, signal);
   const fail = (error: unknown): void => stopper.abort(error);
   const abort = (): void => fail(outer.reason);
   const sink = await runtime.make(FeedSink);
