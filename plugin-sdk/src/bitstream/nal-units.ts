@@ -75,15 +75,19 @@ export function splitNalUnits(frame: Buffer, lengthSize: number): Buffer[] {
 
 /** The reverse of `splitNalUnits`. */
 export function joinNalUnits(units: readonly Buffer[], lengthSize: number): Buffer {
-  const prefixOf = ({ length }: Buffer): Buffer => {
-    if (lengthSize === 0) return START_CODE;
-    if (length >= 256 ** lengthSize)
+  const prefixSize = lengthSize || START_CODE.length;
+  const frame = Buffer.allocUnsafe(units.reduce((size, { length }) => size + prefixSize + length, 0));
+  let at = 0;
+  for (const unit of units) {
+    const { length } = unit;
+    if (length >= 256 ** prefixSize)
       throw new MediaError('unsupported', `a NAL unit of ${length} bytes is too long for the stream's length fields`);
-    const prefix = Buffer.allocUnsafe(lengthSize);
-    prefix.writeUIntBE(length, 0, lengthSize);
-    return prefix;
-  };
-  return Buffer.concat(units.flatMap((unit) => [prefixOf(unit), unit]));
+    // A start code is the number 1.
+    at = frame.writeUIntBE(lengthSize === 0 ? 1 : length, at, prefixSize);
+    frame.set(unit, at);
+    at += length;
+  }
+  return frame;
 }
 
 /** Reads the fields between two offsets of a unit, without the bytes that keep it from holding a start code. */

@@ -78,6 +78,8 @@ export class SourceOutput implements SourceStream {
   #lost = false;
   #caps: Caps;
   #tags: Tags | undefined;
+  /** The pad keeps its own caps when it is given equal ones, and comparing those for each buffer is slow. */
+  #sentCaps: Caps | undefined;
   #sentTags: Tags | undefined;
 
   constructor(
@@ -152,13 +154,14 @@ export class SourceOutput implements SourceStream {
     const arrival = this.#shift();
     if (this.isEmpty) this.#overflowing = false;
     if (!arrival) return undefined;
-    if (arrival.caps !== this.output?.pad.caps) this.output?.setCaps(arrival.caps);
+    if (arrival.caps !== this.#sentCaps) this.output?.setCaps((this.#sentCaps = arrival.caps));
     if (arrival.tags && arrival.tags !== this.#sentTags) this.output?.setTags((this.#sentTags = arrival.tags));
     return arrival;
   }
 
   /** Gives the stream a pad. */
   attach(pad: SrcPad): void {
+    this.#sentCaps = undefined;
     this.output = new StreamOutput(pad, this.description.sparse ?? false, this.#tags);
     this.#sentTags = this.#tags;
     pad.store({ type: 'stream-start', stream: this.description });
