@@ -9,6 +9,8 @@ import { printTable } from './tables.js';
 const H264 = '-c:v libx264 -preset fast -crf 22';
 /** Four fifths of the film, with neither end at a keyframe. */
 const PART = { start: FILM_SECONDS * 0.1 + 0.5, end: FILM_SECONDS * 0.9 + 0.5 };
+/** FFmpeg's `fps` filter gives the last frame before the middle of each step. From 0, ours would all be keyframes. */
+const SAMPLE_START = 4.99;
 const RUNGS = [720, 480, 360];
 
 const EVERYDAY = {
@@ -19,7 +21,7 @@ const EVERYDAY = {
   },
   sampling: {
     goal: 0.5,
-    ours: ['frames', { every: 10 }],
+    ours: ['frames', { start: SAMPLE_START, every: 10 }],
     ffmpeg: `-i ${FILM} -an -vf fps=1/10 -pix_fmt rgb24 -f null -`,
   },
   ladder: {

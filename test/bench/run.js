@@ -1,8 +1,8 @@
 // The benchmark: `npm run bench [-- PART...]`, on a quiet Linux machine with GNU time. It prints Markdown.
 // A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated, and
-// BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`.
+// BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`, and of `cameras` and `recording`.
 import { availableParallelism, cpus } from 'node:os';
-import { timeCameras, timeGlassToGlass } from './cameras.js';
+import { measureLongRecording, timeCameras, timeGlassToGlass } from './cameras.js';
 import { timeEveryday } from './everyday.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
@@ -16,6 +16,7 @@ const PARTS = {
   sampling: () => timeEveryday('sampling'),
   ladder: () => timeEveryday('ladder'),
   cameras: timeCameras,
+  recording: measureLongRecording,
   glass: timeGlassToGlass,
   seek: timeSeeks,
   discover: timeDiscovery,
@@ -34,7 +35,9 @@ function refuse(problem) {
 }
 
 const known = [...Object.keys(PARTS), ...Object.keys(JOBS)];
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+// `recording` takes half an hour, so it runs only when it is named.
+const usual = Object.keys(PARTS).filter((name) => name !== 'recording');
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : usual;
 for (const name of chosen)
   if (!known.includes(name)) refuse(`there is no part "${name}"; there are ${known.join(', ')}`);
 if (!isInstalled('time')) refuse('the benchmark needs GNU time, which is in the package "time"');
