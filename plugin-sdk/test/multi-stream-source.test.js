@@ -178,6 +178,18 @@ t.test('live streams share one shift to running time, which starts again after a
   );
 });
 
+t.test('what arrives after endStream does not put the end off, although a backlog is still going out', async (t) => {
+  const { pipeline, source, video, next } = await rig(t, 'session');
+  await pipeline.play();
+  await until(() => source.video.selected);
+  source.video.push(tick(0));
+  source.video.push(tick(1));
+  pipeline.endStream();
+  source.video.push(tick(2));
+  await next('eos');
+  t.same(video.seen, [0, 1]);
+});
+
 t.test("a server's seek keeps the first packets after it, and tells the position", async (t) => {
   const { pipeline, source, video, clock } = await rig(t, 'session');
   await pipeline.play();

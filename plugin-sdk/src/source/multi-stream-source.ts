@@ -116,7 +116,7 @@ export abstract class MultiStreamSource extends Element {
     const tags = init.language === undefined ? init.tags : { 'language-code': init.language, ...init.tags };
     const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse, tags });
     const stream = new SourceOutput(id, description, {
-      accepts: () => !this.live || this.#playing || this.#awaitsBaseTime,
+      accepts: () => !this.#ending && (!this.live || this.#playing || this.#awaitsBaseTime),
       now: () => this.#now(),
       dropped: (from, isFirst) => this.#noteDrop(from, isFirst),
       changed: () => this.#changed.notify(),
