@@ -301,6 +301,16 @@ t.test('rtspserversink serves a running pipeline, and encodes what is raw', asyn
   t.same([picture.data.length, sound.data.length > 0, camera.get('s').clients], [64 * 48 * 1.5, true, 1]);
 });
 
+t.test('rtspserversink adds nothing to the latency of a live source', async (t) => {
+  const camera = await runtime.launch(`${LIVE} ! rtspserversink name=s port=0`);
+  t.teardown(() => camera.dispose());
+  await camera.play();
+  const client = await clientOf(t, new URL(camera.get('s').url));
+  await client.watch(camera.get('s').url);
+  await client.until(() => client.packets.length > 0);
+  t.equal(camera.pipelineLatency, camera.get('s').sinkPads[0].queryPeer({ type: 'latency' }).min);
+});
+
 t.test('damaged messages are read or refused, however they are cut', async (t) => {
   const sample = Buffer.from(
     'RTSP/1.0 200 OK\r\nTransport: RTP/AVP;client_port=1-2;ssrc=A\r\nRange: npt=0:01:02.5-9\r\nRTP-Info: url=a;seq=1\r\n' +

@@ -12,6 +12,9 @@ export interface PacketTaker {
 /** The end of one track inside a sink or a mount. It is no element of the registry. */
 @element({ name: 'rtsppacketsink', klass: 'Sink/Network', description: 'Sends a track', caps: 'application/x-rtp' })
 export class PacketSink extends Sink {
+  /** A packet that is late is sent all the same, and its receiver has a latency of its own for that. */
+  override processingDeadline = 0;
+
   taker: PacketTaker | undefined;
   /** The packet that waits to be sent. */
   next: MediaBuffer | undefined;
