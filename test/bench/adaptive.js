@@ -46,10 +46,14 @@ function livePlaylist(sequence) {
   return [head, ...entries, sequence >= LIVE_SEGMENTS ? '#EXT-X-ENDLIST' : ''].join('\n');
 }
 
+/** When the server was first asked, in the process that is being measured. */
+let askedAt;
+
 async function serve() {
   let sequence = 0;
   const server = createServer(async (request, response) => {
     const { pathname, searchParams } = new URL(request.url, 'http://host');
+    askedAt ??= performance.now();
     await pause(DELAY);
     if (pathname === '/live')
       return response.end(livePlaylist((sequence = Number(searchParams.get('_HLS_msn') ?? sequence))));
@@ -60,11 +64,17 @@ async function serve() {
   return { url: `http://127.0.0.1:${server.address().port}/`, close: () => server.close().closeAllConnections() };
 }
 
+async function timed(command) {
+  askedAt = undefined;
+  return { ...(await measure(command)), served: performance.now() - askedAt };
+}
+
 async function compare(ours, theirs) {
   const runs = [];
-  while (runs.length < ROUNDS) runs.push([await measure(ours), await measure(theirs)]);
+  while (runs.length < ROUNDS) runs.push([await timed(ours), await timed(theirs)]);
   const of = (read) => median(runs.map(read));
-  return { seconds: of(([own]) => own.wall).toFixed(2), ratio: of(([own, other]) => own.wall / other.wall).toFixed(2) };
+  const ratioOf = (name) => of(([own, other]) => own[name] / other[name]).toFixed(2);
+  return { seconds: of(([own]) => own.wall).toFixed(2), ratio: ratioOf('wall'), served: ratioOf('served') };
 }
 
 export async function timeAdaptive() {
@@ -86,6 +96,7 @@ export async function timeAdaptive() {
       '÷ ffmpeg': saving.ratio,
       'First picture in s': first.seconds,
       '÷ GStreamer': first.ratio,
+      'The same from the first request': first.served,
     });
   }
   printTable(`Ten minutes from a server with ${DELAY} ms of delay, as whole processes`, rows);

@@ -125,13 +125,18 @@ export abstract class MultiStreamSource extends Element {
     // Muxers and sinks go by the tag.
     const tags = init.language === undefined ? init.tags : { 'language-code': init.language, ...init.tags };
     const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse, tags });
-    const stream = new SourceOutput(id, description, { capsFollow, optional }, {
-      accepts: () => !this.live || this.#playing || this.#awaitsBaseTime,
-      now: () => this.#now(),
-      dropped: (from, isFirst) => this.#noteDrop(from, isFirst),
-      changed: () => this.#changed.notify(),
-      fail: (error) => this.#fail(error),
-    });
+    const stream = new SourceOutput(
+      id,
+      description,
+      { capsFollow, optional },
+      {
+        accepts: () => !this.#ending && (!this.live || this.#playing || this.#awaitsBaseTime),
+        now: () => this.#now(),
+        dropped: (from, isFirst) => this.#noteDrop(from, isFirst),
+        changed: () => this.#changed.notify(),
+        fail: (error) => this.#fail(error),
+      },
+    );
     this.#streams.push(stream);
     this.#changed.notify();
     return stream;

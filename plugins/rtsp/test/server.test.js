@@ -166,6 +166,14 @@ t.test(
   },
 );
 
+t.test('many clients of one source are not taken for a leak of listeners', async (t) => {
+  const warnings = t.capture(process, 'emitWarning');
+  const server = await serverOf(t);
+  const url = server.mount('/live', { launch: LIVE });
+  for (let count = 0; count < 12; count++) await (await clientOf(t, server)).watch(url);
+  t.same([server.clients, warnings().length], [12, 0]);
+});
+
 t.test('a client that reads nothing delays no other, and is told of', async (t) => {
   const server = await serverOf(t);
   const noise = 'audiotestsrc is-live=true wave=white-noise ! audio/x-raw,format=S16BE,rate=768000,channels=8';
@@ -291,6 +299,16 @@ t.test('rtspserversink serves a running pipeline, and encodes what is raw', asyn
   await viewer.play();
   const [picture, sound] = await Promise.all(['v', 'a'].map((name) => viewer.get(name).pull()));
   t.same([picture.data.length, sound.data.length > 0, camera.get('s').clients], [64 * 48 * 1.5, true, 1]);
+});
+
+t.test('rtspserversink adds nothing to the latency of a live source', async (t) => {
+  const camera = await runtime.launch(`${LIVE} ! rtspserversink name=s port=0`);
+  t.teardown(() => camera.dispose());
+  await camera.play();
+  const client = await clientOf(t, new URL(camera.get('s').url));
+  await client.watch(camera.get('s').url);
+  await client.until(() => client.packets.length > 0);
+  t.equal(camera.pipelineLatency, camera.get('s').sinkPads[0].queryPeer({ type: 'latency' }).min);
 });
 
 t.test('damaged messages are read or refused, however they are cut', async (t) => {
