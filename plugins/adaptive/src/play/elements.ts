@@ -9,7 +9,7 @@ const DASH = 'application/dash+xml';
 const SAMPLE_SIZE = 4096;
 const SEGMENTS = 'video/mpegts; video/quicktime; video/webm; audio/mpeg; audio/x-ac3; audio/x-eac3; text/x-raw';
 const OPTIONS = {
-  klass: 'Codec/Demuxer/Adaptive/Audio/Video',
+  klass: 'Codec/Demuxer/Adaptive/Audio/Video/Subtitle',
   rank: 'PRIMARY',
   pads: { 'src_%u': { direction: 'src', presence: 'sometimes', knownCaps: SEGMENTS } },
 } as const;
