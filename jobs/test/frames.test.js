@@ -21,11 +21,14 @@ async function all(input, options) {
   return found;
 }
 
-/** Counts the packets that leave the parser, and those that are let through to the decoder. */
+/** Counts the packets that leave the parser, those that are let through to the decoder, and the pictures that it gives. */
 function counter() {
-  const counts = { read: 0, decoded: 0, pipeline: undefined };
+  const counts = { read: 0, decoded: 0, pictures: 0, pipeline: undefined };
   const onPipeline = (pipeline) => {
     counts.pipeline = pipeline;
+    pipeline.on('deep-element-added', ({ factoryName, srcPads }) => {
+      if (factoryName === 'avdec_h264') srcPads[0].addProbe({ buffer: () => void counts.pictures++ });
+    });
     pipeline.on('element-added', ({ factoryName, srcPads }) => {
       const count = { queue: 'read', frameskipper: 'decoded' }[factoryName];
       if (count) srcPads[0].addProbe({ buffer: () => void counts[count]++ });
@@ -80,8 +83,9 @@ t.test('it waits for a slow reader, and stops when the loop is left', async (t) 
   const { counts, onPipeline } = counter();
   const iterable = frames('in.mp4', { runtime, onPipeline });
   await iterable.next();
-  for (let before; before !== counts.decoded; await setTimeout(100)) before = counts.decoded;
-  t.ok(counts.decoded < 100, `${counts.decoded} of 500 went ahead`);
+  // Packets are no measure: decodebin reads on, within its limit, while it makes a decoder.
+  for (let before; before !== counts.pictures; await setTimeout(100)) before = counts.pictures;
+  t.ok(counts.pictures > 0 && counts.pictures < 20, `${counts.pictures} of 500 went ahead`);
   await iterable.return();
   t.equal(counts.pipeline.state, 'null');
   t.match(iterable.pipeline, /avdec_h264/);
