@@ -43,10 +43,11 @@ function run(device: AudioDevice, direction: Direction, settings: AudioSettings)
     const ring = ringFor(direction, settings, stream);
     const pump = new (direction === 'capture' ? CapturePump : PlaybackPump)(ring, stream, device.name, monotonicTime);
     reply({ type: 'configured', memory: ring.memory });
-    let announced = 0;
     ring.serve(() => {
       const sleep = pump.step();
-      if (direction === 'capture' && announced !== (announced = ring.report.position)) reply({ type: 'captured' });
+      // Said until it is read: a reader that met a half-written report has seen nothing, and a full ring brings no more.
+      const { position, start } = ring.report;
+      if (direction === 'capture' && position > Math.max(ring.tail, start) && ring.running) reply({ type: 'captured' });
       return sleep;
     });
   } finally {
