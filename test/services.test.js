@@ -1,6 +1,4 @@
 import { once } from 'node:events';
-import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { Clock, createRuntime } from '@padlink/core';
 import { Element, element, HttpClient, inject, service, WorkerPool } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
@@ -64,10 +62,8 @@ t.test('every HTTP request goes through the registered client, redirects too', a
 t.test(
   'the worker pool hands an idle worker only to the same job, and ends those that it has no room or time for',
   async (t) => {
-    const folder = t.testdir({
-      'idle.mjs': "import { parentPort } from 'node:worker_threads'; parentPort.on('message', () => process.exit());",
-    });
-    const module = pathToFileURL(join(folder, 'idle.mjs'));
+    const idle = "import { parentPort } from 'node:worker_threads'; parentPort.on('message', () => process.exit());";
+    const module = new URL(`data:text/javascript,${idle}`);
     const pool = (await bareRuntime()).service(WorkerPool);
     const workers = ['a', 'b', 'c', 'd', 'e'].map((workerData) => pool.take(module, { workerData }));
     const exits = workers.map((worker) => once(worker, 'exit'));
