@@ -4,7 +4,7 @@ import ts from 'typescript-eslint';
 
 const nodeGlobals = Object.fromEntries(Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly']));
 
-const SDK = '@padlink/plugin-sdk(/adaptive|/autoplug|/bitstream|/rtp|/timing)?';
+const SDK = '@padlink/plugin-sdk(/adaptive|/autoplug|/bitstream|/net|/rtp|/timing)?';
 
 /** Lets the sources under `folder` import only the listed workspaces and native packages. */
 function mayImport(folder, allowed) {

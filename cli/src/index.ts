@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { hasStrayBytes, suggestion } from '@padlink/core/plugin';
+import { hasStrayBytes, suggestion, withoutKeys } from '@padlink/core/plugin';
 import { parse, usageError } from './arguments.js';
 import type { Command } from './arguments.js';
 import { commandLine, notUtf8 } from './command-line.js';
@@ -65,8 +65,17 @@ async function main([name, ...args]: string[]): Promise<void> {
   await command.run(parsed.words, parsed.options);
 }
 
+/** Anybody on the machine can read the arguments of a process, until it takes a title in their place. */
+function hideKeys(args: readonly string[]): void {
+  const line = args.join(' ');
+  const shown = withoutKeys(line);
+  if (shown !== line) process.title = `padlink ${shown}`;
+}
+
 try {
-  await main(commandLine());
+  const args = commandLine();
+  hideKeys(args);
+  await main(args);
 } catch (error) {
   reportError(error);
 }

@@ -1,5 +1,6 @@
 import { markCopy, refuseOtherCopy } from '../support/copies.js';
-import { shorten, withoutKeys } from '../support/text.js';
+import { withoutKeys } from '../support/secrets.js';
+import { shorten } from '../support/text.js';
 import { parseStructures } from './parser.js';
 import { StructureIndex } from './structure-index.js';
 import { Structure } from './structure.js';

@@ -1,5 +1,6 @@
 import { MediaError } from '../support/errors.js';
-import { shorten, withoutKeys } from '../support/text.js';
+import { withoutKeys } from '../support/secrets.js';
+import { shorten } from '../support/text.js';
 import { Structure } from './structure.js';
 import { keyOf, MOST_COMPOUNDS } from './value-index.js';
 import { guessScalar, SCALAR_READERS, TYPE_NAMES } from './value-text.js';

@@ -1,19 +1,15 @@
 import type { Flow } from '../flow/flow.js';
 import { MediaError } from '../support/errors.js';
 import { pathOfUri } from '../support/paths.js';
+import { uriWithoutSecrets } from '../support/secrets.js';
 import type { Element } from './element.js';
 import { isBelow } from './states.js';
 
-/** A password may hold a bare slash, which shows where what precedes it is no port. */
-const PASSWORD = /^([^/]*\/\/[^/:[]*):(?:(?!\d*(?:[/?#]|$)).*@|[^/]*@)/s;
-/** Many cameras take theirs in the path or the query. */
-const STATED_PASSWORD = /((?:password|passwd|pwd)=)[^&]+/gi;
-
-/** A URI as a person would write it: a file as its path, and anything else without its password. */
+/** A URI as a person would write it: a file as its path, and anything else without its password or key. */
 export function displayUri(uri: string): string {
   try {
     if (uri.startsWith('file:')) return pathOfUri(uri);
-    return uri.includes('://') ? uri.replace(PASSWORD, '$1@').replace(STATED_PASSWORD, '$1***') : uri;
+    return uri.includes('://') ? uriWithoutSecrets(uri) : uri;
   } catch {
     return uri;
   }

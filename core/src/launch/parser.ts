@@ -1,5 +1,5 @@
 import { MediaError } from '../support/errors.js';
-import { withoutKeys } from '../support/text.js';
+import { withoutKeys } from '../support/secrets.js';
 
 export interface Assignment {
   readonly at: number;

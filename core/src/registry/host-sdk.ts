@@ -7,7 +7,7 @@ import { initialize, resolve } from './host-sdk-hooks.js';
 const SDK = '@padlink/plugin-sdk';
 
 /** The entry points below `padlink/sdk`. */
-export const SDK_SUBPATHS = ['adaptive', 'autoplug', 'bitstream', 'rtp', 'testing', 'timing'];
+export const SDK_SUBPATHS = ['adaptive', 'autoplug', 'bitstream', 'net', 'rtp', 'testing', 'timing'];
 
 /** Node's module hooks belong to the process, so this list does too. */
 const served = new Set<string>();

@@ -6,12 +6,6 @@ export function printable(text: string): string {
   });
 }
 
-/** Puts a star for each character of the keys in the text of caps or a launch line, so that columns stay as they are. */
-export function withoutKeys(text: string): string {
-  const assignment = /(\bkey\s*=[\s\\"']{0,9}(?:\(\w+\)[\s\\"']{0,9})?)([\w+/=]{16,})/g;
-  return text.replace(assignment, (_, name: string, key: string) => name + '*'.repeat(key.length));
-}
-
 /** Cuts text to `limit` characters. */
 export function shorten(text: string, limit: number): string {
   return text.length <= limit ? text : `${text.slice(0, limit - 1)}…`;

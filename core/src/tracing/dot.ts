@@ -1,7 +1,8 @@
 import { GhostSinkPad, GhostSrcPad } from '../flow/ghost-pads.js';
 import type { Pad } from '../flow/pad.js';
 import type { SrcPad } from '../flow/src-pad.js';
-import { printable, withoutKeys } from '../support/text.js';
+import { withoutKeys } from '../support/secrets.js';
+import { printable } from '../support/text.js';
 import { Bin } from '../graph/bin.js';
 import type { Element } from '../graph/element.js';
 import { displayUri } from '../graph/failures.js';
@@ -13,7 +14,7 @@ function label(lines: string[]): string {
 
 /** Graphs get attached to bug reports, so they show no password, whether it is a property or part of an address. */
 function withoutSecrets(name: string, value: string): string {
-  if (/(^|-)(pw|password|passphrase)$/.test(name)) return '***';
+  if (/(^|-)(pw|password|passphrase|token)$|^stream(id|-key)?$/.test(name)) return '***';
   const shown = /^(?!file:)\w+:\/\//.test(value) ? displayUri(value) : value;
   return withoutKeys(shown).replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
 }

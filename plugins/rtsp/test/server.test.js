@@ -269,7 +269,7 @@ t.test('what cannot be served is refused with its status', async (t) => {
   ).closed;
   t.throws(() => server.mount('/film', { file: 'film.mp4' }), /already/);
   t.throws(() => server.mount('/x', { files: 'a' }), /did you mean/);
-  await t.rejects(RtspServer.listen(runtime, { port: server.port }), /cannot listen on port/);
+  await t.rejects(RtspServer.listen(runtime, { port: server.port }), { code: 'busy', message: /cannot listen on TCP/ });
 });
 
 t.test('clients that say nothing are dropped', async (t) => {

@@ -1,8 +1,7 @@
 import type { Socket } from 'node:net';
 import { element, MediaError, property, Sink } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import { endpointText } from '../address.js';
-import { Wakeup } from '../wakeup.js';
+import { endpointText, Wakeup } from '@padlink/plugin-sdk/net';
 import { connectTo, DEFAULT_PORT, REMOTE_HOST, REMOTE_PORT, TIMEOUT } from './sockets.js';
 
 /** With this much unsent, upstream is made to wait. */

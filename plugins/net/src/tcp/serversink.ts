@@ -1,12 +1,10 @@
-import type { Server, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { element, MediaError, property, SECOND, Sink } from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
+import { endpointText, Port, Wakeup, type Endpoint } from '@padlink/plugin-sdk/net';
 import { queueCost } from '@padlink/plugin-sdk/timing';
-import { endpointText } from '../address.js';
-import type { Endpoint } from '../address.js';
-import { Wakeup } from '../wakeup.js';
 import { LeadIn } from './lead-in.js';
-import { CURRENT_PORT, DEFAULT_PORT, listenOn, LOCAL_HOST, LOCAL_PORT, peerOf } from './sockets.js';
+import { CURRENT_PORT, DEFAULT_PORT, LOCAL_HOST, LOCAL_PORT, peerOf } from './sockets.js';
 
 const SYNC_METHODS = ['latest', 'next-keyframe', 'latest-keyframe'] as const;
 
@@ -56,7 +54,7 @@ export class TcpServerSink extends Sink {
 
   readonly #clients = new Set<Client>();
   readonly #wakeup = new Wakeup();
-  #server: Server | undefined;
+  #server: Port | undefined;
   #leadIn = new LeadIn();
   /** The `streamheader` of the caps, for a stream whose buffers do not mark theirs. */
   #statedHeaders: readonly Uint8Array[] = [];
@@ -72,16 +70,16 @@ export class TcpServerSink extends Sink {
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    const { server, port } = await listenOn(this, (socket) => this.#accept(socket), signal);
-    this.#server = server.on('error', (error) =>
-      this.postWarning(MediaError.from(error, 'open', 'cannot accept a client')),
-    );
-    this.currentPort = port;
+    const { host, port } = this;
+    const accept = (socket: Socket): void => this.#accept(socket);
+    const warn = (warning: MediaError): void => this.postWarning(warning);
+    this.#server = await Port.listen({ host, port, allowHalfOpen: true, accept, warn }, signal);
+    this.currentPort = this.#server.number;
     this.bytesServed = 0;
   }
 
   protected override stop(): void {
-    this.#server?.close();
+    this.#server?.stopListening();
     for (const client of this.#clients) this.#remove(client);
     this.#server = undefined;
     this.#leadIn = new LeadIn();

@@ -1,14 +1,12 @@
-import type { Server, Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { after, element, MediaBuffer, MediaError, property, Source } from '@padlink/plugin-sdk';
 import type { Format, MaybePromise } from '@padlink/plugin-sdk';
+import { endpointText, Port, Wakeup } from '@padlink/plugin-sdk/net';
 import { queueCost } from '@padlink/plugin-sdk/timing';
-import { endpointText } from '../address.js';
-import { Wakeup } from '../wakeup.js';
 import {
   connectTo,
   CURRENT_PORT,
   DEFAULT_PORT,
-  listenOn,
   LOCAL_HOST,
   LOCAL_PORT,
   peerOf,
@@ -117,23 +115,22 @@ export class TcpServerSource extends TcpSource {
   @property(LOCAL_PORT) port = DEFAULT_PORT;
   @property(CURRENT_PORT) currentPort = 0;
 
-  #server: Server | undefined;
+  #server: Port | undefined;
 
   protected override async start(signal: AbortSignal): Promise<void> {
     const accept = (socket: Socket): void => {
       // Any further client is refused, and not left to send what nobody reads.
-      server.close();
+      this.#server?.stopListening();
       this.readFrom(socket);
     };
-    const { server, port } = await listenOn(this, accept, signal);
-    this.#server = server.on('error', (error) =>
-      this.postError(MediaError.from(error, 'open', 'cannot accept a client')),
-    );
-    this.currentPort = port;
+    const { host, port } = this;
+    const warn = (error: MediaError): void => void this.postError(error);
+    this.#server = await Port.listen({ host, port, allowHalfOpen: true, accept, warn }, signal);
+    this.currentPort = this.#server.number;
   }
 
   protected override stop(): void {
-    this.#server?.close();
+    this.#server?.stopListening();
     this.#server = undefined;
     this.currentPort = 0;
     super.stop();

@@ -1,10 +1,9 @@
 import type { Socket } from 'node:dgram';
 import { MediaError, property, Sink } from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import { endpointText, resolveHost, Wakeup, type Endpoint } from '@padlink/plugin-sdk/net';
 import { DropCounter } from '@padlink/plugin-sdk/timing';
-import { endpointText, PORT, resolve } from '../address.js';
-import type { Endpoint } from '../address.js';
-import { Wakeup } from '../wakeup.js';
+import { PORT } from '../address.js';
 import { anyAddressLike, bindSocket, interfaceFor } from './socket.js';
 
 const LARGEST_DATAGRAM = 65507;
@@ -152,8 +151,8 @@ export abstract class UdpSender extends Sink {
     const { signal } = run.stopped;
     const doing = `${this.name} cannot send to ${endpointText(endpoint)}`;
     if (endpoint.port === 0) throw new MediaError('settings', `${doing}: that is no port`);
-    const host = await resolve(endpoint.host, signal);
-    const local = this.bindAddress ? await resolve(this.bindAddress, signal) : anyAddressLike(host);
+    const host = await resolveHost(endpoint.host, signal);
+    const local = this.bindAddress ? await resolveHost(this.bindAddress, signal) : anyAddressLike(host);
     if (anyAddressLike(local) !== anyAddressLike(host))
       throw new MediaError('settings', `${doing} from ${local}: one is IPv4 and the other IPv6`);
     signal.throwIfAborted();

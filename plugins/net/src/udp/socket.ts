@@ -4,8 +4,7 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { MediaError } from '@padlink/plugin-sdk';
-import { listenFailure } from '../address.js';
-import type { Endpoint } from '../address.js';
+import { endpointText, type Endpoint } from '@padlink/plugin-sdk/net';
 
 /** Binds a socket to an address, which is no name. `prepare` is called before it can receive anything. */
 export async function bindSocket(
@@ -28,7 +27,9 @@ export async function bindSocket(
     return socket;
   } catch (error) {
     socket.close();
-    throw error instanceof MediaError ? error : listenFailure(error, 'UDP', { host, port });
+    if (error instanceof MediaError) throw error;
+    const isTaken = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    throw MediaError.from(error, isTaken ? 'busy' : 'open', `cannot listen on UDP ${endpointText({ host, port })}`);
   }
 }
 

@@ -1,6 +1,6 @@
 import { element, MediaError, printable, property } from '@padlink/plugin-sdk';
-import { endpointText, PORT, readEndpoint, readUdpUri } from '../address.js';
-import type { Endpoint } from '../address.js';
+import { endpointText, type Endpoint } from '@padlink/plugin-sdk/net';
+import { PORT, readEndpoint, readUdpUri } from '../address.js';
 import { UdpSender } from './sender.js';
 
 /** Sends each buffer as a datagram. */

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:dgram';
 import { Caps, element, MediaBuffer, MediaError, property, SECOND, Source, Structure } from '@padlink/plugin-sdk';
 import type { ClockWait, FlowResult, MaybePromise, Transition } from '@padlink/plugin-sdk';
+import { endpointText, resolveHost, Wakeup } from '@padlink/plugin-sdk/net';
 import { DropCounter } from '@padlink/plugin-sdk/timing';
-import { endpointText, isMulticast, PORT, readUdpUri, resolve } from '../address.js';
-import { Wakeup } from '../wakeup.js';
+import { isMulticast, PORT, readUdpUri } from '../address.js';
 import { Backlog } from './backlog.js';
 import { Overflows } from './overflows.js';
 import { anyAddressLike, bindSocket, growReceiveBuffer, interfaceFor } from './socket.js';
@@ -240,7 +240,7 @@ export class UdpSource extends Source {
   async #listen(signal: AbortSignal): Promise<void> {
     if (this.#bound?.settings === this.#settings) return;
     this.close();
-    const address = await resolve(this.address, signal);
+    const address = await resolveHost(this.address, signal);
     const isGroup = isMulticast(address);
     // A socket that is bound to its group gets no other's datagrams. Windows and IPv6 scopes do not allow that.
     const needsAny = isGroup && (process.platform === 'win32' || /^ff.[12]:/i.test(address));

@@ -1,12 +1,12 @@
 import { displayUri, MediaError, printable, SECOND } from '@padlink/plugin-sdk';
 import type { Runtime } from '@padlink/plugin-sdk';
+import { every, later, type Trust } from '@padlink/plugin-sdk/net';
 import { addressOf, type Address, type Login } from '../protocol/address.js';
 import { Authorizer } from '../protocol/auth.js';
 import { headerOf, writeMessage, type HeaderFields, type Request, type Response } from '../protocol/message.js';
-import { every, later } from '../protocol/timer.js';
 import { parametersOf } from '../protocol/transport.js';
 import { Wire } from '../protocol/wire.js';
-import { dial, dialTunnel, type Trust } from './dial.js';
+import { dial, dialTunnel } from './dial.js';
 
 /** Cameras let sessions expire sooner than they say, and a request costs next to nothing. */
 const LONGEST_QUIET = 5 * SECOND;

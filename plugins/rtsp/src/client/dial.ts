@@ -1,48 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
-import { connect, isIP, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { MediaError } from '@padlink/plugin-sdk';
+import { dial as dialEndpoint, type Trust } from '@padlink/plugin-sdk/net';
 import type { Address } from '../protocol/address.js';
 import { MessageReader, writeMessage, type HeaderFields, type Response } from '../protocol/message.js';
 
-/** Node would give each address of a host but the last only 250 ms. */
-const ATTEMPT_MS = 2000;
-
-/** Whom to trust over TLS. */
-export interface Trust {
-  readonly verifies: boolean;
-  readonly caFile: string | undefined;
-}
-
-async function secured(options: { host: string; port: number }, { verifies, caFile }: Trust): Promise<Socket> {
-  const tls = await import('node:tls');
-  const unreadable = (error: unknown): never => {
-    throw MediaError.from(error, 'open', `cannot read the tls-ca-file ${caFile}`);
-  };
-  const ca = caFile === undefined ? undefined : await readFile(caFile).catch(unreadable);
-  return tls.connect({
-    ...options,
-    ca,
-    rejectUnauthorized: verifies,
-    servername: isIP(options.host) ? '' : options.host,
-  });
-}
-
-export async function dial({ host, port, isSecure }: Address, trust: Trust, signal: AbortSignal): Promise<Socket> {
-  const options = { host, port, autoSelectFamilyAttemptTimeout: ATTEMPT_MS };
-  const socket = isSecure ? await secured(options, trust) : connect(options);
-  try {
-    await once(socket, isSecure ? 'secureConnect' : 'connect', { signal });
-    return socket;
-  } catch (error) {
-    socket.destroy();
-    if (error instanceof AggregateError) throw error.errors[0];
-    const { code = '', message } = error as NodeJS.ErrnoException;
-    if (!/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)/.test(code)) throw error;
-    const advice = 'to trust its authority, give its certificate in tls-ca-file or NODE_EXTRA_CA_CERTS';
-    throw new Error(`${message}; ${advice}`, { cause: error });
-  }
+export function dial({ host, port, isSecure }: Address, trust: Trust, signal: AbortSignal): Promise<Socket> {
+  return dialEndpoint({ host, port, trust: isSecure ? trust : undefined }, signal);
 }
 
 async function answerOn(socket: Socket, signal: AbortSignal): Promise<Response> {

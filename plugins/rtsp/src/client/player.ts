@@ -1,7 +1,7 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
+import { every, later, sleep } from '@padlink/plugin-sdk/net';
 import { LAST_PACKETS } from '../protocol/lane.js';
-import { every, later, sleep } from '../protocol/timer.js';
 import { Client, statusOf } from './client.js';
 import { describe, type Presentation } from './presentation.js';
 import { Session, type Cue } from './session.js';

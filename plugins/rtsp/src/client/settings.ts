@@ -1,5 +1,6 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Element, PropertyOptions } from '@padlink/plugin-sdk';
+import { NET_PROPERTIES } from '@padlink/plugin-sdk/net';
 import { addressOf, protocolsOf, type Protocol } from '../protocol/address.js';
 import type { Pair } from '../protocol/transport.js';
 import { KEEP_ALIVE_METHODS, type ClientSettings } from './client.js';
@@ -19,12 +20,7 @@ export const PROPERTIES = {
   portRange: text('The UDP ports to use, as in 3000-3005; by default any'),
   tcpTimeout: { type: 'int', min: 1, readAtStart: true, description: 'Microseconds to wait for the server' },
   doRtspKeepAlive: { readAtStart: true, description: 'Keep the session from expiring with requests' },
-  tlsValidationFlags: {
-    values: { none: 0, 'validate-all': 127 },
-    readAtStart: true,
-    description: "Whether to verify the server's certificate",
-  },
-  tlsCaFile: text("A PEM file of the authorities to trust, in the place of Node's"),
+  ...NET_PROPERTIES,
 } satisfies Record<string, PropertyOptions>;
 
 export interface Properties {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { element, MediaError, property, Rank, SECOND } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
+import { later, sleep } from '@padlink/plugin-sdk/net';
 import { RtpSender, RunningClock } from '@padlink/plugin-sdk/rtp';
 import type { SenderStats } from '@padlink/plugin-sdk/rtp';
 import { Client } from '../client/client.js';
@@ -8,7 +9,6 @@ import { checkProperty, MICROSECOND, PROPERTIES, settingsOf, type Settings } fro
 import { setUp } from '../client/setup.js';
 import { controlUrls } from '../protocol/address.js';
 import { LAST_PACKETS, RTCP, RTP, UdpLane, type Lane } from '../protocol/lane.js';
-import { later, sleep } from '../protocol/timer.js';
 import { controlOf, descriptionOf } from './description.js';
 import type { PacketSink } from './packet-sink.js';
 import { INPUT_PADS, SendingBin } from './sending-bin.js';

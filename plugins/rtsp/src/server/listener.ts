@@ -1,10 +1,9 @@
-import { once } from 'node:events';
-import { createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Clock } from '@padlink/plugin-sdk';
+import { endpointText, every, Port } from '@padlink/plugin-sdk/net';
 import { addressOf } from '../protocol/address.js';
-import { every } from '../protocol/timer.js';
 import { Connection, type ConnectionHost } from './connection.js';
 import type { Mount } from './mount.js';
 import { Refusal } from './refusal.js';
@@ -28,28 +27,13 @@ export function pathOf(text: string): string {
   return addressOf(`rtsp://host${text}`.replaceAll('@', '%40')).path.replace(/(?<=.)\/$/, '');
 }
 
-async function createSecureServer(options: TlsOptions, accept: (socket: Socket) => void): Promise<Server> {
-  const tls = await import('node:tls');
-  if (!(options.key && options.cert) && !options.pfx && !options.SNICallback)
-    throw new MediaError('settings', '`tls` needs a `key` and a `cert`');
-  try {
-    const server = tls.createServer({ handshakeTimeout: IDLE_TIMEOUT * 1000, ...options }, accept);
-    // Node only tells of a handshake that takes too long, and leaves its socket open.
-    return server.on('tlsClientError', (_, socket) => socket.destroy());
-  } catch (error) {
-    throw MediaError.from(error, 'settings', 'cannot use the key and certificate in `tls`');
-  }
-}
-
 /** A port that RTSP clients connect to, with their connections and sessions. */
 export class Listener {
   readonly mounts = new Map<string, Mount>();
   readonly #connections = new Set<Connection>();
-  /** Also those that have yet to shake hands, which are no connections. */
-  readonly #sockets = new Set<Socket>();
   readonly #sessions = new Map<string, ServerSession>();
   readonly #host: ConnectionHost & SessionHost;
-  #server!: Server;
+  #server!: Port;
   #stopSweeping = (): void => {};
   /** As bound, once it listens. */
   port = 0;
@@ -91,20 +75,13 @@ export class Listener {
 
   urlOf(path: string): string {
     const { host, tls } = this.settings;
-    return `${tls ? 'rtsps' : 'rtsp'}://${isIPv6(host) ? `[${host}]` : host}:${this.port}${pathOf(path)}`;
+    return `${tls ? 'rtsps' : 'rtsp'}://${endpointText({ host, port: this.port })}${pathOf(path)}`;
   }
 
   async listen(): Promise<void> {
-    const { host, port, tls, maxClients, warn } = this.settings;
     const accept = (socket: Socket): void => void this.#connections.add(new Connection(socket, this.#host));
-    const server = (this.#server = tls ? await createSecureServer(tls, accept) : createServer(accept));
-    server.on('connection', (socket) => this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket))));
-    server.maxConnections = maxClients;
-    await once(server.listen(port, host), 'listening').catch((error: unknown) => {
-      throw MediaError.from(error, 'open', `cannot listen on port ${port} of ${host}`);
-    });
-    server.on('error', (error) => warn(MediaError.from(error, 'open', 'cannot accept a client')));
-    this.port = (server.address() as AddressInfo).port;
+    this.#server = await Port.listen({ ...this.settings, accept });
+    this.port = this.#server.number;
     this.#stopSweeping = every(this.clock, SECOND, () => this.#sweep());
   }
 
@@ -116,12 +93,11 @@ export class Listener {
 
   async close(): Promise<void> {
     this.#stopSweeping();
-    const closed = new Promise((resolve) => this.#server.close(resolve));
+    this.#server.stopListening();
     for (const session of this.#sessions.values()) session.close();
     const farewells = [...this.#connections].map((connection) => connection.close());
     await Promise.all([...farewells, ...[...this.mounts.keys()].map((path) => this.unmount(path))]);
-    for (const socket of this.#sockets) socket.destroy();
-    await closed;
+    await this.#server.close();
   }
 
   #sweep(): void {

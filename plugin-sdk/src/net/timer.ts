@@ -1,4 +1,4 @@
-import type { Clock } from '@padlink/plugin-sdk';
+import type { Clock } from '@padlink/core';
 
 /** Calls `act` when `time` has passed, and gives the function that calls it off. */
 export function later(clock: Clock, time: number, act: () => void): () => void {
@@ -11,7 +11,7 @@ export function later(clock: Clock, time: number, act: () => void): () => void {
   };
 }
 
-/** The same, again and again. */
+/** Calls `act` after each `interval`, and gives the function that calls it off. */
 export function every(clock: Clock, interval: number, act: () => void): () => void {
   const tick = (): void => {
     cancel = later(clock, interval, tick);
@@ -21,7 +21,7 @@ export function every(clock: Clock, interval: number, act: () => void): () => vo
   return () => cancel();
 }
 
-/** Rejects when the signal aborts. */
+/** Resolves when `time` has passed, and rejects when the signal aborts. */
 export async function sleep(clock: Clock, time: number, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted();
   const wait = clock.waitUntil(clock.now() + time);
