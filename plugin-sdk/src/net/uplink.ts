@@ -2,7 +2,7 @@ import { MediaError, SECOND } from '@padlink/core';
 import type { Element } from '@padlink/core';
 import type { MaybePromise } from '@padlink/core/plugin';
 import { DropCounter } from '../timing/drop-counter.js';
-import { queueCost } from '../timing/queue-cost.js';
+import { LiveQueue, type Queued } from '../timing/live-queue.js';
 import { stayConnected, type Attempt } from './reconnection.js';
 import { later } from './timer.js';
 import { Wakeup } from './wakeup.js';
@@ -50,13 +50,6 @@ export interface UplinkStats {
   readonly dropped: number;
 }
 
-interface Entry<Item> {
-  readonly item: Item;
-  readonly size: number;
-  readonly delta: boolean;
-  readonly queuedAt: number;
-}
-
 /**
  * The way from a sink to its peer. It takes items without waiting, and sends them over one connection after another.
  * Each connection after the first begins at a keyframe. While the peer is slow or away, whole groups of pictures are
@@ -67,12 +60,10 @@ export class Uplink<Item> {
   readonly #options: UplinkOptions<Item>;
   readonly #drops: DropCounter;
   readonly #changed = new Wakeup();
-  #queue: Entry<Item>[] = [];
-  #queuedBytes = 0;
+  #queue: LiveQueue<Queued & { readonly item: Item }>;
   #sentBytes = 0;
   #connections = 0;
   #isConnected = false;
-  #needsKeyframe = false;
   #isEnding = false;
   #hasFailed = false;
   /** There while it is connected or tries to be. */
@@ -83,6 +74,7 @@ export class Uplink<Item> {
     this.#element = element;
     this.#options = options;
     this.#drops = new DropCounter(element, 'its peer is away or does not keep up');
+    this.#queue = this.#newQueue();
   }
 
   /** Its counts so far. */
@@ -104,25 +96,18 @@ export class Uplink<Item> {
       .finally(() => stopper === this.#stopper && this.#shut());
   }
 
-  /** Takes an item. `delta` is false only where a receiver can begin, which beside pictures is never at sound. */
-  send(item: Item, { size, delta }: { size: number; delta: boolean }, signal: AbortSignal): MaybePromise<void> {
+  /** Takes an item. It returns a promise only while it `holds` the stream up. */
+  send(item: Item, { size, delta }: Queued, signal: AbortSignal): MaybePromise<void> {
     const { maxSizeBytes, maxSizeTime } = this.#options;
     this.open();
     if (this.#hasFailed) return;
-    if ((this.#needsKeyframe &&= delta)) return this.#count(size);
-    const queuedAt = this.#element.runtime.clock.now();
-    this.#queue.push({ item, size, delta, queuedAt });
-    this.#queuedBytes += size;
+    this.#queue.push({ item, size, delta });
     this.#changed.notify();
-    const hasRoom = (): boolean => this.#queuedBytes <= Math.min(WRITE_AHEAD, maxSizeBytes) || !this.#holds;
+    const hasRoom = (): boolean => this.#queue.bytes <= Math.min(WRITE_AHEAD, maxSizeBytes) || !this.#holds;
     if (this.#holds) return this.#changed.until(hasRoom, signal);
     // The time for the first connection has a limit of its own, and the stream is to be whole from its start.
     const isAwaited = this.#connections === 0 && !this.#options.listens;
-    const isOverfull = (): boolean =>
-      queueCost(this.#queuedBytes, this.#queue.length) > maxSizeBytes ||
-      (!isAwaited && queuedAt - (this.#queue.at(0)?.queuedAt ?? queuedAt) > maxSizeTime);
-    if (isOverfull()) this.#skipTo(this.#queue.findLastIndex((entry) => !entry.delta));
-    if (isOverfull()) this.#skipTo(-1);
+    this.#queue.limit(maxSizeBytes, isAwaited ? Infinity : maxSizeTime);
   }
 
   /** At the end of the stream: sends what waits, and ends the connection. */
@@ -186,7 +171,6 @@ export class Uplink<Item> {
       await this.#changed.until(() => this.#queue.length > 0 || this.#isEnding, signal);
       while (this.#queue.length > 0 && !signal.aborted) {
         const { item, size } = this.#queue.shift()!;
-        this.#queuedBytes -= size;
         this.#sentBytes += size;
         const writing = connection.write(item);
         if (writing) await this.#inTime(writing, attempt);
@@ -212,34 +196,24 @@ export class Uplink<Item> {
 
   /** A live stream goes on at its latest keyframe, and one that was held up at its next. */
   #resume(): void {
-    const isKey = ({ delta }: Entry<Item>): boolean => !delta;
-    this.#skipTo(this.#holds ? this.#queue.findIndex(isKey) : this.#queue.findLastIndex(isKey));
-    if (this.#needsKeyframe) this.#options.keyframeWanted?.();
+    if (!this.#queue.skipTo(this.#holds ? 'earliest' : 'latest')) this.#options.keyframeWanted?.();
   }
 
-  /** Drops what waits before an entry. With -1 that is all, and also what comes before the next keyframe. */
-  #skipTo(index: number): void {
-    for (const { size } of this.#queue.splice(0, index < 0 ? Infinity : index)) {
-      this.#queuedBytes -= size;
-      this.#count(size);
-    }
-    this.#needsKeyframe = index < 0;
-  }
-
-  #count(size: number): void {
-    if (!this.#options.listens || this.#isConnected) this.#drops.count(size);
+  #newQueue(): LiveQueue<Queued & { readonly item: Item }> {
+    return new LiveQueue(this.#element.runtime.clock, ({ size }) => {
+      if (!this.#options.listens || this.#isConnected) this.#drops.count(size);
+    });
   }
 
   #abandon(): void {
-    this.#skipTo(-1);
+    this.#queue.clear();
     this.#shut();
   }
 
   #shut(): void {
     this.#stopper?.abort();
     this.#stopper = undefined;
-    this.#queue = [];
-    this.#queuedBytes = 0;
+    this.#queue = this.#newQueue();
     this.#changed.notify();
   }
 }

@@ -2,6 +2,7 @@ import { Caps, Element, MediaBuffer, MILLISECOND, Segment } from '@padlink/core'
 import type {
   Allocation,
   Answer,
+  BufferInfo,
   DownstreamEvent,
   Flow,
   FlowResult,
@@ -133,6 +134,11 @@ export abstract class Sink extends Element {
     return false;
   }
 
+  /** Whether it sends frames on to be decoded. Each is then due at its decoding time, also if that is before the segment. */
+  protected get feedsDecoder(): boolean {
+    return false;
+  }
+
   /** Whether it may use a buffer's bytes after `render`. If not, upstream can use the same memory again. */
   protected get keepsBytes(): boolean {
     return true;
@@ -234,13 +240,18 @@ export abstract class Sink extends Element {
 
   #chain(buffer: MediaBuffer): FlowResult {
     if (!this.sync && this.#gate.playing && this.#gate.prerolled) return this.#render(buffer);
-    const { pts, duration } = buffer;
+    const { pts, duration } = this.#timesOf(buffer);
     const { segment, isTimed } = this.#timeline;
     if (this.sync && isTimed && pts !== undefined && !segment.clip(pts, duration ? pts + duration : undefined)) {
       buffer.release();
       return segment.rate > 0 && pts >= (segment.stop ?? Infinity) ? 'eos' : 'ok';
     }
     return this.#hold(() => this.#renderInTime(buffer));
+  }
+
+  #timesOf(buffer: MediaBuffer): BufferInfo {
+    const time = this.feedsDecoder ? (buffer.dts ?? buffer.pts) : undefined;
+    return time === undefined ? buffer : { pts: Math.max(time, this.segment.start), duration: buffer.duration };
   }
 
   #chainList(buffers: readonly MediaBuffer[]): FlowResult | undefined {
@@ -252,7 +263,7 @@ export abstract class Sink extends Element {
   }
 
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
-    const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(buffer) });
+    const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(this.#timesOf(buffer)) });
     if (verdict === 'due' && !this.#judge.isTooLate(buffer, (timestamp) => this.dueTime(timestamp)))
       return this.#render(buffer);
     buffer.release();

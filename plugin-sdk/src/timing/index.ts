@@ -3,3 +3,5 @@ export { clipRaw } from './decoded-timing.js';
 export { DropCounter } from './drop-counter.js';
 export { queueCost } from './queue-cost.js';
 export { RateWarp } from './rate-warp.js';
+export { LiveQueue } from './live-queue.js';
+export type { Queued } from './live-queue.js';

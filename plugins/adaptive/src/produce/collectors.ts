@@ -17,6 +17,7 @@ export class PieceCollector extends Sink {
   /** Where nobody is watching, a segment waits to see whether only a scrap follows it. */
   #held: Gathered | undefined;
   #hasBegun = false;
+  #handOn: (() => void) | undefined;
 
   /** `begin` is called before the first piece is handed over. */
   constructor(
@@ -31,6 +32,11 @@ export class PieceCollector extends Sink {
       const segmenter = (this.#segmenter = new Segmenter(segmentTime, partTime));
       return (frame, isLead) => segmenter.cutsBefore(frame, isLead);
     });
+  }
+
+  /** Makes the end of its input no end of the rendition, and resolves when that has come. */
+  handOn(): Promise<void> {
+    return new Promise((resolve) => (this.#handOn = resolve));
   }
 
   protected async render({ data, marker }: MediaBuffer): Promise<void> {
@@ -51,7 +57,8 @@ export class PieceCollector extends Sink {
     if (!joined) await this.#handOver();
     this.#held = joined ? { piece: joined, chunks: [...(this.#held?.chunks ?? []), ...last.chunks] } : last;
     await this.#handOver();
-    await this.publisher.end(this.rendition);
+    if (this.#handOn) this.#handOn();
+    else await this.publisher.end(this.rendition);
   }
 
   #take(): Gathered | undefined {

@@ -68,6 +68,10 @@ export class DashSink extends SegmentSink {
     return this.dynamic || super.isLive;
   }
 
+  protected override get marksDiscontinuities(): boolean {
+    return !this.mpdFilename;
+  }
+
   protected prepare(): boolean {
     const { mpdFilename, playlistFilename, dynamic } = this;
     if (!mpdFilename && !playlistFilename) this.refuse('needs an mpd-filename or a playlist-filename');
@@ -80,13 +84,14 @@ export class DashSink extends SegmentSink {
     return dynamic || this.slides;
   }
 
-  protected async connect(inlet: Inlet, publisher: Publisher): Promise<void> {
+  protected async connect(inlet: Inlet, publisher: Publisher, isAgain = false): Promise<void> {
     const { renditions } = publisher.presentation;
     const { name } = inlet;
     const type = name.startsWith('video') ? 'video' : name.startsWith('audio') ? 'audio' : 'text';
-    if (renditions.some(({ id }) => id === name)) this.refuse(`has had a pad ${name}; ask for one with another number`);
-    const rendition = new Rendition(name, type, this.#namesOf(name, type === 'text'));
-    renditions.push(rendition);
+    const known = renditions.find(({ id }) => id === name);
+    if (known && !isAgain) this.refuse(`has had a pad ${name}; ask for one with another number`);
+    const rendition = known ?? new Rendition(name, type, this.#namesOf(name, type === 'text'));
+    if (!known) renditions.push(rendition);
     // The manifests have all of a language's tag, of which MP4 holds the first part and WebVTT none.
     inlet.screen = new Screen(this, (code) => {
       const [language] = languageOf(code)?.split('-') ?? [];

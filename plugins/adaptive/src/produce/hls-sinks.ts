@@ -20,7 +20,8 @@ abstract class MediaPlaylistSink extends SegmentSink {
   playlistRoot: string | undefined;
 
   abstract location: string;
-  #muxer: Promise<Element> | undefined;
+  /** One for all streams, until a discontinuity. */
+  #muxer: { readonly made: Promise<Element>; readonly period: number } | undefined;
 
   protected abstract readonly muxerName: string;
 
@@ -39,7 +40,9 @@ abstract class MediaPlaylistSink extends SegmentSink {
   }
 
   protected async connect(inlet: Inlet, publisher: Publisher): Promise<void> {
-    const muxer = await (this.#muxer ??= this.#makeMuxer(inlet, publisher));
+    const { period } = publisher.presentation;
+    if (this.#muxer?.period !== period) this.#muxer = { made: this.#makeMuxer(inlet, publisher), period };
+    const muxer = await this.#muxer.made;
     const input = muxer.requestPad(muxer.padTemplates.find(({ direction }) => direction === 'sink')?.name ?? '');
     if (input instanceof SinkPad) inlet.src.link(input);
   }
@@ -50,8 +53,7 @@ abstract class MediaPlaylistSink extends SegmentSink {
   }
 
   async #makeMuxer({ sink }: Inlet, publisher: Publisher): Promise<Element> {
-    const rendition = new Rendition('main', 'video', this.names);
-    publisher.presentation.renditions.push(rendition);
+    const rendition = (publisher.presentation.renditions[0] ??= new Rendition('main', 'video', this.names));
     const muxer = await this.runtime.make(this.muxerName);
     await this.plug(muxer, this.collectorFor(publisher, rendition, sink));
     return muxer;

@@ -1,5 +1,5 @@
 import { MILLISECOND, SECOND, type StreamFlag } from '@padlink/plugin-sdk';
-import { uriOf } from './names.js';
+import { headerName, uriOf } from './names.js';
 import type { Presentation } from './presentation.js';
 import { endOf, type Part, type Rendition } from './rendition.js';
 
@@ -49,6 +49,12 @@ export function mediaPlaylist(presentation: Presentation, rendition: Rendition, 
     tag('PART', { DURATION: seconds(duration), URI: quoted(uri(name)), INDEPENDENT: isIndependent && 'YES' });
   const dateLine = (time: number): Line =>
     epoch !== undefined && `#EXT-X-PROGRAM-DATE-TIME:${new Date(epoch + time / MILLISECOND).toISOString()}`;
+  const mapLine = (period: number): Line =>
+    names.init && tag('MAP', { URI: quoted(uri(headerName(names.init, period), roots.init)) });
+  // Players match renditions by their count of these, so a period in which this one had nothing gets its tag too.
+  const breakLines = (from: number, to: number): Line[] =>
+    to > from ? [...Array<string>(to - from).fill('#EXT-X-DISCONTINUITY'), mapLine(to)] : [];
+  const [{ period: first }] = segments;
   const isOpen = layout.partTime > 0 && !ended;
   return textOf([
     `#EXT-X-VERSION:${names.init ? 6 : 3}`,
@@ -56,14 +62,17 @@ export function mediaPlaylist(presentation: Presentation, rendition: Rendition, 
     layout.partTime > 0 && tag('SERVER-CONTROL', { 'PART-HOLD-BACK': seconds(HOLD_BACK * partTarget + MILLISECOND) }),
     layout.partTime > 0 && tag('PART-INF', { 'PART-TARGET': seconds(partTarget) }),
     `#EXT-X-MEDIA-SEQUENCE:${count - segments.length}`,
+    first > 0 && `#EXT-X-DISCONTINUITY-SEQUENCE:${first}`,
     layout.window === 0 && `#EXT-X-PLAYLIST-TYPE:${grows ? 'EVENT' : 'VOD'}`,
-    names.init && tag('MAP', { URI: quoted(uri(names.init, roots.init)) }),
-    ...segments.flatMap(({ number, start, duration, parts }) => [
+    mapLine(first),
+    ...segments.flatMap(({ number, start, duration, parts, period }, index) => [
+      ...breakLines(segments[index - 1]?.period ?? first, period),
       dateLine(start),
       ...parts.map(partLine),
       `#EXTINF:${seconds(duration)},`,
       uri(names.segment(number)),
     ]),
+    ...breakLines(segments[segments.length - 1].period, rendition.period),
     // The open segment is dated before it has a part: hls.js gives up on a playlist of parts that ends in a URI.
     isOpen && dateLine(endOf(segments[segments.length - 1])),
     ...rendition.parts.map(partLine),

@@ -31,6 +31,11 @@ export function partName(segment: string, index: number): string {
   return segment.replace(/(\.\w+)?$/, (extension) => `.part${index}${extension}`);
 }
 
+/** The name of the header of the segments after so many discontinuities. */
+export function headerName(init: string, period: number): string {
+  return period === 0 ? init : init.replace(/(\.\w+)?$/, (extension) => `-${period}${extension}`);
+}
+
 /** A stem for names that need no escaping, which some players do not undo. Different names keep different stems. */
 export function plainStem(manifest: string): string {
   const stem = basename(manifest).replace(/\.\w+$/, '');

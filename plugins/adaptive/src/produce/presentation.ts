@@ -26,6 +26,8 @@ export class Presentation {
   lag = 0;
   /** The longest of each that it has had. */
   readonly longest = { segment: 0, part: 0 };
+  /** How many discontinuities it has had. */
+  period = 0;
 
   constructor(readonly layout: Layout) {}
 

@@ -1,7 +1,7 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import { Cues } from './cues.js';
 import { readHeader, splitHeader } from './init-segment.js';
-import { partName } from './names.js';
+import { headerName, partName } from './names.js';
 import type { Presentation } from './presentation.js';
 import { endOf, type Rendition } from './rendition.js';
 import type { Piece, Span } from './segmenter.js';
@@ -24,7 +24,7 @@ interface Backlog {
   /** The bytes of the parts of its open segment. */
   readonly open: Buffer[];
   readonly cues: Cues;
-  readonly segments: string[];
+  readonly segments: { readonly name: string; readonly period: number }[];
   readonly parts: { readonly name: string; readonly end: number }[];
 }
 
@@ -48,7 +48,9 @@ export class Publisher {
   async add(rendition: Rendition, { duration, isIndependent, segment }: Piece, bytes: Buffer): Promise<void> {
     const { names, count, parts } = rendition;
     const { open } = this.#backlogOf(rendition);
-    const media = names.init && !rendition.header ? await this.#storeHeader(rendition, names.init, bytes) : bytes;
+    const { period } = this.presentation;
+    const init = names.init && (!rendition.header || rendition.period !== period) && headerName(names.init, period);
+    const media = init ? await this.#storeHeader(rendition, init, bytes) : bytes;
     const name = this.presentation.layout.partTime > 0 && partName(names.segment(count), parts.length);
     open.push(media);
     const whole = segment && Buffer.concat(open.splice(0));
@@ -56,6 +58,7 @@ export class Publisher {
     if (whole) await this.#set(names.segment(count), whole);
     await this.#inTurn(async () => {
       const { longest } = this.presentation;
+      rendition.period = period;
       if (name) rendition.parts.push({ name, duration, isIndependent });
       if (name) longest.part = Math.max(longest.part, duration);
       if (segment && whole) {
@@ -100,7 +103,7 @@ export class Publisher {
     const { presentation } = this;
     const { longest, grows, target, epoch } = presentation;
     const { segments, parts } = this.#backlogOf(rendition);
-    segments.push(rendition.names.segment(rendition.count));
+    segments.push({ name: rendition.names.segment(rendition.count), period: rendition.period });
     parts.push(...rendition.parts.map(({ name }) => ({ name, end: endOf(span) })));
     rendition.add(span, size);
     longest.segment = Math.max(longest.segment, span.duration);
@@ -153,8 +156,12 @@ export class Publisher {
     const kept =
       layout.kept > 0 ? Math.max(layout.kept, listed + Math.max(0, layout.kept - (layout.window || listed))) : Infinity;
     const old = parts.filter(({ end }) => endOf(last) - end >= PARTS.kept * target).length;
-    const stale = [...segments.splice(0, segments.length - kept), ...parts.splice(0, old).map(({ name }) => name)];
-    return rendition.type === 'text' && !rendition.names.playlist ? [] : stale;
+    const gone = segments.splice(0, segments.length - kept);
+    const { init, playlist } = rendition.names;
+    const periods = new Set(gone.map(({ period }) => period).filter((period) => period < segments[0].period));
+    const headers = init ? [...periods].map((period) => headerName(init, period)) : [];
+    const stale = [...[...gone, ...parts.splice(0, old)].map(({ name }) => name), ...headers];
+    return rendition.type === 'text' && !playlist ? [] : stale;
   }
 
   #set(name: string, data: Buffer): Promise<void> {

@@ -15,6 +15,8 @@ export interface Part {
 export interface MediaSegment extends Span {
   readonly number: number;
   readonly size: number;
+  /** How many discontinuities came before it. */
+  readonly period: number;
   /** Those that its playlist still lists. */
   parts: readonly Part[];
 }
@@ -31,6 +33,8 @@ export class Rendition {
   readonly segments: MediaSegment[] = [];
   /** The parts of the segment that is not whole yet. */
   parts: Part[] = [];
+  /** The period of its latest piece. */
+  period = 0;
   /** When its first segment began. */
   start: number | undefined;
   /** How many segments it has had, which is also the number of the next. */
@@ -56,7 +60,7 @@ export class Rendition {
 
   /** Adds a segment, which has the parts that came since the last. */
   add({ start, duration }: Span, size: number): void {
-    this.segments.push({ number: this.count++, start, duration, size, parts: this.parts });
+    this.segments.push({ number: this.count++, start, duration, size, period: this.period, parts: this.parts });
     this.start ??= start;
     this.parts = [];
     this.#total.size += size;

@@ -1,5 +1,6 @@
 import { Bin, MAX_INT, MediaError, MILLISECOND, property, SECOND, WallTime } from '@padlink/plugin-sdk';
-import type { Element, Pad, SinkPad } from '@padlink/plugin-sdk';
+import type { Element, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
+import { Wakeup } from '@padlink/plugin-sdk/net';
 import { PieceCollector } from './collectors.js';
 import { describe } from './description.js';
 import { Inlet } from './inlet.js';
@@ -15,6 +16,9 @@ export const SETTING = { readAtStart: true } as const;
 export const COUNT = { ...SETTING, type: 'int', min: 0, max: MAX_INT } as const;
 /** A property that is text, and need not be given. */
 export const OPTIONAL = { ...SETTING, type: 'string' } as const;
+
+/** When all streams leave out more than this, the source has been away. */
+const OUTAGE = 500 * MILLISECOND;
 
 /** The base of the sinks that write segments and their manifests. */
 export abstract class SegmentSink extends Bin {
@@ -49,11 +53,13 @@ export abstract class SegmentSink extends Bin {
 
   #run: { readonly publisher: Publisher; readonly stopped: AbortSignal } | undefined;
 
+  #isRebuilding = false;
+
   /** Throws unless the properties can be met. Says whether manifests follow each segment, also if no input is live. */
   protected abstract prepare(): boolean;
 
-  /** Builds the way of a stream on from its inlet. */
-  protected abstract connect(inlet: Inlet, publisher: Publisher): Promise<void>;
+  /** Builds the way of a stream on from its inlet: for the first time, or again after a discontinuity. */
+  protected abstract connect(inlet: Inlet, publisher: Publisher, isAgain?: boolean): Promise<void>;
 
   protected abstract manifests(
     presentation: Presentation,
@@ -68,6 +74,11 @@ export abstract class SegmentSink extends Bin {
     return this.sinks.length > 0 && super.ended;
   }
 
+  /** Whether its manifests can tell of a discontinuity. */
+  protected get marksDiscontinuities(): boolean {
+    return true;
+  }
+
   /** Whether segments leave the list. */
   protected get slides(): boolean {
     return this.playlistType === 'unspecified' && this.playlistLength > 0;
@@ -75,7 +86,7 @@ export abstract class SegmentSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(pad, () => this.arrived());
+    const inlet = new Inlet(pad, { arrived: () => this.arrived(), interrupted: (time) => this.#interrupted(time) });
     this.add(inlet);
     pad.target = inlet.sink;
     const run = this.#run;
@@ -124,7 +135,12 @@ export abstract class SegmentSink extends Bin {
 
   protected override async stop(): Promise<void> {
     this.#run = undefined;
-    for (const child of [...this.children]) if (!(child instanceof Inlet)) await this.#discard(child);
+    this.#isRebuilding = false;
+    await this.#discardWriters();
+  }
+
+  protected override interceptMessage({ type }: Message): boolean {
+    return type === 'eos' && this.#isRebuilding;
   }
 
   /** Called when a stream begins, or ends without having begun. */
@@ -168,6 +184,36 @@ export abstract class SegmentSink extends Bin {
     presentation.grows = true;
     presentation.epoch = clock ? WallTime.toDate(clock.toWallTime(baseTime)).getTime() : Date.now() - end / MILLISECOND;
     presentation.lag = clock ? Math.max(0, clock.now() - baseTime - end) : 0;
+  }
+
+  /** A live playlist goes on after a discontinuity, from new writers, so that no segment spans an outage or two formats. */
+  #interrupted(resumesAt = Infinity): void {
+    const inlets = this.findAll(Inlet);
+    const run = this.#run;
+    if (!run || this.#isRebuilding || resumesAt - Math.max(...inlets.map(({ endTime = 0 }) => endTime)) <= OUTAGE) return;
+    const isWhole = run.publisher.presentation.renditions.every(({ type, ended }) => type !== 'text' && !ended);
+    if (!this.isLive || this.playlistType === 'vod' || !this.marksDiscontinuities || !isWhole) return;
+    this.#isRebuilding = true;
+    const rebuilt = this.#rebuild(inlets, run.publisher, run.stopped)
+      .catch((error) => void (run.stopped.aborted || this.postError(error)))
+      .finally(() => (this.#isRebuilding = false));
+    for (const inlet of inlets) void inlet.rebuild(rebuilt);
+  }
+
+  async #rebuild(inlets: readonly Inlet[], publisher: Publisher, stopped: AbortSignal): Promise<void> {
+    const handedOn = Promise.all(this.findAll(PieceCollector).map((collector) => collector.handOn()));
+    const changed = new Wakeup();
+    let isDone = false;
+    void handedOn.then(() => ((isDone = true), changed.notify()));
+    await changed.until(() => isDone, stopped);
+    await this.#discardWriters();
+    stopped.throwIfAborted();
+    publisher.presentation.period++;
+    await Promise.all(inlets.map((inlet) => this.connect(inlet, publisher, true)));
+  }
+
+  async #discardWriters(): Promise<void> {
+    for (const child of [...this.children]) if (!(child instanceof Inlet)) await this.#discard(child);
   }
 
   async #discard(child: Element): Promise<void> {
