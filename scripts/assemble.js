@@ -16,6 +16,7 @@ const dist = join(root, 'dist');
 const ENTRY_POINTS = {
   index: '@padlink/core',
   jobs: '@padlink/jobs',
+  rtmp: '@padlink/plugin-rtmp/server',
   rtsp: '@padlink/plugin-rtsp/server',
   sdk: '@padlink/plugin-sdk',
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),

@@ -20,6 +20,7 @@ const REPORTS = {
   sdk: ['plugin-sdk', 'index'],
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [`sdk-${name}`, ['plugin-sdk', `${name}/index`]])),
   jobs: ['jobs', 'index'],
+  rtmp: ['plugins/rtmp', 'server/index'],
   rtsp: ['plugins/rtsp', 'server/index'],
   app: ['plugins/app', 'index'],
 };
