@@ -3,6 +3,11 @@ import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
 const nodeGlobals = Object.fromEntries(Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly']));
+const pageGlobals = Object.fromEntries(
+  'document location addEventListener removeEventListener MediaSource MediaStream RTCPeerConnection'
+    .split(' ')
+    .map((name) => [name, 'readonly']),
+);
 
 const SDK = '@padlink/plugin-sdk(/adaptive|/autoplug|/bitstream|/net|/rtp|/timing)?';
 
@@ -42,6 +47,7 @@ export default defineConfig(
   { ignores: ['**/dist/', '**/.build/', '.tap/', '.nx/'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: nodeGlobals } },
+  { files: ['serve/page/*.js'], languageOptions: { globals: pageGlobals } },
   {
     files: ['**/src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
@@ -67,11 +73,13 @@ export default defineConfig(
   ...LAYERS.map(layer),
   mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
   mayImport('jobs', ['@padlink/core', '@padlink/core/plugin', SDK]),
+  mayImport('serve', [SDK, '@padlink/plugin-rt[sm]p/server']),
   mayImport('cli', [
     '@padlink/core',
     '@padlink/core/plugin',
     '@padlink/jobs',
-    '@padlink/plugin-sdk(/testing|/scaffold)?',
+    '@padlink/serve',
+    '@padlink/plugin-sdk(/net|/testing|/scaffold)?',
   ]),
   mayImport('plugins/*', [SDK]),
   mayImport('plugins/libav', [SDK, 'node-av/lib', 'node-av/constants']),

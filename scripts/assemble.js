@@ -18,6 +18,7 @@ const ENTRY_POINTS = {
   jobs: '@padlink/jobs',
   rtmp: '@padlink/plugin-rtmp/server',
   rtsp: '@padlink/plugin-rtsp/server',
+  serve: '@padlink/serve',
   sdk: '@padlink/plugin-sdk',
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
 };

@@ -22,6 +22,7 @@ const REPORTS = {
   jobs: ['jobs', 'index'],
   rtmp: ['plugins/rtmp', 'server/index'],
   rtsp: ['plugins/rtsp', 'server/index'],
+  serve: ['serve', 'index'],
   app: ['plugins/app', 'index'],
 };
 

@@ -13,6 +13,7 @@ const COMMANDS = {
   join: 'Join clips of any formats, one after another',
   thumbnail: 'Make an image of a frame, a sheet of frames or the sound',
   probe: 'Show what a file is, as JSON in plain fields',
+  serve: 'Offer cameras, files and publishers as RTSP, HLS and WebRTC',
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',

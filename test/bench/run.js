@@ -8,6 +8,7 @@ import { timeEveryday } from './everyday.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
+import { timeToBrowser, timeViewers } from './serve.js';
 
 const PARTS = {
   flow: () => timeJobs('Data flow and start-up', ['start', 'push', 'queue']),
@@ -19,6 +20,8 @@ const PARTS = {
   cameras: timeCameras,
   recording: measureLongRecording,
   glass: timeGlassToGlass,
+  viewers: timeViewers,
+  browser: timeToBrowser,
   seek: timeSeeks,
   adaptive: timeAdaptive,
   discover: timeDiscovery,

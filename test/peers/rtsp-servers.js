@@ -122,22 +122,20 @@ for (const [location, protocols] of [
     t.match(viewer.get('in').stats.tracks[0], { transport: protocols, lost: 0 });
   });
 
-t.test('a recording goes on in one file when mediamtx starts again, and a publisher fails', async (t) => {
+t.test('a recording goes on in one file when mediamtx starts again, and the publisher comes back', async (t) => {
   const stop = await mediamtx(t);
   const publisher = await publish(t, PLAIN);
-  const failed = new Promise((resolve) => publisher.bus.on('error', ({ error }) => resolve(error)));
+  const warned = new Promise((resolve) => publisher.bus.on('warning', ({ error }) => resolve(error)));
   const stopper = new AbortController();
   let position = 0;
   const onProgress = (now) => (position = now.position);
   const recording = convert(PLAIN, 'live.mkv', { signal: stopper.signal, onProgress });
   await until(() => position > 1);
   await stop();
-  t.match(await failed, { message: /8554\/live: / });
-  await mediamtx(t);
-  // Until somebody publishes, mediamtx answers with 404.
+  t.match(await warned, { message: /8554\/live: .*connecting again/, lost: 'data' });
   await pause(1000);
   const before = position;
-  await publish(t, PLAIN);
+  await mediamtx(t);
   await until(() => position > before + 0.5);
   const resumed = position;
   await until(() => position > resumed + 1);

@@ -1,7 +1,7 @@
 import { MILLISECOND, SECOND, type StreamFlag } from '@padlink/plugin-sdk';
-import { headerName, uriOf } from './names.js';
+import { uriOf } from './names.js';
 import type { Presentation } from './presentation.js';
-import { endOf, type Part, type Rendition } from './rendition.js';
+import { endOf, type Part, type Period, type Rendition } from './rendition.js';
 
 /** How far behind the end a player of parts is to stay, in parts. Three is the least that Apple's players take. */
 const HOLD_BACK = 3;
@@ -49,11 +49,12 @@ export function mediaPlaylist(presentation: Presentation, rendition: Rendition, 
     tag('PART', { DURATION: seconds(duration), URI: quoted(uri(name)), INDEPENDENT: isIndependent && 'YES' });
   const dateLine = (time: number): Line =>
     epoch !== undefined && `#EXT-X-PROGRAM-DATE-TIME:${new Date(epoch + time / MILLISECOND).toISOString()}`;
-  const mapLine = (period: number): Line =>
-    names.init && tag('MAP', { URI: quoted(uri(headerName(names.init, period), roots.init)) });
+  const mapLine = ({ init }: Period): Line => init && tag('MAP', { URI: quoted(uri(init, roots.init)) });
   // Players match renditions by their count of these, so a period in which this one had nothing gets its tag too.
-  const breakLines = (from: number, to: number): Line[] =>
-    to > from ? [...Array<string>(to - from).fill('#EXT-X-DISCONTINUITY'), mapLine(to)] : [];
+  const breakLines = (from: Period, to: Period): Line[] => [
+    ...Array<string>(to.number - from.number).fill('#EXT-X-DISCONTINUITY'),
+    to.init !== from.init && mapLine(to),
+  ];
   const [{ period: first }] = segments;
   const isOpen = layout.partTime > 0 && !ended;
   return textOf([
@@ -62,7 +63,7 @@ export function mediaPlaylist(presentation: Presentation, rendition: Rendition, 
     layout.partTime > 0 && tag('SERVER-CONTROL', { 'PART-HOLD-BACK': seconds(HOLD_BACK * partTarget + MILLISECOND) }),
     layout.partTime > 0 && tag('PART-INF', { 'PART-TARGET': seconds(partTarget) }),
     `#EXT-X-MEDIA-SEQUENCE:${count - segments.length}`,
-    first > 0 && `#EXT-X-DISCONTINUITY-SEQUENCE:${first}`,
+    first.number > 0 && `#EXT-X-DISCONTINUITY-SEQUENCE:${first.number}`,
     layout.window === 0 && `#EXT-X-PLAYLIST-TYPE:${grows ? 'EVENT' : 'VOD'}`,
     mapLine(first),
     ...segments.flatMap(({ number, start, duration, parts, period }, index) => [

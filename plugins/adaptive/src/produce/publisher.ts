@@ -3,7 +3,7 @@ import { Cues } from './cues.js';
 import { readHeader, splitHeader } from './init-segment.js';
 import { headerName, partName } from './names.js';
 import type { Presentation } from './presentation.js';
-import { endOf, type Rendition } from './rendition.js';
+import { endOf, type Period, type Rendition } from './rendition.js';
 import type { Piece, Span } from './segmenter.js';
 import type { SegmentStore } from './store.js';
 
@@ -24,7 +24,9 @@ interface Backlog {
   /** The bytes of the parts of its open segment. */
   readonly open: Buffer[];
   readonly cues: Cues;
-  readonly segments: { readonly name: string; readonly period: number }[];
+  readonly segments: { readonly name: string; readonly init: string | undefined }[];
+  /** The latest that was stored. */
+  header?: Buffer;
   readonly parts: { readonly name: string; readonly end: number }[];
 }
 
@@ -48,9 +50,8 @@ export class Publisher {
   async add(rendition: Rendition, { duration, isIndependent, segment }: Piece, bytes: Buffer): Promise<void> {
     const { names, count, parts } = rendition;
     const { open } = this.#backlogOf(rendition);
-    const { period } = this.presentation;
-    const init = names.init && (!rendition.header || rendition.period !== period) && headerName(names.init, period);
-    const media = init ? await this.#storeHeader(rendition, init, bytes) : bytes;
+    const isFirst = (count === 0 && parts.length === 0) || rendition.period.number !== this.presentation.period;
+    const [period, media] = isFirst ? await this.#beginPeriod(rendition, bytes) : [rendition.period, bytes];
     const name = this.presentation.layout.partTime > 0 && partName(names.segment(count), parts.length);
     open.push(media);
     const whole = segment && Buffer.concat(open.splice(0));
@@ -92,18 +93,24 @@ export class Publisher {
     return (this.#turn = this.#turn.then(work));
   }
 
-  async #storeHeader(rendition: Rendition, name: string, bytes: Buffer): Promise<Buffer> {
+  /** Takes any header off the first bytes of a period. One that is as before keeps its name, as FFmpeg reads only one. */
+  async #beginPeriod(rendition: Rendition, bytes: Buffer): Promise<[Period, Buffer]> {
+    const number = this.presentation.period;
+    const backlog = this.#backlogOf(rendition);
+    if (!rendition.names.init) return [{ number, init: undefined }, bytes];
     const [header, media] = splitHeader(bytes);
+    if (backlog.header?.equals(header)) return [{ number, init: rendition.period.init }, media];
+    const init = headerName(rendition.names.init, number);
     rendition.header = readHeader(header);
-    await this.#set(name, Buffer.from(header));
-    return media;
+    await this.#set(init, (backlog.header = Buffer.from(header)));
+    return [{ number, init }, media];
   }
 
   #list(rendition: Rendition, span: Span, size: number): void {
     const { presentation } = this;
     const { longest, grows, target, epoch } = presentation;
     const { segments, parts } = this.#backlogOf(rendition);
-    segments.push({ name: rendition.names.segment(rendition.count), period: rendition.period });
+    segments.push({ name: rendition.names.segment(rendition.count), init: rendition.period.init });
     parts.push(...rendition.parts.map(({ name }) => ({ name, end: endOf(span) })));
     rendition.add(span, size);
     longest.segment = Math.max(longest.segment, span.duration);
@@ -157,11 +164,9 @@ export class Publisher {
       layout.kept > 0 ? Math.max(layout.kept, listed + Math.max(0, layout.kept - (layout.window || listed))) : Infinity;
     const old = parts.filter(({ end }) => endOf(last) - end >= PARTS.kept * target).length;
     const gone = segments.splice(0, segments.length - kept);
-    const { init, playlist } = rendition.names;
-    const periods = new Set(gone.map(({ period }) => period).filter((period) => period < segments[0].period));
-    const headers = init ? [...periods].map((period) => headerName(init, period)) : [];
+    const headers = new Set(gone.flatMap(({ init }) => (init && init !== segments[0].init ? init : [])));
     const stale = [...[...gone, ...parts.splice(0, old)].map(({ name }) => name), ...headers];
-    return rendition.type === 'text' && !playlist ? [] : stale;
+    return rendition.type === 'text' && !rendition.names.playlist ? [] : stale;
   }
 
   #set(name: string, data: Buffer): Promise<void> {

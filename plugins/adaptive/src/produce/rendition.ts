@@ -11,12 +11,19 @@ export interface Part {
   readonly isIndependent: boolean;
 }
 
+/** The segments between two discontinuities. */
+export interface Period {
+  /** How many discontinuities came before it. */
+  readonly number: number;
+  /** The name of the header of its segments. */
+  readonly init: string | undefined;
+}
+
 /** A segment that has been stored. */
 export interface MediaSegment extends Span {
   readonly number: number;
   readonly size: number;
-  /** How many discontinuities came before it. */
-  readonly period: number;
+  readonly period: Period;
   /** Those that its playlist still lists. */
   parts: readonly Part[];
 }
@@ -33,8 +40,8 @@ export class Rendition {
   readonly segments: MediaSegment[] = [];
   /** The parts of the segment that is not whole yet. */
   parts: Part[] = [];
-  /** The period of its latest piece. */
-  period = 0;
+  /** That of its latest piece. */
+  period: Period = { number: 0, init: undefined };
   /** When its first segment began. */
   start: number | undefined;
   /** How many segments it has had, which is also the number of the next. */

@@ -1,5 +1,5 @@
 import { Bin, MAX_INT, MediaError, MILLISECOND, property, SECOND, WallTime } from '@padlink/plugin-sdk';
-import type { Element, Message, Pad, SinkPad } from '@padlink/plugin-sdk';
+import type { Element, Pad, SinkPad } from '@padlink/plugin-sdk';
 import { Wakeup } from '@padlink/plugin-sdk/net';
 import { PieceCollector } from './collectors.js';
 import { describe } from './description.js';
@@ -71,7 +71,7 @@ export abstract class SegmentSink extends Bin {
   }
 
   override get ended(): boolean {
-    return this.sinks.length > 0 && super.ended;
+    return !this.#isRebuilding && this.sinks.length > 0 && super.ended;
   }
 
   /** Whether its manifests can tell of a discontinuity. */
@@ -139,10 +139,6 @@ export abstract class SegmentSink extends Bin {
     await this.#discardWriters();
   }
 
-  protected override interceptMessage({ type }: Message): boolean {
-    return type === 'eos' && this.#isRebuilding;
-  }
-
   /** Called when a stream begins, or ends without having begun. */
   protected arrived(): void {
     this.setAwaitingData(false);
@@ -190,7 +186,8 @@ export abstract class SegmentSink extends Bin {
   #interrupted(resumesAt = Infinity): void {
     const inlets = this.findAll(Inlet);
     const run = this.#run;
-    if (!run || this.#isRebuilding || resumesAt - Math.max(...inlets.map(({ endTime = 0 }) => endTime)) <= OUTAGE) return;
+    if (!run || this.#isRebuilding || resumesAt - Math.max(...inlets.map(({ endTime = 0 }) => endTime)) <= OUTAGE)
+      return;
     const isWhole = run.publisher.presentation.renditions.every(({ type, ended }) => type !== 'text' && !ended);
     if (!this.isLive || this.playlistType === 'vod' || !this.marksDiscontinuities || !isWhole) return;
     this.#isRebuilding = true;

@@ -1,5 +1,5 @@
 import { Element, element, property, SECOND, Segment } from '@padlink/plugin-sdk';
-import type { Flow, SrcPad, StickyEvent, Transition, UpstreamEvent } from '@padlink/plugin-sdk';
+import type { Flow, MediaBuffer, SrcPad, StickyEvent, Transition, UpstreamEvent } from '@padlink/plugin-sdk';
 import { DropCounter, LiveQueue } from '@padlink/plugin-sdk/timing';
 import { Channels, zeroOf, type Channel, type Consumer, type Parcel } from './channel.js';
 
@@ -43,6 +43,7 @@ export class InterSrc extends Element {
   /** Those that the pad has been given. */
   #events: readonly StickyEvent[] = [];
   #segment: Segment | undefined;
+  #keyframeTimes: number[] = [];
   #latency = 0;
   #hasBegun = false;
   #isDiscont = true;
@@ -74,6 +75,7 @@ export class InterSrc extends Element {
     this.#drops.reset();
     this.#phase = 'flowing';
     this.#events = [];
+    this.#keyframeTimes = [];
     this.#hasBegun = false;
     this.#queue = new LiveQueue(this.runtime.clock, ({ buffer, size }) => {
       buffer.release();
@@ -116,10 +118,19 @@ export class InterSrc extends Element {
 
   #event(event: UpstreamEvent): boolean {
     const isRequest = event.type === 'custom' && event.structure.name === 'GstForceKeyUnit';
-    // A keyframe for a time to come would be made for all consumers, each of which has times of its own.
-    if (!isRequest || event.structure.number('running-time') !== undefined) return event.type === 'reconfigure';
-    this.#channel?.producer?.requestKeyframe();
+    if (!isRequest) return event.type === 'reconfigure';
+    const time = event.structure.number('running-time');
+    if (time === undefined) this.#channel?.producer?.requestKeyframe();
+    else this.#keyframeTimes.push(time);
     return true;
+  }
+
+  /** A keyframe is asked for only when its time has come without one, as the producer's serve all its consumers. */
+  #askIfDue({ pts, delta }: MediaBuffer): void {
+    const now = this.#segment!.toRunningTime(pts) ?? -Infinity;
+    if ((this.#keyframeTimes.at(0) ?? Infinity) > now) return;
+    this.#keyframeTimes = this.#keyframeTimes.filter((time) => time > now);
+    if (delta) this.#channel?.producer?.requestKeyframe();
   }
 
   #take(parcel: Parcel): void {
@@ -134,6 +145,7 @@ export class InterSrc extends Element {
       if (!parcel) return this.#phase === 'ending' ? this.#end() : undefined;
       this.#isPushing = this.#hasBegun = true;
       this.#describe(parcel);
+      this.#askIfDue(parcel.buffer);
       const flow = this.#src.push(parcel.buffer);
       if (typeof flow === 'string') this.#pushed(flow);
       else void flow.then((settled) => (this.#pushed(settled), this.#push()));

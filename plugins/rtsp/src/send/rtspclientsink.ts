@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { element, MediaError, property, Rank, SECOND } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import { later, sleep } from '@padlink/plugin-sdk/net';
+import { sleep, Uplink, type Attempt, type Connection } from '@padlink/plugin-sdk/net';
 import { RtpSender, RunningClock } from '@padlink/plugin-sdk/rtp';
 import type { SenderStats } from '@padlink/plugin-sdk/rtp';
 import { Client } from '../client/client.js';
@@ -13,15 +13,22 @@ import { controlOf, descriptionOf } from './description.js';
 import type { PacketSink } from './packet-sink.js';
 import { INPUT_PADS, SendingBin } from './sending-bin.js';
 
-/** With more than this waiting for the server, the inputs are held up. */
-const MOST_BACKLOG = 1024 * 1024;
+/** With more than this in the connection, packets wait in the uplink. */
+const MOST_BACKLOG = 256 * 1024;
 
 interface Outgoing {
   readonly lane: Lane;
   readonly sender: RtpSender;
 }
 
-/** Publishes its inputs to an RTSP server, with `ANNOUNCE` and `RECORD`. */
+interface Packet {
+  readonly sink: PacketSink;
+  readonly bytes: Buffer;
+  /** The running time of its media. */
+  readonly time: number | undefined;
+}
+
+/** Publishes its inputs to an RTSP server, with `ANNOUNCE` and `RECORD`, and comes back after an outage. */
 @element({
   name: 'rtspclientsink',
   klass: 'Sink/Network',
@@ -40,12 +47,15 @@ export class RtspClientSink extends SendingBin {
   @property(PROPERTIES.doRtspKeepAlive) doRtspKeepAlive = true;
   @property(PROPERTIES.tlsValidationFlags) tlsValidationFlags = 'validate-all';
   @property(PROPERTIES.tlsCaFile) tlsCaFile: string | undefined;
+  @property(PROPERTIES.retries) retries = -1;
+  @property(PROPERTIES.maxSizeTime) maxSizeTime = 3 * SECOND;
+  @property(PROPERTIES.maxSizeBytes) maxSizeBytes = 16 * 1024 * 1024;
 
-  readonly #outgoing = new Map<PacketSink, Outgoing>();
-  #settings!: Settings;
-  #client: Client | undefined;
-  #recording: Promise<void> | undefined;
-  #isRecording = false;
+  #outgoing = new Map<PacketSink, Outgoing>();
+  #sinks: PacketSink[] = [];
+  #uplink: Uplink<Packet> | undefined;
+  #closed: Promise<void> | undefined;
+  #keyframeTime: number | undefined;
 
   @property({
     type: 'object',
@@ -61,64 +71,57 @@ export class RtspClientSink extends SendingBin {
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    this.#settings = settingsOf(this);
-    this.#client = new Client(this.#settings);
-    this.#outgoing.clear();
+    const settings = settingsOf(this);
+    const { retries, maxSizeTime, maxSizeBytes } = this;
+    this.#outgoing = new Map();
+    this.#sinks = [];
+    this.#uplink = new Uplink(this, {
+      retries,
+      maxSizeTime,
+      maxSizeBytes,
+      timeout: settings.timeout,
+      connect: (attempt) => this.#record(settings, attempt),
+      keyframeWanted: () => this.#leader?.requestKeyframe(),
+    });
     await super.start(signal);
   }
 
   protected override async stop(): Promise<void> {
-    const client = this.#client;
-    this.#client = this.#recording = undefined;
-    this.#isRecording = false;
-    for (const { sender } of this.#outgoing.values()) sender.stop();
-    await Promise.all([client?.close(), super.stop()]);
+    this.#uplink?.close();
+    this.#uplink = undefined;
+    await Promise.all([this.#closed, super.stop()]);
   }
 
   protected override trackAdded(sink: PacketSink): void {
+    this.#sinks.push(sink);
     sink.taker = {
-      take: (packet, time, signal) =>
-        this.#isRecording
-          ? this.#send(sink, packet, time, signal)
-          : this.#recorded(signal).then(() => this.#send(sink, packet, time, signal)),
-      finish: async (signal) => {
-        const { lane, sender } = this.#outgoing.get(sink) ?? {};
-        if (lane instanceof UdpLane) await sleep(this.runtime.clock, LAST_PACKETS, signal);
-        sender?.stop(true);
-        await this.#drain(signal);
-      },
+      take: (packet, time, signal) => this.#send(sink, packet, time, signal),
+      finish: (signal) => (this.#sinks.every(({ hasEnded }) => hasEnded) ? this.#uplink?.finish(signal) : undefined),
     };
   }
 
-  #send(sink: PacketSink, { data }: MediaBuffer, time: number | undefined, signal: AbortSignal): MaybePromise<void> {
-    const outgoing = this.#outgoing.get(sink);
-    if (!outgoing || signal.aborted) return;
-    outgoing.lane.send(RTP, data);
-    outgoing.sender.sent(data, time, sink.format?.first);
-    if (this.#client!.wire.backlog > MOST_BACKLOG) return this.#drain(signal);
+  /** The track at whose keyframes it begins again. */
+  get #leader(): PacketSink | undefined {
+    return this.#sinks.find(({ format, hasEnded }) => !hasEnded && format?.first.string('media') === 'video');
   }
 
-  async #drain(signal: AbortSignal): Promise<void> {
-    const client = this.#client;
-    const { runtime, timeout } = this.#settings;
-    if (!client || !this.#isRecording) return;
-    const cancel = later(runtime.clock, timeout, () => client.fail(`it has taken nothing for ${timeout / SECOND} s`));
-    await client.wire.drained(signal).finally(cancel);
+  #send(sink: PacketSink, packet: MediaBuffer, time: number | undefined, signal: AbortSignal): MaybePromise<void> {
+    const leader = this.#leader;
+    const beginsGroup = !leader || (sink === leader && !packet.delta && time !== this.#keyframeTime);
+    if (beginsGroup) this.#keyframeTime = time;
+    return this.#uplink?.send({ sink, bytes: packet.data, time }, { size: packet.size, delta: !beginsGroup }, signal);
   }
 
-  /** Resolves when the server takes packets, or the signal aborts. */
-  #recorded(signal: AbortSignal): Promise<void> {
-    const recording = (this.#recording ??= this.#record(this.#client!));
-    return new Promise((resolve, reject) => {
-      const giveUp = (): void => resolve();
-      signal.addEventListener('abort', giveUp);
-      recording.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
+  async #record(settings: Settings, { signal, lose }: Omit<Attempt, 'established'>): Promise<Connection<Packet>> {
+    const client = new Client(settings);
+    const outgoing = (this.#outgoing = new Map<PacketSink, Outgoing>());
+    client.signal.addEventListener('abort', () => lose(client.signal.reason));
+    signal.addEventListener('abort', () => {
+      for (const { sender } of outgoing.values()) sender.stop();
+      this.#closed = client.close();
     });
-  }
-
-  async #record(client: Client): Promise<void> {
-    const tracks = await this.tracks(client.signal);
-    const protocols = this.#settings.protocols.filter((protocol) => protocol !== 'udp-mcast');
+    const tracks = await this.tracks(signal);
+    const protocols = settings.protocols.filter((protocol) => protocol !== 'udp-mcast');
     if (protocols.length === 0) throw new MediaError('settings', `${this.name} cannot publish by multicast`);
     await client.open('ANNOUNCE', { 'Content-Type': 'application/sdp' }, descriptionOf(tracks));
     const { url } = client.address;
@@ -131,20 +134,28 @@ export class RtspClientSink extends SendingBin {
         keyframeWanted: () => sink.requestKeyframe(),
       });
       const { lane }: { lane: Lane } = await setUp(client, {
-        ...this.#settings,
+        ...settings,
         urls: controlUrls(url, controlOf(index)).slice(0, 1),
         protocols,
         records: true,
         receive: (bytes) => sender.receive(bytes),
       });
-      this.#outgoing.set(sink, { lane, sender });
+      outgoing.set(sink, { lane, sender });
     }
     await client.request('RECORD', url, { Range: 'npt=0-' });
     client.keep(url);
-    client.signal.addEventListener('abort', () => {
-      const hasEnded = tracks.every((sink) => sink.hasEnded) && client.wire.backlog === 0;
-      if (client === this.#client && !hasEnded) this.postError(client.signal.reason);
-    });
-    this.#isRecording = true;
+    return {
+      write({ sink, bytes, time }) {
+        outgoing.get(sink)?.lane.send(RTP, bytes);
+        outgoing.get(sink)?.sender.sent(bytes, time, sink.format?.first);
+        return client.wire.backlog > MOST_BACKLOG ? client.wire.drained(signal) : undefined;
+      },
+      async end() {
+        const isUdp = [...outgoing.values()].some(({ lane }) => lane instanceof UdpLane);
+        if (isUdp) await sleep(settings.runtime.clock, LAST_PACKETS, signal);
+        for (const { sender } of outgoing.values()) sender.stop(true);
+        await client.wire.drained(signal);
+      },
+    };
   }
 }

@@ -6,6 +6,8 @@ import { Feed } from './feed.js';
 /** A sink whose inputs make a feed. It is no element of the registry. */
 @element({ name: 'rtspfeedsink', klass: 'Sink/Network', description: 'Feeds RTSP clients', pads: INPUT_PADS })
 export class FeedSink extends SendingBin {
+  /** Whether packets wait for the clock. */
+  sync = true;
   #feed = new Feed(this);
 
   /** @internal Resolves when the formats of all tracks are known. */
@@ -17,6 +19,7 @@ export class FeedSink extends SendingBin {
   }
 
   protected override trackAdded(sink: PacketSink): void {
+    sink.sync = this.sync;
     this.#feed.attach(sink);
   }
 

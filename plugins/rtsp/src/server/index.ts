@@ -28,8 +28,10 @@ export interface MountOptions {
   readonly uri?: string | URL;
   /** A launch line that ends in an unlinked pad for each track: raw, encoded or RTP. */
   readonly launch?: string;
-  /** Builds such a pipeline, each time that one is needed. */
-  readonly pipeline?: () => Pipeline | Promise<Pipeline>;
+  /** Builds such a pipeline, each time that one is needed. The signal aborts when it no longer is. */
+  readonly pipeline?: (signal: AbortSignal) => Pipeline | Promise<Pipeline>;
+  /** `false` sends each packet as it comes, which suits a live source that has its own pace. */
+  readonly sync?: boolean;
   /** Play a source that is not live once for all clients, as a live one always is. They then cannot seek. */
   readonly shared?: boolean;
   /** The user name to ask for, with `password`. */
@@ -81,17 +83,22 @@ export class RtspServer {
     return this.#listener.sessionCount;
   }
 
+  /** How many sessions one path has. */
+  clientsOf(path: string): number {
+    return this.#listener.sessionsOf(pathOf(path));
+  }
+
   /** Serves a source under a path such as `/door`, and gives its URL. */
   mount(path: string, options: MountOptions): string {
-    refuseOthers('a mount', options, ['file', 'uri', 'launch', 'pipeline', 'shared', 'user', 'password']);
-    const { user, password, shared = false } = options;
+    refuseOthers('a mount', options, ['file', 'uri', 'launch', 'pipeline', 'shared', 'sync', 'user', 'password']);
+    const { user, password, shared = false, sync = true } = options;
     const source = sourceOf(options);
     const { mounts } = this.#listener;
     if ((user === undefined) !== (password === undefined))
       throw new MediaError('settings', 'a login needs both `user` and `password`');
     if (mounts.has(pathOf(path))) throw new MediaError('settings', `something is mounted at ${path} already`);
     const open = (signal: AbortSignal): ReturnType<typeof openMedia> =>
-      openMedia(this.#runtime, source, shared, { signal, warn: this.#warn });
+      openMedia(this.#runtime, source, { shared, sync, signal, warn: this.#warn });
     mounts.set(pathOf(path), new Mount(open, user === undefined ? undefined : { user, password: password! }));
     return this.#listener.urlOf(path);
   }

@@ -73,6 +73,11 @@ export class Listener {
     return this.#sessions.size;
   }
 
+  sessionsOf(path: string): number {
+    const mount = this.mounts.get(path);
+    return [...this.#sessions.values()].filter((session) => session.mount === mount).length;
+  }
+
   urlOf(path: string): string {
     const { host, tls } = this.settings;
     return `${tls ? 'rtsps' : 'rtsp'}://${endpointText({ host, port: this.port })}${pathOf(path)}`;

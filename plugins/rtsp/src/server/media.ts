@@ -21,7 +21,14 @@ export interface Media {
 export type MountSource =
   | { readonly uri: string | URL }
   | { readonly launch: string }
-  | { readonly pipeline: () => Pipeline | Promise<Pipeline> };
+  | { readonly pipeline: (signal: AbortSignal) => Pipeline | Promise<Pipeline> };
+
+export interface MediaSettings {
+  readonly shared: boolean;
+  readonly sync: boolean;
+  readonly signal: AbortSignal;
+  readonly warn: (error: MediaError) => void;
+}
 
 /** A pad of the pipeline's own elements, or of their bins, that leads nowhere. */
 function looseEnds(pipeline: Pipeline): SrcPad[] {
@@ -74,15 +81,15 @@ async function build(
   runtime: Runtime,
   source: MountSource,
   sink: FeedSink,
-  fail: (error: unknown) => void,
+  stopper: AbortController,
 ): Promise<Pipeline> {
   if ('uri' in source) {
     const settings = { uri: String(source.uri), parseStreams: true, useBuffering: false };
     const [pipeline, parser] = await Promise.all([runtime.make(Pipeline), runtime.make('urisourcebin', settings)]);
-    linkWhenFound(pipeline, parser, sink, fail);
+    linkWhenFound(pipeline, parser, sink, (error) => stopper.abort(error));
     return pipeline.add(parser, sink);
   }
-  const pipeline = await ('launch' in source ? runtime.launch(source.launch) : source.pipeline());
+  const pipeline = await ('launch' in source ? runtime.launch(source.launch) : source.pipeline(stopper.signal));
   const ends = looseEnds(pipeline);
   if (ends.length === 0)
     throw new MediaError('settings', 'a pipeline to serve must end in a pad for each track, such as that of a queue');
@@ -98,8 +105,7 @@ async function build(
 export async function openMedia(
   runtime: Runtime,
   source: MountSource,
-  shared: boolean,
-  { signal: outer, warn }: { readonly signal: AbortSignal; readonly warn: (error: MediaError) => void },
+  { shared, sync, signal: outer, warn }: MediaSettings,
 ): Promise<Media> {
   const stopper = new AbortController();
   const { signal } = stopper;
@@ -107,13 +113,17 @@ export async function openMedia(
   setMaxListeners(0, signal);
   const fail = (error: unknown): void => stopper.abort(error);
   const abort = (): void => fail(outer.reason);
-  const sink = await runtime.make(FeedSink);
-  const pipeline = await build(runtime, source, sink, fail);
+  const sink = Object.assign(await runtime.make(FeedSink), { sync });
+  outer.throwIfAborted();
+  outer.addEventListener('abort', abort);
+  const pipeline = await build(runtime, source, sink, stopper).catch((error: unknown) => {
+    fail(error);
+    throw error;
+  });
   const close = (): Promise<void> => {
     fail(new MediaError('failed', 'it was stopped'));
     return pipeline.dispose();
   };
-  outer.addEventListener('abort', abort);
   pipeline.bus.on('error', ({ error }) => fail(error));
   pipeline.bus.on('warning', ({ error }) => warn(error));
   try {
