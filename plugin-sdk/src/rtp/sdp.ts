@@ -177,7 +177,7 @@ export function writeSdp({ name, address = '0.0.0.0', attributes, media }: Sessi
     const formats = each.formats.map(({ first }) => first);
     const types = formats.flatMap((format) => ['payload', 'rtx-payload'].flatMap((name) => format.number(name) ?? []));
     return [
-      `m=${each.type} ${each.port} ${each.protocol} ${types.join(' ')}`,
+      `m=${each.type} ${each.port} ${each.protocol} ${types.join(' ')}`.trimEnd(),
       ...connectionLines(each.address),
       ...formats.flatMap(formatLines),
       ...attributeLines(each.attributes),

@@ -1,6 +1,6 @@
 import { writeSdp } from '@padlink/plugin-sdk/rtp';
+import type { PacketSink } from '@padlink/plugin-sdk/rtp';
 import { writeRange } from '../protocol/playing.js';
-import type { PacketSink } from './packet-sink.js';
 
 const FEEDBACK = { 'rtcp-fb-nack': true, 'rtcp-fb-nack-pli': true };
 

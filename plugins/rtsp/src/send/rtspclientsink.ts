@@ -2,16 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { element, MediaError, property, Rank, SECOND } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { later, sleep } from '@padlink/plugin-sdk/net';
-import { RtpSender, RunningClock } from '@padlink/plugin-sdk/rtp';
-import type { SenderStats } from '@padlink/plugin-sdk/rtp';
+import { INPUT_PADS, RtpSender, RunningClock, SendingBin } from '@padlink/plugin-sdk/rtp';
+import type { PacketSink, SenderStats } from '@padlink/plugin-sdk/rtp';
 import { Client } from '../client/client.js';
 import { checkProperty, MICROSECOND, PROPERTIES, settingsOf, type Settings } from '../client/settings.js';
 import { setUp } from '../client/setup.js';
 import { controlUrls } from '../protocol/address.js';
 import { LAST_PACKETS, RTCP, RTP, UdpLane, type Lane } from '../protocol/lane.js';
 import { controlOf, descriptionOf } from './description.js';
-import type { PacketSink } from './packet-sink.js';
-import { INPUT_PADS, SendingBin } from './sending-bin.js';
 
 /** With more than this waiting for the server, the inputs are held up. */
 const MOST_BACKLOG = 1024 * 1024;

@@ -1,6 +1,6 @@
 import { element, MediaError } from '@padlink/plugin-sdk';
-import type { PacketSink } from '../send/packet-sink.js';
-import { INPUT_PADS, SendingBin } from '../send/sending-bin.js';
+import type { PacketSink } from '@padlink/plugin-sdk/rtp';
+import { INPUT_PADS, SendingBin } from '@padlink/plugin-sdk/rtp';
 import { Feed } from './feed.js';
 
 /** A sink whose inputs make a feed. It is no element of the registry. */

@@ -3,10 +3,10 @@ import { SECOND } from '@padlink/plugin-sdk';
 import type { Element, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { sleep } from '@padlink/plugin-sdk/net';
 import { readRtp, RtpSender, RunningClock } from '@padlink/plugin-sdk/rtp';
+import type { PacketSink } from '@padlink/plugin-sdk/rtp';
 import { LAST_PACKETS, RTCP, RTP } from '../protocol/lane.js';
 import type { RtpInfo } from '../protocol/playing.js';
 import { descriptionOf } from '../send/description.js';
-import type { PacketSink } from '../send/packet-sink.js';
 import type { Outgoing, Viewer } from './viewer.js';
 
 /** A group of pictures that is larger or longer than this is not kept for new clients, who then wait for the next. */

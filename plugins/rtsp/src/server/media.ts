@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { MediaError, Pipeline, SrcPad } from '@padlink/plugin-sdk';
 import type { Element, Runtime, SinkPad } from '@padlink/plugin-sdk';
-import { WAITING_ROOM } from '../send/sending-bin.js';
+import { WAITING_ROOM } from '@padlink/plugin-sdk/rtp';
 import type { Feed } from './feed.js';
 import { FeedSink } from './feed-sink.js';
 

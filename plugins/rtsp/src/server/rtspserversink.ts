@@ -1,5 +1,5 @@
 import { element, MediaError, property } from '@padlink/plugin-sdk';
-import { INPUT_PADS } from '../send/sending-bin.js';
+import { INPUT_PADS } from '@padlink/plugin-sdk/rtp';
 import { FeedSink } from './feed-sink.js';
 import { Listener, pathOf } from './listener.js';
 import { Mount } from './mount.js';

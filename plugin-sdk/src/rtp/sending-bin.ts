@@ -1,7 +1,10 @@
-import { Bin, Condition, Losses, SinkPad, streamTypeOf } from '@padlink/plugin-sdk';
-import type { Caps, Element, GhostSinkPad, Pad, SrcPad } from '@padlink/plugin-sdk';
+import { Bin, SinkPad } from '@padlink/core';
+import type { Caps, Element, GhostSinkPad, Pad, SrcPad } from '@padlink/core';
+import { Condition, streamTypeOf } from '@padlink/core/plugin';
+import { Losses } from '../facts/losses.js';
 import { PacketSink } from './packet-sink.js';
 
+/** The pads that a `SendingBin` declares. */
 export const INPUT_PADS = { 'sink_%u': { direction: 'sink', presence: 'request', caps: 'ANY' } } as const;
 
 /** What a stream that has no payloader is encoded to. */
@@ -11,7 +14,7 @@ const ENCODINGS: Readonly<Partial<Record<string, string>>> = {
   audio: 'audioconvert ! audioresample ! opusenc ! rtpopuspay',
 };
 
-/** Streams wait here until the formats of all are known. */
+/** The properties of a queue in which a stream waits until the formats of all are known. */
 export const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 8 * 1024 * 1024 };
 
 interface Input {
@@ -49,18 +52,39 @@ export abstract class SendingBin extends Bin {
   /** Called with the sink of each input as the bin starts. */
   protected trackAdded?(sink: PacketSink): void;
 
+  /** Makes what puts a stream into packets. A sink in its place leaves the stream out, and nothing passes it as it is. */
+  protected async wayFor(caps: Caps): Promise<Element | undefined> {
+    return caps.first.name === 'application/x-rtp' ? undefined : this.#usualWay(caps);
+  }
+
+  /** Gives a track another way into packets, which `make` is given the format of its input for. That waits for PLAYING. */
+  protected async reroute(sink: PacketSink, make: (caps: Caps) => Promise<Element>): Promise<void> {
+    const elements = [...this.#inputs.values()].find((input) => input.sink === sink)?.elements ?? [];
+    const caps = elements.at(0)?.srcPads[0].caps;
+    const fresh = caps && (await make(caps));
+    const old = elements.at(2);
+    if (!fresh || !old) return;
+    // A stop must find both while the one waits to take over from the other.
+    elements.push(fresh);
+    await this.replace(old, fresh);
+    elements.splice(2, 1);
+  }
+
+  /** Adds an input. */
   protected override padRequested(name: string): Pad {
     const ghost = this.addGhostPad(name, 'sink');
     this.#inputs.set(ghost, { ghost, elements: [] });
     return ghost;
   }
 
+  /** Removes an input. */
   protected override padReleased(pad: Pad): void {
     void this.#clear(this.#inputs.get(pad));
     this.#inputs.delete(pad);
     this.#settled.notify();
   }
 
+  /** Opens the inputs. An override must call it. */
   protected override async start(_signal: AbortSignal): Promise<void> {
     const { signal } = (this.#stopper = new AbortController());
     this.#losses.reset();
@@ -69,6 +93,7 @@ export abstract class SendingBin extends Bin {
     this.#settled.notify();
   }
 
+  /** Removes what it has plugged. An override must call it. */
   protected override async stop(): Promise<void> {
     this.#stopper.abort();
     this.#run = undefined;
@@ -79,7 +104,7 @@ export abstract class SendingBin extends Bin {
     for (const element of input?.elements.splice(0).reverse() ?? []) {
       element.stateLocked = true;
       await element.setState('null');
-      this.remove(element);
+      if (element.parent === this) this.remove(element);
     }
   }
 
@@ -106,7 +131,7 @@ export abstract class SendingBin extends Bin {
 
   async #plug(input: Input, pad: SrcPad, caps: Caps, signal: AbortSignal): Promise<void> {
     const sink = input.elements[1];
-    const way = caps.first.name === 'application/x-rtp' ? undefined : await this.#wayFor(caps);
+    const way = await this.wayFor(caps);
     signal.throwIfAborted();
     if (way) {
       input.elements.push(way);
@@ -123,7 +148,7 @@ export abstract class SendingBin extends Bin {
     if (inlet instanceof SinkPad && !signal.aborted) pad.link(inlet);
   }
 
-  async #wayFor(caps: Caps): Promise<Element> {
+  async #usualWay(caps: Caps): Promise<Element> {
     const { runtime } = this;
     const isRaw = caps.first.name.endsWith('/x-raw');
     const fitting = isRaw ? [] : runtime.registry.find({ klass: 'Payloader', accepts: caps, minRank: 'MARGINAL' });
