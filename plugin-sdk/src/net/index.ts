@@ -4,6 +4,8 @@ export type { Endpoint } from './endpoint.js';
 export { NET_PROPERTIES } from './properties.js';
 export { stayConnected } from './reconnection.js';
 export type { Attempt } from './reconnection.js';
+export { SessionEndpoint } from './session-endpoint.js';
+export type { OpenSession, SessionEndpointOptions } from './session-endpoint.js';
 export { dial, Port } from './tcp.js';
 export type { DialOptions, PortOptions, Trust } from './tcp.js';
 export { every, later, sleep } from './timer.js';
