@@ -8,7 +8,7 @@ const SDK = '@padlink/plugin-sdk(/adaptive|/autoplug|/bitstream|/net|/rtp|/timin
 
 /** Lets the sources under `folder` import only the listed workspaces and native packages. */
 function mayImport(folder, allowed) {
-  const group = ['padlink', 'padlink/*', '@padlink/*', 'node-av', 'node-av/*', 'koffi'];
+  const group = ['padlink', 'padlink/*', '@padlink/*', 'node-av', 'node-av/*', 'koffi', 'node-datachannel'];
   const regex = `^(?!(${allowed.join('|')})$)(${group.join('|').replaceAll('*', '.*')})$`;
   const message = `${folder} may import only: ${allowed.join(', ') || 'Node and its own dependencies'}.`;
   return {
@@ -78,4 +78,5 @@ export default defineConfig(
   mayImport('plugins/alsa', [SDK, 'koffi']),
   mayImport('plugins/sdl', [SDK, 'koffi']),
   mayImport('plugins/v4l2', [SDK, 'koffi']),
+  mayImport('plugins/webrtc', [SDK, 'node-datachannel']),
 );

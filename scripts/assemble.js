@@ -21,7 +21,7 @@ const ENTRY_POINTS = {
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
 };
 /** Users install these beside padlink, whose catalogue and types know them all the same. */
-const SEPARATE_PLUGINS = ['alsa', 'v4l2'];
+const SEPARATE_PLUGINS = ['alsa', 'v4l2', 'webrtc'];
 /** `padlink/plugins` leaves this out, since no bundle can hold koffi. */
 const UNLISTED_PLUGINS = ['sdl'];
 /** The signals of playback, such as `about-to-finish`, which its plugin adds to `ElementEvents`. */

@@ -13,6 +13,8 @@ const PATIENCE = 60_000;
 
 export function launchBrowser() {
   const args = ['--disable-gpu', '--no-proxy-server', '--autoplay-policy=no-user-gesture-required'];
+  // Without these, WebRTC finds no network where there is only loopback.
+  args.push('--allow-loopback-in-peer-connection', '--disable-features=WebRtcHideLocalIpsWithMdns');
   return chromium.launch({ executablePath: '/usr/bin/chromium', args });
 }
 
