@@ -29,13 +29,14 @@ export class MediaServer implements AsyncDisposable {
 
   private constructor(runtime: Runtime, options: MediaServerOptions) {
     const { host = LOOPBACK, webrtcPort, publicAddress, watchToken, publishToken, onWarning } = options;
-    const { basePath = '', origins = [], segmentDuration = 2, idleTime = 10 } = options;
+    const { basePath = '', origins = [], segmentDuration = 2, idleTime = 10, maxClients = MOST_CLIENTS } = options;
     const admit = (protocol: 'hls' | 'webrtc'): void => this.#admit(protocol);
     this.#runtime = runtime;
     this.#options = options;
     this.#settings = {
       idleTime: idleTime * SECOND,
       segmentDuration,
+      maxClients,
       peer: {
         ...(!['0.0.0.0', '::'].includes(host) && { bindAddress: host === 'localhost' ? LOOPBACK : host }),
         ...(webrtcPort && { portRange: `${webrtcPort}-${webrtcPort}` }),
@@ -138,7 +139,8 @@ export class MediaServer implements AsyncDisposable {
   }
 
   get #listening(): Pick<MediaServerOptions, 'host' | 'tls' | 'maxClients' | 'onWarning'> {
-    const { host = LOOPBACK, tls, maxClients = MOST_CLIENTS } = this.#options;
+    const { host = LOOPBACK, tls } = this.#options;
+    const { maxClients } = this.#settings;
     // A stream has told of its own failure, which each client that it turns away would repeat.
     const onWarning = (warning: MediaError): void => void (warning.details.address && this.#settings.warn(warning));
     return { host, tls, maxClients, onWarning };
@@ -151,7 +153,7 @@ export class MediaServer implements AsyncDisposable {
   }
 
   #admit(protocol: 'hls' | 'webrtc'): void {
-    const { maxClients = MOST_CLIENTS } = this.#options;
+    const { maxClients } = this.#settings;
     const counts = [...this.#served.values()].map(({ hls, whep }) => (protocol === 'hls' ? hls.viewers : whep.size));
     if (counts.reduce((sum, count) => sum + count, 0) >= maxClients)
       throw new MediaError('overrun', `the server has ${maxClients} viewers by this protocol, and takes no more`);

@@ -10,6 +10,8 @@ import type { Track } from './streams/track.js';
 
 /** A source that fails is tried every second, and a file warns each time that it is played. */
 const QUIET_TIME = 60 * SECOND;
+/** The one that sends, and those that are about to be refused or to take over. */
+const MOST_PUBLISHERS = 4;
 
 /** A track of a source, or what it is being encoded to. */
 export interface TrackStatus {
@@ -44,6 +46,7 @@ export interface StreamStatus {
 export interface Settings {
   readonly idleTime: number;
   readonly segmentDuration: number;
+  readonly maxClients: number;
   readonly peer: PeerSettings;
   /** Throws if there is no room for another viewer. */
   admit(protocol: 'hls' | 'webrtc'): void;
@@ -79,10 +82,10 @@ export class Served {
     this.stream = stream;
     this.hls = new HlsOutput(stream, segmentDuration);
     this.whep = new SessionEndpoint({
-      maxSessions: Infinity,
+      maxSessions: settings.maxClients,
       open: (offer, _, signal) => (settings.admit('webrtc'), watch(stream, peer, offer, signal)),
     });
-    this.whip = new SessionEndpoint({ open: (offer, _, signal) => publish(stream, peer, offer, signal) });
+    this.whip = new SessionEndpoint({ maxSessions: MOST_PUBLISHERS, open: (offer, _, signal) => publish(stream, peer, offer, signal) });
   }
 
   statusWith(rtsp: number): StreamStatus {

@@ -1,6 +1,6 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Element, Runtime } from '@padlink/plugin-sdk';
-import type { PeerSession } from '@padlink/plugin-sdk/net';
+import type { OpenSession } from '@padlink/plugin-sdk/net';
 import { readSdp } from '@padlink/plugin-sdk/rtp';
 import { play, within } from '../streams/context.js';
 import type { Taste } from '../streams/lineup.js';
@@ -11,7 +11,7 @@ import { view } from './viewing.js';
 interface Peer extends Element {
   readonly connectionState: string;
   answer(offer: string): Promise<string>;
-  addIceCandidate: NonNullable<PeerSession['addIceCandidate']>;
+  addIceCandidate(candidate: string): void;
 }
 
 /** Properties of `webrtcbin`. */
@@ -40,7 +40,7 @@ async function answerWith(
   offer: string,
   client: AbortSignal,
   start: (session: AbortController) => Promise<{ peer: Peer; done: Promise<unknown> }>,
-): Promise<PeerSession> {
+): Promise<OpenSession> {
   const session = within();
   const giveUp = (): void => session.abort(client.reason);
   client.addEventListener('abort', giveUp);
@@ -52,7 +52,7 @@ async function answerWith(
       closed.then(() => Promise.reject(session.signal.reason as Error)),
     ]);
     const close = async (): Promise<void> => (session.abort(), void (await closed));
-    return { answer, closed, close, addIceCandidate: (...args) => peer.addIceCandidate(...args) };
+    return { answer, closed, close, addIceCandidate: (candidate) => peer.addIceCandidate(candidate) };
   } catch (error) {
     const reason: unknown = session.signal.aborted ? session.signal.reason : error;
     session.abort();
@@ -68,7 +68,7 @@ export function watch(
   settings: PeerSettings,
   offer: string,
   client: AbortSignal,
-): Promise<PeerSession> {
+): Promise<OpenSession> {
   const { context } = stream;
   return answerWith(offer, client, async (session) => {
     const peer = await peerFor(context.runtime, { ...settings, sync: false }, session);
@@ -89,7 +89,7 @@ export function publish(
   settings: PeerSettings,
   offer: string,
   client: AbortSignal,
-): Promise<PeerSession> {
+): Promise<OpenSession> {
   return answerWith(offer, client, async (session) => {
     const peer = await peerFor(stream.context.runtime, settings, session);
     return { peer, done: stream.publish(peer, session) };
