@@ -1,15 +1,18 @@
-// Lists the streams, and plays those that are asked for. A stream runs only while it is watched, so none starts by itself.
-import { ask, hls, pause, webrtc } from './players.js';
+// Lists the streams, and plays them.
+import { ask, hls, pause, Unreachable, webrtc } from './players.js';
 
 const PLAYERS = { webrtc, hls };
 const PROTOCOLS = { rtsp: 'RTSP', hls: 'HLS', webrtc: 'WebRTC' };
 const REFRESH_TIME = 1000;
+/** A source runs only while it is watched, so with more streams than this none plays by itself. */
+const MOST_AT_ONCE = 4;
 
 const [login, notice, list, template] = ['#login', '#notice', 'main', 'template'].map((selector) =>
   document.querySelector(selector),
 );
 const cards = new Map();
-let token = new URLSearchParams(location.search).get('token');
+const query = new URLSearchParams(location.search);
+let token = query.get('token');
 
 function addressOf(path) {
   const url = new URL(path, location.href);
@@ -31,9 +34,7 @@ class Card {
     this.name = this.section.id = name;
     this.#write('h2', name);
     this.#video.addEventListener('playing', () => (this.#problem = ''));
-    for (const { value } of this.#buttons)
-      this.section.querySelector(`[value=${value}]`).onclick = () =>
-        this.play(this.#playing?.way === value ? undefined : value);
+    for (const button of this.#buttons) button.onclick = () => this.play(button.value);
   }
 
   show({ state, error, viewers, bitRate, tracks, encodings }, server) {
@@ -60,22 +61,25 @@ class Card {
     );
   }
 
-  /** Plays by one way, again and again, or with none stops. */
+  /** Plays by one of `PLAYERS`, again and again. Anything else stops it. */
   play(way) {
+    const player = Object.hasOwn(PLAYERS, way) && PLAYERS[way];
     const earlier = this.#playing;
     const stopper = new AbortController();
     const run = async ({ signal }) => {
       await earlier?.done;
-      while (way && !signal.aborted) {
-        const playing = PLAYERS[way](this.#video, (path) => addressOf(`${this.name}/${path}`), signal);
-        await playing.catch(({ message }) => (this.#problem = signal.aborted ? '' : message));
-        await pause(REFRESH_TIME, signal).catch(() => (this.#problem = ''));
+      while (player && !signal.aborted) {
+        const error = await player(this.#video, (path) => addressOf(`${this.name}/${path}`), signal).catch((why) => why);
+        if (!signal.aborted) this.#problem = error.message;
+        if (error instanceof Unreachable) this.play('hls');
+        await pause(REFRESH_TIME, signal).catch(() => {});
       }
     };
     earlier?.stopper.abort();
-    this.#playing = { way, stopper, done: run(stopper) };
-    this.#video.hidden = !way;
-    for (const button of this.#buttons) button.ariaPressed = String(button.value === way);
+    this.#playing = { stopper, done: run(stopper) };
+    this.#video.hidden = !player;
+    if (!player) this.#problem = '';
+    for (const button of this.#buttons) button.ariaPressed = String(Boolean(player) && button.value === way);
   }
 
   /** Text that has not changed stays, so that it can be selected. */
@@ -89,14 +93,18 @@ async function refresh() {
   const server = await (await ask(addressOf('streams.json'))).json();
   for (const [name, card] of cards) {
     if (server.streams.some((stream) => stream.name === name)) continue;
-    card.play(undefined);
+    card.play('none');
     card.section.remove();
     cards.delete(name);
   }
-  for (const stream of server.streams) {
-    if (!cards.has(stream.name)) list.append(cards.set(stream.name, new Card(stream.name)).get(stream.name).section);
-    cards.get(stream.name).show(stream, server);
+  const way = query.get('play') ?? (server.streams.length > MOST_AT_ONCE ? 'none' : server.webrtc ? 'webrtc' : 'hls');
+  for (const { name } of server.streams.filter(({ name }) => !cards.has(name))) {
+    const card = new Card(name);
+    cards.set(name, card);
+    list.append(card.section);
+    card.play(way);
   }
+  for (const stream of server.streams) cards.get(stream.name).show(stream, server);
   login.hidden = true;
   notice.textContent = server.webrtc ? '' : 'For WebRTC, the server needs the package @padlink/plugin-webrtc.';
 }

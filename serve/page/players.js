@@ -2,9 +2,16 @@
 
 /** What to ask MediaSource about, for the codecs that the server sends as they are only to those who take them. */
 const OTHER_CODECS = { h265: 'hvc1.1.6.L153.B0', vp9: 'vp09.00.50.08', av1: 'av01.0.12M.08' };
+/** In milliseconds. */
 const POLL_TIME = 500;
+const CONNECT_TIME = 10_000;
 /** The seconds of media that are kept behind the picture, and that may lie ahead of it. */
 const SLACK = 30;
+/** The seconds that it has in hand before it begins, so as not to stall before the next segment. */
+const RESERVE = 2.5;
+
+/** This way cannot work from here. */
+export class Unreachable extends Error {}
 
 /** Resolves after some milliseconds, and rejects when the signal aborts. */
 export function pause(time, signal) {
@@ -44,8 +51,12 @@ export async function webrtc(video, addressOf, signal) {
     video.srcObject = new MediaStream(tracks.filter((track) => sent.some(({ receiver }) => receiver.track === track)));
     const isOver = () =>
       ['disconnected', 'failed'].includes(peer.connectionState) || sent[0].receiver.transport.state === 'closed';
-    while (!isOver()) await pause(POLL_TIME, signal);
-    throw new Error('the WebRTC connection is lost, or UDP cannot reach the server');
+    let hasConnected = false;
+    for (let waited = 0; !isOver() && (hasConnected || waited < CONNECT_TIME); waited += POLL_TIME) {
+      await pause(POLL_TIME, signal);
+      hasConnected ||= peer.connectionState === 'connected';
+    }
+    throw hasConnected ? new Error('the WebRTC connection is lost') : new Unreachable('UDP cannot reach the server');
   } finally {
     removeEventListener('pagehide', leave);
     leave();
@@ -89,10 +100,10 @@ async function steer(video, signal) {
     const { buffered, currentTime, readyState, error, seeking } = video;
     if (error) throw new Error(error.message || 'the browser cannot decode the stream');
     const ranges = Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
-    const [start] = ranges.find(([from]) => from > currentTime) ?? [];
     const [, edge] = ranges.at(-1) ?? [];
+    const [start] = ranges.find(([from, to]) => from > currentTime && (to < edge || to - from > RESERVE)) ?? [];
     if (start !== undefined && readyState < video.HAVE_FUTURE_DATA) video.currentTime = start + 0.01;
-    else if (!seeking && edge - currentTime > SLACK) video.currentTime = edge - SLACK / 6;
+    else if (!seeking && edge - currentTime > SLACK) video.currentTime = edge - 2 * RESERVE;
   }
 }
 

@@ -9,7 +9,7 @@ import { checkOptions, refuseOthers, type MediaServerOptions } from './options.j
 import { mountOf } from './outputs/rtsp.js';
 import { Served, type Settings, type StreamStatus } from './served.js';
 import { within } from './streams/context.js';
-import { KINDS, openerOf, type StreamSource } from './streams/source.js';
+import { KINDS, openerOf, pipelineOf, type StreamSource } from './streams/source.js';
 
 const LOOPBACK = '127.0.0.1';
 const MOST_CLIENTS = 500;
@@ -172,6 +172,6 @@ export class MediaServer implements AsyncDisposable {
     if (!admits(this.#options.publishToken, key, query.get('token')))
       return this.#settings.warn(refusal('its key is wrong'));
     stream.admitPublisher();
-    void stream.publish(await publisher.accept(), within());
+    void stream.publish(await pipelineOf(await publisher.accept()), within());
   }
 }

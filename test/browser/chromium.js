@@ -40,7 +40,7 @@ export async function play(t, browser, player, { origin }, name, settings) {
   await page.goto(origin);
   for (const script of [SCRIPTS[player], 'page.js'])
     await page.addScriptTag({ path: join(import.meta.dirname, script) });
-  await page.evaluate((args) => window.start(...args), [player, `${origin}/${name}`, settings]);
+  await page.evaluate((args) => window.start(...args), [player, new URL(name, origin).href, settings]);
   const state = () => page.evaluate(() => window.state());
   /** Waits until a condition holds of the state, or the player has failed. */
   const until = async (condition) => {

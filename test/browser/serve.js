@@ -7,7 +7,7 @@ import t from 'tap';
 import { ROOT } from '../support/command.js';
 import { runtime } from '../support/muxing.js';
 import { until } from '../support/until.js';
-import { launchBrowser, play } from './chromium.js';
+import { launchBrowser, play, serve } from './chromium.js';
 
 t.setTimeout(300_000);
 const browser = await launchBrowser();
@@ -51,16 +51,18 @@ async function served(t, words, env) {
 }
 
 /** Opens the page, and notes whatever it asks of another origin and whatever it throws. */
-async function open(t, url) {
+async function open(t, url, query = '') {
   const page = await browser.newPage();
   const faults = [];
+  const starts = [];
   t.teardown(() => page.close());
   page.on(
     'request',
     (request) => /^(data|blob):/.test(request.url()) || request.url().startsWith(url) || faults.push(request.url()),
   );
   page.on('pageerror', ({ message }) => faults.push(message));
-  await page.goto(url);
+  page.on('request', (request) => /(whep|index\.m3u8)(\?|$)/.test(request.url()) && starts.push(request.url()));
+  await page.goto(url + query);
   const state = () =>
     page.evaluate(() => {
       const video = document.querySelector('video');
@@ -77,23 +79,16 @@ async function open(t, url) {
     const { frames, time } = await until(() => state().then((now) => now.width === width && now));
     return until(() => state().then((now) => now.frames > frames + 20 && now.time > time + 1 && now));
   };
-  return { page, faults, shows };
+  return { page, faults, starts, shows };
 }
 
 for (const [name, formats] of Object.entries(CAMERAS))
   t.test(`a camera with ${name} plays by WebRTC and by HLS, also after it has started again`, async (t) => {
     const first = await camera(t, formats, 160);
     const { url: uri } = first.get('out');
-    const url = await served(t, [`door=${uri}`]);
-    const viewers = [];
-    for (const way of ['WebRTC', 'HLS']) {
-      const viewer = await open(t, url);
-      viewer.requests = 0;
-      viewer.page.on('request', (request) => (viewer.requests += /(whep|index\.m3u8)(\?|$)/.test(request.url())));
-      await viewer.page.getByRole('button', { name: way }).click();
-      viewers.push(viewer);
-    }
-    const other = await play(t, browser, 'hls.js', { origin: url.slice(0, -1) }, 'door/index.m3u8');
+    const url = await served(t, [`door=${uri}`, '--origins=*']);
+    const viewers = [await open(t, url), await open(t, url, '?play=hls')];
+    const other = await play(t, browser, 'hls.js', await serve(t, new Map()), `${url}door/index.m3u8`);
     for (const { shows } of viewers) t.match(await shows(160), { hasSound: formats.length > 1 });
     const [status] = (await (await fetch(`${url}streams.json`)).json()).streams;
     t.same(status.encodings.map(({ codec }) => codec).sort(), ENCODED[name]);
@@ -104,7 +99,7 @@ for (const [name, formats] of Object.entries(CAMERAS))
     await camera(t, formats, 192, new URL(uri).port);
     for (const { shows, faults } of viewers) t.same([(await shows(192)).width, faults], [192, []]);
     t.same(
-      viewers.map(({ requests }) => requests),
+      viewers.map(({ starts }) => starts.length),
       [1, 1],
       'neither had to begin again',
     );
@@ -117,9 +112,10 @@ t.test('the page asks for the token, and shows a failure as text', async (t) => 
   const { page, shows, faults } = await open(t, await served(t, words, { PADLINK_WATCH_TOKEN: 'sesame' }));
   await page.getByLabel('Token').fill('sesame');
   await page.getByRole('button', { name: 'Open' }).click();
-  for (const stream of ['test', 'broken'])
-    await page.locator(`#${stream}`).getByRole('button', { name: 'WebRTC' }).click();
   await shows(320);
   await page.getByText('<b>absent</b>').waitFor();
+  await page.locator('#test').getByRole('button', { name: 'HLS' }).click();
+  await page.getByText('1 by HLS', { exact: true }).waitFor();
+  await shows(320);
   t.same(faults, []);
 });

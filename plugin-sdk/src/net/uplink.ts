@@ -142,7 +142,7 @@ export class Uplink<Item> {
 
   async #run(signal: AbortSignal): Promise<void> {
     const { retries, listens } = this.#options;
-    let hasConnected = false;
+    let hasConnected: boolean;
     const converse = (attempt: Attempt): Promise<void> => this.#converse(attempt, () => (hasConnected = true));
     if (!listens) return stayConnected(this.#element, { retries, signal }, converse);
     for (;;) {

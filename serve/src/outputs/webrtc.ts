@@ -1,9 +1,10 @@
 import { MediaError } from '@padlink/plugin-sdk';
-import type { Element, Runtime } from '@padlink/plugin-sdk';
-import type { OpenSession } from '@padlink/plugin-sdk/net';
+import type { Element, Pipeline } from '@padlink/plugin-sdk';
+import { Wakeup, type OpenSession } from '@padlink/plugin-sdk/net';
 import { readSdp } from '@padlink/plugin-sdk/rtp';
 import { play, within } from '../streams/context.js';
 import type { Taste } from '../streams/lineup.js';
+import { pipelineOf } from '../streams/source.js';
 import type { Stream } from '../streams/stream.js';
 import { view } from './viewing.js';
 
@@ -28,70 +29,63 @@ function tasteOf(offer: string): Taste {
   return ({ codec, isPlain, isTurned, isReordered }) => names.includes(codec) && isPlain && !isTurned && !isReordered;
 }
 
-/** Makes a peer, and aborts `session` when its connection is over. */
-async function peerFor(runtime: Runtime, settings: PeerSettings, session: AbortController): Promise<Peer> {
-  const peer = (await runtime.make('webrtcbin' as string, settings)) as Peer;
-  peer.on('notify', () => ['failed', 'closed'].includes(peer.connectionState) && session.abort());
-  return peer;
-}
+/** The pipeline that a peer is in, and how to run it until the session's signal aborts. */
+type Arrangement = readonly [pipeline: Pipeline, run: () => Promise<void>];
 
-/** `start` begins the pipeline that the peer is in. The session ends if the client leaves before it has its answer. */
+/** The session ends with the connection, and also if the client leaves before it has its answer. */
 async function answerWith(
+  peer: Peer,
   offer: string,
   client: AbortSignal,
-  start: (session: AbortController) => Promise<{ peer: Peer; done: Promise<unknown> }>,
+  arrange: (session: AbortController) => Promise<Arrangement>,
 ): Promise<OpenSession> {
   const session = within();
+  const { signal } = session;
   const giveUp = (): void => session.abort(client.reason);
+  const changed = new Wakeup();
+  client.throwIfAborted();
   client.addEventListener('abort', giveUp);
+  peer.on('notify', () => ['failed', 'closed'].includes(peer.connectionState) && setImmediate(() => session.abort()));
   try {
-    const { peer, done } = await start(session);
-    const closed = done.finally(() => session.abort());
-    const answer = await Promise.race([
-      peer.answer(offer),
-      closed.then(() => Promise.reject(session.signal.reason as Error)),
-    ]);
-    const close = async (): Promise<void> => (session.abort(), void (await closed));
-    return { answer, closed, close, addIceCandidate: (candidate) => peer.addIceCandidate(candidate) };
+    const [pipeline, run] = await arrange(session);
+    pipeline.bus.on('state-changed', changed.notify);
+    const closed = run().finally(() => session.abort());
+    await changed.until(() => pipeline.state === 'playing', signal);
+    const close = (): Promise<void> => (session.abort(), closed);
+    return { answer: await peer.answer(offer), closed, close, addIceCandidate: (text) => peer.addIceCandidate(text) };
   } catch (error) {
-    const reason: unknown = session.signal.aborted ? session.signal.reason : error;
-    session.abort();
-    throw reason;
+    session.abort(error);
+    throw signal.reason;
   } finally {
     client.removeEventListener('abort', giveUp);
   }
 }
 
+function peerFor({ context }: Stream, settings: PeerSettings): Promise<Peer> {
+  return context.runtime.make('webrtcbin' as string, settings) as Promise<Peer>;
+}
+
 /** Answers the offer of a viewer, who gets a pipeline of their own. */
-export function watch(
-  stream: Stream,
-  settings: PeerSettings,
-  offer: string,
-  client: AbortSignal,
-): Promise<OpenSession> {
+export async function watch(stream: Stream, settings: PeerSettings, offer: string, client: AbortSignal): Promise<OpenSession> {
   const { context } = stream;
-  return answerWith(offer, client, async (session) => {
-    const peer = await peerFor(context.runtime, { ...settings, sync: false }, session);
+  const peer = await peerFor(stream, { ...settings, sync: false });
+  return answerWith(peer, offer, client, async (session) => {
     const { pipeline, sources } = await view(stream, tasteOf(offer), session);
-    pipeline.add(peer);
-    for (const [, source] of sources) source.link(peer, { sinkPad: 'sink_%u' });
-    const done = play(pipeline, context, session.signal).catch((error: unknown) => {
+    const failed = (error: unknown): void => {
       context.warn(MediaError.from(error));
       session.abort(error);
-    });
-    return { peer, done };
+    };
+    pipeline.add(peer);
+    for (const [, source] of sources) source.link(peer, { sinkPad: 'sink_%u' });
+    return [pipeline, () => play(pipeline, context, session.signal).catch(failed)];
   });
 }
 
 /** Answers the offer of a publisher. */
-export function publish(
-  stream: Stream,
-  settings: PeerSettings,
-  offer: string,
-  client: AbortSignal,
-): Promise<OpenSession> {
-  return answerWith(offer, client, async (session) => {
-    const peer = await peerFor(stream.context.runtime, settings, session);
-    return { peer, done: stream.publish(peer, session) };
+export async function publish(stream: Stream, settings: PeerSettings, offer: string, client: AbortSignal): Promise<OpenSession> {
+  const peer = await peerFor(stream, settings);
+  return answerWith(peer, offer, client, async (session) => {
+    const pipeline = await pipelineOf(peer);
+    return [pipeline, () => stream.publish(pipeline, session)];
   });
 }

@@ -1,11 +1,11 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
-import type { Element, Pipeline } from '@padlink/plugin-sdk';
+import type { Pipeline } from '@padlink/plugin-sdk';
 import { later, sleep, Wakeup } from '@padlink/plugin-sdk/net';
 import { within, type Context } from './context.js';
 import { Intake } from './intake.js';
 import { Lineup, type Formats } from './lineup.js';
 import { OnDemand } from './on-demand.js';
-import { pipelineOf, type Opener } from './source.js';
+import type { Opener } from './source.js';
 
 /** A source is opened no more often than this, whether it has failed or ended. */
 const RETRY_TIME = SECOND;
@@ -91,13 +91,13 @@ export class Stream {
       throw new MediaError('busy', 'somebody else is publishing it');
   }
 
-  /** Serves what a source element gives, until it ends or `stopper` aborts. That is aborted then, too. */
-  publish(source: Element, stopper: AbortController): Promise<void> {
+  /** Serves what a publisher's pipeline gives, until it ends or `stopper` aborts. That is aborted then, too. */
+  publish(pipeline: Pipeline, stopper: AbortController): Promise<void> {
     const earlier = this.#publisher;
     const { signal } = stopper;
     const run = async (): Promise<void> => {
       await earlier?.done;
-      await this.#take(() => pipelineOf(source), signal);
+      await this.#take(() => pipeline, signal);
       stopper.abort(this.failure ?? new MediaError('failed', 'the publisher has left'));
       if (this.#publisher?.stopper !== stopper) return;
       this.#publisher = undefined;
@@ -135,7 +135,7 @@ export class Stream {
     this.#retire('nobody is watching');
   }
 
-  async #take(open: () => Pipeline | Promise<Pipeline>, signal: AbortSignal): Promise<void> {
+  async #take(open: Opener, signal: AbortSignal): Promise<void> {
     try {
       const intake = new Intake(await open(), this.context, () => (this.#review(), this.#changed.notify()));
       this.intake = intake;
