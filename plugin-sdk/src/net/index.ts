@@ -1,4 +1,6 @@
 // `padlink/sdk/net`: what the elements of network protocols share.
+export { Backlog } from './backlog.js';
+export type { BacklogLimits } from './backlog.js';
 export { endpointText, resolveHost } from './endpoint.js';
 export type { Endpoint } from './endpoint.js';
 export { NET_PROPERTIES } from './properties.js';

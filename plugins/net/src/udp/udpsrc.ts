@@ -1,10 +1,9 @@
 import type { Socket } from 'node:dgram';
 import { Caps, element, MediaBuffer, MediaError, property, SECOND, Source, Structure } from '@padlink/plugin-sdk';
 import type { ClockWait, FlowResult, MaybePromise, Transition } from '@padlink/plugin-sdk';
-import { endpointText, resolveHost, Wakeup } from '@padlink/plugin-sdk/net';
+import { Backlog, endpointText, resolveHost, Wakeup } from '@padlink/plugin-sdk/net';
 import { DropCounter } from '@padlink/plugin-sdk/timing';
 import { isMulticast, PORT, readUdpUri } from '../address.js';
-import { Backlog } from './backlog.js';
 import { Overflows } from './overflows.js';
 import { anyAddressLike, bindSocket, growReceiveBuffer, interfaceFor } from './socket.js';
 

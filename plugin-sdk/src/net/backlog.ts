@@ -1,8 +1,11 @@
-import type { MediaBuffer } from '@padlink/plugin-sdk';
-import { queueCost } from '@padlink/plugin-sdk/timing';
+import type { MediaBuffer } from '@padlink/core';
+import { queueCost } from '../timing/queue-cost.js';
 
+/** How much a `Backlog` holds. They are read at each buffer. */
 export interface BacklogLimits {
+  /** The nanoseconds between its oldest and newest `pts`. */
   readonly maxSizeTime: number;
+  /** Its bytes. */
   readonly maxSizeBytes: number;
 }
 
@@ -14,15 +17,18 @@ export class Backlog {
   #bytes = 0;
   #hasHole = false;
 
+  /** `dropped` hears of each buffer that had no room. */
   constructor(
     private readonly limits: BacklogLimits,
     private readonly dropped: (bytes: number) => void,
   ) {}
 
+  /** How many wait. */
   get length(): number {
     return this.#front.length + this.#back.length;
   }
 
+  /** Takes a buffer that has a `pts`. */
   add(buffer: MediaBuffer): void {
     const { maxSizeBytes, maxSizeTime } = this.limits;
     this.#back.push(buffer);
@@ -35,6 +41,7 @@ export class Backlog {
     }
   }
 
+  /** Gives the oldest. */
   take(): MediaBuffer | undefined {
     if (this.#front.length === 0 && this.#back.length > 0) {
       this.#front = this.#back.reverse();
@@ -48,10 +55,12 @@ export class Backlog {
     return buffer;
   }
 
+  /** Gives one time to all that wait. */
   restamp(time: number): void {
     for (const buffer of [...this.#front, ...this.#back]) buffer.pts = buffer.dts = time;
   }
 
+  /** Forgets all that wait. */
   clear(): void {
     while (this.take());
   }
