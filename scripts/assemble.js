@@ -91,7 +91,9 @@ const { code, types } = pluginList(join(dist, 'plugins.js'), listed);
 update(join(dist, 'plugins.js'), code);
 update(join(dist, 'plugins.d.ts'), types);
 
-// An application's bundler takes this as a second entry point.
-const demuxWorker = join(dist, 'demux-worker.js');
-const worker = join(places.get(join(root, 'plugins/libav')), 'dist/demux/reader/worker.js');
-update(demuxWorker, `import '${pathFrom(demuxWorker, worker)}';\n`);
+// An application's bundler takes these as further entry points.
+for (const [name, path] of Object.entries({ 'demux-worker': 'demux/reader/worker', 'srt-process': 'srt/child/main' })) {
+  const entry = join(dist, `${name}.js`);
+  const target = join(places.get(join(root, 'plugins/libav')), `dist/${path}.js`);
+  update(entry, `import '${pathFrom(entry, target)}';\n`);
+}

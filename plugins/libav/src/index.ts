@@ -17,3 +17,4 @@ export const filters = generateFeatures(async () => Object.values(await import('
 export const avfilters = generateFeatures(async (only) =>
   (await import('./filter/avfilter/index.js')).avfilters.generate(only),
 );
+export const srt = generateFeatures(async () => Object.values(await import('./srt/index.js')));

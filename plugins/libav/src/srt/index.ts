@@ -1,0 +1,2 @@
+export { SrtSink } from './srtsink.js';
+export { SrtSource } from './srtsrc.js';
