@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { createRuntime, MediaBuffer, SECOND } from '@padlink/core';
 import { convert } from '@padlink/jobs';
-import { element, Source } from '@padlink/plugin-sdk';
+import { element, Sink, Source } from '@padlink/plugin-sdk';
 import t from 'tap';
 import { padlink, ROOT } from '../../test/support/command.js';
 import { tone, video } from '../../test/support/muxing.js';
@@ -270,6 +270,30 @@ t.test('the command has a flag for each option', async (t) => {
 t.test('with one output, the options of the job may stand beside it', async (t) => {
   const { data } = await convert('in.mp4', { format: 'wav', start: 0.5, end: 1, video: false });
   t.equal(data.readUInt32LE(data.indexOf('data') + 4), 48000);
+});
+
+t.test('a streaming URL is written in the container of its protocol, whatever its path looks like', async (t) => {
+  const own = await createRuntime();
+  const chunks = [];
+  const declaration = { name: 'airsink', klass: 'Sink', description: 'Keeps bytes', rank: 1000, caps: 'ANY' };
+  const properties = { uri: { type: 'string', description: 'Any' } };
+  own.registry.register(
+    element({ ...declaration, uriSchemes: ['rtmp', 'srt'], properties })(
+      class extends Sink {
+        uri = undefined;
+        render({ data, delta, header }) {
+          chunks.push({ data, isKey: !delta && !header });
+        }
+      },
+    ),
+  );
+  const { streams } = await convert('in.mp4', 'rtmp://127.0.0.1/live/key.mp4', { runtime: own });
+  t.match(streams, [{ copied: true }, { copied: true }]);
+  t.equal(chunks.splice(0)[0].data.toString('latin1', 0, 3), 'FLV');
+  await convert('in.mp4', 'srt://127.0.0.1:9000?streamid=#!::r=a', { runtime: own });
+  t.equal(chunks.splice(0)[0].data[0], 0x47);
+  await convert('in.mp4', 'rtmp://127.0.0.1/live/key', { runtime: own, speed: 0.4, fps: 10, audio: false });
+  t.ok(chunks.filter(({ isKey }) => isKey).length >= 3, 'what is encoded has a keyframe every two seconds');
 });
 
 t.test('a live input is recorded until its end or a signal, and the file is then whole', async (t) => {

@@ -26,6 +26,8 @@ interface Tuning {
   readonly multipass?: (multipass: Multipass) => Properties;
   /** It gives out each picture as soon as it has taken it in. */
   readonly prompt?: Properties;
+  /** For a keyframe at least every so many frames. */
+  readonly keyframes?: (frames: number) => Properties;
   /** For an animation that plays so many times, or for ever with 0. */
   readonly loops?: (count: number) => Properties;
 }
@@ -48,6 +50,7 @@ const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
   x264enc: {
     always: { speedPreset: 'fast', vbvBufCapacity: 0 },
     prompt: { tune: 'zerolatency' },
+    keyframes: (keyIntMax) => ({ keyIntMax }),
     quality: (scale) => ({ pass: 'qual', quantizer: round(scale(45, 22, 10)) }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
     multipass: numbered,
@@ -55,6 +58,7 @@ const TUNINGS: Readonly<Partial<Record<string, Tuning>>> = {
   x265enc: {
     always: { speedPreset: 'fast' },
     prompt: { tune: 'zerolatency' },
+    keyframes: (keyIntMax) => ({ keyIntMax }),
     quality: (scale) => ({ optionString: `crf=${round(scale(45, 23, 10))}` }),
     bitRate: (bits) => ({ bitrate: kilo(bits) }),
     multipass: numbered,
@@ -119,6 +123,11 @@ export function loopingFor(encoder: string | undefined, count: number): Properti
 /** The properties that keep an encoder from holding pictures back, if it has any. */
 export function promptnessFor(encoder: string): Properties {
   return TUNINGS[encoder]?.prompt ?? {};
+}
+
+/** The properties that make an encoder give a keyframe at least every so many frames, if it has any. */
+export function keyframesFor(encoder: string, frames: number): Properties {
+  return TUNINGS[encoder]?.keyframes?.(frames) ?? {};
 }
 
 /** The properties that make an encoder spend as asked. Throws if it cannot be asked so. */

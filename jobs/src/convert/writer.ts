@@ -8,13 +8,16 @@ import { isEncoder, isMuxer } from './formats.js';
 import type { OutputResult, OutputStream } from './options.js';
 import { loopsOf, type Kind, type Output, type Plan, type Track } from './plan.js';
 import { cutterAt, outcomeOf, whyUncut } from './trimming.js';
-import { loopingFor, promptnessFor, propertiesFor } from './tuning.js';
+import { keyframesFor, loopingFor, promptnessFor, propertiesFor } from './tuning.js';
 
 /** What a copy may lose and an encoding applies, and without which the output would look or sound wrong. */
 const MENDABLE: readonly (Fact | undefined)[] = ['orientation', 'crop', 'aspect', 'colour', 'edit-list', 'timing'];
 /** How a muxer gives up on a stream that it could take once that is encoded, as one whose format changes half-way. */
 const REFUSALS = ['encode', 'corrupt', 'unsupported'];
 const FRAGMENT_MS = 1000;
+/** A viewer of a live stream waits for a keyframe, and streaming services ask for one this often. */
+const KEYFRAME_SECONDS = 2;
+const USUAL_FRAME_RATE = 30;
 const LEAST_BIT_RATE = 1000;
 /** An encoder must stay within reach of the keyframes that its sink asks for, and no rendition waits for another. */
 const RENDITION_QUEUE = { maxSizeBuffers: 200, maxSizeTime: 0, maxSizeBytes: 32 * 1024 * 1024 };
@@ -159,6 +162,12 @@ export class Writer {
     });
   }
 
+  get #keyframeDistance(): number {
+    const caps = this.plan.tracks.find(({ stream }) => stream.type === 'video')?.stream.caps;
+    const rate = Number(this.output.options.fps ?? caps?.structures.at(0)?.fraction('framerate')) || USUAL_FRAME_RATE;
+    return Math.ceil(KEYFRAME_SECONDS * rate);
+  }
+
   /** `share` is how much of the bit rate of the pictures an encoder is to spend. */
   #setUp(element: Element, share = 1): void {
     const { rates, options, destination, presentation } = this.output;
@@ -172,7 +181,9 @@ export class Writer {
       const { bitRate } = rates[kind];
       const rate = { ...rates[kind], bitRate: bitRate && Math.max(Math.min(bitRate, LEAST_BIT_RATE), bitRate * share) };
       element.set({ ...propertiesFor(element.factoryName, rate), ...loopingFor(element.factoryName, loops) });
-      if (options.partDuration) element.set(promptnessFor(element.factoryName));
+      if (options.partDuration || (destination.isStreamed && this.isLive))
+        element.set(promptnessFor(element.factoryName));
+      if (destination.isStreamed) element.set(keyframesFor(element.factoryName, this.#keyframeDistance));
     } else if (isMuxer(element.klass)) {
       // A recording begins with its first packet, however long the pipeline had waited for that.
       if (this.isLive && has('offset-to-zero')) element.set({ offsetToZero: true });

@@ -32,6 +32,13 @@ export interface DestinationOptions {
   readonly overwrite?: boolean;
 }
 
+/** The container that each protocol of live streams carries. The rest of such a URL names a stream, and no file. */
+const STREAMED: ReadonlyMap<string, string> = new Map([
+  ['rtmp', 'flv'],
+  ['rtmps', 'flv'],
+  ['srt', 'ts'],
+]);
+
 export const OUTPUT: Check = {
   what: 'a path, a URL or a writable stream',
   fits: (output) =>
@@ -51,6 +58,8 @@ export class Destination {
   readonly name: string;
   /** The extension of its format, in lower case. */
   readonly extension: string;
+  /** It is a live stream, which viewers join at any time. */
+  readonly isStreamed: boolean;
   readonly #path: string | undefined;
   readonly #file: DraftFile | undefined;
   readonly #uri: string | undefined;
@@ -73,7 +82,9 @@ export class Destination {
     this.#path = isFile ? (typeof output === 'string' && output !== uri ? output : pathOfUri(uri)) : undefined;
     this.#uri = isFile ? undefined : uri;
     this.name = this.#path ?? (uri ? displayUri(uri) : 'the output');
-    const named = extname(this.#path ?? (uri ? new URL(uri).pathname : ''));
+    const carried = STREAMED.get(uri?.split(':', 1)[0].toLowerCase() ?? '');
+    this.isStreamed = carried !== undefined;
+    const named = carried ?? extname(this.#path ?? (uri ? new URL(uri).pathname : ''));
     this.extension = (format ?? named).replace(/^\./, '').toLowerCase();
     if (!uri && !this.extension) throw refusal('an output with no name needs a `format`, such as mp4');
     if (this.#path !== undefined)
