@@ -73,6 +73,8 @@ export class Uplink<Item> {
   #connections = 0;
   #isConnected = false;
   #needsKeyframe = false;
+  /** The present peer has had some of the stream, so it misses what is dropped. */
+  #isServed = false;
   #isEnding = false;
   #hasFailed = false;
   /** There while it is connected or tries to be. */
@@ -188,6 +190,7 @@ export class Uplink<Item> {
         const { item, size } = this.#queue.shift()!;
         this.#queuedBytes -= size;
         this.#sentBytes += size;
+        this.#isServed = true;
         const writing = connection.write(item);
         if (writing) await this.#inTime(writing, attempt);
         this.#changed.notify();
@@ -199,6 +202,7 @@ export class Uplink<Item> {
 
   #setConnected(isConnected: boolean): void {
     this.#isConnected = isConnected;
+    this.#isServed = false;
     this.#changed.notify();
   }
 
@@ -227,7 +231,7 @@ export class Uplink<Item> {
   }
 
   #count(size: number): void {
-    if (!this.#options.listens || this.#isConnected) this.#drops.count(size);
+    if (!this.#options.listens || this.#isServed) this.#drops.count(size);
   }
 
   #abandon(): void {
