@@ -48,6 +48,12 @@ const BOTH = `${STATIC}
   if (runtime.container.resolve(Registry) !== runtime.registry) throw new Error('the container has another registry');
   return decode(runtime, readFileSync(SAMPLE));`;
 const STREAM = `${STATIC} return decode(runtime, createReadStream(SAMPLE));`;
+const LISTEN = `${STATIC}
+  const pipeline = await runtime.launch('srtsrc name=in uri=srt://127.0.0.1:0?mode=listener ! fakesink');
+  await pipeline.play();
+  const port = pipeline.get('in').currentPort;
+  await pipeline.dispose();
+  return port > 0;`;
 const decoded = { printed: `${SAMPLE_VIDEO_BYTES}\n`, warnings: [], wroteHome: false };
 
 for (const options of [{ format: 'esm' }, { format: 'cjs', minify: true }]) {
@@ -58,6 +64,12 @@ for (const options of [{ format: 'esm' }, { format: 'cjs', minify: true }]) {
   t.test(`in ${options.format} it demuxes a stream, given the worker`, async (t) => {
     const workers = { 'demux/reader/worker': 'padlink/plugins/demux-worker' };
     t.same(await bundled(`stream-${options.format}`, STREAM, { ...options, workers, beside: ['@seydx'] }), decoded);
+  });
+
+  t.test(`in ${options.format} it listens for SRT, given the process`, async (t) => {
+    const workers = { 'srt/child/main': 'padlink/plugins/srt-process' };
+    const { printed } = await bundled(`srt-${options.format}`, LISTEN, { ...options, workers, beside: ['@seydx'] });
+    t.equal(printed, 'true\n');
   });
 }
 

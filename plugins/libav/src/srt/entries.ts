@@ -28,8 +28,16 @@ export class Entries {
   #headers: Buffer[] = [];
   #isInHeaders = false;
 
-  cut({ data, header, delta }: MediaBuffer): Piece[] {
-    if (data.length === 0) return [];
+  /** A stream can always be taken from its start. */
+  cut(buffer: MediaBuffer): Piece[] {
+    if (buffer.size === 0) return [];
+    const isFirst = this.#isTransport === undefined;
+    const pieces = this.#cut(buffer);
+    if (isFirst) pieces[0] = { bytes: pieces[0].bytes, lead: [] };
+    return pieces;
+  }
+
+  #cut({ data, header, delta }: MediaBuffer): Piece[] {
     this.#isTransport ??= data.length >= PACKET_SIZE && data[0] === SYNC && (data[PACKET_SIZE] ?? SYNC) === SYNC;
     if (this.#isTransport) return this.#cutPackets(data, delta);
     if (header) this.#headers = [...(this.#isInHeaders ? this.#headers.slice(-MOST_HEADERS) : []), data];

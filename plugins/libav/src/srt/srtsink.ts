@@ -44,8 +44,9 @@ export class SrtSink extends Sink implements SrtSettings {
   #links: Links | undefined;
   #uplink: Uplink<Piece> | undefined;
   #entries = new Entries();
-  /** That of the latest connection, once there has been one. */
-  #agreedLatency: number | undefined;
+  #agreedLatency = 0;
+  /** The first connection has been made, or has failed. */
+  #isSettled = false;
   #isLive: boolean | undefined;
   #isPaced = false;
   /** How long a file has waited for its peer. It then goes on at its own pace, and does not rush to catch up. */
@@ -79,10 +80,11 @@ export class SrtSink extends Sink implements SrtSettings {
     const { listens, retries } = links;
     if (listens && retries !== -1)
       throw new MediaError('settings', 'auto-reconnect and retries are for a caller; this sink always listens again');
-    this.#agreedLatency = undefined;
+    this.#agreedLatency = 0;
+    this.#isSettled = false;
     this.flush();
     await links.start(signal);
-    const patience = (): number => this.timeout + (this.#agreedLatency ?? 0) + SECOND;
+    const patience = (): number => this.timeout + this.#agreedLatency + SECOND;
     this.#uplink = new Uplink(this, {
       connect: (attempt) => this.#connect(links, attempt),
       listens,
@@ -123,10 +125,9 @@ export class SrtSink extends Sink implements SrtSettings {
     )
       throw new MediaError('settings', `an RTP packet does not fit in SRT; give the payloader mtu=${PAYLOAD_SIZE}`);
     this.#isLive ??= this.sink.queryPeer({ type: 'latency' })?.live ?? false;
-    const due = this.dueTime(buffer.pts);
-    this.#isPaced ||= due !== undefined;
+    this.#isPaced ||= this.dueTime(buffer.pts) !== undefined;
     const pieces = this.#entries.cut(buffer);
-    if (this.#agreedLatency !== undefined || !this.#waits) return this.#send(pieces, signal);
+    if (this.#isSettled || !this.#waits) return this.#send(pieces, signal);
     return this.#awaitPeer(signal).then(() => this.#send(pieces, signal));
   }
 
@@ -143,7 +144,7 @@ export class SrtSink extends Sink implements SrtSettings {
     const runningTime = (): number => (this.clock ? this.clock.now() - this.baseTime : 0);
     const since = runningTime();
     this.#uplink!.open();
-    await this.#connected.until(() => this.#agreedLatency !== undefined, signal);
+    await this.#connected.until(() => this.#isSettled, signal);
     // The uplink takes the connection over in this turn, and is not to find a stream that has begun without it.
     await new Promise(setImmediate);
     if (!this.#isLive) this.#waited = runningTime() - since;
@@ -157,10 +158,12 @@ export class SrtSink extends Sink implements SrtSettings {
   }
 
   async #connect(links: Links, { signal, lose }: Omit<Attempt, 'established'>): Promise<Connection<Piece>> {
-    const link = await links.next(signal);
+    const link = await links.next(signal).finally(() => {
+      this.#isSettled = true;
+      this.#connected.notify();
+    });
     link.over().then(lose, lose);
-    this.#agreedLatency = link.latency;
-    this.#connected.notify();
+    this.#agreedLatency = link.latency!;
     let hasBegun = false;
     return {
       write({ bytes, lead = [] }) {

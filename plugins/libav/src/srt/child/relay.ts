@@ -10,8 +10,8 @@ const LOOPBACK = '127.0.0.1';
 const SOCKET_BUFFER = 4 * 1024 * 1024;
 /** The callers that may be shaking hands at once. */
 const MOST_CALLERS = 64;
-/** The milliseconds of silence that end a connection: SRT's own, and fewer once the peer's port is known to be shut. */
-const SILENCE = { usual: 5000, shut: 1000 };
+/** The milliseconds of silence that end a connection: SRT's own, and fewer once there is a sign that the peer is gone. */
+const SILENCE = { usual: 5000, suspect: 1500 };
 
 /** What the two sides have agreed on. */
 export interface Session {
@@ -65,6 +65,8 @@ export class Relay extends EventEmitter<Events> {
   #libraryPort = 0;
   #agreed: (Route & Session) | undefined;
   #heardAt = performance.now();
+  /** When another caller last tried. */
+  #knockedAt = -Infinity;
   #isPortShut = false;
   #isOver = false;
 
@@ -103,7 +105,8 @@ export class Relay extends EventEmitter<Events> {
   watch(): void {
     this.#heardAt = performance.now();
     const check = (): void => {
-      if (performance.now() - this.#heardAt > SILENCE[this.#isPortShut ? 'shut' : 'usual']) this.#end('silence');
+      const isSuspect = this.#isPortShut || this.#knockedAt > this.#heardAt;
+      if (performance.now() - this.#heardAt > SILENCE[isSuspect ? 'suspect' : 'usual']) this.#end('silence');
     };
     // After a stall, timers come before the packets that arrived in it.
     setInterval(() => setImmediate(check), 250);
@@ -149,7 +152,7 @@ export class Relay extends EventEmitter<Events> {
     if (agreed?.peer.port === peer.port && agreed.peer.host === peer.host) return this.#inSession(packet, agreed);
     const handshake = readHandshake(packet);
     if (!handshake) return;
-    if (!remote && agreed) return this.#refuse(packet, peer, REJECTION.busy);
+    if (!remote && agreed) return this.#knock(packet, peer);
     if (!remote && streamId && handshake.isConclusion && !timingSafeEqual(digest(handshake.streamId), digest(streamId)))
       return this.#refuse(packet, peer, REJECTION.streamId);
     const route = this.#routes.get(`${peer.host} ${peer.port}`) ?? this.#addRoute(peer);
@@ -160,11 +163,18 @@ export class Relay extends EventEmitter<Events> {
     process.nextTick(() => route.inner.send(packet, this.#libraryPort, LOOPBACK));
   }
 
+  /** The caller may be the peer itself after a crash, so it is refused only if the peer has spoken since its last try. */
+  #knock(request: Buffer, caller: Endpoint): void {
+    const before = this.#knockedAt;
+    this.#knockedAt = performance.now();
+    if (this.#heardAt > before && this.#knockedAt - before < SILENCE.suspect) this.#refuse(request, caller, REJECTION.busy);
+  }
+
   #inSession(packet: Buffer, { inner, ownSocket, peerSocket }: Route & Session): void {
     if (isShutdown(packet, ownSocket)) return this.#end('goodbye');
     // A caller that has started again on the same port is no sign of life from the one before.
     const handshake = readHandshake(packet);
-    if (handshake && handshake.from !== peerSocket) return;
+    if (handshake && handshake.from !== peerSocket) return void (this.#knockedAt = performance.now());
     this.#heardAt = performance.now();
     this.#isPortShut = false;
     inner.send(packet, this.#libraryPort, LOOPBACK);

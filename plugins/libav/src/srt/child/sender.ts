@@ -10,7 +10,8 @@ const BURST = 32 * PAYLOAD_SIZE;
 const MOST_UNACKNOWLEDGED = 4096;
 /** The milliseconds without an acknowledgement after which it sends no more. Soon after, libsrt would drop in silence. */
 const STALL = 800;
-const PROBE_INTERVAL = 25;
+/** The milliseconds between repeats of the last packet double from the first of these to the second. */
+const PROBES = { first: 20, slowest: 320 };
 /** The milliseconds that a receiver gets to read the last packet once that is due. Most read nothing after a goodbye. */
 const LAST_READ = 500;
 
@@ -83,8 +84,12 @@ export class Sender {
   /** A receiver misses a packet only when a later one comes, so while nothing new goes out the last is repeated. */
   async #until(isReached: () => boolean): Promise<void> {
     if (isReached()) return;
-    const probing = setInterval(() => this.#lastPacket && this.#relay.send(this.#lastPacket), PROBE_INTERVAL);
+    const probe = (interval: number): void => {
+      if (this.#lastPacket) this.#relay.send(this.#lastPacket);
+      probing = setTimeout(probe, interval, Math.min(2 * interval, PROBES.slowest));
+    };
+    let probing = setTimeout(probe, PROBES.first, PROBES.first);
     await new Promise<void>((resolve) => (this.#changed = () => isReached() && resolve()));
-    clearInterval(probing);
+    clearTimeout(probing);
   }
 }
