@@ -134,6 +134,8 @@ export function tell({ streams }: ConvertResult, name: string): void {
     if (encodedFrames) note(`Copied the video, apart from ${encodedFrames} of its pictures at the cuts.`);
   const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
   note(
-    printable(`Wrote ${displayUri(name)}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`),
+    printable(
+      `Wrote ${displayUri(name)}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`,
+    ),
   );
 }

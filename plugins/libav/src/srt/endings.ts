@@ -3,6 +3,7 @@ import { REJECTION, type Ending } from './protocol.js';
 
 const REJECTIONS: Partial<Record<number, string>> = {
   [REJECTION.streamId]: 'the stream id is refused',
+  2: 'the listener refuses the stream id, or a passphrase that it wants with that id',
   3: 'the listener is out of resources',
   4: 'the handshake is malformed',
   [REJECTION.busy]: 'the listener is busy with another caller',
@@ -23,14 +24,14 @@ const ENDINGS: Record<Exclude<Ending, number>, string> = {
   silence: 'the peer no longer answers',
   'no-listener': 'nobody is listening there',
   'no-answer': 'no answer; nobody is listening there, or a firewall blocks UDP',
+  'bad-answer': "the listener's answer is refused, as when its passphrase is another or it has none",
   'port-taken': 'the port is in use',
   broken: 'the connection has failed',
 };
 
 /** Why a listener turned a caller down. */
 export function rejectionText(reason: number): string {
-  if (reason >= APPLICATION) return `the stream id is refused (reason ${reason})`;
-  return REJECTIONS[reason] ?? `the call is rejected (reason ${reason})`;
+  return REJECTIONS[reason] ?? `${reason >= APPLICATION ? 'the stream id' : 'the call'} is refused (reason ${reason})`;
 }
 
 /** A passphrase stays wrong, whereas a server may refuse a stream id only until somebody publishes it. */

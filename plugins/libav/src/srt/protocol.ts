@@ -21,7 +21,8 @@ export interface Setup {
 export type Order = Buffer | 'end';
 
 /** Why a connection is over, or never began. A number is SRT's reason for a rejection. */
-export type Ending = 'goodbye' | 'silence' | 'no-listener' | 'no-answer' | 'port-taken' | 'broken' | number;
+export type Ending =
+  'goodbye' | 'silence' | 'no-listener' | 'no-answer' | 'bad-answer' | 'port-taken' | 'broken' | number;
 
 /** What the process says. `arrival` is on the clock of `process.hrtime`, which all processes share. */
 export type Report =
@@ -35,4 +36,7 @@ export type Report =
   | { readonly type: 'over'; readonly ending: Ending; readonly detail?: string };
 
 /** The reasons for a rejection that padlink gives itself, or acts on. */
-export const REJECTION = { streamId: 2, busy: 5, wrongPassphrase: 10, onePassphrase: 11 } as const;
+export const REJECTION = { streamId: 1403, busy: 5, wrongPassphrase: 10, onePassphrase: 11 } as const;
+
+/** A value as it goes in FFmpeg's URL, where it may have 511 bytes. So only what must be is escaped. */
+export const escaped = (value: string | number): string => `${value}`.replace(/[%&+]/g, encodeURIComponent);

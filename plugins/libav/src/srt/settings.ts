@@ -1,5 +1,6 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { PropertyOptions } from '@padlink/plugin-sdk';
+import { escaped } from './protocol.js';
 
 /** The properties that `srtsrc` and `srtsink` share. */
 export interface SrtSettings {
@@ -52,10 +53,11 @@ export function checkSettings({ passphrase = '', streamid = '', pbkeylen }: SrtS
   const refuse = (text: string): never => {
     throw new MediaError('settings', text);
   };
-  const [phraseSize, idSize] = [Buffer.byteLength(passphrase), Buffer.byteLength(streamid)];
+  const [phraseSize, idSize] = [Buffer.byteLength(passphrase), Buffer.byteLength(escaped(streamid))];
   if (passphrase && (phraseSize < 10 || phraseSize > 79))
     refuse(`an SRT passphrase has 10 to 79 bytes, and this one has ${phraseSize}`);
-  if (idSize > 512) refuse(`an SRT stream id has at most 512 bytes, and this one has ${idSize}`);
+  if (idSize > 511)
+    refuse(`an SRT stream id has at most 511 bytes, with three for a %, & or +, and this one has ${idSize}`);
   if (`${passphrase}${streamid}`.includes('\0')) refuse('an SRT passphrase or stream id cannot hold a zero byte');
   if (![0, 16, 24, 32].includes(pbkeylen)) refuse(`pbkeylen is 16, 24 or 32 bytes, not ${pbkeylen}`);
   if (pbkeylen > 0 && !passphrase) refuse('pbkeylen encrypts nothing without a passphrase');

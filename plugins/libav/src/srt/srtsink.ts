@@ -1,7 +1,7 @@
 import { element, MediaError, property, SECOND, Sink, Structure } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { NET_PROPERTIES, Uplink, Wakeup } from '@padlink/plugin-sdk/net';
-import type { Attempt, Connection } from '@padlink/plugin-sdk/net';
+import type { Attempt, Connection, UplinkStats } from '@padlink/plugin-sdk/net';
 import { Entries, type Piece } from './entries.js';
 import { Links } from './links.js';
 import { PAYLOAD_SIZE } from './protocol.js';
@@ -61,6 +61,15 @@ export class SrtSink extends Sink implements SrtSettings {
     this.#uri.text = uri;
   }
 
+  @property({
+    type: 'object',
+    readOnly: true,
+    description: 'Whether it is connected, the reconnections, the bytes, and the buffers dropped',
+  })
+  get stats(): UplinkStats {
+    return this.#uplink?.stats ?? { connected: false, reconnections: 0, bytes: 0, dropped: 0 };
+  }
+
   protected override get pacesBytes(): boolean {
     return true;
   }
@@ -68,11 +77,6 @@ export class SrtSink extends Sink implements SrtSettings {
   protected override dueTime(timestamp: number | undefined): number | undefined {
     const due = super.dueTime(timestamp);
     return due === undefined ? undefined : due + this.#waited;
-  }
-
-  protected override reportStats(): Readonly<Record<string, number>> {
-    const { bytes = 0, dropped = 0, reconnections = 0 } = this.#uplink?.stats ?? {};
-    return { ...super.reportStats(), bytes, dropped, reconnections };
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
@@ -145,7 +149,7 @@ export class SrtSink extends Sink implements SrtSettings {
     const since = runningTime();
     this.#uplink!.open();
     await this.#connected.until(() => this.#isSettled, signal);
-    // The uplink takes the connection over in this turn, and is not to find a stream that has begun without it.
+    // The uplink takes the connection over in this turn, and would skip to a keyframe in what it found waiting.
     await new Promise(setImmediate);
     if (!this.#isLive) this.#waited = runningTime() - since;
   }

@@ -60,6 +60,11 @@ export class SrtSource extends Source implements SrtSettings {
     this.#uri.text = uri;
   }
 
+  @property({ type: 'object', readOnly: true, description: 'The messages that it dropped, and that the network lost' })
+  get stats(): { readonly dropped: number; readonly lost: number } {
+    return { dropped: this.#drops.buffers, lost: this.#losses.buffers };
+  }
+
   override get live(): boolean {
     return true;
   }
@@ -75,10 +80,6 @@ export class SrtSource extends Source implements SrtSettings {
 
   protected override get maxLatency(): number {
     return this.latency + this.maxSizeTime;
-  }
-
-  protected override reportStats(): Readonly<Record<string, number>> {
-    return { dropped: this.#drops.buffers, lost: this.#losses.buffers };
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {

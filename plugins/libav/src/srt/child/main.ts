@@ -3,7 +3,7 @@ import { on, once } from 'node:events';
 import { AVIO_FLAG_NONBLOCK, AVIO_FLAG_READ, AVIO_FLAG_WRITE } from 'node-av/constants';
 import type { AVIOFlag } from 'node-av/constants';
 import { IOContext } from 'node-av/lib';
-import { PAYLOAD_SIZE, type Ending, type Order, type Report, type Setup } from '../protocol.js';
+import { escaped, PAYLOAD_SIZE, type Ending, type Order, type Report, type Setup } from '../protocol.js';
 import { Losses, receive, WINDOW } from './receiver.js';
 import { Relay, type Session } from './relay.js';
 import { Sender } from './sender.js';
@@ -22,7 +22,7 @@ function urlOf({ remote, latency, timeout, passphrase, keyLength, streamId }: Se
     ...(passphrase && { passphrase, pbkeylen: keyLength }),
     ...(remote && streamId && { streamid: streamId }),
   };
-  const query = Object.entries(options).map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
+  const query = Object.entries(options).map(([name, value]) => `${name}=${escaped(value)}`);
   return `srt://127.0.0.1:${port}?${query.join('&')}`;
 }
 
@@ -54,9 +54,10 @@ async function converse(setup: Setup, relay: Relay): Promise<Ending> {
   const flags = ((setup.sends ? AVIO_FLAG_WRITE : AVIO_FLAG_READ) | AVIO_FLAG_NONBLOCK) as AVIOFlag;
   const opening = io.open2(urlOf(setup, ports.inner), flags);
   if (!setup.remote) void tell({ type: 'listening', port: ports.outer });
+  // A rejection has passed the relay before libsrt knows of it, so it wins both races.
   const rejected = over.then((ending) => (typeof ending === 'number' ? -1 : opening));
   if ((await Promise.race([opening, rejected])) < 0)
-    return Promise.race([over, Promise.resolve(setup.remote ? relay.unanswered : 'broken')]);
+    return Promise.race([over, Promise.resolve(setup.remote ? relay.failure : 'broken')]);
   relay.watch();
   const session = await Promise.race([agreed, over]);
   if (typeof session !== 'object') return session;

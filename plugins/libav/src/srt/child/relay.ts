@@ -97,7 +97,8 @@ export class Relay extends EventEmitter<Events> {
   }
 
   /** Why libsrt's call has failed, if no rejection has said. */
-  get unanswered(): Ending {
+  get failure(): Ending {
+    if (this.#agreed) return 'bad-answer';
     return this.#isPortShut ? 'no-listener' : 'no-answer';
   }
 
@@ -167,7 +168,8 @@ export class Relay extends EventEmitter<Events> {
   #knock(request: Buffer, caller: Endpoint): void {
     const before = this.#knockedAt;
     this.#knockedAt = performance.now();
-    if (this.#heardAt > before && this.#knockedAt - before < SILENCE.suspect) this.#refuse(request, caller, REJECTION.busy);
+    if (this.#heardAt > before && this.#knockedAt - before < SILENCE.suspect)
+      this.#refuse(request, caller, REJECTION.busy);
   }
 
   #inSession(packet: Buffer, { inner, ownSocket, peerSocket }: Route & Session): void {
