@@ -105,7 +105,7 @@ t.test('a publisher and a reader of mediamtx both come back after it crashes', a
   t.match((await (await receive(t, `uri=${URI}read:live/a`)).ended).message, /refuses the stream id/);
   const publisher = await play(t, `${CAMERA} ! srtsink name=srt uri=${URI}#!::r=live/a,m=publish&${SECRET}`);
   await server.said(/is publishing/);
-  t.match((await probe(`${URI}read:live/a`, { runtime })).streams, [{ width: 160, height: 120 }]);
+  t.match((await probe(`${URI}read:live/a`, { runtime })).video, [{ width: 160, height: 120 }]);
   const reader = await play(t, `srtsrc name=srt uri=${URI}read:live/a ! decodebin ! identity name=seen ! fakesink`);
   await until(() => reader.buffers.length > 10);
   await server.kill();

@@ -50,6 +50,7 @@ export class Link implements Connection<Buffer> {
     };
     child.on('message', (report: Report) => {
       if (this.#closer.signal.aborted) return;
+      if (report.type === 'listening') address = { ...address, port: report.port };
       if (report.type === 'over') fail(report.ending, report.detail);
       this.#update(report);
       note(report);

@@ -53,7 +53,8 @@ export function checkSettings({ passphrase = '', streamid = '', pbkeylen }: SrtS
   const refuse = (text: string): never => {
     throw new MediaError('settings', text);
   };
-  const [phraseSize, idSize] = [Buffer.byteLength(passphrase), Buffer.byteLength(escaped(streamid))];
+  const phraseSize = Buffer.byteLength(passphrase);
+  const idSize = Buffer.byteLength(escaped(streamid));
   if (passphrase && (phraseSize < 10 || phraseSize > 79))
     refuse(`an SRT passphrase has 10 to 79 bytes, and this one has ${phraseSize}`);
   if (idSize > 511)
