@@ -110,8 +110,9 @@ t.test('a publisher and a reader of mediamtx both come back after it crashes', a
   await until(() => reader.buffers.length > 10);
   await server.kill();
   await until(() => reader.warnings.some((text) => /no longer answers/.test(text)));
-  const before = reader.buffers.length;
   await mediamtx(t);
+  await until(() => reader.infos.length > 0);
+  const before = reader.buffers.length;
   await until(() => reader.buffers.length > before + 10);
   t.ok(reader.buffers.every(({ pts }, i, all) => i === 0 || pts > all[i - 1].pts));
   t.same([publisher.infos, reader.infos], [['connected again'], ['connected again']]);

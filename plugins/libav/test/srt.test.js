@@ -86,12 +86,10 @@ t.test('with keep-listening, one sender follows another in running time', async 
   const line = `srtsrc name=srt uri=${LISTEN} keep-listening=true ! decodebin ! identity name=seen ! fakesink`;
   const listener = await play(t, line);
   for (const round of [1, 2]) {
-    const before = listener.buffers.length;
-    const sender = await play(t, `${CAMERA} ! srtsink name=srt uri=${listener.uri}`);
-    await until(() => listener.buffers.length > before + 5);
-    await sender.pipeline.dispose();
+    await play(t, `${CAMERA.replace('pattern=ball', 'num-buffers=10')} ! srtsink name=srt uri=${listener.uri}`);
     await until(() => listener.warnings.filter((text) => /hung up/.test(text)).length === round);
   }
+  await until(() => listener.buffers.length > 15);
   t.ok(listener.buffers.every(({ pts }, i, all) => i === 0 || pts > all[i - 1].pts));
   t.same(listener.infos, ['connected again']);
 });

@@ -11,7 +11,7 @@ const MODULE = new URL('./child/main.js', import.meta.url);
 /** What finding FFmpeg may need, also under Yarn. The rest of the environment may hold a command line, and so a passphrase. */
 const INHERITED = ['PATH', 'LD_LIBRARY_PATH', 'NODE_PATH', ...(process.versions.pnp ? ['NODE_OPTIONS'] : [])];
 /** The milliseconds that the process has to say goodbye to its peer. */
-const GRACE = 500;
+const GRACE = 2000;
 const WRITE_AHEAD = 64 * 1024;
 
 /** One SRT connection, and the process that holds it. */
