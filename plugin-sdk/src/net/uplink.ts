@@ -64,6 +64,8 @@ export class Uplink<Item> {
   #sentBytes = 0;
   #connections = 0;
   #isConnected = false;
+  /** The present peer has had some of the stream, so it misses what is dropped. */
+  #isServed = false;
   #isEnding = false;
   #hasFailed = false;
   /** There while it is connected or tries to be. */
@@ -172,6 +174,7 @@ export class Uplink<Item> {
       while (this.#queue.length > 0 && !signal.aborted) {
         const { item, size } = this.#queue.shift()!;
         this.#sentBytes += size;
+        this.#isServed = true;
         const writing = connection.write(item);
         if (writing) await this.#inTime(writing, attempt);
         this.#changed.notify();
@@ -183,6 +186,7 @@ export class Uplink<Item> {
 
   #setConnected(isConnected: boolean): void {
     this.#isConnected = isConnected;
+    this.#isServed = false;
     this.#changed.notify();
   }
 
@@ -201,7 +205,7 @@ export class Uplink<Item> {
 
   #newQueue(): LiveQueue<Queued & { readonly item: Item }> {
     return new LiveQueue(this.#element.runtime.clock, ({ size }) => {
-      if (!this.#options.listens || this.#isConnected) this.#drops.count(size);
+      if (!this.#options.listens || this.#isServed) this.#drops.count(size);
     });
   }
 
