@@ -100,12 +100,13 @@ t.test('the command serves until it is interrupted, and answers only to local na
     '--port=0',
     '--rtsp-port=0',
     '--publish-token=sesame',
+    '--origins=https://b.example',
   ];
   const visit = async ({ pid }, printed) => {
     const [url] = /http:\S+/.exec(printed);
     for (const name of ['film', 'test']) t.match(await (await fetch(`${url}${name}/index.m3u8`)).text(), 'avc1');
-    const foreign = await new Promise((resolve) => rawGet(url, { headers: { host: 'a.example' } }, resolve));
-    t.equal(foreign.resume().statusCode, 421);
+    for (const [host, status] of Object.entries({ 'a.example': 421, 'b.example': 200, 'localhost:1': 200 }))
+      t.equal((await new Promise((resolve) => rawGet(url, { headers: { host } }, resolve))).resume().statusCode, status);
     if (process.platform === 'linux') t.match(readFileSync(`/proc/${pid}/cmdline`, 'utf8'), '--publish-token=******');
   };
   const started = (child) =>

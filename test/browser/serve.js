@@ -1,5 +1,4 @@
 // Plays a camera that `padlink serve` offers, in its own page and in hls.js, through a restart of that camera.
-/* global document */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
@@ -64,8 +63,7 @@ async function open(t, url, query = '') {
   page.on('request', (request) => /(whep|index\.m3u8)(\?|$)/.test(request.url()) && starts.push(request.url()));
   await page.goto(url + query);
   const state = () =>
-    page.evaluate(() => {
-      const video = document.querySelector('video');
+    page.locator('video').first().evaluate((video) => {
       const hasSound = video.webkitAudioDecodedByteCount > 0 || video.srcObject?.getAudioTracks()[0]?.muted === false;
       return {
         width: video.videoWidth,
@@ -88,7 +86,9 @@ for (const [name, formats] of Object.entries(CAMERAS))
     const { url: uri } = first.get('out');
     const url = await served(t, [`door=${uri}`, '--origins=*']);
     const viewers = [await open(t, url), await open(t, url, '?play=hls')];
-    const other = await play(t, browser, 'hls.js', await serve(t, new Map()), `${url}door/index.m3u8`);
+    // A camera stops in the middle of a group of pictures, and its sound not at the same moment.
+    const settings = { expected: ['bufferSeekOverHole'] };
+    const other = await play(t, browser, 'hls.js', await serve(t, new Map()), `${url}door/index.m3u8`, settings);
     for (const { shows } of viewers) t.match(await shows(160), { hasSound: formats.length > 1 });
     const [status] = (await (await fetch(`${url}streams.json`)).json()).streams;
     t.same(status.encodings.map(({ codec }) => codec).sort(), ENCODED[name]);
@@ -104,7 +104,8 @@ for (const [name, formats] of Object.entries(CAMERAS))
       'neither had to begin again',
     );
     const { time } = await other.until('width === 192');
-    t.match(await other.until(`time > ${time + 1}`), { errors: { length: 0 }, widths: [160, 192] });
+    const { errors, widths } = await other.until(`time > ${time + 1}`);
+    t.same([errors, widths], [[], [160, 192]]);
   });
 
 t.test('the page asks for the token, and shows a failure as text', async (t) => {

@@ -49,11 +49,12 @@ function tlsOf(key: string | undefined, cert: string | undefined): MediaServerOp
 }
 
 /** A page from anywhere can reach loopback under a name of its own that it points there, so only these names are answered. */
-function localOnly(handle: RequestListener): RequestListener {
+function localOnly(handle: RequestListener, origins: readonly string[] = []): RequestListener {
+  const named = origins.flatMap((origin) => (URL.canParse(origin) ? new URL(origin).hostname : []));
   return (request, response) => {
     const name = (request.headers.host ?? '').replace(/:\d*$/, '').replace(/^\[(.*)\]$/, '$1');
-    if (name === '' || isIP(name) || /(^|\.)localhost$/i.test(name)) return handle(request, response);
-    response.writeHead(421).end('ask for localhost, or start the server with a token for watching\n');
+    if (name === '' || isIP(name) || /(^|\.)localhost$/i.test(name) || named.includes(name)) return handle(request, response);
+    response.writeHead(421).end('ask for localhost; behind a proxy, name its origin in --origins\n');
   };
 }
 
@@ -123,6 +124,7 @@ export const command = defineCommand({
     const streams = streamsOf(runtime, words);
     const host = await resolveHost(flags.host ?? '127.0.0.1');
     const tls = tlsOf(flags['tls-key'], flags['tls-cert']);
+    const origins = flags.origins?.split(',');
     const takesPublisher = streams.some(([, { publisher }]) => publisher);
     const server = await MediaServer.create(runtime, {
       host,
@@ -133,7 +135,7 @@ export const command = defineCommand({
       rtmpPort: takesPublisher && (number('rtmp-port') ?? (await usualOrFree(host, 1935))),
       webrtcPort: number('webrtc-port'),
       publicAddress: flags['public-address'],
-      origins: flags.origins?.split(','),
+      origins,
       maxClients: number('max-clients'),
       segmentDuration: number('segment-duration'),
       onWarning: reportWarning,
@@ -141,7 +143,7 @@ export const command = defineCommand({
     try {
       for (const [name, source] of streams) await server.add(name, source);
       const isLocal = LOOPBACK.test(host);
-      const handle = isLocal && watchToken === undefined ? localOnly(server.handle) : server.handle;
+      const handle = isLocal && watchToken === undefined ? localOnly(server.handle, origins) : server.handle;
       const web = await listen({ host, port: number('port') ?? 8080 }, tls, handle);
       const shown = { '0.0.0.0': 'localhost', '::': 'localhost' }[host] ?? host;
       const at = (scheme: string, port = 0): string =>
