@@ -1,4 +1,4 @@
-import { printable } from '@padlink/core/plugin';
+import { displayUri, printable } from '@padlink/core/plugin';
 import type { ConvertResult, Crop, OutputOptions, StreamChoice } from '@padlink/jobs';
 import { usageError, type Values } from './arguments.js';
 import { amountOf, numberOf } from './flags.js';
@@ -134,6 +134,8 @@ export function tell({ streams }: ConvertResult, name: string): void {
     if (encodedFrames) note(`Copied the video, apart from ${encodedFrames} of its pictures at the cuts.`);
   const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
   note(
-    printable(`Wrote ${name}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`),
+    printable(
+      `Wrote ${displayUri(name)}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`,
+    ),
   );
 }

@@ -20,7 +20,7 @@ export interface Login {
 export const PORTS: Readonly<Record<string, number>> = { rtmp: 1935, rtmps: 443 };
 
 const LOCATION =
-  /^(rtmps?):\/\/(?:([^/:]*):?([^/]*)@)?(?:\[([\da-f:.]+)\]|([\p{L}\p{N}._-]+))(?::(\d{1,5}))?\/+([^/?].*)$/isu;
+  /^(rtmps?):\/\/(?:([^/:]*):?([^/]*)@)?(?:\[([\da-f:.]+)\]|([\p{L}\p{N}._-]+))(?::(\d{1,5}))?(?:\/+|$|(?=\?))(.*)$/isu;
 
 /** The stream is what follows the last slash. A slash in a query counts only if the path has none. */
 function splitPath(path: string): [application: string, stream: string] {
@@ -35,9 +35,11 @@ export function addressOf(location: string): Address & Partial<Login> {
   const url = location.trim().replace(/ live=(1|true)$/, '');
   if (/ \w+=/.test(url))
     throw new MediaError('property', "a location takes none of librtmp's options; set application, stream or the like");
-  const [, scheme, user, password, ipv6, name, digits, path] = (LOCATION.exec(url) ?? []) as (string | undefined)[];
+  const [, scheme, user, password, ipv6, name, digits, path = ''] = (LOCATION.exec(url) ?? []) as (
+    string | undefined
+  )[];
   const port = Number(digits ?? 0);
-  if (!scheme || !path || port > 65535 || (digits && port === 0))
+  if (!scheme || port > 65535 || (digits && port === 0))
     throw new MediaError('property', 'an RTMP location is written rtmp://HOST:PORT/APPLICATION/KEY, or with rtmps://');
   const [application, stream] = splitPath(path);
   const login = user !== undefined && { username: unescape(user), password: unescape(password!) };

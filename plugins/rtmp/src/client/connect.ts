@@ -29,10 +29,13 @@ export interface Connected {
 /** The error for a connection that has failed. It names the server and not the key. */
 export function failure({ mode, address }: Settings, cause: unknown): MediaError {
   const doing = `cannot ${mode === 'play' ? 'play' : 'publish to'} ${displayUri(locationOf(address))}`;
-  if (cause instanceof MediaError) return new MediaError(cause.code, `${doing}: ${cause.message}`);
+  const code = mode === 'play' ? 'read' : 'write';
+  // What a server gets wrong is no fault of the media.
+  if (cause instanceof MediaError)
+    return new MediaError(cause.domain === 'stream' ? code : cause.code, `${doing}: ${cause.message}`);
   if ((cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_SSL_WRONG_VERSION_NUMBER')
     return new MediaError('open', `${doing}: the server does not speak TLS; try rtmp://`);
-  return MediaError.from(cause ?? 'the server has closed the connection', mode === 'play' ? 'read' : 'write', doing);
+  return MediaError.from(cause ?? 'the server has closed the connection', code, doing);
 }
 
 /** Resolves when the stream has started, or with the query of a login if the server wants another connection. */

@@ -1,13 +1,12 @@
 import { after, element, MediaError, MILLISECOND, property, Rank, SECOND, Sink, Structure } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import { sleep, Uplink, type Attempt, type UplinkStats } from '@padlink/plugin-sdk/net';
+import { sleep, Uplink, type UplinkStats } from '@padlink/plugin-sdk/net';
 import { Outline, type Piece } from '../flv/outline.js';
 import { TagReader } from '../flv/tags.js';
 import { Timeline } from '../flv/timeline.js';
 import { addressOf, PORTS } from './address.js';
-import type { Settings } from './connect.js';
 import { DEFAULT_CHUNK_SIZE, locationIn, PROPERTIES, settingsOf } from './properties.js';
-import { Publication } from './publication.js';
+import { Publisher } from './publication.js';
 
 /** Publishes FLV to an RTMP server. */
 @element({
@@ -80,15 +79,19 @@ export class RtmpSink extends Sink {
   protected override start(): void {
     const settings = settingsOf(this, 'publish');
     const { retries, maxSizeTime, maxSizeBytes } = this;
+    const publisher = new Publisher(settings, (warning) => this.postWarning(warning));
     const uplink = new Uplink<Piece>(this, {
-      connect: this.#connector(settings),
+      connect: (attempt) => publisher.open(attempt),
       retries,
       timeout: settings.timeout * SECOND,
       maxSizeTime,
       maxSizeBytes,
       holds: () => !this.sync && !this.#isLive,
       keyframeWanted: () =>
-        void this.sendEvent({ type: 'custom', structure: new Structure('GstForceKeyUnit', { 'all-headers': true }) }),
+        void this.sink.pushEvent({
+          type: 'custom',
+          structure: new Structure('GstForceKeyUnit', { 'all-headers': true }),
+        }),
     });
     this.#uplink = uplink;
     this.#outline = new Outline();
@@ -119,15 +122,6 @@ export class RtmpSink extends Sink {
   protected override finish(signal: AbortSignal): Promise<void> {
     if (this.#reader.isInTag) this.postWarning(new MediaError('truncated', 'the FLV data ends in the middle of a tag'));
     return this.#uplink!.finish(signal);
-  }
-
-  #connector(settings: Settings): (attempt: Omit<Attempt, 'established'>) => Promise<Publication> {
-    let resumes = false;
-    return async (attempt) => {
-      const publication = await Publication.open(settings, attempt, resumes);
-      resumes = true;
-      return publication;
-    };
   }
 
   #next(): Piece | undefined {

@@ -116,6 +116,8 @@ export class RtmpSource extends FlvSource {
     const started = (socket: Socket): void =>
       this.attach({ pause: () => socket.pause(), resume: () => socket.resume(), fellSilent }, idleTimeout);
     let hasMedia = false;
+    const closed = (fault: Error | undefined): void =>
+      lose(fault ?? (hasMedia ? undefined : 'the server has hung up; check that the stream is there, and any login'));
     const tag = (tag: Tag): void => {
       if (signal.aborted) return;
       // Some servers start any stream, and wait for somebody to publish it.
@@ -129,7 +131,7 @@ export class RtmpSource extends FlvSource {
     };
     signal.addEventListener('abort', () => this.detach());
     return new Promise((ended, failed) => {
-      connect(this.#settings, attempt, { started, tag, ended, closed: lose }).catch(failed);
+      connect(this.#settings, attempt, { started, tag, ended, closed }).catch(failed);
     });
   }
 }

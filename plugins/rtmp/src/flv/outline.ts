@@ -37,7 +37,9 @@ function packetOf({ type, data }: Tag): [packet: number, track: number] {
   while (at + 4 < data.length && (data[at] & 15) === PACKET.extension)
     at += data[at + 1] < 255 ? data[at + 1] + 3 : data.readUInt16BE(at + 2) + 5;
   const packet = data[at] & 15;
-  return packet === MULTITRACK[type] ? [data[at + 1] & 15, data[at + 6]] : [packet, 0];
+  if (packet === MULTITRACK[type]) return [data[at + 1] & 15, data[at + 6]];
+  // Some drones send tags that only look enhanced. They are passed on like a further track, where nobody begins.
+  return /^[ -~]{4}$/.test(data.toString('latin1', at + 1, at + 5)) ? [packet, 0] : [PACKET.frames, -1];
 }
 
 /** What `setup` has that a receiver of `sent` lacks. */

@@ -26,6 +26,7 @@ const MARKER = {
   unsupported: 13,
   xml: 15,
   typedObject: 16,
+  amf3: 17,
 } as const;
 
 const damaged = (what: string): MediaError => new MediaError('corrupt', `a command ${what}`);
@@ -38,6 +39,10 @@ class AmfReader {
 
   get isAtEnd(): boolean {
     return this.#at === this.bytes.length;
+  }
+
+  get isAtAmf3(): boolean {
+    return this.bytes[this.#at] === MARKER.amf3;
   }
 
   value(depth: number): Amf {
@@ -108,10 +113,11 @@ class AmfReader {
   }
 }
 
+/** The values up to the first of AMF3, in which no command that matters is written. */
 export function readAmf(bytes: Buffer): Amf[] {
   const reader = new AmfReader(bytes);
   const values: Amf[] = [];
-  while (!reader.isAtEnd) values.push(reader.value(0));
+  while (!reader.isAtEnd && !reader.isAtAmf3) values.push(reader.value(0));
   return values;
 }
 

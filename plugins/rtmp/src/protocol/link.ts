@@ -20,7 +20,7 @@ export const EVENT = { streamBegin: 0, bufferLength: 3, ping: 6, pong: 7 } as co
 /** The chunk stream of each type of message. */
 const LANES: Readonly<Partial<Record<number, number>>> = { [TYPE.command]: 3, [AUDIO]: 4, [DATA]: 5, [VIDEO]: 6 };
 const CONTROL_LANE = 2;
-/** The bytes after which each side is to acknowledge, unless it is told otherwise. */
+/** The bytes after which a server asks for an acknowledgement. */
 const WINDOW = 2_500_000;
 const DYNAMIC_LIMIT = 2;
 /** A publisher puts this before data that the server is to keep for those who join later. */
@@ -58,7 +58,8 @@ export class Link {
   readonly #reader = new ChunkReader();
   #handshake: Handshake | undefined;
   #chunkSize = FIRST_CHUNK_SIZE;
-  #window = WINDOW;
+  /** A peer gets none unless it asks: one that has closed would answer with a reset, and drop what it has yet to send. */
+  #window = Infinity;
   #received = 0;
   #acknowledged = 0;
 

@@ -88,6 +88,8 @@ export class Reception implements Conversation {
       case 'FCPublish':
         return this.link.sendCommand(0, 'onFCPublish', 0, null, { code: 'NetStream.Publish.Start', description: '' });
       case 'publish':
+        // That is how Flash Player and Wirecast stop.
+        if (argument === false || argument === null) return this.#stop();
         if (this.#stream !== undefined) throw new MediaError('unsupported', 'it publishes twice on one connection');
         this.#stream = stream;
         return this.events.asked(requestOf(this.#connection, typeof argument === 'string' ? argument : ''));
@@ -100,9 +102,13 @@ export class Reception implements Conversation {
       case 'FCUnpublish':
       case 'closeStream':
       case 'deleteStream':
-        // Some encoders begin by clearing what an earlier connection may have left.
-        if (this.#stream !== undefined) this.events.left();
+        return this.#stop();
     }
+  }
+
+  /** Some encoders begin by clearing what an earlier connection may have left. */
+  #stop(): void {
+    if (this.#stream !== undefined) this.events.left();
   }
 
   #connect(transaction: number, connection: Amf): void {
