@@ -272,6 +272,25 @@ t.test('with one output, the options of the job may stand beside it', async (t) 
   t.equal(data.readUInt32LE(data.indexOf('data') + 4), 48000);
 });
 
+t.test('FLV gets the codecs of enhanced RTMP only when they are asked for', async (t) => {
+  await launch(`matroskamux name=m ! filesink location=new.mkv ${raw('ball', 'width=64,height=64')} ! x265enc ! m.
+    ${tone(4)} ! audioresample ! opusenc ! m.`);
+  const made = async (options) =>
+    (await convert('new.mkv', 'new.flv', { overwrite: true, ...options })).streams.map(({ codec, copied }) => [
+      codec,
+      copied,
+    ]);
+  t.same(await made(), [
+    ['h264', false],
+    ['aac', false],
+  ]);
+  t.same(await made({ videoCodec: 'copy', audioCodec: 'opus' }), [
+    ['h265', true],
+    ['opus', true],
+  ]);
+  t.equal((await picturesOf('new.flv')).length, 2);
+});
+
 t.test('a streaming URL is written in the container of its protocol, whatever its path looks like', async (t) => {
   const own = await createRuntime();
   const chunks = [];

@@ -20,6 +20,8 @@ export interface OutputFormat {
   readonly hdrVideo?: string;
   /** Further formats that go in as they are, for a name that promises less than its container can hold. */
   readonly only?: readonly string[];
+  /** Formats that it holds, and that go in only if a codec is named or `copy` is asked for. */
+  readonly onRequest?: string;
   /** The format's samples have as many bits as they are given. */
   readonly keepsDepth?: boolean;
   /** The container holds one stream of each kind. */
@@ -53,6 +55,8 @@ const PICTURES_OF: Partial<Record<string, string>> = {
 const FILM = { video: H264, hdrVideo: `${TEN_BITS}->video/x-h265`, audio: AAC };
 /** Of the codecs of sound, only AAC plays in every player of segments. */
 const ADAPTIVE = { ...FILM, only: (['h264', 'h265', 'vp9', 'av1'] as const).map((codec) => VIDEO_CODECS[codec]) };
+/** Many players and streaming services know none of the codecs of enhanced RTMP, so those must be asked for. */
+const FLV = { video: H264, audio: AAC, onRequest: `video/x-h265; video/x-av1; video/x-vp9; ${OPUS}` };
 const M4A = { audio: AAC, only: ['audio/x-alac'] };
 
 /** What people expect in files of these names, where that is not simply the first format that the muxer takes. */
@@ -65,7 +69,7 @@ const CUSTOMS: Readonly<Record<string, Omit<OutputFormat, 'holds' | 'keeps'>>> =
   ts: FILM,
   m3u8: ADAPTIVE,
   mpd: ADAPTIVE,
-  flv: { video: H264, audio: AAC },
+  flv: FLV,
   avi: { video: `${EIGHT_BITS}->video/mpeg,mpegversion=4`, audio: MP3 },
   ogv: { video: `${EIGHT_BITS}->video/x-theora`, audio: VORBIS },
   gif: { video: `${SQUARE}->image/gif` },

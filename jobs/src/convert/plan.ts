@@ -110,6 +110,7 @@ function fitsAsItIs({ type, caps = Caps.EMPTY, tags }: Stream, { options, format
   return (
     caps.canIntersect(format.holds) &&
     caps.canIntersect(promised ?? Caps.ANY) &&
+    (codec !== undefined || !caps.canIntersect(format.onRequest ?? Caps.EMPTY)) &&
     // Raw media that a job has made is to be encoded, and only a file's own PCM to be copied.
     (!caps.first.name.endsWith('/x-raw') || tags?.['audio-codec'] !== undefined) &&
     !options.reencode &&

@@ -1,12 +1,13 @@
 import { Caps, MediaBuffer, Pipeline } from '@padlink/core';
 import { element, Source } from '@padlink/plugin-sdk';
 import { once } from 'node:events';
+import fc from 'fast-check';
 import t from 'tap';
 import { fixture, runtime } from './support/play.js';
 
 const [AUDIO, VIDEO] = [8, 9];
 
-/** A live source that sends its bytes and then nothing, without ending. */
+/** A live source that sends its bytes and then nothing, without ending unless it `ends`. */
 const Stalling = element({ name: 'stalling', klass: 'Source', description: 'Some live bytes', caps: 'ANY' })(
   class extends Source {
     live = true;
@@ -18,17 +19,23 @@ const Stalling = element({ name: 'stalling', klass: 'Source', description: 'Some
     create(signal) {
       const { bytes } = this;
       this.bytes = undefined;
+      if (!bytes && this.ends) return undefined;
       return bytes ? new MediaBuffer(bytes) : once(signal, 'abort').then(() => undefined);
     }
   },
 );
 
+function split(file) {
+  const tags = [];
+  for (let at = 13; at < file.length; at += tags.at(-1).length)
+    tags.push(file.subarray(at, at + 15 + file.readUIntBE(at + 1, 3)));
+  return tags;
+}
+
 /** The clip's header, and its tags over and over for some seconds. */
 function tagsOf(seconds) {
   const clip = fixture('clip.flv');
-  const tags = [];
-  for (let at = 13; at < clip.length; at += tags.at(-1).length)
-    tags.push(clip.subarray(at, at + 15 + clip.readUIntBE(at + 1, 3)));
+  const tags = split(clip);
   const period = Math.max(...tags.map((tag) => tag.readUIntBE(4, 3))) + 100;
   const all = [];
   for (let offset = 0; offset < 1000 * seconds; offset += period) {
@@ -65,4 +72,112 @@ t.test('live FLV begins once each stream that it announces has begun', async (t)
 
 t.test('live FLV goes on without a stream that it announces and does not send', async (t) => {
   t.same(await padsAfter(3.6, ({ type }) => type !== AUDIO), ['video_0']);
+  t.same(await padsAfter(1.2, ({ type }) => type !== AUDIO), ['video_0']);
+  t.same(await padsAfter(0.9, ({ type }) => type === VIDEO), ['video_0'], 'sooner if only its header does');
+});
+
+async function muxed(line) {
+  const pipeline = await runtime.launch(`${line} ! flvmux streamable=true ! fakesink name=out sync=false`);
+  const chunks = [];
+  pipeline.get('out').sinkPads[0].peer.addProbe({ buffer: ({ data }) => void chunks.push(Buffer.from(data)) });
+  await pipeline.run();
+  return Buffer.concat(chunks);
+}
+
+const pictures = (width = 64) =>
+  `videotestsrc num-buffers=6 ! video/x-raw,format=I420,width=${width},height=64,framerate=25/1`;
+const SOUND = 'audiotestsrc num-buffers=6 ! audio/x-raw,rate=48000,channels=1';
+
+/** The frames of the first stream of some FLV, and the warnings. */
+async function demuxed(bytes, live = true) {
+  const source = Object.assign(await runtime.make(Stalling), { bytes, live, ends: true });
+  const pipeline = await runtime.pipeline(source, 'flvdemux', 'identity name=tap', 'fakesink name=out sync=false');
+  const frames = [];
+  const [pad] = pipeline.get('out').sinkPads;
+  pipeline.get('tap').srcPads[0].addProbe({
+    // FFmpeg makes an empty packet of the tag that orders the channels.
+    buffer: ({ data, pts, delta }) =>
+      void (data.length > 0 && frames.push({ data: Buffer.from(data), pts, delta, caps: pad.caps })),
+  });
+  const warnings = await pipeline.run();
+  return { frames, warnings, times: frames.map(({ pts }) => Math.round((pts - frames[0].pts) / 1e6)) };
+}
+
+/** The tags of a file, later by some milliseconds. */
+function shifted(file, by) {
+  return split(Buffer.from(file)).map((tag) => {
+    const time = (tag.readUIntBE(4, 3) + by) >>> 0;
+    tag.writeUIntBE(time & 0xffffff, 4, 3);
+    return tag.fill(time >>> 24, 7, 8);
+  });
+}
+
+for (const [line, name] of [
+  [`${pictures()} ! x264enc bframes=2`, 'video/x-h264'],
+  [`${pictures()} ! x265enc`, 'video/x-h265'],
+  [`${pictures()} ! svtav1enc`, 'video/x-av1'],
+  [`${pictures()} ! vp9enc`, 'video/x-vp9'],
+  [`${SOUND} ! avenc_aac`, 'audio/mpeg'],
+  [`${SOUND} ! opusenc`, 'audio/x-opus'],
+])
+  t.test(`live FLV of ${name} gives the frames that FFmpeg finds in it`, async (t) => {
+    const bytes = await muxed(line);
+    const [ours, theirs] = [await demuxed(bytes), await demuxed(bytes, false)];
+    const essence = ({ frames, times, warnings }) => ({
+      frames: frames.map(({ data, delta, caps }) => [data, delta, Buffer.from(caps.first.get('codec_data') ?? [])]),
+      fields: ['width', 'framerate', 'rate', 'channels', 'stream-format'].map((field) =>
+        frames[0].caps.first.get(field),
+      ),
+      times,
+      warnings,
+    });
+    t.ok(ours.frames.length >= 6 && ours.frames[0].caps.canIntersect(name));
+    t.same(essence(ours), essence(theirs));
+  });
+
+t.test('live FLV follows a new sequence header and the wrap of its times, and ignores a repeated header', async (t) => {
+  const [small, large] = await Promise.all([64, 128].map((width) => muxed(`${pictures(width)} ! x264enc bframes=0`)));
+  const tags = [...shifted(small, -100), ...shifted(large, 140), ...shifted(large, 380)];
+  const { frames, times, warnings } = await demuxed(Buffer.concat([small.subarray(0, 13), ...tags]));
+  t.same(
+    frames.map(({ caps }) => caps.first.get('width')),
+    [...Array(6).fill(64), ...Array(12).fill(128)],
+  );
+  t.same([times, warnings], [frames.map((_, i) => 40 * i), []]);
+  t.equal(frames[6].caps, frames[17].caps);
+});
+
+t.test('live FLV goes on after bytes that are no tags and tags of no known codec, and says so', async (t) => {
+  const file = await muxed(`${pictures()} ! x264enc bframes=0`);
+  const tags = split(file);
+  const strays = [0x1f, 0x90].map((first) => Buffer.from(tags[3]).fill(first, 11, 12));
+  const bytes = Buffer.concat([file.subarray(0, 13), ...tags.toSpliced(4, 0, ...strays, Buffer.alloc(100, 9))]);
+  const { times, warnings } = await demuxed(bytes);
+  t.same(times, [0, 40, 80, 120, 160, 200]);
+  t.match(warnings, [{ code: 'corrupt', details: { skippedBytes: 100 + tags[3].length - 4 } }]);
+});
+
+t.test('damaged live FLV is played or refused', async (t) => {
+  const file = await muxed(`${pictures(16)} ! x264enc`);
+  const survives = async (changes) => {
+    const bytes = Buffer.from(file);
+    for (const [at, value] of changes) bytes[at] = value;
+    await demuxed(bytes).catch((error) =>
+      error.domain === 'stream' || error.code === 'not-linked' ? undefined : Promise.reject(error),
+    );
+  };
+  const changes = fc.array(fc.tuple(fc.nat(file.length - 1), fc.nat(255)), { maxLength: 40, size: 'max' });
+  const runs = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 60) };
+  await t.resolves(fc.assert(fc.asyncProperty(changes, survives), runs));
+});
+
+t.test('live AV1 is described by its keyframe, where the set-up is that of another stream', async (t) => {
+  const [own, other] = await Promise.all(
+    [64, 128].map(async (width) => split(await muxed(`${pictures(width)} ! svtav1enc`))),
+  );
+  const isSetup = (tag) => tag[11] === 0x90;
+  const { frames } = await demuxed(
+    Buffer.concat([other.findLast(isSetup), ...own.filter((tag) => tag[0] === VIDEO && !isSetup(tag))]),
+  );
+  t.same([frames.length, frames[0].caps.first.get('width')], [6, 64]);
 });

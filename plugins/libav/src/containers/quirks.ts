@@ -73,8 +73,6 @@ export interface ContainerQuirks {
   readonly subtitleSpans?: SubtitleSpans;
   /** Its header says all that decoders need, so FFmpeg need not look at live frames first. */
   readonly hasFullHeader?: boolean;
-  /** Waits for the streams that a live file announces, and gives the time by which the last has begun. */
-  awaitStreams?(input: Input, start: number): number;
   /** Taggers append to its files. */
   readonly isTaggedAtEnd?: boolean;
   /** FFmpeg's demuxer may be let to seek in a pipe. */

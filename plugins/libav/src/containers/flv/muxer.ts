@@ -9,8 +9,8 @@ export const FLV: MuxFormat = {
   format: 'flv',
   src: 'video/x-flv',
   pads: { video: ['video'], audio: ['audio'] },
-  video: 'h264 flv1 flashsv vp6f vp6a',
-  audio: 'aac mp3 nellymoser adpcm_swf speex pcm_alaw pcm_mulaw',
+  video: 'h264 hevc av1 vp9 flv1 flashsv vp6f vp6a',
+  audio: 'aac mp3 opus nellymoser adpcm_swf speex pcm_alaw pcm_mulaw',
   samples: ['S16LE', 'U8'],
   limits: {
     mp3: 'rate={44100,48000,22050,11025}',

@@ -14,6 +14,7 @@ export async function loadPushParser(
   const [format] = formats;
   if (format === 'mpegts') return (await import('../../containers/mpegts/parser.js')).TransportStreamParser;
   if (format === 'mov') return (await import('../../containers/mp4/parser.js')).FragmentedMp4Parser;
+  if (format === 'flv' && isLive) return (await import('../../containers/flv/parser.js')).FlvParser;
   if (!isLive || !ELEMENTARY.includes(format)) return undefined;
   return (await import('../../containers/elementary/parser.js')).ElementaryParser;
 }

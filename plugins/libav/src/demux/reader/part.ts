@@ -1,4 +1,4 @@
-import { MILLISECOND, SECOND } from '@padlink/plugin-sdk';
+import { SECOND } from '@padlink/plugin-sdk';
 import {
   AV_PKT_FLAG_CORRUPT,
   AV_PKT_FLAG_DISCARD,
@@ -32,8 +32,6 @@ import type { OpenRequest, Sample } from './types.js';
 const RETRY_LIMIT = 64;
 /** FFmpeg's own refusal says nothing, so it may make this many more streams than are allowed. */
 const SPARE_STREAMS = 10_000;
-/** In a live stream, how long after the last stream has begun FFmpeg goes on looking, to be sure of a frame of it. */
-const ANALYSIS_MARGIN = 100 * MILLISECOND;
 /** With so few bytes to look at, FFmpeg stops at the first frame. */
 const SMALLEST_PROBE = 32;
 
@@ -245,9 +243,8 @@ export class Part {
 
   /** FFmpeg would study a live stream for up to 90 seconds. A stream that is missed is added when it begins. */
   #liveOptions(): Record<string, number> {
-    const begun = this.quirks.awaitStreams?.(this.input, this.layout.start) ?? 0;
     return {
-      analyzeduration: begun > 0 ? (begun + ANALYSIS_MARGIN) / 1000 : 1,
+      analyzeduration: 1,
       fpsprobesize: 0,
       ...(this.quirks.hasFullHeader && { probesize: SMALLEST_PROBE }),
     };
