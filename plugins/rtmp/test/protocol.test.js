@@ -117,6 +117,18 @@ t.test('enhanced tags are told apart as the older ones are', async (t) => {
     t.same(outcomeOf(piece), [true, 3]);
 });
 
+t.test('a frame that does not say whether it is a keyframe is looked at, and marked', async (t) => {
+  const markOf = (codec, frame) =>
+    new Outline().add({ type: VIDEO, time: 0, data: Buffer.concat([hex('83'), Buffer.from(codec), hex(frame)]) }).tag
+      .data[0];
+  for (const [codec, key, other] of [
+    ['hvc1', '00000003 4001 0c 00000003 2601 af', '00000003 0201 d0'],
+    ['av01', '1200 1200 0a0100', '1200 3201 00'],
+    ['vp09', '82 498342 6003f003f6', '86 0040929c'],
+  ])
+    t.same([markOf(codec, key), markOf(codec, other), markOf(codec, '')], [0x93, 0xa3, 0xa3], codec);
+});
+
 t.test('a location is cut into its application and its stream', async (t) => {
   for (const [path, application, stream] of [
     ['/live/key', 'live', 'key'],

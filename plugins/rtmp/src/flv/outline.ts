@@ -1,5 +1,6 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import { beginsWith, writeAmf } from '../protocol/amf.js';
+import { withFrameType } from './keyframes.js';
 import { AUDIO, DATA, VIDEO, type Tag } from './tags.js';
 
 /** The metadata and sequence headers that are in force, each under what it describes. */
@@ -56,7 +57,8 @@ export class Outline {
   #hasVideo = false;
 
   /** Gives nothing for a part of the set-up. */
-  add(tag: Tag): Piece | undefined {
+  add(given: Tag): Piece | undefined {
+    const tag = given.type === VIDEO ? { ...given, data: withFrameType(given.data) } : given;
     const { type, data } = tag;
     if (type === DATA)
       return beginsWith(data, METADATA) ? this.#keep('metadata', tag) : { tag, setup: this.#setup, delta: true };

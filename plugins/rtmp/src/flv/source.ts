@@ -94,7 +94,7 @@ export abstract class FlvSource extends Source {
     if (this.#isNewSender) this.#timeline.restart(gap);
     this.#isNewSender = false;
     this.#heardAt = arrivedAt;
-    this.#backlog.add({ ...piece, tag: { ...tag, time: this.#timeline.place(tag, gap) >>> 0 }, arrivedAt });
+    this.#backlog.add({ ...piece, tag: { ...piece.tag, time: this.#timeline.place(tag, gap) >>> 0 }, arrivedAt });
     this.#trim();
     this.#changed.notify();
   }
