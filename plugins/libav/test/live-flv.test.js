@@ -181,3 +181,29 @@ t.test('live AV1 is described by its keyframe, where the set-up is that of anoth
   );
   t.same([frames.length, frames[0].caps.first.get('width')], [6, 64]);
 });
+
+/** For each pad of the demuxer, the milliseconds of its first frame. */
+async function startsOf(keeps) {
+  const { header, tags } = tagsOf(4);
+  const bytes = Buffer.concat([header, ...tags.filter(keeps).map((tag) => tag.bytes)]);
+  const source = Object.assign(await runtime.make(Stalling), { bytes, ends: true });
+  const pipeline = await runtime.pipeline(source, 'flvdemux name=demux', 'fakesink sync=false');
+  const starts = {};
+  pipeline
+    .get('demux')
+    .on('pad-added', (pad) => pad.addProbe({ buffer: ({ pts }) => void (starts[pad.name] ??= pts / 1e6) }));
+  await pipeline.run();
+  return starts;
+}
+
+t.test('live FLV keeps the sound before its first picture, unless it was joined while it ran', async (t) => {
+  const whole = await startsOf(({ type, time }) => type !== VIDEO || time >= 3000);
+  const joined = await startsOf(({ type, time }) => time >= (type === VIDEO ? 3000 : type === AUDIO ? 1000 : 0));
+  t.ok(whole.video_0 - whole.audio_0 >= 3000);
+  t.ok(joined.video_0 - joined.audio_0 <= 100);
+});
+
+t.test('a stream of live FLV that begins late gets its pad then', async (t) => {
+  const { video_0, audio_0 } = await startsOf(({ type, time }) => type !== AUDIO || time >= 2000);
+  t.ok(audio_0 - video_0 > 1800);
+});

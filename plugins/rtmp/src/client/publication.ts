@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { MaybePromise } from '@padlink/plugin-sdk';
 import { later, Wakeup, type Attempt, type Connection } from '@padlink/plugin-sdk/net';

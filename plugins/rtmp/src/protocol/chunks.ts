@@ -88,8 +88,14 @@ export class ChunkReader {
       stream.isExtended = isExtended;
       stream.delta = isExtended ? bytes.readUInt32BE(end) : stated;
     }
-    if (kind < 2) [stream.length, stream.type] = [bytes.readUIntBE(at + 3, 3), bytes[at + 6]];
-    if (kind === 0) [stream.time, stream.stream] = [0, bytes.readUInt32LE(at + 7)];
+    if (kind < 2) {
+      stream.length = bytes.readUIntBE(at + 3, 3);
+      stream.type = bytes[at + 6];
+    }
+    if (kind === 0) {
+      stream.time = 0;
+      stream.stream = bytes.readUInt32LE(at + 7);
+    }
     if (!stream.data) this.#begin(stream);
     this.#open = stream;
     this.#left = Math.min(this.chunkSize, stream.length - stream.filled);

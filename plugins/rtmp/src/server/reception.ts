@@ -40,7 +40,8 @@ function splitQuery(text: string): [path: string, query: string] {
 }
 
 function requestOf(connection: Amf, name: string): Request {
-  const [app, tcUrl] = [textIn(connection, 'app'), textIn(connection, 'tcUrl')];
+  const app = textIn(connection, 'app');
+  const tcUrl = textIn(connection, 'tcUrl');
   if ([app, tcUrl, name].some(({ length }) => length > LONGEST_NAME))
     throw new MediaError('corrupt', `a name has more than ${LONGEST_NAME} characters`);
   const [[key, own], [application, ofApp], [, ofUrl]] = [name, app, tcUrl].map(splitQuery);

@@ -10,6 +10,9 @@ import type { FlvTrack } from './track.js';
 const LONGEST_DOUBT = SECOND / 2;
 /** The same for one that the metadata describes or that has shown itself. Pictures begin only at a keyframe. */
 const LONGEST_WAITS: Readonly<Record<number, number>> = { [AUDIO]: SECOND, [VIDEO]: 10 * SECOND };
+/** A stream whose first time is this or more was running before. */
+const RUNNING = SECOND;
+const LONGEST_LEAD = SECOND / 10;
 const MOST_HELD_BYTES = 16 << 20;
 const MOST_HELD_FRAMES = 4096;
 /** The fields of the metadata that tell of a stream. Some servers state them all, as zero. */
@@ -22,6 +25,14 @@ const FIELDS: Readonly<Record<number, readonly string[]>> = {
 export interface Described {
   readonly frame: Frame & { pts: number; dts: number };
   readonly facts: StreamFacts;
+}
+
+/** A receiver that joins a running stream begins with its first picture. Sound from long before would add to the latency. */
+function fromFirstPicture(held: readonly Described[]): readonly Described[] {
+  const picture = held.findIndex(({ facts }) => facts.type === 'video');
+  if (picture < 0 || held[0].frame.dts < RUNNING) return held;
+  const start = held[picture].frame.dts - LONGEST_LEAD;
+  return held.filter(({ frame }, i) => i >= picture - 1 || frame.dts >= start);
 }
 
 /** Announces the streams of live FLV together, and counts their times from zero. One that begins later is added then. */
@@ -64,8 +75,8 @@ export class FlvLineup {
 
   /** Announces the streams that have begun, and sends the frames that are held. */
   release(): void {
-    const held = this.#held;
-    if (!held?.length) return;
+    if (!this.#held?.length) return;
+    const held = fromFirstPicture(this.#held);
     this.#held = undefined;
     this.#origin = Math.min(...held.map(({ frame }) => frame.pts));
     for (const { facts } of held.toReversed()) this.#announced.set(facts.index, facts);

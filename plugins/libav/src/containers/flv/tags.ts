@@ -65,7 +65,8 @@ function audioBody(bytes: Buffer): Body {
 }
 
 function videoBody(bytes: Buffer): Body {
-  const [frameType, codec] = [(bytes[0] >> 4) & 7, bytes[0] & 15];
+  const frameType = (bytes[0] >> 4) & 7;
+  const codec = bytes[0] & 15;
   const key = KEYFRAMES.includes(frameType);
   if (bytes[0] >= 0x80) return enhancedBody(VIDEO, bytes, key);
   const plain = { coding: `${codec}`, key, delay: 0, data: bytes.subarray(VP6.includes(codec) ? 2 : 1) };
