@@ -1,5 +1,6 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import { beginsWith, writeAmf } from '../protocol/amf.js';
+import { withFrameType } from './keyframes.js';
 import { AUDIO, DATA, VIDEO, type Tag } from './tags.js';
 
 /** The metadata and sequence headers that are in force, each under what it describes. */
@@ -37,7 +38,9 @@ function packetOf({ type, data }: Tag): [packet: number, track: number] {
   while (at + 4 < data.length && (data[at] & 15) === PACKET.extension)
     at += data[at + 1] < 255 ? data[at + 1] + 3 : data.readUInt16BE(at + 2) + 5;
   const packet = data[at] & 15;
-  return packet === MULTITRACK[type] ? [data[at + 1] & 15, data[at + 6]] : [packet, 0];
+  if (packet === MULTITRACK[type]) return [data[at + 1] & 15, data[at + 6]];
+  // Some drones send tags that only look enhanced. They are passed on like a further track, where nobody begins.
+  return /^[ -~]{4}$/.test(data.toString('latin1', at + 1, at + 5)) ? [packet, 0] : [PACKET.frames, -1];
 }
 
 /** What `setup` has that a receiver of `sent` lacks. */
@@ -54,7 +57,8 @@ export class Outline {
   #hasVideo = false;
 
   /** Gives nothing for a part of the set-up. */
-  add(tag: Tag): Piece | undefined {
+  add(given: Tag): Piece | undefined {
+    const tag = given.type === VIDEO ? { ...given, data: withFrameType(given.data) } : given;
     const { type, data } = tag;
     if (type === DATA)
       return beginsWith(data, METADATA) ? this.#keep('metadata', tag) : { tag, setup: this.#setup, delta: true };

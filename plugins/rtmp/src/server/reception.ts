@@ -40,7 +40,8 @@ function splitQuery(text: string): [path: string, query: string] {
 }
 
 function requestOf(connection: Amf, name: string): Request {
-  const [app, tcUrl] = [textIn(connection, 'app'), textIn(connection, 'tcUrl')];
+  const app = textIn(connection, 'app');
+  const tcUrl = textIn(connection, 'tcUrl');
   if ([app, tcUrl, name].some(({ length }) => length > LONGEST_NAME))
     throw new MediaError('corrupt', `a name has more than ${LONGEST_NAME} characters`);
   const [[key, own], [application, ofApp], [, ofUrl]] = [name, app, tcUrl].map(splitQuery);
@@ -88,6 +89,8 @@ export class Reception implements Conversation {
       case 'FCPublish':
         return this.link.sendCommand(0, 'onFCPublish', 0, null, { code: 'NetStream.Publish.Start', description: '' });
       case 'publish':
+        // That is how Flash Player and Wirecast stop.
+        if (argument === false || argument === null) return this.#stop();
         if (this.#stream !== undefined) throw new MediaError('unsupported', 'it publishes twice on one connection');
         this.#stream = stream;
         return this.events.asked(requestOf(this.#connection, typeof argument === 'string' ? argument : ''));
@@ -100,9 +103,13 @@ export class Reception implements Conversation {
       case 'FCUnpublish':
       case 'closeStream':
       case 'deleteStream':
-        // Some encoders begin by clearing what an earlier connection may have left.
-        if (this.#stream !== undefined) this.events.left();
+        return this.#stop();
     }
+  }
+
+  /** Some encoders begin by clearing what an earlier connection may have left. */
+  #stop(): void {
+    if (this.#stream !== undefined) this.events.left();
   }
 
   #connect(transaction: number, connection: Amf): void {
