@@ -84,13 +84,14 @@ t.test("the workspaces' own tarballs install together", async (t) => {
   await plays(t, join(cwd, 'node_modules/.bin/padlink'));
 });
 
-t.test('each device package is named when it is missing, and installs as the advice says', async (t) => {
+t.test('each separate package is named when it is missing, and installs as the advice says', async (t) => {
   const more = {
     ALSA_CONFIG_PATH: join(writeFiles(folder, { 'alsa.conf': 'pcm.default { type null }' }), 'alsa.conf'),
   };
   const PACKAGES = {
     alsa: ['audiotestsrc num-buffers=2 ! alsasink', { code: 0, stderr: /^$/ }],
     v4l2: ['v4l2src device=no-camera ! fakesink', { code: 1, stderr: /no-camera.*padlink devices/ }],
+    webrtc: ['audiotestsrc num-buffers=2 ! webrtcbin', { code: 0, stderr: /^$/ }],
   };
   for (const [name, [line, outcome]] of Object.entries(PACKAGES)) {
     const launch = () => padlink(['launch', '-q', ...line.split(' ')], more);
@@ -101,7 +102,11 @@ t.test('each device package is named when it is missing, and installs as the adv
     await npm(app, 'install', '--prefer-offline', tarball);
     t.match(await launch(), outcome, `with ${name}`);
   }
-  t.same(readdirSync(join(app, 'node_modules/@padlink')), ['plugin-alsa', 'plugin-v4l2'], 'they bring no second SDK');
+  t.same(
+    readdirSync(join(app, 'node_modules/@padlink')),
+    ['plugin-alsa', 'plugin-v4l2', 'plugin-webrtc'],
+    'they bring no second SDK',
+  );
 });
 
 const skip = !process.env.PADLINK_TEST_GIT && 'it builds the last commit from nothing; set PADLINK_TEST_GIT=1';

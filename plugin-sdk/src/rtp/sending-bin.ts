@@ -49,8 +49,8 @@ export abstract class SendingBin extends Bin {
     return sinks().filter(({ format }) => format);
   }
 
-  /** Called with the sink of each input as the bin starts. */
-  protected trackAdded?(sink: PacketSink): void;
+  /** Called with the sink of each input as the bin starts, and with the pad that its stream is to come from. */
+  protected trackAdded?(sink: PacketSink, input: SrcPad): void;
 
   /** Makes what puts a stream into packets. A sink in its place leaves the stream out, and nothing passes it as it is. */
   protected async wayFor(caps: Caps): Promise<Element | undefined> {
@@ -116,7 +116,7 @@ export abstract class SendingBin extends Bin {
     input.sink = sink;
     input.ghost.target = queue.sinkPads[0];
     sink.onSettled = () => this.#settled.notify();
-    this.trackAdded?.(sink);
+    this.trackAdded?.(sink, pad);
     let plugging: Promise<void> | undefined;
     const stopWatching = pad.addProbe({
       event: (event) => {

@@ -78,9 +78,11 @@ export class Peer {
     return writeDescription({ sections: lines, transport }, this.#cname);
   }
 
-  async offer(): Promise<string> {
+  /** Without candidates, the peer learns the address from the checks that follow `accept`, and cannot come too early. */
+  async offer(hasCandidates = true): Promise<string> {
     const sections = offerOf(this.#abilities);
-    const transport = await this.#gather();
+    const own = await this.#gather();
+    const transport = hasCandidates ? own : { ...own, candidates: [] };
     this.#offered = sections;
     return writeDescription({ sections, transport }, this.#cname);
   }

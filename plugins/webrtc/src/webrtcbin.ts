@@ -5,10 +5,8 @@ import { CONNECTION_STATES, NO_STATS, Peer, type ConnectionState, type PeerStats
 import type { Reception } from './receive/reception.js';
 import { OUTPUT_PADS, USUAL_LATENCY_MS, WebRtcSource } from './receive/webrtc-source.js';
 import { WebRtcSink } from './send/webrtc-sink.js';
-import { readCandidate } from './transport/candidate.js';
+import { MOST_CANDIDATES, readCandidate } from './transport/candidate.js';
 import { iceSettingsOf, PROPERTIES } from './transport/settings.js';
-
-const MOST_EARLY_CANDIDATES = 64;
 
 /** The receiving half of a `webrtcbin`. It is no element of the registry. */
 @element({ name: 'webrtcreceiver', klass: 'Source/Network', description: 'Receives tracks', pads: OUTPUT_PADS })
@@ -79,7 +77,7 @@ export class WebRtcBin extends WebRtcSink {
     const text = typeof candidate === 'string' ? candidate : candidate?.candidate;
     if (!text || !readCandidate(text)) return;
     if (this.#state !== 'new') this.#peer?.addIceCandidate(text);
-    else if (this.#early.length < MOST_EARLY_CANDIDATES) this.#early.push(text);
+    else if (this.#early.length < MOST_CANDIDATES) this.#early.push(text);
   }
 
   protected override propertyChanged(): void {

@@ -7,6 +7,8 @@ export type Kind = 'audio' | 'video';
 const MTU = 1200;
 const PICTURES = 'videoconvert ! videoscale ! video/x-raw,format=I420';
 const SOUND = 'audioconvert ! audioresample';
+/** Cameras make frames of 100 ms and more, with which a browser's sound stutters. */
+const SHORT_PACKETS = 'max-ptime=20000000';
 const TELEPHONE = 'rate=8000, channels=1';
 
 /** A format that WebRTC carries. */
@@ -78,12 +80,14 @@ export const CODECS: readonly Codec[] = [
     name: 'G722',
     kind: 'audio',
     caps: Caps.from('audio/G722, channels=1'),
+    packing: SHORT_PACKETS,
     variants: [{ payload: 9, 'clock-rate': 8000 }],
   },
   {
     name: 'PCMU',
     kind: 'audio',
     caps: Caps.from(`audio/x-mulaw, ${TELEPHONE}`),
+    packing: SHORT_PACKETS,
     encoder: `${SOUND} ! mulawenc ! audio/x-mulaw,${TELEPHONE}`,
     variants: [{ payload: 0, 'clock-rate': 8000 }],
   },
@@ -91,6 +95,7 @@ export const CODECS: readonly Codec[] = [
     name: 'PCMA',
     kind: 'audio',
     caps: Caps.from(`audio/x-alaw, ${TELEPHONE}`),
+    packing: SHORT_PACKETS,
     encoder: `${SOUND} ! alawenc ! audio/x-alaw,${TELEPHONE}`,
     variants: [{ payload: 8, 'clock-rate': 8000 }],
   },

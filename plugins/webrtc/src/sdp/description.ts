@@ -2,12 +2,11 @@ import { Caps, MediaError, printable } from '@padlink/plugin-sdk';
 import type { Structure } from '@padlink/plugin-sdk';
 import { readSdp, writeSdp } from '@padlink/plugin-sdk/rtp';
 import type { MediaDescription, SessionDescription } from '@padlink/plugin-sdk/rtp';
-import { readCandidate, writeCandidate } from '../transport/candidate.js';
+import { MOST_CANDIDATES, readCandidate, writeCandidate } from '../transport/candidate.js';
 import type { TransportParameters } from '../transport/transport.js';
 
 const DIRECTIONS = ['inactive', 'sendonly', 'recvonly', 'sendrecv'];
 const ARRIVAL_EXTENSION = 'http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01';
-const MOST_CANDIDATES = 32;
 
 /** One `m=` section, as the end that wrote it sees it. */
 export interface Section {
@@ -111,7 +110,9 @@ function attributesOf(section: Section, transport: TransportParameters, cname: s
 /** All that is sent is one stream named `cname`, which a browser keeps in step. */
 export function writeDescription({ sections, transport }: Description, cname: string): string {
   const bundled = sections.filter(({ isBundled }) => isBundled);
-  const candidates = { candidate: transport.candidates.map(writeCandidate), 'end-of-candidates': [''] };
+  // A peer that was told of the end of no candidates would give up at once.
+  const end = transport.candidates.length > 0 ? [''] : [];
+  const candidates = { candidate: transport.candidates.map(writeCandidate), 'end-of-candidates': end };
   const media = sections.map((section) => {
     const { mid, kind, protocol, isBundled, formats } = section;
     const own = {

@@ -1,10 +1,13 @@
-import { MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
-import type { Caps, Element, MaybePromise } from '@padlink/plugin-sdk';
+import { Bin, MediaError, property, Structure, streamTypeOf } from '@padlink/plugin-sdk';
+import type { Caps, Element, MaybePromise, SrcPad } from '@padlink/plugin-sdk';
 import { SendingBin } from '@padlink/plugin-sdk/rtp';
 import type { PacketSink } from '@padlink/plugin-sdk/rtp';
 import { codecOf, CODECS, payloaderOf, type Codec } from '../sdp/codecs.js';
 import { iceSettingsOf, PROPERTIES } from '../transport/settings.js';
 import { Feed } from './feed.js';
+import { Primer } from './primer.js';
+
+const KEYFRAME_REQUEST = new Structure('GstForceKeyUnit', { 'all-headers': true });
 
 /** The base of the elements that send. It makes a feed of each input, in a codec that WebRTC carries. */
 export abstract class WebRtcSink extends SendingBin {
@@ -20,6 +23,7 @@ export abstract class WebRtcSink extends SendingBin {
   /** Whether an input is encoded anew for a peer that does not take it. That suits an element with one peer at a time. */
   protected readonly recodes: boolean = true;
   readonly #feeds = new Map<PacketSink, Feed>();
+  readonly #primers: Primer[] = [];
 
   /** Called before the peers are told that an input has ended. */
   protected ending?(signal: AbortSignal): MaybePromise<void>;
@@ -37,11 +41,14 @@ export abstract class WebRtcSink extends SendingBin {
 
   protected override stop(): Promise<void> {
     this.#feeds.clear();
+    for (const primer of this.#primers.splice(0)) primer.close();
     return super.stop();
   }
 
-  protected override trackAdded(sink: PacketSink): void {
-    const feed = new Feed(sink, this.recodes ? (codec) => void this.#recode(sink, codec) : undefined);
+  protected override trackAdded(sink: PacketSink, input: SrcPad): void {
+    const primer = this.recodes ? new Primer(input) : undefined;
+    const feed = new Feed(sink, primer && ((codec) => void this.#recode(sink, input, primer, codec)));
+    if (primer) this.#primers.push(primer);
     this.#feeds.set(sink, feed);
     sink.sync = this.sync;
     sink.taker = {
@@ -66,14 +73,20 @@ export abstract class WebRtcSink extends SendingBin {
   }
 
   #encoderFor(caps: Caps, codec: Codec): Promise<Element> {
-    const decoder = caps.first.name.endsWith('/x-raw') ? '' : 'decodebin ! ';
+    const decoder = caps.first.name.endsWith('/x-raw') ? '' : 'identity ! decodebin ! ';
     return this.runtime.parseElement(`${decoder}${codec.encoder} ! ${payloaderOf(codec)}`);
   }
 
-  async #recode(sink: PacketSink, codec: Codec): Promise<void> {
+  async #recode(sink: PacketSink, input: SrcPad, primer: Primer, codec: Codec): Promise<void> {
     try {
-      await this.reroute(sink, (caps) => this.#encoderFor(caps, codec));
-      if (codec.kind === 'video') sink.requestKeyframe();
+      await this.reroute(sink, async (caps) => {
+        const way = await this.#encoderFor(caps, codec);
+        const inlet =
+          way instanceof Bin ? way.children.find(({ factoryName }) => factoryName === 'identity') : undefined;
+        if (inlet) primer.prime(inlet.srcPads[0]);
+        return way;
+      });
+      if (codec.kind === 'video') await input.sendEvent({ type: 'custom', structure: KEYFRAME_REQUEST });
     } catch (error) {
       if (this.#feeds.has(sink)) this.postError(error);
     }

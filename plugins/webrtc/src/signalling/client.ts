@@ -120,7 +120,8 @@ export class Client {
       if (location) this.#part(location);
     };
     signal.addEventListener('abort', leave);
-    const created = await this.#endpoint.post(await peer.offer(), signal);
+    const isDirect = options.ice.servers.length === 0 && !options.ice.publicAddress;
+    const created = await this.#endpoint.post(await peer.offer(!isDirect), signal);
     location = created.location;
     if (signal.aborted) leave();
     const servers = mayRedo ? iceServersIn(created.links) : [];

@@ -2,6 +2,8 @@ import { isIP } from 'node:net';
 import { MediaError, printable } from '@padlink/plugin-sdk';
 
 const SYNTAX = /^(?:a=)?(?:candidate:)?([\w+/-]{1,32}) (\d{1,3}) (\S+) (\d{1,10}) (\S{1,253}) (\d{1,5}) typ (\w+)/;
+/** More than these of one peer are passed over. */
+export const MOST_CANDIDATES = 32;
 const TYPES = ['host', 'srflx', 'prflx', 'relay'];
 
 /** An address at which one end may be reached by UDP, of RFC 8839. */

@@ -3,11 +3,16 @@ import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Element } from '@padlink/plugin-sdk';
 import { later, resolveHost, Wakeup } from '@padlink/plugin-sdk/net';
 import type { PeerConnection, RtcConfig, Track } from 'node-datachannel';
-import { readCandidate, writeCandidate, type Candidate } from './candidate.js';
+import { MOST_CANDIDATES, readCandidate, writeCandidate, type Candidate } from './candidate.js';
 import type { IceSettings } from './settings.js';
 
 /** A STUN or TURN server that has not answered by then is done without. */
 const GATHERING_TIME = 3 * SECOND;
+/**
+ * An offerer with libdatachannel that is reached before it has the answer loses a second of DTLS, or even fails, as it may
+ * check a certificate before it has noted the fingerprint. So the answer gets this time to arrive.
+ */
+const HEAD_START = SECOND / 4;
 const LOOPBACK = '127.0.0.1';
 const MID = 'all';
 
@@ -64,6 +69,9 @@ export class Transport {
   readonly #connection: PeerConnection;
   readonly #track: Track;
   readonly #gathering = new Wakeup();
+  /** The candidates that wait for the end of the head start. */
+  #held: Candidate[] | undefined;
+  #cancelHold: (() => void) | undefined;
   #isClosed = false;
 
   private constructor(
@@ -95,6 +103,7 @@ export class Transport {
 
   /** Takes a port, and gives what to tell the peer: in an answer to its `offer`, or else in an offer. */
   async gather(offer: TransportParameters | undefined, signal: AbortSignal): Promise<TransportParameters> {
+    this.#held = offer && [];
     // `setLocalDescription` aborts the process if it gets no port. These two calls make it for us, and throw.
     try {
       if (offer) this.#connect(offer, 'offer');
@@ -110,6 +119,7 @@ export class Transport {
       throw new MediaError(ports ? 'busy' : 'open', `${which} can be had on ${bindAddress}`, { cause });
     }
     await this.#gathered(signal);
+    this.#cancelHold = offer && later(this.#element.runtime.clock, HEAD_START, () => this.#release());
     const sdp = this.#connection.localDescription()?.sdp ?? '';
     const valuesOf = (name: string): string[] => sdp.match(new RegExp(`(?<=^a=${name}:).*`, 'gm')) ?? [];
     const [ufrag, password, fingerprint, setup] = ['ice-ufrag', 'ice-pwd', 'fingerprint', 'setup'].map(
@@ -128,7 +138,12 @@ export class Transport {
   }
 
   addCandidate(candidate: Candidate): void {
-    this.#connection.addRemoteCandidate(`candidate:${writeCandidate(candidate)}`, MID);
+    if (this.#held) return void (this.#held.length < MOST_CANDIDATES && this.#held.push(candidate));
+    try {
+      this.#connection.addRemoteCandidate(`candidate:${writeCandidate(candidate)}`, MID);
+    } catch {
+      // As in `send`, the connection has ended.
+    }
   }
 
   /** Sends RTP or RTCP, and says whether it has gone out. */
@@ -143,6 +158,7 @@ export class Transport {
 
   close(): void {
     this.#isClosed = true;
+    this.#cancelHold?.();
     this.#track.close();
     this.#connection.close();
   }
@@ -150,6 +166,12 @@ export class Transport {
   #connect(peer: TransportParameters, type: 'offer' | 'answer'): void {
     this.#connection.setRemoteDescription(sdpOf(peer), type);
     for (const candidate of peer.candidates) this.addCandidate(candidate);
+  }
+
+  #release(): void {
+    const held = this.#held ?? [];
+    this.#held = undefined;
+    for (const candidate of held) this.addCandidate(candidate);
   }
 
   async #gathered(signal: AbortSignal): Promise<void> {
