@@ -141,7 +141,7 @@ export class MediaServer implements AsyncDisposable {
   get #listening(): Pick<MediaServerOptions, 'host' | 'tls' | 'maxClients' | 'onWarning'> {
     const { host = LOOPBACK, tls } = this.#options;
     const { maxClients } = this.#settings;
-    // A stream has told of its own failure, which each client that it turns away would repeat.
+    // Only what is about a client is news. A stream tells of its own failures, and under its name.
     const onWarning = (warning: MediaError): void => void (warning.details.address && this.#settings.warn(warning));
     return { host, tls, maxClients, onWarning };
   }

@@ -129,6 +129,14 @@ t.test('a source that fails says why, once, to those who ask, and harms no other
   );
 });
 
+t.test('subtitles alone are refused, and a clip of two pictures is served', async (t) => {
+  const file = join(folder, 'cues.srt');
+  writeFileSync(file, '1\n00:00:01,000 --> 00:00:02,000\nHello\n');
+  const { text } = await rigOf(t, { cues: { file }, blink: { launch: `${pictures('num-buffers=2')} ! x264enc` } });
+  t.match(await text('cues/index.m3u8'), 'has no audio or video to serve');
+  t.match(await text('blink/index.m3u8'), 'avc1.64');
+});
+
 t.test('tracks beyond the first of each kind are reported, and sound alone is served', async (t) => {
   const { text, warnings } = await rigOf(t, {
     radio: { launch: 'audiotestsrc is-live=true audiotestsrc is-live=true' },

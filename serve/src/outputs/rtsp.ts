@@ -10,8 +10,8 @@ const CODECS = ['h264', 'h265', 'vp8', 'vp9', 'av1', 'jpeg', 'aac', 'opus', 'pcm
 /** The user name that goes with the token. */
 export const RTSP_USER = 'viewer';
 
-function takes({ codec, isTurned }: Format): boolean {
-  return CODECS.includes(codec) && !isTurned;
+function takes({ codec, isPlain, isTurned }: Format): boolean {
+  return CODECS.includes(codec) && !isTurned && (isPlain || codec !== 'jpeg');
 }
 
 /** How to mount a stream. All its clients share one pipeline. */
@@ -22,6 +22,8 @@ export function mountOf(stream: Stream, token: string | undefined): MountOptions
     async pipeline(unwanted) {
       const viewer = within(unwanted);
       const { pipeline } = await view(stream, takes, viewer);
+      for (const type of ['error', 'warning'] as const)
+        pipeline.bus.on(type, ({ error }) => viewer.signal.aborted || stream.context.warn(error));
       viewer.signal.addEventListener('abort', () => unwanted.aborted || pipeline.postError(viewer.signal.reason));
       return pipeline;
     },

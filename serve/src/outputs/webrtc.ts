@@ -1,7 +1,7 @@
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Element, Pipeline } from '@padlink/plugin-sdk';
 import { Wakeup, type OpenSession } from '@padlink/plugin-sdk/net';
-import { readSdp } from '@padlink/plugin-sdk/rtp';
+import { readSdp, type MediaDescription } from '@padlink/plugin-sdk/rtp';
 import { play, within } from '../streams/context.js';
 import type { Taste } from '../streams/lineup.js';
 import { pipelineOf } from '../streams/source.js';
@@ -18,9 +18,17 @@ interface Peer extends Element {
 /** Properties of `webrtcbin`. */
 export type PeerSettings = Readonly<Record<string, unknown>>;
 
+function mediaOf(offer: string): readonly MediaDescription[] {
+  try {
+    return readSdp(offer).media;
+  } catch (error) {
+    throw MediaError.from(error, 'syntax', 'the offer cannot be read');
+  }
+}
+
 /** Browsers decode no B-frames from RTP. */
 function tasteOf(offer: string): Taste {
-  const wanted = readSdp(offer).media.filter(
+  const wanted = mediaOf(offer).filter(
     ({ attributes }) => !attributes.has('inactive') && !attributes.has('sendonly'),
   );
   const names = wanted.flatMap(({ formats }) =>

@@ -2,7 +2,7 @@ import { MediaError, SECOND, SrcPad, streamTypeOf } from '@padlink/plugin-sdk';
 import type { Element, Pipeline } from '@padlink/plugin-sdk';
 import { later } from '@padlink/plugin-sdk/net';
 import { play, type Context } from './context.js';
-import { Track, type TrackType } from './track.js';
+import { Track, type Formats, type TrackType } from './track.js';
 
 /** Cameras announce sound that never comes, so this long after one track is known the others are not waited for. */
 const PATIENCE = 3 * SECOND;
@@ -10,6 +10,10 @@ const PATIENCE = 3 * SECOND;
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 8 * 1024 * 1024 };
 
 export type Tracks = Partial<Record<TrackType, Track>>;
+
+function nothingToServe(): MediaError {
+  return new MediaError('empty', 'the source has no audio or video to serve');
+}
 
 function addsPads({ padTemplates }: Element): boolean {
   return padTemplates.some(({ direction, presence }) => direction === 'src' && presence === 'sometimes');
@@ -28,6 +32,7 @@ export class Intake {
     private readonly pipeline: Pipeline,
     private readonly context: Context,
     private readonly changed: () => void,
+    private readonly before: Formats | undefined,
   ) {}
 
   /** Whether its tracks have formats, or are no longer waited for. */
@@ -51,6 +56,7 @@ export class Intake {
     for (const end of ends) this.#follow(end, (pad) => this.#parse(pad));
     try {
       await play(this.pipeline, this.context, signal);
+      if (!signal.aborted && this.heardAt === -Infinity) throw nothingToServe();
     } finally {
       this.#stopWaiting?.();
     }
@@ -87,7 +93,7 @@ export class Intake {
       pad.addProbe({ buffer: () => 'drop' });
       return warn(new MediaError('unsupported', text, { details: { fact: 'stream' } }));
     }
-    const track = (this.tracks[type] = new Track(runtime.clock, () => this.#formatChanged()));
+    const track = (this.tracks[type] = new Track(runtime.clock, () => this.#formatChanged(), this.before?.[type]));
     // What is live has its own pace, and to wait for the clock as well would only make it later.
     const sync = !pad.query({ type: 'latency' })?.live;
     const [queue, sink] = await Promise.all([
@@ -106,7 +112,9 @@ export class Intake {
   }
 
   #settle(work: object): void {
-    if (this.#adding.delete(work)) this.changed();
+    if (!this.#adding.delete(work)) return;
+    if (this.#adding.size === 0 && Object.keys(this.tracks).length === 0) this.pipeline.postError(nothingToServe());
+    this.changed();
   }
 
   #formatChanged(): void {

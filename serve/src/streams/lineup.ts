@@ -3,7 +3,7 @@ import type { Element } from '@padlink/plugin-sdk';
 import { Wakeup } from '@padlink/plugin-sdk/net';
 import { play, within, type Context } from './context.js';
 import { OnDemand } from './on-demand.js';
-import { Track, type Format, type TrackType } from './track.js';
+import { Track, type Format, type Formats, type TrackType } from './track.js';
 
 const PICTURES = `deinterlace fields=top ! videoconvert ! videoflip method=automatic ! videoconvertscale flatten=true
   ! video/x-raw,format=I420,width=[2,1920,2],height=[2,1920,2],pixel-aspect-ratio=1/1,colorimetry=bt709`;
@@ -18,8 +18,6 @@ const ENCODINGS: Readonly<Record<TrackType, Readonly<Record<string, string>>>> =
   },
   audio: { aac: `${SOUND} ! avenc_aac`, opus: `${SOUND} ! opusenc bitrate=96000` },
 };
-
-export type Formats = Partial<Record<TrackType, Format>>;
 
 /** Whether a viewer takes a format. */
 export type Taste = (format: Format) => boolean;

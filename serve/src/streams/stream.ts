@@ -3,9 +3,10 @@ import type { Pipeline } from '@padlink/plugin-sdk';
 import { later, sleep, Wakeup } from '@padlink/plugin-sdk/net';
 import { within, type Context } from './context.js';
 import { Intake } from './intake.js';
-import { Lineup, type Formats } from './lineup.js';
+import { Lineup } from './lineup.js';
 import { OnDemand } from './on-demand.js';
 import type { Opener } from './source.js';
+import type { Formats } from './track.js';
 
 /** A source is opened no more often than this, whether it has failed or ended. */
 const RETRY_TIME = SECOND;
@@ -137,11 +138,10 @@ export class Stream {
 
   async #take(open: Opener, signal: AbortSignal): Promise<void> {
     try {
-      const intake = new Intake(await open(), this.context, () => (this.#review(), this.#changed.notify()));
+      const changed = (): void => (this.#review(), this.#changed.notify());
+      const intake = new Intake(await open(), this.context, changed, this.lineup?.formats);
       this.intake = intake;
       await intake.run(signal);
-      if (!signal.aborted && this.#demand && !Object.values(intake.tracks).some(({ format }) => format))
-        throw new MediaError('empty', 'the source has no audio or video to serve');
     } catch (error) {
       this.failure = MediaError.from(error);
       this.context.warn(this.failure);

@@ -15,8 +15,10 @@ const CODECS = {
   pcmu: 'audio/x-mulaw, rate=8000, channels=1',
   g722: 'audio/G722',
 };
-/** Where a stream does not say whether it reorders its pictures, so many tell. */
-const PICTURES_TO_TELL = 6;
+/** Where a stream does not say whether it reorders its pictures, it is watched for so many of them, or so long. */
+const TO_TELL = { pictures: 6, time: SECOND / 2 };
+/** RTP cannot state a larger side. */
+const LARGEST_JPEG = 2040;
 const METER_TIME = 4 * SECOND;
 
 export type TrackType = 'video' | 'audio';
@@ -33,6 +35,8 @@ export interface Format {
   readonly isReordered: boolean;
 }
 
+export type Formats = Partial<Record<TrackType, Format>>;
+
 function codecOf(caps: Caps): string {
   const known = Object.entries(CODECS).find(([, format]) => caps.canIntersect(format));
   return known?.[0] ?? caps.first.name.replace(/^\w+\/(x-)?(av-)?/, '').replace(/^opus$/, 'multiopus');
@@ -47,15 +51,19 @@ export class Track {
   readonly #sizes: { readonly at: number; readonly bytes: number }[] = [];
   #nal: NalStream | undefined;
   #isTurned = false;
-  #isReordered = false;
+  #isReordered: boolean;
+  #beganAt: number | undefined;
   #pictures = 0;
   #latest = -Infinity;
 
-  /** `changed` is called when `format` has. */
+  /** `changed` is called when `format` has. `before` is that of the source's last run, which is likely to hold again. */
   constructor(
     private readonly clock: Clock,
     private readonly changed: () => void,
-  ) {}
+    before?: Format,
+  ) {
+    this.#isReordered = before?.isReordered ?? false;
+  }
 
   watch(pad: SrcPad): void {
     pad.addProbe({
@@ -63,6 +71,7 @@ export class Track {
       event: (event) => {
         const orientation = event.type === 'tag' ? event.tags['image-orientation'] : undefined;
         if (orientation !== undefined) this.#isTurned = orientation !== 'rotate-0';
+        if (event.type === 'eos' && this.caps && !this.format) this.#judge(this.caps);
       },
     });
   }
@@ -88,12 +97,14 @@ export class Track {
     if (isNews) this.#configure(caps);
     if (!buffer.delta) this.#nal?.read(buffer.data);
     const { pts = this.#latest, discont } = buffer;
-    const turnsBack = this.#nal !== undefined && pts < this.#latest && !discont && !this.#isReordered;
-    this.#isReordered ||= turnsBack && !this.#nal?.format?.inOrder;
+    const mayReorder = this.#nal !== undefined && !this.#nal.format?.inOrder;
+    const wasReordered = this.#isReordered;
+    this.#isReordered = mayReorder && (wasReordered || (pts < this.#latest && !discont));
     this.#latest = pts;
-    const isTold = !this.#nal || this.#nal.format?.inOrder || this.#isReordered || this.#pictures >= PICTURES_TO_TELL;
-    this.#pictures++;
-    if (isTold && (isNews || turnsBack || !this.format)) this.#judge(caps);
+    this.#beganAt ??= this.heardAt;
+    const hasSeenEnough = ++this.#pictures > TO_TELL.pictures || this.heardAt - this.#beganAt > TO_TELL.time;
+    const isTold = !mayReorder || this.#isReordered || hasSeenEnough;
+    if (isTold && (isNews || this.#isReordered !== wasReordered || !this.format)) this.#judge(caps);
   }
 
   #configure(caps: Caps): void {
@@ -108,6 +119,7 @@ export class Track {
     const { bitDepth = first.number('bit-depth-luma') ?? 8, chromaFormat = 1, interlaced } = this.#nal?.format ?? {};
     const isPlain =
       bitDepth === 8 &&
+      (first.name !== 'image/jpeg' || Math.max(first.number('width') ?? 0, first.number('height') ?? 0) <= LARGEST_JPEG) &&
       chromaFormat === 1 &&
       (first.string('chroma-format') ?? '4:2:0') === '4:2:0' &&
       (first.string('interlace-mode') ?? (interlaced ? 'mixed' : 'progressive')) === 'progressive' &&

@@ -16,6 +16,8 @@ function headerOf({ first }: Caps): string {
 export interface InletHost {
   /** The stream begins, or ends. */
   arrived(): void;
+  /** Whether the stream could go on in another format. */
+  mayRebuild(): boolean;
   /** The stream goes on as another one: at once, or at a time that may lie after an outage. */
   interrupted(resumesAt?: number): void;
 }
@@ -26,7 +28,7 @@ export class Inlet extends Element {
     chain: (buffer) => after(this.built, () => this.#chain(buffer)),
     event: (event) =>
       event.type.startsWith('flush') ? this.#flush(event) : after(this.built, () => this.#event(event)),
-    queries: { caps: () => this.src.peerCaps(this.outer.template.caps) },
+    queries: { caps: () => this.#acceptedCaps() },
   });
 
   readonly src: SrcPad = this.addSrcPad('src');
@@ -65,6 +67,12 @@ export class Inlet extends Element {
     this.#requested = 0;
     this.#hasKeyframe = false;
     this.startTime = this.endTime = undefined;
+  }
+
+  /** A writer keeps to the format that it began with, but its successor would not. */
+  #acceptedCaps(): Caps {
+    const { caps } = this.outer.template;
+    return this.startTime !== undefined && this.host.mayRebuild() ? caps : this.src.peerCaps(caps);
   }
 
   #flush(event: DownstreamEvent): MaybePromise<boolean> {

@@ -86,7 +86,7 @@ export abstract class SegmentSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(pad, { arrived: () => this.arrived(), interrupted: (time) => this.#interrupted(time) });
+    const inlet = new Inlet(pad, { arrived: () => this.arrived(), mayRebuild: () => this.#mayRebuild(), interrupted: (time) => this.#interrupted(time) });
     this.add(inlet);
     pad.target = inlet.sink;
     const run = this.#run;
@@ -182,14 +182,18 @@ export abstract class SegmentSink extends Bin {
     presentation.lag = clock ? Math.max(0, clock.now() - baseTime - end) : 0;
   }
 
+  #mayRebuild(): boolean {
+    const isWhole = this.#run?.publisher.presentation.renditions.every(({ type, ended }) => type !== 'text' && !ended);
+    return isWhole === true && this.playlistType !== 'vod' && this.marksDiscontinuities && this.isLive;
+  }
+
   /** A live playlist goes on after a discontinuity, from new writers, so that no segment spans an outage or two formats. */
   #interrupted(resumesAt = Infinity): void {
     const inlets = this.findAll(Inlet);
     const run = this.#run;
     if (!run || this.#isRebuilding || resumesAt - Math.max(...inlets.map(({ endTime = 0 }) => endTime)) <= OUTAGE)
       return;
-    const isWhole = run.publisher.presentation.renditions.every(({ type, ended }) => type !== 'text' && !ended);
-    if (!this.isLive || this.playlistType === 'vod' || !this.marksDiscontinuities || !isWhole) return;
+    if (!this.#mayRebuild()) return;
     this.#isRebuilding = true;
     const rebuilt = this.#rebuild(inlets, run.publisher, run.stopped)
       .catch((error) => void (run.stopped.aborted || this.postError(error)))
