@@ -15,6 +15,8 @@ function label(lines: string[]): string {
 /** Graphs get attached to bug reports, so they show no password, whether it is a property or part of an address. */
 function withoutSecrets(name: string, value: string): string {
   if (/(^|-)(pw|password|passphrase|token)$|^stream(id|-key)?$/.test(name)) return '***';
+  // As in an RTMP location, what follows the name of an application may be a login.
+  if (name === 'application') return value.replace(/([/?]).+/s, '$1***');
   const shown = /^(?!file:)\w+:\/\//.test(value) ? displayUri(value) : value;
   return withoutKeys(shown).replace(name === 'proxy' ? /^(\w+:\/\/)?.*@/ : /^(\w+:\/\/)[^/]*@/, '$1***@');
 }

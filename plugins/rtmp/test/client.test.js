@@ -115,6 +115,13 @@ t.test('a refusal names its cause, and neither it nor the graph has the key', as
   }
 });
 
+t.test('a graph shows no login that is in the query of an application', async (t) => {
+  const { runtime } = await rigOf(t);
+  const graph = toDot(await runtime.launch(`rtmp2src location=rtmp://127.0.0.1/door?user=ann&pass=${KEY} ! fakesink`));
+  t.match(graph, /application.*door\?\*\*\*/);
+  t.notMatch(graph, KEY);
+});
+
 t.test('the command shows no key, with every log on', async (t) => {
   const { url } = await serverOf(t);
   const sample = join(import.meta.dirname, '../../libav/test/fixtures/clip.flv');
