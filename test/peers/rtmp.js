@@ -103,7 +103,10 @@ for (const [name, server] of Object.entries(SERVERS)) {
     const watch = () =>
       eventually(() => picturesOf(`-analyzeduration 1 -fpsprobesize 0 -i ${server.url}`, '-frames:v 15'));
     const stop = await serve(t, server);
-    const pipeline = await play(t, `filesrc location=long.flv ! rtmp2sink name=out location=${server.url} ${HEAD_START}`);
+    const pipeline = await play(
+      t,
+      `filesrc location=long.flv ! rtmp2sink name=out location=${server.url} ${HEAD_START}`,
+    );
     t.ok(areOfFilm(await watch()));
     await stop();
     await serve(t, server);
