@@ -135,7 +135,9 @@ export class SessionEndpoint {
       throw new Refusal(503, 'the server has as many clients as it takes', { 'retry-after': '5' });
     const id = randomUUID();
     const { answer } = await this.#open(id, offer, request, response);
-    return { status: 201, headers: { 'content-type': SDP, location: locationOf(request, id) }, body: answer };
+    // The ETag serves only restarts of ICE, but mediamtx refuses an answer without one.
+    const created = { 'content-type': SDP, location: locationOf(request, id), etag: `"${id}"` };
+    return { status: 201, headers: created, body: answer };
   }
 
   #open(id: string, offer: string, request: IncomingMessage, response: ServerResponse): Promise<OpenSession> {

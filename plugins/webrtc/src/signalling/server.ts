@@ -94,7 +94,7 @@ export class Server {
         .setHeader('access-control-allow-origin', this.#origin)
         .setHeader('access-control-allow-methods', 'POST, PATCH, DELETE')
         .setHeader('access-control-allow-headers', 'authorization, content-type, if-match')
-        .setHeader('access-control-expose-headers', 'location');
+        .setHeader('access-control-expose-headers', 'location, etag');
     if (name !== this.#name || more.length > 0) return refuse(404, `the endpoint is /${this.#name}`);
     // A browser asks for leave without its token, and must get that even for a session that has ended.
     if (request.method === 'OPTIONS') return void this.#endpoint.handle(request, response, undefined);
