@@ -19,7 +19,7 @@ class Receiver extends WebRtcSource {
 /** One peer connection, whose offer and answer the application carries. */
 @element({
   name: 'webrtcbin',
-  klass: 'Source/Sink/Network/WebRTC',
+  klass: 'Filter/Network/WebRTC',
   description: 'Sends to and receives from one WebRTC peer, with your own signalling',
   pads: { ...INPUT_PADS, ...OUTPUT_PADS },
 })

@@ -133,12 +133,13 @@ t.test('the servers in a Link header are asked only with use-link-headers', asyn
   let asked = 0;
   stun.on('message', () => asked++);
   const link = `<https://a.test/>; rel=next; title="<a>, b", <stun:127.0.0.1:${stun.address().port}>; rel="ice-server"`;
-  const { origin } = await bareServer(t, { link });
+  const { origin, requests } = await bareServer(t, { link });
   const { get } = await start(t, `${whep(origin)} ! fakesink`);
   await until(() => get('client').stats.connected);
   t.equal(asked, 0);
   await start(t, `${whep(origin, 'use-link-headers=true')} ! fakesink`);
-  await until(() => asked > 0);
+  await until(() => asked > 0 && requests.length > 2);
+  t.same(requests.map(([method]) => method).slice(0, 3), ['POST', 'POST', 'DELETE'], 'the first offer is given up');
 });
 
 t.test('TLS is verified', async (t) => {

@@ -58,7 +58,7 @@ function mismatch({ kind, formats }: Section, ours: readonly Codec[]): MediaErro
   const mode = names.includes('H264') && theirs.includes('H264') ? '; H264 needs packetization-mode=1' : '';
   return new MediaError(
     'negotiation',
-    `no ${kind} codec in common: the peer has ${theirs}, and here is ${names}${mode}`,
+    `no ${kind} codec in common: the peer has ${theirs}, and this end has ${names}${mode}`,
   );
 }
 

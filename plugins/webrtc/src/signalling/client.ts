@@ -1,3 +1,4 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import type { Element, HttpClient, PropertyOptions } from '@padlink/plugin-sdk';
 import { later, NET_PROPERTIES, stayConnected, Wakeup } from '@padlink/plugin-sdk/net';
@@ -7,8 +8,8 @@ import { iceSettingsOf, textProperty, type IceProperties, type IceSettings } fro
 import { iceServersIn } from './links.js';
 import { RemoteEndpoint } from './remote-endpoint.js';
 
-/** The milliseconds for which a stop waits for the server to hear of it. */
-const PARTING_TIME = 1000;
+/** The milliseconds for which a stop waits for the server to hear of it, and for which the request may go on. */
+const PARTING_TIME = { awaited: 1000, most: 5000 };
 
 /** The properties that both clients have. */
 export const CLIENT_PROPERTIES = {
@@ -141,7 +142,8 @@ export class Client {
   }
 
   #part(location: URL): void {
-    const parting = this.#endpoint.delete(location, AbortSignal.timeout(PARTING_TIME));
+    const deleted = this.#endpoint.delete(location, AbortSignal.timeout(PARTING_TIME.most));
+    const parting = Promise.race([deleted, pause(PARTING_TIME.awaited, undefined, { ref: false })]);
     this.#partings.add(parting);
     void parting.then(() => this.#partings.delete(parting));
   }
