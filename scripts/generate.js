@@ -20,7 +20,9 @@ const REPORTS = {
   sdk: ['plugin-sdk', 'index'],
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [`sdk-${name}`, ['plugin-sdk', `${name}/index`]])),
   jobs: ['jobs', 'index'],
+  rtmp: ['plugins/rtmp', 'server/index'],
   rtsp: ['plugins/rtsp', 'server/index'],
+  serve: ['serve', 'index'],
   app: ['plugins/app', 'index'],
 };
 

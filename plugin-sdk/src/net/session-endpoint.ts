@@ -15,6 +15,7 @@ const STATUSES: Readonly<Partial<Record<ErrorCode, number>>> = {
   'not-found': 404,
   busy: 409,
   negotiation: 422,
+  overrun: 503,
 };
 
 /** What an offer has led to. */
@@ -33,7 +34,8 @@ export interface OpenSession {
 export interface SessionEndpointOptions {
   /**
    * Answers an offer. `signal` aborts if the answer is no longer wanted. The client is told the message of a `MediaError`,
-   * with the status 400 for `syntax`, 404 for `not-found`, 409 for `busy`, 422 for `negotiation` and otherwise 500.
+   * with the status 400 for `syntax`, 404 for `not-found`, 409 for `busy`, 422 for `negotiation`, 503 for `overrun`
+   * and otherwise 500.
    */
   open(offer: string, request: IncomingMessage, signal: AbortSignal): Promise<OpenSession>;
   /** With this many open or opening, an offer gets 503. By default there is no limit. */

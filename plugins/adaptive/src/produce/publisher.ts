@@ -1,9 +1,9 @@
 import { MediaError, SECOND } from '@padlink/plugin-sdk';
 import { Cues } from './cues.js';
 import { readHeader, splitHeader } from './init-segment.js';
-import { partName } from './names.js';
+import { headerName, partName } from './names.js';
 import type { Presentation } from './presentation.js';
-import { endOf, type Rendition } from './rendition.js';
+import { endOf, type Period, type Rendition } from './rendition.js';
 import type { Piece, Span } from './segmenter.js';
 import type { SegmentStore } from './store.js';
 
@@ -24,7 +24,9 @@ interface Backlog {
   /** The bytes of the parts of its open segment. */
   readonly open: Buffer[];
   readonly cues: Cues;
-  readonly segments: string[];
+  readonly segments: { readonly name: string; readonly init: string | undefined }[];
+  /** The latest that was stored. */
+  header?: Buffer;
   readonly parts: { readonly name: string; readonly end: number }[];
 }
 
@@ -48,7 +50,8 @@ export class Publisher {
   async add(rendition: Rendition, { duration, isIndependent, segment }: Piece, bytes: Buffer): Promise<void> {
     const { names, count, parts } = rendition;
     const { open } = this.#backlogOf(rendition);
-    const media = names.init && !rendition.header ? await this.#storeHeader(rendition, names.init, bytes) : bytes;
+    const isFirst = (count === 0 && parts.length === 0) || rendition.period.number !== this.presentation.period;
+    const [period, media] = isFirst ? await this.#beginPeriod(rendition, bytes) : [rendition.period, bytes];
     const name = this.presentation.layout.partTime > 0 && partName(names.segment(count), parts.length);
     open.push(media);
     const whole = segment && Buffer.concat(open.splice(0));
@@ -56,6 +59,7 @@ export class Publisher {
     if (whole) await this.#set(names.segment(count), whole);
     await this.#inTurn(async () => {
       const { longest } = this.presentation;
+      rendition.period = period;
       if (name) rendition.parts.push({ name, duration, isIndependent });
       if (name) longest.part = Math.max(longest.part, duration);
       if (segment && whole) {
@@ -89,18 +93,24 @@ export class Publisher {
     return (this.#turn = this.#turn.then(work));
   }
 
-  async #storeHeader(rendition: Rendition, name: string, bytes: Buffer): Promise<Buffer> {
+  /** Takes any header off the first bytes of a period. One that is as before keeps its name, as FFmpeg reads only one. */
+  async #beginPeriod(rendition: Rendition, bytes: Buffer): Promise<[Period, Buffer]> {
+    const number = this.presentation.period;
+    const backlog = this.#backlogOf(rendition);
+    if (!rendition.names.init) return [{ number, init: undefined }, bytes];
     const [header, media] = splitHeader(bytes);
+    if (backlog.header?.equals(header)) return [{ number, init: rendition.period.init }, media];
+    const init = headerName(rendition.names.init, number);
     rendition.header = readHeader(header);
-    await this.#set(name, Buffer.from(header));
-    return media;
+    await this.#set(init, (backlog.header = Buffer.from(header)));
+    return [{ number, init }, media];
   }
 
   #list(rendition: Rendition, span: Span, size: number): void {
     const { presentation } = this;
     const { longest, grows, target, epoch } = presentation;
     const { segments, parts } = this.#backlogOf(rendition);
-    segments.push(rendition.names.segment(rendition.count));
+    segments.push({ name: rendition.names.segment(rendition.count), init: rendition.period.init });
     parts.push(...rendition.parts.map(({ name }) => ({ name, end: endOf(span) })));
     rendition.add(span, size);
     longest.segment = Math.max(longest.segment, span.duration);
@@ -153,7 +163,9 @@ export class Publisher {
     const kept =
       layout.kept > 0 ? Math.max(layout.kept, listed + Math.max(0, layout.kept - (layout.window || listed))) : Infinity;
     const old = parts.filter(({ end }) => endOf(last) - end >= PARTS.kept * target).length;
-    const stale = [...segments.splice(0, segments.length - kept), ...parts.splice(0, old).map(({ name }) => name)];
+    const gone = segments.splice(0, segments.length - kept);
+    const headers = new Set(gone.flatMap(({ init }) => (init && init !== segments[0].init ? init : [])));
+    const stale = [...[...gone, ...parts.splice(0, old)].map(({ name }) => name), ...headers];
     return rendition.type === 'text' && !rendition.names.playlist ? [] : stale;
   }
 
