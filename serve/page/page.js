@@ -69,7 +69,9 @@ class Card {
     const run = async ({ signal }) => {
       await earlier?.done;
       while (player && !signal.aborted) {
-        const error = await player(this.#video, (path) => addressOf(`${this.name}/${path}`), signal).catch((why) => why);
+        const error = await player(this.#video, (path) => addressOf(`${this.name}/${path}`), signal).catch(
+          (why) => why,
+        );
         if (!signal.aborted) this.#problem = error.message;
         if (error instanceof Unreachable) this.play('hls');
         await pause(REFRESH_TIME, signal).catch(() => {});

@@ -85,7 +85,10 @@ export class Served {
       maxSessions: settings.maxClients,
       open: (offer, _, signal) => (settings.admit('webrtc'), watch(stream, peer, offer, signal)),
     });
-    this.whip = new SessionEndpoint({ maxSessions: MOST_PUBLISHERS, open: (offer, _, signal) => publish(stream, peer, offer, signal) });
+    this.whip = new SessionEndpoint({
+      maxSessions: MOST_PUBLISHERS,
+      open: (offer, _, signal) => publish(stream, peer, offer, signal),
+    });
   }
 
   statusWith(rtsp: number): StreamStatus {

@@ -106,7 +106,10 @@ t.test('the command serves until it is interrupted, and answers only to local na
     const [url] = /http:\S+/.exec(printed);
     for (const name of ['film', 'test']) t.match(await (await fetch(`${url}${name}/index.m3u8`)).text(), 'avc1');
     for (const [host, status] of Object.entries({ 'a.example': 421, 'b.example': 200, 'localhost:1': 200 }))
-      t.equal((await new Promise((resolve) => rawGet(url, { headers: { host } }, resolve))).resume().statusCode, status);
+      t.equal(
+        (await new Promise((resolve) => rawGet(url, { headers: { host } }, resolve))).resume().statusCode,
+        status,
+      );
     if (process.platform === 'linux') t.match(readFileSync(`/proc/${pid}/cmdline`, 'utf8'), '--publish-token=******');
   };
   const started = (child) =>

@@ -11,7 +11,11 @@ const SOUND = 'audiotestsrc is-live=true ! audio/x-raw,rate=8000,channels=1';
 
 for (const [what, launch, encodings] of [
   ['plain H.264 and G.711 are copied', `${SOUND} ! alawenc ${CAMERA}`, []],
-  ['B-frames and AAC are encoded once', `${SOUND} ! audioconvert ! avenc_aac ${pictures('is-live=true')} ! x264enc bframes=2 rc-lookahead=2 threads=1`, ['h264', 'opus']],
+  [
+    'B-frames and AAC are encoded once',
+    `${SOUND} ! audioconvert ! avenc_aac ${pictures('is-live=true')} ! x264enc bframes=2 rc-lookahead=2 threads=1`,
+    ['h264', 'opus'],
+  ],
 ])
   t.test(what, async (t) => {
     const { url, statusOf, warnings } = await rigOf(t, { door: { launch } });
@@ -25,7 +29,8 @@ for (const [what, launch, encodings] of [
 t.test('a publisher by WHIP needs its token, and is asked for the keyframes that HLS needs', async (t) => {
   const { url, rtsp, text, statusOf } = await rigOf(t, { show: { publisher: true } }, { publishToken: 'sesame' });
   const rare = `${pictures('is-live=true')} ! ${PLAIN.replace('key-int-max=5', 'key-int-max=100000')}`;
-  const publish = (token) => start(t, `${rare} ! whipclientsink whip-endpoint=${url}show/whip auth-token=${token} ${LOCAL}`);
+  const publish = (token) =>
+    start(t, `${rare} ! whipclientsink whip-endpoint=${url}show/whip auth-token=${token} ${LOCAL}`);
   const refused = await publish('guess');
   t.equal((await until(() => refused.error)).code, 'not-authorized');
   const publisher = await publish('sesame');
@@ -38,10 +43,17 @@ t.test('a publisher by WHIP needs its token, and is asked for the keyframes that
 });
 
 t.test('a bad offer, or one past the limit, is refused and holds nothing', async (t) => {
-  const { url, get, statusOf } = await rigOf(t, { door: { launch: CAMERA }, yard: { launch: CAMERA } }, { maxClients: 1 });
-  const post = (name, body) => get(`${name}/whep`, { method: 'POST', headers: { 'content-type': 'application/sdp' }, body });
-  const media = (line) => `v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\nm=video 9 UDP/TLS/RTP/SAVPF 96\r\na=rtpmap:96 ${line}\r\n`;
-  for (const body of ['', 'hello', media('THEORA/90000'), media('H264/90000')]) t.match((await post('door', body)).status, /^4\d\d$/);
+  const { url, get, statusOf } = await rigOf(
+    t,
+    { door: { launch: CAMERA }, yard: { launch: CAMERA } },
+    { maxClients: 1 },
+  );
+  const post = (name, body) =>
+    get(`${name}/whep`, { method: 'POST', headers: { 'content-type': 'application/sdp' }, body });
+  const media = (line) =>
+    `v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\nm=video 9 UDP/TLS/RTP/SAVPF 96\r\na=rtpmap:96 ${line}\r\n`;
+  for (const body of ['', 'hello', media('THEORA/90000'), media('H264/90000')])
+    t.match((await post('door', body)).status, /^4\d\d$/);
   await until(() => statusOf('door').state === 'idle');
   await watchWhep(t, `${url}door/whep`);
   t.equal((await post('yard', media('H264/90000'))).status, 503);

@@ -11,7 +11,10 @@ const WAITS = ['bufferStalledError', 'bufferNudgeOnStall', 'aborted'];
 const PLAYERS = {
   'hls.js'(url, { expected = [], ...settings } = {}) {
     const hls = new Hls(settings);
-    hls.on(Hls.Events.ERROR, (_, { details }) => [...WAITS, ...expected].includes(details) || seen.errors.push(details));
+    hls.on(
+      Hls.Events.ERROR,
+      (_, { details }) => [...WAITS, ...expected].includes(details) || seen.errors.push(details),
+    );
     hls.loadSource(url);
     hls.attachMedia(video);
     return {

@@ -63,15 +63,18 @@ async function open(t, url, query = '') {
   page.on('request', (request) => /(whep|index\.m3u8)(\?|$)/.test(request.url()) && starts.push(request.url()));
   await page.goto(url + query);
   const state = () =>
-    page.locator('video').first().evaluate((video) => {
-      const hasSound = video.webkitAudioDecodedByteCount > 0 || video.srcObject?.getAudioTracks()[0]?.muted === false;
-      return {
-        width: video.videoWidth,
-        frames: video.getVideoPlaybackQuality().totalVideoFrames,
-        hasSound,
-        time: video.currentTime,
-      };
-    });
+    page
+      .locator('video')
+      .first()
+      .evaluate((video) => {
+        const hasSound = video.webkitAudioDecodedByteCount > 0 || video.srcObject?.getAudioTracks()[0]?.muted === false;
+        return {
+          width: video.videoWidth,
+          frames: video.getVideoPlaybackQuality().totalVideoFrames,
+          hasSound,
+          time: video.currentTime,
+        };
+      });
   /** Resolves once a second of pictures of this width has been shown. */
   const shows = async (width) => {
     const { frames, time } = await until(() => state().then((now) => now.width === width && now));

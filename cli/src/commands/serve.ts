@@ -53,7 +53,8 @@ function localOnly(handle: RequestListener, origins: readonly string[] = []): Re
   const named = origins.flatMap((origin) => (URL.canParse(origin) ? new URL(origin).hostname : []));
   return (request, response) => {
     const name = (request.headers.host ?? '').replace(/:\d*$/, '').replace(/^\[(.*)\]$/, '$1');
-    if (name === '' || isIP(name) || /(^|\.)localhost$/i.test(name) || named.includes(name)) return handle(request, response);
+    if (name === '' || isIP(name) || /(^|\.)localhost$/i.test(name) || named.includes(name))
+      return handle(request, response);
     response.writeHead(421).end('ask for localhost; behind a proxy, name its origin in --origins\n');
   };
 }

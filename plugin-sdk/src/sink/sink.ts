@@ -263,7 +263,11 @@ export abstract class Sink extends Element {
   }
 
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
-    const verdict = await this.#gate.admit({ kind: 'buffer', buffer, span: this.#timeline.span(this.#timesOf(buffer)) });
+    const verdict = await this.#gate.admit({
+      kind: 'buffer',
+      buffer,
+      span: this.#timeline.span(this.#timesOf(buffer)),
+    });
     if (verdict === 'due' && !this.#judge.isTooLate(buffer, (timestamp) => this.dueTime(timestamp)))
       return this.#render(buffer);
     buffer.release();

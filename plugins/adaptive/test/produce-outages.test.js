@@ -87,7 +87,10 @@ t.test('an outage is a discontinuity in every rendition, and no segment spans it
 
 t.test('sound may go on with other channels', async (t) => {
   const stereo = await packetsOf(`${tone(50).replace('channels=1', 'channels=2')} ! avenc_aac`);
-  const store = await record('hlscmafsink playlist-length=0', [[1, { sink: SOUND }], [3.1, { sink: stereo }]]);
+  const store = await record('hlscmafsink playlist-length=0', [
+    [1, { sink: SOUND }],
+    [3.1, { sink: stereo }],
+  ]);
   const headers = tagsIn(store.get('playlist.m3u8'), 'MAP').map(({ URI }) => URI);
   const { name } = segmentsIn(store.get('playlist.m3u8')).at(-1);
   t.same([headers.length, (await streamsIn(store, [headers[1], name])).audio.caps.number('channels')], [2, 2]);

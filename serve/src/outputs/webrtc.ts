@@ -28,9 +28,7 @@ function mediaOf(offer: string): readonly MediaDescription[] {
 
 /** Browsers decode no B-frames from RTP. */
 function tasteOf(offer: string): Taste {
-  const wanted = mediaOf(offer).filter(
-    ({ attributes }) => !attributes.has('inactive') && !attributes.has('sendonly'),
-  );
+  const wanted = mediaOf(offer).filter(({ attributes }) => !attributes.has('inactive') && !attributes.has('sendonly'));
   const names = wanted.flatMap(({ formats }) =>
     formats.map(({ first }) => first.string('encoding-name')?.toLowerCase()),
   );
@@ -74,7 +72,12 @@ function peerFor({ context }: Stream, settings: PeerSettings): Promise<Peer> {
 }
 
 /** Answers the offer of a viewer, who gets a pipeline of their own. */
-export async function watch(stream: Stream, settings: PeerSettings, offer: string, client: AbortSignal): Promise<OpenSession> {
+export async function watch(
+  stream: Stream,
+  settings: PeerSettings,
+  offer: string,
+  client: AbortSignal,
+): Promise<OpenSession> {
   const { context } = stream;
   const peer = await peerFor(stream, { ...settings, sync: false });
   return answerWith(peer, offer, client, async (session) => {
@@ -90,7 +93,12 @@ export async function watch(stream: Stream, settings: PeerSettings, offer: strin
 }
 
 /** Answers the offer of a publisher. */
-export async function publish(stream: Stream, settings: PeerSettings, offer: string, client: AbortSignal): Promise<OpenSession> {
+export async function publish(
+  stream: Stream,
+  settings: PeerSettings,
+  offer: string,
+  client: AbortSignal,
+): Promise<OpenSession> {
   const peer = await peerFor(stream, settings);
   return answerWith(peer, offer, client, async (session) => {
     const pipeline = await pipelineOf(peer);

@@ -119,7 +119,8 @@ export class Track {
     const { bitDepth = first.number('bit-depth-luma') ?? 8, chromaFormat = 1, interlaced } = this.#nal?.format ?? {};
     const isPlain =
       bitDepth === 8 &&
-      (first.name !== 'image/jpeg' || Math.max(first.number('width') ?? 0, first.number('height') ?? 0) <= LARGEST_JPEG) &&
+      (first.name !== 'image/jpeg' ||
+        Math.max(first.number('width') ?? 0, first.number('height') ?? 0) <= LARGEST_JPEG) &&
       chromaFormat === 1 &&
       (first.string('chroma-format') ?? '4:2:0') === '4:2:0' &&
       (first.string('interlace-mode') ?? (interlaced ? 'mixed' : 'progressive')) === 'progressive' &&

@@ -85,7 +85,8 @@ export class Inlet extends Element {
     if (startsPictures || (event.type === 'segment' && this.#isVideo)) this.#requestKeyframes(0);
     if (event.type === 'eos' || event.type === 'gap') this.host.arrived();
     const header = event.type === 'caps' ? headerOf(event.caps) : this.#header;
-    if (this.endTime !== undefined && (event.type === 'stream-start' || header !== this.#header)) this.host.interrupted();
+    if (this.endTime !== undefined && (event.type === 'stream-start' || header !== this.#header))
+      this.host.interrupted();
     this.#header = header;
     const passed = this.screen ? this.screen.pass(event) : event;
     return !passed || after(this.built, () => this.sink.forward(passed));

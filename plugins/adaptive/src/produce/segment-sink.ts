@@ -86,7 +86,11 @@ export abstract class SegmentSink extends Bin {
 
   protected override padRequested(name: string): SinkPad {
     const pad = this.addGhostPad(name, 'sink');
-    const inlet = new Inlet(pad, { arrived: () => this.arrived(), mayRebuild: () => this.#mayRebuild(), interrupted: (time) => this.#interrupted(time) });
+    const inlet = new Inlet(pad, {
+      arrived: () => this.arrived(),
+      mayRebuild: () => this.#mayRebuild(),
+      interrupted: (time) => this.#interrupted(time),
+    });
     this.add(inlet);
     pad.target = inlet.sink;
     const run = this.#run;
