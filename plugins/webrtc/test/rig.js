@@ -1,8 +1,9 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { setTimeout as pause } from 'node:timers/promises';
 import { createRuntime } from '@padlink/core';
+
+export { until } from '../../../test/support/until.js';
 
 export const LOCAL = 'bind-address=127.0.0.1';
 export const PICTURES = 'videotestsrc is-live=true ! video/x-raw,width=64,height=48,framerate=50/1';
@@ -10,10 +11,6 @@ export const SOUND = 'audiotestsrc is-live=true';
 /** It makes one keyframe, unless it is asked for another. */
 export const H264 = 'x264enc tune=zerolatency key-int-max=100000 threads=1';
 export const runtime = await createRuntime();
-
-export async function until(isMet) {
-  while (!isMet()) await pause(5);
-}
 
 /** Starts a line. `warnings` and `errors` have what it posts, and `seen` what leaves each identity, by its name. */
 export async function start(t, line, own = runtime) {

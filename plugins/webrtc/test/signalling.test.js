@@ -40,6 +40,18 @@ t.test('a stream that is not live is published whole, and its end ends the serve
   t.equal(server.seen.got.length, 20);
 });
 
+t.test('a stream that is not live is whole also when the server needs it encoded anew', async (t) => {
+  const server = await start(t, `webrtcbin name=rtc ${LOCAL} ! rtpvp8depay ! identity name=got ! fakesink sync=false`);
+  const origin = await listen(t, async (request, response) => {
+    const offer = (await text(request)).replaceAll('H264', 'JPEG');
+    response.writeHead(201).end(await server.get('rtc').answer(offer));
+  });
+  const film = 'videotestsrc num-buffers=20 ! video/x-raw,width=64,height=48,framerate=100/1 ! x264enc bframes=0';
+  await (await runtime.launch(`${film} ! ${whip(origin)}`)).run();
+  await until(() => server.hasEnded);
+  t.equal(server.seen.got.length, 20);
+});
+
 t.test('one publisher follows another, and a second at the same time is refused', async (t) => {
   const server = await start(t, `whipserversrc ${SERVER} latency=50 keep-listening=true ! ${FRAMES}`);
   const line = `${PICTURES} ! ${H264} ! ${whip(server.get('server').url)}`;

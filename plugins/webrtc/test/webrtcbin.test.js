@@ -116,6 +116,17 @@ t.test('an answerer reaches an offerer that has none of its candidates', async (
   t.equal(ends[0].get('rtc').connectionState, 'connected');
 });
 
+t.test('an offerer that can take only one role of DTLS gets it', async (t) => {
+  for (const role of ['active', 'passive']) {
+    const ends = [await start(t, `${SOUND} ! ${SENDER}`), await start(t, `${RECEIVER} ! fakesink`)];
+    const answer = await connect(ends[0].get('rtc'), ends[1].get('rtc'), {
+      offer: (sdp) => sdp.replace('actpass', role),
+    });
+    await until(() => ends[1].get('rtc').srcPads.length > 0);
+    t.notMatch(answer, `setup:${role}`);
+  }
+});
+
 t.test('two ends send to each other, with candidates that come before their descriptions', async (t) => {
   const line = `${SOUND} ! ${SENDER} direction=sendrecv ! rtpopusdepay ! identity name=got ! fakesink`;
   const ends = [await start(t, line), await start(t, line)];
