@@ -176,6 +176,16 @@ t.test('an answer that waits for its input is called off by a stop', async (t) =
   await t.rejects(get('rtc').offer(), { message: /start the pipeline/ });
 });
 
+t.test('a listener that throws does not end the process', async (t) => {
+  const ends = [await start(t, `${SOUND} ! ${SENDER}`), await start(t, `${RECEIVER} ! fakesink`)];
+  ends[0].get('rtc').on('notify', (_, state) => {
+    if (state === 'connected') throw new Error('a slip');
+  });
+  await connect(ends[0].get('rtc'), ends[1].get('rtc'));
+  await until(() => ends[0].errors.length > 0);
+  t.match(ends[0].errors[0].message, /a slip/);
+});
+
 t.test('a peer that never comes has failed after a while, and one that goes silent is disconnected', async (t) => {
   const clock = new TestClock();
   const stepped = await createRuntime({ clock });

@@ -37,6 +37,7 @@ export class Feed implements Sendable {
   readonly #viewers = new Set<Viewer>();
   #group: Outgoing[] = [];
   #pictures = 0;
+  #format: Structure | undefined;
   #codec: Codec | undefined;
   #latest: { readonly ssrc: number; readonly timestamp: number; readonly at: number } | undefined;
   #shift = 0;
@@ -53,8 +54,10 @@ export class Feed implements Sendable {
     this.#clock = sink.runtime.clock;
   }
 
+  /** It outlasts the sink's, which is gone a moment before the peers are closed. */
   get format(): Structure {
-    return this.#sink.format!.first;
+    this.#format = this.#sink.format?.first ?? this.#format;
+    return this.#format!;
   }
 
   get kind(): Kind {

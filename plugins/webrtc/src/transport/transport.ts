@@ -87,12 +87,12 @@ export class Transport {
     this.#connection = new PeerConnection(element.name, configOf(settings));
     this.#connection.onGatheringStateChange(this.#gathering.notify);
     this.#connection.onStateChange((state) => {
-      if (this.#isClosed || ['new', 'connecting', 'connected'].includes(state)) return;
-      listener.ended(state === 'failed' ? 'failed' : 'closed');
+      if (['new', 'connecting', 'connected'].includes(state)) return;
+      this.#tell(() => listener.ended(state === 'failed' ? 'failed' : 'closed'));
     });
     this.#track = this.#connection.addTrack(media);
-    this.#track.onOpen(() => this.#isClosed || listener.opened());
-    this.#track.onMessage((packet) => this.#isClosed || listener.received(packet));
+    this.#track.onOpen(() => this.#tell(() => listener.opened()));
+    this.#track.onMessage((packet) => this.#tell(() => listener.received(packet)));
     // node-datachannel lets go of an object only after it has called this.
     this.#track.onClosed(() => {});
   }
@@ -161,6 +161,15 @@ export class Transport {
     this.#cancelHold?.();
     this.#track.close();
     this.#connection.close();
+  }
+
+  /** What is thrown into a callback of node-datachannel aborts the process. */
+  #tell(call: () => void): void {
+    try {
+      if (!this.#isClosed) call();
+    } catch (error) {
+      this.#element.postError(error);
+    }
   }
 
   #connect(peer: TransportParameters, type: 'offer' | 'answer'): void {
