@@ -50,5 +50,8 @@ export { hasStrayBytes, pathOfBytes, pathOfUri, systemPath, uriOfPath } from './
 export { withoutKeys } from './support/secrets.js';
 export { printable, shorten, suggestion } from './support/text.js';
 export { atExit, exitWhenTerminated } from './support/thread-ending.js';
+export type { Callbacks, Errand } from './threads/crew.js';
+export { startTask } from './threads/tasks.js';
+export type { TaskContext } from './threads/tasks.js';
 export { TestClock } from './time/test-clock.js';
 export { traceToFile } from './tracing/attach-file.js';

@@ -37,6 +37,7 @@ import type { LimitName } from './support/limits.js';
 import { Logger } from './support/logger.js';
 import { kebabCase, shorten } from './support/text.js';
 import { watchWorkers } from './support/thread-ending.js';
+import { letRoam } from './threads/roaming.js';
 import { Clock, SystemClock } from './time/clock.js';
 import { SECOND, timerDelay } from './time/units.js';
 
@@ -78,6 +79,8 @@ export interface RuntimeOptions {
 
 type Properties = Readonly<Record<string, unknown>>;
 
+let lastId = 0;
+
 function encodingNamed(label: string | undefined): string {
   try {
     return label ? new TextDecoder(label).encoding : 'windows-1252';
@@ -103,14 +106,17 @@ export class Runtime implements Services {
   readonly tagEncoding: string;
   /** The application's part in autoplugging. */
   autoplug: AutoplugHooks;
-  /** @internal The options with which a worker makes a runtime that knows the same plugins. */
-  readonly _portableOptions: RuntimeOptions;
+  readonly #options: RuntimeOptions;
+  readonly #id = ++lastId;
+  /** The application has given it something that cannot go to another thread. */
+  readonly #hasOwnParts: boolean;
   readonly #dotFolder: string | undefined;
   readonly #services = new ServiceContainer();
   readonly #tracers: readonly TracerName[];
   /** Tracers that the environment asks for have no program to read their figures, so they print them. */
   readonly #printsFigures: boolean;
   readonly #counts = new Map<string, number>();
+  #sharesContainer = false;
 
   /** @internal */
   constructor(options: RuntimeOptions = {}) {
@@ -149,7 +155,8 @@ export class Runtime implements Services {
       new MissingPluginResolver(this.registry, () => services.find(Installer), catalogues),
     );
     const { limits, tagEncoding } = options;
-    this._portableOptions = {
+    this.#hasOwnParts = Boolean(options.clock ?? options.installer ?? options.plugins ?? options.catalogues);
+    this.#options = {
       env: { ...env },
       pluginPath: folders,
       application,
@@ -161,8 +168,26 @@ export class Runtime implements Services {
     this.#dotFolder = env.PADLINK_DOT_DIR || undefined;
   }
 
+  /** @internal The options with which a worker makes a runtime that knows the same plugins, by the same ranks. */
+  get _portableOptions(): RuntimeOptions {
+    return { ...this.#options, env: { ...this.#options.env, PADLINK_RANK: this.registry._rankSettings } };
+  }
+
+  /** @internal It differs for each runtime, and after any change to what one made from those options would be. */
+  get _key(): string {
+    return `${this.#id} ${this.registry._edition}`;
+  }
+
+  /** @internal Whether a runtime made from those options would lack something. */
+  get _isCustomised(): boolean {
+    const isWatched = this.#tracers.length > 0 || this.#dotFolder !== undefined;
+    const hasHooks = Object.keys(this.autoplug).length > 0 || Object.getPrototypeOf(this.autoplug) !== Object.prototype;
+    return this.#hasOwnParts || this.#sharesContainer || isWatched || hasHooks || this.registry._hasRegistered;
+  }
+
   /** The tsyringe container that holds its services and builds its elements. What is registered in it is used from then on. */
   get container(): DependencyContainer {
+    this.#sharesContainer = true;
     return this.#services.container;
   }
 
@@ -234,8 +259,8 @@ export class Runtime implements Services {
   }
 
   /** Builds a pipeline from a line in the syntax of `gst-launch-1.0`, or from the arguments of a command. */
-  launch(line: string | readonly string[]): Promise<Pipeline> {
-    return buildPipeline(this, typeof line === 'string' ? line : joinWords(line));
+  async launch(line: string | readonly string[]): Promise<Pipeline> {
+    return letRoam(await buildPipeline(this, typeof line === 'string' ? line : joinWords(line)));
   }
 
   /** Finds the duration, streams and tags of a URI without decoding it. */

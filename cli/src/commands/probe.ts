@@ -8,7 +8,7 @@ export const command = defineCommand({
   options: {},
 
   async run(words) {
-    const found = await runJob({ quiet: true }, ({ signal, onWarning }) => probe(words[0], { signal, onWarning }));
+    const found = await runJob({ quiet: true }, ({ signal, onWarning, worker }) => probe(words[0], { signal, onWarning, worker }));
     if (found) printJson({ ...found, warnings: found.warnings.map(({ message }) => message), pipeline: undefined });
   },
 });

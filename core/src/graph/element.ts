@@ -373,6 +373,14 @@ export class Element extends Configurable {
     return false;
   }
 
+  /**
+   * For a source or sink that would do just the same if it were stopped and run again, on any thread: about how many bytes
+   * it makes, or for a sink 0. A launched pipeline may move to another thread if all its sources and sinks say so.
+   */
+  get repeatableWork(): number | undefined {
+    return undefined;
+  }
+
   /** Goes to a state through those between. A failure is posted, leaves it in the last state reached, and rejects. */
   setState(state: State): Promise<StateChange> {
     // From here on, assignments are changes, also in an element that no runtime built.

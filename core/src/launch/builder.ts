@@ -13,12 +13,16 @@ class Builder {
   /** The first element of each name. */
   readonly #named = new Map<string, Element>();
   readonly #links: [from: LaunchNode, to: LaunchNode][] = [];
+  /** In the order in which they were made. */
+  readonly elements: Element[] = [];
   /** The element that the line ends in, unless it ends in a reference. */
   last: Element | undefined;
 
   constructor(
     readonly runtime: Runtime,
     readonly line: string,
+    /** For the elements in the order in which they are made, in the place of those that the runtime gives. */
+    readonly names: readonly string[] = [],
   ) {}
 
   /** The one element that the line consists of if `standsAlone` says so, or else all of them inside `container`. */
@@ -26,7 +30,7 @@ class Builder {
     const chains = parseLaunchLine(this.line);
     const nodes = await this.#makeAll(chains);
     const first = nodes.length === 1 ? this.#made.get(nodes[0]) : undefined;
-    const root = first && standsAlone(first) ? first : await this.#fill(await container(), nodes);
+    const root = first && standsAlone(first) ? first : await this.#fill(this.#note(await container()), nodes);
     for (const element of [...this.#made.values()].reverse()) this.#named.set(element.name, element);
     for (const [from, to] of this.#links) {
       const source = await this.#at(from.at, () => this.#endOf(from, 'src'));
@@ -54,7 +58,7 @@ class Builder {
 
   async #make(node: Exclude<LaunchNode, { type: 'reference' }>, isFirst: boolean): Promise<Element> {
     const { runtime } = this;
-    if (node.type === 'caps') return this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps }));
+    if (node.type === 'caps') return this.#note(await this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps })));
     // It decides what is made, so it cannot be set afterwards as the others are.
     const worker = node.type === 'element' ? node.properties.findLast(({ name }) => name === 'worker') : undefined;
     const element = await this.#at(node.at, () => {
@@ -65,12 +69,18 @@ class Builder {
           ? runtime.make(Pipeline)
           : runtime.make(node.factory, worker && { worker: worker.value });
     });
+    this.#note(element);
     if (node.type === 'bin') {
       if (!(element instanceof Bin))
         throw pointAt(new MediaError('syntax', `${node.factory} is not a bin`), this.line, node.at);
       await this.#fill(element, await this.#makeAll(node.chains));
     }
     for (const assignment of node.properties) if (assignment !== worker) await this.#assign(element, assignment);
+    return element;
+  }
+
+  #note<T extends Element>(element: T): T {
+    element.name = this.names.at(this.elements.push(element) - 1) ?? element.name;
     return element;
   }
 
@@ -104,9 +114,20 @@ class Builder {
   }
 }
 
-export async function buildPipeline(runtime: Runtime, line: string): Promise<Pipeline> {
+/** A launch line, and what was made of it. */
+export interface Launch {
+  readonly line: string;
+  readonly pipeline: Pipeline;
+  /** In the order in which they were made. */
+  readonly elements: readonly Element[];
+}
+
+/** With the `names` of the elements of another launch of the line, its own are called the same. */
+export async function buildPipeline(runtime: Runtime, line: string, names?: readonly string[]): Promise<Launch> {
+  const builder = new Builder(runtime, line, names);
   const standsAlone = (element: Element): boolean => element instanceof Pipeline;
-  return (await new Builder(runtime, line).build(() => runtime.make(Pipeline), standsAlone)) as Pipeline;
+  const pipeline = (await builder.build(() => runtime.make(Pipeline), standsAlone)) as Pipeline;
+  return { line, pipeline, elements: builder.elements };
 }
 
 /** A piece of a launch line. `tail` is the element inside that it ends in, if the outputs of that are yet to be made. */

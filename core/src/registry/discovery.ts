@@ -66,7 +66,7 @@ export interface Manifest {
   dependencies?: object;
   peerDependencies?: object;
   optionalDependencies?: object;
-  padlink?: { plugin?: unknown; api?: unknown; watch?: { env?: unknown; paths?: unknown } };
+  padlink?: { plugin?: unknown; api?: unknown; threads?: unknown; watch?: { env?: unknown; paths?: unknown } };
 }
 
 /** A manifest that is not JSON counts only if it was meant to be a plugin's, so that the mistake is reported. */

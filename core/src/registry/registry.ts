@@ -116,6 +116,8 @@ export class Registry {
   /** The elements in order of rank, for each of the klass expressions that were asked for lately. */
   readonly #ranked = new Map<string | undefined, readonly ElementFactory[]>();
   #clashes: string[] = [];
+  /** @internal Goes up with each change to its features or their ranks. */
+  _edition = 0;
 
   /** @internal */
   constructor(settings: SurveySettings, log: Log, runtime: Runtime) {
@@ -192,6 +194,7 @@ export class Registry {
     }
     this.#ranks.set(name, toRank(rank));
     this.#ranked.clear();
+    this._edition++;
   }
 
   /** Adds features from code. They take the place of any of the same name. */
@@ -213,6 +216,16 @@ export class Registry {
   /** @internal */
   get _packages(): readonly Plugin[] {
     return this.#plugins;
+  }
+
+  /** @internal Whether there are features from code. */
+  get _hasRegistered(): boolean {
+    return this.#registered.length > 0;
+  }
+
+  /** @internal The ranks that are overridden, as `PADLINK_RANK` has them. */
+  get _rankSettings(): string {
+    return [...this.#ranks].map(([name, rank]) => `${name}:${rank}`).join();
   }
 
   /** @internal Whether the application gave its plugins to the runtime. */
@@ -291,6 +304,7 @@ export class Registry {
     this.#entries = new Map();
     this.#factories = new Map();
     this.#clashes = [];
+    this._edition++;
     this.#ranked.clear();
     for (const entry of [...this.#registered, ...plugins.flatMap(({ entries }) => entries)]) {
       const { kind, name } = entry.description;

@@ -10,6 +10,13 @@ export interface Outcome<Result> {
   pending?: boolean;
 }
 
+const points: { readonly isHeardOrFailuresAre: boolean }[] = [];
+
+/** Whether anybody listens at any trace point. Each thread has channels of its own. */
+export function isTraced(): boolean {
+  return points.some(({ isHeardOrFailuresAre }) => isHeardOrFailuresAre);
+}
+
 /** One kind of call, published as the `TracingChannel` named `padlink.NAME`. */
 export class TracePoint<Context extends object, Result> {
   readonly #start: Channel;
@@ -25,6 +32,7 @@ export class TracePoint<Context extends object, Result> {
     this.#asyncStart = channels.asyncStart;
     this.#asyncEnd = channels.asyncEnd;
     this.#error = channels.error;
+    points.push(this);
   }
 
   /** Ask this first, so that no context or closure is made while nobody listens. */

@@ -7,6 +7,7 @@ const GRACE = 5000;
 /** The exit code of a worker that was terminated. */
 const TERMINATED = 1;
 
+let exitsByItself = false;
 const exitActions = new Set<() => void>();
 
 function runExitActions(): void {
@@ -29,11 +30,12 @@ function channelOf(thread: number): BroadcastChannel {
 }
 
 /**
- * Call it once, on loading an addon that cannot bear its thread being stopped. If the parent thread has a runtime,
+ * Call it on loading an addon that cannot bear its thread being stopped. If the parent thread has a runtime,
  * terminating this worker or exiting then makes the worker exit between two turns of its event loop.
  */
 export function exitWhenTerminated(): void {
-  if (isMainThread) return;
+  if (isMainThread || exitsByItself) return;
+  exitsByItself = true;
   const exited = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   const channel = channelOf(threadId);
   channel.onmessage = (message) => {

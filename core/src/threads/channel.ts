@@ -39,6 +39,7 @@ export class Channel<Far extends Service<Far>> {
   readonly #port: MessagePort;
   readonly #cells: Int32Array;
   readonly #near: object;
+  readonly #patience: number;
   readonly #pending = new Map<number, (reply: Reply) => void>();
   /** The replies to blocking calls, and what else arrived while one was waited for. */
   readonly #replies = new Map<number, Reply | undefined>();
@@ -46,7 +47,9 @@ export class Channel<Far extends Service<Far>> {
   #lastId = 0;
   #ended: MediaError | undefined;
 
-  constructor(port: MessagePort, cells: Int32Array, near: object) {
+  /** `patience` is the milliseconds for which a blocking call waits. */
+  constructor(port: MessagePort, cells: Int32Array, near: object, patience = PATIENCE) {
+    this.#patience = patience;
     this.#port = port;
     this.#cells = cells;
     this.#near = near;
@@ -98,8 +101,8 @@ export class Channel<Far extends Service<Far>> {
         this.#replies.set(message.id, message);
       else if (message) this.#deferred.push(message);
       else if (Atomics.load(this.#cells, ENDED)) throw new MediaError('failed', 'its thread has ended');
-      else if (Atomics.wait(this.#cells, POSTED, posted, PATIENCE) === 'timed-out')
-        throw new MediaError('failed', `the other thread gave no answer for ${PATIENCE / 1000} s`);
+      else if (Atomics.wait(this.#cells, POSTED, posted, this.#patience) === 'timed-out')
+        throw new MediaError('failed', `the other thread gave no answer for ${this.#patience / 1000} s`);
     }
   }
 

@@ -36,6 +36,18 @@ function byFields<T extends object>(type: { prototype: T }): Packing<T, object> 
   );
 }
 
+/** The fields that can cross. The news of an error matters more than those of its details that cannot. */
+function portable<T extends object>(fields: T): Partial<T> {
+  const crosses = ([, value]: [string, unknown]): boolean => {
+    try {
+      return structuredClone(pack(value)) !== undefined;
+    } catch {
+      return false;
+    }
+  };
+  return Object.fromEntries(Object.entries(fields).filter(crosses)) as Partial<T>;
+}
+
 const PACKINGS: Record<string, Packing<unknown, unknown>> = {
   buffer: packing(
     MediaBuffer,
@@ -56,9 +68,18 @@ const PACKINGS: Record<string, Packing<unknown, unknown>> = {
   ),
   error: packing(
     MediaError,
-    ({ code, message, details, cause, stack }) => ({ code, message, details, cause, stack }),
-    ({ code, message, stack, ...options }) => Object.assign(new MediaError(code, message, options), { stack }),
+    ({ code, message, details, cause, stack, element }) => ({ code, message, stack, element, ...portable({ details: portable(details), cause }) }),
+    ({ code, message, stack, element, ...options }) => Object.assign(new MediaError(code, message, options), { stack, element }),
   ),
+  // A clone of an error would lose its `code`.
+  systemError: packing(
+    Error,
+    (error) => ({ ...portable({ ...error }), name: error.name, message: error.message, stack: error.stack }),
+    (fields) => Object.assign(new Error(fields.message), fields),
+  ),
+  // A file may have a tag of any name.
+  lookalike: { is: (value) => '$padlink' in value, pack: Object.entries, unpack: Object.fromEntries } as Packing<unknown, unknown>,
+  url: packing(URL, String, (text) => new URL(text)),
   segment: packing(
     Segment,
     (segment) => ({ ...segment }),
@@ -81,7 +102,7 @@ function mapInside(value: object, map: (part: unknown) => unknown): unknown {
 /** Makes a value fit for `postMessage`. */
 export function pack(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
-  if (Object.getPrototypeOf(value) !== Object.prototype) {
+  if (Object.getPrototypeOf(value) !== Object.prototype || '$padlink' in value) {
     for (const [name, packing] of Object.entries(PACKINGS))
       if (packing.is(value)) return { $padlink: name, parts: pack(packing.pack(value)) };
   }

@@ -174,7 +174,7 @@ export async function convert(
   checkConvertOptions(options);
   const specs = specsOf(output).map((spec) => optionsOf(spec, options));
   const spans = spansOf(options);
-  return Job.run(options, async (job) => {
+  return Job.runAnywhere('convert', [input, output], options, async (job) => {
     const source = new Source(job, input);
     const outputs = await outputsOf(job, specs, [source]);
     return source.seeking(() => convertFrom({ job, source, spans, finish: options.finish }, outputs));

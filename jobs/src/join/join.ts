@@ -54,7 +54,7 @@ export async function join(
   const specs = specsOf(output).map((spec) => optionsOf(spec, options));
   const listed = (inputs as readonly (JobInput | Clip)[]).map(clipOf).map((clip) => ({ ...clip, span: spanOf(clip) }));
   const fade = listed.length > 1 ? Math.round((options.crossfade ?? 0) * SECOND) : 0;
-  return Job.run(options, async (job) => {
+  return Job.runAnywhere('join', [inputs, output], options, async (job) => {
     const clips = listed.map(({ input, span }) => ({ job, source: new Source(job, input), spans: span && [span] }));
     const outputs = await outputsOf(
       job,

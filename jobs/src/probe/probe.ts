@@ -133,7 +133,7 @@ async function gathered(input: AsyncIterable<Uint8Array>, job: Job): Promise<Job
 /** Tells what some media is, in plain fields that JSON can hold. It reads the header and the first packets. */
 export async function probe(input: JobInput, options: JobOptions = {}): Promise<ProbeResult> {
   checkOptions('probe', options, JOB_CHECKS);
-  return Job.run(options, async (job) => {
+  return Job.runAnywhere('probe', [input], options, async (job) => {
     job.options.signal?.throwIfAborted();
     const given = new Source(job, input);
     const isStream = typeof input === 'object' && Symbol.asyncIterator in input;

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { createRuntime, MediaError, Pipeline, Runtime, SECOND } from '@padlink/core';
 import type { Fact, Progress } from '@padlink/core';
 import { atExit } from '@padlink/core/plugin';
+import { runAway } from './away.js';
+import type { AwayOrder } from './away-main.js';
 import { CALLBACK, FLAG, type Checks } from './options.js';
 import { outlineOf } from './outline.js';
 
@@ -31,6 +33,8 @@ export interface JobOptions {
   readonly strict?: boolean;
   /** The runtime whose plugins and limits to use. By default the job makes one. */
   readonly runtime?: Runtime;
+  /** `false` keeps the job on this thread. By default it runs on another, unless it is given streams or `onPipeline`. */
+  readonly worker?: false;
 }
 
 /** What every job that runs to an end tells of it. */
@@ -50,6 +54,7 @@ export const JOB_CHECKS: Checks<JobOptions> = {
   onPipeline: CALLBACK,
   strict: FLAG,
   runtime: { what: 'what createRuntime gives', fits: (value) => value instanceof Runtime },
+  worker: { what: 'only false', fits: (value) => value === false },
 };
 
 /** One pipeline's part in a job. */
@@ -98,6 +103,11 @@ export class Job {
     } finally {
       job.close();
     }
+  }
+
+  /** The same, unless another thread can call the job of that name with `args` and the options. */
+  static runAnywhere<T>(name: AwayOrder['name'], args: readonly unknown[], options: JobOptions, work: (job: Job) => Promise<T>): Promise<T> {
+    return runAway(name, args, options, () => Job.run(options, work));
   }
 
   get result(): JobResult {

@@ -80,7 +80,7 @@ export async function thumbnail(
   const { overwrite, waveform, video: stream } = options;
   const sprite = options.sprite === true ? {} : options.sprite || undefined;
   const format = options.format ?? (typeof output === 'string' || output instanceof URL ? undefined : 'jpg');
-  return Job.run(options, async (job) => {
+  return Job.runAnywhere('thumbnail', [input, output], options, async (job) => {
     const source = new Source(job, input);
     const image = new Destination(job, output, { format, overwrite }, [source]);
     const cues = sprite?.vtt ? new Destination(job, sprite.vtt, { format: 'vtt', overwrite }, [source]) : undefined;

@@ -25,7 +25,7 @@ function manifest(names: PluginNames, { description }: Starter): object {
     description,
     keywords: ['padlink-plugin'],
     type: 'module',
-    padlink: { plugin: './dist/index.js', api: `^${API_VERSION}` },
+    padlink: { plugin: './dist/index.js', api: `^${API_VERSION}`, threads: true },
     exports: './dist/index.js',
     files: ['dist'],
     scripts: { prepare: 'tsc', build: 'tsc', test: 'tsc && tap && padlink check-plugin .' },

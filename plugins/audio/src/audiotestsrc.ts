@@ -39,6 +39,10 @@ export class AudioTestSrc extends Source {
     return this.isLive;
   }
 
+  override get repeatableWork(): number | undefined {
+    return this.isLive || this.numBuffers < 0 ? undefined : 2 * this.samplesperbuffer * this.numBuffers;
+  }
+
   protected override start(): void {
     this.seekTo(0);
   }

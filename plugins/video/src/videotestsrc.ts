@@ -44,6 +44,11 @@ export class VideoTestSrc extends Source {
     return this.isLive;
   }
 
+  /** A picture counts as about what it would take in a file. */
+  override get repeatableWork(): number | undefined {
+    return this.isLive || this.numBuffers < 0 ? undefined : 4096 * this.numBuffers;
+  }
+
   protected override start(): void {
     this.seekTo(0);
   }

@@ -11,6 +11,10 @@ export class FakeSink extends Sink {
   @property(SILENT) silent = true;
   @property(LAST_MESSAGE) lastMessage = '';
 
+  override get repeatableWork(): number | undefined {
+    return this.sync ? undefined : 0;
+  }
+
   /** So that a muxer which must go back to its header can end here. */
   protected override get seekable(): boolean {
     return true;

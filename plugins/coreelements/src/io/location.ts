@@ -1,4 +1,5 @@
-import { MediaError, pathOfUri, uriOfPath } from '@padlink/plugin-sdk';
+import { statSync, type Stats } from 'node:fs';
+import { MediaError, pathOfUri, uriOfPath, systemPath } from '@padlink/plugin-sdk';
 
 /** The `file:` URI of a path. */
 export function uriOf(location: string | undefined): string | undefined {
@@ -25,4 +26,13 @@ export function requireLocation(owner: string, location: string | undefined): st
 /** What errors call a descriptor. */
 export function describeDescriptor(fd: number): string {
   return ['standard input', 'standard output', 'standard error'][fd] ?? `file descriptor ${fd}`;
+}
+
+/** What is at a location, if anything can be found there. */
+export function statsOf(location: string | undefined): Stats | undefined {
+  try {
+    return location ? statSync(systemPath(location), { throwIfNoEntry: false }) : undefined;
+  } catch {
+    return undefined;
+  }
 }

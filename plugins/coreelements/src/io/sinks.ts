@@ -1,9 +1,10 @@
+import { devNull } from 'node:os';
 import { element, MAX_INT, MediaError, property, Rank, Sink } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer, Segment } from '@padlink/plugin-sdk';
 import { explained, hasCode } from './channel.js';
 import type { Channel } from './channel.js';
 import { identityOf, refuseInput } from './inputs.js';
-import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
+import { describeDescriptor, locationOf, requireLocation, statsOf, uriOf } from './location.js';
 import { borrowDescriptor, openPath } from './open.js';
 
 abstract class ChannelSink extends Sink {
@@ -98,6 +99,11 @@ export class FileSink extends ChannelSink {
 
   @property({ readAtStart: true, description: 'Add to the end of the file in place of replacing it' })
   append = false;
+
+  override get repeatableWork(): number | undefined {
+    const isFile = statsOf(this.location)?.isFile() ?? true;
+    return (isFile || this.location === devNull) && !this.append && !this.sync ? 0 : undefined;
+  }
 
   protected override start(signal: AbortSignal): Promise<void> {
     const location = requireLocation(this.name, this.location);

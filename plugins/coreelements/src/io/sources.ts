@@ -4,7 +4,7 @@ import { explained } from './channel.js';
 import type { Channel } from './channel.js';
 import { identityOf } from './inputs.js';
 import type { FileReader } from './inputs.js';
-import { describeDescriptor, locationOf, requireLocation, uriOf } from './location.js';
+import { describeDescriptor, locationOf, requireLocation, statsOf, uriOf } from './location.js';
 import { borrowDescriptor, openPath } from './open.js';
 import { withProgress } from './progress.js';
 
@@ -66,6 +66,11 @@ export class FileSrc extends ChannelSource {
 
   set uri(uri: string | undefined) {
     this.location = locationOf(uri);
+  }
+
+  override get repeatableWork(): number | undefined {
+    const found = statsOf(this.location);
+    return found?.isFile() ? found.size : undefined;
   }
 
   protected override start(signal: AbortSignal): Promise<void> {

@@ -1,0 +1,43 @@
+// A job, as another thread does it.
+import type { TaskContext } from '@padlink/core/plugin';
+import { convert } from '../convert/convert.js';
+import type { ConvertOptions } from '../convert/options.js';
+import { join } from '../join/join.js';
+import { probe } from '../probe/probe.js';
+import { thumbnail } from '../thumbnail/thumbnail.js';
+
+const JOBS = { convert, join, probe, thumbnail };
+
+export type Store = NonNullable<ConvertOptions['store']>;
+
+export interface AwayOrder {
+  readonly name: keyof typeof JOBS;
+  readonly args: readonly unknown[];
+  /** Those that are only data. */
+  readonly options: object;
+  /** Which others the caller gave. */
+  readonly has: Readonly<Record<'onProgress' | 'onWarning' | 'store', boolean>>;
+}
+
+export type AwayResult = { readonly result: unknown } | { readonly error: unknown } | { readonly aborted: true };
+
+export async function perform({ name, args, options, has }: AwayOrder, context: TaskContext): Promise<AwayResult> {
+  const { runtime, onStop, ask, call } = context;
+  const stopper = new AbortController();
+  const { signal } = stopper;
+  // The answer says whether the callback has aborted the job, which must take effect at once.
+  const callback = (which: string) => (value: unknown) => void (ask(which, value) && stopper.abort());
+  const store: Store = { set: (file, bytes) => call('set', file, bytes), delete: (file) => call('delete', file) };
+  const given = {
+    ...(has.onProgress && { onProgress: callback('onProgress') }),
+    ...(has.onWarning && { onWarning: callback('onWarning') }),
+    ...(has.store && { store }),
+  };
+  onStop(() => stopper.abort());
+  try {
+    const job = JOBS[name] as (...args: unknown[]) => Promise<unknown>;
+    return { result: await job(...args, { ...options, ...given, runtime, signal, worker: false }) };
+  } catch (error) {
+    return signal.aborted && error === signal.reason ? { aborted: true } : { error };
+  }
+}
