@@ -58,7 +58,14 @@ export async function runJob<Result extends JobResult>(
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt).on('SIGHUP', interrupt).once('beforeExit', stalled);
   try {
     const onProgress = quiet ? undefined : progressDisplay();
-    const result = await work({ signal: stopper.signal, overwrite, strict, onProgress, onWarning: reportWarning, worker: false });
+    const result = await work({
+      signal: stopper.signal,
+      overwrite,
+      strict,
+      onProgress,
+      onWarning: reportWarning,
+      worker: false,
+    });
     // The signal has only ended a recording.
     if (stopper.signal.aborted) process.exitCode = 0;
     if (showsPipeline) note(...result.pipeline.split('\n').map(printable));

@@ -20,7 +20,12 @@ const errands = new Map<number, { reason?: string; listener?: (reason: string) =
 function runtimeFor({ runtime: options, key }: Order): Promise<Runtime | undefined> {
   const known = key === undefined ? undefined : runtimes.get(key);
   // The application's thread meets any failure again, and tells of it.
-  const made = known ?? createRuntime(options).then((runtime) => (pluginsAllowThreads(runtime) ? runtime : undefined), () => undefined);
+  const made =
+    known ??
+    createRuntime(options).then(
+      (runtime) => (pluginsAllowThreads(runtime) ? runtime : undefined),
+      () => undefined,
+    );
   if (key !== undefined) runtimes.set(key, made);
   if (runtimes.size > MOST_RUNTIMES) runtimes.delete([...runtimes.keys()][0]);
   return made;

@@ -8,7 +8,9 @@ export const command = defineCommand({
   options: {},
 
   async run(words) {
-    const found = await runJob({ quiet: true }, ({ signal, onWarning, worker }) => probe(words[0], { signal, onWarning, worker }));
+    const found = await runJob({ quiet: true }, ({ signal, onWarning, worker }) =>
+      probe(words[0], { signal, onWarning, worker }),
+    );
     if (found) printJson({ ...found, warnings: found.warnings.map(({ message }) => message), pipeline: undefined });
   },
 });

@@ -58,7 +58,8 @@ class Builder {
 
   async #make(node: Exclude<LaunchNode, { type: 'reference' }>, isFirst: boolean): Promise<Element> {
     const { runtime } = this;
-    if (node.type === 'caps') return this.#note(await this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps })));
+    if (node.type === 'caps')
+      return this.#note(await this.#at(node.at, () => runtime.make('capsfilter', { caps: node.caps })));
     // It decides what is made, so it cannot be set afterwards as the others are.
     const worker = node.type === 'element' ? node.properties.findLast(({ name }) => name === 'worker') : undefined;
     const element = await this.#at(node.at, () => {

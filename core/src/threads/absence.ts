@@ -24,7 +24,8 @@ function adopt({ pipeline, elements }: Launch, { stats, values, error }: LineOut
     [pipeline, { stats: () => stats }],
   ];
   for (const [target, fields] of told)
-    for (const [field, value] of Object.entries(fields)) Object.defineProperty(target, field, { value, configurable: true });
+    for (const [field, value] of Object.entries(fields))
+      Object.defineProperty(target, field, { value, configurable: true });
   const forget = (): void => {
     for (const [target, fields] of told.splice(0)) for (const field in fields) Reflect.deleteProperty(target, field);
   };
@@ -65,8 +66,17 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
     if (!(finish && outcome?.hasEnded)) signal?.throwIfAborted();
     return (outcome?.warnings ?? []) as RunWarnings;
   };
-  const done = errand.done.then((answer) => conclude(answer?.result as LineOutcome | undefined), () => conclude(undefined));
-  const dispose = (): Promise<void> => (stop('stop'), done.then(() => {}, () => {}));
+  const done = errand.done.then(
+    (answer) => conclude(answer?.result as LineOutcome | undefined),
+    () => conclude(undefined),
+  );
+  const dispose = (): Promise<void> => (
+    stop('stop'),
+    done.then(
+      () => {},
+      () => {},
+    )
+  );
   signal?.addEventListener('abort', abort);
   front.members = {
     state: 'playing',

@@ -68,8 +68,15 @@ const PACKINGS: Record<string, Packing<unknown, unknown>> = {
   ),
   error: packing(
     MediaError,
-    ({ code, message, details, cause, stack, element }) => ({ code, message, stack, element, ...portable({ details: portable(details), cause }) }),
-    ({ code, message, stack, element, ...options }) => Object.assign(new MediaError(code, message, options), { stack, element }),
+    ({ code, message, details, cause, stack, element }) => ({
+      code,
+      message,
+      stack,
+      element,
+      ...portable({ details: portable(details), cause }),
+    }),
+    ({ code, message, stack, element, ...options }) =>
+      Object.assign(new MediaError(code, message, options), { stack, element }),
   ),
   // A clone of an error would lose its `code`.
   systemError: packing(
@@ -78,7 +85,10 @@ const PACKINGS: Record<string, Packing<unknown, unknown>> = {
     (fields) => Object.assign(new Error(fields.message), fields),
   ),
   // A file may have a tag of any name.
-  lookalike: { is: (value) => '$padlink' in value, pack: Object.entries, unpack: Object.fromEntries } as Packing<unknown, unknown>,
+  lookalike: { is: (value) => '$padlink' in value, pack: Object.entries, unpack: Object.fromEntries } as Packing<
+    unknown,
+    unknown
+  >,
   url: packing(URL, String, (text) => new URL(text)),
   segment: packing(
     Segment,

@@ -152,7 +152,12 @@ function handFor(most: number, rivals: number | undefined): Hand | undefined {
 }
 
 /** Hands an order to a thread, unless there is none for it. `most` is how many there may be. */
-export function dispatch(order: Omit<Order, 'id'>, callbacks: Callbacks, most: number, rivals?: number): Errand | undefined {
+export function dispatch(
+  order: Omit<Order, 'id'>,
+  callbacks: Callbacks,
+  most: number,
+  rivals?: number,
+): Errand | undefined {
   const name = order.key ?? JSON.stringify(order.runtime);
   const errand = unfit.has(name) ? undefined : handFor(most, rivals)?.take({ ...order, id: ++lastId }, callbacks);
   errand?.done.then(

@@ -6,7 +6,8 @@ function watching(prototype: object): object {
   return new Proxy(Object.create(prototype) as object, {
     get(_, key, receiver: object): unknown {
       const front = fronts.get(receiver);
-      if (front && receiver instanceof Pipeline && Object.hasOwn(front.members, key)) return Reflect.get(front.members, key);
+      if (front && receiver instanceof Pipeline && Object.hasOwn(front.members, key))
+        return Reflect.get(front.members, key);
       // `await` looks for a `then`.
       if (key !== 'then') front?.touched();
       return Reflect.get(prototype, key, receiver);

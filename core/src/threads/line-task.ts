@@ -37,7 +37,9 @@ export async function runLine({ line, names, strict }: LineOrder, context: TaskC
   const onProgress = (progress: Progress): void => notify('progress', progress);
   pipeline.bus.on('eos', () => (outcome.hasEnded = true));
   const running = pipeline.run({ strict, onProgress });
-  onStop((reason) => (reason === 'finish' && pipeline.state !== 'null' ? pipeline.endStream() : void pipeline.dispose()));
+  onStop((reason) =>
+    reason === 'finish' && pipeline.state !== 'null' ? pipeline.endStream() : void pipeline.dispose(),
+  );
   await running.then(
     (warnings) => (outcome.warnings = warnings),
     (error) => (outcome.error = MediaError.from(error)),

@@ -10,7 +10,7 @@ export function threadsFor(runtime: Runtime): number {
   const setting = runtime._portableOptions.env?.PADLINK_THREADS?.trim();
   if (setting && !/^\d+$/.test(setting)) throw new MediaError('settings', 'PADLINK_THREADS must be a whole number');
   if (!isMainThread || runtime._isCustomised || isTraced() || isBundled()) return 0;
-  return setting ? Number(setting) : 2 * availableParallelism();
+  return setting ? Number(setting) : availableParallelism();
 }
 
 /** A plugin may share state with the application, or load an addon that cannot bear threads, unless it says otherwise. */

@@ -42,7 +42,7 @@ export function letRoam(launch: Launch): Pipeline {
   front.members.run = async (options = {}) => {
     const isShort = work < LONG;
     const most = isShort && (here === 0 || ++crowded < CROWD) ? 0 : threadsFor(runtime);
-    if (most === 0 || pipeline.bus.syncHandler) return runHere(options);
+    if (most === 0) return runHere(options);
     let stayed: Promise<RunWarnings> | undefined;
     front.members = {};
     front.touched = () => void (stayed = runHere(options)).catch(() => {});

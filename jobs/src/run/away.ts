@@ -10,7 +10,8 @@ const URI = /^[a-z][a-z\d+.-]+:/i;
 
 /** Whether a value is only data, with no stream or function in it. */
 function isPlain(value: unknown): boolean {
-  if (typeof value === 'string' || value instanceof URL) return !URI.test(String(value)) || PORTABLE_URI.test(String(value));
+  if (typeof value === 'string' || value instanceof URL)
+    return !URI.test(String(value)) || PORTABLE_URI.test(String(value));
   if (typeof value !== 'object' || value === null) return typeof value !== 'function' && typeof value !== 'symbol';
   if (value instanceof Uint8Array || value instanceof ArrayBuffer) return true;
   const isData = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
@@ -47,7 +48,11 @@ export async function runAway<Result>(
     delete: async (file: string) => void (await store?.delete(file)),
   };
   const has = { onProgress: Boolean(onProgress), onWarning: Boolean(onWarning), store: Boolean(store) };
-  const task = { module: new URL('./away-main.js', import.meta.url).href, name: 'perform' };
+  const task = {
+    module: new URL('./away-main.js', import.meta.url).href,
+    name: 'perform',
+    isBrief: name === 'probe' || name === 'thumbnail',
+  };
   const errand = await startTask(runtime, task, { name, args, options: rest, has } satisfies AwayOrder, callbacks);
   const abort = (): void => errand?.stop('abort');
   if (signal?.aborted) abort();
@@ -57,5 +62,7 @@ export async function runAway<Result>(
   const answer = outcome.result as AwayResult;
   if ('result' in answer) return answer.result as Result;
   if ('aborted' in answer) throw signal?.reason;
-  throw thrown && answer.error instanceof MediaError ? Object.assign(answer.error, { cause: thrown.value }) : (thrown?.value ?? answer.error);
+  throw thrown && answer.error instanceof MediaError
+    ? Object.assign(answer.error, { cause: thrown.value })
+    : (thrown?.value ?? answer.error);
 }

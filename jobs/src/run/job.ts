@@ -106,7 +106,12 @@ export class Job {
   }
 
   /** The same, unless another thread can call the job of that name with `args` and the options. */
-  static runAnywhere<T>(name: AwayOrder['name'], args: readonly unknown[], options: JobOptions, work: (job: Job) => Promise<T>): Promise<T> {
+  static runAnywhere<T>(
+    name: AwayOrder['name'],
+    args: readonly unknown[],
+    options: JobOptions,
+    work: (job: Job) => Promise<T>,
+  ): Promise<T> {
     return runAway(name, args, options, () => Job.run(options, work));
   }
 

@@ -3,8 +3,6 @@ import type { Flow, MediaBuffer, SrcPad, StickyEvent, Transition, UpstreamEvent 
 import { DropCounter, LiveQueue } from '@padlink/plugin-sdk/timing';
 import { Channels, zeroOf, type Channel, type Consumer, type Parcel } from './channel.js';
 
-const SYNC_METHODS = ['next-keyframe', 'latest-keyframe'] as const;
-
 /** A live source of the stream that an `intersink` offers. That may start later, and may be replaced by another. */
 @element({
   name: 'intersrc',
@@ -18,8 +16,11 @@ export class InterSrc extends Element {
   producerName = 'default';
 
   /** Where it begins. With `latest-keyframe`, the pictures that are past lie before its segment. */
-  @property({ values: SYNC_METHODS, description: 'Begin at the next keyframe, or at once from the latest' })
-  syncMethod: (typeof SYNC_METHODS)[number] = 'next-keyframe';
+  @property({
+    values: ['next-keyframe', 'latest-keyframe'],
+    description: 'Begin at the next keyframe, or at once from the latest',
+  })
+  syncMethod: 'next-keyframe' | 'latest-keyframe' = 'next-keyframe';
 
   /** The nanoseconds that a buffer may wait for downstream, before groups of pictures are dropped. */
   @property({ type: 'int', min: 1, description: 'The nanoseconds that a buffer may wait, before pictures are dropped' })
