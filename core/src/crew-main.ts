@@ -7,7 +7,7 @@ import { Channel } from './threads/channel.js';
 import type { CrewService, CrewSetup, HostService, Order } from './threads/crew.js';
 import { runLine } from './threads/line-task.js';
 import { pluginsAllowThreads } from './threads/portability.js';
-import type { TaskContext } from './threads/tasks.js';
+import type { TaskContext } from './threads/task-context.js';
 
 type Task = (input: never, context: TaskContext) => Promise<unknown>;
 

@@ -42,6 +42,7 @@ export type {
 } from './registry/features.js';
 export { toUri } from './registry/locations.js';
 export { SDK_SUBPATHS } from './registry/host-sdk.js';
+export { startTask } from './start-task.js';
 export { inject, service } from './support/injection.js';
 export { Logger } from './support/logger.js';
 export { after, all, Condition, isThenable } from './support/maybe-promise.js';
@@ -51,7 +52,6 @@ export { withoutKeys } from './support/secrets.js';
 export { printable, shorten, suggestion } from './support/text.js';
 export { atExit, exitWhenTerminated } from './support/thread-ending.js';
 export type { Callbacks, Errand } from './threads/crew.js';
-export { startTask } from './threads/tasks.js';
-export type { TaskContext } from './threads/tasks.js';
+export type { TaskContext } from './threads/task-context.js';
 export { TestClock } from './time/test-clock.js';
 export { traceToFile } from './tracing/attach-file.js';

@@ -49,6 +49,7 @@ export type Callbacks = Readonly<Partial<Record<string, (...args: never[]) => un
 export interface Errand {
   /** Resolves with nothing if the thread could not take it, and had done nothing. */
   readonly done: Promise<{ result: unknown } | undefined>;
+  /** Tells the order to stop, and why. */
   stop(reason: string): void;
   /** The same, and blocks this thread until the order has ended. */
   stopNow(reason: string): void;
@@ -116,7 +117,7 @@ class Hand {
     };
     const stopNow = (reason: string): void => {
       try {
-        channel.ask('stop', id, reason);
+        void channel.ask('stop', id, reason);
       } catch {
         // A thread that has died does no more.
       }

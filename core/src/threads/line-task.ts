@@ -4,7 +4,7 @@ import type { Progress } from '../graph/pipeline.js';
 import type { PipelineStats } from '../graph/stats.js';
 import { buildPipeline } from '../launch/builder.js';
 import { MediaError } from '../support/errors.js';
-import type { TaskContext } from './tasks.js';
+import type { TaskContext } from './task-context.js';
 
 export interface LineOrder {
   readonly line: string;

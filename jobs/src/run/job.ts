@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { createRuntime, MediaError, Pipeline, Runtime, SECOND } from '@padlink/core';
 import type { Fact, Progress } from '@padlink/core';
 import { atExit } from '@padlink/core/plugin';
-import { runAway } from './away.js';
-import type { AwayOrder } from './away-main.js';
+import { runAway } from '../away/caller.js';
+import type { AwayOrder } from '../away/worker.js';
 import { CALLBACK, FLAG, type Checks } from './options.js';
 import { outlineOf } from './outline.js';
 
@@ -33,7 +33,7 @@ export interface JobOptions {
   readonly strict?: boolean;
   /** The runtime whose plugins and limits to use. By default the job makes one. */
   readonly runtime?: Runtime;
-  /** `false` keeps the job on this thread. By default it runs on another, unless it is given streams or `onPipeline`. */
+  /** `false` keeps the job on this thread. By default it runs on another, unless it is given `onPipeline`. */
   readonly worker?: false;
 }
 

@@ -8,7 +8,7 @@ export interface Context {
   readonly prefix: string;
   /** How long a source or an encoder outlasts its last viewer. */
   readonly idleTime: number;
-  warn(warning: MediaError): void;
+  readonly warn: (warning: MediaError) => void;
 }
 
 /** Runs a pipeline on the runtime's clock to its end, or until the signal aborts. Rejects with its error. */

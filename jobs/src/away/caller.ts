@@ -1,8 +1,9 @@
 // Has a job done on another thread, unless something that it was given cannot go there.
 import { MediaError } from '@padlink/core';
 import { startTask } from '@padlink/core/plugin';
-import type { JobOptions, JobProgress } from './job.js';
-import type { AwayOrder, AwayResult, Store } from './away-main.js';
+import type { JobOptions, JobProgress } from '../run/job.js';
+import { LentStreams } from './streams.js';
+import type { AwayOrder, AwayResult, Store } from './worker.js';
 
 /** Other schemes may be a device's or a plugin's, which need not work on any thread. */
 const PORTABLE_URI = /^(file|https?|rtsp\w?|rtmps?|srt|udp):/i;
@@ -19,17 +20,20 @@ function isPlain(value: unknown): boolean {
 }
 
 /**
- * Calls the job of that name on another thread, with `args` and then its options. If it cannot go there, it calls `here`.
+ * Calls the job of that name on another thread, with its input and any output as `given`, and then its options. If it cannot go there, it calls `here`.
  * The callbacks are called on this thread all the same, and the job waits for each.
  */
 export async function runAway<Result>(
   name: AwayOrder['name'],
-  args: readonly unknown[],
+  given: readonly unknown[],
   options: JobOptions & { readonly store?: Store },
   here: () => Promise<Result>,
 ): Promise<Result> {
   const { signal, onProgress, onWarning, runtime, store, worker, ...rest } = options;
-  if (worker === false || signal?.aborted || !isPlain([args, rest])) return here();
+  if (worker === false || signal?.aborted) return here();
+  const streams = new LentStreams();
+  const args = given.map((each, index) => streams.lend(each, index === 0 ? 'in' : 'out'));
+  if (!isPlain([args, rest])) return here();
   /** What a callback has thrown, which comes back only as a copy. */
   let thrown: { readonly value: unknown } | undefined;
   const noting = (call: () => unknown): boolean => {
@@ -42,6 +46,7 @@ export async function runAway<Result>(
     return signal?.aborted ?? false;
   };
   const callbacks = {
+    ...streams.callbacks,
     onProgress: (progress: JobProgress) => noting(() => onProgress?.(progress)),
     onWarning: (warning: MediaError) => noting(() => onWarning?.(warning)),
     set: async (file: string, bytes: Buffer) => void (await store?.set(file, bytes)),
@@ -49,7 +54,7 @@ export async function runAway<Result>(
   };
   const has = { onProgress: Boolean(onProgress), onWarning: Boolean(onWarning), store: Boolean(store) };
   const task = {
-    module: new URL('./away-main.js', import.meta.url).href,
+    module: new URL('./worker.js', import.meta.url).href,
     name: 'perform',
     isBrief: name === 'probe' || name === 'thumbnail',
   };
@@ -57,8 +62,10 @@ export async function runAway<Result>(
   const abort = (): void => errand?.stop('abort');
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  const outcome = await errand?.done.finally(() => signal?.removeEventListener('abort', abort));
-  if (!outcome) return (signal?.removeEventListener('abort', abort), here());
+  const outcome = await errand?.done.catch((error: unknown) => ({ result: { error } }));
+  signal?.removeEventListener('abort', abort);
+  if (!outcome) return here();
+  streams.close();
   const answer = outcome.result as AwayResult;
   if ('result' in answer) return answer.result as Result;
   if ('aborted' in answer) throw signal?.reason;

@@ -5,6 +5,7 @@ import type { ConvertOptions } from '../convert/options.js';
 import { join } from '../join/join.js';
 import { probe } from '../probe/probe.js';
 import { thumbnail } from '../thumbnail/thumbnail.js';
+import { borrow } from './streams.js';
 
 const JOBS = { convert, join, probe, thumbnail };
 
@@ -36,7 +37,15 @@ export async function perform({ name, args, options, has }: AwayOrder, context: 
   onStop(() => stopper.abort());
   try {
     const job = JOBS[name] as (...args: unknown[]) => Promise<unknown>;
-    return { result: await job(...args, { ...options, ...given, runtime, signal, worker: false }) };
+    return {
+      result: await job(...args.map((each) => borrow(each, context)), {
+        ...options,
+        ...given,
+        runtime,
+        signal,
+        worker: false,
+      }),
+    };
   } catch (error) {
     return signal.aborted && error === signal.reason ? { aborted: true } : { error };
   }
