@@ -85,10 +85,7 @@ const PACKINGS: Record<string, Packing<unknown, unknown>> = {
     (fields) => Object.assign(new Error(fields.message), fields),
   ),
   // A file may have a tag of any name.
-  lookalike: { is: (value) => '$padlink' in value, pack: Object.entries, unpack: Object.fromEntries } as Packing<
-    unknown,
-    unknown
-  >,
+  lookalike: { is: (value) => '$padlink' in value, pack: Object.entries, unpack: Object.fromEntries },
   url: packing(URL, String, (text) => new URL(text)),
   segment: packing(
     Segment,

@@ -7,7 +7,7 @@ import type { AwayOrder, AwayResult, Store } from './worker.js';
 
 /** Other schemes may be a device's or a plugin's, which need not work on any thread. */
 const PORTABLE_URI = /^(file|https?|rtsp\w?|rtmps?|srt|udp):/i;
-const URI = /^[a-z][a-z\d+.-]+:/i;
+const URI = /^[a-z][a-z\d+.-]+:\/\//i;
 
 /** Whether a value is only data, with no stream or function in it. */
 function isPlain(value: unknown): boolean {
