@@ -1,4 +1,5 @@
 // Jobs and pipelines on other threads. Nothing is timed: a thread's work shows in what this one was never told.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
@@ -187,6 +188,15 @@ t.test('a job runs elsewhere with the ranks and limits of its runtime, and its c
   t.equal(starts.count, 0);
   await probe(SAMPLE, { worker: false });
   t.equal(starts.count, 1);
+});
+
+t.test("a callback has its caller's async context", async (t) => {
+  const storage = new AsyncLocalStorage();
+  for (const name of ['a', 'b', 'c']) {
+    const seen = new Set();
+    await storage.run(name, () => probe(SAMPLE, { onProgress: () => seen.add(storage.getStore()) }));
+    t.same([...seen], [name]);
+  }
 });
 
 t.test('a job that is aborted, or whose callback throws, leaves nothing', async (t) => {

@@ -1,4 +1,5 @@
 // The threads that whole pipelines and jobs run on. Cores belong to the process, so all its runtimes share these.
+import { AsyncResource } from 'node:async_hooks';
 import { availableParallelism } from 'node:os';
 import { MessageChannel, SHARE_ENV, Worker } from 'node:worker_threads';
 import type { MessagePort, WorkerOptions } from 'node:worker_threads';
@@ -65,7 +66,7 @@ class Hand {
   isReady = false;
   readonly #worker: Worker;
   readonly #channel: Channel<CrewService>;
-  readonly #errands = new Map<number, Callbacks>();
+  readonly #errands = new Map<number, (name: string, args: unknown[]) => unknown>();
   #dismissal: NodeJS.Timeout | undefined;
 
   constructor() {
@@ -74,7 +75,7 @@ class Hand {
     const service: HostService = {
       ready: () => void (this.isReady = true),
       stalled: () => void this.#worker.unref(),
-      tell: (id, name, args) => this.#errands.get(id)?.[name]?.(...(args as never[])),
+      tell: (id, name, args) => this.#errands.get(id)?.(name, args),
     };
     // The application's flags, such as loaders, mean nothing to the thread, and some are refused in one.
     const options = { workerData, transferList: [port], env: SHARE_ENV, execArgv: [] } satisfies WorkerOptions;
@@ -105,7 +106,11 @@ class Hand {
     const channel = this.#channel;
     clearTimeout(this.#dismissal);
     this.#worker.ref();
-    this.#errands.set(id, callbacks);
+    // Callbacks see their caller's AsyncLocalStorage, and not that of whoever started the thread.
+    this.#errands.set(
+      id,
+      AsyncResource.bind((name: string, args: unknown[]) => callbacks[name]?.(...(args as never[]))),
+    );
     const done = channel
       .call('run', order)
       .catch((error: Error) => (this.isReady ? Promise.reject(error) : undefined))
@@ -135,10 +140,15 @@ function leastBusy(among: Iterable<Hand>): Hand | undefined {
   return [...among].sort((a, b) => a.load - b.load || Number(b.isReady) - Number(a.isReady)).at(0);
 }
 
-function hire(): Hand {
-  const hand = new Hand();
-  hands.add(hand);
-  return hand;
+/** There is none where the system or Node's permissions allow no thread. */
+function hire(): Hand | undefined {
+  try {
+    const hand = new Hand();
+    hands.add(hand);
+    return hand;
+  } catch {
+    return undefined;
+  }
 }
 
 /**
