@@ -93,14 +93,16 @@ async function demuxed(bytes, live = true) {
   const source = Object.assign(await runtime.make(Stalling), { bytes, live, ends: true });
   const pipeline = await runtime.pipeline(source, 'flvdemux', 'identity name=tap', 'fakesink name=out sync=false');
   const frames = [];
+  const tags = {};
   const [pad] = pipeline.get('out').sinkPads;
   pipeline.get('tap').srcPads[0].addProbe({
+    event: (event) => void (event.type === 'tag' && Object.assign(tags, event.tags)),
     // FFmpeg makes an empty packet of the tag that orders the channels.
     buffer: ({ data, pts, delta }) =>
       void (data.length > 0 && frames.push({ data: Buffer.from(data), pts, delta, caps: pad.caps })),
   });
   const warnings = await pipeline.run();
-  return { frames, warnings, times: frames.map(({ pts }) => Math.round((pts - frames[0].pts) / 1e6)) };
+  return { frames, tags, warnings, times: frames.map(({ pts }) => Math.round((pts - frames[0].pts) / 1e6)) };
 }
 
 /** The tags of a file, later by some milliseconds. */
@@ -134,6 +136,24 @@ for (const [line, name] of [
     t.ok(ours.frames.length >= 6 && ours.frames[0].caps.canIntersect(name));
     t.same(essence(ours), essence(theirs));
   });
+
+t.test('the colours of enhanced FLV are in its caps, and not in its tags', async (t) => {
+  const file = await muxed(`${pictures()},colorimetry=bt2100-pq ! vp9enc`);
+  const colors = split(file).find((tag) => tag.includes('colorInfo'));
+  // FFmpeg writes no levels of light, as OBS does.
+  const numbers = ['maxFall', 'maxCLL', 'redX', 'whitePointY', 'minLuminance', 'bitDepth'].map((name) =>
+    Buffer.from([0, name.length, ...Buffer.from(name), 0, 0x3f, 0xf0, 0, 0, 0, 0, 0, 0]),
+  );
+  const at = colors.indexOf('\0\x0ecolorPrimaries');
+  const richer = Buffer.concat([colors.subarray(0, at), ...numbers, colors.subarray(at)]);
+  richer.writeUIntBE(richer.length - 15, 1, 3);
+  richer.writeUInt32BE(richer.length - 4, richer.length - 4);
+  const bytes = Buffer.concat([file.subarray(0, 13), ...split(file).map((tag) => (tag.equals(colors) ? richer : tag))]);
+  for (const live of [true, false]) {
+    const { frames, tags } = await demuxed(bytes, live);
+    t.same([frames[0].caps.first.get('colorimetry'), tags['extended-comment']], ['bt2100-pq', undefined]);
+  }
+});
 
 t.test('live FLV follows a new sequence header and the wrap of its times, and ignores a repeated header', async (t) => {
   const [small, large] = await Promise.all([64, 128].map((width) => muxed(`${pictures(width)} ! x264enc bframes=0`)));

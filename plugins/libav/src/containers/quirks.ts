@@ -48,6 +48,8 @@ export interface ContainerQuirks {
   sizeAt?(input: Input, start: number): number | undefined;
   /** Reads the metadata that FFmpeg would lose or garble. */
   readonly scan?: Scan;
+  /** The names of what FFmpeg gives as tags, although it describes the format. */
+  readonly strayTags?: RegExp;
   /** Reads which speakers the channels of plain samples are for. */
   readonly channelsOf?: ChannelsFinder;
   /** Options for FFmpeg's demuxer. */

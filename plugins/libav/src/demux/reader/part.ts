@@ -155,8 +155,9 @@ export class Part {
     notePictures(pictures, notes);
     if (covers.some((stream) => this.#isForChapters(stream)))
       notes.omissions.push({ fact: 'chapters', description: 'their pictures' });
+    const fields = fieldsOfMetadata(this.metadata).filter(([key]) => !this.quirks.strayTags?.test(key));
     // Where the tags were read here, FFmpeg has the same ones under other names.
-    notes.addFallback(fieldsOfMetadata(this.metadata), !this.quirks.scan && !this.quirks.isTaggedAtEnd);
+    notes.addFallback(fields, !this.quirks.scan && !this.quirks.isTaggedAtEnd);
   }
 
   /** The next sample that is not in the backlog, or none at the end. */
