@@ -1,3 +1,3 @@
-export { RtmpSink } from './client/rtmp2sink.js';
-export { RtmpSource } from './client/rtmp2src.js';
+export { OlderRtmpSink, RtmpSink } from './client/rtmp2sink.js';
+export { OlderRtmpSource, RtmpSource } from './client/rtmp2src.js';
 export { RtmpServerSource } from './server/rtmpserversrc.js';

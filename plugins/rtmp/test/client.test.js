@@ -169,6 +169,17 @@ t.test('what is not FLV is refused, and FLV that is cut short is warned of', asy
   t.match(short.warnings, [{ code: 'truncated' }]);
 });
 
+t.test('rtmpsink and rtmpsrc are the same elements', async (t) => {
+  const [{ play, until }, { url, peers }] = await Promise.all([rigOf(t), serverOf(t)]);
+  const sending = await play(fromFile(url, 'sync=false').replace('! rtmp2sink', '! rtmpsink'));
+  await until(() => sending.hasEnded);
+  const playing = await play(`rtmpsrc location=${url} ! fakesink name=out sync=false async=false`);
+  await until(() => peers[1]?.commands.play);
+  peers[1].send(picture(0, true));
+  await until(() => playing.buffers.length > 0);
+  t.same([sketch(peers[0].tags), sketch(playing.tags())], [WHOLE, 'K0']);
+});
+
 t.test('TLS is verified', async (t) => {
   const [{ play, until }, { url, peers }] = await Promise.all([rigOf(t), serverOf(t, { tls: TLS })]);
   const outcomeOf = async (more) => {

@@ -8,14 +8,14 @@ import { addressOf, PORTS } from './address.js';
 import { DEFAULT_CHUNK_SIZE, locationIn, PROPERTIES, settingsOf } from './properties.js';
 import { Publisher } from './publication.js';
 
+const OPTIONS = { klass: 'Sink/Network', caps: 'video/x-flv', uriSchemes: Object.keys(PORTS) };
+
 /** Publishes FLV to an RTMP server. */
 @element({
+  ...OPTIONS,
   name: 'rtmp2sink',
-  klass: 'Sink/Network',
   description: 'Publishes to an RTMP server, and resumes at a keyframe after an outage',
   rank: Rank.PRIMARY,
-  uriSchemes: Object.keys(PORTS),
-  caps: 'video/x-flv',
 })
 export class RtmpSink extends Sink {
   @property(PROPERTIES.scheme) scheme = 'rtmp';
@@ -146,3 +146,7 @@ export class RtmpSink extends Sink {
     );
   }
 }
+
+/** The name of GStreamer's older element. */
+@element({ ...OPTIONS, name: 'rtmpsink', description: 'Another name for rtmp2sink' })
+export class OlderRtmpSink extends RtmpSink {}

@@ -19,14 +19,14 @@ export interface RtmpSourceStats {
   readonly dropped: number;
 }
 
+const OPTIONS = { klass: 'Source/Network', caps: 'video/x-flv', uriSchemes: Object.keys(PORTS) };
+
 /** Plays a stream from an RTMP server, as FLV. */
 @element({
+  ...OPTIONS,
   name: 'rtmp2src',
-  klass: 'Source/Network',
   description: 'Plays from an RTMP server, and comes back after an outage',
   rank: Rank.PRIMARY,
-  uriSchemes: Object.keys(PORTS),
-  caps: 'video/x-flv',
 })
 export class RtmpSource extends FlvSource {
   @property(PROPERTIES.scheme) scheme = 'rtmp';
@@ -135,3 +135,7 @@ export class RtmpSource extends FlvSource {
     });
   }
 }
+
+/** The name of GStreamer's older element. */
+@element({ ...OPTIONS, name: 'rtmpsrc', description: 'Another name for rtmp2src' })
+export class OlderRtmpSource extends RtmpSource {}
