@@ -8,6 +8,13 @@ export const SOUND = Caps.parse('audio/x-raw, format=S16LE, layout=interleaved, 
 export const PICTURE = Caps.parse('video/x-raw, format=GRAY8, width=4, height=4, framerate=10/1');
 const FACTORS = { en: 1, fr: -1, de: 2 };
 
+/** One signal serves all reads of a stream, so each takes its listener off again. */
+function unlessAborted(delay, signal) {
+  const done = new AbortController();
+  const aborted = new Promise((end) => signal.addEventListener('abort', end, { signal: done.signal }));
+  return Promise.race([delay, aborted]).finally(() => done.abort());
+}
+
 /** The tenth of a second with this number: a picture of that shade, or part of a ramp that tells the language. */
 export function piece(id, index) {
   const bytes =
@@ -54,8 +61,7 @@ export const Film = element(options('film'))(
       this.calls.push(`release ${id}`);
     }
     async read({ id }, signal) {
-      if (this.delays[id])
-        await Promise.race([this.delays[id], new Promise((end) => signal.addEventListener('abort', end))]);
+      if (this.delays[id]) await unlessAborted(this.delays[id], signal);
       signal.throwIfAborted();
       const index = this.#next.get(id);
       this.#next.set(id, index + 1);
