@@ -68,9 +68,13 @@ async function main([name, ...args]: string[]): Promise<void> {
 
 /** Anybody on the machine can read the arguments of a process, until it takes a title in their place. */
 function hideKeys(args: readonly string[]): void {
-  const line = args.join(' ');
-  const shown = withoutKeys(line);
-  if (shown !== line) process.title = `padlink ${shown}`;
+  const starred = (text: string): string => '*'.repeat(text.length);
+  // The whole value of a flag is the token, whatever is in it.
+  const words = args.map((word, index) =>
+    /^--[\w-]+-token$/.test(args[index - 1] ?? '') ? starred(word) : word.replace(/(?<=^--[\w-]+-token=).*/s, starred),
+  );
+  const shown = withoutKeys(words.join(' '));
+  if (shown !== args.join(' ')) process.title = `padlink ${shown}`;
 }
 
 try {

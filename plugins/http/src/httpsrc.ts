@@ -15,7 +15,7 @@ import { CookieJar } from './cookies.js';
 import { Download } from './download.js';
 import { hasCode } from './failures.js';
 import { basicLogin } from './proxy.js';
-import { parseHttpUrl, withoutCredentials } from './request.js';
+import { displayUrl, parseHttpUrl } from './request.js';
 import { Route } from './route.js';
 import type { RouteOptions } from './route.js';
 
@@ -163,7 +163,7 @@ export class HttpSource extends ByteSource {
         title = tags.title ?? title;
       },
       reportLoss: (text) =>
-        this.postWarning(new MediaError('read', `${withoutCredentials(url)}: ${text}`, { details: { fact: 'data' } })),
+        this.postWarning(new MediaError('read', `${displayUrl(url)}: ${text}`, { details: { fact: 'data' } })),
     });
     await download.open(signal, this.#inherited?.wanted).catch((error) => Promise.reject(describe(error, 'open', url)));
     this.#open = { download, url, reached: 0 };
@@ -252,7 +252,7 @@ function adviceOn(cause: unknown, url: URL): string {
 function describe(thrown: unknown, doing: 'open' | 'read', url: URL): MediaError {
   // A host with several addresses fails once for each.
   const cause: unknown = thrown instanceof AggregateError ? thrown.errors[0] : thrown;
-  const { code, message } = MediaError.from(cause, doing, `cannot ${doing} ${withoutCredentials(url)}`);
+  const { code, message } = MediaError.from(cause, doing, `cannot ${doing} ${displayUrl(url)}`);
   const known = cause instanceof MediaError ? cause : undefined;
   return new MediaError(known?.code ?? code, message + adviceOn(cause, url), { details: known?.details, cause });
 }

@@ -3,6 +3,7 @@ import type { RequestOptions as NodeOptions } from 'node:https';
 import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { Duplex } from 'node:stream';
+import { displayUri } from '@padlink/plugin-sdk';
 import type { HttpClient } from '@padlink/plugin-sdk';
 import { connectFor } from './connect.js';
 import type { Connections } from './connections.js';
@@ -22,9 +23,13 @@ export interface Transport {
   readonly tls: Pick<NodeOptions, 'ca' | 'rejectUnauthorized'>;
 }
 
-/** A URL for messages, without its user name and password. */
-export function withoutCredentials(url: URL): string {
-  return Object.assign(new URL(url), { username: '', password: '' }).href;
+function withoutCredentials(url: URL): URL {
+  return Object.assign(new URL(url), { username: '', password: '' });
+}
+
+/** A URL for messages, without its login or a token in its query. */
+export function displayUrl(url: URL): string {
+  return displayUri(withoutCredentials(url).href);
 }
 
 /** A `%` that starts no escape stands for itself, as in `100%.mp3`. */
@@ -48,7 +53,7 @@ async function send(
   // The client may have changed the options, and if it has added an agent then that connects.
   let connection: { target: NodeOptions; done: (error: Error | null, socket: Duplex) => void } | undefined;
   const agent = options.insecureHTTPParser ? undefined : await connections?.agentFor(url);
-  const request = await client.request(new URL(withoutCredentials(url)), {
+  const request = await client.request(withoutCredentials(url), {
     ...(agent && { agent }),
     ...tls,
     ...options,

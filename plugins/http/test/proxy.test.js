@@ -104,6 +104,7 @@ t.test('no error or graph shows a password', async (t) => {
     ['http://media.test/', withLogin(url, 'wr0ng'), /the proxy answered 407.*proxy-id/],
     ['https://media.test/', withLogin(url, 'wr0ng'), /the proxy 127.* answered 407/],
     ['http://media.test/', withLogin(dropping, 'wr0ng'), /hang up/],
+    ['http://media.test/?token=wr0ng&user=ann&pass=wr0ng', dropping, /token=\*{3}&user=ann&pass=\*{3}.*hang up/],
     ['http://media.test/', withLogin(url, 'wr0ng').replace('http', 'socks5'), /must name an HTTP or HTTPS proxy/],
     ['http://media.test/', withLogin(url, '1/wr0ng'), /must name an HTTP or HTTPS proxy/],
   ]) {
