@@ -11,6 +11,7 @@ import { convert } from 'padlink/jobs';
 import t from 'tap';
 import { CERTIFICATE } from '../../plugins/rtmp/test/rig.js';
 import { ROOT } from '../support/command.js';
+import { until } from '../support/until.js';
 
 process.chdir(t.testdir());
 t.teardown(() => process.chdir(ROOT));
@@ -18,9 +19,6 @@ if (String(Object.keys(networkInterfaces())) !== 'lo') throw new Error('run this
 const runtime = await createRuntime();
 const call = (line) => promisify(execFile)('sh', ['-c', `exec ${line}`], { maxBuffer: 1e9, timeout: 60_000 });
 const FFMPEG = 'ffmpeg -nostdin -v error -y';
-const until = async (isMet) => {
-  while (!(await isMet())) await pause(20);
-};
 const listening = (port) => until(async () => (await call('ss -Hltn')).stdout.includes(`:${port} `));
 /** A checksum of each picture that ffmpeg decodes from an input. */
 const picturesOf = async (input, more = '') =>

@@ -6,7 +6,8 @@ import { networkInterfaces } from 'node:os';
 import { convert, probe } from 'padlink/jobs';
 import t from 'tap';
 import { ROOT, run } from '../support/command.js';
-import { CAMERA, LISTEN, lossyLink, play, receive, runtime, until } from '../support/srt.js';
+import { CAMERA, LISTEN, lossyLink, play, receive, runtime } from '../support/srt.js';
+import { until } from '../support/until.js';
 
 process.chdir(t.testdir());
 t.teardown(() => process.chdir(ROOT));
@@ -15,6 +16,7 @@ t.jobs = 2;
 const SECRET = 'passphrase=0123456789ab';
 const ffmpeg = (line) => run('ffmpeg', `-nostdin -v error -y ${line}`.split(' '));
 const gstreamer = (line) => run('gst-launch-1.0', ['-q', ...line.split(' ')]);
+const listening = (port) => until(async () => (await run('ss', ['-Hlun'])).stdout.includes(`:${port} `));
 const picturesIn = async (file) => (await ffmpeg(`-i ${file} -an -f framecrc -`)).stdout.match(/0x\w+$/gm);
 await ffmpeg('-f lavfi -i testsrc2=s=160x120:r=25:d=2 -f lavfi -i sine=d=2 -c:v libx264 -g 25 -c:a aac film.ts');
 const FILM = readFileSync('film.ts');
@@ -54,10 +56,12 @@ t.test('all that ffmpeg sends over a lossy link is kept, although it hangs up be
 
 t.test('convert writes to a listening ffmpeg, and records from one', async (t) => {
   const receiving = ffmpeg(`-i srt://127.0.0.1:7001?mode=listener&${SECRET} -c copy converted.ts`);
+  await listening(7001);
   await convert('film.ts', `srt://127.0.0.1:7001?${SECRET}`, { runtime });
   await receiving;
   t.same(await picturesIn('converted.ts'), PICTURES);
   const sending = ffmpeg(`-re -i film.ts -c copy -f mpegts srt://127.0.0.1:7001?mode=listener&linger=5`);
+  await listening(7001);
   await convert('srt://localhost:7001', 'recorded.mkv', { runtime });
   await sending;
   t.same(await picturesIn('recorded.mkv'), PICTURES);

@@ -1,22 +1,19 @@
 // What the tests of SRT share: pipelines that end with the test, and a link that loses packets.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { setTimeout as pause } from 'node:timers/promises';
-import { createRuntime } from 'padlink';
+import { createRuntime, SECOND } from 'padlink';
 
 export const runtime = await createRuntime();
 export const LISTEN = 'srt://127.0.0.1:0?mode=listener';
 export const CAMERA = `videotestsrc is-live=true pattern=ball ! video/x-raw,format=I420,width=160,height=120,framerate=25/1
   ! x264enc key-int-max=10 tune=zerolatency ! mpegtsmux`;
 
-export async function until(isReached) {
-  while (!isReached()) await pause(10);
-}
-
 /** Plays a line whose SRT element is named `srt`. `buffers` are those that leave an element named `seen`. */
 export async function play(t, line) {
   const pipeline = await runtime.launch(line);
   const srt = pipeline.get('srt');
+  // The process of a peer may take long to start on a busy machine.
+  if (!line.includes('timeout=')) srt.set({ timeout: 60 * SECOND });
   const [buffers, warnings, infos] = [[], [], []];
   const see = ({ data, pts, discont }) => void buffers.push({ data: Buffer.from(data), pts, discont });
   if (line.includes('name=seen')) pipeline.get('seen').srcPads[0].addProbe({ buffer: see });

@@ -2,6 +2,7 @@
 import { createRuntime, MediaBuffer, SECOND, Structure } from '@padlink/core';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
+import { SAMPLE } from '../../../test/support/command.js';
 import { until } from '../../../test/support/until.js';
 
 const STEP = SECOND / 10;
@@ -118,11 +119,10 @@ t.test(
 
 t.test("pictures that lie before the producer's segment still reach the decoder, which needs them", async (t) => {
   const runtime = await createRuntime();
-  const sample = new URL('../../../docs/sample.mp4', import.meta.url).pathname;
   const consumer = await runtime.launch('intersrc max-time=60000000000 ! decodebin ! appsink name=out sync=false');
-  const producer = await runtime.launch(`filesrc location=${sample} ! qtdemux ! video/x-h264 ! intersink`);
+  const producer = await runtime.launch(`filesrc location="${SAMPLE}" ! qtdemux ! video/x-h264 ! intersink`);
   const direct = await runtime.launch(
-    `filesrc location=${sample} ! decodebin ! video/x-raw ! appsink name=out sync=false`,
+    `filesrc location="${SAMPLE}" ! decodebin ! video/x-raw ! appsink name=out sync=false`,
   );
   t.teardown(() => Promise.all([consumer, producer, direct].map((pipeline) => pipeline.dispose())));
   for (const pipeline of [producer, direct]) {

@@ -5,7 +5,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { ROOT } from '../../../test/support/command.js';
-import { CAMERA, LISTEN, lossyLink, play, receive, until } from '../../../test/support/srt.js';
+import { CAMERA, LISTEN, lossyLink, play, receive } from '../../../test/support/srt.js';
+import { until } from '../../../test/support/until.js';
 
 const options = { skip: process.platform !== 'linux' && 'it reads /proc' };
 
@@ -69,6 +70,8 @@ t.test('its death is an outage, after which the same port listens again', option
   await until(() => listener.buffers.length > 0);
   process.kill(link, 'SIGKILL');
   await until(() => listener.infos.length > 0 && sender.infos.length > 0);
+  const { length } = listener.buffers;
+  await until(() => listener.buffers.length > length);
   t.match(listener.warnings[0], /its process ended with SIGKILL; connecting again/);
   t.equal(listener.buffers.filter(({ discont }) => discont).length, 2);
 });

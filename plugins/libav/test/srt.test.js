@@ -3,7 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MILLISECOND } from '@padlink/core';
 import t from 'tap';
-import { CAMERA, LISTEN, lossyLink, play, receive, runtime, until } from '../../../test/support/srt.js';
+import { CAMERA, LISTEN, lossyLink, play, receive, runtime } from '../../../test/support/srt.js';
+import { until } from '../../../test/support/until.js';
 
 // They mostly wait.
 t.jobs = 3;
