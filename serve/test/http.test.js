@@ -5,7 +5,7 @@ import { MediaServer } from '@padlink/serve';
 import t from 'tap';
 import { padlink, SAMPLE } from '../../test/support/command.js';
 import { serve } from '../../test/support/server.js';
-import { CAMERA, mediaOf, rigOf, runtime, watch, watchRtsp } from './rig.js';
+import { CAMERA, mediaOf, rigOf, runtime, watchHls, watchRtsp } from './rig.js';
 
 const DOOR = { door: { launch: CAMERA } };
 
@@ -57,7 +57,7 @@ t.test('it answers under a path of the application, and leaves the rest to that'
   });
   t.equal((await fetch(`${url}live/door/index.m3u8`, { method: 'PUT' })).status, 405);
   t.equal((await fetch(`${url}live/door/absent.m4s`)).status, 404);
-  await t.resolves(watch(t, `souphttpsrc location=${url}live/door/index.m3u8`));
+  await t.resolves(watchHls(t, `${url}live/door/index.m3u8`));
 });
 
 t.test('a token is asked for by every protocol, and a playlist passes it on', async (t) => {
@@ -69,8 +69,16 @@ t.test('a token is asked for by every protocol, and a playlist passes it on', as
   await t.rejects(watchRtsp(t, rtsp('door', 'viewer:other@')), { code: 'not-authorized' });
   t.equal(statusOf('door').state, 'idle', 'and nobody without it starts the source');
   t.notMatch(await text('door/index.m3u8', { headers: { authorization: `Bearer ${token}` } }), 'token');
-  await watch(t, `souphttpsrc location=${url}door/index.m3u8?token=${encodeURIComponent(token)}`);
+  await watchHls(t, `${url}door/index.m3u8?token=${encodeURIComponent(token)}`);
   await watchRtsp(t, rtsp('door', `viewer:${encodeURIComponent(token)}@`));
+});
+
+t.test("a camera that refuses its login is not taken for a viewer's wrong token", async (t) => {
+  const { url } = await serve(t, (_, response) => response.writeHead(401).end());
+  const { get, warnings } = await rigOf(t, { door: { uri: `${url}?token=sesame` } });
+  const response = await get('door/index.m3u8');
+  t.match([response.status, await response.text()], [503, /token=\*{3}.*401/]);
+  t.match(warnings, [{ code: 'not-authorized' }]);
 });
 
 t.test('pages of other origins may use it only if they are named', async (t) => {
@@ -81,6 +89,13 @@ t.test('pages of other origins may use it only if they are named', async (t) => 
   for (const method of ['OPTIONS', 'POST'])
     t.equal(await allowed(rig, 'https://a.example', method), 'https://a.example');
   t.equal(await allowed(rig, 'https://b.example', 'OPTIONS'), null);
+});
+
+t.test("Chromium's own player is given a rendition once that has three segments", async (t) => {
+  const { text } = await rigOf(t, DOOR);
+  const init = { headers: { 'user-agent': 'Chrome/156.0', range: 'bytes=0-' } };
+  const playlist = await text(`door/${mediaOf(await text('door/index.m3u8', init))}`, init);
+  t.ok(playlist.match(/#EXTINF/g).length >= 3);
 });
 
 t.test('viewers past the limit are refused, and those within it stay', async (t) => {
@@ -99,7 +114,9 @@ t.test('the command serves until it is interrupted, and answers only to local na
     'test=videotestsrc is-live=true',
     '--port=0',
     '--rtsp-port=0',
-    '--publish-token=sesame',
+    '--publish-token=open&sesame',
+    '--publish-token',
+    'open sesame',
     '--origins=https://b.example',
   ];
   const visit = async ({ pid }, printed) => {
@@ -110,11 +127,13 @@ t.test('the command serves until it is interrupted, and answers only to local na
         (await new Promise((resolve) => rawGet(url, { headers: { host } }, resolve))).resume().statusCode,
         status,
       );
-    if (process.platform === 'linux') t.match(readFileSync(`/proc/${pid}/cmdline`, 'utf8'), '--publish-token=******');
+    if (process.platform === 'linux')
+      t.match(readFileSync(`/proc/${pid}/cmdline`, 'utf8'), /--publish-token=\*{11} --publish-token \*{11} --origins/);
   };
   const started = (child) =>
     child.stdout.once('data', (printed) => visit(child, String(printed)).finally(() => child.kill('SIGINT')));
   t.match(await padlink(args, { started }), { code: 130, stdout: /film +RTSP +rtsp:\/\/127.0.0.1:\d+\/film\n/ });
   t.match(await padlink(['serve', 'rtsp://camera/a?b=c']), { code: 1, stderr: /each stream is NAME=SOURCE/ });
+  t.match(await padlink(['serve', 'a=b', '--max-clients=0']), { code: 1, stderr: /--max-clients must be a whole/ });
   t.match(await padlink(['serve', 'a=absent.mp4', '--rtsp-port=0']), { code: 1, stderr: /cannot open absent.mp4/ });
 });

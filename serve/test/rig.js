@@ -1,10 +1,15 @@
 import { join } from 'node:path';
-import { createRuntime } from '@padlink/core';
+import { createRuntime, MILLISECOND } from '@padlink/core';
+import { TestClock } from '@padlink/plugin-sdk/testing';
 import { MediaServer } from '@padlink/serve';
 import { serve } from '../../test/support/server.js';
 import { until } from '../../test/support/until.js';
 
-export const runtime = await createRuntime();
+/** Time moves only while the process runs, so a busy machine makes no source silent and no segment long. */
+const clock = new TestClock();
+setInterval(() => clock.advance(10 * MILLISECOND), 10).unref();
+
+export const runtime = await createRuntime({ clock });
 
 export const pictures = (source, width = 64) =>
   `videotestsrc pattern=ball ${source} ! video/x-raw,format=I420,width=${width},height=48,framerate=25/1`;
@@ -70,3 +75,6 @@ export async function watch(t, source) {
 
 export const watchRtsp = (t, url) =>
   watch(t, `rtspsrc location=${url} protocols=tcp latency=0 retries=0 ! application/x-rtp,media=video`);
+
+/** The timeout of HTTP runs in real time, which the server's clock may lag. */
+export const watchHls = (t, url) => watch(t, `httpsrc location=${url} timeout=0`);

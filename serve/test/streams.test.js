@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { until } from '../../test/support/until.js';
-import { CAMERA, clip, mediaOf, pictures, PLAIN, rigOf, runtime, start, watch, watchRtsp } from './rig.js';
+import { CAMERA, clip, mediaOf, pictures, PLAIN, rigOf, runtime, start, watchHls, watchRtsp } from './rig.js';
 
 const folder = t.testdir();
 const codecsOf = (tracks) => tracks.map(({ codec }) => codec);
@@ -32,7 +32,7 @@ t.test('a source is opened once for all viewers, and only while there are any', 
 t.test('raw media is encoded once, for RTSP and HLS together', async (t) => {
   const launch = `audiotestsrc is-live=true ${pictures('is-live=true')}`;
   const { statusOf, rtsp, url, warnings } = await rigOf(t, { test: { launch } });
-  await Promise.all([watchRtsp(t, rtsp('test')), watch(t, `souphttpsrc location=${url}test/index.m3u8`)]);
+  await Promise.all([watchRtsp(t, rtsp('test')), watchHls(t, `${url}test/index.m3u8`)]);
   const { tracks, encodings, viewers } = statusOf('test');
   t.same(
     [codecsOf(tracks), codecsOf(encodings), viewers],

@@ -111,6 +111,24 @@ for (const [name, formats] of Object.entries(CAMERAS))
     t.same([errors, widths], [[], [160, 192]]);
   });
 
+t.test("Chromium's own player can be the first viewer of HLS", async (t) => {
+  const url = await served(t, ['test=audiotestsrc is-live=true videotestsrc is-live=true']);
+  const page = await browser.newPage();
+  t.teardown(() => page.close());
+  await page.goto(`${url}streams.json`);
+  const outcome = await page.evaluate(
+    (src) =>
+      new Promise((resolve) => {
+        const video = Object.assign(globalThis.document.createElement('video'), { src, muted: true });
+        video.onerror = () => resolve(video.error.message);
+        video.ontimeupdate = () => video.currentTime > 1 && resolve(video.videoWidth);
+        video.play().catch(() => {});
+      }),
+    `${url}test/index.m3u8`,
+  );
+  t.equal(outcome, 320);
+});
+
 t.test('the page asks for the token, and shows a failure as text', async (t) => {
   const words = ['test=videotestsrc is-live=true', 'broken=filesrc location="<b>absent</b>"'];
   const { page, shows, faults } = await open(t, await served(t, words, { PADLINK_WATCH_TOKEN: 'sesame' }));

@@ -1,26 +1,28 @@
-import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { MediaError } from '@padlink/plugin-sdk';
-import { OTHER_CODECS, PLAYLIST } from '../outputs/hls.js';
 import type { Served } from '../served.js';
-import { within } from '../streams/context.js';
+import { send, type Call, type Reply } from './call.js';
+import { hlsReply, isOfHls } from './hls.js';
+import { isOfPage, pageReply } from './page.js';
 import { admits, bearerOf } from './tokens.js';
 
-/** The files of the page, by the paths that they are served under. */
-const PAGE = new Map([
-  ['', ['index.html', 'text/html']],
-  ['page.css', ['page.css', 'text/css']],
-  ['page.js', ['page.js', 'text/javascript']],
-  ['players.js', ['players.js', 'text/javascript']],
-]);
-const PAGE_POLICY = "default-src 'self'; media-src 'self' blob:; img-src data:";
-const STATUSES: Partial<Record<MediaError['code'], number>> = { 'not-authorized': 401, 'not-found': 404 };
 const PREFLIGHT = {
   'Access-Control-Allow-Methods': 'GET, POST, PATCH, DELETE',
   'Access-Control-Allow-Headers': 'Authorization, Content-Type, If-Match, Range',
   'Access-Control-Max-Age': 600,
   'Accept-Post': 'application/sdp',
+};
+const NO_TOKEN: Reply = {
+  status: 401,
+  type: 'text/plain',
+  body: 'this needs a token, as "Authorization: Bearer TOKEN" or as ?token=TOKEN\n',
+  headers: { 'WWW-Authenticate': 'Bearer' },
+};
+const READ_ONLY: Reply = {
+  status: 405,
+  type: 'text/plain',
+  body: 'this can only be read\n',
+  headers: { Allow: 'GET, HEAD' },
 };
 
 /** What the routes need of their server. */
@@ -36,94 +38,34 @@ export interface Site {
   admit(protocol: 'hls'): void;
 }
 
-interface Call {
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
-  readonly query: URLSearchParams;
+interface Route {
+  /** What a client must show, if anything. */
+  readonly token: string | undefined;
+  answer(call: Call): Promise<void>;
 }
 
-type Route = (call: Call) => Promise<void> | void;
-
-function send(
-  response: ServerResponse,
-  status: number,
-  type: string,
-  body: string | Buffer,
-  more?: OutgoingHttpHeaders,
-): void {
-  const headers = {
-    'Content-Type': type.startsWith('text/') ? `${type}; charset=utf-8` : type,
-    'Content-Length': Buffer.byteLength(body),
-    'Cache-Control': 'no-store',
-    'X-Content-Type-Options': 'nosniff',
-  };
-  response.writeHead(status, { ...headers, ...more }).end(body);
-}
-
-/** A player does not carry a query over to the addresses that a playlist names. */
-function withQuery(playlist: Buffer, query: Record<string, string | null | undefined>): string {
-  const given = Object.entries(query).filter((entry): entry is [string, string] => Boolean(entry[1]));
-  const suffix = given.length > 0 ? `?${String(new URLSearchParams(given))}` : '';
-  return String(playlist).replace(/^[^#\n]+$|(?<=URI=")[^"]+/gm, (uri) => uri + suffix);
-}
-
-async function sendHls(site: Site, { hls }: Served, name: string, { response, query }: Call): Promise<void> {
-  const asked = query.get('video')?.split(',') ?? [];
-  const token = query.get('token');
-  const missing = new MediaError('not-found', 'there is no such file in the stream, or no longer');
-  let video = OTHER_CODECS.find((codec) => codec === asked[0]);
-  if (!name.endsWith('.m3u8')) {
-    const bytes = hls.file(name, video);
-    if (!bytes) throw missing;
-    return send(response, 200, 'video/mp4', bytes);
-  }
-  const client = within();
-  const isFirst = name === PLAYLIST;
-  const viewer = isFirst ? randomBytes(6).toString('hex') : (query.get('viewer') ?? '').slice(0, 12);
-  response.on('close', () => client.abort());
-  if (!hls.has(viewer)) site.admit('hls');
-  if (isFirst) video = await hls.copiedOf(asked, client.signal);
-  const playlist = await hls.playlist(name, video, viewer, client.signal);
-  if (!playlist) throw missing;
-  const text = withQuery(playlist, { video, viewer: isFirst ? viewer : undefined, token });
-  send(response, 200, 'application/vnd.apple.mpegurl', text);
+function readOnly(token: string | undefined, read: (call: Call) => Reply | Promise<Reply>): Route {
+  const isRead = ({ request }: Call): boolean => request.method === 'GET' || request.method === 'HEAD';
+  return { token, answer: async (call) => send(call, isRead(call) ? await read(call) : READ_ONLY) };
 }
 
 function routeOf(site: Site, path: string): Route | undefined {
-  const guarded =
-    (token: string | undefined, route: Route): Route =>
-    (call) => {
-      if (admits(token, bearerOf(call.request), call.query.get('token'))) return route(call);
-      throw new MediaError('not-authorized', 'this needs a token, as "Authorization: Bearer TOKEN" or as ?token=TOKEN');
-    };
-  const reading =
-    (route: Route): Route =>
-    (call) =>
-      ['GET', 'HEAD'].includes(call.request.method ?? '')
-        ? route(call)
-        : send(call.response, 405, 'text/plain', 'this can only be read\n', { Allow: 'GET, HEAD' });
-  const watching = (route: Route): Route => guarded(site.watchToken, reading(route));
-
-  const [file, type] = PAGE.get(path) ?? [];
-  if (file && type)
-    return reading(async ({ response }) => {
-      const bytes = await readFile(new URL(`../../page/${file}`, import.meta.url));
-      send(response, 200, type, bytes, { 'Content-Security-Policy': PAGE_POLICY, 'Referrer-Policy': 'no-referrer' });
-    });
+  const { watchToken, publishToken } = site;
+  if (isOfPage(path)) return readOnly(undefined, () => pageReply(path));
   if (path === 'streams.json')
-    return watching(({ response }) => send(response, 200, 'application/json', JSON.stringify(site.overview())));
+    return readOnly(watchToken, () => ({ type: 'application/json', body: JSON.stringify(site.overview()) }));
 
-  const [, name, part, session] = /^([^/]+)\/([^/]+)(?:\/([^/]+))?$/.exec(path) ?? [];
-  const served = name === undefined ? undefined : site.find(name);
+  const [, name = '', part, session] = /^([^/]+)\/([^/]+)(?:\/([^/]+))?$/.exec(path) ?? [];
+  const served = site.find(name);
   if (!served) return undefined;
-  if (part === 'whep' || (part === 'whip' && served.stream.takesPublisher)) {
-    const route: Route = ({ request, response }) => served[part].handle(request, response, session);
+  if (isOfHls(part) && !session)
+    return readOnly(watchToken, (call) => hlsReply(served.hls, part, call, () => site.admit('hls')));
+  if (part !== 'whep' && !(part === 'whip' && served.stream.takesPublisher)) return undefined;
+  return {
     // The address of a session is a secret of its own, and clients do not carry a query over to it.
-    return session === undefined ? guarded(part === 'whep' ? site.watchToken : site.publishToken, route) : route;
-  }
-  return session === undefined && /\.(m3u8|m4s|mp4)$/.test(part)
-    ? watching((call) => sendHls(site, served, part, call))
-    : undefined;
+    token: session ? undefined : part === 'whep' ? watchToken : publishToken,
+    answer: ({ request, response }) => served[part].handle(request, response, session),
+  };
 }
 
 function allowOrigin({ origins }: Site, { request, response }: Call): void {
@@ -133,29 +75,35 @@ function allowOrigin({ origins }: Site, { request, response }: Call): void {
     response.setHeader('Access-Control-Allow-Origin', origin).setHeader('Access-Control-Expose-Headers', 'Location');
 }
 
+/** A camera that refuses its login is no fault of the viewer's token, so that is 503 too. */
+function failureOf({ code, message }: MediaError): Reply {
+  return { status: code === 'not-found' ? 404 : 503, type: 'text/plain', body: `${message}\n` };
+}
+
 async function answer(site: Site, route: Route, call: Call): Promise<void> {
-  const { request, response } = call;
+  const { request, response, query } = call;
   try {
     allowOrigin(site, call);
     if (request.method === 'OPTIONS') response.writeHead(204, PREFLIGHT).end();
-    else await route(call);
-  } catch (thrown) {
-    const { code, message } = MediaError.from(thrown);
-    const status = STATUSES[code] ?? 503;
+    else if (admits(route.token, bearerOf(request), query.get('token'))) await route.answer(call);
+    else send(call, NO_TOKEN);
+  } catch (error) {
     if (response.headersSent) response.destroy();
-    else send(response, status, 'text/plain', `${message}\n`, status === 401 ? { 'WWW-Authenticate': 'Bearer' } : {});
+    else send(call, failureOf(MediaError.from(error)));
   }
 }
 
 /** Answers a request, and says whether its path was one of the site's. */
 export function dispatch(site: Site, request: IncomingMessage, response: ServerResponse): boolean {
   const [, path, search] = /^([^?]*)(.*)$/s.exec(request.url ?? '')!;
-  const route = `${path}/`.startsWith(`${site.basePath}/`) && routeOf(site, path.slice(site.basePath.length + 1));
+  if (!`${path}/`.startsWith(`${site.basePath}/`)) return false;
+  const own = path.slice(site.basePath.length + 1);
+  const route = routeOf(site, own);
   if (!route) return false;
   // The page names its files and streams from its own folder. Express and Connect take their prefix off `url`.
   const [whole] = ((request as { originalUrl?: string }).originalUrl ?? path).split('?');
-  const isFolder = path.length <= site.basePath.length + 1 && !whole.endsWith('/');
-  if (isFolder) response.writeHead(308, { Location: `./${whole.split('/').at(-1)}/${search}` }).end();
+  const lacksSlash = own === '' && !whole.endsWith('/');
+  if (lacksSlash) response.writeHead(308, { Location: `./${whole.split('/').at(-1)}/${search}` }).end();
   else void answer(site, route, { request, response, query: new URLSearchParams(search) });
   return true;
 }

@@ -14,6 +14,15 @@ const WINDOW = { playlistLength: 6, maxFiles: 12 };
 /** The codecs of pictures that a viewer may say that it takes, beside H.264. */
 export const OTHER_CODECS = ['h265', 'vp9', 'av1'];
 
+/** Who asks for a playlist. */
+export interface Viewer {
+  readonly id: string;
+  /** The segments that a rendition must have before this player can begin it. */
+  readonly leastSegments: number;
+  /** Aborts when it no longer waits. */
+  readonly signal: AbortSignal;
+}
+
 function tasteFor(others: readonly string[]): Taste {
   const codecs = ['h264', 'aac', ...others];
   return ({ codec, isPlain, isTurned }) => codecs.includes(codec) && isPlain && !isTurned;
@@ -40,10 +49,10 @@ class Presentation {
   }
 
   /** Waits until there is something to play. */
-  async playlist(name: string, signal: AbortSignal): Promise<Buffer | undefined> {
+  async playlist(name: string, { leastSegments, signal }: Viewer): Promise<Buffer | undefined> {
     const { clock } = this.stream.context.runtime;
     const waiter = within(signal, this.stopper.signal);
-    const tooLate = new MediaError('read', `no segment was whole in ${PATIENCE / SECOND} s`);
+    const tooLate = new MediaError('read', `too few segments were whole in ${PATIENCE / SECOND} s`);
     const cancel = later(clock, PATIENCE, () => waiter.abort(tooLate));
     const keepFor = (time: number): void => {
       this.#stayOn();
@@ -51,13 +60,21 @@ class Presentation {
     };
     keepFor(PATIENCE + VIEWER_TIME);
     try {
-      await this.#stored.until(() => this.#files.has(PLAYLIST), waiter.signal);
+      await this.#stored.until(() => this.#files.has(PLAYLIST) && !this.#isShort(name, leastSegments), waiter.signal);
       return this.#files.get(name);
     } finally {
       keepFor(VIEWER_TIME);
       cancel();
       waiter.abort();
     }
+  }
+
+  #isShort(name: string, leastSegments: number): boolean {
+    const segments = this.#files
+      .get(name)
+      ?.toString()
+      .match(/^#EXTINF/gm);
+    return (segments?.length ?? Infinity) < leastSegments;
   }
 
   async #run(takes: Taste, targetDuration: number): Promise<void> {
@@ -101,8 +118,8 @@ export class HlsOutput {
     return this.#viewers.size;
   }
 
-  has(viewer: string): boolean {
-    return this.#viewers.has(viewer);
+  has(id: string): boolean {
+    return this.#viewers.has(id);
   }
 
   /** Which of these other codecs a viewer is sent as it is, if any. */
@@ -120,18 +137,18 @@ export class HlsOutput {
     return this.#presentations.get(copied)?.file(name);
   }
 
-  async playlist(name: string, copied = '', viewer: string, signal: AbortSignal): Promise<Buffer | undefined> {
+  async playlist(name: string, copied = '', viewer: Viewer): Promise<Buffer | undefined> {
     let presentation = this.#presentations.get(copied);
     if (!presentation || presentation.stopper.signal.aborted) {
       const begun = (presentation = new Presentation(this.stream, tasteFor([copied]), this.segmentDuration));
       this.#presentations.set(copied, begun);
       void begun.done.then(() => this.#presentations.get(copied) === begun && this.#presentations.delete(copied));
     }
-    const playlist = await presentation.playlist(name, signal);
+    const playlist = await presentation.playlist(name, viewer);
     // A player counts from when it follows a rendition, so that one which only looks is no viewer.
     if (playlist && name !== PLAYLIST) {
-      this.#viewers.delete(viewer);
-      this.#viewers.set(viewer, this.stream.context.runtime.clock.now());
+      this.#viewers.delete(viewer.id);
+      this.#viewers.set(viewer.id, this.stream.context.runtime.clock.now());
     }
     return playlist;
   }
