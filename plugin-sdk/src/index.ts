@@ -164,6 +164,7 @@ export type { Speaker } from './audio/speakers.js';
 export type { AudioOutput } from './audio/writer.js';
 export { Adapter } from './bitstream/adapter.js';
 export { Decoder } from './codec/decoder.js';
+export { KEYFRAME_REQUEST } from './codec/keyframe-requests.js';
 export { Encoder } from './codec/encoder.js';
 export { ReadInterrupted } from './demux/byte-reader.js';
 export type { ByteReader } from './demux/byte-reader.js';

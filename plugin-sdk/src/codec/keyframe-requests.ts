@@ -6,6 +6,12 @@ const NAME = 'GstForceKeyUnit';
 /** Times pass through containers' clocks, so a picture this little before the time asked for is the one meant. */
 const ROUNDING = 1000;
 
+/** The event that asks upstream for a keyframe with all headers, as soon as there can be one. */
+export const KEYFRAME_REQUEST: EventOf<'custom'> = {
+  type: 'custom',
+  structure: new Structure(NAME, { 'all-headers': true }),
+};
+
 /** The keyframes that were asked of an encoder, from the request to the packet that answers it. */
 export class KeyframeRequests {
   #waiting: Structure[] = [];

@@ -1,6 +1,7 @@
-import { MediaBuffer, MediaError, SECOND, Segment, Structure } from '@padlink/core';
+import { MediaBuffer, MediaError, SECOND, Segment, type Structure } from '@padlink/core';
 import type { BufferInfo, BufferMeta, Caps, DownstreamEvent } from '@padlink/core';
 import { property } from '@padlink/core/plugin';
+import { KEYFRAME_REQUEST } from '../codec/keyframe-requests.js';
 import { RtpConverter } from './converter.js';
 import { clockRateOf, STATIC_FORMATS } from './formats.js';
 import { readRtp, sequenceDistance, tickDistance, type RtpPacket } from './packet.js';
@@ -185,7 +186,7 @@ export abstract class Depayloader extends RtpConverter {
   #ask(time: number): void {
     if (Math.abs(time - this.#askedAt) < REQUEST_INTERVAL) return;
     this.#askedAt = time;
-    void this.sink.pushEvent({ type: 'custom', structure: new Structure('GstForceKeyUnit', { 'all-headers': true }) });
+    void this.sink.pushEvent(KEYFRAME_REQUEST);
   }
 
   /** The first is reported at once, and later ones each time that their number has doubled. */

@@ -2,6 +2,7 @@ import { Structure } from '@padlink/core';
 import type { Caps, MediaBuffer } from '@padlink/core';
 import { element } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';
+import { KEYFRAME_REQUEST } from '../codec/keyframe-requests.js';
 import { Sink } from '../sink/sink.js';
 
 /** What takes the packets of one track when they are due. */
@@ -45,7 +46,7 @@ export class PacketSink extends Sink {
 
   /** Asks upstream for a keyframe. */
   requestKeyframe(): void {
-    void this.sink.pushEvent({ type: 'custom', structure: new Structure('GstForceKeyUnit', { 'all-headers': true }) });
+    void this.sink.pushEvent(KEYFRAME_REQUEST);
   }
 
   /** Calls `onSettled`. */

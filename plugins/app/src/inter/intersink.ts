@@ -1,4 +1,4 @@
-import { element, MediaError, property, Sink, Structure } from '@padlink/plugin-sdk';
+import { element, KEYFRAME_REQUEST, MediaError, property, Sink } from '@padlink/plugin-sdk';
 import type { MediaBuffer, StickyEvent } from '@padlink/plugin-sdk';
 import { Channels, zeroOf, type Channel } from './channel.js';
 
@@ -37,11 +37,7 @@ export class InterSink extends Sink {
       get latency() {
         return latency();
       },
-      requestKeyframe: () =>
-        void this.sink.pushEvent({
-          type: 'custom',
-          structure: new Structure('GstForceKeyUnit', { 'all-headers': true }),
-        }),
+      requestKeyframe: () => void this.sink.pushEvent(KEYFRAME_REQUEST),
     };
     this.#channel = channel;
     this.#isFirst = true;

@@ -1,4 +1,4 @@
-import { element, MediaError, property, SECOND, Sink, Structure } from '@padlink/plugin-sdk';
+import { element, KEYFRAME_REQUEST, MediaError, property, SECOND, Sink } from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { NET_PROPERTIES, Uplink, Wakeup } from '@padlink/plugin-sdk/net';
 import type { Attempt, Connection, UplinkStats } from '@padlink/plugin-sdk/net';
@@ -100,11 +100,7 @@ export class SrtSink extends Sink implements SrtSettings {
       maxSizeTime: this.maxSizeTime,
       maxSizeBytes: this.maxSizeBytes,
       holds: (isConnected) => this.#isLive === false && !this.#isPaced && (isConnected || this.#waits),
-      keyframeWanted: () =>
-        void this.sink.pushEvent({
-          type: 'custom',
-          structure: new Structure('GstForceKeyUnit', { 'all-headers': true }),
-        }),
+      keyframeWanted: () => void this.sink.pushEvent(KEYFRAME_REQUEST),
     });
     if (listens) this.#uplink.open();
   }

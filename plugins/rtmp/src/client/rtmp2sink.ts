@@ -1,4 +1,14 @@
-import { after, element, MediaError, MILLISECOND, property, Rank, SECOND, Sink, Structure } from '@padlink/plugin-sdk';
+import {
+  after,
+  element,
+  KEYFRAME_REQUEST,
+  MediaError,
+  MILLISECOND,
+  property,
+  Rank,
+  SECOND,
+  Sink,
+} from '@padlink/plugin-sdk';
 import type { MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
 import { sleep, Uplink, type UplinkStats } from '@padlink/plugin-sdk/net';
 import { Outline, type Piece } from '../flv/outline.js';
@@ -87,11 +97,7 @@ export class RtmpSink extends Sink {
       maxSizeTime,
       maxSizeBytes,
       holds: () => !this.sync && !this.#isLive,
-      keyframeWanted: () =>
-        void this.sink.pushEvent({
-          type: 'custom',
-          structure: new Structure('GstForceKeyUnit', { 'all-headers': true }),
-        }),
+      keyframeWanted: () => void this.sink.pushEvent(KEYFRAME_REQUEST),
     });
     this.#uplink = uplink;
     this.#outline = new Outline();

@@ -1,4 +1,4 @@
-import { Bin, MediaError, property, Structure, streamTypeOf } from '@padlink/plugin-sdk';
+import { Bin, KEYFRAME_REQUEST, MediaError, property, streamTypeOf } from '@padlink/plugin-sdk';
 import type { Caps, Element, MaybePromise, SrcPad } from '@padlink/plugin-sdk';
 import { SendingBin } from '@padlink/plugin-sdk/rtp';
 import type { PacketSink } from '@padlink/plugin-sdk/rtp';
@@ -6,8 +6,6 @@ import { codecOf, CODECS, payloaderOf, type Codec } from '../sdp/codecs.js';
 import { iceSettingsOf, PROPERTIES } from '../transport/settings.js';
 import { Feed } from './feed.js';
 import { Primer } from './primer.js';
-
-const KEYFRAME_REQUEST = new Structure('GstForceKeyUnit', { 'all-headers': true });
 
 /** The base of the elements that send. It makes a feed of each input, in a codec that WebRTC carries. */
 export abstract class WebRtcSink extends SendingBin {
@@ -86,7 +84,7 @@ export abstract class WebRtcSink extends SendingBin {
         if (inlet) primer.prime(inlet.srcPads[0]);
         return way;
       });
-      if (codec.kind === 'video') await input.sendEvent({ type: 'custom', structure: KEYFRAME_REQUEST });
+      if (codec.kind === 'video') await input.sendEvent(KEYFRAME_REQUEST);
     } catch (error) {
       if (this.#feeds.has(sink)) this.postError(error);
     }
