@@ -18,6 +18,7 @@ import { readCache } from '@padlink/registry-cache';
 import t from 'tap';
 import { padlink, run } from '../../test/support/command.js';
 import { elementSource, writeFiles, writePlugin } from '../../test/support/packages.js';
+import { READY_FILE, recordReady } from '../.build/registry/ready.js';
 
 /** A folder of plugins that each note in a log when their code runs. */
 function workshop(t) {
@@ -142,6 +143,27 @@ t.test('only what changed is scanned again', async (t) => {
   writeFiles(shop.folder, { 'data/table': '1' });
   t.same(await made(), [['bbb'], ['moving']], 'a watched path');
   t.same(await made({ TOY_SUFFIX: 'x' }), [['bbbx'], ['moving']], 'a watched variable');
+});
+
+t.test("a plugin's ready scan and idle watch hold only while none of its devices is there", async (t) => {
+  const shop = workshop(t);
+  const device = join(shop.folder, 'card0');
+  const watch = { devices: [device], env: ['TOY_DRIVER'], paths: ['../../driver'] };
+  const plugin = shop.add('driven', undefined, { padlink: { watch } });
+  writeFileSync(join(plugin, READY_FILE), recordReady(plugin, []));
+  const found = async (env = {}) => [names((await shop.open({ env })).registry.find()), shop.ran()];
+  t.same(await found(), [[], []]);
+  const cache = readCache(shop.cache).scans;
+  writeFiles(shop.folder, { driver: '1' });
+  t.same([await found({ TOY_DRIVER: 'a' }), readCache(shop.cache).scans], [[[], []], cache]);
+  writeFileSync(device, '');
+  t.same(await found(), [['driven'], ['driven']], 'a device has come');
+  t.same(await found(), [['driven'], []]);
+  writeFiles(shop.folder, { driver: '22' });
+  t.same(await found(), [['driven'], ['driven']], 'a watched path');
+  t.same(await found({ TOY_DRIVER: 'a' }), [['driven'], ['driven']], 'a watched variable');
+  rmSync(device);
+  t.same(await found(), [[], []], 'the device has gone');
 });
 
 t.test('a bad cache costs a scan, never an error', async (t) => {

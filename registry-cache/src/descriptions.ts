@@ -74,8 +74,12 @@ export interface PluginPackage {
   readonly entry: string;
   /** The versions of the SDK that it works with. */
   readonly api: string;
-  /** The environment variables and paths that its features depend on. */
-  readonly watch: { readonly env: readonly string[]; readonly paths: readonly string[] };
+  /** The environment variables and paths that its features depend on. With `devices`, only while one of those exists. */
+  readonly watch: {
+    readonly env: readonly string[];
+    readonly paths: readonly string[];
+    readonly devices?: readonly string[];
+  };
   /** Why it cannot be used, if its manifest shows that. */
   readonly problem?: string;
 }

@@ -66,7 +66,12 @@ export interface Manifest {
   dependencies?: object;
   peerDependencies?: object;
   optionalDependencies?: object;
-  padlink?: { plugin?: unknown; api?: unknown; threads?: unknown; watch?: { env?: unknown; paths?: unknown } };
+  padlink?: {
+    plugin?: unknown;
+    api?: unknown;
+    threads?: unknown;
+    watch?: { env?: unknown; paths?: unknown; devices?: unknown };
+  };
 }
 
 /** A manifest that is not JSON counts only if it was meant to be a plugin's, so that the mistake is reported. */
@@ -103,7 +108,11 @@ function readPackage(found: string, semver: Semver): PluginPackage | undefined {
     directory,
     entry: resolve(directory, text(plugin)),
     api: text(api),
-    watch: { env: texts(watch?.env), paths: texts(watch?.paths).map((path) => resolve(directory, path)) },
+    watch: {
+      env: texts(watch?.env),
+      paths: texts(watch?.paths).map((path) => resolve(directory, path)),
+      devices: watch?.devices === undefined ? undefined : texts(watch.devices),
+    },
     problem,
   };
 }

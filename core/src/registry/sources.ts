@@ -8,10 +8,16 @@ import { moduleFolders, readManifest } from './discovery.js';
 const NOT_CODE = /(^|\/)node_modules$|^(tests?|docs?|coverage)$|\.(md|map|[cm]?ts|tsbuildinfo)$/;
 const MOST_DEPENDENCIES = 300;
 
-export function environmentOf({ watch }: PluginPackage, env: NodeJS.ProcessEnv): string {
-  return watch.env.every((name) => env[name] === undefined)
-    ? ''
-    : digest(JSON.stringify(watch.env.map((name) => env[name])));
+/** What a plugin watches on this machine. One that names devices costs nothing more while none of them is there. */
+export function watchedBy({ watch }: PluginPackage): Required<PluginPackage['watch']> {
+  const devices = watch.devices?.filter((path) => existsSync(path));
+  return devices?.length === 0 ? { env: [], paths: [], devices } : { ...watch, devices: devices ?? [] };
+}
+
+export function environmentOf(plugin: PluginPackage, env: NodeJS.ProcessEnv): string {
+  const watched = watchedBy(plugin);
+  const values = [...watched.env.map((name) => env[name]), ...watched.devices];
+  return values.every((value) => value === undefined) ? '' : digest(JSON.stringify(values));
 }
 
 /** The fingerprints that scans depend on. Each is checked or taken once, however many plugins share it. */
@@ -44,7 +50,7 @@ export class Sources {
   record(plugin: PluginPackage, thorough: boolean): string[] {
     const keys = new Set([
       this.#take('file', plugin.entry),
-      ...plugin.watch.paths.map((path) => this.#take('tree', path)),
+      ...watchedBy(plugin).paths.map((path) => this.#take('tree', path)),
     ]);
     const packages = new Set([plugin.directory]);
     for (const directory of packages) {

@@ -3,7 +3,7 @@ import type { CachedScan, PluginPackage, RegistryCache, ScanResult } from '@padl
 import type { Log } from '../support/logger.js';
 import { API_VERSION, discover } from './discovery.js';
 import type { Scanner, ScanOutcome } from './scanner.js';
-import { environmentOf, Sources } from './sources.js';
+import { environmentOf, Sources, watchedBy } from './sources.js';
 
 export interface SurveySettings {
   readonly roots: () => readonly string[];
@@ -68,7 +68,9 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
       } else {
         const before = sources.record(found, false);
         const { readyScanOf } = await import('./ready.js');
-        const { doubt, ...scan }: ScanOutcome = readyScanOf(found.directory) ?? (await scanInChild(found));
+        // A ready scan is that of a machine without the plugin's devices.
+        const ready = watchedBy(found).devices.length > 0 ? undefined : readyScanOf(found.directory);
+        const { doubt, ...scan }: ScanOutcome = ready ?? (await scanInChild(found));
         const keys = scan.problem === undefined ? before : sources.record(found, true);
         const pause = Math.min(cached?.late ? cached.late.pause * 10 : FIRST_PAUSE, LONGEST_PAUSE);
         const late = doubt === 'late' ? { timeout: settings.scanTimeout, at: Date.now(), pause } : undefined;
