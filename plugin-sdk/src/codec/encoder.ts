@@ -304,6 +304,8 @@ export abstract class Encoder extends Element {
     const caps = this.inputCapsFor?.(limits) ?? this.sink.template.caps;
     if (limits.isAny || caps.isAny) return caps;
     const wishes = limits.structures.map((limit) => Object.fromEntries(SHARED_FIELDS.map((f) => [f, limit.get(f)])));
-    return caps.map((own) => wishes.flatMap((fields) => own.intersect(new Structure(own.name, fields)) ?? []));
+    return caps.map((own) =>
+      wishes.flatMap((fields) => own.intersect(new Structure(own.name, fields, own.features)) ?? []),
+    );
   }
 }
