@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { padlink, SAMPLE } from '../../test/support/command.js';
+import { TOY_DEMUXER, toyDecoder, toyFile, writePlugin } from '../../test/support/packages.js';
 
 const FRAME = 480 * 270 * 1.5;
 const sample = readFileSync(SAMPLE);
@@ -131,6 +132,18 @@ t.test('explain shows each step in order, and why a candidate lost', async (t) =
   t.match(
     stdout,
     /is video\/quicktime[^]*qtdemux is chosen[^]*h264parse is chosen[^]*avdec_h264 is chosen[^]*avdec_aac \(rank 0\) is not: its rank is NONE/,
+  );
+});
+
+t.test('explain shows what an element tells of its work', async (t) => {
+  const tell =
+    "decode(packet) { this.post({ type: 'info', text: 'software takes over', details: {} }); this.output(new sdk.MediaBuffer(Buffer.alloc(100), packet)); }";
+  const plugin = writePlugin(join(cwd, 'toys'), 'toys', TOY_DEMUXER + toyDecoder('toydec', 128, tell));
+  writeFileSync(join(cwd, 'a.toy'), toyFile());
+  const env = { PADLINK_PLUGIN_PATH: plugin, PADLINK_REGISTRY: join(cwd, 'toys.cache') };
+  t.match(
+    (await padlink(['explain', 'a.toy'], { cwd, env })).stdout,
+    /toydec is chosen[^]*toydec: software takes over/,
   );
 });
 

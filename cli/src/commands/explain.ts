@@ -27,6 +27,7 @@ export const command = defineCommand({
 
   async run([location]) {
     const steps: AutoplugStep[] = [];
+    const notes: string[] = [];
     let played: readonly Stream[] = [];
     const runtime = await createRuntime({ autoplug: { onStep: (step) => steps.push(step) } });
     const player = await runtime.make('playbin', {
@@ -42,11 +43,14 @@ export const command = defineCommand({
       );
     });
     player.bus.on('warning', ({ error }) => reportWarning(error));
+    player.bus.on('info', ({ source, text }) =>
+      notes.push(`${paint('yellow', source.factoryName)}: ${printable(text)}`),
+    );
     player.bus.on('streams-selected', ({ streams }) => (played = streams));
     try {
       await supervise(player, () => player.pause());
     } finally {
-      print(...steps.sort((a, b) => a.seqnum - b.seqnum).flatMap(describeStep), '');
+      print(...steps.sort((a, b) => a.seqnum - b.seqnum).flatMap(describeStep), '', ...notes);
     }
     print(...played.map((stream) => `Plays ${stream.type}: ${describeStream(stream)}`));
   },
