@@ -45,6 +45,7 @@ const ROLES = {
   urisink: klassMatcher('Sink'),
 };
 const isDemuxer = klassMatcher('Demuxer');
+const isHardware = klassMatcher('Hardware');
 const isParser = klassMatcher('Parser & !Demuxer & !Decoder');
 
 /** Whether caps are of a stream that is already cut into frames, which a parser would take no further. */
@@ -185,6 +186,8 @@ export class MissingPluginResolver {
       return { package: `${plugin.package}@^${plugin.version}`, advice: `${TO_GET}${entry.remedy}` };
     }
     const substitute = need.kind === 'element' && substituteFor(need.name);
+    if (need.kind === 'element' && offers.some(({ klass }) => isHardware(klass)))
+      return only(`it needs hardware that was not found here${substitute ? `; in its place, use ${substitute}` : ''}`);
     if (substitute) return only(`in its place, use ${substitute}`);
     const near = need.kind === 'element' && similarElement(need.name, this.#registry.find());
     if (near) return only(`did you mean "${near}"?`);
