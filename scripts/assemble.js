@@ -3,7 +3,7 @@
 // reach the workspaces themselves and only one copy of the core is ever loaded.
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { catalogueOf, SDK_SUBPATHS } from '@padlink/core/plugin';
+import { catalogueOf, klassMatcher, SDK_SUBPATHS } from '@padlink/core/plugin';
 import { READY_FILE, recordReady } from '../core/.build/registry/ready.js';
 import { registryOf } from '../cli/.build/folders.js';
 import { typingsOf } from '../cli/.build/typings.js';
@@ -81,10 +81,12 @@ if (packing) {
   writeCatalogue(places.get(join(root, 'core')), (folder) => places.get(folder));
 }
 
+const isHardware = klassMatcher('Hardware');
 const included = registry._packages.filter(({ info }) => !isSeparate(info.directory));
 const plugins = included.map(({ info, entries }) => {
   const folder = places.get(info.directory);
-  const features = entries.map(({ description }) => description);
+  // A machine that has a card makes a scan of its own.
+  const features = entries.map(({ description }) => description).filter(({ klass = '' }) => !isHardware(klass));
   return { info, folder, ready: recordReady(folder, features) };
 });
 if (packing) for (const { folder, ready } of plugins) update(join(folder, READY_FILE), ready);
