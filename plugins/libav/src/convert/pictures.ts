@@ -58,7 +58,10 @@ function withoutPadding(bytes: Buffer, layout: VideoLayout): Buffer {
 }
 
 /** Gives an empty frame room for a picture. */
-export function allocate(frame: Frame, { format, width, height }: VideoInfo): void {
+export function allocate(
+  frame: Frame,
+  { format, width, height }: Pick<VideoInfo, 'format' | 'width' | 'height'>,
+): void {
   Object.assign(frame, { format: storageOf(format), width, height });
   check(frame.getBuffer(), `allocate a ${width}x${height} picture`);
 }

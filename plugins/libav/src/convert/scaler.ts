@@ -1,4 +1,4 @@
-import { after, MediaError, type MaybePromise, type MediaBuffer, type Structure, VideoInfo } from '@padlink/plugin-sdk';
+import { after, MediaError, MediaBuffer, type MaybePromise, type Structure, VideoInfo } from '@padlink/plugin-sdk';
 import { AVCOL_PRI_UNSPECIFIED, AVCOL_TRC_UNSPECIFIED } from 'node-av/constants';
 import { SoftwareScaleContext, type Frame } from 'node-av/lib';
 import { VideoGraph, type Step } from '../filter/video-graph.js';
@@ -46,13 +46,21 @@ function needsEvenWidth(input: VideoInfo, output: VideoInfo): boolean {
   return packs && input.width % 2 === 1 && input.width === output.width && input.height === output.height;
 }
 
+/** FFmpeg writes packed pixels in runs of up to this many, so other widths need room after each row. */
+const LONGEST_RUN = 32;
+
 /** What a scaler needs to know beyond the two formats. */
 export interface Treatment {
   /** The caps of the input, which tell of its fields and of how bright it gets. */
   readonly stated?: Structure;
   /** Drop alpha without laying the picture over black, for a caller that blends by itself. */
   readonly ignoresAlpha?: boolean;
+  /** Write packed pixels straight into JavaScript's memory, which spares the pipeline's thread a copy when they are read. */
+  readonly givesBytes?: boolean;
 }
+
+/** What the video converters need of a scaler. */
+export type Scaling = Pick<Scaler, 'method' | 'threads' | 'scale' | 'close'>;
 
 /** Converts pictures of one format and size to another: in one pass, unless their light changes or they are flattened. */
 export class Scaler {
@@ -62,6 +70,7 @@ export class Scaler {
   readonly #lent = new Set<Buffer | undefined>();
   readonly #small: boolean;
   readonly #widens: boolean;
+  readonly #givesBytes: boolean;
   readonly #colors: readonly [input: object, output: object];
   readonly #recolours: boolean;
   readonly #flattens: boolean;
@@ -80,6 +89,7 @@ export class Scaler {
     this.#missingRows = missingRows(input, treatment.stated);
     this.#small = [input, output].every(isSmall);
     this.#widens = needsEvenWidth(input, output);
+    this.#givesBytes = !!treatment.givesBytes && output.planes.length === 1 && output.width % LONGEST_RUN === 0;
     this.#colors = [
       { ...codingOf(input), ...SAME_GAMUT },
       { ...codingOf(output), ...SAME_GAMUT },
@@ -99,6 +109,8 @@ export class Scaler {
     if (this.#missingRows > 0) loadFields(source, buffer, this.input, this.#missingRows);
     else this.#lent.add(lend(source, buffer, this.input));
     allocate(target, this.output);
+    const bytes = this.#givesBytes ? Buffer.allocUnsafeSlow(this.output.size + LONGEST_RUN) : undefined;
+    if (bytes) check(target.fromBuffer(bytes), 'make room for a picture');
     Object.assign(source, this.#colors[0]);
     Object.assign(target, this.#colors[1]);
     target.flags = source.flags = fieldFlags(stated, FrameMemory.frameOf(buffer)?.flags);
@@ -106,7 +118,7 @@ export class Scaler {
     const result = this.#small
       ? this.#context.scaleFrameSync(target, source)
       : offload(this.#context, 'scaleFrame', target, source);
-    return after(result, (code) => this.#finish(code, source, target, buffer));
+    return after(result, (code) => this.#finish(code, source, target, buffer, bytes));
   }
 
   /** Frees the scaler. No call may be under way. */
@@ -135,12 +147,13 @@ export class Scaler {
     return [...flat, scale(from), ...recolouring(from, to, this.treatment.stated), scale(output)];
   }
 
-  #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer): MediaBuffer {
+  #finish(code: number, source: Frame, target: Frame, buffer: MediaBuffer, bytes?: Buffer): MediaBuffer {
     this.#frames.recycle(source);
     this.#lent.clear();
     if (this.#widens) target.width = this.output.width;
-    if (code >= 0) return wrap(target, this.output, this.#frames, buffer);
+    if (code >= 0 && !bytes) return wrap(target, this.output, this.#frames, buffer);
     this.#frames.recycle(target);
+    if (code >= 0 && bytes) return new MediaBuffer(bytes.subarray(0, this.output.size), buffer);
     const [from, to] = [this.input, this.output].map(({ width, height, format }) => `${width}x${height} ${format}`);
     throw new MediaError('library', `cannot convert ${from} to ${to}; try another size or format`, detailsOf(code));
   }

@@ -17,7 +17,7 @@ import { sameCoding } from './colors.js';
 import { isInterlaced } from './fields.js';
 import { LIGHT_FIELDS } from './light.js';
 import { PICTURE_ALLOCATION, PICTURE_CAPS } from './pictures.js';
-import { METHODS, Scaler, type Method } from './scaler.js';
+import { METHODS, Scaler, type Method, type Scaling } from './scaler.js';
 import { slackIn } from './sizes.js';
 import { fixateVideo } from './video-fixation.js';
 import { brokenViews, reportViews } from './views.js';
@@ -41,7 +41,7 @@ abstract class VideoConverter extends Transform {
   #output!: VideoInfo;
   #stated: Structure | undefined;
   #borders: Borders | undefined;
-  #scaler: Scaler | undefined;
+  #scaler: Scaling | undefined;
   #bordered = false;
 
   /** FFmpeg's call must end before what it uses is flushed or freed. */
@@ -88,12 +88,16 @@ abstract class VideoConverter extends Transform {
       this.#closeScaler();
     }
     this.#bordered = addBorders;
-    this.#scaler ??= new Scaler(this.#input, borders?.inner ?? this.#output, method, nThreads, {
+    this.#scaler ??= this.makeScaler(this.#input, borders?.inner ?? this.#output, method, nThreads, {
       stated: this.#stated,
       ignoresAlpha: !this.flatten,
     });
     const scaled = this.#scaler.scale(buffer);
     return borders ? after(scaled, (picture) => borders.surround(picture)) : scaled;
+  }
+
+  protected makeScaler(...settings: ConstructorParameters<typeof Scaler>): Scaling {
+    return new Scaler(...settings);
   }
 
   protected override mapPoint(x: number, y: number): [x: number, y: number] {

@@ -4,9 +4,11 @@ import {
   property,
   SECOND,
   VideoInfo,
+  type BufferInfo,
   type Caps,
   type Fields,
   type Structure,
+  type VideoFormat,
 } from '@padlink/plugin-sdk';
 import { AVERROR_INVALIDDATA, FF_THREAD_SLICE, type FFDecoderCodec } from 'node-av/constants';
 import { avGetCodecName, Codec, type CodecContext, type Frame, type Packet } from 'node-av/lib';
@@ -51,7 +53,7 @@ export abstract class VideoDecoder extends LibavDecoder {
   @property({ type: 'int', min: 0, max: 64, description: 'Threads to decode on; 0 suits the number of cores' })
   maxThreads = 0;
 
-  readonly #fitter = new PictureFitter(this.frames);
+  protected readonly fitter = new PictureFitter(this.frames);
   #input: Structure | undefined;
   #output: { readonly key: string; readonly fields: Fields; readonly info: VideoInfo } | undefined;
   /** Until a keyframe, failing is normal for a stream that was joined in the middle. */
@@ -105,6 +107,7 @@ export abstract class VideoDecoder extends LibavDecoder {
   protected async run(context: CodecContext, packet: Packet | null): Promise<void> {
     const sent = await offload(context, 'sendPacket', packet);
     let failure = sent < 0 && !this.isExhausted(sent) ? sent : undefined;
+    if (failure !== undefined) this.noteFailure?.(failure);
     // With threads, a damaged packet is reported late, between good frames that must still be taken.
     for (let failures = 0; failures < RECEIVE_ATTEMPTS;) {
       const frame = this.frames.take();
@@ -112,13 +115,12 @@ export abstract class VideoDecoder extends LibavDecoder {
       const code = packet ? context.receiveFrameSync(frame) : await offload(context, 'receiveFrame', frame);
       if (code >= 0) {
         if (this.#misstatesDuration) frame.duration = packet?.duration ?? 0n;
-        const picture = this.#pictureOf(await this.#fitter.fit(frame));
-        const shown = this.#cropper ? await this.#cropper.crop(picture) : picture;
-        if (shown) this.output(shown);
+        await this.show(frame);
         continue;
       }
       this.frames.recycle(frame);
       if (this.isExhausted(code)) break;
+      this.noteFailure?.(code);
       failure ??= code;
       failures++;
     }
@@ -127,9 +129,29 @@ export abstract class VideoDecoder extends LibavDecoder {
     if (failure !== undefined && this.#hadKeyframe) throw this.damage(failure);
   }
 
+  /** Sees the result code of a call that failed, before that is taken for damage. */
+  protected noteFailure?(code: number): void;
+
+  /** Takes over a frame that FFmpeg has given, and outputs it. */
+  protected async show(frame: Frame): Promise<void> {
+    await this.present(await this.fitter.fit(frame));
+  }
+
+  /** Outputs a frame of a format that caps can name. `hold` takes it over. */
+  protected async present(
+    frame: Frame,
+    format = videoFormatOf(frame.format) ?? 'I420',
+    hold = (info: VideoInfo): FrameMemory => new FrameMemory(frame, info, this.frames),
+  ): Promise<void> {
+    const times = this.#follow(frame);
+    const picture = new MediaBuffer(hold(this.#infoFor(frame, format)), times);
+    const shown = this.#cropper ? await this.#cropper.crop(picture) : picture;
+    if (shown) this.output(shown);
+  }
+
   protected override stop(): void {
     super.stop();
-    this.#fitter.close();
+    this.fitter.close();
     this.#cropper?.close();
     this.#cropper = this.#orientation = undefined;
     this.#delay = 0;
@@ -143,16 +165,16 @@ export abstract class VideoDecoder extends LibavDecoder {
     if (num > 0 && den > 0) this.#duration = (SECOND * den) / num;
   }
 
-  #pictureOf(frame: Frame): MediaBuffer {
+  /** Takes note of what a frame states, and gives what its buffer is to say. */
+  #follow(frame: Frame): BufferInfo {
     this.#statement.follow(frame);
     if (this.#statement.orientation !== this.#orientation) this.#tellOrientation(this.#statement.orientation);
-    const times = {
+    return {
       pts: toNanoseconds(frame.bestEffortTimestamp, 1),
       duration: toNanoseconds(frame.duration, 1) || undefined,
       meta: takeCaptions(frame),
       corrupt: frame.decodeErrorFlags !== 0,
     };
-    return new MediaBuffer(new FrameMemory(frame, this.#infoFor(frame), this.frames), times);
   }
 
   /** What the container says counts for more, and comes with the other tags from upstream. */
@@ -163,9 +185,8 @@ export abstract class VideoDecoder extends LibavDecoder {
     this.src.store({ type: 'tag', scope: 'stream', tags: { 'image-orientation': orientation ?? 'rotate-0', ...tags } });
   }
 
-  #infoFor(frame: Frame): VideoInfo {
+  #infoFor(frame: Frame, format: VideoFormat): VideoInfo {
     const { width, height, sampleAspectRatio: aspect } = frame;
-    const format = videoFormatOf(frame.format) ?? 'I420';
     const colorimetry = this.#statement.colorimetryOf(frame);
     const { fields } = this.#statement;
     const key = [format, width, height, aspect.num, aspect.den, colorimetry].join();

@@ -1,4 +1,11 @@
-import { Caps, element, generateFeatures, ValueList, type ElementClass } from '@padlink/plugin-sdk';
+import {
+  Caps,
+  element,
+  generateFeatures,
+  ValueList,
+  type ElementClass,
+  type ElementOptions,
+} from '@padlink/plugin-sdk';
 import {
   AV_CODEC_CAP_EXPERIMENTAL,
   AV_CODEC_CAP_HARDWARE,
@@ -70,12 +77,13 @@ const BARE_FILES: Readonly<Partial<Record<string, string[]>>> = {
   webp: ['webp'],
 };
 
-function declaration(
+/** How the element of an encoder is declared. */
+export function encoderOptions(
   row: AudioRow | VideoRow,
   codec: Codec,
   type: 'audio' | 'video',
   sink: Caps,
-): ReturnType<typeof element> {
+): ElementOptions {
   const { name, rank, streamFormats, properties } = row;
   const { caps, framing } = codecRow(avGetCodecName(codec.id) ?? '', type);
   const medium = type === 'audio' ? 'Audio' : caps.startsWith('image/') ? 'Video/Image' : 'Video';
@@ -88,7 +96,7 @@ function declaration(
   const keeps = type === 'video' ? keptByEncoder(row as VideoRow, codec) : keptByCodec(avGetCodecName(codec.id) ?? '');
   const description = `Encodes ${codec.longName ?? codec.name}`;
   const extensions = BARE_FILES[avGetCodecName(codec.id) ?? ''];
-  return element({
+  return {
     name,
     klass: `Codec/Encoder/${medium}`,
     description,
@@ -98,16 +106,11 @@ function declaration(
     keeps,
     properties,
     extensions,
-  });
+  };
 }
 
 function declareAudio(row: AudioRow, codec: Codec): ElementClass {
-  return declaration(
-    row,
-    codec,
-    'audio',
-    audioCapsOf(row, codec),
-  )(
+  return element(encoderOptions(row, codec, 'audio', audioCapsOf(row, codec)))(
     class extends AudioEncoder {
       constructor() {
         super(row, codec);
@@ -118,12 +121,7 @@ function declareAudio(row: AudioRow, codec: Codec): ElementClass {
 
 function declareVideo(row: VideoRow, codec: Codec): ElementClass {
   const Base: typeof VideoEncoder = row.animation ? AnimationEncoder : row.multipass ? MultipassEncoder : VideoEncoder;
-  return declaration(
-    row,
-    codec,
-    'video',
-    videoCapsOf(row, videoFormatsOf(row, codec)),
-  )(
+  return element(encoderOptions(row, codec, 'video', videoCapsOf(row, videoFormatsOf(row, codec))))(
     class extends Base {
       constructor() {
         super(row, codec);

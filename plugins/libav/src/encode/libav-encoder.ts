@@ -39,8 +39,8 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
   #input!: Caps;
 
   constructor(
-    protected readonly row: Row,
-    protected readonly codec: Codec,
+    protected row: Row,
+    protected codec: Codec,
   ) {
     super();
     for (const [field, { initial }] of Object.entries(row.properties)) Reflect.set(this, field, initial);

@@ -5,7 +5,7 @@ import {
   AV_PICTURE_TYPE_NONE,
   FF_THREAD_SLICE,
 } from 'node-av/constants';
-import { Rational, type CodecContext, type Packet } from 'node-av/lib';
+import { Rational, type CodecContext, type Frame, type Packet } from 'node-av/lib';
 import { codingOf, sameCoding } from '../convert/colors.js';
 import { load, PICTURE_ALLOCATION, storageOf } from '../convert/pictures.js';
 import { Scaler } from '../convert/scaler.js';
@@ -91,7 +91,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
     const picture = this.#scaler ? await this.#scaler.scale(buffer) : buffer;
     const frame = this.frames.take();
     try {
-      load(frame, picture, this.#stored);
+      await this.fill(frame, picture, this.#stored);
       Object.assign(frame, this.#color, this.#clock.enter(buffer), {
         // A decoded frame still has the type that it had in its source, which the encoder would take for an order.
         pictType: keyframe ? AV_PICTURE_TYPE_I : AV_PICTURE_TYPE_NONE,
@@ -105,6 +105,11 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
       if (picture !== buffer) picture.release();
     }
     this.#heldTime = this.#clock.measureHold() ?? this.#heldTime;
+  }
+
+  /** Puts a picture into an empty frame for the encoder. */
+  protected fill(frame: Frame, picture: MediaBuffer, info: VideoInfo): MaybePromise<void> {
+    load(frame, picture, info);
   }
 
   protected override async drain(): Promise<void> {

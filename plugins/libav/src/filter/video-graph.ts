@@ -18,6 +18,16 @@ export function convertTo(format: VideoFormat): Step {
   return ['format', { pix_fmts: avGetPixFmtName(storageOf(format)) ?? '' }];
 }
 
+/** The filter of a step, with its options but not yet initialised. */
+export function makeFilter(graph: FilterGraph, [name, options = {}]: Step, index: number): FilterContext {
+  const kind = Filter.getByName(name);
+  const filter = kind && graph.allocFilter(kind, `${name}${index}`);
+  if (!filter) throw new MediaError('library', `this build of FFmpeg has no ${name} filter; install node-av again`);
+  for (const [option, value] of Object.entries(options))
+    check(filter.setOption(option, String(value)), `set ${option} of the ${name} filter`);
+  return filter;
+}
+
 /** A chain of filters for pictures. FFmpeg converts around a filter that does not know their format. */
 export class VideoGraph {
   readonly #graph = new FilterGraph();
@@ -108,12 +118,8 @@ export class VideoGraph {
     this.#graph.free();
   }
 
-  #make([name, options = {}]: Step, index: number): FilterContext {
-    const kind = Filter.getByName(name);
-    const filter = kind && this.#graph.allocFilter(kind, `${name}${index}`);
-    if (!filter) throw new MediaError('library', `this build of FFmpeg has no ${name} filter; install node-av again`);
-    for (const [option, value] of Object.entries(options))
-      check(filter.setOption(option, String(value)), `set ${option} of the ${name} filter`);
+  #make(step: Step, index: number): FilterContext {
+    const filter = makeFilter(this.#graph, step, index);
     this.#expect(filter.init());
     return filter;
   }

@@ -19,7 +19,7 @@ export class FrameMemory implements NativeMemory {
   /** Takes over `frame`, which is in the format of `info`, and gives it back to `pool` when freed. */
   constructor(
     frame: Frame,
-    private readonly info: VideoInfo,
+    protected readonly info: VideoInfo,
     private readonly pool: Pool<Frame>,
   ) {
     this.size = info.size;
@@ -28,11 +28,16 @@ export class FrameMemory implements NativeMemory {
 
   /** The frame behind a buffer, if it has one. Others may share it: only read it, and only until the release. */
   static frameOf({ native }: MediaBuffer): Frame | undefined {
-    return native instanceof FrameMemory ? native.#frame : undefined;
+    return native instanceof FrameMemory ? native.frame : undefined;
+  }
+
+  /** The picture in ordinary memory, until the release. */
+  protected get frame(): Frame | undefined {
+    return this.#frame;
   }
 
   read(): Buffer {
-    return padRows(unreleased(this.#frame).toBuffer(), this.info);
+    return padRows(unreleased(this.frame).toBuffer(), this.info);
   }
 
   free(): void {
