@@ -18,3 +18,4 @@ export const avfilters = generateFeatures(async (only) =>
   (await import('./filter/avfilter/index.js')).avfilters.generate(only),
 );
 export const srt = generateFeatures(async () => Object.values(await import('./srt/index.js')));
+export const hardware = generateFeatures(async (only) => (await import('./hardware/index.js')).hardware.generate(only));
