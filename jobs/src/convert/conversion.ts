@@ -168,7 +168,7 @@ class Conversion {
     const packets = await this.#reading.fork(pad, direct.length + Math.min(1, raw.length));
     for (const [i, use] of direct.entries()) await this.#lead(packets[i], use, []);
     if (raw.length === 0) return;
-    const decoded = await this.#reading.fork(await this.#reading.decode(packets[direct.length]), raw.length);
+    const decoded = await this.#reading.fork(await this.#reading.decode(packets[direct.length], true), raw.length);
     for (const [i, use] of raw.entries()) await this.#lead(decoded[i], use, use.track.rawSteps);
   }
 

@@ -1,6 +1,7 @@
 import { formatTime, MediaError, SECOND } from '@padlink/core';
-import type { Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
+import type { Caps, Element, Pipeline, Progress, SinkPad, SrcPad, Stream } from '@padlink/core';
 import { nextSeqnum, type MaybePromise } from '@padlink/core/plugin';
+import { cardDecoderFor } from './card.js';
 import { Decoders } from './decoders.js';
 import { Lanes, type Waiting } from './lanes.js';
 import { chooseRenditions } from './renditions.js';
@@ -134,13 +135,17 @@ export class Reading {
     return row.at(-1)?.srcPads[0] ?? pad;
   }
 
-  /** Adds a decoder for the stream at a pad, which is replaced if its codec changes. Gives the pad of the raw media. */
-  async decode(pad: SrcPad): Promise<SrcPad> {
+  /**
+   * Adds a decoder for the stream at a pad, which is replaced if its codec changes. Gives the pad of the raw media.
+   * `isWhole` says that no packet is skipped, so that a graphics card may be worth opening.
+   */
+  async decode(pad: SrcPad, isWhole = false): Promise<SrcPad> {
     const { runtime } = this.pipeline;
     const [inlet, outlet] = await Promise.all([runtime.make('identity'), runtime.make('identity')]);
     this.pipeline.add(inlet, outlet);
     await outlet.syncStateWithParent();
-    const decoders = new Decoders(this.pipeline, inlet.srcPads[0], outlet);
+    const prefer = (caps: Caps): string | undefined => cardDecoderFor(runtime, caps, this.duration);
+    const decoders = new Decoders(this.pipeline, inlet.srcPads[0], outlet, isWhole ? prefer : undefined);
     await decoders.follow(undefined);
     inlet.srcPads[0].addProbe({ event: (event) => (event.type === 'caps' ? decoders.follow(event.caps) : undefined) });
     await inlet.syncStateWithParent();
