@@ -5,6 +5,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { timeAdaptive } from './adaptive.js';
 import { measureLongRecording, timeCameras, timeGlassToGlass } from './cameras.js';
 import { timeEveryday } from './everyday.js';
+import { timeHardware } from './hardware.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
@@ -26,6 +27,7 @@ const PARTS = {
   adaptive: timeAdaptive,
   discover: timeDiscovery,
   registry: () => import('./registry.js'),
+  hardware: timeHardware,
   workers: timeWorkers,
   delay: timeEventLoop,
   length: measureLengths,
