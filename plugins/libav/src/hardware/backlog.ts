@@ -19,6 +19,8 @@ export class Backlog {
   readonly #entries: Entry[] = [];
   /** Keeps the parameter sets of dropped packets, since a stream need not repeat them. */
   readonly #stream: NalStream | undefined;
+  /** These formats have their sets in the caps, and at most repeat or replace them at keyframes. */
+  readonly #hasSetsInCaps: boolean;
   #bytes = 0;
   /** The pictures that were shown from the first packet on, and the time of that one if it has been shown. */
   #shown = 0;
@@ -27,6 +29,7 @@ export class Backlog {
   constructor(codec: string, caps: Structure) {
     this.#stream = isNalCodec(codec) ? nalStreamFor(codec) : undefined;
     this.#stream?.setCaps(caps);
+    this.#hasSetsInCaps = ['avc', 'hvc1'].includes(caps.string('stream-format') ?? '');
   }
 
   /** Whether it holds more than is reasonable. */
@@ -83,8 +86,8 @@ export class Backlog {
   }
 
   #drop(count: number): void {
-    for (const { packet } of this.#entries.splice(0, count)) {
-      unlessDamaged(() => this.#stream?.read(packet.data ?? Buffer.alloc(0)));
+    for (const { packet, isKeyframe } of this.#entries.splice(0, count)) {
+      if (isKeyframe || !this.#hasSetsInCaps) unlessDamaged(() => this.#stream?.read(packet.data ?? Buffer.alloc(0)));
       this.#bytes -= packet.size;
       packet.free();
     }
