@@ -204,6 +204,9 @@ export abstract class Pad extends Configurable {
   /** @internal */
   abstract _setActive(active: boolean): void;
 
+  /** @internal Its answer to the caps query, if that follows from the answer of one other pad. */
+  _deriveCaps?(mayRemember: boolean): Caps | undefined;
+
   /** @internal The types of query that it does not simply pass on. */
   get _handledQueries(): Query['type'][] {
     return [...Object.keys(this.#options.queries ?? {}), 'declared'] as Query['type'][];
@@ -222,7 +225,8 @@ export abstract class Pad extends Configurable {
       if (own instanceof Promise) own.catch((error) => this.element.postError(error));
       if (own !== undefined) return own;
       const handler = handlerFor(this.#options.queries, query);
-      return handler ? handler(query) : this.forwardQuery(query);
+      if (handler) return handler(query);
+      return (query.type === 'caps' && this._deriveCaps?.(reach === Infinity)) || this.forwardQuery(query);
     } catch (error) {
       this.element.postError(error);
       return undefined;

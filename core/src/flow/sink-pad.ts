@@ -4,6 +4,7 @@ import { MediaError } from '../support/errors.js';
 import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
+import { DerivedCaps } from './derived-caps.js';
 import { isOutOfBand } from './events.js';
 import type { DownstreamEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
@@ -25,6 +26,11 @@ export interface SinkPadOptions extends PadOptions<SrcPad> {
   readonly chainList?: (buffers: readonly MediaBuffer[]) => FlowResult | undefined;
   /** Handles an event, and returns `false` to refuse it. Without this, events go to `pad.forward`, as out-of-band ones always do. */
   readonly event?: (event: DownstreamEvent) => MaybePromise<boolean>;
+  /**
+   * Answers the caps query, given what the peer of the first pad across takes. The answer is remembered until that
+   * changes, a property is set, or an event or a buffer comes; so send `reconfigure` when anything else changes it.
+   */
+  readonly capsFor?: (taken: Caps) => Caps;
   /** @internal Takes the place of `pad.forward` for out-of-band events. */
   readonly _outOfBand?: (event: DownstreamEvent) => MaybePromise<boolean>;
   /** Called when upstream offers random access. Return `true` to read with `pullRange`; then nothing is pushed. */
@@ -39,6 +45,8 @@ export class SinkPad extends Pad {
   _peer: SrcPad | undefined = undefined;
   /** @internal Notified when a flush starts or ends here. */
   readonly _flushChanged = new Condition();
+  /** @internal */
+  readonly _derivedCaps: DerivedCaps | undefined;
   readonly #options: SinkPadOptions;
   readonly #chain: SinkPadOptions['chain'];
   #handlers: Map<string, (value: never) => MaybePromise<boolean | void>> | undefined;
@@ -53,6 +61,10 @@ export class SinkPad extends Pad {
     super(element, name, template, options);
     this.#options = options;
     this.#chain = options.chain;
+    // Which pads are `across` may change without notice.
+    const proxy = options.proxyCaps && !options.across ? (taken: Caps) => template.caps.intersect(taken) : undefined;
+    const derive = options.capsFor ?? proxy;
+    this._derivedCaps = derive && new DerivedCaps(this, derive);
   }
 
   /** The pad that feeds it. */
@@ -67,6 +79,7 @@ export class SinkPad extends Pad {
 
   /** Sends an event upstream, and says whether something handled it. */
   pushEvent(event: UpstreamEvent): MaybePromise<boolean> {
+    DerivedCaps.forget(this.element);
     return nested(() => this._peer?.sendEvent(event) ?? false);
   }
 
@@ -124,6 +137,14 @@ export class SinkPad extends Pad {
   }
 
   /** @internal */
+  override _deriveCaps(mayRemember: boolean): Caps | undefined {
+    if (!this._derivedCaps) return undefined;
+    const across = this._across() as SrcPad[];
+    const isRow = this.#options.capsFor ? across.length > 0 : across.length === 1;
+    return isRow ? this._derivedCaps.answer(across[0], mayRemember) : undefined;
+  }
+
+  /** @internal */
   _receiveEvent(event: DownstreamEvent): FlowResult {
     return EVENT.isHeard ? EVENT.trace({ pad: this, event }, () => this.#admit(event)) : this.#admit(event);
   }
@@ -136,6 +157,7 @@ export class SinkPad extends Pad {
   /** @internal */
   _setActive(active: boolean): void {
     if (active === this.#active) return;
+    DerivedCaps.forget(this.element);
     if (active) this._sticky.clear();
     this.#active = active;
     this.#flushing = !active;
@@ -191,8 +213,10 @@ export class SinkPad extends Pad {
 
   #handle(event: DownstreamEvent): FlowResult {
     try {
+      DerivedCaps.forget(this.element);
       const handled = nested(() => this.#dispatch(event));
       return after(handled, (accepted) => {
+        DerivedCaps.forget(this.element);
         if (accepted === false) return this.#whyRefused(event);
         if (event.type === 'caps') this._sticky.store(event);
         return 'ok';

@@ -3,6 +3,7 @@ import { MediaError } from '../support/errors.js';
 import { after, all, Condition } from '../support/maybe-promise.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { MediaBuffer } from './buffer.js';
+import { DerivedCaps } from './derived-caps.js';
 import { isOutOfBand } from './events.js';
 import type { DownstreamEvent, StickyEvent, UpstreamEvent } from './events.js';
 import type { Flow, FlowResult } from './flow.js';
@@ -124,6 +125,7 @@ export class SrcPad extends Pad {
     const peer = this.#peer;
     if (!peer) return;
     peer._peer = this.#peer = this.#direct = undefined;
+    DerivedCaps.forget(this.element);
     if (this.#active) this.element.post({ type: 'structure-change', pad: this, peer, linked: false });
   }
 
@@ -213,6 +215,7 @@ export class SrcPad extends Pad {
   /** Shows `probe` what leaves this pad, linked or not, until the returned function is called. */
   addProbe(probe: Probe): () => void {
     this.#direct = undefined;
+    DerivedCaps.forget(this.element);
     return this._probes.add(probe);
   }
 
@@ -245,6 +248,7 @@ export class SrcPad extends Pad {
   _connect(sink: SinkPad): void {
     this.#peer = sink;
     sink._peer = this;
+    DerivedCaps.forget(this.element);
     this._replay();
     // While a pipeline is being built, no format has been chosen that could be chosen again.
     let top = this.element;
@@ -328,6 +332,7 @@ export class SrcPad extends Pad {
   #receive(event: UpstreamEvent): MaybePromise<boolean> {
     const handle = (passed: Verdict<UpstreamEvent>): MaybePromise<boolean> => {
       if (typeof passed === 'string') return false;
+      DerivedCaps.forget(this.element);
       if (passed.type === 'reconfigure') this.#reconfigure = true;
       if (passed.type === 'qos') passed = { ...passed, runningTime: passed.runningTime - this.offset };
       return this.#dispatch(passed);

@@ -1,3 +1,4 @@
+import { DerivedCaps } from '../flow/derived-caps.js';
 import type { UpstreamEvent } from '../flow/events.js';
 import type { Flow } from '../flow/flow.js';
 import type { Pad, PadDirection, PadTemplate } from '../flow/pad.js';
@@ -577,6 +578,12 @@ export class Element extends Configurable {
     pad._setActive(this.#streaming);
     this.emit('pad-added', pad);
     return pad;
+  }
+
+  /** @internal */
+  override _applyProperty(field: string): void {
+    DerivedCaps.forget(this);
+    super._applyProperty(field);
   }
 
   /** @internal */

@@ -56,8 +56,8 @@ export abstract class Transform extends Element {
   protected readonly sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(event),
+    capsFor: (taken) => this.#capsThrough(taken.intersect(this.src.template.caps), this.sink),
     queries: {
-      caps: () => this.#capsThrough(this.src, this.sink),
       ...(this.declaredConcurrency > 1 && {
         drain: (query) => Promise.resolve(this.#inFlight?.idle).then(() => this.sink.forwardQuery(query)),
       }),
@@ -70,7 +70,7 @@ export abstract class Transform extends Element {
   protected readonly src: SrcPad = this.addSrcPad('src', {
     event: (event) => this.srcEvent(event),
     queries: {
-      caps: () => this.#capsThrough(this.sink, this.src),
+      caps: () => this.#capsThrough(this.sink.peerCaps(this.sink.template.caps), this.src),
       latency: (query) => (this.passthrough ? this.sink.queryPeer(query) : this.src.forwardQuery(query)),
     },
   });
@@ -315,9 +315,8 @@ export abstract class Transform extends Element {
     return setImmediate().then(() => this.#pushLazily(buffers, entry));
   }
 
-  /** What `pad` can carry, given what the peer of `far` can. Formats that need no conversion come first. */
-  #capsThrough(far: SinkPad | SrcPad, pad: SinkPad | SrcPad): Caps {
-    const beyond = far.peerCaps(far.template.caps);
+  /** What `pad` can carry, given what the other pad's peer can. Formats that need no conversion come first. */
+  #capsThrough(beyond: Caps, pad: SinkPad | SrcPad): Caps {
     const possible = this.transformCaps(beyond, pad.direction).intersect(pad.template.caps);
     return possible === beyond ? possible : beyond.intersect(possible).union(possible);
   }

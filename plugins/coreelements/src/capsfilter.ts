@@ -7,8 +7,8 @@ export class CapsFilter extends Element {
   readonly #sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(event),
+    capsFor: (taken) => this.#filter.intersect(taken),
     queries: {
-      caps: () => this.#filter.intersect(this.#src.peerCaps()),
       allocation: (query) => this.#src.queryPeer(query),
       'accept-caps': ({ caps }) => {
         const output = this.#outputFor(caps);
