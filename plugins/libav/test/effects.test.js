@@ -170,6 +170,12 @@ t.test('each pixel of an input is as opaque as its alpha says', async (t) => {
   }
 });
 
+t.test('the unused byte of an input is not taken for alpha', async (t) => {
+  const line = 'compositor background=black sink_0::alpha=0.5';
+  const { pass } = await harnessOf(t, line, video('RGBx', 2, 1), video('RGBA', 2, 1));
+  t.same([...(await pass(Buffer.of(200, 0, 0, 0, 200, 0, 0, 9))).data], [100, 0, 0, 255, 100, 0, 0, 255]);
+});
+
 t.test('a transparent background keeps what is left of alpha', async (t) => {
   const [{ data }] = await run(
     `${solid('80ff0000', video('RGBA', 1, 1))} ! compositor background=transparent sink_0::xpos=1`,

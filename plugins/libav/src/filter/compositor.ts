@@ -189,16 +189,11 @@ export class Compositor extends MixingAggregator {
     const canvas = this.#canvas!;
     const count = this.#count!;
     const tracks = inputs.map((input) => this.#trackOf(input)).sort((a, b) => a.zorder - b.zorder);
-    const layers = [];
-    // One at a time, so that none is still at work when another has failed and they are closed.
-    for (const track of tracks) layers.push(await track.layerFor(slot, canvas.info, this.runtime));
-    const bytes = await canvas.draw(
-      this.background,
-      layers.filter((layer) => layer !== undefined),
-    );
+    const layers = tracks.flatMap((track) => track.layerFor(slot, canvas.info, this.runtime) ?? []);
+    const bytes = await canvas.draw(this.background, layers);
     const pts = this.#timeOf(count.frames);
     const duration = this.#timeOf(++count.frames) - pts;
-    const meta = merged(layers.map((layer) => layer?.meta).filter((each) => each !== undefined));
+    const meta = merged(layers.map((layer) => layer.meta).filter((each) => each !== undefined));
     this.output(new MediaBuffer(bytes, { pts, duration, discont: this.#discont, meta }));
     this.#discont = false;
   }

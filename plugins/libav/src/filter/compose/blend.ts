@@ -1,5 +1,6 @@
 import type { VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import { cellsOf } from '../../formats/planes.js';
+import { combine, fade, mix, over, samplesOf, weightsFor } from './rows.js';
 
 /** The formats that can be blended in, all of a byte to a sample. */
 export const CANVAS_FORMATS = 'I420 YV12 NV12 NV21 Y42B Y444 RGBA BGRA ARGB ABGR RGBx BGRx xRGB xBGR RGB BGR'.split(
@@ -18,93 +19,57 @@ export interface Picture {
 }
 
 /** A picture in the format of the canvas, and where it goes. `x` and `y` lie between samples of every plane. */
-export interface Layer extends Picture {
+export interface Layer {
+  readonly info: VideoInfo;
   readonly x: number;
   readonly y: number;
   readonly alpha: number;
   readonly operator: Operator;
-  /** The same picture in a format of four bytes with alpha, unless it is opaque. */
-  readonly mask: Picture | undefined;
+  /** Whether its pixels have opacities of their own. */
+  readonly hasAlpha: boolean;
+  /** Converts it, which is spared if it does not show. */
+  load(): Promise<Pixels>;
 }
 
-/** Weights are whole numbers, of which this is all. */
-const WHOLE = 1 << 16;
-
-function fade(to: Buffer, at: number, from: Buffer, start: number, length: number, weight: number): void {
-  for (const end = at + length; at < end; at++, start++) to[at] += ((from[start] - to[at]) * weight + WHOLE / 2) >> 16;
+export interface Pixels {
+  readonly bytes: Buffer;
+  /** The same picture as RGBA, if it has alpha and the canvas does not. */
+  readonly mask?: Picture;
 }
 
-/** Puts one pixel over another that may be transparent too. Neither has its colours multiplied by its alpha. */
-function over(to: Buffer, at: number, from: Buffer, start: number, weight: number, alphaByte: number): void {
-  const cover = weight + ((WHOLE - weight) * to[at + alphaByte]) / 255;
-  fade(to, at, from, start, 4, Math.round((weight * WHOLE) / cover));
-  to[at + alphaByte] = (cover * 255 + WHOLE / 2) >> 16;
+/** Whether a layer simply takes the place of what is below it. */
+export function replaces({ info, alpha, operator, hasAlpha }: Layer): boolean {
+  return (!hasAlpha && alpha === 1) || (operator === 'source' && !info.format.includes('A'));
 }
 
-/** A row of cells to draw, and the byte of a cell that holds its alpha, or -1. */
-interface Row {
-  readonly to: Buffer;
-  readonly at: number;
-  readonly from: Buffer;
-  readonly start: number;
-  readonly length: number;
-  readonly cell: number;
-  readonly alphaByte: number;
-}
-
-/** Draws a row cell by cell, each as opaque as its byte in `mask` says. Runs of opaque cells are copied. */
-function mix(row: Row, weight: number, mask: Buffer | undefined, opacity: number, step: number): void {
-  const { to, at, from, start, length, cell, alphaByte } = row;
-  for (let done = 0; done < length; done += cell, opacity += step) {
-    const share = mask ? ((mask[opacity] * weight) / 255) | 0 : weight;
-    if (share === WHOLE) {
-      const first = done;
-      for (; done + cell < length && mask?.[opacity + step] === 255; done += cell) opacity += step;
-      from.copy(to, at + first, start + first, start + done + cell);
-    } else if (share === 0) continue;
-    else if (alphaByte < 0) fade(to, at + done, from, start + done, cell, share);
-    else over(to, at + done, from, start + done, share, alphaByte);
-  }
-}
-
-/** Draws a row with its own opacity in place of that of the canvas, or added to it. Both have alpha. */
-function combine({ to, at, from, start, length, alphaByte }: Row, { alpha, operator }: Layer): void {
-  for (let done = 0; done < length; done += 4) {
-    const own = from[start + done + alphaByte] * alpha;
-    const sum = operator === 'add' ? Math.min(255, own + to[at + done + alphaByte]) : own;
-    fade(to, at + done, from, start + done, 4, sum > 0 ? Math.round((WHOLE * own) / sum) : WHOLE);
-    to[at + done + alphaByte] = Math.round(sum);
-  }
-}
-
-/** Draws the part of a layer that falls on the canvas. */
-export function blend(canvas: Picture, layer: Layer): void {
-  const to = canvas.bytes;
-  const from = layer.bytes;
-  const { mask } = layer;
+/** Draws the part of a layer that falls on the canvas, and yields the length of each row that it has drawn. */
+export function* blend(canvas: Picture, layer: Layer, { bytes, mask }: Pixels): Generator<number> {
+  const { alpha, operator } = layer;
+  const [to, from] = [canvas.bytes, bytes].map(samplesOf);
   const alphaByte = canvas.info.format.indexOf('A');
-  const maskByte = mask?.info.format.indexOf('A') ?? 0;
-  const weight = Math.round(layer.alpha * WHOLE);
-  cellsOf(canvas.info.format).forEach(({ bytes, across, down }, index) => {
+  const copies = replaces(layer);
+  const weights = weightsFor(alpha);
+  for (const [index, { bytes: cell, across, down }] of cellsOf(canvas.info.format).entries()) {
     const target = canvas.info.planes[index];
     const source = layer.info.planes[index];
     const x = layer.x / across;
     const y = layer.y / down;
     const left = Math.max(0, -x);
     const top = Math.max(0, -y);
-    const length = Math.min(source.rowBytes, target.rowBytes - x * bytes) - left * bytes;
-    for (let row = top; length > 0 && row < Math.min(source.rows, target.rows - y); row++) {
-      const at = target.offset + (y + row) * target.stride + (x + left) * bytes;
-      const start = source.offset + row * source.stride + left * bytes;
-      if ((!mask && weight === WHOLE) || (alphaByte < 0 && layer.operator === 'source'))
-        from.copy(to, at, start, start + length);
-      else if (alphaByte >= 0 && layer.operator !== 'over')
-        combine({ to, at, from, start, length, cell: bytes, alphaByte }, layer);
-      else if (!mask && alphaByte < 0) fade(to, at, from, start, length, weight);
+    const length = Math.min(source.rowBytes, target.rowBytes - x * cell) - left * cell;
+    for (let line = top; length > 0 && line < Math.min(source.rows, target.rows - y); line++) {
+      const at = target.offset + (y + line) * target.stride + (x + left) * cell;
+      const start = source.offset + line * source.stride + left * cell;
+      const row = { to, at, from, start, length, cell, alphaByte };
+      if (copies) bytes.copy(canvas.bytes, at, start, start + length);
+      else if (alphaByte >= 0 && operator === 'over') over(row, alpha, weights);
+      else if (alphaByte >= 0) combine(row, alpha, operator === 'add');
+      else if (!mask) fade(to, at, from, start, length, weights[255]);
       else {
-        const opacity = mask ? row * down * mask.info.planes[0].stride + 4 * left * across + maskByte : 0;
-        mix({ to, at, from, start, length, cell: bytes, alphaByte }, weight, mask?.bytes, opacity, 4 * across);
+        const first = line * down * mask.info.planes[0].stride + 4 * left * across + 3;
+        mix(row, weights, mask.bytes, first, 4 * across);
       }
+      yield length;
     }
-  });
+  }
 }

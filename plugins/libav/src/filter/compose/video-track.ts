@@ -3,7 +3,7 @@ import type { AggregatorInput, MediaBuffer, Runtime } from '@padlink/plugin-sdk'
 import { hasAlpha, resized } from '../../convert/colors.js';
 import { blockOf } from '../../formats/planes.js';
 import { runningSpan, type RunningSpan } from '../running-span.js';
-import type { Layer } from './blend.js';
+import type { Layer, Pixels } from './blend.js';
 import { Converter } from './converter.js';
 import type { Box, CompositorPad } from './placement.js';
 import { Upright } from './upright.js';
@@ -70,11 +70,11 @@ export class VideoTrack {
   }
 
   /** What it adds to a frame, if anything. */
-  async layerFor(
+  layerFor(
     slot: Slot,
     canvas: VideoInfo,
     { limits }: Runtime,
-  ): Promise<(Layer & { readonly meta: BufferMeta | undefined }) | undefined> {
+  ): (Layer & { readonly meta: BufferMeta | undefined }) | undefined {
     const picture = this.#picture;
     const { alpha, operator, repeatAfterEos, maxLastBufferRepeat } = this.#settings;
     if (!picture) return undefined;
@@ -90,16 +90,15 @@ export class VideoTrack {
     limits.enforce('pixels', filled.width * filled.height);
     const info = resized(canvas, filled.width, filled.height);
     const own = picture.upright.info;
-    const turned = await picture.upright.turn(picture.buffer);
-    const bytes = await this.#colors.convert(turned, own, info);
-    const layer = { bytes, info, x, y, alpha, operator, meta: placed(picture, { ...filled, x, y }, canvas) };
-    if (!hasAlpha(own.format)) return { ...layer, mask: undefined };
-    if (hasAlpha(canvas.format)) return { ...layer, mask: layer };
-    const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');
-    return {
-      ...layer,
-      mask: { bytes: await this.#mask.convert(turned, own, maskInfo), info: maskInfo },
+    const load = async (): Promise<Pixels> => {
+      const turned = await picture.upright.turn(picture.buffer);
+      const bytes = await this.#colors.convert(turned, own, info);
+      if (!hasAlpha(own.format) || hasAlpha(canvas.format)) return { bytes };
+      const maskInfo = resized(canvas, filled.width, filled.height, 'RGBA');
+      return { bytes, mask: { bytes: await this.#mask.convert(turned, own, maskInfo), info: maskInfo } };
     };
+    const meta = placed(picture, { ...filled, x, y }, canvas);
+    return { info, x, y, alpha, operator, hasAlpha: hasAlpha(own.format), load, meta };
   }
 
   /** No call may be under way. */
