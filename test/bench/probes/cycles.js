@@ -18,6 +18,8 @@ async function repeat(count) {
 async function holdings() {
   // Native objects are finalized some turns after a collection.
   for (let round = 0; round < 3; round++) await sleep(50, globalThis.gc());
+  // V8 in Node 26 keeps its young generation and the pages that it has freed, some 100 MB, unless memory is short.
+  await sleep(50, globalThis.gc({ type: 'major', execution: 'sync', flavor: 'last-resort' }));
   const [descriptors, threads] = ['fd', 'task'].map((kind) => readdirSync(`/proc/self/${kind}`).length);
   const { rss, heapUsed } = process.memoryUsage();
   return { megabytes: rss / 1e6, heap: heapUsed / 1e6, descriptors, threads };

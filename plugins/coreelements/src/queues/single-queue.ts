@@ -65,6 +65,7 @@ export class SingleQueue {
     this.sink = policy.addSinkPad({
       proxyCaps: true,
       across: () => (this.src ? [this.src] : []),
+      capsFor: (taken) => taken,
       chain: (buffer) => this.#offer(buffer),
       event: (event) => this.#sinkEvent(event),
       queries: { drain: () => this.#drain(), buffering: (query) => this.#reserve() ?? this.sink.forwardQuery(query) },

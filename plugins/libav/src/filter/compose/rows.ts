@@ -62,7 +62,8 @@ function runAt(mask: Buffer, first: number, step: number, most: number): number 
 /** Draws cells that have no alpha, each as opaque as its byte in `mask` says. Those alike are drawn together. */
 export function mix(row: Row, weights: Uint16Array, mask: Buffer, first: number, step: number): void {
   const { to, at, from, start, length, cell } = row;
-  const [canvas, layer] = [to.bytes, from.bytes];
+  const canvas = to.bytes;
+  const layer = from.bytes;
   for (let done = 0, index = first; done < length;) {
     const weight = weights[mask[index]];
     // Most cells of a soft edge are unlike the next, and looking for a run would cost them more than drawing.
