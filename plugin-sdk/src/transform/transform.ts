@@ -102,7 +102,10 @@ export abstract class Transform extends Element {
   /** Where a point of the input picture is in the output, for a transform that moves pixels. Regions follow it. */
   protected mapPoint?(x: number, y: number): readonly [x: number, y: number];
 
-  /** The formats on the other side that go with `caps`. By default the format does not change. */
+  /**
+   * The formats on the other side that go with `caps`. By default the format does not change. Answers are remembered
+   * until a property is set or an event or buffer comes, so call `renegotiate` when anything else changes them.
+   */
   protected transformCaps(caps: Caps, _towards: 'src' | 'sink'): Caps {
     return caps;
   }
