@@ -74,9 +74,11 @@ export default defineConfig(
   mayImport('plugin-sdk', ['@padlink/core', '@padlink/core/plugin']),
   mayImport('jobs', ['@padlink/core', '@padlink/core/plugin', SDK]),
   mayImport('serve', [SDK, '@padlink/plugin-rt[sm]p/server']),
+  mayImport('farm', ['@padlink/core', '@padlink/jobs']),
   mayImport('cli', [
     '@padlink/core',
     '@padlink/core/plugin',
+    '@padlink/farm',
     '@padlink/jobs',
     '@padlink/serve',
     '@padlink/plugin-sdk(/net|/testing|/scaffold)?',

@@ -8,7 +8,7 @@ import { READY_FILE, recordReady } from '../core/.build/registry/ready.js';
 import { registryOf } from '../cli/.build/folders.js';
 import { typingsOf } from '../cli/.build/typings.js';
 import { pluginList } from './plugin-list.js';
-import { importByPath, pathFrom, stage } from './stage.js';
+import { importByPath, importFromRoot, pathFrom, stage } from './stage.js';
 import { workspaces } from './workspaces.js';
 
 const root = join(import.meta.dirname, '..');
@@ -22,8 +22,8 @@ const ENTRY_POINTS = {
   sdk: '@padlink/plugin-sdk',
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
 };
-/** Users install these beside padlink, whose catalogue and types know them all the same. */
-const SEPARATE_PLUGINS = ['alsa', 'v4l2', 'webrtc'];
+/** Users install these beside padlink, whose catalogue and types know the plugins all the same. */
+const SEPARATE = ['alsa', 'v4l2', 'webrtc', 'farm'];
 /** `padlink/plugins` leaves this out, since no bundle can hold koffi. */
 const UNLISTED_PLUGINS = ['sdl'];
 /** The signals of playback, such as `about-to-finish`, which its plugin adds to `ElementEvents`. */
@@ -72,12 +72,13 @@ for (const [file, workspace] of Object.entries(ENTRY_POINTS)) {
 
 /** Where each workspace is for users of the root package, by its folder in the checkout. */
 const places = new Map(workspaces.map((folder) => [folder, folder]));
-const isSeparate = (folder) => SEPARATE_PLUGINS.includes(basename(folder));
+const isSeparate = (folder) => SEPARATE.includes(basename(folder));
 if (packing) {
   const inner = workspaces.filter((folder) => !isSeparate(folder));
   for (const folder of inner) places.set(folder, stage(folder, join(dist, 'node_modules')));
   importByPath(dist);
   for (const folder of workspaces.filter(isSeparate)) places.set(folder, stage(folder, join(dist, 'packages')));
+  importFromRoot(places.get(join(root, 'farm')));
   writeCatalogue(places.get(join(root, 'core')), (folder) => places.get(folder));
 }
 

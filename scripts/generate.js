@@ -23,6 +23,7 @@ const REPORTS = {
   rtmp: ['plugins/rtmp', 'server/index'],
   rtsp: ['plugins/rtsp', 'server/index'],
   serve: ['serve', 'index'],
+  farm: ['farm', 'index'],
   app: ['plugins/app', 'index'],
 };
 

@@ -3,7 +3,11 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative, sep } from 'node:path';
 
-const SPECIFIER = /(?<=\b(?:from|import|module)\s*\(?\s*["'])@padlink\/[\w/-]+(?=["'])/g;
+/** The farm is left out, since the command must find the one that the user has installed. */
+const SPECIFIER = /(?<=\b(?:from|import|module)\s*\(?\s*["'])@padlink\/(?!farm)[\w/-]+(?=["'])/g;
+
+const modulesIn = (folder) =>
+  readdirSync(folder, { recursive: true }).flatMap((name) => (/\.(js|d\.ts)$/.test(name) ? join(folder, name) : []));
 
 /** What a module at `file` writes to import the one at `target`. */
 export function pathFrom(file, target) {
@@ -24,8 +28,7 @@ export function stage(folder, parent) {
 
 /** Has the modules in `folder` import workspaces by path, since Yarn's Plug'n'Play refuses names that no manifest lists. */
 export function importByPath(folder) {
-  for (const name of readdirSync(folder, { recursive: true }).filter((name) => /\.(js|d\.ts)$/.test(name))) {
-    const file = join(folder, name);
+  for (const file of modulesIn(folder)) {
     const { resolve } = createRequire(file);
     const toPath = (specifier) => {
       // The package of appsrc exports only its types.
@@ -34,4 +37,17 @@ export function importByPath(folder) {
     };
     writeFileSync(file, readFileSync(file, 'utf8').replace(SPECIFIER, toPath));
   }
+}
+
+/** Has a package that is no plugin, and is installed beside the root package, import the entry points of that. */
+export function importFromRoot(folder) {
+  const toEntry = (specifier) => specifier.replace('@', '').replace('/core', '');
+  for (const file of modulesIn(folder)) writeFileSync(file, readFileSync(file, 'utf8').replace(SPECIFIER, toEntry));
+  const file = join(folder, 'package.json');
+  const manifest = JSON.parse(readFileSync(file, 'utf8'));
+  const peers = {
+    peerDependencies: { padlink: `^${manifest.version}` },
+    peerDependenciesMeta: { padlink: { optional: true } },
+  };
+  writeFileSync(file, `${JSON.stringify({ ...manifest, ...peers }, undefined, 2)}\n`);
 }

@@ -14,6 +14,7 @@ const COMMANDS = {
   thumbnail: 'Make an image of a frame, a sheet of frames or the sound',
   probe: 'Show what a file is, as JSON in plain fields',
   serve: 'Offer cameras, files and publishers as RTSP, HLS and WebRTC',
+  worker: 'Do the tasks of a transcoding farm, which convert --farm submits',
   inspect: 'List, search and describe elements and plugins',
   discover: 'Show the duration, streams and tags of files',
   explain: 'Show how the elements for a file are chosen',

@@ -1,10 +1,11 @@
 // The benchmark: `npm run bench [-- PART...]`, on a quiet Linux machine with GNU time. It prints Markdown.
 // A part may also be one job. BENCH_ROUNDS and BENCH_CYCLES set how often jobs and cycles are repeated, and
-// BENCH_SECONDS the length of the film for `trim`, `sampling` and `ladder`, and of `cameras` and `recording`.
+// BENCH_SECONDS the length of the film for `trim`, `sampling`, `ladder` and `farm`, and of `cameras` and `recording`.
 import { availableParallelism, cpus } from 'node:os';
 import { timeAdaptive } from './adaptive.js';
 import { measureLongRecording, timeCameras, timeGlassToGlass } from './cameras.js';
 import { timeEveryday } from './everyday.js';
+import { timeFarm } from './farm.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
 import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
@@ -17,6 +18,7 @@ const PARTS = {
   trim: () => timeEveryday('trim'),
   sampling: () => timeEveryday('sampling'),
   ladder: () => timeEveryday('ladder'),
+  farm: timeFarm,
   cameras: timeCameras,
   recording: measureLongRecording,
   glass: timeGlassToGlass,

@@ -102,9 +102,15 @@ t.test('each separate package is named when it is missing, and installs as the a
     await npm(app, 'install', '--prefer-offline', tarball);
     t.match(await launch(), outcome, `with ${name}`);
   }
+  t.notOk(readdirSync(join(app, 'node_modules')).includes('bullmq'));
+  const worker = () => padlink(['worker', 'no-address']);
+  const [, source, tarball] = /run: npm pack (\S+) && npm install (\S+)$/m.exec((await worker()).stderr);
+  await npm(app, 'pack', source);
+  await npm(app, 'install', '--prefer-offline', '--ignore-scripts', tarball);
+  t.match(await worker(), { code: 1, stderr: /the address of a farm is/ }, 'with farm');
   t.same(
     readdirSync(join(app, 'node_modules/@padlink')),
-    ['plugin-alsa', 'plugin-v4l2', 'plugin-webrtc'],
+    ['farm', 'plugin-alsa', 'plugin-v4l2', 'plugin-webrtc'],
     'they bring no second SDK',
   );
 });

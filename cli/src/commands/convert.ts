@@ -4,6 +4,7 @@ import { defineCommand, usageError } from '../arguments.js';
 import { JOB_FLAGS, runJob } from '../job.js';
 import { OUTPUT_FLAGS, outputOptionsOf, SECONDS, tell } from '../output-flags.js';
 import { readNumber } from '../range.js';
+import { note } from '../terminal.js';
 
 function rangesOf(text: string | undefined): TimeRange[] | undefined {
   return text?.split(',').map((range) => {
@@ -24,6 +25,8 @@ export const command = defineCommand({
     finish: { short: 'e', help: 'At Ctrl-C, finish OUT with what has come, as for a live input' },
     ...OUTPUT_FLAGS,
     'subtitle-encoding': { value: 'NAME', help: 'Read subtitles that are not Unicode as this, such as windows-1251' },
+    farm: { value: 'REDIS_URL', help: 'Have the workers of this farm do it, and wait for them' },
+    'piece-duration': { value: 'SECONDS', help: 'The least that one worker encodes at a time; 30 by default' },
   },
 
   async run(words, flags) {
@@ -37,7 +40,17 @@ export const command = defineCommand({
       finish: flags.finish,
       subtitleEncoding: flags['subtitle-encoding'],
     };
-    const done = await runJob(flags, (common) => convert(input, output, { ...options, ...common }));
+    const { farm } = flags;
+    const pieceDuration = readNumber('piece-duration', flags['piece-duration'], SECONDS);
+    if (farm === undefined && pieceDuration !== undefined) throw usageError('--piece-duration needs --farm');
+    const done = await runJob(flags, async (common) => {
+      if (farm === undefined) return convert(input, output, { ...options, ...common });
+      const { submit } = await (await import('../farm.js')).loadFarm();
+      const result = await submit(farm, input, output, { ...options, ...common, pieceDuration });
+      const { pieces, unsplit } = result;
+      if (!flags.quiet) note(unsplit ? `One worker did it all, as ${unsplit}.` : `Joined ${pieces} pieces.`);
+      return result;
+    });
     if (done && !flags.quiet) tell(done, output);
   },
 });
