@@ -2,19 +2,24 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { MediaError, type Runtime } from '@padlink/core';
 import { convert, type ConvertOptions } from '@padlink/jobs';
-import { faultOf, folderOf, type Finished, type Order } from './protocol.js';
+import { faultOf, folderOf, type Finished, type Order, type TaskProgress } from './protocol.js';
 import { onPictureEncoder, type Pictures } from './split/pictures.js';
 
 /** Takes hold of the pictures of a conversion. `stop` ends that early, with a value. */
 export type Tap<T> = (pictures: Pictures, stop: (value: T) => void) => void;
 
 /** The options for a conversion of the pictures alone, which encodes them as the whole one does. */
-export const PICTURES_ONLY: ConvertOptions = { audio: false, subtitles: false, loudness: undefined, reencode: true };
+export const PICTURES_ONLY: ConvertOptions = {
+  audio: false,
+  subtitles: false,
+  loudness: undefined,
+  reencode: true,
+  onProgress: undefined,
+};
 
 /** One worker's try at one task. Its files have names of their own, since one that was given up for dead may still write. */
 export class Attempt {
-  /** How much of the task is done. */
-  share = 0;
+  readonly progress: TaskProgress = { share: 0 };
 
   constructor(
     readonly order: Order,
@@ -44,7 +49,7 @@ export class Attempt {
         ...order.options,
         runtime,
         signal: stopper.signal,
-        onProgress: ({ fraction = 0 }) => (this.share = fraction),
+        onProgress: ({ fraction = 0, duration }) => Object.assign(this.progress, { share: fraction, duration }),
         onPipeline: tap && ((pipeline) => onPictureEncoder(pipeline, (pictures) => tap(pictures, stop))),
         ...changes,
       });

@@ -3,7 +3,7 @@ import { MediaError } from '@padlink/core';
 import { Queue, type Job } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { errorOf, FORMAT, QUEUE, wantedKeyOf } from './protocol.js';
-import type { Answer, Order, Outcomes, Step, Task } from './protocol.js';
+import type { Answer, Order, Outcomes, Step, Task, TaskProgress } from './protocol.js';
 import { ANSWER_MS, type Server } from './redis.js';
 
 /** Workers drop an order whose submitter has been silent for this long, and that waits as long for Redis. */
@@ -53,10 +53,10 @@ export class Dispatch {
     return (await this.#queue.getWorkersCount().catch(() => undefined)) === 0;
   }
 
-  /** Has workers do some steps, and rejects once any fails. `report` is given the share of each that is done. */
+  /** Has workers do some steps, and rejects once any fails. `report` is told how far each is. */
   async run<Kind extends Step['kind']>(
     steps: readonly (Step & { kind: Kind })[],
-    report: (shares: readonly number[]) => void,
+    report: (all: readonly TaskProgress[]) => void,
   ): Promise<Outcomes[Kind][]> {
     const { order } = this;
     const tasks = steps.map((step, i) => ({
@@ -68,8 +68,8 @@ export class Dispatch {
     this.#ids.push(...tasks.map(({ opts }) => opts.jobId));
     await this.#patiently(() => this.#queue.addBulk(tasks));
     const outcomes: Outcomes[Kind][] = [];
-    const shares = steps.map(() => 0);
-    for (const open = new Set(steps.keys()); open.size > 0; report(shares)) {
+    const progress = steps.map((): TaskProgress => ({ share: 0 }));
+    for (const open = new Set(steps.keys()); open.size > 0; report(progress)) {
       await sleep(POLL_MS + POLL_MS_PER_TASK * open.size);
       const places = [...open];
       const jobs = await this.#patiently(() => Promise.all(places.map((i) => this.#queue.getJob(tasks[i].opts.jobId))));
@@ -77,7 +77,7 @@ export class Dispatch {
       for (const [n, i] of places.entries()) {
         const job = jobs[n];
         if (!job || !isWanted) throw new MediaError('failed', `Redis at ${this.server.name} no longer has the job`);
-        shares[i] = job.finishedOn ? 1 : Number(job.progress);
+        if (job.progress) progress[i] = job.progress as TaskProgress;
         if (!job.finishedOn) continue;
         outcomes[i] = outcomeOf(job) as Outcomes[Kind];
         open.delete(i);

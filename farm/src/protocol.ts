@@ -88,6 +88,12 @@ export interface Task {
   readonly step: Step;
 }
 
+/** The progress of a BullMQ job: how much of it is done, and the seconds of the output if it knows them. */
+export interface TaskProgress {
+  share: number;
+  duration?: number;
+}
+
 /** The value that a BullMQ job returns. */
 export type Answer = { readonly outcome: Outcomes[Step['kind']] } | { readonly fault: Fault };
 

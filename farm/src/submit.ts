@@ -5,7 +5,7 @@ import type { ConvertResult } from '@padlink/jobs';
 import { Dispatch } from './dispatch.js';
 import { makeFolder, removeFolder } from './folder.js';
 import { orderOf, type FarmOptions } from './order.js';
-import { errorOf, folderOf, type Finished, type Split, type Unsplit } from './protocol.js';
+import { errorOf, folderOf, type Finished, type Split, type TaskProgress, type Unsplit } from './protocol.js';
 import { publish } from './publish.js';
 import { Server } from './redis.js';
 
@@ -27,16 +27,17 @@ async function runSplit(dispatch: Dispatch, { pieces, end }: Split, report: Repo
   const weights = pieces.map(({ from = 0, to = end }) => (to - from) / end);
   const encoded = await dispatch.run(
     pieces.map((piece) => ({ kind: 'piece' as const, piece, end })),
-    (shares) => report(PIECES * shares.reduce((sum, share, i) => sum + share * weights[i], 0), end / SECOND),
+    (all) => report(PIECES * all.reduce((sum, { share }, i) => sum + share * weights[i], 0), end / SECOND),
   );
-  const joining = ([share]: readonly number[]): void => report(PIECES + (1 - PIECES) * share);
+  const joining = ([{ share, duration }]: readonly TaskProgress[]): void =>
+    report(PIECES + (1 - PIECES) * share, duration);
   return (await dispatch.run([{ kind: 'join' as const, pieces: encoded }], joining))[0];
 }
 
 async function run(dispatch: Dispatch, report: Report): Promise<Finished & Pick<FarmResult, 'pieces' | 'unsplit'>> {
-  const whole = ([share]: readonly number[]): void => report(share);
-  const [plan] = await dispatch.run([{ kind: 'plan' as const }], () => report(0));
-  if ('file' in plan) return { ...plan, pieces: 1, unsplit: 'no pictures are encoded' };
+  const whole = ([{ share, duration }]: readonly TaskProgress[]): void => report(share, duration);
+  const [plan] = await dispatch.run([{ kind: 'plan' as const }], whole);
+  if ('file' in plan) return { ...plan, pieces: 1, unsplit: 'the pictures are copied, or there are none' };
   const joined = 'pieces' in plan ? await runSplit(dispatch, plan, report) : plan;
   if ('file' in joined) return { ...joined, pieces: (plan as Split).pieces.length };
   return { ...(await dispatch.run([{ kind: 'whole' as const }], whole))[0], pieces: 1, ...joined };

@@ -92,7 +92,7 @@ async function work(job: Job<Task>, redis: Redis, options: WorkerOptions, lost: 
   const isWanted = async (): Promise<boolean> => (await redis.exists(wantedKeyOf(order))) > 0;
   const beat = async (): Promise<void> => {
     if (redis.status !== 'ready') return;
-    await ((await isWanted()) ? job.updateProgress(attempt.share) : withdrawn.abort());
+    await ((await isWanted()) ? job.updateProgress(attempt.progress) : withdrawn.abort());
   };
   // The next beat makes up for one that fails.
   const timer = setInterval(() => void beat().catch(() => {}), BEAT_MS);
@@ -113,7 +113,11 @@ async function work(job: Job<Task>, redis: Redis, options: WorkerOptions, lost: 
     tell('dropped');
     return null;
   }
-  if (!(result instanceof MediaError)) return (tell('done'), result);
+  if (!(result instanceof MediaError)) {
+    await job.updateProgress(attempt.progress);
+    tell('done');
+    return result;
+  }
   tell(lost.aborted ? 'dropped' : 'failed', result);
   if (lost.aborted || (mayPass(result) && job.attemptsMade + 1 < (job.opts.attempts ?? 1))) throw result;
   return { fault: faultOf(result) };

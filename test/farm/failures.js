@@ -156,7 +156,7 @@ t.test('progress rises to the end, and a file is replaced only if that is asked 
   });
   t.equal(readFileSync(output).length, size);
   t.ok(reports.every(({ fraction }, i) => fraction >= (reports[i - 1]?.fraction ?? 0)));
-  t.match(reports.at(-1), { fraction: 1, position: reports.at(-1).duration });
+  t.strictSame(reports.at(-1), { position: 4, duration: 4, fraction: 1 });
 });
 
 t.test('a worker outlives a restart of Redis, and a job that Redis lost is an error', async (t) => {

@@ -35,6 +35,7 @@ const INPUTS = {
   'fields.ts': `${FILM} -c:v mpeg2video -g 15 -bf 2 -flags +ildct+ilme -top 1`,
   'untimed.avi': `${PICTURES} ${X264}`,
   'two.mkv': `${PICTURES} -map 0 -map 0 ${X264}`,
+  'loud.mov': `${PICTURES} -f lavfi -i anullsrc=r=192000:cl=7.1 -t 4 ${X264} -c:a pcm_s32le`,
   'mark.png': '-f lavfi -i color=red:s=8x8 -frames:v 1',
 };
 for (const [name, line] of Object.entries(INPUTS)) await ffmpeg(`${line} ${name}`);
@@ -85,6 +86,7 @@ const SPLIT = {
   'a trim between frames, at another rate': ['plain.mp4', 'mkv', { ...EXACT, start: 0.41, end: 3.77, fps: 7 }],
   'fewer frames than pieces': ['plain.mp4', 'mkv', { ...EXACT, fps: 0.5, subtitles: false }],
   'fields and an odd width': ['fields.ts', 'mkv', { ...EXACT, width: 50, loudness: -20 }],
+  'more sound than the queues hold': ['loud.mov', 'mkv', EXACT],
   overlays: ['plain.mp4', 'mkv', { ...EXACT, burnSubtitles: at('cues.srt'), watermark: at('mark.png') }],
   'VP9, with a loss': ['turned.mp4', 'webm', { tags: { title: 'Dusk' } }],
 };
@@ -96,7 +98,7 @@ for (const [name, row] of Object.entries(SPLIT))
   });
 
 const WHOLE = [
-  [/no pictures are encoded/, 'plain.mp4', 'mkv', {}],
+  [/pictures are copied/, 'plain.mp4', 'mkv', {}],
   [/speed/, 'plain.mp4', 'mkv', { ...EXACT, speed: 2 }],
   [/several video streams/, 'two.mkv', 'mkv', EXACT],
   [/when each picture is shown/, 'untimed.avi', 'mkv', EXACT],

@@ -31,12 +31,15 @@ async function* packetsOf(attempt: Attempt, pieces: readonly Encoded[]): AsyncGe
   }
 }
 
-async function replay(pad: SrcPad, packets: AsyncIterable<Packet>): Promise<void> {
+/** Pushes packets from an encoder's pad, and notes them in `sent`. */
+async function replay(pad: SrcPad, packets: AsyncIterable<Packet>, sent: WeakSet<MediaBuffer>): Promise<void> {
   const shift = timeAt(pad, 0);
   for await (const { data, pts, dts, ...info } of packets) {
     const times = { pts: pts - shift, dts: dts === undefined ? dts : dts - shift };
+    const buffer = new MediaBuffer(data, { ...info, ...times });
+    sent.add(buffer);
     // Whatever refuses a packet has posted its own error, or is being stopped.
-    if ((await pad.push(new MediaBuffer(data, { ...info, ...times }))) !== 'ok') return;
+    if ((await pad.push(buffer)) !== 'ok') return;
   }
 }
 
@@ -51,25 +54,26 @@ export async function joinPieces(attempt: Attempt, pieces: readonly Encoded[]): 
   if (loss && attempt.order.options.strict) throw loss;
   const joined = await attempt.write<Unsplit>({}, (pictures, stop) => {
     const { raw, encoded } = pictures;
-    let state: 'new' | 'primed' | 'replaying' | 'done' = 'new';
+    let isPrimed = false;
+    let replaying: Promise<void> | undefined;
+    const replayed = new WeakSet<MediaBuffer>();
     raw.addProbe({
       buffer(picture) {
-        if (state !== 'new') return pictures.cutOff();
-        state = 'primed';
+        if (isPrimed) return pictures.cutOff(replaying);
+        isPrimed = true;
         return isSame(pictures.markOf(picture), pieces[0].first) ? undefined : stop(UNEVEN);
       },
+      event: ({ type }) => (type === 'eos' ? pictures.cutOff(replaying) : undefined),
     });
     encoded.addProbe({
-      async buffer() {
-        if (state === 'replaying') return undefined;
-        if (state === 'done') return 'drop';
+      buffer(packet) {
+        if (replayed.has(packet)) return undefined;
         if (pieces.some(({ caps }) => caps !== undefined && caps !== encoded.caps?.toString())) return stop(UNLIKE);
-        state = 'replaying';
-        await replay(encoded, packetsOf(attempt, pieces)).catch((error) => {
-          throw MediaError.from(error, 'read', `cannot join the pieces of ${attempt.order.output}`);
+        replaying ??= replay(encoded, packetsOf(attempt, pieces), replayed).catch((error) => {
+          pictures.encoder.postError(MediaError.from(error, 'read', `cannot join ${attempt.order.output}`));
         });
-        state = 'done';
-        return 'drop';
+        // An encoder that is draining must not end before the pieces do, and one that is not must not hold up its input.
+        return pictures.isCutOff ? replaying.then(() => 'drop' as const) : 'drop';
       },
     });
   });

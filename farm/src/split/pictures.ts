@@ -17,7 +17,7 @@ export class Pictures {
   /** Where pictures leave for the encoder, and where its packets come out. */
   readonly raw: SrcPad;
   readonly encoded: SrcPad;
-  #isCutOff = false;
+  isCutOff = false;
 
   constructor(
     readonly pipeline: Pipeline,
@@ -25,7 +25,7 @@ export class Pictures {
   ) {
     this.raw = encoder.sinkPads[0].peer!;
     this.encoded = encoder.srcPads[0];
-    const dropIfCutOff = (): 'drop' | undefined => (this.#isCutOff ? 'drop' : undefined);
+    const dropIfCutOff = (): 'drop' | undefined => (this.isCutOff ? 'drop' : undefined);
     this.raw.addProbe({ buffer: dropIfCutOff, event: dropIfCutOff });
   }
 
@@ -39,12 +39,12 @@ export class Pictures {
     return { time: offset + timeAt(this.raw, pts), digest: createHash('sha256').update(data).digest('base64') };
   }
 
-  /** Has the encoder finish with what it has got, and decodes no more. For a probe of `raw` to return. */
-  cutOff(): 'drop' {
-    this.#isCutOff = true;
+  /** Decodes no more, and has the encoder finish `after` something. For a probe of `raw` to return. */
+  cutOff(after: Promise<void> = Promise.resolve()): 'drop' {
+    this.isCutOff = true;
     this.coded?.addProbe({ buffer: () => 'drop' });
     // To wait for the encoder would hold up the demuxer, and with that the sound for which the muxer waits.
-    void this.encoder.sinkPads[0].sendEvent({ type: 'eos' });
+    void after.then(() => this.encoder.sinkPads[0].sendEvent({ type: 'eos' }));
     return 'drop';
   }
 }
@@ -52,6 +52,8 @@ export class Pictures {
 /** Calls `found` for each encoder of pictures that `encodebin` plugs, before it gets any. */
 export function onPictureEncoder(pipeline: Pipeline, found: (pictures: Pictures) => void): void {
   pipeline.on('deep-element-added', (element) => {
+    // A sink that gets no packets would keep the pipeline paused, in which unwanted sound piles up and stops the demuxer.
+    if (element.factoryName === 'filesink') element.set({ async: false });
     const isWanted = isVideo(element, 'Encoder') && element.parent?.factoryName === 'encodebin';
     // It is linked right after it is added, and started later.
     if (isWanted && element.factoryName !== 'smartencoder')

@@ -19,7 +19,7 @@ export async function encodePiece(attempt: Attempt, piece: Piece, end: number): 
   const file = randomUUID();
   const warnings: Fault[] = [];
   const found: { packets: number; caps?: string; first?: Mark; next?: Mark } = { packets: 0 };
-  const changes = { ...PICTURES_ONLY, ...rangeFor(attempt.order.options, lead), onProgress: undefined, strict: false };
+  const changes = { ...PICTURES_ONLY, ...rangeFor(attempt.order.options, lead), strict: false };
   const failed = (error: unknown): Promise<never> =>
     Promise.reject(MediaError.from(error, 'write', `cannot write a piece of ${attempt.order.output}`));
   const handle = await open(attempt.pathOf(file), 'wx').catch(failed);
@@ -38,7 +38,7 @@ export async function encodePiece(attempt: Attempt, piece: Piece, end: number): 
           const time = lead + timeAt(raw, picture.pts ?? 0);
           if (time < from && !found.first) return 'drop';
           found.first ??= pictures.markOf(picture, lead);
-          attempt.share = Math.min(1, (time - found.first.time) / (Math.min(to, end) - found.first.time) || 0);
+          attempt.progress.share = Math.min(1, (time - found.first.time) / (Math.min(to, end) - found.first.time) || 0);
           if (time < to) return undefined;
           found.next = pictures.markOf(picture, lead);
           return pictures.cutOff();
@@ -57,6 +57,7 @@ export async function encodePiece(attempt: Attempt, piece: Piece, end: number): 
       });
     });
     await handle.sync().catch(failed);
+    attempt.progress.share = 1;
     return { file, ...found, warnings };
   } finally {
     await handle.close();

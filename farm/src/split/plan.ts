@@ -64,6 +64,7 @@ export async function plan(attempt: Attempt): Promise<Outcomes['plan']> {
     pictures.raw.addProbe({ buffer: () => stop({ objection: objectionTo(pictures, order) }) }),
   );
   if ('file' in begun) return begun;
+  attempt.progress.share = 0;
   if (begun.objection) return { unsplit: begun.objection };
   const surveyed = await attempt.write<Split | Unsplit>(PICTURES_ONLY, (pictures, stop) => {
     let hasBegun = false;
