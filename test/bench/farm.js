@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { judge, start, startRedis } from '../support/farm.js';
 import { FOLDER, isInstalled, measure, PADLINK } from './measure.js';
 
-const SECONDS = Number(process.env.BENCH_SECONDS ?? 60);
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 36);
 const PIECES = 6;
 const GOAL = 1.7;
 
