@@ -180,3 +180,13 @@ t.test("what an application's callback throws or rejects with fails that run", a
     }
   }
 });
+
+t.test('sound is read further ahead while it plays, unless the application has said how far', async (t) => {
+  const { pipeline, decoder } = await decode(t, `${SOUND} ${file('up')}`);
+  await pipeline.pause();
+  const queue = decoder.children.find(({ factoryName }) => factoryName === 'multiqueue');
+  const depthAfter = async (call) => (await pipeline[call](), queue.maxSizeBuffers);
+  t.same([await depthAfter('play'), await depthAfter('pause')], [32, 5]);
+  queue.set({ maxSizeBuffers: 7 });
+  t.same([await depthAfter('play'), await depthAfter('pause')], [7, 7]);
+});

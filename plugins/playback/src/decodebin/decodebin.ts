@@ -1,5 +1,5 @@
 import { element, GhostSinkPad, klassMatcher, MediaError, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import type { Caps, MaybePromise, Message, Pad, Stream, UpstreamEvent } from '@padlink/plugin-sdk';
+import type { Caps, MaybePromise, Message, Pad, Stream, Transition, UpstreamEvent } from '@padlink/plugin-sdk';
 import { idOf, listStream, preferredFirst, streamAt } from '../collection.js';
 import { AutoplugBin, INPUT_PADS, STREAM_PADS } from '../dynamic-bin.js';
 import { ParseBin, RAW_CAPS } from '../parsebin/parsebin.js';
@@ -36,6 +36,7 @@ export abstract class DecodingBin extends AutoplugBin {
   /** @internal */
   _selector: Selector | undefined;
   #wanted: readonly string[] | undefined;
+  #queues: TrackQueues | undefined;
 
   /** The streams that the media holds, from its `stream-collection` message on. */
   get streams(): readonly Stream[] {
@@ -81,7 +82,7 @@ export abstract class DecodingBin extends AutoplugBin {
         plugger: this.plugger,
         signal,
         parsebin,
-        queues: new TrackQueues(this, multiqueue, signal),
+        queues: (this.#queues = new TrackQueues(this, multiqueue, signal)),
         switcher,
         preference: (streams, type) => this._preference(streams, type),
         check: (streams) => this._check?.(streams),
@@ -122,8 +123,13 @@ export abstract class DecodingBin extends AutoplugBin {
     return true;
   }
 
+  protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    this.#queues?.setPlaying(transition === 'paused-to-playing');
+    return super.changeState(transition, signal);
+  }
+
   protected override stop(): Promise<void> {
-    this._selector = undefined;
+    this._selector = this.#queues = undefined;
     return super.stop();
   }
 }

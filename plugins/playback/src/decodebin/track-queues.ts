@@ -4,6 +4,12 @@ import { discard, holdWhile } from '../dynamic-bin.js';
 import type { Track } from './output.js';
 
 /**
+ * The packets that a queue holds. Each time it fills, reading and decoding take turns, which costs about as much as
+ * decoding a packet of sound. While paused, only the first buffer is wanted, and reading on would delay that.
+ */
+const DEPTH = { usual: 5, playingSound: 32 };
+
+/**
  * The multiqueues between the parsers and the switch, one for each group of tracks. A multiqueue reads on in one stream
  * to find data for another, which would pull all of one input into memory whenever a separate one is slow.
  */
@@ -14,6 +20,7 @@ export class TrackQueues {
   /** For each track, the pad at which it enters its multiqueue, once it has one. */
   readonly #inputs = new Map<Track, SinkPad | undefined>();
   #spare: Element | undefined;
+  #isPlaying = false;
 
   /** `first` is a multiqueue that is in the bin already. */
   constructor(bin: Bin, first: Element, signal: AbortSignal) {
@@ -25,6 +32,11 @@ export class TrackQueues {
   /** Whether an EOS that was sent into the track's queue will come out. */
   isLinked(track: Track): boolean {
     return this.#inputs.get(track) !== undefined;
+  }
+
+  setPlaying(isPlaying: boolean): void {
+    this.#isPlaying = isPlaying;
+    this.#fitDepth();
   }
 
   /** Leads a pad to its track. */
@@ -47,6 +59,14 @@ export class TrackQueues {
     await discard(await queue);
   }
 
+  /** A depth that the application has set stays. */
+  #fitDepth(): void {
+    const isDeep = this.#isPlaying && [...this.#inputs.keys()].every(({ stream }) => stream.type === 'audio');
+    const [from, to] = isDeep ? [DEPTH.usual, DEPTH.playingSound] : [DEPTH.playingSound, DEPTH.usual];
+    for (const input of this.#inputs.values())
+      if (input?.element.getProperty('max-size-buffers') === from) input.element.set({ maxSizeBuffers: to });
+  }
+
   #takeSpare(): Element | undefined {
     const spare = this.#spare;
     this.#spare = undefined;
@@ -67,6 +87,7 @@ export class TrackQueues {
     if (!(input instanceof SinkPad && output instanceof SrcPad))
       throw new MediaError('plugin', 'multiqueue made no pair of pads');
     this.#inputs.set(track, input);
+    this.#fitDepth();
     output.link(track.pad);
     pad.link(input);
   }
