@@ -62,7 +62,7 @@ export class SrcPad extends Pad {
   readonly _probes = new ProbeList((error) => this.element.postError(error));
   readonly #options: SrcPadOptions;
   #peer: SinkPad | undefined;
-  /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing. */
+  /** The peer, for as long as buffers can go straight to it: nothing is flushing, stored or probing them. */
   #direct: SinkPad | undefined;
   #handlers: Map<string, (value: never) => MaybePromise<boolean | void>> | undefined;
   /** What a reader that cannot wait within a read has to wait for between packets. */
@@ -395,7 +395,7 @@ export class SrcPad extends Pad {
 
   #sendStored(): FlowResult {
     const flow = this.#replayStored();
-    if (flow === 'ok' && this._probes.isEmpty && !this._sticky.get('eos')) this.#direct = this.#peer;
+    if (flow === 'ok' && !this._probes.seesBuffers && !this._sticky.get('eos')) this.#direct = this.#peer;
     return flow;
   }
 

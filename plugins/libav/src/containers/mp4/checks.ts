@@ -29,7 +29,8 @@ export function checkFrames(part: Part): SampleCheck {
   let garbledFrom = 0;
   return ({ position, size, corrupt, packet }, { facts }) => {
     if (position === undefined || corrupt) return true;
-    const faultAt = (at: number): Fault => faults.of(facts, (offset, length) => input.peek(at + offset, length), size);
+    const faultAt = (at: number): Fault =>
+      faults.of(facts, (offset, length) => input.glance(at + offset, length), size);
     const hasMoved = (): boolean => position >= (cut?.resumesAt ?? Infinity);
     let fault = hasMoved() || position + size > (cut?.end ?? Infinity) ? 'garbled' : faultAt(position);
     if (fault && facts.type === 'video' && (cut ??= cutIn(part)) && !hasMoved()) {

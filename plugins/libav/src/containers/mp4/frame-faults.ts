@@ -17,7 +17,7 @@ const USUAL_RUN = { first: 16, again: 2 };
 /** No frame of AAC begins with one of these elements: a coupling channel, low frequencies, or its own end. */
 const NEVER_FIRST = [2, 3, 7];
 
-/** Gives bytes of a frame, or fewer if they are out of reach. */
+/** Gives bytes of a frame, or fewer if they are out of reach. They hold until the next call. */
 export type FrameBytes = (offset: number, length: number) => Buffer;
 
 /** What is wrong with a frame. */

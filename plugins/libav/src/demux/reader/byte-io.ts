@@ -11,7 +11,7 @@ import type { Layout } from './survey.js';
 const SMALLEST_BUFFER = 2 * 1024;
 const LARGEST_BUFFER = 32 * 1024;
 /** Refilling the buffer this many times costs little beside reading a file. */
-const REFILLS = 8192;
+const REFILLS = 1024;
 const REFUSED = -1n;
 
 /** The bytes that may yet go to buffers that are larger only for speed. */

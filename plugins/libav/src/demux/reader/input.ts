@@ -71,6 +71,13 @@ export class Input {
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
   }
 
+  /** As `peek`, but it spares the copy where it can, so the bytes hold only until the next call. */
+  glance(position: number, length: number): Buffer {
+    const chunk = this.#chunkAt(position);
+    const view = chunk && viewOf(chunk, position, length);
+    return view?.length === length ? view : this.peek(position, length);
+  }
+
   /** As `peek`, but it does not wait for a pipe. */
   peekArrived(position: number, length: number): Buffer {
     return this.peek(position, this.seekable ? length : Math.min(length, this.#frontier - position));
