@@ -52,6 +52,8 @@ export interface TypefinderDescription extends FeatureBase {
   readonly magic: readonly Magic[];
   /** How sure a match of `magic` is, from 1 to 100. */
   readonly probability: number;
+  /** Its formats are all text. */
+  readonly text?: boolean;
 }
 
 /** A lister of devices. */

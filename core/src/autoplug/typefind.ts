@@ -23,6 +23,8 @@ const CERTAIN = 100;
 const SURE = 90;
 /** Nearly all magic lies within this many bytes, which are read once for all of it. */
 const HEAD = 16;
+/** Text has no lower byte, unless it is UTF-16 or UTF-32. */
+const TAB = 9;
 
 /** How many bytes matched, or 0. */
 async function matchMagic(magic: Magic, head: string, input: TypefindInput): Promise<number> {
@@ -37,6 +39,15 @@ async function matchMagic(magic: Magic, head: string, input: TypefindInput): Pro
   return matched;
 }
 
+/** Whether the first byte alone rules it out, as it does for most, which then cost no promise. */
+function beginsOtherwise({ 0: bytes }: Magic, head: string): boolean {
+  return bytes !== undefined && bytes[0] !== head[0];
+}
+
+async function beginsAsBinary(input: TypefindInput): Promise<boolean> {
+  return (await input.peek(0, HEAD)).some((byte) => byte < TAB);
+}
+
 /** The surest match, then the one of the highest rank, then the one that looks at the most bytes. */
 async function byMagic(
   finders: Finder[],
@@ -47,7 +58,7 @@ async function byMagic(
   const matches: { finder: Finder; length: number }[] = [];
   for (const finder of finders) {
     for (const magic of finder.description.magic) {
-      const length = await matchMagic(magic, head, input);
+      const length = beginsOtherwise(magic, head) ? 0 : await matchMagic(magic, head, input);
       if (length > 0) matches.push({ finder, length });
     }
   }
@@ -94,13 +105,17 @@ async function byInstalled(runtime: Runtime, finders: Finder[], input: TypefindI
   const { registry } = runtime;
   const matched = await byMagic(finders, input, (finder) => registry._rankOf(finder));
   let best = foundBy(matched);
-  for (const finder of finders.filter(({ description }) => description.magic.length === 0)) {
+  const coded = finders.filter(({ description }) => description.magic.length === 0);
+  const isBinary = coded.length > 0 && (await beginsAsBinary(input));
+  const unlikely = coded.filter(({ description }) => isBinary && description.text);
+  for (const finder of [...coded.filter((each) => !unlikely.includes(each)), ...unlikely]) {
     const outranksMatch =
       matched !== undefined &&
       best?.typefinder === matched.description.name &&
       registry._rankOf(finder) > registry._rankOf(matched);
     if (best?.probability === CERTAIN && !outranksMatch) break;
-    if ((best?.probability ?? 0) >= SURE && registry._rankOf(finder) < Rank.MARGINAL) break;
+    const isLastResort = registry._rankOf(finder) < Rank.MARGINAL || unlikely.includes(finder);
+    if ((best?.probability ?? 0) >= SURE && isLastResort) break;
     try {
       const guess = await ((await finder.load()) as Typefinder).find?.(input);
       if (!guess || !(guess.probability > (best?.probability ?? 0) || guess.probability === CERTAIN)) continue;

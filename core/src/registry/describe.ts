@@ -94,6 +94,7 @@ export function describeFeature(
     caps: caps.toString(),
     magic: [feature.magic ?? []].flat(),
     probability,
+    ...(feature.text && { text: true }),
   };
 }
 

@@ -41,6 +41,8 @@ export interface TypefinderOptions {
   readonly magic?: Magic | readonly Magic[];
   /** How sure a match of `magic` is. The default is 100. */
   readonly probability?: number;
+  /** Its formats are all text, so `find` is spared data that begins as binary and that another is sure of. */
+  readonly text?: boolean;
   /** Tells the format by code, where `magic` cannot. */
   readonly find?: (input: TypefindInput) => MaybePromise<TypeGuess | undefined>;
 }

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createRuntime, SECOND } from '@padlink/core';
+import { typefinder } from '@padlink/plugin-sdk';
+import { findType } from '@padlink/plugin-sdk/autoplug';
 import t from 'tap';
 import { padlink, ROOT, SAMPLE } from '../../../test/support/command.js';
 import { launch } from '../../../test/support/elements.js';
@@ -237,6 +239,23 @@ t.test('an installation that fails says how', async (t) => {
     );
     await t.rejects(pipeline.run(), message);
   }
+});
+
+t.test('a typefinder of text is spared only binary data that another is sure of', async (t) => {
+  const runtime = await open([]);
+  let probability;
+  runtime.registry.register(
+    typefinder({ name: 'a-text', caps: 'a/text', text: true, find: () => ({ caps: 'a/text', probability: 100 }) }),
+    typefinder({ name: 'b-frames', caps: 'b/frames', find: () => ({ caps: 'b/frames', probability }) }),
+  );
+  const finderOf = async (text, sureness) => {
+    probability = sureness;
+    const peek = async (offset, length) => Buffer.from(text).subarray(offset, offset + length);
+    return (await findType(runtime, { peek })).typefinder;
+  };
+  t.equal(await finderOf('plain\ttext\r\n', 95), 'a-text');
+  t.equal(await finderOf('ID3\x04\0', 95), 'b-frames');
+  t.equal(await finderOf('w\0i\0d\0e\0', 70), 'a-text');
 });
 
 t.test('an auto sink takes the best sink that opens, or else says so once and keeps time', async (t) => {

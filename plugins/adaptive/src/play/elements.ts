@@ -19,6 +19,7 @@ export const manifests = typefinder({
   name: 'application-x-manifest',
   description: 'Recognises HLS playlists and DASH manifests',
   caps: `${HLS}; ${DASH}`,
+  text: true,
   async find(input) {
     const text = textOf(await input.peek(0, SAMPLE_SIZE))
       .replace(/^\xef\xbb\xbf/, '')

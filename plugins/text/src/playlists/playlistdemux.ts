@@ -26,6 +26,7 @@ export const playlistFiles = typefinder({
   name: 'audio-x-playlist',
   description: 'Recognises M3U and PLS playlists',
   caps: `${M3U}; ${PLS}`,
+  text: true,
   async find(input) {
     const lines = await sampleLines(input);
     if (!lines) return undefined;

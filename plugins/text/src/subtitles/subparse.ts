@@ -15,6 +15,7 @@ export const subtitleFiles = typefinder({
   name: 'application-x-subtitle',
   description: 'Recognises SubRip, WebVTT, ASS and SSA files',
   caps: `${SUBTITLES}; ${WEBVTT}`,
+  text: true,
   async find(input) {
     const lines = (await sampleLines(input)) ?? [];
     if (isWebVtt(lines)) return { caps: WEBVTT, probability: 100 };
