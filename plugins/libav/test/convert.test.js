@@ -132,6 +132,19 @@ const samplesOf = (buffers) => buffers.flatMap(({ data }) => [...viewAs(Float32A
 const tone = (rate, frames) =>
   Float32Array.from({ length: frames }, (_, i) => Math.sin((2 * Math.PI * 440 * i) / rate));
 
+t.test('a resampler leaves nothing to the next one of its kind', async (t) => {
+  const caps = (rate) => `audio/x-raw, format=F32LE, layout=interleaved, channels=1, rate=${rate}`;
+  const fed = async (samples) => {
+    const harness = await start(t, 'audioresample', caps(37000), caps(11000));
+    await harness.push(samples);
+    return harness;
+  };
+  const resampled = async () => Buffer.concat((await (await fed(tone(37000, 3001))).end()).map(({ data }) => data));
+  const first = await resampled();
+  await (await fed(new Float32Array(777).fill(1))).dispose();
+  t.same(await resampled(), first);
+});
+
 t.test('a resampled tone keeps its pitch, phase, length and timestamps', async (t) => {
   for (const [from, to, quality] of [
     [44100, 16000, 4],

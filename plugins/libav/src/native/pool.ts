@@ -1,10 +1,11 @@
 import { Frame, Packet } from 'node-av/lib';
 import { isInUse } from './lifetimes.js';
 
-const SPARE_LIMIT = 64;
+const SPARE_LIMIT = 256;
 
 /** Reuses the JavaScript shells of frames or packets, which cost more to make than a small frame does to decode. */
 export class Pool<T extends Frame | Packet> {
+  static readonly #packets = new Pool(Packet);
   private readonly spare: T[] = [];
 
   private constructor(private readonly Shell: new () => T) {}
@@ -14,9 +15,9 @@ export class Pool<T extends Frame | Packet> {
     return new Pool(Frame);
   }
 
-  /** A pool of packets. */
+  /** This thread's one pool of packets, since a short job would otherwise make nearly one for each that it reads. */
   static ofPackets(): Pool<Packet> {
-    return new Pool(Packet);
+    return Pool.#packets;
   }
 
   /** An empty frame or packet. */
