@@ -64,6 +64,9 @@ export interface PlugResult {
   readonly failures: readonly MediaError[];
 }
 
+/** Stands for a reason that is put into words only if somebody asks, which takes longer than the choice. */
+const UNFIT = 'it takes other formats';
+
 const isParser = klassMatcher('Parser');
 
 /** Finds, tries and links the next element of a stream, inside a bin. */
@@ -129,10 +132,10 @@ export class Autoplugger {
         reasons.set(factory, `it failed: ${reason}${location ? `, at ${location}` : ''}`);
       }
     }
-    const losers = [...reasons].filter(([factory]) => factory !== chosen);
+    const losers = hooks.onStep ? [...reasons].filter(([factory]) => factory !== chosen) : [];
     const rejected = losers.map(([factory, reason]) => ({
       factory,
-      reason: reason ?? `${chosen?.name} comes before it`,
+      reason: reason === UNFIT ? whatItTakes(factory) : (reason ?? `${chosen?.name} comes before it`),
     }));
     logger.category('autoplug').info?.(`${chosen?.name ?? 'nothing'} for ${caps.summary()}`);
     this.#callHook('onStep', () => hooks.onStep?.({ seqnum, caps, klass, chosen, rejected }));
@@ -175,10 +178,17 @@ export class Autoplugger {
   }
 }
 
+function inputsOf({ padTemplates }: ElementFactory): Caps[] {
+  return padTemplates.filter(({ direction }) => direction === 'sink').map(({ caps }) => caps);
+}
+
+function whatItTakes(factory: ElementFactory): string {
+  const inputs = inputsOf(factory).map((caps) => caps.summary());
+  return `it takes only ${inputs.join('; ')}`;
+}
+
 function objection(factory: ElementFactory, { caps, chain }: PlugRequest): string | undefined {
-  const inputs = factory.padTemplates.filter(({ direction }) => direction === 'sink');
   if (factory.rank < Rank.MARGINAL) return `its rank is ${factory.rank || 'NONE'}, below MARGINAL`;
   if (chain?.includes(factory.name)) return 'it is already in this chain';
-  if (inputs.some((input) => caps.isSubsetOf(input.caps))) return undefined;
-  return `it takes only ${inputs.map((input) => input.caps.summary()).join('; ')}`;
+  return inputsOf(factory).some((input) => caps.isSubsetOf(input)) ? undefined : UNFIT;
 }

@@ -7,6 +7,7 @@ import type { Value } from './values.js';
 export type Fields = Readonly<Record<string, Value | bigint | undefined>>;
 
 const SYSTEM_MEMORY = 'memory:SystemMemory';
+const NO_FIELDS = [] as const;
 
 /** A name with typed fields, such as `audio/x-raw, rate=44100`. Immutable. */
 export class Structure {
@@ -92,7 +93,9 @@ export class Structure {
 
   /** A copy without these fields. */
   without(...fields: string[]): Structure {
-    return this.with(Object.fromEntries(fields.map((field) => [field, undefined])));
+    const copy = this.#copy(this.features);
+    for (const field of fields) copy.#fields.delete(field);
+    return copy;
   }
 
   /** Fixes every field: nearest to its value in `near` if it has one there, else to its first choice. */
@@ -105,14 +108,16 @@ export class Structure {
   /** What both allow. A field that only one of them has is kept. */
   intersect(other: Structure): Structure | undefined {
     if (this.name !== other.name || !(this.#featuresFit(other) || other.#featuresFit(this))) return undefined;
-    const fields = new Map(this.#fields);
+    const features = this.features[0] === 'ANY' ? other.features : this.features;
+    // Most intersections in a negotiation take nothing away, and need no copy.
+    let result: Structure | undefined;
     for (const [field, theirs] of other.#fields) {
-      const ours = fields.get(field);
+      const ours = this.#fields.get(field);
       const common = ours === undefined ? theirs : intersectValues(ours, theirs);
       if (common === undefined) return undefined;
-      fields.set(field, common);
+      if (common !== ours) (result ??= this.#copy(features)).#fields.set(field, common);
     }
-    return new Structure(this.name, fields, this.features[0] === 'ANY' ? other.features : this.features);
+    return result ?? (features === this.features ? this : this.#copy(features));
   }
 
   /** Whether this has every field of `other`, each within what `other` allows. */
@@ -142,6 +147,12 @@ export class Structure {
   toString(): string {
     const head = this.features.length > 0 ? `${this.name}(${this.features.join(', ')})` : this.name;
     return [head, ...[...this.#fields].map(([field, value]) => `${field}=${printValue(value)}`)].join(', ');
+  }
+
+  #copy(features: readonly string[]): Structure {
+    const copy = new Structure(this.name, NO_FIELDS, features);
+    this.#fields.forEach((value, field) => copy.#fields.set(field, value));
+    return copy;
   }
 
   #featuresFit({ features }: Structure): boolean {

@@ -247,7 +247,9 @@ export class Element extends Configurable {
 
   /** Sends a message towards the application. */
   post(body: MessageBody, seqnum = nextSeqnum()): void {
-    this._relay({ ...body, source: this, time: Math.round(performance.now() * MILLISECOND), seqnum });
+    const time = Math.round(performance.now() * MILLISECOND);
+    // V8 takes four times as long over a spread that is followed by more fields.
+    this._relay(Object.assign({}, body, { source: this, time, seqnum }));
   }
 
   /** Posts an error, and returns it as posted. Throwing from a pad or state method does this for you. */

@@ -114,11 +114,23 @@ function uncover(instance: object, field: string): void {
   if (own && set && Reflect.deleteProperty(instance, field)) Reflect.set(instance, field, own.value);
 }
 
+/** The latest spec of each declaration, unless it would keep an object alive. */
+const latestSpecs = new WeakMap<PropertyOptions, PropertySpec>();
+
+/** Instances nearly always start alike, and then share their specs. */
+function specOf(owner: string, field: string, options: PropertyOptions, initial: unknown): PropertySpec {
+  const latest = latestSpecs.get(options);
+  if (latest?.field === field && Object.is(latest.initial, initial)) return latest;
+  const spec = specify(owner, field, options, initial);
+  if (initial !== Object(initial)) latestSpecs.set(options, spec);
+  return spec;
+}
+
 /** The properties of an instance that has been built, with its present values as the initial ones. */
 export function specifyProperties(instance: object, owner: string): PropertySpec[] {
   return Object.entries(declaredOn(instance.constructor)).map(([field, options]) => {
     const initial: unknown = Reflect.get(instance, field);
-    const spec = specify(owner, field, options, initial);
+    const spec = specOf(owner, field, options, initial);
     if (!spec.readOnly) uncover(instance, field);
     return spec;
   });

@@ -1,6 +1,7 @@
 import type { ElementDescription, FeatureDescription, RegistryCache, ScanResult } from '@padlink/registry-cache';
 import { Caps } from '../caps/caps.js';
 import type { CapsLike } from '../caps/caps.js';
+import { Structure } from '../caps/structure.js';
 import { MediaError } from '../support/errors.js';
 import type { Log } from '../support/logger.js';
 import { suggestion } from '../support/text.js';
@@ -115,6 +116,7 @@ export class Registry {
   #factories = new Map<string, ElementFactory>();
   /** The elements in order of rank, for each of the klass expressions that were asked for lately. */
   readonly #ranked = new Map<string | undefined, readonly ElementFactory[]>();
+  readonly #takers = new Map<string, readonly ElementFactory[]>();
   #clashes: string[] = [];
 
   /** @internal */
@@ -163,7 +165,9 @@ export class Registry {
     const least = toRank(minRank);
     const scheme = uriScheme?.toLowerCase();
     const suffix = extension?.toLowerCase().replace(/^\./, '');
-    return this.#ofKlass(klass === undefined ? undefined : klassExpression(klass)).filter(
+    const expression = klass === undefined ? undefined : klassExpression(klass);
+    const type = input?.structures.length === 1 ? input.first.name : undefined;
+    return (type === undefined ? this.#ofKlass(expression) : this.#takersOf(type, expression)).filter(
       (factory) =>
         (least === 0 || factory.rank >= least) &&
         (plugin === undefined || factory.plugin.name === plugin || factory.plugin.package === plugin) &&
@@ -191,7 +195,7 @@ export class Registry {
       throw new MediaError('not-found', `no feature is named "${name}"${suggestion(name, this.#factories.keys())}`);
     }
     this.#ranks.set(name, toRank(rank));
-    this.#ranked.clear();
+    this.#forgetOrder();
   }
 
   /** Adds features from code. They take the place of any of the same name. */
@@ -256,6 +260,23 @@ export class Registry {
     return found;
   }
 
+  /** Those of a klass that take some format of a media type. Autoplugging asks the same for file after file. */
+  #takersOf(type: string, klass: string | undefined): readonly ElementFactory[] {
+    const key = JSON.stringify([type, klass]);
+    const known = this.#takers.get(key);
+    if (known) return known;
+    const caps = new Caps([new Structure(type, {}, ['ANY'])]);
+    const found = this.#ofKlass(klass).filter((factory) => factory.accepts(caps));
+    if (this.#takers.size >= REMEMBERED_KLASSES) this.#takers.clear();
+    this.#takers.set(key, found);
+    return found;
+  }
+
+  #forgetOrder(): void {
+    this.#ranked.clear();
+    this.#takers.clear();
+  }
+
   async #rescan(): Promise<RegistryChanges> {
     const { plugins, cache } = await survey(this.#settings, this.#log, this.#cache);
     const before = new Map(this.#plugins.map((plugin) => [plugin.info.directory, plugin]));
@@ -291,7 +312,7 @@ export class Registry {
     this.#entries = new Map();
     this.#factories = new Map();
     this.#clashes = [];
-    this.#ranked.clear();
+    this.#forgetOrder();
     for (const entry of [...this.#registered, ...plugins.flatMap(({ entries }) => entries)]) {
       const { kind, name } = entry.description;
       const holder = this.#entries.get(`${kind} ${name}`)?.plugin;

@@ -1,5 +1,8 @@
 import { setMaxListeners } from 'node:events';
 
+/** One reason for all, since making one takes a stack trace. */
+const INTERRUPTED = new DOMException('This operation was aborted', 'AbortError');
+
 /** Gives out the signal that hooks get: it aborts at a flush or a stop, and a new one takes its place afterwards. */
 export class Interrupter {
   #controller = new AbortController();
@@ -11,7 +14,7 @@ export class Interrupter {
   }
 
   abort(): void {
-    this.#controller.abort();
+    this.#controller.abort(INTERRUPTED);
   }
 
   rearm(): void {

@@ -24,6 +24,8 @@ import { UpstreamTime } from './upstream-time.js';
 import { sendChunk } from './reverse.js';
 import { Streamer } from '../source/streamer.js';
 
+const NOT_STARTED = AbortSignal.abort();
+
 const PAD_NAMES: Record<StreamType, string> = {
   audio: 'audio_%u',
   video: 'video_%u',
@@ -85,7 +87,7 @@ export abstract class Demuxer extends Element {
   #seeksExactly = false;
   #duration: number | undefined;
   #phase: 'idle' | 'header' | 'packets' = 'idle';
-  #stopped = AbortSignal.abort();
+  #stopped = NOT_STARTED;
 
   constructor() {
     super();
