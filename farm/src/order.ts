@@ -69,7 +69,9 @@ async function rehearse(input: string, output: string, options: ConvertOptions):
 
 /** Makes what is stored of a conversion. Throws if it cannot travel, or cannot be met. */
 export async function orderOf(from: string | URL, to: string | URL, given: FarmOptions): Promise<Order> {
-  const { pieceDuration = PIECE_SECONDS, signal, onProgress, onWarning, ...rest } = given;
+  const { pieceDuration = PIECE_SECONDS, signal, onProgress, onWarning, ...all } = given;
+  // Which thread a worker uses is its own matter.
+  const rest = { ...all, worker: undefined };
   const local = LOCAL_OPTIONS.find((name) => (given as ConvertOptions)[name]);
   if (local) throw refusal(`\`${local}\` cannot be used on a farm`);
   if (typeof pieceDuration !== 'number' || !(pieceDuration > 0 && pieceDuration < Infinity))

@@ -1,4 +1,3 @@
-import { Structure } from '@padlink/core';
 import type { Caps, MediaBuffer } from '@padlink/core';
 import { element } from '@padlink/core/plugin';
 import type { MaybePromise } from '@padlink/core/plugin';

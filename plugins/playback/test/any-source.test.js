@@ -108,6 +108,8 @@ t.test('a selection whose stream never comes makes way for the next', async (t) 
   t.equal(rig.posted('buffering').at(-1).percent, 100, 'its empty queue pauses nothing');
   await Promise.all([first, pipeline.selectStreams(named(pipeline, 'video', 'de'))]);
   t.same(pipeline.selectedStreams, named(pipeline, 'video', 'de'));
+  // A stream can be given up only once its pad has been plugged, which the next may overtake.
+  await until(() => sources[0].srcPads.length === 2);
   t.same(
     sources[0].srcPads.map(({ stream }) => stream.language),
     [undefined, 'de'],

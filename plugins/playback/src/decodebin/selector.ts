@@ -78,6 +78,8 @@ export class Selector implements SwitchListener {
   /** So do the application's selections, which may wait long for upstream and must not hold up other changes meanwhile. */
   readonly #selections = new Serial();
   readonly #pending: (readonly string[])[] = [];
+  /** What selections asked upstream for, before another overtook them. */
+  readonly #abandoned: string[] = [];
   #latestEvent: { readonly event: EventOf<'select-streams'>; readonly done: Promise<boolean> } | undefined;
   #first: Promise<void> | undefined;
   /** The first selection has not yet read `#wanted`. */
@@ -344,14 +346,16 @@ export class Selector implements SwitchListener {
     const isOvertaken = (): boolean => this.#pending.length > 1;
     try {
       if (await this.#fetch(ids, isOvertaken)) await this.#serial.later(signal, () => this.#change(ids));
+      else this.#abandoned.push(...ids);
     } finally {
       // The next selection may want what this one has fetched.
-      if (!signal.aborted && !isOvertaken()) await this.#request(this.selected.map(idOf));
+      if (!signal.aborted && !isOvertaken())
+        await this.#request(this.selected.map(idOf), undefined, this.#abandoned.splice(0));
     }
   }
 
-  #request(ids: readonly string[], position?: number): Promise<void> {
-    return this.#host.parsebin._request([...ids, ...this.#host.needed()], position);
+  #request(ids: readonly string[], position?: number, abandoned?: readonly string[]): Promise<void> {
+    return this.#host.parsebin._request([...ids, ...this.#host.needed()], position, abandoned);
   }
 
   /**

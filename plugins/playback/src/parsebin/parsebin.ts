@@ -59,6 +59,8 @@ export class ParseBin extends AutoplugBin {
   #gate: InputGate | undefined;
   #collection = new MergedCollection();
   #announced: readonly Stream[] = [];
+  /** What upstream was last asked for, and what it was asked for in vain before that. */
+  #latest: Readonly<Record<'ids' | 'unwanted', readonly string[]>> = { ids: [], unwanted: [] };
   /** Work has begun since the last `no-more-pads`. */
   #isIncomplete = false;
   #expectsInputs = false;
@@ -96,11 +98,17 @@ export class ParseBin extends AutoplugBin {
     this._expectInputs(false);
   }
 
-  /** @internal Has upstream send what carries these streams, from a stream time on, and stop the rest. */
-  async _request(ids: readonly string[], position?: number): Promise<void> {
+  /**
+   * @internal Has upstream send what carries these streams, from a stream time on, and stop the rest. An input whose
+   * streams are not known yet stays, unless it was asked for and `abandoned`.
+   */
+  async _request(ids: readonly string[], position?: number, abandoned: readonly string[] = []): Promise<void> {
+    const unwanted = [...new Set([...this.#latest.unwanted, ...abandoned])].filter((id) => !ids.includes(id));
+    this.#latest = { ids, unwanted };
     const inputAt = (pad: SrcPad): Input | undefined =>
       [...this.#inputs.values()].find(({ pads }) => pads.src.peer?.element === pad.element);
-    const isUnderWay = (pad: SrcPad): boolean => (inputAt(pad)?.work.size ?? 0) > 0;
+    const isUnderWay = (pad: SrcPad): boolean =>
+      (inputAt(pad)?.work.size ?? 0) > 0 && !unwanted.includes(pad.stream?.id ?? '');
     for (const pad of await this.#collection.request(ids, position, isUnderWay)) {
       const input = inputAt(pad);
       if (!input) continue;
@@ -127,6 +135,7 @@ export class ParseBin extends AutoplugBin {
     this.add((this.#gate = gate));
     this.#collection = new MergedCollection();
     this.#announced = [];
+    this.#latest = { ids: [], unwanted: [] };
     for (const pad of this.sinkPads) if (pad instanceof GhostSinkPad) this.#connect(pad, pad !== this.#sink);
     const forget = this.on('element-removed', (removed) => {
       for (const input of this.#inputs.values()) this.#finish(input, removed, ...removed.pads);
@@ -217,6 +226,9 @@ export class ParseBin extends AutoplugBin {
         if (event.type !== 'stream-collection') return undefined;
         this.#collection.list(pad, event.streams);
         onTaken?.();
+        // Only now can upstream be told through this pad that its stream is not wanted after all.
+        if (this.#latest.unwanted.includes(pad.stream?.id ?? ''))
+          this._request(this.#latest.ids).catch((error) => this.postError(error));
         if (!this.#isIncomplete) this.#announce();
         return 'drop';
       },

@@ -3,6 +3,7 @@ import { on, once } from 'node:events';
 import { AVIO_FLAG_NONBLOCK, AVIO_FLAG_READ, AVIO_FLAG_WRITE } from 'node-av/constants';
 import type { AVIOFlag } from 'node-av/constants';
 import { IOContext } from 'node-av/lib';
+import { offload } from '../../native/calls.js';
 import { escaped, PAYLOAD_SIZE, type Ending, type Order, type Report, type Setup } from '../protocol.js';
 import { Losses, receive, WINDOW } from './receiver.js';
 import { Relay, type Session } from './relay.js';
@@ -52,7 +53,7 @@ async function converse(setup: Setup, relay: Relay): Promise<Ending> {
   relay.on('refused', (caller, reason) => void tell({ type: 'refused', caller, reason }));
   const ports = await relay.open();
   const flags = ((setup.sends ? AVIO_FLAG_WRITE : AVIO_FLAG_READ) | AVIO_FLAG_NONBLOCK) as AVIOFlag;
-  const opening = io.open2(urlOf(setup, ports.inner), flags);
+  const opening = offload(io, 'open2', urlOf(setup, ports.inner), flags);
   if (!setup.remote) void tell({ type: 'listening', port: ports.outer });
   // A rejection has passed the relay before libsrt knows of it, so it wins both races.
   const rejected = over.then((ending) => (typeof ending === 'number' ? -1 : opening));
