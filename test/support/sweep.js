@@ -1,4 +1,4 @@
-// Removes the folders of t.testdir() after a whole run. Left to itself, tap removes each before the test's teardown,
+// Removes the folders of t.testdir() after `npm test`. Without `save-fixture`, tap removes each before the test's teardown,
 // from under the pipelines and workers that the teardown has yet to stop.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
