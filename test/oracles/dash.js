@@ -1,5 +1,6 @@
 // DASH on demand, as ffmpeg packages it and in manifests of other shapes.
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { convert, probe } from 'padlink/jobs';
 import t from 'tap';
@@ -22,7 +23,8 @@ process.chdir(t.testdir());
 t.teardown(() => process.chdir(ROOT));
 const ALL = range(0, 150);
 const DASH = `-f dash -seg_duration 1 -init_seg_name '$RepresentationID$.mp4' -media_seg_name '$RepresentationID$-$Number$.m4s'`;
-const siteWith = (t, files, answer) => site(t, (path, exchange) => answer?.(path, exchange) ?? files[path]);
+const siteWith = (t, files, answer) =>
+  site(t, async (path, exchange) => (await answer?.(path, exchange)) ?? files[path]);
 const mpd = (seconds, body) =>
   `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT${seconds}S">${body}</MPD>`;
 const numbered = (more = '') =>
@@ -134,7 +136,7 @@ t.test('periods follow on in step, also where they are cut inside segments', asy
   const period = (seconds, folder, template) => `<Period duration="PT${seconds}S">${template}${both(folder)}</Period>`;
   const resumed =
     '<SegmentTemplate timescale="10" presentationTimeOffset="24" startNumber="3" initialization="$RepresentationID$.mp4" media="$RepresentationID$-$Number$.m4s"><SegmentTimeline><S t="20" d="10" r="-1"/></SegmentTimeline></SegmentTemplate>';
-  const { url } = await siteWith(t, {
+  const manifests = {
     whole: mpd(
       8,
       period(2, 'film', numbered()) +
@@ -148,10 +150,13 @@ t.test('periods follow on in step, also where they are cut inside segments', asy
         period(4, 'film', numbered('startNumber="3"')),
     ),
     cut: mpd(7.6, period(2.4, 'film', numbered()) + period(1.6, 'ad', numbered()) + period(3.6, 'film', resumed)),
-  });
+  };
+  const { url } = await siteWith(t, manifests);
   const numbers = [...range(0, 50), ...range(500, 550), ...range(50, 150)];
   isWhole(t, await watch(`${url}whole`), numbers);
   isWhole(t, await watch(`${url}offsetless`), numbers);
+  const soundFirst = await siteWith(t, manifests, (path) => (path === 'ad/0-1.m4s' ? sleep(300) : undefined));
+  isWhole(t, await watch(`${soundFirst.url}offsetless`), numbers);
   isWhole(t, await watch(`${url}cut`), [...range(0, 60), ...range(500, 540), ...range(60, 150)]);
   const seen = await viewer(`${url}whole`);
   await seen.player.pause();

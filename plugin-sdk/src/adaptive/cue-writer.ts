@@ -78,7 +78,7 @@ export class CueWriter implements Writer {
     if (segment.mapping) return segment.mapping.time - segment.mapping.stated;
     const expected = Math.min(Math.max(first, time), time + segment.duration);
     if (toClock === undefined && Math.abs(first - expected) < LONGEST_CUE) return 0;
-    if (!timeline.knows(segment)) await this.#host.tieClock(segment, time);
+    if (!timeline.isTied(segment)) await this.#host.tieClock(segment, time);
     const found = timeline.find(segment, { stated: first + (toClock ?? 0), wrap: MPEG_WRAP, expected });
     return (found ?? (Math.abs(first - expected) < LONGEST_CUE ? first : time)) - first;
   }

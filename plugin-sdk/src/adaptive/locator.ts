@@ -148,15 +148,17 @@ export class Locator {
     const expected = this.startOf({ variant, segment });
     const stated = head.times.at(0);
     if (stated === undefined) return { head, time: expected, skew: [0, 0], isJump: false };
-    const isNew = !timeline.knows(segment);
-    if (isNew) await this.#host.tieClock(segment, expected);
     // A rendition with more discontinuities than the others gives the number of an epoch to another clock.
     const within: Reading['within'] =
       before &&
       (previous?.segment.epoch === segment.epoch
         ? [before.time + 1, expected + Math.max(LEAST_JUMP, segment.duration)]
         : [before.time - LEAST_JUMP]);
-    const found = timeline.find(segment, { stated, wrap: head.wrap, expected, within });
+    const reading = { stated, wrap: head.wrap, expected, within };
+    // A clock is also new where the manifest says where it lies, and is wrong.
+    const isNew = !timeline.isTied(segment) && timeline.find(segment, reading) === undefined;
+    if (isNew) await this.#host.tieClock(segment, expected);
+    const found = timeline.find(segment, reading);
     const time = found ?? timeline.tie(segment, stated, expected);
     this.#drifts.set(variant, (timeline.drift = time - segment.time));
     const skews = head.times.map((each) => each - stated).filter((skew) => Math.abs(skew) < LEAST_JUMP);

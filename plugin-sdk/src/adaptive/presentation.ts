@@ -190,7 +190,7 @@ export class Presentation {
     const lanes = this.#running.slice(0, isStart ? undefined : 1);
     const at = isStart ? 0 : time + Math.min(segment.duration / 2, SECOND);
     const [first, ...others] = await Promise.all(lanes.map((lane) => lane.peek(at)));
-    if (!first || this.#timeline.knows(segment)) return;
+    if (!first || this.#timeline.isTied(segment)) return;
     const [own, { times }, variant] = first;
     if (own.epoch !== segment.epoch || times.length === 0) return;
     const all = [...times, ...others.flatMap((other) => other?.[1].times ?? [])];

@@ -31,8 +31,8 @@ export class Timeline {
   drift = 0;
   readonly #ties: Tie[] = [];
 
-  knows({ epoch, mapping }: MediaSegment): boolean {
-    return mapping !== undefined || this.#ties.some((tie) => tie.epoch === epoch);
+  isTied({ epoch }: MediaSegment): boolean {
+    return this.#ties.some((tie) => tie.epoch === epoch);
   }
 
   /** Where a reading lies by the clock that fits it best, if any does. */
