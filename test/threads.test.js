@@ -3,8 +3,10 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { isDeepStrictEqual } from 'node:util';
 import { createRuntime, MediaError, Pipeline } from '@padlink/core';
-import { convert, probe } from '@padlink/jobs';
+import { convert, frames, probe, samples } from '@padlink/jobs';
 import t from 'tap';
 import { ROOT, run, SAMPLE } from './support/command.js';
 import { Collect } from './support/elements.js';
@@ -106,6 +108,31 @@ t.test('it is stopped and finished as usual', async (t) => {
   t.equal(starts.count, 0);
 });
 
+t.test('it is paused, resumed and measured where it is', async (t) => {
+  const starts = startsHere(t);
+  const pipeline = await runtime.launch(`${ENDLESS} ! fakesink name=out`);
+  let reports = 0;
+  const running = pipeline.run({ onProgress: () => void reports++ });
+  const rendered = async () => {
+    const seen = reports;
+    await until(() => reports > seen + 1);
+    return pipeline.stats().elements.out.counters.rendered;
+  };
+  await until(() => reports > 0 && pipeline.position > 0);
+  await pipeline.pause();
+  const paused = await rendered();
+  t.same([pipeline.state, pipeline.error, paused > 0, await rendered()], ['paused', undefined, true, paused]);
+  await pipeline.play();
+  await until(() => pipeline.stats().elements.out.counters.rendered > paused);
+  t.same([pipeline.state, starts.count], ['playing', 0]);
+  await pipeline.pause();
+  pipeline.get('out');
+  await until(() => pipeline.state === 'paused');
+  t.equal(starts.count, 1, 'and comes back paused');
+  await pipeline.dispose();
+  t.same(await running, []);
+});
+
 t.test('a probe brings it back, and sees all of the stream', async (t) => {
   const starts = startsHere(t);
   const pipeline = await runtime.launch(writing(ENDLESS, 'back.wav'));
@@ -188,6 +215,49 @@ t.test('a job runs elsewhere with the ranks and limits of its runtime, and its c
   t.equal(starts.count, 0);
   await probe(SAMPLE, { worker: false });
   t.equal(starts.count, 1);
+});
+
+t.test('frames and samples are made elsewhere, and are those that this thread would make', async (t) => {
+  const starts = startsHere(t);
+  const all = async (iterable) => {
+    const items = [];
+    for await (const item of iterable) items.push(item);
+    return { items, lost: iterable.lost, hasPipeline: iterable.pipeline !== '' };
+  };
+  const calls = [
+    (options) => frames(SAMPLE, { width: 32, float: true, ...options }),
+    (options) => samples(join(folder, 'cut.wav'), { chunkSize: 1000, format: 's16', ...options }),
+  ];
+  const away = await Promise.all(calls.map((call) => all(call())));
+  t.same([starts.count, away[1].lost], [0, ['data']]);
+  t.ok(isDeepStrictEqual(away, await Promise.all(calls.map((call) => all(call({ worker: false }))))));
+  await t.rejects(all(frames(join(folder, 'cut.wav'))), { code: 'wrong-type' });
+});
+
+t.test('a loop that is left reads little more, also if its input has stalled', async (t) => {
+  const bytes = bytesOf('here.wav');
+  for (const end of [bytes.length, 200_000]) {
+    let read = 0;
+    const input = new Readable({
+      read: () => void (read < end && input.push(bytes.subarray(read, (read += 10_000)))),
+    });
+    const iterable = samples(input);
+    await iterable.next();
+    await iterable.return();
+    t.same([read < bytes.length, input.destroyed], [true, true]);
+    t.match(iterable.pipeline, 'wavparse');
+  }
+  const stopper = new AbortController();
+  const aborted = samples(join(folder, 'here.wav'), { signal: stopper.signal });
+  await aborted.next();
+  stopper.abort('enough');
+  t.equal(await aborted.next().catch((reason) => reason), 'enough');
+  const forgotten = `await jobs.samples(${JSON.stringify(join(folder, 'here.wav'))}).next(); console.log('done')`;
+  t.match(
+    await script(forgotten),
+    { code: 0, stdout: 'done\n', stderr: /^$/ },
+    'and one that is forgotten holds no process',
+  );
 });
 
 t.test("a callback has its caller's async context", async (t) => {

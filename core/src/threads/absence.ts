@@ -1,5 +1,6 @@
 // A pipeline's side of a run that another thread does.
 import type { Progress, RunOptions, RunWarnings } from '../graph/pipeline.js';
+import type { PipelineStats } from '../graph/stats.js';
 import type { Launch } from '../launch/builder.js';
 import type { Runtime } from '../runtime.js';
 import { guarded } from '../support/callbacks.js';
@@ -38,13 +39,15 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
   const { line, names, runtime, front } = trip;
   const { signal, finish, strict, onProgress } = options;
   let latest: Progress = { position: undefined, duration: undefined };
+  let stats: PipelineStats = { runningTime: 0, latency: 0, elements: {} };
+  let state: 'playing' | 'paused' = 'playing';
   let failure: MediaError | undefined;
   let stopping: string | undefined;
   /** The run here, if it has come back. */
   let back: Promise<RunWarnings> | undefined;
   const stop = (reason: 'finish' | 'stop'): void => errand?.stop((stopping = reason));
-  const progress = (now: Progress): void => {
-    latest = now;
+  const progress = (now: Progress, counts: PipelineStats): void => {
+    [latest, stats] = [now, counts];
     if (back) return;
     guarded(
       () => onProgress?.(now),
@@ -56,10 +59,20 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
   const errand = signal?.aborted ? undefined : dispatch(order, { progress }, trip.most, trip.rivals);
   if (!errand) return runHere();
 
+  const resume = (): Promise<RunWarnings> => {
+    const running = runHere();
+    if (state === 'paused') trip.pipeline.pause().catch(() => {});
+    return running;
+  };
+  const steer = (method: 'play' | 'pause') => async (): Promise<void> => {
+    state = method === 'play' ? 'playing' : 'paused';
+    await errand.use(method);
+  };
   const abort = (): void => stop(finish ? 'finish' : 'stop');
   const conclude = (outcome: LineOutcome | undefined): Promise<RunWarnings> | RunWarnings => {
     signal?.removeEventListener('abort', abort);
-    if (back ?? (!outcome && !stopping)) return back ?? runHere();
+    if (!outcome && !stopping && !back) back = resume();
+    if (back) return back;
     front.remove();
     if (outcome) adopt(trip, outcome);
     if (failure ?? outcome?.error) throw (failure ?? outcome?.error)!;
@@ -79,7 +92,13 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
   );
   signal?.addEventListener('abort', abort);
   front.members = {
-    state: 'playing',
+    get state() {
+      return state;
+    },
+    error: undefined,
+    stats: () => stats,
+    play: steer('play'),
+    pause: steer('pause'),
     get position() {
       return latest.position;
     },
@@ -94,7 +113,7 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
     // Both would write the same files, so the run there is over before any begins here.
     errand.stopNow(stopping ?? 'stop');
     front.remove();
-    if (!stopping) (back = runHere()).catch(() => {});
+    if (!stopping) (back = resume()).catch(() => {});
   };
   return done;
 }

@@ -27,13 +27,15 @@ export interface CrewService {
   run(order: Order): Promise<{ result: unknown } | undefined>;
   /** Aborts the signal of an order, and resolves when that has ended. */
   stop(id: number, reason: string): Promise<void>;
+  /** Calls a method that an order serves. Resolves with nothing if the order has ended first. */
+  use(id: number, name: string): Promise<unknown>;
 }
 
 /** What the application's thread does for one of the crew. */
 export interface HostService {
   ready(): void;
-  /** All its orders wait for nothing that could ever come. */
-  stalled(): void;
+  /** After so many calls, all its orders wait for nothing but this thread. */
+  stalled(calls: number): void;
   /** Calls a callback of an order. */
   tell(id: number, name: string, args: unknown[]): unknown;
 }
@@ -43,13 +45,15 @@ export interface CrewSetup {
   readonly cells: Int32Array;
 }
 
-/** The functions that an order may call on the application's thread. */
+/** Functions that one side of an order may call on the other's thread. */
 export type Callbacks = Readonly<Partial<Record<string, (...args: never[]) => unknown>>>;
 
 /** An order that is under way. */
 export interface Errand {
   /** Resolves with nothing if the thread could not take it, and had done nothing. */
   readonly done: Promise<{ result: unknown } | undefined>;
+  /** Calls a method that the order serves. Resolves with nothing if the order has ended first. */
+  use(name: string): Promise<unknown>;
   /** Tells the order to stop, and why. */
   stop(reason: string): void;
   /** The same, and blocks this thread until the order has ended. */
@@ -68,13 +72,14 @@ class Hand {
   readonly #channel: Channel<CrewService>;
   readonly #errands = new Map<number, (name: string, args: unknown[]) => unknown>();
   #dismissal: NodeJS.Timeout | undefined;
+  #calls = 0;
 
   constructor() {
     const { port1, port2: port } = new MessageChannel();
     const workerData: CrewSetup = { port, cells: sharedCells() };
     const service: HostService = {
       ready: () => void (this.isReady = true),
-      stalled: () => void this.#worker.unref(),
+      stalled: (calls) => void (calls === this.#calls && this.#worker.unref()),
       tell: (id, name, args) => this.#errands.get(id)?.(name, args),
     };
     // The application's flags, such as loaders, mean nothing to the thread, and some are refused in one.
@@ -105,7 +110,7 @@ class Hand {
     const { id } = order;
     const channel = this.#channel;
     clearTimeout(this.#dismissal);
-    this.#worker.ref();
+    this.#wake();
     // Callbacks see their caller's AsyncLocalStorage, and not that of whoever started the thread.
     this.#errands.set(
       id,
@@ -115,19 +120,32 @@ class Hand {
       .call('run', order)
       .catch((error: Error) => (this.isReady ? Promise.reject(error) : undefined))
       .finally(() => this.#errands.delete(id) && this.load === 0 && this.#rest());
+    const isOpen = (): boolean => this.#errands.has(id) && this.#wake();
     // If the thread has died, `done` tells.
     const stop = (reason: string): void => {
-      if (this.#errands.has(id)) this.#worker.ref();
-      channel.call('stop', id, reason).catch(() => {});
+      if (isOpen()) channel.call('stop', id, reason).catch(() => {});
     };
     const stopNow = (reason: string): void => {
       try {
-        void channel.ask('stop', id, reason);
+        if (isOpen()) void channel.ask('stop', id, reason);
       } catch {
         // A thread that has died does no more.
       }
     };
-    return { done, stop, stopNow };
+    const use = async (name: string): Promise<unknown> =>
+      isOpen() ? channel.call('use', id, name).catch((error: Error) => this.#unlessDead(error)) : undefined;
+    return { done, use, stop, stopNow };
+  }
+
+  /** Has the thread keep Node running for a call that is about to be made. */
+  #wake(): true {
+    this.#calls++;
+    this.#worker.ref();
+    return true;
+  }
+
+  #unlessDead(error: Error): void {
+    if (hands.has(this)) throw error;
   }
 
   #rest(): void {

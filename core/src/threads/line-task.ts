@@ -31,12 +31,16 @@ function valuesOf(element: Element): Record<string, unknown> {
 
 /** The signal's reason `finish` ends the stream in good order, and any other stops it. */
 export async function runLine({ line, names, strict }: LineOrder, context: TaskContext): Promise<LineOutcome> {
-  const { runtime, onStop, notify } = context;
+  const { runtime, onStop, notify, serve } = context;
   const { pipeline, elements } = await buildPipeline(runtime, line, names);
   const outcome = { warnings: [] as MediaError[], error: undefined as MediaError | undefined, hasEnded: false };
-  const onProgress = (progress: Progress): void => notify('progress', progress);
+  const onProgress = (progress: Progress): void => notify('progress', progress, pipeline.stats());
   pipeline.bus.on('eos', () => (outcome.hasEnded = true));
+  const isOver = (): boolean => pipeline._machine.target === 'null';
   const running = pipeline.run({ strict, onProgress });
+  // A call that comes as the run ends must not start another.
+  const steer = (state: 'play' | 'pause') => () => !isOver() && pipeline[state]();
+  serve({ play: steer('play'), pause: steer('pause') });
   onStop((reason) =>
     reason === 'finish' && pipeline.state !== 'null' ? pipeline.endStream() : void pipeline.dispose(),
   );

@@ -6,6 +6,8 @@ export interface TaskContext {
   readonly runtime: Runtime;
   /** Calls `listener` whenever the task is told to stop, and at once if it has been. */
   readonly onStop: (listener: (reason: string) => void) => void;
+  /** Offers methods to the application's thread. */
+  readonly serve: (methods: Readonly<Record<string, () => unknown>>) => void;
   /** Calls a callback on the application's thread, and blocks until that has returned. */
   readonly ask: (name: string, ...args: unknown[]) => unknown;
   /** The same without blocking, for a callback that may return a promise. */

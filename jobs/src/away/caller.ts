@@ -1,13 +1,28 @@
 // Has a job done on another thread, unless something that it was given cannot go there.
 import { MediaError } from '@padlink/core';
 import { startTask } from '@padlink/core/plugin';
-import type { JobOptions, JobProgress } from '../run/job.js';
+import type { JobOptions, JobProgress, JobResult } from '../run/job.js';
+import type { Batch } from './read-ahead.js';
 import { LentStreams } from './streams.js';
 import type { AwayOrder, AwayResult, Store } from './worker.js';
 
 /** Other schemes may be a device's or a plugin's, which need not work on any thread. */
 const PORTABLE_URI = /^(file|https?|rtsp\w?|rtmps?|srt|udp):/i;
 const URI = /^[a-z][a-z\d+.-]+:\/\//i;
+
+/** A job by its name, with its input and any output, and its options. */
+export interface Call {
+  readonly name: AwayOrder['name'];
+  readonly args: readonly unknown[];
+  readonly options: JobOptions & { readonly store?: Store };
+}
+
+/** A job that another thread has been given. */
+interface Departure {
+  /** Resolves with nothing if the thread could not take it, and had done nothing. */
+  readonly done: Promise<{ readonly result: unknown } | undefined>;
+  use(method: string): Promise<unknown>;
+}
 
 /** Whether a value is only data, with no stream or function in it. */
 function isPlain(value: unknown): boolean {
@@ -19,21 +34,13 @@ function isPlain(value: unknown): boolean {
   return isData && Object.values(value).every(isPlain);
 }
 
-/**
- * Calls the job of that name on another thread, with its input and any output as `given`, and then its options. If it cannot go there, it calls `here`.
- * The callbacks are called on this thread all the same, and the job waits for each.
- */
-export async function runAway<Result>(
-  name: AwayOrder['name'],
-  given: readonly unknown[],
-  options: JobOptions & { readonly store?: Store },
-  here: () => Promise<Result>,
-): Promise<Result> {
+/** The callbacks are called on this thread all the same, and the job waits for each. */
+async function depart({ name, args: given, options }: Call): Promise<Departure | undefined> {
   const { signal, onProgress, onWarning, runtime, store, worker, ...rest } = options;
-  if (worker === false || signal?.aborted) return here();
+  if (worker === false || signal?.aborted) return undefined;
   const streams = new LentStreams();
   const args = given.map((each, index) => streams.lend(each, index === 0 ? 'in' : 'out'));
-  if (!isPlain([args, rest])) return here();
+  if (!isPlain([args, rest])) return undefined;
   /** What a callback has thrown, which comes back only as a copy. */
   let thrown: { readonly value: unknown } | undefined;
   const noting = (call: () => unknown): boolean => {
@@ -59,17 +66,55 @@ export async function runAway<Result>(
     isBrief: name === 'probe' || name === 'thumbnail',
   };
   const errand = await startTask(runtime, task, { name, args, options: rest, has } satisfies AwayOrder, callbacks);
-  const abort = (): void => errand?.stop('abort');
+  if (!errand) return undefined;
+  const abort = (): void => errand.stop('abort');
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  const outcome = await errand?.done.catch((error: unknown) => ({ result: { error } }));
-  signal?.removeEventListener('abort', abort);
-  if (!outcome) return here();
-  streams.close();
-  const answer = outcome.result as AwayResult;
-  if ('result' in answer) return answer.result as Result;
-  if ('aborted' in answer) throw signal?.reason;
-  throw thrown && answer.error instanceof MediaError
-    ? Object.assign(answer.error, { cause: thrown.value })
-    : (thrown?.value ?? answer.error);
+  const conclude = (outcome: { result: unknown } | undefined): Awaited<Departure['done']> => {
+    signal?.removeEventListener('abort', abort);
+    if (!outcome) return undefined;
+    streams.close();
+    const answer = outcome.result as AwayResult;
+    if ('result' in answer) return answer;
+    if ('aborted' in answer) throw signal?.reason;
+    throw thrown && answer.error instanceof MediaError
+      ? Object.assign(answer.error, { cause: thrown.value })
+      : (thrown?.value ?? answer.error);
+  };
+  const done = errand.done.catch((error: unknown) => ({ result: { error } })).then(conclude);
+  return { done, use: (method) => errand.use(method) };
+}
+
+/** Calls a job on another thread, or `here` if it cannot go there. */
+export async function runAway<Result>(call: Call, here: () => Promise<Result>): Promise<Result> {
+  const outcome = await (await depart(call))?.done;
+  return outcome ? (outcome.result as Result) : here();
+}
+
+/** The same for a job that yields. `note` is given its result so far. */
+export async function* yieldAway<Item>(
+  call: Call,
+  note: (result: JobResult) => void,
+  here: () => AsyncIterable<Item>,
+): AsyncGenerator<Item, void, undefined> {
+  const departure = await depart(call);
+  if (!departure) return yield* here();
+  departure.done.catch(() => {});
+  const use = async (method: 'take' | 'leave'): Promise<Batch<Item> | undefined> => {
+    const batch = (await departure.use(method)) as Batch<Item> | undefined;
+    if (batch) note(batch.result);
+    return batch;
+  };
+  let outcome;
+  try {
+    for (let batch; (batch = await use('take'))?.items.length;)
+      for (const item of batch!.items) {
+        call.options.signal?.throwIfAborted();
+        yield item;
+      }
+  } finally {
+    await use('leave');
+    outcome = await departure.done;
+  }
+  if (!outcome) yield* here();
 }

@@ -162,7 +162,7 @@ export function frames(input: JobInput, options: FramesOptions = {}): JobIterabl
   const order = { look: lookOf(options), stream: options.video };
   const places = indices?.slice() ?? times?.map((time) => Math.round(time * SECOND));
   const wishes = every ? gridWishes(start, stop, every * SECOND) : spanWishes(start, stop);
-  return iterableOf(options, async function* all(job) {
+  return iterableOf({ name: 'frames', args: [input], options }, async function* all(job) {
     const source = new Source(job, input);
     const pictures = places
       ? listed(job, source, order, indices ? 'index' : 'time', places)

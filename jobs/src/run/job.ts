@@ -57,6 +57,9 @@ export const JOB_CHECKS: Checks<JobOptions> = {
   worker: { what: 'only false', fits: (value) => value === false },
 };
 
+/** A live pipeline may warn for ever. */
+const MOST_HEARD = 1000;
+
 /** One pipeline's part in a job. */
 export interface Pass {
   /** How far it is, in nanoseconds, if the pipeline's own answers would not do. */
@@ -112,7 +115,7 @@ export class Job {
     options: JobOptions,
     work: (job: Job) => Promise<T>,
   ): Promise<T> {
-    return runAway(name, args, options, () => Job.run(options, work));
+    return runAway({ name, args, options }, () => Job.run(options, work));
   }
 
   get result(): JobResult {
@@ -166,9 +169,13 @@ export class Job {
     const { bus } = pipeline;
     let latest: Progress = { position: 0, duration: undefined };
     let hasEnded = false;
+    const stopper = new AbortController();
+    const heard = new Map<string, MediaError>();
     bus.on('warning', ({ error }) => {
-      if (error.lost && isFatal?.(error)) pipeline.post({ type: 'error', error });
-      else if (!isTrial) this.#tell(error);
+      if (error.lost && isFatal?.(error)) return void pipeline.post({ type: 'error', error });
+      if (isTrial) return;
+      if (heard.size < MOST_HEARD) heard.set(error.message, error);
+      this.#tell(error);
     });
     const noteEnd = (): void => {
       if (!isTrial && !hasEnded) this.outline(pipeline);
@@ -176,7 +183,7 @@ export class Job {
     };
     bus.on('eos', noteEnd);
     until?.addEventListener('abort', () => {
-      noteEnd();
+      if (!stopper.signal.aborted) noteEnd();
       void pipeline.dispose();
     });
     const report = (own: Progress): void => {
@@ -185,11 +192,13 @@ export class Job {
       this.report((latest = hasEnded ? { position: end, duration: end ?? 0 } : { position, duration }), share);
     };
     await onPipeline?.(pipeline);
-    const stopper = new AbortController();
     const abort = (): void => {
       this.#isFinishing = finishes?.() ?? false;
-      if (this.#isFinishing) pipeline.endStream();
-      else stopper.abort(signal?.reason);
+      if (this.#isFinishing) return pipeline.endStream();
+      // A job that yields has a result also when it is stopped.
+      if (!isTrial && !hasEnded) this.outline(pipeline);
+      for (const [message, warning] of heard) this.#warnings.set(message, warning);
+      stopper.abort(signal?.reason);
     };
     signal?.throwIfAborted();
     signal?.addEventListener('abort', abort);

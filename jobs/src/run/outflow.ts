@@ -1,5 +1,6 @@
 import type { Caps, Element, MediaBuffer, Pipeline } from '@padlink/core';
-import { Job, type JobOptions, type JobResult, type Pass } from './job.js';
+import { yieldAway, type Call } from '../away/caller.js';
+import { Job, type JobResult, type Pass } from './job.js';
 
 /** What a job yields, once. It starts when it is first asked, and its result is whole when the loop has ended. */
 export type JobIterable<Item> = AsyncGenerator<Item, void, undefined> & JobResult;
@@ -9,23 +10,24 @@ export type Sample = MediaBuffer & { readonly caps: Caps };
 
 type AppSink = Element & { pull(options: { signal: AbortSignal }): Promise<Sample | undefined> };
 
-/** Makes the iterable of a job, which cleans up however the loop is left. */
-export function iterableOf<Item>(options: JobOptions, work: (job: Job) => AsyncIterable<Item>): JobIterable<Item> {
-  let job: Job | undefined;
-  async function* items(): AsyncGenerator<Item, void, undefined> {
-    job = await Job.open(options);
+/** Makes the iterable of a job, which cleans up however the loop is left. `work` is for when no other thread takes the call. */
+export function iterableOf<Item>(call: Call, work: (job: Job) => AsyncIterable<Item>): JobIterable<Item> {
+  let result = (): JobResult => ({ warnings: [], lost: [], pipeline: '' });
+  async function* here(): AsyncGenerator<Item, void, undefined> {
+    const job = await Job.open(call.options);
+    result = () => job.result;
     try {
       for await (const item of work(job)) {
-        options.signal?.throwIfAborted();
+        call.options.signal?.throwIfAborted();
         yield item;
       }
     } finally {
       job.close();
     }
   }
-  const result = (): JobResult => job?.result ?? { warnings: [], lost: [], pipeline: '' };
+  const items = yieldAway(call, (latest) => (result = () => latest), here);
   const fields = (['warnings', 'lost', 'pipeline'] as const).map((name) => [name, { get: () => result()[name] }]);
-  return Object.defineProperties(items(), Object.fromEntries(fields) as PropertyDescriptorMap) as JobIterable<Item>;
+  return Object.defineProperties(items, Object.fromEntries(fields) as PropertyDescriptorMap) as JobIterable<Item>;
 }
 
 /** The end of a pipeline whose output a job reads itself. The pipeline waits while the job does not read. */

@@ -116,5 +116,7 @@ export function samples(input: JobInput, options: SamplesOptions = {}): JobItera
   const { sampleRate: rate, channels, format, audio: stream } = options;
   const span = spanOf(options) ?? { start: 0, stop: undefined };
   const order = { rate, channels, format: format === 's16' ? 'S16LE' : 'F32LE', span, stream } as const;
-  return iterableOf(options, (job) => chunksOf(soundOf(job, new Source(job, input), order), options));
+  return iterableOf({ name: 'samples', args: [input], options }, (job) =>
+    chunksOf(soundOf(job, new Source(job, input), order), options),
+  );
 }

@@ -1,11 +1,19 @@
 import { AV_CODEC_ID_PCM_S16LE, AV_PIX_FMT_YUV420P, AVMEDIA_TYPE_AUDIO } from 'node-av/constants';
 import { avChannelLayoutDefault, CodecContext, Filter, FilterGraph, FormatContext } from 'node-av/lib';
 import { Frame, Packet, SoftwareScaleContext } from 'node-av/lib';
+import { stat } from 'node:fs/promises';
 import t from 'tap';
 import { offload } from '../.build/native/calls.js';
 import { Pool } from '../.build/native/pool.js';
 
 const CLOSED = /was used after it had been closed/;
+
+const pool = Pool.ofFrames();
+const picture = (side) => {
+  const frame = Object.assign(pool.take(), { width: side, height: side, format: AV_PIX_FMT_YUV420P });
+  frame.getBuffer();
+  return frame;
+};
 
 function muxer() {
   const context = new FormatContext();
@@ -55,12 +63,6 @@ t.test('a closed object is refused as an argument too, and closing it again does
 });
 
 t.test('what a call on another thread is using is freed only after that call', async (t) => {
-  const pool = Pool.ofFrames();
-  const picture = (side) => {
-    const frame = Object.assign(pool.take(), { width: side, height: side, format: AV_PIX_FMT_YUV420P });
-    frame.getBuffer();
-    return frame;
-  };
   for (let i = 0; i < 10; i++) {
     const scaler = new SoftwareScaleContext();
     scaler.allocContext();
@@ -74,3 +76,28 @@ t.test('what a call on another thread is using is freed only after that call', a
   }
   t.type(pool.take(), Frame);
 });
+
+t.test(
+  "calls leave one of libuv's threads to the application, and those that wait are made all the same",
+  async (t) => {
+    const load = { now: 0, most: 0 };
+    const slow = {
+      async work(n) {
+        load.most = Math.max(load.most, ++load.now);
+        await stat('.');
+        load.now--;
+        return n;
+      },
+    };
+    const numbers = [...Array(10).keys()];
+    const before = numbers.map((n) => offload(slow, 'work', n));
+    const scaler = new SoftwareScaleContext();
+    scaler.allocContext();
+    const [source, target] = [picture(16), picture(32)];
+    const waiting = offload(scaler, 'scaleFrame', target, source);
+    scaler.freeContext();
+    source.free();
+    t.same([await Promise.all(before), load.most, (await waiting) >= 0], [numbers, 3, true]);
+    await t.rejects(offload(scaler, 'scaleFrame', target, target), CLOSED);
+  },
+);

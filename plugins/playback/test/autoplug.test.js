@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createRuntime, SECOND } from '@padlink/core';
-import { typefinder } from '@padlink/plugin-sdk';
+import { Caps, Decoder, element, MediaBuffer, typefinder } from '@padlink/plugin-sdk';
 import { findType } from '@padlink/plugin-sdk/autoplug';
 import t from 'tap';
 import { padlink, ROOT, SAMPLE } from '../../../test/support/command.js';
@@ -284,4 +284,26 @@ t.test('an auto sink takes the best sink that opens, or else says so once and ke
       .join('|'),
     /^no audio output, so the audio is discarded: dead: unplugged$/,
   );
+});
+
+t.test('a decoder that is plugged can ask whether its stream is live, and how long', async (t) => {
+  const runtime = await createRuntime();
+  const answers = [];
+  class Asking extends Decoder {
+    configure() {
+      const duration = this.sink.queryPeer({ type: 'duration', format: 'time' });
+      answers.push([this.sink.queryPeer({ type: 'latency' }).live, duration > 0]);
+      this.setOutputCaps(Caps.parse('video/x-raw,format=GRAY8,width=4,height=1,framerate=0/1'));
+    }
+
+    decode({ pts }) {
+      this.output(new MediaBuffer(Buffer.alloc(4), { pts }));
+    }
+  }
+  const declaration = { name: 'asking', klass: 'Codec/Decoder/Video', description: 'Asks', rank: 1000 };
+  runtime.registry.register(element({ ...declaration, sink: 'video/x-h264', src: 'video/x-raw' })(Asking));
+  for (const source of [`filesrc location="${SAMPLE}"`, 'videotestsrc is-live=true num-buffers=2 ! x264enc'])
+    await (await runtime.launch(`${source} ! decodebin ! video/x-raw ! fakesink`)).run();
+  t.same(answers[0], [false, true]);
+  t.equal(answers.at(-1)[0], true);
 });

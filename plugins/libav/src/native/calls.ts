@@ -1,11 +1,34 @@
 import { atExit } from '@padlink/plugin-sdk';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
-import { holdDuring } from './lifetimes.js';
+import { holdDuring, postponable } from './lifetimes.js';
 
 /** The methods of a node-av object that run on libuv's threads, and have a blocking twin. */
 type Offloadable<T> = { [Name in keyof T & string]: `${Name}Sync` extends keyof T ? Name : never }[keyof T & string];
 type Methods<Result> = Record<string, (...args: unknown[]) => Result>;
+
+/** All of libuv's threads but one, which is left for the application's files, lookups and ciphers. */
+const MOST_CALLS = Math.max(1, (Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '') || 4) - 1);
+
+let calls = 0;
+const waiting: (() => void)[] = [];
+
+function release(): void {
+  const next = waiting.shift();
+  if (next) next();
+  else calls--;
+}
+
+/** Makes a call once there is a thread for it. */
+async function inTurn(call: () => Promise<number>): Promise<number> {
+  if (calls < MOST_CALLS) calls++;
+  else await new Promise<void>((resolve) => waiting.push(resolve));
+  try {
+    return await call();
+  } finally {
+    release();
+  }
+}
 
 /**
  * Makes a slow call into FFmpeg, and gives its result code. Every such call goes through here. Only the main thread
@@ -17,8 +40,10 @@ export function offload<T, Name extends Offloadable<T>>(
   method: Name,
   ...args: T[Name] extends (...args: infer Args) => Promise<number> ? Args : never
 ): Promise<number> {
-  if (isMainThread) return holdDuring((target as Methods<Promise<number>>)[method](...args), [target, ...args]);
-  return nextTurn().then(() => (target as Methods<number>)[`${method}Sync`](...args));
+  if (!isMainThread) return nextTurn().then(() => (target as Methods<number>)[`${method}Sync`](...args));
+  const objects = [target, ...args];
+  const call = (): Promise<number> => (target as Methods<Promise<number>>)[method](...args);
+  return holdDuring(inTurn(postponable(call, objects)), objects);
 }
 
 /**

@@ -48,6 +48,8 @@ const freed = new WeakSet<object>();
 const writing = new WeakSet<object>();
 /** The objects that a call on another thread is using, each with the end of that call. */
 const inUse = new Map<unknown, Promise<unknown>>();
+/** A call is being made whose objects have been held since before any was freed. */
+let isCatchingUp = false;
 
 /** Puts another method or getter in the place of one of a class. */
 function replace({ prototype }: WrapperClass, name: string, wrap: (original: Method) => Method): void {
@@ -59,7 +61,8 @@ function replace({ prototype }: WrapperClass, name: string, wrap: (original: Met
 function guardAccess(object: Wrapper, isGone: () => boolean): void {
   const { native } = object;
   const get = (): unknown => {
-    if (isGone()) throw new Error(`FFmpeg's ${object.constructor.name} was used after it had been closed`);
+    if (!isCatchingUp && isGone())
+      throw new Error(`FFmpeg's ${object.constructor.name} was used after it had been closed`);
     return native;
   };
   Object.defineProperty(object, 'native', { get, configurable: true });
@@ -104,6 +107,19 @@ function whenUnused(object: object, act: () => unknown): void {
 /** Whether a call on another thread is using an object. Freeing it then takes effect when that call ends. */
 export function isInUse(object: object): boolean {
   return inUse.size > 0 && inUse.has(object);
+}
+
+/** Lets a call be made later on objects that are whole now. They must be held from now on. */
+export function postponable<T>(call: () => T, objects: readonly unknown[]): () => T {
+  if (objects.some((each) => typeof each === 'object' && each !== null && isFreed(each as Wrapper))) return call;
+  return () => {
+    isCatchingUp = true;
+    try {
+      return call();
+    } finally {
+      isCatchingUp = false;
+    }
+  };
 }
 
 /** Keeps objects, and those that they are parts of, from being freed until a call on another thread has ended. */

@@ -314,7 +314,7 @@ export class Selector implements SwitchListener {
 
   async #open(track: Track): Promise<void> {
     const { switcher } = this.#host;
-    const slot = new Slot(this.#host, switcher.addOutput());
+    const slot = new Slot(this.#host, switcher.addOutput(track));
     try {
       await slot.open(track.stream);
     } catch (error) {

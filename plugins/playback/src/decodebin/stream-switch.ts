@@ -122,10 +122,11 @@ export class StreamSwitch extends Element {
     this.removePad(track.pad);
   }
 
-  addOutput(): Output {
+  /** Until it carries a track, it passes queries to `intended`, since a decoder asks whether that is live as it opens. */
+  addOutput(intended: Track): Output {
     const output: Output = new Output(
       this.addSrcPad('src_%u', {
-        across: () => (output?.track ? [output.track.pad] : []),
+        across: () => [(output?.track ?? intended).pad],
         event: (event) => this.#upstream(output, event),
       }),
       {
