@@ -3,6 +3,9 @@ import type { DownstreamEvent, Element, Pipeline, Stream } from '@padlink/core';
 import { Condition, streamTypeOf } from '@padlink/core/plugin';
 import { queueCost } from '@padlink/plugin-sdk/timing';
 
+/** The properties of a queue that are read for each packet. */
+type Fill = Record<`currentLevel${'Time' | 'Buffers' | 'Bytes'}` | 'maxSizeBuffers', number>;
+
 /** Streams wait here until all are known. Later it lets each run ahead of the others. */
 const WAITING_ROOM = { maxSizeBuffers: 0, maxSizeTime: 0, maxSizeBytes: 16 * 1024 * 1024 };
 
@@ -130,13 +133,13 @@ export class Lanes {
       tighten: () => void queue.set({ maxSizeBuffers: SHORT_QUEUE }),
     };
     // A stream that is announced and never comes must not keep the others waiting.
-    const level = (unit: string): number => Number(queue.getProperty(`current-level-${unit}`));
+    const fill = queue as Element & Fill;
     input.addProbe({
       buffer: ({ size }) => {
-        if (this.#hasAllPads && !this.#hasBegun) this.#beginIfSized(level('time'));
-        const count = level('buffers') + 1;
-        const isShort = count < (Number(queue.getProperty('max-size-buffers')) || Infinity);
-        if (isShort && queueCost(level('bytes') + size, count) < WAITING_ROOM.maxSizeBytes) return;
+        if (this.#hasAllPads && !this.#hasBegun) this.#beginIfSized(fill.currentLevelTime);
+        const count = fill.currentLevelBuffers + 1;
+        const isShort = count < (fill.maxSizeBuffers || Infinity);
+        if (isShort && queueCost(fill.currentLevelBytes + size, count) < WAITING_ROOM.maxSizeBytes) return;
         this.#stalls++;
         this.#news.notify();
         this.#begin();

@@ -47,11 +47,14 @@ export async function* soundOf(job: Job, source: Source, order: Order): AsyncGen
     if (!audio) throw new MediaError('wrong-type', 'the input has no audio');
     await approach(audio.input, Math.min(span.start, reading.inputDuration ?? Infinity));
     const decoded = await reading.decode(audio.pad);
-    const filter = await runtime.make('capsfilter');
+    const [mixed, filter] = await Promise.all([0, 1].map(() => runtime.make('capsfilter')));
     const stopWatching = decoded.addProbe({
       event(event) {
         if (event.type !== 'caps') return;
         const { rate = event.caps.first.number('rate'), channels = event.caps.first.number('channels') } = order;
+        // Channels that are mixed away first need not be resampled.
+        const mixesDown = (channels ?? 0) < (event.caps.first.number('channels') ?? 0);
+        mixed.set({ caps: Caps.of('audio/x-raw', mixesDown ? { channels } : {}) });
         filter.set({ caps: Caps.of('audio/x-raw', { format, layout: 'interleaved', rate, channels }) });
       },
       buffer({ pts }) {
@@ -61,10 +64,12 @@ export async function* soundOf(job: Job, source: Source, order: Order): AsyncGen
     });
     // A gap says only how far the other streams are, and would add silence after the last sound.
     decoded.addProbe({ event: ({ type }) => (type === 'gap' ? 'drop' : undefined) });
-    const converters = ['audioconvert', 'audioresample', 'audioconvert'].map((name) => runtime.make(name));
+    const [mixer, ...converters] = ['audioconvert', 'audioresample', 'audioconvert'].map((name) => runtime.make(name));
     await reading.append(
       decoded,
       runtime.make('audiorate', { skipToFirst: true }),
+      mixer,
+      mixed,
       ...converters,
       filter,
       outflow.sink,
