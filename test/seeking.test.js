@@ -1,9 +1,12 @@
 // Seeking and trick modes on real compressed media, judged against the same file played straight through.
 import { createHash } from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { createRuntime, SECOND } from '@padlink/core';
 import t from 'tap';
-import { SAMPLE } from './support/command.js';
-import { crankUntil, launch } from './support/elements.js';
+import { padlink, SAMPLE } from './support/command.js';
+import { crankUntil, launch, TICK } from './support/elements.js';
+import { until } from './support/until.js';
 
 const FRAME = SECOND / 25;
 const runtime = await createRuntime();
@@ -88,7 +91,7 @@ t.test('positions can be given and asked for in frames, samples and bytes', asyn
   );
   t.same(
     [ask(pipeline, 'seeking', 'frames'), pipeline.query({ type: 'segment' }).stop],
-    [{ seekable: true }, 63 * FRAME],
+    [{ seekable: true, start: 0, end: 100 }, 63 * FRAME],
   );
   await pipeline.run();
   t.same(numbers(pictures), [60, 61, 62]);
@@ -168,7 +171,6 @@ t.test('stepping moves all sinks on while paused, and playing goes on from there
   );
   const origin = clock.now();
   await pipeline.play();
-  await t.rejects(pipeline.step({ frames: 1 }), /needs a paused pipeline/);
   await crankUntil(clock, next('eos'));
   t.same(numbers(pictures), count(62, 100));
   t.ok(Math.abs(clock.now() - origin - 1.5 * SECOND) < SECOND / 50, 'the stepped time is not waited for');
@@ -201,4 +203,133 @@ t.test('raw audio plays backwards with no decoder', async (t) => {
     return parts;
   };
   t.equal(hash(Buffer.concat((await heard(-1)).toReversed())), hash(Buffer.concat(await heard(1))));
+});
+
+const ticks = async (t, line = 'ticks count=100 ! collect name=out') => {
+  const rig = await launch(t, line);
+  await rig.pipeline.pause();
+  return { ...rig, out: rig.pipeline.get('out') };
+};
+
+t.test('a seek counts from the position or the end, and several add up', async (t) => {
+  const { pipeline, out } = await ticks(t, 'ticks count=100 ! collect name=out sync=false');
+  const seconds = async (seek) => (await seek, pipeline.position / SECOND);
+  void pipeline.seek(SECOND);
+  void pipeline.seek(2 * SECOND, { from: 'position' });
+  t.equal(await seconds(pipeline.seek(2 * SECOND, { from: 'position' })), 5);
+  t.equal(await seconds(pipeline.seek(-60 * SECOND, { from: 'position' })), 0);
+  t.equal(await seconds(pipeline.seek(-SECOND, { from: 'end', stop: -SECOND / 2 })), 9);
+  await t.rejects(pipeline.seek(0, { from: 'position', flush: false }), /must flush/);
+  await t.rejects(pipeline.seek(0, { from: 'here' }), /start, position or end/);
+  await pipeline.run();
+  t.same(out.seen, count(90, 95));
+  const endless = await ticks(t, 'ticks ! collect name=out');
+  Object.defineProperty(endless.pipeline.children[0], 'length', { value: undefined });
+  await t.rejects(endless.pipeline.seek(-1, { from: 'end' }), /needs the duration/);
+});
+
+t.test('a seek with no start changes only the stop, or the direction', async (t) => {
+  const forwards = await clip(t);
+  await forwards.pipeline.seek(10 * FRAME, { rate: 2 });
+  await forwards.pipeline.seek(undefined, { stop: 15 * FRAME });
+  t.equal(forwards.pipeline.query({ type: 'rate' }), 2);
+  await forwards.pipeline.run();
+  t.same(numbers(forwards.pictures), count(10, 15));
+  const turned = await clip(t);
+  await turned.pipeline.seek(5, { format: 'frames', from: 'position' });
+  await turned.pipeline.seek(undefined, { rate: -1 });
+  await turned.pipeline.run();
+  t.same(numbers(turned.pictures), [4, 3, 2, 1, 0]);
+});
+
+t.test('the seeking query gives the range, in the unit that is asked for', async (t) => {
+  const { pipeline } = await clip(t);
+  const range = (format, of = pipeline) => of.query({ type: 'seeking', format });
+  t.strictSame(range('time'), { seekable: true, start: 0, end: pipeline.duration });
+  t.strictSame(range('frames'), { seekable: true, start: 0, end: whole.pictures.length });
+  const bytes = (await launch(t, `filesrc location="${SAMPLE}" ! fakesink`, runtime)).pipeline;
+  await bytes.pause();
+  t.strictSame(range('bytes', bytes), { seekable: true, start: 0, end: statSync(SAMPLE).size });
+});
+
+t.test('a seek that only some sinks follow names the others', async (t) => {
+  const { pipeline, posted } = await ticks(t, 'ticks ! collect name=out ticks name=fixed ! collect name=behind');
+  await pipeline.seek(TICK);
+  t.same(posted('warning'), []);
+  pipeline.get('fixed').srcPads[0].addProbe({ upstreamEvent: ({ type }) => (type === 'seek' ? 'drop' : undefined) });
+  await pipeline.seek(2 * TICK);
+  t.match(posted('warning'), [{ error: { code: 'seek', details: { sinks: ['behind'] } } }]);
+});
+
+/** Plays on a test clock, and notes the milliseconds of it at which each tick is rendered. */
+async function playing(t) {
+  const rig = await ticks(t, 'ticks count=12 ! collect name=out');
+  const shown = {};
+  const began = rig.clock.now();
+  rig.out.render = ({ data }) => void (shown[data[0]] = Math.round((rig.clock.now() - began) / 1e6));
+  await rig.pipeline.play();
+  await rig.clock.nextWait();
+  return { ...rig, shown };
+}
+
+/** Moves the clock on whenever both the sink and a step wait for it. */
+async function crankSteps(clock, promise) {
+  let isDone = false;
+  const result = promise.finally(() => (isDone = true));
+  while ((await until(() => isDone || clock.pending.length === 2)) && !isDone) await clock.crank();
+  return result;
+}
+
+t.test('a step while playing skips, and plays on from there', async (t) => {
+  const { pipeline, clock, shown, next } = await playing(t);
+  await clock.crank();
+  await clock.nextWait();
+  const from = pipeline.position;
+  t.equal(await pipeline.step({ time: 5 * TICK }), true);
+  t.same([pipeline.state, pipeline.position - from], ['playing', 5 * TICK]);
+  await crankUntil(clock, next('eos'));
+  t.same(Object.keys(shown).map(Number), [0, 1, ...count(6, 12)]);
+  t.equal(shown[11], 600, 'so the end comes that much earlier');
+});
+
+t.test('a step with a rate plays its part at that speed, and then goes on as before', async (t) => {
+  const { pipeline, clock, shown, next, posted } = await playing(t);
+  const steps = [pipeline.step({ time: 4 * TICK, rate: 4 }), pipeline.step({ time: 2 * TICK, rate: 0.5 })];
+  await until(() => pipeline.query({ type: 'rate' }) === 4);
+  t.same(await crankSteps(clock, Promise.all(steps)), [true, true]);
+  await crankUntil(clock, next('eos'));
+  t.same(Object.values(shown), [0, 25, 50, 75, 100, 300, 500, 600, 700, 800, 900, 1000]);
+  t.match(posted('step-done'), [{ duration: 4 * TICK, eos: false }, { duration: 2 * TICK }]);
+});
+
+t.test('a step with a rate outlasts a pause, and is cut short by a seek, a new rate or the end', async (t) => {
+  const { pipeline, clock } = await playing(t);
+  const rate = () => pipeline.query({ type: 'rate' });
+  const begin = async () => {
+    const done = pipeline.step({ time: 60 * SECOND, rate: 2 });
+    await until(() => Math.abs(rate()) === 2);
+    return { done };
+  };
+  const sought = await begin();
+  await pipeline.pause();
+  t.equal(rate(), 2);
+  await t.rejects(pipeline.step({ frames: 1, rate: 2 }), /needs a playing pipeline/);
+  await pipeline.play();
+  await pipeline.seek(0);
+  t.same([await sought.done, rate()], [false, 1]);
+  const overruled = await begin();
+  await pipeline.setRate(1);
+  t.same([await overruled.done, rate()], [false, 1]);
+  t.equal(await crankSteps(clock, (await begin()).done), false);
+  await t.rejects(pipeline.step({ frames: 1, rate: 0 }), /above 0/);
+});
+
+t.test('the command plays backwards', async (t) => {
+  const location = join(t.testdir(), 'pictures');
+  const sinks = ['--video-sink', `filesink location="${location}"`, '--audio-sink', 'fakesink'];
+  t.match(await padlink(['play', '-q', '--rate', '-1', '--end', '0.4', ...sinks, SAMPLE]), { code: 0, stderr: /^$/ });
+  const bytes = readFileSync(location);
+  const size = bytes.length / 10;
+  const pictures = count(0, 10).map((index) => hash(bytes.subarray(index * size, (index + 1) * size)));
+  t.same(numbers(pictures), count(0, 10).reverse());
 });

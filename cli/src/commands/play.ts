@@ -11,8 +11,10 @@ import { readNumber, readSpan } from '../range.js';
 
 function readRange(options: { start?: string; end?: string; rate?: string }): Range | undefined {
   const span = readSpan(options);
-  const rate = readNumber('rate', options.rate, 'a speed above 0, such as 1.5') ?? 1;
-  if (rate === 0) throw usageError('--rate must be above 0');
+  const isBackwards = /^-[\d.]+$/.test(options.rate ?? '');
+  const speed = readNumber('rate', options.rate?.slice(Number(isBackwards)), 'a speed, such as 1.5 or -1') ?? 1;
+  if (speed === 0) throw usageError('--rate cannot be 0');
+  const rate = isBackwards ? -speed : speed;
   return span || rate !== 1 ? { start: 0, stop: undefined, ...span, rate } : undefined;
 }
 
@@ -22,7 +24,7 @@ export const command = defineCommand({
     quiet: { short: 'q', help: 'Show only warnings and errors' },
     start: { value: 'SECONDS', help: 'Begin here' },
     end: { value: 'SECONDS', help: 'Stop here' },
-    rate: { value: 'SPEED', help: 'Play faster or slower, such as 1.5' },
+    rate: { value: 'SPEED', help: 'Play faster or slower, such as 1.5, or backwards, such as -1' },
     volume: { value: 'FACTOR', help: 'Play louder or quieter, such as 0.5' },
     subtitles: { value: 'FILE|URL', help: 'Show these, and not the ones in or beside the file' },
     'subtitle-encoding': { value: 'NAME', help: 'Read subtitles that are not Unicode as this, such as windows-1251' },

@@ -133,7 +133,8 @@ export class Controls {
     const { start, stop } = this.#span;
     if (position === undefined) return;
     const target = Math.max(start, Math.min(position + seconds * SECOND, stop ?? Infinity, duration));
-    await this.#player.seek(target, { stop, rate: this.#rate });
+    const rate = this.#rate;
+    await (rate > 0 ? this.#player.seek(target, { stop, rate }) : this.#player.seek(start, { stop: target, rate }));
   }
 
   #changeVolume(step: number): void {
@@ -168,15 +169,17 @@ export class Controls {
   }
 
   #faster(): Promise<void> {
-    return this.#setRate(RATES.find((rate) => rate > this.#rate));
+    return this.#setRate(RATES.find((rate) => rate > Math.abs(this.#rate)));
   }
 
   #slower(): Promise<void> {
-    return this.#setRate(RATES.findLast((rate) => rate < this.#rate));
+    return this.#setRate(RATES.findLast((rate) => rate < Math.abs(this.#rate)));
   }
 
-  async #setRate(rate: number | undefined): Promise<void> {
-    if (rate === undefined) return;
+  /** The direction stays. */
+  async #setRate(speed: number | undefined): Promise<void> {
+    if (speed === undefined) return;
+    const rate = Math.sign(this.#rate) * Math.abs(speed);
     await this.#player.setRate(rate);
     this.#rate = rate;
   }

@@ -98,7 +98,10 @@ function streamsOf(pads: readonly SrcPad[], collection: readonly Stream[]): Medi
   const placeOf = ({ id }: Stream): number => collection.findIndex((listed) => listed.id === id);
   if (sent.every((stream) => placeOf(stream) >= 0)) sent.sort((a, b) => placeOf(a) - placeOf(b));
   const unsent = collection.filter(({ id }) => !sent.some((stream) => stream.id === id));
-  return [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];
+  const all = [...sent, ...unsent.flatMap(({ caps, tags = {}, ...rest }) => (caps ? [{ ...rest, caps, tags }] : []))];
+  // A group is a fact of one opening, and not of the media.
+  for (const stream of all) delete stream.groupId;
+  return all;
 }
 
 /** What the pads of a parser tell of their media, once its first packet is on its way. */

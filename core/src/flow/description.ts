@@ -36,7 +36,7 @@ export interface Omission {
   readonly description: string;
 }
 
-/** The chapters of a file, in stream time. */
+/** The chapters of a file, in stream time: GStreamer's TOC event. */
 export const Chapters: EventKind<readonly TocEntry[], 'sticky'> = declareEvent('padlink/chapters', 'sticky');
 
 /** The files that are attached to a file. */

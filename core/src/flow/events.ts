@@ -90,8 +90,11 @@ export type UpstreamEvent =
   | { readonly type: 'instant-rate-change'; readonly rate: number; readonly seqnum: number }
   /** Makes every sink change its speed at the same running time. An element upstream that takes it does so instead. */
   | { readonly type: 'instant-rate-sync'; readonly rate: number; readonly runningTime: number }
-  /** The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. */
-  | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number }
+  /**
+   * The buffer due at `runningTime` reached its sink `lateness` too late; negative is early. `proportion` is how long
+   * buffers have lately taken to make, over how long they last, so above 1 upstream is too slow.
+   */
+  | { readonly type: 'qos'; readonly runningTime: number; readonly lateness: number; readonly proportion?: number }
   | DeclaredEvent<unknown, 'upstream'>
   | { readonly type: 'custom'; readonly structure: Structure };
 

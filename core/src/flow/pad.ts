@@ -10,6 +10,7 @@ import type { Stream } from './streams.js';
 import { Configurable } from '../properties/configurable.js';
 import type { Curve } from '../properties/curves.js';
 import { Emitter } from '../support/callbacks.js';
+import { MediaError } from '../support/errors.js';
 import { combineAllocations } from './allocation.js';
 import type { Allocation } from './allocation.js';
 import { BufferPool } from './buffer-pool.js';
@@ -161,6 +162,7 @@ export abstract class Pad extends Configurable {
 
   /** Calls `listener` whenever one of its properties is set, until the returned function is called. */
   on(event: 'notify', listener: (name: string, value: unknown) => unknown): () => void {
+    if (event !== 'notify') throw new MediaError('settings', `a pad has no event "${String(event)}", only notify`);
     return (this.#emitter ??= new Emitter((error) => this.element.postError(error))).on(event, listener);
   }
 

@@ -52,7 +52,7 @@ export interface Answers<Q extends Query = Query> {
   position: number;
   /** In the unit that was asked for. */
   duration: number;
-  /** Whether a seek in that unit can work. A stream that is still being made gives the window that it keeps. */
+  /** Whether a seek in that unit can work, and between where. A stream that is still being made gives the window that it keeps. */
   seeking: { readonly seekable: boolean; readonly start?: number; readonly end?: number };
   /** The value in the other unit. */
   convert: number;

@@ -218,7 +218,9 @@ export class SinkPad extends Pad {
       return after(handled, (accepted) => {
         DerivedCaps.forget(this.element);
         if (accepted === false) return this.#whyRefused(event);
-        if (event.type === 'caps') this._sticky.store(event);
+        if (event.type !== 'caps') return 'ok';
+        this._sticky.store(event);
+        this.element._notifyCaps(this, event.caps);
         return 'ok';
       });
     } catch (error) {

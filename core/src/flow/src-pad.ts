@@ -157,6 +157,7 @@ export class SrcPad extends Pad {
     if (this._sticky.has(event)) return;
     this._sticky.store(event);
     this.#direct = undefined;
+    if (event.type === 'caps') this.element._notifyCaps(this, event.caps);
   }
 
   /** Sends the stored events now. */

@@ -23,6 +23,8 @@ export type StreamFlag =
 export interface Stream {
   /** Unique within its pipeline. */
   readonly id: string;
+  /** The same for the streams that begin together from one file or device, and another each time that is opened. */
+  readonly groupId?: number;
   /** What kind of media it is. */
   readonly type: StreamType;
   /** Its format before decoding. */

@@ -42,6 +42,9 @@ function combine(elements: readonly Element[], query: Query): Answer<Query> {
   if (units.includes('frames')) return leadSink(elements)?.query(query);
   if (query.type === 'buffering')
     return elements.flatMap((element) => element.query(query) ?? []).sort((a, b) => a.percent - b.percent)[0];
+  // A sink that writes a file answers for that.
+  const source = query.type === 'uri' && elements.flatMap(({ sinkPads }) => sinkPads[0]?.queryPeer(query) ?? []).at(0);
+  if (source) return source;
   if (query.type === 'latency') return combineLatencies(elements.map((element) => element.query(query)));
   if (query.type === 'position' || query.type === 'duration') {
     const asked = withoutSparse(elements);
@@ -61,13 +64,21 @@ export function askSinks<Q extends Query>(sinks: readonly Element[], query: Q): 
   return combine(sinks, query) as Answer<Q>;
 }
 
-export const AGGREGATED: readonly Message['type'][] = ['eos', 'stream-start', 'segment-start', 'segment-done'];
+export const AGGREGATED: readonly Message['type'][] = [
+  'eos',
+  'stream-start',
+  'segment-start',
+  'segment-done',
+  'async-start',
+  'async-done',
+];
 
 /** Turns the messages that each child posts for itself into one for the whole bin. */
 export class MessageAggregator {
   readonly #bin: Element;
   readonly #sinks: () => readonly Element[];
-  readonly #started = new Set<Element>();
+  /** Each with the group of its stream. */
+  readonly #started = new Map<Element, number | undefined>();
   readonly #inSegment = new Set<Element>();
 
   constructor(bin: Element, sinks: () => readonly Element[]) {
@@ -82,7 +93,7 @@ export class MessageAggregator {
         this.checkEnd(message.seqnum);
         return true;
       case 'stream-start':
-        this.#started.add(child);
+        this.#started.set(child, message.groupId);
         this.#checkStart();
         return true;
       case 'segment-start':
@@ -96,7 +107,7 @@ export class MessageAggregator {
           this.#bin.post({ type: 'segment-done', position: message.position }, message.seqnum);
         return true;
       default:
-        return false;
+        return AGGREGATED.includes(message.type);
     }
   }
 
@@ -119,7 +130,8 @@ export class MessageAggregator {
 
   #checkStart(): void {
     if (!this.#sinks().every((sink) => this.#started.has(sink))) return;
+    const groups = new Set([...this.#started.values()].filter((group) => group !== undefined));
     this.#started.clear();
-    this.#bin.post({ type: 'stream-start' });
+    this.#bin.post({ type: 'stream-start', groupId: groups.size === 1 ? [...groups][0] : undefined });
   }
 }

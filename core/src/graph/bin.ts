@@ -20,13 +20,23 @@ import { AGGREGATED, askSinks, MessageAggregator, sinksFirst } from './aggregati
 import { ChildProperties } from './child-properties.js';
 import { Element } from './element.js';
 import type { Message } from './messages.js';
-import { unlinkPad } from './pad-list.js';
+import { unlinkedPadOf, unlinkPad } from './pad-list.js';
 import { endsOf, isBelow } from './states.js';
 import type { State, Transition } from './states.js';
 import { swapElement } from './swapping.js';
 
+/** Whether a sink has a stream with data in it. */
+function isPlaying(sink: Element): boolean {
+  return sink instanceof Bin
+    ? sink.sinks.some(isPlaying)
+    : sink.sinkPads.some(({ stream, segment }) => segment && !stream?.sparse);
+}
+
 /** An element that holds others, and changes their states together. */
 export class Bin extends Element {
+  /** @internal */
+  static readonly _isPlainBin = true;
+
   /** Keep the bins around it from waiting for its sinks to have data. */
   @property({ description: 'Keep the bins around it from waiting for its sinks to have data' })
   asyncHandling = false;
@@ -170,13 +180,12 @@ export class Bin extends Element {
     for (const child of this.#eachChild()) await child.syncStateWithParent();
   }
 
-  /** The first pad inside it that is not linked, looking from the end that data flows to or from. */
+  /** The first pad inside it that is not linked, looking from the end that data flows to or from, and then in nested bins. */
   findUnlinkedPad(direction: 'src'): SrcPad | undefined;
   /** The first sink pad inside it that is not linked. */
   findUnlinkedPad(direction: 'sink'): SinkPad | undefined;
   findUnlinkedPad(direction: PadDirection): SrcPad | SinkPad | undefined {
-    if (direction === 'sink') return this.#children.flatMap((child) => child.sinkPads).find((pad) => !pad.peer);
-    return this.#children.flatMap((child) => child.srcPads).findLast((pad) => !pad.peer);
+    return unlinkedPadOf(this.#children, direction) ?? unlinkedPadOf(this.descendants, direction);
   }
 
   /** Gives the bin a pad that stands for a child's. With a direction in place of a pad, set its `target` later. */
@@ -337,9 +346,16 @@ export class Bin extends Element {
   async #sendFromSinks(event: UpstreamEvent): Promise<boolean> {
     if (event.type !== 'seek')
       return (await Promise.all(this.sinks.map(async (sink) => sink.sendEvent(event)))).includes(true);
-    let handled = false;
-    for (const sink of this.sinks) if (!event.signal?.aborted) handled = (await sink.sendEvent(event)) || handled;
-    return handled;
+    const { sinks } = this;
+    const refusers: Element[] = [];
+    for (const sink of sinks) if (event.signal?.aborted || !(await sink.sendEvent(event))) refusers.push(sink);
+    const isHandled = refusers.length < sinks.length;
+    const names = refusers.filter(isPlaying).map(({ name }) => name);
+    if (isHandled && names.length > 0 && !event.signal?.aborted) {
+      const text = `the media of ${names.join(' and ')} cannot seek, so it is now out of step with the rest`;
+      this.postWarning(new MediaError('seek', text, { details: { sinks: names } }));
+    }
+    return isHandled;
   }
 
   /** A selection may come before a decoder has pads, and then no sink leads to it. */

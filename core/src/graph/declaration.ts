@@ -61,6 +61,8 @@ export interface ElementOptions {
   readonly extensions?: readonly string[];
   /** For a muxer or an encoder: the facts that what it writes holds, such as `['tags']`. Others are applied or reported. */
   readonly keeps?: readonly Fact[];
+  /** The events that it emits besides those of every element. If they are listed, a listener for any other is refused. */
+  readonly events?: readonly string[];
   /** Properties by field name, for code without decorator syntax. */
   readonly properties?: Readonly<Record<string, PropertyOptions>>;
 }
@@ -75,6 +77,7 @@ export interface Declaration {
   readonly uriSchemes: readonly string[];
   readonly extensions: readonly string[];
   readonly keeps: readonly Fact[];
+  readonly events: readonly string[] | undefined;
   /** The pads as they were declared, by name. */
   readonly pads: Readonly<Partial<Record<string, PadDeclaration>>>;
 }
@@ -82,6 +85,7 @@ export interface Declaration {
 const ELEMENT = 'padlink:element';
 export const FEATURE_NAME = /^[a-z\d][\w+-]*$/i;
 const SCHEME = /^[a-z][a-z\d+.-]*$/i;
+const EVENT = /^[a-z][a-z\d-]*$/;
 const EXTENSION = /^[a-z\d][\w+-]*$/i;
 
 /** A declared list in lower case. `mistake` is thrown if it is not a list of names that fit `pattern`. */
@@ -140,6 +144,9 @@ function declare(target: ElementClass, options: ElementOptions): Declaration {
     uriSchemes: namesOf(uriSchemes, SCHEME, "its `uriSchemes` must be a list of names with no colon, such as ['http']"),
     extensions: namesOf(extensions, EXTENSION, "its `extensions` must be a list of names with no dot, such as ['mkv']"),
     keeps,
+    events:
+      options.events &&
+      namesOf(options.events, EVENT, "its `events` must be a list of names in lower case, such as ['found']"),
     pads,
   };
 }

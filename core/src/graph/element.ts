@@ -28,6 +28,7 @@ import { kebabCase } from '../support/text.js';
 import { MILLISECOND, SECOND } from '../time/units.js';
 import type { Bin } from './bin.js';
 import { findContext } from './contexts.js';
+import { checkEvent } from './emitter.js';
 import type { ElementEvents } from './emitter.js';
 import type { Message, MessageBody, MissingPlugin } from './messages.js';
 import type { Fact } from '../support/facts.js';
@@ -152,6 +153,7 @@ export class Element extends Configurable {
 
   /** Calls `listener` inside the call that causes each such event, until the returned function is called. */
   on<K extends keyof ElementEvents>(event: K, listener: (...args: ElementEvents[K]) => unknown): () => void {
+    checkEvent(this, event);
     return this.#emitter.on(event, listener);
   }
 
@@ -167,7 +169,7 @@ export class Element extends Configurable {
 
   /**
    * Has a `property-notify` message posted whenever a property is set, until the returned function is called. Without
-   * a name it is for every property, and with `deep` also for those of the elements inside a bin.
+   * a name it is for every property, and with `deep` also for those of the elements inside a bin, and for the `caps` of pads.
    */
   watchProperties({ name, deep = false }: { name?: string; deep?: boolean } = {}): () => void {
     if (name !== undefined && !deep) this.getProperty(name);
@@ -557,6 +559,16 @@ export class Element extends Configurable {
     if (watched(this)) this.post({ type: 'property-notify', name, value });
   }
 
+  /** @internal A watch for `caps` covers those of every pad. */
+  _notifyCaps(pad: Pad, value: Caps): void {
+    const name = `${pad.name}::caps`;
+    const watched = (owner: Element | undefined): boolean =>
+      owner !== undefined &&
+      (owner.#watches.some((watch) => watch.deep && [undefined, 'caps', name].includes(watch.name)) ||
+        watched(owner._parent));
+    if (watched(this) && this.pads.includes(pad)) this.post({ type: 'property-notify', name, value });
+  }
+
   /** @internal */
   override _warnIfStarted(name: string): void {
     if (!this.#streaming || isBelow(this._machine.target, 'paused')) return;
@@ -618,9 +630,10 @@ export class Element extends Configurable {
 
   /** @internal */
   _waitingChanged(waiting: boolean): void {
-    if (this._parent) this._parent._machine.reassess();
-    else if (waiting || !isBelow(this._machine.level, 'paused'))
+    const isHeard = this._parent?.messageForward ?? true;
+    if (isHeard && (waiting || !isBelow(this._machine.level, 'paused')))
       this.post({ type: waiting ? 'async-start' : 'async-done' });
+    this._parent?._machine.reassess();
   }
 
   /** @internal */

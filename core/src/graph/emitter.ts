@@ -1,6 +1,9 @@
 import type { MediaBuffer } from '../flow/buffer.js';
 import type { Pad } from '../flow/pad.js';
 import type { Stream } from '../flow/streams.js';
+import { MediaError } from '../support/errors.js';
+import { suggestion } from '../support/text.js';
+import { declarationOf } from './declaration.js';
 import type { Element } from './element.js';
 
 /** What elements tell their listeners, with the arguments. A plugin adds its own by augmenting this interface. */
@@ -25,4 +28,31 @@ export interface ElementEvents {
   'deep-element-removed': [element: Element];
   /** From `fakesrc`, `fakesink` and `identity`. To keep the buffer past the call, `share` it. */
   handoff: [buffer: MediaBuffer];
+}
+
+/** The events that can be listened for on any element, as programs do that go through all the elements of a bin. */
+const COMMON_EVENTS = [
+  ...['pad-added', 'pad-removed', 'no-more-pads', 'streams-listed', 'notify', 'handoff'],
+  ...['element-added', 'element-removed', 'deep-element-added', 'deep-element-removed'],
+  ...['have-type', 'about-to-finish', 'source-setup'],
+];
+
+/** The further events of an element. They are not known of a class from elsewhere that does not list them. */
+function eventsOf(element: Element): readonly string[] | undefined {
+  const { constructor, factoryName, _runtime: runtime } = element;
+  const declaration = declarationOf(constructor);
+  if (declaration?.events) return declaration.events;
+  const isOurs = declaration
+    ? runtime?.registry.get(factoryName)?.plugin.package.startsWith('@padlink/')
+    : Object.hasOwn(constructor, '_isPlainBin');
+  return isOurs ? (declarationOf(Object.getPrototypeOf(constructor), true)?.events ?? []) : undefined;
+}
+
+/** Throws if an element is known never to have an event. */
+export function checkEvent(element: Element, event: string): void {
+  const own = COMMON_EVENTS.includes(event) ? undefined : eventsOf(element);
+  if (!own || own.includes(event)) return;
+  const help =
+    suggestion(event, [...own, ...COMMON_EVENTS]) || '; for messages such as eos and error, use pipeline.bus.on';
+  throw new MediaError('settings', `${element.factoryName} has no event "${event}"${help}`);
 }

@@ -91,7 +91,8 @@ export type MessageBody =
   | { readonly type: 'async-start' }
   /** Data has reached every sink. */
   | { readonly type: 'async-done' }
-  | { readonly type: 'stream-start' }
+  /** Every sink has begun a stream. If those are of one group, this is its id. */
+  | { readonly type: 'stream-start'; readonly groupId?: number }
   /** The streams that a file holds. */
   | { readonly type: 'stream-collection'; readonly streams: readonly Stream[] }
   /** The streams that are decoded. */
@@ -106,10 +107,21 @@ export type MessageBody =
   | { readonly type: 'clock-provide'; readonly clock: Clock }
   | { readonly type: 'clock-lost'; readonly clock: Clock }
   | { readonly type: 'new-clock'; readonly clock: Clock }
-  /** A buffer was dropped for being late. The counts are since the element started. */
-  | { readonly type: 'qos'; readonly lateness: number; readonly processed: number; readonly dropped: number }
+  /** A buffer was dropped for being late. The times are its own, and the counts are since the latest flush. */
+  | {
+      readonly type: 'qos';
+      readonly lateness: number;
+      readonly processed: number;
+      readonly dropped: number;
+      /** As in the `qos` event. */
+      readonly proportion?: number;
+      readonly pts?: number;
+      readonly duration?: number;
+      readonly runningTime?: number;
+      readonly streamTime?: number;
+    }
   | { readonly type: 'missing-plugin'; readonly missing: MissingPlugin }
-  /** A property that `watchProperties` covers was set. */
+  /** A property that `watchProperties` covers was set, or a pad got new `caps`. */
   | { readonly type: 'property-notify'; readonly name: string; readonly value: unknown }
   | Measurement
   /** Defined by an element. */

@@ -111,3 +111,12 @@ export function unlinkPad(pad: Pad): void {
   const src = pad instanceof SrcPad ? pad : pad.peer;
   if (src instanceof SrcPad) src.unlink();
 }
+
+/** The first sink pad of some elements that is not linked, or the last such source pad. */
+export function unlinkedPadOf(elements: readonly Element[], direction: 'src'): SrcPad | undefined;
+export function unlinkedPadOf(elements: readonly Element[], direction: 'sink'): SinkPad | undefined;
+export function unlinkedPadOf(elements: readonly Element[], direction: PadDirection): SrcPad | SinkPad | undefined;
+export function unlinkedPadOf(elements: readonly Element[], direction: PadDirection): SrcPad | SinkPad | undefined {
+  if (direction === 'sink') return elements.flatMap(({ sinkPads }) => sinkPads).find(({ peer }) => !peer);
+  return elements.flatMap(({ srcPads }) => srcPads).findLast(({ peer }) => !peer);
+}

@@ -1,5 +1,4 @@
 import { nextSeqnum } from '../flow/events.js';
-import type { SeekEvent } from '../flow/events.js';
 import { MediaError } from '../support/errors.js';
 import { Condition } from '../support/maybe-promise.js';
 import type { Clock } from '../time/clock.js';
@@ -8,9 +7,11 @@ import { Bus } from './bus.js';
 import { property } from '../properties/declaration.js';
 import type { Message, MessageOf } from './messages.js';
 import { PipelineTiming } from './pipeline-timing.js';
+import { Seeks } from './seeking.js';
+import type { SeekOptions } from './seeking.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
-import { stepSinks } from './stepping.js';
+import { checkStep, Steps } from './stepping.js';
 import type { StepAmount } from './stepping.js';
 import { guarded } from '../support/callbacks.js';
 import { CallOrder } from './call-order.js';
@@ -41,26 +42,15 @@ export interface RunOptions {
 /** The warnings of a run. It is also `void`, so that `run()` fits wherever a `Promise<void>` is asked for. */
 export type RunWarnings = MediaError[] & void;
 
-/** Options of `pipeline.seek`. By default it flushes, is exact, and plays to the end at normal speed. */
-export type SeekOptions = Partial<
-  Pick<SeekEvent, 'format' | 'stop' | 'rate' | 'flush' | 'snap' | 'segment' | 'keyframesOnly'>
->;
-
-/** A seek that has been neither carried out nor refused. */
-interface PendingSeek {
-  readonly start: number;
-  readonly options: SeekOptions;
-  readonly flush: boolean;
-  readonly resolve: () => void;
-  readonly reject: (error: unknown) => void;
-}
-
 const PROGRESS_INTERVAL = 100;
 /** A live pipeline may warn for ever. */
 const MOST_WARNINGS = 1000;
 
 /** The outermost bin. It has the bus, chooses the clock and keeps running time. */
 export class Pipeline extends Bin implements AsyncDisposable {
+  /** @internal */
+  static override readonly _isPlainBin = true;
+
   /** Nanoseconds of latency; -1 for what the live sources need. */
   @property({ type: 'int', min: -1, description: 'Nanoseconds of latency; -1 for what the live sources need' })
   latency = -1;
@@ -68,6 +58,10 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** Nanoseconds to wait each time it starts to play. */
   @property({ type: 'int', min: 0, description: 'Nanoseconds to wait each time it starts to play' })
   delay = 0;
+
+  /** Empty the bus, and have it take no more, on reaching NULL. */
+  @property({ description: 'Empty the bus, and have it take no more, on reaching NULL' })
+  autoFlushBus = true;
 
   /** Carries its messages to the application. */
   readonly bus = new Bus((error, message) => this.#listenerFailed(error, message));
@@ -79,10 +73,14 @@ export class Pipeline extends Bin implements AsyncDisposable {
   #finished = false;
   #rateRequest: number | undefined;
   readonly #calls = new CallOrder();
-  /** Oldest first. One that a flushing seek has called off stays here until that one has been accepted. */
-  readonly #seeks = new Set<PendingSeek>();
-  /** If it waits for data, that is only because of a seek, so another need not wait for the elements to be plugged. */
-  #hasSeeked = false;
+  readonly #seeks = new Seeks(this, this.#calls, (signal) => this.#settled(signal));
+  readonly #steps = new Steps(this, {
+    news: this.#news,
+    hasFinished: () => this.#finished,
+    requestState: (state) => this.#requestState(state),
+    setRunningTime: (runningTime) => this.#timing.reset(runningTime),
+    settled: (signal) => this.#settled(signal),
+  });
   #runs = 0;
   #hasWarned = false;
   /** Since it last started. */
@@ -151,7 +149,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   override setState(state: State): Promise<StateChange> {
     if (isBelow(state, 'paused')) {
       this.#calls.clear();
-      for (const seek of this.#seeks) this.#conclude(seek);
+      this.#seeks.concludeAll();
     }
     if (!this.#calls.isBusy) return this.#requestState(state);
     return this.#calls.run(false, async ({ signal, pass }) => {
@@ -215,30 +213,11 @@ export class Pipeline extends Bin implements AsyncDisposable {
   }
 
   /**
-   * Moves to `start`, and resolves once the sinks have the data from there. Rejects if the media cannot seek. A flushing
-   * seek takes the place of the seeks and steps that are still under way.
+   * Moves to `start`, or without one goes on from where it is, and resolves once the sinks have the data from there.
+   * Rejects if the media cannot seek. A flushing seek to a fixed place calls off the seeks and steps that are under way.
    */
-  async seek(start: number, options: SeekOptions = {}): Promise<void> {
-    const { rate = 1, flush = true, stop } = options;
-    if (
-      !(start >= 0 && (stop === undefined || stop >= start)) ||
-      !Number.isFinite(start) ||
-      !Number.isFinite(rate) ||
-      !rate
-    ) {
-      throw new MediaError(
-        'seek',
-        'a seek needs a start of 0 or more, a stop that is not before it, and a rate other than 0',
-      );
-    }
-    // A call that waits for its turn may yet start the pipeline.
-    if (!this.#calls.isBusy) this.#checkStarted();
-    await new Promise<void>((resolve, reject) => {
-      const seek: PendingSeek = { start, options, flush, resolve, reject };
-      this.#seeks.add(seek);
-      if (flush) this.#calls.supersede();
-      void this.#calls.run(true, (turn) => this.#seekInTurn(seek, turn));
-    });
+  async seek(start: number | undefined, options: SeekOptions = {}): Promise<void> {
+    await this.#seeks.request(start, options);
     await this.#settled();
   }
 
@@ -254,6 +233,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** Changes the speed at once, with no flush. It holds until the next flushing seek, and cannot change the direction. */
   async setRate(rate: number): Promise<void> {
     await this.#whenSettled(async () => {
+      await this.#steps.cutShort();
       if (Number.isFinite(rate) && (await this.sendEvent({ type: 'instant-rate-change', rate, seqnum: nextSeqnum() })))
         return;
       const text = `cannot change to rate ${rate} at once; that needs timed media, playing in the same direction`;
@@ -261,29 +241,13 @@ export class Pipeline extends Bin implements AsyncDisposable {
     });
   }
 
-  /** Moves on by some frames or some time while PAUSED. Resolves with `false` if the end or a seek cut it short. */
+  /**
+   * Moves on by some frames or some time: at once, or while PLAYING at `rate` times the speed. Resolves with `false` if
+   * the end or a seek cut it short.
+   */
   async step(amount: StepAmount): Promise<boolean> {
-    const valid =
-      'frames' in amount
-        ? Number.isInteger(amount.frames) && amount.frames >= 0
-        : amount.time >= 0 && amount.time < Infinity;
-    if (!valid) throw new MediaError('seek', 'a step is a whole number of frames, or a time, of 0 or more');
-    const stepped = await this.#whenSettled(async ({ signal, pass }) => {
-      if (this._machine.target !== 'paused' || this.live)
-        throw new MediaError('seek', 'stepping needs a paused pipeline that is not live');
-      // The flush of the seek that calls it off is what ends the sinks' wait for data.
-      signal.addEventListener('abort', pass);
-      const from = this.runningTime;
-      const seqnum = nextSeqnum();
-      this.post({ type: 'step-start', amount }, seqnum);
-      const { runningTime, eos } = await stepSinks(this, amount, from, signal);
-      // A seek meanwhile has a running time of its own.
-      if (this._machine.heading === 'paused' && this.runningTime === from && !this._machine.waiting && !signal.aborted)
-        this.#timing.reset(runningTime);
-      this.post({ type: 'step-done', amount, duration: runningTime - from, eos }, seqnum);
-      return !eos;
-    });
-    return stepped ?? false;
+    checkStep(amount);
+    return (await this.#whenSettled((turn) => this.#steps.take(amount, turn))) ?? false;
   }
 
   /** What each element has passed on, dropped and holds, since the pipeline last started. It still answers once stopped. */
@@ -306,7 +270,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** For a call that cannot wait for its turn and leaves the media: calls off the seeks and steps that still wait. */
   protected callOffSeeks(): void {
     this.#calls.supersede();
-    for (const seek of this.#seeks) this.#conclude(seek);
+    this.#seeks.concludeAll();
   }
 
   /** Applies `latency`. An override must call it. */
@@ -324,7 +288,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
     if (transition === 'paused-to-ready') {
       this.#restart();
       this.#timing.stale = true;
-      this.#hasSeeked = false;
+      this.#seeks.hasSeeked = false;
       for (const tracer of this._tracers) tracer.stop();
     }
   }
@@ -344,7 +308,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
   /** @internal */
   override _stateChanged(from: State, to: State, pending: State | undefined): void {
     super._stateChanged(from, to, pending);
-    if (to === 'null' && pending === undefined) this.bus.flushing = true;
+    if (to === 'null' && pending === undefined && this.autoFlushBus) this.bus.flushing = true;
   }
 
   #react(message: Message): void {
@@ -355,13 +319,14 @@ export class Pipeline extends Bin implements AsyncDisposable {
     }
     if (type === 'warning' && this.#warnings.length < MOST_WARNINGS) this.#warnings.push(message.error);
     if (type === 'eos') this.#finished = true;
-    if (type === 'async-done') this.#hasSeeked = false;
+    if (type === 'async-done') this.#seeks.hasSeeked = false;
     if (type === 'stream-start') this.#finished = false;
     if (type === 'latency' && this._machine.heading === 'playing') this.#timing.updateLatency();
     if (type === 'latency' && !this.parent) this._machine.reassessLiveness();
-    if (type === 'clock-provide' || type === 'clock-lost') this.#timing.stale = true;
+    const hasLostClock = type === 'clock-lost' && message.clock === this.clock;
+    if (type === 'clock-provide' || hasLostClock) this.#timing.stale = true;
     if (type === 'reset-time') this.#restart();
-    if (type === 'reset-time' || type === 'clock-lost') this._machine.replay();
+    if (type === 'reset-time' || hasLostClock) this._machine.replay();
   }
 
   #restart(): void {
@@ -385,74 +350,6 @@ export class Pipeline extends Bin implements AsyncDisposable {
     }
     this.#news.notify();
     return super.setState(state);
-  }
-
-  #checkStarted(): void {
-    if (isBelow(this._machine.target, 'paused')) throw new MediaError('seek', 'call pause() or play() before seeking');
-  }
-
-  /** If a flushing seek is refused, those that it called off hold after all, from the latest flush that is accepted. */
-  async #seekInTurn(seek: PendingSeek, turn: Turn): Promise<void> {
-    if (turn.signal.aborted) return;
-    const pending = [...this.#seeks];
-    const due = seek.flush ? pending.slice(0, pending.indexOf(seek) + 1) : [seek];
-    let at = due.length - 1;
-    while (at >= 0 && !(due[at].flush && (await this.#attempt(due[at], turn)))) at--;
-    for (const [index, other] of due.entries()) {
-      if (turn.signal.aborted) return;
-      if (index < at) this.#conclude(other);
-      else if (!other.flush) await this.#attempt(other, turn);
-    }
-  }
-
-  /** Resolves with `false` if the seek failed. One that is called off is left for the seek that takes its place. */
-  async #attempt(seek: PendingSeek, turn: Turn): Promise<boolean> {
-    try {
-      if (!(await this.#sendSeek(seek, turn))) {
-        const backwards = (seek.options.rate ?? 1) < 0;
-        throw this._error ?? new MediaError('seek', `this media cannot seek${backwards ? ' backwards' : ''}`);
-      }
-      if (!turn.signal.aborted) this.#conclude(seek);
-      return true;
-    } catch (error) {
-      this.#seeks.delete(seek);
-      seek.reject(error);
-      return false;
-    }
-  }
-
-  #conclude(seek: PendingSeek): void {
-    this.#seeks.delete(seek);
-    seek.resolve();
-  }
-
-  /** Resolves with `false` only if the seek was refused. */
-  async #sendSeek(pending: PendingSeek, turn: Turn): Promise<boolean> {
-    const { start, options, flush } = pending;
-    const { format = 'time', rate = 1, stop } = options;
-    const { signal } = turn;
-    const hurries = flush && this.#hasSeeked;
-    await (hurries ? this._machine.idle() : this.#settled(signal));
-    if (signal.aborted) return true;
-    if (this._error) throw this._error;
-    this.#checkStarted();
-    const seek = { ...options, type: 'seek', format, start, rate, flush, seqnum: nextSeqnum(), signal } as const;
-    const inTime = (value: number | undefined): number | undefined =>
-      value === undefined ? undefined : this.query({ type: 'convert', value, from: format, to: 'time' });
-    const time = format === 'time' ? undefined : inTime(start);
-    // Sinks that are flushed do not know their units.
-    const isPremature = hurries && format !== 'time' && this._machine.waiting;
-    const sent =
-      !isPremature &&
-      this.sendEvent(time === undefined ? seek : { ...seek, format: 'time', start: time, stop: inTime(stop) });
-    // Without a flush, a seek waits for the data before it to play, which may take a later call.
-    if (!flush) turn.pass();
-    const handled = await sent;
-    if (handled && flush) this.#hasSeeked = this._machine.waiting;
-    if (handled || signal.aborted) return true;
-    if (!hurries) return false;
-    this.#hasSeeked = false;
-    return this.#sendSeek(pending, turn);
   }
 
   /** Runs a call in its turn, once the sinks have data, unless it is called off before. */

@@ -1,5 +1,6 @@
 import { Bin } from '../graph/bin.js';
 import type { Element } from '../graph/element.js';
+import { unlinkedPadOf } from '../graph/pad-list.js';
 import { Pipeline } from '../graph/pipeline.js';
 import type { Runtime } from '../runtime.js';
 import { MediaError } from '../support/errors.js';
@@ -139,8 +140,8 @@ export async function buildPart(runtime: Runtime, line: string): Promise<{ eleme
     () => true,
   );
   if (!(element instanceof Bin) || Object.getPrototypeOf(element) !== Bin.prototype) return { element };
-  const sink = element.findUnlinkedPad('sink');
-  const src = element.findUnlinkedPad('src');
+  const sink = unlinkedPadOf(element.children, 'sink');
+  const src = unlinkedPadOf(element.children, 'src');
   if (sink) element.addGhostPad('sink', sink);
   if (src) element.addGhostPad('src', src);
   const isOpen = !src && builder.last?.padTemplates.some(({ direction }) => direction === 'src');

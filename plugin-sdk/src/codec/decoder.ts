@@ -136,7 +136,7 @@ export abstract class Decoder extends Element {
 
   /** The buffers that it has dropped for being late. */
   protected override reportStats(): Readonly<Record<string, number>> {
-    return { late: this.#qos.dropped };
+    return { late: this.#qos.reports.dropped };
   }
 
   /** Keeps the base class in step with the state. An override must call it. */
@@ -147,6 +147,7 @@ export abstract class Decoder extends Element {
     if (transition !== 'paused-to-ready') return;
     await this.#sending;
     this.#forget();
+    this.#qos.reports.flush();
     this.#outputCaps = undefined;
     this.#pending = [];
     this.#tally = new DamageTally();
@@ -206,7 +207,7 @@ export abstract class Decoder extends Element {
     const { rate = 1, keyframesOnly } = this.sink.segment ?? {};
     const hopeless = buffer.delta && rate > 0 && this.#qos.lateness > HOPELESS;
     if (this.#unlinked || hopeless || (this.#needsKeyframe && buffer.delta)) {
-      if (hopeless) this.#qos.drop(this.#qos.lateness);
+      if (hopeless) this.#qos.reports.drop(buffer, this.sink.segment, this.#qos.lateness);
       buffer.release();
       this.#needsKeyframe = true;
       return this.#unlinked ? 'not-linked' : 'ok';
@@ -361,7 +362,7 @@ export abstract class Decoder extends Element {
   #push(buffer: MediaBuffer): FlowResult {
     this.#leadIn.end();
     if (buffer.corrupt) this.#tally.noteConcealed(buffer);
-    if (!this.#timing.audio && this.#qos.skips(buffer.pts, this.sink.segment)) {
+    if (!this.#timing.audio && this.#qos.skips(buffer, this.sink.segment)) {
       buffer.release();
       return 'ok';
     }
@@ -421,6 +422,7 @@ export abstract class Decoder extends Element {
         );
       case 'flush-stop':
         this.#forget();
+        this.#qos.reports.flush();
         this.#interrupter.rearm();
         return after(this.sink.caps && this.#flushCodec(), () => this.sink.forward(event));
       case 'flush-start':

@@ -1,5 +1,5 @@
 import type { Caps, DeclaredEvent, DownstreamEvent, SinkPad, SrcPad, Stream, StreamType, Tags } from '@padlink/core';
-import { isSticky, streamTypeOf } from '@padlink/core/plugin';
+import { isSticky, nextSeqnum, streamTypeOf } from '@padlink/core/plugin';
 import { StreamOutput } from '../source/stream-output.js';
 import type { DemuxStream } from '../source/stream-output.js';
 import { digest } from '../source/digest.js';
@@ -46,6 +46,8 @@ export class DemuxStreams {
   readonly #own = new Map<string, DeclaredEvent<unknown, 'sticky'>>();
   #globalTags: Tags | undefined;
   #count = 0;
+  /** For input that is pulled, and so comes in no group. */
+  #groupId = 0;
 
   constructor(host: StreamsHost) {
     this.#host = host;
@@ -56,6 +58,7 @@ export class DemuxStreams {
     if (!isFlush) {
       this.#upstreamTags = {};
       this.#passed.clear();
+      this.#groupId = nextSeqnum();
     }
     this.#spare = [...this.#host.pads()];
     this.all = [];
@@ -98,7 +101,8 @@ export class DemuxStreams {
 
   add({ coding, ...init }: StreamInit): DemuxStream {
     const { caps, tags, type = streamTypeOf(caps), sparse = type === 'text' } = init;
-    const stream = { ...init, id: `${idPrefix(this.#host.sink)}/${init.id ?? this.#count}`, type, sparse };
+    const groupId = this.#host.sink.stream?.groupId ?? this.#groupId;
+    const stream = { ...init, groupId, id: `${idPrefix(this.#host.sink)}/${init.id ?? this.#count}`, type, sparse };
     const prepare = (pad: SrcPad): void => {
       pad.handleQuery(StreamCoding, () => coding);
       pad.store({ type: 'stream-start', stream });

@@ -1,5 +1,5 @@
 import { SECOND } from '@padlink/core';
-import type { Answer, Caps, Format, Query, SinkPad } from '@padlink/core';
+import type { Answer, Answers, Caps, Format, Query, SinkPad } from '@padlink/core';
 import { AudioInfo } from '../audio/info.js';
 import type { SinkTimeline } from './timeline.js';
 
@@ -23,6 +23,15 @@ function convert(caps: Caps | undefined, value: number | undefined, from: Format
     : Math.floor(((value + (from === 'time' ? 1 : 0)) / given) * wanted + 1e-6);
 }
 
+/** Upstream's answer in one unit, given in another. What states no window can seek in all of itself. */
+function seekingIn(pad: SinkPad, format: Format, wanted: Format): Answers['seeking'] | undefined {
+  const answer = pad.queryPeer({ type: 'seeking', format });
+  if (!answer || (!answer.seekable && answer.end === undefined)) return answer;
+  const { seekable, start = 0, end = pad.queryPeer({ type: 'duration', format }) } = answer;
+  const [from, to] = [start, end].map((value) => convert(pad.caps, value, format, wanted));
+  return { seekable, start: from, ...(to !== undefined && { end: to }) };
+}
+
 /** What a sink knows itself about a timed stream. Other queries, and those that it cannot answer, go upstream. */
 export function answerAtSink(
   query: Query,
@@ -33,14 +42,14 @@ export function answerAtSink(
   const { caps } = pad;
   if (query.type === 'segment') return pad.segment && timeline.segment;
   if (query.type === 'rate') return pad.segment && timeline.rate;
-  if (!timeline.isTimed) return undefined;
+  if (!timeline.isTimed) return query.type === 'seeking' ? seekingIn(pad, query.format, query.format) : undefined;
   switch (query.type) {
     case 'position':
       return convert(caps, timeline.segment.toStreamTime(position()), 'time', query.format);
     case 'duration':
       return convert(caps, pad.queryPeer({ type: 'duration', format: 'time' }), 'time', query.format);
     case 'seeking':
-      return query.format in unitsPerSecond(caps) ? pad.queryPeer({ type: 'seeking', format: 'time' }) : undefined;
+      return query.format in unitsPerSecond(caps) ? seekingIn(pad, 'time', query.format) : undefined;
     case 'running-time':
       return timeline.runningTime(position());
     case 'convert':

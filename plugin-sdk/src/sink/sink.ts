@@ -64,6 +64,7 @@ export abstract class Sink extends Element {
     queries: {
       caps: () => this.acceptedCaps?.() ?? this.sink.template.caps,
       seeking: ({ format }) => ({ seekable: format === 'bytes' && this.seekable }),
+      uri: () => this.outputUri,
       allocation: ({ caps = Caps.ANY }) => ({
         ...(!this.keepsBytes && { pool: new BufferPool() }),
         ...this.proposeAllocation?.(caps),
@@ -129,6 +130,11 @@ export abstract class Sink extends Element {
     return false;
   }
 
+  /** Where it writes, in answer to the `uri` query. */
+  protected get outputUri(): string | undefined {
+    return undefined;
+  }
+
   /** Whether it takes the timestamps of a byte stream, such as a muxer's, for running times, and sends it at that pace. */
   protected get pacesBytes(): boolean {
     return false;
@@ -174,6 +180,7 @@ export abstract class Sink extends Element {
   /** Answers what it knows itself, and asks upstream for the rest. */
   override query<Q extends Query>(query: Q): Answer<Q> {
     if (query.type === 'latency') return this.#tellLatency() as Answer<Q>;
+    if (query.type === 'uri' && this.outputUri !== undefined) return this.outputUri as Answer<Q>;
     return (answerAtSink(query, this.sink, this.#timeline, () => this.#position()) as Answer<Q>) ?? super.query(query);
   }
 
@@ -186,7 +193,7 @@ export abstract class Sink extends Element {
 
   /** The buffers that it has rendered, and dropped for being late. */
   protected override reportStats(): Readonly<Record<string, number>> {
-    return { rendered: this.#judge.processed, late: this.#judge.dropped };
+    return { rendered: this.#judge.reports.processed, late: this.#judge.reports.dropped };
   }
 
   /** Ends the waits of the base class. An override must call it. */
@@ -263,6 +270,7 @@ export abstract class Sink extends Element {
   }
 
   async #renderInTime(buffer: MediaBuffer): Promise<Flow> {
+    if (this.qos) this.#judge.noteArrival(this.#gate.playing);
     const verdict = await this.#gate.admit({
       kind: 'buffer',
       buffer,
@@ -280,7 +288,7 @@ export abstract class Sink extends Element {
       this.#timeline.shown = span.from;
       this.#timeline.shownEnd = span.to;
     }
-    this.#judge.processed++;
+    this.#judge.reports.processed++;
     // It may have been lent before this sink was linked.
     if (this.keepsBytes) buffer.keep();
     const { signal } = this.#gate;
@@ -332,7 +340,7 @@ export abstract class Sink extends Element {
         return this.#hold(() => this.#end(event.seqnum)).then((flow) => flow === 'ok');
       case 'stream-start':
         this.#ended = false;
-        this.post({ type: 'stream-start' });
+        this.post({ type: 'stream-start', groupId: event.stream.groupId });
         break;
       case 'tag':
         this.tagsChanged?.(event.tags, event.scope);

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Element, MediaError, SECOND, Segment } from '@padlink/core';
 import type { Answer, EventOf, Flow, MediaBuffer, Query, SeekEvent, Snap, Stream, UpstreamEvent } from '@padlink/core';
-import { after, combineFlows, Condition, property, streamTypeOf } from '@padlink/core/plugin';
+import { after, combineFlows, Condition, nextSeqnum, property, streamTypeOf } from '@padlink/core/plugin';
 import type { MaybePromise, Transition } from '@padlink/core/plugin';
 import type { StreamOutput } from './stream-output.js';
 import { digest } from './digest.js';
@@ -124,7 +124,15 @@ export abstract class MultiStreamSource extends Element {
     const uri = this.streamUri;
     // Muxers and sinks go by the tag.
     const tags = init.language === undefined ? init.tags : { 'language-code': init.language, ...init.tags };
-    const description = Object.freeze({ ...init, id: `${uri ? digest(uri) : this.path}/${id}`, type, sparse, tags });
+    const groupId = this.#streams.at(0)?.description.groupId ?? nextSeqnum();
+    const description = Object.freeze({
+      ...init,
+      groupId,
+      id: `${uri ? digest(uri) : this.path}/${id}`,
+      type,
+      sparse,
+      tags,
+    });
     const stream = new SourceOutput(
       id,
       description,

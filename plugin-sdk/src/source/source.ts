@@ -1,6 +1,6 @@
 import { Caps, Element, MediaBuffer, MediaError, Segment } from '@padlink/core';
 import type { Allocation, ClockWait, BufferInfo, Flow, Format, SrcPad, UpstreamEvent } from '@padlink/core';
-import { after, Condition, property, streamTypeOf } from '@padlink/core/plugin';
+import { after, Condition, nextSeqnum, property, streamTypeOf } from '@padlink/core/plugin';
 import type { MaybePromise, PullResult, Transition } from '@padlink/core/plugin';
 import { Streamer } from './streamer.js';
 
@@ -163,7 +163,10 @@ export abstract class Source extends Element {
     this.#discont = true;
     this.#liveOffset = undefined;
     this.#streamer.reset(new Segment({ format: this.format }));
-    this.src.store({ type: 'stream-start', stream: { id: this.path, type: streamTypeOf(this.src.template.caps) } });
+    this.src.store({
+      type: 'stream-start',
+      stream: { id: this.path, groupId: nextSeqnum(), type: streamTypeOf(this.src.template.caps) },
+    });
     this.src.store(this.#streamer.segmentEvent);
     if (!this.offerPull?.()) this.#streamer.start();
   }

@@ -150,6 +150,7 @@ export abstract class Transform extends Element {
   /** Handles an event from upstream. Override it to watch events, and call `super` to pass them on. */
   protected sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'flush-stop' || event.type === 'stream-start') this.#qos.reset();
+    if (event.type === 'flush-stop') this.#qos.reports.flush();
     if (event.type === 'flush-stop') this.flush?.();
     const drains = event.type === 'caps' || event.type === 'eos' || (this.drainsAtBreaks && BREAKS.has(event.type));
     if (!drains) return this.sink.forward(event);
@@ -171,7 +172,7 @@ export abstract class Transform extends Element {
 
   /** For video, the buffers that it has dropped for being late. */
   protected override reportStats(): Readonly<Record<string, number>> {
-    return this.#skipsLate ? { late: this.#qos.dropped } : {};
+    return this.#skipsLate ? { late: this.#qos.reports.dropped } : {};
   }
 
   /** With a `concurrency`, it keeps up for as long as a call takes no longer than that many buffers last. */
@@ -212,7 +213,7 @@ export abstract class Transform extends Element {
     if (this.src.takeReconfigure()) return after(inFlight?.idle, () => this.#reconfigure(buffer));
     if (this.passthrough)
       return inFlight?.idle ? inFlight.idle.then(() => this.src.push(buffer)) : this.src.push(buffer);
-    if (this.#skipsLate && this.#qos.skips(buffer.pts, this.sink.segment)) return (buffer.release(), 'ok');
+    if (this.#skipsLate && this.#qos.skips(buffer, this.sink.segment)) return (buffer.release(), 'ok');
     const entry = this.#ledger.note(buffer, buffer.meta);
     const { signal } = this.#interrupter;
     if (inFlight) return this.#begin(inFlight, buffer.keep(), entry);

@@ -8,5 +8,7 @@ declare module '@padlink/plugin-sdk' {
     'about-to-finish': [];
     /** From `urisourcebin`, `uridecodebin` and `playbin`, with each source that they make, before the source starts. */
     'source-setup': [source: Element];
+    /** From `uridecodebin` and `playbin`, with each element that they plug at any depth, before that starts. */
+    'element-setup': [element: Element];
   }
 }

@@ -1,10 +1,11 @@
-import { Condition, Element, element, MediaError, property } from '@padlink/plugin-sdk';
+import { after, Condition, Element, element, MediaError, property } from '@padlink/plugin-sdk';
 import type {
   ClockWait,
   Flow,
   FlowResult,
   Latency,
   MediaBuffer,
+  PullResult,
   SinkPad,
   SrcPad,
   Transition,
@@ -36,15 +37,22 @@ export class Identity extends Element {
   readonly #sink: SinkPad = this.addSinkPad('sink', {
     proxyCaps: true,
     chain: (buffer) => this.#chain(buffer),
+    // What the properties ask for can only be done to data that is pushed.
+    pull: (source) => (this.#isPulled = this.#isPlain && !this.isHeard('handoff') && this.#src.offerPull(source)),
     event: (event) => {
       if (event.type === 'flush-start') this.#wake();
       return this.#sink.forward(event);
     },
   });
-  readonly #src: SrcPad = this.addSrcPad('src', { proxyCaps: true, queries: { latency: () => this.#latency() } });
+  readonly #src: SrcPad = this.addSrcPad('src', {
+    proxyCaps: true,
+    range: (offset, size, into) => this.#pull(offset, size, into),
+    queries: { latency: () => this.#latency(), scheduling: (query) => this.#sink.queryPeer(query) },
+  });
   readonly #changed = new Condition();
   #clockWait: ClockWait | undefined;
   #playing = false;
+  #isPulled = false;
   #count = 0;
   /** No property asks for more than a handoff. */
   #isPlain = true;
@@ -64,10 +72,15 @@ export class Identity extends Element {
   protected override propertyChanged(field: string): void {
     const injectsFaults = this.errorAfter >= 0 || this.eosAfter >= 0 || this.dropProbability > 0;
     this.#isPlain = !injectsFaults && this.silent && !this.sync && this.sleepTime === 0;
+    if (this.#isPulled && !this.#isPlain)
+      this.postWarning(
+        new MediaError('property', `${this.name} is being pulled from, so that holds only from its next start`),
+      );
     if (field === 'sync' && this.#playing) this.post({ type: 'latency' });
   }
 
   protected override halt(): void {
+    this.#isPulled = false;
     this.#wake();
   }
 
@@ -86,6 +99,14 @@ export class Identity extends Element {
   #chain(buffer: MediaBuffer): FlowResult {
     this.#count++;
     return this.#isPlain && !this.isHeard('handoff') ? this.#src.push(buffer) : this.#examine(buffer);
+  }
+
+  #pull(offset: number, size: number, into: Buffer | undefined): PullResult {
+    if (!this.signalHandoffs || !this.isHeard('handoff')) return this.#sink.pullRange(offset, size, into);
+    return after(this.#sink.pullRange(offset, size), (block) => {
+      if (typeof block !== 'string') this.emit('handoff', block.keep());
+      return block;
+    });
   }
 
   #examine(buffer: MediaBuffer): FlowResult {

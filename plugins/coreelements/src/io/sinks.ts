@@ -100,6 +100,10 @@ export class FileSink extends ChannelSink {
   @property({ readAtStart: true, description: 'Add to the end of the file in place of replacing it' })
   append = false;
 
+  protected override get outputUri(): string | undefined {
+    return this.uri;
+  }
+
   override get repeatableWork(): number | undefined {
     const isFile = statsOf(this.location)?.isFile() ?? true;
     return (isFile || this.location === devNull) && !this.append && !this.sync ? 0 : undefined;

@@ -27,7 +27,13 @@ interface Client extends Endpoint {
 }
 
 /** Sends the stream to every client that connects, and waits for none of them. */
-@element({ name: 'tcpserversink', klass: 'Sink/Network', description: 'Serves a stream to TCP clients', caps: 'ANY' })
+@element({
+  name: 'tcpserversink',
+  events: ['client-added', 'client-removed'],
+  klass: 'Sink/Network',
+  description: 'Serves a stream to TCP clients',
+  caps: 'ANY',
+})
 export class TcpServerSink extends Sink {
   @property(LOCAL_HOST) host = 'localhost';
   @property(LOCAL_PORT) port = DEFAULT_PORT;

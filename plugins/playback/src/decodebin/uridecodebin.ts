@@ -15,7 +15,7 @@ const subtitlesOnly: Preference = (streams, type) => {
 };
 
 /** A `urisourcebin`, and the work of `decodebin` on all its pads. */
-@element({ ...OPTIONS, name: 'uridecodebin', description: 'Reads a URI and decodes it' })
+@element({ ...OPTIONS, name: 'uridecodebin', events: ['element-setup'], description: 'Reads a URI and decodes it' })
 export class UriDecodeBin extends DecodingBin {
   @property({ type: 'string', readAtStart: true, description: 'What to read, such as file:///music/song.flac' })
   uri: string | undefined;
@@ -49,6 +49,11 @@ export class UriDecodeBin extends DecodingBin {
 
   @property({ description: 'Keep all of a network file in a temporary file, so that nothing is fetched twice' })
   download = false;
+
+  constructor() {
+    super();
+    this.on('deep-element-added', (added) => this.emit('element-setup', added));
+  }
 
   override query<Q extends Query>(query: Q): Answer<Q> {
     return query.type === 'uri' ? (this.uri as Answer<Q>) : super.query(query);

@@ -21,7 +21,12 @@ function isPlayed(type: string): type is keyof typeof PICKS {
 }
 
 /** A whole pipeline that plays a URI, and then the next without a gap. */
-@element({ name: 'playbin', klass, description: 'Plays the sound, picture and subtitles of a URI' })
+@element({
+  name: 'playbin',
+  klass,
+  events: ['element-setup'],
+  description: 'Plays the sound, picture and subtitles of a URI',
+})
 export class PlayBin extends Pipeline {
   @property({ type: 'string', description: 'What to play, such as file:///films/clip.mp4' })
   uri: string | undefined;
@@ -81,6 +86,11 @@ export class PlayBin extends Pipeline {
   #wanted: readonly string[] | undefined;
   /** `suburi` was set since the latest file was queued. */
   #freshSubtitles = false;
+
+  constructor() {
+    super();
+    this.on('deep-element-added', (added) => this.emit('element-setup', added));
+  }
 
   /** The streams of what is playing. */
   get streams(): readonly Stream[] {
