@@ -29,9 +29,12 @@ export function usageError(text: string): MediaError {
 }
 
 function help(name: string, { words, options }: Command): string[] {
-  const rows = Object.entries(options).map(([long, { short, value, help }]) => {
-    return `  ${`${short ? `-${short}, ` : '    '}--${long} ${value ?? ''}`.padEnd(26)}${help}`;
-  });
+  const flags = Object.entries(options).map(([long, { short, value, help }]) => ({
+    flag: `${short ? `-${short}, ` : '    '}--${long} ${value ?? ''}`,
+    help,
+  }));
+  const width = Math.max(...flags.map(({ flag }) => flag.length)) + 2;
+  const rows = flags.map(({ flag, help }) => `  ${flag.padEnd(width)}${help}`);
   return [
     `Usage: padlink ${name} ${rows.length > 0 ? '[OPTIONS] ' : ''}${words}`,
     ...(rows.length > 0 ? ['', ...rows] : []),

@@ -16,6 +16,10 @@ const cwd = t.testdir({
 const launch = (line, options) => padlink(['launch', ...line.split(' ')], { cwd, ...options });
 const play = (...args) => padlink(['play', '--audio-sink', 'fakesink', '--video-sink', 'fdsink', ...args], { cwd });
 
+t.test('the help keeps even the longest flag apart from its text', async (t) => {
+  t.match((await padlink(['convert', '--help'])).stdout, /--burn-subtitles FILE\|WHICH {2,}Draw/);
+});
+
 t.test('play shows the streams and how far it got', async (t) => {
   const { code, bytes, stderr } = await play(SAMPLE);
   t.same([code, bytes.length], [0, 100 * FRAME]);
