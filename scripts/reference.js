@@ -1,5 +1,6 @@
 // The text of docs/elements.md.
 import { Rank } from '@padlink/core';
+import { anchorOf, isParagraph } from './markdown.js';
 
 /** Elements that one export generates get a row each, in place of a section, when there are at least this many. */
 const FAMILY_SIZE = 8;
@@ -16,9 +17,17 @@ element with a rank of \`MARGINAL\` or more can be autoplugged.`;
 const code = (text) => `\`${text}\``;
 const prose = (text) => text.replace(/[<*]/g, '\\$&');
 const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
-const table = (head, rows) => [head, head.map(() => '---'), ...rows].map(row).join('\n');
 const rankOf = ({ rank }) => Object.keys(Rank).find((name) => Rank[name] === rank) ?? String(rank);
 const byName = (a, b) => (a.name < b.name ? -1 : 1);
+
+/** What is too long for a cell goes into a list under the table. */
+function table(head, rows) {
+  const short = rows.map((cells) => cells.map((cell) => (isParagraph(cell) ? 'See below' : cell)));
+  const notes = rows.flatMap((cells) =>
+    cells.flatMap((cell, column) => (isParagraph(cell) ? `- ${cells[0]}, ${head[column].toLowerCase()}: ${cell}` : [])),
+  );
+  return [[head, head.map(() => '---'), ...short].map(row).join('\n'), notes.join('\n')].filter(Boolean).join('\n\n');
+}
 
 function groupBy(items, keyOf) {
   const groups = new Map();
@@ -119,12 +128,12 @@ export function referenceOf(registry) {
       .flat()
       .sort(byName);
     const links = [
-      ...singles.map(({ name }) => `[${name}](#${name})`),
+      ...singles.map(({ name }) => `[${name}](#${anchorOf(name)})`),
       ...families.map((group) => `${group.length} of ${code(group[0].klass)}`),
       ...crowds.map((group) => `${group.length} ${group[0].exportName}`),
     ];
     return {
-      entry: [`[${plugin.name}](#${plugin.name})`, links.join(', ')],
+      entry: `- **[${plugin.name}](#${plugin.name}):** ${links.join(', ')}`,
       blocks: [
         `## ${plugin.name}`,
         `${plugin.description}.`,
@@ -134,9 +143,6 @@ export function referenceOf(registry) {
       ],
     };
   });
-  const contents = table(
-    ['Plugin', 'Elements'],
-    chapters.map(({ entry }) => entry),
-  );
+  const contents = chapters.map(({ entry }) => entry).join('\n');
   return `${[INTRODUCTION, contents, ...chapters.flatMap(({ blocks }) => blocks)].join('\n\n')}\n`;
 }

@@ -10,13 +10,21 @@ export interface PadTemplateDescription {
 
 /** A property of an element or a pad. */
 export interface PropertyDescription {
+  /** As a launch line spells it. */
   readonly name: string;
+  /** Such as `int`, `boolean` or `caps`. */
   readonly type: string;
+  /** What it means, for people. */
   readonly description: string;
+  /** Its value in a new element or pad. */
   readonly default?: string | number | boolean;
+  /** The least that a number may be. */
   readonly min?: number;
+  /** The most that a number may be. */
   readonly max?: number;
+  /** The names that an enum takes. */
   readonly values?: readonly string[];
+  /** It is a report, and cannot be set. */
   readonly readOnly?: boolean;
 }
 
