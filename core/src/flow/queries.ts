@@ -74,6 +74,16 @@ export interface Answers<Q extends Query = Query> {
     readonly outputRate?: number;
     /** The nanoseconds that it should take to reach 100 percent. */
     readonly timeLeft?: number;
+    /** What is kept: a little that is read ahead, the whole file, a ring to pause in, or what a live source gives. */
+    readonly mode?: 'stream' | 'download' | 'timeshift' | 'live';
+    /** The parts that are at hand, in order, as offsets or stream times. Only the query gives this and what follows. */
+    readonly ranges?: readonly { readonly start: number; readonly stop: number }[];
+    /** The unit of `ranges` and `total`. */
+    readonly format?: Format;
+    /** The length of the whole. */
+    readonly total?: number;
+    /** The nanoseconds that it should take for the rest of the bytes to arrive. */
+    readonly estimatedTotal?: number;
   };
   /** Whether `pullRange` can be offered. */
   scheduling: { readonly pull: boolean };

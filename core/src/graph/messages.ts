@@ -60,12 +60,16 @@ export type MessageBody =
   /** Slow work other than streaming, such as opening or installing. `code` names the work. */
   | {
       readonly type: 'progress';
-      readonly phase: 'start' | 'complete' | 'cancelled' | 'error';
+      readonly phase: 'start' | 'continue' | 'complete' | 'cancelled' | 'error';
       readonly code: string;
       readonly text: string;
     }
-  /** The media is elsewhere; any one of the entries will do. */
-  | { readonly type: 'redirect'; readonly entries: readonly { readonly uri: string; readonly tags: Tags }[] }
+  /** The media is elsewhere. The entries play in turn, unless they are `alternatives`, of which the best comes first. */
+  | {
+      readonly type: 'redirect';
+      readonly entries: readonly { readonly uri: string; readonly tags: Tags }[];
+      readonly alternatives?: boolean;
+    }
   /** An element asks the application for a state, as for a key pressed in a window. */
   | { readonly type: 'request-state'; readonly state: State }
   | { readonly type: 'step-start'; readonly amount: StepAmount }

@@ -1,6 +1,7 @@
 // Chapters and timecodes as they are once segments have cut and joined the media.
 import { SECOND } from '@padlink/core';
 import type { Fraction, Segment, TocEntry } from '@padlink/core';
+import { labelIn, timecodeAt } from '../video/timecode.js';
 
 /** A stretch of a stream, and the chapters of the file that it comes from. */
 export interface Stretch {
@@ -55,22 +56,11 @@ export function timecodeAfter(
   rate: Fraction | undefined,
   was?: Fraction,
 ): string | undefined {
-  // At ten pictures a second or fewer, FFmpeg gives the frames one digit.
-  const [, hours, minutes, seconds, mark, frames] = /^(\d\d?):(\d\d):(\d\d)([:;.])(\d{1,3})$/.exec(timecode) ?? [];
+  const label = labelIn(timecode);
   const nominal = Math.round(Number(rate ?? 0));
   const scale = nominal / Math.round(Number(was ?? 0) || nominal) || 1;
   if (time <= 0 && scale === 1) return timecode;
-  if (!mark || nominal === 0) return undefined;
-  // Drop-frame counting skips the first numbers of every minute but each tenth.
-  const dropped = mark !== ':' && nominal % 30 === 0 ? nominal / 15 : 0;
-  const before = (minute: number): number => minute * 60 * nominal - dropped * (minute - Math.floor(minute / 10));
-  const first =
-    before(60 * Number(hours) + Number(minutes)) + Number(seconds) * nominal + Math.floor(Number(frames) * scale);
-  const count = (first + Math.floor((time / SECOND) * Number(rate) + 1e-3)) % before(24 * 60);
-  let minute = Math.floor(count / (60 * nominal));
-  while (before(minute + 1) + ((minute + 1) % 10 === 0 ? 0 : dropped) <= count) minute++;
-  const frame = count - before(minute);
-  const fields = [minute / 60, minute % 60, frame / nominal, frame % nominal];
-  const [hh, mm, ss, ff] = fields.map((field) => String(Math.floor(field)).padStart(2, '0'));
-  return `${hh}:${mm}:${ss}${dropped ? mark : ':'}${ff}`;
+  if (!label || !rate || nominal === 0) return undefined;
+  const first = timecodeAt({ ...label, frames: Math.floor(label.frames * scale) }, rate, label.mark !== ':');
+  return String(first.add(Math.floor((time / SECOND) * Number(rate) + 1e-3))).replace(';', label.mark);
 }

@@ -3,6 +3,7 @@ export { FakeSink } from './fakes/fakesink.js';
 export { FakeSrc } from './fakes/fakesrc.js';
 export { Identity } from './fakes/identity.js';
 export { SplitMuxSink } from './splitmux/splitmuxsink.js';
+export { SplitMuxSrc } from './splitmux/splitmuxsrc.js';
 export { MultiFileSink } from './files/multifilesink.js';
 export { MultiFileSrc } from './files/multifilesrc.js';
 export { FdSink, FileSink } from './io/sinks.js';

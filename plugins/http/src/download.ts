@@ -48,13 +48,14 @@ export class Download {
     this.#options = options;
   }
 
-  async open(signal: AbortSignal, wanted?: ByteRange): Promise<void> {
+  async open(signal: AbortSignal, wanted?: ByteRange, onRetry?: (failure: unknown) => void): Promise<void> {
     this.#lastWanted = wanted && wanted.end - 1;
     for (let attempt = 0; ; attempt++) {
       try {
         return await this.#connect(wanted?.start ?? 0, signal);
       } catch (error) {
         if (signal.aborted || attempt >= this.#options.retries || !mayPassAtOpening(error)) throw error;
+        onRetry?.(error);
         await backOff(error, attempt, signal);
       }
     }

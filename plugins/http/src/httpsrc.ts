@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import {
   ByteSource,
   Caps,
+  displayUri,
   element,
   HttpClient,
   inject,
@@ -16,7 +17,7 @@ import { Download } from './download.js';
 import { hasCode } from './failures.js';
 import { basicLogin } from './proxy.js';
 import { displayUrl, parseHttpUrl } from './request.js';
-import { Route } from './route.js';
+import { OtherProtocol, Route } from './route.js';
 import type { RouteOptions } from './route.js';
 
 /** A download that breaks off before this many bytes has nothing to play, and fails at once. */
@@ -155,7 +156,13 @@ export class HttpSource extends ByteSource {
     const options = this.#inherited?.options ?? this.#optionsFor(url);
     this.#shared = { ...options, headers: { 'user-agent': this.userAgent }, connections: new Connections() };
     let title: unknown;
-    const download = new Download(new Route(url, options), {
+    const progress = (phase: 'start' | 'continue' | 'complete' | 'cancelled' | 'error', text: string): void => {
+      if (!this.#open) this.post({ type: 'progress', phase, code: 'open', text });
+    };
+    const onRedirect = (to: URL): void => progress('continue', `redirected to ${displayUrl(to)}`);
+    const onRetry = (failure: unknown): void =>
+      progress('continue', `${describe(failure, 'open', url).message}; trying again`);
+    const download = new Download(new Route(url, { ...options, onRedirect }), {
       timeout: this.timeout * 1000,
       retries: this.retries,
       announce: (tags) => {
@@ -165,7 +172,18 @@ export class HttpSource extends ByteSource {
       reportLoss: (text) =>
         this.postWarning(new MediaError('read', `${displayUrl(url)}: ${text}`, { details: { fact: 'data' } })),
     });
-    await download.open(signal, this.#inherited?.wanted).catch((error) => Promise.reject(describe(error, 'open', url)));
+    progress('start', `connecting to ${url.host}`);
+    try {
+      await download.open(signal, this.#inherited?.wanted, onRetry);
+    } catch (thrown) {
+      const error = describe(thrown, 'open', url);
+      const isSentOn = thrown instanceof OtherProtocol && !signal.aborted;
+      if (isSentOn) progress('complete', `redirected to ${displayUri(thrown.uri)}`);
+      else progress(signal.aborted ? 'cancelled' : 'error', error.message);
+      if (isSentOn) this.post({ type: 'redirect', entries: [{ uri: thrown.uri, tags: {} }], alternatives: true });
+      throw error;
+    }
+    progress('complete', `connected to ${(download.finalUrl ?? url).host}`);
     this.#open = { download, url, reached: 0 };
   }
 

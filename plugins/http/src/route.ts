@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { MediaError } from '@padlink/plugin-sdk';
+import { displayUri, isRemoteUri, MediaError } from '@padlink/plugin-sdk';
 import type { CookieJar } from './cookies.js';
 import { mayPass, retryAfterOf } from './failures.js';
 import { parseHttpUrl, request } from './request.js';
@@ -18,6 +18,23 @@ export interface RouteOptions extends Transport {
   /** What the user named, which may have led to the route's own URL. */
   readonly home: URL;
   readonly cookies: CookieJar;
+  readonly onRedirect?: (to: URL) => void;
+}
+
+/** A server sends its client on to another protocol. */
+export class OtherProtocol extends MediaError {
+  readonly #uri: string;
+
+  constructor(uri: string, status: number) {
+    const text = `it redirects to ${displayUri(uri)}; play it with playbin, uridecodebin or padlink play`;
+    super('unsupported', text, { details: { status, redirect: true } });
+    this.#uri = uri;
+  }
+
+  /** It may hold a login, and so is no field for a log to print. */
+  get uri(): string {
+    return this.#uri;
+  }
 }
 
 /** Takes over a response from `url`, or throws if it is of no use. */
@@ -80,12 +97,17 @@ export class Route {
       if (!REDIRECTS.includes(status) || headers.location === undefined) return { response, url };
       response.destroy();
       // Node reads headers as Latin-1, and servers write UTF-8.
-      const next = parseHttpUrl(Buffer.from(headers.location, 'latin1').toString(), url);
+      const location = Buffer.from(headers.location, 'latin1').toString();
+      const next = parseHttpUrl(location, url);
       const details = { status };
-      if (!next)
-        throw new MediaError('not-authorized', 'it redirects to something other than HTTP or HTTPS', { details });
+      if (!next && isRemoteUri(location) && URL.canParse(location)) throw new OtherProtocol(location, status);
+      if (!next) {
+        const text = 'it redirects to something other than HTTP, HTTPS or a streaming server';
+        throw new MediaError('not-authorized', text, { details });
+      }
       if (hops === MOST_REDIRECTS)
         throw new MediaError('open', `it redirects more than ${MOST_REDIRECTS} times`, { details });
+      this.#options.onRedirect?.(next);
       url = next;
     }
   }

@@ -1,3 +1,5 @@
+export { GdpDepay } from './gdp/depayloader.js';
+export { GdpPay } from './gdp/payloader.js';
 export { MultipartDemux, multipartStreams } from './multipart/demuxer.js';
 export { MultipartMux } from './multipart/muxer.js';
 export { TcpClientSink } from './tcp/clientsink.js';

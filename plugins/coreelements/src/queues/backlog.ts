@@ -72,6 +72,13 @@ export class Backlog {
     return this.#first?.id ?? Infinity;
   }
 
+  /** Whether a buffer is next to leave, and more data is to come after the last. */
+  get awaitsMore(): boolean {
+    const newest = this.#last?.item;
+    const isOver = !(newest instanceof MediaBuffer) && newest?.type === 'stream-group-done';
+    return this.#first?.item instanceof MediaBuffer && !isOver;
+  }
+
   /** The timestamp up to which data has arrived, in a segment of time. */
   get position(): number | undefined {
     return this.#segment?.format === 'time' ? (this.#reached ?? this.#segment.start) : undefined;

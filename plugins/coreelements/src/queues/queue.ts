@@ -21,6 +21,15 @@ export class Queue extends SizedQueue {
   })
   leaky: (typeof LEAKY)[number] = 'no';
 
+  @property({ type: 'int', min: 0, description: 'The buffers that it must hold for one to leave; 0 for no threshold' })
+  minThresholdBuffers = 0;
+
+  @property({ type: 'int', min: 0, description: 'The bytes that it must hold for a buffer to leave; 0 for no threshold' })
+  minThresholdBytes = 0;
+
+  @property({ type: 'int', min: 0, description: 'The nanoseconds that it must hold for a buffer to leave; 0 for no threshold' })
+  minThresholdTime = 0;
+
   readonly #drops = new DropCounter(this, 'it is leaky and what follows it does not keep up');
   readonly #queue: SingleQueue = new SingleQueue({
     ...this.blockingPolicy,
@@ -53,7 +62,9 @@ export class Queue extends SizedQueue {
   }
 
   protected override propertyChanged(field: string): void {
-    if (field === 'leaky' || field === 'maxSizeTime') this.#queue.announceCapacity();
+    const { minThresholdBuffers: buffers, minThresholdBytes: bytes, minThresholdTime: time } = this;
+    this.#queue.threshold = buffers + bytes + time > 0 ? { buffers, bytes, time } : undefined;
+    if (field === 'leaky' || field === 'maxSizeTime' || field === 'minThresholdTime') this.#queue.announceCapacity();
     this.#queue.wake();
   }
 

@@ -11,9 +11,10 @@ import type {
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { Buffering } from './buffering.js';
-import type { Supply } from './buffering.js';
+import type { Report, Supply } from './buffering.js';
 import { Download } from './download/download.js';
 import { Pusher } from './download/pusher.js';
+import { FileRing } from './file-ring.js';
 import { SingleQueue } from './single-queue.js';
 import { SizedQueue } from './sized-queue.js';
 
@@ -60,6 +61,14 @@ export class Queue2 extends SizedQueue {
   })
   tempTemplate: string | undefined;
 
+  @property({
+    type: 'int',
+    min: 0,
+    readAtStart: true,
+    description: 'The bytes of a stream to go on taking while downstream is paused; 0 for no ring',
+  })
+  ringBufferMaxSize = 0;
+
   readonly #queue: SingleQueue = new SingleQueue({
     ...this.blockingPolicy,
     addSinkPad: (options) => this.addSinkPad('sink', this.#sinkOptions(options)),
@@ -69,7 +78,11 @@ export class Queue2 extends SizedQueue {
       if (queue.flow !== 'ok') this.#buffering?.update();
     },
     moved: (entered, left) => this.#buffering?.update(entered, left),
+    leaving: (buffer) => this.#ring?.fetch(buffer),
   });
+  #ring: FileRing | undefined;
+  /** The offset up to which bytes have been pushed to it. */
+  #arrived = 0;
   #buffering: Buffering | undefined;
   #random: { readonly download: Download; readonly pusher: Pusher } | undefined;
 
@@ -86,7 +99,7 @@ export class Queue2 extends SizedQueue {
       return { ...supply, complete: supply.complete || unlimited || (flow !== 'ok' && flow !== 'flushing') };
     }
     const { backlog, starving, ended, flow } = this.#queue;
-    const complete = ended || unlimited || backlog.fills(this) || (flow !== 'ok' && flow !== 'flushing');
+    const complete = ended || unlimited || backlog.fills(this) || backlog.fills(this.limits) || (flow !== 'ok' && flow !== 'flushing');
     return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
   }
 
@@ -96,13 +109,17 @@ export class Queue2 extends SizedQueue {
     if (this.tempTemplate && !this.tempTemplate.includes('XXXXXX'))
       throw new MediaError('settings', `temp-template of ${this.name} needs XXXXXX, as in /var/tmp/film-XXXXXX`);
     const { sink, src } = this.#queue;
+    const size = this.ringBufferMaxSize;
+    this.limits = size > 0 ? { maxSizeBuffers: 0, maxSizeBytes: size, maxSizeTime: 0 } : this;
+    const spool = size > 0 ? this.#makeSpool(size) : undefined;
+    this.#ring = spool && new FileRing(spool, size);
     this.#buffering = new Buffering({
       clock: this.runtime.clock,
       settings: this,
       supply: () => this.level,
       isHeldDownstream: () => !carriesFrames(sink) && src.queryPeer({ type: 'buffering' }) !== undefined,
       // An application that answers with a change of state must not undo a stop.
-      post: (report) => signal.aborted || this.post({ type: 'buffering', ...report }),
+      post: (report) => signal.aborted || this.post({ type: 'buffering', ...report, mode: this.#mode }),
     });
   }
 
@@ -119,18 +136,65 @@ export class Queue2 extends SizedQueue {
     await Promise.all([this.#queue.halt(), this.#closeDownload()]);
   }
 
+  protected override stop(): void {
+    this.#ring?.close();
+    this.#ring = undefined;
+  }
+
+  get #mode(): Report['mode'] {
+    if (this.#random) return this.tempTemplate ? 'download' : 'stream';
+    if (this.limits !== this) return 'timeshift';
+    return this.#queue.sink.queryPeer({ type: 'latency' })?.live ? 'live' : 'stream';
+  }
+
+  #answer(): Report | undefined {
+    const report = this.#buffering?.report;
+    if (!report) return undefined;
+    const { lacking, ...held } = this.#held();
+    const estimate = lacking === undefined || lacking <= 0 ? lacking && 0 : (lacking * SECOND) / (report.inputRate ?? 0);
+    const estimatedTotal = Number.isFinite(estimate) ? Math.round(estimate ?? 0) : undefined;
+    return { ...report, ...held, mode: this.#mode, estimatedTotal };
+  }
+
+  /** What is at hand, and how many bytes are yet to come. */
+  #held(): Pick<Report, 'format' | 'ranges' | 'total'> & { lacking?: number } {
+    if (this.#random) {
+      const { ranges, size, lacking } = this.#random.download;
+      return { format: 'bytes', ranges, total: size, lacking };
+    }
+    const { sink, backlog, ended } = this.#queue;
+    const { segment } = sink;
+    const isTimed = carriesFrames(sink);
+    const format = isTimed ? 'time' : 'bytes';
+    const total = sink.queryPeer({ type: 'duration', format });
+    const stop = isTimed ? segment?.toStreamTime(Math.min(backlog.position ?? 0, segment.stop ?? Infinity)) : this.#arrived;
+    const length = isTimed ? Math.round(backlog.time * (segment?.rate ?? 1)) : backlog.bytes;
+    const ranges = stop === undefined || length <= 0 ? [] : [{ start: Math.max(0, stop - length), stop }];
+    return { format, ranges, total, lacking: ended ? 0 : isTimed || total === undefined ? undefined : total - this.#arrived };
+  }
+
+  #makeSpool(size: number): Spool | undefined {
+    if (!this.tempTemplate) return undefined;
+    const { limits } = this.runtime;
+    limits.enforce('spoolBytes', size);
+    const need = { why: `${this.name} is to keep its input`, alternative: 'change its temp-template' };
+    return new Spool(limits, { ...need, template: this.tempTemplate });
+  }
+
   #sinkOptions(plain: SinkPadOptions): SinkPadOptions {
     return {
       ...plain,
       pull: (source) => this.#takePull(source),
       chain: (buffer) => {
-        if (!this.#random) return plain.chain(buffer);
+        this.#arrived += buffer.size;
+        if (!this.#random) return plain.chain(this.#ring?.stow(buffer) ?? buffer);
         this.#random.download.append(buffer.data);
         buffer.release();
         return 'ok';
       },
       event: (event) => {
         const enqueue = (): MaybePromise<boolean> => plain.event?.(event) ?? true;
+        if (event.type === 'segment') this.#arrived = event.segment.format === 'bytes' ? event.segment.start : 0;
         if (event.type !== 'flush-stop') return this.#spoolEvent(event) ?? enqueue();
         // After a flush from upstream, the bytes are those of another stream.
         this.#buffering?.flush();
@@ -152,7 +216,7 @@ export class Queue2 extends SizedQueue {
       event: (event) => this.#seekDownload(event) ?? plain.event?.(event) ?? false,
       queries: {
         ...plain.queries,
-        buffering: () => this.#buffering?.report,
+        buffering: () => this.#answer(),
         scheduling: () => ({ pull: this.#random !== undefined }),
         seeking: (query) => (this.#random ? { seekable: query.format === 'bytes' } : pass(query)),
         duration: (query) => (query.format === 'bytes' ? this.#random?.download.size : undefined) ?? pass(query),
@@ -162,11 +226,8 @@ export class Queue2 extends SizedQueue {
 
   #openDownload(size: number | undefined): { download: Download; pusher: Pusher; pulled: boolean } {
     const { sink, src } = this.#queue;
-    const { limits } = this.runtime;
-    if (this.tempTemplate) limits.enforce('spoolBytes', size ?? 0);
     const moved = (entered = 0, left = 0): void => this.#buffering?.update(entered, left);
-    const need = { why: `${this.name} is to keep its input`, alternative: 'change its temp-template' };
-    const spool = this.tempTemplate ? new Spool(limits, { ...need, template: this.tempTemplate }) : undefined;
+    const spool = this.#makeSpool(size ?? 0);
     const download = new Download({ sink, readAhead: () => this.maxSizeBytes, moved }, size, spool);
     const pusher = new Pusher(src, download, (flow) => (this.reportFlow(flow), moved()));
     this.#random = { download, pusher };
@@ -204,7 +265,7 @@ export class Queue2 extends SizedQueue {
   #spoolEvent(event: DownstreamEvent): MaybePromise<boolean> | undefined {
     const { sink, src } = this.#queue;
     if (!this.#random) {
-      if (!this.tempTemplate || event.type !== 'segment' || event.segment.format !== 'bytes') return undefined;
+      if (!this.tempTemplate || this.#ring || event.type !== 'segment' || event.segment.format !== 'bytes') return undefined;
       const { pusher, pulled } = this.#openDownload(sink.queryPeer({ type: 'duration', format: 'bytes' }));
       if (!pulled) pusher.start();
     } else if (event.type === 'eos') this.#random.download.end();

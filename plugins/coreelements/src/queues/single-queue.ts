@@ -1,5 +1,6 @@
 import { Condition, isSticky, MediaBuffer, Task } from '@padlink/plugin-sdk';
 import type {
+  Answer,
   DownstreamEvent,
   Flow,
   FlowResult,
@@ -12,7 +13,7 @@ import type {
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
 import { Backlog } from './backlog.js';
-import type { Item, Limits } from './backlog.js';
+import type { Item, Level, Limits } from './backlog.js';
 
 /** What to do with arriving data: take it, hold up the sender, drop it, or drop the oldest data to make room. */
 export type Admission = 'take' | 'wait' | 'drop' | 'displace';
@@ -35,6 +36,8 @@ export interface QueuePolicy {
   nextId(): number;
   /** Called when a queue's level has fallen, or its flow has changed, or its input has ended. */
   changed(queue: SingleQueue): void;
+  /** Called with each buffer before it is pushed. */
+  leaving?(buffer: MediaBuffer): void;
   /** Called when bytes have entered or left a queue, and with neither when it has run dry. */
   moved?(entered: number, left: number): void;
 }
@@ -48,7 +51,11 @@ export class SingleQueue {
   flow: Flow = 'ok';
   /** Upstream has sent all that it has, and so will not hear of a failure. */
   ended = false;
+  /** The level below which buffers wait, if there is one. */
+  threshold: Level | undefined = undefined;
   readonly #policy: QueuePolicy;
+  /** How many wait for it to be empty. */
+  #drains = 0;
   readonly #room = new Condition();
   readonly #work = new Condition();
   readonly #task: Task;
@@ -82,7 +89,7 @@ export class SingleQueue {
       event: (event) => this.#srcEvent(event),
       queries: {
         latency: () => this.#latency(),
-        buffering: () => ({ percent: this.backlog.percentOf(policy.limits()) }),
+        buffering: () => this.#buffering(),
       },
     };
     policy.addSrcPad(options, (pad) => (this.src = pad));
@@ -204,9 +211,25 @@ export class SingleQueue {
   }
 
   async #drain(): Promise<void> {
+    this.#drains++;
+    if (this.threshold) this.#work.notify();
     while (!(this.#idle && this.backlog.isEmpty) && !this.sink.flushing && this.flow === 'ok')
       await this.#drained.wait();
+    this.#drains--;
     await this.src.queryPeer({ type: 'drain' });
+  }
+
+  /** A queue upstream that buffers the source knows better. */
+  #buffering(): Answer<{ type: 'buffering' }> {
+    const upstream = this.sink.queryPeer({ type: 'buffering' });
+    return upstream?.mode ? upstream : { percent: this.backlog.percentOf(this.#policy.limits()) };
+  }
+
+  /** A threshold gives way when nothing more can come. */
+  #isBelow({ buffers, bytes, time }: Level): boolean {
+    const { backlog } = this;
+    if (this.ended || this.#drains > 0 || !backlog.awaitsMore || backlog.fills(this.#policy.limits())) return false;
+    return backlog.buffers < buffers || backlog.bytes < bytes || backlog.time < time;
   }
 
   /** Tells a queue upstream that playback has something to go on with. */
@@ -220,12 +243,16 @@ export class SingleQueue {
     if (!upstream) return undefined;
     // Behind a leaky queue nothing backs up, so what upstream could hold is of no use.
     const before = this.#policy.leaks?.() ? upstream.min : upstream.max;
-    return { ...upstream, max: before + (this.#policy.limits().maxSizeTime || Infinity) };
+    const capacity = this.#policy.limits().maxSizeTime || Infinity;
+    const held = upstream.live ? Math.min(this.threshold?.time ?? 0, capacity) : 0;
+    return { ...upstream, min: upstream.min + held, max: before + capacity };
   }
 
   /** Waking only settles a promise, so each side runs until it must wait, and items cross in batches. */
   #step(): MaybePromise<boolean> {
-    const item = this.flow === 'not-linked' && !this.#policy.mayDiscard(this) ? undefined : this.backlog.take();
+    const { threshold } = this;
+    const waits = this.flow === 'not-linked' ? !this.#policy.mayDiscard(this) : threshold && this.#isBelow(threshold);
+    const item = waits ? undefined : this.backlog.take();
     this.#idle = item === undefined;
     this.#policy.moved?.(0, item instanceof MediaBuffer ? item.size : 0);
     if (item === undefined) {
@@ -243,6 +270,7 @@ export class SingleQueue {
       item.discont = true;
       this.#lostOutput = false;
     }
+    this.#policy.leaving?.(item);
     const flow = this.src.push(item);
     return typeof flow === 'string' ? this.#pushed(flow) : flow.then(this.#pushed);
   }

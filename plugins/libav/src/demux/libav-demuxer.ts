@@ -84,6 +84,7 @@ export function libavDemuxer(Base: typeof Demuxer, row: FormatRow): ElementClass
     }
 
     protected async readHeader(input: ByteReader): Promise<void> {
+      if (row.redirect) await row.redirect(input, this);
       const { upstreamIsLive: isLive, followsUpstream } = this;
       const Parser = input.seekable ? undefined : await loadPushParser(formatsFor(row, this.sink.caps), isLive);
       if (!Parser) return this.#openContainer(input);

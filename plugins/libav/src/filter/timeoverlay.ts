@@ -1,8 +1,8 @@
-import { element, formatTime, MILLISECOND, property, type MediaBuffer } from '@padlink/plugin-sdk';
+import { element, formatTime, MILLISECOND, PictureTimecode, property, type MediaBuffer, type Timecode } from '@padlink/plugin-sdk';
 import { Overlay, OVERLAY } from './text/overlay.js';
 import { strftime } from './text/strftime.js';
 
-const TIME_MODES = { 'buffer-time': 0, 'stream-time': 1, 'running-time': 2, 'elapsed-running-time': 4 };
+const TIME_MODES = { 'buffer-time': 0, 'stream-time': 1, 'running-time': 2, 'time-code': 3, 'elapsed-running-time': 4 };
 
 /** Draws a time after a label, at first in the top left corner. */
 abstract class StampOverlay extends Overlay {
@@ -30,13 +30,14 @@ export class TimeOverlay extends StampOverlay {
   timeMode: keyof typeof TIME_MODES = 'buffer-time';
 
   #first: number | undefined;
-  #latest: number | undefined;
+  #latest: number | Timecode | undefined;
 
   protected override start(): void {
     this.#first = undefined;
   }
 
-  protected stampFor({ pts }: MediaBuffer): string {
+  protected stampFor(buffer: MediaBuffer): string {
+    const { pts } = buffer;
     const { segment } = this.video;
     const running = segment?.toRunningTime(pts);
     this.#first ??= running;
@@ -44,15 +45,18 @@ export class TimeOverlay extends StampOverlay {
       'buffer-time': pts,
       'stream-time': segment?.toStreamTime(pts),
       'running-time': running,
+      'time-code': PictureTimecode.get(buffer),
       'elapsed-running-time': running && running - (this.#first ?? 0),
     }[this.timeMode];
-    return this.#latest === undefined ? '' : formatTime(this.#latest);
+    if (this.timeMode === 'time-code') return String(this.#latest ?? '--:--:--:--');
+    return typeof this.#latest === 'number' ? formatTime(this.#latest) : '';
   }
 
-  /** Every millisecond of the next second, since cameras and containers do not keep to a frame rate. */
+  /** Every millisecond of the next second, since cameras and containers do not keep to a frame rate, or the next timecodes. */
   protected override upcoming(): string[] {
     const now = this.#latest;
     if (now === undefined) return [];
+    if (typeof now !== 'number') return Array.from({ length: 250 }, (_, index) => this.labelled(String(now.add(index + 1))));
     return Array.from({ length: 1000 }, (_, index) => this.labelled(formatTime(now + (index + 1) * MILLISECOND)));
   }
 }

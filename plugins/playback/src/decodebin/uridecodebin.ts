@@ -1,5 +1,5 @@
 import { element, MediaError, Pipeline, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import type { Answer, Bin, Element, Pad, Query } from '@padlink/plugin-sdk';
+import type { Answer, Bin, Element, Message, Pad, Query } from '@padlink/plugin-sdk';
 import { STREAM_PADS } from '../dynamic-bin.js';
 import { UriSourceBin } from '../urisourcebin/urisourcebin.js';
 import { DecodeBin, DecodingBin } from './decodebin.js';
@@ -50,6 +50,11 @@ export class UriDecodeBin extends DecodingBin {
   @property({ description: 'Keep all of a network file in a temporary file, so that nothing is fetched twice' })
   download = false;
 
+  @property({ type: 'int', min: 0, description: 'The bytes of a network stream to go on reading while paused; 0 for no ring' })
+  ringBufferMaxSize = 0;
+
+  #source: UriSourceBin | undefined;
+
   override query<Q extends Query>(query: Q): Answer<Q> {
     return query.type === 'uri' ? (this.uri as Answer<Q>) : super.query(query);
   }
@@ -57,8 +62,9 @@ export class UriDecodeBin extends DecodingBin {
   protected override async start(signal: AbortSignal): Promise<void> {
     if (!this.uri) throw new MediaError('settings', `${this.name} has nothing to read; set its uri`);
     await this.#checkEncoding();
-    const { uri, useBuffering, bufferSize, bufferDuration, download } = this;
-    const source = await this.runtime.make(UriSourceBin, { uri, useBuffering, bufferSize, bufferDuration, download });
+    const { uri, useBuffering, bufferSize, bufferDuration, download, ringBufferMaxSize } = this;
+    const settings = { uri, useBuffering, bufferSize, bufferDuration, download, ringBufferMaxSize };
+    const source = (this.#source = await this.runtime.make(UriSourceBin, settings));
     source.on('source-setup', (made) => this.emit('source-setup', made));
     await source._makeSource();
     const subtitles = this.suburi ? await this.#readSubtitles(this.suburi, signal) : undefined;
@@ -78,6 +84,11 @@ export class UriDecodeBin extends DecodingBin {
     });
     source.on('no-more-pads', () => parsebin._expectInputs(false));
     this.add(source);
+  }
+
+  protected override interceptMessage(message: Message): boolean {
+    if (message.type === 'redirect') this.#source?._follow(message);
+    return super.interceptMessage(message);
   }
 
   /** Only the parser knows the encodings, and a wrong name is to be refused even if no file needs it. */

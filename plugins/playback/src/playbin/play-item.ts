@@ -1,6 +1,7 @@
-import { klassMatcher, MediaError } from '@padlink/plugin-sdk';
+import { MediaError } from '@padlink/plugin-sdk';
 import type { Bin, Message, Runtime } from '@padlink/plugin-sdk';
 import type { UriDecodeBin } from '../decodebin/uridecodebin.js';
+import { isFile, isReadFromNetwork } from '../urisourcebin/redirects.js';
 
 /** Something to play. */
 export interface Entry {
@@ -20,12 +21,6 @@ const DEFERRED = new Set<Message['type']>([
   'error',
 ]);
 
-const isNetwork = klassMatcher('Network');
-
-function schemeOf(uri: string): string {
-  return uri.slice(0, Math.max(0, uri.indexOf(':'))).toLowerCase();
-}
-
 /** One file on its way through a player, from being opened to being thrown away. */
 export class PlayItem {
   readonly entry: Entry;
@@ -40,10 +35,13 @@ export class PlayItem {
   #deferred: Message[] = [];
   #settle = (): void => {};
   #ready = false;
+  /** Nothing but local files has led to what is being read. */
+  #isLocal: boolean;
 
   constructor(entry: Entry, bin: UriDecodeBin, stopped: AbortSignal) {
     this.entry = entry;
     this.bin = bin;
+    this.#isLocal = isFile(entry.uri);
     this.opened = new Promise((resolve) => {
       this.#settle = () => {
         stopped.removeEventListener('abort', this.#settle);
@@ -67,7 +65,9 @@ export class PlayItem {
 
   /** Takes note of a message from before its turn, and says whether that is to be kept from the application for now. */
   defers(message: Message): boolean {
-    if (message.type === 'redirect' && !this.#ready) {
+    // The decoder follows alternatives itself.
+    if (message.type === 'redirect' && message.alternatives) this.#isLocal &&= message.entries.every(({ uri }) => isFile(uri));
+    else if (message.type === 'redirect' && !this.#ready) {
       this.listed = message.entries.map(({ uri }) => uri);
       this.#settle();
     }
@@ -101,13 +101,11 @@ export class PlayItem {
   }
 
   /** The playlist's entries, without the local ones if the playlist is remote. `refuse` is told of each. */
-  entries({ limits, registry }: Runtime, refuse: (error: MediaError) => void): Entry[] {
+  entries(runtime: Runtime, refuse: (error: MediaError) => void): Entry[] {
     const depth = this.entry.depth + 1;
-    limits.enforce('redirects', depth);
-    const isLocal = schemeOf(this.entry.uri) === 'file';
+    runtime.limits.enforce('redirects', depth);
     return (this.listed ?? []).flatMap((uri) => {
-      const sources = isLocal ? [] : registry.find({ klass: 'Source', uriScheme: schemeOf(uri) });
-      if (isLocal || (sources.length > 0 && sources.every(({ klass }) => isNetwork(klass)))) return [{ uri, depth }];
+      if (this.#isLocal || isReadFromNetwork(runtime, uri)) return [{ uri, depth }];
       const text = `a remote playlist may lead only to what an installed network source reads, so ${uri} is left out`;
       refuse(new MediaError('not-authorized', text));
       return [];

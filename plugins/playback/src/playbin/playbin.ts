@@ -74,6 +74,9 @@ export class PlayBin extends Pipeline {
   @property({ description: 'Deinterlace video that is interlaced' })
   deinterlace = true;
 
+  @property({ type: 'int', min: 0, description: 'The bytes of a network stream to go on reading while paused; 0 for no ring' })
+  ringBufferMaxSize = 0;
+
   #sequencer: Sequencer | undefined;
   #playSink: PlaySink | undefined;
   /** How many files `next` has given up ahead of its turn. */
@@ -223,7 +226,8 @@ export class PlayBin extends Pipeline {
       suburi = this.suburi;
       this.#freshSubtitles = false;
     }
-    const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi, subtitleEncoding: this.subtitleEncoding });
+    const { subtitleEncoding, ringBufferMaxSize } = this;
+    const decoder = await this.runtime.make(UriDecodeBin, { uri, suburi, subtitleEncoding, ringBufferMaxSize });
     decoder._preference = (streams, type) => this.#preferred(streams, type);
     decoder._check = refuseUnplayable;
     decoder.on('source-setup', (source) => this.emit('source-setup', source));

@@ -1,13 +1,11 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { unescape } from 'node:querystring';
-import { pathOfUri, systemPath, uriOfPath } from '@padlink/plugin-sdk';
+import { isRemoteUri, pathOfUri, systemPath, uriOfPath } from '@padlink/plugin-sdk';
 
 /** Where an entry leads, or why it is not followed. */
 export type Resolved = { readonly uri: string } | { readonly refusal: string };
 
-/** All that a playlist from elsewhere may lead to. Any other scheme may be some plugin's way into this machine. */
-const NETWORK = /^(?:https?|ftps?|rtsps?|rtmps?|mms[hu]?):$/;
 /** A colon alone makes no URI, as in `Live: Berlin.mp3`. */
 const URI = /^(?:[a-z][a-z\d+.-]+:\/|(?:file|fd|data):)/i;
 /** Such as `tone:440`. A file's name may have a colon too, but then it has an extension or capitals. */
@@ -67,7 +65,7 @@ function fromElsewhere(location: string, playlist: string | undefined): Resolved
   const relative = location.replace(/^(?=[^/\\]*:)/, './');
   const url = absolute ? parse(location) : parse(escapeName(relative, /#/g), playlist);
   if (!url) return NOT_A_URI;
-  return NETWORK.test(url.protocol) ? { uri: url.href } : LOCAL;
+  return isRemoteUri(url.href) ? { uri: url.href } : LOCAL;
 }
 
 /** Resolves an entry against the URI of its playlist, which a pipe does not have. */

@@ -2,7 +2,7 @@ import { Condition, MediaBuffer, Task } from '@padlink/plugin-sdk';
 import type { Flow, PullResult, SinkPad, Spool } from '@padlink/plugin-sdk';
 import type { Supply } from '../buffering.js';
 import { BLOCK, FileStore, MemoryStore } from './stores.js';
-import type { Store } from './stores.js';
+import type { Store, Stretch } from './stores.js';
 
 /** Memory holds this many times what is read ahead, for a demuxer that steps back or reads in several places. */
 const PLACES = 3;
@@ -57,6 +57,17 @@ export class Download {
     const starving = this.#waiting !== undefined;
     const complete = this.#failure !== undefined || this.#endsAt(end) || (!starving && bytes >= this.#reach);
     return { buffers: 0, bytes, time: 0, starving, complete };
+  }
+
+  /** The parts that it has. */
+  get ranges(): readonly Stretch[] {
+    return this.#store.ranges;
+  }
+
+  /** How many bytes the reader still lacks from its place on, if that is known. */
+  get lacking(): number | undefined {
+    const ahead = this.ranges.map(({ start, stop }) => Math.max(0, stop - Math.max(start, this.#position)));
+    return this.size === undefined ? undefined : ahead.reduce((rest, held) => rest - held, this.size - this.#position);
   }
 
   /** Starts to pull from upstream. */

@@ -1,5 +1,11 @@
 import type { Spool } from '@padlink/plugin-sdk';
 
+/** From one offset up to another. */
+export interface Stretch {
+  readonly start: number;
+  readonly stop: number;
+}
+
 /** The parts of a stream of bytes that have arrived. */
 export interface Store {
   /** Adds bytes, and may keep the buffer. */
@@ -8,12 +14,18 @@ export interface Store {
   read(offset: number, length: number): Buffer;
   /** The first offset, from this one on, that it does not have. */
   missingFrom(offset: number): number;
+  /** What it has, in order. */
+  readonly ranges: readonly Stretch[];
   close(): void;
 }
 
 /** Which stretches of a stream are there, with those that touch merged. */
 class Stretches {
   #list: { start: number; end: number }[] = [];
+
+  get ranges(): Stretch[] {
+    return this.#list.map(({ start, end }) => ({ start, stop: end })).sort((a, b) => a.start - b.start);
+  }
 
   add(start: number, end: number): void {
     this.remove(start, end);

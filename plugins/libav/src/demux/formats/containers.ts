@@ -4,6 +4,7 @@ import { cafNeedsSeeking, cafSize } from '../../containers/caf/reading.js';
 import { flvSize } from '../../containers/flv/reading.js';
 import { matroskaSize } from '../../containers/matroska/reading.js';
 import { boxesSize, mediaBoxFirst } from '../../containers/mp4/reading.js';
+import { redirectReferences } from '../../containers/mp4/references.js';
 import { transportEndsEarly } from '../../containers/mpegts/reading.js';
 import { nutEndsEarly } from '../../containers/nut/reading.js';
 import { oggEndsEarly } from '../../containers/ogg/reading.js';
@@ -49,6 +50,7 @@ export const CONTAINERS: readonly FormatRow[] = [
     title: 'MP4 or QuickTime',
     sink: 'video/quicktime; video/mj2; audio/x-m4a; application/x-3gp',
     indexLast: mediaBoxFirst,
+    redirect: redirectReferences,
     statedSize: boxesSize,
     cutOff: 'packet',
     types: [

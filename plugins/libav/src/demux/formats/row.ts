@@ -1,4 +1,4 @@
-import type { ByteReader } from '@padlink/plugin-sdk';
+import type { ByteReader, Element } from '@padlink/plugin-sdk';
 
 /** Reads from a file's first bytes how long it should be. Gives undefined when its writer left that open. */
 export type StatedSize = (firstBytes: Buffer) => number | undefined;
@@ -45,6 +45,8 @@ export interface FormatRow {
   readonly single?: { readonly klass: 'Audio' | 'Video' | 'Image'; readonly src: string };
   /** For a format whose packets can be found only through an index, which may come after them. */
   readonly indexLast?: IndexLast;
+  /** For a format whose files may only name other files: posts those and throws, if this is one. */
+  readonly redirect?: (input: Pick<ByteReader, 'peek'>, demuxer: Element) => Promise<void>;
   readonly statedSize?: StatedSize;
   readonly endsEarly?: EndsEarly;
   /** Whether its last bytes are those of a whole file, so that nothing is lost if its packets end well before. */
