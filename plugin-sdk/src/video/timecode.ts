@@ -90,7 +90,11 @@ export class Timecode {
 
 /** The timecode with a label, or with one near it if no frame has that. */
 export function timecodeAt({ hours, minutes, seconds, frames }: Label, rate: Fraction, dropFrame: boolean): Timecode {
-  return new Timecode(countAt(60 * hours + minutes, rate, dropFrame) + seconds * nominalOf(rate) + frames, rate, dropFrame);
+  return new Timecode(
+    countAt(60 * hours + minutes, rate, dropFrame) + seconds * nominalOf(rate) + frames,
+    rate,
+    dropFrame,
+  );
 }
 
 /** The fields of a timecode's text, whether or not a frame has that label. */
@@ -100,9 +104,8 @@ export function labelIn(text: string): (Label & { mark: string }) | undefined {
 }
 
 /** Plain data, which can cross to a worker. */
-const Stored = declareMeta<readonly [count: number, frames: number, seconds: number, dropFrame: boolean]>(
-  'padlink/timecode',
-);
+const Stored =
+  declareMeta<readonly [count: number, frames: number, seconds: number, dropFrame: boolean]>('padlink/timecode');
 
 /** On a picture: its timecode. */
 export const PictureTimecode: MetaKind<Timecode> = {

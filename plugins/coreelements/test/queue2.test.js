@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createRuntime, SECOND } from '@padlink/core';
+import { Caps, createRuntime, SECOND } from '@padlink/core';
 import { ByteSource, Condition, Element, MediaBuffer, Segment } from '@padlink/plugin-sdk';
 import { TestClock } from '@padlink/plugin-sdk/testing';
 import fc from 'fast-check';
 import t from 'tap';
 import { ROOT, SAMPLE } from '../../../test/support/command.js';
 import { sendRange, serve } from '../../../test/support/server.js';
-import { range, rig, runtime, settle } from './rig.js';
+import { isPending, range, rig, runtime, settle } from './rig.js';
 
 const folder = t.testdir();
 const tempTemplate = join(folder, 'spool-XXXXXX');
@@ -254,4 +254,39 @@ t.test('a spool that is too large, or cannot be made, is an error that says so',
     /cannot be stored in .*no: .*temp-template/,
   );
   await t.rejects(digest('fakesrc ! queue2 temp-template=plain'), /needs XXXXXX/);
+});
+
+t.test('a ring takes data past the limits until it is full, in memory or a file, and loses none', async (t) => {
+  for (const settings of [{}, { tempTemplate }]) {
+    const { feed, drain, element, taken } = await buffering(t, {
+      maxSizeBuffers: 2,
+      ringBufferMaxSize: 20,
+      ...settings,
+    });
+    const block = (index) => new MediaBuffer(Buffer.alloc(3, index), { pts: index * SECOND, duration: SECOND });
+    await feed.src.push(block(0));
+    await taken();
+    for (const index of range(1, 8)) await feed.src.push(block(index));
+    t.equal((await taken()).at(-1), 100);
+    t.equal(element.query({ type: 'buffering' }).mode, 'timeshift');
+    const blocked = feed.src.push(block(8));
+    t.ok(await isPending(blocked));
+    drain.hold(false);
+    await blocked;
+    for (const index of range(9, 40)) await feed.src.push(block(index));
+    await drain.until(39);
+    t.same(
+      drain.buffers.map(({ data, pts }) => [...data, pts / SECOND]),
+      range(0, 40).map((index) => Array(4).fill(index)),
+    );
+  }
+});
+
+t.test('the buffering query gives the times that wait', async (t) => {
+  const { feed, element, taken } = await buffering(t);
+  await feed.event({ type: 'caps', caps: Caps.parse('audio/x-raw') });
+  await feed.push(...range(0, 6));
+  await taken();
+  const ranges = [{ start: 0.1 * SECOND, stop: 0.6 * SECOND }];
+  t.match(element.query({ type: 'buffering' }), { mode: 'live', format: 'time', ranges });
 });

@@ -319,3 +319,24 @@ t.test('an unlinked stream is dropped in step with the others, and resumes from 
   t.ok(resumed.buffers[0].discont);
   t.same(errors, []);
 });
+
+t.test('a threshold keeps so much in the queue, until the end, a drain, or a change of it', async (t) => {
+  const releases = [
+    [{ minThresholdBuffers: 3 }, ({ feed }) => feed.event({ type: 'eos' })],
+    [{ minThresholdBytes: 3 }, ({ feed }) => feed.src.queryPeer({ type: 'drain' })],
+    [{ minThresholdBytes: 3 }, ({ feed }) => feed.event({ type: 'stream-group-done' })],
+    [{ minThresholdTime: 3e8 }, ({ element }) => element.set({ minThresholdTime: 0 })],
+    [{ minThresholdBuffers: 9, maxSizeBuffers: 3 }, ({ feed }) => feed.event({ type: 'eos' })],
+  ];
+  for (const [settings, release] of releases) {
+    const { element, input, output } = await rig(t, 'queue', settings);
+    const [drain, feed] = [await output(), await input()];
+    await feed.push(...range(0, 5));
+    await settle();
+    t.same(drain.values, [0, 1, 2]);
+    t.equal(element.query({ type: 'latency' }).min, 10 + (settings.minThresholdTime ?? 0));
+    await release({ feed, element });
+    await settle();
+    t.same(drain.values, range(0, 5));
+  }
+});

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { inspect } from 'node:util';
 import t from 'tap';
+import { launch } from '../../../test/support/elements.js';
 import { sendRange, serve } from '../../../test/support/server.js';
 import { CookieJar } from '../.build/cookies.js';
-import { fetchAll, redirect } from './rig.js';
+import { fetchAll, redirect, runtime } from './rig.js';
 
 const [file, other] = [randomBytes(3e6), randomBytes(3e6)];
 const SEEKS = [2e6, 1e6, 29e5];
@@ -95,4 +97,33 @@ t.test('a cookie goes only where its domain, path and Secure allow', async (t) =
     if (sent) t.same(jar.pairsFor(new URL(sent)), ['k=1'], cookie);
     t.same(jar.pairsFor(new URL(withheld)), [], cookie);
   }
+});
+
+t.test('opening is told in progress messages, and another protocol in a redirect', async (t) => {
+  const { url } = await serve(t, (request, response, count) => {
+    if (request.url === '/camera') return redirect(response, 'rtsp://ann:secret@127.0.0.1:1/live');
+    if (request.url === '/') return redirect(response, '/file');
+    response.writeHead(request.url !== '/file' ? 404 : count === 2 ? 503 : 200).end('x');
+  });
+  const open = async (path) => {
+    const { pipeline, posted } = await launch(t, `httpsrc location=${url}${path} ! fakesink`, runtime);
+    const error = await pipeline.run().then(
+      () => {},
+      (error) => error,
+    );
+    t.ok(posted('progress').every(({ code, text }) => code === 'open' && !text.includes('secret')));
+    return {
+      error,
+      phases: posted('progress')
+        .map(({ phase }) => phase)
+        .join(),
+      redirects: posted('redirect'),
+    };
+  };
+  t.equal((await open('')).phases, 'start,continue,continue,continue,complete');
+  t.equal((await open('gone')).phases, 'start,error');
+  const { error, phases, redirects } = await open('camera');
+  t.match([phases, error.details.redirect], ['start,complete', true]);
+  t.match(redirects, [{ alternatives: true, entries: [{ uri: 'rtsp://ann:secret@127.0.0.1:1/live' }] }]);
+  t.notMatch(inspect(error), /secret/);
 });

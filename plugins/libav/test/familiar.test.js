@@ -66,6 +66,8 @@ t.test('timeoverlay and clockoverlay draw what textoverlay would for the time', 
   const plain = (text) => drawn(`textoverlay halignment=left valignment=top text="${text}"`);
   t.same(await drawn('timeoverlay text=At'), await plain('At 0:01:01.250'));
   t.same(await drawn('timeoverlay time-mode=elapsed-running-time'), await plain('0:00:00.250'));
+  const stamper = 'timecodestamper set-internal-timecode=01:02:03:03';
+  t.same(await drawn(`${stamper} ! timeoverlay time-mode=time-code`), await plain('01:02:04:00'));
   t.notSame(await drawn('timeoverlay'), await plain('0:00:00.250'));
   const date = new Date(2024, 1, 5, 0, 7, 9);
   t.capture(Date, 'now', () => date.getTime());

@@ -24,10 +24,18 @@ export class Queue extends SizedQueue {
   @property({ type: 'int', min: 0, description: 'The buffers that it must hold for one to leave; 0 for no threshold' })
   minThresholdBuffers = 0;
 
-  @property({ type: 'int', min: 0, description: 'The bytes that it must hold for a buffer to leave; 0 for no threshold' })
+  @property({
+    type: 'int',
+    min: 0,
+    description: 'The bytes that it must hold for a buffer to leave; 0 for no threshold',
+  })
   minThresholdBytes = 0;
 
-  @property({ type: 'int', min: 0, description: 'The nanoseconds that it must hold for a buffer to leave; 0 for no threshold' })
+  @property({
+    type: 'int',
+    min: 0,
+    description: 'The nanoseconds that it must hold for a buffer to leave; 0 for no threshold',
+  })
   minThresholdTime = 0;
 
   readonly #drops = new DropCounter(this, 'it is leaky and what follows it does not keep up');

@@ -99,7 +99,8 @@ export class Queue2 extends SizedQueue {
       return { ...supply, complete: supply.complete || unlimited || (flow !== 'ok' && flow !== 'flushing') };
     }
     const { backlog, starving, ended, flow } = this.#queue;
-    const complete = ended || unlimited || backlog.fills(this) || backlog.fills(this.limits) || (flow !== 'ok' && flow !== 'flushing');
+    const complete =
+      ended || unlimited || backlog.fills(this) || backlog.fills(this.limits) || (flow !== 'ok' && flow !== 'flushing');
     return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
   }
 
@@ -151,7 +152,8 @@ export class Queue2 extends SizedQueue {
     const report = this.#buffering?.report;
     if (!report) return undefined;
     const { lacking, ...held } = this.#held();
-    const estimate = lacking === undefined || lacking <= 0 ? lacking && 0 : (lacking * SECOND) / (report.inputRate ?? 0);
+    const estimate =
+      lacking === undefined || lacking <= 0 ? lacking && 0 : (lacking * SECOND) / (report.inputRate ?? 0);
     const estimatedTotal = Number.isFinite(estimate) ? Math.round(estimate ?? 0) : undefined;
     return { ...report, ...held, mode: this.#mode, estimatedTotal };
   }
@@ -167,10 +169,17 @@ export class Queue2 extends SizedQueue {
     const isTimed = carriesFrames(sink);
     const format = isTimed ? 'time' : 'bytes';
     const total = sink.queryPeer({ type: 'duration', format });
-    const stop = isTimed ? segment?.toStreamTime(Math.min(backlog.position ?? 0, segment.stop ?? Infinity)) : this.#arrived;
+    const stop = isTimed
+      ? segment?.toStreamTime(Math.min(backlog.position ?? 0, segment.stop ?? Infinity))
+      : this.#arrived;
     const length = isTimed ? Math.round(backlog.time * (segment?.rate ?? 1)) : backlog.bytes;
     const ranges = stop === undefined || length <= 0 ? [] : [{ start: Math.max(0, stop - length), stop }];
-    return { format, ranges, total, lacking: ended ? 0 : isTimed || total === undefined ? undefined : total - this.#arrived };
+    return {
+      format,
+      ranges,
+      total,
+      lacking: ended ? 0 : isTimed || total === undefined ? undefined : total - this.#arrived,
+    };
   }
 
   #makeSpool(size: number): Spool | undefined {
@@ -265,7 +274,8 @@ export class Queue2 extends SizedQueue {
   #spoolEvent(event: DownstreamEvent): MaybePromise<boolean> | undefined {
     const { sink, src } = this.#queue;
     if (!this.#random) {
-      if (!this.tempTemplate || this.#ring || event.type !== 'segment' || event.segment.format !== 'bytes') return undefined;
+      if (!this.tempTemplate || this.#ring || event.type !== 'segment' || event.segment.format !== 'bytes')
+        return undefined;
       const { pusher, pulled } = this.#openDownload(sink.queryPeer({ type: 'duration', format: 'bytes' }));
       if (!pulled) pusher.start();
     } else if (event.type === 'eos') this.#random.download.end();

@@ -57,10 +57,8 @@ export class FragmentJoiner extends MultiStreamSource {
     const { tracks, parts } = this.#recording;
     if (leadOf(tracks).stream.type !== 'video' || time >= (this.duration ?? 0)) return time;
     const index = this.#indexAt(time);
-    const before = Math.min(time, (await this.#keyframe(parts[index], time, 'before', signal)) ?? parts[index].start);
+    const [before, next = parts.at(index + 1)?.start] = await this.#keyframesAround(parts[index], time, snap, signal);
     if (snap === 'before' || before === time) return before;
-    const found = await this.#keyframe(parts[index], time, 'after', signal);
-    const next = found !== undefined && found >= time ? found : parts.at(index + 1)?.start;
     return next !== undefined && (snap === 'after' || next - time < time - before) ? next : before;
   }
 
@@ -79,7 +77,7 @@ export class FragmentJoiner extends MultiStreamSource {
     const { parts } = this.#recording;
     for (const cursor = this.#cursors.get(stream); cursor && cursor.index < parts.length; cursor.index++) {
       const part = parts[cursor.index];
-      const reader = (cursor.reader ??= await this.#open(part, stream.id, cursor.from, 'before', signal));
+      const reader = (cursor.reader ??= await this.#open(part, stream.id, cursor.from, signal));
       for (let packet; (packet = await reader.read(signal));) {
         const { buffer, caps } = packet;
         this.#place(buffer, cursor);
@@ -98,7 +96,10 @@ export class FragmentJoiner extends MultiStreamSource {
   }
 
   #indexAt(time: number): number {
-    return Math.max(0, this.#recording.parts.findLastIndex(({ start }) => start <= time));
+    return Math.max(
+      0,
+      this.#recording.parts.findLastIndex(({ start }) => start <= time),
+    );
   }
 
   /** The encoder ran on across each joint, so what a file gives there as priming or padding is sound. */
@@ -108,31 +109,41 @@ export class FragmentJoiner extends MultiStreamSource {
     if (buffer.pts !== undefined) buffer.pts += offset;
     if (buffer.dts !== undefined) buffer.dts += offset;
     if (cursor.isAtJoint) buffer.discont = cursor.isAtJoint = false;
-    if (cursor.index > 0) buffer.decodeOnly = false;
     const trim = AudioTrim.get(buffer);
-    const start = trim && cursor.index === 0 ? trim.start : 0;
-    const end = trim && cursor.index === parts.length - 1 ? trim.end : 0;
-    if (trim) AudioTrim.set(buffer, start + end > 0 ? { start, end } : undefined);
+    if (!trim || parts.length === 1) return;
+    // A native packet would state the old trim too.
+    buffer.writable();
+    if (cursor.index > 0) buffer.decodeOnly = false;
+    const start = cursor.index === 0 ? trim.start : 0;
+    const end = cursor.index === parts.length - 1 ? trim.end : 0;
+    AudioTrim.set(buffer, start + end > 0 ? { start, end } : undefined);
   }
 
-  async #open(part: Part, name: string, from: number, snap: 'before' | 'after', signal: AbortSignal): Promise<FragmentReader> {
+  async #open(part: Part, name: string, from: number, signal: AbortSignal): Promise<FragmentReader> {
     const warn = ({ code, message, details }: MediaError): void => {
       if (!this.#warnings.has(message)) this.postWarning(new MediaError(code, message, { details }));
       this.#warnings.add(message);
     };
     const reader = await FragmentReader.open(this.runtime, part.location, signal, warn);
-    if (reader.choose(name) && from > Math.max(0, part.start)) await reader.seek(from - part.offset, snap);
+    if (reader.choose(name) && from > Math.max(0, part.start)) await reader.seek(from - part.offset);
     if (signal.aborted) await reader.end();
     signal.throwIfAborted();
     return reader;
   }
 
-  async #keyframe(part: Part, time: number, snap: 'before' | 'after', signal: AbortSignal): Promise<number | undefined> {
-    const reader = await this.#open(part, 'video_0', time, snap, signal);
+  /** A demuxer may go further back than it must, so this reads on. The later keyframe is looked for only if it is wanted. */
+  async #keyframesAround(part: Part, time: number, snap: Snap, signal: AbortSignal): Promise<[number, number?]> {
+    const reader = await this.#open(part, 'video_0', time, signal);
+    let before = Math.min(time, part.start);
     try {
-      const { buffer } = (await reader.read(signal)) ?? {};
-      buffer?.release();
-      return buffer?.pts === undefined ? undefined : buffer.pts + part.offset;
+      for (let packet; (packet = await reader.read(signal));) {
+        const { pts = -Infinity, dts = -Infinity, delta } = packet.buffer;
+        packet.buffer.release();
+        if (!delta && pts + part.offset > time) return [before, pts + part.offset];
+        if (!delta) before = Math.max(before, pts + part.offset);
+        if (snap === 'before' && dts + part.offset > time) break;
+      }
+      return [before];
     } finally {
       await reader.end();
     }

@@ -94,7 +94,8 @@ export class FragmentReader extends Bin {
     });
     try {
       await reader.setState('paused');
-      const hasData = ({ packets, hasEnded, sink }: Outlet): boolean => packets.length > 0 || hasEnded || !!sink.segment;
+      const hasData = ({ packets, hasEnded, sink }: Outlet): boolean =>
+        packets.length > 0 || hasEnded || !!sink.segment;
       await reader.#until(() => reader.#isListed && [...pads.values()].every(hasData), signal);
       reader.#list([...pads.values()]);
       return reader;
@@ -119,9 +120,17 @@ export class FragmentReader extends Bin {
     return this.#chosen !== undefined;
   }
 
-  /** Goes to the keyframe before or after a time of the file, and says whether it could. */
-  async seek(start: number, snap: 'before' | 'after'): Promise<boolean> {
-    const seek = { type: 'seek', format: 'time', start, rate: 1, flush: true, snap, seqnum: nextSeqnum() } as const;
+  /** Goes to the keyframe before a time of the file, and says whether it could. */
+  async seek(start: number): Promise<boolean> {
+    const seek = {
+      type: 'seek',
+      format: 'time',
+      start,
+      rate: 1,
+      flush: true,
+      snap: 'before',
+      seqnum: nextSeqnum(),
+    } as const;
     return (await this.#chosen?.sink.pushEvent(seek)) ?? false;
   }
 

@@ -38,7 +38,10 @@ export function leadOf(tracks: readonly Track[]): Track {
 export function filesLike(pattern: string): string[] {
   const folder = dirname(pattern);
   const wildcards: Partial<Record<string, string>> = { '*': '.*', '?': '.' };
-  const source = basename(pattern).replace(/\*+|[^\w]/gu, (sign) => wildcards[sign[0]] ?? `\\u{${sign.codePointAt(0)?.toString(16)}}`);
+  const source = basename(pattern).replace(
+    /\*+|[^\w]/gu,
+    (sign) => wildcards[sign[0]] ?? `\\u{${sign.codePointAt(0)?.toString(16)}}`,
+  );
   const fits = new RegExp(`^${source}$`, 'su');
   const keyOf = (name: string): string => name.replace(/\d+/g, (digits) => digits.padStart(20, '0'));
   let names: string[];
@@ -71,7 +74,7 @@ async function spanOf(reader: FragmentReader, signal: AbortSignal): Promise<{ fi
   await readOn(16);
   for (let back = TAIL; ; back *= 8) {
     const from = (reader.duration ?? 0) - back;
-    const hasSought = (from > last || back > TAIL) && (await reader.seek(Math.max(0, from), 'before'));
+    const hasSought = (from > last || back > TAIL) && (await reader.seek(Math.max(0, from)));
     if ((await readOn(Infinity)) > 0 || !hasSought || from <= 0) break;
   }
   if (first > last) throw new MediaError('empty', 'it holds no timed media');
@@ -98,7 +101,13 @@ export async function survey(
       const offset = parts.length === 0 ? 0 : Math.round(reached - first);
       reached = parts.length === 0 ? last : reached + last - first;
       const stop = Math.round(reached);
-      parts.push({ location, offset, start: first + offset, stop, end: Math.max(stop, (reader.duration ?? 0) + offset) });
+      parts.push({
+        location,
+        offset,
+        start: first + offset,
+        stop,
+        end: Math.max(stop, (reader.duration ?? 0) + offset),
+      });
       if (tracks.length === 0) tracks = reader.tracks;
       for (const { name } of reader.tracks.filter((track) => !tracks.some((known) => known.name === track.name))) {
         const text = `the stream ${name} of ${location} is left out, as the first file has no such stream`;

@@ -12,7 +12,10 @@ const SCHEME = 'splitmux://';
 
 /** GStreamer's name for the pad of a stream, whose id ends as in `audio_0`. */
 function padNameFor({ stream }: Pad): string {
-  return (stream?.id ?? '').replace(/^.*\//s, '').replace('text', 'subtitle').replace(/^video_0$/, 'video');
+  return (stream?.id ?? '')
+    .replace(/^.*\//s, '')
+    .replace('text', 'subtitle')
+    .replace(/^video_0$/, 'video');
 }
 
 /** Plays the files that `splitmuxsink` wrote as one. */
@@ -61,7 +64,8 @@ export class SplitMuxSrc extends Bin implements FileReader {
   }
 
   protected override async start(signal: AbortSignal): Promise<void> {
-    if (!this.location) throw new MediaError('settings', `${this.name} has no files; set its location, as in part*.mp4`);
+    if (!this.location)
+      throw new MediaError('settings', `${this.name} has no files; set its location, as in part*.mp4`);
     const locations = filesLike(this.location);
     const joiner = (this.#joiner = Object.assign(await this.runtime.make(FragmentJoiner), { locations }));
     const ghosts = new WeakMap<Pad, Pad>();

@@ -1,4 +1,12 @@
-import { element, formatTime, MILLISECOND, PictureTimecode, property, type MediaBuffer, type Timecode } from '@padlink/plugin-sdk';
+import {
+  element,
+  formatTime,
+  MILLISECOND,
+  PictureTimecode,
+  property,
+  type MediaBuffer,
+  type Timecode,
+} from '@padlink/plugin-sdk';
 import { Overlay, OVERLAY } from './text/overlay.js';
 import { strftime } from './text/strftime.js';
 
@@ -56,7 +64,8 @@ export class TimeOverlay extends StampOverlay {
   protected override upcoming(): string[] {
     const now = this.#latest;
     if (now === undefined) return [];
-    if (typeof now !== 'number') return Array.from({ length: 250 }, (_, index) => this.labelled(String(now.add(index + 1))));
+    if (typeof now !== 'number')
+      return Array.from({ length: 250 }, (_, index) => this.labelled(String(now.add(index + 1))));
     return Array.from({ length: 1000 }, (_, index) => this.labelled(formatTime(now + (index + 1) * MILLISECOND)));
   }
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Caps, Element, element, MediaBuffer, MediaError, property, Segment, streamTypeOf } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, Flow, MaybePromise, SinkPad, SrcPad, Stream } from '@padlink/plugin-sdk';
 import { GDP, PacketReader, TYPES } from './packets.js';
@@ -98,7 +99,10 @@ export class GdpDepay extends Element {
       event = readEvent(name, payload);
     } catch (cause) {
       const text = `the ${name} in the GDP packet at byte ${position} cannot be read: ${MediaError.from(cause).message}`;
-      const error = new MediaError('corrupt', text, { cause, details: { position, fact: name === 'tag' ? 'tags' : 'data' } });
+      const error = new MediaError('corrupt', text, {
+        cause,
+        details: { position, fact: name === 'tag' ? 'tags' : 'data' },
+      });
       if (name !== 'tag') throw error;
       return (this.postWarning(error), 'ok');
     }
@@ -119,7 +123,8 @@ export class GdpDepay extends Element {
     } else if (event.type === 'segment' && !this.#segment?.payload.equals(payload))
       this.#segment = { payload: Buffer.from(payload), segment: event.segment };
     else if (event.type === 'caps') this.#caps = event.caps;
-    else if (event.type === 'tag') this.#tags[event.scope] = event;
+    else if (event.type === 'tag' && !isDeepStrictEqual(event, this.#tags[event.scope]))
+      this.#tags[event.scope] = event;
     this.#isDescribed = false;
     return 'ok';
   }
@@ -131,7 +136,8 @@ export class GdpDepay extends Element {
     if (!caps) throw new MediaError('corrupt', 'the GDP data does not begin with its format; its start may be missing');
     this.#isDescribed = true;
     const stream = this.#stream ?? { id: this.path };
-    if (src.stream?.id !== stream.id) src.store({ type: 'stream-start', stream: { ...stream, type: streamTypeOf(caps) } });
+    if (src.stream?.id !== stream.id)
+      src.store({ type: 'stream-start', stream: { ...stream, type: streamTypeOf(caps) } });
     src.store({ type: 'caps', caps });
     const { segment } = (this.#segment ??= { payload: Buffer.alloc(0), segment: new Segment() });
     if (src.segment !== segment) src.store({ type: 'segment', segment });

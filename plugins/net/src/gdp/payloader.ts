@@ -88,7 +88,8 @@ export class GdpPay extends Element {
     this.#isStale = false;
     this.#newTags.clear();
     return events.flatMap((event) => {
-      if (event.type === 'stream-start' || event.type === 'caps' || event.type === 'tag') return this.#pack(event, isStale);
+      if (event.type === 'stream-start' || event.type === 'caps' || event.type === 'tag')
+        return this.#pack(event, isStale);
       if (event.type !== 'segment') return [];
       const { start, stop } = event.segment;
       const segment = event.segment.with({ start: start + shift, stop: stop === undefined ? stop : stop + shift });

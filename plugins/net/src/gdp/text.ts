@@ -23,9 +23,13 @@ const DATE = /^\d{4}(?:-\d\d){0,2}(?:T[\d:.]+(?:Z|[+-]\d{4})?)?$/;
 const PICTURE = /^(?:preview-)?image(?!-orientation|-type|.*-description)/;
 
 /** A value with its type, as in `(string)"a\ b"`. */
-const typed = (value: Value): string => String(new Structure('s', { v: value })).slice('s, v='.length).replace(/;$/, '');
+const typed = (value: Value): string =>
+  String(new Structure('s', { v: value }))
+    .slice('s, v='.length)
+    .replace(/;$/, '');
 const quoted = (text: string): string => typed(text).slice('(string)'.length);
-const unsigned = (value: number | undefined): string => `(guint64)${value === undefined ? NONE : BigInt(Math.round(value))}`;
+const unsigned = (value: number | undefined): string =>
+  `(guint64)${value === undefined ? NONE : BigInt(Math.round(value))}`;
 
 function tagText(name: string, value: TagValue): string {
   if (value instanceof Uint8Array) return `(sample)${Buffer.from(value).toString('hex')}:None:None:None`;
@@ -94,19 +98,24 @@ function placeIn(structure: Structure, field: string): number | undefined {
 
 function readSegment(fields: Structure): Segment {
   const name = fields.string('format')?.replace('GST_FORMAT_', '').toLowerCase();
-  const format = need((['time', 'bytes', 'frames'] as const).find((each) => FORMATS[each] === name), 'format');
+  const format = need(
+    (['time', 'bytes', 'frames'] as const).find((each) => FORMATS[each] === name),
+    'format',
+  );
   const [rate, appliedRate] = ['rate', 'applied-rate'].map((field) => need(fields.number(field), field));
   const [base = 0, offset = 0, start = 0, stop, time = 0] = ['base', 'offset', 'start', 'stop', 'time'].map((field) =>
     placeIn(fields, field),
   );
   // An offset is the part of the segment that has been played already.
-  const rest = rate > 0 ? { start: start + offset, stop, time: time + offset } : { start, stop: stop && stop - offset, time };
+  const rest =
+    rate > 0 ? { start: start + offset, stop, time: time + offset } : { start, stop: stop && stop - offset, time };
   return new Segment({ format, rate, appliedRate, base, ...rest });
 }
 
 function tagValues(name: string, value: Value): TagValue[] {
   if (value instanceof ValueList) return value.items.flatMap((item) => tagValues(name, item));
-  const bytes = typeof value === 'string' && (PICTURE.test(name) || name.startsWith('private-')) && /^[\da-f]+(?=:)/i.exec(value);
+  const bytes =
+    typeof value === 'string' && (PICTURE.test(name) || name.startsWith('private-')) && /^[\da-f]+(?=:)/i.exec(value);
   if (bytes) return [Buffer.from(bytes[0], 'hex')];
   if (value instanceof Double) return [value.value];
   return typeof value !== 'object' || value instanceof Uint8Array ? [value] : [String(value)];

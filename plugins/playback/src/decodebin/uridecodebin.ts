@@ -50,7 +50,11 @@ export class UriDecodeBin extends DecodingBin {
   @property({ description: 'Keep all of a network file in a temporary file, so that nothing is fetched twice' })
   download = false;
 
-  @property({ type: 'int', min: 0, description: 'The bytes of a network stream to go on reading while paused; 0 for no ring' })
+  @property({
+    type: 'int',
+    min: 0,
+    description: 'The bytes of a network stream to go on reading while paused; 0 for no ring',
+  })
   ringBufferMaxSize = 0;
 
   #source: UriSourceBin | undefined;

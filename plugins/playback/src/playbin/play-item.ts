@@ -66,7 +66,8 @@ export class PlayItem {
   /** Takes note of a message from before its turn, and says whether that is to be kept from the application for now. */
   defers(message: Message): boolean {
     // The decoder follows alternatives itself.
-    if (message.type === 'redirect' && message.alternatives) this.#isLocal &&= message.entries.every(({ uri }) => isFile(uri));
+    if (message.type === 'redirect' && message.alternatives)
+      this.#isLocal &&= message.entries.every(({ uri }) => isFile(uri));
     else if (message.type === 'redirect' && !this.#ready) {
       this.listed = message.entries.map(({ uri }) => uri);
       this.#settle();

@@ -74,7 +74,11 @@ export class PlayBin extends Pipeline {
   @property({ description: 'Deinterlace video that is interlaced' })
   deinterlace = true;
 
-  @property({ type: 'int', min: 0, description: 'The bytes of a network stream to go on reading while paused; 0 for no ring' })
+  @property({
+    type: 'int',
+    min: 0,
+    description: 'The bytes of a network stream to go on reading while paused; 0 for no ring',
+  })
   ringBufferMaxSize = 0;
 
   #sequencer: Sequencer | undefined;

@@ -1,7 +1,16 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Bin, element, MediaError, property, SinkPad, SrcPad } from '@padlink/plugin-sdk';
-import type { Answer, Element, MaybePromise, Message, Pad, Query, Transition, UpstreamEvent } from '@padlink/plugin-sdk';
+import type {
+  Answer,
+  Element,
+  MaybePromise,
+  Message,
+  Pad,
+  Query,
+  Transition,
+  UpstreamEvent,
+} from '@padlink/plugin-sdk';
 import { collectionAt } from '../collection.js';
 import { discard, empty, endDownstream, holdWhile, STREAM_PADS } from '../dynamic-bin.js';
 import { ParseBin } from '../parsebin/parsebin.js';
@@ -49,7 +58,11 @@ export class UriSourceBin extends Bin {
   @property({ description: 'Keep all of a network file in a temporary file, so that nothing is fetched twice' })
   download = false;
 
-  @property({ type: 'int', min: 0, description: 'The bytes of a network stream to go on reading while paused; 0 for no ring' })
+  @property({
+    type: 'int',
+    min: 0,
+    description: 'The bytes of a network stream to go on reading while paused; 0 for no ring',
+  })
   ringBufferMaxSize = 0;
 
   @property({ description: 'Give elementary streams, as parsebin does' })
@@ -242,7 +255,8 @@ export class UriSourceBin extends Bin {
 
   async #connect(source: Element, pad: SrcPad, signal: AbortSignal): Promise<void> {
     const branch = this.#branches.get(pad);
-    const isBuffered = (this.useBuffering || this.download || this.ringBufferMaxSize > 0) && isNetwork(source.klass) && !source.live;
+    const isBuffered =
+      (this.useBuffering || this.download || this.ringBufferMaxSize > 0) && isNetwork(source.klass) && !source.live;
     const queue = isBuffered ? await this.#makeQueue(pad) : undefined;
     if (!branch || signal.aborted || !this.#branches.has(pad)) return;
     if (queue) {

@@ -167,7 +167,10 @@ export class AvWait extends Element {
     const [now, target] = [timecode, this.targetTimecodeString].map(inOrder);
     // Counted from the target, so that a stretch may go past midnight.
     const since = (later: Timecode): number => later.add(-target.count).count;
-    return [now.count >= target.count, this.endTimecode !== undefined && since(now) >= since(inOrder(this.endTimecode))];
+    return [
+      now.count >= target.count,
+      this.endTimecode !== undefined && since(now) >= since(inOrder(this.endTimecode)),
+    ];
   }
 
   #setPassing(passes: boolean, time: number): void {

@@ -33,11 +33,16 @@ const rateIn = (caps: Caps | undefined): Fraction | undefined => caps?.structure
 export class TimecodeStamper extends Transform {
   @property({
     values: SOURCES,
-    description: "What to count from: set-internal-timecode, nothing (zero), upstream's latest, or the time of day (rtc)",
+    description:
+      "What to count from: set-internal-timecode, nothing (zero), upstream's latest, or the time of day (rtc)",
   })
   source: keyof typeof SOURCES = 'internal';
 
-  @property({ name: 'set', values: SETTINGS, description: "Which pictures get one: none, those without upstream's (keep), or all" })
+  @property({
+    name: 'set',
+    values: SETTINGS,
+    description: "Which pictures get one: none, those without upstream's (keep), or all",
+  })
   setting: (typeof SETTINGS)[number] = 'keep';
 
   @property({ description: 'Count drop-frame at 29.97 and 59.94 frames a second' })
@@ -145,7 +150,8 @@ export class TimecodeStamper extends Transform {
   #readTag(): Timecode | undefined {
     const text = this.#tags.stream?.timecode ?? this.#tags.global?.timecode;
     if (text === undefined) return undefined;
-    const [, frames, seconds] = /^([1-9]\d{0,9})\/([1-9]\d{0,9})$/.exec(String(this.#stream?.tags?.['timecode-rate'])) ?? [];
+    const [, frames, seconds] =
+      /^([1-9]\d{0,9})\/([1-9]\d{0,9})$/.exec(String(this.#stream?.tags?.['timecode-rate'])) ?? [];
     const rate = frames ? new Fraction(Number(frames), Number(seconds)) : rateIn(this.#stream?.caps);
     try {
       return Timecode.parse(String(text), rate && Number(rate) > 0 ? rate : this.#rate).withRate(this.#rate);

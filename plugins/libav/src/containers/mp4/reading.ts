@@ -40,6 +40,16 @@ export const mediaBoxFirst: IndexLast = async (input) => {
   return true;
 };
 
+/** FFmpeg measures the padding of sound from the track's length, and so takes as much for padding as the track begins late. */
+function mendLatePadding({ start = 0, end = Infinity, tick, facts }: Track, packet: Packet): undefined {
+  const miscounted = Math.min(start, Number(packet.pts + packet.duration) * tick - (end - start));
+  const stated = miscounted > tick ? packet.getSideData(AV_PKT_DATA_SKIP_SAMPLES) : null;
+  if (!stated) return;
+  const skip = Buffer.from(stated);
+  skip.writeUInt32LE(Math.max(0, skip.readUInt32LE(4) - Math.round((miscounted * facts.rate) / SECOND)), 4);
+  packet.addSideData(AV_PKT_DATA_SKIP_SAMPLES, skip);
+}
+
 /** Has the decoder drop what an Opus packet holds past the end of its track. FFmpeg miscounts that. */
 function trimOpus({ end = Infinity, tick, facts }: Track, packet: Packet): undefined {
   const left = (end - Number(packet.pts) * tick) * (facts.rate / SECOND);
@@ -79,7 +89,9 @@ function repairFor(track: Track, { layout }: Part): PacketRepair | undefined {
   const { codec, index } = track.facts;
   const cut = layout.notes.cutTracks[index];
   if (cut) return new CutCues(cut);
-  if (codec === 'opus') return { mend: (packet) => trimOpus(track, packet) };
+  if (codec === 'opus') return { mend: (packet) => mendLatePadding(track, packet) ?? trimOpus(track, packet) };
+  if (track.facts.type === 'audio' && (track.start ?? 0) > 0)
+    return { mend: (packet) => mendLatePadding(track, packet) };
   return codecQuirks(codec).reorders ? new ReorderedDurations(track) : undefined;
 }
 

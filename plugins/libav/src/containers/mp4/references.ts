@@ -43,8 +43,13 @@ export async function redirectReferences(input: Pick<ByteReader, 'peek'>, demuxe
   const what = 'it is a QuickTime reference movie';
   if (uris.length === 0) throw new MediaError('unsupported', `${what} that names no URL`);
   if (entries.length === 0)
-    throw new MediaError('not-authorized', `${what}, which may lead only to a server, or from one local file to another`);
+    throw new MediaError(
+      'not-authorized',
+      `${what}, which may lead only to a server, or from one local file to another`,
+    );
   demuxer.post({ type: 'redirect', entries, alternatives: true });
   const advice = 'play it with playbin, uridecodebin or padlink play';
-  throw new MediaError('unsupported', `${what}, and its media is elsewhere; ${advice}`, { details: { redirect: true } });
+  throw new MediaError('unsupported', `${what}, and its media is elsewhere; ${advice}`, {
+    details: { redirect: true },
+  });
 }
