@@ -75,7 +75,6 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
     'asfmux',
     'h261parse',
     'avenc_cook',
-    'gdpdepay',
     'dtlsdec',
     'avmux_webp',
     'interlace',

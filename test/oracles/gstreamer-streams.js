@@ -91,6 +91,21 @@ t.test('each reads the GDP files of the other', async (t) => {
   }
 });
 
+t.test('also of a codec whose headers are packets there, and only in the caps here', async (t) => {
+  for (const write of [gst, ours])
+    for (const encoder of ['vorbisenc', 'flacenc', 'opusenc']) {
+      await write(`${SOUND} ! ${encoder} ! gdppay ! filesink location=${at('b.gdp')}`);
+      for (const read of [gst, ours]) {
+        const raw = 'audioconvert ! audioresample ! audio/x-raw,format=S16LE,rate=16000';
+        await read(
+          `filesrc location=${at('b.gdp')} ! gdpdepay ! decodebin ! ${raw} ! filesink location=${at('b.pcm')}`,
+        );
+        const samples = readFileSync(at('b.pcm')).length / 2;
+        t.ok(samples >= 32_000 && samples < 33_000, `${encoder}: ${samples} samples`);
+      }
+    }
+});
+
 t.test('and what the other sends over TCP', async (t) => {
   const place = (pipeline) => `host=127.0.0.1 port=${pipeline.get('server').currentPort}`;
   const server = 'name=server host=127.0.0.1 port=0';

@@ -10,6 +10,7 @@ import type {
   Query,
   UpstreamEvent,
 } from '@padlink/plugin-sdk';
+import type { Limits } from './backlog.js';
 import { Buffering } from './buffering.js';
 import type { Report, Supply } from './buffering.js';
 import { Download } from './download/download.js';
@@ -71,6 +72,8 @@ export class Queue2 extends SizedQueue {
 
   readonly #queue: SingleQueue = new SingleQueue({
     ...this.blockingPolicy,
+    admit: ({ backlog, flow }) => (!backlog.fills(this.#limits) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
+    limits: () => this.#limits,
     addSinkPad: (options) => this.addSinkPad('sink', this.#sinkOptions(options)),
     addSrcPad: (options, adopt) => this.addSrcPad('src', this.#srcOptions(options), adopt),
     changed: (queue) => {
@@ -78,8 +81,9 @@ export class Queue2 extends SizedQueue {
       if (queue.flow !== 'ok') this.#buffering?.update();
     },
     moved: (entered, left) => this.#buffering?.update(entered, left),
-    leaving: (buffer) => this.#ring?.fetch(buffer),
   });
+  /** The levels at which it holds up the sender. */
+  #limits: Limits = this;
   #ring: FileRing | undefined;
   /** The offset up to which bytes have been pushed to it. */
   #arrived = 0;
@@ -100,7 +104,11 @@ export class Queue2 extends SizedQueue {
     }
     const { backlog, starving, ended, flow } = this.#queue;
     const complete =
-      ended || unlimited || backlog.fills(this) || backlog.fills(this.limits) || (flow !== 'ok' && flow !== 'flushing');
+      ended ||
+      unlimited ||
+      backlog.fills(this) ||
+      backlog.fills(this.#limits) ||
+      (flow !== 'ok' && flow !== 'flushing');
     return { buffers: backlog.buffers, bytes: backlog.bytes, time: backlog.time, starving, complete };
   }
 
@@ -111,9 +119,10 @@ export class Queue2 extends SizedQueue {
       throw new MediaError('settings', `temp-template of ${this.name} needs XXXXXX, as in /var/tmp/film-XXXXXX`);
     const { sink, src } = this.#queue;
     const size = this.ringBufferMaxSize;
-    this.limits = size > 0 ? { maxSizeBuffers: 0, maxSizeBytes: size, maxSizeTime: 0 } : this;
+    this.#limits = size > 0 ? { maxSizeBuffers: 0, maxSizeBytes: size, maxSizeTime: 0 } : this;
     const spool = size > 0 ? this.#makeSpool(size) : undefined;
-    this.#ring = spool && new FileRing(spool, size);
+    const ring = (this.#ring = spool && new FileRing(spool, size));
+    if (ring) signal.addEventListener('abort', src.addProbe({ buffer: (buffer) => ring.fetch(buffer) }));
     this.#buffering = new Buffering({
       clock: this.runtime.clock,
       settings: this,
@@ -144,7 +153,7 @@ export class Queue2 extends SizedQueue {
 
   get #mode(): Report['mode'] {
     if (this.#random) return this.tempTemplate ? 'download' : 'stream';
-    if (this.limits !== this) return 'timeshift';
+    if (this.#limits !== this) return 'timeshift';
     return this.#queue.sink.queryPeer({ type: 'latency' })?.live ? 'live' : 'stream';
   }
 

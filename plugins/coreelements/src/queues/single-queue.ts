@@ -36,8 +36,6 @@ export interface QueuePolicy {
   nextId(): number;
   /** Called when a queue's level has fallen, or its flow has changed, or its input has ended. */
   changed(queue: SingleQueue): void;
-  /** Called with each buffer before it is pushed. */
-  leaving?(buffer: MediaBuffer): void;
   /** Called when bytes have entered or left a queue, and with neither when it has run dry. */
   moved?(entered: number, left: number): void;
 }
@@ -270,7 +268,6 @@ export class SingleQueue {
       item.discont = true;
       this.#lostOutput = false;
     }
-    this.#policy.leaving?.(item);
     const flow = this.src.push(item);
     return typeof flow === 'string' ? this.#pushed(flow) : flow.then(this.#pushed);
   }

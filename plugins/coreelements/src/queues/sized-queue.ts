@@ -1,5 +1,5 @@
 import { Element, property, SECOND } from '@padlink/plugin-sdk';
-import type { Level, Limits } from './backlog.js';
+import type { Level } from './backlog.js';
 import type { QueuePolicy } from './single-queue.js';
 
 /** The limits and levels of a queue with one stream. */
@@ -17,17 +17,14 @@ export abstract class SizedQueue extends Element {
   protected readonly blockingPolicy: QueuePolicy = {
     addSinkPad: (options) => this.addSinkPad('sink', options),
     addSrcPad: (options, adopt) => this.addSrcPad('src', options, adopt),
-    admit: ({ backlog, flow }) => (!backlog.fills(this.limits) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
+    admit: ({ backlog, flow }) => (!backlog.fills(this) ? 'take' : flow === 'not-linked' ? 'drop' : 'wait'),
     mayDiscard: () => false,
-    limits: () => this.limits,
+    limits: () => this,
     nextId: () => 0,
     changed: ({ ended, flow }) => {
       if (ended && flow !== 'ok') this.reportFlow(flow);
     },
   };
-
-  /** The levels at which it holds up the sender. */
-  protected limits: Limits = this;
 
   protected abstract get level(): Level;
 

@@ -59,13 +59,16 @@ export function filesLike(pattern: string): string[] {
 async function spanOf(reader: FragmentReader, signal: AbortSignal): Promise<{ first: number; last: number }> {
   const { name, caps } = leadOf(reader.tracks);
   const rate = Number(caps.first.fraction('framerate') ?? 0);
-  let [first, last] = [Infinity, -Infinity];
+  let first = Infinity;
+  let last = -Infinity;
   const readOn = async (most: number): Promise<number> => {
     let count = 0;
     for (let packet; count < most && (packet = await reader.read(signal)); count++) {
       const { pts, duration = rate > 0 ? SECOND / rate : 0 } = packet.buffer;
       packet.buffer.release();
-      if (pts !== undefined) [first, last] = [Math.min(first, pts), Math.max(last, pts + duration)];
+      if (pts === undefined) continue;
+      first = Math.min(first, pts);
+      last = Math.max(last, pts + duration);
     }
     return count;
   };

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Caps, Element, element, MediaBuffer, MediaError, property, Segment, streamTypeOf } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, Flow, MaybePromise, SinkPad, SrcPad, Stream } from '@padlink/plugin-sdk';
+import { codecHeadersOf, fromWire } from './codec-headers.js';
 import { GDP, PacketReader, TYPES } from './packets.js';
 import type { Packet } from './packets.js';
 import { readEvent } from './text.js';
@@ -88,6 +89,8 @@ export class GdpDepay extends Element {
 
   #take({ type, payload, info }: Packet, position: number): MaybePromise<Flow> {
     if (type === TYPES.buffer) {
+      if (info?.header && this.#caps && codecHeadersOf(this.#caps).some((header) => header.equals(payload)))
+        return 'ok';
       this.#describe();
       const [pts, dts] = [info?.pts, info?.dts].map((time) => (time === undefined ? time : time + this.tsOffset));
       return this.#src.push(new MediaBuffer(payload, { ...info, pts, dts }));
@@ -138,7 +141,7 @@ export class GdpDepay extends Element {
     const stream = this.#stream ?? { id: this.path };
     if (src.stream?.id !== stream.id)
       src.store({ type: 'stream-start', stream: { ...stream, type: streamTypeOf(caps) } });
-    src.store({ type: 'caps', caps });
+    src.store({ type: 'caps', caps: fromWire(caps) });
     const { segment } = (this.#segment ??= { payload: Buffer.alloc(0), segment: new Segment() });
     if (src.segment !== segment) src.store({ type: 'segment', segment });
     for (const tag of Object.values(this.#tags)) if (tag && !src.stickyEvents.includes(tag)) src.store(tag);

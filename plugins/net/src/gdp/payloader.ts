@@ -1,5 +1,6 @@
 import { after, Caps, Element, element, MediaBuffer, MediaError, property, Segment } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, FlowResult, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
+import { codecHeadersOf, toWire } from './codec-headers.js';
 import { GDP, TYPES, writePacket } from './packets.js';
 import { writeEvent } from './text.js';
 import type { Carried } from './text.js';
@@ -83,18 +84,23 @@ export class GdpPay extends Element {
   /** The packets due before data at `time`. A server keeps the latest row of headers for late clients, so that is whole. */
   #describe(time: number): MediaBuffer[] {
     const isStale = this.#isStale;
+    const caps = isStale && this.#sink.caps ? toWire(this.#sink.caps) : undefined;
     const events: DownstreamEvent[] = isStale ? [...this.#sink.stickyEvents] : [...this.#newTags.values()];
     const shift = (this.#shift ??= Math.max(0, -time, -(this.#sink.segment?.start ?? 0)));
     this.#isStale = false;
     this.#newTags.clear();
-    return events.flatMap((event) => {
-      if (event.type === 'stream-start' || event.type === 'caps' || event.type === 'tag')
-        return this.#pack(event, isStale);
+    const packets = events.flatMap((event) => {
+      if (event.type === 'stream-start' || event.type === 'tag') return this.#pack(event, isStale);
+      if (event.type === 'caps' && caps) return this.#pack({ ...event, caps }, true);
       if (event.type !== 'segment') return [];
       const { start, stop } = event.segment;
       const segment = event.segment.with({ start: start + shift, stop: stop === undefined ? stop : stop + shift });
       return this.#pack({ type: 'segment', segment }, true);
     });
+    const info = { header: true };
+    for (const payload of caps ? codecHeadersOf(caps) : [])
+      packets.push(new MediaBuffer(writePacket({ type: TYPES.buffer, payload, info }, this), info));
+    return packets;
   }
 
   #pack(event: Exclude<Carried, { type: 'eos' }>, header: boolean): MediaBuffer {

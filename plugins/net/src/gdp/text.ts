@@ -118,7 +118,7 @@ function tagValues(name: string, value: Value): TagValue[] {
     typeof value === 'string' && (PICTURE.test(name) || name.startsWith('private-')) && /^[\da-f]+(?=:)/i.exec(value);
   if (bytes) return [Buffer.from(bytes[0], 'hex')];
   if (value instanceof Double) return [value.value];
-  return typeof value !== 'object' || value instanceof Uint8Array ? [value] : [String(value)];
+  return typeof value !== 'object' || value instanceof Uint8Array ? [value] : [typed(value).replace(/^\(\w+\)/, '')];
 }
 
 function readTags({ fields }: Structure): Tags {

@@ -55,7 +55,8 @@ export class Redirects {
 
   /** Moves on to the next place. Throws if a redirect was refused and there is no other. */
   advance(): void {
-    const [uri, refusal] = [this.#untried.shift(), this.#refusal];
+    const uri = this.#untried.shift();
+    const refusal = this.#refusal;
     this.#refusal = undefined;
     if (uri === undefined) throw refusal ?? new MediaError('not-found', 'the redirect leads nowhere');
     this.uri = uri;
