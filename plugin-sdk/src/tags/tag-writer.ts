@@ -5,6 +5,7 @@ import { factsOfTags, isVideoAt, tagsAt, valueAt } from '../facts/description.js
 import type { Losses } from '../facts/losses.js';
 import { fieldsOf } from './fields.js';
 import type { TagFields, TagScheme } from './fields.js';
+import { asId3v23, writeId3v1 } from './id3-older.js';
 import { writeId3 } from './id3-writer.js';
 import { ID3_FRAME } from './names.js';
 import { mediaTypeOf, PICTURE_TYPES, picturesOf } from './pictures.js';
@@ -97,6 +98,11 @@ export class TagWriter {
     return fieldsOf(tags, scheme);
   }
 
+  /** The 128 bytes of an ID3v1 tag, and the tags that it does not hold in full. */
+  static id3v1(tags: Tags): { bytes: Buffer; rest: Tags } {
+    return writeId3v1(tags);
+  }
+
   /** The pictures among tags, with the one to show first. `name` is a word for the type, such as `back-cover`. */
   static pictures(tags: Tags): (TagPicture & { readonly name: string; readonly mediaType: string })[] {
     return picturesOf(tags).map((each) => ({
@@ -167,12 +173,13 @@ export class TagWriter {
     return { tags: whole, streams: [without(streams[0], whole)], chapters, attachments };
   }
 
-  /** An ID3v2.4 tag with the tags, pictures and chapters of a file. */
-  id3({ tags, chapters }: Pick<FileDescription, 'tags' | 'chapters'>): Buffer {
+  /** An ID3v2.4 or 2.3 tag with the tags, pictures and chapters of a file. */
+  id3({ tags, chapters }: Pick<FileDescription, 'tags' | 'chapters'>, version: 3 | 4 = 4): Buffer {
     this.leaveOut(filterTags(fieldsOf(tags, 'id3').rest, (name) => name !== ID3_FRAME));
     const inner = chapters.flatMap(({ entries = [] }) => entries.map((entry) => entry.tags.title ?? 'untitled'));
     if (inner.length > 0) this.report('chapters', inner, `${this.#format} has no chapters inside chapters`);
-    return writeId3(tags, chapters);
+    const tag = writeId3(tags, chapters);
+    return version === 3 ? asId3v23(tag) : tag;
   }
 
   /** Warns of tags that are not written. Give `pad` for those of a stream. */

@@ -1,10 +1,24 @@
-import { AudioInfo, element, MediaBuffer, NativeSamples, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import { AudioInfo, element, MediaBuffer, MediaError, NativeSamples, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
+import { parseList } from './channels/list-text.js';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
 import { FrameAligner } from './samples/frame-aligner.js';
 import { Mixer } from './samples/mixer.js';
+import type { Matrix } from './samples/mixer.js';
 import { shortcut } from './samples/shortcut.js';
+
+const MATRIX_EXAMPLE = '<<0.5,0.5>,<0,1>>';
+
+function isMatrix(rows: unknown): boolean {
+  const isRow = (row: unknown, _: number, [first]: unknown[][]): boolean =>
+    Array.isArray(row) && row.length > 0 && row.length === first.length && row.every(Number.isFinite);
+  return Array.isArray(rows) && (rows as unknown[][]).every(isRow);
+}
+
+/** Gives each output channel the input channel of its number, if there is one. */
+const identity = (inputs: number, outputs: number): Matrix =>
+  Array.from({ length: outputs }, (_, output) => Array.from({ length: inputs }, (_, input) => Number(input === output)));
 
 /** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
 @element({
@@ -14,6 +28,13 @@ import { shortcut } from './samples/shortcut.js';
   caps: rawAudioCaps(undefined, true),
 })
 export class AudioConvert extends Transform {
+  @property({
+    type: 'object',
+    description: `For each output channel the gain of each input channel, as in ${MATRIX_EXAMPLE}; <> goes by number`,
+    parse: (text) => parseList(text, MATRIX_EXAMPLE, Number),
+  })
+  mixMatrix: Matrix | undefined = undefined;
+
   readonly #planes = new Planes();
   readonly #aligner = new FrameAligner();
   #from!: SampleCodec;
@@ -21,8 +42,25 @@ export class AudioConvert extends Transform {
   #mixer!: Mixer;
   #shortcut: ((bytes: Buffer) => Buffer) | undefined;
 
-  protected override transformCaps(caps: Caps): Caps {
-    return caps.without('format', 'layout', 'channels', 'channel-mask', 'ambisonics');
+  protected override propertyChanged(): void {
+    if (this.mixMatrix && !isMatrix(this.mixMatrix))
+      throw new MediaError('property', `mix-matrix of ${this.name} must be rows of as many numbers each, such as ${MATRIX_EXAMPLE}`);
+    const [input, output] = [this.sink.caps, this.src.caps];
+    if (!input || !output) return;
+    const [row] = this.mixMatrix ?? [];
+    const { from, to } = this.#mixer;
+    if (!row || (row.length === from.channels && this.mixMatrix?.length === to.channels)) this.#prepare(input, output);
+    this.renegotiate();
+  }
+
+  protected override transformCaps(caps: Caps, towards: 'src' | 'sink'): Caps {
+    const free = caps.without('format', 'layout', 'channels', 'channel-mask', 'ambisonics');
+    const rows = this.mixMatrix;
+    if (!rows?.length) return free;
+    const [inputs, outputs] = [rows[0].length, rows.length];
+    const [given, other] = towards === 'src' ? [inputs, outputs] : [outputs, inputs];
+    const fitting = caps.intersect(`audio/x-raw, channels=${given}`);
+    return fitting.isEmpty ? fitting : free.with({ channels: other });
   }
 
   protected override fixate(choices: Caps, input: Caps): Caps {
@@ -30,11 +68,7 @@ export class AudioConvert extends Transform {
   }
 
   protected override configure(input: Caps, output: Caps): void {
-    this.#from = new SampleCodec(AudioInfo.fromCaps(input));
-    this.#to = new SampleCodec(AudioInfo.fromCaps(output));
-    this.#mixer = new Mixer(this.#from.info, this.#to.info);
-    this.#shortcut = shortcut(this.#from, this.#mixer, this.#to);
-    this.passthrough = output.isSubsetOf(input);
+    this.#prepare(input, output);
     this.flush();
   }
 
@@ -55,5 +89,15 @@ export class AudioConvert extends Transform {
     const planes = this.#planes.reserve(channels, frames);
     this.#from.read(bytes, planes, frames);
     return new MediaBuffer(this.#to.write(this.#mixer.mix(planes, frames), frames), buffer);
+  }
+
+  #prepare(input: Caps, output: Caps): void {
+    this.#from = new SampleCodec(AudioInfo.fromCaps(input));
+    this.#to = new SampleCodec(AudioInfo.fromCaps(output));
+    const [from, to] = [this.#from.info, this.#to.info];
+    const gains = this.mixMatrix?.length === 0 ? identity(from.channels, to.channels) : this.mixMatrix;
+    this.#mixer = new Mixer(from, to, gains);
+    this.#shortcut = shortcut(this.#from, this.#mixer, this.#to);
+    this.passthrough = !gains && output.isSubsetOf(input);
   }
 }

@@ -1,6 +1,7 @@
 import { Double, element, MILLISECOND, property, rawAudioCaps, SECOND, Structure } from '@padlink/plugin-sdk';
-import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
+import type { Caps, MediaBuffer, Segment } from '@padlink/plugin-sdk';
 import { SampleTransform } from './sample-transform.js';
+import { messageTimes } from './samples/message-times.js';
 
 /** Added before taking a logarithm, so that silence has a number. */
 const FLOOR = 1e-35;
@@ -63,9 +64,9 @@ export class Level extends SampleTransform {
   protected override drainsAtBreaks = true;
 
   #meters: Meter[] = [];
-  /** The frames of the interval so far, and the times of its start. */
+  /** The frames of the interval so far, and where it starts. */
   #frames = 0;
-  #start: { timestamp?: number; 'stream-time'?: number; 'running-time'?: number } = {};
+  #start: { timestamp: number; segment?: Segment } = { timestamp: 0 };
   /** Where the latest buffer ended, for one that has no timestamp. */
   #next = 0;
 
@@ -88,7 +89,7 @@ export class Level extends SampleTransform {
     const pts = buffer.pts ?? this.#next;
     this.#next = pts + info.durationOf(frames);
     for (let from = 0; from < frames;) {
-      if (this.#frames === 0) this.#begin(pts + info.durationOf(from));
+      if (this.#frames === 0) this.#start = { timestamp: pts + info.durationOf(from), segment: this.sink.segment };
       const wanted = Math.max(1, info.framesIn(this.interval) - this.#frames);
       const count = Math.min(wanted, frames - from);
       this.#meters.forEach((meter, channel) => meter.add(planes[channel], from, from + count));
@@ -105,25 +106,12 @@ export class Level extends SampleTransform {
     if (frames === 0) return;
     this.#frames = 0;
     const duration = this.codec.info.durationOf(frames);
-    const streamTime = this.#start['stream-time'];
     const fields = {
-      endtime: streamTime === undefined ? undefined : streamTime + duration,
-      ...this.#start,
-      duration,
+      ...messageTimes(this.#start.segment, this.#start.timestamp, duration),
       rms: meters.map(({ sum }) => new Double(20 * Math.log10(Math.sqrt(sum / frames) + FLOOR))),
       peak: meters.map(({ peak }) => new Double(decibels(peak))),
       decay: meters.map((meter) => new Double(meter.decay(duration, this.peakTtl, this.peakFalloff))),
     };
     if (this.postMessages) this.post({ type: 'element', structure: new Structure('level', fields) });
-  }
-
-  #begin(timestamp: number): void {
-    const { segment } = this.sink;
-    const timed = segment?.format === 'time';
-    this.#start = {
-      timestamp,
-      'stream-time': timed ? segment.toStreamTime(timestamp) : timestamp,
-      'running-time': timed ? segment.toRunningTime(timestamp) : timestamp,
-    };
   }
 }

@@ -12,6 +12,10 @@ exitWhenTerminated();
 // Most playing needs none of these, so their code is loaded only with the first of their elements.
 export const encoders = generateFeatures(async (only) => (await import('./encode/index.js')).encoders.generate(only));
 export const muxers = generateFeatures(async (only) => (await import('./mux/index.js')).muxers.generate(only));
+export const mp3Writers = generateFeatures(async () => [
+  (await import('./containers/elementary/id3mux.js')).Id3Mux,
+  (await import('./containers/elementary/xingmux.js')).XingMux,
+]);
 export const recoders = generateFeatures(async () => [(await import('./trim/smartencoder.js')).SmartEncoder]);
 export const filters = generateFeatures(async () => Object.values(await import('./filter/index.js')));
 export const avfilters = generateFeatures(async (only) =>

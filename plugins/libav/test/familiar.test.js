@@ -91,10 +91,10 @@ t.test('pictures from files follow the frame rate of their caps, or else 25 a se
 t.test('other names of elements work, or say what to use', async (t) => {
   const tone = 'audiotestsrc num-buffers=3';
   const sound = await bytesOf(`${tone} ! audioconvert ! avenc_aac bitrate=96000 compliance=-2`);
-  for (const name of ['voaacenc', 'fdkaacenc', 'faac'])
+  for (const name of ['voaacenc', 'faac'])
     t.same(await bytesOf(`${tone} ! audioconvert ! ${name} bitrate=96000`), sound, name);
   t.same(await bytesOf(`${tone} ! adder`), await bytesOf(`${tone} ! audiomixer`));
-  for (const [name, substitute] of Object.entries({ openh264enc: 'x264enc', avmux_mp4: 'mp4mux', xingmux: 'id3v2mux' }))
+  for (const [name, substitute] of Object.entries({ openh264enc: 'x264enc', avmux_mp4: 'mp4mux', avmux_mp3: 'id3v2mux' }))
     await t.rejects(runtime.make(name), new RegExp(`in its place, use ${substitute}`));
 });
 

@@ -6,7 +6,7 @@ import { Planes } from './encoding.js';
 const HALF_POWER = Math.SQRT1_2;
 
 /** The gain of each input channel, for each output channel. */
-type Matrix = number[][];
+export type Matrix = number[][];
 
 /** Speakers that together take over for one that is absent, and their gain. */
 type StandIn = readonly [gain: number, ...speakers: Speaker[]];
@@ -101,8 +101,9 @@ export class Mixer implements SampleConversion {
   constructor(
     readonly from: AudioInfo,
     readonly to: AudioInfo,
+    gains?: Matrix,
   ) {
-    this.gains = matrixFor(from, to);
+    this.gains = gains ?? matrixFor(from, to);
     this.outputs = this.gains.map((gains) => gains.flatMap((gain, channel) => (gain === 0 ? [] : { channel, gain })));
   }
 

@@ -26,6 +26,7 @@ const SPLIT_BY_DECODER = ['mjpeg', 'png', 'webp', 'bmp'];
 const OTHER_NAMES: Readonly<Record<string, { readonly name: string; readonly sink?: string }>> = {
   mp3: { name: 'mpg123audiodec', sink: 'audio/mpeg, mpegversion=1, layer=[1,3]' },
   aac: { name: 'faad' },
+  libfdk_aac: { name: 'fdkaacdec' },
   ac3: { name: 'a52dec' },
   dca: { name: 'dtsdec' },
   mpeg2video: { name: 'mpeg2dec', sink: 'video/mpeg, mpegversion=[1,2], systemstream=false' },

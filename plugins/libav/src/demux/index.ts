@@ -13,7 +13,7 @@ const TYPES = ['audio', 'video', 'subtitle'] as const;
 function outputsOf({ element: name, single }: FormatRow): Pick<ElementOptions, 'klass' | 'src' | 'pads'> {
   if (single) {
     const knownCaps = heldCaps(name, single.klass === 'Audio' ? 'audio' : 'video');
-    const klass = `Codec/Demuxer/${single.klass}${name === 'id3demux' ? '/Extracter/Metadata' : ''}`;
+    const klass = `Codec/Demuxer/${single.klass}${/^(id3|ape)demux$/.test(name) ? '/Extracter/Metadata' : ''}`;
     return { klass, pads: { src: { direction: 'src', presence: 'always', caps: single.src, knownCaps } } };
   }
   const held = TYPES.map((type) => ({ type, caps: heldCaps(name, type) }));

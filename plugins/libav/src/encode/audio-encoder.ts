@@ -4,7 +4,6 @@ import {
   Losses,
   MediaBuffer,
   MediaError,
-  Segment,
   type Caps,
   type Curve,
   type MaybePromise,
@@ -78,7 +77,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
       const text = `the file that ${this.name} writes cannot change its format to ${caps.summary()}; put audioconvert ! audioresample before it`;
       throw new MediaError('negotiation', text);
     }
-    this.negotiate(caps, now, allowed);
+    this.negotiate(caps, now, allowed, this.row.profiles);
     return after(this.#open(), () => {});
   }
 
@@ -110,10 +109,7 @@ export abstract class AudioEncoder extends LibavEncoder<AudioInfo, AudioRow> {
       const header = this.#beginFile(undefined);
       if (header) await this.src.push(header);
     }
-    for (const { position, bytes } of this.#file?.finish() ?? []) {
-      this.src.store({ type: 'segment', segment: new Segment({ format: 'bytes', start: position }) });
-      await this.src.push(new MediaBuffer(bytes));
-    }
+    await this.#file?.completeAt(this.src);
     this.flush();
   }
 

@@ -4,12 +4,12 @@ import {
   klassMatcher,
   Losses,
   MediaBuffer,
+  Segment,
   type Caps,
   type Pad,
   type SinkPad,
   type SrcPad,
 } from '@padlink/plugin-sdk';
-import type { Chunk } from '../mux/byte-output.js';
 import { ContainerWriter } from '../mux/container-writer.js';
 import { Description } from '../mux/description.js';
 import type { MuxFormat } from '../mux/formats.js';
@@ -100,10 +100,14 @@ export class BareFile {
     this.#writer.output.take();
   }
 
-  /** The parts of the header that could be known only at the end. There are none where the sink cannot go back. */
-  finish(): Chunk[] {
+  /** Sends the parts of the header that could be known only at the end. There are none where the sink cannot go back. */
+  async completeAt(output: SrcPad): Promise<void> {
     this.#writer.finish(this.description.end());
-    return this.#writer.output.take().filter(({ position }) => position < this.header.size);
+    for (const { position, bytes } of this.#writer.output.take()) {
+      if (position >= this.header.size) continue;
+      output.store({ type: 'segment', segment: new Segment({ format: 'bytes', start: position }) });
+      await output.push(new MediaBuffer(bytes));
+    }
   }
 
   close(): void {

@@ -14,7 +14,7 @@ import {
   AVMEDIA_TYPE_VIDEO,
 } from 'node-av/constants';
 import { avGetCodecName, Codec } from 'node-av/lib';
-import { aac, otherAac } from '../codecs/aac/encoder.js';
+import { aac, fdkAac, otherAac } from '../codecs/aac/encoder.js';
 import { av1, svtAv1 } from '../codecs/av1/encoder.js';
 import { flac } from '../codecs/flac/encoder.js';
 import { avGif, gif } from '../codecs/gif/encoder.js';
@@ -41,7 +41,7 @@ import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
 const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif];
-const AUDIO_ROWS = [aac, ...otherAac, opus, vorbis, lame, flac];
+const AUDIO_ROWS = [aac, ...otherAac, ...fdkAac, opus, vorbis, lame, flac];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
 /** These output nothing, pointers, what is raw already, or packets that only a container of their own makes whole. */

@@ -72,6 +72,8 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
 export interface AudioRow<S extends Settings = Settings> extends EncoderRow<AudioInfo, S> {
   /** The formats that it takes, if not all of the encoder's. */
   readonly formats?: readonly AudioFormat[];
+  /** The values of `profile` that downstream may ask for. */
+  readonly profiles?: readonly string[];
   /** The rates that it takes, or the highest, for an encoder that lists none. */
   readonly rates?: readonly number[];
   readonly highestRate?: number;

@@ -99,7 +99,7 @@ export class ContainerWriter {
     }
     withDictionary(annotation.metadata ?? {}, (metadata) => (context.metadata = metadata));
     if (annotation.before) output.context.writeSync(annotation.before);
-    const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...plan.options };
+    const options = { avoid_negative_ts: 'disabled', strict: 'unofficial', ...row.options, ...plan.options };
     const streams = plan.streams.map(({ caps }) => caps.summary()).join(' and ');
     this.#check(
       withDictionary(options, (dictionary) => context.writeHeaderSync(dictionary)),

@@ -19,6 +19,8 @@ export interface MuxFormat {
   readonly title: string;
   /** FFmpeg's name for it. */
   readonly format: string;
+  /** FFmpeg's options for every such file. */
+  readonly options?: Readonly<Record<string, string | number>>;
   /** The caps of a file. One that starts with `audio/` is chosen for a file without video. */
   readonly src: string;
   /** The kinds of stream that each pad template takes. */

@@ -1,17 +1,22 @@
-import { fileTagsOnly, textOf, type Annotator } from '../../mux/annotation.js';
+import type { Tags } from '@padlink/plugin-sdk';
+import { fileTagsOnly, textOf, type Annotator, type DescribedFile } from '../../mux/annotation.js';
 import { threeLetterCode } from '../../mux/languages.js';
+
+/** The tags of a file as ID3 states them. */
+export function id3TagsOf(file: DescribedFile): Tags {
+  const tags = fileTagsOnly(file);
+  const code = textOf(tags['language-code']);
+  const language = code.length === 2 && threeLetterCode(code);
+  return { ...tags, ...(language && { 'language-code': language }) };
+}
 
 function id3Annotator(isAlways: boolean): Annotator {
   return {
     isFlat: true,
     annotate(file) {
-      const tags = fileTagsOnly(file);
-      const code = textOf(tags['language-code']);
-      const language = code.length === 2 && threeLetterCode(code);
+      const tags = id3TagsOf(file);
       if (!isAlways && Object.keys(tags).length + file.chapters.length === 0) return {};
-      return {
-        before: file.writer.id3({ ...file, tags: { ...tags, ...(language && { 'language-code': language }) } }),
-      };
+      return { before: file.writer.id3({ ...file, tags }) };
     },
   };
 }

@@ -12,6 +12,8 @@ export const MP3_FILE: MuxFormat = {
   src: 'application/x-id3',
   audio: 'mp3',
   statesPriming: true,
+  // FFmpeg would put a second tag after ours.
+  options: { id3v2_version: 0 },
   annotator: ID3_TAG,
 };
 

@@ -173,6 +173,13 @@ export const WRAPPERS: readonly FormatRow[] = [
     types: [{ caps: 'application/x-id3', formats: ['mp3', 'aac', 'flac'] }],
   },
   {
+    element: 'apedemux',
+    title: 'APE-tagged audio',
+    single: { klass: 'Audio', src: 'ANY' },
+    // As with ID3, only launch lines come here.
+    types: [{ caps: 'application/x-apetag', formats: ['mp3', 'aac', 'wv', 'ape', 'mpc', 'mpc8', 'tta'] }],
+  },
+  {
     element: 'avdemux_wav',
     title: 'WAV',
     single: { klass: 'Audio', src: 'ANY' },

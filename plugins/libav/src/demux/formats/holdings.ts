@@ -51,6 +51,7 @@ const HOLDINGS: Readonly<Partial<Record<string, Holding>>> = {
   aiffparse: { audio: APPLE },
   auparse: { audio: `${COMPANDED} adpcm_g722 adpcm_g726le` },
   id3demux: { audio: 'mp1 mp2 mp3 aac flac' },
+  apedemux: { audio: 'mp1 mp2 mp3 aac wavpack ape musepack7 musepack8 tta' },
   ivfparse: { video: 'vp8 vp9 av1' },
   '4xm': { video: '4xm', audio: 'pcm adpcm_4xm' },
   adx: { audio: 'adpcm_adx' },
