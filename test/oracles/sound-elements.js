@@ -15,7 +15,10 @@ const [input, output] = ['in.raw', 'out'].map((name) => join(folder, name));
 let seed = 1;
 const noise = () => (seed = (seed * 48271) % 0x7fffffff) / 0x3fffffff - 1;
 const swell = (i) => (i > 20000 && i < 36000 ? 0.001 : Math.abs(Math.sin(i / 3000)));
-writeFileSync(input, Float32Array.from({ length: 48000 }, (_, i) => noise() * swell(i)));
+writeFileSync(
+  input,
+  Float32Array.from({ length: 48000 }, (_, i) => noise() * swell(i)),
+);
 
 const source = (channels = 2, rate = 44100) =>
   `filesrc location=${input} ! rawaudioparse pcm-format=f32le num-channels=${channels} sample-rate=${rate}`;
@@ -41,7 +44,10 @@ const BAND = 'lower-frequency=2000 upper-frequency=7000';
 const CHEBYSHEV = ['type=1', 'type=1 ripple=0', 'type=1 ripple=2 poles=7', 'type=2 ripple=40 poles=8'];
 
 const EFFECTS = [
-  ...combinations(['audioamplify amplification=3.5'], ['clip', 'wrap-positive', 'none'].map((name) => `clipping-method=${name}`)),
+  ...combinations(
+    ['audioamplify amplification=3.5'],
+    ['clip', 'wrap-positive', 'none'].map((name) => `clipping-method=${name}`),
+  ),
   ...combinations(
     ['audiodynamic threshold=0.4'],
     ['mode=compressor', 'mode=expander'],
@@ -63,18 +69,26 @@ const EFFECTS = [
   ...combinations([`audiochebband ${BAND}`], ['mode=band-pass', 'mode=band-reject'], CHEBYSHEV),
   'audiochebband mode=band-reject',
   // Without low-latency, GStreamer 1.22 garbles the end of the stream.
-  ...combinations(['audiowsinclimit low-latency=true cutoff=3000'], ['hamming', 'blackman', 'gaussian', 'cosine', 'hann'].map((name) => `window=${name}`)),
+  ...combinations(
+    ['audiowsinclimit low-latency=true cutoff=3000'],
+    ['hamming', 'blackman', 'gaussian', 'cosine', 'hann'].map((name) => `window=${name}`),
+  ),
   'audiowsinclimit low-latency=true cutoff=500 mode=high-pass length=1000',
   ...combinations([`audiowsincband low-latency=true ${BAND}`], ['length=21', 'mode=band-reject length=501']),
   'audioconvert mix-matrix=<<(float)0.25,(float)-0.5>,<(float)1.0,(float)0.0>,<(float)0.1,(float)0.9>> ! audio/x-raw,channels=3',
-  ...['', 'track-gain=-6.5', 'track-gain=9.0,replaygain-track-peak=0.6', 'album-gain=-3.0,replaygain-track-gain=-9.0', 'track-gain=-4.0,replaygain-reference-level=92.0'].map(
-    (tags) => `${tags && `taginject tags=replaygain-${tags} ! `}rgvolume pre-amp=1 fallback-gain=-4 headroom=2`,
-  ),
+  ...[
+    '',
+    'track-gain=-6.5',
+    'track-gain=9.0,replaygain-track-peak=0.6',
+    'album-gain=-3.0,replaygain-track-gain=-9.0',
+    'track-gain=-4.0,replaygain-reference-level=92.0',
+  ].map((tags) => `${tags && `taginject tags=replaygain-${tags} ! `}rgvolume pre-amp=1 fallback-gain=-4 headroom=2`),
 ];
 
 t.test('effects and filters give the samples that GStreamer gives', async (t) => {
   // GStreamer keeps the history of these in single precision.
-  for (const line of EFFECTS) await compare(t, `${source()} ! ${line}`, { what: line, slack: /equalizer|karaoke/.test(line) ? 2e-4 : 2e-6 });
+  for (const line of EFFECTS)
+    await compare(t, `${source()} ! ${line}`, { what: line, slack: /equalizer|karaoke/.test(line) ? 2e-4 : 2e-6 });
 });
 
 t.test('so do they in 16 bits, to within the rounding', async (t) => {
@@ -90,15 +104,23 @@ t.test('so do they in 16 bits, to within the rounding', async (t) => {
 
 t.test('channels are split and joined alike', async (t) => {
   const swapped = 'd.src_1 ! queue ! i.sink_0 d.src_0 ! queue ! i.sink_1 interleave name=i';
-  for (const keeps of [true, false]) await compare(t, `${source()} ! deinterleave name=d keep-positions=${keeps} ${swapped}`, { slack: 0 });
+  for (const keeps of [true, false])
+    await compare(t, `${source()} ! deinterleave name=d keep-positions=${keeps} ${swapped}`, { slack: 0 });
 });
 
 /** The numbers in a field of each message of an element, from both programs. */
 async function messagesOf(line, name, field) {
-  const theirs = [...gst(`${line} ! fakesink`, '-m').matchAll(new RegExp(`\\(element\\): ${name}, .*`, 'g'))].flatMap(([text]) => {
-    const [, value] = new RegExp(` ${field}=([^=]*)(?:, [\\w-]+=|;)`).exec(text);
-    return value.replace(/\(\w+\)/g, '').replace('true', '1').replace('false', '0').match(/-?\d[\d.e+-]*/g).map(Number);
-  });
+  const theirs = [...gst(`${line} ! fakesink`, '-m').matchAll(new RegExp(`\\(element\\): ${name}, .*`, 'g'))].flatMap(
+    ([text]) => {
+      const [, value] = new RegExp(` ${field}=([^=]*)(?:, [\\w-]+=|;)`).exec(text);
+      return value
+        .replace(/\(\w+\)/g, '')
+        .replace('true', '1')
+        .replace('false', '0')
+        .match(/-?\d[\d.e+-]*/g)
+        .map(Number);
+    },
+  );
   const posted = (await launch(`${line} ! fakesink`)).filter(({ structure }) => structure?.name === name);
   return [posted.flatMap(({ structure }) => [structure.get(field)].flat(2).map(Number)), theirs];
 }
@@ -109,14 +131,22 @@ t.test('spectrum, cutter and rganalysis post the same messages', async (t) => {
   const cutter = `${source(1)} ! ${shorts} ! ${blocks} ! cutter threshold-dB=-25 run-length=100000000`;
   for (const [line, name, fields] of [
     [`${source()} ! spectrum`, 'spectrum', { magnitude: 1e-3, timestamp: 2, endtime: 2, duration: 0 }],
-    [`${source()} ! spectrum bands=20 threshold=-80 multi-channel=true message-phase=true interval=33333333`, 'spectrum', { magnitude: 1e-2, phase: 1e-2, timestamp: 20 }],
+    [
+      `${source()} ! spectrum bands=20 threshold=-80 multi-channel=true message-phase=true interval=33333333`,
+      'spectrum',
+      { magnitude: 1e-2, phase: 1e-2, timestamp: 20 },
+    ],
     [`${source()} ! spectrum bands=1025 interval=30000000`, 'spectrum', { magnitude: 1e-2 }],
     [cutter, 'cutter', { above: 0, timestamp: 1 }],
     [`${source()} ! rganalysis message=true`, 'rganalysis', { rglevel: 0.011, timestamp: 2, duration: 0 }],
   ])
     for (const [field, slack] of Object.entries(fields))
       assertNear(t, ...(await messagesOf(line, name, field)), slack, `${field} of ${line.split('! ').at(-1)}`);
-  await compare(t, `${cutter} leaky=true pre-length=30000000`, { type: Int16Array, slack: 2, what: 'what cutter lets through' });
+  await compare(t, `${cutter} leaky=true pre-length=30000000`, {
+    type: Int16Array,
+    slack: 2,
+    what: 'what cutter lets through',
+  });
 });
 
 t.test('rganalysis finds the same gain and peak at every rate', async (t) => {
@@ -126,25 +156,40 @@ t.test('rganalysis finds the same gain and peak at every rate', async (t) => {
     const { tags } = (await launch(line)).findLast(({ type }) => type === 'tag');
     const names = ['track gain', 'track peak', 'album gain', 'album peak', 'reference level'];
     const theirs = names.map((name) => Number(new RegExp(`replaygain ${name}: (\\S+)`).exec(printed)[1]));
-    assertNear(t, names.map((name) => tags[`replaygain-${name.replace(' ', '-')}`]), theirs, 1e-5, `${rate} Hz`);
+    assertNear(
+      t,
+      names.map((name) => tags[`replaygain-${name.replace(' ', '-')}`]),
+      theirs,
+      1e-5,
+      `${rate} Hz`,
+    );
   }
 });
 
 t.test('audiobuffersplit cuts at the same places', async (t) => {
-  for (const settings of ['', 'output-buffer-duration=1001/30000 ', 'output-buffer-size=4001 strict-buffer-size=true ']) {
+  for (const settings of [
+    '',
+    'output-buffer-duration=1001/30000 ',
+    'output-buffer-size=4001 strict-buffer-size=true ',
+  ]) {
     const line = `${source()} ! audiobuffersplit ${settings}! fakesink name=out`;
-    const theirs = [...gst(`${line} silent=false`, '-v').matchAll(/chain .*?\((\d+) bytes/g)].map(([, size]) => Number(size));
+    const theirs = [...gst(`${line} silent=false`, '-v').matchAll(/chain .*?\((\d+) bytes/g)].map(([, size]) =>
+      Number(size),
+    );
     const ours = [];
-    await launch(line, (pipeline) => pipeline.get('out').sinkPads[0].peer.addProbe({ buffer: ({ size }) => void ours.push(size) }));
+    await launch(line, (pipeline) =>
+      pipeline.get('out').sinkPads[0].peer.addProbe({ buffer: ({ size }) => void ours.push(size) }),
+    );
     assertNear(t, ours, theirs, 0, settings);
   }
 });
 
-const probe = (entries) => JSON.parse(execFileSync('ffprobe', ['-v', 'error', '-of', 'json', '-show_entries', entries, output]));
+const probe = (entries) =>
+  JSON.parse(execFileSync('ffprobe', ['-v', 'error', '-of', 'json', '-show_entries', entries, output]));
 const decodedFrames = () => execFileSync('ffmpeg', ['-v', 'error', '-i', output, '-ac', '1', '-f', 'u8', '-']).length;
 
 t.test('ffmpeg and GStreamer read what id3mux and xingmux write', async (t) => {
-  const mp3 = `${source()} ! audioconvert ! lamemp3enc ! taginject tags=title=Łódź,artist=Zoë,genre=Jazz,track-number=7,datetime=(string)2021-03-04`;
+  const mp3 = `${source()} ! audioconvert ! lamemp3enc ! taginject tags='title="Łódź",artist="Zoë",genre=Jazz,track-number=7,datetime="2021-03-04"'`;
   const all = { title: 'Łódź', artist: 'Zoë', genre: 'Jazz', track: '7', date: '2021-03-04' };
   for (const end of ['id3mux', 'id3mux v2-version=4 write-v1=true', 'xingmux', 'xingmux ! id3v2mux']) {
     await launch(`${mp3} ! ${end} ! ${sink}`);

@@ -63,14 +63,21 @@ export function writeId3v1(tags: Tags): { bytes: Buffer; rest: Tags } {
   const bytes = Buffer.alloc(128);
   const textOf = (name: string): string => [tags[name] ?? []].flat().join('/');
   const track = Number(tags['track-number']);
-  const genre = Array.from({ length: NO_GENRE }, (_, code) => genresOf(String(code))[0].toLowerCase() || undefined).indexOf(
-    textOf('genre').toLowerCase(),
-  );
+  const genre = Array.from(
+    { length: NO_GENRE },
+    (_, code) => genresOf(String(code))[0].toLowerCase() || undefined,
+  ).indexOf(textOf('genre').toLowerCase());
   bytes.write('TAG');
   bytes[126] = track < 256 ? track : 0;
   bytes[127] = genre < 0 ? NO_GENRE : genre;
   const held = [...(bytes[126] > 0 ? ['track-number'] : []), ...(genre < 0 ? [] : ['genre'])];
-  const places = { title: [3, 30], artist: [33, 30], album: [63, 30], datetime: [93, 4], comment: [97, bytes[126] > 0 ? 28 : 30] };
+  const places = {
+    title: [3, 30],
+    artist: [33, 30],
+    album: [63, 30],
+    datetime: [93, 4],
+    comment: [97, bytes[126] > 0 ? 28 : 30],
+  };
   for (const [name, [at, length]] of Object.entries(places)) {
     const text = textOf(name);
     bytes.write([...text].map((letter) => (isLatin1(letter) ? letter : '?')).join(''), at, length, 'latin1');

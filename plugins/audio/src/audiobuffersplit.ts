@@ -1,4 +1,17 @@
-import { Adapter, AudioInfo, element, Fraction, MediaBuffer, MediaError, MILLISECOND, property, rawAudioCaps, SECOND, silence, Transform } from '@padlink/plugin-sdk';
+import {
+  Adapter,
+  AudioInfo,
+  element,
+  Fraction,
+  MediaBuffer,
+  MediaError,
+  MILLISECOND,
+  property,
+  rawAudioCaps,
+  SECOND,
+  silence,
+  Transform,
+} from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
 
 const NANOSECONDS = { type: 'int', min: 0 } as const;
@@ -107,7 +120,10 @@ export class AudioBufferSplit extends Transform {
   *#add(bytes: Buffer): Generator<MediaBuffer> {
     this.#held.push(bytes);
     for (;;) {
-      const frames = Math.max(1, Math.floor(this.#framesUpTo(this.#buffers + 1)) - Math.floor(this.#framesUpTo(this.#buffers)));
+      const frames = Math.max(
+        1,
+        Math.floor(this.#framesUpTo(this.#buffers + 1)) - Math.floor(this.#framesUpTo(this.#buffers)),
+      );
       if (this.#held.size < frames * this.#info.bytesPerFrame) return;
       this.#buffers++;
       yield this.#take(frames);

@@ -1,4 +1,13 @@
-import { AudioInfo, element, MediaBuffer, MediaError, NativeSamples, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import {
+  AudioInfo,
+  element,
+  MediaBuffer,
+  MediaError,
+  NativeSamples,
+  property,
+  rawAudioCaps,
+  Transform,
+} from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
 import { parseList } from './channels/list-text.js';
 import { Planes, SampleCodec } from './samples/encoding.js';
@@ -18,7 +27,9 @@ function isMatrix(rows: unknown): boolean {
 
 /** Gives each output channel the input channel of its number, if there is one. */
 const identity = (inputs: number, outputs: number): Matrix =>
-  Array.from({ length: outputs }, (_, output) => Array.from({ length: inputs }, (_, input) => Number(input === output)));
+  Array.from({ length: outputs }, (_, output) =>
+    Array.from({ length: inputs }, (_, input) => Number(input === output)),
+  );
 
 /** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
 @element({
@@ -44,7 +55,10 @@ export class AudioConvert extends Transform {
 
   protected override propertyChanged(): void {
     if (this.mixMatrix && !isMatrix(this.mixMatrix))
-      throw new MediaError('property', `mix-matrix of ${this.name} must be rows of as many numbers each, such as ${MATRIX_EXAMPLE}`);
+      throw new MediaError(
+        'property',
+        `mix-matrix of ${this.name} must be rows of as many numbers each, such as ${MATRIX_EXAMPLE}`,
+      );
     const [input, output] = [this.sink.caps, this.src.caps];
     if (!input || !output) return;
     const [row] = this.mixMatrix ?? [];

@@ -1,5 +1,27 @@
-import { after, AudioInfo, Bitmask, Caps, element, MAX_INT, MediaBuffer, MediaError, Parser, property, rawAudioCaps, reorderChannels, usualSpeakerMask } from '@padlink/plugin-sdk';
-import type { AudioFormat, ByteReader, DemuxStream, DownstreamEvent, FlowResult, MaybePromise, Packet } from '@padlink/plugin-sdk';
+import {
+  after,
+  AudioInfo,
+  Bitmask,
+  Caps,
+  element,
+  MAX_INT,
+  MediaBuffer,
+  MediaError,
+  Parser,
+  property,
+  rawAudioCaps,
+  reorderChannels,
+  usualSpeakerMask,
+} from '@padlink/plugin-sdk';
+import type {
+  AudioFormat,
+  ByteReader,
+  DemuxStream,
+  DownstreamEvent,
+  FlowResult,
+  MaybePromise,
+  Packet,
+} from '@padlink/plugin-sdk';
 import { arrange, CHANNEL_POSITIONS, checkPositions } from './channels/positions.js';
 import type { Position } from './channels/positions.js';
 import { frameFrom, timeOf } from './samples/timing.js';
@@ -29,7 +51,12 @@ function framingOf(caps: Caps, order?: readonly number[]): Framing {
   const { first } = caps;
   const channels = first.number('channels') ?? 0;
   const frameSize = first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps).bytesPerFrame : channels;
-  return { caps, rate: first.number('rate') ?? 0, frameSize, order: order?.some((from, to) => from !== to) ? order : undefined };
+  return {
+    caps,
+    rate: first.number('rate') ?? 0,
+    frameSize,
+    order: order?.some((from, to) => from !== to) ? order : undefined,
+  };
 }
 
 /** Gives bytes that are only samples a format, times and a duration, and seeks in them. */
@@ -79,7 +106,10 @@ export class RawAudioParse extends Parser {
 
   protected override propertyChanged(): void {
     if (!this.interleaved)
-      throw new MediaError('property', `${this.name} reads only interleaved audio: bare bytes do not show where a plane ends`);
+      throw new MediaError(
+        'property',
+        `${this.name} reads only interleaved audio: bare bytes do not show where a plane ends`,
+      );
     checkPositions(this.name, this.channelPositions);
     this.#hasChanged = true;
   }
@@ -137,7 +167,8 @@ export class RawAudioParse extends Parser {
     }
     const { rate, frameSize } = this.#framing;
     const { stop } = this.segment;
-    const left = stop === undefined || this.followsUpstream ? Infinity : frameFrom(stop - this.#origin, rate) - this.#frames;
+    const left =
+      stop === undefined || this.followsUpstream ? Infinity : frameFrom(stop - this.#origin, rate) - this.#frames;
     const most = Math.ceil(Math.min(rate / PACKETS_PER_SECOND, LARGEST_PACKET / frameSize, left));
     if (most <= 0) return undefined;
     const beforeChange = (this.#coming.at(0)?.position ?? Infinity) - input.position;
@@ -169,7 +200,10 @@ export class RawAudioParse extends Parser {
   #fromProperties(): Framing {
     const { numChannels: channels, sampleRate: rate, channelPositions: positions } = this;
     if (positions?.length && positions.length !== channels)
-      throw new MediaError('settings', `${this.name} has ${channels} channels, and ${positions.length} channel-positions`);
+      throw new MediaError(
+        'settings',
+        `${this.name} has ${channels} channels, and ${positions.length} channel-positions`,
+      );
     const usual = { channelMask: channels > 1 ? usualSpeakerMask(channels) : undefined, order: undefined };
     const { channelMask, order } = positions?.length ? arrange(positions) : usual;
     const fields = { rate, channels, 'channel-mask': channelMask === undefined ? undefined : new Bitmask(channelMask) };

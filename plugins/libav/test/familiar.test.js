@@ -94,7 +94,11 @@ t.test('other names of elements work, or say what to use', async (t) => {
   for (const name of ['voaacenc', 'faac'])
     t.same(await bytesOf(`${tone} ! audioconvert ! ${name} bitrate=96000`), sound, name);
   t.same(await bytesOf(`${tone} ! adder`), await bytesOf(`${tone} ! audiomixer`));
-  for (const [name, substitute] of Object.entries({ openh264enc: 'x264enc', avmux_mp4: 'mp4mux', avmux_mp3: 'id3v2mux' }))
+  for (const [name, substitute] of Object.entries({
+    openh264enc: 'x264enc',
+    avmux_mp4: 'mp4mux',
+    avmux_mp3: 'id3v2mux',
+  }))
     await t.rejects(runtime.make(name), new RegExp(`in its place, use ${substitute}`));
 });
 

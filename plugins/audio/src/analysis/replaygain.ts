@@ -51,7 +51,11 @@ class StatedGains {
   }),
 })
 export class RgAnalysis extends SampleTransform {
-  @property({ type: 'int', min: 0, description: "The tracks left of an album. The last one gets the album's tags too." })
+  @property({
+    type: 'int',
+    min: 0,
+    description: "The tracks left of an album. The last one gets the album's tags too.",
+  })
   numTracks = 0;
 
   @property({ description: 'Measure a track that has the tags already' })
@@ -93,7 +97,8 @@ export class RgAnalysis extends SampleTransform {
     const { info } = this.codec;
     const { planes, frames } = this.read(buffer);
     let { peak } = this.#track;
-    for (const plane of planes) for (let i = 0; i < frames; i++) if (Math.abs(plane[i]) > peak) peak = Math.abs(plane[i]);
+    for (const plane of planes)
+      for (let i = 0; i < frames; i++) if (Math.abs(plane[i]) > peak) peak = Math.abs(plane[i]);
     this.#track.peak = peak;
     const meter = (this.#meter ??= new LoudnessMeter(info.rate, info.channels));
     for (const [decibels, end] of meter.measure(planes, frames)) {
@@ -112,7 +117,10 @@ export class RgAnalysis extends SampleTransform {
     album?.include(track);
     if (album) this.numTracks--;
     const isTagged = this.#stated.of('track')?.peak && (!album || this.#stated.of('album')?.peak);
-    const found = { ...this.#tagsOf('track', track), ...(album && this.numTracks === 0 && this.#tagsOf('album', album)) };
+    const found = {
+      ...this.#tagsOf('track', track),
+      ...(album && this.numTracks === 0 && this.#tagsOf('album', album)),
+    };
     if ((isTagged && !this.forced) || Object.keys(found).length === 0) return;
     this.src.store({ type: 'tag', scope: 'stream', tags: { ...tagsAt(this.src, 'stream'), ...found } });
   }

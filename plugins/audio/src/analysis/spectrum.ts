@@ -118,7 +118,9 @@ export class Spectrum extends SampleTransform {
       if (this.#frames === 0 && buffer.pts !== undefined) this.#start = buffer.pts + info.durationOf(from);
       const wanted = this.#framesWanted;
       const count = Math.min(size - (this.#frames % size), wanted - this.#frames, frames - from);
-      analysers.forEach((each, channel) => each.add(this.multiChannel ? [planes[channel]] : planes, from, from + count));
+      analysers.forEach((each, channel) =>
+        each.add(this.multiChannel ? [planes[channel]] : planes, from, from + count),
+      );
       from += count;
       this.#frames += count;
       // An interval that is shorter than a transform reaches back into those before it.

@@ -1,4 +1,16 @@
-import { after, all, AudioInfo, combineFlows, Element, element, MediaBuffer, MediaError, property, rawAudioCaps, speakerMask } from '@padlink/plugin-sdk';
+import {
+  after,
+  all,
+  AudioInfo,
+  combineFlows,
+  Element,
+  element,
+  MediaBuffer,
+  MediaError,
+  property,
+  rawAudioCaps,
+  speakerMask,
+} from '@padlink/plugin-sdk';
 import type { Caps, DownstreamEvent, FlowResult, MaybePromise, SinkPad, SrcPad } from '@padlink/plugin-sdk';
 import { FrameAligner } from '../samples/frame-aligner.js';
 import { speakersOf } from '../samples/mixer.js';
@@ -18,13 +30,19 @@ const samplesOf = (caps: Caps): Caps => caps.without('channels', 'channel-mask',
   pads: { 'src_%u': { direction: 'src', presence: 'sometimes', caps: rawAudioCaps().with({ channels: 1 }) } },
 })
 export class Deinterleave extends Element {
-  @property({ readAtStart: true, description: "Keep each channel's speaker in its caps, for interleave to put it back" })
+  @property({
+    readAtStart: true,
+    description: "Keep each channel's speaker in its caps, for interleave to put it back",
+  })
   keepPositions = false;
 
   readonly #sink: SinkPad = this.addSinkPad('sink', {
     chain: (buffer) => this.#chain(buffer),
     event: (event) => this.#event(event),
-    queries: { caps: () => this.srcPads.reduce((caps, pad) => caps.intersect(samplesOf(pad.peerCaps(pad.template.caps))), AUDIO) },
+    queries: {
+      caps: () => this.srcPads.reduce((caps, pad) => caps.intersect(samplesOf(pad.peerCaps(pad.template.caps))), AUDIO),
+      'accept-caps': ({ caps }) => caps.isSubsetOf(AUDIO),
+    },
   });
   readonly #aligner = new FrameAligner();
   #info: AudioInfo | undefined;
@@ -36,7 +54,8 @@ export class Deinterleave extends Element {
   #event(event: DownstreamEvent): MaybePromise<boolean> {
     if (event.type === 'caps') return this.#configure(AudioInfo.fromCaps(event.caps));
     if (event.type === 'flush-stop') this.#aligner.clear();
-    if (event.type === 'eos' && !this.#info) throw new MediaError('empty', `${this.name} got no audio, so it has no pads`);
+    if (event.type === 'eos' && !this.#info)
+      throw new MediaError('empty', `${this.name} got no audio, so it has no pads`);
     const sent = this.srcPads.map((pad) => pad.pushEvent(this.#ownOf(pad, event)));
     return after(all(sent), (handled) => handled.length === 0 || handled.includes(true));
   }
@@ -47,7 +66,7 @@ export class Deinterleave extends Element {
     return { ...event, stream: { ...event.stream, id: `${event.stream.id}/${pad.name}`, caps: undefined } };
   }
 
-  async #configure(info: AudioInfo): Promise<boolean> {
+  #configure(info: AudioInfo): boolean {
     this.runtime.limits.enforce('channels', info.channels);
     this.#info = info;
     this.#aligner.clear();
@@ -59,13 +78,7 @@ export class Deinterleave extends Element {
     const had = [...this.srcPads];
     had.slice(0, info.channels).forEach((pad, channel) => pad.store({ type: 'caps', caps: capsOf(channel) }));
     for (let channel = had.length; channel < info.channels; channel++) this.#addPad(channel, capsOf(channel));
-    await Promise.all(
-      had.slice(info.channels).map(async (pad) => {
-        await pad.pushEvent({ type: 'eos' });
-        this.removePad(pad);
-      }),
-    );
-    if (had.length !== info.channels) this.emit('no-more-pads');
+    if (had.length < info.channels) this.emit('no-more-pads');
     return true;
   }
 
@@ -83,18 +96,30 @@ export class Deinterleave extends Element {
     const info = this.#info;
     if (!info) {
       buffer.release();
-      throw new MediaError('negotiation', `${this.name} got data of no known format; put decodebin or a parser before it`);
+      throw new MediaError(
+        'negotiation',
+        `${this.name} got data of no known format; put decodebin or a parser before it`,
+      );
     }
     const { planar, bytesPerSample, bytesPerFrame } = info;
     const bytes = this.#aligner.align(buffer, info);
     const size = bytes.length / info.channels;
-    const parts = this.srcPads.map((_, channel) => {
+    const parts = Array.from({ length: size > 0 ? info.channels : 0 }, (_, channel) => {
       const part = Buffer.allocUnsafe(size);
       if (planar) bytes.copy(part, 0, channel * size);
       else copySamples(bytes.subarray(channel * bytesPerSample), bytesPerFrame, part, bytesPerSample, bytesPerSample);
       return new MediaBuffer(part, buffer);
     });
+    const { pts, duration } = buffer;
     buffer.release();
-    return size === 0 ? 'ok' : after(all(this.srcPads.map((pad, channel) => pad.push(parts[channel]))), combineFlows);
+    if (size === 0) return 'ok';
+    const flows = this.srcPads.map((pad, channel): FlowResult => {
+      if (channel < parts.length) return pad.push(parts[channel]);
+      // The pad of a channel that has gone stays, since a later format may have that again.
+      return after(pts !== undefined && pad.pushEvent({ type: 'gap', pts, duration }), () =>
+        pad.peer ? 'ok' : 'not-linked',
+      );
+    });
+    return after(all(flows), combineFlows);
   }
 }

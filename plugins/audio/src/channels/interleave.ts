@@ -1,4 +1,16 @@
-import { Adapter, Aggregator, AudioInfo, element, MediaBuffer, MediaError, property, rawAudioCaps, SECOND, silence, speakersIn } from '@padlink/plugin-sdk';
+import {
+  Adapter,
+  Aggregator,
+  AudioInfo,
+  element,
+  MediaBuffer,
+  MediaError,
+  property,
+  rawAudioCaps,
+  SECOND,
+  silence,
+  speakersIn,
+} from '@padlink/plugin-sdk';
 import type { AggregatorInput, Caps, Pad } from '@padlink/plugin-sdk';
 import { copySamples } from './copy-samples.js';
 import { arrange, CHANNEL_POSITIONS, checkPositions } from './positions.js';
@@ -73,10 +85,18 @@ export class Interleave extends Aggregator {
     return wanted.without('channels', 'channel-mask', 'layout', 'ambisonics').intersect(MONO);
   }
 
+  /** The inputs may change their format, if they all do at the same sample. */
+  protected override accepts(_: AggregatorInput, caps: Caps): boolean {
+    return caps.isSubsetOf(MONO);
+  }
+
   protected configure(inputs: readonly AggregatorInput[], allowed: Caps): Caps {
     const sorted = inputs.toSorted((a, b) => numberOf(a) - numberOf(b));
-    const [{ format, rate }, ...others] = sorted.flatMap(({ caps }) => (caps ? AudioInfo.fromCaps(caps) : []));
-    const odd = others.find((other) => other.format !== format || other.rate !== rate);
+    const going = sorted.filter((input) => input.caps && (input.head || this.#hasSample(input)));
+    const [{ format, rate }] = [...going, ...sorted].flatMap((input) => this.#formatOf(input) ?? []);
+    const odd = going
+      .flatMap((input) => this.#formatOf(input) ?? [])
+      .find((other) => other.format !== format || other.rate !== rate);
     if (odd) {
       const text = `not negotiated: ${this.name} gets ${format} at ${rate} Hz and ${odd.format} at ${odd.rate} Hz; give all its inputs the same caps`;
       throw new MediaError('negotiation', text);
@@ -84,7 +104,10 @@ export class Interleave extends Aggregator {
     const given = this.channelPositions?.length ? this.channelPositions : sorted.map((): Position => 'none');
     const positions = this.channelPositionsFromInput ? sorted.map(positionOf) : given;
     if (positions.length !== sorted.length)
-      throw new MediaError('settings', `${this.name} has ${sorted.length} inputs, and ${positions.length} channel-positions`);
+      throw new MediaError(
+        'settings',
+        `${this.name} has ${sorted.length} inputs, and ${positions.length} channel-positions`,
+      );
     const { channelMask, order } = arrange(positions);
     const info = new AudioInfo({ format, rate, channels: sorted.length, channelMask });
     // Channels without positions can take those that downstream asks for.
@@ -105,6 +128,10 @@ export class Interleave extends Aggregator {
     for (const input of this.inputs) this.#takeFrom(input);
     const waitedFor = this.#sources.filter((input) => !input.ended || this.#hasSample(input));
     if (waitedFor.length > 0) this.#emit(Math.min(...waitedFor.map((input) => this.#heldOf(input).size)));
+    const { format, rate } = this.#info!;
+    const isAhead = ({ caps }: AggregatorInput): boolean =>
+      caps?.first.string('format') !== format || caps.first.number('rate') !== rate;
+    if (waitedFor.some(isAhead)) this.renegotiate();
   }
 
   protected override drain(): void {
@@ -115,6 +142,11 @@ export class Interleave extends Aggregator {
     const held = this.#held.get(input) ?? new Adapter();
     this.#held.set(input, held);
     return held;
+  }
+
+  /** That of its next sample. */
+  #formatOf(input: AggregatorInput): AudioInfo | undefined {
+    return this.#hasSample(input) ? this.#info : input.caps && AudioInfo.fromCaps(input.caps);
   }
 
   #hasSample(input: AggregatorInput): boolean {
@@ -128,10 +160,13 @@ export class Interleave extends Aggregator {
     if (!buffer) return;
     const { segment } = input;
     const runningTime = segment.format === 'time' ? segment.toRunningTime(buffer.pts) : undefined;
-    this.#origin ??= (runningTime === undefined ? undefined : this.segment.fromRunningTime(runningTime)) ?? this.segment.start;
+    this.#origin ??=
+      (runningTime === undefined ? undefined : this.segment.fromRunningTime(runningTime)) ?? this.segment.start;
     const missing = buffer.size === 0 ? (buffer.duration ?? 0) : 0;
     this.runtime.limits.enforce('gapSeconds', Math.ceil(missing / SECOND));
-    held.push(missing > 0 ? silence(new AudioInfo({ ...info, channels: 1 }), info.framesIn(missing)) : Buffer.from(buffer.data));
+    held.push(
+      missing > 0 ? silence(new AudioInfo({ ...info, channels: 1 }), info.framesIn(missing)) : Buffer.from(buffer.data),
+    );
     buffer.release();
   }
 
@@ -147,7 +182,9 @@ export class Interleave extends Aggregator {
       const samples = held.take(Math.min(frames * bytesPerSample, held.size));
       copySamples(samples, bytesPerSample, bytes.subarray(channel * bytesPerSample), bytesPerFrame, bytesPerSample);
     });
-    const [pts, end] = [this.#frames, (this.#frames += frames)].map((frame) => (this.#origin ?? 0) + info.durationOf(frame));
+    const [pts, end] = [this.#frames, (this.#frames += frames)].map(
+      (frame) => (this.#origin ?? 0) + info.durationOf(frame),
+    );
     this.output(new MediaBuffer(bytes, { pts, duration: end - pts }));
   }
 }

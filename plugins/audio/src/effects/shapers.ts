@@ -50,7 +50,8 @@ export class AudioAmplify extends Shaper {
     const { amplification, clippingMethod } = this;
     const { float, bits } = encodingOf(this.codec.info.format);
     const clip = CLIPPINGS[clippingMethod];
-    if (float || clippingMethod === 'clip' || clippingMethod === 'wrap-positive') return (sample) => clip(sample * amplification);
+    if (float || clippingMethod === 'clip' || clippingMethod === 'wrap-positive')
+      return (sample) => clip(sample * amplification);
     // Integers run over at an exact step, also where nothing is to clip them.
     const steps = 2 ** (bits - 1);
     return (sample) => modulo(Math.trunc(sample * steps * amplification) / steps + 1, 2) - 1;

@@ -81,7 +81,9 @@ function band(pairs: readonly Pair[], lower: number, upper: number, passes: bool
   if (upper <= lower) return [flat(Number(!passes))];
   if (lower === 0) return limit(pairs, upper, passes);
   if (upper === Math.PI) return limit(pairs, lower, !passes);
-  const spread = pairs.flatMap((pair) => spreadOver(passes ? pair : turned(pair), Math.tan(lower / 2), Math.tan(upper / 2)));
+  const spread = pairs.flatMap((pair) =>
+    spreadOver(passes ? pair : turned(pair), Math.tan(lower / 2), Math.tan(upper / 2)),
+  );
   return levelled(
     spread.map((pair) => sectionOf(pair)),
     passes ? [(lower + upper) / 2] : [0, Math.PI],
@@ -123,6 +125,11 @@ export class AudioChebBand extends Chebyshev {
 
   protected design(rate: number): readonly Section[] {
     const pairs = prototype(2 * Math.ceil(this.poles / 4), this.type, this.ripple);
-    return band(pairs, angleOf(this.lowerFrequency, rate), angleOf(this.upperFrequency, rate), this.mode === 'band-pass');
+    return band(
+      pairs,
+      angleOf(this.lowerFrequency, rate),
+      angleOf(this.upperFrequency, rate),
+      this.mode === 'band-pass',
+    );
   }
 }

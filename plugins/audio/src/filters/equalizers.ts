@@ -67,7 +67,9 @@ class Band extends Element {
 
   @property({ values: Object.keys(SHAPES), description: 'Its shape' })
   get type(): BandType {
-    return this.#type ?? (this.index === 0 ? 'low-shelf' : this.index === this.owner.count() - 1 ? 'high-shelf' : 'peak');
+    return (
+      this.#type ?? (this.index === 0 ? 'low-shelf' : this.index === this.owner.count() - 1 ? 'high-shelf' : 'peak')
+    );
   }
 
   set type(type: BandType) {
@@ -109,7 +111,8 @@ abstract class Equalizer extends RecursiveFilter {
   }
 
   protected band(index: number): Band {
-    const band = this.bands.get(index) ?? new Band(index, { count: () => this.count, changed: () => this.propertyChanged() });
+    const band =
+      this.bands.get(index) ?? new Band(index, { count: () => this.count, changed: () => this.propertyChanged() });
     this.bands.set(index, band);
     return band;
   }
@@ -173,7 +176,9 @@ function graphicEqualizer(frequencies: readonly string[]): ElementClass {
       );
     }
   }
-  const gains = frequencies.map((hertz, index) => [`band${index}`, { ...GAIN, description: `The gain at ${hertz}, in dB` }] as const);
+  const gains = frequencies.map(
+    (hertz, index) => [`band${index}`, { ...GAIN, description: `The gain at ${hertz}, in dB` }] as const,
+  );
   return element({
     ...EFFECT,
     name: `equalizer-${frequencies.length}bands`,

@@ -22,7 +22,12 @@ const WINDOWS = {
 const opposite = (kernel: Float64Array): Float64Array => kernel.map((tap, i) => Number(i === kernel.length >> 1) - tap);
 
 abstract class WindowedSinc extends SampleTransform {
-  @property({ type: 'int', min: 3, max: 256000, description: 'Its taps, rounded up to an odd number; more are steeper' })
+  @property({
+    type: 'int',
+    min: 3,
+    max: 256000,
+    description: 'Its taps, rounded up to an odd number; more are steeper',
+  })
   length = 101;
 
   @property({ values: Object.keys(WINDOWS), description: 'The window over the taps' })
@@ -83,7 +88,9 @@ abstract class WindowedSinc extends SampleTransform {
     this.#end = start === undefined ? undefined : start + info.durationOf(frames);
     const { held } = convolver;
     convolver.add(frames, planes);
-    return convolver.held > convolver.reach + this.#gathered ? [...before, this.#output(convolver, start, held)] : before;
+    return convolver.held > convolver.reach + this.#gathered
+      ? [...before, this.#output(convolver, start, held)]
+      : before;
   }
 
   protected override drain(): MediaBuffer[] {

@@ -1,7 +1,11 @@
 import type { Segment } from '@padlink/plugin-sdk';
 
 /** The fields by which a message says which stretch of sound it is about. */
-export function messageTimes(segment: Segment | undefined, timestamp: number, duration: number): Record<string, number | undefined> {
+export function messageTimes(
+  segment: Segment | undefined,
+  timestamp: number,
+  duration: number,
+): Record<string, number | undefined> {
   const timed = segment?.format === 'time';
   const streamTime = timed ? segment.toStreamTime(timestamp) : timestamp;
   return {

@@ -138,6 +138,8 @@ export abstract class AudioDecoder extends LibavDecoder {
     if (known?.sampleFormat === sampleFormat && known.info.rate === rate && known.info.channels === channels)
       return known;
     this.runtime.limits.enforce('channels', channels);
+    if (this.codec.name === 'libfdk_aac' && rate < (this.sink.caps?.first.number('rate') ?? 0))
+      this.postWarning(new MediaError('unsupported', `${this.name} leaves out the treble of HE-AAC; use avdec_aac`));
     const layout = sampleLayoutOf(sampleFormat);
     if (!layout) throw new MediaError('unsupported', '64-bit integer samples are not supported');
     const { order, ...speakers } = this.#speakersOf(frame);

@@ -24,7 +24,10 @@ export class Id3Mux extends AudioFileMuxer {
   @property({ type: 'int', min: 3, max: 4, description: '3 for ID3v2.3, or 4 for ID3v2.4' })
   v2Version: 3 | 4 = 3;
 
-  protected readonly row: MuxFormat = { ...MP3_FILE, annotator: { isFlat: true, annotate: (file) => this.#annotate(file) } };
+  protected readonly row: MuxFormat = {
+    ...MP3_FILE,
+    annotator: { isFlat: true, annotate: (file) => this.#annotate(file) },
+  };
 
   #annotate(file: DescribedFile): Annotation {
     const { writer, chapters } = file;
@@ -33,7 +36,12 @@ export class Id3Mux extends AudioFileMuxer {
     if (!this.writeV2) {
       const why = `${this.name} is told to write no ID3v2 tag`;
       writer.leaveOut(this.writeV1 ? rest : tags, why);
-      if (chapters.length > 0) writer.report('chapters', chapters.map((each) => textOf(each.tags.title) || 'untitled'), why);
+      if (chapters.length > 0)
+        writer.report(
+          'chapters',
+          chapters.map((each) => textOf(each.tags.title) || 'untitled'),
+          why,
+        );
     }
     return {
       before: this.writeV2 ? writer.id3({ tags, chapters }, this.v2Version) : undefined,

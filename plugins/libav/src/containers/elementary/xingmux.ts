@@ -1,6 +1,6 @@
 import { after, element, MediaError, Transform } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, MaybePromise, MediaBuffer } from '@padlink/plugin-sdk';
-import { BareFile } from '../../encode/bare-file.js';
+import { BareFile, endsOf } from '../../encode/bare-file.js';
 import { primingOf } from '../../mux/audio-times.js';
 import { OPTIONAL_ID3_TAG } from './annotator.js';
 import { MP3_FILE } from './muxer.js';
@@ -42,8 +42,18 @@ export class XingMux extends Transform {
     if (!caps?.first.number('rate')) {
       throw new MediaError('negotiation', `${this.name} got MP3 that is not in frames; put mpegaudioparse before it`);
     }
-    const beginning = { input: this.sink, output: this.src, caps, priming: primingOf('mp3', caps, frame), pts: frame.pts };
+    const beginning = {
+      input: this.sink,
+      output: this.src,
+      caps,
+      priming: primingOf('mp3', caps, frame),
+      pts: frame.pts,
+    };
     this.#file = BareFile.begin(XING_FILE, beginning) ?? null;
+    if (!this.#file && endsOf(this.src)) {
+      const text = `${this.name} writes no Xing frame, since it could not go back to fill that in; write to a file`;
+      this.postWarning(new MediaError('settings', text));
+    }
     return this.#file ? [this.#file.header] : [];
   }
 }
