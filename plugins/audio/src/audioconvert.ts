@@ -50,6 +50,7 @@ export class AudioConvert extends Transform {
   readonly #aligner = new FrameAligner();
   #from!: SampleCodec;
   #to!: SampleCodec;
+  #isSameFormat = false;
   #mixer!: Mixer;
   #shortcut: ((bytes: Buffer) => Buffer) | undefined;
 
@@ -59,11 +60,10 @@ export class AudioConvert extends Transform {
         'property',
         `mix-matrix of ${this.name} must be rows of as many numbers each, such as ${MATRIX_EXAMPLE}`,
       );
-    const [input, output] = [this.sink.caps, this.src.caps];
-    if (!input || !output) return;
+    if (!this.src.caps) return;
     const [row] = this.mixMatrix ?? [];
     const { from, to } = this.#mixer;
-    if (!row || (row.length === from.channels && this.mixMatrix?.length === to.channels)) this.#prepare(input, output);
+    if (!row || (row.length === from.channels && this.mixMatrix?.length === to.channels)) this.#prepare();
     this.renegotiate();
   }
 
@@ -71,7 +71,8 @@ export class AudioConvert extends Transform {
     const free = caps.without('format', 'layout', 'channels', 'channel-mask', 'ambisonics');
     const rows = this.mixMatrix;
     if (!rows?.length) return free;
-    const [inputs, outputs] = [rows[0].length, rows.length];
+    const inputs = rows[0].length;
+    const outputs = rows.length;
     const [given, other] = towards === 'src' ? [inputs, outputs] : [outputs, inputs];
     const fitting = caps.intersect(`audio/x-raw, channels=${given}`);
     return fitting.isEmpty ? fitting : free.with({ channels: other });
@@ -82,7 +83,10 @@ export class AudioConvert extends Transform {
   }
 
   protected override configure(input: Caps, output: Caps): void {
-    this.#prepare(input, output);
+    this.#from = new SampleCodec(AudioInfo.fromCaps(input));
+    this.#to = new SampleCodec(AudioInfo.fromCaps(output));
+    this.#isSameFormat = output.isSubsetOf(input);
+    this.#prepare();
     this.flush();
   }
 
@@ -105,13 +109,12 @@ export class AudioConvert extends Transform {
     return new MediaBuffer(this.#to.write(this.#mixer.mix(planes, frames), frames), buffer);
   }
 
-  #prepare(input: Caps, output: Caps): void {
-    this.#from = new SampleCodec(AudioInfo.fromCaps(input));
-    this.#to = new SampleCodec(AudioInfo.fromCaps(output));
-    const [from, to] = [this.#from.info, this.#to.info];
+  #prepare(): void {
+    const from = this.#from.info;
+    const to = this.#to.info;
     const gains = this.mixMatrix?.length === 0 ? identity(from.channels, to.channels) : this.mixMatrix;
     this.#mixer = new Mixer(from, to, gains);
     this.#shortcut = shortcut(this.#from, this.#mixer, this.#to);
-    this.passthrough = !gains && output.isSubsetOf(input);
+    this.passthrough = !gains && this.#isSameFormat;
   }
 }

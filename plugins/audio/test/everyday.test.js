@@ -364,10 +364,10 @@ t.test('deinterleave follows a change in the number of channels', async (t) => {
 });
 
 t.test('deinterleave and interleave follow a change of rate and format', async (t) => {
-  const tone = (format) => `audiotestsrc num-buffers=3 samplesperbuffer=100 ! audio/x-raw,channels=2,${format} ! c.`;
+  const tone = (size, format) => `${fileOf(Buffer.alloc(300 * size))} ! rawaudioparse ${format} ! c.`;
   const [buffers] = await collect(`concat name=c ! deinterleave name=d interleave name=i ! appsink name=out sync=false
-    d.src_0 ! queue ! i.sink_0 d.src_1 ! queue ! audiobuffersplit output-buffer-duration=7/100 ! i.sink_1
-    ${tone('format=S16LE,rate=1000')} ${tone('format=F32LE,rate=2000')}`);
+    d.src_0 ! queue ! i.sink_0 d.src_1 ! queue ! i.sink_1
+    ${tone(4, 'sample-rate=1000')} ${tone(8, 'pcm-format=f32 sample-rate=2000')}`);
   t.equal(
     buffers.reduce((sum, { size }) => sum + size, 0),
     300 * 4 + 300 * 8,

@@ -180,7 +180,8 @@ export class RgVolume extends SampleEffect {
   }
 
   get #chosen(): ReturnType<StatedGains['of']> {
-    const [album, track] = [this.#stated.of('album'), this.#stated.of('track')];
+    const album = this.#stated.of('album');
+    const track = this.#stated.of('track');
     return this.albumMode ? (album ?? track) : (track ?? album);
   }
 }

@@ -111,7 +111,8 @@ export class Interleave extends Aggregator {
     const { channelMask, order } = arrange(positions);
     const info = new AudioInfo({ format, rate, channels: sorted.length, channelMask });
     // Channels without positions can take those that downstream asks for.
-    const [own, unplaced] = [info.toCaps(), info.toCaps().without('channel-mask')];
+    const own = info.toCaps();
+    const unplaced = info.toCaps().without('channel-mask');
     const caps = channelMask || own.canIntersect(allowed) ? own : unplaced.intersect(allowed).fixate();
     if (!caps.canIntersect(allowed)) {
       const text = `not negotiated: ${this.name} makes ${own.summary()}, but downstream takes ${allowed.summary()}; put audioconvert after it`;

@@ -25,7 +25,10 @@ export class Cascade {
 
   #runOne([b0, b1, b2, a1, a2]: Section, plane: Float64Array, frames: number, at: number): void {
     const past = this.#past;
-    let [x1, x2, y1, y2] = [past[at], past[at + 1], past[at + 2], past[at + 3]];
+    let x1 = past[at];
+    let x2 = past[at + 1];
+    let y1 = past[at + 2];
+    let y2 = past[at + 3];
     for (let i = 0; i < frames; i++) {
       const x = plane[i];
       const y = b0 * x + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1;

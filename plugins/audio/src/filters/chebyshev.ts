@@ -38,10 +38,14 @@ const turned = ({ pole, zero }: Pair): Pair => ({ pole: inverse(pole), zero: 1 /
 
 /** The two pairs that one becomes in a band between two analog frequencies. */
 function spreadOver({ pole, zero }: Pair, lower: number, upper: number): Pair[] {
-  const [half, centreSquared] = [(upper - lower) / 2, lower * upper];
-  const [x, y] = [pole[0] * half, pole[1] * half];
-  const [real, imaginary] = [x * x - y * y - centreSquared, 2 * x * y];
-  const [radius, angle] = [Math.sqrt(Math.hypot(real, imaginary)), Math.atan2(imaginary, real) / 2];
+  const half = (upper - lower) / 2;
+  const centreSquared = lower * upper;
+  const x = pole[0] * half;
+  const y = pole[1] * half;
+  const real = x * x - y * y - centreSquared;
+  const imaginary = 2 * x * y;
+  const radius = Math.sqrt(Math.hypot(real, imaginary));
+  const angle = Math.atan2(imaginary, real) / 2;
   const highZero = zero * half + Math.sqrt((zero * half) ** 2 + centreSquared);
   return [radius, -radius].map((root, i) => ({
     pole: [x + root * Math.cos(angle), y + root * Math.sin(angle)],
@@ -51,7 +55,8 @@ function spreadOver({ pole, zero }: Pair, lower: number, upper: number): Pair[] 
 
 /** The digital section of a pair whose frequencies are in units of `scale`. */
 function sectionOf({ pole, zero }: Pair, scale = 1): Section {
-  const [damping, square] = [-2 * pole[0] * scale, (pole[0] ** 2 + pole[1] ** 2) * scale ** 2];
+  const damping = -2 * pole[0] * scale;
+  const square = (pole[0] ** 2 + pole[1] ** 2) * scale ** 2;
   const a0 = 1 + damping + square;
   return [1, -2 * Math.cos(2 * Math.atan(zero * scale)), 1, (2 * (square - 1)) / a0, (1 - damping + square) / a0];
 }

@@ -15,7 +15,8 @@ type Shape = (root: number, cosine: number, alpha: number) => number[];
 
 function lowShelf(root: number, cosine: number, alpha: number): number[] {
   const side = (tilt: number): number[] => {
-    const [sum, slope] = [root + 1 + tilt * cosine, 2 * Math.sqrt(root) * alpha];
+    const sum = root + 1 + tilt * cosine;
+    const slope = 2 * Math.sqrt(root) * alpha;
     return [sum + slope, -2 * (tilt + (root + 1) * cosine), sum - slope];
   };
   return [...side(1 - root).map((factor) => factor * root), ...side(root - 1)];

@@ -54,7 +54,8 @@ export class CircularConvolution {
     for (let i = 1, shift = Math.clz32(size), reversed = 0; i < size; i++) {
       reversed ^= size - (1 << (Math.clz32(i & -i) - shift - 1));
       if (i >= reversed) continue;
-      const [a, b] = [real[i], imaginary[i]];
+      const a = real[i];
+      const b = imaginary[i];
       real[i] = real[reversed];
       imaginary[i] = imaginary[reversed];
       real[reversed] = a;
