@@ -60,12 +60,14 @@ export function parse(
   for (const token of tokens) {
     if (token.kind !== 'option') continue;
     if (!Object.hasOwn(command.options, token.name)) {
+      // Such as ffmpeg's -ss, which is not two letters.
+      const typed = token.rawName.length === 2 ? args[token.index] : token.rawName;
       const near = suggestion(
-        token.rawName,
+        typed,
         known.map(([long]) => `--${long}`),
       );
       throw usageError(
-        `padlink ${name} has no option ${token.rawName}${(token.name.length > 1 && near) || `; see padlink ${name} --help`}`,
+        `padlink ${name} has no option ${typed}${(typed.length > 3 && near) || `; see padlink ${name} --help`}`,
       );
     }
     const { value } = command.options[token.name];
