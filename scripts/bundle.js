@@ -10,7 +10,7 @@ const ROOT_MARK = '@@dist@@';
 /** esbuild may break a line inside a string, and so inside the mark. */
 const MARKS = new RegExp([...ROOT_MARK].join('(?:\\\\\\n)?'), 'g');
 /** The workspaces that nearly every process loads, and whose index runs nothing by itself. */
-const LEAN = ['core', 'plugin-sdk', 'libav', 'playback'];
+const LEAN = ['core', 'plugin-sdk', 'libav', 'playback', 'video'];
 /** An application's bundle in CommonJS has no `import.meta`. */
 const OWN_URL = 'import.meta.url ?? padlinkUrl.pathToFileURL(__filename)';
 const posix = (path) => path.replaceAll(sep, '/');

@@ -140,3 +140,64 @@ t.test("pictures that lie before the producer's segment still reach the decoder,
   t.ok(wanted.length > 5);
   t.ok(passed.join().includes(wanted.join()));
 });
+
+/** A live appsrc into the sink of a medium, and the source of the same channel, whose buffers `next` gives one by one. */
+async function mediumOf(t, medium, caps, settings = '') {
+  const clock = new TestClock(5 * SECOND);
+  const runtime = await createRuntime({ clock });
+  const producer = await runtime.launch(`appsrc name=in is-live=true caps="${caps}" ! inter${medium}sink name=out channel=one sync=false`);
+  const consumer = await runtime.launch(`inter${medium}src name=in channel=one ${settings} ! fakesink sync=false`);
+  const [pad] = consumer.get('in').srcPads;
+  const got = [];
+  pad.addProbe({ buffer: (buffer) => void got.push(new MediaBuffer(Buffer.from(buffer.data), buffer)) });
+  for (const pipeline of [producer, consumer]) {
+    t.teardown(() => pipeline.dispose());
+    await pipeline.play();
+  }
+  const send = async (bytes) => {
+    const rendered = () => producer.stats().elements.out.counters.rendered;
+    const before = rendered();
+    await producer.get('in').push(new MediaBuffer(Buffer.from(bytes), { pts: producer.runningTime }));
+    await until(() => rendered() > before);
+  };
+  const next = async () => {
+    await clock.crank();
+    await clock.nextWait();
+    return got.shift();
+  };
+  return { clock, producer, consumer, pad, got, send, next };
+}
+
+t.test('intervideosrc is black until a picture comes, repeats that for its timeout, and outlives the producer', async (t) => {
+  const caps = 'video/x-raw,format=YUY2,width=2,height=1,framerate=10/1';
+  const { clock, producer, pad, send, next } = await mediumOf(t, 'video', caps, `timeout=${2 * STEP + 1}`);
+  await clock.nextWait();
+  await send([1, 2, 3, 4]);
+  await producer.dispose();
+  const { data } = await next();
+  t.same([data.length, data[0], data.at(-1)], [320 * 240 * 1.5, 16, 128]);
+  const pictures = [await next(), await next(), await next(), await next()];
+  t.same(pictures.map((picture) => picture.data.toString('hex')), ['01020304', '01020304', '01020304', '10801080']);
+  t.same(pictures.map(({ pts }) => pts - pictures[0].pts), [0, STEP, 2 * STEP, 3 * STEP]);
+  t.ok(pad.caps.isSubsetOf(caps));
+});
+
+t.test('interaudiosrc plays sound at the time when it came, without a hole where it came late', async (t) => {
+  const caps = 'audio/x-raw,format=U8,layout=interleaved,rate=40,channels=1';
+  const { clock, send, next } = await mediumOf(t, 'audio', caps, `period-time=${STEP} latency-time=${3 * STEP}`);
+  await clock.nextWait();
+  clock.advance(STEP / 2);
+  await send('abcd');
+  clock.advance(2 * STEP);
+  await send('efgh');
+  const periods = [await next(), await next(), await next(), await next()];
+  t.equal(periods.map(({ data }) => data.toString('latin1').replaceAll('\x80', '.')).join(' '), '..ab cdef gh.. ....');
+  t.same(periods.map(({ pts }) => pts / STEP), [0, 1, 2, 3]);
+});
+
+t.test('intersubsrc gives cues as they come', async (t) => {
+  const { clock, pad, got, send } = await mediumOf(t, 'sub', 'text/x-raw,format=utf8');
+  clock.advance(STEP);
+  await send('Hello');
+  t.same(got.map(({ data, pts }) => [String(data), pad.segment.toRunningTime(pts)]), [['Hello', STEP]]);
+});

@@ -1,10 +1,15 @@
+import { generateFeatures } from '@padlink/plugin-sdk';
+
 export { CapsFilter } from './capsfilter.js';
 export { FakeSink } from './fakes/fakesink.js';
 export { FakeSrc } from './fakes/fakesrc.js';
 export { Identity } from './fakes/identity.js';
+export { FakeAudioSink, FakeVideoSink } from './fakes/media-sinks.js';
 export { SplitMuxSink } from './splitmux/splitmuxsink.js';
+export { ImageSequenceSrc } from './files/imagesequencesrc.js';
 export { MultiFileSink } from './files/multifilesink.js';
 export { MultiFileSrc } from './files/multifilesrc.js';
+export { DataUriSrc } from './io/dataurisrc.js';
 export { FdSink, FileSink } from './io/sinks.js';
 export { FdSrc, FileSrc } from './io/sources.js';
 export { MultiQueue } from './queues/multiqueue.js';
@@ -17,3 +22,6 @@ export { OutputSelector } from './routing/output-selector.js';
 export { Tee } from './routing/tee.js';
 export { Valve } from './routing/valve.js';
 export { TagInject } from './taginject.js';
+
+// Few pipelines need these, so their code is loaded only with the first of them.
+export const debugging = generateFeatures(async () => Object.values(await import('./debug/index.js')));

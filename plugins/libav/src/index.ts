@@ -13,6 +13,7 @@ exitWhenTerminated();
 export const encoders = generateFeatures(async (only) => (await import('./encode/index.js')).encoders.generate(only));
 export const muxers = generateFeatures(async (only) => (await import('./mux/index.js')).muxers.generate(only));
 export const recoders = generateFeatures(async () => [(await import('./trim/smartencoder.js')).SmartEncoder]);
+export const transport = generateFeatures(async () => [(await import('./parse/tsparse.js')).TsParse]);
 export const filters = generateFeatures(async () => Object.values(await import('./filter/index.js')));
 export const avfilters = generateFeatures(async (only) =>
   (await import('./filter/avfilter/index.js')).avfilters.generate(only),

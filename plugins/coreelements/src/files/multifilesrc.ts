@@ -10,7 +10,7 @@ import {
   Source,
   systemPath,
 } from '@padlink/plugin-sdk';
-import type { Format } from '@padlink/plugin-sdk';
+import type { Format, MaybePromise } from '@padlink/plugin-sdk';
 import { hasCode } from '../io/channel.js';
 import { identityOf } from '../io/inputs.js';
 import type { FileReader } from '../io/inputs.js';
@@ -46,7 +46,7 @@ export class MultiFileSrc extends Source implements FileReader {
 
   _reads(identity: string): boolean {
     if (!this.#pattern) return false;
-    this.#identities ??= new Set(this.#listFiles(this.#pattern));
+    this.#identities ??= new Set(this.listFiles());
     return this.#identities.has(identity);
   }
 
@@ -55,7 +55,12 @@ export class MultiFileSrc extends Source implements FileReader {
   }
 
   protected override get length(): number | undefined {
-    return this.loop || this.stopIndex < 0 ? undefined : this.#timeOf(this.stopIndex + 1 - this.#first);
+    return this.loop || this.count === undefined ? undefined : this.#timeOf(this.count);
+  }
+
+  /** How many files there are, if that is known. */
+  protected get count(): number | undefined {
+    return this.stopIndex < 0 ? undefined : this.stopIndex + 1 - this.#first;
   }
 
   protected override get seekable(): boolean {
@@ -66,12 +71,18 @@ export class MultiFileSrc extends Source implements FileReader {
     return this.caps ?? Caps.ANY;
   }
 
-  protected override start(): void {
+  protected override start(): MaybePromise<void> {
+    this.begin();
+  }
+
+  /** Goes to the first file. */
+  protected begin(): FilePattern {
     this.#pattern = new FilePattern(this.name, this.location);
     this.#identities = undefined;
     if (this.stopIndex >= 0 && this.stopIndex < this.#first)
       throw new MediaError('settings', `stop-index of ${this.name} is below the number of its first file`);
     this.seekTo(0);
+    return this.#pattern;
   }
 
   protected override stop(): void {
@@ -79,17 +90,17 @@ export class MultiFileSrc extends Source implements FileReader {
   }
 
   protected override seekTo(time: number): void {
-    const rate = this.#rate;
+    const rate = this.rate;
     // Times are rounded, so that of a frame may lie just before the exact one.
     this.#count = rate ? Math.floor(((time + 0.5) * rate) / SECOND) : 0;
     this.#next = this.#first + this.#count;
   }
 
   protected create(): MediaBuffer | undefined {
-    let bytes = this.#read(this.#count === 0);
+    let bytes = this.read(this.#count === 0);
     if (!bytes && this.loop) {
       this.#next = this.startIndex;
-      bytes = this.#read(true);
+      bytes = this.read(true);
     }
     if (!bytes) return undefined;
     this.#next++;
@@ -102,15 +113,18 @@ export class MultiFileSrc extends Source implements FileReader {
     return Math.max(this.index, this.startIndex);
   }
 
-  get #rate(): number {
+  /** The files in a second, or 0. */
+  protected get rate(): number {
     return Number(this.caps?.structures.at(0)?.fraction('framerate') ?? 0);
   }
 
   #timeOf(count: number): number | undefined {
-    return this.#rate > 0 ? Math.round((count * SECOND) / this.#rate) : undefined;
+    return this.rate > 0 ? Math.round((count * SECOND) / this.rate) : undefined;
   }
 
-  *#listFiles(pattern: FilePattern): Generator<string> {
+  /** The identities of the files, once it has started. */
+  protected *listFiles(): Generator<string> {
+    const pattern = this.#pattern!;
     const first = this.loop ? this.startIndex : this.#first;
     const last = !pattern.numbered ? first : this.stopIndex < 0 ? Infinity : this.stopIndex;
     for (let index = first; index <= last; index++) {
@@ -120,7 +134,8 @@ export class MultiFileSrc extends Source implements FileReader {
     }
   }
 
-  #read(required: boolean): Buffer | undefined {
+  /** The next file, without moving on. */
+  protected read(required: boolean): Buffer | undefined {
     if (!this.#pattern || (this.stopIndex >= 0 && this.#next > this.stopIndex)) return undefined;
     const path = this.#pattern.at(this.#next);
     try {

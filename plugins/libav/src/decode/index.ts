@@ -30,6 +30,8 @@ const OTHER_NAMES: Readonly<Record<string, { readonly name: string; readonly sin
   dca: { name: 'dtsdec' },
   mpeg2video: { name: 'mpeg2dec', sink: 'video/mpeg, mpegversion=[1,2], systemstream=false' },
   h264: { name: 'openh264dec' },
+  dvvideo: { name: 'dvdec' },
+  ppm: { name: 'pnmdec', sink: 'image/x-portable-anymap' },
   libdav1d: { name: 'dav1ddec' },
 };
 
@@ -83,7 +85,7 @@ function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
         protected readonly codec = codec;
       },
     );
-  const Base: typeof VideoDecoder = SPLIT_BY_DECODER.includes(codec.name ?? '') ? ImageDecoder : VideoDecoder;
+  const Base: typeof VideoDecoder = SPLIT_BY_DECODER.includes(codec.name ?? '') || name === 'pnmdec' ? ImageDecoder : VideoDecoder;
   return declaration(
     class extends Base {
       protected readonly codec = codec;

@@ -1,7 +1,10 @@
 export { Alpha } from './alpha.js';
+export { AspectRatioCrop } from './aspectratiocrop.js';
+export { AutoVideoConvert } from './autovideoconvert.js';
 export { Compositor, VideoMixer } from './compositor.js';
 export { Deinterlace } from './deinterlace.js';
 export { AssRender } from './overlay/cue-renderer.js';
+export { GdkPixbufOverlay } from './overlay/gdkpixbufoverlay.js';
 export { ImageOverlay } from './overlay/imageoverlay.js';
 export { SubtitleOverlay } from './overlay/subtitleoverlay.js';
 export { TextOverlay } from './textoverlay.js';

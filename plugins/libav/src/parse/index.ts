@@ -37,6 +37,7 @@ abstract class PacketParser extends CodecParser {
 const PACKET_PARSERS = [
   { name: 'opusparse', title: 'Opus', klass: 'Codec/Parser/Audio', caps: 'audio/x-opus' },
   { name: 'vorbisparse', title: 'Vorbis', klass: 'Codec/Parser/Audio', caps: 'audio/x-vorbis' },
+  { name: 'theoraparse', title: 'Theora', klass: 'Codec/Parser/Video', caps: 'video/x-theora' },
   { name: 'vp9parse', title: 'VP9', klass: 'Codec/Parser/Video', caps: 'video/x-vp9' },
 ];
 

@@ -1,26 +1,21 @@
-import { Adapter, AudioInfo, element, Fraction, MediaBuffer, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import { Adapter, AudioInfo, Fraction, MediaBuffer, property, rawAudioCaps } from '@padlink/plugin-sdk';
 import { Range, rawVideoCaps, SECOND, Transform, VideoInfo, viewAs } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
 
-const AUDIO = rawAudioCaps(['F32LE', 'S16LE']);
+export const AUDIO = rawAudioCaps(['F32LE', 'S16LE']);
 const VIDEO = rawVideoCaps(['BGRx']).with({ framerate: new Range(new Fraction(1), new Fraction(1000)) });
 const USUAL = { width: 320, height: 200, framerate: new Fraction(25) };
 /** Timestamps that stray less than this from the count of samples are jitter, not a gap. */
 const LARGEST_JITTER = SECOND / 25;
-const WHITE = 0xffffff;
+export const WHITE = 0xffffff;
 
-/** Draws the wave of every channel, each frame showing the sound that plays during it. */
-@element({
-  name: 'wavescope',
-  klass: 'Visualization/Audio/Video',
-  description: 'Draws audio as an oscilloscope does',
-  sink: AUDIO,
-  src: VIDEO,
-})
-export class WaveScope extends Transform {
-  @property({ values: ['dots', 'lines'], description: 'Draw each sample, or join them' })
-  style: 'dots' | 'lines' = 'dots';
+/** What every scope declares. */
+export const SCOPE = { klass: 'Visualization/Audio/Video', sink: AUDIO, src: VIDEO };
+/** A property of the scopes that draw samples. */
+export const STYLE = { values: ['dots', 'lines'], description: 'Draw each sample, or join them' };
 
+/** The base of elements that draw sound, each frame showing what plays during it. */
+export abstract class Scope extends Transform {
   @property({ values: ['none', 'fade'], description: 'Draw on black, or on the frame before, darkened' })
   shader: 'none' | 'fade' = 'fade';
 
@@ -38,6 +33,9 @@ export class WaveScope extends Transform {
   /** The timestamp from which sound has followed on, with the bytes of it that came and the frames made of them. */
   #run: { readonly start: number; bytes: number; frames: number } | undefined;
   #end = 0;
+
+  /** Draws the samples of each channel, which go from -1 to 1. */
+  protected abstract draw(pixels: Uint32Array, video: VideoInfo, channels: Float32Array[]): void;
 
   protected override transformCaps(_caps: Caps, towards: 'src' | 'sink'): Caps {
     return towards === 'src' ? VIDEO : AUDIO;
@@ -99,7 +97,7 @@ export class WaveScope extends Transform {
     const index = run.frames++;
     const bytes = this.#sound.take(this.#bytesBefore(index + 1) - this.#bytesBefore(index));
     const picture = (this.#picture = this.#background());
-    this.#draw(viewAs(Uint32Array, picture), bytes);
+    this.draw(viewAs(Uint32Array, picture), this.#video, this.#channelsOf(bytes));
     const pts = run.start + this.#timeOf(index);
     this.#end = run.start + this.#timeOf(index + 1);
     // The next frame starts from this one, so whoever changes it downstream must get a copy.
@@ -116,28 +114,12 @@ export class WaveScope extends Transform {
     return new Uint8Array(picture.buffer);
   }
 
-  #draw(pixels: Uint32Array, bytes: Buffer): void {
+  #channelsOf(bytes: Buffer): Float32Array[] {
     const { channels, format } = this.#audio;
-    const { width, height } = this.#video;
     const [samples, scale] = format === 'F32LE' ? [viewAs(Float32Array, bytes), 1] : [viewAs(Int16Array, bytes), 32768];
-    const frames = Math.floor(samples.length / channels);
-    const joins = this.style === 'lines';
-    const rowOf = (frame: number, channel: number): number => {
-      const row = Math.floor(((1 - (samples[frame * channels + channel] || 0) / scale) * height) / 2);
-      return Math.max(0, Math.min(row, height - 1));
-    };
-    // Lines take a step for each column at least, between the samples if there are fewer of those.
-    const steps = joins && frames > 0 ? Math.max(frames, width) : frames;
-    for (let channel = 0; channel < channels; channel++) {
-      for (let step = 0, last = rowOf(0, channel); step < steps; step++) {
-        const x = Math.floor((step * width) / steps);
-        const place = (step * frames) / steps;
-        const before = rowOf(Math.floor(place), channel);
-        const y = Math.round(before + (rowOf(Math.min(Math.ceil(place), frames - 1), channel) - before) * (place % 1));
-        const from = joins ? last : y;
-        for (let row = Math.min(from, y); row <= Math.max(from, y); row++) pixels[row * width + x] = WHITE;
-        last = y;
-      }
-    }
+    const frames = new Float32Array(Math.floor(samples.length / channels));
+    return Array.from({ length: channels }, (_, channel) =>
+      frames.map((_, frame) => (samples[frame * channels + channel] || 0) / scale),
+    );
   }
 }

@@ -1,0 +1,12 @@
+export { FpsDisplaySink } from './analysis/fpsdisplaysink.js';
+export { NavigationTest } from './analysis/navigationtest.js';
+export { SceneChange } from './analysis/scenechange.js';
+export { VideoAnalyse } from './analysis/videoanalyse.js';
+export { VideoCodecTestSink } from './analysis/videocodectestsink.js';
+export { SimpleVideoMark, SimpleVideoMarkDetect } from './analysis/videomark.js';
+export { PnmEnc } from './files/pnmenc.js';
+export { RawVideoParse } from './files/rawvideoparse.js';
+export { Y4mEnc } from './files/y4menc.js';
+export { Interlace } from './interlace.js';
+export { SpaceScope } from './scopes/spacescope.js';
+export { SpectraScope } from './scopes/spectrascope.js';
