@@ -18,7 +18,9 @@ const QUOTING = /"((?:[^"\\]|\\.)*)"|'([^']*)'|\\(.)/g;
 function wordsOf(command) {
   const text = command.replace(/\\?[ \t]*\n[ \t]*\*?/g, ' ').replace(/\s(\]\||\*\/|\d?(>|&gt;)|\| ).*/, '');
   const unquote = (_, double, single, escaped) => double?.replace(/\\(["\\$])/g, '$1') ?? single ?? escaped;
-  return (text.match(WORD) ?? []).map((word) => word.replace(QUOTING, unquote)).filter((word) => !/^--?[a-z]/.test(word));
+  return (text.match(WORD) ?? [])
+    .map((word) => word.replace(QUOTING, unquote))
+    .filter((word) => !/^--?[a-z]/.test(word));
 }
 
 function examplesIn(folder) {

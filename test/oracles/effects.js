@@ -40,24 +40,35 @@ const CASES = {
 
 let seed = 1;
 const random = () => (seed = (seed * 48271) % 0x7fffffff) >> 23;
-const PICTURES = { noise: random, grey: (at) => Math.floor(at / 12) % 256, columns: (at) => ((at % (4 * SIZE.width)) ** 2 * 7) % 251 };
+const PICTURES = {
+  noise: random,
+  grey: (at) => Math.floor(at / 12) % 256,
+  columns: (at) => ((at % (4 * SIZE.width)) ** 2 * 7) % 251,
+};
 const BYTES = { rgbx: 4, bgrx: 4, ayuv: 4, rgb: 3, i420: 1.5 };
 
 const runtime = await createRuntime();
 const folder = t.testdir();
 const [input, ours, theirs] = ['input', 'ours', 'theirs'].map((name) => join(folder, name));
 const gstreamer = (line) => execFileSync('gst-launch-1.0', ['-q', ...line.split(' ')]);
-gstreamer(`videotestsrc num-buffers=1 ! video/x-raw,width=16,height=12 ! pngenc ! filesink location=${folder}/logo.png`);
+gstreamer(
+  `videotestsrc num-buffers=1 ! video/x-raw,width=16,height=12 ! pngenc ! filesink location=${folder}/logo.png`,
+);
 
 for (const [kind, cases] of Object.entries(CASES)) {
   const [picture, format] = kind.split(' ');
-  writeFileSync(input, Uint8Array.from({ length: 4 * BYTES[format] * SIZE.width * SIZE.height }, (_, at) => PICTURES[picture](at)));
+  writeFileSync(
+    input,
+    Uint8Array.from({ length: 4 * BYTES[format] * SIZE.width * SIZE.height }, (_, at) => PICTURES[picture](at)),
+  );
   const source = `filesrc location=${input} ! rawvideoparse format=${format} width=${SIZE.width} height=${SIZE.height}`;
   for (const [effect, tolerance = 0, share = 0] of cases) {
     const line = (output) => `${source} ! ${effect.replace('FOLDER', folder)} ! filesink location=${output}`;
     gstreamer(line(theirs));
     await (await runtime.launch(line(ours))).run();
-    const [got, expected] = [ours, theirs].map((path) => readFileSync(path).filter((_, at) => !format.endsWith('x') || at % 4 < 3));
+    const [got, expected] = [ours, theirs].map((path) =>
+      readFileSync(path).filter((_, at) => !format.endsWith('x') || at % 4 < 3),
+    );
     const differing = got.filter((sample, at) => Math.abs(sample - expected[at]) > tolerance).length / got.length;
     t.ok(got.length === expected.length && differing <= share, `${effect} on ${kind}: ${differing.toFixed(4)} differ`);
   }

@@ -145,7 +145,9 @@ t.test("pictures that lie before the producer's segment still reach the decoder,
 async function mediumOf(t, medium, caps, settings = '') {
   const clock = new TestClock(5 * SECOND);
   const runtime = await createRuntime({ clock });
-  const producer = await runtime.launch(`appsrc name=in is-live=true caps="${caps}" ! inter${medium}sink name=out channel=one sync=false`);
+  const producer = await runtime.launch(
+    `appsrc name=in is-live=true caps="${caps}" ! inter${medium}sink name=out channel=one sync=false`,
+  );
   const consumer = await runtime.launch(`inter${medium}src name=in channel=one ${settings} ! fakesink sync=false`);
   const [pad] = consumer.get('in').srcPads;
   const got = [];
@@ -168,19 +170,30 @@ async function mediumOf(t, medium, caps, settings = '') {
   return { clock, producer, consumer, pad, got, send, next };
 }
 
-t.test('intervideosrc is black until a picture comes, repeats that for its timeout, and outlives the producer', async (t) => {
-  const caps = 'video/x-raw,format=YUY2,width=2,height=1,framerate=10/1';
-  const { clock, producer, pad, send, next } = await mediumOf(t, 'video', caps, `timeout=${2 * STEP + 1}`);
-  await clock.nextWait();
-  await send([1, 2, 3, 4]);
-  await producer.dispose();
-  const { data } = await next();
-  t.same([data.length, data[0], data.at(-1)], [320 * 240 * 1.5, 16, 128]);
-  const pictures = [await next(), await next(), await next(), await next()];
-  t.same(pictures.map((picture) => picture.data.toString('hex')), ['01020304', '01020304', '01020304', '10801080']);
-  t.same(pictures.map(({ pts }) => pts - pictures[0].pts), [0, STEP, 2 * STEP, 3 * STEP]);
-  t.ok(pad.caps.isSubsetOf(caps));
-});
+t.test(
+  'intervideosrc is black until a picture comes, repeats that for its timeout, and outlives the producer',
+  async (t) => {
+    const caps = 'video/x-raw,format=YUY2,width=2,height=1,framerate=10/1';
+    const { clock, producer, pad, send, next } = await mediumOf(t, 'video', caps, `timeout=${2 * STEP + 1}`);
+    await clock.nextWait();
+    await send([5, 6, 7, 8]);
+    await send([1, 2, 3, 4]);
+    await producer.dispose();
+    const { data } = await next();
+    t.same([data.length, data[0], data.at(-1)], [320 * 240 * 1.5, 16, 128]);
+    t.equal((await next()).data.toString('hex'), '05060708', 'two that come between its own are both shown');
+    const pictures = [await next(), await next(), await next(), await next()];
+    t.same(
+      pictures.map((picture) => picture.data.toString('hex')),
+      ['01020304', '01020304', '01020304', '10801080'],
+    );
+    t.same(
+      pictures.map(({ pts }) => pts - pictures[0].pts),
+      [0, STEP, 2 * STEP, 3 * STEP],
+    );
+    t.ok(pad.caps.isSubsetOf(caps));
+  },
+);
 
 t.test('interaudiosrc plays sound at the time when it came, without a hole where it came late', async (t) => {
   const caps = 'audio/x-raw,format=U8,layout=interleaved,rate=40,channels=1';
@@ -192,12 +205,18 @@ t.test('interaudiosrc plays sound at the time when it came, without a hole where
   await send('efgh');
   const periods = [await next(), await next(), await next(), await next()];
   t.equal(periods.map(({ data }) => data.toString('latin1').replaceAll('\x80', '.')).join(' '), '..ab cdef gh.. ....');
-  t.same(periods.map(({ pts }) => pts / STEP), [0, 1, 2, 3]);
+  t.same(
+    periods.map(({ pts }) => pts / STEP),
+    [0, 1, 2, 3],
+  );
 });
 
 t.test('intersubsrc gives cues as they come', async (t) => {
   const { clock, pad, got, send } = await mediumOf(t, 'sub', 'text/x-raw,format=utf8');
   clock.advance(STEP);
   await send('Hello');
-  t.same(got.map(({ data, pts }) => [String(data), pad.segment.toRunningTime(pts)]), [['Hello', STEP]]);
+  t.same(
+    got.map(({ data, pts }) => [String(data), pad.segment.toRunningTime(pts)]),
+    [['Hello', STEP]],
+  );
 });

@@ -1,4 +1,4 @@
-// The elements that watch and disturb streams, and the sources of data: URIs and numbered images.
+// The elements that watch streams, and the sources of data: URIs and numbered images.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
@@ -66,7 +66,10 @@ t.test('watchdog bounds the wait for the first data, unless the source is live a
 
 t.test('errorignore keeps the other branch of a tee going', async (t) => {
   const broken = 'errorignore ! identity error-after=2 ! fakesink async=false';
-  const pipeline = await launch(t, `fakesrc num-buffers=9 ! tee name=t ! ${broken} t. ! fakesink name=good async=false`);
+  const pipeline = await launch(
+    t,
+    `fakesrc num-buffers=9 ! tee name=t ! ${broken} t. ! fakesink name=good async=false`,
+  );
   const errors = [];
   pipeline.bus.on('error', ({ error }) => errors.push(error.message));
   await pipeline.setState('playing');
@@ -75,7 +78,10 @@ t.test('errorignore keeps the other branch of a tee going', async (t) => {
 
   const ignoring = await rig(t, 'errorignore ignore-eos=true convert-to=ok ! identity eos-after=1');
   t.equal(await ignoring.push(Buffer.alloc(1)), 'ok');
-  ignoring.element.findAll('Generic').find(({ factoryName }) => factoryName === 'errorignore').set({ ignoreEos: false });
+  ignoring.element
+    .findAll('Generic')
+    .find(({ factoryName }) => factoryName === 'errorignore')
+    .set({ ignoreEos: false });
   t.equal(await ignoring.push(Buffer.alloc(1)), 'eos');
 });
 
@@ -84,29 +90,28 @@ t.test('progressreport speaks every few seconds and at the end', async (t) => {
   for (let second = 0; second < 4; second++)
     await report.push(new MediaBuffer(Buffer.alloc(1), { pts: second * SECOND, duration: SECOND })).then(() => wait(1));
   await report.end();
-  t.same(report.posted('info').map(({ text }) => text), ['3 seconds', '4 seconds']);
+  t.same(
+    report.posted('info').map(({ text }) => text),
+    ['3 seconds', '4 seconds'],
+  );
   const pipeline = await launch(t, 'dataurisrc uri=data:,four ! progressreport silent=true ! fakesink');
   const [{ structure }] = await Promise.all([pipeline.bus.pop({ types: ['element', 'info'] }), pipeline.run()]);
   t.match(Object.fromEntries(structure.fields), { percent: 100, current: 4, total: 4, format: 'bytes' });
 });
 
-t.test('chopmydata loses no byte, as debugspy shows', async (t) => {
-  const chop = await rig(t, 'chopmydata min-size=3 max-size=9 step-size=2 ! debugspy checksum-type=md5');
-  const bytes = Buffer.from(Array.from({ length: 101 }, (_, at) => at));
-  for (const part of [bytes.subarray(0, 50), bytes.subarray(50)]) await chop.push(part);
-  const pieces = (await chop.end()).map(({ data }) => data);
-  t.same(Buffer.concat(pieces), bytes);
-  t.ok(pieces.slice(0, -1).every(({ length }) => [4, 6, 8].includes(length)));
-  t.same(
-    chop.posted('element').map(({ structure }) => structure.string('checksum')),
-    pieces.map((piece) => createHash('md5').update(piece).digest('hex')),
-  );
+t.test('debugspy posts the checksum and times of each buffer', async (t) => {
+  const spy = await rig(t, 'debugspy checksum-type=md5');
+  await spy.push(new MediaBuffer(Buffer.from('abc'), { pts: SECOND }));
+  const checksum = createHash('md5').update('abc').digest('hex');
+  t.match(Object.fromEntries(spy.posted('element')[0].structure.fields), { checksum, timestamp: SECOND, size: 3 });
 });
 
 t.test('dataurisrc reads each form of URI, and names what is wrong with one', async (t) => {
   const read = async (uri) => {
     const parts = [];
-    await (await runtime.pipeline(runtime.makeForUri(uri), ({ data }) => void parts.push(Buffer.from(data)), 'fakesink')).run();
+    await (
+      await runtime.pipeline(runtime.makeForUri(uri), ({ data }) => void parts.push(Buffer.from(data)), 'fakesink')
+    ).run();
     return String(Buffer.concat(parts));
   };
   t.equal(await read('data:,a%20b,c+100%'), 'a b,c+100%');
@@ -127,7 +132,7 @@ t.test('imagesequencesrc finds the format and length of its images, and seeks', 
   await pipeline.seek(SECOND);
   await pipeline.play();
   const times = [];
-  for (let sample; (sample = await pipeline.get('out').pull()); ) times.push(sample.pts / SECOND);
+  for (let sample; (sample = await pipeline.get('out').pull());) times.push(sample.pts / SECOND);
   t.same(times, [1, 1.5]);
   await t.rejects((await launch(t, `${source} ! fakesink`)).run(), /0\.png.*start-index gives/);
   await t.rejects((await launch(t, `${source} start-index=6 ! fakesink`)).run(), /is no image/);

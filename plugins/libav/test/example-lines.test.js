@@ -19,7 +19,12 @@ async function rig(t, line, input) {
 t.test('aspectratiocrop goes by the shape as it is shown, also when that changes', async (t) => {
   const input = 'video/x-raw, format=GRAY8, width=8, height=4, framerate=1/1, pixel-aspect-ratio=1/2';
   const crop = await rig(t, 'aspectratiocrop', input);
-  for (const [aspectRatio, kept] of [['2/1', 'ijklmnopqrstuvwx'], ['1/2', 'cdefklmnstuvABCD'], ['1/1', 32], ['0/1', 32]]) {
+  for (const [aspectRatio, kept] of [
+    ['2/1', 'ijklmnopqrstuvwx'],
+    ['1/2', 'cdefklmnstuvABCD'],
+    ['1/1', 32],
+    ['0/1', 32],
+  ]) {
     crop.element.set({ aspectRatio });
     await crop.push(Buffer.from('abcdefghijklmnopqrstuvwxyzABCDEF'));
     const { data } = await crop.pull();
@@ -30,7 +35,11 @@ t.test('aspectratiocrop goes by the shape as it is shown, also when that changes
 t.test('gdkpixbufoverlay scales its image, takes another while it plays, and names a bad file', async (t) => {
   const folder = t.testdir({ 'text.png': 'This is no picture, whatever its name.' });
   for (const colour of ['red', 'blue'])
-    await (await runtime.launch(`videotestsrc num-buffers=1 pattern=${colour} ! video/x-raw, width=4, height=4 ! pngenc ! filesink location=${folder}/${colour}.png`)).run();
+    await (
+      await runtime.launch(
+        `videotestsrc num-buffers=1 pattern=${colour} ! video/x-raw, width=4, height=4 ! pngenc ! filesink location=${folder}/${colour}.png`,
+      )
+    ).run();
   const line = `gdkpixbufoverlay location=${folder}/red.png offset-x=-1 overlay-width=2 overlay-height=1`;
   const overlay = await rig(t, line, 'video/x-raw, format=RGB, width=4, height=1, framerate=1/1');
   const drawn = async () => (await overlay.push(Buffer.alloc(12)), (await overlay.pull()).data.toString('hex'));
@@ -38,17 +47,29 @@ t.test('gdkpixbufoverlay scales its image, takes another while it plays, and nam
   overlay.element.set({ location: join(folder, 'blue.png') });
   t.equal(await drawn(), '0000000000ff0000ff000000');
   for (const name of ['text.png', 'absent.png'])
-    await t.rejects(runLine(runtime, `videotestsrc ! gdkpixbufoverlay location=${folder}/${name}`), RegExp(`cannot use .*${name} as an overlay`));
+    await t.rejects(
+      runLine(runtime, `videotestsrc ! gdkpixbufoverlay location=${folder}/${name}`),
+      RegExp(`cannot use .*${name} as an overlay`),
+    );
 });
 
 t.test('autovideoconvert converts and scales', async (t) => {
-  const [{ data }] = await runLine(runtime, `${pictures('format=I420')} ! autovideoconvert ! video/x-raw, format=RGB16, width=4, height=3`);
+  const [{ data }] = await runLine(
+    runtime,
+    `${pictures('format=I420')} ! autovideoconvert ! video/x-raw, format=RGB16, width=4, height=3`,
+  );
   t.same(data, Buffer.alloc(24));
 });
 
 t.test('openh264enc writes constrained baseline, with its slices and keyframes', async (t) => {
-  const packets = await runLine(runtime, `${pictures('width=128, height=128', 5)} ! openh264enc num-slices=2 gop-size=3`);
-  t.same(packets.map(({ delta }) => delta), [false, true, true, false, true]);
+  const packets = await runLine(
+    runtime,
+    `${pictures('width=128, height=128', 5)} ! openh264enc num-slices=2 gop-size=3`,
+  );
+  t.same(
+    packets.map(({ delta }) => delta),
+    [false, true, true, false, true],
+  );
   const units = packets[0].data.toString('hex').match(/(?<=^(..)*000001)(6742c0|65)/g);
   t.same(units, ['6742c0', '65', '65']);
 });
@@ -56,7 +77,10 @@ t.test('openh264enc writes constrained baseline, with its slices and keyframes',
 t.test('theoraparse passes every packet on', async (t) => {
   const source = `filesrc location=${FIXTURES}/clip.ogv ! oggdemux ! video/x-theora`;
   const [plain, parsed] = [await runLine(runtime, source), await runLine(runtime, `${source} ! theoraparse`)];
-  t.same(parsed.map(({ data, pts }) => [data, pts]), plain.map(({ data, pts }) => [data, pts]));
+  t.same(
+    parsed.map(({ data, pts }) => [data, pts]),
+    plain.map(({ data, pts }) => [data, pts]),
+  );
 });
 
 /** A transport packet, with a clock reference if it is given a time in 90 kHz. */
@@ -71,17 +95,32 @@ t.test('tsparse times packets evenly, through a wrap and a jump of the clock', a
   const ticks = [2 ** 33 - 900, undefined, 900, undefined, 2 ** 30, undefined, 2 ** 30 + 3600, undefined];
   const parse = await rig(t, 'tsparse set-timestamps=true alignment=1', 'video/mpegts, systemstream=true');
   await parse.push(new MediaBuffer(Buffer.concat(ticks.map(packetAt))));
-  t.same((await parse.end()).map(({ pts }) => pts / 1e6), [0, 10, 20, 30, 40, 60, 80, 100]);
+  t.same(
+    (await parse.end()).map(({ pts }) => pts / 1e6),
+    [0, 10, 20, 30, 40, 60, 80, 100],
+  );
 });
 
 t.test('tsparse leaves out junk with a warning, fills the last buffer, and refuses what it cannot time', async (t) => {
   const stream = readFileSync(join(FIXTURES, 'clip.m2t'));
-  const folder = t.testdir({ junk: Buffer.concat([Buffer.alloc(100), stream]), untimed: Buffer.concat([packetAt(), packetAt()]), text: 'text' });
-  const timed = await runLine(runtime, `filesrc location=${folder}/junk ! chopmydata ! tsparse alignment=7 set-timestamps=true`);
+  const folder = t.testdir({
+    junk: Buffer.concat([Buffer.alloc(100), stream]),
+    untimed: Buffer.concat([packetAt(), packetAt()]),
+    text: 'text',
+  });
+  const timed = await runLine(
+    runtime,
+    `filesrc location=${folder}/junk blocksize=333 ! queue ! tsparse alignment=7 set-timestamps=true`,
+  );
   t.same(new Set(timed.map(({ size }) => size)), new Set([7 * 188]));
   t.same(Buffer.concat(timed.map(({ data }) => data)).subarray(0, stream.length), stream);
   t.ok(timed.at(-1).pts > SECOND && timed.at(-1).pts < 3 * SECOND);
-  t.match(await (await runtime.launch(`filesrc location=${folder}/junk ! tsparse ! fakesink`)).run(), [{ message: /100 bytes belong to no/ }]);
-  await t.rejects(runLine(runtime, `filesrc location=${folder}/untimed ! tsparse set-timestamps=true`), /no clock reference/);
+  t.match(await (await runtime.launch(`filesrc location=${folder}/junk ! tsparse ! fakesink`)).run(), [
+    { message: /100 bytes belong to no/ },
+  ]);
+  await t.rejects(
+    runLine(runtime, `filesrc location=${folder}/untimed ! tsparse set-timestamps=true`),
+    /no clock reference/,
+  );
   await t.rejects(runLine(runtime, `filesrc location=${folder}/text ! tsparse`), /no MPEG transport packets/);
 });

@@ -1,6 +1,7 @@
-import { element, Fraction, MAX_INT, MediaBuffer, MediaError, property, Range, rawVideoCaps } from '@padlink/plugin-sdk';
+import { element, Fraction, MAX_INT, MediaBuffer, property, Range, rawVideoCaps } from '@padlink/plugin-sdk';
 import { SECOND, Transform, VideoInfo } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
+import { isInterlaced } from './layouts.js';
 import { requireWhole } from './samples.js';
 
 /** How many fields each picture in turn becomes. */
@@ -11,16 +12,18 @@ const PATTERNS = {
 };
 const RATES = new Range(new Fraction(1, MAX_INT), new Fraction(MAX_INT));
 
-/** Weaves progressive pictures into interlaced ones, as for television or telecine. */
+/** Weaves progressive pictures into interlaced ones, as for television or telecine. Interlaced video passes. */
 @element({
   name: 'interlace',
   klass: 'Filter/Video',
   description: 'Makes progressive video interlaced',
-  sink: rawVideoCaps().with({ framerate: RATES }),
-  src: rawVideoCaps().with({ framerate: RATES, 'interlace-mode': 'interleaved' }),
+  caps: rawVideoCaps().with({ framerate: RATES }),
 })
 export class Interlace extends Transform {
-  @property({ values: Object.keys(PATTERNS), description: 'The fields for each picture: 1:1 makes 60i of 60p, 2:3 of 24p' })
+  @property({
+    values: Object.keys(PATTERNS),
+    description: 'The fields for each picture: 1:1 makes 60i of 60p, 2:3 of 24p',
+  })
   fieldPattern: keyof typeof PATTERNS = '2:3';
 
   @property({ type: 'int', min: 0, max: 12, description: 'Where in the pattern to begin' })
@@ -45,10 +48,12 @@ export class Interlace extends Transform {
 
   protected override transformCaps(caps: Caps, towards: 'src' | 'sink'): Caps {
     const pattern = [...PATTERNS[this.fieldPattern]].map(Number);
-    const [fields, halves] = [pattern.reduce((a, b) => a + b), 2 * pattern.length];
+    const fields = pattern.reduce((a, b) => a + b);
+    const halves = 2 * pattern.length;
     const [times, over] = towards === 'src' ? [fields, halves] : [halves, fields];
     const order = towards === 'src' ? `${this.topFieldFirst ? 'top' : 'bottom'}-field-first` : undefined;
     return caps.map((format) => {
+      if (towards === 'src' && isInterlaced(format)) return format;
       const rate = format.fraction('framerate');
       return format.with({
         framerate: rate ? new Fraction(rate.numerator * times, rate.denominator * over) : RATES,
@@ -59,8 +64,7 @@ export class Interlace extends Transform {
   }
 
   protected override configure(input: Caps, output: Caps): void {
-    if ((input.first.string('interlace-mode') ?? 'progressive') !== 'progressive')
-      throw new MediaError('negotiation', `${this.name} got video that is interlaced already; put deinterlace before it`);
+    this.passthrough = isInterlaced(input.first);
     this.#info = VideoInfo.fromCaps(output);
     this.#fieldTime = SECOND / (2 * Number(this.#info.framerate));
   }
@@ -105,7 +109,12 @@ export class Interlace extends Transform {
     const due = this.#due;
     const pts = due === undefined ? undefined : Math.round(due);
     const duration = Math.round((due ?? 0) + 2 * this.#fieldTime) - (pts ?? 0);
-    return new MediaBuffer(Buffer.from(picture.data), { pts, duration, meta: picture.meta, discont: this.#count === 1 && picture.discont });
+    return new MediaBuffer(Buffer.from(picture.data), {
+      pts,
+      duration,
+      meta: picture.meta,
+      discont: this.#count === 1 && picture.discont,
+    });
   }
 
   #weave(first: MediaBuffer, second: Buffer): MediaBuffer {

@@ -1,4 +1,4 @@
-import type { VideoFormat } from '@padlink/plugin-sdk';
+import type { Structure, VideoFormat } from '@padlink/plugin-sdk';
 
 /** Luma, the two chroma differences, red, green, blue and alpha. Padding is written as alpha. */
 export type Channel = 'Y' | 'U' | 'V' | 'R' | 'G' | 'B' | 'A';
@@ -74,3 +74,8 @@ export const LAYOUTS: ReadonlyMap<VideoFormat, readonly Component[]> = new Map<V
   ['GRAY8', packed('Y')],
   ['GRAY16_LE', planar(['Y'], 1, 1, 16)],
 ]);
+
+/** Whether pictures of this format are woven of two fields. */
+export function isInterlaced(format: Structure): boolean {
+  return (format.string('interlace-mode') ?? 'progressive') !== 'progressive';
+}

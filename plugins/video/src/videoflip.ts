@@ -10,6 +10,7 @@ import {
   VideoInfo,
 } from '@padlink/plugin-sdk';
 import type { Caps, DownstreamEvent, MaybePromise, Structure, UpstreamEvent } from '@padlink/plugin-sdk';
+import { isInterlaced } from './layouts.js';
 import { frameTurner, TURNABLE_FORMATS } from './turning.js';
 import type { Turn } from './turning.js';
 
@@ -41,10 +42,6 @@ function transposed(structure: Structure): Structure {
 
 const STEREO_FIELDS = ['multiview-mode', 'multiview-flags', 'right-view-first'];
 const PROJECTION_FIELDS = ['projection', 'projection-pose', 'projection-bounds', 'projection-padding'];
-
-function isInterlaced(format: Structure): boolean {
-  return (format.string('interlace-mode') ?? 'progressive') !== 'progressive';
-}
 
 /** What a turn can make untrue of a picture: the fields that state it, what is true instead, and when it does. */
 const FRAGILE = [

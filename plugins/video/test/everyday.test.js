@@ -42,7 +42,10 @@ t.test('rotate turns planes of any size, fills with black, and takes regions alo
   await rotate.push(buffer);
   const turned = await rotate.pull();
   t.same([...turned.data.subarray(0, 3), ...turned.data.subarray(4, 7)], [16, 16, 16, 16, ...Buffer.from('fe')]);
-  t.same(Regions.get(turned).map(({ x, y }) => [x, y].map(Math.round)), [[2, 1]]);
+  t.same(
+    Regions.get(turned).map(({ x, y }) => [x, y].map(Math.round)),
+    [[2, 1]],
+  );
 });
 
 t.test('perspective takes its matrix from a launch line', async (t) => {
@@ -56,7 +59,9 @@ t.test('perspective takes its matrix from a launch line', async (t) => {
 t.test('the random effects only move pixels, and no further than they say', async (t) => {
   const ramp = Uint8Array.from({ length: 256 }, (_, at) => at);
   const farthest = (bytes) =>
-    Math.max(...bytes.map((from, at) => Math.max(Math.abs((from & 15) - (at & 15)), Math.abs((from >> 4) - (at >> 4)))));
+    Math.max(
+      ...bytes.map((from, at) => Math.max(Math.abs((from & 15) - (at & 15)), Math.abs((from >> 4) - (at >> 4)))),
+    );
   for (const line of ['diffuse scale=3', 'dicetv square-bits=2', 'marble y-scale=3']) {
     const moved = await (await rig(t, line, video('GRAY8', 16, 16))).through(ramp);
     t.ok(farthest(moved) > 0 && farthest(moved) <= 3, line);
@@ -69,12 +74,22 @@ t.test('the random effects only move pixels, and no further than they say', asyn
 });
 
 t.test('a mark is read back, and its end is told once', async (t) => {
-  const marks = await rig(t, 'simplevideomark name=mark pattern-data=22 ! simplevideomarkdetect', video('GRAY8', 40, 16));
+  const marks = await rig(
+    t,
+    'simplevideomark name=mark pattern-data=22 ! simplevideomarkdetect',
+    video('GRAY8', 40, 16),
+  );
   for (const enabled of [true, false, false]) {
     marks.element.get('mark').set({ enabled });
     await marks.through(Buffer.alloc(640, 128));
   }
-  t.same([marks.found('have-pattern'), marks.found('data')], [[true, false], [22, 0]]);
+  t.same(
+    [marks.found('have-pattern'), marks.found('data')],
+    [
+      [true, false],
+      [22, 0],
+    ],
+  );
   marks.element.get('mark').set({ enabled: true, leftOffset: 5 });
   await t.rejects(marks.through(Buffer.alloc(640)), /does not fit in a picture of 40x16/);
 });
@@ -91,7 +106,10 @@ t.test('scenechange has a keyframe made at a cut, and not in a fade', async (t) 
   for (const [index, level] of [20, 28, 36, 44, 52, 60, 68, 100, 100].entries())
     await cuts.push(new MediaBuffer(Buffer.alloc(384, level), { pts: (index * SECOND) / 10 }));
   t.equal((await cuts.end()).map(({ delta }) => (delta ? '.' : 'K')).join(''), 'K......K.');
-  t.match(cuts.messages.filter(({ type }) => type === 'scene-change'), [{ position: 0.7 * SECOND }]);
+  t.match(
+    cuts.messages.filter(({ type }) => type === 'scene-change'),
+    [{ position: 0.7 * SECOND }],
+  );
 });
 
 t.test('navigationtest shows a click for a second, also at the edge', async (t) => {
@@ -107,24 +125,36 @@ t.test('interlace makes five pictures of four, on time', async (t) => {
     await telecine.push(new MediaBuffer(Buffer.alloc(8, letter), { pts: (index * SECOND) / 20 }));
   const woven = (await telecine.end()).map(({ data, pts }) => `${data.subarray(3, 5)}@${pts / 1e6}`);
   t.same(woven, ['aa@0', 'bb@40', 'bc@80', 'cd@120', 'dd@160']);
-  t.ok(telecine.caps.isSubsetOf('video/x-raw, framerate=25/1, interlace-mode=interleaved, field-order=top-field-first'));
+  t.ok(
+    telecine.caps.isSubsetOf('video/x-raw, framerate=25/1, interlace-mode=interleaved, field-order=top-field-first'),
+  );
 });
 
 t.test('the scopes draw a tone where it belongs', async (t) => {
   const input = 'audio/x-raw, format=F32LE, layout=interleaved, rate=640, channels=2';
   const tone = Float32Array.from({ length: 128 }, (_, at) => 0.1 * Math.sin(((at >> 1) * Math.PI) / 2));
   const lit = async (line, sound) => {
-    const picture = await (await rig(t, line, input, 'video/x-raw, width=16, height=16, framerate=10/1')).through(sound.buffer);
+    const picture = await (
+      await rig(t, line, input, 'video/x-raw, width=16, height=16, framerate=10/1')
+    ).through(sound.buffer);
     return [...Array(256).keys()].filter((at) => picture[4 * at] === 255).map((at) => [at % 16, at >> 4]);
   };
   t.same((await lit('spectrascope', tone))[0], [7, 3]);
-  t.same(await lit('spacescope', tone.map((_, at) => (at % 2 ? -1 : 1))), [[15, 0]]);
+  t.same(
+    await lit(
+      'spacescope',
+      tone.map((_, at) => (at % 2 ? -1 : 1)),
+    ),
+    [[15, 0]],
+  );
 });
 
 t.test('rawvideoparse seeks in a file of tight rows, and warns of a part of a picture', async (t) => {
   const folder = t.testdir({ 'tight.yuv': 'abcdefuvUVghijklwxWXrest' });
   const settings = 'format=2 width=3 height=2 framerate=2/1 plane-strides=<3,2,2>';
-  const pipeline = await runtime.launch(`filesrc location=${folder}/tight.yuv ! rawvideoparse ${settings} ! appsink name=out sync=false`);
+  const pipeline = await runtime.launch(
+    `filesrc location=${folder}/tight.yuv ! rawvideoparse ${settings} ! appsink name=out sync=false`,
+  );
   t.teardown(() => pipeline.dispose());
   const warning = pipeline.bus.pop({ types: ['warning'] });
   await pipeline.pause();
@@ -133,8 +163,14 @@ t.test('rawvideoparse seeks in a file of tight rows, and warns of a part of a pi
   await pipeline.play();
   t.equal(String((await pipeline.get('out').pull()).data).replaceAll('\0', '.'), 'ghi.jkl.wx..WX..');
   t.equal((await warning).error.code, 'truncated');
-  for (const [wrong, error] of [['plane-strides=<320>', /plane 2 of 3 needs/], ['use-sink-caps=true', /needs caps with a format/]])
-    await t.rejects((await runtime.launch(`filesrc location=${folder}/tight.yuv ! rawvideoparse ${wrong} ! fakesink`)).run(), error);
+  for (const [wrong, error] of [
+    ['plane-strides=<320>', /plane 2 of 3 needs/],
+    ['use-sink-caps=true', /needs caps with a format/],
+  ])
+    await t.rejects(
+      (await runtime.launch(`filesrc location=${folder}/tight.yuv ! rawvideoparse ${wrong} ! fakesink`)).run(),
+      error,
+    );
 });
 
 t.test('rawvideoparse follows the caps of its input from the byte at which they change', async (t) => {
@@ -142,7 +178,10 @@ t.test('rawvideoparse follows the caps of its input from the byte at which they 
   for (const bytes of ['abc', 'defgh']) await parse.push(Buffer.from(bytes));
   await parse.pushEvent({ type: 'caps', caps: parse.element.sinkPads[0].caps.with({ height: 2 }) });
   await parse.push(Buffer.from('ijklmnop'));
-  t.same((await parse.end()).map(({ data, pts }) => `${data}@${pts / 1e8}`), ['abcd@0', 'efgh@1', 'ijklmnop@2']);
+  t.same(
+    (await parse.end()).map(({ data, pts }) => `${data}@${pts / 1e8}`),
+    ['abcd@0', 'efgh@1', 'ijklmnop@2'],
+  );
 });
 
 t.test('y4menc and pnmenc write rows without padding, and y4menc refuses another size', async (t) => {
@@ -152,13 +191,18 @@ t.test('y4menc and pnmenc write rows without padding, and y4menc refuses another
   t.equal(String(await y4m.through(picture)), 'FRAME\nabcdefuvwx');
   await y4m.pushEvent({ type: 'caps', caps: y4m.element.sinkPads[0].caps.with({ width: 4 }) });
   await t.rejects(y4m.through(picture), /cannot change its format/);
-  t.equal(String(await (await rig(t, 'pnmenc ascii=true', video('GRAY8', 1, 2))).through('a...b...')), 'P2\n1 2\n255\n97 98\n');
+  t.equal(
+    String(await (await rig(t, 'pnmenc ascii=true', video('GRAY8', 1, 2))).through('a...b...')),
+    'P2\n1 2\n255\n97 98\n',
+  );
   t.equal(String(await (await rig(t, 'pnmenc ! pnmdec', video('RGB', 4, 1))).through('aaabbbcccddd')), 'aaabbbcccddd');
 });
 
 t.test('videocodectestsink gives the checksum of the file that it writes', async (t) => {
   const location = join(t.testdir(), 'out.yuv');
-  const pipeline = await runtime.launch(`videotestsrc num-buffers=2 ! ${video('I420', 3, 2)} ! videocodectestsink location=${location}`);
+  const pipeline = await runtime.launch(
+    `videotestsrc num-buffers=2 ! ${video('I420', 3, 2)} ! videocodectestsink location=${location}`,
+  );
   const [{ structure }] = await Promise.all([pipeline.bus.pop({ types: ['element'] }), pipeline.run()]);
   const file = readFileSync(location);
   t.same([file.length, structure.string('checksum')], [20, createHash('md5').update(file).digest('hex')]);
@@ -170,7 +214,8 @@ t.test('fpsdisplaysink measures what its sink shows and drops, and draws that', 
   t.teardown(() => pipeline.dispose());
   const fps = pipeline.get('fps');
   await pipeline.play();
-  while (!fps.lastMessage) await Promise.race([clock.nextWait(), until(() => fps.lastMessage)]).then(() => fps.lastMessage || clock.crank());
+  while (!fps.lastMessage)
+    await Promise.race([clock.nextWait(), until(() => fps.lastMessage)]).then(() => fps.lastMessage || clock.crank());
   t.match(fps.lastMessage, /^rendered: 7, dropped: 0, current: 1\d\.00, average/);
   t.equal(fps.findAll('Overlay')[0].getProperty('text'), fps.lastMessage);
   await clock.nextWait();

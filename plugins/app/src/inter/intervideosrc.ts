@@ -5,6 +5,8 @@ import { SteadySource } from './steady-source.js';
 
 const RATES = new Range(new Fraction(1, MAX_INT), new Fraction(MAX_INT));
 const USUAL_RATE = new Fraction(30);
+/** With room for only one, two pipelines of the same rate lose a picture whenever their timers change places. */
+const MOST_WAITING = 2;
 
 /** The bytes of an opaque black pixel, in the formats of one plane where they are not all zero. */
 // prettier-ignore
@@ -39,7 +41,8 @@ export class InterVideoSrc extends SteadySource {
   protected readonly medium = 'Video';
   #info!: VideoInfo;
   #black: MediaBuffer | undefined;
-  #latest: { readonly picture: MediaBuffer; shownAt?: number } | undefined;
+  readonly #waiting: MediaBuffer[] = [];
+  #latest: { readonly picture: MediaBuffer; readonly shownAt: number } | undefined;
 
   protected override availableCaps(): Caps {
     return this.given?.with({ framerate: RATES }) ?? this.src.template.caps;
@@ -64,17 +67,21 @@ export class InterVideoSrc extends SteadySource {
   }
 
   protected receive(buffer: MediaBuffer): void {
-    this.forget();
-    this.#latest = { picture: buffer.share() };
+    if (this.#waiting.push(buffer.share()) > MOST_WAITING) this.#waiting.shift()!.release();
   }
 
   protected forget(): void {
+    for (const picture of this.#waiting.splice(0)) picture.release();
     this.#latest?.picture.release();
     this.#latest = undefined;
   }
 
   protected makeAt(time: number): [MediaBuffer, number] {
-    if (this.#latest && time - (this.#latest.shownAt ??= time) > this.timeout) this.forget();
+    const fresh = this.#waiting.shift();
+    if (fresh || (this.#latest && time - this.#latest.shownAt > this.timeout)) {
+      this.#latest?.picture.release();
+      this.#latest = fresh && { picture: fresh, shownAt: time };
+    }
     const picture = this.#latest?.picture ?? (this.#black ??= new MediaBuffer(blackPicture(this.#info)));
     return [picture.share(), SECOND / Number(this.#info.framerate)];
   }

@@ -1,4 +1,3 @@
-export { ChopMyData } from './chopmydata.js';
 export { DebugSpy } from './debugspy.js';
 export { ErrorIgnore } from './errorignore.js';
 export { ProgressReport } from './progressreport.js';

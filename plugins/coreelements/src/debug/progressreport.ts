@@ -61,7 +61,8 @@ export class ProgressReport extends Tap {
     const wanted = FORMATS.filter((format) => this.format === 'auto' || this.format === format);
     const format = wanted.find((unit) => this.#positionIn(unit) !== undefined);
     if (!format) return this.#say('its position in time is not known', {});
-    const [position, length] = [this.#positionIn(format)!, this.#ask('duration', format)];
+    const position = this.#positionIn(format)!;
+    const length = this.#ask('duration', format);
     const [unit, scale] = format === 'time' ? ['seconds', SECOND] : [format, 1];
     const current = Math.floor(position / scale);
     const share = length ? Math.min(100, (100 * position) / length) : undefined;

@@ -1,6 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
 import { element, MAX_INT, MediaError, MILLISECOND, property } from '@padlink/plugin-sdk';
-import type { ClockWait, DownstreamEvent, FlowResult, MaybePromise, MediaBuffer, Transition } from '@padlink/plugin-sdk';
+import type {
+  ClockWait,
+  DownstreamEvent,
+  FlowResult,
+  MaybePromise,
+  MediaBuffer,
+  Transition,
+} from '@padlink/plugin-sdk';
 import { ANY_STREAM, Tap } from './tap.js';
 
 /** Fails if nothing passes for too long, while it plays or while its pipeline waits for the first data. */
@@ -58,7 +65,7 @@ export class Watchdog extends Tap {
   }
 
   async #guard(): Promise<void> {
-    for (let fedAt; fedAt !== this.#fedAt; ) {
+    for (let fedAt; fedAt !== this.#fedAt;) {
       fedAt = this.#fedAt;
       const wait = (this.#wait = this.runtime.clock.waitUntil(fedAt + this.timeout * MILLISECOND));
       await wait.done;

@@ -85,7 +85,8 @@ function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
         protected readonly codec = codec;
       },
     );
-  const Base: typeof VideoDecoder = SPLIT_BY_DECODER.includes(codec.name ?? '') || name === 'pnmdec' ? ImageDecoder : VideoDecoder;
+  const Base: typeof VideoDecoder =
+    SPLIT_BY_DECODER.includes(codec.name ?? '') || name === 'pnmdec' ? ImageDecoder : VideoDecoder;
   return declaration(
     class extends Base {
       protected readonly codec = codec;

@@ -5,7 +5,8 @@ import { Reframing, type Loss } from './reframing.js';
 import type { Step } from './video-graph.js';
 
 /** The side that is left when as many whole pixels go from one end as from the other. */
-const shortened = (side: number, wanted: number): number => side - 2 * Math.max(0, Math.floor((side - Math.max(1, wanted)) / 2 + 1e-9));
+const shortened = (side: number, wanted: number): number =>
+  side - 2 * Math.max(0, Math.floor((side - Math.max(1, wanted)) / 2 + 1e-9));
 
 /** Cuts the top and bottom, or the sides, off pictures to give them a shape. */
 @element({
@@ -24,7 +25,8 @@ export class AspectRatioCrop extends Reframing {
   }
 
   protected override propertyChanged(): void {
-    if (Number(this.aspectRatio) < 0) throw new MediaError('property', `aspect-ratio of ${this.name} cannot be below 0`);
+    if (Number(this.aspectRatio) < 0)
+      throw new MediaError('property', `aspect-ratio of ${this.name} cannot be below 0`);
     super.propertyChanged();
   }
 

@@ -13,7 +13,8 @@ export interface TransportPacket {
   time?: number;
 }
 
-const hasReference = (packet: Buffer): boolean => (packet[3] & 0x20) !== 0 && packet[4] >= 7 && (packet[5] & 0x10) !== 0;
+const hasReference = (packet: Buffer): boolean =>
+  (packet[3] & 0x20) !== 0 && packet[4] >= 7 && (packet[5] & 0x10) !== 0;
 
 /** Gives transport packets their times, spread evenly from each program clock reference to the next. */
 export class PacketClock {

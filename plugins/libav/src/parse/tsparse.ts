@@ -12,19 +12,30 @@ const BLOCK = 65536;
 /** Cuts a transport stream into buffers of whole packets, and can time them by its clock for sending. */
 @element({
   name: 'tsparse',
-  klass: 'Codec/Parser',
+  klass: 'Codec/Parser/Video',
   description: 'Cuts an MPEG transport stream into whole packets, and gives them times',
   sink: 'video/mpegts, systemstream=true',
   src: OUTPUT,
 })
 export class TsParse extends Parser {
-  @property({ type: 'int', min: 0, max: 65536, description: 'The packets in a buffer, the last filled up; 0 for up to 7' })
+  @property({
+    type: 'int',
+    min: 0,
+    max: 65536,
+    description: 'The packets in a buffer, the last filled up; 0 for up to 7',
+  })
   alignment = 0;
 
   @property({ readAtStart: true, description: 'Give buffers the times of the clock references (PCR)' })
   setTimestamps = false;
 
-  @property({ type: 'int', min: -1, max: 0x1fff, readAtStart: true, description: 'The PID with the clock; -1 for the first' })
+  @property({
+    type: 'int',
+    min: -1,
+    max: 0x1fff,
+    readAtStart: true,
+    description: 'The PID with the clock; -1 for the first',
+  })
   pcrPid = -1;
 
   #stream!: DemuxStream;

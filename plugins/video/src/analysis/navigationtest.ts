@@ -4,7 +4,11 @@ import { formatsWith, requireWhole, Samples } from '../samples.js';
 
 const SIDE = 10;
 /** Y, U and V. */
-const COLOURS = { 'mouse-move': [128, 255, 255], 'mouse-button-press': [150, 46, 21], 'mouse-button-release': [76, 85, 255] };
+const COLOURS = {
+  'mouse-move': [128, 255, 255],
+  'mouse-button-press': [150, 46, 21],
+  'mouse-button-release': [76, 85, 255],
+};
 
 interface Spot {
   readonly x: number;

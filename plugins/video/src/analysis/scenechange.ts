@@ -50,7 +50,8 @@ export class SceneChange extends Transform {
     const luma = new Samples(this.#info, 'Y');
     let sum = 0;
     for (let y = 0; y < luma.height; y++)
-      for (let x = 0, at = luma.at(0, y); x < luma.width; x++, at += luma.step) sum += Math.abs(picture[at] - before[at]);
+      for (let x = 0, at = luma.at(0, y); x < luma.width; x++, at += luma.step)
+        sum += Math.abs(picture[at] - before[at]);
     return sum / (luma.width * luma.height);
   }
 }

@@ -25,7 +25,8 @@ export class VideoAnalyse extends Transform {
     const { data } = buffer;
     requireWhole(data, this.#info);
     const luma = new Samples(this.#info, 'Y');
-    let [sum, squares] = [0, 0];
+    let sum = 0;
+    let squares = 0;
     for (let y = 0; y < luma.height; y++)
       for (let x = 0, at = luma.at(0, y); x < luma.width; x++, at += luma.step) {
         sum += data[at];

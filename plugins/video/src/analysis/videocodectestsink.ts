@@ -2,7 +2,17 @@ import { createHash } from 'node:crypto';
 import { Bin, element, MediaBuffer, property, rawVideoCaps, Structure, VideoInfo } from '@padlink/plugin-sdk';
 import { rowsOf } from '../files/rows.js';
 
-const PLANAR = ['I420', 'Y42B', 'Y444', 'I420_10LE', 'I422_10LE', 'Y444_10LE', 'I420_12LE', 'I422_12LE', 'Y444_12LE'] as const;
+const PLANAR = [
+  'I420',
+  'Y42B',
+  'Y444',
+  'I420_10LE',
+  'I422_10LE',
+  'Y444_10LE',
+  'I420_12LE',
+  'I422_12LE',
+  'Y444_12LE',
+] as const;
 
 /** Posts `conformance/checksum` at the end, with the MD5 of all pictures without their padding, as test suites list it. */
 @element({
@@ -33,7 +43,9 @@ export class VideoCodecTestSink extends Bin {
       buffer: (buffer) => {
         const bytes = Buffer.concat(rowsOf(buffer.data, VideoInfo.fromCaps(pad.caps!)));
         this.#hash.update(bytes);
-        return new MediaBuffer(bytes, buffer);
+        const packed = new MediaBuffer(bytes, buffer);
+        buffer.release();
+        return packed;
       },
       event: ({ type }) => {
         const checksum = type === 'eos' && { 'checksum-type': 'MD5', checksum: this.#hash.copy().digest('hex') };

@@ -44,14 +44,21 @@ abstract class VideoMark extends Transform {
     if (top < 0 || leftOffset + length * patternWidth > width)
       throw new MediaError('settings', `the pattern of ${this.name} does not fit in a picture of ${width}x${height}`);
     const luma = new Samples(this.#info, 'Y');
-    return Array.from({ length }, (_, box) => [...luma.inBox(leftOffset + box * patternWidth, top, patternWidth, patternHeight)]);
+    return Array.from({ length }, (_, box) => [
+      ...luma.inBox(leftOffset + box * patternWidth, top, patternWidth, patternHeight),
+    ]);
   }
 }
 
 /** Draws the mark. */
 @element({ name: 'simplevideomark', klass: 'Filter/Effect/Video', description: 'Marks pictures with a number', caps })
 export class SimpleVideoMark extends VideoMark {
-  @property({ type: 'int', min: 0, max: 2 ** MOST_BITS - 1, description: 'The number, of which the lowest bits are drawn' })
+  @property({
+    type: 'int',
+    min: 0,
+    max: 2 ** MOST_BITS - 1,
+    description: 'The number, of which the lowest bits are drawn',
+  })
   patternData = 10;
 
   @property({ description: 'Draw the mark' })
@@ -70,7 +77,12 @@ export class SimpleVideoMark extends VideoMark {
 }
 
 /** Posts a `GstSimpleVideoMarkDetect` element message for each picture with the mark, and for the first without. */
-@element({ name: 'simplevideomarkdetect', klass: 'Filter/Analyzer', description: 'Reads the marks of simplevideomark', caps })
+@element({
+  name: 'simplevideomarkdetect',
+  klass: 'Filter/Analyzer',
+  description: 'Reads the marks of simplevideomark',
+  caps,
+})
 export class SimpleVideoMarkDetect extends VideoMark {
   @property({ min: 0, max: 1, description: 'The luma between black and white' })
   patternCenter = 0.5;

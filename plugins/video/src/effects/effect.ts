@@ -30,7 +30,12 @@ export interface Effect<S extends Settings = Settings> {
 export const effect = <S extends Settings>(row: Effect<S>): Effect => row;
 
 /** A finite number. */
-export function real(initial: number, description: string, min = -Number.MAX_VALUE, max = Number.MAX_VALUE): Setting<number> {
+export function real(
+  initial: number,
+  description: string,
+  min = -Number.MAX_VALUE,
+  max = Number.MAX_VALUE,
+): Setting<number> {
   return { type: 'number', initial, min, max, description };
 }
 
@@ -40,7 +45,11 @@ export function whole(initial: number, description: string, min: number, max: nu
 }
 
 /** One of some names. */
-export function oneOf<const Name extends string>(values: readonly Name[], initial: NoInfer<Name>, description: string): Setting<Name> {
+export function oneOf<const Name extends string>(
+  values: readonly Name[],
+  initial: NoInfer<Name>,
+  description: string,
+): Setting<Name> {
   return { initial, values, description };
 }
 

@@ -3,7 +3,8 @@ import { effect, whole } from './effect.js';
 import type { Effect } from './effect.js';
 
 const YUV = formatsWith('U');
-const [BLACK, WHITE] = [16, 240];
+const BLACK = 16;
+const WHITE = 240;
 /** A change of luma that is no greater is noise. */
 const LEAST_MOTION = 10;
 

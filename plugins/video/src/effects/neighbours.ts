@@ -18,7 +18,8 @@ function convolve(from: Float32Array, to: Float32Array, width: number, height: n
   const reach = kernel.length >> 1;
   for (let y = 0; y < height; y++)
     for (let x = 0; x < width; x++) {
-      let [sum, weights] = [0, 0];
+      let sum = 0;
+      let weights = 0;
       for (let at = Math.max(0, x - reach), end = Math.min(width - 1, x + reach); at <= end; at++) {
         sum += kernel[at - x + reach] * from[y * width + at];
         weights += kernel[at - x + reach];
@@ -41,10 +42,12 @@ export const NEIGHBOURS: Record<string, Effect> = {
       return ({ buffer, byteOffset, length }) => {
         const bytes = new Uint8ClampedArray(buffer, byteOffset, length);
         for (const samples of Samples.allOf(info)) {
-          for (let y = 0; y < height; y++) for (let x = 0; x < width; x++) upright[y * width + x] = bytes[samples.at(x, y)];
+          for (let y = 0; y < height; y++)
+            for (let x = 0; x < width; x++) upright[y * width + x] = bytes[samples.at(x, y)];
           convolve(upright, turned, width, height, kernel);
           convolve(turned, upright, height, width, kernel);
-          for (let y = 0; y < height; y++) for (let x = 0; x < width; x++) bytes[samples.at(x, y)] = upright[y * width + x];
+          for (let y = 0; y < height; y++)
+            for (let x = 0; x < width; x++) bytes[samples.at(x, y)] = upright[y * width + x];
         }
       };
     },
@@ -52,7 +55,7 @@ export const NEIGHBOURS: Record<string, Effect> = {
   dilate: effect({
     description: 'Gives each pixel the colour of its lightest neighbour',
     formats: FOUR_BYTES,
-    properties: { erode: { initial: false as boolean, description: 'Take the darkest instead' } },
+    properties: { erode: { initial: false, description: 'Take the darkest instead' } },
     prepare: ({ erode }, info) => {
       const { width, height } = info;
       const [r, g, b] = (['R', 'G', 'B'] as const).map((channel) => new Samples(info, channel).at(0, 0));
@@ -61,7 +64,8 @@ export const NEIGHBOURS: Record<string, Effect> = {
       const better = (best: number, other: number): number => (merits[other] > merits[best] ? other : best);
       return (picture) => {
         for (let at = 0; at < merits.length; at++)
-          merits[at] = (erode ? -1 : 1) * (90 * picture[4 * at + r] + 115 * picture[4 * at + g] + 51 * picture[4 * at + b]);
+          merits[at] =
+            (erode ? -1 : 1) * (90 * picture[4 * at + r] + 115 * picture[4 * at + g] + 51 * picture[4 * at + b]);
         const input = viewAs(Uint32Array, picture);
         for (let y = 0, at = 0; y < height; y++)
           for (let x = 0; x < width; x++, at++) {

@@ -48,7 +48,8 @@ function sourcesOf(info: VideoInfo, plane: number, origin: Origin, edge: keyof t
 /** Moves pixels, each to the nearest place. Black is transparent in RGB with alpha, and opaque in YUV. */
 export function remap(info: VideoInfo, origin: Origin, edge: keyof typeof EDGES): Paint {
   const output = Buffer.alloc(info.size);
-  if (LAYOUTS.get(info.format)!.some(({ channel }) => channel === 'U')) new Painter(info).paint(output, () => 0xff << 24);
+  if (LAYOUTS.get(info.format)!.some(({ channel }) => channel === 'U'))
+    new Painter(info).paint(output, () => 0xff << 24);
   const planes = info.planes.map(({ offset }, plane) => [offset, ...sourcesOf(info, plane, origin, edge)] as const);
   return (picture) => {
     for (const [offset, sources, unit] of planes) {

@@ -29,7 +29,10 @@ function toneCurve<S extends Settings>(
 }
 
 /** Calls `change` with the offsets of each pixel's red, green and blue. */
-function eachColour(info: VideoInfo, change: (bytes: Uint8ClampedArray, r: number, g: number, b: number) => void): Paint {
+function eachColour(
+  info: VideoInfo,
+  change: (bytes: Uint8ClampedArray, r: number, g: number, b: number) => void,
+): Paint {
   const [red, green, blue] = PRIMARIES.map((channel) => new Samples(info, channel));
   return ({ buffer, byteOffset, length }) => {
     const bytes = new Uint8ClampedArray(buffer, byteOffset, length);
@@ -42,7 +45,8 @@ function eachColour(info: VideoInfo, change: (bytes: Uint8ClampedArray, r: numbe
 function hueOf(red: number, green: number, blue: number): number {
   const top = max(red, green, blue);
   const spread = top - min(red, green, blue);
-  const sixths = top === red ? (green - blue) / spread : top === green ? 2 + (blue - red) / spread : 4 + (red - green) / spread;
+  const sixths =
+    top === red ? (green - blue) / spread : top === green ? 2 + (blue - red) / spread : 4 + (red - green) / spread;
   return floor(60 * sixths);
 }
 
@@ -112,7 +116,8 @@ export const TONES: Record<string, Effect> = {
       end: whole(185, 'Where it ends, and the next begins', 0, 256),
     },
     (level, { threshold, first, end }) => {
-      const [rise, fall] = [threshold - first || 1, end - threshold || 1];
+      const rise = threshold - first || 1;
+      const fall = end - threshold || 1;
       const place = (level + 256 - first) % (end - first || 1);
       return trunc(255 * (place < rise ? place / rise : (rise + fall - place) / fall) + 1e-9);
     },

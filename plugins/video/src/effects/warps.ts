@@ -2,7 +2,7 @@ import { MAX_INT, MediaError } from '@padlink/plugin-sdk';
 import type { VideoInfo } from '@padlink/plugin-sdk';
 import { parseNumbers } from '../numbers.js';
 import { effect, oneOf, real, whole } from './effect.js';
-import type { Effect, Setting, Settings, Values } from './effect.js';
+import type { Effect, Paint, Setting, Settings, Values } from './effect.js';
 import { EDGES, MOVABLE, remap } from './remap.js';
 import type { Origin } from './remap.js';
 
@@ -10,7 +10,11 @@ const { PI, abs, asin, atan2, cos, hypot, max, min, random, sin, sqrt, tan } = M
 type Edge = keyof typeof EDGES;
 
 const offEdge = (initial: Edge): Setting<Edge> =>
-  oneOf(Object.keys(EDGES) as Edge[], initial, 'What lies beyond the edges: black, the nearest pixel, or the other side');
+  oneOf(
+    Object.keys(EDGES) as Edge[],
+    initial,
+    'What lies beyond the edges: black, the nearest pixel, or the other side',
+  );
 
 /** An effect that takes each pixel from somewhere else. */
 function warp<S extends Settings>(
@@ -23,7 +27,7 @@ function warp<S extends Settings>(
     description,
     formats: MOVABLE,
     properties: { ...properties, offEdgePixels: offEdge(edge) },
-    prepare: (values, info) => remap(info, originOf(values as Values<S>, info), values.offEdgePixels),
+    prepare: (values, info) => remap(info, originOf(values, info), values.offEdgePixels),
   });
 }
 
@@ -46,11 +50,13 @@ function inCircle(
 ): Origin {
   const [centreX, centreY, radius] = circleIn(info, values);
   return (x, y) => {
-    const [across, down] = [x - centreX, y - centreY];
+    const across = x - centreX;
+    const down = y - centreY;
     const distance = sqrt(across ** 2 + down ** 2);
     if (distance === 0 || distance > radius) return [x, y];
     const [factor, angle] = change(distance, radius);
-    const [along, aside] = [factor * cos(angle), factor * sin(angle)];
+    const along = factor * cos(angle);
+    const aside = factor * sin(angle);
     return [centreX + across * along - down * aside, centreY + down * along + across * aside];
   };
 }
@@ -62,9 +68,11 @@ function lens(
   factorAt: (reach: number) => number,
   frame: { width: number; height: number } = info,
 ): Origin {
-  const [centreX, centreY] = [xCenter * info.width, yCenter * info.height];
+  const centreX = xCenter * info.width;
+  const centreY = yCenter * info.height;
   return (x, y) => {
-    const [across, down] = [x - centreX, y - centreY];
+    const across = x - centreX;
+    const down = y - centreY;
     const factor = factorAt(sqrt(2 * ((across / frame.width) ** 2 + (down / frame.height) ** 2)));
     return [centreX + across * factor, centreY + down * factor];
   };
@@ -81,16 +89,19 @@ const zigzag = (value: number): number => 2 * abs(value - Math.round(value));
 
 /** From 0 to 1: a fixed, chance level at each pair of whole numbers, and smooth between them. */
 function noiseAt(x: number, y: number): number {
-  const [left, top] = [Math.floor(x), Math.floor(y)];
+  const left = Math.floor(x);
+  const top = Math.floor(y);
   const level = (column: number, row: number): number => abs(1e4 * sin(17.3 * column + 91.7 * row)) % 1;
   const inRow = (row: number): number => ease(level(left, row), level(left + 1, row), x - left);
   return ease(inRow(top), inRow(top + 1), y - top) || 0;
 }
 
 function turned({ width, height }: VideoInfo, angle: number): Origin {
-  const [along, aside] = [cos(angle), sin(angle)];
+  const along = cos(angle);
+  const aside = sin(angle);
   return (x, y) => {
-    const [across, down] = [x - width / 2, y - height / 2];
+    const across = x - width / 2;
+    const down = y - height / 2;
     return [width / 2 + across * along - down * aside, height / 2 + down * along + across * aside];
   };
 }
@@ -130,8 +141,10 @@ export const WARPS: Record<string, Effect> = {
       return (x, y) => [x, pick(y, height - 1 - y)];
     },
   ),
-  bulge: warp('Makes the centre swell', { ...CIRCLE, zoom: real(3, 'The zoom at the centre', 1, 100) }, (values, info) =>
-    lens(info, values, (reach) => 1 / ease(values.zoom, 1, reach / values.radius)),
+  bulge: warp(
+    'Makes the centre swell',
+    { ...CIRCLE, zoom: real(3, 'The zoom at the centre', 1, 100) },
+    (values, info) => lens(info, values, (reach) => 1 / ease(values.zoom, 1, reach / values.radius)),
   ),
   stretch: warp('Makes the centre shrink', { ...CIRCLE, intensity: real(0.5, 'How strongly', 0, 1) }, (values, info) =>
     lens(info, values, (reach) => ease(1 + 2 * values.intensity, 1, reach / values.radius)),
@@ -141,7 +154,10 @@ export const WARPS: Record<string, Effect> = {
   ),
   tunnel: warp('Draws the rim of a circle out to the edges', CIRCLE, (values, info) => {
     const side = max(info.width, info.height);
-    return lens(info, values, (reach) => (reach > values.radius ? values.radius / reach : 1), { width: side, height: side });
+    return lens(info, values, (reach) => (reach > values.radius ? values.radius / reach : 1), {
+      width: side,
+      height: side,
+    });
   }),
   square: warp(
     'Zooms in on a box in the centre',
@@ -159,10 +175,13 @@ export const WARPS: Record<string, Effect> = {
   pinch: warp(
     'Pulls a circle towards its centre',
     { ...CIRCLE, intensity: real(0.5, 'How strongly; below 0 it pushes', -1, 1) },
-    (values, info) => inCircle(info, values, (distance, radius) => [sin((PI * distance) / (2 * radius)) ** -values.intensity, 0]),
+    (values, info) =>
+      inCircle(info, values, (distance, radius) => [sin((PI * distance) / (2 * radius)) ** -values.intensity, 0]),
   ),
-  twirl: warp('Twists a circle', { ...CIRCLE, angle: real(PI, 'The radians by which its centre turns') }, (values, info) =>
-    inCircle(info, values, (distance, radius) => [1, values.angle * (1 - distance / radius)]),
+  twirl: warp(
+    'Twists a circle',
+    { ...CIRCLE, angle: real(PI, 'The radians by which its centre turns') },
+    (values, info) => inCircle(info, values, (distance, radius) => [1, values.angle * (1 - distance / radius)]),
   ),
   waterripple: warp(
     'Makes rings, as on water',
@@ -205,7 +224,8 @@ export const WARPS: Record<string, Effect> = {
       const [centreX, centreY, radius] = circleIn(info, circle);
       return (x, y) => {
         const inWedge = zigzag(((atan2(y - centreY, x - centreX) - angle - angle2) * sides) / (2 * PI));
-        const [distance, wall] = [hypot(x - centreX, y - centreY), radius / cos(inWedge)];
+        const distance = hypot(x - centreX, y - centreY);
+        const wall = radius / cos(inWedge);
         const folded = wall ? wall * zigzag(distance / wall) : distance;
         return [centreX + folded * cos(inWedge + angle), centreY + folded * sin(inWedge + angle)];
       };
@@ -229,15 +249,19 @@ export const WARPS: Record<string, Effect> = {
     'ignore',
   ),
   diffuse: effect({
-    description: 'Scatters the pixels, anew in each picture',
+    description: 'Scatters the pixels, differently from one picture to the next',
     formats: MOVABLE,
     properties: { scale: real(4, 'The most pixels by which one moves', 1), offEdgePixels: offEdge('clamp') },
     prepare: ({ scale, offEdgePixels }, info) => {
       const nearby: Origin = (x, y) => {
-        const [distance, angle] = [scale * random(), 2 * PI * random()];
+        const distance = scale * random();
+        const angle = 2 * PI * random();
         return [x + distance * cos(angle), y + distance * sin(angle)];
       };
-      return (picture) => remap(info, nearby, offEdgePixels)(picture);
+      // Working a pattern out takes far longer than using it, so a few take turns.
+      const patterns: Paint[] = [];
+      let count = 0;
+      return (picture) => (patterns[count++ % 8] ??= remap(info, nearby, offEdgePixels))(picture);
     },
   }),
   marble: warp(
@@ -259,13 +283,19 @@ export const WARPS: Record<string, Effect> = {
     properties: { squareBits: whole(4, 'The side of a square is 2 to this power', 0, 5) },
     prepare: ({ squareBits }, info) => {
       const last = 2 ** squareBits - 1;
-      const [columns, rows] = [info.width >> squareBits, info.height >> squareBits];
+      const columns = info.width >> squareBits;
+      const rows = info.height >> squareBits;
       const turns = Array.from({ length: columns * rows }, () => Math.floor(4 * random()));
       const origin: Origin = (x, y) => {
-        const [column, row] = [x >> squareBits, y >> squareBits];
-        let [across, down] = [x & last, y & last];
-        for (let left = column < columns && row < rows ? turns[row * columns + column] : 0; left > 0; left--)
-          [across, down] = [down, last - across];
+        const column = x >> squareBits;
+        const row = y >> squareBits;
+        let across = x & last;
+        let down = y & last;
+        for (let left = column < columns && row < rows ? turns[row * columns + column] : 0; left > 0; left--) {
+          const turnedDown = last - across;
+          across = down;
+          down = turnedDown;
+        }
         return [(x & ~last) + across, (y & ~last) + down];
       };
       return remap(info, origin, 'ignore');

@@ -64,13 +64,22 @@ export class RawVideoParse extends Parser {
   @property({ ...FIXED, description: 'Of interlaced pictures, the top field comes first' })
   topFieldFirst = false;
 
-  @property({ ...LIST, description: 'The bytes from row to row in each plane, as in <322,161,161>; by default multiples of 4' })
+  @property({
+    ...LIST,
+    description: 'The bytes from row to row in each plane, as in <322,161,161>; by default multiples of 4',
+  })
   planeStrides: readonly number[] | undefined;
 
   @property({ ...LIST, description: 'Where each plane begins; by default, where the one before ends' })
   planeOffsets: readonly number[] | undefined;
 
-  @property({ ...FIXED, type: 'int', min: 0, max: MAX_INT, description: 'The bytes from picture to picture, if more than one needs' })
+  @property({
+    ...FIXED,
+    type: 'int',
+    min: 0,
+    max: MAX_INT,
+    description: 'The bytes from picture to picture, if more than one needs',
+  })
   frameSize = 0;
 
   @property({ ...FIXED, description: "Take the format from the input's caps, and not from these properties" })
@@ -131,7 +140,10 @@ export class RawVideoParse extends Parser {
 
   #timeAt(offset: number): number {
     const { info, layout, position, time } = this.#run;
-    return time + (info.frameDuration ? Math.round((((offset - position) / layout.size) * SECOND) / Number(info.framerate)) : 0);
+    return (
+      time +
+      (info.frameDuration ? Math.round((((offset - position) / layout.size) * SECOND) / Number(info.framerate)) : 0)
+    );
   }
 
   /** Starts a run, and gives its caps. */
@@ -147,7 +159,10 @@ export class RawVideoParse extends Parser {
   #stated(given: Caps): Caps {
     const stated = given.structures.at(0);
     if (!stated?.string('format') || !stated.number('width') || !stated.number('height'))
-      throw new MediaError('negotiation', `with use-sink-caps, ${this.name} needs caps with a format, a width and a height`);
+      throw new MediaError(
+        'negotiation',
+        `with use-sink-caps, ${this.name} needs caps with a format, a width and a height`,
+      );
     const framerate = stated.fraction('framerate') ?? this.framerate;
     return new Caps([new Structure('video/x-raw', stated.fields)]).with({ framerate }).fixate();
   }
@@ -164,15 +179,25 @@ export class RawVideoParse extends Parser {
   #layoutOf(info: VideoInfo): VideoLayout {
     const { planeStrides, planeOffsets, frameSize } = this;
     if (!planeStrides && !planeOffsets) return frameSize > info.size ? { planes: info.planes, size: frameSize } : info;
-    let [end, size] = [0, frameSize];
+    let end = 0;
+    let size = frameSize;
     const planes = info.planes.map((plane, index) => {
       const stride = planeStrides ? planeStrides[index] : plane.stride;
       const offset = planeOffsets ? planeOffsets[index] : end;
       size = Math.max(size, (end = offset + stride * plane.rows));
-      if (Number.isInteger(stride) && Number.isInteger(offset) && stride >= plane.rowBytes && offset >= 0 && size <= MAX_INT)
+      if (
+        Number.isInteger(stride) &&
+        Number.isInteger(offset) &&
+        stride >= plane.rowBytes &&
+        offset >= 0 &&
+        size <= MAX_INT
+      )
         return { ...plane, stride, offset };
       const needed = `plane ${index + 1} of ${info.planes.length} needs an offset, and a stride of at least ${plane.rowBytes}`;
-      throw new MediaError('settings', `plane-strides and plane-offsets of ${this.name} do not fit ${info.format}: ${needed}`);
+      throw new MediaError(
+        'settings',
+        `plane-strides and plane-offsets of ${this.name} do not fit ${info.format}: ${needed}`,
+      );
     });
     return { planes, size };
   }

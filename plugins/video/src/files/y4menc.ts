@@ -1,6 +1,7 @@
 import { Caps, element, Encoder, Fraction, MAX_INT, MediaBuffer, MediaError, Range } from '@padlink/plugin-sdk';
 import { rawVideoCaps, VideoInfo } from '@padlink/plugin-sdk';
 import type { Structure, VideoFormat } from '@padlink/plugin-sdk';
+import { isInterlaced } from '../layouts.js';
 import { rowsOf } from './rows.js';
 
 const Y4M = Caps.parse('application/x-yuv4mpeg, y4mversion=2');
@@ -13,8 +14,7 @@ const SITINGS: Partial<Record<string, string>> = { mpeg2: 'mpeg2', dv: 'paldv' }
 function headerOf(info: VideoInfo, stated: Structure): string {
   const ratio = (fraction: Fraction): string => `${fraction.numerator}:${fraction.denominator}`;
   const siting = info.format === 'I420' ? (SITINGS[stated.string('chroma-site') ?? ''] ?? 'jpeg') : '';
-  const isProgressive = (stated.string('interlace-mode') ?? 'progressive') === 'progressive';
-  const scan = isProgressive ? 'p' : stated.string('field-order') === 'bottom-field-first' ? 'b' : 't';
+  const scan = !isInterlaced(stated) ? 'p' : stated.string('field-order') === 'bottom-field-first' ? 'b' : 't';
   const range = info.colorimetry?.startsWith('1:') ? ' XCOLORRANGE=FULL' : '';
   const size = `W${info.width} H${info.height}`;
   return `YUV4MPEG2 C${COLOUR_SPACES[info.format]}${siting} ${size} I${scan} F${ratio(info.framerate)} A${ratio(info.pixelAspectRatio)}${range}`;

@@ -9,7 +9,8 @@ const TALLEST = 1 / 8;
 /** The amplitude of one frequency, given in radians a sample, in sound under a Hamming window. By Goertzel's method. */
 function amplitudeAt(sound: Float32Array, frequency: number): number {
   const feedback = 2 * Math.cos(frequency);
-  let [latest, before] = [0, 0];
+  let latest = 0;
+  let before = 0;
   for (let at = 0; at < sound.length; at++) {
     const next = sound[at] + feedback * latest - before;
     before = latest;

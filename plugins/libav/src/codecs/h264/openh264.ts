@@ -31,6 +31,12 @@ export const openH264 = videoRow({
     threads: numSlices,
     thread_type: 0,
     'forced-idr': true,
-    x264opts: parameterText({ annexb: true, keyint: gopSize || 'infinite', slices: numSlices, qpmin: qpMin, qpmax: qpMax }),
+    x264opts: parameterText({
+      annexb: true,
+      keyint: gopSize || 'infinite',
+      slices: numSlices,
+      qpmin: qpMin,
+      qpmax: qpMax,
+    }),
   }),
 });

@@ -1,4 +1,13 @@
-import { after, element, MAX_INT, MediaError, property, rawVideoCaps, VideoFilter, VideoInfo } from '@padlink/plugin-sdk';
+import {
+  after,
+  element,
+  MAX_INT,
+  MediaError,
+  property,
+  rawVideoCaps,
+  VideoFilter,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
 import type { Caps, MaybePromise, MediaBuffer, Runtime } from '@padlink/plugin-sdk';
 import { LONGEST_SIDE, wholePicture } from '../../convert/pictures.js';
 import { scaled, type Graphic } from './graphic.js';
@@ -54,7 +63,10 @@ export class GdkPixbufOverlay extends VideoFilter {
   @property({ ...SHARE, description: "Added to offset-x: a share of the video's width, or if absolute of the image's" })
   relativeX = 0;
 
-  @property({ ...SHARE, description: "Added to offset-y: a share of the video's height, or if absolute of the image's" })
+  @property({
+    ...SHARE,
+    description: "Added to offset-y: a share of the video's height, or if absolute of the image's",
+  })
   relativeY = 0;
 
   @property({ ...SHARE, description: "If absolute, a share of the video's width that is added to offset-x" })
@@ -112,7 +124,8 @@ export class GdkPixbufOverlay extends VideoFilter {
   }
 
   #stampOf(image: Graphic, info: VideoInfo): Stamp {
-    const [width, height] = [this.overlayWidth || image.width, this.overlayHeight || image.height];
+    const width = this.overlayWidth || image.width;
+    const height = this.overlayHeight || image.height;
     this.runtime.limits.enforce('pixels', width * height);
     const place = (offset: number, relative: number, coefficient: number, own: number, room: number): number =>
       this.positioningMode === 'pixels-absolute'
