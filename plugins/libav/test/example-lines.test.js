@@ -61,19 +61,6 @@ t.test('autovideoconvert converts and scales', async (t) => {
   t.same(data, Buffer.alloc(24));
 });
 
-t.test('openh264enc writes constrained baseline, with its slices and keyframes', async (t) => {
-  const packets = await runLine(
-    runtime,
-    `${pictures('width=128, height=128', 5)} ! openh264enc num-slices=2 gop-size=3`,
-  );
-  t.same(
-    packets.map(({ delta }) => delta),
-    [false, true, true, false, true],
-  );
-  const units = packets[0].data.toString('hex').match(/(?<=^(..)*000001)(6742c0|65)/g);
-  t.same(units, ['6742c0', '65', '65']);
-});
-
 t.test('theoraparse passes every packet on', async (t) => {
   const source = `filesrc location=${FIXTURES}/clip.ogv ! oggdemux ! video/x-theora`;
   const [plain, parsed] = [await runLine(runtime, source), await runLine(runtime, `${source} ! theoraparse`)];

@@ -19,7 +19,6 @@ import { av1, svtAv1 } from '../codecs/av1/encoder.js';
 import { flac } from '../codecs/flac/encoder.js';
 import { avGif, gif } from '../codecs/gif/encoder.js';
 import { x264 } from '../codecs/h264/encoder.js';
-import { openH264 } from '../codecs/h264/openh264.js';
 import { x265 } from '../codecs/h265/encoder.js';
 import { jpeg, png } from '../codecs/images/encoders.js';
 import { lame } from '../codecs/mpeg-audio/encoder.js';
@@ -41,7 +40,7 @@ import type { AudioRow, VideoRow } from './row.js';
 import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
-const VIDEO_ROWS = [x264, openH264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif];
+const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif];
 const AUDIO_ROWS = [aac, ...otherAac, opus, vorbis, lame, flac];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
