@@ -17,6 +17,7 @@ export const mp3Writers = generateFeatures(async () => [
   (await import('./containers/elementary/xingmux.js')).XingMux,
 ]);
 export const recoders = generateFeatures(async () => [(await import('./trim/smartencoder.js')).SmartEncoder]);
+export const transport = generateFeatures(async () => [(await import('./parse/tsparse.js')).TsParse]);
 export const filters = generateFeatures(async () => Object.values(await import('./filter/index.js')));
 export const avfilters = generateFeatures(async (only) =>
   (await import('./filter/avfilter/index.js')).avfilters.generate(only),
