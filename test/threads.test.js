@@ -1,7 +1,6 @@
 // Jobs and pipelines on other threads. Nothing is timed: a thread's work shows in what this one was never told.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
@@ -303,20 +302,17 @@ t.test('threads keep no process alive, and one that exits in mid-job leaves no d
   t.equal(away.code, here.code, 'nor does a pipeline that is stuck');
 });
 
-t.test(
-  'many short pipelines are shared with a thread once that has started',
-  { skip: availableParallelism() < 2 },
-  async (t) => {
-    const starts = startsHere(t);
-    let runs = 0;
-    const lane = async () => {
-      while (runs <= starts.count + 10) {
-        const pipeline = await runtime.launch(`${tone(20)} ! fakesink name=out`);
-        await pipeline.run();
-        runs++;
-        if (pipeline.stats().elements.out.counters.rendered !== 20) throw new Error('buffers are missing');
-      }
-    };
-    await t.resolves(Promise.all([1, 2, 3, 4].map(lane)));
-  },
-);
+t.test('many short pipelines are shared with a thread once that has started', async (t) => {
+  await probe(SAMPLE, { runtime });
+  const starts = startsHere(t);
+  let runs = 0;
+  const lane = async () => {
+    while (runs <= starts.count + 10) {
+      const pipeline = await runtime.launch(`${tone(20)} ! fakesink name=out`);
+      await pipeline.run();
+      runs++;
+      if (pipeline.stats().elements.out.counters.rendered !== 20) throw new Error('buffers are missing');
+    }
+  };
+  await t.resolves(Promise.all([1, 2, 3, 4].map(lane)));
+});

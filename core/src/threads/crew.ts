@@ -172,11 +172,12 @@ function hire(): Hand | undefined {
 /**
  * The thread for long work: one of its own if there may be another, since a call into a codec holds up all else there.
  * With `rivals`, the work is short, and moves only to a thread that has started and has less than so much to do.
+ * Short work keeps V8's compiler and collector busy on a second core, so it gains from a thread only if there is a third.
  */
 function handFor(most: number, rivals: number | undefined): Hand | undefined {
   const best = leastBusy(rivals === undefined ? hands : [...hands].filter(({ isReady }) => isReady));
   if (rivals === undefined) return best && (best.load === 0 || hands.size >= most) ? best : hire();
-  if (best?.load !== 0 && hands.size < Math.min(most, availableParallelism() - 1)) hire();
+  if (best?.load !== 0 && hands.size < Math.min(most, availableParallelism() - 2)) hire();
   return best && best.load <= rivals ? best : undefined;
 }
 
