@@ -40,6 +40,7 @@ import { PadList, unlinkPad } from './pad-list.js';
 import { StateMachine } from './state-machine.js';
 import { isBelow } from './states.js';
 import type { State, StateChange, Transition } from './states.js';
+import { isWatched, Watches } from './watches.js';
 import { TracePoint } from '../support/channels.js';
 import { CallAbandoned, unlessAbandoned } from '../flow/abandon.js';
 
@@ -68,7 +69,8 @@ export class Element extends Configurable {
   readonly #emitter = new Emitter((error) => this.postError(error));
   #name: string | undefined;
   #log: Log | undefined;
-  #watches: readonly { name: string | undefined; deep: boolean }[] = [];
+  /** @internal */
+  _watches: Watches | undefined = undefined;
   #controls: readonly Control[] = [];
   /** @internal */
   _needsSyncOnArrival = false;
@@ -173,9 +175,7 @@ export class Element extends Configurable {
    */
   watchProperties({ name, deep = false }: { name?: string; deep?: boolean } = {}): () => void {
     if (name !== undefined && !deep) this.getProperty(name);
-    const watch = { name: name?.replace(/[^:]*$/, kebabCase), deep };
-    this.#watches = [...this.#watches, watch];
-    return () => void (this.#watches = this.#watches.filter((other) => other !== watch));
+    return (this._watches ??= new Watches()).add(name, deep);
   }
 
   /** {@inheritDoc Configurable.control} */
@@ -552,21 +552,14 @@ export class Element extends Configurable {
   /** @internal */
   _notifyProperty(name: string, value: unknown): void {
     this.emit('notify', name, value);
-    const watched = (owner: Element | undefined): boolean =>
-      owner !== undefined &&
-      (owner.#watches.some((watch) => (watch.name ?? name) === name && (watch.deep || owner === this)) ||
-        watched(owner._parent));
-    if (watched(this)) this.post({ type: 'property-notify', name, value });
+    if (isWatched(this, [name], true)) this.post({ type: 'property-notify', name, value });
   }
 
   /** @internal A watch for `caps` covers those of every pad. */
   _notifyCaps(pad: Pad, value: Caps): void {
     const name = `${pad.name}::caps`;
-    const watched = (owner: Element | undefined): boolean =>
-      owner !== undefined &&
-      (owner.#watches.some((watch) => watch.deep && [undefined, 'caps', name].includes(watch.name)) ||
-        watched(owner._parent));
-    if (watched(this) && this.pads.includes(pad)) this.post({ type: 'property-notify', name, value });
+    if (isWatched(this, ['caps', name], false) && this.pads.includes(pad))
+      this.post({ type: 'property-notify', name, value });
   }
 
   /** @internal */

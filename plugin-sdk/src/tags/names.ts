@@ -20,7 +20,7 @@ const isNumber = (name: string): boolean => /-(number|count)$|^beats-|^replaygai
 const SINGLE = ['datetime', 'creation-time', 'language-code', 'timecode', 'image', ...COORDINATES];
 
 /** A time of day in UTC, which one that names no zone is taken to be in. */
-export function utcOf(text: string): string | undefined {
+function utcOf(text: string): string | undefined {
   const [, day, time, zone = 'Z'] = /^(\d{4}-\d\d-\d\d)[T ](\d\d:[\d:.]+) ?(Z|[+-]\d\d:?\d\d)?$/.exec(text) ?? [];
   const date = new Date(`${day}T${time}${zone}`);
   return Number.isNaN(date.getTime()) ? undefined : date.toISOString().replace('.000', '');

@@ -8,7 +8,7 @@ import { view } from './viewing.js';
 const CODECS = ['h264', 'h265', 'vp8', 'vp9', 'av1', 'jpeg', 'aac', 'opus', 'pcma', 'pcmu', 'g722', 'ac3'];
 
 /** The user name that goes with the token. */
-export const RTSP_USER = 'viewer';
+const RTSP_USER = 'viewer';
 
 function takes({ codec, isPlain, isTurned }: Format): boolean {
   return CODECS.includes(codec) && !isTurned && (isPlain || codec !== 'jpeg');

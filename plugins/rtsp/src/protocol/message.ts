@@ -1,8 +1,8 @@
 import { MediaError } from '@padlink/plugin-sdk';
 
 /** The most bytes in the start line and headers of a message, and in its body. */
-export const MOST_HEAD_BYTES = 64 * 1024;
-export const MOST_BODY_BYTES = 256 * 1024;
+const MOST_HEAD_BYTES = 64 * 1024;
+const MOST_BODY_BYTES = 256 * 1024;
 
 /** The most bytes in a row that are skipped between packets. */
 const MOST_JUNK_BYTES = 256 * 1024;
@@ -94,11 +94,6 @@ export class MessageReader {
     this.#later = [];
     this.#laterBytes = this.#needed = 0;
     for (let message; (message = this.#next());) yield message;
-  }
-
-  /** Gives up the bytes that follow the last message, as where a tunnel's text begins. */
-  takeRest(): Buffer {
-    return this.#take(this.#bytes.length);
   }
 
   #take(count: number): Buffer {

@@ -26,7 +26,7 @@ function recoveryCount(sei: Buffer): number {
 }
 
 /** The width of the length before each NAL unit of H.264, or 0 for start codes. */
-export function avcLengthSize(setup: Uint8Array | undefined): number {
+function avcLengthSize(setup: Uint8Array | undefined): number {
   return setup?.[0] === 1 ? (setup[4] & 3) + 1 : 0;
 }
 

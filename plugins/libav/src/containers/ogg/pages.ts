@@ -12,8 +12,6 @@ export const SEGMENTS_AT = 26;
 export const FIRST_PAGE = 2;
 /** No page has a longer header. */
 export const LONGEST_HEADER = HEADER_SIZE + 255;
-/** No page is longer. */
-export const LONGEST_PAGE = LONGEST_HEADER + 255 * 255;
 
 /** The length of the page at `at`, unless no whole header is there. */
 export function pageSize(bytes: Buffer, at = 0): number | undefined {
