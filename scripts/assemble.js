@@ -23,7 +23,7 @@ const ENTRY_POINTS = {
   ...Object.fromEntries(SDK_SUBPATHS.map((name) => [name, `@padlink/plugin-sdk/${name}`])),
 };
 /** Users install these beside padlink, whose catalogue and types know the plugins all the same. */
-const SEPARATE = ['alsa', 'v4l2', 'webrtc', 'farm'];
+const SEPARATE = ['alsa', 'v4l2', 'webrtc', 'lv2', 'dsp', 'gl', 'farm'];
 /** `padlink/plugins` leaves this out, since no bundle can hold koffi. */
 const UNLISTED_PLUGINS = ['sdl'];
 /** The signals of playback, such as `about-to-finish`, which its plugin adds to `ElementEvents`. */

@@ -92,6 +92,9 @@ t.test('each separate package is named when it is missing, and installs as the a
     alsa: ['audiotestsrc num-buffers=2 ! alsasink', { code: 0, stderr: /^$/ }],
     v4l2: ['v4l2src device=no-camera ! fakesink', { code: 1, stderr: /no-camera.*padlink devices/ }],
     webrtc: ['audiotestsrc num-buffers=2 ! webrtcbin', { code: 0, stderr: /^$/ }],
+    lv2: ['audiotestsrc num-buffers=2 ! ladspa-amp-so-amp-mono ! fakesink', { code: 0, stderr: /^$/ }],
+    dsp: ['audiotestsrc num-buffers=2 ! webrtcdsp echo-cancel=false ! fakesink', { code: 0, stderr: /^$/ }],
+    gl: ['videotestsrc num-buffers=2 ! glupload ! gldownload ! fakesink', { code: 0, stderr: /^$/ }],
   };
   for (const [name, [line, outcome]] of Object.entries(PACKAGES)) {
     const launch = () => padlink(['launch', '-q', ...line.split(' ')], more);
@@ -110,7 +113,7 @@ t.test('each separate package is named when it is missing, and installs as the a
   t.match(await worker(), { code: 1, stderr: /the address of a farm is/ }, 'with farm');
   t.same(
     readdirSync(join(app, 'node_modules/@padlink')),
-    ['farm', 'plugin-alsa', 'plugin-v4l2', 'plugin-webrtc'],
+    ['farm', 'plugin-alsa', 'plugin-dsp', 'plugin-gl', 'plugin-lv2', 'plugin-v4l2', 'plugin-webrtc'],
     'they bring no second SDK',
   );
 });

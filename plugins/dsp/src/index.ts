@@ -1,0 +1,2 @@
+export { WebRtcDsp } from './webrtcdsp.js';
+export { WebRtcEchoProbe } from './webrtcechoprobe.js';

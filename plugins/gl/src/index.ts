@@ -1,0 +1,3 @@
+export { GlShader } from './glshader.js';
+export { GlVideoMixer } from './mixer/glvideomixer.js';
+export { GlDownload, GlUpload } from './transfers.js';
