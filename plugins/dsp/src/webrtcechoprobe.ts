@@ -1,8 +1,10 @@
-import { AudioInfo, element, MediaError, service, Transform } from '@padlink/plugin-sdk';
+import { AudioInfo, element, MediaError, MILLISECOND, service, Transform } from '@padlink/plugin-sdk';
 import type { Caps, Element, MediaBuffer } from '@padlink/plugin-sdk';
 import { frameFor, History } from './history.js';
 import { planesOf, VOICE_CAPS } from './samples.js';
 
+/** The canceller delays what it hears by this much, and could not remove an echo that came sooner. */
+const LEAD = 10 * MILLISECOND;
 /** In seconds. Sound that comes this long after it was asked for is no mere hiccup. */
 const TOO_LATE = 0.5;
 
@@ -38,7 +40,7 @@ export class WebRtcEchoProbe extends Transform {
     if (!history) return void plane.fill(0);
     const { clock } = listener;
     const skew = this.clock && clock && clock !== this.clock ? this.clock.now() - clock.now() : 0;
-    const shift = listener.baseTime + skew - this.baseTime - this.pipelineLatency;
+    const shift = LEAD + listener.baseTime + skew - this.baseTime - this.pipelineLatency;
     const from = frameFor(time === undefined ? time : time + shift, history.rate, this.#cursors.get(listener));
     this.#cursors.set(listener, from + plane.length);
     if (!history.read(from, plane)) this.#warn('long before');

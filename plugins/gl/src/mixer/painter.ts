@@ -11,7 +11,7 @@ export const BACKGROUNDS = { checker: [0, 0, 0, 1], black: [0, 0, 0, 1], white: 
 
 const CHECKER = `void main() {
   vec2 square = floor(gl_FragCoord.xy / 8.0);
-  gl_FragColor = vec4(vec3(2.0 - mod(square.x + square.y, 2.0)) / 3.0, 1.0);
+  gl_FragColor = vec4(vec3(1.0 + mod(square.x + square.y, 2.0)) / 3.0, 1.0);
 }`;
 
 /** `from` and `to` are boxes in parts of the picture and of the output. */

@@ -43,7 +43,8 @@ function bindGlx(koffi: Koffi): (() => (() => void) | undefined) | undefined {
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
 function bind(koffi: Koffi) {
-  const addressOf = koffi.load(FILE).func('void *eglGetProcAddress(const char *)') as (name: string) => Pointer | null;
+  const library = koffi.load(FILE);
+  const addressOf = library.func('void *eglGetProcAddress(const char *)') as (name: string) => Pointer | null;
   /** `types` has a letter for the result, and one for each parameter. */
   const func = <A extends unknown[] = number[], R = void>(name: string, types: string): ((...values: A) => R) => {
     const names: Record<string, string> = { v: 'void', i: 'int', f: 'float', p: 'void *', s: 'str', S: 'str *', z: 'intptr_t' };
@@ -55,6 +56,8 @@ function bind(koffi: Koffi) {
   type Maybe = Pointer | null;
   type Log = [object: number, size: number, length: null, text: Buffer];
   return {
+    /** koffi unloads a library that nothing holds, and the functions below are only addresses. */
+    library,
     /** Sets the thread's GLX context aside, if it has one, and gives what brings that back. */
     suspendGlx: bindGlx(koffi),
     egl: {

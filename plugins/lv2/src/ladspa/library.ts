@@ -52,6 +52,7 @@ function* descriptorsIn(koffi: Koffi, file: string): Generator<[Descriptor, Poin
 function controlOf(title: string, { flags, lower, upper }: Hint): Control {
   const has = (hint: keyof typeof HINT): boolean => (flags & HINT[hint]) !== 0;
   const [low, high] = [lower, upper].map((bound) => Number((bound * (has('rate') ? NOMINAL_RATE : 1)).toPrecision(7)));
+  const min = has('below') ? low : undefined;
   const part = BETWEEN[flags & HINT.default];
   const between = (up: number): number =>
     has('logarithmic') && low > 0 ? low ** (1 - up) * high ** up : low * (1 - up) + high * up;
@@ -60,9 +61,9 @@ function controlOf(title: string, { flags, lower, upper }: Hint): Control {
     name: unitless.trim().toLowerCase(),
     description: title,
     type: has('toggled') ? 'boolean' : has('integer') ? 'int' : 'number',
-    min: has('below') ? low : undefined,
+    min,
     max: has('above') ? high : undefined,
-    initial: part === undefined ? (FIXED[flags & HINT.default] ?? 0) : Number(between(part).toPrecision(7)),
+    initial: part === undefined ? (FIXED[flags & HINT.default] ?? min ?? 0) : Number(between(part).toPrecision(7)),
     followsRate: has('rate'),
     isLatency: /^_?latency$/i.test(title),
   };

@@ -1,4 +1,5 @@
 import { sep } from 'node:path';
+import { withCleanHeap } from '../clean-heap.js';
 import { activate, LONGEST_BLOCK, openLibrary, prototypeOf } from '../effect.js';
 import type { Callbacks, Effect, Instance, Koffi, Pointer } from '../effect.js';
 
@@ -128,7 +129,8 @@ function instantiate(
   const kept: unknown[] = [];
   const type = prototypeOf(koffi, 'void *', 'void *', 'double', 'str', 'void *');
   const features = featuresFor(koffi, rate, worker, kept);
-  const handle = koffi.call(descriptor.instantiate, type, address, rate, bundle + sep, features) as Pointer | null;
+  const create = koffi.decode(descriptor.instantiate, type) as (...values: unknown[]) => Pointer | null;
+  const handle = withCleanHeap(koffi, () => create(address, rate, bundle + sep, features));
   if (!handle) return void worker.free();
   const { extensionData } = descriptor;
   const methods = (extensionData &&
