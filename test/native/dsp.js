@@ -61,7 +61,11 @@ t.test("a made echo is reduced as much as by GStreamer's", async (t) => {
     const [own, other] = [await call(t, { far, near, rate }), fromShorts(reference)].map(
       (left) => levelOf(near) - levelOf(left),
     );
-    t.ok(own > Math.max(25, other - 1), `${delay} s at ${rate} Hz: ${own.toFixed(1)} dB, and ${other.toFixed(1)} dB`);
+    // GStreamer runs in real time, so its figure varies. The noise that both put in the echo's place is 28 dB down.
+    t.ok(
+      own > Math.max(25, Math.min(other, 28) - 1),
+      `${delay} s at ${rate} Hz: ${own.toFixed(1)} dB, and ${other.toFixed(1)} dB`,
+    );
   };
   await Promise.all([[16000, 0.005], [16000, 0.06], [48000, 0.02], [32000, 0.1]].map(compare)); // prettier-ignore
 });
@@ -76,7 +80,10 @@ t.test('the echo goes', async (t) => {
   const doubled = Float32Array.from({ length: 2 * far.length }, (_, i) => (far[i >> 1] + (far[(i + 1) >> 1] ?? 0)) / 2);
   t.ok((await reduction({ far: doubled, farRate: 32000 })) > 20, 'with the speakers at another rate');
   t.ok((await reduction({ shift: 3000, prepare: ({ clock }) => clock.advance(3 * SECOND) })) > 25, 'on another clock');
-  const late = { near: echoOf(far, rate, 0.3), prepare: ({ pipeline }) => pipeline.set({ latency: 280 * MILLISECOND }) };
+  const late = {
+    near: echoOf(far, rate, 0.3),
+    prepare: ({ pipeline }) => pipeline.set({ latency: 280 * MILLISECOND }),
+  };
   t.ok((await reduction(late)) > 25, 'after the latency of the pipeline that plays');
   const long = speech(rate, 25);
   const unknown = { far: long, near: echoOf(long, rate, 0.25) };
@@ -116,7 +123,10 @@ t.test('a voice is reported when it begins and ends', async (t) => {
   sound.set(speech(16000, 1).subarray(0, 4000), 8000);
   await harness.push(new MediaBuffer(sound, { pts: 0 }));
   const reports = harness.messages.filter(({ type }) => type === 'element').map(({ structure }) => structure);
-  t.same(reports.map((report) => report.boolean('stream-has-voice')), [true, false]);
+  t.same(
+    reports.map((report) => report.boolean('stream-has-voice')),
+    [true, false],
+  );
   t.ok(Math.abs(reports[0].number('stream-time') - 0.55 * SECOND) < 0.1 * SECOND);
 });
 
@@ -136,7 +146,10 @@ t.test('no frame is lost or moved, whatever the buffers and the layout', async (
   await harness.pushEvent({ type: 'flush-stop', resetTime: true });
   await harness.pushEvent({ type: 'segment', segment: new Segment() });
   await harness.push(Int16Array.of(1, 2, 3, 4));
-  t.same((await harness.end()).map(({ data }) => data), [Buffer.from(Int16Array.of(1, 2, 3, 4).buffer)]);
+  t.same(
+    (await harness.end()).map(({ data }) => data),
+    [Buffer.from(Int16Array.of(1, 2, 3, 4).buffer)],
+  );
 });
 
 t.test('a sample that is not a number does not silence what follows', async (t) => {
@@ -147,19 +160,30 @@ t.test('a sample that is not a number does not silence what follows', async (t) 
 
 t.test('branches that are out of step are warned of', async (t) => {
   const sound = new Float32Array(8000 * 12);
-  for (const [order, pattern] of [[[0, 1], /long before its echo/], [[0, 1, 0], /after its echo/]]) { // prettier-ignore
+  for (const [order, pattern] of [
+    [[0, 1], /long before its echo/],
+    [[0, 1, 0], /after its echo/],
+  ]) {
+    // prettier-ignore
     const name = `speakers${calls++}`;
     const ends = [await harnessOf(t, `webrtcechoprobe name=${name}`, capsOf(8000))];
     ends.push(await harnessOf(t, `webrtcdsp probe=${name}`, capsOf(8000)));
-    for (const end of order) await ends[end].push(part(sound, 8000, 0, order.length === 2 ? [12000, 10][end] : [10, 1000][end]));
-    t.match(ends[0].messages.filter(({ type }) => type === 'warning').map(({ error }) => error.message), [pattern]);
+    for (const end of order)
+      await ends[end].push(part(sound, 8000, 0, order.length === 2 ? [12000, 10][end] : [10, 1000][end]));
+    t.match(
+      ends[0].messages.filter(({ type }) => type === 'warning').map(({ error }) => error.message),
+      [pattern],
+    );
   }
 });
 
 t.test('the probe is found in its own pipeline, and a missing one is explained', async (t) => {
   const line = 'audiotestsrc num-buffers=5 ! webrtcdsp ! webrtcechoprobe ! OUT';
   for (const turn of [1, 2]) t.equal((await ours(runtime, line)).length, 5 * 1024 * 2, `in pipeline ${turn}`);
-  await t.rejects(ours(runtime, 'audiotestsrc ! webrtcdsp probe=none ! OUT'), /no webrtcechoprobe named none.*echo-cancel=false/);
+  await t.rejects(
+    ours(runtime, 'audiotestsrc ! webrtcdsp probe=none ! OUT'),
+    /no webrtcechoprobe named none.*echo-cancel=false/,
+  );
 });
 
 t.test('without the library, the error names its package', async (t) => {

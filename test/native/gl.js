@@ -14,7 +14,8 @@ const display = await startDisplay(folder, 64, 48);
 t.teardown(display.stop);
 delete process.env.DISPLAY;
 
-const capsOf = (width, height, rate = '10/1') => `video/x-raw,format=RGBA,width=${width},height=${height},framerate=${rate}`;
+const capsOf = (width, height, rate = '10/1') =>
+  `video/x-raw,format=RGBA,width=${width},height=${height},framerate=${rate}`;
 const HEAD = 'varying vec2 v_texcoord; uniform sampler2D tex;';
 const INVERT = `${HEAD} void main() { gl_FragColor = vec4(1.0 - texture2D(tex, v_texcoord).rgb, 1.0); }`;
 
@@ -67,8 +68,14 @@ t.test("a shader gives GStreamer's pictures", async (t) => {
 t.test('pictures are textures in between, and come back as they were', async (t) => {
   const pictures = clip(33, 17, { opaque: false });
   const source = await wrapped(pictures);
-  t.same(await ours(runtime, `${source} ! glupload ! glupload ! glshader ! queue ! gldownload ! gldownload ! OUT`), pictures.pixels);
-  for (const maker of ['glupload ! glshader', 'glvideomixer background=transparent sink_0::blend-function-src-rgb=one ! glshader']) {
+  t.same(
+    await ours(runtime, `${source} ! glupload ! glupload ! glshader ! queue ! gldownload ! gldownload ! OUT`),
+    pictures.pixels,
+  );
+  for (const maker of [
+    'glupload ! glshader',
+    'glvideomixer background=transparent sink_0::blend-function-src-rgb=one ! glshader',
+  ]) {
     const pipeline = await runtime.launch(`${source} ! ${maker} ! appsink name=out sync=false`);
     const seen = [];
     const [pad] = pipeline.get('out').sinkPads;
@@ -84,7 +91,8 @@ t.test('pictures are textures in between, and come back as they were', async (t)
 });
 
 t.test('each version of the language works with the default vertex shader', async (t) => {
-  const modern = 'in vec2 v_texcoord; uniform sampler2D tex; out vec4 o; void main() { o = vec4(1.0 - texture(tex, v_texcoord).rgb, 1.0); }';
+  const modern =
+    'in vec2 v_texcoord; uniform sampler2D tex; out vec4 o; void main() { o = vec4(1.0 - texture(tex, v_texcoord).rgb, 1.0); }';
   const { shader, shade } = await shading(t, {});
   for (const fragment of [
     INVERT,
@@ -109,7 +117,10 @@ t.test('a vertex shader moves the picture', async (t) => {
 t.test("a shader that does not compile gives the driver's log", async (t) => {
   const wrong = 'precision mediump float;\nvoid main() {\n gl_FragColor = nothing; }';
   const line = ['videotestsrc ! glupload ! glshader', `fragment=${wrong}`, '! gldownload ! OUT'];
-  await t.rejects(ours(runtime, line), { message: /fragment shader does not compile: 0:3\(.*nothing/, details: { log: /undeclared/ } });
+  await t.rejects(ours(runtime, line), {
+    message: /fragment shader does not compile: 0:3\(.*nothing/,
+    details: { log: /undeclared/ },
+  });
   const { shader, shade } = await shading(t, { fragment: INVERT });
   t.throws(() => shader.set({ fragment: wrong }), /undeclared/);
   t.throws(() => shader.set({ vertex: 'void other() {}' }), /do not link: .*main/);

@@ -41,7 +41,10 @@ t.test('every effect that GStreamer has is here, under its name', async (t) => {
   const { stdout } = await run('gst-inspect-1.0', [], { env: GSTREAMER });
   const names = [...stdout.matchAll(/^(?:lv2|ladspa): +(\S+):/gm)].map(([, name]) => name);
   t.ok(names.length > 80);
-  t.same(names.filter((name) => !registry.get(name)), []);
+  t.same(
+    names.filter((name) => !registry.get(name)),
+    [],
+  );
 });
 
 t.test('klass, caps and properties follow from the ports', async (t) => {
@@ -52,7 +55,10 @@ t.test('klass, caps and properties follow from the ports', async (t) => {
     'ladspasink-meter-so-meter': 'Sink/Analyzer/Audio/LADSPA',
   };
   for (const [name, klass] of Object.entries(klasses)) t.equal(registry.get(name).klass, klass);
-  t.same(registry.get(`${SWH}split`).padTemplates.map(({ caps }) => caps.first.number('channels')), [1, 2]);
+  t.same(
+    registry.get(`${SWH}split`).padTemplates.map(({ caps }) => caps.first.number('channels')),
+    [1, 2],
+  );
   t.match(registry.get(`${SWH}lowpass-iir`).properties[0], { name: 'cutoff', min: 4.41, max: 19845 }, 'in hertz');
   t.match(registry.get('urn-test-late'), {
     description: 'A "late" écho',
@@ -69,7 +75,8 @@ t.test('klass, caps and properties follow from the ports', async (t) => {
 
 t.test("the catalogue's effects are as they are installed", async (t) => {
   const described = (await registryOf([PLUGIN], 'describe')).find();
-  const facts = ({ klass, description, properties, padTemplates }) => JSON.stringify([klass, description, properties, padTemplates]);
+  const facts = ({ klass, description, properties, padTemplates }) =>
+    JSON.stringify([klass, description, properties, padTemplates]);
   t.ok(described.length > 0);
   for (const factory of described) t.equal(facts(factory), facts(registry.get(factory.name)), factory.name);
 });
@@ -87,7 +94,11 @@ t.test("effects give GStreamer's samples", async (t) => {
   ];
   for (const line of lines) {
     const outputs = [await ours(runtime, `${line} ! OUT`), await theirs(`${line} ! OUT`, GSTREAMER)];
-    t.equal(difference(...outputs.map(({ buffer }) => new Float32Array(buffer))), 0, line.replace(/.*?channels=. ! /, ''));
+    t.equal(
+      difference(...outputs.map(({ buffer }) => new Float32Array(buffer))),
+      0,
+      line.replace(/.*?channels=. ! /, ''),
+    );
   }
 });
 
@@ -178,7 +189,8 @@ t.test('an effect that cannot run says why', async (t) => {
     'urn-test-empty': /cannot load urn-test-empty: .*No such file/,
     'urn-test-late': /refuses to start at 44100 Hz/,
   };
-  for (const [name, reason] of Object.entries(reasons)) await t.rejects(ours(runtime, `${sweep(1)} ! ${name} ! OUT`), reason);
+  for (const [name, reason] of Object.entries(reasons))
+    await t.rejects(ours(runtime, `${sweep(1)} ! ${name} ! OUT`), reason);
 });
 
 t.test('a broken effect costs only itself', async (t) => {
@@ -193,9 +205,18 @@ t.test('a broken effect costs only itself', async (t) => {
     mkdirSync(join(place, `cut-${length}.lv2`));
     writeFileSync(join(place, `cut-${length}.lv2/manifest.ttl`), whole.slice(0, length));
   }
-  writeBundle(join(place, 'two.lv2'), `<urn:test:bad> a :Plugin; rdfs:seeAlso <gone.ttl>. <urn:test:good> a :Plugin; ${AUDIO_PORTS}.`);
+  writeBundle(
+    join(place, 'two.lv2'),
+    `<urn:test:bad> a :Plugin; rdfs:seeAlso <gone.ttl>. <urn:test:good> a :Plugin; ${AUDIO_PORTS}.`,
+  );
   const env = { ...process.env, LV2_PATH: place, LADSPA_PATH: place };
-  const found = await createRuntime({ env, cache: false, application: false, pluginPath: [PLUGIN], scanTimeout: 60 * SECOND });
+  const found = await createRuntime({
+    env,
+    cache: false,
+    application: false,
+    pluginPath: [PLUGIN],
+    scanTimeout: 60 * SECOND,
+  });
   t.same(found.registry.problems, []);
   t.same(namesIn(found.registry), ['ladspasink-a-so-meter', 'ladspasink-z-so-meter', 'urn-test-good']);
 });
@@ -208,7 +229,10 @@ t.test('the registry notices when an effect comes or goes in a folder that it wa
   cpSync(join(PLUGIN, 'dist'), join(copy, 'dist'), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
   const manifest = { plugin: './dist/index.js', api: '^0.1.0', watch: { ...watch, paths: [place] } };
-  writeFileSync(join(copy, 'package.json'), JSON.stringify({ name: '@padlink/plugin-lv2', type: 'module', padlink: manifest }));
+  writeFileSync(
+    join(copy, 'package.json'),
+    JSON.stringify({ name: '@padlink/plugin-lv2', version: '9.0.0', type: 'module', padlink: manifest }),
+  );
   const env = { ...process.env, LV2_PATH: place, LADSPA_PATH: place, PADLINK_REGISTRY: join(folder, 'registry') };
   const names = async () => namesIn((await createRuntime({ env, application: false, pluginPath: [copy] })).registry);
   t.same(await names(), []);

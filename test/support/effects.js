@@ -80,7 +80,8 @@ export function writeBundle(bundle, turtle) {
 
 /** Its element is `urn-test-late`. */
 export function writeLate(bundle) {
-  const control = (index, symbol, rest) => `[ a :InputPort, :ControlPort; :index ${index}; :symbol "${symbol}"; ${rest} ]`;
+  const control = (index, symbol, rest) =>
+    `[ a :InputPort, :ControlPort; :index ${index}; :symbol "${symbol}"; ${rest} ]`;
   writeBundle(
     bundle,
     `<urn:test:late> a :Plugin, :DelayPlugin; :binary <late%20one.so>;; # A comment with a "

@@ -22,10 +22,18 @@ const mangled = (...names: string[]): string => names.map((name) => name.length 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
 function bind(koffi: Koffi, library: LibraryHandle) {
   /** `types` is the mangled list of parameters, and `parameters` is the same in C. */
-  const method = <A extends unknown[], R = number>(path: string, types: string, result: string, ...parameters: string[]) =>
-    library.func(`${path}E${types}`, result, ['void *', ...parameters]) as (self: Pointer, ...values: A) => R;
+  const method = <A extends unknown[], R = number>(
+    path: string,
+    types: string,
+    result: string,
+    ...parameters: string[]
+  ): ((self: Pointer, ...values: A) => R) => library.func(`${path}E${types}`, result, ['void *', ...parameters]);
   const ofProcessor = (name: string): string => `_ZN${mangled('webrtc', 'AudioProcessingImpl', name)}`;
-  const setter = (stage: keyof typeof STAGES, name: string, type: string): ((self: Pointer, value: number) => number) => {
+  const setter = (
+    stage: keyof typeof STAGES,
+    name: string,
+    type: string,
+  ): ((self: Pointer, value: number) => number) => {
     const [owner, getter] = STAGES[stage];
     const get = method<[], Pointer>(`_ZNK${mangled('webrtc', 'AudioProcessingImpl', getter)}`, 'v', 'void *');
     const types = type.length === 1 ? type : `NS_${mangled(owner.replace('Impl', ''), type)}E`;

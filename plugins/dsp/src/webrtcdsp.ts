@@ -1,4 +1,13 @@
-import { AudioInfo, element, MediaBuffer, MediaError, property, SECOND, Structure, Transform } from '@padlink/plugin-sdk';
+import {
+  AudioInfo,
+  element,
+  MediaBuffer,
+  MediaError,
+  property,
+  SECOND,
+  Structure,
+  Transform,
+} from '@padlink/plugin-sdk';
 import type { Caps, Element } from '@padlink/plugin-sdk';
 import { loadLibrary, type Library } from './library.js';
 import { PERIODS_A_SECOND, Processor } from './processor.js';
@@ -28,7 +37,10 @@ export class WebRtcDsp extends Transform {
   @property({ description: 'Remove the echo of what the probe hears' })
   echoCancel = true;
 
-  @property({ values: ECHO_LEVELS, description: 'Higher ones leave less echo, and less of a voice that speaks over it' })
+  @property({
+    values: ECHO_LEVELS,
+    description: 'Higher ones leave less echo, and less of a voice that speaks over it',
+  })
   echoSuppressionLevel: keyof typeof ECHO_LEVELS = 'moderate';
 
   @property({ readAtStart: true, description: 'Model an echo of 128 ms, in place of 48 ms' })
@@ -117,7 +129,7 @@ export class WebRtcDsp extends Transform {
     const period = (this.#processor ??= this.#makeProcessor()).planes;
     this.#left = left;
     this.#discont ||= buffer.discont;
-    for (let frame = 0; frame < planes[0].length; ) {
+    for (let frame = 0; frame < planes[0].length;) {
       if (this.#filled === 0 && buffer.pts !== undefined) this.#pts = buffer.pts + info.durationOf(frame);
       const count = Math.min(planes[0].length - frame, period[0].length - this.#filled);
       period.forEach((plane, channel) => plane.set(planes[channel].subarray(frame, frame + count), this.#filled));

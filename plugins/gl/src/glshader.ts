@@ -82,8 +82,11 @@ export class GlShader extends GlTransform {
     for (const [name, { length }] of Object.entries(this.#values)) {
       const size = this.#program!.sizeOf(name);
       if (size === undefined)
-        this.postWarning(new MediaError('property', `the shaders of ${this.name} use no uniform ${name} that can be set`));
-      else if (length < size) throw new MediaError('property', `the uniform ${name} takes ${size} numbers, not ${length}`);
+        this.postWarning(
+          new MediaError('property', `the shaders of ${this.name} use no uniform ${name} that can be set`),
+        );
+      else if (length < size)
+        throw new MediaError('property', `the uniform ${name} takes ${size} numbers, not ${length}`);
     }
   }
 }

@@ -6,7 +6,10 @@ const PRECISION = /\b(lowp|mediump|highp)\b/;
  * Both shaders of a program, in one version of the language, since a driver links no others. One that is not given
  * leaves the picture as it is.
  */
-export function completed(vertex: string | undefined, fragment: string | undefined): [vertex: string, fragment: string] {
+export function completed(
+  vertex: string | undefined,
+  fragment: string | undefined,
+): [vertex: string, fragment: string] {
   const given = `${fragment ?? ''}\n${vertex ?? ''}`;
   const [line, number] = VERSION.exec(given) ?? (PRECISION.test(given) ? ['#version 100', 100] : ['', 110]);
   const isModern = Number(number) >= 130;

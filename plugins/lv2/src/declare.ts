@@ -82,5 +82,12 @@ export function declare(effect: Effect): ElementClass | undefined {
   }
   const [sink, src] = [inputs, outputs].map((channels) => (channels > 0 ? FLOAT_AUDIO.with({ channels }) : undefined));
   const keywords = new Set([...klass.split('/'), ...effect.keywords]);
-  return element({ name: effect.name, klass: [...keywords].join('/'), description: effect.title, sink, src, properties })(type);
+  return element({
+    name: effect.name,
+    klass: [...keywords].join('/'),
+    description: effect.title,
+    sink,
+    src,
+    properties,
+  })(type);
 }

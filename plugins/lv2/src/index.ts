@@ -11,8 +11,7 @@ function describedOnly(): never {
 
 async function find(only: string | undefined): Promise<Effect[]> {
   if (process.env.PADLINK_DESCRIBING) return SAMPLES.map((sample) => ({ ...sample, load: describedOnly }));
-  const [ladspa, lv2] = await Promise.all([ladspaEffects(only), lv2Effects(only)]);
-  return [...ladspa, ...lv2];
+  return [...(await ladspaEffects(only)), ...lv2Effects(only)];
 }
 
 /** An element for each installed effect. Of two with one name, the first in the search path counts. */

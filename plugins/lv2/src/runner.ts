@@ -39,6 +39,7 @@ export class Runner {
 
   async load(): Promise<void> {
     try {
+      if (!process.arch.endsWith('64')) throw new Error('effects can be called only on a 64-bit system');
       const koffi = await import('koffi');
       this.#library ??= { koffi, instantiate: this.#effect.load(koffi) };
     } catch (cause) {

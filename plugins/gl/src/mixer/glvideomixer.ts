@@ -1,4 +1,17 @@
-import { Caps, element, factsAt, Fraction, mapRegions, MediaBuffer, MediaError, MixingAggregator, property, Regions, SECOND, VideoInfo } from '@padlink/plugin-sdk';
+import {
+  Caps,
+  element,
+  factsAt,
+  Fraction,
+  mapRegions,
+  MediaBuffer,
+  MediaError,
+  MixingAggregator,
+  property,
+  Regions,
+  SECOND,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
 import type { AggregatorInput, Fact, Pad, Region } from '@padlink/plugin-sdk';
 import { areTextures, BYTES, EITHER, TEXTURES } from '../caps.js';
 import { Contexts } from '../native/context.js';
@@ -25,7 +38,8 @@ function regionsOf({ buffer, from, to }: Placed, output: VideoInfo): Region[] {
 @element({
   name: 'glvideomixer',
   klass: 'Filter/Editor/Effect/Video/Compositor/Mixer',
-  description: 'Lays videos over each other with OpenGL; set sink_0::xpos, ypos, width, height, alpha and zorder for each',
+  description:
+    'Lays videos over each other with OpenGL; set sink_0::xpos, ypos, width, height, alpha and zorder for each',
   caps: EITHER,
   pads: { 'sink_%u': { direction: 'sink', presence: 'request', type: GlMixerPad } },
 })
@@ -92,7 +106,8 @@ export class GlVideoMixer extends MixingAggregator {
     }
     for (const { pad } of inputs)
       for (const [fact, value] of factsAt(pad))
-        if (LOST.includes(fact)) this.losses.report(fact, `${this.name} draws pictures as they are stored`, { value, pad });
+        if (LOST.includes(fact))
+          this.losses.report(fact, `${this.name} draws pictures as they are stored`, { value, pad });
     // What takes anything, as a file does, has not asked for textures.
     this.#makesTextures = areTextures(this.src.peerCaps()) || !allowed.canIntersect(BYTES);
     const caps = this.#fixate(inputs, allowed.intersect(this.#makesTextures ? TEXTURES : BYTES));
@@ -133,14 +148,18 @@ export class GlVideoMixer extends MixingAggregator {
     const open = choices.structures.find((choice) => (choice.number('width') ?? choice.number('height')) === undefined);
     const choice = new Caps([open ?? choices.first]);
     const aspect = choice.fixate({ [ASPECT]: new Fraction(1) }).first.fraction(ASPECT) ?? new Fraction(1);
-    const known = inputs.flatMap(({ pad, caps }) => (caps ? { pad: pad as GlMixerPad, info: VideoInfo.fromCaps(caps) } : []));
+    const known = inputs.flatMap(({ pad, caps }) =>
+      caps ? { pad: pad as GlMixerPad, info: VideoInfo.fromCaps(caps) } : [],
+    );
     const boxes = known.map(({ pad, info }) => pad.place(info, Number(aspect) || 1).to);
     const rates = known.map(({ info }) => info.framerate).sort((a, b) => Number(b) - Number(a));
     const [width, height] = (['width', 'height'] as const).map((side, axis) =>
       boxes.length > 0 ? Math.max(...boxes.map((box) => box[axis] + box[axis + 2])) : this.#output?.[side],
     );
     const framerate = [rates.at(0), this.#output?.framerate].find((rate) => Number(rate) > 0) ?? USUAL_RATE;
-    return choice.fixate({ width, height, framerate, [ASPECT]: aspect, 'interlace-mode': 'progressive' }).with({ [ASPECT]: aspect });
+    return choice
+      .fixate({ width, height, framerate, [ASPECT]: aspect, 'interlace-mode': 'progressive' })
+      .with({ [ASPECT]: aspect });
   }
 
   #emit(): void {
@@ -157,7 +176,11 @@ export class GlVideoMixer extends MixingAggregator {
     const times = { pts, duration: this.#timeOf(++this.#frames) - pts, discont: this.#discont };
     const frame = new MediaBuffer(this.#painter.paint(info, this.background, pictures), times);
     for (const { buffer } of pictures) if (buffer.meta) frame.meta = { ...frame.meta, ...buffer.meta };
-    if (Regions.get(frame)) Regions.set(frame, pictures.flatMap((picture) => regionsOf(picture, info)));
+    if (Regions.get(frame))
+      Regions.set(
+        frame,
+        pictures.flatMap((picture) => regionsOf(picture, info)),
+      );
     // This reads the pixels back, and lets the texture go.
     if (!this.#makesTextures) frame.writable();
     this.output(frame);

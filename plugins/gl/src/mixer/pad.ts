@@ -86,6 +86,11 @@ export class GlMixerPad extends SinkPad {
     const factors = [blendFunctionSrcRgb, blendFunctionDstRgb, blendFunctionSrcAlpha, blendFunctionDstAlpha];
     gl.blendFunction(...factors.map((name) => FACTORS[name]));
     gl.blendEquation(EQUATIONS[this.blendEquationRgb], EQUATIONS[this.blendEquationAlpha]);
-    gl.blendColor(this.blendConstantColorRed, this.blendConstantColorGreen, this.blendConstantColorBlue, this.blendConstantColorAlpha);
+    gl.blendColor(
+      this.blendConstantColorRed,
+      this.blendConstantColorGreen,
+      this.blendConstantColorBlue,
+      this.blendConstantColorAlpha,
+    );
   }
 }

@@ -7,7 +7,12 @@ import { Texture } from '../native/texture.js';
 import type { Picture } from './layer.js';
 import type { Box, GlMixerPad } from './pad.js';
 
-export const BACKGROUNDS = { checker: [0, 0, 0, 1], black: [0, 0, 0, 1], white: [1, 1, 1, 1], transparent: [0, 0, 0, 0] };
+export const BACKGROUNDS = {
+  checker: [0, 0, 0, 1],
+  black: [0, 0, 0, 1],
+  white: [1, 1, 1, 1],
+  transparent: [0, 0, 0, 0],
+};
 
 const CHECKER = `void main() {
   vec2 square = floor(gl_FragCoord.xy / 8.0);

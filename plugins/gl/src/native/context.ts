@@ -42,8 +42,14 @@ export class Context {
     this.#library = library;
     [this.#display, this.#context] = createContext(library);
     this.longestSide = this.use((gl) => {
-      gl.bindFramebuffer(GL.FRAMEBUFFER, answerOf((cell) => gl.genFramebuffers(1, cell)));
-      gl.bindBuffer(GL.ARRAY_BUFFER, answerOf((cell) => gl.genBuffers(1, cell)));
+      gl.bindFramebuffer(
+        GL.FRAMEBUFFER,
+        answerOf((cell) => gl.genFramebuffers(1, cell)),
+      );
+      gl.bindBuffer(
+        GL.ARRAY_BUFFER,
+        answerOf((cell) => gl.genBuffers(1, cell)),
+      );
       gl.bufferData(GL.ARRAY_BUFFER, QUAD.byteLength, QUAD, GL.STATIC_DRAW);
       for (const index of ATTRIBUTES.keys()) {
         gl.enableAttribute(index);

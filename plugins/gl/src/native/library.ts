@@ -47,7 +47,15 @@ function bind(koffi: Koffi) {
   const addressOf = library.func('void *eglGetProcAddress(const char *)') as (name: string) => Pointer | null;
   /** `types` has a letter for the result, and one for each parameter. */
   const func = <A extends unknown[] = number[], R = void>(name: string, types: string): ((...values: A) => R) => {
-    const names: Record<string, string> = { v: 'void', i: 'int', f: 'float', p: 'void *', s: 'str', S: 'str *', z: 'intptr_t' };
+    const names: Record<string, string> = {
+      v: 'void',
+      i: 'int',
+      f: 'float',
+      p: 'void *',
+      s: 'str',
+      S: 'str *',
+      z: 'intptr_t',
+    };
     const [result, ...parameters] = [...types].map((letter) => names[letter]);
     const address = addressOf(name);
     if (!address) throw new Error(`it has no ${name}`);
@@ -139,7 +147,9 @@ export async function loadLibrary(): Promise<Library> {
   try {
     return (loaded ??= bind(koffi));
   } catch (cause) {
-    throw new MediaError('library', `cannot load EGL (${FILE}) with a driver; install them, with ${PACKAGES}`, { cause });
+    throw new MediaError('library', `cannot load EGL (${FILE}) with a driver; install them, with ${PACKAGES}`, {
+      cause,
+    });
   }
 }
 

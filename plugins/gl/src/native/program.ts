@@ -51,7 +51,10 @@ function compile(gl: Gl, program: number, stage: 'vertex' | 'fragment', source: 
   // It lives on for as long as it is attached.
   gl.deleteShader(shader);
   if (answerOf((cell) => gl.getShader(shader, GL.COMPILE_STATUS, cell))) return;
-  throw refusal(`the ${stage} shader does not compile`, textOf((text) => gl.shaderLog(shader, text.length, null, text)));
+  throw refusal(
+    `the ${stage} shader does not compile`,
+    textOf((text) => gl.shaderLog(shader, text.length, null, text)),
+  );
 }
 
 /** A vertex and a fragment shader that draw over the whole viewport. Its context must be current for every call. */
@@ -71,12 +74,15 @@ export class Program {
       ATTRIBUTES.forEach((name, index) => gl.bindAttribute(id, index, name));
       gl.linkProgram(id);
       if (!answerOf((cell) => gl.getProgram(id, GL.LINK_STATUS, cell)))
-        throw refusal('the shaders do not link', textOf((text) => gl.programLog(id, text.length, null, text)));
+        throw refusal(
+          'the shaders do not link',
+          textOf((text) => gl.programLog(id, text.length, null, text)),
+        );
     } catch (error) {
       this.free();
       throw error;
     }
-    for (let index = answerOf((cell) => gl.getProgram(id, GL.ACTIVE_UNIFORMS, cell)); index-- > 0; ) {
+    for (let index = answerOf((cell) => gl.getProgram(id, GL.ACTIVE_UNIFORMS, cell)); index-- > 0;) {
       const [count, code] = [1, 1].map((length) => new Int32Array(length));
       const name = textOf((text) => gl.activeUniform(id, index, text.length, null, count, code, text));
       const type = TYPES[code[0]];

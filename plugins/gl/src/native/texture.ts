@@ -29,13 +29,17 @@ export class Texture implements NativeMemory {
       throw new MediaError('negotiation', text);
     }
     if (pixels && pixels.length < size)
-      throw new MediaError('corrupt', `a picture of ${width}x${height} in RGBA has ${size} bytes, not ${pixels.length}`);
+      throw new MediaError(
+        'corrupt',
+        `a picture of ${width}x${height} in RGBA has ${size} bytes, not ${pixels.length}`,
+      );
     this.size = size;
     this.#info = info;
     this.#id = context.use((gl) => {
       const id = answerOf((cell) => gl.genTextures(1, cell));
       gl.bindTexture(GL.TEXTURE_2D, id);
-      for (const name of [GL.TEXTURE_MIN_FILTER, GL.TEXTURE_MAG_FILTER]) gl.texParameter(GL.TEXTURE_2D, name, GL.LINEAR);
+      for (const name of [GL.TEXTURE_MIN_FILTER, GL.TEXTURE_MAG_FILTER])
+        gl.texParameter(GL.TEXTURE_2D, name, GL.LINEAR);
       for (const name of [GL.TEXTURE_WRAP_S, GL.TEXTURE_WRAP_T]) gl.texParameter(GL.TEXTURE_2D, name, GL.CLAMP_TO_EDGE);
       gl.texImage(GL.TEXTURE_2D, 0, GL.RGBA8, width, height, 0, GL.RGBA, GL.UNSIGNED_BYTE, pixels);
       return id;

@@ -33,7 +33,8 @@ function examine(files: readonly string[]): Promise<Found[]> {
     child.on('error', reject).on('close', () => {
       clearTimeout(timer);
       if (timer) resolve(handOver().then((others) => [...answers.flat(), ...others]));
-      else reject(new Error('cannot load koffi, through which effects are called; reinstall with optional dependencies'));
+      else
+        reject(new Error('cannot load koffi, through which effects are called; reinstall with optional dependencies'));
     });
   });
 }

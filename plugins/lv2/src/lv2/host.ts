@@ -68,7 +68,10 @@ let shared: { descriptor: ReturnType<Koffi['struct']>; map: Pointer; unmap: Poin
 function share(koffi: Koffi): NonNullable<typeof shared> {
   const textOf = (urid: number): Pointer | null => (uriTexts[urid - 1] ? koffi.address(uriTexts[urid - 1]) : null);
   const callback = <T>(answer: (value: T) => unknown, result: string, parameter: string): Pointer =>
-    koffi.register((_: unknown, value: T) => answer(value), koffi.pointer(prototypeOf(koffi, result, 'void *', parameter)));
+    koffi.register(
+      (_: unknown, value: T) => answer(value),
+      koffi.pointer(prototypeOf(koffi, result, 'void *', parameter)),
+    );
   // prettier-ignore
   return (shared ??= {
     descriptor: koffi.struct({

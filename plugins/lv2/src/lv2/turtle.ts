@@ -6,6 +6,11 @@ export const RDF = 'http://www.w3.org/1999/02/22-rdf-syntax-ns#';
 /** Statements, by subject and predicate. */
 export class Graph {
   readonly #subjects = new Map<Term, Map<Term, Term[]>>();
+  #blanks = 0;
+
+  newNode(): Term {
+    return `_:${this.#blanks++}`;
+  }
 
   add(subject: Term, predicate: Term, object: Term): void {
     const known = this.#subjects.get(subject) ?? new Map<Term, Term[]>();
@@ -23,7 +28,7 @@ export class Graph {
   }
 }
 
-const SPACE = /(?:\s|#.*)*/y;
+const SPACE = /\s*(?:#.*\s*)*/y;
 const IRI = /<[^>\s]*>/y;
 const NUMBER = /[+-]?(?:\d*\.\d+|\d+\.(?=e)|\d+)(?:e[+-]?\d+)?/iy;
 const NAME = /(?:[^\s.;,[\]()<>"'#^\\]|\\.|\.(?=[\w-]))+/y;
@@ -44,6 +49,8 @@ export class TurtleReader {
   readonly #url: string;
   readonly #graph: Graph;
   readonly #prefixes = new Map<string, string>();
+  /** Descriptions run to megabytes of the same few names. */
+  readonly #names = new Map<string, Term>();
   #base: string;
   #at = 0;
 
@@ -56,6 +63,7 @@ export class TurtleReader {
   read(): void {
     while (this.#next() !== undefined) {
       const directive = this.#match(DIRECTIVE)?.toLowerCase();
+      if (directive) this.#names.clear();
       if (directive?.endsWith('prefix')) this.#prefixes.set(this.#need(NAME), this.#resolve(this.#need(IRI)));
       else if (directive) this.#base = this.#resolve(this.#need(IRI));
       else this.#statements(this.#term() ?? this.#fail());
@@ -76,17 +84,17 @@ export class TurtleReader {
   }
 
   #term(): Term | undefined {
-    const blank = `_:${this.#url}#${this.#at}`;
-    if (this.#skip('[')) return (this.#statements(blank), this.#expect(']'), blank);
-    if (this.#skip('(')) {
-      // Nothing that a host needs is a list.
-      while (!this.#skip(')')) this.#term();
-      return blank;
-    }
-    const quote = this.#match(QUOTE);
-    if (quote) return this.#literal(quote);
-    const iri = this.#match(IRI);
-    return iri ? this.#resolve(iri) : (this.#match(NUMBER) ?? this.#expand(this.#need(NAME)));
+    const first = this.#next() ?? this.#fail();
+    if (first === '"' || first === "'") return this.#literal(this.#need(QUOTE));
+    if (first === '<') return this.#resolve(this.#need(IRI));
+    if (first !== '[' && first !== '(') return this.#match(NUMBER) ?? this.#expand(this.#need(NAME));
+    const blank = this.#graph.newNode();
+    this.#at++;
+    // Nothing that a host needs is a list.
+    if (first === '(') while (!this.#skip(')')) this.#term();
+    else this.#statements(blank);
+    if (first === '[') this.#expect(']');
+    return blank;
   }
 
   #literal(quote: string): Term | undefined {
@@ -102,9 +110,11 @@ export class TurtleReader {
   #expand(name: string): Term {
     if (name === 'a') return `${RDF}type`;
     if (name === 'true' || name === 'false') return name;
+    const known = this.#names.get(name);
+    if (known) return known;
     const prefix = name.slice(0, name.indexOf(':') + 1);
-    if (prefix === '_:') return `${name}@${this.#url}`;
-    return (this.#prefixes.get(prefix) ?? this.#fail()) + unescaped(name.slice(prefix.length));
+    const start = prefix === '_:' ? `_:${this.#url}#` : (this.#prefixes.get(prefix) ?? this.#fail());
+    return this.#names.set(name, start + unescaped(name.slice(prefix.length))).get(name)!;
   }
 
   /** An absolute IRI stays as it is written, since an effect's library compares it letter by letter. */
@@ -115,6 +125,7 @@ export class TurtleReader {
 
   /** Passes over space and comments, and gives the character after them. */
   #next(): string | undefined {
+    if (this.#text[this.#at] > '#') return this.#text[this.#at];
     SPACE.lastIndex = this.#at;
     if (SPACE.test(this.#text)) this.#at = SPACE.lastIndex;
     return this.#text.at(this.#at);
@@ -123,9 +134,7 @@ export class TurtleReader {
   #match(pattern: RegExp): string | undefined {
     this.#next();
     pattern.lastIndex = this.#at;
-    const found = pattern.exec(this.#text)?.[0];
-    this.#at += found?.length ?? 0;
-    return found;
+    return pattern.test(this.#text) ? this.#text.slice(this.#at, (this.#at = pattern.lastIndex)) : undefined;
   }
 
   #skip(mark: string): boolean {
