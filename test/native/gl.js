@@ -7,6 +7,7 @@ import t from 'tap';
 import { startDisplay } from '../../plugins/sdl/test/support.js';
 import { padlink, run } from '../support/command.js';
 import { difference, folder, ours, theirs, without } from '../support/side-by-side.js';
+import { until } from '../support/until.js';
 
 const runtime = await createRuntime();
 // Only GStreamer and the window need it.
@@ -183,9 +184,13 @@ t.test('the mixer seeks, and moves regions with their picture', async (t) => {
 });
 
 t.test('a window may draw with OpenGL on the same thread', async (t) => {
-  const line = `launch -q videotestsrc num-buffers=5 ! ${capsOf(64, 48, '50/1')} ! glupload ! glshader ! gldownload ! videoconvert ! sdlvideosink`;
-  const env = { DISPLAY: display.name, SDL_RENDER_DRIVER: 'opengl' };
-  t.match(await padlink(line.split(' '), { env }), { code: 0, stderr: /^(?!.*error)/is });
+  Object.assign(process.env, { DISPLAY: display.name, SDL_RENDER_DRIVER: 'opengl' });
+  const line = 'glupload ! glshader name=shader ! gldownload ! videoconvert ! sdlvideosink sync=false';
+  const harness = await Harness.create(line, { runtime, input: capsOf(64, 48) });
+  t.teardown(() => (delete process.env.DISPLAY, harness.dispose()));
+  harness.element.get('shader').set({ fragment: INVERT });
+  for (const red of [10, 20, 30]) await harness.push(Buffer.alloc(64 * 48 * 4, Uint8Array.of(red, 0, 255, 255)));
+  await t.resolves(until(() => display.screenshot()(32, 24).join() === '225,255,0'));
 });
 
 t.test('without EGL or a driver, the error names the packages', async (t) => {
