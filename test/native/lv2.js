@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createRuntime } from 'padlink';
 import { Caps, MediaBuffer, MILLISECOND, SECOND, Segment } from 'padlink/sdk';
@@ -221,20 +221,10 @@ t.test('a broken effect costs only itself', async (t) => {
   t.same(namesIn(found.registry), ['ladspasink-a-so-meter', 'ladspasink-z-so-meter', 'urn-test-good']);
 });
 
-t.test('the registry notices when an effect comes or goes in a folder that it watches', async (t) => {
-  const { watch } = JSON.parse(readFileSync(join(PLUGIN, 'package.json'))).padlink;
-  t.ok(['/usr/lib/lv2', '/usr/local/lib/ladspa'].every((path) => watch.paths.includes(path)));
-  // A copy of the package watches a folder of the test's in place of the system's.
-  const [copy, place] = ['copy', 'watched'].map((name) => join(folder, name));
-  cpSync(join(PLUGIN, 'dist'), join(copy, 'dist'), { recursive: true });
-  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
-  const manifest = { plugin: './dist/index.js', api: '^0.1.0', watch: { ...watch, paths: [place] } };
-  writeFileSync(
-    join(copy, 'package.json'),
-    JSON.stringify({ name: '@padlink/plugin-lv2', version: '9.0.0', type: 'module', padlink: manifest }),
-  );
+t.test('the registry notices when an effect comes or goes', async (t) => {
+  const place = join(folder, 'watched');
   const env = { ...process.env, LV2_PATH: place, LADSPA_PATH: place, PADLINK_REGISTRY: join(folder, 'registry') };
-  const names = async () => namesIn((await createRuntime({ env, application: false, pluginPath: [copy] })).registry);
+  const names = async () => namesIn((await createRuntime({ env, application: false, pluginPath: [PLUGIN] })).registry);
   t.same(await names(), []);
   for (const name of ['late.lv2', 'meter.so']) cpSync(join(own, name), join(place, name), { recursive: true });
   t.same(await names(), ['ladspasink-meter-so-meter', 'urn-test-late']);
@@ -242,4 +232,8 @@ t.test('the registry notices when an effect comes or goes in a folder that it wa
   t.same(await names(), ['ladspasink-meter-so-meter']);
   env.LV2_PATH = own;
   t.ok((await names()).includes('urn-test-needy'), 'and when the search path changes');
+  Object.assign(env, { LV2_PATH: undefined, HOME: join(folder, 'home') });
+  t.notOk((await names()).includes('urn-test-late'));
+  cpSync(join(own, 'late.lv2'), join(env.HOME, '.lv2/late.lv2'), { recursive: true });
+  t.ok((await names()).includes('urn-test-late'), 'and in the home folder');
 });

@@ -88,7 +88,8 @@ function intercept(holder: object, field: string): PropertyDescriptor {
 export function declareProperty(type: object, field: string, options: PropertyOptions): PropertyDescriptor | undefined {
   const known = declaredOn(type);
   if (known[field] === options) return undefined;
-  Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, type);
+  if (Reflect.hasOwnMetadata(PROPERTIES, type)) Object.assign(known, { [field]: options });
+  else Reflect.defineMetadata(PROPERTIES, { ...known, [field]: options }, type);
   return options?.readOnly ? undefined : intercept((type as { prototype: object }).prototype, field);
 }
 

@@ -110,7 +110,7 @@ function readPackage(found: string, semver: Semver): PluginPackage | undefined {
     api: text(api),
     watch: {
       env: texts(watch?.env),
-      paths: texts(watch?.paths).map((path) => resolve(directory, path)),
+      paths: texts(watch?.paths).map((path) => (/^(\$|~\/)/.test(path) ? path : resolve(directory, path))),
       devices: watch?.devices === undefined ? undefined : texts(watch.devices),
     },
     problem,

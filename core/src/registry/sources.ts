@@ -1,5 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { join, relative, sep } from 'node:path';
+import { homedir } from 'node:os';
+import { delimiter, join, relative, resolve, sep } from 'node:path';
 import { digest, fingerprintPaths, verify, walk } from '@padlink/registry-cache';
 import type { Fingerprint, PluginPackage } from '@padlink/registry-cache';
 import { moduleFolders, readManifest } from './discovery.js';
@@ -12,6 +13,12 @@ const MOST_DEPENDENCIES = 300;
 export function watchedBy({ watch }: PluginPackage): Required<PluginPackage['watch']> {
   const devices = watch.devices?.filter((path) => existsSync(path));
   return devices?.length === 0 ? { env: [], paths: [], devices } : { ...watch, devices: devices ?? [] };
+}
+
+/** What a watched path stands for: `$NAME` is the folders that a variable lists, and `~` is the home folder. */
+function expanded(path: string, env: NodeJS.ProcessEnv): string[] {
+  const paths = path.startsWith('$') ? (env[path.slice(1)]?.split(delimiter).filter(Boolean) ?? []) : [path];
+  return paths.map((each) => resolve(each.replace(/^~(?=\/)/, () => env.HOME ?? homedir())));
 }
 
 export function environmentOf(plugin: PluginPackage, env: NodeJS.ProcessEnv): string {
@@ -47,10 +54,10 @@ export class Sources {
    * Fingerprints a plugin's files, what it watches, and its dependencies: the manifests of installed ones, and all the
    * code of linked ones. With `thorough`, for a plugin that failed, all the code of all of them at any depth.
    */
-  record(plugin: PluginPackage, thorough: boolean): string[] {
+  record(plugin: PluginPackage, thorough: boolean, env: NodeJS.ProcessEnv): string[] {
     const keys = new Set([
       this.#take('file', plugin.entry),
-      ...watchedBy(plugin).paths.map((path) => this.#take('tree', path)),
+      ...watchedBy(plugin).paths.flatMap((path) => expanded(path, env).map((each) => this.#take('tree', each))),
     ]);
     const packages = new Set([plugin.directory]);
     for (const directory of packages) {

@@ -66,12 +66,12 @@ export async function survey(settings: SurveySettings, log: Log, known?: Registr
       ) {
         plugins.push({ found, scan: (scans[found.directory] = cached), rescanned: false });
       } else {
-        const before = sources.record(found, false);
+        const before = sources.record(found, false, settings.env);
         const { readyScanOf } = await import('./ready.js');
         // A ready scan is that of a machine without the plugin's devices.
         const ready = watchedBy(found).devices.length > 0 ? undefined : readyScanOf(found.directory);
         const { doubt, ...scan }: ScanOutcome = ready ?? (await scanInChild(found));
-        const keys = scan.problem === undefined ? before : sources.record(found, true);
+        const keys = scan.problem === undefined ? before : sources.record(found, true, settings.env);
         const pause = Math.min(cached?.late ? cached.late.pause * 10 : FIRST_PAUSE, LONGEST_PAUSE);
         const late = doubt === 'late' ? { timeout: settings.scanTimeout, at: Date.now(), pause } : undefined;
         if (doubt !== 'killed') scans[found.directory] = { ...scan, environment, sources: keys, late };
