@@ -24,8 +24,11 @@ const MODULES = {
   virtio_console: '',
   '9pnet_virtio': '',
   '9p': '',
-  // A single-planar and a multi-planar camera, each with a webcam input and an HDMI one, then an output-only device.
-  vivid: 'n_devs=3 multiplanar=1,2,1 node_types=0x1,0x1,0x100 num_inputs=2,2 input_types=0xc,0xc',
+  // A single-planar and a multi-planar camera, each with a webcam input and an HDMI one, then an HDMI output for each.
+  vivid:
+    'n_devs=2 multiplanar=1,2 node_types=0x101,0x101 num_inputs=2,2 input_types=0xc,0xc ' +
+    'num_outputs=1,1 output_types=1,1 vid_cap_nr=0,1 vid_out_nr=2,3',
+  bochs: '',
   'snd-aloop': 'index=0',
   'snd-dummy': 'index=1',
 };

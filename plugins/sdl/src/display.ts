@@ -1,6 +1,7 @@
 import { isMainThread } from 'node:worker_threads';
 import { MediaError } from '@padlink/plugin-sdk';
 import type { Sdl } from './library.js';
+import type { WindowSystem } from './systems.js';
 
 const VIDEO_SUBSYSTEM = 0x20;
 /** The drivers that SDL falls back on without a word, and that show nothing. */
@@ -12,22 +13,59 @@ const HINTS = {
   // Closing one window must not be taken for quitting, which closes every window.
   SDL_QUIT_ON_LAST_WINDOW_CLOSE: '0',
 };
+/** The priority of a hint that overrules the environment. */
+const OVERRIDE = 2;
+
+/** The name of the server that SDL last connected to. It has one connection for the whole process. */
+let connected: string | undefined;
+
+/** Some of SDL's settings have no hint, and are read from the environment as it connects. */
+function withEnvironment<T>(variables: Readonly<Record<string, string>>, call: () => T): T {
+  const before = Object.keys(variables).map((name) => [name, process.env[name]] as const);
+  Object.assign(process.env, variables);
+  try {
+    return call();
+  } finally {
+    for (const [name, value] of before) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  }
+}
+
+function connect(sdl: Sdl, { driver, variable, environment }: WindowSystem, server: string | undefined): boolean {
+  // A worker's `process.env` is a copy, which SDL does not see.
+  if (server && !isMainThread)
+    throw new MediaError('settings', `the display can be chosen only on the main thread; set ${variable} instead`);
+  for (const [name, value] of Object.entries(HINTS)) sdl.setHint(name, value);
+  sdl.setHintWithPriority('SDL_VIDEODRIVER', driver ?? process.env.SDL_VIDEODRIVER ?? '', OVERRIDE);
+  return withEnvironment({ ...environment, ...(variable && server && { [variable]: server }) }, () => {
+    if (sdl.quietly(() => sdl.initSubSystem(VIDEO_SUBSYSTEM)) < 0) return false;
+    connected = process.env[sdl.getCurrentVideoDriver() === 'wayland' ? 'WAYLAND_DISPLAY' : 'DISPLAY'];
+    return true;
+  });
+}
 
 /** Connects to the display, until `closeDisplay`. SDL counts the calls. */
-export function openDisplay(sdl: Sdl): void {
+export function openDisplay(sdl: Sdl, system: WindowSystem, server?: string): void {
   // Cocoa aborts the process when another thread makes a window or takes events.
   if (process.platform === 'darwin' && !isMainThread)
     throw new MediaError('settings', 'macOS allows windows only on the main thread; make the video sink there');
-  for (const [name, value] of Object.entries(HINTS)) sdl.setHint(name, value);
+  const wanted = server ? `${system.noun} ${JSON.stringify(server)}` : system.noun;
   const fail = (reason: string): never => {
-    const fix = 'set DISPLAY or WAYLAND_DISPLAY to a running one, or choose a driver with SDL_VIDEODRIVER';
-    throw new MediaError('not-found', `cannot open a display (${reason}); ${fix}`);
+    throw new MediaError('not-found', `cannot open ${wanted} (${reason}); ${system.remedy}`);
   };
-  if (sdl.quietly(() => sdl.initSubSystem(VIDEO_SUBSYSTEM)) < 0) fail(sdl.getError());
-  const driver = sdl.getCurrentVideoDriver();
-  if (!BLIND_DRIVERS.includes(driver) || process.env.SDL_VIDEODRIVER?.toLowerCase().includes(driver)) return;
+  const running = sdl.getCurrentVideoDriver();
+  if (running && ((system.driver && system.driver !== running) || (server && server !== connected))) {
+    const held = `this process already shows video on ${[running, connected].filter(Boolean).join(' ')}`;
+    throw new MediaError('busy', `cannot open ${wanted}: ${held}, and SDL has one display at a time; stop that sink first`);
+  }
+  if (running ? sdl.initSubSystem(VIDEO_SUBSYSTEM) < 0 : !connect(sdl, system, server)) fail(sdl.getError());
+  const driver = sdl.getCurrentVideoDriver() ?? '';
+  const sees = !BLIND_DRIVERS.includes(driver) || process.env.SDL_VIDEODRIVER?.toLowerCase().includes(driver);
+  if (system.driver ? driver === system.driver : sees) return;
   closeDisplay(sdl);
-  fail('SDL found none');
+  fail(system.driver ? `SDL before 2.0.22 needs SDL_VIDEODRIVER=${system.driver}` : 'SDL found none');
 }
 
 /** Undoes one `openDisplay`. */

@@ -10,6 +10,9 @@ type Koffi = typeof import('koffi');
 /** An `SDL_Rect`: x, y, width and height. */
 type Rect = Int32Array;
 
+/** An `SDL_RendererInfo`, which begins with a name. */
+const RENDERER_INFO_SIZE = 88;
+
 interface Platform {
   readonly files: readonly string[];
   readonly install: string;
@@ -35,12 +38,15 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     library.func(prototype) as unknown as KoffiFunc<T>;
   const glFunction = func<(name: string) => Pointer | null>('void *SDL_GL_GetProcAddress(const char *)');
   const glContext = func<() => Pointer | null>('void *SDL_GL_GetCurrentContext()');
+  const renderDriverInfo = func<(driver: number, info: Buffer) => number>('int SDL_GetRenderDriverInfo(int, void *)');
   const glGetString = koffi.proto('const char *', ['uint32_t']);
   // prettier-ignore
   return {
     getVersion: func<(version: Uint8Array) => void>('void SDL_GetVersion(void *)'),
     getError: func<() => string>('const char *SDL_GetError()'),
     setHint: func<(name: string, value: string) => number>('int SDL_SetHint(const char *, const char *)'),
+    setHintWithPriority: func<(name: string, value: string, priority: number) => number>(
+      'int SDL_SetHintWithPriority(const char *, const char *, int)'),
     initSubSystem: func<(flags: number) => number>('int SDL_InitSubSystem(uint32_t)'),
     quitSubSystem: func<(flags: number) => void>('void SDL_QuitSubSystem(uint32_t)'),
     pollEvent: func<(event: Buffer) => number>('int SDL_PollEvent(void *)'),
@@ -55,7 +61,7 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     getQueuedAudioSize: func<(device: number) => number>('uint32_t SDL_GetQueuedAudioSize(uint32_t)'),
     clearQueuedAudio: func<(device: number) => void>('void SDL_ClearQueuedAudio(uint32_t)'),
 
-    getCurrentVideoDriver: func<() => string>('const char *SDL_GetCurrentVideoDriver()'),
+    getCurrentVideoDriver: func<() => string | null>('const char *SDL_GetCurrentVideoDriver()'),
     getDisplayUsableBounds: func<(display: number, bounds: Rect) => number>(
       'int SDL_GetDisplayUsableBounds(int, void *)'),
     createWindow: func<(title: string, x: number, y: number, w: number, h: number, flags: number) => Pointer | null>(
@@ -64,12 +70,22 @@ function bind(koffi: Koffi, library: LibraryHandle) {
     getWindowId: func<(window: Pointer) => number>('uint32_t SDL_GetWindowID(void *)'),
     getWindowSize: func<(window: Pointer, width: Int32Array, height: Int32Array) => void>(
       'void SDL_GetWindowSize(void *, void *, void *)'),
+    setWindowFullscreen: func<(window: Pointer, flags: number) => number>(
+      'int SDL_SetWindowFullscreen(void *, uint32_t)'),
+    showCursor: func<(shown: number) => number>('int SDL_ShowCursor(int)'),
     setWindowTitle: func<(window: Pointer, title: string) => void>('void SDL_SetWindowTitle(void *, const char *)'),
 
     /** What OpenGL says about itself, if it is in use. */
     glString(name: number): string | null {
       const address = glContext() && glFunction('glGetString');
       return address ? (koffi.call(address, glGetString, name) as string | null) : null;
+    },
+    /** The names of the ways to draw, at the numbers that `createRenderer` takes. */
+    renderDrivers(): string[] {
+      const info = Buffer.alloc(RENDERER_INFO_SIZE);
+      const names: string[] = [];
+      while (renderDriverInfo(names.length, info) === 0) names.push(koffi.decode(info, 'const char *') as string);
+      return names;
     },
     createRenderer: func<(window: Pointer, driver: number, flags: number) => Pointer | null>(
       'void *SDL_CreateRenderer(void *, int, uint32_t)'),

@@ -13,6 +13,8 @@ import type { Caps, MediaBuffer, Navigation, Tags, VideoFormat } from '@padlink/
 import { closeDisplay, openDisplay } from './display.js';
 import { loadSdl } from './library.js';
 import type { Sdl } from './library.js';
+import { ANY_SYSTEM } from './systems.js';
+import type { WindowSystem } from './systems.js';
 import { PIXEL_FORMATS } from './texture.js';
 import { checkWindowContext, leaveWindow, takeWindow } from './window-context.js';
 import type { WindowContext } from './window-context.js';
@@ -20,6 +22,8 @@ import { VideoWindow } from './window.js';
 import type { WindowOwner } from './window.js';
 
 const UNTITLED = 'padlink';
+
+export const WINDOW_CAPS = rawVideoCaps(Object.keys(PIXEL_FORMATS) as VideoFormat[]);
 
 /**
  * Shows video in a window. Closing that posts a `not-found` error whose `details.windowClosed` is true. Keys and the
@@ -30,11 +34,14 @@ const UNTITLED = 'padlink';
   klass: 'Sink/Video/Device',
   description: 'Shows video in an SDL2 window',
   rank: Rank.SECONDARY,
-  caps: rawVideoCaps(Object.keys(PIXEL_FORMATS) as VideoFormat[]),
+  caps: WINDOW_CAPS,
 })
 export class SdlVideoSink extends Sink {
   @property({ description: 'Keep the shape of the picture, with black bars, rather than fill the window' })
   forceAspectRatio = true;
+
+  @property({ description: 'Fill the screen' })
+  fullscreen = false;
 
   override qos = true;
   override maxLateness = 20 * MILLISECOND;
@@ -46,13 +53,22 @@ export class SdlVideoSink extends Sink {
   #titles: { global?: string; stream?: string } = {};
   #closed: MediaError | undefined;
 
+  protected get system(): WindowSystem {
+    return ANY_SYSTEM;
+  }
+
+  /** The server to connect to, if not the one that the environment names. */
+  protected get server(): string | undefined {
+    return undefined;
+  }
+
   protected override get keepsBytes(): boolean {
     return false;
   }
 
   protected override async open(): Promise<void> {
     const sdl = await loadSdl();
-    openDisplay(sdl);
+    openDisplay(sdl, this.system, this.server);
     this.#sdl = sdl;
   }
 
@@ -87,6 +103,7 @@ export class SdlVideoSink extends Sink {
 
   protected override propertyChanged(field: string): void {
     if (field === 'forceAspectRatio') this.#window?.draw();
+    if (field === 'fullscreen') this.#window?.setFullscreen(this.#fillsScreen);
   }
 
   protected override preroll(buffer: MediaBuffer): void {
@@ -103,6 +120,10 @@ export class SdlVideoSink extends Sink {
     this.#window.show(buffer.data, info);
   }
 
+  get #fillsScreen(): boolean {
+    return this.fullscreen || this.system.bare === true;
+  }
+
   get #title(): string {
     return [this.#titles.global || this.#titles.stream, this.#context.title].filter(Boolean).join(' – ') || UNTITLED;
   }
@@ -117,7 +138,12 @@ export class SdlVideoSink extends Sink {
         void this.#navigate(navigation, repeated).catch((error) => this.postError(error)),
     };
     const window = takeWindow(context);
-    if (!window) return new VideoWindow(sdl, { ...context, title: this.#title }, info, owner);
+    const { system } = this;
+    if (window?.system !== system) {
+      window?.destroy();
+      return new VideoWindow(sdl, { ...context, title: this.#title, system, fullscreen: this.#fillsScreen }, info, owner);
+    }
+    window.setFullscreen(this.#fillsScreen);
     window.owner = owner;
     window.setTitle(this.#title);
     return window;

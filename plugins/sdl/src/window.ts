@@ -3,10 +3,13 @@ import type { Navigation, VideoInfo } from '@padlink/plugin-sdk';
 import { closeDisplay, openDisplay } from './display.js';
 import { watchWindow } from './events.js';
 import type { Pointer, Sdl } from './library.js';
+import type { WindowSystem } from './systems.js';
 import { Texture } from './texture.js';
 
 const CENTRED = 0x2fff0000;
 const RESIZABLE = 0x20;
+/** Fills the screen and leaves its mode alone. */
+const FULLSCREEN = 0x1001;
 const HIGH_DPI = 0x2000;
 const ANY_DRIVER = -1;
 const SOFTWARE = 1;
@@ -27,8 +30,21 @@ function fit([width, height]: Size, bounds: Size, limit = Infinity): Size {
   return [Math.max(1, Math.round(width * scale)), Math.max(1, Math.round(height * scale))];
 }
 
+/** The first of these ways to draw that works. */
+function namedRenderer(sdl: Sdl, window: Pointer, names: readonly string[]): Pointer | null {
+  const known = sdl.renderDrivers();
+  for (const name of names.filter((each) => known.includes(each))) {
+    // Without the hint, what SDL draws itself still reaches the screen through OpenGL.
+    if (name === 'software') sdl.setHint('SDL_FRAMEBUFFER_ACCELERATION', '0');
+    const renderer = sdl.createRenderer(window, known.indexOf(name), 0);
+    if (renderer) return renderer;
+  }
+  return null;
+}
+
 /** No flag asks for vertical sync, which would hold up the event loop at every frame. */
-function createRenderer(sdl: Sdl, window: Pointer): Pointer | null {
+function createRenderer(sdl: Sdl, window: Pointer, { renderers }: WindowSystem): Pointer | null {
+  if (renderers) return namedRenderer(sdl, window, renderers);
   const renderer = sdl.createRenderer(window, ANY_DRIVER, 0);
   if (!renderer || process.env.SDL_RENDER_DRIVER || sdl.getCurrentVideoDriver() !== 'x11') return renderer;
   if (!EMULATED_GL.test(sdl.glString(GL_RENDERER) ?? '')) return renderer;
@@ -50,6 +66,8 @@ export interface WindowOwner {
 /** How a window opens. A side that is not given follows from the shape of the picture. */
 export interface WindowOptions {
   readonly title: string;
+  readonly system: WindowSystem;
+  readonly fullscreen: boolean;
   readonly width?: number;
   readonly height?: number;
 }
@@ -65,6 +83,7 @@ function openingSize(sdl: Sdl, info: VideoInfo, { width, height }: WindowOptions
 /** A window that shows the latest frame. It opens at the size of the first, and from then on its size is the user's. */
 export class VideoWindow {
   owner: WindowOwner;
+  readonly system: WindowSystem;
   readonly #sdl: Sdl;
   readonly #window: Pointer;
   readonly #renderer: Pointer;
@@ -72,16 +91,21 @@ export class VideoWindow {
   #texture: Texture | undefined;
 
   constructor(sdl: Sdl, options: WindowOptions, info: VideoInfo, owner: WindowOwner) {
+    const { system } = options;
     const size = openingSize(sdl, info, options);
-    const window = sdl.quietly(() => sdl.createWindow(options.title, CENTRED, CENTRED, ...size, RESIZABLE | HIGH_DPI));
-    const renderer = window && sdl.quietly(() => createRenderer(sdl, window));
+    const flags = RESIZABLE | HIGH_DPI | (options.fullscreen ? FULLSCREEN : 0);
+    const window = sdl.quietly(() => sdl.createWindow(options.title, CENTRED, CENTRED, ...size, flags));
+    const renderer = window && sdl.quietly(() => createRenderer(sdl, window, system));
     if (!window || !renderer) {
-      const error = new MediaError('open', `cannot open a window of ${size.join('x')}: ${sdl.getError()}`);
+      const drawing = system.renderers ? ` that draws with ${system.renderers.join(' or ')}` : '';
+      const error = new MediaError('open', `cannot open a window of ${size.join('x')}${drawing}: ${sdl.getError()}`);
       if (window) sdl.destroyWindow(window);
       throw error;
     }
     // It may outlive the sink that connected.
-    openDisplay(sdl);
+    openDisplay(sdl, system);
+    if (system.bare) sdl.showCursor(0);
+    this.system = system;
     this.#sdl = sdl;
     this.owner = owner;
     this.#window = window;
@@ -97,6 +121,10 @@ export class VideoWindow {
 
   setTitle(title: string): void {
     this.#sdl.setWindowTitle(this.#window, title);
+  }
+
+  setFullscreen(fullscreen: boolean): void {
+    this.#sdl.setWindowFullscreen(this.#window, fullscreen ? FULLSCREEN : 0);
   }
 
   /** Shows a frame, which may be of another format than the one before. */

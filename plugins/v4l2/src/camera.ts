@@ -1,11 +1,10 @@
-import { MediaError, VideoInfo } from '@padlink/plugin-sdk';
-import type { Caps, Fields } from '@padlink/plugin-sdk';
+import type { Caps, Fields, MediaError } from '@padlink/plugin-sdk';
 import { colorimetryOf } from './colorimetry.js';
-import { findControl, objectionTo } from './controls.js';
+import { findControl, setControls } from './controls.js';
 import type { Setting } from './controls.js';
-import { deviceError, systemText } from './errors.js';
+import { deviceError } from './errors.js';
 import { DeviceError, GATE } from './native/protocol.js';
-import type { Control, Failure, Frame, FrameLayout, StreamFacts } from './native/protocol.js';
+import type { Control, Failure, Frame, StreamFacts } from './native/protocol.js';
 import { inverse, Offer } from './offer.js';
 import { CameraThread } from './thread.js';
 import type { News } from './thread.js';
@@ -14,25 +13,10 @@ import type { WorkerPool } from '@padlink/plugin-sdk';
 /** Drivers round frame intervals in their own ways. */
 const RATE_TOLERANCE = 0.002;
 
-/** What a driver means by refusing a control. */
-const CONTROL_REFUSALS: Record<string, string | undefined> = {
-  EINVAL: 'it does not take that value',
-  ERANGE: 'it does not take that value',
-  EACCES: 'it is under automatic control; turn that off first',
-  EBUSY: 'it cannot change during capture',
-};
-
 /** Hears of what happens to a camera while it captures. */
 export interface CameraOwner {
   postError(error: unknown): unknown;
   postWarning(error: unknown): void;
-}
-
-function layoutOf(caps: Caps): FrameLayout {
-  const { format, size, planes } = VideoInfo.fromCaps(caps);
-  // At this width no plane's row is rounded.
-  const even = new VideoInfo({ format, width: 16, height: 16 }).planes;
-  return { size, planes: planes.map((plane, index) => ({ ...plane, share: even[index].rowBytes / even[0].rowBytes })) };
 }
 
 /** The fields of caps that are known only once the driver has been set up. */
@@ -99,41 +83,17 @@ export class Camera {
     return findControl(this.#opened!.controls, name)?.value;
   }
 
-  /** Sets controls in order. If one can be seen to be wrong, none is set. */
   async adjust(settings: readonly Setting[]): Promise<void> {
-    const { controls } = this.#opened!;
-    const refusal = ([name, value]: Setting, why: string): MediaError =>
-      new MediaError('settings', `cannot set ${name} to ${value} on ${this.path} (${this.name}): ${why}`);
-    for (const setting of settings) {
-      const objection = objectionTo(controls, setting);
-      if (objection) throw refusal(setting, objection);
-    }
-    const calls = settings.map(async (setting) => {
-      const [name, value] = setting;
-      const control = findControl(controls, name)!;
-      await this.#thread.call('setControl', control.id, value).catch((error: DeviceError) => {
-        if (error.reason === 'ENODEV') throw this.#error(`cannot set ${name} on`, error);
-        throw refusal(setting, CONTROL_REFUSALS[error.reason] ?? systemText(error.reason));
-      });
-      control.value = value;
+    await setControls(this.#thread, this.#opened!.controls, settings, `${this.path} (${this.name})`).catch((error) => {
+      throw this.#explain('cannot set a control of', error);
     });
-    await Promise.all(calls);
   }
 
   /** Begins to capture in one of its formats, and resolves with the whole truth about that format. */
   async start(caps: Caps): Promise<Caps> {
-    const { first } = caps;
-    const rate = first.fraction('framerate');
     await this.stop();
     try {
-      const facts = await this.#thread.call('start', {
-        fourcc: this.offer.fourccOf(caps),
-        width: first.number('width') ?? 0,
-        height: first.number('height') ?? 0,
-        interval: rate?.numerator ? { numerator: rate.denominator, denominator: rate.numerator } : undefined,
-        layout: first.name === 'video/x-raw' ? layoutOf(caps) : undefined,
-        gate: this.#gate,
-      });
+      const facts = await this.#thread.call('start', { ...this.offer.requestFor(caps), gate: this.#gate });
       return caps.with(fieldsOf(caps, facts));
     } catch (error) {
       throw this.#explain('cannot capture from', error);

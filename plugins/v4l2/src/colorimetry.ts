@@ -1,4 +1,5 @@
 import { COLORIMETRIES } from '@padlink/plugin-sdk';
+import type { VideoInfo } from '@padlink/plugin-sdk';
 import { V4L2 } from './native/abi.js';
 import type { Colour } from './native/protocol.js';
 
@@ -41,6 +42,8 @@ const SPACES: Record<number, readonly [primaries: number, encoding: number, tran
   [V4L2.COLORSPACE_BT2020]: [7, V4L2.YCBCR_ENC_BT2020, V4L2.XFER_FUNC_709],
 };
 
+const isRgb = (format: string): boolean => /RGB|BGR/.test(format);
+
 /** The `colorimetry` field of a raw format, if the driver names a colour space that caps can. Zero is its default. */
 export function colorimetryOf(
   format: string,
@@ -49,16 +52,33 @@ export function colorimetryOf(
   const space = SPACES[colorspace];
   if (!space) return undefined;
   const [primaries, encoding, usualTransfer] = space;
-  const isRgb = /RGB|BGR/.test(format);
   const isFull = quantization
     ? quantization === V4L2.QUANTIZATION_FULL_RANGE
-    : isRgb || colorspace === V4L2.COLORSPACE_JPEG;
+    : isRgb(format) || colorspace === V4L2.COLORSPACE_JPEG;
   const transfer = xfer_func || usualTransfer;
   const numbers = [
     isFull ? FULL_RANGE : LIMITED_RANGE,
-    isRgb ? RGB_MATRIX : (MATRICES[ycbcr_enc || encoding] ?? 0),
+    isRgb(format) ? RGB_MATRIX : (MATRICES[ycbcr_enc || encoding] ?? 0),
     transfer === V4L2.XFER_FUNC_709 ? (VIDEO_TRANSFERS[primaries] ?? BT709_TRANSFER) : (TRANSFERS[transfer] ?? 0),
     primaries,
   ].join(':');
   return [...COLORIMETRIES].find(([, each]) => each === numbers)?.[0] ?? numbers;
+}
+
+/** Video that does not say is BT.601 up to this height, and BT.709 above. */
+const TALLEST_SD = 576;
+
+/** What tells a driver the colours of a format. A part that the kernel cannot name is left to the driver. */
+export function colourOf({ format, height, colorimetry }: VideoInfo): Colour {
+  const usual = isRgb(format) ? 'sRGB' : height > TALLEST_SD ? 'bt709' : 'bt601';
+  const [range, matrix, transfer, primaries] = (COLORIMETRIES.get(colorimetry ?? usual) ?? colorimetry ?? '').split(':').map(Number);
+  const keyOf = <T>(table: Record<number, T | undefined>, fits: (value: T) => boolean): number =>
+    Number(Object.entries(table).find(([, value]) => value !== undefined && fits(value))?.[0] ?? 0);
+  const xfer_func = keyOf(TRANSFERS, (value) => value === transfer);
+  return {
+    colorspace: xfer_func === V4L2.XFER_FUNC_SRGB && primaries === 1 ? V4L2.COLORSPACE_SRGB : keyOf(SPACES, ([value]) => value === primaries),
+    ycbcr_enc: keyOf(MATRICES, (value) => value === matrix),
+    quantization: { [FULL_RANGE]: V4L2.QUANTIZATION_FULL_RANGE, [LIMITED_RANGE]: V4L2.QUANTIZATION_LIM_RANGE }[range] ?? 0,
+    xfer_func,
+  };
 }

@@ -1,6 +1,8 @@
 import { Caps, MediaError, suggestion } from '@padlink/plugin-sdk';
+import { systemText } from './errors.js';
 import { V4L2 } from './native/abi.js';
-import type { Control } from './native/protocol.js';
+import type { Control, DeviceError } from './native/protocol.js';
+import type { CameraThread } from './thread.js';
 
 /** The controls that are properties. Drivers name them as they like, so they go by their numbers. */
 export const PICTURE_CONTROLS = {
@@ -8,6 +10,14 @@ export const PICTURE_CONTROLS = {
   contrast: V4L2.CID_CONTRAST,
   saturation: V4L2.CID_SATURATION,
   hue: V4L2.CID_HUE,
+};
+
+/** What a driver means by refusing a control. */
+const CONTROL_REFUSALS: Record<string, string | undefined> = {
+  EINVAL: 'it does not take that value',
+  ERANGE: 'it does not take that value',
+  EACCES: 'it is under automatic control; turn that off first',
+  EBUSY: 'it cannot change during capture',
 };
 
 export type PictureControl = keyof typeof PICTURE_CONTROLS;
@@ -53,7 +63,7 @@ export function findControl(controls: readonly Control[], name: string): Control
 }
 
 /** Why a setting cannot be made, if it cannot. The kernel would quietly take the nearest value that it has. */
-export function objectionTo(controls: readonly Control[], [name, value]: Setting): string | undefined {
+function objectionTo(controls: readonly Control[], [name, value]: Setting): string | undefined {
   const control = findControl(controls, name);
   if (!control) {
     const keys = controls.filter(({ readOnly }) => !readOnly).map((each) => keyOf(each.name));
@@ -61,4 +71,28 @@ export function objectionTo(controls: readonly Control[], [name, value]: Setting
   }
   if (control.readOnly) return 'that control is read-only';
   return value < control.min || value > control.max ? `give a value from ${control.min} to ${control.max}` : undefined;
+}
+
+/** Sets controls in order. If one can be seen to be wrong, none is set. A device that has gone is a `DeviceError`. */
+export async function setControls(
+  thread: CameraThread,
+  controls: readonly Control[],
+  settings: readonly Setting[],
+  deviceTitle: string,
+): Promise<void> {
+  const refusal = ([name, value]: Setting, why: string): MediaError =>
+    new MediaError('settings', `cannot set ${name} to ${value} on ${deviceTitle}: ${why}`);
+  for (const setting of settings) {
+    const objection = objectionTo(controls, setting);
+    if (objection) throw refusal(setting, objection);
+  }
+  const calls = settings.map(async (setting) => {
+    const [name, value] = setting;
+    const control = findControl(controls, name)!;
+    await thread.call('setControl', control.id, value).catch((error: DeviceError) => {
+      throw error.reason === 'ENODEV' ? error : refusal(setting, CONTROL_REFUSALS[error.reason] ?? systemText(error.reason));
+    });
+    control.value = value;
+  });
+  await Promise.all(calls);
 }

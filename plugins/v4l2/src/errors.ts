@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { MediaError } from '@padlink/plugin-sdk';
-import type { Failure } from './native/protocol.js';
+import type { Direction, Failure } from './native/protocol.js';
 
 type Explanation = readonly [code: MediaError['code'], text: string];
 
@@ -36,14 +36,32 @@ const EXPLANATIONS: Readonly<Record<string, Explanation | undefined>> = {
   fault: ['failed', '%'],
 };
 
+const LIST_OUTPUTS = 'run `v4l2-ctl --list-devices` to see those that there are';
+const NO_OUTPUT: Explanation = ['not-found', `there is no such device; ${LIST_OUTPUTS}`];
+
+/** Where an output's differ. */
+const OF_OUTPUTS: typeof EXPLANATIONS = {
+  ENOENT: NO_OUTPUT,
+  ENOTDIR: NO_OUTPUT,
+  ENXIO: NO_OUTPUT,
+  EBUSY: ['busy', 'it is busy; close the other program or pipeline that writes to it'],
+  'not-v4l2': ['open', `it is not a Video4Linux device; ${LIST_OUTPUTS}`],
+  'no-output': ['open', `it puts out no video, being a camera, a codec or a loopback that is in use; ${LIST_OUTPUTS}`],
+  'no-streaming': ['open', 'its driver can only be written to, and v4l2sink needs one that streams'],
+  'no-format': ['open', 'it has no format that v4l2sink knows, only %'],
+  'too-large': ['write', 'a frame has %; lower the quality'],
+  stuck: ['write', 'it has taken no frame for 10 s; check its cable'],
+};
+
 export function systemText(reason: string): string {
   return [...getSystemErrorMap().values()].find(([name]) => name === reason)?.[1] ?? reason;
 }
 
 /** The error for a failure of the device at `path`. `doing` is such as `cannot open`. */
-export function deviceError(doing: string, path: string, { reason, detail }: Failure, name?: string): MediaError {
-  const [code, text] = EXPLANATIONS[reason] ?? [
-    'read',
+export function deviceError(doing: string, path: string, { reason, detail }: Failure, name?: string, direction: Direction = 'capture'): MediaError {
+  const isOutput = direction === 'output';
+  const [code, text] = (isOutput ? OF_OUTPUTS[reason] : undefined) ?? EXPLANATIONS[reason] ?? [
+    isOutput ? 'write' : 'read',
     `${systemText(reason)}${detail && ' in %'}; connect it again, and see what the kernel's log says`,
   ];
   const message = `${doing} ${path}${name === undefined ? '' : ` (${name})`}: ${text.replace('%', () => detail)}`;

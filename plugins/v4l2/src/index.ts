@@ -2,6 +2,7 @@ import { MediaError, requirement } from '@padlink/plugin-sdk';
 import { ARCHITECTURES } from './native/abi.js';
 
 export { provider } from './provider.js';
+export { V4l2Sink } from './v4l2sink.js';
 export { V4l2Src } from './v4l2src.js';
 
 export const platform = requirement(async () => {

@@ -1,8 +1,8 @@
-import { Caps, Fraction, MAX_INT, Range, ValueList } from '@padlink/plugin-sdk';
+import { Caps, Fraction, MAX_INT, Range, ValueList, VideoInfo } from '@padlink/plugin-sdk';
 import type { Structure, Value } from '@padlink/plugin-sdk';
 import { codeOf, PIXEL_FORMATS } from './formats.js';
 import { DeviceError } from './native/protocol.js';
-import type { Description, Mode, Ratio, Size, Span } from './native/protocol.js';
+import type { Description, Direction, FormatRequest, FrameLayout, Mode, Ratio, Size, Span } from './native/protocol.js';
 import type { CameraThread } from './thread.js';
 
 const LONGEST_SIDE = 32768;
@@ -44,21 +44,30 @@ function meritOf(format: Structure): [number, number] {
   return [Math.min(Number(format.fraction('framerate')), SMOOTH_RATE), area <= USUAL_AREA ? area : -area];
 }
 
-/** What a camera can capture, as caps. */
+function layoutOf(caps: Caps): FrameLayout {
+  const { format, size, planes } = VideoInfo.fromCaps(caps);
+  // At this width no plane's row is rounded.
+  const even = new VideoInfo({ format, width: 16, height: 16 }).planes;
+  return { size, planes: planes.map((plane, index) => ({ ...plane, share: even[index].rowBytes / even[0].rowBytes })) };
+}
+
+/** What a device can capture or put out, as caps. */
 export class Offer {
   readonly deviceName: string;
   readonly caps: Caps;
   readonly #modes: { fourcc: number; structure: Structure }[];
   readonly #size: Size;
 
-  private constructor({ name, fourccs, modes, size }: Description) {
+  private constructor({ name, fourccs, modes, size }: Description, direction: Direction) {
     this.deviceName = name;
     this.#size = size;
     this.#modes = PIXEL_FORMATS.flatMap(({ fourcc, structure }) =>
       modes.flatMap((mode) => {
         const [width, height] = mode.fourcc === fourcc ? [mode.widths, mode.heights].map(sidesOf) : [];
         if (width === undefined || height === undefined) return [];
-        return { fourcc, structure: structure.with({ width, height, framerate: ratesOf(mode.intervals) }) };
+        // An output shows each frame until the next comes, so any rate will do.
+        const framerate = direction === 'capture' ? ratesOf(mode.intervals) : undefined;
+        return { fourcc, structure: structure.with({ width, height, framerate }) };
       }),
     );
     if (this.#modes.length === 0) {
@@ -79,9 +88,9 @@ export class Offer {
   }
 
   /** Opens a device on a thread, and asks it. */
-  static async of(thread: CameraThread, path: string): Promise<Offer> {
+  static async of(thread: CameraThread, path: string, direction: Direction = 'capture'): Promise<Offer> {
     const known = PIXEL_FORMATS.map(({ fourcc }) => fourcc);
-    return new Offer(await thread.call('open', path, known));
+    return new Offer(await thread.call('open', path, known, direction), direction);
   }
 
   /** The best of some of its formats. A range of sizes gives the one nearest to what the device is set to. */
@@ -94,10 +103,18 @@ export class Offer {
     return new Caps([best]);
   }
 
-  /** The pixel format that gives one of its formats. */
-  fourccOf({ first }: Caps): number {
+  /** What to ask of the driver for one of its formats. */
+  requestFor(caps: Caps): FormatRequest {
+    const { first } = caps;
+    const rate = first.fraction('framerate');
     const mode = this.#modes.find(({ structure }) => structure.intersect(first));
     if (!mode) throw new DeviceError('other-format', 'another format');
-    return mode.fourcc;
+    return {
+      fourcc: mode.fourcc,
+      width: first.number('width') ?? 0,
+      height: first.number('height') ?? 0,
+      interval: rate?.numerator ? { numerator: rate.denominator, denominator: rate.numerator } : undefined,
+      layout: first.name === 'video/x-raw' ? layoutOf(caps) : undefined,
+    };
   }
 }

@@ -5,18 +5,22 @@ import type { Layout } from './struct.js';
 /** The machines for which it holds: 64-bit, little-endian, with the generic numbering of ioctls. */
 export const ARCHITECTURES = ['x64', 'arm64', 'riscv64', 'loong64'];
 
-export const LIBC = { PROT_READ: 1, MAP_SHARED: 1, POLLIN: 1, POLLERR: 8, POLLHUP: 16 };
+export const LIBC = { PROT_READ: 1, PROT_WRITE: 2, MAP_SHARED: 1, POLLIN: 1, POLLOUT: 4, POLLERR: 8, POLLHUP: 16 };
 
 export const V4L2 = {
   CAP_VIDEO_CAPTURE: 0x1,
+  CAP_VIDEO_OUTPUT: 0x2,
   CAP_VIDEO_CAPTURE_MPLANE: 0x1000,
+  CAP_VIDEO_OUTPUT_MPLANE: 0x2000,
   CAP_VIDEO_M2M_MPLANE: 0x4000,
   CAP_VIDEO_M2M: 0x8000,
   CAP_STREAMING: 0x4000000,
   CAP_DEVICE_CAPS: 0x80000000,
   CAP_TIMEPERFRAME: 0x1000,
   BUF_TYPE_VIDEO_CAPTURE: 1,
+  BUF_TYPE_VIDEO_OUTPUT: 2,
   BUF_TYPE_VIDEO_CAPTURE_MPLANE: 9,
+  BUF_TYPE_VIDEO_OUTPUT_MPLANE: 10,
   MEMORY_MMAP: 1,
   FRMSIZE_TYPE_DISCRETE: 1,
   FRMIVAL_TYPE_DISCRETE: 1,
@@ -67,6 +71,7 @@ export const V4L2 = {
   XFER_FUNC_NONE: 5,
   XFER_FUNC_SMPTE2084: 7,
   QUANTIZATION_FULL_RANGE: 1,
+  QUANTIZATION_LIM_RANGE: 2,
 };
 
 export const VIDEO_MAX_PLANES = 8;
@@ -139,6 +144,7 @@ const FORMAT = struct('v4l2_format', 208, {
   'fmt.pix_mp': [8, PIX_FORMAT_MPLANE],
 });
 
+/** An output's parameters lie where those of a capture do. */
 const STREAMPARM = struct('v4l2_streamparm', 204, {
   type: [0, 'u32'],
   'parm.capture': [4, struct('v4l2_captureparm', 40, { capability: [0, 'u32'], timeperframe: [8, FRACT] })],
@@ -160,6 +166,7 @@ const BUFFER = struct('v4l2_buffer', 88, {
   type: [4, 'u32'],
   bytesused: [8, 'u32'],
   flags: [12, 'u32'],
+  field: [16, 'u32'],
   timestamp: [24, struct('timeval', 16, { tv_sec: [0, 'word'], tv_usec: [8, 'word'] })],
   sequence: [56, 'u32'],
   memory: [60, 'u32'],

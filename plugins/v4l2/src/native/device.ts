@@ -1,7 +1,7 @@
 import { V4L2, VIDIOC } from './abi.js';
 import type { Kernel } from './kernel.js';
 import { DeviceError } from './protocol.js';
-import type { Colour, Ratio, Size } from './protocol.js';
+import type { Colour, Direction, Ratio, Size } from './protocol.js';
 import { decode, encode } from './struct.js';
 import type { Layout, Some, Values } from './struct.js';
 
@@ -13,12 +13,25 @@ export interface PictureFormat extends Size {
   readonly pixelformat: number;
   readonly field: number;
   readonly strides: readonly number[];
+  readonly colour?: Colour;
 }
 
 /** How a driver says that it lacks an ioctl, or that a list is at its end. */
 const REFUSALS = ['ENOTTY', 'EINVAL', 'ENODATA'];
 
-/** An open capture device. */
+/** The ability and the type of buffer of a single-planar device, then those of a multi-planar one. */
+const KINDS = {
+  capture: [
+    [V4L2.CAP_VIDEO_CAPTURE, V4L2.BUF_TYPE_VIDEO_CAPTURE],
+    [V4L2.CAP_VIDEO_CAPTURE_MPLANE, V4L2.BUF_TYPE_VIDEO_CAPTURE_MPLANE],
+  ],
+  output: [
+    [V4L2.CAP_VIDEO_OUTPUT, V4L2.BUF_TYPE_VIDEO_OUTPUT],
+    [V4L2.CAP_VIDEO_OUTPUT_MPLANE, V4L2.BUF_TYPE_VIDEO_OUTPUT_MPLANE],
+  ],
+};
+
+/** A device that is open for capture or for output. */
 export class Device {
   readonly fd: number;
   readonly name: string;
@@ -29,19 +42,20 @@ export class Device {
   constructor(
     readonly kernel: Kernel,
     path: string,
+    readonly direction: Direction,
   ) {
     this.fd = kernel.open(path);
     try {
       const facts = this.ask('QUERYCAP', {});
       if (!facts) throw new DeviceError('not-v4l2');
       const abilities = facts.capabilities & V4L2.CAP_DEVICE_CAPS ? facts.device_caps : facts.capabilities;
-      const captures = abilities & (V4L2.CAP_VIDEO_CAPTURE | V4L2.CAP_VIDEO_CAPTURE_MPLANE);
-      if (!captures || abilities & (V4L2.CAP_VIDEO_M2M | V4L2.CAP_VIDEO_M2M_MPLANE))
-        throw new DeviceError('no-capture');
+      const kind = KINDS[direction].findIndex(([ability]) => abilities & ability);
+      if (kind < 0 || abilities & (V4L2.CAP_VIDEO_M2M | V4L2.CAP_VIDEO_M2M_MPLANE))
+        throw new DeviceError(`no-${direction}`);
       if (!(abilities & V4L2.CAP_STREAMING)) throw new DeviceError('no-streaming');
       this.name = facts.card.trim() || path;
-      this.multiPlanar = !(abilities & V4L2.CAP_VIDEO_CAPTURE);
-      this.type = this.multiPlanar ? V4L2.BUF_TYPE_VIDEO_CAPTURE_MPLANE : V4L2.BUF_TYPE_VIDEO_CAPTURE;
+      this.multiPlanar = kind > 0;
+      this.type = KINDS[direction][kind][1];
     } catch (error) {
       this.close();
       throw error;
@@ -76,7 +90,8 @@ export class Device {
 
   /** Gets, tries or sets the format. */
   format(request: 'G_FMT' | 'TRY_FMT' | 'S_FMT', wanted?: PictureFormat): PictureFormat & { colour: Colour } {
-    const { strides = [], ...picture } = wanted ?? {};
+    const { strides = [], colour: given, ...shape } = wanted ?? {};
+    const picture = { ...shape, ...given };
     const lines = strides.map((bytesperline) => ({ bytesperline }));
     const { 'fmt.pix': single, 'fmt.pix_mp': multi } = this.call(request, {
       type: this.type,

@@ -10,10 +10,10 @@ export interface Kernel {
   open(path: string): number;
   close(fd: number): void;
   ioctl(fd: number, request: number, argument: Buffer): void;
-  /** Waits for a frame, and says whether the device is sound. */
+  /** Waits for a buffer that the driver is done with, and says whether the device is sound. */
   poll(fd: number, milliseconds: number): boolean;
-  /** Reading the view after `unmap` crashes the process. */
-  map(fd: number, offset: number, length: number): { bytes: Uint8Array; unmap(): void };
+  /** Using the view after `unmap` crashes the process. */
+  map(fd: number, offset: number, length: number, writable: boolean): { bytes: Uint8Array; unmap(): void };
   addressOf(bytes: Buffer): bigint;
 }
 
@@ -54,13 +54,13 @@ export const kernel: Kernel = {
   addressOf: koffi.address,
 
   poll(fd, milliseconds) {
-    const wanted = encode(POLLFD, { fd, events: LIBC.POLLIN });
+    const wanted = encode(POLLFD, { fd, events: LIBC.POLLIN | LIBC.POLLOUT });
     insist(() => poll(wanted, 1, milliseconds));
     return (decode(POLLFD, wanted).revents & (LIBC.POLLERR | LIBC.POLLHUP)) === 0;
   },
 
-  map(fd, offset, length) {
-    const address = mmap(null, length, LIBC.PROT_READ, LIBC.MAP_SHARED, fd, offset);
+  map(fd, offset, length, writable) {
+    const address = mmap(null, length, LIBC.PROT_READ | (writable ? LIBC.PROT_WRITE : 0), LIBC.MAP_SHARED, fd, offset);
     if (address === MAP_FAILED) throw lastError();
     return { bytes: new Uint8Array(koffi.view(address, length)), unmap: () => void munmap(address, length) };
   },

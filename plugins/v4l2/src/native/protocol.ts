@@ -15,6 +15,8 @@ export class DeviceError extends Error {
 
 export type Failure = Pick<DeviceError, 'reason' | 'detail'>;
 
+export type Direction = 'capture' | 'output';
+
 export interface Ratio {
   readonly numerator: number;
   readonly denominator: number;
@@ -60,11 +62,20 @@ export interface FrameLayout {
   readonly planes: readonly (VideoPlane & { readonly share: number })[];
 }
 
-export interface StreamRequest extends Size {
+export interface FormatRequest extends Size {
   readonly fourcc: number;
   readonly interval: Ratio | undefined;
   /** Absent for a compressed format. */
   readonly layout: FrameLayout | undefined;
+}
+
+export interface OutputRequest extends FormatRequest {
+  /** The `V4L2_FIELD_` values that would do, best first. */
+  readonly fields: readonly number[];
+  readonly colour: Colour | undefined;
+}
+
+export interface StreamRequest extends FormatRequest {
   /** Shared with the worker, and indexed by `GATE`. */
   readonly gate: Int32Array;
 }
@@ -103,10 +114,15 @@ export interface Frame {
 
 /** What the main thread can ask of the worker, which holds one device at a time. */
 export interface Commands {
-  open(path: string, knownFourccs: readonly number[]): Description;
+  open(path: string, knownFourccs: readonly number[], direction: Direction): Description;
   controls(): Control[];
   setControl(id: number, value: number): void;
   start(request: StreamRequest): StreamFacts;
+  /** Returns the colours that the driver takes the frames to have. */
+  startOutput(request: OutputRequest): Colour;
+  /** Each of these two waits a little, and says whether it is done. */
+  write(frame: Uint8Array): boolean;
+  drain(): boolean;
   stop(): void;
   close(): void;
 }

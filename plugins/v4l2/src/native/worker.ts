@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { Device } from './device.js';
 import type { Kernel } from './kernel.js';
+import { OutputStream } from './output-stream.js';
 import { controlsOf, describe } from './probe.js';
 import { DeviceError } from './protocol.js';
 import type { Call, Commands, Failure, Report } from './protocol.js';
@@ -10,6 +11,7 @@ import { Stream } from './stream.js';
 const { kernel } = (await import(workerData as string)) as { kernel: Kernel };
 let device: Device | undefined;
 let stream: Stream | undefined;
+let output: OutputStream | undefined;
 
 function report(message: Report): void {
   parentPort?.postMessage(message, message.type === 'frame' ? [message.frame.bytes.buffer] : []);
@@ -45,9 +47,9 @@ function pump(running: Stream): void {
 }
 
 const commands: Commands = {
-  open(path, known) {
+  open(path, known, direction) {
     commands.close();
-    return describe((device = new Device(kernel, path)), known);
+    return describe((device = new Device(kernel, path, direction)), known);
   },
   controls: () => controlsOf(held()),
   setControl: (id, value) => void held().call('S_CTRL', { id, value }),
@@ -55,9 +57,12 @@ const commands: Commands = {
     setImmediate(pump, (stream = new Stream(held(), request)));
     return stream.facts;
   },
+  startOutput: (request) => (output = new OutputStream(held(), request)).colour,
+  write: (frame) => held() && output!.write(frame),
+  drain: () => output?.drain() ?? true,
   stop() {
-    stream?.stop();
-    stream = undefined;
+    (stream ?? output)?.stop();
+    stream = output = undefined;
   },
   close() {
     commands.stop();
