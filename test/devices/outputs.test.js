@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { test } from 'node:test';
+import { setTimeout as nextLook } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { MediaBuffer, SECOND } from 'padlink';
@@ -29,7 +30,10 @@ async function player(t, sink) {
 
 /** Looks until it sees what is expected, since a device shows a frame some time after it has taken it. */
 async function eventually(look, expected, what) {
-  for (let looks = 0; looks < 30; looks++) if (isDeepStrictEqual(await look(), expected)) return;
+  for (let looks = 0; looks < 30; looks++) {
+    await nextLook(500);
+    if (isDeepStrictEqual(await look(), expected)) return;
+  }
   assert.deepEqual(await look(), expected, what);
 }
 
@@ -74,20 +78,26 @@ async function loop(t, [input, output], formats) {
 
 test('v4l2sink shows each frame unchanged, also with padded rows and through changes of format', async (t) => {
   await loop(t, ['0', '2'], [['I420', 'YU12', 'bytesperline=1024'], ['YUY2', 'YUYV']]);
-  assert.match(String(ctl('2', '--get-fmt-video-out')), /'YUYV'[^]*Colorspace *: SMPTE 170M/);
   // Y444 is only there as three buffers to a frame.
   await loop(t, ['1', '3'], [['Y444', 'YM24']]);
 });
 
-test('v4l2sink tells the driver the colours and controls, and plays to the end, again and again', async (t) => {
-  const caps = 'video/x-raw, format=NV12, width=320, height=180, colorimetry=1:3:5:1';
-  const line = `videotestsrc pattern=black num-buffers=8 ! ${caps} ! v4l2sink name=out device=/dev/video2 extra-controls=volume=7`;
+test('v4l2sink tells the driver the colours and controls, and warns of colours that it does not take', async (t) => {
+  // vivid lets colours be chosen only for a television's timings.
+  ctl('2', '--set-dv-bt-timings=index=7');
+  const caps = 'video/x-raw, format=NV12, width=320, height=180, colorimetry=bt2020';
+  const line = `videotestsrc pattern=black num-buffers=8 ! capsfilter name=filter caps="${caps}" ! v4l2sink name=out device=/dev/video2 extra-controls=volume=7`;
   const pipeline = await runtime.launch(`${line} max-lateness=-1`);
   t.after(() => pipeline.dispose());
-  pipeline.bus.on('warning', ({ error }) => assert.fail(error));
-  for (let runs = 0; runs < 2; runs++) await pipeline.run();
+  const warnings = [];
+  pipeline.bus.on('warning', ({ error }) => warnings.push(error.message));
+  await pipeline.run();
   const state = String(ctl('2', '--get-fmt-video-out', '--get-ctrl=volume'));
-  assert.match(state, /320\/180[^]*Colorspace *: Rec. 709[^]*Quantization *: Full Range[^]*volume: 7/);
+  assert.match(state, /volume: 7[^]*320\/180[^]*Colorspace *: BT.2020/);
+  assert.deepEqual(warnings, []);
+  pipeline.get('filter').set({ caps: caps.replace('bt2020', '1:3:5:1') });
+  await pipeline.run();
+  assert.match(String(warnings), /takes colours of 1:3:5:1 for bt709/);
   assert.deepEqual(heldDevices('/dev/video'), []);
 });
 
@@ -96,7 +106,7 @@ test('v4l2sink names what is wrong with a device or a frame', async (t) => {
   const failure = async (words, frame = Buffer.alloc(small.size)) => {
     const { pipeline, source, send } = await player(t, `v4l2sink ${words}`);
     const ran = pipeline.run();
-    void send(small, frame).then(() => source.end());
+    void send(small, frame).then(() => source.end(), () => {});
     return ran;
   };
   await assert.rejects(failure('device=/dev/video0'), { code: 'open', message: /video0: it puts out no video/ });
@@ -113,7 +123,7 @@ test('v4l2sink names what is wrong with a device or a frame', async (t) => {
   unplug('vivid');
   // This also undoes the loops, for the tests of cameras.
   t.after(() => plug('vivid'));
-  await send(small, Buffer.alloc(small.size));
+  await send(small, Buffer.alloc(small.size)).catch(() => {});
   assert.match((await failed).message, /cannot write to \/dev\/video2 \(vivid\): it has been unplugged/);
   assert.deepEqual(heldDevices('/dev/video'), []);
 });

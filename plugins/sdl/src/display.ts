@@ -46,6 +46,19 @@ function connect(sdl: Sdl, { driver, variable, environment }: WindowSystem, serv
   });
 }
 
+/** Throws if SDL would go to a Wayland compositor with no input devices, on which it crashes before 2.30. */
+export async function checkCompositor(sdl: Sdl, system: WindowSystem, server: string | undefined, signal: AbortSignal): Promise<void> {
+  const { SDL_VIDEODRIVER, DISPLAY, WAYLAND_DISPLAY = 'wayland-0' } = process.env;
+  const driver = system.driver ?? (SDL_VIDEODRIVER || (DISPLAY ? 'x11' : 'wayland'));
+  const version = new Uint8Array(3);
+  sdl.getVersion(version);
+  if (process.platform !== 'linux' || version[1] >= 30 || !/wayland/i.test(driver) || sdl.getCurrentVideoDriver()) return;
+  const name = server || WAYLAND_DISPLAY;
+  if (!(await (await import('./wayland-seat.js')).lacksSeat(name, signal))) return;
+  const text = `the Wayland display ${JSON.stringify(name)} has no keyboard or mouse, which SDL ${version.join('.')} needs`;
+  throw new MediaError('unsupported', `${text}; connect one, or install SDL 2.30`);
+}
+
 /** Connects to the display, until `closeDisplay`. SDL counts the calls. */
 export function openDisplay(sdl: Sdl, system: WindowSystem, server?: string): void {
   // Cocoa aborts the process when another thread makes a window or takes events.

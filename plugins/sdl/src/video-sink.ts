@@ -10,7 +10,7 @@ import {
   VideoInfo,
 } from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer, Navigation, Tags, VideoFormat } from '@padlink/plugin-sdk';
-import { closeDisplay, openDisplay } from './display.js';
+import { checkCompositor, closeDisplay, openDisplay } from './display.js';
 import { loadSdl } from './library.js';
 import type { Sdl } from './library.js';
 import { ANY_SYSTEM } from './systems.js';
@@ -66,8 +66,9 @@ export class SdlVideoSink extends Sink {
     return false;
   }
 
-  protected override async open(): Promise<void> {
+  protected override async open(signal: AbortSignal): Promise<void> {
     const sdl = await loadSdl();
+    await checkCompositor(sdl, this.system, this.server, signal);
     openDisplay(sdl, this.system, this.server);
     this.#sdl = sdl;
   }

@@ -68,10 +68,20 @@ export function colorimetryOf(
 /** Video that does not say is BT.601 up to this height, and BT.709 above. */
 const TALLEST_SD = 576;
 
+function partsOf(colorimetry: string): number[] {
+  return (COLORIMETRIES.get(colorimetry) ?? colorimetry).split(':').map(Number);
+}
+
+/** Whether two colorimetries state different ranges or matrices. */
+export function codingsDiffer(one: string, other: string): boolean {
+  const [ours, theirs] = [one, other].map(partsOf);
+  return [0, 1].some((part) => ours[part] && theirs[part] && ours[part] !== theirs[part]);
+}
+
 /** What tells a driver the colours of a format. A part that the kernel cannot name is left to the driver. */
 export function colourOf({ format, height, colorimetry }: VideoInfo): Colour {
   const usual = isRgb(format) ? 'sRGB' : height > TALLEST_SD ? 'bt709' : 'bt601';
-  const [range, matrix, transfer, primaries] = (COLORIMETRIES.get(colorimetry ?? usual) ?? colorimetry ?? '').split(':').map(Number);
+  const [range, matrix, transfer, primaries] = partsOf(colorimetry ?? usual);
   const keyOf = <T>(table: Record<number, T | undefined>, fits: (value: T) => boolean): number =>
     Number(Object.entries(table).find(([, value]) => value !== undefined && fits(value))?.[0] ?? 0);
   const xfer_func = keyOf(TRANSFERS, (value) => value === transfer);

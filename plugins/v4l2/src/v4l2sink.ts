@@ -1,6 +1,6 @@
 import { element, MediaError, MILLISECOND, property, Sink, VideoInfo, WorkerPool } from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
-import { colorimetryOf, colourOf } from './colorimetry.js';
+import { codingsDiffer, colorimetryOf, colourOf } from './colorimetry.js';
 import { parseSettings, setControls } from './controls.js';
 import { deviceError } from './errors.js';
 import { TEMPLATE_CAPS } from './formats.js';
@@ -47,6 +47,8 @@ export class V4l2Sink extends Sink {
   override maxLateness = 20 * MILLISECOND;
 
 
+  /** The module that makes the system calls. */
+  protected readonly kernel = KERNEL;
   #output: Output | undefined;
   #format: { readonly caps: Caps; readonly info: VideoInfo | undefined } | undefined;
   /** A frame on its way to the worker. */
@@ -64,7 +66,7 @@ export class V4l2Sink extends Sink {
 
   protected override async open(): Promise<void> {
     const path = this.device;
-    const thread = new CameraThread(this.runtime.service(WorkerPool), KERNEL);
+    const thread = new CameraThread(this.runtime.service(WorkerPool), this.kernel);
     try {
       this.#output = { path, thread, offer: await Offer.of(thread, path, 'output'), controls: await thread.call('controls') };
       await this.#adjust();
@@ -112,19 +114,16 @@ export class V4l2Sink extends Sink {
       thread.call('startOutput', { ...offer.requestFor(caps), fields: fieldsFor(caps), colour }),
     );
     this.#format = { caps, info };
-    const [given, assumed] = [colour, taken].map((each) => info && each && colorimetryOf(info.format, each));
-    if (info?.colorimetry && assumed && assumed !== given) {
-      const text = `${this.device} takes colours of ${info.colorimetry} for ${assumed}; convert them with videoconvert`;
+    const assumed = info && colorimetryOf(info.format, taken);
+    if (info?.colorimetry && assumed && codingsDiffer(assumed, info.colorimetry)) {
+      const text = `${this.device} takes colours of ${info.colorimetry} for ${assumed}; put videoconvert and caps with that colorimetry before it`;
       this.postWarning(new MediaError('settings', text));
     }
   }
 
   /** A compressed frame may depend on the one before, and so cannot be given twice. */
   protected override async preroll(buffer: MediaBuffer, signal: AbortSignal): Promise<void> {
-    if (!this.#format?.info) return;
-    // Many drivers start only once they hold two frames.
-    await this.render(buffer, signal);
-    await this.render(buffer, signal);
+    if (this.#format?.info) await this.render(buffer, signal);
   }
 
   protected async render({ data }: MediaBuffer, signal: AbortSignal): Promise<void> {

@@ -8,6 +8,7 @@ import type { PixelFormat } from './setup.js';
 const BAD_WINDOW = 3;
 const BAD_MATCH = 8;
 const BAD_DRAWABLE = 9;
+const VIEWABLE = 2;
 const WM_NAME = 39;
 const STRING = 31;
 const TITLE_WORDS = 1024;
@@ -29,6 +30,8 @@ export type Region = Readonly<Record<'startx' | 'starty' | 'endx' | 'endy', numb
 /** Where the region is at one moment. */
 export interface View {
   readonly info: VideoInfo;
+  /** The window is minimized, or all of the region is off the screen. */
+  readonly hidden: boolean;
   /** Its top left corner on the screen. */
   readonly origin: Pick<Area, 'x' | 'y'>;
   /** The part that is on the screen, in the window's coordinates, and where that lies in the frame. */
@@ -92,10 +95,11 @@ export class Capture {
   async look({ startx, starty, endx, endy }: Region, signal: AbortSignal): Promise<View> {
     const connection = this.#connection;
     const { root } = connection.setup;
-    const [own, screen, place] = await Promise.all([
+    const [own, screen, place, attributes] = await Promise.all([
       connection.ask(signal, 'get_geometry', this.#window),
       connection.ask(signal, 'get_geometry', root),
       connection.ask(signal, 'translate_coordinates', this.#window, root, 0, 0),
+      connection.ask(signal, 'get_window_attributes', this.#window),
     ]).catch((error) => Promise.reject(this.#explain(error)));
     const along = (axis: number, start: number, end: number) => {
       const [side, screenSide] = [own, screen].map((geometry) => geometry.readUInt16LE(16 + 2 * axis));
@@ -112,6 +116,7 @@ export class Capture {
     }
     return {
       info: new VideoInfo({ format: this.#pixels.format, width: x.length, height: y.length }),
+      hidden: attributes[26] !== VIEWABLE || x.shown < 1 || y.shown < 1,
       origin: { x: x.origin, y: y.origin },
       visible: { x: startx + x.skipped, y: starty + y.skipped, width: x.shown, height: y.shown, left: x.skipped, top: y.skipped },
     };
@@ -122,7 +127,7 @@ export class Capture {
     const { info, visible, origin } = view;
     const rowBytes = visible.width * this.#pixels.bytes;
     const pitch = Math.ceil(rowBytes / 4) * 4;
-    const hidden = visible.width < 1 || visible.height < 1 || !(await this.#grab(visible, pitch, signal));
+    const hidden = view.hidden || !(await this.#grab(visible, pitch, signal));
     if (hidden) return { hidden, fill: (frame) => frame.fill(0) };
     const cursor = withPointer && this.hasPointer && (await this.#cursor(signal));
     const fill = (frame: Buffer): void => {
@@ -168,7 +173,7 @@ export class Capture {
     connection.tell('damage_create', this.#damage.id, window, REPORT_NON_EMPTY);
   }
 
-  /** Whether there is a picture. A window that is minimized has none. */
+  /** Whether there is a picture. There is none if the window has been moved or minimized since it was looked at. */
   async #grab(area: Area, pitch: number, signal: AbortSignal): Promise<boolean> {
     const damage = this.#damage;
     const events = this.#connection.takeEvents();

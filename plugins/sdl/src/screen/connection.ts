@@ -80,8 +80,12 @@ export class Connection {
 
   /** The type of an extension's first event, if both the server and this machine have it. Using one that is absent disconnects. */
   async extension(signal: AbortSignal, name: Extension): Promise<number | undefined> {
+    const key = this.xcb.keyOf(name);
+    if (!key) return undefined;
+    // XCB would otherwise ask for itself at the first request, and block.
+    this.xcb.prefetch(this.#open, key);
     const reply = await this.ask(signal, 'query_extension', name.length, name);
-    return reply[8] && this.xcb.knows(name) ? reply[10] : undefined;
+    return reply[8] ? reply[10] : undefined;
   }
 
   /** The types of the events that have come. */

@@ -7,8 +7,8 @@ import type { Pointer } from '../library.js';
 
 const FILE = 'libxcb.so.1';
 
-/** The library of each extension, by the name that the server knows it by. */
-const EXTENSIONS = { 'MIT-SHM': 'libxcb-shm.so.0', XFIXES: 'libxcb-xfixes.so.0', DAMAGE: 'libxcb-damage.so.0' };
+/** What XCB calls each extension, by the name that the server knows it by. Each is a library of its own. */
+const EXTENSIONS = { 'MIT-SHM': 'shm', XFIXES: 'xfixes', DAMAGE: 'damage' };
 
 export type Extension = keyof typeof EXTENSIONS;
 
@@ -54,7 +54,7 @@ function bind(core: LibraryHandle) {
   const libc = koffi.load(null);
   const func = <A extends unknown[], R = number>(prototype: string, library = core): ((...args: A) => R) =>
     library.func(prototype);
-  const extensions = new Map(Object.entries(EXTENSIONS).map(([name, file]) => [name, tryToLoad(file)]));
+  const extensions = new Map(Object.entries(EXTENSIONS).map(([name, word]) => [name, tryToLoad(`libxcb-${word}.so.0`)]));
   const senders = Object.entries(REQUESTS).map(([name, [args, extension]]) => {
     const library = extension ? extensions.get(extension) : core;
     return [name, library?.func(`uint32_t xcb_${name}(void *${args && `, ${args}`})`)];
@@ -64,7 +64,9 @@ function bind(core: LibraryHandle) {
   // prettier-ignore
   return {
     requests: Object.fromEntries(senders) as Record<Request, Sender>,
-    knows: (extension: Extension) => extensions.get(extension) !== undefined,
+    /** The address by which XCB knows an extension, if its library is installed. */
+    keyOf: (name: Extension) => extensions.get(name)?.symbol(`xcb_${EXTENSIONS[name]}_id`) as Pointer | undefined,
+    prefetch: func<[Pointer, Pointer], void>('void xcb_prefetch_extension_data(void *, void *)'),
     connect: promisify(connect.async) as (name: string, screen: Int32Array) => Promise<Pointer>,
     disconnect: func<[Pointer], void>('void xcb_disconnect(void *)'),
     hasError: func<[Pointer]>('int xcb_connection_has_error(void *)'),

@@ -1,5 +1,5 @@
 import { PLANE, V4L2, VIDEO_MAX_PLANES } from './abi.js';
-import type { Argument, Device } from './device.js';
+import type { Argument, Device, PictureFormat } from './device.js';
 import type { Kernel } from './kernel.js';
 import { DeviceError } from './protocol.js';
 import type { Colour, FormatRequest } from './protocol.js';
@@ -20,10 +20,10 @@ export function setFormat(
   { fourcc: pixelformat, width, height, colour }: FormatRequest & { readonly colour?: Colour },
   fields: readonly number[],
 ): ReturnType<Device['format']> {
-  const fits = (format: ReturnType<Device['format']>): boolean =>
+  const fits = (format: PictureFormat): boolean =>
     format.pixelformat === pixelformat && format.width === width && format.height === height;
   // Strides that were set up for this very format, as for other hardware that shares the buffers, stay.
-  const current = device.format('G_FMT');
+  const current = device.currentFormat();
   const strides = fits(current) ? current.strides : [];
   let offer = '';
   for (const field of fields) {

@@ -88,6 +88,12 @@ export class Device {
     }
   }
 
+  /** The format that it is set to. A loopback that has never been written to has none. */
+  currentFormat(): PictureFormat {
+    if (this.direction === 'capture' || this.ask('G_FMT', { type: this.type })) return this.format('G_FMT');
+    return { width: 0, height: 0, pixelformat: 0, field: 0, strides: [] };
+  }
+
   /** Gets, tries or sets the format. */
   format(request: 'G_FMT' | 'TRY_FMT' | 'S_FMT', wanted?: PictureFormat): PictureFormat & { colour: Colour } {
     const { strides = [], colour: given, ...shape } = wanted ?? {};

@@ -14,6 +14,7 @@ export class OutputStream {
   readonly #field: number;
   /** The buffers that the driver does not hold. */
   readonly #free: number[];
+  readonly #isRaw: boolean;
   #streaming = false;
 
   constructor(device: Device, request: OutputRequest) {
@@ -22,6 +23,7 @@ export class OutputStream {
     this.colour = colour;
     this.#device = device;
     this.#field = field;
+    this.#isRaw = request.layout !== undefined;
     this.#pack = request.layout ? packer(request.layout, strides) : packWhole;
     this.#buffers = new Buffers(device);
     this.#free = [...this.#buffers.memory.keys()];
@@ -34,8 +36,12 @@ export class OutputStream {
     // A loopback passes this on as the time of capture.
     const timestamp = { tv_sec: microseconds / 1_000_000n, tv_usec: microseconds % 1_000_000n };
     this.#buffers.queue(index, this.#pack(frame, this.#buffers.memory[index]), { field: this.#field, timestamp });
-    if (!this.#streaming) this.#device.call('STREAMON', { type: this.#device.type });
-    return (this.#streaming = true);
+    if (this.#streaming) return true;
+    this.#device.call('STREAMON', { type: this.#device.type });
+    this.#streaming = true;
+    // Many drivers start only once they hold two frames.
+    if (this.#isRaw) this.write(frame);
+    return true;
   }
 
   /** A driver keeps the frame that it is showing until another comes, so that one is not waited for. */

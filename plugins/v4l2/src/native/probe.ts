@@ -76,7 +76,7 @@ function intervalsOf(
 
 /** Finds what a device can capture in the `known` pixel formats, and changes nothing. */
 export function describe(device: Device, known: readonly number[]): Description {
-  const { width, height } = device.format('G_FMT');
+  const { width, height } = device.currentFormat();
   const size = { width, height };
   const fourccs = enumerate((index) => device.ask('ENUM_FMT', { index, type: device.type })?.pixelformat);
   const modes = fourccs
