@@ -24,7 +24,8 @@ async function player(t, sink) {
   t.after(() => pipeline.dispose());
   const source = pipeline.get('in');
   let pts = 0;
-  const send = (info, bytes) => source.set({ caps: info.toCaps() }).push(new MediaBuffer(bytes, { pts: (pts += SECOND) }));
+  const send = (info, bytes) =>
+    source.set({ caps: info.toCaps() }).push(new MediaBuffer(bytes, { pts: (pts += SECOND) }));
   return { pipeline, source, send };
 }
 
@@ -70,14 +71,22 @@ async function loop(t, [input, output], formats) {
     if (more) ctl(output, `--set-fmt-video-out=${shape},${more}`);
     await send(info, frame);
     await playing;
-    const captured = () => ctl(input, `--set-fmt-video=${shape}`, '--stream-mmap=2', '--stream-count=1', '--stream-to=-');
+    const captured = () =>
+      ctl(input, `--set-fmt-video=${shape}`, '--stream-mmap=2', '--stream-count=1', '--stream-to=-');
     await eventually(() => captured().equals(frame), true, `${format} comes back unchanged`);
   }
   return pipeline;
 }
 
 test('v4l2sink shows each frame unchanged, also with padded rows and through changes of format', async (t) => {
-  await loop(t, ['0', '2'], [['I420', 'YU12', 'bytesperline=1024'], ['YUY2', 'YUYV']]);
+  await loop(
+    t,
+    ['0', '2'],
+    [
+      ['I420', 'YU12', 'bytesperline=1024'],
+      ['YUY2', 'YUYV'],
+    ],
+  );
   // Y444 is only there as three buffers to a frame.
   await loop(t, ['1', '3'], [['Y444', 'YM24']]);
 });
@@ -106,12 +115,18 @@ test('v4l2sink names what is wrong with a device or a frame', async (t) => {
   const failure = async (words, frame = Buffer.alloc(small.size)) => {
     const { pipeline, source, send } = await player(t, `v4l2sink ${words}`);
     const ran = pipeline.run();
-    void send(small, frame).then(() => source.end(), () => {});
+    void send(small, frame).then(
+      () => source.end(),
+      () => {},
+    );
     return ran;
   };
   await assert.rejects(failure('device=/dev/video0'), { code: 'open', message: /video0: it puts out no video/ });
   await assert.rejects(failure('device=/dev/video9'), { code: 'not-found', message: /video9: there is no such/ });
-  await assert.rejects(failure('device=/dev/video2', Buffer.alloc(9)), { code: 'corrupt', message: /115200 bytes, not 9/ });
+  await assert.rejects(failure('device=/dev/video2', Buffer.alloc(9)), {
+    code: 'corrupt',
+    message: /115200 bytes, not 9/,
+  });
 
   const { pipeline, send } = await player(t, 'v4l2sink device=/dev/video2');
   const playing = pipeline.play();

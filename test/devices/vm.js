@@ -30,7 +30,14 @@ function qemuArguments({ kernel, initrd }, job) {
     // The guest's time follows its instructions, so a busy host causes no underruns and an idle guest skips ahead.
     ['-icount', 'shift=1,sleep=off'],
     ['-nodefaults', '-no-user-config', '-no-reboot', '-display', 'none', '-nic', 'none'],
-    ['-device', 'bochs-display,xres=320,yres=240', '-chardev', 'socket,id=monitor,fd=3', '-mon', 'monitor,mode=control'],
+    [
+      '-device',
+      'bochs-display,xres=320,yres=240',
+      '-chardev',
+      'socket,id=monitor,fd=3',
+      '-mon',
+      'monitor,mode=control',
+    ],
     ['-kernel', kernel, '-initrd', initrd],
     ['-append', 'console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests tsc=reliable'],
     ['-serial', `file:${join(job, 'console')}`],

@@ -1,4 +1,12 @@
-import { AudioDeviceSink, AudioDeviceSource, Caps, element, MediaError, property, rawAudioCaps } from '@padlink/plugin-sdk';
+import {
+  AudioDeviceSink,
+  AudioDeviceSource,
+  Caps,
+  element,
+  MediaError,
+  property,
+  rawAudioCaps,
+} from '@padlink/plugin-sdk';
 import type { AudioDriver, AudioFormat, PropertyOptions } from '@padlink/plugin-sdk';
 import { FORMATS, PA } from './pulse/abi.js';
 import { LEVEL } from './pulse/options.js';
@@ -102,7 +110,12 @@ export class PulseSink extends AudioDeviceSink {
 }
 
 /** Captures sound through a PulseAudio server. */
-@element({ name: 'pulsesrc', klass: 'Source/Audio/Device', description: 'Captures sound through PulseAudio', caps: CAPS })
+@element({
+  name: 'pulsesrc',
+  klass: 'Source/Audio/Device',
+  description: 'Captures sound through PulseAudio',
+  caps: CAPS,
+})
 export class PulseSrc extends AudioDeviceSource {
   @property(SERVER) server: string | undefined;
   @property(DEVICE) device: string | undefined;

@@ -23,7 +23,9 @@ testAgainstHeaders(t, ['pulse/pulseaudio.h'], 'libpulse-dev', [
   ...Object.values(pulse.FORMATS).map(([name, value]) => `PA_SAMPLE_${name} == ${value}`),
   ...Object.entries(pulse.POSITIONS).map(([name, [value]]) => `PA_CHANNEL_POSITION_${name} == ${value}`),
   ...Object.entries(STRUCTS).flatMap(([name, type]) =>
-    Object.keys(koffi.introspect(type).members).map((field) => `offsetof(${name}, ${field}) == ${koffi.offsetof(type, field)}`),
+    Object.keys(koffi.introspect(type).members).map(
+      (field) => `offsetof(${name}, ${field}) == ${koffi.offsetof(type, field)}`,
+    ),
   ),
   'offsetof(pa_channel_map, map) == offsetof(pa_cvolume, values) && sizeof(pa_channel_map) == sizeof(pa_cvolume)',
 ]);

@@ -47,12 +47,18 @@ function connect(sdl: Sdl, { driver, variable, environment }: WindowSystem, serv
 }
 
 /** Throws if SDL would go to a Wayland compositor with no input devices, on which it crashes before 2.30. */
-export async function checkCompositor(sdl: Sdl, system: WindowSystem, server: string | undefined, signal: AbortSignal): Promise<void> {
+export async function checkCompositor(
+  sdl: Sdl,
+  system: WindowSystem,
+  server: string | undefined,
+  signal: AbortSignal,
+): Promise<void> {
   const { SDL_VIDEODRIVER, DISPLAY, WAYLAND_DISPLAY = 'wayland-0' } = process.env;
   const driver = system.driver ?? (SDL_VIDEODRIVER || (DISPLAY ? 'x11' : 'wayland'));
   const version = new Uint8Array(3);
   sdl.getVersion(version);
-  if (process.platform !== 'linux' || version[1] >= 30 || !/wayland/i.test(driver) || sdl.getCurrentVideoDriver()) return;
+  if (process.platform !== 'linux' || version[1] >= 30 || !/wayland/i.test(driver) || sdl.getCurrentVideoDriver())
+    return;
   const name = server || WAYLAND_DISPLAY;
   if (!(await (await import('./wayland-seat.js')).lacksSeat(name, signal))) return;
   const text = `the Wayland display ${JSON.stringify(name)} has no keyboard or mouse, which SDL ${version.join('.')} needs`;
@@ -69,9 +75,13 @@ export function openDisplay(sdl: Sdl, system: WindowSystem, server?: string): vo
     throw new MediaError('not-found', `cannot open ${wanted} (${reason}); ${system.remedy}`);
   };
   const running = sdl.getCurrentVideoDriver();
-  if (running && ((system.driver && system.driver !== running) || (server && server !== connected))) {
+  const named = server || (system.variable && process.env[system.variable]);
+  if (running && ((system.driver && system.driver !== running) || (named && named !== connected))) {
     const held = `this process already shows video on ${[running, connected].filter(Boolean).join(' ')}`;
-    throw new MediaError('busy', `cannot open ${wanted}: ${held}, and SDL has one display at a time; stop that sink first`);
+    throw new MediaError(
+      'busy',
+      `cannot open ${wanted}: ${held}, and SDL has one display at a time; stop that sink first`,
+    );
   }
   if (running ? sdl.initSubSystem(VIDEO_SUBSYSTEM) < 0 : !connect(sdl, system, server)) fail(sdl.getError());
   const driver = sdl.getCurrentVideoDriver() ?? '';

@@ -1,4 +1,14 @@
-import { element, Fraction, MediaError, MILLISECOND, property, rawVideoCaps, SECOND, Source, VideoInfo } from '@padlink/plugin-sdk';
+import {
+  element,
+  Fraction,
+  MediaError,
+  MILLISECOND,
+  property,
+  rawVideoCaps,
+  SECOND,
+  Source,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import type { Capture, View } from './screen/capture.js';
 import { PIXEL_FORMATS } from './screen/setup.js';
@@ -12,12 +22,23 @@ const LEEWAY = 40 * MILLISECOND;
 const COORDINATE = { type: 'int', min: 0, max: 32767 } as const;
 
 /** Captures the screen of an X server, or one of its windows. It has no rank, so `autovideosrc` never chooses it. */
-@element({ name: 'ximagesrc', klass: 'Source/Video/Device', description: 'Captures an X11 screen or window', caps: CAPS })
+@element({
+  name: 'ximagesrc',
+  klass: 'Source/Video/Device',
+  description: 'Captures an X11 screen or window',
+  caps: CAPS,
+})
 export class XImageSrc extends Source {
   @property({ type: 'string', readAtStart: true, description: 'The X server, if not that of DISPLAY' })
   displayName: string | undefined;
 
-  @property({ type: 'int', min: 0, max: 2 ** 32 - 1, readAtStart: true, description: 'The ID of the window to capture' })
+  @property({
+    type: 'int',
+    min: 0,
+    max: 2 ** 32 - 1,
+    readAtStart: true,
+    description: 'The ID of the window to capture',
+  })
   xid = 0;
 
   @property({ type: 'string', readAtStart: true, description: 'The title of the window to capture' })

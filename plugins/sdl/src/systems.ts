@@ -31,7 +31,11 @@ const X11: WindowSystem = {
 export const SYSTEMS: Readonly<Record<string, WindowSystem & { readonly description: string }>> = {
   ximagesink: { ...X11, renderers: ['software'], description: 'Shows video in an X11 window, drawn by the processor' },
   xvimagesink: { ...X11, description: 'Shows video in an X11 window, scaled by the graphics card if there is one' },
-  glimagesink: { ...ANY_SYSTEM, renderers: ['opengl', 'opengles2'], description: 'Shows video in a window, through OpenGL' },
+  glimagesink: {
+    ...ANY_SYSTEM,
+    renderers: ['opengl', 'opengles2'],
+    description: 'Shows video in a window, through OpenGL',
+  },
   waylandsink: {
     driver: 'wayland',
     variable: 'WAYLAND_DISPLAY',

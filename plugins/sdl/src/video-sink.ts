@@ -142,7 +142,12 @@ export class SdlVideoSink extends Sink {
     const { system } = this;
     if (window?.system !== system) {
       window?.destroy();
-      return new VideoWindow(sdl, { ...context, title: this.#title, system, fullscreen: this.#fillsScreen }, info, owner);
+      return new VideoWindow(
+        sdl,
+        { ...context, title: this.#title, system, fullscreen: this.#fillsScreen },
+        info,
+        owner,
+      );
     }
     window.setFullscreen(this.#fillsScreen);
     window.owner = owner;

@@ -3,6 +3,7 @@ import type { Navigation, VideoInfo } from '@padlink/plugin-sdk';
 import { closeDisplay, openDisplay } from './display.js';
 import { watchWindow } from './events.js';
 import type { Pointer, Sdl } from './library.js';
+import { ANY_SYSTEM } from './systems.js';
 import type { WindowSystem } from './systems.js';
 import { Texture } from './texture.js';
 
@@ -103,7 +104,7 @@ export class VideoWindow {
       throw error;
     }
     // It may outlive the sink that connected.
-    openDisplay(sdl, system);
+    openDisplay(sdl, ANY_SYSTEM);
     if (system.bare) sdl.showCursor(0);
     this.system = system;
     this.#sdl = sdl;

@@ -30,7 +30,10 @@ export function canRun(t, { display = false } = {}) {
 
 /** Starts an X server that keeps its screen in `folder`. */
 export async function startDisplay(folder, width, height, { depth = 24, cursor = false } = {}) {
-  const options = `-displayfd 3 -nolisten tcp -noreset${cursor ? '' : ' -nocursor'} -screen 0 ${width}x${height}x${depth} -fbdir`.split(' ');
+  const options =
+    `-displayfd 3 -nolisten tcp -noreset${cursor ? '' : ' -nocursor'} -screen 0 ${width}x${height}x${depth} -fbdir`.split(
+      ' ',
+    );
   const server = spawn('Xvfb', [...options, folder], { stdio: ['ignore', 'ignore', 'ignore', 'pipe'] });
   const exited = once(server, 'exit');
   const kill = () => server.kill();

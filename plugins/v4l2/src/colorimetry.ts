@@ -86,9 +86,13 @@ export function colourOf({ format, height, colorimetry }: VideoInfo): Colour {
     Number(Object.entries(table).find(([, value]) => value !== undefined && fits(value))?.[0] ?? 0);
   const xfer_func = keyOf(TRANSFERS, (value) => value === transfer);
   return {
-    colorspace: xfer_func === V4L2.XFER_FUNC_SRGB && primaries === 1 ? V4L2.COLORSPACE_SRGB : keyOf(SPACES, ([value]) => value === primaries),
+    colorspace:
+      xfer_func === V4L2.XFER_FUNC_SRGB && primaries === 1
+        ? V4L2.COLORSPACE_SRGB
+        : keyOf(SPACES, ([value]) => value === primaries),
     ycbcr_enc: keyOf(MATRICES, (value) => value === matrix),
-    quantization: { [FULL_RANGE]: V4L2.QUANTIZATION_FULL_RANGE, [LIMITED_RANGE]: V4L2.QUANTIZATION_LIM_RANGE }[range] ?? 0,
+    quantization:
+      { [FULL_RANGE]: V4L2.QUANTIZATION_FULL_RANGE, [LIMITED_RANGE]: V4L2.QUANTIZATION_LIM_RANGE }[range] ?? 0,
     xfer_func,
   };
 }

@@ -90,7 +90,9 @@ export async function setControls(
     const [name, value] = setting;
     const control = findControl(controls, name)!;
     await thread.call('setControl', control.id, value).catch((error: DeviceError) => {
-      throw error.reason === 'ENODEV' ? error : refusal(setting, CONTROL_REFUSALS[error.reason] ?? systemText(error.reason));
+      throw error.reason === 'ENODEV'
+        ? error
+        : refusal(setting, CONTROL_REFUSALS[error.reason] ?? systemText(error.reason));
     });
     control.value = value;
   });

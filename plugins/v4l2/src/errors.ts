@@ -58,12 +58,19 @@ export function systemText(reason: string): string {
 }
 
 /** The error for a failure of the device at `path`. `doing` is such as `cannot open`. */
-export function deviceError(doing: string, path: string, { reason, detail }: Failure, name?: string, direction: Direction = 'capture'): MediaError {
+export function deviceError(
+  doing: string,
+  path: string,
+  { reason, detail }: Failure,
+  name?: string,
+  direction: Direction = 'capture',
+): MediaError {
   const isOutput = direction === 'output';
-  const [code, text] = (isOutput ? OF_OUTPUTS[reason] : undefined) ?? EXPLANATIONS[reason] ?? [
-    isOutput ? 'write' : 'read',
-    `${systemText(reason)}${detail && ' in %'}; connect it again, and see what the kernel's log says`,
-  ];
+  const [code, text] = (isOutput ? OF_OUTPUTS[reason] : undefined) ??
+    EXPLANATIONS[reason] ?? [
+      isOutput ? 'write' : 'read',
+      `${systemText(reason)}${detail && ' in %'}; connect it again, and see what the kernel's log says`,
+    ];
   const message = `${doing} ${path}${name === undefined ? '' : ` (${name})`}: ${text.replace('%', () => detail)}`;
   return new MediaError(code, message, { details: { device: path, reason } });
 }

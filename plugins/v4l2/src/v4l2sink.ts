@@ -46,7 +46,6 @@ export class V4l2Sink extends Sink {
   override qos = true;
   override maxLateness = 20 * MILLISECOND;
 
-
   /** The module that makes the system calls. */
   protected readonly kernel = KERNEL;
   #output: Output | undefined;
@@ -68,7 +67,12 @@ export class V4l2Sink extends Sink {
     const path = this.device;
     const thread = new CameraThread(this.runtime.service(WorkerPool), this.kernel);
     try {
-      this.#output = { path, thread, offer: await Offer.of(thread, path, 'output'), controls: await thread.call('controls') };
+      this.#output = {
+        path,
+        thread,
+        offer: await Offer.of(thread, path, 'output'),
+        controls: await thread.call('controls'),
+      };
       await this.#adjust();
       this.#failed = false;
     } catch (error) {
@@ -127,7 +131,8 @@ export class V4l2Sink extends Sink {
   }
 
   protected async render({ data }: MediaBuffer, signal: AbortSignal): Promise<void> {
-    if (!this.#format) throw new MediaError('negotiation', `${this.name} got data with no format; put a decoder before it`);
+    if (!this.#format)
+      throw new MediaError('negotiation', `${this.name} got data with no format; put a decoder before it`);
     const { info } = this.#format;
     if (info && data.length < info.size) {
       const text = `a ${info.width}x${info.height} ${info.format} frame takes ${info.size} bytes, not ${data.length}`;
@@ -148,7 +153,9 @@ export class V4l2Sink extends Sink {
   #adjust(): Promise<void> {
     const settings = parseSettings(this.extraControls);
     if (!this.#output) return Promise.resolve();
-    return this.#use(({ thread, controls, path }) => setControls(thread, controls, settings, `${path} (${this.deviceName})`));
+    return this.#use(({ thread, controls, path }) =>
+      setControls(thread, controls, settings, `${path} (${this.deviceName})`),
+    );
   }
 
   #insist(attempt: (thread: CameraThread) => Promise<boolean>, signal: AbortSignal): Promise<void> {

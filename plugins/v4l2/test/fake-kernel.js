@@ -4,9 +4,11 @@
 //   frames   [{ hex, sequence, flags, age }], where `age` is in milliseconds
 //   gives    members that S_FMT puts in place of those asked for
 //   fails    error names by ioctl
+//   stuck    whether an output keeps every buffer
 //   namesThread  whether it calls itself by the number of its thread
+//   output   whether it is an output, which adds each frame that it is given to the file `.shown`, as a line of hex
 // On closing it writes to that path with `.left` added how many buffers were still mapped.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { threadId } from 'node:worker_threads';
 import { V4L2, VIDIOC } from '../.build/native/abi.js';
 import { DeviceError, monotonicTime } from '../.build/native/protocol.js';
@@ -27,7 +29,7 @@ const within = (side) => Math.max(48, Math.min(side, 720));
 const ANSWERS = {
   QUERYCAP: () => ({
     card: camera.namesThread ? String(threadId) : 'Fake camera',
-    capabilities: V4L2.CAP_VIDEO_CAPTURE | V4L2.CAP_STREAMING,
+    capabilities: (camera.output ? V4L2.CAP_VIDEO_OUTPUT : V4L2.CAP_VIDEO_CAPTURE) | V4L2.CAP_STREAMING,
   }),
   ENUM_FMT: ({ index }) => ({ pixelformat: codeOf(camera.formats[index]?.code ?? refuse()) }),
   ENUM_FRAMESIZES({ index, pixel_format }) {
@@ -47,10 +49,14 @@ const ANSWERS = {
   S_FMT: () => ({ 'fmt.pix': camera.gives }),
   REQBUFS: () => void (queued = []),
   QUERYBUF: ({ index }) => ({ length: BUFFER_SIZE, 'm.offset': index * BUFFER_SIZE }),
-  QBUF: ({ index }) => void queued.push(index),
+  QBUF({ index, bytesused }) {
+    if (camera.output) appendFileSync(`${path}.shown`, `${memory[index].toString('hex', 0, bytesused)}\n`);
+    queued.push(index);
+  },
   STREAMON() {},
   STREAMOFF() {},
   DQBUF() {
+    if (camera.output && !camera.stuck) return { index: queued.shift() ?? refuse('EAGAIN') };
     if (!camera.frames?.[sent] || queued.length === 0) refuse('EAGAIN');
     // With `age`, each frame has to be waited for.
     if (camera.frames[sent].age !== undefined && (camera.polled = !camera.polled)) refuse('EAGAIN');

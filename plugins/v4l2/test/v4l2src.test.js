@@ -3,9 +3,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createRuntime, MILLISECOND } from '@padlink/core';
 import { element } from '@padlink/plugin-sdk';
+import { Harness } from '@padlink/plugin-sdk/testing';
 import t from 'tap';
 import { ROOT } from '../../../test/support/command.js';
-import { V4l2Src } from '../.build/index.js';
+import { V4l2Sink, V4l2Src } from '../.build/index.js';
 import { V4L2 } from '../.build/native/abi.js';
 import { observe } from './support.js';
 
@@ -221,4 +222,38 @@ t.test('on another platform it is set aside, with the reason', async (t) => {
   const pluginPath = [join(ROOT, 'plugins/v4l2')];
   const elsewhere = await createRuntime({ env, pluginPath, application: false, cache: false });
   await t.rejects(elsewhere.make('v4l2src'), /set aside: Video4Linux is only on Linux, and this is darwin/);
+});
+
+t.test('v4l2sink', async (t) => {
+  const FakeOutput = element({ name: 'fakeout', klass: 'Sink/Video', description: 'On a fake kernel', caps: 'ANY' })(
+    class extends V4l2Sink {
+      device = device;
+      kernel = new URL('./fake-kernel.js', import.meta.url);
+    },
+  );
+  const start = async (t, more) => {
+    writeFileSync(device, JSON.stringify({ output: true, formats: [{ code: 'MJPG', sizes: [[4, 2]] }], ...more }));
+    const harness = await Harness.create(FakeOutput, {
+      input: 'image/jpeg, width=4, height=2, framerate=5/1',
+      runtime,
+    });
+    t.teardown(() => harness.dispose());
+    return harness;
+  };
+
+  await t.test('gives each compressed frame once, also to a loopback that has no format yet', async (t) => {
+    const harness = await start(t, { fails: { G_FMT: 'EINVAL' } });
+    const frames = ['01', '0202', '030303', '04', '05', '0606'];
+    for (const hex of frames) await harness.push(Buffer.from(hex, 'hex'));
+    await harness.end();
+    t.same(readFileSync(`${device}.shown`, 'utf8').trim().split('\n'), frames);
+    await t.rejects((await start(t)).push(Buffer.alloc(65537)), { message: /65537 bytes, and it has room for 65536/ });
+    t.equal(stillMapped(), 0);
+  });
+
+  await t.test('gives up on a device that takes no more', async (t) => {
+    const harness = await start(t, { stuck: true });
+    for (let frame = 0; frame < 4; frame++) await harness.push(Buffer.of(frame));
+    await t.rejects(harness.push(Buffer.of(4)), { code: 'write', message: /has taken no frame/ });
+  });
 });

@@ -9,7 +9,8 @@ import { eventually, folder, launch, nextError, startServer } from './support.js
 
 const RATE = 48000;
 const SURROUND = 'channel_map=front-left,front-right,rear-left,rear-right,front-center,lfe';
-const nullSink = (name, more) => `--load=module-null-sink sink_name=${name} format=s16le rate=${RATE} norewinds=1 ${more}`;
+const nullSink = (name, more) =>
+  `--load=module-null-sink sink_name=${name} format=s16le rate=${RATE} norewinds=1 ${more}`;
 const startPulse = () =>
   startServer(
     'pulseaudio',
@@ -33,14 +34,21 @@ const COUNTING = Buffer.from(Int16Array.from({ length: RATE }, (_, i) => (i % 2 
 /** The frames that are not silent, as text. A busy machine may leave silence between any two. */
 function soundIn(chunks, channels = 2) {
   const samples = new Int16Array(new Uint8Array(Buffer.concat(chunks)).buffer);
-  const frames = Array.from({ length: samples.length / channels }, (_, i) => samples.subarray(i * channels, (i + 1) * channels));
+  const frames = Array.from({ length: samples.length / channels }, (_, i) =>
+    samples.subarray(i * channels, (i + 1) * channels),
+  );
   return frames.filter((frame) => frame.some(Boolean)).map(String);
 }
 
 /** Records what a sink plays with PulseAudio's own tool, in the sink's own format. */
 async function record(t, sink) {
   const before = listed('source-outputs').length;
-  const recorder = spawn('parec', [`--device=${sink}.monitor`, '--fix-channels', `--rate=${RATE}`, '--latency-msec=20']);
+  const recorder = spawn('parec', [
+    `--device=${sink}.monitor`,
+    '--fix-channels',
+    `--rate=${RATE}`,
+    '--latency-msec=20',
+  ]);
   t.after(() => recorder.kill() && eventually(() => listed('source-outputs').length, before));
   const chunks = [];
   recorder.stdout.on('data', (chunk) => chunks.push(chunk));
@@ -64,7 +72,13 @@ const lastFrame = (chunks) => chunks.at(-1) && chunks.at(-1).readInt16LE(chunks.
 async function play(t, bytes, caps, words = '') {
   const pipeline = await launch(t, `appsrc name=in format=time caps=${caps} ! pulsesink sync=false ${words}`);
   const ran = pipeline.run();
-  void pipeline.get('in').push(new MediaBuffer(bytes, { pts: 0 })).then(() => pipeline.get('in').end(), () => {});
+  void pipeline
+    .get('in')
+    .push(new MediaBuffer(bytes, { pts: 0 }))
+    .then(
+      () => pipeline.get('in').end(),
+      () => {},
+    );
   await ran;
 }
 
@@ -81,7 +95,9 @@ test('each channel reaches its speaker, and a speaker that PulseAudio lacks is a
   const frames = Buffer.alloc(12 * 480, Buffer.from(Int16Array.of(1, 2, 3, 4, 5, 6).buffer));
   await play(t, frames, capsOf('channels=6,channel-mask=(bitmask)0x3f'), 'device=six');
   await eventually(() => soundIn(heard, 6), Array(480).fill('1,2,5,6,3,4'));
-  await assert.rejects(play(t, frames, capsOf('channels=3,channel-mask=(bitmask)0x203')), { message: /lacks some speakers/ });
+  await assert.rejects(play(t, frames, capsOf('channels=3,channel-mask=(bitmask)0x203')), {
+    message: /lacks some speakers/,
+  });
 });
 
 test("volume and mute are the stream's own on the server, from the first sample and while it plays", async (t) => {
@@ -90,9 +106,16 @@ test("volume and mute are the stream's own on the server, from the first sample 
   await eventually(() => lastFrame(heard), 1000);
   assert.deepEqual(new Set(soundIn(heard)), new Set(['1000,1000']));
   const [{ index, properties, volume }] = listed('sink-inputs');
-  assert.deepEqual([properties['application.name'], properties['media.role'], volume['front-left'].value_percent], ['Jukebox', 'music', '50%']);
+  assert.deepEqual(
+    [properties['application.name'], properties['media.role'], volume['front-left'].value_percent],
+    ['Jukebox', 'music', '50%'],
+  );
   const sink = pipeline.get('out');
-  for (const [settings, sample] of [[{ volume: 1 }, 8000], [{ mute: true }, 0], [{ mute: false }, 8000]]) {
+  for (const [settings, sample] of [
+    [{ volume: 1 }, 8000],
+    [{ mute: true }, 0],
+    [{ mute: false }, 8000],
+  ]) {
     sink.set(settings);
     await eventually(() => lastFrame(heard), sample);
   }
@@ -101,7 +124,11 @@ test("volume and mute are the stream's own on the server, from the first sample 
   await eventually(() => listed('sink-inputs')[0].corked, true);
   await pipeline.play();
   await eventually(() => listed('sink-inputs')[0].corked, false);
-  assert.equal(listed('sink-inputs')[0].volume['front-left'].value_percent, '50%', "a mixer's setting outlasts a pause");
+  assert.equal(
+    listed('sink-inputs')[0].volume['front-left'].value_percent,
+    '50%',
+    "a mixer's setting outlasts a pause",
+  );
   assert.equal(sink.currentDevice, 'first');
   pactl('move-sink-input', String(index), 'second');
   await eventually(() => sink.currentDevice, 'second');
@@ -124,7 +151,9 @@ test('a pause corks the stream, and after it and a seek the clock goes on to the
 });
 
 async function capture(t, words) {
-  const watched = observe(await launch(t, `pulsesrc name=in buffer-time=10000000 ${words} ! ${capsOf()} ! fakesink name=out`));
+  const watched = observe(
+    await launch(t, `pulsesrc name=in buffer-time=10000000 ${words} ! ${capsOf()} ! fakesink name=out`),
+  );
   await watched.pipeline.play();
   await watched.until(1);
   return { ...watched, chunks: () => watched.buffers.map(({ data }) => data) };
@@ -155,9 +184,15 @@ test('pulsesrc has a volume and a mute, and goes on after a pause', async (t) =>
 });
 
 test('a device or a server that is absent is an error', async (t) => {
-  await assert.rejects(play(t, COUNTING, capsOf(), 'device=third'), { code: 'not-found', message: /sink "third".*pactl list/ });
+  await assert.rejects(play(t, COUNTING, capsOf(), 'device=third'), {
+    code: 'not-found',
+    message: /sink "third".*pactl list/,
+  });
   await assert.rejects(capture(t, 'device=third'), { code: 'not-found', message: /source "third".*pactl list/ });
-  await assert.rejects(capture(t, `server=unix:${folder}/absent`), { code: 'not-found', message: /server "unix:.*start PulseAudio/ });
+  await assert.rejects(capture(t, `server=unix:${folder}/absent`), {
+    code: 'not-found',
+    message: /server "unix:.*start PulseAudio/,
+  });
 });
 
 test('a server that goes away is an error, and the same elements work when it is back', async (t) => {
@@ -165,7 +200,10 @@ test('a server that goes away is an error, and the same elements work when it is
   await pipelines[0].play();
   const failures = Promise.all(pipelines.map(nextError));
   await stopPulse();
-  assert.deepEqual((await failures).map(({ code }) => code), ['not-found', 'not-found']);
+  assert.deepEqual(
+    (await failures).map(({ code }) => code),
+    ['not-found', 'not-found'],
+  );
   stopPulse = await startPulse();
   for (const pipeline of pipelines) {
     await pipeline.setState('ready');

@@ -53,10 +53,13 @@ async function watch(t, words = '', on = display.name) {
   await watched.until(1);
   /** Waits for a frame of that size, with those colours at those points. */
   const shows = (size, ...points) =>
-    eventually(() => {
-      const frame = watched.buffers.at(-1);
-      return sizeOf(frame) === size && points.map(([x, y]) => pixel(frame, x, y));
-    }, points.map(([, , colour]) => colour));
+    eventually(
+      () => {
+        const frame = watched.buffers.at(-1);
+        return sizeOf(frame) === size && points.map(([x, y]) => pixel(frame, x, y));
+      },
+      points.map(([, , colour]) => colour),
+    );
   return { ...watched, shows, source: watched.pipeline.get('in') };
 }
 
@@ -65,7 +68,9 @@ test('it captures the screen as it changes, through shared memory or not, with o
   for (const words of ['', 'use-damage=false', 'remote=true']) {
     send('configure_window', id, PLACE, Int32Array.of(10, 20));
     const { pipeline, buffers, shows } = await watch(t, words);
-    assert.ok(buffers[0].caps.equals('video/x-raw, format=BGRx, width=160, height=120, framerate=25/1, pixel-aspect-ratio=1/1'));
+    assert.ok(
+      buffers[0].caps.equals('video/x-raw, format=BGRx, width=160, height=120, framerate=25/1, pixel-aspect-ratio=1/1'),
+    );
     await shows('160x120', [9, 20, 0], [10, 20, RED], [40, 59, RED], [41, 59, 0]);
     send('configure_window', id, PLACE, Int32Array.of(100, 50));
     await shows('160x120', [10, 20, 0], [100, 50, RED]);
@@ -98,7 +103,10 @@ test('a window is followed as it is resized, leaves the screen, is minimized and
   await shows('51x60', [10, 0, 0]);
   send('map_window', id);
   await shows('51x60', [10, 0, GREEN]);
-  assert.deepEqual(posted('warning').map(({ error }) => /minimized/.test(error.message)), [true]);
+  assert.deepEqual(
+    posted('warning').map(({ error }) => /minimized/.test(error.message)),
+    [true],
+  );
   const failed = nextError(pipeline);
   send('destroy_window', id);
   assert.match((await failed).message, new RegExp(`window 0x${id.toString(16)} .* was closed`));
@@ -146,14 +154,22 @@ test('frames carry the running time, at the rate that was asked for, and skip wh
     const { pts, duration, discont } = await harness.pull();
     seen.push([pts / FRAME, duration / FRAME, discont]);
   }
-  assert.deepEqual(seen, [[0, 1, true], [1, 1, false], [2, 1, false], [13, 1, true]]);
+  assert.deepEqual(seen, [
+    [0, 1, true],
+    [1, 1, false],
+    [2, 1, false],
+    [13, 1, true],
+  ]);
 });
 
 test('it works over TCP, as ssh forwards it', async (t) => {
   window(t, GREEN, 0, 0, 9, 9);
   const proxy = createServer((client) => {
     const server = connect(`/tmp/.X11-unix/X${display.name.slice(1)}`);
-    client.on('error', () => {}).pipe(server).pipe(client);
+    client
+      .on('error', () => {})
+      .pipe(server)
+      .pipe(client);
   });
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
   t.after(() => proxy.close());
@@ -165,7 +181,10 @@ test('a screen of 16 bits gives RGB16, and its server going away is an error', a
   t.after(() => other.stop());
   clientOf(other).window(undefined, 0xf800, 32, 19, 1, 1);
   const { pipeline, buffers } = await watch(t, '', other.name);
-  assert.deepEqual([buffers[0].caps.first.get('format'), buffers[0].data.readUInt16LE(19 * 68 + 64)], ['RGB16', 0xf800]);
+  assert.deepEqual(
+    [buffers[0].caps.first.get('format'), buffers[0].data.readUInt16LE(19 * 68 + 64)],
+    ['RGB16', 0xf800],
+  );
   const failed = nextError(pipeline);
   await other.stop();
   assert.match((await failed).message, new RegExp(`the X11 display ${other.name} has gone`));

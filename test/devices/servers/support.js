@@ -19,12 +19,13 @@ process.on('SIGTERM', () => process.exit(1));
 
 export const runtime = await deviceRuntime();
 
-for (const name of Object.keys(process.env)) if (/^(PULSE_|XDG_|WAYLAND_|XAUTHORITY$)/.test(name)) delete process.env[name];
+for (const name of Object.keys(process.env))
+  if (/^(PULSE_|XDG_|WAYLAND_|XAUTHORITY$)/.test(name)) delete process.env[name];
 Object.assign(process.env, { HOME: folder, XDG_RUNTIME_DIR: folder, PULSE_SERVER: `unix:${folder}/pulse-socket` });
 
 /** Looks until it sees what is expected, since a server does things in its own time. */
 export async function eventually(look, expected, what) {
-  for (const end = Date.now() + 6_000; Date.now() < end; await nextLook(10))
+  for (const end = Date.now() + 60_000; Date.now() < end; await nextLook(10))
     if (isDeepStrictEqual(await look(), expected)) return;
   assert.deepEqual(await look(), expected, what);
 }

@@ -11,7 +11,9 @@ const x11 = await startDisplay(folder, WIDTH, HEIGHT);
 const beneath = await startDisplay(mkdtempSync(join(folder, 'weston-')), WIDTH, HEIGHT);
 const startWeston = (backend, socket) => {
   const args = `--backend=${backend}-backend.so --socket=${socket} --use-pixman --no-config --idle-time=0`;
-  return startServer('weston', `${args} --width=${WIDTH} --height=${HEIGHT}`.split(' '), socket, { DISPLAY: beneath.name });
+  return startServer('weston', `${args} --width=${WIDTH} --height=${HEIGHT}`.split(' '), socket, {
+    DISPLAY: beneath.name,
+  });
 };
 const stopWeston = await startWeston('x11', 'screen');
 after(() => stopWeston().then(() => Promise.all([x11.stop(), beneath.stop()])));
@@ -32,7 +34,10 @@ function setEnvironment(t, variables) {
 
 test('the X11 sinks show on the display that they are given, whatever driver the environment names', async (t) => {
   setEnvironment(t, { SDL_VIDEODRIVER: 'wayland', WAYLAND_DISPLAY: 'screen' });
-  for (const [sink, pattern, colour] of [['ximagesink', 'red', '100'], ['xvimagesink', 'blue', '001']]) {
+  for (const [sink, pattern, colour] of [
+    ['ximagesink', 'red', '100'],
+    ['xvimagesink', 'blue', '001'],
+  ]) {
     const pipeline = await launch(t, `${picture(pattern)} ! ${sink} display=${x11.name}`);
     await pipeline.pause();
     await eventually(() => at(x11.screenshot(), [2, 2], [317, 237]), [colour, colour], sink);
@@ -55,10 +60,15 @@ test('waylandsink shows a window though there is an X server too, and fills the 
   const pipeline = await launch(t, `${picture('red', 60, 60)} ! waylandsink name=out display=screen`);
   await pipeline.pause();
   const redPixels = (screen) =>
-    Array.from({ length: WIDTH * HEIGHT }, (_, i) => pure(screen(i % WIDTH, Math.floor(i / WIDTH)))).filter((colour) => colour === '100').length;
+    Array.from({ length: WIDTH * HEIGHT }, (_, i) => pure(screen(i % WIDTH, Math.floor(i / WIDTH)))).filter(
+      (colour) => colour === '100',
+    ).length;
   await eventually(() => redPixels(beneath.screenshot()), 60 * 60);
   pipeline.get('out').set({ fullscreen: true });
-  await eventually(() => at(beneath.screenshot(), [20, 120], [45, 2], [275, 237], [300, 120]), ['000', '100', '100', '000']);
+  await eventually(
+    () => at(beneath.screenshot(), [20, 120], [45, 2], [275, 237], [300, 120]),
+    ['000', '100', '100', '000'],
+  );
 });
 
 test('a second sink shares the display of the first, or says why it cannot', async (t) => {

@@ -39,6 +39,8 @@ export const STRUCTS = {
 /** A request that is under way, or `null` if it was refused. */
 export type Operation = Pointer | null;
 
+type Setter<T> = (context: Pointer, stream: number, value: T, callback: null, data: null) => Operation;
+
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
 function bind() {
   const library = koffi.load(FILE);
@@ -46,13 +48,15 @@ function bind() {
   const [spec, perChannel, sizes] = [STRUCTS.pa_sample_spec, STRUCTS.pa_cvolume, STRUCTS.pa_buffer_attr].map((type) =>
     koffi.pointer(type),
   );
-  const [address, text] = ['void *', 'const char *'];
-  const typed = <A extends unknown[], R = number>(name: string, result: string, ...types: (string | typeof spec)[]) =>
-    library.func(name, result, types) as (...args: A) => R;
-  const volume = (name: string) =>
-    typed<[Pointer, number, PerChannel, null, null], Operation>(name, address, address, 'uint32_t', perChannel, address, address);
-  const mute = (name: string) =>
-    func<[Pointer, number, number, null, null], Operation>(`void *${name}(void *, uint32_t, int, void *, void *)`);
+  const address = 'void *';
+  const typed = <A extends unknown[], R = number>(
+    name: string,
+    result: string,
+    ...types: (string | typeof spec)[]
+  ): ((...args: A) => R) => library.func(name, result, types);
+  const volume = (name: string): Setter<PerChannel> =>
+    typed(name, address, address, 'uint32_t', perChannel, address, address);
+  const mute = (name: string): Setter<number> => func(`void *${name}(void *, uint32_t, int, void *, void *)`);
   const sizesAt = func<[Pointer], Pointer>('void *pa_stream_get_buffer_attr(void *)');
   const timingAt = func<[Pointer], Pointer | null>('void *pa_stream_get_timing_info(void *)');
   // prettier-ignore
@@ -84,11 +88,11 @@ function bind() {
     freeProperties: func<[Pointer], void>('void pa_proplist_free(void *)'),
 
     newStream: typed<[Pointer, null, SampleSpec, PerChannel, Pointer], Pointer | null>(
-      'pa_stream_new_with_proplist', address, address, text, spec, perChannel, address),
+      'pa_stream_new_with_proplist', address, address, 'const char *', spec, perChannel, address),
     connectPlayback: typed<[Pointer, string | null, BufferSizes, number, null, null]>(
-      'pa_stream_connect_playback', 'int', address, text, sizes, 'int', address, address),
+      'pa_stream_connect_playback', 'int', address, 'const char *', sizes, 'int', address, address),
     connectRecord: typed<[Pointer, string | null, BufferSizes, number]>(
-      'pa_stream_connect_record', 'int', address, text, sizes, 'int'),
+      'pa_stream_connect_record', 'int', address, 'const char *', sizes, 'int'),
     streamState: func<[Pointer]>('int pa_stream_get_state(void *)'),
     indexOf: func<[Pointer]>('uint32_t pa_stream_get_index(void *)'),
     deviceOf: func<[Pointer], string | null>('const char *pa_stream_get_device_name(void *)'),

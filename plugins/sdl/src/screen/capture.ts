@@ -38,7 +38,8 @@ export interface View {
   readonly visible: Area & { readonly left: number; readonly top: number };
 }
 
-const isGone = (error: unknown): boolean => error instanceof Refusal && [BAD_WINDOW, BAD_DRAWABLE].includes(error.number);
+const isGone = (error: unknown): boolean =>
+  error instanceof Refusal && [BAD_WINDOW, BAD_DRAWABLE].includes(error.number);
 
 async function windowNamed(connection: Connection, title: string, signal: AbortSignal): Promise<number> {
   const name = '_NET_WM_NAME';
@@ -53,7 +54,8 @@ async function windowNamed(connection: Connection, title: string, signal: AbortS
       }
       const tree = await connection.ask(signal, 'query_tree', window);
       // The topmost comes last.
-      for (let child = tree.readUInt16LE(16) - 1; child >= 0; child--) windows.push(tree.readUInt32LE(HEADER + 4 * child));
+      for (let child = tree.readUInt16LE(16) - 1; child >= 0; child--)
+        windows.push(tree.readUInt32LE(HEADER + 4 * child));
     } catch (error) {
       if (!isGone(error)) throw error;
     }
@@ -101,7 +103,11 @@ export class Capture {
       connection.ask(signal, 'translate_coordinates', this.#window, root, 0, 0),
       connection.ask(signal, 'get_window_attributes', this.#window),
     ]).catch((error) => Promise.reject(this.#explain(error)));
-    const along = (axis: number, start: number, end: number) => {
+    const along = (
+      axis: number,
+      start: number,
+      end: number,
+    ): Record<'side' | 'length' | 'origin' | 'skipped' | 'shown', number> => {
       const [side, screenSide] = [own, screen].map((geometry) => geometry.readUInt16LE(16 + 2 * axis));
       const length = Math.min(side, end ? end + 1 : side) - start;
       const origin = place.readInt16LE(12 + 2 * axis) + start;
@@ -118,12 +124,23 @@ export class Capture {
       info: new VideoInfo({ format: this.#pixels.format, width: x.length, height: y.length }),
       hidden: attributes[26] !== VIEWABLE || x.shown < 1 || y.shown < 1,
       origin: { x: x.origin, y: y.origin },
-      visible: { x: startx + x.skipped, y: starty + y.skipped, width: x.shown, height: y.shown, left: x.skipped, top: y.skipped },
+      visible: {
+        x: startx + x.skipped,
+        y: starty + y.skipped,
+        width: x.shown,
+        height: y.shown,
+        left: x.skipped,
+        top: y.skipped,
+      },
     };
   }
 
   /** Takes a picture, and resolves with what writes it to a frame. What cannot be seen is black, and `hidden` if that is all. */
-  async take(view: View, withPointer: boolean, signal: AbortSignal): Promise<{ hidden: boolean; fill: (frame: Buffer) => void }> {
+  async take(
+    view: View,
+    withPointer: boolean,
+    signal: AbortSignal,
+  ): Promise<{ hidden: boolean; fill: (frame: Buffer) => void }> {
     const { info, visible, origin } = view;
     const rowBytes = visible.width * this.#pixels.bytes;
     const pitch = Math.ceil(rowBytes / 4) * 4;
@@ -156,13 +173,19 @@ export class Capture {
 
   async #setUp({ xid, xname, remote, useDamage }: Target, signal: AbortSignal): Promise<void> {
     const connection = this.#connection;
-    const window = (this.#window = xid || (xname ? await windowNamed(connection, xname, signal) : connection.setup.root));
+    const window = (this.#window =
+      xid || (xname ? await windowNamed(connection, xname, signal) : connection.setup.root));
     const visual = (await connection.ask(signal, 'get_window_attributes', window)).readUInt32LE(8);
     const pixels = connection.setup.formats.get(visual);
-    if (!pixels) throw new MediaError('unsupported', `cannot capture ${this.#title}: it is not true colour of 15, 16 or 24 bits`);
+    if (!pixels)
+      throw new MediaError('unsupported', `cannot capture ${this.#title}: it is not true colour of 15, 16 or 24 bits`);
     this.#pixels = pixels;
     const isLocal = !remote && /^(unix)?:/.test(connection.name);
-    this.#grabber = new Grabber(connection, window, isLocal && (await connection.extension(signal, 'MIT-SHM')) !== undefined);
+    this.#grabber = new Grabber(
+      connection,
+      window,
+      isLocal && (await connection.extension(signal, 'MIT-SHM')) !== undefined,
+    );
     // An extension serves only a client that has said which version it speaks.
     this.hasPointer = (await connection.extension(signal, 'XFIXES')) !== undefined;
     if (this.hasPointer) await connection.ask(signal, 'xfixes_query_version', 2, 0);
@@ -202,7 +225,10 @@ export class Capture {
   }
 
   #explain(error: unknown): Error {
-    if (isGone(error)) return new MediaError('not-found', `cannot capture ${this.#title}: it was closed, or never existed`);
-    return error instanceof Refusal ? new MediaError('read', `cannot capture ${this.#title}: ${error.message}`) : (error as Error);
+    if (isGone(error))
+      return new MediaError('not-found', `cannot capture ${this.#title}: it was closed, or never existed`);
+    return error instanceof Refusal
+      ? new MediaError('read', `cannot capture ${this.#title}: ${error.message}`)
+      : (error as Error);
   }
 }

@@ -54,7 +54,9 @@ function bind(core: LibraryHandle) {
   const libc = koffi.load(null);
   const func = <A extends unknown[], R = number>(prototype: string, library = core): ((...args: A) => R) =>
     library.func(prototype);
-  const extensions = new Map(Object.entries(EXTENSIONS).map(([name, word]) => [name, tryToLoad(`libxcb-${word}.so.0`)]));
+  const extensions = new Map(
+    Object.entries(EXTENSIONS).map(([name, word]) => [name, tryToLoad(`libxcb-${word}.so.0`)]),
+  );
   const senders = Object.entries(REQUESTS).map(([name, [args, extension]]) => {
     const library = extension ? extensions.get(extension) : core;
     return [name, library?.func(`uint32_t xcb_${name}(void *${args && `, ${args}`})`)];

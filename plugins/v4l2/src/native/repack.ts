@@ -50,7 +50,8 @@ export type Pack = (frame: Uint8Array, buffers: readonly Uint8Array[]) => number
 
 /** For a compressed frame. */
 export const packWhole: Pack = (frame, [buffer]) => {
-  if (frame.length > buffer.length) throw new DeviceError('too-large', `${frame.length} bytes, and it has room for ${buffer.length}`);
+  if (frame.length > buffer.length)
+    throw new DeviceError('too-large', `${frame.length} bytes, and it has room for ${buffer.length}`);
   buffer.set(frame);
   return [frame.length];
 };
@@ -62,7 +63,10 @@ export function packer(layout: FrameLayout, strides: readonly number[]): Pack {
     const used: number[] = [];
     for (const { buffer, start, pitch, offset, stride, rowBytes, rows } of moves) {
       for (let row = 0; row < rows; row++)
-        buffers[buffer].set(frame.subarray(offset + row * stride, offset + row * stride + rowBytes), start + row * pitch);
+        buffers[buffer].set(
+          frame.subarray(offset + row * stride, offset + row * stride + rowBytes),
+          start + row * pitch,
+        );
       used[buffer] = Math.min(start + rows * pitch, buffers[buffer].length);
     }
     return used;
