@@ -95,14 +95,14 @@ export class XImageSrc extends Source {
       this.#offer(await capture.look(this, signal));
       signal.throwIfAborted();
     } catch (error) {
-      capture.close();
+      await capture.close();
       throw error;
     }
     this.#capture = capture;
   }
 
-  protected override stop(): void {
-    this.#capture?.close();
+  protected override async stop(): Promise<void> {
+    await this.#capture?.close();
     this.#capture = this.#due = undefined;
     this.#caps = CAPS;
     this.#warned.clear();

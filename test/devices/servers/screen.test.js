@@ -162,18 +162,28 @@ test('frames carry the running time, at the rate that was asked for, and skip wh
   ]);
 });
 
-test('it works over TCP, as ssh forwards it', async (t) => {
+test('it works over TCP, as ssh forwards it, and stops though a picture has only half arrived', async (t) => {
   window(t, GREEN, 0, 0, 9, 9);
+  let stall;
   const proxy = createServer((client) => {
     const server = connect(`/tmp/.X11-unix/X${display.name.slice(1)}`);
     client
       .on('error', () => {})
-      .pipe(server)
-      .pipe(client);
+      .on('close', () => server.destroy())
+      .pipe(server);
+    server.on('data', (bytes) => {
+      if (!stall || bytes.length < 1000) return client.write(bytes);
+      server.pause();
+      client.write(bytes.subarray(0, 500), stall);
+    });
   });
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
   t.after(() => proxy.close());
-  await (await watch(t, '', `127.0.0.1:${proxy.address().port - 6000}`)).shows('160x120', [8, 8, GREEN], [9, 9, 0]);
+  const { pipeline, shows } = await watch(t, 'use-damage=false', `127.0.0.1:${proxy.address().port - 6000}`);
+  await shows('160x120', [8, 8, GREEN], [9, 9, 0]);
+  await new Promise((resolve) => (stall = resolve));
+  await pipeline.setState('null');
+  assert.equal(pipeline.error, undefined);
 });
 
 test('a screen of 16 bits gives RGB16, and its server going away is an error', async (t) => {

@@ -88,7 +88,7 @@ export class Capture {
       await capture.#setUp(target, signal);
       return capture;
     } catch (error) {
-      capture.close();
+      await capture.close();
       throw capture.#explain(error);
     }
   }
@@ -161,9 +161,9 @@ export class Capture {
     return { hidden, fill };
   }
 
-  close(): void {
+  close(): Promise<void> {
     this.#grabber?.close();
-    this.#connection.close();
+    return this.#connection.close();
   }
 
   get #title(): string {

@@ -1,5 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { MediaError } from '@padlink/plugin-sdk';
+import { atExit, MediaError } from '@padlink/plugin-sdk';
 import type { Pointer } from '../library.js';
 import { loadXcb } from './library.js';
 import type { Extension, Request, Xcb } from './library.js';
@@ -8,10 +7,9 @@ import type { Setup } from './setup.js';
 
 /** Every reply begins with this many bytes, and errors and events have no more. */
 export const HEADER = 32;
-/** A server that is not busy answers within this many turns of the event loop. After them, it is asked each millisecond. */
-const EAGER_LOOKS = 20;
-/** About ten seconds. */
-const MOST_LOOKS = 10_000;
+/** In seconds. */
+const PATIENCE = 10;
+const BOTH_WAYS = 2;
 
 /** The server's refusal of a request, by X11's number. */
 export class Refusal extends Error {
@@ -23,10 +21,17 @@ export class Refusal extends Error {
   }
 }
 
-/** A connection to an X server, which waits for replies without blocking a thread. */
+/**
+ * A connection to an X server. Replies are awaited on one of libuv's threads, since even XCB's poll blocks on one that has
+ * half arrived. XCB is locked meanwhile, so requests take turns, and the other methods are for between them.
+ */
 export class Connection {
   readonly setup: Setup;
+  readonly #socket: number;
+  readonly #forgetExit: () => void;
   #handle: Pointer | undefined;
+  #idle: Promise<unknown> = Promise.resolve();
+  #silent = false;
 
   private constructor(
     readonly xcb: Xcb,
@@ -37,6 +42,9 @@ export class Connection {
     const setup = xcb.setupOf(handle);
     this.setup = readSetup(xcb.copyOf(setup, 8 + 4 * xcb.copyOf(setup, 8).readUInt16LE(6)), screen);
     this.#handle = handle;
+    this.#socket = xcb.socketOf(handle);
+    // Node cannot exit while one of its threads waits.
+    this.#forgetExit = atExit(() => this.#hangUp());
   }
 
   static async open(name: string): Promise<Connection> {
@@ -59,23 +67,14 @@ export class Connection {
   }
 
   /** Resolves with the reply as it is on the wire, or rejects with a `Refusal`. */
-  async ask(signal: AbortSignal, request: Request, ...args: (number | string)[]): Promise<Buffer> {
-    const { xcb } = this;
-    const sequence = this.tell(request, ...args);
-    const reply: [Pointer | null] = [null];
-    const error: [Pointer | null] = [null];
-    xcb.flush(this.#open);
-    for (let looks = 0; !xcb.pollForReply(this.#open, sequence, reply, error); looks++) {
-      if (signal.aborted || looks === MOST_LOOKS) {
-        xcb.discardReply(this.#open, sequence);
-        signal.throwIfAborted();
-        throw new MediaError('read', `the X11 display ${this.name} has not answered for 10 s; restart it`);
-      }
-      await (looks < EAGER_LOOKS ? nextTurn() : sleep(1));
-    }
-    if (error[0]) throw new Refusal(request, this.#take(error[0], HEADER)[1]);
-    if (!reply[0]) throw this.#gone;
-    return this.#take(reply[0], HEADER + 4 * xcb.copyOf(reply[0], HEADER).readUInt32LE(4));
+  ask(signal: AbortSignal, request: Request, ...args: (number | string)[]): Promise<Buffer> {
+    const reply = this.#idle.then(() => this.#exchange(request, args));
+    return new Promise((resolve, reject) => {
+      const abort = (): void => reject(signal.reason as Error);
+      signal.addEventListener('abort', abort);
+      this.#idle = reply.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+      signal.throwIfAborted();
+    });
   }
 
   /** The type of an extension's first event, if both the server and this machine have it. Using one that is absent disconnects. */
@@ -88,19 +87,44 @@ export class Connection {
     return reply[8] ? reply[10] : undefined;
   }
 
-  /** The types of the events that have come. */
+  /** The types of the events that came before the last reply. */
   takeEvents(): number[] {
     const types = [];
-    for (let event; (event = this.xcb.pollForEvent(this.#open));) types.push(this.#take(event, HEADER)[0]);
+    for (let event; (event = this.xcb.takeEvent(this.#open));) types.push(this.#take(event, HEADER)[0]);
     return types;
   }
 
-  close(): void {
-    if (this.#handle) this.xcb.disconnect(this.#handle);
+  async close(): Promise<void> {
+    const handle = this.#handle;
+    if (!handle) return;
     this.#handle = undefined;
+    this.#forgetExit();
+    this.#hangUp();
+    await this.#idle;
+    this.xcb.disconnect(handle);
+  }
+
+  async #exchange(request: Request, args: (number | string)[]): Promise<Buffer> {
+    const sequence = this.tell(request, ...args);
+    const error: [Pointer | null] = [null];
+    const waiting = this.xcb.waitForReply(this.#open, sequence, error);
+    let seconds = 0;
+    // Counted in ticks, so that the time for which this process was stopped is not held against the server.
+    const timer = setInterval(() => (this.#silent = ++seconds >= PATIENCE) && this.#hangUp(), 1000);
+    const reply = await waiting.finally(() => clearInterval(timer));
+    if (error[0]) throw new Refusal(request, this.#take(error[0], HEADER)[1]);
+    if (!reply) throw this.#gone;
+    return this.#take(reply, HEADER + 4 * this.xcb.copyOf(reply, HEADER).readUInt32LE(4));
+  }
+
+  /** Ends a wait. */
+  #hangUp(): void {
+    this.xcb.shutdown(this.#socket, BOTH_WAYS);
   }
 
   get #gone(): MediaError {
+    if (this.#silent)
+      return new MediaError('read', `the X11 display ${this.name} has not answered for ${PATIENCE} s; restart it`);
     return new MediaError('not-found', `the X11 display ${this.name} has gone; start it and capture again`);
   }
 

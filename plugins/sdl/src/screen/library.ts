@@ -62,6 +62,7 @@ function bind(core: LibraryHandle) {
     return [name, library?.func(`uint32_t xcb_${name}(void *${args && `, ${args}`})`)];
   });
   const connect = core.func('void *xcb_connect(const char *, void *)');
+  const waitForReply = core.func('void *xcb_wait_for_reply(void *, uint32_t, _Out_ void **)');
   const memcpy = func<[Buffer, Pointer, number], void>('void memcpy(void *, void *, size_t)', libc);
   // prettier-ignore
   return {
@@ -74,11 +75,10 @@ function bind(core: LibraryHandle) {
     hasError: func<[Pointer]>('int xcb_connection_has_error(void *)'),
     setupOf: func<[Pointer], Pointer>('void *xcb_get_setup(void *)'),
     newId: func<[Pointer]>('uint32_t xcb_generate_id(void *)'),
-    flush: func<[Pointer]>('int xcb_flush(void *)'),
-    pollForReply: func<[Pointer, number, Out, Out]>(
-      'int xcb_poll_for_reply(void *, uint32_t, _Out_ void **, _Out_ void **)'),
-    discardReply: func<[Pointer, number], void>('void xcb_discard_reply(void *, uint32_t)'),
-    pollForEvent: func<[Pointer], Pointer | null>('void *xcb_poll_for_event(void *)'),
+    socketOf: func<[Pointer]>('int xcb_get_file_descriptor(void *)'),
+    waitForReply: promisify(waitForReply.async) as (connection: Pointer, sequence: number, error: Out) => Promise<Out[0]>,
+    takeEvent: func<[Pointer], Pointer | null>('void *xcb_poll_for_queued_event(void *)'),
+    shutdown: func<[number, number]>('int shutdown(int, int)', libc),
     free: func<[Pointer], void>('void free(void *)', libc),
     memoryFile: func<[string, number]>('int memfd_create(const char *, uint32_t)', libc),
     dup: func<[number]>('int dup(int)', libc),
