@@ -147,6 +147,7 @@ t.test('convert replaces a file only when asked and on success, and never its in
   t.match(await convert('-y', 'cut.mp4', 'kept/old.mkv'), { code: 1, stderr: /cut\.mp4/ });
   t.strictSame([readdirSync('kept'), readFileSync('kept/old.mkv', 'utf8')], [['old.mkv'], 'old']);
   t.match(await convert('-y', 'in.mkv', 'kept/old.mkv'), { code: 0, stderr: /without encoding/ });
+  t.match(await convert('in.mkv', 'decoded.wav'), { code: 0, stderr: /Wrote decoded.wav, with uncompressed audio/ });
   t.strictSame([(await factsOf('kept/old.mkv')).streams.length, statSync('kept/old.mkv').mode & 0o77], [4, 0]);
 });
 

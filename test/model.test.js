@@ -42,6 +42,10 @@ const OPERATIONS = {
   pause: (pipeline) => pipeline.pause(),
   play: (pipeline) => pipeline.play(),
   seek: (pipeline, { start, ...options }) => pipeline.seek((start * SECOND) / 10, options),
+  skip: (pipeline, { start, rate }) =>
+    pipeline.seek(((start % 2 ? -start : start) * SECOND) / 20, { from: start % 3 ? 'position' : 'end', rate }),
+  turn: (pipeline, { start, rate }) => pipeline.seek(undefined, start % 2 ? { rate } : { stop: (start * SECOND) / 10 }),
+  slow: (pipeline, { start, rate }) => pipeline.step({ time: (start * SECOND) / 1000, rate: Math.abs(rate) }),
   flush: (pipeline) => pipeline.flush(),
   step: (pipeline, { start }) => pipeline.step(start % 2 ? { frames: start % 7 } : { time: (start * SECOND) / 50 }),
   rate: (pipeline, { rate }) => pipeline.setRate(rate),
@@ -96,8 +100,8 @@ async function exercise(line, operations) {
   for (const { kind, awaited, turns, values } of operations) {
     const done = OPERATIONS[kind](pipeline, values).catch(refusal);
     pending.push(done);
-    // A swap waits for the data to move, which it does not while paused.
-    if (awaited && kind !== 'relink') await done;
+    // A swap, or a step with a rate, waits for the data to move, which it does not while paused.
+    if (awaited && kind !== 'relink' && kind !== 'slow') await done;
     for (let turn = 0; turn < turns; turn++) await nextTurn();
   }
   // Whatever came before, it can still play to the end.

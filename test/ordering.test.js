@@ -23,6 +23,7 @@ const LINES = [
 
 const CALLS = {
   seek: (pipeline, amount) => pipeline.seek((amount * SECOND) / 5),
+  skip: (pipeline, amount) => pipeline.seek((((amount % 3) - 1) * SECOND) / 5, { from: 'position' }),
   step: (pipeline, amount) => pipeline.step({ time: ((amount % 3) * SECOND) / 5 }),
   rate: (pipeline, amount) => pipeline.setRate(1 + (amount % 2)),
   pause: (pipeline) => pipeline.pause(),

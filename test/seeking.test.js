@@ -324,6 +324,32 @@ t.test('a step with a rate outlasts a pause, and is cut short by a seek, a new r
   await t.rejects(pipeline.step({ frames: 1, rate: 0 }), /above 0/);
 });
 
+t.test('steps with a rate that wait for each other hold up no other call, and any seek ends them all', async (t) => {
+  const { pipeline } = await playing(t);
+  const rate = () => pipeline.query({ type: 'rate' });
+  for (const interrupt of [
+    () => pipeline.seek(TICK, { from: 'position' }),
+    () => pipeline.seek(undefined, { stop: SECOND }),
+    () => t.rejects(pipeline.seek(0, { rate: -1 }), /backwards/),
+    () => pipeline.setRate(1),
+  ]) {
+    const steps = [0.5, 0.25].map((factor) => pipeline.step({ time: SECOND, rate: factor }));
+    await until(() => rate() === 0.5);
+    await pipeline.pause();
+    await pipeline.play();
+    await interrupt();
+    t.same([await Promise.all(steps), rate()], [[false, false], 1]);
+  }
+});
+
+t.test('a step past the end leaves the position there', async (t) => {
+  const { pipeline, next } = await playing(t);
+  const ended = next('eos');
+  t.equal(await pipeline.step({ time: 60 * SECOND }), false);
+  await ended;
+  t.equal(pipeline.position, 12 * TICK);
+});
+
 t.test('the command plays backwards', async (t) => {
   const location = join(t.testdir(), 'pictures');
   const sinks = ['--video-sink', `filesink location="${location}"`, '--audio-sink', 'fakesink'];

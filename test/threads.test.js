@@ -120,7 +120,9 @@ t.test('it is paused, resumed and measured where it is', async (t) => {
   };
   await until(() => reports > 0 && pipeline.position > 0);
   await pipeline.pause();
+  const { position } = pipeline;
   const paused = await rendered();
+  t.equal(pipeline.position, position);
   t.same([pipeline.state, pipeline.error, paused > 0, await rendered()], ['paused', undefined, true, paused]);
   await pipeline.play();
   await until(() => pipeline.stats().elements.out.counters.rendered > paused);
@@ -252,7 +254,20 @@ t.test('a loop that is left reads little more, also if its input has stalled', a
   await aborted.next();
   stopper.abort('enough');
   t.equal(await aborted.next().catch((reason) => reason), 'enough');
-  const forgotten = `await jobs.samples(${JSON.stringify(join(folder, 'here.wav'))}).next(); console.log('done')`;
+  const broken = new Error('the disk is gone');
+  const failing = new Readable({ read: () => void failing.destroy(broken) });
+  t.equal(
+    (
+      await samples(failing)
+        .next()
+        .catch((error) => error)
+    ).cause,
+    broken,
+  );
+  const forgotten = `await jobs.samples(${JSON.stringify(join(folder, 'here.wav'))}).next();
+    await jobs.frames(${JSON.stringify(SAMPLE)}, { width: 640 }).next();
+    await jobs.probe(${JSON.stringify(SAMPLE)});
+    console.log('done')`;
   t.match(
     await script(forgotten),
     { code: 0, stdout: 'done\n', stderr: /^$/ },

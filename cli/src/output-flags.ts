@@ -133,9 +133,8 @@ export function tell({ streams }: ConvertResult, name: string): void {
   for (const { encodedFrames } of streams)
     if (encodedFrames) note(`Copied the video, apart from ${encodedFrames} of its pictures at the cuts.`);
   const encoders = [...new Set(streams.flatMap(({ encoder }) => encoder ?? []))];
-  note(
-    printable(
-      `Wrote ${displayUri(name)}, ${encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : 'without encoding'}`,
-    ),
-  );
+  const raw = new Set(streams.flatMap(({ type, copied }) => (copied || type === 'subtitles' ? [] : type)));
+  const plain = raw.size > 0 ? `with uncompressed ${[...raw].join(' and ')}` : 'without encoding';
+  const way = encoders.length > 0 ? `encoded with ${encoders.join(' and ')}` : plain;
+  note(printable(`Wrote ${displayUri(name)}, ${way}`));
 }

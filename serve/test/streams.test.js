@@ -161,6 +161,7 @@ t.test('a publisher is watched, keeps its place while it sends, and is followed 
     return (await until(() => pipeline.error)).code;
   };
   t.same([statusOf('show').state, (await get('show/index.m3u8')).status], ['waiting', 404]);
+  await t.rejects(watchRtsp(t, rtsp('show')), /404 Not Found \(nobody is publishing it\)/);
   for (const path of ['show/guess', 'live/show', 'other/sesame']) t.equal(await refusalOf(path), 'not-authorized');
   const first = await publish('show/sesame');
   await until(() => statusOf('show').state === 'live');

@@ -73,7 +73,6 @@ export class Pipeline extends Bin implements AsyncDisposable {
   #finished = false;
   #rateRequest: number | undefined;
   readonly #calls = new CallOrder();
-  readonly #seeks = new Seeks(this, this.#calls, (signal) => this.#settled(signal));
   readonly #steps = new Steps(this, {
     news: this.#news,
     hasFinished: () => this.#finished,
@@ -81,6 +80,7 @@ export class Pipeline extends Bin implements AsyncDisposable {
     setRunningTime: (runningTime) => this.#timing.reset(runningTime),
     settled: (signal) => this.#settled(signal),
   });
+  readonly #seeks = new Seeks(this, this.#calls, this.#steps, (signal) => this.#settled(signal));
   #runs = 0;
   #hasWarned = false;
   /** Since it last started. */

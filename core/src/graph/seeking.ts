@@ -4,6 +4,7 @@ import { MediaError } from '../support/errors.js';
 import type { CallOrder, Turn } from './call-order.js';
 import type { Pipeline } from './pipeline.js';
 import { isBelow } from './states.js';
+import type { Steps } from './stepping.js';
 
 /** Options of `pipeline.seek`. By default it flushes, is exact, and plays to the end at normal speed. */
 export type SeekOptions = Partial<
@@ -71,6 +72,7 @@ export class Seeks {
   constructor(
     private readonly pipeline: Pipeline,
     private readonly calls: CallOrder,
+    private readonly steps: Steps,
     private readonly settled: (signal: AbortSignal) => Promise<void>,
   ) {}
 
@@ -137,6 +139,7 @@ export class Seeks {
     const { flush } = pending;
     const { signal } = turn;
     const hurries = flush && this.hasSeeked && from === 'start' && !needsPosition(pending);
+    if (flush) await this.steps.cutShort();
     await (hurries ? this.pipeline._machine.idle() : this.settled(signal));
     if (signal.aborted) return true;
     if (this.pipeline._error) throw this.pipeline._error;

@@ -47,7 +47,7 @@ export function checkStep(amount: StepAmount): void {
 
 /** A pipeline's steps. */
 export class Steps {
-  /** The step that is being played at a rate of its own. Other calls do not wait for it. */
+  /** The steps that are played at a rate of their own, one after another. Other calls do not wait for them. */
   #played: { readonly stopper: AbortController; readonly done: Promise<unknown> } | undefined;
 
   constructor(
@@ -63,22 +63,38 @@ export class Steps {
     if (amount.rate !== undefined && target === 'paused') throw refusal('a step with a rate needs a playing pipeline');
     // The flush of the seek that calls it off is what ends the sinks' wait for data.
     if (target === 'paused') turn.signal.addEventListener('abort', turn.pass);
-    await (amount.rate === undefined ? this.cutShort() : this.#played?.done);
+    if (amount.rate !== undefined) return this.#playInOrder(amount, amount.rate, turn);
+    await this.cutShort();
+    return this.#report(amount, () =>
+      target === 'playing' ? this.#skipWhilePlaying(amount, turn) : this.#skip(amount, turn.signal),
+    );
+  }
+
+  /** Ends the steps that have a rate, and resolves once the speed is what it was before. */
+  async cutShort(): Promise<void> {
+    const played = this.#played;
+    this.#played = undefined;
+    played?.stopper.abort();
+    await played?.done;
+  }
+
+  async #report(amount: StepAmount, cover: () => Promise<Covered>): Promise<boolean> {
     const seqnum = nextSeqnum();
-    pipeline.post({ type: 'step-start', amount }, seqnum);
-    const { duration, eos, isCutShort } = await (amount.rate !== undefined
-      ? this.#play(amount, amount.rate, turn)
-      : target === 'playing'
-        ? this.#skipWhilePlaying(amount, turn)
-        : this.#skip(amount, turn.signal));
-    pipeline.post({ type: 'step-done', amount, duration, eos }, seqnum);
+    this.pipeline.post({ type: 'step-start', amount }, seqnum);
+    const { duration, eos, isCutShort } = await cover();
+    this.pipeline.post({ type: 'step-done', amount, duration, eos }, seqnum);
     return !eos && !isCutShort;
   }
 
-  /** Ends a step that has a rate, and resolves once the speed is what it was before. */
-  async cutShort(): Promise<void> {
-    this.#played?.stopper.abort();
-    await this.#played?.done;
+  #playInOrder(amount: StepAmount, factor: number, { signal, pass }: Turn): Promise<boolean> {
+    const { stopper = new AbortController(), done: earlier } = this.#played ?? {};
+    const signals = [signal, stopper.signal];
+    const play = async (): Promise<boolean> =>
+      !signals.some(({ aborted }) => aborted) && this.#report(amount, () => this.#play(amount, factor, signals));
+    const done = earlier ? earlier.then(play) : play();
+    this.#played = { stopper, done: done.catch(() => {}) };
+    pass();
+    return done;
   }
 
   async #skip(amount: StepAmount, signal: AbortSignal): Promise<Covered> {
@@ -105,7 +121,7 @@ export class Steps {
     }
   }
 
-  async #play(amount: StepAmount, factor: number, { signal, pass }: Turn): Promise<Covered> {
+  async #play(amount: StepAmount, factor: number, signals: readonly AbortSignal[]): Promise<Covered> {
     const { pipeline } = this;
     const rate = pipeline.query({ type: 'rate' }) ?? 1;
     const frames = 'frames' in amount ? amount.frames : 0;
@@ -118,19 +134,12 @@ export class Steps {
       pipeline.sendEvent({ type: 'instant-rate-sync', rate: to, runningTime });
     if (!pipeline.clock || !(await change(rate * factor, from)))
       throw refusal('a step with a rate needs timed media, and a clock');
-    const stopper = new AbortController();
-    const end = async (): Promise<Covered> => {
-      await this.#reach(until, [signal, stopper.signal]);
-      const reached = signal.aborted ? from : Math.min(until, pipeline.runningTime);
-      // A flushing seek sets the speed itself.
-      if (!signal.aborted) await change(rate, reached);
-      const eos = reached < until && this.host.hasFinished();
-      return { duration: Math.round((reached - from) * factor), eos, isCutShort: signal.aborted || reached < until };
-    };
-    const done = end();
-    this.#played = { stopper, done: done.catch(() => {}) };
-    pass();
-    return done;
+    await this.#reach(until, signals);
+    const reached = Math.max(from, Math.min(until, pipeline.runningTime));
+    // The seek that has called it off may yet be refused, and then sets no speed.
+    await change(rate, reached);
+    const eos = reached < until && this.host.hasFinished();
+    return { duration: Math.round((reached - from) * factor), eos, isCutShort: reached < until };
   }
 
   /** Waits for a running time, through pauses, unless the media ends or fails first. */
@@ -144,6 +153,7 @@ export class Steps {
       await Promise.race([host.news.wait(), ...(wait ? [wait.done] : [])]);
       wait?.cancel();
     }
+    for (const signal of signals) signal.removeEventListener('abort', wake);
   }
 }
 
@@ -170,7 +180,8 @@ async function stepSinks(
         : undefined;
   if (time !== undefined) {
     const eos = !(await advance(sinks, from + time));
-    return { runningTime: eos ? Math.max(from, reached() ?? from) : from + time, eos };
+    const ends = eos ? sinks.map((sink) => sink.query({ type: 'running-time' }) ?? from) : [from + time];
+    return { runningTime: Math.max(from, ...ends), eos };
   }
   // Frame by frame, so that the other streams keep up and no queue between them fills.
   const others = sinks.filter((sink) => sink !== lead);

@@ -54,6 +54,8 @@ export interface Errand {
   readonly done: Promise<{ result: unknown } | undefined>;
   /** Calls a method that the order serves. Resolves with nothing if the order has ended first. */
   use(name: string): Promise<unknown>;
+  /** Lets Node exit without it, until it is next used or stopped. */
+  unref(): void;
   /** Tells the order to stop, and why. */
   stop(reason: string): void;
   /** The same, and blocks this thread until the order has ended. */
@@ -71,6 +73,8 @@ class Hand {
   readonly #worker: Worker;
   readonly #channel: Channel<CrewService>;
   readonly #errands = new Map<number, (name: string, args: unknown[]) => unknown>();
+  /** The errands that Node need not stay for. */
+  readonly #unheeded = new Set<number>();
   #dismissal: NodeJS.Timeout | undefined;
   #calls = 0;
 
@@ -119,8 +123,11 @@ class Hand {
     const done = channel
       .call('run', order)
       .catch((error: Error) => (this.isReady ? Promise.reject(error) : undefined))
-      .finally(() => this.#errands.delete(id) && this.load === 0 && this.#rest());
-    const isOpen = (): boolean => this.#errands.has(id) && this.#wake();
+      .finally(() => this.#end(id));
+    const isOpen = (): boolean => (this.#unheeded.delete(id), this.#errands.has(id) && this.#wake());
+    const unref = (): void => {
+      if (this.#errands.has(id) && this.#unheeded.add(id).size === this.load) this.#worker.unref();
+    };
     // If the thread has died, `done` tells.
     const stop = (reason: string): void => {
       if (isOpen()) channel.call('stop', id, reason).catch(() => {});
@@ -134,7 +141,14 @@ class Hand {
     };
     const use = async (name: string): Promise<unknown> =>
       isOpen() ? channel.call('use', id, name).catch((error: Error) => this.#unlessDead(error)) : undefined;
-    return { done, use, stop, stopNow };
+    return { done, use, unref, stop, stopNow };
+  }
+
+  #end(id: number): void {
+    this.#errands.delete(id);
+    this.#unheeded.delete(id);
+    if (this.load === 0) this.#rest();
+    else if (this.#unheeded.size === this.load) this.#worker.unref();
   }
 
   /** Has the thread keep Node running for a call that is about to be made. */

@@ -39,7 +39,11 @@ export async function runLine({ line, names, strict }: LineOrder, context: TaskC
   const isOver = (): boolean => pipeline._machine.target === 'null';
   const running = pipeline.run({ strict, onProgress });
   // A call that comes as the run ends must not start another.
-  const steer = (state: 'play' | 'pause') => () => !isOver() && pipeline[state]();
+  const steer = (state: 'play' | 'pause') => async (): Promise<void> => {
+    if (!isOver()) await pipeline[state]();
+    // The caller may read the position next, and a paused one must not move afterwards.
+    if (!isOver()) onProgress({ position: pipeline.position, duration: pipeline.duration });
+  };
   serve({ play: steer('play'), pause: steer('pause') });
   onStop((reason) =>
     reason === 'finish' && pipeline.state !== 'null' ? pipeline.endStream() : void pipeline.dispose(),

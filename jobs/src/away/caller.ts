@@ -22,6 +22,7 @@ interface Departure {
   /** Resolves with nothing if the thread could not take it, and had done nothing. */
   readonly done: Promise<{ readonly result: unknown } | undefined>;
   use(method: string): Promise<unknown>;
+  unref(): void;
 }
 
 /** Whether a value is only data, with no stream or function in it. */
@@ -41,7 +42,7 @@ async function depart({ name, args: given, options }: Call): Promise<Departure |
   const streams = new LentStreams();
   const args = given.map((each, index) => streams.lend(each, index === 0 ? 'in' : 'out'));
   if (!isPlain([args, rest])) return undefined;
-  /** What a callback has thrown, which comes back only as a copy. */
+  /** What a callback or an input has thrown, which comes back only as a copy. */
   let thrown: { readonly value: unknown } | undefined;
   const noting = (call: () => unknown): boolean => {
     try {
@@ -54,6 +55,11 @@ async function depart({ name, args: given, options }: Call): Promise<Departure |
   };
   const callbacks = {
     ...streams.callbacks,
+    read: (index: number) =>
+      streams.callbacks.read(index).catch((value: unknown) => {
+        thrown = { value };
+        throw value;
+      }),
     onProgress: (progress: JobProgress) => noting(() => onProgress?.(progress)),
     onWarning: (warning: MediaError) => noting(() => onWarning?.(warning)),
     set: async (file: string, bytes: Buffer) => void (await store?.set(file, bytes)),
@@ -82,7 +88,7 @@ async function depart({ name, args: given, options }: Call): Promise<Departure |
       : (thrown?.value ?? answer.error);
   };
   const done = errand.done.catch((error: unknown) => ({ result: { error } })).then(conclude);
-  return { done, use: (method) => errand.use(method) };
+  return { done, use: (method) => errand.use(method), unref: () => errand.unref() };
 }
 
 /** Calls a job on another thread, or `here` if it cannot go there. */
@@ -110,6 +116,8 @@ export async function* yieldAway<Item>(
     for (let batch; (batch = await use('take'))?.items.length;)
       for (const item of batch!.items) {
         call.options.signal?.throwIfAborted();
+        // The caller may never ask again, and an open FFmpeg demuxer keeps its thread busy for ever.
+        departure.unref();
         yield item;
       }
   } finally {

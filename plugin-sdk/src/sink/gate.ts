@@ -61,6 +61,7 @@ export class SinkGate {
 
   rest(): void {
     this.resting = true;
+    this.#runOut();
     this.#endStep(false);
   }
 
@@ -91,7 +92,10 @@ export class SinkGate {
     this.resting = false;
     while (!signal.aborted) {
       const step = this.#step;
-      if (step && this.#passes(step, arrival)) return 'skip';
+      if (step && this.#passes(step, arrival)) {
+        if (arrival.kind === 'buffer') timeline.shownEnd = arrival.span?.to ?? timeline.shownEnd;
+        return 'skip';
+      }
       if (step || !this.prerolled) await this.#pauseOn(arrival, step, signal);
       else if (!this.playing) await this.#changed.wait();
       else {
@@ -118,10 +122,17 @@ export class SinkGate {
     if (signal.aborted) return;
     if (step && arrival.kind !== 'eos')
       timeline.shown = step.next ? arrival.span?.from : timeline.segment.fromRunningTime(step.until);
+    else if (step) this.#runOut();
     else if (arrival.kind === 'buffer') timeline.shown ??= arrival.span?.from;
     this.prerolled = true;
     this.#host.prerolled();
     if (step === this.#step) this.#endStep(arrival.kind !== 'eos');
+  }
+
+  /** A step by time that the stream ends in has come as far as that end. */
+  #runOut(): void {
+    const { timeline } = this.#host;
+    if (this.#step?.next === false) timeline.shown = timeline.shownEnd ?? timeline.shown;
   }
 
   #endStep(done: boolean): void {

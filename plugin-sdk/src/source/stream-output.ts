@@ -90,8 +90,10 @@ export class StreamOutput implements DemuxStream {
       );
     const time = buffer.dts ?? buffer.pts;
     const skipped = segment.keyframesOnly && buffer.delta && this.pad.stream?.type === 'video';
-    if (this.sparse) this.#position = Math.max(this.#position ?? -Infinity, (time ?? 0) + (buffer.duration ?? 0));
-    else if (!skipped) this.#position = time ?? this.#position;
+    const end = (time ?? 0) + (buffer.duration ?? 0);
+    // A cue that ends just where the segment starts is clipped away, so its sink still needs a gap.
+    if (this.sparse && end > segment.start) this.skipTo(end);
+    if (!this.sparse && !skipped) this.#position = time ?? this.#position;
     // Decoding order, so that the frames which the last ones refer to are still sent. Where a container states none, a
     // picture that lies between others may have been given too late a time.
     const isBetween = buffer.delta && time === buffer.pts && (time ?? Infinity) < this.#latest;

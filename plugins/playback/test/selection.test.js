@@ -239,6 +239,36 @@ t.test('a subtitle file is one more stream, which follows seeks and ends with th
   t.equal(absent.video.buffers.length, 40);
 });
 
+t.test('a seek to the very end of a subtitle does not wait for the next', async (t) => {
+  const folder = t.testdir({ 'a.srt': '00:00:00,500 --> 00:00:01,000\nOnly\n' });
+  const [film, words] = ['a.mkv', 'a.srt'].map((name) => join(folder, name));
+  const writer = await runtime.launch(`matroskamux name=m ! filesink location="${film}"
+    videotestsrc num-buffers=100 ! video/x-raw, width=16, height=16, framerate=25/1 ! jpegenc ! m.
+    filesrc location="${words}" ! subparse ! text/x-raw, format=utf8 ! m.`);
+  await writer.run();
+  const { pipeline, subtitles } = await player(t, uriOf(film));
+  await pipeline.pause();
+  await pipeline.seek(SECOND);
+  t.equal(pipeline.position, SECOND);
+  await pipeline.run();
+  t.notMatch(subtitles().join(), 'Only');
+});
+
+t.test('a step past the end of a film whose sound outlasts its picture ends at once', async (t) => {
+  const film = join(t.testdir(), 'a.mkv');
+  const writer = await runtime.launch(`matroskamux name=m ! filesink location="${film}"
+    videotestsrc num-buffers=5 ! video/x-raw, width=16, height=16, framerate=5/1 ! jpegenc ! m.
+    audiotestsrc num-buffers=40 samplesperbuffer=800 ! audio/x-raw, rate=8000 ! flacenc ! m.`);
+  await writer.run();
+  const { pipeline, next } = await player(t, uriOf(film));
+  for (const sink of [pipeline.audioSink, pipeline.videoSink]) sink.set({ sync: true });
+  await pipeline.play();
+  const ended = next('eos');
+  t.equal(await pipeline.step({ time: 60 * SECOND }), false);
+  await ended;
+  t.equal(pipeline.position, 4 * SECOND);
+});
+
 t.test('stepping and positions do not wait for subtitles', async (t) => {
   const { pipeline } = await player(t, URI);
   await pipeline.pause();

@@ -83,17 +83,16 @@ export class Connection {
 
   async #serve(request: Request): Promise<void> {
     let isAnswered = false;
-    const answer = (status: keyof typeof REASONS, fields: HeaderFields, body?: string): void => {
+    const answer = (status: string, fields: HeaderFields, body?: string): void => {
       const common = { CSeq: /^\d{1,10}$/.exec(headerOf(request, 'cseq') ?? '')?.[0], Server: 'padlink' };
-      if (!isAnswered)
-        this.wire.write(writeMessage(`RTSP/1.0 ${status} ${REASONS[status]}`, { ...common, ...fields }, body));
+      if (!isAnswered) this.wire.write(writeMessage(`RTSP/1.0 ${status}`, { ...common, ...fields }, body));
       isAnswered = true;
     };
     try {
-      if (this.wire.isOpen) await this.#handle(request, (fields, body) => answer(200, fields, body));
+      if (this.wire.isOpen) await this.#handle(request, (fields, body) => answer(`200 ${REASONS[200]}`, fields, body));
     } catch (error) {
-      if (error instanceof Refusal) answer(error.status, error.fields);
-      else answer(503, {});
+      const { status, message, fields } = error instanceof Refusal ? error : new Refusal(503);
+      answer(`${status} ${message}`, fields);
       if (!(error instanceof Refusal) && !this.#ending.signal.aborted) this.#host.warn(MediaError.from(error));
     }
     if (this.#wrongLogins >= MOST_WRONG_LOGINS) void this.close();

@@ -5,6 +5,7 @@ import type { Pipeline, Runtime } from '@padlink/plugin-sdk';
 import { Listener, pathOf } from './listener.js';
 import { openMedia, type MountSource } from './media.js';
 import { Mount } from './mount.js';
+import { Refusal } from './refusal.js';
 
 /** Options of `RtspServer.listen`. */
 export interface RtspServerOptions {
@@ -28,7 +29,10 @@ export interface MountOptions {
   readonly uri?: string | URL;
   /** A launch line that ends in an unlinked pad for each track: raw, encoded or RTP. */
   readonly launch?: string;
-  /** Builds such a pipeline, each time that one is needed. The signal aborts when it no longer is. */
+  /**
+   * Builds such a pipeline, each time that one is needed. The signal aborts when it no longer is. If it throws a
+   * `not-found` error, the client gets 404 with its message.
+   */
   readonly pipeline?: (signal: AbortSignal) => Pipeline | Promise<Pipeline>;
   /** `false` sends each packet as it comes, which suits a live source that has its own pace. */
   readonly sync?: boolean;
@@ -45,8 +49,24 @@ function refuseOthers(taker: string, options: object, known: readonly string[]):
   if (other) throw new MediaError('settings', `${taker} has no option "${other}"${suggestion(other, known)}`);
 }
 
+/** Only the application's own function chooses what a client is told. Other errors may name this machine's files. */
+function refusing(build: NonNullable<MountOptions['pipeline']>): (signal: AbortSignal) => Promise<Pipeline> {
+  return async (signal) => {
+    try {
+      return await build(signal);
+    } catch (error) {
+      throw error instanceof MediaError && error.code === 'not-found' ? new Refusal(404, {}, error.message) : error;
+    }
+  };
+}
+
 function sourceOf({ file, uri, launch, pipeline }: MountOptions): MountSource {
-  const sources = [file && { uri: uriOfPath(file) }, uri && { uri }, launch && { launch }, pipeline && { pipeline }];
+  const sources = [
+    file && { uri: uriOfPath(file) },
+    uri && { uri },
+    launch && { launch },
+    pipeline && { pipeline: refusing(pipeline) },
+  ];
   const [source, ...more] = sources.filter((each) => typeof each === 'object');
   if (source && more.length === 0) return source;
   throw new MediaError('settings', 'a mount needs one of `file`, `uri`, `launch` and `pipeline`');

@@ -16,12 +16,13 @@ export const REASONS = {
   551: 'Option Not Supported',
 } as const;
 
-/** Thrown to answer a request with a status. */
+/** Thrown to answer a request with a status. `why` goes into the status line, which is all that players show. */
 export class Refusal extends Error {
   constructor(
     readonly status: keyof typeof REASONS,
     readonly fields: HeaderFields = {},
+    why?: string,
   ) {
-    super(REASONS[status]);
+    super(why ? `${REASONS[status]} (${why})` : REASONS[status]);
   }
 }
