@@ -44,6 +44,7 @@ const OPERATIONS = {
   seek: (pipeline, { start, ...options }) => pipeline.seek((start * SECOND) / 10, options),
   skip: (pipeline, { start, rate }) =>
     pipeline.seek(((start % 2 ? -start : start) * SECOND) / 20, { from: start % 3 ? 'position' : 'end', rate }),
+  frame: (pipeline, { start }) => pipeline.seek(start, { format: 'frames' }),
   turn: (pipeline, { start, rate }) => pipeline.seek(undefined, start % 2 ? { rate } : { stop: (start * SECOND) / 10 }),
   slow: (pipeline, { start, rate }) => pipeline.step({ time: (start * SECOND) / 1000, rate: Math.abs(rate) }),
   flush: (pipeline) => pipeline.flush(),

@@ -24,6 +24,7 @@ const LINES = [
 const CALLS = {
   seek: (pipeline, amount) => pipeline.seek((amount * SECOND) / 5),
   skip: (pipeline, amount) => pipeline.seek((((amount % 3) - 1) * SECOND) / 5, { from: 'position' }),
+  back: (pipeline, amount) => pipeline.seek((-(amount + 10) * SECOND) / 5, { from: 'end' }),
   step: (pipeline, amount) => pipeline.step({ time: ((amount % 3) * SECOND) / 5 }),
   rate: (pipeline, amount) => pipeline.setRate(1 + (amount % 2)),
   pause: (pipeline) => pipeline.pause(),
@@ -85,6 +86,34 @@ t.test('a seek that is refused leaves the one before it in force', async (t) => 
   const [first, second] = await Promise.allSettled([pipeline.seek(10 * TICK), pipeline.seek(20 * TICK, { rate: -1 })]);
   t.match([first, second], [{ status: 'fulfilled' }, { reason: { message: 'this media cannot seek backwards' } }]);
   t.equal(pipeline.position, 10 * TICK);
+});
+
+t.test('a seek that is refused leaves those from the position to add up', async (t) => {
+  const { pipeline } = await launch(t, 'ticks count=100 ! collect');
+  await pipeline.pause();
+  const skip = () => pipeline.seek(TICK, { from: 'position' });
+  await Promise.allSettled([pipeline.seek(10 * TICK), skip(), skip(), pipeline.seek(20 * TICK, { rate: -1 })]);
+  t.equal(pipeline.position, 12 * TICK);
+});
+
+t.test('a seek in frames, or one that is refused, does not strand one that is half done', async (t) => {
+  const { pipeline } = await launch(t, LINES[3], runtime);
+  await pipeline.pause();
+  for (const [format, position] of Object.entries({ frames: SECOND, nothing: 2 * SECOND })) {
+    const first = pipeline.seek(2 * SECOND);
+    await nextTurn();
+    await Promise.allSettled([first, pipeline.seek(25, { format })]);
+    t.equal(pipeline.position, position);
+  }
+});
+
+t.test('a seek from the end follows one that is half done', async (t) => {
+  const { pipeline } = await launch(t, LINES[3], runtime);
+  await pipeline.pause();
+  const first = pipeline.seek(2 * SECOND, { snap: 'before' });
+  await nextTurn();
+  await Promise.all([first, pipeline.seek(-SECOND, { from: 'end' })]);
+  t.equal(pipeline.position, 3 * SECOND);
 });
 
 t.test('seeks that are not awaited are refused or carried out as awaited ones are', async (t) => {

@@ -32,6 +32,11 @@ function needsPosition({ start, options }: Pick<PendingSeek, 'start' | 'options'
   return start === undefined || options.from === 'position';
 }
 
+/** Whether a seek means the same whatever came before. Any other has to ask the sinks, so it lets those calls finish. */
+function isFixed({ start, options: { from = 'start' } }: PendingSeek): boolean {
+  return start !== undefined && from === 'start';
+}
+
 function check(start: number | undefined, options: SeekOptions): void {
   const { rate = 1, flush = true, stop = Infinity, from = 'start' } = options;
   if (!['start', 'position', 'end'].includes(from)) throw refusal('a seek counts from the start, position or end');
@@ -67,6 +72,8 @@ export class Seeks {
   hasSeeked = false;
   /** Oldest first. One that a flushing seek has called off stays here until that one has been accepted. */
   readonly #pending = new Set<PendingSeek>();
+  /** One that was called off after its flush had begun. No data comes until it or another is carried out. */
+  #halfDone: PendingSeek | undefined;
 
   /** `settled` resolves once the sinks have data, or the signal aborts. */
   constructor(
@@ -84,13 +91,14 @@ export class Seeks {
     return new Promise<void>((resolve, reject) => {
       const seek: PendingSeek = { start, options, flush, resolve, reject };
       this.#pending.add(seek);
-      if (flush && !needsPosition(seek)) this.calls.supersede();
+      if (flush && isFixed(seek)) this.calls.supersede();
       void this.calls.run(true, (turn) => this.#seekInTurn(seek, turn));
     });
   }
 
   /** Resolves the seeks that have been called off for good. */
   concludeAll(): void {
+    this.#halfDone = undefined;
     for (const seek of this.#pending) this.#conclude(seek);
   }
 
@@ -103,12 +111,13 @@ export class Seeks {
     if (turn.signal.aborted) return;
     const pending = [...this.#pending];
     const due = seek.flush ? pending.slice(0, pending.indexOf(seek) + 1) : [seek];
+    const standsAlone = (each: PendingSeek): boolean => each.flush && (each === seek || isFixed(each));
     let at = due.length - 1;
-    while (at >= 0 && !(due[at].flush && (await this.#attempt(due[at], turn)))) at--;
+    while (at >= 0 && !(standsAlone(due[at]) && (await this.#attempt(due[at], turn)))) at--;
     for (const [index, other] of due.entries()) {
       if (turn.signal.aborted) return;
       if (index < at) this.#conclude(other);
-      else if (!other.flush) await this.#attempt(other, turn);
+      else if (!standsAlone(other)) await this.#attempt(other, turn);
     }
   }
 
@@ -135,10 +144,10 @@ export class Seeks {
 
   /** Resolves with `false` only if the seek was refused. */
   async #sendSeek(pending: PendingSeek, turn: Turn): Promise<boolean> {
-    const { format = 'time', snap, segment, keyframesOnly, from = 'start' } = pending.options;
+    const { format = 'time', snap, segment, keyframesOnly } = pending.options;
     const { flush } = pending;
     const { signal } = turn;
-    const hurries = flush && this.hasSeeked && from === 'start' && !needsPosition(pending);
+    const hurries = flush && this.hasSeeked && isFixed(pending);
     if (flush) await this.steps.cutShort();
     await (hurries ? this.pipeline._machine.idle() : this.settled(signal));
     if (signal.aborted) return true;
@@ -146,21 +155,28 @@ export class Seeks {
     this.#checkStarted();
     const { start, stop, rate } = partOf(this.pipeline, pending);
     const manner = { format, flush, snap, segment, keyframesOnly };
-    const seek = { type: 'seek', start, stop, rate, ...manner, seqnum: nextSeqnum(), signal } as const;
     const inTime = (value: number | undefined): number | undefined =>
       value === undefined ? undefined : this.pipeline.query({ type: 'convert', value, from: format, to: 'time' });
     const time = format === 'time' ? undefined : inTime(start);
+    const place = time === undefined ? { start, stop } : ({ format: 'time', start: time, stop: inTime(stop) } as const);
+    const seek = { type: 'seek', rate, ...manner, ...place, seqnum: nextSeqnum(), signal } as const;
     // Sinks that are flushed do not know their units.
     const isPremature = hurries && format !== 'time' && this.pipeline._machine.waiting;
-    const sent =
-      !isPremature &&
-      this.pipeline.sendEvent(time === undefined ? seek : { ...seek, format: 'time', start: time, stop: inTime(stop) });
+    const sent = !isPremature && this.pipeline.sendEvent(seek);
     // Without a flush, a seek waits for the data before it to play, which may take a later call.
     if (!flush) turn.pass();
     const handled = await sent;
-    if (handled && flush) this.hasSeeked = this.pipeline._machine.waiting;
+    if (handled && flush) {
+      this.hasSeeked = this.pipeline._machine.waiting;
+      this.#halfDone = signal.aborted && this.#pending.has(pending) ? pending : undefined;
+      // It has moved the position, so it must not count from there if it is tried again.
+      if (this.#halfDone) Object.assign(pending, { start: seek.start, options: seek });
+    }
     if (handled || signal.aborted) return true;
     if (!hurries) return false;
+    const unfinished = this.#halfDone;
+    this.#halfDone = undefined;
+    if (unfinished) await this.#sendSeek(unfinished, turn);
     this.hasSeeked = false;
     return this.#sendSeek(pending, turn);
   }
