@@ -104,7 +104,7 @@ export async function* yieldAway<Item>(
   here: () => AsyncIterable<Item>,
 ): AsyncGenerator<Item, void, undefined> {
   const departure = await depart(call);
-  if (!departure) return yield* here();
+  if (!departure) return void (yield* here());
   departure.done.catch(() => {});
   const use = async (method: 'take' | 'leave'): Promise<Batch<Item> | undefined> => {
     const batch = (await departure.use(method)) as Batch<Item> | undefined;
@@ -114,7 +114,7 @@ export async function* yieldAway<Item>(
   let outcome;
   try {
     for (let batch; (batch = await use('take'))?.items.length;)
-      for (const item of batch!.items) {
+      for (const item of batch.items) {
         call.options.signal?.throwIfAborted();
         // The caller may never ask again, and an open FFmpeg demuxer keeps its thread busy for ever.
         departure.unref();

@@ -244,6 +244,7 @@ t.test('a seek to the very end of a subtitle does not wait for the next', async 
   const [film, words] = ['a.mkv', 'a.srt'].map((name) => join(folder, name));
   const writer = await runtime.launch(`matroskamux name=m ! filesink location="${film}"
     videotestsrc num-buffers=100 ! video/x-raw, width=16, height=16, framerate=25/1 ! jpegenc ! m.
+    audiotestsrc num-buffers=100 samplesperbuffer=320 ! audio/x-raw, rate=8000 ! flacenc ! m.
     filesrc location="${words}" ! subparse ! text/x-raw, format=utf8 ! m.`);
   await writer.run();
   const { pipeline, subtitles } = await player(t, uriOf(film));
