@@ -8,6 +8,8 @@ export type { NalRole, PictureOrder, SequenceFormat, VideoSignal } from './nal-s
 export { joinNalUnits, splitNalUnits } from './nal-units.js';
 export { OPUS_RATE, opusHead, opusSampleCount } from './opus.js';
 export type { OpusMapping } from './opus.js';
+export { readSbcHeader } from './sbc.js';
+export type { SbcFrame } from './sbc.js';
 export { readAc3Header, readMpegAudioHeader } from './sync-frames.js';
 export type { SyncFrame } from './sync-frames.js';
 export { readVp9Keyframe } from './vp9.js';

@@ -9,27 +9,13 @@ import {
   Transform,
 } from '@padlink/plugin-sdk';
 import type { Caps } from '@padlink/plugin-sdk';
-import { parseList } from './channels/list-text.js';
+import { identity, isMatrix, MATRIX_EXAMPLE, parseMatrix } from './channels/matrix.js';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { leastLossy } from './samples/fixation.js';
 import { FrameAligner } from './samples/frame-aligner.js';
 import { Mixer } from './samples/mixer.js';
 import type { Matrix } from './samples/mixer.js';
 import { shortcut } from './samples/shortcut.js';
-
-const MATRIX_EXAMPLE = '<<0.5,0.5>,<0,1>>';
-
-function isMatrix(rows: unknown): boolean {
-  const isRow = (row: unknown, _: number, [first]: unknown[][]): boolean =>
-    Array.isArray(row) && row.length > 0 && row.length === first.length && row.every(Number.isFinite);
-  return Array.isArray(rows) && (rows as unknown[][]).every(isRow);
-}
-
-/** Gives each output channel the input channel of its number, if there is one. */
-const identity = (inputs: number, outputs: number): Matrix =>
-  Array.from({ length: outputs }, (_, output) =>
-    Array.from({ length: inputs }, (_, input) => Number(input === output)),
-  );
 
 /** Converts sample format, layout and channels. It adds no dither, so its output is repeatable. */
 @element({
@@ -42,7 +28,7 @@ export class AudioConvert extends Transform {
   @property({
     type: 'object',
     description: `For each output channel the gain of each input channel, as in ${MATRIX_EXAMPLE}; <> goes by number`,
-    parse: (text) => parseList(text, MATRIX_EXAMPLE, Number),
+    parse: parseMatrix,
   })
   mixMatrix: Matrix | undefined = undefined;
 

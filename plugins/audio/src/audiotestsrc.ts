@@ -1,4 +1,4 @@
-import { AudioInfo, Bitmask, element, property, rawAudioCaps, Source, usualSpeakerMask } from '@padlink/plugin-sdk';
+import { AudioInfo, Bitmask, element, property, rawAudioCaps, SECOND, Source, usualSpeakerMask } from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { frameFrom, timeOf } from './samples/timing.js';
@@ -27,6 +27,21 @@ export class AudioTestSrc extends Source {
 
   @property({ description: 'Produce only while playing and in time with the clock, as a microphone does' })
   isLive = false;
+
+  @property({ type: 'int', min: 1, description: 'With ticks, the nanoseconds from one to the next' })
+  tickInterval = SECOND;
+
+  @property({ type: 'int', min: 1, description: 'How many periods of the tone a tick lasts' })
+  sinePeriodsPerTick = 10;
+
+  @property({ type: 'int', min: 0, description: 'Every so many ticks is a marker; 0 is none' })
+  markerTickPeriod = 0;
+
+  @property({ min: 0, max: 1, description: 'The peak level of a marker' })
+  markerTickVolume = 1;
+
+  @property({ description: 'Fade each tick in and out over one period' })
+  applyTickRamp = false;
 
   readonly #planes = new Planes();
   #codec!: SampleCodec;
@@ -79,6 +94,7 @@ export class AudioTestSrc extends Source {
 
   #synthesize(first: number, frames: number): Float64Array {
     const [plane] = this.#planes.reserve(1, frames);
+    if (this.wave === 'ticks') return this.#tick(plane, first, frames);
     const oscillator: Oscillator = (this.#oscillators[this.wave] ??= WAVES[this.wave]());
     const { volume, freq } = this;
     const { rate } = this.#codec.info;
@@ -93,6 +109,22 @@ export class AudioTestSrc extends Source {
       if (phase >= rate) phase %= rate;
     }
     this.#phase = phase;
+    return plane;
+  }
+
+  #tick(plane: Float64Array, first: number, frames: number): Float64Array {
+    const { freq, markerTickPeriod } = this;
+    const { rate } = this.#codec.info;
+    const interval = Math.max(1, Math.floor((this.tickInterval * rate) / SECOND));
+    const length = Math.floor((this.sinePeriodsPerTick * rate) / freq);
+    const ramp = this.applyTickRamp ? Math.floor(rate / freq) : 0;
+    for (let i = 0; i < frames; i++) {
+      const at = (first + i) % interval;
+      const isMarker = (Math.floor((first + i) / interval) + 1) % markerTickPeriod === 0;
+      const fade = ramp > 0 ? Math.min(1, Math.min(at, length - at) / ramp) ** 3 : 1;
+      const volume = isMarker ? this.markerTickVolume : this.volume;
+      plane[i] = at < length ? volume * fade * Math.sin((2 * Math.PI * freq * at) / rate) : 0;
+    }
     return plane;
   }
 }

@@ -49,8 +49,8 @@ export const WAVES = {
   'red-noise': redNoise,
 } satisfies Record<string, () => Oscillator>;
 
-/** The name of a wave. */
-export type Wave = keyof typeof WAVES;
+/** The name of a wave. Ticks go by the time and not by a phase, so they have no oscillator. */
+export type Wave = keyof typeof WAVES | 'ticks';
 
 /** The numbers that launch lines may give in place of names, which are GStreamer's. */
 export const WAVE_NUMBERS: Record<Wave, number> = {
@@ -61,5 +61,6 @@ export const WAVE_NUMBERS: Record<Wave, number> = {
   silence: 4,
   'white-noise': 5,
   'pink-noise': 6,
+  ticks: 8,
   'red-noise': 10,
 };

@@ -18,6 +18,7 @@ export const mp3Writers = generateFeatures(async () => [
 ]);
 export const recoders = generateFeatures(async () => [(await import('./trim/smartencoder.js')).SmartEncoder]);
 export const transport = generateFeatures(async () => [(await import('./parse/tsparse.js')).TsParse]);
+export const rareParsers = generateFeatures(async () => Object.values(await import('./parse/occasional.js')));
 export const filters = generateFeatures(async () => Object.values(await import('./filter/index.js')));
 export const avfilters = generateFeatures(async (only) =>
   (await import('./filter/avfilter/index.js')).avfilters.generate(only),

@@ -8,6 +8,7 @@ import {
   type FFDecoderCodec,
 } from 'node-av/constants';
 import { avGetCodecName, Codec } from 'node-av/lib';
+import { AptxDecoder } from '../codecs/aptx/decoder.js';
 import { codecOfDecoder, codecRow } from '../codecs/table.js';
 import { VIDEO_FORMATS } from '../formats/pixel-formats.js';
 import { AUDIO_FORMATS, pcmFormatOf } from '../formats/sample-formats.js';
@@ -34,7 +35,13 @@ const OTHER_NAMES: Readonly<Record<string, { readonly name: string; readonly sin
   dvvideo: { name: 'dvdec' },
   ppm: { name: 'pnmdec', sink: 'image/x-portable-anymap' },
   libdav1d: { name: 'dav1ddec' },
+  aptx: { name: 'openaptxdec', sink: 'audio/aptx-hd; audio/aptx; audio/x-av-aptx_hd; audio/x-av-aptx' },
+  sbc: { name: 'sbcdec', sink: 'audio/x-sbc, parsed=true; audio/x-av-sbc' },
+  jpeg2000: { name: 'openjpegdec', sink: 'image/x-jpc; video/x-av-jpeg2000' },
 };
+
+/** GStreamer's caps for a codec, which its `avdec_NAME` takes beside those of the table. */
+const OTHER_CAPS: Readonly<Partial<Record<string, string>>> = { aptx: 'audio/aptx', aptx_hd: 'audio/aptx-hd' };
 
 /** One element to be. */
 interface Offer {
@@ -70,7 +77,8 @@ function offersOf(codec: Codec): Offer[] {
 
 function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
   const type = typeOf(codec);
-  const sink = offer.sink ?? codecRow(avGetCodecName(codec.id) ?? '', type).caps;
+  const usual = [codecRow(avGetCodecName(codec.id) ?? '', type).caps, OTHER_CAPS[codec.name ?? ''] ?? []];
+  const sink = offer.sink ?? usual.flat().join('; ');
   const medium = type === 'audio' ? 'Audio' : sink.startsWith('image/') ? 'Video/Image' : 'Video';
   const declaration = element({
     name,
@@ -82,7 +90,7 @@ function declare({ name, codec, rank, ...offer }: Offer): ElementClass {
   });
   if (type === 'audio')
     return declaration(
-      class extends AudioDecoder {
+      class extends (name === 'openaptxdec' ? (AptxDecoder as typeof AudioDecoder) : AudioDecoder) {
         protected readonly codec = codec;
       },
     );

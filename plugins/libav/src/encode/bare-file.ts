@@ -20,6 +20,8 @@ export interface BareFormat {
   readonly format: MuxFormat;
   /** The frames play without it, so it is only worth having where it can be finished. */
   readonly isOptional?: boolean;
+  /** It has no header, but tags after the frames, and its length in the first of them. */
+  readonly hasTrailer?: boolean;
 }
 
 /** An encoder's pads, and what is known of its stream at the first frame. */
@@ -59,6 +61,7 @@ export class BareFile {
     writer: ContainerWriter,
     private readonly description: Description,
     pts: number | undefined,
+    private readonly hasTrailer: boolean,
   ) {
     this.#writer = writer;
     writer.begin();
@@ -67,7 +70,7 @@ export class BareFile {
 
   /** Begins a file, if the frames go to one. */
   static begin(
-    { format: row, isOptional }: BareFormat,
+    { format: row, isOptional, hasTrailer = false }: BareFormat,
     { input, output, caps, priming, pts }: Beginning,
   ): BareFile | undefined {
     const ends = endsOf(output);
@@ -91,7 +94,7 @@ export class BareFile {
       seekable,
       origin: pts ?? 0,
     };
-    return new BareFile(new ContainerWriter(row, plan), description, pts);
+    return new BareFile(new ContainerWriter(row, plan), description, pts, hasTrailer);
   }
 
   /** Takes note of a frame, which stays the caller's to send. */
@@ -104,7 +107,7 @@ export class BareFile {
   async completeAt(output: SrcPad): Promise<void> {
     this.#writer.finish(this.description.end());
     for (const { position, bytes } of this.#writer.output.take()) {
-      if (position >= this.header.size) continue;
+      if (position >= this.header.size && !this.hasTrailer) continue;
       output.store({ type: 'segment', segment: new Segment({ format: 'bytes', start: position }) });
       await output.push(new MediaBuffer(bytes));
     }

@@ -15,19 +15,24 @@ import {
 } from 'node-av/constants';
 import { avGetCodecName, Codec } from 'node-av/lib';
 import { aac, fdkAac, otherAac } from '../codecs/aac/encoder.js';
+import { aptx } from '../codecs/aptx/encoder.js';
 import { av1, svtAv1 } from '../codecs/av1/encoder.js';
 import { flac } from '../codecs/flac/encoder.js';
 import { avGif, gif } from '../codecs/gif/encoder.js';
 import { x264 } from '../codecs/h264/encoder.js';
 import { x265 } from '../codecs/h265/encoder.js';
 import { jpeg, png } from '../codecs/images/encoders.js';
+import { jpeg2000 } from '../codecs/jpeg2000/encoder.js';
 import { lame } from '../codecs/mpeg-audio/encoder.js';
+import { mpegVideo } from '../codecs/mpeg-video/encoder.js';
 import { opus } from '../codecs/opus/encoder.js';
 import { anyAudio, anyVideo } from '../codecs/other-encoders.js';
+import { sbc } from '../codecs/sbc/encoder.js';
 import { codecRow } from '../codecs/table.js';
 import { theora } from '../codecs/theora/encoder.js';
 import { vorbis } from '../codecs/vorbis/encoder.js';
 import { vp8, vp9 } from '../codecs/vpx/encoder.js';
+import { wavpack } from '../codecs/wavpack/encoder.js';
 import { webp } from '../codecs/webp/encoder.js';
 import { pcmFormatOf } from '../formats/sample-formats.js';
 import { keptByCodec } from '../mux/keeps.js';
@@ -40,8 +45,10 @@ import type { AudioRow, VideoRow } from './row.js';
 import { VideoEncoder } from './video-encoder.js';
 import { videoCapsOf, videoFormatsOf } from './video-formats.js';
 
-const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif];
-const AUDIO_ROWS = [aac, ...otherAac, ...fdkAac, opus, vorbis, lame, flac];
+const VIDEO_ROWS = [x264, x265, vp8, vp9, svtAv1, av1, theora, jpeg, png, webp, gif, avGif, mpegVideo, jpeg2000];
+const AUDIO_ROWS = [aac, ...otherAac, ...fdkAac, opus, vorbis, lame, flac, wavpack, aptx, sbc];
+/** Names of GStreamer's encoders from other libraries. They serve launch lines, and stand beside `avenc_NAME`. */
+const OTHER_NAMES: readonly unknown[] = [mpegVideo, jpeg2000, wavpack, aptx, sbc];
 
 const UNUSABLE = AV_CODEC_CAP_HARDWARE | AV_CODEC_CAP_HYBRID | AV_CODEC_CAP_EXPERIMENTAL;
 /** These output nothing, pointers, what is raw already, or packets that only a container of their own makes whole. */
@@ -64,9 +71,9 @@ function rowsOf<Row extends AudioRow | VideoRow>(
 ): Row[] {
   const encoder = codec.name ?? '';
   const rows = known.filter((row) => row.encoder === encoder);
-  if (rows.length > 0) return rows;
+  if (rows.some((row) => !OTHER_NAMES.includes(row))) return rows;
   const isFirstChoice = Codec.findEncoder(codec.id)?.name === encoder;
-  return [any(`avenc_${encoder.replace(/\W/g, '_')}`, encoder, isFirstChoice ? 'SECONDARY' : 'NONE')];
+  return [any(`avenc_${encoder.replace(/\W/g, '_')}`, encoder, isFirstChoice ? 'SECONDARY' : 'NONE'), ...rows];
 }
 
 /** The extensions of the codecs whose stream is a file by itself. */
@@ -86,7 +93,7 @@ export function encoderOptions(
 ): ElementOptions {
   const { name, rank, streamFormats, properties } = row;
   const { caps, framing } = codecRow(avGetCodecName(codec.id) ?? '', type);
-  const medium = type === 'audio' ? 'Audio' : caps.startsWith('image/') ? 'Video/Image' : 'Video';
+  const medium = type === 'audio' ? 'Audio' : (row.src ?? caps).startsWith('image/') ? 'Video/Image' : 'Video';
   const src = Caps.parse(caps)
     .fixate()
     .with({
@@ -102,7 +109,7 @@ export function encoderOptions(
     description,
     rank,
     sink,
-    src,
+    src: row.src ?? src,
     keeps,
     properties,
     extensions,

@@ -1,6 +1,6 @@
 import { after, Caps, Encoder, MediaError, type Fields, type MaybePromise } from '@padlink/plugin-sdk';
-import { AVERROR_EAGAIN, AVERROR_EOF } from 'node-av/constants';
-import { CodecContext, FormatContext, type Codec, type Packet } from 'node-av/lib';
+import { AVERROR_EAGAIN, AVERROR_EOF, type FFEncoderCodec } from 'node-av/constants';
+import { Codec, CodecContext, FormatContext, type Packet } from 'node-av/lib';
 import { encodedCapsOf } from '../codecs/stream-caps.js';
 import { factsOf } from '../demux/reader/stream-facts.js';
 import { check, detailsOf } from '../native/ffmpeg.js';
@@ -78,10 +78,13 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
       const text = `${this.name} cannot encode ${input.summary()} as ${this.src.peerCaps().summary()}`;
       throw new MediaError('negotiation', text);
     }
+    const encoder = this.row.encoderFor?.(this.values, allowed);
+    if (encoder) this.codec = Codec.findEncoderByName(encoder as FFEncoderCodec) ?? this.codec;
     this.#input = input;
     this.negotiated = {
       caps: input.first,
       info,
+      allowed,
       profile: asksProfile && profiles.length > 0 ? chosen.first.string('profile') : undefined,
       level: chosen.first.string('level'),
       streamFormat: this.row.streamFormats && chosen.first.string('stream-format'),
@@ -110,7 +113,7 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
   /** Says what the open encoder writes. `fields` overrule what FFmpeg says. */
   protected announce(context: CodecContext, fields: Fields): Caps {
     const { profile, streamFormat } = this.negotiated;
-    const caps = capsOf(context).with({ profile, ...(streamFormat && { 'stream-format': streamFormat }), ...fields });
+    const caps = this.#inRowTerms(capsOf(context)).with({ profile, ...(streamFormat && { 'stream-format': streamFormat }), ...fields });
     this.setOutputCaps(caps);
     return caps;
   }
@@ -144,6 +147,14 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
 
   protected override stop(): void {
     this.flush();
+  }
+
+  #inRowTerms(usual: Caps): Caps {
+    const { row, negotiated } = this;
+    if (!row.src) return usual;
+    const own = Caps.parse(row.src).structures.find(({ name }) => negotiated.allowed.canIntersect(name));
+    const fields = [...usual.first.fields, ...(own?.fields ?? [])];
+    return Caps.of((own ?? usual.first).name, { ...Object.fromEntries(fields), ...row.fields?.(negotiated, this.values) });
   }
 
   #changedProperties(): string {

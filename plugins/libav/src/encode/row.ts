@@ -1,4 +1,4 @@
-import type { AudioFormat, AudioInfo, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type { AudioFormat, AudioInfo, Caps, Fields, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
 import type { AnimationFormat } from './animation/writer.js';
 import type { BareFormat } from './bare-file.js';
 import type { Multipass } from './multipass.js';
@@ -21,6 +21,8 @@ export interface Negotiated<Info> {
   /** Those of the input. */
   readonly caps: Structure;
   readonly info: Info;
+  /** The outputs that what follows takes. */
+  readonly allowed: Caps;
   readonly profile: string | undefined;
   readonly level: string | undefined;
   /** Undefined for a codec that has only one. */
@@ -36,6 +38,12 @@ export interface EncoderRow<Info, S extends Settings = Settings> {
   readonly properties: S;
   /** The values of `stream-format` that it can write, the one for a peer that takes any first. */
   readonly streamFormats?: readonly string[];
+  /** Its caps, where they are not those of the codec. The first that what follows takes names the output. */
+  readonly src?: string;
+  /** The fields of the output's caps that FFmpeg does not give. */
+  fields?(negotiated: Negotiated<Info>, values: Values<NoInfer<S>>): Fields;
+  /** The encoder to use, where the element stands for several that take the same input. */
+  encoderFor?(values: Values<NoInfer<S>>, allowed: Caps): string;
   /** FFmpeg's options for these properties. Throws if they make no sense. */
   options(values: Values<S>, negotiated: Negotiated<Info>): Options;
 }
@@ -46,6 +54,8 @@ export interface VideoRow<S extends Settings = Settings> extends EncoderRow<Vide
   readonly formats?: readonly VideoFormat[];
   /** The values of `profile` that downstream may ask for, each with the formats that it can hold. */
   readonly profiles?: Readonly<Record<string, readonly VideoFormat[]>>;
+  /** The pictures that it takes, where its properties limit them. */
+  takes?(values: Values<NoInfer<S>>): string;
   /** The shortest and longest side of a picture. */
   readonly sides?: readonly [number, number];
   /** A side along which colour is subsampled must be even. */

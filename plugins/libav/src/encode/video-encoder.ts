@@ -52,6 +52,7 @@ export abstract class VideoEncoder extends LibavEncoder<VideoInfo, VideoRow> {
 
   protected override inputCapsFor(allowed: Caps): Caps {
     const { profiles } = this.row;
+    if (this.row.takes) return this.sink.template.caps.intersect(this.row.takes(this.values));
     if (!profiles || allowed.structures.some((structure) => structure.get('profile') === undefined))
       return this.sink.template.caps;
     const asked = Object.keys(profiles).filter((profile) => allowed.canIntersect(allowed.with({ profile })));

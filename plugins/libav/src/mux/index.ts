@@ -1,4 +1,5 @@
 import { element, generateFeatures, type ElementClass } from '@padlink/plugin-sdk';
+import { ASF, AsfMuxer } from '../containers/asf/muxer.js';
 import { AVI, AviMuxer } from '../containers/avi/muxer.js';
 import { ADTS_FILE, AudioFileMuxer, MP3_FILE } from '../containers/elementary/muxer.js';
 import { FLAC_FILE, FlacMuxer } from '../containers/flac/muxer.js';
@@ -11,7 +12,7 @@ import { sinkCapsOf, TRACK_TYPES, type MuxFormat } from './formats.js';
 import { keptByContainer } from './keeps.js';
 import type { LibavMuxer } from './libav-muxer.js';
 
-/** For each element, what it writes, the class that has its properties, and the extensions of its files. */
+/** For each element, what it writes, the class that has its properties, and the extensions of its files. One with none is only for launch lines. */
 const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxer, extensions: string[]]> = {
   mp4mux: [MP4, QuickTimeMuxer, ['mp4', 'm4v', 'm4a', 'm4b']],
   qtmux: [QUICKTIME, QuickTimeMuxer, ['mov']],
@@ -24,6 +25,7 @@ const MUXERS: Record<string, [row: MuxFormat, Base: abstract new () => LibavMuxe
   id3v2mux: [MP3_FILE, AudioFileMuxer, ['mp3']],
   flactag: [FLAC_FILE, FlacMuxer, ['flac']],
   avmux_adts: [ADTS_FILE, AudioFileMuxer, ['aac']],
+  asfmux: [ASF, AsfMuxer, []],
 };
 
 function declare(name: string): ElementClass {
@@ -39,7 +41,7 @@ function declare(name: string): ElementClass {
     extensions,
     keeps: keptByContainer(row.format),
     description,
-    rank: 'PRIMARY',
+    rank: extensions.length > 0 ? 'PRIMARY' : 'NONE',
     src: row.src,
     pads: Object.fromEntries(pads),
   })(

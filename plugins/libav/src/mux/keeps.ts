@@ -10,10 +10,10 @@ const ANY_KEY = `${MODERN} ogg flac mp3 adts`;
 export const PICTURES: Keepers = {
   orientation: { containers: MODERN },
   crop: { containers: MODERN },
-  aspect: { containers: `${MODERN} avi ogg`, codecs: 'h264 hevc mpeg2video mpeg1video mpeg4 theora mjpeg png' },
+  aspect: { containers: `${MODERN} avi ogg asf`, codecs: 'h264 hevc mpeg2video mpeg1video mpeg4 theora mjpeg png' },
   interlacing: { containers: 'mov matroska', codecs: 'h264 hevc mpeg2video mpeg4 prores dnxhd dvvideo ffv1 mjpeg' },
   colour: { containers: MODERN, codecs: 'h264 hevc av1 vp9 mpeg2video mpeg4 prores png' },
-  depth: { containers: `${MODERN} avi mpegts flv ogg` },
+  depth: { containers: `${MODERN} avi mpegts flv ogg asf` },
   hdr: { containers: MODERN, codecs: 'h264 hevc av1' },
   'dolby-vision': { containers: 'mp4 matroska mpegts' },
   alpha: { containers: 'matroska webm', codecs: 'png prores ffv1 huffyuv vp6a hevc' },
@@ -22,7 +22,7 @@ export const PICTURES: Keepers = {
 };
 
 export const DESCRIPTION: Keepers = {
-  tags: { containers: `${ANY_KEY} flv avi mpegts` },
+  tags: { containers: `${ANY_KEY} flv avi mpegts asf wv` },
   date: { containers: `${ANY_KEY} flv` },
   location: { containers: `${ANY_KEY} flv` },
   cover: { containers: 'mp4 mov matroska ogg flac mp3 adts' },
@@ -43,7 +43,7 @@ const KEEPERS: Keepers = {
   },
   priming: { containers: `${MODERN} ogg mp3` },
   'edit-list': { containers: 'mp4 mov' },
-  timing: { containers: `${MODERN} mpegts flv` },
+  timing: { containers: `${MODERN} mpegts flv asf` },
   ...DESCRIPTION,
 };
 

@@ -1,0 +1,68 @@
+import { Adapter, element, MediaBuffer, MediaError, property, Transform } from '@padlink/plugin-sdk';
+
+const SIZE = { type: 'int', min: 1, max: 2 ** 31 - 1 } as const;
+
+/** Cuts bytes anew, to test what follows. The sizes are the same on every run. */
+@element({
+  name: 'chopmydata',
+  klass: 'Generic/Debug',
+  description: 'Cuts a stream into buffers of random sizes',
+  caps: 'ANY',
+})
+export class ChopMyData extends Transform {
+  @property({ ...SIZE, description: 'The fewest bytes in a buffer, but for the last' })
+  minSize = 1;
+
+  @property({ ...SIZE, description: 'The most bytes in a buffer' })
+  maxSize = 4096;
+
+  @property({ ...SIZE, description: 'Sizes are multiples of this' })
+  stepSize = 1;
+
+  protected override drainsAtBreaks = true;
+
+  readonly #held = new Adapter();
+  #random = 1;
+  #nextSize: number | undefined;
+  /** What the next piece takes over from the buffer that it begins. */
+  #beginning: { pts?: number; dts?: number; discont?: boolean } = {};
+
+  protected override start(): void {
+    this.flush();
+  }
+
+  protected override flush(): void {
+    this.#held.clear();
+    this.#random = 1;
+    this.#nextSize = undefined;
+  }
+
+  protected transform({ data, pts, dts, discont }: MediaBuffer): MediaBuffer[] {
+    const pieces = discont ? this.drain() : [];
+    if (this.#held.size === 0) this.#beginning = { pts, dts, discont };
+    this.#held.push(data);
+    while (this.#held.size >= (this.#nextSize ??= this.#drawSize())) pieces.push(this.#take(this.#nextSize));
+    return pieces;
+  }
+
+  protected override drain(): MediaBuffer[] {
+    return this.#held.size > 0 ? [this.#take(this.#held.size)] : [];
+  }
+
+  #take(size: number): MediaBuffer {
+    const piece = new MediaBuffer(Buffer.from(this.#held.take(size)), this.#beginning);
+    this.#beginning = {};
+    this.#nextSize = undefined;
+    return piece;
+  }
+
+  #drawSize(): number {
+    const { minSize, maxSize, stepSize } = this;
+    const [fewest, most] = [Math.ceil(minSize / stepSize), Math.floor(maxSize / stepSize)];
+    if (fewest > most)
+      throw new MediaError('settings', `no multiple of ${stepSize} is from ${minSize} to ${maxSize}; raise max-size`);
+    // Lehmer's generator.
+    this.#random = (this.#random * 48271) % SIZE.max;
+    return stepSize * (fewest + (this.#random % (most - fewest + 1)));
+  }
+}
