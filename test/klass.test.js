@@ -65,14 +65,14 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
     mp4mx: 'mp4mux',
     decodbin: 'decodebin',
     qeue: 'queue',
-    wavpackenc: 'avenc_wavpack',
+    alacenc: 'avenc_alac',
   };
   for (const [typed, meant] of Object.entries(slips)) t.equal(await advice(typed), `did you mean "${meant}"?`);
   for (const name of [
     'dccpsrc',
     'dccpsink',
     'dvbsrc',
-    'asfmux',
+    'mxfmux',
     'h261parse',
     'avenc_cook',
     'dtlsdec',

@@ -55,6 +55,13 @@ const EFFECTS = [
     ['ratio=0.3', 'ratio=2.5'],
   ),
   'audioamplify amplification=2 clipping-method=none ! rglimiter',
+  'freeverb',
+  'freeverb room-size=0.9 damping=0.6 width=0.3 level=0.8',
+  'audioconvert mix-matrix=<<(float)1.0,(float)0.0>> ! audio/x-raw,channels=1 ! freeverb',
+  'audioamplify amplification=0.5 ! bs2b',
+  'audioamplify amplification=0.5 ! bs2b fcut=1500 feed=95',
+  'audiomixmatrix in-channels=2 out-channels=3 channel-mask=-1 matrix=<<0.25,-0.5>,<1.0,0.0>,<0.1,0.9>>',
+  'audiomixmatrix mode=first-channels ! audio/x-raw,channels=1',
   'audiokaraoke',
   'audiokaraoke level=0.8 mono-level=0.5 filter-band=400 filter-width=30',
   'audioecho delay=50000000 intensity=0.6 feedback=0.4',
@@ -100,6 +107,32 @@ t.test('so do they in 16 bits, to within the rounding', async (t) => {
     'audiochannelmix left-to-left=0.5 right-to-left=0.7 left-to-right=-1',
   ])
     await compare(t, `filesrc location=${input} ! rawaudioparse ! ${line}`, { type: Int16Array, slack: 2, what: line });
+});
+
+t.test('ticks fall alike', async (t) => {
+  const ticks = 'audiotestsrc num-buffers=20 volume=0.4 wave=ticks tick-interval=100000000 marker-tick-period=3';
+  // GStreamer takes its sine from a table of 1,024 steps.
+  for (const rest of ['freq=1000', 'apply-tick-ramp=true sine-periods-per-tick=20 marker-tick-volume=0.7'])
+    await compare(t, `${ticks} ${rest} ! audio/x-raw,format=S16LE,rate=44100`, { type: Int16Array, slack: 210, what: rest });
+});
+
+t.test('the same silence is removed', async (t) => {
+  const ticks = 'audiotestsrc num-buffers=90 samplesperbuffer=400 wave=ticks sine-periods-per-tick=100 freq=441';
+  const line = `${ticks} tick-interval=400000000 ! audio/x-raw,format=S16LE,rate=44100 ! removesilence remove=true`;
+  for (const rest of ['', ' hysteresis=2000', ' minimum-silence-buffers=5', ' minimum-silence-time=70000000'])
+    await compare(t, line + rest, { type: Int16Array, slack: 200, what: `removesilence${rest}` });
+});
+
+t.test('a CD track gets the same AccurateRip sums', async (t) => {
+  for (const place of ['first-track=false', 'first-track=true', 'last-track=true']) {
+    const line = `filesrc location=${input} ! rawaudioparse ! accurip ${place} ! fakesink`;
+    // GStreamer 1.22 counts one frame too many of a last track, so it is given the frames that count.
+    writeFileSync(output, readFileSync(input).subarray(0, -4 * 2940));
+    const shortened = line.replace(input, output).replace(place, 'name=last');
+    const theirs = [...gst(place.startsWith('last') ? shortened : line, '-t').matchAll(/accurip crc.*: (\d+)/gi)].map(([, sum]) => Number(sum));
+    const { tags } = (await launch(line)).findLast(({ type }) => type === 'tag');
+    t.same([tags['accurip-crc'], tags['accurip-crcv2']], theirs, place);
+  }
 });
 
 t.test('channels are split and joined alike', async (t) => {

@@ -1,5 +1,5 @@
 // What comparing with GStreamer cannot show: changes while playing, seeks, bad input, and where it differs on purpose.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Caps, createRuntime, MediaBuffer, MILLISECOND, SECOND } from '@padlink/core';
@@ -373,4 +373,42 @@ t.test('deinterleave and interleave follow a change of rate and format', async (
     300 * 4 + 300 * 8,
   );
   t.equal(buffers.at(-1).pts + buffers.at(-1).duration, 450 * MILLISECOND);
+});
+
+t.test('speed resamples across buffers, and a change begins a segment where the sound has got to', async (t) => {
+  const harness = await harnessOf(t, 'speed speed=0.5');
+  t.same(await through(harness, at(0, [0, 2])), [0, 1, 2]);
+  t.same(await through(harness, at(2, [4, 6])), [3, 4, 5, 6]);
+  harness.element.set({ speed: 2 });
+  await harness.push(at(4, [8, 10, 12, 14]));
+  t.same(samplesOf(harness.buffers), [8, 12]);
+  const { segment } = harness.events.findLast(({ type }) => type === 'segment');
+  const [{ pts, duration }] = harness.buffers.splice(0);
+  t.equal(segment.toRunningTime(pts), 8 * MILLISECOND, 'the first 4 ms took twice as long');
+  t.equal(segment.toStreamTime(pts + duration), 8 * MILLISECOND, 'positions are those of the input');
+  await flush(harness);
+  t.same(await through(harness, at(0, [1, 2, 3])), [1, 3]);
+});
+
+t.test('stereo scales the difference of the sides', async (t) => {
+  t.same(await through(await harnessOf(t, 'stereo stereo=0.2', caps(2)), [0.5, 0, 0, 0.25]), [0.75, -0.25, -0.125, 0.375]);
+  t.same(await through(await harnessOf(t, 'stereo active=false', caps(2)), [0.5, 0]), [0.5, 0]);
+});
+
+t.test('audiomixmatrix names a matrix that is missing or of another shape', async (t) => {
+  await t.rejects(collect('audiotestsrc ! audiomixmatrix ! appsink name=out'), /needs a matrix/);
+  const line = 'audiotestsrc ! audiomixmatrix out-channels=2 matrix=<<1,0>> ! appsink name=out';
+  await t.rejects(collect(line), /is for in-channels=2 out-channels=1/);
+});
+
+t.test('removesilence hears any channel, closes the gap if asked, and shortens a WAV file either way', async (t) => {
+  const harness = await harnessOf(t, 'removesilence remove=true squash=true silent=false hysteresis=1', caps(2));
+  const block = (level) => Array.from({ length: 2000 }, (_, i) => (i % 2) * level);
+  for (const [second, level] of [0.5, 0, 0, 0.5].entries()) await harness.push(at(1000 * second, block(level)));
+  t.same(harness.buffers.map(({ pts }) => pts), [0, SECOND]);
+  t.same(postedBy(harness).map(({ fields }) => [...fields][0]), [['silence_detected', SECOND], ['silence_finished', SECOND]]);
+  const location = join(folder, 'ticks.wav');
+  const ticks = 'audiotestsrc wave=ticks sine-periods-per-tick=44 num-buffers=90';
+  await (await runtime.launch(`${ticks} ! removesilence remove=true ! wavenc ! filesink location=${location}`)).run();
+  t.ok(statSync(location).size > 20_000 && statSync(location).size < 40_000, 'three ticks of a tenth of a second');
 });

@@ -137,3 +137,13 @@ t.test('imagesequencesrc finds the format and length of its images, and seeks', 
   await t.rejects((await launch(t, `${source} ! fakesink`)).run(), /0\.png.*start-index gives/);
   await t.rejects((await launch(t, `${source} start-index=6 ! fakesink`)).run(), /is no image/);
 });
+
+t.test('chopmydata keeps every byte, in pieces of the sizes allowed', async (t) => {
+  const chop = await rig(t, 'chopmydata min-size=5 max-size=13 step-size=4');
+  const bytes = Buffer.from(Array.from({ length: 201 }, (_, i) => i));
+  for (let at = 0; at < bytes.length; at += 30) await chop.push(bytes.subarray(at, at + 30));
+  const pieces = (await chop.end()).map(({ data }) => data);
+  t.same(Buffer.concat(pieces), bytes);
+  t.same(new Set(pieces.slice(0, -1).map(({ length }) => length).sort()), new Set([12, 8]));
+  await t.rejects((await runtime.launch('fakesrc ! chopmydata min-size=5000 ! fakesink')).run(), /raise max-size/);
+});

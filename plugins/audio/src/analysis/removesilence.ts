@@ -83,8 +83,7 @@ export class RemoveSilence extends SampleTransform {
 
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const { planes, frames } = this.read(buffer);
-    // GStreamer's scale is of a power that is 1 at half of full scale.
-    const threshold = 10 ** (this.threshold / 10) / 4;
+    const threshold = 10 ** (this.threshold / 10);
     const voices = planes.filter((plane, i) => (this.#detectors[i] ??= new VoiceDetector()).hears(plane, frames, threshold));
     this.#framesSinceVoice = voices.length > 0 ? 0 : this.#framesSinceVoice + frames;
     const duration = this.codec.info.durationOf(frames);

@@ -1,4 +1,5 @@
-import { Adapter, element, MediaBuffer, MediaError, property, Transform } from '@padlink/plugin-sdk';
+import { Adapter, after, element, MediaBuffer, MediaError, property, Transform } from '@padlink/plugin-sdk';
+import type { DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
 
 const SIZE = { type: 'int', min: 1, max: 2 ** 31 - 1 } as const;
 
@@ -19,8 +20,6 @@ export class ChopMyData extends Transform {
   @property({ ...SIZE, description: 'Sizes are multiples of this' })
   stepSize = 1;
 
-  protected override drainsAtBreaks = true;
-
   readonly #held = new Adapter();
   #random = 1;
   #nextSize: number | undefined;
@@ -35,6 +34,12 @@ export class ChopMyData extends Transform {
     this.#held.clear();
     this.#random = 1;
     this.#nextSize = undefined;
+  }
+
+  /** The base class drains only a stream that has caps, and the bytes of a file have none. */
+  protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
+    if (!['eos', 'segment', 'gap'].includes(event.type)) return super.sinkEvent(event);
+    return after(this.pushOutput(this.drain()), () => super.sinkEvent(event));
   }
 
   protected transform({ data, pts, dts, discont }: MediaBuffer): MediaBuffer[] {

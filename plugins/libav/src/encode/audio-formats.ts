@@ -78,12 +78,13 @@ export function storageFor(codec: Codec, { format }: AudioInfo): SampleLayout {
 }
 
 /** Interleaved samples as the encoder stores them. */
-export function toStorage(bytes: Buffer, { format, channels, bytesPerSample }: AudioInfo, planar: boolean): Buffer {
+export function toStorage(bytes: Buffer, info: Pick<AudioInfo, 'format' | 'channels' | 'bytesPerSample'>, planar: boolean): Buffer {
+  const { format, channels, bytesPerSample } = info;
   if (format.startsWith('S24')) {
     const wide = new Int32Array(bytes.length / bytesPerSample);
     for (let i = 0, at = 0; i < wide.length; i++, at += bytesPerSample)
       wide[i] = (bytes[at] << 8) | (bytes[at + 1] << 16) | (bytes[at + 2] << 24);
-    return Buffer.from(wide.buffer);
+    return toStorage(Buffer.from(wide.buffer), { format: 'S32LE', channels, bytesPerSample: 4 }, planar);
   }
   if (!planar || channels === 1) return bytes;
   const Samples = bytesPerSample === 1 ? Uint8Array : bytesPerSample === 2 ? Int16Array : Int32Array;

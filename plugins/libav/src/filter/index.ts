@@ -8,6 +8,7 @@ export { GdkPixbufOverlay } from './overlay/gdkpixbufoverlay.js';
 export { ImageOverlay } from './overlay/imageoverlay.js';
 export { SubtitleOverlay } from './overlay/subtitleoverlay.js';
 export { TextOverlay } from './textoverlay.js';
+export { TextRender } from './textrender.js';
 export { ClockOverlay, TimeOverlay } from './timeoverlay.js';
 export { VideoBalance } from './videobalance.js';
 export { VideoBox } from './videobox.js';

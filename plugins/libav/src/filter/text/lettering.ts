@@ -8,6 +8,10 @@ export type Bounds = readonly [across: readonly [number, number], down: readonly
 
 const WHITE = 0xffffffff;
 
+/** What to say when `hasFont` finds none. */
+export const NO_FONT =
+  'cannot draw text: this system has no fonts; install some, as with "apt install fonts-dejavu-core", or fonts-noto for most scripts';
+
 /** A graph that draws one of the texts with libass, which shapes any script and looks through the system's fonts for each letter. */
 export function lettering(texts: readonly string[], layout: Layout, info: VideoInfo): VideoGraph {
   const filename = `data:text/plain;base64,${Buffer.from(scriptFor(texts, layout, info)).toString('base64')}`;

@@ -3,12 +3,9 @@ import type { DownstreamEvent, FlowResult, MaybePromise, MediaBuffer } from '@pa
 import type { SinkPad, SrcPad, UpstreamEvent } from '@padlink/plugin-sdk';
 import { PICTURE_CAPS } from '../../convert/pictures.js';
 import type { VideoGraph } from '../video-graph.js';
-import { hasFont, lettering } from './lettering.js';
+import { hasFont, lettering, NO_FONT } from './lettering.js';
 import { momentOf } from './script.js';
 import { TextStyle } from './text-style.js';
-
-const NO_FONT =
-  'cannot draw text: this system has no fonts; install some, as with "apt install fonts-dejavu-core", or fonts-noto for most scripts';
 
 /** What every overlay declares. */
 export const OVERLAY = {
