@@ -11,10 +11,13 @@ const folder = mkdtempSync(join(tmpdir(), 'padlink-codecs-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
 const [coded, raw] = ['coded', 'raw'].map((name) => join(folder, name));
 
-const gst = (line) => execFileSync('gst-launch-1.0', ['-q', ...line.split(' ')], { timeout: 60_000, killSignal: 'SIGKILL' });
+const gst = (line) =>
+  execFileSync('gst-launch-1.0', ['-q', ...line.split(' ')], { timeout: 60_000, killSignal: 'SIGKILL' });
 const ffmpeg = (...words) => execFileSync('ffmpeg', ['-v', 'error', '-xerror', '-i', coded, ...words, '-']);
 const probe = () =>
-  JSON.parse(execFileSync('ffprobe', ['-v', 'error', '-count_frames', '-show_streams', '-show_format', '-of', 'json', coded]));
+  JSON.parse(
+    execFileSync('ffprobe', ['-v', 'error', '-count_frames', '-show_streams', '-show_format', '-of', 'json', coded]),
+  );
 const write = (run, line) => run(`${line} ! filesink location=${coded}`);
 const read = async (run, line) => (await run(`${line} ! filesink location=${raw}`), readFileSync(raw));
 const file = `filesrc location=${coded}`;
@@ -33,7 +36,10 @@ t.test('wavpackenc writes a file that loses nothing, and has its length and tags
     const source = sound(format, channels);
     await write(launch, `${source} ! taginject tags=title="Été",artist=Ann,track-number=3 ! wavpackenc ${settings}`);
     t.ok(ffmpeg('-f', format.toLowerCase()).equals(await read(launch, source)), format);
-    t.match(probe(), { streams: [{ duration_ts: 51200 }], format: { tags: { title: 'Été', artist: 'Ann', track: '3' } } });
+    t.match(probe(), {
+      streams: [{ duration_ts: 51200 }],
+      format: { tags: { title: 'Été', artist: 'Ann', track: '3' } },
+    });
     if (format !== 'S16LE') continue;
     const theirs = await read(gst, `${file} ! decodebin ! audioconvert ! audio/x-raw,format=S16LE`);
     t.ok(theirs.equals(await read(launch, source)), 'GStreamer reads the same');
@@ -51,12 +57,16 @@ t.test('aptX and aptX HD are those of libopenaptx', async (t) => {
     const expected = await read(gst, `${encode} ! ${decode}`);
     const heard = await read(launch, `${encode} ! chopmydata ! ${decode}`);
     // libopenaptx leaves out the 90 samples by which the codec delays the sound.
-    t.ok(heard.length === 6 * 51200 && heard.subarray(6 * 90).equals(expected.subarray(0, heard.length - 6 * 90)), `${type} is decoded alike`);
+    t.ok(
+      heard.length === 6 * 51200 && heard.subarray(6 * 90).equals(expected.subarray(0, heard.length - 6 * 90)),
+      `${type} is decoded alike`,
+    );
   }
 });
 
 t.test('SBC goes both ways, bare and in RTP', async (t) => {
-  const rtp = 'application/x-rtp-stream,media=audio,clock-rate=48000,encoding-name=SBC,payload=96 ! rtpstreamdepay ! rtpsbcdepay ! sbcparse';
+  const rtp =
+    'application/x-rtp-stream,media=audio,clock-rate=48000,encoding-name=SBC,payload=96 ! rtpstreamdepay ! rtpsbcdepay ! sbcparse';
   const shorts = 'sbcdec ! audioconvert ! audio/x-raw,format=S16LE,layout=interleaved';
   for (const [run, channels, pack, unpack] of [
     [launch, 2, 'audio/x-sbc,bitpool=53', 'sbcparse'],
@@ -96,7 +106,10 @@ t.test('JPEG 2000 loses nothing either way', async (t) => {
 t.test('mpeg2enc writes the format that is asked for', async (t) => {
   for (const [settings, stream] of [
     ['bitrate=500', { codec_name: 'mpeg1video', width: 320, r_frame_rate: '30/1' }],
-    ['format=1 norm=p', { codec_name: 'mpeg1video', width: 352, height: 288, r_frame_rate: '25/1', bit_rate: '1150000' }],
+    [
+      'format=1 norm=p',
+      { codec_name: 'mpeg1video', width: 352, height: 288, r_frame_rate: '25/1', bit_rate: '1150000' },
+    ],
     ['format=3 norm=n b-per-refframe=2', { codec_name: 'mpeg2video', r_frame_rate: '30000/1001' }],
   ]) {
     await write(launch, `videotestsrc num-buffers=10 ! mpeg2enc ${settings}`);
@@ -112,7 +125,10 @@ t.test('asfmux writes every frame, and the tags', async (t) => {
     const audio = `${sound('F32LE')} ! taginject scope=global tags=title="Été",artist=Ann,album=Out ! avenc_wmav2 ! mux.`;
     await write(launch, `${video} ${audio} asfmux name=mux streamable=${streamable}`);
     const { streams, format } = probe();
-    t.match(streams, [{ codec_name: 'wmv2', nb_read_frames: '25', sample_aspect_ratio: '4:3' }, { codec_name: 'wmav2' }]);
+    t.match(streams, [
+      { codec_name: 'wmv2', nb_read_frames: '25', sample_aspect_ratio: '4:3' },
+      { codec_name: 'wmav2' },
+    ]);
     t.has(format.tags, { title: 'Été', artist: 'Ann', album: 'Out' });
     if (!streamable) t.ok(Math.abs(format.duration - 1.07) < 0.1, `it lasts ${format.duration} s`);
     t.equal((await read(gst, `${file} ! asfdemux ! avdec_wmv2`)).length, 25 * 64 * 72);

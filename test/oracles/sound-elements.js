@@ -111,16 +111,24 @@ t.test('so do they in 16 bits, to within the rounding', async (t) => {
 
 t.test('ticks fall alike', async (t) => {
   const ticks = 'audiotestsrc num-buffers=20 volume=0.4 wave=ticks tick-interval=100000000 marker-tick-period=3';
-  // GStreamer takes its sine from a table of 1,024 steps.
-  for (const rest of ['freq=1000', 'apply-tick-ramp=true sine-periods-per-tick=20 marker-tick-volume=0.7'])
-    await compare(t, `${ticks} ${rest} ! audio/x-raw,format=S16LE,rate=44100`, { type: Int16Array, slack: 210, what: rest });
+  for (const rest of ['freq=1000', 'apply-tick-ramp=true sine-periods-per-tick=20 marker-tick-volume=0.7']) {
+    const line = `${ticks} ${rest} ! audio/x-raw,format=F32LE,rate=44100 ! ${sink}`;
+    gst(line);
+    // GStreamer 1.22 is a buffer early, which spoils its first tick, and takes its sine from a table of 1,024 steps.
+    const theirs = written().subarray(4411 - 1024, -1024);
+    await launch(line);
+    assertNear(t, written().subarray(4411), theirs, 0.007, rest);
+  }
 });
 
 t.test('the same silence is removed', async (t) => {
-  const ticks = 'audiotestsrc num-buffers=90 samplesperbuffer=400 wave=ticks sine-periods-per-tick=100 freq=441';
-  const line = `${ticks} tick-interval=400000000 ! audio/x-raw,format=S16LE,rate=44100 ! removesilence remove=true`;
+  const location = join(folder, 'ticks.raw');
+  const ticks = 'audiotestsrc num-buffers=36 wave=ticks sine-periods-per-tick=100 tick-interval=400000000';
+  await launch(`${ticks} ! filesink location=${location}`);
+  const blocks = 'rawaudioparse num-channels=1 ! audiobuffersplit output-buffer-duration=1/100';
+  const line = `filesrc location=${location} ! ${blocks} ! removesilence remove=true`;
   for (const rest of ['', ' hysteresis=2000', ' minimum-silence-buffers=5', ' minimum-silence-time=70000000'])
-    await compare(t, line + rest, { type: Int16Array, slack: 200, what: `removesilence${rest}` });
+    await compare(t, line + rest, { type: Int16Array, slack: 0, what: `removesilence${rest}` });
 });
 
 t.test('a CD track gets the same AccurateRip sums', async (t) => {
@@ -129,7 +137,9 @@ t.test('a CD track gets the same AccurateRip sums', async (t) => {
     // GStreamer 1.22 counts one frame too many of a last track, so it is given the frames that count.
     writeFileSync(output, readFileSync(input).subarray(0, -4 * 2940));
     const shortened = line.replace(input, output).replace(place, 'name=last');
-    const theirs = [...gst(place.startsWith('last') ? shortened : line, '-t').matchAll(/accurip crc.*: (\d+)/gi)].map(([, sum]) => Number(sum));
+    const theirs = [...gst(place.startsWith('last') ? shortened : line, '-t').matchAll(/accurip crc.*: (\d+)/gi)].map(
+      ([, sum]) => Number(sum),
+    );
     const { tags } = (await launch(line)).findLast(({ type }) => type === 'tag');
     t.same([tags['accurip-crc'], tags['accurip-crcv2']], theirs, place);
   }

@@ -1,4 +1,13 @@
-import { AudioInfo, Bitmask, element, property, rawAudioCaps, SECOND, Source, usualSpeakerMask } from '@padlink/plugin-sdk';
+import {
+  AudioInfo,
+  Bitmask,
+  element,
+  property,
+  rawAudioCaps,
+  SECOND,
+  Source,
+  usualSpeakerMask,
+} from '@padlink/plugin-sdk';
 import type { Caps, MediaBuffer } from '@padlink/plugin-sdk';
 import { Planes, SampleCodec } from './samples/encoding.js';
 import { frameFrom, timeOf } from './samples/timing.js';
@@ -120,7 +129,7 @@ export class AudioTestSrc extends Source {
     const ramp = this.applyTickRamp ? Math.floor(rate / freq) : 0;
     for (let i = 0; i < frames; i++) {
       const at = (first + i) % interval;
-      const isMarker = (Math.floor((first + i) / interval) + 1) % markerTickPeriod === 0;
+      const isMarker = Math.floor((first + i) / interval) % markerTickPeriod === 0;
       const fade = ramp > 0 ? Math.min(1, Math.min(at, length - at) / ramp) ** 3 : 1;
       const volume = isMarker ? this.markerTickVolume : this.volume;
       plane[i] = at < length ? volume * fade * Math.sin((2 * Math.PI * freq * at) / rate) : 0;

@@ -391,7 +391,10 @@ t.test('speed resamples across buffers, and a change begins a segment where the 
 });
 
 t.test('stereo scales the difference of the sides', async (t) => {
-  t.same(await through(await harnessOf(t, 'stereo stereo=0.2', caps(2)), [0.5, 0, 0, 0.25]), [0.75, -0.25, -0.125, 0.375]);
+  t.same(
+    await through(await harnessOf(t, 'stereo stereo=0.2', caps(2)), [0.5, 0, 0, 0.25]),
+    [0.75, -0.25, -0.125, 0.375],
+  );
   t.same(await through(await harnessOf(t, 'stereo active=false', caps(2)), [0.5, 0]), [0.5, 0]);
 });
 
@@ -405,8 +408,17 @@ t.test('removesilence hears any channel, closes the gap if asked, and shortens a
   const harness = await harnessOf(t, 'removesilence remove=true squash=true silent=false hysteresis=1', caps(2));
   const block = (level) => Array.from({ length: 2000 }, (_, i) => (i % 2) * level);
   for (const [second, level] of [0.5, 0, 0, 0.5].entries()) await harness.push(at(1000 * second, block(level)));
-  t.same(harness.buffers.map(({ pts }) => pts), [0, SECOND]);
-  t.same(postedBy(harness).map(({ fields }) => [...fields][0]), [['silence_detected', SECOND], ['silence_finished', SECOND]]);
+  t.same(
+    harness.buffers.map(({ pts }) => pts),
+    [0, SECOND],
+  );
+  t.same(
+    postedBy(harness).map(({ fields }) => [...fields][0]),
+    [
+      ['silence_detected', SECOND],
+      ['silence_finished', SECOND],
+    ],
+  );
   const location = join(folder, 'ticks.wav');
   const ticks = 'audiotestsrc wave=ticks sine-periods-per-tick=44 num-buffers=90';
   await (await runtime.launch(`${ticks} ! removesilence remove=true ! wavenc ! filesink location=${location}`)).run();

@@ -144,6 +144,14 @@ t.test('chopmydata keeps every byte, in pieces of the sizes allowed', async (t) 
   for (let at = 0; at < bytes.length; at += 30) await chop.push(bytes.subarray(at, at + 30));
   const pieces = (await chop.end()).map(({ data }) => data);
   t.same(Buffer.concat(pieces), bytes);
-  t.same(new Set(pieces.slice(0, -1).map(({ length }) => length).sort()), new Set([12, 8]));
+  t.same(
+    new Set(
+      pieces
+        .slice(0, -1)
+        .map(({ length }) => length)
+        .sort(),
+    ),
+    new Set([12, 8]),
+  );
   await t.rejects((await runtime.launch('fakesrc ! chopmydata min-size=5000 ! fakesink')).run(), /raise max-size/);
 });

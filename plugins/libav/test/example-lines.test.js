@@ -121,13 +121,23 @@ async function buffersOf(...parts) {
 }
 
 t.test('timestampers give reordered pictures the times that they lack', async (t) => {
-  for (const [codec, encoder] of [['h264', 'x264enc bframes=2 b-adapt=false'], ['h265', 'x265enc']]) {
+  for (const [codec, encoder] of [
+    ['h264', 'x264enc bframes=2 b-adapt=false'],
+    ['h265', 'x265enc'],
+  ]) {
     const source = `${pictures('width=64, height=64, framerate=10/1', 8)} ! ${encoder}`;
     const shown = (await buffersOf(source)).map(({ pts }) => pts);
-    t.notSame(shown, shown.toSorted((a, b) => a - b), 'the pictures are reordered');
+    t.notSame(
+      shown,
+      shown.toSorted((a, b) => a - b),
+      'the pictures are reordered',
+    );
     for (const lost of [{ dts: undefined }, { pts: undefined, dts: undefined }]) {
       const stamped = await buffersOf(source, (buffer) => void Object.assign(buffer, lost), `${codec}timestamper`);
-      t.same(stamped.map(({ pts }) => pts), shown);
+      t.same(
+        stamped.map(({ pts }) => pts),
+        shown,
+      );
       t.ok(stamped.every(({ pts, dts }, i) => dts <= pts && (i === 0 || dts > stamped[i - 1].dts)));
     }
   }
@@ -139,8 +149,13 @@ t.test('sbcparse and jpeg2000parse find the frames in bytes that are cut anywher
     [`${pictures('width=16, height=16', 3)} ! openjpegenc tile-width=8`, 'image/x-jpc', 'jpeg2000parse'],
   ]) {
     const frames = (await buffersOf(source)).map(({ data }) => data);
-    const from = (bytes) => `dataurisrc uri="data:;base64,${bytes.toString('base64')}" ! chopmydata max-size=50 ! ${parser}`;
-    t.same((await buffersOf(from(Buffer.concat(frames)))).map(({ data }) => data), frames, caps);
+    const from = (bytes) =>
+      `dataurisrc uri="data:;base64,${bytes.toString('base64')}" ! chopmydata max-size=50 ! ${parser}`;
+    t.same(
+      (await buffersOf(from(Buffer.concat(frames)))).map(({ data }) => data),
+      frames,
+      caps,
+    );
     await t.rejects(buffersOf(from(Buffer.alloc(99, 'text'))), /no frame of SBC|has no header/);
   }
 });
@@ -152,11 +167,18 @@ t.test('wavpackenc says that the length is unknown where it cannot go back', asy
 
 t.test('textrender draws a cue low on a clear picture of the size that is asked for', async (t) => {
   const output = 'video/x-raw, width=160, height=120';
-  const render = await Harness.create('textrender font-desc="Sans 80"', { runtime, input: 'text/x-raw, format=utf8', output });
+  const render = await Harness.create('textrender font-desc="Sans 80"', {
+    runtime,
+    input: 'text/x-raw, format=utf8',
+    output,
+  });
   t.teardown(() => render.dispose());
   await render.push(new MediaBuffer(Buffer.from('Hi'), { pts: SECOND, duration: 2 * SECOND }));
   const { data, pts, duration } = await render.pull();
   t.same([data.length, pts, duration], [4 * 160 * 120, SECOND, 2 * SECOND]);
-  t.ok(data.subarray(0, 4 * 160 * 40).every((byte) => byte === 0), 'the top is clear');
+  t.ok(
+    data.subarray(0, 4 * 160 * 40).every((byte) => byte === 0),
+    'the top is clear',
+  );
   t.ok(data.includes(Buffer.alloc(4, 0xff)), 'the letters are solid white');
 });

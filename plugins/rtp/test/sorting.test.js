@@ -30,7 +30,7 @@ t.test('packets go to the pad of their payload type or sender, and junk nowhere'
     void source.end();
     await pipeline.play();
     const got = [];
-    for (let buffer; (buffer = await sink.pull()); ) got.push(buffer.data);
+    for (let buffer; (buffer = await sink.pull());) got.push(buffer.data);
     t.same(got, [packets[2], packets[4]], demuxer);
     t.equal(sink.sinkPads[0].caps.first.number(field), value);
     t.equal(pipeline.get('d').srcPads.length, pads);
@@ -38,9 +38,13 @@ t.test('packets go to the pad of their payload type or sender, and junk nowhere'
 });
 
 t.test('KLV is cut and joined, and a unit that lacks a packet is left out', async (t) => {
-  const unit = (fill) => Buffer.concat([Buffer.from('060e2b34020b01010e0103010100000081c8', 'hex'), Buffer.alloc(200, fill)]);
+  const unit = (fill) =>
+    Buffer.concat([Buffer.from('060e2b34020b01010e0103010100000081c8', 'hex'), Buffer.alloc(200, fill)]);
   const { data, caps } = await through(t, 'rtpklvpay mtu=100', 'meta/x-klv, parsed=true', [unit(1), unit(2)]);
-  t.same(data.map((each) => readRtp(each).marker), [false, false, true, false, false, true]);
+  t.same(
+    data.map((each) => readRtp(each).marker),
+    [false, false, true, false, false, true],
+  );
   t.same((await through(t, 'rtpklvdepay', caps, data)).data, [unit(1), unit(2)]);
   t.same((await through(t, 'rtpklvdepay', caps, data.toSpliced(1, 1))).data, [unit(2)]);
 });
@@ -48,6 +52,9 @@ t.test('KLV is cut and joined, and a unit that lacks a packet is left out', asyn
 t.test('a frame of SBC that is longer than a packet is cut and joined', async (t) => {
   const frame = Buffer.concat([Buffer.of(0x9c, 0xbd, 53), Buffer.alloc(116, 7)]);
   const { data, caps } = await through(t, 'rtpsbcpay mtu=64', 'audio/x-sbc, parsed=true, rate=44100', [frame]);
-  t.same(data.map((each) => readRtp(each).payload[0]), [0xc3, 0x82, 0xa1]);
+  t.same(
+    data.map((each) => readRtp(each).payload[0]),
+    [0xc3, 0x82, 0xa1],
+  );
   t.same((await through(t, 'rtpsbcdepay', caps, data)).data, [frame]);
 });

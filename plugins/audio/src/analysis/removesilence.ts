@@ -84,7 +84,9 @@ export class RemoveSilence extends SampleTransform {
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const { planes, frames } = this.read(buffer);
     const threshold = 10 ** (this.threshold / 10);
-    const voices = planes.filter((plane, i) => (this.#detectors[i] ??= new VoiceDetector()).hears(plane, frames, threshold));
+    const voices = planes.filter((plane, i) =>
+      (this.#detectors[i] ??= new VoiceDetector()).hears(plane, frames, threshold),
+    );
     this.#framesSinceVoice = voices.length > 0 ? 0 : this.#framesSinceVoice + frames;
     const duration = this.codec.info.durationOf(frames);
     const pts = buffer.pts === undefined ? undefined : buffer.pts - this.#squashed;

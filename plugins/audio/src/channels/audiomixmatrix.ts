@@ -58,7 +58,10 @@ export class AudioMixMatrix extends SampleTransform {
     if (towards === 'sink') return free.with({ channels: row.length });
     const channels = this.matrix.length;
     const mask = this.channelMask < 0 ? usualSpeakerMask(channels) : BigInt(this.channelMask);
-    return free.with({ channels, 'channel-mask': channels > 2 || this.channelMask > 0 ? new Bitmask(mask) : undefined });
+    return free.with({
+      channels,
+      'channel-mask': channels > 2 || this.channelMask > 0 ? new Bitmask(mask) : undefined,
+    });
   }
 
   protected override configure(input: Caps, output: Caps = input): void {

@@ -143,7 +143,8 @@ export class WavEnc extends Element {
     if (this.#hasNews) this.#follow();
     const { rate, frameSize } = file.format;
     const jump = file.pauses.before(this.#sink.segment, buffer.pts, (SECOND * buffer.size) / frameSize / rate);
-    if (jump > 0 && !FollowsCut.get(buffer)) return this.#fill(file, jump).then((flow) => (flow === 'ok' ? this.#write(file, buffer) : flow));
+    if (jump > 0 && !FollowsCut.get(buffer))
+      return this.#fill(file, jump).then((flow) => (flow === 'ok' ? this.#write(file, buffer) : flow));
     if (jump < 0) this.#losses.report('timing', 'the times of the sound go back, and WAV can only put it in a row');
     return this.#write(file, buffer);
   }

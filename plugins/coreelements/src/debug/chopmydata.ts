@@ -1,9 +1,9 @@
-import { Adapter, after, element, MediaBuffer, MediaError, property, Transform } from '@padlink/plugin-sdk';
-import type { DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
+import { Adapter, after, AudioInfo, element, MediaBuffer, MediaError, property, Transform } from '@padlink/plugin-sdk';
+import type { Caps, DownstreamEvent, MaybePromise } from '@padlink/plugin-sdk';
 
 const SIZE = { type: 'int', min: 1, max: 2 ** 31 - 1 } as const;
 
-/** Cuts bytes anew, to test what follows. The sizes are the same on every run. */
+/** Cuts bytes anew, to test what follows. The sizes are the same on every run. Raw sound stays in whole frames. */
 @element({
   name: 'chopmydata',
   klass: 'Generic/Debug',
@@ -26,7 +26,23 @@ export class ChopMyData extends Transform {
   /** What the next piece takes over from the buffer that it begins. */
   #beginning: { pts?: number; dts?: number; discont?: boolean } = {};
 
+  #audio: AudioInfo | undefined;
+
+  protected override heldTime(): number {
+    return this.#audio?.durationOf(Math.floor(this.maxSize / this.#audio.bytesPerFrame)) ?? 0;
+  }
+
+  protected override configure(caps: Caps): void {
+    const audio = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
+    // A part of a picture, or of planes of sound, is no buffer that anything could take.
+    this.passthrough = caps.first.name === 'video/x-raw' || audio?.planar === true;
+    this.#audio = audio;
+    this.#nextSize = undefined;
+  }
+
   protected override start(): void {
+    this.#audio = undefined;
+    this.passthrough = false;
     this.flush();
   }
 
@@ -45,7 +61,7 @@ export class ChopMyData extends Transform {
   protected transform({ data, pts, dts, discont }: MediaBuffer): MediaBuffer[] {
     const pieces = discont ? this.drain() : [];
     if (this.#held.size === 0) this.#beginning = { pts, dts, discont };
-    this.#held.push(data);
+    this.#held.push(Buffer.from(data));
     while (this.#held.size >= (this.#nextSize ??= this.#drawSize())) pieces.push(this.#take(this.#nextSize));
     return pieces;
   }
@@ -56,13 +72,17 @@ export class ChopMyData extends Transform {
 
   #take(size: number): MediaBuffer {
     const piece = new MediaBuffer(Buffer.from(this.#held.take(size)), this.#beginning);
-    this.#beginning = {};
+    piece.duration = this.#audio?.durationOf(size / this.#audio.bytesPerFrame);
+    const { pts, duration } = piece;
+    this.#beginning = pts === undefined || duration === undefined ? {} : { pts: pts + duration };
     this.#nextSize = undefined;
     return piece;
   }
 
   #drawSize(): number {
-    const { minSize, maxSize, stepSize } = this;
+    const { minSize, maxSize } = this;
+    let { stepSize } = this;
+    while (stepSize % (this.#audio?.bytesPerFrame ?? 1) !== 0) stepSize += this.stepSize;
     const [fewest, most] = [Math.ceil(minSize / stepSize), Math.floor(maxSize / stepSize)];
     if (fewest > most)
       throw new MediaError('settings', `no multiple of ${stepSize} is from ${minSize} to ${maxSize}; raise max-size`);

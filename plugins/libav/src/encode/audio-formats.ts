@@ -78,7 +78,11 @@ export function storageFor(codec: Codec, { format }: AudioInfo): SampleLayout {
 }
 
 /** Interleaved samples as the encoder stores them. */
-export function toStorage(bytes: Buffer, info: Pick<AudioInfo, 'format' | 'channels' | 'bytesPerSample'>, planar: boolean): Buffer {
+export function toStorage(
+  bytes: Buffer,
+  info: Pick<AudioInfo, 'format' | 'channels' | 'bytesPerSample'>,
+  planar: boolean,
+): Buffer {
   const { format, channels, bytesPerSample } = info;
   if (format.startsWith('S24')) {
     const wide = new Int32Array(bytes.length / bytesPerSample);

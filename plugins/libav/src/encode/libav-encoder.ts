@@ -113,7 +113,11 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
   /** Says what the open encoder writes. `fields` overrule what FFmpeg says. */
   protected announce(context: CodecContext, fields: Fields): Caps {
     const { profile, streamFormat } = this.negotiated;
-    const caps = this.#inRowTerms(capsOf(context)).with({ profile, ...(streamFormat && { 'stream-format': streamFormat }), ...fields });
+    const caps = this.#inRowTerms(capsOf(context)).with({
+      profile,
+      ...(streamFormat && { 'stream-format': streamFormat }),
+      ...fields,
+    });
     this.setOutputCaps(caps);
     return caps;
   }
@@ -154,7 +158,10 @@ export abstract class LibavEncoder<Info, Row extends EncoderRow<Info>> extends E
     if (!row.src) return usual;
     const own = Caps.parse(row.src).structures.find(({ name }) => negotiated.allowed.canIntersect(name));
     const fields = [...usual.first.fields, ...(own?.fields ?? [])];
-    return Caps.of((own ?? usual.first).name, { ...Object.fromEntries(fields), ...row.fields?.(negotiated, this.values) });
+    return Caps.of((own ?? usual.first).name, {
+      ...Object.fromEntries(fields),
+      ...row.fields?.(negotiated, this.values),
+    });
   }
 
   #changedProperties(): string {

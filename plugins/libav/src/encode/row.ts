@@ -1,4 +1,13 @@
-import type { AudioFormat, AudioInfo, Caps, Fields, PropertyOptions, Structure, VideoFormat, VideoInfo } from '@padlink/plugin-sdk';
+import type {
+  AudioFormat,
+  AudioInfo,
+  Caps,
+  Fields,
+  PropertyOptions,
+  Structure,
+  VideoFormat,
+  VideoInfo,
+} from '@padlink/plugin-sdk';
 import type { AnimationFormat } from './animation/writer.js';
 import type { BareFormat } from './bare-file.js';
 import type { Multipass } from './multipass.js';

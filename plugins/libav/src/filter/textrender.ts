@@ -47,12 +47,15 @@ export class TextRender extends TextStyle {
     const layout = await this.layOut(text, info);
     if (!(this.#hasFont ||= await hasFont(layout))) throw new MediaError('not-found', NO_FONT);
     const graph = lettering([text], layout, info);
-    const drawn = await Promise.resolve(graph.filter(new MediaBuffer(Buffer.alloc(info.size)))).finally(() => graph.close());
+    const drawn = await Promise.resolve(graph.filter(new MediaBuffer(Buffer.alloc(info.size)))).finally(() =>
+      graph.close(),
+    );
     const pixels = Buffer.from(drawn?.data ?? Buffer.alloc(info.size));
     drawn?.release();
     // The renderer blends colours with the black of the clear picture, and alpha is not to be in them twice.
     for (let at = 0; at < pixels.length; at += 4)
-      if (pixels[at] > 0) for (let i = at + 1; i < at + 4; i++) pixels[i] = Math.min(255, (255 * pixels[i]) / pixels[at]);
+      if (pixels[at] > 0)
+        for (let i = at + 1; i < at + 4; i++) pixels[i] = Math.min(255, (255 * pixels[i]) / pixels[at]);
     return this.#src.push(new MediaBuffer(pixels, times));
   }
 }

@@ -15,7 +15,7 @@ const LAST = 0x20;
 const MOST = 15;
 
 function* framesIn(bytes: Buffer): Generator<[bytes: Buffer, header: SbcFrame]> {
-  for (let rest = bytes; rest.length > 0; ) {
+  for (let rest = bytes; rest.length > 0;) {
     const header = readSbcHeader(rest);
     if (!header || header.length > rest.length) throw invalid('the data is not whole frames of SBC');
     yield [rest.subarray(0, header.length), header];

@@ -134,7 +134,9 @@ export class RtpSsrcDemux extends PacketSorter {
     if (this.#senders.size < this.maxStreams) this.#senders.add(ssrc);
     if (this.#senders.has(ssrc)) return ssrc;
     if (!this.#hasWarned)
-      this.postWarning(new MediaError('settings', `dropping the packets of senders beyond max-streams=${this.maxStreams}`));
+      this.postWarning(
+        new MediaError('settings', `dropping the packets of senders beyond max-streams=${this.maxStreams}`),
+      );
     this.#hasWarned = true;
     return undefined;
   }

@@ -7,7 +7,12 @@ const TILE_PART = 0xff90;
 const END = 0xffd9;
 /** Where it states the number of components, each of which then has a depth and two steps. */
 const COMPONENTS_AT = 40;
-const SUBSAMPLINGS: Partial<Record<string, string>> = { '2x2': '4:2:0', '2x1': '4:2:2', '4x1': '4:1:1', '4x4': '4:1:0' };
+const SUBSAMPLINGS: Partial<Record<string, string>> = {
+  '2x2': '4:2:0',
+  '2x1': '4:2:2',
+  '4x1': '4:1:1',
+  '4x4': '4:1:0',
+};
 const LONGEST_PICTURE = 2 ** 28;
 
 const corrupt = (why: string): MediaError => new MediaError('corrupt', `the JPEG 2000 codestream ${why}`);
@@ -20,7 +25,11 @@ function capsOf(bytes: Buffer): Caps {
   const components = bytes.readUInt16BE(COMPONENTS_AT);
   const chroma = SUBSAMPLINGS[`${bytes[COMPONENTS_AT + 6]}x${bytes[COMPONENTS_AT + 7]}`];
   const [colorspace, sampling] =
-    components < 3 ? ['GRAY', 'GRAYSCALE'] : chroma ? ['sYUV', `YCbCr-${chroma}`] : ['sRGB', components > 3 ? 'RGBA' : 'RGB'];
+    components < 3
+      ? ['GRAY', 'GRAYSCALE']
+      : chroma
+        ? ['sYUV', `YCbCr-${chroma}`]
+        : ['sRGB', components > 3 ? 'RGBA' : 'RGB'];
   return Caps.of('image/x-jpc', { width, height, colorspace, sampling, alignment: 'frame', parsed: true });
 }
 
@@ -50,7 +59,7 @@ export class Jpeg2000Parse extends Parser {
     if ((await input.peek(1)).length === 0) return undefined;
     const caps = await this.#nextCaps(input);
     const parts = [await input.readExactly(2, 'a picture')];
-    for (let size = 0; ; ) {
+    for (let size = 0; ;) {
       const head = await input.peek(2);
       const isEnd = head.length < 2 || head.readUInt16BE() === END;
       const length = isEnd ? 2 : await this.#lengthOfPart(input);

@@ -12,5 +12,8 @@ export const sbc = audioRow({
   properties: {},
   // FFmpeg goes by the bit rate for the mode and the subbands, and by the delay for the blocks.
   options: (_, { allowed }) => ({ b: 128_000, sbc_delay: 0.013, ...fixedQuality(bitpoolOf(allowed)) }),
-  fields: ({ info, allowed }) => ({ 'channel-mode': info.channels > 1 ? 'joint' : 'mono', bitpool: bitpoolOf(allowed) }),
+  fields: ({ info, allowed }) => ({
+    'channel-mode': info.channels > 1 ? 'joint' : 'mono',
+    bitpool: bitpoolOf(allowed),
+  }),
 });

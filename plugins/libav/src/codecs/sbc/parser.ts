@@ -33,7 +33,10 @@ export class SbcParse extends Parser {
     const { position } = input;
     const frame = await this.#findFrame(input);
     const skipped = input.position - position;
-    if (skipped > 0) this.postWarning(new MediaError('corrupt', `leaving out ${skipped} bytes that are no SBC`, { details: { fact: 'data' } }));
+    if (skipped > 0)
+      this.postWarning(
+        new MediaError('corrupt', `leaving out ${skipped} bytes that are no SBC`, { details: { fact: 'data' } }),
+      );
     if (!frame) return undefined;
     const data = await input.readExactly(frame.length, 'a frame');
     const caps = capsOf(frame);
@@ -47,7 +50,7 @@ export class SbcParse extends Parser {
   /** Frames differ in length, so it walks them from the start. */
   protected override async seekTo(time: number, input: ByteReader): Promise<number> {
     input.seek(0);
-    for (this.#time = 0; ; ) {
+    for (this.#time = 0; ;) {
       const frame = await this.#findFrame(input);
       if (!frame || Math.round(this.#time + durationOf(frame)) > time) return Math.round(this.#time);
       this.#time += durationOf(frame);
