@@ -24,7 +24,9 @@ export function readSbcHeader(bytes: Uint8Array): SbcFrame | undefined {
   if (bytes.length < 3 || bytes[0] !== SYNC) return undefined;
   const [, flags, bitpool] = bytes;
   const mode = MODES[(flags >> 2) & 3];
-  const [blocks, subbands, channels] = [4 + 4 * ((flags >> 4) & 3), flags & 1 ? 8 : 4, mode === 'mono' ? 1 : 2];
+  const blocks = 4 + 4 * ((flags >> 4) & 3);
+  const subbands = flags & 1 ? 8 : 4;
+  const channels = mode === 'mono' ? 1 : 2;
   const pools = mode === 'dual' ? 2 : 1;
   if (bitpool < 2 || pools * bitpool > 16 * subbands * channels) return undefined;
   const bits = 4 * subbands * channels + (mode === 'joint' ? subbands : 0) + pools * blocks * bitpool;

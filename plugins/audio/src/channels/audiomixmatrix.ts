@@ -73,7 +73,8 @@ export class AudioMixMatrix extends SampleTransform {
   protected transform(buffer: MediaBuffer): MediaBuffer | undefined {
     const { planes, frames } = this.read(buffer);
     if (frames === 0) return undefined;
-    const [from, to] = [this.codec.info, this.#output.info];
+    const from = this.codec.info;
+    const to = this.#output.info;
     this.#mixer ??= new Mixer(
       from,
       to,
@@ -86,7 +87,8 @@ export class AudioMixMatrix extends SampleTransform {
     const { matrix, inChannels, outChannels } = this;
     if (matrix.length === 0)
       throw new MediaError('settings', `${this.name} needs a matrix such as ${MATRIX_EXAMPLE}, or mode=first-channels`);
-    const [inputs, outputs] = [matrix[0].length, matrix.length];
+    const inputs = matrix[0].length;
+    const outputs = matrix.length;
     if ((inChannels || inputs) === inputs && (outChannels || outputs) === outputs) return matrix;
     const text = `the matrix of ${this.name} is for in-channels=${inputs} out-channels=${outputs}; it needs a row for each output`;
     throw new MediaError('settings', text);

@@ -20,7 +20,8 @@ class Room {
   #count = 0;
 
   constructor(rate: number, spread: number) {
-    const ringOf = (length: number) => new Float64Array(Math.max(1, Math.floor(((length + spread) * rate) / 44100)));
+    const ringOf = (length: number): Float64Array =>
+      new Float64Array(Math.max(1, Math.floor(((length + spread) * rate) / 44100)));
     this.#combs = COMBS.map((length) => ({ ring: ringOf(length), damped: 0 }));
     this.#allpasses = ALLPASSES.map(ringOf);
   }
@@ -100,7 +101,8 @@ export class Freeverb extends SampleTransform {
     const tuning = [frames, (2 * INPUT_GAIN) / channels, 0.7 + 0.28 * roomSize, damping] as const;
     rooms[0].run(dryLeft, left, ...tuning);
     rooms[1].run(dryRight, right, ...tuning);
-    const [own, other] = [(level * (1 + width)) / 2, (level * (1 - width)) / 2];
+    const own = (level * (1 + width)) / 2;
+    const other = level - own;
     for (let i = 0; i < frames; i++) {
       const wetLeft = left[i];
       left[i] = own * wetLeft + other * right[i] + (1 - level) * dryLeft[i];

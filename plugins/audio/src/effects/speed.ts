@@ -103,7 +103,8 @@ export class Speed extends SampleTransform {
       run.last[channel] = plane[frames - 1];
     });
     if (count === 0) return undefined;
-    const [from, to] = [info.durationOf(framesOut), info.durationOf(run.framesOut)];
+    const from = info.durationOf(framesOut);
+    const to = info.durationOf(run.framesOut);
     const pts = run.start === undefined ? undefined : this.#scaled(run.start) + from;
     const { discont, meta } = buffer;
     return new MediaBuffer(this.codec.write(output, count), { pts, duration: to - from, discont, meta });

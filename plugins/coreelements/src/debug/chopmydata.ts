@@ -32,14 +32,6 @@ export class ChopMyData extends Transform {
     return this.#audio?.durationOf(Math.floor(this.maxSize / this.#audio.bytesPerFrame)) ?? 0;
   }
 
-  protected override configure(caps: Caps): void {
-    const audio = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
-    // A part of a picture, or of planes of sound, is no buffer that anything could take.
-    this.passthrough = caps.first.name === 'video/x-raw' || audio?.planar === true;
-    this.#audio = audio;
-    this.#nextSize = undefined;
-  }
-
   protected override start(): void {
     this.#audio = undefined;
     this.passthrough = false;
@@ -54,8 +46,11 @@ export class ChopMyData extends Transform {
 
   /** The base class drains only a stream that has caps, and the bytes of a file have none. */
   protected override sinkEvent(event: DownstreamEvent): MaybePromise<boolean> {
-    if (!['eos', 'segment', 'gap'].includes(event.type)) return super.sinkEvent(event);
-    return after(this.pushOutput(this.drain()), () => super.sinkEvent(event));
+    if (!['eos', 'segment', 'gap', 'caps'].includes(event.type)) return super.sinkEvent(event);
+    return after(this.pushOutput(this.drain()), () => {
+      if (event.type === 'caps') this.#follow(event.caps);
+      return super.sinkEvent(event);
+    });
   }
 
   protected transform({ data, pts, dts, discont }: MediaBuffer): MediaBuffer[] {
@@ -68,6 +63,14 @@ export class ChopMyData extends Transform {
 
   protected override drain(): MediaBuffer[] {
     return this.#held.size > 0 ? [this.#take(this.#held.size)] : [];
+  }
+
+  #follow(caps: Caps): void {
+    const audio = caps.first.name === 'audio/x-raw' ? AudioInfo.fromCaps(caps) : undefined;
+    // A part of a picture, or of planes of sound, is no buffer that anything could take.
+    this.passthrough = caps.first.name === 'video/x-raw' || audio?.planar === true;
+    this.#audio = audio;
+    this.#nextSize = undefined;
   }
 
   #take(size: number): MediaBuffer {
@@ -83,7 +86,8 @@ export class ChopMyData extends Transform {
     const { minSize, maxSize } = this;
     let { stepSize } = this;
     while (stepSize % (this.#audio?.bytesPerFrame ?? 1) !== 0) stepSize += this.stepSize;
-    const [fewest, most] = [Math.ceil(minSize / stepSize), Math.floor(maxSize / stepSize)];
+    const fewest = Math.ceil(minSize / stepSize);
+    const most = Math.floor(maxSize / stepSize);
     if (fewest > most)
       throw new MediaError('settings', `no multiple of ${stepSize} is from ${minSize} to ${maxSize}; raise max-size`);
     // Lehmer's generator.

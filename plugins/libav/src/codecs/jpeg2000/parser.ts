@@ -70,7 +70,8 @@ export class Jpeg2000Parse extends Parser {
     if (!caps.equals(this.#caps)) this.#stream.setCaps((this.#caps = caps));
     const rate = Number(caps.first.fraction('framerate'));
     const timeOf = (count: number): number | undefined => (rate > 0 ? Math.round((count * SECOND) / rate) : undefined);
-    const [pts = 0, end] = [timeOf(this.#count), timeOf(++this.#count)];
+    const pts = timeOf(this.#count) ?? 0;
+    const end = timeOf(++this.#count);
     return { stream: this.#stream, buffer: new MediaBuffer(Buffer.concat(parts), { pts, duration: end && end - pts }) };
   }
 
