@@ -28,7 +28,7 @@ export const DESCRIPTION: Keepers = {
   cover: { containers: 'mp4 mov matroska ogg flac mp3 adts' },
   timecode: { containers: 'mp4 mov matroska webm ogg flv avi' },
   language: { containers: `${ANY_KEY} mpegts` },
-  'track-title': { containers: `${ANY_KEY} avi` },
+  'track-title': { containers: `${ANY_KEY} avi wv` },
   'track-flags': { containers: 'mp4 matroska webm mpegts' },
   chapters: { containers: ANY_KEY },
   attachments: { containers: 'matroska' },
