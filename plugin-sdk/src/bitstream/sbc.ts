@@ -2,6 +2,7 @@
 export interface SbcFrame {
   /** In bytes, with the header. */
   readonly length: number;
+  /** How many it decodes to, for each channel. */
   readonly samples: number;
   /** The fields of its `audio/x-sbc` caps. */
   readonly fields: {

@@ -1,6 +1,5 @@
-import { element, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
+import { AudioInfo, element, property, rawAudioCaps, Transform } from '@padlink/plugin-sdk';
 import type { DownstreamEvent, MaybePromise, MediaBuffer, Tags } from '@padlink/plugin-sdk';
-import { AudioInfo } from '@padlink/plugin-sdk';
 import { FrameAligner } from '../samples/frame-aligner.js';
 
 const CD = new AudioInfo({ format: 'S16LE', rate: 44100, channels: 2 });
