@@ -77,7 +77,7 @@ t.test('advice names an element only if the name is a slip for it', async (t) =>
     'avenc_cook',
     'dtlsdec',
     'avmux_webp',
-    'interlace',
+    'shapewipe',
   ])
     t.notMatch(await advice(name), /did you mean/, name);
 });
