@@ -20,7 +20,6 @@ const server = createServer(({ url, headers }, response) => {
 await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
 t.teardown(() => server.close());
 Object.assign(process.env, {
-  NODE_OPTIONS: '',
   npm_config_registry: `http://127.0.0.1:${server.address().port}/`,
   npm_config_noproxy: '127.0.0.1',
   npm_config_cache: join(folder, 'cache'),

@@ -40,7 +40,7 @@ async function served(t, words, env) {
     '--segment-duration=1',
   ];
   const child = spawn(process.execPath, args, {
-    env: { ...process.env, NODE_OPTIONS: '', ...env },
+    env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'ignore'],
   });
   const exited = once(child, 'exit');

@@ -7,7 +7,7 @@ export const SAMPLE = join(ROOT, 'docs/sample.mp4');
 /** Runs a program to its end. `started` is given the child, to write to it or signal it. */
 export function run(program, args, { env, cwd, input, started } = {}) {
   return new Promise((resolve, reject) => {
-    const child = spawn(program, args, { cwd, env: { ...process.env, NODE_OPTIONS: '', ...env } });
+    const child = spawn(program, args, { cwd, env: { ...process.env, ...env } });
     const [out, err] = [[], []];
     child.stdout.on('data', (chunk) => out.push(chunk));
     child.stderr.on('data', (chunk) => err.push(chunk));

@@ -6,7 +6,7 @@ import { run } from './command.js';
 
 /** Starts a program that lasts until `owner` is torn down. `says` waits for a pattern in what it prints. */
 export function start(owner, program, ...args) {
-  const child = spawn(program, args, { env: { ...process.env, NODE_OPTIONS: '' } });
+  const child = spawn(program, args);
   const exited = once(child, 'close').then(([code]) => code);
   let text = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => child.emit('text', (text += chunk)));

@@ -23,8 +23,7 @@ function child(line, { stop = false, stdio = 'pipe' } = {}) {
     const work = ${stop} ? pipeline.play().then(() => new Promise(setImmediate)) : pipeline.run();
     await work.catch((error) => console.error(error.message));
     await pipeline.dispose();`;
-  const env = { ...process.env, NODE_OPTIONS: '' };
-  return spawn(process.execPath, ['--input-type=module', '-e', script, line], { stdio, env });
+  return spawn(process.execPath, ['--input-type=module', '-e', script, line], { stdio });
 }
 
 async function rewriteHeader(line) {

@@ -31,7 +31,7 @@ const WAYS = {
 
 function end(way, line) {
   const script = join(import.meta.dirname, 'support/ending.js');
-  const options = { env: { ...process.env, NODE_OPTIONS: '' }, timeout: 60_000, killSignal: 'SIGKILL' };
+  const options = { timeout: 60_000, killSignal: 'SIGKILL' };
   return new Promise((resolve) =>
     execFile(process.execPath, [script, way, line], options, (error, stdout) =>
       resolve({ status: error ? (error.signal ?? error.code) : 0, stdout }),

@@ -22,8 +22,7 @@ const B_FRAMES = 'x264enc threads=1 rc-lookahead=0 b-adapt=false bframes=2';
 async function check(t, rows, lineOf, fewest) {
   const script = join(import.meta.dirname, 'support/live.js');
   const lines = rows.map(([name]) => lineOf(name));
-  const env = { ...process.env, NODE_OPTIONS: '' };
-  const { stdout } = await promisify(execFile)(process.execPath, [script, ...lines], { env });
+  const { stdout } = await promisify(execFile)(process.execPath, [script, ...lines]);
   JSON.parse(stdout).forEach(({ count, latency, late, problems }, index) => {
     const [name, most] = rows[index];
     t.same(problems, [], name);

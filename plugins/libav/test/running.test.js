@@ -117,8 +117,7 @@ t.test('the process can exit while FFmpeg waits for input, and prints nothing', 
     const { pipeline } = await build(fixture('tone.flac'), 'flacparse ! flacdec', { mode: 'stalled', onStall() {} });
     await pipeline.pause();
     process.exit(0);`;
-  const env = { ...process.env, NODE_OPTIONS: '' };
-  t.same(await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], { env }), {
+  t.same(await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script]), {
     stdout: '',
     stderr: '',
   });

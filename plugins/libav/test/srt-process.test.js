@@ -32,7 +32,7 @@ const threadsOf = (pid) =>
 /** Runs a launch line as a terminal does, in a process group of its own. */
 function command(t, line, env) {
   const args = [join(ROOT, 'cli/bin/padlink.js'), 'launch', '-q', '-e', line];
-  const child = spawn(process.execPath, args, { detached: true, env: { ...process.env, NODE_OPTIONS: '', ...env } });
+  const child = spawn(process.execPath, args, { detached: true, env: { ...process.env, ...env } });
   t.teardown(() => void child.kill('SIGKILL'));
   return child;
 }

@@ -47,7 +47,7 @@ t.test('udpsrc loses nothing that comes while the event loop stands still', asyn
   const burst = `const socket = require('node:dgram').createSocket('udp4');
     const send = (n) => n < 76 ? socket.send(Buffer.alloc(1316, n), ${harness.element.port}, '${LOOPBACK}', () => send(n + 1)) : socket.close();
     send(0);`;
-  execFileSync(process.execPath, ['-e', burst], { env: { ...process.env, NODE_OPTIONS: '' } });
+  execFileSync(process.execPath, ['-e', burst]);
   t.same(
     (await pullAll(harness, 76)).map(({ data }) => data[0]),
     [...Array(76).keys()],

@@ -83,7 +83,13 @@ t.test('the pads of one demuxer can be the inputs', async (t) => {
 t.test('an input is added while playing, and takes the place of one that is released', async (t) => {
   const rig = await decode(t, `${SOUND} ${file('up')}sink_0`);
   const { pipeline, decoder, audio, next, posted } = rig;
+  // What has been read of a released input still plays, and that could be all of so short a file.
+  const hold = { buffer: ({ pts }) => (pts < 3 * SECOND ? undefined : new Promise(() => {})) };
+  const stopHolding = decoder.on('deep-element-added', (element) => {
+    if (element.factoryName === 'wavparse') element.srcPads[0].addProbe(hold);
+  });
   await playTo(rig, SECOND);
+  stopHolding();
   await addFile(rig, 'down');
   while (decoder.streams.length < 2) await next('stream-collection');
   await playTo(rig, 2 * SECOND);
@@ -92,6 +98,7 @@ t.test('an input is added while playing, and takes the place of one that is rele
   decoder.releasePad(decoder.pad('sink_0'));
   await toEnd(rig);
   const turn = audio.samples().findIndex((sample) => sample < 0);
+  t.ok(turn >= 8000 && turn <= 12000, `at sample ${turn}`);
   t.same([audio.samples(), audio.gaps()], [[...ramp(1, 0, turn), ...ramp(-1, turn, 32000)], []]);
   t.same([posted('stream-collection').map(({ streams }) => streams.length), posted('error')], [[1, 2, 1], []]);
   t.same(

@@ -61,6 +61,6 @@ export function runScript(body, env) {
     ${body}`;
   return promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script], {
     cwd: new URL('.', import.meta.url),
-    env: { ...process.env, NODE_OPTIONS: '', ...env },
+    env: { ...process.env, ...env },
   });
 }
