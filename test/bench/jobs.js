@@ -1,37 +1,38 @@
 // Times whole processes beside GStreamer and ffmpeg, in turn.
+import { availableParallelism } from 'node:os';
 import { decoding, input } from './inputs.js';
-import { isInstalled, launching, measure, PADLINK, probe } from './measure.js';
+import { isInstalled, launching, measure, PADLINK, probe, probing } from './measure.js';
 import { median, printTable } from './tables.js';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 
 /** `goal` is our wall time over GStreamer's. `ffmpeg` holds the options with which that does the same work. */
 export const JOBS = {
-  push: { goal: 0.25, line: `fakesrc num-buffers=1000000${' ! identity'.repeat(10)} ! fakesink` },
-  queue: { goal: 0.5, line: `fakesrc num-buffers=300000${' ! queue'.repeat(3)} ! fakesink` },
-  h264: { goal: 1, file: '20s.mp4' },
+  push: { goal: 0.2, line: `fakesrc num-buffers=1000000${' ! identity'.repeat(10)} ! fakesink` },
+  queue: { goal: 0.3, line: `fakesrc num-buffers=300000${' ! queue'.repeat(3)} ! fakesink` },
+  h264: { goal: 0.95, file: '20s.mp4' },
   rgb: {
-    goal: 0.7,
+    goal: 0.6,
     file: '20s.mp4',
     line: 'videoconvert ! videoscale ! video/x-raw,format=RGB,width=640,height=360 ! fakesink',
     ffmpeg: '-s 640x360 -sws_flags bilinear -pix_fmt rgb24 -f null -',
   },
-  mp3: { goal: 0.8, file: '30min.mp3' },
-  aac: { goal: 1.25, file: '30min.m4a' },
-  flac: { goal: 1.25, file: '30min.flac' },
+  mp3: { goal: 0.55, file: '30min.mp3' },
+  aac: { goal: 0.9, file: '30min.m4a' },
+  flac: { goal: 0.95, file: '30min.flac' },
   speech: {
-    goal: 1,
+    goal: 0.7,
     file: '30min.m4a',
     line: 'audioconvert ! audioresample ! audio/x-raw,format=S16LE,rate=16000,channels=1 ! fakesink',
     ffmpeg: '-ar 16000 -ac 1 -f null -',
   },
   transcode: {
-    goal: 1,
+    goal: 0.9,
     file: '20s.mp4',
     line: 'videoscale ! video/x-raw,width=1280,height=720 ! x264enc speed-preset=ultrafast bitrate=3000 ! mp4mux ! filesink location=out.mp4',
     ffmpeg: '-s 1280x720 -sws_flags bilinear -c:v libx264 -preset ultrafast -b:v 3000k out.mp4',
   },
-  start: { goal: 3.5, file: '1s.mp3' },
+  start: { goal: 2, file: '1s.mp3' },
 };
 
 export const lineOf = async ({ file, line = 'fakesink' }) => (file ? `${await decoding(file)} ! ${line}` : line);
@@ -42,9 +43,7 @@ async function compare(ours, others) {
   const rounds = [];
   for (let count = 0; count < ROUNDS; count++) {
     rounds.push({ ours: await measure(ours) });
-    // The goals are set against GStreamer, so the others run only once.
-    for (const [name, command] of rivals)
-      rounds[count][name] = count > 0 && name !== 'GStreamer' ? rounds[0][name] : await measure(command);
+    for (const [name, command] of rivals) rounds[count][name] = await measure(command);
   }
   const middle = (figure, digits) => median(rounds.map(figure)).toFixed(digits);
   const ratios = rivals.flatMap(([name]) =>
@@ -73,6 +72,21 @@ export async function timeJobs(title, names) {
     rows.push({ Job: name, Goal: goal, ...cells });
   }
   printTable(title, rows);
+}
+
+/** Copies of the speech job, twice as many at a time as there are cores: ours in one process, ffmpeg's in one each. */
+export async function timeParallel() {
+  const lanes = 2 * availableParallelism();
+  const rows = [];
+  for (const [name, file, copies, goal] of [
+    ['all-cores', '30min.m4a', lanes, 1.15],
+    ['many-small', '1s.mp3', 200, 0.15],
+  ]) {
+    const ours = probing('lanes', await lineOf({ ...JOBS.speech, file }), copies, lanes);
+    const ffmpeg = `seq ${copies} | xargs -P ${lanes} -I copy ffmpeg -nostdin -v error -i ${file} ${JOBS.speech.ffmpeg}`;
+    rows.push({ Job: name, Copies: copies, Goal: goal, ...(await compare(ours, { ffmpeg: ['sh', '-c', ffmpeg] })) });
+  }
+  printTable('Several pipelines at once', rows);
 }
 
 export async function timeDiscovery() {

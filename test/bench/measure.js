@@ -27,9 +27,13 @@ export async function measure(command) {
   return { wall, cpu: user + system, peak: (kibibytes * 1024) / 1e6, stdout };
 }
 
+/** The command that runs a script of `probes/`. */
+export function probing(name, ...words) {
+  return [process.execPath, '--expose-gc', join(import.meta.dirname, 'probes', `${name}.js`), ...words.map(String)];
+}
+
 /** Measures a script of `probes/`, and adds the figures that it prints. */
 export async function probe(name, ...words) {
-  const script = join(import.meta.dirname, 'probes', `${name}.js`);
-  const result = await measure([process.execPath, '--expose-gc', script, ...words.map(String)]);
+  const result = await measure(probing(name, ...words));
   return { ...result, ...JSON.parse(result.stdout || '{}') };
 }

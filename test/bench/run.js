@@ -8,7 +8,7 @@ import { timeEveryday } from './everyday.js';
 import { timeFarm } from './farm.js';
 import { timeHardware } from './hardware.js';
 import { measureCycles, measureLengths, measureStreams, measureTexts, timeEventLoop, timeWorkers } from './host.js';
-import { JOBS, timeDiscovery, timeJobs, timeSeeks } from './jobs.js';
+import { JOBS, timeDiscovery, timeJobs, timeParallel, timeSeeks } from './jobs.js';
 import { isInstalled, launching, measure } from './measure.js';
 import { timeToBrowser, timeViewers } from './serve.js';
 
@@ -16,6 +16,7 @@ const PARTS = {
   flow: () => timeJobs('Data flow and start-up', ['start', 'push', 'queue']),
   video: () => timeJobs('Video', ['h264', 'rgb', 'transcode']),
   audio: () => timeJobs('Audio', ['mp3', 'aac', 'flac', 'speech']),
+  parallel: timeParallel,
   trim: () => timeEveryday('trim'),
   sampling: () => timeEveryday('sampling'),
   ladder: () => timeEveryday('ladder'),

@@ -47,7 +47,8 @@ export function runAway(trip: Trip, options: RunOptions, runHere: () => Promise<
   let back: Promise<RunWarnings> | undefined;
   const stop = (reason: 'finish' | 'stop'): void => errand?.stop((stopping = reason));
   const progress = (now: Progress, counts: PipelineStats): void => {
-    [latest, stats] = [now, counts];
+    latest = now;
+    stats = counts;
     if (back) return;
     guarded(
       () => onProgress?.(now),
