@@ -4,3 +4,5 @@ import processOnSpawn from 'process-on-spawn';
 
 processOnSpawn.removeAllListeners();
 delete process.env.NODE_OPTIONS;
+// A run of tap that a test starts elsewhere would look for this file there.
+delete process.env.TAP_NODE_ARG;

@@ -4,7 +4,7 @@ import type { Element } from '@padlink/plugin-sdk';
 
 /** A source whose files its URI does not tell. */
 export interface FileReader {
-  /** Whether it reads the file with this identity. */
+  /** @internal Whether it reads the file with this identity. */
   _reads(identity: string): boolean;
 }
 
