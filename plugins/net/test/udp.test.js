@@ -117,6 +117,25 @@ t.test('udpsrc keeps what comes before it first plays, and not what comes in a p
   t.equal(await pull(), 'flushed');
 });
 
+t.test('udpsrc keeps what comes right after a flush, also in a busy process', async (t) => {
+  const pipeline = await runtime.launch(`udpsrc name=in address=${LOOPBACK} port=0 ! appsink name=out sync=false`);
+  t.teardown(() => pipeline.dispose());
+  const peer = await udpPeer(t);
+  await pipeline.play();
+  // This uses up the time slice of the source's task, which then lets the socket be read first.
+  pipeline.bus.syncHandler = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 25);
+  for (let round = 0; round < 3; round++) {
+    await pipeline.flush();
+    await peer.send('first', pipeline.get('in').port);
+    await nextTurn();
+    await nextTurn();
+    await peer.send('second', pipeline.get('in').port);
+    const { data } = await pipeline.get('out').pull();
+    if (!t.equal(String(data), 'first')) break;
+    await pipeline.get('out').pull();
+  }
+});
+
 t.test('udpsrc posts a timeout for each silence of that length', async (t) => {
   const { harness, send } = await listening(t, `timeout=${2 * SECOND}`);
   const timeouts = () => harness.messages.filter(({ structure }) => structure?.name === 'GstUDPSrcTimeout').length;

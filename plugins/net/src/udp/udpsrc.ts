@@ -78,7 +78,7 @@ export class UdpSource extends Source {
   /** `create` waits and downstream is free, so a datagram goes straight on, at the cost of no promise. */
   #isDirect = false;
   #directFlow: FlowResult = 'ok';
-  /** The signal that `create` gets is another after each flush. */
+  /** The signal that `create` got last, which a flush aborts. */
   #sinceFlush: AbortSignal | undefined;
   #hasSent = false;
   #hasMissed = false;
@@ -169,6 +169,12 @@ export class UdpSource extends Source {
   }
 
   protected override changeState(transition: Transition, signal: AbortSignal): Promise<void> {
+    if (transition === 'paused-to-playing' && this.#sinceFlush?.aborted) {
+      // Running time starts again, so the stamps of what waits no longer hold.
+      this.#sinceFlush = undefined;
+      this.#backlog.clear();
+      this.#hasSent = false;
+    }
     if (transition === 'paused-to-playing' && this.#phase !== 'ending') {
       this.#heardAt = this.#now();
       if (this.#phase === 'early') this.#backlog.restamp(this.#heardAt);
@@ -180,12 +186,7 @@ export class UdpSource extends Source {
   }
 
   protected create(signal: AbortSignal): MaybePromise<MediaBuffer | undefined> {
-    if (signal !== (this.#sinceFlush ??= signal)) {
-      // Running time has started again, so the stamps of what waits no longer hold.
-      this.#sinceFlush = signal;
-      this.#backlog.clear();
-      this.#hasSent = false;
-    }
+    this.#sinceFlush = signal;
     return this.#backlog.length > 0 ? this.#take() : this.#awaitDatagram(signal);
   }
 
