@@ -21,6 +21,8 @@ if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== lock) {
   const npm = process.env.npm_execpath ? [process.execPath, process.env.npm_execpath] : ['npm'];
   // No dependency needs its install script: the native parts come prebuilt, as optional packages.
   run(npm[0], [...npm.slice(1), 'ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund']);
+  // tap would drop the plugins of .taprc by itself, but only after its first run had been slowed by them.
+  run(process.execPath, ['node_modules/tap/dist/esm/run.mjs', 'build']);
   writeFileSync(stamp, lock);
 }
 run(process.execPath, ['node_modules/typescript/bin/tsc', '-b']);
