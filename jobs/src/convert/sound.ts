@@ -33,7 +33,12 @@ export function soundStepsFor({ caps }: Stream, { sampleRate, channels, speed }:
   // Channels that are mixed away first need not be resampled.
   const mixesDown = channels !== undefined && channels < (caps?.first.number('channels') ?? 0);
   const mixing = mixesDown ? [capsStep(Caps.of('audio/x-raw', { channels }))] : [];
-  const converters = [{ element: 'audioconvert' }, ...mixing, { element: 'audioresample' }, { element: 'audioconvert' }];
+  const converters = [
+    { element: 'audioconvert' },
+    ...mixing,
+    { element: 'audioresample' },
+    { element: 'audioconvert' },
+  ];
   const format = capsStep(Caps.of('audio/x-raw', { rate: sampleRate, channels }));
   return [
     ...(tempo.length > 0
