@@ -98,8 +98,9 @@ async function eventually(work) {
 
 for (const [name, server] of Object.entries(SERVERS)) {
   t.test(`ffmpeg plays what is published to ${name}, also after that has started again`, async (t) => {
+    // mediamtx gives a new player sound at once, and pictures from the next keyframe, so ffmpeg must look that far.
     const watch = () =>
-      eventually(() => picturesOf(`-analyzeduration 1 -fpsprobesize 0 -i ${server.url}`, '-frames:v 15'));
+      eventually(() => picturesOf(`-analyzeduration 1000000 -fpsprobesize 0 -i ${server.url}`, '-frames:v 15'));
     const stop = await serve(t, server);
     const pipeline = await play(
       t,
