@@ -77,6 +77,7 @@ t.test('a slow stream of bytes is buffered by time, with its rate and the time l
     }
   };
   await receive(100);
+  await settle();
   const { percent, inputRate, timeLeft } = element.query({ type: 'buffering' });
   t.same([Math.round(percent / 10), Math.round(inputRate / 1000), Math.round((timeLeft / SECOND) * 5)], [5, 16, 5]);
   await receive(110);
