@@ -158,7 +158,7 @@ t.test('live streams share one shift to running time, which starts again after a
   clock.advance(10 * TICK);
   source.video.push(tick(1, 77 * SECOND));
   source.audio.push(tick(2, 77 * SECOND));
-  await until(() => timesOf(audioItems).length === 1);
+  await until(() => timesOf(audioItems).length === 1 && source.told.length === 1);
   await pipeline.pause();
   await until(() => source.told.length === 2);
   clock.advance(100 * SECOND);
